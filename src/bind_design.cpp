@@ -1,0 +1,141 @@
+// Products of a design, and the inverse of a factor.
+#include "r_model.h"
+
+#include "design/passes.h"
+#include "irls/problem.h"
+
+using namespace fastirls;
+
+namespace {
+
+// V becomes TVT', where T is the map that unstandardise() applies.
+void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns, arma::mat& v) {
+  for (arma::uword j = 0; j < columns.n_elem; ++j) {
+    const double scale = scaling.scale[columns[j]];
+    if (scale == 1) continue;
+    v.col(j) *= scale;
+    v.row(j) *= scale;
+  }
+  const arma::vec centre = arma::vec(scaling.centre)(columns);
+  const arma::uvec centred = arma::find(centre != 0);
+  for (const arma::uword j : centred) v.col(0) -= centre[j] * v.col(j);
+  for (const arma::uword j : centred) v.at(0, 0) -= centre[j] * v.at(j, 0);
+  if (!centred.empty()) v.row(0) = arma::rowvec(v.col(0).t());
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List design_scaling(SEXP design) { return to_r(design_from(design, executor_with(1))->scaling()); }
+
+// X times each column of the coefficients, as one vector.
+// [[Rcpp::export(rng = false)]]
+SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int threads) {
+  const Executor executor = executor_with(threads);
+  const auto x = design_from(design, executor);
+  if (coefficients.nrow() != x->columns()) Rcpp::stop("the coefficients do not match the columns of the design");
+  const Rcpp::RObject out = fresh_doubles(x->rows() * coefficients.ncol());
+  for (Index j = 0; j < coefficients.ncol(); ++j) {
+    multiply_design(*x, coefficients.begin() + j * x->columns(), executor, REAL(out) + j * x->rows());
+  }
+  return out;
+}
+
+// x'Vx for each row x of a design, given V as a matrix or as the factor of its inverse.
+// [[Rcpp::export(rng = false)]]
+SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads) {
+  const Executor executor = executor_with(threads);
+  const auto x = design_from(design, executor);
+  arma::mat v;
+  bool is_root = false;
+  if (TYPEOF(variance) == VECSXP) {
+    const Factor r = factor_from(variance);
+    is_root = by_root && r.shape.diagonal_count == 0;
+    v = is_root ? r.inverse_root(executor) : r.covariance(executor);
+  } else {
+    v = Rcpp::as<arma::mat>(variance);
+  }
+  if (static_cast<Index>(v.n_elem) != x->columns() * x->columns()) {
+    Rcpp::stop("the data do not have the columns of the fitted model");
+  }
+  const RowForm form(*x, v.memptr(), is_root);
+  const Rcpp::RObject out = fresh_doubles(x->rows());
+  row_forms(*x, form, executor, REAL(out));
+  return out;
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP design_gram(SEXP design, SEXP weights, int threads) {
+  const Executor executor = executor_with(threads);
+  const auto x = design_from(design, executor);
+  const Gram gram = weighted_gram(*x, numbers(weights, x->rows()), executor);
+  const Index p = x->columns();
+  const Rcpp::RObject out = fresh_matrix(p, p);
+  double* values = REAL(out);
+  for (Index j = 0; j < p; ++j) {
+    for (Index i = 0; i < p; ++i) values[j * p + i] = gram(i, j);
+  }
+  return out;
+}
+
+// The design as a matrix, with each row multiplied by its factor.
+// [[Rcpp::export(rng = false)]]
+SEXP design_expand(SEXP design, SEXP row_factors, int threads) {
+  const Executor executor = executor_with(threads);
+  const auto x = design_from(design, executor);
+  const Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
+  expand_design(*x, numbers(row_factors, x->rows()), executor, REAL(out));
+  return out;
+}
+
+// The cross-product of those rows' sums by group.
+// [[Rcpp::export(rng = false)]]
+SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads) {
+  const Executor executor = executor_with(threads);
+  const auto x = design_from(design, executor);
+  const int* group = integers(groups, x->rows());
+  const auto [lowest, highest] = std::minmax_element(group, group + x->rows());
+  if (x->rows() == 0 || *lowest < 1) Rcpp::stop("groups must be numbered from 1");
+  const Index p = x->columns();
+  arma::mat sums(p, *highest, arma::fill::zeros);
+  add_group_sums(*x, numbers(row_factors, x->rows()), group, executor, sums.memptr());
+  sums = sums.t();
+  Rcpp::NumericMatrix out(static_cast<int>(p), static_cast<int>(p));
+  const Columns all{sums.memptr(), *highest, p};
+  kernels().add_cross(all, all, *highest, 1, out.begin(), p);
+  return out;
+}
+
+// The inverse of X'WX for some columns, counted from 1: in the user's units if given a scaling.
+// [[Rcpp::export(rng = false)]]
+SEXP factor_covariance(SEXP factor, const std::vector<int>& columns, SEXP scaling, SEXP names, int threads) {
+  const Factor r = factor_from(factor);
+  arma::uvec chosen(columns.size());
+  for (std::size_t j = 0; j < columns.size(); ++j) {
+    if (columns[j] < 1 || columns[j] > r.shape.columns) Rcpp::stop("the fit has no column %d", columns[j]);
+    chosen[j] = columns[j] - 1;
+  }
+  const auto size = static_cast<Index>(columns.size());
+  Rcpp::RObject out = fresh_matrix(size, size);
+  if (size == 0) return out;
+  r.invert(chosen, executor_with(threads), REAL(out));
+  if (Rf_isNull(scaling) == FALSE) {
+    arma::mat v(REAL(out), size, size, false, true);
+    unstandardise_covariance(scaling_from(scaling), chosen, v);
+  }
+  if (Rf_isNull(names) == FALSE) out.attr("dimnames") = Rcpp::List::create(names, names);
+  return out;
+}
+
+// Each column of standardised coefficients, in the user's units.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficients, SEXP scaling) {
+  const Scaling units = scaling_from(scaling);
+  const Index p = coefficients.nrow();
+  Rcpp::NumericMatrix out(coefficients.nrow(), coefficients.ncol());
+  for (Index j = 0; j < coefficients.ncol(); ++j) {
+    const arma::vec column = unstandardise(units, arma::vec(coefficients.begin() + j * p, p));
+    std::copy(column.begin(), column.end(), out.begin() + j * p);
+  }
+  return out;
+}

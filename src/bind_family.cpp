@@ -1,0 +1,76 @@
+// Per-row quantities of a family.
+#include "r_model.h"
+
+#include "family/residuals.h"
+
+using namespace fastirls;
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector response_totals(SEXP response) {
+  const Response rows = response_from(response);
+  const ResponseSummary summary = summarise(rows);
+  return Rcpp::NumericVector::create(Rcpp::Named("rows") = static_cast<double>(rows.rows),
+                                     Rcpp::Named("rows_with_weight") = summary.rows_with_weight,
+                                     Rcpp::Named("weight") = summary.weight, Rcpp::Named("weighted_y") = summary.weighted_y);
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int threads) {
+  const Response rows = response_from(response);
+  const Rcpp::RObject out = fresh_doubles(rows.rows, Rf_getAttrib(mu, R_NamesSymbol));
+  residuals(pearson ? Residual::pearson : Residual::deviance, family_from(family), rows, numbers(mu, rows.rows),
+            executor_with(threads), REAL(out));
+  return out;
+}
+
+// A(y) - A(mu), where A is the integral of V^(-1/3). The variance V is a power of the mean, the
+// string "binomial", or a function.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> anscombe_differences(SEXP variance, SEXP y, SEXP mu) {
+  const Index rows = Rf_xlength(y);
+  const Numbers observed = numbers(y, rows);
+  const Numbers fitted = numbers(mu, rows);
+  if (Rf_isFunction(variance) == TRUE) {
+    const Rcpp::Function call(variance);
+    const auto variances = [&call](const std::vector<double>& means) {
+      const Rcpp::RObject values = call(means);
+      numbers(values, static_cast<Index>(means.size()));
+      return doubles(values);
+    };
+    return variance_integrals(variances, observed, fitted, rows);
+  }
+  constexpr double kShape = 2.0 / 3;
+  const bool binomial = TYPEOF(variance) == STRSXP;
+  const double power = binomial ? 0 : Rcpp::as<double>(variance);
+  const double beta = R::beta(kShape, kShape);
+  const auto incomplete_beta = [beta](double x) { return beta * R::pbeta(x, kShape, kShape, 1, 0); };
+  std::vector<double> out(rows);
+  for (Index i = 0; i < rows; ++i) {
+    if (i % 65536 == 0) Rcpp::checkUserInterrupt();
+    out[i] = binomial ? incomplete_beta(observed[i]) - incomplete_beta(fitted[i])
+                      : power_variance_integral(power, observed[i], fitted[i]);
+  }
+  return out;
+}
+
+// Everything that the kernels of a native family compute, for the tests. `link` is at the mean mu.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y, std::vector<double> mu) {
+  const Family f = family_from(family);
+  const std::size_t count = eta.size();
+  const Index rows = padded(static_cast<Index>(count));
+  for (std::vector<double>* input : {&eta, &y, &mu}) input->resize(rows, 0.5);
+  std::vector<std::vector<double>> out(7, std::vector<double>(rows));
+  const LinkKernels& link = kernels().of(f.link);
+  const DistributionKernels& distribution = kernels().of(f.distribution);
+  link.mean(eta.data(), rows, f.link_parameter, out[0].data(), out[1].data());
+  link.curvature(eta.data(), out[0].data(), rows, f.link_parameter, out[2].data());
+  link.eta(mu.data(), rows, f.link_parameter, out[3].data());
+  distribution.variance(mu.data(), rows, f.parameter, out[4].data());
+  distribution.growth(mu.data(), rows, f.parameter, out[5].data());
+  distribution.deviance(y.data(), mu.data(), rows, f.parameter, out[6].data());
+  for (std::vector<double>& values : out) values.resize(count);
+  Rcpp::List result = Rcpp::wrap(out);
+  result.names() = Rcpp::CharacterVector{"mean", "slope", "curvature", "link", "variance", "growth", "deviance"};
+  return result;
+}

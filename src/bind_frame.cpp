@@ -1,0 +1,195 @@
+// Scans and copies of a model frame's columns, for which R's own functions are too slow.
+#include "r_vectors.h"
+
+#include <unordered_map>
+
+#include "targets/kernels.h"
+
+using namespace fastirls;
+
+namespace {
+
+constexpr Index kRowsPerTask = 1 << 15;
+
+// Calls visit(first, count) on runs of rows, in parallel.
+void for_runs(Index rows, Index columns, int threads, const std::function<void(Index, Index)>& visit) {
+  const Executor executor = executor_with(threads);
+  run_tasks(executor, executor.workers_for(16 * static_cast<double>(rows * columns)),
+            (rows + kRowsPerTask - 1) / kRowsPerTask, [&](Index task, Worker&) {
+              visit(task * kRowsPerTask, std::min(kRowsPerTask, rows - task * kRowsPerTask));
+            });
+}
+
+// Calls copy(from, to, count) for each run of rows between the omitted ones, which count from 1.
+template <typename Copy>
+void for_kept_runs(const std::vector<int>& omitted, Index rows, Copy copy) {
+  Index from = 0;
+  for (std::size_t k = 0; k <= omitted.size(); ++k) {
+    const Index end = k < omitted.size() ? omitted[k] - 1 : rows;
+    copy(from, from - static_cast<Index>(k), end - from);
+    from = end + 1;
+  }
+}
+
+template <typename T>
+std::function<void()> copier(const std::vector<int>& omitted, Index rows, const T* in, T* out) {
+  return [&omitted, rows, in, out] {
+    for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) { std::copy_n(in + from, count, out + to); });
+  };
+}
+
+}  // namespace
+
+// The rows, counted from 1, that have NA in any of the columns, which may be matrices.
+// [[Rcpp::export(rng = false)]]
+std::vector<int> incomplete_rows(SEXP columns, int rows, int threads) {
+  std::vector<Numbers> numeric;
+  std::vector<const SEXP*> strings;
+  for (R_xlen_t j = 0; j < Rf_xlength(columns) && rows > 0; ++j) {
+    SEXP column = VECTOR_ELT(columns, j);
+    const Index length = Rf_xlength(column);
+    for (Index at = 0; at + rows <= length; at += rows) {
+      if (TYPEOF(column) == STRSXP) {
+        strings.push_back(STRING_PTR_RO(column) + at);
+      } else {
+        numeric.push_back(numbers(column, length).from(at));
+      }
+    }
+  }
+  SEXP missing_string = NA_STRING;
+  std::vector<std::vector<int>> found((rows + kRowsPerTask - 1) / kRowsPerTask);
+  for_runs(rows, static_cast<Index>(numeric.size() + strings.size()), threads, [&](Index first, Index count) {
+    std::vector<bool> marks;
+    const auto mark = [&](Index i) {
+      marks.resize(count);
+      marks[i] = true;
+    };
+    for (const Numbers& column : numeric) {
+      if (kernels().all_finite(column.from(first), count)) continue;
+      for (Index i = 0; i < count; ++i) {
+        if (std::isnan(column[first + i])) mark(i);
+      }
+    }
+    for (const SEXP* column : strings) {
+      for (Index i = 0; i < count; ++i) {
+        if (column[first + i] == missing_string) mark(i);
+      }
+    }
+    for (Index i = 0; i < static_cast<Index>(marks.size()); ++i) {
+      if (marks[i]) found[first / kRowsPerTask].push_back(static_cast<int>(first + i + 1));
+    }
+  });
+  std::vector<int> all;
+  for (const std::vector<int>& part : found) all.insert(all.end(), part.begin(), part.end());
+  return all;
+}
+
+// Vectors without the rows in `omitted`, which is increasing. They keep their attributes.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads) {
+  Rcpp::List result(columns.size());
+  std::vector<std::function<void()>> copies;
+  double work = 0;
+  for (R_xlen_t j = 0; j < columns.size(); ++j) {
+    SEXP in = columns[j];
+    const Index rows = Rf_xlength(in);
+    if (!omitted.empty() && omitted.back() > rows) Rcpp::stop("a column is shorter than the frame");
+    result[j] = fresh_vector(TYPEOF(in), rows - static_cast<Index>(omitted.size()));
+    SEXP out = result[j];
+    Rf_copyMostAttrib(in, out);
+    work += 32 * static_cast<double>(rows);
+    if (TYPEOF(in) == STRSXP) {
+      for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) {
+        for (Index i = 0; i < count; ++i) SET_STRING_ELT(out, to + i, STRING_ELT(in, from + i));
+      });
+    } else if (TYPEOF(in) == REALSXP) {
+      copies.push_back(copier(omitted, rows, REAL_RO(in), REAL(out)));
+    } else {
+      copies.push_back(copier(omitted, rows, integers(in, rows), INTEGER(out)));
+    }
+  }
+  const Executor executor = executor_with(threads);
+  run_tasks(executor, executor.workers_for(work), static_cast<Index>(copies.size()), [&](Index j, Worker&) { copies[j](); });
+  return result;
+}
+
+// Which of a factor's levels occur. It stops at the row that completes the set.
+// [[Rcpp::export(rng = false)]]
+std::vector<bool> levels_present(SEXP codes, int levels) {
+  const Index rows = Rf_xlength(codes);
+  const int* code = integers(codes, rows);
+  std::vector<bool> present(levels);
+  int unseen = levels;
+  for (Index i = 0; i < rows && unseen > 0; ++i) {
+    if (code[i] < 1 || code[i] > levels || present[code[i] - 1]) continue;
+    present[code[i] - 1] = true;
+    --unseen;
+  }
+  return present;
+}
+
+// The strings as R stores them, each once, and every row's place among them. The same text in two
+// encodings is stored twice; the caller merges those.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List distinct_strings(SEXP strings) {
+  constexpr std::size_t kSlots = 4093;
+  const Index rows = Rf_xlength(strings);
+  const SEXP* string = STRING_PTR_RO(strings);
+  const Rcpp::RObject places = fresh_vector(INTSXP, rows);
+  int* place = INTEGER(places);
+  std::vector<SEXP> distinct;
+  std::unordered_map<SEXP, int> known;
+  std::vector<std::pair<SEXP, int>> recent(kSlots);
+  for (Index i = 0; i < rows; ++i) {
+    std::pair<SEXP, int>& slot = recent[reinterpret_cast<std::size_t>(string[i]) % kSlots];
+    if (slot.first != string[i]) {
+      const auto [entry, is_new] = known.try_emplace(string[i], static_cast<int>(distinct.size() + 1));
+      if (is_new) distinct.push_back(string[i]);
+      slot = *entry;
+    }
+    place[i] = slot.second;
+  }
+  const Rcpp::RObject values = fresh_vector(STRSXP, static_cast<Index>(distinct.size()));
+  for (Index k = 0; k < Rf_xlength(values); ++k) SET_STRING_ELT(values, k, distinct[k]);
+  return Rcpp::List::create(Rcpp::Named("values") = values, Rcpp::Named("places") = places);
+}
+
+// The values of a bit64::integer64 vector, whose doubles hold the bits of 64-bit integers.
+// [[Rcpp::export(rng = false)]]
+SEXP integer64_values(SEXP x) {
+  const Index rows = Rf_xlength(x);
+  const Rcpp::RObject out = fresh_doubles(rows);
+  const double* bits = REAL_RO(x);
+  double* values = REAL(out);
+  for (Index i = 0; i < rows; ++i) {
+    std::int64_t value = 0;
+    std::memcpy(&value, bits + i, sizeof(value));
+    values[i] = value == std::numeric_limits<std::int64_t>::min() ? NA_REAL : static_cast<double>(value);
+  }
+  return out;
+}
+
+// The range of the first `count` values, their largest distance from a whole number, and whether
+// all are finite.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericVector survey_values(SEXP x, double count) {
+  Survey survey;
+  kernels().survey(numbers(x, Rf_xlength(x)), std::min<Index>(Rf_xlength(x), static_cast<Index>(count)), survey);
+  return Rcpp::NumericVector::create(Rcpp::Named("low") = survey.range.low, Rcpp::Named("high") = survey.range.high,
+                                     Rcpp::Named("fraction") = survey.fraction, Rcpp::Named("finite") = survey.finite);
+}
+
+// A new double vector: the values of x, or ones if x is NULL. A factor gives 0 for its first level
+// and 1 for the others.
+// [[Rcpp::export(rng = false)]]
+SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
+  const Rcpp::RObject out = fresh_doubles(rows, names);
+  double* to = REAL(out);
+  const Numbers from = optional_numbers(x, rows);
+  const bool is_factor = Rf_isFactor(x) == TRUE;
+  for_runs(rows, 1, threads, [&](Index first, Index count) {
+    if (!from) std::fill_n(to + first, count, 1);
+    for (Index i = first; from && i < first + count; ++i) to[i] = is_factor ? std::min(from[i] - 1, 1.0) : from[i];
+  });
+  return out;
+}

@@ -1,0 +1,69 @@
+// A design matrix, seen as the few operations that a fit needs. It knows no family.
+//
+// The design works with standardised columns, (x - centre) scale, whose products lose no digits
+// to a large mean and cannot overflow. All coefficients and sums here are in those units.
+#ifndef FASTIRLS_DESIGN_DESIGN_H
+#define FASTIRLS_DESIGN_DESIGN_H
+
+#include <cmath>
+#include <memory>
+
+#include "base/parallel.h"
+#include "design/gram.h"
+
+namespace fastirls {
+
+// A centre other than zero requires that the first column is the intercept.
+struct Scaling {
+  std::vector<double> centre;
+  std::vector<double> scale;
+};
+
+// A power of two, so that scaling is exact, which brings a value of this size near to 1.
+inline double scale_for(double size) {
+  if (!(size > 0) || !std::isfinite(size)) return 1;
+  return std::ldexp(1.0, -std::clamp(std::ilogb(size), -1000, 1000));
+}
+
+// One thread's window on the design. Row vectors are tile vectors, zero in their padding.
+class DesignTile {
+ public:
+  virtual ~DesignTile() = default;
+  virtual void load(Index first, Index count) = 0;
+  // out = X b, for a b that came from Design::spread().
+  virtual void multiply(const double* spread, double* out) = 0;
+  // Adds X'v and, unless w is null, X'WX to a buffer that Design::collect() can read.
+  virtual void accumulate(const double* w, const double* v, double* sums, Worker& worker) = 0;
+  // out = x'Vx for each row, for a V that came from Design::metric().
+  virtual void quadratic(const double* metric, double* out) = 0;
+  // The rows as dense columns, kTileStride apart.
+  virtual void expand(double* out) = 0;
+};
+
+class Design {
+ public:
+  virtual ~Design() = default;
+
+  Index rows() const { return rows_; }
+  Index columns() const { return shape_.columns; }
+  const GramShape& shape() const { return shape_; }
+  const Scaling& scaling() const { return scaling_; }
+
+  virtual std::unique_ptr<DesignTile> make_tile() const = 0;
+  virtual std::vector<double> spread(const double* coefficients) const = 0;
+  virtual std::vector<double> metric(const double* covariance) const = 0;
+  virtual Index sums_size(bool with_gram) const = 0;
+  // Adds accumulated sums to X'v and, unless it is null, to X'WX.
+  virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
+  // A rough cost, in multiply-adds.
+  virtual double work_per_row(bool with_gram) const = 0;
+
+ protected:
+  Index rows_ = 0;
+  GramShape shape_;
+  Scaling scaling_;
+};
+
+}  // namespace fastirls
+
+#endif

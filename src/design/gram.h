@@ -1,0 +1,69 @@
+// The symmetric matrix X'WX.
+#ifndef FASTIRLS_DESIGN_GRAM_H
+#define FASTIRLS_DESIGN_GRAM_H
+
+#include "base/tile.h"
+
+namespace fastirls {
+
+// No row has two levels of one factor, so the block of that factor's indicator columns is
+// diagonal. One such run of columns may be marked; the other columns are called dense.
+struct GramShape {
+  Index columns = 0;
+  Index first_diagonal = 0;
+  Index diagonal_count = 0;
+
+  Index dense_count() const { return columns - diagonal_count; }
+  bool is_diagonal(Index j) const { return j >= first_diagonal && j < first_diagonal + diagonal_count; }
+  Index dense_position(Index j) const { return j < first_diagonal ? j : j - diagonal_count; }
+  Index dense_column(Index position) const {
+    return position < first_diagonal ? position : position + diagonal_count;
+  }
+};
+
+// `values` holds the upper triangle of the dense block, then the border (a row for each diagonal
+// column, a column for each dense one), then the diagonal.
+struct Gram {
+  GramShape shape;
+  std::vector<double> values;
+
+  Gram() = default;
+  explicit Gram(const GramShape& form)
+      : shape(form), values(form.columns * form.dense_count() + form.diagonal_count) {}
+
+  const double* core() const { return values.data(); }
+  const double* border() const { return core() + shape.dense_count() * shape.dense_count(); }
+
+  void add(Index i, Index j, double value) {
+    const Index at = place(i, j);
+    if (at >= 0) values[at] += value;
+  }
+  double operator()(Index i, Index j) const {
+    const Index at = place(i, j);
+    return at >= 0 ? values[at] : 0;
+  }
+
+  Gram without_structure() const {
+    Gram dense(GramShape{shape.columns, 0, 0});
+    for (Index j = 0; j < shape.columns; ++j) {
+      for (Index i = 0; i <= j; ++i) dense.values[j * shape.columns + i] = (*this)(i, j);
+    }
+    return dense;
+  }
+
+ private:
+  // Negative for an entry that is zero by structure.
+  Index place(Index i, Index j) const {
+    const Index q = shape.dense_count();
+    if (shape.is_diagonal(j)) std::swap(i, j);
+    if (shape.is_diagonal(j)) return i == j ? shape.columns * q + i - shape.first_diagonal : -1;
+    const Index column = shape.dense_position(j);
+    if (shape.is_diagonal(i)) return q * q + column * shape.diagonal_count + i - shape.first_diagonal;
+    const Index row = shape.dense_position(i);
+    return std::max(row, column) * q + std::min(row, column);
+  }
+};
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,132 @@
+#include "design/sparse_design.h"
+
+#include <numeric>
+
+namespace fastirls {
+namespace {
+
+constexpr Index kBandRows = 64 * kTileRows;
+constexpr double kScatterCost = 32;
+
+class SparseTile final : public DesignTile {
+ public:
+  SparseTile(const std::vector<SparseDesign::Band>& bands, Index columns) : bands_(bands), p_(columns) {}
+
+  void load(Index first, Index count) override {
+    const SparseDesign::Band& band = bands_[first / kBandRows];
+    starts_ = band.starts.data() + first % kBandRows;
+    column_of_ = band.column_of.data();
+    values_ = band.values.data();
+    count_ = count;
+  }
+
+  void multiply(const double* spread, double* out) override {
+    for (Index i = 0; i < count_; ++i) {
+      double sum = 0;
+      for (int e = starts_[i]; e < starts_[i + 1]; ++e) sum += values_[e] * spread[column_of_[e]];
+      out[i] = sum;
+    }
+  }
+
+  void accumulate(const double* w, const double* v, double* sums, Worker& /*worker*/) override {
+    for (Index i = 0; i < count_; ++i) {
+      for (int e = starts_[i]; e < starts_[i + 1]; ++e) {
+        sums[column_of_[e]] += values_[e] * v[i];
+        if (w == nullptr) continue;
+        double* column = sums + p_ + column_of_[e] * p_;
+        const double weighted = w[i] * values_[e];
+        for (int f = starts_[i]; f <= e; ++f) column[column_of_[f]] += weighted * values_[f];
+      }
+    }
+  }
+
+  void quadratic(const double* metric, double* out) override {
+    for (Index i = 0; i < count_; ++i) {
+      out[i] = 0;
+      for (int e = starts_[i]; e < starts_[i + 1]; ++e) {
+        const double* column = metric + column_of_[e] * p_;
+        double others = 0;
+        for (int f = starts_[i]; f < e; ++f) others += column[column_of_[f]] * values_[f];
+        out[i] += values_[e] * (2 * others + values_[e] * column[column_of_[e]]);
+      }
+    }
+  }
+
+  void expand(double* out) override {
+    std::fill_n(out, p_ * kTileStride, 0);
+    for (Index i = 0; i < count_; ++i) {
+      for (int e = starts_[i]; e < starts_[i + 1]; ++e) out[column_of_[e] * kTileStride + i] = values_[e];
+    }
+  }
+
+ private:
+  const std::vector<SparseDesign::Band>& bands_;
+  Index p_;
+  const int* starts_ = nullptr;
+  const int* column_of_ = nullptr;
+  const double* values_ = nullptr;
+  Index count_ = 0;
+};
+
+}  // namespace
+
+SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, const Executor& executor)
+    : bands_((x.rows + kBandRows - 1) / kBandRows),
+      entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
+  rows_ = x.rows;
+  shape_.columns = x.columns;
+  scaling_ = std::move(scaling);
+  if (scaling_.scale.empty()) {
+    scaling_.centre.assign(x.columns, 0);
+    for (Index j = 0; j < x.columns; ++j) {
+      double size = 0;
+      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e) size = std::max(size, std::abs(x.values[e]));
+      scaling_.scale.push_back(scale_for(size));
+    }
+  }
+  run_tasks(executor, executor.workers_for(kScatterCost * x.starts[x.columns]),
+            static_cast<Index>(bands_.size()), [&](Index band, Worker&) { fill_band(x, band); });
+}
+
+void SparseDesign::fill_band(const SparseColumns& x, Index number) {
+  const Index first = number * kBandRows;
+  const Index count = std::min(kBandRows, rows_ - first);
+  Band& band = bands_[number];
+  band.starts.assign(count + 1, 0);
+  std::vector<std::pair<Index, Index>> entries(x.columns);
+  for (Index j = 0; j < x.columns; ++j) {
+    const int* end = x.row_of + x.starts[j + 1];
+    const int* from = std::lower_bound(x.row_of + x.starts[j], end, first);
+    const int* to = from;
+    for (; to < end && *to >= first && *to < first + count; ++to) ++band.starts[*to - first + 1];
+    entries[j] = {from - x.row_of, to - x.row_of};
+  }
+  std::partial_sum(band.starts.begin(), band.starts.end(), band.starts.begin());
+  band.column_of.resize(band.starts.back());
+  band.values.resize(band.starts.back());
+  std::vector<int> next = band.starts;
+  for (Index j = 0; j < x.columns; ++j) {
+    for (Index e = entries[j].first; e < entries[j].second; ++e) {
+      const int at = next[x.row_of[e] - first]++;
+      band.column_of[at] = static_cast<int>(j);
+      band.values[at] = x.values[e] * scaling_.scale[j];
+    }
+  }
+}
+
+std::unique_ptr<DesignTile> SparseDesign::make_tile() const {
+  return std::make_unique<SparseTile>(bands_, columns());
+}
+
+void SparseDesign::collect(const double* sums, double* score, Gram* gram) const {
+  const Index p = columns();
+  for (Index j = 0; j < p; ++j) score[j] += sums[j];
+  if (gram == nullptr) return;
+  for (Index at = 0; at < p * p; ++at) gram->values[at] += sums[p + at];
+}
+
+double SparseDesign::work_per_row(bool with_gram) const {
+  return kScatterCost * entries_per_row_ * (with_gram ? 2 + entries_per_row_ / 2 : 2);
+}
+
+}  // namespace fastirls

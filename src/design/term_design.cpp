@@ -1,0 +1,210 @@
+#include "design/term_design.h"
+
+#include <stdexcept>
+
+namespace fastirls {
+namespace {
+
+constexpr Index kSampleRows = 63;
+constexpr Index kSmallestDiagonalBlock = 32;
+
+double product_at(const std::vector<Source>& sources, Index row) {
+  double product = 1;
+  for (const Source& source : sources) product *= source[row];
+  return product;
+}
+
+struct Typical {
+  double middle = 0;
+  double size = 0;
+};
+
+// The median is one of the column's own values, so centring leaves an indicator exact.
+Typical typical_values(const std::vector<Source>& sources, Index rows) {
+  Typical typical;
+  const auto numeric = [](const Source& source) { return source.codes == nullptr; };
+  if (std::none_of(sources.begin(), sources.end(), numeric)) return typical;
+  std::vector<double> sample;
+  const Index count = std::min(rows, kSampleRows);
+  sample.reserve(count);
+  for (Index i = 0; i < count; ++i) {
+    const double value = product_at(sources, i * rows / count);
+    if (!std::isfinite(value)) continue;
+    sample.push_back(value);
+    typical.size = std::max(typical.size, std::abs(value));
+  }
+  for (Index row = 0; row < rows && typical.size == 0; ++row) {
+    typical.size = std::abs(product_at(sources, row));
+  }
+  if (sample.empty()) return typical;
+  const auto middle = sample.begin() + static_cast<Index>(sample.size() / 2);
+  std::nth_element(sample.begin(), middle, sample.end());
+  typical.middle = *middle;
+  return typical;
+}
+
+// out += C' (values by cell), by position in the block.
+void add_coded(const FactorBlock& block, const double* by_cell, double* out) {
+  for (Index cell = 0; cell < block.cells(); ++cell) {
+    if (by_cell[cell] == 0) continue;
+    for (const Entry& entry : block.coding[cell]) out[entry.position] += entry.value * by_cell[cell];
+  }
+}
+
+}  // namespace
+
+TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred)
+    : blocks_(reduce_terms(terms, rows)) {
+  rows_ = rows;
+  shape_.columns = blocks_.columns;
+  scaling_ = std::move(scaling);
+  if (scaling_.scale.empty()) choose_scaling(centred);
+  if (static_cast<Index>(scaling_.scale.size()) != columns() ||
+      scaling_.centre.size() != scaling_.scale.size()) {
+    throw std::invalid_argument("the data do not have the columns of the fitted model");
+  }
+  lay_out_sums();
+  mark_diagonal_block();
+}
+
+void TermDesign::choose_scaling(bool centred) {
+  scaling_ = {std::vector<double>(columns(), 0), std::vector<double>(columns(), 1)};
+  for (const DenseColumn& dense : blocks_.dense) {
+    const Typical typical = typical_values(dense.sources, rows_);
+    if (centred && dense.column > 0) scaling_.centre[dense.column] = typical.middle;
+    scaling_.scale[dense.column] = scale_for(typical.size);
+  }
+  for (const FactorBlock& block : blocks_.factors) {
+    const double scale = scale_for(typical_values(block.sources, rows_).size);
+    for (const Index column : block.columns) scaling_.scale[column] = scale;
+  }
+}
+
+void TermDesign::lay_out_sums() {
+  expanded_ = dense_count();
+  for (const FactorBlock& block : blocks_.factors) {
+    places_.push_back({expanded_, 0, 0, {}});
+    expanded_ += block.cells() + 1;
+  }
+  sums_size_ = expanded_ + dense_count() * dense_count();
+  const auto reserve = [this](Index size) {
+    const Index start = padded(sums_size_);
+    sums_size_ = start + size;
+    return start;
+  };
+  for (std::size_t b = 0; b < places_.size(); ++b) {
+    const Index cells = blocks_.factors[b].cells() + 1;
+    places_[b].diagonal = reserve(cells);
+    places_[b].with_dense = reserve(cells * padded(dense_count()));
+    for (std::size_t a = 0; a < b; ++a) {
+      places_[b].pairs.push_back(reserve(cells * (blocks_.factors[a].cells() + 1)));
+    }
+  }
+}
+
+void TermDesign::mark_diagonal_block() {
+  for (const FactorBlock& block : blocks_.factors) {
+    const auto count = static_cast<Index>(block.columns.size());
+    const bool adjacent = block.columns.back() - block.columns.front() == count - 1;
+    if (block.indicators && adjacent && count >= kSmallestDiagonalBlock && count > shape_.diagonal_count) {
+      shape_.first_diagonal = block.columns.front();
+      shape_.diagonal_count = count;
+    }
+  }
+}
+
+std::vector<double> TermDesign::spread(const double* coefficients) const {
+  std::vector<double> result;
+  result.reserve(expanded_);
+  for (const DenseColumn& dense : blocks_.dense) result.push_back(coefficients[dense.column]);
+  for (const FactorBlock& block : blocks_.factors) {
+    for (const std::vector<Entry>& cell : block.coding) {
+      double sum = 0;
+      for (const Entry& entry : cell) sum += entry.value * coefficients[block.columns[entry.position]];
+      result.push_back(sum);
+    }
+    result.push_back(kNaN);
+  }
+  return result;
+}
+
+// C V C', followed by its dense block as the upper triangle that gives the same quadratic form.
+std::vector<double> TermDesign::metric(const double* covariance) const {
+  const Index p = columns();
+  const Index d = dense_count();
+  std::vector<double> half(p * expanded_);
+  for (Index j = 0; j < p; ++j) {
+    const std::vector<double> column = spread(covariance + j * p);
+    for (Index i = 0; i < expanded_; ++i) half[i * p + j] = column[i];
+  }
+  std::vector<double> result;
+  result.reserve(expanded_ * expanded_ + d * d);
+  for (Index i = 0; i < expanded_; ++i) {
+    const std::vector<double> column = spread(half.data() + i * p);
+    result.insert(result.end(), column.begin(), column.end());
+  }
+  for (Index j = 0; j < d; ++j) {
+    for (Index i = 0; i < d; ++i) result.push_back((i == j ? 1 : 2) * result[j * expanded_ + i]);
+  }
+  return result;
+}
+
+void TermDesign::collect(const double* sums, double* score, Gram* gram) const {
+  const Index d = dense_count();
+  for (Index j = 0; j < d; ++j) score[blocks_.dense[j].column] += sums[j];
+  for (std::size_t b = 0; b < places_.size(); ++b) {
+    const FactorBlock& block = blocks_.factors[b];
+    std::vector<double> coded(block.columns.size());
+    add_coded(block, sums + places_[b].expanded, coded.data());
+    for (std::size_t j = 0; j < coded.size(); ++j) score[block.columns[j]] += coded[j];
+  }
+  if (gram == nullptr) return;
+  for (Index j = 0; j < d; ++j) {
+    for (Index i = 0; i <= j; ++i) {
+      gram->add(blocks_.dense[i].column, blocks_.dense[j].column, sums[expanded_ + j * d + i]);
+    }
+  }
+  for (std::size_t b = 0; b < places_.size(); ++b) collect_block(b, sums, *gram);
+}
+
+// A block's rows of C'(E'WE)C: against the dense columns, itself and the earlier blocks.
+void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) const {
+  const FactorBlock& block = blocks_.factors[b];
+  const Places& places = places_[b];
+  std::vector<double> coded;
+  for (Index cell = 0; cell < block.cells(); ++cell) {
+    const std::vector<Entry>& entries = block.coding[cell];
+    const double* with_dense = sums + places.with_dense + cell * padded(dense_count());
+    for (std::size_t e = 0; e < entries.size(); ++e) {
+      const Index column = block.columns[entries[e].position];
+      for (Index j = 0; j < dense_count(); ++j) {
+        gram.add(column, blocks_.dense[j].column, entries[e].value * with_dense[j]);
+      }
+      for (std::size_t f = 0; f <= e; ++f) {
+        gram.add(column, block.columns[entries[f].position],
+                 entries[e].value * entries[f].value * sums[places.diagonal + cell]);
+      }
+    }
+    for (std::size_t a = 0; a < b && !entries.empty(); ++a) {
+      const FactorBlock& other = blocks_.factors[a];
+      coded.assign(other.columns.size(), 0);
+      add_coded(other, sums + places.pairs[a] + cell * (other.cells() + 1), coded.data());
+      for (std::size_t j = 0; j < coded.size(); ++j) {
+        if (coded[j] == 0) continue;
+        for (const Entry& entry : entries) {
+          gram.add(block.columns[entry.position], other.columns[j], entry.value * coded[j]);
+        }
+      }
+    }
+  }
+}
+
+double TermDesign::work_per_row(bool with_gram) const {
+  constexpr double kScalarCost = 16;
+  const auto d = static_cast<double>(dense_count());
+  const auto b = static_cast<double>(places_.size());
+  const double linear = 8 * d + 3 * kScalarCost * b;
+  return with_gram ? linear + d * d / 2 + 2 * d * b + kScalarCost * b * b / 2 : linear;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,50 @@
+// The design of a formula or a dense matrix, read in place from the data's columns.
+//
+// X = E C. The columns of E are the dense columns, then one for each cell of each factor block
+// (with one more for a missing level); C holds the contrasts. Rows only ever meet E.
+#ifndef FASTIRLS_DESIGN_TERM_DESIGN_H
+#define FASTIRLS_DESIGN_TERM_DESIGN_H
+
+#include "design/design.h"
+#include "design/terms.h"
+
+namespace fastirls {
+
+class TermDesign final : public Design {
+ public:
+  // An empty scaling is chosen from a sample of the rows, with centres only if `centred`.
+  TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred);
+
+  std::unique_ptr<DesignTile> make_tile() const override;
+  std::vector<double> spread(const double* coefficients) const override;
+  std::vector<double> metric(const double* covariance) const override;
+  Index sums_size(bool with_gram) const override { return with_gram ? sums_size_ : expanded_; }
+  void collect(const double* sums, double* score, Gram* gram) const override;
+  double work_per_row(bool with_gram) const override;
+
+ private:
+  friend class TermTile;
+
+  // Where a factor block's sums lie in the buffer, which begins with E'v and the dense block.
+  struct Places {
+    Index expanded;            // its first column of E
+    Index diagonal;            // by cell
+    Index with_dense;          // by cell, then dense column
+    std::vector<Index> pairs;  // for each earlier block: by own cell, then that block's cell
+  };
+
+  Index dense_count() const { return static_cast<Index>(blocks_.dense.size()); }
+  void choose_scaling(bool centred);
+  void lay_out_sums();
+  void mark_diagonal_block();
+  void collect_block(std::size_t b, const double* sums, Gram& gram) const;
+
+  Blocks blocks_;
+  std::vector<Places> places_;
+  Index expanded_ = 0;
+  Index sums_size_ = 0;
+};
+
+}  // namespace fastirls
+
+#endif

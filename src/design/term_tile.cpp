@@ -1,0 +1,220 @@
+// The row-wise operations of a TermDesign.
+#include "design/term_design.h"
+#include "targets/kernels.h"
+
+namespace fastirls {
+namespace {
+
+// Between two checks for an interrupt.
+constexpr Index kGramRowsAtOnce = 512;
+
+// Unsigned arithmetic sends NA, and any other stray code, to `limit`.
+unsigned level_of(int code, int first_code, unsigned limit) {
+  return std::min(static_cast<unsigned>(code) - static_cast<unsigned>(first_code), limit);
+}
+
+}  // namespace
+
+class TermTile final : public DesignTile {
+ public:
+  explicit TermTile(const TermDesign& design)
+      : design_(design),
+        blocks_(design.blocks_),
+        d_(design.dense_count()),
+        dense_(d_ * kTileStride),
+        panel_(4 * kTileStride),
+        by_row_(blocks_.factors.empty() ? 0 : kTileRows * padded(d_)),
+        cells_(blocks_.factors.size(), std::vector<int>(kTileRows)),
+        values_(blocks_.factors.size(), TileVector(1)) {
+    for (const DenseColumn& column : blocks_.dense) {
+      for (const Source& source : column.sources) {
+        if (source.values.real != nullptr) streams_.push_back(source.values.real);
+      }
+    }
+  }
+
+  void load(Index first, Index count) override {
+    first_ = first;
+    count_ = count;
+    const Scaling& scaling = design_.scaling();
+    for (Index j = 0; j < d_; ++j) {
+      const DenseColumn& column = blocks_.dense[j];
+      // The intercept's ones stay from one tile to the next.
+      if (column.sources.empty() && previous_count_ == count) continue;
+      read_product(column.sources, scaling.centre[column.column], scaling.scale[column.column], dense(j));
+    }
+    previous_count_ = count;
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      const FactorBlock& block = blocks_.factors[b];
+      read_cells(block, cells_[b].data());
+      if (block.sources.empty()) continue;
+      read_product(block.sources, 0, scaling.scale[block.columns.front()], values_[b].data());
+    }
+  }
+
+  void multiply(const double* spread, double* out) override {
+    kernels_.multiply(tile(), padded(count_), spread, out);
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      const double* by_cell = spread + design_.places_[b].expanded;
+      const int* cells = cells_[b].data();
+      const double* values = values_[b].data();
+      for (Index i = 0; i < count_; ++i) out[i] += values[i] * by_cell[cells[i]];
+    }
+  }
+
+  void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      double* by_cell = sums + design_.places_[b].expanded;
+      const int* cells = cells_[b].data();
+      const double* values = values_[b].data();
+      for (Index i = 0; i < count_; ++i) by_cell[cells[i]] += values[i] * v[i];
+    }
+    if (w == nullptr) {
+      kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
+      return;
+    }
+    const Index next = first_ + kTileRows;
+    const Index ahead = next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
+    const GramTask task{tile(), padded(count_), w, v, panel_.data(), sums + design_.expanded_, sums,
+                        streams_.data(), ahead, next};
+    for (Index j = 0; j < d_; j += kGramRowsAtOnce) {
+      if (j > 0) worker.checkpoint();
+      kernels_.add_gram(task, j, std::min(d_, j + kGramRowsAtOnce));
+    }
+    if (!cells_.empty()) accumulate_blocks(w, sums);
+  }
+
+  void quadratic(const double* metric, double* out) override {
+    const Index size = design_.expanded_;
+    kernels_.quadratic(tile(), padded(count_), metric + size * size, false, out);
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      for (Index i = 0; i < count_; ++i) {
+        const Index own = design_.places_[b].expanded + cells_[b][i];
+        const double* column = metric + own * size;
+        double others = 0;
+        for (Index j = 0; j < d_; ++j) others += column[j] * dense(j)[i];
+        for (std::size_t a = 0; a < b; ++a) {
+          others += column[design_.places_[a].expanded + cells_[a][i]] * values_[a][i];
+        }
+        out[i] += values_[b][i] * (2 * others + values_[b][i] * column[own]);
+      }
+    }
+  }
+
+  void expand(double* out) override {
+    for (Index j = 0; j < d_; ++j) {
+      std::copy_n(dense(j), padded(count_), out + blocks_.dense[j].column * kTileStride);
+    }
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      const FactorBlock& block = blocks_.factors[b];
+      for (const Index column : block.columns) std::fill_n(out + column * kTileStride, padded(count_), 0);
+      for (Index i = 0; i < count_; ++i) {
+        if (cells_[b][i] == block.cells()) {
+          for (const Index column : block.columns) out[column * kTileStride + i] = kNaN;
+          continue;
+        }
+        for (const Entry& entry : block.coding[cells_[b][i]]) {
+          out[block.columns[entry.position] * kTileStride + i] = entry.value * values_[b][i];
+        }
+      }
+    }
+  }
+
+ private:
+  double* dense(Index j) { return dense_.data() + j * kTileStride; }
+  Columns tile() const { return {dense_.data(), kTileStride, d_}; }
+
+  void read_source(const Source& source, double* to) const {
+    if (source.codes == nullptr) {
+      kernels_.read(source.values.from(first_), count_, 0, 1, to);
+    } else if (source.table.size() == 2) {
+      kernels_.read_two_levels(source.codes + first_, count_, source.first_code, source.table.data(), to);
+    } else {
+      for (Index i = 0; i < count_; ++i) to[i] = source[first_ + i];
+    }
+  }
+
+  void read_product(const std::vector<Source>& sources, double centre, double scale, double* to) {
+    if (sources.empty()) {
+      std::fill_n(to, count_, 1);
+    } else if (sources.size() == 1 && sources.front().codes == nullptr) {
+      kernels_.read(sources.front().values.from(first_), count_, centre, scale, to);
+    } else {
+      read_source(sources.front(), to);
+      for (std::size_t s = 1; s < sources.size(); ++s) {
+        read_source(sources[s], scratch_.data());
+        kernels_.multiply_rows(to, scratch_.data(), padded(count_), to);
+      }
+      if (centre != 0 || scale != 1) kernels_.read({to, nullptr}, count_, centre, scale, to);
+    }
+    std::fill(to + count_, to + padded(count_), 0);
+  }
+
+  void read_cells(const FactorBlock& block, int* cells) const {
+    const auto missing = static_cast<int>(block.cells());
+    int stride = 1;
+    for (const Variable& factor : block.factors) {
+      const int* codes = factor.codes + first_;
+      const int first_code = factor.first_code;
+      const int levels = factor.levels;
+      if (stride == 1) {
+        for (Index i = 0; i < count_; ++i) {
+          const auto level = static_cast<int>(level_of(codes[i], first_code, levels));
+          cells[i] = level == levels ? missing : level;
+        }
+      } else {
+        for (Index i = 0; i < count_; ++i) {
+          const auto level = static_cast<int>(level_of(codes[i], first_code, levels));
+          cells[i] = level == levels || cells[i] == missing ? missing : cells[i] + level * stride;
+        }
+      }
+      stride *= levels;
+    }
+  }
+
+  void accumulate_blocks(const double* w, double* sums) {
+    const Index width = padded(d_);
+    for (Index j = 0; j < d_; ++j) {
+      const double* column = dense(j);
+      for (Index i = 0; i < count_; ++i) by_row_[i * width + j] = column[i];
+    }
+    double* weighted = scratch_.data();
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      const TermDesign::Places& places = design_.places_[b];
+      const int* cells = cells_[b].data();
+      const double* values = values_[b].data();
+      kernels_.multiply_rows(w, values, padded(count_), weighted);
+      kernels_.add_to_cells(cells, weighted, by_row_.data(), count_, width, sums + places.with_dense);
+      double* diagonal = sums + places.diagonal;
+      for (Index i = 0; i < count_; ++i) diagonal[cells[i]] += weighted[i] * values[i];
+      for (std::size_t a = 0; a < b; ++a) {
+        double* table = sums + places.pairs[a];
+        const Index stride = blocks_.factors[a].cells() + 1;
+        const int* other_cells = cells_[a].data();
+        const double* other_values = values_[a].data();
+        for (Index i = 0; i < count_; ++i) {
+          table[cells[i] * stride + other_cells[i]] += weighted[i] * other_values[i];
+        }
+      }
+    }
+  }
+
+  const Kernels& kernels_ = kernels();
+  const TermDesign& design_;
+  const Blocks& blocks_;
+  Index d_;
+  Buffer dense_;
+  Buffer panel_;
+  Buffer by_row_;
+  std::vector<std::vector<int>> cells_;
+  std::vector<TileVector> values_;
+  std::vector<const double*> streams_;
+  TileVector scratch_;
+  Index first_ = 0;
+  Index count_ = 0;
+  Index previous_count_ = 0;
+};
+
+std::unique_ptr<DesignTile> TermDesign::make_tile() const { return std::make_unique<TermTile>(*this); }
+
+}  // namespace fastirls

@@ -1,0 +1,128 @@
+#include "design/terms.h"
+
+#include <stdexcept>
+
+namespace fastirls {
+namespace {
+
+// Up to this many coded columns, vector arithmetic on dense columns beats sums by cell.
+constexpr Index kWidestDenseFactor = 3;
+
+bool is_factor(const Variable& variable) { return variable.codes != nullptr; }
+
+// The nonzero values of a factor's level, by column.
+std::vector<Entry> level_coding(const Variable& factor, Index level) {
+  std::vector<Entry> entries;
+  if (factor.contrast == nullptr) {
+    const Index column = level - (factor.levels - factor.width);
+    if (column >= 0) entries.push_back({column, 1});
+    return entries;
+  }
+  for (Index column = 0; column < factor.width; ++column) {
+    const double value = factor.contrast[column * factor.levels + level];
+    if (value != 0) entries.push_back({column, value});
+  }
+  return entries;
+}
+
+Source source_of(const Variable& variable, Index column, Index rows) {
+  if (!is_factor(variable)) return {variable.values.from(column * rows), nullptr, 0, {}};
+  Source source{{}, variable.codes, variable.first_code, std::vector<double>(variable.levels)};
+  for (Index level = 0; level < variable.levels; ++level) {
+    for (const Entry& entry : level_coding(variable, level)) {
+      if (entry.position == column) source.table[level] = entry.value;
+    }
+  }
+  return source;
+}
+
+// The sources of one column of a term: those of all its variables, or of the numeric ones.
+std::vector<Source> sources_of(const Term& term, Index column, Index rows, bool with_factors) {
+  std::vector<Source> sources;
+  for (const Variable& variable : term) {
+    if (with_factors || !is_factor(variable)) {
+      sources.push_back(source_of(variable, column % variable.width, rows));
+    }
+    column /= variable.width;
+  }
+  return sources;
+}
+
+// The offsets, within a term, of all combinations of its factors' columns, or of the others'.
+std::vector<Index> offsets_of(const Term& term, bool factors) {
+  std::vector<Index> offsets = {0};
+  Index stride = 1;
+  for (const Variable& variable : term) {
+    if (is_factor(variable) == factors) {
+      const std::vector<Index> inner = offsets;
+      for (Index column = 1; column < variable.width; ++column) {
+        for (const Index offset : inner) offsets.push_back(offset + column * stride);
+      }
+    }
+    stride *= variable.width;
+  }
+  return offsets;
+}
+
+// The Kronecker product of the factors' codings.
+FactorBlock combine_factors(const Term& term) {
+  FactorBlock block;
+  block.coding = {{{0, 1}}};
+  Index width = 1;
+  for (const Variable& factor : term) {
+    if (!is_factor(factor)) continue;
+    if (block.cells() * factor.levels >= std::numeric_limits<int>::max()) {
+      throw std::length_error("an interaction has too many combinations of levels");
+    }
+    std::vector<std::vector<Entry>> coding;
+    coding.reserve(block.cells() * factor.levels);
+    for (Index level = 0; level < factor.levels; ++level) {
+      const std::vector<Entry> outer = level_coding(factor, level);
+      for (const std::vector<Entry>& inner : block.coding) {
+        std::vector<Entry>& cell = coding.emplace_back();
+        for (const Entry& a : outer) {
+          for (const Entry& b : inner) cell.push_back({a.position * width + b.position, a.value * b.value});
+        }
+      }
+    }
+    block.coding = std::move(coding);
+    block.factors.push_back(factor);
+    block.indicators = block.indicators && factor.contrast == nullptr;
+    width *= factor.width;
+  }
+  return block;
+}
+
+}  // namespace
+
+double Source::operator[](Index row) const {
+  if (codes == nullptr) return values[row];
+  const auto level = static_cast<std::size_t>(static_cast<Index>(codes[row]) - first_code);
+  return level < table.size() ? table[level] : kNaN;
+}
+
+Blocks reduce_terms(const std::vector<Term>& terms, Index rows) {
+  Blocks blocks;
+  for (const Term& term : terms) {
+    Index width = 1;
+    for (const Variable& variable : term) width *= variable.width;
+    if (width == 0) continue;
+    const std::vector<Index> coded = offsets_of(term, true);
+    if (static_cast<Index>(coded.size()) <= kWidestDenseFactor) {
+      for (Index column = 0; column < width; ++column) {
+        blocks.dense.push_back({blocks.columns + column, sources_of(term, column, rows, true)});
+      }
+    } else {
+      const FactorBlock combined = combine_factors(term);
+      for (const Index base : offsets_of(term, false)) {
+        FactorBlock& block = blocks.factors.emplace_back(combined);
+        block.sources = sources_of(term, base, rows, false);
+        for (const Index offset : coded) block.columns.push_back(blocks.columns + base + offset);
+      }
+    }
+    blocks.columns += width;
+  }
+  return blocks;
+}
+
+}  // namespace fastirls

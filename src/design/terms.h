@@ -1,0 +1,68 @@
+// The terms of a model, as views of the data's own columns, and the blocks they reduce to.
+#ifndef FASTIRLS_DESIGN_TERMS_H
+#define FASTIRLS_DESIGN_TERMS_H
+
+#include "base/tile.h"
+
+namespace fastirls {
+
+// A variable's part in one term: numeric columns, or a factor's codes and their coding.
+struct Variable {
+  Index width = 1;  // the columns that it contributes
+  Numbers values;
+  const int* codes = nullptr;
+  int first_code = 1;
+  int levels = 0;
+  // Levels by width. If null, the columns are indicators of the last `width` levels.
+  const double* contrast = nullptr;
+};
+
+// The columns of a term are all products of its variables' columns, the first varying fastest.
+// The intercept has no variables.
+using Term = std::vector<Variable>;
+
+// One factor of a dense column: a numeric column, or a factor's codes looked up in a table.
+struct Source {
+  Numbers values;
+  const int* codes = nullptr;
+  int first_code = 1;
+  std::vector<double> table;
+
+  double operator[](Index row) const;
+};
+
+struct DenseColumn {
+  Index column;
+  std::vector<Source> sources;
+};
+
+struct Entry {
+  Index position;  // in FactorBlock::columns
+  double value;
+};
+
+// Columns that are a function of the combined level (the cell) of some factors, times a product
+// of numbers. Sums are taken by cell, and the contrasts are applied to those small sums.
+struct FactorBlock {
+  std::vector<Variable> factors;
+  std::vector<Source> sources;
+  std::vector<Index> columns;
+  // For each cell, its nonzero values in the columns.
+  std::vector<std::vector<Entry>> coding;
+  bool indicators = true;
+
+  // The cell after the last stands for a missing level.
+  Index cells() const { return static_cast<Index>(coding.size()); }
+};
+
+struct Blocks {
+  Index columns = 0;
+  std::vector<DenseColumn> dense;
+  std::vector<FactorBlock> factors;
+};
+
+Blocks reduce_terms(const std::vector<Term>& terms, Index rows);
+
+}  // namespace fastirls
+
+#endif

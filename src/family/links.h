@@ -1,0 +1,164 @@
+// The link functions, with the limits that stats::make.link puts on the mean and its slope.
+//
+// Each link gives eta from mu; mu and dmu/deta from eta; and its curvature, which is the second
+// derivative of mu over the first. `a` is the link's parameter.
+#ifndef FASTIRLS_FAMILY_LINKS_H
+#define FASTIRLS_FAMILY_LINKS_H
+
+#include "simd/maths.h"
+
+namespace fastirls::FASTIRLS_TARGET {
+
+struct Mean {
+  Vec mu;
+  Vec slope;
+};
+
+FASTIRLS_INLINE Vec floored(Vec x) { return at_least(x, splat(kEpsilon)); }
+
+struct IdentityLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return mu; }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta, splat(1)}; }
+  static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(0); }
+};
+
+struct LogLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec mu = floored(exp(eta));
+    return {mu, mu};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(1); }
+};
+
+struct InverseLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return 1 / mu; }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec mu = 1 / eta;
+    return {mu, -mu * mu};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return -2 * mu; }
+};
+
+struct InverseSquareLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return 1 / (mu * mu); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec mu = 1 / sqrt(eta);
+    return {mu, -0.5 * mu * mu * mu};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -1.5 / eta; }
+};
+
+struct SqrtLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return sqrt(mu); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta * eta, 2 * eta}; }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return 1 / eta; }
+};
+
+// eta = mu^a, as statmod::tweedie defines it.
+struct UnclampedPowerLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double a) { return pow(mu, a); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
+    const Vec mu = pow(eta, 1 / a);
+    return {mu, mu / (a * eta)};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double a) { return (1 / a - 1) / eta; }
+};
+
+struct PowerLink : UnclampedPowerLink {
+  static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
+    const Mean raw = UnclampedPowerLink::mean(eta, a);
+    return {floored(raw.mu), floored(raw.slope)};
+  }
+};
+
+// eta = (mu^a - 1) / a for a other than 0, in forms that stay accurate as a nears 0.
+struct BoxCoxLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double a) { return expm1(a * log(mu)) / a; }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
+    const Vec mu = exp(log1p(a * eta) / a);
+    return {floored(mu), floored(mu / (1 + a * eta))};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double a) {
+    return (1 - a) / (1 + a * eta);
+  }
+};
+
+struct LogitLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu / (1 - mu)); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec inside = exp_moderate(clamp(eta, -30, 30));
+    const Vec odds = eta > 30 ? splat(1 / kEpsilon) : (eta < -30 ? splat(kEpsilon) : inside);
+    // A true quotient keeps 1 - mu, which the variance and the deviance need, exactly as in R.
+    const Vec mu = odds / (1 + odds);
+    return {mu, abs(eta) > 30 ? splat(kEpsilon) : mu / (1 + odds)};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
+};
+
+struct ProbitLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) {
+    const Vec size = normal_tail_quantile(mu < 0.5 ? mu : 1 - mu);
+    return mu < 0.5 ? -size : size;
+  }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    // From 8.5 on, the density and the tail are both below their floors.
+    const Vec size = at_most(abs(eta), splat(8.5));
+    const Vec density = normal_density(size);
+    const Vec tail = floored(density * mills_ratio(size));
+    return {eta > 0 ? 1 - tail : tail, floored(density)};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -eta; }
+};
+
+struct CloglogLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(-log1p(-mu)); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec hazard = exp_moderate(clamp(eta, -700, 6));
+    return {clamp(-expm1_negative(-hazard), kEpsilon, 1 - kEpsilon),
+            floored(hazard * exp_moderate(-hazard))};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
+    return 1 - exp_moderate(clamp(eta, -700, 6));
+  }
+};
+
+struct CauchitLink {
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) {
+    Vec tail = mu < 0.5 ? mu : 1 - mu;
+    for (Index lane = 0; lane < kLanes; ++lane) tail[lane] = __builtin_tan(kPi * tail[lane]);
+    return mu < 0.5 ? -1 / tail : 1 / tail;
+  }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Vec tail = floored(cauchy_tail(eta));
+    return {eta > 0 ? 1 - tail : tail, floored(1 / (kPi * (1 + eta * eta)))};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
+    return -2 * eta / (1 + eta * eta);
+  }
+};
+
+// A link's functions over the rows of a tile.
+template <typename L>
+struct LinkOverRows {
+  static void eta(const double* mu, Index rows, double a, double* out) {
+    for (Index i = 0; i < rows; i += kLanes) store(out + i, L::eta(load(mu + i), a));
+  }
+  static void mean(const double* eta, Index rows, double a, double* mu, double* slope) {
+    for (Index i = 0; i < rows; i += kLanes) {
+      const Mean result = L::mean(load(eta + i), a);
+      store(mu + i, result.mu);
+      store(slope + i, result.slope);
+    }
+  }
+  static void curvature(const double* eta, const double* mu, Index rows, double a, double* out) {
+    for (Index i = 0; i < rows; i += kLanes) {
+      store(out + i, L::curvature(load(eta + i), load(mu + i), a));
+    }
+  }
+  static constexpr LinkKernels kKernels = {eta, mean, curvature};
+};
+
+}  // namespace fastirls::FASTIRLS_TARGET
+
+#endif

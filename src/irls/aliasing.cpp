@@ -1,0 +1,102 @@
+#include "irls/aliasing.h"
+
+namespace fastirls {
+namespace {
+
+// Cholesky cannot tell a relative pivot below this from zero.
+constexpr double kDoubtfulPivot = 1e-9;
+// A column is aliased if the norm of what the earlier columns leave of it is below this share of
+// its own norm, as in stats::glm, though here the columns are centred;
+constexpr double kOwnShare = 1e-11;
+// or within the rounding of the arithmetic that combines those columns;
+constexpr double kArithmeticShare = 2e-13;
+// or within the rounding of their stored values, which is relative to their distance from zero.
+constexpr double kStorageShare = 2e-14;
+// A large combination of nearly dependent columns never explains away more than this.
+constexpr double kLargestShare = 1e-4;
+
+// The norms of the constants that centring took from the columns.
+arma::vec centre_norms(const Problem& problem, const Factor& factor) {
+  return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) * factor.norms[0];
+}
+
+double tolerance(const Factor& factor, const arma::vec& centres, Index column, const arma::vec& dependence) {
+  const arma::vec size = arma::abs(dependence);
+  const double combined =
+      std::max(kArithmeticShare * arma::accu(size % factor.norms), kStorageShare * arma::accu(size % centres));
+  const double own = factor.norms[column];
+  return std::max({kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
+}
+
+Sums probe(const Problem& problem, const arma::vec& direction, Products products) {
+  Request request;
+  request.objective = Objective::overlap;
+  request.products = products;
+  request.at.coefficients = direction;
+  return problem.sweep(request);
+}
+
+// Checks in one sweep that the data leave nothing of any of these columns.
+bool confirmed(const Problem& problem, const Factor& factor, const arma::uvec& columns) {
+  const arma::vec centres = centre_norms(problem, factor);
+  arma::vec direction(problem.columns(), arma::fill::zeros);
+  for (const arma::uword j : columns) {
+    const auto column = static_cast<Index>(j);
+    const arma::vec dependence = factor.dependence(column);
+    // Irregular multiples, so that what is left of two columns cannot cancel.
+    const double multiple = 1 + std::fmod(0.6180339887498949 * static_cast<double>(j), 1);
+    direction += dependence * (multiple / tolerance(factor, centres, column, dependence));
+  }
+  return columns.empty() || probe(problem, direction, Products::none).totals[kDeviance] <= 1;
+}
+
+Factor by_qr(const Problem& problem) {
+  const Sums sums = probe(problem, arma::zeros(problem.columns()), Products::triangle);
+  arma::vec centres;
+  const auto is_aliased = [&](const Factor& factor, Index j) {
+    if (centres.empty()) centres = centre_norms(problem, factor);
+    const double left = factor.triangle.at(j, j);
+    if (left > std::max(kLargestShare * factor.norms[j], kStorageShare * centres[j])) return false;
+    return left <= tolerance(factor, centres, j, factor.dependence(j));
+  };
+  return from_triangle(sums.triangle, problem.held, is_aliased, problem.executor).factor;
+}
+
+}  // namespace
+
+bool may_hide_aliasing(const Problem& problem, const Factor& factor, double smallest_eigenvalue) {
+  if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
+  const arma::vec centres = centre_norms(problem, factor);
+  for (Index j = 0; j < problem.columns(); ++j) {
+    const double least_left = std::sqrt(smallest_eigenvalue) * factor.norms[j];
+    if (factor.has(j) && least_left < 100 * kStorageShare * centres[j]) return true;
+  }
+  return false;
+}
+
+Factor find_aliasing(const Problem& problem) {
+  const Method method = problem.control.method;
+  if (method == Method::qr) return by_qr(problem);
+
+  Gram gram = probe(problem, arma::zeros(problem.columns()), Products::gram).gram;
+  Factor factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+  const auto doubtful = [&] { return arma::uvec(arma::find(factor.missing() > problem.held && factor.norms > 0)); };
+  if (gram.shape.diagonal_count > 0 && !doubtful().empty()) {
+    // The later of two aliased columns is the one to go, so the columns must be taken in order.
+    gram = gram.without_structure();
+    factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+  }
+  const bool all_confirmed = confirmed(problem, factor, doubtful());
+  if (all_confirmed && !may_hide_aliasing(problem, factor, factor.smallest_eigenvalue())) return factor;
+  if (method == Method::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
+
+  // Without QR, a column stays unless the data confirm that it is aliased.
+  arma::uvec skip = factor.missing();
+  for (const arma::uword j : all_confirmed ? arma::uvec() : doubtful()) {
+    if (!confirmed(problem, factor, {j})) skip[j] = 0;
+  }
+  skip(arma::find(factor.norms <= kStorageShare * centre_norms(problem, factor))).ones();
+  return cholesky(gram, skip, 0, problem.executor);
+}
+
+}  // namespace fastirls

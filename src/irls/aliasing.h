@@ -1,0 +1,21 @@
+// Which columns are combinations of the columns before them.
+#ifndef FASTIRLS_IRLS_ALIASING_H
+#define FASTIRLS_IRLS_ALIASING_H
+
+#include "irls/problem.h"
+#include "solve/factor.h"
+
+namespace fastirls {
+
+// Beyond this many multiply-adds a QR sweep takes too long to be chosen automatically.
+constexpr double kMostQrWork = 3e12;
+
+// False when the factor is so well conditioned that none of its columns can be aliased.
+bool may_hide_aliasing(const Problem& problem, const Factor& factor, double smallest_eigenvalue);
+
+// A factor under the prior weights that leaves out the held and the aliased columns.
+Factor find_aliasing(const Problem& problem);
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,26 @@
+// Fits whose linear predictor is confined to an interval: a start inside it, an optimum on its edge.
+#ifndef FASTIRLS_IRLS_DOMAIN_H
+#define FASTIRLS_IRLS_DOMAIN_H
+
+#include "irls/loop.h"
+
+namespace fastirls {
+
+// Coefficients that put eta near a constant, and inside its domain. Empty if there are none.
+std::optional<Position> central_start(Solver& solver);
+
+// Whether a descent may have been stopped by the boundary rather than by a zero score.
+bool near_boundary(const Problem& problem, const Descent& descent);
+
+struct BarrierOptimum {
+  Position position;
+  bool on_boundary = false;
+  bool converged = false;
+};
+
+// The optimum over the closed domain, by following a logarithmic barrier down to zero weight.
+BarrierOptimum follow_barrier(Solver& solver, const Point& from);
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,131 @@
+#include "irls/fit.h"
+
+#include "irls/convergence.h"
+#include "irls/domain.h"
+#include "irls/separation.h"
+
+namespace fastirls {
+namespace {
+
+struct Attempt {
+  Descent descent;
+  bool boundary = false;
+
+  bool converged() const { return descent.ending == Ending::reached; }
+  double deviance() const { return descent.point.deviance(); }
+};
+
+class Fitter {
+ public:
+  explicit Fitter(const Problem& problem) : problem_(problem), solver_(problem) {}
+
+  // Descends from a start, and keeps the result if it is the best so far.
+  void attempt(const Position& start, bool off_path) {
+    Point point = solver_.evaluate_at(start);
+    if (!point.valid) return;
+    Attempt result{descend(solver_, std::move(point), goal(off_path, 0))};
+    if (result.descent.ending == Ending::invalid_first_step) return;
+    result.boundary = result.descent.cut_step;
+    if (near_boundary(problem_, result.descent)) settle_boundary(result);
+    if (!best_ || better(result, *best_)) best_ = std::move(result);
+  }
+
+  void attempt_from_centre() {
+    if (const std::optional<Position> start = central_start(solver_)) attempt(*start, true);
+  }
+
+  // A descent that needed safeguards may have ended at a lesser optimum, or at none.
+  bool satisfied() const {
+    if (!best_) return false;
+    return !best_->descent.off_path || (best_->converged() && (problem_.family.convex || problem_.control.firth));
+  }
+
+  Fit finish() {
+    if (!best_) throw NoValidStart();
+    const Descent& descent = best_->descent;
+    const Control& control = problem_.control;
+    const Position& at = descent.point.request.at;
+    const bool lagged = control.lagged && !control.firth;
+    const Position& weights_at = lagged ? descent.previous : at;
+    solver_.factorise_at(weights_at);
+    Fit fit{at.coefficients, solver_.factor(), solver_.finish(at, weights_at), arma::zeros(problem_.columns()),
+            descent.iterations, best_->converged(), best_->boundary, solver_.uses_qr(), solver_.factor_error(), weights_at};
+    const bool finite = lagged && descent.plain_step && proves_overlap(fit.sums);
+    if (control.check_separation && !control.firth && problem_.family.can_separate() && !finite) {
+      fit.infinite = infinite_coefficients(solver_, at);
+    }
+    return fit;
+  }
+
+ private:
+  Goal goal(bool off_path, int iterations_done) {
+    Goal goal = convergence_goal(solver_);
+    goal.off_path = off_path;
+    goal.max_iterations -= iterations_done;
+    goal.report = [this, iterations_done](int iteration, const Point& point) { report(iterations_done + iteration, point); };
+    return goal;
+  }
+
+  // A later attempt is silent until it gains on the earlier ones.
+  void report(int iteration, const Point& point) const {
+    if (problem_.control.report && (!best_ || point.deviance() < best_->deviance())) {
+      problem_.control.report(iteration, point.deviance());
+    }
+  }
+
+  // Deviances closer than this belong to the same optimum.
+  double margin(const Point& point) const { return 10 * problem_.control.epsilon * deviance_scale(problem_, point); }
+
+  bool better(const Attempt& a, const Attempt& b) const {
+    const bool tied = std::abs(a.deviance() - b.deviance()) <= margin(b.descent.point);
+    if (problem_.control.firth || tied) return a.converged() && !b.converged();
+    return a.deviance() < b.deviance();
+  }
+
+  // The whole barrier path counts as one step, taken only if it lowers the deviance.
+  void settle_boundary(Attempt& result) {
+    Descent& descent = result.descent;
+    const BarrierOptimum optimum = follow_barrier(solver_, descent.point);
+    Point point = solver_.evaluate_at(optimum.position);
+    const double excess = point.deviance() - descent.point.deviance();
+    if (!point.valid || excess > margin(point)) return;
+    result.boundary = optimum.on_boundary;
+    if (result.converged() && !optimum.on_boundary && excess > -margin(point)) return;
+    if (excess < 0) {
+      descent.point = std::move(point);
+      descent.iterations = std::min(descent.iterations + 1, problem_.control.max_iterations);
+      report(descent.iterations, descent.point);
+    }
+    descent.previous = descent.point.request.at;
+    descent.plain_step = false;
+    descent.off_path = true;
+    descent.ending = optimum.converged ? Ending::reached : Ending::exhausted;
+  }
+
+  const Problem& problem_;
+  Solver solver_;
+  std::optional<Attempt> best_;
+};
+
+Fit fit_without_columns(const Problem& problem) {
+  Solver solver(problem);
+  const Position offset_only;
+  if (!solver.evaluate_at(offset_only).valid) throw NoValidStart();
+  Fit fit;
+  fit.sums = solver.finish(offset_only, offset_only);
+  fit.converged = true;
+  return fit;
+}
+
+}  // namespace
+
+Fit fit(const Problem& problem, const std::optional<arma::vec>& start) {
+  if (problem.columns() == 0) return fit_without_columns(problem);
+  Fitter fitter(problem);
+  if (start) fitter.attempt({Origin::coefficients, *start}, false);
+  if (!fitter.satisfied()) fitter.attempt({Origin::response, problem.base}, false);
+  if (!fitter.satisfied()) fitter.attempt_from_centre();
+  return fitter.finish();
+}
+
+}  // namespace fastirls

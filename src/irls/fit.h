@@ -1,0 +1,27 @@
+// A whole fit: the choice of start, the descent, the final statistics and the separation check.
+#ifndef FASTIRLS_IRLS_FIT_H
+#define FASTIRLS_IRLS_FIT_H
+
+#include "irls/solver.h"
+
+namespace fastirls {
+
+struct Fit {
+  arma::vec coefficients;  // of the standardised columns, and zero where aliased
+  Factor factor;
+  Sums sums;
+  arma::vec infinite;
+  int iterations = 0;
+  bool converged = false;
+  bool boundary = false;
+  bool used_qr = false;
+  double factor_error = 0;
+  Position weights_at;
+};
+
+// `start` is for the standardised columns. Throws NotFinite or NoValidStart.
+Fit fit(const Problem& problem, const std::optional<arma::vec>& start);
+
+}  // namespace fastirls
+
+#endif

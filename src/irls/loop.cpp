@@ -1,0 +1,106 @@
+#include "irls/loop.h"
+
+namespace fastirls {
+namespace {
+
+// stats::glm gives up here, so from here on Newton's method changes no fit that glm gets right.
+constexpr int kScoringIterations = 25;
+constexpr int kMostShortenings = 80;
+constexpr int kPatience = 3;
+
+struct Trial {
+  Point point;
+  double length = 1;
+  bool found = false;
+  bool left_domain = false;
+  bool rose = false;
+};
+
+bool improves(const Solver& solver, const Point& from, const Point& to, const Step& step) {
+  if (!from.from_coefficients()) return true;
+  if (!from.request.leverage.empty()) {
+    // The adjusted score is not a gradient for every link, so its integral along the step, by the
+    // trapezoid rule, stands in for the objective.
+    const double slope = arma::accu(arma::vec(to.sums.score) % step.change);
+    return slope > -0.8 * step.decrement - solver.decrement_noise(from);
+  }
+  return to.objective() <= from.objective() + solver.objective_noise(from);
+}
+
+// Halves the step until it stays in the domain and does not raise the objective.
+Trial take_step(Solver& solver, const Point& from, const Step& step, Request next) {
+  Trial trial;
+  for (int tries = 0; tries < kMostShortenings; ++tries) {
+    next.at = {Origin::coefficients, from.coefficients() + trial.length * step.change};
+    trial.point = solver.evaluate(next, tries == 0 && !next.finish);
+    trial.found = trial.point.valid && improves(solver, from, trial.point, step);
+    if (trial.found || !from.from_coefficients()) break;
+    (trial.point.valid ? trial.rose : trial.left_domain) = true;
+    trial.length /= tries < 24 ? 2 : 1024;
+    next.finish = false;
+  }
+  return trial;
+}
+
+Request next_request(const Point& point, const Step& step, const Goal& goal, bool newton) {
+  Request next;
+  next.objective = point.request.objective;
+  next.target = point.request.target;
+  next.barrier = point.request.barrier;
+  next.barrier.curvature = next.barrier.weight;
+  next.observed = newton;
+  next.finish = goal.likely_last && goal.likely_last(point, step);
+  if (next.finish) next.previous = point.request.at;
+  return next;
+}
+
+}  // namespace
+
+Descent descend(Solver& solver, Point start, const Goal& goal) {
+  const Problem& problem = solver.problem();
+  const bool may_use_newton = !problem.control.firth && start.request.objective == Objective::likelihood;
+  Descent descent{std::move(start), {}, {}};
+  descent.previous = descent.point.request.at;
+  descent.off_path = goal.off_path;
+  Point& point = descent.point;
+  const auto end = [&descent](Ending ending) {
+    descent.ending = ending;
+    return std::move(descent);
+  };
+
+  bool reached_before = false;
+  int idle_steps = 0;
+  int cut_steps = 0;
+  while (descent.iterations < goal.max_iterations) {
+    const Step step = solver.step(point);
+    const bool newton = may_use_newton && (goal.newton || descent.off_path);
+    Trial trial = take_step(solver, point, step, next_request(point, step, goal, newton));
+    if (!trial.found) {
+      descent.off_path = true;
+      return end(point.from_coefficients() ? Ending::stalled : Ending::invalid_first_step);
+    }
+
+    const bool reached = goal.reached({point, trial.point, step, trial.length});
+    const bool idle = trial.length < 1 && point.objective() - trial.point.objective() <= solver.objective_noise(point);
+    descent.previous = point.request.at;
+    descent.previous_eta = point.sums.ranges[kEtaRange];
+    descent.plain_step = trial.length == 1 && !point.request.observed;
+    descent.cut_step = trial.left_domain && problem.family.eta.bounded();
+    descent.off_path = descent.off_path || trial.rose;
+    point = std::move(trial.point);
+    ++descent.iterations;
+    if (goal.report) goal.report(descent.iterations, point);
+
+    // Off glm's path the tolerance need not match glm's, and one more Newton step squares the error.
+    if (reached && (reached_before || !descent.off_path || !goal.likely_last)) return end(Ending::reached);
+    reached_before = reached;
+    descent.off_path = descent.off_path || descent.iterations >= kScoringIterations;
+    if (descent.cut_step && (descent.off_path || trial.length < 0.01)) ++cut_steps;
+    if (goal.yields_to_boundary && cut_steps == kPatience) return end(Ending::blocked);
+    idle_steps = idle && may_use_newton ? idle_steps + 1 : 0;
+    if (idle_steps == kPatience) return end(Ending::stalled);
+  }
+  return end(reached_before ? Ending::reached : Ending::exhausted);
+}
+
+}  // namespace fastirls

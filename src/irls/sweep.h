@@ -1,0 +1,103 @@
+// A sweep is one pass over the rows: a Request goes in and Sums come out. Sums over disjoint
+// rows merge, so threads, chunks of a file and workers of a cluster all split the same sweep.
+#ifndef FASTIRLS_IRLS_SWEEP_H
+#define FASTIRLS_IRLS_SWEEP_H
+
+#include <array>
+
+#include "design/design.h"
+#include "solve/armadillo.h"
+#include "targets/kernels.h"
+
+namespace fastirls {
+
+enum class Objective : std::uint8_t {
+  // The deviance.
+  likelihood,
+  // The squared distance of eta from the request's target interval.
+  feasibility,
+  // The prior-weighted sum of (Xb)^2 over the rows that the request's directions do not separate.
+  overlap
+};
+
+enum class Products : std::uint8_t { none, score, gram, triangle };
+
+// Where eta comes from. Unless that is the coefficients, they are only the base of the next step.
+enum class Origin : std::uint8_t { coefficients, response, constant };
+
+struct Position {
+  Origin origin = Origin::coefficients;
+  arma::vec coefficients;
+  double constant = 0;
+
+  bool operator==(const Position& other) const {
+    return origin == other.origin && constant == other.constant &&
+           std::equal(coefficients.begin(), coefficients.end(), other.coefficients.begin(), other.coefficients.end());
+  }
+};
+
+// The penalty 2 weight log(1 + reach / d) on each row's distance d from the ends of eta's domain.
+struct Barrier {
+  double weight = 0;
+  double curvature = 0;  // the weight that the second derivative is given
+  double reach = 1;
+};
+
+struct Request {
+  Objective objective = Objective::likelihood;
+  Products products = Products::none;
+  Position at;
+  // Whether the weights are the observed information rather than the expected.
+  bool observed = false;
+  Barrier barrier;
+  Domain target;
+  // One after another. A row is separated if each moves it by more than 1 towards its side.
+  std::vector<double> directions;
+  // A matrix for RowForm, which asks for Firth's adjustment to the score.
+  std::vector<double> leverage;
+  bool leverage_is_root = false;
+  // `compare` measures the step from `previous`. `finish` also makes the fit's statistics and
+  // per-row outputs, with the working weights of `previous`, as stats::glm does.
+  bool compare = false;
+  bool finish = false;
+  Position previous;
+  double null_mean = 0;
+  bool theta_terms = false;
+};
+
+enum Total : std::uint8_t {
+  kDeviance, kPenalty, kSize, kPearson, kLaggedPearson, kLikelihood, kNullDeviance,
+  kThetaScore, kThetaInformation, kSeparatedRows, kTotalCount
+};
+
+// kShare is the largest share of a separable row's working residual that the step took.
+// Under Objective::overlap, kEtaRange covers all rows and kMuRange those not separated.
+enum Extreme : std::uint8_t { kEtaRange, kMuRange, kShare, kExtremeCount };
+
+struct Sums {
+  std::array<double, kTotalCount> totals{};
+  std::array<Range, kExtremeCount> ranges{};
+  std::vector<double> score;
+  Gram gram;
+  // QR triangles of the weighted [X z], for the rows with positive and with negative weights.
+  std::vector<double> triangle;
+  std::vector<double> negative_triangle;
+
+  void merge(Sums other, const Executor& executor);
+};
+
+inline void widen(Range& range, const Range& other) {
+  range = {std::min(range.low, other.low), std::max(range.high, other.high)};
+}
+
+using Sweeper = std::function<Sums(const Request&)>;
+
+// Requests and sums as plain numbers, to travel between processes.
+std::vector<double> encode(Request request);
+std::vector<double> encode(Sums sums);
+Request decode_request(const std::vector<double>& message);
+Sums decode_sums(const std::vector<double>& message);
+
+}  // namespace fastirls
+
+#endif

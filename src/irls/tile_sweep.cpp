@@ -1,0 +1,197 @@
+#include "irls/tile_sweep.h"
+
+#include "solve/householder.h"
+
+namespace fastirls {
+
+TileSweep::TileSweep(const Design& design, const Family& family, const Response& response, const Outputs& outputs)
+    : family_(family), outputs_(outputs), columns_(design.columns()), x_(design.make_tile()), rows_(family, response) {}
+
+void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, Sums& sums, double* products,
+                    Worker& worker) {
+  const Request& request = prepared.request;
+  first_ = first;
+  count_ = count;
+  x_->load(first, count);
+  rows_.load(first, count);
+  if (request.objective == Objective::likelihood) {
+    weigh_likelihood(prepared, sums);
+  } else if (request.objective == Objective::feasibility) {
+    locate(request.at, prepared.at, now_.eta);
+    weigh_feasibility(request, sums);
+  } else {
+    weigh_overlap(prepared, sums);
+  }
+  w_.pad(count, 0);
+  v_.pad(count, 0);
+
+  if (request.products == Products::none) return;
+  x_->accumulate(request.products == Products::gram ? w_.data() : nullptr, v_.data(), products, worker);
+  if (request.products != Products::triangle) return;
+  absorb(1, sums.triangle, worker);
+  if (std::any_of(w_.data(), w_.data() + count, [](double w) { return w < 0; })) {
+    absorb(-1, sums.negative_triangle, worker);
+  }
+}
+
+void TileSweep::locate(const Position& position, const PreparedPosition& prepared, TileVector& eta) {
+  TileVector& linear = position.origin == Origin::coefficients ? eta : base_;
+  if (prepared.zero) {
+    linear.fill(0);
+  } else {
+    x_->multiply(prepared.spread.data(), linear.data());
+  }
+  kernels_.add_scaled(1, rows_.offset().data(), padded(count_), linear.data());
+  linear.pad_with_last(count_);
+  if (position.origin == Origin::response) rows_.start_eta(eta);
+  if (position.origin == Origin::constant) eta.fill(position.constant);
+}
+
+void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
+  const Request& request = prepared.request;
+  const Index rows = padded(count_);
+  locate(request.at, prepared.at, now_.eta);
+  rows_.evaluate(now_, prepared.at.external);
+  const double deviance = rows_.deviance(now_, prepared.at.external);
+  WorkingTotals totals;
+  kernels_.working(rows_.rows(now_), rows, w_.data(), v_.data(), totals);
+  sums.totals[kDeviance] += deviance;
+  sums.totals[kPearson] += totals.pearson;
+  sums.totals[kSize] += totals.size;
+  widen(sums.ranges[kEtaRange], totals.eta);
+  widen(sums.ranges[kMuRange], totals.mu);
+
+  if (request.at.origin != Origin::coefficients) {
+    // The step must also cover the gap between eta and what the coefficients give.
+    kernels_.add_scaled(-1, now_.eta.data(), rows, base_.data());
+    kernels_.multiply_rows(w_.data(), base_.data(), rows, base_.data());
+    kernels_.add_scaled(-1, base_.data(), rows, v_.data());
+  }
+  if (request.observed || prepared.leverage) {
+    rows_.derivatives(now_, prepared.at.external, curvature_, scratch_);
+  }
+  if (request.observed) {
+    // Minus the derivative of v = prior (y - mu) slope / V(mu).
+    for (Index i = 0; i < count_; ++i) w_[i] -= v_[i] * (curvature_[i] - now_.slope[i] * scratch_[i]);
+  }
+  if (prepared.leverage) adjust_for_bias(*prepared.leverage);
+  if (request.barrier.weight > 0) add_barrier(request.barrier, sums);
+  if (request.theta_terms) {
+    rows_.add_theta_terms(now_, sums.totals[kThetaScore], sums.totals[kThetaInformation]);
+  }
+  if (request.compare || request.finish) compare(prepared, sums);
+  if (request.finish) finish(request, deviance, sums);
+}
+
+// Firth's adjustment adds half the leverage times the link's curvature to a row's score. For a
+// proportion it acts like that many extra trials, and a step that counts them does not overshoot.
+void TileSweep::adjust_for_bias(const RowForm& form) {
+  form.evaluate(*x_, count_, expanded_, scratch_.data());
+  for (Index i = 0; i < count_; ++i) {
+    const double leverage = w_[i] * scratch_[i];
+    v_[i] += leverage * curvature_[i] / 2;
+    if (family_.proportions) w_[i] += leverage * now_.slope[i] * now_.slope[i] / now_.variance[i];
+  }
+}
+
+void TileSweep::add_barrier(const Barrier& barrier, Sums& sums) {
+  for (const double sign : {1.0, -1.0}) {
+    const double end = sign > 0 ? family_.eta.low : family_.eta.high;
+    if (std::isinf(end)) continue;
+    for (Index i = 0; i < count_; ++i) {
+      const double near = 1 / (sign * (now_.eta[i] - end));
+      const double far = 1 / (sign * (now_.eta[i] - end) + barrier.reach);
+      scratch_[i] = near / far;
+      v_[i] += sign * barrier.weight * (near - far);
+      w_[i] += barrier.curvature * (near - far) * (near + far);
+    }
+    kernels_.logarithms(scratch_.data(), padded(count_), scratch_.data());
+    for (Index i = 0; i < count_; ++i) sums.totals[kPenalty] += 2 * barrier.weight * scratch_[i];
+  }
+}
+
+void TileSweep::compare(const PreparedRequest& prepared, Sums& sums) {
+  locate(prepared.request.previous, prepared.previous, before_.eta);
+  rows_.evaluate(before_, prepared.previous.external);
+  if (!family_.can_separate()) return;
+  const double share = kernels_.largest_share(rows_.rows(before_), now_.eta.data(), padded(count_),
+                                              family_.zero_side != 0, family_.one_side != 0);
+  widen(sums.ranges[kShare], {share, share});
+}
+
+void TileSweep::finish(const Request& request, double deviance, Sums& sums) {
+  const Index rows = padded(count_);
+  TileVector& weights = curvature_;
+  TileVector& residuals = scratch_;
+  WorkingTotals unused;
+  kernels_.working(rows_.rows(before_), rows, weights.data(), spare_.data(), unused);
+  kernels_.working_residuals(rows_.rows(now_), rows, residuals.data());
+  kernels_.multiply_rows(weights.data(), residuals.data(), rows, spare_.data());
+  sums.totals[kLaggedPearson] += kernels_.dot(spare_.data(), residuals.data(), count_);
+  if (outputs_.eta != nullptr) {
+    std::copy_n(now_.eta.data(), count_, outputs_.eta + first_);
+    std::copy_n(now_.mu.data(), count_, outputs_.mu + first_);
+    std::copy_n(residuals.data(), count_, outputs_.residuals + first_);
+    std::copy_n(weights.data(), count_, outputs_.weights + first_);
+  }
+  if (!family_.native) return;
+  sums.totals[kNullDeviance] += rows_.deviance_at(request.null_mean);
+  if (family_.has_likelihood) sums.totals[kLikelihood] += rows_.likelihood_term(now_, deviance);
+}
+
+// From a constant origin this is least squares towards that constant. Otherwise rows outside the
+// target are pulled in, and the rest have a small weight that keeps the system regular.
+void TileSweep::weigh_feasibility(const Request& request, Sums& sums) {
+  constexpr double kInsideWeight = 1e-6;
+  const bool from_constant = request.at.origin == Origin::constant;
+  for (Index i = 0; i < count_; ++i) {
+    const double eta = from_constant ? base_[i] : now_.eta[i];
+    v_[i] = std::clamp(now_.eta[i], request.target.low, request.target.high) - eta;
+    w_[i] = from_constant || v_[i] != 0 ? 1 : kInsideWeight;
+    sums.totals[kDeviance] += v_[i] * v_[i];
+    widen(sums.ranges[kEtaRange], {eta, eta});
+  }
+}
+
+void TileSweep::weigh_overlap(const PreparedRequest& prepared, Sums& sums) {
+  TileVector& separated = spare_;
+  separated.fill(prepared.directions.empty() ? 0 : 1);
+  for (const std::vector<double>& direction : prepared.directions) {
+    x_->multiply(direction.data(), scratch_.data());
+    for (Index i = 0; i < count_; ++i) {
+      if (!(family_.side(rows_.y()[i]) * scratch_[i] > 1)) separated[i] = 0;
+    }
+  }
+  TileVector& eta = now_.eta;
+  x_->multiply(prepared.at.spread.data(), eta.data());
+  for (Index i = 0; i < count_; ++i) {
+    w_[i] = rows_.prior()[i] * (1 - separated[i]);
+    v_[i] = -w_[i] * eta[i];
+    if (rows_.prior()[i] == 0) continue;
+    sums.totals[kDeviance] -= v_[i] * eta[i];
+    sums.totals[kSeparatedRows] += separated[i];
+    widen(sums.ranges[kEtaRange], {eta[i], eta[i]});
+    if (separated[i] == 0) widen(sums.ranges[kMuRange], {eta[i], eta[i]});
+  }
+}
+
+// Adds the rows whose weights have this sign to a QR triangle of sqrt(|w|) [X, v / w].
+void TileSweep::absorb(double sign, std::vector<double>& triangle, Worker& worker) {
+  const Index size = columns_ + 1;
+  const Index rows = padded(count_);
+  triangle.resize(size * size);
+  expanded_.resize(size * kTileStride);
+  x_->expand(expanded_.data());
+  double* z = expanded_.data() + columns_ * kTileStride;
+  for (Index i = 0; i < rows; ++i) {
+    scratch_[i] = sign * w_[i] < 0 ? 0 : std::sqrt(sign * w_[i]);
+    z[i] = scratch_[i] > 0 ? v_[i] / scratch_[i] : 0;
+  }
+  for (Index j = 0; j < columns_; ++j) {
+    double* column = expanded_.data() + j * kTileStride;
+    kernels_.multiply_rows(column, scratch_.data(), rows, column);
+  }
+  absorb_rows(triangle.data(), size, expanded_.data(), kTileStride, rows, worker);
+}
+
+}  // namespace fastirls

@@ -1,0 +1,30 @@
+// The lists that describe a model in R, as the core's types. The views last as long as the lists.
+#ifndef FASTIRLS_R_MODEL_H
+#define FASTIRLS_R_MODEL_H
+
+#include "r_vectors.h"
+
+#include "design/design.h"
+#include "family/family_tile.h"
+#include "solve/factor.h"
+
+namespace fastirls {
+
+// See new_design() in R/design.R.
+std::unique_ptr<Design> design_from(SEXP design, const Executor& executor);
+Scaling scaling_from(SEXP scaling);
+Rcpp::List to_r(const Scaling& scaling);
+
+// See describe_family() in R/family.R.
+Family family_from(SEXP family);
+ExternalFamily external_family_from(SEXP family);
+
+// See prepare_response() in R/response.R.
+Response response_from(SEXP response);
+
+Factor factor_from(SEXP factor);
+Rcpp::List to_r(const Factor& factor);
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,99 @@
+// R's vectors as views for the core, and the core's access to R's interrupts.
+#ifndef FASTIRLS_R_VECTORS_H
+#define FASTIRLS_R_VECTORS_H
+
+#include "solve/armadillo.h"
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include <cstring>
+#include <memory>
+
+#include "base/parallel.h"
+
+namespace fastirls {
+
+// An element of a named list, or NULL.
+inline SEXP element(SEXP list, const char* name) {
+  SEXP names = Rf_getAttrib(list, R_NamesSymbol);
+  for (R_xlen_t i = 0; i < Rf_xlength(names); ++i) {
+    if (std::strcmp(CHAR(STRING_ELT(names, i)), name) == 0) return VECTOR_ELT(list, i);
+  }
+  return R_NilValue;
+}
+
+inline double number(SEXP list, const char* name) { return Rcpp::as<double>(element(list, name)); }
+inline int whole(SEXP list, const char* name) { return Rcpp::as<int>(element(list, name)); }
+inline bool flag(SEXP list, const char* name) { return Rf_asLogical(element(list, name)) == TRUE; }
+
+inline std::vector<double> doubles(SEXP x) {
+  return Rf_isNull(x) ? std::vector<double>() : Rcpp::as<std::vector<double>>(x);
+}
+
+// A view of a double, integer or logical vector, which must have the given length.
+inline Numbers numbers(SEXP x, Index length) {
+  if (Rf_xlength(x) != length) Rcpp::stop("expected %.0f values but got %.0f", static_cast<double>(length), static_cast<double>(Rf_xlength(x)));
+  switch (TYPEOF(x)) {
+    case REALSXP:
+      return {REAL_RO(x), nullptr};
+    case INTSXP:
+      return {nullptr, INTEGER_RO(x)};
+    case LGLSXP:
+      return {nullptr, LOGICAL_RO(x)};
+    default:
+      Rcpp::stop("expected numbers but got a vector of type %s", Rf_type2char(TYPEOF(x)));
+  }
+}
+
+inline Numbers optional_numbers(SEXP x, Index length) { return Rf_isNull(x) ? Numbers{} : numbers(x, length); }
+
+inline const int* integers(SEXP x, Index length) {
+  if (TYPEOF(x) == REALSXP) Rcpp::stop("expected integers but got doubles");
+  return numbers(x, length).integer;
+}
+
+// An R error or interrupt leaves as a C++ exception, so that threads end and memory is freed.
+inline Executor executor_with(int threads) {
+  return {std::max(threads, 1), [] {
+            Rcpp::unwindProtect([] {
+              R_CheckUserInterrupt();
+              return R_NilValue;
+            });
+          }};
+}
+
+// An uninitialised vector. Asking Linux for huge pages spares a fault for every 4 KB of it.
+inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length) {
+  Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, length); });
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
+  if (type == REALSXP || type == INTSXP) {
+    void* start = type == REALSXP ? static_cast<void*>(REAL(x)) : static_cast<void*>(INTEGER(x));
+    std::size_t bytes = length * (type == REALSXP ? sizeof(double) : sizeof(int));
+    if (std::align(kHugePage, kHugePage, start, bytes) != nullptr) {
+      madvise(start, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
+    }
+  }
+#endif
+  return x;
+}
+
+inline Rcpp::RObject fresh_doubles(Index length, SEXP names = R_NilValue) {
+  Rcpp::RObject x = fresh_vector(REALSXP, length);
+  if (Rf_xlength(names) == length && length > 0) x.attr("names") = names;
+  return x;
+}
+
+inline Rcpp::RObject fresh_matrix(Index rows, Index columns) {
+  Rcpp::RObject x = fresh_vector(REALSXP, rows * columns);
+  x.attr("dim") = Rcpp::IntegerVector{static_cast<int>(rows), static_cast<int>(columns)};
+  return x;
+}
+
+inline Rcpp::NumericVector to_r(const arma::vec& x) { return {x.begin(), x.end()}; }
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,102 @@
+// Reading columns of data. These kernels take any length and never read past it.
+#ifndef FASTIRLS_SIMD_COLUMNS_H
+#define FASTIRLS_SIMD_COLUMNS_H
+
+#include "simd/vector.h"
+
+namespace fastirls::FASTIRLS_TARGET {
+
+FASTIRLS_INLINE Vec load_number(const double* from) { return load(from); }
+
+FASTIRLS_INLINE Vec load_number(const int* from) {
+  const Vec x = load(from);
+  return x == static_cast<double>(kMissingInteger) ? splat(kNaN) : x;
+}
+
+// The last `count` values of a column, fewer than a vector's worth, the last of them repeated.
+template <typename T>
+FASTIRLS_INLINE Vec load_remainder(const T* from, Index count) {
+  T values[kLanes];
+  for (Index lane = 0; lane < kLanes; ++lane) values[lane] = from[lane < count ? lane : count - 1];
+  return load_number(values);
+}
+
+template <typename T>
+FASTIRLS_INLINE void read_values(const T* from, Index count, double centre, double scale, double* to) {
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes) store(to + i, (load_number(from + i) - centre) * scale);
+  if (i < count) store(to + i, (load_remainder(from + i, count - i) - centre) * scale);
+}
+
+inline void read(Numbers from, Index count, double centre, double scale, double* to) {
+  if (from.real != nullptr) {
+    read_values(from.real, count, centre, scale, to);
+  } else {
+    read_values(from.integer, count, centre, scale, to);
+  }
+}
+
+inline void read_two_levels(const int* codes, Index count, int first_code, const double* values,
+                            double* to) {
+  for (Index i = 0; i < count; i += kLanes) {
+    const Vec code = i + kLanes <= count ? load(codes + i) : load_remainder(codes + i, count - i);
+    const Vec other = code == first_code + 1.0 ? splat(values[1]) : splat(kNaN);
+    store(to + i, code == static_cast<double>(first_code) ? splat(values[0]) : other);
+  }
+}
+
+inline void multiply_rows(const double* x, const double* y, Index rows, double* out) {
+  for (Index i = 0; i < rows; i += kLanes) store(out + i, load(x + i) * load(y + i));
+}
+
+template <typename T>
+FASTIRLS_INLINE void survey_values(const T* from, Index count, Survey& survey) {
+  Extent extent = empty_extent();
+  Vec fraction{};
+  Vec poison{};
+  for (Index i = 0; i < count; i += kLanes) {
+    const Vec x = i + kLanes <= count ? load_number(from + i) : load_remainder(from + i, count - i);
+    include(extent, x);
+    const Vec size = at_most(abs(x), splat(0x1p52));
+    fraction = at_least(fraction, abs(((size + 0x1p52) - 0x1p52) - size));
+    poison += x * 0;
+  }
+  widen(survey.range, extent);
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    if (fraction[lane] > survey.fraction) survey.fraction = fraction[lane];
+  }
+  if (total(poison) != 0) survey.finite = false;
+}
+
+inline void survey(Numbers from, Index count, Survey& result) {
+  if (from.real != nullptr) {
+    survey_values(from.real, count, result);
+  } else {
+    survey_values(from.integer, count, result);
+  }
+}
+
+// Zero times a value is NaN exactly when the value is not finite.
+template <typename T>
+FASTIRLS_INLINE bool all_finite_values(const T* from, Index count) {
+  // Four streams far apart draw more from memory than one does.
+  const Index quarter = count / (4 * kLanes) * kLanes;
+  Vec poison[4] = {};
+  for (Index i = 0; i < quarter; i += kLanes) {
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < 4; ++k) poison[k] += load_number(from + k * quarter + i) * 0;
+  }
+  for (Index i = 4 * quarter; i < count; i += kLanes) {
+    poison[0] += load_remainder(from + i, count - i) * 0;
+  }
+  return total(poison[0] + poison[1] + poison[2] + poison[3]) == 0;
+}
+
+inline bool all_finite(Numbers from, Index count) {
+  return from.real != nullptr ? all_finite_values(from.real, count)
+                              : all_finite_values(from.integer, count);
+}
+
+}  // namespace fastirls::FASTIRLS_TARGET
+
+#endif

@@ -1,0 +1,221 @@
+// Products of the columns of a tile, and of any column-major matrices.
+#ifndef FASTIRLS_SIMD_PRODUCTS_H
+#define FASTIRLS_SIMD_PRODUCTS_H
+
+#include "simd/vector.h"
+
+namespace fastirls::FASTIRLS_TARGET {
+
+// The block of dot products that fits in the registers: 32 of them with AVX-512, else 16.
+constexpr Index kBlockHeight = 4;
+constexpr Index kBlockWidth = kLanes == 8 ? 6 : (kLanes == 4 ? 3 : 2);
+
+// Walks through the memory that the next tile will read, so that it arrives while this tile's
+// products keep the arithmetic units busy.
+struct Prefetcher {
+  const double* const* column;
+  const double* const* end;
+  Index row;
+};
+
+FASTIRLS_INLINE const double* next_to_prefetch(Prefetcher& ahead, const double* otherwise) {
+  return ahead.column < ahead.end ? *ahead.column++ + ahead.row : otherwise;
+}
+
+// c[i, j] += sign * a[, i] . b[, j] for one block. `length` is a multiple of kLanes.
+template <Index Height, Index Width>
+FASTIRLS_INLINE void dot_block(Columns a, Columns b, Index length, double sign, double* c,
+                               Index c_stride, Prefetcher& ahead) {
+  constexpr Index kCount = (Height * Width + kLanes - 1) / kLanes * kLanes;
+  const double* first_ahead = next_to_prefetch(ahead, a.values);
+  const double* second_ahead = next_to_prefetch(ahead, a.values);
+  Vec sum[kCount];
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kCount; ++k) sum[k] = Vec{};
+  for (Index row = 0; row < length; row += kLanes) {
+    if constexpr (kLanes > 2) __builtin_prefetch(first_ahead + row, 0, 2);
+    if constexpr (kLanes == 8) __builtin_prefetch(second_ahead + row, 0, 2);
+    Vec right[Width];
+    FASTIRLS_UNROLL
+    for (Index j = 0; j < Width; ++j) right[j] = load(b.values + j * b.stride + row);
+    FASTIRLS_UNROLL
+    for (Index i = 0; i < Height; ++i) {
+      const Vec left = load(a.values + i * a.stride + row);
+      FASTIRLS_UNROLL
+      for (Index j = 0; j < Width; ++j) sum[j * Height + i] += left * right[j];
+    }
+  }
+  double dots[kCount];
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kCount; k += kLanes) store(dots + k, sign * totals(sum + k));
+  FASTIRLS_UNROLL
+  for (Index j = 0; j < Width; ++j) {
+    FASTIRLS_UNROLL
+    for (Index i = 0; i < Height; ++i) c[j * c_stride + i] += dots[j * Height + i];
+  }
+}
+
+// The same for `Height` columns of a against all the columns of b.
+template <Index Height, Index Width = kBlockWidth>
+inline void dot_panel(Columns a, Columns b, Index length, double sign, double* c, Index c_stride,
+                      Prefetcher& ahead) {
+  for (; b.count >= Width; b.count -= Width, b.values += Width * b.stride, c += Width * c_stride) {
+    dot_block<Height, Width>(a, b, length, sign, c, c_stride, ahead);
+  }
+  if constexpr (Width > 1) {
+    if (b.count > 0) dot_panel<Height, Width - 1>(a, b, length, sign, c, c_stride, ahead);
+  }
+}
+
+inline void dot_columns(Columns a, Columns b, Index length, double sign, double* c, Index c_stride,
+                        Prefetcher& ahead) {
+  for (; a.count >= kBlockHeight; a.count -= kBlockHeight) {
+    dot_panel<kBlockHeight>(a, b, length, sign, c, c_stride, ahead);
+    a.values += kBlockHeight * a.stride;
+    c += kBlockHeight;
+  }
+  for (; a.count > 0; --a.count, a.values += a.stride, ++c) {
+    dot_panel<1>(a, b, length, sign, c, c_stride, ahead);
+  }
+}
+
+inline void add_cross(Columns a, Columns b, Index length, double sign, double* c, Index c_stride) {
+  Prefetcher nothing{nullptr, nullptr, 0};
+  while (length >= kLanes) {
+    const Index part = length < kTileRows ? length / kLanes * kLanes : kTileRows;
+    dot_columns(a, b, part, sign, c, c_stride, nothing);
+    a.values += part;
+    b.values += part;
+    length -= part;
+  }
+  for (Index row = 0; row < length; ++row) {
+    for (Index j = 0; j < b.count; ++j) {
+      const double right = sign * b.values[j * b.stride + row];
+      for (Index i = 0; i < a.count; ++i) c[j * c_stride + i] += a.values[i * a.stride + row] * right;
+    }
+  }
+}
+
+inline double dot(const double* a, const double* b, Index length) {
+  Vec first{};
+  Vec second{};
+  Index i = 0;
+  for (; i + 2 * kLanes <= length; i += 2 * kLanes) {
+    first += load(a + i) * load(b + i);
+    second += load(a + i + kLanes) * load(b + i + kLanes);
+  }
+  double sum = i > 0 ? total(first + second) : 0;
+  for (; i < length; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
+inline void add_scaled(double factor, const double* x, Index length, double* y) {
+  Index i = 0;
+  for (; i + kLanes <= length; i += kLanes) store(y + i, load(y + i) + factor * load(x + i));
+  for (; i < length; ++i) y[i] += factor * x[i];
+}
+
+// panel = w x and score += x'v, for `Height` columns of a tile.
+template <Index Height>
+FASTIRLS_INLINE void weigh_panel(const double* x, const double* w, const double* v, Index rows,
+                                 double* panel, double* score) {
+  Vec sum[Height];
+  FASTIRLS_UNROLL
+  for (Index j = 0; j < Height; ++j) sum[j] = Vec{};
+  for (Index row = 0; row < rows; row += kLanes) {
+    const Vec weight = load(w + row);
+    const Vec value = load(v + row);
+    FASTIRLS_UNROLL
+    for (Index j = 0; j < Height; ++j) {
+      const Vec column = load(x + j * kTileStride + row);
+      sum[j] += column * value;
+      store(panel + j * kTileStride + row, column * weight);
+    }
+  }
+  FASTIRLS_UNROLL
+  for (Index j = 0; j < Height; ++j) score[j] += total(sum[j]);
+}
+
+inline void add_gram(const GramTask& task, Index from, Index to) {
+  const Index p = task.tile.count;
+  Prefetcher ahead{task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row};
+  for (Index j = from; j < to;) {
+    const double* x = task.tile.values + j * kTileStride;
+    const Index height = to - j >= kBlockHeight ? kBlockHeight : 1;
+    if (height == 1) {
+      weigh_panel<1>(x, task.w, task.v, task.rows, task.panel, task.score + j);
+    } else {
+      weigh_panel<kBlockHeight>(x, task.w, task.v, task.rows, task.panel, task.score + j);
+    }
+    dot_columns({task.panel, kTileStride, height}, {x, kTileStride, p - j}, task.rows, 1,
+                task.gram + j * p + j, p, ahead);
+    j += height;
+  }
+}
+
+// The rows that the two kernels below hold in registers. Tile buffers always hold whole strips.
+constexpr Index kStrip = 4;
+
+// sum = the first `count` columns of a strip of rows, times the coefficients.
+FASTIRLS_INLINE void combine(const double* strip, Index count, const double* coefficients,
+                             Vec (&sum)[kStrip]) {
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kStrip; ++k) sum[k] = Vec{};
+  for (Index j = 0; j < count; ++j, strip += kTileStride) {
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kStrip; ++k) sum[k] += coefficients[j] * load(strip + k * kLanes);
+  }
+}
+
+inline void multiply(Columns tile, Index rows, const double* coefficients, double* out) {
+  for (Index row = 0; row < rows; row += kStrip * kLanes) {
+    Vec sum[kStrip];
+    combine(tile.values + row, tile.count, coefficients, sum);
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kStrip; ++k) store(out + row + k * kLanes, sum[k]);
+  }
+}
+
+inline void quadratic(Columns tile, Index rows, const double* triangle, bool squared, double* out) {
+  for (Index row = 0; row < rows; row += kStrip * kLanes) {
+    Vec form[kStrip] = {};
+    for (Index j = 0; j < tile.count; ++j) {
+      Vec sum[kStrip];
+      combine(tile.values + row, j + 1, triangle + j * tile.count, sum);
+      const double* x = tile.values + j * kTileStride + row;
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kStrip; ++k) form[k] += sum[k] * (squared ? sum[k] : load(x + k * kLanes));
+    }
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kStrip; ++k) store(out + row + k * kLanes, form[k]);
+  }
+}
+
+inline void add_to_cells(const int* cells, const double* factors, const double* rows, Index count,
+                         Index width, double* table) {
+  for (Index i = 0; i < count; ++i, rows += width) {
+    double* to = table + cells[i] * width;
+    const Vec factor = splat(factors[i]);
+    for (Index j = 0; j < width; j += kLanes) store(to + j, load(to + j) + factor * load(rows + j));
+  }
+}
+
+// Multiply-adds that depend on nothing in memory, to measure the processor's peak rate.
+inline double multiply_add_burst(Index repeats) {
+  constexpr Index kChains = 12;
+  Vec chain[kChains];
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kChains; ++k) chain[k] = splat(static_cast<double>(k + repeats));
+  for (Index i = 0; i < repeats; i += kChains * kLanes) {
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kChains; ++k) chain[k] = chain[k] * 0.999 + 0.25;
+  }
+  Vec sum{};
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kChains; ++k) sum += chain[k];
+  return total(sum);
+}
+
+}  // namespace fastirls::FASTIRLS_TARGET
+
+#endif

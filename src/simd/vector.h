@@ -1,0 +1,126 @@
+// The vector type of one instruction set. Like every header in simd/ and the kernels in family/,
+// it is compiled once per instruction set, by targets/compile.h, into a namespace of its own.
+//
+// Such code uses no lambdas, which some compilers build for the wrong target, and combines
+// conditions by nesting `?:`, since `&` on comparison results can fall back to scalar code.
+#ifndef FASTIRLS_SIMD_VECTOR_H
+#define FASTIRLS_SIMD_VECTOR_H
+
+#define FASTIRLS_INLINE inline __attribute__((always_inline))
+#ifdef __clang__
+#define FASTIRLS_UNROLL _Pragma("unroll")
+#else
+#define FASTIRLS_UNROLL _Pragma("GCC unroll 24")
+#endif
+
+namespace fastirls::FASTIRLS_TARGET {
+
+constexpr Index kLanes = FASTIRLS_LANES;
+using Vec = double __attribute__((vector_size(kLanes * sizeof(double))));
+using Bits = std::uint64_t __attribute__((vector_size(kLanes * sizeof(double))));
+
+FASTIRLS_INLINE Vec splat(double value) { return value - Vec{}; }
+
+FASTIRLS_INLINE Vec load(const double* from) {
+  Vec x;
+  __builtin_memcpy(&x, from, sizeof(x));
+  return x;
+}
+
+FASTIRLS_INLINE Vec load(const int* from) {
+#if defined(__clang__) || __GNUC__ >= 9
+  using Integers = int __attribute__((vector_size(kLanes * sizeof(int))));
+  Integers x;
+  __builtin_memcpy(&x, from, sizeof(x));
+  return __builtin_convertvector(x, Vec);
+#else
+  Vec x{};
+  for (Index lane = 0; lane < kLanes; ++lane) x[lane] = from[lane];
+  return x;
+#endif
+}
+
+FASTIRLS_INLINE void store(double* to, Vec x) { __builtin_memcpy(to, &x, sizeof(x)); }
+
+FASTIRLS_INLINE Bits bits_of(Vec x) { return reinterpret_cast<Bits>(x); }
+FASTIRLS_INLINE Vec from_bits(Bits x) { return reinterpret_cast<Vec>(x); }
+
+// A NaN in x comes through these three.
+FASTIRLS_INLINE Vec at_least(Vec x, Vec low) { return x < low ? low : x; }
+FASTIRLS_INLINE Vec at_most(Vec x, Vec high) { return x > high ? high : x; }
+FASTIRLS_INLINE Vec clamp(Vec x, double low, double high) {
+  return at_most(at_least(x, splat(low)), splat(high));
+}
+
+FASTIRLS_INLINE Vec abs(Vec x) { return from_bits(bits_of(x) << 1U >> 1U); }
+
+FASTIRLS_INLINE Vec sqrt(Vec x) {
+  FASTIRLS_UNROLL
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    x[lane] = x[lane] >= 0 ? __builtin_sqrt(x[lane]) : kNaN;
+  }
+  return x;
+}
+
+FASTIRLS_INLINE double total(Vec x) {
+  double sum = 0;
+  FASTIRLS_UNROLL
+  for (Index lane = 0; lane < kLanes; ++lane) sum += x[lane];
+  return sum;
+}
+
+#ifdef __clang__
+#define FASTIRLS_SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define FASTIRLS_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, Bits{__VA_ARGS__})
+#endif
+
+// Lane i of the result is the total of x[i], for kLanes vectors: a transposition that adds.
+FASTIRLS_INLINE Vec totals(const Vec* x) {
+#if FASTIRLS_LANES == 2
+  return FASTIRLS_SHUFFLE(x[0], x[1], 0, 2) + FASTIRLS_SHUFFLE(x[0], x[1], 1, 3);
+#elif FASTIRLS_LANES == 4
+  const Vec a = FASTIRLS_SHUFFLE(x[0], x[1], 0, 4, 2, 6) + FASTIRLS_SHUFFLE(x[0], x[1], 1, 5, 3, 7);
+  const Vec b = FASTIRLS_SHUFFLE(x[2], x[3], 0, 4, 2, 6) + FASTIRLS_SHUFFLE(x[2], x[3], 1, 5, 3, 7);
+  return FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5) + FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7);
+#else
+  Vec two[4];
+  FASTIRLS_UNROLL
+  for (Index i = 0; i < 4; ++i) {
+    two[i] = FASTIRLS_SHUFFLE(x[2 * i], x[2 * i + 1], 0, 8, 2, 10, 4, 12, 6, 14) +
+             FASTIRLS_SHUFFLE(x[2 * i], x[2 * i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
+  }
+  Vec four[2];
+  FASTIRLS_UNROLL
+  for (Index i = 0; i < 2; ++i) {
+    four[i] = FASTIRLS_SHUFFLE(two[2 * i], two[2 * i + 1], 0, 1, 4, 5, 8, 9, 12, 13) +
+              FASTIRLS_SHUFFLE(two[2 * i], two[2 * i + 1], 2, 3, 6, 7, 10, 11, 14, 15);
+  }
+  return FASTIRLS_SHUFFLE(four[0], four[1], 0, 1, 4, 5, 8, 9, 12, 13) +
+         FASTIRLS_SHUFFLE(four[0], four[1], 2, 3, 6, 7, 10, 11, 14, 15);
+#endif
+}
+
+// The smallest and largest values seen, NaN aside.
+struct Extent {
+  Vec low;
+  Vec high;
+};
+
+FASTIRLS_INLINE Extent empty_extent() { return {splat(kInfinity), splat(-kInfinity)}; }
+
+FASTIRLS_INLINE void include(Extent& extent, Vec x) {
+  extent.low = at_most(extent.low, x);
+  extent.high = at_least(extent.high, x);
+}
+
+FASTIRLS_INLINE void widen(Range& range, const Extent& extent) {
+  for (Index lane = 0; lane < kLanes; ++lane) {
+    if (extent.low[lane] < range.low) range.low = extent.low[lane];
+    if (extent.high[lane] > range.high) range.high = extent.high[lane];
+  }
+}
+
+}  // namespace fastirls::FASTIRLS_TARGET
+
+#endif

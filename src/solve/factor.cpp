@@ -1,0 +1,148 @@
+// Solving and inverting with a factor.
+#include "solve/factor.h"
+
+#include "solve/blocked.h"
+
+namespace fastirls {
+namespace {
+
+arma::vec dense_part(const GramShape& shape, const arma::vec& x) {
+  arma::vec part(shape.dense_count());
+  for (Index i = 0; i < shape.dense_count(); ++i) part[i] = x[shape.dense_column(i)];
+  return part;
+}
+
+void set_dense_part(const GramShape& shape, const arma::vec& part, arma::vec& x) {
+  for (Index i = 0; i < shape.dense_count(); ++i) x[shape.dense_column(i)] = part[i];
+}
+
+void divide_diagonal_part(const Factor& factor, arma::vec& x) {
+  double* part = x.memptr() + factor.shape.first_diagonal;
+  for (Index i = 0; i < factor.shape.diagonal_count; ++i) {
+    part[i] = factor.root[i] == 0 ? 0 : part[i] / factor.root[i];
+  }
+}
+
+// The rows of the inverse of R' that belong to the dense columns.
+arma::mat inverse_rows(const Factor& factor, const arma::uvec& columns, const Executor& executor) {
+  const GramShape& shape = factor.shape;
+  arma::mat rows(shape.dense_count(), columns.n_elem, arma::fill::zeros);
+  for (arma::uword c = 0; c < columns.n_elem; ++c) {
+    const auto column = static_cast<Index>(columns[c]);
+    if (!factor.has(column)) continue;
+    if (shape.is_diagonal(column)) {
+      const Index level = column - shape.first_diagonal;
+      for (Index i = 0; i < shape.dense_count(); ++i) rows.at(i, c) = -factor.border.at(level, i) / factor.root[level];
+    } else {
+      rows.at(shape.dense_position(column), c) = 1;
+    }
+  }
+  solve_transposed(factor.triangle, rows, executor);
+  return rows;
+}
+
+arma::uvec every_column(const GramShape& shape) {
+  arma::uvec columns(shape.columns);
+  std::iota(columns.begin(), columns.end(), 0);
+  return columns;
+}
+
+}  // namespace
+
+bool Factor::has(Index column) const {
+  if (shape.is_diagonal(column)) return root[column - shape.first_diagonal] != 0;
+  const Index at = shape.dense_position(column);
+  return triangle.at(at, at) != 0;
+}
+
+arma::uvec Factor::missing() const {
+  arma::uvec flags(shape.columns);
+  for (Index j = 0; j < shape.columns; ++j) flags[j] = has(j) ? 0 : 1;
+  return flags;
+}
+
+arma::vec Factor::forward(const arma::vec& b) const {
+  arma::vec x = b;
+  divide_diagonal_part(*this, x);
+  arma::vec part = dense_part(shape, x);
+  for (Index i = 0; i < shape.dense_count() && shape.diagonal_count > 0; ++i) {
+    part[i] -= kernels().dot(border.colptr(i), x.memptr() + shape.first_diagonal, shape.diagonal_count);
+  }
+  substitute(triangle, 0, shape.dense_count(), part.memptr());
+  set_dense_part(shape, part, x);
+  return x;
+}
+
+arma::vec Factor::backward(const arma::vec& b) const {
+  arma::vec x = b;
+  arma::vec part = dense_part(shape, x);
+  for (Index i = shape.dense_count() - 1; i >= 0; --i) {
+    part[i] = triangle.at(i, i) == 0 ? 0 : part[i] / triangle.at(i, i);
+    if (part[i] == 0) continue;
+    kernels().add_scaled(-part[i], triangle.colptr(i), i, part.memptr());
+    if (shape.diagonal_count == 0) continue;
+    kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count, x.memptr() + shape.first_diagonal);
+  }
+  set_dense_part(shape, part, x);
+  divide_diagonal_part(*this, x);
+  return x;
+}
+
+arma::vec Factor::dependence(Index column) const {
+  arma::vec above(shape.columns, arma::fill::zeros);
+  if (!shape.is_diagonal(column)) {
+    const Index at = shape.dense_position(column);
+    for (Index i = 0; i < at; ++i) above[shape.dense_column(i)] = -triangle.at(i, at);
+    for (Index i = 0; i < shape.diagonal_count; ++i) above[shape.first_diagonal + i] = -border.at(i, at);
+  }
+  arma::vec v = backward(above);
+  v[column] = 1;
+  return v;
+}
+
+double Factor::smallest_eigenvalue() const {
+  // Two rounds of inverse iteration, from a fixed vector with no pattern.
+  arma::vec x(shape.columns);
+  for (Index j = 0; j < shape.columns; ++j) x[j] = std::fmod(0.3 + 0.7548776662466927 * static_cast<double>(j * j), 1) - 0.5;
+  double growth = 1;
+  for (int round = 0; round < 2; ++round) {
+    const double size = std::sqrt(arma::accu(arma::square(x)));
+    if (!(size > 0)) return 1;
+    x = solve(x % norms / size) % norms;
+    growth = std::sqrt(arma::accu(arma::square(x)));
+  }
+  return std::isfinite(growth) ? std::min(smallest_pivot, 1 / growth) : 0;
+}
+
+void Factor::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
+  const auto size = static_cast<Index>(columns.n_elem);
+  const auto work = static_cast<double>(16 * size * size);
+  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
+    std::fill(out + first * size, out + end * size, 0);
+  });
+  add_upper_cross(inverse_rows(*this, columns, executor), 1, executor, out);
+  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
+    for (Index top = first; top < size; top += kPanel) {
+      for (Index j = first; j < end; ++j) {
+        for (Index i = std::max(top, j + 1); i < std::min(size, top + kPanel); ++i) out[j * size + i] = out[i * size + j];
+      }
+    }
+  });
+  for (Index c = 0; c < size; ++c) {
+    const auto column = static_cast<Index>(columns[c]);
+    if (!shape.is_diagonal(column) || !has(column)) continue;
+    out[c * size + c] += std::pow(root[column - shape.first_diagonal], -2);
+  }
+}
+
+arma::mat Factor::covariance(const Executor& executor) const {
+  arma::mat result(shape.columns, shape.columns, arma::fill::none);
+  invert(every_column(shape), executor, result.memptr());
+  return result;
+}
+
+arma::mat Factor::inverse_root(const Executor& executor) const {
+  return inverse_rows(*this, every_column(shape), executor).t();
+}
+
+}  // namespace fastirls

@@ -1,0 +1,66 @@
+// A triangular factor R of X'WX = R'R, and what can be computed from it.
+#ifndef FASTIRLS_SOLVE_FACTOR_H
+#define FASTIRLS_SOLVE_FACTOR_H
+
+#include "base/parallel.h"
+#include "design/design.h"
+#include "solve/armadillo.h"
+
+namespace fastirls {
+
+// With the diagonal columns ordered first, R = [diag(root), border; 0, triangle], so a factor of
+// many levels costs time in proportion to their number.
+//
+// A column that was left out, as held or aliased, has a zero row. Its entries above the diagonal
+// remain, and describe it in terms of the columns before it. Solutions are zero there.
+struct Factor {
+  GramShape shape;
+  arma::vec root;
+  arma::mat border;
+  arma::mat triangle;
+  arma::vec norms;  // of the weighted columns
+  // The smallest squared pivot relative to its squared norm; negative if X'WX is indefinite.
+  double smallest_pivot = 1;
+
+  bool has(Index column) const;
+  arma::uvec missing() const;
+
+  arma::vec forward(const arma::vec& b) const;   // solves R'x = b
+  arma::vec backward(const arma::vec& b) const;  // solves Rx = b
+  arma::vec solve(const arma::vec& b) const { return backward(forward(b)); }
+
+  // The v with v[column] = 1 that makes Xv smallest, using only the columns before it.
+  arma::vec dependence(Index column) const;
+
+  // An estimate for X'WX scaled to a unit diagonal. Cholesky's relative error is about the
+  // machine epsilon over this.
+  double smallest_eigenvalue() const;
+
+  // The inverse of X'WX for the given columns, written to a square array.
+  void invert(const arma::uvec& columns, const Executor& executor, double* out) const;
+  arma::mat covariance(const Executor& executor) const;
+  // The inverse of R, for a factor without diagonal columns.
+  arma::mat inverse_root(const Executor& executor) const;
+};
+
+// Leaves out the columns marked in `skip`, and those whose relative pivot is at most
+// `drop_below`. If that is zero, no column is dropped: a pivot lost to rounding is raised instead.
+Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below, const Executor& executor);
+
+// A factor from the QR triangle of [X z], with the rotated right-hand side Q'z.
+struct RotatedSystem {
+  Factor factor;
+  arma::vec rotated;
+};
+
+// Leaves out the columns marked in `skip`, and any for which is_aliased(factor so far, column).
+RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
+                            const std::function<bool(const Factor&, Index)>& is_aliased,
+                            const Executor& executor);
+
+// The factor of R'R - N'N, for the QR triangle N of the rows that have negative weights.
+Factor subtract(const Factor& positive, const std::vector<double>& negative, const Executor& executor);
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,137 @@
+// Making a factor: from X'WX by Cholesky's method, or from a QR triangle.
+#include "solve/blocked.h"
+#include "solve/factor.h"
+
+namespace fastirls {
+namespace {
+
+// Decides the diagonal entry of one column from its pivot.
+class PivotRule {
+ public:
+  PivotRule(Factor& factor, const Gram& gram, const arma::uvec& skip, double drop_below)
+      : factor_(factor), gram_(gram), skip_(skip), drop_below_(drop_below) {}
+
+  double operator()(Index column, double pivot) const {
+    const double whole = std::abs(gram_(column, column));
+    factor_.norms[column] = std::sqrt(whole);
+    if (skip_[column] != 0 || (drop_below_ > 0 && pivot <= drop_below_ * whole)) return 0;
+    factor_.smallest_pivot = std::min(factor_.smallest_pivot, whole > 0 ? pivot / whole : 0);
+    return std::sqrt(std::max({std::abs(pivot), kEpsilon * whole, 1e-300}));
+  }
+
+ private:
+  Factor& factor_;
+  const Gram& gram_;
+  const arma::uvec& skip_;
+  double drop_below_;
+};
+
+void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Factor& factor, const Executor& executor) {
+  const GramShape& shape = gram.shape;
+  factor.root.set_size(shape.diagonal_count);
+  factor.border = arma::mat(gram.border(), shape.diagonal_count, shape.dense_count());
+  for (Index i = 0; i < shape.diagonal_count; ++i) {
+    const Index column = shape.first_diagonal + i;
+    factor.root[i] = rule(column, gram(column, column));
+  }
+  for (Index j = 0; j < shape.dense_count(); ++j) {
+    for (Index i = 0; i < shape.diagonal_count; ++i) {
+      factor.border.at(i, j) = factor.root[i] == 0 ? 0 : factor.border.at(i, j) / factor.root[i];
+    }
+  }
+  add_upper_cross(factor.border, -1, executor, factor.triangle.memptr());
+}
+
+// Moves a row of the triangle into the rows below it by plane rotations, leaving it zero.
+void dissolve_row(arma::mat& r, Index row) {
+  const auto size = static_cast<Index>(r.n_cols);
+  r.at(row, row) = 0;
+  for (Index i = row + 1; i + 1 < size; ++i) {
+    if (r.at(row, i) == 0) continue;
+    const double norm = std::hypot(r.at(i, i), r.at(row, i));
+    const double cosine = r.at(i, i) / norm;
+    const double sine = r.at(row, i) / norm;
+    for (Index j = i; j < size; ++j) {
+      const double kept = r.at(i, j);
+      r.at(i, j) = cosine * kept + sine * r.at(row, j);
+      r.at(row, j) = cosine * r.at(row, j) - sine * kept;
+    }
+  }
+  for (Index j = row; j < size; ++j) r.at(row, j) = 0;
+}
+
+}  // namespace
+
+Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below, const Executor& executor) {
+  const Index q = gram.shape.dense_count();
+  Factor factor;
+  factor.shape = gram.shape;
+  factor.norms.set_size(gram.shape.columns);
+  factor.triangle = arma::mat(gram.core(), q, q);
+  const PivotRule rule(factor, gram, skip, drop_below);
+  eliminate_diagonal_block(gram, rule, factor, executor);
+
+  arma::mat& r = factor.triangle;
+  const Kernels& k = kernels();
+  for (Index from = 0; from < q; from += kPanel) {
+    const Index to = std::min(q, from + kPanel);
+    k.add_cross(columns_of(r, 0, from, to), columns_of(r, 0, from, to), from, -1, r.colptr(from) + from, q);
+    for (Index j = from; j < to; ++j) {
+      double* column = r.colptr(j);
+      substitute(r, from, j, column);
+      column[j] = rule(gram.shape.dense_column(j), column[j] - k.dot(column + from, column + from, j - from));
+      std::fill(column + j + 1, column + q, 0);
+    }
+    for_panels(to, q, static_cast<double>((q - to) * (from + 8 * kPanel) * kPanel), executor,
+               [&](Index first, Index end, Worker&) { substitute_block(r, 0, from, to, r, first, end); });
+  }
+  return factor;
+}
+
+RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
+                            const std::function<bool(const Factor&, Index)>& is_aliased,
+                            const Executor& executor) {
+  const auto p = static_cast<Index>(skip.n_elem);
+  Factor factor;
+  factor.shape.columns = p;
+  // The right-hand side stays on as a last column until every rotation is done.
+  arma::mat& r = factor.triangle;
+  r = arma::mat(triangle.data(), p + 1, p + 1);
+  factor.norms.set_size(p);
+  for (Index j = 0; j < p; ++j) factor.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
+  for (Index j = 0; j < p; ++j) {
+    if (j % kPanel == 0 && executor.poll) executor.poll();
+    if (skip[j] != 0 || (is_aliased && is_aliased(factor, j))) {
+      dissolve_row(r, j);
+      continue;
+    }
+    const double relative = factor.norms[j] > 0 ? r.at(j, j) / factor.norms[j] : 0;
+    factor.smallest_pivot = std::min(factor.smallest_pivot, relative * relative);
+    r.at(j, j) = std::max({r.at(j, j), kEpsilon * factor.norms[j], 1e-150});
+  }
+  arma::vec rotated(r.colptr(p), p);
+  r.resize(p, p);
+  return {std::move(factor), std::move(rotated)};
+}
+
+// R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle matrix is well conditioned.
+Factor subtract(const Factor& positive, const std::vector<double>& negative, const Executor& executor) {
+  const Index p = positive.shape.columns;
+  arma::mat m = arma::mat(negative.data(), p + 1, p + 1).t();
+  m.resize(p, p);
+  solve_transposed(positive.triangle, m, executor);
+  Gram middle(positive.shape);
+  for (Index j = 0; j < p; ++j) middle.add(j, j, 1);
+  add_upper_cross(m.t(), -1, executor, middle.values.data());
+  const Factor inner = cholesky(middle, positive.missing(), 0, executor);
+
+  Factor result = positive;
+  result.triangle.zeros();
+  const arma::mat left = inner.triangle.t();
+  kernels().add_cross(columns_of(left, 0, 0, p), columns_of(positive.triangle, 0, 0, p), p, 1,
+                      result.triangle.memptr(), p);
+  result.smallest_pivot = inner.smallest_pivot > 0 ? positive.smallest_pivot : -1;
+  return result;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,28 @@
+// The kernels for AVX2 with fused multiply-add.
+#include "targets/kernels.h"
+
+#ifdef FASTIRLS_HAS_AVX_TARGETS
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
+#else
+#pragma GCC push_options
+#pragma GCC target("avx2,fma")
+#endif
+
+#define FASTIRLS_TARGET avx2
+#define FASTIRLS_TARGET_NAME "avx2"
+#define FASTIRLS_LANES 4
+#include "targets/compile.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#else
+#pragma GCC pop_options
+#endif
+
+namespace fastirls {
+const Kernels& avx2_kernels() { return avx2::kTable; }
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,28 @@
+// The kernels for AVX-512.
+#include "targets/kernels.h"
+
+#ifdef FASTIRLS_HAS_AVX_TARGETS
+
+#ifdef __clang__
+#pragma clang attribute push(__attribute__((target("avx2,fma,avx512f,avx512dq,avx512vl"))), apply_to = function)
+#else
+#pragma GCC push_options
+#pragma GCC target("avx2,fma,avx512f,avx512dq,avx512vl")
+#endif
+
+#define FASTIRLS_TARGET avx512
+#define FASTIRLS_TARGET_NAME "avx512"
+#define FASTIRLS_LANES 8
+#include "targets/compile.h"
+
+#ifdef __clang__
+#pragma clang attribute pop
+#else
+#pragma GCC pop_options
+#endif
+
+namespace fastirls {
+const Kernels& avx512_kernels() { return avx512::kTable; }
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,137 @@
+// The kernels that exist once for each instruction set, and the choice among them at run time.
+//
+// A length called `rows` or given with RowValues is a padded tile length; see base/tile.h.
+#ifndef FASTIRLS_TARGETS_KERNELS_H
+#define FASTIRLS_TARGETS_KERNELS_H
+
+#include <string>
+#include <vector>
+
+#include "base/tile.h"
+#include "family/family.h"
+
+// MinGW misaligns the stack slots of AVX registers (GCC bug 54412), so Windows keeps the baseline.
+#if defined(__x86_64__) && !defined(_WIN32)
+#define FASTIRLS_HAS_AVX_TARGETS
+#endif
+
+namespace fastirls {
+
+struct Range {
+  double low = kInfinity;
+  double high = -kInfinity;
+};
+
+struct Survey {
+  Range range;
+  double fraction = 0;  // the largest distance from a whole number
+  bool finite = true;
+};
+
+// Columns of a column-major matrix.
+struct Columns {
+  const double* values;
+  Index stride;
+  Index count;
+};
+
+struct GramTask {
+  Columns tile;
+  Index rows;
+  const double* w;
+  const double* v;
+  double* panel;  // scratch for four tile columns
+  double* gram;   // the upper triangle gains X'WX; entries just below the diagonal are scratch
+  double* score;  // gains X'v
+  // Columns of the data whose next tile, which starts at ahead_row, is fetched meanwhile.
+  const double* const* ahead;
+  Index ahead_count;
+  Index ahead_row;
+};
+
+struct RowValues {
+  const double* y;
+  const double* prior;
+  const double* eta;
+  const double* mu;
+  const double* slope;
+  const double* variance;
+};
+
+struct WorkingTotals {
+  double pearson = 0;
+  double size = 0;  // the sum of prior mu^2 / V(mu)
+  Range eta;
+  Range mu;
+};
+
+struct LinkKernels {
+  void (*eta)(const double* mu, Index rows, double a, double* out);
+  void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
+  void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
+};
+
+struct DistributionKernels {
+  void (*variance)(const double* mu, Index rows, double a, double* out);
+  void (*growth)(const double* mu, Index rows, double a, double* out);
+  void (*deviance)(const double* y, const double* mu, Index rows, double a, double* out);
+};
+
+struct Kernels {
+  const char* name;
+
+  // to = (from - centre) scale. It may write up to the padded length.
+  void (*read)(Numbers from, Index count, double centre, double scale, double* to);
+  // to = values[code - first_code], and NaN for any other code.
+  void (*read_two_levels)(const int* codes, Index count, int first_code, const double* values,
+                          double* to);
+  void (*multiply_rows)(const double* x, const double* y, Index rows, double* out);
+  void (*survey)(Numbers from, Index count, Survey& result);
+  bool (*all_finite)(Numbers from, Index count);
+
+  double (*dot)(const double* a, const double* b, Index length);
+  // y += factor x
+  void (*add_scaled)(double factor, const double* x, Index length, double* y);
+  // c += sign a'b
+  void (*add_cross)(Columns a, Columns b, Index length, double sign, double* c, Index c_stride);
+  // Rows `from` to `to` - 1 of the task's X'WX and X'v.
+  void (*add_gram)(const GramTask& task, Index from, Index to);
+  void (*multiply)(Columns tile, Index rows, const double* coefficients, double* out);
+  // For each row x and an upper triangle T: |T'x|^2 if `squared`, else x'Tx.
+  void (*quadratic)(Columns tile, Index rows, const double* triangle, bool squared, double* out);
+  // table[cells[i], ] += factors[i] rows[i, ], both row-major with a padded width.
+  void (*add_to_cells)(const int* cells, const double* factors, const double* rows, Index count,
+                       Index width, double* table);
+  double (*multiply_add_burst)(Index repeats);
+
+  // The weights w and the score contributions v = w (y - mu) / slope.
+  void (*working)(const RowValues& rows, Index count, double* w, double* v, WorkingTotals& sums);
+  void (*working_residuals)(const RowValues& rows, Index count, double* out);
+  bool (*all_binary)(const double* y, Index rows);
+  double (*largest_share)(const RowValues& before, const double* eta, Index count, bool zeros,
+                          bool ones);
+  void (*add_theta_terms)(const RowValues& rows, Index count, double theta, double& score,
+                          double& information);
+  void (*logarithms)(const double* x, Index rows, double* out);
+
+  LinkKernels links[static_cast<int>(Link::count)];
+  DistributionKernels distributions[static_cast<int>(Distribution::count)];
+
+  const LinkKernels& of(Link link) const { return links[static_cast<int>(link)]; }
+  const DistributionKernels& of(Distribution distribution) const {
+    return distributions[static_cast<int>(distribution)];
+  }
+};
+
+// The kernels in use: the widest that the processor has, unless use_target() chose others.
+const Kernels& kernels();
+
+// The instruction sets that this processor can run, narrowest first.
+std::vector<std::string> available_targets();
+
+// Returns false if there is no such target here. Not to be called while a sweep runs.
+bool use_target(const std::string& name);
+
+}  // namespace fastirls
+
+#endif
