@@ -1,0 +1,123 @@
+#' @export
+anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
+  others <- list(...)
+  named <- nzchar(names(others) %||% character(length(others)))
+  if (any(named)) {
+    warning("these arguments to anova() are invalid and dropped: ", ticked(names(others)[named]), call. = FALSE)
+  }
+  fits <- c(list(object), Filter(function(x) inherits(x, "glm"), others[!named]))
+  for (fit in fits) refuse_firth(fit, "anova()")
+  if (inherits(object, "negbin")) {
+    if (length(fits) > 1L) {
+      return(compare_negative_binomials(fits))
+    }
+    warning("tests made without re-estimating 'theta'", call. = FALSE)
+    test <- test %||% "Chisq"
+  }
+  test <- anova_test(test, object$family, dispersion)
+  fits <- same_response(fits)
+  if (length(fits) == 1L) sequential_anova(object, dispersion, test) else nested_anova(fits, dispersion, test)
+}
+
+# From R 4.4 a test is made by default, if the family says whether its dispersion is fixed.
+anova_test <- function(test, family, dispersion, by_default = getRversion() >= "4.4.0") {
+  if (is.null(test) && by_default && !is.null(family[["dispersion"]])) {
+    test <- if (is.null(dispersion) && is.na(family$dispersion)) "F" else "Chisq"
+  }
+  if (!is.null(test) && !isFALSE(test)) check_choice(test, c("Rao", "LRT", "Chisq", "F", "Cp"), "test")
+}
+
+same_response <- function(fits) {
+  responses <- vapply(fits, function(fit) deparse1(formula(fit)[[2L]]), "")
+  differs <- responses != responses[[1L]]
+  if (any(differs)) {
+    warning(
+      "models with response ", ticked(responses[differs]), " removed because response differs from model 1",
+      call. = FALSE
+    )
+  }
+  fits[!differs]
+}
+
+row_count <- function(fit) if (inherits(fit, "fastirls")) engine_of(fit)$rows else length(fit$residuals)
+
+check_same_rows <- function(fits) {
+  rows <- vapply(fits, row_count, 0)
+  if (any(rows != rows[[1L]])) {
+    abort_input(
+      "models were not all fitted to the same size of dataset (", toString(rows), " rows). ",
+      "Fit them to the same complete rows."
+    )
+  }
+}
+
+# Adds the test's columns, scaled by the dispersion of the largest model.
+finish_anova <- function(table, heading, largest, dispersion, test) {
+  if (!is.null(test)) {
+    scale <- fit_dispersion(largest, dispersion)
+    if (test == "F" && !scale$estimated) {
+      family <- largest$family$family
+      known <- if (family %in% c("binomial", "poisson")) paste0("'", family, "' family") else "fixed dispersion"
+      warning("using F test with a ", known, " is inappropriate", call. = FALSE)
+    }
+    df <- if (scale$estimated) largest$df.residual else Inf
+    table <- stat.anova(table, test, scale$value, df, row_count(largest))
+  }
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+sequential_anova <- function(fit, dispersion, test) {
+  need_rows(fit, "anova() of a single fit")
+  task <- fit_task(fit)
+  control <- engine_of(fit)$control
+  labels <- attr(fit$terms, "term.labels")
+  rao <- identical(test, "Rao")
+
+  # Model k has the first k terms. The last and, but for Rao's test, the first are already known.
+  sizes <- seq_along(labels) - 1L
+  steps <- lapply_with_progress(sizes, "Fitting model", control$progress, function(k) {
+    smaller <- if (k > 0L || rao) refit(with_terms(task, 0:k), control, keep_rows = rao)
+    c(
+      df = if (k == 0L) fit$df.null else nobs(fit) - smaller$rank,
+      deviance = if (k == 0L) fit$null.deviance else smaller$deviance,
+      score = if (rao) rao_score(subset_design(task$design, 0:(k + 1L)), smaller$rows, task$threads) else NA
+    )
+  })
+  part <- function(name) vapply(steps, `[[`, 0, name)
+  df <- c(as.integer(part("df")), fit$df.residual)
+  deviance <- c(part("deviance"), if (length(labels) > 0L) fit$deviance else fit$null.deviance)
+  table <- data.frame(
+    Df = c(NA, -diff(df)), Deviance = c(NA, pmax(-diff(deviance), 0)), `Resid. Df` = df,
+    `Resid. Dev` = deviance, row.names = c("NULL", labels), check.names = FALSE
+  )
+  if (rao) table$Rao <- c(NA, part("score"))
+  heading <- sprintf(
+    "Analysis of Deviance Table\n\nModel: %s, link: %s\n\nResponse: %s\n\n%s\n\n", fit$family$family,
+    fit$family$link, as.character(attr(fit$terms, "variables"))[[2L]], "Terms added sequentially (first to last)"
+  )
+  finish_anova(table, heading, fit, dispersion, test)
+}
+
+nested_anova <- function(fits, dispersion, test) {
+  check_same_rows(fits)
+  df <- vapply(fits, function(fit) as.double(fit$df.residual), 0)
+  deviance <- vapply(fits, function(fit) fit$deviance, 0)
+  table <- data.frame(
+    `Resid. Df` = df, `Resid. Dev` = deviance, Df = c(NA, -diff(df)), Deviance = c(NA, -diff(deviance)),
+    row.names = as.character(seq_along(fits)), check.names = FALSE
+  )
+  if (identical(test, "Rao")) table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L]))
+  formulas <- vapply(fits, function(fit) paste(deparse(formula(fit)), collapse = "\n"), "")
+  heading <- c("Analysis of Deviance Table\n", paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n"))
+  finish_anova(table, heading, fits[[which.min(df)]], dispersion, test)
+}
+
+# Negative, like the change in deviance, if the second model is the smaller.
+score_between <- function(first, second) {
+  if (second$df.residual > first$df.residual) {
+    return(-score_between(second, first))
+  }
+  for (fit in list(first, second)) need_rows(fit, "Rao's test")
+  design <- term_design(model.frame(second), second$contrasts, second$terms)
+  rao_score(design, list(residuals = first$residuals, weights = first$weights), resolve_threads())
+}

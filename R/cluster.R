@@ -1,0 +1,136 @@
+# Spools live in this process or on the workers of a cluster. A team hides which: run(operation, ...)
+# returns a list with each spool's answer, and read(wanted) fills the spools.
+
+new_team <- function(source, control, progress) {
+  id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
+  if (source$kind == "cluster") {
+    return(cluster_team(source, id, control$threads))
+  }
+  run <- function(operation, ...) {
+    the$spools[[id]]$stage <- if (operation == "sweep") "Fitting" else "Preparing"
+    list(spool_operation(id, operation, ...))
+  }
+  list(
+    run = run, close = function() close_spool(id),
+    read = function(wanted) {
+      threads <- resolve_threads(control$threads)
+      open_spool(id, threads)
+      the$spools[[id]]$progress <- progress
+      if (source$kind == "file") source$options$threads <- threads
+      run("read", source, wanted)
+    }
+  )
+}
+
+# Runs on a worker. Conditions travel back as values, so that every worker always answers.
+on_worker <- function(task) {
+  signals <- list()
+  keep <- function(condition) {
+    signals[[length(signals) + 1L]] <<- portable_condition(condition)
+    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  value <- tryCatch(
+    withCallingHandlers(do.call(task$name, task$arguments, quote = TRUE), warning = keep, message = keep),
+    error = portable_condition
+  )
+  list(value = value, signals = signals)
+}
+
+portable_condition <- function(condition) {
+  classes <- class(condition)
+  new_condition(classes[startsWith(classes, "fastirls") | classes %in% c("error", "warning", "message")], conditionMessage(condition))
+}
+
+# This is all that is sent for a call, rather than the code of on_worker().
+worker_entry <- as.function(alist(task = , asNamespace("fastirls")$on_worker(task)), baseenv())
+
+load_on_worker <- as.function(envir = baseenv(), alist(libraries = , {
+  found <- requireNamespace("fastirls", lib.loc = c(.libPaths(), libraries), quietly = TRUE)
+  c(version = if (found) getNamespaceVersion("fastirls")[[1L]] else "none", host = Sys.info()[["nodename"]])
+}))
+
+cluster_team <- function(source, id, threads) {
+  need_package("parallel", "cluster_source()")
+  cl <- source$cl[seq_len(min(length(source$cl), length(source$shards)))]
+  numbers <- unname(split(seq_along(source$shards), rep_len(seq_along(cl), length(source$shards))))
+  directories <- NULL
+  in_step <- TRUE
+
+  abort_lost <- function(error) {
+    lost <- which(!resynchronise(cl))
+    in_step <<- TRUE
+    if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
+    shards <- unlist(numbers[lost])
+    labels <- vapply(shards, function(k) shard_label(source$shards[[k]], k), "")
+    abort_input(
+      "Worker ", toString(lost), " died or lost its connection while it held ", toString(labels, width = 400),
+      ". Nothing was fitted. Make a new cluster, or use the other workers."
+    )
+  }
+  exchange <- function(inputs, f) {
+    in_step <<- FALSE
+    answers <- tryCatch(parallel::clusterApply(cl, inputs, f), error = abort_lost)
+    in_step <<- TRUE
+    answers
+  }
+  call_each <- function(name, arguments) {
+    answers <- exchange(lapply(arguments, function(each) list(name = name, arguments = each)), worker_entry)
+    for (signal in unique(unlist(lapply(answers, `[[`, "signals"), recursive = FALSE))) {
+      if (inherits(signal, "warning")) warning(signal) else message(signal)
+    }
+    lapply(answers, function(answer) if (inherits(answer$value, "error")) stop(answer$value) else answer$value)
+  }
+
+  read <- function(wanted) {
+    workers <- do.call(rbind, exchange(rep(list(dirname(system.file(package = "fastirls"))), length(cl)), load_on_worker))
+    check_worker_versions(workers[, "version"])
+    neighbours <- as.vector(table(workers[, "host"])[workers[, "host"]])
+    opened <- call_each("open_worker_spool", lapply(neighbours, function(count) list(id, threads, count)))
+    directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
+    call_each("spool_operation", lapply(numbers, function(own) {
+      list(id, "read", new_source("shards", shards = source$shards[own], numbers = own, read = source$read), wanted)
+    }))
+  }
+  close <- function() {
+    if (!in_step) resynchronise(cl)
+    for (k in seq_along(cl)) {
+      task <- list(name = "close_spool", arguments = list(id))
+      closed <- try(suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)), silent = TRUE)
+      # A dead worker cannot clear its own spool, but one on this machine is within reach.
+      if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) unlink(directories[[k]], recursive = TRUE)
+    }
+  }
+  run <- function(operation, ...) call_each("spool_operation", rep(list(list(id, operation, ...)), length(cl)))
+  list(read = read, run = run, close = close)
+}
+
+# Workers on one machine share its cores.
+open_worker_spool <- function(id, threads, neighbours) {
+  open_spool(id, resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours)))
+}
+
+check_worker_versions <- function(versions) {
+  own <- getNamespaceVersion("fastirls")[[1L]]
+  wrong <- which(versions != own)
+  if (length(wrong) > 0L) {
+    abort_input(
+      "Worker ", wrong[[1L]], " needs fastirls ", own, ", but has ", versions[[wrong[[1L]]]], ". Install it on every worker."
+    )
+  }
+}
+
+# After a failure or an interrupt some workers still owe an answer, which the next caller would take
+# for its own. This reads each worker's answers up to a fresh token, and says which are alive.
+resynchronise <- function(cl) {
+  receive <- utils::getFromNamespace("recvData", "parallel")
+  token <- basename(tempfile("token-"))
+  vapply(seq_along(cl), function(k) {
+    tryCatch(suppressWarnings({
+      answer <- tryCatch(parallel::clusterCall(cl[k], identity, token)[[1L]], error = function(e) {
+        if (!grepl("produced", conditionMessage(e))) stop(e)
+      })
+      while (!identical(answer, token)) answer <- receive(cl[[k]])$value
+      TRUE
+    }), error = function(e) FALSE)
+  }, NA)
+}

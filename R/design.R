@@ -1,0 +1,261 @@
+# A design is a description of the model matrix, which the engine reads in place of it.
+#
+# `terms` holds, for each term, a list of its variables: numbers as they are, and factors as
+# list(codes, levels, width, contrast). `ids` gives each term's number in the formula, 0 for the
+# intercept, and `assign` each column's. The engine chooses `scaling` unless it is given.
+new_design <- function(terms, rows, names, assign, centred, ids = unique(assign), ...) {
+  list(
+    terms = terms, rows = rows, names = names, assign = assign, centred = centred, ids = ids, ...
+  )
+}
+
+column_limit <- function() {
+  limit <- getOption("fastirls.max_columns", 20000)
+  ok <- is.numeric(limit) && length(limit) == 1L && isTRUE(limit >= 1)
+  check_argument(ok, "options(fastirls.max_columns)", "one positive number")
+  limit
+}
+
+abort_too_wide <- function(what, columns) {
+  stop(new_condition(c("fastirls_limit", "fastirls_input", "error"), paste0(
+    what, " has ", with_commas(columns), " columns, which takes the design past the limit of ",
+    with_commas(column_limit()), ". An ID column used as a factor is the usual cause: leave it ",
+    "out or make it numeric. To raise the limit, set options(fastirls.max_columns = )."
+  )))
+}
+
+# Before the levels are sorted, which for an ID column would take seconds.
+check_level_count <- function(count, name) {
+  if (count - 1 > column_limit()) abort_too_wide(paste("The term", ticked(name)), count - 1)
+}
+
+factor_from_strings <- function(x, name) {
+  found <- distinct_strings(x)
+  check_level_count(length(found$values), name)
+  distinct <- factor(found$values)
+  recode_factor(found$places, as.integer(distinct), levels(distinct))
+}
+
+# A categorical variable as a factor without rows, which carries its levels and contrasts.
+contrast_holder <- function(x, name, given) {
+  levels <- if (is.logical(x)) c("FALSE", "TRUE") else levels(x)
+  holder <- recode_factor(integer(), integer(), levels)
+  if (length(levels) < 2L) {
+    return(holder)
+  }
+  default <- getOption("contrasts", c("contr.treatment", "contr.poly"))[[1L + is.ordered(x)]]
+  attr(holder, "contrasts") <- attr(x, "contrasts") %||% default
+  if (!is.null(given)) {
+    with_input_errors(
+      if (is.matrix(given)) contrasts(holder, ncol(given)) <- given else contrasts(holder) <- given,
+      paste("The contrasts for", ticked(name), "are not valid"), " See ?contrasts."
+    )
+  }
+  holder
+}
+
+contrast_width <- function(holder) {
+  given <- attr(holder, "contrasts")
+  if (is.null(dim(given))) nlevels(holder) - 1 else ncol(given)
+}
+
+# A factor's part in a term, and the suffixes of its columns' names.
+coded_factor <- function(codes, holder, name, with_contrasts) {
+  levels <- levels(holder)
+  if (length(levels) < 2L) {
+    abort_input(
+      "contrasts can be applied only to factors with 2 or more levels, but ", ticked(name), " has ",
+      if (length(levels) == 0L) "none" else paste0("only \"", levels, "\""),
+      " in the rows used. Leave it out of the formula."
+    )
+  }
+  contrast <- NULL
+  suffixes <- if (with_contrasts) levels[-1L] else levels
+  if (with_contrasts && !identical(unname(attr(holder, "contrasts")), "contr.treatment")) {
+    contrast <- with_input_errors(
+      as.matrix(contrasts(holder)), paste("The contrasts for", ticked(name), "failed")
+    )
+    storage.mode(contrast) <- "double"
+    suffixes <- colnames(contrast) %||% seq_len(ncol(contrast))
+  }
+  part <- list(codes = codes, levels = length(levels), width = length(suffixes), contrast = contrast)
+  list(part = part, suffixes = suffixes)
+}
+
+# Which variables each term has: 1 for one coded by contrasts, 2 for one coded by indicators.
+term_pattern <- function(terms, categorical) {
+  pattern <- attr(terms, "factors")
+  if (length(pattern) == 0L) {
+    return(matrix(0L, length(categorical), 0L))
+  }
+  if (attr(terms, "response") > 0L && any(pattern[1L, ] > 0L)) {
+    alone <- pattern[1L, ] > 0L & colSums(pattern > 0L) == 1L
+    if (any(alone)) {
+      warning("the response appeared on the right-hand side and was dropped", call. = FALSE)
+    }
+    pattern[, alone] <- 0L
+  }
+  # Without an intercept, the first factor takes its place.
+  if (attr(terms, "intercept") == 0L) pattern[utils::head(which(pattern > 0L & categorical), 1L)] <- 2L
+  pattern
+}
+
+check_width <- function(pattern, columns, holders, intercept) {
+  widths <- vapply(seq_len(ncol(pattern)), function(term) {
+    prod(vapply(which(pattern[, term] > 0L), function(j) {
+      holder <- holders[[j]]
+      if (is.null(holder)) {
+        return(as.double(NCOL(columns[[j]])))
+      }
+      as.double(if (pattern[j, term] == 1L) contrast_width(holder) else nlevels(holder))
+    }, 0))
+  }, 0)
+  if (sum(widths) + intercept > column_limit()) {
+    widest <- which.max(widths)
+    abort_too_wide(paste("The term", ticked(colnames(pattern)[[widest]])), widths[[widest]])
+  }
+}
+
+check_contrasts <- function(contrasts, names, categorical) {
+  if (!is.list(contrasts)) {
+    warning("non-list contrasts argument ignored", call. = FALSE)
+    return(NULL)
+  }
+  check_argument(length(contrasts) == 0L || !is.null(names(contrasts)), "contrasts", "a named list")
+  for (name in setdiff(names(contrasts), names)) {
+    warning("variable '", name, "' is absent, its contrast will be ignored", call. = FALSE)
+  }
+  numeric <- intersect(names(contrasts), names[!categorical])
+  if (length(numeric) > 0L) {
+    abort_input("contrasts apply only to factors: remove ", ticked(numeric), " from `contrasts`.")
+  }
+  contrasts
+}
+
+# The design of a model frame, with model.matrix's columns, names and contrasts.
+term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
+  columns <- .subset(frame, seq_len(length(attr(terms, "variables")) - 1L))
+  names <- names(columns)
+  categorical <- vapply(columns, is_categorical, NA, USE.NAMES = FALSE)
+  if (attr(terms, "response") > 0L) categorical[[1L]] <- FALSE
+  if (!is.null(contrasts)) contrasts <- check_contrasts(contrasts, names, categorical)
+  pattern <- term_pattern(terms, categorical)
+  intercept <- attr(terms, "intercept") > 0L
+
+  holders <- vector("list", length(columns))
+  for (j in which(categorical)) {
+    columns[[j]] <- as_codes(columns[[j]], names[[j]], any(pattern[j, ] > 0L))
+    holders[[j]] <- contrast_holder(columns[[j]], names[[j]], contrasts[[names[[j]]]])
+  }
+  plain <- !categorical & !vapply(columns, is.array, NA, USE.NAMES = FALSE)
+  if (!all(plain) || ncol(pattern) >= column_limit()) check_width(pattern, columns, holders, intercept)
+
+  labels <- rownames(pattern)
+  parts <- vector("list", ncol(pattern))
+  column_names <- parts
+  for (term in seq_along(parts)) {
+    used <- which(pattern[, term] > 0L, useNames = FALSE)
+    if (length(used) == 1L && plain[[used]]) {
+      parts[[term]] <- columns[used]
+      column_names[[term]] <- labels[[used]]
+    } else if (length(used) > 0L) {
+      coded <- lapply(used, function(j) {
+        coded_variable(columns[[j]], holders[[j]], names[[j]], pattern[j, term] == 1L)
+      })
+      parts[[term]] <- lapply(coded, `[[`, "part")
+      column_names[[term]] <- product_names(labels[used], lapply(coded, `[[`, "suffixes"))
+    }
+  }
+  widths <- lengths(column_names)
+  ids <- which(widths > 0L)
+  design <- new_design(
+    terms = c(if (intercept) list(list()), parts[ids]), rows = .row_names_info(frame, 2L),
+    names = c(character(), if (intercept) "(Intercept)", unlist(column_names)),
+    assign = c(if (intercept) 0L, rep.int(seq_along(widths), widths)),
+    centred = intercept, ids = c(if (intercept) 0L, ids)
+  )
+  c(design, describe_codings(columns, holders, categorical, attr(terms, "response")))
+}
+
+is_categorical <- function(x) is.character(x) || is.logical(x) || inherits(x, "factor")
+
+as_codes <- function(x, name, used) {
+  if (NCOL(x) > 1L) {
+    abort_input(ticked(name), " is a matrix of text or logicals. Give its columns one by one.")
+  }
+  if (!is.character(x)) x else if (used) factor_from_strings(x, name) else factor(x)
+}
+
+coded_variable <- function(x, holder, name, with_contrasts) {
+  if (!is.null(holder)) {
+    return(coded_factor(x, holder, name, with_contrasts))
+  }
+  list(part = x, suffixes = if (NCOL(x) == 1L) "" else colnames(x) %||% seq_len(ncol(x)))
+}
+
+product_names <- function(labels, suffixes) {
+  Reduce(
+    function(first, second) paste(first, rep(second, each = length(first)), sep = ":", recycle0 = TRUE),
+    Map(paste0, labels, suffixes, recycle0 = TRUE, USE.NAMES = FALSE)
+  )
+}
+
+# The `contrasts` and `xlevels` components of a glm.
+describe_codings <- function(columns, holders, categorical, response) {
+  if (!any(categorical)) {
+    return(list(contrasts = NULL, xlevels = if (length(columns) > response) columns[0L]))
+  }
+  contrasts <- setNames(lapply(holders, attr, "contrasts"), names(columns))
+  list(
+    contrasts = contrasts[lengths(contrasts) > 0L],
+    xlevels = lapply(columns[categorical & vapply(columns, is.factor, NA)], levels)
+  )
+}
+
+# The design of a matrix, which is read in place. It is centred if its first column is all ones.
+matrix_design <- function(x) {
+  if (ncol(x) > column_limit()) abort_too_wide("`x`", ncol(x))
+  assign <- attr(x, "assign") %||% seq_len(ncol(x))
+  names <- colnames(x) %||% character(ncol(x))
+  if (isS4(x)) {
+    return(new_design(NULL, nrow(x), names, assign, FALSE, sparse = x))
+  }
+  first <- survey_values(x, nrow(x))
+  new_design(list(list(x)), nrow(x), names, assign, all(first == c(1, 1, 0, 1)), matrix = x)
+}
+
+# The part of a design that belongs to some of its terms.
+subset_design <- function(design, ids) {
+  kept <- design$assign %in% ids
+  if (!is.null(design[["matrix"]])) {
+    return(matrix_design(structure(design$matrix[, kept, drop = FALSE], assign = design$assign[kept])))
+  }
+  new_design(
+    design$terms[design$ids %in% ids], design$rows, design$names[kept], design$assign[kept],
+    centred = design$centred && 0L %in% ids,
+    scaling = if (!is.null(design[["scaling"]])) lapply(design$scaling, `[`, kept)
+  )
+}
+
+with_scaling <- function(design, scaling) {
+  design$scaling <- scaling
+  design
+}
+
+in_user_units <- function(design) {
+  columns <- length(design$assign)
+  with_scaling(design, list(centre = numeric(columns), scale = rep(1, columns)))
+}
+
+# The model matrix itself, with each row multiplied by its factor.
+expand_design <- function(design, row_factors = rep(1, design$rows), threads = 1L, row_names = NULL) {
+  x <- design_expand(in_user_units(design), row_factors, threads)
+  dimnames(x) <- list(row_names, design$names)
+  x
+}
+
+# Aliased coefficients count as zero.
+linear_predictor <- function(design, coefficients, threads) {
+  coefficients <- matrix(replace(coefficients, is.na(coefficients), 0), ncol = 1L)
+  design_multiply(in_user_units(design), coefficients, threads)
+}

@@ -1,0 +1,151 @@
+# Families that the engine does not know are evaluated by their own R functions.
+
+# Calls one of a family's functions. Trial points may lie outside its domain, hence no warnings.
+call_family <- function(family, part, ...) {
+  with_input_errors(
+    suppressWarnings(family[[part]](...)),
+    paste0("The family's `", part, "` function failed"), " Correct that function."
+  )
+}
+
+# One finite or infinite number from a family's function, or NA if it gives anything else.
+probe_family <- function(family, part, ...) {
+  value <- tryCatch(suppressWarnings(family[[part]](...)), error = function(e) NULL)
+  if (is.numeric(value) && length(value) == 1L) as.vector(value) else NA_real_
+}
+
+describe_foreign <- function(family) {
+  required <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
+  absent <- required[!vapply(required, function(part) is.function(family[[part]]), NA)]
+  if (length(absent) > 0L) {
+    abort_input("The family has no function ", ticked(absent), ". See ?family for what it needs.")
+  }
+  # Whether a mean near this response fits it perfectly, and has no variance.
+  attains <- function(y, mu) {
+    isTRUE(probe_family(family, "variance", y) == 0) &&
+      isTRUE(abs(probe_family(family, "dev.resids", y, mu, 1)) < 1e-3)
+  }
+  zeros <- attains(0, 1e-15)
+  proportions <- zeros && attains(1, 1 - 1e-15)
+  list(
+    native = FALSE, name = "foreign", eta_domain = foreign_domain(family),
+    constant_weights = FALSE, convex = FALSE, unit_scale = zeros, proportions = proportions,
+    has_likelihood = FALSE,
+    zero_side = if (zeros) infinite_side(probe_family(family, "linkfun", 0)) else 0L,
+    one_side = if (proportions) infinite_side(probe_family(family, "linkfun", 1)) else 0L
+  )
+}
+
+# The ends of eta's domain are sought where the mean is 0, 1 or infinite.
+foreign_domain <- function(family) {
+  is_valid <- function(eta) {
+    mu <- probe_family(family, "linkinv", eta)
+    accepts <- function(part, x) {
+      !is.function(family[[part]]) || isTRUE(try(family[[part]](x), silent = TRUE))
+    }
+    is.finite(mu) && accepts("valideta", eta) && accepts("validmu", mu) &&
+      isTRUE(probe_family(family, "variance", mu) > 0)
+  }
+  ends <- vapply(c(0, 1, Inf), function(mu) probe_family(family, "linkfun", mu), 0)
+  ends <- ends[is.finite(ends)]
+  above <- vapply(ends + 1e-6, is_valid, NA)
+  below <- vapply(ends - 1e-6, is_valid, NA)
+  domain <- c(max(-Inf, ends[above & !below]), min(Inf, ends[below & !above]))
+  if (domain[[1L]] < domain[[2L]]) domain else c(-Inf, Inf)
+}
+
+# Runs the family's `initialize`, which may rewrite the response and the weights.
+initialize_foreign <- function(family, response, label, design) {
+  rows <- NROW(response$y)
+  run <- function(mustart) {
+    scope <- list2env(parent = asNamespace("stats"), list(
+      y = response$y, weights = response$weights %||% rep(1, rows), nobs = rows, family = family,
+      offset = response$offset %||% rep(0, rows), mustart = mustart, etastart = NULL, start = NULL,
+      n = rep(1, rows), nvars = length(design$names), control = glm.control()
+    ))
+    delayedAssign("x", expand_design(design), assign.env = scope)
+    eval(family[["initialize"]], scope)
+    scope
+  }
+  # Some initialisers fail only for want of a start, which the engine can find for itself.
+  scope <- tryCatch(run(NULL), error = function(e) {
+    with_input_errors(
+      run(rep(NA_real_, rows)), paste0("The family rejected the response `", label, "`"),
+      " Check the response, or choose another family."
+    )
+  })
+  response$y <- plain_numbers(scope$y, paste0("The response `", label, "`"), rows)
+  response$weights <- plain_numbers(scope$weights, "`weights`", rows)
+  response$family_n <- scope$n
+  mustart <- rep_len(as.double(scope$mustart %||% NA), rows)
+  response$eta_start <- response$eta_start %||%
+    if (all(is.finite(mustart))) start_from_means(family, mustart) else rep(NaN, rows)
+  response
+}
+
+central_difference <- function(f, x, domain) {
+  room <- pmin(x - domain[[1L]], domain[[2L]] - x, pmax(abs(x), 1))
+  step <- 1e-5 * room
+  (f(x + step) - f(x - step)) / ((x + step) - (x - step))
+}
+
+# The function that the engine calls with eta for all the rows. It returns NULL for an invalid eta,
+# and notes in `faults` the last NaN that came from a point which the family called valid.
+foreign_evaluator <- function(description, response, faults) {
+  family <- description$object
+  rows <- length(response$y)
+  weights <- response$weights %||% rep(1, rows)
+  values_of <- function(part, ...) {
+    values <- call_family(family, part, ...)
+    if (!is.numeric(values) || !length(values) %in% c(1L, rows)) {
+      abort_input("The family's `", part, "` function must return one number for each row.")
+    }
+    rep_len(as.double(values), rows)
+  }
+  accepts <- function(part, x) !is.function(family[[part]]) || isTRUE(call_family(family, part, x))
+  is_missing <- function(values, part) {
+    if (anyNA(values)) {
+      faults$message <- paste0(
+        "The family's `", part, "` function returned NaN or NA in ",
+        row_label(which(is.na(values))[[1L]], response$row_names), ". Correct that function, or ",
+        "make `valideta` and `validmu` reject the values at which it is undefined."
+      )
+    }
+    anyNA(values)
+  }
+
+  function(eta, derivatives) {
+    mu <- if (all(is.finite(eta)) && accepts("valideta", eta)) values_of("linkinv", eta)
+    if (is.null(mu) || is_missing(mu, "linkinv") || !accepts("validmu", mu)) {
+      return(NULL)
+    }
+    deviance <- values_of("dev.resids", response$y, mu, weights)
+    if (is_missing(deviance, "dev.resids") || !all(is.finite(deviance))) {
+      return(NULL)
+    }
+    slope <- values_of("mu.eta", eta)
+    variance <- values_of("variance", mu)
+    if (is_missing(slope, "mu.eta") || is_missing(variance, "variance")) abort_input(faults$message)
+    values <- list(mu = mu, slope = slope, variance = variance, deviance = deviance)
+    if (derivatives) {
+      # Both derivatives are taken along eta, whose domain is known.
+      along <- function(f) {
+        change <- central_difference(f, eta, description$eta_domain) / slope
+        replace(change, !is.finite(change), 0)
+      }
+      values$curvature <- along(function(at) values_of("mu.eta", at))
+      values$growth <- along(function(at) values_of("variance", values_of("linkinv", at))) / variance
+    }
+    if (all(variance > 0)) values
+  }
+}
+
+# The null deviance at a constant mean, and the family's share of the AIC.
+foreign_statistics <- function(family, response, mu, null_mean, deviance) {
+  weights <- response$weights %||% rep(1, length(mu))
+  aic <- if (is.function(family[["aic"]])) {
+    call_family(family, "aic", response$y, response$family_n, mu, weights, deviance)
+  }
+  null_deviances <- call_family(family, "dev.resids", response$y, rep(null_mean, length(mu)), weights)
+  c(null_deviance = sum(null_deviances), aic = as.double(aic %||% NA)[[1L]])
+}

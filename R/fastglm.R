@@ -1,0 +1,126 @@
+#' Fit a generalized linear model
+#'
+#' Takes the arguments of [stats::glm()] and gives its results, without building
+#' the model matrix. Where `glm` fails for want of starting values, cycles, or
+#' stops short of the optimum, `fastglm()` reaches the optimum.
+#'
+#' The families of stats, `MASS::negative.binomial()` and `statmod::tweedie()`
+#' run in compiled code, with the links of [stats::make.link()], [stats::power()]
+#' and [box_cox()]. Any other family, or a standard one whose functions were
+#' replaced, is evaluated by its own R functions.
+#'
+#' @section Separation:
+#' When the data can be fitted perfectly in some direction, the estimates in that
+#' direction are infinite. A warning of class `fastirls_separation` and the
+#' summary name them. `firth = TRUE` gives finite estimates.
+#'
+#' @section Bias reduction:
+#' `firth = TRUE` solves Firth's mean bias-reducing score equations, for the
+#' binomial and Poisson families. The deviance and AIC are those of the ordinary
+#' likelihood at these estimates. Likelihood-ratio tests do not apply to such a
+#' fit, so `anova()`, `drop1()`, `add1()`, `profile()` and `confint()` refuse it;
+#' Wald inference (`summary()`, `confint.default()`) holds.
+#'
+#' @param formula A formula, or something that [stats::as.formula()] accepts.
+#' @param family A family object, a family function, or its name as a string.
+#' @param data A data frame, list or environment; or a [source][file_source] of
+#'   data that is not in memory, which gives a [slim()] fit.
+#' @param weights,offset,etastart,mustart Numeric vectors with a value for each
+#'   row, looked up in `data` first: prior weights, a known part of the linear
+#'   predictor, and starting values for the linear predictor or the mean.
+#' @param subset A logical or index vector of the rows to use.
+#' @param na.action A function, or its name, that deals with missing values.
+#' @param start A numeric vector of starting coefficients.
+#' @param control A list of settings: see [fastglm_control()].
+#' @param model,x,y `TRUE` or `FALSE`: whether the fit keeps the model frame, the
+#'   model matrix and the response.
+#' @param method A string or a function. `"model.frame"` returns the model frame
+#'   without fitting, and `"glm.fit"` means the same as the default. Any other
+#'   method is passed to [stats::glm()], whose result is returned.
+#' @param singular.ok `TRUE` or `FALSE`: whether aliased columns get `NA`
+#'   coefficients, or are an error.
+#' @param contrasts A named list of contrasts, as for [stats::model.matrix()].
+#' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
+#' @param ... Settings of [fastglm_control()], by name.
+#' @return An object of class `c("fastirls", "glm", "lm")` with the components of
+#'   a `glm`. See [fastirls-methods] for what works on it.
+#' @examples
+#' fit <- fastglm(breaks ~ wool * tension, family = poisson(), data = warpbreaks)
+#' summary(fit)
+#' drop1(fit, test = "Chisq")
+#'
+#' # No car with three gears is manual, and all with five are: separation.
+#' fastglm(am ~ factor(gear), family = binomial(), data = mtcars, firth = TRUE)
+#' @export
+fastglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL,
+                    etastart, mustart, offset, control = list(...), model = TRUE,
+                    method = "fastglm_fit", x = FALSE, y = TRUE, singular.ok = TRUE,
+                    contrasts = NULL, firth = FALSE, ...) {
+  call <- match.call()
+  env <- parent.frame()
+  check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
+  firth <- check_flag(firth, "firth")
+  if (!is_own_method(method) && !identical(method, "model.frame")) {
+    return(fit_by_method(call, env, method, firth))
+  }
+  family <- describe_family(as_family(family, env))
+  if (firth) check_firth(family)
+  control <- if (missing(control)) as_control(control) else merge_control(control, list(...))
+  keep <- list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))
+  if (missing(data)) data <- environment(formula) %||% env
+  if (identical(method, "model.frame")) {
+    return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
+  }
+  with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
+    result <- run_fit(task, control, check_start(start, task$design, model$given), firth)
+    fit <- fit_components(task, result, control, attr(model$terms, "intercept"), firth)
+    check_singular(fit, singular.ok)
+    complete_fit(fit, model, task, keep)
+  })
+}
+
+is_own_method <- function(method) {
+  if (is.function(method)) {
+    return(identical(method, fastglm_fit) || identical(method, refit_method))
+  }
+  check_argument(is_string(method), "method", "a string or a function")
+  method %in% c("fastglm_fit", "glm.fit")
+}
+
+fit_by_method <- function(call, env, method, firth) {
+  if (firth) abort_input("`firth = TRUE` needs the default `method`. Leave out one of the two.")
+  call[[1L]] <- quote(stats::glm)
+  call$firth <- NULL
+  eval(call, env)
+}
+
+check_firth <- function(family) {
+  if (!family$object$family %in% c("binomial", "poisson")) {
+    abort_input(
+      "`firth = TRUE` is for the binomial and poisson families, not ", family$object$family,
+      ". Use one of those, or leave `firth` out."
+    )
+  }
+}
+
+# Calls fit(model, task) for data in memory or in a source. `model` is what complete_fit() needs.
+with_model <- function(call, formula, data, env, family, contrasts, control, fit) {
+  if (inherits(data, "fastirls_source")) {
+    return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
+  }
+  threads <- resolve_threads(control$threads)
+  frame <- model_frame(call, formula, data, env, threads)
+  given <- frame_response(frame)
+  if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
+  design <- term_design(frame, contrasts)
+  response <- prepare_response(given, family, names(frame)[[1L]], frame_row_names(frame), design)
+  task <- new_task(design, response, family, threads)
+  task$check_data <- function() check_frame_finite(frame)
+  warn_about_response(task$totals, family)
+  model <- list(
+    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
+    given = given, has_offset = !is.null(response$offset),
+    omitted = length(attr(frame, "na.action"))
+  )
+  fit(model, task)
+}

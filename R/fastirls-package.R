@@ -1,0 +1,38 @@
+#' fastirls: fast generalized linear models
+#'
+#' Write [fastglm()] where you would write [stats::glm()]. Start with
+#' `vignette("fastirls")`.
+#'
+#' @section Options:
+#' * `fastirls.threads` (a whole number): the default for `threads` in
+#'   [fastglm_control()].
+#' * `fastirls.max_columns` (a number, 20,000 by default): the widest design that
+#'   is fitted. A design of p columns can need several matrices of 8 p^2 bytes.
+#'
+#' @section Conditions:
+#' * `fastirls_input`: an error in the data or the arguments, or a request that
+#'   this fit cannot meet. It names the variable, the first bad row and a remedy.
+#' * `fastirls_limit`: an error for a design that is too wide, or for memory or
+#'   disk that ran out; or a warning that rounding cost digits.
+#' * `fastirls_convergence`: a warning that the fit did not converge, lies on a
+#'   boundary, or has fitted values at the end of their range.
+#' * `fastirls_separation`: a warning that some estimates are infinite. Its field
+#'   `infinite` gives their names and signs.
+#'
+#' @keywords internal
+#' @import stats
+#' @importFrom Rcpp evalCpp
+#' @useDynLib fastirls, .registration = TRUE
+"_PACKAGE"
+
+# What the package remembers within one R process.
+the <- new.env(parent = emptyenv())
+
+.onLoad <- function(libname, pkgname) {
+  the$process <- if (loaded_in_fork()) NA_integer_ else Sys.getpid()
+  the$families <- new.env(parent = emptyenv())
+  the$spools <- new.env(parent = emptyenv())
+  the$control <- fastglm_control()
+}
+
+`%||%` <- function(x, y) if (is.null(x)) y else x

@@ -1,0 +1,173 @@
+# The version of what a fit keeps in its `engine` component; CONTRIBUTING.md describes the format.
+fit_format <- 1L
+
+# The components that stats::glm.fit returns, in its order, and then `engine`.
+fit_components <- function(task, result, control, intercept, firth = FALSE) {
+  family <- task$family
+  totals <- task$totals
+  statistics <- result$statistics
+  if (family$native) {
+    aic <- native_aic(family, statistics, totals)
+  } else {
+    foreign <- foreign_totals(task, result)
+    aic <- foreign[["aic"]]
+    statistics[["null_deviance"]] <- foreign[["null_deviance"]]
+  }
+  rank <- sum(!is.na(result$coefficients))
+  used <- as_count(totals$rows_with_weight)
+  rows <- result$rows
+  response <- task$response
+  list(
+    coefficients = result$coefficients, residuals = rows$residuals, fitted.values = rows$mu,
+    effects = NULL, R = NULL, rank = rank, qr = NULL, family = family$object,
+    linear.predictors = rows$eta, deviance = statistics[["deviance"]], aic = aic + 2 * rank,
+    null.deviance = statistics[["null_deviance"]], iter = result$iterations, weights = rows$weights,
+    prior.weights = if (!is.null(rows)) named_rows(response$weights, task),
+    df.residual = used - rank, df.null = used - intercept,
+    y = if (!is.null(rows)) named_rows(response$y, task), converged = result$converged,
+    boundary = result$boundary || length(result$coefficients) == 0L,
+    engine = list(
+      format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
+      previous = result$previous, scaling = result$scaling, factor = result$factor, used_qr = result$used_qr,
+      rows = as_count(totals$rows), rows_with_weight = used,
+      weighted = !is.null(response$weights) || totals$weight != totals$rows,
+      binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
+      lagged_pearson = statistics[["lagged_pearson"]], infinite = result$infinite, firth = firth,
+      control = control, slim = is.null(rows), time_units = NULL, omitted = 0
+    )
+  )
+}
+
+as_count <- function(x) if (x <= .Machine$integer.max) as.integer(x) else x
+
+foreign_totals <- function(task, result) {
+  if (!is.null(task[["pieces"]])) {
+    return(foreign_source_totals(task, result))
+  }
+  foreign_statistics(
+    task$family$object, task$response, unname(result$rows$mu), task$totals$null_mean,
+    result$statistics[["deviance"]]
+  )
+}
+
+# Ones, if there are no values. Naming a long vector shares its data rather than copying it.
+named_rows <- function(values, task) {
+  row_names <- task$response$row_names
+  if (is.null(values)) {
+    return(double_rows(NULL, task$design$rows, row_names, task$threads))
+  }
+  if (is.null(row_names) || !identical(names(values), row_names)) names(values) <- row_names
+  values
+}
+
+check_singular <- function(fit, singular_ok) {
+  if (!check_flag(singular_ok, "singular.ok") && anyNA(fit$coefficients)) {
+    abort_input(
+      "singular fit encountered: ", ticked(names(which(is.na(fit$coefficients)))),
+      " can be made from earlier columns. Remove those, or use `singular.ok = TRUE`."
+    )
+  }
+}
+
+# What other code calls to refit. A saved fit holds this function, so it uses only an export.
+refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv())
+
+# Adds what stats::glm adds to the result of its fitting method. `model` is from prepare_model().
+complete_fit <- function(fit, model, task, keep = list()) {
+  engine <- fit$engine
+  fit$engine <- NULL
+  frame <- model$frame
+  intercept <- attr(model$terms, "intercept") > 0L
+  if (!intercept || model$has_offset) fit$null.deviance <- null_deviance(task, engine$control, intercept)
+  if (!engine$slim) {
+    if (keep$model) fit$model <- frame
+    fit$na.action <- attr(frame, "na.action")
+    if (keep$x) fit$x <- model.matrix(model$terms, frame, task$design$contrasts)
+    if (!keep$y) fit$y <- NULL
+  }
+  engine["time_units"] <- list(time_units(frame, model$terms))
+  engine$omitted <- model$omitted
+  fit <- c(fit, list(
+    call = model$call, formula = model$formula, terms = model$terms, data = model$data,
+    offset = task$response$offset, control = engine$control[c("epsilon", "maxit", "trace")],
+    method = refit_method, contrasts = task$design$contrasts, xlevels = task$design$xlevels,
+    engine = engine
+  ))
+  class(fit) <- c("fastirls", "glm", "lm")
+  if (engine$slim) without_data(fit, model$columns, numeric()) else fit
+}
+
+time_unit <- function(x) {
+  if (inherits(x, "difftime")) units(x) else intersect(c("Date", "POSIXct"), class(x))[1L]
+}
+
+# The meaning of the numbers in date and time variables, which new data must share.
+time_units <- function(frame, terms) {
+  other <- attr(terms, "dataClasses") == "other"
+  if (any(other)) {
+    units <- vapply(.subset(frame, which(other)), time_unit, "")
+    units[!is.na(units)]
+  }
+}
+
+engine_of <- function(fit) {
+  engine <- if (is.list(fit)) .subset2(fit, "engine")
+  if (!is.list(engine) || !is_count(engine$format)) {
+    abort_input("This needs a fit made by fastglm(), but got an object of class ", class(fit)[[1L]], ".")
+  }
+  if (engine$format > fit_format) {
+    abort_input("This fit was saved by a newer version of fastirls. Update the package to use it.")
+  }
+  engine
+}
+
+is_slim <- function(fit) isTRUE(.subset2(fit, "engine")$slim)
+
+need_rows <- function(fit, what) {
+  if (is_slim(fit)) {
+    abort_input(
+      what, " needs the rows of the data, which a slim fit does not keep. Use the fit that slim() ",
+      "was given, or fit data that is in memory. See ?slim for what a slim fit can do."
+    )
+  }
+}
+
+fit_threads <- function(fit) resolve_threads(engine_of(fit)$control$threads)
+
+fit_frame <- function(fit) {
+  frame <- model.frame(fit)
+  if (nrow(frame) != engine_of(fit)$rows) {
+    abort_input("The data have changed since this fit was made. Refit it, with `model = TRUE`.")
+  }
+  frame
+}
+
+fit_design <- function(fit) term_design(fit_frame(fit), fit$contrasts, fit$terms)
+
+# A design in the standardised units of the fit's factor.
+in_fit_units <- function(design, fit) {
+  engine <- engine_of(fit)
+  if (engine$layout == "matrix") design <- matrix_design(expand_design(design))
+  with_scaling(design, engine$scaling)
+}
+
+# The response, recovered from the residuals if the fit did not keep it.
+fit_response <- function(fit) {
+  y <- .subset2(fit, "y")
+  if (is.null(y)) {
+    mu <- fit$fitted.values
+    y <- mu + fit$residuals * fit$family$mu.eta(fit$linear.predictors)
+    whole <- abs(y - round(y)) < 8 * .Machine$double.eps * pmax(abs(mu), abs(y))
+    y[whole] <- round(y[whole])
+  }
+  y
+}
+
+fit_weights <- function(fit) if (engine_of(fit)$weighted) fit$prior.weights
+
+# The inverse of X'WX for the estimable coefficients, in the user's units or the standardised ones.
+unscaled_covariance <- function(fit, factor = engine$factor, scaling = engine$scaling) {
+  engine <- engine_of(fit)
+  estimated <- which(!is.na(fit$coefficients))
+  factor_covariance(factor, estimated, scaling, names(estimated), fit_threads(fit))
+}

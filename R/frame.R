@@ -1,0 +1,209 @@
+# The model frame: stats::model.frame's result, without its copies.
+
+# The arguments of a call that are evaluated in the data, in the order of the frame's columns.
+frame_extras <- function(arguments) {
+  arguments[match(c("subset", "weights", "etastart", "mustart", "offset"), names(arguments), 0L)]
+}
+
+without_integer64 <- function(x) {
+  if (!inherits(x, "integer64")) {
+    return(x)
+  }
+  values <- integer64_values(x)
+  kept <- attributes(x)
+  attributes(values) <- kept[names(kept) %in% c("names", "dim", "dimnames")]
+  values
+}
+
+is_integer64 <- function(columns) vapply(columns, inherits, NA, "integer64", USE.NAMES = FALSE)
+
+# Makes 64-bit integers doubles before the formula computes with them, since functions that do not
+# know them read their bits, and those that do round their results.
+with_doubles <- function(data, variables, env) {
+  present <- if (is.list(data)) names(data)
+  elsewhere <- variables[!variables %in% present & nzchar(variables)]
+  scope <- if (is.environment(data)) data else env
+  outside <- if (length(elsewhere) > 0L) {
+    found <- lapply(elsewhere, function(name) tryCatch(get0(name, scope), error = function(e) NULL))
+    setNames(found, elsewhere)[is_integer64(found)]
+  }
+  if (length(outside) > 0L) {
+    scope <- list2env(lapply(outside, without_integer64), parent = scope)
+    if (is.environment(data)) data <- scope else env <- scope
+  }
+  wide <- if (is.list(data)) which(is_integer64(data))
+  if (length(wide) > 0L) {
+    if (is.data.frame(data)) data <- as.data.frame(data)
+    for (j in wide) data[[j]] <- without_integer64(data[[j]])
+  }
+  list(data = data, env = env)
+}
+
+# Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
+evaluate_frame <- function(formula, data, extras) {
+  env <- environment(formula) %||% globalenv()
+  variables <- all.vars(as.call(c(quote(list), formula, extras)))
+  scope <- with_doubles(data, variables[variables != "."], env)
+  if (!identical(scope$env, env)) environment(formula) <- scope$env
+  call <- as.call(c(
+    quote(stats::model.frame),
+    list(formula = quote(formula), data = quote(data), na.action = NULL), extras
+  ))
+  frame <- with_input_errors(
+    eval(call, list(formula = formula, data = scope$data), baseenv()),
+    "The model's variables could not be evaluated",
+    " Each must exist, and be a vector or a matrix with one row for each row of the data."
+  )
+  if (!identical(scope$env, env)) environment(attr(frame, "terms")) <- env
+  for (j in which(is_integer64(frame))) frame[[j]] <- without_integer64(frame[[j]])
+  frame
+}
+
+as_model_formula <- function(formula, env) {
+  if (inherits(formula, "formula")) {
+    return(formula)
+  }
+  remedy <- " Give one such as `y ~ x`."
+  with_input_errors(as.formula(formula, env), "`formula` is not a formula", remedy)
+}
+
+# `call` is a matched call of fastglm(), evaluated in `env`; `data` is already evaluated.
+model_frame <- function(call, formula, data, env, threads) {
+  arguments <- as.list(call)
+  if (is.data.frame(formula) && is.null(arguments[["data"]])) data <- formula
+  if (inherits(data, "fastirls_source")) {
+    abort_input("A source has no model frame in memory. Leave out `method`.")
+  }
+  frame <- evaluate_frame(as_model_formula(formula, env), data, frame_extras(arguments))
+  drop_unused_levels(apply_na_action(frame, find_na_action(arguments, data, env), threads))
+}
+
+find_na_action <- function(arguments, data, env) {
+  action <- if ("na.action" %in% names(arguments)) {
+    eval(arguments[["na.action"]], env)
+  } else {
+    own <- attr(data, "na.action")
+    if (is.null(own) || mode(own) == "numeric") getOption("na.action", na.fail) else own
+  }
+  as_na_action(action, env)
+}
+
+as_na_action <- function(action, env) {
+  if (is_string(action)) {
+    action <- get0(action, env, mode = "function") %||%
+      get0(action, asNamespace("stats"), mode = "function", ifnotfound = NA)
+  }
+  check_argument(is.null(action) || is.function(action), "na.action", "a function, such as na.omit")
+  action
+}
+
+apply_na_action <- function(frame, action, threads) {
+  if (is.null(action) || identical(action, na.pass)) {
+    return(frame)
+  }
+  types <- vapply(frame, typeof, "", USE.NAMES = FALSE)
+  odd <- which(!types %in% c("double", "integer", "logical", "character"))
+  if (length(odd) > 0L) {
+    abort_input(
+      "The variable ", ticked(names(frame)[[odd[[1L]]]]), " is of type ", types[[odd[[1L]]]],
+      ". Convert it to numbers or a factor."
+    )
+  }
+  kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
+  if (is.null(kind) && !identical(action, na.fail)) {
+    return(apply_own_na_action(frame, action))
+  }
+  omitted <- incomplete_rows(frame, .row_names_info(frame, 2L), threads)
+  if (length(omitted) == 0L) {
+    return(frame)
+  }
+  if (is.null(kind)) abort_missing(frame, omitted[[1L]])
+  omit_rows(frame, omitted, kind, threads)
+}
+
+abort_missing <- function(frame, row) {
+  has_na <- vapply(frame[row, , drop = FALSE], anyNA, NA)
+  abort_input(
+    "missing values in object: ", ticked(names(frame)[has_na][[1L]]), " is NA in ",
+    row_label(row, attr(frame, "row.names")), ". Fill it in, or use `na.action = na.omit`."
+  )
+}
+
+# Subsetting loses the attributes that describe a basis; model.frame() puts them back, as here.
+with_attributes_of <- function(new, old) {
+  kept <- attributes(old)
+  kept <- kept[!names(kept) %in% c("names", "dim", "dimnames", "tsp", names(attributes(new)))]
+  if (!is.ts(old)) attributes(new) <- c(attributes(new), kept)
+  new
+}
+
+apply_own_na_action <- function(frame, action) {
+  result <- action(frame)
+  if (!is.data.frame(result) || length(result) != length(frame)) {
+    abort_input("`na.action` must return the data frame that it is given, with the same columns.")
+  }
+  for (j in seq_along(frame)) result[[j]] <- with_attributes_of(result[[j]], frame[[j]])
+  attr(result, "terms") <- attr(frame, "terms")
+  result
+}
+
+omit_rows <- function(frame, omitted, kind, threads) {
+  columns <- unclass(frame)
+  simple <- vapply(columns, function(x) {
+    !any(c("names", "dim", "tsp") %in% names(attributes(x))) && !isS4(x)
+  }, NA)
+  columns[simple] <- without_rows(columns[simple], omitted, threads)
+  columns[!simple] <- lapply(columns[!simple], function(x) {
+    with_attributes_of(if (is.matrix(x)) x[-omitted, , drop = FALSE] else x[-omitted], x)
+  })
+  row_names <- attr(frame, "row.names")
+  structure(
+    columns,
+    row.names = without_rows(list(row_names), omitted, 1L)[[1L]], class = "data.frame",
+    na.action = structure(omitted, names = row_names[omitted], class = kind)
+  )
+}
+
+drop_unused_levels <- function(frame) {
+  for (j in which(vapply(frame, inherits, NA, "factor", USE.NAMES = FALSE))) {
+    x <- .subset2(frame, j)
+    present <- levels_present(x, nlevels(x))
+    if (all(present)) next
+    if (!is.null(attr(x, "contrasts"))) {
+      warning(
+        "contrasts dropped from factor ", names(frame)[[j]], " due to missing levels",
+        call. = FALSE
+      )
+    }
+    frame[[j]] <- recode_factor(x, cumsum(present), levels(x)[present], is.ordered(x))
+  }
+  frame
+}
+
+# A factor with these levels, whose codes are map[codes].
+recode_factor <- function(codes, map, levels, ordered = FALSE) {
+  structure(map[codes], levels = levels, class = c(if (ordered) "ordered", "factor"))
+}
+
+frame_row_names <- function(frame) as.character(attr(frame, "row.names"))
+
+# The response and what goes with it, for prepare_response().
+frame_response <- function(frame) {
+  terms <- attr(frame, "terms")
+  if (attr(terms, "response") == 0L) {
+    abort_input("The formula has no response. Write it as `y ~ x`.")
+  }
+  list(
+    y = .subset2(frame, 1L), weights = .subset2(frame, "(weights)"), offset = frame_offset(frame),
+    etastart = .subset2(frame, "(etastart)"), mustart = .subset2(frame, "(mustart)")
+  )
+}
+
+frame_offset <- function(frame) {
+  total <- NULL
+  for (j in c(which(names(frame) == "(offset)"), attr(attr(frame, "terms"), "offset"))) {
+    part <- plain_numbers(.subset2(frame, j), "The offset", .row_names_info(frame, 2L))
+    total <- if (is.null(total)) part else total + part
+  }
+  if (!is.null(names(total))) unname(total) else total
+}

@@ -1,0 +1,89 @@
+# Leverage and the measures built on it. stats derives rstandard(), rstudent(), cooks.distance() and
+# the plots from influence(), so those follow the running version of R.
+
+# The diagonal of the hat matrix, for all the rows of the frame.
+leverages <- function(fit, design = fit_design(fit)) {
+  hat <- fit$weights * row_variances(fit, design)
+  # A row that is fitted perfectly must have exactly 1, so that its measures are NaN, not noise.
+  if (max(hat) > 1 - 1e-10) hat[hat > 1 - 1e-10] <- 1
+  hat
+}
+
+has_zero_weights <- function(fit) engine_of(fit)$rows_with_weight < engine_of(fit)$rows
+
+with_weight <- function(fit, x) {
+  if (!has_zero_weights(fit)) {
+    return(x)
+  }
+  if (is.matrix(x)) x[fit$prior.weights != 0, , drop = FALSE] else x[fit$prior.weights != 0]
+}
+
+# Rows that na.exclude left out come back with the value `fill`.
+pad_rows <- function(fit, x, fill = NA) {
+  if (!inherits(fit$na.action, "exclude")) {
+    return(x)
+  }
+  x <- naresid(fit$na.action, x)
+  replace(x, is.na(x), fill)
+}
+
+#' @export
+hatvalues.fastirls <- function(model, infl = NULL, ...) {
+  need_rows(model, "hatvalues()")
+  if (is.null(infl)) pad_rows(model, with_weight(model, leverages(model)), 0) else infl$hat
+}
+
+#' @export
+influence.fastirls <- function(model, do.coef = TRUE, ...) {
+  need_rows(model, "influence()")
+  design <- fit_design(model)
+  hat <- leverages(model, design)
+  deviance <- setNames(row_residuals(model, "deviance"), names(hat))
+  # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.
+  by_working <- getRversion() >= "4.6.0"
+  residual <- if (by_working) sqrt(model$weights) * model$residuals else deviance
+  left_out <- residual / (1 - hat)
+  if (max(hat) == 1) left_out[hat == 1] <- 0
+  sigma <- sqrt((sum(residual^2) - residual * left_out) / (model$df.residual - 1))
+  if (model$rank == 0L) sigma[] <- sqrt(model$deviance / model$df.residual)
+
+  shown <- function(x, fill = NA) pad_rows(model, with_weight(model, x), fill)
+  c(
+    list(hat = shown(hat, 0)),
+    if (do.coef) list(coefficients = shown(coefficient_changes(model, design, left_out), 0)),
+    list(sigma = shown(sigma, sqrt(model$deviance / model$df.residual))),
+    if (by_working) list(wt.res = shown(residual)),
+    list(dev.res = shown(deviance), pear.res = shown(row_residuals(model, "pearson")))
+  )
+}
+
+# The matrix B, with a row for each column of the standardised design, for which X B is the user's
+# X times the unscaled covariance.
+covariance_map <- function(fit) {
+  engine <- engine_of(fit)
+  inverse <- factor_covariance(engine$factor, seq_along(fit$coefficients), NULL, NULL, fit_threads(fit))
+  estimable <- !is.na(fit$coefficients)
+  map <- t(unstandardise_columns(inverse, engine$scaling))[, estimable, drop = FALSE]
+  colnames(map) <- names(fit$coefficients)[estimable]
+  map
+}
+
+coefficient_changes <- function(fit, design, left_out) {
+  map <- covariance_map(fit)
+  changes <- design_multiply(in_fit_units(design, fit), map, fit_threads(fit)) *
+    unname(sqrt(fit$weights) * left_out)
+  dim(changes) <- c(design$rows, ncol(map))
+  dimnames(changes) <- list(names(fit$weights), colnames(map))
+  changes
+}
+
+#' @export
+dfbeta.fastirls <- function(model, infl = influence(model), ...) infl$coefficients
+
+#' @export
+dfbetas.fastirls <- function(model, infl = influence(model), ...) {
+  if (getRversion() >= "4.6.0") {
+    return(utils::getS3method("dfbetas", "glm")(model, infl = infl, ...))
+  }
+  dfbeta(model, infl) / outer(infl$sigma, sqrt(diag(unscaled_covariance(model))))
+}

@@ -1,0 +1,121 @@
+# The levels of a factor whose rows come in pieces.
+
+# One order that agrees with every piece's. Where they leave it open, levels are sorted as factor()
+# would have sorted them: as numbers, if they all are and `numeric` allows.
+merge_levels <- function(orders, numeric = TRUE) {
+  seen <- unique(unlist(orders))
+  complete <- which(lengths(orders) == length(seen))
+  if (length(complete) > 0L) {
+    return(orders[[complete[[1L]]]])
+  }
+  values <- as_numbers(seen)
+  sorted <- seen[order(if (numeric && !anyNA(values[!is.na(seen)])) values else seen)]
+  ranks <- lapply(orders, match, sorted)
+  if (!any(vapply(ranks, is.unsorted, NA))) {
+    return(sorted)
+  }
+  before <- unlist(lapply(ranks, utils::head, -1L))
+  after <- unlist(lapply(ranks, utils::tail, -1L))
+  waiting <- tabulate(after, length(sorted))
+  followers <- split(after, factor(before, seq_along(sorted)))
+  merged <- integer(length(sorted))
+  for (position in seq_along(sorted)) {
+    level <- match(0L, waiting)
+    # The pieces contradict each other, so the levels come as rbind() would give them.
+    if (is.na(level)) {
+      return(seen)
+    }
+    merged[[position]] <- level
+    waiting[[level]] <- NA
+    for (follower in followers[[level]]) waiting[[follower]] <- waiting[[follower]] - 1L
+  }
+  sorted[merged]
+}
+
+# An empty factor like `x`, with these levels. Its contrasts hold only if its levels are unchanged.
+with_levels <- function(x, levels) {
+  if (identical(levels(x), levels)) x else recode_factor(integer(), integer(), levels, is.ordered(x))
+}
+
+with_levels_like <- function(x, like) {
+  codes <- if (identical(levels(x), levels(like))) x else match(levels(x), levels(like))[x]
+  attributes(codes) <- attributes(like)
+  codes
+}
+
+with_levels_of <- function(frame, prototype) {
+  for (j in which(vapply(prototype, is.factor, NA))) frame[[j]] <- with_levels_like(frame[[j]], prototype[[j]])
+  attr(frame, "terms") <- attr(prototype, "terms")
+  frame
+}
+
+# What a piece's model frame says about the whole: its form, and its factors' levels.
+summarise_frame <- function(frame, label) {
+  variables <- Map(names(frame), frame, f = function(name, x) {
+    if (is.character(x)) {
+      found <- distinct_strings(x)$values
+      list(present = found[!is.na(found)])
+    } else if (is.factor(x)) {
+      list(present = levels(x)[levels_present(x, nlevels(x))], orders = list(levels(x)))
+    }
+  })
+  empty <- lapply(frame, function(x) with_attributes_of(without_values(x), x))
+  terms <- attr(frame, "terms")
+  environment(terms) <- NULL
+  list(
+    rows = as.double(nrow(frame)), omitted = as.double(length(attr(frame, "na.action"))), label = label,
+    empty = empty, terms = terms, variables = variables
+  )
+}
+
+merge_frame_summaries <- function(a, b) {
+  if (is.null(a)) {
+    return(b)
+  }
+  classes <- lapply(list(a, b), function(summary) attr(summary$terms, "dataClasses"))
+  differs <- which(classes[[1L]] != classes[[2L]])
+  if (length(differs) > 0L && a$rows > 0 && b$rows > 0) {
+    j <- differs[[1L]]
+    abort_input(
+      ticked(names(a$empty)[[j]]), " is ", classes[[1L]][[j]], " in ", a$label, " but ", classes[[2L]][[j]], " in ", b$label,
+      ". Make it give one type in every piece."
+    )
+  }
+  merged <- if (a$rows > 0) a else b
+  merged$rows <- a$rows + b$rows
+  merged$omitted <- a$omitted + b$omitted
+  merged$variables <- Map(names(a$variables), a$variables, b$variables, f = function(name, x, y) {
+    present <- unique(c(x$present, y$present))
+    check_level_count(length(present), name)
+    list(present = present, orders = unique(c(x$orders, y$orders)))
+  })
+  merged
+}
+
+# A model frame without rows, whose factors have the levels that occur in all the data.
+frame_prototype <- function(summary, schema) {
+  terms <- summary$terms
+  expressions <- as.list(attr(terms, "variables"))[-1L]
+  columns <- summary$empty
+  for (j in seq_along(expressions)) {
+    found <- summary$variables[[j]]
+    if (is.character(columns[[j]])) {
+      columns[[j]] <- factor(character(), sort(found$present))
+    } else if (is.factor(columns[[j]])) {
+      inputs <- schema[intersect(all.vars(expressions[[j]]), names(schema))]
+      levels <- merge_levels(found$orders, numeric = !any(vapply(inputs, is.character, NA)))
+      check_order_known(expressions[[j]], found$orders, levels)
+      columns[[j]] <- with_levels(columns[[j]], levels[levels %in% found$present])
+    }
+  }
+  structure(columns, row.names = integer(), class = "data.frame", terms = terms)
+}
+
+check_order_known <- function(expression, orders, levels) {
+  if ("interaction" %in% all.names(expression) && !length(levels) %in% lengths(orders)) {
+    abort_input(
+      "No piece of the data has all the levels of ", ticked(deparse1(expression)), ", so their order is not known. ",
+      "Use `:` in the formula, or give each factor its `levels`."
+    )
+  }
+}

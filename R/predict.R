@@ -1,0 +1,163 @@
+#' @export
+predict.fastirls <- function(object, newdata = NULL, type = c("link", "response", "terms"),
+                             se.fit = FALSE, dispersion = NULL, terms = NULL, na.action = na.pass,
+                             ...) {
+  type <- check_choice(type, c("link", "response", "terms"), "type")
+  se.fit <- check_flag(se.fit, "se.fit")
+  if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
+  frame <- if (!is.null(newdata)) new_frame(object, newdata, as_na_action(na.action, parent.frame()))
+  delayedAssign("design", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts))
+  if (se.fit) scale <- sqrt(fit_dispersion(object, if (!isTRUE(dispersion == 0)) dispersion)$value)
+
+  row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
+  parts <- if (type == "terms") {
+    predict_terms(object, design, row_names, terms, se.fit)
+  } else {
+    predict_rows(object, design, frame, row_names, type, se.fit)
+  }
+  if (!is.null(frame) && anyNA(object$coefficients)) parts$fit <- flag_non_estimable(parts$fit, object, design)
+  if (is.null(frame)) parts <- lapply(parts, pad_prediction, object$na.action)
+  if (!se.fit) {
+    return(parts$fit)
+  }
+  list(fit = parts$fit, se.fit = scale * parts$error, residual.scale = as.vector(scale))
+}
+
+pad_prediction <- function(x, na_action) {
+  if (inherits(na_action, "exclude")) structure(napredict(na_action, x), constant = attr(x, "constant")) else x
+}
+
+row_variances <- function(fit, design) {
+  if (fit$rank == 0L) {
+    return(numeric(design$rows))
+  }
+  engine <- engine_of(fit)
+  design_row_variances(in_fit_units(design, fit), engine$factor, engine$used_qr, fit_threads(fit))
+}
+
+# The engine marks a row with a missing value by NaN.
+nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
+
+predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
+  eta <- fit$linear.predictors
+  if (!is.null(frame)) {
+    eta <- nan_to_na(linear_predictor(design, fit$coefficients, fit_threads(fit)))
+    offset <- frame_offset(frame)
+    if (!is.null(offset)) eta <- eta + offset
+    names(eta) <- row_names
+  }
+  parts <- list(fit = eta)
+  if (se_fit) parts$error <- setNames(sqrt(abs(nan_to_na(row_variances(fit, design)))), row_names)
+  if (type == "response" && length(eta) > 0L) {
+    parts$fit <- if (is.null(frame)) fit$fitted.values else fit$family$linkinv(eta)
+    if (se_fit) parts$error <- parts$error * abs(fit$family$mu.eta(eta))
+  }
+  parts
+}
+
+# Each term's share of the linear predictor, measured from its mean in the fitted data if the model
+# has an intercept. In standardised units, subtracting that mean loses no digits.
+predict_terms <- function(fit, design, row_names, chosen, se_fit) {
+  need_rows(fit, "predict(type = \"terms\")")
+  threads <- fit_threads(fit)
+  fitted <- fit_design(fit)
+  design$scaling <- fitted$scaling <- design_scaling(fitted)
+  scale <- design$scaling$scale
+  slopes <- replace(fit$coefficients, is.na(fit$coefficients), 0) / scale
+  means <- if (fitted$centred) design_gram(fitted, rep(1, fitted$rows), threads)[, 1L] / fitted$rows
+  if (se_fit) covariance <- vcov(fit, dispersion = 1) / outer(scale, scale)
+
+  labels <- attr(fit$terms, "term.labels")
+  ids <- setNames(seq_along(labels), labels)
+  if (!is.null(chosen)) ids <- ids[chosen]
+  check_argument(!anyNA(ids), "terms", paste("among", ticked(labels)))
+  values <- matrix(0, design$rows, length(ids), dimnames = list(row_names, names(ids)))
+  parts <- list(fit = values, error = values)
+  for (k in seq_along(ids)) {
+    columns <- which(design$assign == ids[[k]])
+    term <- subset_design(design, c(0L, ids[[k]]))
+    # The rows of this map turn the term's coefficients into those of the intercept and the term.
+    map <- rbind(if (fitted$centred) -means[columns], diag(length(columns)))
+    parts$fit[, k] <- design_multiply(term, map %*% slopes[columns], threads)
+    if (se_fit) {
+      block <- covariance[columns, columns, drop = FALSE]
+      block <- map %*% replace(block, is.na(block), 0) %*% t(map)
+      parts$error[, k] <- sqrt(abs(design_row_variances(term, block, FALSE, threads)))
+    }
+  }
+  parts <- lapply(parts, nan_to_na)
+  centres <- means / scale + design$scaling$centre
+  attr(parts$fit, "constant") <- sum(centres * fit$coefficients, na.rm = TRUE)
+  parts
+}
+
+# Before R 4.3, stats warns of any prediction from a fit with aliased columns; from then on, only of
+# the rows whose prediction depends on which columns were dropped.
+flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >= "4.3.0") {
+  if (!by_row || is_slim(fit)) {
+    warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
+    return(prediction)
+  }
+  threads <- fit_threads(fit)
+  aliased <- is.na(fit$coefficients)
+  gram <- design_gram(in_fit_units(fit_design(fit), fit), fit$weights, threads)
+  null_space <- diag(length(aliased))[, aliased, drop = FALSE]
+  null_space[!aliased, ] <- -unscaled_covariance(fit, scaling = NULL) %*% gram[!aliased, aliased, drop = FALSE]
+  moved <- matrix(design_multiply(in_fit_units(design, fit), null_space, threads), ncol = sum(aliased))
+  doubtful <- which(setNames(rowSums(abs(moved)) > 1e-6, rownames(as.matrix(prediction))))
+  if (length(doubtful) > 0L) {
+    warning("prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases", call. = FALSE)
+    attr(prediction, "non-estim") <- doubtful
+  }
+  prediction
+}
+
+# The model frame of new data, coded as the fitted data were.
+new_frame <- function(fit, newdata, na_action) {
+  terms <- delete.response(fit$terms)
+  classes <- attr(terms, "dataClasses")
+  offset <- fit$call[["offset"]]
+  frame <- evaluate_frame(terms, newdata, if (!is.null(offset)) list(offset = offset))
+  frame <- apply_na_action(frame, na_action, fit_threads(fit))
+  for (name in intersect(names(fit$xlevels), names(frame))) {
+    frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)
+  }
+  units <- engine_of(fit)$time_units
+  for (name in intersect(names(units), names(frame))) {
+    frame[[name]] <- with_fitted_unit(frame[[name]], units[[name]], name)
+  }
+  if (!is.null(classes)) {
+    with_input_errors(.checkMFClasses(classes, frame), "`newdata` does not match the fitted data")
+  }
+  frame
+}
+
+with_fitted_levels <- function(x, levels, name, frame) {
+  if (is.character(x)) {
+    found <- distinct_strings(x)
+    x <- recode_factor(found$places, seq_along(found$values), found$values)
+  }
+  if (!is.factor(x)) {
+    abort_input(ticked(name), " was a factor in the fit, but is ", class(x)[[1L]], " in `newdata`. Make it one.")
+  }
+  map <- match(levels(x), levels)
+  unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
+  if (any(unseen)) {
+    row <- which(unseen[x])[[1L]]
+    abort_input(
+      "factor ", name, " has new level ", levels(x)[x[row]], " in ", row_label(row, attr(frame, "row.names")),
+      " of `newdata`. Use one of the fitted levels: ", toString(levels, width = 200), "."
+    )
+  }
+  codes <- map[x]
+  if (anyNA(levels)) codes[is.na(codes)] <- which(is.na(levels))
+  recode_factor(codes, seq_along(levels), levels)
+}
+
+with_fitted_unit <- function(x, unit, name) {
+  if (inherits(x, "difftime") && !unit %in% c("Date", "POSIXct")) units(x) <- unit
+  if (!is.na(time_unit(x)) && time_unit(x) != unit) {
+    abort_input(ticked(name), " was ", unit, " in the fit, but is ", time_unit(x), " in `newdata`. Convert it.")
+  }
+  x
+}

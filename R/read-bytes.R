@@ -1,0 +1,96 @@
+# A file's bytes, a block at a time, decompressed and in an encoding that extends ASCII.
+
+byte_order_marks <- list(
+  `UTF-32LE` = c(0xff, 0xfe, 0, 0), `UTF-32BE` = c(0, 0, 0xfe, 0xff), `UTF-8` = c(0xef, 0xbb, 0xbf),
+  `UTF-16LE` = c(0xff, 0xfe), `UTF-16BE` = c(0xfe, 0xff)
+)
+
+# The encoding that the first bytes show, and the length of its mark.
+detect_encoding <- function(bytes) {
+  for (name in names(byte_order_marks)) {
+    mark <- as.raw(byte_order_marks[[name]])
+    if (identical(utils::head(bytes, length(mark)), mark)) {
+      return(list(name = name, mark = length(mark)))
+    }
+  }
+  # Without a mark, UTF-16 still shows in the zero bytes of a header's ASCII letters.
+  zeros <- paste(as.integer(utils::head(bytes, 4L) == 0), collapse = "")
+  list(name = switch(zeros, `0101` = "UTF-16LE", `1010` = "UTF-16BE"), mark = 0L)
+}
+
+# Returns next_block(size), which gives NULL at the end; close(); and the encoding of the blocks,
+# or NULL if that is not known.
+open_bytes <- function(path, encoding) {
+  connection <- gzfile(path, "rb")
+  total <- 0
+  last <- raw()
+  read <- function(size) {
+    bytes <- withCallingHandlers(readBin(connection, "raw", size), warning = function(w) {
+      abort_input("the file is damaged (", conditionMessage(w), "). Copy it again.")
+    })
+    total <<- total + length(bytes)
+    if (length(bytes) > 0L) last <<- utils::tail(bytes, 4L) else check_gzip_end(path, total, last)
+    bytes
+  }
+  held <- withCallingHandlers(read(4L), error = function(e) close(connection))
+  found <- detect_encoding(held)
+  held <- held[seq_along(held) > found$mark]
+  encoding <- found$name %||% encoding
+  wide <- isTRUE(grepl("^UTF-?(16|32)", encoding, ignore.case = TRUE))
+
+  next_block <- function(size) {
+    fresh <- read(4 * ceiling(size / 4))
+    bytes <- if (length(held) > 0L) c(held, fresh) else fresh
+    held <<- raw()
+    if (length(bytes) == 0L || !wide) {
+      return(if (length(bytes) > 0L) bytes)
+    }
+    # A block may end in the first half of a surrogate pair, which then waits for the next.
+    high <- bytes[length(bytes) - grepl("BE$", encoding, ignore.case = TRUE)]
+    if (length(fresh) > 0L && grepl("16", encoding) && high >= 0xd8 && high <= 0xdb) {
+      held <<- utils::tail(bytes, 2L)
+      bytes <- utils::head(bytes, -2L)
+    }
+    text <- iconv(list(bytes), encoding, "UTF-8")
+    if (is.na(text)) abort_input("the file is not valid ", encoding, ". Save it again as UTF-8.")
+    charToRaw(text)
+  }
+  list(next_block = next_block, close = function() close(connection), encoding = if (wide) "UTF-8" else encoding)
+}
+
+# R reads a gzip file that was cut short without complaint. A whole one ends in the length of its
+# last member, which is that of all the data unless several files were joined.
+check_gzip_end <- function(path, total, last) {
+  connection <- file(path, "rb", raw = TRUE)
+  on.exit(close(connection))
+  if (!identical(readBin(connection, "raw", 2L), as.raw(c(0x1f, 0x8b)))) {
+    return(invisible())
+  }
+  seek(connection, file.size(path) - 4)
+  stated <- sum(as.integer(readBin(connection, "raw", 4L)) * 256^(0:3))
+  ends_line <- isTRUE(utils::tail(last[last != 0], 1L) %in% charToRaw("\r\n"))
+  if (stated != total %% 2^32 && (stated > total || !ends_line)) {
+    abort_input("the compressed file is cut short. Copy it again.")
+  }
+}
+
+# A function that turns strings from one file into UTF-8.
+new_decoder <- function(encoding, path) {
+  told <- FALSE
+  function(x) {
+    foreign <- if (is.null(encoding)) !validUTF8(x) else !is.na(x)
+    if (any(foreign)) {
+      if (is.null(encoding) && !told) {
+        message("File ", dQuote(path, FALSE), " is not UTF-8, and is read as Windows-1252 (Latin-1). If it is not, give `encoding`.")
+        told <<- TRUE
+      }
+      decoded <- iconv(x[foreign], encoding %||% "CP1252", "UTF-8")
+      if (anyNA(decoded)) {
+        abort_input("the text is not valid ", encoding %||% "UTF-8 or Windows-1252", ". Give the right `encoding`.")
+      }
+      x[foreign] <- decoded
+    }
+    Encoding(x) <- "UTF-8"
+    x
+  }
+}

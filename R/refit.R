@@ -1,0 +1,44 @@
+# What the analysis of deviance, single-term changes and profiles share: refits on the engine.
+
+refuse_firth <- function(fit, what) {
+  if (inherits(fit, "fastirls") && engine_of(fit)$firth) {
+    abort_input(
+      what, " rests on the ordinary likelihood, so it does not apply to a penalised fit ",
+      "(`firth = TRUE`). Use the Wald tests in summary(), and confint.default()."
+    )
+  }
+}
+
+check_refittable <- function(fit, what) {
+  need_rows(fit, what)
+  refuse_firth(fit, what)
+}
+
+# The task of a fit, or of other rows or columns with its family.
+fit_task <- function(fit, design = fit_design(fit), given = NULL) {
+  given <- given %||% list(y = fit_response(fit), weights = fit_weights(fit), offset = fit$offset)
+  family <- describe_family(fit$family)
+  response <- suppressWarnings(prepare_response(given, family, "y", NULL, design))
+  new_task(design, response, family, fit_threads(fit))
+}
+
+# The engine's result for a task, with its rank and deviance.
+refit <- function(task, control, ...) {
+  result <- run_engine(task, engine_control(control, check_separation = FALSE), ...)
+  if (!is.null(result)) {
+    warn_unless_converged(result)
+    result$rank <- sum(!is.na(result$coefficients))
+    result$deviance <- result$statistics[["deviance"]]
+  }
+  result
+}
+
+# Rao's score statistic for a larger design, from the working residuals and weights of a smaller
+# fit: the sum of squares that the design explains in them.
+rao_score <- function(design, rows, threads) {
+  response <- list(y = rows$residuals, weights = rows$weights, flags = NULL)
+  task <- new_task(design, response, describe_family(gaussian()), threads)
+  statistics <- refit(task, the$control)$statistics
+  total <- if (0L %in% design$ids) statistics[["null_deviance"]] else sum(rows$weights * rows$residuals^2)
+  total - statistics[["deviance"]]
+}

@@ -1,0 +1,192 @@
+# A vector of numbers with no class or dimensions, copied only if it had them.
+plain_numbers <- function(x, what, rows) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  if (is.object(x)) x <- without_integer64(x)
+  if (is.factor(x) || !typeof(x) %in% c("double", "integer", "logical")) {
+    abort_input(what, " must be numeric, but is of class ", class(x)[[1L]], ". Convert it first.")
+  }
+  if (length(x) != rows) {
+    abort_input(what, " has ", length(x), " values for ", rows, " rows. Give one for each row.")
+  }
+  if (is.object(x) || is.array(x)) as.vector(unclass(x)) else x
+}
+
+start_from_means <- function(family, mu) as.double(call_family(family, "linkfun", as.double(mu)))
+
+# Checks a response and what goes with it, and puts them in the engine's form.
+#
+# `given` has y, and may have weights, offset, etastart and mustart. The result has y, weights,
+# offset, trials and eta_start; `flags` counts what only the whole data can warn about.
+prepare_response <- function(given, family, label, row_names, design) {
+  rows <- design$rows
+  if (NROW(given$y) != rows) {
+    abort_input(
+      "The response `", label, "` has ", NROW(given$y), " rows but the design has ", rows,
+      ". Give one response for each row."
+    )
+  }
+  checked <- function(name) {
+    values <- given[[name]]
+    if (!is.null(values)) {
+      what <- if (name == "offset") "The offset" else ticked(name)
+      values <- plain_numbers(values, what, rows)
+      check_finite(values, what, row_names)
+    }
+    values
+  }
+  response <- list(
+    y = given$y, weights = checked("weights"), offset = checked("offset"),
+    eta_start = checked("etastart"), row_names = row_names,
+    flags = c(fractional = 0, fractional_successes = 0, fractional_counts = 0, grouped = 0)
+  )
+  if (!is.null(response$weights) && survey_values(response$weights, rows)[["low"]] < 0) {
+    check_rows(
+      response$weights < 0, response$weights, "negative weights not allowed: `weights`",
+      row_names, "Give that row a weight of zero or more."
+    )
+  }
+  if (is.null(response$eta_start) && !is.null(given$mustart)) {
+    response$eta_start <- start_from_means(family$object, checked("mustart"))
+  }
+  if (family$native) {
+    return(native_response(response, family, label))
+  }
+  if (is.numeric(given$y)) check_finite(given$y, paste0("The response `", label, "`"), row_names)
+  response <- initialize_foreign(family$object, response, label, design)
+  response$flags[["grouped"]] <- any(response$y != 0 & response$y != 1)
+  response
+}
+
+native_response <- function(response, family, label) {
+  delayedAssign("what", paste0("The response `", label, "`"))
+  y <- response$y
+  rows <- NROW(y)
+  binomial <- start_rules[[family$start_rule]] == "binomial"
+  if (binomial && NCOL(y) == 2L) {
+    return(counted_response(response, family, what))
+  }
+  if (NCOL(y) != 1L || is.character(y) || (is.factor(y) && !binomial)) {
+    abort_response_type(y, what, family$object$family, binomial)
+  }
+  if (!is.factor(y)) y <- plain_numbers(y, what, rows)
+  if (binomial && !is.double(y)) y <- double_rows(y, rows, response$row_names, 1L)
+  weights <- response$weights
+  if (binomial && !is.null(weights) && survey_values(weights, rows)[["low"]] == 0) {
+    y[weights == 0] <- 0
+  }
+  found <- survey_values(y, rows)
+  check_range(y, found, family, what, response$row_names)
+  response$flags[c("fractional", "grouped")] <- found[["fraction"]] > c(1e-7, 0)
+  if (binomial) {
+    successes <- if (is.null(weights)) found else survey_values(weights * y, rows)
+    response$flags[["fractional_successes"]] <- successes[["fraction"]] > 1e-3
+  }
+  response$y <- y
+  response
+}
+
+abort_response_type <- function(y, what, family_name, binomial) {
+  type <- if (NCOL(y) != 1L) paste("a matrix of", NCOL(y), "columns") else class(y)[[1L]]
+  abort_input(
+    what, " is ", type, ", which the ", family_name, " family cannot model. ",
+    if (binomial) {
+      "Give 0 and 1, a logical, a factor, proportions, or cbind(successes, failures)."
+    } else {
+      "Give one column of numbers, or use binomial() for a factor."
+    }
+  )
+}
+
+check_range <- function(y, found, family, what, row_names) {
+  if (found[["finite"]] == 0) check_finite(y, what, row_names)
+  outside <- switch(family$y,
+    any = return(invisible()),
+    unit = function(y) y < 0 | y > 1,
+    `non-negative` = function(y) y < 0,
+    positive = function(y) y <= 0
+  )
+  if (length(y) > 0L && any(outside(found[c("low", "high")]))) {
+    rule <- switch(family$y,
+      unit = "y values must be 0 <= y <= 1; for counts, give cbind(successes, failures).",
+      `non-negative` = "negative values not allowed; correct that row or choose another family.",
+      positive = "non-positive values not allowed; correct that row or choose another family."
+    )
+    check_rows(
+      outside(y), y, what, row_names, paste0("For the ", family$object$family, " family, ", rule)
+    )
+  }
+}
+
+# A binomial response of successes and failures.
+counted_response <- function(response, family, what) {
+  counts <- as.matrix(response$y)
+  if (!is.numeric(counts) && !is.logical(counts)) {
+    abort_response_type(counts[, 1L], what, family$object$family, TRUE)
+  }
+  check_finite(counts, what, response$row_names)
+  found <- survey_values(counts, length(counts))
+  if (found[["low"]] < 0) {
+    remedy <- "Successes and failures cannot be negative: the second column is trials - successes."
+    check_rows(counts < 0, counts, what, response$row_names, remedy)
+  }
+  trials <- as.double(counts[, 1L]) + as.double(counts[, 2L])
+  response$y <- as.double(counts[, 1L]) / replace(trials, trials == 0, 1)
+  response$weights <- trials * (response$weights %||% 1)
+  grouped <- any(trials > 1)
+  response$flags[c("fractional_counts", "grouped")] <- c(found[["fraction"]] > 1e-3, grouped)
+  if (grouped) {
+    response$trials <- trials
+  } else {
+    # stats::binomial takes the weights for the trials here, but not in the starting means.
+    response$eta_start <- response$eta_start %||%
+      start_from_means(family$object, (trials * response$y + 0.5) / (trials + 1))
+  }
+  response
+}
+
+# Sums over a response that add across pieces of the data.
+additive_totals <- function(response) c(response_totals(response), response$flags)
+
+complete_totals <- function(sums, family) {
+  totals <- as.list(sums)
+  if (totals$rows == 0) {
+    abort_input("No rows are left to fit. Check `subset`, and the missing values in the variables.")
+  }
+  if (totals$rows_with_weight == 0) {
+    abort_input("No rows are left to fit: all the `weights` are zero. Give some a positive weight.")
+  }
+  totals$null_mean <- totals$weighted_y / totals$weight
+  totals$null_eta <- central_eta(family, totals$null_mean)
+  totals
+}
+
+# A valid eta, at the mean response if the link allows that.
+central_eta <- function(family, mean) {
+  domain <- family$eta_domain
+  for (mu in c(mean, abs(mean), 0.5)) {
+    eta <- if (family$native && mu > 0 && mu < 1) {
+      family$object$linkfun(mu)
+    } else {
+      tryCatch(median(suppressWarnings(family$object$linkfun(mu))), error = function(e) NA)
+    }
+    if (is_number(eta) && eta > domain[[1L]] && eta < domain[[2L]]) {
+      return(eta)
+    }
+  }
+  0
+}
+
+warn_about_response <- function(totals, family) {
+  if (!family$has_likelihood) {
+    return(invisible())
+  }
+  if (totals$fractional_successes > 0) {
+    warning("non-integer #successes in a binomial glm!", call. = FALSE)
+  }
+  if (totals$fractional_counts > 0) warning("non-integer counts in a binomial glm!", call. = FALSE)
+  if (family$name == "poisson" && totals$fractional > 0) {
+    warning("non-integer x in a Poisson response: the AIC is infinite.", call. = FALSE)
+  }
+}

@@ -1,0 +1,123 @@
+#' Robust covariances
+#'
+#' Methods for the sandwich package. `vcovHC()` runs on the engine, with no model
+#' matrix; given `cluster`, so does the clustered covariance of
+#' [sandwich::vcovCL()], for types `"HC0"` and `"HC1"`. `vcovCL()` itself is not
+#' generic: it gives the same result, from a matrix of scores.
+#'
+#' @param x A fit from [fastglm()].
+#' @param type A string: a type of [sandwich::vcovHC()]. The default is `"HC3"`,
+#'   or `"HC0"` with `cluster`.
+#' @param omega A numeric vector or a function, as for [sandwich::vcovHC()].
+#' @param sandwich `TRUE` or `FALSE`: the covariance, or only its meat.
+#' @param cluster A vector with a value for each row, a list of such vectors, or a
+#'   one-sided formula.
+#' @param ... Not used.
+#' @return A matrix.
+#' @examplesIf requireNamespace("sandwich", quietly = TRUE)
+#' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
+#' sandwich::vcovHC(fit)
+#' sandwich::vcovHC(fit, cluster = ~Chick)
+#' @exportS3Method sandwich::vcovHC
+vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, cluster = NULL, ...) {
+  need_rows(x, "vcovHC()")
+  types <- if (is.null(cluster)) c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5") else c("HC0", "HC", "HC1")
+  type <- check_choice(type, types, "type")
+  design <- fit_design(x)
+  rows <- design$rows
+  scale <- score_dispersion(x)
+  scores <- unname(x$residuals * x$weights) / scale
+  units <- if (sandwich) in_fit_units(design, x) else in_user_units(design)
+  meat <- if (is.null(cluster)) {
+    delayedAssign("hat", unname(leverages(x, design)))
+    if (is.function(omega)) omega <- omega(scores, hat, rows - x$rank)
+    design_gram(units, rep_len(omega %||% score_variances(type, scores, hat, x$rank), rows), fit_threads(x))
+  } else {
+    clustered_meat(units, scores, cluster_groups(x, cluster), fit_threads(x)) *
+      if (type == "HC1") (rows - 1) / (rows - x$rank) else 1
+  }
+  if (!sandwich) {
+    estimable <- !is.na(x$coefficients)
+    return(`dimnames<-`(meat / rows, list(design$names, design$names))[estimable, estimable, drop = FALSE])
+  }
+  bread <- covariance_map(x) * scale * nobs(x) / rows
+  crossprod(bread, meat %*% bread)
+}
+
+# sandwich divides the scores, and multiplies the bread, by this.
+score_dispersion <- function(fit) {
+  name <- fit$family$family
+  if (name %in% c("poisson", "binomial") || startsWith(name, "Negative Binomial")) {
+    return(1)
+  }
+  sum((fit$residuals * fit$weights)^2) / sum(fit$weights)
+}
+
+score_variances <- function(type, scores, hat, rank) {
+  rows <- length(scores)
+  if (type %in% c("const", "HC", "HC0", "HC1")) {
+    squares <- if (type == "const") mean(scores^2) else scores^2
+    return(squares * if (type %in% c("const", "HC1")) rows / (rows - rank) else 1)
+  }
+  if (max(hat) > 1 - 1e-8) {
+    warning(type, " covariances are unstable when a hat value is near 1, as in row ", which.max(hat), call. = FALSE)
+  }
+  delayedAssign("relative", hat * rows / rank)
+  power <- switch(type,
+    HC2 = 1,
+    HC3 = 2,
+    HC4 = pmin(relative, 4),
+    HC4m = pmin(relative, 1) + pmin(relative, 1.5),
+    HC5 = pmin(relative, max(4, 0.7 * max(relative))) / 2
+  )
+  scores^2 / (1 - hat)^power
+}
+
+cluster_groups <- function(fit, cluster) {
+  if (inherits(cluster, "formula")) {
+    frame <- model.frame(cluster, fit$data, na.action = NULL)
+    rows <- attr(fit_frame(fit), "row.names")
+    cluster <- if (nrow(frame) == length(rows)) frame else frame[match(rows, attr(frame, "row.names")), , drop = FALSE]
+  }
+  lapply(if (is.list(cluster)) cluster else list(cluster), function(groups) {
+    rows <- engine_of(fit)$rows
+    if (length(groups) > rows && !is.null(fit$na.action)) groups <- groups[-fit$na.action]
+    check_argument(length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA")
+    if (is.factor(groups)) groups else numbered(groups)
+  })
+}
+
+numbered <- function(x) match(x, unique(x))
+
+# Clusters in several ways combine by inclusion and exclusion.
+clustered_meat <- function(design, scores, groupings, threads) {
+  meat <- 0
+  for (size in seq_along(groupings)) {
+    for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
+      groups <- Reduce(function(a, b) numbered(as.double(a) * max(as.integer(b)) + as.integer(b)), groupings[chosen])
+      count <- if (is.factor(groups)) nlevels(groups) else max(groups)
+      meat <- meat - (-1)^size * count / (count - 1) * design_group_gram(design, scores, groups, threads)
+    }
+  }
+  meat
+}
+
+#' @exportS3Method sandwich::estfun
+estfun.fastirls <- function(x, ...) {
+  need_rows(x, "estfun()")
+  scores <- expand_design(fit_design(x), x$residuals * x$weights / score_dispersion(x), fit_threads(x), names(x$weights))
+  if (anyNA(x$coefficients)) scores <- scores[, !is.na(x$coefficients), drop = FALSE]
+  naresid(x$na.action, scores)
+}
+
+#' @exportS3Method sandwich::bread
+bread.fastirls <- function(x, ...) {
+  need_rows(x, "bread()")
+  unscaled_covariance(x) * nobs(x) * score_dispersion(x)
+}
+
+#' @exportS3Method sandwich::vcovBS
+vcovBS.fastirls <- function(x, ...) {
+  check_refittable(x, "vcovBS()")
+  NextMethod()
+}

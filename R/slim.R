@@ -1,0 +1,93 @@
+#' A fit without its data
+#'
+#' Drops everything that has a value for each row, and the data that the formula,
+#' the family or the call had captured, so that the fit is small when saved. A fit
+#' to a [source][file_source] is slim from the start.
+#'
+#' A slim fit still does `print()`, `summary()`, `coef()`, `vcov()`,
+#' `confint.default()`, `logLik()`, `AIC()`, `nobs()`, [dispersion()],
+#' [goodness_of_fit()], `anova()` between fits, `predict()` with `newdata` (and
+#' `se.fit`), and broom's `tidy()`. Whatever needs the rows gives an error.
+#'
+#' Functions and constants that the formula takes from a local environment are
+#' kept. Those in the global environment are not saved, as with any R model.
+#'
+#' @param fit A fit from [fastglm()] or [fastglm_nb()].
+#' @return A fit of the same class.
+#' @examples
+#' small <- slim(fastglm(mpg ~ wt, data = mtcars))
+#' predict(small, data.frame(wt = 3), se.fit = TRUE)
+#' @export
+slim <- function(fit) {
+  engine <- check_fit(fit)
+  if (engine$slim) {
+    return(fit)
+  }
+  columns <- if (is.list(fit$data)) names(fit$data)
+  without_data(fit, columns, c(engine$rows, engine$rows + engine$omitted))
+}
+
+row_components <- c(
+  "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "model", "x",
+  "offset", "na.action", "data", qr_components
+)
+
+# `columns` are the names that the data supplied, and `rows` the lengths that mark a value as data.
+without_data <- function(fit, columns, rows) {
+  classes <- class(fit)
+  fit <- unclass(fit)
+  fit[intersect(row_components, names(fit))] <- list(NULL)
+  fit$engine$slim <- TRUE
+
+  # Prediction must find each variable in the new data, never in what was left of the old.
+  is_data <- function(value) !is.function(value) && (NROW(value) %in% rows[rows > 1] || utils::object.size(value) > 1e4)
+  needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]]))
+  env <- pruned_environment(environment(fit$terms), setdiff(all.names(needed), columns), is_data)
+  environment(fit$terms) <- env
+  fit$formula <- formula(fit$terms)
+  fit$family[] <- lapply(fit$family, pruned_function)
+  fit$method <- refit_method
+  fit$call <- without_inlined_values(fit$call)
+  structure(fit, class = classes)
+}
+
+is_shared <- function(env) is.null(env) || identical(env, emptyenv()) || identical(env, topenv(env, NULL))
+
+# A new environment with only those of `names` that are local to `env` and its enclosures.
+pruned_environment <- function(env, names, is_data, depth = 0L) {
+  kept <- list()
+  while (!is_shared(env)) {
+    for (name in setdiff(intersect(names, names(env)), c(names(kept), "..."))) {
+      value <- tryCatch(list(env[[name]]), error = function(e) NULL)
+      if (!is.null(value) && !is_data(value[[1L]])) kept[name] <- list(pruned_function(value[[1L]], depth))
+    }
+    env <- parent.env(env)
+  }
+  if (length(kept) == 0L) env else list2env(kept, parent = env)
+}
+
+pruned_function <- function(f, depth = 0L) {
+  if (!is.function(f) || is_shared(environment(f))) {
+    return(f)
+  }
+  f <- utils::removeSource(f)
+  used <- setdiff(all.names(as.call(c(quote(list), body(f), formals(f)))), names(formals(f)))
+  # What a function encloses is part of it, however large. The depth ends recursive definitions.
+  environment(f) <- if (depth < 8L) pruned_environment(environment(f), used, function(value) FALSE, depth + 1L) else environment(f)
+  f
+}
+
+# do.call() puts the values of the arguments in the call.
+without_inlined_values <- function(call) {
+  if (is.function(call[[1L]])) call[[1L]] <- if ("init.theta" %in% names(formals(call[[1L]]))) quote(fastirls::fastglm_nb) else quote(fastirls::fastglm)
+  for (name in setdiff(names(call), "")) {
+    value <- call[[name]]
+    if (inherits(value, "formula")) {
+      attributes(value) <- NULL
+      call[[name]] <- value
+    } else if (!is.language(value) && (is.recursive(value) || length(value) > 20L)) {
+      call[[name]] <- as.name(name)
+    }
+  }
+  call
+}

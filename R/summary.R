@@ -1,0 +1,184 @@
+#' Methods for a fit
+#'
+#' A fit from [fastglm()] works wherever a `glm` does, and gives the same results.
+#' The methods below add an argument or a choice.
+#'
+#' `summary()`, `predict()`, the influence measures, `anova()`, `drop1()`,
+#' `add1()`, `step()`, `profile()`, `confint()` and `sandwich::vcovHC()` run on
+#' the engine, without the model matrix. `fit$qr`, `fit$R` and `fit$effects` are
+#' computed each time that they are asked for, at `glm`'s cost; so are
+#' [stats::lm.influence()], and `dffits()` and `covratio()` unless they are given
+#' `infl = influence(fit)`.
+#'
+#' Anscombe residuals are `sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)`, where `w` is the
+#' prior weight and `A` the integral of `V^(-1/3)`. That has a closed form for the
+#' binomial variance and for powers of the mean, and is found by quadrature for
+#' any other.
+#'
+#' `vignette("comparison", package = "fastirls")` lists the differences from `glm`.
+#'
+#' @param object A fit from [fastglm()].
+#' @param type A string: `"deviance"`, `"pearson"`, `"working"`, `"response"`,
+#'   `"partial"` or `"anscombe"`.
+#' @param complete `TRUE` or `FALSE`: whether aliased coefficients get rows and
+#'   columns of `NA`.
+#' @param dispersion A number, or `NULL` for the one that `summary()` uses.
+#' @param information A string: `"expected"` for the Fisher information, or
+#'   `"observed"` for minus the Hessian of the log-likelihood.
+#' @param ... Not used.
+#' @return `residuals()` returns a numeric vector (a matrix for `"partial"`), and
+#'   `vcov()` a matrix.
+#' @examples
+#' fit <- fastglm(Ozone ~ Temp + Wind, Gamma("log"), airquality)
+#' head(residuals(fit, "anscombe"))
+#' vcov(fit, information = "observed")
+#' @name fastirls-methods
+NULL
+
+# The dispersion that inference uses, and whether it is an estimate.
+fit_dispersion <- function(fit, given = NULL, warn_zero = FALSE) {
+  if (!is.null(given)) {
+    ok <- is.numeric(given) && length(given) == 1L && !isTRUE(given < 0)
+    check_argument(ok, "dispersion", "one positive number")
+  }
+  fixed <- given %||% if (inherits(fit, "negbin")) 1 else fixed_dispersion(fit$family)
+  if (!is.null(fixed)) {
+    return(list(value = fixed, estimated = FALSE))
+  }
+  if (!inherits(fit, c("fastirls", "fastirls_fit"))) {
+    return(list(value = summary(fit)$dispersion, estimated = TRUE))
+  }
+  engine <- engine_of(fit)
+  if (warn_zero && engine$rows_with_weight < engine$rows && fit$df.residual > 0) {
+    warning("observations with zero weight not used for calculating dispersion", call. = FALSE)
+  }
+  list(value = per_residual_df(engine$lagged_pearson, fit), estimated = TRUE)
+}
+
+per_residual_df <- function(total, fit) if (fit$df.residual > 0) total / fit$df.residual else NaN
+
+scaled_by <- function(covariance, dispersion) {
+  if (isTRUE(dispersion == 1)) covariance else dispersion * covariance
+}
+
+#' @export
+summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE,
+                             ...) {
+  engine <- engine_of(object)
+  dispersion <- fit_dispersion(object, dispersion, warn_zero = TRUE)
+  unscaled <- unscaled_covariance(object)
+  aliased <- is.na(object$coefficients)
+  copied <- c(
+    "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance",
+    "df.null", "iter", "na.action"
+  )
+  result <- c(.subset(object, intersect(copied, names(object))), list(
+    deviance.resid = if (!engine$slim) padded_residuals(object, "deviance"),
+    coefficients = coefficient_table(object, diag(unscaled, names = FALSE), dispersion),
+    aliased = aliased, dispersion = dispersion$value,
+    df = c(object$rank, object$df.residual, length(aliased)),
+    cov.unscaled = unscaled, cov.scaled = scaled_by(unscaled, dispersion$value)
+  ))
+  if (correlation && object$rank > 0L) {
+    result$correlation <- cov2cor(unscaled)
+    result$symbolic.cor <- symbolic.cor
+  }
+  if (length(engine$infinite) > 0L) result$infinite <- engine$infinite
+  if (engine$slim) result$omitted <- engine$omitted
+  if (engine$firth) result$firth <- TRUE
+  if (inherits(object, "negbin")) result <- c(result, .subset(object, c("theta", "SE.theta", "twologlik")))
+  structure(result, class = c("summary.fastirls", "summary.glm"))
+}
+
+coefficient_table <- function(fit, unscaled_variances, dispersion) {
+  estimate <- fit$coefficients[!is.na(fit$coefficients)]
+  error <- sqrt(dispersion$value) * sqrt(unscaled_variances)
+  statistic <- estimate / error
+  tail <- if (dispersion$estimated) pt(-abs(statistic), max(fit$df.residual, 1)) else pnorm(-abs(statistic))
+  letter <- if (dispersion$estimated || fit$rank == 0L) "t" else "z"
+  columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
+  matrix(c(estimate, error, statistic, 2 * tail), ncol = 4L, dimnames = list(names(estimate), columns))
+}
+
+#' @export
+print.summary.fastirls <- function(x, ...) {
+  plain <- structure(x, class = "summary.glm")
+  if (is.null(x[["deviance.resid"]])) {
+    # Before R 4.3 the printed summary always has a section of residuals, which is cut out.
+    plain$deviance.resid <- 0
+    lines <- utils::capture.output(print(plain, ...))
+    first <- grep("^Deviance Residuals", lines)
+    if (length(first) > 0L) lines <- lines[-(first[[1L]] + 0:(match("", lines[-seq_len(first[[1L]])])))]
+    writeLines(lines)
+  } else {
+    print(plain, ...)
+  }
+  if (!is.null(x[["theta"]])) {
+    cat("Theta: ", format(x$theta, digits = 4), " (standard error ", format(x$SE.theta, digits = 3),
+      ")\n2 x log-likelihood: ", format(x$twologlik, nsmall = 3), "\n\n",
+      sep = ""
+    )
+  }
+  print_notes(x[["infinite"]], x[["firth"]], x[["omitted"]])
+  invisible(x)
+}
+
+print_notes <- function(infinite, firth, omitted) {
+  notes <- c(
+    if (isTRUE(omitted > 0)) paste0("(", with_commas(omitted), " observations deleted due to missingness)"),
+    if (length(infinite) > 0L) {
+      paste0(
+        "Warning: separation. The estimates of ", describe_infinite(infinite), " are infinite; ",
+        "the values, standard errors and tests shown for them mean nothing."
+      )
+    },
+    if (isTRUE(firth)) "This fit is penalised: the estimates are mean bias-reduced (Firth)."
+  )
+  if (length(notes) > 0L) writeLines(strwrap(notes))
+}
+
+#' @export
+print.fastirls <- function(x, ...) {
+  NextMethod()
+  engine <- .subset2(x, "engine")
+  print_notes(engine$infinite, engine$firth, if (is_slim(x)) engine$omitted)
+  invisible(x)
+}
+
+#' @rdname fastirls-methods
+#' @export
+vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
+                          information = c("expected", "observed"), ...) {
+  information <- check_choice(information, c("expected", "observed"), "information")
+  unscaled <- if (information == "expected") unscaled_covariance(object) else observed_covariance(object)
+  covariance <- scaled_by(unscaled, fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
+  aliased <- is.na(object$coefficients)
+  if (!check_flag(complete, "complete") || !any(aliased)) {
+    return(covariance)
+  }
+  full <- matrix(NA_real_, length(aliased), length(aliased))
+  full[!aliased, !aliased] <- covariance
+  dimnames(full) <- list(names(aliased), names(aliased))
+  full
+}
+
+observed_covariance <- function(fit) {
+  need_rows(fit, "The observed information")
+  if (fit$rank == 0L) {
+    return(unscaled_covariance(fit))
+  }
+  task <- fit_task(fit)
+  task$design$scaling <- design_scaling(task$design)
+  aliased <- is.na(fit$coefficients)
+  factor <- engine_observed_factor(
+    task, engine_control(engine_of(fit)$control), replace(fit$coefficients, aliased, 0),
+    ifelse(aliased, 0, NA_real_)
+  )
+  if (is.null(factor)) {
+    abort_input(
+      "The observed information is not positive definite at these estimates. ",
+      "Use `information = \"expected\"`."
+    )
+  }
+  unscaled_covariance(fit, factor, task$design$scaling)
+}
