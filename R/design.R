@@ -190,6 +190,7 @@ coded_variable <- function(x, holder, name, with_contrasts) {
   if (!is.null(holder)) {
     return(coded_factor(x, holder, name, with_contrasts))
   }
+  if (length(dim(x)) > 2L) abort_input(ticked(name), " has more than two dimensions. Make it a matrix.")
   list(part = x, suffixes = if (NCOL(x) == 1L) "" else colnames(x) %||% seq_len(ncol(x)))
 }
 

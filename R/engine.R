@@ -129,7 +129,7 @@ run_fit <- function(task, control, start = NULL, firth = FALSE, ...) {
   close_progress(progress)
   names(result$coefficients) <- if (any(nzchar(task$design$names))) task$design$names
   result$infinite <- infinite_estimates(result)
-  warn_about_fit(result, task$family$object)
+  warn_about_fit(result, if (!firth) extreme_means(result$statistics, task$family$object))
   result
 }
 
@@ -158,8 +158,7 @@ extreme_means <- function(statistics, family) {
   }
 }
 
-warn_about_fit <- function(result, family) {
-  extreme <- extreme_means(result$statistics, family)
+warn_about_fit <- function(result, extreme) {
   separated <- length(result$infinite) > 0L
   if (separated) {
     warning(new_condition(c("fastirls_separation", "warning"), infinite = result$infinite, paste0(

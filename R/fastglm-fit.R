@@ -52,7 +52,7 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   }
   # glm() takes its result's class from this component, and drops the attributes.
   fit$class <- "fastirls"
-  inputs <- list2env(list(x = x, offset = response$offset), parent = emptyenv())
+  inputs <- list2env(list(x = x), parent = emptyenv())
   structure(fit, class = "fastirls_fit", inputs = inputs)
 }
 

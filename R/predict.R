@@ -16,15 +16,11 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
     predict_rows(object, design, frame, row_names, type, se.fit)
   }
   if (!is.null(frame) && anyNA(object$coefficients)) parts$fit <- flag_non_estimable(parts$fit, object, design)
-  if (is.null(frame)) parts <- lapply(parts, pad_prediction, object$na.action)
+  if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
   if (!se.fit) {
     return(parts$fit)
   }
   list(fit = parts$fit, se.fit = scale * parts$error, residual.scale = as.vector(scale))
-}
-
-pad_prediction <- function(x, na_action) {
-  if (inherits(na_action, "exclude")) structure(napredict(na_action, x), constant = attr(x, "constant")) else x
 }
 
 row_variances <- function(fit, design) {
@@ -47,7 +43,11 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
     names(eta) <- row_names
   }
   parts <- list(fit = eta)
-  if (se_fit) parts$error <- setNames(sqrt(abs(nan_to_na(row_variances(fit, design)))), row_names)
+  if (se_fit) {
+    parts$error <- sqrt(abs(nan_to_na(row_variances(fit, design))))
+    # stats leaves a single standard error without its name.
+    if (length(eta) > 1L) names(parts$error) <- row_names
+  }
   if (type == "response" && length(eta) > 0L) {
     parts$fit <- if (is.null(frame)) fit$fitted.values else fit$family$linkinv(eta)
     if (se_fit) parts$error <- parts$error * abs(fit$family$mu.eta(eta))

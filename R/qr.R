@@ -32,16 +32,15 @@ decompose_fit <- function(fit) {
   if (length(coefficients) == 0L) {
     return(list(qr = NULL, R = NULL, effects = NULL))
   }
-  inputs <- attr(fit, "inputs") %||% list(x = expand_design(fit_design(fit)), offset = fit$offset)
-  if (isS4(inputs$x)) {
+  x <- attr(fit, "inputs")$x %||% expand_design(fit_design(fit), row_names = names(fit$weights))
+  if (isS4(x)) {
     abort_input("The QR decomposition of a sparse fit would be dense. Use vcov() or summary().")
   }
   used <- fit$prior.weights > 0
   root <- sqrt(fit$weights[used])
   # The engine has decided the rank, so the columns come in their final order and none is moved.
   pivot <- order(is.na(coefficients))
-  x <- inputs$x[used, pivot, drop = FALSE] * root
-  dimnames(x) <- list(names(root), names(coefficients)[pivot])
+  x <- x[used, pivot, drop = FALSE] * root
   decomposition <- qr(x, tol = 0)
   decomposition$rank <- fit$rank
   decomposition$pivot <- pivot
@@ -55,7 +54,7 @@ decompose_fit <- function(fit) {
   estimable <- seq_len(fit$rank)
   effects <- unname(qr.qty(decomposition, root * lagged_residuals(fit)[used]))
   effects[estimable] <- triangle[estimable, estimable, drop = FALSE] %*% coefficients[pivot[estimable]]
-  if (!is.null(colnames(x))) names(effects) <- c(colnames(x)[estimable], character(nrow(x) - fit$rank))
+  names(effects) <- c(colnames(x)[estimable], character(nrow(x) - fit$rank))
   list(qr = decomposition, R = triangle, effects = effects)
 }
 

@@ -36,9 +36,7 @@ refit <- function(task, control, ...) {
 # Rao's score statistic for a larger design, from the working residuals and weights of a smaller
 # fit: the sum of squares that the design explains in them.
 rao_score <- function(design, rows, threads) {
-  response <- list(y = rows$residuals, weights = rows$weights, flags = NULL)
+  response <- list(y = rows$residuals, weights = rows$weights)
   task <- new_task(design, response, describe_family(gaussian()), threads)
-  statistics <- refit(task, the$control)$statistics
-  total <- if (0L %in% design$ids) statistics[["null_deviance"]] else sum(rows$weights * rows$residuals^2)
-  total - statistics[["deviance"]]
+  sum(rows$weights * rows$residuals^2) - refit(task, the$control)$deviance
 }

@@ -15,7 +15,7 @@ whole_data_functions <- c(
 
 whole_data_remedy <- paste(
   "Compute it beforehand, or give it fixed constants: for example I(x - 50), poly(x, 2, raw = TRUE),",
-  "scale(x, 50, 10), cut(x, c(0, 40, 60, Inf)) or ns(x, knots = 50, Boundary.knots = c(0, 100))."
+  "cut(x, c(0, 40, 60, Inf)) or ns(x, knots = 50, Boundary.knots = c(0, 100))."
 )
 
 abort_whole_data <- function(expression) {

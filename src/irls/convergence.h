@@ -42,8 +42,10 @@ inline Goal convergence_goal(const Solver& solver) {
            (arma::all(change < control.epsilon * size) || move.step.decrement <= solver.decrement_noise(move.to));
   };
   goal.reached = [&, settled](const Move& move) {
-    return settled(move) && solver.decrement(move.to) <= 10 * control.epsilon * deviance_scale(problem, move.to) +
-                                                             solver.objective_noise(move.to);
+    if (!settled(move)) return false;
+    // A deviance of proportions or counts cannot fall below zero, whatever the model predicts.
+    const double possible = std::min(solver.decrement(move.to), problem.family.unit_scale ? move.to.deviance() : kInfinity);
+    return possible <= 10 * control.epsilon * deviance_scale(problem, move.to) + solver.objective_noise(move.to);
   };
   goal.likely_last = [tolerance](const Point& point, const Step& step) {
     return point.from_coefficients() && step.decrement < tolerance(point);

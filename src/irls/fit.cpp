@@ -20,13 +20,14 @@ class Fitter {
   explicit Fitter(const Problem& problem) : problem_(problem), solver_(problem) {}
 
   // Descends from a start, and keeps the result if it is the best so far.
-  void attempt(const Position& start, bool off_path) {
+  void attempt(const Position& start, bool off_path, bool must_converge = false) {
     Point point = solver_.evaluate_at(start);
     if (!point.valid) return;
-    Attempt result{descend(solver_, std::move(point), goal(off_path, 0))};
+    Attempt result{descend(solver_, std::move(point), goal(off_path))};
     if (result.descent.ending == Ending::invalid_first_step) return;
     result.boundary = result.descent.cut_step;
     if (near_boundary(problem_, result.descent)) settle_boundary(result);
+    if (must_converge && !result.converged()) return;
     if (!best_ || better(result, *best_)) best_ = std::move(result);
   }
 
@@ -34,10 +35,40 @@ class Fitter {
     if (const std::optional<Position> start = central_start(solver_)) attempt(*start, true);
   }
 
-  // A descent that needed safeguards may have ended at a lesser optimum, or at none.
-  bool satisfied() const {
+  // A descent that needed safeguards may have ended at a lesser optimum, or at none. So may one that
+  // fits worse than a constant mean: some deviances level off as the means run away.
+  bool satisfied() {
     if (!best_) return false;
-    return !best_->descent.off_path || (best_->converged() && (problem_.family.convex || problem_.control.firth));
+    if (!best_->converged()) return !best_->descent.off_path;
+    if (one_optimum()) return true;
+    if (best_->descent.off_path) return false;
+    Request constant;
+    constant.at = {Origin::constant, problem_.base, problem_.null_eta};
+    return !(problem_.sweep(constant).totals[kDeviance] < best_->deviance() - margin(best_->descent.point));
+  }
+
+  // With few rows, a deviance that is not convex can have several minima, and scoring is then slow.
+  // This tries starts some standard errors away from the best so far.
+  void search_nearby() {
+    constexpr double kMostWork = 1e5;
+    constexpr int kSlowIterations = 7;
+    constexpr int kStarts = 32;
+    if (!best_ || !best_->converged() || one_optimum() || problem_.qr_work() > kMostWork) return;
+    if (!best_->descent.off_path && best_->descent.iterations < kSlowIterations) return;
+    const Point centre = best_->descent.point;
+    solver_.factorise_at(centre.request.at);
+    const Factor factor = solver_.factor();
+    const double spread = problem_.family.unit_scale ? 1 : std::sqrt(centre.deviance() / problem_.rows);
+    for (int k = 0; k < kStarts; ++k) {
+      const double errors = (k % 2 == 0 ? 1 : -1) * (k < kStarts / 2 ? 6 : 18);
+      arma::vec move = errors * spread * factor.backward(scattered_direction(problem_.columns(), k / 2));
+      Request request;
+      for (int tries = 0; tries < 40; ++tries, move *= 0.85) {
+        request.at.coefficients = centre.coefficients() + move;
+        if (solver_.evaluate(request, false).valid) break;
+      }
+      attempt(request.at, true, true);
+    }
   }
 
   Fit finish() {
@@ -58,17 +89,18 @@ class Fitter {
   }
 
  private:
-  Goal goal(bool off_path, int iterations_done) {
+  bool one_optimum() const { return problem_.family.convex || problem_.control.firth; }
+
+  Goal goal(bool off_path) {
     Goal goal = convergence_goal(solver_);
     goal.off_path = off_path;
-    goal.max_iterations -= iterations_done;
-    goal.report = [this, iterations_done](int iteration, const Point& point) { report(iterations_done + iteration, point); };
+    goal.report = [this](int iteration, const Point& point) { report(iteration, point); };
     return goal;
   }
 
   // A later attempt is silent until it gains on the earlier ones.
   void report(int iteration, const Point& point) const {
-    if (problem_.control.report && (!best_ || point.deviance() < best_->deviance())) {
+    if (problem_.control.report && (!best_ || point.deviance() < best_->deviance() - margin(point))) {
       problem_.control.report(iteration, point.deviance());
     }
   }
@@ -125,6 +157,7 @@ Fit fit(const Problem& problem, const std::optional<arma::vec>& start) {
   if (start) fitter.attempt({Origin::coefficients, *start}, false);
   if (!fitter.satisfied()) fitter.attempt({Origin::response, problem.base}, false);
   if (!fitter.satisfied()) fitter.attempt_from_centre();
+  fitter.search_nearby();
   return fitter.finish();
 }
 

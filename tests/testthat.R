@@ -1,0 +1,4 @@
+library(testthat)
+library(fastirls)
+
+test_check("fastirls")

@@ -1,0 +1,26 @@
+local({
+  source(test_path("cases", "everyday.R"), local = TRUE)
+  for (name in names(cases)) {
+    test_that(paste("the everyday case", name, "gives glm's answer"), {
+      need("sandwich", "statmod", "MASS")
+      expect_equal(cases[[name]](fastglm), cases[[name]](stats::glm), tolerance = 1e-7)
+    })
+  }
+})
+
+test_that("the hard cases reach their optimum, or name what is infinite", {
+  need("bit64")
+  source(test_path("cases", "hard.R"), local = TRUE)
+  for (name in names(hard)) {
+    case <- hard[[name]]
+    run <- with_conditions(fastglm(case$formula, case$family, case$data, start = case[["start"]]))
+    if (is.null(case$infinite)) {
+      expect_equal(deviance(run$value), case$deviance, tolerance = 1e-9, label = name)
+      expect_true(run$value$converged && !run$value$boundary, label = name)
+      expect_length(run$messages, 0L)
+    } else {
+      expect_true("fastirls_separation" %in% run$classes)
+      expect_identical(summary(run$value)$infinite, case$infinite)
+    }
+  }
+})

@@ -1,0 +1,74 @@
+expect_like_brglm <- function(call) {
+  need("brglm2")
+  call <- substitute(call)
+  call$control <- list(type = "AS_mean", epsilon = 1e-11, maxit = 1000, max_step_factor = 1, slowit = 0.5)
+  call$method <- brglm2::brglmFit
+  reference <- suppressWarnings(eval(call, parent.frame()))
+  call[[1L]] <- quote(fastglm)
+  call[c("method", "control")] <- NULL
+  call$firth <- TRUE
+  fit <- expect_silent(eval(call, parent.frame()))
+  numbers <- function(m) list(coef(m), sqrt(diag(vcov(m))), deviance(m), AIC(m))
+  expect_close(numbers(fit), numbers(reference), 1e-6, deparse1(call))
+}
+
+test_that("the estimates are brglm2's, for every binomial link and for Poisson", {
+  endometrial <- package_data("endometrial", "brglm2")
+  d <- mixed_data(80)
+  for (link in c("logit", "probit", "cloglog", "cauchit")) {
+    expect_like_brglm(glm(HG ~ NV + PI + EH, binomial(link), endometrial))
+    expect_like_brglm(glm(cbind(hits, 12 - hits) ~ x + g + offset(o), binomial(link), d, w))
+  }
+  expect_like_brglm(glm(cbind(hits, 12 - hits) ~ x + g, binomial("log"), d))
+  d$count[d$g == "c"] <- 0
+  expect_like_brglm(glm(count ~ x + g + offset(o), poisson, d, w))
+  expect_like_brglm(glm(hits ~ x + g, poisson("sqrt"), d))
+  expect_like_brglm(glm(y ~ x, binomial, data.frame(x = 1:10, y = rep(0:1, each = 5))))
+})
+
+test_that("a saturated model adds a half to each count", {
+  table <- data.frame(g = gl(40, 1), hit = 0:39, miss = c(1, 0, 38:1))
+  expect_close(unname(coef(fastglm(cbind(hit, miss) ~ 0 + g, binomial, table, firth = TRUE))), with(table, log((hit + 0.5) / (miss + 0.5))), 1e-6)
+  expect_close(unname(coef(fastglm(hit ~ 0 + g, poisson, table, firth = TRUE))), log(table$hit + 0.5))
+})
+
+test_that("the adjusted score is zero on small, mostly separated, random data", {
+  withr::local_seed(90)
+  for (case in 1:120) {
+    n <- sample(8:30, 1)
+    d <- data.frame(a = rnorm(n), b = rexp(n), c = rep_len(0:1, n))
+    d$y <- rbinom(n, 1, plogis(4 * d$a + d$c))
+    family <- binomial(c("logit", "probit", "cloglog", "cauchit")[[case %% 4 + 1]])
+    fit <- fastglm(y ~ ., family, d, firth = TRUE, solver = if (case %% 3 == 0) "qr" else "auto")
+    x <- model.matrix(fit)
+    eta <- fit$linear.predictors
+    slope <- family$mu.eta(eta)
+    w <- slope^2 / family$variance(fitted(fit))
+    curvature <- (family$mu.eta(eta + 1e-5) - family$mu.eta(eta - 1e-5)) / 2e-5 / slope
+    score <- crossprod(x, w * (d$y - fitted(fit)) / slope + hat(x * sqrt(w), FALSE) * curvature / 2)
+    expect_true(fit$converged, label = case)
+    expect_lt(max(abs(score)), 1e-6, label = case)
+  }
+})
+
+test_that("aliasing and families evaluated through R work with the penalty", {
+  d <- mixed_data()
+  expected <- coef(fastglm(binary ~ x + g, binomial("probit"), d, firth = TRUE))
+  expect_close(na.omit(coef(fastglm(binary ~ x + g + I(2 * x), binomial("probit"), d, firth = TRUE)))[names(expected)], expected)
+  expect_close(coef(fastglm(binary ~ x + g, disguised(binomial("probit")), d, firth = TRUE)), expected)
+})
+
+test_that("the fit says that it is penalised, and nothing refits it without the penalty", {
+  need("MASS", "car", "lmtest", "sandwich")
+  fit <- fastglm(am ~ wt + hp, binomial, mtcars, firth = TRUE)
+  expect_output(print(summary(fit)), "penalised")
+  expect_true(update(fit, ~ . - hp)$engine$firth)
+  plain <- fastglm(am ~ wt, binomial, mtcars)
+  refused <- list(
+    confint, profile, drop1, anova, function(m) anova(plain, m), function(m) add1(m, ~ . + vs), function(m) step(m, trace = 0), as_glm,
+    function(m) MASS::stepAIC(m, trace = 0), car::Anova, lmtest::lrtest, sandwich::vcovBS
+  )
+  for (f in refused) expect_input_error(f(fit), "penalised")
+  expect_input_error(fastglm(mpg ~ wt, Gamma, mtcars, firth = TRUE), "binomial and poisson families, not Gamma")
+  expect_input_error(fastglm(am ~ wt, quasibinomial, mtcars, firth = TRUE), "not quasibinomial")
+})

@@ -1,0 +1,48 @@
+test_that("predictions of every type are glm's, with and without new data", {
+  for (fits in model_pairs()) {
+    new <- fits$reference$data[c(12, 3, 40), ]
+    for (type in c("link", "response", "terms")) {
+      suppressWarnings({
+        expect_same_result(fits, function(m) predict(m, type = type), 1e-7)
+        expect_same_result(fits, function(m) predict(m, type = type, se.fit = TRUE), 1e-7)
+        expect_same_result(fits, function(m) predict(m, new, type), 1e-7)
+        expect_same_result(fits, function(m) predict(m, new[1, ], type, se.fit = TRUE, dispersion = 2), 1e-7)
+      })
+    }
+    expect_same_result(fits, function(m) predict(m, type = "terms", terms = labels(terms(m))[[2L]], se.fit = TRUE))
+  }
+})
+
+test_that("missing values in new data give NA, or follow na.action", {
+  d <- mixed_data()
+  fits <- fit_both(quote(glm(count ~ x + g * h + k + I(z > 0) + offset(o), poisson, d)))
+  new <- d[1:8, ]
+  for (column in seq_len(6L)) new[column, c("x", "g", "h", "k", "z", "o")[[column]]] <- NA
+  expect_same_result(fits, function(m) predict(m, new, "response", se.fit = TRUE))
+  expect_identical(unname(predict(fits$fit, new)[1:6]), rep(NA_real_, 6))
+  expect_close(predict(fits$fit, new, na.action = na.omit), predict(fits$reference, new)[7:8])
+  expect_length(predict(fits$fit, new[0, ], "response"), 0L)
+})
+
+test_that("new data of another kind are refused, and other units of time converted", {
+  d <- transform(mixed_data(), wait = as.difftime(x, units = "hours"), day = as.Date("2020-01-01") + k)
+  fit <- fastglm(count ~ wait + day + g + z, poisson, d)
+  new <- d[1:3, ]
+  units(new$wait) <- "mins"
+  expect_close(predict(fit, new), predict(fit)[1:3])
+  expect_input_error(predict(fit, transform(new, day = as.POSIXct(day))), "`day` was Date")
+  expect_input_error(predict(fit, transform(new, g = c("a", "q", "b"))), "factor g has new level q in row 2")
+  expect_input_error(predict(fit, transform(new, g = 1)), "`g` was a factor")
+  expect_input_error(predict(fit, transform(new, z = "1")), "'z' was fitted with type")
+})
+
+test_that("rows that an aliased fit cannot predict are told from those that it can", {
+  d <- transform(mixed_data(), total = x + z + 5)
+  fit <- fastglm(count ~ x + z + total, poisson, d)
+  new <- transform(d[1:4, ], total = total + c(0, 1, 0, 0.01))
+  expect_warning(prediction <- predict(fit, new), "rank-deficient")
+  flag <- function(rows) flag_non_estimable(prediction[rows], fit, term_design(new_frame(fit, new[rows, ], NULL)), by_row = TRUE)
+  expect_warning(flagged <- flag(1:4), "doubtful")
+  expect_identical(attr(flagged, "non-estim"), c(`2` = 2L, `4` = 4L))
+  expect_silent(flag(c(1, 3)))
+})

@@ -1,0 +1,91 @@
+infinite_in <- function(...) {
+  call <- sys.call()
+  call[[1L]] <- quote(fastglm)
+  env <- parent.frame()
+  run <- with_conditions(eval(call, env))
+  found <- summary(run$value)$infinite
+  stopifnot(("fastirls_separation" %in% run$classes) == !is.null(found))
+  found
+}
+
+test_that("complete and quasi-complete separation are found for every link", {
+  complete <- data.frame(x = 1:10, y = rep(0:1, each = 5))
+  quasi_complete <- data.frame(x = c(-3:0, 0:3), y = rep(0:1, each = 4))
+  for (link in c("logit", "probit", "cloglog", "cauchit")) {
+    expect_identical(infinite_in(y ~ x, binomial(link), complete), c(`(Intercept)` = -Inf, x = Inf))
+    expect_identical(infinite_in(y ~ x, binomial(link), quasi_complete), c(x = Inf))
+  }
+  expect_identical(infinite_in(y ~ x, quasibinomial, quasi_complete), c(x = Inf))
+  expect_identical(infinite_in(y ~ x, disguised(binomial()), quasi_complete), c(x = Inf))
+  expect_identical(infinite_in(y ~ 1, binomial, data.frame(y = c(1, 1))), c(`(Intercept)` = Inf))
+})
+
+test_that("the warning names the coefficients, suggests Firth's method, and shows in the summary", {
+  need("brglm2")
+  endometrial <- package_data("endometrial", "brglm2")
+  expect_warning(fit <- fastglm(HG ~ NV + PI + EH, binomial, endometrial), "`NV` \\(\\+Inf\\).*firth = TRUE", class = "fastirls_separation")
+  expect_output(print(summary(fit)), "separation. The estimates of `NV` \\(\\+Inf\\)")
+  expect_output(print(fit), "separation")
+  expect_same_fit(fit, suppressWarnings(glm(HG ~ NV + PI + EH, binomial, endometrial)), tolerance = 1e-5)
+  expect_warning(fastglm(y ~ x, binomial, data.frame(x = 1:10, y = rep(0:1, each = 5))), "numerically 0 or 1")
+})
+
+test_that("levels without events are found in count models, however large the data", {
+  need("MASS", "statmod")
+  d <- mixed_data()
+  d$count[d$g == "c"] <- 0
+  for (family in list(poisson(), quasipoisson(), MASS::negative.binomial(2), statmod::tweedie(1.5, 0))) {
+    expect_identical(infinite_in(count ~ x + g, family, d), c(gc = -Inf))
+  }
+  expect_identical(infinite_in(count ~ x + relevel(g, "c"), poisson, d)[1:2], c(`(Intercept)` = -Inf, `relevel(g, "c")a` = Inf))
+  expect_identical(infinite_in(I(binary * (g != "c")) ~ x + g, binomial("log"), d), c(gc = -Inf))
+
+  large <- mixed_data(2e5)
+  large$rare <- seq_len(2e5) <= 3
+  large$binary[large$rare] <- 1
+  expect_identical(infinite_in(binary ~ x + g + rare, binomial, large), c(rareTRUE = Inf))
+  large$binary[1] <- 0
+  expect_null(infinite_in(binary ~ x + g + rare, binomial, large))
+})
+
+test_that("there is no false alarm", {
+  table <- data.frame(g = gl(4, 1), hit = c(1, 5000, 3, 1), miss = c(9000, 1, 3, 1))
+  expect_null(infinite_in(cbind(hit, miss) ~ g, binomial, table))
+  expect_null(infinite_in(hit ~ g, poisson, table))
+  withr::local_seed(30)
+  strong <- data.frame(x = rnorm(5000))
+  strong$y <- rbinom(5000, 1, plogis(60 * strong$x))
+  expect_null(infinite_in(y ~ x, binomial, strong))
+  expect_null(infinite_in(y ~ x, binomial, strong, maxit = 2))
+  barely <- data.frame(x = c(1:5, 5.0001, 5.0002, 6:10), y = c(0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1, 1))
+  expect_null(infinite_in(y ~ x, binomial, barely))
+  outlier <- data.frame(x = c(rnorm(50), 1e9), y = c(rbinom(50, 1, 0.5), 1))
+  expect_null(infinite_in(y ~ x, binomial, outlier))
+})
+
+test_that("rows of zero weight do not prevent separation", {
+  d <- data.frame(x = c(-3:-1, 1:3, 2), y = c(0, 0, 0, 1, 1, 1, 0), w = c(rep(1, 6), 0))
+  expect_identical(infinite_in(y ~ 0 + x, binomial, d, weights = w), c(x = Inf))
+  expect_null(infinite_in(y ~ 0 + x, binomial, d))
+})
+
+test_that("the verdict on random designs is that of a linear program", {
+  need("boot")
+  # The estimates are finite exactly when some weights of at least 1 balance the signed rows.
+  overlaps <- function(x, y) {
+    signed <- t(x * (2 * y - 1))
+    target <- -rowSums(signed)
+    flip <- ifelse(target < 0, -1, 1)
+    boot::simplex(rep(1, ncol(signed)), A3 = signed * flip, b3 = target * flip)$solved == 1
+  }
+  withr::local_seed(31)
+  verdicts <- replicate(200, {
+    n <- sample(12:40, 1)
+    d <- data.frame(a = rnorm(n), b = sample(0:3, n, TRUE), c = rep_len(c(1, 0, 0, 0, 0), n))
+    d$y <- rbinom(n, 1, plogis(2.5 * d$a + d$b - 1.5 + d$c))
+    link <- sample(c("logit", "probit", "cloglog"), 1)
+    c(is.null(infinite_in(y ~ ., binomial(link), d)), overlaps(model.matrix(y ~ ., d), d$y))
+  })
+  expect_identical(verdicts[1L, ], verdicts[2L, ])
+  expect_true(all(table(verdicts[2L, ]) > 25))
+})
