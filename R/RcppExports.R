@@ -69,6 +69,10 @@ engine_merge <- function(first, second) {
     .Call(`_fastirls_engine_merge`, first, second)
 }
 
+column_kinds <- function(columns) {
+    .Call(`_fastirls_column_kinds`, columns)
+}
+
 incomplete_rows <- function(columns, rows, threads) {
     .Call(`_fastirls_incomplete_rows`, columns, rows, threads)
 }

@@ -54,12 +54,11 @@ is_count <- function(x) is_number(x) && x >= 1 && x == floor(x) && x <= .Machine
 is_string <- function(x) is.character(x) && length(x) == 1L && !is.na(x)
 
 check_argument <- function(ok, name, expected) {
-  if (!isTRUE(ok)) abort_input("`", name, "` must be ", expected, ".")
+  if (is.na(ok) || !ok) abort_input("`", name, "` must be ", expected, ".")
 }
 
 check_flag <- function(x, name) {
-  ok <- (is.logical(x) || is.numeric(x)) && length(x) == 1L && !is.na(x)
-  check_argument(ok, name, "TRUE or FALSE")
+  if (!(is.logical(x) || is.numeric(x)) || length(x) != 1L || is.na(x)) check_argument(FALSE, name, "TRUE or FALSE")
   as.logical(x)
 }
 

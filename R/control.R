@@ -83,9 +83,9 @@ loaded_in_fork <- function() {
 }
 
 resolve_threads <- function(requested = NULL) {
-  threads <- requested %||% getOption("fastirls.threads") %||%
-    if (identical(the$process, Sys.getpid())) core_count() else 1L
-  check_threads(threads, "options(fastirls.threads)")
+  threads <- requested %||% getOption("fastirls.threads")
+  if (!is.null(threads)) check_threads(threads, "options(fastirls.threads)")
+  threads <- threads %||% if (identical(the$process, Sys.getpid())) core_count() else 1L
   limits <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"), names = FALSE)
   if (nzchar(limits[[1L]])) {
     limit <- strtoi(limits[[1L]], 10L)

@@ -136,25 +136,27 @@ check_contrasts <- function(contrasts, names, categorical) {
 term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   columns <- .subset(frame, seq_len(length(attr(terms, "variables")) - 1L))
   names <- names(columns)
-  categorical <- vapply(columns, is_categorical, NA, USE.NAMES = FALSE)
-  if (attr(terms, "response") > 0L) categorical[[1L]] <- FALSE
+  kinds <- column_kinds(columns)
+  if (attr(terms, "response") > 0L) kinds[[1L]] <- "numeric"
+  plain <- kinds == "numeric"
+  categorical <- !plain & kinds != "other"
   if (!is.null(contrasts)) contrasts <- check_contrasts(contrasts, names, categorical)
   pattern <- term_pattern(terms, categorical)
   intercept <- attr(terms, "intercept") > 0L
 
   holders <- vector("list", length(columns))
-  for (j in which(categorical)) {
+  for (j in seq_along(columns)[categorical]) {
     columns[[j]] <- as_codes(columns[[j]], names[[j]], any(pattern[j, ] > 0L))
     holders[[j]] <- contrast_holder(columns[[j]], names[[j]], contrasts[[names[[j]]]])
   }
-  plain <- !categorical & !vapply(columns, is.array, NA, USE.NAMES = FALSE)
   if (!all(plain) || ncol(pattern) >= column_limit()) check_width(pattern, columns, holders, intercept)
 
-  labels <- rownames(pattern)
+  labels <- dimnames(pattern)[[1L]]
+  positions <- seq_along(columns)
   parts <- vector("list", ncol(pattern))
   column_names <- parts
   for (term in seq_along(parts)) {
-    used <- which(pattern[, term] > 0L, useNames = FALSE)
+    used <- positions[pattern[, term] > 0L]
     if (length(used) == 1L && plain[[used]]) {
       parts[[term]] <- columns[used]
       column_names[[term]] <- labels[[used]]
@@ -167,7 +169,7 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
     }
   }
   widths <- lengths(column_names)
-  ids <- which(widths > 0L)
+  ids <- seq_along(widths)[widths > 0L]
   design <- new_design(
     terms = c(if (intercept) list(list()), parts[ids]), rows = .row_names_info(frame, 2L),
     names = c(character(), if (intercept) "(Intercept)", unlist(column_names)),
@@ -176,8 +178,6 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   )
   c(design, describe_codings(columns, holders, categorical, attr(terms, "response")))
 }
-
-is_categorical <- function(x) is.character(x) || is.logical(x) || inherits(x, "factor")
 
 as_codes <- function(x, name, used) {
   if (NCOL(x) > 1L) {

@@ -134,6 +134,9 @@ run_fit <- function(task, control, start = NULL, firth = FALSE, ...) {
 }
 
 infinite_estimates <- function(result) {
+  if (all(result$infinite == 0)) {
+    return(numeric())
+  }
   which <- which(result$infinite != 0)
   names <- names(result$coefficients)[which] %||% character(length(which))
   setNames(result$infinite[which] * Inf, ifelse(nzchar(names), names, paste("column", which)))

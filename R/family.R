@@ -31,7 +31,10 @@ remembered <- function(key, value) the$families[[key]] %||% assign(key, value, t
 # A function is the standard one only if its code is, whatever the family calls itself.
 has_code_of <- function(family, parts, key, reference) {
   reference <- remembered(key, unclass(reference)[parts])
-  identical(.subset(family, parts), reference, ignore.environment = TRUE)
+  own <- .subset(family, parts)
+  # Setting source references aside is slow, and seldom needed.
+  identical(own, reference, ignore.environment = TRUE, ignore.srcref = FALSE) ||
+    identical(own, reference, ignore.environment = TRUE)
 }
 
 # The number that all of these closures hold under `name`, or NULL.

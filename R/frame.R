@@ -15,7 +15,7 @@ without_integer64 <- function(x) {
   values
 }
 
-is_integer64 <- function(columns) vapply(columns, inherits, NA, "integer64", USE.NAMES = FALSE)
+is_integer64 <- function(columns) column_kinds(columns) == "integer64"
 
 # Makes 64-bit integers doubles before the formula computes with them, since functions that do not
 # know them read their bits, and those that do round their results.
@@ -39,8 +39,37 @@ with_doubles <- function(data, variables, env) {
   list(data = data, env = env)
 }
 
+# The frame of terms whose variables are all simple columns of a data frame, or NULL. For a small
+# fit, stats::model.frame would take longer than all the rest.
+plain_frame <- function(terms, data) {
+  variables <- attr(terms, "variables")
+  names <- all.names(variables)[-1L]
+  if (length(names) != length(variables) - 1L || !is.null(attr(terms, "predvars"))) {
+    return(NULL)
+  }
+  columns <- .subset(data, names)
+  kinds <- column_kinds(columns)
+  rows <- .row_names_info(data, 2L)
+  simple <- kinds %in% c("numeric", "factor", "ordered", "character", "logical")
+  if (length(names) == 0L || !all(simple & lengths(columns, FALSE) == rows)) {
+    return(NULL)
+  }
+  names(kinds) <- names
+  attr(terms, "predvars") <- variables
+  attr(terms, "dataClasses") <- kinds
+  attributes(columns) <- list(names = names, terms = terms, row.names = .row_names_info(data, 0L), class = "data.frame")
+  columns
+}
+
 # Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
 evaluate_frame <- function(formula, data, extras) {
+  if (length(extras) == 0L && inherits(data, "data.frame")) {
+    formula <- with_input_errors(terms(formula, data = data), "`formula` is not valid")
+    frame <- plain_frame(formula, data)
+    if (!is.null(frame)) {
+      return(frame)
+    }
+  }
   env <- environment(formula) %||% globalenv()
   variables <- all.vars(as.call(c(quote(list), formula, extras)))
   scope <- with_doubles(data, variables[variables != "."], env)
@@ -55,7 +84,11 @@ evaluate_frame <- function(formula, data, extras) {
     " Each must exist, and be a vector or a matrix with one row for each row of the data."
   )
   if (!identical(scope$env, env)) environment(attr(frame, "terms")) <- env
-  for (j in which(is_integer64(frame))) frame[[j]] <- without_integer64(frame[[j]])
+  kinds <- column_kinds(frame)
+  for (j in which(kinds == "integer64")) frame[[j]] <- without_integer64(frame[[j]])
+  for (j in which(kinds == "invalid")) {
+    abort_input("The variable ", ticked(names(frame)[[j]]), " is of type ", typeof(frame[[j]]), ". Convert it to numbers or a factor.")
+  }
   frame
 }
 
@@ -69,8 +102,8 @@ as_model_formula <- function(formula, env) {
 
 # `call` is a matched call of fastglm(), evaluated in `env`; `data` is already evaluated.
 model_frame <- function(call, formula, data, env, threads) {
-  arguments <- as.list(call)
-  if (is.data.frame(formula) && is.null(arguments[["data"]])) data <- formula
+  arguments <- as.vector(call, "list")
+  if (inherits(formula, "data.frame") && is.null(arguments[["data"]])) data <- formula
   if (inherits(data, "fastirls_source")) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }
@@ -85,7 +118,7 @@ find_na_action <- function(arguments, data, env) {
     own <- attr(data, "na.action")
     if (is.null(own) || mode(own) == "numeric") getOption("na.action", na.fail) else own
   }
-  as_na_action(action, env)
+  if (identical(action, "na.omit")) na.omit else as_na_action(action, env)
 }
 
 as_na_action <- function(action, env) {
@@ -100,14 +133,6 @@ as_na_action <- function(action, env) {
 apply_na_action <- function(frame, action, threads) {
   if (is.null(action) || identical(action, na.pass)) {
     return(frame)
-  }
-  types <- vapply(frame, typeof, "", USE.NAMES = FALSE)
-  odd <- which(!types %in% c("double", "integer", "logical", "character"))
-  if (length(odd) > 0L) {
-    abort_input(
-      "The variable ", ticked(names(frame)[[odd[[1L]]]]), " is of type ", types[[odd[[1L]]]],
-      ". Convert it to numbers or a factor."
-    )
   }
   kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
   if (is.null(kind) && !identical(action, na.fail)) {
@@ -165,7 +190,7 @@ omit_rows <- function(frame, omitted, kind, threads) {
 }
 
 drop_unused_levels <- function(frame) {
-  for (j in which(vapply(frame, inherits, NA, "factor", USE.NAMES = FALSE))) {
+  for (j in seq_along(frame)[column_kinds(frame) %in% c("factor", "ordered")]) {
     x <- .subset2(frame, j)
     present <- levels_present(x, nlevels(x))
     if (all(present)) next
@@ -204,8 +229,9 @@ frame_response <- function(frame) {
 
 frame_offset <- function(frame) {
   total <- NULL
-  for (j in c(which(names(frame) == "(offset)"), attr(attr(frame, "terms"), "offset"))) {
-    part <- plain_numbers(.subset2(frame, j), "The offset", .row_names_info(frame, 2L))
+  for (part in c(list(.subset2(frame, "(offset)")), .subset(frame, attr(attr(frame, "terms"), "offset")))) {
+    if (is.null(part)) next
+    part <- plain_numbers(part, "The offset", .row_names_info(frame, 2L))
     total <- if (is.null(total)) part else total + part
   }
   if (!is.null(names(total))) unname(total) else total

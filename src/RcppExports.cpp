@@ -220,6 +220,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// column_kinds
+Rcpp::CharacterVector column_kinds(SEXP columns);
+RcppExport SEXP _fastirls_column_kinds(SEXP columnsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
+    rcpp_result_gen = Rcpp::wrap(column_kinds(columns));
+    return rcpp_result_gen;
+END_RCPP
+}
 // incomplete_rows
 std::vector<int> incomplete_rows(SEXP columns, int rows, int threads);
 RcppExport SEXP _fastirls_incomplete_rows(SEXP columnsSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
@@ -384,6 +394,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 4},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
+    {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},
     {"_fastirls_incomplete_rows", (DL_FUNC) &_fastirls_incomplete_rows, 3},
     {"_fastirls_without_rows", (DL_FUNC) &_fastirls_without_rows, 3},
     {"_fastirls_levels_present", (DL_FUNC) &_fastirls_levels_present, 2},

@@ -40,6 +40,23 @@ std::function<void()> copier(const std::vector<int>& omitted, Index rows, const 
 
 }  // namespace
 
+// What each element of a list is. "numeric" is a vector of numbers with no class, and "other" any
+// other numbers, such as a date or a matrix.
+// [[Rcpp::export(rng = false)]]
+Rcpp::CharacterVector column_kinds(SEXP columns) {
+  const auto kind_of = [](SEXP x) {
+    if (TYPEOF(x) == STRSXP) return "character";
+    if (TYPEOF(x) == LGLSXP) return "logical";
+    if (TYPEOF(x) != REALSXP && TYPEOF(x) != INTSXP) return "invalid";
+    if (Rf_isFactor(x) == TRUE) return Rf_inherits(x, "ordered") == TRUE ? "ordered" : "factor";
+    if (TYPEOF(x) == REALSXP && Rf_inherits(x, "integer64") == TRUE) return "integer64";
+    return Rf_isObject(x) == TRUE || Rf_isArray(x) == TRUE ? "other" : "numeric";
+  };
+  Rcpp::CharacterVector kinds(TYPEOF(columns) == VECSXP ? Rf_xlength(columns) : 0);
+  for (R_xlen_t j = 0; j < kinds.size(); ++j) kinds[j] = kind_of(VECTOR_ELT(columns, j));
+  return kinds;
+}
+
 // The rows, counted from 1, that have NA in any of the columns, which may be matrices.
 // [[Rcpp::export(rng = false)]]
 std::vector<int> incomplete_rows(SEXP columns, int rows, int threads) {

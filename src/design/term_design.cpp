@@ -6,7 +6,6 @@ namespace fastirls {
 namespace {
 
 constexpr Index kSampleRows = 63;
-constexpr Index kSmallestDiagonalBlock = 32;
 
 double product_at(const std::vector<Source>& sources, Index row) {
   double product = 1;
@@ -44,10 +43,11 @@ Typical typical_values(const std::vector<Source>& sources, Index rows) {
 }
 
 // out += C' (values by cell), by position in the block.
-void add_coded(const FactorBlock& block, const double* by_cell, double* out) {
+void add_coded(const FactorBlock& block, const double* by_cell, Index stride, double* out) {
   for (Index cell = 0; cell < block.cells(); ++cell) {
-    if (by_cell[cell] == 0) continue;
-    for (const Entry& entry : block.coding[cell]) out[entry.position] += entry.value * by_cell[cell];
+    const double value = by_cell[cell * stride];
+    if (value == 0) continue;
+    for (const Entry& entry : block.coding[cell]) out[entry.position] += entry.value * value;
   }
 }
 
@@ -94,8 +94,8 @@ void TermDesign::lay_out_sums() {
   };
   for (std::size_t b = 0; b < places_.size(); ++b) {
     const Index cells = blocks_.factors[b].cells() + 1;
-    places_[b].diagonal = reserve(cells);
-    places_[b].with_dense = reserve(cells * padded(dense_count()));
+    places_[b].by_cell = reserve(cells * cell_width());
+    places_[b].squares = reserve(cells);
     for (std::size_t a = 0; a < b; ++a) {
       places_[b].pairs.push_back(reserve(cells * (blocks_.factors[a].cells() + 1)));
     }
@@ -155,7 +155,11 @@ void TermDesign::collect(const double* sums, double* score, Gram* gram) const {
   for (std::size_t b = 0; b < places_.size(); ++b) {
     const FactorBlock& block = blocks_.factors[b];
     std::vector<double> coded(block.columns.size());
-    add_coded(block, sums + places_[b].expanded, coded.data());
+    if (gram == nullptr) {
+      add_coded(block, sums + places_[b].expanded, 1, coded.data());
+    } else {
+      add_coded(block, sums + places_[b].by_cell, cell_width(), coded.data());
+    }
     for (std::size_t j = 0; j < coded.size(); ++j) score[block.columns[j]] += coded[j];
   }
   if (gram == nullptr) return;
@@ -174,7 +178,9 @@ void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) co
   std::vector<double> coded;
   for (Index cell = 0; cell < block.cells(); ++cell) {
     const std::vector<Entry>& entries = block.coding[cell];
-    const double* with_dense = sums + places.with_dense + cell * padded(dense_count());
+    const double* own = sums + places.by_cell + cell * cell_width();
+    const double* with_dense = own + 2;
+    const double square = block.sources.empty() ? own[1] : sums[places.squares + cell];
     for (std::size_t e = 0; e < entries.size(); ++e) {
       const Index column = block.columns[entries[e].position];
       for (Index j = 0; j < dense_count(); ++j) {
@@ -182,13 +188,13 @@ void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) co
       }
       for (std::size_t f = 0; f <= e; ++f) {
         gram.add(column, block.columns[entries[f].position],
-                 entries[e].value * entries[f].value * sums[places.diagonal + cell]);
+                 entries[e].value * entries[f].value * square);
       }
     }
     for (std::size_t a = 0; a < b && !entries.empty(); ++a) {
       const FactorBlock& other = blocks_.factors[a];
       coded.assign(other.columns.size(), 0);
-      add_coded(other, sums + places.pairs[a] + cell * (other.cells() + 1), coded.data());
+      add_coded(other, sums + places.pairs[a] + cell * (other.cells() + 1), 1, coded.data());
       for (std::size_t j = 0; j < coded.size(); ++j) {
         if (coded[j] == 0) continue;
         for (const Entry& entry : entries) {

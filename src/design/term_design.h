@@ -28,12 +28,13 @@ class TermDesign final : public Design {
   // Where a factor block's sums lie in the buffer, which begins with E'v and the dense block.
   struct Places {
     Index expanded;            // its first column of E
-    Index diagonal;            // by cell
-    Index with_dense;          // by cell, then dense column
+    Index by_cell;             // for each cell, its products with v, w and the weighted dense columns
+    Index squares;             // by cell; without numbers in the block, these are its products with w
     std::vector<Index> pairs;  // for each earlier block: by own cell, then that block's cell
   };
 
   Index dense_count() const { return static_cast<Index>(blocks_.dense.size()); }
+  Index cell_width() const { return padded(dense_count() + 2); }
   void choose_scaling(bool centred);
   void lay_out_sums();
   void mark_diagonal_block();

@@ -7,11 +7,7 @@ namespace {
 
 // Between two checks for an interrupt.
 constexpr Index kGramRowsAtOnce = 512;
-
-// Unsigned arithmetic sends NA, and any other stray code, to `limit`.
-unsigned level_of(int code, int first_code, unsigned limit) {
-  return std::min(static_cast<unsigned>(code) - static_cast<unsigned>(first_code), limit);
-}
+constexpr Index kNarrowestFetching = 12;
 
 }  // namespace
 
@@ -23,7 +19,7 @@ class TermTile final : public DesignTile {
         d_(design.dense_count()),
         dense_(d_ * kTileStride),
         panel_(4 * kTileStride),
-        by_row_(blocks_.factors.empty() ? 0 : kTileRows * padded(d_)),
+        by_row_(blocks_.factors.empty() ? 0 : kTileRows * design.cell_width()),
         cells_(blocks_.factors.size(), std::vector<int>(kTileRows)),
         values_(blocks_.factors.size(), TileVector(1)) {
     for (const DenseColumn& column : blocks_.dense) {
@@ -44,6 +40,7 @@ class TermTile final : public DesignTile {
       read_product(column.sources, scaling.centre[column.column], scaling.scale[column.column], dense(j));
     }
     previous_count_ = count;
+    fetched_ = false;
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const FactorBlock& block = blocks_.factors[b];
       read_cells(block, cells_[b].data());
@@ -63,13 +60,8 @@ class TermTile final : public DesignTile {
   }
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
-    for (std::size_t b = 0; b < cells_.size(); ++b) {
-      double* by_cell = sums + design_.places_[b].expanded;
-      const int* cells = cells_[b].data();
-      const double* values = values_[b].data();
-      for (Index i = 0; i < count_; ++i) by_cell[cells[i]] += values[i] * v[i];
-    }
     if (w == nullptr) {
+      for (std::size_t b = 0; b < cells_.size(); ++b) add_by_cell(b, v, sums + design_.places_[b].expanded);
       kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
       return;
     }
@@ -81,7 +73,9 @@ class TermTile final : public DesignTile {
       if (j > 0) worker.checkpoint();
       kernels_.add_gram(task, j, std::min(d_, j + kGramRowsAtOnce));
     }
-    if (!cells_.empty()) accumulate_blocks(w, sums);
+    // A narrow product is over before it has fetched every column.
+    fetched_ = d_ >= kNarrowestFetching;
+    if (!cells_.empty()) accumulate_blocks(w, v, sums);
   }
 
   void quadratic(const double* metric, double* out) override {
@@ -138,66 +132,61 @@ class TermTile final : public DesignTile {
     if (sources.empty()) {
       std::fill_n(to, count_, 1);
     } else if (sources.size() == 1 && sources.front().codes == nullptr) {
-      kernels_.read(sources.front().values.from(first_), count_, centre, scale, to);
+      (fetched_ ? kernels_.read_fetched : kernels_.read)(sources.front().values.from(first_), count_, centre, scale, to);
     } else {
       read_source(sources.front(), to);
       for (std::size_t s = 1; s < sources.size(); ++s) {
         read_source(sources[s], scratch_.data());
         kernels_.multiply_rows(to, scratch_.data(), padded(count_), to);
       }
-      if (centre != 0 || scale != 1) kernels_.read({to, nullptr}, count_, centre, scale, to);
+      if (centre != 0 || scale != 1) kernels_.read_fetched({to, nullptr}, count_, centre, scale, to);
     }
     std::fill(to + count_, to + padded(count_), 0);
   }
 
   void read_cells(const FactorBlock& block, int* cells) const {
-    const auto missing = static_cast<int>(block.cells());
     int stride = 1;
     for (const Variable& factor : block.factors) {
-      const int* codes = factor.codes + first_;
-      const int first_code = factor.first_code;
-      const int levels = factor.levels;
-      if (stride == 1) {
-        for (Index i = 0; i < count_; ++i) {
-          const auto level = static_cast<int>(level_of(codes[i], first_code, levels));
-          cells[i] = level == levels ? missing : level;
-        }
-      } else {
-        for (Index i = 0; i < count_; ++i) {
-          const auto level = static_cast<int>(level_of(codes[i], first_code, levels));
-          cells[i] = level == levels || cells[i] == missing ? missing : cells[i] + level * stride;
-        }
-      }
-      stride *= levels;
+      kernels_.add_levels(factor.codes + first_, count_, factor.first_code, factor.levels, stride,
+                          static_cast<int>(block.cells()), cells);
+      stride *= factor.levels;
     }
   }
 
-  void accumulate_blocks(const double* w, double* sums) {
-    const Index width = padded(d_);
-    for (Index j = 0; j < d_; ++j) {
-      const double* column = dense(j);
-      for (Index i = 0; i < count_; ++i) by_row_[i * width + j] = column[i];
-    }
-    double* weighted = scratch_.data();
+  // Adds x times a block's values to its cells' sums.
+  void add_by_cell(std::size_t b, const double* x, double* sums) const {
+    const int* cells = cells_[b].data();
+    const double* values = values_[b].data();
+    for (Index i = 0; i < count_; ++i) sums[cells[i]] += values[i] * x[i];
+  }
+
+  void accumulate_blocks(const double* w, const double* v, double* sums) {
+    kernels_.weigh_by_row(tile(), padded(count_), w, v, by_row_.data());
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const TermDesign::Places& places = design_.places_[b];
       const int* cells = cells_[b].data();
-      const double* values = values_[b].data();
-      kernels_.multiply_rows(w, values, padded(count_), weighted);
-      kernels_.add_to_cells(cells, weighted, by_row_.data(), count_, width, sums + places.with_dense);
-      double* diagonal = sums + places.diagonal;
-      for (Index i = 0; i < count_; ++i) diagonal[cells[i]] += weighted[i] * values[i];
+      kernels_.add_to_cells(cells, values_[b].data(), by_row_.data(), count_, design_.cell_width(), sums + places.by_cell);
+      const double* weighted = w;
+      if (has_values(b)) {
+        kernels_.multiply_rows(w, values_[b].data(), padded(count_), scratch_.data());
+        weighted = scratch_.data();
+        add_by_cell(b, weighted, sums + places.squares);
+      }
       for (std::size_t a = 0; a < b; ++a) {
+        const double* product = weighted;
+        if (has_values(a)) {
+          kernels_.multiply_rows(weighted, values_[a].data(), padded(count_), spare_.data());
+          product = spare_.data();
+        }
         double* table = sums + places.pairs[a];
         const Index stride = blocks_.factors[a].cells() + 1;
-        const int* other_cells = cells_[a].data();
-        const double* other_values = values_[a].data();
-        for (Index i = 0; i < count_; ++i) {
-          table[cells[i] * stride + other_cells[i]] += weighted[i] * other_values[i];
-        }
+        const int* others = cells_[a].data();
+        for (Index i = 0; i < count_; ++i) table[cells[i] * stride + others[i]] += product[i];
       }
     }
   }
+
+  bool has_values(std::size_t b) const { return !blocks_.factors[b].sources.empty(); }
 
   const Kernels& kernels_ = kernels();
   const TermDesign& design_;
@@ -209,7 +198,10 @@ class TermTile final : public DesignTile {
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;
   std::vector<const double*> streams_;
+  // Whether the last product fetched the dense columns of the tile after it.
+  bool fetched_ = false;
   TileVector scratch_;
+  TileVector spare_;
   Index first_ = 0;
   Index count_ = 0;
   Index previous_count_ = 0;

@@ -93,6 +93,42 @@ FactorBlock combine_factors(const Term& term) {
   return block;
 }
 
+// One block whose cells are the pairs of cells of two blocks without numbers.
+FactorBlock join(const FactorBlock& first, const FactorBlock& second) {
+  FactorBlock joined = first;
+  joined.indicators = false;
+  joined.factors.insert(joined.factors.end(), second.factors.begin(), second.factors.end());
+  joined.columns.insert(joined.columns.end(), second.columns.begin(), second.columns.end());
+  joined.coding.clear();
+  const auto shift = static_cast<Index>(first.columns.size());
+  for (const std::vector<Entry>& outer : second.coding) {
+    for (const std::vector<Entry>& inner : first.coding) {
+      std::vector<Entry>& cell = joined.coding.emplace_back(inner);
+      for (const Entry& entry : outer) cell.push_back({entry.position + shift, entry.value});
+    }
+  }
+  return joined;
+}
+
+// The work for a row grows with the square of the number of blocks, so small ones are joined while
+// their sums stay in the fastest cache and are few beside the rows.
+void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
+  const Index most_cells = std::min<Index>(300, rows / 100);
+  const auto joinable = [](const FactorBlock& block) {
+    return block.sources.empty() && !(block.indicators && block.cells() > kSmallestDiagonalBlock);
+  };
+  for (std::size_t a = 0; a < blocks.size(); ++a) {
+    for (std::size_t b = a + 1; b < blocks.size();) {
+      if (joinable(blocks[a]) && joinable(blocks[b]) && blocks[a].cells() * blocks[b].cells() <= most_cells) {
+        blocks[a] = join(blocks[a], blocks[b]);
+        blocks.erase(blocks.begin() + static_cast<Index>(b));
+      } else {
+        ++b;
+      }
+    }
+  }
+}
+
 }  // namespace
 
 double Source::operator[](Index row) const {
@@ -122,6 +158,7 @@ Blocks reduce_terms(const std::vector<Term>& terms, Index rows) {
     }
     blocks.columns += width;
   }
+  join_small_blocks(blocks.factors, rows);
   return blocks;
 }
 

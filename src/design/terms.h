@@ -55,6 +55,9 @@ struct FactorBlock {
   Index cells() const { return static_cast<Index>(coding.size()); }
 };
 
+// From this many indicator columns on, a block's diagonal form is worth keeping.
+constexpr Index kSmallestDiagonalBlock = 32;
+
 struct Blocks {
   Index columns = 0;
   std::vector<DenseColumn> dense;

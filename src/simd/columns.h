@@ -21,24 +21,61 @@ FASTIRLS_INLINE Vec load_remainder(const T* from, Index count) {
   return load_number(values);
 }
 
+// A tile's share of a column is too short for the processor to see the pattern by itself. The
+// address is computed as a number, since it may lie past the end of the column.
 template <typename T>
+FASTIRLS_INLINE void prefetch_next_tile(const T* from) {
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T);
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+}
+
+template <bool Ahead, typename T>
 FASTIRLS_INLINE void read_values(const T* from, Index count, double centre, double scale, double* to) {
   Index i = 0;
+  for (; i + kWidestVector <= count; i += kWidestVector) {
+    if constexpr (Ahead) prefetch_next_tile(from + i);
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kWidestVector; k += kLanes) store(to + i + k, (load_number(from + i + k) - centre) * scale);
+  }
   for (; i + kLanes <= count; i += kLanes) store(to + i, (load_number(from + i) - centre) * scale);
   if (i < count) store(to + i, (load_remainder(from + i, count - i) - centre) * scale);
 }
 
+template <bool Ahead>
 inline void read(Numbers from, Index count, double centre, double scale, double* to) {
   if (from.real != nullptr) {
-    read_values(from.real, count, centre, scale, to);
+    read_values<Ahead>(from.real, count, centre, scale, to);
   } else {
-    read_values(from.integer, count, centre, scale, to);
+    read_values<true>(from.integer, count, centre, scale, to);
+  }
+}
+
+// Unsigned arithmetic takes NA, and any other stray code, past the last level.
+inline void add_levels(const int* codes, Index count, int first_code, int levels, int stride, int missing, int* cells) {
+  using Codes = unsigned __attribute__((vector_size(sizeof(Vec))));
+  constexpr Index kCodes = 2 * kLanes;
+  const Codes last = Codes{} + static_cast<unsigned>(missing);
+  for (Index i = 0; i < count; i += kCodes) {
+    Codes code{};
+    Codes cell{};
+    prefetch_next_tile(codes + i);
+    if (i + kCodes <= count) {
+      __builtin_memcpy(&code, codes + i, sizeof(code));
+    } else {
+      __builtin_memcpy(&code, codes + i, (count - i) * sizeof(int));
+    }
+    if (stride > 1) __builtin_memcpy(&cell, cells + i, sizeof(cell));
+    const Codes level = code - static_cast<unsigned>(first_code);
+    cell = level < static_cast<unsigned>(levels) ? cell + level * static_cast<unsigned>(stride) : last;
+    cell = cell < last ? cell : last;
+    __builtin_memcpy(cells + i, &cell, sizeof(cell));
   }
 }
 
 inline void read_two_levels(const int* codes, Index count, int first_code, const double* values,
                             double* to) {
   for (Index i = 0; i < count; i += kLanes) {
+    prefetch_next_tile(codes + i);
     const Vec code = i + kLanes <= count ? load(codes + i) : load_remainder(codes + i, count - i);
     const Vec other = code == first_code + 1.0 ? splat(values[1]) : splat(kNaN);
     store(to + i, code == static_cast<double>(first_code) ? splat(values[0]) : other);

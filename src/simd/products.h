@@ -191,12 +191,35 @@ inline void quadratic(Columns tile, Index rows, const double* triangle, bool squ
   }
 }
 
+inline void weigh_by_row(Columns tile, Index rows, const double* w, const double* v, double* out) {
+  const Index width = padded(tile.count + 2);
+  for (Index first = 0; first < tile.count + 2; first += kLanes) {
+    for (Index row = 0; row < rows; row += kLanes) {
+      const Vec weight = load(w + row);
+      Vec block[kLanes];
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kLanes; ++k) {
+        const Index j = first + k - 2;
+        block[k] = j >= 0 && j < tile.count ? weight * load(tile.values + j * kTileStride + row) : weight;
+      }
+      if (first == 0) block[0] = load(v + row);
+      transpose(block);
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kLanes; ++k) store(out + (row + k) * width + first, block[k]);
+    }
+  }
+}
+
 inline void add_to_cells(const int* cells, const double* factors, const double* rows, Index count,
                          Index width, double* table) {
-  for (Index i = 0; i < count; ++i, rows += width) {
-    double* to = table + cells[i] * width;
-    const Vec factor = splat(factors[i]);
-    for (Index j = 0; j < width; j += kLanes) store(to + j, load(to + j) + factor * load(rows + j));
+  for (Index first = 0; first < width; first += kWidestVector) {
+    for (Index i = 0; i < count; ++i) {
+      double* to = table + cells[i] * width + first;
+      const double* from = rows + i * width + first;
+      const Vec factor = splat(factors[i]);
+      FASTIRLS_UNROLL
+      for (Index j = 0; j < kWidestVector; j += kLanes) store(to + j, load(to + j) + factor * load(from + j));
+    }
   }
 }
 

@@ -75,30 +75,54 @@ FASTIRLS_INLINE double total(Vec x) {
 #define FASTIRLS_SHUFFLE(a, b, ...) __builtin_shuffle(a, b, Bits{__VA_ARGS__})
 #endif
 
-// Lane i of the result is the total of x[i], for kLanes vectors: a transposition that adds.
-FASTIRLS_INLINE Vec totals(const Vec* x) {
+// One round of a transposition: the even, and the odd, runs of `Run` lanes of a and then of b,
+// taken in turn.
+struct Halves {
+  Vec even;
+  Vec odd;
+};
+
+template <Index Run>
+FASTIRLS_INLINE Halves interleave(Vec a, Vec b) {
 #if FASTIRLS_LANES == 2
-  return FASTIRLS_SHUFFLE(x[0], x[1], 0, 2) + FASTIRLS_SHUFFLE(x[0], x[1], 1, 3);
+  return {FASTIRLS_SHUFFLE(a, b, 0, 2), FASTIRLS_SHUFFLE(a, b, 1, 3)};
 #elif FASTIRLS_LANES == 4
-  const Vec a = FASTIRLS_SHUFFLE(x[0], x[1], 0, 4, 2, 6) + FASTIRLS_SHUFFLE(x[0], x[1], 1, 5, 3, 7);
-  const Vec b = FASTIRLS_SHUFFLE(x[2], x[3], 0, 4, 2, 6) + FASTIRLS_SHUFFLE(x[2], x[3], 1, 5, 3, 7);
-  return FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5) + FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7);
+  if constexpr (Run == 1) return {FASTIRLS_SHUFFLE(a, b, 0, 4, 2, 6), FASTIRLS_SHUFFLE(a, b, 1, 5, 3, 7)};
+  return {FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5), FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7)};
 #else
-  Vec two[4];
-  FASTIRLS_UNROLL
-  for (Index i = 0; i < 4; ++i) {
-    two[i] = FASTIRLS_SHUFFLE(x[2 * i], x[2 * i + 1], 0, 8, 2, 10, 4, 12, 6, 14) +
-             FASTIRLS_SHUFFLE(x[2 * i], x[2 * i + 1], 1, 9, 3, 11, 5, 13, 7, 15);
+  if constexpr (Run == 1) {
+    return {FASTIRLS_SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14), FASTIRLS_SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15)};
   }
-  Vec four[2];
-  FASTIRLS_UNROLL
-  for (Index i = 0; i < 2; ++i) {
-    four[i] = FASTIRLS_SHUFFLE(two[2 * i], two[2 * i + 1], 0, 1, 4, 5, 8, 9, 12, 13) +
-              FASTIRLS_SHUFFLE(two[2 * i], two[2 * i + 1], 2, 3, 6, 7, 10, 11, 14, 15);
-  }
-  return FASTIRLS_SHUFFLE(four[0], four[1], 0, 1, 4, 5, 8, 9, 12, 13) +
-         FASTIRLS_SHUFFLE(four[0], four[1], 2, 3, 6, 7, 10, 11, 14, 15);
+  // These two rounds have the same cheap shuffle, and together the effect of runs of 2 and of 4.
+  return {FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13), FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15)};
 #endif
+}
+
+// Transposes kLanes vectors.
+template <Index Run = 1>
+FASTIRLS_INLINE void transpose(Vec* x) {
+  FASTIRLS_UNROLL
+  for (Index i = 0; i < kLanes; ++i) {
+    if ((i & Run) != 0) continue;
+    const Halves halves = interleave<Run>(x[i], x[i + Run]);
+    x[i] = halves.even;
+    x[i + Run] = halves.odd;
+  }
+  if constexpr (2 * Run < kLanes) transpose<2 * Run>(x);
+}
+
+// Lane i of the result is the total of x[i], for kLanes vectors: a transposition that adds.
+template <Index Run = 1>
+FASTIRLS_INLINE Vec totals(const Vec* x) {
+  constexpr Index kLeft = kLanes / Run / 2;
+  Vec sums[kLeft];
+  FASTIRLS_UNROLL
+  for (Index i = 0; i < kLeft; ++i) {
+    const Halves halves = interleave<Run>(x[2 * i], x[2 * i + 1]);
+    sums[i] = halves.even + halves.odd;
+  }
+  if constexpr (kLeft > 1) return totals<2 * Run>(sums);
+  return sums[0];
 }
 
 // The smallest and largest values seen, NaN aside.

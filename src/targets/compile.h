@@ -15,8 +15,8 @@ namespace fastirls::FASTIRLS_TARGET {
 
 constexpr Kernels kTable = {
     FASTIRLS_TARGET_NAME,
-    read, read_two_levels, multiply_rows, survey, all_finite,
-    dot, add_scaled, add_cross, add_gram, multiply, quadratic, add_to_cells, multiply_add_burst,
+    read<true>, read<false>, add_levels, read_two_levels, multiply_rows, survey, all_finite,
+    dot, add_scaled, add_cross, add_gram, multiply, quadratic, weigh_by_row, add_to_cells, multiply_add_burst,
     working, working_residuals, all_binary, largest_share, add_theta_terms, logarithms,
     {LinkOverRows<IdentityLink>::kKernels, LinkOverRows<LogLink>::kKernels,
      LinkOverRows<InverseLink>::kKernels, LinkOverRows<InverseSquareLink>::kKernels,

@@ -82,6 +82,11 @@ struct Kernels {
 
   // to = (from - centre) scale. It may write up to the padded length.
   void (*read)(Numbers from, Index count, double centre, double scale, double* to);
+  // The same, without asking memory for the next tile's values.
+  void (*read_fetched)(Numbers from, Index count, double centre, double scale, double* to);
+  // cells += stride (code - first_code), starting from zero if the stride is 1. A code that is no
+  // level makes the cell `missing`, which is one more than any other cell.
+  void (*add_levels)(const int* codes, Index count, int first_code, int levels, int stride, int missing, int* cells);
   // to = values[code - first_code], and NaN for any other code.
   void (*read_two_levels)(const int* codes, Index count, int first_code, const double* values,
                           double* to);
@@ -99,6 +104,8 @@ struct Kernels {
   void (*multiply)(Columns tile, Index rows, const double* coefficients, double* out);
   // For each row x and an upper triangle T: |T'x|^2 if `squared`, else x'Tx.
   void (*quadratic)(Columns tile, Index rows, const double* triangle, bool squared, double* out);
+  // Row i of `out`, which has a padded width, becomes (v[i], w[i], w[i] tile[i, ]).
+  void (*weigh_by_row)(Columns tile, Index rows, const double* w, const double* v, double* out);
   // table[cells[i], ] += factors[i] rows[i, ], both row-major with a padded width.
   void (*add_to_cells)(const int* cells, const double* factors, const double* rows, Index count,
                        Index width, double* table);

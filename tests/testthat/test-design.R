@@ -64,6 +64,11 @@ test_that("formulas of every kind give glm's fit", {
     y ~ splines::bs(x, 5) * two, y ~ many + x + six, y ~ x + six * x + many, y ~ 0 + many + x, y ~ many:x + rank
   )
   for (formula in formulas) expect_like_glm(glm(formula, gaussian, d), label = deparse1(formula))
+  # With many rows, small factors share one table of sums.
+  many_rows <- withr::with_seed(11, design_data(30000))
+  fits <- expect_like_glm(glm(y ~ six + x * rank + factor(i) + two:text, gaussian, many_rows))
+  many_rows[1:3, c("six", "rank")] <- list(c(NA, "a", NA), c("1", NA, NA))
+  expect_same_result(fits, function(m) suppressWarnings(predict(m, many_rows, se.fit = TRUE)))
   withr::local_options(contrasts = c("contr.sum", "contr.helmert"))
   expect_like_glm(glm(y ~ six * rank + flag + text, gaussian, d))
 })

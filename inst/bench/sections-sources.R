@@ -1,0 +1,78 @@
+# Data that is not in memory: 30 million rows by 20 columns, in RDS files of 100,000 rows.
+
+chunk_formula <- reformulate(paste0("x", 1:20), "y")
+
+write_chunks <- function(folder, count) {
+  set.seed(11)
+  vapply(seq_len(count), function(i) {
+    d <- numeric_frame(1e5, 20)
+    d$y <- rbinom(1e5, 1, plogis(linear_signal(d) - 0.5))
+    path <- file.path(folder, paste0(i, ".rds"))
+    saveRDS(d, path, compress = FALSE)
+    path
+  }, "")
+}
+
+fit_chunks <- function(source, ...) fastirls::fastglm(chunk_formula, binomial, source, ...)
+
+bigglm_chunks <- function(paths) {
+  number <- 0
+  read <- function(reset) {
+    number <<- if (reset) 0 else number + 1
+    if (number >= 1 && number <= length(paths)) readRDS(paths[[number]])
+  }
+  biglm::bigglm(chunk_formula, read, binomial(), maxit = 20)
+}
+
+# The seconds and the bytes, both ways, of each sweep that makes X'WX.
+measure_sweeps <- function(source) {
+  call <- quote(fastglm())
+  family <- engine$describe_family(binomial())
+  control <- fastirls::fastglm_control(threads = 1)
+  engine$with_model(call, chunk_formula, source, globalenv(), family, NULL, control, function(model, task) {
+    pieces <- task$pieces
+    sweeps <- NULL
+    task$pieces <- function(...) {
+      answer <- NULL
+      time <- seconds(function() answer <<- pieces(...))
+      sweeps <<- rbind(sweeps, c(time, length(serialize(list(...), NULL)) + length(serialize(answer, NULL))))
+      answer
+    }
+    engine$run_engine(task, engine$engine_control(control))
+    c(sweeps = nrow(sweeps), sweep_seconds = median(sweeps[, 1]), sweep_bytes = max(sweeps[, 2]))
+  })
+}
+
+sections$sources <- function() {
+  folder <- tempfile("chunks-")
+  dir.create(folder)
+  on.exit(unlink(folder, recursive = TRUE))
+  paths <- write_chunks(folder, ceiling(30 * size) * 10)
+  tenth <- paths[seq_len(length(paths) / 10)]
+  peak <- function(paths) {
+    in_fresh_process(bquote({
+      fit_chunks(file_source(.(paths)))
+      resident_bytes("VmHWM")
+    }))
+  }
+  run <- race(digest = coef, rounds = 1, list(
+    fastirls = function() fit_chunks(fastirls::file_source(paths)),
+    bigglm = function() bigglm_chunks(paths)
+  ))
+
+  third <- paths[seq_len(ceiling(length(paths) / 6) * 2)]
+  cl <- parallel::makePSOCKcluster(2, master = "127.0.0.1")
+  on.exit(parallel::stopCluster(cl), add = TRUE)
+  on_workers <- function(count) fastirls::cluster_source(cl[seq_len(count)], third)
+  times <- replicate(3, vapply(1:2, function(count) seconds(function() fit_chunks(on_workers(count), threads = 1)), 0))
+  times <- apply(times, 1, median)
+
+  text <- file.path(folder, "rows.csv")
+  for (path in tenth) data.table::fwrite(readRDS(path), text, append = TRUE)
+  from_text <- in_fresh_process(bquote(c(seconds = seconds(function() fit_chunks(file_source(.(text)))), peak = resident_bytes("VmHWM"))))
+  rbind(
+    record("chunks", rows = 1e5 * length(paths), with_ratio(run, 1e-5), peak = peak(paths), peak_at_a_tenth = peak(tenth)),
+    record("workers", rows = 1e5 * length(third), one = times[[1]], two = times[[2]], ratio = times[[1]] / times[[2]], measure_sweeps(on_workers(2))),
+    record("one CSV file", rows = 1e5 * length(tenth), bytes = file.size(text), from_text)
+  )
+}
