@@ -17,8 +17,8 @@ design_gram <- function(design, weights, threads) {
     .Call(`_fastirls_design_gram`, design, weights, threads)
 }
 
-design_expand <- function(design, row_factors, threads) {
-    .Call(`_fastirls_design_expand`, design, row_factors, threads)
+design_expand <- function(design, row_factors, dimnames, threads) {
+    .Call(`_fastirls_design_expand`, design, row_factors, dimnames, threads)
 }
 
 design_group_gram <- function(design, row_factors, groups, threads) {
@@ -115,6 +115,18 @@ core_count <- function() {
 
 burn_multiply_adds <- function(count, threads) {
     .Call(`_fastirls_burn_multiply_adds`, count, threads)
+}
+
+write_vectors <- function(path, vectors) {
+    .Call(`_fastirls_write_vectors`, path, vectors)
+}
+
+read_into <- function(buffer, path, bytes) {
+    .Call(`_fastirls_read_into`, buffer, path, bytes)
+}
+
+buffer_views <- function(buffer, offset, forms) {
+    .Call(`_fastirls_buffer_views`, buffer, offset, forms)
 }
 
 text_records <- function(bytes, separator, fields, first_line, header_line, at_end) {

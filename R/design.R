@@ -250,9 +250,7 @@ in_user_units <- function(design) {
 
 # The model matrix itself, with each row multiplied by its factor.
 expand_design <- function(design, row_factors = rep(1, design$rows), threads = 1L, row_names = NULL) {
-  x <- design_expand(in_user_units(design), row_factors, threads)
-  dimnames(x) <- list(row_names, design$names)
-  x
+  design_expand(in_user_units(design), row_factors, list(row_names, design$names), threads)
 }
 
 # Aliased coefficients count as zero.

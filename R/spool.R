@@ -19,39 +19,10 @@ close_spool <- function(id) {
   rm(list = id, envir = the$spools)
 }
 
-abort_full_disk <- function(path) {
-  abort_limit(
-    "The spool ", dQuote(path, FALSE), " could not be written: the disk is probably full. ",
-    "Free some space, or start R with TMPDIR set to a larger disk."
-  )
-}
-
-write_piece <- function(piece, path) {
-  fail <- function(condition) abort_full_disk(path)
-  connection <- tryCatch(file(path, "wb", raw = TRUE), error = fail, warning = fail)
-  written <- FALSE
-  on.exit(if (!written) suppressWarnings(close(connection)))
-  tryCatch(serialize(piece, connection, xdr = FALSE), error = fail)
-  written <- TRUE
-  # The last of the data is only written now.
-  if (!isTRUE(suppressWarnings(close(connection)) %in% 0L)) fail()
-}
-
-read_piece <- function(path) {
-  with_input_errors(
-    {
-      connection <- suppressWarnings(file(path, "rb", raw = TRUE))
-      on.exit(close(connection))
-      unserialize(connection)
-    },
-    paste("The spool", dQuote(path, FALSE), "could not be read back")
-  )
-}
-
 # Folds f(state, piece, path) over the pieces.
 fold_pieces <- function(spool, state, f) {
   for (k in seq_along(spool$paths)) {
-    piece <- read_piece(spool$paths[[k]])
+    piece <- read_piece(spool$paths[[k]], spool)
     state <- in_piece(piece$label, f(state, piece, spool$paths[[k]]), !is.null(piece$parsed))
     show_progress(spool$progress, spool$stage, ": piece ", k, " of ", length(spool$paths))
   }

@@ -59,14 +59,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // design_expand
-SEXP design_expand(SEXP design, SEXP row_factors, int threads);
-RcppExport SEXP _fastirls_design_expand(SEXP designSEXP, SEXP row_factorsSEXP, SEXP threadsSEXP) {
+SEXP design_expand(SEXP design, SEXP row_factors, SEXP dimnames, int threads);
+RcppExport SEXP _fastirls_design_expand(SEXP designSEXP, SEXP row_factorsSEXP, SEXP dimnamesSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
     Rcpp::traits::input_parameter< SEXP >::type row_factors(row_factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type dimnames(dimnamesSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_expand(design, row_factors, threads));
+    rcpp_result_gen = Rcpp::wrap(design_expand(design, row_factors, dimnames, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -348,6 +349,41 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// write_vectors
+bool write_vectors(const std::string& path, const Rcpp::List& vectors);
+RcppExport SEXP _fastirls_write_vectors(SEXP pathSEXP, SEXP vectorsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type vectors(vectorsSEXP);
+    rcpp_result_gen = Rcpp::wrap(write_vectors(path, vectors));
+    return rcpp_result_gen;
+END_RCPP
+}
+// read_into
+bool read_into(Rcpp::RawVector buffer, const std::string& path, double bytes);
+RcppExport SEXP _fastirls_read_into(SEXP bufferSEXP, SEXP pathSEXP, SEXP bytesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< Rcpp::RawVector >::type buffer(bufferSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    Rcpp::traits::input_parameter< double >::type bytes(bytesSEXP);
+    rcpp_result_gen = Rcpp::wrap(read_into(buffer, path, bytes));
+    return rcpp_result_gen;
+END_RCPP
+}
+// buffer_views
+Rcpp::List buffer_views(const Rcpp::RawVector& buffer, double offset, const Rcpp::List& forms);
+RcppExport SEXP _fastirls_buffer_views(SEXP bufferSEXP, SEXP offsetSEXP, SEXP formsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type buffer(bufferSEXP);
+    Rcpp::traits::input_parameter< double >::type offset(offsetSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type forms(formsSEXP);
+    rcpp_result_gen = Rcpp::wrap(buffer_views(buffer, offset, forms));
+    return rcpp_result_gen;
+END_RCPP
+}
 // text_records
 Rcpp::List text_records(const Rcpp::RawVector& bytes, const std::string& separator, int fields, double first_line, double header_line, bool at_end);
 RcppExport SEXP _fastirls_text_records(SEXP bytesSEXP, SEXP separatorSEXP, SEXP fieldsSEXP, SEXP first_lineSEXP, SEXP header_lineSEXP, SEXP at_endSEXP) {
@@ -381,7 +417,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_multiply", (DL_FUNC) &_fastirls_design_multiply, 3},
     {"_fastirls_design_row_variances", (DL_FUNC) &_fastirls_design_row_variances, 4},
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},
-    {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 3},
+    {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 4},
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
     {"_fastirls_factor_covariance", (DL_FUNC) &_fastirls_factor_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
@@ -406,12 +442,17 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
+    {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
+    {"_fastirls_read_into", (DL_FUNC) &_fastirls_read_into, 3},
+    {"_fastirls_buffer_views", (DL_FUNC) &_fastirls_buffer_views, 3},
     {"_fastirls_text_records", (DL_FUNC) &_fastirls_text_records, 6},
     {"_fastirls_leading_records", (DL_FUNC) &_fastirls_leading_records, 3},
     {NULL, NULL, 0}
 };
 
+void register_spool_views(DllInfo* dll);
 RcppExport void R_init_fastirls(DllInfo *dll) {
     R_registerRoutines(dll, NULL, CallEntries, NULL, NULL);
     R_useDynamicSymbols(dll, FALSE);
+    register_spool_views(dll);
 }

@@ -80,10 +80,11 @@ SEXP design_gram(SEXP design, SEXP weights, int threads) {
 
 // The design as a matrix, with each row multiplied by its factor.
 // [[Rcpp::export(rng = false)]]
-SEXP design_expand(SEXP design, SEXP row_factors, int threads) {
+SEXP design_expand(SEXP design, SEXP row_factors, SEXP dimnames, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  const Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
+  Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
+  out.attr("dimnames") = dimnames;
   expand_design(*x, numbers(row_factors, x->rows()), executor, REAL(out));
   return out;
 }

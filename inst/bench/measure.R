@@ -15,7 +15,7 @@ in_fresh_process <- function(call, env = character()) {
 record <- function(case, ...) {
   values <- c(...)
   text <- if (is.numeric(values)) as.character(signif(values, 4)) else values
-  message(format(case, width = 18), paste0(names(values), "=", text, collapse = "  "))
+  message(format(case, width = 18), " ", paste0(names(values), "=", text, collapse = "  "))
   data.frame(case, name = names(values), value = unname(text))
 }
 
@@ -52,7 +52,7 @@ race <- function(contenders, digest = function(result) NULL, rounds = 5) {
 relative_error <- function(actual, expected) {
   actual <- as.numeric(unlist(actual))
   expected <- as.numeric(unlist(expected))
-  stopifnot(length(actual) == length(expected), identical(is.na(actual), is.na(expected)))
+  stopifnot(length(actual) == length(expected), any(is.finite(expected)), identical(is.na(actual), is.na(expected)))
   size <- abs(expected)
   max(abs(actual - expected) / pmax(size, median(size, na.rm = TRUE) / 100, 1e-300), na.rm = TRUE)
 }

@@ -1,8 +1,8 @@
 # Each contender as a function of a workload, from formula and data frame to fit, at its fastest
 # settings. A column named `prior` holds prior weights.
 
-with_prior <- function(call, w) {
-  if (!is.null(w$data$prior)) call$weights <- quote(prior)
+with_prior <- function(call, w, weights = quote(prior)) {
+  if (!is.null(w$data$prior)) call$weights <- weights
   eval(call)
 }
 
@@ -43,7 +43,8 @@ formula_fitters <- list(
   parglm = function(w) with_prior(quote(parglm::parglm(w$formula, w$family, w$data, control = parglm_control())), w),
   speedglm = function(w) with_prior(quote(speedglm::speedglm(w$formula, w$data, w$family, method = "Cholesky")), w),
   fixest = function(w) {
-    fixest::feglm(w$fixest, w$data, w$family, weights = w$data$prior, vcov = "iid", nthreads = threads, notes = FALSE)
+    call <- quote(fixest::feglm(w$fixest, w$data, w$family, vcov = "iid", nthreads = threads, notes = FALSE))
+    with_prior(call, w, ~prior)
   }
 )
 

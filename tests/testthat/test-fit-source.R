@@ -137,5 +137,5 @@ test_that("a fault names its piece, and leaves no spool", {
 
 test_that("a full disk is a clear error", {
   skip_on_os(c("windows", "mac"))
-  for (piece in list(1, numeric(1e5))) expect_error(write_piece(piece, "/dev/full"), "disk is probably full", class = "fastirls_limit")
+  for (rows in c(1, 1e5)) expect_error(write_piece(list(data = data.frame(x = numeric(rows))), "/dev/full"), "disk is probably full", class = "fastirls_limit")
 })
