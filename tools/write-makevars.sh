@@ -1,7 +1,9 @@
 #!/bin/sh
 # Rewrites src/Makevars, which must list every object: portable make has no wildcards.
+# With the argument -, prints it instead.
 set -eu
 cd "$(dirname "$0")/../src"
+[ "${1:-}" = - ] || exec >Makevars
 {
   cat <<'HEAD'
 # Written by tools/write-makevars.sh.
@@ -20,4 +22,4 @@ HEAD
     printf ' \\\n  %s' "$header"
   done
   printf '\n\nall: $(SHLIB)\n\n$(OBJECTS): $(HEADERS)\n'
-} >Makevars
+}

@@ -7,7 +7,7 @@ namespace {
 
 constexpr double kMostSegments = 32;
 // What it costs to clear and later add one of a segment's sums, set high to keep that share small.
-constexpr double kWorkPerSum = 400;
+constexpr double kWorkPerSum = 2000;
 constexpr double kSmallestSegmentWork = 1e6;
 constexpr double kMostSumsInMemory = 0x1p28;
 

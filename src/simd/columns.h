@@ -25,7 +25,7 @@ FASTIRLS_INLINE Vec load_remainder(const T* from, Index count) {
 // address is computed as a number, since it may lie past the end of the column.
 template <typename T>
 FASTIRLS_INLINE void prefetch_next_tile(const T* from) {
-  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T);
+  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T) + kCacheLine - 1;
   __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
 }
 

@@ -11,29 +11,46 @@ constexpr Index kBlockHeight = 4;
 constexpr Index kBlockWidth = kLanes == 8 ? 6 : (kLanes == 4 ? 3 : 2);
 
 // Walks through the memory that the next tile will read, so that it arrives while this tile's
-// products keep the arithmetic units busy.
+// products keep the arithmetic units busy. Requests that come too fast are dropped, so they are
+// spread evenly over the products.
 struct Prefetcher {
-  const double* const* column;
-  const double* const* end;
-  Index row;
+  const double* const* column = nullptr;
+  const double* const* end = nullptr;
+  Index row = 0;
+  double columns_per_product = 0;
+  double due = 0.5;
 };
 
 FASTIRLS_INLINE const double* next_to_prefetch(Prefetcher& ahead, const double* otherwise) {
-  return ahead.column < ahead.end ? *ahead.column++ + ahead.row : otherwise;
+  if (ahead.due < 1 || ahead.column == ahead.end) return otherwise;
+  ahead.due -= 1;
+  // The end of each vector: an unaligned tile ends in one more cache line, and begins in an old one.
+  return *ahead.column++ + ahead.row + kLanes - 1;
 }
 
-// c[i, j] += sign * a[, i] . b[, j] for one block. `length` is a multiple of kLanes.
+FASTIRLS_INLINE void add_four(const double* from, double* to) {
+  using Four = double __attribute__((vector_size(4 * sizeof(double))));
+  Four sum;
+  Four addend;
+  __builtin_memcpy(&sum, to, sizeof(sum));
+  __builtin_memcpy(&addend, from, sizeof(addend));
+  sum += addend;
+  __builtin_memcpy(to, &sum, sizeof(sum));
+}
+
+// c[i, j] += sign * a[, i] . b[, j] for a block of height 1 or 4. `length` is a multiple of kLanes.
 template <Index Height, Index Width>
 FASTIRLS_INLINE void dot_block(Columns a, Columns b, Index length, double sign, double* c,
                                Index c_stride, Prefetcher& ahead) {
   constexpr Index kCount = (Height * Width + kLanes - 1) / kLanes * kLanes;
+  ahead.due += ahead.columns_per_product * (Height * Width);
   const double* first_ahead = next_to_prefetch(ahead, a.values);
-  const double* second_ahead = next_to_prefetch(ahead, a.values);
+  const double* second_ahead = kLanes == 8 ? next_to_prefetch(ahead, a.values) : nullptr;
   Vec sum[kCount];
   FASTIRLS_UNROLL
   for (Index k = 0; k < kCount; ++k) sum[k] = Vec{};
   for (Index row = 0; row < length; row += kLanes) {
-    if constexpr (kLanes > 2) __builtin_prefetch(first_ahead + row, 0, 2);
+    __builtin_prefetch(first_ahead + row, 0, 2);
     if constexpr (kLanes == 8) __builtin_prefetch(second_ahead + row, 0, 2);
     Vec right[Width];
     FASTIRLS_UNROLL
@@ -50,8 +67,11 @@ FASTIRLS_INLINE void dot_block(Columns a, Columns b, Index length, double sign, 
   for (Index k = 0; k < kCount; k += kLanes) store(dots + k, sign * totals(sum + k));
   FASTIRLS_UNROLL
   for (Index j = 0; j < Width; ++j) {
-    FASTIRLS_UNROLL
-    for (Index i = 0; i < Height; ++i) c[j * c_stride + i] += dots[j * Height + i];
+    if constexpr (Height == kBlockHeight) {
+      add_four(dots + j * Height, c + j * c_stride);
+    } else {
+      c[j * c_stride] += dots[j];
+    }
   }
 }
 
@@ -80,7 +100,7 @@ inline void dot_columns(Columns a, Columns b, Index length, double sign, double*
 }
 
 inline void add_cross(Columns a, Columns b, Index length, double sign, double* c, Index c_stride) {
-  Prefetcher nothing{nullptr, nullptr, 0};
+  Prefetcher nothing;
   while (length >= kLanes) {
     const Index part = length < kTileRows ? length / kLanes * kLanes : kTileRows;
     dot_columns(a, b, part, sign, c, c_stride, nothing);
@@ -138,7 +158,8 @@ FASTIRLS_INLINE void weigh_panel(const double* x, const double* w, const double*
 
 inline void add_gram(const GramTask& task, Index from, Index to) {
   const Index p = task.tile.count;
-  Prefetcher ahead{task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row};
+  Prefetcher ahead{task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row,
+                   static_cast<double>(2 * task.ahead_count) / static_cast<double>(to * (2 * p - to + 3))};
   for (Index j = from; j < to;) {
     const double* x = task.tile.values + j * kTileStride;
     const Index height = to - j >= kBlockHeight ? kBlockHeight : 1;

@@ -1,0 +1,26 @@
+#!/usr/bin/env bash
+# Installs the package and CRAN's current versions of its peers, and runs the benchmark, which
+# rewrites inst/bench/results.csv. The whole takes about 40 minutes, 16 GB of memory and 12 GB of disk.
+#
+#   tools/benchmark.sh [section ...]
+set -euo pipefail
+source "$(dirname "$0")/setup.sh"
+
+install_package
+need_r_packages AER ggplot2 sandwich data.table MASS Matrix BH bigmemory
+peers="$root/.lib/peers"
+mkdir -p "$peers"
+export R_LIBS="$peers:$R_LIBS"
+packages peers Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2
+
+# OpenBLAS is only unpacked, since installing it would change the BLAS of every R on the machine.
+if [ -z "${FASTIRLS_BENCH_OPENBLAS:-}" ] && has_apt; then
+  if [ ! -d "$root/.lib/openblas" ]; then
+    update_apt
+    (cd "$root/.lib" && apt-get download -qq libopenblas0-pthread && dpkg -x libopenblas0-pthread*.deb openblas)
+  fi
+  FASTIRLS_BENCH_OPENBLAS=$(dirname "$(find "$root/.lib/openblas" -name libblas.so.3)")
+  export FASTIRLS_BENCH_OPENBLAS
+fi
+
+Rscript "$root/inst/bench/run.R" "$@"

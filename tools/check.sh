@@ -1,0 +1,39 @@
+#!/usr/bin/env bash
+# Builds the tarball and runs R CMD check on it, which must have nothing to say. Then fits a model
+# outside the checkout, with the package as that tarball and as remotes::install_git() install it.
+#
+#   tools/check.sh [options of R CMD check]
+set -euo pipefail
+source "$(dirname "$0")/setup.sh"
+
+need_test_tools
+apt_install pandoc qpdf git ccache
+need_r_packages Rcpp RcppArmadillo remotes
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+
+# The same sources are built three times here. Debugging symbols would only make the size a NOTE.
+{
+  echo 'CXX17FLAGS = -O2'
+  if command -v ccache >/dev/null; then echo "CXX17 = ccache $(R CMD config CXX17)"; fi
+} >Makevars
+export R_MAKEVARS_USER="$work/Makevars" CCACHE_DIR="$work/ccache"
+
+R CMD build "$root"
+R CMD check --no-manual "$@" fastirls_*.tar.gz
+if ! grep -q '^Status: OK' fastirls.Rcheck/00check.log; then
+  echo "R CMD check had something to say." >&2
+  exit 1
+fi
+
+fit_from() {
+  Rscript -e 'library(fastirls, lib.loc = commandArgs(TRUE))' \
+    -e 'stopifnot(all.equal(coef(fastglm(am ~ wt, binomial, mtcars)), coef(glm(am ~ wt, binomial, mtcars))))' "$1"
+  echo "Installed $2, it fits a model."
+}
+fit_from "$work/fastirls.Rcheck" "from the tarball"
+mkdir from-git
+git clone -q "$root" repository
+Rscript -e 'remotes::install_git(paste0("file://", normalizePath("repository")), lib = "from-git", git = "external", dependencies = FALSE, quiet = TRUE)'
+fit_from "$work/from-git" "from git"

@@ -1,0 +1,50 @@
+# The R side of tools/setup.sh.
+#
+#   packages.R suggested NAME...   prints the suggested packages, but for those named
+#   packages.R missing NAME...     prints those that are not installed, or too old
+#   packages.R install NAME...     installs those from CRAN
+#   packages.R peers NAME...       installs CRAN's current versions, unless the first library has them
+#   packages.R library             prints a library for the user's own packages
+
+arguments <- commandArgs(TRUE)
+names <- arguments[-1]
+script <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+description <- read.dcf(file.path(dirname(script), "..", "DESCRIPTION"))[1, ]
+entries <- function(field) trimws(strsplit(description[[field]], ",")[[1]])
+name_of <- function(entry) sub("\\s*\\(.*", "", entry)
+
+is_usable <- function(name) {
+  entry <- grep(paste0("^", name, " \\(>= "), c(entries("Imports"), entries("Suggests")), value = TRUE)
+  least <- c(sub(".*>= (.*)\\)", "\\1", entry), "0.0")[[1]]
+  nzchar(system.file(package = name)) && packageVersion(name) >= least
+}
+
+install <- function(names, is_done) {
+  wanted <- Filter(Negate(is_done), names)
+  repos <- getOption("repos")
+  if (is.null(repos) || "@CRAN@" %in% repos) utils::chooseCRANmirror(ind = 1, local.only = TRUE)
+  if (length(wanted) > 0) {
+    message("Installing from CRAN: ", toString(wanted))
+    install.packages(wanted, lib = .libPaths()[[1]], quiet = TRUE)
+  }
+  Filter(Negate(is_done), names)
+}
+
+switch(arguments[[1]],
+  suggested = cat(setdiff(name_of(entries("Suggests")), names)),
+  missing = cat(Filter(Negate(is_usable), names)),
+  install = {
+    failed <- install(names, is_usable)
+    if (length(failed) > 0) message("These could not be installed: ", toString(failed))
+  },
+  peers = {
+    failed <- install(names, function(name) dir.exists(file.path(.libPaths()[[1]], name)))
+    if (length(failed) > 0) stop("These could not be installed: ", toString(failed), call. = FALSE)
+  },
+  library = {
+    writable <- Filter(function(path) file.access(path, 2) == 0, .libPaths())
+    own <- path.expand(strsplit(Sys.getenv("R_LIBS_USER"), .Platform$path.sep)[[1]][[1]])
+    if (length(writable) == 0) dir.create(own, recursive = TRUE, showWarnings = FALSE)
+    cat(c(writable, own)[[1]])
+  }
+)
