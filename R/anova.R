@@ -3,7 +3,10 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   others <- list(...)
   named <- nzchar(names(others) %||% character(length(others)))
   if (any(named)) {
-    warning("these arguments to anova() are invalid and dropped: ", ticked(names(others)[named]), call. = FALSE)
+    warning(
+      "these arguments to anova() are invalid and dropped: ", ticked(names(others)[named]),
+      call. = FALSE
+    )
   }
   fits <- c(list(object), Filter(function(x) inherits(x, "glm"), others[!named]))
   for (fit in fits) refuse_firth(fit, "anova()")
@@ -16,7 +19,11 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   }
   test <- anova_test(test, object$family, dispersion)
   fits <- same_response(fits)
-  if (length(fits) == 1L) sequential_anova(object, dispersion, test) else nested_anova(fits, dispersion, test)
+  if (length(fits) == 1L) {
+    sequential_anova(object, dispersion, test)
+  } else {
+    nested_anova(fits, dispersion, test)
+  }
 }
 
 # From R 4.4 a test is made by default, if the family says whether its dispersion is fixed.
@@ -24,7 +31,9 @@ anova_test <- function(test, family, dispersion, by_default = getRversion() >= "
   if (is.null(test) && by_default && !is.null(family[["dispersion"]])) {
     test <- if (is.null(dispersion) && is.na(family$dispersion)) "F" else "Chisq"
   }
-  if (!is.null(test) && !isFALSE(test)) check_choice(test, c("Rao", "LRT", "Chisq", "F", "Cp"), "test")
+  if (!is.null(test) && !isFALSE(test)) {
+    check_choice(test, c("Rao", "LRT", "Chisq", "F", "Cp"), "test")
+  }
 }
 
 same_response <- function(fits) {
@@ -32,14 +41,17 @@ same_response <- function(fits) {
   differs <- responses != responses[[1L]]
   if (any(differs)) {
     warning(
-      "models with response ", ticked(responses[differs]), " removed because response differs from model 1",
+      "models with response ", ticked(responses[differs]),
+      " removed because response differs from model 1",
       call. = FALSE
     )
   }
   fits[!differs]
 }
 
-row_count <- function(fit) if (inherits(fit, "fastirls")) engine_of(fit)$rows else length(fit$residuals)
+row_count <- function(fit) {
+  if (inherits(fit, "fastirls")) engine_of(fit)$rows else length(fit$residuals)
+}
 
 check_same_rows <- function(fits) {
   rows <- vapply(fits, row_count, 0)
@@ -57,7 +69,11 @@ finish_anova <- function(table, heading, largest, dispersion, test) {
     scale <- fit_dispersion(largest, dispersion)
     if (test == "F" && !scale$estimated) {
       family <- largest$family$family
-      known <- if (family %in% c("binomial", "poisson")) paste0("'", family, "' family") else "fixed dispersion"
+      known <- if (family %in% c("binomial", "poisson")) {
+        paste0("'", family, "' family")
+      } else {
+        "fixed dispersion"
+      }
       warning("using F test with a ", known, " is inappropriate", call. = FALSE)
     }
     df <- if (scale$estimated) largest$df.residual else Inf
@@ -80,7 +96,11 @@ sequential_anova <- function(fit, dispersion, test) {
     c(
       df = if (k == 0L) fit$df.null else nobs(fit) - smaller$rank,
       deviance = if (k == 0L) fit$null.deviance else smaller$deviance,
-      score = if (rao) rao_score(subset_design(task$design, 0:(k + 1L)), smaller$rows, task$threads) else NA
+      score = if (rao) {
+        rao_score(subset_design(task$design, 0:(k + 1L)), smaller$rows, task$threads)
+      } else {
+        NA
+      }
     )
   })
   part <- function(name) vapply(steps, `[[`, 0, name)
@@ -92,8 +112,10 @@ sequential_anova <- function(fit, dispersion, test) {
   )
   if (rao) table$Rao <- c(NA, part("score"))
   heading <- sprintf(
-    "Analysis of Deviance Table\n\nModel: %s, link: %s\n\nResponse: %s\n\n%s\n\n", fit$family$family,
-    fit$family$link, as.character(attr(fit$terms, "variables"))[[2L]], "Terms added sequentially (first to last)"
+    "Analysis of Deviance Table\n\nModel: %s, link: %s\n\nResponse: %s\n\n%s\n\n",
+    fit$family$family,
+    fit$family$link, as.character(attr(fit$terms, "variables"))[[2L]],
+    "Terms added sequentially (first to last)"
   )
   finish_anova(table, heading, fit, dispersion, test)
 }
@@ -103,12 +125,18 @@ nested_anova <- function(fits, dispersion, test) {
   df <- vapply(fits, function(fit) as.double(fit$df.residual), 0)
   deviance <- vapply(fits, function(fit) fit$deviance, 0)
   table <- data.frame(
-    `Resid. Df` = df, `Resid. Dev` = deviance, Df = c(NA, -diff(df)), Deviance = c(NA, -diff(deviance)),
+    `Resid. Df` = df, `Resid. Dev` = deviance, Df = c(NA, -diff(df)),
+    Deviance = c(NA, -diff(deviance)),
     row.names = as.character(seq_along(fits)), check.names = FALSE
   )
-  if (identical(test, "Rao")) table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L]))
+  if (identical(test, "Rao")) {
+    table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L]))
+  }
   formulas <- vapply(fits, function(fit) paste(deparse(formula(fit)), collapse = "\n"), "")
-  heading <- c("Analysis of Deviance Table\n", paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n"))
+  heading <- c(
+    "Analysis of Deviance Table\n",
+    paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n")
+  )
   finish_anova(table, heading, fits[[which.min(df)]], dispersion, test)
 }
 

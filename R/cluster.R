@@ -1,5 +1,5 @@
-# Spools live in this process or on the workers of a cluster. A team hides which: run(operation, ...)
-# returns a list with each spool's answer, and read(wanted) fills the spools.
+# Spools live in this process or on the workers of a cluster. A team hides which:
+# run(operation, ...) returns a list with each spool's answer, and read(wanted) fills the spools.
 
 new_team <- function(source, control, progress) {
   id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
@@ -30,7 +30,10 @@ on_worker <- function(task) {
     tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
   }
   value <- tryCatch(
-    withCallingHandlers(do.call(task$name, task$arguments, quote = TRUE), warning = keep, message = keep),
+    withCallingHandlers(
+      do.call(task$name, task$arguments, quote = TRUE),
+      warning = keep, message = keep
+    ),
     error = portable_condition
   )
   list(value = value, signals = signals)
@@ -38,7 +41,10 @@ on_worker <- function(task) {
 
 portable_condition <- function(condition) {
   classes <- class(condition)
-  new_condition(classes[startsWith(classes, "fastirls") | classes %in% c("error", "warning", "message")], conditionMessage(condition))
+  new_condition(
+    classes[startsWith(classes, "fastirls") | classes %in% c("error", "warning", "message")],
+    conditionMessage(condition)
+  )
 }
 
 # This is all that is sent for a call, rather than the code of on_worker().
@@ -46,7 +52,10 @@ worker_entry <- as.function(alist(task = , asNamespace("fastirls")$on_worker(tas
 
 load_on_worker <- as.function(envir = baseenv(), alist(libraries = , {
   found <- requireNamespace("fastirls", lib.loc = c(.libPaths(), libraries), quietly = TRUE)
-  c(version = if (found) getNamespaceVersion("fastirls")[[1L]] else "none", host = Sys.info()[["nodename"]])
+  c(
+    version = if (found) getNamespaceVersion("fastirls")[[1L]] else "none",
+    host = Sys.info()[["nodename"]]
+  )
 }))
 
 cluster_team <- function(source, id, threads) {
@@ -63,7 +72,8 @@ cluster_team <- function(source, id, threads) {
     shards <- unlist(numbers[lost])
     labels <- vapply(shards, function(k) shard_label(source$shards[[k]], k), "")
     abort_input(
-      "Worker ", toString(lost), " died or lost its connection while it held ", toString(labels, width = 400),
+      "Worker ", toString(lost), " died or lost its connection while it held ",
+      toString(labels, width = 400),
       ". Nothing was fitted. Make a new cluster, or use the other workers."
     )
   }
@@ -74,33 +84,52 @@ cluster_team <- function(source, id, threads) {
     answers
   }
   call_each <- function(name, arguments) {
-    answers <- exchange(lapply(arguments, function(each) list(name = name, arguments = each)), worker_entry)
+    answers <- exchange(
+      lapply(arguments, function(each) list(name = name, arguments = each)), worker_entry
+    )
     for (signal in unique(unlist(lapply(answers, `[[`, "signals"), recursive = FALSE))) {
       if (inherits(signal, "warning")) warning(signal) else message(signal)
     }
-    lapply(answers, function(answer) if (inherits(answer$value, "error")) stop(answer$value) else answer$value)
+    lapply(answers, function(answer) {
+      if (inherits(answer$value, "error")) stop(answer$value) else answer$value
+    })
   }
 
   read <- function(wanted) {
-    workers <- do.call(rbind, exchange(rep(list(dirname(system.file(package = "fastirls"))), length(cl)), load_on_worker))
+    workers <- do.call(
+      rbind,
+      exchange(rep(list(dirname(system.file(package = "fastirls"))), length(cl)), load_on_worker)
+    )
     check_worker_versions(workers[, "version"])
     neighbours <- as.vector(table(workers[, "host"])[workers[, "host"]])
-    opened <- call_each("open_worker_spool", lapply(neighbours, function(count) list(id, threads, count)))
+    opened <- call_each(
+      "open_worker_spool", lapply(neighbours, function(count) list(id, threads, count))
+    )
     directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
     call_each("spool_operation", lapply(numbers, function(own) {
-      list(id, "read", new_source("shards", shards = source$shards[own], numbers = own, read = source$read), wanted)
+      list(
+        id, "read",
+        new_source("shards", shards = source$shards[own], numbers = own, read = source$read), wanted
+      )
     }))
   }
   close <- function() {
     if (!in_step) resynchronise(cl)
     for (k in seq_along(cl)) {
       task <- list(name = "close_spool", arguments = list(id))
-      closed <- try(suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)), silent = TRUE)
+      closed <- try(
+        suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)),
+        silent = TRUE
+      )
       # A dead worker cannot clear its own spool, but one on this machine is within reach.
-      if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) unlink(directories[[k]], recursive = TRUE)
+      if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) {
+        unlink(directories[[k]], recursive = TRUE)
+      }
     }
   }
-  run <- function(operation, ...) call_each("spool_operation", rep(list(list(id, operation, ...)), length(cl)))
+  run <- function(operation, ...) {
+    call_each("spool_operation", rep(list(list(id, operation, ...)), length(cl)))
+  }
   list(read = read, run = run, close = close)
 }
 
@@ -114,7 +143,8 @@ check_worker_versions <- function(versions) {
   wrong <- which(versions != own)
   if (length(wrong) > 0L) {
     abort_input(
-      "Worker ", wrong[[1L]], " needs fastirls ", own, ", but has ", versions[[wrong[[1L]]]], ". Install it on every worker."
+      "Worker ", wrong[[1L]], " needs fastirls ", own, ", but has ", versions[[wrong[[1L]]]],
+      ". Install it on every worker."
     )
   }
 }

@@ -13,7 +13,9 @@ is_own_error <- function(condition) inherits(condition, c("fastirls_input", "fas
 # Evaluates `code`, and gives any error from other code a context and the class of bad input.
 with_input_errors <- function(code, context, remedy = "") {
   withCallingHandlers(code, error = function(e) {
-    if (!is_own_error(e)) abort_input(context, ": ", sub("[.\n]*$", ".", conditionMessage(e)), remedy)
+    if (!is_own_error(e)) {
+      abort_input(context, ": ", sub("[.\n]*$", ".", conditionMessage(e)), remedy)
+    }
   })
 }
 
@@ -58,7 +60,9 @@ check_argument <- function(ok, name, expected) {
 }
 
 check_flag <- function(x, name) {
-  if (!(is.logical(x) || is.numeric(x)) || length(x) != 1L || is.na(x)) check_argument(FALSE, name, "TRUE or FALSE")
+  if (!(is.logical(x) || is.numeric(x)) || length(x) != 1L || is.na(x)) {
+    check_argument(FALSE, name, "TRUE or FALSE")
+  }
   as.logical(x)
 }
 

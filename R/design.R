@@ -78,7 +78,9 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
     storage.mode(contrast) <- "double"
     suffixes <- colnames(contrast) %||% seq_len(ncol(contrast))
   }
-  part <- list(codes = codes, levels = length(levels), width = length(suffixes), contrast = contrast)
+  part <- list(
+    codes = codes, levels = length(levels), width = length(suffixes), contrast = contrast
+  )
   list(part = part, suffixes = suffixes)
 }
 
@@ -96,7 +98,9 @@ term_pattern <- function(terms, categorical) {
     pattern[, alone] <- 0L
   }
   # Without an intercept, the first factor takes its place.
-  if (attr(terms, "intercept") == 0L) pattern[utils::head(which(pattern > 0L & categorical), 1L)] <- 2L
+  if (attr(terms, "intercept") == 0L) {
+    pattern[utils::head(which(pattern > 0L & categorical), 1L)] <- 2L
+  }
   pattern
 }
 
@@ -149,7 +153,9 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
     columns[[j]] <- as_codes(columns[[j]], names[[j]], any(pattern[j, ] > 0L))
     holders[[j]] <- contrast_holder(columns[[j]], names[[j]], contrasts[[names[[j]]]])
   }
-  if (!all(plain) || ncol(pattern) >= column_limit()) check_width(pattern, columns, holders, intercept)
+  if (!all(plain) || ncol(pattern) >= column_limit()) {
+    check_width(pattern, columns, holders, intercept)
+  }
 
   labels <- dimnames(pattern)[[1L]]
   positions <- seq_along(columns)
@@ -190,13 +196,17 @@ coded_variable <- function(x, holder, name, with_contrasts) {
   if (!is.null(holder)) {
     return(coded_factor(x, holder, name, with_contrasts))
   }
-  if (length(dim(x)) > 2L) abort_input(ticked(name), " has more than two dimensions. Make it a matrix.")
+  if (length(dim(x)) > 2L) {
+    abort_input(ticked(name), " has more than two dimensions. Make it a matrix.")
+  }
   list(part = x, suffixes = if (NCOL(x) == 1L) "" else colnames(x) %||% seq_len(ncol(x)))
 }
 
 product_names <- function(labels, suffixes) {
   Reduce(
-    function(first, second) paste(first, rep(second, each = length(first)), sep = ":", recycle0 = TRUE),
+    function(first, second) {
+      paste(first, rep(second, each = length(first)), sep = ":", recycle0 = TRUE)
+    },
     Map(paste0, labels, suffixes, recycle0 = TRUE, USE.NAMES = FALSE)
   )
 }
@@ -229,7 +239,9 @@ matrix_design <- function(x) {
 subset_design <- function(design, ids) {
   kept <- design$assign %in% ids
   if (!is.null(design[["matrix"]])) {
-    return(matrix_design(structure(design$matrix[, kept, drop = FALSE], assign = design$assign[kept])))
+    return(
+      matrix_design(structure(design$matrix[, kept, drop = FALSE], assign = design$assign[kept]))
+    )
   }
   new_design(
     design$terms[design$ids %in% ids], design$rows, design$names[kept], design$assign[kept],
@@ -249,7 +261,8 @@ in_user_units <- function(design) {
 }
 
 # The model matrix itself, with each row multiplied by its factor.
-expand_design <- function(design, row_factors = rep(1, design$rows), threads = 1L, row_names = NULL) {
+expand_design <- function(design, row_factors = rep(1, design$rows), threads = 1L,
+                          row_names = NULL) {
   design_expand(in_user_units(design), row_factors, list(row_names, design$names), threads)
 }
 

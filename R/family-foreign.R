@@ -134,7 +134,9 @@ foreign_evaluator <- function(description, response, faults) {
         replace(change, !is.finite(change), 0)
       }
       values$curvature <- along(function(at) values_of("mu.eta", at))
-      values$growth <- along(function(at) values_of("variance", values_of("linkinv", at))) / variance
+      values$growth <- along(function(at) {
+        values_of("variance", values_of("linkinv", at))
+      }) / variance
     }
     if (all(variance > 0)) values
   }
@@ -146,6 +148,8 @@ foreign_statistics <- function(family, response, mu, null_mean, deviance) {
   aic <- if (is.function(family[["aic"]])) {
     call_family(family, "aic", response$y, response$family_n, mu, weights, deviance)
   }
-  null_deviances <- call_family(family, "dev.resids", response$y, rep(null_mean, length(mu)), weights)
+  null_deviances <- call_family(
+    family, "dev.resids", response$y, rep(null_mean, length(mu)), weights
+  )
   c(null_deviance = sum(null_deviances), aic = as.double(aic %||% NA)[[1L]])
 }

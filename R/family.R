@@ -127,7 +127,9 @@ tweedie_distribution <- function(power, is_like) {
     return(NULL)
   }
   range <- if (power == 0) "any" else if (power > 2) "positive" else "non-negative"
-  distribution(if (power == 0) "gaussian" else "tweedie", range, "zeros_replaced", 0.1, FALSE, power)
+  distribution(
+    if (power == 0) "gaussian" else "tweedie", range, "zeros_replaced", 0.1, FALSE, power
+  )
 }
 
 convex_links <- list(
@@ -154,7 +156,7 @@ describe_native <- function(family, link, model) {
     link = match(link$name, native_links), link_parameter = link$parameter,
     distribution = match(name, native_distributions), parameter = model$parameter,
     start_rule = match(model$start_rule, start_rules), start_value = model$start_value,
-    eta_domain = range(ends),
+    eta_domain = range(ends), highest_mu = highest,
     mu_domain = c(if (name == "gaussian") -Inf else 0, if (proportions) 1 else Inf),
     constant_weights = link$name %in% constant_weight_links[[name]],
     convex = link$name %in% convex_links[[name]] || (zeros && link$name == "log"),

@@ -28,8 +28,8 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
     boundary = result$boundary || length(result$coefficients) == 0L,
     engine = list(
       format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
-      previous = result$previous, scaling = result$scaling, factor = result$factor, used_qr = result$used_qr,
-      rows = as_count(totals$rows), rows_with_weight = used,
+      previous = result$previous, scaling = result$scaling, factor = result$factor,
+      used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
       weighted = !is.null(response$weights) || totals$weight != totals$rows,
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
       lagged_pearson = statistics[["lagged_pearson"]], infinite = result$infinite, firth = firth,
@@ -78,7 +78,9 @@ complete_fit <- function(fit, model, task, keep = list()) {
   fit$engine <- NULL
   frame <- model$frame
   intercept <- attr(model$terms, "intercept") > 0L
-  if (!intercept || model$has_offset) fit$null.deviance <- null_deviance(task, engine$control, intercept)
+  if (!intercept || model$has_offset) {
+    fit$null.deviance <- null_deviance(task, engine$control, intercept)
+  }
   if (!engine$slim) {
     if (keep$model) fit$model <- frame
     fit$na.action <- attr(frame, "na.action")
@@ -113,7 +115,9 @@ time_units <- function(frame, terms) {
 engine_of <- function(fit) {
   engine <- if (is.list(fit)) .subset2(fit, "engine")
   if (!is.list(engine) || !is_count(engine$format)) {
-    abort_input("This needs a fit made by fastglm(), but got an object of class ", class(fit)[[1L]], ".")
+    abort_input(
+      "This needs a fit made by fastglm(), but got an object of class ", class(fit)[[1L]], "."
+    )
   }
   if (engine$format > fit_format) {
     abort_input("This fit was saved by a newer version of fastirls. Update the package to use it.")

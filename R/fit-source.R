@@ -1,5 +1,5 @@
-# Fitting a source: spool it, settle what all its pieces must share, and give the engine a task whose
-# sweeps run over the spools.
+# Fitting a source: spool it, settle what all its pieces must share, and give the engine a task
+# whose sweeps run over the spools.
 
 combine_answers <- function(answers, merge) Reduce(merge, Filter(Negate(is.null), answers), NULL)
 
@@ -51,7 +51,9 @@ factor_arguments <- function(expression) {
     return(NULL)
   }
   makes_factor <- function_name(expression) %in% c("factor", "as.factor", "ordered", "as.character")
-  own <- if (makes_factor && length(expression) > 1L && is.name(expression[[2L]])) as.character(expression[[2L]])
+  own <- if (makes_factor && length(expression) > 1L && is.name(expression[[2L]])) {
+    as.character(expression[[2L]])
+  }
   c(own, unlist(lapply(Filter(is.call, as.list(expression)), factor_arguments)))
 }
 
@@ -100,7 +102,10 @@ source_task <- function(team, prototype, contrasts, family) {
     design = with_scaling(design, found$scaling), family = family, threads = resolve_threads(),
     totals = complete_totals(found$sums, family), check_data = function() team$run("check"),
     pieces = function(operation, ...) {
-      combine_answers(team$run(operation, ...), if (operation == "sweep") merge_sums else function(a, b) (a %||% 0) + b)
+      combine_answers(
+        team$run(operation, ...),
+        if (operation == "sweep") merge_sums else function(a, b) (a %||% 0) + b
+      )
     }
   )
 }

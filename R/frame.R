@@ -57,7 +57,9 @@ plain_frame <- function(terms, data) {
   names(kinds) <- names
   attr(terms, "predvars") <- variables
   attr(terms, "dataClasses") <- kinds
-  attributes(columns) <- list(names = names, terms = terms, row.names = .row_names_info(data, 0L), class = "data.frame")
+  attributes(columns) <- list(
+    names = names, terms = terms, row.names = .row_names_info(data, 0L), class = "data.frame"
+  )
   columns
 }
 
@@ -87,7 +89,10 @@ evaluate_frame <- function(formula, data, extras) {
   kinds <- column_kinds(frame)
   for (j in which(kinds == "integer64")) frame[[j]] <- without_integer64(frame[[j]])
   for (j in which(kinds == "invalid")) {
-    abort_input("The variable ", ticked(names(frame)[[j]]), " is of type ", typeof(frame[[j]]), ". Convert it to numbers or a factor.")
+    abort_input(
+      "The variable ", ticked(names(frame)[[j]]), " is of type ", typeof(frame[[j]]),
+      ". Convert it to numbers or a factor."
+    )
   }
   frame
 }
@@ -195,7 +200,9 @@ drop_unused_levels <- function(frame) {
     present <- levels_present(x, nlevels(x))
     if (all(present)) next
     if (survey_values(x, length(x))[["low"]] < 1) {
-      abort_input("The factor ", ticked(names(frame)[[j]]), " has invalid codes. Make it again with factor().")
+      abort_input(
+        "The factor ", ticked(names(frame)[[j]]), " has invalid codes. Make it again with factor()."
+      )
     }
     if (!is.null(attr(x, "contrasts"))) {
       warning(
@@ -229,7 +236,8 @@ frame_response <- function(frame) {
 
 frame_offset <- function(frame) {
   total <- NULL
-  for (part in c(list(.subset2(frame, "(offset)")), .subset(frame, attr(attr(frame, "terms"), "offset")))) {
+  in_formula <- .subset(frame, attr(attr(frame, "terms"), "offset"))
+  for (part in c(list(.subset2(frame, "(offset)")), in_formula)) {
     if (is.null(part)) next
     part <- plain_numbers(part, "The offset", .row_names_info(frame, 2L))
     total <- if (is.null(total)) part else total + part

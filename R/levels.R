@@ -34,7 +34,11 @@ merge_levels <- function(orders, numeric = TRUE) {
 
 # An empty factor like `x`, with these levels. Its contrasts hold only if its levels are unchanged.
 with_levels <- function(x, levels) {
-  if (identical(levels(x), levels)) x else recode_factor(integer(), integer(), levels, is.ordered(x))
+  if (identical(levels(x), levels)) {
+    x
+  } else {
+    recode_factor(integer(), integer(), levels, is.ordered(x))
+  }
 }
 
 with_levels_like <- function(x, like) {
@@ -44,7 +48,9 @@ with_levels_like <- function(x, like) {
 }
 
 with_levels_of <- function(frame, prototype) {
-  for (j in which(vapply(prototype, is.factor, NA))) frame[[j]] <- with_levels_like(frame[[j]], prototype[[j]])
+  for (j in which(vapply(prototype, is.factor, NA))) {
+    frame[[j]] <- with_levels_like(frame[[j]], prototype[[j]])
+  }
   attr(frame, "terms") <- attr(prototype, "terms")
   frame
 }
@@ -63,8 +69,8 @@ summarise_frame <- function(frame, label) {
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
   list(
-    rows = as.double(nrow(frame)), omitted = as.double(length(attr(frame, "na.action"))), label = label,
-    empty = empty, terms = terms, variables = variables
+    rows = as.double(nrow(frame)), omitted = as.double(length(attr(frame, "na.action"))),
+    label = label, empty = empty, terms = terms, variables = variables
   )
 }
 
@@ -77,8 +83,8 @@ merge_frame_summaries <- function(a, b) {
   if (length(differs) > 0L && a$rows > 0 && b$rows > 0) {
     j <- differs[[1L]]
     abort_input(
-      ticked(names(a$empty)[[j]]), " is ", classes[[1L]][[j]], " in ", a$label, " but ", classes[[2L]][[j]], " in ", b$label,
-      ". Make it give one type in every piece."
+      ticked(names(a$empty)[[j]]), " is ", classes[[1L]][[j]], " in ", a$label, " but ",
+      classes[[2L]][[j]], " in ", b$label, ". Make it give one type in every piece."
     )
   }
   merged <- if (a$rows > 0) a else b
@@ -114,8 +120,8 @@ frame_prototype <- function(summary, schema) {
 check_order_known <- function(expression, orders, levels) {
   if ("interaction" %in% all.names(expression) && !length(levels) %in% lengths(orders)) {
     abort_input(
-      "No piece of the data has all the levels of ", ticked(deparse1(expression)), ", so their order is not known. ",
-      "Use `:` in the formula, or give each factor its `levels`."
+      "No piece of the data has all the levels of ", ticked(deparse1(expression)),
+      ", so their order is not known. ", "Use `:` in the formula, or give each factor its `levels`."
     )
   }
 }

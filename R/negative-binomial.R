@@ -40,7 +40,9 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   family <- describe_family(count_family(1, link))
   if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
   with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
-    found <- estimate_theta(task, link, control, check_start(start, task$design, model$given), theta)
+    found <- estimate_theta(
+      task, link, control, check_start(start, task$design, model$given), theta
+    )
     task <- with_family(task, count_family(found$theta, link))
     result <- run_fit(task, control, found$coefficients, lagged = FALSE)
     fit <- fit_components(task, result, control, attr(model$terms, "intercept"))
@@ -78,7 +80,9 @@ estimate_theta <- function(task, link, control, start, theta) {
   control$algorithm <- "newton"
   settings <- engine_control(control, check_separation = FALSE)
   coefficients_at <- function(theta, start) {
-    estimates <- run_engine(with_family(task, count_family(theta, link)), settings, start)$coefficients
+    estimates <- run_engine(
+      with_family(task, count_family(theta, link)), settings, start
+    )$coefficients
     replace(estimates, is.na(estimates), 0)
   }
   statistics <- function(family, theta_terms) {
@@ -110,7 +114,9 @@ estimate_theta <- function(task, link, control, start, theta) {
     coefficients <- coefficients_at(theta, coefficients)
   }
   if (!converged) {
-    warn("fastirls_convergence", "alternation limit reached: theta did not converge. Raise `maxit`.")
+    warn(
+      "fastirls_convergence", "alternation limit reached: theta did not converge. Raise `maxit`."
+    )
   }
   list(
     theta = theta, error = theta_error(slopes, by_moments(), theta), coefficients = coefficients,

@@ -4,7 +4,9 @@
 without_subclass_warning <- function(code) {
   need_package("broom", "Tidying a fit")
   withCallingHandlers(code, warning = function(w) {
-    if (grepl("maintained\\s+by\\s+the\\s+broom\\s+team", conditionMessage(w))) invokeRestart("muffleWarning")
+    if (grepl("maintained\\s+by\\s+the\\s+broom\\s+team", conditionMessage(w))) {
+      invokeRestart("muffleWarning")
+    }
   })
 }
 
@@ -21,7 +23,9 @@ augment.fastirls <- function(x, ...) without_subclass_warning(NextMethod())
 as_common_class <- function(generic, object, others, env) {
   is_plain <- function(x) inherits(x, "glm") && !inherits(x, "fastirls")
   if (any(vapply(others, is_plain, NA))) {
-    models <- lapply(c(list(object), others), function(x) if (inherits(x, "fastirls")) plain_glm(x) else x)
+    models <- lapply(c(list(object), others), function(x) {
+      if (inherits(x, "fastirls")) plain_glm(x) else x
+    })
     do.call(generic, models, quote = TRUE, envir = env)
   }
 }
@@ -42,7 +46,9 @@ outlierTest.fastirls <- function(model, ...) car::outlierTest(plain_glm(model), 
 
 #' @exportS3Method car::Anova
 Anova.fastirls <- function(mod, ...) {
-  if (!identical(list(...)[["test.statistic"]], "Wald")) check_refittable(mod, "Anova(), but for its Wald test,")
+  if (!identical(list(...)[["test.statistic"]], "Wald")) {
+    check_refittable(mod, "Anova(), but for its Wald test,")
+  }
   NextMethod()
 }
 

@@ -5,8 +5,12 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   type <- check_choice(type, c("link", "response", "terms"), "type")
   se.fit <- check_flag(se.fit, "se.fit")
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
-  frame <- if (!is.null(newdata)) new_frame(object, newdata, as_na_action(na.action, parent.frame()))
-  delayedAssign("design", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts))
+  frame <- if (!is.null(newdata)) {
+    new_frame(object, newdata, as_na_action(na.action, parent.frame()))
+  }
+  delayedAssign(
+    "design", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
+  )
   if (se.fit) scale <- sqrt(fit_dispersion(object, if (!isTRUE(dispersion == 0)) dispersion)$value)
 
   row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
@@ -15,7 +19,9 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   } else {
     predict_rows(object, design, frame, row_names, type, se.fit)
   }
-  if (!is.null(frame) && anyNA(object$coefficients)) parts$fit <- flag_non_estimable(parts$fit, object, design)
+  if (!is.null(frame) && anyNA(object$coefficients)) {
+    parts$fit <- flag_non_estimable(parts$fit, object, design)
+  }
   if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
   if (!se.fit) {
     return(parts$fit)
@@ -102,11 +108,20 @@ flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >
   aliased <- is.na(fit$coefficients)
   gram <- design_gram(in_fit_units(fit_design(fit), fit), fit$weights, threads)
   null_space <- diag(length(aliased))[, aliased, drop = FALSE]
-  null_space[!aliased, ] <- -unscaled_covariance(fit, scaling = NULL) %*% gram[!aliased, aliased, drop = FALSE]
-  moved <- matrix(design_multiply(in_fit_units(design, fit), null_space, threads), ncol = sum(aliased))
+  null_space[!aliased, ] <- -unscaled_covariance(fit, scaling = NULL) %*% gram[
+    !aliased, aliased,
+    drop = FALSE
+  ]
+  moved <- matrix(
+    design_multiply(in_fit_units(design, fit), null_space, threads),
+    ncol = sum(aliased)
+  )
   doubtful <- which(setNames(rowSums(abs(moved)) > 1e-6, rownames(as.matrix(prediction))))
   if (length(doubtful) > 0L) {
-    warning("prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases", call. = FALSE)
+    warning(
+      "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases",
+      call. = FALSE
+    )
     attr(prediction, "non-estim") <- doubtful
   }
   prediction
@@ -138,14 +153,18 @@ with_fitted_levels <- function(x, levels, name, frame) {
     x <- recode_factor(found$places, seq_along(found$values), found$values)
   }
   if (!is.factor(x)) {
-    abort_input(ticked(name), " was a factor in the fit, but is ", class(x)[[1L]], " in `newdata`. Make it one.")
+    abort_input(
+      ticked(name), " was a factor in the fit, but is ", class(x)[[1L]],
+      " in `newdata`. Make it one."
+    )
   }
   map <- match(levels(x), levels)
   unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
   if (any(unseen)) {
     row <- which(unseen[x])[[1L]]
     abort_input(
-      "factor ", name, " has new level ", levels(x)[x[row]], " in ", row_label(row, attr(frame, "row.names")),
+      "factor ", name, " has new level ", levels(x)[x[row]], " in ",
+      row_label(row, attr(frame, "row.names")),
       " of `newdata`. Use one of the fitted levels: ", toString(levels, width = 200), "."
     )
   }
@@ -157,7 +176,10 @@ with_fitted_levels <- function(x, levels, name, frame) {
 with_fitted_unit <- function(x, unit, name) {
   if (inherits(x, "difftime") && !unit %in% c("Date", "POSIXct")) units(x) <- unit
   if (!is.na(time_unit(x)) && time_unit(x) != unit) {
-    abort_input(ticked(name), " was ", unit, " in the fit, but is ", time_unit(x), " in `newdata`. Convert it.")
+    abort_input(
+      ticked(name), " was ", unit, " in the fit, but is ", time_unit(x),
+      " in `newdata`. Convert it."
+    )
   }
   x
 }

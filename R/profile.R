@@ -21,7 +21,9 @@ profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.
     stride <- del * covariance[, j] / sqrt(covariance[j, j])
     sides <- lapply(c(-1, 1), function(side) {
       if (trace) message("\nParameter: ", names(estimates)[[j]], if (side < 0) " down" else " up")
-      points <- walk_profile(fitted, task, j, side * stride, summary$dispersion, zmax, maxsteps, test)
+      points <- walk_profile(
+        fitted, task, j, side * stride, summary$dispersion, zmax, maxsteps, test
+      )
       cbind(side * points[, 1L], points[, -1L, drop = FALSE])
     })
     points <- rbind(c(0, estimates), sides[[1L]], sides[[2L]])
@@ -58,11 +60,22 @@ walk_profile <- function(fit, task, j, stride, dispersion, zmax, maxsteps, test)
   for (step in seq_len(max(ceiling(maxsteps) - 1, 0))) {
     held[[j]] <- estimates[[j]] + step * stride[[j]]
     start <- ifelse(is.na(held), current + stride, held)
-    result <- refit(task, engine_of(fit)$control, start = start, held = held, keep_rows = test == "Rao", optional = TRUE)
+    result <- refit(
+      task, engine_of(fit)$control,
+      start = start, held = held, keep_rows = test == "Rao",
+      optional = TRUE
+    )
     if (is.null(result)) break
-    statistic <- if (test == "Rao") rao_score(whole, result$rows, task$threads) else result$deviance - fit$deviance
+    statistic <- if (test == "Rao") {
+      rao_score(whole, result$rows, task$threads)
+    } else {
+      result$deviance - fit$deviance
+    }
     if (statistic / dispersion < -1e-3) {
-      abort_input("profiling has found a better solution, so the fit had not converged. Refit it with a smaller `epsilon`.")
+      abort_input(
+        "profiling has found a better solution, so the fit had not converged. Refit it with a ",
+        "smaller `epsilon`."
+      )
     }
     current <- replace(result$coefficients, aliased, NA)
     points <- rbind(points, c(sqrt(max(statistic / dispersion, 0)), current))
@@ -72,11 +85,16 @@ walk_profile <- function(fit, task, j, stride, dispersion, zmax, maxsteps, test)
 }
 
 #' @export
-confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c("LRT", "Rao"), ...) {
+confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c("LRT", "Rao"),
+                             ...) {
   check_refittable(object, "A profile confint(), unlike confint.default(),")
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")
   estimates <- coef(object)
-  parm <- if (missing(parm)) seq_along(estimates) else coefficient_positions(parm, estimates, "parm")
+  parm <- if (missing(parm)) {
+    seq_along(estimates)
+  } else {
+    coefficient_positions(parm, estimates, "parm")
+  }
   profiles <- profile(object, which = parm, alpha = (1 - level) / 4, trace = trace, test = test)
   tails <- c(1 - level, 1 + level) / 2
   limits <- vapply(seq_along(parm), function(k) {

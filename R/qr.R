@@ -53,7 +53,10 @@ decompose_fit <- function(fit) {
   # The first effects are R times the coefficients; the others rotate the working residuals.
   estimable <- seq_len(fit$rank)
   effects <- unname(qr.qty(decomposition, root * lagged_residuals(fit)[used]))
-  effects[estimable] <- triangle[estimable, estimable, drop = FALSE] %*% coefficients[pivot[estimable]]
+  effects[estimable] <- triangle[
+    estimable, estimable,
+    drop = FALSE
+  ] %*% coefficients[pivot[estimable]]
   names(effects) <- c(colnames(x)[estimable], character(nrow(x) - fit$rank))
   list(qr = decomposition, R = triangle, effects = effects)
 }

@@ -15,7 +15,10 @@ detect_encoding <- function(bytes) {
   }
   # Without a mark, UTF-16 still shows in the zero bytes of a header's ASCII letters.
   zeros <- paste(as.integer(utils::head(bytes, 4L) == 0), collapse = "")
-  list(name = switch(zeros, `0101` = "UTF-16LE", `1010` = "UTF-16BE"), mark = 0L)
+  list(name = switch(zeros,
+    `0101` = "UTF-16LE",
+    `1010` = "UTF-16BE"
+  ), mark = 0L)
 }
 
 # Returns next_block(size), which gives NULL at the end; close(); and the encoding of the blocks,
@@ -55,7 +58,10 @@ open_bytes <- function(path, encoding) {
     if (is.na(text)) abort_input("the file is not valid ", encoding, ". Save it again as UTF-8.")
     charToRaw(text)
   }
-  list(next_block = next_block, close = function() close(connection), encoding = if (wide) "UTF-8" else encoding)
+  list(
+    next_block = next_block, close = function() close(connection),
+    encoding = if (wide) "UTF-8" else encoding
+  )
 }
 
 # R reads a gzip file that was cut short without complaint. A whole one ends in the length of its
@@ -81,12 +87,18 @@ new_decoder <- function(encoding, path) {
     foreign <- if (is.null(encoding)) !validUTF8(x) else !is.na(x)
     if (any(foreign)) {
       if (is.null(encoding) && !told) {
-        message("File ", dQuote(path, FALSE), " is not UTF-8, and is read as Windows-1252 (Latin-1). If it is not, give `encoding`.")
+        message(
+          "File ", dQuote(path, FALSE),
+          " is not UTF-8, and is read as Windows-1252 (Latin-1). If it is not, give `encoding`."
+        )
         told <<- TRUE
       }
       decoded <- iconv(x[foreign], encoding %||% "CP1252", "UTF-8")
       if (anyNA(decoded)) {
-        abort_input("the text is not valid ", encoding %||% "UTF-8 or Windows-1252", ". Give the right `encoding`.")
+        abort_input(
+          "the text is not valid ", encoding %||% "UTF-8 or Windows-1252",
+          ". Give the right `encoding`."
+        )
       }
       x[foreign] <- decoded
     }

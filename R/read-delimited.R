@@ -17,13 +17,21 @@ read_delimited <- function(path, options, wanted, take) {
   rest <- raw()
   line <- 1
   repeat {
-    block <- if (length(start) > 0L) utils::head(start, options$chunk_bytes) else stream$next_block(options$chunk_bytes)
+    block <- if (length(start) > 0L) {
+      utils::head(start, options$chunk_bytes)
+    } else {
+      stream$next_block(options$chunk_bytes)
+    }
     start <- utils::tail(start, -options$chunk_bytes)
-    records <- text_records(c(rest, block), header$sep, length(header$names), line, header$line, is.null(block))
+    records <- text_records(
+      c(rest, block), header$sep, length(header$names), line, header$line, is.null(block)
+    )
     rest <- records$rest
     line <- records$next_line
     if (length(rest) > 2^26 || (is.null(block) && length(rest) > 0L)) {
-      abort_input("a quotation mark in line ", with_commas(line), " is never closed. Close it, or double it.")
+      abort_input(
+        "a quotation mark in line ", with_commas(line), " is never closed. Close it, or double it."
+      )
     }
     if (length(records$lines) > 0L) take(parse(records))
     if (is.null(block)) break
@@ -35,7 +43,13 @@ trim_cells <- function(x) trimws(x, whitespace = "[\\h\\v]")
 split_fields <- function(record, sep, decode) {
   connection <- rawConnection(charToRaw(record))
   on.exit(close(connection))
-  fields <- suppressWarnings(scan(connection, "", sep = sep, quote = "\"", na.strings = character(), quiet = TRUE, strip.white = TRUE))
+  fields <- suppressWarnings(
+    scan(
+      connection, "",
+      sep = sep, quote = "\"", na.strings = character(), quiet = TRUE,
+      strip.white = TRUE
+    )
+  )
   trim_cells(decode(fields))
 }
 
@@ -75,13 +89,23 @@ new_block_parser <- function(header, columns, options, decode) {
     data[text] <- lapply(data[text], function(x) map_distinct(x, clean_cells, decode, options$na))
     numbers <- text & !names(data) %in% options$text
 
-    if (is.null(dec) && any(vapply(data[numbers], shows_decimal_commas, NA, header$sep))) dec <<- ","
-    if (!native_comma && is.null(point_seen)) point_seen <<- first_fraction(data[!text], records$lines)
+    if (is.null(dec) && any(vapply(data[numbers], shows_decimal_commas, NA, header$sep))) {
+      dec <<- ","
+    }
+    if (!native_comma && is.null(point_seen)) {
+      point_seen <<- first_fraction(data[!text], records$lines)
+    }
     if (identical(dec, ",")) {
       if (!is.null(point_seen)) abort_two_marks(point_seen)
-      data[numbers] <- Map(with_decimal_points, data[numbers], names(data)[numbers], list(records$lines))
+      data[numbers] <- Map(
+        with_decimal_points, data[numbers], names(data)[numbers], list(records$lines)
+      )
     }
-    lines <- if (max(records$lines) <= .Machine$integer.max) as.integer(records$lines) else sprintf("%.0f", records$lines)
+    lines <- if (max(records$lines) <= .Machine$integer.max) {
+      as.integer(records$lines)
+    } else {
+      sprintf("%.0f", records$lines)
+    }
     structure(data, row.names = lines, class = "data.frame")
   }
 }
@@ -90,7 +114,8 @@ check_field_counts <- function(records, expected) {
   wrong <- which(records$fields != expected)
   if (length(wrong) > 0L) {
     abort_input(
-      "line ", with_commas(records$lines[[wrong[[1L]]]]), " has ", records$fields[[wrong[[1L]]]], " fields, but the header has ",
+      "line ", with_commas(records$lines[[wrong[[1L]]]]), " has ", records$fields[[wrong[[1L]]]],
+      " fields, but the header has ",
       expected, ". Correct or remove that line; a value with the separator in it needs quotes."
     )
   }
@@ -104,7 +129,8 @@ parse_block <- function(records, header, columns, options, dec) {
     data.table::fread(
       text = records$text, sep = header$sep, dec = dec, header = FALSE, skip = 0L, select = columns,
       colClasses = if (length(as_text) > 0L) list(character = as_text),
-      na.strings = c("", intersect("NA", options$na)), integer64 = "double", keepLeadingZeros = TRUE,
+      na.strings = c("", intersect("NA", options$na)), integer64 = "double",
+      keepLeadingZeros = TRUE,
       logical01 = FALSE, data.table = FALSE, showProgress = FALSE, nThread = options$threads %||% 1L
     ),
     warning = function(w) {
@@ -116,7 +142,9 @@ parse_block <- function(records, header, columns, options, dec) {
     abort_input(lines, " could not be read as rows. Check their quotation marks. ", problem)
   }
   codes <- suppressWarnings(as.numeric(chartr(dec, ".", options$na)))
-  data <- lapply(data, function(x) if (is.numeric(x) && !all(is.na(codes))) replace(x, x %in% codes, NA) else x)
+  data <- lapply(data, function(x) {
+    if (is.numeric(x) && !all(is.na(codes))) replace(x, x %in% codes, NA) else x
+  })
   setNames(data, header$names[columns])
 }
 
@@ -137,7 +165,8 @@ shows_decimal_commas <- function(x, sep) {
   values <- unique(x[!is.na(x)])
   commas <- grepl(comma_number, values)
   numbers <- commas | !is.na(as_numbers(values))
-  any(commas) && mean(numbers) > 0.5 && (sep == ";" || !all(grepl("^[-+]?[1-9][0-9]{0,2},[0-9]{3}$", values[commas])))
+  any(commas) && mean(numbers) > 0.5 &&
+    (sep == ";" || !all(grepl("^[-+]?[1-9][0-9]{0,2},[0-9]{3}$", values[commas])))
 }
 
 first_fraction <- function(columns, lines) {
@@ -152,8 +181,10 @@ first_fraction <- function(columns, lines) {
 
 abort_two_marks <- function(point) {
   abort_input(
-    ticked(point$name), " is ", point$value, " in line ", with_commas(point$line), ", but the file has decimal ",
-    "commas, so that point may separate thousands. Save the numbers with one decimal mark and no grouping."
+    ticked(point$name), " is ", point$value, " in line ", with_commas(point$line),
+    ", but the file has decimal ",
+    "commas, so that point may separate thousands. Save the numbers with one decimal mark and no ",
+    "grouping."
   )
 }
 

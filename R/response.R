@@ -166,7 +166,7 @@ complete_totals <- function(sums, family) {
 central_eta <- function(family, mean) {
   domain <- family$eta_domain
   for (mu in c(mean, abs(mean), 0.5)) {
-    eta <- if (family$native && mu > 0 && (mu < 1 || !native_links[[family$link]] %in% probability_links)) {
+    eta <- if (family$native && mu > 0 && mu < family$highest_mu) {
       family$object$linkfun(mu)
     } else {
       tryCatch(median(suppressWarnings(family$object$linkfun(mu))), error = function(e) NA)

@@ -2,7 +2,8 @@
 # depends on that row alone. Known functions are judged by name, and all others by trial.
 
 row_wise_functions <- c(
-  "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=", ">=", "!", "&",
+  "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=",
+  ">=", "!", "&",
   "|", "abs", "sign", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan",
   "floor", "ceiling", "round", "pmin", "pmax", "is.na"
 )
@@ -14,13 +15,15 @@ whole_data_functions <- c(
 )
 
 whole_data_remedy <- paste(
-  "Compute it beforehand, or give it fixed constants: for example I(x - 50), poly(x, 2, raw = TRUE),",
+  "Compute it beforehand, or give it fixed constants: for example I(x - 50),",
+  "poly(x, 2, raw = TRUE),",
   "cut(x, c(0, 40, 60, Inf)) or ns(x, knots = 50, Boundary.knots = c(0, 100))."
 )
 
 abort_whole_data <- function(expression) {
   abort_input(
-    ticked(deparse1(expression)), " depends on all the data, but a source is read a piece at a time. ", whole_data_remedy
+    ticked(deparse1(expression)),
+    " depends on all the data, but a source is read a piece at a time. ", whole_data_remedy
   )
 }
 
@@ -43,7 +46,8 @@ learns_from_data <- function(call, name, env) {
       ns = ,
       bs = {
         basis <- getExportedValue("splines", name)
-        is.null(given(basis, "Boundary.knots")) || (is.null(given(basis, "knots")) && !is.null(given(basis, "df")))
+        is.null(given(basis, "Boundary.knots")) ||
+          (is.null(given(basis, "knots")) && !is.null(given(basis, "df")))
       },
       name %in% whole_data_functions
     ),
@@ -66,7 +70,8 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
   if (learns_from_data(expression, name, env)) abort_whole_data(whole)
   arguments <- Filter(function(x) !identical(deparse1(x), ""), as.list(expression)[-1L])
   inner <- vapply(arguments, is_row_wise, NA, columns, env, whole)
-  all(inner) && name %in% row_wise_functions && identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
+  all(inner) && name %in% row_wise_functions &&
+    identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
 }
 
 # The expressions that need a trial. One that uses no column cannot follow the rows at all.
@@ -74,7 +79,8 @@ doubtful_expressions <- function(expressions, columns, env) {
   Filter(x = expressions, function(expression) {
     if (!any(all.vars(expression) %in% columns)) {
       abort_input(
-        ticked(deparse1(expression)), " uses no column of the source, whose pieces have ", toString(ticked(columns), width = 200),
+        ticked(deparse1(expression)), " uses no column of the source, whose pieces have ",
+        toString(ticked(columns), width = 200),
         ". With a source, every variable, weight, offset and `subset` must come from its columns."
       )
     }
@@ -91,20 +97,29 @@ comparable_rows <- function(value, rows) {
 check_by_trial <- function(expressions, data, previous, env) {
   rows <- nrow(data)
   for (expression in expressions) {
-    evaluate <- function(data) tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
+    evaluate <- function(data) {
+      tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
+    }
     whole <- evaluate(data)
     if (is.null(whole)) next
     if (NROW(whole) != rows) abort_whole_data(expression)
     size <- suppressWarnings(as.double(unclass(whole)[seq_len(rows)]))
     parts <- unique(list(
-      1L, rows, which.min(size), which.max(size), seq(rows, 1L, by = -2L), seq_len(ceiling(rows / 3))
+      1L, rows, which.min(size), which.max(size), seq(rows, 1L, by = -2L),
+      seq_len(ceiling(rows / 3))
     ))
     for (part in parts[lengths(parts) > 0L]) {
       piece <- data[part, , drop = FALSE]
-      for (trial in c(list(piece), if (length(part) == 1L && !is.null(previous)) list(rbind(piece, previous)))) {
+      beside <- if (length(part) == 1L && !is.null(previous)) list(rbind(piece, previous))
+      for (trial in c(list(piece), beside)) {
         value <- evaluate(trial)
         same <- is.null(value) ||
-          isTRUE(all.equal(comparable_rows(value, seq_along(part)), comparable_rows(whole, part), tolerance = 1e-12))
+          isTRUE(
+            all.equal(
+              comparable_rows(value, seq_along(part)), comparable_rows(whole, part),
+              tolerance = 1e-12
+            )
+          )
         if (!same) abort_whole_data(expression)
       }
     }

@@ -21,7 +21,11 @@
 #' @exportS3Method sandwich::vcovHC
 vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, cluster = NULL, ...) {
   need_rows(x, "vcovHC()")
-  types <- if (is.null(cluster)) c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5") else c("HC0", "HC", "HC1")
+  types <- if (is.null(cluster)) {
+    c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5")
+  } else {
+    c("HC0", "HC", "HC1")
+  }
   type <- check_choice(type, types, "type")
   design <- fit_design(x)
   rows <- design$rows
@@ -31,14 +35,20 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   meat <- if (is.null(cluster)) {
     delayedAssign("hat", unname(leverages(x, design)))
     if (is.function(omega)) omega <- omega(scores, hat, rows - x$rank)
-    design_gram(units, rep_len(omega %||% score_variances(type, scores, hat, x$rank), rows), fit_threads(x))
+    design_gram(
+      units, rep_len(omega %||% score_variances(type, scores, hat, x$rank), rows), fit_threads(x)
+    )
   } else {
     clustered_meat(units, scores, cluster_groups(x, cluster), fit_threads(x)) *
       if (type == "HC1") (rows - 1) / (rows - x$rank) else 1
   }
   if (!sandwich) {
     estimable <- !is.na(x$coefficients)
-    return(`dimnames<-`(meat / rows, list(design$names, design$names))[estimable, estimable, drop = FALSE])
+    return(
+      `dimnames<-`(
+        meat / rows, list(design$names, design$names)
+      )[estimable, estimable, drop = FALSE]
+    )
   }
   bread <- covariance_map(x) * scale * nobs(x) / rows
   crossprod(bread, meat %*% bread)
@@ -60,7 +70,10 @@ score_variances <- function(type, scores, hat, rank) {
     return(squares * if (type %in% c("const", "HC1")) rows / (rows - rank) else 1)
   }
   if (max(hat) > 1 - 1e-8) {
-    warning(type, " covariances are unstable when a hat value is near 1, as in row ", which.max(hat), call. = FALSE)
+    warning(
+      type, " covariances are unstable when a hat value is near 1, as in row ", which.max(hat),
+      call. = FALSE
+    )
   }
   delayedAssign("relative", hat * rows / rank)
   power <- switch(type,
@@ -77,12 +90,18 @@ cluster_groups <- function(fit, cluster) {
   if (inherits(cluster, "formula")) {
     frame <- model.frame(cluster, fit$data, na.action = NULL)
     rows <- attr(fit_frame(fit), "row.names")
-    cluster <- if (nrow(frame) == length(rows)) frame else frame[match(rows, attr(frame, "row.names")), , drop = FALSE]
+    cluster <- if (nrow(frame) == length(rows)) {
+      frame
+    } else {
+      frame[match(rows, attr(frame, "row.names")), , drop = FALSE]
+    }
   }
   lapply(if (is.list(cluster)) cluster else list(cluster), function(groups) {
     rows <- engine_of(fit)$rows
     if (length(groups) > rows && !is.null(fit$na.action)) groups <- groups[-fit$na.action]
-    check_argument(length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA")
+    check_argument(
+      length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA"
+    )
     if (is.factor(groups)) groups else numbered(groups)
   })
 }
@@ -94,9 +113,13 @@ clustered_meat <- function(design, scores, groupings, threads) {
   meat <- 0
   for (size in seq_along(groupings)) {
     for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
-      groups <- Reduce(function(a, b) numbered(as.double(a) * max(as.integer(b)) + as.integer(b)), groupings[chosen])
+      groups <- Reduce(
+        function(a, b) numbered(as.double(a) * max(as.integer(b)) + as.integer(b)),
+        groupings[chosen]
+      )
       count <- if (is.factor(groups)) nlevels(groups) else max(groups)
-      meat <- meat - (-1)^size * count / (count - 1) * design_group_gram(design, scores, groups, threads)
+      meat <- meat - (-1)^size * count / (count - 1) *
+        design_group_gram(design, scores, groups, threads)
     }
   }
   meat
@@ -105,7 +128,9 @@ clustered_meat <- function(design, scores, groupings, threads) {
 #' @exportS3Method sandwich::estfun
 estfun.fastirls <- function(x, ...) {
   need_rows(x, "estfun()")
-  scores <- expand_design(fit_design(x), x$residuals * x$weights / score_dispersion(x), fit_threads(x), names(x$weights))
+  scores <- expand_design(
+    fit_design(x), x$residuals * x$weights / score_dispersion(x), fit_threads(x), names(x$weights)
+  )
   if (anyNA(x$coefficients)) scores <- scores[, !is.na(x$coefficients), drop = FALSE]
   naresid(x$na.action, scores)
 }

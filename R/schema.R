@@ -10,7 +10,12 @@ column_kind <- function(x) {
   } else if (!is.na(time_unit(x))) {
     time_unit(x)
   } else {
-    switch(typeof(x), double = , integer = "number", character = "text", typeof(x))
+    switch(typeof(x),
+      double = ,
+      integer = "number",
+      character = "text",
+      typeof(x)
+    )
   }
 }
 
@@ -23,7 +28,9 @@ profile_piece <- function(data, label, parsed) {
     kind <- column_kind(x)
     if (kind == "factor") check_level_count(sum(levels_present(x, nlevels(x))), name)
     list(
-      kinds = setNames(list(list(label = label, empty = with_attributes_of(without_values(x), x))), kind),
+      kinds = setNames(
+        list(list(label = label, empty = with_attributes_of(without_values(x), x))), kind
+      ),
       orders = if (kind == "factor") list(levels(x)),
       guessed = kind == "text" && !is.null(parsed) && !name %in% parsed$text
     )
@@ -47,7 +54,10 @@ merge_profiles <- function(a, b) {
   a$rows <- a$rows + b$rows
   a$columns <- Map(a$columns, b$columns[names(a$columns)], f = function(x, y) {
     kinds <- c(x$kinds, y$kinds)
-    list(kinds = kinds[!duplicated(names(kinds))], orders = unique(c(x$orders, y$orders)), guessed = x$guessed || y$guessed)
+    list(
+      kinds = kinds[!duplicated(names(kinds))], orders = unique(c(x$orders, y$orders)),
+      guessed = x$guessed || y$guessed
+    )
   })
   a
 }
@@ -79,14 +89,16 @@ decide_column <- function(name, profile, inspect, categorical) {
     return(kinds[[1L]]$empty)
   }
   abort_input(
-    ticked(name), " is ", found[[1L]], " in ", kinds[[1L]]$label, " but ", found[[2L]], " in ", kinds[[2L]]$label,
-    ". Give it one type in every piece."
+    ticked(name), " is ", found[[1L]], " in ", kinds[[1L]]$label, " but ", found[[2L]], " in ",
+    kinds[[2L]]$label, ". Give it one type in every piece."
   )
 }
 
 # Text that was probably meant as a number, or as a missing one.
 is_number_like <- function(text) {
-  marks <- c("na", "n/a", "#n/a", "nan", "null", "nil", "missing", ".", "-", "--", "?", "\u2013", "\u2014")
+  marks <- c(
+    "na", "n/a", "#n/a", "nan", "null", "nil", "missing", ".", "-", "--", "?", "\u2013", "\u2014"
+  )
   figure <- "^[-+<>~(\u2212\u2013']*\\p{Sc}?\\h?-?[0-9.,][0-9.,'\u2019\\h]*(\\p{Sc}|%|\\)|-|\\*)?$"
   tolower(text) %in% marks | grepl("^#[A-Z/0]+[!?]$", text) | grepl(figure, text, perl = TRUE)
 }
@@ -106,20 +118,27 @@ inspect_column <- function(spool, name) {
         row <- which(rows)[[1L]]
         where <- row_label(row, attr(piece$data, "row.names"))
         if (!is.null(piece$parsed)) where <- sub("^row", "line", where)
-        paste0("In ", piece$label, ": ", ticked(name), " is ", dQuote(text[[row]], FALSE), " in ", where)
+        paste0(
+          "In ", piece$label, ": ", ticked(name), " is ", dQuote(text[[row]], FALSE), " in ", where
+        )
       }
     }
     numbers <- numbers[!is.na(numbers)]
     merge_inspections(state, list(
-      counts = c(numbers = length(numbers), text = sum(is_text), like_numbers = sum(like_number), fractions = sum(numbers != round(numbers))),
-      codes = utils::head(unique(numbers[numbers == round(numbers)]), most_codes + 1L), text = place(is_text), like_number = place(like_number)
+      counts = c(
+        numbers = length(numbers), text = sum(is_text), like_numbers = sum(like_number),
+        fractions = sum(numbers != round(numbers))
+      ),
+      codes = utils::head(unique(numbers[numbers == round(numbers)]), most_codes + 1L),
+      text = place(is_text), like_number = place(like_number)
     ))
   })
 }
 
 merge_inspections <- function(a, b) {
   list(
-    counts = (a$counts %||% 0) + b$counts, codes = utils::head(unique(c(a$codes, b$codes)), most_codes + 1L),
+    counts = (a$counts %||% 0) + b$counts,
+    codes = utils::head(unique(c(a$codes, b$codes)), most_codes + 1L),
     text = a$text %||% b$text, like_number = a$like_number %||% b$like_number
   )
 }
@@ -134,15 +153,19 @@ numbers_or_text <- function(name, found, from_file, categorical) {
   if (categorical || (counts$numbers == 0 && numeric < counts$text / 2)) {
     return(character())
   }
-  are_codes <- counts$fractions == 0 && length(found$codes) <= most_codes && counts$like_numbers == 0
+  are_codes <- counts$fractions == 0 && length(found$codes) <= most_codes &&
+    counts$like_numbers == 0
   if (!are_codes || (from_file && counts$text == 1)) {
     abort_input(
-      found$like_number %||% found$text, ", which is not a plain number, in a column that looks numeric. Correct it",
-      if (from_file) ", or give file_source() the right `na` or `dec`", ". If the column holds categories, write factor(", name, ")."
+      found$like_number %||% found$text,
+      ", which is not a plain number, in a column that looks numeric. Correct it",
+      if (from_file) ", or give file_source() the right `na` or `dec`",
+      ". If the column holds categories, write factor(", name, ")."
     )
   }
   warning(
-    found$text, ", so its numbers are taken as categories too. Write factor(", name, ") to confirm that.",
+    found$text, ", so its numbers are taken as categories too. Write factor(", name,
+    ") to confirm that.",
     call. = FALSE
   )
   character()

@@ -9,15 +9,23 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
   if (missing(scope)) scope <- drop.scope(object)
   if (!is.character(scope)) scope <- attr(terms(update.formula(object, scope)), "term.labels")
   if (!all(scope %in% labels)) {
-    abort_input("scope is not a subset of term labels: the model has no ", ticked(setdiff(scope, labels)), ".")
+    abort_input(
+      "scope is not a subset of term labels: the model has no ", ticked(setdiff(scope, labels)), "."
+    )
   }
   task <- fit_task(object)
   control <- engine_of(object)$control
-  changed <- lapply_with_progress(match(scope, labels), "Dropping term", control$progress, function(id) {
-    smaller <- refit(with_terms(task, setdiff(task$design$ids, id)), control, keep_rows = test == "Rao")
-    score <- if (test == "Rao") rao_score(task$design, smaller$rows, task$threads) else NA
-    c(smaller$rank, smaller$deviance, score)
-  })
+  changed <- lapply_with_progress(
+    match(scope, labels), "Dropping term", control$progress,
+    function(id) {
+      smaller <- refit(
+        with_terms(task, setdiff(task$design$ids, id)), control,
+        keep_rows = test == "Rao"
+      )
+      score <- if (test == "Rao") rao_score(task$design, smaller$rows, task$threads) else NA
+      c(smaller$rank, smaller$deviance, score)
+    }
+  )
   models <- rbind(c(object$rank, object$deviance, NA), do.call(rbind, changed))
   single_term_table(object, models, scope, -1, task$design$rows, scale, test, k)
 }
@@ -27,9 +35,13 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
                           x = NULL, k = 2, ...) {
   check_refittable(object, "add1()")
   test <- check_choice(test, single_term_tests, "test")
-  check_argument(!missing(scope) && !is.null(scope), "scope", "a formula, or the labels of the terms to add")
+  check_argument(
+    !missing(scope) && !is.null(scope), "scope", "a formula, or the labels of the terms to add"
+  )
   if (!is.character(scope)) scope <- add.scope(object, update.formula(object, scope))
-  if (length(scope) == 0L) abort_input("no terms in scope for adding to object. Give a wider `scope`.")
+  if (length(scope) == 0L) {
+    abort_input("no terms in scope for adding to object. Give a wider `scope`.")
+  }
   widest <- terms(update.formula(object, reformulate(c(".", scope))))
   task <- if (is.null(x)) widened_task(object, widest) else fit_task(object, matrix_design(x))
   keys <- term_keys(widest)
@@ -58,9 +70,14 @@ term_keys <- function(terms) {
 widened_task <- function(fit, terms) {
   frame <- rebuild_frame(fit$call, terms)
   if (nrow(frame) < engine_of(fit)$rows) {
-    warning("using the ", nrow(frame), "/", engine_of(fit)$rows, " rows from a combined fit", call. = FALSE)
+    warning(
+      "using the ", nrow(frame), "/", engine_of(fit)$rows, " rows from a combined fit",
+      call. = FALSE
+    )
   }
-  fit_task(fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")])
+  fit_task(
+    fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")]
+  )
 }
 
 # `models` has the rank, deviance and Rao score of the current model and then of each changed one.
@@ -71,7 +88,11 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
   known_scale <- isTRUE(scale > 0)
   dispersion <- fit_dispersion(fit, if (known_scale) scale)$value
   # Minus twice the log-likelihood, up to a constant.
-  misfit <- if (fit$family$family == "gaussian" && !known_scale) rows * log(deviance) else deviance / dispersion
+  misfit <- if (fit$family$family == "gaussian" && !known_scale) {
+    rows * log(deviance)
+  } else {
+    deviance / dispersion
+  }
   change <- function(x) c(NA, x[-1L] - x[[1L]])
   df <- direction * change(rank)
   aic <- extractAIC(fit, k = k)[[2L]] + c(0, change(misfit + k * rank)[-1L])
@@ -86,17 +107,20 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
     # The larger model of each pair estimates the dispersion.
     larger_df <- fit$df.residual - if (direction > 0) df else 0
     larger_deviance <- if (direction > 0) deviance else deviance[[1L]]
-    table$`F value` <- pmax(-direction * change(deviance), 0) / tested_df / (larger_deviance / larger_df)
+    table$`F value` <- pmax(-direction * change(deviance), 0) / tested_df /
+      (larger_deviance / larger_df)
     table$`Pr(>F)` <- pf(table$`F value`, tested_df, larger_df, lower.tail = FALSE)
   } else if (test != "none") {
-    statistic <- pmax(if (test == "Rao") models[, 3L] / dispersion else -direction * change(misfit), 0)
+    statistic <- pmax(
+      if (test == "Rao") models[, 3L] / dispersion else -direction * change(misfit), 0
+    )
     headers <- if (test == "Rao") c("Rao score", "scaled Rao sc.") else c("LRT", "scaled dev.")
     table[[headers[[if (isTRUE(dispersion == 1)) 1L else 2L]]]] <- statistic
     table$`Pr(>Chi)` <- pchisq(statistic, tested_df, lower.tail = FALSE)
   }
   heading <- c(
-    paste("Single term", if (direction > 0) "additions" else "deletions"), "\nModel:", deparse(formula(fit)),
-    if (known_scale) paste("\nscale: ", format(scale), "\n")
+    paste("Single term", if (direction > 0) "additions" else "deletions"), "\nModel:",
+    deparse(formula(fit)), if (known_scale) paste("\nscale: ", format(scale), "\n")
   )
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }

@@ -40,7 +40,9 @@ without_data <- function(fit, columns, rows) {
   fit$engine$slim <- TRUE
 
   # Prediction must find each variable in the new data, never in what was left of the old.
-  is_data <- function(value) !is.function(value) && (NROW(value) %in% rows[rows > 1] || utils::object.size(value) > 1e4)
+  is_data <- function(value) {
+    !is.function(value) && (NROW(value) %in% rows[rows > 1] || utils::object.size(value) > 1e4)
+  }
   needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]]))
   env <- pruned_environment(environment(fit$terms), setdiff(all.names(needed), columns), is_data)
   environment(fit$terms) <- env
@@ -51,7 +53,9 @@ without_data <- function(fit, columns, rows) {
   structure(fit, class = classes)
 }
 
-is_shared <- function(env) is.null(env) || identical(env, emptyenv()) || identical(env, topenv(env, NULL))
+is_shared <- function(env) {
+  is.null(env) || identical(env, emptyenv()) || identical(env, topenv(env, NULL))
+}
 
 # A new environment with only those of `names` that are local to `env` and its enclosures.
 pruned_environment <- function(env, names, is_data, depth = 0L) {
@@ -59,7 +63,9 @@ pruned_environment <- function(env, names, is_data, depth = 0L) {
   while (!is_shared(env)) {
     for (name in setdiff(intersect(names, names(env)), c(names(kept), "..."))) {
       value <- tryCatch(list(env[[name]]), error = function(e) NULL)
-      if (!is.null(value) && !is_data(value[[1L]])) kept[name] <- list(pruned_function(value[[1L]], depth))
+      if (!is.null(value) && !is_data(value[[1L]])) {
+        kept[name] <- list(pruned_function(value[[1L]], depth))
+      }
     }
     env <- parent.env(env)
   }
@@ -73,13 +79,21 @@ pruned_function <- function(f, depth = 0L) {
   f <- utils::removeSource(f)
   used <- setdiff(all.names(as.call(c(quote(list), body(f), formals(f)))), names(formals(f)))
   # What a function encloses is part of it, however large. The depth ends recursive definitions.
-  environment(f) <- if (depth < 8L) pruned_environment(environment(f), used, function(value) FALSE, depth + 1L) else environment(f)
+  environment(f) <- if (depth < 8L) {
+    pruned_environment(environment(f), used, function(value) FALSE, depth + 1L)
+  } else {
+    environment(f)
+  }
   f
 }
 
 # do.call() puts the values of the arguments in the call.
 without_inlined_values <- function(call) {
-  if (is.function(call[[1L]])) call[[1L]] <- if ("init.theta" %in% names(formals(call[[1L]]))) quote(fastirls::fastglm_nb) else quote(fastirls::fastglm)
+  if (is.function(call[[1L]])) {
+    call[[1L]] <- if ("init.theta" %in% names(formals(call[[1L]]))) quote(fastirls::fastglm_nb)
+  } else {
+    quote(fastirls::fastglm)
+  }
   for (name in setdiff(names(call), "")) {
     value <- call[[name]]
     if (inherits(value, "formula")) {

@@ -47,24 +47,36 @@ file_source <- function(paths, ..., sep = NULL, dec = NULL, encoding = NULL, na 
   ok <- !missing(paths) && is.character(paths) && length(paths) > 0L && !anyNA(paths)
   check_argument(ok, "paths", "the names of one or more files")
   if (...length() > 0L) {
-    abort_input("file_source() takes its files as one vector, and then only named settings: see ?file_source.")
+    abort_input(
+      "file_source() takes its files as one vector, and then only named settings: see ?file_source."
+    )
   }
-  check_argument(is.null(sep) || (is_string(sep) && nchar(sep, "bytes") == 1L), "sep", "one character")
+  check_argument(
+    is.null(sep) || (is_string(sep) && nchar(sep, "bytes") == 1L), "sep", "one character"
+  )
   check_argument(is.null(dec) || (is_string(dec) && dec %in% c(".", ",")), "dec", "\".\" or \",\"")
-  check_argument(is.null(encoding) || is_string(encoding), "encoding", "a string, such as \"latin1\"")
+  check_argument(
+    is.null(encoding) || is_string(encoding), "encoding", "a string, such as \"latin1\""
+  )
   check_argument(is.character(na) && !anyNA(na), "na", "a character vector")
   check_argument(is.character(text) && !anyNA(text), "text", "a character vector of column names")
   check_argument(is_count(chunk_bytes), "chunk_bytes", "one whole number")
   absent <- paths[!file.exists(paths) | dir.exists(paths)]
-  if (length(absent) > 0L) abort_input("There is no file ", dQuote(absent[[1L]], FALSE), ". Check `paths`.")
-  options <- list(sep = sep, dec = dec, encoding = encoding, na = na, text = text, chunk_bytes = chunk_bytes)
+  if (length(absent) > 0L) {
+    abort_input("There is no file ", dQuote(absent[[1L]], FALSE), ". Check `paths`.")
+  }
+  options <- list(
+    sep = sep, dec = dec, encoding = encoding, na = na, text = text, chunk_bytes = chunk_bytes
+  )
   new_source("file", paths = normalizePath(paths), options = options)
 }
 
 #' @rdname file_source
 #' @export
 dbi_source <- function(con, query, chunk_rows = 1e5) {
-  check_argument(!missing(con) && inherits(con, "DBIConnection"), "con", "a connection from DBI::dbConnect()")
+  check_argument(
+    !missing(con) && inherits(con, "DBIConnection"), "con", "a connection from DBI::dbConnect()"
+  )
   check_argument(!missing(query) && is_string(query), "query", "one string of SQL")
   check_argument(is_count(chunk_rows), "chunk_rows", "one whole number")
   new_source("dbi", con = con, query = query, chunk_rows = chunk_rows)
@@ -80,8 +92,12 @@ chunk_source <- function(read) {
 #' @rdname file_source
 #' @export
 cluster_source <- function(cl, shards, read = file_source) {
-  check_argument(!missing(cl) && inherits(cl, "cluster") && length(cl) > 0L, "cl", "a cluster from parallel::makeCluster()")
-  ok <- !missing(shards) && (is.atomic(shards) || is.list(shards)) && !is.data.frame(shards) && length(shards) > 0L
+  check_argument(
+    !missing(cl) && inherits(cl, "cluster") && length(cl) > 0L, "cl",
+    "a cluster from parallel::makeCluster()"
+  )
+  ok <- !missing(shards) && (is.atomic(shards) || is.list(shards)) && !is.data.frame(shards) &&
+    length(shards) > 0L
   check_argument(ok, "shards", "a vector or list with at least one element")
   check_argument(is.function(read), "read", "a function of a shard")
   new_source("cluster", cl = cl, shards = shards, read = read)
@@ -128,7 +144,9 @@ for_each_piece <- function(source, wanted, take) {
 wanted_columns <- function(names, wanted) {
   chosen <- which(if (wanted$all) nzchar(names) else names %in% wanted$variables)
   repeated <- names[chosen][duplicated(names[chosen])]
-  if (length(repeated) > 0L) abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
+  if (length(repeated) > 0L) {
+    abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
+  }
   chosen
 }
 
@@ -144,7 +162,10 @@ read_chunks <- function(read, take) {
 }
 
 shard_label <- function(shard, number) {
-  paste0("shard ", number, if (is.atomic(shard) && length(shard) == 1L) paste0(" (", toString(shard, width = 200), ")"))
+  paste0(
+    "shard ", number,
+    if (is.atomic(shard) && length(shard) == 1L) paste0(" (", toString(shard, width = 200), ")")
+  )
 }
 
 read_shards <- function(source, wanted, take) {
@@ -155,9 +176,13 @@ read_shards <- function(source, wanted, take) {
       take(data, label, NULL)
       next
     }
-    take_part <- function(data, part, parsed) take(data, paste(part, "of shard", source$numbers[[k]]), parsed)
+    take_part <- function(data, part, parsed) {
+      take(data, paste(part, "of shard", source$numbers[[k]]), parsed)
+    }
     tryCatch(for_each_piece(data, wanted, take_part), fastirls_placed = function(e) {
-      if (!grepl("of shard [0-9]+:", e$message)) e$message <- sub("^In ", paste0("In ", label, ", "), e$message)
+      if (!grepl("of shard [0-9]+:", e$message)) {
+        e$message <- sub("^In ", paste0("In ", label, ", "), e$message)
+      }
       stop(e)
     })
   }
@@ -178,10 +203,17 @@ read_query <- function(source, wanted, take) {
   repeat {
     number <- number + 1
     label <- paste("chunk", with_commas(number), "of the query")
-    data <- in_piece(label, withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion))
+    data <- in_piece(
+      label,
+      withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion)
+    )
     take(data, label, NULL)
     if (in_piece(label, DBI::dbHasCompleted(result))) break
-    if (nrow(data) == 0L) in_piece(label, stop("the database sent no rows, but has not finished. Check the connection."))
+    if (nrow(data) == 0L) {
+      in_piece(
+        label, stop("the database sent no rows, but has not finished. Check the connection.")
+      )
+    }
   }
 }
 
@@ -194,9 +226,14 @@ read_file <- function(path, options, wanted, take) {
       need_package("nanoparquet", "Reading Parquet")
       schema <- nanoparquet::read_parquet_schema(path)
       names <- schema$name[!is.na(schema$type)]
-      take(nanoparquet::read_parquet(path, col_select = names[wanted_columns(names, wanted)]), label, NULL)
+      take(
+        nanoparquet::read_parquet(path, col_select = names[wanted_columns(names, wanted)]), label,
+        NULL
+      )
     } else {
-      read_delimited(path, options, wanted, function(data) take(data, label, list(text = options$text)))
+      read_delimited(path, options, wanted, function(data) {
+        take(data, label, list(text = options$text))
+      })
     }
   })
 }

@@ -7,7 +7,9 @@ open_spool <- function(id, threads) {
   spool$threads <- threads
   spool$paths <- character()
   the$spools[[id]] <- spool
-  if (!dir.create(spool$directory, showWarnings = FALSE, mode = "0700")) abort_full_disk(spool$directory)
+  if (!dir.create(spool$directory, showWarnings = FALSE, mode = "0700")) {
+    abort_full_disk(spool$directory)
+  }
   spool$directory
 }
 
@@ -31,8 +33,13 @@ fold_pieces <- function(spool, state, f) {
 
 spool_operation <- function(id, operation, ...) {
   f <- switch(operation,
-    read = spool_source, inspect = inspect_column, frame = spool_frames, total = total_pieces,
-    sweep = sweep_pieces, check = check_pieces, foreign = foreign_pieces
+    read = spool_source,
+    inspect = inspect_column,
+    frame = spool_frames,
+    total = total_pieces,
+    sweep = sweep_pieces,
+    check = check_pieces,
+    foreign = foreign_pieces
   )
   f(the$spools[[id]], ...)
 }
@@ -57,7 +64,10 @@ spool_source <- function(spool, source, wanted) {
 
 piece_columns <- function(data, wanted) {
   if (!is.data.frame(data)) {
-    abort_input("a data frame was expected, but this is of class ", class(data)[[1L]], ". Make `read` return one.")
+    abort_input(
+      "a data frame was expected, but this is of class ", class(data)[[1L]],
+      ". Make `read` return one."
+    )
   }
   columns <- lapply(.subset(data, wanted_columns(names(data), wanted)), without_integer64)
   structure(columns, row.names = .row_names_info(data, 0L), class = "data.frame")
@@ -75,7 +85,10 @@ spool_frames <- function(spool, schema, model) {
     summary <- merge_frame_summaries(summary, summarise_frame(frame, piece$label))
     # The terms would bring their environment to every piece.
     piece$data <- structure(frame, terms = NULL, na.action = NULL)
-    piece$data[] <- Map(function(x, name) if (is.character(x)) factor_from_strings(x, name) else x, frame, names(frame))
+    piece$data[] <- Map(
+      function(x, name) if (is.character(x)) factor_from_strings(x, name) else x, frame,
+      names(frame)
+    )
     if (nrow(frame) > 0L) write_piece(piece, path) else unlink(path)
     summary
   })
@@ -134,9 +147,12 @@ check_pieces <- function(spool) {
 foreign_pieces <- function(spool, family, coefficients, null_mean) {
   fold_pieces(spool, 0, function(total, piece, path) {
     task <- piece_task(spool, piece, family)
-    eta <- linear_predictor(task$design, coefficients, spool$threads) + (task$response$offset %||% 0)
+    eta <- linear_predictor(task$design, coefficients, spool$threads) +
+      (task$response$offset %||% 0)
     at <- function(deviance) {
-      foreign_statistics(family$object, task$response, family$object$linkinv(eta), null_mean, deviance)
+      foreign_statistics(
+        family$object, task$response, family$object$linkinv(eta), null_mean, deviance
+      )
     }
     statistics <- at(1)
     if (!identical(statistics, at(2))) statistics[["aic"]] <- NA

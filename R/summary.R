@@ -86,7 +86,9 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (length(engine$infinite) > 0L) result$infinite <- engine$infinite
   if (engine$slim) result$omitted <- engine$omitted
   if (engine$firth) result$firth <- TRUE
-  if (inherits(object, "negbin")) result <- c(result, .subset(object, c("theta", "SE.theta", "twologlik")))
+  if (inherits(object, "negbin")) {
+    result <- c(result, .subset(object, c("theta", "SE.theta", "twologlik")))
+  }
   structure(result, class = c("summary.fastirls", "summary.glm"))
 }
 
@@ -94,10 +96,17 @@ coefficient_table <- function(fit, unscaled_variances, dispersion) {
   estimate <- fit$coefficients[!is.na(fit$coefficients)]
   error <- sqrt(dispersion$value) * sqrt(unscaled_variances)
   statistic <- estimate / error
-  tail <- if (dispersion$estimated) pt(-abs(statistic), max(fit$df.residual, 1)) else pnorm(-abs(statistic))
+  tail <- if (dispersion$estimated) {
+    pt(-abs(statistic), max(fit$df.residual, 1))
+  } else {
+    pnorm(-abs(statistic))
+  }
   letter <- if (dispersion$estimated || fit$rank == 0L) "t" else "z"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
-  matrix(c(estimate, error, statistic, 2 * tail), ncol = 4L, dimnames = list(names(estimate), columns))
+  matrix(
+    c(estimate, error, statistic, 2 * tail),
+    ncol = 4L, dimnames = list(names(estimate), columns)
+  )
 }
 
 #' @export
@@ -108,7 +117,9 @@ print.summary.fastirls <- function(x, ...) {
     plain$deviance.resid <- 0
     lines <- utils::capture.output(print(plain, ...))
     first <- grep("^Deviance Residuals", lines)
-    if (length(first) > 0L) lines <- lines[-(first[[1L]] + 0:(match("", lines[-seq_len(first[[1L]])])))]
+    if (length(first) > 0L) {
+      lines <- lines[-(first[[1L]] + 0:(match("", lines[-seq_len(first[[1L]])])))]
+    }
     writeLines(lines)
   } else {
     print(plain, ...)
@@ -125,7 +136,9 @@ print.summary.fastirls <- function(x, ...) {
 
 print_notes <- function(infinite, firth, omitted) {
   notes <- c(
-    if (isTRUE(omitted > 0)) paste0("(", with_commas(omitted), " observations deleted due to missingness)"),
+    if (isTRUE(omitted > 0)) {
+      paste0("(", with_commas(omitted), " observations deleted due to missingness)")
+    },
     if (length(infinite) > 0L) {
       paste0(
         "Warning: separation. The estimates of ", describe_infinite(infinite), " are infinite; ",
@@ -150,7 +163,11 @@ print.fastirls <- function(x, ...) {
 vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
                           information = c("expected", "observed"), ...) {
   information <- check_choice(information, c("expected", "observed"), "information")
-  unscaled <- if (information == "expected") unscaled_covariance(object) else observed_covariance(object)
+  unscaled <- if (information == "expected") {
+    unscaled_covariance(object)
+  } else {
+    observed_covariance(object)
+  }
   covariance <- scaled_by(unscaled, fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
   aliased <- is.na(object$coefficients)
   if (!check_flag(complete, "complete") || !any(aliased)) {

@@ -26,17 +26,21 @@ void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns,
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List design_scaling(SEXP design) { return to_r(design_from(design, executor_with(1))->scaling()); }
+Rcpp::List design_scaling(SEXP design) {
+  return to_r(design_from(design, executor_with(1))->scaling());
+}
 
 // X times each column of the coefficients, as one vector.
 // [[Rcpp::export(rng = false)]]
 SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  if (coefficients.nrow() != x->columns()) Rcpp::stop("the coefficients do not match the columns of the design");
+  if (coefficients.nrow() != x->columns())
+    Rcpp::stop("the coefficients do not match the columns of the design");
   const Rcpp::RObject out = fresh_doubles(x->rows() * coefficients.ncol());
   for (Index j = 0; j < coefficients.ncol(); ++j) {
-    multiply_design(*x, coefficients.begin() + j * x->columns(), executor, REAL(out) + j * x->rows());
+    multiply_design(*x, coefficients.begin() + j * x->columns(), executor,
+                    REAL(out) + j * x->rows());
   }
   return out;
 }
@@ -109,11 +113,13 @@ SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads) 
 
 // The inverse of X'WX for some columns, counted from 1: in the user's units if given a scaling.
 // [[Rcpp::export(rng = false)]]
-SEXP factor_covariance(SEXP factor, const std::vector<int>& columns, SEXP scaling, SEXP names, int threads) {
+SEXP factor_covariance(SEXP factor, const std::vector<int>& columns, SEXP scaling, SEXP names,
+                       int threads) {
   const Factor r = factor_from(factor);
   arma::uvec chosen(columns.size());
   for (std::size_t j = 0; j < columns.size(); ++j) {
-    if (columns[j] < 1 || columns[j] > r.shape.columns) Rcpp::stop("the fit has no column %d", columns[j]);
+    if (columns[j] < 1 || columns[j] > r.shape.columns)
+      Rcpp::stop("the fit has no column %d", columns[j]);
     chosen[j] = columns[j] - 1;
   }
   const auto size = static_cast<Index>(columns.size());

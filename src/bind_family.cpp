@@ -11,15 +11,16 @@ Rcpp::NumericVector response_totals(SEXP response) {
   const ResponseSummary summary = summarise(rows);
   return Rcpp::NumericVector::create(Rcpp::Named("rows") = static_cast<double>(rows.rows),
                                      Rcpp::Named("rows_with_weight") = summary.rows_with_weight,
-                                     Rcpp::Named("weight") = summary.weight, Rcpp::Named("weighted_y") = summary.weighted_y);
+                                     Rcpp::Named("weight") = summary.weight,
+                                     Rcpp::Named("weighted_y") = summary.weighted_y);
 }
 
 // [[Rcpp::export(rng = false)]]
 SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int threads) {
   const Response rows = response_from(response);
   const Rcpp::RObject out = fresh_doubles(rows.rows, Rf_getAttrib(mu, R_NamesSymbol));
-  residuals(pearson ? Residual::pearson : Residual::deviance, family_from(family), rows, numbers(mu, rows.rows),
-            executor_with(threads), REAL(out));
+  residuals(pearson ? Residual::pearson : Residual::deviance, family_from(family), rows,
+            numbers(mu, rows.rows), executor_with(threads), REAL(out));
   return out;
 }
 
@@ -43,7 +44,9 @@ std::vector<double> anscombe_differences(SEXP variance, SEXP y, SEXP mu) {
   const bool binomial = TYPEOF(variance) == STRSXP;
   const double power = binomial ? 0 : Rcpp::as<double>(variance);
   const double beta = R::beta(kShape, kShape);
-  const auto incomplete_beta = [beta](double x) { return beta * R::pbeta(x, kShape, kShape, 1, 0); };
+  const auto incomplete_beta = [beta](double x) {
+    return beta * R::pbeta(x, kShape, kShape, 1, 0);
+  };
   std::vector<double> out(rows);
   for (Index i = 0; i < rows; ++i) {
     if (i % 65536 == 0) Rcpp::checkUserInterrupt();
@@ -55,7 +58,8 @@ std::vector<double> anscombe_differences(SEXP variance, SEXP y, SEXP mu) {
 
 // Everything that the kernels of a native family compute, for the tests. `link` is at the mean mu.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y, std::vector<double> mu) {
+Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y,
+                         std::vector<double> mu) {
   const Family f = family_from(family);
   const std::size_t count = eta.size();
   const Index rows = padded(static_cast<Index>(count));
@@ -71,6 +75,7 @@ Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<doubl
   distribution.deviance(y.data(), mu.data(), rows, f.parameter, out[6].data());
   for (std::vector<double>& values : out) values.resize(count);
   Rcpp::List result = Rcpp::wrap(out);
-  result.names() = Rcpp::CharacterVector{"mean", "slope", "curvature", "link", "variance", "growth", "deviance"};
+  result.names() =
+      Rcpp::CharacterVector{"mean", "slope", "curvature", "link", "variance", "growth", "deviance"};
   return result;
 }

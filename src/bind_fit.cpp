@@ -26,7 +26,8 @@ class Task {
     }
     design_ = design_from(element(task, "design"), problem.executor);
     response_ = response_from(element(task, "response"));
-    if (response_.rows != design_->rows()) Rcpp::stop("the response and the design differ in length");
+    if (response_.rows != design_->rows())
+      Rcpp::stop("the response and the design differ in length");
     external_ = external_family_from(family);
     local_.emplace(*design_, problem.family, external_, response_, outputs_, problem.executor);
     problem.scaling = design_->scaling();
@@ -46,7 +47,9 @@ class Task {
     c.check_separation = flag(control, "check_separation");
     c.lagged = flag(control, "lagged");
     if (SEXP report = element(control, "report"); Rf_isNull(report) == FALSE) {
-      c.report = [call = Rcpp::Function(report)](int iteration, double deviance) { call(iteration, deviance); };
+      c.report = [call = Rcpp::Function(report)](int iteration, double deviance) {
+        call(iteration, deviance);
+      };
     }
     SEXP totals = element(task_, "totals");
     problem.rows = number(totals, "rows");
@@ -75,8 +78,9 @@ class Task {
 
   Rcpp::List allocate_outputs(SEXP names) {
     const auto output = [&] { return fresh_doubles(response_.rows, names); };
-    const Rcpp::List rows = Rcpp::List::create(Rcpp::Named("eta") = output(), Rcpp::Named("mu") = output(),
-                                               Rcpp::Named("residuals") = output(), Rcpp::Named("weights") = output());
+    const Rcpp::List rows =
+        Rcpp::List::create(Rcpp::Named("eta") = output(), Rcpp::Named("mu") = output(),
+                           Rcpp::Named("residuals") = output(), Rcpp::Named("weights") = output());
     outputs_ = {REAL(rows[0]), REAL(rows[1]), REAL(rows[2]), REAL(rows[3])};
     return rows;
   }
@@ -99,7 +103,8 @@ Rcpp::NumericVector statistics(const Sums& sums) {
       Named("deviance") = totals[kDeviance], Named("pearson") = totals[kPearson],
       Named("lagged_pearson") = totals[kLaggedPearson], Named("likelihood") = totals[kLikelihood],
       Named("null_deviance") = totals[kNullDeviance], Named("theta_score") = totals[kThetaScore],
-      Named("theta_information") = totals[kThetaInformation], Named("lowest_mu") = sums.ranges[kMuRange].low,
+      Named("theta_information") = totals[kThetaInformation],
+      Named("lowest_mu") = sums.ranges[kMuRange].low,
       Named("highest_mu") = sums.ranges[kMuRange].high);
 }
 
@@ -108,12 +113,15 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
   arma::vec coefficients = unstandardise(problem.scaling, fit.coefficients);
   coefficients(arma::find(fit.factor.missing() > problem.held)).fill(NA_REAL);
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
-  const arma::vec previous = has_previous ? unstandardise(problem.scaling, fit.weights_at.coefficients) : coefficients;
-  return Rcpp::List::create(Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous), Named("scaling") = to_r(problem.scaling),
-                            Named("factor") = to_r(fit.factor), Named("statistics") = statistics(fit.sums),
-                            Named("infinite") = to_r(fit.infinite), Named("iterations") = fit.iterations,
-                            Named("converged") = fit.converged, Named("boundary") = fit.boundary,
-                            Named("used_qr") = fit.used_qr, Named("factor_error") = fit.factor_error, Named("rows") = rows);
+  const arma::vec previous =
+      has_previous ? unstandardise(problem.scaling, fit.weights_at.coefficients) : coefficients;
+  return Rcpp::List::create(
+      Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous),
+      Named("scaling") = to_r(problem.scaling), Named("factor") = to_r(fit.factor),
+      Named("statistics") = statistics(fit.sums), Named("infinite") = to_r(fit.infinite),
+      Named("iterations") = fit.iterations, Named("converged") = fit.converged,
+      Named("boundary") = fit.boundary, Named("used_qr") = fit.used_qr,
+      Named("factor_error") = fit.factor_error, Named("rows") = rows);
 }
 
 }  // namespace
@@ -125,7 +133,8 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP held, bool keep_rows, 
     Task bound(task);
     bound.read_control(control);
     bound.hold(held);
-    const Rcpp::RObject rows = keep_rows ? Rcpp::RObject(bound.allocate_outputs(row_names)) : Rcpp::RObject();
+    const Rcpp::RObject rows =
+        keep_rows ? Rcpp::RObject(bound.allocate_outputs(row_names)) : Rcpp::RObject();
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
     return describe(fit(bound.problem, first), bound.problem, rows);
@@ -151,7 +160,8 @@ SEXP engine_observed_factor(SEXP task, SEXP control, SEXP coefficients, SEXP hel
 
 // The statistics of one sweep at given coefficients, which makes X'WX too if `with_gram`.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool theta_terms, bool with_gram) {
+Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool theta_terms,
+                                      bool with_gram) {
   const Task bound(task);
   Request request;
   request.at = bound.position(coefficients);
@@ -167,7 +177,8 @@ std::vector<double> engine_sweep(SEXP task, const std::vector<double>& request) 
 }
 
 // [[Rcpp::export(rng = false)]]
-std::vector<double> engine_merge(const std::vector<double>& first, const std::vector<double>& second) {
+std::vector<double> engine_merge(const std::vector<double>& first,
+                                 const std::vector<double>& second) {
   Sums sums = decode_sums(first);
   sums.merge(decode_sums(second), executor_with(1));
   return encode(std::move(sums));

@@ -12,7 +12,8 @@ namespace {
 constexpr Index kRowsPerTask = 1 << 15;
 
 // Calls visit(first, count) on runs of rows, in parallel.
-void for_runs(Index rows, Index columns, int threads, const std::function<void(Index, Index)>& visit) {
+void for_runs(Index rows, Index columns, int threads,
+              const std::function<void(Index, Index)>& visit) {
   const Executor executor = executor_with(threads);
   run_tasks(executor, executor.workers_for(16 * static_cast<double>(rows * columns)),
             (rows + kRowsPerTask - 1) / kRowsPerTask, [&](Index task, Worker&) {
@@ -34,7 +35,9 @@ void for_kept_runs(const std::vector<int>& omitted, Index rows, Copy copy) {
 template <typename T>
 std::function<void()> copier(const std::vector<int>& omitted, Index rows, const T* in, T* out) {
   return [&omitted, rows, in, out] {
-    for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) { std::copy_n(in + from, count, out + to); });
+    for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) {
+      std::copy_n(in + from, count, out + to);
+    });
   };
 }
 
@@ -75,27 +78,28 @@ std::vector<int> incomplete_rows(SEXP columns, int rows, int threads) {
   }
   SEXP missing_string = NA_STRING;
   std::vector<std::vector<int>> found((rows + kRowsPerTask - 1) / kRowsPerTask);
-  for_runs(rows, static_cast<Index>(numeric.size() + strings.size()), threads, [&](Index first, Index count) {
-    std::vector<bool> marks;
-    const auto mark = [&](Index i) {
-      marks.resize(count);
-      marks[i] = true;
-    };
-    for (const Numbers& column : numeric) {
-      if (kernels().all_finite(column.from(first), count)) continue;
-      for (Index i = 0; i < count; ++i) {
-        if (std::isnan(column[first + i])) mark(i);
-      }
-    }
-    for (const SEXP* column : strings) {
-      for (Index i = 0; i < count; ++i) {
-        if (column[first + i] == missing_string) mark(i);
-      }
-    }
-    for (Index i = 0; i < static_cast<Index>(marks.size()); ++i) {
-      if (marks[i]) found[first / kRowsPerTask].push_back(static_cast<int>(first + i + 1));
-    }
-  });
+  for_runs(rows, static_cast<Index>(numeric.size() + strings.size()), threads,
+           [&](Index first, Index count) {
+             std::vector<bool> marks;
+             const auto mark = [&](Index i) {
+               marks.resize(count);
+               marks[i] = true;
+             };
+             for (const Numbers& column : numeric) {
+               if (kernels().all_finite(column.from(first), count)) continue;
+               for (Index i = 0; i < count; ++i) {
+                 if (std::isnan(column[first + i])) mark(i);
+               }
+             }
+             for (const SEXP* column : strings) {
+               for (Index i = 0; i < count; ++i) {
+                 if (column[first + i] == missing_string) mark(i);
+               }
+             }
+             for (Index i = 0; i < static_cast<Index>(marks.size()); ++i) {
+               if (marks[i]) found[first / kRowsPerTask].push_back(static_cast<int>(first + i + 1));
+             }
+           });
   std::vector<int> all;
   for (const std::vector<int>& part : found) all.insert(all.end(), part.begin(), part.end());
   return all;
@@ -126,7 +130,8 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
     }
   }
   const Executor executor = executor_with(threads);
-  run_tasks(executor, executor.workers_for(work), static_cast<Index>(copies.size()), [&](Index j, Worker&) { copies[j](); });
+  run_tasks(executor, executor.workers_for(work), static_cast<Index>(copies.size()),
+            [&](Index j, Worker&) { copies[j](); });
   return result;
 }
 
@@ -160,7 +165,8 @@ Rcpp::List distinct_strings(SEXP strings) {
   for (Index i = 0; i < rows; ++i) {
     std::pair<SEXP, int>& slot = recent[reinterpret_cast<std::size_t>(string[i]) % kSlots];
     if (slot.first != string[i]) {
-      const auto [entry, is_new] = known.try_emplace(string[i], static_cast<int>(distinct.size() + 1));
+      const auto [entry, is_new] =
+          known.try_emplace(string[i], static_cast<int>(distinct.size() + 1));
       if (is_new) distinct.push_back(string[i]);
       slot = *entry;
     }
@@ -181,7 +187,8 @@ SEXP integer64_values(SEXP x) {
   for (Index i = 0; i < rows; ++i) {
     std::int64_t value = 0;
     std::memcpy(&value, bits + i, sizeof(value));
-    values[i] = value == std::numeric_limits<std::int64_t>::min() ? NA_REAL : static_cast<double>(value);
+    values[i] =
+        value == std::numeric_limits<std::int64_t>::min() ? NA_REAL : static_cast<double>(value);
   }
   return out;
 }
@@ -191,9 +198,11 @@ SEXP integer64_values(SEXP x) {
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector survey_values(SEXP x, double count) {
   Survey survey;
-  kernels().survey(numbers(x, Rf_xlength(x)), std::min<Index>(Rf_xlength(x), static_cast<Index>(count)), survey);
-  return Rcpp::NumericVector::create(Rcpp::Named("low") = survey.range.low, Rcpp::Named("high") = survey.range.high,
-                                     Rcpp::Named("fraction") = survey.fraction, Rcpp::Named("finite") = survey.finite);
+  kernels().survey(numbers(x, Rf_xlength(x)),
+                   std::min<Index>(Rf_xlength(x), static_cast<Index>(count)), survey);
+  return Rcpp::NumericVector::create(
+      Rcpp::Named("low") = survey.range.low, Rcpp::Named("high") = survey.range.high,
+      Rcpp::Named("fraction") = survey.fraction, Rcpp::Named("finite") = survey.finite);
 }
 
 // A new double vector: the values of x, or ones if x is NULL. A factor gives 0 for its first level
@@ -206,7 +215,8 @@ SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
   const bool is_factor = Rf_isFactor(x) == TRUE;
   for_runs(rows, 1, threads, [&](Index first, Index count) {
     if (!from) std::fill_n(to + first, count, 1);
-    for (Index i = first; from && i < first + count; ++i) to[i] = is_factor ? std::min(from[i] - 1, 1.0) : from[i];
+    for (Index i = first; from && i < first + count; ++i)
+      to[i] = is_factor ? std::min(from[i] - 1, 1.0) : from[i];
   });
   return out;
 }

@@ -23,7 +23,8 @@ int core_count() { return available_cores(); }
 // [[Rcpp::export(rng = false)]]
 std::vector<double> burn_multiply_adds(double count, int threads) {
   std::vector<double> results(threads);
-  run_tasks(executor_with(threads), threads, threads,
-            [&](Index task, Worker&) { results[task] = kernels().multiply_add_burst(static_cast<Index>(count)); });
+  run_tasks(executor_with(threads), threads, threads, [&](Index task, Worker&) {
+    results[task] = kernels().multiply_add_burst(static_cast<Index>(count));
+  });
   return results;
 }

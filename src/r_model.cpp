@@ -18,7 +18,8 @@ Variable variable_from(SEXP x, Index rows) {
   variable.first_code = TYPEOF(codes) == LGLSXP ? 0 : 1;
   variable.levels = whole(x, "levels");
   variable.width = whole(x, "width");
-  variable.contrast = optional_numbers(element(x, "contrast"), variable.levels * variable.width).real;
+  variable.contrast =
+      optional_numbers(element(x, "contrast"), variable.levels * variable.width).real;
   return variable;
 }
 
@@ -26,9 +27,11 @@ SparseColumns sparse_from(SEXP matrix) {
   const Rcpp::S4 x(matrix);
   const int* dim = integers(x.slot("Dim"), 2);
   const int* starts = integers(x.slot("p"), dim[1] + 1);
-  if (starts[0] != 0 || !std::is_sorted(starts, starts + dim[1] + 1)) Rcpp::stop("the sparse matrix is not valid");
+  if (starts[0] != 0 || !std::is_sorted(starts, starts + dim[1] + 1))
+    Rcpp::stop("the sparse matrix is not valid");
   const int entries = starts[dim[1]];
-  return {dim[0], dim[1], starts, integers(x.slot("i"), entries), numbers(x.slot("x"), entries).real};
+  return {dim[0], dim[1], starts, integers(x.slot("i"), entries),
+          numbers(x.slot("x"), entries).real};
 }
 
 Domain domain_from(SEXP x) {
@@ -43,7 +46,8 @@ Choice choice_from(SEXP list, const char* name) {
 
 arma::mat matrix_from(SEXP x, Index rows, Index columns) {
   const std::vector<double> values = doubles(x);
-  if (static_cast<Index>(values.size()) != rows * columns) Rcpp::stop("the fit's stored factor is damaged");
+  if (static_cast<Index>(values.size()) != rows * columns)
+    Rcpp::stop("the fit's stored factor is damaged");
   return {values.data(), static_cast<arma::uword>(rows), static_cast<arma::uword>(columns)};
 }
 
@@ -54,7 +58,8 @@ Scaling scaling_from(SEXP scaling) {
 }
 
 Rcpp::List to_r(const Scaling& scaling) {
-  return Rcpp::List::create(Rcpp::Named("centre") = scaling.centre, Rcpp::Named("scale") = scaling.scale);
+  return Rcpp::List::create(Rcpp::Named("centre") = scaling.centre,
+                            Rcpp::Named("scale") = scaling.scale);
 }
 
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor) {
@@ -68,7 +73,8 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor) {
   std::vector<Term> terms(Rf_xlength(listed));
   for (R_xlen_t t = 0; t < Rf_xlength(listed); ++t) {
     SEXP term = VECTOR_ELT(listed, t);
-    for (R_xlen_t v = 0; v < Rf_xlength(term); ++v) terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
+    for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
+      terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }
   return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"));
 }
@@ -98,22 +104,28 @@ Family family_from(SEXP family) {
 
 ExternalFamily external_family_from(SEXP family) {
   if (flag(family, "native")) return nullptr;
-  return [evaluate = Rcpp::Function(element(family, "evaluate"))](const std::vector<double>& eta, bool derivatives) {
+  return [evaluate = Rcpp::Function(element(family, "evaluate"))](const std::vector<double>& eta,
+                                                                  bool derivatives) {
     const Rcpp::RObject values = evaluate(eta, derivatives);
     const auto part = [&](const char* name) {
       std::vector<double> rows = doubles(element(values, name));
-      if (!rows.empty() && rows.size() != eta.size()) Rcpp::stop("the family gave a %s of the wrong length", name);
+      if (!rows.empty() && rows.size() != eta.size())
+        Rcpp::stop("the family gave a %s of the wrong length", name);
       return rows;
     };
-    return ExternalValues{part("mu"), part("slope"), part("variance"), part("deviance"), part("curvature"), part("growth")};
+    return ExternalValues{part("mu"),       part("slope"),     part("variance"),
+                          part("deviance"), part("curvature"), part("growth")};
   };
 }
 
 Response response_from(SEXP response) {
   SEXP y = element(response, "y");
   const Index rows = Rf_xlength(y);
-  const auto part = [&](const char* name) { return optional_numbers(element(response, name), rows); };
-  return {rows, numbers(y, rows), part("weights"), part("offset"), part("trials"), part("eta_start")};
+  const auto part = [&](const char* name) {
+    return optional_numbers(element(response, name), rows);
+  };
+  return {rows,           numbers(y, rows), part("weights"),
+          part("offset"), part("trials"),   part("eta_start")};
 }
 
 Factor factor_from(SEXP factor) {
@@ -126,19 +138,22 @@ Factor factor_from(SEXP factor) {
   // The triangle is stored packed, column by column.
   const arma::mat packed = matrix_from(element(factor, "triangle"), dense * (dense + 1) / 2, 1);
   result.triangle.zeros(dense, dense);
-  for (Index j = 0; j < dense; ++j) std::copy_n(packed.memptr() + j * (j + 1) / 2, j + 1, result.triangle.colptr(j));
+  for (Index j = 0; j < dense; ++j)
+    std::copy_n(packed.memptr() + j * (j + 1) / 2, j + 1, result.triangle.colptr(j));
   return result;
 }
 
 Rcpp::List to_r(const Factor& factor) {
   const Index dense = factor.shape.dense_count();
   const Rcpp::RObject packed = fresh_doubles(dense * (dense + 1) / 2);
-  for (Index j = 0; j < dense; ++j) std::copy_n(factor.triangle.colptr(j), j + 1, REAL(packed) + j * (j + 1) / 2);
-  return Rcpp::List::create(Rcpp::Named("columns") = static_cast<int>(factor.shape.columns),
-                            Rcpp::Named("first_diagonal") = static_cast<int>(factor.shape.first_diagonal),
-                            Rcpp::Named("root") = to_r(factor.root),
-                            Rcpp::Named("border") = Rcpp::NumericVector(factor.border.begin(), factor.border.end()),
-                            Rcpp::Named("triangle") = packed);
+  for (Index j = 0; j < dense; ++j)
+    std::copy_n(factor.triangle.colptr(j), j + 1, REAL(packed) + j * (j + 1) / 2);
+  return Rcpp::List::create(
+      Rcpp::Named("columns") = static_cast<int>(factor.shape.columns),
+      Rcpp::Named("first_diagonal") = static_cast<int>(factor.shape.first_diagonal),
+      Rcpp::Named("root") = to_r(factor.root),
+      Rcpp::Named("border") = Rcpp::NumericVector(factor.border.begin(), factor.border.end()),
+      Rcpp::Named("triangle") = packed);
 }
 
 }  // namespace fastirls

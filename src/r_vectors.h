@@ -34,7 +34,9 @@ inline std::vector<double> doubles(SEXP x) {
 
 // A view of a double, integer or logical vector, which must have the given length.
 inline Numbers numbers(SEXP x, Index length) {
-  if (Rf_xlength(x) != length) Rcpp::stop("expected %.0f values but got %.0f", static_cast<double>(length), static_cast<double>(Rf_xlength(x)));
+  if (Rf_xlength(x) != length)
+    Rcpp::stop("expected %.0f values but got %.0f", static_cast<double>(length),
+               static_cast<double>(Rf_xlength(x)));
   switch (TYPEOF(x)) {
     case REALSXP:
       return {REAL_RO(x), nullptr};
@@ -47,7 +49,9 @@ inline Numbers numbers(SEXP x, Index length) {
   }
 }
 
-inline Numbers optional_numbers(SEXP x, Index length) { return Rf_isNull(x) ? Numbers{} : numbers(x, length); }
+inline Numbers optional_numbers(SEXP x, Index length) {
+  return Rf_isNull(x) ? Numbers{} : numbers(x, length);
+}
 
 inline const int* integers(SEXP x, Index length) {
   if (TYPEOF(x) == REALSXP) Rcpp::stop("expected integers but got doubles");

@@ -3,8 +3,8 @@
 #   packages.R suggested NAME...   prints the suggested packages, but for those named
 #   packages.R missing NAME...     prints those that are not installed, or too old
 #   packages.R install NAME...     installs those from CRAN
-#   packages.R peers NAME...       installs CRAN's current versions, unless the first library has them
-#   packages.R library             prints a library for the user's own packages
+#   packages.R peers NAME...       installs CRAN's current versions, unless the first library has
+#   them packages.R library             prints a library for the user's own packages
 
 arguments <- commandArgs(TRUE)
 names <- arguments[-1]
@@ -14,7 +14,10 @@ entries <- function(field) trimws(strsplit(description[[field]], ",")[[1]])
 name_of <- function(entry) sub("\\s*\\(.*", "", entry)
 
 is_usable <- function(name) {
-  entry <- grep(paste0("^", name, " \\(>= "), c(entries("Imports"), entries("Suggests")), value = TRUE)
+  entry <- grep(
+    paste0("^", name, " \\(>= "), c(entries("Imports"), entries("Suggests")),
+    value = TRUE
+  )
   least <- c(sub(".*>= (.*)\\)", "\\1", entry), "0.0")[[1]]
   nzchar(system.file(package = name)) && packageVersion(name) >= least
 }

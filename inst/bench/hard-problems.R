@@ -68,12 +68,17 @@ hard_problem <- function(kind, seed) {
 
 # A list of problems for each kind.
 hard_problems <- function(seeds) {
-  lapply(hard_kinds, function(kind) Filter(Negate(is.null), lapply(seeds, hard_problem, kind = kind)))
+  lapply(hard_kinds, function(kind) {
+    Filter(Negate(is.null), lapply(seeds, hard_problem, kind = kind))
+  })
 }
 
 # Whether fit(data, family), which returns coefficients, finds the problem's optimum.
 reaches_optimum <- function(problem, fit) {
-  b <- tryCatch(suppressMessages(suppressWarnings(fit(problem$data, problem$family))), error = function(e) NULL)
+  b <- tryCatch(
+    suppressMessages(suppressWarnings(fit(problem$data, problem$family))),
+    error = function(e) NULL
+  )
   deviance <- deviance_function(model.matrix(y ~ ., problem$data), problem$data$y, problem$family)
   !is.null(b) && isTRUE(deviance(b) <= problem$deviance * (1 + 1e-6))
 }

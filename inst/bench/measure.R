@@ -6,7 +6,10 @@ in_fresh_process <- function(call, env = character()) {
   path <- tempfile(fileext = ".rds")
   on.exit(unlink(path))
   saveRDS(call, path)
-  status <- system2(file.path(R.home("bin"), "Rscript"), c(shQuote(script), "--call", shQuote(path)), env = env)
+  status <- system2(
+    file.path(R.home("bin"), "Rscript"), c(shQuote(script), "--call", shQuote(path)),
+    env = env
+  )
   if (status != 0) stop("this part of the benchmark failed: ", deparse1(call), call. = FALSE)
   readRDS(path)
 }
@@ -19,7 +22,9 @@ record <- function(case, ...) {
   data.frame(case, name = names(values), value = unname(text))
 }
 
-record_each <- function(cases, f) do.call(rbind, lapply(names(cases), function(name) record(name, f(cases[[name]]))))
+record_each <- function(cases, f) {
+  do.call(rbind, lapply(names(cases), function(name) record(name, f(cases[[name]]))))
+}
 
 seconds <- function(f) {
   start <- Sys.time()
@@ -52,7 +57,10 @@ race <- function(contenders, digest = function(result) NULL, rounds = 5) {
 relative_error <- function(actual, expected) {
   actual <- as.numeric(unlist(actual))
   expected <- as.numeric(unlist(expected))
-  stopifnot(length(actual) == length(expected), any(is.finite(expected)), identical(is.na(actual), is.na(expected)))
+  stopifnot(
+    length(actual) == length(expected), any(is.finite(expected)),
+    identical(is.na(actual), is.na(expected))
+  )
   size <- abs(expected)
   max(abs(actual - expected) / pmax(size, median(size, na.rm = TRUE) / 100, 1e-300), na.rm = TRUE)
 }

@@ -22,9 +22,15 @@ neighbours <- list(
     w$data$prior <- as.double(sample(3, nrow(w$data), TRUE))
     w
   },
-  `tall, integers` = function(size) changed(workloads$tall(size), 1:20, function(x) as.integer(round(10 * x))),
-  `factors, character` = function(size) changed(workloads$factors(size), c("f5", "f12", "f50", "f130"), function(f) paste0("level ", f)),
-  `factors, ordered` = function(size) changed(workloads$factors(size), c("f5", "f12", "f50"), as.ordered),
+  `tall, integers` = function(size) {
+    changed(workloads$tall(size), 1:20, function(x) as.integer(round(10 * x)))
+  },
+  `factors, character` = function(size) {
+    changed(workloads$factors(size), c("f5", "f12", "f50", "f130"), function(f) paste0("level ", f))
+  },
+  `factors, ordered` = function(size) {
+    changed(workloads$factors(size), c("f5", "f12", "f50"), as.ordered)
+  },
   `factors, crossed` = function(size) {
     w <- workloads$factors(size)
     w$formula <- update(w$formula, . ~ . + f5:f12)

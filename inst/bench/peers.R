@@ -21,14 +21,23 @@ as_matrices <- function(w) {
 for_fixest <- function(w) {
   terms <- terms(w$formula, data = w$data)
   labels <- attr(terms, "term.labels")
-  large <- Filter(function(label) !is.numeric(w$data[[label]]) && length(unique(w$data[[label]])) > 10, labels)
-  crossed <- grepl(":", labels) & vapply(strsplit(labels, ":"), function(parts) any(parts %in% large), NA)
+  large <- Filter(
+    function(label) !is.numeric(w$data[[label]]) && length(unique(w$data[[label]])) > 10, labels
+  )
+  crossed <- grepl(":", labels) & vapply(
+    strsplit(labels, ":"), function(parts) any(parts %in% large), NA
+  )
   absorbed <- c(large, sub(":", "^", labels[crossed]))
   variables <- as.character(attr(terms, "variables"))[-1]
   response <- variables[[1]]
   if (is.factor(w$data[[response]])) response <- sprintf("I(as.integer(%s) - 1)", response)
-  right <- paste(c(setdiff(labels[!crossed], large), variables[attr(terms, "offset")]), collapse = " + ")
-  as.formula(paste(response, "~", right, if (length(absorbed) > 0) "|", paste(absorbed, collapse = " + ")))
+  right <- paste(
+    c(setdiff(labels[!crossed], large), variables[attr(terms, "offset")]),
+    collapse = " + "
+  )
+  as.formula(
+    paste(response, "~", right, if (length(absorbed) > 0) "|", paste(absorbed, collapse = " + "))
+  )
 }
 
 parglm_control <- function() parglm::parglm.control(method = "FAST", nthreads = threads)
@@ -40,10 +49,16 @@ formula_fitters <- list(
     m <- as_matrices(w)
     fastglm::fastglm(m$x, m$y, w$family, m$weights, m$offset, method = 2)
   },
-  parglm = function(w) with_prior(quote(parglm::parglm(w$formula, w$family, w$data, control = parglm_control())), w),
-  speedglm = function(w) with_prior(quote(speedglm::speedglm(w$formula, w$data, w$family, method = "Cholesky")), w),
+  parglm = function(w) {
+    with_prior(quote(parglm::parglm(w$formula, w$family, w$data, control = parglm_control())), w)
+  },
+  speedglm = function(w) {
+    with_prior(quote(speedglm::speedglm(w$formula, w$data, w$family, method = "Cholesky")), w)
+  },
   fixest = function(w) {
-    call <- quote(fixest::feglm(w$fixest, w$data, w$family, vcov = "iid", nthreads = threads, notes = FALSE))
+    call <- quote(
+      fixest::feglm(w$fixest, w$data, w$family, vcov = "iid", nthreads = threads, notes = FALSE)
+    )
     with_prior(call, w, ~prior)
   }
 )
@@ -52,9 +67,15 @@ matrix_fitters <- list(
   fastirls = function(x, y, family) fastirls::fastglm_fit(x, y, family = family),
   glm = function(x, y, family) glm.fit(x, y, family = family),
   fastglm = function(x, y, family) fastglm::fastglmPure(x, y, family, method = 2, tol = 1e-8),
-  parglm = function(x, y, family) parglm::parglm.fit(x, y, family = family, control = parglm_control()),
-  speedglm = function(x, y, family) speedglm::speedglm.wfit(y, x, family = family, method = "Cholesky"),
-  fixest = function(x, y, family) fixest::feglm.fit(y, x, family = family, vcov = "iid", nthreads = threads, notes = FALSE)
+  parglm = function(x, y, family) {
+    parglm::parglm.fit(x, y, family = family, control = parglm_control())
+  },
+  speedglm = function(x, y, family) {
+    speedglm::speedglm.wfit(y, x, family = family, method = "Cholesky")
+  },
+  fixest = function(x, y, family) {
+    fixest::feglm.fit(y, x, family = family, vcov = "iid", nthreads = threads, notes = FALSE)
+  }
 )
 
 peers <- c("fastglm", "parglm", "speedglm", "fixest")
@@ -64,14 +85,21 @@ load_peers <- function() for (peer in peers) suppressMessages(loadNamespace(peer
 # Seconds for each contender. Ours must equal glm to 1e-7, and each peer reach the same deviance.
 race_fitters <- function(contenders) {
   run <- race(contenders, function(fit) {
-    full <- is.list(.subset2(fit, "engine")) || !is.null(.subset2(fit, "effects")) && !inherits(fit, "parglm")
+    full <- is.list(.subset2(fit, "engine")) ||
+      !is.null(.subset2(fit, "effects")) && !inherits(fit, "parglm")
     table <- if (full) coef(if (is.object(fit)) summary(fit) else summary.glm(fit))[, 1:2]
     list(deviance = fit$deviance, table = table)
   })
   ours <- run$digests$fastirls
-  for (peer in intersect(peers, names(contenders))) agreement(run$digests[[peer]]$deviance, ours$deviance, 1e-6)
+  for (peer in intersect(peers, names(contenders))) {
+    agreement(run$digests[[peer]]$deviance, ours$deviance, 1e-6)
+  }
   error <- if (!is.null(run$digests$glm)) agreement(ours, run$digests$glm, 1e-7)
-  c(run$seconds, ratio = min(run$seconds[names(run$seconds) %in% peers]) / run$seconds[["fastirls"]], error = error)
+  c(
+    run$seconds,
+    ratio = min(run$seconds[names(run$seconds) %in% peers]) / run$seconds[["fastirls"]],
+    error = error
+  )
 }
 
 race_workload <- function(make, contenders = names(formula_fitters)) {

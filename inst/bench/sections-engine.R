@@ -20,7 +20,10 @@ sections$limit <- function() {
     bandwidth <- 24 * 8e6 / times[["read"]]
     peak <- threads * 5e8 / times[["peak"]]
     bound <- max(8 * rows * columns / bandwidth, multiply_adds / peak)
-    c(bandwidth = bandwidth, peak = peak, sweep = times[["sweep"]], bound = bound, share = bound / times[["sweep"]])
+    c(
+      bandwidth = bandwidth, peak = peak, sweep = times[["sweep"]], bound = bound,
+      share = bound / times[["sweep"]]
+    )
   })
 }
 
@@ -36,8 +39,13 @@ sections$targets <- function() {
       })
     }
     targets <- engine$simd_targets()
-    ours <- c(lapply(setNames(nm = targets), on_target, threads), one_thread = on_target(utils::tail(targets, 1), 1))
-    apply(replicate(7, vapply(ours, function(f) race(list(f = f), rounds = 1)$seconds, 0)), 1, median)
+    ours <- c(
+      lapply(setNames(nm = targets), on_target, threads),
+      one_thread = on_target(utils::tail(targets, 1), 1)
+    )
+    apply(
+      replicate(7, vapply(ours, function(f) race(list(f = f), rounds = 1)$seconds, 0)), 1, median
+    )
   })
 }
 
@@ -54,8 +62,17 @@ sections$memory <- function() {
     }))
     unlink(path)
     larger <- make(10 * size)
-    times <- replicate(7, race(list(a = function() fit_workload(w), b = function() fit_workload(larger)), rounds = 1)$seconds)
+    times <- replicate(
+      7,
+      race(
+        list(a = function() fit_workload(w), b = function() fit_workload(larger)),
+        rounds = 1
+      )$seconds
+    )
     times <- apply(times, 1, median)
-    c(doubles_per_row = bytes / 8 / nrow(w$data), seconds = times[[1]], tenfold = times[[2]], growth = times[[2]] / times[[1]])
+    c(
+      doubles_per_row = bytes / 8 / nrow(w$data), seconds = times[[1]], tenfold = times[[2]],
+      growth = times[[2]] / times[[1]]
+    )
   })
 }

@@ -2,11 +2,15 @@
 
 sections$machine <- function() {
   packages <- c("fastirls", peers, "glm2", "MASS", "brglm2", "biglm", "sandwich")
-  processor <- if (file.exists("/proc/cpuinfo")) grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[[1]]
+  processor <- if (file.exists("/proc/cpuinfo")) {
+    grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[[1]]
+  }
   rbind(
     record("machine",
-      date = format(Sys.Date()), processor = sub(".*: ", "", processor), cores = engine$core_count(),
-      instructions = utils::tail(engine$simd_targets(), 1), R = format(getRversion()), BLAS = basename(extSoftVersion()[["BLAS"]])
+      date = format(Sys.Date()), processor = sub(".*: ", "", processor),
+      cores = engine$core_count(),
+      instructions = utils::tail(engine$simd_targets(), 1), R = format(getRversion()),
+      BLAS = basename(extSoftVersion()[["BLAS"]])
     ),
     record("versions", vapply(packages, function(name) format(packageVersion(name)), ""))
   )
@@ -57,7 +61,11 @@ sections$many_levels <- function() {
   run <- race(digest = function(table) as.matrix(table)[slopes, 1:2], list(
     fastirls = function() coef(summary(fastirls::fastglm(y ~ ., poisson, d))),
     fixest = function() {
-      fit <- fixest::fepois(absorbing, d, vcov = "iid", ssc = fixest::ssc(K.adj = FALSE), nthreads = threads, notes = FALSE)
+      fit <- fixest::fepois(
+        absorbing, d,
+        vcov = "iid", ssc = fixest::ssc(K.adj = FALSE), nthreads = threads,
+        notes = FALSE
+      )
       fixest::coeftable(fit)
     }
   ))
@@ -66,7 +74,11 @@ sections$many_levels <- function() {
 
 # The seconds, the fastest rival's over ours, and our distance from the first rival's answer.
 with_ratio <- function(run, tolerance) {
-  c(run$seconds, ratio = min(run$seconds[-1]) / run$seconds[[1]], error = agreement(run$digests[[1]], run$digests[[2]], tolerance))
+  c(
+    run$seconds,
+    ratio = min(run$seconds[-1]) / run$seconds[[1]],
+    error = agreement(run$digests[[1]], run$digests[[2]], tolerance)
+  )
 }
 
 sections$convergence <- function() {
@@ -74,10 +86,22 @@ sections$convergence <- function() {
     fastirls = function(data, family) coef(fastirls::fastglm(y ~ ., family, data)),
     glm = function(data, family) coef(glm(y ~ ., family, data, maxit = 100)),
     glm2 = function(data, family) coef(glm2::glm2(y ~ ., family, data, maxit = 100)),
-    fastglm = function(data, family) coef(fastglm::fastglm(model.matrix(y ~ ., data), data$y, family)),
-    fixest = function(data, family) coef(fixest::feglm(reformulate(names(data)[-1], "y"), data, family, glm.iter = 100, notes = FALSE))
+    fastglm = function(data, family) {
+      coef(fastglm::fastglm(model.matrix(y ~ ., data), data$y, family))
+    },
+    fixest = function(data, family) {
+      coef(
+        fixest::feglm(
+          reformulate(names(data)[-1], "y"), data, family,
+          glm.iter = 100, notes = FALSE
+        )
+      )
+    }
   )
   record_each(hard_problems(1000 + seq_len(100 * size)), function(problems) {
-    c(problems = length(problems), vapply(fitters, function(fit) sum(vapply(problems, reaches_optimum, NA, fit)), 0))
+    c(
+      problems = length(problems),
+      vapply(fitters, function(fit) sum(vapply(problems, reaches_optimum, NA, fit)), 0)
+    )
   })
 }

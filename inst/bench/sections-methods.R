@@ -9,7 +9,13 @@ after_fit <- list(
   rstudent = function(fit, w) rstudent(fit),
   vcovHC = function(fit, w) diag(sandwich::vcovHC(fit)),
   vcovCL = function(fit, w) diag(sandwich::vcovCL(fit, w$cluster)),
-  `vcovHC, cluster` = function(fit, w) diag((if (inherits(fit, "fastirls")) sandwich::vcovHC else sandwich::vcovCL)(fit, cluster = w$cluster)),
+  `vcovHC, cluster` = function(fit, w) {
+    diag(
+      (
+        if (inherits(fit, "fastirls")) sandwich::vcovHC else sandwich::vcovCL
+      )(fit, cluster = w$cluster)
+    )
+  },
   anova = function(fit, w) anova(fit)[["Resid. Dev"]],
   drop1 = function(fit, w) drop1(fit)$Deviance,
   add1 = function(fit, w) add1(fit, w$scope)$Deviance,
@@ -26,8 +32,13 @@ sections$methods <- function() {
     w <- cases[[name]]
     w$cluster <- sample(500, nrow(w$data), TRUE)
     assign("w", w, globalenv())
-    fits <- list(fastirls = fastirls::fastglm(w$formula, w$family, w$data), glm = glm(w$formula, w$family, w$data))
-    rows <- record_each(after_fit, function(f) with_ratio(race(lapply(fits, function(fit) function() f(fit, w)), identity, 3), 1e-6))
+    fits <- list(
+      fastirls = fastirls::fastglm(w$formula, w$family, w$data),
+      glm = glm(w$formula, w$family, w$data)
+    )
+    rows <- record_each(after_fit, function(f) {
+      with_ratio(race(lapply(fits, function(fit) function() f(fit, w)), identity, 3), 1e-6)
+    })
     rows$case <- paste0(name, ": ", rows$case)
     rows
   }))
@@ -53,7 +64,9 @@ sections$firth <- function() {
   loadNamespace("brglm2")
   run <- race(digest = function(fit) c(coef(fit), sqrt(diag(vcov(fit)))), list(
     fastirls = function() fit_workload(w, firth = TRUE),
-    brglm2 = function() glm(w$formula, w$family, w$data, method = brglm2::brglmFit, type = "AS_mean")
+    brglm2 = function() {
+      glm(w$formula, w$family, w$data, method = brglm2::brglmFit, type = "AS_mean")
+    }
   ))
   record("1e5 x 20", with_ratio(run, 1e-5))
 }
@@ -62,7 +75,10 @@ sections$sparse <- function() {
   set.seed(10)
   n <- 1e6 * size
   # One entry in each of ten runs of 200 columns.
-  x <- Matrix::sparseMatrix(rep(seq_len(n), 10), rep(0:9, each = n) * 200 + sample(200, 10 * n, TRUE), x = rnorm(10 * n))
+  x <- Matrix::sparseMatrix(
+    rep(seq_len(n), 10), rep(0:9, each = n) * 200 + sample(200, 10 * n, TRUE),
+    x = rnorm(10 * n)
+  )
   y <- rbinom(n, 1, plogis(as.vector(x %*% rnorm(2000, sd = 0.2))))
   path <- tempfile()
   on.exit(unlink(path))

@@ -29,18 +29,23 @@ measure_sweeps <- function(source) {
   call <- quote(fastglm())
   family <- engine$describe_family(binomial())
   control <- fastirls::fastglm_control(threads = 1)
-  engine$with_model(call, chunk_formula, source, globalenv(), family, NULL, control, function(model, task) {
-    pieces <- task$pieces
-    sweeps <- NULL
-    task$pieces <- function(...) {
-      answer <- NULL
-      time <- seconds(function() answer <<- pieces(...))
-      sweeps <<- rbind(sweeps, c(time, length(serialize(list(...), NULL)) + length(serialize(answer, NULL))))
-      answer
+  engine$with_model(
+    call, chunk_formula, source, globalenv(), family, NULL, control,
+    function(model, task) {
+      pieces <- task$pieces
+      sweeps <- NULL
+      task$pieces <- function(...) {
+        answer <- NULL
+        time <- seconds(function() answer <<- pieces(...))
+        sweeps <<- rbind(
+          sweeps, c(time, length(serialize(list(...), NULL)) + length(serialize(answer, NULL)))
+        )
+        answer
+      }
+      engine$run_engine(task, engine$engine_control(control))
+      c(sweeps = nrow(sweeps), sweep_seconds = median(sweeps[, 1]), sweep_bytes = max(sweeps[, 2]))
     }
-    engine$run_engine(task, engine$engine_control(control))
-    c(sweeps = nrow(sweeps), sweep_seconds = median(sweeps[, 1]), sweep_bytes = max(sweeps[, 2]))
-  })
+  )
 }
 
 sections$sources <- function() {
@@ -64,15 +69,33 @@ sections$sources <- function() {
   cl <- parallel::makePSOCKcluster(2, master = "127.0.0.1")
   on.exit(parallel::stopCluster(cl), add = TRUE)
   on_workers <- function(count) fastirls::cluster_source(cl[seq_len(count)], third)
-  times <- replicate(3, vapply(1:2, function(count) seconds(function() fit_chunks(on_workers(count), threads = 1)), 0))
+  times <- replicate(
+    3,
+    vapply(1:2, function(count) seconds(function() fit_chunks(on_workers(count), threads = 1)), 0)
+  )
   times <- apply(times, 1, median)
 
   text <- file.path(folder, "rows.csv")
   for (path in tenth) data.table::fwrite(readRDS(path), text, append = TRUE)
-  from_text <- in_fresh_process(bquote(c(seconds = seconds(function() fit_chunks(file_source(.(text)))), peak = resident_bytes("VmHWM"))))
+  from_text <- in_fresh_process(
+    bquote(
+      c(
+        seconds = seconds(function() fit_chunks(file_source(.(text)))),
+        peak = resident_bytes("VmHWM")
+      )
+    )
+  )
   rbind(
-    record("chunks", rows = 1e5 * length(paths), with_ratio(run, 1e-5), peak = peak(paths), peak_at_a_tenth = peak(tenth)),
-    record("workers", rows = 1e5 * length(third), one = times[[1]], two = times[[2]], ratio = times[[1]] / times[[2]], measure_sweeps(on_workers(2))),
+    record(
+      "chunks",
+      rows = 1e5 * length(paths), with_ratio(run, 1e-5), peak = peak(paths),
+      peak_at_a_tenth = peak(tenth)
+    ),
+    record(
+      "workers",
+      rows = 1e5 * length(third), one = times[[1]], two = times[[2]],
+      ratio = times[[1]] / times[[2]], measure_sweeps(on_workers(2))
+    ),
     record("one CSV file", rows = 1e5 * length(tenth), bytes = file.size(text), from_text)
   )
 }

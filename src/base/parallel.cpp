@@ -35,7 +35,8 @@ class Run {
   void start_helpers(int helpers) {
     threads_.reserve(helpers);
     try {
-      for (int number = 1; number <= helpers; ++number) threads_.emplace_back(&Run::help, this, number);
+      for (int number = 1; number <= helpers; ++number)
+        threads_.emplace_back(&Run::help, this, number);
     } catch (const std::system_error&) {
       // The system has no more threads to give; those that started share the tasks.
       return;

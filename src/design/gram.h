@@ -14,7 +14,9 @@ struct GramShape {
   Index diagonal_count = 0;
 
   Index dense_count() const { return columns - diagonal_count; }
-  bool is_diagonal(Index j) const { return j >= first_diagonal && j < first_diagonal + diagonal_count; }
+  bool is_diagonal(Index j) const {
+    return j >= first_diagonal && j < first_diagonal + diagonal_count;
+  }
   Index dense_position(Index j) const { return j < first_diagonal ? j : j - diagonal_count; }
   Index dense_column(Index position) const {
     return position < first_diagonal ? position : position + diagonal_count;
@@ -58,7 +60,8 @@ struct Gram {
     if (shape.is_diagonal(j)) std::swap(i, j);
     if (shape.is_diagonal(j)) return i == j ? shape.columns * q + i - shape.first_diagonal : -1;
     const Index column = shape.dense_position(j);
-    if (shape.is_diagonal(i)) return q * q + column * shape.diagonal_count + i - shape.first_diagonal;
+    if (shape.is_diagonal(i))
+      return q * q + column * shape.diagonal_count + i - shape.first_diagonal;
     const Index row = shape.dense_position(i);
     return std::max(row, column) * q + std::min(row, column);
   }

@@ -19,7 +19,8 @@ struct Window {
 
 // Calls visit(window, first row, row count, segment, worker) for every tile, loaded.
 template <typename Visit>
-void for_loaded_tiles(const Design& design, const Segments& segments, const Executor& executor, Visit visit) {
+void for_loaded_tiles(const Design& design, const Segments& segments, const Executor& executor,
+                      Visit visit) {
   std::vector<Window> windows(segments.workers());
   run_tasks(executor, segments.workers(), segments.count(), [&](Index segment, Worker& worker) {
     Window& window = windows[worker.number()];
@@ -48,8 +49,10 @@ Segments::Segments(Index rows, double work_per_row, Index sums_size, const Execu
       tiles_per_check_(work_per_row < 1e4 ? 16 : 1) {
   const auto size = static_cast<double>(sums_size);
   const double work = static_cast<double>(rows) * work_per_row;
-  const double affordable = std::min(kMostSegments, work / (kSmallestSegmentWork + kWorkPerSum * size));
-  workers_ = static_cast<int>(std::clamp(kMostSumsInMemory / (size + 1), 1.0, static_cast<double>(workers_)));
+  const double affordable =
+      std::min(kMostSegments, work / (kSmallestSegmentWork + kWorkPerSum * size));
+  workers_ = static_cast<int>(
+      std::clamp(kMostSumsInMemory / (size + 1), 1.0, static_cast<double>(workers_)));
   while (static_cast<double>(2 * count_) <= affordable) count_ *= 2;
   count_ = std::min(std::max<Index>(count_, workers_), std::max<Index>(tiles_in(rows), 1));
 }
@@ -57,8 +60,10 @@ Segments::Segments(Index rows, double work_per_row, Index sums_size, const Execu
 RowForm::RowForm(const Design& design, const double* matrix, bool is_root)
     : columns_(design.columns()),
       is_root_(is_root),
-      matrix_(is_root ? std::vector<double>(matrix, matrix + columns_ * columns_) : design.metric(matrix)),
-      work_per_row_(is_root ? static_cast<double>(columns_ * columns_) : 2 * design.work_per_row(true)) {}
+      matrix_(is_root ? std::vector<double>(matrix, matrix + columns_ * columns_)
+                      : design.metric(matrix)),
+      work_per_row_(is_root ? static_cast<double>(columns_ * columns_)
+                            : 2 * design.work_per_row(true)) {}
 
 void RowForm::evaluate(DesignTile& tile, Index count, Buffer& expanded, double* out) const {
   if (!is_root_) {
@@ -67,24 +72,28 @@ void RowForm::evaluate(DesignTile& tile, Index count, Buffer& expanded, double* 
   }
   expanded.resize(columns_ * kTileStride);
   tile.expand(expanded.data());
-  kernels().quadratic({expanded.data(), kTileStride, columns_}, padded(count), matrix_.data(), true, out);
+  kernels().quadratic({expanded.data(), kTileStride, columns_}, padded(count), matrix_.data(), true,
+                      out);
 }
 
-void multiply_design(const Design& design, const double* coefficients, const Executor& executor, double* out) {
+void multiply_design(const Design& design, const double* coefficients, const Executor& executor,
+                     double* out) {
   const std::vector<double> spread = design.spread(coefficients);
   const Segments segments(design.rows(), design.work_per_row(false), 0, executor);
-  for_loaded_tiles(design, segments, executor, [&](Window& window, Index first, Index count, Index, Worker&) {
-    window.tile->multiply(spread.data(), window.values.data());
-    std::copy_n(window.values.data(), count, out + first);
-  });
+  for_loaded_tiles(design, segments, executor,
+                   [&](Window& window, Index first, Index count, Index, Worker&) {
+                     window.tile->multiply(spread.data(), window.values.data());
+                     std::copy_n(window.values.data(), count, out + first);
+                   });
 }
 
 void row_forms(const Design& design, const RowForm& form, const Executor& executor, double* out) {
   const Segments segments(design.rows(), form.work_per_row(), 0, executor);
-  for_loaded_tiles(design, segments, executor, [&](Window& window, Index first, Index count, Index, Worker&) {
-    form.evaluate(*window.tile, count, window.expanded, window.values.data());
-    std::copy_n(window.values.data(), count, out + first);
-  });
+  for_loaded_tiles(design, segments, executor,
+                   [&](Window& window, Index first, Index count, Index, Worker&) {
+                     form.evaluate(*window.tile, count, window.expanded, window.values.data());
+                     std::copy_n(window.values.data(), count, out + first);
+                   });
 }
 
 Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
@@ -93,11 +102,13 @@ Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
   std::vector<Buffer> sums(segments.count(), Buffer(size));
   for_loaded_tiles(design, segments, executor,
                    [&](Window& window, Index first, Index count, Index segment, Worker& worker) {
-    kernels().read(w.from(first), count, 0, 1, window.values.data());
-    window.values.pad(count, 0);
-    window.tile->accumulate(window.values.data(), window.values.data(), sums[segment].data(), worker);
-  });
-  for (Index s = 1; s < segments.count(); ++s) kernels().add_scaled(1, sums[s].data(), size, sums[0].data());
+                     kernels().read(w.from(first), count, 0, 1, window.values.data());
+                     window.values.pad(count, 0);
+                     window.tile->accumulate(window.values.data(), window.values.data(),
+                                             sums[segment].data(), worker);
+                   });
+  for (Index s = 1; s < segments.count(); ++s)
+    kernels().add_scaled(1, sums[s].data(), size, sums[0].data());
   Gram gram(design.shape());
   std::vector<double> unused_score(design.columns());
   design.collect(sums[0].data(), unused_score.data(), &gram);
@@ -106,28 +117,32 @@ Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
 
 void expand_design(const Design& design, Numbers v, const Executor& executor, double* out) {
   const Segments segments(design.rows(), expansion_work(design), 0, executor);
-  for_loaded_tiles(design, segments, executor, [&](Window& window, Index first, Index count, Index, Worker&) {
-    expand_with(design, window, v, first, count);
-    for (Index j = 0; j < design.columns(); ++j) {
-      double* column = window.expanded.data() + j * kTileStride;
-      kernels().multiply_rows(column, window.values.data(), padded(count), column);
-      std::copy_n(column, count, out + j * design.rows() + first);
-    }
-  });
+  for_loaded_tiles(design, segments, executor,
+                   [&](Window& window, Index first, Index count, Index, Worker&) {
+                     expand_with(design, window, v, first, count);
+                     for (Index j = 0; j < design.columns(); ++j) {
+                       double* column = window.expanded.data() + j * kTileStride;
+                       kernels().multiply_rows(column, window.values.data(), padded(count), column);
+                       std::copy_n(column, count, out + j * design.rows() + first);
+                     }
+                   });
 }
 
-void add_group_sums(const Design& design, Numbers v, const int* groups, const Executor& executor, double* out) {
+void add_group_sums(const Design& design, Numbers v, const int* groups, const Executor& executor,
+                    double* out) {
   // One thread, since the result may be nearly as large as the design.
   const Executor alone{1, executor.poll};
   const Index p = design.columns();
   const Segments segments(design.rows(), expansion_work(design), 0, alone);
-  for_loaded_tiles(design, segments, alone, [&](Window& window, Index first, Index count, Index, Worker&) {
-    expand_with(design, window, v, first, count);
-    for (Index i = 0; i < count; ++i) {
-      double* sums = out + (groups[first + i] - 1) * p;
-      for (Index j = 0; j < p; ++j) sums[j] += window.values[i] * window.expanded[j * kTileStride + i];
-    }
-  });
+  for_loaded_tiles(design, segments, alone,
+                   [&](Window& window, Index first, Index count, Index, Worker&) {
+                     expand_with(design, window, v, first, count);
+                     for (Index i = 0; i < count; ++i) {
+                       double* sums = out + (groups[first + i] - 1) * p;
+                       for (Index j = 0; j < p; ++j)
+                         sums[j] += window.values[i] * window.expanded[j * kTileStride + i];
+                     }
+                   });
 }
 
 }  // namespace fastirls

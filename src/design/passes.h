@@ -49,7 +49,8 @@ class RowForm {
 };
 
 // out = X b
-void multiply_design(const Design& design, const double* coefficients, const Executor& executor, double* out);
+void multiply_design(const Design& design, const double* coefficients, const Executor& executor,
+                     double* out);
 
 void row_forms(const Design& design, const RowForm& form, const Executor& executor, double* out);
 
@@ -61,7 +62,8 @@ void expand_design(const Design& design, Numbers v, const Executor& executor, do
 
 // The sums of the rows of diag(v) X in each group, added to out, columns by groups. Groups are
 // numbered from 1.
-void add_group_sums(const Design& design, Numbers v, const int* groups, const Executor& executor, double* out);
+void add_group_sums(const Design& design, Numbers v, const int* groups, const Executor& executor,
+                    double* out);
 
 }  // namespace fastirls
 

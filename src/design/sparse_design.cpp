@@ -10,7 +10,8 @@ constexpr double kScatterCost = 32;
 
 class SparseTile final : public DesignTile {
  public:
-  SparseTile(const std::vector<SparseDesign::Band>& bands, Index columns) : bands_(bands), p_(columns) {}
+  SparseTile(const std::vector<SparseDesign::Band>& bands, Index columns)
+      : bands_(bands), p_(columns) {}
 
   void load(Index first, Index count) override {
     const SparseDesign::Band& band = bands_[first / kBandRows];
@@ -55,7 +56,8 @@ class SparseTile final : public DesignTile {
   void expand(double* out) override {
     std::fill_n(out, p_ * kTileStride, 0);
     for (Index i = 0; i < count_; ++i) {
-      for (int e = starts_[i]; e < starts_[i + 1]; ++e) out[column_of_[e] * kTileStride + i] = values_[e];
+      for (int e = starts_[i]; e < starts_[i + 1]; ++e)
+        out[column_of_[e] * kTileStride + i] = values_[e];
     }
   }
 
@@ -80,7 +82,8 @@ SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, const Execut
     scaling_.centre.assign(x.columns, 0);
     for (Index j = 0; j < x.columns; ++j) {
       double size = 0;
-      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e) size = std::max(size, std::abs(x.values[e]));
+      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e)
+        size = std::max(size, std::abs(x.values[e]));
       scaling_.scale.push_back(scale_for(size));
     }
   }

@@ -26,7 +26,9 @@ class SparseDesign final : public Design {
   std::vector<double> metric(const double* covariance) const override {
     return {covariance, covariance + columns() * columns()};
   }
-  Index sums_size(bool with_gram) const override { return columns() * (with_gram ? columns() + 1 : 1); }
+  Index sums_size(bool with_gram) const override {
+    return columns() * (with_gram ? columns() + 1 : 1);
+  }
   void collect(const double* sums, double* score, Gram* gram) const override;
   double work_per_row(bool with_gram) const override;
 

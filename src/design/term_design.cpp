@@ -106,7 +106,8 @@ void TermDesign::mark_diagonal_block() {
   for (const FactorBlock& block : blocks_.factors) {
     const auto count = static_cast<Index>(block.columns.size());
     const bool adjacent = block.columns.back() - block.columns.front() == count - 1;
-    if (block.indicators && adjacent && count >= kSmallestDiagonalBlock && count > shape_.diagonal_count) {
+    if (block.indicators && adjacent && count >= kSmallestDiagonalBlock &&
+        count > shape_.diagonal_count) {
       shape_.first_diagonal = block.columns.front();
       shape_.diagonal_count = count;
     }
@@ -120,7 +121,8 @@ std::vector<double> TermDesign::spread(const double* coefficients) const {
   for (const FactorBlock& block : blocks_.factors) {
     for (const std::vector<Entry>& cell : block.coding) {
       double sum = 0;
-      for (const Entry& entry : cell) sum += entry.value * coefficients[block.columns[entry.position]];
+      for (const Entry& entry : cell)
+        sum += entry.value * coefficients[block.columns[entry.position]];
       result.push_back(sum);
     }
     result.push_back(kNaN);

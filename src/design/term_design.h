@@ -27,9 +27,9 @@ class TermDesign final : public Design {
 
   // Where a factor block's sums lie in the buffer, which begins with E'v and the dense block.
   struct Places {
-    Index expanded;            // its first column of E
-    Index by_cell;             // for each cell, its products with v, w and the weighted dense columns
-    Index squares;             // by cell; without numbers in the block, these are its products with w
+    Index expanded;  // its first column of E
+    Index by_cell;   // for each cell, its products with v, w and the weighted dense columns
+    Index squares;   // by cell; without numbers in the block, these are its products with w
     std::vector<Index> pairs;  // for each earlier block: by own cell, then that block's cell
   };
 

@@ -37,7 +37,8 @@ class TermTile final : public DesignTile {
       const DenseColumn& column = blocks_.dense[j];
       // The intercept's ones stay from one tile to the next.
       if (column.sources.empty() && previous_count_ == count) continue;
-      read_product(column.sources, scaling.centre[column.column], scaling.scale[column.column], dense(j));
+      read_product(column.sources, scaling.centre[column.column], scaling.scale[column.column],
+                   dense(j));
     }
     previous_count_ = count;
     fetched_ = false;
@@ -61,14 +62,17 @@ class TermTile final : public DesignTile {
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     if (w == nullptr) {
-      for (std::size_t b = 0; b < cells_.size(); ++b) add_by_cell(b, v, sums + design_.places_[b].expanded);
+      for (std::size_t b = 0; b < cells_.size(); ++b)
+        add_by_cell(b, v, sums + design_.places_[b].expanded);
       kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
       return;
     }
     const Index next = first_ + kTileRows;
-    const Index ahead = next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
-    const GramTask task{tile(), padded(count_), w, v, panel_.data(), sums + design_.expanded_, sums,
-                        streams_.data(), ahead, next};
+    const Index ahead =
+        next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
+    const GramTask task{
+        tile(), padded(count_),  w,     v,   panel_.data(), sums + design_.expanded_,
+        sums,   streams_.data(), ahead, next};
     for (Index j = 0; j < d_; j += kGramRowsAtOnce) {
       if (j > 0) worker.checkpoint();
       kernels_.add_gram(task, j, std::min(d_, j + kGramRowsAtOnce));
@@ -101,7 +105,8 @@ class TermTile final : public DesignTile {
     }
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const FactorBlock& block = blocks_.factors[b];
-      for (const Index column : block.columns) std::fill_n(out + column * kTileStride, padded(count_), 0);
+      for (const Index column : block.columns)
+        std::fill_n(out + column * kTileStride, padded(count_), 0);
       for (Index i = 0; i < count_; ++i) {
         if (cells_[b][i] == block.cells()) {
           for (const Index column : block.columns) out[column * kTileStride + i] = kNaN;
@@ -122,7 +127,8 @@ class TermTile final : public DesignTile {
     if (source.codes == nullptr) {
       kernels_.read(source.values.from(first_), count_, 0, 1, to);
     } else if (source.table.size() == 2) {
-      kernels_.read_two_levels(source.codes + first_, count_, source.first_code, source.table.data(), to);
+      kernels_.read_two_levels(source.codes + first_, count_, source.first_code,
+                               source.table.data(), to);
     } else {
       for (Index i = 0; i < count_; ++i) to[i] = source[first_ + i];
     }
@@ -132,14 +138,16 @@ class TermTile final : public DesignTile {
     if (sources.empty()) {
       std::fill_n(to, count_, 1);
     } else if (sources.size() == 1 && sources.front().codes == nullptr) {
-      (fetched_ ? kernels_.read_fetched : kernels_.read)(sources.front().values.from(first_), count_, centre, scale, to);
+      (fetched_ ? kernels_.read_fetched : kernels_.read)(sources.front().values.from(first_),
+                                                         count_, centre, scale, to);
     } else {
       read_source(sources.front(), to);
       for (std::size_t s = 1; s < sources.size(); ++s) {
         read_source(sources[s], scratch_.data());
         kernels_.multiply_rows(to, scratch_.data(), padded(count_), to);
       }
-      if (centre != 0 || scale != 1) kernels_.read_fetched({to, nullptr}, count_, centre, scale, to);
+      if (centre != 0 || scale != 1)
+        kernels_.read_fetched({to, nullptr}, count_, centre, scale, to);
     }
     std::fill(to + count_, to + padded(count_), 0);
   }
@@ -165,7 +173,8 @@ class TermTile final : public DesignTile {
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const TermDesign::Places& places = design_.places_[b];
       const int* cells = cells_[b].data();
-      kernels_.add_to_cells(cells, values_[b].data(), by_row_.data(), count_, design_.cell_width(), sums + places.by_cell);
+      kernels_.add_to_cells(cells, values_[b].data(), by_row_.data(), count_, design_.cell_width(),
+                            sums + places.by_cell);
       const double* weighted = w;
       if (has_values(b)) {
         kernels_.multiply_rows(w, values_[b].data(), padded(count_), scratch_.data());
@@ -207,6 +216,8 @@ class TermTile final : public DesignTile {
   Index previous_count_ = 0;
 };
 
-std::unique_ptr<DesignTile> TermDesign::make_tile() const { return std::make_unique<TermTile>(*this); }
+std::unique_ptr<DesignTile> TermDesign::make_tile() const {
+  return std::make_unique<TermTile>(*this);
+}
 
 }  // namespace fastirls

@@ -81,7 +81,8 @@ FactorBlock combine_factors(const Term& term) {
       for (const std::vector<Entry>& inner : block.coding) {
         std::vector<Entry>& cell = coding.emplace_back();
         for (const Entry& a : outer) {
-          for (const Entry& b : inner) cell.push_back({a.position * width + b.position, a.value * b.value});
+          for (const Entry& b : inner)
+            cell.push_back({a.position * width + b.position, a.value * b.value});
         }
       }
     }
@@ -119,7 +120,8 @@ void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
   };
   for (std::size_t a = 0; a < blocks.size(); ++a) {
     for (std::size_t b = a + 1; b < blocks.size();) {
-      if (joinable(blocks[a]) && joinable(blocks[b]) && blocks[a].cells() * blocks[b].cells() <= most_cells) {
+      if (joinable(blocks[a]) && joinable(blocks[b]) &&
+          blocks[a].cells() * blocks[b].cells() <= most_cells) {
         blocks[a] = join(blocks[a], blocks[b]);
         blocks.erase(blocks.begin() + static_cast<Index>(b));
       } else {

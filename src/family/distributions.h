@@ -97,7 +97,8 @@ struct DistributionOverRows {
     for (Index i = 0; i < rows; i += kLanes) store(out + i, D::growth(load(mu + i), a));
   }
   static void deviance(const double* y, const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes) store(out + i, D::deviance(load(y + i), load(mu + i), a));
+    for (Index i = 0; i < rows; i += kLanes)
+      store(out + i, D::deviance(load(y + i), load(mu + i), a));
   }
   static constexpr DistributionKernels kKernels = {variance, growth, deviance};
 };

@@ -10,14 +10,33 @@ namespace fastirls {
 
 // R/family.R names these in the same order.
 enum class Link : std::uint8_t {
-  identity, log, inverse, inverse_square, sqrt, power, unclamped_power, box_cox,
-  logit, probit, cloglog, cauchit, count
+  identity,
+  log,
+  inverse,
+  inverse_square,
+  sqrt,
+  power,
+  unclamped_power,
+  box_cox,
+  logit,
+  probit,
+  cloglog,
+  cauchit,
+  count
 };
 
 enum class Distribution : std::uint8_t {
-  gaussian, binomial, poisson, gamma, quasi_gamma, inverse_gaussian, negative_binomial, tweedie,
+  gaussian,
+  binomial,
+  poisson,
+  gamma,
+  quasi_gamma,
+  inverse_gaussian,
+  negative_binomial,
+  tweedie,
   // The binomial, for tiles whose responses are all 0 or 1.
-  bernoulli, count
+  bernoulli,
+  count
 };
 
 // How the first means come from the response.

@@ -29,12 +29,13 @@ void FamilyTile::load(Index first, Index count) {
   if (response_.prior) read(response_.prior, prior_);
   prior_.pad(count, 0);
   if (response_.offset) read(response_.offset, offset_);
-  binary_ = family_.distribution == Distribution::binomial && kernels_.all_binary(y_.data(), padded(count));
+  binary_ = family_.distribution == Distribution::binomial &&
+            kernels_.all_binary(y_.data(), padded(count));
 }
 
 RowValues FamilyTile::rows(const Means& means) const {
-  return {y_.data(), prior_.data(), means.eta.data(), means.mu.data(), means.slope.data(),
-          means.variance.data()};
+  return {y_.data(),       prior_.data(),      means.eta.data(),
+          means.mu.data(), means.slope.data(), means.variance.data()};
 }
 
 double FamilyTile::start_mean(double y, double trials) const {
@@ -83,8 +84,10 @@ void FamilyTile::evaluate(Means& means, const ExternalValues& external) const {
     return;
   }
   const Index rows = padded(count_);
-  kernels_.of(family_.link).mean(means.eta.data(), rows, family_.link_parameter, means.mu.data(), means.slope.data());
-  kernels_.of(family_.distribution).variance(means.mu.data(), rows, family_.parameter, means.variance.data());
+  kernels_.of(family_.link)
+      .mean(means.eta.data(), rows, family_.link_parameter, means.mu.data(), means.slope.data());
+  kernels_.of(family_.distribution)
+      .variance(means.mu.data(), rows, family_.parameter, means.variance.data());
 }
 
 void FamilyTile::unit_deviances(const TileVector& mu, TileVector& out) const {
@@ -109,15 +112,16 @@ double FamilyTile::deviance_at(double mu) {
   return weighted_total(scratch_);
 }
 
-void FamilyTile::derivatives(const Means& means, const ExternalValues& external, TileVector& curvature,
-                             TileVector& growth) const {
+void FamilyTile::derivatives(const Means& means, const ExternalValues& external,
+                             TileVector& curvature, TileVector& growth) const {
   if (!family_.native) {
     copy(external.curvature, curvature);
     copy(external.growth, growth);
     return;
   }
   const Index rows = padded(count_);
-  kernels_.of(family_.link).curvature(means.eta.data(), means.mu.data(), rows, family_.link_parameter, curvature.data());
+  kernels_.of(family_.link)
+      .curvature(means.eta.data(), means.mu.data(), rows, family_.link_parameter, curvature.data());
   kernels_.of(family_.distribution).growth(means.mu.data(), rows, family_.parameter, growth.data());
 }
 
@@ -137,9 +141,11 @@ double FamilyTile::binomial_likelihood(const Means& means, double deviance) {
     weight[i] = times * whole;
     proportion[i] = successes / whole;
     if (binary_) continue;
-    saturated += times * (saturated_poisson(successes) + saturated_poisson(whole - successes) - saturated_poisson(whole));
+    saturated += times * (saturated_poisson(successes) + saturated_poisson(whole - successes) -
+                          saturated_poisson(whole));
   }
-  kernels_.of(Distribution::binomial).deviance(proportion.data(), means.mu.data(), padded(count_), 0, scratch_.data());
+  kernels_.of(Distribution::binomial)
+      .deviance(proportion.data(), means.mu.data(), padded(count_), 0, scratch_.data());
   return saturated - kernels_.dot(weight.data(), scratch_.data(), count_) / 2;
 }
 
@@ -151,7 +157,8 @@ FamilyTile::CountTerms FamilyTile::count_terms(double y) {
   CountTerms& terms = static_cast<double>(slot) == y ? small_counts_[slot] : fresh;
   if (std::isnan(terms.saturated)) {
     const double theta = family_.parameter;
-    terms.saturated = saturated_poisson(y) + saturated_poisson(theta) - saturated_poisson(y + theta) - std::log1p(y / theta);
+    terms.saturated = saturated_poisson(y) + saturated_poisson(theta) -
+                      saturated_poisson(y + theta) - std::log1p(y / theta);
     // The deviance leaves this term out.
     if (y > 0 && y < 1) terms.saturated -= y * std::log(y);
     terms.steps = polygamma_steps(theta, y);
@@ -189,7 +196,8 @@ void FamilyTile::add_theta_terms(const Means& means, double& score, double& info
     tile_score += prior_[i] * steps.digamma;
     tile_information -= prior_[i] * steps.trigamma;
   }
-  kernels_.add_theta_terms(rows(means), padded(count_), family_.parameter, tile_score, tile_information);
+  kernels_.add_theta_terms(rows(means), padded(count_), family_.parameter, tile_score,
+                           tile_information);
   score += tile_score;
   information += tile_information;
 }

@@ -30,7 +30,8 @@ struct ExternalValues {
 };
 
 // Only ever called on the thread that started the fit.
-using ExternalFamily = std::function<ExternalValues(const std::vector<double>& eta, bool derivatives)>;
+using ExternalFamily =
+    std::function<ExternalValues(const std::vector<double>& eta, bool derivatives)>;
 
 struct Means {
   TileVector eta;
@@ -41,7 +42,8 @@ struct Means {
 
 class FamilyTile {
  public:
-  FamilyTile(const Family& family, const Response& response) : family_(family), response_(response) {}
+  FamilyTile(const Family& family, const Response& response)
+      : family_(family), response_(response) {}
 
   void load(Index first, Index count);
   const TileVector& y() const { return y_; }

@@ -10,7 +10,8 @@ namespace {
 // fast towards both ends that the trapezoid rule in t converges despite a singularity there.
 class TanhSinh {
  public:
-  TanhSinh(const VarianceFunction& variance, Numbers y, Numbers mu) : variance_(variance), y_(y), mu_(mu) {}
+  TanhSinh(const VarianceFunction& variance, Numbers y, Numbers mu)
+      : variance_(variance), y_(y), mu_(mu) {}
 
   // Adds the node at t to the sum of each listed row.
   void add_node(double t, const std::vector<Index>& rows, std::vector<double>& sums) const {
@@ -47,7 +48,8 @@ void residuals(Residual type, const Family& family, const Response& response, Nu
     FamilyTile tile(family, response);
     TileVector mean;
     TileVector unit;
-    for (Index first = number * kTaskRows; first < std::min(rows, (number + 1) * kTaskRows); first += kTileRows) {
+    for (Index first = number * kTaskRows; first < std::min(rows, (number + 1) * kTaskRows);
+         first += kTileRows) {
       const Index count = std::min(kTileRows, rows - first);
       tile.load(first, count);
       kernels().read(mu.from(first), count, 0, 1, mean.data());
@@ -58,24 +60,29 @@ void residuals(Residual type, const Family& family, const Response& response, Nu
           out[first + i] = std::copysign(std::sqrt(square < 0 ? 0 : square), tile.y()[i] - mean[i]);
         }
       } else {
-        kernels().of(family.distribution).variance(mean.data(), padded(count), family.parameter, unit.data());
+        kernels()
+            .of(family.distribution)
+            .variance(mean.data(), padded(count), family.parameter, unit.data());
         for (Index i = 0; i < count; ++i) {
           out[first + i] = (tile.y()[i] - mean[i]) * std::sqrt(tile.prior()[i] / unit[i]);
         }
       }
     }
   };
-  run_tasks(executor, executor.workers_for(100 * static_cast<double>(rows)), (rows + kTaskRows - 1) / kTaskRows, task);
+  run_tasks(executor, executor.workers_for(100 * static_cast<double>(rows)),
+            (rows + kTaskRows - 1) / kTaskRows, task);
 }
 
 double power_variance_integral(double power, double y, double mu) {
   if (power == 0) return y - mu;
   const double exponent = 1 - power / 3;
   const double log_ratio = std::log(y / mu);
-  return exponent == 0 ? log_ratio : std::pow(mu, exponent) * std::expm1(exponent * log_ratio) / exponent;
+  return exponent == 0 ? log_ratio
+                       : std::pow(mu, exponent) * std::expm1(exponent * log_ratio) / exponent;
 }
 
-std::vector<double> variance_integrals(const VarianceFunction& variance, Numbers y, Numbers mu, Index rows) {
+std::vector<double> variance_integrals(const VarianceFunction& variance, Numbers y, Numbers mu,
+                                       Index rows) {
   constexpr int kReach = 5;
   constexpr int kFinestLevel = 9;
   constexpr double kTolerance = 1e-9;

@@ -19,7 +19,8 @@ double power_variance_integral(double power, double y, double mu);
 // The same for each row and any variance function, which maps a vector of means to variances.
 // The integrand may be singular at y.
 using VarianceFunction = std::function<std::vector<double>(const std::vector<double>&)>;
-std::vector<double> variance_integrals(const VarianceFunction& variance, Numbers y, Numbers mu, Index rows);
+std::vector<double> variance_integrals(const VarianceFunction& variance, Numbers y, Numbers mu,
+                                       Index rows);
 
 }  // namespace fastirls
 

@@ -36,7 +36,8 @@ double saturated_poisson(double y) {
   constexpr std::size_t kTabled = 1024;
   static const std::array<double, kTabled> table = [] {
     std::array<double, kTabled> values{};
-    for (std::size_t i = 0; i < kTabled; ++i) values[i] = compute_saturated_poisson(static_cast<double>(i));
+    for (std::size_t i = 0; i < kTabled; ++i)
+      values[i] = compute_saturated_poisson(static_cast<double>(i));
     return values;
   }();
   if (y >= 0 && y < kTabled) {

@@ -17,15 +17,18 @@ constexpr double kLargestShare = 1e-4;
 
 // The norms of the constants that centring took from the columns.
 arma::vec centre_norms(const Problem& problem, const Factor& factor) {
-  return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) * factor.norms[0];
+  return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) *
+         factor.norms[0];
 }
 
-double tolerance(const Factor& factor, const arma::vec& centres, Index column, const arma::vec& dependence) {
+double tolerance(const Factor& factor, const arma::vec& centres, Index column,
+                 const arma::vec& dependence) {
   const arma::vec size = arma::abs(dependence);
-  const double combined =
-      std::max(kArithmeticShare * arma::accu(size % factor.norms), kStorageShare * arma::accu(size % centres));
+  const double combined = std::max(kArithmeticShare * arma::accu(size % factor.norms),
+                                   kStorageShare * arma::accu(size % centres));
   const double own = factor.norms[column];
-  return std::max({kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
+  return std::max(
+      {kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
 }
 
 Sums probe(const Problem& problem, const arma::vec& direction, Products products) {
@@ -80,14 +83,17 @@ Factor find_aliasing(const Problem& problem) {
 
   Gram gram = probe(problem, arma::zeros(problem.columns()), Products::gram).gram;
   Factor factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
-  const auto doubtful = [&] { return arma::uvec(arma::find(factor.missing() > problem.held && factor.norms > 0)); };
+  const auto doubtful = [&] {
+    return arma::uvec(arma::find(factor.missing() > problem.held && factor.norms > 0));
+  };
   if (gram.shape.diagonal_count > 0 && !doubtful().empty()) {
     // The later of two aliased columns is the one to go, so the columns must be taken in order.
     gram = gram.without_structure();
     factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   }
   const bool all_confirmed = confirmed(problem, factor, doubtful());
-  if (all_confirmed && !may_hide_aliasing(problem, factor, factor.smallest_eigenvalue())) return factor;
+  if (all_confirmed && !may_hide_aliasing(problem, factor, factor.smallest_eigenvalue()))
+    return factor;
   if (method == Method::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
 
   // Without QR, a column stays unless the data confirm that it is aliased.

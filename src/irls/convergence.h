@@ -9,7 +9,8 @@ namespace fastirls {
 // The deviance that the tolerance is relative to. stats::glm adds 0.1 to it, which would end a fit
 // too soon when the response, and so the deviance, is in small units.
 inline double deviance_scale(const Problem& problem, const Point& point) {
-  const double floor = problem.family.unit_scale ? 0.1 : std::min(0.1, 1e-12 * point.sums.totals[kSize]);
+  const double floor =
+      problem.family.unit_scale ? 0.1 : std::min(0.1, 1e-12 * point.sums.totals[kSize]);
   return std::abs(point.deviance()) + floor;
 }
 
@@ -26,26 +27,34 @@ inline Goal convergence_goal(const Solver& solver) {
     // The iteration is only linear, so the step itself, in standard errors, must be small.
     goal.reached = [&](const Move& move) {
       return move.from.from_coefficients() &&
-             move.step.decrement <= std::pow(control.epsilon, 2) + 100 * solver.decrement_noise(move.to);
+             move.step.decrement <=
+                 std::pow(control.epsilon, 2) + 100 * solver.decrement_noise(move.to);
     };
     return goal;
   }
 
-  const auto tolerance = [&control](const Point& point) { return control.epsilon * (std::abs(point.deviance()) + 0.1); };
+  const auto tolerance = [&control](const Point& point) {
+    return control.epsilon * (std::abs(point.deviance()) + 0.1);
+  };
   const auto settled = [&, tolerance](const Move& move) {
     if (!control.by_coefficients) {
-      return std::abs(move.to.deviance() - move.from.deviance()) < std::max(tolerance(move.to), solver.objective_noise(move.to));
+      return std::abs(move.to.deviance() - move.from.deviance()) <
+             std::max(tolerance(move.to), solver.objective_noise(move.to));
     }
-    const arma::vec change = arma::abs(unstandardise(problem.scaling, move.length * move.step.change));
+    const arma::vec change =
+        arma::abs(unstandardise(problem.scaling, move.length * move.step.change));
     const arma::vec size = arma::abs(unstandardise(problem.scaling, move.to.coefficients())) + 0.1;
     return move.from.from_coefficients() &&
-           (arma::all(change < control.epsilon * size) || move.step.decrement <= solver.decrement_noise(move.to));
+           (arma::all(change < control.epsilon * size) ||
+            move.step.decrement <= solver.decrement_noise(move.to));
   };
   goal.reached = [&, settled](const Move& move) {
     if (!settled(move)) return false;
     // A deviance of proportions or counts cannot fall below zero, whatever the model predicts.
-    const double possible = std::min(solver.decrement(move.to), problem.family.unit_scale ? move.to.deviance() : kInfinity);
-    return possible <= 10 * control.epsilon * deviance_scale(problem, move.to) + solver.objective_noise(move.to);
+    const double possible = std::min(solver.decrement(move.to),
+                                     problem.family.unit_scale ? move.to.deviance() : kInfinity);
+    return possible <= 10 * control.epsilon * deviance_scale(problem, move.to) +
+                           solver.objective_noise(move.to);
   };
   goal.likely_last = [tolerance](const Point& point, const Step& step) {
     return point.from_coefficients() && step.decrement < tolerance(point);

@@ -8,12 +8,18 @@ namespace {
 constexpr int kInnerIterations = 60;
 
 // The distance from the range to the nearer end of the domain.
-double slack(const Range& eta, const Domain& domain) { return std::min(eta.low - domain.low, domain.high - eta.high); }
+double slack(const Range& eta, const Domain& domain) {
+  return std::min(eta.low - domain.low, domain.high - eta.high);
+}
 
-double slack(const Problem& problem, const Point& point) { return slack(point.sums.ranges[kEtaRange], problem.family.eta); }
+double slack(const Problem& problem, const Point& point) {
+  return slack(point.sums.ranges[kEtaRange], problem.family.eta);
+}
 
 // A typical distance of eta from the boundary.
-double reach(const Problem& problem) { return slack({problem.null_eta, problem.null_eta}, problem.family.eta); }
+double reach(const Problem& problem) {
+  return slack({problem.null_eta, problem.null_eta}, problem.family.eta);
+}
 
 }  // namespace
 
@@ -38,7 +44,8 @@ std::optional<Position> central_start(Solver& solver) {
       Goal goal;
       goal.max_iterations = kInnerIterations;
       goal.reached = [&](const Move& move) {
-        return slack(problem, move.to) >= margin / 2 || move.step.decrement <= 1e-6 * move.from.deviance();
+        return slack(problem, move.to) >= margin / 2 ||
+               move.step.decrement <= 1e-6 * move.from.deviance();
       };
       point = descend(solver, std::move(point), goal).point;
     }
@@ -82,14 +89,18 @@ BarrierOptimum follow_barrier(Solver& solver, const Point& from) {
     goal.max_iterations = kInnerIterations;
     goal.newton = true;
     goal.reached = [&](const Move& move) {
-      return move.step.decrement <= 0.1 * request.barrier.weight + solver.decrement_noise(move.from);
+      return move.step.decrement <=
+             0.1 * request.barrier.weight + solver.decrement_noise(move.from);
     };
     const Descent descent = descend(solver, std::move(point), goal);
     const double now = slack(problem, descent.point);
     // Along the path, an active row's slack falls with the weight, or at least with its root.
-    optimum = {descent.point.request.at, now < 0.6 * slack_before, descent.ending != Ending::exhausted};
-    const double last_weight = 0.1 * problem.control.epsilon * deviance_scale(problem, descent.point) / problem.rows;
-    if (stage > 0 && (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach)) break;
+    optimum = {descent.point.request.at, now < 0.6 * slack_before,
+               descent.ending != Ending::exhausted};
+    const double last_weight =
+        0.1 * problem.control.epsilon * deviance_scale(problem, descent.point) / problem.rows;
+    if (stage > 0 && (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach))
+      break;
     slack_before = now;
     request.at = optimum.position;
     // The old weight in the second derivative makes the first step follow the path's tangent.

@@ -1,4 +1,5 @@
-// Fits whose linear predictor is confined to an interval: a start inside it, an optimum on its edge.
+// Fits whose linear predictor is confined to an interval: a start inside it, an optimum on its
+// edge.
 #ifndef FASTIRLS_IRLS_DOMAIN_H
 #define FASTIRLS_IRLS_DOMAIN_H
 

@@ -35,8 +35,8 @@ class Fitter {
     if (const std::optional<Position> start = central_start(solver_)) attempt(*start, true);
   }
 
-  // A descent that needed safeguards may have ended at a lesser optimum, or at none. So may one that
-  // fits worse than a constant mean: some deviances level off as the means run away.
+  // A descent that needed safeguards may have ended at a lesser optimum, or at none. So may one
+  // that fits worse than a constant mean: some deviances level off as the means run away.
   bool satisfied() {
     if (!best_) return false;
     if (!best_->converged()) return !best_->descent.off_path;
@@ -44,7 +44,8 @@ class Fitter {
     if (best_->descent.off_path) return false;
     Request constant;
     constant.at = {Origin::constant, problem_.base, problem_.null_eta};
-    return !(problem_.sweep(constant).totals[kDeviance] < best_->deviance() - margin(best_->descent.point));
+    return !(problem_.sweep(constant).totals[kDeviance] <
+             best_->deviance() - margin(best_->descent.point));
   }
 
   // With few rows, a deviance that is not convex can have several minima, and scoring is then slow.
@@ -58,10 +59,12 @@ class Fitter {
     const Point centre = best_->descent.point;
     solver_.factorise_at(centre.request.at);
     const Factor factor = solver_.factor();
-    const double spread = problem_.family.unit_scale ? 1 : std::sqrt(centre.deviance() / problem_.rows);
+    const double spread =
+        problem_.family.unit_scale ? 1 : std::sqrt(centre.deviance() / problem_.rows);
     for (int k = 0; k < kStarts; ++k) {
       const double errors = (k % 2 == 0 ? 1 : -1) * (k < kStarts / 2 ? 6 : 18);
-      arma::vec move = errors * spread * factor.backward(scattered_direction(problem_.columns(), k / 2));
+      arma::vec move =
+          errors * spread * factor.backward(scattered_direction(problem_.columns(), k / 2));
       Request request;
       for (int tries = 0; tries < 40; ++tries, move *= 0.85) {
         request.at.coefficients = centre.coefficients() + move;
@@ -79,8 +82,16 @@ class Fitter {
     const bool lagged = control.lagged && !control.firth;
     const Position& weights_at = lagged ? descent.previous : at;
     solver_.factorise_at(weights_at);
-    Fit fit{at.coefficients, solver_.factor(), solver_.finish(at, weights_at), arma::zeros(problem_.columns()),
-            descent.iterations, best_->converged(), best_->boundary, solver_.uses_qr(), solver_.factor_error(), weights_at};
+    Fit fit{at.coefficients,
+            solver_.factor(),
+            solver_.finish(at, weights_at),
+            arma::zeros(problem_.columns()),
+            descent.iterations,
+            best_->converged(),
+            best_->boundary,
+            solver_.uses_qr(),
+            solver_.factor_error(),
+            weights_at};
     const bool finite = lagged && descent.plain_step && proves_overlap(fit.sums);
     if (control.check_separation && !control.firth && problem_.family.can_separate() && !finite) {
       fit.infinite = infinite_coefficients(solver_, at);
@@ -100,13 +111,16 @@ class Fitter {
 
   // A later attempt is silent until it gains on the earlier ones.
   void report(int iteration, const Point& point) const {
-    if (problem_.control.report && (!best_ || point.deviance() < best_->deviance() - margin(point))) {
+    if (problem_.control.report &&
+        (!best_ || point.deviance() < best_->deviance() - margin(point))) {
       problem_.control.report(iteration, point.deviance());
     }
   }
 
   // Deviances closer than this belong to the same optimum.
-  double margin(const Point& point) const { return 10 * problem_.control.epsilon * deviance_scale(problem_, point); }
+  double margin(const Point& point) const {
+    return 10 * problem_.control.epsilon * deviance_scale(problem_, point);
+  }
 
   bool better(const Attempt& a, const Attempt& b) const {
     const bool tied = std::abs(a.deviance() - b.deviance()) <= margin(b.descent.point);

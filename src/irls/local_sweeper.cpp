@@ -4,7 +4,8 @@
 
 namespace fastirls {
 
-PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate, bool derivatives) const {
+PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate,
+                                       bool derivatives) const {
   const arma::vec& b = position.coefficients;
   if (length_of(b) != design_.columns()) {
     throw std::invalid_argument("the coefficients do not match the columns of the design");
@@ -28,12 +29,18 @@ PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate, 
 
 PreparedRequest LocalSweeper::prepare(const Request& request) const {
   const bool derivatives = request.observed || !request.leverage.empty();
-  PreparedRequest prepared{request, prepare(request.at, request.objective == Objective::likelihood, derivatives), {}, {}, {}};
+  PreparedRequest prepared{
+      request,
+      prepare(request.at, request.objective == Objective::likelihood, derivatives),
+      {},
+      {},
+      {}};
   if (request.compare || request.finish) prepared.previous = prepare(request.previous, true, false);
   for (std::size_t at = 0; at < request.directions.size(); at += design_.columns()) {
     prepared.directions.push_back(design_.spread(request.directions.data() + at));
   }
-  if (!request.leverage.empty()) prepared.leverage.emplace(design_, request.leverage.data(), request.leverage_is_root);
+  if (!request.leverage.empty())
+    prepared.leverage.emplace(design_, request.leverage.data(), request.leverage_is_root);
   return prepared;
 }
 
@@ -44,7 +51,8 @@ Sums LocalSweeper::operator()(const Request& request) {
   const bool with_gram = request.products == Products::gram;
   const Index size = design_.sums_size(with_gram);
   const Index triangle_size = request.products == Products::triangle ? p * p : 0;
-  const double work = kFamilyWork + design_.work_per_row(with_gram) + 4 * static_cast<double>(triangle_size) +
+  const double work = kFamilyWork + design_.work_per_row(with_gram) +
+                      4 * static_cast<double>(triangle_size) +
                       (prepared.leverage ? prepared.leverage->work_per_row() : 0);
   // Merging two triangles costs as much as absorbing p rows.
   const Segments segments(design_.rows(), work, size + triangle_size * (1 + p / 100), executor_);

@@ -9,9 +9,14 @@ namespace fastirls {
 // It refers to all of its arguments, which must outlive it.
 class LocalSweeper {
  public:
-  LocalSweeper(const Design& design, const Family& family, const ExternalFamily& external, const Response& response,
-               const Outputs& outputs, const Executor& executor)
-      : design_(design), family_(family), external_(external), response_(response), outputs_(outputs), executor_(executor) {}
+  LocalSweeper(const Design& design, const Family& family, const ExternalFamily& external,
+               const Response& response, const Outputs& outputs, const Executor& executor)
+      : design_(design),
+        family_(family),
+        external_(external),
+        response_(response),
+        outputs_(outputs),
+        executor_(executor) {}
 
   Sums operator()(const Request& request);
 

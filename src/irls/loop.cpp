@@ -58,7 +58,8 @@ Request next_request(const Point& point, const Step& step, const Goal& goal, boo
 
 Descent descend(Solver& solver, Point start, const Goal& goal) {
   const Problem& problem = solver.problem();
-  const bool may_use_newton = !problem.control.firth && start.request.objective == Objective::likelihood;
+  const bool may_use_newton =
+      !problem.control.firth && start.request.objective == Objective::likelihood;
   Descent descent{std::move(start), {}, {}};
   descent.previous = descent.point.request.at;
   descent.off_path = goal.off_path;
@@ -81,7 +82,8 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     }
 
     const bool reached = goal.reached({point, trial.point, step, trial.length});
-    const bool idle = trial.length < 1 && point.objective() - trial.point.objective() <= solver.objective_noise(point);
+    const bool idle = trial.length < 1 &&
+                      point.objective() - trial.point.objective() <= solver.objective_noise(point);
     descent.previous = point.request.at;
     descent.previous_eta = point.sums.ranges[kEtaRange];
     descent.plain_step = trial.length == 1 && !point.request.observed;
@@ -91,8 +93,10 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     ++descent.iterations;
     if (goal.report) goal.report(descent.iterations, point);
 
-    // Off glm's path the tolerance need not match glm's, and one more Newton step squares the error.
-    if (reached && (reached_before || !descent.off_path || !goal.likely_last)) return end(Ending::reached);
+    // Off glm's path the tolerance need not match glm's, and one more Newton step squares the
+    // error.
+    if (reached && (reached_before || !descent.off_path || !goal.likely_last))
+      return end(Ending::reached);
     reached_before = reached;
     descent.off_path = descent.off_path || descent.iterations >= kScoringIterations;
     if (descent.cut_step && (descent.off_path || trial.length < 0.01)) ++cut_steps;

@@ -5,10 +5,13 @@
 namespace fastirls {
 namespace {
 
-bool inside(const Range& range, const Domain& domain) { return range.low > domain.low && range.high < domain.high; }
+bool inside(const Range& range, const Domain& domain) {
+  return range.low > domain.low && range.high < domain.high;
+}
 
 bool is_plain(const Request& request) {
-  return request.objective == Objective::likelihood && request.barrier.weight == 0 && request.leverage.empty();
+  return request.objective == Objective::likelihood && request.barrier.weight == 0 &&
+         request.leverage.empty();
 }
 
 bool all_finite(const std::vector<double>& values) {
@@ -41,21 +44,23 @@ Point Solver::sweep(Request request) {
 
 // With constant weights, X'WX is the same everywhere. QR must still rotate each right-hand side.
 bool Solver::factor_serves(const Request& request) const {
-  return problem_.family.constant_weights && !use_qr_ && factored_ && !factored_->second && is_plain(request) &&
-         !request.observed;
+  return problem_.family.constant_weights && !use_qr_ && factored_ && !factored_->second &&
+         is_plain(request) && !request.observed;
 }
 
 Point Solver::evaluate(Request request, bool informative) {
   request.leverage.clear();
   const bool adjusted = problem_.control.firth && request.objective == Objective::likelihood &&
                         request.at.origin == Origin::coefficients;
-  request.products = (informative || adjusted) && !factor_serves(request) ? information() : Products::score;
+  request.products =
+      (informative || adjusted) && !factor_serves(request) ? information() : Products::score;
   Point point = sweep(std::move(request));
   if (!adjusted || !point.valid) return point;
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
   factorise(point);
-  const arma::mat form = use_qr_ ? factor_.inverse_root(problem_.executor) : factor_.covariance(problem_.executor);
+  const arma::mat form =
+      use_qr_ ? factor_.inverse_root(problem_.executor) : factor_.covariance(problem_.executor);
   point.request.leverage.assign(form.begin(), form.end());
   point.request.leverage_is_root = use_qr_;
   point.request.products = information();
@@ -93,7 +98,8 @@ void Solver::settle_rank(Point& point) {
   // Starting values on aliased columns move to the columns that make them up.
   arma::vec& coefficients = point.request.at.coefficients;
   for (const arma::uword j : arma::uvec(arma::find(skip_ > problem_.held))) {
-    if (coefficients[j] != 0) coefficients -= coefficients[j] * found.dependence(static_cast<Index>(j));
+    if (coefficients[j] != 0)
+      coefficients -= coefficients[j] * found.dependence(static_cast<Index>(j));
   }
   decompose(point);
 }
@@ -162,7 +168,8 @@ double Solver::objective_noise(const Point& point) const {
   // These deviances are differences of terms as large as the response, or a power of it.
   double terms = family.unit_scale ? problem_.weight * std::max(1.0, problem_.null_mean) : 0;
   if (family.distribution == Distribution::tweedie) terms = point.sums.totals[kSize];
-  return 1e-13 * objective + 2 * std::sqrt(squared) * std::sqrt(objective) + squared + 8 * kEpsilon * terms;
+  return 1e-13 * objective + 2 * std::sqrt(squared) * std::sqrt(objective) + squared +
+         8 * kEpsilon * terms;
 }
 
 bool Solver::factorise_at(const Position& position, bool observed) {
@@ -175,7 +182,8 @@ bool Solver::factorise_at(const Position& position, bool observed) {
 }
 
 Sums Solver::finish(const Position& at, const Position& previous) {
-  if (finished_ && finished_->request.at == at && finished_->request.previous == previous) return finished_->sums;
+  if (finished_ && finished_->request.at == at && finished_->request.previous == previous)
+    return finished_->sums;
   Request request;
   request.at = at;
   request.previous = previous;

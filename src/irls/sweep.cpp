@@ -34,7 +34,8 @@ class Writer {
 
 class Reader {
  public:
-  explicit Reader(const std::vector<double>& message) : next_(message.begin()), end_(message.end()) {}
+  explicit Reader(const std::vector<double>& message)
+      : next_(message.begin()), end_(message.end()) {}
 
   template <typename T>
   void scalar(T& value) {
@@ -56,7 +57,8 @@ class Reader {
 
  private:
   std::vector<double>::const_iterator take(Index count) {
-    if (count < 0 || count > end_ - next_) throw std::invalid_argument("a sweep's message is cut short");
+    if (count < 0 || count > end_ - next_)
+      throw std::invalid_argument("a sweep's message is cut short");
     next_ += count;
     return next_ - count;
   }
@@ -72,8 +74,9 @@ void scalars(Archive& archive, T&... values) {
 
 template <typename Archive>
 void fields(Archive& archive, Request& r) {
-  scalars(archive, r.objective, r.products, r.observed, r.barrier.weight, r.barrier.curvature, r.barrier.reach,
-          r.target.low, r.target.high, r.leverage_is_root, r.compare, r.finish, r.null_mean, r.theta_terms);
+  scalars(archive, r.objective, r.products, r.observed, r.barrier.weight, r.barrier.curvature,
+          r.barrier.reach, r.target.low, r.target.high, r.leverage_is_root, r.compare, r.finish,
+          r.null_mean, r.theta_terms);
   for (Position* position : {&r.at, &r.previous}) {
     scalars(archive, position->origin, position->constant);
     archive.vector(position->coefficients);
@@ -87,7 +90,8 @@ void fields(Archive& archive, Sums& s) {
   for (double& total : s.totals) archive.scalar(total);
   for (Range& range : s.ranges) scalars(archive, range.low, range.high);
   scalars(archive, s.gram.shape.columns, s.gram.shape.first_diagonal, s.gram.shape.diagonal_count);
-  for (std::vector<double>* values : {&s.score, &s.gram.values, &s.triangle, &s.negative_triangle}) {
+  for (std::vector<double>* values :
+       {&s.score, &s.gram.values, &s.triangle, &s.negative_triangle}) {
     archive.vector(*values);
   }
 }

@@ -32,7 +32,8 @@ struct Position {
 
   bool operator==(const Position& other) const {
     return origin == other.origin && constant == other.constant &&
-           std::equal(coefficients.begin(), coefficients.end(), other.coefficients.begin(), other.coefficients.end());
+           std::equal(coefficients.begin(), coefficients.end(), other.coefficients.begin(),
+                      other.coefficients.end());
   }
 };
 
@@ -66,8 +67,17 @@ struct Request {
 };
 
 enum Total : std::uint8_t {
-  kDeviance, kPenalty, kSize, kPearson, kLaggedPearson, kLikelihood, kNullDeviance,
-  kThetaScore, kThetaInformation, kSeparatedRows, kTotalCount
+  kDeviance,
+  kPenalty,
+  kSize,
+  kPearson,
+  kLaggedPearson,
+  kLikelihood,
+  kNullDeviance,
+  kThetaScore,
+  kThetaInformation,
+  kSeparatedRows,
+  kTotalCount
 };
 
 // kShare is the largest share of a separable row's working residual that the step took.

@@ -4,11 +4,16 @@
 
 namespace fastirls {
 
-TileSweep::TileSweep(const Design& design, const Family& family, const Response& response, const Outputs& outputs)
-    : family_(family), outputs_(outputs), columns_(design.columns()), x_(design.make_tile()), rows_(family, response) {}
+TileSweep::TileSweep(const Design& design, const Family& family, const Response& response,
+                     const Outputs& outputs)
+    : family_(family),
+      outputs_(outputs),
+      columns_(design.columns()),
+      x_(design.make_tile()),
+      rows_(family, response) {}
 
-void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, Sums& sums, double* products,
-                    Worker& worker) {
+void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, Sums& sums,
+                    double* products, Worker& worker) {
   const Request& request = prepared.request;
   first_ = first;
   count_ = count;
@@ -26,7 +31,8 @@ void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, S
   v_.pad(count, 0);
 
   if (request.products == Products::none) return;
-  x_->accumulate(request.products == Products::gram ? w_.data() : nullptr, v_.data(), products, worker);
+  x_->accumulate(request.products == Products::gram ? w_.data() : nullptr, v_.data(), products,
+                 worker);
   if (request.products != Products::triangle) return;
   absorb(1, sums.triangle, worker);
   if (std::any_of(w_.data(), w_.data() + count, [](double w) { return w < 0; })) {
@@ -34,7 +40,8 @@ void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, S
   }
 }
 
-void TileSweep::locate(const Position& position, const PreparedPosition& prepared, TileVector& eta) {
+void TileSweep::locate(const Position& position, const PreparedPosition& prepared,
+                       TileVector& eta) {
   TileVector& linear = position.origin == Origin::coefficients ? eta : base_;
   if (prepared.zero) {
     linear.fill(0);
@@ -72,7 +79,8 @@ void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
   }
   if (request.observed) {
     // Minus the derivative of v = prior (y - mu) slope / V(mu).
-    for (Index i = 0; i < count_; ++i) w_[i] -= v_[i] * (curvature_[i] - now_.slope[i] * scratch_[i]);
+    for (Index i = 0; i < count_; ++i)
+      w_[i] -= v_[i] * (curvature_[i] - now_.slope[i] * scratch_[i]);
   }
   if (prepared.leverage) adjust_for_bias(*prepared.leverage);
   if (request.barrier.weight > 0) add_barrier(request.barrier, sums);

@@ -35,10 +35,12 @@ struct PreparedRequest {
 
 class TileSweep {
  public:
-  TileSweep(const Design& design, const Family& family, const Response& response, const Outputs& outputs);
+  TileSweep(const Design& design, const Family& family, const Response& response,
+            const Outputs& outputs);
 
   // `products` is a buffer for DesignTile::accumulate().
-  void add(const PreparedRequest& prepared, Index first, Index count, Sums& sums, double* products, Worker& worker);
+  void add(const PreparedRequest& prepared, Index first, Index count, Sums& sums, double* products,
+           Worker& worker);
 
  private:
   void locate(const Position& position, const PreparedPosition& prepared, TileVector& eta);

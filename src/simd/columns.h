@@ -25,17 +25,21 @@ FASTIRLS_INLINE Vec load_remainder(const T* from, Index count) {
 // address is computed as a number, since it may lie past the end of the column.
 template <typename T>
 FASTIRLS_INLINE void prefetch_next_tile(const T* from) {
-  const std::uintptr_t address = reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T) + kCacheLine - 1;
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+  const std::uintptr_t address =
+      reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T) + kCacheLine - 1;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
+                     2);  // NOLINT(performance-no-int-to-ptr)
 }
 
 template <bool Ahead, typename T>
-FASTIRLS_INLINE void read_values(const T* from, Index count, double centre, double scale, double* to) {
+FASTIRLS_INLINE void read_values(const T* from, Index count, double centre, double scale,
+                                 double* to) {
   Index i = 0;
   for (; i + kWidestVector <= count; i += kWidestVector) {
     if constexpr (Ahead) prefetch_next_tile(from + i);
     FASTIRLS_UNROLL
-    for (Index k = 0; k < kWidestVector; k += kLanes) store(to + i + k, (load_number(from + i + k) - centre) * scale);
+    for (Index k = 0; k < kWidestVector; k += kLanes)
+      store(to + i + k, (load_number(from + i + k) - centre) * scale);
   }
   for (; i + kLanes <= count; i += kLanes) store(to + i, (load_number(from + i) - centre) * scale);
   if (i < count) store(to + i, (load_remainder(from + i, count - i) - centre) * scale);
@@ -51,7 +55,8 @@ inline void read(Numbers from, Index count, double centre, double scale, double*
 }
 
 // Unsigned arithmetic takes NA, and any other stray code, past the last level.
-inline void add_levels(const int* codes, Index count, int first_code, int levels, int stride, int missing, int* cells) {
+inline void add_levels(const int* codes, Index count, int first_code, int levels, int stride,
+                       int missing, int* cells) {
   using Codes = unsigned __attribute__((vector_size(sizeof(Vec))));
   constexpr Index kCodes = 2 * kLanes;
   const Codes last = Codes{} + static_cast<unsigned>(missing);
@@ -66,7 +71,8 @@ inline void add_levels(const int* codes, Index count, int first_code, int levels
     }
     if (stride > 1) __builtin_memcpy(&cell, cells + i, sizeof(cell));
     const Codes level = code - static_cast<unsigned>(first_code);
-    cell = level < static_cast<unsigned>(levels) ? cell + level * static_cast<unsigned>(stride) : last;
+    cell =
+        level < static_cast<unsigned>(levels) ? cell + level * static_cast<unsigned>(stride) : last;
     cell = cell < last ? cell : last;
     __builtin_memcpy(cells + i, &cell, sizeof(cell));
   }

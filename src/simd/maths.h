@@ -97,8 +97,8 @@ FASTIRLS_INLINE Vec log_normal(Vec x, Vec shift) {
 
 FASTIRLS_INLINE Vec log(Vec x) {
   constexpr double kSmallestNormal = 0x1p-1022;
-  const Vec result = log_normal(x < kSmallestNormal ? x * 0x1p54 : x,
-                                x < kSmallestNormal ? splat(-54) : splat(0));
+  const Vec result =
+      log_normal(x < kSmallestNormal ? x * 0x1p54 : x, x < kSmallestNormal ? splat(-54) : splat(0));
   const Vec not_positive = x == 0 ? splat(-kInfinity) : splat(kNaN);
   return x > 0 ? (x < kInfinity ? result : x) : not_positive;
 }
@@ -133,7 +133,9 @@ FASTIRLS_INLINE Vec cauchy_tail(Vec x) {
 }
 
 // For |x| <= 37.
-FASTIRLS_INLINE Vec normal_density(Vec x) { return 0.3989422804014327 * exp_moderate(-0.5 * x * x); }
+FASTIRLS_INLINE Vec normal_density(Vec x) {
+  return 0.3989422804014327 * exp_moderate(-0.5 * x * x);
+}
 
 // P(Z < -x) / density(x), for 0 <= x <= 8.5.
 FASTIRLS_INLINE Vec mills_ratio(Vec x) {

@@ -24,7 +24,8 @@ struct Prefetcher {
 FASTIRLS_INLINE const double* next_to_prefetch(Prefetcher& ahead, const double* otherwise) {
   if (ahead.due < 1 || ahead.column == ahead.end) return otherwise;
   ahead.due -= 1;
-  // The end of each vector: an unaligned tile ends in one more cache line, and begins in an old one.
+  // The end of each vector: an unaligned tile ends in one more cache line, and begins in an old
+  // one.
   return *ahead.column++ + ahead.row + kLanes - 1;
 }
 
@@ -111,7 +112,8 @@ inline void add_cross(Columns a, Columns b, Index length, double sign, double* c
   for (Index row = 0; row < length; ++row) {
     for (Index j = 0; j < b.count; ++j) {
       const double right = sign * b.values[j * b.stride + row];
-      for (Index i = 0; i < a.count; ++i) c[j * c_stride + i] += a.values[i * a.stride + row] * right;
+      for (Index i = 0; i < a.count; ++i)
+        c[j * c_stride + i] += a.values[i * a.stride + row] * right;
     }
   }
 }
@@ -158,8 +160,9 @@ FASTIRLS_INLINE void weigh_panel(const double* x, const double* w, const double*
 
 inline void add_gram(const GramTask& task, Index from, Index to) {
   const Index p = task.tile.count;
-  Prefetcher ahead{task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row,
-                   static_cast<double>(2 * task.ahead_count) / static_cast<double>(to * (2 * p - to + 3))};
+  Prefetcher ahead{
+      task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row,
+      static_cast<double>(2 * task.ahead_count) / static_cast<double>(to * (2 * p - to + 3))};
   for (Index j = from; j < to;) {
     const double* x = task.tile.values + j * kTileStride;
     const Index height = to - j >= kBlockHeight ? kBlockHeight : 1;
@@ -205,7 +208,8 @@ inline void quadratic(Columns tile, Index rows, const double* triangle, bool squ
       combine(tile.values + row, j + 1, triangle + j * tile.count, sum);
       const double* x = tile.values + j * kTileStride + row;
       FASTIRLS_UNROLL
-      for (Index k = 0; k < kStrip; ++k) form[k] += sum[k] * (squared ? sum[k] : load(x + k * kLanes));
+      for (Index k = 0; k < kStrip; ++k)
+        form[k] += sum[k] * (squared ? sum[k] : load(x + k * kLanes));
     }
     FASTIRLS_UNROLL
     for (Index k = 0; k < kStrip; ++k) store(out + row + k * kLanes, form[k]);
@@ -221,7 +225,8 @@ inline void weigh_by_row(Columns tile, Index rows, const double* w, const double
       FASTIRLS_UNROLL
       for (Index k = 0; k < kLanes; ++k) {
         const Index j = first + k - 2;
-        block[k] = j >= 0 && j < tile.count ? weight * load(tile.values + j * kTileStride + row) : weight;
+        block[k] =
+            j >= 0 && j < tile.count ? weight * load(tile.values + j * kTileStride + row) : weight;
       }
       if (first == 0) block[0] = load(v + row);
       transpose(block);
@@ -239,7 +244,8 @@ inline void add_to_cells(const int* cells, const double* factors, const double* 
       const double* from = rows + i * width + first;
       const Vec factor = splat(factors[i]);
       FASTIRLS_UNROLL
-      for (Index j = 0; j < kWidestVector; j += kLanes) store(to + j, load(to + j) + factor * load(from + j));
+      for (Index j = 0; j < kWidestVector; j += kLanes)
+        store(to + j, load(to + j) + factor * load(from + j));
     }
   }
 }

@@ -87,14 +87,17 @@ FASTIRLS_INLINE Halves interleave(Vec a, Vec b) {
 #if FASTIRLS_LANES == 2
   return {FASTIRLS_SHUFFLE(a, b, 0, 2), FASTIRLS_SHUFFLE(a, b, 1, 3)};
 #elif FASTIRLS_LANES == 4
-  if constexpr (Run == 1) return {FASTIRLS_SHUFFLE(a, b, 0, 4, 2, 6), FASTIRLS_SHUFFLE(a, b, 1, 5, 3, 7)};
+  if constexpr (Run == 1)
+    return {FASTIRLS_SHUFFLE(a, b, 0, 4, 2, 6), FASTIRLS_SHUFFLE(a, b, 1, 5, 3, 7)};
   return {FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5), FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7)};
 #else
   if constexpr (Run == 1) {
-    return {FASTIRLS_SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14), FASTIRLS_SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15)};
+    return {FASTIRLS_SHUFFLE(a, b, 0, 8, 2, 10, 4, 12, 6, 14),
+            FASTIRLS_SHUFFLE(a, b, 1, 9, 3, 11, 5, 13, 7, 15)};
   }
   // These two rounds have the same cheap shuffle, and together the effect of runs of 2 and of 4.
-  return {FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13), FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15)};
+  return {FASTIRLS_SHUFFLE(a, b, 0, 1, 4, 5, 8, 9, 12, 13),
+          FASTIRLS_SHUFFLE(a, b, 2, 3, 6, 7, 10, 11, 14, 15)};
 #endif
 }
 

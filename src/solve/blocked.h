@@ -38,10 +38,11 @@ inline void substitute(const arma::mat& triangle, Index from, Index to, double* 
 
 // Solves rows `from` to `to` - 1 of T'X = B in place for some columns, given the solved rows from
 // `top` on, above which X is zero.
-inline void substitute_block(const arma::mat& triangle, Index top, Index from, Index to, arma::mat& x,
-                             Index first_column, Index end_column) {
-  kernels().add_cross(columns_of(triangle, top, from, to), columns_of(x, top, first_column, end_column),
-                      from - top, -1, x.colptr(first_column) + from, static_cast<Index>(x.n_rows));
+inline void substitute_block(const arma::mat& triangle, Index top, Index from, Index to,
+                             arma::mat& x, Index first_column, Index end_column) {
+  kernels().add_cross(columns_of(triangle, top, from, to),
+                      columns_of(x, top, first_column, end_column), from - top, -1,
+                      x.colptr(first_column) + from, static_cast<Index>(x.n_rows));
   for (Index j = first_column; j < end_column; ++j) substitute(triangle, from, to, x.colptr(j));
 }
 
@@ -49,33 +50,37 @@ inline void substitute_block(const arma::mat& triangle, Index top, Index from, I
 inline void solve_transposed(const arma::mat& triangle, arma::mat& x, const Executor& executor) {
   const auto size = static_cast<Index>(triangle.n_rows);
   const auto columns = static_cast<Index>(x.n_cols);
-  for_panels(0, columns, static_cast<double>(size * size * columns), executor,
-             [&](Index first, Index end, Worker& worker) {
-    Index top = size;
-    for (Index j = first; j < end; ++j) {
-      const double* column = x.colptr(j);
-      top = std::find_if(column, column + top, [](double value) { return value != 0; }) - column;
-    }
-    for (Index from = top; from < size; from += kPanel) {
-      worker.checkpoint();
-      substitute_block(triangle, top, from, std::min(size, from + kPanel), x, first, end);
-    }
-  });
+  for_panels(
+      0, columns, static_cast<double>(size * size * columns), executor,
+      [&](Index first, Index end, Worker& worker) {
+        Index top = size;
+        for (Index j = first; j < end; ++j) {
+          const double* column = x.colptr(j);
+          top =
+              std::find_if(column, column + top, [](double value) { return value != 0; }) - column;
+        }
+        for (Index from = top; from < size; from += kPanel) {
+          worker.checkpoint();
+          substitute_block(triangle, top, from, std::min(size, from + kPanel), x, first, end);
+        }
+      });
 }
 
 // Adds sign X'X to the upper triangle of a square array, and to some entries just below it.
-inline void add_upper_cross(const arma::mat& x, double sign, const Executor& executor, double* out) {
+inline void add_upper_cross(const arma::mat& x, double sign, const Executor& executor,
+                            double* out) {
   const auto length = static_cast<Index>(x.n_rows);
   const auto size = static_cast<Index>(x.n_cols);
   if (length == 0) return;
   for_panels(0, size, static_cast<double>(size * size * (length + 16)), executor,
              [&](Index first, Index end, Worker& worker) {
-    for (Index from = 0; from < end; from += kPanel) {
-      worker.checkpoint();
-      kernels().add_cross(columns_of(x, 0, from, std::min(end, from + kPanel)), columns_of(x, 0, first, end),
-                          length, sign, out + first * size + from, size);
-    }
-  });
+               for (Index from = 0; from < end; from += kPanel) {
+                 worker.checkpoint();
+                 kernels().add_cross(columns_of(x, 0, from, std::min(end, from + kPanel)),
+                                     columns_of(x, 0, first, end), length, sign,
+                                     out + first * size + from, size);
+               }
+             });
 }
 
 }  // namespace fastirls

@@ -32,7 +32,8 @@ arma::mat inverse_rows(const Factor& factor, const arma::uvec& columns, const Ex
     if (!factor.has(column)) continue;
     if (shape.is_diagonal(column)) {
       const Index level = column - shape.first_diagonal;
-      for (Index i = 0; i < shape.dense_count(); ++i) rows.at(i, c) = -factor.border.at(level, i) / factor.root[level];
+      for (Index i = 0; i < shape.dense_count(); ++i)
+        rows.at(i, c) = -factor.border.at(level, i) / factor.root[level];
     } else {
       rows.at(shape.dense_position(column), c) = 1;
     }
@@ -66,7 +67,8 @@ arma::vec Factor::forward(const arma::vec& b) const {
   divide_diagonal_part(*this, x);
   arma::vec part = dense_part(shape, x);
   for (Index i = 0; i < shape.dense_count() && shape.diagonal_count > 0; ++i) {
-    part[i] -= kernels().dot(border.colptr(i), x.memptr() + shape.first_diagonal, shape.diagonal_count);
+    part[i] -=
+        kernels().dot(border.colptr(i), x.memptr() + shape.first_diagonal, shape.diagonal_count);
   }
   substitute(triangle, 0, shape.dense_count(), part.memptr());
   set_dense_part(shape, part, x);
@@ -81,7 +83,8 @@ arma::vec Factor::backward(const arma::vec& b) const {
     if (part[i] == 0) continue;
     kernels().add_scaled(-part[i], triangle.colptr(i), i, part.memptr());
     if (shape.diagonal_count == 0) continue;
-    kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count, x.memptr() + shape.first_diagonal);
+    kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count,
+                         x.memptr() + shape.first_diagonal);
   }
   set_dense_part(shape, part, x);
   divide_diagonal_part(*this, x);
@@ -93,7 +96,8 @@ arma::vec Factor::dependence(Index column) const {
   if (!shape.is_diagonal(column)) {
     const Index at = shape.dense_position(column);
     for (Index i = 0; i < at; ++i) above[shape.dense_column(i)] = -triangle.at(i, at);
-    for (Index i = 0; i < shape.diagonal_count; ++i) above[shape.first_diagonal + i] = -border.at(i, at);
+    for (Index i = 0; i < shape.diagonal_count; ++i)
+      above[shape.first_diagonal + i] = -border.at(i, at);
   }
   arma::vec v = backward(above);
   v[column] = 1;
@@ -103,7 +107,8 @@ arma::vec Factor::dependence(Index column) const {
 double Factor::smallest_eigenvalue() const {
   // Two rounds of inverse iteration, from a fixed vector with no pattern.
   arma::vec x(shape.columns);
-  for (Index j = 0; j < shape.columns; ++j) x[j] = std::fmod(0.3 + 0.7548776662466927 * static_cast<double>(j * j), 1) - 0.5;
+  for (Index j = 0; j < shape.columns; ++j)
+    x[j] = std::fmod(0.3 + 0.7548776662466927 * static_cast<double>(j * j), 1) - 0.5;
   double growth = 1;
   for (int round = 0; round < 2; ++round) {
     const double size = std::sqrt(arma::accu(arma::square(x)));
@@ -124,7 +129,8 @@ void Factor::invert(const arma::uvec& columns, const Executor& executor, double*
   for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
     for (Index top = first; top < size; top += kPanel) {
       for (Index j = first; j < end; ++j) {
-        for (Index i = std::max(top, j + 1); i < std::min(size, top + kPanel); ++i) out[j * size + i] = out[i * size + j];
+        for (Index i = std::max(top, j + 1); i < std::min(size, top + kPanel); ++i)
+          out[j * size + i] = out[i * size + j];
       }
     }
   });

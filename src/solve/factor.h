@@ -45,7 +45,8 @@ struct Factor {
 
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
 // `drop_below`. If that is zero, no column is dropped: a pivot lost to rounding is raised instead.
-Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below, const Executor& executor);
+Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+                const Executor& executor);
 
 // A factor from the QR triangle of [X z], with the rotated right-hand side Q'z.
 struct RotatedSystem {
@@ -59,7 +60,8 @@ RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uve
                             const Executor& executor);
 
 // The factor of R'R - N'N, for the QR triangle N of the rows that have negative weights.
-Factor subtract(const Factor& positive, const std::vector<double>& negative, const Executor& executor);
+Factor subtract(const Factor& positive, const std::vector<double>& negative,
+                const Executor& executor);
 
 }  // namespace fastirls
 

@@ -26,7 +26,8 @@ class PivotRule {
   double drop_below_;
 };
 
-void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Factor& factor, const Executor& executor) {
+void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Factor& factor,
+                              const Executor& executor) {
   const GramShape& shape = gram.shape;
   factor.root.set_size(shape.diagonal_count);
   factor.border = arma::mat(gram.border(), shape.diagonal_count, shape.dense_count());
@@ -62,7 +63,8 @@ void dissolve_row(arma::mat& r, Index row) {
 
 }  // namespace
 
-Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below, const Executor& executor) {
+Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+                const Executor& executor) {
   const Index q = gram.shape.dense_count();
   Factor factor;
   factor.shape = gram.shape;
@@ -75,15 +77,18 @@ Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below, con
   const Kernels& k = kernels();
   for (Index from = 0; from < q; from += kPanel) {
     const Index to = std::min(q, from + kPanel);
-    k.add_cross(columns_of(r, 0, from, to), columns_of(r, 0, from, to), from, -1, r.colptr(from) + from, q);
+    k.add_cross(columns_of(r, 0, from, to), columns_of(r, 0, from, to), from, -1,
+                r.colptr(from) + from, q);
     for (Index j = from; j < to; ++j) {
       double* column = r.colptr(j);
       substitute(r, from, j, column);
-      column[j] = rule(gram.shape.dense_column(j), column[j] - k.dot(column + from, column + from, j - from));
+      column[j] = rule(gram.shape.dense_column(j),
+                       column[j] - k.dot(column + from, column + from, j - from));
       std::fill(column + j + 1, column + q, 0);
     }
-    for_panels(to, q, static_cast<double>((q - to) * (from + 8 * kPanel) * kPanel), executor,
-               [&](Index first, Index end, Worker&) { substitute_block(r, 0, from, to, r, first, end); });
+    for_panels(
+        to, q, static_cast<double>((q - to) * (from + 8 * kPanel) * kPanel), executor,
+        [&](Index first, Index end, Worker&) { substitute_block(r, 0, from, to, r, first, end); });
   }
   return factor;
 }
@@ -98,7 +103,8 @@ RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uve
   arma::mat& r = factor.triangle;
   r = arma::mat(triangle.data(), p + 1, p + 1);
   factor.norms.set_size(p);
-  for (Index j = 0; j < p; ++j) factor.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
+  for (Index j = 0; j < p; ++j)
+    factor.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
   for (Index j = 0; j < p; ++j) {
     if (j % kPanel == 0 && executor.poll) executor.poll();
     if (skip[j] != 0 || (is_aliased && is_aliased(factor, j))) {
@@ -115,7 +121,8 @@ RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uve
 }
 
 // R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle matrix is well conditioned.
-Factor subtract(const Factor& positive, const std::vector<double>& negative, const Executor& executor) {
+Factor subtract(const Factor& positive, const std::vector<double>& negative,
+                const Executor& executor) {
   const Index p = positive.shape.columns;
   arma::mat m = arma::mat(negative.data(), p + 1, p + 1).t();
   m.resize(p, p);

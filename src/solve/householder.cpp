@@ -6,7 +6,8 @@
 
 namespace fastirls {
 
-void absorb_rows(double* triangle, Index size, double* block, Index stride, Index rows, Worker& worker) {
+void absorb_rows(double* triangle, Index size, double* block, Index stride, Index rows,
+                 Worker& worker) {
   // What is left of an aliased column shrinks with every block, and must not be divided by.
   constexpr double kNegligible = 1e-290;
   const Kernels& k = kernels();

@@ -9,7 +9,8 @@ namespace fastirls {
 // Updates the upper triangle R, `size` square, so that R'R gains B'B for the block B, which is
 // overwritten. The diagonal stays non-negative. The last column is a right-hand side: it is
 // rotated with the others but never reduced itself.
-void absorb_rows(double* triangle, Index size, double* block, Index stride, Index rows, Worker& worker);
+void absorb_rows(double* triangle, Index size, double* block, Index stride, Index rows,
+                 Worker& worker);
 
 // The same for the rows of another triangle.
 void merge_triangles(std::vector<double>& triangle, std::vector<double> other, Index size,

@@ -86,7 +86,8 @@ struct Kernels {
   void (*read_fetched)(Numbers from, Index count, double centre, double scale, double* to);
   // cells += stride (code - first_code), starting from zero if the stride is 1. A code that is no
   // level makes the cell `missing`, which is one more than any other cell.
-  void (*add_levels)(const int* codes, Index count, int first_code, int levels, int stride, int missing, int* cells);
+  void (*add_levels)(const int* codes, Index count, int first_code, int levels, int stride,
+                     int missing, int* cells);
   // to = values[code - first_code], and NaN for any other code.
   void (*read_two_levels)(const int* codes, Index count, int first_code, const double* values,
                           double* to);

@@ -3,7 +3,12 @@
 largest_error <- function(actual, expected) {
   finite <- is.finite(expected)
   size <- abs(expected[finite])
-  max(0, abs(actual[finite] - expected[finite]) / pmax(size, median(size) / 100, max(0, size) * 1e-8, 1e-300))
+  max(
+    0,
+    abs(actual[finite] - expected[finite]) / pmax(
+      size, median(size) / 100, max(0, size) * 1e-8, 1e-300
+    )
+  )
 }
 
 # Compares numbers one by one, and everything else (names, classes, NA) exactly.

@@ -17,14 +17,18 @@ mixed_data <- function(n = 300, seed = 1) {
 
 # Every native distribution with every link that suits it, and the response that it models.
 family_table <- function() {
-  positive_links <- list("identity", "log", "inverse", "1/mu^2", "sqrt", power(1 / 3), box_cox(0.4), box_cox(-0.5))
+  positive_links <- list(
+    "identity", "log", "inverse", "1/mu^2", "sqrt", power(1 / 3), box_cox(0.4), box_cox(-0.5)
+  )
   unit_links <- list("logit", "probit", "cloglog", "cauchit", "log", "identity")
   as_link <- function(link) if (is.character(link)) make.link(link) else link
   rows <- function(response, links, make) {
     lapply(links, function(link) list(response = response, family = make(as_link(link))))
   }
   with_variance <- function(variance) function(link) do.call(quasi, list(quote(link), variance))
-  tweedie <- function(power, link) list(response = if (power > 2) "size" else "count", family = statmod::tweedie(power, link))
+  tweedie <- function(power, link) {
+    list(response = if (power > 2) "size" else "count", family = statmod::tweedie(power, link))
+  }
   c(
     rows("size", positive_links, gaussian), rows("size", positive_links, Gamma),
     rows("size", positive_links, inverse.gaussian), rows("count", positive_links[-(3:4)], poisson),
@@ -35,7 +39,9 @@ family_table <- function() {
     rows("count", list("log", "sqrt"), with_variance("mu")),
     rows("count", list("log"), with_variance("mu^2")),
     rows("size", list("log", "inverse"), with_variance("mu^3")),
-    rows("spread", list("log", "sqrt", "identity"), function(link) MASS::negative.binomial(2.5, link)),
+    rows("spread", list("log", "sqrt", "identity"), function(link) {
+      MASS::negative.binomial(2.5, link)
+    }),
     Map(tweedie, c(0, 1, 1.5, 1.5, 1.3, 2, 2.5, 3), c(1, 0, 0, 0.5, -0.3, 0, 0, -1))
   )
 }
@@ -64,7 +70,11 @@ model_pairs <- function() {
     logit = glm(low ~ age + lwt + race + smoke, binomial, births),
     probit = glm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial("probit"), esoph),
     rates = glm(Claims ~ District + Group + Age + offset(log(Holders)), poisson, insurance),
-    gamma = glm(Ozone ~ Temp + poly(Wind, 2), Gamma("log"), airquality[-1, ], na.action = na.exclude, subset = !is.na(Ozone) | Month == 5),
+    gamma = glm(
+      Ozone ~ Temp + poly(Wind, 2), Gamma("log"), airquality[-1, ],
+      na.action = na.exclude,
+      subset = !is.na(Ozone) | Month == 5
+    ),
     gaussian = glm(size ~ x * h + g, gaussian, mixed, weights = w),
     aliased = glm(count ~ x + twice + g, quasipoisson, mixed),
     zeroed = glm(count ~ 0 + g + x, poisson, mixed, weights = zeroed)
@@ -81,8 +91,8 @@ source_of <- function(pieces) chunk_source(function(i) if (i <= length(pieces)) 
 expect_same_summary <- function(fit, reference, label = deparse1(formula(reference))) {
   numbers <- function(fit) {
     list(
-      coef(fit), suppressWarnings(coef(summary(fit)))[, 2L], deviance(fit), fit$null.deviance, AIC(fit),
-      c(fit$df.residual, fit$df.null, nobs(fit)), fit$xlevels
+      coef(fit), suppressWarnings(coef(summary(fit)))[, 2L], deviance(fit), fit$null.deviance,
+      AIC(fit), c(fit$df.residual, fit$df.null, nobs(fit)), fit$xlevels
     )
   }
   expect_close(numbers(fit), numbers(reference), 1e-7, label)

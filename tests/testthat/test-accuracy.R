@@ -13,12 +13,19 @@ estimates <- function(fit) unname(coef(summary(fit))[, 1:2])
 
 test_that("longley gives the certified values of NIST", {
   d <- with(longley, data.frame(
-    y = round(Employed * 1000), GNP.deflator, gnp = round(GNP * 1000), unemployed = round(Unemployed * 10),
+    y = round(Employed * 1000), GNP.deflator, gnp = round(GNP * 1000),
+    unemployed = round(Unemployed * 10),
     forces = round(Armed.Forces * 10), population = round(Population * 1000), Year
   ))
   certified <- cbind(
-    c(-3482258.63459582, 15.0618722713733, -0.0358191792925910, -2.02022980381683, -1.03322686717359, -0.0511041056535807, 1829.15146461355),
-    c(890420.383607373, 84.9149257747669, 0.0334910077722432, 0.488399681651699, 0.214274163161675, 0.226073200069370, 455.478499142212)
+    c(
+      -3482258.63459582, 15.0618722713733, -0.0358191792925910, -2.02022980381683,
+      -1.03322686717359, -0.0511041056535807, 1829.15146461355
+    ),
+    c(
+      890420.383607373, 84.9149257747669, 0.0334910077722432, 0.488399681651699, 0.214274163161675,
+      0.226073200069370, 455.478499142212
+    )
   )
   expect_lt(max(abs(estimates(fastglm(y ~ ., data = d)) / certified - 1)), 1e-12)
 })
@@ -53,20 +60,29 @@ test_that("a large mean and extreme units cost nothing", {
   fit <- fastglm(binary ~ far, binomial, d)
   expect_close(estimates(fit), transformed_fit(reference, power_map(1e9, 1, 1)), 1e-11)
   expect_close(predict(fit, se.fit = TRUE)$se.fit, predict(reference, se.fit = TRUE)$se.fit, 1e-11)
-  expect_close(fitted(fastglm(binary ~ 0 + g + far, binomial, d)), fitted(glm(binary ~ 0 + g + near, binomial, d)), 1e-6)
+  expect_close(
+    fitted(fastglm(binary ~ 0 + g + far, binomial, d)),
+    fitted(glm(binary ~ 0 + g + near, binomial, d)), 1e-6
+  )
 
   reference <- estimates(glm(count ~ x + z:g, poisson, d))
   for (unit in c(1e-150, 1e150)) {
     fit <- fastglm(count ~ I(x * unit) + I(z / unit):g, poisson, d)
     expect_close(estimates(fit) * c(1, unit, rep(1 / unit, 5)), reference, 1e-11)
-    expect_close(estimates(fastglm(I(size * unit) ~ x, gaussian, d)) / unit, estimates(glm(size ~ x, gaussian, d)), 1e-11)
+    expect_close(
+      estimates(fastglm(I(size * unit) ~ x, gaussian, d)) / unit,
+      estimates(glm(size ~ x, gaussian, d)), 1e-11
+    )
   }
 })
 
 test_that("exact aliasing is found at a million rows, and the later column goes", {
   withr::local_seed(41)
   n <- 1e6
-  d <- data.frame(start = 1.6e9 + runif(n, 0, 3e7), duration = rexp(n, 1 / 100), x = rnorm(n), y = rbinom(n, 1, 0.4))
+  d <- data.frame(
+    start = 1.6e9 + runif(n, 0, 3e7), duration = rexp(n, 1 / 100), x = rnorm(n),
+    y = rbinom(n, 1, 0.4)
+  )
   d$end <- d$start + d$duration
   d$rare <- seq_len(n) <= 10
   d$a <- !d$rare & d$x > 0
@@ -79,7 +95,10 @@ test_that("exact aliasing is found at a million rows, and the later column goes"
     expect_identical(aliased(y ~ a + b + rare + x, solver = solver), "rareTRUE")
   }
   expect_identical(aliased(y ~ a + b + rare + x, solver = "cholesky"), "rareTRUE")
-  expect_close(deviance(fastglm(y ~ start + end + duration, binomial, d)), deviance(fastglm(y ~ start + duration, binomial, d)), 1e-12)
+  expect_close(
+    deviance(fastglm(y ~ start + end + duration, binomial, d)),
+    deviance(fastglm(y ~ start + duration, binomial, d)), 1e-12
+  )
 })
 
 test_that("valid columns are kept, and columns that differ only by rounding are not", {
@@ -99,5 +118,8 @@ test_that("every solver gives glm's fit, and Cholesky's says when it cannot", {
     expect_same_fit(fit, reference)
     expect_close(hatvalues(fit), hatvalues(reference))
   }
-  expect_warning(fastglm(count ~ poly(2000 + k * w, 3, raw = TRUE), poisson, d, solver = "cholesky"), "digits", class = "fastirls_limit")
+  expect_warning(
+    fastglm(count ~ poly(2000 + k * w, 3, raw = TRUE), poisson, d, solver = "cholesky"), "digits",
+    class = "fastirls_limit"
+  )
 })

@@ -14,7 +14,9 @@ test_that("the sequential analysis of deviance is glm's, with every test", {
 test_that("nested models compare as glm's do, in either order and with a plain glm among them", {
   for (fits in pairs) {
     last <- utils::tail(labels(terms(fits$fit)), 1L)
-    smaller <- function(m) eval(update(m, paste(". ~ . -", last), evaluate = FALSE), environment(formula(m)))
+    smaller <- function(m) {
+      eval(update(m, paste(". ~ . -", last), evaluate = FALSE), environment(formula(m)))
+    }
     for (test in list(NULL, "Chisq", "F", "Rao", "Cp")) {
       suppressWarnings({
         expect_same_result(fits, function(m) anova(smaller(m), m, smaller(m), test = test))
@@ -29,7 +31,11 @@ test_that("nested models compare as glm's do, in either order and with a plain g
 })
 
 test_that("from R 4.4 the default test follows the family's dispersion", {
-  default <- function(dispersion, given = NULL) anova_test(NULL, list(dispersion = dispersion), given, by_default = TRUE)
-  expect_identical(list(default(1), default(NA), default(NULL), default(NA, 2)), list("Chisq", "F", NULL, "Chisq"))
+  default <- function(dispersion, given = NULL) {
+    anova_test(NULL, list(dispersion = dispersion), given, by_default = TRUE)
+  }
+  expect_identical(
+    list(default(1), default(NA), default(NULL), default(NA, 2)), list("Chisq", "F", NULL, "Chisq")
+  )
   expect_null(anova_test(FALSE, list(dispersion = 1), NULL, by_default = TRUE))
 })

@@ -16,6 +16,8 @@ test_that("it is native for any alpha, and gives the same fit in glm", {
   for (alpha in c(-1.5, -1e-12, 0, 1e-12, 0.5, 1)) {
     expect_true(describe_family(Gamma(box_cox(alpha)))$native)
     fits <- expect_like_glm(glm(I(Volume / 30) ~ Height, Gamma(box_cox(alpha)), trees))
-    if (abs(alpha) < 1e-6) expect_close(coef(fastglm(Volume ~ Girth, Gamma(box_cox(alpha)), trees)), logarithmic)
+    if (abs(alpha) < 1e-6) {
+      expect_close(coef(fastglm(Volume ~ Girth, Gamma(box_cox(alpha)), trees)), logarithmic)
+    }
   }
 })

@@ -2,7 +2,12 @@ local_cluster <- function(workers, env = parent.frame()) {
   need("parallel")
   withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
   cl <- parallel::makePSOCKcluster(rep("localhost", workers), master = "127.0.0.1")
-  withr::defer(for (k in seq_along(cl)) if (inherits(try(parallel::stopCluster(cl[k]), TRUE), "try-error")) close(cl[[k]]$con), env)
+  withr::defer(
+    for (k in seq_along(cl)) {
+      if (inherits(try(parallel::stopCluster(cl[k]), TRUE), "try-error")) close(cl[[k]]$con)
+    },
+    env
+  )
   cl
 }
 
@@ -17,7 +22,9 @@ shard_reader <- function(pieces, fault = NULL) {
 }
 
 expect_clean_workers <- function(cl) {
-  state <- function(k) list(k, ls(asNamespace("fastirls")$the$spools), list.files(tempdir(), "spool"), ls(globalenv()))
+  state <- function(k) {
+    list(k, ls(asNamespace("fastirls")$the$spools), list.files(tempdir(), "spool"), ls(globalenv()))
+  }
   environment(state) <- globalenv()
   expected <- lapply(seq_along(cl), function(k) list(k, character(), character(), character()))
   testthat::expect_identical(parallel::clusterApply(cl, seq_along(cl), state), expected)
@@ -36,15 +43,24 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
   formula <- count ~ above(x) + g + h + z + offset(o)
   reference <- glm(formula, poisson, d, w, k > 1)
   sources <- list(
-    cluster_source(cl, paths), cluster_source(cl, 1:5, shard_reader(pieces)), cluster_source(cl, 1, shard_reader(list(d))),
+    cluster_source(cl, paths), cluster_source(cl, 1:5, shard_reader(pieces)),
+    cluster_source(cl, 1, shard_reader(list(d))),
     cluster_source(cl, 1:2, shard_reader(list(d[0, ], pieces_of(d, 3))))
   )
-  for (source in sources) expect_same_summary(fastglm(formula, poisson, source, w, k > 1), reference)
+  for (source in sources) {
+    expect_same_summary(fastglm(formula, poisson, source, w, k > 1), reference)
+  }
   expect_same_summary(fastglm_nb(spread ~ x + g, sources[[2L]]), fastglm_nb(spread ~ x + g, d))
   expect_same_summary(
-    fastglm(binary ~ x + g, binomial, sources[[2L]], firth = TRUE, solver = "qr"), fastglm(binary ~ x + g, binomial, d, firth = TRUE)
+    fastglm(binary ~ x + g, binomial, sources[[2L]], firth = TRUE, solver = "qr"),
+    fastglm(binary ~ x + g, binomial, d, firth = TRUE)
   )
-  expect_warning(fastglm(count ~ x, poisson, cluster_source(cl, 1:5, shard_reader(pieces, quote(warning("dusty"))))), "dusty")
+  expect_warning(
+    fastglm(
+      count ~ x, poisson, cluster_source(cl, 1:5, shard_reader(pieces, quote(warning("dusty"))))
+    ),
+    "dusty"
+  )
   expect_clean_workers(cl)
 })
 
@@ -59,7 +75,9 @@ test_that("what a spool sends back does not grow with its rows", {
     }
     profile <- counted(team$read(list(variables = c("count", "x", "g", "h"), all = FALSE)))[[1L]]
     schema <- source_schema(profile, team, count ~ x + g + h)
-    summary <- counted(team$run("frame", schema, piece_model(count ~ x + g + h, list(), schema, na.omit)))[[1L]]
+    summary <- counted(
+      team$run("frame", schema, piece_model(count ~ x + g + h, list(), schema, na.omit))
+    )[[1L]]
     counted(team$run("total", frame_prototype(summary, schema), NULL, describe_family(poisson())))
     bytes
   }
@@ -68,18 +86,28 @@ test_that("what a spool sends back does not grow with its rows", {
 
 test_that("a reader that throws, or a worker that dies, is named, and the others stay usable", {
   cl <- local_cluster(2)
-  fit_with <- function(fault) fastglm(count ~ x + g, poisson, cluster_source(cl, 1:5, shard_reader(pieces, fault)))
+  fit_with <- function(fault) {
+    fastglm(count ~ x + g, poisson, cluster_source(cl, 1:5, shard_reader(pieces, fault)))
+  }
   expect_input_error(fit_with(quote(stop("tape jammed"))), "In shard 3 \\(3\\): tape jammed")
-  expect_input_error(fastglm(count ~ x, poisson, cluster_source(cl, "no-such.csv")), "shard 1 \\(no-such.csv\\): There is no file")
+  expect_input_error(
+    fastglm(count ~ x, poisson, cluster_source(cl, "no-such.csv")),
+    "shard 1 \\(no-such.csv\\): There is no file"
+  )
   expect_clean_workers(cl)
 
   worker_directory <- parallel::clusterCall(cl[1], tempdir)[[1L]]
   withr::defer(unlink(worker_directory, recursive = TRUE))
-  expect_input_error(fit_with(quote(tools::pskill(Sys.getpid(), tools::SIGKILL))), "Worker 1 died.*shard 3")
+  expect_input_error(
+    fit_with(quote(tools::pskill(Sys.getpid(), tools::SIGKILL))), "Worker 1 died.*shard 3"
+  )
   expect_length(spool_directories(worker_directory), 0L)
   expect_input_error(fit_with(NULL), "Worker 1 died")
   expect_clean_workers(cl[2])
-  expect_same_summary(fastglm(count ~ x + g, poisson, cluster_source(cl[2], 1:5, shard_reader(pieces))), glm(count ~ x + g, poisson, d))
+  expect_same_summary(
+    fastglm(count ~ x + g, poisson, cluster_source(cl[2], 1:5, shard_reader(pieces))),
+    glm(count ~ x + g, poisson, d)
+  )
 })
 
 test_that("an interrupt leaves the cluster in step", {
@@ -98,11 +126,21 @@ test_that("Open MPI workers give the in-memory fit", {
   skip_if_not(nzchar(Sys.getenv("FASTIRLS_FULL_TESTS")), "needs Open MPI")
   result <- withr::local_tempfile()
   withr::local_envvar(
-    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OMPI_ALLOW_RUN_AS_ROOT = "1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = "1"
+    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OMPI_ALLOW_RUN_AS_ROOT = "1",
+    OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = "1"
   )
-  loopback <- c("--mca pml ob1 --mca btl self,tcp", "--mca btl_tcp_if_include lo --mca oob_tcp_if_include lo")
-  program <- c(shQuote(file.path(R.home("bin"), "Rscript")), shQuote(test_path("fixtures", "mpi.R")), shQuote(result))
-  output <- system2("mpirun", c("--oversubscribe", loopback, "-n 3", program), stdout = TRUE, stderr = TRUE, timeout = 120)
+  loopback <- c(
+    "--mca pml ob1 --mca btl self,tcp", "--mca btl_tcp_if_include lo --mca oob_tcp_if_include lo"
+  )
+  program <- c(
+    shQuote(file.path(R.home("bin"), "Rscript")), shQuote(test_path("fixtures", "mpi.R")),
+    shQuote(result)
+  )
+  output <- system2(
+    "mpirun", c("--oversubscribe", loopback, "-n 3", program),
+    stdout = TRUE, stderr = TRUE,
+    timeout = 120
+  )
   expect_true(file.exists(result), info = paste(output, collapse = "\n"))
   found <- readRDS(result)
   expect_match(found$fault, "In shard 2 \\(M\\): tape jammed")

@@ -9,14 +9,23 @@ test_that("settings come from fastglm_control(), glm.control(), a list or the do
 })
 
 test_that("invalid settings are named", {
-  bad <- list(epsilon = 0, maxit = 1.5, trace = "yes", threads = 0, progress = NA, algorithm = "bfgs", criterion = 1, solver = "svd")
-  for (name in names(bad)) expect_input_error(do.call(fastglm_control, bad[name]), paste0("`", name, "` must be"))
-  expect_input_error(fastglm(am ~ wt, binomial, mtcars, tolerance = 1), "Unknown setting `tolerance`")
+  bad <- list(
+    epsilon = 0, maxit = 1.5, trace = "yes", threads = 0, progress = NA, algorithm = "bfgs",
+    criterion = 1, solver = "svd"
+  )
+  for (name in names(bad)) {
+    expect_input_error(do.call(fastglm_control, bad[name]), paste0("`", name, "` must be"))
+  }
+  expect_input_error(
+    fastglm(am ~ wt, binomial, mtcars, tolerance = 1), "Unknown setting `tolerance`"
+  )
   expect_input_error(fastglm(am ~ wt, binomial, mtcars, control = 3), "`control`")
 })
 
 test_that("the trace is glm's", {
-  traced <- function(fitter) utils::capture.output(invisible(fitter(am ~ wt, binomial, mtcars, trace = TRUE)))
+  traced <- function(fitter) {
+    utils::capture.output(invisible(fitter(am ~ wt, binomial, mtcars, trace = TRUE)))
+  }
   expect_identical(traced(fastglm), traced(glm))
 })
 
@@ -28,5 +37,7 @@ test_that("the thread count obeys the argument, the option and the limits", {
   expect_identical(c(resolve_threads(), resolve_threads(7)), c(5L, 7L))
   withr::with_envvar(c(OMP_THREAD_LIMIT = "3"), expect_identical(resolve_threads(7), 3L))
   withr::with_envvar(c(`_R_CHECK_LIMIT_CORES_` = "TRUE"), expect_identical(resolve_threads(7), 2L))
-  withr::with_options(list(fastirls.threads = "many"), expect_input_error(resolve_threads(), "fastirls.threads"))
+  withr::with_options(
+    list(fastirls.threads = "many"), expect_input_error(resolve_threads(), "fastirls.threads")
+  )
 })

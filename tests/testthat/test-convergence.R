@@ -14,11 +14,17 @@ test_that("every hard problem with an interior optimum is solved, and glm's succ
   for (name in names(problems)) {
     problem <- problems[[name]]
     fit <- fastglm(y ~ ., problem$family, problem$data)
-    expect_true(fit$converged && !fit$boundary && deviance(fit) <= problem$deviance * (1 + 1e-6), label = name)
+    expect_true(
+      fit$converged && !fit$boundary && deviance(fit) <= problem$deviance * (1 + 1e-6),
+      label = name
+    )
     expect_false(is.unsorted(-traced_deviances(y ~ ., problem$family, problem$data)), label = name)
 
     lines <- utils::capture.output(
-      reference <- tryCatch(suppressWarnings(glm(y ~ ., problem$family, problem$data, trace = TRUE)), error = function(e) NULL)
+      reference <- tryCatch(
+        suppressWarnings(glm(y ~ ., problem$family, problem$data, trace = TRUE)),
+        error = function(e) NULL
+      )
     )
     solved <- isTRUE(reference$converged) && deviance(reference) <= deviance(fit) * (1 + 5e-8)
     path <- as.numeric(sub("Deviance = (\\S+) .*", "\\1", grep("^Deviance", lines, value = TRUE)))
@@ -46,19 +52,27 @@ test_that("a start is found without an intercept, with an offset, and for the nu
   check(signed ~ 0 + a + b + offset(o / 9), gaussian("log"), c(1, 1))
   check(I(signed - 3) ~ a + b, gaussian("log"), c(-1, 1, 1))
   fit <- check(count ~ a + b + offset(-o), poisson("identity"), c(5, 1, 0))
-  null <- optimize(deviance_function(matrix(1, 80), d$count, poisson("identity"), -d$o), c(3, 20), tol = 1e-10)
+  null <- optimize(
+    deviance_function(matrix(1, 80), d$count, poisson("identity"), -d$o), c(3, 20),
+    tol = 1e-10
+  )
   expect_equal(fit$null.deviance, null$objective, tolerance = 1e-7)
   check(risk ~ a + offset(o / 5), binomial("log"), c(-2, 0))
 })
 
 test_that("a model with no valid coefficients says so", {
   d <- data.frame(x = c(-1, 1, 2), y = c(1, 2, 3))
-  expect_input_error(fastglm(y ~ 0 + x, poisson("identity"), d), "no valid set of coefficients.*intercept")
+  expect_input_error(
+    fastglm(y ~ 0 + x, poisson("identity"), d), "no valid set of coefficients.*intercept"
+  )
 })
 
 test_that("wild and invalid starts end at the optimum", {
   d <- mixed_data()
-  cases <- list(list(binary ~ x, binomial()), list(count ~ x, poisson()), list(size ~ x, Gamma("log")), list(size ~ x, Gamma()))
+  cases <- list(
+    list(binary ~ x, binomial()), list(count ~ x, poisson()), list(size ~ x, Gamma("log")),
+    list(size ~ x, Gamma())
+  )
   for (case in cases) {
     expected <- coef(glm(case[[1L]], case[[2L]], d, epsilon = 1e-14))
     for (start in list(c(-40, 3), c(300, 0), c(5, -90), c(1e5, 1e5))) {
@@ -72,7 +86,10 @@ test_that("wild and invalid starts end at the optimum", {
 test_that("an optimum on the boundary is reached and reported", {
   # With the intercept at zero, the slope is sum(y) / sum(x).
   d <- data.frame(x = 0:5, y = c(0, 0, 1, 3, 4, 8))
-  expect_warning(fit <- fastglm(y ~ x, poisson("identity"), d), "boundary value", class = "fastirls_convergence")
+  expect_warning(
+    fit <- fastglm(y ~ x, poisson("identity"), d), "boundary value",
+    class = "fastirls_convergence"
+  )
   expect_true(fit$converged && fit$boundary)
   expect_equal(unname(coef(fit)), c(0, 16 / 15), tolerance = 1e-7)
 
@@ -81,7 +98,11 @@ test_that("an optimum on the boundary is reached and reported", {
     d <- data.frame(x = c(runif(39), 1))
     d$y <- replace(rbinom(40, 1, exp(-2 + 2 * d$x)), d$x > 0.8, 1)
     fit <- suppressWarnings(fastglm(y ~ x, binomial("log"), d))
-    on_edge <- optimize(function(b) deviance_function(cbind(1, d$x), d$y, binomial("log"))(c(-b - 1e-13, b)), c(0.01, 20), tol = 1e-12)
+    on_edge <- optimize(
+      function(b) deviance_function(cbind(1, d$x), d$y, binomial("log"))(c(-b - 1e-13, b)),
+      c(0.01, 20),
+      tol = 1e-12
+    )
     expect_true(fit$converged && fit$boundary, label = seed)
     expect_equal(deviance(fit), on_edge$objective, tolerance = 1e-8)
     expect_true(all(fitted(fit) < 1))
@@ -94,7 +115,10 @@ test_that("convergence means a small score, in any units of the response", {
   fit <- fastglm(I(size * 1e-9) ~ x + z, gaussian("log"), d)
   expect_equal(coef(fit), expected + c(log(1e-9), 0, 0), tolerance = 1e-6)
   expect_close(coef(fit)[-1L], expected[-1L], 1e-3)
-  expect_warning(short <- fastglm(binary ~ x, binomial, d, maxit = 2), "algorithm did not converge", class = "fastirls_convergence")
+  expect_warning(
+    short <- fastglm(binary ~ x, binomial, d, maxit = 2), "algorithm did not converge",
+    class = "fastirls_convergence"
+  )
   expect_false(short$converged)
 })
 
@@ -108,14 +132,28 @@ test_that("perfect fits and huge counts converge", {
 
 test_that("Newton and scoring coincide on canonical links, and share the optimum on others", {
   d <- mixed_data()
-  canonical <- list(binary = binomial(), count = poisson(), size = Gamma(), size = inverse.gaussian(), size = gaussian())
+  canonical <- list(
+    binary = binomial(), count = poisson(), size = Gamma(), size = inverse.gaussian(),
+    size = gaussian()
+  )
   for (k in seq_along(canonical)) {
     d$y <- d[[names(canonical)[[k]]]]
-    expect_same_fit(fastglm(y ~ x + g, canonical[[k]], d, algorithm = "newton"), fastglm(y ~ x + g, canonical[[k]], d), tolerance = 1e-10)
+    expect_same_fit(
+      fastglm(y ~ x + g, canonical[[k]], d, algorithm = "newton"),
+      fastglm(y ~ x + g, canonical[[k]], d),
+      tolerance = 1e-10
+    )
   }
   for (solver in c("cholesky", "qr")) {
-    tight <- glm(low ~ age + lwt + smoke, binomial("cauchit"), births(), epsilon = 1e-15, maxit = 100)
-    newton <- fastglm(low ~ age + lwt + smoke, binomial("cauchit"), births(), algorithm = "newton", epsilon = 1e-12, solver = solver)
+    tight <- glm(
+      low ~ age + lwt + smoke, binomial("cauchit"), births(),
+      epsilon = 1e-15, maxit = 100
+    )
+    newton <- fastglm(
+      low ~ age + lwt + smoke, binomial("cauchit"), births(),
+      algorithm = "newton", epsilon = 1e-12,
+      solver = solver
+    )
     expect_close(coef(newton), coef(tight))
     expect_lt(newton$iter, tight$iter)
   }
@@ -129,7 +167,11 @@ test_that("Newton scores where the observed information is not positive definite
 
 test_that("the coefficients criterion goes on until the coefficients settle", {
   tight <- glm(low ~ age + lwt + smoke, binomial("cauchit"), births(), epsilon = 1e-16, maxit = 100)
-  fit <- update(tight, method = fastglm_fit, control = list(criterion = "coefficients"), epsilon = NULL, maxit = NULL)
+  fit <- update(
+    tight,
+    method = fastglm_fit, control = list(criterion = "coefficients"), epsilon = NULL,
+    maxit = NULL
+  )
   expect_close(coef(fit), coef(tight))
   expect_gt(largest_error(coef(update(fit, control = list())), coef(tight)), 1e-6)
 })

@@ -1,8 +1,10 @@
 design_data <- function(n = 60) {
   d <- data.frame(
     y = rnorm(n), x = rnorm(n), i = sample(9L, n, TRUE), flag = rep_len(c(TRUE, FALSE, FALSE), n),
-    two = gl(2, 1, n), six = factor(sample(rep_len(letters[1:6], n))), rank = gl(5, 3, n, ordered = TRUE),
-    text = sample(rep_len(c("b", "a c", "D"), n)), day = as.Date("2020-01-01") + seq_len(n), many = gl(40, 1, n)
+    two = gl(2, 1, n), six = factor(sample(rep_len(letters[1:6], n))),
+    rank = gl(5, 3, n, ordered = TRUE),
+    text = sample(rep_len(c("b", "a c", "D"), n)), day = as.Date("2020-01-01") + seq_len(n),
+    many = gl(40, 1, n)
   )
   d$m <- matrix(rnorm(2 * n), n)
   d$named <- cbind(u = rnorm(n), v = rnorm(n))
@@ -12,17 +14,24 @@ design_data <- function(n = 60) {
 
 random_formula <- function() {
   variables <- c(
-    "x", "i", "flag", "two", "six", "rank", "text", "day", "m", "named", "`odd name`", "poly(x, 2)", "log(i)",
+    "x", "i", "flag", "two", "six", "rank", "text", "day", "m", "named", "`odd name`", "poly(x, 2)",
+    "log(i)",
     "splines::ns(x, 3)", "factor(i)", "C(six, sum)", "C(rank, poly, 2)", "scale(x)", "many"
   )
   terms <- replicate(sample(4L, 1L), {
-    paste(sample(variables, sample(c(1, 1, 2, 2, 3), 1L)), collapse = sample(c(":", "*", "/", " %in% "), 1L))
+    paste(
+      sample(variables, sample(c(1, 1, 2, 2, 3), 1L)),
+      collapse = sample(c(":", "*", "/", " %in% "), 1L)
+    )
   })
   reformulate(terms, "y", intercept = runif(1) < 0.7)
 }
 
 random_contrasts <- function(formula) {
-  choices <- list("contr.sum", "contr.helmert", contr.SAS, "contr.poly", contr.treatment(6, 3), matrix(rnorm(12), 6))
+  choices <- list(
+    "contr.sum", "contr.helmert", contr.SAS, "contr.poly", contr.treatment(6, 3),
+    matrix(rnorm(12), 6)
+  )
   if ("six" %in% rownames(attr(terms(formula), "factors"))) list(six = sample(choices, 1L)[[1L]])
 }
 
@@ -39,8 +48,8 @@ test_that("random formulas give model.matrix's design, and its products", {
     expect_identical(
       design[c("names", "assign", "contrasts", "xlevels")],
       list(
-        names = colnames(expected), assign = attr(expected, "assign"), contrasts = attr(expected, "contrasts"),
-        xlevels = .getXlevels(attr(frame, "terms"), frame)
+        names = colnames(expected), assign = attr(expected, "assign"),
+        contrasts = attr(expected, "contrasts"), xlevels = .getXlevels(attr(frame, "terms"), frame)
       ),
       label = label
     )
@@ -53,15 +62,21 @@ test_that("random formulas give model.matrix's design, and its products", {
     design <- in_user_units(design)
     expect_equal(design_gram(design, w, 1L), crossprod(x, w * x), tolerance = 1e-12, label = label)
     expect_equal(linear_predictor(design, b, 1L), drop(x %*% b), tolerance = 1e-12, label = label)
-    expect_equal(design_row_variances(design, v, FALSE, 1L), rowSums(x %*% v * x), tolerance = 1e-11, label = label)
+    expect_equal(
+      design_row_variances(design, v, FALSE, 1L), rowSums(x %*% v * x),
+      tolerance = 1e-11,
+      label = label
+    )
   }
 })
 
 test_that("formulas of every kind give glm's fit", {
   d <- withr::with_seed(11, design_data(900))
   formulas <- list(
-    y ~ . - day - many, y ~ (x + six + two)^2, y ~ six / x, y ~ 0 + x:six + two, y ~ 0 + flag + rank, y ~ m:six + named * text,
-    y ~ splines::bs(x, 5) * two, y ~ many + x + six, y ~ x + six * x + many, y ~ 0 + many + x, y ~ many:x + rank
+    y ~ . - day - many, y ~ (x + six + two)^2, y ~ six / x, y ~ 0 + x:six + two,
+    y ~ 0 + flag + rank, y ~ m:six + named * text,
+    y ~ splines::bs(x, 5) * two, y ~ many + x + six, y ~ x + six * x + many, y ~ 0 + many + x,
+    y ~ many:x + rank
   )
   for (formula in formulas) expect_like_glm(glm(formula, gaussian, d), label = deparse1(formula))
   # With many rows, small factors share one table of sums.
@@ -93,13 +108,22 @@ test_that("the response on the right-hand side, and odd contrasts, get glm's war
   expect_close(coef(fit), coef(glm(size ~ x, data = d)))
   expect_warning(fastglm(size ~ x, data = d, contrasts = list(g = "contr.sum")), "absent")
   expect_warning(fastglm(size ~ g, data = d, contrasts = "contr.sum"), "non-list")
-  expect_input_error(fastglm(size ~ x, data = d, contrasts = list(x = "contr.sum")), "only to factors")
-  expect_input_error(fastglm(size ~ g, data = d, contrasts = list(g = diag(2))), "contrasts for `g`")
+  expect_input_error(
+    fastglm(size ~ x, data = d, contrasts = list(x = "contr.sum")), "only to factors"
+  )
+  expect_input_error(
+    fastglm(size ~ g, data = d, contrasts = list(g = diag(2))), "contrasts for `g`"
+  )
 })
 
 test_that("a design past the limit is refused, with the term at fault", {
-  d <- data.frame(y = 1:30000, x = 1, id = paste0("p", 1:30000), a = gl(200, 150), b = gl(150, 1, 30000))
-  expect_error(fastglm(y ~ x + id, data = d), "term `id` has 29,999 columns.*ID column", class = "fastirls_limit")
+  d <- data.frame(
+    y = 1:30000, x = 1, id = paste0("p", 1:30000), a = gl(200, 150), b = gl(150, 1, 30000)
+  )
+  expect_error(
+    fastglm(y ~ x + id, data = d), "term `id` has 29,999 columns.*ID column",
+    class = "fastirls_limit"
+  )
   expect_error(fastglm(y ~ x + ordered(y), data = d), "`ordered\\(y\\)`", class = "fastirls_limit")
   expect_error(fastglm(y ~ a * b, data = d), "term `a:b`", class = "fastirls_limit")
   withr::local_options(fastirls.max_columns = 100)

@@ -17,8 +17,10 @@ test_that("a link may hold a value for each row", {
   d <- mixed_data(700)
   days <- d$w
   exposure <- structure(class = "link-glm", list(
-    name = "exposure", linkfun = function(mu) qlogis(mu^(1 / days)), linkinv = function(eta) plogis(eta)^days,
-    mu.eta = function(eta) days * plogis(eta)^(days - 1) * dlogis(eta), valideta = function(eta) TRUE
+    name = "exposure", linkfun = function(mu) qlogis(mu^(1 / days)),
+    linkinv = function(eta) plogis(eta)^days,
+    mu.eta = function(eta) days * plogis(eta)^(days - 1) * dlogis(eta),
+    valideta = function(eta) TRUE
   ))
   expect_like_glm(glm(binary ~ x + g, binomial(exposure), d))
 })
@@ -28,10 +30,15 @@ test_that("Newton steps, starts and boundaries work through R too", {
   native <- fastglm(size ~ x + g, Gamma("identity"), d, algorithm = "newton")
   foreign <- fastglm(size ~ x + g, disguised(Gamma("identity")), d, algorithm = "newton")
   expect_same_fit(foreign, native)
-  expect_close(vcov(foreign, information = "observed"), vcov(native, information = "observed"), 1e-6)
+  expect_close(
+    vcov(foreign, information = "observed"), vcov(native, information = "observed"), 1e-6
+  )
 
   signed <- transform(d, y = size - 1.2)
-  expect_close(coef(fastglm(y ~ x, disguised(gaussian("log")), signed)), coef(fastglm(y ~ x, gaussian("log"), signed)), 1e-6)
+  expect_close(
+    coef(fastglm(y ~ x, disguised(gaussian("log")), signed)),
+    coef(fastglm(y ~ x, gaussian("log"), signed)), 1e-6
+  )
   edge <- data.frame(x = 0:5, y = c(0, 0, 1, 3, 4, 8))
   expect_warning(fit <- fastglm(y ~ x, disguised(poisson("identity")), edge), "boundary")
   expect_equal(unname(coef(fit)), c(0, 16 / 15), tolerance = 1e-7)
@@ -43,9 +50,13 @@ test_that("a family that throws or gives NaN is named in an error of bad input",
     family <- poisson()
     original <- family[[part]]
     family[[part]] <- function(...) stop("out of cheese")
-    expect_input_error(fastglm(count ~ x, family, d), paste0("`", part, "` function failed: out of cheese"))
+    expect_input_error(
+      fastglm(count ~ x, family, d), paste0("`", part, "` function failed: out of cheese")
+    )
     family[[part]] <- function(...) replace(original(...), 7, NaN)
-    expect_input_error(fastglm(count ~ x, family, d), paste0("`", part, "` function returned NaN or NA in row 7"))
+    expect_input_error(
+      fastglm(count ~ x, family, d), paste0("`", part, "` function returned NaN or NA in row 7")
+    )
     family[[part]] <- function(...) 1:2
     expect_input_error(fastglm(count ~ x, family, d), "one number for each row")
     family[[part]] <- NULL

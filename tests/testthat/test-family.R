@@ -19,11 +19,18 @@ test_that("each family starts where glm starts", {
   need("MASS", "statmod")
   d <- mixed_data()
   for (row in family_table()) {
-    if (row$response != "size" && !row$family$link %in% c(probability_links, "sqrt", "mu^0") && !(row$family$link == "log" && row$response != "binary")) next
+    if (row$response != "size" && !row$family$link %in% c(probability_links, "sqrt", "mu^0") &&
+      !(row$family$link == "log" && row$response != "binary")) {
+      next
+    }
     d$y <- d[[row$response]]
-    first_step <- function(fitter) coef(suppressWarnings(fitter(y ~ x + g, row$family, d, maxit = 1)))
+    first_step <- function(fitter) {
+      coef(suppressWarnings(fitter(y ~ x + g, row$family, d, maxit = 1)))
+    }
     expect_close(first_step(fastglm), first_step(glm), 1e-9, family_label(row$family))
-    weighted <- function(fitter) coef(suppressWarnings(fitter(y ~ x + g, row$family, d, w, maxit = 1)))
+    weighted <- function(fitter) {
+      coef(suppressWarnings(fitter(y ~ x + g, row$family, d, w, maxit = 1)))
+    }
     expect_close(weighted(fastglm), weighted(glm), 1e-9, family_label(row$family))
   }
 })
@@ -31,10 +38,12 @@ test_that("each family starts where glm starts", {
 test_that("a standard family with any function replaced is not taken for the standard one", {
   d <- mixed_data()
   replacements <- list(
-    variance = function(mu) mu^1.3, dev.resids = function(y, mu, wt) 2 * poisson()$dev.resids(y, mu, wt),
+    variance = function(mu) mu^1.3,
+    dev.resids = function(y, mu, wt) 2 * poisson()$dev.resids(y, mu, wt),
     aic = function(...) 42, initialize = expression(mustart <- y + 2, n <- rep(1, nobs)),
     linkfun = function(mu) log(mu) + 0.1, mu.eta = function(eta) 1.001 * exp(eta),
-    linkinv = function(eta) exp(eta) + 0.001, validmu = function(mu) TRUE, valideta = function(eta) all(eta < 50)
+    linkinv = function(eta) exp(eta) + 0.001, validmu = function(mu) TRUE,
+    valideta = function(eta) all(eta < 50)
   )
   for (part in names(replacements)) {
     family <- poisson()

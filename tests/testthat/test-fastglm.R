@@ -1,19 +1,29 @@
 test_that("real data sets give glm's fit", {
   need("MASS", "AER", "ggplot2")
   expect_like_glm(glm(low ~ age + lwt + race + smoke + ptl + ht + ui + ftv, binomial, births()))
-  expect_like_glm(glm(Claims ~ District + Group + Age + offset(log(Holders)), poisson, MASS::Insurance))
+  expect_like_glm(
+    glm(Claims ~ District + Group + Age + offset(log(Holders)), poisson, MASS::Insurance)
+  )
   expect_like_glm(glm(cbind(ncases, ncontrols) ~ agegp + tobgp * alcgp, binomial, esoph))
   expect_like_glm(glm(breaks ~ wool * tension, quasipoisson, warpbreaks))
   fertility <- package_data("Fertility", "AER")
-  expect_like_glm(glm(morekids ~ gender1 * gender2 + age + afam + hispanic + other + work, binomial, fertility))
-  expect_like_glm(glm(price ~ log(carat) + cut + color + clarity + depth + table, Gamma("log"), ggplot2::diamonds))
+  expect_like_glm(
+    glm(morekids ~ gender1 * gender2 + age + afam + hispanic + other + work, binomial, fertility)
+  )
+  expect_like_glm(
+    glm(price ~ log(carat) + cut + color + clarity + depth + table, Gamma("log"), ggplot2::diamonds)
+  )
 })
 
 test_that("the fit has glm's components, in glm's order", {
   for (fits in model_pairs()) {
     expect_s3_class(fits$fit, c("fastirls", "glm", "lm"), exact = TRUE)
     expect_named(fits$fit, c(names(fits$reference), "engine"))
-    for (name in c("model", "terms", "formula", "xlevels", "contrasts", "na.action", "offset", "y", "prior.weights", "boundary")) {
+    exact <- c(
+      "model", "terms", "formula", "xlevels", "contrasts", "na.action", "offset", "y",
+      "prior.weights", "boundary"
+    )
+    for (name in exact) {
       expect_identical(fits$fit[[name]], fits$reference[[name]], label = name)
     }
     expect_named(fits$fit$control, names(glm.control()))
@@ -65,7 +75,10 @@ test_that("aliased columns get NA, or an error on request", {
   expect_like_glm(glm(count ~ g + copy + x, poisson, d))
   expect_like_glm(glm(count ~ g * h, poisson, d, subset = g != "b" | h != "left"))
   expect_like_glm(glm(count ~ x + g, poisson, d, weights = as.numeric(g != "c")))
-  expect_input_error(fastglm(count ~ x + z + total, poisson, d, singular.ok = FALSE), "singular fit encountered: `total`")
+  expect_input_error(
+    fastglm(count ~ x + z + total, poisson, d, singular.ok = FALSE),
+    "singular fit encountered: `total`"
+  )
 })
 
 test_that("model, x, y and method behave as in glm", {
@@ -74,7 +87,9 @@ test_that("model, x, y and method behave as in glm", {
   expect_named(fits$fit, c(names(fits$reference), "engine"))
   expect_identical(fits$fit$x, fits$reference$x)
   expect_same_result(fits, function(m) list(residuals(m), model.frame(m), hatvalues(m), drop1(m)))
-  frames <- fit_both(quote(glm(count ~ poly(x, 2) + g, poisson, d, w, g != "a", method = "model.frame")))
+  frames <- fit_both(
+    quote(glm(count ~ poly(x, 2) + g, poisson, d, w, g != "a", method = "model.frame"))
+  )
   expect_identical(frames$fit, frames$reference)
 
   expect_s3_class(fastglm(count ~ x, poisson, d, method = "glm.fit"), "fastirls")
@@ -85,7 +100,9 @@ test_that("model, x, y and method behave as in glm", {
 test_that("print, update and a formula as a string work", {
   fits <- fit_both(quote(glm(breaks ~ wool + tension, poisson, warpbreaks)))
   expect_same_result(fits, function(m) utils::tail(utils::capture.output(m), 7L))
-  expect_same_fit(update(fits$fit, . ~ . - wool, subset = -1), update(fits$reference, . ~ . - wool, subset = -1))
+  expect_same_fit(
+    update(fits$fit, . ~ . - wool, subset = -1), update(fits$reference, . ~ . - wool, subset = -1)
+  )
   expect_same_fit(fastglm("breaks ~ wool + tension", poisson, warpbreaks), fits$reference)
 })
 
@@ -94,14 +111,18 @@ test_that("a fit neither calls glm.fit nor builds the model matrix, and leaves t
   d$x[3] <- NA
   before <- serialize(d, NULL)
   for (name in c("glm.fit", "model.matrix.default")) {
-    suppressMessages(trace(name, quote(stop("called")), print = FALSE, where = asNamespace("stats")))
+    suppressMessages(
+      trace(name, quote(stop("called")), print = FALSE, where = asNamespace("stats"))
+    )
   }
-  withr::defer(suppressMessages(untrace(c("glm.fit", "model.matrix.default"), where = asNamespace("stats"))))
+  withr::defer(
+    suppressMessages(untrace(c("glm.fit", "model.matrix.default"), where = asNamespace("stats")))
+  )
   expect_error(glm(binary ~ x, binomial, d), "called")
   fit <- fastglm(binary ~ x * g + h, binomial, d, weights = w - 1)
   results <- suppressWarnings(list(
-    summary(fit), predict(fit, d, se.fit = TRUE), predict(fit, type = "terms"), cooks.distance(fit), dfbetas(fit),
-    anova(fit, test = "Rao"), drop1(fit), add1(fit, ~ . + z), confint(fit, "x")
+    summary(fit), predict(fit, d, se.fit = TRUE), predict(fit, type = "terms"), cooks.distance(fit),
+    dfbetas(fit), anova(fit, test = "Rao"), drop1(fit), add1(fit, ~ . + z), confint(fit, "x")
   ))
   expect_length(results, 9L)
   expect_identical(serialize(d, NULL), before)

@@ -1,7 +1,9 @@
 expect_like_brglm <- function(call) {
   need("brglm2")
   call <- substitute(call)
-  call$control <- list(type = "AS_mean", epsilon = 1e-11, maxit = 1000, max_step_factor = 1, slowit = 0.5)
+  call$control <- list(
+    type = "AS_mean", epsilon = 1e-11, maxit = 1000, max_step_factor = 1, slowit = 0.5
+  )
   call$method <- brglm2::brglmFit
   reference <- suppressWarnings(eval(call, parent.frame()))
   call[[1L]] <- quote(fastglm)
@@ -28,8 +30,13 @@ test_that("the estimates are brglm2's, for every binomial link and for Poisson",
 
 test_that("a saturated model adds a half to each count", {
   table <- data.frame(g = gl(40, 1), hit = 0:39, miss = c(1, 0, 38:1))
-  expect_close(unname(coef(fastglm(cbind(hit, miss) ~ 0 + g, binomial, table, firth = TRUE))), with(table, log((hit + 0.5) / (miss + 0.5))), 1e-6)
-  expect_close(unname(coef(fastglm(hit ~ 0 + g, poisson, table, firth = TRUE))), log(table$hit + 0.5))
+  expect_close(
+    unname(coef(fastglm(cbind(hit, miss) ~ 0 + g, binomial, table, firth = TRUE))),
+    with(table, log((hit + 0.5) / (miss + 0.5))), 1e-6
+  )
+  expect_close(
+    unname(coef(fastglm(hit ~ 0 + g, poisson, table, firth = TRUE))), log(table$hit + 0.5)
+  )
 })
 
 test_that("the adjusted score is zero on small, mostly separated, random data", {
@@ -54,8 +61,15 @@ test_that("the adjusted score is zero on small, mostly separated, random data", 
 test_that("aliasing and families evaluated through R work with the penalty", {
   d <- mixed_data()
   expected <- coef(fastglm(binary ~ x + g, binomial("probit"), d, firth = TRUE))
-  expect_close(na.omit(coef(fastglm(binary ~ x + g + I(2 * x), binomial("probit"), d, firth = TRUE)))[names(expected)], expected)
-  expect_close(coef(fastglm(binary ~ x + g, disguised(binomial("probit")), d, firth = TRUE)), expected)
+  expect_close(
+    na.omit(
+      coef(fastglm(binary ~ x + g + I(2 * x), binomial("probit"), d, firth = TRUE))
+    )[names(expected)],
+    expected
+  )
+  expect_close(
+    coef(fastglm(binary ~ x + g, disguised(binomial("probit")), d, firth = TRUE)), expected
+  )
 })
 
 test_that("the fit says that it is penalised, and nothing refits it without the penalty", {
@@ -65,10 +79,13 @@ test_that("the fit says that it is penalised, and nothing refits it without the 
   expect_true(update(fit, ~ . - hp)$engine$firth)
   plain <- fastglm(am ~ wt, binomial, mtcars)
   refused <- list(
-    confint, profile, drop1, anova, function(m) anova(plain, m), function(m) add1(m, ~ . + vs), function(m) step(m, trace = 0), as_glm,
+    confint, profile, drop1, anova, function(m) anova(plain, m), function(m) add1(m, ~ . + vs),
+    function(m) step(m, trace = 0), as_glm,
     function(m) MASS::stepAIC(m, trace = 0), car::Anova, lmtest::lrtest, sandwich::vcovBS
   )
   for (f in refused) expect_input_error(f(fit), "penalised")
-  expect_input_error(fastglm(mpg ~ wt, Gamma, mtcars, firth = TRUE), "binomial and poisson families, not Gamma")
+  expect_input_error(
+    fastglm(mpg ~ wt, Gamma, mtcars, firth = TRUE), "binomial and poisson families, not Gamma"
+  )
   expect_input_error(fastglm(am ~ wt, quasibinomial, mtcars, firth = TRUE), "not quasibinomial")
 })

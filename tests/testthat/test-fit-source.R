@@ -3,18 +3,29 @@ test_that("any split of the rows gives the in-memory fit", {
   d <- mixed_data(400)
   d$x[c(1:30, 200)] <- NA
   calls <- alist(
-    fastglm(binary ~ x * g + h, binomial, data), fastglm(count ~ log(w) + g:z + offset(o), poisson, data, w - 1, z > -1),
-    fastglm(size ~ 0 + h + x + I(2 * x), Gamma("log"), data, offset = o), fastglm(cbind(hits, 12 - hits) ~ factor(k) + z, binomial("probit"), data),
-    fastglm(g ~ x + I(z > 0), binomial, data), fastglm(size ~ x + g, gaussian, data, w, contrasts = list(g = "contr.sum"), solver = "qr"),
-    fastglm(binary ~ x + g, binomial("log"), data), fastglm(count ~ x + g, statmod::tweedie(1.5, 0), data, algorithm = "newton"),
-    fastglm(count ~ x + g, disguised(poisson()), data, w), fastglm(binary ~ x + g, binomial, data, firth = TRUE),
-    fastglm_nb(spread ~ x + g + offset(o), data, w), fastglm(count ~ 1, poisson, data, mustart = count + 1)
+    fastglm(binary ~ x * g + h, binomial, data),
+    fastglm(count ~ log(w) + g:z + offset(o), poisson, data, w - 1, z > -1),
+    fastglm(size ~ 0 + h + x + I(2 * x), Gamma("log"), data, offset = o),
+    fastglm(cbind(hits, 12 - hits) ~ factor(k) + z, binomial("probit"), data),
+    fastglm(g ~ x + I(z > 0), binomial, data),
+    fastglm(size ~ x + g, gaussian, data, w, contrasts = list(g = "contr.sum"), solver = "qr"),
+    fastglm(binary ~ x + g, binomial("log"), data),
+    fastglm(count ~ x + g, statmod::tweedie(1.5, 0), data, algorithm = "newton"),
+    fastglm(count ~ x + g, disguised(poisson()), data, w),
+    fastglm(binary ~ x + g, binomial, data, firth = TRUE),
+    fastglm_nb(spread ~ x + g + offset(o), data, w),
+    fastglm(count ~ 1, poisson, data, mustart = count + 1)
   )
   withr::local_seed(100)
   for (call in calls) {
     reference <- eval(call, list(data = d))
-    splits <- list(list(d), split(d, rep(1:14, each = 30)[1:400]), c(list(d[0, ]), split(d, d$g, drop = TRUE)), split(d, sample(9, 400, TRUE)))
-    for (pieces in splits) expect_same_summary(eval(call, list(data = source_of(pieces))), reference, deparse1(call))
+    splits <- list(
+      list(d), split(d, rep(1:14, each = 30)[1:400]), c(list(d[0, ]), split(d, d$g, drop = TRUE)),
+      split(d, sample(9, 400, TRUE))
+    )
+    for (pieces in splits) {
+      expect_same_summary(eval(call, list(data = source_of(pieces))), reference, deparse1(call))
+    }
   }
   expect_length(spool_directories(), 0L)
 })
@@ -25,8 +36,13 @@ test_that("the result is a slim fit", {
   fit <- fastglm(count ~ x + g + h + offset(o), poisson, pieces_of(d, 3))
   reference <- glm(count ~ x + g + h + offset(o), poisson, d)
   fits <- list(fit = fit, reference = reference)
-  expect_same_result(fits, function(m) list(vcov(m), confint.default(m), broom::tidy(m), predict(m, d[1:3, ], se.fit = TRUE)))
-  expect_close(anova(update(fit, ~ . - g), fit, test = "Chisq"), anova(update(reference, ~ . - g), reference, test = "Chisq"))
+  expect_same_result(fits, function(m) {
+    list(vcov(m), confint.default(m), broom::tidy(m), predict(m, d[1:3, ], se.fit = TRUE))
+  })
+  expect_close(
+    anova(update(fit, ~ . - g), fit, test = "Chisq"),
+    anova(update(reference, ~ . - g), reference, test = "Chisq")
+  )
   expect_close(dispersion(fit), sum(residuals(reference, "pearson")^2) / df.residual(reference))
   expect_input_error(residuals(fit), "needs the rows")
   expect_null(fit$data)
@@ -36,12 +52,21 @@ test_that("the result is a slim fit", {
 test_that("separation, boundaries and aliasing are found across pieces", {
   d <- mixed_data()
   d$count[d$g == "c"] <- 0
-  expect_warning(fastglm(count ~ x + g, poisson, pieces_of(d, 4)), "`gc` \\(-Inf\\)", class = "fastirls_separation")
+  expect_warning(
+    fastglm(count ~ x + g, poisson, pieces_of(d, 4)), "`gc` \\(-Inf\\)",
+    class = "fastirls_separation"
+  )
   edge <- data.frame(x = 0:5, y = c(0, 0, 1, 3, 4, 8))
   expect_warning(fit <- fastglm(y ~ x, poisson("identity"), pieces_of(edge, 6)), "boundary")
   expect_equal(unname(coef(fit)), c(0, 16 / 15), tolerance = 1e-7)
-  d <- transform(d, start = 1.6e9 + 1e7 * x, end = 1.6e9 + 1e7 * x + 100 * size, duration = 100 * size)
-  expect_identical(names(which(is.na(coef(fastglm(hits ~ start + end + duration, poisson, pieces_of(d, 7)))))), "duration")
+  d <- transform(
+    d,
+    start = 1.6e9 + 1e7 * x, end = 1.6e9 + 1e7 * x + 100 * size, duration = 100 * size
+  )
+  expect_identical(
+    names(which(is.na(coef(fastglm(hits ~ start + end + duration, poisson, pieces_of(d, 7)))))),
+    "duration"
+  )
 })
 
 test_that("levels may be missing from pieces, or first seen in the last", {
@@ -50,17 +75,25 @@ test_that("levels may be missing from pieces, or first seen in the last", {
   d$k <- d$k * 4
   d$code <- as.character(d$k)
   formulas <- list(
-    count ~ g + h, count ~ factor(k), count ~ factor(code) + as.numeric(w), count ~ relevel(factor(h), "right") + relevel(g, "d"),
-    count ~ grade, count ~ cut(x, c(0, 0.3, 0.8, 1, 2)), count ~ ordered(k):x, count ~ ifelse(z > 0, "up", "down"), count ~ C(g, helmert)
+    count ~ g + h, count ~ factor(k), count ~ factor(code) + as.numeric(w),
+    count ~ relevel(factor(h), "right") + relevel(g, "d"),
+    count ~ grade, count ~ cut(x, c(0, 0.3, 0.8, 1, 2)), count ~ ordered(k):x,
+    count ~ ifelse(z > 0, "up", "down"), count ~ C(g, helmert)
   )
   for (column in c("g", "k", "h", "x")) {
     sorted <- d[order(d[[column]], decreasing = TRUE), ]
     pieces <- lapply(split(sorted, rep(1:10, each = 30)), droplevels)
-    for (formula in formulas) expect_same_summary(fastglm(formula, poisson, source_of(pieces)), glm(formula, poisson, d))
+    for (formula in formulas) {
+      expect_same_summary(fastglm(formula, poisson, source_of(pieces)), glm(formula, poisson, d))
+    }
   }
   expect_identical(merge_levels(list(c("low", "mid"), c("mid", "high"))), c("low", "mid", "high"))
-  expect_identical(merge_levels(list(c("b", "a"), c("a", "b", "c")[c(1, 3)], c("c", "b"))), c("b", "a", "c"))
-  expect_input_error(fastglm(count ~ interaction(h, k), poisson, source_of(split(d, d$k))), "order is not known")
+  expect_identical(
+    merge_levels(list(c("b", "a"), c("a", "b", "c")[c(1, 3)], c("c", "b"))), c("b", "a", "c")
+  )
+  expect_input_error(
+    fastglm(count ~ interaction(h, k), poisson, source_of(split(d, d$k))), "order is not known"
+  )
 })
 
 test_that("a column's type is decided from all the pieces", {
@@ -73,18 +106,25 @@ test_that("a column's type is decided from all the pieces", {
   pieces[[2L]]$g <- NA
   pieces[[3L]]$count <- bit64::as.integer64(pieces[[3L]]$count)
   pieces[[3L]]$h <- factor(pieces[[3L]]$h)
-  expect_same_summary(fastglm(count ~ v + g + h, poisson, source_of(pieces)), glm(count ~ v + g + h, poisson, d))
+  expect_same_summary(
+    fastglm(count ~ v + g + h, poisson, source_of(pieces)), glm(count ~ v + g + h, poisson, d)
+  )
 
   d$v <- c(d$w[1:200], rep(c("2", "other"), 50))
   pieces <- split(d, rep(1:3, each = 100))
   pieces[1:2] <- lapply(pieces[1:2], transform, v = as.integer(v))
-  expect_warning(fit <- fastglm(count ~ v, poisson, source_of(pieces)), "chunk 3: `v` is \"other\".*factor\\(v\\)")
+  expect_warning(
+    fit <- fastglm(count ~ v, poisson, source_of(pieces)),
+    "chunk 3: `v` is \"other\".*factor\\(v\\)"
+  )
   expect_same_summary(fit, glm(count ~ v, poisson, d))
   expect_silent(fastglm(count ~ factor(v), poisson, source_of(pieces)))
   pieces[[1L]]$v <- pieces[[1L]]$x
   expect_input_error(fastglm(count ~ v, poisson, source_of(pieces)), "not a plain number")
   pieces[[3L]]$v <- Sys.Date()
-  expect_input_error(fastglm(count ~ v, poisson, source_of(pieces)), "number in chunk 1 but Date in chunk 3")
+  expect_input_error(
+    fastglm(count ~ v, poisson, source_of(pieces)), "number in chunk 1 but Date in chunk 3"
+  )
 })
 
 test_that("terms that depend on all the data are refused with a remedy", {
@@ -93,17 +133,25 @@ test_that("terms that depend on all the data are refused with a remedy", {
   capped <- function(v) pmin(v, quantile(v, 0.98))
   outside <- rnorm(300)
   refused <- c(
-    "poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "splines::bs(x, knots = 0.5)", "I(x - mean(x))", "cut(x, 4)", "rank(x)",
-    "I(x > median(x))", "standardise(x)", "capped(x)", "as.numeric(factor(h))", "cumsum(x)", "I(x * c(1, 2))", "log(scale(x, FALSE))"
+    "poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "splines::bs(x, knots = 0.5)", "I(x - mean(x))",
+    "cut(x, 4)", "rank(x)",
+    "I(x > median(x))", "standardise(x)", "capped(x)", "as.numeric(factor(h))", "cumsum(x)",
+    "I(x * c(1, 2))", "log(scale(x, FALSE))"
   )
   for (term in refused) {
     for (count in c(1, 3, 150)) {
       formula <- reformulate(term, "count")
-      expect_input_error(fastglm(formula, poisson, pieces_of(d, count)), "depends on all the data.*fixed constants")
+      expect_input_error(
+        fastglm(formula, poisson, pieces_of(d, count)), "depends on all the data.*fixed constants"
+      )
     }
   }
-  expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 3), weights = w / sum(w)), "depends on all the data")
-  expect_input_error(fastglm(count ~ x + outside, poisson, pieces_of(d, 3)), "`outside` uses no column")
+  expect_input_error(
+    fastglm(count ~ x, poisson, pieces_of(d, 3), weights = w / sum(w)), "depends on all the data"
+  )
+  expect_input_error(
+    fastglm(count ~ x + outside, poisson, pieces_of(d, 3)), "`outside` uses no column"
+  )
   expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 3), subset = 1:50), "uses no column")
   expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 3), subset = k), "logical condition")
 })
@@ -112,30 +160,55 @@ test_that("terms that take each row alone are computed", {
   d <- mixed_data()
   knot <- 0.4
   hinge <- function(v) pmax(v - knot, 0)
-  formula <- count ~ hinge(x) + poly(z, 2, raw = TRUE) + scale(size, center = 1, scale = 2) + I(g %in% c("a", "b")) +
+  formula <- count ~ hinge(x) + poly(z, 2, raw = TRUE) + scale(size, center = 1, scale = 2) +
+    I(g %in% c("a", "b")) +
     splines::ns(o, knots = 0.01, Boundary.knots = c(0, 0.02)) + as.numeric(g)
   fit <- fastglm(formula, poisson, pieces_of(d, 5))
   reference <- glm(formula, poisson, d)
   expect_same_summary(fit, reference)
   expect_close(predict(fit, d[1:4, ]), predict(reference, d[1:4, ]))
-  expect_same_summary(fastglm(count ~ . - z, poisson, pieces_of(d[c("count", "x", "z", "h")], 3)), glm(count ~ x + h, poisson, d))
+  expect_same_summary(
+    fastglm(count ~ . - z, poisson, pieces_of(d[c("count", "x", "z", "h")], 3)),
+    glm(count ~ x + h, poisson, d)
+  )
 })
 
 test_that("a fault names its piece, and leaves no spool", {
   d <- mixed_data()
   pieces <- split(d, rep(1:3, each = 100))
-  with_third <- function(piece) chunk_source(function(i) if (i < 3) pieces[[i]] else if (i == 3) piece)
-  expect_input_error(fastglm(count ~ x, poisson, with_third(stop("tape jammed"))), "In chunk 3: tape jammed")
-  expect_input_error(fastglm(count ~ x, poisson, with_third(1:3)), "In chunk 3: a data frame was expected")
-  expect_input_error(fastglm(count ~ x, poisson, with_third(d["count"])), "chunk 3 has no column `x`")
-  expect_input_error(fastglm(count ~ x, poisson, with_third(transform(pieces[[3L]], x = Inf))), "In chunk 3: The predictor `x` is Inf in row 201")
-  expect_input_error(fastglm(count ~ x, poisson, with_third(transform(pieces[[3L]], count = -1))), "In chunk 3: The response")
+  with_third <- function(piece) {
+    chunk_source(function(i) if (i < 3) pieces[[i]] else if (i == 3) piece)
+  }
+  expect_input_error(
+    fastglm(count ~ x, poisson, with_third(stop("tape jammed"))), "In chunk 3: tape jammed"
+  )
+  expect_input_error(
+    fastglm(count ~ x, poisson, with_third(1:3)), "In chunk 3: a data frame was expected"
+  )
+  expect_input_error(
+    fastglm(count ~ x, poisson, with_third(d["count"])), "chunk 3 has no column `x`"
+  )
+  expect_input_error(
+    fastglm(count ~ x, poisson, with_third(transform(pieces[[3L]], x = Inf))),
+    "In chunk 3: The predictor `x` is Inf in row 201"
+  )
+  expect_input_error(
+    fastglm(count ~ x, poisson, with_third(transform(pieces[[3L]], count = -1))),
+    "In chunk 3: The response"
+  )
   expect_input_error(fastglm(count ~ x, poisson, source_of(list(d[0, ]))), "No rows are left")
-  expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 2), subset = x > 1), "No rows are left")
+  expect_input_error(
+    fastglm(count ~ x, poisson, pieces_of(d, 2), subset = x > 1), "No rows are left"
+  )
   expect_length(spool_directories(), 0L)
 })
 
 test_that("a full disk is a clear error", {
   skip_on_os(c("windows", "mac"))
-  for (rows in c(1, 1e5)) expect_error(write_piece(list(data = data.frame(x = numeric(rows))), "/dev/full"), "disk is probably full", class = "fastirls_limit")
+  for (rows in c(1, 1e5)) {
+    expect_error(
+      write_piece(list(data = data.frame(x = numeric(rows))), "/dev/full"), "disk is probably full",
+      class = "fastirls_limit"
+    )
+  }
 })

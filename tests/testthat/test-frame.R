@@ -44,7 +44,9 @@ test_that("unused levels are dropped, with glm's warning if that loses contrasts
   d <- mixed_data()
   contrasts(d$g) <- contr.sum(5)
   expect_like_glm(glm(count ~ g, poisson, d))
-  expect_warning(fastglm(count ~ g, poisson, d, subset = g != "a"), "contrasts dropped from factor g")
+  expect_warning(
+    fastglm(count ~ g, poisson, d, subset = g != "a"), "contrasts dropped from factor g"
+  )
   d$g <- addNA(replace(d$g, 1:40, NA))
   fits <- expect_like_glm(glm(count ~ g, poisson, d))
   expect_same_result(fits, function(m) predict(m, d[38:43, ]))
@@ -63,14 +65,19 @@ test_that("tibbles, data.tables, lists and environments are data", {
 
 test_that("dates, times, labelled values and time series are read as glm reads them", {
   need("haven")
-  d <- transform(mixed_data(), day = as.Date("2021-03-01") + k * 30, wait = as.difftime(x, units = "hours"))
+  d <- transform(
+    mixed_data(),
+    day = as.Date("2021-03-01") + k * 30, wait = as.difftime(x, units = "hours")
+  )
   d$time <- as.POSIXct("2021-03-01", "UTC") + 1e6 * d$z
   d$coded <- haven::labelled(as.double(d$w), c(low = 1, high = 3))
   d$answer <- haven::labelled(d$h, c(L = "left"))
   d$wait[4] <- NA
   fits <- expect_like_glm(glm(count ~ day + time + wait + coded + answer, poisson, d))
   expect_same_result(fits, function(m) predict(m, d[1:6, ]))
-  expect_close(coef(fastglm(coded ~ x, poisson, d, weights = coded)), coef(glm(w ~ x, poisson, d, w)))
+  expect_close(
+    coef(fastglm(coded ~ x, poisson, d, weights = coded)), coef(glm(w ~ x, poisson, d, w))
+  )
   expect_close(coef(fastglm(Nile ~ time(Nile), poisson)), coef(glm(Nile ~ time(Nile), poisson)))
 })
 
@@ -87,8 +94,14 @@ test_that("64-bit integers count for their values, wherever they come", {
   expect_s3_class(wide$k, "integer64")
 
   outside <- wide$k
-  expect_close(unname(coef(fastglm(count ~ I(outside / 2), poisson, d))), unname(coef(glm(count ~ I(k / 2), poisson, d))))
-  expect_close(unname(coef(fastglm(count ~ bit64::as.integer64(k), poisson, d))), unname(coef(glm(count ~ k, poisson, d))))
+  expect_close(
+    unname(coef(fastglm(count ~ I(outside / 2), poisson, d))),
+    unname(coef(glm(count ~ I(k / 2), poisson, d)))
+  )
+  expect_close(
+    unname(coef(fastglm(count ~ bit64::as.integer64(k), poisson, d))),
+    unname(coef(glm(count ~ k, poisson, d)))
+  )
   expect_close(
     coef(fastglm_fit(cbind(1, d$x), wide$count, wide$w, family = poisson())),
     coef(glm.fit(cbind(1, d$x), d$count, d$w, family = poisson()))
@@ -98,7 +111,9 @@ test_that("64-bit integers count for their values, wherever they come", {
 test_that("names and levels stay text, whatever is in them", {
   d <- mixed_data()
   accented <- "caf\u00e9"
-  levels <- c("stop('evaluated')", "a \"b\" `c`", accented, iconv(accented, "UTF-8", "latin1"), "x:y", "")
+  levels <- c(
+    "stop('evaluated')", "a \"b\" `c`", accented, iconv(accented, "UTF-8", "latin1"), "x:y", ""
+  )
   d[["na\u00efve 'name'"]] <- levels[d$k]
   d[["stop(1)"]] <- d$x
   fits <- expect_like_glm(glm(count ~ ., poisson, d[c("count", "na\u00efve 'name'", "stop(1)")]))

@@ -3,9 +3,15 @@ pairs <- model_pairs()
 test_that("every influence measure is glm's", {
   for (fits in pairs) {
     suppressWarnings({
-      expect_same_result(fits, function(m) list(hatvalues(m), rstandard(m), rstandard(m, type = "pearson"), rstudent(m)))
-      expect_same_result(fits, function(m) list(influence(m), influence(m, do.coef = FALSE)[c("hat", "sigma")], cooks.distance(m)))
-      expect_same_result(fits, function(m) list(dfbeta(m), dfbetas(m), lm.influence(m), dffits(m), covratio(m)))
+      expect_same_result(fits, function(m) {
+        list(hatvalues(m), rstandard(m), rstandard(m, type = "pearson"), rstudent(m))
+      })
+      expect_same_result(fits, function(m) {
+        list(influence(m), influence(m, do.coef = FALSE)[c("hat", "sigma")], cooks.distance(m))
+      })
+      expect_same_result(fits, function(m) {
+        list(dfbeta(m), dfbetas(m), lm.influence(m), dffits(m), covratio(m))
+      })
       expect_same_result(fits, function(m) influence.measures(m)[c("infmat", "is.inf")])
     })
   }

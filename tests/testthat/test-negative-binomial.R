@@ -1,7 +1,7 @@
 nb_numbers <- function(fit) {
   list(
-    coef(summary(fit))[, 1:2], fit$theta, fit$SE.theta, fit$twologlik, logLik(fit), AIC(fit), extractAIC(fit),
-    deviance(fit), fit$null.deviance, fitted(fit), df.residual(fit)
+    coef(summary(fit))[, 1:2], fit$theta, fit$SE.theta, fit$twologlik, logLik(fit), AIC(fit),
+    extractAIC(fit), deviance(fit), fit$null.deviance, fitted(fit), df.residual(fit)
   )
 }
 
@@ -14,11 +14,15 @@ fit_both_nb <- function(call, env = parent.frame()) {
 }
 
 test_that("fastglm_nb() gives glm.nb's fit, with weights, offsets and other links", {
-  quine <- transform(package_data("quine", "MASS"), w = rep_len(1:3, 146), span = rep_len(c(1, 1.5), 146))
+  quine <- transform(
+    package_data("quine", "MASS"),
+    w = rep_len(1:3, 146), span = rep_len(c(1, 1.5), 146)
+  )
   visits <- transform(package_data("NMES1988", "AER"), w = rep_len(c(0.5, 1, 2), 4406))
   calls <- alist(
     nb(Days ~ Sex / (Age + Eth * Lrn), quine), nb(Days ~ Eth + Age + offset(log(span)), quine, w),
-    nb(Days ~ Eth + Age, quine, link = sqrt), nb(Days ~ Eth + Age, quine, start = c(20, 0, 0, 0, 0), link = identity, init.theta = 3),
+    nb(Days ~ Eth + Age, quine, link = sqrt),
+    nb(Days ~ Eth + Age, quine, start = c(20, 0, 0, 0, 0), link = identity, init.theta = 3),
     nb(Days ~ Eth + Age * Lrn, quine, subset = -1), nb(Days ~ 0 + Age, quine),
     nb(visits ~ health + chronic + gender + school + insurance, visits),
     nb(hospital ~ health + chronic + offset(log(age)), visits, w)
@@ -34,9 +38,14 @@ test_that("theta maximises the likelihood, from tiny to huge", {
     x <- rnorm(2000)
     y <- rnbinom(2000, size = theta, mu = exp(5 + x / 2))
     fit <- fastglm_nb(y ~ x)
-    likelihood <- function(log_theta) sum(dnbinom(y, size = exp(log_theta), mu = fitted(fit), log = TRUE))
+    likelihood <- function(log_theta) {
+      sum(dnbinom(y, size = exp(log_theta), mu = fitted(fit), log = TRUE))
+    }
     best <- optimize(likelihood, log(theta) + c(-2, 2), maximum = TRUE, tol = 1e-9)
-    expect_equal(c(fit$theta, fit$twologlik), c(exp(best$maximum), 2 * best$objective), tolerance = 1e-8)
+    expect_equal(
+      c(fit$theta, fit$twologlik), c(exp(best$maximum), 2 * best$objective),
+      tolerance = 1e-8
+    )
     expect_equal(fit$theta, exp(best$maximum), tolerance = 1e-5)
   }
 })
@@ -47,9 +56,16 @@ test_that("the methods and other packages agree", {
   same <- function(f) expect_same_result(fits, f, 1e-5)
   suppressWarnings(same(function(m) anova(m)))
   same(function(m) anova(update(m, ~ . - Age), m))
-  same(function(m) list(predict(m, MASS::quine[1:3, ], "response", se.fit = TRUE), vcov(m), confint(m), drop1(m, test = "Chisq")))
+  same(function(m) {
+    list(
+      predict(m, MASS::quine[1:3, ], "response", se.fit = TRUE), vcov(m), confint(m),
+      drop1(m, test = "Chisq")
+    )
+  })
   same(function(m) list(simulate(m, seed = 1), rstandard(m), residuals(m, "pearson")))
-  same(function(m) list(broom::tidy(m), broom::glance(m), sandwich::vcovHC(m), sandwich::sandwich(m)))
+  same(function(m) {
+    list(broom::tidy(m), broom::glance(m), sandwich::vcovHC(m), sandwich::sandwich(m))
+  })
   same(function(m) as.data.frame(summary(emmeans::emmeans(m, "Age", type = "response"))))
   expect_output(print(summary(fits$fit)), "Theta: 1.27")
   expect_s3_class(as_glm(fits$fit), c("negbin", "glm", "lm"), exact = TRUE)
@@ -64,7 +80,10 @@ test_that("counts without overdispersion give the Poisson fit and one message", 
     expect_length(run$messages, 1L)
     reference <- glm(hits ~ x + g, poisson, d, epsilon = 1e-14)
     expect_identical(run$value$theta, Inf)
-    expect_close(list(coef(summary(run$value))[, 1:2], run$value$twologlik), list(coef(summary(reference))[, 1:2], 2 * c(logLik(reference))), 1e-6)
+    expect_close(
+      list(coef(summary(run$value))[, 1:2], run$value$twologlik),
+      list(coef(summary(reference))[, 1:2], 2 * c(logLik(reference))), 1e-6
+    )
     expect_identical(simulate(run$value, seed = 1), simulate(reference, seed = 1))
   }
   expect_input_error(fastglm_nb(z ~ x, d), "negative values")

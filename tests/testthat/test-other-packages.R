@@ -17,7 +17,9 @@ test_that("MASS and boot agree", {
   need("MASS", "boot")
   for (fits in pairs) {
     expect_same_result(fits, function(m) MASS::stepAIC(m, trace = 0)[c("coefficients", "anova")])
-    expect_same_result(fits, function(m) list(MASS::dropterm(m, test = "Chisq"), MASS::stdres(m), boot::glm.diag(m)))
+    expect_same_result(fits, function(m) {
+      list(MASS::dropterm(m, test = "Chisq"), MASS::stdres(m), boot::glm.diag(m))
+    })
     expect_same_result(fits, function(m) suppressWarnings(boot::cv.glm(m$data, m, K = 3))$delta)
   }
   expect_same_result(pairs$logit, function(m) MASS::dose.p(m, c(1, 3), c(0.25, 0.5)))
@@ -27,9 +29,17 @@ test_that("lmtest agrees, and compares our fit with a plain glm", {
   need("lmtest", "sandwich")
   for (fits in pairs) {
     smaller <- update(fits$reference, . ~ 1)
-    expect_same_result(fits, function(m) list(lmtest::coeftest(m), lmtest::coeftest(m, sandwich::vcovHC), lmtest::coefci(m)))
-    expect_same_result(fits, function(m) list(lmtest::lrtest(m), lmtest::waldtest(m), lmtest::lrtest(m, 2)))
-    expect_silent(expect_same_result(fits, function(m) list(lmtest::lrtest(m, smaller), lmtest::waldtest(m, smaller, test = "Chisq"))))
+    expect_same_result(fits, function(m) {
+      list(lmtest::coeftest(m), lmtest::coeftest(m, sandwich::vcovHC), lmtest::coefci(m))
+    })
+    expect_same_result(fits, function(m) {
+      list(lmtest::lrtest(m), lmtest::waldtest(m), lmtest::lrtest(m, 2))
+    })
+    expect_silent(
+      expect_same_result(fits, function(m) {
+        list(lmtest::lrtest(m, smaller), lmtest::waldtest(m, smaller, test = "Chisq"))
+      })
+    )
   }
 })
 
@@ -37,9 +47,15 @@ test_that("car agrees", {
   need("car")
   withr::local_pdf(NULL)
   for (fits in pairs) {
-    expect_same_result(fits, function(m) list(car::Anova(m), car::Anova(m, type = 3), car::Anova(m, test.statistic = "Wald")))
-    expect_same_result(fits, function(m) list(car::vif(m), car::outlierTest(m), car::influencePlot(m)))
-    expect_same_result(fits, function(m) car::linearHypothesis(m, paste(names(coef(m))[[2L]], "= 0")))
+    expect_same_result(fits, function(m) {
+      list(car::Anova(m), car::Anova(m, type = 3), car::Anova(m, test.statistic = "Wald"))
+    })
+    expect_same_result(fits, function(m) {
+      list(car::vif(m), car::outlierTest(m), car::influencePlot(m))
+    })
+    expect_same_result(fits, function(m) {
+      car::linearHypothesis(m, paste(names(coef(m))[[2L]], "= 0"))
+    })
   }
   expect_same_result(pairs$logit, function(m) utils::capture.output(car::residualPlots(m)))
 })
@@ -59,12 +75,28 @@ test_that("emmeans, effects and multcomp agree", {
   for (name in names(pairs)) {
     fits <- pairs[[name]]
     factor <- c(logit = "race", grouped = "alcgp", counts = "tension", gamma = "race")[[name]]
-    expect_same_result(fits, function(m) as.data.frame(summary(emmeans::emmeans(m, factor, type = "response"))))
-    expect_same_result(fits, function(m) lapply(effects::allEffects(m), `[`, c("fit", "se", "lower", "upper")))
+    expect_same_result(fits, function(m) {
+      as.data.frame(summary(emmeans::emmeans(m, factor, type = "response")))
+    })
+    expect_same_result(fits, function(m) {
+      lapply(effects::allEffects(m), `[`, c("fit", "se", "lower", "upper"))
+    })
   }
-  expect_same_result(pairs$counts, function(m) summary(multcomp::glht(m, multcomp::mcp(tension = "Tukey")))$test[c("coefficients", "sigma", "pvalues")], 1e-5)
-  aliased <- fit_both(quote(glm(breaks ~ wool * tension, poisson, warpbreaks, subset = 10:54)), globalenv())
-  expect_same_result(aliased, function(m) as.data.frame(summary(emmeans::emmeans(m, ~ wool * tension))))
+  expect_same_result(
+    pairs$counts,
+    function(m) {
+      summary(
+        multcomp::glht(m, multcomp::mcp(tension = "Tukey"))
+      )$test[c("coefficients", "sigma", "pvalues")]
+    },
+    1e-5
+  )
+  aliased <- fit_both(
+    quote(glm(breaks ~ wool * tension, poisson, warpbreaks, subset = 10:54)), globalenv()
+  )
+  expect_same_result(aliased, function(m) {
+    as.data.frame(summary(emmeans::emmeans(m, ~ wool * tension)))
+  })
 })
 
 test_that("performance agrees", {
@@ -72,7 +104,9 @@ test_that("performance agrees", {
   for (fits in pairs) {
     suppressWarnings({
       expect_same_result(fits, function(m) unlist(performance::r2(m)))
-      expect_same_result(fits, function(m) unlist(performance::model_performance(m, c("AIC", "BIC", "R2", "RMSE", "SIGMA"))))
+      expect_same_result(fits, function(m) {
+        unlist(performance::model_performance(m, c("AIC", "BIC", "R2", "RMSE", "SIGMA")))
+      })
       expect_same_result(fits, function(m) performance::check_collinearity(m)$VIF)
     })
   }

@@ -6,10 +6,14 @@ test_that("predictions of every type are glm's, with and without new data", {
         expect_same_result(fits, function(m) predict(m, type = type), 1e-7)
         expect_same_result(fits, function(m) predict(m, type = type, se.fit = TRUE), 1e-7)
         expect_same_result(fits, function(m) predict(m, new, type), 1e-7)
-        expect_same_result(fits, function(m) predict(m, new[1, ], type, se.fit = TRUE, dispersion = 2), 1e-7)
+        expect_same_result(
+          fits, function(m) predict(m, new[1, ], type, se.fit = TRUE, dispersion = 2), 1e-7
+        )
       })
     }
-    expect_same_result(fits, function(m) predict(m, type = "terms", terms = labels(terms(m))[[2L]], se.fit = TRUE))
+    expect_same_result(fits, function(m) {
+      predict(m, type = "terms", terms = labels(terms(m))[[2L]], se.fit = TRUE)
+    })
   }
 })
 
@@ -25,13 +29,18 @@ test_that("missing values in new data give NA, or follow na.action", {
 })
 
 test_that("new data of another kind are refused, and other units of time converted", {
-  d <- transform(mixed_data(), wait = as.difftime(x, units = "hours"), day = as.Date("2020-01-01") + k)
+  d <- transform(
+    mixed_data(),
+    wait = as.difftime(x, units = "hours"), day = as.Date("2020-01-01") + k
+  )
   fit <- fastglm(count ~ wait + day + g + z, poisson, d)
   new <- d[1:3, ]
   units(new$wait) <- "mins"
   expect_close(predict(fit, new), predict(fit)[1:3])
   expect_input_error(predict(fit, transform(new, day = as.POSIXct(day))), "`day` was Date")
-  expect_input_error(predict(fit, transform(new, g = c("a", "q", "b"))), "factor g has new level q in row 2")
+  expect_input_error(
+    predict(fit, transform(new, g = c("a", "q", "b"))), "factor g has new level q in row 2"
+  )
   expect_input_error(predict(fit, transform(new, g = 1)), "`g` was a factor")
   expect_input_error(predict(fit, transform(new, z = "1")), "'z' was fitted with type")
 })
@@ -41,7 +50,12 @@ test_that("rows that an aliased fit cannot predict are told from those that it c
   fit <- fastglm(count ~ x + z + total, poisson, d)
   new <- transform(d[1:4, ], total = total + c(0, 1, 0, 0.01))
   expect_warning(prediction <- predict(fit, new), "rank-deficient")
-  flag <- function(rows) flag_non_estimable(prediction[rows], fit, term_design(new_frame(fit, new[rows, ], NULL)), by_row = TRUE)
+  flag <- function(rows) {
+    flag_non_estimable(
+      prediction[rows], fit, term_design(new_frame(fit, new[rows, ], NULL)),
+      by_row = TRUE
+    )
+  }
   expect_warning(flagged <- flag(1:4), "doubtful")
   expect_identical(attr(flagged, "non-estim"), c(`2` = 2L, `4` = 4L))
   expect_silent(flag(c(1, 3)))

@@ -5,7 +5,10 @@ test_that("forked children fit on one thread after a threaded fit in the parent"
   d <- mixed_data(1e5)
   run <- function(threads = NULL) coef(fastglm(binary ~ x + g, binomial, d, threads = threads))
   parent <- run(2)
-  children <- parallel::mclapply(list(NULL, 2), function(threads) list(run(threads), resolve_threads()), mc.cores = 2)
+  children <- parallel::mclapply(
+    list(NULL, 2), function(threads) list(run(threads), resolve_threads()),
+    mc.cores = 2
+  )
   for (child in children) {
     expect_close(child[[1L]], parent, 1e-10)
     expect_identical(child[[2L]], 1L)
@@ -31,7 +34,9 @@ test_that("an interrupt ends a fit, its threads and its spool", {
     before <- threads()
     endless <- chunk_source(function(i) mtcars)
     c(
-      fit = interrupted(quote(fastglm_fit(x, y, family = binomial(), control = list(solver = "qr", threads = 2)))),
+      fit = interrupted(
+        quote(fastglm_fit(x, y, family = binomial(), control = list(solver = "qr", threads = 2)))
+      ),
       source = interrupted(quote(fastglm(am ~ wt, binomial, endless))),
       threads = threads() == before, spool = length(list.files(tempdir(), "spool")) == 0L,
       usable = fastglm(am ~ wt, binomial, mtcars)$converged
@@ -46,7 +51,11 @@ test_that("running out of memory is an R error", {
     "x <- matrix(1, 4, 19000)",
     "cat(tryCatch(fastirls::fastglm_fit(x, 1:4), fastirls_limit = conditionMessage))"
   ))
-  command <- paste("ulimit -v 2000000 &&", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script))
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1")
+  command <- paste(
+    "ulimit -v 2000000 &&", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script)
+  )
+  withr::local_envvar(
+    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1"
+  )
   expect_match(system(command, intern = TRUE), "not enough memory for a design of 19,000 columns")
 })

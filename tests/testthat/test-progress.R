@@ -2,7 +2,9 @@ test_that("progress is silent in scripts, and waits in an interactive R", {
   expect_null(new_progress(NULL, is_interactive = FALSE))
   expect_null(new_progress(FALSE, is_interactive = TRUE))
   expect_silent(show_progress(new_progress(NULL, is_interactive = TRUE, delay = 1e6), "working"))
-  expect_message(show_progress(new_progress(NULL, is_interactive = TRUE, delay = 0), "working"), "working")
+  expect_message(
+    show_progress(new_progress(NULL, is_interactive = TRUE, delay = 0), "working"), "working"
+  )
   expect_silent(drop1(fastglm(am ~ wt, binomial, mtcars)))
 })
 
@@ -13,5 +15,8 @@ test_that("fits, refits and sources show progress on request, and clear it", {
   shown <- function(code) paste(with_conditions(code)$messages, collapse = "")
   expect_match(shown(drop1(run$value)), "Dropping term 2 of 2")
   expect_match(shown(confint(run$value)), "Profiling coefficient 3 of 3")
-  expect_match(shown(fastglm(am ~ wt, binomial, pieces_of(mtcars, 2), progress = TRUE)), "Reading: 32 rows.*piece 2 of 2.*Iteration")
+  expect_match(
+    shown(fastglm(am ~ wt, binomial, pieces_of(mtcars, 2), progress = TRUE)),
+    "Reading: 32 rows.*piece 2 of 2.*Iteration"
+  )
 })

@@ -3,7 +3,11 @@ pairs <- model_pairs()
 test_that("the QR decomposition and what is read from it are glm's", {
   for (fits in pairs) {
     rank <- seq_len(fits$fit$rank)
-    expect_same_result(fits, function(m) list(qr(m)[c("rank", "pivot", "tol")], dimnames(m$qr$qr), qr.Q(m[["qr"]])[, rank], m$R[rank, ]))
+    expect_same_result(fits, function(m) {
+      list(
+        qr(m)[c("rank", "pivot", "tol")], dimnames(m$qr$qr), qr.Q(m[["qr"]])[, rank], m$R[rank, ]
+      )
+    })
     expect_same_result(fits, function(m) list(alias(m), model.matrix(m)))
     # Beyond an aliased column, the rotation is made of rounding error.
     if (!anyNA(coef(fits$fit))) expect_same_result(fits, function(m) list(effects(m), kappa(m)))
@@ -12,7 +16,9 @@ test_that("the QR decomposition and what is read from it are glm's", {
 
 test_that("simulations are glm's", {
   need("MASS")
-  for (fits in pairs[1:5]) suppressWarnings(expect_same_result(fits, function(m) simulate(m, 2, seed = 1)))
+  for (fits in pairs[1:5]) {
+    suppressWarnings(expect_same_result(fits, function(m) simulate(m, 2, seed = 1)))
+  }
 })
 
 test_that("as_glm() gives glm's own object", {

@@ -6,13 +6,19 @@ test_that("sandwich's covariances are those of glm's fit", {
     for (type in c("const", "HC0", "HC1", "HC2", "HC3", "HC4", "HC4m", "HC5")) {
       expect_same_result(fits, function(m) sandwich::vcovHC(m, type))
     }
-    expect_same_result(fits, function(m) sandwich::vcovHC(m, omega = function(r, h, df) r^2 * h / df, sandwich = FALSE))
-    expect_same_result(fits, function(m) list(sandwich::estfun(m), sandwich::bread(m), sandwich::sandwich(m), sandwich::vcovOPG(m)))
+    expect_same_result(fits, function(m) {
+      sandwich::vcovHC(m, omega = function(r, h, df) r^2 * h / df, sandwich = FALSE)
+    })
+    expect_same_result(fits, function(m) {
+      list(sandwich::estfun(m), sandwich::bread(m), sandwich::sandwich(m), sandwich::vcovOPG(m))
+    })
     groups <- rep_len(1:9, nobs(fits$fit))
     expect_same_result(fits, function(m) sandwich::vcovCL(m, groups))
   }
   expect_same_result(pairs$zeroed, function(m) sandwich::vcovHC(m, "HC0"))
-  expect_same_result(pairs$logit, function(m) list(sandwich::NeweyWest(m), sandwich::vcovBS(m, R = 5)))
+  expect_same_result(pairs$logit, function(m) {
+    list(sandwich::NeweyWest(m), sandwich::vcovBS(m, R = 5))
+  })
 })
 
 test_that("clustering on the engine is vcovCL's", {
@@ -22,7 +28,10 @@ test_that("clustering on the engine is vcovCL's", {
   fits <- fit_both(quote(glm(size ~ x + h, Gamma("log"), d, subset = z > -1.5)))
   for (cluster in list(~g, ~ g + k, ~ g + k + w, d$k[d$z > -1.5])) {
     for (type in c("HC0", "HC1")) {
-      expect_close(sandwich::vcovHC(fits$fit, type, cluster = cluster), sandwich::vcovCL(fits$reference, cluster, type), 1e-6)
+      expect_close(
+        sandwich::vcovHC(fits$fit, type, cluster = cluster),
+        sandwich::vcovCL(fits$reference, cluster, type), 1e-6
+      )
     }
   }
   expect_input_error(sandwich::vcovHC(fits$fit, cluster = 1:3), "`cluster`")

@@ -23,21 +23,33 @@ test_that("complete and quasi-complete separation are found for every link", {
 test_that("the warning names the coefficients, suggests Firth's method, and shows in the summary", {
   need("brglm2")
   endometrial <- package_data("endometrial", "brglm2")
-  expect_warning(fit <- fastglm(HG ~ NV + PI + EH, binomial, endometrial), "`NV` \\(\\+Inf\\).*firth = TRUE", class = "fastirls_separation")
+  expect_warning(
+    fit <- fastglm(HG ~ NV + PI + EH, binomial, endometrial), "`NV` \\(\\+Inf\\).*firth = TRUE",
+    class = "fastirls_separation"
+  )
   expect_output(print(summary(fit)), "separation. The estimates of `NV` \\(\\+Inf\\)")
   expect_output(print(fit), "separation")
-  expect_same_fit(fit, suppressWarnings(glm(HG ~ NV + PI + EH, binomial, endometrial)), tolerance = 1e-5)
-  expect_warning(fastglm(y ~ x, binomial, data.frame(x = 1:10, y = rep(0:1, each = 5))), "numerically 0 or 1")
+  expect_same_fit(
+    fit, suppressWarnings(glm(HG ~ NV + PI + EH, binomial, endometrial)),
+    tolerance = 1e-5
+  )
+  expect_warning(
+    fastglm(y ~ x, binomial, data.frame(x = 1:10, y = rep(0:1, each = 5))), "numerically 0 or 1"
+  )
 })
 
 test_that("levels without events are found in count models, however large the data", {
   need("MASS", "statmod")
   d <- mixed_data()
   d$count[d$g == "c"] <- 0
-  for (family in list(poisson(), quasipoisson(), MASS::negative.binomial(2), statmod::tweedie(1.5, 0))) {
+  families <- list(poisson(), quasipoisson(), MASS::negative.binomial(2), statmod::tweedie(1.5, 0))
+  for (family in families) {
     expect_identical(infinite_in(count ~ x + g, family, d), c(gc = -Inf))
   }
-  expect_identical(infinite_in(count ~ x + relevel(g, "c"), poisson, d)[1:2], c(`(Intercept)` = -Inf, `relevel(g, "c")a` = Inf))
+  expect_identical(
+    infinite_in(count ~ x + relevel(g, "c"), poisson, d)[1:2],
+    c(`(Intercept)` = -Inf, `relevel(g, "c")a` = Inf)
+  )
   expect_identical(infinite_in(I(binary * (g != "c")) ~ x + g, binomial("log"), d), c(gc = -Inf))
 
   large <- mixed_data(2e5)

@@ -50,17 +50,28 @@ test_that("every link and distribution matches its R functions and their finite 
       family <- row$family
       unit <- row$response %in% c("binary", "share")
       mu <- if (unit) runif(101, 0.05, 0.95) else runif(101, 1.2, 4)
-      y <- if (unit) c(0, 1, runif(99)) else c(if (row$response == "size") 1 else 0, runif(100, 0.1, 9))
+      y <- if (unit) {
+        c(0, 1, runif(99))
+      } else {
+        c(if (row$response == "size") 1 else 0, runif(100, 0.1, 9))
+      }
       eta <- family$linkfun(mu)
       values <- kernel_values(family, eta, y, mu)
       label <- paste(target, family_label(family))
       expect_close(
         values[c("mean", "slope", "link", "variance")],
-        list(mean = mu, slope = family$mu.eta(eta), link = eta, variance = family$variance(mu)), 1e-13, label
+        list(mean = mu, slope = family$mu.eta(eta), link = eta, variance = family$variance(mu)),
+        1e-13, label
       )
       expect_close(values$deviance, family$dev.resids(y, mu, 1), 1e-11, label)
-      expect_equal(values$curvature, difference(family$mu.eta, eta) / family$mu.eta(eta), tolerance = 1e-6)
-      expect_equal(values$growth, difference(family$variance, mu) / family$variance(mu), tolerance = 1e-6)
+      expect_equal(
+        values$curvature, difference(family$mu.eta, eta) / family$mu.eta(eta),
+        tolerance = 1e-6
+      )
+      expect_equal(
+        values$growth, difference(family$variance, mu) / family$variance(mu),
+        tolerance = 1e-6
+      )
     }
   })
 })
@@ -73,7 +84,9 @@ test_that("every instruction set gives glm's fit at any length of the last tile 
       g <- gl(5, 1, nrow(x))
       y <- rpois(nrow(x), exp(1 + x[, 1L] / 4))
       expect_like_glm(glm(y ~ x, poisson), label = paste(target, toString(shape)))
-      if (nrow(x) > 9) expect_like_glm(glm(y ~ x + g, poisson), label = paste(target, toString(shape)))
+      if (nrow(x) > 9) {
+        expect_like_glm(glm(y ~ x + g, poisson), label = paste(target, toString(shape)))
+      }
     }
   })
 })

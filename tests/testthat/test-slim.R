@@ -6,8 +6,8 @@ saved_size <- function(x) {
 
 slim_results <- function(fit, new) {
   list(
-    coef(summary(fit)), vcov(fit), confint.default(fit), logLik(fit), BIC(fit), nobs(fit), extractAIC(fit),
-    predict(fit, new, "response", se.fit = TRUE)
+    coef(summary(fit)), vcov(fit), confint.default(fit), logLik(fit), BIC(fit), nobs(fit),
+    extractAIC(fit), predict(fit, new, "response", se.fit = TRUE)
   )
 }
 
@@ -19,7 +19,10 @@ test_that("a slim fit of a million rows is small, however it was made", {
     above <- function(x) x > cut_off
     list(
       new = cbind(big[1:3, ], outside = outside[1:3]),
-      direct = fastglm(binary ~ poly(x, 2) + g + h + above(x) + outside, binomial(link = logit), big, offset = o),
+      direct = fastglm(
+        binary ~ poly(x, 2) + g + h + above(x) + outside, binomial(link = logit), big,
+        offset = o
+      ),
       inlined = do.call(fastglm, list(count ~ x + g, poisson(), big, weights = big$w))
     )
   }
@@ -27,7 +30,9 @@ test_that("a slim fit of a million rows is small, however it was made", {
   for (fit in made[-1L]) {
     small <- slim(fit)
     expect_lt(saved_size(small), 1e5)
-    expect_identical(slim_results(unserialize(serialize(small, NULL)), made$new), slim_results(fit, made$new))
+    expect_identical(
+      slim_results(unserialize(serialize(small, NULL)), made$new), slim_results(fit, made$new)
+    )
   }
   expect_input_error(predict(slim(made$direct), made$new[names(made$new) != "outside"]), "outside")
 })
@@ -37,13 +42,24 @@ test_that("a slim fit prints, compares and tidies, and refuses what needs rows",
   fit <- fastglm(Ozone ~ Temp + Wind, Gamma("log"), airquality)
   small <- slim(fit)
   printed <- utils::capture.output(summary(small))
-  expect_match(paste(printed, collapse = "\n"), "airquality\\)\n\nCoefficients.*37 observations deleted")
-  expect_identical(anova(slim(update(fit, ~ . - Wind)), small, test = "F"), anova(update(fit, ~ . - Wind), fit, test = "F"))
-  expect_identical(list(broom::tidy(small), broom::glance(small), dispersion(small, "ml")), list(broom::tidy(fit), broom::glance(fit), dispersion(fit, "ml")))
+  expect_match(
+    paste(printed, collapse = "\n"), "airquality\\)\n\nCoefficients.*37 observations deleted"
+  )
+  expect_identical(
+    anova(slim(update(fit, ~ . - Wind)), small, test = "F"),
+    anova(update(fit, ~ . - Wind), fit, test = "F")
+  )
+  expect_identical(
+    list(broom::tidy(small), broom::glance(small), dispersion(small, "ml")),
+    list(broom::tidy(fit), broom::glance(fit), dispersion(fit, "ml"))
+  )
   refused <- list(
-    residuals, fitted, weights, predict, hatvalues, rstandard, cooks.distance, dfbetas, dffits, lm.influence, model.frame,
-    model.matrix, anova, drop1, confint, profile, simulate, plot, qr, effects, as_glm, sandwich::vcovHC, sandwich::sandwich,
-    function(m) add1(m, ~ . + Day), function(m) vcov(m, information = "observed"), function(m) predict(m, airquality, "terms")
+    residuals, fitted, weights, predict, hatvalues, rstandard, cooks.distance, dfbetas, dffits,
+    lm.influence, model.frame,
+    model.matrix, anova, drop1, confint, profile, simulate, plot, qr, effects, as_glm,
+    sandwich::vcovHC, sandwich::sandwich,
+    function(m) add1(m, ~ . + Day), function(m) vcov(m, information = "observed"),
+    function(m) predict(m, airquality, "terms")
   )
   withr::local_pdf(NULL)
   for (f in refused) expect_input_error(f(small), "slim fit")
@@ -56,7 +72,11 @@ test_that("a saved fit works in a new process that does not have its data", {
   environment(formula) <- globalenv()
   fit <- fastglm(formula, poisson, d, offset = o)
   saveRDS(fit, path)
-  results <- function(fit, new) list(coef(summary(fit)), hatvalues(fit), drop1(fit), predict(fit, new, se.fit = TRUE), fit$qr$qr)
+  results <- function(fit, new) {
+    list(
+      coef(summary(fit)), hatvalues(fit), drop1(fit), predict(fit, new, se.fit = TRUE), fit$qr$qr
+    )
+  }
   environment(results) <- globalenv()
   elsewhere <- in_new_process(function(path, results, new) {
     loadNamespace("fastirls")
@@ -71,10 +91,22 @@ test_that("fits saved in format 1 open whole", {
   reference <- glm(breaks ~ wool + tension + seq_along(breaks), poisson, warpbreaks)
   expect_identical(saved$full$engine$format, 1L)
   expect_same_fit(saved$full, reference)
-  expect_same_result(list(fit = saved$full, reference = reference), function(m) list(hatvalues(m), drop1(m), effects(m)))
-  expect_close(slim_results(saved$slim, ChickWeight[1:3, ]), slim_results(glm(weight ~ Time + factor(as.character(Chick)), Gamma("log"), ChickWeight), ChickWeight[1:3, ]))
-  expect_close(saved$negative_binomial$theta, MASS::glm.nb(breaks ~ tension, warpbreaks)$theta, 1e-6)
-  expect_close(vcov(saved$negative_binomial), vcov(MASS::glm.nb(breaks ~ tension, warpbreaks)), 1e-6)
+  expect_same_result(list(fit = saved$full, reference = reference), function(m) {
+    list(hatvalues(m), drop1(m), effects(m))
+  })
+  expect_close(
+    slim_results(saved$slim, ChickWeight[1:3, ]),
+    slim_results(
+      glm(weight ~ Time + factor(as.character(Chick)), Gamma("log"), ChickWeight),
+      ChickWeight[1:3, ]
+    )
+  )
+  expect_close(
+    saved$negative_binomial$theta, MASS::glm.nb(breaks ~ tension, warpbreaks)$theta, 1e-6
+  )
+  expect_close(
+    vcov(saved$negative_binomial), vcov(MASS::glm.nb(breaks ~ tension, warpbreaks)), 1e-6
+  )
   saved$full$engine$format <- 2L
   expect_input_error(summary(saved$full), "newer version")
 })

@@ -9,13 +9,25 @@ expect_query_fits <- function(con) {
   DBI::dbWriteTable(con, "claims", d, row.names = FALSE, overwrite = TRUE)
   reference <- glm(count ~ x + h + factor(k), poisson, d, w, k > 1)
   for (chunk_rows in c(25, 1e5)) {
-    source <- dbi_source(con, "SELECT * FROM claims WHERE k > 1 ORDER BY h, k -- it's 100% {as} $1 is", chunk_rows)
+    source <- dbi_source(
+      con, "SELECT * FROM claims WHERE k > 1 ORDER BY h, k -- it's 100% {as} $1 is", chunk_rows
+    )
     expect_same_summary(fastglm(count ~ x + h + factor(k), poisson, source, w), reference)
   }
-  expect_input_error(fastglm(count ~ x, poisson, dbi_source(con, "SELECT * FROM nowhere")), "In the query")
-  expect_input_error(fastglm(I(-count) ~ x, poisson, dbi_source(con, "SELECT * FROM claims", 50)), "of the query: The response")
-  expect_input_error(fastglm(count ~ x, poisson, dbi_source(con, "SELECT * FROM claims WHERE k > 9")), "No rows are left")
-  testthat::expect_equal(testthat::expect_silent(DBI::dbGetQuery(con, "SELECT COUNT(*) FROM claims"))[[1L]], 300)
+  expect_input_error(
+    fastglm(count ~ x, poisson, dbi_source(con, "SELECT * FROM nowhere")), "In the query"
+  )
+  expect_input_error(
+    fastglm(I(-count) ~ x, poisson, dbi_source(con, "SELECT * FROM claims", 50)),
+    "of the query: The response"
+  )
+  expect_input_error(
+    fastglm(count ~ x, poisson, dbi_source(con, "SELECT * FROM claims WHERE k > 9")),
+    "No rows are left"
+  )
+  testthat::expect_equal(
+    testthat::expect_silent(DBI::dbGetQuery(con, "SELECT COUNT(*) FROM claims"))[[1L]], 300
+  )
   testthat::expect_length(spool_directories(), 0L)
 }
 
@@ -26,17 +38,30 @@ test_that("a query on SQLite gives the in-memory fit", {
   expect_query_fits(con)
 
   DBI::dbExecute(con, "CREATE TABLE loose (y INTEGER, v)")
-  DBI::dbExecute(con, "INSERT INTO loose VALUES (1, 1), (2, 2), (4, 3), (3, 2.5), (5, 3.5), (9, 'many')")
+  DBI::dbExecute(
+    con, "INSERT INTO loose VALUES (1, 1), (2, 2), (4, 3), (3, 2.5), (5, 3.5), (9, 'many')"
+  )
   fit <- fastglm(y ~ v, poisson, dbi_source(con, "SELECT * FROM loose WHERE y < 9", 2))
-  expect_same_summary(fit, glm(y ~ v, poisson, data.frame(y = c(1, 2, 4, 3, 5), v = c(1:3, 2.5, 3.5))))
-  expect_input_error(fastglm(y ~ v, poisson, dbi_source(con, "SELECT * FROM loose", 2)), "`v` has both numbers and text")
+  expect_same_summary(
+    fit, glm(y ~ v, poisson, data.frame(y = c(1, 2, 4, 3, 5), v = c(1:3, 2.5, 3.5)))
+  )
+  expect_input_error(
+    fastglm(y ~ v, poisson, dbi_source(con, "SELECT * FROM loose", 2)),
+    "`v` has both numbers and text"
+  )
 })
 
 connect_to_postgres <- function() {
   port <- Sys.getenv("FASTIRLS_POSTGRES_PORT")
-  if (!nzchar(Sys.getenv("FASTIRLS_FULL_TESTS"))) testthat::skip_if_not(nzchar(port), "no PostgreSQL server")
+  if (!nzchar(Sys.getenv("FASTIRLS_FULL_TESTS"))) {
+    testthat::skip_if_not(nzchar(port), "no PostgreSQL server")
+  }
   need("DBI", "RPostgreSQL")
-  DBI::dbConnect(RPostgreSQL::PostgreSQL(), host = "127.0.0.1", port = port, user = "fastirls", dbname = "postgres")
+  DBI::dbConnect(
+    RPostgreSQL::PostgreSQL(),
+    host = "127.0.0.1", port = port, user = "fastirls",
+    dbname = "postgres"
+  )
 }
 
 test_that("a query on PostgreSQL gives the in-memory fit, and runs once", {

@@ -5,8 +5,13 @@ test_that("threads give the same bits on every run, and one thread's numbers", {
   d$x[c(5, 50000)] <- NA
   for (solver in c("auto", "qr")) {
     run <- function(threads) {
-      fit <- fastglm(binary ~ x * g + z + h, binomial("probit"), d, w, threads = threads, solver = solver)
-      list(coef(fit), vcov(fit), fitted(fit), residuals(fit), hatvalues(fit), AIC(fit), predict(fit, d))
+      fit <- fastglm(
+        binary ~ x * g + z + h, binomial("probit"), d, w,
+        threads = threads, solver = solver
+      )
+      list(
+        coef(fit), vcov(fit), fitted(fit), residuals(fit), hatvalues(fit), AIC(fit), predict(fit, d)
+      )
     }
     first <- run(2)
     for (again in 1:3) expect_identical(run(2), first)
