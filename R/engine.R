@@ -53,6 +53,7 @@ run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FA
     return(NULL)
   }
   if (!result$converged && !is.null(task$faults$message)) abort_input(task$faults$message)
+  result$exhausted <- result$iterations >= settings$maxit
   result
 }
 
@@ -188,10 +189,18 @@ warn_about_fit <- function(result, extreme) {
 }
 
 warn_unless_converged <- function(result) {
-  if (!result$converged) {
-    warn(
-      "fastirls_convergence", "algorithm did not converge in ", result$iterations,
-      " iterations. Raise `maxit`, or give `start`."
-    )
+  if (result$converged) {
+    return(invisible())
   }
+  advice <- if (result$boundary) {
+    "There may be no solution with every mean inside its range: try another link."
+  } else if (result$exhausted) {
+    "Raise `maxit`, or give `start`."
+  } else {
+    "No further step improves the fit: give `start`, or simplify the model."
+  }
+  warn(
+    "fastirls_convergence", "algorithm did not converge in ", result$iterations, " iterations. ",
+    advice
+  )
 }

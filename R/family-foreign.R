@@ -30,10 +30,22 @@ describe_foreign <- function(family) {
   list(
     native = FALSE, name = "foreign", eta_domain = foreign_domain(family),
     constant_weights = FALSE, convex = FALSE, unit_scale = zeros, proportions = proportions,
-    has_likelihood = FALSE,
+    has_likelihood = FALSE, true_deviance = has_true_deviance(family),
     zero_side = if (zeros) infinite_side(probe_family(family, "linkfun", 0)) else 0L,
     one_side = if (proportions) infinite_side(probe_family(family, "linkfun", 1)) else 0L
   )
+}
+
+# Whether the deviance's derivative is proportional to the score, at a few points where both exist.
+has_true_deviance <- function(family) {
+  ratios <- mapply(y = c(0, 0.3, 0.8, 2, 7), mu = c(0.4, 0.5, 0.6, 3, 4), function(y, mu) {
+    deviances <- vapply(
+      mu + c(-1e-5, 1e-5), function(at) probe_family(family, "dev.resids", y, at, 1), 0
+    )
+    diff(deviances) * probe_family(family, "variance", mu) / (mu - y)
+  })
+  ratios <- ratios[is.finite(ratios)]
+  all(abs(ratios - ratios[1L]) < 1e-4 * ratios[1L])
 }
 
 # The ends of eta's domain are sought where the mean is 0, 1 or infinite.

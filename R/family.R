@@ -141,6 +141,15 @@ constant_weight_links <- list(
   gaussian = "identity", gamma = "log", quasi_gamma = "log", poisson = "sqrt"
 )
 
+# Where each link's mean reaches the machine epsilon, or 1 less than it.
+unclamped_etas <- local({
+  limits <- c(.Machine$double.eps, 1 - .Machine$double.eps)
+  list(
+    logit = qlogis(limits), probit = qnorm(limits), cloglog = log(-log1p(-limits)),
+    log = c(log(limits[[1L]]), Inf)
+  )
+})
+
 infinite_side <- function(eta) if (is.infinite(eta)) as.integer(sign(eta)) else 0L
 
 describe_native <- function(family, link, model) {
@@ -156,7 +165,8 @@ describe_native <- function(family, link, model) {
     link = match(link$name, native_links), link_parameter = link$parameter,
     distribution = match(name, native_distributions), parameter = model$parameter,
     start_rule = match(model$start_rule, start_rules), start_value = model$start_value,
-    eta_domain = range(ends), highest_mu = highest,
+    eta_domain = range(ends), highest_mu = highest, true_deviance = name != "quasi_gamma",
+    unclamped = (if (proportions || counts) unclamped_etas[[link$name]]) %||% c(-Inf, Inf),
     mu_domain = c(if (name == "gaussian") -Inf else 0, if (proportions) 1 else Inf),
     constant_weights = link$name %in% constant_weight_links[[name]],
     convex = link$name %in% convex_links[[name]] || (zeros && link$name == "log"),

@@ -18,12 +18,20 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
   show_progress(progress, "Reading")
   wanted <- list(variables = setdiff(variables, "."), all = "." %in% variables)
   profile <- combine_answers(team$read(wanted), merge_profiles)
-  if (is.null(profile)) complete_totals(c(rows = 0), family)
+  if (is.null(profile)) abort_input("No rows are left to fit: ", format(source), " has none.")
   schema <- source_schema(profile, team, formula)
-  model <- piece_model(formula, extras, schema, find_na_action(arguments, NULL, env))
-  summary <- combine_answers(team$run("frame", schema, model), merge_frame_summaries)
-  if (summary$rows == 0) complete_totals(c(rows = 0), family)
-  prototype <- frame_prototype(summary, schema)
+  # A code such as 01 loses its spelling where a whole block of a file looked like numbers.
+  misread <- vapply(profile$columns, `[[`, NA, "converted") & vapply(schema, is.character, NA)
+  if (any(misread)) suppressMessages(team$read(c(wanted, list(text = names(schema)[misread]))))
+
+  model <- piece_model(formula, extras, schema, find_na_action(arguments, NULL, env), profile)
+  found <- team$run("frame", schema, model)
+  samples <- combine_answers(lapply(found, `[[`, "samples"), function(a, b) {
+    merge_samples(a, b, model)
+  })
+  summary <- combine_answers(lapply(found, `[[`, "summary"), merge_frame_summaries)
+  if (!isTRUE(summary$rows > 0)) complete_totals(c(rows = 0), family)
+  prototype <- frame_prototype(summary, samples, environment(formula))
   task <- source_task(team, prototype, contrasts, family)
   task$progress <- progress
   warn_about_response(task$totals, family)
@@ -33,7 +41,8 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
   given <- frame_response(prototype)
   fit(list(
     call = call, formula = formula, frame = prototype, terms = terms, given = given,
-    has_offset = !is.null(given$offset), omitted = summary$omitted, columns = names(schema)
+    has_offset = !is.null(given$offset), omitted = sum(vapply(found, `[[`, 0, "omitted")),
+    columns = names(schema)
   ), task)
 }
 
@@ -58,15 +67,31 @@ factor_arguments <- function(expression) {
 }
 
 # What a spool needs to make the model frame of a piece.
-piece_model <- function(formula, extras, schema, na_action) {
+piece_model <- function(formula, extras, schema, na_action, profile) {
   columns <- names(schema)
   terms <- with_input_errors(terms(formula, data = schema), "`formula` is not valid")
   expressions <- c(as.list(attr(terms, "variables"))[-1L], Filter(Negate(is.null), extras))
   env <- environment(formula) %||% globalenv()
-  doubtful <- doubtful_expressions(expressions, columns, env)
-  environment(terms) <- portable_environment(expressions, columns, env)
+  for (expression in expressions) check_uses_columns(expression, columns, profile)
+  doubtful <- Filter(function(expression) !is_row_wise(expression, columns, env), expressions)
+  names(doubtful) <- vapply(doubtful, deparse1, "")
+  # A worker has neither the caller's variables nor its attached packages.
+  used <- free_names(as.call(c(quote(list), expressions)), columns)
+  portable <- pruned_environment(env, used, portable = TRUE)
+  if (identical(get0("relevel", portable), relevel)) portable$relevel <- relevel_in_piece
+  environment(terms) <- portable
   if (!is.null(extras$subset)) extras$subset <- as.call(list(logical_subset, extras$subset))
   list(terms = terms, extras = extras, doubtful = doubtful, na_action = na_action)
+}
+
+check_uses_columns <- function(expression, columns, profile) {
+  if (!any(all.vars(expression) %in% columns)) {
+    abort_input(
+      ticked(deparse1(expression)), " uses no column of ", profile$label, ", which has ",
+      toString(ticked(profile$available), width = 400), ". With a source, every variable, weight, ",
+      "offset and `subset` must come from its columns."
+    )
+  }
 }
 
 logical_subset <- function(chosen) {
@@ -74,29 +99,9 @@ logical_subset <- function(chosen) {
   chosen
 }
 
-# Only what the expressions use, from wherever it is, since a worker has neither the caller's
-# variables nor its attached packages.
-portable_environment <- function(expressions, columns, env) {
-  portable <- new.env(parent = globalenv())
-  gather <- function(names, env) {
-    for (name in setdiff(names, c(names(portable), ""))) {
-      value <- tryCatch(get0(name, env), error = function(e) NULL)
-      if (is.null(value) || identical(value, get0(name, baseenv()))) next
-      portable[[name]] <- pruned_function(value)
-      if (is.function(value) && identical(environment(value), globalenv())) {
-        environment(portable[[name]]) <- portable
-        gather(setdiff(all.names(body(value)), names(formals(value))), globalenv())
-      }
-    }
-  }
-  gather(setdiff(all.names(as.call(c(quote(list), expressions))), columns), env)
-  if (identical(portable$relevel, relevel)) portable$relevel <- relevel_in_piece
-  portable
-}
-
 source_task <- function(team, prototype, contrasts, family) {
   design <- term_design(prototype, contrasts)
-  family$object[] <- lapply(family$object, pruned_function)
+  family$object[] <- lapply(family$object, pruned_function, portable = TRUE)
   found <- combine_answers(team$run("total", prototype, design$contrasts, family), merge_totals)
   list(
     design = with_scaling(design, found$scaling), family = family, threads = resolve_threads(),

@@ -1,15 +1,15 @@
 # The levels of a factor whose rows come in pieces.
 
 # One order that agrees with every piece's. Where they leave it open, levels are sorted as factor()
-# would have sorted them: as numbers, if they all are and `numeric` allows.
-merge_levels <- function(orders, numeric = TRUE) {
+# would have sorted them: as numbers, if they all are.
+merge_levels <- function(orders) {
   seen <- unique(unlist(orders))
   complete <- which(lengths(orders) == length(seen))
   if (length(complete) > 0L) {
     return(orders[[complete[[1L]]]])
   }
   values <- as_numbers(seen)
-  sorted <- seen[order(if (numeric && !anyNA(values[!is.na(seen)])) values else seen)]
+  sorted <- seen[order(if (!anyNA(values[!is.na(seen)])) values else seen)]
   ranks <- lapply(orders, match, sorted)
   if (!any(vapply(ranks, is.unsorted, NA))) {
     return(sorted)
@@ -62,14 +62,14 @@ summarise_frame <- function(frame, label) {
       found <- distinct_strings(x)$values
       list(present = found[!is.na(found)])
     } else if (is.factor(x)) {
-      list(present = levels(x)[levels_present(x, nlevels(x))], orders = list(levels(x)))
+      list(present = levels(x)[levels_present(x, nlevels(x))])
     }
   })
   empty <- lapply(frame, function(x) with_attributes_of(without_values(x), x))
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
   list(
-    rows = as.double(nrow(frame)), omitted = as.double(length(attr(frame, "na.action"))),
+    rows = as.double(nrow(frame)),
     label = label, empty = empty, terms = terms, variables = variables
   )
 }
@@ -80,48 +80,41 @@ merge_frame_summaries <- function(a, b) {
   }
   classes <- lapply(list(a, b), function(summary) attr(summary$terms, "dataClasses"))
   differs <- which(classes[[1L]] != classes[[2L]])
-  if (length(differs) > 0L && a$rows > 0 && b$rows > 0) {
+  if (length(differs) > 0L) {
     j <- differs[[1L]]
     abort_input(
       ticked(names(a$empty)[[j]]), " is ", classes[[1L]][[j]], " in ", a$label, " but ",
       classes[[2L]][[j]], " in ", b$label, ". Make it give one type in every piece."
     )
   }
-  merged <- if (a$rows > 0) a else b
+  merged <- a
   merged$rows <- a$rows + b$rows
-  merged$omitted <- a$omitted + b$omitted
+
   merged$variables <- Map(names(a$variables), a$variables, b$variables, f = function(name, x, y) {
     present <- unique(c(x$present, y$present))
     check_level_count(length(present), name)
-    list(present = present, orders = unique(c(x$orders, y$orders)))
+    list(present = present)
   })
   merged
 }
 
-# A model frame without rows, whose factors have the levels that occur in all the data.
-frame_prototype <- function(summary, schema) {
-  terms <- summary$terms
-  expressions <- as.list(attr(terms, "variables"))[-1L]
+# A model frame without rows, whose factors have the levels that occur in all the data. A term that
+# makes a factor is evaluated on one sample of each level, which orders them as all the data would.
+frame_prototype <- function(summary, samples, env) {
+  expressions <- as.list(attr(summary$terms, "variables"))[-1L]
   columns <- summary$empty
   for (j in seq_along(expressions)) {
-    found <- summary$variables[[j]]
-    if (is.character(columns[[j]])) {
-      columns[[j]] <- factor(character(), sort(found$present))
-    } else if (is.factor(columns[[j]])) {
-      inputs <- schema[intersect(all.vars(expressions[[j]]), names(schema))]
-      levels <- merge_levels(found$orders, numeric = !any(vapply(inputs, is.character, NA)))
-      check_order_known(expressions[[j]], found$orders, levels)
-      columns[[j]] <- with_levels(columns[[j]], levels[levels %in% found$present])
+    x <- columns[[j]]
+    present <- summary$variables[[j]]$present
+    sample <- samples[[deparse1(expressions[[j]])]]
+    if (is.factor(x) && !is.null(sample)) {
+      whole <- with_input_errors(
+        eval(expressions[[j]], sample$inputs, env), paste(ticked(names(columns)[[j]]), "failed")
+      )
+      x <- with_attributes_of(whole[0L], whole)
     }
+    if (is.character(x)) x <- factor(character(), sort(present))
+    if (is.factor(x)) columns[[j]] <- with_levels(x, levels(x)[levels(x) %in% present])
   }
-  structure(columns, row.names = integer(), class = "data.frame", terms = terms)
-}
-
-check_order_known <- function(expression, orders, levels) {
-  if ("interaction" %in% all.names(expression) && !length(levels) %in% lengths(orders)) {
-    abort_input(
-      "No piece of the data has all the levels of ", ticked(deparse1(expression)),
-      ", so their order is not known. ", "Use `:` in the formula, or give each factor its `levels`."
-    )
-  }
+  structure(columns, row.names = integer(), class = "data.frame", terms = summary$terms)
 }

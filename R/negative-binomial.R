@@ -62,7 +62,7 @@ count_link <- function(expression, env) {
   link <- if (is.name(expression) && as.character(expression) %in% named) {
     as.character(expression)
   } else {
-    eval(expression, env)
+    with_input_errors(eval(expression, env), "`link` is not valid")
   }
   if (is_string(link) && link %in% named) link <- make.link(link)
   check_argument(inherits(link, "link-glm"), "link", "log, sqrt, identity or a link object")

@@ -32,7 +32,7 @@ as_common_class <- function(generic, object, others, env) {
 
 #' @exportS3Method lmtest::lrtest
 lrtest.fastirls <- function(object, ...) {
-  refuse_firth(object, "lrtest()")
+  for (model in list(object, ...)) refuse_firth(model, "lrtest()")
   as_common_class(lmtest::lrtest, object, list(...), parent.frame()) %||% NextMethod()
 }
 
@@ -45,10 +45,16 @@ waldtest.fastirls <- function(object, ...) {
 outlierTest.fastirls <- function(model, ...) car::outlierTest(plain_glm(model), ...)
 
 #' @exportS3Method car::Anova
-Anova.fastirls <- function(mod, ...) {
-  if (!identical(list(...)[["test.statistic"]], "Wald")) {
+Anova.fastirls <- function(mod, type, test.statistic = "LR", ...) {
+  if (!identical(pmatch(test.statistic, "Wald"), 1L)) {
     check_refittable(mod, "Anova(), but for its Wald test,")
   }
+  NextMethod()
+}
+
+#' @exportS3Method car::residualPlots
+residualPlots.fastirls <- function(model, ..., tests = TRUE) {
+  if (tests) check_refittable(model, "residualPlots(), unless `tests = FALSE`,")
   NextMethod()
 }
 

@@ -87,8 +87,8 @@ walk_profile <- function(fit, task, j, stride, dispersion, zmax, maxsteps, test)
 #' @export
 confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c("LRT", "Rao"),
                              ...) {
-  check_refittable(object, "A profile confint(), unlike confint.default(),")
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")
+  check_refittable(object, "A profile confint(), unlike confint.default(),")
   estimates <- coef(object)
   parm <- if (missing(parm)) {
     seq_along(estimates)
@@ -99,11 +99,11 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   tails <- c(1 - level, 1 + level) / 2
   limits <- vapply(seq_along(parm), function(k) {
     points <- profiles[[k]]
-    if (NROW(points) < 2L) {
+    if (length(unique(points[[1L]])) < 2L) {
       return(c(NA_real_, NA_real_))
     }
     curve <- spline(points$par.vals[, parm[[k]]], points[[1L]])
-    approx(curve$y, curve$x, qnorm(tails))$y
+    approx(curve$y, curve$x, qnorm(tails), ties = mean)$y
   }, c(0, 0))
   dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
   drop(t(limits))

@@ -24,6 +24,10 @@ detect_encoding <- function(bytes) {
 # Returns next_block(size), which gives NULL at the end; close(); and the encoding of the blocks,
 # or NULL if that is not known.
 open_bytes <- function(path, encoding) {
+  # R cannot tell when a bzip2 file was cut short.
+  if (identical(readBin(path, "raw", 10L)[c(1:3, 5:10)], charToRaw("BZh1AY&SY"))) {
+    abort_input("bzip2 is not supported. Compress the file with gzip instead.")
+  }
   connection <- gzfile(path, "rb")
   total <- 0
   last <- raw()

@@ -12,6 +12,7 @@ read_delimited <- function(path, options, wanted, take) {
     return(invisible())
   }
   header <- find_header(start, options$sep, wanted$variables, decode)
+  options$text <- c(options$text, wanted$text)
   parse <- new_block_parser(header, wanted_columns(header$names, wanted), options, decode)
 
   rest <- raw()
@@ -85,6 +86,15 @@ new_block_parser <- function(header, columns, options, decode) {
     check_field_counts(records, length(header$names))
     native_comma <- identical(dec, ",") && header$sep != ","
     data <- parse_block(records, header, columns, options, if (native_comma) "," else ".")
+    # fread() takes a spreadsheet's error values, such as #DIV/0!, for NA. As text they are
+    # reported.
+    suspect <- vapply(data, function(x) !is.character(x) && anyNA(x), NA)
+    if (any(suspect) && grepl("#[A-Z]", records$text, useBytes = TRUE)) {
+      as_text <- replace(options, "text", list(names(data)))
+      cells <- parse_block(records, header, columns[suspect], as_text, ".")
+      errors <- vapply(cells, function(x) any(startsWith(x, "#"), na.rm = TRUE), NA)
+      data[which(suspect)[errors]] <- cells[errors]
+    }
     text <- vapply(data, is.character, NA)
     data[text] <- lapply(data[text], function(x) map_distinct(x, clean_cells, decode, options$na))
     numbers <- text & !names(data) %in% options$text
@@ -94,6 +104,9 @@ new_block_parser <- function(header, columns, options, decode) {
     }
     if (!native_comma && is.null(point_seen)) {
       point_seen <<- first_fraction(data[!text], records$lines)
+      if (!is.null(point_seen) && is.null(dec) && header$sep == ";") {
+        check_points_are_decimal(records$text, point_seen)
+      }
     }
     if (identical(dec, ",")) {
       if (!is.null(point_seen)) abort_two_marks(point_seen)
@@ -106,7 +119,7 @@ new_block_parser <- function(header, columns, options, decode) {
     } else {
       sprintf("%.0f", records$lines)
     }
-    structure(data, row.names = lines, class = "data.frame")
+    structure(data, row.names = lines, class = "data.frame", available = header$names)
   }
 }
 
@@ -130,7 +143,6 @@ parse_block <- function(records, header, columns, options, dec) {
       text = records$text, sep = header$sep, dec = dec, header = FALSE, skip = 0L, select = columns,
       colClasses = if (length(as_text) > 0L) list(character = as_text),
       na.strings = c("", intersect("NA", options$na)), integer64 = "double",
-      keepLeadingZeros = TRUE,
       logical01 = FALSE, data.table = FALSE, showProgress = FALSE, nThread = options$threads %||% 1L
     ),
     warning = function(w) {
@@ -176,6 +188,20 @@ first_fraction <- function(columns, lines) {
       row <- which(x != round(x))[[1L]]
       return(list(name = name, value = x[[row]], line = lines[[row]]))
     }
+  }
+}
+
+# Between semicolons, 1.200 is often twelve hundred, unless other cells show a decimal point.
+check_points_are_decimal <- function(text, point) {
+  number <- "(0?|[0-9]{4,})[.][0-9]+|[0-9]+[.]([0-9]{1,2}|[0-9]{4,})"
+  decimal <- paste0("(^|[;\n])[ \"]*[-+]?(", number, ")([eE][-+0-9]+)?[ \"]*[;\n]")
+  if (!grepl(decimal, text, useBytes = TRUE, perl = TRUE)) {
+    abort_input(
+      ticked(point$name), " is ", sprintf("%.3f", point$value), " in line ",
+      with_commas(point$line),
+      ", where the point may separate thousands. If it is a decimal point, give `dec = \".\"`; if ",
+      "not, save the numbers without grouping."
+    )
   }
 }
 

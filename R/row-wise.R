@@ -5,7 +5,7 @@ row_wise_functions <- c(
   "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=",
   ">=", "!", "&",
   "|", "abs", "sign", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan",
-  "floor", "ceiling", "round", "pmin", "pmax", "is.na"
+  "floor", "ceiling", "round", "pmin", "pmax", "is.na", "poly"
 )
 
 whole_data_functions <- c(
@@ -42,7 +42,7 @@ learns_from_data <- function(call, name, env) {
       poly = ,
       polym = !isTRUE(given(poly, "raw")) && is.null(given(poly, "coefs")),
       scale = !is_fixed(given(scale, "center")) || !is_fixed(given(scale, "scale")),
-      cut = length(given(cut.default, "breaks")) == 1L,
+      cut = is_number(given(cut.default, "breaks")),
       ns = ,
       bs = {
         basis <- getExportedValue("splines", name)
@@ -74,56 +74,70 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
     identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
 }
 
-# The expressions that need a trial. One that uses no column cannot follow the rows at all.
-doubtful_expressions <- function(expressions, columns, env) {
-  Filter(x = expressions, function(expression) {
-    if (!any(all.vars(expression) %in% columns)) {
-      abort_input(
-        ticked(deparse1(expression)), " uses no column of the source, whose pieces have ",
-        toString(ticked(columns), width = 200),
-        ". With a source, every variable, weight, offset and `subset` must come from its columns."
-      )
-    }
-    !is_row_wise(expression, columns, env)
-  })
-}
-
-comparable_rows <- function(value, rows) {
+comparable_rows <- function(value, rows = seq_len(NROW(value))) {
   value <- if (is.factor(value)) as.character(value) else unclass(value)
-  as.vector(if (is.matrix(value)) value[rows, ] else value[rows])
+  unname(if (is.matrix(value)) value[rows, , drop = FALSE] else as.matrix(as.vector(value)[rows]))
 }
 
-# A row's value must be the same alone, in a part of its piece, and beside rows of another piece.
-check_by_trial <- function(expressions, data, previous, env) {
-  rows <- nrow(data)
-  for (expression in expressions) {
-    evaluate <- function(data) {
-      tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
-    }
-    whole <- evaluate(data)
-    if (is.null(whole)) next
-    if (NROW(whole) != rows) abort_whole_data(expression)
-    size <- suppressWarnings(as.double(unclass(whole)[seq_len(rows)]))
-    parts <- unique(list(
-      1L, rows, which.min(size), which.max(size), seq(rows, 1L, by = -2L),
-      seq_len(ceiling(rows / 3))
-    ))
-    for (part in parts[lengths(parts) > 0L]) {
-      piece <- data[part, , drop = FALSE]
-      beside <- if (length(part) == 1L && !is.null(previous)) list(rbind(piece, previous))
-      for (trial in c(list(piece), beside)) {
-        value <- evaluate(trial)
-        same <- is.null(value) ||
-          isTRUE(
-            all.equal(
-              comparable_rows(value, seq_along(part)), comparable_rows(whole, part),
-              tolerance = 1e-12
-            )
-          )
-        if (!same) abort_whole_data(expression)
-      }
-    }
+# NULL if the expression cannot be evaluated on these rows, which proves nothing.
+try_on <- function(expression, data, env) {
+  tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
+}
+
+check_unchanged <- function(expression, data, expected, env) {
+  value <- try_on(expression, data, env)
+  if (is.null(value) || (nrow(data) == 1L && NCOL(value) != ncol(expected))) {
+    return(invisible())
   }
+  if (!isTRUE(all.equal(comparable_rows(value), expected, tolerance = 1e-12))) {
+    abort_whole_data(expression)
+  }
+}
+
+# A row's value must be the same alone and in any part of its piece. The result is a sample of the
+# expression's inputs and values: one for each level if it makes a factor, else a few.
+check_by_trial <- function(expression, data, env) {
+  data <- data[intersect(all.vars(expression), names(data))]
+  rows <- nrow(data)
+  whole <- try_on(expression, data, env)
+  if (is.null(whole)) {
+    return(NULL)
+  }
+  if (NROW(whole) != rows) abort_whole_data(expression)
+  size <- suppressWarnings(as.double(unclass(whole)[seq_len(rows)]))
+  single <- unique(c(1L, rows, which.min(size), which.max(size)))
+  for (part in c(as.list(single), list(seq(rows, 1L, by = -2L), seq_len(ceiling(rows / 3))))) {
+    check_unchanged(expression, data[part, , drop = FALSE], comparable_rows(whole, part), env)
+  }
+  kept <- if (is.factor(whole)) which(!duplicated(whole)) else single
+  list(
+    inputs = data[kept, , drop = FALSE], values = comparable_rows(whole, kept),
+    factor = is.factor(whole)
+  )
+}
+
+# And it must be the same beside rows of other pieces.
+merge_samples <- function(a, b, model) {
+  if (is.null(a)) {
+    return(b)
+  }
+  Map(model$doubtful, a, b, f = function(expression, x, y) {
+    if (is.null(x) || is.null(y) || ncol(x$values) != ncol(y$values)) {
+      return(x %||% y)
+    }
+    inputs <- rbind(x$inputs, y$inputs, make.row.names = FALSE)
+    values <- rbind(x$values, y$values)
+    check_unchanged(expression, inputs, values, environment(model$terms))
+    kept <- if (x$factor) {
+      which(!duplicated(values[, 1L]))
+    } else {
+      utils::head(which(!duplicated(inputs)), 8L)
+    }
+    list(
+      inputs = inputs[kept, , drop = FALSE], values = values[kept, , drop = FALSE],
+      factor = x$factor
+    )
+  })
 }
 
 # relevel() for a piece that may lack the reference level.

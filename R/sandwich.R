@@ -88,13 +88,10 @@ score_variances <- function(type, scores, hat, rank) {
 
 cluster_groups <- function(fit, cluster) {
   if (inherits(cluster, "formula")) {
-    frame <- model.frame(cluster, fit$data, na.action = NULL)
-    rows <- attr(fit_frame(fit), "row.names")
-    cluster <- if (nrow(frame) == length(rows)) {
-      frame
-    } else {
-      frame[match(rows, attr(frame, "row.names")), , drop = FALSE]
-    }
+    environment(cluster) <- environment(fit$terms)
+    call <- fit$call[c(1L, which(names(fit$call) %in% c("data", "subset")))]
+    call$na.action <- quote(stats::na.pass)
+    cluster <- rebuild_frame(call, cluster)
   }
   lapply(if (is.list(cluster)) cluster else list(cluster), function(groups) {
     rows <- engine_of(fit)$rows

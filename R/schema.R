@@ -32,7 +32,8 @@ profile_piece <- function(data, label, parsed) {
         list(list(label = label, empty = with_attributes_of(without_values(x), x))), kind
       ),
       orders = if (kind == "factor") list(levels(x)),
-      guessed = kind == "text" && !is.null(parsed) && !name %in% parsed$text
+      guessed = kind == "text" && !is.null(parsed) && !name %in% parsed$text,
+      converted = !is.null(parsed) && !kind %in% c("text", "missing")
     )
   })
   list(rows = as.double(nrow(data)), label = label, columns = columns)
@@ -56,7 +57,7 @@ merge_profiles <- function(a, b) {
     kinds <- c(x$kinds, y$kinds)
     list(
       kinds = kinds[!duplicated(names(kinds))], orders = unique(c(x$orders, y$orders)),
-      guessed = x$guessed || y$guessed
+      guessed = x$guessed || y$guessed, converted = x$converted || y$converted
     )
   })
   a
@@ -99,11 +100,12 @@ is_number_like <- function(text) {
   marks <- c(
     "na", "n/a", "#n/a", "nan", "null", "nil", "missing", ".", "-", "--", "?", "\u2013", "\u2014"
   )
-  figure <- "^[-+<>~(\u2212\u2013']*\\p{Sc}?\\h?-?[0-9.,][0-9.,'\u2019\\h]*(\\p{Sc}|%|\\)|-|\\*)?$"
+  figure <- "^[-+(\u2212\u2013']*\\p{Sc}?\\h?-?[0-9.,][0-9.,'\u2019\\h]*(\\p{Sc}|%|\\)|-|\\*)?$"
   tolower(text) %in% marks | grepl("^#[A-Z/0]+[!?]$", text) | grepl(figure, text, perl = TRUE)
 }
 
-most_codes <- 100L
+# More distinct numbers than this are quantities, not codes.
+most_codes <- 30L
 
 # Counts a column's numbers and text, and finds the first text and the first that is like a number.
 inspect_column <- function(spool, name) {
@@ -113,6 +115,8 @@ inspect_column <- function(spool, name) {
     numbers <- if (is.numeric(x)) x else map_distinct(text, as_numbers)
     is_text <- !is.na(text) & is.na(numbers) & !is.nan(numbers)
     like_number <- is_text & map_distinct(text, is_number_like)
+    # Dates, and amounts with a unit or a currency.
+    figures <- is_text & map_distinct(text, function(x) grepl("^([A-Z]{3} )?[-+]?[0-9]", x))
     place <- function(rows) {
       if (any(rows)) {
         row <- which(rows)[[1L]]
@@ -127,10 +131,11 @@ inspect_column <- function(spool, name) {
     merge_inspections(state, list(
       counts = c(
         numbers = length(numbers), text = sum(is_text), like_numbers = sum(like_number),
-        fractions = sum(numbers != round(numbers))
+        figures = sum(figures), fractions = sum(numbers != round(numbers))
       ),
       codes = utils::head(unique(numbers[numbers == round(numbers)]), most_codes + 1L),
-      text = place(is_text), like_number = place(like_number)
+      figures = utils::head(unique(text[figures]), 2L * most_codes + 1L),
+      text = place(is_text & !figures), any_text = place(is_text), like_number = place(like_number)
     ))
   })
 }
@@ -139,7 +144,9 @@ merge_inspections <- function(a, b) {
   list(
     counts = (a$counts %||% 0) + b$counts,
     codes = utils::head(unique(c(a$codes, b$codes)), most_codes + 1L),
-    text = a$text %||% b$text, like_number = a$like_number %||% b$like_number
+    figures = utils::head(unique(c(a$figures, b$figures)), 2L * most_codes + 1L),
+    any_text = a$any_text %||% b$any_text, text = a$text %||% b$text,
+    like_number = a$like_number %||% b$like_number
   )
 }
 
@@ -150,21 +157,22 @@ numbers_or_text <- function(name, found, from_file, categorical) {
     return(numeric())
   }
   numeric <- counts$numbers + counts$like_numbers
-  if (categorical || (counts$numbers == 0 && numeric < counts$text / 2)) {
+  quantities <- length(found$figures) > 2L * most_codes && counts$figures > counts$text / 2
+  if (categorical || (counts$numbers == 0 && numeric < counts$text / 2 && !quantities)) {
     return(character())
   }
   are_codes <- counts$fractions == 0 && length(found$codes) <= most_codes &&
-    counts$like_numbers == 0
+    counts$like_numbers == 0 && !quantities
   if (!are_codes || (from_file && counts$text == 1)) {
     abort_input(
-      found$like_number %||% found$text,
-      ", which is not a plain number, in a column that looks numeric. Correct it",
+      found$like_number %||% found$text %||% found$any_text,
+      ", which is not a plain number or an ISO date, in a column that looks like one. Correct it",
       if (from_file) ", or give file_source() the right `na` or `dec`",
       ". If the column holds categories, write factor(", name, ")."
     )
   }
   warning(
-    found$text, ", so its numbers are taken as categories too. Write factor(", name,
+    found$any_text, ", so its numbers are taken as categories too. Write factor(", name,
     ") to confirm that.",
     call. = FALSE
   )

@@ -10,7 +10,7 @@
 #' `se.fit`), and broom's `tidy()`. Whatever needs the rows gives an error.
 #'
 #' Functions and constants that the formula takes from a local environment are
-#' kept. Those in the global environment are not saved, as with any R model.
+#' kept, whatever their size. Those in the global environment are not saved, as with any R model.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()].
 #' @return A fit of the same class.
@@ -39,52 +39,19 @@ without_data <- function(fit, columns, rows) {
   fit[intersect(row_components, names(fit))] <- list(NULL)
   fit$engine$slim <- TRUE
 
-  # Prediction must find each variable in the new data, never in what was left of the old.
-  is_data <- function(value) {
-    !is.function(value) && (NROW(value) %in% rows[rows > 1] || utils::object.size(value) > 1e4)
+  # A local vector as long as the data is data, unless it is so short that it may be a constant.
+  variables <- vapply(as.list(attr(fit$terms, "variables")), deparse1, "")
+  is_data <- function(name, value) {
+    NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
   }
   needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]]))
-  env <- pruned_environment(environment(fit$terms), setdiff(all.names(needed), columns), is_data)
+  env <- pruned_environment(environment(fit$terms), free_names(needed, columns), is_data)
   environment(fit$terms) <- env
   fit$formula <- formula(fit$terms)
   fit$family[] <- lapply(fit$family, pruned_function)
   fit$method <- refit_method
   fit$call <- without_inlined_values(fit$call)
   structure(fit, class = classes)
-}
-
-is_shared <- function(env) {
-  is.null(env) || identical(env, emptyenv()) || identical(env, topenv(env, NULL))
-}
-
-# A new environment with only those of `names` that are local to `env` and its enclosures.
-pruned_environment <- function(env, names, is_data, depth = 0L) {
-  kept <- list()
-  while (!is_shared(env)) {
-    for (name in setdiff(intersect(names, names(env)), c(names(kept), "..."))) {
-      value <- tryCatch(list(env[[name]]), error = function(e) NULL)
-      if (!is.null(value) && !is_data(value[[1L]])) {
-        kept[name] <- list(pruned_function(value[[1L]], depth))
-      }
-    }
-    env <- parent.env(env)
-  }
-  if (length(kept) == 0L) env else list2env(kept, parent = env)
-}
-
-pruned_function <- function(f, depth = 0L) {
-  if (!is.function(f) || is_shared(environment(f))) {
-    return(f)
-  }
-  f <- utils::removeSource(f)
-  used <- setdiff(all.names(as.call(c(quote(list), body(f), formals(f)))), names(formals(f)))
-  # What a function encloses is part of it, however large. The depth ends recursive definitions.
-  environment(f) <- if (depth < 8L) {
-    pruned_environment(environment(f), used, function(value) FALSE, depth + 1L)
-  } else {
-    environment(f)
-  }
-  f
 }
 
 # do.call() puts the values of the arguments in the call.

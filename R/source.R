@@ -18,7 +18,7 @@
 #' @param encoding A string that [iconv()] knows, or `NULL` to go by the byte-order
 #'   mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.
 #' @param na A character vector of the cells that stand for a missing value.
-#' @param text A character vector of the columns that hold categories even though
+#' @param text A character vector of the columns of text files that hold categories even though
 #'   they look like numbers.
 #' @param chunk_bytes A whole number: how much of a text file is read at a time.
 #' @param con A DBI connection.
@@ -106,13 +106,18 @@ cluster_source <- function(cl, shards, read = file_source) {
 new_source <- function(kind, ...) structure(list(kind = kind, ...), class = "fastirls_source")
 
 #' @export
+format.fastirls_source <- function(x, ...) {
+  switch(x$kind,
+    file = paste("the source of", toString(dQuote(basename(x$paths), FALSE), width = 60)),
+    dbi = paste("the source of the query", toString(x$query, width = 60)),
+    chunk = "the source of chunks from a function",
+    cluster = paste("the source of", length(x$shards), "shards on", length(x$cl), "workers")
+  )
+}
+
+#' @export
 print.fastirls_source <- function(x, ...) {
-  cat("<fastirls source: ", switch(x$kind,
-    file = toString(basename(x$paths), width = 60),
-    dbi = toString(x$query, width = 60),
-    chunk = "chunks from a function",
-    cluster = paste(length(x$shards), "shards on", length(x$cl), "workers")
-  ), ">\n", sep = "")
+  cat("<fastirls: ", format(x), ">\n", sep = "")
   invisible(x)
 }
 
@@ -196,7 +201,9 @@ read_query <- function(source, wanted, take) {
   refuse_coercion <- function(w) {
     column <- sub("^Column `(.*)`: mixed type.*", "\\1", conditionMessage(w))
     if (column != conditionMessage(w) && (wanted$all || column %in% wanted$variables)) {
-      abort_input(ticked(column), " has both numbers and text. CAST it to one type in the query.")
+      abort_input(
+        ticked(column), " has values of more than one type. CAST it to one type in the query."
+      )
     }
   }
   number <- 0

@@ -2,6 +2,7 @@
 # is, which may be on a worker, and return only summaries: never rows.
 
 open_spool <- function(id, threads) {
+  close_spool(id)
   spool <- new.env(parent = emptyenv())
   spool$directory <- tempfile("fastirls-spool-", tempdir(check = TRUE))
   spool$threads <- threads
@@ -49,9 +50,12 @@ spool_source <- function(spool, source, wanted) {
   profile <- NULL
   for_each_piece(source, wanted, function(data, label, parsed) {
     in_piece(label, {
+      available <- attr(data, "available") %||% names(data)
       data <- piece_columns(data, wanted)
       if (nrow(data) > 0L) {
-        profile <<- merge_profiles(profile, profile_piece(data, label, parsed))
+        profile <<- merge_profiles(
+          profile, c(profile_piece(data, label, parsed), list(available = available))
+        )
         path <- file.path(spool$directory, length(spool$paths) + 1L)
         write_piece(list(data = data, label = label, parsed = parsed), path)
         spool$paths[[length(spool$paths) + 1L]] <- path
@@ -75,25 +79,45 @@ piece_columns <- function(data, wanted) {
 
 # Replaces each piece by its model frame, and returns what the frames have to agree on.
 spool_frames <- function(spool, schema, model) {
-  previous <- NULL
-  summary <- fold_pieces(spool, NULL, function(summary, piece, path) {
+  found <- fold_pieces(spool, list(omitted = 0), function(found, piece, path) {
     data <- conform_piece(piece$data, schema)
-    check_by_trial(model$doubtful, data, previous, environment(model$terms))
-    previous <<- utils::head(data, 20L)
-    frame <- evaluate_frame(model$terms, data, model$extras)
-    frame <- apply_na_action(frame, model$na_action, spool$threads)
-    summary <- merge_frame_summaries(summary, summarise_frame(frame, piece$label))
+    samples <- lapply(model$doubtful, check_by_trial, data, environment(model$terms))
+    found$samples <- merge_samples(found$samples, samples, model)
+    frame <- piece_frame(data, model, spool$threads)
+    found$omitted <- found$omitted + if (is.null(frame)) {
+      nrow(data)
+    } else {
+      length(
+        attr(frame, "na.action")
+      )
+    }
+    if (NROW(frame) == 0L) {
+      unlink(path)
+      return(found)
+    }
+    found$summary <- merge_frame_summaries(found$summary, summarise_frame(frame, piece$label))
     # The terms would bring their environment to every piece.
     piece$data <- structure(frame, terms = NULL, na.action = NULL)
-    piece$data[] <- Map(
-      function(x, name) if (is.character(x)) factor_from_strings(x, name) else x, frame,
-      names(frame)
-    )
-    if (nrow(frame) > 0L) write_piece(piece, path) else unlink(path)
-    summary
+    for (j in which(column_kinds(frame) == "character")) {
+      piece$data[[j]] <- factor_from_strings(frame[[j]], names(frame)[[j]])
+    }
+    write_piece(piece, path)
+    found
   })
   spool$paths <- spool$paths[file.exists(spool$paths)]
-  summary
+  found
+}
+
+# NULL if a term, such as a spline, fails on a column that is all NA, whose rows would be omitted.
+piece_frame <- function(data, model, threads) {
+  frame <- tryCatch(evaluate_frame(model$terms, data, model$extras), fastirls_input = function(e) {
+    empty <- names(data)[vapply(data, function(x) all(is.na(x)), NA)]
+    fails <- function(expression) is.null(try_on(expression, data, environment(model$terms)))
+    explained <- vapply(Filter(fails, model$doubtful), function(x) any(all.vars(x) %in% empty), NA)
+    omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
+    if (!(omits && any(explained))) stop(e)
+  })
+  if (!is.null(frame)) apply_na_action(frame, model$na_action, threads)
 }
 
 # A piece as the engine takes it, with the levels of all the data.

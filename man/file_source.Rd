@@ -40,7 +40,7 @@ mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.}
 
 \item{na}{A character vector of the cells that stand for a missing value.}
 
-\item{text}{A character vector of the columns that hold categories even though
+\item{text}{A character vector of the columns of text files that hold categories even though
 they look like numbers.}
 
 \item{chunk_bytes}{A whole number: how much of a text file is read at a time.}

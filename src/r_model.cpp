@@ -90,12 +90,14 @@ Family family_from(SEXP family) {
     result.start_rule = choice_from<StartRule>(family, "start_rule");
     result.start_value = number(family, "start_value");
     result.mu = domain_from(element(family, "mu_domain"));
+    result.unclamped = domain_from(element(family, "unclamped"));
   }
   result.eta = domain_from(element(family, "eta_domain"));
   result.constant_weights = flag(family, "constant_weights");
   result.unit_scale = flag(family, "unit_scale");
   result.proportions = flag(family, "proportions");
   result.convex = flag(family, "convex");
+  result.true_deviance = flag(family, "true_deviance");
   result.has_likelihood = flag(family, "has_likelihood");
   result.zero_side = whole(family, "zero_side");
   result.one_side = whole(family, "one_side");

@@ -60,6 +60,11 @@ struct Family {
   double start_value = 0;
   Domain eta;
   Domain mu;
+  // Outside this, the link holds the mean at a limit: the deviance is flat there, but not the
+  // score.
+  Domain unclamped;
+  // Whether the score is the deviance's derivative. A user's quasi-family need not make it so.
+  bool true_deviance = true;
   // Whether the working weights are the prior weights times a constant.
   bool constant_weights = false;
   // Whether the deviance has a scale of its own, as for proportions and counts.

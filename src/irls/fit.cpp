@@ -12,7 +12,8 @@ struct Attempt {
   bool boundary = false;
 
   bool converged() const { return descent.ending == Ending::reached; }
-  double deviance() const { return descent.point.deviance(); }
+  double deviance() const { return descent.point.objective(); }
+  bool sacrifices_rows() const { return descent.point.sums.totals[kPenalty] > 0; }
 };
 
 class Fitter {
@@ -40,6 +41,7 @@ class Fitter {
   bool satisfied() {
     if (!best_) return false;
     if (!best_->converged()) return !best_->descent.off_path;
+    if (best_->sacrifices_rows()) return false;
     if (one_optimum()) return true;
     if (best_->descent.off_path) return false;
     Request constant;
@@ -100,7 +102,7 @@ class Fitter {
   }
 
  private:
-  bool one_optimum() const { return problem_.family.convex || problem_.control.firth; }
+  bool one_optimum() const { return problem_.family.convex || !problem_.has_objective(); }
 
   Goal goal(bool off_path) {
     Goal goal = convergence_goal(solver_);
@@ -124,7 +126,7 @@ class Fitter {
 
   bool better(const Attempt& a, const Attempt& b) const {
     const bool tied = std::abs(a.deviance() - b.deviance()) <= margin(b.descent.point);
-    if (problem_.control.firth || tied) return a.converged() && !b.converged();
+    if (!problem_.has_objective() || tied) return a.converged() && !b.converged();
     return a.deviance() < b.deviance();
   }
 

@@ -16,20 +16,32 @@ struct Trial {
   bool rose = false;
 };
 
+// The score's component along the step, which at the step's start is its decrement.
+double slope_along(const Step& step, const Point& point) {
+  return arma::accu(arma::vec(point.sums.score) % step.change);
+}
+
 bool improves(const Solver& solver, const Point& from, const Point& to, const Step& step) {
   if (!from.from_coefficients()) return true;
-  if (!from.request.leverage.empty()) {
-    // The adjusted score is not a gradient for every link, so its integral along the step, by the
-    // trapezoid rule, stands in for the objective.
-    const double slope = arma::accu(arma::vec(to.sums.score) % step.change);
-    return slope > -0.8 * step.decrement - solver.decrement_noise(from);
+  if (from.request.objective == Objective::likelihood && !solver.problem().has_objective()) {
+    // The score's integral along the step, by the trapezoid rule, stands in for the objective.
+    return slope_along(step, to) > -0.8 * step.decrement - solver.decrement_noise(from);
   }
   return to.objective() <= from.objective() + solver.objective_noise(from);
 }
 
+// Firth's iteration leaves out how the leverages change, and so creeps. The length that would have
+// zeroed the score along one step suits the next (Barzilai and Borwein).
+double secant_length(const Point& from, const Step& step, const Trial& trial) {
+  if (from.request.leverage.empty()) return 1;
+  const double fall = step.decrement - slope_along(step, trial.point);
+  return fall > 0 ? std::clamp(trial.length * step.decrement / fall, 0.1, 8.0) : 1;
+}
+
 // Halves the step until it stays in the domain and does not raise the objective.
-Trial take_step(Solver& solver, const Point& from, const Step& step, Request next) {
+Trial take_step(Solver& solver, const Point& from, const Step& step, double length, Request next) {
   Trial trial;
+  trial.length = length;
   for (int tries = 0; tries < kMostShortenings; ++tries) {
     next.at = {Origin::coefficients, from.coefficients() + trial.length * step.change};
     trial.point = solver.evaluate(next, tries == 0 && !next.finish);
@@ -70,12 +82,13 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
   };
 
   bool reached_before = false;
+  double length = 1;
   int idle_steps = 0;
   int cut_steps = 0;
   while (descent.iterations < goal.max_iterations) {
     const Step step = solver.step(point);
     const bool newton = may_use_newton && (goal.newton || descent.off_path);
-    Trial trial = take_step(solver, point, step, next_request(point, step, goal, newton));
+    Trial trial = take_step(solver, point, step, length, next_request(point, step, goal, newton));
     if (!trial.found) {
       descent.off_path = true;
       return end(point.from_coefficients() ? Ending::stalled : Ending::invalid_first_step);
@@ -84,6 +97,7 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     const bool reached = goal.reached({point, trial.point, step, trial.length});
     const bool idle = trial.length < 1 &&
                       point.objective() - trial.point.objective() <= solver.objective_noise(point);
+    length = secant_length(point, step, trial);
     descent.previous = point.request.at;
     descent.previous_eta = point.sums.ranges[kEtaRange];
     descent.plain_step = trial.length == 1 && !point.request.observed;
@@ -101,7 +115,7 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     descent.off_path = descent.off_path || descent.iterations >= kScoringIterations;
     if (descent.cut_step && (descent.off_path || trial.length < 0.01)) ++cut_steps;
     if (goal.yields_to_boundary && cut_steps == kPatience) return end(Ending::blocked);
-    idle_steps = idle && may_use_newton ? idle_steps + 1 : 0;
+    idle_steps = idle && may_use_newton && problem.has_objective() ? idle_steps + 1 : 0;
     if (idle_steps == kPatience) return end(Ending::stalled);
   }
   return end(reached_before ? Ending::reached : Ending::exhausted);

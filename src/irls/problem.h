@@ -39,6 +39,9 @@ struct Problem {
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }
 
+  // Without one, as for Firth's adjusted score under most links, only the score guides the fit.
+  bool has_objective() const { return family.true_deviance && !control.firth; }
+
   // The cost of a QR sweep, in multiply-adds.
   double qr_work() const { return rows * std::pow(static_cast<double>(columns()), 2); }
 };

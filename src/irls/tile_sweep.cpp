@@ -67,6 +67,8 @@ void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
   sums.totals[kSize] += totals.size;
   widen(sums.ranges[kEtaRange], totals.eta);
   widen(sums.ranges[kMuRange], totals.mu);
+  if (totals.eta.low < family_.unclamped.low || totals.eta.high > family_.unclamped.high)
+    penalise_clamped_rows(sums);
 
   if (request.at.origin != Origin::coefficients) {
     // The step must also cover the gap between eta and what the coefficients give.
@@ -99,6 +101,19 @@ void TileSweep::adjust_for_bias(const RowForm& form) {
     const double leverage = w_[i] * scratch_[i];
     v_[i] += leverage * curvature_[i] / 2;
     if (family_.proportions) w_[i] += leverage * now_.slope[i] * now_.slope[i] / now_.variance[i];
+  }
+}
+
+// Where the link holds the mean at the wrong limit, the objective must go on rising as the score
+// says, or a step could sacrifice the row at no further cost.
+void TileSweep::penalise_clamped_rows(Sums& sums) {
+  for (Index i = 0; i < count_; ++i) {
+    const double eta = now_.eta[i];
+    if (eta < family_.unclamped.low)
+      sums.totals[kPenalty] += 2 * rows_.prior()[i] * rows_.y()[i] * (family_.unclamped.low - eta);
+    if (eta > family_.unclamped.high)
+      sums.totals[kPenalty] +=
+          2 * rows_.prior()[i] * (1 - rows_.y()[i]) * (eta - family_.unclamped.high);
   }
 }
 

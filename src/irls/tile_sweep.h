@@ -48,6 +48,7 @@ class TileSweep {
   void weigh_feasibility(const Request& request, Sums& sums);
   void weigh_overlap(const PreparedRequest& prepared, Sums& sums);
   void adjust_for_bias(const RowForm& form);
+  void penalise_clamped_rows(Sums& sums);
   void add_barrier(const Barrier& barrier, Sums& sums);
   void compare(const PreparedRequest& prepared, Sums& sums);
   void finish(const Request& request, double deviance, Sums& sums);

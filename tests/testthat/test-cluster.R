@@ -39,7 +39,7 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
   paths <- file.path(withr::local_tempdir(), paste0(1:5, ".csv"))
   Map(utils::write.csv, pieces, paths, row.names = FALSE)
   cut_off <- 0.3
-  above <- function(v) v > cut_off
+  above <- function(v, limit = cut_off) v > limit
   formula <- count ~ above(x) + g + h + z + offset(o)
   reference <- glm(formula, poisson, d, w, k > 1)
   sources <- list(
@@ -50,6 +50,11 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
   for (source in sources) {
     expect_same_summary(fastglm(formula, poisson, source, w, k > 1), reference)
   }
+  centred <- function(v) as.integer(v) - mean(as.integer(v))
+  expect_input_error(
+    fastglm(count ~ centred(w), poisson, cluster_source(cl, 1:2, shard_reader(split(d, d$w)))),
+    "depends on all the data"
+  )
   expect_same_summary(fastglm_nb(spread ~ x + g, sources[[2L]]), fastglm_nb(spread ~ x + g, d))
   expect_same_summary(
     fastglm(binary ~ x + g, binomial, sources[[2L]], firth = TRUE, solver = "qr"),
@@ -75,10 +80,11 @@ test_that("what a spool sends back does not grow with its rows", {
     }
     profile <- counted(team$read(list(variables = c("count", "x", "g", "h"), all = FALSE)))[[1L]]
     schema <- source_schema(profile, team, count ~ x + g + h)
-    summary <- counted(
-      team$run("frame", schema, piece_model(count ~ x + g + h, list(), schema, na.omit))
-    )[[1L]]
-    counted(team$run("total", frame_prototype(summary, schema), NULL, describe_family(poisson())))
+    model <- piece_model(count ~ x + g + h, list(), schema, na.omit, profile)
+    summary <- counted(team$run("frame", schema, model))[[1L]]$summary
+    counted(
+      team$run("total", frame_prototype(summary, NULL, NULL), NULL, describe_family(poisson()))
+    )
     bytes
   }
   expect_identical(answer_bytes(40000), answer_bytes(400))

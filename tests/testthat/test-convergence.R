@@ -175,3 +175,29 @@ test_that("the coefficients criterion goes on until the coefficients settle", {
   expect_close(coef(fit), coef(tight))
   expect_gt(largest_error(coef(update(fit, control = list())), coef(tight)), 1e-6)
 })
+
+test_that("a row is not given up where the link holds its mean at the wrong limit", {
+  for (seed in c(67, 264, 1:40)) {
+    withr::local_seed(seed)
+    d <- data.frame(
+      f = factor(sample(6, 200, TRUE, (1:6)^2)), x = rlnorm(200), y = rbinom(200, 1, 0.1),
+      w = round(rlnorm(200, 3, 2)) + 1
+    )
+    fit <- suppressWarnings(fastglm(y ~ f + x, binomial("cloglog"), d, weights = w))
+    rescaled <- suppressWarnings(fastglm(y ~ f + x, binomial("cloglog"), d, weights = w / max(w)))
+    expect_true(fit$converged, label = seed)
+    expect_equal(deviance(fit), max(d$w) * deviance(rescaled), tolerance = 1e-6, label = seed)
+  }
+})
+
+test_that("a deviance that is not the score's integral does not hold a fit back", {
+  expect_like_glm(glm(count ~ spray, quasi("log", "mu^2"), InsectSprays))
+  expect_like_glm(glm(count ~ spray, disguised(quasi("log", "mu^2")), InsectSprays))
+  pearson <- list(
+    name = "wedderburn", varfun = function(mu) (mu * (1 - mu))^2,
+    validmu = function(mu) all(mu > 0 & mu < 1),
+    dev.resids = function(y, mu, wt) wt * (y - mu)^2 / (mu * (1 - mu))^2,
+    initialize = expression(n <- rep(1, nobs), mustart <- (y + 0.5) / 2)
+  )
+  expect_like_glm(glm(share ~ x + g, quasi("logit", pearson), mixed_data()))
+})

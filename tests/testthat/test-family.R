@@ -49,7 +49,7 @@ test_that("a standard family with any function replaced is not taken for the sta
     family <- poisson()
     family[[part]] <- replacements[[part]]
     expect_false(describe_family(family)$native, label = part)
-    if (part != "variance") expect_like_glm(glm(count ~ x + g, family, d), label = part)
+    expect_like_glm(glm(count ~ x + g, family, d), label = part)
   }
 })
 

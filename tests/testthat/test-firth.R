@@ -73,7 +73,7 @@ test_that("aliasing and families evaluated through R work with the penalty", {
 })
 
 test_that("the fit says that it is penalised, and nothing refits it without the penalty", {
-  need("MASS", "car", "lmtest", "sandwich")
+  need("MASS", "broom", "car", "lmtest", "sandwich")
   fit <- fastglm(am ~ wt + hp, binomial, mtcars, firth = TRUE)
   expect_output(print(summary(fit)), "penalised")
   expect_true(update(fit, ~ . - hp)$engine$firth)
@@ -81,8 +81,11 @@ test_that("the fit says that it is penalised, and nothing refits it without the 
   refused <- list(
     confint, profile, drop1, anova, function(m) anova(plain, m), function(m) add1(m, ~ . + vs),
     function(m) step(m, trace = 0), as_glm,
-    function(m) MASS::stepAIC(m, trace = 0), car::Anova, lmtest::lrtest, sandwich::vcovBS
+    function(m) MASS::stepAIC(m, trace = 0), car::Anova, car::residualPlots,
+    function(m) lmtest::lrtest(plain, m), function(m) broom::tidy(m, conf.int = TRUE),
+    lmtest::lrtest, sandwich::vcovBS
   )
+  expect_s3_class(car::Anova(fit, test = "Wald"), "anova")
   for (f in refused) expect_input_error(f(fit), "penalised")
   expect_input_error(
     fastglm(mpg ~ wt, Gamma, mtcars, firth = TRUE), "binomial and poisson families, not Gamma"

@@ -78,7 +78,8 @@ test_that("levels may be missing from pieces, or first seen in the last", {
     count ~ g + h, count ~ factor(k), count ~ factor(code) + as.numeric(w),
     count ~ relevel(factor(h), "right") + relevel(g, "d"),
     count ~ grade, count ~ cut(x, c(0, 0.3, 0.8, 1, 2)), count ~ ordered(k):x,
-    count ~ ifelse(z > 0, "up", "down"), count ~ C(g, helmert)
+    count ~ ifelse(z > 0, "up", "down"), count ~ C(g, helmert), count ~ interaction(h, w),
+    count ~ ordered(factor(grade)), count ~ factor(as.character(k))
   )
   for (column in c("g", "k", "h", "x")) {
     sorted <- d[order(d[[column]], decreasing = TRUE), ]
@@ -91,8 +92,11 @@ test_that("levels may be missing from pieces, or first seen in the last", {
   expect_identical(
     merge_levels(list(c("b", "a"), c("a", "b", "c")[c(1, 3)], c("c", "b"))), c("b", "a", "c")
   )
-  expect_input_error(
-    fastglm(count ~ interaction(h, k), poisson, source_of(split(d, d$k))), "order is not known"
+  expect_input_error(fastglm(count ~ relevel(g, "q"), poisson, pieces_of(d, 2)), "existing level")
+  d$answer <- factor(c("yes", "no")[d$binary + 1], c("yes", "no"))
+  by_answer <- source_of(rev(split(d, d$answer)))
+  expect_same_summary(
+    fastglm(factor(answer) ~ x, binomial, by_answer), glm(answer ~ x, binomial, d)
   )
 })
 
@@ -149,6 +153,11 @@ test_that("terms that depend on all the data are refused with a remedy", {
   expect_input_error(
     fastglm(count ~ x, poisson, pieces_of(d, 3), weights = w / sum(w)), "depends on all the data"
   )
+  for (formula in list(count ~ I(k - k[1]), count ~ as.numeric(factor(k)))) {
+    expect_input_error(
+      fastglm(formula, poisson, source_of(split(d, d$k))), "depends on all the data"
+    )
+  }
   expect_input_error(
     fastglm(count ~ x + outside, poisson, pieces_of(d, 3)), "`outside` uses no column"
   )
@@ -158,9 +167,11 @@ test_that("terms that depend on all the data are refused with a remedy", {
 
 test_that("terms that take each row alone are computed", {
   d <- mixed_data()
+  d$o[61:120] <- NA
   knot <- 0.4
   hinge <- function(v) pmax(v - knot, 0)
-  formula <- count ~ hinge(x) + poly(z, 2, raw = TRUE) + scale(size, center = 1, scale = 2) +
+  formula <- count ~ hinge(x) + poly(z, k, degree = 2, raw = TRUE) +
+    scale(size, center = 1, scale = 2) +
     I(g %in% c("a", "b")) +
     splines::ns(o, knots = 0.01, Boundary.knots = c(0, 0.02)) + as.numeric(g)
   fit <- fastglm(formula, poisson, pieces_of(d, 5))

@@ -91,7 +91,7 @@ test_that("a numeric column never becomes a factor, and no row is lost, without 
   with_line <- function(text, lines = csv_lines()) {
     local_text_file(c("", append(lines, text, 40L)), env = parent.frame())
   }
-  for (cell in c("n/a", "12.5 kg", "\"1,234\"", "$3", "1.2.3")) {
+  for (cell in c("n/a", "12.5 kg", "\"1,234\"", "$3", "1.2.3", "#DIV/0!")) {
     expect_input_error(
       fit_file(with_line(paste0("4,", cell, ",a,-")), chunk_bytes = 400),
       "csv\".*`x` is .* in line 42"
@@ -151,4 +151,39 @@ test_that("the scanner finds the same records wherever a block ends", {
       list(whole$text, whole$lines)
     )
   }
+})
+
+test_that("dates are numbers, and what only looks like dates or amounts is refused", {
+  d <- transform(mixed_data(), day = as.Date("2020-01-01") + 1:300, band = c("<25", "25-29", ">35"))
+  file_of <- function(data, ...) {
+    local_text_file(gsub("\"", "", csv_lines(data, ...)), env = parent.frame())
+  }
+  path <- file_of(d[c("count", "day", "band")])
+  expect_same_summary(
+    fit_file(path, chunk_bytes = 900, formula = count ~ day + band),
+    glm(count ~ day + band, poisson, d)
+  )
+  others <- list(format(d$day, "%d/%m/%Y"), paste(round(d$size, 3), "EUR"))
+  for (v in c(others, list(replace(format(d$day), 9, "soon")))) {
+    expect_input_error(
+      fit_file(file_of(data.frame(y = d$count, v)), formula = y ~ v),
+      "`v` is .* in line [0-9]+, which is not"
+    )
+  }
+  grouped <- local_text_file(c("y;v", "1;950", "2;1.200", "3;2.500"))
+  expect_input_error(fit_file(grouped, formula = y ~ v), "1.200 in line 3.*thousands")
+  expect_identical(nobs(fit_file(grouped, dec = ".", formula = y ~ v)), 3L)
+  expect_input_error(fit_file(path, formula = count ~ Day), "`Day` uses no column of file .*`day`")
+})
+
+test_that("text keeps its spelling in blocks that look like something else", {
+  d <- data.frame(
+    y = 1:12, v = c(rep(c("true", "false"), 5), "true", "unknown"),
+    code = c(rep(c("1.10", "1.1"), 5), "X", "X")
+  )
+  path <- local_text_file(gsub("\"", "", csv_lines(d)))
+  expect_same_summary(fit_file(path, chunk_bytes = 40, formula = y ~ v), glm(y ~ v, poisson, d))
+  expect_same_summary(
+    fit_file(path, chunk_bytes = 40, formula = y ~ factor(code)), glm(y ~ factor(code), poisson, d)
+  )
 })

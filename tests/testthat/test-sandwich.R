@@ -34,5 +34,10 @@ test_that("clustering on the engine is vcovCL's", {
       )
     }
   }
+  shuffled <- fit_both(quote(glm(carb ~ wt, poisson, mtcars, subset = c(32:2, 5))))
+  expect_close(
+    sandwich::vcovHC(shuffled$fit, cluster = ~cyl),
+    sandwich::vcovCL(shuffled$reference, mtcars$cyl[c(32:2, 5)])
+  )
   expect_input_error(sandwich::vcovHC(fits$fit, cluster = 1:3), "`cluster`")
 })

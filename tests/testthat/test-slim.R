@@ -16,11 +16,15 @@ test_that("a slim fit of a million rows is small, however it was made", {
     big <- mixed_data(1e6)
     outside <- big$z
     cut_off <- 0.5
-    above <- function(x) x > cut_off
+    lookup <- sqrt(1:2000)
+    above <- function(x) {
+      big <- x > cut_off
+      big
+    }
     list(
       new = cbind(big[1:3, ], outside = outside[1:3]),
       direct = fastglm(
-        binary ~ poly(x, 2) + g + h + above(x) + outside, binomial(link = logit), big,
+        binary ~ poly(x, 2) + g + h + above(x) + lookup[k] + outside, binomial(link = logit), big,
         offset = o
       ),
       inlined = do.call(fastglm, list(count ~ x + g, poisson(), big, weights = big$w))

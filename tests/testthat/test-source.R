@@ -47,7 +47,7 @@ test_that("a query on SQLite gives the in-memory fit", {
   )
   expect_input_error(
     fastglm(y ~ v, poisson, dbi_source(con, "SELECT * FROM loose", 2)),
-    "`v` has both numbers and text"
+    "`v` has values of more than one type"
   )
 })
 
