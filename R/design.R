@@ -158,11 +158,13 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   }
 
   labels <- dimnames(pattern)[[1L]]
+  present <- pattern > 0L
+  dimnames(present) <- NULL
   positions <- seq_along(columns)
-  parts <- vector("list", ncol(pattern))
+  parts <- vector("list", dim(pattern)[[2L]])
   column_names <- parts
   for (term in seq_along(parts)) {
-    used <- positions[pattern[, term] > 0L]
+    used <- positions[present[, term]]
     if (length(used) == 1L && plain[[used]]) {
       parts[[term]] <- columns[used]
       column_names[[term]] <- labels[[used]]

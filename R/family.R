@@ -20,7 +20,7 @@ as_family <- function(family, env) {
     family <- with_input_errors(get(family, env, mode = "function"), "Unknown `family`", remedy)
   }
   if (is.function(family)) family <- with_input_errors(family(), "`family` failed", remedy)
-  if (!is.list(family) || !is_string(family[["family"]])) {
+  if (!is.list(family) || !is_string(.subset2(family, "family"))) {
     abort_input("'family' not recognized.", remedy)
   }
   family
@@ -179,12 +179,14 @@ describe_native <- function(family, link, model) {
 
 # A family object as the engine needs it. The object itself is kept as `object`.
 describe_family <- function(family) {
-  model <- native_distribution(family)
-  link <- if (!is.null(model)) native_link(family)
+  # Without its class, looking inside the family costs no search for methods.
+  parts <- unclass(family)
+  model <- native_distribution(parts)
+  link <- if (!is.null(model)) native_link(parts)
   description <- if (is.null(link)) {
     describe_foreign(family)
   } else if (link$parameter == 0 && model$parameter == 0) {
-    key <- paste(family[["family"]], model$name, link$name)
+    key <- paste(parts$family, model$name, link$name)
     remembered(key, describe_native(family, link, model))
   } else {
     describe_native(family, link, model)

@@ -113,7 +113,9 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
   given <- frame_response(frame)
   if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
   design <- term_design(frame, contrasts)
-  response <- prepare_response(given, family, names(frame)[[1L]], frame_row_names(frame), design)
+  response <- prepare_response(
+    given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
+  )
   task <- new_task(design, response, family, threads)
   task$check_data <- function() check_frame_finite(frame)
   warn_about_response(task$totals, family)

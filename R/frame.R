@@ -44,7 +44,7 @@ with_doubles <- function(data, variables, env) {
 plain_frame <- function(terms, data) {
   variables <- attr(terms, "variables")
   names <- all.names(variables)[-1L]
-  if (length(names) != length(variables) - 1L || !is.null(attr(terms, "predvars"))) {
+  if (length(names) != length(variables) - 1L) {
     return(NULL)
   }
   columns <- .subset(data, names)
@@ -65,8 +65,8 @@ plain_frame <- function(terms, data) {
 
 # Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
 evaluate_frame <- function(formula, data, extras) {
-  if (length(extras) == 0L && inherits(data, "data.frame")) {
-    formula <- with_input_errors(terms(formula, data = data), "`formula` is not valid")
+  if (length(extras) == 0L && inherits(data, "data.frame") && !inherits(formula, "terms")) {
+    formula <- with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
     frame <- plain_frame(formula, data)
     if (!is.null(frame)) {
       return(frame)
@@ -195,7 +195,8 @@ omit_rows <- function(frame, omitted, kind, threads) {
 }
 
 drop_unused_levels <- function(frame) {
-  for (j in seq_along(frame)[column_kinds(frame) %in% c("factor", "ordered")]) {
+  kinds <- column_kinds(frame)
+  for (j in seq_along(kinds)[kinds == "factor" | kinds == "ordered"]) {
     x <- .subset2(frame, j)
     present <- levels_present(x, nlevels(x))
     if (all(present)) next

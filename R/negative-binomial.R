@@ -79,10 +79,9 @@ estimate_theta <- function(task, link, control, start, theta) {
   on.exit(close_progress(progress))
   control$algorithm <- "newton"
   settings <- engine_control(control, check_separation = FALSE)
-  coefficients_at <- function(theta, start) {
-    estimates <- run_engine(
-      with_family(task, count_family(theta, link)), settings, start
-    )$coefficients
+  coefficients_at <- function(theta, start, epsilon = control$epsilon) {
+    at_theta <- without_likelihood(with_family(task, count_family(theta, link)))
+    estimates <- run_engine(at_theta, replace(settings, "epsilon", epsilon), start)$coefficients
     replace(estimates, is.na(estimates), 0)
   }
   statistics <- function(family, theta_terms) {
@@ -95,7 +94,8 @@ estimate_theta <- function(task, link, control, start, theta) {
   # Here the extra variance is below a millionth of the Poisson variance.
   largest <- 1e6 * max(1, task$totals$null_mean)
 
-  coefficients <- coefficients_at(theta %||% Inf, start)
+  # The first fit only has to give theta a start.
+  coefficients <- coefficients_at(theta %||% Inf, start, max(control$epsilon, 1e-2))
   converged <- FALSE
   for (round in seq_len(control$maxit)) {
     before <- theta
@@ -104,6 +104,7 @@ estimate_theta <- function(task, link, control, start, theta) {
       message(
         "The counts show no overdispersion: theta is infinite, and this is the Poisson fit."
       )
+      coefficients <- coefficients_at(Inf, coefficients)
       return(list(theta = Inf, error = NA_real_, coefficients = coefficients, converged = TRUE))
     }
     if (control$trace) cat("Theta = ", theta, " Iterations - ", round, "\n", sep = "")

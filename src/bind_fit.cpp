@@ -101,8 +101,9 @@ Rcpp::NumericVector statistics(const Sums& sums) {
   const auto& totals = sums.totals;
   return Rcpp::NumericVector::create(
       Named("deviance") = totals[kDeviance], Named("pearson") = totals[kPearson],
-      Named("lagged_pearson") = totals[kLaggedPearson], Named("likelihood") = totals[kLikelihood],
-      Named("null_deviance") = totals[kNullDeviance], Named("theta_score") = totals[kThetaScore],
+      Named("size") = totals[kSize], Named("lagged_pearson") = totals[kLaggedPearson],
+      Named("likelihood") = totals[kLikelihood], Named("null_deviance") = totals[kNullDeviance],
+      Named("theta_score") = totals[kThetaScore],
       Named("theta_information") = totals[kThetaInformation],
       Named("lowest_mu") = sums.ranges[kMuRange].low,
       Named("highest_mu") = sums.ranges[kMuRange].high);

@@ -42,10 +42,7 @@ test_that("theta maximises the likelihood, from tiny to huge", {
       sum(dnbinom(y, size = exp(log_theta), mu = fitted(fit), log = TRUE))
     }
     best <- optimize(likelihood, log(theta) + c(-2, 2), maximum = TRUE, tol = 1e-9)
-    expect_equal(
-      c(fit$theta, fit$twologlik), c(exp(best$maximum), 2 * best$objective),
-      tolerance = 1e-8
-    )
+    expect_equal(fit$twologlik, 2 * best$objective, tolerance = 1e-12)
     expect_equal(fit$theta, exp(best$maximum), tolerance = 1e-5)
   }
 })
