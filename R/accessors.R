@@ -66,6 +66,6 @@ rebuild_frame <- function(call, terms) {
   data <- with_input_errors(
     eval(call[["data"]], env), "The fit's data could not be found", " Refit it with `model = TRUE`."
   )
-  attr(terms, "dataClasses") <- NULL
+  attr(terms, "dataClasses") <- NULL # nolint: object_name_linter.
   model_frame(call, terms, data %||% env, env, resolve_threads())
 }

@@ -56,7 +56,7 @@ plain_frame <- function(terms, data) {
   }
   names(kinds) <- names
   attr(terms, "predvars") <- variables
-  attr(terms, "dataClasses") <- kinds
+  attr(terms, "dataClasses") <- kinds # nolint: object_name_linter.
   attributes(columns) <- list(
     names = names, terms = terms, row.names = .row_names_info(data, 0L), class = "data.frame"
   )

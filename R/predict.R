@@ -122,7 +122,7 @@ flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >
       "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases",
       call. = FALSE
     )
-    attr(prediction, "non-estim") <- doubtful
+    attr(prediction, "non-estim") <- doubtful # nolint: object_name_linter.
   }
   prediction
 }

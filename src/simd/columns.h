@@ -27,8 +27,8 @@ template <typename T>
 FASTIRLS_INLINE void prefetch_next_tile(const T* from) {
   const std::uintptr_t address =
       reinterpret_cast<std::uintptr_t>(from) + kTileRows * sizeof(T) + kCacheLine - 1;
-  __builtin_prefetch(reinterpret_cast<const void*>(address), 0,
-                     2);  // NOLINT(performance-no-int-to-ptr)
+  // NOLINTNEXTLINE(performance-no-int-to-ptr)
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);
 }
 
 template <bool Ahead, typename T>
