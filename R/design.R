@@ -1,6 +1,6 @@
 # A design is a description of the model matrix, which the engine reads in place of it.
 #
-# `terms` holds, for each term, a list of its variables: numbers as they are, and factors as
+# `terms` holds, for each term, its one variable or a list of them: numbers as they are, factors as
 # list(codes, levels, width, contrast). `ids` gives each term's number in the formula, 0 for the
 # intercept, and `assign` each column's. The engine chooses `scaling` unless it is given.
 new_design <- function(terms, rows, names, assign, centred, ids = unique(assign), ...) {
@@ -10,7 +10,10 @@ new_design <- function(terms, rows, names, assign, centred, ids = unique(assign)
 }
 
 column_limit <- function() {
-  limit <- getOption("fastirls.max_columns", 20000)
+  limit <- getOption("fastirls.max_columns")
+  if (is.null(limit)) {
+    return(20000)
+  }
   ok <- is.numeric(limit) && length(limit) == 1L && isTRUE(limit >= 1)
   check_argument(ok, "options(fastirls.max_columns)", "one positive number")
   limit
@@ -141,7 +144,8 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   columns <- .subset(frame, seq_len(length(attr(terms, "variables")) - 1L))
   names <- names(columns)
   kinds <- column_kinds(columns)
-  if (attr(terms, "response") > 0L) kinds[[1L]] <- "numeric"
+  response <- attr(terms, "response")
+  kinds[response] <- "numeric"
   plain <- kinds == "numeric"
   categorical <- !plain & kinds != "other"
   if (!is.null(contrasts)) contrasts <- check_contrasts(contrasts, names, categorical)
@@ -153,22 +157,22 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
     columns[[j]] <- as_codes(columns[[j]], names[[j]], any(pattern[j, ] > 0L))
     holders[[j]] <- contrast_holder(columns[[j]], names[[j]], contrasts[[names[[j]]]])
   }
-  if (!all(plain) || ncol(pattern) >= column_limit()) {
+  if (!all(plain) || dim(pattern)[[2L]] >= column_limit()) {
     check_width(pattern, columns, holders, intercept)
   }
 
+  # Most terms are one column of numbers, which is its own part and name.
   labels <- dimnames(pattern)[[1L]]
-  present <- pattern > 0L
-  dimnames(present) <- NULL
-  positions <- seq_along(columns)
-  parts <- vector("list", dim(pattern)[[2L]])
-  column_names <- parts
-  for (term in seq_along(parts)) {
-    used <- positions[present[, term]]
-    if (length(used) == 1L && plain[[used]]) {
-      parts[[term]] <- columns[used]
-      column_names[[term]] <- labels[[used]]
-    } else if (length(used) > 0L) {
+  term_labels <- attr(terms, "term.labels")
+  plain[response] <- FALSE
+  alone <- match(term_labels, labels[plain])
+  parts <- columns[plain][alone]
+  column_names <- as.vector(term_labels, "list")
+  for (term in seq_along(alone)[is.na(alone)]) {
+    used <- which(pattern[, term] > 0L, useNames = FALSE)
+    if (length(used) == 0L) {
+      column_names[term] <- list(NULL)
+    } else {
       coded <- lapply(used, function(j) {
         coded_variable(columns[[j]], holders[[j]], names[[j]], pattern[j, term] == 1L)
       })
@@ -176,15 +180,15 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
       column_names[[term]] <- product_names(labels[used], lapply(coded, `[[`, "suffixes"))
     }
   }
-  widths <- lengths(column_names)
+  widths <- lengths(column_names, FALSE)
   ids <- seq_along(widths)[widths > 0L]
   design <- new_design(
     terms = c(if (intercept) list(list()), parts[ids]), rows = .row_names_info(frame, 2L),
-    names = c(character(), if (intercept) "(Intercept)", unlist(column_names)),
+    names = c(character(), if (intercept) "(Intercept)", unlist(column_names, FALSE, FALSE)),
     assign = c(if (intercept) 0L, rep.int(seq_along(widths), widths)),
     centred = intercept, ids = c(if (intercept) 0L, ids)
   )
-  c(design, describe_codings(columns, holders, categorical, attr(terms, "response")))
+  c(design, describe_codings(columns, holders, categorical, response))
 }
 
 as_codes <- function(x, name, used) {

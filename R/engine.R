@@ -57,40 +57,6 @@ run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FA
   result
 }
 
-explain_failure <- function(task, failure) {
-  if (failure == "out_of_memory") {
-    abort_limit(
-      "There is not enough memory for a design of ", with_commas(length(task$design$assign)),
-      " columns. Use fewer terms or fewer `threads`."
-    )
-  }
-  if (!is.null(task[["check_data"]])) task$check_data()
-  if (!is.null(task$faults$message)) abort_input(task$faults$message)
-  if (failure == "not_finite") {
-    abort_input(
-      "The fit's sums overflow: the predictors, their products, the weights or the response are ",
-      "too large. Rescale them."
-    )
-  }
-  abort_input(
-    "no valid set of coefficients has been found: none puts every mean inside the range of the ",
-    task$family$object$family, " family with this link. Add an intercept, check the offset, or ",
-    "choose another link."
-  )
-}
-
-# Finite predictors cost nothing to confirm; only a failed fit looks for the value at fault.
-check_frame_finite <- function(frame) {
-  pattern <- attr(attr(frame, "terms"), "factors")
-  row_names <- attr(frame, "row.names")
-  for (j in if (length(pattern) > 0L) which(rowSums(pattern) > 0)) {
-    x <- frame[[j]]
-    what <- paste("The predictor", ticked(names(frame)[[j]]))
-    if (is.character(x)) x <- factor(x)
-    check_finite(x, what, row_names)
-  }
-}
-
 check_start <- function(start, design, response) {
   if (is.null(start)) {
     return(NULL)
@@ -103,36 +69,6 @@ check_start <- function(start, design, response) {
     )
   }
   if (is.null(response$etastart)) as.double(start)
-}
-
-# The null model is the intercept, if there is one, and the offset.
-null_deviance <- function(task, control, intercept) {
-  task <- with_terms(task, 0L)
-  if (!intercept) {
-    return(engine_statistics(connected(task), numeric(), FALSE, FALSE)[["deviance"]])
-  }
-  null <- run_engine(
-    without_likelihood(task), engine_control(control, check_separation = FALSE), null_start(task),
-    optional = TRUE
-  )
-  if (!isTRUE(null$converged)) {
-    warn(
-      "fastirls_convergence",
-      "fitting to calculate the null deviance did not converge -- increase 'maxit'?"
-    )
-  }
-  null$statistics[["deviance"]] %||% NA_real_
-}
-
-# For counts with a log link, the intercept that makes the means add up to the responses is at or
-# near the optimum. Under the Poisson variance, a sweep's `size` is the sum of the means.
-null_start <- function(task) {
-  family <- task$family
-  if (family$name %in% c("poisson", "negative_binomial") && native_links[[family$link]] == "log") {
-    at_zero <- engine_statistics(connected(with_family(task, poisson())), 0, FALSE, FALSE)
-    start <- log(task$totals$weighted_y / at_zero[["size"]])
-    if (is.finite(start)) start
-  }
 }
 
 # For a fit whose AIC nobody will read.
@@ -152,75 +88,4 @@ run_fit <- function(task, control, start = NULL, firth = FALSE, ...) {
   result$infinite <- infinite_estimates(result)
   warn_about_fit(result, if (!firth) extreme_means(result$statistics, task$family$object))
   result
-}
-
-infinite_estimates <- function(result) {
-  if (all(result$infinite == 0)) {
-    return(numeric())
-  }
-  which <- which(result$infinite != 0)
-  names <- names(result$coefficients)[which] %||% character(length(which))
-  setNames(result$infinite[which] * Inf, ifelse(nzchar(names), names, paste("column", which)))
-}
-
-describe_infinite <- function(infinite) {
-  shown <- utils::head(infinite, 20L)
-  more <- length(infinite) - length(shown)
-  paste0(
-    paste0("`", names(shown), "` (", ifelse(shown > 0, "+Inf", "-Inf"), ")", collapse = ", "),
-    if (more > 0L) paste(" and", more, "more")
-  )
-}
-
-extreme_means <- function(statistics, family) {
-  low <- statistics[["lowest_mu"]] < 10 * .Machine$double.eps
-  high <- statistics[["highest_mu"]] > 1 - 10 * .Machine$double.eps
-  if (family$family == "binomial" && (low || high)) {
-    "fitted probabilities numerically 0 or 1 occurred"
-  } else if (family$family == "poisson" && low) {
-    "fitted rates numerically 0 occurred"
-  }
-}
-
-warn_about_fit <- function(result, extreme) {
-  separated <- length(result$infinite) > 0L
-  if (separated) {
-    warning(new_condition(c("fastirls_separation", "warning"), infinite = result$infinite, paste0(
-      "separation: the estimates of ", describe_infinite(result$infinite), " are infinite",
-      if (!is.null(extreme)) paste0(", and ", extreme), ". The values and standard errors shown ",
-      "for them mean nothing. Merge or remove those terms, or use `firth = TRUE` in a binomial or ",
-      "Poisson model."
-    )))
-  }
-  warn_unless_converged(result)
-  if (result$boundary) {
-    warn(
-      "fastirls_convergence", "algorithm stopped at boundary value: some fitted means are at the ",
-      "end of their range, where standard errors and tests do not hold."
-    )
-  }
-  if (!separated && !is.null(extreme)) warn("fastirls_convergence", extreme)
-  if (!separated && !result$boundary && result$factor_error > 1e-6) {
-    warn(
-      "fastirls_limit", "The design is so ill conditioned that Cholesky's method kept only about ",
-      max(0, floor(-log10(result$factor_error))), " digits. Use `solver = \"qr\"`."
-    )
-  }
-}
-
-warn_unless_converged <- function(result) {
-  if (result$converged) {
-    return(invisible())
-  }
-  advice <- if (result$boundary) {
-    "There may be no solution with every mean inside its range: try another link."
-  } else if (result$exhausted) {
-    "Raise `maxit`, or give `start`."
-  } else {
-    "No further step improves the fit: give `start`, or simplify the model."
-  }
-  warn(
-    "fastirls_convergence", "algorithm did not converge in ", result$iterations, " iterations. ",
-    advice
-  )
 }

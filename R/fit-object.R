@@ -56,12 +56,12 @@ named_rows <- function(values, task) {
   if (is.null(values)) {
     return(double_rows(NULL, task$design$rows, row_names, task$threads))
   }
-  if (is.null(row_names) || !identical(names(values), row_names)) names(values) <- row_names
+  names(values) <- row_names
   values
 }
 
 check_singular <- function(fit, singular_ok) {
-  if (!check_flag(singular_ok, "singular.ok") && anyNA(fit$coefficients)) {
+  if (anyNA(fit$coefficients) && !check_flag(singular_ok, "singular.ok")) {
     abort_input(
       "singular fit encountered: ", ticked(names(which(is.na(fit$coefficients)))),
       " can be made from earlier columns. Remove those, or use `singular.ok = TRUE`."

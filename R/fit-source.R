@@ -48,9 +48,12 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
 
 source_schema <- function(profile, team, formula) {
   as_factor <- factor_arguments(formula)
+  doubtful <- names(Filter(needs_inspection, profile$columns))
+  inspections <- if (length(doubtful) > 0L) {
+    combine_answers(team$run("inspect", doubtful), merge_inspections)
+  }
   Map(names(profile$columns), profile$columns, f = function(name, column) {
-    inspect <- function() combine_answers(team$run("inspect", name), merge_inspections)
-    decide_column(name, column, inspect, name %in% as_factor)
+    decide_column(name, column, inspections[[name]], name %in% as_factor)
   })
 }
 

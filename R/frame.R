@@ -121,7 +121,7 @@ find_na_action <- function(arguments, data, env) {
     eval(arguments[["na.action"]], env)
   } else {
     own <- attr(data, "na.action")
-    if (is.null(own) || mode(own) == "numeric") getOption("na.action", na.fail) else own
+    if (is.null(own) || mode(own) == "numeric") getOption("na.action") %||% na.fail else own
   }
   if (identical(action, "na.omit")) na.omit else as_na_action(action, env)
 }
@@ -136,12 +136,10 @@ as_na_action <- function(action, env) {
 }
 
 apply_na_action <- function(frame, action, threads) {
-  if (is.null(action) || identical(action, na.pass)) {
-    return(frame)
-  }
   kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
   if (is.null(kind) && !identical(action, na.fail)) {
-    return(apply_own_na_action(frame, action))
+    passes <- is.null(action) || identical(action, na.pass)
+    return(if (passes) frame else apply_own_na_action(frame, action))
   }
   omitted <- incomplete_rows(frame, .row_names_info(frame, 2L), threads)
   if (length(omitted) == 0L) {

@@ -158,6 +158,9 @@ with_fitted_levels <- function(x, levels, name, frame) {
       " in `newdata`. Make it one."
     )
   }
+  if (identical(levels(x), levels) && !anyNA(levels)) {
+    return(x)
+  }
   map <- match(levels(x), levels)
   unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
   if (any(unseen)) {

@@ -1,7 +1,7 @@
 # A vector of numbers with no class or dimensions, copied only if it had them.
 plain_numbers <- function(x, what, rows) {
-  if (is.null(x)) {
-    return(NULL)
+  if (is.null(x) || (is.numeric(x) && is.null(attributes(x)) && length(x) == rows)) {
+    return(x)
   }
   if (is.object(x)) x <- without_integer64(x)
   if (is.factor(x) || !typeof(x) %in% c("double", "integer", "logical")) {
@@ -63,14 +63,16 @@ native_response <- function(response, family, label) {
   delayedAssign("what", paste0("The response `", label, "`"))
   y <- response$y
   rows <- NROW(y)
+  columns <- NCOL(y)
+  is_factor <- inherits(y, "factor")
   binomial <- start_rules[[family$start_rule]] == "binomial"
-  if (binomial && NCOL(y) == 2L) {
+  if (binomial && columns == 2L) {
     return(counted_response(response, family, what))
   }
-  if (NCOL(y) != 1L || is.character(y) || (is.factor(y) && !binomial)) {
+  if (columns != 1L || is.character(y) || (is_factor && !binomial)) {
     abort_response_type(y, what, family$object$family, binomial)
   }
-  if (!is.factor(y)) y <- plain_numbers(y, what, rows)
+  if (!is_factor) y <- plain_numbers(y, what, rows)
   if (binomial && !is.double(y)) y <- double_rows(y, rows, response$row_names, 1L)
   weights <- response$weights
   if (binomial && !is.null(weights) && survey_values(weights, rows)[["low"]] == 0) {
@@ -150,7 +152,7 @@ counted_response <- function(response, family, what) {
 additive_totals <- function(response) c(response_totals(response), response$flags)
 
 complete_totals <- function(sums, family) {
-  totals <- as.list(sums)
+  totals <- as.vector(sums, "list")
   if (totals$rows == 0) {
     abort_input("No rows are left to fit. Check `subset`, and the missing values in the variables.")
   }

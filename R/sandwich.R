@@ -44,11 +44,8 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   }
   if (!sandwich) {
     estimable <- !is.na(x$coefficients)
-    return(
-      `dimnames<-`(
-        meat / rows, list(design$names, design$names)
-      )[estimable, estimable, drop = FALSE]
-    )
+    dimnames(meat) <- list(design$names, design$names)
+    return(meat[estimable, estimable, drop = FALSE] / rows)
   }
   bread <- covariance_map(x) * scale * nobs(x) / rows
   crossprod(bread, meat %*% bread)

@@ -10,7 +10,8 @@
 #' `se.fit`), and broom's `tidy()`. Whatever needs the rows gives an error.
 #'
 #' Functions and constants that the formula takes from a local environment are
-#' kept, whatever their size. Those in the global environment are not saved, as with any R model.
+#' kept, whatever their size. Those in the global environment are not saved, as
+#' with any R model.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()].
 #' @return A fit of the same class.
@@ -24,7 +25,9 @@ slim <- function(fit) {
     return(fit)
   }
   columns <- if (is.list(fit$data)) names(fit$data)
-  without_data(fit, columns, c(engine$rows, engine$rows + engine$omitted))
+  # Before any `subset`, the data had as many rows as the response has.
+  response <- try_on(attr(fit$terms, "variables")[[2L]], fit$data, environment(fit$terms))
+  without_data(fit, columns, c(engine$rows, engine$rows + engine$omitted, NROW(response)))
 }
 
 row_components <- c(
@@ -57,9 +60,8 @@ without_data <- function(fit, columns, rows) {
 # do.call() puts the values of the arguments in the call.
 without_inlined_values <- function(call) {
   if (is.function(call[[1L]])) {
-    call[[1L]] <- if ("init.theta" %in% names(formals(call[[1L]]))) quote(fastirls::fastglm_nb)
-  } else {
-    quote(fastirls::fastglm)
+    counts <- "init.theta" %in% names(formals(call[[1L]]))
+    call[[1L]] <- if (counts) quote(fastirls::fastglm_nb) else quote(fastirls::fastglm)
   }
   for (name in setdiff(names(call), "")) {
     value <- call[[name]]

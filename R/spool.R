@@ -35,7 +35,7 @@ fold_pieces <- function(spool, state, f) {
 spool_operation <- function(id, operation, ...) {
   f <- switch(operation,
     read = spool_source,
-    inspect = inspect_column,
+    inspect = inspect_columns,
     frame = spool_frames,
     total = total_pieces,
     sweep = sweep_pieces,

@@ -24,7 +24,8 @@ A slim fit still does \code{print()}, \code{summary()}, \code{coef()}, \code{vco
 \code{se.fit}), and broom's \code{tidy()}. Whatever needs the rows gives an error.
 
 Functions and constants that the formula takes from a local environment are
-kept, whatever their size. Those in the global environment are not saved, as with any R model.
+kept, whatever their size. Those in the global environment are not saved, as
+with any R model.
 }
 \examples{
 small <- slim(fastglm(mpg ~ wt, data = mtcars))

@@ -73,6 +73,10 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor) {
   std::vector<Term> terms(Rf_xlength(listed));
   for (R_xlen_t t = 0; t < Rf_xlength(listed); ++t) {
     SEXP term = VECTOR_ELT(listed, t);
+    if (TYPEOF(term) != VECSXP) {
+      terms[t].push_back(variable_from(term, rows));
+      continue;
+    }
     for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
       terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }

@@ -83,8 +83,8 @@ peers <- c("fastglm", "parglm", "speedglm", "fixest")
 load_peers <- function() for (peer in peers) suppressMessages(loadNamespace(peer))
 
 # Seconds for each contender. Ours must equal glm to 1e-7, and each peer reach the same deviance.
-race_fitters <- function(contenders) {
-  run <- race(contenders, function(fit) {
+race_fitters <- function(contenders, rounds = 5) {
+  run <- race(contenders, rounds = rounds, function(fit) {
     full <- is.list(.subset2(fit, "engine")) ||
       !is.null(.subset2(fit, "effects")) && !inherits(fit, "parglm")
     table <- if (full) coef(if (is.object(fit)) summary(fit) else summary.glm(fit))[, 1:2]
@@ -102,10 +102,10 @@ race_fitters <- function(contenders) {
   )
 }
 
-race_workload <- function(make, contenders = names(formula_fitters)) {
+race_workload <- function(make, contenders = names(formula_fitters), rounds = 5) {
   w <- make(size)
   w$fixest <- for_fixest(w)
-  race_fitters(lapply(formula_fitters[contenders], function(fit) {
+  race_fitters(rounds = rounds, lapply(formula_fitters[contenders], function(fit) {
     function() {
       for (again in seq_len(w$fits)) result <- suppressWarnings(fit(w))
       result

@@ -23,7 +23,13 @@ sections$workloads <- function() {
 
 sections$neighbours <- function() {
   load_peers()
-  record_each(neighbours, race_workload)
+  record_each(neighbours, function(make) {
+    # On factors, the peers that build the model matrix are ten times slower than fixest.
+    has_factors <- !all(vapply(make(size / 100)$data, is.numeric, NA))
+    timed <- race_workload(make, c("fastirls", if (has_factors) "fixest" else peers))
+    checked <- race_workload(function(size) make(size / 10), c("fastirls", "fixest", "glm"), 1)
+    c(timed, checked["error"])
+  })
 }
 
 sections$matrix <- function() {

@@ -10,11 +10,8 @@ after_fit <- list(
   vcovHC = function(fit, w) diag(sandwich::vcovHC(fit)),
   vcovCL = function(fit, w) diag(sandwich::vcovCL(fit, w$cluster)),
   `vcovHC, cluster` = function(fit, w) {
-    diag(
-      (
-        if (inherits(fit, "fastirls")) sandwich::vcovHC else sandwich::vcovCL
-      )(fit, cluster = w$cluster)
-    )
+    clustered <- if (inherits(fit, "fastirls")) sandwich::vcovHC else sandwich::vcovCL
+    diag(clustered(fit, cluster = w$cluster))
   },
   anova = function(fit, w) anova(fit)[["Resid. Dev"]],
   drop1 = function(fit, w) drop1(fit)$Deviance,
@@ -71,27 +68,36 @@ sections$firth <- function() {
   record("1e5 x 20", with_ratio(run, 1e-5))
 }
 
-sections$sparse <- function() {
+# One entry in each of ten runs of 200 columns.
+sparse_problem <- function(n) {
   set.seed(10)
-  n <- 1e6 * size
-  # One entry in each of ten runs of 200 columns.
-  x <- Matrix::sparseMatrix(
-    rep(seq_len(n), 10), rep(0:9, each = n) * 200 + sample(200, 10 * n, TRUE),
-    x = rnorm(10 * n)
-  )
-  y <- rbinom(n, 1, plogis(as.vector(x %*% rnorm(2000, sd = 0.2))))
+  columns <- rep(0:9, each = n) * 200 + sample(200, 10 * n, TRUE)
+  x <- Matrix::sparseMatrix(rep(seq_len(n), 10), columns, x = rnorm(10 * n))
+  list(x = x, y = rbinom(n, 1, plogis(as.vector(x %*% rnorm(2000, sd = 0.2)))))
+}
+
+# CRAN's fastglm runs out of 24 GB of memory on the million rows, so the race has a tenth of them.
+sections$sparse <- function() {
+  ours <- function(d) fastirls::fastglm_fit(d$x, d$y, family = binomial())
+  whole <- sparse_problem(1e6 * size)
   path <- tempfile()
   on.exit(unlink(path))
-  saveRDS(list(x = x, y = y), path, compress = FALSE)
+  saveRDS(whole, path, compress = FALSE)
   bytes <- in_fresh_process(bquote({
     loadNamespace("Matrix")
     d <- readRDS(.(path))
     added_memory(summary(fastglm_fit(d$x, d$y, family = binomial())))
   }))
+  alone <- race(list(fastirls = function() ours(whole)), rounds = 3)$seconds
+
+  tenth <- sparse_problem(1e5 * size)
   loadNamespace("fastglm")
-  run <- race(digest = function(fit) fit$coefficients, list(
-    fastirls = function() fastirls::fastglm_fit(x, y, family = binomial()),
-    fastglm = function() fastglm::fastglm(x, y, binomial(), method = 2)
-  ))
-  record("1e6 x 2000", with_ratio(run, 1e-5), bytes = bytes)
+  peers_bytes <- added_memory(run <- race(digest = function(fit) fit$coefficients, list(
+    fastirls = function() ours(tenth),
+    fastglm = function() fastglm::fastglm(tenth$x, tenth$y, binomial(), method = 2)
+  )))
+  rbind(
+    record("1e5 x 2000", with_ratio(run, 1e-5), fastglm_MB = peers_bytes / 1e6),
+    record("1e6 x 2000", alone, fastirls_MB = bytes / 1e6)
+  )
 }

@@ -12,7 +12,7 @@ struct Attempt {
   bool boundary = false;
 
   bool converged() const { return descent.ending == Ending::reached; }
-  double deviance() const { return descent.point.objective(); }
+  double objective() const { return descent.point.objective(); }
   bool sacrifices_rows() const { return descent.point.sums.totals[kPenalty] > 0; }
 };
 
@@ -47,7 +47,7 @@ class Fitter {
     Request constant;
     constant.at = {Origin::constant, problem_.base, problem_.null_eta};
     return !(problem_.sweep(constant).totals[kDeviance] <
-             best_->deviance() - margin(best_->descent.point));
+             best_->objective() - margin(best_->descent.point));
   }
 
   // With few rows, a deviance that is not convex can have several minima, and scoring is then slow.
@@ -114,7 +114,7 @@ class Fitter {
   // A later attempt is silent until it gains on the earlier ones.
   void report(int iteration, const Point& point) const {
     if (problem_.control.report &&
-        (!best_ || point.deviance() < best_->deviance() - margin(point))) {
+        (!best_ || point.deviance() < best_->objective() - margin(point))) {
       problem_.control.report(iteration, point.deviance());
     }
   }
@@ -125,9 +125,9 @@ class Fitter {
   }
 
   bool better(const Attempt& a, const Attempt& b) const {
-    const bool tied = std::abs(a.deviance() - b.deviance()) <= margin(b.descent.point);
+    const bool tied = std::abs(a.objective() - b.objective()) <= margin(b.descent.point);
     if (!problem_.has_objective() || tied) return a.converged() && !b.converged();
-    return a.deviance() < b.deviance();
+    return a.objective() < b.objective();
   }
 
   // The whole barrier path counts as one step, taken only if it lowers the deviance.

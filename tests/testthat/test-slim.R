@@ -27,6 +27,7 @@ test_that("a slim fit of a million rows is small, however it was made", {
         binary ~ poly(x, 2) + g + h + above(x) + lookup[k] + outside, binomial(link = logit), big,
         offset = o
       ),
+      subset = with(big, fastglm(count ~ x + g, poisson, subset = k > 1)),
       inlined = do.call(fastglm, list(count ~ x + g, poisson(), big, weights = big$w))
     )
   }
@@ -38,6 +39,7 @@ test_that("a slim fit of a million rows is small, however it was made", {
       slim_results(unserialize(serialize(small, NULL)), made$new), slim_results(fit, made$new)
     )
   }
+  expect_identical(slim(made$inlined)$call[[1L]], quote(fastirls::fastglm))
   expect_input_error(predict(slim(made$direct), made$new[names(made$new) != "outside"]), "outside")
 })
 

@@ -1,0 +1,29 @@
+# The null model is the intercept, if there is one, and the offset.
+null_deviance <- function(task, control, intercept) {
+  task <- with_terms(task, 0L)
+  if (!intercept) {
+    return(engine_statistics(connected(task), numeric(), FALSE, FALSE)[["deviance"]])
+  }
+  null <- run_engine(
+    without_likelihood(task), engine_control(control, check_separation = FALSE), null_start(task),
+    optional = TRUE
+  )
+  if (!isTRUE(null$converged)) {
+    warn(
+      "fastirls_convergence",
+      "fitting to calculate the null deviance did not converge -- increase 'maxit'?"
+    )
+  }
+  null$statistics[["deviance"]] %||% NA_real_
+}
+
+# For counts with a log link, the intercept that makes the means add up to the responses is at or
+# near the optimum. Under the Poisson variance, a sweep's `size` is the sum of the means.
+null_start <- function(task) {
+  family <- task$family
+  if (family$name %in% c("poisson", "negative_binomial") && native_links[[family$link]] == "log") {
+    at_zero <- engine_statistics(connected(with_family(task, poisson())), 0, FALSE, FALSE)
+    start <- log(task$totals$weighted_y / at_zero[["size"]])
+    if (is.finite(start)) start
+  }
+}
