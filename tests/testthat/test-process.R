@@ -47,6 +47,7 @@ test_that("an interrupt ends a fit, its threads and its spool", {
 
 test_that("running out of memory is an R error", {
   skip_on_os(c("windows", "mac"))
+  skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
   script <- withr::local_tempfile(lines = c(
     "x <- matrix(1, 4, 19000)",
     "cat(tryCatch(fastirls::fastglm_fit(x, 1:4), fastirls_limit = conditionMessage))"
