@@ -50,6 +50,7 @@ inline void substitute_block(const arma::mat& triangle, Index top, Index from, I
 inline void solve_transposed(const arma::mat& triangle, arma::mat& x, const Executor& executor) {
   const auto size = static_cast<Index>(triangle.n_rows);
   const auto columns = static_cast<Index>(x.n_cols);
+  if (size == 0) return;
   for_panels(
       0, columns, static_cast<double>(size * size * columns), executor,
       [&](Index first, Index end, Worker& worker) {
