@@ -40,10 +40,12 @@ check_rows <- function(bad, values, what, row_names, remedy) {
   abort_input(what, " is ", format(value), " in ", row_label(min(rows), row_names), ". ", remedy)
 }
 
-check_finite <- function(values, what, row_names) {
+# `used` is from rows_with_weight().
+check_finite <- function(values, what, row_names, used = NULL) {
   if (survey_values(values, length(values))[["finite"]] == 0) {
+    values <- used_rows(values, used)
     check_rows(
-      !is.finite(unclass(values)), values, what, row_names,
+      !is.finite(unclass(values)), values, what, used_row_names(row_names, used),
       "Every value must be finite: correct that row, or leave it out."
     )
   }

@@ -8,7 +8,7 @@ explain_failure <- function(task, failure) {
     )
   }
   if (!is.null(task[["check_data"]])) task$check_data()
-  if (!is.null(task$faults$message)) abort_input(task$faults$message)
+  report_family_fault(task)
   if (failure == "not_finite") {
     abort_input(
       "The fit's sums overflow: the predictors, their products, the weights or the response are ",
@@ -22,15 +22,22 @@ explain_failure <- function(task, failure) {
   )
 }
 
+# A fault in a foreign family's functions only rules out the point at which it came, unless the fit
+# then fails.
+report_family_fault <- function(task) {
+  fault <- if (is.null(task[["last_fault"]])) task$faults$message else task$last_fault()
+  if (!is.null(fault)) abort_input(fault)
+}
+
 # Finite predictors cost nothing to confirm; only a failed fit looks for the value at fault.
-check_frame_finite <- function(frame) {
+check_frame_finite <- function(frame, used) {
   pattern <- attr(attr(frame, "terms"), "factors")
   row_names <- attr(frame, "row.names")
   for (j in if (length(pattern) > 0L) which(rowSums(pattern) > 0)) {
     x <- frame[[j]]
     what <- paste("The predictor", ticked(names(frame)[[j]]))
     if (is.character(x)) x <- factor(x)
-    check_finite(x, what, row_names)
+    check_finite(x, what, row_names, used)
   }
 }
 

@@ -52,7 +52,8 @@ run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FA
     if (!(optional && result == "no_valid_start")) explain_failure(task, result)
     return(NULL)
   }
-  if (!result$converged && !is.null(task$faults$message)) abort_input(task$faults$message)
+  if (!result$converged) report_family_fault(task)
+  if (keep_rows && !task$family$native) result$rows <- with_idle_means(result$rows, task)
   result$exhausted <- result$iterations >= settings$maxit
   result
 }

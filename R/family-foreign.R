@@ -69,9 +69,10 @@ foreign_domain <- function(family) {
 # Runs the family's `initialize`, which may rewrite the response and the weights.
 initialize_foreign <- function(family, response, label, design) {
   rows <- NROW(response$y)
-  run <- function(mustart) {
+  used <- response$used
+  run <- function(mustart, y = response$y) {
     scope <- list2env(parent = asNamespace("stats"), list(
-      y = response$y, weights = response$weights %||% rep(1, rows), nobs = rows, family = family,
+      y = y, weights = response$weights %||% rep(1, rows), nobs = rows, family = family,
       offset = response$offset %||% rep(0, rows), mustart = mustart, etastart = NULL, start = NULL,
       n = rep(1, rows), nvars = length(design$names), control = glm.control()
     ))
@@ -79,17 +80,26 @@ initialize_foreign <- function(family, response, label, design) {
     eval(family[["initialize"]], scope)
     scope
   }
-  # Some initialisers fail only for want of a start, which the engine can find for itself.
-  scope <- tryCatch(run(NULL), error = function(e) {
-    with_input_errors(
-      run(rep(NA_real_, rows)), paste0("The family rejected the response `", label, "`"),
+  # Some initialisers fail only over a row of zero weight, or for want of a start, which the engine
+  # can find for itself.
+  scope <- tryCatch(run(NULL), error = function(e) NULL)
+  if (is.null(scope) && identical(used, integer())) {
+    return(replace(response, c("y", "eta_start"), list(numeric(rows))))
+  }
+  if (is.null(scope)) {
+    covered <- covered_rows(response$y, used)
+    scope <- if (!is.null(used)) tryCatch(run(NULL, covered), error = function(e) NULL)
+    scope <- scope %||% with_input_errors(
+      run(rep(NA_real_, rows), covered), paste0("The family rejected the response `", label, "`"),
       " Check the response, or choose another family."
     )
-  })
+    if (identical(scope$y, covered)) scope$y <- response$y
+  }
   response$y <- plain_numbers(scope$y, paste0("The response `", label, "`"), rows)
   response$weights <- plain_numbers(scope$weights, "`weights`", rows)
+  response["used"] <- list(rows_with_weight(response$weights))
   response$family_n <- scope$n
-  mustart <- rep_len(as.double(scope$mustart %||% NA), rows)
+  mustart <- covered_rows(rep_len(as.double(scope$mustart %||% NA), rows), response$used)
   response$eta_start <- response$eta_start %||%
     if (all(is.finite(mustart))) start_from_means(family, mustart) else rep(NaN, rows)
   response
@@ -102,42 +112,48 @@ central_difference <- function(f, x, domain) {
 }
 
 # The function that the engine calls with eta for all the rows. It returns NULL for an invalid eta,
-# and notes in `faults` the last NaN that came from a point which the family called valid.
+# and notes in `faults` the last error or NaN from a point which the family did not call invalid.
 foreign_evaluator <- function(description, response, faults) {
   family <- description$object
   rows <- length(response$y)
   weights <- response$weights %||% rep(1, rows)
+  used <- response$used
+  y <- covered_rows(response$y, used)
   values_of <- function(part, ...) {
     values <- call_family(family, part, ...)
     if (!is.numeric(values) || !length(values) %in% c(1L, rows)) {
       abort_input("The family's `", part, "` function must return one number for each row.")
     }
-    rep_len(as.double(values), rows)
+    covered_rows(rep_len(as.double(values), rows), used)
   }
   accepts <- function(part, x) !is.function(family[[part]]) || isTRUE(call_family(family, part, x))
   is_missing <- function(values, part) {
     if (anyNA(values)) {
       faults$message <- paste0(
         "The family's `", part, "` function returned NaN or NA in ",
-        row_label(which(is.na(values))[[1L]], response$row_names), ". Correct that function, or ",
+        row_label(which(is.na(values) & weights != 0)[[1L]], response$row_names),
+        ". Correct that function, or ",
         "make `valideta` and `validmu` reject the values at which it is undefined."
       )
     }
     anyNA(values)
   }
 
-  function(eta, derivatives) {
+  evaluate <- function(eta, derivatives) {
     mu <- if (all(is.finite(eta)) && accepts("valideta", eta)) values_of("linkinv", eta)
     if (is.null(mu) || is_missing(mu, "linkinv") || !accepts("validmu", mu)) {
       return(NULL)
     }
-    deviance <- values_of("dev.resids", response$y, mu, weights)
+    deviance <- values_of("dev.resids", y, mu, weights)
     if (is_missing(deviance, "dev.resids") || !all(is.finite(deviance))) {
       return(NULL)
     }
     slope <- values_of("mu.eta", eta)
     variance <- values_of("variance", mu)
-    if (is_missing(slope, "mu.eta") || is_missing(variance, "variance")) abort_input(faults$message)
+    if (is_missing(slope, "mu.eta") || is_missing(variance, "variance")) {
+      return(NULL)
+    }
+    if (!is.null(used)) deviance[-used] <- 0
     values <- list(mu = mu, slope = slope, variance = variance, deviance = deviance)
     if (derivatives) {
       # Both derivatives are taken along eta, whose domain is known.
@@ -152,16 +168,41 @@ foreign_evaluator <- function(description, response, faults) {
     }
     if (all(variance > 0)) values
   }
+
+  function(eta, derivatives) {
+    if (identical(used, integer())) {
+      return(NULL)
+    }
+    tryCatch(evaluate(covered_rows(eta, used), derivatives), fastirls_input = function(e) {
+      faults$message <- conditionMessage(e)
+      NULL
+    })
+  }
+}
+
+# The engine never shows a foreign family the rows of zero weight, so their means are made here.
+with_idle_means <- function(rows, task) {
+  used <- task$response$used
+  if (is.null(used)) {
+    return(rows)
+  }
+  at_eta <- function(part) {
+    values <- tryCatch(call_family(task$family$object, part, rows$eta), error = function(e) NaN)
+    rep_len(values, length(rows$eta))[-used]
+  }
+  rows$mu[-used] <- at_eta("linkinv")
+  rows$residuals[-used] <- (task$response$y - rows$mu)[-used] / at_eta("mu.eta")
+  rows
 }
 
 # The null deviance at a constant mean, and the family's share of the AIC.
 foreign_statistics <- function(family, response, mu, null_mean, deviance) {
   weights <- response$weights %||% rep(1, length(mu))
+  covered <- function(x) if (length(x) == length(mu)) covered_rows(x, response$used) else x
+  y <- covered(response$y)
   aic <- if (is.function(family[["aic"]])) {
-    call_family(family, "aic", response$y, response$family_n, mu, weights, deviance)
+    call_family(family, "aic", y, covered(response$family_n), covered(mu), weights, deviance)
   }
-  null_deviances <- call_family(
-    family, "dev.resids", response$y, rep(null_mean, length(mu)), weights
-  )
+  null_deviances <- call_family(family, "dev.resids", y, rep(null_mean, length(mu)), weights)
   c(null_deviance = sum(null_deviances), aic = as.double(aic %||% NA)[[1L]])
 }

@@ -211,7 +211,12 @@ native_aic <- function(family, statistics, totals) {
   term <- statistics[["likelihood"]]
   weight <- totals$weight
   switch(family$name,
-    gaussian = totals$rows * (log(2 * pi * deviance / totals$rows) + 1) - term + 2,
+    # stats sums the logarithms of all the weights, so one zero makes this infinite.
+    gaussian = if (totals$rows_with_weight < totals$rows) {
+      Inf
+    } else {
+      totals$rows * (log(2 * pi * deviance / totals$rows) + 1) - term + 2
+    },
     inverse_gaussian = weight * (log(2 * pi * deviance / weight) + 1) + 3 * term + 2,
     gamma = {
       shape <- weight / max(deviance, 0)

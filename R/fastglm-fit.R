@@ -40,7 +40,7 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   row_names <- if (is.matrix(y)) rownames(y) else if (!is.list(y)) names(y)
   response <- prepare_response(given, family, "y", row_names, design)
   task <- new_task(design, response, family, resolve_threads(control$threads))
-  task$check_data <- function() check_matrix_finite(x)
+  task$check_data <- function() check_matrix_finite(x, response$used)
   warn_about_response(task$totals, family)
 
   result <- run_fit(task, control, check_start(start, design, given))
@@ -71,7 +71,7 @@ as_design_matrix <- function(x) {
   x
 }
 
-check_matrix_finite <- function(x) {
+check_matrix_finite <- function(x, used) {
   columns <- if (isS4(x)) {
     findInterval(which(!is.finite(x@x)) - 1L, x@p)
   } else {
@@ -79,7 +79,7 @@ check_matrix_finite <- function(x) {
   }
   for (j in unique(columns)) {
     name <- if (isTRUE(nzchar(colnames(x)[j]))) ticked(colnames(x)[[j]]) else j
-    check_finite(x[, j], paste("NA/NaN/Inf in 'x': column", name), NULL)
+    check_finite(x[, j], paste("NA/NaN/Inf in 'x': column", name), NULL, used)
   }
 }
 

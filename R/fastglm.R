@@ -117,7 +117,7 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
     given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
   )
   task <- new_task(design, response, family, threads)
-  task$check_data <- function() check_frame_finite(frame)
+  task$check_data <- function() check_frame_finite(frame, response$used)
   warn_about_response(task$totals, family)
   model <- list(
     call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),

@@ -161,7 +161,7 @@ fit_response <- function(fit) {
   if (is.null(y)) {
     mu <- fit$fitted.values
     y <- mu + fit$residuals * fit$family$mu.eta(fit$linear.predictors)
-    whole <- abs(y - round(y)) < 8 * .Machine$double.eps * pmax(abs(mu), abs(y))
+    whole <- which(abs(y - round(y)) < 8 * .Machine$double.eps * pmax(abs(mu), abs(y)))
     y[whole] <- round(y[whole])
   }
   y

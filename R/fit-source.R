@@ -32,7 +32,7 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
   summary <- combine_answers(lapply(found, `[[`, "summary"), merge_frame_summaries)
   if (!isTRUE(summary$rows > 0)) complete_totals(c(rows = 0), family)
   prototype <- frame_prototype(summary, samples, environment(formula))
-  task <- source_task(team, prototype, contrasts, family)
+  task <- source_task(team, prototype, contrasts, family, resolve_threads(control$threads))
   task$progress <- progress
   warn_about_response(task$totals, family)
 
@@ -102,13 +102,14 @@ logical_subset <- function(chosen) {
   chosen
 }
 
-source_task <- function(team, prototype, contrasts, family) {
+source_task <- function(team, prototype, contrasts, family, threads) {
   design <- term_design(prototype, contrasts)
   family$object[] <- lapply(family$object, pruned_function, portable = TRUE)
   found <- combine_answers(team$run("total", prototype, design$contrasts, family), merge_totals)
   list(
-    design = with_scaling(design, found$scaling), family = family, threads = resolve_threads(),
-    totals = complete_totals(found$sums, family), check_data = function() team$run("check"),
+    design = with_scaling(design, found$scaling), family = family, threads = threads,
+    totals = complete_totals(found$sums, family), check_data = function() team$run("check", family),
+    last_fault = function() unlist(team$run("fault"))[1L],
     pieces = function(operation, ...) {
       combine_answers(
         team$run(operation, ...),

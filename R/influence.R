@@ -3,19 +3,14 @@
 
 # The diagonal of the hat matrix, for all the rows of the frame.
 leverages <- function(fit, design = fit_design(fit)) {
-  hat <- fit$weights * row_variances(fit, design)
+  hat <- times_weights(fit$weights, row_variances(fit, design))
   # A row that is fitted perfectly must have exactly 1, so that its measures are NaN, not noise.
   if (max(hat) > 1 - 1e-10) hat[hat > 1 - 1e-10] <- 1
   hat
 }
 
-has_zero_weights <- function(fit) engine_of(fit)$rows_with_weight < engine_of(fit)$rows
-
 with_weight <- function(fit, x) {
-  if (!has_zero_weights(fit)) {
-    return(x)
-  }
-  if (is.matrix(x)) x[fit$prior.weights != 0, , drop = FALSE] else x[fit$prior.weights != 0]
+  used_rows(x, if (has_zero_weights(fit)) rows_with_weight(fit$prior.weights))
 }
 
 # Rows that na.exclude left out come back with the value `fill`.
@@ -41,7 +36,7 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
   deviance <- setNames(row_residuals(model, "deviance"), names(hat))
   # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.
   by_working <- getRversion() >= "4.6.0"
-  residual <- if (by_working) sqrt(model$weights) * model$residuals else deviance
+  residual <- if (by_working) times_weights(sqrt(model$weights), model$residuals) else deviance
   left_out <- residual / (1 - hat)
   if (max(hat) == 1) left_out[hat == 1] <- 0
   sigma <- sqrt((sum(residual^2) - residual * left_out) / (model$df.residual - 1))

@@ -67,7 +67,7 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit) {
   need_rows(fit, "predict(type = \"terms\")")
   threads <- fit_threads(fit)
   fitted <- fit_design(fit)
-  design$scaling <- fitted$scaling <- design_scaling(fitted)
+  design$scaling <- fitted$scaling <- design_scaling(fitted, NULL)
   scale <- design$scaling$scale
   slopes <- replace(fit$coefficients, is.na(fit$coefficients), 0) / scale
   means <- if (fitted$centred) design_gram(fitted, rep(1, fitted$rows), threads)[, 1L] / fitted$rows

@@ -40,5 +40,5 @@ refit <- function(task, control, ...) {
 rao_score <- function(design, rows, threads) {
   response <- list(y = rows$residuals, weights = rows$weights)
   task <- new_task(design, response, describe_family(gaussian()), threads)
-  sum(rows$weights * rows$residuals^2) - refit(task, the$control)$deviance
+  sum(times_weights(rows$weights, rows$residuals^2)) - refit(task, the$control)$deviance
 }

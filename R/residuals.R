@@ -30,14 +30,16 @@ row_residuals <- function(fit, type) {
     return(numeric(length(mu)))
   }
   family <- describe_family(fit$family)
-  if (type == "anscombe") {
-    return(anscombe_residuals(family, y, mu, fit$prior.weights))
-  }
-  if (family$native) {
+  if (family$native && type != "anscombe") {
     response <- list(y = y, weights = fit_weights(fit))
     return(family_residuals(family, response, mu, type == "pearson", fit_threads(fit)))
   }
-  if (type == "pearson") {
+  used <- rows_with_weight(fit$prior.weights)
+  y[] <- covered_rows(y, used)
+  mu[] <- covered_rows(mu, used)
+  if (type == "anscombe") {
+    anscombe_residuals(family, y, mu, fit$prior.weights)
+  } else if (type == "pearson") {
     (y - mu) * sqrt(fit$prior.weights / fit$family$variance(mu))
   } else {
     sign(y - mu) * sqrt(pmax(fit$family$dev.resids(y, mu, fit$prior.weights), 0))

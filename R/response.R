@@ -18,7 +18,8 @@ start_from_means <- function(family, mu) as.double(call_family(family, "linkfun"
 # Checks a response and what goes with it, and puts them in the engine's form.
 #
 # `given` has y, and may have weights, offset, etastart and mustart. The result has y, weights,
-# offset, trials and eta_start; `flags` counts what only the whole data can warn about.
+# offset, trials, eta_start, and `used` from rows_with_weight(). `flags` counts what only the whole
+# data can warn about.
 prepare_response <- function(given, family, label, row_names, design) {
   rows <- design$rows
   if (NROW(given$y) != rows) {
@@ -27,36 +28,50 @@ prepare_response <- function(given, family, label, row_names, design) {
       ". Give one response for each row."
     )
   }
-  checked <- function(name) {
+  checked <- function(name, used) {
     values <- given[[name]]
     if (!is.null(values)) {
       what <- if (name == "offset") "The offset" else ticked(name)
       values <- plain_numbers(values, what, rows)
-      check_finite(values, what, row_names)
+      check_finite(values, what, row_names, used)
     }
     values
   }
-  response <- list(
-    y = given$y, weights = checked("weights"), offset = checked("offset"),
-    eta_start = checked("etastart"), row_names = row_names,
-    flags = c(fractional = 0, fractional_successes = 0, fractional_counts = 0, grouped = 0)
-  )
-  if (!is.null(response$weights) && survey_values(response$weights, rows)[["low"]] < 0) {
+  weights <- checked("weights", NULL)
+  if (!is.null(weights) && survey_values(weights, rows)[["low"]] < 0) {
     check_rows(
-      response$weights < 0, response$weights, "negative weights not allowed: `weights`",
-      row_names, "Give that row a weight of zero or more."
+      weights < 0, weights, "negative weights not allowed: `weights`", row_names,
+      "Give that row a weight of zero or more."
     )
   }
+  # Successes and failures that are both zero make a weight of zero too.
+  counted <- NCOL(given$y) == 2L && is.numeric(given$y) && family$proportions
+  used <- rows_with_weight(if (counted) trial_marks(given$y, weights) else weights)
+  response <- list(
+    y = given$y, weights = weights, offset = checked("offset", used),
+    eta_start = checked("etastart", used), row_names = row_names, used = used,
+    flags = c(fractional = 0, fractional_successes = 0, fractional_counts = 0, grouped = 0)
+  )
   if (is.null(response$eta_start) && !is.null(given$mustart)) {
-    response$eta_start <- start_from_means(family$object, checked("mustart"))
+    mustart <- covered_rows(checked("mustart", used), used)
+    response$eta_start <- start_from_means(family$object, mustart)
   }
   if (family$native) {
     return(native_response(response, family, label))
   }
-  if (is.numeric(given$y)) check_finite(given$y, paste0("The response `", label, "`"), row_names)
+  if (is.numeric(given$y)) {
+    check_finite(given$y, paste0("The response `", label, "`"), row_names, used)
+  }
   response <- initialize_foreign(family$object, response, label, design)
-  response$flags[["grouped"]] <- any(response$y != 0 & response$y != 1)
+  response$flags[["grouped"]] <- !all(used_rows(response$y, response$used) %in% 0:1)
   response
+}
+
+# Zero for a row with no weight, or with neither successes nor failures, and otherwise one.
+trial_marks <- function(counts, weights) {
+  marks <- counts[, 1L] != 0 | counts[, 2L] != 0
+  if (anyNA(marks)) marks[is.na(marks)] <- TRUE
+  if (is.null(weights)) marks else marks & weights != 0
 }
 
 native_response <- function(response, family, label) {
@@ -74,18 +89,18 @@ native_response <- function(response, family, label) {
   }
   if (!is_factor) y <- plain_numbers(y, what, rows)
   if (binomial && !is.double(y)) y <- double_rows(y, rows, response$row_names, 1L)
-  weights <- response$weights
-  if (binomial && !is.null(weights) && survey_values(weights, rows)[["low"]] == 0) {
-    y[weights == 0] <- 0
-  }
+  used <- response$used
+  if (binomial && !is.null(used)) y[response$weights == 0] <- 0
+  response$y <- y
+  y <- used_rows(y, used)
   found <- survey_values(y, rows)
-  check_range(y, found, family, what, response$row_names)
+  check_range(y, found, family, what, used_row_names(response$row_names, used))
   response$flags[c("fractional", "grouped")] <- found[["fraction"]] > c(1e-7, 0)
   if (binomial) {
+    weights <- used_rows(response$weights, used)
     successes <- if (is.null(weights)) found else survey_values(weights * y, rows)
     response$flags[["fractional_successes"]] <- successes[["fraction"]] > 1e-3
   }
-  response$y <- y
   response
 }
 
@@ -127,23 +142,27 @@ counted_response <- function(response, family, what) {
   if (!is.numeric(counts) && !is.logical(counts)) {
     abort_response_type(counts[, 1L], what, family$object$family, TRUE)
   }
-  check_finite(counts, what, response$row_names)
-  found <- survey_values(counts, length(counts))
+  used <- used_rows(counts, response$used)
+  delayedAssign("row_names", used_row_names(response$row_names, response$used))
+  check_finite(used, what, row_names)
+  found <- survey_values(used, length(used))
   if (found[["low"]] < 0) {
     remedy <- "Successes and failures cannot be negative: the second column is trials - successes."
-    check_rows(counts < 0, counts, what, response$row_names, remedy)
+    check_rows(used < 0, used, what, row_names, remedy)
   }
   trials <- as.double(counts[, 1L]) + as.double(counts[, 2L])
   response$y <- as.double(counts[, 1L]) / replace(trials, trials == 0, 1)
-  response$weights <- trials * (response$weights %||% 1)
-  grouped <- any(trials > 1)
+  response$weights <- times_weights(response$weights %||% 1, trials)
+  grouped <- any(used_rows(trials, response$used) > 1)
   response$flags[c("fractional_counts", "grouped")] <- c(found[["fraction"]] > 1e-3, grouped)
   if (grouped) {
     response$trials <- trials
   } else {
     # stats::binomial takes the weights for the trials here, but not in the starting means.
     response$eta_start <- response$eta_start %||%
-      start_from_means(family$object, (trials * response$y + 0.5) / (trials + 1))
+      start_from_means(
+        family$object, covered_rows((trials * response$y + 0.5) / (trials + 1), response$used)
+      )
   }
   response
 }

@@ -30,7 +30,7 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   design <- fit_design(x)
   rows <- design$rows
   scale <- score_dispersion(x)
-  scores <- unname(x$residuals * x$weights) / scale
+  scores <- unname(working_scores(x)) / scale
   units <- if (sandwich) in_fit_units(design, x) else in_user_units(design)
   meat <- if (is.null(cluster)) {
     delayedAssign("hat", unname(leverages(x, design)))
@@ -51,13 +51,15 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   crossprod(bread, meat %*% bread)
 }
 
+working_scores <- function(fit) times_weights(fit$weights, fit$residuals)
+
 # sandwich divides the scores, and multiplies the bread, by this.
 score_dispersion <- function(fit) {
   name <- fit$family$family
   if (name %in% c("poisson", "binomial") || startsWith(name, "Negative Binomial")) {
     return(1)
   }
-  sum((fit$residuals * fit$weights)^2) / sum(fit$weights)
+  sum(working_scores(fit)^2) / sum(fit$weights)
 }
 
 score_variances <- function(type, scores, hat, rank) {
@@ -123,7 +125,7 @@ clustered_meat <- function(design, scores, groupings, threads) {
 estfun.fastirls <- function(x, ...) {
   need_rows(x, "estfun()")
   scores <- expand_design(
-    fit_design(x), x$residuals * x$weights / score_dispersion(x), fit_threads(x), names(x$weights)
+    fit_design(x), working_scores(x) / score_dispersion(x), fit_threads(x), names(x$weights)
   )
   if (anyNA(x$coefficients)) scores <- scores[, !is.na(x$coefficients), drop = FALSE]
   naresid(x$na.action, scores)

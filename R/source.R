@@ -127,11 +127,15 @@ in_piece <- function(label, code, by_line = FALSE) {
     if (inherits(e, "fastirls_placed")) {
       return()
     }
-    message <- conditionMessage(e)
-    if (by_line) message <- sub(" in row ([0-9]+)", " in line \\1", message)
+    message <- placed_message(conditionMessage(e), label, by_line)
     class <- if (is_own_error(e)) class(e)[startsWith(class(e), "fastirls")] else "fastirls_input"
-    stop(new_condition(c("fastirls_placed", class, "error"), paste0("In ", label, ": ", message)))
+    stop(new_condition(c("fastirls_placed", class, "error"), message))
   })
+}
+
+placed_message <- function(message, label, by_line) {
+  if (by_line) message <- sub(" in row ([0-9]+)", " in line \\1", message)
+  paste0("In ", label, ": ", message)
 }
 
 # Calls take(data, label, parsed) for each piece of a source. `wanted` has the model's `variables`,

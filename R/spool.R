@@ -40,6 +40,7 @@ spool_operation <- function(id, operation, ...) {
     total = total_pieces,
     sweep = sweep_pieces,
     check = check_pieces,
+    fault = spool_fault,
     foreign = foreign_pieces
   )
   f(the$spools[[id]], ...)
@@ -135,9 +136,10 @@ total_pieces <- function(spool, prototype, contrasts, family) {
   spool$contrasts <- contrasts
   fold_pieces(spool, NULL, function(state, piece, path) {
     task <- piece_task(spool, piece, family)
+    sums <- additive_totals(task$response)
     merge_totals(state, list(
-      sums = additive_totals(task$response), largest = task$design$rows,
-      scaling = design_scaling(task$design)
+      sums = sums, largest = sums[["rows_with_weight"]],
+      scaling = design_scaling(task$design, task$response$weights)
     ))
   })
 }
@@ -157,26 +159,36 @@ sweep_pieces <- function(spool, model, request) {
   fold_pieces(spool, NULL, function(sums, piece, path) {
     task <- with_terms(piece_task(spool, piece, model$family), model$ids)
     task$design$scaling <- model$scaling
-    merge_sums(sums, engine_sweep(task, request))
+    sums <- merge_sums(sums, engine_sweep(task, request))
+    fault <- task$faults$message
+    if (!is.null(fault)) spool$fault <- placed_message(fault, piece$label, !is.null(piece$parsed))
+    sums
   })
 }
 
-check_pieces <- function(spool) {
+# Looks for the cause of a failed fit.
+check_pieces <- function(spool, family) {
   fold_pieces(spool, NULL, function(state, piece, path) {
-    check_frame_finite(with_levels_of(piece$data, spool$prototype))
+    used <- piece_task(spool, piece, family)$response$used
+    check_frame_finite(with_levels_of(piece$data, spool$prototype), used)
   })
 }
+
+# The last thing that went wrong in a foreign family's functions, or NULL.
+spool_fault <- function(spool) spool$fault
 
 # A foreign family's null deviance and AIC. An AIC that uses the deviance does not add over pieces.
 foreign_pieces <- function(spool, family, coefficients, null_mean) {
   fold_pieces(spool, 0, function(total, piece, path) {
     task <- piece_task(spool, piece, family)
+    if (identical(task$response$used, integer())) {
+      return(total)
+    }
     eta <- linear_predictor(task$design, coefficients, spool$threads) +
       (task$response$offset %||% 0)
+    mu <- family$object$linkinv(covered_rows(eta, task$response$used))
     at <- function(deviance) {
-      foreign_statistics(
-        family$object, task$response, family$object$linkinv(eta), null_mean, deviance
-      )
+      foreign_statistics(family$object, task$response, mu, null_mean, deviance)
     }
     statistics <- at(1)
     if (!identical(statistics, at(2))) statistics[["aic"]] <- NA

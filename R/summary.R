@@ -49,7 +49,7 @@ fit_dispersion <- function(fit, given = NULL, warn_zero = FALSE) {
     return(list(value = summary(fit)$dispersion, estimated = TRUE))
   }
   engine <- engine_of(fit)
-  if (warn_zero && engine$rows_with_weight < engine$rows && fit$df.residual > 0) {
+  if (warn_zero && has_zero_weights(fit) && fit$df.residual > 0) {
     warning("observations with zero weight not used for calculating dispersion", call. = FALSE)
   }
   list(value = per_residual_df(engine$lagged_pearson, fit), estimated = TRUE)
@@ -185,7 +185,7 @@ observed_covariance <- function(fit) {
     return(unscaled_covariance(fit))
   }
   task <- fit_task(fit)
-  task$design$scaling <- design_scaling(task$design)
+  task$design$scaling <- design_scaling(task$design, task$response$weights)
   aliased <- is.na(fit$coefficients)
   factor <- engine_observed_factor(
     task, engine_control(engine_of(fit)$control), replace(fit$coefficients, aliased, 0),

@@ -12,12 +12,13 @@ Rcpp::Rostream<false>& Rcpp::Rcerr = Rcpp::Rcpp_cerr_get();
 #endif
 
 // design_scaling
-Rcpp::List design_scaling(SEXP design);
-RcppExport SEXP _fastirls_design_scaling(SEXP designSEXP) {
+Rcpp::List design_scaling(SEXP design, SEXP weights);
+RcppExport SEXP _fastirls_design_scaling(SEXP designSEXP, SEXP weightsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_scaling(design));
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    rcpp_result_gen = Rcpp::wrap(design_scaling(design, weights));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -413,7 +414,7 @@ END_RCPP
 }
 
 static const R_CallMethodDef CallEntries[] = {
-    {"_fastirls_design_scaling", (DL_FUNC) &_fastirls_design_scaling, 1},
+    {"_fastirls_design_scaling", (DL_FUNC) &_fastirls_design_scaling, 2},
     {"_fastirls_design_multiply", (DL_FUNC) &_fastirls_design_multiply, 3},
     {"_fastirls_design_row_variances", (DL_FUNC) &_fastirls_design_row_variances, 4},
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},

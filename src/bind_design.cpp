@@ -26,8 +26,8 @@ void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns,
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-Rcpp::List design_scaling(SEXP design) {
-  return to_r(design_from(design, executor_with(1))->scaling());
+Rcpp::List design_scaling(SEXP design, SEXP weights) {
+  return to_r(design_from(design, executor_with(1), weights)->scaling());
 }
 
 // X times each column of the coefficients, as one vector.

@@ -24,8 +24,9 @@ class Task {
       };
       return;
     }
-    design_ = design_from(element(task, "design"), problem.executor);
-    response_ = response_from(element(task, "response"));
+    SEXP response = element(task, "response");
+    design_ = design_from(element(task, "design"), problem.executor, element(response, "weights"));
+    response_ = response_from(response);
     if (response_.rows != design_->rows())
       Rcpp::stop("the response and the design differ in length");
     external_ = external_family_from(family);
@@ -52,7 +53,7 @@ class Task {
       };
     }
     SEXP totals = element(task_, "totals");
-    problem.rows = number(totals, "rows");
+    problem.rows = number(totals, "rows_with_weight");
     problem.weight = number(totals, "weight");
     problem.null_mean = number(totals, "null_mean");
     problem.null_eta = number(totals, "null_eta");

@@ -62,13 +62,14 @@ Rcpp::List to_r(const Scaling& scaling) {
                             Rcpp::Named("scale") = scaling.scale);
 }
 
-std::unique_ptr<Design> design_from(SEXP design, const Executor& executor) {
+std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior) {
+  const auto rows = static_cast<Index>(number(design, "rows"));
+  const Numbers weights = optional_numbers(prior, rows);
   Scaling scaling = scaling_from(element(design, "scaling"));
   SEXP sparse = element(design, "sparse");
   if (Rf_isNull(sparse) == FALSE) {
-    return std::make_unique<SparseDesign>(sparse_from(sparse), std::move(scaling), executor);
+    return std::make_unique<SparseDesign>(sparse_from(sparse), std::move(scaling), weights, executor);
   }
-  const auto rows = static_cast<Index>(number(design, "rows"));
   SEXP listed = element(design, "terms");
   std::vector<Term> terms(Rf_xlength(listed));
   for (R_xlen_t t = 0; t < Rf_xlength(listed); ++t) {
@@ -80,7 +81,7 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor) {
     for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
       terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }
-  return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"));
+  return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"), weights);
 }
 
 Family family_from(SEXP family) {

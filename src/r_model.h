@@ -10,8 +10,8 @@
 
 namespace fastirls {
 
-// See new_design() in R/design.R.
-std::unique_ptr<Design> design_from(SEXP design, const Executor& executor);
+// See new_design() in R/design.R. The prior weights matter only to the choice of a scaling.
+std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);
 Scaling scaling_from(SEXP scaling);
 Rcpp::List to_r(const Scaling& scaling);
 

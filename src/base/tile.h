@@ -75,6 +75,19 @@ class TileVector {
   Buffer values_;
 };
 
+// Positions in a tile.
+using RowList = std::vector<int>;
+
+inline void find_zeros(const TileVector& x, Index count, RowList& rows) {
+  rows.resize(count);
+  Index found = 0;
+  for (int i = 0; i < count; ++i) {
+    rows[found] = i;
+    found += static_cast<Index>(x[i] == 0);
+  }
+  rows.resize(found);
+}
+
 // A view of doubles or integers that somebody else owns. It may be absent.
 struct Numbers {
   const double* real = nullptr;

@@ -25,11 +25,16 @@ inline double scale_for(double size) {
   return std::ldexp(1.0, -std::clamp(std::ilogb(size), -1000, 1000));
 }
 
+// Whether a row counts, given prior weights that may be absent.
+inline bool has_weight(Numbers prior, Index row) { return !prior || prior[row] != 0; }
+
 // One thread's window on the design. Row vectors are tile vectors, zero in their padding.
 class DesignTile {
  public:
   virtual ~DesignTile() = default;
   virtual void load(Index first, Index count) = 0;
+  // Until the next load, these rows have only finite values, which a zero weight cancels.
+  virtual void silence(const RowList& rows) = 0;
   // out = X b, for a b that came from Design::spread().
   virtual void multiply(const double* spread, double* out) = 0;
   // Adds X'v and, unless w is null, X'WX to a buffer that Design::collect() can read.

@@ -15,6 +15,7 @@ struct Window {
   std::unique_ptr<DesignTile> tile;
   Buffer expanded;
   TileVector values;
+  RowList zeros;
 };
 
 // Calls visit(window, first row, row count, segment, worker) for every tile, loaded.
@@ -32,11 +33,19 @@ void for_loaded_tiles(const Design& design, const Segments& segments, const Exec
   });
 }
 
+// Leaves the tile's rows of v in window.values. Where v is zero, X may be anything.
+void read_factors(Window& window, Numbers v, Index first, Index count) {
+  kernels().read(v.from(first), count, 0, 1, window.values.data());
+  window.values.pad(count, 0);
+  find_zeros(window.values, count, window.zeros);
+  window.tile->silence(window.zeros);
+}
+
 // Leaves the tile's rows of X in window.expanded and those of v in window.values.
 void expand_with(const Design& design, Window& window, Numbers v, Index first, Index count) {
+  read_factors(window, v, first, count);
   window.expanded.resize(design.columns() * kTileStride);
   window.tile->expand(window.expanded.data());
-  kernels().read(v.from(first), count, 0, 1, window.values.data());
 }
 
 double expansion_work(const Design& design) { return 32 * static_cast<double>(design.columns()); }
@@ -102,8 +111,7 @@ Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
   std::vector<Buffer> sums(segments.count(), Buffer(size));
   for_loaded_tiles(design, segments, executor,
                    [&](Window& window, Index first, Index count, Index segment, Worker& worker) {
-                     kernels().read(w.from(first), count, 0, 1, window.values.data());
-                     window.values.pad(count, 0);
+                     read_factors(window, w, first, count);
                      window.tile->accumulate(window.values.data(), window.values.data(),
                                              sums[segment].data(), worker);
                    });

@@ -19,19 +19,24 @@ class SparseTile final : public DesignTile {
     column_of_ = band.column_of.data();
     values_ = band.values.data();
     count_ = count;
+    ends_.assign(starts_ + 1, starts_ + count + 1);
+  }
+
+  void silence(const RowList& rows) override {
+    for (const int i : rows) ends_[i] = starts_[i];
   }
 
   void multiply(const double* spread, double* out) override {
     for (Index i = 0; i < count_; ++i) {
       double sum = 0;
-      for (int e = starts_[i]; e < starts_[i + 1]; ++e) sum += values_[e] * spread[column_of_[e]];
+      for (int e = starts_[i]; e < ends_[i]; ++e) sum += values_[e] * spread[column_of_[e]];
       out[i] = sum;
     }
   }
 
   void accumulate(const double* w, const double* v, double* sums, Worker& /*worker*/) override {
     for (Index i = 0; i < count_; ++i) {
-      for (int e = starts_[i]; e < starts_[i + 1]; ++e) {
+      for (int e = starts_[i]; e < ends_[i]; ++e) {
         sums[column_of_[e]] += values_[e] * v[i];
         if (w == nullptr) continue;
         double* column = sums + p_ + column_of_[e] * p_;
@@ -44,7 +49,7 @@ class SparseTile final : public DesignTile {
   void quadratic(const double* metric, double* out) override {
     for (Index i = 0; i < count_; ++i) {
       out[i] = 0;
-      for (int e = starts_[i]; e < starts_[i + 1]; ++e) {
+      for (int e = starts_[i]; e < ends_[i]; ++e) {
         const double* column = metric + column_of_[e] * p_;
         double others = 0;
         for (int f = starts_[i]; f < e; ++f) others += column[column_of_[f]] * values_[f];
@@ -56,7 +61,7 @@ class SparseTile final : public DesignTile {
   void expand(double* out) override {
     std::fill_n(out, p_ * kTileStride, 0);
     for (Index i = 0; i < count_; ++i) {
-      for (int e = starts_[i]; e < starts_[i + 1]; ++e)
+      for (int e = starts_[i]; e < ends_[i]; ++e)
         out[column_of_[e] * kTileStride + i] = values_[e];
     }
   }
@@ -65,6 +70,7 @@ class SparseTile final : public DesignTile {
   const std::vector<SparseDesign::Band>& bands_;
   Index p_;
   const int* starts_ = nullptr;
+  std::vector<int> ends_;
   const int* column_of_ = nullptr;
   const double* values_ = nullptr;
   Index count_ = 0;
@@ -72,7 +78,7 @@ class SparseTile final : public DesignTile {
 
 }  // namespace
 
-SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, const Executor& executor)
+SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior, const Executor& executor)
     : bands_((x.rows + kBandRows - 1) / kBandRows),
       entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
   rows_ = x.rows;
@@ -82,8 +88,11 @@ SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, const Execut
     scaling_.centre.assign(x.columns, 0);
     for (Index j = 0; j < x.columns; ++j) {
       double size = 0;
-      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e)
-        size = std::max(size, std::abs(x.values[e]));
+      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e) {
+        const Index row = x.row_of[e];
+        if (row >= 0 && row < rows_ && has_weight(prior, row))
+          size = std::max(size, std::abs(x.values[e]));
+      }
       scaling_.scale.push_back(scale_for(size));
     }
   }

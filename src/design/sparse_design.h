@@ -17,7 +17,8 @@ struct SparseColumns {
 
 class SparseDesign final : public Design {
  public:
-  SparseDesign(const SparseColumns& x, Scaling scaling, const Executor& executor);
+  // An empty scaling is chosen from the rows that have weight.
+  SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior, const Executor& executor);
 
   std::unique_ptr<DesignTile> make_tile() const override;
   std::vector<double> spread(const double* coefficients) const override {

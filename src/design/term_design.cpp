@@ -18,22 +18,35 @@ struct Typical {
   double size = 0;
 };
 
+// Evenly spaced rows, each moved on to the next that has weight.
+std::vector<Index> sample_rows(Index rows, Numbers prior) {
+  std::vector<Index> sample;
+  const Index count = std::min(rows, kSampleRows);
+  sample.reserve(count);
+  Index row = 0;
+  for (Index i = 0; i < count; ++i, ++row) {
+    row = std::max(row, i * rows / count);
+    while (row < rows && !has_weight(prior, row)) ++row;
+    if (row < rows) sample.push_back(row);
+  }
+  return sample;
+}
+
 // The median is one of the column's own values, so centring leaves an indicator exact.
-Typical typical_values(const std::vector<Source>& sources, Index rows) {
+Typical typical_values(const std::vector<Source>& sources, const std::vector<Index>& sampled, Index rows, Numbers prior) {
   Typical typical;
   const auto numeric = [](const Source& source) { return source.codes == nullptr; };
   if (std::none_of(sources.begin(), sources.end(), numeric)) return typical;
   std::vector<double> sample;
-  const Index count = std::min(rows, kSampleRows);
-  sample.reserve(count);
-  for (Index i = 0; i < count; ++i) {
-    const double value = product_at(sources, i * rows / count);
+  sample.reserve(sampled.size());
+  for (const Index row : sampled) {
+    const double value = product_at(sources, row);
     if (!std::isfinite(value)) continue;
     sample.push_back(value);
     typical.size = std::max(typical.size, std::abs(value));
   }
   for (Index row = 0; row < rows && typical.size == 0; ++row) {
-    typical.size = std::abs(product_at(sources, row));
+    if (has_weight(prior, row)) typical.size = std::abs(product_at(sources, row));
   }
   if (sample.empty()) return typical;
   const auto middle = sample.begin() + static_cast<Index>(sample.size() / 2);
@@ -53,12 +66,12 @@ void add_coded(const FactorBlock& block, const double* by_cell, Index stride, do
 
 }  // namespace
 
-TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred)
+TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred, Numbers prior)
     : blocks_(reduce_terms(terms, rows)) {
   rows_ = rows;
   shape_.columns = blocks_.columns;
   scaling_ = std::move(scaling);
-  if (scaling_.scale.empty()) choose_scaling(centred);
+  if (scaling_.scale.empty()) choose_scaling(centred, prior);
   if (static_cast<Index>(scaling_.scale.size()) != columns() ||
       scaling_.centre.size() != scaling_.scale.size()) {
     throw std::invalid_argument("the data do not have the columns of the fitted model");
@@ -67,15 +80,16 @@ TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scali
   mark_diagonal_block();
 }
 
-void TermDesign::choose_scaling(bool centred) {
+void TermDesign::choose_scaling(bool centred, Numbers prior) {
+  const std::vector<Index> sampled = sample_rows(rows_, prior);
   scaling_ = {std::vector<double>(columns(), 0), std::vector<double>(columns(), 1)};
   for (const DenseColumn& dense : blocks_.dense) {
-    const Typical typical = typical_values(dense.sources, rows_);
+    const Typical typical = typical_values(dense.sources, sampled, rows_, prior);
     if (centred && dense.column > 0) scaling_.centre[dense.column] = typical.middle;
     scaling_.scale[dense.column] = scale_for(typical.size);
   }
   for (const FactorBlock& block : blocks_.factors) {
-    const double scale = scale_for(typical_values(block.sources, rows_).size);
+    const double scale = scale_for(typical_values(block.sources, sampled, rows_, prior).size);
     for (const Index column : block.columns) scaling_.scale[column] = scale;
   }
 }

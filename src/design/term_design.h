@@ -12,8 +12,8 @@ namespace fastirls {
 
 class TermDesign final : public Design {
  public:
-  // An empty scaling is chosen from a sample of the rows, with centres only if `centred`.
-  TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred);
+  // An empty scaling is chosen from a sample of the rows that have weight, with centres only if `centred`.
+  TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred, Numbers prior);
 
   std::unique_ptr<DesignTile> make_tile() const override;
   std::vector<double> spread(const double* coefficients) const override;
@@ -35,7 +35,7 @@ class TermDesign final : public Design {
 
   Index dense_count() const { return static_cast<Index>(blocks_.dense.size()); }
   Index cell_width() const { return padded(dense_count() + 2); }
-  void choose_scaling(bool centred);
+  void choose_scaling(bool centred, Numbers prior);
   void lay_out_sums();
   void mark_diagonal_block();
   void collect_block(std::size_t b, const double* sums, Gram& gram) const;

@@ -50,6 +50,19 @@ class TermTile final : public DesignTile {
     }
   }
 
+  void silence(const RowList& rows) override {
+    for (Index j = 0; j < d_; ++j) {
+      if (blocks_.dense[j].sources.empty()) continue;
+      for (const int i : rows) dense(j)[i] = 0;
+    }
+    for (std::size_t b = 0; b < cells_.size(); ++b) {
+      for (const int i : rows) {
+        cells_[b][i] = 0;
+        values_[b][i] = 1;
+      }
+    }
+  }
+
   void multiply(const double* spread, double* out) override {
     kernels_.multiply(tile(), padded(count_), spread, out);
     for (std::size_t b = 0; b < cells_.size(); ++b) {

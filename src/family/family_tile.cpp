@@ -18,7 +18,20 @@ void FamilyTile::copy(const std::vector<double>& from, TileVector& to) const {
 }
 
 double FamilyTile::weighted_total(const TileVector& x) const {
-  return kernels_.dot(prior_.data(), x.data(), padded(count_));
+  double sum = kernels_.dot(prior_.data(), x.data(), padded(count_));
+  if (!std::isnan(sum)) return sum;
+  // An infinite term must not meet the zero weight of a row that repeats it.
+  sum = 0;
+  for (Index i = 0; i < count_; ++i) sum += prior_[i] == 0 ? 0 : prior_[i] * x[i];
+  return sum;
+}
+
+void FamilyTile::cover_idle(TileVector& x) const {
+  Index used = 0;
+  while (used < count_ && prior_[used] == 0) ++used;
+  const double value = used < count_ ? x[used] : 0;
+  for (const int i : idle_) x[i] = value;
+  x.pad_with_last(count_);
 }
 
 void FamilyTile::load(Index first, Index count) {
@@ -26,7 +39,11 @@ void FamilyTile::load(Index first, Index count) {
   first_ = first;
   count_ = count;
   read(response_.y, y_);
-  if (response_.prior) read(response_.prior, prior_);
+  if (response_.prior) {
+    read(response_.prior, prior_);
+    find_zeros(prior_, count, idle_);
+    cover_idle(y_);
+  }
   prior_.pad(count, 0);
   if (response_.offset) read(response_.offset, offset_);
   binary_ = family_.distribution == Distribution::binomial &&
@@ -135,7 +152,7 @@ double FamilyTile::binomial_likelihood(const Means& means, double deviance) {
   for (Index i = 0; i < count_; ++i) {
     const double trials = response_.trials ? response_.trials[first_ + i] : prior_[i];
     const double whole = std::nearbyint(trials);
-    if (whole == 0) continue;
+    if (whole == 0 || prior_[i] == 0) continue;
     const double successes = std::nearbyint(trials * y_[i]);
     const double times = prior_[i] / trials;
     weight[i] = times * whole;
@@ -214,8 +231,7 @@ ResponseSummary summarise(const Response& response) {
     const double* prior = tile.prior().data();
     summary.weight += dot(prior, ones.data(), count);
     summary.weighted_y += dot(prior, tile.y().data(), count);
-    const Index zeros = response.prior ? std::count(prior, prior + count, 0.0) : 0;
-    summary.rows_with_weight += static_cast<double>(count - zeros);
+    summary.rows_with_weight += static_cast<double>(count - static_cast<Index>(tile.idle().size()));
   }
   return summary;
 }

@@ -51,6 +51,13 @@ class FamilyTile {
   const TileVector& offset() const { return offset_; }
   RowValues rows(const Means& means) const;
 
+  // A row of zero weight is idle. Like the padding, it repeats another row's values, so that its
+  // own can neither leave the family's domain nor widen a range.
+  const RowList& idle() const { return idle_; }
+  bool all_idle() const { return static_cast<Index>(idle_.size()) == count_; }
+  void cover_idle(TileVector& x) const;
+  double own_y(Index i) const { return response_.y[first_ + i]; }
+
   void start_eta(TileVector& eta);
   // Fills in the rest of `means` from its eta.
   void evaluate(Means& means, const ExternalValues& external) const;
@@ -87,6 +94,7 @@ class FamilyTile {
   Index first_ = 0;
   Index count_ = 0;
   bool binary_ = false;
+  RowList idle_;
   TileVector y_;
   TileVector prior_;
   TileVector offset_;

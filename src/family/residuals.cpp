@@ -67,6 +67,7 @@ void residuals(Residual type, const Family& family, const Response& response, Nu
           out[first + i] = (tile.y()[i] - mean[i]) * std::sqrt(tile.prior()[i] / unit[i]);
         }
       }
+      for (const int i : tile.idle()) out[first + i] = 0;
     }
   };
   run_tasks(executor, executor.workers_for(100 * static_cast<double>(rows)),

@@ -14,11 +14,19 @@ TileSweep::TileSweep(const Design& design, const Family& family, const Response&
 
 void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, Sums& sums,
                     double* products, Worker& worker) {
-  const Request& request = prepared.request;
   first_ = first;
   count_ = count;
-  x_->load(first, count);
   rows_.load(first, count);
+  if (!rows_.all_idle()) add_used_rows(prepared, sums, products, worker);
+  if (prepared.request.finish && outputs_.eta != nullptr && !rows_.idle().empty())
+    write_idle_rows(prepared.at);
+}
+
+void TileSweep::add_used_rows(const PreparedRequest& prepared, Sums& sums, double* products,
+                              Worker& worker) {
+  const Request& request = prepared.request;
+  x_->load(first_, count_);
+  if (!rows_.idle().empty()) x_->silence(rows_.idle());
   if (request.objective == Objective::likelihood) {
     weigh_likelihood(prepared, sums);
   } else if (request.objective == Objective::feasibility) {
@@ -27,31 +35,52 @@ void TileSweep::add(const PreparedRequest& prepared, Index first, Index count, S
   } else {
     weigh_overlap(prepared, sums);
   }
-  w_.pad(count, 0);
-  v_.pad(count, 0);
+  w_.pad(count_, 0);
+  v_.pad(count_, 0);
 
   if (request.products == Products::none) return;
   x_->accumulate(request.products == Products::gram ? w_.data() : nullptr, v_.data(), products,
                  worker);
   if (request.products != Products::triangle) return;
   absorb(1, sums.triangle, worker);
-  if (std::any_of(w_.data(), w_.data() + count, [](double w) { return w < 0; })) {
+  if (std::any_of(w_.data(), w_.data() + count_, [](double w) { return w < 0; })) {
     absorb(-1, sums.negative_triangle, worker);
   }
+}
+
+void TileSweep::predict(const PreparedPosition& prepared, TileVector& eta) {
+  if (prepared.zero) {
+    eta.fill(0);
+  } else {
+    x_->multiply(prepared.spread.data(), eta.data());
+  }
+  kernels_.add_scaled(1, rows_.offset().data(), padded(count_), eta.data());
 }
 
 void TileSweep::locate(const Position& position, const PreparedPosition& prepared,
                        TileVector& eta) {
   TileVector& linear = position.origin == Origin::coefficients ? eta : base_;
-  if (prepared.zero) {
-    linear.fill(0);
-  } else {
-    x_->multiply(prepared.spread.data(), linear.data());
+  predict(prepared, linear);
+  rows_.cover_idle(linear);
+  if (position.origin == Origin::response) {
+    rows_.start_eta(eta);
+    rows_.cover_idle(eta);
   }
-  kernels_.add_scaled(1, rows_.offset().data(), padded(count_), linear.data());
-  linear.pad_with_last(count_);
-  if (position.origin == Origin::response) rows_.start_eta(eta);
   if (position.origin == Origin::constant) eta.fill(position.constant);
+}
+
+// A row of zero weight gets what the fit predicts for it, whether or not that is a valid mean.
+void TileSweep::write_idle_rows(const PreparedPosition& prepared) {
+  x_->load(first_, count_);
+  predict(prepared, now_.eta);
+  rows_.evaluate(now_, prepared.external);
+  for (const int i : rows_.idle()) {
+    const double mu = std::isnan(now_.eta[i]) ? kNaN : now_.mu[i];
+    outputs_.eta[first_ + i] = now_.eta[i];
+    outputs_.mu[first_ + i] = mu;
+    outputs_.residuals[first_ + i] = (rows_.own_y(i) - mu) / now_.slope[i];
+    outputs_.weights[first_ + i] = 0;
+  }
 }
 
 void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
@@ -124,6 +153,8 @@ void TileSweep::add_barrier(const Barrier& barrier, Sums& sums) {
     for (Index i = 0; i < count_; ++i) {
       const double near = 1 / (sign * (now_.eta[i] - end));
       const double far = 1 / (sign * (now_.eta[i] - end) + barrier.reach);
+      scratch_[i] = 1;
+      if (rows_.prior()[i] == 0) continue;
       scratch_[i] = near / far;
       v_[i] += sign * barrier.weight * (near - far);
       w_[i] += barrier.curvature * (near - far) * (near + far);
@@ -168,6 +199,8 @@ void TileSweep::weigh_feasibility(const Request& request, Sums& sums) {
   constexpr double kInsideWeight = 1e-6;
   const bool from_constant = request.at.origin == Origin::constant;
   for (Index i = 0; i < count_; ++i) {
+    v_[i] = w_[i] = 0;
+    if (rows_.prior()[i] == 0) continue;
     const double eta = from_constant ? base_[i] : now_.eta[i];
     v_[i] = std::clamp(now_.eta[i], request.target.low, request.target.high) - eta;
     w_[i] = from_constant || v_[i] != 0 ? 1 : kInsideWeight;

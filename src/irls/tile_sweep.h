@@ -43,6 +43,9 @@ class TileSweep {
            Worker& worker);
 
  private:
+  void add_used_rows(const PreparedRequest& prepared, Sums& sums, double* products, Worker& worker);
+  void write_idle_rows(const PreparedPosition& prepared);
+  void predict(const PreparedPosition& prepared, TileVector& eta);
   void locate(const Position& position, const PreparedPosition& prepared, TileVector& eta);
   void weigh_likelihood(const PreparedRequest& prepared, Sums& sums);
   void weigh_feasibility(const Request& request, Sums& sums);

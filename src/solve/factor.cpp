@@ -112,7 +112,7 @@ double Factor::smallest_eigenvalue() const {
   double growth = 1;
   for (int round = 0; round < 2; ++round) {
     const double size = std::sqrt(arma::accu(arma::square(x)));
-    if (!(size > 0)) return 1;
+    if (!(size > 0)) return smallest_pivot;
     x = solve(x % norms / size) % norms;
     growth = std::sqrt(arma::accu(arma::square(x)));
   }

@@ -1,0 +1,32 @@
+# A row of zero weight has no say in a fit, so its other values may be anything, even infinite. The
+# engine passes over such rows; these do the same for the checks and the sums that are made in R.
+
+# The rows that have weight, or NULL if all do.
+rows_with_weight <- function(weights) {
+  if (!is.null(weights) && survey_values(weights, length(weights))[["low"]] == 0) {
+    which(weights != 0, useNames = FALSE)
+  }
+}
+
+# A vector's elements, or a matrix's rows, among those from rows_with_weight().
+used_rows <- function(x, used) {
+  if (is.null(used)) x else if (is.matrix(x)) x[used, , drop = FALSE] else x[used]
+}
+
+used_row_names <- function(row_names, used) {
+  if (is.null(row_names)) used else used_rows(row_names, used)
+}
+
+# The rows without weight take the values of the first row that has some.
+covered_rows <- function(x, used) {
+  if (length(used) == 0L) x else used_rows(x, replace(rep(used[[1L]], NROW(x)), used, used))
+}
+
+has_zero_weights <- function(fit) engine_of(fit)$rows_with_weight < engine_of(fit)$rows
+
+# weights * x, which is zero wherever the weight is.
+times_weights <- function(weights, x) {
+  product <- weights * x
+  if (anyNA(product)) product[weights == 0] <- 0
+  product
+}
