@@ -53,6 +53,10 @@ engine_fit <- function(task, control, start, held, keep_rows, row_names) {
     .Call(`_fastirls_engine_fit`, task, control, start, held, keep_rows, row_names)
 }
 
+engine_separable_rows <- function(task, control, held) {
+    .Call(`_fastirls_engine_separable_rows`, task, control, held)
+}
+
 engine_observed_factor <- function(task, control, coefficients, held) {
     .Call(`_fastirls_engine_observed_factor`, task, control, coefficients, held)
 }

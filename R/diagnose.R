@@ -41,24 +41,6 @@ check_frame_finite <- function(frame, used) {
   }
 }
 
-infinite_estimates <- function(result) {
-  if (all(result$infinite == 0)) {
-    return(numeric())
-  }
-  which <- which(result$infinite != 0)
-  names <- names(result$coefficients)[which] %||% character(length(which))
-  setNames(result$infinite[which] * Inf, ifelse(nzchar(names), names, paste("column", which)))
-}
-
-describe_infinite <- function(infinite) {
-  shown <- utils::head(infinite, 20L)
-  more <- length(infinite) - length(shown)
-  paste0(
-    paste0("`", names(shown), "` (", ifelse(shown > 0, "+Inf", "-Inf"), ")", collapse = ", "),
-    if (more > 0L) paste(" and", more, "more")
-  )
-}
-
 extreme_means <- function(statistics, family) {
   low <- statistics[["lowest_mu"]] < 10 * .Machine$double.eps
   high <- statistics[["highest_mu"]] > 1 - 10 * .Machine$double.eps
@@ -70,16 +52,10 @@ extreme_means <- function(statistics, family) {
 }
 
 warn_about_fit <- function(result, extreme) {
-  separated <- length(result$infinite) > 0L
-  if (separated) {
-    warning(new_condition(c("fastirls_separation", "warning"), infinite = result$infinite, paste0(
-      "separation: the estimates of ", describe_infinite(result$infinite), " are infinite",
-      if (!is.null(extreme)) paste0(", and ", extreme), ". The values and standard errors shown ",
-      "for them mean nothing. Merge or remove those terms, or use `firth = TRUE` in a binomial or ",
-      "Poisson model."
-    )))
-  }
+  separated <- length(result$separation$infinite) > 0L
+  warn_about_separation(result$separation, extreme)
   warn_unless_converged(result)
+  if (!is.null(result$lower)) warn_about_lower_minimum(result)
   if (result$boundary) {
     warn(
       "fastirls_convergence", "algorithm stopped at boundary value: some fitted means are at the ",
@@ -93,6 +69,17 @@ warn_about_fit <- function(result, extreme) {
       max(0, floor(-log10(result$factor_error))), " digits. Use `solver = \"qr\"`."
     )
   }
+}
+
+warn_about_lower_minimum <- function(result) {
+  start <- setNames(result$lower$start, names(result$coefficients))
+  deviances <- c(result$statistics[["deviance"]], result$lower$deviance)
+  digits <- max(4, 2 - log10(1 - deviances[[2L]] / deviances[[1L]]))
+  warning(new_condition(c("fastirls_convergence", "warning"), start = start, paste0(
+    "the deviance has more than one minimum. This fit is the local minimum that glm() finds, with ",
+    "deviance ", signif(deviances[[1L]], digits), "; a lower one, ", signif(deviances[[2L]], digits),
+    ", is reached from `start = c(", toString(sprintf("%.15g", start)), ")`."
+  )))
 }
 
 warn_unless_converged <- function(result) {

@@ -18,6 +18,15 @@ with_terms <- function(task, ids) {
   task
 }
 
+# The same task, fit to have coefficient j held. Centring would mix a held intercept with the others.
+holding <- function(task, j) {
+  if (1L %in% j) {
+    task$design$centred <- FALSE
+    if (!is.null(task$design[["scaling"]])) task$design$scaling$centre[] <- 0
+  }
+  task
+}
+
 with_family <- function(task, family) {
   task$family <- describe_family(family)
   task
@@ -34,12 +43,12 @@ connected <- function(task) {
   task
 }
 
-engine_control <- function(control, report = NULL, firth = FALSE, check_separation = TRUE,
+engine_control <- function(control, report = NULL, firth = FALSE, diagnose = TRUE,
                            lagged = TRUE) {
   list(
     epsilon = control$epsilon, maxit = control$maxit, newton = control$algorithm == "newton",
     by_coefficients = control$criterion == "coefficients", method = match(control$solver, solvers),
-    firth = firth, check_separation = check_separation, lagged = lagged, report = report
+    firth = firth, diagnose = diagnose, lagged = lagged, report = report
   )
 }
 
@@ -86,7 +95,7 @@ run_fit <- function(task, control, start = NULL, firth = FALSE, ...) {
   result <- run_engine(task, settings, start, keep_rows = is.null(task[["pieces"]]))
   close_progress(progress)
   names(result$coefficients) <- if (any(nzchar(task$design$names))) task$design$names
-  result$infinite <- infinite_estimates(result)
+  result$separation <- named_separation(result, task, control)
   warn_about_fit(result, if (!firth) extreme_means(result$statistics, task$family$object))
   result
 }

@@ -42,7 +42,9 @@ enclosed_number <- function(family, parts, name) {
   values <- lapply(.subset(family, parts), function(f) {
     if (is.function(f) && !is.primitive(f)) get0(name, environment(f))
   })
-  if (is_number(values[[1L]]) && length(unique(values)) == 1L) as.double(values[[1L]])
+  value <- values[[1L]]
+  known <- is_number(value) || identical(value, Inf)
+  if (known && length(unique(values)) == 1L) as.double(value)
 }
 
 is_tweedie <- function(family) {
@@ -115,7 +117,8 @@ native_distribution <- function(family) {
   } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
     theta <- enclosed_number(family, distribution_parts[1:3], ".Theta")
     if (isTRUE(theta > 0) && is_like("negative binomial", MASS::negative.binomial(1))) {
-      distribution("negative_binomial", "non-negative", "zeros_replaced", 1 / 6, TRUE, theta)
+      limit <- if (is.finite(theta)) "negative_binomial" else "poisson"
+      distribution(limit, "non-negative", "zeros_replaced", 1 / 6, TRUE, theta)
     }
   } else if (is_tweedie(family)) {
     tweedie_distribution(enclosed_number(family, distribution_parts[1:2], "p"), is_like)

@@ -32,7 +32,9 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
       used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
       weighted = !is.null(response$weights) || totals$weight != totals$rows,
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
-      lagged_pearson = statistics[["lagged_pearson"]], infinite = result$infinite, firth = firth,
+      lagged_pearson = statistics[["lagged_pearson"]], infinite = result$separation$infinite,
+      either_sign = result$separation$either_sign, undecided = result$separation$undecided,
+      null_direction = if (rank < length(result$coefficients)) result$null_direction, firth = firth,
       control = control, slim = is.null(rows), time_units = NULL, omitted = 0
     )
   )

@@ -5,7 +5,7 @@ null_deviance <- function(task, control, intercept) {
     return(engine_statistics(connected(task), numeric(), FALSE, FALSE)[["deviance"]])
   }
   null <- run_engine(
-    without_likelihood(task), engine_control(control, check_separation = FALSE), null_start(task),
+    without_likelihood(task), engine_control(control, diagnose = FALSE), null_start(task),
     optional = TRUE
   )
   if (!isTRUE(null$converged)) {

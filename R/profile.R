@@ -17,13 +17,19 @@ profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.
     if (is.na(estimates[[j]])) {
       return(NULL)
     }
+    point_at <- profile_function(fitted, task, j, summary$dispersion, test)
+    bounded <- if (is_infinite(fitted, j)) bounded_sides(fitted, task, j)[[1L]]
     # To first order the other coefficients follow this one along its column of the covariance.
     stride <- del * covariance[, j] / sqrt(covariance[j, j])
     sides <- lapply(c(-1, 1), function(side) {
       if (trace) message("\nParameter: ", names(estimates)[[j]], if (side < 0) " down" else " up")
-      points <- walk_profile(
-        fitted, task, j, side * stride, summary$dispersion, zmax, maxsteps, test
-      )
+      steps <- seq_len(max(ceiling(maxsteps) - 1, 0))
+      points <- if (!is.null(bounded)) {
+        heights <- del * steps
+        cross_profile(fitted, point_at, j, side, heights[side == bounded & heights < zmax + del])
+      } else {
+        walk_profile(estimates, point_at, j, side * stride, zmax, steps)
+      }
       cbind(side * points[, 1L], points[, -1L, drop = FALSE])
     })
     points <- rbind(c(0, estimates), sides[[1L]], sides[[2L]])
@@ -46,40 +52,48 @@ coefficient_positions <- function(chosen, estimates, name) {
   positions
 }
 
-# Moves coefficient j by equal strides until the root of the test statistic reaches `zmax`. Each row
-# of the result has that root and then the coefficients.
-walk_profile <- function(fit, task, j, stride, dispersion, zmax, maxsteps, test) {
-  estimates <- coef(fit)
-  aliased <- is.na(estimates)
+# A function that refits with coefficient j held at a value. It returns a point of the profile: the
+# root of the test statistic and then the coefficients; or NULL if no coefficients are valid.
+profile_function <- function(fit, task, j, dispersion, test) {
+  aliased <- is.na(coef(fit))
   whole <- task$design
-  # Centring would mix a held intercept with the other coefficients.
-  if (j == 1L) task$design$centred <- FALSE
-  held <- ifelse(aliased, 0, NA_real_)
-  points <- matrix(0, 0L, length(estimates) + 1L)
-  current <- estimates
-  for (step in seq_len(max(ceiling(maxsteps) - 1, 0))) {
-    held[[j]] <- estimates[[j]] + step * stride[[j]]
-    start <- ifelse(is.na(held), current + stride, held)
+  task <- holding(task, j)
+  tolerance <- max(1e-3 * dispersion, 10 * engine_of(fit)$control$epsilon * (fit$deviance + 0.1))
+  function(value, start = NULL) {
+    held <- replace(ifelse(aliased, 0, NA_real_), j, value)
     result <- refit(
       task, engine_of(fit)$control,
-      start = start, held = held, keep_rows = test == "Rao",
-      optional = TRUE
+      start = if (!is.null(start)) ifelse(is.na(held), start, held), held = held,
+      keep_rows = test == "Rao", optional = TRUE
     )
-    if (is.null(result)) break
+    if (is.null(result)) {
+      return(NULL)
+    }
     statistic <- if (test == "Rao") {
       rao_score(whole, result$rows, task$threads)
     } else {
       result$deviance - fit$deviance
     }
-    if (statistic / dispersion < -1e-3) {
+    if (statistic < -tolerance) {
       abort_input(
-        "profiling has found a better solution, so the fit had not converged. Refit it with a ",
-        "smaller `epsilon`."
+        "profiling has found a better solution, so the fit had not converged or is not the lowest ",
+        "minimum. Refit it with a smaller `epsilon`, or from another `start`."
       )
     }
-    current <- replace(result$coefficients, aliased, NA)
-    points <- rbind(points, c(sqrt(max(statistic / dispersion, 0)), current))
-    if (points[step, 1L] >= zmax) break
+    c(sqrt(max(statistic / dispersion, 0)), replace(result$coefficients, aliased, NA))
+  }
+}
+
+# Moves coefficient j by equal strides until the root of the test statistic reaches `zmax`.
+walk_profile <- function(estimates, point_at, j, stride, zmax, steps) {
+  points <- matrix(0, 0L, length(estimates) + 1L)
+  current <- estimates
+  for (step in steps) {
+    point <- point_at(estimates[[j]] + step * stride[[j]], current + stride)
+    if (is.null(point)) break
+    current <- point[-1L]
+    points <- rbind(points, point, deparse.level = 0L)
+    if (point[[1L]] >= zmax) break
   }
   points
 }
@@ -95,16 +109,20 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   } else {
     coefficient_positions(parm, estimates, "parm")
   }
-  profiles <- profile(object, which = parm, alpha = (1 - level) / 4, trace = trace, test = test)
   tails <- c(1 - level, 1 + level) / 2
-  limits <- vapply(seq_along(parm), function(k) {
-    points <- profiles[[k]]
-    if (length(unique(points[[1L]])) < 2L) {
-      return(c(NA_real_, NA_real_))
-    }
-    curve <- spline(points$par.vals[, parm[[k]]], points[[1L]])
-    approx(curve$y, curve$x, qnorm(tails), ties = mean)$y
-  }, c(0, 0))
+  infinite <- is_infinite(object, parm)
+  limits <- matrix(NA_real_, 2L, length(parm))
+  profiles <- profile(object, parm[!infinite], alpha = (1 - level) / 4, trace = trace, test = test)
+  limits[, !infinite] <- as.double(unlist(Map(interpolated_limits, profiles, parm[!infinite], list(tails))))
+  if (any(infinite)) limits[, infinite] <- one_sided_limits(object, parm[infinite], tails, test)
   dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
   drop(t(limits))
+}
+
+interpolated_limits <- function(points, j, tails) {
+  if (length(unique(points[[1L]])) < 2L) {
+    return(c(NA_real_, NA_real_))
+  }
+  curve <- spline(points$par.vals[, j], points[[1L]])
+  approx(curve$y, curve$x, qnorm(tails), ties = mean)$y
 }

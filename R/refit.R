@@ -25,7 +25,7 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
 # The engine's result for a task, with its rank and deviance.
 refit <- function(task, control, ...) {
   result <- run_engine(
-    without_likelihood(task), engine_control(control, check_separation = FALSE), ...
+    without_likelihood(task), engine_control(control, diagnose = FALSE), ...
   )
   if (!is.null(result)) {
     warn_unless_converged(result)

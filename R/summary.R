@@ -84,6 +84,8 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
     result$symbolic.cor <- symbolic.cor
   }
   if (length(engine$infinite) > 0L) result$infinite <- engine$infinite
+  if (length(engine$either_sign) > 0L) result$either_sign <- engine$either_sign
+  if (isTRUE(engine$undecided)) result$undecided <- TRUE
   if (engine$slim) result$omitted <- engine$omitted
   if (engine$firth) result$firth <- TRUE
   if (inherits(object, "negbin")) {
@@ -130,22 +132,20 @@ print.summary.fastirls <- function(x, ...) {
       sep = ""
     )
   }
-  print_notes(x[["infinite"]], x[["firth"]], x[["omitted"]])
+  print_notes(x, x[["omitted"]])
   invisible(x)
 }
 
-print_notes <- function(infinite, firth, omitted) {
+# `facts` is a fit's engine or its summary.
+print_notes <- function(facts, omitted) {
   notes <- c(
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
-    if (length(infinite) > 0L) {
-      paste0(
-        "Warning: separation. The estimates of ", describe_infinite(infinite), " are infinite; ",
-        "the values, standard errors and tests shown for them mean nothing."
-      )
-    },
-    if (isTRUE(firth)) "This fit is penalised: the estimates are mean bias-reduced (Firth)."
+    separation_notes(facts),
+    if (isTRUE(facts[["firth"]])) {
+      "This fit is penalised: the estimates are mean bias-reduced (Firth)."
+    }
   )
   if (length(notes) > 0L) writeLines(strwrap(notes))
 }
@@ -154,7 +154,7 @@ print_notes <- function(infinite, firth, omitted) {
 print.fastirls <- function(x, ...) {
   NextMethod()
   engine <- .subset2(x, "engine")
-  print_notes(engine$infinite, engine$firth, if (is_slim(x)) engine$omitted)
+  print_notes(engine, if (is_slim(x)) engine$omitted)
   invisible(x)
 }
 

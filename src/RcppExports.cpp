@@ -174,6 +174,18 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_separable_rows
+double engine_separable_rows(SEXP task, SEXP control, SEXP held);
+RcppExport SEXP _fastirls_engine_separable_rows(SEXP taskSEXP, SEXP controlSEXP, SEXP heldSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type held(heldSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_separable_rows(task, control, held));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_observed_factor
 SEXP engine_observed_factor(SEXP task, SEXP control, SEXP coefficients, SEXP held);
 RcppExport SEXP _fastirls_engine_observed_factor(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP heldSEXP) {
@@ -427,6 +439,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_anscombe_differences", (DL_FUNC) &_fastirls_anscombe_differences, 3},
     {"_fastirls_family_values", (DL_FUNC) &_fastirls_family_values, 4},
     {"_fastirls_engine_fit", (DL_FUNC) &_fastirls_engine_fit, 6},
+    {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},
     {"_fastirls_engine_observed_factor", (DL_FUNC) &_fastirls_engine_observed_factor, 4},
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 4},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},

@@ -45,7 +45,7 @@ class Task {
     c.by_coefficients = flag(control, "by_coefficients");
     c.method = static_cast<Method>(whole(control, "method") - 1);
     c.firth = flag(control, "firth");
-    c.check_separation = flag(control, "check_separation");
+    c.diagnose = flag(control, "diagnose");
     c.lagged = flag(control, "lagged");
     if (SEXP report = element(control, "report"); Rf_isNull(report) == FALSE) {
       c.report = [call = Rcpp::Function(report)](int iteration, double deviance) {
@@ -110,6 +110,14 @@ Rcpp::NumericVector statistics(const Sums& sums) {
       Named("highest_mu") = sums.ranges[kMuRange].high);
 }
 
+Rcpp::List describe(const Separation& separation) {
+  using Rcpp::Named;
+  return Rcpp::List::create(
+      Named("signs") = to_r(separation.signs),
+      Named("rows") = separation.rows, Named("dimensions") = separation.dimensions,
+      Named("decided") = separation.decided);
+}
+
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
   using Rcpp::Named;
   arma::vec coefficients = unstandardise(problem.scaling, fit.coefficients);
@@ -117,10 +125,17 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
   const arma::vec previous =
       has_previous ? unstandardise(problem.scaling, fit.weights_at.coefficients) : coefficients;
+  Rcpp::RObject lower;
+  if (fit.lower) {
+    lower = Rcpp::List::create(
+        Named("start") = to_r(unstandardise(problem.scaling, fit.lower->coefficients())),
+        Named("deviance") = fit.lower->deviance());
+  }
   return Rcpp::List::create(
       Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous),
       Named("scaling") = to_r(problem.scaling), Named("factor") = to_r(fit.factor),
-      Named("statistics") = statistics(fit.sums), Named("infinite") = to_r(fit.infinite),
+      Named("statistics") = statistics(fit.sums), Named("separation") = describe(fit.separation),
+      Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
       Named("boundary") = fit.boundary, Named("used_qr") = fit.used_qr,
       Named("factor_error") = fit.factor_error, Named("rows") = rows);
@@ -147,6 +162,14 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP held, bool keep_rows, 
   } catch (const std::bad_alloc&) {
     return Rcpp::wrap("out_of_memory");
   }
+}
+
+// [[Rcpp::export(rng = false)]]
+double engine_separable_rows(SEXP task, SEXP control, SEXP held) {
+  Task bound(task);
+  bound.read_control(control);
+  bound.hold(held);
+  return separable_rows(bound.problem);
 }
 
 // The factor of the observed information, or NULL if that is not positive definite.

@@ -39,6 +39,11 @@ Sums probe(const Problem& problem, const arma::vec& direction, Products products
   return problem.sweep(request);
 }
 
+// Irregular multiples, so that what is left of two columns cannot cancel.
+double irregular_multiple(arma::uword column) {
+  return 1 + std::fmod(0.6180339887498949 * static_cast<double>(column), 1);
+}
+
 // Checks in one sweep that the data leave nothing of any of these columns.
 bool confirmed(const Problem& problem, const Factor& factor, const arma::uvec& columns) {
   const arma::vec centres = centre_norms(problem, factor);
@@ -46,9 +51,7 @@ bool confirmed(const Problem& problem, const Factor& factor, const arma::uvec& c
   for (const arma::uword j : columns) {
     const auto column = static_cast<Index>(j);
     const arma::vec dependence = factor.dependence(column);
-    // Irregular multiples, so that what is left of two columns cannot cancel.
-    const double multiple = 1 + std::fmod(0.6180339887498949 * static_cast<double>(j), 1);
-    direction += dependence * (multiple / tolerance(factor, centres, column, dependence));
+    direction += dependence * (irregular_multiple(j) / tolerance(factor, centres, column, dependence));
   }
   return columns.empty() || probe(problem, direction, Products::none).totals[kDeviance] <= 1;
 }
@@ -75,6 +78,15 @@ bool may_hide_aliasing(const Problem& problem, const Factor& factor, double smal
     if (factor.has(j) && least_left < 100 * kStorageShare * centres[j]) return true;
   }
   return false;
+}
+
+arma::vec null_direction(const Problem& problem, const Factor& factor) {
+  arma::vec direction(problem.columns(), arma::fill::zeros);
+  for (const arma::uword j : arma::uvec(arma::find(factor.missing() > problem.held))) {
+    // A square root keeps three multiples from being in arithmetic progression.
+    direction += std::sqrt(irregular_multiple(j)) * factor.dependence(static_cast<Index>(j));
+  }
+  return direction;
 }
 
 Factor find_aliasing(const Problem& problem) {

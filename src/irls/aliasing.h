@@ -16,6 +16,10 @@ bool may_hide_aliasing(const Problem& problem, const Factor& factor, double smal
 // A factor under the prior weights that leaves out the held and the aliased columns.
 Factor find_aliasing(const Problem& problem);
 
+// A change of the coefficients that involves every aliased column of such a factor, and moves no
+// row of the data. It moves a new row exactly when that row's prediction is not estimable.
+arma::vec null_direction(const Problem& problem, const Factor& factor);
+
 }  // namespace fastirls
 
 #endif

@@ -14,6 +14,16 @@ inline double deviance_scale(const Problem& problem, const Point& point) {
   return std::abs(point.deviance()) + floor;
 }
 
+// The score test: whether the fall that another step promises is negligible.
+inline bool score_is_small(const Solver& solver, const Point& point) {
+  const Problem& problem = solver.problem();
+  // A deviance of proportions or counts cannot fall below zero, whatever the model predicts.
+  const double possible =
+      std::min(solver.decrement(point), problem.family.unit_scale ? point.deviance() : kInfinity);
+  return possible <=
+         10 * problem.control.epsilon * deviance_scale(problem, point) + solver.objective_noise(point);
+}
+
 // The goal of the user's control settings, which also demands that the score is near zero.
 inline Goal convergence_goal(const Solver& solver) {
   const Problem& problem = solver.problem();
@@ -49,12 +59,7 @@ inline Goal convergence_goal(const Solver& solver) {
             move.step.decrement <= solver.decrement_noise(move.to));
   };
   goal.reached = [&, settled](const Move& move) {
-    if (!settled(move)) return false;
-    // A deviance of proportions or counts cannot fall below zero, whatever the model predicts.
-    const double possible = std::min(solver.decrement(move.to),
-                                     problem.family.unit_scale ? move.to.deviance() : kInfinity);
-    return possible <= 10 * control.epsilon * deviance_scale(problem, move.to) +
-                           solver.objective_noise(move.to);
+    return settled(move) && score_is_small(solver, move.to);
   };
   goal.likely_last = [tolerance](const Point& point, const Step& step) {
     return point.from_coefficients() && step.decrement < tolerance(point);

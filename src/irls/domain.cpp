@@ -55,6 +55,19 @@ std::optional<Position> central_start(Solver& solver) {
   return std::nullopt;
 }
 
+Position pulled_towards(Solver& solver, const Position& from, const Domain& target) {
+  Request request;
+  request.objective = Objective::feasibility;
+  request.at = from;
+  request.target = target;
+  Goal goal;
+  goal.max_iterations = kInnerIterations;
+  goal.reached = [](const Move& move) {
+    return move.to.deviance() < 1 || move.step.decrement <= 1e-2 * move.from.deviance();
+  };
+  return descend(solver, solver.evaluate(request, true), goal).point.request.at;
+}
+
 bool near_boundary(const Problem& problem, const Descent& descent) {
   if (!problem.family.eta.bounded() || problem.control.firth) return false;
   if (descent.ending == Ending::blocked || descent.ending == Ending::stalled) return true;
@@ -95,12 +108,15 @@ BarrierOptimum follow_barrier(Solver& solver, const Point& from) {
     const Descent descent = descend(solver, std::move(point), goal);
     const double now = slack(problem, descent.point);
     // Along the path, an active row's slack falls with the weight, or at least with its root.
-    optimum = {descent.point.request.at, now < 0.6 * slack_before,
-               descent.ending != Ending::exhausted};
+    optimum = {descent.point.request.at, now < 0.6 * slack_before};
     const double last_weight =
         0.1 * problem.control.epsilon * deviance_scale(problem, descent.point) / problem.rows;
-    if (stage > 0 && (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach))
+    if (stage > 0 && (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach)) {
+      // Rounding can stall a stage at its optimum, but so can a step that is no descent.
+      optimum.converged = descent.ending == Ending::reached ||
+                          (descent.ending == Ending::stalled && score_is_small(solver, descent.point));
       break;
+    }
     slack_before = now;
     request.at = optimum.position;
     // The old weight in the second derivative makes the first step follow the path's tangent.

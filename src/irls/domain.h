@@ -10,6 +10,9 @@ namespace fastirls {
 // Coefficients that put eta near a constant, and inside its domain. Empty if there are none.
 std::optional<Position> central_start(Solver& solver);
 
+// Coefficients near the given ones that bring eta towards a target interval.
+Position pulled_towards(Solver& solver, const Position& from, const Domain& target);
+
 // Whether a descent may have been stopped by the boundary rather than by a zero score.
 bool near_boundary(const Problem& problem, const Descent& descent);
 

@@ -2,7 +2,7 @@
 #ifndef FASTIRLS_IRLS_FIT_H
 #define FASTIRLS_IRLS_FIT_H
 
-#include "irls/solver.h"
+#include "irls/separation.h"
 
 namespace fastirls {
 
@@ -10,13 +10,17 @@ struct Fit {
   arma::vec coefficients;  // of the standardised columns, and zero where aliased
   Factor factor;
   Sums sums;
-  arma::vec infinite;
   int iterations = 0;
   bool converged = false;
   bool boundary = false;
   bool used_qr = false;
   double factor_error = 0;
   Position weights_at;
+  Separation separation;
+  // See null_direction(). Empty if the design has full rank.
+  arma::vec null_direction;
+  // A point of lower deviance than this fit, which is then the local minimum that stats::glm finds.
+  std::optional<Point> lower;
 };
 
 // `start` is for the standardised columns. Throws NotFinite or NoValidStart.

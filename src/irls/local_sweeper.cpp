@@ -29,13 +29,11 @@ PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate,
 
 PreparedRequest LocalSweeper::prepare(const Request& request) const {
   const bool derivatives = request.observed || !request.leverage.empty();
-  PreparedRequest prepared{
-      request,
-      prepare(request.at, request.objective == Objective::likelihood, derivatives),
-      {},
-      {},
-      {}};
-  if (request.compare || request.finish) prepared.previous = prepare(request.previous, true, false);
+  const bool with_means = request.objective == Objective::likelihood;
+  PreparedRequest prepared{request, prepare(request.at, with_means, derivatives), {}, {}, {}, {}};
+  if (request.compare || request.finish)
+    prepared.previous = prepare(request.previous, with_means, false);
+  if (!request.set_aside.empty()) prepared.set_aside = design_.spread(request.set_aside.data());
   for (std::size_t at = 0; at < request.directions.size(); at += design_.columns()) {
     prepared.directions.push_back(design_.spread(request.directions.data() + at));
   }

@@ -3,8 +3,6 @@
 namespace fastirls {
 namespace {
 
-// stats::glm gives up here, so from here on Newton's method changes no fit that glm gets right.
-constexpr int kScoringIterations = 25;
 constexpr int kMostShortenings = 80;
 constexpr int kPatience = 3;
 
@@ -38,16 +36,18 @@ double secant_length(const Point& from, const Step& step, const Trial& trial) {
   return fall > 0 ? std::clamp(trial.length * step.decrement / fall, 0.1, 8.0) : 1;
 }
 
-// Halves the step until it stays in the domain and does not raise the objective.
-Trial take_step(Solver& solver, const Point& from, const Step& step, double length, Request next) {
+// Halves the step until it stays in the domain and, if `guarded`, does not raise the objective.
+Trial take_step(Solver& solver, const Point& from, const Step& step, double length, Request next,
+                bool guarded) {
   Trial trial;
   trial.length = length;
   for (int tries = 0; tries < kMostShortenings; ++tries) {
     next.at = {Origin::coefficients, from.coefficients() + trial.length * step.change};
     trial.point = solver.evaluate(next, tries == 0 && !next.finish);
-    trial.found = trial.point.valid && improves(solver, from, trial.point, step);
+    const bool improved = trial.point.valid && improves(solver, from, trial.point, step);
+    trial.found = guarded ? improved : trial.point.valid;
+    if (!improved) (trial.point.valid ? trial.rose : trial.left_domain) = true;
     if (trial.found || !from.from_coefficients()) break;
-    (trial.point.valid ? trial.rose : trial.left_domain) = true;
     trial.length /= tries < 24 ? 2 : 1024;
     next.finish = false;
   }
@@ -88,7 +88,10 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
   while (descent.iterations < goal.max_iterations) {
     const Step step = solver.step(point);
     const bool newton = may_use_newton && (goal.newton || descent.off_path);
-    Trial trial = take_step(solver, point, step, length, next_request(point, step, goal, newton));
+    const bool guarded = descent.off_path || descent.iterations >= goal.unguarded_iterations;
+    if (guarded && descent.climbed) return end(Ending::exhausted);
+    Trial trial =
+        take_step(solver, point, step, length, next_request(point, step, goal, newton), guarded);
     if (!trial.found) {
       descent.off_path = true;
       return end(point.from_coefficients() ? Ending::stalled : Ending::invalid_first_step);
@@ -102,7 +105,8 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     descent.previous_eta = point.sums.ranges[kEtaRange];
     descent.plain_step = trial.length == 1 && !point.request.observed;
     descent.cut_step = trial.left_domain && problem.family.eta.bounded();
-    descent.off_path = descent.off_path || trial.rose;
+    descent.last_decrement = step.decrement;
+    if (trial.rose) (guarded ? descent.off_path : descent.climbed) = true;
     point = std::move(trial.point);
     ++descent.iterations;
     if (goal.report) goal.report(descent.iterations, point);
@@ -112,7 +116,7 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     if (reached && (reached_before || !descent.off_path || !goal.likely_last))
       return end(Ending::reached);
     reached_before = reached;
-    descent.off_path = descent.off_path || descent.iterations >= kScoringIterations;
+    if (descent.iterations >= kScoringIterations && !descent.climbed) descent.off_path = true;
     if (descent.cut_step && (descent.off_path || trial.length < 0.01)) ++cut_steps;
     if (goal.yields_to_boundary && cut_steps == kPatience) return end(Ending::blocked);
     idle_steps = idle && may_use_newton && problem.has_objective() ? idle_steps + 1 : 0;

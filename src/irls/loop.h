@@ -14,11 +14,17 @@ struct Move {
   double length;
 };
 
+// stats::glm gives up here, so from here on Newton's method changes no fit that glm gets right.
+constexpr int kScoringIterations = 25;
+
 struct Goal {
   int max_iterations = 0;
   bool newton = false;
   // Whether the fit has already left the path that stats::glm takes.
   bool off_path = false;
+  // For this many iterations a step may raise the objective, as in stats::glm. A descent that has
+  // taken such a step must reach its goal within them.
+  int unguarded_iterations = 0;
   // Whether to give up when the boundary of eta's domain keeps cutting the steps.
   bool yields_to_boundary = false;
   std::function<bool(const Move&)> reached;
@@ -36,6 +42,10 @@ struct Descent {
   int iterations = 0;
   Ending ending = Ending::exhausted;
   bool off_path = false;
+  // Whether a step that raised the objective was taken.
+  bool climbed = false;
+  // The fall that the last step promised.
+  double last_decrement = 0;
   // Whether the last step was a whole step of Fisher scoring, or was cut by the domain.
   bool plain_step = false;
   bool cut_step = false;

@@ -17,7 +17,8 @@ struct Control {
   bool by_coefficients = false;
   Method method = Method::automatic;
   bool firth = false;
-  bool check_separation = true;
+  // Whether to look for what only a user's own fit reports: separation, and a lower minimum.
+  bool diagnose = true;
   // Whether the covariance and the weights come from the start of the last step, as in stats::glm.
   bool lagged = true;
   std::function<void(int iteration, double deviance)> report;

@@ -10,16 +10,30 @@ namespace fastirls {
 // A scoring step leaves the weighted working residuals orthogonal to X. If each separable row's
 // residual keeps its sign, no separating direction exists (Stiemke's theorem). So a step that
 // takes less than the whole of each such residual proves that the estimates are finite.
+inline bool keeps_signs(const Sums& after_step) { return after_step.ranges[kShare].high < 0.5; }
+
 inline bool proves_overlap(const Sums& after_step) {
   // Beyond this, rounding and the links' floors can hide a step.
   constexpr double kLargestEta = 1e7;
-  const Range& eta = after_step.ranges[kEtaRange];
-  return after_step.ranges[kShare].high < 0.5 && std::max(-eta.low, eta.high) < kLargestEta;
+  return keeps_signs(after_step) && magnitude(after_step.ranges[kEtaRange]) < kLargestEta;
 }
 
-// For each coefficient, the sign of its infinite limit, or zero. A separation is only reported
-// once its direction has been checked against every row.
-arma::vec infinite_coefficients(Solver& solver, const Position& fitted);
+struct Separation {
+  // For each coefficient, zero if it has a finite estimate. Otherwise its sign along a direction
+  // that separates every row that can be, or NaN if that leaves it free. Empty without separation.
+  arma::vec signs;
+  double rows = 0;
+  // Of the space of coefficients that the other rows leave open.
+  int dimensions = 0;
+  // False if the rows that are left could not be proved to overlap, so that more may be infinite.
+  bool decided = true;
+};
+
+// A separation is only reported once its direction has been checked against every row.
+Separation find_separation(Solver& solver, const Position& fitted);
+
+// How many rows the coefficients that are not held can separate; NaN if that stays undecided.
+double separable_rows(const Problem& problem);
 
 }  // namespace fastirls
 

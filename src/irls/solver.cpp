@@ -59,12 +59,23 @@ Point Solver::evaluate(Request request, bool informative) {
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
   factorise(point);
+  ask_for_leverages(point.request);
+  point.request.products = information();
+  point = sweep(std::move(point.request));
+  point.log_information = factor_.log_determinant();
+  return point;
+}
+
+void Solver::ask_for_leverages(Request& request) const {
   const arma::mat form =
       use_qr_ ? factor_.inverse_root(problem_.executor) : factor_.covariance(problem_.executor);
-  point.request.leverage.assign(form.begin(), form.end());
-  point.request.leverage_is_root = use_qr_;
-  point.request.products = information();
-  return sweep(std::move(point.request));
+  request.leverage.assign(form.begin(), form.end());
+  request.leverage_is_root = use_qr_;
+}
+
+void Solver::restart() {
+  use_qr_ = problem_.control.method == Method::qr;
+  factored_.reset();
 }
 
 Point Solver::evaluate_at(const Position& position, bool observed) {
@@ -93,7 +104,7 @@ void Solver::decompose(const Point& point) {
 void Solver::settle_rank(Point& point) {
   rank_known_ = true;
   if (!may_hide_aliasing(problem_, factor_, smallest_eigenvalue_)) return;
-  const Factor found = find_aliasing(problem_);
+  const Factor& found = rank_factor_.emplace(find_aliasing(problem_));
   skip_ = found.missing();
   // Starting values on aliased columns move to the columns that make them up.
   arma::vec& coefficients = point.request.at.coefficients;

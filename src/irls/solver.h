@@ -13,11 +13,13 @@ struct Point {
   Request request;
   Sums sums;
   bool valid = false;
+  // Under Firth's adjustment, log det X'WX: twice the logarithm of Jeffreys's prior.
+  double log_information = 0;
 
   const arma::vec& coefficients() const { return request.at.coefficients; }
   bool from_coefficients() const { return request.at.origin == Origin::coefficients; }
   double deviance() const { return sums.totals[kDeviance]; }
-  double objective() const { return deviance() + sums.totals[kPenalty]; }
+  double objective() const { return deviance() + sums.totals[kPenalty] - log_information; }
 };
 
 struct Step {
@@ -52,7 +54,14 @@ class Solver {
   Sums finish(const Position& at, const Position& previous);
 
   const Factor& factor() const { return factor_; }
+  // The factor that decided the rank, if any column could have been aliased.
+  const std::optional<Factor>& rank_factor() const { return rank_factor_; }
+  // The last factor's inverse, as the request's `leverage`.
+  void ask_for_leverages(Request& request) const;
+  double smallest_eigenvalue() const { return smallest_eigenvalue_; }
   bool uses_qr() const { return use_qr_; }
+  // Forgets what the weights of an abandoned path asked of the factorisation.
+  void restart();
   // An estimate of the relative error that Cholesky's method left in the last factor.
   double factor_error() const { return use_qr_ ? 0 : kEpsilon / smallest_eigenvalue_; }
 
@@ -69,6 +78,7 @@ class Solver {
   bool use_qr_;
   bool rank_known_ = false;
   arma::uvec skip_;
+  std::optional<Factor> rank_factor_;
   Factor factor_;
   arma::vec rotated_;
   double smallest_eigenvalue_ = 1;

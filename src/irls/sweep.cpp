@@ -76,12 +76,13 @@ template <typename Archive>
 void fields(Archive& archive, Request& r) {
   scalars(archive, r.objective, r.products, r.observed, r.barrier.weight, r.barrier.curvature,
           r.barrier.reach, r.target.low, r.target.high, r.leverage_is_root, r.compare, r.finish,
-          r.null_mean, r.theta_terms);
+          r.null_mean, r.theta_terms, r.rank);
   for (Position* position : {&r.at, &r.previous}) {
     scalars(archive, position->origin, position->constant);
     archive.vector(position->coefficients);
   }
   archive.vector(r.directions);
+  archive.vector(r.set_aside);
   archive.vector(r.leverage);
 }
 

@@ -17,7 +17,11 @@ enum class Objective : std::uint8_t {
   // The squared distance of eta from the request's target interval.
   feasibility,
   // The prior-weighted sum of (Xb)^2 over the rows that the request's directions do not separate.
-  overlap
+  overlap,
+  // A convex loss that has a finite minimum exactly when no row is separated, for any family.
+  balance,
+  // No loss: the score is the move of one influential row, for another start of Firth's fit.
+  influence
 };
 
 enum class Products : std::uint8_t { none, score, gram, triangle };
@@ -54,6 +58,10 @@ struct Request {
   Domain target;
   // One after another. A row is separated if each moves it by more than 1 towards its side.
   std::vector<double> directions;
+  // A direction, if not empty. The rows that it separates count as having no weight.
+  std::vector<double> set_aside;
+  // The rank of the row that Objective::influence is to move.
+  double rank = kInfinity;
   // A matrix for RowForm, which asks for Firth's adjustment to the score.
   std::vector<double> leverage;
   bool leverage_is_root = false;
@@ -76,13 +84,14 @@ enum Total : std::uint8_t {
   kNullDeviance,
   kThetaScore,
   kThetaInformation,
-  kSeparatedRows,
+  kChosenRows,  // those separated, or of the requested rank
   kTotalCount
 };
 
 // kShare is the largest share of a separable row's working residual that the step took.
 // Under Objective::overlap, kEtaRange covers all rows and kMuRange those not separated.
-enum Extreme : std::uint8_t { kEtaRange, kMuRange, kShare, kExtremeCount };
+// kNextRank covers the ranks below the requested one.
+enum Extreme : std::uint8_t { kEtaRange, kMuRange, kShare, kNextRank, kExtremeCount };
 
 struct Sums {
   std::array<double, kTotalCount> totals{};
@@ -99,6 +108,8 @@ struct Sums {
 inline void widen(Range& range, const Range& other) {
   range = {std::min(range.low, other.low), std::max(range.high, other.high)};
 }
+
+inline double magnitude(const Range& range) { return std::max({0.0, -range.low, range.high}); }
 
 using Sweeper = std::function<Sums(const Request&)>;
 

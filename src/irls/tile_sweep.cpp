@@ -27,13 +27,22 @@ void TileSweep::add_used_rows(const PreparedRequest& prepared, Sums& sums, doubl
   const Request& request = prepared.request;
   x_->load(first_, count_);
   if (!rows_.idle().empty()) x_->silence(rows_.idle());
-  if (request.objective == Objective::likelihood) {
-    weigh_likelihood(prepared, sums);
-  } else if (request.objective == Objective::feasibility) {
-    locate(request.at, prepared.at, now_.eta);
-    weigh_feasibility(request, sums);
-  } else {
-    weigh_overlap(prepared, sums);
+  switch (request.objective) {
+    case Objective::likelihood:
+      weigh_likelihood(prepared, sums);
+      break;
+    case Objective::feasibility:
+      weigh_feasibility(prepared, sums);
+      break;
+    case Objective::overlap:
+      weigh_overlap(prepared, sums);
+      break;
+    case Objective::balance:
+      weigh_balance(prepared, sums);
+      break;
+    case Objective::influence:
+      weigh_influence(prepared, sums);
+      break;
   }
   w_.pad(count_, 0);
   v_.pad(count_, 0);
@@ -191,44 +200,6 @@ void TileSweep::finish(const Request& request, double deviance, Sums& sums) {
   if (!family_.native) return;
   sums.totals[kNullDeviance] += rows_.deviance_at(request.null_mean);
   if (family_.has_likelihood) sums.totals[kLikelihood] += rows_.likelihood_term(now_, deviance);
-}
-
-// From a constant origin this is least squares towards that constant. Otherwise rows outside the
-// target are pulled in, and the rest have a small weight that keeps the system regular.
-void TileSweep::weigh_feasibility(const Request& request, Sums& sums) {
-  constexpr double kInsideWeight = 1e-6;
-  const bool from_constant = request.at.origin == Origin::constant;
-  for (Index i = 0; i < count_; ++i) {
-    v_[i] = w_[i] = 0;
-    if (rows_.prior()[i] == 0) continue;
-    const double eta = from_constant ? base_[i] : now_.eta[i];
-    v_[i] = std::clamp(now_.eta[i], request.target.low, request.target.high) - eta;
-    w_[i] = from_constant || v_[i] != 0 ? 1 : kInsideWeight;
-    sums.totals[kDeviance] += v_[i] * v_[i];
-    widen(sums.ranges[kEtaRange], {eta, eta});
-  }
-}
-
-void TileSweep::weigh_overlap(const PreparedRequest& prepared, Sums& sums) {
-  TileVector& separated = spare_;
-  separated.fill(prepared.directions.empty() ? 0 : 1);
-  for (const std::vector<double>& direction : prepared.directions) {
-    x_->multiply(direction.data(), scratch_.data());
-    for (Index i = 0; i < count_; ++i) {
-      if (!(family_.side(rows_.y()[i]) * scratch_[i] > 1)) separated[i] = 0;
-    }
-  }
-  TileVector& eta = now_.eta;
-  x_->multiply(prepared.at.spread.data(), eta.data());
-  for (Index i = 0; i < count_; ++i) {
-    w_[i] = rows_.prior()[i] * (1 - separated[i]);
-    v_[i] = -w_[i] * eta[i];
-    if (rows_.prior()[i] == 0) continue;
-    sums.totals[kDeviance] -= v_[i] * eta[i];
-    sums.totals[kSeparatedRows] += separated[i];
-    widen(sums.ranges[kEtaRange], {eta[i], eta[i]});
-    if (separated[i] == 0) widen(sums.ranges[kMuRange], {eta[i], eta[i]});
-  }
 }
 
 // Adds the rows whose weights have this sign to a QR triangle of sqrt(|w|) [X, v / w].

@@ -30,6 +30,7 @@ struct PreparedRequest {
   PreparedPosition at;
   PreparedPosition previous;
   std::vector<std::vector<double>> directions;
+  std::vector<double> set_aside;
   std::optional<RowForm> leverage;
 };
 
@@ -48,8 +49,13 @@ class TileSweep {
   void predict(const PreparedPosition& prepared, TileVector& eta);
   void locate(const Position& position, const PreparedPosition& prepared, TileVector& eta);
   void weigh_likelihood(const PreparedRequest& prepared, Sums& sums);
-  void weigh_feasibility(const Request& request, Sums& sums);
+  // These are in side_objectives.cpp.
+  void weigh_feasibility(const PreparedRequest& prepared, Sums& sums);
   void weigh_overlap(const PreparedRequest& prepared, Sums& sums);
+  void weigh_balance(const PreparedRequest& prepared, Sums& sums);
+  void weigh_influence(const PreparedRequest& prepared, Sums& sums);
+  void weigh_remaining_rows(const PreparedRequest& prepared);
+
   void adjust_for_bias(const RowForm& form);
   void penalise_clamped_rows(Sums& sums);
   void add_barrier(const Barrier& barrier, Sums& sums);

@@ -119,6 +119,11 @@ double Factor::smallest_eigenvalue() const {
   return std::isfinite(growth) ? std::min(smallest_pivot, 1 / growth) : 0;
 }
 
+double Factor::log_determinant() const {
+  const arma::vec diagonal = arma::join_cols(root, arma::vec(triangle.diag()));
+  return 2 * arma::accu(arma::log(arma::abs(arma::nonzeros(diagonal))));
+}
+
 void Factor::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
   const auto size = static_cast<Index>(columns.n_elem);
   const auto work = static_cast<double>(16 * size * size);

@@ -36,6 +36,9 @@ struct Factor {
   // machine epsilon over this.
   double smallest_eigenvalue() const;
 
+  // Of X'WX, for the columns that were not left out.
+  double log_determinant() const;
+
   // The inverse of X'WX for the given columns, written to a square array.
   void invert(const arma::uvec& columns, const Executor& executor, double* out) const;
   arma::mat covariance(const Executor& executor) const;

@@ -1,0 +1,72 @@
+# The profile of an infinite estimate. It falls to zero on the side that the estimate runs to, and
+# on the other it either rises or, if that sign separates the data too, stays flat.
+
+is_infinite <- function(fit, j) names(coef(fit))[j] %in% names(engine_of(fit)$infinite)
+
+# For each infinite estimate, the side on which its profile rises: -1, 1, or 0 for neither.
+bounded_sides <- function(fit, task, positions) {
+  engine <- engine_of(fit)
+  either <- has_either_sign(task, engine$control, coef(fit), positions)
+  ifelse(either, 0, -sign(engine$infinite[names(coef(fit))[positions]]))
+}
+
+# The points at which the profile reaches some heights, on the side where it rises. The estimate and
+# its standard error are arbitrary, so each point is bracketed from zero and then found as a root.
+cross_profile <- function(fit, point_at, j, side, heights) {
+  point_near <- continued(point_at, j)
+  # A change of about 1 in the linear predictor.
+  unit <- engine_of(fit)$scaling$scale[[j]]
+  points <- lapply(heights, function(height) {
+    gap <- function(value) min(point_near(value)[1L], 10 * height) - height
+    ends <- 0
+    gaps <- gap(0)
+    way <- if (gaps < 0) side else -side
+    for (value in way * unit * 2^(0:50)) {
+      ends <- c(ends[[length(ends)]], value)
+      gaps <- c(gaps[[length(gaps)]], gap(value))
+      if (prod(gaps) <= 0) {
+        root <- uniroot(
+          gap, ends,
+          f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]], tol = 1e-7 * abs(value)
+        )$root
+        return(point_near(root))
+      }
+    }
+  })
+  do.call(rbind, c(list(matrix(0, 0L, length(coef(fit)) + 1L)), points))
+}
+
+# Starts each refit on the line through the two nearest points so far. The other coefficients may
+# have to be huge, and such a fit is hard to find from afar.
+continued <- function(point_at, j) {
+  known <- NULL
+  function(value) {
+    values <- known[, j + 1L]
+    if (value %in% values) {
+      return(known[match(value, values), ])
+    }
+    start <- if (length(values) > 1L) {
+      near <- order(abs(values - value))[1:2]
+      share <- (value - values[[near[[1L]]]]) / diff(values[near])
+      drop(c(1 - share, share) %*% known[near, -1L, drop = FALSE])
+    }
+    point <- point_at(value, start)
+    known <<- rbind(known, point, deparse.level = 0L)
+    point
+  }
+}
+
+one_sided_limits <- function(fit, positions, tails, test) {
+  task <- fit_task(fit)
+  test <- check_choice(test, c("LRT", "Rao"), "test")
+  progress <- engine_of(fit)$control$progress
+  sides <- bounded_sides(fit, task, positions)
+  unlist(lapply_with_progress(seq_along(sides), "Profiling coefficient", progress, function(k) {
+    j <- positions[[k]]
+    point_at <- profile_function(fit, task, j, fit_dispersion(fit)$value, test)
+    vapply(c(-1, 1), function(side) {
+      points <- cross_profile(fit, point_at, j, side, qnorm(tails[[2L]])[side == sides[[k]]])
+      if (side == sides[[k]]) points[, j + 1L][1L] else side * Inf
+    }, 0)
+  }))
+}

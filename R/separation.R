@@ -1,0 +1,86 @@
+# What a fit says about estimates that are not finite.
+
+# The engine's verdict, as the fields `infinite`, `either_sign` and `undecided` of a fit.
+named_separation <- function(result, task, control) {
+  found <- result$separation
+  verdict <- list(infinite = numeric(), either_sign = character(), undecided = !found$decided)
+  if (found$rows == 0) {
+    return(verdict)
+  }
+  coefficients <- result$coefficients
+  which <- which(is.na(found$signs) | found$signs != 0)
+  signs <- found$signs[which]
+  names <- names(coefficients)[which] %||% character(length(which))
+  names <- ifelse(nzchar(names), names, paste("column", which))
+  verdict$infinite <- setNames(ifelse(is.na(signs), Inf, signs * Inf), names)
+  either <- is.na(signs)
+  # Each look is a small fit, so large data get few or none. In one dimension there is one way.
+  affordable <- 4e7 / (task$totals$rows * (100 + length(coefficients)^2))
+  looks <- seq_len(min(length(which), affordable, if (found$dimensions == 1L) 0 else most_signs))
+  either[looks] <- has_either_sign(task, control, coefficients, which[looks], found$rows)
+  verdict$either_sign <- names[either]
+  verdict
+}
+
+# How many coefficients a message shows with their signs.
+most_signs <- 20L
+
+# An infinite estimate can have either sign exactly when the others separate the same rows without
+# it. `rows` is the number that they separate with it.
+has_either_sign <- function(task, control, coefficients, positions, rows = NULL) {
+  aliased <- ifelse(is.na(coefficients), 0, NA_real_)
+  separable <- function(j) {
+    held <- replace(aliased, j, 0)
+    engine_separable_rows(connected(holding(task, j)), engine_control(control), held)
+  }
+  rows <- rows %||% separable(integer())
+  vapply(positions, function(j) isTRUE(separable(j) >= rows), NA)
+}
+
+# A sentence that names the first coefficients, with `aside` before its full stop; then `advice`;
+# then the other names. R cuts a long warning short, and must not cut the advice.
+describe_separation <- function(verdict, aside, advice) {
+  infinite <- verdict[["infinite"]]
+  signs <- ifelse(infinite > 0, "+Inf", "-Inf")
+  signs[names(infinite) %in% verdict[["either_sign"]]] <- "either sign"
+  first <- seq_along(infinite) <= most_signs
+  paste0(
+    "estimates of ", paste0("`", names(infinite)[first], "` (", signs[first], ")", collapse = ", "),
+    if (!all(first)) paste(" and", sum(!first), "more"), " are infinite", aside, ". ", advice,
+    if (!all(first)) paste0(" The others are ", ticked(names(infinite)[!first]), ".")
+  )
+}
+
+describe_undecided <- function(verdict) {
+  paste0(
+    "the check for separation and other runaway estimates was undecided, so ",
+    if (length(verdict[["infinite"]]) > 0L) "further" else "some", " estimates may be infinite. ",
+    "Look for huge standard errors, and for predictors with extreme values."
+  )
+}
+
+warn_about_separation <- function(verdict, extreme) {
+  if (length(verdict$infinite) > 0L) {
+    text <- describe_separation(verdict, if (!is.null(extreme)) paste0(", and ", extreme), paste(
+      "The values and standard errors shown for them mean nothing. Merge or remove those terms, or",
+      "use `firth = TRUE` in a binomial or Poisson model."
+    ))
+    warning(new_condition(
+      c("fastirls_separation", "warning"), paste("separation: the", text),
+      infinite = verdict$infinite, either_sign = verdict$either_sign
+    ))
+  }
+  if (verdict$undecided) warn("fastirls_convergence", describe_undecided(verdict))
+}
+
+# The notes under a printed fit or summary.
+separation_notes <- function(verdict) {
+  c(
+    if (length(verdict[["infinite"]]) > 0L) {
+      paste("Warning: separation. The", describe_separation(
+        verdict, NULL, "The values, standard errors and tests shown for them mean nothing."
+      ))
+    },
+    if (isTRUE(verdict[["undecided"]])) paste("Warning:", describe_undecided(verdict))
+  )
+}
