@@ -77,10 +77,6 @@ column_kinds <- function(columns) {
     .Call(`_fastirls_column_kinds`, columns)
 }
 
-incomplete_rows <- function(columns, rows, threads) {
-    .Call(`_fastirls_incomplete_rows`, columns, rows, threads)
-}
-
 without_rows <- function(columns, omitted, threads) {
     .Call(`_fastirls_without_rows`, columns, omitted, threads)
 }
@@ -119,6 +115,14 @@ core_count <- function() {
 
 burn_multiply_adds <- function(count, threads) {
     .Call(`_fastirls_burn_multiply_adds`, count, threads)
+}
+
+scan_columns <- function(columns, rows, threads) {
+    .Call(`_fastirls_scan_columns`, columns, rows, threads)
+}
+
+shared_elements <- function(first, second) {
+    .Call(`_fastirls_shared_elements`, first, second)
 }
 
 write_vectors <- function(path, vectors) {

@@ -8,11 +8,19 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
       call. = FALSE
     )
   }
-  fits <- c(list(object), Filter(function(x) inherits(x, "glm"), others[!named]))
+  models <- vapply(others, inherits, NA, "glm")
+  if (any(!named & !models)) {
+    warning(
+      "anova() compares only generalized linear models, and drops its other unnamed arguments. ",
+      "A test is asked for by name, as in `test = \"Chisq\"`.",
+      call. = FALSE
+    )
+  }
+  fits <- c(list(object), others[!named & models])
   for (fit in fits) refuse_firth(fit, "anova()")
   if (inherits(object, "negbin")) {
     if (length(fits) > 1L) {
-      return(compare_negative_binomials(fits))
+      return(compare_negative_binomials(fits, dispersion, test))
     }
     warning("tests made without re-estimating 'theta'", call. = FALSE)
     test <- test %||% "Chisq"
@@ -130,7 +138,8 @@ nested_anova <- function(fits, dispersion, test) {
     row.names = as.character(seq_along(fits)), check.names = FALSE
   )
   if (identical(test, "Rao")) {
-    table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L]))
+    threads <- min(vapply(Filter(function(x) inherits(x, "fastirls"), fits), fit_threads, 0L))
+    table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L], threads))
   }
   formulas <- vapply(fits, function(fit) paste(deparse(formula(fit)), collapse = "\n"), "")
   heading <- c(
@@ -141,11 +150,12 @@ nested_anova <- function(fits, dispersion, test) {
 }
 
 # Negative, like the change in deviance, if the second model is the smaller.
-score_between <- function(first, second) {
+score_between <- function(first, second, threads) {
   if (second$df.residual > first$df.residual) {
-    return(-score_between(second, first))
+    return(-score_between(second, first, threads))
   }
   for (fit in list(first, second)) need_rows(fit, "Rao's test")
-  design <- term_design(model.frame(second), second$contrasts, second$terms)
-  rao_score(design, list(residuals = first$residuals, weights = first$weights), resolve_threads())
+  design <- if (inherits(second, "fastirls")) fit_design(second) else matrix_design(model.matrix(second))
+  rows <- lapply(c(residuals = "residuals", weights = "weights"), row_part, fit = first)
+  rao_score(design, rows, threads)
 }

@@ -83,3 +83,31 @@ need_package <- function(package, purpose) {
     abort_input(purpose, " needs the package ", package, ": install.packages(\"", package, "\").")
   }
 }
+
+# warn_unused(...)(what, known) warns of the arguments in a method's `...` that are not `known`. It
+# takes two calls so that no name in `...` can be taken for one of its own. Other packages pass their
+# arguments down to any method in case it knows them, so only a user's own call is warned of.
+warn_unused <- function(...) {
+  if (...length() == 0L) {
+    return(ignore_arguments)
+  }
+  given <- names(match.call(expand.dots = FALSE)$...) %||% character(...length())
+  caller <- baseenv()
+  for (generation in 2:6) {
+    # lapply() and the like call on another's behalf.
+    if (environmentName(caller) == "base") caller <- topenv(parent.frame(generation))
+  }
+  function(what, known = NULL) {
+    unused <- given[is.na(pmatch(given, known))]
+    if (length(unused) > 0L && (!isNamespace(caller) || environmentName(caller) == "fastirls")) {
+      warning(
+        what, " does not use ",
+        toString(ifelse(nzchar(unused), paste0("`", unused, "`"), "an argument without a name")),
+        ". Check the spelling, or leave it out.",
+        call. = FALSE
+      )
+    }
+  }
+}
+
+ignore_arguments <- function(...) NULL

@@ -39,7 +39,8 @@ likelihood_dispersion <- function(fit, engine) {
     return(mean_deviance)
   }
   if (engine$weighted) need_rows(fit, "The maximum likelihood dispersion of a weighted Gamma fit")
-  weights <- if (engine$weighted) fit$prior.weights[fit$prior.weights > 0] else 1
+  weights <- fit_weights(fit) %||% 1
+  weights <- weights[weights > 0]
   # x (log x - digamma x) lies between 1/2 and 1, which brackets the root.
   excess <- function(ratio) {
     shape <- weights / (ratio * mean_deviance)

@@ -96,5 +96,5 @@ summary.fastirls_fit <- function(object, ...) summary.fastirls(object, ...)
 
 #' @export
 vcov.fastirls_fit <- function(object, complete = TRUE, dispersion = NULL, ...) {
-  vcov.fastirls(object, complete, dispersion)
+  vcov.fastirls(object, complete, dispersion, ...)
 }

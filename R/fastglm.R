@@ -61,11 +61,12 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
   firth <- check_flag(firth, "firth")
   if (!is_own_method(method) && !identical(method, "model.frame")) {
+    if (!missing(control)) warn_unused(...)("fastglm() with another `method` and a `control`")
     return(fit_by_method(call, env, method, firth))
   }
   family <- describe_family(as_family(family, env))
-  if (firth) check_firth(family)
   control <- if (missing(control)) as_control(control) else merge_control(control, list(...))
+  if (firth) check_firth(family, control)
   keep <- list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))
   if (missing(data)) data <- environment(formula) %||% env
   if (identical(method, "model.frame")) {
@@ -94,7 +95,10 @@ fit_by_method <- function(call, env, method, firth) {
   eval(call, env)
 }
 
-check_firth <- function(family) {
+check_firth <- function(family, control) {
+  if (control$algorithm == "newton") {
+    warning("`algorithm = \"newton\"` is not used: Firth's fit has its own steps.", call. = FALSE)
+  }
   if (!family$object$family %in% c("binomial", "poisson")) {
     abort_input(
       "`firth = TRUE` is for the binomial and poisson families, not ", family$object$family,
@@ -109,7 +113,8 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
     return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
   }
   threads <- resolve_threads(control$threads)
-  frame <- model_frame(call, formula, data, env, threads)
+  scanned <- scanned_frame(call, formula, data, env, threads)
+  frame <- scanned$frame
   given <- frame_response(frame)
   if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
   design <- term_design(frame, contrasts)
@@ -122,7 +127,8 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
   model <- list(
     call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
     given = given, has_offset = !is.null(response$offset),
-    omitted = length(attr(frame, "na.action"))
+    omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
+    borrowed = scanned$borrowed
   )
   fit(model, task)
 }

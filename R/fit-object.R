@@ -24,7 +24,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
     null.deviance = statistics[["null_deviance"]], iter = result$iterations, weights = rows$weights,
     prior.weights = if (!is.null(rows)) named_rows(response$weights, task),
     df.residual = used - rank, df.null = used - intercept,
-    y = if (!is.null(rows)) named_rows(response$y, task), converged = result$converged,
+    y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)), converged = result$converged,
     boundary = result$boundary || length(result$coefficients) == 0L,
     engine = list(
       format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
@@ -52,12 +52,13 @@ foreign_totals <- function(task, result) {
   )
 }
 
-# Ones, if there are no values. Naming a long vector shares its data rather than copying it.
-named_rows <- function(values, task) {
+# A named vector that the fit owns, whatever becomes of the data: ones, if there are no values.
+named_rows <- function(values, task, is_own = FALSE) {
   row_names <- task$response$row_names
   if (is.null(values)) {
     return(double_rows(NULL, task$design$rows, row_names, task$threads))
   }
+  if (!is_own) values <- own_copy(values, task$threads)
   names(values) <- row_names
   values
 }
@@ -74,8 +75,8 @@ check_singular <- function(fit, singular_ok) {
 # What other code calls to refit. A saved fit holds this function, so it uses only an export.
 refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv())
 
-# Adds what stats::glm adds to the result of its fitting method. `model` is from prepare_model().
-complete_fit <- function(fit, model, task, keep = list()) {
+# Adds what stats::glm adds to the result of its fitting method. `model` is from with_model().
+complete_fit <- function(fit, model, task, keep) {
   engine <- fit$engine
   fit$engine <- NULL
   frame <- model$frame
@@ -85,15 +86,24 @@ complete_fit <- function(fit, model, task, keep = list()) {
   }
   if (!engine$slim) {
     if (keep$model) fit$model <- frame
+    engine$checksums <- model$checksums
+    engine$borrowed <- model$borrowed
+    # Without the frame, only the data can give the rows again.
+    if (!keep$model && inherits(model$data, "data.table")) {
+      need_package("data.table", "Keeping a data.table")
+      model$data <- data.table::copy(model$data)
+    }
     fit$na.action <- attr(frame, "na.action")
     if (keep$x) fit$x <- model.matrix(model$terms, frame, task$design$contrasts)
     if (!keep$y) fit$y <- NULL
+  } else if (keep$x) {
+    warning("`x = TRUE` is not used: a fit to a source keeps no rows.", call. = FALSE)
   }
   engine["time_units"] <- list(time_units(frame, model$terms))
   engine$omitted <- model$omitted
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,
-    offset = task$response$offset, control = engine$control[c("epsilon", "maxit", "trace")],
+    offset = own_copy(task$response$offset, task$threads), control = engine$control[c("epsilon", "maxit", "trace")],
     method = refit_method, contrasts = task$design$contrasts, xlevels = task$design$xlevels,
     engine = engine
   ))
@@ -129,26 +139,7 @@ engine_of <- function(fit) {
 
 is_slim <- function(fit) isTRUE(.subset2(fit, "engine")$slim)
 
-need_rows <- function(fit, what) {
-  if (is_slim(fit)) {
-    abort_input(
-      what, " needs the rows of the data, which a slim fit does not keep. Use the fit that slim() ",
-      "was given, or fit data that is in memory. See ?slim for what a slim fit can do."
-    )
-  }
-}
-
 fit_threads <- function(fit) resolve_threads(engine_of(fit)$control$threads)
-
-fit_frame <- function(fit) {
-  frame <- model.frame(fit)
-  if (nrow(frame) != engine_of(fit)$rows) {
-    abort_input("The data have changed since this fit was made. Refit it, with `model = TRUE`.")
-  }
-  frame
-}
-
-fit_design <- function(fit) term_design(fit_frame(fit), fit$contrasts, fit$terms)
 
 # A design in the standardised units of the fit's factor.
 in_fit_units <- function(design, fit) {
@@ -156,20 +147,6 @@ in_fit_units <- function(design, fit) {
   if (engine$layout == "matrix") design <- matrix_design(expand_design(design))
   with_scaling(design, engine$scaling)
 }
-
-# The response, recovered from the residuals if the fit did not keep it.
-fit_response <- function(fit) {
-  y <- .subset2(fit, "y")
-  if (is.null(y)) {
-    mu <- fit$fitted.values
-    y <- mu + fit$residuals * fit$family$mu.eta(fit$linear.predictors)
-    whole <- which(abs(y - round(y)) < 8 * .Machine$double.eps * pmax(abs(mu), abs(y)))
-    y[whole] <- round(y[whole])
-  }
-  y
-}
-
-fit_weights <- function(fit) if (engine_of(fit)$weighted) fit$prior.weights
 
 # The inverse of X'WX for the estimable coefficients, in the user's units or the standardised ones.
 unscaled_covariance <- function(fit, factor = engine$factor, scaling = engine$scaling) {

@@ -106,14 +106,26 @@ as_model_formula <- function(formula, env) {
 }
 
 # `call` is a matched call of fastglm(), evaluated in `env`; `data` is already evaluated.
-model_frame <- function(call, formula, data, env, threads) {
+model_frame <- function(...) scanned_frame(...)$frame
+
+# The `frame`; the `checksums` of its variables before any row was omitted; and which of its columns
+# are `borrowed`, so that they may still be the data's own vectors.
+scanned_frame <- function(call, formula, data, env, threads) {
   arguments <- as.vector(call, "list")
   if (inherits(formula, "data.frame") && is.null(arguments[["data"]])) data <- formula
   if (inherits(data, "fastirls_source")) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }
-  frame <- evaluate_frame(as_model_formula(formula, env), data, frame_extras(arguments))
-  drop_unused_levels(apply_na_action(frame, find_na_action(arguments, data, env), threads))
+  variables <- evaluate_frame(as_model_formula(formula, env), data, frame_extras(arguments))
+  scan <- scan_columns(variables, .row_names_info(variables, 2L), threads)
+  action <- find_na_action(arguments, data, env)
+  frame <- drop_unused_levels(apply_na_action(variables, action, threads, scan$incomplete))
+  borrowed <- shared_elements(variables, frame)
+  if (changes_by_reference(data)) {
+    frame <- with_own_columns(frame, borrowed, threads)
+    borrowed <- shared_elements(variables, frame)
+  }
+  list(frame = frame, checksums = scan$checksums, borrowed = borrowed)
 }
 
 find_na_action <- function(arguments, data, env) {
@@ -135,13 +147,17 @@ as_na_action <- function(action, env) {
   action
 }
 
-apply_na_action <- function(frame, action, threads) {
+is_own_na_action <- function(action) {
+  !(identical(action, na.omit) || identical(action, na.exclude) || identical(action, na.fail) ||
+    is.null(action) || identical(action, na.pass))
+}
+
+apply_na_action <- function(frame, action, threads,
+                            omitted = scan_columns(frame, nrow(frame), threads)$incomplete) {
   kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
   if (is.null(kind) && !identical(action, na.fail)) {
-    passes <- is.null(action) || identical(action, na.pass)
-    return(if (passes) frame else apply_own_na_action(frame, action))
+    return(if (is_own_na_action(action)) apply_own_na_action(frame, action, threads) else frame)
   }
-  omitted <- incomplete_rows(frame, .row_names_info(frame, 2L), threads)
   if (length(omitted) == 0L) {
     return(frame)
   }
@@ -165,14 +181,15 @@ with_attributes_of <- function(new, old) {
   new
 }
 
-apply_own_na_action <- function(frame, action) {
+apply_own_na_action <- function(frame, action, threads) {
   result <- action(frame)
   if (!is.data.frame(result) || length(result) != length(frame)) {
     abort_input("`na.action` must return the data frame that it is given, with the same columns.")
   }
   for (j in seq_along(frame)) result[[j]] <- with_attributes_of(result[[j]], frame[[j]])
   attr(result, "terms") <- attr(frame, "terms")
-  result
+  # A column that R made to change only the attributes can share its values unseen.
+  with_own_columns(result, seq_along(result), threads)
 }
 
 omit_rows <- function(frame, omitted, kind, threads) {

@@ -3,14 +3,14 @@
 
 # The diagonal of the hat matrix, for all the rows of the frame.
 leverages <- function(fit, design = fit_design(fit)) {
-  hat <- times_weights(fit$weights, row_variances(fit, design))
+  hat <- times_weights(row_part(fit, "weights"), row_variances(fit, design))
   # A row that is fitted perfectly must have exactly 1, so that its measures are NaN, not noise.
   if (max(hat) > 1 - 1e-10) hat[hat > 1 - 1e-10] <- 1
   hat
 }
 
 with_weight <- function(fit, x) {
-  used_rows(x, if (has_zero_weights(fit)) rows_with_weight(fit$prior.weights))
+  used_rows(x, if (has_zero_weights(fit)) rows_with_weight(fit_weights(fit)))
 }
 
 # Rows that na.exclude left out come back with the value `fill`.
@@ -24,19 +24,21 @@ pad_rows <- function(fit, x, fill = NA) {
 
 #' @export
 hatvalues.fastirls <- function(model, infl = NULL, ...) {
+  warn_unused(...)("hatvalues()")
   need_rows(model, "hatvalues()")
   if (is.null(infl)) pad_rows(model, with_weight(model, leverages(model)), 0) else infl$hat
 }
 
 #' @export
 influence.fastirls <- function(model, do.coef = TRUE, ...) {
+  warn_unused(...)("influence()")
   need_rows(model, "influence()")
   design <- fit_design(model)
   hat <- leverages(model, design)
   deviance <- setNames(row_residuals(model, "deviance"), names(hat))
   # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.
   by_working <- getRversion() >= "4.6.0"
-  residual <- if (by_working) times_weights(sqrt(model$weights), model$residuals) else deviance
+  residual <- if (by_working) times_weights(sqrt(model$weights), row_part(model, "residuals")) else deviance
   left_out <- residual / (1 - hat)
   if (max(hat) == 1) left_out[hat == 1] <- 0
   sigma <- sqrt((sum(residual^2) - residual * left_out) / (model$df.residual - 1))
@@ -75,12 +77,16 @@ coefficient_changes <- function(fit, design, left_out) {
 }
 
 #' @export
-dfbeta.fastirls <- function(model, infl = influence(model), ...) infl$coefficients
+dfbeta.fastirls <- function(model, infl = influence(model), ...) {
+  warn_unused(...)("dfbeta()")
+  infl$coefficients
+}
 
 #' @export
 dfbetas.fastirls <- function(model, infl = influence(model), ...) {
   if (getRversion() >= "4.6.0") {
     return(utils::getS3method("dfbetas", "glm")(model, infl = infl, ...))
   }
+  warn_unused(...)("dfbetas()")
   dfbeta(model, infl) / outer(infl$sigma, sqrt(diag(unscaled_covariance(model))))
 }

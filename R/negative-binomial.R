@@ -87,8 +87,11 @@ count_family <- function(theta, link) {
   if (is.finite(theta)) MASS::negative.binomial(theta, link) else poisson(link)
 }
 
-compare_negative_binomials <- function(fits) {
+compare_negative_binomials <- function(fits, dispersion, test) {
+  if (!is.null(dispersion)) {
+    warning("`dispersion` is not used in comparing negative binomial fits.", call. = FALSE)
+  }
   need_package("MASS", "Comparing negative binomial fits")
   check_same_rows(fits)
-  do.call(utils::getS3method("anova", "negbin"), unname(fits))
+  do.call(utils::getS3method("anova", "negbin"), c(unname(fits), test = test))
 }

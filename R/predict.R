@@ -2,6 +2,7 @@
 predict.fastirls <- function(object, newdata = NULL, type = c("link", "response", "terms"),
                              se.fit = FALSE, dispersion = NULL, terms = NULL, na.action = na.pass,
                              ...) {
+  warn_unused(...)("predict()")
   type <- check_choice(type, c("link", "response", "terms"), "type")
   se.fit <- check_flag(se.fit, "se.fit")
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
@@ -9,8 +10,9 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
     new_frame(object, newdata, as_na_action(na.action, parent.frame()))
   }
   delayedAssign(
-    "design", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
+    "whole", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
   )
+  delayedAssign("design", without_aliased_values(whole, is.na(object$coefficients)))
   if (se.fit) scale <- sqrt(fit_dispersion(object, if (!isTRUE(dispersion == 0)) dispersion)$value)
 
   row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
@@ -20,13 +22,34 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
     predict_rows(object, design, frame, row_names, type, se.fit)
   }
   if (!is.null(frame) && anyNA(object$coefficients)) {
-    parts$fit <- flag_non_estimable(parts$fit, object, design)
+    parts$fit <- flag_non_estimable(parts$fit, object, whole)
   }
   if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
   if (!se.fit) {
     return(parts$fit)
   }
   list(fit = parts$fit, se.fit = scale * parts$error, residual.scale = as.vector(scale))
+}
+
+# A variable's column that enters only aliased columns of the design plays no part in a prediction,
+# so a missing value there must not spread. Such columns are filled in.
+without_aliased_values <- function(design, aliased) {
+  for (k in which(design$ids %in% design$assign[aliased])) {
+    term <- design$terms[[k]]
+    parts <- if (is.list(term)) term else list(term)
+    widths <- vapply(parts, function(x) if (is.list(x)) x$width else NCOL(x), 0)
+    unused <- array(aliased[design$assign == design$ids[[k]]], c(widths, 1L))
+    for (v in seq_along(parts)) {
+      if (!is.list(parts[[v]])) {
+        parts[[v]] <- matrix(as.double(parts[[v]]), ncol = widths[[v]])
+        parts[[v]][, apply(unused, v, all)] <- 0
+      } else if (all(unused)) {
+        parts[[v]]$codes <- rep(1L, design$rows)
+      }
+    }
+    design$terms[[k]] <- parts
+  }
+  design
 }
 
 row_variances <- function(fit, design) {
@@ -41,8 +64,9 @@ row_variances <- function(fit, design) {
 nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
 
 predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
-  eta <- fit$linear.predictors
-  if (!is.null(frame)) {
+  if (is.null(frame)) {
+    eta <- if (se_fit || type == "link") row_part(fit, "linear.predictors")
+  } else {
     eta <- nan_to_na(linear_predictor(design, fit$coefficients, fit_threads(fit)))
     offset <- frame_offset(frame)
     if (!is.null(offset)) eta <- eta + offset
@@ -54,8 +78,8 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
     # stats leaves a single standard error without its name.
     if (length(eta) > 1L) names(parts$error) <- row_names
   }
-  if (type == "response" && length(eta) > 0L) {
-    parts$fit <- if (is.null(frame)) fit$fitted.values else fit$family$linkinv(eta)
+  if (type == "response" && (is.null(frame) || length(eta) > 0L)) {
+    parts$fit <- if (is.null(frame)) row_part(fit, "fitted.values") else fit$family$linkinv(eta)
     if (se_fit) parts$error <- parts$error * abs(fit$family$mu.eta(eta))
   }
   parts
@@ -100,23 +124,13 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit) {
 # Before R 4.3, stats warns of any prediction from a fit with aliased columns; from then on, only of
 # the rows whose prediction depends on which columns were dropped.
 flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >= "4.3.0") {
-  if (!by_row || is_slim(fit)) {
+  direction <- if (by_row) engine_of(fit)$null_direction %||% null_direction_from_rows(fit)
+  if (is.null(direction)) {
     warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
     return(prediction)
   }
-  threads <- fit_threads(fit)
-  aliased <- is.na(fit$coefficients)
-  gram <- design_gram(in_fit_units(fit_design(fit), fit), fit$weights, threads)
-  null_space <- diag(length(aliased))[, aliased, drop = FALSE]
-  null_space[!aliased, ] <- -unscaled_covariance(fit, scaling = NULL) %*% gram[
-    !aliased, aliased,
-    drop = FALSE
-  ]
-  moved <- matrix(
-    design_multiply(in_fit_units(design, fit), null_space, threads),
-    ncol = sum(aliased)
-  )
-  doubtful <- which(setNames(rowSums(abs(moved)) > 1e-6, rownames(as.matrix(prediction))))
+  moved <- design_multiply(in_fit_units(design, fit), as.matrix(direction), fit_threads(fit))
+  doubtful <- which(setNames(abs(moved) > 1e-6, rownames(as.matrix(prediction))))
   if (length(doubtful) > 0L) {
     warning(
       "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases",
@@ -127,12 +141,31 @@ flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >
   prediction
 }
 
+# For a saved fit that lacks the engine's null direction. NULL if it lacks its rows too.
+null_direction_from_rows <- function(fit) {
+  tryCatch(fastirls_no_rows = function(e) NULL, {
+    weights <- row_part(fit, "weights")
+    gram <- design_gram(in_fit_units(fit_design(fit), fit), weights, fit_threads(fit))
+    aliased <- is.na(fit$coefficients)
+    direction <- aliased * sqrt(1 + seq_along(aliased) / pi)
+    moved <- (gram %*% direction)[!aliased]
+    replace(direction, !aliased, -unscaled_covariance(fit, scaling = NULL) %*% moved)
+  })
+}
+
 # The model frame of new data, coded as the fitted data were.
 new_frame <- function(fit, newdata, na_action) {
   terms <- delete.response(fit$terms)
   classes <- attr(terms, "dataClasses")
   offset <- fit$call[["offset"]]
   frame <- evaluate_frame(terms, newdata, if (!is.null(offset)) list(offset = offset))
+  if (is.data.frame(newdata) && nrow(frame) != nrow(newdata)) {
+    count <- function(n) paste(n, ngettext(n, "row", "rows"))
+    warning(
+      "'newdata' had ", count(nrow(newdata)), " but variables found have ", count(nrow(frame)),
+      call. = FALSE
+    )
+  }
   frame <- apply_na_action(frame, na_action, fit_threads(fit))
   for (name in intersect(names(fit$xlevels), names(frame))) {
     frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)

@@ -1,6 +1,7 @@
 #' @export
 profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.01, maxsteps = 10,
                              del = zmax / 5, trace = FALSE, test = c("LRT", "Rao"), ...) {
+  warn_unused(...)("profile()")
   check_refittable(fitted, "Profiling")
   test <- check_choice(test, c("LRT", "Rao"), "test")
   estimates <- coef(fitted)
@@ -101,6 +102,7 @@ walk_profile <- function(estimates, point_at, j, stride, zmax, steps) {
 #' @export
 confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c("LRT", "Rao"),
                              ...) {
+  warn_unused(...)("confint()")
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")
   check_refittable(object, "A profile confint(), unlike confint.default(),")
   estimates <- coef(object)

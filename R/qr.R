@@ -5,14 +5,26 @@ qr_components <- c("qr", "R", "effects")
 #' @export
 `$.fastirls` <- function(x, name) {
   value <- .subset2(x, name, exact = FALSE)
-  if (is.null(value)) component_on_demand(x, name) else value
+  if (is.null(value) || name == "model") component_on_demand(x, name) else value
 }
 
 #' @export
 `[[.fastirls` <- function(x, i, ...) {
   value <- NextMethod()
-  if (is.null(value) && is_string(i)) component_on_demand(x, i) else value
+  if (is_string(i) && (is.null(value) || i == "model")) component_on_demand(x, i) else value
 }
+
+# A frame that the user has replaced is the user's to vouch for.
+#' @export
+`[[<-.fastirls` <- function(x, i, value) {
+  fit <- unclass(x)
+  fit[[i]] <- value
+  if (identical(i, "model") && !is.null(fit[["engine"]])) fit$engine$borrowed <- NULL
+  structure(fit, class = class(x))
+}
+
+#' @export
+`$<-.fastirls` <- function(x, name, value) `[[<-.fastirls`(x, name, value)
 
 #' @export
 `$.fastirls_fit` <- `$.fastirls`
@@ -21,34 +33,62 @@ qr_components <- c("qr", "R", "effects")
 `[[.fastirls_fit` <- `[[.fastirls`
 
 component_on_demand <- function(fit, name) {
+  if (name == "model") {
+    return(kept_frame(fit))
+  }
   if (!name %in% qr_components || is.null(.subset2(fit, "engine")) || is_slim(fit)) {
     return(NULL)
   }
-  decompose_fit(fit)[[name]]
+  if (name != "qr") {
+    return(decompose_fit(fit, name == "effects")[[name]])
+  }
+  tryCatch(decompose_fit(fit, FALSE)$qr, fastirls_no_rows = function(e) lost_qr(fit, e))
 }
 
-decompose_fit <- function(fit) {
+# The engine has decided the rank, so the columns come in their final order.
+qr_summary <- function(fit) {
+  list(
+    rank = fit$rank, pivot = order(is.na(fit$coefficients)),
+    tol = min(1e-7, engine_of(fit)$control$epsilon / 1000)
+  )
+}
+
+# What is left of the decomposition without the rows. It lets `fit$qr$qr <- NULL` save space as on a
+# glm, and gives the reason to whoever asks for the rest.
+lost_qr <- function(fit, reason) {
+  structure(qr_summary(fit), reason = conditionMessage(reason), class = c("fastirls_lost_qr", "qr"))
+}
+
+#' @export
+`$.fastirls_lost_qr` <- function(x, name) {
+  if (name %in% c("qr", "qraux")) abort_no_rows(attr(x, "reason"))
+  .subset2(x, name)
+}
+
+decompose_fit <- function(fit, with_effects = TRUE) {
   coefficients <- fit$coefficients
   if (length(coefficients) == 0L) {
     return(list(qr = NULL, R = NULL, effects = NULL))
   }
-  x <- attr(fit, "inputs")$x %||% expand_design(fit_design(fit), row_names = names(fit$weights))
+  weights <- row_part(fit, "weights")
+  x <- attr(fit, "inputs")$x %||% expand_design(fit_design(fit), row_names = names(weights))
   if (isS4(x)) {
     abort_input("The QR decomposition of a sparse fit would be dense. Use vcov() or summary().")
   }
-  used <- fit$prior.weights > 0
-  root <- sqrt(fit$weights[used])
-  # The engine has decided the rank, so the columns come in their final order and none is moved.
-  pivot <- order(is.na(coefficients))
+  used <- row_part(fit, "prior.weights") > 0
+  root <- sqrt(weights[used])
+  decided <- qr_summary(fit)
+  pivot <- decided$pivot
   x <- x[used, pivot, drop = FALSE] * root
   decomposition <- qr(x, tol = 0)
-  decomposition$rank <- fit$rank
-  decomposition$pivot <- pivot
-  decomposition$tol <- min(1e-7, engine_of(fit)$control$epsilon / 1000)
+  decomposition[names(decided)] <- decided
 
   triangle <- diag(ncol(x))
   triangle[seq_len(min(dim(x))), ] <- qr.R(decomposition)
   dimnames(triangle) <- list(colnames(x), colnames(x))
+  if (!with_effects) {
+    return(list(qr = decomposition, R = triangle))
+  }
 
   # The first effects are R times the coefficients; the others rotate the working residuals.
   estimable <- seq_len(fit$rank)
@@ -66,7 +106,8 @@ lagged_residuals <- function(fit) {
   inputs <- attr(fit, "inputs")
   design <- if (is.null(inputs)) fit_design(fit) else matrix_design(inputs$x)
   change <- linear_predictor(design, engine_of(fit)$previous - fit$coefficients, 1L)
-  eta <- fit$linear.predictors + change
+  eta <- row_part(fit, "linear.predictors") + change
+  eta <- covered_rows(eta, rows_with_weight(fit_weights(fit)))
   change + (fit_response(fit) - fit$family$linkinv(eta)) / fit$family$mu.eta(eta)
 }
 
@@ -110,6 +151,9 @@ plain_glm <- function(fit) {
   plain <- unclass(fit)
   plain[qr_components] <- decompose_fit(fit)
   plain[c("engine", "class")] <- NULL
+  if (!is.null(plain[["model"]])) {
+    plain$model <- with_own_columns(kept_frame(fit), engine_of(fit)$borrowed, fit_threads(fit))
+  }
   plain$method <- "glm.fit"
   plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
   fitter <- if (inherits(fit, "negbin")) quote(MASS::glm.nb) else quote(stats::glm)

@@ -7,6 +7,7 @@ residuals.fastirls <- function(object,
                                  "deviance", "pearson", "working", "response", "partial",
                                  "anscombe"
                                ), ...) {
+  warn_unused(...)("residuals()")
   type <- check_choice(type, residual_types, "type")
   need_rows(object, "residuals()")
   if (type == "partial") {
@@ -19,10 +20,10 @@ padded_residuals <- function(fit, type) naresid(fit$na.action, row_residuals(fit
 
 row_residuals <- function(fit, type) {
   if (type == "working") {
-    return(fit$residuals)
+    return(row_part(fit, "residuals"))
   }
   y <- fit_response(fit)
-  mu <- fit$fitted.values
+  mu <- row_part(fit, "fitted.values")
   if (type == "response") {
     return(y - mu)
   }
@@ -34,7 +35,7 @@ row_residuals <- function(fit, type) {
     response <- list(y = y, weights = fit_weights(fit))
     return(family_residuals(family, response, mu, type == "pearson", fit_threads(fit)))
   }
-  used <- rows_with_weight(fit$prior.weights)
+  used <- rows_with_weight(row_part(fit, "prior.weights"))
   y[] <- covered_rows(y, used)
   mu[] <- covered_rows(mu, used)
   if (type == "anscombe") {

@@ -88,7 +88,8 @@ native_response <- function(response, family, label) {
     abort_response_type(y, what, family$object$family, binomial)
   }
   if (!is_factor) y <- plain_numbers(y, what, rows)
-  if (binomial && !is.double(y)) y <- double_rows(y, rows, response$row_names, 1L)
+  response$own_y <- binomial && !is.double(y)
+  if (response$own_y) y <- double_rows(y, rows, response$row_names, 1L)
   used <- response$used
   if (binomial && !is.null(used)) y[response$weights == 0] <- 0
   response$y <- y

@@ -1,5 +1,6 @@
 # A source is evaluated a piece at a time, which is right only for terms in which each row's value
-# depends on that row alone. Known functions are judged by name, and all others by trial.
+# depends on that row alone. Known functions are judged by name, and all others by trial
+# (row-trial.R).
 
 row_wise_functions <- c(
   "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=",
@@ -20,10 +21,10 @@ whole_data_remedy <- paste(
   "cut(x, c(0, 40, 60, Inf)) or ns(x, knots = 50, Boundary.knots = c(0, 100))."
 )
 
-abort_whole_data <- function(expression) {
+abort_whole_data <- function(expression, remedy = whole_data_remedy) {
   abort_input(
     ticked(deparse1(expression)),
-    " depends on all the data, but a source is read a piece at a time. ", whole_data_remedy
+    " depends on all the data, but a source is read a piece at a time. ", remedy
   )
 }
 
@@ -72,72 +73,6 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
   inner <- vapply(arguments, is_row_wise, NA, columns, env, whole)
   all(inner) && name %in% row_wise_functions &&
     identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
-}
-
-comparable_rows <- function(value, rows = seq_len(NROW(value))) {
-  value <- if (is.factor(value)) as.character(value) else unclass(value)
-  unname(if (is.matrix(value)) value[rows, , drop = FALSE] else as.matrix(as.vector(value)[rows]))
-}
-
-# NULL if the expression cannot be evaluated on these rows, which proves nothing.
-try_on <- function(expression, data, env) {
-  tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
-}
-
-check_unchanged <- function(expression, data, expected, env) {
-  value <- try_on(expression, data, env)
-  if (is.null(value) || (nrow(data) == 1L && NCOL(value) != ncol(expected))) {
-    return(invisible())
-  }
-  if (!isTRUE(all.equal(comparable_rows(value), expected, tolerance = 1e-12))) {
-    abort_whole_data(expression)
-  }
-}
-
-# A row's value must be the same alone and in any part of its piece. The result is a sample of the
-# expression's inputs and values: one for each level if it makes a factor, else a few.
-check_by_trial <- function(expression, data, env) {
-  data <- data[intersect(all.vars(expression), names(data))]
-  rows <- nrow(data)
-  whole <- try_on(expression, data, env)
-  if (is.null(whole)) {
-    return(NULL)
-  }
-  if (NROW(whole) != rows) abort_whole_data(expression)
-  size <- suppressWarnings(as.double(unclass(whole)[seq_len(rows)]))
-  single <- unique(c(1L, rows, which.min(size), which.max(size)))
-  for (part in c(as.list(single), list(seq(rows, 1L, by = -2L), seq_len(ceiling(rows / 3))))) {
-    check_unchanged(expression, data[part, , drop = FALSE], comparable_rows(whole, part), env)
-  }
-  kept <- if (is.factor(whole)) which(!duplicated(whole)) else single
-  list(
-    inputs = data[kept, , drop = FALSE], values = comparable_rows(whole, kept),
-    factor = is.factor(whole)
-  )
-}
-
-# And it must be the same beside rows of other pieces.
-merge_samples <- function(a, b, model) {
-  if (is.null(a)) {
-    return(b)
-  }
-  Map(model$doubtful, a, b, f = function(expression, x, y) {
-    if (is.null(x) || is.null(y) || ncol(x$values) != ncol(y$values)) {
-      return(x %||% y)
-    }
-    inputs <- rbind(x$inputs, y$inputs, make.row.names = FALSE)
-    values <- rbind(x$values, y$values)
-    check_unchanged(expression, inputs, values, environment(model$terms))
-    kept <- if (x$factor) {
-      which(!duplicated(values[, 1L]))
-    } else {
-      utils::head(which(!duplicated(inputs)), 8L)
-    }
-    list(
-      inputs = inputs[kept, , drop = FALSE], values = values[kept, , drop = FALSE],
-      factor = x$factor
-    )
-  })
 }
 
 # relevel() for a piece that may lack the reference level.

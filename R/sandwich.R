@@ -11,16 +11,27 @@
 #' @param omega A numeric vector or a function, as for [sandwich::vcovHC()].
 #' @param sandwich `TRUE` or `FALSE`: the covariance, or only its meat.
 #' @param cluster A vector with a value for each row, a list of such vectors, or a
-#'   one-sided formula.
-#' @param ... Not used.
+#'   one-sided formula. As in sandwich, a factor counts all its levels as clusters,
+#'   used or not.
+#' @param ... Not used: any argument here gives a warning.
+#' @param cadjust,multi0,fix `TRUE` or `FALSE`, with `cluster`, as for
+#'   [sandwich::vcovCL()]: whether to multiply by `G / (G - 1)` for `G` clusters,
+#'   whether the last term of a multi-way covariance is HC0, and whether to set
+#'   negative eigenvalues to zero.
 #' @return A matrix.
 #' @examplesIf requireNamespace("sandwich", quietly = TRUE)
 #' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
 #' sandwich::vcovHC(fit)
 #' sandwich::vcovHC(fit, cluster = ~Chick)
 #' @exportS3Method sandwich::vcovHC
-vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, cluster = NULL, ...) {
+vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, cluster = NULL, ...,
+                            cadjust = TRUE, multi0 = FALSE, fix = FALSE) {
+  warn_unused(...)("vcovHC()")
   need_rows(x, "vcovHC()")
+  if (is.null(cluster) && !(missing(cadjust) && missing(multi0) && missing(fix))) {
+    warning("vcovHC() uses `cadjust`, `multi0` and `fix` only with `cluster`.", call. = FALSE)
+  }
+  check_argument(is.null(cluster) || is.null(omega), "omega", "left out when `cluster` is given")
   types <- if (is.null(cluster)) {
     c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5")
   } else {
@@ -39,19 +50,31 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
       units, rep_len(omega %||% score_variances(type, scores, hat, x$rank), rows), fit_threads(x)
     )
   } else {
-    clustered_meat(units, scores, cluster_groups(x, cluster), fit_threads(x)) *
-      if (type == "HC1") (rows - 1) / (rows - x$rank) else 1
+    clustered_meat(
+      units, scores, cluster_groups(x, cluster), if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
+      check_flag(cadjust, "cadjust"), check_flag(multi0, "multi0"), fit_threads(x)
+    )
   }
-  if (!sandwich) {
+  if (sandwich) {
+    bread <- covariance_map(x) * scale * nobs(x) / rows
+    result <- crossprod(bread, meat %*% bread)
+  } else {
     estimable <- !is.na(x$coefficients)
     dimnames(meat) <- list(design$names, design$names)
-    return(meat[estimable, estimable, drop = FALSE] / rows)
+    result <- meat[estimable, estimable, drop = FALSE] / rows
   }
-  bread <- covariance_map(x) * scale * nobs(x) / rows
-  crossprod(bread, meat %*% bread)
+  if (!is.null(cluster) && check_flag(fix, "fix")) without_negative_part(result) else result
 }
 
-working_scores <- function(fit) times_weights(fit$weights, fit$residuals)
+without_negative_part <- function(covariance) {
+  parts <- eigen(covariance, symmetric = TRUE)
+  negative <- parts$vectors[, parts$values < 0, drop = FALSE]
+  covariance - negative %*% (parts$values[parts$values < 0] * t(negative))
+}
+
+working_scores <- function(fit) {
+  times_weights(row_part(fit, "weights"), row_part(fit, "residuals"))
+}
 
 # sandwich divides the scores, and multiplies the bread, by this.
 score_dispersion <- function(fit) {
@@ -85,13 +108,30 @@ score_variances <- function(type, scores, hat, rank) {
   scores^2 / (1 - hat)^power
 }
 
-cluster_groups <- function(fit, cluster) {
-  if (inherits(cluster, "formula")) {
-    environment(cluster) <- environment(fit$terms)
-    call <- fit$call[c(1L, which(names(fit$call) %in% c("data", "subset")))]
-    call$na.action <- quote(stats::na.pass)
-    cluster <- rebuild_frame(call, cluster)
+# A formula's variables for the fit's rows, from data that are still those of the fit.
+cluster_variables <- function(fit, formula) {
+  names <- all.vars(formula)
+  data <- fitted_data(fit, names)$data
+  call <- fit$call[c(1L, which(names(fit$call) == "subset"))]
+  if (is.null(data)) {
+    data <- kept_frame(fit)
+    call$subset <- NULL
+    if (!all(names %in% names(data))) {
+      abort_changed(NULL, "Give `cluster` as a vector in the order of the fit's rows, or refit.")
+    }
   }
+  # A variable that is not in the data is looked for beside the model's, and then beside this formula.
+  env <- environment(fit$terms) %||% globalenv()
+  own <- Filter(function(name) !exists(name, env), setdiff(names, names(data)))
+  found <- mget(own, environment(formula), ifnotfound = list(NULL), inherits = TRUE)
+  environment(formula) <- list2env(Filter(Negate(is.null), found), parent = env)
+  if (is.environment(data)) data <- list2env(as.list(environment(formula)), parent = data)
+  evaluate_frame(formula, data, frame_extras(as.list(call)))
+}
+
+cluster_groups <- function(fit, cluster) {
+  if (inherits(cluster, "formula")) cluster <- cluster_variables(fit, cluster)
+  if (is.matrix(cluster)) cluster <- as.data.frame(cluster)
   lapply(if (is.list(cluster)) cluster else list(cluster), function(groups) {
     rows <- engine_of(fit)$rows
     if (length(groups) > rows && !is.null(fit$na.action)) groups <- groups[-fit$na.action]
@@ -104,17 +144,24 @@ cluster_groups <- function(fit, cluster) {
 
 numbered <- function(x) match(x, unique(x))
 
-# Clusters in several ways combine by inclusion and exclusion.
-clustered_meat <- function(design, scores, groupings, threads) {
+# Clusters in several ways combine by inclusion and exclusion. With `multi0`, the term for all the
+# ways together is that of independent rows, with no correction.
+clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads) {
+  if (multi0 && length(groupings) == 1L) {
+    return(design_group_gram(design, scores, groupings[[1L]], threads))
+  }
   meat <- 0
   for (size in seq_along(groupings)) {
+    if (multi0 && size == length(groupings)) {
+      return(meat - (-1)^size * design_gram(design, scores^2, threads))
+    }
     for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
       groups <- Reduce(
         function(a, b) numbered(as.double(a) * max(as.integer(b)) + as.integer(b)),
         groupings[chosen]
       )
       count <- if (is.factor(groups)) nlevels(groups) else max(groups)
-      meat <- meat - (-1)^size * count / (count - 1) *
+      meat <- meat - (-1)^size * correction * (if (cadjust) count / (count - 1) else 1) *
         design_group_gram(design, scores, groups, threads)
     }
   }
@@ -123,6 +170,7 @@ clustered_meat <- function(design, scores, groupings, threads) {
 
 #' @exportS3Method sandwich::estfun
 estfun.fastirls <- function(x, ...) {
+  warn_unused(...)("estfun()")
   need_rows(x, "estfun()")
   scores <- expand_design(
     fit_design(x), working_scores(x) / score_dispersion(x), fit_threads(x), names(x$weights)
@@ -133,6 +181,7 @@ estfun.fastirls <- function(x, ...) {
 
 #' @exportS3Method sandwich::bread
 bread.fastirls <- function(x, ...) {
+  warn_unused(...)("bread()")
   need_rows(x, "bread()")
   unscaled_covariance(x) * nobs(x) * score_dispersion(x)
 }

@@ -3,6 +3,7 @@ single_term_tests <- c("none", "Rao", "LRT", "Chisq", "F")
 #' @export
 drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"),
                            k = 2, ...) {
+  warn_unused(...)("drop1()")
   check_refittable(object, "drop1()")
   test <- check_choice(test, single_term_tests, "test")
   labels <- attr(object$terms, "term.labels")
@@ -33,6 +34,7 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
 #' @export
 add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"),
                           x = NULL, k = 2, ...) {
+  warn_unused(...)("add1()")
   check_refittable(object, "add1()")
   test <- check_choice(test, single_term_tests, "test")
   check_argument(
@@ -49,6 +51,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   control <- engine_of(object)$control
 
   current <- refit(with_terms(task, present), control, keep_rows = test == "Rao")
+  if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
     wider <- with_terms(task, c(present, match(term_keys(terms(reformulate(label))), keys)))
     larger <- refit(wider, control)
@@ -57,6 +60,16 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   })
   models <- rbind(c(current$rank, current$deviance, NA), do.call(rbind, changed))
   single_term_table(object, models, scope, 1, task$design$rows, scale, test, k)
+}
+
+# With all the fit's rows, the current model must fit as it did.
+check_same_model <- function(fit, task, current) {
+  rows <- engine_of(fit)$rows
+  comparable <- fit$converged && task$design$rows == rows
+  tolerance <- max(1e-5, 100 * engine_of(fit)$control$epsilon) * (fit$deviance + 0.1)
+  if (task$design$rows > rows || (comparable && abs(current$deviance - fit$deviance) > tolerance)) {
+    abort_changed(NULL, "Refit it before adding terms.")
+  }
 }
 
 # Names for terms that do not depend on the order of their variables.
@@ -68,16 +81,21 @@ term_keys <- function(terms) {
 }
 
 widened_task <- function(fit, terms) {
-  frame <- rebuild_frame(fit$call, terms)
+  # Data that have changed may only have been sorted, which add1() then checks.
+  columns <- all.vars(terms)
+  data <- fitted_data(fit, columns)$data
+  if (!all(setdiff(columns, all.vars(fit$terms)) %in% names(data))) data <- NULL
+  frame <- frame_by_call(fit$call, terms, fit_threads(fit), data)
   if (nrow(frame) < engine_of(fit)$rows) {
     warning(
       "using the ", nrow(frame), "/", engine_of(fit)$rows, " rows from a combined fit",
       call. = FALSE
     )
   }
-  fit_task(
+  task <- fit_task(
     fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")]
   )
+  c(task, is_fitted_data = !is.null(data))
 }
 
 # `models` has the rank, deviance and Rao score of the current model and then of each changed one.

@@ -41,6 +41,7 @@ without_data <- function(fit, columns, rows) {
   fit <- unclass(fit)
   fit[intersect(row_components, names(fit))] <- list(NULL)
   fit$engine$slim <- TRUE
+  fit$engine[c("checksums", "borrowed")] <- NULL
 
   # A local vector as long as the data is data, unless it is so short that it may be a constant.
   variables <- vapply(as.list(attr(fit$terms, "variables")), deparse1, "")

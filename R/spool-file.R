@@ -20,17 +20,19 @@ write_piece <- function(piece, path) {
   if (!written) abort_full_disk(path)
 }
 
-# The piece's numeric columns are good only until the next piece is read into `spool$buffer`.
-read_piece <- function(path, spool) {
-  bytes <- file.size(path)
-  if (isTRUE(bytes > length(spool$buffer))) spool$buffer <- raw(1.1 * bytes)
-  if (is.na(bytes) || !read_into(spool$buffer, enc2native(path), bytes)) {
+# The piece's numeric columns are views of a buffer. If `private`, no code but ours will see them,
+# so that buffer may be the spool's own, which the next piece overwrites.
+read_piece <- function(path, spool, private) {
+  bytes <- max(0, file.size(path), na.rm = TRUE)
+  if (private && bytes > length(spool$buffer)) spool$buffer <- raw(1.1 * bytes)
+  buffer <- if (private) spool$buffer else raw(bytes)
+  if (bytes == 0 || !read_into(buffer, enc2native(path), bytes)) {
     abort_input("The spool ", dQuote(path, FALSE), " could not be read back. Was it removed?")
   }
-  header_bytes <- readBin(spool$buffer[1:8], "double")
-  header <- unserialize(spool$buffer[8 + seq_len(header_bytes)])
+  header_bytes <- readBin(buffer[1:8], "double")
+  header <- unserialize(buffer[8 + seq_len(header_bytes)])
   piece <- header$piece
-  piece$data[header$bulk] <- buffer_views(spool$buffer, 8 + header_bytes, piece$data[header$bulk])
+  piece$data[header$bulk] <- buffer_views(buffer, 8 + header_bytes, piece$data[header$bulk])
   class(piece$data) <- "data.frame"
   piece
 }

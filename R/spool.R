@@ -22,10 +22,10 @@ close_spool <- function(id) {
   rm(list = id, envir = the$spools)
 }
 
-# Folds f(state, piece, path) over the pieces.
-fold_pieces <- function(spool, state, f) {
+# Folds f(state, piece, path) over the pieces. See read_piece() for `private`.
+fold_pieces <- function(spool, state, f, private = FALSE) {
   for (k in seq_along(spool$paths)) {
-    piece <- read_piece(spool$paths[[k]], spool)
+    piece <- read_piece(spool$paths[[k]], spool, private)
     state <- in_piece(piece$label, f(state, piece, spool$paths[[k]]), !is.null(piece$parsed))
     show_progress(spool$progress, spool$stage, ": piece ", k, " of ", length(spool$paths))
   }
@@ -82,7 +82,10 @@ piece_columns <- function(data, wanted) {
 spool_frames <- function(spool, schema, model) {
   found <- fold_pieces(spool, list(omitted = 0), function(found, piece, path) {
     data <- conform_piece(piece$data, schema)
-    samples <- lapply(model$doubtful, check_by_trial, data, environment(model$terms))
+    samples <- Map(
+      check_by_trial, model$doubtful, found$samples %||% vector("list", length(model$doubtful)),
+      MoreArgs = list(data = data, env = environment(model$terms))
+    )
     found$samples <- merge_samples(found$samples, samples, model)
     frame <- piece_frame(data, model, spool$threads)
     found$omitted <- found$omitted + if (is.null(frame)) {
@@ -118,7 +121,11 @@ piece_frame <- function(data, model, threads) {
     omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
     if (!(omits && any(explained))) stop(e)
   })
-  if (!is.null(frame)) apply_na_action(frame, model$na_action, threads)
+  if (is.null(frame)) {
+    return(NULL)
+  }
+  if (is_own_na_action(model$na_action)) check_na_action(model$na_action, frame)
+  apply_na_action(frame, model$na_action, threads)
 }
 
 # A piece as the engine takes it, with the levels of all the data.
@@ -134,7 +141,7 @@ piece_task <- function(spool, piece, family, totals = list()) {
 total_pieces <- function(spool, prototype, contrasts, family) {
   spool$prototype <- prototype
   spool$contrasts <- contrasts
-  fold_pieces(spool, NULL, function(state, piece, path) {
+  fold_pieces(spool, NULL, private = family$native, function(state, piece, path) {
     task <- piece_task(spool, piece, family)
     sums <- additive_totals(task$response)
     merge_totals(state, list(
@@ -156,7 +163,7 @@ merge_totals <- function(a, b) {
 merge_sums <- function(a, b) if (is.null(a)) b else engine_merge(a, b)
 
 sweep_pieces <- function(spool, model, request) {
-  fold_pieces(spool, NULL, function(sums, piece, path) {
+  fold_pieces(spool, NULL, private = model$family$native, function(sums, piece, path) {
     task <- with_terms(piece_task(spool, piece, model$family), model$ids)
     task$design$scaling <- model$scaling
     sums <- merge_sums(sums, engine_sweep(task, request))

@@ -25,7 +25,7 @@
 #' @param dispersion A number, or `NULL` for the one that `summary()` uses.
 #' @param information A string: `"expected"` for the Fisher information, or
 #'   `"observed"` for minus the Hessian of the log-likelihood.
-#' @param ... Not used.
+#' @param ... Not used: any argument here gives a warning.
 #' @return `residuals()` returns a numeric vector (a matrix for `"partial"`), and
 #'   `vcov()` a matrix.
 #' @examples
@@ -64,6 +64,7 @@ scaled_by <- function(covariance, dispersion) {
 #' @export
 summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE,
                              ...) {
+  warn_unused(...)("summary()")
   engine <- engine_of(object)
   dispersion <- fit_dispersion(object, dispersion, warn_zero = TRUE)
   unscaled <- unscaled_covariance(object)
@@ -73,7 +74,9 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
     "df.null", "iter", "na.action"
   )
   result <- c(.subset(object, intersect(copied, names(object))), list(
-    deviance.resid = if (!engine$slim) padded_residuals(object, "deviance"),
+    deviance.resid = if (!engine$slim) {
+      tryCatch(padded_residuals(object, "deviance"), fastirls_no_rows = function(e) NULL)
+    },
     coefficients = coefficient_table(object, diag(unscaled, names = FALSE), dispersion),
     aliased = aliased, dispersion = dispersion$value,
     df = c(object$rank, object$df.residual, length(aliased)),
@@ -162,6 +165,7 @@ print.fastirls <- function(x, ...) {
 #' @export
 vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
                           information = c("expected", "observed"), ...) {
+  warn_unused(...)("vcov()")
   information <- check_choice(information, c("expected", "observed"), "information")
   unscaled <- if (information == "expected") {
     unscaled_covariance(object)
@@ -181,6 +185,9 @@ vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
 
 observed_covariance <- function(fit) {
   need_rows(fit, "The observed information")
+  if (inherits(fit, "fastirls_fit")) {
+    abort_input("The observed information needs a fit from fastglm(), not fastglm_fit().")
+  }
   if (fit$rank == 0L) {
     return(unscaled_covariance(fit))
   }

@@ -53,7 +53,7 @@ model matrix and the response.}
 
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
-\item{init.theta}{A positive number: a starting value for \code{theta}.}
+\item{init.theta}{A positive number, which may be \code{Inf}: a starting value for \code{theta}.}
 
 \item{link}{\code{log}, \code{sqrt} or \code{identity}, as a name or a string; or a link object.}
 }
@@ -67,7 +67,10 @@ and \code{theta} by maximum likelihood, for the variance \code{mu + mu^2 / theta
 }
 \details{
 If the counts vary no more than Poisson counts do, the likelihood is highest at
-\code{theta = Inf}. The result is then the Poisson fit, with a message.
+\code{theta = Inf}. The result is then the Poisson fit, with a message. In a small
+sample the likelihood can have a peak there and another at a finite \code{theta}, or
+two finite ones; the higher is taken, even where \code{glm.nb} stops at the lower. A
+response that is zero in every row says nothing of \code{theta}, and is an error.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

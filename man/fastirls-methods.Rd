@@ -26,7 +26,7 @@
 \item{type}{A string: \code{"deviance"}, \code{"pearson"}, \code{"working"}, \code{"response"},
 \code{"partial"} or \code{"anscombe"}.}
 
-\item{...}{Not used.}
+\item{...}{Not used: any argument here gives a warning.}
 
 \item{complete}{\code{TRUE} or \code{FALSE}: whether aliased coefficients get rows and
 columns of \code{NA}.}

@@ -10,7 +10,10 @@ vcovHC.fastirls(
   omega = NULL,
   sandwich = TRUE,
   cluster = NULL,
-  ...
+  ...,
+  cadjust = TRUE,
+  multi0 = FALSE,
+  fix = FALSE
 )
 }
 \arguments{
@@ -24,9 +27,15 @@ or \code{"HC0"} with \code{cluster}.}
 \item{sandwich}{\code{TRUE} or \code{FALSE}: the covariance, or only its meat.}
 
 \item{cluster}{A vector with a value for each row, a list of such vectors, or a
-one-sided formula.}
+one-sided formula. As in sandwich, a factor counts all its levels as clusters,
+used or not.}
 
-\item{...}{Not used.}
+\item{...}{Not used: any argument here gives a warning.}
+
+\item{cadjust, multi0, fix}{\code{TRUE} or \code{FALSE}, with \code{cluster}, as for
+\code{\link[sandwich:vcovCL]{sandwich::vcovCL()}}: whether to multiply by \code{G / (G - 1)} for \code{G} clusters,
+whether the last term of a multi-way covariance is HC0, and whether to set
+negative eigenvalues to zero.}
 }
 \value{
 A matrix.

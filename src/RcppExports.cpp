@@ -244,18 +244,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// incomplete_rows
-std::vector<int> incomplete_rows(SEXP columns, int rows, int threads);
-RcppExport SEXP _fastirls_incomplete_rows(SEXP columnsSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
-    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(incomplete_rows(columns, rows, threads));
-    return rcpp_result_gen;
-END_RCPP
-}
 // without_rows
 Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads);
 RcppExport SEXP _fastirls_without_rows(SEXP columnsSEXP, SEXP omittedSEXP, SEXP threadsSEXP) {
@@ -362,6 +350,29 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// scan_columns
+Rcpp::List scan_columns(SEXP columns, int rows, int threads);
+RcppExport SEXP _fastirls_scan_columns(SEXP columnsSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
+    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(scan_columns(columns, rows, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// shared_elements
+std::vector<int> shared_elements(SEXP first, SEXP second);
+RcppExport SEXP _fastirls_shared_elements(SEXP firstSEXP, SEXP secondSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type first(firstSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type second(secondSEXP);
+    rcpp_result_gen = Rcpp::wrap(shared_elements(first, second));
+    return rcpp_result_gen;
+END_RCPP
+}
 // write_vectors
 bool write_vectors(const std::string& path, const Rcpp::List& vectors);
 RcppExport SEXP _fastirls_write_vectors(SEXP pathSEXP, SEXP vectorsSEXP) {
@@ -445,7 +456,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
     {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},
-    {"_fastirls_incomplete_rows", (DL_FUNC) &_fastirls_incomplete_rows, 3},
     {"_fastirls_without_rows", (DL_FUNC) &_fastirls_without_rows, 3},
     {"_fastirls_levels_present", (DL_FUNC) &_fastirls_levels_present, 2},
     {"_fastirls_distinct_strings", (DL_FUNC) &_fastirls_distinct_strings, 1},
@@ -456,6 +466,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
+    {"_fastirls_scan_columns", (DL_FUNC) &_fastirls_scan_columns, 3},
+    {"_fastirls_shared_elements", (DL_FUNC) &_fastirls_shared_elements, 2},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
     {"_fastirls_read_into", (DL_FUNC) &_fastirls_read_into, 3},
     {"_fastirls_buffer_views", (DL_FUNC) &_fastirls_buffer_views, 3},

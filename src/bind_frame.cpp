@@ -9,18 +9,6 @@ using namespace fastirls;
 
 namespace {
 
-constexpr Index kRowsPerTask = 1 << 15;
-
-// Calls visit(first, count) on runs of rows, in parallel.
-void for_runs(Index rows, Index columns, int threads,
-              const std::function<void(Index, Index)>& visit) {
-  const Executor executor = executor_with(threads);
-  run_tasks(executor, executor.workers_for(16 * static_cast<double>(rows * columns)),
-            (rows + kRowsPerTask - 1) / kRowsPerTask, [&](Index task, Worker&) {
-              visit(task * kRowsPerTask, std::min(kRowsPerTask, rows - task * kRowsPerTask));
-            });
-}
-
 // Calls copy(from, to, count) for each run of rows between the omitted ones, which count from 1.
 template <typename Copy>
 void for_kept_runs(const std::vector<int>& omitted, Index rows, Copy copy) {
@@ -58,51 +46,6 @@ Rcpp::CharacterVector column_kinds(SEXP columns) {
   Rcpp::CharacterVector kinds(TYPEOF(columns) == VECSXP ? Rf_xlength(columns) : 0);
   for (R_xlen_t j = 0; j < kinds.size(); ++j) kinds[j] = kind_of(VECTOR_ELT(columns, j));
   return kinds;
-}
-
-// The rows, counted from 1, that have NA in any of the columns, which may be matrices.
-// [[Rcpp::export(rng = false)]]
-std::vector<int> incomplete_rows(SEXP columns, int rows, int threads) {
-  std::vector<Numbers> numeric;
-  std::vector<const SEXP*> strings;
-  for (R_xlen_t j = 0; j < Rf_xlength(columns) && rows > 0; ++j) {
-    SEXP column = VECTOR_ELT(columns, j);
-    const Index length = Rf_xlength(column);
-    for (Index at = 0; at + rows <= length; at += rows) {
-      if (TYPEOF(column) == STRSXP) {
-        strings.push_back(STRING_PTR_RO(column) + at);
-      } else {
-        numeric.push_back(numbers(column, length).from(at));
-      }
-    }
-  }
-  SEXP missing_string = NA_STRING;
-  std::vector<std::vector<int>> found((rows + kRowsPerTask - 1) / kRowsPerTask);
-  for_runs(rows, static_cast<Index>(numeric.size() + strings.size()), threads,
-           [&](Index first, Index count) {
-             std::vector<bool> marks;
-             const auto mark = [&](Index i) {
-               marks.resize(count);
-               marks[i] = true;
-             };
-             for (const Numbers& column : numeric) {
-               if (kernels().all_finite(column.from(first), count)) continue;
-               for (Index i = 0; i < count; ++i) {
-                 if (std::isnan(column[first + i])) mark(i);
-               }
-             }
-             for (const SEXP* column : strings) {
-               for (Index i = 0; i < count; ++i) {
-                 if (column[first + i] == missing_string) mark(i);
-               }
-             }
-             for (Index i = 0; i < static_cast<Index>(marks.size()); ++i) {
-               if (marks[i]) found[first / kRowsPerTask].push_back(static_cast<int>(first + i + 1));
-             }
-           });
-  std::vector<int> all;
-  for (const std::vector<int>& part : found) all.insert(all.end(), part.begin(), part.end());
-  return all;
 }
 
 // Vectors without the rows in `omitted`, which is increasing. They keep their attributes.

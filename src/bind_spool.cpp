@@ -1,7 +1,7 @@
 // The files of a spool: a header that R serialises, then the columns' bytes.
 //
-// Every piece is read into the same buffer, and its columns are views of that buffer. New vectors
-// for each piece would keep R's garbage collector busy for half of the time.
+// A piece's columns are views of one buffer, which a sweep uses for every piece. New vectors for
+// each would keep R's garbage collector busy for half of the time.
 #include "r_vectors.h"
 
 #include <R_ext/Altrep.h>

@@ -68,6 +68,18 @@ inline Executor executor_with(int threads) {
           }};
 }
 
+constexpr Index kRowsPerTask = 1 << 15;
+
+// Calls visit(first, count) on runs of rows, in parallel.
+inline void for_runs(Index rows, Index columns, int threads,
+                     const std::function<void(Index, Index)>& visit) {
+  const Executor executor = executor_with(threads);
+  run_tasks(executor, executor.workers_for(16 * static_cast<double>(rows * columns)),
+            (rows + kRowsPerTask - 1) / kRowsPerTask, [&](Index task, Worker&) {
+              visit(task * kRowsPerTask, std::min(kRowsPerTask, rows - task * kRowsPerTask));
+            });
+}
+
 // An uninitialised vector. Asking Linux for huge pages spares a fault for every 4 KB of it.
 inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length) {
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, length); });

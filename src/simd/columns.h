@@ -140,6 +140,36 @@ inline bool all_finite(Numbers from, Index count) {
                               : all_finite_values(from.integer, count);
 }
 
+// Eight streams of additions and rotations, so that every instruction set gives the same result.
+inline std::uint64_t checksum(const void* from, Index bytes) {
+  constexpr Index kVectors = kWidestVector / kLanes;
+  constexpr Index kBlock = kWidestVector * sizeof(double);
+  const auto* start = static_cast<const unsigned char*>(from);
+  unsigned char last[kBlock] = {};
+  const Index whole = bytes / kBlock * kBlock;
+  __builtin_memcpy(last, start + whole, bytes - whole);
+  Bits first[kVectors];
+  Bits second[kVectors];
+  for (Index k = 0; k < kVectors; ++k) first[k] = second[k] = Bits{} + kMixer;
+  for (Index at = 0; at <= whole; at += kBlock) {
+    const unsigned char* block = at < whole ? start + at : last;
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kVectors; ++k) {
+      Bits x;
+      __builtin_memcpy(&x, block + k * sizeof(x), sizeof(x));
+      x += first[k];
+      first[k] = ((x << 29U) | (x >> 35U)) ^ second[k];
+      second[k] += first[k];
+    }
+  }
+  auto sum = static_cast<std::uint64_t>(bytes);
+  for (Index k = 0; k < kVectors; ++k) {
+    for (Index lane = 0; lane < kLanes; ++lane)
+      sum = mixed(mixed(sum, first[k][lane]), second[k][lane]);
+  }
+  return sum;
+}
+
 }  // namespace fastirls::FASTIRLS_TARGET
 
 #endif

@@ -22,6 +22,7 @@ constexpr Kernels kTable = {
     multiply_rows,
     survey,
     all_finite,
+    checksum,
     dot,
     add_scaled,
     add_cross,

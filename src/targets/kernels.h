@@ -17,6 +17,15 @@
 
 namespace fastirls {
 
+// 2^64 over the golden ratio, whose multiples spread evenly.
+constexpr std::uint64_t kMixer = 0x9e3779b97f4a7c15;
+
+// A checksum extended by one value.
+constexpr std::uint64_t mixed(std::uint64_t sum, std::uint64_t value) {
+  const std::uint64_t product = (sum ^ value) * kMixer;
+  return product ^ (product >> 32U);
+}
+
 struct Range {
   double low = kInfinity;
   double high = -kInfinity;
@@ -94,6 +103,7 @@ struct Kernels {
   void (*multiply_rows)(const double* x, const double* y, Index rows, double* out);
   void (*survey)(Numbers from, Index count, Survey& result);
   bool (*all_finite)(Numbers from, Index count);
+  std::uint64_t (*checksum)(const void* from, Index bytes);
 
   double (*dot)(const double* a, const double* b, Index length);
   // y += factor x

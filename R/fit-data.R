@@ -1,0 +1,180 @@
+# A fit's hold on its data.
+#
+# The model frame borrows the columns of a plain data frame, which R itself never changes in place.
+# data.table does, so its columns are copied. A checksum of each variable guards the rest: columns
+# changed in place after all, and frames that are made again because the fit kept none.
+
+# Variables from an environment or a list may be columns of a data.table too.
+changes_by_reference <- function(data) {
+  if (is.data.frame(data)) inherits(data, "data.table") else isNamespaceLoaded("data.table")
+}
+
+own_copy <- function(x, threads) {
+  if (is.null(x)) {
+    return(NULL)
+  }
+  copy <- without_rows(list(x), integer(), threads)[[1L]]
+  if (!is.null(names(x))) names(copy) <- names(x)
+  copy
+}
+
+# A matrix is never a column of a data.table, and stays as it is.
+with_own_columns <- function(frame, positions, threads) {
+  columns <- unclass(frame)
+  for (j in positions) {
+    if (is.null(dim(columns[[j]]))) columns[[j]] <- own_copy(columns[[j]], threads)
+  }
+  structure(columns, class = class(frame))
+}
+
+abort_no_rows <- function(...) {
+  stop(new_condition(c("fastirls_no_rows", "fastirls_input", "error"), paste0(...)))
+}
+
+need_rows <- function(fit, what) {
+  if (is_slim(fit)) {
+    abort_no_rows(
+      what, " needs the rows of the data, which a slim fit does not keep. Use the fit that slim() ",
+      "was given, or fit data that is in memory. See ?slim for what a slim fit can do."
+    )
+  }
+}
+
+# A component with a value for each row, which people delete to save space.
+row_part <- function(fit, name) {
+  .subset2(fit, name) %||% abort_no_rows(
+    "This needs the fit's component ", ticked(name), ", which was removed. Use the whole fit."
+  )
+}
+
+abort_changed <- function(variables, remedy) {
+  abort_no_rows(
+    "The data have changed since this fit was made",
+    if (length(variables) > 0L) paste0(" (", toString(ticked(variables), width = 200), ")"), ". ",
+    remedy
+  )
+}
+
+# The frame that the fit keeps, or NULL. With `all = FALSE`, only its predictors are vouched for.
+kept_frame <- function(fit, all = TRUE) {
+  frame <- .subset2(fit, "model")
+  engine <- .subset2(fit, "engine")
+  checked <- engine$borrowed
+  if (!all) checked <- checked[checked > 1L & checked < length(attr(fit$terms, "variables"))]
+  if (!is.null(frame) && length(checked) > 0L) {
+    now <- scan_columns(.subset(frame, checked), engine$rows, fit_threads(fit))$checksums
+    changed <- checked[now != engine$checksums[checked]]
+    if (length(changed) > 0L) {
+      abort_changed(names(frame)[changed], paste(
+        "The fit shares the columns of a plain data frame, and they were modified in place, as",
+        "by data.table's setorder(), set() or `:=`. Refit it; a fit to a data.table has its own copy."
+      ))
+    }
+  }
+  frame
+}
+
+fit_frame <- function(fit, all = TRUE) {
+  kept_frame(fit, all) %||% fitted_data(fit)$frame %||%
+    abort_changed(NULL, "Restore them, or refit with `model = TRUE`.")
+}
+
+# The `data` from which the fit was made, and their `frame`; or NULL. They are sought in the fit and
+# then under their name, where they may have gained the `columns` that are needed.
+fitted_data <- function(fit, columns = character()) {
+  env <- environment(fit$terms) %||% globalenv()
+  # As at first, so that a basis such as poly() is computed to the same bits.
+  terms <- structure(fit$terms, predvars = NULL, dataClasses = NULL)
+  found <- NULL
+  for (where in list(quote(fit[["data"]]), quote(eval(fit$call[["data"]], env) %||% env))) {
+    scanned <- tryCatch(error = function(e) NULL, suppressWarnings({
+      data <- eval(where)
+      if (!is.null(data)) scanned_frame(fit$call, terms, data, env, fit_threads(fit))
+    }))
+    if (is.null(scanned) || !is_fitted_frame(fit, scanned)) next
+    attr(scanned$frame, "terms") <- fit$terms
+    found <- list(data = data, frame = scanned$frame)
+    if (all(columns %in% names(data))) break
+  }
+  found
+}
+
+# A computed variable may differ in its last bits on another machine, and some fits have no
+# checksums. Those are judged by what they predict.
+is_fitted_frame <- function(fit, scanned) {
+  engine <- engine_of(fit)
+  if (nrow(scanned$frame) != engine$rows) {
+    return(FALSE)
+  }
+  if (!is.null(engine$checksums)) {
+    differs <- scanned$checksums != engine$checksums
+    plain <- vapply(as.list(attr(fit$terms, "variables"))[-1L], is.name, NA)
+    if (!any(differs) || any(differs[which(plain)])) {
+      return(!any(differs))
+    }
+  }
+  isTRUE(tryCatch(reproduces_fit(fit, scanned$frame), error = function(e) FALSE))
+}
+
+reproduces_fit <- function(fit, frame) {
+  design <- term_design(frame, fit$contrasts, fit$terms)
+  task <- fit_task(fit, design, frame_response(frame)[c("y", "weights", "offset")])
+  used <- task$response$used
+  agree <- function(a, b) {
+    a <- used_rows(a, used)
+    all(abs(a - used_rows(b, used)) <= 1e-7 * (abs(a) + mean(abs(a))))
+  }
+  eta <- linear_predictor(design, fit$coefficients, task$threads) + (task$response$offset %||% 0)
+  identical(design$names, names(fit$coefficients) %||% character()) &&
+    agree(row_part(fit, "linear.predictors"), eta) && agree(task$response$y, fit_response(fit)) &&
+    all(abs((task$response$weights %||% 1) - (fit_weights(fit) %||% 1)) < 1e-7 * task$totals$weight / design$rows)
+}
+
+#' @export
+model.frame.fastirls <- function(formula, ...) {
+  need_rows(formula, "model.frame()")
+  warn_unused(...)("model.frame()", c("data", "na.action", "subset", "xlev"))
+  changes <- list(...)
+  changes <- changes[names(changes) %in% c("data", "na.action", "subset")]
+  # MASS::addterm() calls this with only a call and terms.
+  is_whole <- !is.null(.subset2(formula, "engine"))
+  if (length(changes) == 0L && is_whole) {
+    return(fit_frame(formula))
+  }
+  call <- formula$call
+  call[names(changes)] <- changes
+  frame_by_call(call, formula$terms, if (is_whole) fit_threads(formula) else resolve_threads())
+}
+
+# The frame of some terms, from the data that a call names unless `data` are given.
+frame_by_call <- function(call, terms, threads, data = NULL) {
+  env <- environment(terms) %||% globalenv()
+  data <- data %||% with_input_errors(
+    eval(call[["data"]], env), "The fit's data could not be found", " Refit it where they are."
+  )
+  attr(terms, "dataClasses") <- NULL # nolint: object_name_linter.
+  model_frame(call, terms, data %||% env, env, threads)
+}
+
+# Text is coded by the fit's own levels, since another locale may sort it differently.
+fit_design <- function(fit) {
+  frame <- fit_frame(fit, all = FALSE)
+  for (name in intersect(names(fit$xlevels), names(frame)[column_kinds(frame) == "character"])) {
+    frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)
+  }
+  term_design(frame, fit$contrasts, fit$terms)
+}
+
+# The response, recovered from the residuals if the fit did not keep it.
+fit_response <- function(fit) {
+  y <- .subset2(fit, "y")
+  if (is.null(y)) {
+    mu <- row_part(fit, "fitted.values")
+    y <- mu + row_part(fit, "residuals") * fit$family$mu.eta(row_part(fit, "linear.predictors"))
+    whole <- which(abs(y - round(y)) < 8 * .Machine$double.eps * pmax(abs(mu), abs(y)))
+    y[whole] <- round(y[whole])
+  }
+  y
+}
+
+fit_weights <- function(fit) if (engine_of(fit)$weighted) row_part(fit, "prior.weights")
