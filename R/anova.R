@@ -155,7 +155,11 @@ score_between <- function(first, second, threads) {
     return(-score_between(second, first, threads))
   }
   for (fit in list(first, second)) need_rows(fit, "Rao's test")
-  design <- if (inherits(second, "fastirls")) fit_design(second) else matrix_design(model.matrix(second))
+  design <- if (inherits(second, "fastirls")) {
+    fit_design(second)
+  } else {
+    matrix_design(model.matrix(second))
+  }
   rows <- lapply(c(residuals = "residuals", weights = "weights"), row_part, fit = first)
   rao_score(design, rows, threads)
 }

@@ -85,8 +85,8 @@ need_package <- function(package, purpose) {
 }
 
 # warn_unused(...)(what, known) warns of the arguments in a method's `...` that are not `known`. It
-# takes two calls so that no name in `...` can be taken for one of its own. Other packages pass their
-# arguments down to any method in case it knows them, so only a user's own call is warned of.
+# takes two calls so that no name in `...` can be taken for one of its own. Other packages pass
+# their arguments down to any method in case it knows them, so only a user's own call is warned of.
 warn_unused <- function(...) {
   if (...length() == 0L) {
     return(ignore_arguments)

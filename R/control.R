@@ -17,7 +17,8 @@
 #'   in an interactive R.
 #' @param algorithm A string: `"fisher"` for Fisher scoring, or `"newton"` for
 #'   Newton-Raphson, which scores whenever the observed information is not
-#'   positive definite.
+#'   positive definite. [fastglm_nb()] always uses Newton's method, and Firth's
+#'   fit has steps of its own.
 #' @param criterion A string: `"deviance"` stops when
 #'   `|change| / (|deviance| + 0.1) < epsilon`, as `glm` does; `"coefficients"`
 #'   when that holds for every coefficient.

@@ -77,7 +77,8 @@ warn_about_lower_minimum <- function(result) {
   digits <- max(4, 2 - log10(1 - deviances[[2L]] / deviances[[1L]]))
   warning(new_condition(c("fastirls_convergence", "warning"), start = start, paste0(
     "the deviance has more than one minimum. This fit is the local minimum that glm() finds, with ",
-    "deviance ", signif(deviances[[1L]], digits), "; a lower one, ", signif(deviances[[2L]], digits),
+    "deviance ", signif(deviances[[1L]], digits), "; a lower one, ",
+    signif(deviances[[2L]], digits),
     ", is reached from `start = c(", toString(sprintf("%.15g", start)), ")`."
   )))
 }

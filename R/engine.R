@@ -18,7 +18,8 @@ with_terms <- function(task, ids) {
   task
 }
 
-# The same task, fit to have coefficient j held. Centring would mix a held intercept with the others.
+# The same task, fit to have coefficient j held. Centring would mix a held intercept with the
+# others.
 holding <- function(task, j) {
   if (1L %in% j) {
     task$design$centred <- FALSE

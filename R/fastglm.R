@@ -10,16 +10,43 @@
 #' replaced, is evaluated by its own R functions.
 #'
 #' @section Separation:
-#' When the data can be fitted perfectly in some direction, the estimates in that
-#' direction are infinite. A warning of class `fastirls_separation` and the
-#' summary name them. `firth = TRUE` gives finite estimates.
+#' When some rows can be fitted perfectly without harm to the others, the
+#' likelihood has no maximum, and the coefficients that the other rows do not
+#' determine have no finite estimate. A warning of class `fastirls_separation` and
+#' the summary name them all, with the sign of the infinity that each runs to.
+#' Those that can run either way are marked "either sign"; the larger the data, the
+#' fewer are examined for that, but `confint()` always is. It gives an infinite
+#' estimate its one finite profile limit. `firth = TRUE` gives finite estimates. If
+#' the check cannot decide, a warning says so.
+#'
+#' @section Several minima:
+#' With links such as the log for the gaussian family, the deviance can have more
+#' than one minimum. Where `glm` converges to a true local minimum, that is the fit.
+#' If another start finds a lower deviance, a warning gives the `start` that reaches
+#' it, also as the warning's field `start`. Where `glm` fails, the fit is the lowest
+#' minimum that was found.
 #'
 #' @section Bias reduction:
 #' `firth = TRUE` solves Firth's mean bias-reducing score equations, for the
-#' binomial and Poisson families. The deviance and AIC are those of the ordinary
-#' likelihood at these estimates. Likelihood-ratio tests do not apply to such a
-#' fit, so `anova()`, `drop1()`, `add1()`, `profile()` and `confint()` refuse it;
-#' Wald inference (`summary()`, `confint.default()`) holds.
+#' binomial and Poisson families. With the logit or the log link respectively, that
+#' maximises the likelihood penalised by Jeffreys's prior. Rows with outlying
+#' predictors can give the equations several solutions; these are sought, and the
+#' one with the highest penalised likelihood is taken.
+#'
+#' The deviance and AIC are those of the ordinary likelihood at these estimates.
+#' Likelihood-ratio tests do not apply to such a fit, so `anova()`, `drop1()`,
+#' `add1()`, `profile()` and `confint()` refuse it; Wald inference (`summary()`,
+#' `confint.default()`) holds.
+#'
+#' @section The fit and its data:
+#' A row of zero weight plays no part in the fit, so its response, offset and
+#' predictors may be infinite or out of range. It still gets a fitted value.
+#'
+#' The model frame shares the columns of a plain data frame instead of copying them.
+#' If they are then changed in place, as data.table's `set*()` functions can do, the
+#' methods that need them stop and say that the data have changed. The columns of a
+#' data.table are copied, so it may be changed freely. With `model = FALSE`, the
+#' rows are taken from the fit's `data` again, and checked in the same way.
 #'
 #' @param formula A formula, or something that [stats::as.formula()] accepts.
 #' @param family A family object, a family function, or its name as a string.

@@ -67,7 +67,8 @@ kept_frame <- function(fit, all = TRUE) {
     if (length(changed) > 0L) {
       abort_changed(names(frame)[changed], paste(
         "The fit shares the columns of a plain data frame, and they were modified in place, as",
-        "by data.table's setorder(), set() or `:=`. Refit it; a fit to a data.table has its own copy."
+        "by data.table's setorder(), set() or `:=`. Refit it; a fit to a data.table has its own",
+        "copy."
       ))
     }
   }
@@ -127,7 +128,10 @@ reproduces_fit <- function(fit, frame) {
   eta <- linear_predictor(design, fit$coefficients, task$threads) + (task$response$offset %||% 0)
   identical(design$names, names(fit$coefficients) %||% character()) &&
     agree(row_part(fit, "linear.predictors"), eta) && agree(task$response$y, fit_response(fit)) &&
-    all(abs((task$response$weights %||% 1) - (fit_weights(fit) %||% 1)) < 1e-7 * task$totals$weight / design$rows)
+    isTRUE(all.equal(
+      rep_len(task$response$weights %||% 1, design$rows),
+      rep_len(fit_weights(fit) %||% 1, design$rows)
+    ))
 }
 
 #' @export

@@ -24,7 +24,8 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
     null.deviance = statistics[["null_deviance"]], iter = result$iterations, weights = rows$weights,
     prior.weights = if (!is.null(rows)) named_rows(response$weights, task),
     df.residual = used - rank, df.null = used - intercept,
-    y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)), converged = result$converged,
+    y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)),
+    converged = result$converged,
     boundary = result$boundary || length(result$coefficients) == 0L,
     engine = list(
       format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
@@ -103,7 +104,8 @@ complete_fit <- function(fit, model, task, keep) {
   engine$omitted <- model$omitted
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,
-    offset = own_copy(task$response$offset, task$threads), control = engine$control[c("epsilon", "maxit", "trace")],
+    offset = own_copy(task$response$offset, task$threads),
+    control = engine$control[c("epsilon", "maxit", "trace")],
     method = refit_method, contrasts = task$design$contrasts, xlevels = task$design$xlevels,
     engine = engine
   ))

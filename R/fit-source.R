@@ -25,10 +25,10 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
   if (any(misread)) suppressMessages(team$read(c(wanted, list(text = names(schema)[misread]))))
 
   model <- piece_model(formula, extras, schema, find_na_action(arguments, NULL, env), profile)
-  found <- team$run("frame", schema, model)
-  samples <- combine_answers(lapply(found, `[[`, "samples"), function(a, b) {
-    merge_samples(a, b, model)
-  })
+  merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))
+  guests <- if (length(model$doubtful) > 0L) merged(team$run("guests", schema, model))
+  found <- team$run("frame", schema, model, guests)
+  samples <- merged(lapply(found, `[[`, "samples"))
   summary <- combine_answers(lapply(found, `[[`, "summary"), merge_frame_summaries)
   if (!isTRUE(summary$rows > 0)) complete_totals(c(rows = 0), family)
   prototype <- frame_prototype(summary, samples, environment(formula))

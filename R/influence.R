@@ -38,7 +38,11 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
   deviance <- setNames(row_residuals(model, "deviance"), names(hat))
   # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.
   by_working <- getRversion() >= "4.6.0"
-  residual <- if (by_working) times_weights(sqrt(model$weights), row_part(model, "residuals")) else deviance
+  residual <- if (by_working) {
+    times_weights(sqrt(model$weights), row_part(model, "residuals"))
+  } else {
+    deviance
+  }
   left_out <- residual / (1 - hat)
   if (max(hat) == 1) left_out[hat == 1] <- 0
   sigma <- sqrt((sum(residual^2) - residual * left_out) / (model$df.residual - 1))

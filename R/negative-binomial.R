@@ -49,7 +49,9 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
     )
     task <- with_family(task, count_family(found$theta, link))
     # Scoring can step away from an optimum at which one large count has most of the information.
-    result <- run_fit(task, replace(control, "algorithm", "newton"), found$coefficients, lagged = FALSE)
+    result <- run_fit(
+      task, replace(control, "algorithm", "newton"), found$coefficients, lagged = FALSE
+    )
     fit <- fit_components(task, result, control, attr(model$terms, "intercept"))
     fit <- complete_fit(fit, model, task, keep)
     fit$theta <- found$theta

@@ -27,7 +27,8 @@ cross_profile <- function(fit, point_at, j, side, heights) {
       if (prod(gaps) <= 0) {
         root <- uniroot(
           gap, ends,
-          f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]], tol = 1e-7 * abs(value)
+          f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]],
+          tol = 1e-7 * abs(value)
         )$root
         return(point_near(root))
       }

@@ -115,7 +115,9 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   infinite <- is_infinite(object, parm)
   limits <- matrix(NA_real_, 2L, length(parm))
   profiles <- profile(object, parm[!infinite], alpha = (1 - level) / 4, trace = trace, test = test)
-  limits[, !infinite] <- as.double(unlist(Map(interpolated_limits, profiles, parm[!infinite], list(tails))))
+  limits[, !infinite] <- as.double(
+    unlist(Map(interpolated_limits, profiles, parm[!infinite], list(tails)))
+  )
   if (any(infinite)) limits[, infinite] <- one_sided_limits(object, parm[infinite], tails, test)
   dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
   drop(t(limits))

@@ -24,7 +24,9 @@ qr_components <- c("qr", "R", "effects")
 }
 
 #' @export
-`$<-.fastirls` <- function(x, name, value) `[[<-.fastirls`(x, name, value)
+`$<-.fastirls` <- function(x, name, value) { # nolint: object_name_linter.
+  `[[<-.fastirls`(x, name, value)
+}
 
 #' @export
 `$.fastirls_fit` <- `$.fastirls`

@@ -39,23 +39,24 @@ unlike_companies <- function(data) {
   }))
 }
 
-# A few rows that stand for a piece: its ends, its extreme values and its first missing inputs.
-telling_rows <- function(data, value) {
-  size <- suppressWarnings(as.double(unclass(value)[seq_len(nrow(data))]))
-  missing <- vapply(data, function(x) (which(is.na(x))[1L] - 1L) %% nrow(data) + 1L, 0)
-  unique(c(1L, nrow(data), which.min(size), which.max(size), missing[!is.na(missing)]))
+# A few rows that stand for some data: the first with each column's lowest, highest and missing
+# value.
+telling_rows <- function(columns) {
+  rows <- lapply(columns, function(x) {
+    x <- if (is.matrix(x)) x[, 1L] else x
+    size <- if (is.character(x)) match(x, unique(x)) else if (is.atomic(x)) as.double(unclass(x))
+    c(which.min(size), which.max(size), utils::head(which(is.na(size)), 1L))
+  })
+  unique(c(1L, unlist(rows, use.names = FALSE)))
 }
 
 # Whether evaluate(data) gave each row the value in `whole` whatever its company. `guests` are the
 # inputs and values of rows from other pieces; without any, the piece is its own guest.
 is_row_wise_by_trial <- function(evaluate, data, whole, guests = NULL) {
   rows <- nrow(data)
-  if (NROW(whole) != rows) {
-    return(FALSE)
-  }
   expected <- comparable_rows(whole)
   confirmed <- logical(rows)
-  for (part in c(as.list(telling_rows(data, whole)), unlike_companies(data))) {
+  for (part in c(as.list(telling_rows(list(expected))), unlike_companies(data))) {
     same <- has_rows(evaluate(take_rows(data, part)), expected[part, , drop = FALSE], levels(whole))
     if (isFALSE(same)) {
       return(FALSE)
@@ -70,20 +71,31 @@ is_row_wise_by_trial <- function(evaluate, data, whole, guests = NULL) {
   isTRUE(same) || (is.na(same) && all(confirmed))
 }
 
-# Tries an expression on a piece. The result is a sample of its inputs and values, to be the guests
-# of later pieces: one row for each level if it makes a factor, else a few.
-check_by_trial <- function(expression, guests, data, env) {
+# Evaluates an expression on a piece, and if `tried` gives it its trial. The result is a sample of
+# its inputs and values: one row for each level if it makes a factor, else a few.
+sample_term <- function(expression, guests, data, env, tried) {
   data <- take_rows(data[intersect(all.vars(expression), names(data))], seq_len(nrow(data)))
   evaluate <- function(rows) try_on(expression, rows, env)
   whole <- evaluate(data)
   if (is.null(whole)) {
     return(NULL)
   }
-  if (!is_row_wise_by_trial(evaluate, data, whole, guests)) abort_whole_data(expression)
-  kept <- if (is.factor(whole)) which(!duplicated(whole)) else telling_rows(data, whole)
-  list(
-    inputs = take_rows(data, kept), values = comparable_rows(whole, kept), factor = is.factor(whole)
-  )
+  if (NROW(whole) != nrow(data)) abort_whole_data(expression)
+  if (tried && !is_row_wise_by_trial(evaluate, data, whole, guests)) abort_whole_data(expression)
+  reduced_sample(data, whole, is.factor(whole))
+}
+
+reduced_sample <- function(inputs, values, is_factor) {
+  kept <- if (is_factor) which(!duplicated(c(values))) else telling_rows(c(inputs, list(values)))
+  list(inputs = take_rows(inputs, kept), values = comparable_rows(values, kept), factor = is_factor)
+}
+
+sample_terms <- function(model, data, guests = list(NULL), tried = FALSE) {
+  if (length(model$doubtful) == 0L) {
+    return(list())
+  }
+  settings <- list(data = data, env = environment(model$terms), tried = tried)
+  Map(sample_term, model$doubtful, guests, MoreArgs = settings)
 }
 
 # The samples of different pieces, or of different workers, must agree in each other's company too.
@@ -99,12 +111,7 @@ merge_samples <- function(a, b, model) {
     values <- rbind(x$values, y$values)
     together <- try_on(expression, inputs, environment(model$terms))
     if (isFALSE(has_rows(together, values))) abort_whole_data(expression)
-    kept <- if (x$factor) {
-      which(!duplicated(values[, 1L]))
-    } else {
-      utils::head(which(!duplicated(inputs)), 8L)
-    }
-    list(inputs = take_rows(inputs, kept), values = values[kept, , drop = FALSE], factor = x$factor)
+    reduced_sample(inputs, values, x$factor)
   })
 }
 
@@ -123,7 +130,7 @@ check_na_action <- function(action, frame) {
     })
   }
   whole <- evaluate(data)
-  if (!is.null(whole) && !is_row_wise_by_trial(evaluate, data, whole)) {
+  if (NROW(whole) == nrow(data) && !is_row_wise_by_trial(evaluate, data, whole)) {
     abort_whole_data(quote(na.action), "Fill in the missing values beforehand, or omit those rows.")
   }
 }

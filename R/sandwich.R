@@ -51,7 +51,8 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
     )
   } else {
     clustered_meat(
-      units, scores, cluster_groups(x, cluster), if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
+      units, scores, cluster_groups(x, cluster),
+      if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
       check_flag(cadjust, "cadjust"), check_flag(multi0, "multi0"), fit_threads(x)
     )
   }
@@ -120,7 +121,8 @@ cluster_variables <- function(fit, formula) {
       abort_changed(NULL, "Give `cluster` as a vector in the order of the fit's rows, or refit.")
     }
   }
-  # A variable that is not in the data is looked for beside the model's, and then beside this formula.
+  # A variable that is not in the data is looked for beside the model's, and then beside this
+  # formula.
   env <- environment(fit$terms) %||% globalenv()
   own <- Filter(function(name) !exists(name, env), setdiff(names, names(data)))
   found <- mget(own, environment(formula), ifnotfound = list(NULL), inherits = TRUE)

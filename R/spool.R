@@ -23,11 +23,11 @@ close_spool <- function(id) {
 }
 
 # Folds f(state, piece, path) over the pieces. See read_piece() for `private`.
-fold_pieces <- function(spool, state, f, private = FALSE) {
-  for (k in seq_along(spool$paths)) {
-    piece <- read_piece(spool$paths[[k]], spool, private)
-    state <- in_piece(piece$label, f(state, piece, spool$paths[[k]]), !is.null(piece$parsed))
-    show_progress(spool$progress, spool$stage, ": piece ", k, " of ", length(spool$paths))
+fold_pieces <- function(spool, state, f, private = FALSE, paths = spool$paths) {
+  for (k in seq_along(paths)) {
+    piece <- read_piece(paths[[k]], spool, private)
+    state <- in_piece(piece$label, f(state, piece, paths[[k]]), !is.null(piece$parsed))
+    show_progress(spool$progress, spool$stage, ": piece ", k, " of ", length(paths))
   }
   state
 }
@@ -36,6 +36,7 @@ spool_operation <- function(id, operation, ...) {
   f <- switch(operation,
     read = spool_source,
     inspect = inspect_columns,
+    guests = spool_guests,
     frame = spool_frames,
     total = total_pieces,
     sweep = sweep_pieces,
@@ -78,14 +79,19 @@ piece_columns <- function(data, wanted) {
   structure(columns, row.names = .row_names_info(data, 0L), class = "data.frame")
 }
 
+# Rows of the first and the last piece, so that every piece has guests from another in its trial.
+spool_guests <- function(spool, schema, model) {
+  paths <- unique(c(utils::head(spool$paths, 1L), utils::tail(spool$paths, 1L)))
+  fold_pieces(spool, NULL, paths = paths, function(guests, piece, path) {
+    merge_samples(guests, sample_terms(model, conform_piece(piece$data, schema)), model)
+  })
+}
+
 # Replaces each piece by its model frame, and returns what the frames have to agree on.
-spool_frames <- function(spool, schema, model) {
-  found <- fold_pieces(spool, list(omitted = 0), function(found, piece, path) {
+spool_frames <- function(spool, schema, model, guests = NULL) {
+  found <- fold_pieces(spool, list(omitted = 0, samples = guests), function(found, piece, path) {
     data <- conform_piece(piece$data, schema)
-    samples <- Map(
-      check_by_trial, model$doubtful, found$samples %||% vector("list", length(model$doubtful)),
-      MoreArgs = list(data = data, env = environment(model$terms))
-    )
+    samples <- sample_terms(model, data, found$samples, tried = TRUE)
     found$samples <- merge_samples(found$samples, samples, model)
     frame <- piece_frame(data, model, spool$threads)
     found$omitted <- found$omitted + if (is.null(frame)) {

@@ -10,6 +10,10 @@
 #' [stats::lm.influence()], and `dffits()` and `covratio()` unless they are given
 #' `infl = influence(fit)`.
 #'
+#' A method warns of any argument that it does not use. `predict()` with `newdata`
+#' works on a fit whose data and per-row components have been removed, but for
+#' `type = "terms"`; [slim()] removes them all at once.
+#'
 #' Anscombe residuals are `sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)`, where `w` is the
 #' prior weight and `A` the integral of `V^(-1/3)`. That has a closed form for the
 #' binomial variance and for powers of the mean, and is found by quadrature for

@@ -32,7 +32,8 @@ in an interactive R.}
 
 \item{algorithm}{A string: \code{"fisher"} for Fisher scoring, or \code{"newton"} for
 Newton-Raphson, which scores whenever the observed information is not
-positive definite.}
+positive definite. \code{\link[=fastglm_nb]{fastglm_nb()}} always uses Newton's method, and Firth's
+fit has steps of its own.}
 
 \item{criterion}{A string: \code{"deviance"} stops when
 \verb{|change| / (|deviance| + 0.1) < epsilon}, as \code{glm} does; \code{"coefficients"}

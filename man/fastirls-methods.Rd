@@ -52,6 +52,10 @@ computed each time that they are asked for, at \code{glm}'s cost; so are
 \code{\link[stats:lm.influence]{stats::lm.influence()}}, and \code{dffits()} and \code{covratio()} unless they are given
 \code{infl = influence(fit)}.
 
+A method warns of any argument that it does not use. \code{predict()} with \code{newdata}
+works on a fit whose data and per-row components have been removed, but for
+\code{type = "terms"}; \code{\link[=slim]{slim()}} removes them all at once.
+
 Anscombe residuals are \code{sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)}, where \code{w} is the
 prior weight and \code{A} the integral of \code{V^(-1/3)}. That has a closed form for the
 binomial variance and for powers of the mean, and is found by quadrature for

@@ -113,9 +113,8 @@ Rcpp::NumericVector statistics(const Sums& sums) {
 Rcpp::List describe(const Separation& separation) {
   using Rcpp::Named;
   return Rcpp::List::create(
-      Named("signs") = to_r(separation.signs),
-      Named("rows") = separation.rows, Named("dimensions") = separation.dimensions,
-      Named("decided") = separation.decided);
+      Named("signs") = to_r(separation.signs), Named("rows") = separation.rows,
+      Named("dimensions") = separation.dimensions, Named("decided") = separation.decided);
 }
 
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {

@@ -68,7 +68,8 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
   Scaling scaling = scaling_from(element(design, "scaling"));
   SEXP sparse = element(design, "sparse");
   if (Rf_isNull(sparse) == FALSE) {
-    return std::make_unique<SparseDesign>(sparse_from(sparse), std::move(scaling), weights, executor);
+    return std::make_unique<SparseDesign>(sparse_from(sparse), std::move(scaling), weights,
+                                          executor);
   }
   SEXP listed = element(design, "terms");
   std::vector<Term> terms(Rf_xlength(listed));
@@ -81,7 +82,8 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
     for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
       terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }
-  return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"), weights);
+  return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"),
+                                      weights);
 }
 
 Family family_from(SEXP family) {

@@ -156,7 +156,9 @@ judge_glm <- function(seed) {
       null_excess <- fit$null.deviance / reference$null.deviance - 1
       c(
         fault_if(distance > 1e-6, "off by", signif(distance, 2), "standard errors"),
-        fault_if(null_excess > 1e-6 || (null_excess < -1e-6 && is.null(fit$offset)), "null deviance"),
+        fault_if(
+          null_excess > 1e-6 || (null_excess < -1e-6 && is.null(fit$offset)), "null deviance"
+        ),
         fault_if(!fit$converged, "not converged")
       )
     } else if (isTRUE(reference$converged)) {
@@ -164,7 +166,9 @@ judge_glm <- function(seed) {
       fault_if(excess > 1e-6 * (deviance(reference) + 1), "deviance higher by", signif(excess, 2))
     },
     if (!is.null(start)) {
-      fault_if(deviance(ours(start = start)$value) >= deviance(fit), "the start offered is no better")
+      fault_if(
+        deviance(ours(start = start)$value) >= deviance(fit), "the start offered is no better"
+      )
     }
   )
 }
@@ -192,7 +196,10 @@ judge_firth <- function(seed, starts = 3L) {
   )[[seed %% 6L + 1L]]
   problem$data$y <- messy_response(family$family, one_of(1:2) * problem$signal - 1)
   run <- fit_messy(problem, fastirls::fastglm, family = family, firth = TRUE, all_rows = TRUE)
-  theirs <- fit_messy(problem, glm, family = family, method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-9, maxit = 200)
+  theirs <- fit_messy(
+    problem, glm, family = family, method = brglm2::brglmFit, type = "AS_mean", epsilon = 1e-9,
+    maxit = 200
+  )
   solved <- !theirs$failed && theirs$value$converged
   if (run$failed) {
     return(verdict(solved, conditionMessage(run$value)))
@@ -207,7 +214,11 @@ judge_firth <- function(seed, starts = 3L) {
   climbed <- vapply(seq_len(if (family$link %in% c("logit", "log")) starts else 0L), function(k) {
     from <- b * rbinom(length(b), 1, 0.5) * runif(length(b), 0, 3) + errors * rnorm(length(b))
     settings <- list(fnscale = -1, parscale = errors, maxit = 500)
-    found <- observed(optim(from, function(b) penalised_likelihood(fit, b), NULL, method = "BFGS", control = settings))
+    found <- observed(
+      optim(
+        from, function(b) penalised_likelihood(fit, b), NULL, method = "BFGS", control = settings
+      )
+    )
     if (found$failed) -Inf else found$value$value
   }, 0)
   verdict(

@@ -61,8 +61,7 @@ class SparseTile final : public DesignTile {
   void expand(double* out) override {
     std::fill_n(out, p_ * kTileStride, 0);
     for (Index i = 0; i < count_; ++i) {
-      for (int e = starts_[i]; e < ends_[i]; ++e)
-        out[column_of_[e] * kTileStride + i] = values_[e];
+      for (int e = starts_[i]; e < ends_[i]; ++e) out[column_of_[e] * kTileStride + i] = values_[e];
     }
   }
 
@@ -78,7 +77,8 @@ class SparseTile final : public DesignTile {
 
 }  // namespace
 
-SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior, const Executor& executor)
+SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior,
+                           const Executor& executor)
     : bands_((x.rows + kBandRows - 1) / kBandRows),
       entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
   rows_ = x.rows;

@@ -33,7 +33,8 @@ std::vector<Index> sample_rows(Index rows, Numbers prior) {
 }
 
 // The median is one of the column's own values, so centring leaves an indicator exact.
-Typical typical_values(const std::vector<Source>& sources, const std::vector<Index>& sampled, Index rows, Numbers prior) {
+Typical typical_values(const std::vector<Source>& sources, const std::vector<Index>& sampled,
+                       Index rows, Numbers prior) {
   Typical typical;
   const auto numeric = [](const Source& source) { return source.codes == nullptr; };
   if (std::none_of(sources.begin(), sources.end(), numeric)) return typical;
@@ -66,7 +67,8 @@ void add_coded(const FactorBlock& block, const double* by_cell, Index stride, do
 
 }  // namespace
 
-TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred, Numbers prior)
+TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred,
+                       Numbers prior)
     : blocks_(reduce_terms(terms, rows)) {
   rows_ = rows;
   shape_.columns = blocks_.columns;

@@ -12,8 +12,10 @@ namespace fastirls {
 
 class TermDesign final : public Design {
  public:
-  // An empty scaling is chosen from a sample of the rows that have weight, with centres only if `centred`.
-  TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred, Numbers prior);
+  // An empty scaling is chosen from a sample of the rows that have weight, with centres only if
+  // `centred`.
+  TermDesign(const std::vector<Term>& terms, Index rows, Scaling scaling, bool centred,
+             Numbers prior);
 
   std::unique_ptr<DesignTile> make_tile() const override;
   std::vector<double> spread(const double* coefficients) const override;

@@ -68,7 +68,8 @@ struct NegativeBinomial {
   static FASTIRLS_INLINE Vec variance(Vec mu, double a) { return mu + mu * mu / a; }
   static FASTIRLS_INLINE Vec growth(Vec mu, double a) { return 1 / mu + 1 / (mu + a); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double a) {
-    // log((y + a) / (mu + a)). Near 1 the ratio has lost digits, which its distance from 1 restores.
+    // log((y + a) / (mu + a)). Near 1 the ratio has lost digits, which its distance from 1
+    // restores.
     const Vec ratio = (y + a) / (mu + a);
     const Vec lost = ((y - mu) / (mu + a) - (ratio - 1)) / ratio;
     const Vec log_ratio = log(ratio) + (ratio > 0.5 ? lost : splat(0));

@@ -51,7 +51,8 @@ bool confirmed(const Problem& problem, const Factor& factor, const arma::uvec& c
   for (const arma::uword j : columns) {
     const auto column = static_cast<Index>(j);
     const arma::vec dependence = factor.dependence(column);
-    direction += dependence * (irregular_multiple(j) / tolerance(factor, centres, column, dependence));
+    direction +=
+        dependence * (irregular_multiple(j) / tolerance(factor, centres, column, dependence));
   }
   return columns.empty() || probe(problem, direction, Products::none).totals[kDeviance] <= 1;
 }

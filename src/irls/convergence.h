@@ -14,14 +14,17 @@ inline double deviance_scale(const Problem& problem, const Point& point) {
   return std::abs(point.deviance()) + floor;
 }
 
+// In multiples of epsilon. Where scoring zigzags, stats::glm stops with up to about this much left.
+constexpr double kScoreTolerance = 30;
+
 // The score test: whether the fall that another step promises is negligible.
 inline bool score_is_small(const Solver& solver, const Point& point) {
   const Problem& problem = solver.problem();
   // A deviance of proportions or counts cannot fall below zero, whatever the model predicts.
   const double possible =
       std::min(solver.decrement(point), problem.family.unit_scale ? point.deviance() : kInfinity);
-  return possible <=
-         10 * problem.control.epsilon * deviance_scale(problem, point) + solver.objective_noise(point);
+  return possible <= kScoreTolerance * problem.control.epsilon * deviance_scale(problem, point) +
+                         solver.objective_noise(point);
 }
 
 // The goal of the user's control settings, which also demands that the score is near zero.

@@ -111,10 +111,12 @@ BarrierOptimum follow_barrier(Solver& solver, const Point& from) {
     optimum = {descent.point.request.at, now < 0.6 * slack_before};
     const double last_weight =
         0.1 * problem.control.epsilon * deviance_scale(problem, descent.point) / problem.rows;
-    if (stage > 0 && (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach)) {
+    if (stage > 0 &&
+        (request.barrier.weight < last_weight || now < 1e-12 * request.barrier.reach)) {
       // Rounding can stall a stage at its optimum, but so can a step that is no descent.
-      optimum.converged = descent.ending == Ending::reached ||
-                          (descent.ending == Ending::stalled && score_is_small(solver, descent.point));
+      optimum.converged =
+          descent.ending == Ending::reached ||
+          (descent.ending == Ending::stalled && score_is_small(solver, descent.point));
       break;
     }
     slack_before = now;

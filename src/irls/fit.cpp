@@ -92,8 +92,12 @@ class Fitter {
   void search_minima() {
     if (!may_have_other_minima()) return;
     const Point centre = best_->descent.point;
-    for (const Position& start : scattered_starts(solver_, centre, affordable_starts(problem_)))
-      explore(start);
+    // The faster scoring contracts, the nearer the deviance is to a quadratic.
+    const double doubt = best_->was_troubled() || problem_.control.newton
+                             ? 1
+                             : best_->contraction / kDoubtfulContraction;
+    const int count = affordable_starts(problem_, std::min(doubt, 1.0));
+    for (const Position& start : scattered_starts(solver_, centre, count)) explore(start);
     if (has_runaway_means())
       explore(pulled_towards(solver_, best_->descent.point.request.at, response_eta_));
     levels_off_ = !settled_ && best_->is_interior_optimum() && !problem_.family.can_separate() &&
@@ -103,7 +107,7 @@ class Fitter {
   // Climbs from the neighbours of the highest maximum so far, until none leads higher.
   void search_penalised_maxima() {
     if (!best_) return;
-    int left = 2 * affordable_starts(problem_);
+    int left = 2 * affordable_starts(problem_, 1);
     const int at_once = std::max(1, left / 4);
     bool far_starts_tried = false;
     double explored = kInfinity;
@@ -152,7 +156,8 @@ class Fitter {
     fit.factor_error = solver_.factor_error();
     if (!control.diagnose) return fit;
 
-    if (solver_.rank_factor()) fit.null_direction = null_direction(problem_, *solver_.rank_factor());
+    if (solver_.rank_factor())
+      fit.null_direction = null_direction(problem_, *solver_.rank_factor());
     if (best_->objective() < result.objective() - margin(descent.point))
       fit.lower = best_->descent.point;
     const bool finite = lagged && descent.plain_step && proves_overlap(fit.sums);
@@ -167,6 +172,7 @@ class Fitter {
   static constexpr int kLongestUnguarded = 100;
   // Scoring on a model that fits shrinks the decrement by a factor of the order of p / n a step.
   static constexpr double kSlowContraction = 1e-3;
+  static constexpr double kDoubtfulContraction = 0.1;
   static constexpr int kLeastFirthStarts = 2;
 
   bool one_optimum() const { return problem_.family.convex || !problem_.has_objective(); }
@@ -200,7 +206,8 @@ class Fitter {
     const Descent& descent = result.descent;
     if (descent.ending == Ending::invalid_first_step) return std::nullopt;
     result.boundary = descent.cut_step;
-    if (!one_optimum()) result.contraction = solver_.decrement(descent.point) / descent.last_decrement;
+    if (!one_optimum())
+      result.contraction = solver_.decrement(descent.point) / descent.last_decrement;
     if (descent.climbed && !result.converged()) return result;
     if (near_boundary(problem_, descent)) settle_boundary(result);
     return result;
@@ -215,18 +222,37 @@ class Fitter {
   // One start of a search, which counts only if it converges.
   void explore(const Position& start) {
     optionally([&] {
-      std::optional<Attempt> result = run(start, goal(true));
-      if (result && result->converged()) keep_if_best(std::move(result));
+      Goal exploring = goal(true);
+      bool in_vain = false;
+      exploring.reached = [&, reached = exploring.reached](const Move& move) {
+        in_vain = is_in_vain(move);
+        return in_vain || reached(move);
+      };
+      std::optional<Attempt> result = run(start, exploring);
+      if (result && !in_vain && result->converged()) keep_if_best(std::move(result));
     });
+    solver_.restart();
+  }
+
+  // Whether a descent is levelling off, or closing in, without gaining on the best so far.
+  bool is_in_vain(const Move& move) const {
+    constexpr double kSmallFall = 1e-5;
+    const double fall = move.step.decrement;
+    return best_->converged() && problem_.has_objective() &&
+           fall < kSmallFall * deviance_scale(problem_, move.to) &&
+           move.to.objective() > best_->objective() - margin(move.to);
   }
 
   // Only progress is reported: not a rise, nor another attempt until it gains on the earlier ones.
   void report(int iteration, const Point& point) {
     if (!problem_.control.report || settled_) return;
-    const bool gains = best_ ? point.objective() < best_->objective() - margin(point)
-                             : !problem_.has_objective() ||
-                                   point.deviance() <= lowest_reported_ + solver_.objective_noise(point);
-    if (!gains) return;
+    const bool gains =
+        best_ ? point.objective() < best_->objective() - margin(point)
+              : !problem_.has_objective() ||
+                    point.deviance() <= lowest_reported_ + solver_.objective_noise(point);
+    // A guarded attempt begins by repeating the steps of the unguarded one.
+    if (!gains || (iteration == last_reported_ && point.deviance() == lowest_reported_)) return;
+    last_reported_ = iteration;
     lowest_reported_ = point.deviance();
     problem_.control.report(iteration, point.deviance());
   }
@@ -274,6 +300,7 @@ class Fitter {
   Domain response_eta_;
   // Whether the best point is on a plateau, where some estimates may be infinite.
   bool levels_off_ = false;
+  int last_reported_ = 0;
   double lowest_reported_ = kInfinity;
 };
 

@@ -5,6 +5,7 @@ namespace {
 
 constexpr int kMostShortenings = 80;
 constexpr int kPatience = 3;
+constexpr double kWildStep = 1e-4;
 
 struct Trial {
   Point point;
@@ -82,6 +83,7 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
   };
 
   bool reached_before = false;
+  double lowest = kInfinity;
   double length = 1;
   int idle_steps = 0;
   int cut_steps = 0;
@@ -116,7 +118,12 @@ Descent descend(Solver& solver, Point start, const Goal& goal) {
     if (reached && (reached_before || !descent.off_path || !goal.likely_last))
       return end(Ending::reached);
     reached_before = reached;
-    if (descent.iterations >= kScoringIterations && !descent.climbed) descent.off_path = true;
+    lowest = std::min(lowest, point.objective());
+    const bool late = descent.iterations >= kScoringIterations;
+    if (late && !descent.climbed) descent.off_path = true;
+    // A path that has climbed is not followed through wild steps, nor for long far above its best.
+    if (descent.climbed && (trial.length < kWildStep || (late && point.objective() > 2 * lowest)))
+      return end(Ending::exhausted);
     if (descent.cut_step && (descent.off_path || trial.length < 0.01)) ++cut_steps;
     if (goal.yields_to_boundary && cut_steps == kPatience) return end(Ending::blocked);
     idle_steps = idle && may_use_newton && problem.has_objective() ? idle_steps + 1 : 0;

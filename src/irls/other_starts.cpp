@@ -16,13 +16,15 @@ Position valid_start(Solver& solver, const Point& from, arma::vec move) {
 
 }  // namespace
 
-int affordable_starts(const Problem& problem) {
-  constexpr double kMostStarts = 32;
-  // Multiply-adds in one sweep of all the starts together, and for the family in one row.
-  constexpr double kBudget = 4e7;
+int affordable_starts(const Problem& problem, double doubt) {
+  constexpr double kMostStarts = 48;
+  // Multiply-adds in one sweep of all the starts together, and for the family in one row. With
+  // these a search takes less time than stats::glm does.
+  constexpr double kBudget = 4e6;
   const double family_work = problem.family.native ? 100 : 1000;
+  const double fewest_starts = problem.family.native ? 4 : 0;
   const double work = problem.rows * family_work + problem.qr_work();
-  return static_cast<int>(std::min(kMostStarts, kBudget / work));
+  return static_cast<int>(std::min(kMostStarts, doubt * std::max(fewest_starts, kBudget / work)));
 }
 
 bool is_local_minimum(Solver& solver, const Position& position) {
@@ -42,7 +44,7 @@ bool is_local_minimum(Solver& solver, const Position& position) {
 std::vector<Position> scattered_starts(Solver& solver, const Point& centre, int count) {
   // Distances are in the standard errors of a sample of this size, so that repeating the rows
   // changes no start.
-  constexpr double kSampleSize = 40;
+  constexpr double kSampleSize = 25;
   if (count == 0) return {};
   const Problem& problem = solver.problem();
   solver.factorise_at(centre.request.at);
@@ -51,7 +53,7 @@ std::vector<Position> scattered_starts(Solver& solver, const Point& centre, int 
       std::sqrt((problem.family.unit_scale ? problem.weight : centre.deviance()) / kSampleSize);
   std::vector<Position> starts;
   for (int k = 0; k < count; ++k) {
-    const double errors = (k % 2 == 0 ? 1 : -1) * (k % 4 < 2 ? 6 : 18);
+    const double errors = (k % 2 == 0 ? 1 : -1) * 6 * std::pow(3, k / 2 % 3);
     const arma::vec direction = factor.backward(scattered_direction(problem.columns(), k / 2));
     starts.push_back(valid_start(solver, centre, errors * error * direction));
   }

@@ -6,8 +6,9 @@
 
 namespace fastirls {
 
-// How many descents a search may spend. The number falls with their cost, to none for large data.
-int affordable_starts(const Problem& problem);
+// How many descents a search may spend. The number falls with their cost, and with the
+// `doubt`, between 0 and 1, that there is only one optimum.
+int affordable_starts(const Problem& problem, double doubt);
 
 // Whether a point is a strict local minimum of the deviance, and not a saddle or a plateau on
 // which some means run away.

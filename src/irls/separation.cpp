@@ -147,7 +147,8 @@ arma::vec visible_part(const Problem& problem, arma::vec direction, const arma::
   const arma::vec moves = arma::abs(direction) % sizes;
   direction(arma::find(moves < kVisible * moves.max() && sizes > 0)).zeros();
   arma::vec user = unstandardise(problem.scaling, direction);
-  const arma::vec shifts = direction % arma::vec(problem.scaling.scale) % arma::vec(problem.scaling.centre);
+  const arma::vec shifts =
+      direction % arma::vec(problem.scaling.scale) % arma::vec(problem.scaling.centre);
   if (std::abs(user[0]) < kVisible * arma::accu(arma::abs(shifts))) user[0] = 0;
   return user;
 }
@@ -183,9 +184,11 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
 Separation describe(const Problem& problem, const arma::uvec& aliased, const Finding& found) {
   Separation result{{}, found.ray.rows, 0, found.decided};
   if (found.ray.rows == 0) return result;
-  const arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->missing() > aliased) : arma::uvec(aliased == 0));
+  const arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->missing() > aliased)
+                                                : arma::uvec(aliased == 0));
   result.dimensions = static_cast<int>(free.n_elem);
-  result.signs = arma::sign(visible_part(problem, found.ray.direction, arma::ones(problem.columns())));
+  result.signs =
+      arma::sign(visible_part(problem, found.ray.direction, arma::ones(problem.columns())));
   for (const arma::uword j : free) {
     arma::uvec involved{j};
     if (found.rest) {

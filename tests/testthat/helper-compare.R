@@ -115,5 +115,5 @@ need <- function(...) {
 in_new_process <- function(f, ..., env = character()) {
   need("callr")
   environment(f) <- globalenv()
-  callr::r(f, list(...), env = c(callr::rcmd_safe_env(), env))
+  callr::r(f, list(...), env = c(callr::rcmd_safe_env(), env), timeout = 300)
 }

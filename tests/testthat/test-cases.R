@@ -24,3 +24,14 @@ test_that("the hard cases reach their optimum, or name what is infinite", {
     }
   }
 })
+
+local({
+  answers <- source(test_path("cases", "answers.R"), local = TRUE)$value
+  for (name in names(answers)) {
+    test_that(paste("the case", name, "gets the right answer"), {
+      need("sandwich", "statmod", "MASS", "data.table")
+      withr::local_preserve_seed()
+      expect_silent(answers[[name]]())
+    })
+  }
+})

@@ -1,4 +1,5 @@
 source(system.file("bench", "hard-problems.R", package = "fastirls"), local = TRUE)
+source(system.file("bench", "messy-problems.R", package = "fastirls"), local = TRUE)
 
 traced_deviances <- function(...) {
   lines <- utils::capture.output(invisible(suppressWarnings(fastglm(..., trace = TRUE))))
@@ -10,29 +11,71 @@ test_that("every hard problem with an interior optimum is solved, and glm's succ
   problems <- unlist(hard_problems(1:15), recursive = FALSE)
   expect_gt(length(problems), 100L)
   withr::local_options(digits = 12)
-  counts <- c(failed = 0, kept = 0)
-  for (name in names(problems)) {
+  solved <- vapply(names(problems), function(name) {
     problem <- problems[[name]]
-    fit <- fastglm(y ~ ., problem$family, problem$data)
-    expect_true(
-      fit$converged && !fit$boundary && deviance(fit) <= problem$deviance * (1 + 1e-6),
-      label = name
-    )
+    run <- observed(fastglm(y ~ ., problem$family, problem$data))
+    fit <- run$value
+    expect_true(fit$converged && !fit$boundary, label = name)
     expect_false(is.unsorted(-traced_deviances(y ~ ., problem$family, problem$data)), label = name)
 
-    lines <- utils::capture.output(
-      reference <- tryCatch(
-        suppressWarnings(glm(y ~ ., problem$family, problem$data, trace = TRUE)),
-        error = function(e) NULL
-      )
-    )
-    solved <- isTRUE(reference$converged) && deviance(reference) <= deviance(fit) * (1 + 5e-8)
-    path <- as.numeric(sub("Deviance = (\\S+) .*", "\\1", grep("^Deviance", lines, value = TRUE)))
-    kept <- solved && length(path) == length(lines) && !is.unsorted(-path)
-    if (kept) expect_same_fit(fit, reference, name)
-    counts <- counts + c(!solved, kept)
+    reference <- observed(glm(y ~ ., problem$family, problem$data))
+    solved <- !reference$failed && reference$value$converged && is_true_minimum(reference$value)
+    if (solved) expect_same_fit(fit, reference$value, name)
+    # Only glm's own minimum may be a higher one, and then the warning leads to the lowest.
+    if (solved && length(run$warnings) > 0L) {
+      fit <- fastglm(y ~ ., problem$family, problem$data, start = run$warnings[[1L]]$start)
+    }
+    expect_lte(deviance(fit), problem$deviance * (1 + 1e-6), label = name)
+    solved
+  }, NA)
+  expect_true(all(table(solved) > 30))
+})
+
+test_that("glm's local minimum is the fit at any size, and a lower one is offered as a start", {
+  withr::local_seed(96)
+  d <- data.frame(x = rnorm(25), z = rnorm(25))
+  d$y <- rgamma(25, 1, exp(-0.5 * d$x))
+  reference <- glm(y ~ x + z, gaussian("log"), d)
+  warning <- expect_warning(
+    fit <- fastglm(y ~ x + z, gaussian("log"), d), "more than one minimum",
+    class = "fastirls_convergence"
+  )
+  expect_same_fit(fit, reference)
+  typed <- eval(str2lang(sub(".*`start = (.*)`.*", "\\1", conditionMessage(warning))))
+  expect_equal(typed, unname(warning$start))
+  lower <- suppressWarnings(update(fit, start = typed))
+  expect_lt(deviance(lower), deviance(fit) - 1)
+  for (copies in c(40, 4000)) {
+    many <- suppressWarnings(fastglm(y ~ x + z, gaussian("log"), d[rep(1:25, copies), ]))
+    expect_close(coef(many), coef(reference))
   }
-  expect_true(all(counts > 30))
+  expect_close(drop1(fit), drop1(reference), 1e-6)
+})
+
+test_that("a fit that levels off as its means run away says so", {
+  d <- data.frame(g = gl(2, 6), y = c(3, 5, 4, 6, 2, 4, -1, 0.5, -0.7, 0.2, -0.3, 0.1))
+  expect_warning(fit <- fastglm(y ~ g, gaussian("log"), d), "undecided.*may be infinite")
+  expect_output(print(summary(fit)), "undecided")
+})
+
+test_that("a fit on a boundary is converged only at the optimum over the closed domain", {
+  withr::local_preserve_seed()
+  kinds <- hard_kinds[c("binomial, log", "binomial, identity", "poisson, identity")]
+  on_boundary <- 0
+  for (seed in 1:45) {
+    set.seed(seed)
+    family <- kinds[[seed %% 3 + 1]]$family
+    d <- data.frame(x = rexp(20), z = runif(20))
+    d$y <- draw_response(family, plogis(2 * d$x - 2) * if (seed %% 3 == 2) 3 else 1)
+    fit <- suppressWarnings(fastglm(y ~ x + z, family, d))
+    misfit <- deviance_function(model.matrix(fit), d$y, family)
+    inside <- c(family$linkfun(mean(d$y)), 0, 0)
+    best <- optimise_deviance(misfit, list(inside, 0.999 * coef(fit) + 0.001 * inside))
+    expect_true(fit$converged, label = seed)
+    expect_lt(deviance(fit), best$deviance + 1e-6, label = seed)
+    on_boundary <- on_boundary + fit$boundary
+  }
+  expect_gt(on_boundary, 25)
 })
 
 test_that("a start is found without an intercept, with an offset, and for the null model", {

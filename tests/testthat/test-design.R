@@ -132,3 +132,34 @@ test_that("a design past the limit is refused, with the term at fault", {
   withr::local_options(fastirls.max_columns = 200)
   expect_length(coef(fastglm(y ~ a, data = d)), 200L)
 })
+
+test_that("a design of only zero columns has rank 0, whatever fits it", {
+  need("Matrix", "MASS")
+  d <- transform(mixed_data(), zero = 0, nought = 0)
+  for (solver in c("auto", "cholesky", "qr")) {
+    fits <- fit_both(quote(glm(count ~ 0 + zero + nought + offset(o + 1), poisson, d)))
+    fit <- update(fits$fit, solver = solver)
+    expect_identical(coef(fit), coef(fits$reference))
+    expect_close(
+      list(fit$rank, deviance(fit), AIC(fit)),
+      list(0L, deviance(fits$reference), AIC(fits$reference))
+    )
+  }
+  others <- list(
+    fastglm(binary ~ 0 + zero, binomial, d, firth = TRUE), fastglm_nb(spread ~ 0 + zero, d),
+    fastglm(size ~ 0 + zero, gaussian, pieces_of(d, 2)),
+    fastglm_fit(Matrix::Matrix(0, 300, 2, sparse = TRUE), d$size)
+  )
+  for (fit in others) expect_identical(nrow(coef(summary(fit))), 0L)
+})
+
+test_that("a null model whose mean is at the end of its range has glm's null deviance", {
+  d <- mixed_data(21)
+  families <- list(
+    inverse.gaussian("identity"), poisson("identity"), poisson("sqrt"), Gamma("identity")
+  )
+  for (family in families) {
+    fits <- suppressWarnings(fit_both(quote(glm(count + 1 ~ 0 + k, family, d))))
+    expect_identical(fits$fit$null.deviance, fits$reference$null.deviance)
+  }
+})

@@ -64,3 +64,24 @@ test_that("a family that throws or gives NaN is named in an error of bad input",
   }
   expect_input_error(fastglm(z ~ x, disguised(poisson()), d), "rejected the response `z`")
 })
+
+test_that("a family that throws away from glm's path still gives glm's fit", {
+  need("statmod")
+  for (seed in 1:25) {
+    withr::local_seed(seed)
+    d <- data.frame(x = runif(20))
+    d$y <- rchisq(20, 1) * exp(d$x)
+    reference <- tryCatch(
+      suppressWarnings(glm(y ~ x, statmod::Digamma("log"), d)), error = identity
+    )
+    if (!isTRUE(reference$converged)) next
+    for (data in list(d, pieces_of(d, 2))[c(TRUE, seed < 4)]) {
+      expect_close(coef(fastglm(y ~ x, statmod::Digamma("log"), data)), coef(reference), 1e-6)
+    }
+  }
+  broken <- poisson()
+  broken$mu.eta <- function(eta) stop("out of cheese")
+  expect_input_error(
+    fastglm(count ~ x, broken, pieces_of(mixed_data(), 2)), "In chunk 2.*out of cheese"
+  )
+})

@@ -92,3 +92,25 @@ test_that("the fit says that it is penalised, and nothing refits it without the 
   )
   expect_input_error(fastglm(am ~ wt, quasibinomial, mtcars, firth = TRUE), "not quasibinomial")
 })
+
+test_that("with a skewed predictor the fit is the highest maximum of the penalised likelihood", {
+  several <- 0
+  for (seed in 1:60) {
+    withr::local_seed(seed)
+    x <- rlnorm(40, 0, 2)
+    y <- rbinom(40, 1, plogis(x - 1))
+    penalised <- function(a, b) {
+      w <- dlogis(a + b * x)
+      sum(plogis((2 * y - 1) * (a + b * x), log.p = TRUE)) +
+        log(max(sum(w) * sum(w * (x - sum(w * x) / sum(w))^2), 1e-300)) / 2
+    }
+    slopes <- c(-10^seq(0, -4, by = -0.25), 10^seq(-4, 1.3, by = 0.05))
+    profile <- vapply(slopes, function(b) {
+      optimize(penalised, c(-15, 5), b = b, maximum = TRUE, tol = 1e-6)$objective
+    }, 0)
+    several <- several + (sum(diff(sign(diff(profile))) < 0) > 1)
+    fit <- fastglm(y ~ x, binomial, firth = TRUE)
+    expect_gte(penalised(coef(fit)[[1L]], coef(fit)[[2L]]), max(profile) - 1e-7, label = seed)
+  }
+  expect_gt(several, 10)
+})

@@ -86,3 +86,41 @@ test_that("counts without overdispersion give the Poisson fit and one message", 
   expect_input_error(fastglm_nb(z ~ x, d), "negative values")
   expect_input_error(fastglm_nb(hits ~ x, d, link = "logit"), "`link`")
 })
+
+test_that("an infinite theta can be given back, and zeros alone are explained", {
+  need("MASS")
+  d <- mixed_data()
+  limit <- coef(glm(hits ~ x, poisson, d))
+  expect_close(coef(suppressMessages(fastglm_nb(hits ~ x, d, init.theta = Inf))), limit, 1e-6)
+  expect_close(coef(fastglm(hits ~ x, MASS::negative.binomial(Inf), d)), limit, 1e-6)
+  expect_close(
+    fastglm_nb(spread ~ x, d, init.theta = Inf)$theta, MASS::glm.nb(spread ~ x, d)$theta, 1e-6
+  )
+  expect_input_error(fastglm_nb(hits ~ x, d, init.theta = NA_real_), "`init.theta`")
+  expect_input_error(fastglm_nb(I(0 * hits) ~ x, d), "`I\\(0 \\* hits\\)` is zero in all the rows")
+})
+
+test_that("no theta on a fine grid has a higher likelihood, from any start", {
+  need("MASS")
+  for (seed in c(269, 1:30)) {
+    withr::local_seed(seed)
+    x <- c(rnorm(sample(c(8, 12, 20), 1) - 1), 4)
+    y <- rnbinom(length(x), mu = exp(1 + 1.2 * x), size = 2)
+    profile <- vapply(10^seq(-1, 6, by = 0.25), function(theta) {
+      misfit <- function(b) -sum(dnbinom(y, theta, mu = exp(b[[1L]] + b[[2L]] * x), log = TRUE))
+      -optim(c(1, 1.2), misfit)$value
+    }, 0)
+    for (start in list(NULL, list(init.theta = 0.5))) {
+      fit <- expect_silent(suppressMessages(do.call(fastglm_nb, c(y ~ x, start))))
+      expect_gte(fit$twologlik / 2, max(profile) - 1e-6, label = seed)
+    }
+  }
+})
+
+test_that("the deviance keeps its digits where the mean is far above the count", {
+  need("MASS")
+  mu <- 10^seq(-3, 14)
+  found <- family_values(describe_family(MASS::negative.binomial(1.4)), log(mu), rep(3, 18), mu)
+  saturated <- dnbinom(3, 1.4, mu = 3, log = TRUE)
+  expect_close(found$deviance, 2 * (saturated - dnbinom(3, 1.4, mu = mu, log = TRUE)), 1e-12)
+})

@@ -60,3 +60,33 @@ test_that("rows that an aliased fit cannot predict are told from those that it c
   expect_identical(attr(flagged, "non-estim"), c(`2` = 2L, `4` = 4L))
   expect_silent(flag(c(1, 3)))
 })
+
+test_that("telling those rows needs no data, also beside a large factor and in an old saved fit", {
+  d <- transform(mixed_data(900), town = gl(90, 10), county = gl(9, 100))
+  fit <- fastglm(count ~ county + town + x, poisson, d)
+  new <- transform(d[c(5, 895, 450), ], county = county[c(1, 1, 3)])
+  old <- fit
+  old$engine$null_direction <- NULL
+  for (m in list(slim(fit), old)) {
+    design <- term_design(new_frame(m, new, NULL))
+    expect_warning(flagged <- flag_non_estimable(numeric(3), m, design, TRUE), "doubtful")
+    expect_identical(attr(flagged, "non-estim"), 2L)
+  }
+})
+
+test_that("missing values in aliased columns do not reach a prediction", {
+  d <- transform(mixed_data(2000), twice = 2 * x, same = g, also = h)
+  d$pair <- cbind(d$z, d$x + d$z)
+  fits <- fit_both(quote(glm(count ~ x * h + g + twice * h + same + also + pair, poisson, d)))
+  new <- d
+  new$twice[1] <- new$same[2] <- new$also[3] <- new$pair[4, 2] <- new$pair[5, 1] <- NA
+  for (type in c("link", "response", "terms")) {
+    suppressWarnings(expect_same_result(fits, function(m) predict(m, new, type, se.fit = TRUE)))
+  }
+})
+
+test_that("new data that the formula does not use give glm's warning", {
+  d <- mixed_data()
+  fit <- fastglm(d$count ~ d$x, poisson)
+  expect_warning(predict(fit, d[1:2, ]), "'newdata' had 2 rows but variables found have 300 rows")
+})

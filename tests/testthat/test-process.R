@@ -19,25 +19,39 @@ test_that("forked children fit on one thread after a threaded fit in the parent"
   expect_identical(loaded_in_child, 1L)
 })
 
-test_that("an interrupt ends a fit, its threads and its spool", {
+test_that("an interrupt ends a fit in the middle of a sweep, with its threads and its spool", {
   skip_on_os(c("windows", "mac"))
   found <- in_new_process(function() {
     library(fastirls)
-    set.seed(1)
-    x <- cbind(1, matrix(rnorm(4e4 * 400), ncol = 400))
-    y <- rbinom(4e4, 1, 0.5)
-    interrupted <- function(code) {
-      system(paste("sleep 0.3 && kill -INT", Sys.getpid()), wait = FALSE)
-      tryCatch(repeat eval(code), interrupt = function(e) TRUE)
+    engine <- asNamespace("fastirls")
+    # The signal is sent once the engine has been entered, and it must never return.
+    interrupted <- function(entry, code) {
+      returned <- FALSE
+      send <- function() system(paste("(sleep 0.5 && kill -INT", Sys.getpid(), ")"), wait = FALSE)
+      leave <- function(value) returned <<- !is.null(value)
+      trace(
+        entry, bquote(.(send)()), exit = bquote(.(leave)(returnValue())), print = FALSE,
+        where = engine
+      )
+      on.exit(untrace(entry, where = engine))
+      deadline <- function() Sys.sleep(20)
+      tryCatch(!is.list(list(code, deadline())), interrupt = function(e) !returned)
     }
     threads <- function() length(list.files("/proc/self/task"))
     before <- threads()
-    endless <- chunk_source(function(i) mtcars)
+    # One sweep of these 3,600 columns is some 10^12 multiply-adds.
+    set.seed(1)
+    a <- matrix(rnorm(2e5 * 60), ncol = 60)
+    y <- rbinom(2e5, 1, 0.5)
+    design <- engine$term_design(model.frame(y ~ 0 + a:I(a)))
+    task <- engine$new_task(design, list(y = y), engine$describe_family(binomial()), 2L, list())
+    slowly <- chunk_source(function(i) if (i <= 2000 && is.null(Sys.sleep(0.01))) mtcars)
     c(
-      fit = interrupted(
-        quote(fastglm_fit(x, y, family = binomial(), control = list(solver = "qr", threads = 2)))
+      sweep = interrupted(
+        "engine_statistics", engine$engine_statistics(task, numeric(3600), FALSE, TRUE)
       ),
-      source = interrupted(quote(fastglm(am ~ wt, binomial, endless))),
+      fit = interrupted("engine_fit", fastglm(y ~ 0 + a:I(a), binomial, maxit = 1, threads = 2)),
+      source = interrupted("spool_source", fastglm(am ~ wt, binomial, slowly)),
       threads = threads() == before, spool = length(list.files(tempdir(), "spool")) == 0L,
       usable = fastglm(am ~ wt, binomial, mtcars)$converged
     )

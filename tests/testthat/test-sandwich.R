@@ -41,3 +41,27 @@ test_that("clustering on the engine is vcovCL's", {
   )
   expect_input_error(sandwich::vcovHC(fits$fit, cluster = 1:3), "`cluster`")
 })
+
+test_that("vcovCL's adjustments are obeyed, and a formula gives what its vector gives", {
+  need("sandwich")
+  d <- mixed_data(60)
+  d$x[d$g == "c"] <- NA
+  fits <- fit_both(quote(glm(size ~ x + h + z + factor(k), Gamma("log"), d)))
+  choices <- expand.grid(
+    cadjust = c(TRUE, FALSE), multi0 = c(TRUE, FALSE), fix = c(TRUE, FALSE),
+    sandwich = c(TRUE, FALSE), type = c("HC0", "HC1"), stringsAsFactors = FALSE
+  )
+  for (names in list("g", c("g", "w"), c("g", "w", "binary"))) {
+    # With one way and `multi0`, sandwich leaves out both corrections.
+    for (k in seq_len(nrow(choices))) {
+      run <- function(f, fit, cluster) do.call(f, c(list(fit, cluster = cluster), choices[k, ]))
+      expected <- run(sandwich::vcovCL, fits$reference, d[names])
+      expect_equal(run(sandwich::vcovHC, fits$fit, reformulate(names)), expected, tolerance = 1e-6)
+      expect_equal(run(sandwich::vcovHC, fits$fit, d[names]), expected, tolerance = 1e-6)
+    }
+  }
+  local_cluster <- function(fit, own) sandwich::vcovHC(fit, cluster = ~own)
+  expect_close(local_cluster(fits$fit, d$g), sandwich::vcovCL(fits$reference, d$g), 1e-6)
+  expect_input_error(sandwich::vcovHC(fits$fit, omega = 1, cluster = ~g), "`omega`")
+  expect_warning(sandwich::vcovHC(fits$fit, cadjust = FALSE), "only with `cluster`")
+})

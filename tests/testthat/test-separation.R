@@ -101,3 +101,51 @@ test_that("the verdict on random designs is that of a linear program", {
   expect_identical(verdicts[1L, ], verdicts[2L, ])
   expect_true(all(table(verdicts[2L, ]) > 25))
 })
+
+test_that("every coefficient that can run away is named, with the signs that it can take", {
+  need("lpSolve")
+  # Whether some direction that harms no row has a positive product with `goal`.
+  can_grow <- function(goal, x, side) {
+    rows <- cbind(x, -x) * ifelse(side == 0, 1, side)
+    box <- diag(ncol(rows))
+    kinds <- c(ifelse(side == 0, "=", ">="), rep("<=", ncol(rows)))
+    limits <- rep(0:1, dim(rows))
+    lpSolve::lp("max", c(goal, -goal), rbind(rows, box), kinds, limits, scale = 0)$objval > 1e-7
+  }
+  families <- list(
+    binomial(), binomial("probit"), binomial("cloglog"), binomial("cauchit"), binomial("log"),
+    poisson()
+  )
+  counts <- c(finite = 0, signed = 0, either = 0)
+  for (seed in 1:150) {
+    withr::local_seed(seed)
+    n <- sample(c(15, 30, 60), 1)
+    d <- data.frame(x = rlnorm(n), z = rnorm(n, 50), g = gl(3, 1, n))
+    d$y <- rbinom(n, 1, plogis(c(0, 3, -4)[d$g] + d$x - 1))
+    family <- families[[seed %% 6 + 1]]
+    fit <- suppressWarnings(fastglm(if (seed %% 5 < 2) y ~ g * x else y ~ g + x + z, family, d))
+    x <- model.matrix(fit)
+    side <- (d$y == 1 & family$link != "log") - (d$y == 0)
+    up <- apply(diag(ncol(x)), 1L, can_grow, x, side)
+    down <- apply(-diag(ncol(x)), 1L, can_grow, x, side)
+    found <- summary(fit)
+    expect_identical(names(found$infinite) %||% character(), colnames(x)[up | down], label = seed)
+    expect_identical(found$either_sign %||% character(), colnames(x)[up & down], label = seed)
+    signed <- colnames(x)[xor(up, down)]
+    expect_identical(unname(found$infinite[signed] > 0), up[xor(up, down)], label = seed)
+    expect_null(found$undecided)
+    counts <- counts + c(!any(up | down), any(xor(up, down)), any(up & down))
+  }
+  expect_true(all(counts > 15))
+})
+
+test_that("the warning has every name, after its advice, for data in memory or in a source", {
+  d <- data.frame(g = gl(60, 4), y = rep(c(1, 0, 2, 1, 0, 0, 0, 0), 30))
+  for (data in list(d, pieces_of(d, 3))) {
+    said <- expect_warning(fastglm(y ~ g, poisson, data), class = "fastirls_separation")
+    expect_identical(said$infinite, setNames(rep(-Inf, 30), paste0("g", 2 * 1:30)))
+    expect_match(conditionMessage(said), "and 10 more.*firth.*The others are `g42`.*`g60`")
+  }
+  d <- data.frame(g = gl(3, 6), x = 1:6, y = c(0, 1, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, rep(1, 6)))
+  expect_warning(fastglm(y ~ g * x, binomial, d), "`g2:x` \\(\\+Inf\\), `g3:x` \\(either sign\\)")
+})
