@@ -4,7 +4,12 @@
 #' in [stats::glm()] too.
 #'
 #' @param alpha A finite number.
-#' @return A link object of class `"link-glm"`, for the `link` of a family.
+#' @return A link object of class `"link-glm"`, for the `link` of a family: a list
+#'   of `linkfun`, `linkinv`, `mu.eta`, `valideta` and `name`.
+#' @seealso [stats::power()] and [stats::make.link()] for other links.
+#' @references
+#' Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. *Journal of
+#' the Royal Statistical Society B* 26, 211--252.
 #' @examples
 #' fastglm(Volume ~ Girth + Height, Gamma(box_cox(1 / 3)), trees)
 #' @export

@@ -93,9 +93,8 @@ warn_unused <- function(...) {
   }
   given <- names(match.call(expand.dots = FALSE)$...) %||% character(...length())
   caller <- baseenv()
-  for (generation in 2:6) {
-    # lapply() and the like call on another's behalf.
-    if (environmentName(caller) == "base") caller <- topenv(parent.frame(generation))
+  for (generation in 2:20) {
+    if (environmentName(caller) %in% forwarding_packages) caller <- topenv(parent.frame(generation))
   }
   function(what, known = NULL) {
     unused <- given[is.na(pmatch(given, known))]
@@ -109,5 +108,8 @@ warn_unused <- function(...) {
     }
   }
 }
+
+# These pass on only their caller's arguments, as lapply() and coeftest() do.
+forwarding_packages <- c("base", "parallel", "purrr", "lmtest")
 
 ignore_arguments <- function(...) NULL

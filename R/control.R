@@ -24,7 +24,8 @@
 #'   when that holds for every coefficient.
 #' @param solver A string: `"cholesky"`, `"qr"` (in blocks of rows), or `"auto"`,
 #'   which moves from the first to the second when the design is ill conditioned.
-#' @return A list of the settings.
+#' @return A list with a component for each argument, checked and with its choice made.
+#' @seealso [fastglm()]; [fastirls-package] for the options.
 #' @examples
 #' settings <- fastglm_control(algorithm = "newton", threads = 1)
 #' fastglm(am ~ wt, binomial("cloglog"), mtcars, control = settings)

@@ -12,6 +12,11 @@
 #' @param fit A fit from [fastglm()].
 #' @param type A string: `"pearson"`, `"deviance"` or `"ml"`.
 #' @return A number; `NaN` if no residual degrees of freedom are left.
+#' @seealso [goodness_of_fit()]; `vignette("algorithm", package = "fastirls")` for the
+#'   formulas.
+#' @references
+#' McCullagh, P. and Nelder, J. A. (1989). *Generalized Linear Models*, 2nd edition.
+#' Chapman and Hall.
 #' @examples
 #' fit <- fastglm(Volume ~ log(Girth), Gamma("log"), trees)
 #' dispersion(fit)
@@ -65,6 +70,10 @@ likelihood_dispersion <- function(fit, engine) {
 #'   statistics are scaled only by a dispersion that the family fixes.
 #' @return A data frame with rows `deviance` and `Pearson`, and columns
 #'   `statistic`, `df` and `p.value`. The message is kept as its `note` attribute.
+#' @seealso [dispersion()]; [fastglm_nb()] for counts that vary too much.
+#' @references
+#' McCullagh, P. and Nelder, J. A. (1989). *Generalized Linear Models*, 2nd edition.
+#' Chapman and Hall.
 #' @examples
 #' goodness_of_fit(fastglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial(), esoph))
 #' @export

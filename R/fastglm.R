@@ -69,8 +69,37 @@
 #' @param contrasts A named list of contrasts, as for [stats::model.matrix()].
 #' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
 #' @param ... Settings of [fastglm_control()], by name.
-#' @return An object of class `c("fastirls", "glm", "lm")` with the components of
-#'   a `glm`. See [fastirls-methods] for what works on it.
+#' @return An object of class `c("fastirls", "glm", "lm")`: a list with the
+#'   components of a [stats::glm()] fit.
+#'
+#'   | Component | Content |
+#'   |---|---|
+#'   | `coefficients`, `rank` | The estimates, `NA` where aliased, and how many are not |
+#'   | `fitted.values`, `linear.predictors` | Each row's mean and linear predictor |
+#'   | `residuals`, `weights` | The working residuals and working weights |
+#'   | `y`, `prior.weights`, `offset` | The response, weights and offset as fitted |
+#'   | `deviance`, `df.residual` | The residual deviance and its degrees of freedom |
+#'   | `null.deviance`, `df.null` | The same with only the intercept and the offset |
+#'   | `aic` | Akaike's criterion; `NA` for a family without a likelihood |
+#'   | `iter`, `converged`, `boundary` | How the iterations ended |
+#'   | `qr`, `R`, `effects` | From the weighted QR decomposition, made when asked for |
+#'   | `model`, `x`, `data`, `na.action` | The frame, matrix and data, and the rows left out |
+#'   | `terms`, `contrasts`, `xlevels` | What codes new data |
+#'   | `call`, `formula`, `family`, `control`, `method` | What refits the model |
+#'   | `engine` | What the package's own methods use |
+#' @seealso [fastirls-methods] and [fastirls-packages] for what works on a fit;
+#'   [fastglm_nb()] and [fastglm_fit()] for other fits; [file_source()] for data that
+#'   are not in memory; `vignette("algorithm", package = "fastirls")` for the method.
+#' @references
+#' Nelder, J. A. and Wedderburn, R. W. M. (1972). Generalized linear models.
+#' *Journal of the Royal Statistical Society A* 135, 370--384. \doi{10.2307/2344614}
+#'
+#' Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
+#' estimates in logistic regression models. *Biometrika* 71, 1--10.
+#' \doi{10.1093/biomet/71.1.1}
+#'
+#' Firth, D. (1993). Bias reduction of maximum likelihood estimates. *Biometrika* 80,
+#' 27--38. \doi{10.1093/biomet/80.1.27}
 #' @examples
 #' fit <- fastglm(breaks ~ wool * tension, family = poisson(), data = warpbreaks)
 #' summary(fit)

@@ -72,6 +72,10 @@ kept_frame <- function(fit, all = TRUE) {
       ))
     }
   }
+  # glm(method = fastglm_fit) makes its own frame, for which there are no checksums.
+  unguarded <- !all && !is.null(frame) && engine$layout == "matrix" &&
+    !is.null(fit[["linear.predictors"]]) && isNamespaceLoaded("data.table")
+  if (unguarded && !reproduces_fit(fit, frame)) abort_changed(NULL, "Refit it with fastglm().")
   frame
 }
 

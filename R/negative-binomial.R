@@ -14,8 +14,16 @@
 #'   fitting, and `"glm.fit"` means the same as the default.
 #' @param init.theta A positive number, which may be `Inf`: a starting value for `theta`.
 #' @param link `log`, `sqrt` or `identity`, as a name or a string; or a link object.
-#' @return A fit as from [fastglm()] that also has the class `"negbin"` and the
-#'   components `theta`, `SE.theta` and `twologlik`.
+#' @return A fit as from [fastglm()] that also has the class `"negbin"` and these
+#'   components:
+#'   * `theta`: the estimate, which may be `Inf`;
+#'   * `SE.theta`: its standard error, or `NA` if it is infinite;
+#'   * `twologlik`: twice the log-likelihood.
+#' @seealso [fastglm()] with the family [MASS::negative.binomial()] for a known
+#'   `theta`; [goodness_of_fit()] to test a Poisson fit.
+#' @references
+#' Lawless, J. F. (1987). Negative binomial and mixed Poisson regression. *Canadian
+#' Journal of Statistics* 15, 209--225. \doi{10.2307/3314912}
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- fastglm_nb(Days ~ Eth + Age + Lrn, data = MASS::quine)
 #' summary(fit)

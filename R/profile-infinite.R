@@ -10,25 +10,27 @@ bounded_sides <- function(fit, task, positions) {
   ifelse(either, 0, -sign(engine$infinite[names(coef(fit))[positions]]))
 }
 
-# The points at which the profile reaches some heights, on the side where it rises. The estimate and
-# its standard error are arbitrary, so each point is bracketed from zero and then found as a root.
+# The points at which the profile reaches some heights, on the side where it rises. An infinite
+# estimate and its standard error are arbitrary, so each point is bracketed, from zero for such a one,
+# and then found as a root.
 cross_profile <- function(fit, point_at, j, side, heights) {
   point_near <- continued(point_at, j)
   # A change of about 1 in the linear predictor.
   unit <- engine_of(fit)$scaling$scale[[j]]
+  origin <- if (is_infinite(fit, j)) 0 else coef(fit)[[j]]
   points <- lapply(heights, function(height) {
     gap <- function(value) min(point_near(value)[1L], 10 * height) - height
-    ends <- 0
-    gaps <- gap(0)
+    ends <- origin
+    gaps <- gap(origin)
     way <- if (gaps < 0) side else -side
-    for (value in way * unit * 2^(0:50)) {
+    for (value in origin + way * unit * 2^(0:50)) {
       ends <- c(ends[[length(ends)]], value)
       gaps <- c(gaps[[length(gaps)]], gap(value))
       if (prod(gaps) <= 0) {
         root <- uniroot(
           gap, ends,
           f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]],
-          tol = 1e-7 * abs(value)
+          tol = 1e-7 * abs(value - origin)
         )$root
         return(point_near(root))
       }
@@ -57,17 +59,26 @@ continued <- function(point_at, j) {
   }
 }
 
-one_sided_limits <- function(fit, positions, tails, test) {
+# Limits as roots of the profile, for the coefficients of a separated fit.
+exact_limits <- function(fit, positions, tails, test) {
   task <- fit_task(fit)
   test <- check_choice(test, c("LRT", "Rao"), "test")
   progress <- engine_of(fit)$control$progress
-  sides <- bounded_sides(fit, task, positions)
+  sides <- rep(list(c(-1, 1)), length(positions))
+  infinite <- is_infinite(fit, positions)
+  sides[infinite] <- bounded_sides(fit, task, positions[infinite])
   unlist(lapply_with_progress(seq_along(sides), "Profiling coefficient", progress, function(k) {
     j <- positions[[k]]
     point_at <- profile_function(fit, task, j, fit_dispersion(fit)$value, test)
     vapply(c(-1, 1), function(side) {
-      points <- cross_profile(fit, point_at, j, side, qnorm(tails[[2L]])[side == sides[[k]]])
-      if (side == sides[[k]]) points[, j + 1L][1L] else side * Inf
+      if (!side %in% sides[[k]]) {
+        return(side * Inf)
+      }
+      cross_profile(fit, point_at, j, side, qnorm(tails[[2L]]))[, j + 1L][1L]
     }, 0)
   }))
 }
+
+# Beside separation, a finite estimate's standard error too can be a poor stride, which leaves
+# points too far apart to interpolate between.
+is_coarse <- function(points) max(0, diff(points[[1L]])) > 1.5

@@ -118,7 +118,11 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   limits[, !infinite] <- as.double(
     unlist(Map(interpolated_limits, profiles, parm[!infinite], list(tails)))
   )
-  if (any(infinite)) limits[, infinite] <- one_sided_limits(object, parm[infinite], tails, test)
+  if (length(engine_of(object)$infinite) > 0L) {
+    redone <- infinite | (is.na(colSums(limits)) & !is.na(estimates[parm]))
+    redone[!infinite] <- redone[!infinite] | vapply(profiles, is_coarse, NA)
+    if (any(redone)) limits[, redone] <- exact_limits(object, parm[redone], tails, test)
+  }
   dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
   drop(t(limits))
 }

@@ -115,12 +115,14 @@ lagged_residuals <- function(fit) {
 
 #' @export
 qr.fastirls <- function(x, ...) {
+  warn_unused(...)("qr()")
   need_rows(x, "qr()")
   NextMethod()
 }
 
 #' @export
 effects.fastirls <- function(object, ...) {
+  warn_unused(...)("effects()", "set.sign")
   need_rows(object, "effects()")
   NextMethod()
 }
@@ -133,7 +135,9 @@ effects.fastirls <- function(object, ...) {
 #' `firth = TRUE` is refused.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()] that has its rows.
-#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`.
+#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with
+#'   the components that [fastglm()] lists but for `engine`.
+#' @seealso [fastirls-packages] for the functions that need this.
 #' @examples
 #' class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))
 #' @export

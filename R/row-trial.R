@@ -23,9 +23,24 @@ has_rows <- function(value, expected, levels = NULL) {
   if (is.null(value) || (nrow(expected) == 1L && NCOL(value) != ncol(expected))) {
     return(NA)
   }
-  found <- comparable_rows(value)
-  (identical(found, expected) || isTRUE(all.equal(found, expected, tolerance = 1e-12))) &&
+  same_cells(comparable_rows(value), expected) &&
     !is.unsorted(match(levels(value), levels), na.rm = TRUE)
+}
+
+# The types may differ, since ifelse() gives logicals where all its results are NA.
+same_cells <- function(found, expected) {
+  if (identical(found, expected)) {
+    return(TRUE)
+  }
+  if (!identical(dim(found), dim(expected)) || any(is.na(found) != is.na(expected))) {
+    return(FALSE)
+  }
+  differs <- which(found != expected)
+  if (!is.numeric(found) || !is.numeric(expected)) {
+    return(length(differs) == 0L)
+  }
+  rounding <- 1e-12 * (abs(expected[differs]) + median(abs(expected), na.rm = TRUE))
+  isTRUE(all(abs(found[differs] - expected[differs]) < rounding))
 }
 
 # For each column: the rows of its lower half, of its upper half, and of its missing values.
@@ -71,9 +86,21 @@ is_row_wise_by_trial <- function(evaluate, data, whole, guests = NULL) {
   isTRUE(same) || (is.na(same) && all(confirmed))
 }
 
-# Evaluates an expression on a piece, and if `tried` gives it its trial. The result is a sample of
+# A function of groups or of counts may act on none of one piece's rows, and yet on all the data. So
+# a piece is also joined by rows that are made up: its own values in new combinations, and many
+# copies of one row.
+withstands_crowd <- function(evaluate, data, whole, guests) {
+  rows <- nrow(data)
+  crowd <- Map(data, seq_along(data), f = function(x, shift) {
+    used_rows(x, c(seq_len(rows), (seq_len(rows) + shift) %% rows + 1L, rep(1L, 5000L)))
+  })
+  value <- evaluate(take_rows(crowd, seq_len(NROW(crowd[[1L]]))))
+  NROW(value) < rows || !isFALSE(has_rows(used_rows(value, seq_len(rows)), comparable_rows(whole)))
+}
+
+# Evaluates an expression on a piece, and gives it one of the two `trial`s above. The result is a sample of
 # its inputs and values: one row for each level if it makes a factor, else a few.
-sample_term <- function(expression, guests, data, env, tried) {
+sample_term <- function(expression, guests, data, env, trial) {
   data <- take_rows(data[intersect(all.vars(expression), names(data))], seq_len(nrow(data)))
   evaluate <- function(rows) try_on(expression, rows, env)
   whole <- evaluate(data)
@@ -81,7 +108,7 @@ sample_term <- function(expression, guests, data, env, tried) {
     return(NULL)
   }
   if (NROW(whole) != nrow(data)) abort_whole_data(expression)
-  if (tried && !is_row_wise_by_trial(evaluate, data, whole, guests)) abort_whole_data(expression)
+  if (!trial(evaluate, data, whole, guests)) abort_whole_data(expression)
   reduced_sample(data, whole, is.factor(whole))
 }
 
@@ -90,11 +117,11 @@ reduced_sample <- function(inputs, values, is_factor) {
   list(inputs = take_rows(inputs, kept), values = comparable_rows(values, kept), factor = is_factor)
 }
 
-sample_terms <- function(model, data, guests = list(NULL), tried = FALSE) {
+sample_terms <- function(model, data, trial, guests = list(NULL)) {
   if (length(model$doubtful) == 0L) {
     return(list())
   }
-  settings <- list(data = data, env = environment(model$terms), tried = tried)
+  settings <- list(data = data, env = environment(model$terms), trial = trial)
   Map(sample_term, model$doubtful, guests, MoreArgs = settings)
 }
 

@@ -18,7 +18,17 @@
 #'   [sandwich::vcovCL()]: whether to multiply by `G / (G - 1)` for `G` clusters,
 #'   whether the last term of a multi-way covariance is HC0, and whether to set
 #'   negative eigenvalues to zero.
-#' @return A matrix.
+#' @return A matrix with a row and a column for each coefficient that is not aliased:
+#'   their covariance, or with `sandwich = FALSE` its meat.
+#' @seealso [fastirls-methods] for the model's own covariance.
+#' @references
+#' MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent
+#' covariance matrix estimators with improved finite sample properties. *Journal of
+#' Econometrics* 29, 305--325. \doi{10.1016/0304-4076(85)90158-7}
+#'
+#' Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with
+#' multiway clustering. *Journal of Business and Economic Statistics* 29, 238--249.
+#' \doi{10.1198/jbes.2010.07136}
 #' @examplesIf requireNamespace("sandwich", quietly = TRUE)
 #' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
 #' sandwich::vcovHC(fit)
@@ -108,43 +118,6 @@ score_variances <- function(type, scores, hat, rank) {
   )
   scores^2 / (1 - hat)^power
 }
-
-# A formula's variables for the fit's rows, from data that are still those of the fit.
-cluster_variables <- function(fit, formula) {
-  names <- all.vars(formula)
-  data <- fitted_data(fit, names)$data
-  call <- fit$call[c(1L, which(names(fit$call) == "subset"))]
-  if (is.null(data)) {
-    data <- kept_frame(fit)
-    call$subset <- NULL
-    if (!all(names %in% names(data))) {
-      abort_changed(NULL, "Give `cluster` as a vector in the order of the fit's rows, or refit.")
-    }
-  }
-  # A variable that is not in the data is looked for beside the model's, and then beside this
-  # formula.
-  env <- environment(fit$terms) %||% globalenv()
-  own <- Filter(function(name) !exists(name, env), setdiff(names, names(data)))
-  found <- mget(own, environment(formula), ifnotfound = list(NULL), inherits = TRUE)
-  environment(formula) <- list2env(Filter(Negate(is.null), found), parent = env)
-  if (is.environment(data)) data <- list2env(as.list(environment(formula)), parent = data)
-  evaluate_frame(formula, data, frame_extras(as.list(call)))
-}
-
-cluster_groups <- function(fit, cluster) {
-  if (inherits(cluster, "formula")) cluster <- cluster_variables(fit, cluster)
-  if (is.matrix(cluster)) cluster <- as.data.frame(cluster)
-  lapply(if (is.list(cluster)) cluster else list(cluster), function(groups) {
-    rows <- engine_of(fit)$rows
-    if (length(groups) > rows && !is.null(fit$na.action)) groups <- groups[-fit$na.action]
-    check_argument(
-      length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA"
-    )
-    if (is.factor(groups)) groups else numbered(groups)
-  })
-}
-
-numbered <- function(x) match(x, unique(x))
 
 # Clusters in several ways combine by inclusion and exclusion. With `multi0`, the term for all the
 # ways together is that of independent rows, with no correction.

@@ -14,7 +14,10 @@
 #' with any R model.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()].
-#' @return A fit of the same class.
+#' @return A fit of the same class, in which `y`, `fitted.values`, `linear.predictors`,
+#'   `residuals`, `weights`, `prior.weights`, `offset`, `model`, `x`, `data`,
+#'   `na.action`, `qr`, `R` and `effects` are `NULL`.
+#' @seealso [fastirls-methods] for what a whole fit can do.
 #' @examples
 #' small <- slim(fastglm(mpg ~ wt, data = mtcars))
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)

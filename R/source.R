@@ -30,7 +30,9 @@
 #' @param cl A cluster of the parallel package, whose workers can load fastirls.
 #' @param shards A vector or list, whose elements are dealt out to the workers in
 #'   turn. By default they are paths, as the workers see them.
-#' @return An object of class `"fastirls_source"`.
+#' @return An object of class `"fastirls_source"`: a description of where the data
+#'   are. Nothing is read until a model is fitted.
+#' @seealso [fastglm()] and [fastglm_nb()]; [slim()] for what the fit can do.
 #' @examples
 #' by_cylinders <- split(mtcars, mtcars$cyl)
 #' pieces <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])

@@ -83,7 +83,8 @@ piece_columns <- function(data, wanted) {
 spool_guests <- function(spool, schema, model) {
   paths <- unique(c(utils::head(spool$paths, 1L), utils::tail(spool$paths, 1L)))
   fold_pieces(spool, NULL, paths = paths, function(guests, piece, path) {
-    merge_samples(guests, sample_terms(model, conform_piece(piece$data, schema)), model)
+    samples <- sample_terms(model, conform_piece(piece$data, schema), withstands_crowd)
+    merge_samples(guests, samples, model)
   })
 }
 
@@ -91,7 +92,7 @@ spool_guests <- function(spool, schema, model) {
 spool_frames <- function(spool, schema, model, guests = NULL) {
   found <- fold_pieces(spool, list(omitted = 0, samples = guests), function(found, piece, path) {
     data <- conform_piece(piece$data, schema)
-    samples <- sample_terms(model, data, found$samples, tried = TRUE)
+    samples <- sample_terms(model, data, is_row_wise_by_trial, found$samples)
     found$samples <- merge_samples(found$samples, samples, model)
     frame <- piece_frame(data, model, spool$threads)
     found$omitted <- found$omitted + if (is.null(frame)) {

@@ -31,7 +31,13 @@
 #'   `"observed"` for minus the Hessian of the log-likelihood.
 #' @param ... Not used: any argument here gives a warning.
 #' @return `residuals()` returns a numeric vector (a matrix for `"partial"`), and
-#'   `vcov()` a matrix.
+#'   `vcov()` a matrix. `summary()` returns the components of [stats::summary.glm()]
+#'   and, under separation, `infinite` and `either_sign` as in [fastirls-package].
+#' @seealso [fastirls-packages] for other packages' functions;
+#'   [vcovHC.fastirls()] for robust covariances.
+#' @references
+#' McCullagh, P. and Nelder, J. A. (1989). *Generalized Linear Models*, 2nd edition.
+#' Chapman and Hall.
 #' @examples
 #' fit <- fastglm(Ozone ~ Temp + Wind, Gamma("log"), airquality)
 #' head(residuals(fit, "anscombe"))

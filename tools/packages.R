@@ -1,10 +1,13 @@
 # The R side of tools/setup.sh.
 #
 #   packages.R suggested NAME...   prints the suggested packages, but for those named
+#   packages.R reporting           prints the packages that tests/reporting needs
 #   packages.R missing NAME...     prints those that are not installed, or too old
 #   packages.R install NAME...     installs those from CRAN
-#   packages.R peers NAME...       installs CRAN's current versions, unless the first library has
-#   them packages.R library             prints a library for the user's own packages
+#   packages.R peers NAME...       installs CRAN's versions, unless the first library has them
+#   packages.R library             prints a library for the user's own packages
+#
+# A name may state a least version, as in `insight(>=1.4)`.
 
 arguments <- commandArgs(TRUE)
 names <- arguments[-1]
@@ -13,12 +16,11 @@ description <- read.dcf(file.path(dirname(script), "..", "DESCRIPTION"))[1, ]
 entries <- function(field) trimws(strsplit(description[[field]], ",")[[1]])
 name_of <- function(entry) sub("\\s*\\(.*", "", entry)
 
-is_usable <- function(name) {
-  entry <- grep(
-    paste0("^", name, " \\(>= "), c(entries("Imports"), entries("Suggests")),
-    value = TRUE
-  )
-  least <- c(sub(".*>= (.*)\\)", "\\1", entry), "0.0")[[1]]
+is_usable <- function(entry) {
+  name <- name_of(entry)
+  stated <- c(entry, entries("Imports"), entries("Suggests"))
+  stated <- stated[name_of(stated) == name & grepl(">=", stated)]
+  least <- c(sub(".*>= ?(.*)\\)", "\\1", stated), "0.0")[[1]]
   nzchar(system.file(package = name)) && packageVersion(name) >= least
 }
 
@@ -35,6 +37,7 @@ install <- function(names, is_done) {
 
 switch(arguments[[1]],
   suggested = cat(setdiff(name_of(entries("Suggests")), names)),
+  reporting = cat(gsub(" ", "", entries("Config/Needs/reporting"))),
   missing = cat(Filter(Negate(is_usable), names)),
   install = {
     failed <- install(names, is_usable)

@@ -10,5 +10,6 @@ install_package
 
 # With this set, a test that lacks a tool fails instead of being skipped.
 if [ -n "${CI:-}" ] || has_apt; then export FASTIRLS_FULL_TESTS=true; fi
-run=(Rscript "$root/tools/run-tests.R" "$root/tests/testthat" "$@")
+export NOT_CRAN=true
+run=(Rscript "$root/tools/run-tests.R" "$root/tests/${FASTIRLS_TEST_FOLDER:-testthat}" "$@")
 if has_postgres; then "$root/tools/with-postgres.sh" "${run[@]}"; else "${run[@]}"; fi

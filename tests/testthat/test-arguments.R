@@ -1,14 +1,15 @@
 test_that("a method warns of an argument that it does not use", {
-  need("sandwich", "MASS")
+  need("sandwich", "MASS", "lmtest")
   d <- mixed_data()
   fit <- fastglm(spread ~ x + g, poisson, d)
   methods <- list(
     predict, summary, vcov, residuals, fitted, weights, nobs, extractAIC, simulate, variable.names,
     model.frame, hatvalues, influence, dfbeta, dfbetas, drop1, profile, confint, sandwich::vcovHC,
-    sandwich::estfun, sandwich::bread, function(m, ...) add1(m, ~ . + z, ...)
+    qr, effects, sandwich::estfun, sandwich::bread, function(m, ...) add1(m, ~ . + z, ...)
   )
   for (method in methods) expect_warning(method(fit, zzz = 1), "does not use `zzz`")
   expect_warning(lapply(list(fit), predict, tpye = "response"), "predict\\(\\) does not use `tpye`")
+  expect_warning(lmtest::coeftest(fit, sandwich::vcovHC, clusters = ~k), "`clusters`")
   expect_warning(anova(fit, "Chisq"), "asked for by name")
   counts <- fastglm_nb(spread ~ x, d)
   expect_warning(logLik(counts, REML = TRUE), "`REML`")

@@ -113,11 +113,17 @@ test_that("added terms and clusters come from the rows that were fitted", {
 
   table <- data.table::as.data.table(mixed_data())
   fit <- fastglm(count ~ x + g, poisson, table)
+  by_glm <- glm(count ~ x, poisson, table, method = fastglm_fit, na.action = na.fail)
+  data.table::set(table, NULL, "x", 2 * table$x)
+  expect_close(sandwich::vcovHC(fit, cluster = ~k), clustered[[1L]], 1e-6)
+  data.table::set(table, NULL, "x", table$x / 2)
   data.table::setorderv(table, "z")
+  expect_input_error(hatvalues(by_glm), "data have changed")
   expect_close(add1(fit, ~ . + z), added)
   expect_close(sandwich::vcovHC(fit, cluster = ~g), clustered[[2L]], 1e-6)
-  expect_input_error(sandwich::vcovHC(fit, cluster = ~k), "data have changed")
+  expect_close(sandwich::vcovHC(fit, cluster = ~k), clustered[[1L]], 1e-6)
   data.table::set(table, NULL, "count", rev(table$count))
+  expect_input_error(sandwich::vcovHC(fit, cluster = ~k), "data have changed")
   expect_input_error(add1(fit, ~ . + z), "data have changed")
 })
 

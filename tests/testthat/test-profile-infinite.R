@@ -36,3 +36,25 @@ test_that("a coefficient that can run either way has no finite limit", {
     unname(is.finite(limits[c("x", "g2:x"), ])), rbind(c(TRUE, TRUE), c(TRUE, FALSE))
   )
 })
+
+test_that("a finite estimate beside infinite ones gets true limits, however poor its standard error", {
+  withr::local_seed(142)
+  n <- sample(c(20, 40, 200), 1)
+  d <- data.frame(
+    g = factor(sample(letters[1:4], n, TRUE)),
+    x = rnorm(n) * sample(c(1, 100), 1) + sample(c(0, 1000), 1), z = rnorm(n), y = rbinom(n, 1, 0.5)
+  )
+  d$y[d$g == sample(letters[1:2], 1)] <- 0
+  fit <- suppressWarnings(fastglm(y ~ g + x + z, binomial("cloglog"), d))
+  finite <- d[d$g != sub("g", "", names(summary(fit)$infinite)), ]
+  basis <- qr.Q(qr(model.matrix(~ I(g == "d") + x + z, finite)))
+  for (limit in confint(fit, "gc")) {
+    held <- limit * (finite$g == "c")
+    misfit <- function(b) {
+      hazard <- exp(drop(basis %*% (b - crossprod(basis, held))) + held)
+      -2 * sum(ifelse(finite$y == 1, log(-expm1(-hazard)), -hazard))
+    }
+    best <- nlminb(optim(numeric(4), misfit)$par, misfit)
+    expect_equal(best$objective - deviance(fit), qchisq(0.95, 1), tolerance = 1e-3)
+  }
+})

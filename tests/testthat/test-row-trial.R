@@ -17,6 +17,7 @@ test_that("a user's function of a whole column is caught, however few rows it to
     function(d) d$v - min(d$v), function(d) d$x - ave(d$x, d$piece),
     function(d) as.vector(table(d$g)[d$g]),
     function(d) Reduce(function(a, b) if (is.na(b)) a else b, d$gappy, accumulate = TRUE),
+    function(d) 1e-14 * (d$x - mean(d$x)), function(d) d$g %in% names(which(table(d$g) > 110)),
     function(d) factor(d$h, names(sort(table(d$h))))
   )
   for (f in functions) {
@@ -24,6 +25,9 @@ test_that("a user's function of a whole column is caught, however few rows it to
     formula <- count ~ own(gappy = gappy, v = v, x = x, piece = piece, g = g, h = h)
     expect_input_error(fastglm(formula, poisson, pieces_of(d, 3)), "depends on all the data")
   }
+  by_person <- function(x, id) ave(x, id)
+  d$id <- c(1:400, 1:200)
+  expect_input_error(fastglm(count ~ by_person(x, id), poisson, pieces_of(d, 3)), "depends on all")
   relative <- function(w) ifelse(w == 3, 3 / mean(w), w)
   expect_input_error(
     fastglm(count ~ x, poisson, pieces_of(d, 3), weights = relative(w)), "`relative\\(w\\)` depends"
@@ -40,7 +44,11 @@ test_that("row-wise functions need no declaration", {
   each <- function(x, g) mapply(function(a, b) if (b == "a") a else a^2, x, g, USE.NAMES = FALSE)
   picky <- function(x) if (all(is.na(x))) stop("nothing to do") else cbind(x, log(x))
   banded <- function(x) factor(ifelse(x > 0.5, "high", "low"), c("low", "high"))
-  for (formula in c(count ~ filled(gappy) + each(x, g), count ~ picky(gappy) + banded(x))) {
+  formulas <- c(
+    count ~ filled(gappy) + each(x, g), count ~ picky(gappy) + banded(x),
+    count ~ ifelse(gappy > 20, 1, 0) + ifelse(gappy > 10, "high", "low") + ifelse(x > 0.9, NA, x)
+  )
+  for (formula in formulas) {
     for (count in c(1, 3, 40)) {
       expect_same_summary(fastglm(formula, poisson, pieces_of(d, count)), glm(formula, poisson, d))
     }

@@ -1,0 +1,19 @@
+template:
+  bootstrap: 5
+
+reference:
+  - title: Fit a model
+    contents: [fastglm, fastglm_nb, fastglm_fit]
+  - title: Choose links and settings
+    contents: [box_cox, fastglm_control, fastirls-package]
+  - title: Check a fit and draw inferences
+    contents: [fastirls-methods, dispersion, goodness_of_fit, vcovHC.fastirls]
+  - title: Report, convert and save a fit
+    contents: [fastirls-packages, as_glm, slim]
+  - title: Fit data larger than memory
+    contents: [file_source]
+
+articles:
+  - title: Guides
+    navbar: ~
+    contents: [comparison, large-data, performance, algorithm, fastirls]
