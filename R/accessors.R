@@ -1,5 +1,8 @@
 # Small methods: those that count rows, and those that a slim fit must refuse.
 
+# These name the method of glm that they extend, since NextMethod() fails when a package fetches a
+# method and calls it by another name.
+
 #' @export
 nobs.fastirls <- function(object, ...) {
   warn_unused(...)("nobs()", "use.fallback")
@@ -12,7 +15,7 @@ logLik.fastirls <- function(object, ...) {
     warn_unused(...)("logLik()")
     structure(object$twologlik / 2, df = object$rank + 1L, class = "logLik")
   } else {
-    NextMethod()
+    utils::getS3method("logLik", "glm")(object, ...)
   }
   structure(value, nobs = engine_of(object)$rows)
 }
@@ -29,14 +32,14 @@ extractAIC.fastirls <- function(fit, scale = 0, k = 2, ...) {
 fitted.fastirls <- function(object, ...) {
   warn_unused(...)("fitted()")
   need_rows(object, "fitted()")
-  NextMethod()
+  napredict(object$na.action, object$fitted.values)
 }
 
 #' @export
 weights.fastirls <- function(object, type = c("prior", "working"), ...) {
   warn_unused(...)("weights()")
   need_rows(object, "weights()")
-  NextMethod()
+  utils::getS3method("weights", "glm")(object, type)
 }
 
 #' @export

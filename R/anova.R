@@ -25,8 +25,8 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
     warning("tests made without re-estimating 'theta'", call. = FALSE)
     test <- test %||% "Chisq"
   }
-  test <- anova_test(test, object$family, dispersion)
   fits <- same_response(fits)
+  test <- anova_test(test, largest_fit(fits)$family, dispersion)
   if (length(fits) == 1L) {
     sequential_anova(object, dispersion, test)
   } else {
@@ -34,9 +34,12 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   }
 }
 
-# From R 4.4 a test is made by default, if the family says whether its dispersion is fixed.
+largest_fit <- function(fits) fits[[which.min(vapply(fits, function(fit) fit$df.residual + 0, 0))]]
+
+# From R 4.4 a test is made by default, if the dispersion is given or the largest model's family
+# says whether it is fixed.
 anova_test <- function(test, family, dispersion, by_default = getRversion() >= "4.4.0") {
-  if (is.null(test) && by_default && !is.null(family[["dispersion"]])) {
+  if (is.null(test) && by_default && !is.null(dispersion %||% family[["dispersion"]])) {
     test <- if (is.null(dispersion) && is.na(family$dispersion)) "F" else "Chisq"
   }
   if (!is.null(test) && !isFALSE(test)) {
@@ -71,11 +74,23 @@ check_same_rows <- function(fits) {
   }
 }
 
+# The degrees of freedom of the dispersion in an F test. From R 4.4 they go by the family, even if
+# the dispersion is given.
+dispersion_df <- function(fit, scale) {
+  estimated <- scale$estimated
+  if (getRversion() >= "4.4.0") {
+    stated <- fit$family[["dispersion"]]
+    estimated <- if (is.null(stated)) !isTRUE(scale$value == 1) else is.na(stated)
+  }
+  if (estimated) fit$df.residual else Inf
+}
+
 # Adds the test's columns, scaled by the dispersion of the largest model.
 finish_anova <- function(table, heading, largest, dispersion, test) {
   if (!is.null(test)) {
     scale <- fit_dispersion(largest, dispersion)
-    if (test == "F" && !scale$estimated) {
+    df <- dispersion_df(largest, scale)
+    if (test == "F" && is.infinite(df)) {
       family <- largest$family$family
       known <- if (family %in% c("binomial", "poisson")) {
         paste0("'", family, "' family")
@@ -84,8 +99,9 @@ finish_anova <- function(table, heading, largest, dispersion, test) {
       }
       warning("using F test with a ", known, " is inappropriate", call. = FALSE)
     }
-    df <- if (scale$estimated) largest$df.residual else Inf
-    table <- stat.anova(table, test, scale$value, df, row_count(largest))
+    if (test != "F" || df > 0 || getRversion() < "4.4.0") {
+      table <- stat.anova(table, test, scale$value, df, row_count(largest))
+    }
   }
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
@@ -146,7 +162,7 @@ nested_anova <- function(fits, dispersion, test) {
     "Analysis of Deviance Table\n",
     paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n")
   )
-  finish_anova(table, heading, fits[[which.min(df)]], dispersion, test)
+  finish_anova(table, heading, largest_fit(fits), dispersion, test)
 }
 
 # Negative, like the change in deviance, if the second model is the smaller.

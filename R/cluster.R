@@ -152,15 +152,25 @@ check_worker_versions <- function(versions) {
 # After a failure or an interrupt some workers still owe an answer, which the next caller would take
 # for its own. This reads each worker's answers up to a fresh token, and says which are alive.
 resynchronise <- function(cl) {
-  receive <- utils::getFromNamespace("recvData", "parallel")
   token <- basename(tempfile("token-"))
   vapply(seq_along(cl), function(k) {
     tryCatch(suppressWarnings({
       answer <- tryCatch(parallel::clusterCall(cl[k], identity, token)[[1L]], error = function(e) {
         if (!grepl("produced", conditionMessage(e))) stop(e)
       })
-      while (!identical(answer, token)) answer <- receive(cl[[k]])$value
+      while (!identical(answer, token)) answer <- next_answer(cl[[k]])$value
       TRUE
     }), error = function(e) FALSE)
   }, NA)
+}
+
+# parallel exports this from R 4.4. Before that, a node is either a connection or one of snow's.
+next_answer <- function(node) {
+  if ("recvData" %in% getNamespaceExports("parallel")) {
+    getExportedValue("parallel", "recvData")(node)
+  } else if (inherits(node$con, "connection")) {
+    unserialize(node$con)
+  } else {
+    snow::recvData(node)
+  }
 }

@@ -24,7 +24,9 @@ cluster_variables <- function(fit, formula) {
   # A data.table may have been sorted or edited since.
   kept <- kept_frame(fit)
   now <- if (!is.null(kept) && inherits(fit$data, "data.table")) {
-    tryCatch(frame_by_call(fit$call, fit$terms, fit_threads(fit), fit$data), error = function(e) NULL)
+    tryCatch(
+      frame_by_call(fit$call, fit$terms, fit_threads(fit), fit$data), error = function(e) NULL
+    )
   }
   places <- if (!is.null(now)) places_of_rows(kept, now)
   if (is.null(places)) {
@@ -54,7 +56,11 @@ places_of_rows <- function(kept, now) {
   }
   keys <- lapply(list(kept, now), function(frame) {
     unname(unlist(recursive = FALSE, lapply(frame, function(x) {
-      if (is.matrix(x)) lapply(seq_len(ncol(x)), function(j) signif(x[, j], 9)) else list(as.vector(x))
+      if (is.matrix(x)) {
+        lapply(seq_len(ncol(x)), function(j) signif(x[, j], 9))
+      } else {
+        list(as.vector(x))
+      }
     })))
   })
   agree <- function(f) mapply(function(a, b) identical(f(a, 1L), f(b, 2L)), keys[[1L]], keys[[2L]])

@@ -79,15 +79,26 @@ check_threads <- function(threads, name) {
   threads
 }
 
-loaded_in_fork <- function() {
-  .Platform$OS.type == "unix" && isNamespaceLoaded("parallel") &&
-    isTRUE(get0("isChild", asNamespace("parallel"), ifnotfound = function() FALSE)())
+# Whether a function of parallel that forks is running. A child never returns from it.
+under_forking_call <- function() {
+  if (.Platform$OS.type != "unix" || !isNamespaceLoaded("parallel")) {
+    return(FALSE)
+  }
+  forking <- list(
+    parallel::mclapply, parallel::mcparallel, parallel::pvec, parallel::makeForkCluster
+  )
+  running <- lapply(seq_len(sys.nframe()), sys.function)
+  any(vapply(running, function(f) any(vapply(forking, identical, NA, f)), NA))
+}
+
+in_forked_child <- function() {
+  the$process != Sys.getpid() || (the$loaded_under_fork && under_forking_call())
 }
 
 resolve_threads <- function(requested = NULL) {
   threads <- requested %||% getOption("fastirls.threads")
   if (!is.null(threads)) check_threads(threads, "options(fastirls.threads)")
-  threads <- threads %||% if (identical(the$process, Sys.getpid())) core_count() else 1L
+  threads <- threads %||% if (in_forked_child()) 1L else core_count()
   limits <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"), names = FALSE)
   if (nzchar(limits[[1L]])) {
     limit <- strtoi(limits[[1L]], 10L)

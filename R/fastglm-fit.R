@@ -57,7 +57,10 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   # glm() takes its result's class from this component, and drops the attributes.
   fit$class <- "fastirls"
   inputs <- list2env(list(x = x), parent = emptyenv())
-  structure(fit, class = "fastirls_fit", inputs = inputs)
+  fit <- structure(fit, class = "fastirls_fit", inputs = inputs)
+  # MASS::glm.nb() replaces the class of its method's result, after which nothing is made on demand.
+  if (environmentName(topenv(parent.frame())) == "MASS") fit[qr_components] <- decompose_fit(fit)
+  fit
 }
 
 as_design_matrix <- function(x) {

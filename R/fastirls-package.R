@@ -31,10 +31,23 @@
 the <- new.env(parent = emptyenv())
 
 .onLoad <- function(libname, pkgname) {
-  the$process <- if (loaded_in_fork()) NA_integer_ else Sys.getpid()
+  the$process <- Sys.getpid()
+  the$loaded_under_fork <- under_forking_call()
   the$families <- new.env(parent = emptyenv())
   the$spools <- new.env(parent = emptyenv())
   the$control <- fastglm_control()
+  when_loaded("methods", register_s4_class)
+  when_loaded("parsnip", register_parsnip_engine)
+}
+
+when_loaded <- function(package, action) {
+  if (isNamespaceLoaded(package)) action()
+  setHook(packageEvent(package, "onLoad"), function(...) action())
+}
+
+# S4 generics with a method for glm, as in arm and texreg, must be told that a fit is one.
+register_s4_class <- function() {
+  methods::setOldClass(c("fastirls", "glm", "lm"), where = new.env(parent = topenv()))
 }
 
 `%||%` <- function(x, y) if (is.null(x)) y else x

@@ -1,6 +1,10 @@
 # The version of what a fit keeps in its `engine` component; CONTRIBUTING.md describes the format.
 fit_format <- 1L
 
+# R loads a function's package when it reads the function back. So a fit that holds this one finds
+# its methods in a new R or on a worker.
+package_home <- function() "fastirls"
+
 # The components that stats::glm.fit returns, in its order, and then `engine`.
 fit_components <- function(task, result, control, intercept, firth = FALSE) {
   family <- task$family
@@ -36,7 +40,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
       lagged_pearson = statistics[["lagged_pearson"]], infinite = result$separation$infinite,
       either_sign = result$separation$either_sign, undecided = result$separation$undecided,
       null_direction = if (rank < length(result$coefficients)) result$null_direction, firth = firth,
-      control = control, slim = is.null(rows), time_units = NULL, omitted = 0
+      control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home
     )
   )
 }

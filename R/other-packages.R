@@ -1,4 +1,77 @@
-# Methods for packages that test the class of a glm exactly, or refit it by stats::glm.fit.
+#' Fits in other packages
+#'
+#' A fit from [fastglm()] or [fastglm_nb()] gives the results of a `glm` or a
+#' `glm.nb` in arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest,
+#' marginaleffects, MASS, multcomp, MuMIn, parameters, performance, sandwich, texreg
+#' and tidypredict. A saved fit loads fastirls when it is read, so it works in a new
+#' R and on the workers of future and parallel.
+#'
+#' @section Where as_glm() is needed:
+#' These know a model only by the name of its class or of its fitting function, and
+#' cannot be told of another. Give them [as_glm()] of the fit.
+#'
+#' | Function | With the fit itself |
+#' |---|---|
+#' | `stargazer::stargazer()` | Prints an error. For a negative binomial fit, attach MASS first. |
+#' | `DHARMa::simulateResiduals()` | The same numbers, with a warning |
+#' | `ggeffects::ggaverage()` | **Different intervals**, made on the scale of the response |
+#' | marginaleffects, with `vcov = "unconditional"` | An error |
+#' | `sandwich::vcovCL()`, of type HC2 or HC3 | The same numbers, with a warning |
+#' | parameters and ggeffects, with an old insight (0.19, but not 1.1) | **Different numbers**: t
+#' for z |
+#'
+#' A [slim()] fit cannot become a `glm`. For one, `marginaleffects::predictions()` makes
+#' its intervals on the scale of the response, where they can leave the range of the
+#' mean. Ask it for `type = "link"` and `transform = family(fit)$linkinv`.
+#'
+#' @section parsnip:
+#' Once fastirls is loaded, `linear_reg()`, `logistic_reg()` and `poisson_reg()` have
+#' the engine `"fastirls"`. It takes case weights, predicts as the engine `"glm"` does,
+#' and passes its other arguments, such as `family` or `firth`, to [fastglm()].
+#' @seealso [fastirls-methods] for the methods of stats; [vcovHC.fastirls()].
+#' @examplesIf requireNamespace("broom", quietly = TRUE)
+#' broom::tidy(fastglm(am ~ wt, binomial(), mtcars), conf.int = TRUE)
+#' @name fastirls-packages
+NULL
+
+# Most packages reach our methods through the generics of stats. Those below choose their behaviour
+# by class(model)[1], so where they have a generic, our method calls it again on a plain glm. That
+# keeps the fit's call, so that whatever is refitted is refitted as before.
+seen_as_glm <- function(fit) {
+  plain <- plain_glm(fit)
+  plain$call <- fit$call
+  plain
+}
+
+# This reads only the class and the family, so it needs no decomposition.
+#' @exportS3Method insight::find_statistic
+find_statistic.fastirls <- function(x, ...) {
+  insight::find_statistic(structure(x, class = setdiff(class(x), "fastirls")), ...)
+}
+
+# marginaleffects goes on with the model that this returns.
+#' @exportS3Method marginaleffects::sanitize_model_specific
+sanitize_model_specific.fastirls <- function(model, ...) {
+  if (is_slim(model)) model else seen_as_glm(model)
+}
+
+# tidypredict applies the link only for the class "glm", so a negative binomial fit is given that.
+#' @exportS3Method tidypredict::parse_model
+parse_model.fastirls <- function(model) {
+  tidypredict::parse_model(structure(plain_glm(model), class = c("glm", "lm")))
+}
+
+#' @exportS3Method performance::r2
+r2.fastirls <- function(model, ...) performance::r2(seen_as_glm(model), ...)
+
+#' @exportS3Method performance::r2_coxsnell
+r2_coxsnell.fastirls <- function(model, ...) performance::r2_coxsnell(seen_as_glm(model), ...)
+
+#' @exportS3Method performance::r2_mcfadden
+r2_mcfadden.fastirls <- function(model, ...) performance::r2_mcfadden(seen_as_glm(model), ...)
+
+#' @exportS3Method performance::r2_nagelkerke
+r2_nagelkerke.fastirls <- function(model, ...) performance::r2_nagelkerke(seen_as_glm(model), ...)
 
 # broom warns about any subclass of glm that has no tidier of its own, which these are.
 without_subclass_warning <- function(code) {
@@ -57,9 +130,6 @@ residualPlots.fastirls <- function(model, ..., tests = TRUE) {
   if (tests) check_refittable(model, "residualPlots(), unless `tests = FALSE`,")
   NextMethod()
 }
-
-#' @exportS3Method performance::r2
-r2.fastirls <- function(model, ...) performance::r2(plain_glm(model), ...)
 
 #' @exportS3Method MASS::dropterm
 dropterm.fastirls <- function(object, ...) {

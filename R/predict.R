@@ -7,7 +7,7 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   se.fit <- check_flag(se.fit, "se.fit")
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
   frame <- if (!is.null(newdata)) {
-    new_frame(object, newdata, as_na_action(na.action, parent.frame()))
+    new_frame(object, newdata, as_na_action(na.action, parent.frame()), type != "terms")
   }
   delayedAssign(
     "whole", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
@@ -16,13 +16,13 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   if (se.fit) scale <- sqrt(fit_dispersion(object, if (!isTRUE(dispersion == 0)) dispersion)$value)
 
   row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
+  doubtful <- if (!is.null(frame) && anyNA(object$coefficients)) {
+    non_estimable_rows(object, whole, row_names)
+  }
   parts <- if (type == "terms") {
     predict_terms(object, design, row_names, terms, se.fit)
   } else {
-    predict_rows(object, design, frame, row_names, type, se.fit)
-  }
-  if (!is.null(frame) && anyNA(object$coefficients)) {
-    parts$fit <- flag_non_estimable(parts$fit, object, whole)
+    predict_rows(object, design, frame, row_names, type, se.fit, doubtful)
   }
   if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
   if (!se.fit) {
@@ -63,7 +63,7 @@ row_variances <- function(fit, design) {
 # The engine marks a row with a missing value by NaN.
 nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
 
-predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
+predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful) {
   if (is.null(frame)) {
     eta <- if (se_fit || type == "link") row_part(fit, "linear.predictors")
   } else {
@@ -71,6 +71,7 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit) {
     offset <- frame_offset(frame)
     if (!is.null(offset)) eta <- eta + offset
     names(eta) <- row_names
+    if (!is.null(doubtful)) attr(eta, "non-estim") <- doubtful # nolint: object_name_linter.
   }
   parts <- list(fit = eta)
   if (se_fit) {
@@ -123,22 +124,21 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit) {
 
 # Before R 4.3, stats warns of any prediction from a fit with aliased columns; from then on, only of
 # the rows whose prediction depends on which columns were dropped.
-flag_non_estimable <- function(prediction, fit, design, by_row = getRversion() >= "4.3.0") {
+non_estimable_rows <- function(fit, design, row_names, by_row = getRversion() >= "4.3.0") {
   direction <- if (by_row) engine_of(fit)$null_direction %||% null_direction_from_rows(fit)
   if (is.null(direction)) {
     warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
-    return(prediction)
+    return(NULL)
   }
   moved <- design_multiply(in_fit_units(design, fit), as.matrix(direction), fit_threads(fit))
-  doubtful <- which(setNames(abs(moved) > 1e-6, rownames(as.matrix(prediction))))
+  doubtful <- which(setNames(abs(moved) > 1e-6, row_names))
   if (length(doubtful) > 0L) {
     warning(
       "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases",
       call. = FALSE
     )
-    attr(prediction, "non-estim") <- doubtful # nolint: object_name_linter.
+    doubtful
   }
-  prediction
 }
 
 # For a saved fit that lacks the engine's null direction. NULL if it lacks its rows too.
@@ -154,10 +154,10 @@ null_direction_from_rows <- function(fit) {
 }
 
 # The model frame of new data, coded as the fitted data were.
-new_frame <- function(fit, newdata, na_action) {
+new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
   terms <- delete.response(fit$terms)
   classes <- attr(terms, "dataClasses")
-  offset <- fit$call[["offset"]]
+  offset <- if (with_offset) fit$call[["offset"]]
   frame <- evaluate_frame(terms, newdata, if (!is.null(offset)) list(offset = offset))
   if (is.data.frame(newdata) && nrow(frame) != nrow(newdata)) {
     count <- function(n) paste(n, ngettext(n, "row", "rows"))

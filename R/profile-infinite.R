@@ -11,8 +11,8 @@ bounded_sides <- function(fit, task, positions) {
 }
 
 # The points at which the profile reaches some heights, on the side where it rises. An infinite
-# estimate and its standard error are arbitrary, so each point is bracketed, from zero for such a one,
-# and then found as a root.
+# estimate and its standard error are arbitrary, so each point is bracketed, from zero for such a
+# one, and then found as a root.
 cross_profile <- function(fit, point_at, j, side, heights) {
   point_near <- continued(point_at, j)
   # A change of about 1 in the linear predictor.
@@ -32,7 +32,7 @@ cross_profile <- function(fit, point_at, j, side, heights) {
           f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]],
           tol = 1e-7 * abs(value - origin)
         )$root
-        return(point_near(root))
+        return(checked_point(point_near(root), height, names(coef(fit))[[j]]))
       }
     }
   })
@@ -42,21 +42,39 @@ cross_profile <- function(fit, point_at, j, side, heights) {
 # Starts each refit on the line through the two nearest points so far. The other coefficients may
 # have to be huge, and such a fit is hard to find from afar.
 continued <- function(point_at, j) {
-  known <- NULL
+  known <- list()
   function(value) {
-    values <- known[, j + 1L]
+    values <- vapply(known, `[[`, 0, j + 1L)
     if (value %in% values) {
-      return(known[match(value, values), ])
+      return(known[[match(value, values)]])
     }
     start <- if (length(values) > 1L) {
       near <- order(abs(values - value))[1:2]
       share <- (value - values[[near[[1L]]]]) / diff(values[near])
-      drop(c(1 - share, share) %*% known[near, -1L, drop = FALSE])
+      ((1 - share) * known[[near[[1L]]]] + share * known[[near[[2L]]]])[-1L]
     }
-    point <- point_at(value, start)
-    known <<- rbind(known, point, deparse.level = 0L)
+    # A refit far beyond the root need not converge.
+    converged <- TRUE
+    point <- withCallingHandlers(point_at(value, start), fastirls_convergence = function(w) {
+      converged <<- FALSE
+      invokeRestart("muffleWarning")
+    })
+    if (!is.null(point)) {
+      attr(point, "converged") <- converged
+      known[[length(known) + 1L]] <<- point
+    }
     point
   }
+}
+
+checked_point <- function(point, height, name) {
+  if (!isTRUE(attr(point, "converged")) || abs(point[[1L]] - height) > 0.01) {
+    warn(
+      "fastirls_convergence", "the profile of ", ticked(name), " did not converge at its limit, ",
+      "which may be too narrow. Raise `maxit`, or simplify the model."
+    )
+  }
+  c(point)
 }
 
 # Limits as roots of the profile, for the coefficients of a separated fit.

@@ -43,7 +43,8 @@ profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.
   if (getRversion() < "4.4.0") requireNamespace("MASS", quietly = TRUE)
   structure(
     setNames(profiles, names(estimates)[which]),
-    original.fit = fitted, summary = summary, class = c("profile.glm", "profile")
+    original.fit = fitted, summary = summary, class = c("profile.glm", "profile"),
+    test = if (getRversion() >= "4.4.0") test
   )
 }
 

@@ -2,51 +2,6 @@
 
 qr_components <- c("qr", "R", "effects")
 
-#' @export
-`$.fastirls` <- function(x, name) {
-  value <- .subset2(x, name, exact = FALSE)
-  if (is.null(value) || name == "model") component_on_demand(x, name) else value
-}
-
-#' @export
-`[[.fastirls` <- function(x, i, ...) {
-  value <- NextMethod()
-  if (is_string(i) && (is.null(value) || i == "model")) component_on_demand(x, i) else value
-}
-
-# A frame that the user has replaced is the user's to vouch for.
-#' @export
-`[[<-.fastirls` <- function(x, i, value) {
-  fit <- unclass(x)
-  fit[[i]] <- value
-  if (identical(i, "model") && !is.null(fit[["engine"]])) fit$engine$borrowed <- NULL
-  structure(fit, class = class(x))
-}
-
-#' @export
-`$<-.fastirls` <- function(x, name, value) { # nolint: object_name_linter.
-  `[[<-.fastirls`(x, name, value)
-}
-
-#' @export
-`$.fastirls_fit` <- `$.fastirls`
-
-#' @export
-`[[.fastirls_fit` <- `[[.fastirls`
-
-component_on_demand <- function(fit, name) {
-  if (name == "model") {
-    return(kept_frame(fit))
-  }
-  if (!name %in% qr_components || is.null(.subset2(fit, "engine")) || is_slim(fit)) {
-    return(NULL)
-  }
-  if (name != "qr") {
-    return(decompose_fit(fit, name == "effects")[[name]])
-  }
-  tryCatch(decompose_fit(fit, FALSE)$qr, fastirls_no_rows = function(e) lost_qr(fit, e))
-}
-
 # The engine has decided the rank, so the columns come in their final order.
 qr_summary <- function(fit) {
   list(
@@ -117,57 +72,12 @@ lagged_residuals <- function(fit) {
 qr.fastirls <- function(x, ...) {
   warn_unused(...)("qr()")
   need_rows(x, "qr()")
-  NextMethod()
+  utils::getS3method("qr", "lm")(x)
 }
 
 #' @export
 effects.fastirls <- function(object, ...) {
   warn_unused(...)("effects()", "set.sign")
   need_rows(object, "effects()")
-  NextMethod()
-}
-
-#' A plain glm
-#'
-#' For code that tests the class of a fit exactly, or takes it apart without `$`.
-#' The result holds the full QR decomposition, and so takes as much memory as a
-#' fit by [stats::glm()]. It refits by `glm` too, which is why a fit with
-#' `firth = TRUE` is refused.
-#'
-#' @param fit A fit from [fastglm()] or [fastglm_nb()] that has its rows.
-#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with
-#'   the components that [fastglm()] lists but for `engine`.
-#' @seealso [fastirls-packages] for the functions that need this.
-#' @examples
-#' class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))
-#' @export
-as_glm <- function(fit) {
-  check_fit(fit)
-  refuse_firth(fit, "as_glm()")
-  plain_glm(fit)
-}
-
-check_fit <- function(fit) {
-  check_argument(!missing(fit) && inherits(fit, "fastirls"), "fit", "a fit made by fastglm()")
-  engine_of(fit)
-}
-
-plain_glm <- function(fit) {
-  need_rows(fit, "as_glm()")
-  plain <- unclass(fit)
-  plain[qr_components] <- decompose_fit(fit)
-  plain[c("engine", "class")] <- NULL
-  if (!is.null(plain[["model"]])) {
-    plain$model <- with_own_columns(kept_frame(fit), engine_of(fit)$borrowed, fit_threads(fit))
-  }
-  plain$method <- "glm.fit"
-  plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
-  fitter <- if (inherits(fit, "negbin")) quote(MASS::glm.nb) else quote(stats::glm)
-  call <- plain$call
-  tuned <- any(c("control", "epsilon", "maxit") %in% names(call))
-  call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth")]
-  call[[1L]] <- fitter
-  if (tuned) call$control <- plain$control
-  plain$call <- call
-  structure(plain, class = setdiff(class(fit), "fastirls"))
+  utils::getS3method("effects", "glm")(object, ...)
 }

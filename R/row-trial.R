@@ -98,8 +98,8 @@ withstands_crowd <- function(evaluate, data, whole, guests) {
   NROW(value) < rows || !isFALSE(has_rows(used_rows(value, seq_len(rows)), comparable_rows(whole)))
 }
 
-# Evaluates an expression on a piece, and gives it one of the two `trial`s above. The result is a sample of
-# its inputs and values: one row for each level if it makes a factor, else a few.
+# Evaluates an expression on a piece, and gives it one of the two `trial`s above. The result is a
+# sample of its inputs and values: one row for each level if it makes a factor, else a few.
 sample_term <- function(expression, guests, data, env, trial) {
   data <- take_rows(data[intersect(all.vars(expression), names(data))], seq_len(nrow(data)))
   evaluate <- function(rows) try_on(expression, rows, env)

@@ -120,7 +120,10 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
   tested_df <- replace(df, which(df <= 0), NA)
   if (test == "F") {
     if (fit$family$family %in% c("binomial", "poisson")) {
-      warning("F test assumes 'quasi", fit$family$family, "' family", call. = FALSE)
+      quoted <- if (direction < 0) "'"
+      warning(
+        "F test assumes ", quoted, "quasi", fit$family$family, quoted, " family", call. = FALSE
+      )
     }
     # The larger model of each pair estimates the dispersion.
     larger_df <- fit$df.residual - if (direction > 0) df else 0

@@ -104,7 +104,8 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (inherits(object, "negbin")) {
     result <- c(result, .subset(object, c("theta", "SE.theta", "twologlik")))
   }
-  structure(result, class = c("summary.fastirls", "summary.glm"))
+  negbin <- if (inherits(object, "negbin")) "summary.negbin"
+  structure(result, class = c("summary.fastirls", negbin, "summary.glm"))
 }
 
 coefficient_table <- function(fit, unscaled_variances, dispersion) {
@@ -126,7 +127,9 @@ coefficient_table <- function(fit, unscaled_variances, dispersion) {
 
 #' @export
 print.summary.fastirls <- function(x, ...) {
-  plain <- structure(x, class = "summary.glm")
+  # MASS rounds theta by its standard error, which an infinite one lacks.
+  by_mass <- isTRUE(x[["SE.theta"]] > 0) && requireNamespace("MASS", quietly = TRUE)
+  plain <- structure(x, class = c(if (by_mass) "summary.negbin", "summary.glm"))
   if (is.null(x[["deviance.resid"]])) {
     # Before R 4.3 the printed summary always has a section of residuals, which is cut out.
     plain$deviance.resid <- 0
@@ -139,11 +142,8 @@ print.summary.fastirls <- function(x, ...) {
   } else {
     print(plain, ...)
   }
-  if (!is.null(x[["theta"]])) {
-    cat("Theta: ", format(x$theta, digits = 4), " (standard error ", format(x$SE.theta, digits = 3),
-      ")\n2 x log-likelihood: ", format(x$twologlik, nsmall = 3), "\n\n",
-      sep = ""
-    )
+  if (!is.null(x[["theta"]]) && !by_mass) {
+    cat("Theta:", x$theta, "\n2 x log-likelihood:", format(x$twologlik, nsmall = 3), "\n\n")
   }
   print_notes(x, x[["omitted"]])
   invisible(x)
@@ -165,7 +165,7 @@ print_notes <- function(facts, omitted) {
 
 #' @export
 print.fastirls <- function(x, ...) {
-  NextMethod()
+  utils::getS3method("print", "glm")(x, ...)
   engine <- .subset2(x, "engine")
   print_notes(engine, if (is_slim(x)) engine$omitted)
   invisible(x)

@@ -10,7 +10,8 @@ box_cox(alpha)
 \item{alpha}{A finite number.}
 }
 \value{
-A link object of class \code{"link-glm"}, for the \code{link} of a family.
+A link object of class \code{"link-glm"}, for the \code{link} of a family: a list
+of \code{linkfun}, \code{linkinv}, \code{mu.eta}, \code{valideta} and \code{name}.
 }
 \description{
 The link \code{(mu^alpha - 1) / alpha}, which is \code{log(mu)} at \code{alpha = 0}. It works
@@ -18,4 +19,11 @@ in \code{\link[stats:glm]{stats::glm()}} too.
 }
 \examples{
 fastglm(Volume ~ Girth + Height, Gamma(box_cox(1 / 3)), trees)
+}
+\references{
+Box, G. E. P. and Cox, D. R. (1964). An analysis of transformations. \emph{Journal of
+the Royal Statistical Society B} 26, 211--252.
+}
+\seealso{
+\code{\link[stats:power]{stats::power()}} and \code{\link[stats:make.link]{stats::make.link()}} for other links.
 }

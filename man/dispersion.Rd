@@ -30,3 +30,11 @@ fit <- fastglm(Volume ~ log(Girth), Gamma("log"), trees)
 dispersion(fit)
 dispersion(fit, "ml")
 }
+\references{
+McCullagh, P. and Nelder, J. A. (1989). \emph{Generalized Linear Models}, 2nd edition.
+Chapman and Hall.
+}
+\seealso{
+\code{\link[=goodness_of_fit]{goodness_of_fit()}}; \code{vignette("algorithm", package = "fastirls")} for the
+formulas.
+}

@@ -63,8 +63,23 @@ coefficients, or are an error.}
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 }
 \value{
-An object of class \code{c("fastirls", "glm", "lm")} with the components of
-a \code{glm}. See \link{fastirls-methods} for what works on it.
+An object of class \code{c("fastirls", "glm", "lm")}: a list with the
+components of a \code{\link[stats:glm]{stats::glm()}} fit.\tabular{ll}{
+   Component \tab Content \cr
+   \code{coefficients}, \code{rank} \tab The estimates, \code{NA} where aliased, and how many are not \cr
+   \code{fitted.values}, \code{linear.predictors} \tab Each row's mean and linear predictor \cr
+   \code{residuals}, \code{weights} \tab The working residuals and working weights \cr
+   \code{y}, \code{prior.weights}, \code{offset} \tab The response, weights and offset as fitted \cr
+   \code{deviance}, \code{df.residual} \tab The residual deviance and its degrees of freedom \cr
+   \code{null.deviance}, \code{df.null} \tab The same with only the intercept and the offset \cr
+   \code{aic} \tab Akaike's criterion; \code{NA} for a family without a likelihood \cr
+   \code{iter}, \code{converged}, \code{boundary} \tab How the iterations ended \cr
+   \code{qr}, \code{R}, \code{effects} \tab From the weighted QR decomposition, made when asked for \cr
+   \code{model}, \code{x}, \code{data}, \code{na.action} \tab The frame, matrix and data, and the rows left out \cr
+   \code{terms}, \code{contrasts}, \code{xlevels} \tab What codes new data \cr
+   \code{call}, \code{formula}, \code{family}, \code{control}, \code{method} \tab What refits the model \cr
+   \code{engine} \tab What the package's own methods use \cr
+}
 }
 \description{
 Takes the arguments of \code{\link[stats:glm]{stats::glm()}} and gives its results, without building
@@ -131,4 +146,20 @@ drop1(fit, test = "Chisq")
 
 # No car with three gears is manual, and all with five are: separation.
 fastglm(am ~ factor(gear), family = binomial(), data = mtcars, firth = TRUE)
+}
+\references{
+Nelder, J. A. and Wedderburn, R. W. M. (1972). Generalized linear models.
+\emph{Journal of the Royal Statistical Society A} 135, 370--384. \doi{10.2307/2344614}
+
+Albert, A. and Anderson, J. A. (1984). On the existence of maximum likelihood
+estimates in logistic regression models. \emph{Biometrika} 71, 1--10.
+\doi{10.1093/biomet/71.1.1}
+
+Firth, D. (1993). Bias reduction of maximum likelihood estimates. \emph{Biometrika} 80,
+27--38. \doi{10.1093/biomet/80.1.27}
+}
+\seealso{
+\link{fastirls-methods} and \link{fastirls-packages} for what works on a fit;
+\code{\link[=fastglm_nb]{fastglm_nb()}} and \code{\link[=fastglm_fit]{fastglm_fit()}} for other fits; \code{\link[=file_source]{file_source()}} for data that
+are not in memory; \code{vignette("algorithm", package = "fastirls")} for the method.
 }

@@ -43,7 +43,7 @@ when that holds for every coefficient.}
 which moves from the first to the second when the design is ill conditioned.}
 }
 \value{
-A list of the settings.
+A list with a component for each argument, checked and with its choice made.
 }
 \description{
 Wherever a \code{control} is taken, a \code{\link[stats:glm.control]{stats::glm.control()}} list or a plain list of
@@ -56,4 +56,7 @@ A fit has converged when the \code{criterion} is met and the score is near zero.
 \examples{
 settings <- fastglm_control(algorithm = "newton", threads = 1)
 fastglm(am ~ wt, binomial("cloglog"), mtcars, control = settings)
+}
+\seealso{
+\code{\link[=fastglm]{fastglm()}}; \link{fastirls-package} for the options.
 }

@@ -58,8 +58,13 @@ model matrix and the response.}
 \item{link}{\code{log}, \code{sqrt} or \code{identity}, as a name or a string; or a link object.}
 }
 \value{
-A fit as from \code{\link[=fastglm]{fastglm()}} that also has the class \code{"negbin"} and the
-components \code{theta}, \code{SE.theta} and \code{twologlik}.
+A fit as from \code{\link[=fastglm]{fastglm()}} that also has the class \code{"negbin"} and these
+components:
+\itemize{
+\item \code{theta}: the estimate, which may be \code{Inf};
+\item \code{SE.theta}: its standard error, or \code{NA} if it is infinite;
+\item \code{twologlik}: twice the log-likelihood.
+}
 }
 \description{
 Takes the arguments of \code{\link[MASS:glm.nb]{MASS::glm.nb()}} and gives its results: the coefficients
@@ -78,4 +83,12 @@ fit <- fastglm_nb(Days ~ Eth + Age + Lrn, data = MASS::quine)
 summary(fit)
 anova(update(fit, . ~ . - Lrn), fit)
 \dontshow{\}) # examplesIf}
+}
+\references{
+Lawless, J. F. (1987). Negative binomial and mixed Poisson regression. \emph{Canadian
+Journal of Statistics} 15, 209--225. \doi{10.2307/3314912}
+}
+\seealso{
+\code{\link[=fastglm]{fastglm()}} with the family \code{\link[MASS:negative.binomial]{MASS::negative.binomial()}} for a known
+\code{theta}; \code{\link[=goodness_of_fit]{goodness_of_fit()}} to test a Poisson fit.
 }

@@ -38,7 +38,8 @@ columns of \code{NA}.}
 }
 \value{
 \code{residuals()} returns a numeric vector (a matrix for \code{"partial"}), and
-\code{vcov()} a matrix.
+\code{vcov()} a matrix. \code{summary()} returns the components of \code{\link[stats:summary.glm]{stats::summary.glm()}}
+and, under separation, \code{infinite} and \code{either_sign} as in \link{fastirls-package}.
 }
 \description{
 A fit from \code{\link[=fastglm]{fastglm()}} works wherever a \code{glm} does, and gives the same results.
@@ -67,4 +68,12 @@ any other.
 fit <- fastglm(Ozone ~ Temp + Wind, Gamma("log"), airquality)
 head(residuals(fit, "anscombe"))
 vcov(fit, information = "observed")
+}
+\references{
+McCullagh, P. and Nelder, J. A. (1989). \emph{Generalized Linear Models}, 2nd edition.
+Chapman and Hall.
+}
+\seealso{
+\link{fastirls-packages} for other packages' functions;
+\code{\link[=vcovHC.fastirls]{vcovHC.fastirls()}} for robust covariances.
 }

@@ -61,7 +61,8 @@ a worker and returns a data frame or a source.}
 turn. By default they are paths, as the workers see them.}
 }
 \value{
-An object of class \code{"fastirls_source"}.
+An object of class \code{"fastirls_source"}: a description of where the data
+are. Nothing is read until a model is fitted.
 }
 \description{
 Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}. The fit is the
@@ -83,4 +84,7 @@ write.csv(warpbreaks, path, row.names = FALSE)
 fastglm(breaks ~ wool + tension, poisson(), file_source(path))
 unlink(path)
 \dontshow{\}) # examplesIf}
+}
+\seealso{
+\code{\link[=fastglm]{fastglm()}} and \code{\link[=fastglm_nb]{fastglm_nb()}}; \code{\link[=slim]{slim()}} for what the fit can do.
 }

@@ -29,3 +29,10 @@ expected counts are below about 5.
 \examples{
 goodness_of_fit(fastglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial(), esoph))
 }
+\references{
+McCullagh, P. and Nelder, J. A. (1989). \emph{Generalized Linear Models}, 2nd edition.
+Chapman and Hall.
+}
+\seealso{
+\code{\link[=dispersion]{dispersion()}}; \code{\link[=fastglm_nb]{fastglm_nb()}} for counts that vary too much.
+}

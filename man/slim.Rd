@@ -10,7 +10,9 @@ slim(fit)
 \item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}.}
 }
 \value{
-A fit of the same class.
+A fit of the same class, in which \code{y}, \code{fitted.values}, \code{linear.predictors},
+\code{residuals}, \code{weights}, \code{prior.weights}, \code{offset}, \code{model}, \code{x}, \code{data},
+\code{na.action}, \code{qr}, \code{R} and \code{effects} are \code{NULL}.
 }
 \description{
 Drops everything that has a value for each row, and the data that the formula,
@@ -30,4 +32,7 @@ with any R model.
 \examples{
 small <- slim(fastglm(mpg ~ wt, data = mtcars))
 predict(small, data.frame(wt = 3), se.fit = TRUE)
+}
+\seealso{
+\link{fastirls-methods} for what a whole fit can do.
 }

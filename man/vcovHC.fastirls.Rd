@@ -38,7 +38,8 @@ whether the last term of a multi-way covariance is HC0, and whether to set
 negative eigenvalues to zero.}
 }
 \value{
-A matrix.
+A matrix with a row and a column for each coefficient that is not aliased:
+their covariance, or with \code{sandwich = FALSE} its meat.
 }
 \description{
 Methods for the sandwich package. \code{vcovHC()} runs on the engine, with no model
@@ -52,4 +53,16 @@ fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
 sandwich::vcovHC(fit)
 sandwich::vcovHC(fit, cluster = ~Chick)
 \dontshow{\}) # examplesIf}
+}
+\references{
+MacKinnon, J. G. and White, H. (1985). Some heteroskedasticity-consistent
+covariance matrix estimators with improved finite sample properties. \emph{Journal of
+Econometrics} 29, 305--325. \doi{10.1016/0304-4076(85)90158-7}
+
+Cameron, A. C., Gelbach, J. B. and Miller, D. L. (2011). Robust inference with
+multiway clustering. \emph{Journal of Business and Economic Statistics} 29, 238--249.
+\doi{10.1198/jbes.2010.07136}
+}
+\seealso{
+\link{fastirls-methods} for the model's own covariance.
 }

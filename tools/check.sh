@@ -13,19 +13,13 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
-# The same sources are built three times here. Debugging symbols would only make the size a NOTE.
-{
-  echo 'CXX17FLAGS = -O2'
-  if command -v ccache >/dev/null; then echo "CXX17 = ccache $(R CMD config CXX17)"; fi
-} >Makevars
-export R_MAKEVARS_USER="$work/Makevars" CCACHE_DIR="$work/ccache"
+# The same sources are built three times here.
+cache_builds "$work"
 
 R CMD build "$root"
 R CMD check --no-manual "$@" fastirls_*.tar.gz
-if ! grep -q '^Status: OK' fastirls.Rcheck/00check.log; then
-  echo "R CMD check had something to say." >&2
-  exit 1
-fi
+# The packages under Enhances are installed only by tools/current-r.sh.
+expect_clean_check '^Packages? which this enhances but not available[^\n]*(\n  [^\n]*)*$'
 
 fit_from() {
   Rscript -e 'library(fastirls, lib.loc = commandArgs(TRUE))' \

@@ -79,3 +79,22 @@ need_test_tools() {
   # shellcheck disable=SC2046
   need_r_packages $(packages suggested "${left_out[@]}")
 }
+
+# Makes R compile through ccache, with its files in the given folder. Debugging symbols would only
+# make the package's size a NOTE.
+cache_builds() {
+  {
+    echo 'CXX17FLAGS = -O2'
+    if command -v ccache >/dev/null; then echo "CXX17 = ccache $(R CMD config CXX17)"; fi
+  } >"$1/Makevars"
+  export R_MAKEVARS_USER="$1/Makevars" CCACHE_DIR="$1/ccache"
+}
+
+# Fails if the check in this folder had anything to say, but for a NOTE that matches the pattern.
+expect_clean_check() {
+  local said
+  said=$(Rscript -e 'found <- tools::check_packages_in_dir_details(logs = "fastirls.Rcheck/00check.log")' \
+    -e 'allowed <- found$Status == "NOTE" & grepl(commandArgs(TRUE), found$Output, perl = TRUE)' \
+    -e 'print(found[!allowed & !found$Status %in% c("OK", "INFO", "Note_to_CRAN_maintainers"), ])' "$1")
+  [ -z "$said" ] || { printf 'R CMD check had something to say.\n%s\n' "$said" >&2 && return 1; }
+}

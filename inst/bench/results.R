@@ -18,10 +18,37 @@ results_table <- function(section) {
 
 blank <- function(x) ifelse(is.na(x), "", as.character(x))
 
-# Three significant digits, or one for an error.
-show_table <- function(table) {
-  table[] <- Map(
-    function(x, name) blank(signif(x, if (name == "error") 1 else 3)), table, names(table)
+# Headings for the measurements that mean the same in every section. Any other is a fitter's time.
+headings <- c(
+  ratio = "Times the fastest rival", error = "Relative difference",
+  fastirls_MB = "fastirls, peak MB", fastglm_MB = "fastglm, peak MB"
+)
+
+# A section's table, with a heading and a unit on each column.
+show_times <- function(table, rows = "Workload") {
+  names <- names(table)
+  show_table(
+    setNames(table, ifelse(names %in% names(headings), headings[names], paste0(names, ", s"))), rows
   )
-  knitr::kable(table, align = "r")
+}
+
+# Three significant digits, or one for a difference. `rows` heads the names of the rows.
+show_table <- function(table, rows = "Workload") {
+  table[] <- Map(table, names(table), f = function(x, name) {
+    if (name == headings[["error"]]) {
+      return(ifelse(is.na(x), "", sprintf("%.0e", x)))
+    }
+    ifelse(is.na(x), "", formatC(signif(x, 3), 3, format = "fg", big.mark = ","))
+  })
+  # Sizes are recorded as, for example, 2e5 x 60.
+  cases <- vapply(strsplit(rownames(table), " x "), function(parts) {
+    if (length(parts) == 2L) {
+      parts <- format(as.numeric(parts), big.mark = ",", scientific = FALSE, trim = TRUE)
+    }
+    paste(parts, collapse = " by ")
+  }, "")
+  knitr::kable(
+    cbind(setNames(data.frame(cases), rows), table),
+    align = c("l", rep("r", ncol(table))), row.names = FALSE
+  )
 }

@@ -1,4 +1,5 @@
 local_cluster <- function(workers, env = parent.frame()) {
+  testthat::skip_on_cran()
   need("parallel")
   withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
   cl <- parallel::makePSOCKcluster(rep("localhost", workers), master = "127.0.0.1")
@@ -135,8 +136,11 @@ test_that("Open MPI workers give the in-memory fit", {
     R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OMPI_ALLOW_RUN_AS_ROOT = "1",
     OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = "1"
   )
+  # Open MPI 5 refuses the last setting, and needs none where loopback is the only interface.
+  interfaces <- trimws(sub(":.*", "", readLines("/proc/net/dev")[-(1:2)]))
   loopback <- c(
-    "--mca pml ob1 --mca btl self,tcp", "--mca btl_tcp_if_include lo --mca oob_tcp_if_include lo"
+    "--mca pml ob1 --mca btl self,tcp --mca btl_tcp_if_include lo",
+    if (!identical(interfaces, "lo")) "--mca oob_tcp_if_include lo"
   )
   program <- c(
     shQuote(file.path(R.home("bin"), "Rscript")), shQuote(test_path("fixtures", "mpi.R")),

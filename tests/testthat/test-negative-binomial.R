@@ -64,7 +64,7 @@ test_that("the methods and other packages agree", {
     list(broom::tidy(m), broom::glance(m), sandwich::vcovHC(m), sandwich::sandwich(m))
   })
   same(function(m) as.data.frame(summary(emmeans::emmeans(m, "Age", type = "response"))))
-  expect_output(print(summary(fits$fit)), "Theta: 1.27")
+  expect_output(print(summary(fits$fit)), "Theta: +1.27")
   expect_s3_class(as_glm(fits$fit), c("negbin", "glm", "lm"), exact = TRUE)
 })
 

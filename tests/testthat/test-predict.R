@@ -49,16 +49,13 @@ test_that("rows that an aliased fit cannot predict are told from those that it c
   d <- transform(mixed_data(), total = x + z + 5)
   fit <- fastglm(count ~ x + z + total, poisson, d)
   new <- transform(d[1:4, ], total = total + c(0, 1, 0, 0.01))
-  expect_warning(prediction <- predict(fit, new), "rank-deficient")
+  expect_warning(predict(fit, new), "rank-deficient")
   flag <- function(rows) {
-    flag_non_estimable(
-      prediction[rows], fit, term_design(new_frame(fit, new[rows, ], NULL)),
-      by_row = TRUE
-    )
+    non_estimable_rows(fit, term_design(new_frame(fit, new[rows, ], NULL)), rows, by_row = TRUE)
   }
   expect_warning(flagged <- flag(1:4), "doubtful")
-  expect_identical(attr(flagged, "non-estim"), c(`2` = 2L, `4` = 4L))
-  expect_silent(flag(c(1, 3)))
+  expect_identical(flagged, c(`2` = 2L, `4` = 4L))
+  expect_null(expect_silent(flag(c(1, 3))))
 })
 
 test_that("telling those rows needs no data, also beside a large factor and in an old saved fit", {
@@ -69,8 +66,8 @@ test_that("telling those rows needs no data, also beside a large factor and in a
   old$engine$null_direction <- NULL
   for (m in list(slim(fit), old)) {
     design <- term_design(new_frame(m, new, NULL))
-    expect_warning(flagged <- flag_non_estimable(numeric(3), m, design, TRUE), "doubtful")
-    expect_identical(attr(flagged, "non-estim"), 2L)
+    expect_warning(flagged <- non_estimable_rows(m, design, NULL, TRUE), "doubtful")
+    expect_identical(flagged, 2L)
   }
 })
 

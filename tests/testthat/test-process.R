@@ -1,6 +1,7 @@
 # Forks, signals and memory limits, which exist in this form only on Unix.
 
 test_that("forked children fit on one thread after a threaded fit in the parent", {
+  skip_on_cran()
   skip_on_os("windows")
   d <- mixed_data(1e5)
   run <- function(threads = NULL) coef(fastglm(binary ~ x + g, binomial, d, threads = threads))
@@ -20,6 +21,7 @@ test_that("forked children fit on one thread after a threaded fit in the parent"
 })
 
 test_that("an interrupt ends a fit in the middle of a sweep, with its threads and its spool", {
+  skip_on_cran()
   skip_on_os(c("windows", "mac"))
   found <- in_new_process(function() {
     library(fastirls)
@@ -60,6 +62,7 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
 })
 
 test_that("running out of memory is an R error", {
+  skip_on_cran()
   skip_on_os(c("windows", "mac"))
   skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
   script <- withr::local_tempfile(lines = c(

@@ -1,0 +1,47 @@
+#' A plain glm
+#'
+#' For code that tests the class of a fit exactly, or takes it apart without `$`.
+#' The result holds the full QR decomposition, and so takes as much memory as a
+#' fit by [stats::glm()]. It refits by `glm` too, which is why a fit with
+#' `firth = TRUE` is refused.
+#'
+#' @param fit A fit from [fastglm()] or [fastglm_nb()] that has its rows.
+#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with
+#'   the components that [fastglm()] lists but for `engine`.
+#' @seealso [fastirls-packages] for the functions that need this.
+#' @examples
+#' class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))
+#' @export
+as_glm <- function(fit) {
+  check_fit(fit)
+  refuse_firth(fit, "as_glm()")
+  plain_glm(fit)
+}
+
+check_fit <- function(fit) {
+  check_argument(!missing(fit) && inherits(fit, "fastirls"), "fit", "a fit made by fastglm()")
+  engine_of(fit)
+}
+
+plain_glm <- function(fit) {
+  need_rows(fit, "as_glm()")
+  plain <- unclass(fit)
+  plain[qr_components] <- decompose_fit(fit)
+  plain[c("engine", "class")] <- NULL
+  # It gets a frame even if the fit kept none, or it would take whatever data now have that name.
+  plain$model <- with_own_columns(fit_frame(fit), engine_of(fit)$borrowed, fit_threads(fit))
+  plain$method <- "glm.fit"
+  plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
+  # Some packages know a model only by the name in its call.
+  fitter <- quote(glm)
+  if (inherits(fit, "negbin")) {
+    fitter <- if (exists("glm.nb", globalenv())) quote(glm.nb) else quote(MASS::glm.nb)
+  }
+  call <- plain$call
+  tuned <- any(c("control", "epsilon", "maxit") %in% names(call))
+  call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth")]
+  call[[1L]] <- fitter
+  if (tuned) call$control <- plain$control
+  plain$call <- call
+  structure(plain, class = setdiff(class(fit), "fastirls"))
+}

@@ -1,0 +1,48 @@
+test_that("the engine predicts as the engine glm does, with case weights too", {
+  d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
+  cases <- list(
+    list(parsnip::linear_reg(), size ~ x + g, c("numeric", "conf_int", "raw")),
+    list(parsnip::logistic_reg(), outcome ~ x + g, c("class", "prob", "conf_int", "raw"))
+  )
+  for (case in cases) {
+    for (weights in list(NULL, hardhat::frequency_weights(d$w))) {
+      results <- lapply(c("fastirls", "glm"), function(engine) {
+        spec <- parsnip::set_engine(case[[1L]], engine)
+        fit <- parsnip::fit(spec, case[[2L]], d, case_weights = weights)
+        expect_identical(inherits(fit$fit, "fastirls"), engine == "fastirls")
+        c(
+          lapply(case[[3L]], function(type) lapply(predict(fit, d[1:9, ], type), unname)),
+          list(
+            broom::tidy(fit),
+            predict(parsnip::fit_xy(spec, d[c("x", "z")], model.frame(case[[2L]], d)[[1L]]), d)
+          )
+        )
+      })
+      expect_equal(results[[1L]], results[[2L]], tolerance = 1e-7)
+    }
+  }
+})
+
+test_that("it fits Poisson models, and passes its arguments on", {
+  d <- transform(mixed_data(), outcome = factor(binary))
+  counts <- parsnip::fit(parsnip::poisson_reg(engine = "fastirls"), count ~ x + g, d)
+  expect_equal(unname(predict(counts, d)$.pred), unname(fitted(glm(count ~ x + g, poisson, d))))
+  spec <- parsnip::set_engine(
+    parsnip::logistic_reg(), "fastirls",
+    family = stats::binomial("probit"), firth = TRUE
+  )
+  expect_identical(
+    coef(parsnip::fit(spec, outcome ~ x, d)$fit),
+    coef(fastglm(outcome ~ x, binomial("probit"), d, firth = TRUE))
+  )
+})
+
+test_that("it is there whichever package is loaded first", {
+  for (order in list(c("parsnip", "fastirls"), c("fastirls", "parsnip"))) {
+    engines <- in_new_process(function(order) {
+      lapply(order, loadNamespace)
+      parsnip::show_engines("poisson_reg")$engine
+    }, order)
+    expect_identical(sum(engines == "fastirls"), 1L)
+  }
+})

@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+# Runs R CMD check --as-cran, which must have nothing to say.
+set -euo pipefail
+source "$(dirname "$0")/setup.sh"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+cache_builds "$work"
+
+R CMD build "$root"
+# The checks that need a network are off. The PDF manual needs LaTeX, so only the HTML one is made.
+env -u R_LIBS _R_CHECK_CRAN_INCOMING_REMOTE_=false _R_CHECK_SYSTEM_CLOCK_=false \
+  R CMD check --as-cran --no-manual fastirls_*.tar.gz
+expect_clean_check '^Maintainer: [^\n]*$'
