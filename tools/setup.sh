@@ -14,8 +14,11 @@ as_root() { if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo -n "$@"; fi; }
 
 has_apt() { command -v apt-get >/dev/null && as_root true 2>/dev/null; }
 
+# Scripts that run side by side take turns.
+apt_get() { as_root flock -w 1800 /var/lib/apt env DEBIAN_FRONTEND=noninteractive apt-get "$@"; }
+
 update_apt() {
-  if [ -z "${apt_updated:-}" ]; then as_root apt-get update -qq >&2; fi
+  if [ -z "${apt_updated:-}" ]; then apt_get update -qq >&2; fi
   apt_updated=1
 }
 
@@ -33,7 +36,7 @@ apt_install() {
   done
   [ "${#known[@]}" -gt 0 ] || return 0
   echo "Installing ${known[*]}" >&2
-  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${known[@]}" >/dev/null
+  apt_get install -y -qq --no-install-recommends "${known[@]}" >/dev/null
 }
 
 need_r() {

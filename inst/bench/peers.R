@@ -6,7 +6,7 @@ with_prior <- function(call, w, weights = quote(prior)) {
   eval(call)
 }
 
-# CRAN's fastglm has no formula interface, so its users build the model matrix.
+# CRAN's fastglm is given a model matrix, which is all that it takes before version 0.1.4.
 as_matrices <- function(w) {
   frame <- model.frame(w$formula, w$data)
   y <- model.response(frame)

@@ -20,16 +20,15 @@ blank <- function(x) ifelse(is.na(x), "", as.character(x))
 
 # Headings for the measurements that mean the same in every section. Any other is a fitter's time.
 headings <- c(
-  ratio = "Times the fastest rival", error = "Relative difference",
-  fastirls_MB = "fastirls, peak MB", fastglm_MB = "fastglm, peak MB"
+  ratio = "Speed-up", error = "Relative difference",
+  fastirls_MB = "fastirls peak (MB)", fastglm_MB = "fastglm peak (MB)"
 )
 
 # A section's table, with a heading and a unit on each column.
 show_times <- function(table, rows = "Workload") {
   names <- names(table)
-  show_table(
-    setNames(table, ifelse(names %in% names(headings), headings[names], paste0(names, ", s"))), rows
-  )
+  names(table) <- ifelse(names %in% names(headings), headings[names], paste(names, "(s)"))
+  show_table(table, rows)
 }
 
 # Three significant digits, or one for a difference. `rows` heads the names of the rows.

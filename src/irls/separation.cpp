@@ -71,7 +71,7 @@ Ray sharpen(const Problem& problem, const arma::uvec& skip, arma::vec direction)
 Ray ray_near(const Solver& solver, const Point& point, const Step& step) {
   const Problem& problem = solver.problem();
   const arma::uvec skip = solver.factor().missing();
-  const Ray by_step = sharpen(problem, skip, step.change);
+  Ray by_step = sharpen(problem, skip, step.change);
   if (by_step.rows == problem.rows) return by_step;
   const Ray by_value = sharpen(problem, skip, point.coefficients() - problem.base);
   return by_value.rows > by_step.rows ? by_value : by_step;
@@ -135,8 +135,7 @@ std::optional<Ray> decide(Solver& solver) {
 // One ray for the rows of two, of which the second may move the first's rows either way.
 Ray joined(const Problem& problem, const Ray& first, const Ray& second) {
   for (int halvings = 0; std::ldexp(kMoved, halvings) < 1e4; ++halvings) {
-    const Ray both =
-        checked(problem, std::ldexp(1.0, halvings) * first.direction + second.direction);
+    Ray both = checked(problem, std::ldexp(1.0, halvings) * first.direction + second.direction);
     if (both.rows >= first.rows + second.rows) return both;
   }
   return {};

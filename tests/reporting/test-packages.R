@@ -23,9 +23,9 @@ test_that("marginaleffects agrees", {
 
 test_that("insight and parameters agree", {
   expect_same_reports(
-    function(m) list(
-      insight::find_statistic(m), insight::get_df(m, "wald"), insight::model_info(m)
-    ),
+    function(m) {
+      list(insight::find_statistic(m), insight::get_df(m, "wald"), insight::model_info(m))
+    },
     function(m) list(insight::get_statistic(m), insight::get_data(m), insight::get_sigma(m)),
     function(m) as.data.frame(insight::get_predicted(m, ci = 0.95)),
     function(m) list(insight::get_varcov(m, vcov = "HC1"), insight::get_loglikelihood(m)),

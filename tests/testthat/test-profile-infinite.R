@@ -37,7 +37,7 @@ test_that("a coefficient that can run either way has no finite limit", {
   )
 })
 
-test_that("a finite estimate beside infinite ones gets true limits, however poor its standard error", {
+test_that("a finite estimate beside infinite ones gets true limits", {
   withr::local_seed(142)
   n <- sample(c(20, 40, 200), 1)
   d <- data.frame(
