@@ -85,13 +85,15 @@ fit_frame <- function(fit, all = TRUE) {
 }
 
 # The `data` from which the fit was made, and their `frame`; or NULL. They are sought in the fit and
-# then under their name, where they may have gained the `columns` that are needed.
+# under their name. For further `columns` the name comes first, since those may have been added or
+# recoded after the fit.
 fitted_data <- function(fit, columns = character()) {
   env <- environment(fit$terms) %||% globalenv()
   # As at first, so that a basis such as poly() is computed to the same bits.
   terms <- structure(fit$terms, predvars = NULL, dataClasses = NULL)
+  places <- alist(fit[["data"]], eval(fit$call[["data"]], env) %||% env)
   found <- NULL
-  for (where in list(quote(fit[["data"]]), quote(eval(fit$call[["data"]], env) %||% env))) {
+  for (where in if (length(columns) > 0L) rev(places) else places) {
     scanned <- tryCatch(error = function(e) NULL, suppressWarnings({
       data <- eval(where)
       if (!is.null(data)) scanned_frame(fit$call, terms, data, env, fit_threads(fit))

@@ -107,6 +107,9 @@ test_that("added terms and clusters come from the rows that were fitted", {
   fit <- fastglm(count ~ x + g, poisson, d)
   d$late <- d$k
   expect_close(sandwich::vcovHC(fit, cluster = ~late), clustered[[1L]], 1e-6)
+  d <- transform(d, z = z^2, k = k %% 3)
+  expect_close(add1(fit, ~ . + z), add1(reference, ~ . + z))
+  expect_close(sandwich::vcovHC(fit, cluster = ~k), sandwich::vcovCL(reference, ~k), 1e-6)
   d <- mixed_data(seed = 2)
   expect_close(add1(fit, ~ . + z), added)
   expect_close(sandwich::vcovHC(fit, cluster = ~k), clustered[[1L]], 1e-6)
