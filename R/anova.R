@@ -74,22 +74,26 @@ check_same_rows <- function(fits) {
   }
 }
 
-# The degrees of freedom of the dispersion in an F test. From R 4.4 they go by the family, even if
-# the dispersion is given.
-dispersion_df <- function(fit, scale) {
-  estimated <- scale$estimated
-  if (getRversion() >= "4.4.0") {
-    stated <- fit$family[["dispersion"]]
-    estimated <- if (is.null(stated)) !isTRUE(scale$value == 1) else is.na(stated)
+# The degrees of freedom of the dispersion in an F test. From R 4.4 they go by the family. Before
+# that, a dispersion that is given counts as known only for a single fit.
+dispersion_df <- function(fit, scale, is_single) {
+  by_family <- getRversion() >= "4.4.0"
+  stated <- if (by_family) fit$family[["dispersion"]]
+  estimated <- if (!is.null(stated)) {
+    is.na(stated)
+  } else if (is_single && !by_family) {
+    scale$estimated
+  } else {
+    !isTRUE(scale$value == 1)
   }
   if (estimated) fit$df.residual else Inf
 }
 
 # Adds the test's columns, scaled by the dispersion of the largest model.
-finish_anova <- function(table, heading, largest, dispersion, test) {
+finish_anova <- function(table, heading, largest, dispersion, test, is_single) {
   if (!is.null(test)) {
     scale <- fit_dispersion(largest, dispersion)
-    df <- dispersion_df(largest, scale)
+    df <- dispersion_df(largest, scale, is_single)
     if (test == "F" && is.infinite(df)) {
       family <- largest$family$family
       known <- if (family %in% c("binomial", "poisson")) {
@@ -141,7 +145,7 @@ sequential_anova <- function(fit, dispersion, test) {
     fit$family$link, as.character(attr(fit$terms, "variables"))[[2L]],
     "Terms added sequentially (first to last)"
   )
-  finish_anova(table, heading, fit, dispersion, test)
+  finish_anova(table, heading, fit, dispersion, test, is_single = TRUE)
 }
 
 nested_anova <- function(fits, dispersion, test) {
@@ -162,7 +166,7 @@ nested_anova <- function(fits, dispersion, test) {
     "Analysis of Deviance Table\n",
     paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n")
   )
-  finish_anova(table, heading, largest_fit(fits), dispersion, test)
+  finish_anova(table, heading, largest_fit(fits), dispersion, test, is_single = FALSE)
 }
 
 # Negative, like the change in deviance, if the second model is the smaller.

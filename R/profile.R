@@ -115,12 +115,20 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   tails <- c(1 - level, 1 + level) / 2
   infinite <- is_infinite(object, parm)
   limits <- matrix(NA_real_, 2L, length(parm))
-  profiles <- profile(object, parm[!infinite], alpha = (1 - level) / 4, trace = trace, test = test)
+  separated <- length(engine_of(object)$infinite) > 0L
+  failed <- FALSE
+  profiles <- withCallingHandlers(
+    profile(object, parm[!infinite], alpha = (1 - level) / 4, trace = trace, test = test),
+    fastirls_convergence = function(w) {
+      failed <<- TRUE
+      if (separated) invokeRestart("muffleWarning")
+    }
+  )
   limits[, !infinite] <- as.double(
     unlist(Map(interpolated_limits, profiles, parm[!infinite], list(tails)))
   )
-  if (length(engine_of(object)$infinite) > 0L) {
-    redone <- infinite | (is.na(colSums(limits)) & !is.na(estimates[parm]))
+  if (separated) {
+    redone <- infinite | ((failed | is.na(colSums(limits))) & !is.na(estimates[parm]))
     redone[!infinite] <- redone[!infinite] | vapply(profiles, is_coarse, NA)
     if (any(redone)) limits[, redone] <- exact_limits(object, parm[redone], tails, test)
   }

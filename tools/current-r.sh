@@ -13,7 +13,8 @@ has_apt || { echo "This needs root and apt." >&2; exit 1; }
 folder=${FASTIRLS_CURRENT_R:-/var/tmp/fastirls-debian-13}
 
 # Runs a command in the folder. Its mounts and its processes end with it. Unless the first argument
-# is --online, its network has only loopback.
+# is --online, its network has only loopback. A shell starts background jobs deaf to interrupts,
+# which R 4.5 then stays, so that is undone for the tests that send one.
 inside() {
   local network=(--net)
   if [ "$1" = --online ]; then network=() && shift; fi
@@ -23,7 +24,8 @@ inside() {
     mount -t proc proc "$1/proc"
     mount --rbind /dev "$1/dev"
     mount --rbind /sys "$1/sys"
-    exec chroot "$1" env -i -C /checkout PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 TZ=UTC \
+    exec chroot "$1" env -i --default-signal=INT -C /checkout \
+      PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 TZ=UTC \
       DEBIAN_FRONTEND=noninteractive MAKEFLAGS="$3" "${@:4}"
   ' - "$folder" "${#network[@]}" "$MAKEFLAGS" "$@"
 }

@@ -66,9 +66,19 @@ test_that("MuMIn, arm and texreg agree", {
   expect_same_reports(
     function(m) list(MuMIn::AICc(m), MuMIn::r.squaredLR(m), MuMIn::dredge(m)),
     function(m) coef(summary(MuMIn::model.avg(MuMIn::dredge(m), fit = TRUE))),
-    function(m) utils::capture.output(arm::display(m))[-(1:2)],
-    function(m) list(arm::se.coef(m), coef(arm::sim(m, 3))),
     function(m) texreg::screenreg(m)
+  )
+  # Single draws depend on the arbitrary signs of the covariance's eigenvectors.
+  draws <- withr::with_seed(1, coef(arm::sim(pairs$gamma$fit, 4000)))
+  expect_close(apply(draws, 2L, sd), sqrt(diag(vcov(pairs$gamma$reference))), 0.05)
+  # arm has no methods for the class of glm.nb.
+  expect_same_reports(
+    function(m) utils::capture.output(arm::display(m))[-(1:2)],
+    function(m) arm::se.coef(m),
+    among = setdiff(names(pairs), "negbin")
+  )
+  expect_equal(
+    arm::se.coef(pairs$negbin$fit), sqrt(diag(vcov(pairs$negbin$reference))), tolerance = 1e-5
   )
 })
 

@@ -3,15 +3,16 @@
 test_that("forked children fit on one thread after a threaded fit in the parent", {
   skip_on_cran()
   skip_on_os("windows")
-  d <- mixed_data(1e5)
-  run <- function(threads = NULL) coef(fastglm(binary ~ x + g, binomial, d, threads = threads))
-  parent <- run(2)
-  children <- parallel::mclapply(
-    list(NULL, 2), function(threads) list(run(threads), resolve_threads()),
-    mc.cores = 2
-  )
-  for (child in children) {
-    expect_close(child[[1L]], parent, 1e-10)
+  # In a process of its own, since parallel and callr compete for the signals of ended children.
+  found <- in_new_process(function(d) {
+    run <- function(threads) {
+      fit <- fastirls::fastglm(binary ~ x + g, binomial, d, threads = threads)
+      list(coef(fit), asNamespace("fastirls")$resolve_threads())
+    }
+    list(parent = run(2), children = parallel::mclapply(list(NULL, 2), run, mc.cores = 2))
+  }, mixed_data(1e5))
+  for (child in found$children) {
+    expect_close(child[[1L]], found$parent[[1L]], 1e-10)
     expect_identical(child[[2L]], 1L)
   }
   loaded_in_child <- in_new_process(function() {
