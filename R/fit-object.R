@@ -108,13 +108,26 @@ complete_fit <- function(fit, model, task, keep) {
   engine$omitted <- model$omitted
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,
-    offset = own_copy(task$response$offset, task$threads),
+    offset = own_offset(task, model),
     control = engine$control[c("epsilon", "maxit", "trace")],
     method = refit_method, contrasts = task$design$contrasts, xlevels = task$design$xlevels,
     engine = engine
   ))
   class(fit) <- c("fastirls", "glm", "lm")
   if (engine$slim) without_data(fit, model$columns, numeric()) else fit
+}
+
+# An offset that arithmetic made, such as log(exposure), is already the fit's own.
+own_offset <- function(task, model) {
+  offset <- task$response$offset
+  if (is.null(offset)) {
+    return(NULL)
+  }
+  variables <- as.list(attr(model$terms, "variables"))[-1L]
+  in_formula <- lapply(variables[attr(model$terms, "offset")], `[[`, 2L)
+  parts <- Filter(length, c(in_formula, as.list(model$call)["offset"]))
+  is_computed <- function(x) is.call(x) && function_name(x) %in% c("log", "log1p", "*", "/", "-")
+  if (all(vapply(parts, is_computed, NA))) offset else own_copy(offset, task$threads)
 }
 
 time_unit <- function(x) {

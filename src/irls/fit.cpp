@@ -18,6 +18,8 @@ struct Attempt {
   double objective() const { return descent.point.objective(); }
   bool sacrifices_rows() const { return descent.point.sums.totals[kPenalty] > 0; }
   bool is_interior_optimum() const { return converged() && !boundary && !sacrifices_rows(); }
+  // Whether some mean is so large that R's family functions, which square it, give NaN.
+  bool overflows() const { return magnitude(descent.point.sums.ranges[kMuRange]) > 1e150; }
   bool was_troubled() const { return descent.off_path || descent.climbed; }
 };
 
@@ -263,6 +265,7 @@ class Fitter {
   }
 
   bool better(const Attempt& a, const Attempt& b) const {
+    if (a.overflows() != b.overflows() && (a.overflows() ? b : a).converged()) return b.overflows();
     const bool tied = std::abs(a.objective() - b.objective()) <= margin(b.descent.point);
     // Firth's roots are ranked by Jeffreys's penalty, even for a link under which they are not its
     // maxima.

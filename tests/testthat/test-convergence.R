@@ -52,6 +52,14 @@ test_that("glm's local minimum is the fit at any size, and a lower one is offere
   expect_close(drop1(fit), drop1(reference), 1e-6)
 })
 
+test_that("a search does not end where the family's own functions overflow", {
+  withr::local_preserve_seed()
+  for (seed in c(1046, 1088)) {
+    problem <- hard_problem(hard_kinds[["inverse Gaussian, log"]], seed)
+    expect_true(reaches_optimum(problem, function(data, family) coef(fastglm(y ~ ., family, data))))
+  }
+})
+
 test_that("a fit that levels off as its means run away says so", {
   d <- data.frame(g = gl(2, 6), y = c(3, 5, 4, 6, 2, 4, -1, 0.5, -0.7, 0.2, -0.3, 0.1))
   expect_warning(fit <- fastglm(y ~ g, gaussian("log"), d), "undecided.*may be infinite")
