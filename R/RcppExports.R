@@ -17,16 +17,16 @@ design_gram <- function(design, weights, threads) {
     .Call(`_fastirls_design_gram`, design, weights, threads)
 }
 
-design_expand <- function(design, row_factors, dimnames, threads) {
-    .Call(`_fastirls_design_expand`, design, row_factors, dimnames, threads)
+design_expand <- function(design, multipliers, dimnames, threads) {
+    .Call(`_fastirls_design_expand`, design, multipliers, dimnames, threads)
 }
 
-design_group_gram <- function(design, row_factors, groups, threads) {
-    .Call(`_fastirls_design_group_gram`, design, row_factors, groups, threads)
+design_group_gram <- function(design, multipliers, groups, threads) {
+    .Call(`_fastirls_design_group_gram`, design, multipliers, groups, threads)
 }
 
-factor_covariance <- function(factor, columns, scaling, names, threads) {
-    .Call(`_fastirls_factor_covariance`, factor, columns, scaling, names, threads)
+root_covariance <- function(root, columns, scaling, names, threads) {
+    .Call(`_fastirls_root_covariance`, root, columns, scaling, names, threads)
 }
 
 unstandardise_columns <- function(coefficients, scaling) {
@@ -57,8 +57,8 @@ engine_separable_rows <- function(task, control, held) {
     .Call(`_fastirls_engine_separable_rows`, task, control, held)
 }
 
-engine_observed_factor <- function(task, control, coefficients, held) {
-    .Call(`_fastirls_engine_observed_factor`, task, control, coefficients, held)
+engine_observed_root <- function(task, control, coefficients, held) {
+    .Call(`_fastirls_engine_observed_root`, task, control, coefficients, held)
 }
 
 engine_statistics <- function(task, coefficients, theta_terms, with_gram) {

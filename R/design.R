@@ -266,10 +266,10 @@ in_user_units <- function(design) {
   with_scaling(design, list(centre = numeric(columns), scale = rep(1, columns)))
 }
 
-# The model matrix itself, with each row multiplied by its factor.
-expand_design <- function(design, row_factors = rep(1, design$rows), threads = 1L,
+# The model matrix itself, with each row times its multiplier.
+expand_design <- function(design, multipliers = rep(1, design$rows), threads = 1L,
                           row_names = NULL) {
-  design_expand(in_user_units(design), row_factors, list(row_names, design$names), threads)
+  design_expand(in_user_units(design), multipliers, list(row_names, design$names), threads)
 }
 
 # Aliased coefficients count as zero.

@@ -63,10 +63,10 @@ warn_about_fit <- function(result, extreme) {
     )
   }
   if (!separated && !is.null(extreme)) warn("fastirls_convergence", extreme)
-  if (!separated && !result$boundary && result$factor_error > 1e-6) {
+  if (!separated && !result$boundary && result$root_error > 1e-6) {
     warn(
       "fastirls_limit", "The design is so ill conditioned that Cholesky's method kept only about ",
-      max(0, floor(-log10(result$factor_error))), " digits. Use `solver = \"qr\"`."
+      max(0, floor(-log10(result$root_error))), " digits. Use `solver = \"qr\"`."
     )
   }
 }

@@ -33,7 +33,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
     boundary = result$boundary || length(result$coefficients) == 0L,
     engine = list(
       format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
-      previous = result$previous, scaling = result$scaling, factor = result$factor,
+      previous = result$previous, scaling = result$scaling, factor = result$root,
       used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
       weighted = !is.null(response$weights) || totals$weight != totals$rows,
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
@@ -160,7 +160,7 @@ is_slim <- function(fit) isTRUE(.subset2(fit, "engine")$slim)
 
 fit_threads <- function(fit) resolve_threads(engine_of(fit)$control$threads)
 
-# A design in the standardised units of the fit's factor.
+# A design in the standardised units of the fit's decomposition.
 in_fit_units <- function(design, fit) {
   engine <- engine_of(fit)
   if (engine$layout == "matrix") design <- matrix_design(expand_design(design))
@@ -168,8 +168,8 @@ in_fit_units <- function(design, fit) {
 }
 
 # The inverse of X'WX for the estimable coefficients, in the user's units or the standardised ones.
-unscaled_covariance <- function(fit, factor = engine$factor, scaling = engine$scaling) {
+unscaled_covariance <- function(fit, root = engine$factor, scaling = engine$scaling) {
   engine <- engine_of(fit)
   estimated <- which(!is.na(fit$coefficients))
-  factor_covariance(factor, estimated, scaling, names(estimated), fit_threads(fit))
+  root_covariance(root, estimated, scaling, names(estimated), fit_threads(fit))
 }

@@ -17,14 +17,14 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
 
   show_progress(progress, "Reading")
   wanted <- list(variables = setdiff(variables, "."), all = "." %in% variables)
-  profile <- combine_answers(team$read(wanted), merge_profiles)
-  if (is.null(profile)) abort_input("No rows are left to fit: ", format(source), " has none.")
-  schema <- source_schema(profile, team, formula)
+  census <- combine_answers(team$read(wanted), merge_censuses)
+  if (is.null(census)) abort_input("No rows are left to fit: ", format(source), " has none.")
+  schema <- source_schema(census, team, formula)
   # A code such as 01 loses its spelling where a whole block of a file looked like numbers.
-  misread <- vapply(profile$columns, `[[`, NA, "converted") & vapply(schema, is.character, NA)
+  misread <- vapply(census$columns, `[[`, NA, "converted") & vapply(schema, is.character, NA)
   if (any(misread)) suppressMessages(team$read(c(wanted, list(text = names(schema)[misread]))))
 
-  model <- piece_model(formula, extras, schema, find_na_action(arguments, NULL, env), profile)
+  model <- piece_model(formula, extras, schema, find_na_action(arguments, NULL, env), census)
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))
   guests <- if (length(model$doubtful) > 0L) merged(team$run("guests", schema, model))
   found <- team$run("frame", schema, model, guests)
@@ -46,13 +46,13 @@ with_source_model <- function(call, formula, source, env, family, contrasts, con
   ), task)
 }
 
-source_schema <- function(profile, team, formula) {
+source_schema <- function(census, team, formula) {
   as_factor <- factor_arguments(formula)
-  doubtful <- names(Filter(needs_inspection, profile$columns))
+  doubtful <- names(Filter(needs_inspection, census$columns))
   inspections <- if (length(doubtful) > 0L) {
     combine_answers(team$run("inspect", doubtful), merge_inspections)
   }
-  Map(names(profile$columns), profile$columns, f = function(name, column) {
+  Map(names(census$columns), census$columns, f = function(name, column) {
     decide_column(name, column, inspections[[name]], name %in% as_factor)
   })
 }
@@ -70,12 +70,12 @@ factor_arguments <- function(expression) {
 }
 
 # What a spool needs to make the model frame of a piece.
-piece_model <- function(formula, extras, schema, na_action, profile) {
+piece_model <- function(formula, extras, schema, na_action, census) {
   columns <- names(schema)
   terms <- with_input_errors(terms(formula, data = schema), "`formula` is not valid")
   expressions <- c(as.list(attr(terms, "variables"))[-1L], Filter(Negate(is.null), extras))
   env <- environment(formula) %||% globalenv()
-  for (expression in expressions) check_uses_columns(expression, columns, profile)
+  for (expression in expressions) check_uses_columns(expression, columns, census)
   doubtful <- Filter(function(expression) !is_row_wise(expression, columns, env), expressions)
   names(doubtful) <- vapply(doubtful, deparse1, "")
   # A worker has neither the caller's variables nor its attached packages.
@@ -87,11 +87,11 @@ piece_model <- function(formula, extras, schema, na_action, profile) {
   list(terms = terms, extras = extras, doubtful = doubtful, na_action = na_action)
 }
 
-check_uses_columns <- function(expression, columns, profile) {
+check_uses_columns <- function(expression, columns, census) {
   if (!any(all.vars(expression) %in% columns)) {
     abort_input(
-      ticked(deparse1(expression)), " uses no column of ", profile$label, ", which has ",
-      toString(ticked(profile$available), width = 400), ". With a source, every variable, weight, ",
+      ticked(deparse1(expression)), " uses no column of ", census$label, ", which has ",
+      toString(ticked(census$available), width = 400), ". With a source, every variable, weight, ",
       "offset and `subset` must come from its columns."
     )
   }

@@ -62,7 +62,7 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
 # X times the unscaled covariance.
 covariance_map <- function(fit) {
   engine <- engine_of(fit)
-  inverse <- factor_covariance(
+  inverse <- root_covariance(
     engine$factor, seq_along(fit$coefficients), NULL, NULL, fit_threads(fit)
   )
   estimable <- !is.na(fit$coefficients)

@@ -21,9 +21,9 @@ column_kind <- function(x) {
 
 without_values <- function(x) if (is.matrix(x)) x[0L, , drop = FALSE] else x[0L]
 
-# For each column: the first piece in which each kind occurs, an empty vector of that kind, and the
-# orders of its levels.
-profile_piece <- function(data, label, parsed) {
+# A census has, for each column: the first piece in which each kind occurs, an empty vector of that
+# kind, and the orders of its levels.
+take_census <- function(data, label, parsed) {
   columns <- Map(names(data), data, f = function(name, x) {
     kind <- column_kind(x)
     if (kind == "factor") check_level_count(sum(levels_present(x, nlevels(x))), name)
@@ -39,7 +39,7 @@ profile_piece <- function(data, label, parsed) {
   list(rows = as.double(nrow(data)), label = label, columns = columns)
 }
 
-merge_profiles <- function(a, b) {
+merge_censuses <- function(a, b) {
   if (is.null(a)) {
     return(b)
   }
@@ -63,23 +63,23 @@ merge_profiles <- function(a, b) {
   a
 }
 
-needs_inspection <- function(profile) {
-  found <- names(profile$kinds)
-  any(c("text", "factor") %in% found) && (profile$guessed || "number" %in% found)
+needs_inspection <- function(census) {
+  found <- names(census$kinds)
+  any(c("text", "factor") %in% found) && (census$guessed || "number" %in% found)
 }
 
 # An empty vector of the column's type. `categorical` says that the formula asks for it as a factor.
-decide_column <- function(name, profile, inspection, categorical) {
-  kinds <- profile$kinds[names(profile$kinds) != "missing"]
+decide_column <- function(name, census, inspection, categorical) {
+  kinds <- census$kinds[names(census$kinds) != "missing"]
   found <- names(kinds)
   if (length(found) == 0L) {
     return(numeric())
   }
   if (identical(found, "factor")) {
-    return(with_levels(kinds$factor$empty, merge_levels(profile$orders)))
+    return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
   }
   if (!is.null(inspection)) {
-    return(numbers_or_text(name, inspection, profile$guessed, categorical))
+    return(numbers_or_text(name, inspection, census$guessed, categorical))
   }
   if (length(found) == 1L) {
     return(kinds[[1L]]$empty)

@@ -47,25 +47,25 @@ spool_operation <- function(id, operation, ...) {
   f(the$spools[[id]], ...)
 }
 
-# Copies the model's columns to disk, and returns their profile.
+# Copies the model's columns to disk, and returns their census.
 spool_source <- function(spool, source, wanted) {
-  profile <- NULL
+  census <- NULL
   for_each_piece(source, wanted, function(data, label, parsed) {
     in_piece(label, {
       available <- attr(data, "available") %||% names(data)
       data <- piece_columns(data, wanted)
       if (nrow(data) > 0L) {
-        profile <<- merge_profiles(
-          profile, c(profile_piece(data, label, parsed), list(available = available))
+        census <<- merge_censuses(
+          census, c(take_census(data, label, parsed), list(available = available))
         )
         path <- file.path(spool$directory, length(spool$paths) + 1L)
         write_piece(list(data = data, label = label, parsed = parsed), path)
         spool$paths[[length(spool$paths) + 1L]] <- path
-        show_progress(spool$progress, "Reading: ", with_commas(profile$rows), " rows")
+        show_progress(spool$progress, "Reading: ", with_commas(census$rows), " rows")
       }
     })
   })
-  profile
+  census
 }
 
 piece_columns <- function(data, wanted) {

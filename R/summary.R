@@ -204,15 +204,15 @@ observed_covariance <- function(fit) {
   task <- fit_task(fit)
   task$design$scaling <- design_scaling(task$design, task$response$weights)
   aliased <- is.na(fit$coefficients)
-  factor <- engine_observed_factor(
+  root <- engine_observed_root(
     task, engine_control(engine_of(fit)$control), replace(fit$coefficients, aliased, 0),
     ifelse(aliased, 0, NA_real_)
   )
-  if (is.null(factor)) {
+  if (is.null(root)) {
     abort_input(
       "The observed information is not positive definite at these estimates. ",
       "Use `information = \"expected\"`."
     )
   }
-  unscaled_covariance(fit, factor, task$design$scaling)
+  unscaled_covariance(fit, root, task$design$scaling)
 }

@@ -60,42 +60,42 @@ BEGIN_RCPP
 END_RCPP
 }
 // design_expand
-SEXP design_expand(SEXP design, SEXP row_factors, SEXP dimnames, int threads);
-RcppExport SEXP _fastirls_design_expand(SEXP designSEXP, SEXP row_factorsSEXP, SEXP dimnamesSEXP, SEXP threadsSEXP) {
+SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads);
+RcppExport SEXP _fastirls_design_expand(SEXP designSEXP, SEXP multipliersSEXP, SEXP dimnamesSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type row_factors(row_factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type multipliers(multipliersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type dimnames(dimnamesSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_expand(design, row_factors, dimnames, threads));
+    rcpp_result_gen = Rcpp::wrap(design_expand(design, multipliers, dimnames, threads));
     return rcpp_result_gen;
 END_RCPP
 }
 // design_group_gram
-SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads);
-RcppExport SEXP _fastirls_design_group_gram(SEXP designSEXP, SEXP row_factorsSEXP, SEXP groupsSEXP, SEXP threadsSEXP) {
+SEXP design_group_gram(SEXP design, SEXP multipliers, SEXP groups, int threads);
+RcppExport SEXP _fastirls_design_group_gram(SEXP designSEXP, SEXP multipliersSEXP, SEXP groupsSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type row_factors(row_factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type multipliers(multipliersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type groups(groupsSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_group_gram(design, row_factors, groups, threads));
+    rcpp_result_gen = Rcpp::wrap(design_group_gram(design, multipliers, groups, threads));
     return rcpp_result_gen;
 END_RCPP
 }
-// factor_covariance
-SEXP factor_covariance(SEXP factor, const std::vector<int>& columns, SEXP scaling, SEXP names, int threads);
-RcppExport SEXP _fastirls_factor_covariance(SEXP factorSEXP, SEXP columnsSEXP, SEXP scalingSEXP, SEXP namesSEXP, SEXP threadsSEXP) {
+// root_covariance
+SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, SEXP names, int threads);
+RcppExport SEXP _fastirls_root_covariance(SEXP rootSEXP, SEXP columnsSEXP, SEXP scalingSEXP, SEXP namesSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type factor(factorSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type root(rootSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type columns(columnsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type scaling(scalingSEXP);
     Rcpp::traits::input_parameter< SEXP >::type names(namesSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(factor_covariance(factor, columns, scaling, names, threads));
+    rcpp_result_gen = Rcpp::wrap(root_covariance(root, columns, scaling, names, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -186,16 +186,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// engine_observed_factor
-SEXP engine_observed_factor(SEXP task, SEXP control, SEXP coefficients, SEXP held);
-RcppExport SEXP _fastirls_engine_observed_factor(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP heldSEXP) {
+// engine_observed_root
+SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held);
+RcppExport SEXP _fastirls_engine_observed_root(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP heldSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type held(heldSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_observed_factor(task, control, coefficients, held));
+    rcpp_result_gen = Rcpp::wrap(engine_observed_root(task, control, coefficients, held));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -443,7 +443,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},
     {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 4},
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
-    {"_fastirls_factor_covariance", (DL_FUNC) &_fastirls_factor_covariance, 5},
+    {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},
     {"_fastirls_family_residuals", (DL_FUNC) &_fastirls_family_residuals, 5},
@@ -451,7 +451,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_family_values", (DL_FUNC) &_fastirls_family_values, 4},
     {"_fastirls_engine_fit", (DL_FUNC) &_fastirls_engine_fit, 6},
     {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},
-    {"_fastirls_engine_observed_factor", (DL_FUNC) &_fastirls_engine_observed_factor, 4},
+    {"_fastirls_engine_observed_root", (DL_FUNC) &_fastirls_engine_observed_root, 4},
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 4},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},

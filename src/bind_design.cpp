@@ -1,7 +1,7 @@
-// Products of a design, and the inverse of a factor.
+// Products of a design, and the inverse of a root.
 #include "r_model.h"
 
-#include "design/passes.h"
+#include "design/operations.h"
 #include "irls/problem.h"
 
 using namespace fastirls;
@@ -45,7 +45,7 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
   return out;
 }
 
-// x'Vx for each row x of a design, given V as a matrix or as the factor of its inverse.
+// x'Vx for each row x of a design, given V as a matrix or as the root of its inverse.
 // [[Rcpp::export(rng = false)]]
 SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads) {
   const Executor executor = executor_with(threads);
@@ -53,7 +53,7 @@ SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads)
   arma::mat v;
   bool is_root = false;
   if (TYPEOF(variance) == VECSXP) {
-    const Factor r = factor_from(variance);
+    const Root r = root_from(variance);
     is_root = by_root && r.shape.diagonal_count == 0;
     v = is_root ? r.inverse_root(executor) : r.covariance(executor);
   } else {
@@ -82,20 +82,20 @@ SEXP design_gram(SEXP design, SEXP weights, int threads) {
   return out;
 }
 
-// The design as a matrix, with each row multiplied by its factor.
+// The design as a matrix, with each row times its multiplier.
 // [[Rcpp::export(rng = false)]]
-SEXP design_expand(SEXP design, SEXP row_factors, SEXP dimnames, int threads) {
+SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
   Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
   out.attr("dimnames") = dimnames;
-  expand_design(*x, numbers(row_factors, x->rows()), executor, REAL(out));
+  expand_design(*x, numbers(multipliers, x->rows()), executor, REAL(out));
   return out;
 }
 
 // The cross-product of those rows' sums by group.
 // [[Rcpp::export(rng = false)]]
-SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads) {
+SEXP design_group_gram(SEXP design, SEXP multipliers, SEXP groups, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
   const int* group = integers(groups, x->rows());
@@ -103,7 +103,7 @@ SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads) 
   if (x->rows() == 0 || *lowest < 1) Rcpp::stop("groups must be numbered from 1");
   const Index p = x->columns();
   arma::mat sums(p, *highest, arma::fill::zeros);
-  add_group_sums(*x, numbers(row_factors, x->rows()), group, executor, sums.memptr());
+  add_group_sums(*x, numbers(multipliers, x->rows()), group, executor, sums.memptr());
   sums = sums.t();
   Rcpp::NumericMatrix out(static_cast<int>(p), static_cast<int>(p));
   const Columns all{sums.memptr(), *highest, p};
@@ -113,9 +113,9 @@ SEXP design_group_gram(SEXP design, SEXP row_factors, SEXP groups, int threads) 
 
 // The inverse of X'WX for some columns, counted from 1: in the user's units if given a scaling.
 // [[Rcpp::export(rng = false)]]
-SEXP factor_covariance(SEXP factor, const std::vector<int>& columns, SEXP scaling, SEXP names,
-                       int threads) {
-  const Factor r = factor_from(factor);
+SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, SEXP names,
+                     int threads) {
+  const Root r = root_from(root);
   arma::uvec chosen(columns.size());
   for (std::size_t j = 0; j < columns.size(); ++j) {
     if (columns[j] < 1 || columns[j] > r.shape.columns)

@@ -120,7 +120,7 @@ Rcpp::List describe(const Separation& separation) {
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
   using Rcpp::Named;
   arma::vec coefficients = unstandardise(problem.scaling, fit.coefficients);
-  coefficients(arma::find(fit.factor.missing() > problem.held)).fill(NA_REAL);
+  coefficients(arma::find(fit.root.missing() > problem.held)).fill(NA_REAL);
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
   const arma::vec previous =
       has_previous ? unstandardise(problem.scaling, fit.weights_at.coefficients) : coefficients;
@@ -132,12 +132,12 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
   }
   return Rcpp::List::create(
       Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous),
-      Named("scaling") = to_r(problem.scaling), Named("factor") = to_r(fit.factor),
+      Named("scaling") = to_r(problem.scaling), Named("root") = to_r(fit.root),
       Named("statistics") = statistics(fit.sums), Named("separation") = describe(fit.separation),
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
       Named("boundary") = fit.boundary, Named("used_qr") = fit.used_qr,
-      Named("factor_error") = fit.factor_error, Named("rows") = rows);
+      Named("root_error") = fit.root_error, Named("rows") = rows);
 }
 
 }  // namespace
@@ -171,15 +171,15 @@ double engine_separable_rows(SEXP task, SEXP control, SEXP held) {
   return separable_rows(bound.problem);
 }
 
-// The factor of the observed information, or NULL if that is not positive definite.
+// The root of the observed information, or NULL if that is not positive definite.
 // [[Rcpp::export(rng = false)]]
-SEXP engine_observed_factor(SEXP task, SEXP control, SEXP coefficients, SEXP held) {
+SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held) {
   Task bound(task);
   bound.read_control(control);
   bound.hold(held);
   Solver solver(bound.problem);
   if (!solver.factorise_at(bound.position(coefficients), true)) return R_NilValue;
-  return to_r(solver.factor());
+  return to_r(solver.root());
 }
 
 // The statistics of one sweep at given coefficients, which makes X'WX too if `with_gram`.

@@ -47,7 +47,7 @@ Choice choice_from(SEXP list, const char* name) {
 arma::mat matrix_from(SEXP x, Index rows, Index columns) {
   const std::vector<double> values = doubles(x);
   if (static_cast<Index>(values.size()) != rows * columns)
-    Rcpp::stop("the fit's stored factor is damaged");
+    Rcpp::stop("the fit's stored decomposition is damaged");
   return {values.data(), static_cast<arma::uword>(rows), static_cast<arma::uword>(columns)};
 }
 
@@ -137,31 +137,31 @@ Response response_from(SEXP response) {
           part("offset"), part("trials"),   part("eta_start")};
 }
 
-Factor factor_from(SEXP factor) {
-  Factor result;
-  result.root = doubles(element(factor, "root"));
-  const Index diagonal = length_of(result.root);
-  const Index dense = whole(factor, "columns") - diagonal;
-  result.shape = {dense + diagonal, whole(factor, "first_diagonal"), diagonal};
-  result.border = matrix_from(element(factor, "border"), diagonal, dense);
+Root root_from(SEXP root) {
+  Root result;
+  result.diagonal = doubles(element(root, "root"));
+  const Index diagonal = length_of(result.diagonal);
+  const Index dense = whole(root, "columns") - diagonal;
+  result.shape = {dense + diagonal, whole(root, "first_diagonal"), diagonal};
+  result.border = matrix_from(element(root, "border"), diagonal, dense);
   // The triangle is stored packed, column by column.
-  const arma::mat packed = matrix_from(element(factor, "triangle"), dense * (dense + 1) / 2, 1);
+  const arma::mat packed = matrix_from(element(root, "triangle"), dense * (dense + 1) / 2, 1);
   result.triangle.zeros(dense, dense);
   for (Index j = 0; j < dense; ++j)
     std::copy_n(packed.memptr() + j * (j + 1) / 2, j + 1, result.triangle.colptr(j));
   return result;
 }
 
-Rcpp::List to_r(const Factor& factor) {
-  const Index dense = factor.shape.dense_count();
+Rcpp::List to_r(const Root& root) {
+  const Index dense = root.shape.dense_count();
   const Rcpp::RObject packed = fresh_doubles(dense * (dense + 1) / 2);
   for (Index j = 0; j < dense; ++j)
-    std::copy_n(factor.triangle.colptr(j), j + 1, REAL(packed) + j * (j + 1) / 2);
+    std::copy_n(root.triangle.colptr(j), j + 1, REAL(packed) + j * (j + 1) / 2);
   return Rcpp::List::create(
-      Rcpp::Named("columns") = static_cast<int>(factor.shape.columns),
-      Rcpp::Named("first_diagonal") = static_cast<int>(factor.shape.first_diagonal),
-      Rcpp::Named("root") = to_r(factor.root),
-      Rcpp::Named("border") = Rcpp::NumericVector(factor.border.begin(), factor.border.end()),
+      Rcpp::Named("columns") = static_cast<int>(root.shape.columns),
+      Rcpp::Named("first_diagonal") = static_cast<int>(root.shape.first_diagonal),
+      Rcpp::Named("root") = to_r(root.diagonal),
+      Rcpp::Named("border") = Rcpp::NumericVector(root.border.begin(), root.border.end()),
       Rcpp::Named("triangle") = packed);
 }
 

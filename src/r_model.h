@@ -4,9 +4,9 @@
 
 #include "r_vectors.h"
 
+#include "algebra/root.h"
 #include "design/design.h"
 #include "family/family_tile.h"
-#include "solve/factor.h"
 
 namespace fastirls {
 
@@ -22,8 +22,8 @@ ExternalFamily external_family_from(SEXP family);
 // See prepare_response() in R/response.R.
 Response response_from(SEXP response);
 
-Factor factor_from(SEXP factor);
-Rcpp::List to_r(const Factor& factor);
+Root root_from(SEXP root);
+Rcpp::List to_r(const Root& root);
 
 }  // namespace fastirls
 

@@ -2,7 +2,7 @@
 #ifndef FASTIRLS_R_VECTORS_H
 #define FASTIRLS_R_VECTORS_H
 
-#include "solve/armadillo.h"
+#include "base/armadillo.h"
 
 #ifdef __linux__
 #include <sys/mman.h>

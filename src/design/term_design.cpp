@@ -7,9 +7,9 @@ namespace {
 
 constexpr Index kSampleRows = 63;
 
-double product_at(const std::vector<Source>& sources, Index row) {
+double product_at(const std::vector<Multiplicand>& multiplicands, Index row) {
   double product = 1;
-  for (const Source& source : sources) product *= source[row];
+  for (const Multiplicand& multiplicand : multiplicands) product *= multiplicand[row];
   return product;
 }
 
@@ -33,21 +33,23 @@ std::vector<Index> sample_rows(Index rows, Numbers prior) {
 }
 
 // The median is one of the column's own values, so centring leaves an indicator exact.
-Typical typical_values(const std::vector<Source>& sources, const std::vector<Index>& sampled,
-                       Index rows, Numbers prior) {
+Typical typical_values(const std::vector<Multiplicand>& multiplicands,
+                       const std::vector<Index>& sampled, Index rows, Numbers prior) {
   Typical typical;
-  const auto numeric = [](const Source& source) { return source.codes == nullptr; };
-  if (std::none_of(sources.begin(), sources.end(), numeric)) return typical;
+  const auto numeric = [](const Multiplicand& multiplicand) {
+    return multiplicand.codes == nullptr;
+  };
+  if (std::none_of(multiplicands.begin(), multiplicands.end(), numeric)) return typical;
   std::vector<double> sample;
   sample.reserve(sampled.size());
   for (const Index row : sampled) {
-    const double value = product_at(sources, row);
+    const double value = product_at(multiplicands, row);
     if (!std::isfinite(value)) continue;
     sample.push_back(value);
     typical.size = std::max(typical.size, std::abs(value));
   }
   for (Index row = 0; row < rows && typical.size == 0; ++row) {
-    if (has_weight(prior, row)) typical.size = std::abs(product_at(sources, row));
+    if (has_weight(prior, row)) typical.size = std::abs(product_at(multiplicands, row));
   }
   if (sample.empty()) return typical;
   const auto middle = sample.begin() + static_cast<Index>(sample.size() / 2);
@@ -86,12 +88,12 @@ void TermDesign::choose_scaling(bool centred, Numbers prior) {
   const std::vector<Index> sampled = sample_rows(rows_, prior);
   scaling_ = {std::vector<double>(columns(), 0), std::vector<double>(columns(), 1)};
   for (const DenseColumn& dense : blocks_.dense) {
-    const Typical typical = typical_values(dense.sources, sampled, rows_, prior);
+    const Typical typical = typical_values(dense.multiplicands, sampled, rows_, prior);
     if (centred && dense.column > 0) scaling_.centre[dense.column] = typical.middle;
     scaling_.scale[dense.column] = scale_for(typical.size);
   }
   for (const FactorBlock& block : blocks_.factors) {
-    const double scale = scale_for(typical_values(block.sources, sampled, rows_, prior).size);
+    const double scale = scale_for(typical_values(block.multiplicands, sampled, rows_, prior).size);
     for (const Index column : block.columns) scaling_.scale[column] = scale;
   }
 }
@@ -198,7 +200,7 @@ void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) co
     const std::vector<Entry>& entries = block.coding[cell];
     const double* own = sums + places.by_cell + cell * cell_width();
     const double* with_dense = own + 2;
-    const double square = block.sources.empty() ? own[1] : sums[places.squares + cell];
+    const double square = block.multiplicands.empty() ? own[1] : sums[places.squares + cell];
     for (std::size_t e = 0; e < entries.size(); ++e) {
       const Index column = block.columns[entries[e].position];
       for (Index j = 0; j < dense_count(); ++j) {

@@ -23,8 +23,8 @@ class TermTile final : public DesignTile {
         cells_(blocks_.factors.size(), std::vector<int>(kTileRows)),
         values_(blocks_.factors.size(), TileVector(1)) {
     for (const DenseColumn& column : blocks_.dense) {
-      for (const Source& source : column.sources) {
-        if (source.values.real != nullptr) streams_.push_back(source.values.real);
+      for (const Multiplicand& multiplicand : column.multiplicands) {
+        if (multiplicand.values.real != nullptr) streams_.push_back(multiplicand.values.real);
       }
     }
   }
@@ -36,23 +36,23 @@ class TermTile final : public DesignTile {
     for (Index j = 0; j < d_; ++j) {
       const DenseColumn& column = blocks_.dense[j];
       // The intercept's ones stay from one tile to the next.
-      if (column.sources.empty() && previous_count_ == count) continue;
-      read_product(column.sources, scaling.centre[column.column], scaling.scale[column.column],
-                   dense(j));
+      if (column.multiplicands.empty() && previous_count_ == count) continue;
+      read_product(column.multiplicands, scaling.centre[column.column],
+                   scaling.scale[column.column], dense(j));
     }
     previous_count_ = count;
     fetched_ = false;
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const FactorBlock& block = blocks_.factors[b];
       read_cells(block, cells_[b].data());
-      if (block.sources.empty()) continue;
-      read_product(block.sources, 0, scaling.scale[block.columns.front()], values_[b].data());
+      if (block.multiplicands.empty()) continue;
+      read_product(block.multiplicands, 0, scaling.scale[block.columns.front()], values_[b].data());
     }
   }
 
   void silence(const RowList& rows) override {
     for (Index j = 0; j < d_; ++j) {
-      if (blocks_.dense[j].sources.empty()) continue;
+      if (blocks_.dense[j].multiplicands.empty()) continue;
       for (const int i : rows) dense(j)[i] = 0;
     }
     for (std::size_t b = 0; b < cells_.size(); ++b) {
@@ -136,27 +136,28 @@ class TermTile final : public DesignTile {
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
   Columns tile() const { return {dense_.data(), kTileStride, d_}; }
 
-  void read_source(const Source& source, double* to) const {
-    if (source.codes == nullptr) {
-      kernels_.read(source.values.from(first_), count_, 0, 1, to);
-    } else if (source.table.size() == 2) {
-      kernels_.read_two_levels(source.codes + first_, count_, source.first_code,
-                               source.table.data(), to);
+  void read_multiplicand(const Multiplicand& multiplicand, double* to) const {
+    if (multiplicand.codes == nullptr) {
+      kernels_.read(multiplicand.values.from(first_), count_, 0, 1, to);
+    } else if (multiplicand.table.size() == 2) {
+      kernels_.read_two_levels(multiplicand.codes + first_, count_, multiplicand.first_code,
+                               multiplicand.table.data(), to);
     } else {
-      for (Index i = 0; i < count_; ++i) to[i] = source[first_ + i];
+      for (Index i = 0; i < count_; ++i) to[i] = multiplicand[first_ + i];
     }
   }
 
-  void read_product(const std::vector<Source>& sources, double centre, double scale, double* to) {
-    if (sources.empty()) {
+  void read_product(const std::vector<Multiplicand>& multiplicands, double centre, double scale,
+                    double* to) {
+    if (multiplicands.empty()) {
       std::fill_n(to, count_, 1);
-    } else if (sources.size() == 1 && sources.front().codes == nullptr) {
-      (fetched_ ? kernels_.read_fetched : kernels_.read)(sources.front().values.from(first_),
+    } else if (multiplicands.size() == 1 && multiplicands.front().codes == nullptr) {
+      (fetched_ ? kernels_.read_fetched : kernels_.read)(multiplicands.front().values.from(first_),
                                                          count_, centre, scale, to);
     } else {
-      read_source(sources.front(), to);
-      for (std::size_t s = 1; s < sources.size(); ++s) {
-        read_source(sources[s], scratch_.data());
+      read_multiplicand(multiplicands.front(), to);
+      for (std::size_t s = 1; s < multiplicands.size(); ++s) {
+        read_multiplicand(multiplicands[s], scratch_.data());
         kernels_.multiply_rows(to, scratch_.data(), padded(count_), to);
       }
       if (centre != 0 || scale != 1)
@@ -208,7 +209,7 @@ class TermTile final : public DesignTile {
     }
   }
 
-  bool has_values(std::size_t b) const { return !blocks_.factors[b].sources.empty(); }
+  bool has_values(std::size_t b) const { return !blocks_.factors[b].multiplicands.empty(); }
 
   const Kernels& kernels_ = kernels();
   const TermDesign& design_;

@@ -25,27 +25,29 @@ std::vector<Entry> level_coding(const Variable& factor, Index level) {
   return entries;
 }
 
-Source source_of(const Variable& variable, Index column, Index rows) {
+Multiplicand multiplicand_of(const Variable& variable, Index column, Index rows) {
   if (!is_factor(variable)) return {variable.values.from(column * rows), nullptr, 0, {}};
-  Source source{{}, variable.codes, variable.first_code, std::vector<double>(variable.levels)};
+  Multiplicand multiplicand{
+      {}, variable.codes, variable.first_code, std::vector<double>(variable.levels)};
   for (Index level = 0; level < variable.levels; ++level) {
     for (const Entry& entry : level_coding(variable, level)) {
-      if (entry.position == column) source.table[level] = entry.value;
+      if (entry.position == column) multiplicand.table[level] = entry.value;
     }
   }
-  return source;
+  return multiplicand;
 }
 
-// The sources of one column of a term: those of all its variables, or of the numeric ones.
-std::vector<Source> sources_of(const Term& term, Index column, Index rows, bool with_factors) {
-  std::vector<Source> sources;
+// The multiplicands of one column of a term: those of all its variables, or of the numeric ones.
+std::vector<Multiplicand> multiplicands_of(const Term& term, Index column, Index rows,
+                                           bool with_factors) {
+  std::vector<Multiplicand> multiplicands;
   for (const Variable& variable : term) {
     if (with_factors || !is_factor(variable)) {
-      sources.push_back(source_of(variable, column % variable.width, rows));
+      multiplicands.push_back(multiplicand_of(variable, column % variable.width, rows));
     }
     column /= variable.width;
   }
-  return sources;
+  return multiplicands;
 }
 
 // The offsets, within a term, of all combinations of its factors' columns, or of the others'.
@@ -116,7 +118,8 @@ FactorBlock join(const FactorBlock& first, const FactorBlock& second) {
 void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
   const Index most_cells = std::min<Index>(300, rows / 100);
   const auto joinable = [](const FactorBlock& block) {
-    return block.sources.empty() && !(block.indicators && block.cells() > kSmallestDiagonalBlock);
+    return block.multiplicands.empty() &&
+           !(block.indicators && block.cells() > kSmallestDiagonalBlock);
   };
   for (std::size_t a = 0; a < blocks.size(); ++a) {
     for (std::size_t b = a + 1; b < blocks.size();) {
@@ -133,7 +136,7 @@ void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
 
 }  // namespace
 
-double Source::operator[](Index row) const {
+double Multiplicand::operator[](Index row) const {
   if (codes == nullptr) return values[row];
   const auto level = static_cast<std::size_t>(static_cast<Index>(codes[row]) - first_code);
   return level < table.size() ? table[level] : kNaN;
@@ -148,13 +151,14 @@ Blocks reduce_terms(const std::vector<Term>& terms, Index rows) {
     const std::vector<Index> coded = offsets_of(term, true);
     if (static_cast<Index>(coded.size()) <= kWidestDenseFactor) {
       for (Index column = 0; column < width; ++column) {
-        blocks.dense.push_back({blocks.columns + column, sources_of(term, column, rows, true)});
+        blocks.dense.push_back(
+            {blocks.columns + column, multiplicands_of(term, column, rows, true)});
       }
     } else {
       const FactorBlock combined = combine_factors(term);
       for (const Index base : offsets_of(term, false)) {
         FactorBlock& block = blocks.factors.emplace_back(combined);
-        block.sources = sources_of(term, base, rows, false);
+        block.multiplicands = multiplicands_of(term, base, rows, false);
         for (const Index offset : coded) block.columns.push_back(blocks.columns + base + offset);
       }
     }

@@ -21,8 +21,8 @@ struct Variable {
 // The intercept has no variables.
 using Term = std::vector<Variable>;
 
-// One factor of a dense column: a numeric column, or a factor's codes looked up in a table.
-struct Source {
+// A dense column is a product of these: a numeric column, or a factor's codes in a table.
+struct Multiplicand {
   Numbers values;
   const int* codes = nullptr;
   int first_code = 1;
@@ -33,7 +33,7 @@ struct Source {
 
 struct DenseColumn {
   Index column;
-  std::vector<Source> sources;
+  std::vector<Multiplicand> multiplicands;
 };
 
 struct Entry {
@@ -45,7 +45,7 @@ struct Entry {
 // of numbers. Sums are taken by cell, and the contrasts are applied to those small sums.
 struct FactorBlock {
   std::vector<Variable> factors;
-  std::vector<Source> sources;
+  std::vector<Multiplicand> multiplicands;
   std::vector<Index> columns;
   // For each cell, its nonzero values in the columns.
   std::vector<std::vector<Entry>> coding;

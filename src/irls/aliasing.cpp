@@ -16,17 +16,17 @@ constexpr double kStorageShare = 2e-14;
 constexpr double kLargestShare = 1e-4;
 
 // The norms of the constants that centring took from the columns.
-arma::vec centre_norms(const Problem& problem, const Factor& factor) {
+arma::vec centre_norms(const Problem& problem, const Root& root) {
   return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) *
-         factor.norms[0];
+         root.norms[0];
 }
 
-double tolerance(const Factor& factor, const arma::vec& centres, Index column,
+double tolerance(const Root& root, const arma::vec& centres, Index column,
                  const arma::vec& dependence) {
   const arma::vec size = arma::abs(dependence);
-  const double combined = std::max(kArithmeticShare * arma::accu(size % factor.norms),
+  const double combined = std::max(kArithmeticShare * arma::accu(size % root.norms),
                                    kStorageShare * arma::accu(size % centres));
-  const double own = factor.norms[column];
+  const double own = root.norms[column];
   return std::max(
       {kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
 }
@@ -45,76 +45,75 @@ double irregular_multiple(arma::uword column) {
 }
 
 // Checks in one sweep that the data leave nothing of any of these columns.
-bool confirmed(const Problem& problem, const Factor& factor, const arma::uvec& columns) {
-  const arma::vec centres = centre_norms(problem, factor);
+bool confirmed(const Problem& problem, const Root& root, const arma::uvec& columns) {
+  const arma::vec centres = centre_norms(problem, root);
   arma::vec direction(problem.columns(), arma::fill::zeros);
   for (const arma::uword j : columns) {
     const auto column = static_cast<Index>(j);
-    const arma::vec dependence = factor.dependence(column);
+    const arma::vec dependence = root.dependence(column);
     direction +=
-        dependence * (irregular_multiple(j) / tolerance(factor, centres, column, dependence));
+        dependence * (irregular_multiple(j) / tolerance(root, centres, column, dependence));
   }
   return columns.empty() || probe(problem, direction, Products::none).totals[kDeviance] <= 1;
 }
 
-Factor by_qr(const Problem& problem) {
+Root by_qr(const Problem& problem) {
   const Sums sums = probe(problem, arma::zeros(problem.columns()), Products::triangle);
   arma::vec centres;
-  const auto is_aliased = [&](const Factor& factor, Index j) {
-    if (centres.empty()) centres = centre_norms(problem, factor);
-    const double left = factor.triangle.at(j, j);
-    if (left > std::max(kLargestShare * factor.norms[j], kStorageShare * centres[j])) return false;
-    return left <= tolerance(factor, centres, j, factor.dependence(j));
+  const auto is_aliased = [&](const Root& root, Index j) {
+    if (centres.empty()) centres = centre_norms(problem, root);
+    const double left = root.triangle.at(j, j);
+    if (left > std::max(kLargestShare * root.norms[j], kStorageShare * centres[j])) return false;
+    return left <= tolerance(root, centres, j, root.dependence(j));
   };
-  return from_triangle(sums.triangle, problem.held, is_aliased, problem.executor).factor;
+  return from_triangle(sums.triangle, problem.held, is_aliased, problem.executor).root;
 }
 
 }  // namespace
 
-bool may_hide_aliasing(const Problem& problem, const Factor& factor, double smallest_eigenvalue) {
+bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest_eigenvalue) {
   if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
-  const arma::vec centres = centre_norms(problem, factor);
+  const arma::vec centres = centre_norms(problem, root);
   for (Index j = 0; j < problem.columns(); ++j) {
-    const double least_left = std::sqrt(smallest_eigenvalue) * factor.norms[j];
-    if (factor.has(j) && least_left < 100 * kStorageShare * centres[j]) return true;
+    const double least_left = std::sqrt(smallest_eigenvalue) * root.norms[j];
+    if (root.has(j) && least_left < 100 * kStorageShare * centres[j]) return true;
   }
   return false;
 }
 
-arma::vec null_direction(const Problem& problem, const Factor& factor) {
+arma::vec null_direction(const Problem& problem, const Root& root) {
   arma::vec direction(problem.columns(), arma::fill::zeros);
-  for (const arma::uword j : arma::uvec(arma::find(factor.missing() > problem.held))) {
+  for (const arma::uword j : arma::uvec(arma::find(root.missing() > problem.held))) {
     // A square root keeps three multiples from being in arithmetic progression.
-    direction += std::sqrt(irregular_multiple(j)) * factor.dependence(static_cast<Index>(j));
+    direction += std::sqrt(irregular_multiple(j)) * root.dependence(static_cast<Index>(j));
   }
   return direction;
 }
 
-Factor find_aliasing(const Problem& problem) {
+Root find_aliasing(const Problem& problem) {
   const Method method = problem.control.method;
   if (method == Method::qr) return by_qr(problem);
 
   Gram gram = probe(problem, arma::zeros(problem.columns()), Products::gram).gram;
-  Factor factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+  Root root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   const auto doubtful = [&] {
-    return arma::uvec(arma::find(factor.missing() > problem.held && factor.norms > 0));
+    return arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0));
   };
   if (gram.shape.diagonal_count > 0 && !doubtful().empty()) {
     // The later of two aliased columns is the one to go, so the columns must be taken in order.
     gram = gram.without_structure();
-    factor = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+    root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   }
-  const bool all_confirmed = confirmed(problem, factor, doubtful());
-  if (all_confirmed && !may_hide_aliasing(problem, factor, factor.smallest_eigenvalue()))
-    return factor;
+  const bool all_confirmed = confirmed(problem, root, doubtful());
+  if (all_confirmed && !may_hide_aliasing(problem, root, root.smallest_eigenvalue())) return root;
   if (method == Method::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
 
   // Without QR, a column stays unless the data confirm that it is aliased.
-  arma::uvec skip = factor.missing();
+  arma::uvec skip = root.missing();
   for (const arma::uword j : all_confirmed ? arma::uvec() : doubtful()) {
-    if (!confirmed(problem, factor, {j})) skip[j] = 0;
+    if (!confirmed(problem, root, {j})) skip[j] = 0;
   }
-  skip(arma::find(factor.norms <= kStorageShare * centre_norms(problem, factor))).ones();
+  skip(arma::find(root.norms <= kStorageShare * centre_norms(problem, root))).ones();
   return cholesky(gram, skip, 0, problem.executor);
 }
 

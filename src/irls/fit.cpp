@@ -11,7 +11,7 @@ namespace {
 struct Attempt {
   Descent descent;
   bool boundary = false;
-  // The factor by which the last step shrank the decrement.
+  // The root by which the last step shrank the decrement.
   double contraction = 0;
 
   bool converged() const { return descent.ending == Ending::reached; }
@@ -149,17 +149,16 @@ class Fitter {
     fit.coefficients = at.coefficients;
     fit.weights_at = lagged ? descent.previous : at;
     solver_.factorise_at(fit.weights_at);
-    fit.factor = solver_.factor();
+    fit.root = solver_.root();
     fit.sums = solver_.finish(at, fit.weights_at);
     fit.iterations = descent.iterations;
     fit.converged = result.converged();
     fit.boundary = result.boundary;
     fit.used_qr = solver_.uses_qr();
-    fit.factor_error = solver_.factor_error();
+    fit.root_error = solver_.root_error();
     if (!control.diagnose) return fit;
 
-    if (solver_.rank_factor())
-      fit.null_direction = null_direction(problem_, *solver_.rank_factor());
+    if (solver_.rank_root()) fit.null_direction = null_direction(problem_, *solver_.rank_root());
     if (best_->objective() < result.objective() - margin(descent.point))
       fit.lower = best_->descent.point;
     const bool finite = lagged && descent.plain_step && proves_overlap(fit.sums);
@@ -172,7 +171,7 @@ class Fitter {
  private:
   // How long steps may go on raising a deviance that has several minima.
   static constexpr int kLongestUnguarded = 100;
-  // Scoring on a model that fits shrinks the decrement by a factor of the order of p / n a step.
+  // Scoring on a model that fits shrinks the decrement by a root of the order of p / n a step.
   static constexpr double kSlowContraction = 1e-3;
   static constexpr double kDoubtfulContraction = 0.1;
   static constexpr int kLeastFirthStarts = 2;

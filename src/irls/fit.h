@@ -8,13 +8,13 @@ namespace fastirls {
 
 struct Fit {
   arma::vec coefficients;  // of the standardised columns, and zero where aliased
-  Factor factor;
+  Root root;
   Sums sums;
   int iterations = 0;
   bool converged = false;
   bool boundary = false;
   bool used_qr = false;
-  double factor_error = 0;
+  double root_error = 0;
   Position weights_at;
   Separation separation;
   // See null_direction(). Empty if the design has full rank.

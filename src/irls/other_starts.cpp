@@ -48,13 +48,13 @@ std::vector<Position> scattered_starts(Solver& solver, const Point& centre, int 
   if (count == 0) return {};
   const Problem& problem = solver.problem();
   solver.factorise_at(centre.request.at);
-  const Factor factor = solver.factor();
+  const Root root = solver.root();
   const double error =
       std::sqrt((problem.family.unit_scale ? problem.weight : centre.deviance()) / kSampleSize);
   std::vector<Position> starts;
   for (int k = 0; k < count; ++k) {
     const double errors = (k % 2 == 0 ? 1 : -1) * 6 * std::pow(3, k / 2 % 3);
-    const arma::vec direction = factor.backward(scattered_direction(problem.columns(), k / 2));
+    const arma::vec direction = root.backward(scattered_direction(problem.columns(), k / 2));
     starts.push_back(valid_start(solver, centre, errors * error * direction));
   }
   return starts;
@@ -65,7 +65,7 @@ std::vector<Position> influence_starts(Solver& solver, const Point& centre, int 
   constexpr double kLowestRank = -12;
   const Problem& problem = solver.problem();
   solver.factorise_at(centre.request.at);
-  const Factor factor = solver.factor();
+  const Root root = solver.root();
   Request request;
   request.objective = Objective::influence;
   request.products = Products::score;
@@ -76,7 +76,7 @@ std::vector<Position> influence_starts(Solver& solver, const Point& centre, int 
   for (int k = 0; k <= count && request.rank > kLowestRank; ++k) {
     const Sums sums = problem.sweep(request);
     const double rows = sums.totals[kChosenRows];
-    if (rows > 0) starts.push_back(valid_start(solver, centre, factor.solve(sums.score) / rows));
+    if (rows > 0) starts.push_back(valid_start(solver, centre, root.solve(sums.score) / rows));
     request.rank = sums.ranges[kNextRank].high;
   }
   return starts;

@@ -57,7 +57,7 @@ Ray sharpen(const Problem& problem, const arma::uvec& skip, arma::vec direction)
     const Sums sums = problem.sweep(request);
     const double rows = sums.totals[kChosenRows];
     if (rows == 0) break;
-    const Factor rest = cholesky(sums.gram, skip, 1e-11, problem.executor);
+    const Root rest = cholesky(sums.gram, skip, 1e-11, problem.executor);
     if (arma::all(rest.missing() == skip)) break;
     if (round > 0 && magnitude(sums.ranges[kMuRange]) <= kMoved) return {direction, rows};
     direction += rest.solve(sums.score);
@@ -70,7 +70,7 @@ Ray sharpen(const Problem& problem, const arma::uvec& skip, arma::vec direction)
 // Far along a separating direction, both the step and the coefficients point that way.
 Ray ray_near(const Solver& solver, const Point& point, const Step& step) {
   const Problem& problem = solver.problem();
-  const arma::uvec skip = solver.factor().missing();
+  const arma::uvec skip = solver.root().missing();
   Ray by_step = sharpen(problem, skip, step.change);
   if (by_step.rows == problem.rows) return by_step;
   const Ray by_value = sharpen(problem, skip, point.coefficients() - problem.base);
@@ -155,8 +155,8 @@ arma::vec visible_part(const Problem& problem, arma::vec direction, const arma::
 // What is known of the separated rows so far.
 struct Finding {
   Ray ray;
-  // The factor that decided the rank of the rows that are left, if any are.
-  std::optional<Factor> rest;
+  // The root that decided the rank of the rows that are left, if any are.
+  std::optional<Root> rest;
   bool decided = false;
 };
 
@@ -168,7 +168,7 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
     const Problem rest = rows_left(problem, aliased, found.ray);
     Solver solver(rest);
     const std::optional<Ray> further = rest.rows == 0 ? Ray{} : decide(solver);
-    found.rest = solver.rank_factor();
+    found.rest = solver.rank_root();
     found.decided = further && further->rows == 0;
     if (found.decided || !further) break;
     Ray both = found.ray.rows == 0 ? *further : joined(problem, found.ray, *further);
@@ -207,7 +207,7 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
 // which is well behaved whatever the family, and each further ray joins the first.
 Separation find_separation(Solver& solver, const Position& fitted) {
   const Problem& problem = solver.problem();
-  const arma::uvec aliased = solver.factor().missing();
+  const arma::uvec aliased = solver.root().missing();
   Ray ray;
   try {
     Point point = solver.evaluate_at(fitted);

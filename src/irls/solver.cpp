@@ -43,7 +43,7 @@ Point Solver::sweep(Request request) {
 }
 
 // With constant weights, X'WX is the same everywhere. QR must still rotate each right-hand side.
-bool Solver::factor_serves(const Request& request) const {
+bool Solver::root_serves(const Request& request) const {
   return problem_.family.constant_weights && !use_qr_ && factored_ && !factored_->second &&
          is_plain(request) && !request.observed;
 }
@@ -53,7 +53,7 @@ Point Solver::evaluate(Request request, bool informative) {
   const bool adjusted = problem_.control.firth && request.objective == Objective::likelihood &&
                         request.at.origin == Origin::coefficients;
   request.products =
-      (informative || adjusted) && !factor_serves(request) ? information() : Products::score;
+      (informative || adjusted) && !root_serves(request) ? information() : Products::score;
   Point point = sweep(std::move(request));
   if (!adjusted || !point.valid) return point;
 
@@ -62,13 +62,13 @@ Point Solver::evaluate(Request request, bool informative) {
   ask_for_leverages(point.request);
   point.request.products = information();
   point = sweep(std::move(point.request));
-  point.log_information = factor_.log_determinant();
+  point.log_information = root_.log_determinant();
   return point;
 }
 
 void Solver::ask_for_leverages(Request& request) const {
   const arma::mat form =
-      use_qr_ ? factor_.inverse_root(problem_.executor) : factor_.covariance(problem_.executor);
+      use_qr_ ? root_.inverse_root(problem_.executor) : root_.covariance(problem_.executor);
   request.leverage.assign(form.begin(), form.end());
   request.leverage_is_root = use_qr_;
 }
@@ -88,23 +88,23 @@ Point Solver::evaluate_at(const Position& position, bool observed) {
 void Solver::decompose(const Point& point) {
   if (use_qr_) {
     RotatedSystem system = from_triangle(point.sums.triangle, skip_, nullptr, problem_.executor);
-    factor_ = std::move(system.factor);
+    root_ = std::move(system.root);
     rotated_ = std::move(system.rotated);
     if (!point.sums.negative_triangle.empty()) {
-      factor_ = subtract(factor_, point.sums.negative_triangle, problem_.executor);
+      root_ = subtract(root_, point.sums.negative_triangle, problem_.executor);
     }
   } else {
-    factor_ = cholesky(point.sums.gram, skip_, 0, problem_.executor);
+    root_ = cholesky(point.sums.gram, skip_, 0, problem_.executor);
   }
-  smallest_eigenvalue_ = factor_.smallest_eigenvalue();
+  smallest_eigenvalue_ = root_.smallest_eigenvalue();
 }
 
 // The rank is decided once, under the prior weights: working weights that vanish or explode on the
 // way to the optimum do not make a column aliased.
 void Solver::settle_rank(Point& point) {
   rank_known_ = true;
-  if (!may_hide_aliasing(problem_, factor_, smallest_eigenvalue_)) return;
-  const Factor& found = rank_factor_.emplace(find_aliasing(problem_));
+  if (!may_hide_aliasing(problem_, root_, smallest_eigenvalue_)) return;
+  const Root& found = rank_root_.emplace(find_aliasing(problem_));
   skip_ = found.missing();
   // Starting values on aliased columns move to the columns that make them up.
   arma::vec& coefficients = point.request.at.coefficients;
@@ -130,7 +130,7 @@ void Solver::factorise(Point& point) {
   constexpr double kIndefinite = -1e-6;
   Request& request = point.request;
   bool stale = false;
-  while (stale || !factor_serves(request)) {
+  while (stale || !root_serves(request)) {
     if (stale || request.products != information()) {
       request.products = information();
       request.finish = false;
@@ -140,7 +140,7 @@ void Solver::factorise(Point& point) {
     factored_.reset();
     decompose(point);
     if (!rank_known_) settle_rank(point);
-    const bool indefinite = request.observed && factor_.smallest_pivot < kIndefinite;
+    const bool indefinite = request.observed && root_.smallest_pivot < kIndefinite;
     const bool singular = request.observed && !(smallest_eigenvalue_ > (use_qr_ ? 1e-24 : 1e-14));
     if (!indefinite && needs_qr()) {
       use_qr_ = true;
@@ -158,17 +158,17 @@ Step Solver::step(Point& point) {
   factorise(point);
   // Observed weights can be zero where the score is not, which no right-hand side can express.
   const bool rotated = use_qr_ && !point.request.observed;
-  const arma::vec half = rotated ? rotated_ : factor_.forward(point.sums.score);
-  return {factor_.backward(half), arma::accu(arma::square(half))};
+  const arma::vec half = rotated ? rotated_ : root_.forward(point.sums.score);
+  return {root_.backward(half), arma::accu(arma::square(half))};
 }
 
 double Solver::decrement(const Point& point) const {
-  return arma::accu(arma::square(factor_.forward(point.sums.score)));
+  return arma::accu(arma::square(root_.forward(point.sums.score)));
 }
 
 double Solver::decrement_noise(const Point& point) const {
   const double size = problem_.family.proportions ? problem_.weight : point.sums.totals[kSize];
-  const double eta = arma::accu(arma::abs(point.coefficients()) % factor_.norms);
+  const double eta = arma::accu(arma::abs(point.coefficients()) % root_.norms);
   return std::pow(8 * kEpsilon * (eta + (std::isfinite(size) ? std::sqrt(size) : 0)), 2);
 }
 

@@ -4,8 +4,8 @@
 
 #include <optional>
 
+#include "algebra/root.h"
 #include "irls/problem.h"
-#include "solve/factor.h"
 
 namespace fastirls {
 
@@ -41,34 +41,34 @@ class Solver {
   // observed is not positive definite.
   Step step(Point& point);
 
-  // These use the last factor.
+  // These use the last root.
   double decrement(const Point& point) const;
   // How much of the objective, and of the decrement, may be rounding error.
   double objective_noise(const Point& point) const;
   double decrement_noise(const Point& point) const;
 
-  // Makes the last factor that of the expected, or observed, information. False if the observed
+  // Makes the last root that of the expected, or observed, information. False if the observed
   // information is not positive definite.
   bool factorise_at(const Position& position, bool observed = false);
   // The sums of a finishing sweep, which is not repeated if it was the last one.
   Sums finish(const Position& at, const Position& previous);
 
-  const Factor& factor() const { return factor_; }
-  // The factor that decided the rank, if any column could have been aliased.
-  const std::optional<Factor>& rank_factor() const { return rank_factor_; }
-  // The last factor's inverse, as the request's `leverage`.
+  const Root& root() const { return root_; }
+  // The root that decided the rank, if any column could have been aliased.
+  const std::optional<Root>& rank_root() const { return rank_root_; }
+  // The last root's inverse, as the request's `leverage`.
   void ask_for_leverages(Request& request) const;
   double smallest_eigenvalue() const { return smallest_eigenvalue_; }
   bool uses_qr() const { return use_qr_; }
   // Forgets what the weights of an abandoned path asked of the factorisation.
   void restart();
-  // An estimate of the relative error that Cholesky's method left in the last factor.
-  double factor_error() const { return use_qr_ ? 0 : kEpsilon / smallest_eigenvalue_; }
+  // An estimate of the relative error that Cholesky's method left in the last root.
+  double root_error() const { return use_qr_ ? 0 : kEpsilon / smallest_eigenvalue_; }
 
  private:
   Point sweep(Request request);
   Products information() const { return use_qr_ ? Products::triangle : Products::gram; }
-  bool factor_serves(const Request& request) const;
+  bool root_serves(const Request& request) const;
   void factorise(Point& point);
   void decompose(const Point& point);
   void settle_rank(Point& point);
@@ -78,11 +78,11 @@ class Solver {
   bool use_qr_;
   bool rank_known_ = false;
   arma::uvec skip_;
-  std::optional<Factor> rank_factor_;
-  Factor factor_;
+  std::optional<Root> rank_root_;
+  Root root_;
   arma::vec rotated_;
   double smallest_eigenvalue_ = 1;
-  // The position and the kind of weights of the last factor, if it has no penalty in it.
+  // The position and the kind of weights of the last root, if it has no penalty in it.
   std::optional<std::pair<Position, bool>> factored_;
   std::optional<Point> finished_;
 };

@@ -2,7 +2,7 @@
 
 #include <stdexcept>
 
-#include "solve/householder.h"
+#include "algebra/householder.h"
 
 namespace fastirls {
 namespace {

@@ -5,8 +5,8 @@
 
 #include <array>
 
+#include "base/armadillo.h"
 #include "design/design.h"
-#include "solve/armadillo.h"
 #include "targets/kernels.h"
 
 namespace fastirls {

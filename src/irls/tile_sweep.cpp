@@ -1,6 +1,6 @@
 #include "irls/tile_sweep.h"
 
-#include "solve/householder.h"
+#include "algebra/householder.h"
 
 namespace fastirls {
 

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "design/passes.h"
+#include "design/operations.h"
 #include "family/family_tile.h"
 #include "irls/sweep.h"
 

@@ -131,10 +131,10 @@ inline double dot(const double* a, const double* b, Index length) {
   return sum;
 }
 
-inline void add_scaled(double factor, const double* x, Index length, double* y) {
+inline void add_scaled(double multiplier, const double* x, Index length, double* y) {
   Index i = 0;
-  for (; i + kLanes <= length; i += kLanes) store(y + i, load(y + i) + factor * load(x + i));
-  for (; i < length; ++i) y[i] += factor * x[i];
+  for (; i + kLanes <= length; i += kLanes) store(y + i, load(y + i) + multiplier * load(x + i));
+  for (; i < length; ++i) y[i] += multiplier * x[i];
 }
 
 // panel = w x and score += x'v, for `Height` columns of a tile.
@@ -236,16 +236,16 @@ inline void weigh_by_row(Columns tile, Index rows, const double* w, const double
   }
 }
 
-inline void add_to_cells(const int* cells, const double* factors, const double* rows, Index count,
-                         Index width, double* table) {
+inline void add_to_cells(const int* cells, const double* multipliers, const double* rows,
+                         Index count, Index width, double* table) {
   for (Index first = 0; first < width; first += kWidestVector) {
     for (Index i = 0; i < count; ++i) {
       double* to = table + cells[i] * width + first;
       const double* from = rows + i * width + first;
-      const Vec factor = splat(factors[i]);
+      const Vec multiplier = splat(multipliers[i]);
       FASTIRLS_UNROLL
       for (Index j = 0; j < kWidestVector; j += kLanes)
-        store(to + j, load(to + j) + factor * load(from + j));
+        store(to + j, load(to + j) + multiplier * load(from + j));
     }
   }
 }

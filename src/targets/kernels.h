@@ -106,8 +106,8 @@ struct Kernels {
   std::uint64_t (*checksum)(const void* from, Index bytes);
 
   double (*dot)(const double* a, const double* b, Index length);
-  // y += factor x
-  void (*add_scaled)(double factor, const double* x, Index length, double* y);
+  // y += multiplier x
+  void (*add_scaled)(double multiplier, const double* x, Index length, double* y);
   // c += sign a'b
   void (*add_cross)(Columns a, Columns b, Index length, double sign, double* c, Index c_stride);
   // Rows `from` to `to` - 1 of the task's X'WX and X'v.
@@ -117,8 +117,8 @@ struct Kernels {
   void (*quadratic)(Columns tile, Index rows, const double* triangle, bool squared, double* out);
   // Row i of `out`, which has a padded width, becomes (v[i], w[i], w[i] tile[i, ]).
   void (*weigh_by_row)(Columns tile, Index rows, const double* w, const double* v, double* out);
-  // table[cells[i], ] += factors[i] rows[i, ], both row-major with a padded width.
-  void (*add_to_cells)(const int* cells, const double* factors, const double* rows, Index count,
+  // table[cells[i], ] += multipliers[i] rows[i, ], both row-major with a padded width.
+  void (*add_to_cells)(const int* cells, const double* multipliers, const double* rows, Index count,
                        Index width, double* table);
   double (*multiply_add_burst)(Index repeats);
 

@@ -79,9 +79,9 @@ test_that("what a spool sends back does not grow with its rows", {
       bytes <<- bytes + length(serialize(answers, NULL))
       answers
     }
-    profile <- counted(team$read(list(variables = c("count", "x", "g", "h"), all = FALSE)))[[1L]]
-    schema <- source_schema(profile, team, count ~ x + g + h)
-    model <- piece_model(count ~ x + g + h, list(), schema, na.omit, profile)
+    census <- counted(team$read(list(variables = c("count", "x", "g", "h"), all = FALSE)))[[1L]]
+    schema <- source_schema(census, team, count ~ x + g + h)
+    model <- piece_model(count ~ x + g + h, list(), schema, na.omit, census)
     summary <- counted(team$run("frame", schema, model))[[1L]]$summary
     counted(
       team$run("total", frame_prototype(summary, NULL, NULL), NULL, describe_family(poisson()))

@@ -1,21 +1,21 @@
-// A triangular factor R of X'WX = R'R, and what can be computed from it.
-#ifndef FASTIRLS_SOLVE_FACTOR_H
-#define FASTIRLS_SOLVE_FACTOR_H
+// The triangular root R of X'WX = R'R, and what can be computed from it.
+#ifndef FASTIRLS_ALGEBRA_ROOT_H
+#define FASTIRLS_ALGEBRA_ROOT_H
 
+#include "base/armadillo.h"
 #include "base/parallel.h"
 #include "design/design.h"
-#include "solve/armadillo.h"
 
 namespace fastirls {
 
-// With the diagonal columns ordered first, R = [diag(root), border; 0, triangle], so a factor of
-// many levels costs time in proportion to their number.
+// With the diagonal columns ordered first, R = [diag(diagonal), border; 0, triangle], so a factor
+// of many levels costs time in proportion to their number.
 //
 // A column that was left out, as held or aliased, has a zero row. Its entries above the diagonal
 // remain, and describe it in terms of the columns before it. Solutions are zero there.
-struct Factor {
+struct Root {
   GramShape shape;
-  arma::vec root;
+  arma::vec diagonal;
   arma::mat border;
   arma::mat triangle;
   arma::vec norms;  // of the weighted columns
@@ -42,29 +42,28 @@ struct Factor {
   // The inverse of X'WX for the given columns, written to a square array.
   void invert(const arma::uvec& columns, const Executor& executor, double* out) const;
   arma::mat covariance(const Executor& executor) const;
-  // The inverse of R, for a factor without diagonal columns.
+  // The inverse of R, for a root without diagonal columns.
   arma::mat inverse_root(const Executor& executor) const;
 };
 
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
 // `drop_below`. If that is zero, no column is dropped: a pivot lost to rounding is raised instead.
-Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
-                const Executor& executor);
+Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+              const Executor& executor);
 
-// A factor from the QR triangle of [X z], with the rotated right-hand side Q'z.
+// A root from the QR triangle of [X z], with the rotated right-hand side Q'z.
 struct RotatedSystem {
-  Factor factor;
+  Root root;
   arma::vec rotated;
 };
 
-// Leaves out the columns marked in `skip`, and any for which is_aliased(factor so far, column).
+// Leaves out the columns marked in `skip`, and any for which is_aliased(root so far, column).
 RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
-                            const std::function<bool(const Factor&, Index)>& is_aliased,
+                            const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor);
 
-// The factor of R'R - N'N, for the QR triangle N of the rows that have negative weights.
-Factor subtract(const Factor& positive, const std::vector<double>& negative,
-                const Executor& executor);
+// The root of R'R - N'N, for the QR triangle N of the rows that have negative weights.
+Root subtract(const Root& positive, const std::vector<double>& negative, const Executor& executor);
 
 }  // namespace fastirls
 

@@ -1,4 +1,4 @@
-#include "solve/householder.h"
+#include "algebra/householder.h"
 
 #include <cmath>
 

@@ -1,6 +1,6 @@
 // Armadillo, in the one configuration that every file of the package must share.
-#ifndef FASTIRLS_SOLVE_ARMADILLO_H
-#define FASTIRLS_SOLVE_ARMADILLO_H
+#ifndef FASTIRLS_BASE_ARMADILLO_H
+#define FASTIRLS_BASE_ARMADILLO_H
 
 #include <RcppArmadillo.h>
 

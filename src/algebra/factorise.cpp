@@ -1,6 +1,6 @@
-// Making a factor: from X'WX by Cholesky's method, or from a QR triangle.
-#include "solve/blocked.h"
-#include "solve/factor.h"
+// Making a root: from X'WX by Cholesky's method, or from a QR triangle.
+#include "algebra/blocked.h"
+#include "algebra/root.h"
 
 namespace fastirls {
 namespace {
@@ -8,39 +8,39 @@ namespace {
 // Decides the diagonal entry of one column from its pivot.
 class PivotRule {
  public:
-  PivotRule(Factor& factor, const Gram& gram, const arma::uvec& skip, double drop_below)
-      : factor_(factor), gram_(gram), skip_(skip), drop_below_(drop_below) {}
+  PivotRule(Root& root, const Gram& gram, const arma::uvec& skip, double drop_below)
+      : root_(root), gram_(gram), skip_(skip), drop_below_(drop_below) {}
 
   double operator()(Index column, double pivot) const {
     const double whole = std::abs(gram_(column, column));
-    factor_.norms[column] = std::sqrt(whole);
+    root_.norms[column] = std::sqrt(whole);
     if (skip_[column] != 0 || (drop_below_ > 0 && pivot <= drop_below_ * whole)) return 0;
-    factor_.smallest_pivot = std::min(factor_.smallest_pivot, whole > 0 ? pivot / whole : 0);
+    root_.smallest_pivot = std::min(root_.smallest_pivot, whole > 0 ? pivot / whole : 0);
     return std::sqrt(std::max({std::abs(pivot), kEpsilon * whole, 1e-300}));
   }
 
  private:
-  Factor& factor_;
+  Root& root_;
   const Gram& gram_;
   const arma::uvec& skip_;
   double drop_below_;
 };
 
-void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Factor& factor,
+void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Root& root,
                               const Executor& executor) {
   const GramShape& shape = gram.shape;
-  factor.root.set_size(shape.diagonal_count);
-  factor.border = arma::mat(gram.border(), shape.diagonal_count, shape.dense_count());
+  root.diagonal.set_size(shape.diagonal_count);
+  root.border = arma::mat(gram.border(), shape.diagonal_count, shape.dense_count());
   for (Index i = 0; i < shape.diagonal_count; ++i) {
     const Index column = shape.first_diagonal + i;
-    factor.root[i] = rule(column, gram(column, column));
+    root.diagonal[i] = rule(column, gram(column, column));
   }
   for (Index j = 0; j < shape.dense_count(); ++j) {
     for (Index i = 0; i < shape.diagonal_count; ++i) {
-      factor.border.at(i, j) = factor.root[i] == 0 ? 0 : factor.border.at(i, j) / factor.root[i];
+      root.border.at(i, j) = root.diagonal[i] == 0 ? 0 : root.border.at(i, j) / root.diagonal[i];
     }
   }
-  add_upper_cross(factor.border, -1, executor, factor.triangle.memptr());
+  add_upper_cross(root.border, -1, executor, root.triangle.memptr());
 }
 
 // Moves a row of the triangle into the rows below it by plane rotations, leaving it zero.
@@ -63,17 +63,17 @@ void dissolve_row(arma::mat& r, Index row) {
 
 }  // namespace
 
-Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
-                const Executor& executor) {
+Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+              const Executor& executor) {
   const Index q = gram.shape.dense_count();
-  Factor factor;
-  factor.shape = gram.shape;
-  factor.norms.set_size(gram.shape.columns);
-  factor.triangle = arma::mat(gram.core(), q, q);
-  const PivotRule rule(factor, gram, skip, drop_below);
-  eliminate_diagonal_block(gram, rule, factor, executor);
+  Root root;
+  root.shape = gram.shape;
+  root.norms.set_size(gram.shape.columns);
+  root.triangle = arma::mat(gram.core(), q, q);
+  const PivotRule rule(root, gram, skip, drop_below);
+  eliminate_diagonal_block(gram, rule, root, executor);
 
-  arma::mat& r = factor.triangle;
+  arma::mat& r = root.triangle;
   const Kernels& k = kernels();
   for (Index from = 0; from < q; from += kPanel) {
     const Index to = std::min(q, from + kPanel);
@@ -90,39 +90,38 @@ Factor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
         to, q, static_cast<double>((q - to) * (from + 8 * kPanel) * kPanel), executor,
         [&](Index first, Index end, Worker&) { substitute_block(r, 0, from, to, r, first, end); });
   }
-  return factor;
+  return root;
 }
 
 RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
-                            const std::function<bool(const Factor&, Index)>& is_aliased,
+                            const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor) {
   const auto p = static_cast<Index>(skip.n_elem);
-  Factor factor;
-  factor.shape.columns = p;
+  Root root;
+  root.shape.columns = p;
   // The right-hand side stays on as a last column until every rotation is done.
-  arma::mat& r = factor.triangle;
+  arma::mat& r = root.triangle;
   r = arma::mat(triangle.data(), p + 1, p + 1);
-  factor.norms.set_size(p);
+  root.norms.set_size(p);
   for (Index j = 0; j < p; ++j)
-    factor.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
+    root.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
   for (Index j = 0; j < p; ++j) {
     if (j % kPanel == 0 && executor.poll) executor.poll();
-    if (skip[j] != 0 || (is_aliased && is_aliased(factor, j))) {
+    if (skip[j] != 0 || (is_aliased && is_aliased(root, j))) {
       dissolve_row(r, j);
       continue;
     }
-    const double relative = factor.norms[j] > 0 ? r.at(j, j) / factor.norms[j] : 0;
-    factor.smallest_pivot = std::min(factor.smallest_pivot, relative * relative);
-    r.at(j, j) = std::max({r.at(j, j), kEpsilon * factor.norms[j], 1e-150});
+    const double relative = root.norms[j] > 0 ? r.at(j, j) / root.norms[j] : 0;
+    root.smallest_pivot = std::min(root.smallest_pivot, relative * relative);
+    r.at(j, j) = std::max({r.at(j, j), kEpsilon * root.norms[j], 1e-150});
   }
   arma::vec rotated(r.colptr(p), p);
   r.resize(p, p);
-  return {std::move(factor), std::move(rotated)};
+  return {std::move(root), std::move(rotated)};
 }
 
 // R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle matrix is well conditioned.
-Factor subtract(const Factor& positive, const std::vector<double>& negative,
-                const Executor& executor) {
+Root subtract(const Root& positive, const std::vector<double>& negative, const Executor& executor) {
   const Index p = positive.shape.columns;
   arma::mat m = arma::mat(negative.data(), p + 1, p + 1).t();
   m.resize(p, p);
@@ -130,9 +129,9 @@ Factor subtract(const Factor& positive, const std::vector<double>& negative,
   Gram middle(positive.shape);
   for (Index j = 0; j < p; ++j) middle.add(j, j, 1);
   add_upper_cross(m.t(), -1, executor, middle.values.data());
-  const Factor inner = cholesky(middle, positive.missing(), 0, executor);
+  const Root inner = cholesky(middle, positive.missing(), 0, executor);
 
-  Factor result = positive;
+  Root result = positive;
   result.triangle.zeros();
   const arma::mat left = inner.triangle.t();
   kernels().add_cross(columns_of(left, 0, 0, p), columns_of(positive.triangle, 0, 0, p), p, 1,

@@ -1,6 +1,6 @@
 // Passes over the rows of a design.
-#ifndef FASTIRLS_DESIGN_PASSES_H
-#define FASTIRLS_DESIGN_PASSES_H
+#ifndef FASTIRLS_DESIGN_OPERATIONS_H
+#define FASTIRLS_DESIGN_OPERATIONS_H
 
 #include "design/design.h"
 

@@ -1,10 +1,10 @@
 // Blocked triangular algebra on the package's own kernels. Most installations of R have the
 // reference BLAS, which is some thirty times slower and cannot be interrupted.
-#ifndef FASTIRLS_SOLVE_BLOCKED_H
-#define FASTIRLS_SOLVE_BLOCKED_H
+#ifndef FASTIRLS_ALGEBRA_BLOCKED_H
+#define FASTIRLS_ALGEBRA_BLOCKED_H
 
+#include "base/armadillo.h"
 #include "base/parallel.h"
-#include "solve/armadillo.h"
 #include "targets/kernels.h"
 
 namespace fastirls {

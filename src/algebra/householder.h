@@ -1,6 +1,6 @@
 // QR decomposition in blocks of rows: only the triangle R is kept.
-#ifndef FASTIRLS_SOLVE_HOUSEHOLDER_H
-#define FASTIRLS_SOLVE_HOUSEHOLDER_H
+#ifndef FASTIRLS_ALGEBRA_HOUSEHOLDER_H
+#define FASTIRLS_ALGEBRA_HOUSEHOLDER_H
 
 #include "base/parallel.h"
 

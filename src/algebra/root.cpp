@@ -1,7 +1,7 @@
-// Solving and inverting with a factor.
-#include "solve/factor.h"
+// Solving and inverting with a root.
+#include "algebra/root.h"
 
-#include "solve/blocked.h"
+#include "algebra/blocked.h"
 
 namespace fastirls {
 namespace {
@@ -16,29 +16,29 @@ void set_dense_part(const GramShape& shape, const arma::vec& part, arma::vec& x)
   for (Index i = 0; i < shape.dense_count(); ++i) x[shape.dense_column(i)] = part[i];
 }
 
-void divide_diagonal_part(const Factor& factor, arma::vec& x) {
-  double* part = x.memptr() + factor.shape.first_diagonal;
-  for (Index i = 0; i < factor.shape.diagonal_count; ++i) {
-    part[i] = factor.root[i] == 0 ? 0 : part[i] / factor.root[i];
+void divide_diagonal_part(const Root& root, arma::vec& x) {
+  double* part = x.memptr() + root.shape.first_diagonal;
+  for (Index i = 0; i < root.shape.diagonal_count; ++i) {
+    part[i] = root.diagonal[i] == 0 ? 0 : part[i] / root.diagonal[i];
   }
 }
 
 // The rows of the inverse of R' that belong to the dense columns.
-arma::mat inverse_rows(const Factor& factor, const arma::uvec& columns, const Executor& executor) {
-  const GramShape& shape = factor.shape;
+arma::mat inverse_rows(const Root& root, const arma::uvec& columns, const Executor& executor) {
+  const GramShape& shape = root.shape;
   arma::mat rows(shape.dense_count(), columns.n_elem, arma::fill::zeros);
   for (arma::uword c = 0; c < columns.n_elem; ++c) {
     const auto column = static_cast<Index>(columns[c]);
-    if (!factor.has(column)) continue;
+    if (!root.has(column)) continue;
     if (shape.is_diagonal(column)) {
       const Index level = column - shape.first_diagonal;
       for (Index i = 0; i < shape.dense_count(); ++i)
-        rows.at(i, c) = -factor.border.at(level, i) / factor.root[level];
+        rows.at(i, c) = -root.border.at(level, i) / root.diagonal[level];
     } else {
       rows.at(shape.dense_position(column), c) = 1;
     }
   }
-  solve_transposed(factor.triangle, rows, executor);
+  solve_transposed(root.triangle, rows, executor);
   return rows;
 }
 
@@ -50,19 +50,19 @@ arma::uvec every_column(const GramShape& shape) {
 
 }  // namespace
 
-bool Factor::has(Index column) const {
-  if (shape.is_diagonal(column)) return root[column - shape.first_diagonal] != 0;
+bool Root::has(Index column) const {
+  if (shape.is_diagonal(column)) return diagonal[column - shape.first_diagonal] != 0;
   const Index at = shape.dense_position(column);
   return triangle.at(at, at) != 0;
 }
 
-arma::uvec Factor::missing() const {
+arma::uvec Root::missing() const {
   arma::uvec flags(shape.columns);
   for (Index j = 0; j < shape.columns; ++j) flags[j] = has(j) ? 0 : 1;
   return flags;
 }
 
-arma::vec Factor::forward(const arma::vec& b) const {
+arma::vec Root::forward(const arma::vec& b) const {
   arma::vec x = b;
   divide_diagonal_part(*this, x);
   arma::vec part = dense_part(shape, x);
@@ -75,7 +75,7 @@ arma::vec Factor::forward(const arma::vec& b) const {
   return x;
 }
 
-arma::vec Factor::backward(const arma::vec& b) const {
+arma::vec Root::backward(const arma::vec& b) const {
   arma::vec x = b;
   arma::vec part = dense_part(shape, x);
   for (Index i = shape.dense_count() - 1; i >= 0; --i) {
@@ -91,7 +91,7 @@ arma::vec Factor::backward(const arma::vec& b) const {
   return x;
 }
 
-arma::vec Factor::dependence(Index column) const {
+arma::vec Root::dependence(Index column) const {
   arma::vec above(shape.columns, arma::fill::zeros);
   if (!shape.is_diagonal(column)) {
     const Index at = shape.dense_position(column);
@@ -104,7 +104,7 @@ arma::vec Factor::dependence(Index column) const {
   return v;
 }
 
-double Factor::smallest_eigenvalue() const {
+double Root::smallest_eigenvalue() const {
   // Two rounds of inverse iteration, from a fixed vector with no pattern.
   arma::vec x(shape.columns);
   for (Index j = 0; j < shape.columns; ++j)
@@ -119,12 +119,12 @@ double Factor::smallest_eigenvalue() const {
   return std::isfinite(growth) ? std::min(smallest_pivot, 1 / growth) : 0;
 }
 
-double Factor::log_determinant() const {
-  const arma::vec diagonal = arma::join_cols(root, arma::vec(triangle.diag()));
-  return 2 * arma::accu(arma::log(arma::abs(arma::nonzeros(diagonal))));
+double Root::log_determinant() const {
+  const arma::vec pivots = arma::join_cols(diagonal, arma::vec(triangle.diag()));
+  return 2 * arma::accu(arma::log(arma::abs(arma::nonzeros(pivots))));
 }
 
-void Factor::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
+void Root::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
   const auto size = static_cast<Index>(columns.n_elem);
   const auto work = static_cast<double>(16 * size * size);
   for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
@@ -142,17 +142,17 @@ void Factor::invert(const arma::uvec& columns, const Executor& executor, double*
   for (Index c = 0; c < size; ++c) {
     const auto column = static_cast<Index>(columns[c]);
     if (!shape.is_diagonal(column) || !has(column)) continue;
-    out[c * size + c] += std::pow(root[column - shape.first_diagonal], -2);
+    out[c * size + c] += std::pow(diagonal[column - shape.first_diagonal], -2);
   }
 }
 
-arma::mat Factor::covariance(const Executor& executor) const {
+arma::mat Root::covariance(const Executor& executor) const {
   arma::mat result(shape.columns, shape.columns, arma::fill::none);
   invert(every_column(shape), executor, result.memptr());
   return result;
 }
 
-arma::mat Factor::inverse_root(const Executor& executor) const {
+arma::mat Root::inverse_root(const Executor& executor) const {
   return inverse_rows(*this, every_column(shape), executor).t();
 }
 

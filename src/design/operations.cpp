@@ -1,4 +1,4 @@
-#include "design/passes.h"
+#include "design/operations.h"
 
 #include "targets/kernels.h"
 
@@ -34,7 +34,7 @@ void for_loaded_tiles(const Design& design, const Segments& segments, const Exec
 }
 
 // Leaves the tile's rows of v in window.values. Where v is zero, X may be anything.
-void read_factors(Window& window, Numbers v, Index first, Index count) {
+void read_multipliers(Window& window, Numbers v, Index first, Index count) {
   kernels().read(v.from(first), count, 0, 1, window.values.data());
   window.values.pad(count, 0);
   find_zeros(window.values, count, window.zeros);
@@ -43,7 +43,7 @@ void read_factors(Window& window, Numbers v, Index first, Index count) {
 
 // Leaves the tile's rows of X in window.expanded and those of v in window.values.
 void expand_with(const Design& design, Window& window, Numbers v, Index first, Index count) {
-  read_factors(window, v, first, count);
+  read_multipliers(window, v, first, count);
   window.expanded.resize(design.columns() * kTileStride);
   window.tile->expand(window.expanded.data());
 }
@@ -111,7 +111,7 @@ Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
   std::vector<Buffer> sums(segments.count(), Buffer(size));
   for_loaded_tiles(design, segments, executor,
                    [&](Window& window, Index first, Index count, Index segment, Worker& worker) {
-                     read_factors(window, w, first, count);
+                     read_multipliers(window, w, first, count);
                      window.tile->accumulate(window.values.data(), window.values.data(),
                                              sums[segment].data(), worker);
                    });
