@@ -33,6 +33,10 @@ unstandardise_columns <- function(coefficients, scaling) {
     .Call(`_fastirls_unstandardise_columns`, coefficients, scaling)
 }
 
+family_traits <- function(description) {
+    .Call(`_fastirls_family_traits`, description)
+}
+
 response_totals <- function(response) {
     .Call(`_fastirls_response_totals`, response)
 }
@@ -105,8 +109,8 @@ simd_targets <- function() {
     .Call(`_fastirls_simd_targets`)
 }
 
-simd_use <- function(target) {
-    .Call(`_fastirls_simd_use`, target)
+simd_use <- function(name) {
+    .Call(`_fastirls_simd_use`, name)
 }
 
 core_count <- function() {

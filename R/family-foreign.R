@@ -14,6 +14,8 @@ probe_family <- function(family, part, ...) {
   if (is.numeric(value) && length(value) == 1L) as.vector(value) else NA_real_
 }
 
+infinite_side <- function(eta) if (is.infinite(eta)) as.integer(sign(eta)) else 0L
+
 describe_foreign <- function(family) {
   required <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
   absent <- required[!vapply(required, function(part) is.function(family[[part]]), NA)]
@@ -29,7 +31,7 @@ describe_foreign <- function(family) {
   proportions <- zeros && attains(1, 1 - 1e-15)
   list(
     native = FALSE, name = "foreign", eta_domain = foreign_domain(family),
-    constant_weights = FALSE, convex = FALSE, unit_scale = zeros, proportions = proportions,
+    unit_scale = zeros, proportions = proportions, variance_power = NaN,
     has_likelihood = FALSE, true_deviance = has_true_deviance(family),
     zero_side = if (zeros) infinite_side(probe_family(family, "linkfun", 0)) else 0L,
     one_side = if (proportions) infinite_side(probe_family(family, "linkfun", 1)) else 0L

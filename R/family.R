@@ -1,13 +1,5 @@
-# These follow the enumerations in src/family/family.h.
-native_links <- c(
-  "identity", "log", "inverse", "1/mu^2", "sqrt", "power", "unclamped_power", "box_cox",
-  "logit", "probit", "cloglog", "cauchit"
-)
-native_distributions <- c(
-  "gaussian", "binomial", "poisson", "gamma", "quasi_gamma", "inverse_gaussian",
-  "negative_binomial", "tweedie"
-)
-start_rules <- c("response", "shifted", "zeros_replaced", "binomial", "clamped")
+# Recognising a family object as one of the engine's links and distributions, whose traits are in
+# src/family.
 
 probability_links <- c("logit", "probit", "cloglog", "cauchit")
 named_links <- c("identity", "log", "inverse", "1/mu^2", "sqrt", probability_links)
@@ -77,123 +69,55 @@ native_link <- function(family) {
   link %||% if (is_named("log")) list(name = "log", parameter = 0)
 }
 
-# `y` is the response's range: "any", "unit", "non-negative" or "positive".
-distribution <- function(name, y, start_rule, start_value = 0, likelihood = FALSE, parameter = 0) {
-  list(
-    name = name, y = y, start_rule = start_rule, start_value = start_value,
-    likelihood = likelihood, parameter = parameter
-  )
-}
-
-standard_distributions <- list(
-  gaussian = distribution("gaussian", "any", "response", likelihood = TRUE),
-  binomial = distribution("binomial", "unit", "binomial", likelihood = TRUE),
-  quasibinomial = distribution("binomial", "unit", "binomial"),
-  poisson = distribution("poisson", "non-negative", "shifted", 0.1, likelihood = TRUE),
-  quasipoisson = distribution("poisson", "non-negative", "shifted", 0.1),
-  Gamma = distribution("gamma", "positive", "response", likelihood = TRUE),
-  inverse.gaussian = distribution("inverse_gaussian", "positive", "response", likelihood = TRUE)
+# The engine's names for the families of stats, and for the variances of quasi().
+standard_distributions <- c(
+  gaussian = "gaussian", binomial = "binomial", quasibinomial = "binomial", poisson = "poisson",
+  quasipoisson = "poisson", Gamma = "gamma", inverse.gaussian = "inverse_gaussian"
 )
-
-quasi_distributions <- list(
-  constant = distribution("gaussian", "any", "response"),
-  `mu(1-mu)` = distribution("binomial", "unit", "clamped", 0.001),
-  mu = distribution("poisson", "non-negative", "zeros_replaced", 0.1),
-  `mu^2` = distribution("quasi_gamma", "non-negative", "zeros_replaced", 0.1),
-  `mu^3` = distribution("inverse_gaussian", "positive", "zeros_replaced", 0.1)
+quasi_distributions <- c(
+  constant = "gaussian", `mu(1-mu)` = "quasi_binomial", mu = "quasi_poisson",
+  `mu^2` = "quasi_gamma", `mu^3` = "inverse_gaussian"
 )
 
 native_distribution <- function(family) {
-  name <- family[["family"]]
+  label <- family[["family"]]
   is_like <- function(key, reference) has_code_of(family, distribution_parts, key, reference)
-  if (name %in% names(standard_distributions)) {
-    if (is_like(name, getExportedValue("stats", name)())) standard_distributions[[name]]
-  } else if (name == "quasi") {
+  found <- function(name, parameter = 0, has_likelihood = !startsWith(label, "quasi")) {
+    list(name = name, parameter = parameter, has_likelihood = has_likelihood)
+  }
+  if (label %in% names(standard_distributions)) {
+    if (is_like(label, getExportedValue("stats", label)())) found(standard_distributions[[label]])
+  } else if (label == "quasi") {
     variance <- family[["varfun"]]
     known <- is_string(variance) && variance %in% names(quasi_distributions)
     if (known && is_like(variance, do.call(quasi, list(variance = variance)))) {
-      quasi_distributions[[variance]]
+      found(quasi_distributions[[variance]])
     }
-  } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
+  } else if (startsWith(label, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
     theta <- enclosed_number(family, distribution_parts[1:3], ".Theta")
     if (isTRUE(theta > 0) && is_like("negative binomial", MASS::negative.binomial(1))) {
-      limit <- if (is.finite(theta)) "negative_binomial" else "poisson"
-      distribution(limit, "non-negative", "zeros_replaced", 1 / 6, TRUE, theta)
+      found(if (is.finite(theta)) "negative_binomial" else "poisson", theta)
     }
   } else if (is_tweedie(family)) {
-    tweedie_distribution(enclosed_number(family, distribution_parts[1:2], "p"), is_like)
+    power <- enclosed_number(family, distribution_parts[1:2], "p")
+    if (!is.null(power) && is_like(paste("tweedie", sign(power)), statmod::tweedie(power, 0))) {
+      found(if (power == 0) "tweedie_gaussian" else "tweedie", power, FALSE)
+    }
   }
 }
 
-tweedie_distribution <- function(power, is_like) {
-  if (is.null(power) || !is_like(paste("tweedie", sign(power)), statmod::tweedie(power, 0))) {
-    return(NULL)
-  }
-  range <- if (power == 0) "any" else if (power > 2) "positive" else "non-negative"
-  distribution(
-    if (power == 0) "gaussian" else "tweedie", range, "zeros_replaced", 0.1, FALSE, power
-  )
-}
-
-convex_links <- list(
-  gaussian = "identity", binomial = c("logit", "probit", "cloglog", "log", "identity"),
-  poisson = c("log", "identity", "sqrt"), gamma = c("log", "inverse"),
-  inverse_gaussian = c("1/mu^2", "inverse"), negative_binomial = "log"
-)
-constant_weight_links <- list(
-  gaussian = "identity", gamma = "log", quasi_gamma = "log", poisson = "sqrt"
-)
-
-# Where each link's mean reaches the machine epsilon, or 1 less than it.
-unclamped_etas <- local({
-  limits <- c(.Machine$double.eps, 1 - .Machine$double.eps)
-  list(
-    logit = qlogis(limits), probit = qnorm(limits), cloglog = log(-log1p(-limits)),
-    log = c(log(limits[[1L]]), Inf)
-  )
-})
-
-infinite_side <- function(eta) if (is.infinite(eta)) as.integer(sign(eta)) else 0L
-
-describe_native <- function(family, link, model) {
-  name <- model$name
-  proportions <- name == "binomial"
-  counts <- name %in% c("poisson", "negative_binomial")
-  zeros <- counts || (name == "tweedie" && model$parameter >= 1 && model$parameter < 2)
-  highest <- if (proportions || link$name %in% probability_links) 1 else Inf
-  unbounded <- name == "gaussian" && link$name %in% c("identity", "inverse")
-  ends <- if (unbounded) c(-Inf, Inf) else family$linkfun(c(0, highest))
-  list(
-    native = TRUE, name = name, y = model$y,
-    link = match(link$name, native_links), link_parameter = link$parameter,
-    distribution = match(name, native_distributions), parameter = model$parameter,
-    start_rule = match(model$start_rule, start_rules), start_value = model$start_value,
-    eta_domain = range(ends), highest_mu = highest, true_deviance = name != "quasi_gamma",
-    unclamped = (if (proportions || counts) unclamped_etas[[link$name]]) %||% c(-Inf, Inf),
-    mu_domain = c(if (name == "gaussian") -Inf else 0, if (proportions) 1 else Inf),
-    constant_weights = link$name %in% constant_weight_links[[name]],
-    convex = link$name %in% convex_links[[name]] || (zeros && link$name == "log"),
-    unit_scale = proportions || counts, proportions = proportions,
-    has_likelihood = model$likelihood,
-    zero_side = if (proportions || zeros) infinite_side(ends[[1L]]) else 0L,
-    one_side = if (proportions) infinite_side(ends[[2L]]) else 0L
-  )
+describe_native <- function(link, distribution) {
+  named <- c(distribution, list(native = TRUE, link = link$name, link_parameter = link$parameter))
+  c(named, family_traits(named))
 }
 
 # A family object as the engine needs it. The object itself is kept as `object`.
 describe_family <- function(family) {
   # Without its class, looking inside the family costs no search for methods.
   parts <- unclass(family)
-  model <- native_distribution(parts)
-  link <- if (!is.null(model)) native_link(parts)
-  description <- if (is.null(link)) {
-    describe_foreign(family)
-  } else if (link$parameter == 0 && model$parameter == 0) {
-    key <- paste(parts$family, model$name, link$name)
-    remembered(key, describe_native(family, link, model))
-  } else {
-    describe_native(family, link, model)
-  }
+  distribution <- native_distribution(parts)
+  link <- if (!is.null(distribution)) native_link(parts)
+  description <- if (is.null(link)) describe_foreign(family) else describe_native(link, distribution)
   description$object <- family
   description
 }
@@ -204,29 +128,11 @@ fixed_dispersion <- function(family) {
   if (is_number(given)) given else if (family$family %in% c("poisson", "binomial")) 1
 }
 
-# The family's share of the AIC, from the engine's statistics. For a family with a dispersion it is
-# minus twice the log-likelihood at the dispersion that stats uses, plus 2 for that parameter.
-native_aic <- function(family, statistics, totals) {
-  if (!family$has_likelihood) {
-    return(NA_real_)
-  }
-  deviance <- statistics[["deviance"]]
-  term <- statistics[["likelihood"]]
-  weight <- totals$weight
-  switch(family$name,
-    # stats sums the logarithms of all the weights, so one zero makes this infinite.
-    gaussian = if (totals$rows_with_weight < totals$rows) {
-      Inf
-    } else {
-      totals$rows * (log(2 * pi * deviance / totals$rows) + 1) - term + 2
-    },
-    inverse_gaussian = weight * (log(2 * pi * deviance / weight) + 1) + 3 * term + 2,
-    gamma = {
-      shape <- weight / max(deviance, 0)
-      at_mean <- if (is.finite(shape)) dgamma(1, shape, shape, log = TRUE) else NaN
-      weight * (1 - 2 * at_mean) + 2 * term + 2
-    },
-    poisson = if (totals$fractional > 0) Inf else -2 * term,
-    -2 * term
-  )
+# The family's share of the AIC, in which a dispersion counts as a parameter.
+native_aic <- function(family, log_likelihood, totals) {
+  if (has_fractional_counts(family, totals)) Inf else 2 * (family$has_dispersion - log_likelihood)
+}
+
+has_fractional_counts <- function(family, totals) {
+  family$name == "poisson" && family$has_likelihood && totals$fractional > 0
 }

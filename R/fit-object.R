@@ -11,7 +11,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
   totals <- task$totals
   statistics <- result$statistics
   if (family$native) {
-    aic <- native_aic(family, statistics, totals)
+    aic <- native_aic(family, result$likelihood, totals)
   } else {
     foreign <- foreign_totals(task, result)
     aic <- foreign[["aic"]]

@@ -64,7 +64,7 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
     fit <- complete_fit(fit, model, task, keep)
     fit$theta <- found$theta
     fit$SE.theta <- found$error
-    fit$twologlik <- 2 * result$statistics[["likelihood"]]
+    fit$twologlik <- 2 * result$likelihood
     fit$aic <- 2 * (fit$rank + 1) - fit$twologlik
     fit$converged <- fit$converged && found$converged
     class(fit) <- c("fastirls", "negbin", "glm", "lm")

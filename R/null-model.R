@@ -21,7 +21,7 @@ null_deviance <- function(task, control, intercept) {
 # near the optimum. Under the Poisson variance, a sweep's `size` is the sum of the means.
 null_start <- function(task) {
   family <- task$family
-  if (family$name %in% c("poisson", "negative_binomial") && native_links[[family$link]] == "log") {
+  if (family$name %in% c("poisson", "negative_binomial") && family$link == "log") {
     at_zero <- engine_statistics(connected(with_family(task, poisson())), 0, FALSE, FALSE)
     start <- log(task$totals$weighted_y / at_zero[["size"]])
     if (is.finite(start)) start

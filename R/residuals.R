@@ -49,15 +49,7 @@ row_residuals <- function(fit, type) {
 
 anscombe_residuals <- function(family, y, mu, weights) {
   variance <- function(mu) rep_len(call_family(family$object, "variance", mu), length(mu))
-  form <- switch(family$name,
-    gaussian = 0,
-    poisson = 1,
-    gamma = ,
-    quasi_gamma = 2,
-    inverse_gaussian = 3,
-    tweedie = family$parameter,
-    binomial = "binomial",
-    variance
-  )
+  form <- family$variance_power
+  if (is.na(form)) form <- if (family$native && family$proportions) "binomial" else variance
   sqrt(weights) * anscombe_differences(form, y, mu) / variance(mu)^(1 / 6)
 }

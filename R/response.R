@@ -80,7 +80,7 @@ native_response <- function(response, family, label) {
   rows <- NROW(y)
   columns <- NCOL(y)
   is_factor <- inherits(y, "factor")
-  binomial <- start_rules[[family$start_rule]] == "binomial"
+  binomial <- family$name == "binomial"
   if (binomial && columns == 2L) {
     return(counted_response(response, family, what))
   }
@@ -119,18 +119,17 @@ abort_response_type <- function(y, what, family_name, binomial) {
 
 check_range <- function(y, found, family, what, row_names) {
   if (found[["finite"]] == 0) check_finite(y, what, row_names)
-  outside <- switch(family$y,
-    any = return(invisible()),
-    unit = function(y) y < 0 | y > 1,
-    `non-negative` = function(y) y < 0,
-    positive = function(y) y <= 0
-  )
+  if (family$admits_negatives) {
+    return(invisible())
+  }
+  outside <- function(y) y < 0 | (y == 0 & !family$admits_zeros) | (y > 1 & family$proportions)
   if (length(y) > 0L && any(outside(found[c("low", "high")]))) {
-    rule <- switch(family$y,
-      unit = "y values must be 0 <= y <= 1; for counts, give cbind(successes, failures).",
-      `non-negative` = "negative values not allowed; correct that row or choose another family.",
-      positive = "non-positive values not allowed; correct that row or choose another family."
-    )
+    rule <- if (family$proportions) {
+      "y values must be 0 <= y <= 1; for counts, give cbind(successes, failures)."
+    } else {
+      refused <- if (family$admits_zeros) "negative" else "non-positive"
+      paste(refused, "values not allowed; correct that row or choose another family.")
+    }
     check_rows(
       outside(y), y, what, row_names, paste0("For the ", family$object$family, " family, ", rule)
     )
@@ -208,7 +207,7 @@ warn_about_response <- function(totals, family) {
     warning("non-integer #successes in a binomial glm!", call. = FALSE)
   }
   if (totals$fractional_counts > 0) warning("non-integer counts in a binomial glm!", call. = FALSE)
-  if (family$name == "poisson" && totals$fractional > 0) {
+  if (has_fractional_counts(family, totals)) {
     warning("non-integer x in a Poisson response: the AIC is infinite.", call. = FALSE)
   }
 }

@@ -17,7 +17,7 @@ theta_model <- function(task, link, control) {
       )
       list(
         theta = theta, coefficients = replace(found$coefficients, is.na(found$coefficients), 0),
-        likelihood = found$statistics[["likelihood"]], statistics = found$statistics
+        likelihood = found$likelihood, statistics = found$statistics
       )
     },
     # The score and the information for theta, as a function of it, at a point's coefficients.

@@ -110,6 +110,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// family_traits
+Rcpp::List family_traits(SEXP description);
+RcppExport SEXP _fastirls_family_traits(SEXP descriptionSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type description(descriptionSEXP);
+    rcpp_result_gen = Rcpp::wrap(family_traits(description));
+    return rcpp_result_gen;
+END_RCPP
+}
 // response_totals
 Rcpp::NumericVector response_totals(SEXP response);
 RcppExport SEXP _fastirls_response_totals(SEXP responseSEXP) {
@@ -321,12 +331,12 @@ BEGIN_RCPP
 END_RCPP
 }
 // simd_use
-std::string simd_use(const std::string& target);
-RcppExport SEXP _fastirls_simd_use(SEXP targetSEXP) {
+std::string simd_use(const std::string& name);
+RcppExport SEXP _fastirls_simd_use(SEXP nameSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::string& >::type target(targetSEXP);
-    rcpp_result_gen = Rcpp::wrap(simd_use(target));
+    Rcpp::traits::input_parameter< const std::string& >::type name(nameSEXP);
+    rcpp_result_gen = Rcpp::wrap(simd_use(name));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -445,6 +455,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
+    {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},
     {"_fastirls_family_residuals", (DL_FUNC) &_fastirls_family_residuals, 5},
     {"_fastirls_anscombe_differences", (DL_FUNC) &_fastirls_anscombe_differences, 3},

@@ -1,9 +1,23 @@
-// Per-row quantities of a family.
+// The traits of a family, and its per-row quantities.
 #include "r_model.h"
 
 #include "family/residuals.h"
 
 using namespace fastirls;
+
+// What R needs to know of a native family.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List family_traits(SEXP description) {
+  using Rcpp::Named;
+  const Family family = family_from(description);
+  return Rcpp::List::create(
+      Named("proportions") = family.proportions, Named("admits_negatives") = family.mu.low < 0,
+      Named("admits_zeros") = family.distribution->support(family.parameter) != Support::positive,
+      Named("has_dispersion") = !family.unit_scale,
+      Named("variance_power") = family.distribution->variance_power(family.parameter),
+      Named("highest_mu") = std::min(family.mu.high, family.link->means.high),
+      Named("eta_domain") = Rcpp::NumericVector{family.eta.low, family.eta.high});
+}
 
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector response_totals(SEXP response) {
@@ -65,8 +79,8 @@ Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<doubl
   const Index rows = padded(static_cast<Index>(count));
   for (std::vector<double>* input : {&eta, &y, &mu}) input->resize(rows, 0.5);
   std::vector<std::vector<double>> out(7, std::vector<double>(rows));
-  const LinkKernels& link = kernels().of(f.link);
-  const DistributionKernels& distribution = kernels().of(f.distribution);
+  const Link& link = *f.link;
+  const Distribution& distribution = *f.distribution;
   link.mean(eta.data(), rows, f.link_parameter, out[0].data(), out[1].data());
   link.curvature(eta.data(), out[0].data(), rows, f.link_parameter, out[2].data());
   link.eta(mu.data(), rows, f.link_parameter, out[3].data());

@@ -29,8 +29,7 @@ class Task {
     response_ = response_from(response);
     if (response_.rows != design_->rows())
       Rcpp::stop("the response and the design differ in length");
-    external_ = external_family_from(family);
-    local_.emplace(*design_, problem.family, external_, response_, outputs_, problem.executor);
+    local_.emplace(*design_, problem.family, response_, outputs_, problem.executor);
     problem.scaling = design_->scaling();
     problem.sweep = std::ref(*local_);
   }
@@ -54,6 +53,7 @@ class Task {
     }
     SEXP totals = element(task_, "totals");
     problem.rows = number(totals, "rows_with_weight");
+    problem.all_rows = number(totals, "rows");
     problem.weight = number(totals, "weight");
     problem.null_mean = number(totals, "null_mean");
     problem.null_eta = number(totals, "null_eta");
@@ -92,7 +92,6 @@ class Task {
   SEXP task_;
   std::unique_ptr<Design> design_;
   Response response_;
-  ExternalFamily external_;
   Outputs outputs_;
   std::optional<LocalSweeper> local_;
 };
@@ -137,7 +136,13 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
       Named("boundary") = fit.boundary, Named("used_qr") = fit.used_qr,
-      Named("root_error") = fit.root_error, Named("rows") = rows);
+      Named("root_error") = fit.root_error,
+      Named("likelihood") = !problem.family.has_likelihood
+                                ? NA_REAL
+                                : problem.family.distribution->log_likelihood(
+                                      {fit.sums.totals[kLikelihood], fit.sums.totals[kDeviance],
+                                       problem.weight, problem.all_rows, problem.rows}),
+      Named("rows") = rows);
 }
 
 }  // namespace

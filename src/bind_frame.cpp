@@ -3,7 +3,7 @@
 
 #include <unordered_map>
 
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 using namespace fastirls;
 

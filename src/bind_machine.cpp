@@ -1,19 +1,24 @@
 // The processor: its instruction sets, its cores, and the limits that it sets on speed.
 #include "r_vectors.h"
 
-#include "targets/kernels.h"
+#include "targets/target.h"
 
 using namespace fastirls;
 
 // [[Rcpp::export(rng = false)]]
-std::vector<std::string> simd_targets() { return available_targets(); }
+std::vector<std::string> simd_targets() {
+  std::vector<std::string> names;
+  for (const Target* target : available_targets()) names.emplace_back(target->name);
+  return names;
+}
 
 // Returns the name of the instruction set that was in use.
 // [[Rcpp::export(rng = false)]]
-std::string simd_use(const std::string& target) {
-  std::string before = kernels().name;
-  if (!use_target(target)) Rcpp::stop("this processor cannot run the instruction set '%s'", target);
-  return before;
+std::string simd_use(const std::string& name) {
+  for (const Target* target : available_targets()) {
+    if (name == target->name) return std::exchange(chosen_target(), target)->name;
+  }
+  Rcpp::stop("this processor cannot run the instruction set '%s'", name);
 }
 
 // [[Rcpp::export(rng = false)]]

@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 using namespace fastirls;
 

@@ -39,9 +39,28 @@ Domain domain_from(SEXP x) {
   return {ends[0], ends[1]};
 }
 
-template <typename Choice>
-Choice choice_from(SEXP list, const char* name) {
-  return static_cast<Choice>(whole(list, name) - 1);
+// A family that R evaluates, with the traits that describe_foreign() found by trial.
+Family foreign_family_from(SEXP family) {
+  Family result;
+  result.eta = domain_from(element(family, "eta_domain"));
+  result.unit_scale = flag(family, "unit_scale");
+  result.proportions = flag(family, "proportions");
+  result.true_deviance = flag(family, "true_deviance");
+  result.zero_side = whole(family, "zero_side");
+  result.one_side = whole(family, "one_side");
+  result.external = [evaluate = element(family, "evaluate")](const std::vector<double>& eta,
+                                                             bool derivatives) {
+    const Rcpp::RObject values = Rcpp::Function(evaluate)(eta, derivatives);
+    const auto part = [&](const char* name) {
+      std::vector<double> rows = doubles(element(values, name));
+      if (!rows.empty() && rows.size() != eta.size())
+        Rcpp::stop("the family gave a %s of the wrong length", name);
+      return rows;
+    };
+    return ExternalValues{part("mu"),       part("slope"),     part("variance"),
+                          part("deviance"), part("curvature"), part("growth")};
+  };
+  return result;
 }
 
 arma::mat matrix_from(SEXP x, Index rows, Index columns) {
@@ -87,44 +106,11 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
 }
 
 Family family_from(SEXP family) {
-  Family result;
-  result.native = flag(family, "native");
-  if (result.native) {
-    result.link = choice_from<Link>(family, "link");
-    result.link_parameter = number(family, "link_parameter");
-    result.distribution = choice_from<Distribution>(family, "distribution");
-    result.parameter = number(family, "parameter");
-    result.start_rule = choice_from<StartRule>(family, "start_rule");
-    result.start_value = number(family, "start_value");
-    result.mu = domain_from(element(family, "mu_domain"));
-    result.unclamped = domain_from(element(family, "unclamped"));
-  }
-  result.eta = domain_from(element(family, "eta_domain"));
-  result.constant_weights = flag(family, "constant_weights");
-  result.unit_scale = flag(family, "unit_scale");
-  result.proportions = flag(family, "proportions");
-  result.convex = flag(family, "convex");
-  result.true_deviance = flag(family, "true_deviance");
-  result.has_likelihood = flag(family, "has_likelihood");
-  result.zero_side = whole(family, "zero_side");
-  result.one_side = whole(family, "one_side");
+  if (!flag(family, "native")) return foreign_family_from(family);
+  Family result = native_family(text(family, "link"), number(family, "link_parameter"),
+                                text(family, "name"), number(family, "parameter"));
+  result.has_likelihood = result.has_likelihood && flag(family, "has_likelihood");
   return result;
-}
-
-ExternalFamily external_family_from(SEXP family) {
-  if (flag(family, "native")) return nullptr;
-  return [evaluate = Rcpp::Function(element(family, "evaluate"))](const std::vector<double>& eta,
-                                                                  bool derivatives) {
-    const Rcpp::RObject values = evaluate(eta, derivatives);
-    const auto part = [&](const char* name) {
-      std::vector<double> rows = doubles(element(values, name));
-      if (!rows.empty() && rows.size() != eta.size())
-        Rcpp::stop("the family gave a %s of the wrong length", name);
-      return rows;
-    };
-    return ExternalValues{part("mu"),       part("slope"),     part("variance"),
-                          part("deviance"), part("curvature"), part("growth")};
-  };
 }
 
 Response response_from(SEXP response) {

@@ -17,7 +17,6 @@ Rcpp::List to_r(const Scaling& scaling);
 
 // See describe_family() in R/family.R.
 Family family_from(SEXP family);
-ExternalFamily external_family_from(SEXP family);
 
 // See prepare_response() in R/response.R.
 Response response_from(SEXP response);

@@ -26,6 +26,9 @@ inline SEXP element(SEXP list, const char* name) {
 
 inline double number(SEXP list, const char* name) { return Rcpp::as<double>(element(list, name)); }
 inline int whole(SEXP list, const char* name) { return Rcpp::as<int>(element(list, name)); }
+inline std::string text(SEXP list, const char* name) {
+  return Rcpp::as<std::string>(element(list, name));
+}
 inline bool flag(SEXP list, const char* name) { return Rf_asLogical(element(list, name)) == TRUE; }
 
 inline std::vector<double> doubles(SEXP x) {

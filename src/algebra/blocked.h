@@ -5,7 +5,7 @@
 
 #include "base/armadillo.h"
 #include "base/parallel.h"
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 

@@ -2,7 +2,7 @@
 
 #include <cmath>
 
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 

@@ -1,6 +1,6 @@
 #include "design/operations.h"
 
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 namespace {

@@ -1,6 +1,6 @@
 // The row-wise operations of a TermDesign.
 #include "design/term_design.h"
-#include "targets/kernels.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 namespace {

@@ -1,69 +1,97 @@
-// The description of a family: a link and a distribution, which compose freely.
+// A family is a link and a distribution, which compose freely, and what follows from the pair.
+//
+// Their functions take the rows of a tile, padded (see base/tile.h), and their parameter `a`.
 #ifndef FASTIRLS_FAMILY_FAMILY_H
 #define FASTIRLS_FAMILY_FAMILY_H
 
-#include <cstdint>
+#include <functional>
+#include <string>
 
-#include "base/tile.h"
+#include "family/special.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 
-// R/family.R names these in the same order.
-enum class Link : std::uint8_t {
-  identity,
-  log,
-  inverse,
-  inverse_square,
-  sqrt,
-  power,
-  unclamped_power,
-  box_cox,
-  logit,
-  probit,
-  cloglog,
-  cauchit,
-  count
+// Each is defined in family/links.h.
+struct Link {
+  const char* name;
+  Domain means;
+  // Whether the mean is held at the machine epsilon, and a probability at 1 less than that.
+  bool clamped;
+  void (*eta)(const double* mu, Index rows, double a, double* out);
+  void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
+  void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
 };
 
-enum class Distribution : std::uint8_t {
-  gaussian,
-  binomial,
-  poisson,
-  gamma,
-  quasi_gamma,
-  inverse_gaussian,
-  negative_binomial,
-  tweedie,
-  // The binomial, for tiles whose responses are all 0 or 1.
-  bernoulli,
-  count
+// The responses that a distribution admits. The last three give a zero a positive probability.
+enum class Support : std::uint8_t { real, positive, non_negative, mass_at_zero, counts, unit };
+
+struct LikelihoodRows {
+  const double* y;
+  const double* prior;
+  const double* trials;
+  const double* mu;
+  Index count;
+  bool weighted;
+  bool binary;
+  CountMemo& memo;
 };
 
-// How the first means come from the response.
-enum class StartRule : std::uint8_t { response, shifted, zeros_replaced, binomial, clamped };
+struct LikelihoodSums {
+  double terms;
+  double deviance;
+  double weight;
+  double rows;
+  double rows_with_weight;
+};
 
-// An open interval.
-struct Domain {
-  double low = -kInfinity;
-  double high = kInfinity;
-  bool bounded() const { return low > -kInfinity || high < kInfinity; }
+// Each is defined in family/distributions.h.
+struct Distribution {
+  using Deviance = void (*)(const double* y, const double* mu, Index rows, double a, double* out);
+  const char* name;
+  // The links, each between spaces, under which the deviance is convex or the weights constant.
+  const char* convex_links;
+  const char* constant_weight_links;
+  bool true_deviance;
+  bool cancelling_deviance;
+  Support (*support)(double a);
+  // The k of V(mu) = mu^k, or NaN.
+  double (*variance_power)(double a);
+  void (*start)(const double* y, const double* trials, Index rows, double* mu);
+  void (*variance)(const double* mu, Index rows, double a, double* out);
+  void (*growth)(const double* mu, Index rows, double a, double* out);
+  Deviance deviance;
+  Deviance binary_deviance;
+  // What the log-likelihood needs of the rows besides their deviance, and the log-likelihood from
+  // the sums of both. They are null for a distribution that has none.
+  double (*likelihood_terms)(const LikelihoodRows& rows, double a);
+  double (*log_likelihood)(const LikelihoodSums& sums);
+};
+
+// What a family that is not native says about all the rows. `mu` is empty if eta was invalid.
+struct ExternalValues {
+  std::vector<double> mu;
+  std::vector<double> slope;
+  std::vector<double> variance;
+  std::vector<double> weighted_deviance;
+  std::vector<double> curvature;
+  std::vector<double> growth;
 };
 
 struct Family {
-  // When false, the link and the distribution are evaluated by an ExternalFamily.
-  bool native = true;
-  Link link = Link::identity;
+  // A native family has these two.
+  const Link* link = nullptr;
+  const Distribution* distribution = nullptr;
   double link_parameter = 0;
-  Distribution distribution = Distribution::gaussian;
   double parameter = 0;
-  StartRule start_rule = StartRule::response;
-  double start_value = 0;
+  // Any other has this, which is only ever called on the thread that started the fit.
+  std::function<ExternalValues(const std::vector<double>& eta, bool derivatives)> external;
+
   Domain eta;
   Domain mu;
-  // Outside this, the link holds the mean at a limit: the deviance is flat there, but not the
-  // score.
+  // Outside this, the link holds the mean at a limit: the deviance is flat, but the score is not.
   Domain unclamped;
-  // Whether the score is the deviance's derivative. A user's quasi-family need not make it so.
+  // Whether the score is the deviance's derivative. A quasi-family need not make it so.
   bool true_deviance = true;
   // Whether the working weights are the prior weights times a constant.
   bool constant_weights = false;
@@ -77,10 +105,15 @@ struct Family {
   int zero_side = 0;
   int one_side = 0;
 
+  bool native() const { return distribution != nullptr; }
   // The direction in which eta can run for ever while a row's deviance falls.
   int side(double y) const { return (y == 0 ? zero_side : 0) + (y == 1 ? one_side : 0); }
   bool can_separate() const { return zero_side != 0 || one_side != 0; }
 };
+
+// Throws std::invalid_argument for an unknown name.
+Family native_family(const std::string& link, double link_parameter,
+                     const std::string& distribution, double parameter);
 
 }  // namespace fastirls
 

@@ -2,10 +2,7 @@
 #ifndef FASTIRLS_FAMILY_FAMILY_TILE_H
 #define FASTIRLS_FAMILY_FAMILY_TILE_H
 
-#include <functional>
-
-#include "family/special.h"
-#include "targets/kernels.h"
+#include "family/kernels.h"
 
 namespace fastirls {
 
@@ -19,25 +16,14 @@ struct Response {
   Numbers eta_start;
 };
 
-// What a family that is not native says about all the rows. `mu` is empty if eta was invalid.
-struct ExternalValues {
-  std::vector<double> mu;
-  std::vector<double> slope;
-  std::vector<double> variance;
-  std::vector<double> weighted_deviance;
-  std::vector<double> curvature;
-  std::vector<double> growth;
-};
-
-// Only ever called on the thread that started the fit.
-using ExternalFamily =
-    std::function<ExternalValues(const std::vector<double>& eta, bool derivatives)>;
-
 struct Means {
   TileVector eta;
   TileVector mu;
   TileVector slope;
   TileVector variance;
+  // Only when they are asked for: the link's curvature, and d log V / dmu.
+  TileVector curvature;
+  TileVector growth;
 };
 
 class FamilyTile {
@@ -56,37 +42,30 @@ class FamilyTile {
   const RowList& idle() const { return idle_; }
   bool all_idle() const { return static_cast<Index>(idle_.size()) == count_; }
   void cover_idle(TileVector& x) const;
+  // Takes away a row's weight, until the next load.
+  void set_aside(Index i);
   double own_y(Index i) const { return response_.y[first_ + i]; }
 
   void start_eta(TileVector& eta);
-  // Fills in the rest of `means` from its eta.
+  // These fill in `means` from its eta.
   void evaluate(Means& means, const ExternalValues& external) const;
+  void differentiate(Means& means, const ExternalValues& external) const;
   double deviance(const Means& means, const ExternalValues& external);
-  // The link's curvature, and the derivative of log V(mu).
-  void derivatives(const Means& means, const ExternalValues& external, TileVector& curvature,
-                   TileVector& growth) const;
 
   // The rest are for native families.
   void unit_deviances(const TileVector& mu, TileVector& out) const;
   double deviance_at(double mu);
-  // The log-likelihood; or, for a family with a dispersion, the part of it that the deviance does
-  // not give: the sum of log(prior) for the gaussian, and of prior log(y) for the others.
-  double likelihood_term(const Means& means, double deviance);
-  // The negative binomial's score and information for theta.
-  void add_theta_terms(const Means& means, double& score, double& information);
+  double likelihood_terms(const Means& means);
+  // The sum of prior f(y, the distribution's parameter).
+  double count_sum(CountMemo::Function f) {
+    return memo_.sum(f, family_.parameter, y_.data(), prior_.data(), count_);
+  }
 
  private:
-  struct CountTerms {
-    double saturated = kNaN;
-    PolygammaSteps steps{};
-  };
-
   void read(Numbers from, TileVector& to) const;
   void copy(const std::vector<double>& from, TileVector& to) const;
   double weighted_total(const TileVector& x) const;
-  double start_mean(double y, double trials) const;
-  double binomial_likelihood(const Means& means, double deviance);
-  CountTerms count_terms(double y);
+  const TileVector& trials();
 
   const Kernels& kernels_ = kernels();
   const Family& family_;
@@ -94,13 +73,15 @@ class FamilyTile {
   Index first_ = 0;
   Index count_ = 0;
   bool binary_ = false;
+  // How many rows of an unweighted response have their weight of 1 in place.
+  Index unit_weights_ = 0;
   RowList idle_;
   TileVector y_;
   TileVector prior_;
   TileVector offset_;
   TileVector scratch_;
   TileVector spare_;
-  std::vector<CountTerms> small_counts_;
+  CountMemo memo_;
 };
 
 // Totals over the rows, which do not depend on the model.

@@ -1,7 +1,7 @@
 // The link functions, with the limits that stats::make.link puts on the mean and its slope.
 //
-// Each link gives eta from mu; mu and dmu/deta from eta; and its curvature, which is the second
-// derivative of mu over the first. `a` is the link's parameter.
+// A link gives eta from mu; mu and its slope dmu/deta from eta; and its curvature, which is the
+// second derivative of mu over the first. `a` is the link's parameter.
 #ifndef FASTIRLS_FAMILY_LINKS_H
 #define FASTIRLS_FAMILY_LINKS_H
 
@@ -16,13 +16,28 @@ struct Mean {
 
 FASTIRLS_INLINE Vec floored(Vec x) { return at_least(x, splat(kEpsilon)); }
 
-struct IdentityLink {
+// A link's traits, unless it states others. See Link in family/family.h.
+struct LinkDefaults {
+  static constexpr Domain kMeans{0, kInfinity};
+  static constexpr bool kClamped = false;
+};
+
+struct ProbabilityLink {
+  static constexpr Domain kMeans{0, 1};
+  static constexpr bool kClamped = true;
+};
+
+struct IdentityLink : LinkDefaults {
+  static constexpr const char* kName = "identity";
+  static constexpr Domain kMeans{};
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return mu; }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta, splat(1)}; }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(0); }
 };
 
-struct LogLink {
+struct LogLink : LinkDefaults {
+  static constexpr const char* kName = "log";
+  static constexpr bool kClamped = true;
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
     const Vec mu = floored(exp(eta));
@@ -31,7 +46,9 @@ struct LogLink {
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(1); }
 };
 
-struct InverseLink {
+struct InverseLink : LinkDefaults {
+  static constexpr const char* kName = "inverse";
+  static constexpr Domain kMeans{};
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return 1 / mu; }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
     const Vec mu = 1 / eta;
@@ -40,7 +57,8 @@ struct InverseLink {
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return -2 * mu; }
 };
 
-struct InverseSquareLink {
+struct InverseSquareLink : LinkDefaults {
+  static constexpr const char* kName = "1/mu^2";
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return 1 / (mu * mu); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
     const Vec mu = 1 / sqrt(eta);
@@ -49,14 +67,16 @@ struct InverseSquareLink {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -1.5 / eta; }
 };
 
-struct SqrtLink {
+struct SqrtLink : LinkDefaults {
+  static constexpr const char* kName = "sqrt";
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return sqrt(mu); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta * eta, 2 * eta}; }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return 1 / eta; }
 };
 
 // eta = mu^a, as statmod::tweedie defines it.
-struct UnclampedPowerLink {
+struct UnclampedPowerLink : LinkDefaults {
+  static constexpr const char* kName = "unclamped_power";
   static FASTIRLS_INLINE Vec eta(Vec mu, double a) { return pow(mu, a); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
     const Vec mu = pow(eta, 1 / a);
@@ -66,6 +86,7 @@ struct UnclampedPowerLink {
 };
 
 struct PowerLink : UnclampedPowerLink {
+  static constexpr const char* kName = "power";
   static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
     const Mean raw = UnclampedPowerLink::mean(eta, a);
     return {floored(raw.mu), floored(raw.slope)};
@@ -73,7 +94,8 @@ struct PowerLink : UnclampedPowerLink {
 };
 
 // eta = (mu^a - 1) / a for a other than 0, in forms that stay accurate as a nears 0.
-struct BoxCoxLink {
+struct BoxCoxLink : LinkDefaults {
+  static constexpr const char* kName = "box_cox";
   static FASTIRLS_INLINE Vec eta(Vec mu, double a) { return expm1(a * log(mu)) / a; }
   static FASTIRLS_INLINE Mean mean(Vec eta, double a) {
     const Vec mu = exp(log1p(a * eta) / a);
@@ -84,7 +106,8 @@ struct BoxCoxLink {
   }
 };
 
-struct LogitLink {
+struct LogitLink : ProbabilityLink {
+  static constexpr const char* kName = "logit";
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu / (1 - mu)); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
     const Vec inside = exp_moderate(clamp(eta, -30, 30));
@@ -96,7 +119,8 @@ struct LogitLink {
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
 };
 
-struct ProbitLink {
+struct ProbitLink : ProbabilityLink {
+  static constexpr const char* kName = "probit";
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) {
     const Vec size = normal_tail_quantile(mu < 0.5 ? mu : 1 - mu);
     return mu < 0.5 ? -size : size;
@@ -111,7 +135,8 @@ struct ProbitLink {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -eta; }
 };
 
-struct CloglogLink {
+struct CloglogLink : ProbabilityLink {
+  static constexpr const char* kName = "cloglog";
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(-log1p(-mu)); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
     const Vec hazard = exp_moderate(clamp(eta, -700, 6));
@@ -123,7 +148,9 @@ struct CloglogLink {
   }
 };
 
-struct CauchitLink {
+struct CauchitLink : ProbabilityLink {
+  static constexpr const char* kName = "cauchit";
+  static constexpr bool kClamped = false;
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) {
     Vec tail = mu < 0.5 ? mu : 1 - mu;
     for (Index lane = 0; lane < kLanes; ++lane) tail[lane] = __builtin_tan(kPi * tail[lane]);
@@ -156,8 +183,15 @@ struct LinkOverRows {
       store(out + i, L::curvature(load(eta + i), load(mu + i), a));
     }
   }
-  static constexpr LinkKernels kKernels = {eta, mean, curvature};
+  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, eta, mean, curvature};
 };
+
+// In any order, since a link is found by its name.
+template <typename... L>
+constexpr Link kLinkTable[sizeof...(L)] = {LinkOverRows<L>::kLink...};
+constexpr const auto& kLinks =
+    kLinkTable<IdentityLink, LogLink, InverseLink, InverseSquareLink, SqrtLink, PowerLink,
+               UnclampedPowerLink, BoxCoxLink, LogitLink, ProbitLink, CloglogLink, CauchitLink>;
 
 }  // namespace fastirls::FASTIRLS_TARGET
 

@@ -60,9 +60,7 @@ void residuals(Residual type, const Family& family, const Response& response, Nu
           out[first + i] = std::copysign(std::sqrt(square < 0 ? 0 : square), tile.y()[i] - mean[i]);
         }
       } else {
-        kernels()
-            .of(family.distribution)
-            .variance(mean.data(), padded(count), family.parameter, unit.data());
+        family.distribution->variance(mean.data(), padded(count), family.parameter, unit.data());
         for (Index i = 0; i < count; ++i) {
           out[first + i] = (tile.y()[i] - mean[i]) * std::sqrt(tile.prior()[i] / unit[i]);
         }

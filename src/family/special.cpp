@@ -2,13 +2,18 @@
 
 #include <array>
 #include <cmath>
-#include <cstddef>
 
 namespace fastirls {
 namespace {
 
 // From here on, the asymptotic series below are exact to rounding.
 constexpr double kAsymptotic = 25;
+// Tables of this length stay in cache, and cover most counts.
+constexpr Index kSmallCounts = 1024;
+
+bool is_small_count(double y) {
+  return y >= 0 && y < kSmallCounts && static_cast<double>(static_cast<Index>(y)) == y;
+}
 
 double compute_saturated_poisson(double y) {
   if (y == 0) return 0;
@@ -33,33 +38,41 @@ double trigamma_rest(double x) {
 }  // namespace
 
 double saturated_poisson(double y) {
-  constexpr std::size_t kTabled = 1024;
-  static const std::array<double, kTabled> table = [] {
-    std::array<double, kTabled> values{};
-    for (std::size_t i = 0; i < kTabled; ++i)
+  static const std::array<double, kSmallCounts> table = [] {
+    std::array<double, kSmallCounts> values{};
+    for (Index i = 0; i < kSmallCounts; ++i)
       values[i] = compute_saturated_poisson(static_cast<double>(i));
     return values;
   }();
-  if (y >= 0 && y < kTabled) {
-    const auto whole = static_cast<std::size_t>(y);
-    if (static_cast<double>(whole) == y) return table[whole];
-  }
-  return compute_saturated_poisson(y);
+  return is_small_count(y) ? table[static_cast<Index>(y)] : compute_saturated_poisson(y);
 }
 
-// Written as differences throughout, so that nothing cancels when theta is large.
-PolygammaSteps polygamma_steps(double theta, double y) {
-  PolygammaSteps steps{0, 0};
-  double x = theta;
-  while (x < kAsymptotic) {
-    const double gap = y / (x * (x + y));
-    steps.digamma += gap;
-    steps.trigamma -= gap * (1 / x + 1 / (x + y));
-    x += 1;
+// The recurrences raise theta to where the series hold. Both are written as differences throughout,
+// so that nothing cancels when theta is large.
+double digamma_step(double y, double theta) {
+  double step = 0;
+  for (; theta < kAsymptotic; ++theta) step += y / (theta * (theta + y));
+  return step + (std::log1p(y / theta) + (digamma_rest(theta + y) - digamma_rest(theta)));
+}
+
+double trigamma_step(double y, double theta) {
+  double step = 0;
+  for (; theta < kAsymptotic; ++theta)
+    step -= y / (theta * (theta + y)) * (1 / theta + 1 / (theta + y));
+  return step + (-y / (theta * (theta + y)) + (trigamma_rest(theta + y) - trigamma_rest(theta)));
+}
+
+double CountMemo::sum(Function f, double a, const double* y, const double* prior, Index count) {
+  std::vector<double>& known = tables_[f];
+  known.resize(kSmallCounts, kNaN);
+  double total = 0;
+  for (Index i = 0; i < count; ++i) {
+    double fresh = kNaN;
+    double& value = is_small_count(y[i]) ? known[static_cast<Index>(y[i])] : fresh;
+    if (std::isnan(value)) value = f(y[i], a);
+    total += prior[i] * value;
   }
-  steps.digamma += std::log1p(y / x) + (digamma_rest(x + y) - digamma_rest(x));
-  steps.trigamma += -y / (x * (x + y)) + (trigamma_rest(x + y) - trigamma_rest(x));
-  return steps;
+  return total;
 }
 
 }  // namespace fastirls

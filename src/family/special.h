@@ -2,17 +2,29 @@
 #ifndef FASTIRLS_FAMILY_SPECIAL_H
 #define FASTIRLS_FAMILY_SPECIAL_H
 
+#include <map>
+
+#include "base/tile.h"
+
 namespace fastirls {
 
 // y log(y) - y - log(y!), the log probability of y under a Poisson distribution with mean y.
 double saturated_poisson(double y);
 
 // The changes in the digamma and trigamma functions from theta to theta + y.
-struct PolygammaSteps {
-  double digamma;
-  double trigamma;
+double digamma_step(double y, double theta);
+double trigamma_step(double y, double theta);
+
+// Remembers the values of costly functions at small whole y, for one value of their parameter.
+class CountMemo {
+ public:
+  using Function = double (*)(double y, double a);
+  // The sum of prior f(y, a).
+  double sum(Function f, double a, const double* y, const double* prior, Index count);
+
+ private:
+  std::map<Function, std::vector<double>> tables_;
 };
-PolygammaSteps polygamma_steps(double theta, double y);
 
 }  // namespace fastirls
 

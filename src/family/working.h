@@ -6,6 +6,7 @@
 
 namespace fastirls::FASTIRLS_TARGET {
 
+// The working weights w, and the rows' scores v = w (y - mu) / slope.
 inline void working(const RowValues& rows, Index count, double* w, double* v, WorkingTotals& sums) {
   Extent eta = empty_extent();
   Extent mean = empty_extent();
@@ -74,10 +75,6 @@ inline void add_theta_terms(const RowValues& rows, Index count, double theta, do
   }
   score += total(first);
   information += total(second);
-}
-
-inline void logarithms(const double* x, Index count, double* out) {
-  for (Index i = 0; i < count; i += kLanes) store(out + i, log(load(x + i)));
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET

@@ -13,7 +13,7 @@ PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate,
   PreparedPosition prepared;
   prepared.spread = design_.spread(b.memptr());
   prepared.zero = std::all_of(b.begin(), b.end(), [](double value) { return value == 0; });
-  if (!evaluate || family_.native) return prepared;
+  if (!evaluate || family_.native()) return prepared;
 
   // All rows at once, since a user's link may hold a vector with a value for each.
   std::vector<double> eta(design_.rows(), position.constant);
@@ -23,7 +23,7 @@ PreparedPosition LocalSweeper::prepare(const Position& position, bool evaluate,
   } else if (position.origin == Origin::response) {
     for (Index i = 0; i < design_.rows(); ++i) eta[i] = response_.eta_start[i];
   }
-  prepared.external = external_(eta, derivatives);
+  prepared.external = family_.external(eta, derivatives);
   return prepared;
 }
 

@@ -9,11 +9,10 @@ namespace fastirls {
 // It refers to all of its arguments, which must outlive it.
 class LocalSweeper {
  public:
-  LocalSweeper(const Design& design, const Family& family, const ExternalFamily& external,
-               const Response& response, const Outputs& outputs, const Executor& executor)
+  LocalSweeper(const Design& design, const Family& family, const Response& response,
+               const Outputs& outputs, const Executor& executor)
       : design_(design),
         family_(family),
-        external_(external),
         response_(response),
         outputs_(outputs),
         executor_(executor) {}
@@ -26,7 +25,6 @@ class LocalSweeper {
 
   const Design& design_;
   const Family& family_;
-  const ExternalFamily& external_;
   const Response& response_;
   const Outputs& outputs_;
   const Executor& executor_;

@@ -21,8 +21,8 @@ int affordable_starts(const Problem& problem, double doubt) {
   // Multiply-adds in one sweep of all the starts together, and for the family in one row. With
   // these a search takes less time than stats::glm does.
   constexpr double kBudget = 4e6;
-  const double family_work = problem.family.native ? 100 : 1000;
-  const double fewest_starts = problem.family.native ? 4 : 0;
+  const double family_work = problem.family.native() ? 100 : 1000;
+  const double fewest_starts = problem.family.native() ? 4 : 0;
   const double work = problem.rows * family_work + problem.qr_work();
   return static_cast<int>(std::min(kMostStarts, doubt * std::max(fewest_starts, kBudget / work)));
 }

@@ -30,7 +30,8 @@ struct Problem {
   Scaling scaling;
   Control control;
   Executor executor;
-  double rows = 0;       // that have weight
+  double rows = 0;  // that have weight
+  double all_rows = 0;
   double weight = 0;     // the total prior weight
   double null_mean = 0;  // the weighted mean response
   double null_eta = 0;   // a valid eta, at or near that mean

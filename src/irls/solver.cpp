@@ -178,7 +178,7 @@ double Solver::objective_noise(const Point& point) const {
   const double squared = decrement_noise(point);
   // These deviances are differences of terms as large as the response, or a power of it.
   double terms = family.unit_scale ? problem_.weight * std::max(1.0, problem_.null_mean) : 0;
-  if (family.distribution == Distribution::tweedie) terms = point.sums.totals[kSize];
+  if (family.native() && family.distribution->cancelling_deviance) terms = point.sums.totals[kSize];
   return 1e-13 * objective + 2 * std::sqrt(squared) * std::sqrt(objective) + squared +
          8 * kEpsilon * terms;
 }

@@ -7,7 +7,7 @@
 
 #include "base/armadillo.h"
 #include "design/design.h"
-#include "targets/kernels.h"
+#include "family/kernels.h"
 
 namespace fastirls {
 
@@ -104,12 +104,6 @@ struct Sums {
 
   void merge(Sums other, const Executor& executor);
 };
-
-inline void widen(Range& range, const Range& other) {
-  range = {std::min(range.low, other.low), std::max(range.high, other.high)};
-}
-
-inline double magnitude(const Range& range) { return std::max({0.0, -range.low, range.high}); }
 
 using Sweeper = std::function<Sums(const Request&)>;
 

@@ -99,7 +99,7 @@ void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
   rows_.evaluate(now_, prepared.at.external);
   const double deviance = rows_.deviance(now_, prepared.at.external);
   WorkingTotals totals;
-  kernels_.working(rows_.rows(now_), rows, w_.data(), v_.data(), totals);
+  family_kernels().working(rows_.rows(now_), rows, w_.data(), v_.data(), totals);
   sums.totals[kDeviance] += deviance;
   sums.totals[kPearson] += totals.pearson;
   sums.totals[kSize] += totals.size;
@@ -115,20 +115,23 @@ void TileSweep::weigh_likelihood(const PreparedRequest& prepared, Sums& sums) {
     kernels_.add_scaled(-1, base_.data(), rows, v_.data());
   }
   if (request.observed || prepared.leverage) {
-    rows_.derivatives(now_, prepared.at.external, curvature_, scratch_);
+    rows_.differentiate(now_, prepared.at.external);
   }
   if (request.observed) {
     // Minus the derivative of v = prior (y - mu) slope / V(mu).
     for (Index i = 0; i < count_; ++i)
-      w_[i] -= v_[i] * (curvature_[i] - now_.slope[i] * scratch_[i]);
+      w_[i] -= v_[i] * (now_.curvature[i] - now_.slope[i] * now_.growth[i]);
   }
   if (prepared.leverage) adjust_for_bias(*prepared.leverage);
   if (request.barrier.weight > 0) add_barrier(request.barrier, sums);
   if (request.theta_terms) {
-    rows_.add_theta_terms(now_, sums.totals[kThetaScore], sums.totals[kThetaInformation]);
+    sums.totals[kThetaScore] += rows_.count_sum(digamma_step);
+    sums.totals[kThetaInformation] -= rows_.count_sum(trigamma_step);
+    family_kernels().add_theta_terms(rows_.rows(now_), rows, family_.parameter,
+                                     sums.totals[kThetaScore], sums.totals[kThetaInformation]);
   }
   if (request.compare || request.finish) compare(prepared, sums);
-  if (request.finish) finish(request, deviance, sums);
+  if (request.finish) finish(request, sums);
 }
 
 // Firth's adjustment adds half the leverage times the link's curvature to a row's score. For a
@@ -137,7 +140,7 @@ void TileSweep::adjust_for_bias(const RowForm& form) {
   form.evaluate(*x_, count_, expanded_, scratch_.data());
   for (Index i = 0; i < count_; ++i) {
     const double leverage = w_[i] * scratch_[i];
-    v_[i] += leverage * curvature_[i] / 2;
+    v_[i] += leverage * now_.curvature[i] / 2;
     if (family_.proportions) w_[i] += leverage * now_.slope[i] * now_.slope[i] / now_.variance[i];
   }
 }
@@ -177,18 +180,19 @@ void TileSweep::compare(const PreparedRequest& prepared, Sums& sums) {
   locate(prepared.request.previous, prepared.previous, before_.eta);
   rows_.evaluate(before_, prepared.previous.external);
   if (!family_.can_separate()) return;
-  const double share = kernels_.largest_share(rows_.rows(before_), now_.eta.data(), padded(count_),
-                                              family_.zero_side != 0, family_.one_side != 0);
+  const double share =
+      family_kernels().largest_share(rows_.rows(before_), now_.eta.data(), padded(count_),
+                                     family_.zero_side != 0, family_.one_side != 0);
   widen(sums.ranges[kShare], {share, share});
 }
 
-void TileSweep::finish(const Request& request, double deviance, Sums& sums) {
+void TileSweep::finish(const Request& request, Sums& sums) {
   const Index rows = padded(count_);
   TileVector& weights = curvature_;
   TileVector& residuals = scratch_;
   WorkingTotals unused;
-  kernels_.working(rows_.rows(before_), rows, weights.data(), spare_.data(), unused);
-  kernels_.working_residuals(rows_.rows(now_), rows, residuals.data());
+  family_kernels().working(rows_.rows(before_), rows, weights.data(), spare_.data(), unused);
+  family_kernels().working_residuals(rows_.rows(now_), rows, residuals.data());
   kernels_.multiply_rows(weights.data(), residuals.data(), rows, spare_.data());
   sums.totals[kLaggedPearson] += kernels_.dot(spare_.data(), residuals.data(), count_);
   if (outputs_.eta != nullptr) {
@@ -197,9 +201,9 @@ void TileSweep::finish(const Request& request, double deviance, Sums& sums) {
     std::copy_n(residuals.data(), count_, outputs_.residuals + first_);
     std::copy_n(weights.data(), count_, outputs_.weights + first_);
   }
-  if (!family_.native) return;
+  if (!family_.native()) return;
   sums.totals[kNullDeviance] += rows_.deviance_at(request.null_mean);
-  if (family_.has_likelihood) sums.totals[kLikelihood] += rows_.likelihood_term(now_, deviance);
+  if (family_.has_likelihood) sums.totals[kLikelihood] += rows_.likelihood_terms(now_);
 }
 
 // Adds the rows whose weights have this sign to a QR triangle of sqrt(|w|) [X, v / w].

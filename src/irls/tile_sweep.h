@@ -60,7 +60,7 @@ class TileSweep {
   void penalise_clamped_rows(Sums& sums);
   void add_barrier(const Barrier& barrier, Sums& sums);
   void compare(const PreparedRequest& prepared, Sums& sums);
-  void finish(const Request& request, double deviance, Sums& sums);
+  void finish(const Request& request, Sums& sums);
   void absorb(double sign, std::vector<double>& triangle, Worker& worker);
 
   const Kernels& kernels_ = kernels();

@@ -100,8 +100,7 @@ FASTIRLS_INLINE void survey_values(const T* from, Index count, Survey& survey) {
   for (Index i = 0; i < count; i += kLanes) {
     const Vec x = i + kLanes <= count ? load_number(from + i) : load_remainder(from + i, count - i);
     include(extent, x);
-    const Vec size = at_most(abs(x), splat(0x1p52));
-    fraction = at_least(fraction, abs(((size + 0x1p52) - 0x1p52) - size));
+    fraction = at_least(fraction, abs(rounded(abs(x)) - abs(x)));
     poison += x * 0;
   }
   widen(survey.range, extent);

@@ -152,7 +152,11 @@ FASTIRLS_INLINE Vec normal_tail_quantile(Vec tail) {
     const Vec ratio = mills_ratio(x);
     x += (log_normal(0.3989422804014327 * ratio, splat(0)) - 0.5 * x * x - log_tail) * ratio;
   }
-  return x;
+  return tail == 0 ? splat(kInfinity) : x;
+}
+
+inline void logarithms(const double* x, Index rows, double* out) {
+  for (Index i = 0; i < rows; i += kLanes) store(out + i, log(load(x + i)));
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET

@@ -54,6 +54,9 @@ FASTIRLS_INLINE Vec clamp(Vec x, double low, double high) {
 
 FASTIRLS_INLINE Vec abs(Vec x) { return from_bits(bits_of(x) << 1U >> 1U); }
 
+// To the nearest whole number, and a half to the even one, for an x that is not negative.
+FASTIRLS_INLINE Vec rounded(Vec x) { return x < 0x1p52 ? (x + 0x1p52) - 0x1p52 : x; }
+
 FASTIRLS_INLINE Vec sqrt(Vec x) {
   FASTIRLS_UNROLL
   for (Index lane = 0; lane < kLanes; ++lane) {

@@ -1,5 +1,5 @@
 // The kernels for AVX2 with fused multiply-add.
-#include "targets/kernels.h"
+#include "targets/target.h"
 
 #ifdef FASTIRLS_HAS_AVX_TARGETS
 
@@ -11,7 +11,6 @@
 #endif
 
 #define FASTIRLS_TARGET avx2
-#define FASTIRLS_TARGET_NAME "avx2"
 #define FASTIRLS_LANES 4
 #include "targets/compile.h"
 
@@ -21,8 +20,6 @@
 #pragma GCC pop_options
 #endif
 
-namespace fastirls {
-const Kernels& avx2_kernels() { return avx2::kTable; }
-}  // namespace fastirls
+const fastirls::Target fastirls::kAvx2Target = {"avx2", avx2::kKernels, avx2::kFamilyKernels};
 
 #endif

@@ -1,5 +1,5 @@
 // The kernels for AVX-512.
-#include "targets/kernels.h"
+#include "targets/target.h"
 
 #ifdef FASTIRLS_HAS_AVX_TARGETS
 
@@ -12,7 +12,6 @@
 #endif
 
 #define FASTIRLS_TARGET avx512
-#define FASTIRLS_TARGET_NAME "avx512"
 #define FASTIRLS_LANES 8
 #include "targets/compile.h"
 
@@ -22,8 +21,7 @@
 #pragma GCC pop_options
 #endif
 
-namespace fastirls {
-const Kernels& avx512_kernels() { return avx512::kTable; }
-}  // namespace fastirls
+const fastirls::Target fastirls::kAvx512Target = {"avx512", avx512::kKernels,
+                                                  avx512::kFamilyKernels};
 
 #endif

@@ -1,48 +1,26 @@
-#include "targets/kernels.h"
+#include "targets/target.h"
 
 namespace fastirls {
 
-const Kernels& baseline_kernels();
-const Kernels& avx2_kernels();
-const Kernels& avx512_kernels();
-
-namespace {
-
-std::vector<const Kernels*> runnable() {
-  std::vector<const Kernels*> tables = {&baseline_kernels()};
+std::vector<const Target*> available_targets() {
+  std::vector<const Target*> targets = {&kBaselineTarget};
 #ifdef FASTIRLS_HAS_AVX_TARGETS
-  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return tables;
-  tables.push_back(&avx2_kernels());
+  if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return targets;
+  targets.push_back(&kAvx2Target);
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
       __builtin_cpu_supports("avx512vl")) {
-    tables.push_back(&avx512_kernels());
+    targets.push_back(&kAvx512Target);
   }
 #endif
-  return tables;
+  return targets;
 }
 
-const Kernels*& chosen() {
-  static const Kernels* table = runnable().back();
-  return table;
+const Target*& chosen_target() {
+  static const Target* target = available_targets().back();
+  return target;
 }
 
-}  // namespace
-
-const Kernels& kernels() { return *chosen(); }
-
-std::vector<std::string> available_targets() {
-  std::vector<std::string> names;
-  for (const Kernels* table : runnable()) names.emplace_back(table->name);
-  return names;
-}
-
-bool use_target(const std::string& name) {
-  for (const Kernels* table : runnable()) {
-    if (name != table->name) continue;
-    chosen() = table;
-    return true;
-  }
-  return false;
-}
+const Kernels& kernels() { return chosen_target()->kernels; }
+const FamilyKernels& family_kernels() { return chosen_target()->family; }
 
 }  // namespace fastirls

@@ -1,19 +1,12 @@
-// The kernels that exist once for each instruction set, and the choice among them at run time.
+// The kernels for columns and their products, which exist once for each instruction set.
 //
-// A length called `rows` or given with RowValues is a padded tile length; see base/tile.h.
-#ifndef FASTIRLS_TARGETS_KERNELS_H
-#define FASTIRLS_TARGETS_KERNELS_H
+// A length called `rows` is a padded tile length; see base/tile.h.
+#ifndef FASTIRLS_SIMD_KERNELS_H
+#define FASTIRLS_SIMD_KERNELS_H
 
-#include <string>
-#include <vector>
+#include <cstdint>
 
-#include "base/tile.h"
-#include "family/family.h"
-
-// MinGW misaligns the stack slots of AVX registers (GCC bug 54412), so Windows keeps the baseline.
-#if defined(__x86_64__) && !defined(_WIN32)
-#define FASTIRLS_HAS_AVX_TARGETS
-#endif
+#include "base/range.h"
 
 namespace fastirls {
 
@@ -25,11 +18,6 @@ constexpr std::uint64_t mixed(std::uint64_t sum, std::uint64_t value) {
   const std::uint64_t product = (sum ^ value) * kMixer;
   return product ^ (product >> 32U);
 }
-
-struct Range {
-  double low = kInfinity;
-  double high = -kInfinity;
-};
 
 struct Survey {
   Range range;
@@ -58,37 +46,7 @@ struct GramTask {
   Index ahead_row;
 };
 
-struct RowValues {
-  const double* y;
-  const double* prior;
-  const double* eta;
-  const double* mu;
-  const double* slope;
-  const double* variance;
-};
-
-struct WorkingTotals {
-  double pearson = 0;
-  double size = 0;  // the sum of prior mu^2 / V(mu)
-  Range eta;
-  Range mu;
-};
-
-struct LinkKernels {
-  void (*eta)(const double* mu, Index rows, double a, double* out);
-  void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
-  void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
-};
-
-struct DistributionKernels {
-  void (*variance)(const double* mu, Index rows, double a, double* out);
-  void (*growth)(const double* mu, Index rows, double a, double* out);
-  void (*deviance)(const double* y, const double* mu, Index rows, double a, double* out);
-};
-
 struct Kernels {
-  const char* name;
-
   // to = (from - centre) scale. It may write up to the padded length.
   void (*read)(Numbers from, Index count, double centre, double scale, double* to);
   // The same, without asking memory for the next tile's values.
@@ -121,34 +79,11 @@ struct Kernels {
   void (*add_to_cells)(const int* cells, const double* multipliers, const double* rows, Index count,
                        Index width, double* table);
   double (*multiply_add_burst)(Index repeats);
-
-  // The weights w and the score contributions v = w (y - mu) / slope.
-  void (*working)(const RowValues& rows, Index count, double* w, double* v, WorkingTotals& sums);
-  void (*working_residuals)(const RowValues& rows, Index count, double* out);
-  bool (*all_binary)(const double* y, Index rows);
-  double (*largest_share)(const RowValues& before, const double* eta, Index count, bool zeros,
-                          bool ones);
-  void (*add_theta_terms)(const RowValues& rows, Index count, double theta, double& score,
-                          double& information);
   void (*logarithms)(const double* x, Index rows, double* out);
-
-  LinkKernels links[static_cast<int>(Link::count)];
-  DistributionKernels distributions[static_cast<int>(Distribution::count)];
-
-  const LinkKernels& of(Link link) const { return links[static_cast<int>(link)]; }
-  const DistributionKernels& of(Distribution distribution) const {
-    return distributions[static_cast<int>(distribution)];
-  }
 };
 
-// The kernels in use: the widest that the processor has, unless use_target() chose others.
+// Those of the instruction set in use; see targets/target.h.
 const Kernels& kernels();
-
-// The instruction sets that this processor can run, narrowest first.
-std::vector<std::string> available_targets();
-
-// Returns false if there is no such target here. Not to be called while a sweep runs.
-bool use_target(const std::string& name);
 
 }  // namespace fastirls
 

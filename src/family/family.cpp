@@ -1,0 +1,61 @@
+#include "family/kernels.h"
+
+#include <cmath>
+#include <stdexcept>
+
+namespace fastirls {
+namespace {
+
+template <typename T>
+const T* named(Table<T> table, const std::string& name) {
+  const T* found =
+      std::find_if(table.first, table.last, [&](const T& x) { return name == x.name; });
+  if (found == table.last) throw std::invalid_argument("no link or distribution is named " + name);
+  return found;
+}
+
+bool lists(const std::string& links, const std::string& link) {
+  return links.find(" " + link + " ") != std::string::npos;
+}
+
+// The link at two means, which it may put in either order.
+Domain eta_at(const Family& family, double low, double high) {
+  double values[kWidestVector] = {low, high};
+  family.link->eta(values, kWidestVector, family.link_parameter, values);
+  return {values[0], values[1]};
+}
+
+int infinite_side(double eta) { return std::isinf(eta) ? (eta > 0 ? 1 : -1) : 0; }
+
+}  // namespace
+
+Family native_family(const std::string& link, double link_parameter,
+                     const std::string& distribution, double parameter) {
+  Family family;
+  family.link = named(family_kernels().links, link);
+  family.distribution = named(family_kernels().distributions, distribution);
+  family.link_parameter = link_parameter;
+  family.parameter = parameter;
+
+  const Support support = family.distribution->support(parameter);
+  family.proportions = support == Support::unit;
+  family.unit_scale = family.proportions || support == Support::counts;
+  const bool fits_zeros = family.unit_scale || support == Support::mass_at_zero;
+  family.true_deviance = family.distribution->true_deviance;
+  family.has_likelihood = family.distribution->log_likelihood != nullptr;
+  family.constant_weights = lists(family.distribution->constant_weight_links, link);
+  family.convex = lists(family.distribution->convex_links, link) || (fits_zeros && link == "log");
+
+  family.mu = {support == Support::real ? -kInfinity : 0, family.proportions ? 1 : kInfinity};
+  const Domain& means = family.link->means;
+  if (std::max(family.mu.low, means.low) < 0) return family;
+  const Domain ends = eta_at(family, 0, std::min(family.mu.high, means.high));
+  family.eta = {std::min(ends.low, ends.high), std::max(ends.low, ends.high)};
+  if (fits_zeros) family.zero_side = infinite_side(ends.low);
+  if (family.proportions) family.one_side = infinite_side(ends.high);
+  if (family.unit_scale && family.link->clamped)
+    family.unclamped = eta_at(family, kEpsilon, means.high - kEpsilon);
+  return family;
+}
+
+}  // namespace fastirls
