@@ -65,8 +65,12 @@ engine_observed_root <- function(task, control, coefficients, held) {
     .Call(`_fastirls_engine_observed_root`, task, control, coefficients, held)
 }
 
-engine_statistics <- function(task, coefficients, theta_terms, with_gram) {
-    .Call(`_fastirls_engine_statistics`, task, coefficients, theta_terms, with_gram)
+engine_statistics <- function(task, coefficients, with_gram = FALSE) {
+    .Call(`_fastirls_engine_statistics`, task, coefficients, with_gram)
+}
+
+engine_theta_slopes <- function(task, coefficients) {
+    .Call(`_fastirls_engine_theta_slopes`, task, coefficients)
 }
 
 engine_sweep <- function(task, request) {

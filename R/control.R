@@ -42,12 +42,9 @@ fastglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, threads 
     progress = if (!is.null(progress)) check_flag(progress, "progress"),
     algorithm = check_choice(algorithm, c("fisher", "newton"), "algorithm"),
     criterion = check_choice(criterion, c("deviance", "coefficients"), "criterion"),
-    solver = check_choice(solver, solvers, "solver")
+    solver = check_choice(solver, c("auto", "cholesky", "qr"), "solver")
   )
 }
-
-# In the order of Method in src/irls/problem.h.
-solvers <- c("auto", "cholesky", "qr")
 
 as_control <- function(control) {
   check_argument(is.null(control) || is.list(control), "control", "a list: see ?fastglm_control")

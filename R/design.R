@@ -256,6 +256,23 @@ subset_design <- function(design, ids) {
   )
 }
 
+# The same design on other rows, whose factors have the same levels.
+with_columns <- function(design, columns, terms, rows = nrow(columns)) {
+  pattern <- attr(terms, "factors")
+  refill <- function(part, x) if (is.list(part)) replace(part, "codes", list(x)) else x
+  design$terms <- Map(design$terms, design$ids, f = function(term, id) {
+    own <- if (id > 0L) .subset(columns, which(pattern[, id] > 0L))
+    if (is.list(term)) Map(refill, term, own) else own[[1L]]
+  })
+  replace(design, "rows", rows)
+}
+
+# The columns of a model frame that some term uses.
+predictor_positions <- function(terms) {
+  pattern <- attr(terms, "factors")
+  if (length(pattern) > 0L) which(rowSums(pattern) > 0) else integer()
+}
+
 with_scaling <- function(design, scaling) {
   design$scaling <- scaling
   design

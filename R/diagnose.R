@@ -1,43 +1,47 @@
 # The errors and warnings that explain the engine's result.
 
-explain_failure <- function(task, failure) {
-  if (failure == "out_of_memory") {
-    abort_limit(
-      "There is not enough memory for a design of ", with_commas(length(task$design$assign)),
-      " columns. Use fewer terms or fewer `threads`."
-    )
-  }
-  if (!is.null(task[["check_data"]])) task$check_data()
-  report_family_fault(task)
-  if (failure == "not_finite") {
+# The engine's failures have the class fastirls_failure, and one for their kind.
+explaining_failure <- function(task, code) {
+  withCallingHandlers(code, fastirls_failure = function(failure) {
+    if (inherits(failure, "fastirls_out_of_memory")) {
+      abort_limit(
+        "There is not enough memory for a design of ", with_commas(length(task$design$assign)),
+        " columns. Use fewer terms or fewer `threads`."
+      )
+    }
+    if (inherits(failure, "fastirls_no_valid_start")) tryInvokeRestart("fastirls_no_fit")
+    if (!is.null(task[["check_data"]])) task$check_data()
+    report_family_fault(task)
+    if (inherits(failure, "fastirls_not_finite")) {
+      abort_input(
+        "The fit's sums overflow: the predictors, their products, the weights or the response are ",
+        "too large. Rescale them."
+      )
+    }
     abort_input(
-      "The fit's sums overflow: the predictors, their products, the weights or the response are ",
-      "too large. Rescale them."
+      "no valid set of coefficients has been found: none puts every mean inside the range of the ",
+      task$family$object$family, " family with this link. Add an intercept, check the offset, or ",
+      "choose another link."
     )
-  }
-  abort_input(
-    "no valid set of coefficients has been found: none puts every mean inside the range of the ",
-    task$family$object$family, " family with this link. Add an intercept, check the offset, or ",
-    "choose another link."
-  )
+  })
 }
+
+# The result of a fit, or NULL if no coefficients are valid.
+if_any_valid <- function(code) withRestarts(code, fastirls_no_fit = function() NULL)
 
 # A fault in a foreign family's functions only rules out the point at which it came, unless the fit
 # then fails.
 report_family_fault <- function(task) {
-  fault <- if (is.null(task[["last_fault"]])) task$faults$message else task$last_fault()
-  if (!is.null(fault)) abort_input(fault)
+  if (!is.null(task[["pieces"]])) task$pieces("fault")
+  if (!is.null(task$faults$last)) stop(task$faults$last)
 }
 
 # Finite predictors cost nothing to confirm; only a failed fit looks for the value at fault.
-check_frame_finite <- function(frame, used) {
-  pattern <- attr(attr(frame, "terms"), "factors")
-  row_names <- attr(frame, "row.names")
-  for (j in if (length(pattern) > 0L) which(rowSums(pattern) > 0)) {
-    x <- frame[[j]]
-    what <- paste("The predictor", ticked(names(frame)[[j]]))
-    if (is.character(x)) x <- factor(x)
-    check_finite(x, what, row_names, used)
+check_predictors <- function(columns, terms, response) {
+  for (j in predictor_positions(terms)) {
+    x <- if (is.character(columns[[j]])) factor(columns[[j]]) else columns[[j]]
+    what <- paste("The predictor", ticked(names(columns)[[j]]))
+    check_finite(x, what, response$row_names, response$used)
   }
 }
 

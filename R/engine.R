@@ -44,24 +44,17 @@ connected <- function(task) {
   task
 }
 
-engine_control <- function(control, report = NULL, firth = FALSE, diagnose = TRUE,
+# `estimator` is "likelihood" or "firth". Control in src/irls/problem.h explains the others.
+engine_control <- function(control, report = NULL, estimator = "likelihood", diagnose = TRUE,
                            lagged = TRUE) {
-  list(
-    epsilon = control$epsilon, maxit = control$maxit, newton = control$algorithm == "newton",
-    by_coefficients = control$criterion == "coefficients", method = match(control$solver, solvers),
-    firth = firth, diagnose = diagnose, lagged = lagged, report = report
-  )
+  c(control, list(report = report, estimator = estimator, diagnose = diagnose, lagged = lagged))
 }
 
-# The engine's result, or NULL if `optional` and no coefficients are valid. `held` is NA except for
-# coefficients that are not to be estimated.
-run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FALSE,
-                       optional = FALSE) {
-  result <- engine_fit(connected(task), settings, start, held, keep_rows, task$response$row_names)
-  if (is.character(result)) {
-    if (!(optional && result == "no_valid_start")) explain_failure(task, result)
-    return(NULL)
-  }
+# The engine's result. `held` is NA except for coefficients that are not to be estimated.
+run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FALSE) {
+  result <- explaining_failure(
+    task, engine_fit(connected(task), settings, start, held, keep_rows, task$response$row_names)
+  )
   if (!result$converged) report_family_fault(task)
   if (keep_rows && !task$family$native) result$rows <- with_idle_means(result$rows, task)
   result$exhausted <- result$iterations >= settings$maxit
@@ -89,14 +82,16 @@ without_likelihood <- function(task) {
 }
 
 # Runs the engine for a user's own fit, with tracing, progress and warnings.
-run_fit <- function(task, control, start = NULL, firth = FALSE, ...) {
+run_fit <- function(task, control, start = NULL, ...) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
-  settings <- engine_control(control, iteration_reporter(control$trace, progress), firth, ...)
+  settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
   result <- run_engine(task, settings, start, keep_rows = is.null(task[["pieces"]]))
   close_progress(progress)
   names(result$coefficients) <- if (any(nzchar(task$design$names))) task$design$names
   result$separation <- named_separation(result, task, control)
-  warn_about_fit(result, if (!firth) extreme_means(result$statistics, task$family$object))
+  # Firth's estimates are finite, however extreme their means.
+  extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
+  warn_about_fit(result, extreme)
   result
 }

@@ -114,7 +114,7 @@ central_difference <- function(f, x, domain) {
 }
 
 # The function that the engine calls with eta for all the rows. It returns NULL for an invalid eta,
-# and notes in `faults` the last error or NaN from a point which the family did not call invalid.
+# and keeps as `faults$last` any error or NaN from a point which the family did not call invalid.
 foreign_evaluator <- function(description, response, faults) {
   family <- description$object
   rows <- length(response$y)
@@ -129,32 +129,26 @@ foreign_evaluator <- function(description, response, faults) {
     covered_rows(rep_len(as.double(values), rows), used)
   }
   accepts <- function(part, x) !is.function(family[[part]]) || isTRUE(call_family(family, part, x))
-  is_missing <- function(values, part) {
+  defined <- function(part, ...) {
+    values <- values_of(part, ...)
     if (anyNA(values)) {
-      faults$message <- paste0(
+      abort_input(
         "The family's `", part, "` function returned NaN or NA in ",
-        row_label(which(is.na(values) & weights != 0)[[1L]], response$row_names),
-        ". Correct that function, or ",
-        "make `valideta` and `validmu` reject the values at which it is undefined."
+        row_label(which(is.na(values) & weights != 0)[[1L]], response$row_names), ". Correct that ",
+        "function, or make `valideta` and `validmu` reject the values at which it is undefined."
       )
     }
-    anyNA(values)
+    values
   }
 
   evaluate <- function(eta, derivatives) {
-    mu <- if (all(is.finite(eta)) && accepts("valideta", eta)) values_of("linkinv", eta)
-    if (is.null(mu) || is_missing(mu, "linkinv") || !accepts("validmu", mu)) {
+    mu <- if (all(is.finite(eta)) && accepts("valideta", eta)) defined("linkinv", eta)
+    deviance <- if (!is.null(mu) && accepts("validmu", mu)) defined("dev.resids", y, mu, weights)
+    if (is.null(deviance) || !all(is.finite(deviance))) {
       return(NULL)
     }
-    deviance <- values_of("dev.resids", y, mu, weights)
-    if (is_missing(deviance, "dev.resids") || !all(is.finite(deviance))) {
-      return(NULL)
-    }
-    slope <- values_of("mu.eta", eta)
-    variance <- values_of("variance", mu)
-    if (is_missing(slope, "mu.eta") || is_missing(variance, "variance")) {
-      return(NULL)
-    }
+    slope <- defined("mu.eta", eta)
+    variance <- defined("variance", mu)
     if (!is.null(used)) deviance[-used] <- 0
     values <- list(mu = mu, slope = slope, variance = variance, deviance = deviance)
     if (derivatives) {
@@ -176,7 +170,7 @@ foreign_evaluator <- function(description, response, faults) {
       return(NULL)
     }
     tryCatch(evaluate(covered_rows(eta, used), derivatives), fastirls_input = function(e) {
-      faults$message <- conditionMessage(e)
+      faults$last <- e
       NULL
     })
   }

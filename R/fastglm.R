@@ -129,7 +129,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
   }
   with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
-    result <- run_fit(task, control, check_start(start, task$design, model$given), firth)
+    result <- run_fit(task, control, check_start(start, task$design, model$given), estimator = if (firth) "firth" else "likelihood")
     fit <- fit_components(task, result, control, attr(model$terms, "intercept"), firth)
     check_singular(fit, singular.ok)
     complete_fit(fit, model, task, keep)
@@ -178,7 +178,7 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
     given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
   )
   task <- new_task(design, response, family, threads)
-  task$check_data <- function() check_frame_finite(frame, response$used)
+  task$check_data <- function() check_predictors(frame, attr(frame, "terms"), response)
   warn_about_response(task$totals, family)
   model <- list(
     call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),

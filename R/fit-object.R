@@ -15,7 +15,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
   } else {
     foreign <- foreign_totals(task, result)
     aic <- foreign[["aic"]]
-    statistics[["null_deviance"]] <- foreign[["null_deviance"]]
+    result$null_deviance <- foreign[["null_deviance"]]
   }
   rank <- sum(!is.na(result$coefficients))
   used <- as_count(totals$rows_with_weight)
@@ -25,7 +25,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
     coefficients = result$coefficients, residuals = rows$residuals, fitted.values = rows$mu,
     effects = NULL, R = NULL, rank = rank, qr = NULL, family = family$object,
     linear.predictors = rows$eta, deviance = statistics[["deviance"]], aic = aic + 2 * rank,
-    null.deviance = statistics[["null_deviance"]], iter = result$iterations, weights = rows$weights,
+    null.deviance = result$null_deviance, iter = result$iterations, weights = rows$weights,
     prior.weights = if (!is.null(rows)) named_rows(response$weights, task),
     df.residual = used - rank, df.null = used - intercept,
     y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)),
@@ -37,7 +37,7 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
       used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
       weighted = !is.null(response$weights) || totals$weight != totals$rows,
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
-      lagged_pearson = statistics[["lagged_pearson"]], infinite = result$separation$infinite,
+      lagged_pearson = result$lagged_pearson, infinite = result$separation$infinite,
       either_sign = result$separation$either_sign, undecided = result$separation$undecided,
       null_direction = if (rank < length(result$coefficients)) result$null_direction, firth = firth,
       control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home

@@ -108,8 +108,7 @@ source_task <- function(team, prototype, contrasts, family, threads) {
   found <- combine_answers(team$run("total", prototype, design$contrasts, family), merge_totals)
   list(
     design = with_scaling(design, found$scaling), family = family, threads = threads,
-    totals = complete_totals(found$sums, family), check_data = function() team$run("check", family),
-    last_fault = function() unlist(team$run("fault"))[1L],
+    totals = complete_totals(found$sums, family), check_data = function() team$run("check"),
     pieces = function(operation, ...) {
       combine_answers(
         team$run(operation, ...),

@@ -2,11 +2,10 @@
 null_deviance <- function(task, control, intercept) {
   task <- with_terms(task, 0L)
   if (!intercept) {
-    return(engine_statistics(connected(task), numeric(), FALSE, FALSE)[["deviance"]])
+    return(engine_statistics(connected(task), numeric())[["deviance"]])
   }
-  null <- run_engine(
-    without_likelihood(task), engine_control(control, diagnose = FALSE), null_start(task),
-    optional = TRUE
+  null <- if_any_valid(
+    run_engine(without_likelihood(task), engine_control(control, diagnose = FALSE), null_start(task))
   )
   if (!isTRUE(null$converged)) {
     warn(
@@ -22,7 +21,7 @@ null_deviance <- function(task, control, intercept) {
 null_start <- function(task) {
   family <- task$family
   if (family$name %in% c("poisson", "negative_binomial") && family$link == "log") {
-    at_zero <- engine_statistics(connected(with_family(task, poisson())), 0, FALSE, FALSE)
+    at_zero <- engine_statistics(connected(with_family(task, poisson())), 0)
     start <- log(task$totals$weighted_y / at_zero[["size"]])
     if (is.finite(start)) start
   }

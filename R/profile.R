@@ -63,11 +63,11 @@ profile_function <- function(fit, task, j, dispersion, test) {
   tolerance <- max(1e-3 * dispersion, 10 * engine_of(fit)$control$epsilon * (fit$deviance + 0.1))
   function(value, start = NULL) {
     held <- replace(ifelse(aliased, 0, NA_real_), j, value)
-    result <- refit(
+    result <- if_any_valid(refit(
       task, engine_of(fit)$control,
       start = if (!is.null(start)) ifelse(is.na(held), start, held), held = held,
-      keep_rows = test == "Rao", optional = TRUE
-    )
+      keep_rows = test == "Rao"
+    ))
     if (is.null(result)) {
       return(NULL)
     }

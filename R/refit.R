@@ -24,15 +24,9 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
 
 # The engine's result for a task, with its rank and deviance.
 refit <- function(task, control, ...) {
-  result <- run_engine(
-    without_likelihood(task), engine_control(control, diagnose = FALSE), ...
-  )
-  if (!is.null(result)) {
-    warn_unless_converged(result)
-    result$rank <- sum(!is.na(result$coefficients))
-    result$deviance <- result$statistics[["deviance"]]
-  }
-  result
+  result <- run_engine(without_likelihood(task), engine_control(control, diagnose = FALSE), ...)
+  warn_unless_converged(result)
+  c(result, rank = sum(!is.na(result$coefficients)), deviance = result$statistics[["deviance"]])
 }
 
 # Rao's score statistic for a larger design, from the working residuals and weights of a smaller

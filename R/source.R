@@ -126,18 +126,15 @@ print.fastirls_source <- function(x, ...) {
 # Gives an error in `code` the name of the piece that it came from.
 in_piece <- function(label, code, by_line = FALSE) {
   withCallingHandlers(code, error = function(e) {
-    if (inherits(e, "fastirls_placed")) {
-      return()
-    }
-    message <- placed_message(conditionMessage(e), label, by_line)
-    class <- if (is_own_error(e)) class(e)[startsWith(class(e), "fastirls")] else "fastirls_input"
-    stop(new_condition(c("fastirls_placed", class, "error"), message))
+    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, by_line))
   })
 }
 
-placed_message <- function(message, label, by_line) {
+placed_error <- function(error, label, by_line) {
+  message <- conditionMessage(error)
   if (by_line) message <- sub(" in row ([0-9]+)", " in line \\1", message)
-  paste0("In ", label, ": ", message)
+  class <- if (is_own_error(error)) grep("^fastirls", class(error), value = TRUE) else "fastirls_input"
+  new_condition(c("fastirls_placed", class, "error"), paste0("In ", label, ": ", message))
 }
 
 # Calls take(data, label, parsed) for each piece of a source. `wanted` has the model's `variables`,

@@ -7,15 +7,16 @@ abort_full_disk <- function(path) {
   )
 }
 
+# The vectors are in a piece's `data` and, once that is prepared, in its `response`.
 write_piece <- function(piece, path) {
-  columns <- unclass(piece$data)
-  bulk <- vapply(columns, function(x) typeof(x) %in% c("double", "integer") && !isS4(x), NA)
-  vectors <- columns[bulk]
-  columns[bulk] <- lapply(vectors, function(x) {
+  parts <- lapply(piece[intersect(c("data", "response"), names(piece))], unclass)
+  bulk <- lapply(parts, vapply, function(x) typeof(x) %in% c("double", "integer") && !isS4(x), NA)
+  vectors <- unlist(Map(`[`, parts, bulk), recursive = FALSE)
+  forms <- lapply(vectors, function(x) {
     list(type = vector(typeof(x)), length = length(unclass(x)), attributes = attributes(x))
   })
-  piece$data <- columns
-  header <- serialize(list(piece = piece, bulk = bulk), NULL, xdr = FALSE)
+  piece[names(parts)] <- Map(replace, parts, bulk, list(list(NULL)))
+  header <- serialize(list(piece = piece, bulk = bulk, forms = forms), NULL, xdr = FALSE)
   written <- write_vectors(enc2native(path), c(list(as.double(length(header)), header), vectors))
   if (!written) abort_full_disk(path)
 }
@@ -32,7 +33,9 @@ read_piece <- function(path, spool, private) {
   header_bytes <- readBin(buffer[1:8], "double")
   header <- unserialize(buffer[8 + seq_len(header_bytes)])
   piece <- header$piece
-  piece$data[header$bulk] <- buffer_views(buffer, 8 + header_bytes, piece$data[header$bulk])
-  class(piece$data) <- "data.frame"
+  views <- buffer_views(buffer, 8 + header_bytes, header$forms)
+  owners <- rep(names(header$bulk), vapply(header$bulk, sum, 0L))
+  for (part in names(header$bulk)) piece[[part]][header$bulk[[part]]] <- views[owners == part]
+  if (is.null(piece$response)) class(piece$data) <- "data.frame"
   piece
 }

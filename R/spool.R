@@ -38,7 +38,7 @@ spool_operation <- function(id, operation, ...) {
     inspect = inspect_columns,
     guests = spool_guests,
     frame = spool_frames,
-    total = total_pieces,
+    total = prepare_pieces,
     sweep = sweep_pieces,
     check = check_pieces,
     fault = spool_fault,
@@ -135,27 +135,33 @@ piece_frame <- function(data, model, threads) {
   apply_na_action(frame, model$na_action, threads)
 }
 
-# A piece as the engine takes it, with the levels of all the data.
-piece_task <- function(spool, piece, family, totals = list()) {
-  frame <- with_levels_of(piece$data, spool$prototype)
-  design <- term_design(frame, spool$contrasts)
-  row_names <- attr(frame, "row.names")
-  response <- prepare_response(frame_response(frame), family, names(frame)[[1L]], row_names, design)
-  new_task(design, response, family, spool$threads, totals)
-}
-
-# The response's totals, and a scaling from the largest piece.
-total_pieces <- function(spool, prototype, contrasts, family) {
-  spool$prototype <- prototype
-  spool$contrasts <- contrasts
+# Puts each piece in the engine's form, once for all the sweeps: a response, and predictors with the
+# levels of all the data. Returns the response's totals, and a scaling from the largest piece.
+prepare_pieces <- function(spool, prototype, contrasts, family) {
+  spool$terms <- attr(prototype, "terms")
+  spool$design <- term_design(prototype, contrasts)
   fold_pieces(spool, NULL, private = family$native, function(state, piece, path) {
-    task <- piece_task(spool, piece, family)
-    sums <- additive_totals(task$response)
+    frame <- with_levels_of(piece$data, prototype)
+    design <- with_columns(spool$design, frame, spool$terms)
+    response <- prepare_response(
+      frame_response(frame), family, names(frame)[[1L]], attr(frame, "row.names"), design
+    )
+    predictors <- setNames(vector("list", length(frame)), names(frame))
+    used <- predictor_positions(spool$terms)
+    predictors[used] <- .subset(frame, used)
+    piece[c("data", "response")] <- list(predictors, lapply(response, unname))
+    write_piece(piece, path)
+    sums <- additive_totals(response)
     merge_totals(state, list(
       sums = sums, largest = sums[["rows_with_weight"]],
-      scaling = design_scaling(task$design, task$response$weights)
+      scaling = design_scaling(design, response$weights)
     ))
   })
+}
+
+piece_task <- function(spool, piece, family, design = spool$design) {
+  design <- with_columns(design, piece$data, spool$terms, length(piece$response$y))
+  new_task(design, piece$response, family, spool$threads, totals = list())
 }
 
 merge_totals <- function(a, b) {
@@ -170,26 +176,24 @@ merge_totals <- function(a, b) {
 merge_sums <- function(a, b) if (is.null(a)) b else engine_merge(a, b)
 
 sweep_pieces <- function(spool, model, request) {
+  design <- with_scaling(subset_design(spool$design, model$ids), model$scaling)
   fold_pieces(spool, NULL, private = model$family$native, function(sums, piece, path) {
-    task <- with_terms(piece_task(spool, piece, model$family), model$ids)
-    task$design$scaling <- model$scaling
+    task <- piece_task(spool, piece, model$family, design)
     sums <- merge_sums(sums, engine_sweep(task, request))
-    fault <- task$faults$message
-    if (!is.null(fault)) spool$fault <- placed_message(fault, piece$label, !is.null(piece$parsed))
+    fault <- task$faults$last
+    if (!is.null(fault)) spool$fault <- placed_error(fault, piece$label, !is.null(piece$parsed))
     sums
   })
 }
 
-# Looks for the cause of a failed fit.
-check_pieces <- function(spool, family) {
+# These two raise the cause of a failed fit, if they find one: in the data, or in a foreign family.
+check_pieces <- function(spool) {
   fold_pieces(spool, NULL, function(state, piece, path) {
-    used <- piece_task(spool, piece, family)$response$used
-    check_frame_finite(with_levels_of(piece$data, spool$prototype), used)
+    check_predictors(piece$data, spool$terms, piece$response)
   })
 }
 
-# The last thing that went wrong in a foreign family's functions, or NULL.
-spool_fault <- function(spool) spool$fault
+spool_fault <- function(spool) if (!is.null(spool$fault)) stop(spool$fault)
 
 # A foreign family's null deviance and AIC. An AIC that uses the deviance does not add over pieces.
 foreign_pieces <- function(spool, family, coefficients, null_mean) {

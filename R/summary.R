@@ -204,10 +204,10 @@ observed_covariance <- function(fit) {
   task <- fit_task(fit)
   task$design$scaling <- design_scaling(task$design, task$response$weights)
   aliased <- is.na(fit$coefficients)
-  root <- engine_observed_root(
+  root <- explaining_failure(task, engine_observed_root(
     task, engine_control(engine_of(fit)$control), replace(fit$coefficients, aliased, 0),
     ifelse(aliased, 0, NA_real_)
-  )
+  ))
   if (is.null(root)) {
     abort_input(
       "The observed information is not positive definite at these estimates. ",

@@ -5,9 +5,7 @@
 theta_model <- function(task, link, control) {
   control$algorithm <- "newton"
   settings <- engine_control(control, diagnose = FALSE)
-  statistics <- function(family, point, theta_terms) {
-    engine_statistics(connected(with_family(task, family)), point$coefficients, theta_terms, FALSE)
-  }
+  under <- function(family) connected(with_family(task, family))
   list(
     # Here the extra variance is below a millionth of the Poisson variance.
     largest = 1e6 * max(1, task$totals$null_mean),
@@ -22,13 +20,11 @@ theta_model <- function(task, link, control) {
     },
     # The score and the information for theta, as a function of it, at a point's coefficients.
     slopes = function(point) {
-      function(theta) {
-        found <- statistics(count_family(theta, link), point, TRUE)
-        unname(found[c("theta_score", "theta_information")])
-      }
+      function(theta) engine_theta_slopes(under(count_family(theta, link)), point$coefficients)
     },
     by_moments = function(point) {
-      task$totals$weight / statistics(quasi(link, "mu^2"), point, FALSE)[["pearson"]]
+      found <- engine_statistics(under(quasi(link, "mu^2")), point$coefficients)
+      task$totals$weight / found[["pearson"]]
     }
   )
 }

@@ -210,15 +210,25 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_statistics
-Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool theta_terms, bool with_gram);
-RcppExport SEXP _fastirls_engine_statistics(SEXP taskSEXP, SEXP coefficientsSEXP, SEXP theta_termsSEXP, SEXP with_gramSEXP) {
+Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gram);
+RcppExport SEXP _fastirls_engine_statistics(SEXP taskSEXP, SEXP coefficientsSEXP, SEXP with_gramSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
-    Rcpp::traits::input_parameter< bool >::type theta_terms(theta_termsSEXP);
     Rcpp::traits::input_parameter< bool >::type with_gram(with_gramSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_statistics(task, coefficients, theta_terms, with_gram));
+    rcpp_result_gen = Rcpp::wrap(engine_statistics(task, coefficients, with_gram));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_theta_slopes
+std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients);
+RcppExport SEXP _fastirls_engine_theta_slopes(SEXP taskSEXP, SEXP coefficientsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_theta_slopes(task, coefficients));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -463,7 +473,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_fit", (DL_FUNC) &_fastirls_engine_fit, 6},
     {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},
     {"_fastirls_engine_observed_root", (DL_FUNC) &_fastirls_engine_observed_root, 4},
-    {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 4},
+    {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 3},
+    {"_fastirls_engine_theta_slopes", (DL_FUNC) &_fastirls_engine_theta_slopes, 2},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
     {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},

@@ -50,19 +50,13 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
 SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  arma::mat v;
-  bool is_root = false;
-  if (TYPEOF(variance) == VECSXP) {
-    const Root r = root_from(variance);
-    is_root = by_root && r.shape.diagonal_count == 0;
-    v = is_root ? r.inverse_root(executor) : r.covariance(executor);
-  } else {
-    v = Rcpp::as<arma::mat>(variance);
-  }
-  if (static_cast<Index>(v.n_elem) != x->columns() * x->columns()) {
-    Rcpp::stop("the data do not have the columns of the fitted model");
-  }
-  const RowForm form(*x, v.memptr(), is_root);
+  const auto covariance = [&]() -> Covariance {
+    if (TYPEOF(variance) != VECSXP) return {doubles(variance)};
+    const Root root = root_from(variance);
+    return by_root && root.shape.diagonal_count == 0 ? root.covariance_root(executor)
+                                                     : root.covariance(executor);
+  };
+  const RowForm form(*x, covariance());
   const Rcpp::RObject out = fresh_doubles(x->rows());
   row_forms(*x, form, executor, REAL(out));
   return out;
@@ -137,12 +131,9 @@ SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, S
 // Each column of standardised coefficients, in the user's units.
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficients, SEXP scaling) {
-  const Scaling units = scaling_from(scaling);
-  const Index p = coefficients.nrow();
   Rcpp::NumericMatrix out(coefficients.nrow(), coefficients.ncol());
-  for (Index j = 0; j < coefficients.ncol(); ++j) {
-    const arma::vec column = unstandardise(units, arma::vec(coefficients.begin() + j * p, p));
-    std::copy(column.begin(), column.end(), out.begin() + j * p);
-  }
+  const arma::vec values =
+      unstandardise(scaling_from(scaling), arma::vec(coefficients.begin(), coefficients.size()));
+  std::copy(values.begin(), values.end(), out.begin());
   return out;
 }

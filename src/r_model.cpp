@@ -113,6 +113,21 @@ Family family_from(SEXP family) {
   return result;
 }
 
+Control control_from(SEXP control) {
+  Control result;
+  result.epsilon = number(control, "epsilon");
+  result.max_iterations = whole(control, "maxit");
+  result.newton = text(control, "algorithm") == "newton";
+  result.by_coefficients = text(control, "criterion") == "coefficients";
+  if (text(control, "solver") == "cholesky") result.decomposition = Decomposition::cholesky;
+  if (text(control, "solver") == "qr") result.decomposition = Decomposition::qr;
+  result.diagnose = flag(control, "diagnose");
+  result.lagged = flag(control, "lagged");
+  if (SEXP report = element(control, "report"); Rf_isNull(report) == FALSE)
+    result.report = Rcpp::Function(report);
+  return result;
+}
+
 Response response_from(SEXP response) {
   SEXP y = element(response, "y");
   const Index rows = Rf_xlength(y);

@@ -5,8 +5,7 @@
 #include "r_vectors.h"
 
 #include "algebra/root.h"
-#include "design/design.h"
-#include "family/family_tile.h"
+#include "irls/problem.h"
 
 namespace fastirls {
 
@@ -17,6 +16,9 @@ Rcpp::List to_r(const Scaling& scaling);
 
 // See describe_family() in R/family.R.
 Family family_from(SEXP family);
+
+// See engine_control() in R/fit-engine.R.
+Control control_from(SEXP control);
 
 // See prepare_response() in R/response.R.
 Response response_from(SEXP response);

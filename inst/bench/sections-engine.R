@@ -15,7 +15,7 @@ sections$limit <- function() {
     times <- apply(MARGIN = 1, FUN = median, replicate(31, c(
       read = seconds(function() engine$incomplete_rows(large, 1e6, threads)),
       peak = seconds(function() engine$burn_multiply_adds(5e8, threads)),
-      sweep = seconds(function() engine$engine_statistics(task, coef(fit), FALSE, TRUE))
+      sweep = seconds(function() engine$engine_statistics(task, coef(fit), TRUE))
     )))
     bandwidth <- 24 * 8e6 / times[["read"]]
     peak <- threads * 5e8 / times[["peak"]]

@@ -93,7 +93,7 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
   return root;
 }
 
-RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
+RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
                             const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor) {
   const auto p = static_cast<Index>(skip.n_elem);
@@ -101,7 +101,7 @@ RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uve
   root.shape.columns = p;
   // The right-hand side stays on as a last column until every rotation is done.
   arma::mat& r = root.triangle;
-  r = arma::mat(triangle.data(), p + 1, p + 1);
+  r = arma::mat(triangle.values.data(), p + 1, p + 1);
   root.norms.set_size(p);
   for (Index j = 0; j < p; ++j)
     root.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
@@ -121,12 +121,12 @@ RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uve
 }
 
 // R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle matrix is well conditioned.
-Root subtract(const Root& positive, const std::vector<double>& negative, const Executor& executor) {
+Root subtract(const Root& positive, const QrTriangle& negative, const Executor& executor) {
   const Index p = positive.shape.columns;
-  arma::mat m = arma::mat(negative.data(), p + 1, p + 1).t();
+  arma::mat m = arma::mat(negative.values.data(), p + 1, p + 1).t();
   m.resize(p, p);
   solve_transposed(positive.triangle, m, executor);
-  Gram middle(positive.shape);
+  Gram middle = zero_gram(positive.shape);
   for (Index j = 0; j < p; ++j) middle.add(j, j, 1);
   add_upper_cross(m.t(), -1, executor, middle.values.data());
   const Root inner = cholesky(middle, positive.missing(), 0, executor);

@@ -1,4 +1,4 @@
-// QR decomposition in blocks of rows: only the triangle R is kept.
+// QR decomposition in blocks of rows, of which only the triangle R is kept.
 #ifndef FASTIRLS_ALGEBRA_HOUSEHOLDER_H
 #define FASTIRLS_ALGEBRA_HOUSEHOLDER_H
 
@@ -6,15 +6,24 @@
 
 namespace fastirls {
 
-// Updates the upper triangle R, `size` square, so that R'R gains B'B for the block B, which is
-// overwritten. The diagonal stays non-negative. The last column is a right-hand side: it is
-// rotated with the others but never reduced itself.
-void absorb_rows(double* triangle, Index size, double* block, Index stride, Index rows,
-                 Worker& worker);
+struct RowBlock {
+  double* values;
+  Index stride;
+  Index columns;
+  Index rows;
+};
 
-// The same for the rows of another triangle.
-void merge_triangles(std::vector<double>& triangle, std::vector<double> other, Index size,
-                     const Executor& executor);
+// The square R of [X z], whose diagonal is not negative. The last column is a right-hand side: it
+// is rotated with the others but never reduced itself.
+struct QrTriangle {
+  Index size = 0;
+  std::vector<double> values;
+
+  // R'R gains B'B for the block B, which is overwritten.
+  void absorb(const RowBlock& block, Worker& worker);
+};
+
+void merge(QrTriangle& to, QrTriangle& from, const Executor& executor);
 
 }  // namespace fastirls
 

@@ -146,14 +146,15 @@ void Root::invert(const arma::uvec& columns, const Executor& executor, double* o
   }
 }
 
-arma::mat Root::covariance(const Executor& executor) const {
-  arma::mat result(shape.columns, shape.columns, arma::fill::none);
-  invert(every_column(shape), executor, result.memptr());
+Covariance Root::covariance(const Executor& executor) const {
+  Covariance result{std::vector<double>(shape.columns * shape.columns)};
+  invert(every_column(shape), executor, result.values.data());
   return result;
 }
 
-arma::mat Root::inverse_root(const Executor& executor) const {
-  return inverse_rows(*this, every_column(shape), executor).t();
+Covariance Root::covariance_root(const Executor& executor) const {
+  const arma::mat inverse = inverse_rows(*this, every_column(shape), executor).t();
+  return {{inverse.begin(), inverse.end()}, true};
 }
 
 }  // namespace fastirls

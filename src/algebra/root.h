@@ -2,9 +2,9 @@
 #ifndef FASTIRLS_ALGEBRA_ROOT_H
 #define FASTIRLS_ALGEBRA_ROOT_H
 
+#include "algebra/householder.h"
 #include "base/armadillo.h"
-#include "base/parallel.h"
-#include "design/design.h"
+#include "design/operations.h"
 
 namespace fastirls {
 
@@ -41,9 +41,9 @@ struct Root {
 
   // The inverse of X'WX for the given columns, written to a square array.
   void invert(const arma::uvec& columns, const Executor& executor, double* out) const;
-  arma::mat covariance(const Executor& executor) const;
-  // The inverse of R, for a root without diagonal columns.
-  arma::mat inverse_root(const Executor& executor) const;
+  Covariance covariance(const Executor& executor) const;
+  // The same as the inverse of R, for a root without diagonal columns.
+  Covariance covariance_root(const Executor& executor) const;
 };
 
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
@@ -58,12 +58,12 @@ struct RotatedSystem {
 };
 
 // Leaves out the columns marked in `skip`, and any for which is_aliased(root so far, column).
-RotatedSystem from_triangle(const std::vector<double>& triangle, const arma::uvec& skip,
+RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
                             const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor);
 
 // The root of R'R - N'N, for the QR triangle N of the rows that have negative weights.
-Root subtract(const Root& positive, const std::vector<double>& negative, const Executor& executor);
+Root subtract(const Root& positive, const QrTriangle& negative, const Executor& executor);
 
 }  // namespace fastirls
 

@@ -29,6 +29,10 @@ constexpr Index padded(Index count) {
   return (count + kWidestVector - 1) / kWidestVector * kWidestVector;
 }
 
+inline void pad(double* x, Index count, double value) {
+  std::fill(x + count, x + padded(count), value);
+}
+
 constexpr Index tiles_in(Index rows) { return (rows + kTileRows - 1) / kTileRows; }
 
 template <typename T>
@@ -67,9 +71,8 @@ class TileVector {
   const double* data() const { return values_.data(); }
 
   void fill(double value) { std::fill_n(data(), kTileRows, value); }
-  void pad(Index count, double value) { std::fill(data() + count, data() + padded(count), value); }
   // Padding that repeats a real row lies inside the domain of every function applied to it.
-  void pad_with_last(Index count) { pad(count, values_[count - 1]); }
+  void pad_with_last(Index count) { pad(data(), count, values_[count - 1]); }
 
  private:
   Buffer values_;

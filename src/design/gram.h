@@ -29,10 +29,6 @@ struct Gram {
   GramShape shape;
   std::vector<double> values;
 
-  Gram() = default;
-  explicit Gram(const GramShape& form)
-      : shape(form), values(form.columns * form.dense_count() + form.diagonal_count) {}
-
   const double* core() const { return values.data(); }
   const double* border() const { return core() + shape.dense_count() * shape.dense_count(); }
 
@@ -45,12 +41,12 @@ struct Gram {
     return at >= 0 ? values[at] : 0;
   }
 
-  Gram without_structure() const {
-    Gram dense(GramShape{shape.columns, 0, 0});
-    for (Index j = 0; j < shape.columns; ++j) {
-      for (Index i = 0; i <= j; ++i) dense.values[j * shape.columns + i] = (*this)(i, j);
+  // Adds a symmetric block at or above the diagonal.
+  void add_block(Index row, Index column, const Gram& block) {
+    for (Index j = 0; j < block.shape.columns; ++j) {
+      for (Index i = 0; i < block.shape.columns && row + i <= column + j; ++i)
+        add(row + i, column + j, block(i, j));
     }
-    return dense;
   }
 
  private:
@@ -66,6 +62,10 @@ struct Gram {
     return std::max(row, column) * q + std::min(row, column);
   }
 };
+
+inline Gram zero_gram(const GramShape& shape) {
+  return {shape, std::vector<double>(shape.columns * shape.dense_count() + shape.diagonal_count)};
+}
 
 }  // namespace fastirls
 

@@ -1,5 +1,7 @@
 #include "design/operations.h"
 
+#include <stdexcept>
+
 #include "simd/kernels.h"
 
 namespace fastirls {
@@ -36,7 +38,7 @@ void for_loaded_tiles(const Design& design, const Segments& segments, const Exec
 // Leaves the tile's rows of v in window.values. Where v is zero, X may be anything.
 void read_multipliers(Window& window, Numbers v, Index first, Index count) {
   kernels().read(v.from(first), count, 0, 1, window.values.data());
-  window.values.pad(count, 0);
+  pad(window.values.data(), count, 0);
   find_zeros(window.values, count, window.zeros);
   window.tile->silence(window.zeros);
 }
@@ -66,13 +68,14 @@ Segments::Segments(Index rows, double work_per_row, Index sums_size, const Execu
   count_ = std::min(std::max<Index>(count_, workers_), std::max<Index>(tiles_in(rows), 1));
 }
 
-RowForm::RowForm(const Design& design, const double* matrix, bool is_root)
-    : columns_(design.columns()),
-      is_root_(is_root),
-      matrix_(is_root ? std::vector<double>(matrix, matrix + columns_ * columns_)
-                      : design.metric(matrix)),
-      work_per_row_(is_root ? static_cast<double>(columns_ * columns_)
-                            : 2 * design.work_per_row(true)) {}
+RowForm::RowForm(const Design& design, const Covariance& covariance)
+    : columns_(design.columns()), is_root_(covariance.is_root) {
+  if (static_cast<Index>(covariance.values.size()) != columns_ * columns_)
+    throw std::invalid_argument("the data do not have the columns of the fitted model");
+  matrix_ = is_root_ ? covariance.values : design.metric(covariance.values.data());
+  work_per_row_ =
+      is_root_ ? static_cast<double>(columns_ * columns_) : 2 * design.work_per_row(true);
+}
 
 void RowForm::evaluate(DesignTile& tile, Index count, Buffer& expanded, double* out) const {
   if (!is_root_) {
@@ -117,7 +120,7 @@ Gram weighted_gram(const Design& design, Numbers w, const Executor& executor) {
                    });
   for (Index s = 1; s < segments.count(); ++s)
     kernels().add_scaled(1, sums[s].data(), size, sums[0].data());
-  Gram gram(design.shape());
+  Gram gram = zero_gram(design.shape());
   std::vector<double> unused_score(design.columns());
   design.collect(sums[0].data(), unused_score.data(), &gram);
   return gram;

@@ -32,11 +32,16 @@ class Segments {
   Index tiles_per_check_;
 };
 
-// The quadratic form x'Vx of each row, from V or, more slowly and accurately, from an upper
-// triangle T with V = TT'.
+// A covariance V, or, for slower but more accurate products, an upper triangle T with V = TT'.
+struct Covariance {
+  std::vector<double> values;
+  bool is_root = false;
+};
+
+// The quadratic form x'Vx of each row.
 class RowForm {
  public:
-  RowForm(const Design& design, const double* matrix, bool is_root);
+  RowForm(const Design& design, const Covariance& covariance);
   // `expanded` is the calling thread's scratch space.
   void evaluate(DesignTile& tile, Index count, Buffer& expanded, double* out) const;
   double work_per_row() const { return work_per_row_; }

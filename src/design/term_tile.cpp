@@ -163,7 +163,7 @@ class TermTile final : public DesignTile {
       if (centre != 0 || scale != 1)
         kernels_.read_fetched({to, nullptr}, count_, centre, scale, to);
     }
-    std::fill(to + count_, to + padded(count_), 0);
+    pad(to, count_, 0);
   }
 
   void read_cells(const FactorBlock& block, int* cells) const {

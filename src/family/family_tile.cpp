@@ -46,7 +46,7 @@ void FamilyTile::load(Index first, Index count) {
     find_zeros(prior_, count, idle_);
     cover_idle(y_);
   }
-  prior_.pad(count, 0);
+  pad(prior_.data(), count, 0);
   if (response_.offset) read(response_.offset, offset_);
   binary_ = family_.proportions && family_kernels().all_binary(y_.data(), padded(count));
 }
@@ -86,7 +86,6 @@ void FamilyTile::start_eta(TileVector& eta) {
   } else {
     start_from(y_.data(), trials().data(), padded(count_), eta.data());
   }
-  cover_idle(eta);
 }
 
 void FamilyTile::evaluate(Means& means, const ExternalValues& external) const {

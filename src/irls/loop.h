@@ -1,57 +1,43 @@
-// The IRLS loop. Fitting, the search for a start and the path to a boundary all drive it.
+// The IRLS loop. Every fit and every search is a descent with a goal of its own.
 #ifndef FASTIRLS_IRLS_LOOP_H
 #define FASTIRLS_IRLS_LOOP_H
 
-#include "irls/solver.h"
+#include "irls/irls.h"
 
 namespace fastirls {
 
-// One iteration: `length` times the step led from one point to the other.
-struct Move {
-  const Point& from;
-  const Point& to;
-  const Step& step;
-  double length;
+enum class Ending : std::uint8_t { none, reached, exhausted, stalled, blocked };
+
+class Goal {
+ public:
+  virtual ~Goal() = default;
+  virtual Plan plan(const Point& from, const Step& step) const = 0;
+  virtual Ending test(const Move& move, int iteration) = 0;
 };
 
-// stats::glm gives up here, so from here on Newton's method changes no fit that glm gets right.
-constexpr int kScoringIterations = 25;
+using Test = std::function<bool(const Move&)>;
 
-struct Goal {
-  int max_iterations = 0;
-  bool newton = false;
-  // Whether the fit has already left the path that stats::glm takes.
-  bool off_path = false;
-  // For this many iterations a step may raise the objective, as in stats::glm. A descent that has
-  // taken such a step must reach its goal within them.
-  int unguarded_iterations = 0;
-  // Whether to give up when the boundary of eta's domain keeps cutting the steps.
-  bool yields_to_boundary = false;
-  std::function<bool(const Move&)> reached;
-  // Whether this step will probably reach the goal, so that its sweep may finish the fit.
-  std::function<bool(const Point&, const Step&)> likely_last;
-  std::function<void(int iteration, const Point&)> report;
+// What is remembered of a move.
+struct LastMove {
+  Position from;
+  Range from_eta = {};
+  double decrement = 0;
+  bool whole_scoring_step = false;
+  bool left_domain = false;
 };
-
-enum class Ending : std::uint8_t { reached, exhausted, stalled, blocked, invalid_first_step };
 
 struct Descent {
   Point point;
-  Position previous;
-  Range previous_eta;
+  LastMove last;
   int iterations = 0;
-  Ending ending = Ending::exhausted;
-  bool off_path = false;
-  // Whether a step that raised the objective was taken.
-  bool climbed = false;
-  // The fall that the last step promised.
-  double last_decrement = 0;
-  // Whether the last step was a whole step of Fisher scoring, or was cut by the domain.
-  bool plain_step = false;
-  bool cut_step = false;
+  Ending ending = Ending::none;
 };
 
-Descent descend(Solver& solver, Point start, const Goal& goal);
+Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations);
+
+// Guarded steps, by scoring or by Newton's method, until the test is passed.
+Descent descend_until(const Irls& irls, Point start, const Test& reached, int max_iterations,
+                      bool observed = false);
 
 }  // namespace fastirls
 

@@ -114,3 +114,17 @@ test_that("with a skewed predictor the fit is the highest maximum of the penalis
   }
   expect_gt(several, 10)
 })
+
+test_that("a fit whose means reach the end of their range says so, however its last step went", {
+  withr::local_preserve_seed()
+  source(system.file("bench", "messy-problems.R", package = "fastirls"), local = TRUE)
+  at_edge <- vapply(seq(7, 400, 8), function(seed) {
+    set.seed(seed)
+    problem <- messy_design()
+    problem$data$y <- messy_response("binomial", one_of(1:2) * problem$signal - 1)
+    fit <- fit_messy(problem, fastglm, family = binomial("log"), firth = TRUE)$value
+    expect_identical(fit$boundary, max(fitted(fit)) > 1 - 1e-6, label = seed)
+    fit$boundary
+  }, NA)
+  expect_true(any(at_edge) && !all(at_edge))
+})

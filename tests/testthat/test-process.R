@@ -51,7 +51,7 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
     slowly <- chunk_source(function(i) if (i <= 2000 && is.null(Sys.sleep(0.01))) mtcars)
     c(
       sweep = interrupted(
-        "engine_statistics", engine$engine_statistics(task, numeric(3600), FALSE, TRUE)
+        "engine_statistics", engine$engine_statistics(task, numeric(3600), TRUE)
       ),
       fit = interrupted("engine_fit", fastglm(y ~ 0 + a:I(a), binomial, maxit = 1, threads = 2)),
       source = interrupted("spool_source", fastglm(am ~ wt, binomial, slowly)),

@@ -1,4 +1,6 @@
-#include "irls/aliasing.h"
+#include "steps/aliasing.h"
+
+#include "passes/moves.h"
 
 namespace fastirls {
 namespace {
@@ -14,6 +16,8 @@ constexpr double kArithmeticShare = 2e-13;
 constexpr double kStorageShare = 2e-14;
 // A large combination of nearly dependent columns never explains away more than this.
 constexpr double kLargestShare = 1e-4;
+// The smallest eigenvalue is only an estimate, and under other weights.
+constexpr double kSafety = 100;
 
 // The norms of the constants that centring took from the columns.
 arma::vec centre_norms(const Problem& problem, const Root& root) {
@@ -31,15 +35,12 @@ double tolerance(const Root& root, const arma::vec& centres, Index column,
       {kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
 }
 
-Sums probe(const Problem& problem, const arma::vec& direction, Products products) {
-  Request request;
-  request.objective = Objective::overlap;
-  request.products = products;
-  request.at.coefficients = direction;
-  return problem.sweep(request);
+Quadratic under_prior_weights(const Problem& problem, Products products) {
+  return std::get<1>(
+      problem.rows.reduce(MovePass{arma::zeros(problem.columns())}, ProductPass{products}));
 }
 
-// Irregular multiples, so that what is left of two columns cannot cancel.
+// Multiples of the golden ratio spread evenly, so what is left of two columns cannot cancel.
 double irregular_multiple(arma::uword column) {
   return 1 + std::fmod(0.6180339887498949 * static_cast<double>(column), 1);
 }
@@ -54,11 +55,11 @@ bool confirmed(const Problem& problem, const Root& root, const arma::uvec& colum
     direction +=
         dependence * (irregular_multiple(j) / tolerance(root, centres, column, dependence));
   }
-  return columns.empty() || probe(problem, direction, Products::none).totals[kDeviance] <= 1;
+  return columns.empty() || std::get<0>(problem.rows.reduce(MovePass{direction})).squares <= 1;
 }
 
 Root by_qr(const Problem& problem) {
-  const Sums sums = probe(problem, arma::zeros(problem.columns()), Products::triangle);
+  const QrTriangle triangle = under_prior_weights(problem, Products::triangles).positive;
   arma::vec centres;
   const auto is_aliased = [&](const Root& root, Index j) {
     if (centres.empty()) centres = centre_norms(problem, root);
@@ -66,47 +67,40 @@ Root by_qr(const Problem& problem) {
     if (left > std::max(kLargestShare * root.norms[j], kStorageShare * centres[j])) return false;
     return left <= tolerance(root, centres, j, root.dependence(j));
   };
-  return from_triangle(sums.triangle, problem.held, is_aliased, problem.executor).root;
+  return from_triangle(triangle, problem.held, is_aliased, problem.executor).root;
 }
 
-}  // namespace
-
+// False when a root is so well conditioned that none of its columns can be aliased.
 bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest_eigenvalue) {
   if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
   const arma::vec centres = centre_norms(problem, root);
   for (Index j = 0; j < problem.columns(); ++j) {
     const double least_left = std::sqrt(smallest_eigenvalue) * root.norms[j];
-    if (root.has(j) && least_left < 100 * kStorageShare * centres[j]) return true;
+    if (root.has(j) && least_left < kSafety * kStorageShare * centres[j]) return true;
   }
   return false;
 }
 
-arma::vec null_direction(const Problem& problem, const Root& root) {
-  arma::vec direction(problem.columns(), arma::fill::zeros);
-  for (const arma::uword j : arma::uvec(arma::find(root.missing() > problem.held))) {
-    // A square root keeps three multiples from being in arithmetic progression.
-    direction += std::sqrt(irregular_multiple(j)) * root.dependence(static_cast<Index>(j));
-  }
-  return direction;
-}
-
+// A root under the prior weights that leaves out the held and the aliased columns.
 Root find_aliasing(const Problem& problem) {
-  const Method method = problem.control.method;
-  if (method == Method::qr) return by_qr(problem);
+  const Decomposition method = problem.control.decomposition;
+  if (method == Decomposition::qr) return by_qr(problem);
 
-  Gram gram = probe(problem, arma::zeros(problem.columns()), Products::gram).gram;
+  Gram gram = under_prior_weights(problem, Products::gram).gram;
   Root root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   const auto doubtful = [&] {
     return arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0));
   };
   if (gram.shape.diagonal_count > 0 && !doubtful().empty()) {
     // The later of two aliased columns is the one to go, so the columns must be taken in order.
-    gram = gram.without_structure();
+    Gram dense = zero_gram({problem.columns(), 0, 0});
+    dense.add_block(0, 0, gram);
+    gram = std::move(dense);
     root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   }
   const bool all_confirmed = confirmed(problem, root, doubtful());
   if (all_confirmed && !may_hide_aliasing(problem, root, root.smallest_eigenvalue())) return root;
-  if (method == Method::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
+  if (method == Decomposition::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
 
   // Without QR, a column stays unless the data confirm that it is aliased.
   arma::uvec skip = root.missing();
@@ -115,6 +109,33 @@ Root find_aliasing(const Problem& problem) {
   }
   skip(arma::find(root.norms <= kStorageShare * centre_norms(problem, root))).ones();
   return cholesky(gram, skip, 0, problem.executor);
+}
+
+}  // namespace
+
+bool Rank::settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients) {
+  if (std::exchange(settled_, true) || !may_hide_aliasing(problem_, root, smallest_eigenvalue))
+    return false;
+  left_out_ = root_.emplace(find_aliasing(problem_)).missing();
+  const arma::uword p = left_out_.n_elem;
+  for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
+    for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
+      const double value = coefficients[first + j];
+      if (value != 0)
+        coefficients.subvec(first, first + p - 1) -=
+            value * root_->dependence(static_cast<Index>(j));
+    }
+  }
+  return true;
+}
+
+arma::vec Rank::null_direction() const {
+  arma::vec direction(problem_.columns(), arma::fill::zeros);
+  for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
+    // A square root keeps three multiples from being in arithmetic progression.
+    direction += std::sqrt(irregular_multiple(j)) * root_->dependence(static_cast<Index>(j));
+  }
+  return direction;
 }
 
 }  // namespace fastirls

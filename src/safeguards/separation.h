@@ -1,21 +1,25 @@
 // Separation: a direction of the coefficients that leaves some rows unchanged and takes all the
 // others towards a perfect fit, so that the likelihood has no finite maximum.
-#ifndef FASTIRLS_IRLS_SEPARATION_H
-#define FASTIRLS_IRLS_SEPARATION_H
+#ifndef FASTIRLS_SAFEGUARDS_SEPARATION_H
+#define FASTIRLS_SAFEGUARDS_SEPARATION_H
 
-#include "irls/loop.h"
+#include "models/glm.h"
+#include "steps/automatic.h"
 
 namespace fastirls {
 
 // A scoring step leaves the weighted working residuals orthogonal to X. If each separable row's
 // residual keeps its sign, no separating direction exists (Stiemke's theorem). So a step that
 // takes less than the whole of each such residual proves that the estimates are finite.
-inline bool keeps_signs(const Sums& after_step) { return after_step.ranges[kShare].high < 0.5; }
+inline bool keeps_signs(const Range& shares) {
+  constexpr double kSafeShare = 0.5;
+  return shares.high < kSafeShare;
+}
 
-inline bool proves_overlap(const Sums& after_step) {
+inline bool proves_overlap(const GlmPass::Result& after_step, const Range& shares) {
   // Beyond this, rounding and the links' floors can hide a step.
   constexpr double kLargestEta = 1e7;
-  return keeps_signs(after_step) && magnitude(after_step.ranges[kEtaRange]) < kLargestEta;
+  return keeps_signs(shares) && magnitude(after_step.working.eta) < kLargestEta;
 }
 
 struct Separation {
@@ -30,7 +34,8 @@ struct Separation {
 };
 
 // A separation is only reported once its direction has been checked against every row.
-Separation find_separation(Solver& solver, const Position& fitted);
+Separation find_separation(const Problem& problem, GlmModel& glm, AutomaticSolver& solver,
+                           const Position& fitted);
 
 // How many rows the coefficients that are not held can separate; NaN if that stays undecided.
 double separable_rows(const Problem& problem);

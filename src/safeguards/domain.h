@@ -1,17 +1,19 @@
 // Fits whose linear predictor is confined to an interval: a start inside it, an optimum on its
 // edge.
-#ifndef FASTIRLS_IRLS_DOMAIN_H
-#define FASTIRLS_IRLS_DOMAIN_H
+#ifndef FASTIRLS_SAFEGUARDS_DOMAIN_H
+#define FASTIRLS_SAFEGUARDS_DOMAIN_H
 
 #include "irls/loop.h"
+#include "models/glm.h"
 
 namespace fastirls {
 
 // Coefficients that put eta near a constant, and inside its domain. Empty if there are none.
-std::optional<Position> central_start(Solver& solver);
+std::optional<Position> central_start(const Problem& problem, StepSolver& solver);
 
 // Coefficients near the given ones that bring eta towards a target interval.
-Position pulled_towards(Solver& solver, const Position& from, const Domain& target);
+Position pulled_towards(const Problem& problem, StepSolver& solver, const Position& from,
+                        const Domain& target);
 
 // Whether a descent may have been stopped by the boundary rather than by a zero score.
 bool near_boundary(const Problem& problem, const Descent& descent);
@@ -23,7 +25,8 @@ struct BarrierOptimum {
 };
 
 // The optimum over the closed domain, by following a logarithmic barrier down to zero weight.
-BarrierOptimum follow_barrier(Solver& solver, const Point& from);
+BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
+                              const Point& from);
 
 }  // namespace fastirls
 

@@ -1,4 +1,8 @@
-#include "irls/separation.h"
+#include "safeguards/separation.h"
+
+#include "irls/irls.h"
+#include "models/balance.h"
+#include "passes/moves.h"
 
 namespace fastirls {
 namespace {
@@ -14,16 +18,9 @@ struct Ray {
   double rows = 0;
 };
 
-std::vector<double> separating(const arma::vec& direction) {
-  return arma::conv_to<std::vector<double>>::from(direction / kMoved);
-}
-
 // Scales a direction so that its largest move is 1. False if it moves no row.
 bool normalise(const Problem& problem, arma::vec& direction) {
-  Request request;
-  request.objective = Objective::overlap;
-  request.at.coefficients = direction;
-  const double largest = magnitude(problem.sweep(request).ranges[kEtaRange]);
+  const double largest = largest_move(problem.rows, direction);
   direction /= largest;
   return largest > 0 && std::isfinite(largest);
 }
@@ -31,111 +28,94 @@ bool normalise(const Problem& problem, arma::vec& direction) {
 // The rows that a direction separates, or none if it moves any other.
 Ray checked(const Problem& problem, arma::vec direction) {
   if (!normalise(problem, direction)) return {};
-  Request request;
-  request.objective = Objective::overlap;
-  request.at.coefficients = direction;
-  request.directions = separating(direction);
-  const Sums sums = problem.sweep(request);
-  if (magnitude(sums.ranges[kMuRange]) > kMoved) return {};
-  return {direction, sums.totals[kChosenRows]};
+  const auto separated =
+      std::get<1>(problem.rows.reduce(MovePass{direction}, SeparatedPass{{direction / kMoved}}));
+  return magnitude(separated.other_moves) > kMoved ? Ray{} : Ray{direction, separated.rows};
 }
 
 // Turns a rough direction into an exact one: take the rows that it does not separate, remove from
 // it whatever moves those rows, and repeat while that changes which rows they are.
-Ray sharpen(const Problem& problem, const arma::uvec& skip, arma::vec direction) {
+Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direction) {
+  // Each round drops rows, or refines the least squares; three refinements reach rounding error.
   constexpr int kMostRounds = 40;
-  Request request;
-  request.objective = Objective::overlap;
-  request.products = Products::gram;
-  int rounds_unchanged = 0;
+  constexpr int kMostRefinements = 3;
+  // A relative pivot below this is a column that those rows leave free.
+  constexpr double kFreePivot = 1e-11;
+  SeparatedPass so_far;
+  int refinements = 0;
   double rows_before = 0;
-  for (int round = 0; round < kMostRounds && rounds_unchanged < 3; ++round) {
+  for (int round = 0; round < kMostRounds && refinements < kMostRefinements; ++round) {
     if (!normalise(problem, direction)) break;
-    request.at.coefficients = direction;
-    for (const double value : separating(direction)) request.directions.push_back(value);
-
-    const Sums sums = problem.sweep(request);
-    const double rows = sums.totals[kChosenRows];
-    if (rows == 0) break;
-    const Root rest = cholesky(sums.gram, skip, 1e-11, problem.executor);
-    if (arma::all(rest.missing() == skip)) break;
-    if (round > 0 && magnitude(sums.ranges[kMuRange]) <= kMoved) return {direction, rows};
-    direction += rest.solve(sums.score);
-    rounds_unchanged = rows == rows_before ? rounds_unchanged + 1 : 0;
-    rows_before = rows;
+    so_far.directions.emplace_back(direction / kMoved);
+    const auto [moves, separated, others] =
+        problem.rows.reduce(MovePass{direction}, so_far, ProductPass{Products::gram});
+    if (separated.rows == 0) break;
+    const Root rest = cholesky(others.gram, left_out, kFreePivot, problem.executor);
+    if (arma::all(rest.missing() == left_out)) break;
+    if (round > 0 && magnitude(separated.other_moves) <= kMoved) return {direction, separated.rows};
+    direction += rest.solve(others.score);
+    refinements = separated.rows == rows_before ? refinements + 1 : 0;
+    rows_before = separated.rows;
   }
   return {};
 }
 
 // Far along a separating direction, both the step and the coefficients point that way.
-Ray ray_near(const Solver& solver, const Point& point, const Step& step) {
-  const Problem& problem = solver.problem();
-  const arma::uvec skip = solver.root().missing();
-  Ray by_step = sharpen(problem, skip, step.change);
-  if (by_step.rows == problem.rows) return by_step;
-  const Ray by_value = sharpen(problem, skip, point.coefficients() - problem.base);
+Ray ray_near(const Problem& problem, const StepSolver& solver, const Point& point,
+             const Step& step) {
+  Ray by_step = sharpen(problem, solver.left_out(), step.change);
+  if (by_step.rows == problem.rows_with_weight) return by_step;
+  const Ray by_value = sharpen(problem, solver.left_out(), point.coefficients() - problem.base);
   return by_value.rows > by_step.rows ? by_value : by_step;
 }
 
-Sums after_step(const Solver& solver, const Point& point, const Step& step) {
-  Request after;
-  after.objective = point.request.objective;
-  after.compare = true;
-  after.previous = point.request.at;
-  after.at.coefficients = point.coefficients() + step.change;
-  return solver.problem().sweep(after);
-}
-
-// The rows that a ray leaves, as a problem for Objective::balance. Aliased columns are held.
-Problem rows_left(const Problem& problem, const arma::uvec& aliased, const Ray& ray) {
-  Problem rest = problem;
-  rest.control.firth = false;
-  rest.held = aliased;
-  rest.base.zeros();
-  rest.rows -= ray.rows;
-  if (ray.rows == 0) return rest;
-  rest.sweep = [&problem, aside = separating(ray.direction)](Request request) {
-    request.set_aside = aside;
-    return problem.sweep(request);
-  };
-  return rest;
+// The rows that a ray leaves, as a problem for the balance. Aliased columns are held.
+Problem rows_left(Problem problem, const arma::uvec& aliased, const Ray& ray) {
+  problem.held = aliased;
+  problem.base.zeros();
+  problem.rows_with_weight -= ray.rows;
+  problem.rows.set_aside = ray.direction / kMoved;
+  return problem;
 }
 
 // Descends the balance until it proves that the rows overlap (a ray of no rows) or shows a ray.
 // Empty if it does neither.
-std::optional<Ray> decide(Solver& solver) {
+std::optional<Ray> decide(const Problem& problem, AutomaticSolver& solver) {
+  // A margin grows by half with each step, so this many pass any ratio that doubles can hold.
   constexpr int kMostSteps = 120;
+  // Looking for a ray costs about as much as this many steps.
   constexpr int kStepsBetweenRays = 4;
   // Rounding cannot hide a step while the information is this regular, or the margins this small.
   constexpr double kRegular = 1e-10;
   constexpr double kSmallMargin = 1e3;
-  Request request;
-  request.objective = Objective::balance;
-  request.at.coefficients = solver.problem().base;
-  Point point = solver.evaluate(request, true);
-  Goal one_step;
-  one_step.max_iterations = 1;
-  one_step.reached = [](const Move&) { return true; };
+  PassModel balance(problem.rows, BalancePass{});
+  const Irls irls{balance, solver};
+  Point point = irls.evaluate({problem.base});
   for (int steps = 1; steps <= kMostSteps; ++steps) {
-    const Step step = solver.step(point);
-    const bool reliable = solver.smallest_eigenvalue() > kRegular ||
-                          magnitude(point.sums.ranges[kEtaRange]) < kSmallMargin;
-    if (reliable && keeps_signs(after_step(solver, point, step))) return Ray{};
+    irls.expand(point);
+    const Step step = solver.solve(point);
+    if (solver.direct().smallest_eigenvalue() > kRegular || magnitude(point.eta) < kSmallMargin) {
+      const auto [totals, shares] =
+          problem.rows.reduce(BalancePass{point.coefficients()}, BalanceSharePass{step.change});
+      if (keeps_signs(shares)) return Ray{};
+    }
     if (steps % kStepsBetweenRays == 0) {
-      const Ray ray = ray_near(solver, point, step);
+      const Ray ray = ray_near(problem, solver, point, step);
       if (ray.rows > 0) return ray;
     }
-    Descent descent = descend(solver, std::move(point), one_step);
-    if (descent.ending != Ending::reached) break;
-    point = std::move(descent.point);
+    Move move = irls.line_search(point, step, {});
+    if (!move.found) break;
+    point = std::move(move.to);
   }
   return std::nullopt;
 }
 
 // One ray for the rows of two, of which the second may move the first's rows either way.
 Ray joined(const Problem& problem, const Ray& first, const Ray& second) {
-  for (int halvings = 0; std::ldexp(kMoved, halvings) < 1e4; ++halvings) {
-    Ray both = checked(problem, std::ldexp(1.0, halvings) * first.direction + second.direction);
+  // By this multiple, even the first's least moved row far outweighs the second ray.
+  constexpr double kLargestMultiple = 1e4 / kMoved;
+  for (int doublings = 0; std::ldexp(1.0, doublings) < kLargestMultiple; ++doublings) {
+    Ray both = checked(problem, std::ldexp(1.0, doublings) * first.direction + second.direction);
     if (both.rows >= first.rows + second.rows) return both;
   }
   return {};
@@ -162,13 +142,14 @@ struct Finding {
 
 // Joins further rays to the first, until the rows that are left are proved to overlap.
 Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
+  // A descent usually finds all the separated rows at once.
   constexpr int kMostRays = 20;
   Finding found{std::move(first), std::nullopt};
   for (int rays = 0; rays < kMostRays; ++rays) {
     const Problem rest = rows_left(problem, aliased, found.ray);
-    Solver solver(rest);
-    const std::optional<Ray> further = rest.rows == 0 ? Ray{} : decide(solver);
-    found.rest = solver.rank_root();
+    AutomaticSolver solver(rest);
+    const std::optional<Ray> further = rest.rows_with_weight == 0 ? Ray{} : decide(rest, solver);
+    found.rest = solver.rank().root();
     found.decided = further && further->rows == 0;
     if (found.decided || !further) break;
     Ray both = found.ray.rows == 0 ? *further : joined(problem, found.ray, *further);
@@ -205,16 +186,20 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
 
 // The fit usually proves overlap or shows a ray at once. What it leaves is settled on the balance,
 // which is well behaved whatever the family, and each further ray joins the first.
-Separation find_separation(Solver& solver, const Position& fitted) {
-  const Problem& problem = solver.problem();
-  const arma::uvec aliased = solver.root().missing();
+Separation find_separation(const Problem& problem, GlmModel& glm, AutomaticSolver& solver,
+                           const Position& fitted) {
+  const Irls irls{glm, solver};
+  const arma::uvec aliased = solver.left_out();
   Ray ray;
   try {
-    Point point = solver.evaluate_at(fitted);
+    Point point = irls.evaluate(fitted);
     if (point.valid) {
-      const Step step = solver.step(point);
-      if (proves_overlap(after_step(solver, point, step))) return {};
-      ray = ray_near(solver, point, step);
+      irls.expand(point);
+      const Step step = solver.solve(point);
+      const auto [after, shares] =
+          problem.rows.reduce(GlmPass{{point.coefficients() + step.change}}, SharePass{point.at});
+      if (proves_overlap(after, shares)) return {};
+      ray = ray_near(problem, solver, point, step);
     }
     return describe(problem, aliased, complete(problem, aliased, ray));
   } catch (const NotFinite&) {

@@ -1,0 +1,59 @@
+// The fields of any plain struct, found by the compiler, so that no list of them can be incomplete.
+#ifndef FASTIRLS_BASE_FIELDS_H
+#define FASTIRLS_BASE_FIELDS_H
+
+#include <tuple>
+#include <type_traits>
+
+namespace fastirls {
+
+struct AnyField {
+  template <typename T>
+  operator T() const;
+};
+
+// The most initialisers that T{...} accepts.
+template <typename T, typename... Fields>
+constexpr int field_count(long /*fallback*/) {
+  return sizeof...(Fields);
+}
+
+template <typename T, typename... Fields, typename = decltype(T{Fields{}..., AnyField{}})>
+constexpr int field_count(int /*preferred*/) {
+  return field_count<T, Fields..., AnyField>(0);
+}
+
+template <typename T>
+constexpr bool kIsTuple = false;
+template <typename... T>
+constexpr bool kIsTuple<std::tuple<T...>> = true;
+
+template <typename T>
+constexpr bool kHasFields = std::is_aggregate_v<T> || kIsTuple<T>;
+
+// A tuple of references. A struct with more fields than these cases cover does not compile.
+template <typename T>
+auto fields_of(T& x) {
+  using Plain = std::remove_const_t<T>;
+  if constexpr (kIsTuple<Plain>) {
+    return std::apply([](auto&... fields) { return std::tie(fields...); }, x);
+  } else if constexpr (std::is_empty_v<Plain>) {
+    return std::tie();
+  } else if constexpr (constexpr int kCount = field_count<Plain>(0); kCount == 1) {
+    auto& [a] = x;
+    return std::tie(a);
+  } else if constexpr (kCount == 2) {
+    auto& [a, b] = x;
+    return std::tie(a, b);
+  } else if constexpr (kCount == 3) {
+    auto& [a, b, c] = x;
+    return std::tie(a, b, c);
+  } else {
+    auto& [a, b, c, d] = x;
+    return std::tie(a, b, c, d);
+  }
+}
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,106 @@
+#include "irls/irls.h"
+
+namespace fastirls {
+namespace {
+
+// A step that 24 halvings do not mend is wild, and is cut ten times as fast. Eighty cuts then span
+// more than half the range of doubles.
+constexpr int kHalvings = 24;
+constexpr double kSteepCut = 1024;
+constexpr int kMostCuts = 80;
+// Without an objective, a step may overshoot until the slope along it is this share of the first,
+// reversed. At 1 the trapezoid rule would say that nothing was gained.
+constexpr double kMostOvershoot = 0.8;
+// The relative rounding error of a row's few operations, and of a sum over very many rows.
+constexpr double kRowRounding = 8 * kEpsilon;
+constexpr double kSumRounding = 1e-13;
+
+// QR must still rotate each right-hand side, and so cannot reuse its triangle.
+bool reuses_information(const Irls& irls, bool observed) {
+  const auto& basis = irls.solver.basis;
+  return irls.model.has_constant_weights() && !observed && irls.solver.needs() == Products::gram &&
+         basis && basis->model == &irls.model && !basis->observed;
+}
+
+Order order_for_step(const Irls& irls, bool observed) {
+  return {reuses_information(irls, observed) ? Products::score : irls.solver.needs(), observed};
+}
+
+bool improves(const Irls& irls, const Move& move) {
+  if (!move.from.from_coefficients()) return true;
+  if (irls.model.has_objective())
+    return move.to.objective() <= move.from.objective() + irls.objective_noise(move.from);
+  return move.final_slope() >
+         -kMostOvershoot * move.step.decrement - irls.decrement_noise(move.from);
+}
+
+}  // namespace
+
+Point Irls::evaluate(const Position& at, bool observed) const {
+  return model.expand(at, order_for_step(*this, observed));
+}
+
+void Irls::expand(Point& point) const {
+  for (bool observed = point.order.observed; !reuses_information(*this, observed);) {
+    if (point.order.products != solver.needs() || point.order.observed != observed) {
+      point = model.expand(Position(point.at), {solver.needs(), observed});
+      if (!point.valid) throw NotFinite();
+    }
+    solver.basis.reset();
+    solver.factorise(point);
+    if (point.order.products != solver.needs()) continue;
+    if (!observed || solver.is_positive_definite()) {
+      solver.basis = {&model, point.at, observed};
+      return;
+    }
+    observed = false;
+  }
+}
+
+bool Irls::expand_at(const Position& at, bool observed) const {
+  const auto& basis = solver.basis;
+  if (basis && basis->model == &model && basis->at == at && basis->observed == observed)
+    return true;
+  Point point{at, {Products::score, observed}};
+  expand(point);
+  return point.order.observed == observed;
+}
+
+// The whole step is usually taken, so only its sweep also sums the next information.
+Move Irls::line_search(const Point& from, const Step& step, const Plan& plan) const {
+  Move move{from, step, plan.length};
+  const Order score_only{Products::score, plan.observed};
+  for (int cuts = 0; cuts < kMostCuts; ++cuts) {
+    const Position at{from.coefficients() + move.length * step.change};
+    if (cuts > 0) {
+      move.to = model.expand(at, score_only);
+    } else {
+      move.to = plan.probably_last ? model.expand_last(from.at, at, score_only)
+                                   : evaluate(at, plan.observed);
+    }
+    const bool improved = move.to.valid && improves(*this, move);
+    if (!improved) (move.to.valid ? move.rose : move.left_domain) = true;
+    move.found = improved || (move.to.valid && plan.may_rise);
+    // A start without coefficients has no line to search along.
+    if (move.found || !from.from_coefficients()) break;
+    move.length /= cuts < kHalvings ? 2 : kSteepCut;
+  }
+  return move;
+}
+
+// The squared norm of the rounding errors in the weighted eta and in the weighted response.
+double Irls::decrement_noise(const Point& point) const {
+  const double eta = arma::accu(arma::abs(point.coefficients()) % solver.column_norms());
+  return std::pow(kRowRounding * (eta + (std::isfinite(point.size) ? std::sqrt(point.size) : 0)),
+                  2);
+}
+
+// Errors e in the residuals r change their sum of squares by up to 2 |r| |e| + |e|^2.
+double Irls::objective_noise(const Point& point) const {
+  const double objective = std::abs(point.objective());
+  const double squared = decrement_noise(point);
+  return kSumRounding * objective + 2 * std::sqrt(squared) * std::sqrt(objective) + squared +
+         kRowRounding * point.cancelled;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,62 @@
+// What the loop minimises: a sum over the rows of a loss in K linear predictors. Losses are on the
+// scale of a deviance, minus twice a log-likelihood.
+#ifndef FASTIRLS_IRLS_MODEL_H
+#define FASTIRLS_IRLS_MODEL_H
+
+#include "irls/problem.h"
+#include "passes/position.h"
+#include "passes/products.h"
+
+namespace fastirls {
+
+// What an expansion sums, and whether its information is the observed rather than the expected.
+struct Order {
+  Products products = Products::score;
+  bool observed = false;
+};
+
+// A model at one position.
+struct Point {
+  Position at;
+  Order order = {};
+  Quadratic quadratic = {};
+  double loss = 0;
+  Range eta = {};
+  // False outside the model's domain.
+  bool valid = false;
+  double penalty = 0;
+  Range mu = {};
+  // Whether some row's mean is held at a limit that is far from its response.
+  bool clamped = false;
+  // For judging rounding error: the loss of zero as a prediction of the means, and the size of the
+  // terms that cancel in the loss.
+  double size = 0;
+  double cancelled = 0;
+
+  const arma::vec& coefficients() const { return at.coefficients; }
+  bool from_coefficients() const { return at.origin == Origin::coefficients; }
+  double objective() const { return loss + penalty; }
+};
+
+class Model {
+ public:
+  virtual ~Model() = default;
+
+  // One sweep over the rows.
+  virtual Point expand(const Position& at, Order order) = 0;
+  // The same after what is probably the last step, so that the sweep can also finish the fit.
+  virtual Point expand_last(const Position& /*from*/, const Position& at, Order order) {
+    return expand(at, order);
+  }
+
+  // False if the score is not the objective's derivative, and so is the only guide.
+  virtual bool has_objective() const { return true; }
+  // Whether the loss has a scale of its own, as for proportions and counts.
+  virtual bool has_unit_scale() const { return false; }
+  // Whether the expected information is the same everywhere.
+  virtual bool has_constant_weights() const { return false; }
+};
+
+}  // namespace fastirls
+
+#endif

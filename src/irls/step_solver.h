@@ -1,0 +1,48 @@
+// A way to solve X'WX step = X'v. It decides the rank, and gives the covariance.
+#ifndef FASTIRLS_IRLS_STEP_SOLVER_H
+#define FASTIRLS_IRLS_STEP_SOLVER_H
+
+#include <optional>
+
+#include "irls/model.h"
+
+namespace fastirls {
+
+struct Step {
+  arma::vec change;
+  // The fall in the objective that the quadratic predicts: score' information^-1 score.
+  double decrement = 0;
+};
+
+class StepSolver {
+ public:
+  virtual ~StepSolver() = default;
+
+  // What a point must carry. A solver that changes its method in factorise() may then need more.
+  virtual Products needs() const = 0;
+  // Takes in a point's information. Starting values on aliased columns move to the other columns.
+  virtual void factorise(Point& point) = 0;
+
+  // The rest are for the information last taken in.
+  virtual bool is_positive_definite() const = 0;
+  virtual Step solve(const Point& point) const = 0;
+  // That of a step from another point, if the information there were the same.
+  virtual double decrement(const Point& point) const = 0;
+  // Marks the held and the aliased coefficients, which no step changes.
+  virtual arma::uvec left_out() const = 0;
+  virtual const arma::vec& column_norms() const = 0;
+  virtual Covariance covariance() const = 0;
+  virtual double log_determinant() const = 0;
+
+  // Whose information that is, which Irls notes so as not to sum it twice.
+  struct Basis {
+    const Model* model;
+    Position at;
+    bool observed;
+  };
+  std::optional<Basis> basis;
+};
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,66 @@
+// A GLM with a logarithmic barrier at the ends of eta's domain.
+#ifndef FASTIRLS_MODELS_BARRIER_H
+#define FASTIRLS_MODELS_BARRIER_H
+
+#include "models/glm.h"
+
+namespace fastirls {
+
+// The penalty 2 weight log(1 + reach / d) on each row's distance d from each end.
+struct BarrierPass {
+  double weight = 0;
+  double curvature = 0;  // the weight that the second derivative is given
+  double reach = 1;
+
+  using Result = double;
+  Sweep<Result> on(const Data& /*data*/) const {
+    return {[this](Tile& tile, double& penalty) {
+      double* v = tile.score();
+      double* w = tile.weight();
+      TileVector& ratio = tile.scratch;
+      for (const double sign : {1.0, -1.0}) {
+        const double end = sign > 0 ? tile.family.eta.low : tile.family.eta.high;
+        if (std::isinf(end)) continue;
+        ratio.fill(1);
+        for (Index i = 0; i < tile.count; ++i) {
+          if (tile.rows.prior()[i] == 0) continue;
+          const double near = 1 / (sign * (tile.now.eta[i] - end));
+          const double far = 1 / (sign * (tile.now.eta[i] - end) + reach);
+          ratio[i] = near / far;
+          v[i] += sign * weight * (near - far);
+          w[i] += curvature * (near - far) * (near + far);
+        }
+        kernels().logarithms(ratio.data(), padded(tile.count), ratio.data());
+        for (Index i = 0; i < tile.count; ++i) penalty += 2 * weight * ratio[i];
+      }
+    }};
+  }
+};
+
+// One stage of the path to zero weight. At its start, the last stage's weight in the second
+// derivative makes the first step follow the path's tangent.
+class BarrierModel final : public Model {
+ public:
+  BarrierModel(const GlmModel& glm, BarrierPass at_start, Position start)
+      : glm_(glm), barrier_(at_start), start_(std::move(start)) {}
+
+  Point expand(const Position& at, Order order) override {
+    BarrierPass barrier = barrier_;
+    if (!(at == start_)) barrier.curvature = barrier.weight;
+    auto [point, penalty] = glm_.expand_with({at, order.observed}, barrier, order.products);
+    point.penalty += penalty;
+    point.valid = point.valid && std::isfinite(penalty);
+    return std::move(point);
+  }
+  bool has_objective() const override { return glm_.has_objective(); }
+  bool has_unit_scale() const override { return glm_.has_unit_scale(); }
+
+ private:
+  const GlmModel& glm_;
+  BarrierPass barrier_;
+  Position start_;
+};
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,95 @@
+#include "models/glm.h"
+
+namespace fastirls {
+namespace {
+
+// Past a link's limit the deviance is flat. The objective must go on rising as the score says, or a
+// step could send a badly fitted row further out at no cost.
+double loss_beyond_limits(const Tile& tile) {
+  const Domain& limits = tile.family.unclamped;
+  double sum = 0;
+  for (Index i = 0; i < tile.count; ++i) {
+    const double eta = tile.now.eta[i];
+    const double y = tile.rows.y()[i];
+    if (eta < limits.low) sum += 2 * tile.rows.prior()[i] * y * (limits.low - eta);
+    if (eta > limits.high) sum += 2 * tile.rows.prior()[i] * (1 - y) * (eta - limits.high);
+  }
+  return sum;
+}
+
+// When eta does not come from the coefficients, the step must also cover the gap: v += w gap.
+void add_gap(Tile& tile, const LinearPredictor& linear) {
+  const Index rows = padded(tile.count);
+  double* excess = tile.scratch.data();
+  linear(tile, tile.scratch);
+  tile.rows.cover_idle(tile.scratch);
+  kernels().add_scaled(-1, tile.now.eta.data(), rows, excess);
+  kernels().multiply_rows(tile.weight(), excess, rows, excess);
+  kernels().add_scaled(-1, excess, rows, tile.score());
+}
+
+}  // namespace
+
+Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
+  return {
+      [this, means = MeanPredictor(data, at, observed || derivatives)](Tile& tile, Result& result) {
+        Means& now = tile.now;
+        double* v = tile.score();
+        double* w = tile.weight();
+        means(tile, now);
+        result.deviance += tile.rows.deviance(now, means.external);
+        WorkingTotals totals;
+        family_kernels().working(tile.rows.rows(now), padded(tile.count), w, v, totals);
+        if (tile.family.unclamped.slack(totals.eta) < 0)
+          result.beyond_limits += loss_beyond_limits(tile);
+        merge(result.working, totals, {});
+        if (at.origin != Origin::coefficients) add_gap(tile, means.linear);
+        if (observed || derivatives) tile.rows.differentiate(now, means.external);
+        if (!observed) return;
+        // Minus the derivative of v = prior (y - mu) slope / V(mu).
+        for (Index i = 0; i < tile.count; ++i)
+          w[i] -= v[i] * (now.curvature[i] - now.slope[i] * now.growth[i]);
+      }};
+}
+
+Point GlmModel::point_from(const Position& at, Order order, const GlmPass::Result& totals,
+                           Quadratic quadratic) const {
+  const Family& family = problem_.family;
+  const WorkingTotals& working = totals.working;
+  Point point{at, order, std::move(quadratic), totals.deviance, working.eta};
+  point.penalty = totals.beyond_limits;
+  point.clamped = totals.beyond_limits > 0;
+  point.mu = working.mu;
+  // A probability near 1 has a huge size by the formula, but only a unit's rounding error.
+  point.size = family.proportions ? problem_.weight : working.size;
+  if (family.unit_scale) point.cancelled = problem_.weight * std::max(1.0, problem_.null_mean);
+  if (family.native() && family.distribution->cancelling_deviance) point.cancelled = working.size;
+  point.valid = std::isfinite(point.objective()) && std::isfinite(working.pearson) &&
+                family.eta.contains(point.eta) && family.mu.contains(point.mu) &&
+                is_finite(point.quadratic);
+  return point;
+}
+
+Point GlmModel::expand(const Position& at, Order order) {
+  auto [totals, quadratic] =
+      problem_.rows.reduce(GlmPass{at, order.observed}, ProductPass{order.products});
+  return point_from(at, order, totals, std::move(quadratic));
+}
+
+Point GlmModel::expand_last(const Position& from, const Position& at, Order order) {
+  auto [totals, shares, last, quadratic] = problem_.rows.reduce(
+      GlmPass{at, order.observed}, SharePass{from}, FinalPass{at.coefficients, problem_.null_mean},
+      ProductPass{order.products});
+  finished_ = {from, at, {totals, shares, last}};
+  return point_from(at, order, totals, std::move(quadratic));
+}
+
+GlmStatistics GlmModel::finish(const Position& from, const Position& at) {
+  if (finished_ && finished_->from == from && finished_->at == at) return finished_->statistics;
+  const auto [totals, shares, last] = problem_.rows.reduce(
+      GlmPass{at}, SharePass{from}, FinalPass{at.coefficients, problem_.null_mean});
+  finished_ = {from, at, {totals, shares, last}};
+  return finished_->statistics;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,72 @@
+// The generalized linear model, whose loss is the deviance.
+#ifndef FASTIRLS_MODELS_GLM_H
+#define FASTIRLS_MODELS_GLM_H
+
+#include <optional>
+
+#include "irls/model.h"
+#include "passes/statistics.h"
+
+namespace fastirls {
+
+// It leaves the means in the tile, with their derivatives if they are asked for or needed.
+struct GlmPass {
+  Position at;
+  bool observed = false;
+  bool derivatives = false;
+
+  struct Result {
+    double deviance = 0;
+    // What the deviance would go on to gain where the link holds the mean at a limit.
+    double beyond_limits = 0;
+    WorkingTotals working;
+  };
+  Sweep<Result> on(const Data& data) const;
+};
+
+struct GlmStatistics {
+  GlmPass::Result glm;
+  SharePass::Result shares;
+  FinalPass::Result last;
+};
+
+class GlmModel final : public Model {
+ public:
+  explicit GlmModel(const Problem& problem) : problem_(problem) {}
+
+  Point expand(const Position& at, Order order) override;
+  Point expand_last(const Position& from, const Position& at, Order order) override;
+  bool has_objective() const override { return problem_.family.true_deviance; }
+  bool has_unit_scale() const override { return problem_.family.unit_scale; }
+  bool has_constant_weights() const override { return problem_.family.constant_weights; }
+
+  // For a model that wraps this one: its pass adjusts the scores and weights before they are
+  // summed.
+  template <typename Pass>
+  std::pair<Point, typename Pass::Result> expand_with(const GlmPass& own, const Pass& pass,
+                                                      Products products) const {
+    auto [totals, result, quadratic] = problem_.rows.reduce(own, pass, ProductPass{products});
+    return {point_from(own.at, {products, own.observed}, totals, std::move(quadratic)), result};
+  }
+
+  // Also writes the outputs, with the weights at `from`. There is no sweep if the last one did
+  // this.
+  GlmStatistics finish(const Position& from, const Position& at);
+
+ private:
+  struct Finished {
+    Position from;
+    Position at;
+    GlmStatistics statistics;
+  };
+
+  Point point_from(const Position& at, Order order, const GlmPass::Result& totals,
+                   Quadratic quadratic) const;
+
+  const Problem& problem_;
+  std::optional<Finished> finished_;
+};
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,37 @@
+// A model that is just one pass, for a loss that is defined for all coefficients.
+#ifndef FASTIRLS_MODELS_PASS_MODEL_H
+#define FASTIRLS_MODELS_PASS_MODEL_H
+
+#include "irls/model.h"
+
+namespace fastirls {
+
+struct LossTotals {
+  double loss = 0;
+  Range eta;
+};
+
+// The pass has a field `coefficients` and the Result LossTotals, and sets the tile's scores and
+// weights for this many linear predictors.
+template <typename Pass>
+class PassModel final : public Model {
+ public:
+  PassModel(const Rows& rows, Pass pass, Index predictors = 1)
+      : rows_(rows), pass_(std::move(pass)), predictors_(predictors) {}
+
+  Point expand(const Position& at, Order order) override {
+    pass_.coefficients = at.coefficients;
+    auto [totals, quadratic] = rows_.reduce(pass_, ProductPass{order.products, predictors_});
+    if (!is_finite(quadratic)) throw NotFinite();
+    return {at, order, std::move(quadratic), totals.loss, totals.eta, std::isfinite(totals.loss)};
+  }
+
+ private:
+  const Rows& rows_;
+  Pass pass_;
+  Index predictors_;
+};
+
+}  // namespace fastirls
+
+#endif

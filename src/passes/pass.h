@@ -1,0 +1,95 @@
+// A pass is one kind of work on the rows. It is a plain struct of inputs, with
+//
+//   using Result = ...;                   // a plain struct of sums and ranges
+//   Sweep<Result> on(const Data&) const;  // the work on one tile of some rows
+//
+// Rows::reduce() runs any passes together, each on the tile as those before it left it.
+#ifndef FASTIRLS_PASSES_PASS_H
+#define FASTIRLS_PASSES_PASS_H
+
+#include "base/armadillo.h"
+#include "design/operations.h"
+#include "family/family_tile.h"
+
+namespace fastirls {
+
+// Where a fit's values for each row go. All are null if they are not wanted.
+struct Outputs {
+  double* eta = nullptr;
+  double* mu = nullptr;
+  double* residuals = nullptr;
+  double* weights = nullptr;
+};
+
+// Rows in this process's memory.
+struct Data {
+  const Design& design;
+  const Family& family;
+  Response response;
+  Executor executor;
+  Outputs outputs = {};
+
+  // Coefficients in the form that DesignTile::multiply() takes.
+  std::vector<double> spread(const arma::vec& coefficients) const {
+    if (length_of(coefficients) != design.columns())
+      throw std::invalid_argument("the coefficients do not match the columns of the design");
+    return design.spread(coefficients.memptr());
+  }
+};
+
+// One thread's run of rows, which stays in cache while the passes work on it.
+class Tile {
+ public:
+  explicit Tile(const Data& data)
+      : family(data.family), x(data.design.make_tile()), rows(data.family, data.response) {}
+
+  // For a loss L and linear predictors k >= l, each row's -dL/deta_k / 2, and the second derivative
+  // of L / 2 or its expectation.
+  double* score(Index k = 0) { return column(scores_, k); }
+  double* weight(Index k = 0, Index l = 0) { return column(weights_, k * (k + 1) / 2 + l); }
+
+  // Whether a move of eta takes a row more than 1 towards a perfect fit.
+  bool separates(Index i, double move) const { return family.side(rows.y()[i]) * move > 1; }
+
+  const Family& family;
+  std::unique_ptr<DesignTile> x;
+  FamilyTile rows;
+  Index first = 0;
+  Index count = 0;
+  // At the end of a step, and at its start.
+  Means now;
+  Means before;
+  TileVector scratch;
+  TileVector spare;
+  Buffer expanded;
+  // The segment's running sums, for the one pass of a sweep that asks for them.
+  double* sums = nullptr;
+  Worker* worker = nullptr;
+
+ private:
+  static double* column(std::vector<TileVector>& columns, std::size_t k) {
+    if (k >= columns.size()) columns.resize(k + 1);
+    return columns[k].data();
+  }
+
+  std::vector<TileVector> scores_;
+  std::vector<TileVector> weights_;
+};
+
+// A pass, made ready for some rows. Its functions may refer to the pass and to the data.
+template <typename Result>
+struct Sweep {
+  std::function<void(Tile&, Result&)> add;
+  // Multiply-adds for each row, and how many numbers it takes to merge two results.
+  double work = 0;
+  Index merging = 0;
+  // The length of Tile::sums, and how their total becomes part of the result.
+  Index sums = 0;
+  std::function<void(const double* sums, Result&)> collect = nullptr;
+  // Called last on a tile with rows of zero weight, which `add` sees only as copies of others.
+  std::function<void(Tile&)> write_idle = nullptr;
+};
+
+}  // namespace fastirls
+
+#endif

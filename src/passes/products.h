@@ -1,0 +1,39 @@
+// The pass that turns the rows' scores v and weights W into X'v and X'WX.
+#ifndef FASTIRLS_PASSES_PRODUCTS_H
+#define FASTIRLS_PASSES_PRODUCTS_H
+
+#include "algebra/householder.h"
+#include "passes/rows.h"
+
+namespace fastirls {
+
+// X'v alone, or with X'WX as a matrix or as QR triangles.
+enum class Products : std::uint8_t { score, gram, triangles };
+
+// A loss near a point. The coefficients of several linear predictors stand one after another.
+struct Quadratic {
+  std::vector<double> score;
+  Gram gram;
+  // Of sqrt(|w|) [X, v / w], for the rows with positive and with negative weights.
+  QrTriangle positive;
+  QrTriangle negative;
+};
+
+bool is_finite(const Quadratic& quadratic);
+
+inline void merge(Gram& to, Gram& from, const Executor& executor) {
+  if (to.values.empty()) to.shape = from.shape;
+  merge(to.values, from.values, executor);
+}
+
+struct ProductPass {
+  Products products = Products::score;
+  Index predictors = 1;
+
+  using Result = Quadratic;
+  Sweep<Result> on(const Data& data) const;
+};
+
+}  // namespace fastirls
+
+#endif

@@ -1,0 +1,112 @@
+// The reducer. Results for disjoint rows merge, so threads, the pieces of a spool and the workers
+// of a cluster all split the same sweep.
+#ifndef FASTIRLS_PASSES_ROWS_H
+#define FASTIRLS_PASSES_ROWS_H
+
+#include <typeinfo>
+
+#include "passes/message.h"
+#include "passes/pass.h"
+
+namespace fastirls {
+
+template <typename... Passes>
+using Results = std::tuple<typename Passes::Result...>;
+
+// Rows in memory, split among threads.
+class LocalRows {
+ public:
+  explicit LocalRows(Data rows) : data(std::move(rows)) {}
+
+  // The rows that `set_aside` separates count as having no weight, unless it is empty.
+  template <typename... Passes>
+  Results<Passes...> reduce(const arma::vec& set_aside, const Passes&... passes) {
+    return run(set_aside, std::index_sequence_for<Passes...>(), passes.on(data)...);
+  }
+
+  Data data;
+
+ private:
+  template <std::size_t... I, typename... Result>
+  std::tuple<Result...> run(const arma::vec& set_aside, std::index_sequence<I...> /*places*/,
+                            const Sweep<Result>&... sweeps) {
+    const Segments segments =
+        prepare(set_aside, (sweeps.work + ...), (sweeps.merging + ...), (sweeps.sums + ...));
+    std::vector<std::tuple<Result...>> parts(segments.count());
+    run_tasks(data.executor, segments.workers(), segments.count(),
+              [&](Index segment, Worker& worker) {
+                Tile& tile = begin(segment, worker);
+                std::tuple<Result...> part;
+                segments.for_tiles(segment, worker, [&](Index first, Index count) {
+                  if (load(tile, first, count)) (sweeps.add(tile, std::get<I>(part)), ...);
+                  if (!tile.rows.idle().empty())
+                    ((sweeps.write_idle ? sweeps.write_idle(tile) : void()), ...);
+                });
+                parts[segment] = std::move(part);
+              });
+    for (Index s = 1; s < segments.count(); ++s) {
+      merge(parts[0], parts[s], data.executor);
+      kernels().add_scaled(1, sums_[s].data(), sums_size_, sums_[0].data());
+    }
+    ((sweeps.collect ? sweeps.collect(sums_[0].data(), std::get<I>(parts[0])) : void()), ...);
+    return std::move(parts[0]);
+  }
+
+  Segments prepare(const arma::vec& set_aside, double work, Index merging, Index sums_size);
+  Tile& begin(Index segment, Worker& worker);
+  // False if no row of the tile has weight.
+  bool load(Tile& tile, Index first, Index count) const;
+
+  std::vector<double> set_aside_;
+  Index sums_size_ = 0;
+  // Kept from sweep to sweep, since fresh memory costs page faults.
+  std::vector<std::unique_ptr<Tile>> tiles_;
+  std::vector<Buffer> sums_;
+};
+
+// What a process that holds rows does with a request, and with two answers. A message begins with
+// the number of its service.
+Message answer_request(const Message& request, LocalRows& rows);
+Message merge_answers(const Message& first, const Message& second, const Executor& executor);
+
+struct Service {
+  void (*answer)(Reader& request, LocalRows& rows, Message& out);
+  void (*merge)(Reader& first, Reader& second, const Executor& executor, Message& out);
+};
+
+double register_service(const char* name, Service service);
+
+// Each combination of passes that the program uses registers itself when the library is loaded.
+template <typename... Passes>
+inline const double kServiceNumber = register_service(
+    typeid(std::tuple<Passes...>).name(),
+    {[](Reader& request, LocalRows& rows, Message& out) {
+       const auto reduce = [&](const auto&... inputs) { return rows.reduce(inputs...); };
+       write(std::apply(reduce, request.next<std::tuple<arma::vec, Passes...>>()), out);
+     },
+     [](Reader& first, Reader& second, const Executor& executor, Message& out) {
+       auto total = first.next<Results<Passes...>>();
+       auto other = second.next<Results<Passes...>>();
+       merge(total, other, executor);
+       write(total, out);
+     }});
+
+// The rows of a fit: here, or behind a function that has a request answered and the answers merged.
+struct Rows {
+  LocalRows* local = nullptr;
+  std::function<Message(const Message&)> remote = nullptr;
+  arma::vec set_aside = {};
+
+  template <typename... Passes>
+  Results<Passes...> reduce(const Passes&... passes) const {
+    if (local != nullptr) return local->reduce(set_aside, passes...);
+    Message request;
+    write(std::tie(kServiceNumber<Passes...>, set_aside, passes...), request);
+    const Message answer = remote(request);
+    return std::get<1>(Reader(answer).next<std::tuple<double, Results<Passes...>>>());
+  }
+};
+
+}  // namespace fastirls
+
+#endif

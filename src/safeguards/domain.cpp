@@ -1,0 +1,133 @@
+#include "safeguards/domain.h"
+
+#include "irls/convergence.h"
+#include "models/barrier.h"
+#include "models/feasibility.h"
+
+namespace fastirls {
+namespace {
+
+// These descents and paths are Newton's method on convex functions, and take far fewer.
+constexpr int kMostSteps = 60;
+
+// A typical distance of eta from the boundary.
+double reach(const Problem& problem) {
+  return problem.family.eta.slack({problem.null_eta, problem.null_eta});
+}
+
+}  // namespace
+
+std::optional<Position> central_start(const Problem& problem, StepSolver& solver) {
+  // Six margins, each 30 times narrower, reach down to 2e-8 of the typical distance.
+  constexpr int kMargins = 6;
+  constexpr double kNarrowing = 30;
+  // A start must keep this share of its margin. A step that promises less than this share of the
+  // loss shows that the margin cannot be had.
+  constexpr double kLeastSlack = 0.01;
+  constexpr double kHopeless = 1e-6;
+  const Domain& domain = problem.family.eta;
+  PassModel constant(problem.rows, FeasibilityPass{{problem.null_eta, problem.null_eta}});
+  const Irls projection{constant, solver};
+  Point point = projection.evaluate({problem.base});
+  if (!point.valid) throw NotFinite();
+  projection.expand(point);
+  Position start{problem.base + solver.solve(point).change};
+  if (!domain.bounded()) return start;
+
+  double margin = reach(problem) / 2;
+  for (int tries = 0; tries < kMargins; ++tries, margin /= kNarrowing) {
+    PassModel inside(problem.rows, FeasibilityPass{{domain.low + margin, domain.high - margin}});
+    const auto is_inside = [&](const Point& at) { return domain.slack(at.eta) >= margin / 2; };
+    const auto is_done = [&](const Move& move) {
+      return is_inside(move.to) || move.step.decrement <= kHopeless * move.from.loss;
+    };
+    point = inside.expand(start, {});
+    if (!is_inside(point))
+      point = descend_until({inside, solver}, point, is_done, kMostSteps).point;
+    start = point.at;
+    if (domain.slack(point.eta) > kLeastSlack * margin) return start;
+  }
+  return std::nullopt;
+}
+
+Position pulled_towards(const Problem& problem, StepSolver& solver, const Position& from,
+                        const Domain& target) {
+  // It is only a start: no row need come nearer than 1, and a gain of 1% is not worth a step.
+  constexpr double kNear = 1;
+  constexpr double kSmallGain = 0.01;
+  PassModel model(problem.rows, FeasibilityPass{target});
+  const Irls irls{model, solver};
+  const auto is_done = [](const Move& move) {
+    return move.to.loss < kNear || move.step.decrement <= kSmallGain * move.from.loss;
+  };
+  return descend_until(irls, irls.evaluate(from), is_done, kMostSteps).point.at;
+}
+
+// Scoring's weights explode at the boundary, and hide a score that is not zero. Such a fit is still
+// moving, relative to its small slack, or has lost the slack to rounding.
+bool near_boundary(const Problem& problem, const Descent& descent) {
+  constexpr double kMoving = 0.01;
+  constexpr double kSmallSlack = 0.01;
+  constexpr double kLostSlack = 1e-9;
+  const Domain& domain = problem.family.eta;
+  if (!domain.bounded() || descent.ending == Ending::exhausted) return false;
+  if (descent.ending != Ending::reached || descent.last.left_domain) return true;
+  const double now = domain.slack(descent.point.eta);
+  const double before = domain.slack(descent.last.from_eta);
+  const bool moving = std::abs(now - before) > kMoving * before;
+  return now < (moving ? kSmallSlack : kLostSlack) * reach(problem);
+}
+
+// A stage's deviance is within 2 weight of the optimum's for each row, so the weight starts at a
+// hundredth of the deviance for a row and ends at a tenth of the tolerance.
+BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
+                              const Point& from) {
+  constexpr double kFirstWeight = 0.01;
+  constexpr double kLastWeight = 0.1;
+  // After a tangent step and a cut this deep, a stage takes two or three steps.
+  constexpr double kShrink = 0.03;
+  // A stage ends when its decrement is this share of its weight, well inside Newton's fast region.
+  constexpr double kCentred = 0.1;
+  // An active row's slack falls with the weight, or at least with its root; another's stays.
+  constexpr double kActive = 0.6;
+  // Below this share of its typical size, a slack is mostly rounding error.
+  constexpr double kLeastSlack = 1e-12;
+  // Newton's method leaves a boundary slowly, so the path begins this far towards the centre.
+  constexpr double kInwards = 0.1;
+
+  Position start = from.at;
+  if (const std::optional<Position> centre = central_start(problem, solver))
+    start.coefficients = (1 - kInwards) * from.coefficients() + kInwards * centre->coefficients;
+  const auto per_row = [&](const Point& point) {
+    return deviance_scale(glm, point) / problem.rows_with_weight;
+  };
+  BarrierPass barrier{kFirstWeight * per_row(from), kFirstWeight * per_row(from), reach(problem)};
+  BarrierOptimum optimum{from.at};
+  double slack_before = kNaN;
+  for (int stage = 0; stage < kMostSteps; ++stage) {
+    BarrierModel model(glm, barrier, start);
+    const Irls irls{model, solver};
+    Point point = irls.evaluate(start, true);
+    if (!point.valid) break;
+    const auto is_centred = [&](const Move& move) {
+      return move.step.decrement <= kCentred * barrier.weight + irls.decrement_noise(move.from);
+    };
+    const Descent descent = descend_until(irls, std::move(point), is_centred, kMostSteps, true);
+    const double slack = problem.family.eta.slack(descent.point.eta);
+    optimum = {descent.point.at, slack < kActive * slack_before};
+    const double last_weight = kLastWeight * problem.control.epsilon * per_row(descent.point);
+    if (stage > 0 && (barrier.weight < last_weight || slack < kLeastSlack * barrier.reach)) {
+      // Rounding can stall a stage at its optimum, but so can a step that is no descent.
+      optimum.converged = descent.ending == Ending::reached ||
+                          (descent.ending == Ending::stalled &&
+                           score_is_small(irls, problem.control, descent.point));
+      break;
+    }
+    slack_before = slack;
+    start = optimum.position;
+    barrier = {kShrink * barrier.weight, barrier.weight, barrier.reach};
+  }
+  return optimum;
+}
+
+}  // namespace fastirls

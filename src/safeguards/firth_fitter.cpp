@@ -1,0 +1,139 @@
+// Firth's fit: the root of the adjusted score that has the highest penalised likelihood.
+#include "models/firth.h"
+#include "passes/influence.h"
+#include "safeguards/domain.h"
+#include "safeguards/fitter.h"
+
+namespace fastirls {
+namespace {
+
+// The iteration leaves out how the leverages change, and so creeps. The length that would have
+// zeroed the score along one step suits the next (Barzilai and Borwein).
+class SecantSteps final : public Goal {
+ public:
+  explicit SecantSteps(std::function<bool(const Move&, int)> reached)
+      : reached_(std::move(reached)) {}
+
+  Plan plan(const Point& /*from*/, const Step& /*step*/) const override { return {false, length_}; }
+  Ending test(const Move& move, int iteration) override {
+    // Outside these lengths, one step's curvature says little about the next one's.
+    constexpr double kShortest = 0.1;
+    constexpr double kLongest = 8;
+    const double fall = move.step.decrement - move.final_slope();
+    const bool measured = move.from.from_coefficients() && fall > 0;
+    length_ =
+        measured ? std::clamp(move.length * move.step.decrement / fall, kShortest, kLongest) : 1;
+    return reached_(move, iteration) ? Ending::reached : Ending::none;
+  }
+
+ private:
+  std::function<bool(const Move&, int)> reached_;
+  double length_ = 1;
+};
+
+class FirthFitter final : public Fitter {
+ public:
+  explicit FirthFitter(const Problem& problem) : Fitter(problem), firth_(glm_, solver_) {}
+
+ private:
+  Irls irls() override { return {firth_, solver_}; }
+  // Roots are ranked by Jeffreys's penalty, even for a link under which they are not its maxima.
+  bool can_rank(const Attempt& a, const Attempt& b) const override {
+    return a.converged() && b.converged();
+  }
+  Fit conclude() override { return fit_at(*best_, best_->point().at); }
+
+  std::optional<Attempt> run(const Position& start, Manner manner) override {
+    // The leverages add their rounding errors to the score's.
+    constexpr double kLeverageNoise = 100;
+    Point point = irls().evaluate(start);
+    if (!point.valid) return std::nullopt;
+    bool off_path = manner >= Manner::free;
+    // The iteration is only linear, so the step itself, in standard errors, must be small.
+    SecantSteps goal([&](const Move& move, int iteration) {
+      report(iteration, move.to);
+      off_path = off_path || move.rose || iteration >= kGlmIterations;
+      return move.from.from_coefficients() &&
+             move.step.decrement <= std::pow(problem_.control.epsilon, 2) +
+                                        kLeverageNoise * irls().decrement_noise(move.to);
+    });
+    Attempt result{descend(irls(), std::move(point), goal, problem_.control.max_iterations)};
+    if (!result.point().from_coefficients()) return std::nullopt;
+    result.off_path = off_path || result.descent.ending == Ending::stalled;
+    result.boundary = result.converged()
+                          ? near_boundary(problem_, result.descent)
+                          : result.descent.last.left_domain && problem_.family.eta.bounded();
+    return result;
+  }
+
+  void search() override {
+    optionally([this] {
+      if (!satisfied()) recover();
+    });
+    if (best_) optionally([this] { search_maxima(); });
+  }
+
+  // The penalised likelihood has a maximum for each set of influential rows that keep their weight.
+  // This climbs from the neighbours of the highest so far, until none leads higher.
+  void search_maxima() {
+    // The budget is spent over about four rounds, and even large data get a few starts.
+    constexpr int kRounds = 4;
+    constexpr int kSpareStarts = 2;
+    const int budget = 2 * affordable_starts(1);
+    bool far_starts_tried = false;
+    double explored = kInfinity;
+    for (int left = budget + kSpareStarts;
+         left >= 0 && best_->point().objective() < explored - margin(best_->point());) {
+      const Point centre = best_->point();
+      explored = centre.objective();
+      const std::vector<Position> starts = influence_starts(centre, std::max(1, budget / kRounds));
+      for (const Position& start : starts) explore(start);
+      if (!far_starts_tried && (!starts.empty() || !best_->converged())) {
+        far_starts_tried = true;
+        explore(unpenalised_start(centre));
+        if (const auto start = central_start(problem_, solver_)) explore(*start);
+      }
+      left -= static_cast<int>(starts.size());
+    }
+  }
+
+  // Starts that each change that set by one row, the most promising first.
+  std::vector<Position> influence_starts(const Point& centre, int count) {
+    // A row whose move would cost this much more than it gains leads to no higher maximum.
+    constexpr double kLowestPromise = -12;
+    Irls{glm_, solver_}.expand_at(centre.at);
+    InfluencePass pass{centre.coefficients(), solver_.covariance(),
+                       problem_.family.eta.bounded() ? problem_.null_eta : 0};
+    std::vector<Position> starts;
+    for (int k = 0; k <= count && pass.promise > kLowestPromise; ++k) {
+      const auto [moved, quadratic] = problem_.rows.reduce(pass, ProductPass{});
+      if (moved.rows > 0)
+        starts.push_back(
+            valid_start(centre, solver_.direct().root().solve(quadratic.score) / moved.rows));
+      pass.promise = moved.lower_promises.high;
+    }
+    return starts;
+  }
+
+  // Towards the maximum likelihood estimate, at which no row is kept for its leverage alone.
+  Position unpenalised_start(const Point& from) {
+    // Under separation there is no estimate to reach, and the way back is long. Otherwise a tenth
+    // of a standard error is near enough.
+    constexpr int kMostSteps = 8;
+    constexpr double kNear = 0.01;
+    AutomaticSolver solver(problem_);
+    const Irls plain{glm_, solver};
+    const auto is_near = [](const Move& move) { return move.step.decrement < kNear; };
+    return descend_until(plain, plain.evaluate(from.at), is_near, kMostSteps).point.at;
+  }
+
+  FirthModel firth_;
+};
+
+}  // namespace
+
+Fit fit_by_firth(const Problem& problem, const std::optional<arma::vec>& start) {
+  return FirthFitter(problem).fit(start);
+}
+
+}  // namespace fastirls

@@ -1,0 +1,141 @@
+#include "safeguards/fitter.h"
+
+#include "irls/convergence.h"
+#include "safeguards/domain.h"
+
+namespace fastirls {
+
+Fit Fitter::fit(const std::optional<arma::vec>& start) {
+  if (problem_.columns() == 0) {
+    if (!glm_.expand({}, {}).valid) throw NoValidStart();
+    Fit offset_only;
+    offset_only.statistics = glm_.finish({}, {});
+    return offset_only;
+  }
+  const Position from_response{problem_.base, Origin::response};
+  if (start) begin({*start});
+  if (best_) untried_ = from_response;
+  if (!best_) begin(from_response);
+  search();
+  if (!best_) throw NoValidStart();
+  return conclude();
+}
+
+// stats::glm's own steps decide which minimum it finds. If they lead nowhere, they are guarded.
+void Fitter::begin(const Position& start) {
+  try {
+    best_ = run(start, Manner::as_glm);
+  } catch (const NotFinite&) {
+    best_.reset();
+  }
+  first_is_best_ = best_ && (!best_->climbed || best_->is_interior_optimum());
+  if (first_is_best_) return;
+  best_.reset();
+  solver_.restart();
+  keep_if_best(run(start, Manner::guarded));
+}
+
+bool Fitter::satisfied() {
+  return best_ && (best_->converged() ? !best_->point().clamped : !best_->off_path);
+}
+
+void Fitter::recover() {
+  if (untried_) keep_if_best(run(*untried_, Manner::guarded));
+  if (untried_ && satisfied()) return;
+  if (const auto centre = central_start(problem_, solver_))
+    keep_if_best(run(*centre, Manner::free));
+}
+
+void Fitter::explore(const Position& start) {
+  optionally([&] {
+    std::optional<Attempt> result = run(start, Manner::exploring);
+    if (result && result->converged()) keep_if_best(std::move(result));
+  });
+  solver_.restart();
+}
+
+void Fitter::optionally(const std::function<void()>& search) {
+  try {
+    search();
+  } catch (const NotFinite&) {
+    if (!best_) throw;
+  }
+}
+
+int Fitter::affordable_starts(double doubt) const {
+  constexpr double kMostStarts = 48;
+  // Multiply-adds in one sweep of all the starts together, and for the family in one row. With
+  // these a search takes less time than stats::glm does.
+  constexpr double kBudget = 4e6;
+  const double family_work = problem_.family.native() ? 100 : 1000;
+  const double fewest_starts = problem_.family.native() ? 4 : 0;
+  const double work = problem_.rows_with_weight * family_work + problem_.qr_work();
+  return static_cast<int>(std::min(kMostStarts, doubt * std::max(fewest_starts, kBudget / work)));
+}
+
+Position Fitter::valid_start(const Point& from, arma::vec move) {
+  // Gentle cuts keep the start far from where it came from; forty leave a thousandth of the move.
+  constexpr double kCut = 0.85;
+  constexpr int kMostCuts = 40;
+  Position start;
+  for (int cuts = 0; cuts < kMostCuts; ++cuts, move *= kCut) {
+    start.coefficients = from.coefficients() + move;
+    if (glm_.expand(start, {}).valid) break;
+  }
+  return start;
+}
+
+double Fitter::margin(const Point& point) const {
+  // Two converged descents to one optimum can differ by several times the tolerance.
+  constexpr double kTolerances = 10;
+  return kTolerances * problem_.control.epsilon * deviance_scale(glm_, point);
+}
+
+void Fitter::keep_if_best(std::optional<Attempt> result) {
+  if (!result || (best_ && !better(*result, *best_))) return;
+  best_ = std::move(result);
+  first_is_best_ = false;
+}
+
+bool Fitter::better(const Attempt& a, const Attempt& b) const {
+  // R's family functions square the mean, and beyond this give NaN.
+  constexpr double kLargestMean = 1e150;
+  const auto overflows = [](const Attempt& x) { return magnitude(x.point().mu) > kLargestMean; };
+  if (overflows(a) != overflows(b) && (overflows(a) ? b : a).converged()) return overflows(b);
+  const double gain = b.point().objective() - a.point().objective();
+  if (!can_rank(a, b) || std::abs(gain) <= margin(b.point()))
+    return a.converged() && !b.converged();
+  return gain > 0;
+}
+
+// Only progress is reported: not a rise, nor another attempt until it gains on the earlier ones.
+void Fitter::report(int iteration, const Point& point) {
+  if (!problem_.control.report || !reporting_) return;
+  const bool gains = best_ ? gains_on_best(point)
+                           : !irls().model.has_objective() ||
+                                 point.loss <= lowest_reported_ + irls().objective_noise(point);
+  // A guarded attempt begins by repeating the steps of the unguarded one.
+  if (!gains || (iteration == last_reported_ && point.loss == lowest_reported_)) return;
+  last_reported_ = iteration;
+  lowest_reported_ = point.loss;
+  problem_.control.report(iteration, point.loss);
+}
+
+Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
+  Fit fit;
+  fit.coefficients = result.point().coefficients();
+  fit.weights_at = weights_at;
+  Irls{glm_, solver_}.expand_at(weights_at);
+  fit.root = solver_.direct().root();
+  fit.statistics = glm_.finish(weights_at, result.point().at);
+  fit.iterations = result.descent.iterations;
+  fit.converged = result.converged();
+  fit.boundary = result.boundary;
+  fit.used_qr = solver_.uses_qr();
+  fit.root_error = fit.used_qr ? 0 : kEpsilon / solver_.direct().smallest_eigenvalue();
+  if (problem_.control.diagnose && solver_.rank().root())
+    fit.null_direction = solver_.rank().null_direction();
+  return fit;
+}
+
+}  // namespace fastirls

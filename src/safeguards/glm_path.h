@@ -1,0 +1,75 @@
+// The goal of a maximum likelihood fit. It takes stats::glm's steps for as long as they work, so
+// that the two agree to rounding, and guarded Newton steps after that.
+#ifndef FASTIRLS_SAFEGUARDS_GLM_PATH_H
+#define FASTIRLS_SAFEGUARDS_GLM_PATH_H
+
+#include "irls/convergence.h"
+#include "safeguards/fitter.h"
+
+namespace fastirls {
+
+class GlmPath final : public Goal {
+ public:
+  // For `unguarded` iterations a step may raise the objective. A descent that has taken such a step
+  // must reach its goal within them.
+  GlmPath(const Problem& problem, bool off_path, int unguarded,
+          std::function<bool(const Move&, int)> reached)
+      : problem_(problem),
+        unguarded_(unguarded),
+        reached_(std::move(reached)),
+        off_path_(off_path) {}
+
+  Plan plan(const Point& from, const Step& step) const override {
+    const bool last =
+        from.from_coefficients() && step.decrement < glm_tolerance(problem_.control, from);
+    return {problem_.control.newton || off_path_, 1, may_rise(), last};
+  }
+
+  Ending test(const Move& move, int iteration) override {
+    if (move.rose) (may_rise() ? climbed_ : off_path_) = true;
+    iterations_ = iteration;
+    // Off the path the tolerance need not match glm's, and one more Newton step squares the error.
+    const bool reached_before = std::exchange(reached_once_, reached_(move, iteration));
+    if (reached_once_ && (reached_before || !off_path_)) return Ending::reached;
+
+    const bool late = iteration >= kGlmIterations;
+    if (late && !climbed_) off_path_ = true;
+    lowest_ = std::min(lowest_, move.to.objective());
+    if (climbed_ &&
+        (move.length < kWildStep || (late && move.to.objective() > kFarAbove * lowest_)))
+      return Ending::exhausted;
+    const bool cut = move.left_domain && problem_.family.eta.bounded();
+    if (cut && (off_path_ || move.length < kDeepCut) && ++cuts_ == kMostCuts)
+      return Ending::blocked;
+    if (reached_once_ && iteration == problem_.control.max_iterations) return Ending::reached;
+    return climbed_ && !may_rise() ? Ending::exhausted : Ending::none;
+  }
+
+  bool off_path() const { return off_path_; }
+  bool climbed() const { return climbed_; }
+
+ private:
+  // A path that has climbed is not followed through a step cut this short, nor for long at this
+  // multiple of its lowest objective: glm's result is then a matter of rounding.
+  static constexpr double kWildStep = 1e-4;
+  static constexpr double kFarAbove = 2;
+  // glm recovers from a few halvings at the boundary. This many deeper cuts call for the barrier.
+  static constexpr double kDeepCut = 0.01;
+  static constexpr int kMostCuts = 3;
+
+  bool may_rise() const { return !off_path_ && iterations_ < unguarded_; }
+
+  const Problem& problem_;
+  int unguarded_;
+  std::function<bool(const Move&, int)> reached_;
+  bool off_path_;
+  bool climbed_ = false;
+  bool reached_once_ = false;
+  int iterations_ = 0;
+  int cuts_ = 0;
+  double lowest_ = kInfinity;
+};
+
+}  // namespace fastirls
+
+#endif

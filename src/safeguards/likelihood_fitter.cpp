@@ -1,0 +1,189 @@
+// Maximum likelihood: the minimum that stats::glm finds, or else the lowest that a search does.
+#include "passes/moves.h"
+#include "safeguards/domain.h"
+#include "safeguards/glm_path.h"
+
+namespace fastirls {
+namespace {
+
+class LikelihoodFitter final : public Fitter {
+ public:
+  using Fitter::Fitter;
+
+ private:
+  // How long steps may go on raising a deviance that has several minima.
+  static constexpr int kLongestUnguarded = 100;
+  // Scoring on a model that fits takes fewer iterations than this, and shrinks the decrement by a
+  // factor of the order of p / n a step. At the last factor the deviance is far from a quadratic.
+  static constexpr int kSlowIterations = 7;
+  static constexpr double kSlowContraction = 1e-3;
+  static constexpr double kDoubtfulContraction = 0.1;
+
+  Irls irls() override { return {glm_, solver_}; }
+  bool can_rank(const Attempt& /*a*/, const Attempt& /*b*/) const override {
+    return glm_.has_objective();
+  }
+  bool one_optimum() const { return problem_.family.convex || !glm_.has_objective(); }
+
+  std::optional<Attempt> run(const Position& start, Manner manner) override {
+    const bool newton = problem_.control.newton;
+    Point point = irls().evaluate(start, newton && start.origin == Origin::coefficients);
+    if (!point.valid) return std::nullopt;
+    if (start.origin == Origin::response) response_eta_ = {point.eta.low, point.eta.high};
+    const int unguarded = manner != Manner::as_glm || newton
+                              ? 0
+                              : (one_optimum() ? kGlmIterations : kLongestUnguarded);
+    bool in_vain = false;
+    GlmPath path(problem_, manner >= Manner::free, unguarded, [&](const Move& move, int iteration) {
+      report(iteration, move.to);
+      in_vain = manner == Manner::exploring && is_in_vain(move);
+      return in_vain || has_converged(irls(), problem_, move);
+    });
+    Attempt result{descend(irls(), std::move(point), path, problem_.control.max_iterations)};
+    const Descent& descent = result.descent;
+    if (in_vain || !descent.point.from_coefficients()) return std::nullopt;
+    result.off_path = path.off_path() || descent.ending == Ending::stalled;
+    result.climbed = path.climbed();
+    result.boundary = descent.last.left_domain && problem_.family.eta.bounded();
+    if (!one_optimum())
+      result.contraction = solver_.decrement(descent.point) / descent.last.decrement;
+    if ((!result.climbed || result.converged()) && near_boundary(problem_, descent))
+      settle_boundary(result);
+    return result;
+  }
+
+  // Whether a descent is levelling off, or closing in, without gaining on the best so far.
+  bool is_in_vain(const Move& move) const {
+    constexpr double kSmallFall = 1e-5;
+    return best_->converged() && !gains_on_best(move.to) &&
+           move.step.decrement < kSmallFall * deviance_scale(glm_, move.to);
+  }
+
+  // The whole barrier path counts as one step, taken only if it lowers the deviance.
+  void settle_boundary(Attempt& result) {
+    Descent& descent = result.descent;
+    const BarrierOptimum optimum = follow_barrier(problem_, glm_, solver_, descent.point);
+    Point point = irls().evaluate(optimum.position);
+    const double excess = point.loss - descent.point.loss;
+    if (!point.valid || excess > margin(point)) return;
+    result.boundary = optimum.on_boundary;
+    if (result.converged() && !optimum.on_boundary && excess > -margin(point)) return;
+    if (excess < 0) {
+      descent.point = std::move(point);
+      descent.iterations = std::min(descent.iterations + 1, problem_.control.max_iterations);
+      report(descent.iterations, descent.point);
+    }
+    descent.last = {descent.point.at};
+    descent.ending = optimum.converged ? Ending::reached : Ending::exhausted;
+    result.off_path = true;
+  }
+
+  // A descent that needed safeguards may have ended at a lesser optimum, or at none. So may one
+  // that fits worse than a constant mean: some deviances level off as the means run away.
+  bool satisfied() override {
+    if (!Fitter::satisfied()) return false;
+    if (!best_->converged() || one_optimum()) return true;
+    if (best_->was_troubled()) return false;
+    const auto [constant] =
+        problem_.rows.reduce(GlmPass{{problem_.base, Origin::constant, problem_.null_eta}});
+    return !(constant.deviance < best_->point().objective() - margin(best_->point()));
+  }
+
+  void search() override {
+    optionally([this] {
+      const bool content = satisfied();
+      if (content && !may_have_other_minima()) return;
+      // If the first descent ended at a true local minimum, it is the fit whatever others find.
+      if (first_is_best_ && !one_optimum() && best_->is_interior_optimum() && is_local_minimum()) {
+        settled_ = best_;
+        reporting_ = false;
+        if (!problem_.control.diagnose) return;
+      }
+      if (!content) recover();
+      if (may_have_other_minima()) search_minima();
+    });
+  }
+
+  // A deviance that is not convex can have several minima where it is far from quadratic, which is
+  // also where scoring is slow.
+  bool may_have_other_minima() const {
+    if (!best_ || !best_->converged() || one_optimum()) return false;
+    if (best_->was_troubled() || has_runaway_means()) return true;
+    return best_->descent.iterations >= kSlowIterations &&
+           (problem_.control.newton || best_->contraction > kSlowContraction);
+  }
+
+  // Whether some eta is further outside the responses' own range than that range is wide.
+  bool has_runaway_means() const {
+    const double width = response_eta_.high - response_eta_.low;
+    return !problem_.family.proportions && response_eta_.slack(best_->point().eta) < -width;
+  }
+
+  // Whether the best point is a strict local minimum, and not a saddle or a plateau on which some
+  // means run away. There Newton's step is of the order of eta's unit, however long the descent.
+  bool is_local_minimum() {
+    constexpr double kLargestMove = 0.01;
+    Point point = irls().evaluate(best_->point().at, true);
+    if (!point.valid) return false;
+    irls().expand(point);
+    return point.order.observed && largest_move(problem_.rows, solver_.solve(point).change) <=
+                                       kLargestMove * magnitude(point.eta);
+  }
+
+  void search_minima() {
+    const bool measured = !best_->was_troubled() && !problem_.control.newton;
+    const double doubt = measured ? std::min(best_->contraction / kDoubtfulContraction, 1.0) : 1;
+    for (const Position& start : scattered_starts(affordable_starts(doubt))) explore(start);
+    if (has_runaway_means())
+      explore(pulled_towards(problem_, solver_, best_->point().at, response_eta_));
+    levels_off_ = !settled_ && best_->is_interior_optimum() && !problem_.family.can_separate() &&
+                  !is_local_minimum();
+  }
+
+  // Pairs of opposite starts around the best point, at three distances in turn. These are in the
+  // standard errors of a sample of a fixed size, so that repeating the rows changes no start.
+  std::vector<Position> scattered_starts(int count) {
+    constexpr double kSampleSize = 25;
+    constexpr double kDistances[] = {6, -6, 18, -18, 54, -54};
+    const Point& centre = best_->point();
+    const double error =
+        std::sqrt((problem_.family.unit_scale ? problem_.weight : centre.loss) / kSampleSize);
+    if (count > 0) irls().expand_at(centre.at);
+    std::vector<Position> starts(count);
+    for (int k = 0; k < count; ++k) {
+      const arma::vec direction =
+          solver_.direct().root().backward(scattered_direction(problem_.columns(), k / 2));
+      starts[k] = valid_start(centre, kDistances[k % std::size(kDistances)] * error * direction);
+    }
+    return starts;
+  }
+
+  Fit conclude() override {
+    const Attempt& result = settled_ ? *settled_ : *best_;
+    const LastMove& last = result.descent.last;
+    const bool lagged = problem_.control.lagged;
+    Fit fit = fit_at(result, lagged ? last.from : result.point().at);
+    if (!problem_.control.diagnose) return fit;
+    if (best_->point().objective() < result.point().objective() - margin(result.point()))
+      fit.lower = best_->point();
+    const bool finite = lagged && last.whole_scoring_step &&
+                        proves_overlap(fit.statistics.glm, fit.statistics.shares);
+    if (problem_.family.can_separate() && !finite)
+      fit.separation = find_separation(problem_, glm_, solver_, result.point().at);
+    if (levels_off_) fit.separation.decided = false;
+    return fit;
+  }
+
+  std::optional<Attempt> settled_;
+  Domain response_eta_;
+  // Whether the best point is on a plateau, where some estimates may be infinite.
+  bool levels_off_ = false;
+};
+
+}  // namespace
+
+Fit fit_by_likelihood(const Problem& problem, const std::optional<arma::vec>& start) {
+  return LikelihoodFitter(problem).fit(start);
+}
+
+}  // namespace fastirls
