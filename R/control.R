@@ -85,7 +85,7 @@ under_forking_call <- function() {
     parallel::mclapply, parallel::mcparallel, parallel::pvec, parallel::makeForkCluster
   )
   running <- lapply(seq_len(sys.nframe()), sys.function)
-  any(vapply(running, function(f) any(vapply(forking, identical, NA, f)), NA))
+  any(vapply(running, function(f) any(vapply(forking, identical, NA, f, ignore.srcref = FALSE)), NA))
 }
 
 in_forked_child <- function() {

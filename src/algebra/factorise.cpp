@@ -5,6 +5,9 @@
 namespace fastirls {
 namespace {
 
+// Stands for a pivot of zero, and leaves room to divide by it.
+constexpr double kLeastPivot = 1e-300;
+
 // Decides the diagonal entry of one column from its pivot.
 class PivotRule {
  public:
@@ -16,7 +19,7 @@ class PivotRule {
     root_.norms[column] = std::sqrt(whole);
     if (skip_[column] != 0 || (drop_below_ > 0 && pivot <= drop_below_ * whole)) return 0;
     root_.smallest_pivot = std::min(root_.smallest_pivot, whole > 0 ? pivot / whole : 0);
-    return std::sqrt(std::max({std::abs(pivot), kEpsilon * whole, 1e-300}));
+    return std::sqrt(std::max({std::abs(pivot), kEpsilon * whole, kLeastPivot}));
   }
 
  private:
@@ -41,6 +44,19 @@ void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Root& roo
     }
   }
   add_upper_cross(root.border, -1, executor, root.triangle.memptr());
+}
+
+// The diagonal block of a panel, by Armadillo. False if the rule has a say in any of its pivots.
+bool factorise_regular_block(Root& root, const PivotRule& rule, Index from, Index to) {
+  auto block = root.triangle.submat(from, from, to - 1, to - 1);
+  arma::mat r;
+  if (!arma::chol(r, arma::symmatu(block))) return false;
+  for (Index j = 0; j < to - from; ++j) {
+    if (rule(root.shape.dense_column(from + j), r.at(j, j) * r.at(j, j)) != r.at(j, j))
+      return false;
+  }
+  block = r;
+  return true;
 }
 
 // Moves a row of the triangle into the rows below it by plane rotations, leaving it zero.
@@ -79,12 +95,15 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
     const Index to = std::min(q, from + kPanel);
     k.add_cross(columns_of(r, 0, from, to), columns_of(r, 0, from, to), from, -1,
                 r.colptr(from) + from, q);
+    const bool regular = factorise_regular_block(root, rule, from, to);
     for (Index j = from; j < to; ++j) {
       double* column = r.colptr(j);
+      std::fill(column + j + 1, column + q, 0);
+      if (regular) continue;
+      // Column by column, so that the later of two aliased columns is the one to go.
       substitute(r, from, j, column);
       column[j] = rule(gram.shape.dense_column(j),
                        column[j] - k.dot(column + from, column + from, j - from));
-      std::fill(column + j + 1, column + q, 0);
     }
     for_panels(
         to, q, static_cast<double>((q - to) * (from + 8 * kPanel) * kPanel), executor,
@@ -113,7 +132,7 @@ RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
     }
     const double relative = root.norms[j] > 0 ? r.at(j, j) / root.norms[j] : 0;
     root.smallest_pivot = std::min(root.smallest_pivot, relative * relative);
-    r.at(j, j) = std::max({r.at(j, j), kEpsilon * root.norms[j], 1e-150});
+    r.at(j, j) = std::max({r.at(j, j), kEpsilon * root.norms[j], std::sqrt(kLeastPivot)});
   }
   arma::vec rotated(r.colptr(p), p);
   r.resize(p, p);

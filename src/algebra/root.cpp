@@ -70,7 +70,7 @@ arma::vec Root::forward(const arma::vec& b) const {
     part[i] -=
         kernels().dot(border.colptr(i), x.memptr() + shape.first_diagonal, shape.diagonal_count);
   }
-  substitute(triangle, 0, shape.dense_count(), part.memptr());
+  solve_transposed(triangle, part, {});
   set_dense_part(shape, part, x);
   return x;
 }
@@ -78,11 +78,8 @@ arma::vec Root::forward(const arma::vec& b) const {
 arma::vec Root::backward(const arma::vec& b) const {
   arma::vec x = b;
   arma::vec part = dense_part(shape, x);
-  for (Index i = shape.dense_count() - 1; i >= 0; --i) {
-    part[i] = triangle.at(i, i) == 0 ? 0 : part[i] / triangle.at(i, i);
-    if (part[i] == 0) continue;
-    kernels().add_scaled(-part[i], triangle.colptr(i), i, part.memptr());
-    if (shape.diagonal_count == 0) continue;
+  solve_upper(triangle, part);
+  for (Index i = shape.dense_count() - 1; i >= 0 && shape.diagonal_count > 0; --i) {
     kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count,
                          x.memptr() + shape.first_diagonal);
   }
@@ -105,7 +102,7 @@ arma::vec Root::dependence(Index column) const {
 }
 
 double Root::smallest_eigenvalue() const {
-  // Two rounds of inverse iteration, from a fixed vector with no pattern.
+  // Two rounds of inverse iteration, from a vector with no pattern, give the order of magnitude.
   arma::vec x(shape.columns);
   for (Index j = 0; j < shape.columns; ++j)
     x[j] = std::fmod(0.3 + 0.7548776662466927 * static_cast<double>(j * j), 1) - 0.5;
