@@ -17,8 +17,6 @@ write_piece <- function(piece, path) {
   })
   piece[names(parts)] <- Map(replace, parts, bulk, list(list(NULL)))
   header <- serialize(list(piece = piece, bulk = bulk, forms = forms), NULL, xdr = FALSE)
-  # Some file systems flush a file that was truncated, but not a new one.
-  unlink(path)
   written <- write_vectors(enc2native(path), c(list(as.double(length(header)), header), vectors))
   if (!written) abort_full_disk(path)
 }

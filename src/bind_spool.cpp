@@ -45,7 +45,9 @@ void register_spool_views(DllInfo* dll) {
 // doubles. False if the file could not be written whole.
 // [[Rcpp::export(rng = false)]]
 bool write_vectors(const std::string& path, const Rcpp::List& vectors) {
-  std::ofstream file(path, std::ios::binary | std::ios::trunc);
+  // Writing over a file's pages is several times faster than making new ones. Its tail is ignored.
+  std::ofstream file(path, std::ios::binary | std::ios::in);
+  if (!file.is_open()) file.open(path, std::ios::binary);
   const double padding = 0;
   for (SEXP x : vectors) {
     const Index bytes = TYPEOF(x) == RAWSXP ? Rf_xlength(x) : bytes_of(TYPEOF(x), Rf_xlength(x));
