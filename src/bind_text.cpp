@@ -1,4 +1,4 @@
-// Blocks of a delimited file, for R/read-delimited.R.
+// Blocks of a delimited file, for R/source-read-delimited.R.
 #include "r_vectors.h"
 
 #include "text/records.h"

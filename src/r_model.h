@@ -9,18 +9,18 @@
 
 namespace fastirls {
 
-// See new_design() in R/design.R. The prior weights matter only to the choice of a scaling.
+// See new_design() in R/model-design.R. The prior weights matter only to the choice of a scaling.
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);
 Scaling scaling_from(SEXP scaling);
 Rcpp::List to_r(const Scaling& scaling);
 
-// See describe_family() in R/family.R.
+// See describe_family() in R/model-family.R.
 Family family_from(SEXP family);
 
 // See engine_control() in R/fit-engine.R.
 Control control_from(SEXP control);
 
-// See prepare_response() in R/response.R.
+// See prepare_response() in R/model-response.R.
 Response response_from(SEXP response);
 
 Root root_from(SEXP root);

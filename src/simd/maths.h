@@ -1,4 +1,4 @@
-// Elementary functions over vectors. tests/testthat/test-simd.R states and checks their errors.
+// Elementary functions over vectors. tests/testthat/test-engine-simd.R states and checks their errors.
 #ifndef FASTIRLS_SIMD_MATHS_H
 #define FASTIRLS_SIMD_MATHS_H
 

@@ -122,7 +122,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
     box_cox = list(alpha = 1), as_glm = list(fit = fit), slim = list(fit = fit),
     chunk_source = list(read = identity),
     file_source = list(
-      paths = test_path("test-response.R"), sep = ",", dec = ".", encoding = NULL, na = "",
+      paths = test_path("test-model-response.R"), sep = ",", dec = ".", encoding = NULL, na = "",
       text = "", chunk_bytes = 9
     ),
     dbi_source = list(con = NULL, query = "", chunk_rows = 1),
