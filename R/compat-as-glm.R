@@ -14,7 +14,7 @@
 #' @export
 as_glm <- function(fit) {
   check_fit(fit)
-  refuse_firth(fit, "as_glm()")
+  check_likelihood(fit, "as_glm()")
   plain_glm(fit)
 }
 
@@ -32,15 +32,11 @@ plain_glm <- function(fit) {
   plain$model <- with_own_columns(fit_frame(fit), engine_of(fit)$borrowed, fit_threads(fit))
   plain$method <- "glm.fit"
   plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
-  # Some packages know a model only by the name in its call.
-  fitter <- quote(glm)
-  if (inherits(fit, "negbin")) {
-    fitter <- if (exists("glm.nb", globalenv())) quote(glm.nb) else quote(MASS::glm.nb)
-  }
   call <- plain$call
   tuned <- any(c("control", "epsilon", "maxit") %in% names(call))
   call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth")]
-  call[[1L]] <- fitter
+  # Some packages know a model only by the name in its call.
+  call[[1L]] <- counterpart(fit)$fitter
   if (tuned) call$control <- plain$control
   plain$call <- call
   structure(plain, class = setdiff(class(fit), "fastirls"))

@@ -105,7 +105,7 @@ as_common_class <- function(generic, object, others, env) {
 
 #' @exportS3Method lmtest::lrtest
 lrtest.fastirls <- function(object, ...) {
-  for (model in list(object, ...)) refuse_firth(model, "lrtest()")
+  for (model in list(object, ...)) check_likelihood(model, "lrtest()")
   as_common_class(lmtest::lrtest, object, list(...), parent.frame()) %||% NextMethod()
 }
 

@@ -63,6 +63,6 @@ callable <- function(call) {
 # MASS::glm.convert() makes the call one of glm(), and then sets a class of its own. Without our
 # class nothing can be made on demand, so the decomposition is stored first.
 is_being_converted <- function(fit, name, value) {
-  identical(name, "call") && inherits(fit, "negbin") && is.call(value) &&
-    function_name(value) == "glm" && !is_slim(fit)
+  identical(name, "call") && is.call(value) && function_name(value) == "glm" && !is_slim(fit) &&
+    !identical(counterpart(fit)$fitter, quote(glm))
 }

@@ -114,34 +114,22 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
                     contrasts = NULL, firth = FALSE, ...) {
   call <- match.call()
   env <- parent.frame()
-  check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
   firth <- check_flag(firth, "firth")
-  if (!is_own_method(method) && !identical(method, "model.frame")) {
+  if (!is_own_method(method)) {
     if (!missing(control)) warn_unused(...)("fastglm() with another `method` and a `control`")
     return(fit_by_method(call, env, method, firth))
   }
   family <- describe_family(as_family(family, env))
-  control <- if (missing(control)) as_control(control) else merge_control(control, list(...))
-  if (firth) check_firth(family, control)
-  keep <- list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))
-  if (missing(data)) data <- environment(formula) %||% env
-  if (identical(method, "model.frame")) {
-    return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
-  }
-  with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
-    result <- run_fit(task, control, check_start(start, task$design, model$given), estimator = if (firth) "firth" else "likelihood")
-    fit <- fit_components(task, result, control, attr(model$terms, "intercept"), firth)
-    check_singular(fit, singular.ok)
-    complete_fit(fit, model, task, keep)
-  })
-}
-
-is_own_method <- function(method) {
-  if (is.function(method)) {
-    return(identical(method, fastglm_fit) || identical(method, refit_method))
-  }
-  check_argument(is_string(method), "method", "a string or a function")
-  method %in% c("fastglm_fit", "glm.fit")
+  control <- merge_control(control, list(...))
+  estimator <- if (firth) firth_estimator(family, control) else "likelihood"
+  fit_formula(
+    call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
+    function(model, task) {
+      result <- run_fit(task, control, model$start, estimator = estimator)
+      check_singular(result, singular.ok)
+      new_fit(model, task, result, control)
+    }
+  )
 }
 
 fit_by_method <- function(call, env, method, firth) {
@@ -149,42 +137,4 @@ fit_by_method <- function(call, env, method, firth) {
   call[[1L]] <- quote(stats::glm)
   call$firth <- NULL
   eval(call, env)
-}
-
-check_firth <- function(family, control) {
-  if (control$algorithm == "newton") {
-    warning("`algorithm = \"newton\"` is not used: Firth's fit has its own steps.", call. = FALSE)
-  }
-  if (!family$object$family %in% c("binomial", "poisson")) {
-    abort_input(
-      "`firth = TRUE` is for the binomial and poisson families, not ", family$object$family,
-      ". Use one of those, or leave `firth` out."
-    )
-  }
-}
-
-# Calls fit(model, task) for data in memory or in a source. `model` is what complete_fit() needs.
-with_model <- function(call, formula, data, env, family, contrasts, control, fit) {
-  if (inherits(data, "fastirls_source")) {
-    return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
-  }
-  threads <- resolve_threads(control$threads)
-  scanned <- scanned_frame(call, formula, data, env, threads)
-  frame <- scanned$frame
-  given <- frame_response(frame)
-  if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
-  design <- term_design(frame, contrasts)
-  response <- prepare_response(
-    given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
-  )
-  task <- new_task(design, response, family, threads)
-  task$check_data <- function() check_predictors(frame, attr(frame, "terms"), response)
-  warn_about_response(task$totals, family)
-  model <- list(
-    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
-    given = given, has_offset = !is.null(response$offset),
-    omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
-    borrowed = scanned$borrowed
-  )
-  fit(model, task)
 }

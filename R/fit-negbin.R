@@ -35,42 +35,35 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   call <- match.call()
   env <- parent.frame()
   need_package("MASS", "fastglm_nb()")
-  check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
   theta <- if (!missing(init.theta)) init.theta
   ok <- is.null(theta) || (is.numeric(theta) && length(theta) == 1L && theta > 0)
   check_argument(ok, "init.theta", "one positive number")
   link <- count_link(substitute(link), env)
-  control <- if (missing(control)) as_control(control) else merge_control(control, list(...))
-  keep <- list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))
-  if (missing(data)) data <- environment(formula) %||% env
-  if (identical(method, "model.frame")) {
-    return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
-  }
+  control <- merge_control(control, list(...))
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
-
   family <- describe_family(count_family(1, link))
   if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
-  with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
-    check_some_counts(task$totals, model$terms)
-    found <- estimate_theta(
-      task, link, control, check_start(start, task$design, model$given), theta
-    )
-    task <- with_family(task, count_family(found$theta, link))
-    # Scoring can step away from an optimum at which one large count has most of the information.
-    result <- run_fit(
-      task, replace(control, "algorithm", "newton"), found$coefficients, lagged = FALSE
-    )
-    fit <- fit_components(task, result, control, attr(model$terms, "intercept"))
-    fit <- complete_fit(fit, model, task, keep)
-    fit$theta <- found$theta
-    fit$SE.theta <- found$error
-    fit$twologlik <- 2 * result$likelihood
-    fit$aic <- 2 * (fit$rank + 1) - fit$twologlik
-    fit$converged <- fit$converged && found$converged
-    class(fit) <- c("fastirls", "negbin", "glm", "lm")
-    fit
-  })
+  fit_formula(
+    call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
+    function(model, task) fit_negbin(model, task, link, control, theta)
+  )
 }
+
+fit_negbin <- function(model, task, link, control, theta) {
+  check_some_counts(task$totals, model$terms)
+  found <- estimate_theta(task, link, control, model$start, theta)
+  task <- with_family(task, count_family(found$theta, link))
+  # Scoring can step away from an optimum at which one large count has most of the information.
+  newton <- replace(control, "algorithm", "newton")
+  result <- run_fit(task, newton, found$coefficients, lagged = FALSE)
+  fit <- unclass(new_fit(model, task, result, control))
+  fit[theta_components] <- list(found$theta, found$error, 2 * result$likelihood)
+  fit$aic <- 2 * (fit$rank + 1) - fit$twologlik
+  fit$converged <- fit$converged && found$converged
+  structure(fit, class = c("fastirls", "negbin", "glm", "lm"))
+}
+
+theta_components <- c("theta", "SE.theta", "twologlik")
 
 check_some_counts <- function(totals, terms) {
   if (totals$weighted_y == 0) {
@@ -95,13 +88,4 @@ count_link <- function(expression, env) {
 
 count_family <- function(theta, link) {
   if (is.finite(theta)) MASS::negative.binomial(theta, link) else poisson(link)
-}
-
-compare_negative_binomials <- function(fits, dispersion, test) {
-  if (!is.null(dispersion)) {
-    warning("`dispersion` is not used in comparing negative binomial fits.", call. = FALSE)
-  }
-  need_package("MASS", "Comparing negative binomial fits")
-  check_same_rows(fits)
-  do.call(utils::getS3method("anova", "negbin"), c(unname(fits), test = test))
 }

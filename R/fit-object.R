@@ -6,7 +6,7 @@ fit_format <- 1L
 package_home <- function() "fastirls"
 
 # The components that stats::glm.fit returns, in its order, and then `engine`.
-fit_components <- function(task, result, control, intercept, firth = FALSE) {
+fit_components <- function(task, result, control, intercept) {
   family <- task$family
   totals <- task$totals
   statistics <- result$statistics
@@ -39,7 +39,8 @@ fit_components <- function(task, result, control, intercept, firth = FALSE) {
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
       lagged_pearson = result$lagged_pearson, infinite = result$separation$infinite,
       either_sign = result$separation$either_sign, undecided = result$separation$undecided,
-      null_direction = if (rank < length(result$coefficients)) result$null_direction, firth = firth,
+      null_direction = if (rank < length(result$coefficients)) result$null_direction,
+      firth = result$estimator == "firth",
       control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home
     )
   )
@@ -80,8 +81,10 @@ check_singular <- function(fit, singular_ok) {
 # What other code calls to refit. A saved fit holds this function, so it uses only an export.
 refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv())
 
-# Adds what stats::glm adds to the result of its fitting method. `model` is from with_model().
-complete_fit <- function(fit, model, task, keep) {
+# Those components with what stats::glm adds to them. `model` is from fit_formula().
+new_fit <- function(model, task, result, control) {
+  fit <- fit_components(task, result, control, attr(model$terms, "intercept"))
+  keep <- model$keep
   engine <- fit$engine
   fit$engine <- NULL
   frame <- model$frame

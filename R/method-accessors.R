@@ -11,21 +11,15 @@ nobs.fastirls <- function(object, ...) {
 
 #' @export
 logLik.fastirls <- function(object, ...) {
-  value <- if (inherits(object, "negbin")) {
-    warn_unused(...)("logLik()")
-    structure(object$twologlik / 2, df = object$rank + 1L, class = "logLik")
-  } else {
-    utils::getS3method("logLik", "glm")(object, ...)
-  }
-  structure(value, nobs = engine_of(object)$rows)
+  warn_unused(...)("logLik()")
+  structure(log_likelihood(object), nobs = engine_of(object)$rows)
 }
 
 #' @export
 extractAIC.fastirls <- function(fit, scale = 0, k = 2, ...) {
   warn_unused(...)("extractAIC()")
   parameters <- engine_of(fit)$rows - fit$df.residual
-  misfit <- if (inherits(fit, "negbin")) -fit$twologlik else fit$aic - 2 * parameters
-  c(parameters, misfit + k * parameters)
+  c(parameters, misfit(fit, parameters) + k * parameters)
 }
 
 #' @export
@@ -46,11 +40,8 @@ weights.fastirls <- function(object, type = c("prior", "working"), ...) {
 simulate.fastirls <- function(object, nsim = 1, seed = NULL, ...) {
   warn_unused(...)("simulate()")
   need_rows(object, "simulate()")
-  if (inherits(object, "negbin")) need_package("MASS", "Simulating from a negative binomial fit")
-  plain <- object
-  class(plain) <- c(if (isTRUE(is.finite(object$theta))) "negbin", "glm", "lm")
   # The gaussian branch of stats takes its variance from the deviance, and needs no QR.
-  simulate(plain, nsim = nsim, seed = seed)
+  simulate(structure(object, class = counterpart(object)$class), nsim = nsim, seed = seed)
 }
 
 #' @export

@@ -17,18 +17,20 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
     )
   }
   fits <- c(list(object), others[!named & models])
-  for (fit in fits) refuse_firth(fit, "anova()")
-  if (inherits(object, "negbin")) {
-    if (length(fits) > 1L) {
-      return(compare_negative_binomials(fits, dispersion, test))
-    }
-    warning("tests made without re-estimating 'theta'", call. = FALSE)
-    test <- test %||% "Chisq"
-  }
+  for (fit in fits) check_likelihood(fit, "anova()")
+  analyse_deviance(fits, dispersion, test)
+}
+
+analyse_deviance <- function(fits, dispersion, test) {
+  UseMethod("analyse_deviance", estimator_of(fits[[1L]]))
+}
+
+#' @export
+analyse_deviance.default <- function(fits, dispersion, test) {
   fits <- same_response(fits)
   test <- anova_test(test, largest_fit(fits)$family, dispersion)
   if (length(fits) == 1L) {
-    sequential_anova(object, dispersion, test)
+    sequential_anova(fits[[1L]], dispersion, test)
   } else {
     nested_anova(fits, dispersion, test)
   }

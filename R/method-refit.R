@@ -1,17 +1,8 @@
 # What the analysis of deviance, single-term changes and profiles share: refits on the engine.
 
-refuse_firth <- function(fit, what) {
-  if (inherits(fit, "fastirls") && engine_of(fit)$firth) {
-    abort_input(
-      what, " rests on the ordinary likelihood, so it does not apply to a penalised fit ",
-      "(`firth = TRUE`). Use the Wald tests in summary(), and confint.default()."
-    )
-  }
-}
-
 check_refittable <- function(fit, what) {
   need_rows(fit, what)
-  refuse_firth(fit, what)
+  check_likelihood(fit, what)
 }
 
 # The task of a fit, or of other rows or columns with its family.

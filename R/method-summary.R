@@ -51,7 +51,7 @@ fit_dispersion <- function(fit, given = NULL, warn_zero = FALSE) {
     ok <- is.numeric(given) && length(given) == 1L && !isTRUE(given < 0)
     check_argument(ok, "dispersion", "one positive number")
   }
-  fixed <- given %||% if (inherits(fit, "negbin")) 1 else fixed_dispersion(fit$family)
+  fixed <- given %||% known_dispersion(fit)
   if (!is.null(fixed)) {
     return(list(value = fixed, estimated = FALSE))
   }
@@ -100,12 +100,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (length(engine$either_sign) > 0L) result$either_sign <- engine$either_sign
   if (isTRUE(engine$undecided)) result$undecided <- TRUE
   if (engine$slim) result$omitted <- engine$omitted
-  if (engine$firth) result$firth <- TRUE
-  if (inherits(object, "negbin")) {
-    result <- c(result, .subset(object, c("theta", "SE.theta", "twologlik")))
-  }
-  negbin <- if (inherits(object, "negbin")) "summary.negbin"
-  structure(result, class = c("summary.fastirls", negbin, "summary.glm"))
+  extend_summary(object, structure(result, class = c("summary.fastirls", "summary.glm")))
 }
 
 coefficient_table <- function(fit, unscaled_variances, dispersion) {
@@ -127,9 +122,18 @@ coefficient_table <- function(fit, unscaled_variances, dispersion) {
 
 #' @export
 print.summary.fastirls <- function(x, ...) {
-  # MASS rounds theta by its standard error, which an infinite one lacks.
-  by_mass <- isTRUE(x[["SE.theta"]] > 0) && requireNamespace("MASS", quietly = TRUE)
-  plain <- structure(x, class = c(if (by_mass) "summary.negbin", "summary.glm"))
+  print_table(x, ...)
+  print_notes(x, x[["omitted"]])
+  invisible(x)
+}
+
+print_table <- function(x, ...) UseMethod("print_table", estimator_of(x))
+
+#' @export
+print_table.default <- function(x, ...) print_table_as("summary.glm", x, ...)
+
+print_table_as <- function(classes, x, ...) {
+  plain <- structure(x, class = classes)
   if (is.null(x[["deviance.resid"]])) {
     # Before R 4.3 the printed summary always has a section of residuals, which is cut out.
     plain$deviance.resid <- 0
@@ -142,11 +146,6 @@ print.summary.fastirls <- function(x, ...) {
   } else {
     print(plain, ...)
   }
-  if (!is.null(x[["theta"]]) && !by_mass) {
-    cat("Theta:", x$theta, "\n2 x log-likelihood:", format(x$twologlik, nsmall = 3), "\n\n")
-  }
-  print_notes(x, x[["omitted"]])
-  invisible(x)
 }
 
 # `facts` is a fit's engine or its summary.
@@ -155,10 +154,7 @@ print_notes <- function(facts, omitted) {
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
-    separation_notes(facts),
-    if (isTRUE(facts[["firth"]])) {
-      "This fit is penalised: the estimates are mean bias-reduced (Firth)."
-    }
+    separation_notes(facts), estimator_note(facts)
   )
   if (length(notes) > 0L) writeLines(strwrap(notes))
 }
@@ -169,50 +165,4 @@ print.fastirls <- function(x, ...) {
   engine <- .subset2(x, "engine")
   print_notes(engine, if (is_slim(x)) engine$omitted)
   invisible(x)
-}
-
-#' @rdname fastirls-methods
-#' @export
-vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
-                          information = c("expected", "observed"), ...) {
-  warn_unused(...)("vcov()")
-  information <- check_choice(information, c("expected", "observed"), "information")
-  unscaled <- if (information == "expected") {
-    unscaled_covariance(object)
-  } else {
-    observed_covariance(object)
-  }
-  covariance <- scaled_by(unscaled, fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
-  aliased <- is.na(object$coefficients)
-  if (!check_flag(complete, "complete") || !any(aliased)) {
-    return(covariance)
-  }
-  full <- matrix(NA_real_, length(aliased), length(aliased))
-  full[!aliased, !aliased] <- covariance
-  dimnames(full) <- list(names(aliased), names(aliased))
-  full
-}
-
-observed_covariance <- function(fit) {
-  need_rows(fit, "The observed information")
-  if (inherits(fit, "fastirls_fit")) {
-    abort_input("The observed information needs a fit from fastglm(), not fastglm_fit().")
-  }
-  if (fit$rank == 0L) {
-    return(unscaled_covariance(fit))
-  }
-  task <- fit_task(fit)
-  task$design$scaling <- design_scaling(task$design, task$response$weights)
-  aliased <- is.na(fit$coefficients)
-  root <- explaining_failure(task, engine_observed_root(
-    task, engine_control(engine_of(fit)$control), replace(fit$coefficients, aliased, 0),
-    ifelse(aliased, 0, NA_real_)
-  ))
-  if (is.null(root)) {
-    abort_input(
-      "The observed information is not positive definite at these estimates. ",
-      "Use `information = \"expected\"`."
-    )
-  }
-  unscaled_covariance(fit, root, task$design$scaling)
 }

@@ -1,0 +1,48 @@
+# Where the methods depend on how a fit was estimated. The defaults are for maximum likelihood.
+
+# What these generics dispatch on, for a fit, its `engine` or its summary. A fit's own class cannot
+# say that it is Firth's, since other packages and saved fits fix that class.
+estimator_of <- function(fit) {
+  firth <- if (is.list(fit)) isTRUE(.subset2(.subset2(fit, "engine") %||% fit, "firth"))
+  negbin <- inherits(fit, c("negbin", "summary.negbin"))
+  `class<-`(list(), if (negbin) "negbin" else if (isTRUE(firth)) "firth" else "likelihood")
+}
+
+# Stops if `what` may not use the likelihood.
+check_likelihood <- function(fit, what) UseMethod("check_likelihood", estimator_of(fit))
+
+#' @export
+check_likelihood.default <- function(fit, what) invisible()
+
+# NULL if the dispersion is estimated.
+known_dispersion <- function(fit) UseMethod("known_dispersion", estimator_of(fit))
+
+#' @export
+known_dispersion.default <- function(fit) fixed_dispersion(fit$family)
+
+log_likelihood <- function(fit) UseMethod("log_likelihood", estimator_of(fit))
+
+#' @export
+log_likelihood.default <- function(fit) utils::getS3method("logLik", "glm")(fit)
+
+# What extractAIC() adds its penalty to.
+misfit <- function(fit, parameters) UseMethod("misfit", estimator_of(fit))
+
+#' @export
+misfit.default <- function(fit, parameters) fit$aic - 2 * parameters
+
+# The `fitter` that makes such a fit outside this package, and the `class` that simulates from it.
+counterpart <- function(fit) UseMethod("counterpart", estimator_of(fit))
+
+#' @export
+counterpart.default <- function(fit) list(fitter = quote(glm), class = c("glm", "lm"))
+
+extend_summary <- function(fit, summary) UseMethod("extend_summary", estimator_of(fit))
+
+#' @export
+extend_summary.default <- function(fit, summary) summary
+
+estimator_note <- function(fit) UseMethod("estimator_note", estimator_of(fit))
+
+#' @export
+estimator_note.default <- function(fit) NULL

@@ -1,0 +1,53 @@
+# What the functions that take a formula share: from their arguments to a model and its task.
+
+# `estimate(model, task)` makes the fit. `formula` and `data` may be the caller's missing arguments.
+fit_formula <- function(call, env, formula, data, family, contrasts, control, method, start, keep,
+                        estimate) {
+  check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
+  force(keep)
+  if (missing(data)) data <- environment(formula) %||% env
+  if (identical(method, "model.frame")) {
+    return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
+  }
+  with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
+    estimate(c(model, list(start = check_start(start, task$design, model$given), keep = keep)), task)
+  })
+}
+
+kept_parts <- function(model, x, y) {
+  list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))
+}
+
+is_own_method <- function(method) {
+  if (is.function(method)) {
+    return(identical(method, fastglm_fit) || identical(method, refit_method))
+  }
+  check_argument(is_string(method), "method", "a string or a function")
+  method %in% c("fastglm_fit", "glm.fit", "model.frame")
+}
+
+# Calls fit(model, task) for data in memory or in a source. `model` is what new_fit() needs.
+with_model <- function(call, formula, data, env, family, contrasts, control, fit) {
+  if (inherits(data, "fastirls_source")) {
+    return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
+  }
+  threads <- resolve_threads(control$threads)
+  scanned <- scanned_frame(call, formula, data, env, threads)
+  frame <- scanned$frame
+  given <- frame_response(frame)
+  if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
+  design <- term_design(frame, contrasts)
+  response <- prepare_response(
+    given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
+  )
+  task <- new_task(design, response, family, threads)
+  task$check_data <- function() check_predictors(frame, attr(frame, "terms"), response)
+  warn_about_response(task$totals, family)
+  model <- list(
+    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
+    given = given, has_offset = !is.null(response$offset),
+    omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
+    borrowed = scanned$borrowed
+  )
+  fit(model, task)
+}
