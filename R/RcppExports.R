@@ -45,10 +45,6 @@ family_residuals <- function(family, response, mu, pearson, threads) {
     .Call(`_fastirls_family_residuals`, family, response, mu, pearson, threads)
 }
 
-anscombe_differences <- function(variance, y, mu) {
-    .Call(`_fastirls_anscombe_differences`, variance, y, mu)
-}
-
 family_values <- function(family, eta, y, mu) {
     .Call(`_fastirls_family_values`, family, eta, y, mu)
 }

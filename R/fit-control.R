@@ -84,8 +84,8 @@ under_forking_call <- function() {
   forking <- list(
     parallel::mclapply, parallel::mcparallel, parallel::pvec, parallel::makeForkCluster
   )
-  running <- lapply(seq_len(sys.nframe()), sys.function)
-  any(vapply(running, function(f) any(vapply(forking, identical, NA, f, ignore.srcref = FALSE)), NA))
+  forks <- function(k) any(vapply(forking, identical, NA, sys.function(k), ignore.srcref = FALSE))
+  any(vapply(seq_len(sys.nframe()), forks, NA))
 }
 
 in_forked_child <- function() {

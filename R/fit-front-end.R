@@ -10,7 +10,8 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
     return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
   }
   with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
-    estimate(c(model, list(start = check_start(start, task$design, model$given), keep = keep)), task)
+    start <- check_start(start, task$design, model$given)
+    estimate(c(model, list(start = start, keep = keep)), task)
   })
 }
 

@@ -4,9 +4,8 @@ null_deviance <- function(task, control, intercept) {
   if (!intercept) {
     return(engine_statistics(connected(task), numeric())[["deviance"]])
   }
-  null <- if_any_valid(
-    run_engine(without_likelihood(task), engine_control(control, diagnose = FALSE), null_start(task))
-  )
+  settings <- engine_control(control, diagnose = FALSE)
+  null <- if_any_valid(run_engine(without_likelihood(task), settings, null_start(task)))
   if (!isTRUE(null$converged)) {
     warn(
       "fastirls_convergence",

@@ -51,8 +51,7 @@ decompose_fit <- function(fit, with_effects = TRUE) {
   estimable <- seq_len(fit$rank)
   effects <- unname(qr.qty(decomposition, root * lagged_residuals(fit)[used]))
   effects[estimable] <- triangle[
-    estimable, estimable,
-    drop = FALSE
+    estimable, estimable, drop = FALSE
   ] %*% coefficients[pivot[estimable]]
   names(effects) <- c(colnames(x)[estimable], character(nrow(x) - fit$rank))
   list(qr = decomposition, R = triangle, effects = effects)

@@ -134,8 +134,7 @@ non_estimable_rows <- function(fit, design, row_names, by_row = getRversion() >=
   doubtful <- which(setNames(abs(moved) > 1e-6, row_names))
   if (length(doubtful) > 0L) {
     warning(
-      "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases",
-      call. = FALSE
+      "prediction from rank-deficient fit; attr(*, \"non-estim\") has doubtful cases", call. = FALSE
     )
     doubtful
   }

@@ -4,8 +4,7 @@ residual_types <- c("deviance", "pearson", "working", "response", "partial", "an
 #' @export
 residuals.fastirls <- function(object,
                                type = c(
-                                 "deviance", "pearson", "working", "response", "partial",
-                                 "anscombe"
+                                 "deviance", "pearson", "working", "response", "partial", "anscombe"
                                ), ...) {
   warn_unused(...)("residuals()")
   type <- check_choice(type, residual_types, "type")
@@ -47,9 +46,41 @@ row_residuals <- function(fit, type) {
   }
 }
 
+# sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6), where A is the integral of V^(-1/3).
 anscombe_residuals <- function(family, y, mu, weights) {
   variance <- function(mu) rep_len(call_family(family$object, "variance", mu), length(mu))
-  form <- family$variance_power
-  if (is.na(form)) form <- if (family$native && family$proportions) "binomial" else variance
-  sqrt(weights) * anscombe_differences(form, y, mu) / variance(mu)^(1 / 6)
+  exponent <- 1 - family$variance_power / 3
+  difference <- if (family$native && family$proportions) {
+    beta(2 / 3, 2 / 3) * (pbeta(y, 2 / 3, 2 / 3) - pbeta(mu, 2 / 3, 2 / 3))
+  } else if (is.na(exponent)) {
+    integrate_rows(function(x) variance(x)^(-1 / 3), unname(mu), unname(y))
+  } else if (exponent == 1) {
+    y - mu
+  } else {
+    mu^exponent * if (exponent == 0) log(y / mu) else expm1(exponent * log(y / mu)) / exponent
+  }
+  sqrt(weights) * difference / variance(mu)^(1 / 6)
+}
+
+# Tanh-sinh quadrature. With x = from + (to - from) plogis(pi sinh t), the integrand vanishes so
+# fast towards both ends that the trapezoid rule in t converges despite a singularity there. Each
+# level halves the step, for the rows whose integrals have not settled.
+integrate_rows <- function(f, from, to) {
+  width <- to - from
+  sums <- integrals <- numeric(length(to))
+  open <- seq_along(to)
+  for (level in 0:9) {
+    for (t in if (level == 0L) -5:5 else seq(1 - 5 * 2^level, 5 * 2^level, 2) / 2^level) {
+      near <- plogis(-pi * sinh(abs(t)))
+      values <- f(if (t > 0) to[open] - near * width[open] else from[open] + near * width[open])
+      # A node may round onto the singular end, where its weight is negligible.
+      values[is.infinite(values)] <- 0
+      sums[open] <- sums[open] + pi * cosh(t) * near * (1 - near) * values
+    }
+    before <- integrals[open]
+    integrals[open] <- sums[open] * width[open] / 2^level
+    if (level > 1L) open <- open[which(abs(integrals[open] - before) > 1e-9 * abs(before))]
+    if (length(open) == 0L) break
+  }
+  integrals
 }

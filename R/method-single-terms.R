@@ -20,8 +20,7 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
     match(scope, labels), "Dropping term", control$progress,
     function(id) {
       smaller <- refit(
-        with_terms(task, setdiff(task$design$ids, id)), control,
-        keep_rows = test == "Rao"
+        with_terms(task, setdiff(task$design$ids, id)), control, keep_rows = test == "Rao"
       )
       score <- if (test == "Rao") rao_score(task$design, smaller$rows, task$threads) else NA
       c(smaller$rank, smaller$deviance, score)

@@ -115,8 +115,7 @@ coefficient_table <- function(fit, unscaled_variances, dispersion) {
   letter <- if (dispersion$estimated || fit$rank == 0L) "t" else "z"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
   matrix(
-    c(estimate, error, statistic, 2 * tail),
-    ncol = 4L, dimnames = list(names(estimate), columns)
+    c(estimate, error, statistic, 2 * tail), ncol = 4L, dimnames = list(names(estimate), columns)
   )
 }
 

@@ -117,9 +117,9 @@ describe_family <- function(family) {
   parts <- unclass(family)
   distribution <- native_distribution(parts)
   link <- if (!is.null(distribution)) native_link(parts)
-  description <- if (is.null(link)) describe_foreign(family) else describe_native(link, distribution)
-  description$object <- family
-  description
+  described <- if (is.null(link)) describe_foreign(family) else describe_native(link, distribution)
+  described$object <- family
+  described
 }
 
 # The dispersion that the family fixes, or NULL if it is estimated.

@@ -222,8 +222,7 @@ drop_unused_levels <- function(frame) {
     }
     if (!is.null(attr(x, "contrasts"))) {
       warning(
-        "contrasts dropped from factor ", names(frame)[[j]], " due to missing levels",
-        call. = FALSE
+        "contrasts dropped from factor ", names(frame)[[j]], " due to missing levels", call. = FALSE
       )
     }
     frame[[j]] <- recode_factor(x, cumsum(present), levels(x)[present], is.ordered(x))

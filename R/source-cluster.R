@@ -31,8 +31,7 @@ on_worker <- function(task) {
   }
   value <- tryCatch(
     withCallingHandlers(
-      do.call(task$name, task$arguments, quote = TRUE),
-      warning = keep, message = keep
+      do.call(task$name, task$arguments, quote = TRUE), warning = keep, message = keep
     ),
     error = portable_condition
   )
@@ -118,8 +117,7 @@ cluster_team <- function(source, id, threads) {
     for (k in seq_along(cl)) {
       task <- list(name = "close_spool", arguments = list(id))
       closed <- try(
-        suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)),
-        silent = TRUE
+        suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)), silent = TRUE
       )
       # A dead worker cannot clear its own spool, but one on this machine is within reach.
       if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) {

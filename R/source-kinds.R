@@ -131,10 +131,10 @@ in_piece <- function(label, code, by_line = FALSE) {
 }
 
 placed_error <- function(error, label, by_line) {
-  message <- conditionMessage(error)
+  message <- paste0("In ", label, ": ", conditionMessage(error))
   if (by_line) message <- sub(" in row ([0-9]+)", " in line \\1", message)
-  class <- if (is_own_error(error)) grep("^fastirls", class(error), value = TRUE) else "fastirls_input"
-  new_condition(c("fastirls_placed", class, "error"), paste0("In ", label, ": ", message))
+  class <- if (is_own_error(error)) setdiff(class(error), c("error", "condition"))
+  new_condition(c("fastirls_placed", class %||% "fastirls_input", "error"), message)
 }
 
 # Calls take(data, label, parsed) for each piece of a source. `wanted` has the model's `variables`,

@@ -98,9 +98,7 @@ spool_frames <- function(spool, schema, model, guests = NULL) {
     found$omitted <- found$omitted + if (is.null(frame)) {
       nrow(data)
     } else {
-      length(
-        attr(frame, "na.action")
-      )
+      length(attr(frame, "na.action"))
     }
     if (NROW(frame) == 0L) {
       unlink(path)

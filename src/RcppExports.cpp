@@ -144,18 +144,6 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// anscombe_differences
-std::vector<double> anscombe_differences(SEXP variance, SEXP y, SEXP mu);
-RcppExport SEXP _fastirls_anscombe_differences(SEXP varianceSEXP, SEXP ySEXP, SEXP muSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type variance(varianceSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type y(ySEXP);
-    Rcpp::traits::input_parameter< SEXP >::type mu(muSEXP);
-    rcpp_result_gen = Rcpp::wrap(anscombe_differences(variance, y, mu));
-    return rcpp_result_gen;
-END_RCPP
-}
 // family_values
 Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y, std::vector<double> mu);
 RcppExport SEXP _fastirls_family_values(SEXP familySEXP, SEXP etaSEXP, SEXP ySEXP, SEXP muSEXP) {
@@ -468,7 +456,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},
     {"_fastirls_family_residuals", (DL_FUNC) &_fastirls_family_residuals, 5},
-    {"_fastirls_anscombe_differences", (DL_FUNC) &_fastirls_anscombe_differences, 3},
     {"_fastirls_family_values", (DL_FUNC) &_fastirls_family_values, 4},
     {"_fastirls_engine_fit", (DL_FUNC) &_fastirls_engine_fit, 6},
     {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},

@@ -38,38 +38,6 @@ SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int thr
   return out;
 }
 
-// A(y) - A(mu), where A is the integral of V^(-1/3). The variance V is a power of the mean, the
-// string "binomial", or a function.
-// [[Rcpp::export(rng = false)]]
-std::vector<double> anscombe_differences(SEXP variance, SEXP y, SEXP mu) {
-  const Index rows = Rf_xlength(y);
-  const Numbers observed = numbers(y, rows);
-  const Numbers fitted = numbers(mu, rows);
-  if (Rf_isFunction(variance) == TRUE) {
-    const Rcpp::Function call(variance);
-    const auto variances = [&call](const std::vector<double>& means) {
-      const Rcpp::RObject values = call(means);
-      numbers(values, static_cast<Index>(means.size()));
-      return doubles(values);
-    };
-    return variance_integrals(variances, observed, fitted, rows);
-  }
-  constexpr double kShape = 2.0 / 3;
-  const bool binomial = TYPEOF(variance) == STRSXP;
-  const double power = binomial ? 0 : Rcpp::as<double>(variance);
-  const double beta = R::beta(kShape, kShape);
-  const auto incomplete_beta = [beta](double x) {
-    return beta * R::pbeta(x, kShape, kShape, 1, 0);
-  };
-  std::vector<double> out(rows);
-  for (Index i = 0; i < rows; ++i) {
-    if (i % 65536 == 0) Rcpp::checkUserInterrupt();
-    out[i] = binomial ? incomplete_beta(observed[i]) - incomplete_beta(fitted[i])
-                      : power_variance_integral(power, observed[i], fitted[i]);
-  }
-  return out;
-}
-
 // Everything that the kernels of a native family compute, for the tests. `link` is at the mean mu.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y,

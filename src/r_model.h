@@ -1,6 +1,5 @@
 // The lists that describe a model in R, as the core's types. The views last as long as the lists.
-#ifndef FASTIRLS_R_MODEL_H
-#define FASTIRLS_R_MODEL_H
+#pragma once
 
 #include "r_vectors.h"
 
@@ -27,5 +26,3 @@ Root root_from(SEXP root);
 Rcpp::List to_r(const Root& root);
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // R's vectors as views for the core, and the core's access to R's interrupts.
-#ifndef FASTIRLS_R_VECTORS_H
-#define FASTIRLS_R_VECTORS_H
+#pragma once
 
 #include "base/armadillo.h"
 
@@ -114,5 +113,3 @@ inline Rcpp::RObject fresh_matrix(Index rows, Index columns) {
 inline Rcpp::NumericVector to_r(const arma::vec& x) { return {x.begin(), x.end()}; }
 
 }  // namespace fastirls
-
-#endif

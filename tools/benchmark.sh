@@ -8,6 +8,7 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
 install_package
+apt_install libarmadillo-dev
 need_r_packages AER ggplot2 sandwich data.table MASS Matrix BH bigmemory
 peers="$root/.lib/peers"
 mkdir -p "$peers"

@@ -5,13 +5,15 @@ source "$(dirname "$0")/setup.sh"
 cd "$root"
 
 need_r
-apt_install clang clang-format clang-tidy g++-aarch64-linux-gnu
+apt_install clang clang-format clang-tidy g++-aarch64-linux-gnu libarmadillo-dev doctest-dev
 need_r_packages Rcpp RcppArmadillo lintr
 [ -d "$library/fastirls" ] || install_package
 
 sources=$(find src -name '*.cpp' ! -name RcppExports.cpp | sort)
 includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"), sapply(c("Rcpp", "RcppArmadillo"), function(p) system.file("include", package = p)))))')
 flags="-std=gnu++17 -Isrc $includes $(sed -n 's/^PKG_CPPFLAGS = -I\. //p' src/Makevars)"
+tests=$(find tests/core -name '*.cpp' | sort)
+plain="-std=c++17 -Isrc -DFASTIRLS_WITHOUT_R"
 strict="-Wall -Wextra -Wpedantic -Wshadow -Werror"
 # shellcheck disable=SC2086
 for_each() { printf '%s\n' $1 | xargs -P "$cores" -I{} sh -c "$2"; }
@@ -22,9 +24,12 @@ Rscript -e 'invisible(loadNamespace("fastirls")); found <- lintr::lint_dir(); pr
 echo "Makevars"
 tools/write-makevars.sh - | diff src/Makevars -
 
+echo "includes"
+tools/check-includes.sh
+
 echo "clang-format"
 # shellcheck disable=SC2046,SC2086
-clang-format --dry-run --Werror $sources $(find src -name '*.h')
+clang-format --dry-run --Werror $sources $tests $(find src tests/core -name '*.h')
 
 echo "g++, warnings as errors"
 for_each "$sources" "g++ $flags $strict -O1 -c {} -o /dev/null"
@@ -36,3 +41,4 @@ for_each "$kernels" "aarch64-linux-gnu-g++ -std=gnu++17 -Isrc $strict -O2 -c {} 
 
 echo "clang-tidy"
 for_each "$sources" "clang-tidy --quiet {} -- $flags $strict -fno-caret-diagnostics"
+for_each "$tests" "clang-tidy --quiet {} -- $plain $strict -fno-caret-diagnostics"

@@ -13,7 +13,7 @@ sections$limit <- function() {
     multiply_adds <- rows * columns * (columns + 1) / 2
     large <- lapply(1:24, function(j) runif(1e6))
     times <- apply(MARGIN = 1, FUN = median, replicate(31, c(
-      read = seconds(function() engine$incomplete_rows(large, 1e6, threads)),
+      read = seconds(function() engine$scan_columns(large, 1e6, threads)),
       peak = seconds(function() engine$burn_multiply_adds(5e8, threads)),
       sweep = seconds(function() engine$engine_statistics(task, coef(fit), TRUE))
     )))
@@ -75,4 +75,14 @@ sections$memory <- function() {
       growth = times[[2]] / times[[1]]
     )
   })
+}
+
+# The routines that the package writes itself, beside Armadillo's. This needs the checkout.
+sections$algebra <- function() {
+  core <- file.path(here, "..", "..", "tests", "core")
+  stopifnot(system2("make", c("-s", "-C", shQuote(core), "algebra_benchmark")) == 0)
+  program <- file.path(core, "..", "..", ".lib", "core", "algebra_benchmark")
+  times <- read.csv(text = system2(program, stdout = TRUE))
+  rows <- split(times[c("own", "armadillo")], paste0(times$routine, ", order ", times$order))
+  record_each(rows, unlist)
 }

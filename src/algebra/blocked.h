@@ -3,8 +3,7 @@
 // is many times slower (see the benchmark's `algebra` section) and cannot be interrupted.
 //
 // A triangle may have zero rows, for columns that were left out. Solutions are zero there.
-#ifndef FASTIRLS_ALGEBRA_BLOCKED_H
-#define FASTIRLS_ALGEBRA_BLOCKED_H
+#pragma once
 
 #include "base/armadillo.h"
 #include "base/parallel.h"
@@ -112,5 +111,3 @@ inline void add_upper_cross(const arma::mat& x, double sign, const Executor& exe
 }
 
 }  // namespace fastirls
-
-#endif

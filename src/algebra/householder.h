@@ -1,6 +1,5 @@
 // QR decomposition in blocks of rows, of which only the triangle R is kept.
-#ifndef FASTIRLS_ALGEBRA_HOUSEHOLDER_H
-#define FASTIRLS_ALGEBRA_HOUSEHOLDER_H
+#pragma once
 
 #include "base/parallel.h"
 
@@ -26,5 +25,3 @@ struct QrTriangle {
 void merge(QrTriangle& to, QrTriangle& from, const Executor& executor);
 
 }  // namespace fastirls
-
-#endif

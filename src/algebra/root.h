@@ -1,6 +1,5 @@
 // The triangular root R of X'WX = R'R, and what can be computed from it.
-#ifndef FASTIRLS_ALGEBRA_ROOT_H
-#define FASTIRLS_ALGEBRA_ROOT_H
+#pragma once
 
 #include "algebra/householder.h"
 #include "base/armadillo.h"
@@ -66,5 +65,3 @@ RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
 Root subtract(const Root& positive, const QrTriangle& negative, const Executor& executor);
 
 }  // namespace fastirls
-
-#endif

@@ -1,8 +1,11 @@
 // Armadillo, in the one configuration that every file of the package must share.
-#ifndef FASTIRLS_BASE_ARMADILLO_H
-#define FASTIRLS_BASE_ARMADILLO_H
+#pragma once
 
+#ifdef FASTIRLS_WITHOUT_R
+#include <armadillo>
+#else
 #include <RcppArmadillo.h>
+#endif
 
 #include <random>
 
@@ -21,5 +24,3 @@ inline arma::vec scattered_direction(Index length, int number) {
 }
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // The fields of any plain struct, found by the compiler, so that no list of them can be incomplete.
-#ifndef FASTIRLS_BASE_FIELDS_H
-#define FASTIRLS_BASE_FIELDS_H
+#pragma once
 
 #include <tuple>
 #include <type_traits>
@@ -55,5 +54,3 @@ auto fields_of(T& x) {
 }
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // Running tasks on threads that live only as long as the tasks do, which is safe across fork().
-#ifndef FASTIRLS_BASE_PARALLEL_H
-#define FASTIRLS_BASE_PARALLEL_H
+#pragma once
 
 #include <atomic>
 #include <chrono>
@@ -43,5 +42,3 @@ void run_tasks(const Executor& executor, int workers, Index count,
 int available_cores();
 
 }  // namespace fastirls
-
-#endif

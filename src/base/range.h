@@ -1,6 +1,5 @@
 // Intervals of numbers.
-#ifndef FASTIRLS_BASE_RANGE_H
-#define FASTIRLS_BASE_RANGE_H
+#pragma once
 
 #include "base/tile.h"
 
@@ -32,5 +31,3 @@ struct Domain {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // The units in which all row-wise work is done.
-#ifndef FASTIRLS_BASE_TILE_H
-#define FASTIRLS_BASE_TILE_H
+#pragma once
 
 #include <algorithm>
 #include <cstddef>
@@ -107,5 +106,3 @@ struct Numbers {
 };
 
 }  // namespace fastirls
-
-#endif

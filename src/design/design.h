@@ -2,8 +2,7 @@
 //
 // The design works with standardised columns, (x - centre) scale, whose products lose no digits
 // to a large mean and cannot overflow. All coefficients and sums here are in those units.
-#ifndef FASTIRLS_DESIGN_DESIGN_H
-#define FASTIRLS_DESIGN_DESIGN_H
+#pragma once
 
 #include <cmath>
 #include <memory>
@@ -70,5 +69,3 @@ class Design {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // The symmetric matrix X'WX.
-#ifndef FASTIRLS_DESIGN_GRAM_H
-#define FASTIRLS_DESIGN_GRAM_H
+#pragma once
 
 #include "base/tile.h"
 
@@ -68,5 +67,3 @@ inline Gram zero_gram(const GramShape& shape) {
 }
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // Passes over the rows of a design.
-#ifndef FASTIRLS_DESIGN_OPERATIONS_H
-#define FASTIRLS_DESIGN_OPERATIONS_H
+#pragma once
 
 #include "design/design.h"
 
@@ -71,5 +70,3 @@ void add_group_sums(const Design& design, Numbers v, const int* groups, const Ex
                     double* out);
 
 }  // namespace fastirls
-
-#endif

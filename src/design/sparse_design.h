@@ -1,6 +1,5 @@
 // The design of a sparse matrix. It is scaled but never centred, which would fill it.
-#ifndef FASTIRLS_DESIGN_SPARSE_DESIGN_H
-#define FASTIRLS_DESIGN_SPARSE_DESIGN_H
+#pragma once
 
 #include "design/design.h"
 
@@ -48,5 +47,3 @@ class SparseDesign final : public Design {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -2,8 +2,7 @@
 //
 // X = E C. The columns of E are the dense columns, then one for each cell of each factor block
 // (with one more for a missing level); C holds the contrasts. Rows only ever meet E.
-#ifndef FASTIRLS_DESIGN_TERM_DESIGN_H
-#define FASTIRLS_DESIGN_TERM_DESIGN_H
+#pragma once
 
 #include "design/design.h"
 #include "design/terms.h"
@@ -49,5 +48,3 @@ class TermDesign final : public Design {
 };
 
 }  // namespace fastirls
-
-#endif

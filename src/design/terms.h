@@ -1,6 +1,5 @@
 // The terms of a model, as views of the data's own columns, and the blocks they reduce to.
-#ifndef FASTIRLS_DESIGN_TERMS_H
-#define FASTIRLS_DESIGN_TERMS_H
+#pragma once
 
 #include "base/tile.h"
 
@@ -67,5 +66,3 @@ struct Blocks {
 Blocks reduce_terms(const std::vector<Term>& terms, Index rows);
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // The distributions. Each gives its variance V(mu), its growth d log V / dmu, the deviance of one
 // row of unit weight, and the first mean that stats::glm tries. `a` is its parameter.
-#ifndef FASTIRLS_FAMILY_DISTRIBUTIONS_H
-#define FASTIRLS_FAMILY_DISTRIBUTIONS_H
+#pragma once
 
 #include "simd/maths.h"
 #include "simd/products.h"
@@ -279,5 +278,3 @@ constexpr const auto& kDistributions =
                        Tweedie, TweedieGaussian, QuasiBinomial, QuasiPoisson, QuasiGamma>;
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

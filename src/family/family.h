@@ -1,8 +1,7 @@
 // A family is a link and a distribution, which compose freely, and what follows from the pair.
 //
 // Their functions take the rows of a tile, padded (see base/tile.h), and their parameter `a`.
-#ifndef FASTIRLS_FAMILY_FAMILY_H
-#define FASTIRLS_FAMILY_FAMILY_H
+#pragma once
 
 #include <functional>
 #include <string>
@@ -116,5 +115,3 @@ Family native_family(const std::string& link, double link_parameter,
                      const std::string& distribution, double parameter);
 
 }  // namespace fastirls
-
-#endif

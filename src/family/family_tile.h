@@ -1,6 +1,5 @@
 // A family applied to the responses of one tile. It knows no matrix.
-#ifndef FASTIRLS_FAMILY_FAMILY_TILE_H
-#define FASTIRLS_FAMILY_FAMILY_TILE_H
+#pragma once
 
 #include "family/kernels.h"
 
@@ -93,5 +92,3 @@ struct ResponseSummary {
 ResponseSummary summarise(const Response& response);
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // The families' code that exists once for each instruction set.
-#ifndef FASTIRLS_FAMILY_KERNELS_H
-#define FASTIRLS_FAMILY_KERNELS_H
+#pragma once
 
 #include "family/family.h"
 
@@ -45,5 +44,3 @@ struct FamilyKernels {
 const FamilyKernels& family_kernels();
 
 }  // namespace fastirls
-
-#endif

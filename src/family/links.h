@@ -2,8 +2,7 @@
 //
 // A link gives eta from mu; mu and its slope dmu/deta from eta; and its curvature, which is the
 // second derivative of mu over the first. `a` is the link's parameter.
-#ifndef FASTIRLS_FAMILY_LINKS_H
-#define FASTIRLS_FAMILY_LINKS_H
+#pragma once
 
 #include "simd/maths.h"
 
@@ -194,5 +193,3 @@ constexpr const auto& kLinks =
                UnclampedPowerLink, BoxCoxLink, LogitLink, ProbitLink, CloglogLink, CauchitLink>;
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

@@ -1,6 +1,5 @@
 // Functions of the gamma family. The standard library's lgamma is not safe in threads.
-#ifndef FASTIRLS_FAMILY_SPECIAL_H
-#define FASTIRLS_FAMILY_SPECIAL_H
+#pragma once
 
 #include <map>
 
@@ -27,5 +26,3 @@ class CountMemo {
 };
 
 }  // namespace fastirls
-
-#endif

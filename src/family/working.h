@@ -1,6 +1,5 @@
 // From the means and variances of a tile to the quantities of an IRLS step.
-#ifndef FASTIRLS_FAMILY_WORKING_H
-#define FASTIRLS_FAMILY_WORKING_H
+#pragma once
 
 #include "simd/maths.h"
 
@@ -78,5 +77,3 @@ inline void add_theta_terms(const RowValues& rows, Index count, double theta, do
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

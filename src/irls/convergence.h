@@ -1,6 +1,5 @@
 // When a fit has converged, by the user's settings.
-#ifndef FASTIRLS_IRLS_CONVERGENCE_H
-#define FASTIRLS_IRLS_CONVERGENCE_H
+#pragma once
 
 #include "irls/loop.h"
 
@@ -50,5 +49,3 @@ inline bool has_converged(const Irls& irls, const Problem& problem, const Move& 
 }
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // A model and the solver of its steps, and the parts of an iteration that they make together.
-#ifndef FASTIRLS_IRLS_IRLS_H
-#define FASTIRLS_IRLS_IRLS_H
+#pragma once
 
 #include "irls/step_solver.h"
 
@@ -50,5 +49,3 @@ struct Irls {
 };
 
 }  // namespace fastirls
-
-#endif

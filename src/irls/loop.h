@@ -1,6 +1,5 @@
 // The IRLS loop. Every fit and every search is a descent with a goal of its own.
-#ifndef FASTIRLS_IRLS_LOOP_H
-#define FASTIRLS_IRLS_LOOP_H
+#pragma once
 
 #include "irls/irls.h"
 
@@ -40,5 +39,3 @@ Descent descend_until(const Irls& irls, Point start, const Test& reached, int ma
                       bool observed = false);
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // What the loop minimises: a sum over the rows of a loss in K linear predictors. Losses are on the
 // scale of a deviance, minus twice a log-likelihood.
-#ifndef FASTIRLS_IRLS_MODEL_H
-#define FASTIRLS_IRLS_MODEL_H
+#pragma once
 
 #include "irls/problem.h"
 #include "passes/position.h"
@@ -58,5 +57,3 @@ class Model {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // What a fit knows of its data and its settings. It never sees a row.
-#ifndef FASTIRLS_IRLS_PROBLEM_H
-#define FASTIRLS_IRLS_PROBLEM_H
+#pragma once
 
 #include "passes/rows.h"
 
@@ -64,5 +63,3 @@ inline arma::vec standardise(const Scaling& scaling, const arma::vec& coefficien
 }
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // A way to solve X'WX step = X'v. It decides the rank, and gives the covariance.
-#ifndef FASTIRLS_IRLS_STEP_SOLVER_H
-#define FASTIRLS_IRLS_STEP_SOLVER_H
+#pragma once
 
 #include <optional>
 
@@ -44,5 +43,3 @@ class StepSolver {
 };
 
 }  // namespace fastirls
-
-#endif

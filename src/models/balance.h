@@ -5,8 +5,7 @@
 // where on a likelihood it would add to it. A row that cannot be separated is held near zero by a
 // square. Separation depends only on X and on the rows' sides, so offsets and the size of weights
 // are ignored.
-#ifndef FASTIRLS_MODELS_BALANCE_H
-#define FASTIRLS_MODELS_BALANCE_H
+#pragma once
 
 #include "models/pass_model.h"
 
@@ -59,5 +58,3 @@ struct BalanceSharePass {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // A GLM with a logarithmic barrier at the ends of eta's domain.
-#ifndef FASTIRLS_MODELS_BARRIER_H
-#define FASTIRLS_MODELS_BARRIER_H
+#pragma once
 
 #include "models/glm.h"
 
@@ -62,5 +61,3 @@ class BarrierModel final : public Model {
 };
 
 }  // namespace fastirls
-
-#endif

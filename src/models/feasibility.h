@@ -1,6 +1,5 @@
 // The squared distance of eta from a target interval, which may be a single value.
-#ifndef FASTIRLS_MODELS_FEASIBILITY_H
-#define FASTIRLS_MODELS_FEASIBILITY_H
+#pragma once
 
 #include "models/pass_model.h"
 
@@ -32,5 +31,3 @@ struct FeasibilityPass {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // Firth's bias reduction: a GLM with an adjusted score, and Jeffreys's penalty -log det X'WX. Only
 // under a canonical link is the one the derivative of the other.
-#ifndef FASTIRLS_MODELS_FIRTH_H
-#define FASTIRLS_MODELS_FIRTH_H
+#pragma once
 
 #include "irls/irls.h"
 #include "models/glm.h"
@@ -59,5 +58,3 @@ class FirthModel final : public Model {
 };
 
 }  // namespace fastirls
-
-#endif

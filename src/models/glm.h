@@ -1,6 +1,5 @@
 // The generalized linear model, whose loss is the deviance.
-#ifndef FASTIRLS_MODELS_GLM_H
-#define FASTIRLS_MODELS_GLM_H
+#pragma once
 
 #include <optional>
 
@@ -68,5 +67,3 @@ class GlmModel final : public Model {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // A model that is just one pass, for a loss that is defined for all coefficients.
-#ifndef FASTIRLS_MODELS_PASS_MODEL_H
-#define FASTIRLS_MODELS_PASS_MODEL_H
+#pragma once
 
 #include "irls/model.h"
 
@@ -33,5 +32,3 @@ class PassModel final : public Model {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -4,8 +4,7 @@
 // giving the row a weight near 1 gains about log q in log det X'WX; a row's promise is the
 // difference. A row that is fitted almost perfectly is moved to where it has weight, and any other
 // far out.
-#ifndef FASTIRLS_PASSES_INFLUENCE_H
-#define FASTIRLS_PASSES_INFLUENCE_H
+#pragma once
 
 #include "passes/position.h"
 
@@ -56,5 +55,3 @@ struct InfluencePass {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // How the inputs and results of passes travel between processes, and how results merge. Both go
 // field by field, according to the fields' types.
-#ifndef FASTIRLS_PASSES_MESSAGE_H
-#define FASTIRLS_PASSES_MESSAGE_H
+#pragma once
 
 #include <stdexcept>
 
@@ -78,5 +77,3 @@ void merge(T& to, T& from, const Executor& executor) {
 }
 
 }  // namespace fastirls
-
-#endif

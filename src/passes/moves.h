@@ -1,6 +1,5 @@
 // Passes that measure how a change of the coefficients moves the rows.
-#ifndef FASTIRLS_PASSES_MOVES_H
-#define FASTIRLS_PASSES_MOVES_H
+#pragma once
 
 #include "passes/products.h"
 
@@ -69,5 +68,3 @@ struct SeparatedPass {
 };
 
 }  // namespace fastirls
-
-#endif

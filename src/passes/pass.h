@@ -4,8 +4,7 @@
 //   Sweep<Result> on(const Data&) const;  // the work on one tile of some rows
 //
 // Rows::reduce() runs any passes together, each on the tile as those before it left it.
-#ifndef FASTIRLS_PASSES_PASS_H
-#define FASTIRLS_PASSES_PASS_H
+#pragma once
 
 #include "base/armadillo.h"
 #include "design/operations.h"
@@ -91,5 +90,3 @@ struct Sweep {
 };
 
 }  // namespace fastirls
-
-#endif

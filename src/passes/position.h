@@ -1,6 +1,5 @@
 // Where a model is evaluated, and the linear predictor and the means there.
-#ifndef FASTIRLS_PASSES_POSITION_H
-#define FASTIRLS_PASSES_POSITION_H
+#pragma once
 
 #include "passes/rows.h"
 
@@ -71,5 +70,3 @@ struct MeanPredictor {
 };
 
 }  // namespace fastirls
-
-#endif

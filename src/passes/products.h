@@ -1,6 +1,5 @@
 // The pass that turns the rows' scores v and weights W into X'v and X'WX.
-#ifndef FASTIRLS_PASSES_PRODUCTS_H
-#define FASTIRLS_PASSES_PRODUCTS_H
+#pragma once
 
 #include "algebra/householder.h"
 #include "passes/rows.h"
@@ -35,5 +34,3 @@ struct ProductPass {
 };
 
 }  // namespace fastirls
-
-#endif

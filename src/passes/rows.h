@@ -1,7 +1,6 @@
 // The reducer. Results for disjoint rows merge, so threads, the pieces of a spool and the workers
 // of a cluster all split the same sweep.
-#ifndef FASTIRLS_PASSES_ROWS_H
-#define FASTIRLS_PASSES_ROWS_H
+#pragma once
 
 #include <typeinfo>
 
@@ -108,5 +107,3 @@ struct Rows {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // Passes that follow a GlmPass, for what a fit reports besides its deviance.
-#ifndef FASTIRLS_PASSES_STATISTICS_H
-#define FASTIRLS_PASSES_STATISTICS_H
+#pragma once
 
 #include "passes/position.h"
 
@@ -95,5 +94,3 @@ struct ThetaPass {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // Fits whose linear predictor is confined to an interval: a start inside it, an optimum on its
 // edge.
-#ifndef FASTIRLS_SAFEGUARDS_DOMAIN_H
-#define FASTIRLS_SAFEGUARDS_DOMAIN_H
+#pragma once
 
 #include "irls/loop.h"
 #include "models/glm.h"
@@ -29,5 +28,3 @@ BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepS
                               const Point& from);
 
 }  // namespace fastirls
-
-#endif

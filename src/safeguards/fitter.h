@@ -1,6 +1,5 @@
 // A whole fit: descents from one or more starts, the choice among them, and the final statistics.
-#ifndef FASTIRLS_SAFEGUARDS_FITTER_H
-#define FASTIRLS_SAFEGUARDS_FITTER_H
+#pragma once
 
 #include "irls/loop.h"
 #include "safeguards/separation.h"
@@ -108,5 +107,3 @@ class Fitter {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // The goal of a maximum likelihood fit. It takes stats::glm's steps for as long as they work, so
 // that the two agree to rounding, and guarded Newton steps after that.
-#ifndef FASTIRLS_SAFEGUARDS_GLM_PATH_H
-#define FASTIRLS_SAFEGUARDS_GLM_PATH_H
+#pragma once
 
 #include "irls/convergence.h"
 #include "safeguards/fitter.h"
@@ -71,5 +70,3 @@ class GlmPath final : public Goal {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // Separation: a direction of the coefficients that leaves some rows unchanged and takes all the
 // others towards a perfect fit, so that the likelihood has no finite maximum.
-#ifndef FASTIRLS_SAFEGUARDS_SEPARATION_H
-#define FASTIRLS_SAFEGUARDS_SEPARATION_H
+#pragma once
 
 #include "models/glm.h"
 #include "steps/automatic.h"
@@ -41,5 +40,3 @@ Separation find_separation(const Problem& problem, GlmModel& glm, AutomaticSolve
 double separable_rows(const Problem& problem);
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // Reading columns of data. These kernels take any length and never read past it.
-#ifndef FASTIRLS_SIMD_COLUMNS_H
-#define FASTIRLS_SIMD_COLUMNS_H
+#pragma once
 
 #include "simd/vector.h"
 
@@ -170,5 +169,3 @@ inline std::uint64_t checksum(const void* from, Index bytes) {
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

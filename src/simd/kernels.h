@@ -1,8 +1,7 @@
 // The kernels for columns and their products, which exist once for each instruction set.
 //
 // A length called `rows` is a padded tile length; see base/tile.h.
-#ifndef FASTIRLS_SIMD_KERNELS_H
-#define FASTIRLS_SIMD_KERNELS_H
+#pragma once
 
 #include <cstdint>
 
@@ -86,5 +85,3 @@ struct Kernels {
 const Kernels& kernels();
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,6 @@
-// Elementary functions over vectors. tests/testthat/test-engine-simd.R states and checks their errors.
-#ifndef FASTIRLS_SIMD_MATHS_H
-#define FASTIRLS_SIMD_MATHS_H
+// Elementary functions over vectors. tests/testthat/test-engine-simd.R states and checks their
+// errors.
+#pragma once
 
 #include "simd/vector.h"
 
@@ -160,5 +160,3 @@ inline void logarithms(const double* x, Index rows, double* out) {
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

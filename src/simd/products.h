@@ -1,6 +1,5 @@
 // Products of the columns of a tile, and of any column-major matrices.
-#ifndef FASTIRLS_SIMD_PRODUCTS_H
-#define FASTIRLS_SIMD_PRODUCTS_H
+#pragma once
 
 #include "simd/vector.h"
 
@@ -267,5 +266,3 @@ inline double multiply_add_burst(Index repeats) {
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

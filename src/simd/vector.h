@@ -3,8 +3,7 @@
 //
 // Such code uses no lambdas, which some compilers build for the wrong target, and combines
 // conditions by nesting `?:`, since `&` on comparison results can fall back to scalar code.
-#ifndef FASTIRLS_SIMD_VECTOR_H
-#define FASTIRLS_SIMD_VECTOR_H
+#pragma once
 
 #define FASTIRLS_INLINE inline __attribute__((always_inline))
 #ifdef __clang__
@@ -152,5 +151,3 @@ FASTIRLS_INLINE void widen(Range& range, const Extent& extent) {
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

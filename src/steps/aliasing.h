@@ -1,6 +1,5 @@
 // The rank of a design: which columns are combinations of the columns before them.
-#ifndef FASTIRLS_STEPS_ALIASING_H
-#define FASTIRLS_STEPS_ALIASING_H
+#pragma once
 
 #include <optional>
 
@@ -40,5 +39,3 @@ class Rank {
 };
 
 }  // namespace fastirls
-
-#endif

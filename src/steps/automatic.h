@@ -1,6 +1,5 @@
 // The decomposition that the settings name; or Cholesky's, until it loses too many digits, then QR.
-#ifndef FASTIRLS_STEPS_AUTOMATIC_H
-#define FASTIRLS_STEPS_AUTOMATIC_H
+#pragma once
 
 #include "steps/direct.h"
 
@@ -63,5 +62,3 @@ class AutomaticSolver final : public StepSolver {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -1,6 +1,5 @@
 // The step solvers that make a triangular root of the information.
-#ifndef FASTIRLS_STEPS_DIRECT_H
-#define FASTIRLS_STEPS_DIRECT_H
+#pragma once
 
 #include "irls/step_solver.h"
 #include "steps/aliasing.h"
@@ -97,5 +96,3 @@ class QrSolver final : public DirectSolver {
 };
 
 }  // namespace fastirls
-
-#endif

@@ -2,8 +2,7 @@
 //
 // The including file has already included targets/target.h, and through it the standard library,
 // before switching instruction set: no shared inline function may be built for a wider target.
-#ifndef FASTIRLS_TARGETS_COMPILE_H
-#define FASTIRLS_TARGETS_COMPILE_H
+#pragma once
 
 #include "family/distributions.h"
 #include "family/links.h"
@@ -27,5 +26,3 @@ constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)}
                                           add_theta_terms};
 
 }  // namespace fastirls::FASTIRLS_TARGET
-
-#endif

@@ -1,6 +1,5 @@
 // The instruction sets for which the vector code is compiled, and the choice among them.
-#ifndef FASTIRLS_TARGETS_TARGET_H
-#define FASTIRLS_TARGETS_TARGET_H
+#pragma once
 
 #include "family/kernels.h"
 
@@ -28,5 +27,3 @@ std::vector<const Target*> available_targets();
 const Target*& chosen_target();
 
 }  // namespace fastirls
-
-#endif

@@ -1,7 +1,6 @@
 // Cuts delimited text into whole records, so that a parser can be given a block at a time and can
 // neither skip nor merge a row unnoticed. It does not read the values.
-#ifndef FASTIRLS_TEXT_RECORDS_H
-#define FASTIRLS_TEXT_RECORDS_H
+#pragma once
 
 #include <string>
 #include <string_view>
@@ -34,5 +33,3 @@ struct Layout {
 Records split_records(std::string_view text, const Layout& layout, double first_line, bool at_end);
 
 }  // namespace fastirls
-
-#endif

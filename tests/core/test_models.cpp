@@ -1,0 +1,139 @@
+// Each model's score and information against finite differences of its objective.
+#include "helpers.h"
+#include "multinomial.h"
+
+#include "models/balance.h"
+#include "models/barrier.h"
+#include "models/feasibility.h"
+#include "models/firth.h"
+#include "steps/automatic.h"
+
+using namespace fastirls;
+
+namespace {
+
+constexpr Index kRows = 300;
+constexpr double kStep = 1e-5;
+
+struct Differences {
+  arma::vec score;
+  arma::mat information;
+};
+
+// The score is minus half the objective's gradient, and the information minus the score's.
+Differences differences(Model& model, const arma::vec& b) {
+  Differences found{arma::vec(b.n_elem), arma::mat(b.n_elem, b.n_elem)};
+  for (arma::uword j = 0; j < b.n_elem; ++j) {
+    arma::vec shift(b.n_elem, arma::fill::zeros);
+    shift[j] = kStep;
+    const Point above = model.expand({b + shift}, {});
+    const Point below = model.expand({b - shift}, {});
+    found.score[j] = (below.objective() - above.objective()) / (4 * kStep);
+    found.information.col(j) =
+        (arma::vec(below.quadratic.score) - arma::vec(above.quadratic.score)) / (2 * kStep);
+  }
+  return found;
+}
+
+void check_derivatives(Model& model, const arma::vec& b) {
+  const Point point = model.expand({b}, {Products::gram, true});
+  REQUIRE(point.valid);
+  const Differences expected = differences(model, b);
+  CHECK(error(arma::vec(point.quadratic.score), expected.score) < 1e-6);
+  CHECK(error(as_matrix(point.quadratic.gram), expected.information) < 1e-5);
+}
+
+// An intercept, two numbers and a factor of five levels, with responses from `low` to `high`.
+Sample sample_of(const Family& family, double low, double high, bool whole) {
+  Random random(4);
+  const arma::mat x = with_intercept(random.uniform(kRows, 2));
+  const std::vector<int> codes = random.codes(kRows, 5);
+  arma::vec y = random.uniform(kRows, 1, low, high);
+  if (whole) y = arma::round(y);
+  return {x, codes, 5, y, some_weights(random, kRows), family};
+}
+
+// Coefficients whose means are near 0.4, which every family admits.
+arma::vec coefficients_for(const Family& family) {
+  arma::vec eta(kWidestVector, arma::fill::value(0.4));
+  family.link->eta(eta.memptr(), kWidestVector, family.link_parameter, eta.memptr());
+  arma::vec b = Random(5).uniform(7, 1, -0.02, 0.02);
+  b[0] += eta[0];
+  return b;
+}
+
+}  // namespace
+
+TEST_CASE("the GLM, for every link with every distribution") {
+  for_each_target([] {
+    const FamilyKernels& k = family_kernels();
+    for (const Distribution* distribution = k.distributions.first;
+         distribution != k.distributions.last; ++distribution) {
+      for (const Link* link = k.links.first; link != k.links.last; ++link) {
+        INFO(std::string(distribution->name), " with ", std::string(link->name));
+        const Family family = native_family(link->name, 0.4, distribution->name, 1.5);
+        const Sample sample =
+            family.proportions ? sample_of(family, 0, 1, false) : sample_of(family, 0.6, 4, true);
+        GlmModel model(sample.problem);
+        check_derivatives(model, coefficients_for(family));
+      }
+    }
+  });
+}
+
+TEST_CASE("the GLM's expected information is X'WX, and its loss the deviance") {
+  const Sample sample = sample_of(native_family("probit", 0, "binomial", 0), 0, 1, true);
+  const arma::vec b = 20 * Random(6).uniform(7, 1, -0.03, 0.03);
+  const arma::vec eta = sample.x * b;
+  const arma::vec mu = arma::normcdf(eta);
+  const arma::vec w = sample.prior % arma::square(arma::normpdf(eta)) / (mu % (1 - mu));
+  const Point point = GlmModel(sample.problem).expand({b}, {Products::gram, false});
+  CHECK(error(as_matrix(point.quadratic.gram), sample.x.t() * arma::diagmat(w) * sample.x) < 1e-12);
+  CHECK(point.loss ==
+        doctest::Approx(-2 * arma::dot(sample.prior, arma::log(arma::abs(1 - sample.y - mu))))
+            .epsilon(1e-12));
+}
+
+TEST_CASE("the barrier, at one end of the domain and at both") {
+  for (const char* link : {"log", "identity"}) {
+    const Sample sample = sample_of(native_family(link, 0, "binomial", 0), 0, 1, true);
+    const GlmModel glm(sample.problem);
+    BarrierModel model(glm, {0.3, 5, 0.5}, {});
+    check_derivatives(model, coefficients_for(sample.problem.family));
+  }
+}
+
+TEST_CASE("under a canonical link, Firth's score is the gradient of the penalised likelihood") {
+  for (const Family& family :
+       {native_family("logit", 0, "binomial", 0), native_family("log", 0, "poisson", 0)}) {
+    for (const Decomposition decomposition : {Decomposition::cholesky, Decomposition::qr}) {
+      Sample sample = sample_of(family, 0, 1, true);
+      sample.problem.control.decomposition = decomposition;
+      GlmModel glm(sample.problem);
+      AutomaticSolver solver(sample.problem);
+      FirthModel model(glm, solver);
+      const arma::vec b = coefficients_for(family);
+      const arma::vec plain(glm.expand({b}, {}).quadratic.score);
+      const arma::vec adjusted(model.expand({b}, {}).quadratic.score);
+      CHECK(error(adjusted - plain, differences(model, b).score - plain) < 1e-5);
+    }
+  }
+}
+
+TEST_CASE("the balance and the distance from an interval") {
+  const arma::vec b = Random(7).uniform(7, 1);
+  for (const Family& family :
+       {native_family("logit", 0, "binomial", 0), native_family("log", 0, "poisson", 0)}) {
+    const Sample sample = sample_of(family, 0, 1, true);
+    PassModel balance(sample.problem.rows, BalancePass{});
+    check_derivatives(balance, b);
+    PassModel feasibility(sample.problem.rows, FeasibilityPass{{-0.2, 0.1}});
+    check_derivatives(feasibility, b);
+  }
+}
+
+TEST_CASE("a model of three linear predictors") {
+  const Sample sample = sample_of({}, 0, 3, true);
+  PassModel model(sample.problem.rows, MultinomialPass{}, 3);
+  check_derivatives(model, Random(8).uniform(21, 1));
+}

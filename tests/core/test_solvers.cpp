@@ -1,0 +1,147 @@
+// Each step solver against the others and against dense algebra, and the loop that uses them.
+#include "helpers.h"
+#include "multinomial.h"
+
+#include "irls/convergence.h"
+#include "safeguards/fitter.h"
+
+using namespace fastirls;
+
+namespace {
+
+constexpr Index kRows = 900;
+
+arma::mat as_matrix(const Covariance& covariance, arma::uword p) {
+  const arma::mat values(covariance.values.data(), p, p);
+  return covariance.is_root ? values * values.t() : values;
+}
+
+template <typename Check>
+void for_each_solver(const Problem& problem, Check check) {
+  CholeskySolver cholesky(problem, std::make_shared<Rank>(problem));
+  QrSolver qr(problem, std::make_shared<Rank>(problem));
+  AutomaticSolver automatic(problem);
+  for (StepSolver* solver : std::initializer_list<StepSolver*>{&cholesky, &qr, &automatic})
+    check(*solver);
+}
+
+// Every solver must leave out just these coefficients, and solve for the others.
+void check_solvers(const Problem& problem, Model& model, const arma::vec& b,
+                   const arma::uvec& left_out, bool observed = false) {
+  const Point reference = model.expand({b}, {Products::gram, observed});
+  arma::uvec marks(b.n_elem, arma::fill::zeros);
+  marks(left_out).ones();
+  const arma::uvec kept = arma::find(marks == 0);
+  const arma::mat information = as_matrix(reference.quadratic.gram)(kept, kept);
+  arma::mat covariance(b.n_elem, b.n_elem, arma::fill::zeros);
+  covariance(kept, kept) = arma::inv(information);
+  const arma::vec score(reference.quadratic.score);
+  for_each_solver(problem, [&](StepSolver& solver) {
+    const Irls irls{model, solver};
+    Point point = irls.evaluate({b}, observed);
+    irls.expand(point);
+    const Step step = solver.solve(point);
+    CHECK(point.order.observed == observed);
+    CHECK(arma::all(solver.left_out() == marks));
+    CHECK(error(step.change, covariance * score) < 1e-9);
+    CHECK(step.decrement == doctest::Approx(arma::dot(score, covariance * score)));
+    CHECK(solver.decrement(point) == doctest::Approx(step.decrement));
+    CHECK(error(as_matrix(solver.covariance(), b.n_elem), covariance) < 1e-9);
+    CHECK(solver.log_determinant() == doctest::Approx(arma::log_det(information).real()));
+  });
+}
+
+Sample sample_of(const arma::mat& x, int levels, const Family& family, double highest_y) {
+  Random random(9);
+  const std::vector<int> codes = random.codes(kRows, levels);
+  const arma::vec y = arma::round(random.uniform(kRows, 1, 0, highest_y));
+  return {x, codes, levels, y, some_weights(random, kRows), family, 2};
+}
+
+}  // namespace
+
+TEST_CASE("the solvers agree within a panel and across panels, with aliased and held columns") {
+  for (const Index width : {5, 47, 48, 49, 110}) {
+    for (const int levels : {0, 40}) {
+      INFO(width, " numbers and ", levels, " levels");
+      arma::mat x = with_intercept(Random(10).uniform(kRows, width - 1));
+      const auto check_with = [&](const arma::uvec& held, const arma::uvec& aliased) {
+        Sample sample = sample_of(x, levels, native_family("log", 0, "poisson", 0), 5);
+        sample.problem.held(held).ones();
+        GlmModel model(sample.problem);
+        arma::vec b = 0.1 * Random(11).uniform(sample.problem.columns(), 1);
+        b(aliased).zeros();
+        check_solvers(sample.problem, model, b, arma::join_cols(held, aliased));
+      };
+      check_with({}, {});
+      x.col(width - 2) = x.col(0) - 2 * x.col(1);
+      check_with({2}, {static_cast<arma::uword>(width - 2)});
+    }
+  }
+}
+
+TEST_CASE("the solvers agree on observed information with negative weights") {
+  Sample sample = sample_of(with_intercept(Random(12).uniform(kRows, 3)), 0,
+                            native_family("log", 0, "gaussian", 0), 6);
+  GlmModel model(sample.problem);
+  const arma::vec b{1, 0.1, 0, -0.1};
+  REQUIRE(model.expand({b}, {Products::triangles, true}).quadratic.negative.size > 0);
+  check_solvers(sample.problem, model, b, {}, true);
+  // Far below the responses the deviance is concave, and every solver falls back on scoring.
+  for_each_solver(sample.problem, [&](StepSolver& solver) {
+    CHECK_FALSE(Irls{model, solver}.expand_at({arma::vec{-2, 0, 0, 0}}, true));
+  });
+}
+
+TEST_CASE("the solvers agree for several linear predictors, and share a design's aliasing") {
+  arma::mat x = with_intercept(Random(13).uniform(kRows, 3));
+  x.col(2) = 3 * x.col(1);
+  const Sample sample = sample_of(x, 0, {}, 3);
+  PassModel model(sample.problem.rows, MultinomialPass{}, 3);
+  const arma::uvec aliased{2, 6, 10};
+  arma::vec b = Random(14).uniform(12, 1);
+  b(aliased).zeros();
+  check_solvers(sample.problem, model, b, aliased);
+}
+
+TEST_CASE("the automatic solver turns to QR where Cholesky's method loses digits") {
+  const arma::vec t = Random(15).uniform(kRows, 1, 20, 21);
+  const arma::mat x = with_intercept(arma::join_rows(t, t % t, t % t % t));
+  const arma::vec truth{1, -2, 0.5, 0.25};
+  Sample sample(x, {}, 0, x * truth, arma::ones(kRows),
+                native_family("identity", 0, "gaussian", 0));
+  const Fit fit = fit_by_likelihood(sample.problem, std::nullopt);
+  CHECK(fit.used_qr);
+  CHECK(error(fit.coefficients, truth) < 1e-6);
+}
+
+TEST_CASE("the loop takes a model of several linear predictors to its closed form") {
+  const Sample sample = sample_of(arma::ones(kRows), 4, {}, 2);
+  PassModel model(sample.problem.rows, MultinomialPass{}, 2);
+  arma::mat counts(4, 3, arma::fill::zeros);
+  for (Index i = 0; i < kRows; ++i)
+    counts(sample.codes[i] - 1, static_cast<Index>(sample.y[i])) += sample.prior[i];
+  arma::mat expected = arma::log(counts.tail_cols(2).eval().each_col() / counts.col(0));
+  expected.tail_rows(3).each_row() -= expected.row(0).eval();
+  for_each_solver(sample.problem, [&](StepSolver& solver) {
+    const Irls irls{model, solver};
+    const auto converged = [&](const Move& move) {
+      return has_converged(irls, sample.problem, move);
+    };
+    // From here the whole step overshoots, so the line search is needed.
+    const Descent descent =
+        descend_until(irls, irls.evaluate({arma::vec(8, arma::fill::value(2))}), converged, 50);
+    CHECK(descent.ending == Ending::reached);
+    CHECK(error(descent.point.coefficients(), arma::vectorise(expected)) < 1e-6);
+  });
+}
+
+TEST_CASE("under separation, the likelihood's fit names it and Firth's adds a half to each cell") {
+  const arma::mat x = with_intercept(arma::vec{0, 0, 1});
+  const Sample sample(x, {}, 0, {0, 1, 1}, {7, 3, 5}, native_family("logit", 0, "binomial", 0));
+  const Separation separation = fit_by_likelihood(sample.problem, std::nullopt).separation;
+  CHECK((separation.decided && separation.rows == 1));
+  CHECK(error(separation.signs, arma::vec{0, 1}) == 0);
+  const arma::vec logits = x.tail_rows(2) * fit_by_firth(sample.problem, std::nullopt).coefficients;
+  CHECK(error(logits, arma::log(arma::vec{3.5 / 7.5, 5.5 / 0.5})) < 1e-7);
+}

@@ -1,0 +1,24 @@
+#!/bin/sh
+# Fails if a file in a folder of src/ includes one from its own line of this list or a later one,
+# but for its own folder; or if anything but base/armadillo.h and the bindings knows R.
+set -eu
+cd "$(dirname "$0")/../src"
+layers='base
+simd text
+design family
+algebra targets
+passes
+irls
+models steps
+safeguards'
+
+grep -E '^#include' -- */*.h */*.cpp | LAYERS=$layers awk -F'[:"<>]' '
+  BEGIN {
+    lines = split(ENVIRON["LAYERS"], line, "\n")
+    for (i = 1; i <= lines; i++) for (j = split(line[i], name, " "); j > 0; j--) level[name[j]] = i
+  }
+  { split($1, from, "/"); split($3, to, "/") }
+  !(from[1] in level) { print $1 ": its folder is in no layer"; bad = 1; next }
+  /"/ && to[1] != from[1] && !(to[1] in level && level[to[1]] < level[from[1]] && to[1] != "targets") ||
+    /<R/ && $1 != "base/armadillo.h" { print $1 " may not include " $3; bad = 1 }
+  END { exit bad }'

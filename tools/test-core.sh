@@ -1,0 +1,17 @@
+#!/usr/bin/env bash
+# Builds the C++ core without R, against plain Armadillo, and runs its own tests.
+#
+#   tools/test-core.sh [options of doctest]
+set -euo pipefail
+source "$(dirname "$0")/setup.sh"
+
+apt_install g++ make libarmadillo-dev doctest-dev
+if ! make -s -C "$root/tests/core" has-libraries 2>/dev/null; then
+  echo "The core's tests need the headers of Armadillo and doctest: see tests/core/Makefile." >&2
+  [ -z "${FASTIRLS_FULL_TESTS:-}" ] || exit 1
+  echo "0 passed, 0 failed, $(cat "$root"/tests/core/test_*.cpp | grep -c '^TEST_CASE') skipped"
+  exit
+fi
+make -s -C "$root/tests/core" tests
+timeout 600 "$root/.lib/core/tests" --no-intro --no-version "$@" |
+  sed -E 's/^.doctest. test cases:.*\| *([0-9]+) passed \| *([0-9]+) failed \| *([0-9]+) skipped/\1 passed, \2 failed, \3 skipped/'
