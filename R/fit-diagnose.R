@@ -48,9 +48,9 @@ check_predictors <- function(columns, terms, response) {
 extreme_means <- function(statistics, family) {
   low <- statistics[["lowest_mu"]] < 10 * .Machine$double.eps
   high <- statistics[["highest_mu"]] > 1 - 10 * .Machine$double.eps
-  if (family$family == "binomial" && (low || high)) {
+  if ((low || high) && family$family == "binomial") {
     "fitted probabilities numerically 0 or 1 occurred"
-  } else if (family$family == "poisson" && low) {
+  } else if (low && family$family == "poisson") {
     "fitted rates numerically 0 occurred"
   }
 }

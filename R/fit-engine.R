@@ -57,9 +57,7 @@ run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FA
   )
   if (!result$converged) report_family_fault(task)
   if (keep_rows && !task$family$native) result$rows <- with_idle_means(result$rows, task)
-  result$estimator <- settings$estimator
-  result$exhausted <- result$iterations >= settings$maxit
-  result
+  c(result, estimator = settings$estimator, exhausted = result$iterations >= settings$maxit)
 }
 
 check_start <- function(start, design, response) {

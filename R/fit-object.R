@@ -83,12 +83,12 @@ refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv()
 
 # Those components with what stats::glm adds to them. `model` is from fit_formula().
 new_fit <- function(model, task, result, control) {
-  fit <- fit_components(task, result, control, attr(model$terms, "intercept"))
+  intercept <- attr(model$terms, "intercept") > 0L
+  fit <- fit_components(task, result, control, intercept)
   keep <- model$keep
   engine <- fit$engine
   fit$engine <- NULL
   frame <- model$frame
-  intercept <- attr(model$terms, "intercept") > 0L
   if (!intercept || model$has_offset) {
     fit$null.deviance <- null_deviance(task, engine$control, intercept)
   }

@@ -107,8 +107,14 @@ native_distribution <- function(family) {
 }
 
 describe_native <- function(link, distribution) {
-  named <- c(distribution, list(native = TRUE, link = link$name, link_parameter = link$parameter))
-  c(named, family_traits(named))
+  describe <- function() {
+    named <- c(distribution, list(native = TRUE, link = link$name, link_parameter = link$parameter))
+    c(named, family_traits(named))
+  }
+  if (link$parameter != 0 || distribution$parameter != 0) {
+    return(describe())
+  }
+  remembered(paste(distribution$name, distribution$has_likelihood, link$name), describe())
 }
 
 # A family object as the engine needs it. The object itself is kept as `object`.

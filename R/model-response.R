@@ -122,17 +122,17 @@ check_range <- function(y, found, family, what, row_names) {
   if (family$admits_negatives) {
     return(invisible())
   }
-  outside <- function(y) y < 0 | (y == 0 & !family$admits_zeros) | (y > 1 & family$proportions)
-  if (length(y) > 0L && any(outside(found[c("low", "high")]))) {
+  highest <- if (family$proportions) 1 else Inf
+  too_low <- if (family$admits_zeros) `<` else `<=`
+  if (too_low(found[["low"]], 0) || found[["high"]] > highest) {
     rule <- if (family$proportions) {
       "y values must be 0 <= y <= 1; for counts, give cbind(successes, failures)."
     } else {
       refused <- if (family$admits_zeros) "negative" else "non-positive"
       paste(refused, "values not allowed; correct that row or choose another family.")
     }
-    check_rows(
-      outside(y), y, what, row_names, paste0("For the ", family$object$family, " family, ", rule)
-    )
+    remedy <- paste0("For the ", family$object$family, " family, ", rule)
+    check_rows(too_low(y, 0) | y > highest, y, what, row_names, remedy)
   }
 }
 
@@ -188,7 +188,7 @@ central_eta <- function(family, mean) {
   domain <- family$eta_domain
   for (mu in c(mean, abs(mean), 0.5)) {
     eta <- if (family$native && mu > 0 && mu < family$highest_mu) {
-      family$object$linkfun(mu)
+      .subset2(family$object, "linkfun")(mu)
     } else {
       tryCatch(median(suppressWarnings(family$object$linkfun(mu))), error = function(e) NA)
     }

@@ -61,14 +61,19 @@ inline const int* integers(SEXP x, Index length) {
 }
 
 // An R error or interrupt leaves as a C++ exception, so that threads end and memory is freed.
-inline Executor executor_with(int threads) {
-  return {std::max(threads, 1), [] {
-            Rcpp::unwindProtect([] {
-              R_CheckUserInterrupt();
-              return R_NilValue;
-            });
-          }};
+// Asking R costs more than a small sweep does, so it is not asked twice within a millisecond.
+inline void check_for_interrupt() {
+  static std::chrono::steady_clock::time_point last;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - last < std::chrono::milliseconds(1)) return;
+  last = now;
+  Rcpp::unwindProtect([] {
+    R_CheckUserInterrupt();
+    return R_NilValue;
+  });
 }
+
+inline Executor executor_with(int threads) { return {std::max(threads, 1), check_for_interrupt}; }
 
 constexpr Index kRowsPerTask = 1 << 15;
 
