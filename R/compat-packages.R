@@ -117,28 +117,8 @@ waldtest.fastirls <- function(object, ...) {
 #' @exportS3Method car::outlierTest
 outlierTest.fastirls <- function(model, ...) car::outlierTest(plain_glm(model), ...)
 
-#' @exportS3Method car::Anova
-Anova.fastirls <- function(mod, type, test.statistic = "LR", ...) {
-  if (!identical(pmatch(test.statistic, "Wald"), 1L)) {
-    check_refittable(mod, "Anova(), but for its Wald test,")
-  }
-  NextMethod()
-}
-
 #' @exportS3Method car::residualPlots
 residualPlots.fastirls <- function(model, ..., tests = TRUE) {
   if (tests) check_refittable(model, "residualPlots(), unless `tests = FALSE`,")
-  NextMethod()
-}
-
-#' @exportS3Method MASS::dropterm
-dropterm.fastirls <- function(object, ...) {
-  check_refittable(object, "dropterm()")
-  NextMethod()
-}
-
-#' @exportS3Method MASS::addterm
-addterm.fastirls <- function(object, ...) {
-  check_refittable(object, "addterm()")
   NextMethod()
 }

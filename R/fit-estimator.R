@@ -31,11 +31,14 @@ misfit <- function(fit, parameters) UseMethod("misfit", estimator_of(fit))
 #' @export
 misfit.default <- function(fit, parameters) fit$aic - 2 * parameters
 
-# The `fitter` that makes such a fit outside this package, and the `class` that simulates from it.
+# The `fitter` that makes such a fit outside this package; the `class` that simulates from it; and
+# whether MASS `updates_terms` by calling the fitter again.
 counterpart <- function(fit) UseMethod("counterpart", estimator_of(fit))
 
 #' @export
-counterpart.default <- function(fit) list(fitter = quote(glm), class = c("glm", "lm"))
+counterpart.default <- function(fit) {
+  list(fitter = quote(glm), class = c("glm", "lm"), updates_terms = FALSE)
+}
 
 extend_summary <- function(fit, summary) UseMethod("extend_summary", estimator_of(fit))
 

@@ -16,7 +16,7 @@ counterpart.negbin <- function(fit) {
   need_package("MASS", "A negative binomial fit")
   list(
     fitter = if (exists("glm.nb", globalenv())) quote(glm.nb) else quote(MASS::glm.nb),
-    class = c(if (is.finite(fit$theta)) "negbin", "glm", "lm")
+    class = c(if (is.finite(fit$theta)) "negbin", "glm", "lm"), updates_terms = TRUE
   )
 }
 
