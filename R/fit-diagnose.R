@@ -55,6 +55,9 @@ extreme_means <- function(statistics, family) {
   }
 }
 
+# Results are promised to 1e-7, and the estimate of this error is on the high side.
+largest_root_error <- 1e-6
+
 warn_about_fit <- function(result, extreme) {
   separated <- length(result$separation$infinite) > 0L
   warn_about_separation(result$separation, extreme)
@@ -67,7 +70,7 @@ warn_about_fit <- function(result, extreme) {
     )
   }
   if (!separated && !is.null(extreme)) warn("fastirls_convergence", extreme)
-  if (!separated && !result$boundary && result$root_error > 1e-6) {
+  if (!separated && !result$boundary && result$root_error > largest_root_error) {
     warn(
       "fastirls_limit", "The design is so ill conditioned that Cholesky's method kept only about ",
       max(0, floor(-log10(result$root_error))), " digits. Use `solver = \"qr\"`."

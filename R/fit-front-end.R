@@ -3,7 +3,7 @@
 # `estimate(model, task)` makes the fit. `formula` and `data` may be the caller's missing arguments.
 fit_formula <- function(call, env, formula, data, family, contrasts, control, method, start, keep,
                         estimate) {
-  check_argument(!missing(formula), "formula", "given, as in `y ~ x`")
+  check_formula(!missing(formula))
   force(keep)
   if (missing(data)) data <- environment(formula) %||% env
   if (identical(method, "model.frame")) {
@@ -14,6 +14,8 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
     estimate(c(model, list(start = start, keep = keep)), task)
   })
 }
+
+check_formula <- function(given) check_argument(given, "formula", "given, as in `y ~ x`")
 
 kept_parts <- function(model, x, y) {
   list(model = check_flag(model, "model"), x = check_flag(x, "x"), y = check_flag(y, "y"))

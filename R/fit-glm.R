@@ -134,6 +134,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
 
 fit_by_method <- function(call, env, method, firth) {
   if (firth) abort_input("`firth = TRUE` needs the default `method`. Leave out one of the two.")
+  check_formula(!is.null(call[["formula"]]))
   call[[1L]] <- quote(stats::glm)
   call$firth <- NULL
   eval(call, env)

@@ -11,7 +11,7 @@ nobs.fastirls <- function(object, ...) {
 
 #' @export
 logLik.fastirls <- function(object, ...) {
-  warn_unused(...)("logLik()")
+  warn_unused(...)("extra arguments discarded: logLik()")
   structure(log_likelihood(object), nobs = engine_of(object)$rows)
 }
 

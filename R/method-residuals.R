@@ -64,13 +64,15 @@ anscombe_residuals <- function(family, y, mu, weights) {
 
 # Tanh-sinh quadrature. With x = from + (to - from) plogis(pi sinh t), the integrand vanishes so
 # fast towards both ends that the trapezoid rule in t converges despite a singularity there. Each
-# level halves the step, for the rows whose integrals have not settled.
-integrate_rows <- function(f, from, to) {
+# level halves the step, for the rows whose integrals have not settled. Beyond `reach` the nodes
+# are within rounding of the ends.
+integrate_rows <- function(f, from, to, reach = 5, levels = 9, tolerance = 1e-9) {
   width <- to - from
   sums <- integrals <- numeric(length(to))
   open <- seq_along(to)
-  for (level in 0:9) {
-    for (t in if (level == 0L) -5:5 else seq(1 - 5 * 2^level, 5 * 2^level, 2) / 2^level) {
+  for (level in 0:levels) {
+    last <- reach * 2^level
+    for (t in if (level == 0L) -last:last else seq(1 - last, last, 2) / 2^level) {
       near <- plogis(-pi * sinh(abs(t)))
       values <- f(if (t > 0) to[open] - near * width[open] else from[open] + near * width[open])
       # A node may round onto the singular end, where its weight is negligible.
@@ -79,7 +81,7 @@ integrate_rows <- function(f, from, to) {
     }
     before <- integrals[open]
     integrals[open] <- sums[open] * width[open] / 2^level
-    if (level > 1L) open <- open[which(abs(integrals[open] - before) > 1e-9 * abs(before))]
+    if (level > 1L) open <- open[which(abs(integrals[open] - before) > tolerance * abs(before))]
     if (length(open) == 0L) break
   }
   integrals

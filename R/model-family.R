@@ -75,8 +75,8 @@ standard_distributions <- c(
   quasipoisson = "poisson", Gamma = "gamma", inverse.gaussian = "inverse_gaussian"
 )
 quasi_distributions <- c(
-  constant = "gaussian", `mu(1-mu)` = "quasi_binomial", mu = "quasi_poisson",
-  `mu^2` = "quasi_gamma", `mu^3` = "inverse_gaussian"
+  constant = "gaussian", `mu(1-mu)` = "quasi_mu_1_mu", mu = "quasi_mu",
+  `mu^2` = "quasi_mu_squared", `mu^3` = "inverse_gaussian"
 )
 
 native_distribution <- function(family) {

@@ -11,8 +11,10 @@
 
 namespace fastirls {
 
-// Two panels fit in the first-level cache.
+// A square of this size, 18 KB, fits in the first-level cache.
 constexpr Index kPanel = 48;
+// Touching one entry of a large matrix costs about this many of the kernels' multiply-adds.
+constexpr Index kEntryWork = 16;
 
 // Calls visit(from, to) on panels of columns, in parallel when `work` repays it.
 inline void for_panels(Index first, Index end, double work, const Executor& executor,
@@ -99,7 +101,7 @@ inline void add_upper_cross(const arma::mat& x, double sign, const Executor& exe
   const auto length = static_cast<Index>(x.n_rows);
   const auto size = static_cast<Index>(x.n_cols);
   if (length == 0) return;
-  for_panels(0, size, static_cast<double>(size * size * (length + 16)), executor,
+  for_panels(0, size, static_cast<double>(size * size * (length + kEntryWork)), executor,
              [&](Index first, Index end, Worker& worker) {
                for (Index from = 0; from < end; from += kPanel) {
                  worker.checkpoint();

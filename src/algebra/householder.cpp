@@ -9,12 +9,14 @@ namespace fastirls {
 void QrTriangle::absorb(const RowBlock& block, Worker& worker) {
   // What is left of an aliased column shrinks with every block, and must not be divided by.
   constexpr double kNegligible = 1e-290;
+  // Enough work to hide the cost of looking for an interrupt.
+  constexpr Index kColumnsBetweenChecks = 64;
   const Kernels& k = kernels();
   size = block.columns;
   values.resize(size * size);
   std::vector<double> dots(size);
   for (Index j = 0; j + 1 < size; ++j) {
-    if (j % 64 == 63) worker.checkpoint();
+    if ((j + 1) % kColumnsBetweenChecks == 0) worker.checkpoint();
     const double* column = block.values + j * block.stride;
     std::fill(dots.begin() + j, dots.end(), 0);
     k.add_cross({column, block.stride, size - j}, {column, block.stride, 1}, block.rows, 1,

@@ -102,10 +102,13 @@ arma::vec Root::dependence(Index column) const {
 }
 
 double Root::smallest_eigenvalue() const {
-  // Two rounds of inverse iteration, from a vector with no pattern, give the order of magnitude.
+  // Two rounds of inverse iteration give the order of magnitude. They start from the fractional
+  // parts of an irrational times the squares, which no design's columns resemble.
+  constexpr double kIrrational = 0.7548776662466927;
+  constexpr double kPhase = 0.3;
   arma::vec x(shape.columns);
   for (Index j = 0; j < shape.columns; ++j)
-    x[j] = std::fmod(0.3 + 0.7548776662466927 * static_cast<double>(j * j), 1) - 0.5;
+    x[j] = std::fmod(kPhase + kIrrational * static_cast<double>(j * j), 1) - 0.5;
   double growth = 1;
   for (int round = 0; round < 2; ++round) {
     const double size = std::sqrt(arma::accu(arma::square(x)));
@@ -123,7 +126,7 @@ double Root::log_determinant() const {
 
 void Root::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
   const auto size = static_cast<Index>(columns.n_elem);
-  const auto work = static_cast<double>(16 * size * size);
+  const auto work = static_cast<double>(kEntryWork * size * size);
   for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
     std::fill(out + first * size, out + end * size, 0);
   });

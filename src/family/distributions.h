@@ -58,7 +58,6 @@ struct Gaussian : DistributionDefaults {
 
 struct Binomial : DistributionDefaults {
   static constexpr const char* kName = "binomial";
-  static constexpr const char* kConvexLinks = " logit probit cloglog log identity ";
   static Support support(double /*a*/) { return Support::unit; }
   static FASTIRLS_INLINE Vec start(Vec y, Vec trials) { return (trials * y + 0.5) / (trials + 1); }
   static FASTIRLS_INLINE Vec variance(Vec mu, double /*a*/) { return mu * (1 - mu); }
@@ -211,19 +210,19 @@ struct TweedieGaussian : Gaussian {
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return zeros_replaced(y, 0.1); }
 };
 
-struct QuasiBinomial : Binomial {
-  static constexpr const char* kName = "quasi_binomial";
+struct QuasiMuOneMinusMu : Binomial {
+  static constexpr const char* kName = "quasi_mu_1_mu";
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return clamp(y, 0.001, 0.999); }
 };
 
-struct QuasiPoisson : Poisson {
-  static constexpr const char* kName = "quasi_poisson";
+struct QuasiMu : Poisson {
+  static constexpr const char* kName = "quasi_mu";
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return zeros_replaced(y, 0.1); }
 };
 
 // It admits zeros, which it counts as 1 inside the logarithm.
-struct QuasiGamma : Gamma {
-  static constexpr const char* kName = "quasi_gamma";
+struct QuasiMuSquared : Gamma {
+  static constexpr const char* kName = "quasi_mu_squared";
   static constexpr const char* kConvexLinks = "";
   static constexpr bool kTrueDeviance = false;
   static Support support(double /*a*/) { return Support::non_negative; }
@@ -275,6 +274,6 @@ constexpr Distribution kDistributionTable[sizeof...(D)] = {
     DistributionOverRows<D>::kDistribution...};
 constexpr const auto& kDistributions =
     kDistributionTable<Gaussian, Binomial, Poisson, Gamma, InverseGaussian, NegativeBinomial,
-                       Tweedie, TweedieGaussian, QuasiBinomial, QuasiPoisson, QuasiGamma>;
+                       Tweedie, TweedieGaussian, QuasiMuOneMinusMu, QuasiMu, QuasiMuSquared>;
 
 }  // namespace fastirls::FASTIRLS_TARGET

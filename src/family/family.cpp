@@ -44,7 +44,8 @@ Family native_family(const std::string& link, double link_parameter,
   family.true_deviance = family.distribution->true_deviance;
   family.has_likelihood = family.distribution->log_likelihood != nullptr;
   family.constant_weights = lists(family.distribution->constant_weight_links, link);
-  family.convex = lists(family.distribution->convex_links, link) || (fits_zeros && link == "log");
+  family.convex = lists(family.distribution->convex_links, link) || (fits_zeros && link == "log") ||
+                  (family.proportions && family.link->log_concave);
 
   family.mu = {support == Support::real ? -kInfinity : 0, family.proportions ? 1 : kInfinity};
   const Domain& means = family.link->means;

@@ -17,6 +17,8 @@ struct Link {
   Domain means;
   // Whether the mean is held at the machine epsilon, and a probability at 1 less than that.
   bool clamped;
+  // Whether log(mu) and log(1 - mu) are concave in eta, which makes a binomial deviance convex.
+  bool log_concave;
   void (*eta)(const double* mu, Index rows, double a, double* out);
   void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
   void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
@@ -48,7 +50,8 @@ struct LikelihoodSums {
 struct Distribution {
   using Deviance = void (*)(const double* y, const double* mu, Index rows, double a, double* out);
   const char* name;
-  // The links, each between spaces, under which the deviance is convex or the weights constant.
+  // The links, each between spaces, under which the weights are constant, or the deviance is convex
+  // for a reason other than those in native_family().
   const char* convex_links;
   const char* constant_weight_links;
   bool true_deviance;
@@ -109,6 +112,9 @@ struct Family {
   int side(double y) const { return (y == 0 ? zero_side : 0) + (y == 1 ? one_side : 0); }
   bool can_separate() const { return zero_side != 0 || one_side != 0; }
 };
+
+// What a family costs for each row, in multiply-adds.
+constexpr double kFamilyWork = 100;
 
 // Throws std::invalid_argument for an unknown name.
 Family native_family(const std::string& link, double link_parameter,

@@ -19,15 +19,17 @@ FASTIRLS_INLINE Vec floored(Vec x) { return at_least(x, splat(kEpsilon)); }
 struct LinkDefaults {
   static constexpr Domain kMeans{0, kInfinity};
   static constexpr bool kClamped = false;
+  static constexpr bool kLogConcave = false;
 };
 
-struct ProbabilityLink {
+struct ProbabilityLink : LinkDefaults {
   static constexpr Domain kMeans{0, 1};
   static constexpr bool kClamped = true;
 };
 
 struct IdentityLink : LinkDefaults {
   static constexpr const char* kName = "identity";
+  static constexpr bool kLogConcave = true;
   static constexpr Domain kMeans{};
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return mu; }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta, splat(1)}; }
@@ -36,6 +38,7 @@ struct IdentityLink : LinkDefaults {
 
 struct LogLink : LinkDefaults {
   static constexpr const char* kName = "log";
+  static constexpr bool kLogConcave = true;
   static constexpr bool kClamped = true;
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
@@ -107,19 +110,23 @@ struct BoxCoxLink : LinkDefaults {
 
 struct LogitLink : ProbabilityLink {
   static constexpr const char* kName = "logit";
+  static constexpr bool kLogConcave = true;
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(mu / (1 - mu)); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
-    const Vec inside = exp_moderate(clamp(eta, -30, 30));
-    const Vec odds = eta > 30 ? splat(1 / kEpsilon) : (eta < -30 ? splat(kEpsilon) : inside);
+    // Beyond this, stats jumps to the limits.
+    constexpr double kEnd = 30;
+    const Vec inside = exp_moderate(clamp(eta, -kEnd, kEnd));
+    const Vec odds = eta > kEnd ? splat(1 / kEpsilon) : (eta < -kEnd ? splat(kEpsilon) : inside);
     // A true quotient keeps 1 - mu, which the variance and the deviance need, exactly as in R.
     const Vec mu = odds / (1 + odds);
-    return {mu, abs(eta) > 30 ? splat(kEpsilon) : mu / (1 + odds)};
+    return {mu, abs(eta) > kEnd ? splat(kEpsilon) : mu / (1 + odds)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
 };
 
 struct ProbitLink : ProbabilityLink {
   static constexpr const char* kName = "probit";
+  static constexpr bool kLogConcave = true;
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) {
     const Vec size = normal_tail_quantile(mu < 0.5 ? mu : 1 - mu);
     return mu < 0.5 ? -size : size;
@@ -136,14 +143,17 @@ struct ProbitLink : ProbabilityLink {
 
 struct CloglogLink : ProbabilityLink {
   static constexpr const char* kName = "cloglog";
+  static constexpr bool kLogConcave = true;
+  // Outside these ends the mean and its slope are at their limits, and exp() would soon overflow.
+  static FASTIRLS_INLINE Vec hazard_at(Vec eta) { return exp_moderate(clamp(eta, -700, 6)); }
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return log(-log1p(-mu)); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
-    const Vec hazard = exp_moderate(clamp(eta, -700, 6));
+    const Vec hazard = hazard_at(eta);
     return {clamp(-expm1_negative(-hazard), kEpsilon, 1 - kEpsilon),
             floored(hazard * exp_moderate(-hazard))};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
-    return 1 - exp_moderate(clamp(eta, -700, 6));
+    return 1 - hazard_at(eta);
   }
 };
 
@@ -182,7 +192,8 @@ struct LinkOverRows {
       store(out + i, L::curvature(load(eta + i), load(mu + i), a));
     }
   }
-  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, eta, mean, curvature};
+  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, L::kLogConcave,
+                                 eta,      mean,      curvature};
 };
 
 // In any order, since a link is found by its name.

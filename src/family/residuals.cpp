@@ -32,7 +32,7 @@ void residuals(Residual type, const Family& family, const Response& response, Nu
       for (const int i : tile.idle()) out[first + i] = 0;
     }
   };
-  run_tasks(executor, executor.workers_for(100 * static_cast<double>(rows)),
+  run_tasks(executor, executor.workers_for(kFamilyWork * static_cast<double>(rows)),
             (rows + kTaskRows - 1) / kTaskRows, task);
 }
 

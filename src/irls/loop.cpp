@@ -4,9 +4,9 @@ namespace fastirls {
 namespace {
 
 // One shortened step that gains nothing can be chance; this many in a row are not.
-constexpr int kMostIdleSteps = 3;
+constexpr int kMostFruitlessSteps = 3;
 
-bool is_idle(const Irls& irls, const Move& move) {
+bool is_fruitless(const Irls& irls, const Move& move) {
   return irls.model.has_objective() && move.length < 1 &&
          move.from.objective() - move.to.objective() <= irls.objective_noise(move.from);
 }
@@ -33,7 +33,7 @@ Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations) {
   LastMove last{start.at};
   Point point = std::move(start);
   int iterations = 0;
-  int idle_steps = 0;
+  int fruitless_steps = 0;
   Ending ending = Ending::none;
   while (ending == Ending::none) {
     irls.expand(point);
@@ -42,8 +42,8 @@ Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations) {
     if (!move.found) return {std::move(point), std::move(last), iterations, Ending::stalled};
     ending = goal.test(move, ++iterations);
 
-    idle_steps = is_idle(irls, move) ? idle_steps + 1 : 0;
-    if (ending == Ending::none && idle_steps == kMostIdleSteps) ending = Ending::stalled;
+    fruitless_steps = is_fruitless(irls, move) ? fruitless_steps + 1 : 0;
+    if (ending == Ending::none && fruitless_steps == kMostFruitlessSteps) ending = Ending::stalled;
     if (ending == Ending::none && iterations >= max_iterations) ending = Ending::exhausted;
     last = remember(move);
     point = std::move(move.to);

@@ -25,7 +25,7 @@ class StepSolver {
   // The rest are for the information last taken in.
   virtual bool is_positive_definite() const = 0;
   virtual Step solve(const Point& point) const = 0;
-  // That of a step from another point, if the information there were the same.
+  // score' information^-1 score, for the score of another point.
   virtual double decrement(const Point& point) const = 0;
   // Marks the held and the aliased coefficients, which no step changes.
   virtual arma::uvec left_out() const = 0;
@@ -33,7 +33,7 @@ class StepSolver {
   virtual Covariance covariance() const = 0;
   virtual double log_determinant() const = 0;
 
-  // Whose information that is, which Irls notes so as not to sum it twice.
+  // Where that information was taken. Irls notes it, so as not to sum the same again.
   struct Basis {
     const Model* model;
     Position at;

@@ -8,7 +8,7 @@ namespace fastirls {
 // The penalty 2 weight log(1 + reach / d) on each row's distance d from each end.
 struct BarrierPass {
   double weight = 0;
-  double curvature = 0;  // the weight that the second derivative is given
+  double second_weight = 0;  // what the second derivative takes for the weight
   double reach = 1;
 
   using Result = double;
@@ -27,7 +27,7 @@ struct BarrierPass {
           const double far = 1 / (sign * (tile.now.eta[i] - end) + reach);
           ratio[i] = near / far;
           v[i] += sign * weight * (near - far);
-          w[i] += curvature * (near - far) * (near + far);
+          w[i] += second_weight * (near - far) * (near + far);
         }
         kernels().logarithms(ratio.data(), padded(tile.count), ratio.data());
         for (Index i = 0; i < tile.count; ++i) penalty += 2 * weight * ratio[i];
@@ -45,7 +45,7 @@ class BarrierModel final : public Model {
 
   Point expand(const Position& at, Order order) override {
     BarrierPass barrier = barrier_;
-    if (!(at == start_)) barrier.curvature = barrier.weight;
+    if (!(at == start_)) barrier.second_weight = barrier.weight;
     auto [point, penalty] = glm_.expand_with({at, order.observed}, barrier, order.products);
     point.penalty += penalty;
     point.valid = point.valid && std::isfinite(penalty);

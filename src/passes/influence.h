@@ -15,7 +15,7 @@ struct InfluencePass {
   Covariance covariance;
   // The eta at which a row has most weight.
   double centre = 0;
-  // That of the row to move.
+  // The row with exactly this promise is moved.
   double promise = kInfinity;
 
   struct Result {

@@ -4,6 +4,7 @@
 
 #include <stdexcept>
 
+#include "base/armadillo.h"
 #include "base/fields.h"
 #include "base/parallel.h"
 #include "simd/kernels.h"
@@ -19,6 +20,7 @@ void write(const T& x, Message& message) {
   } else if constexpr (kHasFields<T>) {
     std::apply([&](const auto&... fields) { (write(fields, message), ...); }, fields_of(x));
   } else {
+    static_assert(!arma::is_Mat_only<T>::value, "a matrix would lose its shape: send a vector");
     write(x.size(), message);
     for (const auto& element : x) write(element, message);
   }

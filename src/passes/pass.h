@@ -3,7 +3,7 @@
 //   using Result = ...;                   // a plain struct of sums and ranges
 //   Sweep<Result> on(const Data&) const;  // the work on one tile of some rows
 //
-// Rows::reduce() runs any passes together, each on the tile as those before it left it.
+// Rows::reduce() runs several passes together, each on the tile as those before it left it.
 #pragma once
 
 #include "base/armadillo.h"

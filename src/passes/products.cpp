@@ -80,10 +80,13 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
   sweep.work =
       static_cast<double>(pairs) * design.work_per_row(with_gram) - design.work_per_row(false);
   if (products == Products::triangles) {
-    // A row costs about four times the triangle's size, and a merge as much as p rows.
+    // In units of the triangle's size, a row costs four multiply-adds. A merge costs as much as p
+    // rows, which for this many columns is what Segments allows for adding one number.
+    constexpr Index kRowWork = 4;
+    constexpr Index kColumnsPerSum = 100;
     const Index size = p * predictors * p * predictors;
-    sweep.work += static_cast<double>(4 * size * predictors);
-    sweep.merging = size * (1 + p / 100);
+    sweep.work += static_cast<double>(kRowWork * size * predictors);
+    sweep.merging = size * (1 + p / kColumnsPerSum);
   }
   sweep.collect = [=, &design](const double* sums, Quadratic& result) {
     result.score.resize(p * predictors);

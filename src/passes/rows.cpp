@@ -5,9 +5,6 @@
 namespace fastirls {
 namespace {
 
-// What a family costs for each row, in multiply-adds.
-constexpr double kFamilyWork = 100;
-
 std::map<double, Service>& services() {
   static std::map<double, Service> known;
   return known;

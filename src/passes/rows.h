@@ -29,6 +29,8 @@ class LocalRows {
   template <std::size_t... I, typename... Result>
   std::tuple<Result...> run(const arma::vec& set_aside, std::index_sequence<I...> /*places*/,
                             const Sweep<Result>&... sweeps) {
+    if ((int{sweeps.sums > 0} + ...) > 1)
+      throw std::logic_error("two passes want the running sums");
     const Segments segments =
         prepare(set_aside, (sweeps.work + ...), (sweeps.merging + ...), (sweeps.sums + ...));
     std::vector<std::tuple<Result...>> parts(segments.count());

@@ -18,11 +18,11 @@ double reach(const Problem& problem) {
 }  // namespace
 
 std::optional<Position> central_start(const Problem& problem, StepSolver& solver) {
-  // Six margins, each 30 times narrower, reach down to 2e-8 of the typical distance.
-  constexpr int kMargins = 6;
+  // Six clearances, each 30 times narrower, reach down to 2e-8 of the typical distance.
+  constexpr int kTries = 6;
   constexpr double kNarrowing = 30;
-  // A start must keep this share of its margin. A step that promises less than this share of the
-  // loss shows that the margin cannot be had.
+  // A start must keep this share of its clearance. A step that promises less than this share of the
+  // loss shows that the clearance cannot be had.
   constexpr double kLeastSlack = 0.01;
   constexpr double kHopeless = 1e-6;
   const Domain& domain = problem.family.eta;
@@ -34,10 +34,11 @@ std::optional<Position> central_start(const Problem& problem, StepSolver& solver
   Position start{problem.base + solver.solve(point).change};
   if (!domain.bounded()) return start;
 
-  double margin = reach(problem) / 2;
-  for (int tries = 0; tries < kMargins; ++tries, margin /= kNarrowing) {
-    PassModel inside(problem.rows, FeasibilityPass{{domain.low + margin, domain.high - margin}});
-    const auto is_inside = [&](const Point& at) { return domain.slack(at.eta) >= margin / 2; };
+  double clearance = reach(problem) / 2;
+  for (int tries = 0; tries < kTries; ++tries, clearance /= kNarrowing) {
+    PassModel inside(problem.rows,
+                     FeasibilityPass{{domain.low + clearance, domain.high - clearance}});
+    const auto is_inside = [&](const Point& at) { return domain.slack(at.eta) >= clearance / 2; };
     const auto is_done = [&](const Move& move) {
       return is_inside(move.to) || move.step.decrement <= kHopeless * move.from.loss;
     };
@@ -45,7 +46,7 @@ std::optional<Position> central_start(const Problem& problem, StepSolver& solver
     if (!is_inside(point))
       point = descend_until({inside, solver}, point, is_done, kMostSteps).point;
     start = point.at;
-    if (domain.slack(point.eta) > kLeastSlack * margin) return start;
+    if (domain.slack(point.eta) > kLeastSlack * clearance) return start;
   }
   return std::nullopt;
 }

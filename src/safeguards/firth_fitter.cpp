@@ -1,4 +1,5 @@
-// Firth's fit: the root of the adjusted score that has the highest penalised likelihood.
+// Firth's fit: the solution of the adjusted score equations that has the highest penalised
+// likelihood.
 #include "models/firth.h"
 #include "passes/influence.h"
 #include "safeguards/domain.h"
@@ -37,7 +38,8 @@ class FirthFitter final : public Fitter {
 
  private:
   Irls irls() override { return {firth_, solver_}; }
-  // Roots are ranked by Jeffreys's penalty, even for a link under which they are not its maxima.
+  // Solutions are ranked by Jeffreys's penalty, even for a link under which they are not its
+  // maxima.
   bool can_rank(const Attempt& a, const Attempt& b) const override {
     return a.converged() && b.converged();
   }
@@ -83,7 +85,7 @@ class FirthFitter final : public Fitter {
     bool far_starts_tried = false;
     double explored = kInfinity;
     for (int left = budget + kSpareStarts;
-         left >= 0 && best_->point().objective() < explored - margin(best_->point());) {
+         left >= 0 && best_->point().objective() < explored - resolution(best_->point());) {
       const Point centre = best_->point();
       explored = centre.objective();
       const std::vector<Position> starts = influence_starts(centre, std::max(1, budget / kRounds));

@@ -64,10 +64,10 @@ void Fitter::optionally(const std::function<void()>& search) {
 
 int Fitter::affordable_starts(double doubt) const {
   constexpr double kMostStarts = 48;
-  // Multiply-adds in one sweep of all the starts together, and for the family in one row. With
-  // these a search takes less time than stats::glm does.
+  // Multiply-adds in one sweep of all the starts together, so that a search takes less time than
+  // stats::glm does. A family in R is ten times dearer, and on large data gets no starts.
   constexpr double kBudget = 4e6;
-  const double family_work = problem_.family.native() ? 100 : 1000;
+  const double family_work = (problem_.family.native() ? 1 : 10) * kFamilyWork;
   const double fewest_starts = problem_.family.native() ? 4 : 0;
   const double work = problem_.rows_with_weight * family_work + problem_.qr_work();
   return static_cast<int>(std::min(kMostStarts, doubt * std::max(fewest_starts, kBudget / work)));
@@ -85,7 +85,7 @@ Position Fitter::valid_start(const Point& from, arma::vec move) {
   return start;
 }
 
-double Fitter::margin(const Point& point) const {
+double Fitter::resolution(const Point& point) const {
   // Two converged descents to one optimum can differ by several times the tolerance.
   constexpr double kTolerances = 10;
   return kTolerances * problem_.control.epsilon * deviance_scale(glm_, point);
@@ -103,7 +103,7 @@ bool Fitter::better(const Attempt& a, const Attempt& b) const {
   const auto overflows = [](const Attempt& x) { return magnitude(x.point().mu) > kLargestMean; };
   if (overflows(a) != overflows(b) && (overflows(a) ? b : a).converged()) return overflows(b);
   const double gain = b.point().objective() - a.point().objective();
-  if (!can_rank(a, b) || std::abs(gain) <= margin(b.point()))
+  if (!can_rank(a, b) || std::abs(gain) <= resolution(b.point()))
     return a.converged() && !b.converged();
   return gain > 0;
 }

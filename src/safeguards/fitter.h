@@ -76,15 +76,15 @@ class Fitter {
   void explore(const Position& start);
   // Runs a search whose failure leaves the results so far as they are.
   void optionally(const std::function<void()>& search);
-  // How many descents a search may spend. The number falls with their cost, and with the `doubt`,
-  // between 0 and 1, that there is only one optimum.
+  // How many descents a search may spend. The number falls with their cost, and rises with the
+  // `doubt`, between 0 and 1, that there is only one optimum.
   int affordable_starts(double doubt) const;
   // Shortens a move until it ends at a valid point.
   Position valid_start(const Point& from, arma::vec move);
   // Objectives closer than this belong to the same optimum.
-  double margin(const Point& point) const;
+  double resolution(const Point& point) const;
   bool gains_on_best(const Point& point) const {
-    return point.objective() < best_->point().objective() - margin(point);
+    return point.objective() < best_->point().objective() - resolution(point);
   }
   void report(int iteration, const Point& point);
   Fit fit_at(const Attempt& result, const Position& weights_at);

@@ -1,5 +1,5 @@
 // Maximum likelihood: the minimum that stats::glm finds, or else the lowest that a search does.
-#include "passes/moves.h"
+#include "passes/shifts.h"
 #include "safeguards/domain.h"
 #include "safeguards/glm_path.h"
 
@@ -65,9 +65,9 @@ class LikelihoodFitter final : public Fitter {
     const BarrierOptimum optimum = follow_barrier(problem_, glm_, solver_, descent.point);
     Point point = irls().evaluate(optimum.position);
     const double excess = point.loss - descent.point.loss;
-    if (!point.valid || excess > margin(point)) return;
+    if (!point.valid || excess > resolution(point)) return;
     result.boundary = optimum.on_boundary;
-    if (result.converged() && !optimum.on_boundary && excess > -margin(point)) return;
+    if (result.converged() && !optimum.on_boundary && excess > -resolution(point)) return;
     if (excess < 0) {
       descent.point = std::move(point);
       descent.iterations = std::min(descent.iterations + 1, problem_.control.max_iterations);
@@ -86,7 +86,7 @@ class LikelihoodFitter final : public Fitter {
     if (best_->was_troubled()) return false;
     const auto [constant] =
         problem_.rows.reduce(GlmPass{{problem_.base, Origin::constant, problem_.null_eta}});
-    return !(constant.deviance < best_->point().objective() - margin(best_->point()));
+    return !(constant.deviance < best_->point().objective() - resolution(best_->point()));
   }
 
   void search() override {
@@ -122,12 +122,12 @@ class LikelihoodFitter final : public Fitter {
   // Whether the best point is a strict local minimum, and not a saddle or a plateau on which some
   // means run away. There Newton's step is of the order of eta's unit, however long the descent.
   bool is_local_minimum() {
-    constexpr double kLargestMove = 0.01;
+    constexpr double kLargestShift = 0.01;
     Point point = irls().evaluate(best_->point().at, true);
     if (!point.valid) return false;
     irls().expand(point);
-    return point.order.observed && largest_move(problem_.rows, solver_.solve(point).change) <=
-                                       kLargestMove * magnitude(point.eta);
+    return point.order.observed && largest_shift(problem_.rows, solver_.solve(point).change) <=
+                                       kLargestShift * magnitude(point.eta);
   }
 
   void search_minima() {
@@ -164,7 +164,7 @@ class LikelihoodFitter final : public Fitter {
     const bool lagged = problem_.control.lagged;
     Fit fit = fit_at(result, lagged ? last.from : result.point().at);
     if (!problem_.control.diagnose) return fit;
-    if (best_->point().objective() < result.point().objective() - margin(result.point()))
+    if (best_->point().objective() < result.point().objective() - resolution(result.point()))
       fit.lower = best_->point();
     const bool finite = lagged && last.whole_scoring_step &&
                         proves_overlap(fit.statistics.glm, fit.statistics.shares);

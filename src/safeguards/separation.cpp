@@ -2,7 +2,7 @@
 
 #include "irls/irls.h"
 #include "models/balance.h"
-#include "passes/moves.h"
+#include "passes/shifts.h"
 
 namespace fastirls {
 namespace {
@@ -20,7 +20,7 @@ struct Ray {
 
 // Scales a direction so that its largest move is 1. False if it moves no row.
 bool normalise(const Problem& problem, arma::vec& direction) {
-  const double largest = largest_move(problem.rows, direction);
+  const double largest = largest_shift(problem.rows, direction);
   direction /= largest;
   return largest > 0 && std::isfinite(largest);
 }
@@ -29,8 +29,8 @@ bool normalise(const Problem& problem, arma::vec& direction) {
 Ray checked(const Problem& problem, arma::vec direction) {
   if (!normalise(problem, direction)) return {};
   const auto separated =
-      std::get<1>(problem.rows.reduce(MovePass{direction}, SeparatedPass{{direction / kMoved}}));
-  return magnitude(separated.other_moves) > kMoved ? Ray{} : Ray{direction, separated.rows};
+      std::get<1>(problem.rows.reduce(ShiftPass{direction}, SeparatedPass{{direction / kMoved}}));
+  return magnitude(separated.other_shifts) > kMoved ? Ray{} : Ray{direction, separated.rows};
 }
 
 // Turns a rough direction into an exact one: take the rows that it does not separate, remove from
@@ -48,11 +48,12 @@ Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direct
     if (!normalise(problem, direction)) break;
     so_far.directions.emplace_back(direction / kMoved);
     const auto [moves, separated, others] =
-        problem.rows.reduce(MovePass{direction}, so_far, ProductPass{Products::gram});
+        problem.rows.reduce(ShiftPass{direction}, so_far, ProductPass{Products::gram});
     if (separated.rows == 0) break;
     const Root rest = cholesky(others.gram, left_out, kFreePivot, problem.executor);
     if (arma::all(rest.missing() == left_out)) break;
-    if (round > 0 && magnitude(separated.other_moves) <= kMoved) return {direction, separated.rows};
+    if (round > 0 && magnitude(separated.other_shifts) <= kMoved)
+      return {direction, separated.rows};
     direction += rest.solve(others.score);
     refinements = separated.rows == rows_before ? refinements + 1 : 0;
     rows_before = separated.rows;

@@ -1,6 +1,6 @@
 #include "steps/aliasing.h"
 
-#include "passes/moves.h"
+#include "passes/shifts.h"
 
 namespace fastirls {
 namespace {
@@ -37,7 +37,7 @@ double tolerance(const Root& root, const arma::vec& centres, Index column,
 
 Quadratic under_prior_weights(const Problem& problem, Products products) {
   return std::get<1>(
-      problem.rows.reduce(MovePass{arma::zeros(problem.columns())}, ProductPass{products}));
+      problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())}, ProductPass{products}));
 }
 
 // Multiples of the golden ratio spread evenly, so what is left of two columns cannot cancel.
@@ -55,7 +55,7 @@ bool confirmed(const Problem& problem, const Root& root, const arma::uvec& colum
     direction +=
         dependence * (irregular_multiple(j) / tolerance(root, centres, column, dependence));
   }
-  return columns.empty() || std::get<0>(problem.rows.reduce(MovePass{direction})).squares <= 1;
+  return columns.empty() || std::get<0>(problem.rows.reduce(ShiftPass{direction})).squares <= 1;
 }
 
 Root by_qr(const Problem& problem) {

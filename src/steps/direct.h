@@ -30,8 +30,7 @@ class DirectSolver : public StepSolver {
 
   const Root& root() const { return root_; }
   double smallest_eigenvalue() const { return smallest_eigenvalue_; }
-  // A relative pivot more negative than this is no rounding error.
-  bool is_indefinite() const { return root_.smallest_pivot < -1e-6; }
+  bool is_indefinite() const { return root_.smallest_pivot < kIndefinite; }
 
  protected:
   virtual Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) = 0;
@@ -43,6 +42,9 @@ class DirectSolver : public StepSolver {
   const Executor& executor_;
 
  private:
+  // A relative pivot more negative than this is no rounding error.
+  static constexpr double kIndefinite = -1e-6;
+
   std::shared_ptr<Rank> rank_;
   Root root_;
   double smallest_eigenvalue_ = 1;
@@ -59,7 +61,7 @@ class CholeskySolver final : public DirectSolver {
   Covariance covariance() const override { return root().covariance(executor_); }
 
  private:
-  // Here two digits are left.
+  // At this eigenvalue only two digits of the root are right.
   static constexpr double kSingular = 1e-14;
 
   Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) override {
@@ -67,7 +69,7 @@ class CholeskySolver final : public DirectSolver {
   }
 };
 
-// Its relative error is about the machine epsilon over the root of the smallest eigenvalue.
+// Its relative error is about the machine epsilon over the square root of the smallest eigenvalue.
 class QrSolver final : public DirectSolver {
  public:
   using DirectSolver::DirectSolver;
@@ -78,7 +80,7 @@ class QrSolver final : public DirectSolver {
   Covariance covariance() const override { return root().covariance_root(executor_); }
 
  private:
-  // Here four digits are left.
+  // At this eigenvalue only four digits of the root are right.
   static constexpr double kSingular = 1e-24;
 
   Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) override {

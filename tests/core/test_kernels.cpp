@@ -228,6 +228,7 @@ TEST_CASE("each link's mean is its formula's, and its inverse gives eta back") {
     for (const Link* link = family_kernels().links.first; link != family_kernels().links.last;
          ++link) {
       INFO(std::string(link->name));
+      REQUIRE_MESSAGE(formulas.count(link->name) == 1, "add this link's mean to `formulas`");
       arma::vec mu(64);
       arma::vec back(64);
       link->mean(eta.memptr(), 64, kA, mu.memptr(), back.memptr());

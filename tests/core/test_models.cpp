@@ -137,3 +137,33 @@ TEST_CASE("a model of three linear predictors") {
   PassModel model(sample.problem.rows, MultinomialPass{}, 3);
   check_derivatives(model, Random(8).uniform(21, 1));
 }
+
+TEST_CASE("a family's claims of convexity and of constant weights hold on a grid") {
+  const FamilyKernels& k = family_kernels();
+  for (const Distribution* distribution = k.distributions.first;
+       distribution != k.distributions.last; ++distribution) {
+    std::istringstream listed(std::string(distribution->convex_links) +
+                              distribution->constant_weight_links);
+    for (std::string link; listed >> link;)
+      CHECK_NOTHROW(native_family(link, 0, distribution->name, 1));
+    for (const Link* link = k.links.first; link != k.links.last; ++link) {
+      INFO(std::string(distribution->name), " with ", std::string(link->name));
+      const Family family = native_family(link->name, 0.4, distribution->name, 1.5);
+      arma::vec eta = arma::linspace(0.02, 0.98, kWidestVector);
+      link->eta(eta.memptr(), kWidestVector, 0.4, eta.memptr());
+      for (const double y : {0.001, 0.999}) {
+        const Sample row(arma::ones(1, 1), {}, 0, {y}, {1.0}, family);
+        const auto weight = [&](double at, bool observed) {
+          return GlmModel(row.problem)
+              .expand({arma::vec{at}}, {Products::gram, observed})
+              .quadratic.gram(0, 0);
+        };
+        for (const double at : eta) {
+          CHECK((!family.convex || weight(at, true) > 0));
+          CHECK((!family.constant_weights ||
+                 weight(at, false) == doctest::Approx(weight(eta[0], false))));
+        }
+      }
+    }
+  }
+}

@@ -1,7 +1,7 @@
 // The reducer: the same results on one thread, on several, and from pieces behind messages.
 #include "helpers.h"
 
-#include "passes/moves.h"
+#include "passes/shifts.h"
 #include "safeguards/fitter.h"
 
 using namespace fastirls;
@@ -69,13 +69,13 @@ TEST_CASE("least squares is the dense product, however the rows are split") {
   const arma::vec moves = sample.x * b;
   const arma::mat gram = sample.x.t() * (sample.x.each_col() % sample.prior);
   for (const Rows& rows : {sample.problem.rows, split.threaded->problem.rows, split.remote.rows}) {
-    const auto [totals, quadratic] = rows.reduce(MovePass{b}, ProductPass{Products::gram});
+    const auto [totals, quadratic] = rows.reduce(ShiftPass{b}, ProductPass{Products::gram});
     CHECK(totals.squares == doctest::Approx(arma::dot(b, gram * b)).epsilon(1e-12));
-    CHECK(totals.moves.high == doctest::Approx(moves(arma::find(sample.prior)).max()));
+    CHECK(totals.shifts.high == doctest::Approx(moves(arma::find(sample.prior)).max()));
     CHECK(error(as_matrix(quadratic.gram), gram) < 1e-12);
     CHECK(error(arma::vec(quadratic.score), -gram * b) < 1e-12);
     const QrTriangle triangle =
-        std::get<1>(rows.reduce(MovePass{b}, ProductPass{Products::triangles})).positive;
+        std::get<1>(rows.reduce(ShiftPass{b}, ProductPass{Products::triangles})).positive;
     const arma::mat r = arma::mat(triangle.values.data(), 44, 44).head_cols(43);
     CHECK(error(r.t() * r, gram) < 1e-12);
   }

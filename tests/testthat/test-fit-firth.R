@@ -128,3 +128,8 @@ test_that("a fit whose means reach the end of their range says so, however its l
   }, NA)
   expect_true(any(at_edge) && !all(at_edge))
 })
+
+test_that("a model without coefficients is the ordinary one", {
+  fit <- fastglm(am ~ 0 + offset(3 - wt), binomial, mtcars, firth = TRUE)
+  expect_close(deviance(fit), deviance(glm(am ~ 0 + offset(3 - wt), binomial, mtcars)))
+})

@@ -127,3 +127,9 @@ test_that("a fit neither calls glm.fit nor builds the model matrix, and leaves t
   expect_length(results, 9L)
   expect_identical(serialize(d, NULL), before)
 })
+
+test_that("a missing formula is named, whatever the method, and logLik() warns as glm's does", {
+  expect_input_error(fastglm(data = mtcars), "`formula` must be given")
+  expect_input_error(fastglm(data = mtcars, method = identity), "`formula` must be given")
+  expect_warning(logLik(fastglm(mpg ~ wt, data = mtcars), REML = TRUE), "extra arguments discarded")
+})
