@@ -1,5 +1,4 @@
-# Recognising a family object as one of the engine's links and distributions, whose traits are in
-# src/family.
+# Recognising a family object as one of the engine's links and distributions, which hold its traits.
 
 probability_links <- c("logit", "probit", "cloglog", "cauchit")
 named_links <- c("identity", "log", "inverse", "1/mu^2", "sqrt", probability_links)

@@ -1,6 +1,7 @@
 // Triangular algebra. Within one panel it is Armadillo's. Larger matrices are cut into panels that
 // the package's own kernels combine, since most installations of R have the reference BLAS, which
-// is many times slower (see the benchmark's `algebra` section) and cannot be interrupted.
+// is many times slower (see the benchmark's `algebra` section) and cannot be interrupted. A single
+// vector is solved for by plain substitution, since there a call of LAPACK shows in a small fit.
 //
 // A triangle may have zero rows, for columns that were left out. Solutions are zero there.
 #pragma once
@@ -51,22 +52,8 @@ inline void substitute_block(const arma::mat& triangle, Index top, Index from, I
   for (Index j = first_column; j < end_column; ++j) substitute(triangle, from, to, x.colptr(j));
 }
 
-// Solves TX = B or T'X = B in place, with the first rows and columns of T that B has rows for.
-inline void solve_in_panel(const arma::mat& triangle, bool transposed, arma::mat& x) {
-  if (x.empty()) return;
-  arma::mat t = triangle.submat(0, 0, arma::size(x.n_rows, x.n_rows));
-  const arma::uvec left_out = arma::find(t.diag() == 0);
-  for (const arma::uword j : left_out) t.at(j, j) = 1;
-  x.rows(left_out).zeros();
-  const auto options = arma::solve_opts::fast + arma::solve_opts::no_approx;
-  x = transposed ? arma::solve(arma::trimatl(t.t()), x, options).eval()
-                 : arma::solve(arma::trimatu(t), x, options).eval();
-  x.rows(left_out).zeros();
-}
-
 // Solves Tx = b in place.
-inline void solve_upper(const arma::mat& triangle, arma::vec& x) {
-  if (length_of(x) <= kPanel) return solve_in_panel(triangle, false, x);
+inline void substitute_upwards(const arma::mat& triangle, arma::vec& x) {
   for (Index i = length_of(x) - 1; i >= 0; --i) {
     x[i] = triangle.at(i, i) == 0 ? 0 : x[i] / triangle.at(i, i);
     if (x[i] != 0) kernels().add_scaled(-x[i], triangle.colptr(i), i, x.memptr());
@@ -77,8 +64,15 @@ inline void solve_upper(const arma::mat& triangle, arma::vec& x) {
 inline void solve_transposed(const arma::mat& triangle, arma::mat& x, const Executor& executor) {
   const auto size = static_cast<Index>(x.n_rows);
   const auto columns = static_cast<Index>(x.n_cols);
-  if (size <= kPanel) return solve_in_panel(triangle, true, x);
-  if (columns == 1) return substitute(triangle, 0, size, x.memptr());
+  if (x.empty()) return;
+  if (size <= kPanel) {
+    arma::mat lower = triangle.t();
+    const arma::uvec left_out = arma::find(lower.diag() == 0);
+    for (const arma::uword j : left_out) lower.at(j, j) = 1;
+    x = arma::solve(arma::trimatl(lower), x, arma::solve_opts::fast);
+    x.rows(left_out).zeros();
+    return;
+  }
   for_panels(
       0, columns, static_cast<double>(size * size * columns), executor,
       [&](Index first, Index end, Worker& worker) {

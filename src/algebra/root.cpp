@@ -70,7 +70,7 @@ arma::vec Root::forward(const arma::vec& b) const {
     part[i] -=
         kernels().dot(border.colptr(i), x.memptr() + shape.first_diagonal, shape.diagonal_count);
   }
-  solve_transposed(triangle, part, {});
+  substitute(triangle, 0, shape.dense_count(), part.memptr());
   set_dense_part(shape, part, x);
   return x;
 }
@@ -78,7 +78,7 @@ arma::vec Root::forward(const arma::vec& b) const {
 arma::vec Root::backward(const arma::vec& b) const {
   arma::vec x = b;
   arma::vec part = dense_part(shape, x);
-  solve_upper(triangle, part);
+  substitute_upwards(triangle, part);
   for (Index i = shape.dense_count() - 1; i >= 0 && shape.diagonal_count > 0; --i) {
     kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count,
                          x.memptr() + shape.first_diagonal);

@@ -1,6 +1,7 @@
 // The seconds of the package's own routines beside Armadillo's, on one thread, as lines of CSV.
 #include <cstdio>
 
+#include "algebra/blocked.h"
 #include "algebra/root.h"
 
 using namespace fastirls;
@@ -46,22 +47,23 @@ int main() {
           arma::mat q;
           arma::qr_econ(q, out, arma::join_cols(r, tile));
         });
-    // Below this the other routines are Armadillo's own.
-    if (p < 50) continue;
     const Gram gram{{p, 0, 0}, {information.begin(), information.end()}};
-    Root root;
-    race(
-        "Cholesky", p, [&] { root = cholesky(gram, arma::zeros<arma::uvec>(p), 0, executor); },
-        [&] { out = arma::chol(information); });
+    const arma::uvec none(p, arma::fill::zeros);
+    const Root root = cholesky(gram, none, 0, executor);
     const arma::vec b = r.diag();
     const auto fast = arma::solve_opts::fast;
     race(
-        "solve", p, [&] { out = root.solve(b); },
+        "Solve for a vector", p, [&] { out = root.solve(b); },
         [&] {
           out = arma::solve(arma::trimatu(r), arma::solve(arma::trimatl(r.t()), b, fast), fast);
         });
+    // Within a panel the other routines are Armadillo's own.
+    if (p <= kPanel) continue;
     race(
-        "inverse", p, [&] { root.covariance(executor); },
+        "Cholesky", p, [&] { cholesky(gram, none, 0, executor); },
+        [&] { out = arma::chol(information); });
+    race(
+        "Inverse", p, [&] { root.covariance(executor); },
         [&] {
           const arma::mat half = arma::inv(arma::trimatu(r));
           out = half * half.t();
