@@ -106,7 +106,7 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
                        column[j] - k.dot(column + from, column + from, j - from));
     }
     for_panels(
-        to, q, static_cast<double>((q - to) * (from + kEntryWork * kPanel / 2) * kPanel), executor,
+        to, q, static_cast<double>((q - to) * (from + kEntryWork * kPanel) * kPanel), executor,
         [&](Index first, Index end, Worker&) { substitute_block(r, 0, from, to, r, first, end); });
   }
   return root;

@@ -12,15 +12,12 @@ struct AnyField {
 };
 
 // The most initialisers that T{...} accepts.
-template <typename T, typename... Fields>
-constexpr int field_count(long /*fallback*/) {
-  return sizeof...(Fields);
-}
+template <typename T, typename Accepted = void, typename... Fields>
+struct FieldCount : std::integral_constant<int, sizeof...(Fields)> {};
 
-template <typename T, typename... Fields, typename = decltype(T{Fields{}..., AnyField{}})>
-constexpr int field_count(int /*preferred*/) {
-  return field_count<T, Fields..., AnyField>(0);
-}
+template <typename T, typename... Fields>
+struct FieldCount<T, std::void_t<decltype(T{Fields{}..., AnyField{}})>, Fields...>
+    : FieldCount<T, void, Fields..., AnyField> {};
 
 template <typename T>
 constexpr bool kIsTuple = false;
@@ -38,7 +35,7 @@ auto fields_of(T& x) {
     return std::apply([](auto&... fields) { return std::tie(fields...); }, x);
   } else if constexpr (std::is_empty_v<Plain>) {
     return std::tie();
-  } else if constexpr (constexpr int kCount = field_count<Plain>(0); kCount == 1) {
+  } else if constexpr (constexpr int kCount = FieldCount<Plain>::value; kCount == 1) {
     auto& [a] = x;
     return std::tie(a);
   } else if constexpr (kCount == 2) {

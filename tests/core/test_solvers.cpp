@@ -106,7 +106,7 @@ TEST_CASE("the solvers agree for several linear predictors, and share a design's
 
 TEST_CASE("the automatic solver turns to QR where Cholesky's method loses digits") {
   const arma::vec t = Random(15).uniform(kRows, 1, 20, 21);
-  const arma::mat x = with_intercept(arma::join_rows(t, t % t, t % t % t));
+  const arma::mat x = with_intercept(arma::join_rows(t, arma::square(t), arma::pow(t, 3)));
   const arma::vec truth{1, -2, 0.5, 0.25};
   Sample sample(x, {}, 0, x * truth, arma::ones(kRows),
                 native_family("identity", 0, "gaussian", 0));
