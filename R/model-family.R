@@ -4,6 +4,7 @@ probability_links <- c("logit", "probit", "cloglog", "cauchit")
 named_links <- c("identity", "log", "inverse", "1/mu^2", "sqrt", probability_links)
 link_parts <- c("linkfun", "linkinv", "mu.eta", "valideta")
 distribution_parts <- c("variance", "dev.resids", "aic", "validmu", "initialize")
+family_parts <- c(link_parts, distribution_parts)
 
 as_family <- function(family, env) {
   remedy <- " Give a family such as `binomial()`: see ?family."
@@ -73,6 +74,7 @@ standard_distributions <- c(
   gaussian = "gaussian", binomial = "binomial", quasibinomial = "binomial", poisson = "poisson",
   quasipoisson = "poisson", Gamma = "gamma", inverse.gaussian = "inverse_gaussian"
 )
+standard_labels <- names(standard_distributions)
 quasi_distributions <- c(
   constant = "gaussian", `mu(1-mu)` = "quasi_mu_1_mu", mu = "quasi_mu",
   `mu^2` = "quasi_mu_squared", `mu^3` = "inverse_gaussian"
@@ -84,7 +86,7 @@ native_distribution <- function(family) {
   found <- function(name, parameter = 0, has_likelihood = !startsWith(label, "quasi")) {
     list(name = name, parameter = parameter, has_likelihood = has_likelihood)
   }
-  if (label %in% names(standard_distributions)) {
+  if (label %in% standard_labels) {
     if (is_like(label, getExportedValue("stats", label)())) found(standard_distributions[[label]])
   } else if (label == "quasi") {
     variance <- family[["varfun"]]
@@ -106,25 +108,32 @@ native_distribution <- function(family) {
 }
 
 describe_native <- function(link, distribution) {
-  describe <- function() {
-    named <- c(distribution, list(native = TRUE, link = link$name, link_parameter = link$parameter))
-    c(named, family_traits(named))
-  }
-  if (link$parameter != 0 || distribution$parameter != 0) {
-    return(describe())
-  }
-  remembered(paste(distribution$name, distribution$has_likelihood, link$name), describe())
+  named <- c(distribution, list(native = TRUE, link = link$name, link_parameter = link$parameter))
+  c(named, family_traits(named))
 }
 
-# A family object as the engine needs it. The object itself is kept as `object`.
-describe_family <- function(family) {
+describe_any <- function(family) {
   # Without its class, looking inside the family costs no search for methods.
   parts <- unclass(family)
   distribution <- native_distribution(parts)
   link <- if (!is.null(distribution)) native_link(parts)
-  described <- if (is.null(link)) describe_foreign(family) else describe_native(link, distribution)
-  described$object <- family
-  described
+  if (is.null(link)) describe_foreign(family) else describe_native(link, distribution)
+}
+
+# A family object as the engine needs it. The object itself is kept as `object`.
+describe_family <- function(family) {
+  label <- .subset2(family, "family")
+  link <- .subset2(family, "link")
+  # Small fits come by the thousand, so the families of stats are described once.
+  standard <- if (is_string(link) && link %in% named_links && label %in% standard_labels) {
+    remembered(paste(label, link), {
+      own <- getExportedValue("stats", label)(make.link(link))
+      list(code = .subset(own, family_parts), described = describe_any(own))
+    })
+  }
+  code <- .subset(family, family_parts)
+  known <- identical(code, standard$code, ignore.environment = TRUE, ignore.srcref = FALSE)
+  c(if (known) standard$described else describe_any(family), list(object = family))
 }
 
 # The dispersion that the family fixes, or NULL if it is estimated.
