@@ -50,7 +50,8 @@ apt_inside() { inside --online bash -ec 'source tools/setup.sh && apt_install "$
 # Built packages come from Debian. The others are downloaded out here, since CRAN may be out of
 # reach in there.
 install_tools() {
-  apt_inside r-base-dev postgresql openmpi-bin libopenmpi-dev pandoc qpdf tidy ccache procps
+  apt_inside r-base-dev postgresql openmpi-bin libopenmpi-dev pandoc qpdf tidy ccache procps \
+    libarmadillo-dev doctest-dev
   local wanted sources
   wanted="Rcpp RcppArmadillo $(packages suggested) $(packages reporting)"
   # shellcheck disable=SC2086
