@@ -59,12 +59,9 @@ class FirthFitter final : public Fitter {
              move.step.decrement <= std::pow(problem_.control.epsilon, 2) +
                                         kLeverageNoise * irls().decrement_noise(move.to);
     });
-    Attempt result{descend(irls(), std::move(point), goal, problem_.control.max_iterations)};
-    if (!result.point().from_coefficients()) return std::nullopt;
-    result.off_path = off_path || result.descent.ending == Ending::stalled;
-    result.boundary = result.converged()
-                          ? near_boundary(problem_, result.descent)
-                          : result.descent.last.left_domain && problem_.family.eta.bounded();
+    std::optional<Attempt> result = attempt(std::move(point), goal);
+    if (result && off_path) result->off_path = true;
+    if (result && result->converged()) result->boundary = near_boundary(problem_, result->descent);
     return result;
   }
 
@@ -92,7 +89,9 @@ class FirthFitter final : public Fitter {
       for (const Position& start : starts) explore(start);
       if (!far_starts_tried && (!starts.empty() || !best_->converged())) {
         far_starts_tried = true;
-        explore(unpenalised_start(centre));
+        // Under separation, these two paths run off in different directions.
+        explore(unpenalised_start(centre.at));
+        explore(unpenalised_start({problem_.base, Origin::response}));
         if (const auto start = central_start(problem_, solver_)) explore(*start);
       }
       left -= static_cast<int>(starts.size());
@@ -118,7 +117,7 @@ class FirthFitter final : public Fitter {
   }
 
   // Towards the maximum likelihood estimate, at which no row is kept for its leverage alone.
-  Position unpenalised_start(const Point& from) {
+  Position unpenalised_start(const Position& from) {
     // Under separation there is no estimate to reach, and the way back is long. Otherwise a tenth
     // of a standard error is near enough.
     constexpr int kMostSteps = 8;
@@ -126,7 +125,9 @@ class FirthFitter final : public Fitter {
     AutomaticSolver solver(problem_);
     const Irls plain{glm_, solver};
     const auto is_near = [](const Move& move) { return move.step.decrement < kNear; };
-    return descend_until(plain, plain.evaluate(from.at), is_near, kMostSteps).point.at;
+    Point point = plain.evaluate(from);
+    return point.valid ? descend_until(plain, std::move(point), is_near, kMostSteps).point.at
+                       : from;
   }
 
   FirthModel firth_;

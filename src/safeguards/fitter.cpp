@@ -85,6 +85,14 @@ Position Fitter::valid_start(const Point& from, arma::vec move) {
   return start;
 }
 
+std::optional<Attempt> Fitter::attempt(Point start, Goal& goal) {
+  Attempt result{descend(irls(), std::move(start), goal, problem_.control.max_iterations)};
+  if (!result.point().from_coefficients()) return std::nullopt;
+  result.off_path = result.descent.ending == Ending::stalled;
+  result.boundary = result.descent.last.left_domain && problem_.family.eta.bounded();
+  return result;
+}
+
 double Fitter::resolution(const Point& point) const {
   // Two converged descents to one optimum can differ by several times the tolerance.
   constexpr double kTolerances = 10;
@@ -110,8 +118,8 @@ bool Fitter::better(const Attempt& a, const Attempt& b) const {
 
 // Only progress is reported: not a rise, nor another attempt until it gains on the earlier ones.
 void Fitter::report(int iteration, const Point& point) {
-  if (!problem_.control.report || !reporting_) return;
-  const bool gains = best_ ? gains_on_best(point)
+  if (!problem_.control.report || settled_) return;
+  const bool gains = best_ ? is_lower(point.objective(), best_->point())
                            : !irls().model.has_objective() ||
                                  point.loss <= lowest_reported_ + irls().objective_noise(point);
   // A guarded attempt begins by repeating the steps of the unguarded one.

@@ -81,10 +81,12 @@ class Fitter {
   int affordable_starts(double doubt) const;
   // Shortens a move until it ends at a valid point.
   Position valid_start(const Point& from, arma::vec move);
+  // One descent. Empty if it never came to coefficients.
+  std::optional<Attempt> attempt(Point start, Goal& goal);
   // Objectives closer than this belong to the same optimum.
   double resolution(const Point& point) const;
-  bool gains_on_best(const Point& point) const {
-    return point.objective() < best_->point().objective() - resolution(point);
+  bool is_lower(double objective, const Point& than) const {
+    return objective < than.objective() - resolution(than);
   }
   void report(int iteration, const Point& point);
   Fit fit_at(const Attempt& result, const Position& weights_at);
@@ -94,7 +96,8 @@ class Fitter {
   GlmModel glm_;
   std::optional<Attempt> best_;
   bool first_is_best_ = false;
-  bool reporting_ = true;
+  // The first descent, once it is known to be the fit whatever others find.
+  std::optional<Attempt> settled_;
 
  private:
   void begin(const Position& start);

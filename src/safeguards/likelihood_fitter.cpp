@@ -39,23 +39,21 @@ class LikelihoodFitter final : public Fitter {
       in_vain = manner == Manner::exploring && is_in_vain(move);
       return in_vain || has_converged(irls(), problem_, move);
     });
-    Attempt result{descend(irls(), std::move(point), path, problem_.control.max_iterations)};
-    const Descent& descent = result.descent;
-    if (in_vain || !descent.point.from_coefficients()) return std::nullopt;
-    result.off_path = path.off_path() || descent.ending == Ending::stalled;
-    result.climbed = path.climbed();
-    result.boundary = descent.last.left_domain && problem_.family.eta.bounded();
+    std::optional<Attempt> result = attempt(std::move(point), path);
+    if (in_vain || !result) return std::nullopt;
+    result->off_path = result->off_path || path.off_path();
+    result->climbed = path.climbed();
     if (!one_optimum())
-      result.contraction = solver_.decrement(descent.point) / descent.last.decrement;
-    if ((!result.climbed || result.converged()) && near_boundary(problem_, descent))
-      settle_boundary(result);
+      result->contraction = solver_.decrement(result->point()) / result->descent.last.decrement;
+    if ((!result->climbed || result->converged()) && near_boundary(problem_, result->descent))
+      settle_boundary(*result);
     return result;
   }
 
   // Whether a descent is levelling off, or closing in, without gaining on the best so far.
   bool is_in_vain(const Move& move) const {
     constexpr double kSmallFall = 1e-5;
-    return best_->converged() && !gains_on_best(move.to) &&
+    return best_->converged() && !is_lower(move.to.objective(), best_->point()) &&
            move.step.decrement < kSmallFall * deviance_scale(glm_, move.to);
   }
 
@@ -86,7 +84,7 @@ class LikelihoodFitter final : public Fitter {
     if (best_->was_troubled()) return false;
     const auto [constant] =
         problem_.rows.reduce(GlmPass{{problem_.base, Origin::constant, problem_.null_eta}});
-    return !(constant.deviance < best_->point().objective() - resolution(best_->point()));
+    return !is_lower(constant.deviance, best_->point());
   }
 
   void search() override {
@@ -96,7 +94,6 @@ class LikelihoodFitter final : public Fitter {
       // If the first descent ended at a true local minimum, it is the fit whatever others find.
       if (first_is_best_ && !one_optimum() && best_->is_interior_optimum() && is_local_minimum()) {
         settled_ = best_;
-        reporting_ = false;
         if (!problem_.control.diagnose) return;
       }
       if (!content) recover();
@@ -164,8 +161,7 @@ class LikelihoodFitter final : public Fitter {
     const bool lagged = problem_.control.lagged;
     Fit fit = fit_at(result, lagged ? last.from : result.point().at);
     if (!problem_.control.diagnose) return fit;
-    if (best_->point().objective() < result.point().objective() - resolution(result.point()))
-      fit.lower = best_->point();
+    if (is_lower(best_->point().objective(), result.point())) fit.lower = best_->point();
     const bool finite = lagged && last.whole_scoring_step &&
                         proves_overlap(fit.statistics.glm, fit.statistics.shares);
     if (problem_.family.can_separate() && !finite)
@@ -174,7 +170,6 @@ class LikelihoodFitter final : public Fitter {
     return fit;
   }
 
-  std::optional<Attempt> settled_;
   Domain response_eta_;
   // Whether the best point is on a plateau, where some estimates may be infinite.
   bool levels_off_ = false;

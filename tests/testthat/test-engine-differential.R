@@ -11,6 +11,12 @@ for (reference in names(messy_judges)) {
   })
 }
 
+test_that("Firth's fit finds a far maximum that differs from the near one in several rows", {
+  need("brglm2")
+  withr::local_preserve_seed()
+  expect_identical(unname(judge_all(judge_firth, 7021L)$faults), character())
+})
+
 test_that("the judges find fault with a fit that is wrong", {
   need("brglm2", "MASS")
   withr::local_preserve_seed()
