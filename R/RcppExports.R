@@ -81,8 +81,8 @@ column_kinds <- function(columns) {
     .Call(`_fastirls_column_kinds`, columns)
 }
 
-without_rows <- function(columns, omitted, threads) {
-    .Call(`_fastirls_without_rows`, columns, omitted, threads)
+without_rows <- function(columns, omitted, threads, names = NULL) {
+    .Call(`_fastirls_without_rows`, columns, omitted, threads, names)
 }
 
 levels_present <- function(codes, levels) {

@@ -9,13 +9,8 @@ changes_by_reference <- function(data) {
   if (is.data.frame(data)) inherits(data, "data.table") else isNamespaceLoaded("data.table")
 }
 
-own_copy <- function(x, threads) {
-  if (is.null(x)) {
-    return(NULL)
-  }
-  copy <- without_rows(list(x), integer(), threads)[[1L]]
-  if (!is.null(names(x))) names(copy) <- names(x)
-  copy
+own_copy <- function(x, threads, row_names = names(x)) {
+  without_rows(list(x), integer(), threads, row_names)[[1L]]
 }
 
 # A matrix is never a column of a data.table, and stays as it is.

@@ -59,14 +59,13 @@ foreign_totals <- function(task, result) {
 }
 
 # A named vector that the fit owns, whatever becomes of the data: ones, if there are no values.
+# A response that was made for this fit has its names already.
 named_rows <- function(values, task, is_own = FALSE) {
   row_names <- task$response$row_names
   if (is.null(values)) {
     return(double_rows(NULL, task$design$rows, row_names, task$threads))
   }
-  if (!is_own) values <- own_copy(values, task$threads)
-  names(values) <- row_names
-  values
+  if (is_own) values else own_copy(values, task$threads, row_names)
 }
 
 check_singular <- function(fit, singular_ok) {

@@ -253,14 +253,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // without_rows
-Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads);
-RcppExport SEXP _fastirls_without_rows(SEXP columnsSEXP, SEXP omittedSEXP, SEXP threadsSEXP) {
+Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads, SEXP names);
+RcppExport SEXP _fastirls_without_rows(SEXP columnsSEXP, SEXP omittedSEXP, SEXP threadsSEXP, SEXP namesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type columns(columnsSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type omitted(omittedSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(without_rows(columns, omitted, threads));
+    Rcpp::traits::input_parameter< SEXP >::type names(namesSEXP);
+    rcpp_result_gen = Rcpp::wrap(without_rows(columns, omitted, threads, names));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -465,7 +466,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
     {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},
-    {"_fastirls_without_rows", (DL_FUNC) &_fastirls_without_rows, 3},
+    {"_fastirls_without_rows", (DL_FUNC) &_fastirls_without_rows, 4},
     {"_fastirls_levels_present", (DL_FUNC) &_fastirls_levels_present, 2},
     {"_fastirls_distinct_strings", (DL_FUNC) &_fastirls_distinct_strings, 1},
     {"_fastirls_integer64_values", (DL_FUNC) &_fastirls_integer64_values, 1},

@@ -1,8 +1,7 @@
 // Products of a design, and the inverse of a root.
 #include "r_model.h"
 
-#include "design/operations.h"
-#include "irls/problem.h"
+#include "passes/products.h"
 
 using namespace fastirls;
 
@@ -21,6 +20,22 @@ void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns,
   for (const arma::uword j : centred) v.col(0) -= centre[j] * v.col(j);
   for (const arma::uword j : centred) v.at(0, 0) -= centre[j] * v.at(j, 0);
   if (!centred.empty()) v.row(0) = arma::rowvec(v.col(0).t());
+}
+
+// Calls visit(tile, column, x) for the columns x of diag(prior) X.
+template <typename Visit>
+LocalPass for_columns(const Design& design, Visit visit) {
+  constexpr double kEntryWork = 32;
+  const auto add = [&design, visit](Tile& tile) {
+    tile.expanded.resize(design.columns() * kTileStride);
+    tile.x->expand(tile.expanded.data());
+    for (Index j = 0; j < design.columns(); ++j) {
+      double* x = &tile.expanded[j * kTileStride];
+      kernels().multiply_rows(x, tile.rows.prior().data(), padded(tile.count), x);
+      visit(tile, j, x);
+    }
+  };
+  return {add, kEntryWork * static_cast<double>(design.columns())};
 }
 
 }  // namespace
@@ -58,7 +73,11 @@ SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads)
   };
   const RowForm form(*x, covariance());
   const Rcpp::RObject out = fresh_doubles(x->rows());
-  row_forms(*x, form, executor, REAL(out));
+  const auto write = [&form, to = REAL(out)](Tile& tile) {
+    form.evaluate(*tile.x, tile.count, tile.expanded, tile.scratch.data());
+    std::copy_n(tile.scratch.data(), tile.count, to + tile.first);
+  };
+  bare_rows(*x, executor).reduce({}, LocalPass{write, form.work_per_row()});
   return out;
 }
 
@@ -66,7 +85,10 @@ SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads)
 SEXP design_gram(SEXP design, SEXP weights, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  const Gram gram = weighted_gram(*x, numbers(weights, x->rows()), executor);
+  const LocalPass weigh{
+      [](Tile& tile) { std::copy_n(tile.rows.prior().data(), tile.count, tile.weight()); }};
+  LocalRows rows = bare_rows(*x, executor, numbers(weights, x->rows()));
+  const Gram gram = std::get<1>(rows.reduce({}, weigh, ProductPass{Products::gram})).gram;
   const Index p = x->columns();
   const Rcpp::RObject out = fresh_matrix(p, p);
   double* values = REAL(out);
@@ -83,22 +105,34 @@ SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   const auto x = design_from(design, executor);
   Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
   out.attr("dimnames") = dimnames;
-  expand_design(*x, numbers(multipliers, x->rows()), executor, REAL(out));
+  const auto place = [&, to = REAL(out)](const Tile& tile, Index j) {
+    return to + j * x->rows() + tile.first;
+  };
+  LocalPass write = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
+    std::copy_n(column, tile.count, place(tile, j));
+  });
+  write.write_idle = [&](const Tile& tile) {
+    for (Index j = 0; j < x->columns() && tile.rows.all_idle(); ++j)
+      std::fill_n(place(tile, j), tile.count, 0);
+  };
+  bare_rows(*x, executor, numbers(multipliers, x->rows())).reduce({}, write);
   return out;
 }
 
 // The cross-product of those rows' sums by group.
 // [[Rcpp::export(rng = false)]]
 SEXP design_group_gram(SEXP design, SEXP multipliers, SEXP groups, int threads) {
-  const Executor executor = executor_with(threads);
-  const auto x = design_from(design, executor);
+  const auto x = design_from(design, executor_with(threads));
   const int* group = integers(groups, x->rows());
   const auto [lowest, highest] = std::minmax_element(group, group + x->rows());
   if (x->rows() == 0 || *lowest < 1) Rcpp::stop("groups must be numbered from 1");
   const Index p = x->columns();
-  arma::mat sums(p, *highest, arma::fill::zeros);
-  add_group_sums(*x, numbers(multipliers, x->rows()), group, executor, sums.memptr());
-  sums = sums.t();
+  arma::mat sums(*highest, p, arma::fill::zeros);
+  const LocalPass add = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
+    for (Index i = 0; i < tile.count; ++i) sums.at(group[tile.first + i] - 1, j) += column[i];
+  });
+  // One thread, since the sums may be nearly as large as the design.
+  bare_rows(*x, executor_with(1), numbers(multipliers, x->rows())).reduce({}, add);
   Rcpp::NumericMatrix out(static_cast<int>(p), static_cast<int>(p));
   const Columns all{sums.memptr(), *highest, p};
   kernels().add_cross(all, all, *highest, 1, out.begin(), p);

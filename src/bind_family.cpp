@@ -1,7 +1,7 @@
 // The traits of a family, and its per-row quantities.
 #include "r_model.h"
 
-#include "family/residuals.h"
+#include "design/term_design.h"
 
 using namespace fastirls;
 
@@ -29,12 +29,33 @@ Rcpp::NumericVector response_totals(SEXP response) {
                                      Rcpp::Named("weighted_y") = summary.weighted_y);
 }
 
+// Pearson or deviance residuals, for a native family.
 // [[Rcpp::export(rng = false)]]
 SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int threads) {
   const Response rows = response_from(response);
   const Rcpp::RObject out = fresh_doubles(rows.rows, Rf_getAttrib(mu, R_NamesSymbol));
-  residuals(pearson ? Residual::pearson : Residual::deviance, family_from(family), rows,
-            numbers(mu, rows.rows), executor_with(threads), REAL(out));
+  const Family f = family_from(family);
+  const Numbers means = numbers(mu, rows.rows);
+  double* to = REAL(out);
+  LocalPass write{[&](Tile& tile) {
+    TileVector& mean = tile.now.mu;
+    TileVector& unit = tile.scratch;
+    kernels().read(means.from(tile.first), tile.count, 0, 1, mean.data());
+    if (pearson)
+      f.distribution->variance(mean.data(), padded(tile.count), f.parameter, unit.data());
+    if (!pearson) tile.rows.unit_deviances(mean, unit);
+    for (Index i = 0; i < tile.count; ++i) {
+      const double prior = tile.rows.prior()[i];
+      const double raw = tile.rows.y()[i] - mean[i];
+      to[tile.first + i] = pearson ? raw * std::sqrt(prior / unit[i])
+                                   : std::copysign(std::sqrt(std::max(prior * unit[i], 0.0)), raw);
+    }
+  }};
+  write.write_idle = [&](const Tile& tile) {
+    for (const int i : tile.rows.idle()) to[tile.first + i] = 0;
+  };
+  const TermDesign no_columns({}, rows.rows, {}, false, {});
+  LocalRows({no_columns, f, rows, executor_with(threads)}).reduce({}, write);
   return out;
 }
 

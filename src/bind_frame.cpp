@@ -48,9 +48,11 @@ Rcpp::CharacterVector column_kinds(SEXP columns) {
   return kinds;
 }
 
-// Vectors without the rows in `omitted`, which is increasing. They keep their attributes.
+// Vectors without the rows in `omitted`, which is increasing. They keep their attributes, and get
+// their `names` here, since R would copy them again to set those.
 // [[Rcpp::export(rng = false)]]
-Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads) {
+Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads,
+                        SEXP names = R_NilValue) {
   Rcpp::List result(columns.size());
   std::vector<std::function<void()>> copies;
   double work = 0;
@@ -58,7 +60,7 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
     SEXP in = columns[j];
     const Index rows = Rf_xlength(in);
     if (!omitted.empty() && omitted.back() > rows) Rcpp::stop("a column is shorter than the frame");
-    result[j] = fresh_vector(TYPEOF(in), rows - static_cast<Index>(omitted.size()));
+    result[j] = fresh_vector(TYPEOF(in), rows - static_cast<Index>(omitted.size()), names);
     SEXP out = result[j];
     Rf_copyMostAttrib(in, out);
     work += 32 * static_cast<double>(rows);

@@ -88,7 +88,7 @@ inline void for_runs(Index rows, Index columns, int threads,
 }
 
 // An uninitialised vector. Asking Linux for huge pages spares a fault for every 4 KB of it.
-inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length) {
+inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length, SEXP names = R_NilValue) {
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, length); });
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t kHugePage = std::size_t{1} << 21U;
@@ -100,13 +100,12 @@ inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length) {
     }
   }
 #endif
+  if (Rf_xlength(names) == length && length > 0) x.attr("names") = names;
   return x;
 }
 
 inline Rcpp::RObject fresh_doubles(Index length, SEXP names = R_NilValue) {
-  Rcpp::RObject x = fresh_vector(REALSXP, length);
-  if (Rf_xlength(names) == length && length > 0) x.attr("names") = names;
-  return x;
+  return fresh_vector(REALSXP, length, names);
 }
 
 inline Rcpp::RObject fresh_matrix(Index rows, Index columns) {

@@ -3,7 +3,7 @@
 
 #include "algebra/householder.h"
 #include "base/armadillo.h"
-#include "design/operations.h"
+#include "design/row_form.h"
 
 namespace fastirls {
 

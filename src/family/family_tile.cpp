@@ -40,7 +40,7 @@ void FamilyTile::load(Index first, Index count) {
   unit_weights_ = count;
   first_ = first;
   count_ = count;
-  read(response_.y, y_);
+  if (response_.y) read(response_.y, y_);
   if (response_.prior) {
     read(response_.prior, prior_);
     find_zeros(prior_, count, idle_);

@@ -5,7 +5,7 @@
 
 namespace fastirls {
 
-// Only y must be present.
+// Any part may be absent, but a family needs y.
 struct Response {
   Index rows = 0;
   Numbers y;

@@ -7,7 +7,7 @@
 #pragma once
 
 #include "base/armadillo.h"
-#include "design/operations.h"
+#include "design/row_form.h"
 #include "family/family_tile.h"
 
 namespace fastirls {

@@ -5,6 +5,12 @@
 namespace fastirls {
 namespace {
 
+constexpr double kMostSegments = 32;
+// What it costs to clear and later add one of a segment's sums, set high to keep that share small.
+constexpr double kWorkPerSum = 2000;
+constexpr double kSmallestSegmentWork = 1e6;
+constexpr double kMostSumsInMemory = 0x1p28;
+
 std::map<double, Service>& services() {
   static std::map<double, Service> known;
   return known;
@@ -18,6 +24,20 @@ const Service& service_of(Reader& message) {
 }
 
 }  // namespace
+
+Segments::Segments(Index rows, double work_per_row, Index sums_size, const Executor& executor)
+    : rows_(rows),
+      workers_(executor.workers_for(static_cast<double>(rows) * work_per_row)),
+      tiles_per_check_(work_per_row < 1e4 ? 16 : 1) {
+  const auto size = static_cast<double>(sums_size);
+  const double work = static_cast<double>(rows) * work_per_row;
+  const double affordable =
+      std::min(kMostSegments, work / (kSmallestSegmentWork + kWorkPerSum * size));
+  workers_ = static_cast<int>(
+      std::clamp(kMostSumsInMemory / (size + 1), 1.0, static_cast<double>(workers_)));
+  while (static_cast<double>(2 * count_) <= affordable) count_ *= 2;
+  count_ = std::min(std::max<Index>(count_, workers_), std::max<Index>(tiles_in(rows), 1));
+}
 
 Segments LocalRows::prepare(const arma::vec& set_aside, double work, Index merging,
                             Index sums_size) {
@@ -52,6 +72,15 @@ bool LocalRows::load(Tile& tile, Index first, Index count) const {
     if (tile.separates(i, tile.scratch[i])) tile.rows.set_aside(i);
   }
   return true;
+}
+
+void multiply_design(const Design& design, const double* b, const Executor& executor, double* out) {
+  const std::vector<double> spread = design.spread(b);
+  bare_rows(design, executor).reduce({}, LocalPass{[&](Tile& tile) {
+                                       tile.x->multiply(spread.data(), tile.scratch.data());
+                                       std::copy_n(tile.scratch.data(), tile.count,
+                                                   out + tile.first);
+                                     }});
 }
 
 double register_service(const char* name, Service service) {

@@ -12,6 +12,32 @@ namespace fastirls {
 template <typename... Passes>
 using Results = std::tuple<typename Passes::Result...>;
 
+// A sweep's division into segments of whole tiles. Each segment has sums of its own, which are
+// added in order, so the rounding does not depend on which thread took which segment.
+class Segments {
+ public:
+  Segments(Index rows, double work_per_row, Index sums_size, const Executor& executor);
+
+  Index count() const { return count_; }
+  int workers() const { return workers_; }
+
+  // Calls visit(first row, row count) for each tile of a segment.
+  template <typename Visit>
+  void for_tiles(Index segment, Worker& worker, Visit visit) const {
+    const Index tiles = tiles_in(rows_);
+    for (Index tile = segment * tiles / count_; tile < (segment + 1) * tiles / count_; ++tile) {
+      if (tile % tiles_per_check_ == 0) worker.checkpoint();
+      visit(tile * kTileRows, std::min(kTileRows, rows_ - tile * kTileRows));
+    }
+  }
+
+ private:
+  Index rows_;
+  int workers_;
+  Index count_ = 1;
+  Index tiles_per_check_;
+};
+
 // Rows in memory, split among threads.
 class LocalRows {
  public:
@@ -64,6 +90,28 @@ class LocalRows {
   std::vector<std::unique_ptr<Tile>> tiles_;
   std::vector<Buffer> sums_;
 };
+
+// Work that reads or writes this process's memory, and so is never sent.
+struct LocalPass {
+  std::function<void(Tile&)> visit;
+  double work = 0;
+  // Called after it on a tile with rows of zero weight, or in its place if no row has any.
+  std::function<void(Tile&)> write_idle = nullptr;
+
+  struct Result {};
+  Sweep<Result> on(const Data& /*data*/) const {
+    return {[this](Tile& tile, Result&) { visit(tile); }, work, 0, 0, nullptr, write_idle};
+  }
+};
+
+// A design's rows without a response. Those of zero weight may hold anything.
+inline LocalRows bare_rows(const Design& design, const Executor& executor, Numbers weights = {}) {
+  static const Family none;
+  return LocalRows({design, none, {design.rows(), {}, weights, {}, {}, {}}, executor});
+}
+
+// out = X b
+void multiply_design(const Design& design, const double* b, const Executor& executor, double* out);
 
 // What a process that holds rows does with a request, and with two answers. A message begins with
 // the number of its service.
