@@ -9,8 +9,8 @@ design_multiply <- function(design, coefficients, threads) {
     .Call(`_fastirls_design_multiply`, design, coefficients, threads)
 }
 
-design_row_variances <- function(design, variance, by_root, threads) {
-    .Call(`_fastirls_design_row_variances`, design, variance, by_root, threads)
+design_row_variances <- function(design, variance, threads) {
+    .Call(`_fastirls_design_row_variances`, design, variance, threads)
 }
 
 design_gram <- function(design, weights, threads) {

@@ -56,8 +56,7 @@ row_variances <- function(fit, design) {
   if (fit$rank == 0L) {
     return(numeric(design$rows))
   }
-  engine <- engine_of(fit)
-  design_row_variances(in_fit_units(design, fit), engine$factor, engine$used_qr, fit_threads(fit))
+  design_row_variances(in_fit_units(design, fit), engine_of(fit)$factor, fit_threads(fit))
 }
 
 # The engine marks a row with a missing value by NaN.
@@ -113,7 +112,7 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit) {
     if (se_fit) {
       block <- covariance[columns, columns, drop = FALSE]
       block <- map %*% replace(block, is.na(block), 0) %*% t(map)
-      parts$error[, k] <- sqrt(abs(design_row_variances(term, block, FALSE, threads)))
+      parts$error[, k] <- sqrt(abs(design_row_variances(term, block, threads)))
     }
   }
   parts <- lapply(parts, nan_to_na)

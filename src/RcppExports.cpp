@@ -35,15 +35,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // design_row_variances
-SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads);
-RcppExport SEXP _fastirls_design_row_variances(SEXP designSEXP, SEXP varianceSEXP, SEXP by_rootSEXP, SEXP threadsSEXP) {
+SEXP design_row_variances(SEXP design, SEXP variance, int threads);
+RcppExport SEXP _fastirls_design_row_variances(SEXP designSEXP, SEXP varianceSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
     Rcpp::traits::input_parameter< SEXP >::type variance(varianceSEXP);
-    Rcpp::traits::input_parameter< bool >::type by_root(by_rootSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_row_variances(design, variance, by_root, threads));
+    rcpp_result_gen = Rcpp::wrap(design_row_variances(design, variance, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -448,7 +447,7 @@ END_RCPP
 static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_scaling", (DL_FUNC) &_fastirls_design_scaling, 2},
     {"_fastirls_design_multiply", (DL_FUNC) &_fastirls_design_multiply, 3},
-    {"_fastirls_design_row_variances", (DL_FUNC) &_fastirls_design_row_variances, 4},
+    {"_fastirls_design_row_variances", (DL_FUNC) &_fastirls_design_row_variances, 3},
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},
     {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 4},
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},

@@ -62,19 +62,14 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
 
 // x'Vx for each row x of a design, given V as a matrix or as the root of its inverse.
 // [[Rcpp::export(rng = false)]]
-SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads) {
+SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  const auto covariance = [&]() -> Covariance {
-    if (TYPEOF(variance) != VECSXP) return {doubles(variance)};
-    const Root root = root_from(variance);
-    return by_root && root.shape.diagonal_count == 0 ? root.covariance_root(executor)
-                                                     : root.covariance(executor);
-  };
-  const RowForm form(*x, covariance());
+  const RowForm form(*x, TYPEOF(variance) == VECSXP ? root_from(variance).covariance(executor)
+                                                    : Covariance{doubles(variance)});
   const Rcpp::RObject out = fresh_doubles(x->rows());
   const auto write = [&form, to = REAL(out)](Tile& tile) {
-    form.evaluate(*tile.x, tile.count, tile.expanded, tile.scratch.data());
+    form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());
     std::copy_n(tile.scratch.data(), tile.count, to + tile.first);
   };
   bare_rows(*x, executor).reduce({}, LocalPass{write, form.work_per_row()});
@@ -84,11 +79,12 @@ SEXP design_row_variances(SEXP design, SEXP variance, bool by_root, int threads)
 // [[Rcpp::export(rng = false)]]
 SEXP design_gram(SEXP design, SEXP weights, int threads) {
   const Executor executor = executor_with(threads);
-  const auto x = design_from(design, executor);
+  const auto x = design_from(design, executor, weights);
   const LocalPass weigh{
       [](Tile& tile) { std::copy_n(tile.rows.prior().data(), tile.count, tile.weight()); }};
   LocalRows rows = bare_rows(*x, executor, numbers(weights, x->rows()));
-  const Gram gram = std::get<1>(rows.reduce({}, weigh, ProductPass{Products::gram})).gram;
+  const Gram gram =
+      unshifted(std::get<1>(rows.reduce({}, weigh, ProductPass{Products::gram})).gram);
   const Index p = x->columns();
   const Rcpp::RObject out = fresh_matrix(p, p);
   double* values = REAL(out);

@@ -129,7 +129,8 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
       Named("separation") = describe(fit.separation),
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
-      Named("boundary") = fit.boundary, Named("used_qr") = fit.used_qr,
+      Named("boundary") = fit.boundary,
+      Named("used_qr") = problem.control.decomposition == Decomposition::qr,
       Named("root_error") = fit.root_error, Named("rows") = rows);
 }
 
@@ -158,9 +159,9 @@ SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held)
   return with_conditions([&] {
     const Task bound(task, control, held);
     GlmModel glm(bound.problem);
-    AutomaticSolver solver(bound.problem);
-    const bool definite = Irls{glm, solver}.expand_at(bound.position(coefficients), true);
-    return definite ? Rcpp::RObject(to_r(solver.direct().root())) : Rcpp::RObject();
+    const auto solver = make_solver(bound.problem);
+    const bool definite = Irls{glm, *solver}.expand_at(bound.position(coefficients), true);
+    return definite ? Rcpp::RObject(to_r(solver->root())) : Rcpp::RObject();
   });
 }
 

@@ -59,11 +59,12 @@ bool factorise_regular_block(Root& root, const PivotRule& rule, Index from, Inde
   return true;
 }
 
-// Moves a row of the triangle into the rows below it by plane rotations, leaving it zero.
-void dissolve_row(arma::mat& r, Index row) {
+// Moves a row of the triangle into the rows below it, up to `end`, by plane rotations, leaving it
+// zero.
+void dissolve_row(arma::mat& r, Index row, Index end) {
   const auto size = static_cast<Index>(r.n_cols);
   r.at(row, row) = 0;
-  for (Index i = row + 1; i + 1 < size; ++i) {
+  for (Index i = row + 1; i < end; ++i) {
     if (r.at(row, i) == 0) continue;
     const double norm = std::hypot(r.at(i, i), r.at(row, i));
     const double cosine = r.at(i, i) / norm;
@@ -112,12 +113,31 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
   return root;
 }
 
+void Root::floor_pivots(const arma::uvec& skip) {
+  smallest_pivot = 1;
+  for (Index j = 0; j < shape.columns; ++j) {
+    if (skip[j] != 0) continue;
+    const Index at = shape.dense_position(j);
+    double& entry = shape.is_diagonal(j) ? diagonal[j - shape.first_diagonal] : triangle.at(at, at);
+    smallest_pivot = std::min(smallest_pivot, norms[j] > 0 ? std::pow(entry / norms[j], 2) : 0);
+    entry = std::max({entry, kEpsilon * norms[j], std::sqrt(kLeastPivot)});
+  }
+}
+
+void Root::leave_out(Index column) {
+  if (shape.is_diagonal(column)) {
+    diagonal[column - shape.first_diagonal] = 0;
+  } else {
+    dissolve_row(triangle, shape.dense_position(column), shape.dense_count());
+  }
+}
+
 RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
-                            const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor) {
   const auto p = static_cast<Index>(skip.n_elem);
   Root root;
   root.shape.columns = p;
+  root.border.set_size(0, p);
   // The right-hand side stays on as a last column until every rotation is done.
   arma::mat& r = root.triangle;
   r = arma::mat(triangle.values.data(), p + 1, p + 1);
@@ -126,14 +146,9 @@ RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
     root.norms[j] = std::sqrt(kernels().dot(r.colptr(j), r.colptr(j), j + 1));
   for (Index j = 0; j < p; ++j) {
     if (j % kPanel == 0 && executor.poll) executor.poll();
-    if (skip[j] != 0 || (is_aliased && is_aliased(root, j))) {
-      dissolve_row(r, j);
-      continue;
-    }
-    const double relative = root.norms[j] > 0 ? r.at(j, j) / root.norms[j] : 0;
-    root.smallest_pivot = std::min(root.smallest_pivot, relative * relative);
-    r.at(j, j) = std::max({r.at(j, j), kEpsilon * root.norms[j], std::sqrt(kLeastPivot)});
+    if (skip[j] != 0) dissolve_row(r, j, p);
   }
+  root.floor_pivots(skip);
   arma::vec rotated(r.colptr(p), p);
   r.resize(p, p);
   return {std::move(root), std::move(rotated)};

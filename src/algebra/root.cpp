@@ -48,18 +48,59 @@ arma::uvec every_column(const GramShape& shape) {
   return columns;
 }
 
+// The cross-product of those rows, with the diagonal block's share, as a whole square.
+void finish_inverse(const Root& root, const arma::mat& rows, const arma::uvec& columns,
+                    const Executor& executor, double* out) {
+  const auto size = static_cast<Index>(columns.n_elem);
+  const auto work = static_cast<double>(kEntryWork * size * size);
+  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
+    std::fill(out + first * size, out + end * size, 0);
+  });
+  add_upper_cross(rows, 1, executor, out);
+  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
+    for (Index top = first; top < size; top += kPanel) {
+      for (Index j = first; j < end; ++j) {
+        for (Index i = std::max(top, j + 1); i < std::min(size, top + kPanel); ++i)
+          out[j * size + i] = out[i * size + j];
+      }
+    }
+  });
+  for (Index c = 0; c < size; ++c) {
+    const auto column = static_cast<Index>(columns[c]);
+    if (!root.shape.is_diagonal(column) || !root.has(column)) continue;
+    out[c * size + c] += std::pow(root.pivot(column), -2);
+  }
+}
+
 }  // namespace
 
-bool Root::has(Index column) const {
-  if (shape.is_diagonal(column)) return diagonal[column - shape.first_diagonal] != 0;
+double Root::pivot(Index column) const {
+  if (shape.is_diagonal(column)) return diagonal[column - shape.first_diagonal];
   const Index at = shape.dense_position(column);
-  return triangle.at(at, at) != 0;
+  return triangle.at(at, at);
 }
+
+bool Root::has(Index column) const { return pivot(column) != 0; }
 
 arma::uvec Root::missing() const {
   arma::uvec flags(shape.columns);
   for (Index j = 0; j < shape.columns; ++j) flags[j] = has(j) ? 0 : 1;
   return flags;
+}
+
+arma::vec Root::times(const arma::vec& x) const {
+  arma::vec out(shape.columns, arma::fill::zeros);
+  arma::vec part(shape.dense_count(), arma::fill::zeros);
+  double* by_level = out.memptr() + shape.first_diagonal;
+  for (Index i = 0; i < shape.diagonal_count; ++i)
+    by_level[i] = diagonal[i] * x[shape.first_diagonal + i];
+  for (Index j = 0; j < shape.dense_count(); ++j) {
+    const double value = x[shape.dense_column(j)];
+    kernels().add_scaled(value, border.colptr(j), shape.diagonal_count, by_level);
+    kernels().add_scaled(value, triangle.colptr(j), j + 1, part.memptr());
+  }
+  set_dense_part(shape, part, out);
+  return out;
 }
 
 arma::vec Root::forward(const arma::vec& b) const {
@@ -80,6 +121,7 @@ arma::vec Root::backward(const arma::vec& b) const {
   arma::vec part = dense_part(shape, x);
   substitute_upwards(triangle, part);
   for (Index i = shape.dense_count() - 1; i >= 0 && shape.diagonal_count > 0; --i) {
+    if (part[i] == 0) continue;
     kernels().add_scaled(-part[i], border.colptr(i), shape.diagonal_count,
                          x.memptr() + shape.first_diagonal);
   }
@@ -125,36 +167,50 @@ double Root::log_determinant() const {
 }
 
 void Root::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
-  const auto size = static_cast<Index>(columns.n_elem);
-  const auto work = static_cast<double>(kEntryWork * size * size);
-  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
-    std::fill(out + first * size, out + end * size, 0);
-  });
-  add_upper_cross(inverse_rows(*this, columns, executor), 1, executor, out);
-  for_panels(0, size, work, executor, [&](Index first, Index end, Worker&) {
-    for (Index top = first; top < size; top += kPanel) {
-      for (Index j = first; j < end; ++j) {
-        for (Index i = std::max(top, j + 1); i < std::min(size, top + kPanel); ++i)
-          out[j * size + i] = out[i * size + j];
-      }
-    }
-  });
-  for (Index c = 0; c < size; ++c) {
-    const auto column = static_cast<Index>(columns[c]);
-    if (!shape.is_diagonal(column) || !has(column)) continue;
-    out[c * size + c] += std::pow(diagonal[column - shape.first_diagonal], -2);
+  finish_inverse(*this, inverse_rows(*this, columns, executor), columns, executor, out);
+}
+
+arma::vec Root::unexplained(const Executor& executor) const {
+  arma::vec variances =
+      arma::sum(arma::square(inverse_rows(*this, every_column(shape), executor))).t();
+  for (Index j = shape.first_diagonal; shape.is_diagonal(j); ++j) {
+    if (has(j)) variances[j] += std::pow(pivot(j), -2);
   }
+  return 1 / arma::sqrt(variances);
 }
 
+// The inverse is Z'Z. While some column of Z is huge for its norm, its direction is taken out of Z.
 Covariance Root::covariance(const Executor& executor) const {
-  Covariance result{std::vector<double>(shape.columns * shape.columns)};
-  invert(every_column(shape), executor, result.values.data());
+  // Many columns' errors add up in a row's form, so this is above kLeastShare.
+  constexpr double kManyDirections = 1e-6;
+  const Kernels& k = kernels();
+  const Index p = shape.columns;
+  const Index q = shape.dense_count();
+  const arma::uvec columns = every_column(shape);
+  arma::mat z = inverse_rows(*this, columns, executor);
+  arma::vec squares(p);
+  for (Index j = 0; j < p; ++j) {
+    const Index at = shape.dense_position(j);
+    squares[j] = shape.is_diagonal(j) ? pivot(j) * pivot(j)
+                                      : arma::accu(arma::square(border.col(at))) +
+                                            k.dot(triangle.colptr(at), triangle.colptr(at), at + 1);
+  }
+  Covariance result{std::vector<double>(p * p)};
+  for (Index taken = 0; taken < q; ++taken) {
+    if (executor.poll) executor.poll();
+    arma::vec inflation = squares;
+    for (Index j = 0; j < p; ++j) inflation[j] *= k.dot(z.colptr(j), z.colptr(j), q);
+    const arma::uword worst = inflation.index_max();
+    if (!(inflation[worst] > 1 / (taken < kFewDirections ? kWeakShare : kManyDirections))) break;
+    const arma::vec unit = z.col(worst) / std::sqrt(k.dot(z.colptr(worst), z.colptr(worst), q));
+    std::vector<double>& direction = result.directions.emplace_back(p);
+    for (Index j = 0; j < p; ++j) {
+      direction[j] = k.dot(unit.memptr(), z.colptr(j), q);
+      k.add_scaled(-direction[j], unit.memptr(), q, z.colptr(j));
+    }
+  }
+  finish_inverse(*this, z, columns, executor, result.values.data());
   return result;
-}
-
-Covariance Root::covariance_root(const Executor& executor) const {
-  const arma::mat inverse = inverse_rows(*this, every_column(shape), executor).t();
-  return {{inverse.begin(), inverse.end()}, true};
 }
 
 }  // namespace fastirls

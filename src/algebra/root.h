@@ -7,6 +7,14 @@
 
 namespace fastirls {
 
+// A direction of the coefficients is weak if X'WX, scaled to a unit diagonal, is small along it.
+// Sums of squares then lose the machine epsilon over that share. Working along such a direction
+// separately costs one more product for each row, so a few are so treated from the first share
+// down, and any number from the second.
+constexpr double kWeakShare = 1e-4;
+constexpr double kLeastShare = 1e-8;
+constexpr Index kFewDirections = 8;
+
 // With the diagonal columns ordered first, R = [diag(diagonal), border; 0, triangle], so a factor
 // of many levels costs time in proportion to their number.
 //
@@ -23,7 +31,15 @@ struct Root {
 
   bool has(Index column) const;
   arma::uvec missing() const;
+  // R's entry on the diagonal.
+  double pivot(Index column) const;
+  // Raises the pivots of the columns that are not skipped above zero, and notes the smallest.
+  void floor_pivots(const arma::uvec& skip);
+  // Makes this the root without a column, by moving its row into the later ones, which may then
+  // have to be left out again. A diagonal column must be all zero.
+  void leave_out(Index column);
 
+  arma::vec times(const arma::vec& x) const;     // Rx
   arma::vec forward(const arma::vec& b) const;   // solves R'x = b
   arma::vec backward(const arma::vec& b) const;  // solves Rx = b
   arma::vec solve(const arma::vec& b) const { return backward(forward(b)); }
@@ -35,14 +51,15 @@ struct Root {
   // machine epsilon over this.
   double smallest_eigenvalue() const;
 
+  // The norm of what all the other columns leave of each; infinite for one that was left out.
+  arma::vec unexplained(const Executor& executor) const;
+
   // Of X'WX, for the columns that were not left out.
   double log_determinant() const;
 
   // The inverse of X'WX for the given columns, written to a square array.
   void invert(const arma::uvec& columns, const Executor& executor, double* out) const;
   Covariance covariance(const Executor& executor) const;
-  // The same as the inverse of R, for a root without diagonal columns.
-  Covariance covariance_root(const Executor& executor) const;
 };
 
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
@@ -56,9 +73,8 @@ struct RotatedSystem {
   arma::vec rotated;
 };
 
-// Leaves out the columns marked in `skip`, and any for which is_aliased(root so far, column).
+// Leaves out the columns marked in `skip`.
 RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
-                            const std::function<bool(const Root&, Index)>& is_aliased,
                             const Executor& executor);
 
 // The root of R'R - N'N, for the QR triangle N of the rows that have negative weights.

@@ -44,9 +44,12 @@ auto fields_of(T& x) {
   } else if constexpr (kCount == 3) {
     auto& [a, b, c] = x;
     return std::tie(a, b, c);
-  } else {
+  } else if constexpr (kCount == 4) {
     auto& [a, b, c, d] = x;
     return std::tie(a, b, c, d);
+  } else {
+    auto& [a, b, c, d, e] = x;
+    return std::tie(a, b, c, d, e);
   }
 }
 

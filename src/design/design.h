@@ -57,7 +57,7 @@ class Design {
   virtual std::vector<double> spread(const double* coefficients) const = 0;
   virtual std::vector<double> metric(const double* covariance) const = 0;
   virtual Index sums_size(bool with_gram) const = 0;
-  // Adds accumulated sums to X'v and, unless it is null, to X'WX.
+  // Turns accumulated sums into X'v and, unless it is null, X'WX. Both must start at zero.
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
   // A rough cost, in multiply-adds.
   virtual double work_per_row(bool with_gram) const = 0;

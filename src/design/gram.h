@@ -22,11 +22,20 @@ struct GramShape {
   }
 };
 
+// A column that was summed as X[, column] - amount X[, parent], which keeps digits that the column
+// itself would lose. The parent comes first, and is not shifted itself.
+struct Shift {
+  Index column = 0;
+  Index parent = 0;
+  double amount = 0;
+};
+
 // `values` holds the upper triangle of the dense block, then the border (a row for each diagonal
 // column, a column for each dense one), then the diagonal.
 struct Gram {
   GramShape shape;
   std::vector<double> values;
+  std::vector<Shift> shifts = {};
 
   const double* core() const { return values.data(); }
   const double* border() const { return core() + shape.dense_count() * shape.dense_count(); }
@@ -38,6 +47,19 @@ struct Gram {
   double operator()(Index i, Index j) const {
     const Index at = place(i, j);
     return at >= 0 ? values[at] : 0;
+  }
+
+  // Makes the sums those of a column with another amount.
+  void reshift(Shift& shift, double amount) {
+    const double gain = shift.amount - amount;
+    const Index j = shift.column;
+    shift.amount = amount;
+    if (gain == 0) return;
+    add(j, j, gain * (*this)(j, shift.parent));
+    for (Index i = 0; i < shape.columns; ++i) {
+      if (i != j) add(i, j, gain * (*this)(i, shift.parent));
+    }
+    add(j, j, gain * (*this)(j, shift.parent));
   }
 
   // Adds a symmetric block at or above the diagonal.
@@ -64,6 +86,12 @@ struct Gram {
 
 inline Gram zero_gram(const GramShape& shape) {
   return {shape, std::vector<double>(shape.columns * shape.dense_count() + shape.diagonal_count)};
+}
+
+inline Gram unshifted(Gram gram) {
+  for (Shift& shift : gram.shifts) gram.reshift(shift, 0);
+  gram.shifts.clear();
+  return gram;
 }
 
 }  // namespace fastirls

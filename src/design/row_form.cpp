@@ -7,23 +7,23 @@
 namespace fastirls {
 
 RowForm::RowForm(const Design& design, const Covariance& covariance)
-    : columns_(design.columns()), is_root_(covariance.is_root) {
-  if (static_cast<Index>(covariance.values.size()) != columns_ * columns_)
+    : work_per_row_(2 * design.work_per_row(true) +
+                    static_cast<double>(covariance.directions.size()) *
+                        design.work_per_row(false)) {
+  if (static_cast<Index>(covariance.values.size()) != design.columns() * design.columns())
     throw std::invalid_argument("the data do not have the columns of the fitted model");
-  matrix_ = is_root_ ? covariance.values : design.metric(covariance.values.data());
-  work_per_row_ =
-      is_root_ ? static_cast<double>(columns_ * columns_) : 2 * design.work_per_row(true);
+  metric_ = design.metric(covariance.values.data());
+  for (const std::vector<double>& d : covariance.directions)
+    spreads_.push_back(design.spread(d.data()));
 }
 
-void RowForm::evaluate(DesignTile& tile, Index count, Buffer& expanded, double* out) const {
-  if (!is_root_) {
-    tile.quadratic(matrix_.data(), out);
-    return;
+void RowForm::evaluate(DesignTile& tile, Index count, TileVector& scratch, double* out) const {
+  tile.quadratic(metric_.data(), out);
+  for (const std::vector<double>& d : spreads_) {
+    tile.multiply(d.data(), scratch.data());
+    kernels().multiply_rows(scratch.data(), scratch.data(), padded(count), scratch.data());
+    kernels().add_scaled(1, scratch.data(), count, out);
   }
-  expanded.resize(columns_ * kTileStride);
-  tile.expand(expanded.data());
-  kernels().quadratic({expanded.data(), kTileStride, columns_}, padded(count), matrix_.data(), true,
-                      out);
 }
 
 }  // namespace fastirls

@@ -5,24 +5,24 @@
 
 namespace fastirls {
 
-// A covariance V, or, for slower but more accurate products, an upper triangle T with V = TT'.
+// V = values + the sum of d d' over the directions. The few in which the variance is huge are kept
+// apart, since inside a matrix their terms would cancel in x'Vx.
 struct Covariance {
   std::vector<double> values;
-  bool is_root = false;
+  std::vector<std::vector<double>> directions = {};
 };
 
 // The quadratic form x'Vx of each row.
 class RowForm {
  public:
   RowForm(const Design& design, const Covariance& covariance);
-  // `expanded` is the calling thread's scratch space.
-  void evaluate(DesignTile& tile, Index count, Buffer& expanded, double* out) const;
+  // `scratch` is the calling thread's own.
+  void evaluate(DesignTile& tile, Index count, TileVector& scratch, double* out) const;
   double work_per_row() const { return work_per_row_; }
 
  private:
-  Index columns_;
-  bool is_root_;
-  std::vector<double> matrix_;
+  std::vector<double> metric_;
+  std::vector<std::vector<double>> spreads_;
   double work_per_row_;
 };
 

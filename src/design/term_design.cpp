@@ -2,16 +2,12 @@
 
 #include <stdexcept>
 
+#include "design/cell_centres.h"
+
 namespace fastirls {
 namespace {
 
 constexpr Index kSampleRows = 63;
-
-double product_at(const std::vector<Multiplicand>& multiplicands, Index row) {
-  double product = 1;
-  for (const Multiplicand& multiplicand : multiplicands) product *= multiplicand[row];
-  return product;
-}
 
 struct Typical {
   double middle = 0;
@@ -82,6 +78,7 @@ TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scali
   }
   lay_out_sums();
   mark_diagonal_block();
+  centre_cells(prior);
 }
 
 void TermDesign::choose_scaling(bool centred, Numbers prior) {
@@ -120,14 +117,35 @@ void TermDesign::lay_out_sums() {
   }
 }
 
+// A factor's own indicators go before its products with a number, which may have one column more.
 void TermDesign::mark_diagonal_block() {
   for (const FactorBlock& block : blocks_.factors) {
     const auto count = static_cast<Index>(block.columns.size());
     const bool adjacent = block.columns.back() - block.columns.front() == count - 1;
     if (block.indicators && adjacent && count >= kSmallestDiagonalBlock &&
-        count > shape_.diagonal_count) {
+        count > shape_.diagonal_count + (block.parents.empty() ? 0 : 1)) {
       shape_.first_diagonal = block.columns.front();
       shape_.diagonal_count = count;
+    }
+  }
+}
+
+// Every piece of the same data lists the same shifts, whatever their amounts.
+void TermDesign::centre_cells(Numbers prior) {
+  centres_.resize(blocks_.factors.size());
+  for (std::size_t b = 0; b < centres_.size(); ++b) {
+    const FactorBlock& block = blocks_.factors[b];
+    if (block.parents.empty() || shape_.is_diagonal(block.columns.front())) continue;
+    centres_[b] = cell_centres(block, rows_, prior);
+    std::vector<double> amounts(block.columns.size());
+    for (std::size_t cell = 0; cell < centres_[b].size(); ++cell) {
+      centres_[b][cell] *= scaling_.scale[block.columns.front()];
+      if (cell == block.coding.size()) break;
+      for (const Entry& entry : block.coding[cell]) amounts[entry.position] = centres_[b][cell];
+    }
+    for (std::size_t j = 0; j < amounts.size(); ++j) {
+      if (block.parents[j] >= 0)
+        shifts_.push_back({block.columns[j], block.parents[j], amounts[j]});
     }
   }
 }
@@ -183,6 +201,8 @@ void TermDesign::collect(const double* sums, double* score, Gram* gram) const {
     for (std::size_t j = 0; j < coded.size(); ++j) score[block.columns[j]] += coded[j];
   }
   if (gram == nullptr) return;
+  gram->shifts = shifts_;
+  for (const Shift& shift : shifts_) score[shift.column] += shift.amount * score[shift.parent];
   for (Index j = 0; j < d; ++j) {
     for (Index i = 0; i <= j; ++i) {
       gram->add(blocks_.dense[i].column, blocks_.dense[j].column, sums[expanded_ + j * d + i]);

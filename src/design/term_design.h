@@ -39,10 +39,14 @@ class TermDesign final : public Design {
   void choose_scaling(bool centred, Numbers prior);
   void lay_out_sums();
   void mark_diagonal_block();
+  void centre_cells(Numbers prior);
   void collect_block(std::size_t b, const double* sums, Gram& gram) const;
 
   Blocks blocks_;
   std::vector<Places> places_;
+  // By block and cell: see design/cell_centres.h. Only the sums for X'WX use them.
+  std::vector<std::vector<double>> centres_;
+  std::vector<Shift> shifts_;
   Index expanded_ = 0;
   Index sums_size_ = 0;
 };

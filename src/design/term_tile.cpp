@@ -21,7 +21,8 @@ class TermTile final : public DesignTile {
         panel_(4 * kTileStride),
         by_row_(blocks_.factors.empty() ? 0 : kTileRows * design.cell_width()),
         cells_(blocks_.factors.size(), std::vector<int>(kTileRows)),
-        values_(blocks_.factors.size(), TileVector(1)) {
+        values_(blocks_.factors.size(), TileVector(1)),
+        centred_(blocks_.factors.size()) {
     for (const DenseColumn& column : blocks_.dense) {
       for (const Multiplicand& multiplicand : column.multiplicands) {
         if (multiplicand.values.real != nullptr) streams_.push_back(multiplicand.values.real);
@@ -76,7 +77,7 @@ class TermTile final : public DesignTile {
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     if (w == nullptr) {
       for (std::size_t b = 0; b < cells_.size(); ++b)
-        add_by_cell(b, v, sums + design_.places_[b].expanded);
+        add_by_cell(b, values_[b].data(), v, sums + design_.places_[b].expanded);
       kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
       return;
     }
@@ -97,7 +98,7 @@ class TermTile final : public DesignTile {
 
   void quadratic(const double* metric, double* out) override {
     const Index size = design_.expanded_;
-    kernels_.quadratic(tile(), padded(count_), metric + size * size, false, out);
+    kernels_.quadratic(tile(), padded(count_), metric + size * size, out);
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       for (Index i = 0; i < count_; ++i) {
         const Index own = design_.places_[b].expanded + cells_[b][i];
@@ -175,10 +176,9 @@ class TermTile final : public DesignTile {
     }
   }
 
-  // Adds x times a block's values to its cells' sums.
-  void add_by_cell(std::size_t b, const double* x, double* sums) const {
+  // Adds x times some values to the sums of a block's cells.
+  void add_by_cell(std::size_t b, const double* values, const double* x, double* sums) const {
     const int* cells = cells_[b].data();
-    const double* values = values_[b].data();
     for (Index i = 0; i < count_; ++i) sums[cells[i]] += values[i] * x[i];
   }
 
@@ -187,18 +187,21 @@ class TermTile final : public DesignTile {
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const TermDesign::Places& places = design_.places_[b];
       const int* cells = cells_[b].data();
-      kernels_.add_to_cells(cells, values_[b].data(), by_row_.data(), count_, design_.cell_width(),
+      const std::vector<double>& centres = design_.centres_[b];
+      for (Index i = 0; !centres.empty() && i < count_; ++i)
+        centred_[b][i] = values_[b][i] - centres[cells[i]];
+      kernels_.add_to_cells(cells, summed(b), by_row_.data(), count_, design_.cell_width(),
                             sums + places.by_cell);
       const double* weighted = w;
       if (has_values(b)) {
-        kernels_.multiply_rows(w, values_[b].data(), padded(count_), scratch_.data());
+        kernels_.multiply_rows(w, summed(b), padded(count_), scratch_.data());
         weighted = scratch_.data();
-        add_by_cell(b, weighted, sums + places.squares);
+        add_by_cell(b, summed(b), weighted, sums + places.squares);
       }
       for (std::size_t a = 0; a < b; ++a) {
         const double* product = weighted;
         if (has_values(a)) {
-          kernels_.multiply_rows(weighted, values_[a].data(), padded(count_), spare_.data());
+          kernels_.multiply_rows(weighted, summed(a), padded(count_), spare_.data());
           product = spare_.data();
         }
         double* table = sums + places.pairs[a];
@@ -209,6 +212,9 @@ class TermTile final : public DesignTile {
     }
   }
 
+  const double* summed(std::size_t b) const {
+    return (design_.centres_[b].empty() ? values_ : centred_)[b].data();
+  }
   bool has_values(std::size_t b) const { return !blocks_.factors[b].multiplicands.empty(); }
 
   const Kernels& kernels_ = kernels();
@@ -220,6 +226,7 @@ class TermTile final : public DesignTile {
   Buffer by_row_;
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;
+  std::vector<TileVector> centred_;
   std::vector<const double*> streams_;
   // Whether the last product fetched the dense columns of the tile after it.
   bool fetched_ = false;

@@ -96,6 +96,26 @@ FactorBlock combine_factors(const Term& term) {
   return block;
 }
 
+bool same_cells(const FactorBlock& a, const FactorBlock& b) {
+  const auto same = [](const Variable& x, const Variable& y) {
+    return x.codes == y.codes && x.levels == y.levels;
+  };
+  return std::equal(a.factors.begin(), a.factors.end(), b.factors.begin(), b.factors.end(), same);
+}
+
+// Indicators are matched cell by cell. Other contrasts must be the same throughout.
+std::vector<Index> parents_in(const FactorBlock& own, const FactorBlock& other) {
+  if (!other.multiplicands.empty() || !same_cells(own, other)) return {};
+  if (!own.indicators || !other.indicators)
+    return own.coding == other.coding ? other.columns : std::vector<Index>();
+  std::vector<Index> parents(own.columns.size(), -1);
+  for (Index cell = 0; cell < own.cells(); ++cell) {
+    if (!own.coding[cell].empty() && !other.coding[cell].empty())
+      parents[own.coding[cell][0].position] = other.columns[other.coding[cell][0].position];
+  }
+  return parents;
+}
+
 // One block whose cells are the pairs of cells of two blocks without numbers.
 FactorBlock join(const FactorBlock& first, const FactorBlock& second) {
   FactorBlock joined = first;
@@ -160,6 +180,10 @@ Blocks reduce_terms(const std::vector<Term>& terms, Index rows) {
         FactorBlock& block = blocks.factors.emplace_back(combined);
         block.multiplicands = multiplicands_of(term, base, rows, false);
         for (const Index offset : coded) block.columns.push_back(blocks.columns + base + offset);
+        for (const FactorBlock& other : blocks.factors) {
+          if (!block.multiplicands.empty() && block.parents.empty())
+            block.parents = parents_in(block, other);
+        }
       }
     }
     blocks.columns += width;

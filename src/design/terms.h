@@ -30,6 +30,12 @@ struct Multiplicand {
   double operator[](Index row) const;
 };
 
+inline double product_at(const std::vector<Multiplicand>& multiplicands, Index row) {
+  double product = 1;
+  for (const Multiplicand& multiplicand : multiplicands) product *= multiplicand[row];
+  return product;
+}
+
 struct DenseColumn {
   Index column;
   std::vector<Multiplicand> multiplicands;
@@ -38,6 +44,10 @@ struct DenseColumn {
 struct Entry {
   Index position;  // in FactorBlock::columns
   double value;
+
+  bool operator==(const Entry& other) const {
+    return position == other.position && value == other.value;
+  }
 };
 
 // Columns that are a function of the combined level (the cell) of some factors, times a product
@@ -49,6 +59,8 @@ struct FactorBlock {
   // For each cell, its nonzero values in the columns.
   std::vector<std::vector<Entry>> coding;
   bool indicators = true;
+  // For each column of a block with numbers, an earlier one that is the same without them, or -1.
+  std::vector<Index> parents;
 
   // The cell after the last stands for a missing level.
   Index cells() const { return static_cast<Index>(coding.size()); }

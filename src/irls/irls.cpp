@@ -18,12 +18,13 @@ constexpr double kSumRounding = 1e-13;
 // QR must still rotate each right-hand side, and so cannot reuse its triangle.
 bool reuses_information(const Irls& irls, bool observed) {
   const auto& basis = irls.solver.basis;
-  return irls.model.has_constant_weights() && !observed && irls.solver.needs() == Products::gram &&
-         basis && basis->model == &irls.model && !basis->observed;
+  return irls.model.has_constant_weights() && !observed &&
+         irls.solver.needs().products == Products::gram && basis && basis->model == &irls.model &&
+         !basis->observed;
 }
 
 Order order_for_step(const Irls& irls, bool observed) {
-  return {reuses_information(irls, observed) ? Products::score : irls.solver.needs(), observed};
+  return reuses_information(irls, observed) ? Order{} : irls.solver.needs(observed);
 }
 
 bool improves(const Irls& irls, const Move& move) {
@@ -41,14 +42,14 @@ Point Irls::evaluate(const Position& at, bool observed) const {
 }
 
 void Irls::expand(Point& point) const {
-  for (bool observed = point.order.observed; !reuses_information(*this, observed);) {
-    if (point.order.products != solver.needs() || point.order.observed != observed) {
-      point = model.expand(Position(point.at), {solver.needs(), observed});
+  bool swept = point.order.products != Products::score;
+  for (bool observed = point.order.observed; !reuses_information(*this, observed); swept = false) {
+    if (!swept) {
+      point = model.expand(Position(point.at), solver.needs(observed));
       if (!point.valid) throw NotFinite();
     }
     solver.basis.reset();
-    solver.factorise(point);
-    if (point.order.products != solver.needs()) continue;
+    if (!solver.factorise(point)) continue;
     if (!observed || solver.is_positive_definite()) {
       solver.basis = {&model, point.at, observed};
       return;

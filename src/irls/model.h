@@ -2,6 +2,7 @@
 // scale of a deviance, minus twice a log-likelihood.
 #pragma once
 
+#include "algebra/refine.h"
 #include "irls/problem.h"
 #include "passes/position.h"
 #include "passes/products.h"
@@ -12,6 +13,12 @@ namespace fastirls {
 struct Order {
   Products products = Products::score;
   bool observed = false;
+  // Those whose images are wanted.
+  Directions directions = {};
+
+  ProductPass pass(Index predictors = 1) const {
+    return {products, predictors, directions.vectors};
+  }
 };
 
 // A model at one position.
@@ -42,9 +49,9 @@ class Model {
   virtual ~Model() = default;
 
   // One sweep over the rows.
-  virtual Point expand(const Position& at, Order order) = 0;
+  virtual Point expand(const Position& at, const Order& order) = 0;
   // The same after what is probably the last step, so that the sweep can also finish the fit.
-  virtual Point expand_last(const Position& /*from*/, const Position& at, Order order) {
+  virtual Point expand_last(const Position& /*from*/, const Position& at, const Order& order) {
     return expand(at, order);
   }
 

@@ -36,8 +36,10 @@ struct Problem {
   arma::vec base;
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }
-  // The cost of a QR sweep, in multiply-adds.
-  double qr_work() const { return rows_with_weight * std::pow(static_cast<double>(columns()), 2); }
+  // The cost of a sweep over dense columns, in multiply-adds.
+  double dense_work() const {
+    return rows_with_weight * std::pow(static_cast<double>(columns()), 2);
+  }
 };
 
 // The caller looks for the cause of these in the data.

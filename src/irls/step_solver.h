@@ -17,10 +17,11 @@ class StepSolver {
  public:
   virtual ~StepSolver() = default;
 
-  // What a point must carry. A solver that changes its method in factorise() may then need more.
-  virtual Products needs() const = 0;
+  // What the next point should carry.
+  virtual Order needs(bool observed = false) const = 0;
   // Takes in a point's information. Starting values on aliased columns move to the other columns.
-  virtual void factorise(Point& point) = 0;
+  // False if the same point must be swept again, for what the solver now needs.
+  virtual bool factorise(Point& point) = 0;
 
   // The rest are for the information last taken in.
   virtual bool is_positive_definite() const = 0;
@@ -40,6 +41,24 @@ class StepSolver {
     bool observed;
   };
   std::optional<Basis> basis;
+
+  // While one of these exists, a solver may save work by giving steps with only a few digits.
+  class Roughly {
+   public:
+    explicit Roughly(StepSolver& solver) : solver_(solver) { solver_.rough_ = true; }
+    Roughly(const Roughly&) = delete;
+    Roughly& operator=(const Roughly&) = delete;
+    ~Roughly() {
+      solver_.rough_ = false;
+      solver_.basis.reset();
+    }
+
+   private:
+    StepSolver& solver_;
+  };
+
+ protected:
+  bool rough_ = false;
 };
 
 }  // namespace fastirls

@@ -20,7 +20,7 @@ struct FirthPass {
               const Means& now = tile.now;
               double* v = tile.score();
               double* w = tile.weight();
-              form.evaluate(*tile.x, tile.count, tile.expanded, tile.scratch.data());
+              form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());
               for (Index i = 0; i < tile.count; ++i) {
                 const double leverage = w[i] * tile.scratch[i];
                 v[i] += leverage * now.curvature[i] / 2;
@@ -37,15 +37,15 @@ class FirthModel final : public Model {
   FirthModel(GlmModel& glm, StepSolver& solver) : glm_(glm), solver_(solver) {}
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
-  Point expand(const Position& at, Order order) override {
+  Point expand(const Position& at, const Order& order) override {
     if (at.origin != Origin::coefficients) return glm_.expand(at, order);
     const Irls plain{glm_, solver_};
     Point point = plain.evaluate(at);
     if (!point.valid) return point;
     plain.expand(point);
+    const Order adjusted = order.products == Products::score ? solver_.needs() : order;
     point =
-        glm_.expand_with({point.at, false, true}, FirthPass{solver_.covariance()}, solver_.needs())
-            .first;
+        glm_.expand_with({point.at, false, true}, FirthPass{solver_.covariance()}, adjusted).first;
     point.penalty -= solver_.log_determinant();
     return point;
   }

@@ -36,7 +36,7 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
         Means& now = tile.now;
         double* v = tile.score();
         double* w = tile.weight();
-        means(tile, now);
+        means(tile, now, within);
         result.deviance += tile.rows.deviance(now, means.external);
         WorkingTotals totals;
         family_kernels().working(tile.rows.rows(now), padded(tile.count), w, v, totals);
@@ -52,7 +52,7 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
       }};
 }
 
-Point GlmModel::point_from(const Position& at, Order order, const GlmPass::Result& totals,
+Point GlmModel::point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
                            Quadratic quadratic) const {
   const Family& family = problem_.family;
   const WorkingTotals& working = totals.working;
@@ -70,16 +70,15 @@ Point GlmModel::point_from(const Position& at, Order order, const GlmPass::Resul
   return point;
 }
 
-Point GlmModel::expand(const Position& at, Order order) {
-  auto [totals, quadratic] =
-      problem_.rows.reduce(GlmPass{at, order.observed}, ProductPass{order.products});
+Point GlmModel::expand(const Position& at, const Order& order) {
+  auto [totals, quadratic] = problem_.rows.reduce(GlmPass{at, order.observed}, order.pass());
   return point_from(at, order, totals, std::move(quadratic));
 }
 
-Point GlmModel::expand_last(const Position& from, const Position& at, Order order) {
-  auto [totals, shares, last, quadratic] = problem_.rows.reduce(
-      GlmPass{at, order.observed}, SharePass{from}, FinalPass{at.coefficients, problem_.null_mean},
-      ProductPass{order.products});
+Point GlmModel::expand_last(const Position& from, const Position& at, const Order& order) {
+  auto [totals, shares, last, quadratic] =
+      problem_.rows.reduce(GlmPass{at, order.observed}, SharePass{from},
+                           FinalPass{at.coefficients, problem_.null_mean}, order.pass());
   finished_ = {from, at, {totals, shares, last}};
   return point_from(at, order, totals, std::move(quadratic));
 }

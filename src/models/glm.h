@@ -13,6 +13,8 @@ struct GlmPass {
   Position at;
   bool observed = false;
   bool derivatives = false;
+  // A native family takes an eta outside this at the nearer end.
+  Domain within = {};
 
   struct Result {
     double deviance = 0;
@@ -33,8 +35,8 @@ class GlmModel final : public Model {
  public:
   explicit GlmModel(const Problem& problem) : problem_(problem) {}
 
-  Point expand(const Position& at, Order order) override;
-  Point expand_last(const Position& from, const Position& at, Order order) override;
+  Point expand(const Position& at, const Order& order) override;
+  Point expand_last(const Position& from, const Position& at, const Order& order) override;
   bool has_objective() const override { return problem_.family.true_deviance; }
   bool has_unit_scale() const override { return problem_.family.unit_scale; }
   bool has_constant_weights() const override { return problem_.family.constant_weights; }
@@ -43,9 +45,9 @@ class GlmModel final : public Model {
   // summed.
   template <typename Pass>
   std::pair<Point, typename Pass::Result> expand_with(const GlmPass& own, const Pass& pass,
-                                                      Products products) const {
-    auto [totals, result, quadratic] = problem_.rows.reduce(own, pass, ProductPass{products});
-    return {point_from(own.at, {products, own.observed}, totals, std::move(quadratic)), result};
+                                                      const Order& order) const {
+    auto [totals, result, quadratic] = problem_.rows.reduce(own, pass, order.pass());
+    return {point_from(own.at, order, totals, std::move(quadratic)), result};
   }
 
   // Also writes the outputs, with the weights at `from`. There is no sweep if the last one did
@@ -59,7 +61,7 @@ class GlmModel final : public Model {
     GlmStatistics statistics;
   };
 
-  Point point_from(const Position& at, Order order, const GlmPass::Result& totals,
+  Point point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
                    Quadratic quadratic) const;
 
   const Problem& problem_;

@@ -33,7 +33,7 @@ struct InfluencePass {
               const Domain& limits = tile.family.unclamped;
               double* v = tile.score();
               linear(tile, tile.now.eta);
-              form.evaluate(*tile.x, tile.count, tile.expanded, tile.scratch.data());
+              form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());
               for (Index i = 0; i < tile.count; ++i) {
                 v[i] = 0;
                 const int side = tile.family.side(tile.rows.y()[i]);

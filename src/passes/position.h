@@ -56,10 +56,11 @@ struct MeanPredictor {
     external = data.family.external(eta, derivatives);
   }
 
-  void operator()(Tile& tile, Means& means) const {
+  void operator()(Tile& tile, Means& means, const Domain& within = {}) const {
     if (at.origin == Origin::coefficients) linear(tile, means.eta);
     if (at.origin == Origin::response) tile.rows.start_eta(means.eta);
     if (at.origin == Origin::constant) means.eta.fill(at.constant);
+    if (within.bounded()) kernels().confine(within, padded(tile.count), means.eta.data());
     tile.rows.cover_idle(means.eta);
     tile.rows.evaluate(means, external);
   }

@@ -16,18 +16,23 @@ struct Quadratic {
   // Of sqrt(|w|) [X, v / w], for the rows with positive and with negative weights.
   QrTriangle positive;
   QrTriangle negative;
+  // X'W(Xv) for each of the pass's directions v.
+  std::vector<double> images;
 };
 
 bool is_finite(const Quadratic& quadratic);
 
 inline void merge(Gram& to, Gram& from, const Executor& executor) {
-  if (to.values.empty()) to.shape = from.shape;
+  if (to.values.empty()) std::swap(to, from);
+  for (std::size_t k = 0; k < from.shifts.size(); ++k)
+    from.reshift(from.shifts[k], to.shifts.at(k).amount);
   merge(to.values, from.values, executor);
 }
 
 struct ProductPass {
   Products products = Products::score;
   Index predictors = 1;
+  std::vector<arma::vec> directions = {};
 
   using Result = Quadratic;
   Sweep<Result> on(const Data& data) const;

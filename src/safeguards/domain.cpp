@@ -3,6 +3,7 @@
 #include "irls/convergence.h"
 #include "models/barrier.h"
 #include "models/feasibility.h"
+#include "models/wall.h"
 
 namespace fastirls {
 namespace {
@@ -79,10 +80,66 @@ bool near_boundary(const Problem& problem, const Descent& descent) {
   return now < (moving ? kSmallSlack : kLostSlack) * reach(problem);
 }
 
+namespace {
+
+// From outside, as the walls stiffen. A step moves all the rows that are beyond them at once, where
+// a barrier is stopped by each in turn. Empty unless it arrives.
+std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmModel& glm,
+                                           StepSolver& solver, const Point& from) {
+  // The clearance costs this share of the tolerance at most, but must stand out from rounding.
+  constexpr double kShareOfTolerance = 0.1;
+  constexpr double kLeastClearance = 1e-13;
+  // The walls start stiffer than a typical row. They stiffen once a step is small beside the
+  // penalty; and at once as far as is needed, within a limit, if it left the same rows outside,
+  // which shows in how little is left to gain. Faster schedules pin rows that should be free.
+  constexpr double kFirstStiffness = 100;
+  constexpr double kStiffening = 30;
+  constexpr double kMostStiffening = 1000;
+  constexpr double kCentred = 0.5;
+  constexpr double kUnchanged = 1e-3;
+  const double scale = deviance_scale(glm, from);
+  const double tolerance = kShareOfTolerance * problem.control.epsilon;
+  const double clearance =
+      std::max(tolerance * std::min(reach(problem), scale / problem.weight),
+               kLeastClearance * std::max(reach(problem), std::abs(problem.null_eta)));
+  const Domain& domain = problem.family.eta;
+  const Domain walls{domain.low + clearance, domain.high - clearance};
+  double stiffness =
+      kFirstStiffness * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
+  Position at = from.at;
+  for (int steps = 0; steps < kMostSteps;) {
+    WallModel model(glm, walls, stiffness);
+    const Irls irls{model, solver};
+    const auto is_inside = [&](const Point& point) { return domain.slack(point.eta) > 0; };
+    bool unchanged = false;
+    const auto is_centred = [&](const Move& move) {
+      unchanged = move.length == 1 && solver.decrement(move.to) < kUnchanged * move.step.decrement;
+      if (!move.from.order.observed) return false;
+      if ((move.length == 1 ? solver.decrement(move.to) : move.step.decrement) <= tolerance * scale)
+        return true;
+      if (is_inside(move.to) || move.length < 1) return false;
+      return unchanged || move.step.decrement < kCentred * move.to.penalty;
+    };
+    Point point = irls.evaluate(at, true);
+    if (!point.valid) break;
+    const Descent descent =
+        descend_until(irls, std::move(point), is_centred, kMostSteps - steps, true);
+    if (descent.ending != Ending::reached) break;
+    at = descent.point.at;
+    if (is_inside(descent.point)) return ClosedOptimum{at, descent.point.penalty > 0, true};
+    steps += descent.iterations;
+    stiffness *= unchanged ? std::clamp(-2 * walls.slack(descent.point.eta) / clearance,
+                                        kStiffening, kMostStiffening)
+                           : kStiffening;
+  }
+  return std::nullopt;
+}
+
+// From inside, as a logarithmic barrier loses its weight.
 // A stage's deviance is within 2 weight of the optimum's for each row, so the weight starts at a
 // hundredth of the deviance for a row and ends at a tenth of the tolerance.
-BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
-                              const Point& from) {
+ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
+                             const Point& from) {
   constexpr double kFirstWeight = 0.01;
   constexpr double kLastWeight = 0.1;
   // After a tangent step and a cut this deep, a stage takes two or three steps.
@@ -103,7 +160,7 @@ BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepS
     return deviance_scale(glm, point) / problem.rows_with_weight;
   };
   BarrierPass barrier{kFirstWeight * per_row(from), kFirstWeight * per_row(from), reach(problem)};
-  BarrierOptimum optimum{from.at};
+  ClosedOptimum optimum{from.at};
   double slack_before = kNaN;
   for (int stage = 0; stage < kMostSteps; ++stage) {
     BarrierModel model(glm, barrier, start);
@@ -129,6 +186,18 @@ BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepS
     barrier = {kShrink * barrier.weight, barrier.weight, barrier.reach};
   }
   return optimum;
+}
+
+}  // namespace
+
+// The weights of the rows at the boundary explode on either path, which is no fault of the design.
+ClosedOptimum closed_optimum(const Problem& problem, const GlmModel& glm, StepSolver& solver,
+                             const Point& from) {
+  const StepSolver::Roughly roughly(solver);
+  if (problem.family.native() && problem.family.unit_scale) {
+    if (const auto optimum = stiffen_walls(problem, glm, solver, from)) return *optimum;
+  }
+  return follow_barrier(problem, glm, solver, from);
 }
 
 }  // namespace fastirls

@@ -17,14 +17,14 @@ Position pulled_towards(const Problem& problem, StepSolver& solver, const Positi
 // Whether a descent may have been stopped by the boundary rather than by a zero score.
 bool near_boundary(const Problem& problem, const Descent& descent);
 
-struct BarrierOptimum {
+struct ClosedOptimum {
   Position position;
   bool on_boundary = false;
   bool converged = false;
 };
 
-// The optimum over the closed domain, by following a logarithmic barrier down to zero weight.
-BarrierOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
-                              const Point& from);
+// The optimum over the closed domain.
+ClosedOptimum closed_optimum(const Problem& problem, const GlmModel& glm, StepSolver& solver,
+                             const Point& from);
 
 }  // namespace fastirls

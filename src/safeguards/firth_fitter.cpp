@@ -109,8 +109,7 @@ class FirthFitter final : public Fitter {
     for (int k = 0; k <= count && pass.promise > kLowestPromise; ++k) {
       const auto [moved, quadratic] = problem_.rows.reduce(pass, ProductPass{});
       if (moved.rows > 0)
-        starts.push_back(
-            valid_start(centre, solver_.direct().root().solve(quadratic.score) / moved.rows));
+        starts.push_back(valid_start(centre, solver_.root().solve(quadratic.score) / moved.rows));
       pass.promise = moved.lower_promises.high;
     }
     return starts;
@@ -122,8 +121,7 @@ class FirthFitter final : public Fitter {
     // of a standard error is near enough.
     constexpr int kMostSteps = 8;
     constexpr double kNear = 0.01;
-    AutomaticSolver solver(problem_);
-    const Irls plain{glm_, solver};
+    const Irls plain{glm_, solver_};
     const auto is_near = [](const Move& move) { return move.step.decrement < kNear; };
     Point point = plain.evaluate(from);
     return point.valid ? descend_until(plain, std::move(point), is_near, kMostSteps).point.at

@@ -31,7 +31,6 @@ void Fitter::begin(const Position& start) {
   first_is_best_ = best_ && (!best_->climbed || best_->is_interior_optimum());
   if (first_is_best_) return;
   best_.reset();
-  solver_.restart();
   keep_if_best(run(start, Manner::guarded));
 }
 
@@ -51,7 +50,6 @@ void Fitter::explore(const Position& start) {
     std::optional<Attempt> result = run(start, Manner::exploring);
     if (result && result->converged()) keep_if_best(std::move(result));
   });
-  solver_.restart();
 }
 
 void Fitter::optionally(const std::function<void()>& search) {
@@ -69,7 +67,7 @@ int Fitter::affordable_starts(double doubt) const {
   constexpr double kBudget = 4e6;
   const double family_work = (problem_.family.native() ? 1 : 10) * kFamilyWork;
   const double fewest_starts = problem_.family.native() ? 4 : 0;
-  const double work = problem_.rows_with_weight * family_work + problem_.qr_work();
+  const double work = problem_.rows_with_weight * family_work + problem_.dense_work();
   return static_cast<int>(std::min(kMostStarts, doubt * std::max(fewest_starts, kBudget / work)));
 }
 
@@ -134,14 +132,13 @@ Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
   fit.coefficients = result.point().coefficients();
   fit.weights_at = weights_at;
   Irls{glm_, solver_}.expand_at(weights_at);
-  fit.root = solver_.direct().root();
+  fit.root = solver_.root();
   fit.statistics = glm_.finish(weights_at, result.point().at);
   fit.iterations = result.descent.iterations;
   fit.converged = result.converged();
   fit.boundary = result.boundary;
-  fit.used_qr = solver_.uses_qr();
-  fit.root_error = fit.used_qr ? 0 : kEpsilon / solver_.direct().smallest_eigenvalue();
-  if (problem_.control.diagnose && solver_.rank().root())
+  if (problem_.control.decomposition == Decomposition::cholesky) fit.root_error = solver_.error();
+  if (problem_.control.diagnose && solver_.rank().aliasing())
     fit.null_direction = solver_.rank().null_direction();
   return fit;
 }

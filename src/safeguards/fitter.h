@@ -15,7 +15,6 @@ struct Fit {
   int iterations = 0;
   bool converged = true;
   bool boundary = false;
-  bool used_qr = false;
   // An estimate of the relative error that Cholesky's method left in the root.
   double root_error = 0;
   Separation separation;
@@ -54,7 +53,11 @@ struct Attempt {
 // What the estimators share.
 class Fitter {
  public:
-  explicit Fitter(const Problem& problem) : problem_(problem), solver_(problem), glm_(problem) {}
+  explicit Fitter(const Problem& problem)
+      : problem_(problem),
+        own_solver_(make_solver(problem)),
+        solver_(*own_solver_),
+        glm_(problem) {}
   virtual ~Fitter() = default;
   Fit fit(const std::optional<arma::vec>& start);
 
@@ -92,7 +95,8 @@ class Fitter {
   Fit fit_at(const Attempt& result, const Position& weights_at);
 
   const Problem& problem_;
-  AutomaticSolver solver_;
+  std::unique_ptr<DirectSolver> own_solver_;
+  DirectSolver& solver_;
   GlmModel glm_;
   std::optional<Attempt> best_;
   bool first_is_best_ = false;

@@ -57,10 +57,10 @@ class LikelihoodFitter final : public Fitter {
            move.step.decrement < kSmallFall * deviance_scale(glm_, move.to);
   }
 
-  // The whole barrier path counts as one step, taken only if it lowers the deviance.
+  // The whole path to the boundary counts as one step, taken only if it lowers the deviance.
   void settle_boundary(Attempt& result) {
     Descent& descent = result.descent;
-    const BarrierOptimum optimum = follow_barrier(problem_, glm_, solver_, descent.point);
+    const ClosedOptimum optimum = closed_optimum(problem_, glm_, solver_, descent.point);
     Point point = irls().evaluate(optimum.position);
     const double excess = point.loss - descent.point.loss;
     if (!point.valid || excess > resolution(point)) return;
@@ -149,7 +149,7 @@ class LikelihoodFitter final : public Fitter {
     std::vector<Position> starts(count);
     for (int k = 0; k < count; ++k) {
       const arma::vec direction =
-          solver_.direct().root().backward(scattered_direction(problem_.columns(), k / 2));
+          solver_.root().backward(scattered_direction(problem_.columns(), k / 2));
       starts[k] = valid_start(centre, kDistances[k % std::size(kDistances)] * error * direction);
     }
     return starts;

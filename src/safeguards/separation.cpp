@@ -50,7 +50,7 @@ Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direct
     const auto [moves, separated, others] =
         problem.rows.reduce(ShiftPass{direction}, so_far, ProductPass{Products::gram});
     if (separated.rows == 0) break;
-    const Root rest = cholesky(others.gram, left_out, kFreePivot, problem.executor);
+    const Root rest = cholesky(unshifted(others.gram), left_out, kFreePivot, problem.executor);
     if (arma::all(rest.missing() == left_out)) break;
     if (round > 0 && magnitude(separated.other_shifts) <= kMoved)
       return {direction, separated.rows};
@@ -81,7 +81,7 @@ Problem rows_left(Problem problem, const arma::uvec& aliased, const Ray& ray) {
 
 // Descends the balance until it proves that the rows overlap (a ray of no rows) or shows a ray.
 // Empty if it does neither.
-std::optional<Ray> decide(const Problem& problem, AutomaticSolver& solver) {
+std::optional<Ray> decide(const Problem& problem, DirectSolver& solver) {
   // A margin grows by half with each step, so this many pass any ratio that doubles can hold.
   constexpr int kMostSteps = 120;
   // Looking for a ray costs about as much as this many steps.
@@ -95,7 +95,7 @@ std::optional<Ray> decide(const Problem& problem, AutomaticSolver& solver) {
   for (int steps = 1; steps <= kMostSteps; ++steps) {
     irls.expand(point);
     const Step step = solver.solve(point);
-    if (solver.direct().smallest_eigenvalue() > kRegular || magnitude(point.eta) < kSmallMargin) {
+    if (solver.smallest_eigenvalue() > kRegular || magnitude(point.eta) < kSmallMargin) {
       const auto [totals, shares] =
           problem.rows.reduce(BalancePass{point.coefficients()}, BalanceSharePass{step.change});
       if (keeps_signs(shares)) return Ray{};
@@ -136,8 +136,8 @@ arma::vec visible_part(const Problem& problem, arma::vec direction, const arma::
 // What is known of the separated rows so far.
 struct Finding {
   Ray ray;
-  // The root that decided the rank of the rows that are left, if any are.
-  std::optional<Root> rest;
+  // Of the rows that are left, if any are.
+  std::optional<Aliasing> rest;
   bool decided = false;
 };
 
@@ -148,9 +148,9 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
   Finding found{std::move(first), std::nullopt};
   for (int rays = 0; rays < kMostRays; ++rays) {
     const Problem rest = rows_left(problem, aliased, found.ray);
-    AutomaticSolver solver(rest);
-    const std::optional<Ray> further = rest.rows_with_weight == 0 ? Ray{} : decide(rest, solver);
-    found.rest = solver.rank().root();
+    const auto solver = make_solver(rest);
+    const std::optional<Ray> further = rest.rows_with_weight == 0 ? Ray{} : decide(rest, *solver);
+    found.rest = solver->rank().aliasing();
     found.decided = further && further->rows == 0;
     if (found.decided || !further) break;
     Ray both = found.ray.rows == 0 ? *further : joined(problem, found.ray, *further);
@@ -165,21 +165,24 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
 Separation describe(const Problem& problem, const arma::uvec& aliased, const Finding& found) {
   Separation result{{}, found.ray.rows, 0, found.decided};
   if (found.ray.rows == 0) return result;
-  const arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->missing() > aliased)
+  const arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->left_out > aliased)
                                                 : arma::uvec(aliased == 0));
   result.dimensions = static_cast<int>(free.n_elem);
-  result.signs =
-      arma::sign(visible_part(problem, found.ray.direction, arma::ones(problem.columns())));
-  for (const arma::uword j : free) {
-    arma::uvec involved{j};
-    if (found.rest) {
-      const arma::vec dependence = found.rest->dependence(static_cast<Index>(j));
-      involved = arma::find(visible_part(problem, dependence, found.rest->norms));
-    }
-    for (const arma::uword k : involved) {
-      if (result.signs[k] == 0) result.signs[k] = kNaN;
+  arma::vec ray = found.ray.direction;
+  arma::uvec involved = aliased == 0;
+  if (found.rest) {
+    // The ray is a mixture of those dependences, so anything else in it is rounding error.
+    ray.zeros();
+    involved.zeros();
+    for (const arma::uword j : free) {
+      const arma::vec dependence = found.rest->certain_dependence(static_cast<Index>(j));
+      ray += found.ray.direction[j] * dependence;
+      involved(arma::find(visible_part(problem, dependence, found.rest->norms))).ones();
     }
   }
+  result.signs = arma::sign(visible_part(problem, ray, arma::ones(problem.columns())));
+  result.signs(arma::find(result.signs == 0)).fill(kNaN);
+  result.signs(arma::find(involved == 0)).zeros();
   return result;
 }
 
@@ -187,7 +190,7 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
 
 // The fit usually proves overlap or shows a ray at once. What it leaves is settled on the balance,
 // which is well behaved whatever the family, and each further ray joins the first.
-Separation find_separation(const Problem& problem, GlmModel& glm, AutomaticSolver& solver,
+Separation find_separation(const Problem& problem, GlmModel& glm, DirectSolver& solver,
                            const Position& fitted) {
   const Irls irls{glm, solver};
   const arma::uvec aliased = solver.left_out();

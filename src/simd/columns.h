@@ -91,6 +91,10 @@ inline void multiply_rows(const double* x, const double* y, Index rows, double* 
   for (Index i = 0; i < rows; i += kLanes) store(out + i, load(x + i) * load(y + i));
 }
 
+inline void confine(const Domain& ends, Index rows, double* x) {
+  for (Index i = 0; i < rows; i += kLanes) store(x + i, clamp(load(x + i), ends.low, ends.high));
+}
+
 template <typename T>
 FASTIRLS_INLINE void survey_values(const T* from, Index count, Survey& survey) {
   Extent extent = empty_extent();

@@ -58,6 +58,7 @@ struct Kernels {
   void (*read_two_levels)(const int* codes, Index count, int first_code, const double* values,
                           double* to);
   void (*multiply_rows)(const double* x, const double* y, Index rows, double* out);
+  void (*confine)(const Domain& ends, Index rows, double* x);
   void (*survey)(Numbers from, Index count, Survey& result);
   bool (*all_finite)(Numbers from, Index count);
   std::uint64_t (*checksum)(const void* from, Index bytes);
@@ -70,8 +71,8 @@ struct Kernels {
   // Rows `from` to `to` - 1 of the task's X'WX and X'v.
   void (*add_gram)(const GramTask& task, Index from, Index to);
   void (*multiply)(Columns tile, Index rows, const double* coefficients, double* out);
-  // For each row x and an upper triangle T: |T'x|^2 if `squared`, else x'Tx.
-  void (*quadratic)(Columns tile, Index rows, const double* triangle, bool squared, double* out);
+  // For each row x and an upper triangle T: x'Tx.
+  void (*quadratic)(Columns tile, Index rows, const double* triangle, double* out);
   // Row i of `out`, which has a padded width, becomes (v[i], w[i], w[i] tile[i, ]).
   void (*weigh_by_row)(Columns tile, Index rows, const double* w, const double* v, double* out);
   // table[cells[i], ] += multipliers[i] rows[i, ], both row-major with a padded width.

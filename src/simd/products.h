@@ -199,7 +199,7 @@ inline void multiply(Columns tile, Index rows, const double* coefficients, doubl
   }
 }
 
-inline void quadratic(Columns tile, Index rows, const double* triangle, bool squared, double* out) {
+inline void quadratic(Columns tile, Index rows, const double* triangle, double* out) {
   for (Index row = 0; row < rows; row += kStrip * kLanes) {
     Vec form[kStrip] = {};
     for (Index j = 0; j < tile.count; ++j) {
@@ -207,8 +207,7 @@ inline void quadratic(Columns tile, Index rows, const double* triangle, bool squ
       combine(tile.values + row, j + 1, triangle + j * tile.count, sum);
       const double* x = tile.values + j * kTileStride + row;
       FASTIRLS_UNROLL
-      for (Index k = 0; k < kStrip; ++k)
-        form[k] += sum[k] * (squared ? sum[k] : load(x + k * kLanes));
+      for (Index k = 0; k < kStrip; ++k) form[k] += sum[k] * load(x + k * kLanes);
     }
     FASTIRLS_UNROLL
     for (Index k = 0; k < kStrip; ++k) store(out + row + k * kLanes, form[k]);

@@ -1,5 +1,6 @@
 #include "steps/aliasing.h"
 
+#include "algebra/refine.h"
 #include "passes/shifts.h"
 
 namespace fastirls {
@@ -7,6 +8,8 @@ namespace {
 
 // Cholesky cannot tell a relative pivot below this from zero.
 constexpr double kDoubtfulPivot = 1e-9;
+// A pivot below this is nearly always that of an aliased column.
+constexpr double kVanishedPivot = 1e-13;
 // A column is aliased if the norm of what the earlier columns leave of it is below this share of
 // its own norm, as in stats::glm, though here the columns are centred;
 constexpr double kOwnShare = 1e-11;
@@ -35,9 +38,8 @@ double tolerance(const Root& root, const arma::vec& centres, Index column,
       {kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
 }
 
-Quadratic under_prior_weights(const Problem& problem, Products products) {
-  return std::get<1>(
-      problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())}, ProductPass{products}));
+Quadratic under_prior_weights(const Problem& problem, const ProductPass& products) {
+  return std::get<1>(problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())}, products));
 }
 
 // Multiples of the golden ratio spread evenly, so what is left of two columns cannot cancel.
@@ -45,29 +47,86 @@ double irregular_multiple(arma::uword column) {
   return 1 + std::fmod(0.6180339887498949 * static_cast<double>(column), 1);
 }
 
-// Checks in one sweep that the data leave nothing of any of these columns.
-bool confirmed(const Problem& problem, const Root& root, const arma::uvec& columns) {
+// Nested factors can alias hundreds of columns, which one sweep confirms together: the data must
+// leave nothing of a mixture of their combinations. If they do, the clearest alone are tried.
+std::map<Index, arma::vec> confirmed_combinations(const Problem& problem, const Gram& gram) {
+  const Root root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
   const arma::vec centres = centre_norms(problem, root);
-  arma::vec direction(problem.columns(), arma::fill::zeros);
-  for (const arma::uword j : columns) {
-    const auto column = static_cast<Index>(j);
-    const arma::vec dependence = root.dependence(column);
-    direction +=
-        dependence * (irregular_multiple(j) / tolerance(root, centres, column, dependence));
+  std::map<Index, arma::vec> doubtful;
+  std::map<Index, arma::vec> clear;
+  arma::vec all_mixed(problem.columns(), arma::fill::zeros);
+  arma::vec clear_mixed = all_mixed;
+  for (const arma::uword column :
+       arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0))) {
+    const auto j = static_cast<Index>(column);
+    const Index at = root.shape.dense_position(j);
+    const arma::vec dependence = root.dependence(j);
+    const arma::vec& v = doubtful[j] = unshifted(gram, dependence);
+    const arma::vec share =
+        v * (irregular_multiple(column) / tolerance(root, centres, j, dependence));
+    all_mixed += share;
+    const double explained = arma::accu(arma::square(root.border.col(at))) +
+                             arma::accu(arma::square(root.triangle.col(at)));
+    if (explained < (1 - kVanishedPivot) * gram(j, j)) continue;
+    clear[j] = v;
+    clear_mixed += share;
   }
-  return columns.empty() || std::get<0>(problem.rows.reduce(ShiftPass{direction})).squares <= 1;
+  const auto vanishes = [&](const arma::vec& mixed) {
+    return std::get<0>(problem.rows.reduce(ShiftPass{mixed})).squares <= 1;
+  };
+  if (doubtful.empty() || vanishes(all_mixed)) return doubtful;
+  if (clear.size() == doubtful.size() || clear.empty() || !vanishes(clear_mixed)) clear.clear();
+  return clear;
 }
 
-Root by_qr(const Problem& problem) {
-  const QrTriangle triangle = under_prior_weights(problem, Products::triangles).positive;
-  arma::vec centres;
-  const auto is_aliased = [&](const Root& root, Index j) {
-    if (centres.empty()) centres = centre_norms(problem, root);
-    const double left = root.triangle.at(j, j);
-    if (left > std::max(kLargestShare * root.norms[j], kStorageShare * centres[j])) return false;
-    return left <= tolerance(root, centres, j, root.dependence(j));
+// Goes through an accurate root, in its order, and leaves out each column of which too little is
+// left.
+void find_the_rest(const Problem& problem, Root root, Aliasing& found) {
+  found.norms = root.norms;
+  const arma::vec centres = centre_norms(problem, root);
+  for (Index j = 0; j < problem.columns(); ++j) {
+    if (found.left_out[j] == 0 && root.norms[j] > 0) {
+      const double left = root.pivot(j);
+      if (left > std::max(kLargestShare * root.norms[j], kStorageShare * centres[j])) continue;
+      if (problem.executor.poll) problem.executor.poll();
+      arma::vec dependence = root.dependence(j);
+      if (left > tolerance(root, centres, j, dependence)) continue;
+      found.combinations[j] = std::move(dependence);
+    }
+    found.left_out[j] = 1;
+    root.leave_out(j);
+  }
+  if (!found.combinations.empty() && root.smallest_eigenvalue() < kLeastShare)
+    found.unexplained = root.unexplained(problem.executor);
+}
+
+// A root takes its diagonal block first, but of the columns in a combination it is the last in the
+// design that must go. Gauss-Jordan elimination from the last column finds those.
+void put_in_column_order(const GramShape& shape, Aliasing& found) {
+  // An entry below this share of the largest is rounding error.
+  constexpr double kVisible = 1e-9;
+  std::map<Index, arma::vec> ordered;
+  const auto eliminate = [](Index column, const arma::vec& by, arma::vec& v) {
+    if (v[column] != 0) v -= v[column] * by;
   };
-  return from_triangle(triangle, problem.held, is_aliased, problem.executor).root;
+  for (auto& [own, v] : found.combinations) {
+    for (const auto& [column, earlier] : ordered) eliminate(column, earlier, v);
+    Index last = own;
+    if (own < shape.first_diagonal) {
+      const arma::vec sizes = arma::abs(v) % found.norms;
+      const double visible = kVisible * sizes.max();
+      for (Index j = shape.first_diagonal; shape.is_diagonal(j); ++j) {
+        if (sizes[j] > visible) last = j;
+        if (sizes[j] <= visible) v[j] = 0;
+      }
+    }
+    v /= double{v[last]};
+    for (auto& [column, earlier] : ordered) eliminate(last, v, earlier);
+    found.left_out[own] = 0;
+    found.left_out[last] = 1;
+    ordered[last] = std::move(v);
+  }
+  found.combinations = std::move(ordered);
 }
 
 // False when a root is so well conditioned that none of its columns can be aliased.
@@ -81,49 +140,58 @@ bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest
   return false;
 }
 
-// A root under the prior weights that leaves out the held and the aliased columns.
-Root find_aliasing(const Problem& problem) {
-  const Decomposition method = problem.control.decomposition;
-  if (method == Decomposition::qr) return by_qr(problem);
-
-  Gram gram = under_prior_weights(problem, Products::gram).gram;
-  Root root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
-  const auto doubtful = [&] {
-    return arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0));
-  };
-  if (gram.shape.diagonal_count > 0 && !doubtful().empty()) {
-    // The later of two aliased columns is the one to go, so the columns must be taken in order.
-    Gram dense = zero_gram({problem.columns(), 0, 0});
-    dense.add_block(0, 0, gram);
-    gram = std::move(dense);
-    root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+Aliasing find_aliasing(const Problem& problem) {
+  Aliasing found{problem.held, {}};
+  if (problem.control.decomposition == Decomposition::qr) {
+    const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
+    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, found);
+    return found;
   }
-  const bool all_confirmed = confirmed(problem, root, doubtful());
-  if (all_confirmed && !may_hide_aliasing(problem, root, root.smallest_eigenvalue())) return root;
-  if (method == Decomposition::automatic && problem.qr_work() <= kMostQrWork) return by_qr(problem);
-
-  // Without QR, a column stays unless the data confirm that it is aliased.
-  arma::uvec skip = root.missing();
-  for (const arma::uword j : all_confirmed ? arma::uvec() : doubtful()) {
-    if (!confirmed(problem, root, {j})) skip[j] = 0;
+  const Gram gram = under_prior_weights(problem, {Products::gram}).gram;
+  found.combinations = confirmed_combinations(problem, gram);
+  for (const auto& [column, v] : found.combinations) found.left_out[column] = 1;
+  Refinement refined = refine(gram, {}, {}, found.left_out, kLeastShare, problem.executor);
+  while (!refined.accurate) {
+    const Quadratic sums = under_prior_weights(problem, {Products::score, 1, refined.next.vectors});
+    refined =
+        refine(gram, refined.next, sums.images, found.left_out, kLeastShare, problem.executor);
   }
-  skip(arma::find(root.norms <= kStorageShare * centre_norms(problem, root))).ones();
-  return cholesky(gram, skip, 0, problem.executor);
+  find_the_rest(problem, std::move(refined.root), found);
+  put_in_column_order(gram.shape, found);
+  return found;
 }
 
 }  // namespace
 
+arma::vec Aliasing::dependence(Index column) const {
+  if (const auto found = combinations.find(column); found != combinations.end())
+    return found->second;
+  arma::vec unit(left_out.n_elem, arma::fill::zeros);
+  unit[column] = 1;
+  return unit;
+}
+
+// An entry is uncertain if the other columns could make up for it to within rounding.
+arma::vec Aliasing::certain_dependence(Index column) const {
+  arma::vec v = dependence(column);
+  if (unexplained.empty() || norms[column] == 0) return v;
+  const double noise = kArithmeticShare * arma::accu(arma::abs(v) % norms);
+  v(arma::find(arma::abs(v) % unexplained < noise)).zeros();
+  v[column] = 1;
+  return v;
+}
+
 bool Rank::settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients) {
   if (std::exchange(settled_, true) || !may_hide_aliasing(problem_, root, smallest_eigenvalue))
     return false;
-  left_out_ = root_.emplace(find_aliasing(problem_)).missing();
+  left_out_ = aliasing_.emplace(find_aliasing(problem_)).left_out;
   const arma::uword p = left_out_.n_elem;
   for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
     for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
       const double value = coefficients[first + j];
       if (value != 0)
         coefficients.subvec(first, first + p - 1) -=
-            value * root_->dependence(static_cast<Index>(j));
+            value * aliasing_->dependence(static_cast<Index>(j));
     }
   }
   return true;
@@ -133,7 +201,7 @@ arma::vec Rank::null_direction() const {
   arma::vec direction(problem_.columns(), arma::fill::zeros);
   for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
     // A square root keeps three multiples from being in arithmetic progression.
-    direction += std::sqrt(irregular_multiple(j)) * root_->dependence(static_cast<Index>(j));
+    direction += std::sqrt(irregular_multiple(j)) * aliasing_->dependence(static_cast<Index>(j));
   }
   return direction;
 }

@@ -1,6 +1,7 @@
 // The rank of a design: which columns are combinations of the columns before them.
 #pragma once
 
+#include <map>
 #include <optional>
 
 #include "algebra/root.h"
@@ -8,8 +9,20 @@
 
 namespace fastirls {
 
-// Beyond this many multiply-adds a QR sweep takes too long to be chosen automatically.
-constexpr double kMostQrWork = 3e12;
+struct Aliasing {
+  // Marks the held and the aliased columns.
+  arma::uvec left_out;
+  arma::vec norms;
+  // For each aliased column that is not all zero, the v with Xv = 0 that is 1 there, and zero on
+  // the other aliased columns.
+  std::map<Index, arma::vec> combinations = {};
+  // See Root::unexplained(). Empty unless the columns that stay are ill conditioned.
+  arma::vec unexplained = {};
+
+  arma::vec dependence(Index column) const;
+  // The same without the entries that near dependences among the other columns leave uncertain.
+  arma::vec certain_dependence(Index column) const;
+};
 
 // It is decided once, under the prior weights: working weights that vanish or explode on the way to
 // the optimum do not make a column aliased.
@@ -25,8 +38,8 @@ class Rank {
   // on aliased columns then move to the columns that make them up.
   bool settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients);
 
-  // The root that decided the rank, if any column could have been aliased.
-  const std::optional<Root>& root() const { return root_; }
+  // Empty if no column could have been aliased.
+  const std::optional<Aliasing>& aliasing() const { return aliasing_; }
   // A change of the coefficients that involves every aliased column, and moves no row of the data.
   // It moves a new row exactly when that row's prediction is not estimable.
   arma::vec null_direction() const;
@@ -35,7 +48,7 @@ class Rank {
   const Problem& problem_;
   bool settled_ = false;
   arma::uvec left_out_;
-  std::optional<Root> root_;
+  std::optional<Aliasing> aliasing_;
 };
 
 }  // namespace fastirls

@@ -8,14 +8,20 @@ namespace fastirls {
 
 class DirectSolver : public StepSolver {
  public:
-  DirectSolver(const Problem& problem, std::shared_ptr<Rank> rank)
-      : executor_(problem.executor), rank_(std::move(rank)) {}
+  explicit DirectSolver(const Problem& problem) : problem_(problem), rank_(problem) {}
 
-  void factorise(Point& point) final {
+  bool factorise(Point& point) final {
+    bool complete = false;
     do {
-      root_ = decompose(point.quadratic, rank_->left_out(point.coefficients()));
+      complete = decompose(point, rank_.left_out(point.coefficients()));
       smallest_eigenvalue_ = root_.smallest_eigenvalue();
-    } while (rank_->settle(root_, smallest_eigenvalue_, point.at.coefficients));
+    } while (rank_.settle(root_, smallest_eigenvalue_, point.at.coefficients));
+    return complete;
+  }
+  bool is_positive_definite() const final {
+    // With this error, only about three digits of the root are right.
+    constexpr double kLargestError = 1e-3;
+    return smallest_eigenvalue_ > 0 && error() < kLargestError;
   }
   Step solve(const Point& point) const final {
     const arma::vec half = half_step(point);
@@ -26,75 +32,32 @@ class DirectSolver : public StepSolver {
   }
   arma::uvec left_out() const final { return root_.missing(); }
   const arma::vec& column_norms() const final { return root_.norms; }
+  Covariance covariance() const final { return root_.covariance(problem_.executor); }
   double log_determinant() const final { return root_.log_determinant(); }
 
   const Root& root() const { return root_; }
+  const Rank& rank() const { return rank_; }
   double smallest_eigenvalue() const { return smallest_eigenvalue_; }
-  bool is_indefinite() const { return root_.smallest_pivot < kIndefinite; }
+  // An estimate of the root's relative error.
+  virtual double error() const { return kEpsilon / std::sqrt(smallest_eigenvalue_); }
 
  protected:
-  virtual Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) = 0;
+  // Sets the root. False if it needs another sweep.
+  virtual bool decompose(const Point& point, const arma::uvec& left_out) = 0;
   // Solves R'x = score.
   virtual arma::vec half_step(const Point& point) const {
     return root_.forward(point.quadratic.score);
   }
 
-  const Executor& executor_;
+  const Problem& problem_;
+  Root root_;
 
  private:
-  // A relative pivot more negative than this is no rounding error.
-  static constexpr double kIndefinite = -1e-6;
-
-  std::shared_ptr<Rank> rank_;
-  Root root_;
+  Rank rank_;
   double smallest_eigenvalue_ = 1;
 };
 
-// Its relative error is about the machine epsilon over the smallest eigenvalue.
-class CholeskySolver final : public DirectSolver {
- public:
-  using DirectSolver::DirectSolver;
-  Products needs() const override { return Products::gram; }
-  bool is_positive_definite() const override {
-    return !is_indefinite() && smallest_eigenvalue() > kSingular;
-  }
-  Covariance covariance() const override { return root().covariance(executor_); }
-
- private:
-  // At this eigenvalue only two digits of the root are right.
-  static constexpr double kSingular = 1e-14;
-
-  Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) override {
-    return cholesky(quadratic.gram, left_out, 0, executor_);
-  }
-};
-
-// Its relative error is about the machine epsilon over the square root of the smallest eigenvalue.
-class QrSolver final : public DirectSolver {
- public:
-  using DirectSolver::DirectSolver;
-  Products needs() const override { return Products::triangles; }
-  bool is_positive_definite() const override {
-    return !is_indefinite() && smallest_eigenvalue() > kSingular;
-  }
-  Covariance covariance() const override { return root().covariance_root(executor_); }
-
- private:
-  // At this eigenvalue only four digits of the root are right.
-  static constexpr double kSingular = 1e-24;
-
-  Root decompose(const Quadratic& quadratic, const arma::uvec& left_out) override {
-    RotatedSystem system = from_triangle(quadratic.positive, left_out, nullptr, executor_);
-    rotated_ = std::move(system.rotated);
-    if (quadratic.negative.size == 0) return std::move(system.root);
-    return subtract(system.root, quadratic.negative, executor_);
-  }
-  // Observed weights can be zero where the score is not, which no right-hand side can express.
-  arma::vec half_step(const Point& point) const override {
-    return point.order.observed ? DirectSolver::half_step(point) : rotated_;
-  }
-
-  arma::vec rotated_;
-};
+// The one that the settings name.
+std::unique_ptr<DirectSolver> make_solver(const Problem& problem);
 
 }  // namespace fastirls

@@ -12,17 +12,17 @@ namespace {
 constexpr Index kRows = 900;
 
 arma::mat as_matrix(const Covariance& covariance, arma::uword p) {
-  const arma::mat values(covariance.values.data(), p, p);
-  return covariance.is_root ? values * values.t() : values;
+  arma::mat values(covariance.values.data(), p, p);
+  for (const arma::vec direction : covariance.directions) values += direction * direction.t();
+  return values;
 }
 
 template <typename Check>
-void for_each_solver(const Problem& problem, Check check) {
-  CholeskySolver cholesky(problem, std::make_shared<Rank>(problem));
-  QrSolver qr(problem, std::make_shared<Rank>(problem));
-  AutomaticSolver automatic(problem);
-  for (StepSolver* solver : std::initializer_list<StepSolver*>{&cholesky, &qr, &automatic})
-    check(*solver);
+void for_each_solver(Problem problem, Check check) {
+  for (const auto method : {Decomposition::automatic, Decomposition::cholesky, Decomposition::qr}) {
+    problem.control.decomposition = method;
+    check(*make_solver(problem));
+  }
 }
 
 // Every solver must leave out just these coefficients, and solve for the others.
@@ -104,15 +104,36 @@ TEST_CASE("the solvers agree for several linear predictors, and share a design's
   check_solvers(sample.problem, model, b, aliased);
 }
 
-TEST_CASE("the automatic solver turns to QR where Cholesky's method loses digits") {
+TEST_CASE("the automatic solver keeps QR's digits where Cholesky's method loses them") {
   const arma::vec t = Random(15).uniform(kRows, 1, 20, 21);
   const arma::mat x = with_intercept(arma::join_rows(t, arma::square(t), arma::pow(t, 3)));
   const arma::vec truth{1, -2, 0.5, 0.25};
   Sample sample(x, {}, 0, x * truth, arma::ones(kRows),
                 native_family("identity", 0, "gaussian", 0));
-  const Fit fit = fit_by_likelihood(sample.problem, std::nullopt);
-  CHECK(fit.used_qr);
-  CHECK(error(fit.coefficients, truth) < 1e-6);
+  CHECK(error(fit_by_likelihood(sample.problem, std::nullopt).coefficients, truth) < 1e-6);
+}
+
+TEST_CASE("a refined root is QR's, for weak columns before others and for several predictors") {
+  for (const Index predictors : {1, 2}) {
+    for (const int levels : {0, 40}) {
+      INFO(predictors, " predictors and ", levels, " levels");
+      arma::mat x = with_intercept(Random(16).uniform(kRows, 5));
+      x.col(2) = x.col(1) + 1e-7 * (x.col(2) + x.col(5));
+      x.col(3) = x.col(2) + 1e-7 * x.col(3);
+      Sample sample = sample_of(x, levels, {}, static_cast<double>(predictors));
+      PassModel model(sample.problem.rows, MultinomialPass{}, predictors);
+      const auto variances = [&](Decomposition method) {
+        sample.problem.control.decomposition = method;
+        const auto solver = make_solver(sample.problem);
+        const arma::vec b(predictors * sample.problem.columns(), arma::fill::zeros);
+        Irls{model, *solver}.expand_at({b});
+        return arma::vec(as_matrix(solver->covariance(), b.n_elem).diag());
+      };
+      const arma::vec by_qr = variances(Decomposition::qr);
+      CHECK(arma::abs(variances(Decomposition::automatic) / by_qr - 1).max() < 1e-7);
+      CHECK(arma::abs(variances(Decomposition::cholesky) / by_qr - 1).max() > 1e-4);
+    }
+  }
 }
 
 TEST_CASE("the loop takes a model of several linear predictors to its closed form") {

@@ -63,7 +63,7 @@ test_that("random formulas give model.matrix's design, and its products", {
     expect_equal(design_gram(design, w, 1L), crossprod(x, w * x), tolerance = 1e-12, label = label)
     expect_equal(linear_predictor(design, b, 1L), drop(x %*% b), tolerance = 1e-12, label = label)
     expect_equal(
-      design_row_variances(design, v, FALSE, 1L), rowSums(x %*% v * x),
+      design_row_variances(design, v, 1L), rowSums(x %*% v * x),
       tolerance = 1e-11,
       label = label
     )

@@ -1,0 +1,65 @@
+// A GLM continued past the ends of eta's domain, where a quadratic penalty pushes back.
+//
+// A zero count, or a proportion of 0 or 1, has a finite deviance and slope at the end that fits it
+// perfectly. Beyond a wall just inside that end, its deviance follows the tangent, and gains
+// stiffness * excess^2. Any other row is kept off the wall by its own deviance.
+#pragma once
+
+#include "models/glm.h"
+
+namespace fastirls {
+
+// It follows a GlmPass whose eta was held within the walls.
+struct WallPass {
+  arma::vec coefficients;
+  double stiffness = 0;
+
+  struct Result {
+    double along_tangents = 0;
+    double penalty = 0;
+    // How many rows are beyond a wall that does not fit them.
+    double misplaced = 0;
+    Range excess;
+  };
+  Sweep<Result> on(const Data& data) const {
+    return {[this, linear = LinearPredictor(data, coefficients)](Tile& tile, Result& result) {
+      double* v = tile.score();
+      double* w = tile.weight();
+      linear(tile, tile.scratch);
+      for (Index i = 0; i < tile.count; ++i) {
+        const double excess = tile.scratch[i] - tile.now.eta[i];
+        if (excess == 0 || tile.rows.prior()[i] == 0) continue;
+        if (!(v[i] * excess >= 0)) ++result.misplaced;
+        result.along_tangents -= 2 * v[i] * excess;
+        result.penalty += stiffness * excess * excess;
+        widen(result.excess, excess);
+        v[i] -= stiffness * excess;
+        w[i] = stiffness;
+      }
+    }};
+  }
+};
+
+class WallModel final : public Model {
+ public:
+  WallModel(const GlmModel& glm, const Domain& walls, double stiffness)
+      : glm_(glm), walls_(walls), stiffness_(stiffness) {}
+
+  Point expand(const Position& at, const Order& order) override {
+    auto [point, beyond] = glm_.expand_with({at, order.observed, false, walls_},
+                                            WallPass{at.coefficients, stiffness_}, order);
+    point.loss += beyond.along_tangents;
+    point.penalty += beyond.penalty;
+    point.eta = {point.eta.low + std::min(beyond.excess.low, 0.0),
+                 point.eta.high + std::max(beyond.excess.high, 0.0)};
+    point.valid = point.valid && beyond.misplaced == 0;
+    return std::move(point);
+  }
+
+ private:
+  const GlmModel& glm_;
+  Domain walls_;
+  double stiffness_;
+};
+
+}  // namespace fastirls

@@ -1,0 +1,87 @@
+#include "steps/direct.h"
+
+namespace fastirls {
+namespace {
+
+class CholeskySolver final : public DirectSolver {
+ public:
+  using DirectSolver::DirectSolver;
+  Order needs(bool observed) const override { return {Products::gram, observed}; }
+  double error() const override { return kEpsilon / smallest_eigenvalue(); }
+
+ private:
+  bool decompose(const Point& point, const arma::uvec& left_out) override {
+    root_ = cholesky(unshifted(point.quadratic.gram), left_out, 0, problem_.executor);
+    return true;
+  }
+};
+
+// The weak directions of one iteration nearly suit the next, so its sweep brings their images.
+class RefinedSolver final : public DirectSolver {
+ public:
+  using DirectSolver::DirectSolver;
+  Order needs(bool observed) const override { return {Products::gram, observed, directions_}; }
+
+ private:
+  bool decompose(const Point& point, const arma::uvec& left_out) override {
+    // A relative pivot more negative than this is no rounding error.
+    constexpr double kIndefinite = -1e-6;
+    const Quadratic& sums = point.quadratic;
+    Refinement refined =
+        refine(sums.gram, point.order.directions, sums.images, left_out, goal(), problem_.executor);
+    if (point.order.observed && !refined.accurate) {
+      // Indefinite information will be replaced, and is not worth another sweep.
+      root_ = cholesky(sums.gram, left_out, 0, problem_.executor);
+      if (root_.smallest_pivot < kIndefinite) return true;
+    }
+    root_ = std::move(refined.root);
+    directions_ = std::move(refined.next);
+    return refined.accurate;
+  }
+
+  // Cholesky's method may lose three digits on few rows, where a sweep costs nothing, and five on
+  // many. A rough step keeps four.
+  double goal() const {
+    constexpr double kFewRows = 3000;
+    constexpr double kHighest = 1e-3;
+    constexpr double kLowest = 1e-5;
+    constexpr double kRough = 1e-12;
+    return rough_ ? kRough
+                  : std::clamp(kHighest * kFewRows / problem_.rows_with_weight, kLowest, kHighest);
+  }
+
+  Directions directions_;
+};
+
+class QrSolver final : public DirectSolver {
+ public:
+  using DirectSolver::DirectSolver;
+  Order needs(bool observed) const override { return {Products::triangles, observed}; }
+
+ private:
+  bool decompose(const Point& point, const arma::uvec& left_out) override {
+    const Quadratic& sums = point.quadratic;
+    RotatedSystem system = from_triangle(sums.positive, left_out, problem_.executor);
+    rotated_ = std::move(system.rotated);
+    root_ = sums.negative.size == 0 ? std::move(system.root)
+                                    : subtract(system.root, sums.negative, problem_.executor);
+    return true;
+  }
+  // Observed weights can be zero where the score is not, which no right-hand side can express.
+  arma::vec half_step(const Point& point) const override {
+    return point.order.observed ? DirectSolver::half_step(point) : rotated_;
+  }
+
+  arma::vec rotated_;
+};
+
+}  // namespace
+
+std::unique_ptr<DirectSolver> make_solver(const Problem& problem) {
+  const Decomposition method = problem.control.decomposition;
+  if (method == Decomposition::cholesky) return std::make_unique<CholeskySolver>(problem);
+  if (method == Decomposition::qr) return std::make_unique<QrSolver>(problem);
+  return std::make_unique<RefinedSolver>(problem);
+}
+
+}  // namespace fastirls
