@@ -22,7 +22,7 @@ echo "lintr"
 Rscript -e 'invisible(loadNamespace("fastirls")); found <- lintr::lint_dir(); print(found); quit(status = length(found) > 0)'
 
 echo "Makevars"
-tools/write-makevars.sh - | diff src/Makevars -
+for file in Makevars Makevars.win; do tools/write-makevars.sh "$file" | diff "src/$file" -; done
 
 echo "includes"
 tools/check-includes.sh

@@ -1,10 +1,10 @@
 #!/bin/sh
-# Rewrites src/Makevars, which must list every object: portable make has no wildcards.
-# With the argument -, prints it instead.
+# Rewrites src/Makevars and src/Makevars.win, which must list every object: portable make has no
+# wildcards, and R reads that list from the file itself. With the name of one, prints it instead.
 set -eu
 cd "$(dirname "$0")/../src"
-[ "${1:-}" = - ] || exec >Makevars
-{
+
+Makevars() {
   cat <<'HEAD'
 # Written by tools/write-makevars.sh.
 CXX_STD = CXX17
@@ -23,3 +23,21 @@ HEAD
   done
   printf '\n\nall: $(SHLIB)\n\n$(OBJECTS): $(HEADERS)\n'
 }
+
+for_windows() {
+  Makevars
+  cat <<'TAIL'
+
+# AVX is safe only if the assembler takes this option (binutils 2.38 on): see targets/target.h.
+UNALIGNED = -Wa,-muse-unaligned-vector-move
+AVX_FLAGS = $(shell echo 'int x;' | $(CXX) $(UNALIGNED) -x c++ -c - -o probe$$$$.o 2>/dev/null && \
+  echo $(UNALIGNED) -DFASTIRLS_UNALIGNED_MOVES; rm -f probe$$$$.o)
+PKG_CXXFLAGS += $(AVX_FLAGS)
+TAIL
+}
+
+case "${1:-}" in
+  Makevars) Makevars ;;
+  Makevars.win) for_windows ;;
+  *) Makevars >Makevars && for_windows >Makevars.win ;;
+esac

@@ -6,12 +6,12 @@ CXXFLAGS ?= -O2
 LDLIBS ?= -llapack -lblas
 FLAGS := -std=c++17 -pthread -I$(ROOT)/src -DFASTIRLS_WITHOUT_R -DARMA_DONT_USE_WRAPPER $(CPPFLAGS)
 CORE := $(patsubst $(ROOT)/src/%.cpp,$(BUILD)/%.o,$(wildcard $(ROOT)/src/*/*.cpp))
-TESTS := $(patsubst %.cpp,$(BUILD)/%.o,main.cpp $(wildcard test_*.cpp))
+TESTS := $(patsubst %.cpp,$(BUILD)/%.o,main.cpp $(wildcard test_*.cpp) $(EXTRA))
 
 .PHONY: tests algebra_benchmark has-libraries
-tests algebra_benchmark: %: $(BUILD)/%
+tests algebra_benchmark: %: $(BUILD)/%$(EXE)
 
-$(BUILD)/tests: $(CORE) $(TESTS)
+$(BUILD)/tests$(EXE): $(CORE) $(TESTS)
 	$(CXX) -pthread $(CXXFLAGS) $^ $(LDLIBS) -o $@
 
 $(BUILD)/algebra_benchmark: $(CORE) $(BUILD)/algebra_benchmark.o

@@ -120,9 +120,9 @@ TEST_CASE("a tile's X b, X'v, X'WX and quadratic forms") {
     CHECK(agrees(x * t.col(columns - 1)));
     kernels().multiply_rows(w.memptr(), v.memptr(), padded(count), out.memptr());
     CHECK(agrees(w % v));
-    kernels().quadratic(view(x), padded(count), t.memptr(), true, out.memptr());
-    CHECK(agrees(arma::sum(arma::square(x * t), 1)));
-    kernels().quadratic(view(x), padded(count), t.memptr(), false, out.memptr());
+    kernels().confine({-0.1, 0.2}, padded(count), out.memptr());
+    CHECK(agrees(arma::clamp(w % v, -0.1, 0.2)));
+    kernels().quadratic(view(x), padded(count), t.memptr(), out.memptr());
     CHECK(agrees(arma::sum((x * t) % x, 1)));
 
     arma::mat panel(kTileStride, 4);

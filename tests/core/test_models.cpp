@@ -6,7 +6,8 @@
 #include "models/barrier.h"
 #include "models/feasibility.h"
 #include "models/firth.h"
-#include "steps/automatic.h"
+#include "models/wall.h"
+#include "steps/direct.h"
 
 using namespace fastirls;
 
@@ -103,6 +104,17 @@ TEST_CASE("the barrier, at one end of the domain and at both") {
   }
 }
 
+TEST_CASE("beyond a wall the deviance goes on for the rows that it fits, and ends for others") {
+  const arma::mat x = with_intercept(Random(8).uniform(kRows, 1));
+  const arma::vec y = arma::round(arma::clamp(4 * x.col(1), 0, 9));
+  const Sample sample(x, {}, 0, y, arma::ones(kRows), native_family("identity", 0, "poisson", 0));
+  const GlmModel glm(sample.problem);
+  WallModel model(glm, {0.01, kInfinity}, 5);
+  REQUIRE(model.expand({arma::vec{1, 3}}, {}).eta.low < -1);
+  check_derivatives(model, {1, 3});
+  CHECK_FALSE(model.expand({arma::vec{1, -3}}, {}).valid);
+}
+
 TEST_CASE("under a canonical link, Firth's score is the gradient of the penalised likelihood") {
   for (const Family& family :
        {native_family("logit", 0, "binomial", 0), native_family("log", 0, "poisson", 0)}) {
@@ -110,8 +122,8 @@ TEST_CASE("under a canonical link, Firth's score is the gradient of the penalise
       Sample sample = sample_of(family, 0, 1, true);
       sample.problem.control.decomposition = decomposition;
       GlmModel glm(sample.problem);
-      AutomaticSolver solver(sample.problem);
-      FirthModel model(glm, solver);
+      const auto solver = make_solver(sample.problem);
+      FirthModel model(glm, *solver);
       const arma::vec b = coefficients_for(family);
       const arma::vec plain(glm.expand({b}, {}).quadratic.score);
       const arma::vec adjusted(model.expand({b}, {}).quadratic.score);

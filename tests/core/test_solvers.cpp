@@ -17,6 +17,19 @@ arma::mat as_matrix(const Covariance& covariance, arma::uword p) {
   return values;
 }
 
+// By Gauss-Jordan elimination, which shares nothing with the solvers.
+arma::mat inverse(const arma::mat& a, double& log_determinant) {
+  arma::mat both = arma::join_cols(a, arma::eye(arma::size(a)));
+  for (arma::uword j = 0; j < a.n_cols; ++j) {
+    log_determinant += std::log(both(j, j));
+    both.col(j) /= double{both(j, j)};
+    for (arma::uword k = 0; k < a.n_cols; ++k) {
+      if (k != j) both.col(k) -= double{both(j, k)} * both.col(j);
+    }
+  }
+  return both.tail_rows(a.n_rows);
+}
+
 template <typename Check>
 void for_each_solver(Problem problem, Check check) {
   for (const auto method : {Decomposition::automatic, Decomposition::cholesky, Decomposition::qr}) {
@@ -34,7 +47,8 @@ void check_solvers(const Problem& problem, Model& model, const arma::vec& b,
   const arma::uvec kept = arma::find(marks == 0);
   const arma::mat information = as_matrix(reference.quadratic.gram)(kept, kept);
   arma::mat covariance(b.n_elem, b.n_elem, arma::fill::zeros);
-  covariance(kept, kept) = arma::inv(information);
+  double log_determinant = 0;
+  covariance(kept, kept) = inverse(information, log_determinant);
   const arma::vec score(reference.quadratic.score);
   for_each_solver(problem, [&](StepSolver& solver) {
     const Irls irls{model, solver};
@@ -47,7 +61,7 @@ void check_solvers(const Problem& problem, Model& model, const arma::vec& b,
     CHECK(step.decrement == doctest::Approx(arma::dot(score, covariance * score)));
     CHECK(solver.decrement(point) == doctest::Approx(step.decrement));
     CHECK(error(as_matrix(solver.covariance(), b.n_elem), covariance) < 1e-9);
-    CHECK(solver.log_determinant() == doctest::Approx(arma::log_det(information).real()));
+    CHECK(solver.log_determinant() == doctest::Approx(log_determinant));
   });
 }
 
