@@ -33,6 +33,10 @@ unstandardise_columns <- function(coefficients, scaling) {
     .Call(`_fastirls_unstandardise_columns`, coefficients, scaling)
 }
 
+standard_description <- function(family, remembered) {
+    .Call(`_fastirls_standard_description`, family, remembered)
+}
+
 family_traits <- function(description) {
     .Call(`_fastirls_family_traits`, description)
 }
@@ -127,6 +131,14 @@ scan_columns <- function(columns, rows, threads) {
 
 shared_elements <- function(first, second) {
     .Call(`_fastirls_shared_elements`, first, second)
+}
+
+shortcut_terms <- function(design, y, weights, family, row_names, blank) {
+    .Call(`_fastirls_shortcut_terms`, design, y, weights, family, row_names, blank)
+}
+
+shortcut_matrix <- function(x, y, weights, offset, family, intercept, state) {
+    .Call(`_fastirls_shortcut_matrix`, x, y, weights, offset, family, intercept, state)
 }
 
 write_vectors <- function(path, vectors) {

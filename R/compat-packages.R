@@ -43,6 +43,29 @@ seen_as_glm <- function(fit) {
   plain
 }
 
+# The same for code that seldom reads the decomposition. The last class makes that when it is read.
+briefly_as_glm <- function(fit) {
+  need_rows(fit, "This function")
+  plain <- unclass(fit)
+  plain$model <- fit_frame(fit)
+  structure(plain, class = c(setdiff(class(fit), "fastirls"), "fastirls_components"))
+}
+
+# emmeans and effects read only the triangle of the decomposition.
+#' @exportS3Method emmeans::emm_basis
+emm_basis.fastirls <- function(object, ...) {
+  object[["qr"]] <- compact_qr(object) %||% object$qr
+  of_class <- function(class) {
+    utils::getS3method("emm_basis", class, optional = TRUE, envir = asNamespace("emmeans"))
+  }
+  (of_class("glm") %||% of_class("lm"))(object, ...)
+}
+
+#' @exportS3Method estimability::nonest.basis
+nonest.basis.fastirls <- function(x, ...) {
+  estimability::nonest.basis(compact_qr(x) %||% qr(x), ...)
+}
+
 # This reads only the class and the family, so it needs no decomposition.
 #' @exportS3Method insight::find_statistic
 find_statistic.fastirls <- function(x, ...) {
@@ -62,16 +85,18 @@ parse_model.fastirls <- function(model) {
 }
 
 #' @exportS3Method performance::r2
-r2.fastirls <- function(model, ...) performance::r2(seen_as_glm(model), ...)
+r2.fastirls <- function(model, ...) performance::r2(briefly_as_glm(model), ...)
 
 #' @exportS3Method performance::r2_coxsnell
-r2_coxsnell.fastirls <- function(model, ...) performance::r2_coxsnell(seen_as_glm(model), ...)
+r2_coxsnell.fastirls <- function(model, ...) performance::r2_coxsnell(briefly_as_glm(model), ...)
 
 #' @exportS3Method performance::r2_mcfadden
-r2_mcfadden.fastirls <- function(model, ...) performance::r2_mcfadden(seen_as_glm(model), ...)
+r2_mcfadden.fastirls <- function(model, ...) performance::r2_mcfadden(briefly_as_glm(model), ...)
 
 #' @exportS3Method performance::r2_nagelkerke
-r2_nagelkerke.fastirls <- function(model, ...) performance::r2_nagelkerke(seen_as_glm(model), ...)
+r2_nagelkerke.fastirls <- function(model, ...) {
+  performance::r2_nagelkerke(briefly_as_glm(model), ...)
+}
 
 # broom warns about any subclass of glm that has no tidier of its own, which these are.
 without_subclass_warning <- function(code) {

@@ -19,6 +19,12 @@
 #' @export
 `[[.fastirls_fit` <- `[[.fastirls`
 
+#' @export
+`$.fastirls_components` <- `$.fastirls`
+
+#' @export
+`[[.fastirls_components` <- `[[.fastirls`
+
 component_on_demand <- function(fit, name) {
   if (name == "model") {
     return(kept_frame(fit))

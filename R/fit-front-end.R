@@ -40,17 +40,22 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
   given <- frame_response(frame)
   if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
   design <- term_design(frame, contrasts)
+  model <- list(
+    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
+    design = design, given = given, has_offset = !is.null(given$offset),
+    omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
+    borrowed = scanned$borrowed
+  )
+  # The task is only made if it is used.
+  fit(model, frame_task(frame, design, given, family, threads))
+}
+
+frame_task <- function(frame, design, given, family, threads) {
   response <- prepare_response(
     given, family, attr(frame, "names")[[1L]], frame_row_names(frame), design
   )
   task <- new_task(design, response, family, threads)
   task$check_data <- function() check_predictors(frame, attr(frame, "terms"), response)
   warn_about_response(task$totals, family)
-  model <- list(
-    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
-    given = given, has_offset = !is.null(response$offset),
-    omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
-    borrowed = scanned$borrowed
-  )
-  fit(model, task)
+  task
 }

@@ -4,7 +4,8 @@
 #' the model matrix. Where `glm` fails for want of starting values, cycles, or
 #' stops short of the optimum, `fastglm()` reaches the optimum.
 #'
-#' The families of stats, `MASS::negative.binomial()` and `statmod::tweedie()`
+#' The families of stats, `MASS::negative.binomial()`, `statmod::tweedie()` and
+#' `mgcv::Tweedie()` below a power of 2
 #' run in compiled code, with the links of [stats::make.link()], [stats::power()]
 #' and [box_cox()]. Any other family, or a standard one whose functions were
 #' replaced, is evaluated by its own R functions.
@@ -125,6 +126,10 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   fit_formula(
     call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
     function(model, task) {
+      quick <- if (!firth) shortcut_fit(model, family, control)
+      if (!is.null(quick)) {
+        return(quick)
+      }
       result <- run_fit(task, control, model$start, estimator = estimator)
       check_singular(result, singular.ok)
       new_fit(model, task, result, control)

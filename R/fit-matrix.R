@@ -31,7 +31,15 @@
 fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mustart = NULL,
                         offset = NULL, family = gaussian(), control = list(), intercept = TRUE,
                         singular.ok = TRUE) {
-  check_argument(!missing(x) && !missing(y) && !is.null(y), "x` and `y", "given")
+  if (missing(x) || missing(y) || is.null(y)) check_argument(FALSE, "x` and `y", "given")
+  unstarted <- is.null(start) && is.null(etastart) && is.null(mustart)
+  if (unstarted && is.list(control) && length(control) == 0L) {
+    if (is.null(the$blank)) blank_components()
+    fit <- shortcut_matrix(x, y, weights, offset, family, intercept, the)
+    if (!is.null(fit)) {
+      return(fit)
+    }
+  }
   family <- describe_family(as_family(family, parent.frame()))
   control <- as_control(control)
   intercept <- check_flag(intercept, "intercept")
@@ -54,13 +62,16 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
     task$design <- new_design(list(), design$rows, character(), integer(), FALSE)
     fit$null.deviance <- null_deviance(task, control, FALSE)
   }
-  # glm() takes its result's class from this component, and drops the attributes.
-  fit$class <- "fastirls"
-  inputs <- list2env(list(x = x), parent = emptyenv())
-  fit <- structure(fit, class = "fastirls_fit", inputs = inputs)
+  fit <- as_matrix_fit(fit, x)
   # MASS::glm.nb() replaces the class of its method's result, after which nothing is made on demand.
   if (environmentName(topenv(parent.frame())) == "MASS") fit[qr_components] <- decompose_fit(fit)
   fit
+}
+
+as_matrix_fit <- function(components, x) {
+  # glm() takes its result's class from this component, and drops the attributes.
+  components$class <- "fastirls"
+  structure(components, class = "fastirls_fit", inputs = list2env(list(x = x), parent = emptyenv()))
 }
 
 as_design_matrix <- function(x) {

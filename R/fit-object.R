@@ -10,7 +10,9 @@ fit_components <- function(task, result, control, intercept) {
   family <- task$family
   totals <- task$totals
   statistics <- result$statistics
-  if (family$native) {
+  if (isTRUE(family[["has_own_aic"]]) && !is.null(result$rows)) {
+    aic <- own_aic(family$object, task$response, unname(result$rows$mu), statistics[["deviance"]])
+  } else if (family$native) {
     aic <- native_aic(family, result$likelihood, totals)
   } else {
     foreign <- foreign_totals(task, result)
@@ -84,13 +86,15 @@ refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv()
 new_fit <- function(model, task, result, control) {
   intercept <- attr(model$terms, "intercept") > 0L
   fit <- fit_components(task, result, control, intercept)
+  if (!intercept || model$has_offset) fit$null.deviance <- null_deviance(task, control, intercept)
+  with_model_parts(fit, model, task$design, own_offset(task, model))
+}
+
+with_model_parts <- function(fit, model, design, offset) {
   keep <- model$keep
   engine <- fit$engine
   fit$engine <- NULL
   frame <- model$frame
-  if (!intercept || model$has_offset) {
-    fit$null.deviance <- null_deviance(task, engine$control, intercept)
-  }
   if (!engine$slim) {
     if (keep$model) fit$model <- frame
     engine$checksums <- model$checksums
@@ -101,7 +105,7 @@ new_fit <- function(model, task, result, control) {
       model$data <- data.table::copy(model$data)
     }
     fit$na.action <- attr(frame, "na.action")
-    if (keep$x) fit$x <- model.matrix(model$terms, frame, task$design$contrasts)
+    if (keep$x) fit$x <- model.matrix(model$terms, frame, design$contrasts)
     if (!keep$y) fit$y <- NULL
   } else if (keep$x) {
     warning("`x = TRUE` is not used: a fit to a source keeps no rows.", call. = FALSE)
@@ -110,9 +114,8 @@ new_fit <- function(model, task, result, control) {
   engine$omitted <- model$omitted
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,
-    offset = own_offset(task, model),
-    control = engine$control[c("epsilon", "maxit", "trace")],
-    method = refit_method, contrasts = task$design$contrasts, xlevels = task$design$xlevels,
+    offset = offset, control = engine$control[c("epsilon", "maxit", "trace")],
+    method = refit_method, contrasts = design$contrasts, xlevels = design$xlevels,
     engine = engine
   ))
   class(fit) <- c("fastirls", "glm", "lm")

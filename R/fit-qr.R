@@ -28,15 +28,20 @@ decompose_fit <- function(fit, with_effects = TRUE) {
     return(list(qr = NULL, R = NULL, effects = NULL))
   }
   weights <- row_part(fit, "weights")
-  x <- attr(fit, "inputs")$x %||% expand_design(fit_design(fit), row_names = names(weights))
-  if (isS4(x)) {
-    abort_input("The QR decomposition of a sparse fit would be dense. Use vcov() or summary().")
-  }
   used <- row_part(fit, "prior.weights") > 0
   root <- sqrt(weights[used])
   decided <- qr_summary(fit)
   pivot <- decided$pivot
-  x <- x[used, pivot, drop = FALSE] * root
+  x <- attr(fit, "inputs")$x
+  if (isS4(x)) {
+    abort_input("The QR decomposition of a sparse fit would be dense. Use vcov() or summary().")
+  }
+  x <- if (is.null(x)) {
+    expand_design(fit_design(fit), sqrt(weights), fit_threads(fit), names(weights))
+  } else {
+    x * sqrt(weights)
+  }
+  if (!all(used) || is.unsorted(pivot)) x <- x[used, pivot, drop = FALSE]
   decomposition <- qr(x, tol = 0)
   decomposition[names(decided)] <- decided
 
@@ -55,6 +60,45 @@ decompose_fit <- function(fit, with_effects = TRUE) {
   ] %*% coefficients[pivot[estimable]]
   names(effects) <- c(colnames(x)[estimable], character(nrow(x) - fit$rank))
   list(qr = decomposition, R = triangle, effects = effects)
+}
+
+# The decomposition of a square matrix with the weighted model matrix's cross-product. It serves code
+# that reads only the triangle, at a cost that does not grow with the rows. NULL if it cannot be had.
+compact_qr <- function(fit) {
+  engine <- engine_of(fit)
+  aliased <- is.na(fit$coefficients)
+  if (fit$rank == 0L || (any(aliased) && engine$slim)) {
+    return(NULL)
+  }
+  root <- root_matrix(engine$factor)
+  if (any(aliased)) {
+    # The engine's root need not describe the aliased columns, so their products are summed again.
+    design <- in_fit_units(fit_design(fit), fit)
+    products <- design_gram(design, row_part(fit, "weights"), fit_threads(fit))
+    kept <- attr(root, "order")[!aliased[attr(root, "order")]]
+    root[, aliased] <- 0
+    root[kept, aliased] <- backsolve(
+      root[kept, kept, drop = FALSE], products[kept, aliased, drop = FALSE], transpose = TRUE
+    )
+  }
+  scaling <- engine$scaling
+  x <- root / rep(scaling$scale, each = nrow(root)) + outer(root[, 1L], scaling$centre)
+  colnames(x) <- names(fit$coefficients)
+  decided <- qr_summary(fit)
+  decomposition <- qr(x[, decided$pivot, drop = FALSE], tol = 0)
+  decomposition[names(decided)] <- decided
+  decomposition
+}
+
+# A stored root as a square matrix, which is a triangle once its rows and columns are in `order`.
+root_matrix <- function(stored) {
+  diagonal <- stored$first_diagonal + seq_along(stored$root)
+  dense <- setdiff(seq_len(stored$columns), diagonal)
+  root <- matrix(0, stored$columns, stored$columns)
+  root[cbind(diagonal, diagonal)] <- stored$root
+  root[diagonal, dense] <- stored$border
+  root[dense, dense][upper.tri(diag(length(dense)), diag = TRUE)] <- stored$triangle
+  structure(root, order = c(diagonal, dense))
 }
 
 # The working response of the last solve, less the final linear predictor.

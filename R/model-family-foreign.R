@@ -193,12 +193,19 @@ with_idle_means <- function(rows, task) {
 
 # The null deviance at a constant mean, and the family's share of the AIC.
 foreign_statistics <- function(family, response, mu, null_mean, deviance) {
+  y <- covered_rows(response$y, response$used)
   weights <- response$weights %||% rep(1, length(mu))
-  covered <- function(x) if (length(x) == length(mu)) covered_rows(x, response$used) else x
-  y <- covered(response$y)
-  aic <- if (is.function(family[["aic"]])) {
-    call_family(family, "aic", y, covered(response$family_n), covered(mu), weights, deviance)
-  }
   null_deviances <- call_family(family, "dev.resids", y, rep(null_mean, length(mu)), weights)
-  c(null_deviance = sum(null_deviances), aic = as.double(aic %||% NA)[[1L]])
+  c(null_deviance = sum(null_deviances), aic = own_aic(family, response, mu, deviance))
+}
+
+own_aic <- function(family, response, mu, deviance) {
+  covered <- function(x) if (length(x) == length(mu)) covered_rows(x, response$used) else x
+  aic <- if (is.function(family[["aic"]])) {
+    call_family(
+      family, "aic", covered(response$y), covered(response$family_n), covered(mu),
+      response$weights %||% rep(1, length(mu)), deviance
+    )
+  }
+  as.double(aic %||% NA)[[1L]]
 }

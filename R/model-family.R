@@ -104,6 +104,21 @@ native_distribution <- function(family) {
     if (!is.null(power) && is_like(paste("tweedie", sign(power)), statmod::tweedie(power, 0))) {
       found(if (power == 0) "tweedie_gaussian" else "tweedie", power, FALSE)
     }
+  } else {
+    mgcv_tweedie(family)
+  }
+}
+
+# Its AIC is a series, which is left to its own function. At a power of 2 it has a deviance of its
+# own for zeros.
+mgcv_tweedie <- function(family) {
+  if (!startsWith(family[["family"]], "Tweedie(") || !requireNamespace("mgcv", quietly = TRUE)) {
+    return(NULL)
+  }
+  power <- enclosed_number(family, distribution_parts[1:3], "p")
+  standard <- has_code_of(family, distribution_parts, "mgcv's tweedie", mgcv::Tweedie(1.5))
+  if (standard && isTRUE(power > 1 && power < 2)) {
+    list(name = "tweedie", parameter = power, has_likelihood = FALSE, has_own_aic = TRUE)
   }
 }
 
@@ -122,18 +137,18 @@ describe_any <- function(family) {
 
 # A family object as the engine needs it. The object itself is kept as `object`.
 describe_family <- function(family) {
+  known <- standard_description(family, the$families)
   label <- .subset2(family, "family")
   link <- .subset2(family, "link")
-  # Small fits come by the thousand, so the families of stats are described once.
-  standard <- if (is_string(link) && link %in% named_links && label %in% standard_labels) {
+  if (is.null(known) && label %in% standard_labels && is_string(link) && link %in% named_links) {
+    # Small fits come by the thousand, so the families of stats are described once.
     remembered(paste(label, link), {
       own <- getExportedValue("stats", label)(make.link(link))
-      list(code = .subset(own, family_parts), described = describe_any(own))
+      list(code = .subset(own, family_parts), described = c(describe_any(own), is_standard = TRUE))
     })
+    known <- standard_description(family, the$families)
   }
-  code <- .subset(family, family_parts)
-  known <- identical(code, standard$code, ignore.environment = TRUE, ignore.srcref = FALSE)
-  c(if (known) standard$described else describe_any(family), list(object = family))
+  c(known %||% describe_any(family), list(object = family))
 }
 
 # The dispersion that the family fixes, or NULL if it is estimated.

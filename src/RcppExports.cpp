@@ -109,6 +109,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// standard_description
+SEXP standard_description(SEXP family, SEXP remembered);
+RcppExport SEXP _fastirls_standard_description(SEXP familySEXP, SEXP rememberedSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type remembered(rememberedSEXP);
+    rcpp_result_gen = Rcpp::wrap(standard_description(family, remembered));
+    return rcpp_result_gen;
+END_RCPP
+}
 // family_traits
 Rcpp::List family_traits(SEXP description);
 RcppExport SEXP _fastirls_family_traits(SEXP descriptionSEXP) {
@@ -381,6 +392,37 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// shortcut_terms
+SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank);
+RcppExport SEXP _fastirls_shortcut_terms(SEXP designSEXP, SEXP ySEXP, SEXP weightsSEXP, SEXP familySEXP, SEXP row_namesSEXP, SEXP blankSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type y(ySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type row_names(row_namesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type blank(blankSEXP);
+    rcpp_result_gen = Rcpp::wrap(shortcut_terms(design, y, weights, family, row_names, blank));
+    return rcpp_result_gen;
+END_RCPP
+}
+// shortcut_matrix
+SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEXP intercept, SEXP state);
+RcppExport SEXP _fastirls_shortcut_matrix(SEXP xSEXP, SEXP ySEXP, SEXP weightsSEXP, SEXP offsetSEXP, SEXP familySEXP, SEXP interceptSEXP, SEXP stateSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type y(ySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type offset(offsetSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type intercept(interceptSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type state(stateSEXP);
+    rcpp_result_gen = Rcpp::wrap(shortcut_matrix(x, y, weights, offset, family, intercept, state));
+    return rcpp_result_gen;
+END_RCPP
+}
 // write_vectors
 bool write_vectors(const std::string& path, const Rcpp::List& vectors);
 RcppExport SEXP _fastirls_write_vectors(SEXP pathSEXP, SEXP vectorsSEXP) {
@@ -453,6 +495,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
+    {"_fastirls_standard_description", (DL_FUNC) &_fastirls_standard_description, 2},
     {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},
     {"_fastirls_family_residuals", (DL_FUNC) &_fastirls_family_residuals, 5},
@@ -477,6 +520,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
     {"_fastirls_scan_columns", (DL_FUNC) &_fastirls_scan_columns, 3},
     {"_fastirls_shared_elements", (DL_FUNC) &_fastirls_shared_elements, 2},
+    {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
+    {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
     {"_fastirls_read_into", (DL_FUNC) &_fastirls_read_into, 3},
     {"_fastirls_buffer_views", (DL_FUNC) &_fastirls_buffer_views, 3},

@@ -5,6 +5,11 @@
 
 using namespace fastirls;
 
+// [[Rcpp::export(rng = false)]]
+SEXP standard_description(SEXP family, SEXP remembered) {
+  return standard_family(family, remembered);
+}
+
 // What R needs to know of a native family.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List family_traits(SEXP description) {

@@ -1,8 +1,6 @@
 // Fits and sweeps, called from R/fit-engine.R.
 #include "r_model.h"
 
-#include "safeguards/fitter.h"
-
 using namespace fastirls;
 using Rcpp::Named;
 
@@ -114,9 +112,6 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
     lower = Rcpp::List::create(Named("start") = to_r(in_user_units(fit.lower->coefficients())),
                                Named("deviance") = fit.lower->loss);
   const FinalPass::Result& last = fit.statistics.last;
-  const LikelihoodSums sums{last.likelihood_terms, fit.statistics.glm.deviance, problem.weight,
-                            problem.all_rows, problem.rows_with_weight};
-  const Family& family = problem.family;
   return Rcpp::List::create(
       Named("coefficients") = to_r(coefficients),
       Named("previous") =
@@ -124,8 +119,7 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
       Named("scaling") = to_r(problem.scaling), Named("root") = to_r(fit.root),
       Named("statistics") = describe(fit.statistics.glm),
       Named("lagged_pearson") = last.lagged_pearson, Named("null_deviance") = last.null_deviance,
-      Named("likelihood") =
-          family.has_likelihood ? family.distribution->log_likelihood(sums) : NA_REAL,
+      Named("likelihood") = log_likelihood(fit, problem),
       Named("separation") = describe(fit.separation),
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,

@@ -6,6 +6,9 @@
 namespace fastirls {
 namespace {
 
+// No family or link of stats has a longer name, and R refuses to look up a huge one.
+constexpr int kLongestName = 100;
+
 Variable variable_from(SEXP x, Index rows) {
   Variable variable;
   if (TYPEOF(x) != VECSXP) {
@@ -113,6 +116,29 @@ Family family_from(SEXP family) {
   return result;
 }
 
+SEXP standard_family(SEXP family, SEXP remembered) {
+  if (TYPEOF(family) != VECSXP) return R_NilValue;
+  std::string key;
+  for (SEXP part : {element(family, "family"), element(family, "link")}) {
+    if (TYPEOF(part) != STRSXP || Rf_xlength(part) != 1 ||
+        LENGTH(STRING_ELT(part, 0)) > kLongestName)
+      return R_NilValue;
+    key += (key.empty() ? "" : " ") + std::string(CHAR(STRING_ELT(part, 0)));
+  }
+  if (key.empty()) return R_NilValue;
+  SEXP standard = Rcpp::Environment(remembered).get(key);
+  SEXP code = element(standard, "code");
+  SEXP parts = Rf_getAttrib(code, R_NamesSymbol);
+  // As identical(ignore.environment = TRUE, ignore.srcref = FALSE).
+  constexpr int kWithSourceReferences = 32;
+  for (R_xlen_t k = 0; k < Rf_xlength(code); ++k) {
+    SEXP own = element(family, CHAR(STRING_ELT(parts, k)));
+    if (R_compute_identical(own, VECTOR_ELT(code, k), kWithSourceReferences) == FALSE)
+      return R_NilValue;
+  }
+  return element(standard, "described");
+}
+
 Control control_from(SEXP control) {
   Control result;
   result.epsilon = number(control, "epsilon");
@@ -138,6 +164,13 @@ Response response_from(SEXP response) {
           part("offset"), part("trials"),   part("eta_start")};
 }
 
+double log_likelihood(const Fit& fit, const Problem& problem) {
+  if (!problem.family.has_likelihood) return NA_REAL;
+  return problem.family.distribution->log_likelihood({fit.statistics.last.likelihood_terms,
+                                                      fit.statistics.glm.deviance, problem.weight,
+                                                      problem.all_rows, problem.rows_with_weight});
+}
+
 Root root_from(SEXP root) {
   Root result;
   result.diagonal = doubles(element(root, "root"));
@@ -153,17 +186,22 @@ Root root_from(SEXP root) {
   return result;
 }
 
-Rcpp::List to_r(const Root& root) {
+std::vector<double> packed_triangle(const Root& root) {
   const Index dense = root.shape.dense_count();
-  const Rcpp::RObject packed = fresh_doubles(dense * (dense + 1) / 2);
+  std::vector<double> packed;
+  packed.reserve(dense * (dense + 1) / 2);
   for (Index j = 0; j < dense; ++j)
-    std::copy_n(root.triangle.colptr(j), j + 1, REAL(packed) + j * (j + 1) / 2);
+    packed.insert(packed.end(), root.triangle.colptr(j), root.triangle.colptr(j) + j + 1);
+  return packed;
+}
+
+Rcpp::List to_r(const Root& root) {
   return Rcpp::List::create(
       Rcpp::Named("columns") = static_cast<int>(root.shape.columns),
       Rcpp::Named("first_diagonal") = static_cast<int>(root.shape.first_diagonal),
       Rcpp::Named("root") = to_r(root.diagonal),
       Rcpp::Named("border") = Rcpp::NumericVector(root.border.begin(), root.border.end()),
-      Rcpp::Named("triangle") = packed);
+      Rcpp::Named("triangle") = packed_triangle(root));
 }
 
 }  // namespace fastirls

@@ -3,8 +3,7 @@
 
 #include "r_vectors.h"
 
-#include "algebra/root.h"
-#include "irls/problem.h"
+#include "safeguards/fitter.h"
 
 namespace fastirls {
 
@@ -16,13 +15,21 @@ Rcpp::List to_r(const Scaling& scaling);
 // See describe_family() in R/model-family.R.
 Family family_from(SEXP family);
 
+// The description that R remembers for a family of stats, if this one has the same code; or NULL.
+SEXP standard_family(SEXP family, SEXP remembered);
+
 // See engine_control() in R/fit-engine.R.
 Control control_from(SEXP control);
 
 // See prepare_response() in R/model-response.R.
 Response response_from(SEXP response);
 
+// NA if the family has none.
+double log_likelihood(const Fit& fit, const Problem& problem);
+
 Root root_from(SEXP root);
 Rcpp::List to_r(const Root& root);
+// The form in which a fit stores the triangle: column by column, down to the diagonal.
+std::vector<double> packed_triangle(const Root& root);
 
 }  // namespace fastirls

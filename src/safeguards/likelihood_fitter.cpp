@@ -47,7 +47,23 @@ class LikelihoodFitter final : public Fitter {
       result->contraction = solver_.decrement(result->point()) / result->descent.last.decrement;
     if ((!result->climbed || result->converged()) && near_boundary(problem_, result->descent))
       settle_boundary(*result);
+    if (result->is_interior_optimum()) polish(result->descent);
     return result;
+  }
+
+  // The score of an ill-conditioned design has rounding errors in proportion to the residuals that
+  // the step set out from. Only a fit that is nearly exact can show them, and further steps, which
+  // count as part of the last, remove them.
+  void polish(Descent& descent) {
+    constexpr double kNearlyExact = 1e-10;
+    constexpr int kMostSteps = 3;
+    if (problem_.family.unit_scale || solver_.smallest_eigenvalue() > kWeakShare ||
+        !(descent.point.loss < kNearlyExact * descent.point.size))
+      return;
+    const auto is_noise = [this](const Move& move) {
+      return move.step.decrement <= irls().decrement_noise(move.to);
+    };
+    descent.point = descend_until(irls(), descent.point, is_noise, kMostSteps).point;
   }
 
   // Whether a descent is levelling off, or closing in, without gaining on the best so far.

@@ -52,6 +52,17 @@ test_that("raw polynomials in years and in date-times are as accurate as QR's", 
   }
 })
 
+test_that("an exact polynomial is recovered as well as by QR", {
+  for (x in list(0:20, 100:120, 1000 + 0:20)) {
+    powers <- poly(x, if (x[[1L]] < 1000) 5 else 3, raw = TRUE)
+    y <- 1 + rowSums(powers)
+    error_of <- function(fit) max(abs(coef(fit) - 1))
+    fit <- fastglm(y ~ powers)
+    expect_lt(error_of(fit), max(10 * error_of(glm(y ~ powers)), 1e-9))
+    expect_true(fit$converged)
+  }
+})
+
 test_that("a large mean and extreme units cost nothing", {
   d <- mixed_data(1000)
   d$far <- 1e9 + d$z

@@ -33,3 +33,31 @@ test_that("as_glm() gives glm's own object", {
   expect_s3_class(update(plain, . ~ . + hp), c("glm", "lm"), exact = TRUE)
   expect_input_error(as_glm(plain), "`fit`")
 })
+
+test_that("the compact decomposition has glm's triangle, up to the signs of its rows", {
+  d <- transform(mixed_data(600), zip = gl(40, 1, 600), twice = 2 * x, far = 1e4 + z)
+  d$region <- factor(as.integer(d$zip) %% 3)
+  for (formula in c(count ~ far + zip + g, count ~ x + twice + region + zip, count ~ 0 + g:x)) {
+    fit <- fastglm(formula, poisson, d, w - 1)
+    ours <- compact_qr(fit)
+    theirs <- glm(formula, poisson, d, w - 1)$qr
+    expect_identical(ours[c("rank", "pivot")], theirs[c("rank", "pivot")])
+    kept <- seq_len(fit$rank)
+    signed <- function(r) unname(r * sign(diag(r)))[kept, ]
+    expect_equal(signed(qr.R(ours)), signed(qr.R(theirs)), tolerance = 1e-8)
+  }
+})
+
+test_that("emmeans and effects need no decomposition of the rows, and know what is estimable", {
+  need("emmeans", "estimability")
+  d <- subset(warpbreaks, wool != "B" | tension != "H")
+  reference <- glm(breaks ~ wool * tension, poisson, d)
+  fit <- fastglm(breaks ~ wool * tension, poisson, d)
+  # Only the decomposition of the rows reads this.
+  fit$prior.weights <- NULL
+  means <- function(m, ...) as.data.frame(emmeans::emmeans(m, ~ wool * tension, data = d, ...))
+  expect_equal(means(fit), means(reference), tolerance = 1e-7)
+  additive <- ~ wool + tension
+  expect_equal(means(fit, submodel = additive), means(reference, submodel = additive), tolerance = 1e-7)
+  expect_equal(abs(estimability::nonest.basis(fit)), abs(estimability::nonest.basis(reference)))
+})

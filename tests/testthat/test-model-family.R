@@ -86,3 +86,15 @@ test_that("the AIC is glm's for weights and counts that are not whole", {
   expect_warning(fastglm(cbind(x, w) ~ z, binomial, d), "non-integer counts")
   expect_warning(fastglm(size ~ x, poisson, d), "non-integer x")
 })
+
+test_that("mgcv's Tweedie family is native below a power of 2, and gives glm's fit and AIC", {
+  need("mgcv")
+  d <- transform(mixed_data(400), amount = size * (count > 0))
+  families <- list(mgcv::Tweedie(1.5), mgcv::Tweedie(1.1, "sqrt"), mgcv::Tweedie(1.9, power(0.2)))
+  for (family in families) {
+    expect_true(describe_family(family)$native)
+    expect_like_glm(glm(amount ~ x + g, family, d, w - 1))
+  }
+  expect_false(describe_family(mgcv::Tweedie(2))$native)
+  expect_like_glm(glm(size ~ x + g, mgcv::Tweedie(2), d))
+})
