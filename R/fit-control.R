@@ -22,8 +22,8 @@
 #' @param criterion A string: `"deviance"` stops when
 #'   `|change| / (|deviance| + 0.1) < epsilon`, as `glm` does; `"coefficients"`
 #'   when that holds for every coefficient.
-#' @param solver A string: `"cholesky"`, `"qr"` (in blocks of rows), or `"auto"`,
-#'   which moves from the first to the second when the design is ill conditioned.
+#' @param solver A string: `"cholesky"`; `"qr"`, which is slow with factors; or `"auto"`,
+#'   which is the first with the accuracy of the second on an ill-conditioned design.
 #' @return A list with a component for each argument, checked and with its choice made.
 #' @seealso [fastglm()]; [fastirls-package] for the options.
 #' @examples

@@ -39,8 +39,8 @@ fit has steps of its own.}
 \verb{|change| / (|deviance| + 0.1) < epsilon}, as \code{glm} does; \code{"coefficients"}
 when that holds for every coefficient.}
 
-\item{solver}{A string: \code{"cholesky"}, \code{"qr"} (in blocks of rows), or \code{"auto"},
-which moves from the first to the second when the design is ill conditioned.}
+\item{solver}{A string: \code{"cholesky"}; \code{"qr"}, which is slow with factors; or \code{"auto"},
+which is the first with the accuracy of the second on an ill-conditioned design.}
 }
 \value{
 A list with a component for each argument, checked and with its choice made.

@@ -77,6 +77,7 @@ class Filler {
   }
   void set_copy(const char* name, SEXP x, SEXP names) {
     set(name, Rf_allocVector(TYPEOF(x), Rf_xlength(x)));
+    Rf_copyMostAttrib(x, VECTOR_ELT(list, at_));
     Rf_copyVector(named(names), x);
   }
 
@@ -194,7 +195,7 @@ SEXP fit_components(const Design& design, const Given& given, SEXP blank, SEXP s
   }
   out.set_count("df.residual", rows - p);
   out.set_count("df.null", rows - 1);
-  if (family.proportions) {
+  if (family.proportions && TYPEOF(given.y) != REALSXP) {
     double* own = out.set_doubles("y", rows, given.row_names);
     for (Index i = 0; i < rows; ++i) own[i] = response.y[i];
   } else {
@@ -205,6 +206,18 @@ SEXP fit_components(const Design& design, const Given& given, SEXP blank, SEXP s
   fill_engine(engine, fit, problem, given.weights, family.proportions && y.fraction == 0);
   out.set("engine", engine.list);
   return out.list;
+}
+
+// False if an option would refuse the fit, or may not be valid.
+bool options_allow() {
+  static SEXP column_limit = Rf_install("fastirls.max_columns");
+  static SEXP thread_count = Rf_install("fastirls.threads");
+  if (Rf_isNull(Rf_GetOption1(column_limit)) == FALSE) return false;
+  SEXP threads = Rf_GetOption1(thread_count);
+  if (Rf_isNull(threads) == TRUE) return true;
+  if (!is_plain_vector(threads, 1) || TYPEOF(threads) == LGLSXP) return false;
+  const double count = numbers(threads, 1)[0];
+  return count >= 1 && count <= std::numeric_limits<int>::max() && count == std::floor(count);
 }
 
 bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset) {
@@ -232,10 +245,8 @@ SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_nam
 // [[Rcpp::export(rng = false)]]
 SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEXP intercept,
                      SEXP state) {
-  static SEXP column_limit = Rf_install("fastirls.max_columns");
   if (Rf_isMatrix(x) == FALSE || !is_plain(x, Rf_xlength(x)) || TYPEOF(intercept) != LGLSXP ||
-      Rf_xlength(intercept) != 1 || LOGICAL_RO(intercept)[0] != TRUE ||
-      Rf_isNull(Rf_GetOption1(column_limit)) == FALSE)
+      Rf_xlength(intercept) != 1 || LOGICAL_RO(intercept)[0] != TRUE || !options_allow())
     return R_NilValue;
   const Index rows = Rf_nrows(x);
   const Index columns = Rf_ncols(x);
@@ -251,6 +262,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
                           optional_numbers(weights, rows));
   SEXP dimnames = Rf_getAttrib(x, R_DimNamesSymbol);
   SEXP names = Rf_isNull(dimnames) == TRUE ? R_NilValue : VECTOR_ELT(dimnames, 1);
+  if (Rf_isNull(Rf_getAttrib(names, R_NamesSymbol)) == FALSE) return R_NilValue;
   // Column names that are all empty count as none.
   if (Rf_isNull(names) == FALSE && std::all_of(STRING_PTR_RO(names), STRING_PTR_RO(names) + columns,
                                                [](SEXP name) { return LENGTH(name) == 0; }))

@@ -9,7 +9,7 @@ source "$(dirname "$0")/setup.sh"
 
 install_package
 apt_install libarmadillo-dev
-need_r_packages AER ggplot2 sandwich data.table MASS Matrix BH bigmemory
+need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv BH bigmemory
 peers="$root/.lib/peers"
 mkdir -p "$peers"
 export R_LIBS="$peers:$R_LIBS"

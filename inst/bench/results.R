@@ -20,7 +20,7 @@ blank <- function(x) ifelse(is.na(x), "", as.character(x))
 
 # Headings for the measurements that mean the same in every section. Any other is a fitter's time.
 headings <- c(
-  ratio = "Speed-up", error = "Relative difference",
+  ratio = "Speed-up", error = "Relative difference", multiple = "Times the twin",
   fastirls_MB = "fastirls peak (MB)", fastglm_MB = "fastglm peak (MB)"
 )
 

@@ -8,9 +8,10 @@
 script <- normalizePath(sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE)))
 here <- dirname(script)
 size <- as.numeric(Sys.getenv("FASTIRLS_BENCH_SIZE", "1"))
-for (file in c("measure", "workloads", "neighbours", "peers", "hard-problems")) {
-  source(file.path(here, paste0(file, ".R")))
-}
+parts <- c(
+  "measure", "workloads", "neighbours", "awkward", "realistic-designs", "peers", "hard-problems"
+)
+for (file in parts) source(file.path(here, paste0(file, ".R")))
 sections <- list()
 for (file in list.files(here, "^sections-.*[.]R$", full.names = TRUE)) source(file)
 

@@ -113,6 +113,7 @@ class WeakBlock {
     factorise(y, noise, executor);
   }
 
+  bool indefinite() const { return indefinite_; }
   bool settled() const { return swept_ && arma::all(inner_.missing() <= is_noise_); }
 
   // The directions that are orthogonal to the other columns under these weights.
@@ -177,6 +178,7 @@ class WeakBlock {
     arma::uvec skip = is_noise_;
     for (Index c = 0; c < k_; ++c) {
       if (!swept_ || left(c, c) < kSettledShare * squares[c]) skip[c] = 1;
+      if (left(c, c) < -kSettledShare * gram_(columns_[c], columns_[c])) indefinite_ = true;
     }
     inner_ = cholesky(left, skip, kSettledShare, executor);
   }
@@ -185,6 +187,7 @@ class WeakBlock {
   const Root& strong_;
   std::vector<Index> columns_;
   bool swept_;
+  bool indefinite_ = false;
   Index p_;
   Index k_;
   arma::mat v_;
@@ -228,6 +231,7 @@ Refinement refine(const Gram& gram, const Directions& given, const std::vector<d
     const WeakBlock block(gram, result.root,
                           arma::conv_to<std::vector<Index>>::from(arma::find(weak)), given, images,
                           executor);
+    result.indefinite = block.indefinite();
     result.next = block.next();
     result.accurate = block.settled() || given.rounds >= kMostRounds;
     result.next.rounds = result.accurate ? 0 : given.rounds + 1;

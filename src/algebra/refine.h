@@ -23,6 +23,8 @@ struct Refinement {
   // Unless it is `accurate`, it only stands in until a sweep has given the images of `next`.
   Root root;
   bool accurate = true;
+  // Whether a pivot was more negative than rounding explains.
+  bool indefinite = false;
   // For that sweep, or for one under the next weights.
   Directions next = {};
 };

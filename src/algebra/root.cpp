@@ -195,11 +195,23 @@ Covariance Root::covariance(const Executor& executor) const {
                                       : arma::accu(arma::square(border.col(at))) +
                                             k.dot(triangle.colptr(at), triangle.colptr(at), at + 1);
   }
+  const auto inflations = [&] {
+    arma::vec inflation = squares;
+    for (Index j = 0; j < p; ++j) inflation[j] *= k.dot(z.colptr(j), z.colptr(j), q);
+    return inflation;
+  };
+  // Zx keeps its digits only if each row of Z, and not each column, is one solution.
+  const bool by_rows = arma::any(inflations() > 1 / kManyDirections);
+  for (Index i = 0; i < q && by_rows; ++i) {
+    if (executor.poll) executor.poll();
+    arma::vec unit(p, arma::fill::zeros);
+    unit[shape.dense_column(i)] = 1;
+    z.row(i) = backward(unit).t();
+  }
   Covariance result{std::vector<double>(p * p)};
   for (Index taken = 0; taken < q; ++taken) {
     if (executor.poll) executor.poll();
-    arma::vec inflation = squares;
-    for (Index j = 0; j < p; ++j) inflation[j] *= k.dot(z.colptr(j), z.colptr(j), q);
+    const arma::vec inflation = inflations();
     const arma::uword worst = inflation.index_max();
     if (!(inflation[worst] > 1 / (taken < kFewDirections ? kWeakShare : kManyDirections))) break;
     const arma::vec unit = z.col(worst) / std::sqrt(k.dot(z.colptr(worst), z.colptr(worst), q));

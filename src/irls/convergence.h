@@ -34,8 +34,15 @@ inline bool score_is_small(const Irls& irls, const Control& control, const Point
 inline bool meets_criterion(const Irls& irls, const Problem& problem, const Move& move) {
   const Control& control = problem.control;
   if (!control.by_coefficients) {
-    return std::abs(move.to.loss - move.from.loss) <
-           std::max(glm_tolerance(control, move.to), irls.objective_noise(move.to));
+    // Where rounding may hide the change, the fall that the step promised stands in for it. That
+    // has far less noise, so the fit stops where exact arithmetic would.
+    constexpr double kQuieter = 1e-3;
+    const double change = std::abs(move.to.loss - move.from.loss);
+    const double tolerance = glm_tolerance(control, move.to);
+    const double noise = irls.objective_noise(move.to);
+    return change < tolerance ||
+           (change < noise &&
+            move.step.decrement < tolerance + kQuieter * noise + irls.decrement_noise(move.to));
   }
   const arma::vec change = unstandardise(problem.scaling, move.length * move.step.change);
   const arma::vec value = unstandardise(problem.scaling, move.to.coefficients());

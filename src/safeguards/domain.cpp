@@ -97,6 +97,8 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
   constexpr double kMostStiffening = 1000;
   constexpr double kCentred = 0.5;
   constexpr double kUnchanged = 1e-3;
+  // Rounding can leave a row that rests on a wall this many clearances inside.
+  constexpr double kAtWall = 100;
   const double scale = deviance_scale(glm, from);
   const double tolerance = kShareOfTolerance * problem.control.epsilon;
   const double clearance =
@@ -126,7 +128,8 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
         descend_until(irls, std::move(point), is_centred, kMostSteps - steps, true);
     if (descent.ending != Ending::reached) break;
     at = descent.point.at;
-    if (is_inside(descent.point)) return ClosedOptimum{at, descent.point.penalty > 0, true};
+    if (is_inside(descent.point))
+      return ClosedOptimum{at, domain.slack(descent.point.eta) < kAtWall * clearance, true};
     steps += descent.iterations;
     stiffness *= unchanged ? std::clamp(-2 * walls.slack(descent.point.eta) / clearance,
                                         kStiffening, kMostStiffening)

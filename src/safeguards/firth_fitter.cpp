@@ -48,6 +48,9 @@ class FirthFitter final : public Fitter {
   std::optional<Attempt> run(const Position& start, Manner manner) override {
     // The leverages add their rounding errors to the score's.
     constexpr double kLeverageNoise = 100;
+    // Coefficients that run away make any step look like noise; a hundredth of a standard error is
+    // none.
+    constexpr double kMostNoise = 1e-4;
     Point point = irls().evaluate(start);
     if (!point.valid) return std::nullopt;
     bool off_path = manner >= Manner::free;
@@ -56,8 +59,9 @@ class FirthFitter final : public Fitter {
       report(iteration, move.to);
       off_path = off_path || move.rose || iteration >= kGlmIterations;
       return move.from.from_coefficients() &&
-             move.step.decrement <= std::pow(problem_.control.epsilon, 2) +
-                                        kLeverageNoise * irls().decrement_noise(move.to);
+             move.step.decrement <=
+                 std::pow(problem_.control.epsilon, 2) +
+                     std::min(kLeverageNoise * irls().decrement_noise(move.to), kMostNoise);
     });
     std::optional<Attempt> result = attempt(std::move(point), goal);
     if (result && off_path) result->off_path = true;

@@ -24,17 +24,15 @@ class RefinedSolver final : public DirectSolver {
 
  private:
   bool decompose(const Point& point, const arma::uvec& left_out) override {
-    // A relative pivot more negative than this is no rounding error.
-    constexpr double kIndefinite = -1e-6;
     const Quadratic& sums = point.quadratic;
     Refinement refined =
         refine(sums.gram, point.order.directions, sums.images, left_out, goal(), problem_.executor);
-    if (point.order.observed && !refined.accurate) {
-      // Indefinite information will be replaced, and is not worth another sweep.
-      root_ = cholesky(sums.gram, left_out, 0, problem_.executor);
-      if (root_.smallest_pivot < kIndefinite) return true;
-    }
     root_ = std::move(refined.root);
+    // Indefinite information will be replaced, and is not worth another sweep.
+    if (point.order.observed && refined.indefinite) {
+      root_.smallest_pivot = -1;
+      return true;
+    }
     directions_ = std::move(refined.next);
     return refined.accurate;
   }

@@ -87,3 +87,25 @@ test_that("an optimum on the boundary meets the Kuhn-Tucker conditions", {
     expect_lt(max(abs(multipliers$residuals)), 1e-3)
   }
 })
+
+test_that("with time stamps in three-way terms, all that uses leverages is as for centred times", {
+  withr::local_seed(74)
+  for (case in 1:4) {
+    d <- data.frame(f = gl(6, 1, 90), x = rnorm(90), s = round(600 * rnorm(90)))
+    d <- transform(d, t = 1.7e9 + s, y = rbinom(90, 1, 0.4), size = rgamma(90, 3))
+    both <- function(response, ...) {
+      lapply(c("t", "s"), function(time) {
+        fastglm(reformulate(paste("f * x *", time), response), data = d, ...)
+      })
+    }
+    firth <- both("y", binomial, firth = TRUE)
+    expect_true(firth[[1L]]$converged)
+    expect_close(fitted(firth[[1L]]), fitted(firth[[2L]]), 1e-6)
+    for (solver in c("auto", "qr")) {
+      gamma <- both("size", Gamma("log"), solver = solver)
+      expect_close(hatvalues(gamma[[1L]]), hatvalues(gamma[[2L]]), 1e-6)
+      slopes <- function(fit) unname(tail(diag(vcov(fit, information = "observed")), 5L))
+      expect_close(slopes(gamma[[1L]]), slopes(gamma[[2L]]), 1e-6)
+    }
+  }
+})

@@ -23,6 +23,7 @@ small_problem <- function() {
     pick(rpois(n, 20), rpois(n, 1) + 0, rgamma(n, 9), rnorm(n, 3))
   }
   d$w <- pick(2L * sample(3L, n, TRUE), runif(n), rep(1, n), rpois(n, 2))
+  if (runif(1L) < 0.2) for (name in c("y", "w")) attr(d[[name]], "label") <- "a label"
   if (runif(1L) < 0.15) d[[sample(c("x", "y", "w"), 1L)]][[2L]] <- pick(NA, Inf, -1)
   list(data = d, family = family, weighted = runif(1L) < 0.4, pick = pick)
 }
@@ -80,4 +81,6 @@ test_that("an ordinary formula takes the shortcut, and a changed family does not
     coef(glm.fit(x, mtcars$carb, family = doubled, control = list(epsilon = 1e-12))), 1e-5
   )
   expect_null(shortcut_matrix(x, mtcars$carb, NULL, NULL, doubled, TRUE, the))
+  withr::local_options(fastirls.threads = -1)
+  expect_input_error(fastglm_fit(x, mtcars$carb, family = poisson()), "fastirls.threads")
 })
