@@ -33,7 +33,7 @@ the <- new.env(parent = emptyenv())
 .onLoad <- function(libname, pkgname) {
   the$process <- Sys.getpid()
   the$loaded_under_fork <- under_forking_call()
-  the$families <- new.env(parent = emptyenv())
+  the$remembered <- new.env(parent = emptyenv())
   the$spools <- new.env(parent = emptyenv())
   the$control <- fastglm_control()
   when_loaded("methods", register_s4_class)

@@ -62,6 +62,16 @@ contrast_width <- function(holder) {
   if (is.null(dim(given))) nlevels(holder) - 1 else ncol(given)
 }
 
+# Making orthogonal polynomials would be a tenth of the time of a middling fit.
+contrast_matrix <- function(holder, name) {
+  if (identical(unname(attr(holder, "contrasts")), "contr.poly") && nlevels(holder) <= 20L) {
+    return(remembered(paste("polynomials", nlevels(holder)), contr.poly(nlevels(holder))))
+  }
+  with_input_errors(
+    as.matrix(contrasts(holder)), paste("The contrasts for", ticked(name), "failed")
+  )
+}
+
 # A factor's part in a term, and the suffixes of its columns' names.
 coded_factor <- function(codes, holder, name, with_contrasts) {
   levels <- levels(holder)
@@ -75,9 +85,7 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
   contrast <- NULL
   suffixes <- if (with_contrasts) levels[-1L] else levels
   if (with_contrasts && !identical(unname(attr(holder, "contrasts")), "contr.treatment")) {
-    contrast <- with_input_errors(
-      as.matrix(contrasts(holder)), paste("The contrasts for", ticked(name), "failed")
-    )
+    contrast <- contrast_matrix(holder, name)
     storage.mode(contrast) <- "double"
     suffixes <- colnames(contrast) %||% seq_len(ncol(contrast))
   }

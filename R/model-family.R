@@ -18,7 +18,7 @@ as_family <- function(family, env) {
   family
 }
 
-remembered <- function(key, value) the$families[[key]] %||% assign(key, value, the$families)
+remembered <- function(key, value) the$remembered[[key]] %||% assign(key, value, the$remembered)
 
 # A function is the standard one only if its code is, whatever the family calls itself.
 has_code_of <- function(family, parts, key, reference) {
@@ -137,7 +137,7 @@ describe_any <- function(family) {
 
 # A family object as the engine needs it. The object itself is kept as `object`.
 describe_family <- function(family) {
-  known <- standard_description(family, the$families)
+  known <- standard_description(family, the$remembered)
   label <- .subset2(family, "family")
   link <- .subset2(family, "link")
   if (is.null(known) && label %in% standard_labels && is_string(link) && link %in% named_links) {
@@ -146,7 +146,7 @@ describe_family <- function(family) {
       own <- getExportedValue("stats", label)(make.link(link))
       list(code = .subset(own, family_parts), described = c(describe_any(own), is_standard = TRUE))
     })
-    known <- standard_description(family, the$families)
+    known <- standard_description(family, the$remembered)
   }
   c(known %||% describe_any(family), list(object = family))
 }

@@ -160,8 +160,14 @@ SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
   const bool is_factor = Rf_isFactor(x) == TRUE;
   for_runs(rows, 1, threads, [&](Index first, Index count) {
     if (!from) std::fill_n(to + first, count, 1);
-    for (Index i = first; from && i < first + count; ++i)
-      to[i] = is_factor ? std::min(from[i] - 1, 1.0) : from[i];
+    for (Index at = first; from && at < first + count; at += kTileRows) {
+      // The kernel writes whole vectors, so it cannot write to the end of R's.
+      double values[kTileRows] = {};
+      const Index length = std::min(kTileRows, first + count - at);
+      kernels().read(from.from(at), length, is_factor ? 1 : 0, 1, values);
+      if (is_factor) kernels().confine({0, 1}, padded(length), values);
+      std::copy_n(values, length, to + at);
+    }
   });
   return out;
 }

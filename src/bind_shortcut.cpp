@@ -251,7 +251,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
   const Index rows = Rf_nrows(x);
   const Index columns = Rf_ncols(x);
   const Rcpp::Environment the(state);
-  SEXP description = standard_family(family, the.get("families"));
+  SEXP description = standard_family(family, the.get("remembered"));
   if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset))
     return R_NilValue;
 

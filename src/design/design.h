@@ -9,6 +9,7 @@
 
 #include "base/parallel.h"
 #include "design/gram.h"
+#include "simd/kernels.h"
 
 namespace fastirls {
 
@@ -42,6 +43,9 @@ class DesignTile {
   virtual void quadratic(const double* metric, double* out) = 0;
   // The rows as dense columns, kTileStride apart.
   virtual void expand(double* out) = 0;
+  // For a design that is_scattered(), its columns. Their places are those of Design::spread(), and
+  // of the sums for X'v alone.
+  virtual std::vector<ScatteredColumn> scattered() { return {}; }
 };
 
 class Design {
@@ -59,6 +63,8 @@ class Design {
   virtual Index sums_size(bool with_gram) const = 0;
   // Turns accumulated sums into X'v and, unless it is null, X'WX. Both must start at zero.
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
+  // Whether most of the work for a row is in looking up its levels.
+  virtual bool is_scattered() const { return false; }
   // A rough cost, in multiply-adds.
   virtual double work_per_row(bool with_gram) const = 0;
 

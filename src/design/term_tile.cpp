@@ -133,6 +133,15 @@ class TermTile final : public DesignTile {
     }
   }
 
+  std::vector<ScatteredColumn> scattered() override {
+    std::vector<ScatteredColumn> columns;
+    columns.reserve(d_ + cells_.size());
+    for (Index j = 0; j < d_; ++j) columns.push_back({dense(j), nullptr, j});
+    for (std::size_t b = 0; b < cells_.size(); ++b)
+      columns.push_back({values_[b].data(), cells_[b].data(), design_.places_[b].expanded});
+    return columns;
+  }
+
  private:
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
   Columns tile() const { return {dense_.data(), kTileStride, d_}; }

@@ -1,5 +1,7 @@
 #include "passes/products.h"
 
+#include "passes/images.h"
+
 namespace fastirls {
 namespace {
 
@@ -40,22 +42,6 @@ void absorb(Tile& tile, Index p, Index k, Index predictors, double sign, QrTrian
   triangle.absorb({column(0, 0), kTileStride, p * predictors + 1, rows}, *tile.worker);
 }
 
-// Adds X'W(Xv) for a direction v, given as its spread for each predictor.
-void add_image(Tile& tile, const std::vector<double>* spreads, Index predictors, Index block,
-               double* sums) {
-  const Index rows = padded(tile.count);
-  double* u = tile.spare.data();
-  for (Index l = 0; l < predictors; ++l) {
-    tile.x->multiply(spreads[l].data(), u);
-    pad(u, tile.count, 0);
-    for (Index k = 0; k < predictors; ++k) {
-      kernels().multiply_rows(tile.weight(std::max(k, l), std::min(k, l)), u, rows,
-                              tile.scratch.data());
-      tile.x->accumulate(nullptr, tile.scratch.data(), sums + k * block, *tile.worker);
-    }
-  }
-}
-
 }  // namespace
 
 bool is_finite(const Quadratic& quadratic) {
@@ -74,13 +60,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
   const bool with_gram = products == Products::gram;
   const Index block = design.sums_size(with_gram);
   const Index pairs = predictors * (predictors + 1) / 2;
-  const Index image_block = design.sums_size(false);
-  std::vector<std::vector<double>> spreads;
-  for (const arma::vec& v : directions) {
-    for (Index k = 0; k < predictors; ++k)
-      spreads.push_back(data.spread(v.subvec(k * p, k * p + p - 1)));
-  }
-  const auto images = static_cast<Index>(spreads.size());
+  const auto images = std::make_shared<const Images>(data, directions, predictors);
 
   Sweep<Quadratic> sweep{[=](Tile& tile, Quadratic& result) {
     double* sums = tile.sums;
@@ -92,8 +72,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
                            *tile.worker);
       }
     }
-    for (Index k = 0; k < images; k += predictors)
-      add_image(tile, &spreads[k], predictors, image_block, sums + k * image_block);
+    images->add(tile, tile.sums + padded(pairs * block));
     for (Index k = 0; k < predictors && products == Products::triangles; ++k) {
       eliminate(tile, k, predictors);
       absorb(tile, p, k, predictors, 1, result.positive);
@@ -102,9 +81,9 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
         absorb(tile, p, k, predictors, -1, result.negative);
     }
   }};
-  sweep.sums = pairs * block + images * image_block;
-  sweep.work = static_cast<double>(pairs) * design.work_per_row(with_gram) +
-               static_cast<double>(images * predictors - 1) * design.work_per_row(false);
+  sweep.sums = padded(pairs * block) + images->sums_size();
+  sweep.work = static_cast<double>(pairs) * design.work_per_row(with_gram) -
+               design.work_per_row(false) + images->work_per_row();
   if (products == Products::triangles) {
     // In units of the triangle's size, a row costs four multiply-adds. A merge costs as much as p
     // rows, which for this many columns is what Segments allows for adding one number.
@@ -115,6 +94,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
     sweep.merging = size * (1 + p / kColumnsPerSum);
   }
   sweep.collect = [=, &design](const double* sums, Quadratic& result) {
+    result.images = images->collect(sums + padded(pairs * block));
     result.score.resize(p * predictors);
     if (with_gram && predictors > 1) result.gram = zero_gram({p * predictors, 0, 0});
     for (Index k = 0; k < predictors; ++k) {
@@ -129,9 +109,6 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
         }
       }
     }
-    result.images.resize(images * p);
-    for (Index k = 0; k < images; ++k)
-      design.collect(sums + k * image_block, result.images.data() + k * p, nullptr);
   };
   return sweep;
 }

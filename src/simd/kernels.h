@@ -45,6 +45,14 @@ struct GramTask {
   Index ahead_row;
 };
 
+// One column of a design, or one block of them. Row i has values[i] at place cells[i], or at place
+// 0 if there are no cells.
+struct ScatteredColumn {
+  const double* values;
+  const int* cells;
+  Index first_place;
+};
+
 struct Kernels {
   // to = (from - centre) scale. It may write up to the padded length.
   void (*read)(Numbers from, Index count, double centre, double scale, double* to);
@@ -78,6 +86,9 @@ struct Kernels {
   // table[cells[i], ] += multipliers[i] rows[i, ], both row-major with a padded width.
   void (*add_to_cells)(const int* cells, const double* multipliers, const double* rows, Index count,
                        Index width, double* table);
+  // sums += E'WE table, where E has these columns. Both are row-major and kWidestVector wide.
+  void (*add_images)(const ScatteredColumn* columns, Index column_count, const double* w,
+                     Index count, const double* table, double* sums);
   double (*multiply_add_burst)(Index repeats);
   void (*logarithms)(const double* x, Index rows, double* out);
 };

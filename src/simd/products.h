@@ -248,6 +248,30 @@ inline void add_to_cells(const int* cells, const double* multipliers, const doub
   }
 }
 
+inline void add_images(const ScatteredColumn* columns, Index column_count, const double* w,
+                       Index count, const double* table, double* sums) {
+  constexpr Index kParts = kWidestVector / kLanes;
+  for (Index i = 0; i < count; ++i) {
+    Vec u[kParts] = {};
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      const double* from =
+          table + (x->first_place + (x->cells == nullptr ? 0 : x->cells[i])) * kWidestVector;
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kParts; ++k) u[k] += x->values[i] * load(from + k * kLanes);
+    }
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kParts; ++k) u[k] *= w[i];
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      double* to =
+          sums + (x->first_place + (x->cells == nullptr ? 0 : x->cells[i])) * kWidestVector;
+      const double value = x->values[i];
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kParts; ++k)
+        store(to + k * kLanes, load(to + k * kLanes) + value * u[k]);
+    }
+  }
+}
+
 // Multiply-adds that depend on nothing in memory, to measure the processor's peak rate.
 inline double multiply_add_burst(Index repeats) {
   constexpr Index kChains = 12;

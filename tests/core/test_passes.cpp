@@ -62,6 +62,24 @@ TEST_CASE("a message carries every field of a struct, and one that is cut short 
   CHECK_THROWS(Reader(message).next<Nested>());
 }
 
+TEST_CASE("the images of directions are the dense products, one by one and interleaved") {
+  const Split split;
+  const Sample& sample = *split.whole;
+  const arma::mat gram = sample.x.t() * (sample.x.each_col() % sample.prior);
+  for (const Index count : {1, 3, 11}) {
+    const arma::mat v = Random(18).uniform(43, count);
+    ProductPass products{count == 3 ? Products::score : Products::gram};
+    for (Index c = 0; c < count; ++c) products.directions.emplace_back(v.col(c));
+    for_each_target([&] {
+      for (const Rows& rows : {split.threaded->problem.rows, split.remote.rows}) {
+        const auto [totals, quadratic] = rows.reduce(ShiftPass{v.col(0)}, products);
+        REQUIRE(quadratic.images.size() == v.n_elem);
+        CHECK(error(arma::mat(quadratic.images.data(), 43, count), gram * v) < 1e-12);
+      }
+    });
+  }
+}
+
 TEST_CASE("least squares is the dense product, however the rows are split") {
   const Split split;
   const Sample& sample = *split.whole;
