@@ -5,10 +5,9 @@
 #' stops short of the optimum, `fastglm()` reaches the optimum.
 #'
 #' The families of stats, `MASS::negative.binomial()`, `statmod::tweedie()` and
-#' `mgcv::Tweedie()` below a power of 2
-#' run in compiled code, with the links of [stats::make.link()], [stats::power()]
-#' and [box_cox()]. Any other family, or a standard one whose functions were
-#' replaced, is evaluated by its own R functions.
+#' `mgcv::Tweedie()` below a power of 2 run in compiled code, with the links of
+#' [stats::make.link()], [stats::power()] and [box_cox()]. Any other family, or a
+#' standard one whose functions were replaced, is evaluated by its own R functions.
 #'
 #' @section Separation:
 #' When some rows can be fitted perfectly without harm to the others, the

@@ -39,7 +39,7 @@ decompose_fit <- function(fit, with_effects = TRUE) {
   x <- if (is.null(x)) {
     expand_design(fit_design(fit), sqrt(weights), fit_threads(fit), names(weights))
   } else {
-    x * sqrt(weights)
+    x[, , drop = FALSE] * sqrt(weights)
   }
   if (!all(used) || is.unsorted(pivot)) x <- x[used, pivot, drop = FALSE]
   decomposition <- qr(x, tol = 0)
@@ -62,8 +62,8 @@ decompose_fit <- function(fit, with_effects = TRUE) {
   list(qr = decomposition, R = triangle, effects = effects)
 }
 
-# The decomposition of a square matrix with the weighted model matrix's cross-product. It serves code
-# that reads only the triangle, at a cost that does not grow with the rows. NULL if it cannot be had.
+# The decomposition of a square matrix with the weighted model matrix's cross-product, or NULL if it
+# cannot be had. It serves code that reads only the triangle. At full rank it needs no rows.
 compact_qr <- function(fit) {
   engine <- engine_of(fit)
   aliased <- is.na(fit$coefficients)

@@ -11,7 +11,9 @@ blank_components <- function() {
   result <- run_engine(task, settings, keep_rows = TRUE)
   result$separation <- named_separation(result, task, the$control)
   components <- fit_components(task, result, the$control, TRUE)
-  the$blank <- list(terms = components, matrix = as_matrix_fit(components, NULL), settings = settings)
+  the$blank <- list(
+    terms = components, matrix = as_matrix_fit(components, NULL), settings = settings
+  )
 }
 
 # `model` is from fit_formula(). With an offset or without an intercept, the null model is a fit.

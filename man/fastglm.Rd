@@ -88,10 +88,9 @@ stops short of the optimum, \code{fastglm()} reaches the optimum.
 }
 \details{
 The families of stats, \code{MASS::negative.binomial()}, \code{statmod::tweedie()} and
-\code{mgcv::Tweedie()} below a power of 2
-run in compiled code, with the links of \code{\link[stats:make.link]{stats::make.link()}}, \code{\link[stats:power]{stats::power()}}
-and \code{\link[=box_cox]{box_cox()}}. Any other family, or a standard one whose functions were
-replaced, is evaluated by its own R functions.
+\code{mgcv::Tweedie()} below a power of 2 run in compiled code, with the links of
+\code{\link[stats:make.link]{stats::make.link()}}, \code{\link[stats:power]{stats::power()}} and \code{\link[=box_cox]{box_cox()}}. Any other family, or a
+standard one whose functions were replaced, is evaluated by its own R functions.
 }
 \section{Separation}{
 

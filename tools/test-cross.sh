@@ -57,7 +57,10 @@ windows() {
   echo "Aligned AVX moves: $kernels in the core; of one written by hand, $with with the option, $without without"
   [ "$kernels $with $without" = "0 0 1" ] || return 1
 
-  export WINEPREFIX="$builds/wine" WINEDEBUG=-all
+  # Wine's folder links to the whole file system, so it must not be where linters look for files.
+  WINEPREFIX=$(mktemp -d)
+  export WINEPREFIX WINEDEBUG=-all
+  trap 'rm -rf "$WINEPREFIX"' EXIT
   for target in baseline avx2 avx512; do
     if [ "$target" = baseline ] || grep -qw "${target/512/512vl}" /proc/cpuinfo; then
       run "$target" wine "$builds/windows/tests.exe"

@@ -31,8 +31,11 @@ design_traits <- local({
       list(terms = "a * b", a = if (awkward) placed else a, b = b)
     },
     powers_of_year = function(n, most, awkward) {
-      terms <- pick("a + I(a^2)", "a + I(a^2) + I(a^3)", "(a + I(a^2)) * b", "poly(a, 3, raw = TRUE) * b")
-      list(terms = terms, a = number(n, awkward, 2010, 15), b = uneven(n, min(most, pick(2, 5, 12, 40))))
+      terms <- pick(
+        "a + I(a^2)", "a + I(a^2) + I(a^3)", "(a + I(a^2)) * b", "poly(a, 3, raw = TRUE) * b"
+      )
+      a <- number(n, awkward, 2010, 15)
+      list(terms = terms, a = a, b = uneven(n, min(most, pick(2, 5, 12, 40))))
     },
     near_copy = function(n, most, awkward) {
       a <- rnorm(n)
@@ -79,7 +82,8 @@ realistic_design <- function(seed, n, most, awkward = TRUE) {
   traits <- sample(names(design_traits), sample(2:3, 1L))
   family <- list(poisson(), binomial(), poisson(), binomial("probit"))[[sample.int(4L, 1L)]]
   data <- data.frame(x = rnorm(n))
-  data$y <- if (family$family == "poisson") rpois(n, exp(1 + data$x / 4)) else rbinom(n, 1, plogis(data$x / 2))
+  counts <- family$family == "poisson"
+  data$y <- if (counts) rpois(n, exp(1 + data$x / 4)) else rbinom(n, 1, plogis(data$x / 2))
   terms <- "x"
   for (k in seq_along(traits)) {
     part <- design_traits[[traits[[k]]]](n, most, awkward)
@@ -87,5 +91,6 @@ realistic_design <- function(seed, n, most, awkward = TRUE) {
     for (name in intersect(names(part), c("a", "b", "c"))) data[[paste0(name, k)]] <- part[[name]]
     data$y[part$silent] <- 0
   }
-  list(formula = reformulate(terms, "y", env = globalenv()), family = family, data = data, traits = traits)
+  formula <- reformulate(terms, "y", env = globalenv())
+  list(formula = formula, family = family, data = data, traits = traits)
 }

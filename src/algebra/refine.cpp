@@ -135,9 +135,9 @@ class WeakBlock {
   }
 
   // R v is known for each direction v, which gives R's weak columns one after another.
-  Root whole_root(const Executor& executor) const {
+  // `root` is the strong root, which this block cannot use afterwards.
+  void complete(Root& root, const Executor& executor) const {
     const GramShape& shape = gram_.shape;
-    Root root = strong_;
     arma::mat r(p_, k_);
     std::vector<Index> positions;
     for (Index c = 0; c < k_; ++c) {
@@ -156,7 +156,6 @@ class WeakBlock {
           std::max(root.triangle.at(j, j), kEpsilon * strong_.norms[columns_[c]]);
     }
     restore_order(root.triangle, positions, executor);
-    return root;
   }
 
  private:
@@ -235,7 +234,7 @@ Refinement refine(const Gram& gram, const Directions& given, const std::vector<d
     result.next = block.next();
     result.accurate = block.settled() || given.rounds >= kMostRounds;
     result.next.rounds = result.accurate ? 0 : given.rounds + 1;
-    if (result.accurate) result.root = block.whole_root(executor);
+    if (result.accurate) block.complete(result.root, executor);
   }
   unshift(gram, result.root);
   result.root.floor_pivots(skip);

@@ -96,7 +96,9 @@ void find_the_rest(const Problem& problem, Root root, Aliasing& found) {
     found.left_out[j] = 1;
     root.leave_out(j);
   }
-  if (!found.combinations.empty() && root.smallest_eigenvalue() < kLeastShare)
+  // Only the naming of separated coefficients reads this.
+  const bool wanted = !problem.rows.set_aside.empty() && !found.combinations.empty();
+  if (wanted && root.smallest_eigenvalue() < kLeastShare)
     found.unexplained = root.unexplained(problem.executor);
 }
 

@@ -16,7 +16,8 @@ struct Aliasing {
   // For each aliased column that is not all zero, the v with Xv = 0 that is 1 there, and zero on
   // the other aliased columns.
   std::map<Index, arma::vec> combinations = {};
-  // See Root::unexplained(). Empty unless the columns that stay are ill conditioned.
+  // See Root::unexplained(). Empty unless rows are set aside and the other columns are ill
+  // conditioned.
   arma::vec unexplained = {};
 
   arma::vec dependence(Index column) const;

@@ -62,7 +62,8 @@ test_that("a reference level without events is named, and nothing that is only i
   d <- data.frame(g = gl(40, 1, n), h = gl(3, 7, n), year = sample(1995:2024, n, TRUE))
   d$y <- rbinom(n, 1, 0.4) * (d$g != "1")
   expect_warning(
-    fit <- fastglm(y ~ g + poly(year, 3, raw = TRUE) * h, binomial, d), class = "fastirls_separation"
+    fit <- fastglm(y ~ g + poly(year, 3, raw = TRUE) * h, binomial, d),
+    class = "fastirls_separation"
   )
   expect_named(fit$engine$infinite, c("(Intercept)", paste0("g", 2:40)))
   expect_identical(unname(fit$engine$infinite), c(-Inf, rep(Inf, 39)))

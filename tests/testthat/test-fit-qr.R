@@ -57,7 +57,7 @@ test_that("emmeans and effects need no decomposition of the rows, and know what 
   fit$prior.weights <- NULL
   means <- function(m, ...) as.data.frame(emmeans::emmeans(m, ~ wool * tension, data = d, ...))
   expect_equal(means(fit), means(reference), tolerance = 1e-7)
-  additive <- ~ wool + tension
-  expect_equal(means(fit, submodel = additive), means(reference, submodel = additive), tolerance = 1e-7)
+  additive <- function(m) means(m, submodel = ~ wool + tension)
+  expect_equal(additive(fit), additive(reference), tolerance = 1e-7)
   expect_equal(abs(estimability::nonest.basis(fit)), abs(estimability::nonest.basis(reference)))
 })
