@@ -15,7 +15,7 @@ theta_model <- function(task, link, control) {
       )
       list(
         theta = theta, coefficients = replace(found$coefficients, is.na(found$coefficients), 0),
-        likelihood = found$likelihood, statistics = found$statistics
+        likelihood = found$likelihood, statistics = found$statistics, boundary = found$boundary
       )
     },
     # The score and the information for theta, as a function of it, at a point's coefficients.
@@ -76,6 +76,7 @@ estimate_theta <- function(task, link, control, start, theta) {
 # suffice; where a small sample makes the rounds creep, their limit is extrapolated (Aitken).
 climb_theta <- function(model, point, from, control, progress) {
   last_change <- NA
+  last_likelihood <- -Inf
   for (round in seq_len(control$maxit)) {
     theta <- maximise_theta(model$slopes(point), from, model$largest, control$epsilon)
     if (is.infinite(theta)) {
@@ -84,14 +85,18 @@ climb_theta <- function(model, point, from, control, progress) {
     if (control$trace) cat("Theta = ", theta, " Iterations - ", round, "\n", sep = "")
     show_progress(progress, "Round ", round, ", theta ", format(theta, digits = 8))
     change <- log(theta / from)
-    # Rounding in the score grows with theta.
-    if (round > 1L && abs(change) < max(control$epsilon, 1e-12 * theta)) {
+    # Rounding in the score grows with theta. On the boundary the coefficients are only as exact as
+    # their deviance can show, so theta goes on moving a little when nothing is left to gain.
+    spent <- point$boundary && point$likelihood <= last_likelihood
+    tolerance <- max(if (spent) sqrt(control$epsilon) else control$epsilon, 1e-12 * theta)
+    if (round > 1L && abs(change) < tolerance) {
       return(c(replace(point, "theta", theta), converged = TRUE))
     }
     rate <- change / last_change
     creeps <- isTRUE(rate > 0.2 && rate < 1)
     if (creeps) theta <- theta * exp(max(min(change * rate / (1 - rate), 1), -1))
     last_change <- if (!creeps) change else NA
+    last_likelihood <- point$likelihood
     point <- model$point(theta, point$coefficients)
     from <- theta
   }

@@ -85,7 +85,7 @@ namespace {
 // From outside, as the walls stiffen. A step moves all the rows that are beyond them at once, where
 // a barrier is stopped by each in turn. Empty unless it arrives.
 std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmModel& glm,
-                                           StepSolver& solver, const Point& from) {
+                                           StepSolver& solver, const Point& from, double freedom) {
   // The clearance costs this share of the tolerance at most, but must stand out from rounding.
   constexpr double kShareOfTolerance = 0.1;
   constexpr double kLeastClearance = 1e-13;
@@ -107,7 +107,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
   const Domain& domain = problem.family.eta;
   const Domain walls{domain.low + clearance, domain.high - clearance};
   double stiffness =
-      kFirstStiffness * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
+      kFirstStiffness / freedom * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
   Position at = from.at;
   for (int steps = 0; steps < kMostSteps;) {
     WallModel model(glm, walls, stiffness);
@@ -142,7 +142,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
 // A stage's deviance is within 2 weight of the optimum's for each row, so the weight starts at a
 // hundredth of the deviance for a row and ends at a tenth of the tolerance.
 ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSolver& solver,
-                             const Point& from) {
+                             const Point& from, double freedom) {
   constexpr double kFirstWeight = 0.01;
   constexpr double kLastWeight = 0.1;
   // After a tangent step and a cut this deep, a stage takes two or three steps.
@@ -158,11 +158,12 @@ ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSo
 
   Position start = from.at;
   if (const std::optional<Position> centre = central_start(problem, solver))
-    start.coefficients = (1 - kInwards) * from.coefficients() + kInwards * centre->coefficients;
+    start.coefficients += freedom * kInwards * (centre->coefficients - from.coefficients());
   const auto per_row = [&](const Point& point) {
     return deviance_scale(glm, point) / problem.rows_with_weight;
   };
-  BarrierPass barrier{kFirstWeight * per_row(from), kFirstWeight * per_row(from), reach(problem)};
+  const double first_weight = freedom * kFirstWeight * per_row(from);
+  BarrierPass barrier{first_weight, first_weight, reach(problem)};
   ClosedOptimum optimum{from.at};
   double slack_before = kNaN;
   for (int stage = 0; stage < kMostSteps; ++stage) {
@@ -195,12 +196,12 @@ ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSo
 
 // The weights of the rows at the boundary explode on either path, which is no fault of the design.
 ClosedOptimum closed_optimum(const Problem& problem, const GlmModel& glm, StepSolver& solver,
-                             const Point& from) {
+                             const Point& from, double freedom) {
   const StepSolver::Roughly roughly(solver);
   if (problem.family.native() && problem.family.unit_scale) {
-    if (const auto optimum = stiffen_walls(problem, glm, solver, from)) return *optimum;
+    if (const auto optimum = stiffen_walls(problem, glm, solver, from, freedom)) return *optimum;
   }
-  return follow_barrier(problem, glm, solver, from);
+  return follow_barrier(problem, glm, solver, from, freedom);
 }
 
 }  // namespace fastirls

@@ -23,8 +23,9 @@ struct ClosedOptimum {
   bool converged = false;
 };
 
-// The optimum over the closed domain.
+// The optimum over the closed domain, by a path that strays less from its start as `freedom` falls
+// below 1.
 ClosedOptimum closed_optimum(const Problem& problem, const GlmModel& glm, StepSolver& solver,
-                             const Point& from);
+                             const Point& from, double freedom);
 
 }  // namespace fastirls

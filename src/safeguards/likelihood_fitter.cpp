@@ -45,8 +45,12 @@ class LikelihoodFitter final : public Fitter {
     result->climbed = path.climbed();
     if (!one_optimum())
       result->contraction = solver_.decrement(result->point()) / result->descent.last.decrement;
-    if ((!result->climbed || result->converged()) && near_boundary(problem_, result->descent))
-      settle_boundary(*result);
+    if ((!result->climbed || result->converged()) && near_boundary(problem_, result->descent)) {
+      // A free path can stray to a higher minimum. One that is held closer stays with this one.
+      for (const double freedom : {1.0, 1e-3, 1e-6}) {
+        if (settle_boundary(*result, freedom) || one_optimum()) break;
+      }
+    }
     if (result->is_interior_optimum()) polish(result->descent);
     return result;
   }
@@ -73,15 +77,16 @@ class LikelihoodFitter final : public Fitter {
            move.step.decrement < kSmallFall * deviance_scale(glm_, move.to);
   }
 
-  // The whole path to the boundary counts as one step, taken only if it lowers the deviance.
-  void settle_boundary(Attempt& result) {
+  // The whole path to the boundary counts as one step, taken only if it lowers the deviance. False if
+  // it ended higher than it began.
+  bool settle_boundary(Attempt& result, double freedom) {
     Descent& descent = result.descent;
-    const ClosedOptimum optimum = closed_optimum(problem_, glm_, solver_, descent.point);
+    const ClosedOptimum optimum = closed_optimum(problem_, glm_, solver_, descent.point, freedom);
     Point point = irls().evaluate(optimum.position);
     const double excess = point.loss - descent.point.loss;
-    if (!point.valid || excess > resolution(point)) return;
+    if (!point.valid || excess > resolution(point)) return false;
     result.boundary = optimum.on_boundary;
-    if (result.converged() && !optimum.on_boundary && excess > -resolution(point)) return;
+    if (result.converged() && !optimum.on_boundary && excess > -resolution(point)) return true;
     if (excess < 0) {
       descent.point = std::move(point);
       descent.iterations = std::min(descent.iterations + 1, problem_.control.max_iterations);
@@ -90,6 +95,7 @@ class LikelihoodFitter final : public Fitter {
     descent.last = {descent.point.at};
     descent.ending = optimum.converged ? Ending::reached : Ending::exhausted;
     result.off_path = true;
+    return true;
   }
 
   // A descent that needed safeguards may have ended at a lesser optimum, or at none. So may one

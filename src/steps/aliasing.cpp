@@ -142,16 +142,11 @@ bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest
   return false;
 }
 
-Aliasing find_aliasing(const Problem& problem) {
-  Aliasing found{problem.held, {}};
-  if (problem.control.decomposition == Decomposition::qr) {
-    const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
-    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, found);
-    return found;
-  }
-  const Gram gram = under_prior_weights(problem, {Products::gram}).gram;
-  found.combinations = confirmed_combinations(problem, gram);
-  for (const auto& [column, v] : found.combinations) found.left_out[column] = 1;
+// The columns in `confirmed` are taken as aliased without another look.
+Aliasing aliasing_beside(const Problem& problem, const Gram& gram,
+                         const std::map<Index, arma::vec>& confirmed) {
+  Aliasing found{problem.held, {}, confirmed};
+  for (const auto& [column, v] : confirmed) found.left_out[column] = 1;
   Refinement refined = refine(gram, {}, {}, found.left_out, kLeastShare, problem.executor);
   while (!refined.accurate) {
     const Quadratic sums = under_prior_weights(problem, {Products::score, 1, refined.next.vectors});
@@ -159,8 +154,29 @@ Aliasing find_aliasing(const Problem& problem) {
         refine(gram, refined.next, sums.images, found.left_out, kLeastShare, problem.executor);
   }
   find_the_rest(problem, std::move(refined.root), found);
-  put_in_column_order(gram.shape, found);
   return found;
+}
+
+Aliasing find_aliasing(const Problem& problem) {
+  if (problem.control.decomposition == Decomposition::qr) {
+    Aliasing found{problem.held, {}};
+    const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
+    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, found);
+    return found;
+  }
+  const Gram gram = under_prior_weights(problem, {Products::gram}).gram;
+  std::map<Index, arma::vec> confirmed = confirmed_combinations(problem, gram);
+  for (;;) {
+    Aliasing found = aliasing_beside(problem, gram, confirmed);
+    // A combination no longer holds if it takes in another column that has been left out.
+    const arma::uvec gone = arma::find(found.left_out);
+    const std::size_t before = confirmed.size();
+    for (auto at = confirmed.begin(); at != confirmed.end();)
+      at = arma::accu(at->second(gone) != 0) > 1 ? confirmed.erase(at) : std::next(at);
+    if (confirmed.size() < before) continue;
+    put_in_column_order(gram.shape, found);
+    return found;
+  }
 }
 
 }  // namespace
