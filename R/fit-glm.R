@@ -113,6 +113,12 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
                     method = "fastglm_fit", x = FALSE, y = TRUE, singular.ok = TRUE,
                     contrasts = NULL, firth = FALSE, ...) {
   call <- match.call()
+  if (!missing(formula) && !missing(data) && nargs() == 3L - missing(family)) {
+    fit <- shortcut_regression(call, family, formula, data)
+    if (!is.null(fit)) {
+      return(fit)
+    }
+  }
   env <- parent.frame()
   firth <- check_flag(firth, "firth")
   if (!is_own_method(method)) {

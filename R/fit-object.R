@@ -28,7 +28,7 @@ fit_components <- function(task, result, control, intercept) {
     effects = NULL, R = NULL, rank = rank, qr = NULL, family = family$object,
     linear.predictors = rows$eta, deviance = statistics[["deviance"]], aic = aic + 2 * rank,
     null.deviance = result$null_deviance, iter = result$iterations, weights = rows$weights,
-    prior.weights = if (!is.null(rows)) named_rows(response$weights, task),
+    prior.weights = if (!is.null(rows)) rows$ones %||% named_rows(response$weights, task),
     df.residual = used - rank, df.null = used - intercept,
     y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)),
     converged = result$converged,
@@ -60,14 +60,10 @@ foreign_totals <- function(task, result) {
   )
 }
 
-# A named vector that the fit owns, whatever becomes of the data: ones, if there are no values.
-# A response that was made for this fit has its names already.
+# A named vector that the fit owns, whatever becomes of the data. A response that was made for this
+# fit has its names already.
 named_rows <- function(values, task, is_own = FALSE) {
-  row_names <- task$response$row_names
-  if (is.null(values)) {
-    return(double_rows(NULL, task$design$rows, row_names, task$threads))
-  }
-  if (is_own) values else own_copy(values, task$threads, row_names)
+  if (is_own) values else own_copy(values, task$threads, task$response$row_names)
 }
 
 check_singular <- function(fit, singular_ok) {

@@ -2,6 +2,9 @@
 # So one call of C++ checks an ordinary small problem, fits it and fills in its components. It gives
 # NULL if there is anything to convert, warn of or refuse, and the usual way then has its say.
 
+# Beyond this many entries the engine takes most of the time anyway, and threads may help.
+shortcut_entries <- 2e4
+
 # The components of some fit made the usual way, which give their order and the constant fields.
 blank_components <- function() {
   design <- matrix_design(matrix(1, 2L))
@@ -12,20 +15,49 @@ blank_components <- function() {
   result$separation <- named_separation(result, task, the$control)
   components <- fit_components(task, result, the$control, TRUE)
   the$blank <- list(
-    terms = components, matrix = as_matrix_fit(components, NULL), settings = settings
+    terms = components, matrix = as_matrix_fit(components, NULL), settings = settings,
+    most_entries = shortcut_entries
   )
 }
 
 # `model` is from fit_formula(). With an offset or without an intercept, the null model is a fit.
 shortcut_fit <- function(model, family, control) {
   design <- model[["design"]]
-  if (is.null(design) || !design$centred || model$has_offset || !identical(control, the$control)) {
+  given <- model$given
+  ordinary <- !is.null(design) && design$centred && !model$has_offset &&
+    identical(control, the$control) && is.null(c(model[["start"]], given$etastart, given$mustart))
+  if (ordinary) shortcut_model(model, family)
+}
+
+shortcut_model <- function(model, family) {
+  if (is.null(the$blank)) blank_components()
+  given <- model$given
+  components <- shortcut_terms(
+    model$design, given$y, given$weights, family, attr(model$frame, "row.names"), the$blank
+  )
+  if (!is.null(components)) with_model_parts(components, model, model$design, NULL)
+}
+
+# The call of most simulations has only these arguments, and a sum of complete numeric columns. Its
+# model needs no settings, no threads and no coding of terms.
+shortcut_regression <- function(call, family, formula, data) {
+  described <- standard_description(family, the$remembered)
+  usual <- identical(
+    list(class(formula), class(data), attr(data, "na.action"), getOption("na.action")),
+    list("formula", "data.frame", NULL, "na.omit")
+  )
+  rows <- if (usual && !is.null(described)) .row_names_info(data, 2L) else Inf
+  frame <- if (rows <= shortcut_entries) plain_frame(formula_terms(formula, data), data)
+  design <- if (!is.null(frame)) sum_design(frame, attr(frame, "terms"))
+  scan <- if (!is.null(design)) scan_columns(frame, rows, 1L)
+  if (is.null(scan) || length(scan$incomplete) > 0L) {
     return(NULL)
   }
-  given <- model$given
-  if (is.null(the$blank)) blank_components()
-  components <- if (is.null(c(model[["start"]], given$etastart, given$mustart))) {
-    shortcut_terms(design, given$y, given$weights, family, frame_row_names(model$frame), the$blank)
-  }
-  if (!is.null(components)) with_model_parts(components, model, design, NULL)
+  model <- list(
+    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
+    design = design, given = list(y = .subset2(frame, 1L)), omitted = 0L,
+    checksums = scan$checksums, borrowed = seq_along(frame),
+    keep = list(model = TRUE, x = FALSE, y = TRUE)
+  )
+  shortcut_model(model, c(described, list(object = family)))
 }

@@ -147,6 +147,22 @@ check_contrasts <- function(contrasts, names, categorical) {
   contrasts
 }
 
+# The design of an intercept plus each of the other columns, if all are plain numbers; or NULL.
+sum_design <- function(frame, terms) {
+  labels <- attr(terms, "term.labels")
+  is_sum <- attr(terms, "response") + attr(terms, "intercept") == 2L &&
+    identical(labels, attr(frame, "names")[-1L]) && all(column_kinds(frame) == "numeric")
+  if (is_sum && length(labels) > 0L) {
+    columns <- .subset(frame, labels)
+    ids <- 0:length(labels)
+    new_design(
+      c(list(list()), columns), .row_names_info(frame, 2L), c("(Intercept)", labels), ids, TRUE,
+      ids,
+      contrasts = NULL, xlevels = columns[0L]
+    )
+  }
+}
+
 # The design of a model frame, with model.matrix's columns, names and contrasts.
 term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   columns <- .subset(frame, seq_len(length(attr(terms, "variables")) - 1L))

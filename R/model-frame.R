@@ -63,10 +63,14 @@ plain_frame <- function(terms, data) {
   columns
 }
 
+formula_terms <- function(formula, data) {
+  with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
+}
+
 # Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
 evaluate_frame <- function(formula, data, extras) {
   if (length(extras) == 0L && inherits(data, "data.frame") && !inherits(formula, "terms")) {
-    formula <- with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
+    formula <- formula_terms(formula, data)
     frame <- plain_frame(formula, data)
     if (!is.null(frame)) {
       return(frame)

@@ -52,7 +52,7 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
   const auto x = design_from(design, executor);
   if (coefficients.nrow() != x->columns())
     Rcpp::stop("the coefficients do not match the columns of the design");
-  const Rcpp::RObject out = fresh_doubles(x->rows() * coefficients.ncol());
+  const Rcpp::RObject out = fresh_doubles(x->rows() * coefficients.ncol(), R_NilValue, threads);
   for (Index j = 0; j < coefficients.ncol(); ++j) {
     multiply_design(*x, coefficients.begin() + j * x->columns(), executor,
                     REAL(out) + j * x->rows());
@@ -67,7 +67,7 @@ SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   const auto x = design_from(design, executor);
   const RowForm form(*x, TYPEOF(variance) == VECSXP ? root_from(variance).covariance(executor)
                                                     : Covariance{doubles(variance)});
-  const Rcpp::RObject out = fresh_doubles(x->rows());
+  const Rcpp::RObject out = fresh_doubles(x->rows(), R_NilValue, threads);
   const auto write = [&form, to = REAL(out)](Tile& tile) {
     form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());
     std::copy_n(tile.scratch.data(), tile.count, to + tile.first);
@@ -99,7 +99,7 @@ SEXP design_gram(SEXP design, SEXP weights, int threads) {
 SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  Rcpp::RObject out = fresh_matrix(x->rows(), x->columns());
+  Rcpp::RObject out = fresh_matrix(x->rows(), x->columns(), threads);
   out.attr("dimnames") = dimnames;
   const auto place = [&, to = REAL(out)](const Tile& tile, Index j) {
     return to + j * x->rows() + tile.first;
@@ -147,7 +147,7 @@ SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, S
     chosen[j] = columns[j] - 1;
   }
   const auto size = static_cast<Index>(columns.size());
-  Rcpp::RObject out = fresh_matrix(size, size);
+  Rcpp::RObject out = fresh_matrix(size, size, threads);
   if (size == 0) return out;
   r.invert(chosen, executor_with(threads), REAL(out));
   if (Rf_isNull(scaling) == FALSE) {

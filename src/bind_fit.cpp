@@ -55,11 +55,15 @@ class Task {
   }
 
   Rcpp::RObject allocate_outputs(SEXP names) {
-    const auto output = [&] { return fresh_doubles(design_->rows(), names); };
-    const Rcpp::List rows =
-        Rcpp::List::create(Named("eta") = output(), Named("mu") = output(),
-                           Named("residuals") = output(), Named("weights") = output());
-    local_->data.outputs = {REAL(rows[0]), REAL(rows[1]), REAL(rows[2]), REAL(rows[3])};
+    const Index count = design_->rows();
+    const auto output = [&] { return unmapped_vector(REALSXP, count, names); };
+    const bool weighted = static_cast<bool>(local_->data.response.prior);
+    const Rcpp::List rows = Rcpp::List::create(
+        Named("eta") = output(), Named("mu") = output(), Named("residuals") = output(),
+        Named("weights") = output(), Named("ones") = weighted ? Rcpp::RObject() : output());
+    map_vectors(rows, problem.executor);
+    local_->data.outputs = {REAL(rows[0]), REAL(rows[1]), REAL(rows[2]), REAL(rows[3]),
+                            weighted ? nullptr : REAL(rows[4])};
     return SEXP{rows};
   }
 

@@ -60,7 +60,7 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
     SEXP in = columns[j];
     const Index rows = Rf_xlength(in);
     if (!omitted.empty() && omitted.back() > rows) Rcpp::stop("a column is shorter than the frame");
-    result[j] = fresh_vector(TYPEOF(in), rows - static_cast<Index>(omitted.size()), names);
+    result[j] = unmapped_vector(TYPEOF(in), rows - static_cast<Index>(omitted.size()), names);
     SEXP out = result[j];
     Rf_copyMostAttrib(in, out);
     work += 32 * static_cast<double>(rows);
@@ -75,6 +75,7 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
     }
   }
   const Executor executor = executor_with(threads);
+  map_vectors(result, executor);
   run_tasks(executor, executor.workers_for(work), static_cast<Index>(copies.size()),
             [&](Index j, Worker&) { copies[j](); });
   return result;
@@ -150,17 +151,16 @@ Rcpp::NumericVector survey_values(SEXP x, double count) {
       Rcpp::Named("fraction") = survey.fraction, Rcpp::Named("finite") = survey.finite);
 }
 
-// A new double vector: the values of x, or ones if x is NULL. A factor gives 0 for its first level
-// and 1 for the others.
+// A new double vector of the values of x. A factor gives 0 for its first level and 1 for the
+// others.
 // [[Rcpp::export(rng = false)]]
 SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
-  const Rcpp::RObject out = fresh_doubles(rows, names);
+  const Rcpp::RObject out = fresh_doubles(rows, names, threads);
   double* to = REAL(out);
-  const Numbers from = optional_numbers(x, rows);
+  const Numbers from = numbers(x, rows);
   const bool is_factor = Rf_isFactor(x) == TRUE;
   for_runs(rows, 1, threads, [&](Index first, Index count) {
-    if (!from) std::fill_n(to + first, count, 1);
-    for (Index at = first; from && at < first + count; at += kTileRows) {
+    for (Index at = first; at < first + count; at += kTileRows) {
       // The kernel writes whole vectors, so it cannot write to the end of R's.
       double values[kTileRows] = {};
       const Index length = std::min(kTileRows, first + count - at);

@@ -8,9 +8,6 @@ using namespace fastirls;
 
 namespace {
 
-// Beyond this many entries the engine takes most of the time anyway, and threads may help.
-constexpr double kMostEntries = 2e4;
-
 bool is_plain(SEXP x, Index length) {
   return (TYPEOF(x) == REALSXP || TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP) &&
          Rf_isObject(x) == FALSE && Rf_xlength(x) == length;
@@ -34,7 +31,8 @@ bool is_ordinary(const Family& family, const Response& response, const Survey& y
   if (y.range.low < family.mu.low || y.range.high > family.mu.high ||
       (!admits_zeros && y.range.low == 0))
     return false;
-  if (!family.has_likelihood || !family.unit_scale) return true;
+  if (!family.unit_scale) return family.link->means.contains(y.range);
+  if (!family.has_likelihood) return true;
   for (Index i = 0; family.proportions && response.prior && i < response.rows; ++i) {
     const double successes = response.prior[i] * response.y[i];
     if (std::abs(successes - std::round(successes)) > std::sqrt(kEpsilon)) return false;
@@ -127,8 +125,8 @@ void fill_engine(Filler& engine, const Fit& fit, const Problem& problem, SEXP we
   engine.set_number("lagged_pearson", fit.statistics.last.lagged_pearson);
 }
 
-SEXP fit_components(const Design& design, const Given& given, SEXP blank, SEXP settings,
-                    const char* layout) {
+SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP settings,
+                  const char* layout) {
   const Index rows = design.rows();
   const Index p = design.columns();
   Problem problem;
@@ -157,9 +155,9 @@ SEXP fit_components(const Design& design, const Given& given, SEXP blank, SEXP s
   problem.base.zeros(p);
 
   std::vector<double> values(4 * rows);
-  const auto output = [&](Index k) { return values.data() + k * rows; };
-  LocalRows local(
-      {design, family, response, problem.executor, {output(0), output(1), output(2), output(3)}});
+  double* first = values.data();
+  const Outputs outputs{first, first + rows, first + 2 * rows, first + 3 * rows};
+  LocalRows local({design, family, response, problem.executor, outputs});
   problem.rows.local = &local;
   Fit fit;
   try {
@@ -172,22 +170,22 @@ SEXP fit_components(const Design& design, const Given& given, SEXP blank, SEXP s
   if (!is_unremarkable(fit, family)) return R_NilValue;
 
   Filler out(blank);
-  const auto set_rows = [&](const char* name, Index k) {
-    std::copy_n(output(k), rows, out.set_doubles(name, rows, given.row_names));
+  const auto set_rows = [&](const char* name, const double* from) {
+    std::copy_n(from, rows, out.set_doubles(name, rows, given.row_names));
   };
   out.set_values("coefficients", unstandardise(problem.scaling, fit.coefficients),
                  given.column_names);
-  set_rows("residuals", 2);
-  set_rows("fitted.values", 1);
+  set_rows("residuals", outputs.residuals);
+  set_rows("fitted.values", outputs.mu);
   out.set_count("rank", p);
   out.set("family", given.family);
-  set_rows("linear.predictors", 0);
+  set_rows("linear.predictors", outputs.eta);
   out.set_number("deviance", fit.statistics.glm.deviance);
   const double parameters = 2 * ((family.unit_scale ? 0 : 1) - log_likelihood(fit, problem));
   out.set_number("aic", parameters + static_cast<double>(2 * p));
   out.set_number("null.deviance", fit.statistics.last.null_deviance);
   out.set_count("iter", fit.iterations);
-  set_rows("weights", 3);
+  set_rows("weights", outputs.weights);
   if (response.prior) {
     out.set_copy("prior.weights", given.weights, given.row_names);
   } else {
@@ -220,10 +218,11 @@ bool options_allow() {
   return count >= 1 && count <= std::numeric_limits<int>::max() && count == std::floor(count);
 }
 
-bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset) {
+bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset, SEXP blank) {
   const auto is_optional = [&](SEXP x) { return Rf_isNull(x) == TRUE || is_plain_vector(x, rows); };
   return rows > 0 && columns > 0 &&
-         static_cast<double>(rows) * static_cast<double>(columns) <= kMostEntries &&
+         static_cast<double>(rows) * static_cast<double>(columns) <=
+             number(blank, "most_entries") &&
          is_plain_vector(y, rows) && is_optional(weights) && is_optional(offset);
 }
 
@@ -233,12 +232,13 @@ bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset) {
 SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank) {
   SEXP names = element(design, "names");
   const auto rows = static_cast<Index>(number(design, "rows"));
-  if (!flag(family, "is_standard") || !is_small(rows, Rf_xlength(names), y, weights, R_NilValue))
+  if (!flag(family, "is_standard") || !options_allow() ||
+      !is_small(rows, Rf_xlength(names), y, weights, R_NilValue, blank))
     return R_NilValue;
-  return fit_components(
-      *design_from(design, executor_with(1), weights),
-      {y, weights, R_NilValue, family, element(family, "object"), row_names, names},
-      element(blank, "terms"), element(blank, "settings"), "terms");
+  const Rcpp::Shield<SEXP> labels(Rf_coerceVector(row_names, STRSXP));
+  return ordinary_fit(*design_from(design, executor_with(1), weights),
+                      {y, weights, R_NilValue, family, element(family, "object"), labels, names},
+                      element(blank, "terms"), element(blank, "settings"), "terms");
 }
 
 // `state` is the package's environment `the`.
@@ -252,7 +252,8 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
   const Index columns = Rf_ncols(x);
   const Rcpp::Environment the(state);
   SEXP description = standard_family(family, the.get("remembered"));
-  if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset))
+  SEXP blank = the.get("blank");
+  if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset, blank))
     return R_NilValue;
 
   const Numbers values = numbers(x, rows * columns);
@@ -267,8 +268,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
   if (Rf_isNull(names) == FALSE && std::all_of(STRING_PTR_RO(names), STRING_PTR_RO(names) + columns,
                                                [](SEXP name) { return LENGTH(name) == 0; }))
     names = R_NilValue;
-  SEXP blank = the.get("blank");
-  const Rcpp::Shield<SEXP> fit(fit_components(
+  const Rcpp::Shield<SEXP> fit(ordinary_fit(
       design, {y, weights, offset, description, family, Rf_getAttrib(y, R_NamesSymbol), names},
       element(blank, "matrix"), element(blank, "settings"), "matrix"));
   if (Rf_isNull(fit) == TRUE) return R_NilValue;

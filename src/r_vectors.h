@@ -3,14 +3,10 @@
 
 #include "base/armadillo.h"
 
-#ifdef __linux__
-#include <sys/mman.h>
-#endif
-
 #include <cstring>
 #include <memory>
 
-#include "base/parallel.h"
+#include "base/pages.h"
 
 namespace fastirls {
 
@@ -87,29 +83,40 @@ inline void for_runs(Index rows, Index columns, int threads,
             });
 }
 
-// An uninitialised vector. Asking Linux for huge pages spares a fault for every 4 KB of it.
-inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length, SEXP names = R_NilValue) {
+// An uninitialised vector, whose memory may not be mapped yet.
+inline Rcpp::RObject unmapped_vector(SEXPTYPE type, Index length, SEXP names = R_NilValue) {
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, length); });
-#ifdef MADV_HUGEPAGE
-  constexpr std::size_t kHugePage = std::size_t{1} << 21U;
-  if (type == REALSXP || type == INTSXP) {
-    void* start = type == REALSXP ? static_cast<void*>(REAL(x)) : static_cast<void*>(INTEGER(x));
-    std::size_t bytes = length * (type == REALSXP ? sizeof(double) : sizeof(int));
-    if (std::align(kHugePage, kHugePage, start, bytes) != nullptr) {
-      madvise(start, bytes / kHugePage * kHugePage, MADV_HUGEPAGE);
-    }
-  }
-#endif
   if (Rf_xlength(names) == length && length > 0) x.attr("names") = names;
   return x;
 }
 
-inline Rcpp::RObject fresh_doubles(Index length, SEXP names = R_NilValue) {
-  return fresh_vector(REALSXP, length, names);
+inline Allocation memory_of(SEXP x) {
+  const auto length = static_cast<std::size_t>(Rf_xlength(x));
+  if (TYPEOF(x) == REALSXP) return {REAL(x), length * sizeof(double)};
+  if (TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP) return {INTEGER(x), length * sizeof(int)};
+  return {nullptr, 0};
 }
 
-inline Rcpp::RObject fresh_matrix(Index rows, Index columns) {
-  Rcpp::RObject x = fresh_vector(REALSXP, rows * columns);
+// Several vectors are best mapped together.
+inline void map_vectors(SEXP list, const Executor& executor) {
+  std::vector<Allocation> allocations(Rf_xlength(list));
+  for (R_xlen_t j = 0; j < Rf_xlength(list); ++j) allocations[j] = memory_of(VECTOR_ELT(list, j));
+  map_pages(std::move(allocations), executor);
+}
+
+inline Rcpp::RObject fresh_vector(SEXPTYPE type, Index length, SEXP names = R_NilValue,
+                                  int threads = 1) {
+  Rcpp::RObject x = unmapped_vector(type, length, names);
+  map_pages({memory_of(x)}, executor_with(threads));
+  return x;
+}
+
+inline Rcpp::RObject fresh_doubles(Index length, SEXP names = R_NilValue, int threads = 1) {
+  return fresh_vector(REALSXP, length, names, threads);
+}
+
+inline Rcpp::RObject fresh_matrix(Index rows, Index columns, int threads = 1) {
+  Rcpp::RObject x = fresh_doubles(rows * columns, R_NilValue, threads);
   x.attr("dim") = Rcpp::IntegerVector{static_cast<int>(rows), static_cast<int>(columns)};
   return x;
 }

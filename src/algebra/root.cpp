@@ -80,6 +80,12 @@ double Root::pivot(Index column) const {
   return triangle.at(at, at);
 }
 
+double Root::column_squares(Index column) const {
+  if (shape.is_diagonal(column)) return pivot(column) * pivot(column);
+  const Index at = shape.dense_position(column);
+  return arma::accu(arma::square(border.col(at))) + arma::accu(arma::square(triangle.col(at)));
+}
+
 bool Root::has(Index column) const { return pivot(column) != 0; }
 
 arma::uvec Root::missing() const {
@@ -189,19 +195,15 @@ Covariance Root::covariance(const Executor& executor) const {
   const arma::uvec columns = every_column(shape);
   arma::mat z = inverse_rows(*this, columns, executor);
   arma::vec squares(p);
-  for (Index j = 0; j < p; ++j) {
-    const Index at = shape.dense_position(j);
-    squares[j] = shape.is_diagonal(j) ? pivot(j) * pivot(j)
-                                      : arma::accu(arma::square(border.col(at))) +
-                                            k.dot(triangle.colptr(at), triangle.colptr(at), at + 1);
-  }
+  for (Index j = 0; j < p; ++j) squares[j] = column_squares(j);
   const auto inflations = [&] {
     arma::vec inflation = squares;
     for (Index j = 0; j < p; ++j) inflation[j] *= k.dot(z.colptr(j), z.colptr(j), q);
     return inflation;
   };
+  arma::vec inflation = inflations();
   // Zx keeps its digits only if each row of Z, and not each column, is one solution.
-  const bool by_rows = arma::any(inflations() > 1 / kManyDirections);
+  const bool by_rows = arma::any(inflation > 1 / kManyDirections);
   for (Index i = 0; i < q && by_rows; ++i) {
     if (executor.poll) executor.poll();
     arma::vec unit(p, arma::fill::zeros);
@@ -209,9 +211,8 @@ Covariance Root::covariance(const Executor& executor) const {
     z.row(i) = backward(unit).t();
   }
   Covariance result{std::vector<double>(p * p)};
-  for (Index taken = 0; taken < q; ++taken) {
+  for (Index taken = 0; taken < q; ++taken, inflation = inflations()) {
     if (executor.poll) executor.poll();
-    const arma::vec inflation = inflations();
     const arma::uword worst = inflation.index_max();
     if (!(inflation[worst] > 1 / (taken < kFewDirections ? kWeakShare : kManyDirections))) break;
     const arma::vec unit = z.col(worst) / std::sqrt(k.dot(z.colptr(worst), z.colptr(worst), q));

@@ -33,6 +33,8 @@ struct Root {
   arma::uvec missing() const;
   // R's entry on the diagonal.
   double pivot(Index column) const;
+  // The sum of squares of a column of R.
+  double column_squares(Index column) const;
   // Raises the pivots of the columns that are not skipped above zero, and notes the smallest.
   void floor_pivots(const arma::uvec& skip);
   // Makes this the root without a column, by moving its row into the later ones, which may then

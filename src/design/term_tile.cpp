@@ -164,6 +164,10 @@ class TermTile final : public DesignTile {
     } else if (multiplicands.size() == 1 && multiplicands.front().codes == nullptr) {
       (fetched_ ? kernels_.read_fetched : kernels_.read)(multiplicands.front().values.from(first_),
                                                          count_, centre, scale, to);
+    } else if (multiplicands.size() == 1 && multiplicands.front().table.size() == 2) {
+      const Multiplicand& only = multiplicands.front();
+      const double values[] = {(only.table[0] - centre) * scale, (only.table[1] - centre) * scale};
+      kernels_.read_two_levels(only.codes + first_, count_, only.first_code, values, to);
     } else {
       read_multiplicand(multiplicands.front(), to);
       for (std::size_t s = 1; s < multiplicands.size(); ++s) {

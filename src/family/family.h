@@ -109,7 +109,7 @@ struct Family {
 
   bool native() const { return distribution != nullptr; }
   // The direction in which eta can run for ever while a row's deviance falls.
-  int side(double y) const { return (y == 0 ? zero_side : 0) + (y == 1 ? one_side : 0); }
+  int side(double y) const { return int{y == 0} * zero_side + int{y == 1} * one_side; }
   bool can_separate() const { return zero_side != 0 || one_side != 0; }
 };
 

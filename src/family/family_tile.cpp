@@ -119,19 +119,25 @@ void FamilyTile::unit_deviances(const TileVector& mu, TileVector& out) const {
       y_.data(), mu.data(), padded(count_), family_.parameter, out.data());
 }
 
-double FamilyTile::deviance(const Means& means, const ExternalValues& external) {
-  if (family_.native()) {
-    unit_deviances(means.mu, scratch_);
-    return weighted_total(scratch_);
+double FamilyTile::total_deviance(const TileVector& mu) {
+  if (binary_ && !response_.prior) {
+    const double total =
+        family_kernels().binary_deviance(y_.data(), prior_.data(), mu.data(), padded(count_));
+    if (!std::isnan(total)) return total;
   }
+  unit_deviances(mu, scratch_);
+  return weighted_total(scratch_);
+}
+
+double FamilyTile::deviance(const Means& means, const ExternalValues& external) {
+  if (family_.native()) return total_deviance(means.mu);
   copy(external.weighted_deviance, scratch_);
   return std::accumulate(scratch_.data(), scratch_.data() + count_, 0.0);
 }
 
 double FamilyTile::deviance_at(double mu) {
   spare_.fill(mu);
-  unit_deviances(spare_, scratch_);
-  return weighted_total(scratch_);
+  return total_deviance(spare_);
 }
 
 double FamilyTile::likelihood_terms(const Means& means) {

@@ -64,6 +64,7 @@ class FamilyTile {
   void read(Numbers from, TileVector& to) const;
   void copy(const std::vector<double>& from, TileVector& to) const;
   double weighted_total(const TileVector& x) const;
+  double total_deviance(const TileVector& mu);
   const TileVector& trials();
 
   const Kernels& kernels_ = kernels();

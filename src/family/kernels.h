@@ -34,6 +34,7 @@ struct FamilyKernels {
   void (*working)(const RowValues& rows, Index count, double* w, double* v, WorkingTotals& sums);
   void (*working_residuals)(const RowValues& rows, Index count, double* out);
   bool (*all_binary)(const double* y, Index count);
+  double (*binary_deviance)(const double* y, const double* prior, const double* mu, Index count);
   double (*largest_share)(const RowValues& before, const double* eta, Index count, bool zeros,
                           bool ones);
   void (*add_theta_terms)(const RowValues& rows, Index count, double theta, double& score,

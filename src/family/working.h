@@ -41,6 +41,23 @@ inline bool all_binary(const double* y, Index count) {
   return total(distance) == 0;
 }
 
+// The deviance of 0/1 responses whose weights are 0 or 1, by one logarithm of the product of many
+// rows' probabilities. NaN if a product is too small to have kept its digits.
+inline double binary_deviance(const double* y, const double* prior, const double* mu, Index count) {
+  constexpr Index kRun = 16 * kLanes;
+  constexpr double kSmallest = 1e-290;
+  Vec sum{};
+  for (Index first = 0; first < count; first += kRun) {
+    Vec product = splat(1);
+    for (Index i = first; i < count && i < first + kRun; i += kLanes) {
+      const Vec fitted = load(y + i) == 0 ? 1 - load(mu + i) : load(mu + i);
+      product *= load(prior + i) == 0 ? splat(1) : at_least(fitted, splat(0));
+    }
+    sum += product > kSmallest ? log(product) : splat(kNaN);
+  }
+  return -2 * total(sum);
+}
+
 // The largest share of a row's working residual that a step took, among the rows that could be
 // separated: those whose response is 0 (if zeros count) or 1 (if ones count).
 inline double largest_share(const RowValues& before, const double* eta, Index count, bool zeros,

@@ -18,6 +18,8 @@ struct Outputs {
   double* mu = nullptr;
   double* residuals = nullptr;
   double* weights = nullptr;
+  // The prior weights of a response that has none. This alone may be null.
+  double* ones = nullptr;
 };
 
 // Rows in this process's memory.

@@ -20,13 +20,15 @@ struct ShiftPass {
       tile.x->multiply(b.data(), tile.now.eta.data());
       double* v = tile.score();
       double* w = tile.weight();
+      const double* prior = tile.rows.prior().data();
+      Range shifts;
       for (Index i = 0; i < tile.count; ++i) {
-        v[i] = w[i] = tile.rows.prior()[i];
-        if (w[i] == 0) continue;
-        v[i] *= -shift[i];
-        result.squares -= v[i] * shift[i];
-        widen(result.shifts, shift[i]);
+        w[i] = prior[i];
+        v[i] = prior[i] == 0 ? 0 : -prior[i] * shift[i];
+        if (prior[i] != 0) widen(shifts, shift[i]);
       }
+      result.squares -= kernels().dot(v, shift.data(), tile.count);
+      widen(result.shifts, shifts);
     }};
   }
 };
@@ -41,6 +43,7 @@ struct SeparatedPass {
 
   struct Result {
     double rows = 0;
+    // Holds the size of the largest shift among the other rows.
     Range other_shifts;
   };
 
@@ -48,19 +51,23 @@ struct SeparatedPass {
     std::vector<std::vector<double>> spreads;
     for (const arma::vec& direction : directions) spreads.push_back(data.spread(direction));
     return {[spreads](Tile& tile, Result& result) {
+      // Rows fall either way at random, so these loops have no branch on that.
       TileVector& kept = tile.spare;
       kept.fill(0);
       for (const std::vector<double>& b : spreads) {
         tile.x->multiply(b.data(), tile.scratch.data());
-        for (Index i = 0; i < tile.count; ++i) {
-          if (!tile.separates(i, tile.scratch[i])) kept[i] = 1;
-        }
+        for (Index i = 0; i < tile.count; ++i)
+          kept[i] = std::max(kept[i], static_cast<double>(!tile.separates(i, tile.scratch[i])));
       }
+      double rows = 0;
+      double largest = 0;
       for (Index i = 0; i < tile.count; ++i) {
         if (tile.rows.prior()[i] == 0) continue;
-        result.rows += 1 - kept[i];
-        if (kept[i] == 1) widen(result.other_shifts, tile.now.eta[i]);
+        rows += 1 - kept[i];
+        largest = std::max(largest, kept[i] * std::abs(tile.now.eta[i]));
       }
+      result.rows += rows;
+      widen(result.other_shifts, largest);
       for (double* x : {tile.score(), tile.weight()})
         kernels().multiply_rows(x, kept.data(), padded(tile.count), x);
     }};

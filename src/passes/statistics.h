@@ -49,6 +49,7 @@ struct FinalPass {
         std::copy_n(tile.now.mu.data(), tile.count, out.mu + tile.first);
         std::copy_n(residuals, tile.count, out.residuals + tile.first);
         std::copy_n(weights, tile.count, out.weights + tile.first);
+        if (out.ones != nullptr) std::fill_n(out.ones + tile.first, tile.count, 1);
       }
       kernels().multiply_rows(weights, residuals, rows, weights);
       result.lagged_pearson += kernels().dot(weights, residuals, tile.count);

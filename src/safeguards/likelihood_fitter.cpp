@@ -77,8 +77,8 @@ class LikelihoodFitter final : public Fitter {
            move.step.decrement < kSmallFall * deviance_scale(glm_, move.to);
   }
 
-  // The whole path to the boundary counts as one step, taken only if it lowers the deviance. False if
-  // it ended higher than it began.
+  // The whole path to the boundary counts as one step, taken only if it lowers the deviance. False
+  // if it ended higher than it began.
   bool settle_boundary(Attempt& result, double freedom) {
     Descent& descent = result.descent;
     const ClosedOptimum optimum = closed_optimum(problem_, glm_, solver_, descent.point, freedom);

@@ -77,14 +77,23 @@ inline void add_levels(const int* codes, Index count, int first_code, int levels
   }
 }
 
+FASTIRLS_INLINE Vec two_levels(Vec level, Vec first, Vec second) {
+  return level == 0 ? first : (level == 1 ? second : splat(kNaN));
+}
+
 inline void read_two_levels(const int* codes, Index count, int first_code, const double* values,
                             double* to) {
-  for (Index i = 0; i < count; i += kLanes) {
+  const Vec first = splat(values[0]);
+  const Vec second = splat(values[1]);
+  const Vec base = splat(first_code);
+  Index i = 0;
+  for (; i + 2 * kLanes <= count; i += 2 * kLanes) {
     prefetch_next_tile(codes + i);
-    const Vec code = i + kLanes <= count ? load(codes + i) : load_remainder(codes + i, count - i);
-    const Vec other = code == first_code + 1.0 ? splat(values[1]) : splat(kNaN);
-    store(to + i, code == static_cast<double>(first_code) ? splat(values[0]) : other);
+    store(to + i, two_levels(load(codes + i) - base, first, second));
+    store(to + i + kLanes, two_levels(load(codes + i + kLanes) - base, first, second));
   }
+  for (; i < count; i += kLanes)
+    store(to + i, two_levels(load_remainder(codes + i, count - i) - base, first, second));
 }
 
 inline void multiply_rows(const double* x, const double* y, Index rows, double* out) {

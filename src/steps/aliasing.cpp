@@ -59,15 +59,12 @@ std::map<Index, arma::vec> confirmed_combinations(const Problem& problem, const 
   for (const arma::uword column :
        arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0))) {
     const auto j = static_cast<Index>(column);
-    const Index at = root.shape.dense_position(j);
     const arma::vec dependence = root.dependence(j);
     const arma::vec& v = doubtful[j] = unshifted(gram, dependence);
     const arma::vec share =
         v * (irregular_multiple(column) / tolerance(root, centres, j, dependence));
     all_mixed += share;
-    const double explained = arma::accu(arma::square(root.border.col(at))) +
-                             arma::accu(arma::square(root.triangle.col(at)));
-    if (explained < (1 - kVanishedPivot) * gram(j, j)) continue;
+    if (root.column_squares(j) < (1 - kVanishedPivot) * gram(j, j)) continue;
     clear[j] = v;
     clear_mixed += share;
   }
@@ -80,8 +77,8 @@ std::map<Index, arma::vec> confirmed_combinations(const Problem& problem, const 
 }
 
 // Goes through an accurate root, in its order, and leaves out each column of which too little is
-// left.
-void find_the_rest(const Problem& problem, Root root, Aliasing& found) {
+// left. It stops, and returns false, after one whose combination is over `largest` times its size.
+bool find_the_rest(const Problem& problem, Root root, double largest, Aliasing& found) {
   found.norms = root.norms;
   const arma::vec centres = centre_norms(problem, root);
   for (Index j = 0; j < problem.columns(); ++j) {
@@ -91,7 +88,10 @@ void find_the_rest(const Problem& problem, Root root, Aliasing& found) {
       if (problem.executor.poll) problem.executor.poll();
       arma::vec dependence = root.dependence(j);
       if (left > tolerance(root, centres, j, dependence)) continue;
+      const double size = arma::accu(arma::abs(dependence) % root.norms);
       found.combinations[j] = std::move(dependence);
+      found.left_out[j] = 1;
+      if (size > largest * root.norms[j]) return false;
     }
     found.left_out[j] = 1;
     root.leave_out(j);
@@ -100,6 +100,7 @@ void find_the_rest(const Problem& problem, Root root, Aliasing& found) {
   const bool wanted = !problem.rows.set_aside.empty() && !found.combinations.empty();
   if (wanted && root.smallest_eigenvalue() < kLeastShare)
     found.unexplained = root.unexplained(problem.executor);
+  return true;
 }
 
 // A root takes its diagonal block first, but of the columns in a combination it is the last in the
@@ -142,41 +143,42 @@ bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest
   return false;
 }
 
-// The columns in `confirmed` are taken as aliased without another look.
-Aliasing aliasing_beside(const Problem& problem, const Gram& gram,
-                         const std::map<Index, arma::vec>& confirmed) {
-  Aliasing found{problem.held, {}, confirmed};
-  for (const auto& [column, v] : confirmed) found.left_out[column] = 1;
-  Refinement refined = refine(gram, {}, {}, found.left_out, kLeastShare, problem.executor);
+Root accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& left_out) {
+  Refinement refined = refine(gram, {}, {}, left_out, kLeastShare, problem.executor);
   while (!refined.accurate) {
     const Quadratic sums = under_prior_weights(problem, {Products::score, 1, refined.next.vectors});
-    refined =
-        refine(gram, refined.next, sums.images, found.left_out, kLeastShare, problem.executor);
+    refined = refine(gram, refined.next, sums.images, left_out, kLeastShare, problem.executor);
   }
-  find_the_rest(problem, std::move(refined.root), found);
-  return found;
+  return std::move(refined.root);
 }
 
 Aliasing find_aliasing(const Problem& problem) {
+  // Refinement cannot see past a column that is aliased by so large a combination, whose rounding
+  // error hides what is left of the later ones. So it is done again without that column.
+  constexpr double kBlinding = 1e3;
+  Aliasing found{problem.held, {}};
   if (problem.control.decomposition == Decomposition::qr) {
-    Aliasing found{problem.held, {}};
     const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
-    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, found);
+    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, kInfinity,
+                  found);
     return found;
   }
   const Gram gram = under_prior_weights(problem, {Products::gram}).gram;
-  std::map<Index, arma::vec> confirmed = confirmed_combinations(problem, gram);
-  for (;;) {
-    Aliasing found = aliasing_beside(problem, gram, confirmed);
+  std::map<Index, arma::vec>& known = found.combinations = confirmed_combinations(problem, gram);
+  for (bool complete = false; !complete;) {
+    found.left_out = problem.held;
+    for (const auto& [column, v] : known) found.left_out[column] = 1;
+    complete =
+        find_the_rest(problem, accurate_root(problem, gram, found.left_out), kBlinding, found);
     // A combination no longer holds if it takes in another column that has been left out.
     const arma::uvec gone = arma::find(found.left_out);
-    const std::size_t before = confirmed.size();
-    for (auto at = confirmed.begin(); at != confirmed.end();)
-      at = arma::accu(at->second(gone) != 0) > 1 ? confirmed.erase(at) : std::next(at);
-    if (confirmed.size() < before) continue;
-    put_in_column_order(gram.shape, found);
-    return found;
+    const std::size_t before = known.size();
+    for (auto at = known.begin(); at != known.end();)
+      at = arma::accu(at->second(gone) != 0) > 1 ? known.erase(at) : std::next(at);
+    complete = complete && known.size() == before;
   }
+  put_in_column_order(gram.shape, found);
+  return found;
 }
 
 }  // namespace

@@ -23,6 +23,7 @@ constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)}
                                           working,
                                           working_residuals,
                                           all_binary,
+                                          binary_deviance,
                                           largest_share,
                                           add_theta_terms};
 

@@ -190,6 +190,16 @@ TEST_CASE("logarithms, working weights and scores, shares and theta's terms") {
     const arma::vec binary = arma::clamp(y, 0, 1);
     CHECK(k.all_binary(binary.memptr(), n));
     CHECK_FALSE(k.all_binary(y.memptr(), n));
+    const arma::vec counted = arma::conv_to<arma::vec>::from(prior > arma::median(prior));
+    arma::vec chance = mu / (1 + mu);
+    const auto deviance = [&] {
+      return k.binary_deviance(binary.memptr(), counted.memptr(), chance.memptr(), n);
+    };
+    CHECK(deviance() ==
+          doctest::Approx(-2 * arma::accu(counted % arma::log(arma::abs(1 - binary - chance))))
+              .epsilon(1e-14));
+    chance.fill(1e-300);
+    CHECK(std::isnan(deviance()));
 
     const auto likelihood = [&](double theta) {
       return arma::accu(prior % (arma::lgamma(y + theta) - std::lgamma(theta) +

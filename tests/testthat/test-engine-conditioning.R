@@ -110,3 +110,15 @@ test_that("with time stamps in three-way terms, all that uses leverages is as fo
     }
   }
 })
+
+test_that("polynomial contrasts with lone rows, times a time stamp, lose no more columns than QR", {
+  withr::local_seed(75)
+  for (case in 1:12) {
+    d <- data.frame(f = ordered(sample(50L, 200L, TRUE, rexp(50L))), y = rnorm(200L))
+    d$t <- 1.7e9 + round(sample(c(100, 3600), 1L) * rnorm(200L))
+    fit <- fastglm(y ~ f * t, data = d)
+    by_qr <- fastglm(y ~ f * t, data = d, solver = "qr")
+    expect_identical(is.na(coef(fit)), is.na(coef(by_qr)))
+    expect_close(deviance(fit), deviance(by_qr), 1e-4)
+  }
+})

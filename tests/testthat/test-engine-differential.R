@@ -17,6 +17,13 @@ test_that("Firth's fit finds a far maximum that differs from the near one in sev
   expect_identical(unname(judge_all(judge_firth, 7021L)$faults), character())
 })
 
+test_that("a negative binomial fit on the boundary converges, among several minima too", {
+  need("MASS")
+  withr::local_preserve_seed()
+  seeds <- c(104L, 848L, 2429L, 2873L, 3044L, 4263L, 4339L)
+  expect_identical(unname(judge_all(judge_negative_binomial, seeds)$faults), character())
+})
+
 test_that("the judges find fault with a fit that is wrong", {
   need("brglm2", "MASS")
   withr::local_preserve_seed()

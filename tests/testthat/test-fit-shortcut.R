@@ -66,6 +66,26 @@ test_that("so does the shortcut for a formula", {
   }
 })
 
+test_that("so does the shortcut for a sum of numbers", {
+  withr::local_seed(63)
+  taken <- 0
+  for (case in 1:400) {
+    p <- small_problem()
+    d <- p$pick(p$data, p$data[-3L], p$data[rev(seq_len(nrow(p$data))), ])
+    formula <- p$pick(y ~ x + k, y ~ ., y ~ k, y ~ x + y, y ~ x + k - k, y ~ x - 1, ~x, y ~ none)
+    withr::local_options(na.action = p$pick("na.omit", "na.omit", "na.omit", function(f) f[-1L, ]))
+    quick <- outcome(fastglm(formula, p$family, d))
+    usual <- outcome(fastglm(formula, p$family, d, threads = 1L))
+    if (is.list(usual$value)) {
+      usual$value$engine$control <- fastglm_control()
+      usual$value$call <- quick$value$call
+      taken <- taken + !is.null(shortcut_regression(NULL, p$family, formula, d))
+    }
+    expect_identical(quick, usual)
+  }
+  expect_gt(taken, 30)
+})
+
 test_that("an ordinary formula takes the shortcut, and a changed family does not", {
   never <- function(...) stop("the usual way")
   usual <- fastglm
