@@ -33,6 +33,26 @@ unstandardise_columns <- function(coefficients, scaling) {
     .Call(`_fastirls_unstandardise_columns`, coefficients, scaling)
 }
 
+dense_codes <- function(x, outer = NULL) {
+    .Call(`_fastirls_dense_codes`, x, outer)
+}
+
+effects_set_aside <- function(factors, family, response) {
+    .Call(`_fastirls_effects_set_aside`, factors, family, response)
+}
+
+effects_components <- function(pair, weights) {
+    .Call(`_fastirls_effects_components`, pair, weights)
+}
+
+effects_null_space <- function(factors, weights) {
+    .Call(`_fastirls_effects_null_space`, factors, weights)
+}
+
+effects_leverages <- function(factors, weights, threads) {
+    .Call(`_fastirls_effects_leverages`, factors, weights, threads)
+}
+
 standard_description <- function(family, remembered) {
     .Call(`_fastirls_standard_description`, family, remembered)
 }
@@ -107,6 +127,10 @@ survey_values <- function(x, count) {
 
 double_rows <- function(x, rows, names, threads) {
     .Call(`_fastirls_double_rows`, x, rows, names, threads)
+}
+
+overwrite_rows <- function(x, rows, values) {
+    invisible(.Call(`_fastirls_overwrite_rows`, x, rows, values))
 }
 
 simd_targets <- function() {

@@ -3,7 +3,7 @@
 #' For code that tests the class of a fit exactly, or takes it apart without `$`.
 #' The result holds the full QR decomposition, and so takes as much memory as a
 #' fit by [stats::glm()]. It refits by `glm` too, which is why a fit with
-#' `firth = TRUE` is refused.
+#' `firth = TRUE` or `absorb` is refused, and it has the model's own covariance.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()] that has its rows.
 #' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with
@@ -15,6 +15,7 @@
 as_glm <- function(fit) {
   check_fit(fit)
   check_likelihood(fit, "as_glm()")
+  warn_model_variance(fit, "A plain glm")
   plain_glm(fit)
 }
 
@@ -25,6 +26,7 @@ check_fit <- function(fit) {
 
 plain_glm <- function(fit) {
   need_rows(fit, "as_glm()")
+  refuse_absorbed(fit, "A plain glm")
   plain <- unclass(fit)
   plain[qr_components] <- decompose_fit(fit)
   plain[c("engine", "class")] <- NULL
@@ -34,10 +36,12 @@ plain_glm <- function(fit) {
   plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
   call <- plain$call
   tuned <- any(c("control", "epsilon", "maxit") %in% names(call))
-  call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth")]
+  call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth", "vcov")]
   # Some packages know a model only by the name in its call.
   call[[1L]] <- counterpart(fit)$fitter
   if (tuned) call$control <- plain$control
   plain$call <- call
-  structure(plain, class = setdiff(class(fit), "fastirls"))
+  structure(plain, class = plain_classes(fit))
 }
+
+plain_classes <- function(fit) setdiff(class(fit), c("fastirls", "fastirls_absorbed"))

@@ -48,7 +48,7 @@ briefly_as_glm <- function(fit) {
   need_rows(fit, "This function")
   plain <- unclass(fit)
   plain$model <- fit_frame(fit)
-  structure(plain, class = c(setdiff(class(fit), "fastirls"), "fastirls_components"))
+  structure(plain, class = c(plain_classes(fit), "fastirls_components"))
 }
 
 # emmeans and effects read only the triangle of the decomposition.
@@ -69,13 +69,23 @@ nonest.basis.fastirls <- function(x, ...) {
 # This reads only the class and the family, so it needs no decomposition.
 #' @exportS3Method insight::find_statistic
 find_statistic.fastirls <- function(x, ...) {
-  insight::find_statistic(structure(x, class = setdiff(class(x), "fastirls")), ...)
+  if (!is.null(robust_part(x))) {
+    return("z-statistic")
+  }
+  insight::find_statistic(structure(x, class = plain_classes(x)), ...)
 }
 
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
 sanitize_model_specific.fastirls <- function(model, ...) {
-  if (is_slim(model)) model else seen_as_glm(model)
+  if (is_absorbed(model) && !isFALSE(list(...)[["vcov"]])) {
+    message(
+      "These standard errors leave out the absorbed effects' own sampling error, so only those of ",
+      "slopes and contrasts with `type = \"link\"` are exact. See ?fixed_effects."
+    )
+  }
+  is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
+  if (is_own) model else seen_as_glm(model)
 }
 
 # tidypredict applies the link only for the class "glm", so a negative binomial fit is given that.
@@ -121,6 +131,9 @@ augment.fastirls <- function(x, ...) without_subclass_warning(NextMethod())
 as_common_class <- function(generic, object, others, env) {
   is_plain <- function(x) inherits(x, "glm") && !inherits(x, "fastirls")
   if (any(vapply(others, is_plain, NA))) {
+    if (identical(generic, lmtest::waldtest)) {
+      warn_model_variance(robust_among(c(list(object), others)), "waldtest() beside a plain glm")
+    }
     models <- lapply(c(list(object), others), function(x) {
       if (inherits(x, "fastirls")) plain_glm(x) else x
     })
@@ -131,6 +144,7 @@ as_common_class <- function(generic, object, others, env) {
 #' @exportS3Method lmtest::lrtest
 lrtest.fastirls <- function(object, ...) {
   for (model in list(object, ...)) check_likelihood(model, "lrtest()")
+  warn_model_variance(robust_among(list(object, ...)), "lrtest()")
   as_common_class(lmtest::lrtest, object, list(...), parent.frame()) %||% NextMethod()
 }
 

@@ -10,11 +10,17 @@ cluster_groups <- function(fit, cluster) {
     check_argument(
       length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA"
     )
-    if (is.factor(groups)) groups else numbered(groups)
+    if (is.factor(groups)) groups else group_codes(list(groups))$codes
   })
 }
 
-numbered <- function(x) match(x, unique(x))
+# How many clusters there are, but for those whose rows all have no weight. As in sandwich, a
+# factor's `unused` levels may count.
+cluster_count <- function(groups, weights, unused = TRUE) {
+  sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
+  idle <- if (is.null(weights)) 0L else tabulate(unclass(groups)[weights == 0], length(sizes))
+  sum(sizes > idle | (unused & sizes == 0L))
+}
 
 cluster_variables <- function(fit, formula) {
   data <- fitted_data(fit, all.vars(formula))$data

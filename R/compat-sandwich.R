@@ -48,22 +48,22 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
     c("HC0", "HC", "HC1")
   }
   type <- check_choice(type, types, "type")
-  design <- fit_design(x)
-  rows <- design$rows
+  design <- score_design(x)
+  rows <- counted_rows(x)
   scale <- score_dispersion(x)
   scores <- unname(working_scores(x)) / scale
   units <- if (sandwich) in_fit_units(design, x) else in_user_units(design)
   meat <- if (is.null(cluster)) {
     delayedAssign("hat", unname(leverages(x, design)))
     if (is.function(omega)) omega <- omega(scores, hat, rows - x$rank)
-    design_gram(
-      units, rep_len(omega %||% score_variances(type, scores, hat, x$rank), rows), fit_threads(x)
-    )
+    omega <- omega %||% score_variances(type, scores, hat, x, rows)
+    design_gram(units, rep_len(omega, design$rows), fit_threads(x))
   } else {
     clustered_meat(
       units, scores, cluster_groups(x, cluster),
       if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
-      check_flag(cadjust, "cadjust"), check_flag(multi0, "multi0"), fit_threads(x)
+      check_flag(cadjust, "cadjust"), check_flag(multi0, "multi0"), fit_threads(x),
+      if (is_absorbed(x)) fit_weights(x)
     )
   }
   if (sandwich) {
@@ -96,12 +96,14 @@ score_dispersion <- function(fit) {
   sum(working_scores(fit)^2) / sum(fit$weights)
 }
 
-score_variances <- function(type, scores, hat, rank) {
-  rows <- length(scores)
+score_variances <- function(type, scores, hat, fit, rows) {
+  rank <- fit$rank
   if (type %in% c("const", "HC", "HC0", "HC1")) {
-    squares <- if (type == "const") mean(scores^2) else scores^2
+    squares <- if (type == "const") sum(scores^2) / rows else scores^2
     return(squares * if (type %in% c("const", "HC1")) rows / (rows - rank) else 1)
   }
+  # A row that has an absorbed effect to itself has no score, and no say in the coefficients.
+  if (is_absorbed(fit)) hat[hat > 1 - 1e-8] <- 0
   if (max(hat) > 1 - 1e-8) {
     warning(
       type, " covariances are unstable when a hat value is near 1, as in row ", which.max(hat),
@@ -121,7 +123,8 @@ score_variances <- function(type, scores, hat, rank) {
 
 # Clusters in several ways combine by inclusion and exclusion. With `multi0`, the term for all the
 # ways together is that of independent rows, with no correction.
-clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads) {
+clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
+                           weights) {
   if (multi0 && length(groupings) == 1L) {
     return(design_group_gram(design, scores, groupings[[1L]], threads))
   }
@@ -131,11 +134,8 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
       return(meat - (-1)^size * design_gram(design, scores^2, threads))
     }
     for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
-      groups <- Reduce(
-        function(a, b) numbered(as.double(a) * max(as.integer(b)) + as.integer(b)),
-        groupings[chosen]
-      )
-      count <- if (is.factor(groups)) nlevels(groups) else max(groups)
+      groups <- if (size == 1L) groupings[[chosen]] else group_codes(groupings[chosen])$codes
+      count <- cluster_count(groups, weights)
       meat <- meat - (-1)^size * correction * (if (cadjust) count / (count - 1) else 1) *
         design_group_gram(design, scores, groups, threads)
     }
@@ -148,7 +148,7 @@ estfun.fastirls <- function(x, ...) {
   warn_unused(...)("estfun()")
   need_rows(x, "estfun()")
   scores <- expand_design(
-    fit_design(x), working_scores(x) / score_dispersion(x), fit_threads(x), names(x$weights)
+    score_design(x), working_scores(x) / score_dispersion(x), fit_threads(x), names(x$weights)
   )
   if (anyNA(x$coefficients)) scores <- scores[, !is.na(x$coefficients), drop = FALSE]
   naresid(x$na.action, scores)
@@ -158,11 +158,13 @@ estfun.fastirls <- function(x, ...) {
 bread.fastirls <- function(x, ...) {
   warn_unused(...)("bread()")
   need_rows(x, "bread()")
-  unscaled_covariance(x) * nobs(x) * score_dispersion(x)
+  # sandwich divides by the rows of estfun(), among which are those that were set aside.
+  unscaled_covariance(x) * (nobs(x) + engine_of(x)$rows - counted_rows(x)) * score_dispersion(x)
 }
 
 #' @exportS3Method sandwich::vcovBS
 vcovBS.fastirls <- function(x, ...) {
   check_refittable(x, "vcovBS()")
+  refuse_absorbed(x, "vcovBS()")
   NextMethod()
 }

@@ -37,6 +37,7 @@ as_mass_table <- function(table, sign, sorted, trace) {
 Anova.fastirls <- function(mod, type = "II", test.statistic = "LR", ...) {
   test <- pmatch(test.statistic[[1L]], c("LR", "Wald"), 0L)
   if (test != 2L) check_refittable(mod, "Anova(), but for its Wald test,")
+  if (test != 2L) warn_model_variance(mod, "Anova(), but for its Wald test,")
   number <- c(II = "II", `2` = "II", III = "III", `3` = "III")[as.character(type[[1L]])]
   labels <- attr(mod$terms, "term.labels")
   # car has its own rules for the other tests, for no terms, and for aliasing.

@@ -16,7 +16,8 @@
 #'   disk that ran out; or a warning that rounding cost digits.
 #' * `fastirls_convergence`: a warning that the fit did not converge, lies on a
 #'   boundary, has fitted values at the end of their range, may have infinite
-#'   estimates, or is not the lowest minimum. The last has a field `start`.
+#'   estimates, or is not the lowest minimum. The last has a field `start`, and with
+#'   `absorb` one `etastart`.
 #' * `fastirls_separation`: a warning that some estimates are infinite. Its field
 #'   `infinite` gives their names and signs, and `either_sign` the names of those
 #'   that can run the other way too.

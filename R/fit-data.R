@@ -163,11 +163,15 @@ frame_by_call <- function(call, terms, threads, data = NULL) {
 
 # Text is coded by the fit's own levels, since another locale may sort it differently.
 fit_design <- function(fit) {
-  frame <- fit_frame(fit, all = FALSE)
+  frame <- fit_frame(fit, all = is_absorbed(fit))
   for (name in intersect(names(fit$xlevels), names(frame)[column_kinds(frame) == "character"])) {
     frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)
   }
-  term_design(frame, fit$contrasts, fit$terms)
+  design <- term_design(frame, fit$contrasts, fit$terms)
+  if (!is_absorbed(fit)) {
+    return(design)
+  }
+  with_absorbed(design, absorbed_factors(frame, fit$call$absorb), engine_of(fit)$absorbed$rank)
 }
 
 # The response, recovered from the residuals if the fit did not keep it.
@@ -182,4 +186,10 @@ fit_response <- function(fit) {
   y
 }
 
-fit_weights <- function(fit) if (engine_of(fit)$weighted) row_part(fit, "prior.weights")
+# The rows that were set aside have no weight.
+fit_weights <- function(fit) {
+  engine <- engine_of(fit)
+  weights <- if (engine$weighted) row_part(fit, "prior.weights")
+  aside <- engine$absorbed[["aside"]]
+  if (length(aside) > 0L) replace(weights, aside, 0L) else weights
+}

@@ -59,7 +59,7 @@ extreme_means <- function(statistics, family) {
 largest_root_error <- 1e-6
 
 warn_about_fit <- function(result, extreme) {
-  separated <- length(result$separation$infinite) > 0L
+  separated <- length(result$separation$infinite) > 0L || !is.null(result$separation$separated)
   warn_about_separation(result$separation, extreme)
   warn_unless_converged(result)
   if (!is.null(result$lower)) warn_about_lower_minimum(result)
@@ -82,19 +82,29 @@ warn_about_lower_minimum <- function(result) {
   start <- setNames(result$lower$start, names(result$coefficients))
   deviances <- c(result$statistics[["deviance"]], result$lower$deviance)
   digits <- max(4, 2 - log10(1 - deviances[[2L]] / deviances[[1L]]))
-  warning(new_condition(c("fastirls_convergence", "warning"), start = start, paste0(
+  etastart <- result$lower[["etastart"]]
+  text <- paste0(
     "the deviance has more than one minimum. This fit is the local minimum that glm() finds, with ",
     "deviance ", signif(deviances[[1L]], digits), "; a lower one, ",
-    signif(deviances[[2L]], digits),
-    ", is reached from `start = c(", toString(sprintf("%.15g", start)), ")`."
-  )))
+    signif(deviances[[2L]], digits), ", is reached from ",
+    if (is.null(etastart)) {
+      paste0("`start = c(", toString(sprintf("%.15g", start)), ")`.")
+    } else {
+      "the `etastart` that is a field of this warning."
+    }
+  )
+  condition <- new_condition(c("fastirls_convergence", "warning"), text, start = start)
+  condition$etastart <- etastart
+  warning(condition)
 }
 
 warn_unless_converged <- function(result) {
   if (result$converged) {
     return(invisible())
   }
-  advice <- if (result$boundary) {
+  advice <- if (isFALSE(result$effects$solved)) {
+    "The solver for the absorbed effects fell short: raise `maxit`, or absorb fewer factors."
+  } else if (result$boundary) {
     "There may be no solution with every mean inside its range: try another link."
   } else if (result$exhausted) {
     "Raise `maxit`, or give `start`."

@@ -52,6 +52,7 @@ engine_control <- function(control, report = NULL, estimator = "likelihood", dia
 
 # The engine's result. `held` is NA except for coefficients that are not to be estimated.
 run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FALSE) {
+  start <- with_starting_effects(task, settings, start, held)
   result <- explaining_failure(
     task, engine_fit(connected(task), settings, start, held, keep_rows, task$response$row_names)
   )
@@ -91,6 +92,7 @@ run_fit <- function(task, control, start = NULL, ...) {
   result$separation <- named_separation(result, task, control)
   # Firth's estimates are finite, however extreme their means.
   extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
+  if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
   warn_about_fit(result, extreme)
   result
 }

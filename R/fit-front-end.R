@@ -2,17 +2,33 @@
 
 # `estimate(model, task)` makes the fit. `formula` and `data` may be the caller's missing arguments.
 fit_formula <- function(call, env, formula, data, family, contrasts, control, method, start, keep,
-                        estimate) {
+                        absorb, vcov, estimate) {
   check_formula(!missing(formula))
   force(keep)
   if (missing(data)) data <- environment(formula) %||% env
+  if (!is.null(vcov)) check_vcov(vcov, data)
+  # Whatever makes the frame again finds the absorbed variables in the call.
+  if ("absorb" %in% names(call)) call$absorb <- absorb
+  if (!is.null(absorb)) {
+    check_absorbable(data, control)
+    formula <- without_absorbed(as_model_formula(formula, env), data, absorb)
+  }
   if (identical(method, "model.frame")) {
     return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
   }
-  with_model(call, formula, data, env, family, contrasts, control, function(model, task) {
+  fit_model <- function(model, task) {
+    if (!is.null(absorb)) {
+      task <- absorbing(task, model$frame, absorb)
+      model$design <- task$design
+    }
+    finish <- if (is.null(vcov)) identity else robust_finisher(vcov, model, task)
     start <- check_start(start, task$design, model$given)
-    estimate(c(model, list(start = start, keep = keep)), task)
-  })
+    fit <- estimate(c(model, list(start = start, keep = keep)), task)
+    finish(if (is.null(absorb)) fit else as_absorbed_fit(fit, task))
+  }
+  with_absorb_hint(
+    formula, with_model(call, formula, data, env, family, contrasts, control, fit_model)
+  )
 }
 
 check_formula <- function(given) check_argument(given, "formula", "given, as in `y ~ x`")

@@ -38,6 +38,20 @@
 #' `add1()`, `profile()` and `confint()` refuse it; Wald inference (`summary()`,
 #' `confint.default()`) holds.
 #'
+#' @section Robust errors:
+#' With `vcov`, the fit's covariance is that of [sandwich::vcovHC()] of that type, or of
+#' [sandwich::vcovCL()] with its defaults. `vcov()`, `summary()`, `predict()` and the
+#' packages that call those then use it, with z tests, and `confint()` gives Wald
+#' intervals. Likelihood-ratio tests warn that they assume the model's variance. For
+#' the model's own covariance, give `vcov()` an `information` or a `dispersion`.
+#'
+#' Each term of the formula is one way of clustering, so `~ a:b` clusters by their
+#' combinations. Each way is multiplied by `G / (G - 1)` for its `G` clusters. fixest
+#' by default takes the smallest `G` for all the ways, and also multiplies by
+#' `(n - 1) / (n - K)`, where `K` counts the coefficients and the effects that are not
+#' nested in the clusters. Rows of zero weight, and clusters of only such rows, do not
+#' count here, though they do in sandwich.
+#'
 #' @section The fit and its data:
 #' A row of zero weight plays no part in the fit, so its response, offset and
 #' predictors may be infinite or out of range. It still gets a fitted value.
@@ -69,6 +83,10 @@
 #' @param contrasts A named list of contrasts, as for [stats::model.matrix()].
 #' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
 #' @param ... Settings of [fastglm_control()], by name.
+#' @param absorb A one-sided formula, such as `~ firm + state:year`, of factors that
+#'   are fitted but get no columns: see [fixed_effects()]. `NULL` for none.
+#' @param vcov `NULL` for the model's covariance; a string from `"HC0"` to `"HC3"`; or
+#'   a one-sided formula of clusters, such as `~ firm + year`.
 #' @return An object of class `c("fastirls", "glm", "lm")`: a list with the
 #'   components of a [stats::glm()] fit.
 #'
@@ -111,7 +129,7 @@
 fastglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL,
                     etastart, mustart, offset, control = list(...), model = TRUE,
                     method = "fastglm_fit", x = FALSE, y = TRUE, singular.ok = TRUE,
-                    contrasts = NULL, firth = FALSE, ...) {
+                    contrasts = NULL, firth = FALSE, ..., absorb = NULL, vcov = NULL) {
   call <- match.call()
   if (!missing(formula) && !missing(data) && nargs() == 3L - missing(family)) {
     fit <- shortcut_regression(call, family, formula, data)
@@ -123,13 +141,16 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   firth <- check_flag(firth, "firth")
   if (!is_own_method(method)) {
     if (!missing(control)) warn_unused(...)("fastglm() with another `method` and a `control`")
-    return(fit_by_method(call, env, method, firth))
+    own <- list(`firth = TRUE` = if (firth) TRUE, absorb = absorb, vcov = vcov)
+    return(fit_by_method(call, env, names(own)[lengths(own) > 0L]))
   }
   family <- describe_family(as_family(family, env))
   control <- merge_control(control, list(...))
+  check_argument(!firth || is.null(absorb), "firth", "FALSE when `absorb` is given")
   estimator <- if (firth) firth_estimator(family, control) else "likelihood"
   fit_formula(
     call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
+    absorb, vcov,
     function(model, task) {
       quick <- if (!firth) shortcut_fit(model, family, control)
       if (!is.null(quick)) {
@@ -142,10 +163,12 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   )
 }
 
-fit_by_method <- function(call, env, method, firth) {
-  if (firth) abort_input("`firth = TRUE` needs the default `method`. Leave out one of the two.")
+# `own` names the arguments that were given and that only this package takes.
+fit_by_method <- function(call, env, own) {
+  for (name in own) {
+    abort_input(ticked(name), " needs the default `method`. Leave out one of the two.")
+  }
   check_formula(!is.null(call[["formula"]]))
   call[[1L]] <- quote(stats::glm)
-  call$firth <- NULL
-  eval(call, env)
+  eval(call[!names(call) %in% c("firth", "absorb", "vcov")], env)
 }

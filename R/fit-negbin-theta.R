@@ -14,7 +14,10 @@ theta_model <- function(task, link, control) {
         with_family(task, count_family(theta, link)), replace(settings, "epsilon", epsilon), start
       )
       list(
-        theta = theta, coefficients = replace(found$coefficients, is.na(found$coefficients), 0),
+        theta = theta,
+        coefficients = c(
+          replace(found$coefficients, is.na(found$coefficients), 0), found$effects$values
+        ),
         likelihood = found$likelihood, statistics = found$statistics, boundary = found$boundary
       )
     },

@@ -31,7 +31,8 @@
 #' @export
 fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
                        control = list(...), method = "fastglm_fit", model = TRUE, x = FALSE,
-                       y = TRUE, contrasts = NULL, ..., init.theta, link = log, offset) {
+                       y = TRUE, contrasts = NULL, ..., init.theta, link = log, offset,
+                       absorb = NULL, vcov = NULL) {
   call <- match.call()
   env <- parent.frame()
   need_package("MASS", "fastglm_nb()")
@@ -45,7 +46,7 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
   fit_formula(
     call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
-    function(model, task) fit_negbin(model, task, link, control, theta)
+    absorb, vcov, function(model, task) fit_negbin(model, task, link, control, theta)
   )
 }
 

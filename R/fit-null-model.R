@@ -1,6 +1,10 @@
 # The null model is the intercept, if there is one, and the offset.
 null_deviance <- function(task, control, intercept) {
-  task <- with_terms(task, 0L)
+  task$design <- if (is.null(task$design[["absorbed"]])) {
+    subset_design(task$design, 0L)
+  } else {
+    new_design(list(list()), task$design$rows, "(Intercept)", 0L, TRUE)
+  }
   if (!intercept) {
     return(engine_statistics(connected(task), numeric())[["deviance"]])
   }

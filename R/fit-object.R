@@ -19,11 +19,11 @@ fit_components <- function(task, result, control, intercept) {
     aic <- foreign[["aic"]]
     result$null_deviance <- foreign[["null_deviance"]]
   }
-  rank <- sum(!is.na(result$coefficients))
+  rank <- rank_of(result, task)
   used <- as_count(totals$rows_with_weight)
   rows <- result$rows
   response <- task$response
-  list(
+  components <- list(
     coefficients = result$coefficients, residuals = rows$residuals, fitted.values = rows$mu,
     effects = NULL, R = NULL, rank = rank, qr = NULL, family = family$object,
     linear.predictors = rows$eta, deviance = statistics[["deviance"]], aic = aic + 2 * rank,
@@ -32,7 +32,7 @@ fit_components <- function(task, result, control, intercept) {
     df.residual = used - rank, df.null = used - intercept,
     y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)),
     converged = result$converged,
-    boundary = result$boundary || length(result$coefficients) == 0L,
+    boundary = result$boundary || length(c(result$coefficients, result$effects)) == 0L,
     engine = list(
       format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
       previous = result$previous, scaling = result$scaling, factor = result$root,
@@ -41,11 +41,18 @@ fit_components <- function(task, result, control, intercept) {
       binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
       lagged_pearson = result$lagged_pearson, infinite = result$separation$infinite,
       either_sign = result$separation$either_sign, undecided = result$separation$undecided,
-      null_direction = if (rank < length(result$coefficients)) result$null_direction,
+      null_direction = if (anyNA(result$coefficients)) result$null_direction,
       firth = result$estimator == "firth",
       control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home
     )
   )
+  components$engine$absorbed <- result$effects
+  components$engine$separated <- result$separation[["separated"]]
+  components
+}
+
+rank_of <- function(result, task) {
+  sum(!is.na(result$coefficients), task$design[["absorbed"]]$rank)
 }
 
 as_count <- function(x) if (x <= .Machine$integer.max) as.integer(x) else x
@@ -80,7 +87,7 @@ refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv()
 
 # Those components with what stats::glm adds to them. `model` is from fit_formula().
 new_fit <- function(model, task, result, control) {
-  intercept <- attr(model$terms, "intercept") > 0L
+  intercept <- attr(model$terms, "intercept") > 0L || !is.null(result$effects)
   fit <- fit_components(task, result, control, intercept)
   if (!intercept || model$has_offset) fit$null.deviance <- null_deviance(task, control, intercept)
   with_model_parts(fit, model, task$design, own_offset(task, model))

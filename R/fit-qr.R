@@ -23,6 +23,7 @@ lost_qr <- function(fit, reason) {
 }
 
 decompose_fit <- function(fit, with_effects = TRUE) {
+  refuse_absorbed(fit, "The QR decomposition")
   coefficients <- fit$coefficients
   if (length(coefficients) == 0L) {
     return(list(qr = NULL, R = NULL, effects = NULL))
@@ -65,6 +66,7 @@ decompose_fit <- function(fit, with_effects = TRUE) {
 # The decomposition of a square matrix with the weighted model matrix's cross-product, or NULL if it
 # cannot be had. It serves code that reads only the triangle. At full rank it needs no rows.
 compact_qr <- function(fit) {
+  refuse_absorbed(fit, "This function")
   engine <- engine_of(fit)
   aliased <- is.na(fit$coefficients)
   if (fit$rank == 0L || (any(aliased) && engine$slim)) {
@@ -115,6 +117,7 @@ lagged_residuals <- function(fit) {
 qr.fastirls <- function(x, ...) {
   warn_unused(...)("qr()")
   need_rows(x, "qr()")
+  refuse_absorbed(x, "qr()")
   utils::getS3method("qr", "lm")(x)
 }
 

@@ -7,6 +7,7 @@ named_separation <- function(result, task, control) {
   if (found$rows == 0) {
     return(verdict)
   }
+  if (!is.null(result$effects)) verdict$separated <- found$rows
   coefficients <- result$coefficients
   which <- which(is.na(found$signs) | found$signs != 0)
   signs <- found$signs[which]
@@ -15,7 +16,8 @@ named_separation <- function(result, task, control) {
   verdict$infinite <- setNames(ifelse(is.na(signs), Inf, signs * Inf), names)
   either <- is.na(signs)
   # Each look is a small fit, so large data get few or none. In one dimension there is one way.
-  affordable <- 4e7 / (task$totals$rows * (100 + length(coefficients)^2))
+  row_work <- length(coefficients)^2 + if (is.null(result$effects)) 100 else 1000
+  affordable <- 4e7 / (task$totals$rows * row_work)
   looks <- seq_len(min(length(which), affordable, if (found$dimensions == 1L) 0 else most_signs))
   either[looks] <- has_either_sign(task, control, coefficients, which[looks], found$rows)
   verdict$either_sign <- names[either]
@@ -59,14 +61,32 @@ describe_undecided <- function(verdict) {
   )
 }
 
+# With absorbed factors, `separated` counts the rows, since some effects are infinite too.
+describe_separated_rows <- function(verdict) {
+  rows <- verdict[["separated"]]
+  with_regressors <- length(verdict[["infinite"]]) > 0L
+  if (!is.null(rows)) {
+    paste0(
+      if (with_regressors) "With the absorbed effects they fit " else "the absorbed effects fit ",
+      with_commas(rows), ngettext(rows, " row", " rows"), " perfectly",
+      if (!with_regressors) " by running to infinity together. The coefficients are finite", "."
+    )
+  }
+}
+
 warn_about_separation <- function(verdict, extreme) {
-  if (length(verdict$infinite) > 0L) {
-    text <- describe_separation(verdict, if (!is.null(extreme)) paste0(", and ", extreme), paste(
-      "The values and standard errors shown for them mean nothing. Merge or remove those terms, or",
-      "use `firth = TRUE` in a binomial or Poisson model."
-    ))
+  rows <- describe_separated_rows(verdict)
+  text <- if (length(verdict$infinite) > 0L) {
+    advice <- paste0(
+      "The values and standard errors shown for them mean nothing. Merge or remove those terms",
+      if (is.null(rows)) ", or use `firth = TRUE` in a binomial or Poisson model", "."
+    )
+    aside <- if (!is.null(extreme)) paste0(", and ", extreme)
+    paste("the", describe_separation(verdict, aside, paste(c(rows, advice), collapse = " ")))
+  }
+  if (!is.null(text %||% rows)) {
     warning(new_condition(
-      c("fastirls_separation", "warning"), paste("separation: the", text),
+      c("fastirls_separation", "warning"), paste("separation:", text %||% rows),
       infinite = verdict$infinite, either_sign = verdict$either_sign
     ))
   }
@@ -80,6 +100,8 @@ separation_notes <- function(verdict) {
       paste("Warning: separation. The", describe_separation(
         verdict, NULL, "The values, standard errors and tests shown for them mean nothing."
       ))
+    } else if (!is.null(verdict[["separated"]])) {
+      paste("Warning: separation:", describe_separated_rows(verdict))
     },
     if (isTRUE(verdict[["undecided"]])) paste("Warning:", describe_undecided(verdict))
   )

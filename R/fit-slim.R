@@ -45,18 +45,20 @@ without_data <- function(fit, columns, rows) {
   fit[intersect(row_components, names(fit))] <- list(NULL)
   fit$engine$slim <- TRUE
   fit$engine[c("checksums", "borrowed")] <- NULL
+  if (is_absorbed(fit)) fit$engine$absorbed$aside <- NULL
 
   # A local vector as long as the data is data, unless it is so short that it may be a constant.
   variables <- vapply(as.list(attr(fit$terms, "variables")), deparse1, "")
   is_data <- function(name, value) {
     NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
   }
-  needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]]))
+  absorbed <- if (is_absorbed(fit)) fit$call$absorb[[2L]]
+  needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]], absorbed))
   env <- pruned_environment(environment(fit$terms), free_names(needed, columns), is_data)
   environment(fit$terms) <- env
   fit$formula <- formula(fit$terms)
   fit$family[] <- lapply(fit$family, pruned_function)
-  fit$method <- refit_method
+  fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
   fit$call <- without_inlined_values(fit$call)
   structure(fit, class = classes)
 }

@@ -12,13 +12,13 @@ nobs.fastirls <- function(object, ...) {
 #' @export
 logLik.fastirls <- function(object, ...) {
   warn_unused(...)("extra arguments discarded: logLik()")
-  structure(log_likelihood(object), nobs = engine_of(object)$rows)
+  structure(log_likelihood(object), nobs = counted_rows(object))
 }
 
 #' @export
 extractAIC.fastirls <- function(fit, scale = 0, k = 2, ...) {
   warn_unused(...)("extractAIC()")
-  parameters <- engine_of(fit)$rows - fit$df.residual
+  parameters <- counted_rows(fit) - fit$df.residual
   c(parameters, misfit(fit, parameters) + k * parameters)
 }
 

@@ -18,6 +18,7 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   }
   fits <- c(list(object), others[!named & models])
   for (fit in fits) check_likelihood(fit, "anova()")
+  warn_model_variance(robust_among(fits), "anova()")
   analyse_deviance(fits, dispersion, test)
 }
 
@@ -63,7 +64,7 @@ same_response <- function(fits) {
 }
 
 row_count <- function(fit) {
-  if (inherits(fit, "fastirls")) engine_of(fit)$rows else length(fit$residuals)
+  if (inherits(fit, "fastirls")) counted_rows(fit) else length(fit$residuals)
 }
 
 check_same_rows <- function(fits) {
@@ -71,7 +72,8 @@ check_same_rows <- function(fits) {
   if (any(rows != rows[[1L]])) {
     abort_input(
       "models were not all fitted to the same size of dataset (", toString(rows), " rows). ",
-      "Fit them to the same complete rows."
+      "Fit them to the same complete rows",
+      if (any(vapply(fits, is_absorbed, NA))) ", without those that `absorb` sets aside", "."
     )
   }
 }
@@ -120,12 +122,14 @@ sequential_anova <- function(fit, dispersion, test) {
   rao <- identical(test, "Rao")
 
   # Model k has the first k terms. The last and, but for Rao's test, the first are already known.
+  # Absorbed effects are in them all.
   sizes <- seq_along(labels) - 1L
   steps <- lapply_with_progress(sizes, "Fitting model", control$progress, function(k) {
-    smaller <- if (k > 0L || rao) refit(with_terms(task, 0:k), control, keep_rows = rao)
+    is_null <- k == 0L && !is_absorbed(fit)
+    smaller <- if (!is_null || rao) refit(with_terms(task, 0:k), control, keep_rows = rao)
     c(
-      df = if (k == 0L) fit$df.null else nobs(fit) - smaller$rank,
-      deviance = if (k == 0L) fit$null.deviance else smaller$deviance,
+      df = if (is_null) fit$df.null else nobs(fit) - smaller$rank,
+      deviance = if (is_null) fit$null.deviance else smaller$deviance,
       score = if (rao) {
         rao_score(subset_design(task$design, 0:(k + 1L)), smaller$rows, task$threads)
       } else {
@@ -135,10 +139,12 @@ sequential_anova <- function(fit, dispersion, test) {
   })
   part <- function(name) vapply(steps, `[[`, 0, name)
   df <- c(as.integer(part("df")), fit$df.residual)
-  deviance <- c(part("deviance"), if (length(labels) > 0L) fit$deviance else fit$null.deviance)
+  last <- if (length(labels) > 0L || is_absorbed(fit)) fit$deviance else fit$null.deviance
+  deviance <- c(part("deviance"), last)
   table <- data.frame(
     Df = c(NA, -diff(df)), Deviance = c(NA, pmax(-diff(deviance), 0)), `Resid. Df` = df,
-    `Resid. Dev` = deviance, row.names = c("NULL", labels), check.names = FALSE
+    `Resid. Dev` = deviance, row.names = c(if (is_absorbed(fit)) "(absorbed)" else "NULL", labels),
+    check.names = FALSE
   )
   if (rao) table$Rao <- c(NA, part("score"))
   heading <- sprintf(
@@ -163,7 +169,10 @@ nested_anova <- function(fits, dispersion, test) {
     threads <- min(vapply(Filter(function(x) inherits(x, "fastirls"), fits), fit_threads, 0L))
     table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L], threads))
   }
-  formulas <- vapply(fits, function(fit) paste(deparse(formula(fit)), collapse = "\n"), "")
+  formulas <- vapply(fits, FUN.VALUE = "", function(fit) {
+    absorbed <- if (is_absorbed(fit)) paste(", absorbing", deparse1(fit$call$absorb[[2L]]))
+    paste0(paste(deparse(formula(fit)), collapse = "\n"), absorbed)
+  })
   heading <- c(
     "Analysis of Deviance Table\n",
     paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n")

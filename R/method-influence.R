@@ -2,8 +2,9 @@
 # the plots from influence(), so those follow the running version of R.
 
 # The diagonal of the hat matrix, for all the rows of the frame.
-leverages <- function(fit, design = fit_design(fit)) {
+leverages <- function(fit, design = score_design(fit)) {
   hat <- times_weights(row_part(fit, "weights"), row_variances(fit, design))
+  if (!is.null(design[["projected"]])) hat <- hat + absorbed_leverages(fit, design$projected)
   # A row that is fitted perfectly must have exactly 1, so that its measures are NaN, not noise.
   if (max(hat) > 1 - 1e-10) hat[hat > 1 - 1e-10] <- 1
   hat
@@ -33,7 +34,7 @@ hatvalues.fastirls <- function(model, infl = NULL, ...) {
 influence.fastirls <- function(model, do.coef = TRUE, ...) {
   warn_unused(...)("influence()")
   need_rows(model, "influence()")
-  design <- fit_design(model)
+  design <- score_design(model)
   hat <- leverages(model, design)
   deviance <- setNames(row_residuals(model, "deviance"), names(hat))
   # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.

@@ -13,22 +13,25 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
     "whole", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
   )
   delayedAssign("design", without_aliased_values(whole, is.na(object$coefficients)))
-  if (se.fit) scale <- sqrt(fit_dispersion(object, if (!isTRUE(dispersion == 0)) dispersion)$value)
+  if (isTRUE(dispersion == 0)) dispersion <- NULL
+  if (se.fit) scale <- sqrt(fit_dispersion(object, dispersion)$value)
+  robust <- if (se.fit) robust_part(object, dispersion)
 
   row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
   doubtful <- if (!is.null(frame) && anyNA(object$coefficients)) {
     non_estimable_rows(object, whole, row_names)
   }
   parts <- if (type == "terms") {
-    predict_terms(object, design, row_names, terms, se.fit)
+    predict_terms(object, design, row_names, terms, se.fit, robust)
   } else {
-    predict_rows(object, design, frame, row_names, type, se.fit, doubtful)
+    predict_rows(object, design, frame, row_names, type, se.fit, doubtful, robust)
   }
   if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
   if (!se.fit) {
     return(parts$fit)
   }
-  list(fit = parts$fit, se.fit = scale * parts$error, residual.scale = as.vector(scale))
+  error <- if (is.null(robust)) scale * parts$error else parts$error
+  list(fit = parts$fit, se.fit = error, residual.scale = as.vector(scale))
 }
 
 # A variable's column that enters only aliased columns of the design plays no part in a prediction,
@@ -52,17 +55,19 @@ without_aliased_values <- function(design, aliased) {
   design
 }
 
-row_variances <- function(fit, design) {
-  if (fit$rank == 0L) {
+# Without the dispersion, unless they are `robust`.
+row_variances <- function(fit, design, robust = NULL) {
+  if (all(is.na(fit$coefficients))) {
     return(numeric(design$rows))
   }
-  design_row_variances(in_fit_units(design, fit), engine_of(fit)$factor, fit_threads(fit))
+  variance <- robust$covariance %||% engine_of(fit)$factor
+  design_row_variances(in_fit_units(design, fit), variance, fit_threads(fit))
 }
 
 # The engine marks a row with a missing value by NaN.
 nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
 
-predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful) {
+predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful, robust) {
   if (is.null(frame)) {
     eta <- if (se_fit || type == "link") row_part(fit, "linear.predictors")
   } else {
@@ -74,7 +79,8 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful) 
   }
   parts <- list(fit = eta)
   if (se_fit) {
-    parts$error <- sqrt(abs(nan_to_na(row_variances(fit, design))))
+    variances <- nan_to_na(row_variances(fit, design, robust))
+    parts$error <- sqrt(if (is.null(robust)) abs(variances) else variances)
     # stats leaves a single standard error without its name.
     if (length(eta) > 1L) names(parts$error) <- row_names
   }
@@ -87,7 +93,7 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful) 
 
 # Each term's share of the linear predictor, measured from its mean in the fitted data if the model
 # has an intercept. In standardised units, subtracting that mean loses no digits.
-predict_terms <- function(fit, design, row_names, chosen, se_fit) {
+predict_terms <- function(fit, design, row_names, chosen, se_fit, robust) {
   need_rows(fit, "predict(type = \"terms\")")
   threads <- fit_threads(fit)
   fitted <- fit_design(fit)
@@ -95,7 +101,7 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit) {
   scale <- design$scaling$scale
   slopes <- replace(fit$coefficients, is.na(fit$coefficients), 0) / scale
   means <- if (fitted$centred) design_gram(fitted, rep(1, fitted$rows), threads)[, 1L] / fitted$rows
-  if (se_fit) covariance <- vcov(fit, dispersion = 1) / outer(scale, scale)
+  if (se_fit) covariance <- vcov(fit, dispersion = if (is.null(robust)) 1) / outer(scale, scale)
 
   labels <- attr(fit$terms, "term.labels")
   ids <- setNames(seq_along(labels), labels)
@@ -155,8 +161,10 @@ null_direction_from_rows <- function(fit) {
 new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
   terms <- delete.response(fit$terms)
   classes <- attr(terms, "dataClasses")
-  offset <- if (with_offset) fit$call[["offset"]]
-  frame <- evaluate_frame(terms, newdata, if (!is.null(offset)) list(offset = offset))
+  # Absorbed levels are matched by their values, whatever their type.
+  classes <- classes[!startsWith(as.character(names(classes)), "(absorb ")]
+  extras <- as.list(fit$call)[names(fit$call) %in% c(if (with_offset) "offset", "absorb")]
+  frame <- evaluate_frame(terms, newdata, Filter(length, frame_extras(extras)))
   if (is.data.frame(newdata) && nrow(frame) != nrow(newdata)) {
     count <- function(n) paste(n, ngettext(n, "row", "rows"))
     warning(

@@ -6,9 +6,11 @@ profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.
   test <- check_choice(test, c("LRT", "Rao"), "test")
   estimates <- coef(fitted)
   which <- coefficient_positions(which, estimates, "which")
+  warn_model_variance(fitted, "A profile")
+  fitted$engine$robust <- NULL
   summary <- summary(fitted)
   normal <- fitted$family$family %in% c("binomial", "poisson")
-  df <- if (normal) Inf else engine_of(fitted)$rows - length(estimates)
+  df <- if (normal) Inf else counted_rows(fitted) - length(estimates) - absorbed_rank(fitted)
   zmax <- sqrt(qf(1 - alpha, 1, df))
   task <- fit_task(fitted)
   covariance <- vcov(fitted, dispersion = summary$dispersion)
@@ -105,13 +107,17 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
                              ...) {
   warn_unused(...)("confint()")
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")
-  check_refittable(object, "A profile confint(), unlike confint.default(),")
   estimates <- coef(object)
   parm <- if (missing(parm)) {
     seq_along(estimates)
   } else {
     coefficient_positions(parm, estimates, "parm")
   }
+  if (!is.null(robust_part(object))) {
+    if (!missing(test)) warning("`test` is not used: these are Wald intervals.", call. = FALSE)
+    return(confint.default(object, parm, level))
+  }
+  check_refittable(object, "A profile confint(), unlike confint.default(),")
   tails <- c(1 - level, 1 + level) / 2
   infinite <- is_infinite(object, parm)
   limits <- matrix(NA_real_, 2L, length(parm))

@@ -7,6 +7,7 @@ check_refittable <- function(fit, what) {
 
 # The task of a fit, or of other rows or columns with its family.
 fit_task <- function(fit, design = fit_design(fit), given = NULL) {
+  if (is.null(design[["absorbed"]])) refuse_absorbed(fit, "This refit")
   given <- given %||% list(y = fit_response(fit), weights = fit_weights(fit), offset = fit$offset)
   family <- describe_family(fit$family)
   response <- suppressWarnings(prepare_response(given, family, "y", NULL, design))
@@ -17,7 +18,7 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
 refit <- function(task, control, ...) {
   result <- run_engine(without_likelihood(task), engine_control(control, diagnose = FALSE), ...)
   warn_unless_converged(result)
-  c(result, rank = sum(!is.na(result$coefficients)), deviance = result$statistics[["deviance"]])
+  c(result, rank = rank_of(result, task), deviance = result$statistics[["deviance"]])
 }
 
 # Rao's score statistic for a larger design, from the working residuals and weights of a smaller

@@ -35,6 +35,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
                           x = NULL, k = 2, ...) {
   warn_unused(...)("add1()")
   check_refittable(object, "add1()")
+  refuse_absorbed(object, "add1(), unlike update() and anova(),")
   test <- check_choice(test, single_term_tests, "test")
   check_argument(
     !missing(scope) && !is.null(scope), "scope", "a formula, or the labels of the terms to add"
@@ -100,6 +101,7 @@ widened_task <- function(fit, terms) {
 # `models` has the rank, deviance and Rao score of the current model and then of each changed one.
 # `direction` is 1 if terms are added and -1 if they are dropped.
 single_term_table <- function(fit, models, labels, direction, rows, scale, test, k) {
+  if (test != "none") warn_model_variance(fit, "This test")
   rank <- models[, 1L]
   deviance <- models[, 2L]
   known_scale <- isTRUE(scale > 0)

@@ -59,7 +59,7 @@ fit_dispersion <- function(fit, given = NULL, warn_zero = FALSE) {
     return(list(value = summary(fit)$dispersion, estimated = TRUE))
   }
   engine <- engine_of(fit)
-  if (warn_zero && has_zero_weights(fit) && fit$df.residual > 0) {
+  if (warn_zero && engine$rows_with_weight < counted_rows(fit) && fit$df.residual > 0) {
     warning("observations with zero weight not used for calculating dispersion", call. = FALSE)
   }
   list(value = per_residual_df(engine$lagged_pearson, fit), estimated = TRUE)
@@ -76,8 +76,11 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
                              ...) {
   warn_unused(...)("summary()")
   engine <- engine_of(object)
+  robust <- robust_part(object, dispersion)
   dispersion <- fit_dispersion(object, dispersion, warn_zero = TRUE)
   unscaled <- unscaled_covariance(object)
+  scaled <- if (is.null(robust)) scaled_by(unscaled, dispersion$value) else robust_covariance(object)
+  variances <- diag(scaled, names = FALSE)
   aliased <- is.na(object$coefficients)
   copied <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance",
@@ -87,32 +90,35 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
     deviance.resid = if (!engine$slim) {
       tryCatch(padded_residuals(object, "deviance"), fastirls_no_rows = function(e) NULL)
     },
-    coefficients = coefficient_table(object, diag(unscaled, names = FALSE), dispersion),
+    coefficients = coefficient_table(object, variances, dispersion$estimated && is.null(robust)),
     aliased = aliased, dispersion = dispersion$value,
-    df = c(object$rank, object$df.residual, length(aliased)),
-    cov.unscaled = unscaled, cov.scaled = scaled_by(unscaled, dispersion$value)
+    df = c(sum(!aliased), object$df.residual, length(aliased)),
+    cov.unscaled = unscaled, cov.scaled = scaled
   ))
-  if (correlation && object$rank > 0L) {
-    result$correlation <- cov2cor(unscaled)
+  if (correlation && !all(aliased)) {
+    result$correlation <- cov2cor(if (is.null(robust)) unscaled else scaled)
     result$symbolic.cor <- symbolic.cor
   }
   if (length(engine$infinite) > 0L) result$infinite <- engine$infinite
   if (length(engine$either_sign) > 0L) result$either_sign <- engine$either_sign
   if (isTRUE(engine$undecided)) result$undecided <- TRUE
+  result$separated <- engine[["separated"]]
+  result$robust <- robust["label"]
+  if (is_absorbed(object)) result$absorbed <- absorbed_facts(engine$absorbed)
   if (engine$slim) result$omitted <- engine$omitted
   extend_summary(object, structure(result, class = c("summary.fastirls", "summary.glm")))
 }
 
-coefficient_table <- function(fit, unscaled_variances, dispersion) {
+coefficient_table <- function(fit, variances, by_t) {
   estimate <- fit$coefficients[!is.na(fit$coefficients)]
-  error <- sqrt(dispersion$value) * sqrt(unscaled_variances)
+  error <- sqrt(replace(variances, variances < 0, NaN))
   statistic <- estimate / error
-  tail <- if (dispersion$estimated) {
+  tail <- if (by_t) {
     pt(-abs(statistic), max(fit$df.residual, 1))
   } else {
     pnorm(-abs(statistic))
   }
-  letter <- if (dispersion$estimated || fit$rank == 0L) "t" else "z"
+  letter <- if (by_t || fit$rank == 0L) "t" else "z"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
   matrix(
     c(estimate, error, statistic, 2 * tail), ncol = 4L, dimnames = list(names(estimate), columns)
@@ -122,7 +128,7 @@ coefficient_table <- function(fit, unscaled_variances, dispersion) {
 #' @export
 print.summary.fastirls <- function(x, ...) {
   print_table(x, ...)
-  print_notes(x, x[["omitted"]])
+  print_notes(x, x[["omitted"]], x[["absorbed"]])
   invisible(x)
 }
 
@@ -148,11 +154,13 @@ print_table_as <- function(classes, x, ...) {
 }
 
 # `facts` is a fit's engine or its summary.
-print_notes <- function(facts, omitted) {
+print_notes <- function(facts, omitted, absorbed) {
   notes <- c(
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
+    if (!is.null(absorbed)) absorbed_notes(absorbed),
+    if (!is.null(facts[["robust"]])) paste0("Standard errors: ", facts$robust$label, "."),
     separation_notes(facts), estimator_note(facts)
   )
   if (length(notes) > 0L) writeLines(strwrap(notes))
@@ -162,6 +170,7 @@ print_notes <- function(facts, omitted) {
 print.fastirls <- function(x, ...) {
   utils::getS3method("print", "glm")(x, ...)
   engine <- .subset2(x, "engine")
-  print_notes(engine, if (is_slim(x)) engine$omitted)
+  absorbed <- if (is_absorbed(x)) absorbed_facts(engine$absorbed)
+  print_notes(engine, if (is_slim(x)) engine$omitted, absorbed)
   invisible(x)
 }

@@ -3,13 +3,14 @@
 vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
                           information = c("expected", "observed"), ...) {
   warn_unused(...)("vcov()")
+  robust <- if (missing(information)) robust_part(object, dispersion)
   information <- check_choice(information, c("expected", "observed"), "information")
-  unscaled <- if (information == "expected") {
-    unscaled_covariance(object)
+  covariance <- if (is.null(robust)) {
+    unscaled <- if (information == "expected") unscaled_covariance else observed_covariance
+    scaled_by(unscaled(object), fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
   } else {
-    observed_covariance(object)
+    robust_covariance(object)
   }
-  covariance <- scaled_by(unscaled, fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
   aliased <- is.na(object$coefficients)
   if (!check_flag(complete, "complete") || !any(aliased)) {
     return(covariance)
@@ -22,6 +23,7 @@ vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
 
 observed_covariance <- function(fit) {
   need_rows(fit, "The observed information")
+  refuse_absorbed(fit, "The observed information")
   if (inherits(fit, "fastirls_fit")) {
     abort_input("The observed information needs a fit from fastglm(), not fastglm_fit().")
   }

@@ -22,8 +22,9 @@ column_limit <- function() {
 abort_too_wide <- function(what, columns) {
   stop(new_condition(c("fastirls_limit", "fastirls_input", "error"), paste0(
     what, " has ", with_commas(columns), " columns, which takes the design past the limit of ",
-    with_commas(column_limit()), ". An ID column used as a factor is the usual cause: leave it ",
-    "out or make it numeric. To raise the limit, set options(fastirls.max_columns = )."
+    with_commas(column_limit()), ". An ID column used as a factor is the usual cause: move it to ",
+    "`absorb = ~ id`, leave it out or make it numeric. To raise the limit, set ",
+    "options(fastirls.max_columns = )."
   )))
 }
 
@@ -276,7 +277,8 @@ subset_design <- function(design, ids) {
   new_design(
     design$terms[design$ids %in% ids], design$rows, design$names[kept], design$assign[kept],
     centred = design$centred && 0L %in% ids,
-    scaling = if (!is.null(design[["scaling"]])) lapply(design$scaling, `[`, kept)
+    scaling = if (!is.null(design[["scaling"]])) lapply(design$scaling, `[`, kept),
+    absorbed = design[["absorbed"]]
   )
 }
 

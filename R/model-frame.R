@@ -2,7 +2,9 @@
 
 # The arguments of a call that are evaluated in the data, in the order of the frame's columns.
 frame_extras <- function(arguments) {
-  arguments[match(c("subset", "weights", "etastart", "mustart", "offset"), names(arguments), 0L)]
+  known <- c("subset", "weights", "etastart", "mustart", "offset")
+  extras <- arguments[match(known, names(arguments), 0L)]
+  if (is.null(arguments[["absorb"]])) extras else c(extras, absorb_extras(arguments[["absorb"]]))
 }
 
 without_integer64 <- function(x) {

@@ -17,7 +17,7 @@ the components that \code{\link[=fastglm]{fastglm()}} lists but for \code{engine
 For code that tests the class of a fit exactly, or takes it apart without \code{$}.
 The result holds the full QR decomposition, and so takes as much memory as a
 fit by \code{\link[stats:glm]{stats::glm()}}. It refits by \code{glm} too, which is why a fit with
-\code{firth = TRUE} is refused.
+\code{firth = TRUE} or \code{absorb} is refused, and it has the model's own covariance.
 }
 \examples{
 class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))

@@ -23,7 +23,9 @@ fastglm(
   singular.ok = TRUE,
   contrasts = NULL,
   firth = FALSE,
-  ...
+  ...,
+  absorb = NULL,
+  vcov = NULL
 )
 }
 \arguments{
@@ -61,6 +63,12 @@ coefficients, or are an error.}
 \item{firth}{\code{TRUE} or \code{FALSE}: whether to reduce the bias of the estimates.}
 
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
+
+\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
+are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none.}
+
+\item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
+a one-sided formula of clusters, such as \code{~ firm + year}.}
 }
 \value{
 An object of class \code{c("fastirls", "glm", "lm")}: a list with the
@@ -125,6 +133,22 @@ The deviance and AIC are those of the ordinary likelihood at these estimates.
 Likelihood-ratio tests do not apply to such a fit, so \code{anova()}, \code{drop1()},
 \code{add1()}, \code{profile()} and \code{confint()} refuse it; Wald inference (\code{summary()},
 \code{confint.default()}) holds.
+}
+
+\section{Robust errors}{
+
+With \code{vcov}, the fit's covariance is that of \code{\link[sandwich:vcovHC]{sandwich::vcovHC()}} of that type, or of
+\code{\link[sandwich:vcovCL]{sandwich::vcovCL()}} with its defaults. \code{vcov()}, \code{summary()}, \code{predict()} and the
+packages that call those then use it, with z tests, and \code{confint()} gives Wald
+intervals. Likelihood-ratio tests warn that they assume the model's variance. For
+the model's own covariance, give \code{vcov()} an \code{information} or a \code{dispersion}.
+
+Each term of the formula is one way of clustering, so \code{~ a:b} clusters by their
+combinations. Each way is multiplied by \code{G / (G - 1)} for its \code{G} clusters. fixest
+by default takes the smallest \code{G} for all the ways, and also multiplies by
+\code{(n - 1) / (n - K)}, where \code{K} counts the coefficients and the effects that are not
+nested in the clusters. Rows of zero weight, and clusters of only such rows, do not
+count here, though they do in sandwich.
 }
 
 \section{The fit and its data}{

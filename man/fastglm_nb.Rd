@@ -22,7 +22,9 @@ fastglm_nb(
   ...,
   init.theta,
   link = log,
-  offset
+  offset,
+  absorb = NULL,
+  vcov = NULL
 )
 }
 \arguments{
@@ -56,6 +58,12 @@ model matrix and the response.}
 \item{init.theta}{A positive number, which may be \code{Inf}: a starting value for \code{theta}.}
 
 \item{link}{\code{log}, \code{sqrt} or \code{identity}, as a name or a string; or a link object.}
+
+\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
+are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none.}
+
+\item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
+a one-sided formula of clusters, such as \code{~ firm + year}.}
 }
 \value{
 A fit as from \code{\link[=fastglm]{fastglm()}} that also has the class \code{"negbin"} and these

@@ -28,7 +28,8 @@ this fit cannot meet. It names the variable, the first bad row and a remedy.
 disk that ran out; or a warning that rounding cost digits.
 \item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a
 boundary, has fitted values at the end of their range, may have infinite
-estimates, or is not the lowest minimum. The last has a field \code{start}.
+estimates, or is not the lowest minimum. The last has a field \code{start}, and with
+\code{absorb} one \code{etastart}.
 \item \code{fastirls_separation}: a warning that some estimates are infinite. Its field
 \code{infinite} gives their names and signs, and \code{either_sign} the names of those
 that can run the other way too.

@@ -109,6 +109,63 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// dense_codes
+SEXP dense_codes(SEXP x, SEXP outer);
+RcppExport SEXP _fastirls_dense_codes(SEXP xSEXP, SEXP outerSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type outer(outerSEXP);
+    rcpp_result_gen = Rcpp::wrap(dense_codes(x, outer));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_set_aside
+Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response);
+RcppExport SEXP _fastirls_effects_set_aside(SEXP factorsSEXP, SEXP familySEXP, SEXP responseSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type response(responseSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_set_aside(factors, family, response));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_components
+std::vector<int> effects_components(SEXP pair, SEXP weights);
+RcppExport SEXP _fastirls_effects_components(SEXP pairSEXP, SEXP weightsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type pair(pairSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_components(pair, weights));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_null_space
+SEXP effects_null_space(SEXP factors, SEXP weights);
+RcppExport SEXP _fastirls_effects_null_space(SEXP factorsSEXP, SEXP weightsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_null_space(factors, weights));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_leverages
+SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int threads);
+RcppExport SEXP _fastirls_effects_leverages(SEXP factorsSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_leverages(factors, weights, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // standard_description
 SEXP standard_description(SEXP family, SEXP remembered);
 RcppExport SEXP _fastirls_standard_description(SEXP familySEXP, SEXP rememberedSEXP) {
@@ -330,6 +387,17 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// overwrite_rows
+void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values);
+RcppExport SEXP _fastirls_overwrite_rows(SEXP xSEXP, SEXP rowsSEXP, SEXP valuesSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type values(valuesSEXP);
+    overwrite_rows(x, rows, values);
+    return R_NilValue;
+END_RCPP
+}
 // simd_targets
 std::vector<std::string> simd_targets();
 RcppExport SEXP _fastirls_simd_targets() {
@@ -495,6 +563,11 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
+    {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},
+    {"_fastirls_effects_set_aside", (DL_FUNC) &_fastirls_effects_set_aside, 3},
+    {"_fastirls_effects_components", (DL_FUNC) &_fastirls_effects_components, 2},
+    {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 2},
+    {"_fastirls_effects_leverages", (DL_FUNC) &_fastirls_effects_leverages, 3},
     {"_fastirls_standard_description", (DL_FUNC) &_fastirls_standard_description, 2},
     {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},
@@ -514,6 +587,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_integer64_values", (DL_FUNC) &_fastirls_integer64_values, 1},
     {"_fastirls_survey_values", (DL_FUNC) &_fastirls_survey_values, 2},
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
+    {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_simd_targets", (DL_FUNC) &_fastirls_simd_targets, 0},
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},

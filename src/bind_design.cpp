@@ -45,14 +45,16 @@ Rcpp::List design_scaling(SEXP design, SEXP weights) {
   return to_r(design_from(design, executor_with(1), weights)->scaling());
 }
 
-// X times each column of the coefficients, as one vector.
+// X times a matrix of coefficients. For one column of them, the result is a vector.
 // [[Rcpp::export(rng = false)]]
 SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
   if (coefficients.nrow() != x->columns())
     Rcpp::stop("the coefficients do not match the columns of the design");
-  const Rcpp::RObject out = fresh_doubles(x->rows() * coefficients.ncol(), R_NilValue, threads);
+  const Rcpp::RObject out = coefficients.ncol() == 1
+                                ? fresh_doubles(x->rows(), R_NilValue, threads)
+                                : fresh_matrix(x->rows(), coefficients.ncol(), threads);
   for (Index j = 0; j < coefficients.ncol(); ++j) {
     multiply_design(*x, coefficients.begin() + j * x->columns(), executor,
                     REAL(out) + j * x->rows());

@@ -6,6 +6,11 @@ using Rcpp::Named;
 
 namespace {
 
+// The coefficients that are not absorbed effects, which come first.
+Index regressors_of(const Problem& problem) {
+  return problem.absorbed == nullptr ? problem.columns() : problem.absorbed->regressors().columns();
+}
+
 // A task list as a Problem. Its rows are here, or behind an R function that answers requests.
 class Task {
  public:
@@ -22,13 +27,14 @@ class Task {
     SEXP response = element(task, "response");
     design_ = design_from(element(task, "design"), problem.executor, element(response, "weights"));
     problem.scaling = design_->scaling();
+    problem.absorbed = dynamic_cast<const AbsorbedDesign*>(design_.get());
     problem.rows.local =
         &local_.emplace(Data{*design_, problem.family, response_from(response), problem.executor});
     if (local_->data.response.rows != design_->rows())
       Rcpp::stop("the response and the design differ in length");
   }
 
-  // `held` is NULL, or NA but for the coefficients that are held at their values.
+  // `held` is NULL, or NA but for the regressors that are held at their values.
   Task(SEXP task, SEXP control, SEXP held) : Task(task) {
     problem.control = control_from(control);
     SEXP totals = element(task, "totals");
@@ -39,8 +45,8 @@ class Task {
     problem.null_eta = number(totals, "null_eta");
     problem.held.zeros(problem.columns());
     problem.base.zeros(problem.columns());
-    const Numbers given = optional_numbers(held, problem.columns());
-    for (Index j = 0; given && j < problem.columns(); ++j) {
+    const Numbers given = optional_numbers(held, regressors_of(problem));
+    for (Index j = 0; given && j < regressors_of(problem); ++j) {
       if (std::isnan(given[j])) continue;
       problem.held[j] = 1;
       problem.base[j] = given[j] / problem.scaling.scale[j];
@@ -100,36 +106,57 @@ Rcpp::NumericVector describe(const GlmPass::Result& glm) {
       Named("highest_mu") = working.mu.high);
 }
 
-Rcpp::List describe(const Separation& separation) {
-  return Rcpp::List::create(
-      Named("signs") = to_r(separation.signs), Named("rows") = separation.rows,
-      Named("dimensions") = separation.dimensions, Named("decided") = separation.decided);
+Rcpp::List describe(const Separation& separation, Index regressors) {
+  const arma::vec signs = separation.signs.head(std::min(regressors, length_of(separation.signs)));
+  return Rcpp::List::create(Named("signs") = to_r(signs), Named("rows") = separation.rows,
+                            Named("dimensions") = separation.dimensions,
+                            Named("decided") = separation.decided);
+}
+
+// NULL without absorbed factors. All is in the user's units.
+Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
+  if (problem.absorbed == nullptr) return {};
+  arma::mat projections = fit.information.projections;
+  for (arma::uword j = 0; j < projections.n_cols; ++j)
+    projections.col(j) /= problem.scaling.scale[j];
+  return SEXP{Rcpp::List::create(
+      Named("values") = to_r(arma::vec(fit.coefficients.tail(projections.n_rows))),
+      Named("projections") =
+          Rcpp::NumericMatrix(static_cast<int>(projections.n_rows),
+                              static_cast<int>(projections.n_cols), projections.begin()),
+      Named("solved") = fit.information.solved)};
 }
 
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
+  const Index p = regressors_of(problem);
+  const Root& root = fit.information.root;
   const auto in_user_units = [&](const arma::vec& b) { return unstandardise(problem.scaling, b); };
-  arma::vec coefficients = in_user_units(fit.coefficients);
-  coefficients(arma::find(fit.root.missing() > problem.held)).fill(NA_REAL);
+  arma::vec coefficients = in_user_units(fit.coefficients).head(p);
+  coefficients(arma::find(root.missing() > problem.held.head(p))).fill(NA_REAL);
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
+  const arma::vec previous =
+      has_previous ? arma::vec(in_user_units(fit.weights_at.coefficients).head(p)) : coefficients;
+  Scaling scaling = problem.scaling;
+  scaling.centre.resize(p);
+  scaling.scale.resize(p);
   Rcpp::RObject lower;
   if (fit.lower)
     lower = Rcpp::List::create(Named("start") = to_r(in_user_units(fit.lower->coefficients())),
                                Named("deviance") = fit.lower->loss);
   const FinalPass::Result& last = fit.statistics.last;
   return Rcpp::List::create(
-      Named("coefficients") = to_r(coefficients),
-      Named("previous") =
-          to_r(has_previous ? in_user_units(fit.weights_at.coefficients) : coefficients),
-      Named("scaling") = to_r(problem.scaling), Named("root") = to_r(fit.root),
+      Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous),
+      Named("scaling") = to_r(scaling), Named("root") = to_r(root),
       Named("statistics") = describe(fit.statistics.glm),
       Named("lagged_pearson") = last.lagged_pearson, Named("null_deviance") = last.null_deviance,
       Named("likelihood") = log_likelihood(fit, problem),
-      Named("separation") = describe(fit.separation),
+      Named("separation") = describe(fit.separation, p),
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
       Named("boundary") = fit.boundary,
       Named("used_qr") = problem.control.decomposition == Decomposition::qr,
-      Named("root_error") = fit.root_error, Named("rows") = rows);
+      Named("root_error") = fit.information.root_error,
+      Named("effects") = describe_effects(fit, problem), Named("rows") = rows);
 }
 
 }  // namespace
@@ -159,7 +186,7 @@ SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held)
     GlmModel glm(bound.problem);
     const auto solver = make_solver(bound.problem);
     const bool definite = Irls{glm, *solver}.expand_at(bound.position(coefficients), true);
-    return definite ? Rcpp::RObject(to_r(solver->root())) : Rcpp::RObject();
+    return definite ? Rcpp::RObject(to_r(solver->conclude().root)) : Rcpp::RObject();
   });
 }
 

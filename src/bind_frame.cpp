@@ -171,3 +171,18 @@ SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
   });
   return out;
 }
+
+// x[rows] <- values without a copy, for a vector that nothing but the new fit holds.
+// [[Rcpp::export(rng = false)]]
+void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values) {
+  const Numbers from = numbers(values, static_cast<Index>(rows.size()));
+  for (std::size_t k = 0; k < rows.size(); ++k) {
+    if (rows[k] < 1 || rows[k] > Rf_xlength(x)) Rcpp::stop("there is no row %d", rows[k]);
+    const double value = from[static_cast<Index>(k)];
+    if (TYPEOF(x) == REALSXP) {
+      REAL(x)[rows[k] - 1] = value;
+    } else {
+      INTEGER(x)[rows[k] - 1] = static_cast<int>(value);
+    }
+  }
+}

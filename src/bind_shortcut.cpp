@@ -44,7 +44,7 @@ bool is_unremarkable(const Fit& fit, const Family& family) {
   const Range& mu = fit.statistics.glm.working.mu;
   const double margin = std::sqrt(kEpsilon);
   return fit.converged && !fit.boundary && !fit.lower && fit.separation.decided &&
-         fit.separation.rows == 0 && !arma::any(fit.root.missing()) &&
+         fit.separation.rows == 0 && !arma::any(fit.information.root.missing()) &&
          fit.weights_at.origin == Origin::coefficients &&
          (!family.unit_scale || family.mu.slack(mu) > margin);
 }
@@ -112,10 +112,10 @@ void fill_engine(Filler& engine, const Fit& fit, const Problem& problem, SEXP we
   engine.set("scaling", scaling.list);
   Filler root(element(engine.list, "factor"));
   root.set_count("columns", problem.columns());
-  root.set_count("first_diagonal", fit.root.shape.first_diagonal);
-  root.set_values("root", fit.root.diagonal);
-  root.set_values("border", fit.root.border);
-  root.set_values("triangle", packed_triangle(fit.root));
+  root.set_count("first_diagonal", fit.information.root.shape.first_diagonal);
+  root.set_values("root", fit.information.root.diagonal);
+  root.set_values("border", fit.information.root.border);
+  root.set_values("triangle", packed_triangle(fit.information.root));
   engine.set("factor", root.list);
   engine.set_count("rows", rows);
   engine.set_count("rows_with_weight", rows);

@@ -84,6 +84,22 @@ Rcpp::List to_r(const Scaling& scaling) {
                             Rcpp::Named("scale") = scaling.scale);
 }
 
+Effects effects_from(SEXP factors) {
+  if (Rf_xlength(factors) == 0) Rcpp::stop("there are no absorbed factors");
+  Effects effects{Rf_xlength(element(VECTOR_ELT(factors, 0), "codes"))};
+  for (R_xlen_t k = 0; k < Rf_xlength(factors); ++k) {
+    SEXP factor = VECTOR_ELT(factors, k);
+    const int* codes = integers(element(factor, "codes"), effects.rows);
+    const int count = whole(factor, "count");
+    Survey found;
+    kernels().survey({nullptr, codes}, effects.rows, found);
+    if (!found.finite || found.range.low < 1 || found.range.high > count)
+      Rcpp::stop("an absorbed factor has invalid codes");
+    effects.add(codes, count);
+  }
+  return effects;
+}
+
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior) {
   const auto rows = static_cast<Index>(number(design, "rows"));
   const Numbers weights = optional_numbers(prior, rows);
@@ -104,8 +120,13 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
     for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
       terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }
-  return std::make_unique<TermDesign>(terms, rows, std::move(scaling), flag(design, "centred"),
-                                      weights);
+  auto regressors = std::make_unique<TermDesign>(terms, rows, std::move(scaling),
+                                                 flag(design, "centred"), weights);
+  SEXP absorbed = element(design, "absorbed");
+  if (Rf_isNull(absorbed) == TRUE) return regressors;
+  Effects effects = effects_from(element(absorbed, "factors"));
+  if (effects.rows != rows) Rcpp::stop("the absorbed factors and the design differ in length");
+  return std::make_unique<AbsorbedDesign>(std::move(regressors), std::move(effects));
 }
 
 Family family_from(SEXP family) {

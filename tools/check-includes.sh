@@ -7,6 +7,7 @@ layers='base
 simd text
 design family
 algebra targets
+effects
 passes
 irls
 models steps

@@ -9,7 +9,8 @@ script <- normalizePath(sub("^--file=", "", grep("^--file=", commandArgs(), valu
 here <- dirname(script)
 size <- as.numeric(Sys.getenv("FASTIRLS_BENCH_SIZE", "1"))
 parts <- c(
-  "measure", "workloads", "neighbours", "awkward", "realistic-designs", "peers", "hard-problems"
+  "measure", "workloads", "neighbours", "awkward", "realistic-designs", "peers", "hard-problems",
+  "panels"
 )
 for (file in parts) source(file.path(here, paste0(file, ".R")))
 sections <- list()

@@ -47,9 +47,12 @@ auto fields_of(T& x) {
   } else if constexpr (kCount == 4) {
     auto& [a, b, c, d] = x;
     return std::tie(a, b, c, d);
-  } else {
+  } else if constexpr (kCount == 5) {
     auto& [a, b, c, d, e] = x;
     return std::tie(a, b, c, d, e);
+  } else {
+    auto& [a, b, c, d, e, f] = x;
+    return std::tie(a, b, c, d, e, f);
   }
 }
 

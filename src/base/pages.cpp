@@ -11,6 +11,9 @@
 
 namespace fastirls {
 
+// Less than this usually comes from memory that the allocator has used before.
+constexpr std::size_t kFewestBytes = std::size_t{1} << 18U;
+
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
 namespace {
 
@@ -21,8 +24,6 @@ constexpr int kCollapse = 25;
 // Where pages are larger, the system refuses these addresses, and nothing is done.
 constexpr std::size_t kPage = 4096;
 constexpr std::size_t kHugePage = std::size_t{1} << 21U;
-// Less than this usually comes from memory that the allocator has used before.
-constexpr std::size_t kFewestBytes = std::size_t{1} << 18U;
 
 bool huge_pages_allowed() {
   static const bool allowed = [] {
@@ -90,5 +91,9 @@ void map_pages(std::vector<Allocation> allocations, const Executor& executor) {
 #else
 void map_pages(std::vector<Allocation> /*allocations*/, const Executor& /*executor*/) {}
 #endif
+
+void map_block(void* start, std::size_t bytes) {
+  if (bytes >= kFewestBytes) map_pages({{start, bytes}}, {});
+}
 
 }  // namespace fastirls

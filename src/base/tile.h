@@ -34,6 +34,9 @@ inline void pad(double* x, Index count, double value) {
 
 constexpr Index tiles_in(Index rows) { return (rows + kTileRows - 1) / kTileRows; }
 
+// For a block that is about to be written in full: see base/pages.h.
+void map_block(void* start, std::size_t bytes);
+
 template <typename T>
 struct CacheAligned {
   using value_type = T;
@@ -45,6 +48,7 @@ struct CacheAligned {
   // distance to its true start kept in the byte before it.
   T* allocate(std::size_t count) {
     auto* block = static_cast<unsigned char*>(::operator new(count * sizeof(T) + kCacheLine));
+    map_block(block, count * sizeof(T));
     const std::size_t shift = kCacheLine - reinterpret_cast<std::size_t>(block) % kCacheLine;
     block[shift - 1] = static_cast<unsigned char>(shift);
     return reinterpret_cast<T*>(block + shift);

@@ -39,6 +39,10 @@ class DesignTile {
   virtual void multiply(const double* spread, double* out) = 0;
   // Adds X'v and, unless w is null, X'WX to a buffer that Design::collect() can read.
   virtual void accumulate(const double* w, const double* v, double* sums, Worker& worker) = 0;
+  // The same, where seven digits of X'WX will do.
+  virtual void accumulate_roughly(const double* w, const double* v, double* sums, Worker& worker) {
+    accumulate(w, v, sums, worker);
+  }
   // out = x'Vx for each row, for a V that came from Design::metric().
   virtual void quadratic(const double* metric, double* out) = 0;
   // The rows as dense columns, kTileStride apart.
@@ -65,6 +69,8 @@ class Design {
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
   // Whether most of the work for a row is in looking up its levels.
   virtual bool is_scattered() const { return false; }
+  // Whether accumulate_roughly() saves much.
+  virtual bool has_rough_gram() const { return false; }
   // A rough cost, in multiply-adds.
   virtual double work_per_row(bool with_gram) const = 0;
 

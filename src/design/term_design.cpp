@@ -245,6 +245,16 @@ void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) co
   }
 }
 
+bool TermDesign::has_rough_gram() const {
+  // Fewer columns take longer to read than to multiply, and more would go too long without a check
+  // for an interrupt.
+  constexpr Index kNarrowest = 32;
+  constexpr Index kWidest = 4000;
+  // The rounding errors of this many rows cancel to a hundredth of one row's.
+  constexpr Index kFewestRows = 10000;
+  return dense_count() >= kNarrowest && dense_count() <= kWidest && rows_ >= kFewestRows;
+}
+
 double TermDesign::work_per_row(bool with_gram) const {
   constexpr double kScalarCost = 16;
   const auto d = static_cast<double>(dense_count());

@@ -24,6 +24,7 @@ class TermDesign final : public Design {
   bool is_scattered() const override {
     return dense_count() < kWidestVector * static_cast<Index>(places_.size());
   }
+  bool has_rough_gram() const override;
   double work_per_row(bool with_gram) const override;
 
  private:

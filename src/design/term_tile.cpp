@@ -81,19 +81,21 @@ class TermTile final : public DesignTile {
       kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
       return;
     }
-    const Index next = first_ + kTileRows;
-    const Index ahead =
-        next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
-    const GramTask task{
-        tile(), padded(count_),  w,     v,   panel_.data(), sums + design_.expanded_,
-        sums,   streams_.data(), ahead, next};
+    const GramTask task = gram_task(w, v, sums);
     for (Index j = 0; j < d_; j += kGramRowsAtOnce) {
       if (j > 0) worker.checkpoint();
       kernels_.add_gram(task, j, std::min(d_, j + kGramRowsAtOnce));
     }
-    // A narrow product is over before it has fetched every column.
-    fetched_ = d_ >= kNarrowestFetching;
     if (!cells_.empty()) accumulate_blocks(w, v, sums);
+  }
+
+  void accumulate_roughly(const double* w, const double* v, double* sums, Worker& worker) override {
+    singles_.resize(d_ * (kSingleStride + 1));
+    if (!kernels_.add_rough_gram(gram_task(w, v, sums), singles_.data())) {
+      accumulate(w, v, sums, worker);
+    } else if (!cells_.empty()) {
+      accumulate_blocks(w, v, sums);
+    }
   }
 
   void quadratic(const double* metric, double* out) override {
@@ -145,6 +147,16 @@ class TermTile final : public DesignTile {
  private:
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
   Columns tile() const { return {dense_.data(), kTileStride, d_}; }
+
+  GramTask gram_task(const double* w, const double* v, double* sums) {
+    const Index next = first_ + kTileRows;
+    const Index ahead =
+        next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
+    // A narrow product is over before it has fetched every column.
+    fetched_ = d_ >= kNarrowestFetching;
+    return {tile(), padded(count_),  w,     v,   panel_.data(), sums + design_.expanded_,
+            sums,   streams_.data(), ahead, next};
+  }
 
   void read_multiplicand(const Multiplicand& multiplicand, double* to) const {
     if (multiplicand.codes == nullptr) {
@@ -236,6 +248,7 @@ class TermTile final : public DesignTile {
   Index d_;
   Buffer dense_;
   Buffer panel_;
+  Buffer singles_;
   Buffer by_row_;
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;

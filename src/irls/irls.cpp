@@ -19,12 +19,8 @@ constexpr double kSumRounding = 1e-13;
 bool reuses_information(const Irls& irls, bool observed) {
   const auto& basis = irls.solver.basis;
   return irls.model.has_constant_weights() && !observed &&
-         irls.solver.needs().products == Products::gram && basis && basis->model == &irls.model &&
-         !basis->observed;
-}
-
-Order order_for_step(const Irls& irls, bool observed) {
-  return reuses_information(irls, observed) ? Order{} : irls.solver.needs(observed);
+         irls.solver.needs().products != Products::triangles && basis &&
+         basis->model == &irls.model && !basis->observed;
 }
 
 bool improves(const Irls& irls, const Move& move) {
@@ -37,8 +33,10 @@ bool improves(const Irls& irls, const Move& move) {
 
 }  // namespace
 
-Point Irls::evaluate(const Position& at, bool observed) const {
-  return model.expand(at, order_for_step(*this, observed));
+Point Irls::evaluate(const Position& at, bool observed, bool early) const {
+  if (reuses_information(*this, observed)) return model.expand(at, {});
+  const bool rough = early && !observed && !model.has_constant_weights();
+  return model.expand(at, rough ? solver.needs_early() : solver.needs(observed));
 }
 
 void Irls::expand(Point& point) const {
@@ -51,7 +49,7 @@ void Irls::expand(Point& point) const {
     solver.basis.reset();
     if (!solver.factorise(point)) continue;
     if (!observed || solver.is_positive_definite()) {
-      solver.basis = {&model, point.at, observed};
+      if (point.order.products != Products::rough_gram) solver.basis = {&model, point.at, observed};
       return;
     }
     observed = false;
@@ -77,7 +75,7 @@ Move Irls::line_search(const Point& from, const Step& step, const Plan& plan) co
       move.to = model.expand(at, score_only);
     } else {
       move.to = plan.probably_last ? model.expand_last(from.at, at, score_only)
-                                   : evaluate(at, plan.observed);
+                                   : evaluate(at, plan.observed, plan.early);
     }
     const bool improved = move.to.valid && improves(*this, move);
     if (!improved) (move.to.valid ? move.rose : move.left_domain) = true;

@@ -11,6 +11,8 @@ struct Plan {
   double length = 1;
   bool may_rise = false;
   bool probably_last = false;
+  // Whether the next step is so far from the last that its information needs few digits.
+  bool early = false;
 };
 
 // `length` times the step leads from one point to the other, if any length was `found`.
@@ -33,7 +35,7 @@ struct Irls {
   StepSolver& solver;
 
   // A point with what a step from it will need.
-  Point evaluate(const Position& at, bool observed = false) const;
+  Point evaluate(const Position& at, bool observed = false, bool early = false) const;
   // Gives the solver the information at a point, sweeping again if the point lacks what the solver
   // needs. Observed information that is not positive definite is replaced by the expected.
   void expand(Point& point) const;

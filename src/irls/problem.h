@@ -1,6 +1,7 @@
 // What a fit knows of its data and its settings. It never sees a row.
 #pragma once
 
+#include "design/absorbed_design.h"
 #include "passes/rows.h"
 
 namespace fastirls {
@@ -22,6 +23,8 @@ struct Control {
 
 struct Problem {
   Rows rows;
+  // The design of local rows, if it has absorbed factors. Their levels then count as columns.
+  const AbsorbedDesign* absorbed = nullptr;
   Family family;
   Scaling scaling;
   Control control;

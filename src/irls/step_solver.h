@@ -19,6 +19,8 @@ class StepSolver {
 
   // What the next point should carry.
   virtual Order needs(bool observed = false) const = 0;
+  // The same for a scoring step whose error later steps will forget.
+  virtual Order needs_early() const { return needs(); }
   // Takes in a point's information. Starting values on aliased columns move to the other columns.
   // False if the same point must be swept again, for what the solver now needs.
   virtual bool factorise(Point& point) = 0;

@@ -22,6 +22,29 @@ struct Outputs {
   double* ones = nullptr;
 };
 
+// Each row's weight, from the last sweep that was asked to keep them. One array serves all the
+// sweeps, so a stamp says whose weights it has.
+class KeptWeights {
+ public:
+  double* renew(Index rows) {
+    values_.resize(rows);
+    stamp_ = ++sweeps_;
+    return values_.data();
+  }
+  double stamp() const { return stamp_; }
+  bool are_those_of(double stamp) const { return stamp > 0 && stamp == stamp_; }
+  // The caller may exchange them for the weights of an earlier sweep.
+  Buffer& take() {
+    stamp_ = 0;
+    return values_;
+  }
+
+ private:
+  Buffer values_;
+  double stamp_ = 0;
+  double sweeps_ = 0;
+};
+
 // Rows in this process's memory.
 struct Data {
   const Design& design;
@@ -29,6 +52,7 @@ struct Data {
   Response response;
   Executor executor;
   Outputs outputs = {};
+  mutable KeptWeights kept = {};
 
   // Coefficients in the form that DesignTile::multiply() takes.
   std::vector<double> spread(const arma::vec& coefficients) const {

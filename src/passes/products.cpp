@@ -57,10 +57,14 @@ bool is_finite(const Quadratic& quadratic) {
 Sweep<Quadratic> ProductPass::on(const Data& data) const {
   const Design& design = data.design;
   const Index p = design.columns();
-  const bool with_gram = products == Products::gram;
+  const bool with_gram = products == Products::gram || products == Products::rough_gram;
+  const auto accumulate =
+      products == Products::rough_gram ? &DesignTile::accumulate_roughly : &DesignTile::accumulate;
   const Index block = design.sums_size(with_gram);
   const Index pairs = predictors * (predictors + 1) / 2;
   const auto images = std::make_shared<const Images>(data, directions, predictors);
+  double* kept = products == Products::weights ? data.kept.renew(design.rows()) : nullptr;
+  const double stamp = kept == nullptr ? 0 : data.kept.stamp();
 
   Sweep<Quadratic> sweep{[=](Tile& tile, Quadratic& result) {
     double* sums = tile.sums;
@@ -68,10 +72,11 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
       pad(tile.score(k), tile.count, 0);
       for (Index l = 0; l <= k; ++l, sums += block) {
         pad(tile.weight(k, l), tile.count, 0);
-        tile.x->accumulate(with_gram ? tile.weight(k, l) : nullptr, tile.score(k), sums,
-                           *tile.worker);
+        (*tile.x.*accumulate)(with_gram ? tile.weight(k, l) : nullptr, tile.score(k), sums,
+                              *tile.worker);
       }
     }
+    if (kept != nullptr) std::copy_n(tile.weight(), tile.count, kept + tile.first);
     images->add(tile, tile.sums + padded(pairs * block));
     for (Index k = 0; k < predictors && products == Products::triangles; ++k) {
       eliminate(tile, k, predictors);
@@ -95,6 +100,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
   }
   sweep.collect = [=, &design](const double* sums, Quadratic& result) {
     result.images = images->collect(sums + padded(pairs * block));
+    result.stamp = stamp;
     result.score.resize(p * predictors);
     if (with_gram && predictors > 1) result.gram = zero_gram({p * predictors, 0, 0});
     for (Index k = 0; k < predictors; ++k) {

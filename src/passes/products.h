@@ -6,8 +6,9 @@
 
 namespace fastirls {
 
-// X'v alone, or with X'WX as a matrix or as QR triangles.
-enum class Products : std::uint8_t { score, gram, triangles };
+// X'v alone; with X'WX as a matrix, as one of single precision or as QR triangles; or with W
+// itself, in Data::kept.
+enum class Products : std::uint8_t { score, gram, rough_gram, triangles, weights };
 
 // A loss near a point. The coefficients of several linear predictors stand one after another.
 struct Quadratic {
@@ -18,6 +19,8 @@ struct Quadratic {
   QrTriangle negative;
   // X'W(Xv) for each of the pass's directions v.
   std::vector<double> images;
+  // Of the weights, if they were kept.
+  double stamp = 0;
 };
 
 bool is_finite(const Quadratic& quadratic);

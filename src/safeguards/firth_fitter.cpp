@@ -113,7 +113,7 @@ class FirthFitter final : public Fitter {
     for (int k = 0; k <= count && pass.promise > kLowestPromise; ++k) {
       const auto [moved, quadratic] = problem_.rows.reduce(pass, ProductPass{});
       if (moved.rows > 0)
-        starts.push_back(valid_start(centre, solver_.root().solve(quadratic.score) / moved.rows));
+        starts.push_back(valid_start(centre, solver_.divide(quadratic.score) / moved.rows));
       pass.promise = moved.lower_promises.high;
     }
     return starts;

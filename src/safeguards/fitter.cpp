@@ -132,14 +132,13 @@ Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
   fit.coefficients = result.point().coefficients();
   fit.weights_at = weights_at;
   Irls{glm_, solver_}.expand_at(weights_at);
-  fit.root = solver_.root();
+  fit.information = solver_.conclude();
   fit.statistics = glm_.finish(weights_at, result.point().at);
   fit.iterations = result.descent.iterations;
-  fit.converged = result.converged();
+  fit.converged = result.converged() && fit.information.solved;
   fit.boundary = result.boundary;
-  if (problem_.control.decomposition == Decomposition::cholesky) fit.root_error = solver_.error();
-  if (problem_.control.diagnose && solver_.rank().aliasing())
-    fit.null_direction = solver_.rank().null_direction();
+  if (problem_.control.diagnose && solver_.aliasing())
+    fit.null_direction = solver_.aliasing()->null_direction(problem_.held);
   return fit;
 }
 

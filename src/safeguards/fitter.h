@@ -8,17 +8,15 @@ namespace fastirls {
 
 struct Fit {
   arma::vec coefficients;  // of the standardised columns, and zero where aliased
-  // Where the weights and the root were taken.
+  // Where the weights and the information were taken.
   Position weights_at;
-  Root root;
+  Conclusion information;
   GlmStatistics statistics;
   int iterations = 0;
   bool converged = true;
   bool boundary = false;
-  // An estimate of the relative error that Cholesky's method left in the root.
-  double root_error = 0;
   Separation separation;
-  // See Rank::null_direction(). Empty if the design has full rank.
+  // See Aliasing::null_direction(). Empty if the design has full rank.
   arma::vec null_direction;
   // A point of lower deviance than this fit, which is then the local minimum that stats::glm finds.
   std::optional<Point> lower;
@@ -95,8 +93,8 @@ class Fitter {
   Fit fit_at(const Attempt& result, const Position& weights_at);
 
   const Problem& problem_;
-  std::unique_ptr<DirectSolver> own_solver_;
-  DirectSolver& solver_;
+  std::unique_ptr<RankedSolver> own_solver_;
+  RankedSolver& solver_;
   GlmModel glm_;
   std::optional<Attempt> best_;
   bool first_is_best_ = false;

@@ -21,7 +21,12 @@ class GlmPath final : public Goal {
   Plan plan(const Point& from, const Step& step) const override {
     const bool last =
         from.from_coefficients() && step.decrement < glm_tolerance(problem_.control, from);
-    return {problem_.control.newton || off_path_, 1, may_rise(), last};
+    // Newton's method squares the decrement's share of the loss. Where there may be several minima,
+    // even a small error could lead to another.
+    const double share = kEarly * std::sqrt(problem_.control.epsilon);
+    const bool early =
+        problem_.family.convex && (!from.from_coefficients() || step.decrement > share * from.loss);
+    return {problem_.control.newton || off_path_, 1, may_rise(), last, early};
   }
 
   Ending test(const Move& move, int iteration) override {
@@ -55,6 +60,8 @@ class GlmPath final : public Goal {
   // glm recovers from a few halvings at the boundary. This many deeper cuts call for the barrier.
   static constexpr double kDeepCut = 0.01;
   static constexpr int kMostCuts = 3;
+  // A step that the last one follows seldom exceeds this many times the root of the tolerance.
+  static constexpr double kEarly = 3;
 
   bool may_rise() const { return !off_path_ && iterations_ < unguarded_; }
 

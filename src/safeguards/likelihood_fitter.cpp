@@ -27,7 +27,8 @@ class LikelihoodFitter final : public Fitter {
 
   std::optional<Attempt> run(const Position& start, Manner manner) override {
     const bool newton = problem_.control.newton;
-    Point point = irls().evaluate(start, newton && start.origin == Origin::coefficients);
+    Point point = irls().evaluate(start, newton && start.origin == Origin::coefficients,
+                                  problem_.family.convex && start.origin == Origin::response);
     if (!point.valid) return std::nullopt;
     if (start.origin == Origin::response) response_eta_ = {point.eta.low, point.eta.high};
     const int unguarded = manner != Manner::as_glm || newton
@@ -170,8 +171,7 @@ class LikelihoodFitter final : public Fitter {
     if (count > 0) irls().expand_at(centre.at);
     std::vector<Position> starts(count);
     for (int k = 0; k < count; ++k) {
-      const arma::vec direction =
-          solver_.root().backward(scattered_direction(problem_.columns(), k / 2));
+      const arma::vec direction = solver_.scattered_change(k / 2);
       starts[k] = valid_start(centre, kDistances[k % std::size(kDistances)] * error * direction);
     }
     return starts;

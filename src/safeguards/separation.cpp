@@ -35,12 +35,10 @@ Ray checked(const Problem& problem, arma::vec direction) {
 
 // Turns a rough direction into an exact one: take the rows that it does not separate, remove from
 // it whatever moves those rows, and repeat while that changes which rows they are.
-Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direction) {
+Ray sharpen(const Problem& problem, const RankedSolver& solver, arma::vec direction) {
   // Each round drops rows, or refines the least squares; three refinements reach rounding error.
   constexpr int kMostRounds = 40;
   constexpr int kMostRefinements = 3;
-  // A relative pivot below this is a column that those rows leave free.
-  constexpr double kFreePivot = 1e-11;
   SeparatedPass so_far;
   int refinements = 0;
   double rows_before = 0;
@@ -48,13 +46,13 @@ Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direct
     if (!normalise(problem, direction)) break;
     so_far.directions.emplace_back(direction / kMoved);
     const auto [moves, separated, others] =
-        problem.rows.reduce(ShiftPass{direction}, so_far, ProductPass{Products::gram});
+        problem.rows.reduce(ShiftPass{direction}, so_far, ProductPass{solver.singular_needs()});
     if (separated.rows == 0) break;
-    const Root rest = cholesky(unshifted(others.gram), left_out, kFreePivot, problem.executor);
-    if (arma::all(rest.missing() == left_out)) break;
+    const std::optional<arma::vec> change = solver.divide_singular(others);
+    if (!change) break;
     if (round > 0 && magnitude(separated.other_shifts) <= kMoved)
       return {direction, separated.rows};
-    direction += rest.solve(others.score);
+    direction += *change;
     refinements = separated.rows == rows_before ? refinements + 1 : 0;
     rows_before = separated.rows;
   }
@@ -62,11 +60,11 @@ Ray sharpen(const Problem& problem, const arma::uvec& left_out, arma::vec direct
 }
 
 // Far along a separating direction, both the step and the coefficients point that way.
-Ray ray_near(const Problem& problem, const StepSolver& solver, const Point& point,
+Ray ray_near(const Problem& problem, const RankedSolver& solver, const Point& point,
              const Step& step) {
-  Ray by_step = sharpen(problem, solver.left_out(), step.change);
+  Ray by_step = sharpen(problem, solver, step.change);
   if (by_step.rows == problem.rows_with_weight) return by_step;
-  const Ray by_value = sharpen(problem, solver.left_out(), point.coefficients() - problem.base);
+  const Ray by_value = sharpen(problem, solver, point.coefficients() - problem.base);
   return by_value.rows > by_step.rows ? by_value : by_step;
 }
 
@@ -81,7 +79,7 @@ Problem rows_left(Problem problem, const arma::uvec& aliased, const Ray& ray) {
 
 // Descends the balance until it proves that the rows overlap (a ray of no rows) or shows a ray.
 // Empty if it does neither.
-std::optional<Ray> decide(const Problem& problem, DirectSolver& solver) {
+std::optional<Ray> decide(const Problem& problem, RankedSolver& solver) {
   // A margin grows by half with each step, so this many pass any ratio that doubles can hold.
   constexpr int kMostSteps = 120;
   // Looking for a ray costs about as much as this many steps.
@@ -150,7 +148,7 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
     const Problem rest = rows_left(problem, aliased, found.ray);
     const auto solver = make_solver(rest);
     const std::optional<Ray> further = rest.rows_with_weight == 0 ? Ray{} : decide(rest, *solver);
-    found.rest = solver->rank().aliasing();
+    found.rest = solver->aliasing();
     found.decided = further && further->rows == 0;
     if (found.decided || !further) break;
     Ray both = found.ray.rows == 0 ? *further : joined(problem, found.ray, *further);
@@ -190,7 +188,7 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
 
 // The fit usually proves overlap or shows a ray at once. What it leaves is settled on the balance,
 // which is well behaved whatever the family, and each further ray joins the first.
-Separation find_separation(const Problem& problem, GlmModel& glm, DirectSolver& solver,
+Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& solver,
                            const Position& fitted) {
   const Irls irls{glm, solver};
   const arma::uvec aliased = solver.left_out();

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "models/glm.h"
-#include "steps/direct.h"
+#include "steps/ranked.h"
 
 namespace fastirls {
 
@@ -33,7 +33,7 @@ struct Separation {
 };
 
 // A separation is only reported once its direction has been checked against every row.
-Separation find_separation(const Problem& problem, GlmModel& glm, DirectSolver& solver,
+Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& solver,
                            const Position& fitted);
 
 // How many rows the coefficients that are not held can separate; NaN if that stays undecided.

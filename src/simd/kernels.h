@@ -31,6 +31,9 @@ struct Columns {
   Index count;
 };
 
+// Between two tile columns of floats, counted in doubles.
+constexpr Index kSingleStride = kTileRows / 2 + kWidestVector;
+
 struct GramTask {
   Columns tile;
   Index rows;
@@ -78,6 +81,9 @@ struct Kernels {
   void (*add_cross)(Columns a, Columns b, Index length, double sign, double* c, Index c_stride);
   // Rows `from` to `to` - 1 of the task's X'WX and X'v.
   void (*add_gram)(const GramTask& task, Index from, Index to);
+  // All of them, with X'WX in single precision; or nothing, and false, unless the tile is whole and
+  // suits that. `scratch` has kSingleStride + 1 doubles for each column.
+  bool (*add_rough_gram)(const GramTask& task, double* scratch);
   void (*multiply)(Columns tile, Index rows, const double* coefficients, double* out);
   // For each row x and an upper triangle T: x'Tx.
   void (*quadratic)(Columns tile, Index rows, const double* triangle, double* out);

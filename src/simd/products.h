@@ -39,32 +39,44 @@ FASTIRLS_INLINE void add_four(const double* from, double* to) {
 }
 
 // c[i, j] += sign * a[, i] . b[, j] for a block of height 1 or 4. `length` is a multiple of kLanes.
-template <Index Height, Index Width>
+template <typename P, Index Height, Index Width>
 FASTIRLS_INLINE void dot_block(Columns a, Columns b, Index length, double sign, double* c,
                                Index c_stride, Prefetcher& ahead) {
   constexpr Index kCount = (Height * Width + kLanes - 1) / kLanes * kLanes;
   ahead.due += ahead.columns_per_product * (Height * Width);
   const double* first_ahead = next_to_prefetch(ahead, a.values);
   const double* second_ahead = kLanes == 8 ? next_to_prefetch(ahead, a.values) : nullptr;
-  Vec sum[kCount];
+  using Values = typename P::Type;
+  Values sum[kCount];
   FASTIRLS_UNROLL
-  for (Index k = 0; k < kCount; ++k) sum[k] = Vec{};
+  for (Index k = 0; k < kCount; ++k) sum[k] = Values{};
+  // A column of floats is half as long as the one that is fetched.
+  constexpr Index kFetches = P::kValuesPerLane;
   for (Index row = 0; row < length; row += kLanes) {
-    __builtin_prefetch(first_ahead + row, 0, 2);
-    if constexpr (kLanes == 8) __builtin_prefetch(second_ahead + row, 0, 2);
-    Vec right[Width];
     FASTIRLS_UNROLL
-    for (Index j = 0; j < Width; ++j) right[j] = load(b.values + j * b.stride + row);
+    for (Index k = 0; k < kFetches; ++k) {
+      __builtin_prefetch(first_ahead + kFetches * row + k * kLanes, 0, 2);
+      if constexpr (kLanes == 8)
+        __builtin_prefetch(second_ahead + kFetches * row + k * kLanes, 0, 2);
+    }
+    Values right[Width];
+    FASTIRLS_UNROLL
+    for (Index j = 0; j < Width; ++j) right[j] = seen_as<P>(load(b.values + j * b.stride + row));
     FASTIRLS_UNROLL
     for (Index i = 0; i < Height; ++i) {
-      const Vec left = load(a.values + i * a.stride + row);
+      const Values left = seen_as<P>(load(a.values + i * a.stride + row));
       FASTIRLS_UNROLL
       for (Index j = 0; j < Width; ++j) sum[j * Height + i] += left * right[j];
     }
   }
   double dots[kCount];
   FASTIRLS_UNROLL
-  for (Index k = 0; k < kCount; k += kLanes) store(dots + k, sign * totals(sum + k));
+  for (Index k = 0; k < kCount; k += kLanes) {
+    Vec parts[kLanes];
+    FASTIRLS_UNROLL
+    for (Index l = 0; l < kLanes; ++l) parts[l] = reinterpret_cast<Vec>(sum[k + l]);
+    store(dots + k, sign * totals<P>(parts));
+  }
   FASTIRLS_UNROLL
   for (Index j = 0; j < Width; ++j) {
     if constexpr (Height == kBlockHeight) {
@@ -76,26 +88,27 @@ FASTIRLS_INLINE void dot_block(Columns a, Columns b, Index length, double sign, 
 }
 
 // The same for `Height` columns of a against all the columns of b.
-template <Index Height, Index Width = kBlockWidth>
+template <typename P, Index Height, Index Width = kBlockWidth>
 inline void dot_panel(Columns a, Columns b, Index length, double sign, double* c, Index c_stride,
                       Prefetcher& ahead) {
   for (; b.count >= Width; b.count -= Width, b.values += Width * b.stride, c += Width * c_stride) {
-    dot_block<Height, Width>(a, b, length, sign, c, c_stride, ahead);
+    dot_block<P, Height, Width>(a, b, length, sign, c, c_stride, ahead);
   }
   if constexpr (Width > 1) {
-    if (b.count > 0) dot_panel<Height, Width - 1>(a, b, length, sign, c, c_stride, ahead);
+    if (b.count > 0) dot_panel<P, Height, Width - 1>(a, b, length, sign, c, c_stride, ahead);
   }
 }
 
+template <typename P = Full>
 inline void dot_columns(Columns a, Columns b, Index length, double sign, double* c, Index c_stride,
                         Prefetcher& ahead) {
   for (; a.count >= kBlockHeight; a.count -= kBlockHeight) {
-    dot_panel<kBlockHeight>(a, b, length, sign, c, c_stride, ahead);
+    dot_panel<P, kBlockHeight>(a, b, length, sign, c, c_stride, ahead);
     a.values += kBlockHeight * a.stride;
     c += kBlockHeight;
   }
   for (; a.count > 0; --a.count, a.values += a.stride, ++c) {
-    dot_panel<1>(a, b, length, sign, c, c_stride, ahead);
+    dot_panel<P, 1>(a, b, length, sign, c, c_stride, ahead);
   }
 }
 
@@ -157,11 +170,63 @@ FASTIRLS_INLINE void weigh_panel(const double* x, const double* w, const double*
   for (Index j = 0; j < Height; ++j) score[j] += total(sum[j]);
 }
 
+inline Prefetcher prefetcher_for(const GramTask& task, Index from, Index to) {
+  const Index products = to * (2 * task.tile.count - to + 3) / 2;
+  return {task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row,
+          static_cast<double>(task.ahead_count) / static_cast<double>(products)};
+}
+
+// The rows as floats, each times the root of its weight's share of the largest, which is returned;
+// and X'v. Zero if floats cannot hold their products.
+inline double to_single(const GramTask& task, double* singles, double* score) {
+  constexpr double kLargestSquares = 1e30;
+  Extent weights = empty_extent();
+  for (Index row = 0; row < kTileRows; row += kLanes) include(weights, load(task.w + row));
+  Range range;
+  widen(range, weights);
+  if (!(range.low >= 0 && range.high > 0)) return 0;
+  double* roots = task.panel;
+  for (Index row = 0; row < kTileRows; row += kLanes)
+    store(roots + row, sqrt(load(task.w + row) / range.high));
+  Vec squares[2] = {};
+  for (Index j = 0; j < task.tile.count; ++j) {
+    const double* x = task.tile.values + j * kTileStride;
+    Vec sums[2] = {};
+    for (Index row = 0; row < kTileRows; row += 2 * kLanes) {
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < 2; ++k) {
+        const Index at = row + k * kLanes;
+        const Vec value = load(x + at) * load(roots + at);
+        sums[k] += load(x + at) * load(task.v + at);
+        squares[k] += value * value;
+        Single::store(singles + j * kSingleStride + at / 2, value);
+      }
+    }
+    score[j] = total(sums[0] + sums[1]);
+  }
+  return total(squares[0] + squares[1]) < kLargestSquares ? range.high : 0;
+}
+
+inline bool add_rough_gram(const GramTask& task, double* scratch) {
+  const Index p = task.tile.count;
+  double* score = scratch + p * kSingleStride;
+  const double largest = task.rows == kTileRows ? to_single(task, scratch, score) : 0;
+  if (largest == 0) return false;
+  add_scaled(1, score, p, task.score);
+  Prefetcher ahead = prefetcher_for(task, 0, p);
+  for (Index j = 0; j < p;) {
+    const double* z = scratch + j * kSingleStride;
+    const Index height = p - j >= kBlockHeight ? kBlockHeight : 1;
+    dot_columns<Single>({z, kSingleStride, height}, {z, kSingleStride, p - j}, kTileRows / 2,
+                        largest, task.gram + j * p + j, p, ahead);
+    j += height;
+  }
+  return true;
+}
+
 inline void add_gram(const GramTask& task, Index from, Index to) {
   const Index p = task.tile.count;
-  Prefetcher ahead{
-      task.ahead, task.ahead + (from == 0 ? task.ahead_count : 0), task.ahead_row,
-      static_cast<double>(2 * task.ahead_count) / static_cast<double>(to * (2 * p - to + 3))};
+  Prefetcher ahead = prefetcher_for(task, from, to);
   for (Index j = from; j < to;) {
     const double* x = task.tile.values + j * kTileStride;
     const Index height = to - j >= kBlockHeight ? kBlockHeight : 1;

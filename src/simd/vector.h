@@ -12,6 +12,14 @@
 #define FASTIRLS_UNROLL _Pragma("GCC unroll 24")
 #endif
 
+// Converts each lane to the type of another vector's.
+#if defined(__clang__) || __GNUC__ >= 9
+#define FASTIRLS_CONVERT(to, from) (to) = __builtin_convertvector(from, decltype(to))
+#else
+#define FASTIRLS_CONVERT(to, from) \
+  for (Index lane = 0; lane < kLanes; ++lane) (to)[lane] = (from)[lane]
+#endif
+
 namespace fastirls::FASTIRLS_TARGET {
 
 constexpr Index kLanes = FASTIRLS_LANES;
@@ -27,16 +35,12 @@ FASTIRLS_INLINE Vec load(const double* from) {
 }
 
 FASTIRLS_INLINE Vec load(const int* from) {
-#if defined(__clang__) || __GNUC__ >= 9
   using Integers = int __attribute__((vector_size(kLanes * sizeof(int))));
-  Integers x;
-  __builtin_memcpy(&x, from, sizeof(x));
-  return __builtin_convertvector(x, Vec);
-#else
+  Integers integers;
+  __builtin_memcpy(&integers, from, sizeof(integers));
   Vec x{};
-  for (Index lane = 0; lane < kLanes; ++lane) x[lane] = from[lane];
+  FASTIRLS_CONVERT(x, integers);
   return x;
-#endif
 }
 
 FASTIRLS_INLINE void store(double* to, Vec x) { __builtin_memcpy(to, &x, sizeof(x)); }
@@ -116,18 +120,52 @@ FASTIRLS_INLINE void transpose(Vec* x) {
   if constexpr (2 * Run < kLanes) transpose<2 * Run>(x);
 }
 
+// Vectors for sums of products. In single precision, each lane of a Vec holds two floats.
+struct Full {
+  using Type = Vec;
+  static constexpr Index kValuesPerLane = 1;
+  static FASTIRLS_INLINE Vec lane_sums(Vec x) { return x; }
+};
+
+struct Single {
+  using Type = float __attribute__((vector_size(sizeof(Vec))));
+  using Half = float __attribute__((vector_size(sizeof(Vec) / 2)));
+  static constexpr Index kValuesPerLane = 2;
+
+  // It takes half a Vec's room.
+  static FASTIRLS_INLINE void store(double* to, Vec x) {
+    Half half{};
+    FASTIRLS_CONVERT(half, x);
+    __builtin_memcpy(to, &half, sizeof(half));
+  }
+  static FASTIRLS_INLINE Vec lane_sums(Vec x) {
+    using Words = std::uint32_t __attribute__((vector_size(sizeof(Half))));
+    Words low{};
+    Words high{};
+    FASTIRLS_CONVERT(low, bits_of(x));
+    FASTIRLS_CONVERT(high, bits_of(x) >> 32U);
+    FASTIRLS_CONVERT(x, reinterpret_cast<Half>(low) + reinterpret_cast<Half>(high));
+    return x;
+  }
+};
+
+template <typename P>
+FASTIRLS_INLINE typename P::Type seen_as(Vec x) {
+  return reinterpret_cast<typename P::Type>(x);
+}
+
 // Lane i of the result is the total of x[i], for kLanes vectors: a transposition that adds.
-template <Index Run = 1>
+template <typename P, Index Run = 1>
 FASTIRLS_INLINE Vec totals(const Vec* x) {
   constexpr Index kLeft = kLanes / Run / 2;
   Vec sums[kLeft];
   FASTIRLS_UNROLL
   for (Index i = 0; i < kLeft; ++i) {
     const Halves halves = interleave<Run>(x[2 * i], x[2 * i + 1]);
-    sums[i] = halves.even + halves.odd;
+    sums[i] = reinterpret_cast<Vec>(seen_as<P>(halves.even) + seen_as<P>(halves.odd));
   }
-  if constexpr (kLeft > 1) return totals<2 * Run>(sums);
-  return sums[0];
+  if constexpr (kLeft > 1) return totals<P, 2 * Run>(sums);
+  return P::lane_sums(sums[0]);
 }
 
 // The smallest and largest values seen, NaN aside.

@@ -10,12 +10,8 @@ namespace {
 constexpr double kDoubtfulPivot = 1e-9;
 // A pivot below this is nearly always that of an aliased column.
 constexpr double kVanishedPivot = 1e-13;
-// A column is aliased if the norm of what the earlier columns leave of it is below this share of
-// its own norm, as in stats::glm, though here the columns are centred;
-constexpr double kOwnShare = 1e-11;
-// or within the rounding of the arithmetic that combines those columns;
-constexpr double kArithmeticShare = 2e-13;
-// or within the rounding of their stored values, which is relative to their distance from zero.
+// A column is also aliased within the rounding of the stored values, which is relative to their
+// distance from zero.
 constexpr double kStorageShare = 2e-14;
 // A large combination of nearly dependent columns never explains away more than this.
 constexpr double kLargestShare = 1e-4;
@@ -201,29 +197,32 @@ arma::vec Aliasing::certain_dependence(Index column) const {
   return v;
 }
 
+arma::vec Aliasing::null_direction(const arma::uvec& held) const {
+  arma::vec direction(left_out.n_elem, arma::fill::zeros);
+  for (const arma::uword j : arma::uvec(arma::find(left_out > held))) {
+    // A square root keeps three multiples from being in arithmetic progression.
+    direction += std::sqrt(irregular_multiple(j)) * dependence(static_cast<Index>(j));
+  }
+  return direction;
+}
+
+void Aliasing::vacate(const arma::uvec& held, arma::vec& coefficients) const {
+  const arma::uword p = left_out.n_elem;
+  for (const arma::uword j : arma::uvec(arma::find(left_out > held))) {
+    for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
+      const double value = coefficients[first + j];
+      if (value != 0)
+        coefficients.subvec(first, first + p - 1) -= value * dependence(static_cast<Index>(j));
+    }
+  }
+}
+
 bool Rank::settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients) {
   if (std::exchange(settled_, true) || !may_hide_aliasing(problem_, root, smallest_eigenvalue))
     return false;
   left_out_ = aliasing_.emplace(find_aliasing(problem_)).left_out;
-  const arma::uword p = left_out_.n_elem;
-  for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
-    for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
-      const double value = coefficients[first + j];
-      if (value != 0)
-        coefficients.subvec(first, first + p - 1) -=
-            value * aliasing_->dependence(static_cast<Index>(j));
-    }
-  }
+  aliasing_->vacate(problem_.held, coefficients);
   return true;
-}
-
-arma::vec Rank::null_direction() const {
-  arma::vec direction(problem_.columns(), arma::fill::zeros);
-  for (const arma::uword j : arma::uvec(arma::find(left_out_ > problem_.held))) {
-    // A square root keeps three multiples from being in arithmetic progression.
-    direction += std::sqrt(irregular_multiple(j)) * aliasing_->dependence(static_cast<Index>(j));
-  }
-  return direction;
 }
 
 }  // namespace fastirls

@@ -9,6 +9,12 @@
 
 namespace fastirls {
 
+// A column is aliased if the norm of what the earlier columns leave of it is below this share of
+// its own norm, as in stats::glm, though here the columns are centred;
+constexpr double kOwnShare = 1e-11;
+// or within the rounding of the arithmetic that combines those columns.
+constexpr double kArithmeticShare = 2e-13;
+
 struct Aliasing {
   // Marks the held and the aliased columns.
   arma::uvec left_out;
@@ -23,6 +29,12 @@ struct Aliasing {
   arma::vec dependence(Index column) const;
   // The same without the entries that near dependences among the other columns leave uncertain.
   arma::vec certain_dependence(Index column) const;
+  // A change of the coefficients that involves every aliased column, and moves no row of the data.
+  // It moves a new row exactly when that row's prediction is not estimable.
+  arma::vec null_direction(const arma::uvec& held) const;
+  // Moves the values on aliased columns, of any number of linear predictors, to the columns that
+  // make those up.
+  void vacate(const arma::uvec& held, arma::vec& coefficients) const;
 };
 
 // It is decided once, under the prior weights: working weights that vanish or explode on the way to
@@ -41,9 +53,6 @@ class Rank {
 
   // Empty if no column could have been aliased.
   const std::optional<Aliasing>& aliasing() const { return aliasing_; }
-  // A change of the coefficients that involves every aliased column, and moves no row of the data.
-  // It moves a new row exactly when that row's prediction is not estimable.
-  arma::vec null_direction() const;
 
  private:
   const Problem& problem_;

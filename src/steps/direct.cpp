@@ -21,6 +21,12 @@ class RefinedSolver final : public DirectSolver {
  public:
   using DirectSolver::DirectSolver;
   Order needs(bool observed) const override { return {Products::gram, observed, directions_}; }
+  Order needs_early() const override {
+    const LocalRows* rows = problem_.rows.local;
+    const bool rough = rows != nullptr && rows->data.design.has_rough_gram() && !too_weak_ &&
+                       directions_.columns.empty();
+    return rough ? Order{Products::rough_gram} : needs(false);
+  }
 
  private:
   bool decompose(const Point& point, const arma::uvec& left_out) override {
@@ -75,7 +81,15 @@ class QrSolver final : public DirectSolver {
 
 }  // namespace
 
-std::unique_ptr<DirectSolver> make_solver(const Problem& problem) {
+std::optional<arma::vec> DirectSolver::divide_singular(const Quadratic& sums) const {
+  // A relative pivot below this is a column that is left free.
+  constexpr double kFreePivot = 1e-11;
+  const Root root = cholesky(unshifted(sums.gram), left_out(), kFreePivot, problem_.executor);
+  if (arma::all(root.missing() == left_out())) return std::nullopt;
+  return root.solve(sums.score);
+}
+
+std::unique_ptr<DirectSolver> make_direct_solver(const Problem& problem) {
   const Decomposition method = problem.control.decomposition;
   if (method == Decomposition::cholesky) return std::make_unique<CholeskySolver>(problem);
   if (method == Decomposition::qr) return std::make_unique<QrSolver>(problem);

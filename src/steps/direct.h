@@ -1,20 +1,25 @@
 // The step solvers that make a triangular root of the information.
 #pragma once
 
-#include "irls/step_solver.h"
-#include "steps/aliasing.h"
+#include "steps/ranked.h"
 
 namespace fastirls {
 
-class DirectSolver : public StepSolver {
+class DirectSolver : public RankedSolver {
  public:
   explicit DirectSolver(const Problem& problem) : problem_(problem), rank_(problem) {}
 
   bool factorise(Point& point) final {
+    // Single precision leaves a step five digits at this eigenvalue.
+    constexpr double kRoughEnough = 1e-3;
     bool complete = false;
     do {
       complete = decompose(point, rank_.left_out(point.coefficients()));
       smallest_eigenvalue_ = root_.smallest_eigenvalue();
+      if (point.order.products == Products::rough_gram && !(smallest_eigenvalue_ > kRoughEnough)) {
+        too_weak_ = true;
+        return false;
+      }
     } while (rank_.settle(root_, smallest_eigenvalue_, point.at.coefficients));
     return complete;
   }
@@ -35,13 +40,21 @@ class DirectSolver : public StepSolver {
   Covariance covariance() const final { return root_.covariance(problem_.executor); }
   double log_determinant() const final { return root_.log_determinant(); }
 
-  const Root& root() const { return root_; }
-  const Rank& rank() const { return rank_; }
-  double smallest_eigenvalue() const { return smallest_eigenvalue_; }
-  // An estimate of the root's relative error.
-  virtual double error() const { return kEpsilon / std::sqrt(smallest_eigenvalue_); }
+  const std::optional<Aliasing>& aliasing() const final { return rank_.aliasing(); }
+  double smallest_eigenvalue() const final { return smallest_eigenvalue_; }
+  arma::vec scattered_change(int number) const final {
+    return root_.backward(scattered_direction(problem_.columns(), number));
+  }
+  arma::vec divide(const std::vector<double>& score) const final { return root_.solve(score); }
+  std::optional<arma::vec> divide_singular(const Quadratic& sums) const final;
+  Products singular_needs() const final { return Products::gram; }
+  Conclusion conclude() final {
+    return {root_, problem_.control.decomposition == Decomposition::cholesky ? error() : 0};
+  }
 
  protected:
+  // An estimate of the root's relative error.
+  virtual double error() const { return kEpsilon / std::sqrt(smallest_eigenvalue_); }
   // Sets the root. False if it needs another sweep.
   virtual bool decompose(const Point& point, const arma::uvec& left_out) = 0;
   // Solves R'x = score.
@@ -51,6 +64,8 @@ class DirectSolver : public StepSolver {
 
   const Problem& problem_;
   Root root_;
+  // Whether single precision has been found not to do.
+  bool too_weak_ = false;
 
  private:
   Rank rank_;
@@ -58,6 +73,6 @@ class DirectSolver : public StepSolver {
 };
 
 // The one that the settings name.
-std::unique_ptr<DirectSolver> make_solver(const Problem& problem);
+std::unique_ptr<DirectSolver> make_direct_solver(const Problem& problem);
 
 }  // namespace fastirls

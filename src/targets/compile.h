@@ -13,10 +13,11 @@
 namespace fastirls::FASTIRLS_TARGET {
 
 constexpr Kernels kKernels = {
-    read<true>,   read<false>,  add_levels, read_two_levels,    multiply_rows,
-    confine,      survey,       all_finite, checksum,           dot,
-    add_scaled,   add_cross,    add_gram,   multiply,           quadratic,
-    weigh_by_row, add_to_cells, add_images, multiply_add_burst, logarithms};
+    read<true>, read<false>,  add_levels,   read_two_levels, multiply_rows,
+    confine,    survey,       all_finite,   checksum,        dot,
+    add_scaled, add_cross,    add_gram,     add_rough_gram,  multiply,
+    quadratic,  weigh_by_row, add_to_cells, add_images,      multiply_add_burst,
+    logarithms};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},

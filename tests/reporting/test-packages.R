@@ -118,3 +118,21 @@ test_that("a fit works on a future's worker", {
   fit <- pairs$counts$fit
   expect_identical(future::value(future::future(coef(summary(fit)))), coef(summary(fit)))
 })
+
+test_that("marginaleffects' slopes are right with absorbed effects and with clusters", {
+  assign("chicks", transform(ChickWeight, Chick = as.character(Chick), half = Time > 10), globalenv())
+  fits <- evalq(envir = globalenv(), list(
+    absorbed = fastglm(weight ~ Time + half, quasipoisson, chicks, absorb = ~Chick),
+    dummies = glm(weight ~ Time + half + Chick, quasipoisson, chicks),
+    clustered = fastglm(weight ~ Time + half, quasipoisson, chicks, vcov = ~Chick),
+    plain = glm(weight ~ Time + half, quasipoisson, chicks)
+  ))
+  slopes <- function(fit, ...) {
+    found <- marginaleffects::avg_slopes(fit, variables = c("Time", "half"), ...)
+    cbind(found$estimate, found$std.error)
+  }
+  expect_message(link <- slopes(fits$absorbed, type = "link"), "own sampling error")
+  expect_close(link, slopes(fits$dummies, type = "link"), 1e-3)
+  expect_close(suppressMessages(slopes(fits$absorbed))[, 1L], slopes(fits$dummies)[, 1L], 1e-5)
+  expect_close(slopes(fits$clustered), slopes(fits$plain, vcov = vcov(fits$clustered)), 1e-3)
+})

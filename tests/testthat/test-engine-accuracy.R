@@ -134,3 +134,18 @@ test_that("every solver gives glm's fit, and Cholesky's says when it cannot", {
     class = "fastirls_limit"
   )
 })
+
+test_that("early steps in single precision leave glm's numbers and iterations", {
+  withr::local_seed(91)
+  n <- 10240L
+  d <- as.data.frame(matrix(rnorm(n * 33L), n) + rnorm(n))
+  d$g <- gl(5L, 1L, n)
+  d$y <- rbinom(n, 1L, plogis(d$V1 - d$V2))
+  fits <- expect_like_glm(glm(y ~ ., binomial("cloglog"), d))
+  for_each_target(function(target) expect_same_fit(update(fits$fit), fits$reference, target))
+  # Floats can hold neither these weights, nor this row, nor the difference of these columns.
+  expect_like_glm(glm(y ~ ., quasipoisson, d, weights = rep(c(1e60, 1e30), n / 2L)))
+  expect_like_glm(glm(y ~ ., poisson, transform(d, V3 = V4 + 1e-4 * V3, V5 = V6 - V7)))
+  d$V8[[100L]] <- 1e25
+  expect_like_glm(glm(y + 1 ~ ., poisson, d))
+})

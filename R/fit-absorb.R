@@ -1,0 +1,248 @@
+# Absorbed factors: from `absorb` to a task, and from the engine's result to a fit.
+#
+# The task's design has no intercept, and `absorbed`: its `factors`, from the most levels to the
+# fewest, and their `rank`. All that has a value for each level follows that order of the factors.
+
+# The model frame holds the absorbed variables, so that they share its `subset` and `na.action`.
+absorb_extras <- function(absorb) {
+  variables <- group_terms(absorb, "absorb")$variables
+  setNames(variables, paste("absorb", names(variables)))
+}
+
+# For each absorbed term, its columns of a model frame.
+absorbed_columns <- function(frame, absorb) {
+  found <- group_terms(absorb, "absorb")
+  labels <- names(found$variables)
+  columns <- setNames(.subset(frame, paste0("(absorb ", labels, ")")), labels)
+  lapply(found$terms, function(used) columns[used])
+}
+
+# Each has `codes`, their `count`, its `levels` as values of its variables, and its `position` in
+# the formula.
+absorbed_factors <- function(frame, absorb) {
+  terms <- absorbed_columns(frame, absorb)
+  factors <- Map(terms, seq_along(terms), f = function(columns, position) {
+    for (name in names(columns)) {
+      check_group_variable(
+        columns[[name]], paste("The absorbed variable", ticked(name)), attr(frame, "row.names"),
+        "Fill it in, or use `na.action = na.omit`."
+      )
+    }
+    found <- group_codes(columns)
+    levels <- lapply(columns, function(x) unname(x[found$first]))
+    list(codes = found$codes, count = length(found$first), levels = levels, position = position)
+  })
+  factors[order(-vapply(factors, `[[`, 0L, "count"))]
+}
+
+# For each factor, the places of its levels among all.
+level_places <- function(factors) {
+  counts <- vapply(factors, `[[`, 0L, "count")
+  Map(function(end, count) (end - count + 1L):end, cumsum(counts), counts)
+}
+
+# In `y ~ .`, the dot leaves out the absorbed variables.
+without_absorbed <- function(formula, data, absorb) {
+  if (!"." %in% all.vars(formula) || !is.list(data)) {
+    return(formula)
+  }
+  others <- setdiff(names(data), names(group_terms(absorb, "absorb")$variables))
+  formula(formula_terms(formula, list2DF(lapply(setNames(nm = others), function(name) NA))))
+}
+
+check_absorbable <- function(data, control) {
+  if (inherits(data, "fastirls_source")) {
+    abort_input(
+      "`absorb` needs data in memory. Read the source into a data frame, or put the factors in ",
+      "the formula."
+    )
+  }
+  check_argument(control$solver == "auto", "solver", "left out when `absorb` is given")
+}
+
+with_absorbed <- function(design, factors, rank) {
+  design <- subset_design(design, setdiff(design$ids, 0L))
+  design$absorbed <- list(factors = factors, rank = rank)
+  design
+}
+
+# The task with its factors absorbed, and with no weight on the groups that they fit perfectly.
+absorbing <- function(task, frame, absorb) {
+  factors <- absorbed_factors(frame, absorb)
+  response <- task$response
+  aside <- effects_set_aside(factors, task$family, response)
+  if (length(aside$rows) == task$totals$rows_with_weight) {
+    abort_input(
+      "No rows are left to fit: the absorbed effects fit them all perfectly, since the response ",
+      "never varies within their groups. Absorb fewer or coarser factors."
+    )
+  }
+  if (length(aside$rows) > 0L) {
+    aside$weights <- response$weights[aside$rows]
+    response$weights <- replace(response$weights %||% rep.int(1, task$design$rows), aside$rows, 0L)
+    if (!task$family$native) response$used <- rows_with_weight(response$weights)
+    message(describe_set_aside(length(aside$rows), sum(aside$rounds != 0L)))
+  }
+  connections <- find_connections(factors, response$weights)
+  design <- with_absorbed(task$design, factors, connections$rank)
+  absorbed <- new_task(design, response, task$family, task$threads)
+  absorbed$check_data <- task$check_data
+  c(absorbed, list(aside = aside, connections = connections))
+}
+
+describe_set_aside <- function(rows, groups) {
+  paste0(
+    with_commas(rows), ngettext(rows, " row", " rows"), " in ", with_commas(groups),
+    ngettext(groups, " absorbed group", " absorbed groups"), ngettext(rows, " is", " are"),
+    " fitted perfectly (all zeros, or all ones) and set aside."
+  )
+}
+
+# The modulus of NullSpace in src/effects/connections.h.
+connection_prime <- 2147483647
+
+# The `rank` of the levels' indicators, and whether that is `exact` or an upper bound; the levels
+# that are `identified`; and `checks`, whose columns add up to a multiple of the prime over any
+# levels that the data connect. `shifts` has, for each factor but the formula's first, the
+# components that the two make.
+find_connections <- function(factors, weights) {
+  places <- level_places(factors)
+  components <- function(a, b) {
+    pair <- sort(c(a, b))
+    labels <- integer(sum(lengths(places)))
+    labels[unlist(places[pair], use.names = FALSE)] <- effects_components(factors[pair], weights)
+    labels
+  }
+  as_check <- function(labels, k) replace(labels, places[[k]], -labels[places[[k]]])
+  order <- order(vapply(factors, `[[`, 0L, "position"))
+  shifts <- lapply(order[-1L], components, order[[1L]])
+  identified <- if (length(shifts) > 0L) {
+    Reduce(`|`, shifts, FALSE)
+  } else {
+    tabulate(used_rows(factors[[1L]]$codes, rows_with_weight(weights)), factors[[1L]]$count) > 0L
+  }
+  exact <- if (length(factors) > 2L) effects_null_space(factors, weights)
+  checks <- list(exact$member)
+  dimension <- exact$dimension
+  if (is.null(exact)) {
+    # Each factor loses a level for every component that it makes with some earlier one.
+    checks <- lapply(seq_along(order)[-1L], function(k) {
+      with_earlier <- c(shifts[k - 1L], lapply(order[seq_len(k - 1L)[-1L]], components, order[[k]]))
+      as_check(with_earlier[[which.max(vapply(with_earlier, max, 0L))]], order[[k]])
+    })
+    dimension <- sum(vapply(checks, max, 0L))
+  }
+  list(
+    rank = as.integer(sum(identified) - dimension), exact = length(factors) < 3L || !is.null(exact),
+    identified = identified, checks = checks, shifts = shifts
+  )
+}
+
+# Within each component, the first level of a later factor gets zero, and the formula's first factor
+# makes up for it. `values` has a column for each set of effects.
+with_reference_levels <- function(values, factors, shifts) {
+  places <- level_places(factors)[order(vapply(factors, `[[`, 0L, "position"))]
+  for (k in seq_along(shifts)) {
+    labels <- shifts[[k]]
+    own <- places[[k + 1L]]
+    references <- own[match(seq_len(max(labels)), labels[own])]
+    amounts <- rbind(0, values[references, , drop = FALSE])
+    values[own, ] <- values[own, ] - amounts[labels[own] + 1L, ]
+    values[places[[1L]], ] <- values[places[[1L]], ] + amounts[labels[places[[1L]]] + 1L, ]
+  }
+  values
+}
+
+# A start for the regressors alone is completed by the effects that suit it best. A refit with held
+# coefficients does better from the response.
+with_starting_effects <- function(task, settings, start, held) {
+  if (is.null(task$design[["absorbed"]]) || length(start) != length(task$design$assign)) {
+    return(start)
+  }
+  if (is.null(held) && length(start) > 0L) {
+    settings[c("diagnose", "report")] <- list(FALSE, NULL)
+    effects <- if_any_valid(run_engine(task, settings, held = start))$effects
+    if (!is.null(effects)) c(start, effects$values)
+  }
+}
+
+# The fit of an absorbing task, with what its methods need; CONTRIBUTING.md describes the fields.
+as_absorbed_fit <- function(fit, task) {
+  classes <- c("fastirls_absorbed", class(fit))
+  fit <- unclass(fit)
+  factors <- task$design$absorbed$factors
+  found <- fit$engine$absorbed
+  aside <- task$aside
+  connections <- task$connections
+  absorbed <- c(connections[c("rank", "exact", "checks")], list(
+    factors = lapply(factors, `[`, c("count", "levels", "position")),
+    values = with_reference_levels(matrix(found$values), factors, connections$shifts)[, 1L],
+    projections = found$projections, coefficients = fit$coefficients, rounds = aside$rounds,
+    rows_aside = length(aside$rows), aside = aside$rows
+  ))
+  absorbed$values[!connections$identified] <- NA
+  fit$engine$absorbed <- absorbed
+  fit$method <- absorbed_method
+
+  if (task$totals$rows_with_weight < task$design$rows) correct_idle_rows(fit, task)
+  class(fit) <- classes
+  fit
+}
+
+# The engine has no effects for the rows without weight. The fit's own vectors are changed in place.
+correct_idle_rows <- function(fit, task) {
+  factors <- task$design$absorbed$factors
+  aside <- task$aside
+  idle <- if (task$totals$rows - task$totals$rows_with_weight == length(aside$rows)) {
+    aside$rows
+  } else {
+    which(task$response$weights == 0, useNames = FALSE)
+  }
+  places <- Map(function(factor, own) own[factor$codes[idle]], factors, level_places(factors))
+  sums <- sum_effects(fit$engine$absorbed, places)
+  rows <- idle[!is.finite(sums)]
+  if (length(rows) > 0L) {
+    eta <- sums[!is.finite(sums)]
+    overwrite_rows(fit$linear.predictors, rows, eta)
+    overwrite_rows(fit$fitted.values, rows, limiting_means(fit$family, eta))
+    overwrite_rows(fit$residuals, rows, ifelse(is.na(eta), NA_real_, 0))
+  }
+  overwrite_rows(fit$prior.weights, aside$rows, rep_len(aside$weights %||% 1, length(aside$rows)))
+}
+
+limiting_means <- function(family, eta) {
+  rep_len(family$linkinv(pmax(pmin(eta, .Machine$double.xmax), -.Machine$double.xmax)), length(eta))
+}
+
+# Other code refits through a fit's `method`, with only the regressors' columns.
+absorbed_method <- as.function(
+  alist(... = , stop("This refit would leave out the absorbed effects.", call. = FALSE)), baseenv()
+)
+
+# `y ~ x | firm` is a logical or, but is usually meant as in other packages.
+with_absorb_hint <- function(formula, code) {
+  right <- if (is.call(formula)) formula[[length(formula)]]
+  if (!is.call(right) || !identical(right[[1L]], quote(`|`))) {
+    return(code)
+  }
+  hint <- paste0(
+    "In a formula `|` is a logical or. For fixed effects, write `absorb = ~ ",
+    deparse1(right[[3L]]), "`."
+  )
+  fit <- withCallingHandlers(code, fastirls_input = function(e) {
+    e$message <- paste(conditionMessage(e), hint)
+    stop(e)
+  })
+  if (inherits(fit, "fastirls") && anyNA(fit$coefficients)) warning(hint, call. = FALSE)
+  fit
+}
+
+# A `start` has no effects, so another minimum of an absorbing task is given by its eta.
+with_starting_eta <- function(minimum, task) {
+  if (!is.null(task$design[["absorbed"]])) {
+    eta <- linear_predictor(task$design, minimum$start, task$threads)
+    minimum$etastart <- eta + (task$response$offset %||% 0)
+    minimum$start <- minimum$start[seq_along(task$design$assign)]
+  }
+  minimum
+}

@@ -1,0 +1,123 @@
+# The argument `vcov`: a robust covariance that is part of the fit.
+
+robust_types <- c("HC0", "HC1", "HC2", "HC3")
+
+check_vcov <- function(vcov, data) {
+  if (inherits(vcov, "formula")) {
+    group_terms(vcov, "vcov")
+  } else {
+    check_argument(
+      is_string(vcov) && vcov %in% robust_types, "vcov",
+      "NULL, one of \"HC0\" to \"HC3\", or a formula of clusters such as `~ firm`"
+    )
+  }
+  if (inherits(data, "fastirls_source")) {
+    abort_input("`vcov` needs data in memory. Read the source into a data frame, or leave it out.")
+  }
+}
+
+# For each term of the formula, the clusters of the rows of a model frame.
+formula_clusters <- function(formula, model, task) {
+  found <- group_terms(formula, "vcov")
+  variables <- as.formula(
+    call("~", Reduce(function(a, b) call("+", a, b), found$variables)), environment(formula)
+  )
+  columns <- evaluate_beside(model, variables, model$data)
+  omitted <- attr(model$frame, "na.action")
+  if (nrow(columns) != task$design$rows + length(omitted)) {
+    abort_input(
+      "The clusters in `vcov` have ", nrow(columns), " rows, but the data have ",
+      task$design$rows + length(omitted), ". Give one cluster for each row."
+    )
+  }
+  if (length(omitted) > 0L) columns <- omit_rows(columns, omitted, "omit", task$threads)
+  for (name in names(columns)) {
+    check_group_variable(
+      columns[[name]], paste("The cluster variable", ticked(name)), attr(model$frame, "row.names"),
+      "Every row needs a cluster: fill it in, or leave that row out."
+    )
+  }
+  Map(found$terms, names(found$terms), f = function(used, label) {
+    own <- .subset(columns, used)
+    groups <- if (length(own) == 1L && is.factor(own[[1L]])) own[[1L]] else group_codes(own)$codes
+    if (cluster_count(groups, task$response$weights, FALSE) < 2L) {
+      abort_input(
+        "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
+        "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
+      )
+    }
+    groups
+  })
+}
+
+# A function that gives a fit its robust covariance. Bad clusters are found before the fit is made.
+robust_finisher <- function(vcov, model, task) {
+  clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
+  weights <- task$response$weights
+  function(fit) {
+    engine <- engine_of(fit)
+    design <- score_design(fit, task$design)
+    units <- in_fit_units(design, fit)
+    scores <- working_scores(fit)
+    meat <- if (is.null(clusters)) {
+      delayedAssign("hat", unname(leverages(fit, design)))
+      design_gram(units, score_variances(vcov, scores, hat, fit, nobs(fit)), task$threads)
+    } else {
+      clustered_meat(units, scores, clusters, 1, TRUE, FALSE, task$threads, weights)
+    }
+    bread <- root_covariance(engine$factor, seq_along(fit$coefficients), NULL, NULL, task$threads)
+    covariance <- bread %*% meat %*% bread
+    fit$engine$robust <- list(
+      covariance = (covariance + t(covariance)) / 2,
+      label = if (is.null(clusters)) {
+        paste0("robust (", vcov, ")")
+      } else {
+        counts <- vapply(clusters, function(x) with_commas(cluster_count(x, weights, FALSE)), "")
+        paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
+      }
+    )
+    warn_of_negative_variances(fit)
+    fit
+  }
+}
+
+warn_of_negative_variances <- function(fit) {
+  variances <- diag(robust_covariance(fit))
+  if (any(variances < 0, na.rm = TRUE)) {
+    warning(
+      "The multi-way covariance gives ", ticked(names(which(variances < 0))), " a negative ",
+      "variance, as it can with few clusters. Cluster in fewer ways, or use ",
+      "`sandwich::vcovHC(fit, cluster = , fix = TRUE)`.",
+      call. = FALSE
+    )
+  }
+}
+
+# The fit's `robust` field, unless the caller has asked for the model's covariance by giving a
+# dispersion.
+robust_part <- function(fit, dispersion = NULL) {
+  if (is.list(fit) && is.null(dispersion)) .subset2(fit, "engine")[["robust"]]
+}
+
+# For the estimable coefficients, in the user's units.
+robust_covariance <- function(fit) {
+  engine <- engine_of(fit)
+  half <- unstandardise_columns(engine$robust$covariance, engine$scaling)
+  covariance <- unstandardise_columns(t(half), engine$scaling)
+  dimnames(covariance) <- rep(list(names(fit$coefficients)), 2L)
+  estimable <- !is.na(fit$coefficients)
+  ((covariance + t(covariance)) / 2)[estimable, estimable, drop = FALSE]
+}
+
+robust_among <- function(fits) Find(function(fit) !is.null(robust_part(fit)), fits)
+
+warn_model_variance <- function(fit, what) {
+  robust <- robust_part(fit)
+  if (!is.null(robust)) {
+    warning(
+      what, " assumes the model's variance, although this fit's standard errors are ", robust$label,
+      ". For a test that uses them, see summary() or lmtest::waldtest().",
+      call. = FALSE
+    )
+  }
+}

@@ -1,0 +1,244 @@
+#' Absorbed fixed effects
+#'
+#' `absorb = ~ a + b:c` in [fastglm()] or [fastglm_nb()] fits an effect for every
+#' level of `a`, and for every combination of `b` and `c`, without giving them
+#' columns. The variables may be factors, text or numbers, with any number of
+#' levels. `fixed_effects()` returns the estimates.
+#'
+#' The fit is that of [stats::glm()] with the absorbed factors first in the
+#' formula. So there is no intercept, and a regressor that the effects explain gets
+#' `NA`. The fit's `rank`, degrees of freedom and AIC count the effects. With three
+#' or more factors, counting the redundant ones can be too dear; the summary then
+#' says that the residual degrees of freedom are a lower bound. In `y ~ .`, the dot
+#' leaves out the absorbed variables.
+#'
+#' @section Perfect fits:
+#' A group whose responses are all zero, or all one, has an infinite effect and
+#' says nothing of the coefficients. Its rows are set aside, which can leave further
+#' such groups, and a message counts them. The deviances, degrees of freedom and
+#' `nobs()` are those of the other rows. The rows set aside keep their place in
+#' `fitted()` and `residuals()`, with a perfect fit.
+#'
+#' Other separation, which takes regressors or several effects together, gives the
+#' warning of [fastglm()]. It is common in Poisson models of trade.
+#'
+#' @section Short panels:
+#' An effect that rests on few rows is estimated poorly, and in most nonlinear models
+#' that biases the coefficients, however many groups there are. This *incidental
+#' parameter bias* is of the order of one over the rows in a group. With two periods
+#' it doubles the coefficients of a logit, and with ten it is still about a tenth of
+#' them. For short binary panels, prefer a conditional logit such as
+#' `survival::clogit()`. Linear models, and Poisson models with one or two sets of
+#' effects, are free of it. The negative binomial's `theta` is not: it comes out too
+#' large.
+#'
+#' @section Methods:
+#' `predict()` gives `NA`, with a warning, for a level that the fit has not seen and
+#' for levels that its rows do not connect. `anova()`, `drop1()`, `confint()` and
+#' `update()` refit with the effects. sandwich's covariances are those of the
+#' coefficients; use `vcovHC(fit, cluster = )` or the argument `vcov` for a
+#' correction that counts the effects. Leverages, which HC2, HC3 and the influence
+#' measures need, invert a matrix with a row for each level of all but the largest
+#' factor, and are refused beyond the limit on columns.
+#'
+#' The effects have no standard errors, so `predict(se.fit = TRUE)` and emmeans are
+#' refused. marginaleffects' estimates are right. Its standard errors let the effects
+#' follow the coefficients, but leave out the effects' own sampling error: they are
+#' exact for slopes and contrasts on the scale of the link, and otherwise too small.
+#' Whatever needs the model matrix or its QR decomposition is refused, as are `add1()`,
+#' `firth = TRUE` and data in a [source][file_source].
+#'
+#' @param fit A fit from [fastglm()] or [fastglm_nb()] with `absorb`.
+#' @return A list with a named numeric vector for each absorbed term. The first term's
+#'   effects include the intercept. Each later term has zero at its first level in each
+#'   set of levels that the rows connect; only sums of connected effects mean anything.
+#'   An effect is infinite if its group was set aside, and `NA` if it has no rows left.
+#' @seealso `vignette("panels", package = "fastirls")`; [fastglm()] for clustered errors.
+#' @references
+#' Neyman, J. and Scott, E. L. (1948). Consistent estimates based on partially
+#' consistent observations. *Econometrica* 16, 1--32. \doi{10.2307/1914288}
+#' @examples
+#' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight, absorb = ~Chick, vcov = ~Chick)
+#' summary(fit)
+#' head(fixed_effects(fit)$Chick)
+#' @export
+fixed_effects <- function(fit) {
+  absorbed <- check_fit(fit)$absorbed
+  if (is.null(absorbed)) {
+    abort_input("This fit has no absorbed effects. Fit it with `absorb`, or use coef().")
+  }
+  values <- ifelse(absorbed$rounds == 0L, absorbed$values, absorbed$rounds * Inf)
+  effects <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, places) {
+    labels <- lapply(unname(factor$levels), function(x) {
+      if (is.double(x) && !is.object(x)) sprintf("%.15g", x) else as.character(x)
+    })
+    setNames(values[places], do.call(paste, c(labels, sep = ":")))
+  })
+  effects[order(vapply(absorbed$factors, `[[`, 0L, "position"))]
+}
+
+is_absorbed <- function(fit) is.list(fit) && !is.null(.subset2(fit, "engine")[["absorbed"]])
+
+refuse_absorbed <- function(fit, what) {
+  if (is_absorbed(fit)) {
+    abort_no_rows(
+      what, " needs a column for every level, which a fit with `absorb` does not have. See ",
+      "?fixed_effects for what it can do, or put the factors in the formula."
+    )
+  }
+}
+
+# The rows that the fit counts, which those set aside are not.
+counted_rows <- function(fit) {
+  engine <- engine_of(fit)
+  engine$rows - (engine$absorbed$rows_aside %||% 0L)
+}
+
+absorbed_rank <- function(fit) engine_of(fit)$absorbed$rank %||% 0L
+
+# The sum of each row's effects; `places` has a vector of levels for each factor. It is infinite
+# as the level that was set aside first is, and NA if it is not estimable.
+sum_effects <- function(absorbed, places, values = absorbed$values) {
+  at_places <- function(x) lapply(places, function(own) as.double(x[own]))
+  sums <- Reduce(`+`, at_places(values))
+  for (check in absorbed$checks) {
+    sums[which(Reduce(`+`, at_places(check)) %% connection_prime != 0)] <- NA
+  }
+  if (absorbed$rows_aside > 0L) {
+    urgency <- at_places(ifelse(absorbed$rounds == 0L, 0, 1 / absorbed$rounds))
+    lead <- pmax(Reduce(pmax, urgency), 0) + pmin(Reduce(pmin, urgency), 0)
+    rows <- which(lead != 0)
+    sums[rows] <- lead[rows] * Inf
+  }
+  sums
+}
+
+# The absorbed part of the linear predictor for new data. Where other code has changed the
+# coefficients, as for a derivative, the effects follow them.
+predict_effects <- function(fit, frame) {
+  absorbed <- engine_of(fit)$absorbed
+  terms <- absorbed_columns(frame, fit$call$absorb)
+  row_names <- attr(frame, "row.names")
+  places <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, own) {
+    own[match_groups(terms[[factor$position]], factor$levels)]
+  })
+  change <- fit$coefficients - absorbed$coefficients
+  values <- absorbed$values - drop(absorbed$projections %*% replace(change, is.na(change), 0))
+  sums <- sum_effects(absorbed, places, values)
+  open <- is.na(sums)
+  if (any(open)) open <- open & !Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
+  report <- function(rows, reason) {
+    if (any(rows)) {
+      warning(
+        "The prediction is NA in ", with_commas(sum(rows)), ngettext(sum(rows), " row", " rows"),
+        " of `newdata` ", reason, ", first in ", row_label(which(rows)[[1L]], row_names), ".",
+        call. = FALSE
+      )
+    }
+    open <<- open & !rows
+  }
+  for (name in names(places)) {
+    report(open & is.na(places[[name]]), paste("with a level of", ticked(name), "that is new"))
+  }
+  report(open, "whose absorbed levels the fitted rows do not connect")
+  warn_unless_estimable(fit, frame, places)
+  sums
+}
+
+# With an aliased regressor, a new row may not be a combination of the fitted ones.
+warn_unless_estimable <- function(fit, frame, places) {
+  engine <- engine_of(fit)
+  direction <- engine$null_direction
+  if (is.null(direction)) {
+    return(invisible())
+  }
+  own <- seq_along(fit$coefficients)
+  slopes <- direction[own] * engine$scaling$scale
+  moved <- linear_predictor(new_design_of(fit, frame), slopes, fit_threads(fit)) +
+    sum_effects(engine$absorbed, places, replace(direction[-own], is.na(engine$absorbed$values), NA))
+  if (any(is.finite(moved) & abs(moved) > 1e-6)) {
+    warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
+  }
+}
+
+new_design_of <- function(fit, frame) {
+  design <- term_design(frame, fit$contrasts)
+  subset_design(design, setdiff(design$ids, 0L))
+}
+
+#' @export
+predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "response", "terms"),
+                                      se.fit = FALSE, dispersion = NULL, terms = NULL,
+                                      na.action = na.pass, ...) {
+  type <- check_choice(type, c("link", "response", "terms"), "type")
+  if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
+  if (check_flag(se.fit, "se.fit")) refuse_absorbed(object, "predict(se.fit = TRUE)")
+  if (is.null(newdata)) {
+    return(NextMethod())
+  }
+  warn_unused(...)("predict()")
+  frame <- new_frame(object, newdata, as_na_action(na.action, parent.frame()))
+  design <- without_aliased_values(new_design_of(object, frame), is.na(object$coefficients))
+  eta <- linear_predictor(design, object$coefficients, fit_threads(object)) +
+    predict_effects(object, frame) + (frame_offset(frame) %||% 0)
+  eta <- nan_to_na(eta)
+  if (type == "response" && length(eta) > 0L) eta <- limiting_means(object$family, eta)
+  setNames(eta, frame_row_names(frame))
+}
+
+#' @export
+model.matrix.fastirls_absorbed <- function(object, ...) refuse_absorbed(object, "model.matrix()")
+
+#' @export
+dummy.coef.fastirls_absorbed <- function(object, ...) refuse_absorbed(object, "dummy.coef()")
+
+#' @export
+sigma.fastirls_absorbed <- function(object, ...) {
+  if (getRversion() >= "4.3.0") NextMethod() else sqrt(per_residual_df(object$deviance, object))
+}
+
+# The design whose rows, times the working scores, are the coefficients' scores. With absorbed
+# factors that is what they leave of the regressors (Frisch, Waugh and Lovell).
+score_design <- function(fit, design = fit_design(fit)) {
+  factors <- design$absorbed$factors
+  if (is.null(factors)) {
+    return(design)
+  }
+  projections <- engine_of(fit)$absorbed$projections
+  map <- rbind(diag(1, ncol(projections)), -projections)
+  x <- design_multiply(in_user_units(design), map, fit_threads(fit))
+  new_design(list(list(x)), design$rows, design$names, design$assign, FALSE, projected = factors)
+}
+
+absorbed_leverages <- function(fit, factors) {
+  levels <- sum(vapply(factors[-1L], `[[`, 0L, "count"))
+  if (levels > column_limit()) {
+    abort_limit(
+      "Leverages, as for HC2 and HC3, need a matrix for the ", with_commas(levels), " levels of ",
+      toString(vapply(names(factors)[-1L], ticked, "")), ", which is past the limit of ",
+      with_commas(column_limit()), ". Use HC1 or clusters, or raise options(fastirls.max_columns)."
+    )
+  }
+  effects_leverages(factors, row_part(fit, "weights"), fit_threads(fit))
+}
+
+# What a summary keeps of the engine's `absorbed`.
+absorbed_facts <- function(absorbed) {
+  factors <- absorbed$factors[order(vapply(absorbed$factors, `[[`, 0L, "position"))]
+  list(
+    levels = vapply(factors, `[[`, 0L, "count"), rank = absorbed$rank, exact = absorbed$exact,
+    rows_aside = absorbed$rows_aside, groups_aside = sum(absorbed$rounds != 0L)
+  )
+}
+
+absorbed_notes <- function(facts) {
+  counts <- vapply(facts$levels, with_commas, "")
+  c(
+    paste0(
+      "Absorbed: ", toString(paste0(names(counts), " (", counts, " levels)")), ", which take ",
+      if (!facts$exact) "at most ", with_commas(facts$rank), " degrees of freedom.",
+      if (!facts$exact) " So the residual degrees of freedom are a lower bound."
+    ),
+    if (facts$rows_aside > 0L) describe_set_aside(facts$rows_aside, facts$groups_aside)
+  )
+}

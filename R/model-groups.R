@@ -1,0 +1,75 @@
+# Groups of rows, for `absorb` and for clusters: a formula's terms, and a code for each row.
+
+# The `variables` of a one-sided formula, and for each of its `terms` the positions of its own.
+group_terms <- function(formula, name) {
+  example <- "a one-sided formula of variables, such as `~ firm + state:year`"
+  is_one_sided <- is.call(formula) && identical(formula[[1L]], quote(`~`)) && length(formula) == 2L
+  check_argument(is_one_sided && !any(c(".", "|", "^") %in% operators_of(formula)), name, example)
+  terms <- with_input_errors(
+    terms(as.formula(formula), keep.order = TRUE), paste(ticked(name), "is not valid")
+  )
+  pattern <- attr(terms, "factors")
+  check_argument(length(pattern) > 0L && is.null(attr(terms, "offset")), name, example)
+  used <- rowSums(pattern) > 0
+  list(
+    variables = setNames(as.list(attr(terms, "variables"))[-1L], rownames(pattern))[used],
+    terms = apply(pattern[used, , drop = FALSE] > 0L, 2L, which, simplify = FALSE)
+  )
+}
+
+# The names in a formula, but for those inside its variables.
+operators_of <- function(x) {
+  name <- if (is.call(x)) function_name(x) else as.character(x)
+  inner <- if (is.call(x) && name %in% c("~", "+", "-", ":", "*", "/", "(")) as.list(x)[-1L]
+  c(name, unlist(lapply(inner, operators_of)))
+}
+
+check_group_variable <- function(x, what, row_names, remedy) {
+  if (NCOL(x) != 1L || !is.atomic(x)) {
+    abort_input(what, " must be a vector of groups, such as a factor. Give its columns one by one.")
+  }
+  if (anyNA(x) && (!is.factor(x) || anyNA(unclass(x)))) {
+    check_rows(is.na(x), x, what, row_names, remedy)
+  }
+}
+
+# `codes` numbers the distinct rows of some vectors from 1, in their order; `first` has the first
+# row of each. None may be NA.
+group_codes <- function(columns) {
+  Reduce(
+    function(outer, inner) {
+      dense_codes(inner$codes, outer$codes) %||%
+        value_codes(as.double(outer$codes) * length(inner$first) + inner$codes)
+    },
+    lapply(columns, value_codes)
+  )
+}
+
+# Text is in the order of its bytes, which is quick and the same in every locale.
+value_codes <- function(x) {
+  if (is.character(x)) {
+    found <- distinct_strings(x)
+    values <- enc2utf8(found$values)
+    return(dense_codes(match(values, sort(unique(values), method = "radix"))[found$places]))
+  }
+  dense_codes(x) %||% dense_codes(match(c(unclass(x)), sort(unique(c(unclass(x))))))
+}
+
+# For each row of `new`, the row of `known` that equals it, or NA. Both are lists of vectors.
+match_groups <- function(new, known) {
+  count <- length(known[[1L]])
+  keys <- Map(new, known, f = function(x, values) {
+    is_text <- function(x) is.factor(x) || is.character(x)
+    # A number is compared as a number, since 1e5 and 100000L are not written alike.
+    plain <- function(own, other) {
+      if (!is_text(own)) {
+        return(c(unclass(own)))
+      }
+      if (is.numeric(other)) suppressWarnings(as.double(as.character(own))) else as.character(own)
+    }
+    both <- c(plain(values, x), plain(x, values))
+    match(both, both[seq_len(count)], count + 1L, incomparables = if (is.numeric(both)) NA)
+  })
+  codes <- group_codes(keys)$codes
+  match(codes[-seq_len(count)], codes[seq_len(count)])
+}

@@ -1,0 +1,48 @@
+# Absorbed effects with clustered errors: against fixest, and at ten times the size.
+
+fit_panel <- function(w) {
+  suppressMessages(
+    fastirls::fastglm(w$formula, w$family, w$data, absorb = w$absorb, vcov = w$cluster)
+  )
+}
+
+sections$absorbed <- function() {
+  loadNamespace("fixest")
+  as_fixest <- function(formula) gsub(":", "^", deparse1(formula[[2]]))
+  record_each(panels, function(make) {
+    w <- make(size)
+    formula <- as.formula(paste(deparse1(w$formula), "|", as_fixest(w$absorb)))
+    cluster <- reformulate(as_fixest(w$cluster))
+    with_ratio(tolerance = 1e-5, race(digest = function(table) table[, 1], list(
+      fastirls = function() coef(summary(fit_panel(w))),
+      fixest = function() {
+        fixest::coeftable(fixest::feglm(
+          formula, w$data, w$family,
+          cluster = cluster, nthreads = threads, notes = FALSE
+        ))
+      }
+    )))
+  })
+}
+
+# Memory is that of the first fit in a fresh process, and time the median of the next three.
+sections$absorbed_growth <- function() {
+  record_each(panels, function(make) {
+    measured <- vapply(c(size, 10 * size), FUN.VALUE = c(bytes = 0, seconds = 0), function(size) {
+      path <- tempfile()
+      on.exit(unlink(path))
+      saveRDS(make(size), path, compress = FALSE)
+      in_fresh_process(bquote({
+        w <- readRDS(.(path))
+        fastglm(am ~ wt, binomial, mtcars, absorb = ~cyl, vcov = ~cyl)
+        bytes <- added_memory(fit_panel(w))
+        c(bytes, race(list(f = function() fit_panel(w)), rounds = 3)$seconds)
+      }))
+    })
+    c(
+      seconds = measured[[2, 1]], tenfold = measured[[2, 2]],
+      growth = measured[[2, 2]] / measured[[2, 1]], MB = measured[[1, 1]] / 1e6,
+      memory_growth = measured[[1, 2]] / measured[[1, 1]]
+    )
+  })
+}

@@ -1,0 +1,97 @@
+// Groups of rows, and what the pattern of absorbed levels decides. See R/fit-absorb.R.
+#include "r_model.h"
+
+#include "effects/connections.h"
+#include "effects/leverages.h"
+
+using namespace fastirls;
+using Rcpp::Named;
+
+// Numbers the distinct values of x from 1, in increasing order; with `outer` codes, their distinct
+// pairs. `first` has the first row of each. NULL unless the values are whole and close enough
+// together for a table.
+// [[Rcpp::export(rng = false)]]
+SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
+  constexpr double kEntriesPerRow = 8;
+  constexpr double kSmallTable = 1e5;
+  const Index rows = Rf_xlength(x);
+  const Numbers values = numbers(x, rows);
+  const Numbers major = optional_numbers(outer, rows);
+  Survey own;
+  Survey other;
+  kernels().survey(values, rows, own);
+  if (major) kernels().survey(major, rows, other);
+  if (!major) other.range = {0, 0};
+  const double span = own.range.high - own.range.low + 1;
+  const double size = span * (other.range.high - other.range.low + 1);
+  if (rows == 0 || !own.finite || !other.finite || own.fraction > 0 ||
+      size > kSmallTable + kEntriesPerRow * static_cast<double>(rows))
+    return R_NilValue;
+
+  const auto place = [&](Index i) {
+    return static_cast<Index>(values[i] - own.range.low +
+                              (major ? span * (major[i] - other.range.low) : 0));
+  };
+  std::vector<int, CacheAligned<int>> table(static_cast<std::size_t>(size));
+  for (Index i = rows - 1; i >= 0; --i) table[place(i)] = static_cast<int>(i + 1);
+  std::vector<int> first;
+  for (int& entry : table) {
+    if (entry == 0) continue;
+    first.push_back(entry);
+    entry = static_cast<int>(first.size());
+  }
+  // Codes that are already in order, as a factor's are, need no copy.
+  const bool same =
+      !major && values.integer != nullptr && own.range.low == 1 && first.size() == table.size();
+  const Rcpp::RObject codes = same ? Rcpp::RObject(x) : fresh_vector(INTSXP, rows);
+  int* code = same ? nullptr : INTEGER(codes);
+  for (Index i = 0; i < rows && !same; ++i) code[i] = table[place(i)];
+  return Rcpp::List::create(Named("codes") = codes, Named("first") = first);
+}
+
+// `rounds` is as from set_aside_levels(), and `rows` has those that went, counted from 1.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response) {
+  const Effects effects = effects_from(factors);
+  const Family f = family_from(family);
+  const Numbers y = numbers(element(response, "y"), effects.rows);
+  const Numbers prior = optional_numbers(element(response, "weights"), effects.rows);
+  std::vector<int> rounds(effects.levels());
+  std::vector<int> rows;
+  if (f.can_separate()) {
+    std::vector<signed char> sides(effects.rows);
+    for (Index i = 0; i < effects.rows; ++i)
+      sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kNoSay;
+    rounds = set_aside_levels(effects, sides, executor_with(1));
+    for (int i = 0; i < effects.rows; ++i) {
+      if (sides[i] == kNoSay && has_weight(prior, i)) rows.push_back(i + 1);
+    }
+  }
+  return Rcpp::List::create(Named("rounds") = rounds, Named("rows") = rows);
+}
+
+// [[Rcpp::export(rng = false)]]
+std::vector<int> effects_components(SEXP pair, SEXP weights) {
+  const Effects effects = effects_from(pair);
+  if (effects.factors.size() != 2) Rcpp::stop("components are those of two factors");
+  return components(effects, optional_numbers(weights, effects.rows));
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP effects_null_space(SEXP factors, SEXP weights) {
+  const Effects effects = effects_from(factors);
+  const std::optional<NullSpace> found =
+      null_space(effects, optional_numbers(weights, effects.rows), executor_with(1));
+  if (!found) return R_NilValue;
+  return Rcpp::List::create(Named("dimension") = static_cast<double>(found->dimension),
+                            Named("member") = found->member);
+}
+
+// [[Rcpp::export(rng = false)]]
+SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int threads) {
+  const Effects effects = effects_from(factors);
+  const double* w = numbers(weights, effects.rows).real;
+  const Rcpp::RObject out = fresh_doubles(effects.rows, R_NilValue, threads);
+  effect_leverages(effects, w, executor_with(threads), REAL(out));
+  return out;
+}

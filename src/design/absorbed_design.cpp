@@ -1,0 +1,89 @@
+#include "design/absorbed_design.h"
+
+#include <stdexcept>
+
+namespace fastirls {
+namespace {
+
+[[noreturn]] void refuse() { throw std::logic_error("absorbed factors have no columns"); }
+
+// In a spread and in the sums, the levels follow the regressors' places.
+class AbsorbedTile final : public DesignTile {
+ public:
+  explicit AbsorbedTile(const AbsorbedDesign& design)
+      : regressors_(design.regressors().make_tile()),
+        effects_(design.effects()),
+        places_(design.regressors().sums_size(false)) {}
+
+  void load(Index first, Index count) override {
+    regressors_->load(first, count);
+    first_ = first;
+    count_ = count;
+  }
+  void silence(const RowList& rows) override { regressors_->silence(rows); }
+
+  void multiply(const double* spread, double* out) override {
+    regressors_->multiply(spread, out);
+    for (const AbsorbedFactor factor : effects_.factors) {
+      for (Index i = 0; i < count_; ++i) out[i] += spread[places_ + factor.level(first_ + i)];
+    }
+  }
+
+  void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
+    regressors_->accumulate(w, v, sums, worker);
+    for (const AbsorbedFactor factor : effects_.factors) {
+      for (Index i = 0; i < count_; ++i) sums[places_ + factor.level(first_ + i)] += v[i];
+    }
+  }
+
+  void quadratic(const double* /*metric*/, double* /*out*/) override { refuse(); }
+  void expand(double* /*out*/) override { refuse(); }
+
+ private:
+  std::unique_ptr<DesignTile> regressors_;
+  const Effects& effects_;
+  Index places_;
+  Index first_ = 0;
+  Index count_ = 0;
+};
+
+}  // namespace
+
+AbsorbedDesign::AbsorbedDesign(std::unique_ptr<Design> regressors, Effects effects)
+    : regressors_(std::move(regressors)), effects_(std::move(effects)) {
+  rows_ = regressors_->rows();
+  shape_.columns = regressors_->columns() + effects_.levels();
+  scaling_ = regressors_->scaling();
+  scaling_.centre.resize(shape_.columns, 0);
+  scaling_.scale.resize(shape_.columns, 1);
+}
+
+std::unique_ptr<DesignTile> AbsorbedDesign::make_tile() const {
+  return std::make_unique<AbsorbedTile>(*this);
+}
+
+std::vector<double> AbsorbedDesign::spread(const double* coefficients) const {
+  std::vector<double> result = regressors_->spread(coefficients);
+  result.insert(result.end(), coefficients + regressors_->columns(), coefficients + columns());
+  return result;
+}
+
+std::vector<double> AbsorbedDesign::metric(const double* /*covariance*/) const { refuse(); }
+
+Index AbsorbedDesign::sums_size(bool with_gram) const {
+  if (with_gram) refuse();
+  return regressors_->sums_size(false) + effects_.levels();
+}
+
+void AbsorbedDesign::collect(const double* sums, double* score, Gram* gram) const {
+  regressors_->collect(sums, score, gram);
+  std::copy_n(sums + regressors_->sums_size(false), effects_.levels(),
+              score + regressors_->columns());
+}
+
+double AbsorbedDesign::work_per_row(bool /*with_gram*/) const {
+  return regressors_->work_per_row(false) +
+         kLevelWork * static_cast<double>(effects_.factors.size());
+}
+
+}  // namespace fastirls

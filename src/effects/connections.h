@@ -1,0 +1,35 @@
+// What the pattern of the absorbed levels decides, whatever the weights' sizes: which levels are
+// fitted perfectly, which are connected, and how many are free.
+#pragma once
+
+#include <optional>
+
+#include "design/absorbed_design.h"
+
+namespace fastirls {
+
+// A level is fitted perfectly if all its rows have the same side, 1 or -1 (see Family::side()).
+// Setting its rows aside can make others so. For each level, this is the round in which it went,
+// times its side; or zero. A row's side becomes kNoSay when it goes, and may be that at first.
+constexpr signed char kNoSay = 2;
+std::vector<int> set_aside_levels(const Effects& effects, std::vector<signed char>& sides,
+                                  const Executor& executor);
+
+// For each level of two factors, its connected component, from 1 in the order of the first
+// factor's levels; zero for a level without weight.
+std::vector<int> components(const Effects& pair, Numbers prior);
+
+// The effects that change no row: F a = 0. They are found exactly, modulo a prime.
+struct NullSpace {
+  static constexpr std::uint64_t kPrime = 2147483647;
+  // Among the levels that have weight.
+  Index dimension = 0;
+  // A member in general position. Where it adds up to zero, a sum of effects is estimable.
+  std::vector<int> member;
+};
+
+// Empty if that would take longer than a fit.
+std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
+                                    const Executor& executor);
+
+}  // namespace fastirls

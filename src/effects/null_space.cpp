@@ -1,0 +1,202 @@
+// A row with only one unknown effect determines it. So a few effects are taken as free, and the
+// others follow. The rows that were not used then constrain the free ones, by a small dense system.
+#include <numeric>
+#include <queue>
+#include <random>
+
+#include "effects/connections.h"
+
+namespace fastirls {
+namespace {
+
+constexpr std::uint64_t kPrime = NullSpace::kPrime;
+using Residues = std::vector<std::uint32_t>;
+
+std::uint32_t reduced(std::uint64_t x) { return static_cast<std::uint32_t>(x % kPrime); }
+
+// By Fermat's little theorem.
+std::uint64_t inverse_of(std::uint64_t x) {
+  std::uint64_t result = 1;
+  for (std::uint64_t power = kPrime - 2; power > 0; power >>= 1U, x = x * x % kPrime) {
+    if ((power & 1U) != 0) result = result * x % kPrime;
+  }
+  return result;
+}
+
+class Deduction {
+ public:
+  Deduction(const Effects& effects, Numbers prior, const Executor& executor) : effects_(effects) {
+    list_rows(prior);
+    deduce(executor);
+  }
+
+  Index free_count() const { return static_cast<Index>(free_.size()); }
+
+  // All the effects, from the free ones.
+  Residues follow(const Residues& free) const {
+    Residues values(effects_.levels());
+    for (std::size_t j = 0; j < free_.size(); ++j) values[free_[j]] = free[j];
+    for (const auto [level, row] : steps_) values[level] = reduced(kPrime - sum_at(values, row));
+    return values;
+  }
+
+  std::uint32_t sum_at(const Residues& values, Index row) const {
+    std::uint64_t sum = 0;
+    for (const AbsorbedFactor& factor : effects_.factors) sum += values[factor.level(row)];
+    return reduced(sum);
+  }
+
+  // A row's sum of effects, as multiples of the free ones.
+  Residues constraint(Index row) const {
+    Residues multiples(effects_.levels());
+    for (const AbsorbedFactor& factor : effects_.factors) multiples[factor.level(row)] = 1;
+    for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
+      const std::uint64_t own = multiples[step->level];
+      for (std::size_t k = 0; k < effects_.factors.size() && own != 0; ++k) {
+        std::uint32_t& other = multiples[effects_.factors[k].level(step->row)];
+        other = reduced(other + kPrime - own);
+      }
+    }
+    Residues result;
+    for (const int level : free_) result.push_back(multiples[level]);
+    return result;
+  }
+
+ private:
+  struct Step {
+    int level;
+    int row;
+  };
+  enum class State : std::uint8_t { unmet, candidate, known };
+
+  Index size_of(Index level) const { return starts_[level + 1] - starts_[level]; }
+
+  void list_rows(Numbers prior) {
+    starts_.assign(effects_.levels() + 1, 0);
+    for (const AbsorbedFactor factor : effects_.factors) {
+      for (Index i = 0; i < effects_.rows; ++i)
+        starts_[factor.level(i) + 1] += has_weight(prior, i) ? 1 : 0;
+    }
+    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
+    rows_.resize(starts_.back());
+    std::vector<Index> next = starts_;
+    for (const AbsorbedFactor factor : effects_.factors) {
+      for (int i = 0; i < effects_.rows; ++i) {
+        if (has_weight(prior, i)) rows_[next[factor.level(i)]++] = i;
+      }
+    }
+  }
+
+  // Few are taken as free if each is the largest of those that would determine another.
+  void deduce(const Executor& executor) {
+    std::vector<State> states(effects_.levels(), State::unmet);
+    std::priority_queue<std::pair<Index, int>> candidates;
+    std::vector<int> known;
+    std::size_t wanted = 0;
+    for (Index level = 0; level < effects_.levels(); ++level) wanted += size_of(level) > 0 ? 1 : 0;
+    const auto look_at = [&](int row) {
+      int unknown[2] = {};
+      int count = 0;
+      for (const AbsorbedFactor& factor : effects_.factors) {
+        const auto level = static_cast<int>(factor.level(row));
+        if (states[level] != State::known) unknown[count++ % 2] = level;
+      }
+      if (count == 1) {
+        states[unknown[0]] = State::known;
+        known.push_back(unknown[0]);
+        steps_.push_back({unknown[0], row});
+      }
+      for (const int level : unknown) {
+        if (count != 2 || states[level] != State::unmet) continue;
+        states[level] = State::candidate;
+        candidates.emplace(size_of(level), level);
+      }
+    };
+    // The last factor has the fewest levels, and so the largest.
+    auto last = static_cast<int>(effects_.levels());
+    for (std::size_t done = 0; known.size() < wanted; ++done) {
+      while (done == known.size()) {
+        const int level = candidates.empty() ? --last : candidates.top().second;
+        if (!candidates.empty()) candidates.pop();
+        if (states[level] == State::known || size_of(level) == 0) continue;
+        states[level] = State::known;
+        known.push_back(level);
+        free_.push_back(level);
+      }
+      if (executor.poll) executor.poll();
+      for (Index at = starts_[known[done]]; at < starts_[known[done] + 1]; ++at) look_at(rows_[at]);
+    }
+  }
+
+  const Effects& effects_;
+  // The rows of each level that have weight.
+  std::vector<Index> starts_;
+  std::vector<int, CacheAligned<int>> rows_;
+  std::vector<int> free_;
+  std::vector<Step> steps_;
+};
+
+// Independent constraints. Each is 1 at its own pivot, and 0 at those of the earlier ones.
+class Echelon {
+ public:
+  Index rank() const { return static_cast<Index>(rows_.size()); }
+
+  // It must be independent of the others.
+  void add(Residues row) {
+    for (std::size_t k = 0; k < rows_.size(); ++k) {
+      const std::uint64_t multiple = kPrime - row[pivots_[k]];
+      for (std::size_t j = 0; j < row.size() && multiple != kPrime; ++j)
+        row[j] = reduced(row[j] + multiple * rows_[k][j]);
+    }
+    const auto pivot = std::find_if(row.begin(), row.end(), [](std::uint32_t x) { return x != 0; });
+    pivots_.push_back(pivot - row.begin());
+    const std::uint64_t scale = inverse_of(*pivot);
+    for (std::uint32_t& x : row) x = reduced(x * scale);
+    rows_.push_back(std::move(row));
+  }
+
+  Residues random_solution(Index length) {
+    Residues x(length);
+    for (std::uint32_t& value : x) value = reduced(generator_());
+    for (Index k = rank() - 1; k >= 0; --k) {
+      x[pivots_[k]] = 0;
+      std::uint64_t sum = 0;
+      for (Index j = 0; j < length; ++j) sum += reduced(std::uint64_t{rows_[k][j]} * x[j]);
+      x[pivots_[k]] = reduced(kPrime - reduced(sum));
+    }
+    return x;
+  }
+
+ private:
+  std::vector<Residues> rows_;
+  std::vector<Index> pivots_;
+  // The same on every run.
+  std::mt19937 generator_{1};  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+};
+
+}  // namespace
+
+// A row that a random solution of the constraints so far satisfies is implied by them, but for a
+// chance of one in kPrime.
+std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
+                                    const Executor& executor) {
+  // In modular multiplications: a fraction of a second, and a few sweeps.
+  constexpr Index kBudget = 200000000;
+  constexpr Index kBudgetPerRow = 50;
+  const Deduction deduction(effects, prior, executor);
+  const Index free = deduction.free_count();
+  Index budget = kBudget + kBudgetPerRow * effects.rows;
+  Echelon constraints;
+  Residues values = deduction.follow(constraints.random_solution(free));
+  for (Index i = 0; i < effects.rows; ++i) {
+    if (!has_weight(prior, i) || deduction.sum_at(values, i) == 0) continue;
+    budget -= 2 * (free * constraints.rank() + effects.levels());
+    if (budget < 0) return std::nullopt;
+    if (executor.poll) executor.poll();
+    constraints.add(deduction.constraint(i));
+    values = deduction.follow(constraints.random_solution(free));
+  }
+  return NullSpace{free - constraints.rank(), {values.begin(), values.end()}};
+}
+
+}  // namespace fastirls

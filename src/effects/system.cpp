@@ -1,0 +1,143 @@
+#include "effects/system.h"
+
+#include <array>
+
+namespace fastirls {
+namespace {
+
+// A factorisation costs about as much as this many iterations, over the rest of a fit.
+constexpr Index kPatience = 60;
+// Rounding may end the iterations this far short of their goal, in sums of squares.
+constexpr double kShortfall = 1e4;
+
+// The scalars of the conjugate gradients for one right-hand side.
+struct Progress {
+  double allowed = 0;
+  double size = 0;  // r'z, for the residual r and its preconditioned form z
+  bool active = true;
+  // The trace of the inverse of Lanczos's matrix bounds the inverse of the least eigenvalue that
+  // the iterations have met. `length` is the squared length of the direction, over r'z.
+  double trace = 0;
+  double length = 1;
+};
+
+}  // namespace
+
+void EffectSystem::weigh(const double* weights) {
+  rows_.weigh(weights);
+  factorised_.reset();
+}
+
+arma::vec EffectSystem::level_weights() const {
+  return arma::join_cols(arma::vec(rows_.group_weights()), arma::vec(rows_.other_weights()));
+}
+
+void EffectSystem::precondition(const LaneTable& residual, LaneTable& out) {
+  if (weakly_connected_) {
+    if (!factorised_) factorised_.emplace(effects_, rows_, executor_);
+    factorised_->apply(residual, out);
+    return;
+  }
+  out.resize(residual.size());
+  for (std::size_t j = 0; j < out.size(); ++j)
+    out[j] = inverse_weight(std::abs(rows_.other_weights()[j])) * residual[j];
+}
+
+void EffectSystem::iterate(LaneTable& residual, double tolerance, Lanes allowed,
+                           EffectSolution& outcome) {
+  LaneTable x(residual.size());
+  LaneTable direction(residual.size());
+  LaneTable z;
+  LaneTable image;
+  std::array<Progress, Lanes::kCount> lanes;
+  for (Index k = 0; k < Lanes::kCount; ++k) lanes[k].allowed = allowed[k];
+  const auto error_of = [&](const Progress& lane) {
+    return lane.size * std::max(lane.trace, inflation_);
+  };
+  for (Index iteration = 0;; ++iteration) {
+    const bool switched = !weakly_connected_ && iteration == kPatience;
+    if (switched) {
+      weakly_connected_ = true;
+      inflation_ = 1;
+      for (Progress& lane : lanes) lane = {lane.allowed};
+    }
+    precondition(residual, z);
+    const Lanes sizes = dot(residual, z);
+    Lanes kept;
+    Lanes taken;
+    for (Index k = 0; k < Lanes::kCount; ++k) {
+      Progress& lane = lanes[k];
+      if (!lane.active) continue;
+      const double share = iteration == 0 || switched ? 0 : sizes[k] / lane.size;
+      lane.size = sizes[k];
+      lane.length = 1 + share * lane.length;
+      lane.active = error_of(lane) > lane.allowed;
+      kept.set(k, lane.active ? share : 0);
+      taken.set(k, lane.active ? 1 : 0);
+    }
+    const auto is_active = [](const Progress& lane) { return lane.active; };
+    if (iteration == most_iterations_ || std::none_of(lanes.begin(), lanes.end(), is_active)) break;
+
+    for (std::size_t j = 0; j < z.size(); ++j) direction[j] = taken * z[j] + kept * direction[j];
+    rows_.multiply(direction, image);
+    const Lanes curvatures = dot(direction, image);
+    Lanes steps;
+    for (Index k = 0; k < Lanes::kCount; ++k) {
+      Progress& lane = lanes[k];
+      if (!lane.active) continue;
+      // Below this, the direction is in the null space to within rounding.
+      lane.active = curvatures[k] > kEpsilon * lane.size * lane.length;
+      outcome.definite = outcome.definite && lane.active;
+      if (!lane.active) continue;
+      steps.set(k, lane.size / curvatures[k]);
+      lane.trace += steps[k] * lane.length;
+      lane.allowed += tolerance * tolerance * steps[k] * lane.size;
+    }
+    for (std::size_t j = 0; j < z.size(); ++j) {
+      x[j] += steps * direction[j];
+      residual[j] -= steps * image[j];
+    }
+  }
+  for (const Progress& lane : lanes) {
+    const double slack = lane.active ? 1 : kShortfall;
+    outcome.converged = outcome.converged && error_of(lane) <= slack * lane.allowed;
+  }
+  // One bad solve must not hold back all the later ones.
+  inflation_ = std::sqrt(inflation_);
+  for (const Progress& lane : lanes) inflation_ = std::max(inflation_, lane.trace);
+  residual.swap(x);
+}
+
+EffectSolution EffectSystem::solve(const arma::mat& sides, double tolerance,
+                                   const arma::vec& allowances) {
+  const Index groups = rows_.groups();
+  const Index levels = effects_.levels();
+  const auto columns = static_cast<Index>(sides.n_cols);
+  EffectSolution solution{arma::mat(levels, columns, arma::fill::none)};
+  LaneTable others;
+  LaneTable spread;
+  for (Index first = 0; first < columns; first += Lanes::kCount) {
+    pack(sides.colptr(first), levels, columns - first, groups, by_group_);
+    Lanes squares;
+    for (Index group = 0; group < groups; ++group) {
+      const Lanes side = by_group_[group];
+      by_group_[group] = inverse_weight(rows_.group_weights()[group]) * side;
+      squares += side * by_group_[group];
+    }
+    if (rows_.width() > 0) {
+      Lanes allowed;
+      for (Index k = 0; k < std::min(Lanes::kCount, columns - first); ++k)
+        allowed.set(k, tolerance * tolerance * std::abs(squares[k]) + allowances[first + k]);
+      pack(sides.colptr(first) + groups, levels, columns - first, levels - groups, others);
+      rows_.spread_groups(by_group_, spread);
+      for (std::size_t j = 0; j < others.size(); ++j) others[j] -= spread[j];
+      iterate(others, tolerance, allowed, solution);
+      rows_.subtract_means(others, by_group_);
+      unpack(others, levels, columns - first, solution.values.colptr(first) + groups);
+    }
+    unpack(by_group_, levels, columns - first, solution.values.colptr(first));
+  }
+  return solution;
+}
+
+}  // namespace fastirls

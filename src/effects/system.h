@@ -1,0 +1,54 @@
+// Solving F'WF a = b, where F holds the indicators of all the absorbed levels.
+//
+// The first factor is eliminated exactly, and the others are found by conjugate gradients. On well
+// mixed data the levels' weights precondition those well enough. If they turn out slow, the data
+// are weakly connected, and a factorisation takes over. F'WF is singular; any solution serves.
+#pragma once
+
+#include <optional>
+
+#include "base/armadillo.h"
+#include "effects/preconditioner.h"
+
+namespace fastirls {
+
+struct EffectSolution {
+  arma::mat values;
+  bool converged = true;
+  // False if the weights were seen not to be positive along some direction.
+  bool definite = true;
+};
+
+class EffectSystem {
+ public:
+  EffectSystem(const Effects& effects, const Executor& executor, Index most_iterations)
+      : effects_(effects),
+        executor_(executor),
+        most_iterations_(most_iterations),
+        rows_(effects, executor) {}
+
+  // The weights must stay where they are.
+  void weigh(const double* weights);
+  arma::vec level_weights() const;
+
+  // For each column b, the weighted sum of squares of the error in F a is brought below
+  // tolerance^2 times that of F a, plus the column's `allowance`.
+  EffectSolution solve(const arma::mat& sides, double tolerance, const arma::vec& allowances);
+
+ private:
+  // Solves S x = residual, and leaves x there.
+  void iterate(LaneTable& residual, double tolerance, Lanes allowed, EffectSolution& outcome);
+  void precondition(const LaneTable& residual, LaneTable& out);
+
+  const Effects& effects_;
+  Executor executor_;
+  Index most_iterations_;
+  GroupedRows rows_;
+  bool weakly_connected_ = false;
+  std::optional<Preconditioner> factorised_;
+  // The most that an error has been seen to exceed its preconditioned residual.
+  double inflation_ = 1;
+  LaneTable by_group_;
+};
+
+}  // namespace fastirls

@@ -1,0 +1,116 @@
+#include "steps/absorbed.h"
+
+#include "passes/shifts.h"
+
+namespace fastirls {
+namespace {
+
+// For the rank, and for every step on few rows.
+constexpr double kTight = 1e-9;
+// Later steps forget a step's error, so on many rows, where solving is dear, it may reach this.
+constexpr double kLoose = 1e-4;
+constexpr double kManyRows = 1e6;
+constexpr double kRobust = 1e-7;
+// A step whose decrement is below this share of the loss is rounding error.
+constexpr double kNegligible = 1e-20;
+
+double allowance_at(const Point& point) { return kNegligible * std::abs(point.loss); }
+
+}  // namespace
+
+AbsorbedSolver::AbsorbedSolver(const Problem& problem)
+    : problem_(problem),
+      kept_(problem.rows.local->data.kept),
+      tolerance_(std::clamp(kLoose * std::pow(problem.all_rows / kManyRows, 1.5), kTight, kLoose)),
+      projection_(problem) {}
+
+arma::vec AbsorbedSolver::effects_of(const std::vector<double>& score) const {
+  const Index levels = problem_.absorbed->effects().levels();
+  return {score.data() + problem_.columns() - levels, static_cast<arma::uword>(levels)};
+}
+
+// As for any design, the rank is decided once, under the prior weights.
+void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
+  decided_ = true;
+  problem_.rows.reduce(ShiftPass{arma::zeros(problem_.columns())}, ProductPass{Products::weights});
+  projection_.weigh(kept_.take());
+  projection_.restart(problem_.held);
+  Aliasing& found = aliasing_.emplace(Aliasing{problem_.held, {}});
+  projection_.orthogonalise(kTight, {}, 0, &found);
+  found.norms = projection_.norms();
+  found.vacate(problem_.held, coefficients);
+}
+
+bool AbsorbedSolver::factorise(Point& point) {
+  // A regressor of which less is left may be aliased.
+  constexpr double kDoubtfulShare = 1e-7;
+  if (!kept_.are_those_of(point.quadratic.stamp)) return false;
+  // The rows that separation leaves are always looked into.
+  bool doubtful = !decided_ && !problem_.rows.set_aside.empty();
+  if (!doubtful) {
+    projection_.weigh(kept_.take());
+    score_ = point.quadratic.score;
+    effects_step_ = projection_.orthogonalise(tolerance_, effects_of(score_), allowance_at(point));
+    doubtful = !decided_ && projection_.least_share() < kDoubtfulShare;
+  }
+  if (doubtful) {
+    decide_rank(point.at.coefficients);
+    return false;
+  }
+  norms_ = projection_.norms();
+  definite_ = projection_.converged && projection_.definite &&
+              projection_.has_weight_for(effects_of(score_));
+  return true;
+}
+
+Step AbsorbedSolver::step_from(const Projection& projection, const arma::vec& score,
+                               const arma::vec& effects) const {
+  const arma::vec reduced = projection.reduce(score);
+  const arma::vec multiples = reduced / projection.squares();
+  Step step{projection.change(multiples),
+            arma::accu(reduced % multiples) + arma::accu(score.tail(effects.n_elem) % effects)};
+  step.change.tail(effects.n_elem) += effects;
+  return step;
+}
+
+Step AbsorbedSolver::solve(const Point& point) const {
+  const std::vector<double>& score = point.quadratic.score;
+  if (score == score_) return step_from(projection_, score, effects_step_);
+  return step_from(projection_, score,
+                   projection_.divide_effects(effects_of(score), tolerance_, allowance_at(point)));
+}
+
+// It is only compared with a tolerance, and its error is the square of the solve's.
+double AbsorbedSolver::decrement(const Point& point) const {
+  const std::vector<double>& score = point.quadratic.score;
+  const arma::vec effects =
+      projection_.divide_effects(effects_of(score), std::sqrt(tolerance_), allowance_at(point));
+  return step_from(projection_, score, effects).decrement;
+}
+
+arma::vec AbsorbedSolver::scattered_change(int number) const {
+  const arma::vec& squares = projection_.squares();
+  return projection_.change(scattered_direction(length_of(squares), number) / arma::sqrt(squares));
+}
+
+arma::vec AbsorbedSolver::divide(const std::vector<double>& score) const {
+  return step_from(projection_, score, projection_.divide_effects(effects_of(score), kTight, 0))
+      .change;
+}
+
+std::optional<arma::vec> AbsorbedSolver::divide_singular(const Quadratic& sums) const {
+  if (!singular_) singular_.emplace(problem_);
+  singular_->weigh(kept_.take());
+  singular_->restart(left_out());
+  Aliasing free{left_out(), {}};
+  const arma::vec effects = singular_->orthogonalise(kTight, effects_of(sums.score), 0, &free);
+  return step_from(*singular_, sums.score, effects).change;
+}
+
+// A robust covariance has the projections' error to the first order, where the root has its square.
+Conclusion AbsorbedSolver::conclude() {
+  if (problem_.control.diagnose) projection_.orthogonalise(std::min(tolerance_, kRobust), {}, 0);
+  return {projection_.root(), 0, projection_.projections(), projection_.converged};
+}
+
+}  // namespace fastirls

@@ -1,0 +1,211 @@
+#include "steps/projection.h"
+
+#include "algebra/blocked.h"
+#include "passes/projected.h"
+
+namespace fastirls {
+namespace {
+
+// A round has settled a column if it leaves this share of its sum of squares.
+constexpr double kSettledShare = 1e-2;
+// Each gains several digits on one column, and then on those that lean on it.
+constexpr int kMostRounds = 12;
+// The conjugate gradients may take this many iterations for each that the fit may.
+constexpr Index kInnerIterations = 20;
+
+// Adds to each column its multiples of the earlier ones, which are above the diagonal of `mix`.
+void mix_columns(const arma::mat& mix, arma::mat& x) {
+  for (auto j = static_cast<Index>(x.n_cols) - 1; j > 0; --j) {
+    for (Index i = 0; i < j; ++i) {
+      if (mix.at(i, j) != 0)
+        kernels().add_scaled(mix.at(i, j), x.colptr(i), static_cast<Index>(x.n_rows), x.colptr(j));
+    }
+  }
+}
+
+}  // namespace
+
+Projection::Projection(const Problem& problem)
+    : problem_(problem),
+      design_(*problem.absorbed),
+      system_(design_.effects(), problem.executor,
+              kInnerIterations * problem.control.max_iterations),
+      rows_(bare_rows(design_.regressors(), problem.executor)) {
+  restart(problem.held);
+}
+
+void Projection::weigh(Buffer& weights) {
+  weights_.swap(weights);
+  rows_.data.response.prior = {weights_.data(), nullptr};
+  system_.weigh(weights_.data());
+  converged = definite = true;
+}
+
+void Projection::restart(const arma::uvec& left_out) {
+  const Index p = design_.regressors().columns();
+  columns_ = arma::find(left_out.head(p) == 0);
+  mixtures_ = arma::mat(p, p, arma::fill::eye).cols(columns_);
+  projections_.zeros(design_.effects().levels(), columns_.n_elem);
+  squares_.zeros(columns_.n_elem);
+  norms_.reset();
+}
+
+arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, double allowance) {
+  EffectSolution solution = system_.solve(score, tolerance, arma::vec{allowance});
+  converged = converged && solution.converged;
+  definite = definite && solution.definite;
+  return solution.values.col(0);
+}
+
+// Taking the dropped column out of the later ones keeps their combinations free of it.
+bool Projection::drop_aliased(const arma::mat& products, Aliasing& found) {
+  const arma::uword before = columns_.n_elem;
+  for (arma::uword was = 0, j = 0; was < before; ++was) {
+    const arma::uword column = columns_[j];
+    const double rounding = kArithmeticShare * arma::accu(arma::abs(mixtures_.col(j)) % norms_);
+    if (std::sqrt(products(was, was)) > std::max(kOwnShare * norms_[column], rounding)) {
+      ++j;
+      continue;
+    }
+    found.left_out[column] = 1;
+    found.combinations[static_cast<Index>(column)] =
+        arma::join_cols(mixtures_.col(j), -projections_.col(j));
+    for (arma::uword later = j + 1; later < columns_.n_elem; ++later) {
+      const double share = mixtures_(column, later);
+      mixtures_.col(later) -= share * mixtures_.col(j);
+      projections_.col(later) -= share * projections_.col(j);
+    }
+    columns_.shed_row(j);
+    mixtures_.shed_col(j);
+    projections_.shed_col(j);
+  }
+  return columns_.n_elem < before;
+}
+
+// True if every column is settled. One that is not is corrected too, but no later one leans on it.
+bool Projection::correct(const arma::mat& products, const arma::mat& by_level,
+                         const arma::mat& solutions) {
+  const auto q = static_cast<Index>(columns_.n_elem);
+  Gram left{{q, 0, 0}, {products.begin(), products.end()}};
+  kernels().add_cross(columns_of(by_level, 0, 0, q), columns_of(solutions, 0, 0, q),
+                      design_.effects().levels(), -1, left.values.data(), q);
+  arma::uvec skip(q);
+  for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kSettledShare * products(j, j) ? 0 : 1;
+  const Root root = cholesky(left, skip, kSettledShare, problem_.executor);
+  arma::mat mix(q, q);
+  squares_.set_size(q);
+  for (Index j = 0; j < q; ++j) {
+    mix.col(j) = root.dependence(j);
+    const double whole = std::abs(products(j, j));
+    squares_[j] = root.has(j) ? root.pivot(j) * root.pivot(j)
+                              : std::max(kSettledShare * whole, std::numeric_limits<double>::min());
+    definite = definite && left(j, j) - root.column_squares(j) > -kSettledShare * whole;
+  }
+  projections_ += solutions.head_cols(q);
+  mix_columns(mix, projections_);
+  mix_columns(mix, mixtures_);
+  return !arma::any(root.missing());
+}
+
+arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, double allowance,
+                                    Aliasing* found) {
+  arma::vec divided;
+  bool settled = false;
+  for (int round = 0; round < kMostRounds && !settled && !columns_.empty(); ++round) {
+    arma::mat products;
+    rows_.reduce({},
+                 ProjectedPass{design_.effects(), mixtures_, projections_, products, by_level_});
+    if (!products.is_finite()) throw NotFinite();
+    if (norms_.empty()) {
+      norms_.zeros(mixtures_.n_rows);
+      norms_(columns_) = arma::sqrt(arma::abs(products.diag()));
+    }
+    if (found != nullptr && drop_aliased(products, *found)) continue;
+    arma::vec allowances = tolerance * tolerance * arma::abs(products.diag());
+    const bool with_score = divided.n_elem < score.n_elem;
+    if (with_score) {
+      by_level_.insert_cols(by_level_.n_cols, score);
+      allowances = arma::join_cols(allowances, arma::vec{allowance});
+    }
+    const EffectSolution solution = system_.solve(by_level_, tolerance, allowances);
+    converged = converged && solution.converged;
+    definite = definite && solution.definite;
+    if (with_score) divided = solution.values.tail_cols(1);
+    settled = correct(products, by_level_, solution.values);
+    // More rounds mend neither a solver that fell short nor negative weights.
+    if (!converged || (!definite && *std::min_element(weights_.begin(), weights_.end()) < 0)) break;
+  }
+  converged = converged && (settled || columns_.empty());
+  if (norms_.empty()) norms_.zeros(mixtures_.n_rows);
+  if (columns_.empty()) squares_.reset();
+  return divided.n_elem < score.n_elem ? divide_effects(score, tolerance, allowance) : divided;
+}
+
+arma::vec Projection::change(const arma::vec& multiples) const {
+  const auto p = static_cast<Index>(mixtures_.n_rows);
+  arma::vec result(design_.columns(), arma::fill::zeros);
+  for (Index j = 0; j < length_of(multiples); ++j) {
+    kernels().add_scaled(multiples[j], mixtures_.colptr(j), p, result.memptr());
+    kernels().add_scaled(-multiples[j], projections_.colptr(j), design_.effects().levels(),
+                         result.memptr() + p);
+  }
+  return result;
+}
+
+arma::vec Projection::reduce(const arma::vec& score) const {
+  const auto p = static_cast<Index>(mixtures_.n_rows);
+  arma::vec result(columns_.n_elem);
+  for (Index j = 0; j < length_of(result); ++j)
+    result[j] =
+        kernels().dot(mixtures_.colptr(j), score.memptr(), p) -
+        kernels().dot(projections_.colptr(j), score.memptr() + p, design_.effects().levels());
+  return result;
+}
+
+double Projection::least_share() const {
+  double least = 1;
+  for (arma::uword j = 0; j < columns_.n_elem; ++j) {
+    const double norm = norms_[columns_[j]];
+    least = std::min(least, norm > 0 ? squares_[j] / (norm * norm) : 0);
+  }
+  return least;
+}
+
+bool Projection::has_weight_for(const arma::vec& score) const {
+  const arma::vec weights = system_.level_weights();
+  return !arma::any(weights < 0 || (weights == 0 && score != 0));
+}
+
+arma::vec Projection::norms() const {
+  return arma::join_cols(norms_, arma::sqrt(arma::abs(system_.level_weights())));
+}
+
+// T^-1, on the regressors that are not left out.
+arma::mat Projection::inverse_mixtures() const {
+  const arma::mat triangle = mixtures_.rows(columns_);
+  arma::mat inverse(arma::size(triangle), arma::fill::eye);
+  for (arma::uword j = 0; j < inverse.n_cols; ++j) {
+    arma::vec column(inverse.colptr(j), inverse.n_rows, false, true);
+    substitute_upwards(triangle, column);
+  }
+  return inverse;
+}
+
+Root Projection::root() const {
+  const Index p = design_.regressors().columns();
+  Root root{{p, 0, 0}, {}, arma::mat(0, p), arma::zeros(p, p), norms_};
+  arma::mat kept = inverse_mixtures();
+  kept.each_col() %= arma::sqrt(squares_);
+  root.triangle(columns_, columns_) = kept;
+  return root;
+}
+
+arma::mat Projection::projections() const {
+  arma::mat kept = projections_;
+  mix_columns(inverse_mixtures(), kept);
+  arma::mat all(kept.n_rows, mixtures_.n_rows, arma::fill::zeros);
+  all.cols(columns_) = kept;
+  return all;
+}
+
+}  // namespace fastirls

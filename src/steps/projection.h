@@ -1,0 +1,69 @@
+// The regressors, made orthogonal to the absorbed effects and to each other under some weights.
+//
+// Those columns are U = X T - F G, with T a unit upper triangle. A round forms U row by row, solves
+// for what the effects still explain of it, and corrects T and G. So a round's errors are relative
+// to U rather than to X, and the last weights' U is the start for the next.
+#pragma once
+
+#include "effects/system.h"
+#include "steps/aliasing.h"
+
+namespace fastirls {
+
+class Projection {
+ public:
+  explicit Projection(const Problem& problem);
+
+  // Takes the weights that a sweep has left.
+  void weigh(Buffer& weights);
+  // Makes U the regressors themselves, but for those that are left out.
+  void restart(const arma::uvec& left_out);
+  // Rounds until U is orthogonal, to about the tolerance. The first also solves for the effects'
+  // part of a score, unless that is empty, and returns that solution. With `found`, aliased columns
+  // are dropped and noted there.
+  arma::vec orthogonalise(double tolerance, const arma::vec& score, double allowance,
+                          Aliasing* found = nullptr);
+  // Solves F'WF a = score.
+  arma::vec divide_effects(const arma::vec& score, double tolerance, double allowance);
+
+  // The change of all the coefficients that moves eta by U times the multiples.
+  arma::vec change(const arma::vec& multiples) const;
+  // U'v from [X F]'v.
+  arma::vec reduce(const arma::vec& score) const;
+  // The diagonal of U'WU.
+  const arma::vec& squares() const { return squares_; }
+  // The least share of a regressor's sum of squares that is left in U.
+  double least_share() const;
+  // Whether each level's weight is positive, or zero with its score.
+  bool has_weight_for(const arma::vec& score) const;
+  // Of the weighted regressors, as they were at the first round, and of the levels.
+  arma::vec norms() const;
+  Root root() const;
+  arma::mat projections() const;
+
+  // Since the last weights: whether every solve and every column converged, and whether the
+  // information was positive wherever it was tried.
+  bool converged = true;
+  bool definite = true;
+
+ private:
+  bool drop_aliased(const arma::mat& products, Aliasing& found);
+  bool correct(const arma::mat& products, const arma::mat& by_level, const arma::mat& solutions);
+  arma::mat inverse_mixtures() const;
+
+  const Problem& problem_;
+  const AbsorbedDesign& design_;
+  EffectSystem system_;
+  Buffer weights_;
+  LocalRows rows_;
+  // The regressor that each column of U stands for.
+  arma::uvec columns_;
+  arma::mat mixtures_;
+  arma::mat projections_;
+  arma::vec squares_;
+  // Empty until the first round.
+  arma::vec norms_;
+  arma::mat by_level_;
+};
+
+}  // namespace fastirls

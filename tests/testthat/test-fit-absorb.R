@@ -1,0 +1,222 @@
+test_that("every family gets the fit of glm with dummy columns", {
+  need("MASS", "statmod")
+  d <- transform(mixed_data(400), a = rep(1:8, 50))
+  for (row in family_table()) {
+    d$y <- d[[row$response]]
+    if (row$family$link %in% c("identity", "log") && row$response == "binary") {
+      d$y <- d$share
+      row$family <- quasibinomial(row$family$link)
+    }
+    # From the response, glm cannot start with some links.
+    d$from <- (d$y + 9 * mean(d$y)) / 10
+    expect_like_dummies(fastglm(y ~ x + z, row$family, d, mustart = from, absorb = ~ g + a))
+  }
+  expect_like_dummies(fastglm(count ~ x, disguised(poisson()), d, absorb = ~ g + a))
+})
+
+test_that("weights, offsets, subsets, missing values and any kind of variable are honoured", {
+  d <- panel_data()
+  d$day <- as.Date("2020-01-01") + as.integer(d$year)
+  d$code <- d$person / 3
+  d$late <- d$z > 0.5
+  expect_like_dummies(fastglm(count ~ x + offset(o), poisson, d, weights = w, absorb = ~person))
+  expect_like_dummies(fastglm(size ~ x * g, gaussian, d, absorb = ~ code + day + late + firm))
+  expect_like_dummies(fastglm(size ~ poly(x, 2), Gamma("log"), d, absorb = ~ firm:year + person))
+  expect_like_dummies(fastglm(count ~ 1, poisson, d, offset = o, absorb = ~ year + person))
+  expect_like_dummies(
+    fastglm(cbind(hits, 20 - hits) ~ x, binomial("probit"), d, absorb = ~ person + year)
+  )
+  d$firm[c(3, 50)] <- NA
+  d$x[7] <- NA
+  expect_like_dummies(fastglm(
+    count ~ x, poisson, d,
+    subset = person > 20, na.action = na.exclude, absorb = ~ person + firm
+  ))
+  expect_input_error(
+    fastglm(count ~ z, poisson, d, na.action = na.pass, absorb = ~firm), "`firm` is NA in row"
+  )
+  expect_named(coef(fastglm(count ~ ., poisson, d[c("count", "z", "person")], absorb = ~person)), "z")
+})
+
+test_that("a row of zero weight has no say, and may be its level's only one", {
+  d <- panel_data()
+  d$w[d$person == 14 | seq_len(nrow(d)) < 5] <- 0L
+  whole <- fastglm(count ~ x, poisson, d[d$w > 0, ], w, absorb = ~ person + firm + year)
+  d$x[[1L]] <- Inf
+  fit <- fastglm(count ~ x, poisson, d, w, absorb = ~ person + firm + year)
+  expect_close(coef(summary(fit)), coef(summary(whole)))
+  expect_identical(fit$df.residual, whole$df.residual)
+  expect_true(all(is.na(fitted(fit)[d$person == 14])))
+  expect_identical(fixed_effects(fit)$person[["14"]], NA_real_)
+})
+
+test_that("the negative binomial is that of glm.nb with dummy columns", {
+  need("MASS")
+  d <- panel_data()
+  fits <- expect_like_dummies(
+    fastglm_nb(spread ~ x + z, d, control = glm.control(1e-12, 100), absorb = ~ person + year),
+    fitter = quote(MASS::glm.nb)
+  )
+  expect_close(fits$fit$theta, fits$reference$theta, 1e-6)
+})
+
+test_that("a start, Newton's method and a boundary are as without `absorb`", {
+  d <- panel_data()
+  fit <- function(...) fastglm(size ~ x + z, Gamma("log"), d, absorb = ~ person + firm, ...)
+  expected <- coef(fit(epsilon = 1e-13))
+  expect_close(coef(fit(start = c(2, -1), epsilon = 1e-13)), expected, 1e-6)
+  expect_close(coef(fit(algorithm = "newton")), expected, 1e-6)
+  expect_input_error(fit(start = 1), "should equal 2")
+  d$rare <- d$count %/% 7L
+  expect_warning(
+    edge <- fastglm(rare ~ z, poisson("identity"), d, absorb = ~ firm + person), "boundary"
+  )
+  dummies <- suppressWarnings(fastglm(rare ~ firm + factor(person) + z, poisson("identity"), d))
+  expect_close(deviance(edge), deviance(dummies), 1e-6)
+})
+
+test_that("a regressor that the effects explain gets NA, and ill-conditioned ones keep digits", {
+  d <- panel_data()
+  d$age <- 1.7e9 + d$person * 1e3 + as.integer(d$year)
+  d$sum <- d$x + d$person
+  d$t <- 2000 + 10 * d$z
+  fit <- fastglm(count ~ age + x + sum + I(0 * x) + z, poisson, d, absorb = ~ person + year)
+  short <- fastglm(count ~ x + z, poisson, d, absorb = ~ person + year)
+  expect_identical(names(which(is.na(coef(fit)))), c("age", "sum", "I(0 * x)"))
+  expect_close(coef(summary(fit)), coef(summary(short)))
+  expect_identical(fit$df.residual, short$df.residual)
+  expect_input_error(update(fit, singular.ok = FALSE), "`age`")
+  raw <- fastglm(count ~ t + I(t^2) + I(t^3), poisson, d, absorb = ~ person + year)
+  centred <- update(raw, . ~ poly(t, 3))
+  expect_close(fitted(raw), fitted(centred), 1e-6)
+  expect_close(coef(summary(raw))[3L, 3L], coef(summary(centred))[3L, 3L], 1e-6)
+})
+
+test_that("the rank is exact for any pattern of up to four factors", {
+  withr::local_seed(81)
+  for (case in 1:150) {
+    n <- sample(c(12L, 40L, 120L), 1L)
+    block <- sample(sample(4L, 1L), n, TRUE)
+    d <- list2DF(lapply(c(a = 1, b = 2, c = 3, d = 4)[seq_len(sample(4L, 1L))], function(k) {
+      sample(sample(c(2L, 5L, 25L), 1L), n, TRUE) + 100L * block * rbinom(1L, 1L, 0.7)
+    }))
+    if (ncol(d) > 2L && case %% 3L == 0L) d$c <- d$a - d$b
+    w <- c(1, rbinom(n - 1L, 1L, 0.9))
+    indicators <- do.call(cbind, lapply(d, function(x) outer(x, unique(x), `==`)))
+    fit <- fastglm(rnorm(n) ~ 1, data = d, weights = w, absorb = reformulate(names(d)))
+    expect_identical(fit$rank, qr(indicators * w)$rank)
+  }
+})
+
+test_that("where the rank is too dear it is a bound, and the summary says so", {
+  withr::local_seed(82)
+  d <- list2DF(lapply(c(a = 1, b = 2, c = 3), function(k) sample(8000L, 30000L, TRUE)))
+  d$y <- rnorm(30000L)
+  fit <- fastglm(y ~ 1, data = d, absorb = ~ a + b + c)
+  expect_output(print(summary(fit)), "at most")
+  expect_lte(fit$rank, sum(lengths(fixed_effects(fit))) - 2L)
+  expect_close(predict(fit, d), fitted(fit), 1e-6)
+  exact <- fastglm(size ~ x, data = panel_data(), absorb = ~ person + firm + year)
+  expect_false(any(grepl("bound", utils::capture.output(summary(exact)))))
+})
+
+test_that("groups that are fitted perfectly are set aside, again and again", {
+  d <- panel_data()
+  d$event[d$person %in% c(7, 14)] <- 1L
+  # This firm has only zeros once those two people are gone.
+  d$event[d$firm == "f1" & d$person > 14] <- 0L
+  kept <- d
+  for (round in 1:10) {
+    for (name in c("person", "firm")) kept <- kept[!ave(kept$event, kept[[name]]) %in% 0:1, ]
+  }
+  expect_message(
+    fit <- fastglm(event ~ x, binomial, d, absorb = ~ person + firm),
+    paste0("^", nrow(d) - nrow(kept), " rows in")
+  )
+  reference <- glm(event ~ x + factor(person) + firm, binomial, kept)
+  numbers <- function(fit) {
+    list(
+      coef(summary(fit))["x", ], fitted(fit)[rownames(kept)], logLik(fit), extractAIC(fit),
+      c(deviance(fit), fit$null.deviance, df.residual(fit), nobs(fit))
+    )
+  }
+  expect_close(numbers(fit), numbers(reference), 1e-6)
+  aside <- setdiff(rownames(d), rownames(kept))
+  expect_equal(unname(fitted(fit)[aside]), d[aside, "event"])
+  expect_equal(predict(fit, d), fit$linear.predictors)
+  expect_true(all(weights(fit) == 1))
+  effects <- fixed_effects(fit)
+  expect_identical(c(effects$person[["7"]], effects$firm[["f1"]]), c(Inf, -Inf))
+  expect_output(print(summary(fit)), "aside")
+  expect_input_error(anova(fastglm(event ~ x, binomial, d), fit), "sets aside")
+  d$event <- d$person %% 2
+  expect_input_error(fastglm(event ~ x, binomial, d, absorb = ~person), "never varies")
+})
+
+test_that("separation by regressors and effects together is named as it is with dummy columns", {
+  withr::local_seed(83)
+  separated <- 0
+  for (case in 1:60) {
+    d <- panel_data(12L, 5L, 4L, case)
+    d$y <- if (case %% 2L == 0L) d$event else d$count %/% 4L
+    family <- if (case %% 2L == 0L) binomial() else poisson()
+    # Neither this nor the effects can fit the zeros alone.
+    d$trap <- d$person / 7 + as.integer(d$year) + (d$y == 0) * rbinom(60L, 1L, 0.1 * (case %% 3L))
+    d$trap <- d$trap + if (case %% 3L == 0L) rnorm(60L) else 0
+    fit <- with_conditions(fastglm(y ~ x + trap, family, d, absorb = ~ person + year))
+    kept <- d[is.finite(fit$value$linear.predictors), ]
+    reference <- suppressWarnings(fastglm(y ~ factor(person) + year + x + trap, family, kept))
+    infinite <- reference$engine$infinite
+    expect_identical("fastirls_separation" %in% fit$classes, length(infinite) > 0L)
+    expect_setequal(
+      as.character(names(fit$value$engine$infinite)),
+      intersect(c("x", "trap"), as.character(names(infinite)))
+    )
+    expect_false(fit$value$engine$undecided)
+    separated <- separated + ("trap" %in% names(infinite))
+  }
+  expect_gt(separated, 20)
+})
+
+test_that("weakly connected data get the exact fit, and a solver that falls short says so", {
+  need("Matrix")
+  withr::local_seed(84)
+  n <- 30000L
+  d <- data.frame(person = rep(seq_len(n / 3L), each = 3L), x = rnorm(n), shift = sample(4L, n, TRUE))
+  d$firm <- (d$person + sample(0:9, n, TRUE)) %/% 8L
+  d$x <- d$x + sin(d$firm / 100)
+  d$own <- cos(d$firm / 50)
+  d$y <- d$x + d$own + rnorm(n)
+  fit <- fastglm(y ~ x + own, data = d, absorb = ~ person + firm + shift)
+  expect_true(fit$converged && is.na(coef(fit)[["own"]]))
+  x <- Matrix::sparse.model.matrix(~ x + factor(person) + factor(firm) + factor(shift), d)
+  information <- Matrix::crossprod(x) + Matrix::Diagonal(ncol(x), 1e-10)
+  solved <- Matrix::solve(information, cbind(Matrix::crossprod(x, d$y), seq_len(ncol(x)) == 2L))
+  expect_close(c(coef(fit)[[1L]], summary(fit)$cov.unscaled), as.vector(solved[2L, ]), 1e-6)
+  expect_lt(max(abs(fitted(fit) - as.vector(x %*% solved[, 1L]))), 1e-5)
+  expect_close(coef(update(fit, threads = 1L)), coef(fit))
+  expect_warning(short <- update(fit, maxit = 2L), "absorbed effects fell short")
+  expect_false(short$converged)
+})
+
+test_that("bad uses of `absorb` are explained, and other errors point to it", {
+  d <- panel_data()
+  fit <- function(...) fastglm(count ~ x, poisson, d, ...)
+  for (bad in list("person", count ~ person, ~1, ~., ~ person | year, ~ person^year, d$person)) {
+    expect_input_error(fit(absorb = bad), "`absorb` must be a one-sided formula")
+  }
+  expect_input_error(fit(absorb = ~nobody), "nobody")
+  expect_input_error(fit(absorb = ~ cbind(x, z)), "vector of groups")
+  expect_input_error(fit(absorb = ~person, firth = TRUE), "`firth`")
+  expect_input_error(fit(absorb = ~person, solver = "qr"), "`solver`")
+  expect_input_error(fit(absorb = ~person, method = glm.fit), "`absorb` needs the default")
+  expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 2), absorb = ~person), "in memory")
+  expect_identical(coef(fit(absorb = NULL)), coef(fit()))
+  expect_input_error(fastglm(count ~ x | firm, poisson, d), "absorb = ~ firm")
+  expect_input_error(suppressWarnings(fastglm(count ~ x | year, poisson, d)), "absorb = ~ year")
+  expect_warning(fastglm(count ~ x | person, poisson, d), "absorb = ~ person")
+  expect_like_glm(glm(count ~ x > 0 | z > 0.5, poisson, d))
+  withr::local_options(fastirls.max_columns = 20)
+  expect_input_error(fastglm(count ~ factor(person), poisson, d), "absorb")
+  expect_s3_class(fit(absorb = ~person), "fastirls")
+})
