@@ -154,8 +154,9 @@ warn_unless_estimable <- function(fit, frame, places) {
   }
   own <- seq_along(fit$coefficients)
   slopes <- direction[own] * engine$scaling$scale
+  effects <- replace(direction[-own], is.na(engine$absorbed$values), NA)
   moved <- linear_predictor(new_design_of(fit, frame), slopes, fit_threads(fit)) +
-    sum_effects(engine$absorbed, places, replace(direction[-own], is.na(engine$absorbed$values), NA))
+    sum_effects(engine$absorbed, places, effects)
   if (any(is.finite(moved) & abs(moved) > 1e-6)) {
     warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
   }

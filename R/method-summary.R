@@ -79,7 +79,8 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   robust <- robust_part(object, dispersion)
   dispersion <- fit_dispersion(object, dispersion, warn_zero = TRUE)
   unscaled <- unscaled_covariance(object)
-  scaled <- if (is.null(robust)) scaled_by(unscaled, dispersion$value) else robust_covariance(object)
+  scaled <- scaled_by(unscaled, dispersion$value)
+  if (!is.null(robust)) scaled <- robust_covariance(object)
   variances <- diag(scaled, names = FALSE)
   aliased <- is.na(object$coefficients)
   copied <- c(

@@ -171,7 +171,7 @@ class Echelon {
   std::vector<Residues> rows_;
   std::vector<Index> pivots_;
   // The same on every run.
-  std::mt19937 generator_{1};  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  std::mt19937 generator_{1};
 };
 
 }  // namespace

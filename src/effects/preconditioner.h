@@ -31,7 +31,7 @@ class ApproximateCholesky {
   std::vector<int> seen_;
   std::vector<double> totals_;
   // The same on every run.
-  std::mt19937 generator_{1};  // NOLINT(cert-msc32-c,cert-msc51-cpp)
+  std::mt19937 generator_{1};
   std::vector<double> inverse_pivots_;
   std::vector<Index> starts_ = {0};
   std::vector<Edge> shares_;

@@ -136,6 +136,32 @@ TEST_CASE("a tile's X b, X'v, X'WX and quadratic forms") {
   });
 }
 
+TEST_CASE("X'WX in single precision keeps six digits, and declines what floats cannot hold") {
+  for_each_shape([](Random& random, Index count, Index columns) {
+    arma::mat x = tile_of(random, count, columns);
+    const arma::vec w = 1e-60 * arma::abs(tile_of(random, count, 1));
+    const arma::vec v = tile_of(random, count, 1);
+    arma::mat panel(kTileStride, 4);
+    arma::mat gram(columns, columns, arma::fill::zeros);
+    arma::vec score(columns, arma::fill::zeros);
+    arma::vec scratch(columns * (kSingleStride + 1));
+    const auto add = [&] {
+      return kernels().add_rough_gram(
+          {view(x), padded(count), w.memptr(), v.memptr(), panel.memptr(), gram.memptr(),
+           score.memptr(), nullptr, 0, 0},
+          scratch.memptr());
+    };
+    REQUIRE(add() == (count == kTileRows));
+    if (count < kTileRows) return;
+    const arma::mat expected = x.t() * arma::diagmat(w) * x;
+    const arma::vec expected_score = x.t() * v;
+    x(5, 0) = 1e20;
+    CHECK_FALSE(add());
+    CHECK(error(arma::symmatu(gram), expected) < 1e-6);
+    CHECK(error(score, expected_score) < 1e-13);
+  });
+}
+
 TEST_CASE("weighted rows are summed by cell") {
   for_each_shape([](Random& random, Index count, Index columns) {
     const arma::mat x = tile_of(random, count, columns);

@@ -120,7 +120,8 @@ test_that("a fit works on a future's worker", {
 })
 
 test_that("marginaleffects' slopes are right with absorbed effects and with clusters", {
-  assign("chicks", transform(ChickWeight, Chick = as.character(Chick), half = Time > 10), globalenv())
+  chicks <- transform(as.data.frame(ChickWeight), Chick = as.character(Chick), half = Time > 10)
+  assign("chicks", chicks, globalenv())
   fits <- evalq(envir = globalenv(), list(
     absorbed = fastglm(weight ~ Time + half, quasipoisson, chicks, absorb = ~Chick),
     dummies = glm(weight ~ Time + half + Chick, quasipoisson, chicks),

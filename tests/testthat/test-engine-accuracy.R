@@ -147,5 +147,6 @@ test_that("early steps in single precision leave glm's numbers and iterations", 
   expect_like_glm(glm(y ~ ., quasipoisson, d, weights = rep(c(1e60, 1e30), n / 2L)))
   expect_like_glm(glm(y ~ ., poisson, transform(d, V3 = V4 + 1e-4 * V3, V5 = V6 - V7)))
   d$V8[[100L]] <- 1e25
-  expect_like_glm(glm(y + 1 ~ ., poisson, d))
+  fits <- fit_both(quote(glm(y + 1 ~ ., poisson, d)))
+  expect_same_result(fits, function(fit) c(coef(summary(fit))[, 1:2], fit$iter), 1e-7)
 })

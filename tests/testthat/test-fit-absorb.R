@@ -35,7 +35,8 @@ test_that("weights, offsets, subsets, missing values and any kind of variable ar
   expect_input_error(
     fastglm(count ~ z, poisson, d, na.action = na.pass, absorb = ~firm), "`firm` is NA in row"
   )
-  expect_named(coef(fastglm(count ~ ., poisson, d[c("count", "z", "person")], absorb = ~person)), "z")
+  d <- d[c("count", "z", "person")]
+  expect_named(coef(fastglm(count ~ ., poisson, d, absorb = ~person)), "z")
 })
 
 test_that("a row of zero weight has no say, and may be its level's only one", {
@@ -182,7 +183,8 @@ test_that("weakly connected data get the exact fit, and a solver that falls shor
   need("Matrix")
   withr::local_seed(84)
   n <- 30000L
-  d <- data.frame(person = rep(seq_len(n / 3L), each = 3L), x = rnorm(n), shift = sample(4L, n, TRUE))
+  d <- data.frame(person = rep(seq_len(n / 3L), each = 3L), x = rnorm(n))
+  d$shift <- sample(4L, n, TRUE)
   d$firm <- (d$person + sample(0:9, n, TRUE)) %/% 8L
   d$x <- d$x + sin(d$firm / 100)
   d$own <- cos(d$firm / 50)

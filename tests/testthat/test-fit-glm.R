@@ -32,8 +32,8 @@ test_that("the fit has glm's components, in glm's order", {
 
 test_that("glm's arguments come in glm's order", {
   ours <- names(formals(fastglm))
-  expect_identical(setdiff(ours, "firth"), names(formals(glm)))
-  expect_identical(utils::tail(ours, 2L), c("firth", "..."))
+  expect_identical(setdiff(ours, c("firth", "absorb", "vcov")), names(formals(glm)))
+  expect_identical(utils::tail(ours, 4L), c("firth", "...", "absorb", "vcov"))
   expect_identical(names(formals(fastglm_fit)), names(formals(glm.fit)))
 })
 

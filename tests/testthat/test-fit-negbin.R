@@ -28,7 +28,9 @@ test_that("fastglm_nb() gives glm.nb's fit, with weights, offsets and other link
     nb(hospital ~ health + chronic + offset(log(age)), visits, w)
   )
   for (call in calls) expect_same_result(fit_both_nb(call), nb_numbers, 1e-5)
-  expect_identical(setdiff(names(formals(fastglm_nb)), "offset"), names(formals(MASS::glm.nb)))
+  expect_identical(
+    names(formals(fastglm_nb)), c(names(formals(MASS::glm.nb)), "offset", "absorb", "vcov")
+  )
 })
 
 test_that("theta maximises the likelihood, from tiny to huge", {

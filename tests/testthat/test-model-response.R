@@ -111,7 +111,8 @@ test_that("malformed arguments to any export end in a result or an R error", {
       data_arguments
     ),
     fastglm_nb = c(
-      list(formula = spread ~ x, data = d, init.theta = 1, link = "log"), data_arguments
+      list(formula = spread ~ x, data = d, init.theta = 1, link = "log", absorb = ~g, vcov = ~k),
+      data_arguments
     ),
     fastglm_fit = list(
       x = cbind(1, d$x), y = d$count, weights = NULL, start = NULL, etastart = NULL, mustart = NULL,
@@ -120,7 +121,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
     fastglm_control = fastglm_control(), dispersion = list(fit = fit, type = "deviance"),
     goodness_of_fit = list(fit = fit, dispersion = 1),
     box_cox = list(alpha = 1), as_glm = list(fit = fit), slim = list(fit = fit),
-    chunk_source = list(read = identity),
+    fixed_effects = list(fit = fit), chunk_source = list(read = identity),
     file_source = list(
       paths = test_path("test-model-response.R"), sep = ",", dec = ".", encoding = NULL, na = "",
       text = "", chunk_bytes = 9
