@@ -4,9 +4,11 @@
 # fewest, and their `rank`. All that has a value for each level follows that order of the factors.
 
 # The model frame holds the absorbed variables, so that they share its `subset` and `na.action`.
-absorb_extras <- function(absorb) {
-  variables <- group_terms(absorb, "absorb")$variables
-  setNames(variables, paste("absorb", names(variables)))
+absorb_extras <- function(absorb, data, env) {
+  if (!is.null(absorb)) {
+    values <- group_values(absorb, "absorb", data, env)
+    setNames(values, paste("absorb", names(values)))
+  }
 }
 
 # For each absorbed term, its columns of a model frame.
@@ -46,11 +48,13 @@ without_absorbed <- function(formula, data, absorb) {
   if (!"." %in% all.vars(formula) || !is.list(data)) {
     return(formula)
   }
-  others <- setdiff(names(data), names(group_terms(absorb, "absorb")$variables))
+  others <- setdiff(names(data), all.vars(absorb))
   formula(formula_terms(formula, list2DF(lapply(setNames(nm = others), function(name) NA))))
 }
 
-check_absorbable <- function(data, control) {
+check_absorbable <- function(absorb, data, control, keep) {
+  group_terms(absorb, "absorb")
+  check_argument(!keep$x, "x", "FALSE when `absorb` is given, since the effects have no columns")
   if (inherits(data, "fastirls_source")) {
     abort_input(
       "`absorb` needs data in memory. Read the source into a data frame, or put the factors in ",

@@ -6,11 +6,11 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   check_formula(!missing(formula))
   force(keep)
   if (missing(data)) data <- environment(formula) %||% env
-  if (!is.null(vcov)) check_vcov(vcov, data)
+  clusters <- if (!is.null(vcov)) cluster_values(vcov, data, environment(formula) %||% env)
   # Whatever makes the frame again finds the absorbed variables in the call.
   if ("absorb" %in% names(call)) call$absorb <- absorb
   if (!is.null(absorb)) {
-    check_absorbable(data, control)
+    check_absorbable(absorb, data, control, keep)
     formula <- without_absorbed(as_model_formula(formula, env), data, absorb)
   }
   if (identical(method, "model.frame")) {
@@ -27,7 +27,7 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
     finish(if (is.null(absorb)) fit else as_absorbed_fit(fit, task))
   }
   with_absorb_hint(
-    formula, with_model(call, formula, data, env, family, contrasts, control, fit_model)
+    formula, with_model(call, formula, data, env, family, contrasts, control, fit_model, clusters)
   )
 }
 
@@ -46,12 +46,12 @@ is_own_method <- function(method) {
 }
 
 # Calls fit(model, task) for data in memory or in a source. `model` is what new_fit() needs.
-with_model <- function(call, formula, data, env, family, contrasts, control, fit) {
+with_model <- function(call, formula, data, env, family, contrasts, control, fit, clusters = NULL) {
   if (inherits(data, "fastirls_source")) {
     return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
   }
   threads <- resolve_threads(control$threads)
-  scanned <- scanned_frame(call, formula, data, env, threads)
+  scanned <- scanned_frame(call, formula, data, env, threads, clusters)
   frame <- scanned$frame
   given <- frame_response(frame)
   if (.row_names_info(frame, 2L) == 0L) complete_totals(c(rows = 0), family)
@@ -60,7 +60,7 @@ with_model <- function(call, formula, data, env, family, contrasts, control, fit
     call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
     design = design, given = given, has_offset = !is.null(given$offset),
     omitted = length(attr(frame, "na.action")), checksums = scanned$checksums,
-    borrowed = scanned$borrowed
+    borrowed = scanned$borrowed, clusters = scanned$beside
   )
   # The task is only made if it is used.
   fit(model, frame_task(frame, design, given, family, threads))

@@ -2,35 +2,26 @@
 
 robust_types <- c("HC0", "HC1", "HC2", "HC3")
 
-check_vcov <- function(vcov, data) {
-  if (inherits(vcov, "formula")) {
-    group_terms(vcov, "vcov")
-  } else {
-    check_argument(
-      is_string(vcov) && vcov %in% robust_types, "vcov",
-      "NULL, one of \"HC0\" to \"HC3\", or a formula of clusters such as `~ firm`"
-    )
-  }
+# Checks the argument, and gives its variables for all the rows of the data; or NULL if it has none.
+cluster_values <- function(vcov, data, env) {
   if (inherits(data, "fastirls_source")) {
     abort_input("`vcov` needs data in memory. Read the source into a data frame, or leave it out.")
   }
+  if (!inherits(vcov, "formula")) {
+    return(check_argument(
+      is_string(vcov) && vcov %in% robust_types, "vcov",
+      "NULL, one of \"HC0\" to \"HC3\", or a formula of clusters such as `~ firm`"
+    ))
+  }
+  values <- group_values(vcov, "vcov", data, env)
+  check_argument(length(unique(lengths(values))) == 1L, "vcov", "of variables of one length")
+  values
 }
 
-# For each term of the formula, the clusters of the rows of a model frame.
+# For each term of the formula, the clusters of the model's rows.
 formula_clusters <- function(formula, model, task) {
   found <- group_terms(formula, "vcov")
-  variables <- as.formula(
-    call("~", Reduce(function(a, b) call("+", a, b), found$variables)), environment(formula)
-  )
-  columns <- evaluate_beside(model, variables, model$data)
-  omitted <- attr(model$frame, "na.action")
-  if (nrow(columns) != task$design$rows + length(omitted)) {
-    abort_input(
-      "The clusters in `vcov` have ", nrow(columns), " rows, but the data have ",
-      task$design$rows + length(omitted), ". Give one cluster for each row."
-    )
-  }
-  if (length(omitted) > 0L) columns <- omit_rows(columns, omitted, "omit", task$threads)
+  columns <- model$clusters
   for (name in names(columns)) {
     check_group_variable(
       columns[[name]], paste("The cluster variable", ticked(name)), attr(model$frame, "row.names"),

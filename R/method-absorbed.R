@@ -3,7 +3,7 @@
 #' `absorb = ~ a + b:c` in [fastglm()] or [fastglm_nb()] fits an effect for every
 #' level of `a`, and for every combination of `b` and `c`, without giving them
 #' columns. The variables may be factors, text or numbers, with any number of
-#' levels. `fixed_effects()` returns the estimates.
+#' levels; a number is always a label, never a slope. `fixed_effects()` returns the estimates.
 #'
 #' The fit is that of [stats::glm()] with the absorbed factors first in the
 #' formula. So there is no intercept, and a regressor that the effects explain gets
@@ -36,10 +36,13 @@
 #' `predict()` gives `NA`, with a warning, for a level that the fit has not seen and
 #' for levels that its rows do not connect. `anova()`, `drop1()`, `confint()` and
 #' `update()` refit with the effects. sandwich's covariances are those of the
-#' coefficients; use `vcovHC(fit, cluster = )` or the argument `vcov` for a
-#' correction that counts the effects. Leverages, which HC2, HC3 and the influence
+#' coefficients, but `vcovCL()` cannot know that HC1 should count the effects, or that a
+#' cluster was set aside whole; the argument `vcov` and `vcovHC(fit, cluster = )` do.
+#' Leverages, which HC2, HC3 and the influence
 #' measures need, invert a matrix with a row for each level of all but the largest
 #' factor, and are refused beyond the limit on columns.
+#'
+#' As for rows of zero weight, the influence measures leave out the rows set aside.
 #'
 #' The effects have no standard errors, so `predict(se.fit = TRUE)` and emmeans are
 #' refused. marginaleffects' estimates are right. Its standard errors let the effects
@@ -69,12 +72,17 @@ fixed_effects <- function(fit) {
   }
   values <- ifelse(absorbed$rounds == 0L, absorbed$values, absorbed$rounds * Inf)
   effects <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, places) {
-    labels <- lapply(unname(factor$levels), function(x) {
-      if (is.double(x) && !is.object(x)) sprintf("%.15g", x) else as.character(x)
-    })
+    labels <- lapply(unname(factor$levels), level_labels)
     setNames(values[places], do.call(paste, c(labels, sep = ":")))
   })
   effects[order(vapply(absorbed$factors, `[[`, 0L, "position"))]
+}
+
+# Numbers are written out, with all their digits if fewer would merge some.
+level_labels <- function(x) {
+  labels <- if (is.double(x) && !is.object(x)) sprintf("%.15g", x) else as.character(x)
+  merged <- is.double(x) && length(unique(labels)) < length(unique(unclass(x)))
+  if (merged) sprintf("%.17g", unclass(x)) else labels
 }
 
 is_absorbed <- function(fit) is.list(fit) && !is.null(.subset2(fit, "engine")[["absorbed"]])
@@ -189,6 +197,19 @@ predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "
 
 #' @export
 model.matrix.fastirls_absorbed <- function(object, ...) refuse_absorbed(object, "model.matrix()")
+
+# lmtest's diagnostics look here for the model matrix, and otherwise make one without the effects.
+#' @export
+`$.fastirls_absorbed` <- function(x, name) {
+  if (name == "x") refuse_absorbed(x, "The model matrix `x`") else `$.fastirls`(x, name)
+}
+
+# lmtest::waldtest() asks this whether any column is aliased.
+#' @export
+alias.fastirls_absorbed <- function(object, ...) {
+  if (anyNA(object$coefficients)) refuse_absorbed(object, "With aliased regressors, this")
+  structure(list(Model = formula(object)), class = "listof")
+}
 
 #' @export
 dummy.coef.fastirls_absorbed <- function(object, ...) refuse_absorbed(object, "dummy.coef()")

@@ -163,8 +163,11 @@ new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.
   classes <- classes[!startsWith(as.character(names(classes)), "(absorb ")]
-  extras <- as.list(fit$call)[names(fit$call) %in% c(if (with_offset) "offset", "absorb")]
-  frame <- evaluate_frame(terms, newdata, Filter(length, frame_extras(extras)))
+  offset <- if (with_offset) fit$call[["offset"]]
+  frame <- evaluate_frame(terms, newdata, c(
+    if (!is.null(offset)) list(offset = offset),
+    absorb_extras(fit$call[["absorb"]], newdata, environment(terms))
+  ))
   if (is.data.frame(newdata) && nrow(frame) != nrow(newdata)) {
     count <- function(n) paste(n, ngettext(n, "row", "rows"))
     warning(

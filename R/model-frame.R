@@ -2,9 +2,7 @@
 
 # The arguments of a call that are evaluated in the data, in the order of the frame's columns.
 frame_extras <- function(arguments) {
-  known <- c("subset", "weights", "etastart", "mustart", "offset")
-  extras <- arguments[match(known, names(arguments), 0L)]
-  if (is.null(arguments[["absorb"]])) extras else c(extras, absorb_extras(arguments[["absorb"]]))
+  arguments[match(c("subset", "weights", "etastart", "mustart", "offset"), names(arguments), 0L)]
 }
 
 without_integer64 <- function(x) {
@@ -115,23 +113,42 @@ as_model_formula <- function(formula, env) {
 model_frame <- function(...) scanned_frame(...)$frame
 
 # The `frame`; the `checksums` of its variables before any row was omitted; and which of its columns
-# are `borrowed`, so that they may still be the data's own vectors.
-scanned_frame <- function(call, formula, data, env, threads) {
+# are `borrowed`, so that they may still be the data's own vectors. Values `beside`, one
+# for each row of the data, come back for the frame's rows, and their NA omit none.
+scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   arguments <- as.vector(call, "list")
   if (inherits(formula, "data.frame") && is.null(arguments[["data"]])) data <- formula
   if (inherits(data, "fastirls_source")) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }
-  variables <- evaluate_frame(as_model_formula(formula, env), data, frame_extras(arguments))
+  formula <- as_model_formula(formula, env)
+  variables <- evaluate_frame(formula, data, c(
+    frame_extras(arguments), absorb_extras(arguments[["absorb"]], data, environment(formula)),
+    if (!is.null(beside)) list(clusters = seq_along(beside[[1L]]))
+  ))
   scan <- scan_columns(variables, .row_names_info(variables, 2L), threads)
   action <- find_na_action(arguments, data, env)
   frame <- drop_unused_levels(apply_na_action(variables, action, threads, scan$incomplete))
+  if (!is.null(beside)) {
+    rows <- .subset2(frame, "(clusters)")
+    if (!identical(rows, seq_along(beside[[1L]]))) beside <- lapply(beside, `[`, rows)
+    frame <- without_last_column(frame)
+    scan$checksums <- utils::head(scan$checksums, -1L)
+  }
   borrowed <- shared_elements(variables, frame)
   if (changes_by_reference(data)) {
     frame <- with_own_columns(frame, borrowed, threads)
     borrowed <- shared_elements(variables, frame)
   }
-  list(frame = frame, checksums = scan$checksums, borrowed = borrowed)
+  list(frame = frame, checksums = scan$checksums, borrowed = borrowed, beside = beside)
+}
+
+without_last_column <- function(frame) {
+  terms <- attr(frame, "terms")
+  frame[[length(frame)]] <- NULL
+  classes <- utils::head(attr(terms, "dataClasses"), -1L)
+  attr(frame, "terms") <- structure(terms, dataClasses = classes)
+  frame
 }
 
 find_na_action <- function(arguments, data, env) {

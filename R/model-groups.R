@@ -17,6 +17,35 @@ group_terms <- function(formula, name) {
   )
 }
 
+# The values of its variables: from the data, or else from where the formula was made. `env` is the
+# model's environment, which stands in for data that were not given.
+group_values <- function(formula, name, data, env) {
+  own <- environment(formula) %||% env
+  scope <- if (identical(data, env)) own else data
+  variables <- group_terms(formula, name)$variables
+  Map(variables, names(variables), f = function(variable, label) {
+    x <- with_input_errors(
+      eval(variable, scope, own), paste(ticked(label), "in", ticked(name), "could not be evaluated")
+    )
+    if (NCOL(x) != 1L || !typeof(x) %in% c("logical", "integer", "double", "character")) {
+      abort_input(
+        ticked(label), " in ", ticked(name), " must be a vector of groups, such as a factor."
+      )
+    }
+    if (inherits(x, "integer64")) as_distinct_values(x) else x
+  })
+}
+
+# Doubles would merge identifiers beyond 2^53.
+as_distinct_values <- function(x) {
+  values <- without_integer64(x)
+  if (!any(abs(values) >= 2^53, na.rm = TRUE)) {
+    return(values)
+  }
+  need_package("bit64", "Grouping by 64-bit integers")
+  as.character(x)
+}
+
 # The names in a formula, but for those inside its variables.
 operators_of <- function(x) {
   name <- if (is.call(x)) function_name(x) else as.character(x)
@@ -25,9 +54,6 @@ operators_of <- function(x) {
 }
 
 check_group_variable <- function(x, what, row_names, remedy) {
-  if (NCOL(x) != 1L || !is.atomic(x)) {
-    abort_input(what, " must be a vector of groups, such as a factor. Give its columns one by one.")
-  }
   if (anyNA(x) && (!is.factor(x) || anyNA(unclass(x)))) {
     check_rows(is.na(x), x, what, row_names, remedy)
   }
@@ -64,6 +90,9 @@ match_groups <- function(new, known) {
     plain <- function(own, other) {
       if (!is_text(own)) {
         return(c(unclass(own)))
+      }
+      if (inherits(other, "Date")) {
+        return(c(unclass(as.Date(as.character(own), optional = TRUE))))
       }
       if (is.numeric(other)) suppressWarnings(as.double(as.character(own))) else as.character(own)
     }

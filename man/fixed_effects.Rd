@@ -19,7 +19,7 @@ An effect is infinite if its group was set aside, and \code{NA} if it has no row
 \code{absorb = ~ a + b:c} in \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} fits an effect for every
 level of \code{a}, and for every combination of \code{b} and \code{c}, without giving them
 columns. The variables may be factors, text or numbers, with any number of
-levels. \code{fixed_effects()} returns the estimates.
+levels; a number is always a label, never a slope. \code{fixed_effects()} returns the estimates.
 }
 \details{
 The fit is that of \code{\link[stats:glm]{stats::glm()}} with the absorbed factors first in the
@@ -58,10 +58,13 @@ large.
 \code{predict()} gives \code{NA}, with a warning, for a level that the fit has not seen and
 for levels that its rows do not connect. \code{anova()}, \code{drop1()}, \code{confint()} and
 \code{update()} refit with the effects. sandwich's covariances are those of the
-coefficients; use \code{vcovHC(fit, cluster = )} or the argument \code{vcov} for a
-correction that counts the effects. Leverages, which HC2, HC3 and the influence
+coefficients, but \code{vcovCL()} cannot know that HC1 should count the effects, or that a
+cluster was set aside whole; the argument \code{vcov} and \code{vcovHC(fit, cluster = )} do.
+Leverages, which HC2, HC3 and the influence
 measures need, invert a matrix with a row for each level of all but the largest
 factor, and are refused beyond the limit on columns.
+
+As for rows of zero weight, the influence measures leave out the rows set aside.
 
 The effects have no standard errors, so \code{predict(se.fit = TRUE)} and emmeans are
 refused. marginaleffects' estimates are right. Its standard errors let the effects

@@ -41,8 +41,9 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
     entry = static_cast<int>(first.size());
   }
   // Codes that are already in order, as a factor's are, need no copy.
-  const bool same =
-      !major && values.integer != nullptr && own.range.low == 1 && first.size() == table.size();
+  const bool same = !major && values.integer != nullptr && own.range.low == 1 &&
+                    first.size() == table.size() &&
+                    (Rf_isObject(x) == FALSE || Rf_isFactor(x) == TRUE);
   const Rcpp::RObject codes = same ? Rcpp::RObject(x) : fresh_vector(INTSXP, rows);
   int* code = same ? nullptr : INTEGER(codes);
   for (Index i = 0; i < rows && !same; ++i) code[i] = table[place(i)];

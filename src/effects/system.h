@@ -5,6 +5,7 @@
 // are weakly connected, and a factorisation takes over. F'WF is singular; any solution serves.
 #pragma once
 
+#include <array>
 #include <optional>
 
 #include "base/armadillo.h"
@@ -12,9 +13,18 @@
 
 namespace fastirls {
 
+// Bounds on the weighted sum of squares of the error in F a. Where weights vanish or explode, the
+// one that is `wanted` may be out of reach, and the solve has still converged if it met `enough`.
+struct Accuracy {
+  double wanted = 0;
+  double enough = 0;
+};
+
 struct EffectSolution {
   arma::mat values;
   bool converged = true;
+  // Whether it has the accuracy that was wanted.
+  bool exact = true;
   // False if the weights were seen not to be positive along some direction.
   bool definite = true;
 };
@@ -31,13 +41,14 @@ class EffectSystem {
   void weigh(const double* weights);
   arma::vec level_weights() const;
 
-  // For each column b, the weighted sum of squares of the error in F a is brought below
-  // tolerance^2 times that of F a, plus the column's `allowance`.
-  EffectSolution solve(const arma::mat& sides, double tolerance, const arma::vec& allowances);
+  // Each column's accuracy is eased by tolerance^2 times the sum of squares of F a.
+  EffectSolution solve(const arma::mat& sides, double tolerance,
+                       const std::vector<Accuracy>& accuracies);
 
  private:
   // Solves S x = residual, and leaves x there.
-  void iterate(LaneTable& residual, double tolerance, Lanes allowed, EffectSolution& outcome);
+  void iterate(LaneTable& residual, double tolerance,
+               std::array<Accuracy, Lanes::kCount> accuracies, EffectSolution& outcome);
   void precondition(const LaneTable& residual, LaneTable& out);
 
   const Effects& effects_;

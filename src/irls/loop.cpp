@@ -13,7 +13,7 @@ bool is_fruitless(const Irls& irls, const Move& move) {
 
 LastMove remember(const Move& move) {
   return {move.from.at, move.from.eta, move.step.decrement,
-          move.length == 1 && !move.from.order.observed, move.left_domain};
+          move.length == 1 && move.step.exact && !move.from.order.observed, move.left_domain};
 }
 
 struct Until final : Goal {

@@ -11,6 +11,8 @@ struct Step {
   arma::vec change;
   // The fall in the objective that the quadratic predicts: score' information^-1 score.
   double decrement = 0;
+  // False if an iterative method settled for less, so that the step proves nothing.
+  bool exact = true;
 };
 
 class StepSolver {

@@ -135,7 +135,8 @@ Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
   fit.information = solver_.conclude();
   fit.statistics = glm_.finish(weights_at, result.point().at);
   fit.iterations = result.descent.iterations;
-  fit.converged = result.converged() && fit.information.solved;
+  // On the boundary the weights explode, and the path to it had its own test.
+  fit.converged = result.converged() && (fit.information.solved || result.boundary);
   fit.boundary = result.boundary;
   if (problem_.control.diagnose && solver_.aliasing())
     fit.null_direction = solver_.aliasing()->null_direction(problem_.held);

@@ -96,7 +96,7 @@ std::optional<Ray> decide(const Problem& problem, RankedSolver& solver) {
     if (solver.smallest_eigenvalue() > kRegular || magnitude(point.eta) < kSmallMargin) {
       const auto [totals, shares] =
           problem.rows.reduce(BalancePass{point.coefficients()}, BalanceSharePass{step.change});
-      if (keeps_signs(shares)) return Ray{};
+      if (step.exact && keeps_signs(shares)) return Ray{};
     }
     if (steps % kStepsBetweenRays == 0) {
       const Ray ray = ray_near(problem, solver, point, step);
@@ -200,7 +200,7 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
       const Step step = solver.solve(point);
       const auto [after, shares] =
           problem.rows.reduce(GlmPass{{point.coefficients() + step.change}}, SharePass{point.at});
-      if (proves_overlap(after, shares)) return {};
+      if (step.exact && proves_overlap(after, shares)) return {};
       ray = ray_near(problem, solver, point, step);
     }
     return describe(problem, aliased, complete(problem, aliased, ray));

@@ -1,5 +1,6 @@
 #include "steps/absorbed.h"
 
+#include "irls/convergence.h"
 #include "passes/shifts.h"
 
 namespace fastirls {
@@ -11,10 +12,14 @@ constexpr double kTight = 1e-9;
 constexpr double kLoose = 1e-4;
 constexpr double kManyRows = 1e6;
 constexpr double kRobust = 1e-7;
-// A step whose decrement is below this share of the loss is rounding error.
-constexpr double kNegligible = 1e-20;
 
-double allowance_at(const Point& point) { return kNegligible * std::abs(point.loss); }
+// In shares of the loss: what is rounding error, and what is far below the usual tolerance.
+Accuracy accuracy_at(const Problem& problem, const Point& point) {
+  constexpr double kNegligible = 1e-20;
+  constexpr double kEnough = 1e-10;
+  const double loss = std::abs(point.loss);
+  return {kNegligible * loss, kEnough * (loss + (problem.family.unit_scale ? kToleranceFloor : 0))};
+}
 
 }  // namespace
 
@@ -36,7 +41,7 @@ void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
   projection_.weigh(kept_.take());
   projection_.restart(problem_.held);
   Aliasing& found = aliasing_.emplace(Aliasing{problem_.held, {}});
-  projection_.orthogonalise(kTight, {}, 0, &found);
+  projection_.orthogonalise(kTight, {}, {}, &found);
   found.norms = projection_.norms();
   found.vacate(problem_.held, coefficients);
 }
@@ -50,7 +55,8 @@ bool AbsorbedSolver::factorise(Point& point) {
   if (!doubtful) {
     projection_.weigh(kept_.take());
     score_ = point.quadratic.score;
-    effects_step_ = projection_.orthogonalise(tolerance_, effects_of(score_), allowance_at(point));
+    effects_step_ =
+        projection_.orthogonalise(tolerance_, effects_of(score_), accuracy_at(problem_, point));
     doubtful = !decided_ && projection_.least_share() < kDoubtfulShare;
   }
   if (doubtful) {
@@ -68,7 +74,8 @@ Step AbsorbedSolver::step_from(const Projection& projection, const arma::vec& sc
   const arma::vec reduced = projection.reduce(score);
   const arma::vec multiples = reduced / projection.squares();
   Step step{projection.change(multiples),
-            arma::accu(reduced % multiples) + arma::accu(score.tail(effects.n_elem) % effects)};
+            arma::accu(reduced % multiples) + arma::accu(score.tail(effects.n_elem) % effects),
+            projection.exact};
   step.change.tail(effects.n_elem) += effects;
   return step;
 }
@@ -76,15 +83,16 @@ Step AbsorbedSolver::step_from(const Projection& projection, const arma::vec& sc
 Step AbsorbedSolver::solve(const Point& point) const {
   const std::vector<double>& score = point.quadratic.score;
   if (score == score_) return step_from(projection_, score, effects_step_);
-  return step_from(projection_, score,
-                   projection_.divide_effects(effects_of(score), tolerance_, allowance_at(point)));
+  return step_from(
+      projection_, score,
+      projection_.divide_effects(effects_of(score), tolerance_, accuracy_at(problem_, point)));
 }
 
 // It is only compared with a tolerance, and its error is the square of the solve's.
 double AbsorbedSolver::decrement(const Point& point) const {
   const std::vector<double>& score = point.quadratic.score;
-  const arma::vec effects =
-      projection_.divide_effects(effects_of(score), std::sqrt(tolerance_), allowance_at(point));
+  const arma::vec effects = projection_.divide_effects(effects_of(score), std::sqrt(tolerance_),
+                                                       accuracy_at(problem_, point));
   return step_from(projection_, score, effects).decrement;
 }
 
@@ -94,7 +102,7 @@ arma::vec AbsorbedSolver::scattered_change(int number) const {
 }
 
 arma::vec AbsorbedSolver::divide(const std::vector<double>& score) const {
-  return step_from(projection_, score, projection_.divide_effects(effects_of(score), kTight, 0))
+  return step_from(projection_, score, projection_.divide_effects(effects_of(score), kTight, {}))
       .change;
 }
 
@@ -103,13 +111,13 @@ std::optional<arma::vec> AbsorbedSolver::divide_singular(const Quadratic& sums) 
   singular_->weigh(kept_.take());
   singular_->restart(left_out());
   Aliasing free{left_out(), {}};
-  const arma::vec effects = singular_->orthogonalise(kTight, effects_of(sums.score), 0, &free);
+  const arma::vec effects = singular_->orthogonalise(kTight, effects_of(sums.score), {}, &free);
   return step_from(*singular_, sums.score, effects).change;
 }
 
 // A robust covariance has the projections' error to the first order, where the root has its square.
 Conclusion AbsorbedSolver::conclude() {
-  if (problem_.control.diagnose) projection_.orthogonalise(std::min(tolerance_, kRobust), {}, 0);
+  if (problem_.control.diagnose) projection_.orthogonalise(std::min(tolerance_, kRobust), {}, {});
   return {projection_.root(), 0, projection_.projections(), projection_.converged};
 }
 

@@ -8,6 +8,8 @@ namespace {
 
 // A round has settled a column if it leaves this share of its sum of squares.
 constexpr double kSettledShare = 1e-2;
+// This share of error leaves a variance ten digits, and a robust one about six.
+constexpr double kEnough = 1e-10;
 // Each gains several digits on one column, and then on those that lean on it.
 constexpr int kMostRounds = 12;
 // The conjugate gradients may take this many iterations for each that the fit may.
@@ -38,7 +40,7 @@ void Projection::weigh(Buffer& weights) {
   weights_.swap(weights);
   rows_.data.response.prior = {weights_.data(), nullptr};
   system_.weigh(weights_.data());
-  converged = definite = true;
+  converged = exact = definite = true;
 }
 
 void Projection::restart(const arma::uvec& left_out) {
@@ -50,10 +52,15 @@ void Projection::restart(const arma::uvec& left_out) {
   norms_.reset();
 }
 
-arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, double allowance) {
-  EffectSolution solution = system_.solve(score, tolerance, arma::vec{allowance});
+void Projection::note(const EffectSolution& solution) {
   converged = converged && solution.converged;
+  exact = exact && solution.exact;
   definite = definite && solution.definite;
+}
+
+arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy) {
+  EffectSolution solution = system_.solve(score, tolerance, {accuracy});
+  note(solution);
   return solution.values.col(0);
 }
 
@@ -107,7 +114,7 @@ bool Projection::correct(const arma::mat& products, const arma::mat& by_level,
   return !arma::any(root.missing());
 }
 
-arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, double allowance,
+arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Accuracy accuracy,
                                     Aliasing* found) {
   arma::vec divided;
   bool settled = false;
@@ -121,15 +128,16 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, do
       norms_(columns_) = arma::sqrt(arma::abs(products.diag()));
     }
     if (found != nullptr && drop_aliased(products, *found)) continue;
-    arma::vec allowances = tolerance * tolerance * arma::abs(products.diag());
+    std::vector<Accuracy> accuracies;
+    for (const double whole : arma::vec(arma::abs(products.diag())))
+      accuracies.push_back({tolerance * tolerance * whole, kEnough * whole});
     const bool with_score = divided.n_elem < score.n_elem;
     if (with_score) {
       by_level_.insert_cols(by_level_.n_cols, score);
-      allowances = arma::join_cols(allowances, arma::vec{allowance});
+      accuracies.push_back(accuracy);
     }
-    const EffectSolution solution = system_.solve(by_level_, tolerance, allowances);
-    converged = converged && solution.converged;
-    definite = definite && solution.definite;
+    const EffectSolution solution = system_.solve(by_level_, tolerance, accuracies);
+    note(solution);
     if (with_score) divided = solution.values.tail_cols(1);
     settled = correct(products, by_level_, solution.values);
     // More rounds mend neither a solver that fell short nor negative weights.
@@ -138,7 +146,7 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, do
   converged = converged && (settled || columns_.empty());
   if (norms_.empty()) norms_.zeros(mixtures_.n_rows);
   if (columns_.empty()) squares_.reset();
-  return divided.n_elem < score.n_elem ? divide_effects(score, tolerance, allowance) : divided;
+  return divided.n_elem < score.n_elem ? divide_effects(score, tolerance, accuracy) : divided;
 }
 
 arma::vec Projection::change(const arma::vec& multiples) const {

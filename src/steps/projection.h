@@ -21,10 +21,10 @@ class Projection {
   // Rounds until U is orthogonal, to about the tolerance. The first also solves for the effects'
   // part of a score, unless that is empty, and returns that solution. With `found`, aliased columns
   // are dropped and noted there.
-  arma::vec orthogonalise(double tolerance, const arma::vec& score, double allowance,
+  arma::vec orthogonalise(double tolerance, const arma::vec& score, Accuracy accuracy,
                           Aliasing* found = nullptr);
   // Solves F'WF a = score.
-  arma::vec divide_effects(const arma::vec& score, double tolerance, double allowance);
+  arma::vec divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy);
 
   // The change of all the coefficients that moves eta by U times the multiples.
   arma::vec change(const arma::vec& multiples) const;
@@ -41,12 +41,14 @@ class Projection {
   Root root() const;
   arma::mat projections() const;
 
-  // Since the last weights: whether every solve and every column converged, and whether the
-  // information was positive wherever it was tried.
+  // As in an EffectSolution, for all the solves since the last weights. The columns must have
+  // converged too.
   bool converged = true;
+  bool exact = true;
   bool definite = true;
 
  private:
+  void note(const EffectSolution& solution);
   bool drop_aliased(const arma::mat& products, Aliasing& found);
   bool correct(const arma::mat& products, const arma::mat& by_level, const arma::mat& solutions);
   arma::mat inverse_mixtures() const;

@@ -51,7 +51,7 @@ TEST_CASE("the effects are solved for in few iterations, however the levels are 
     const auto solve = [&](Index most_iterations) {
       EffectSystem system(panel.effects, {2, nullptr}, most_iterations);
       system.weigh(w.memptr());
-      return system.solve(sides, 1e-10, arma::zeros(5));
+      return system.solve(sides, 1e-10, std::vector<Accuracy>(5));
     };
     const EffectSolution solution = solve(150);
     CHECK(solution.converged);

@@ -173,7 +173,7 @@ test_that("separation by regressors and effects together is named as it is with 
       as.character(names(fit$value$engine$infinite)),
       intersect(c("x", "trap"), as.character(names(infinite)))
     )
-    expect_false(fit$value$engine$undecided)
+    expect_true(fit$value$converged && !fit$value$engine$undecided)
     separated <- separated + ("trap" %in% names(infinite))
   }
   expect_gt(separated, 20)
@@ -199,6 +199,36 @@ test_that("weakly connected data get the exact fit, and a solver that falls shor
   expect_close(coef(update(fit, threads = 1L)), coef(fit))
   expect_warning(short <- update(fit, maxit = 2L), "absorbed effects fell short")
   expect_false(short$converged)
+})
+
+test_that("separation in small three-way trade tables is found whenever dummy columns show it", {
+  withr::local_seed(86)
+  found <- replicate(80L, {
+    d <- expand.grid(from = 1:6, to = 1:6, year = 1:3)
+    d <- d[d$from != d$to & runif(108L) < 0.85, ]
+    d$x <- rnorm(nrow(d))
+    d$y <- rpois(nrow(d), exp(rnorm(6L)[d$from] + rnorm(6L)[d$to])) * exp(rnorm(nrow(d), sd = 2))
+    fit <- with_conditions(
+      fastglm(y ~ x, quasipoisson, d, absorb = ~ from:year + to:year + from:to)
+    )
+    dummies <- with_conditions(fastglm(
+      y ~ paste(from, year) + paste(to, year) + paste(from, to) + x, quasipoisson,
+      d[is.finite(fit$value$linear.predictors), ]
+    ))
+    vapply(list(fit, dummies), function(run) "fastirls_separation" %in% run$classes, NA)
+  })
+  expect_identical(found[1L, ], found[2L, ])
+  expect_gt(min(table(found[2L, ])), 10)
+})
+
+test_that("a separated chain of three factors converges to the fit with dummy columns", {
+  withr::local_seed(2)
+  d <- data.frame(a = rep(1:300, each = 8L), x = rnorm(2400L), y = rbinom(2400L, 1L, 0.5))
+  d <- transform(d, b = a + rbinom(2400L, 1L, 0.5), c = (a + sample(0:2, 2400L, TRUE)) %/% 2L)
+  fit <- with_conditions(fastglm(y ~ x, binomial, d, absorb = ~ a + b + c))$value
+  dummies <- suppressWarnings(fastglm(y ~ factor(a) + factor(b) + factor(c) + x, binomial, d))
+  expect_true(fit$converged)
+  expect_close(coef(summary(fit))["x", 1:2], coef(summary(dummies))["x", 1:2], 1e-6)
 })
 
 test_that("bad uses of `absorb` are explained, and other errors point to it", {

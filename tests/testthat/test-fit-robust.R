@@ -93,6 +93,23 @@ test_that("rows without weight, and rows set aside, do not count", {
   }
 })
 
+test_that("groups follow a random subset, and are found where their formula was made", {
+  withr::local_seed(85)
+  d <- panel_data()
+  formula <- count ~ x
+  expected <- vcov(fastglm(formula, poisson, d, absorb = ~person, vcov = ~firm))
+  expect_close(
+    vcov(fastglm(formula, poisson, d, subset = sample(nrow(d)), absorb = ~person, vcov = ~firm)),
+    expected
+  )
+  who <- where <- d$g
+  elsewhere <- function(who, where) fastglm(formula, poisson, d, absorb = ~who, vcov = ~where)
+  expect_close(vcov(elsewhere(as.difftime(d$person %/% 7L, units = "days"), d$firm)), expected)
+  need("bit64")
+  large <- bit64::as.integer64(2)^60L + bit64::as.integer64(d$person)
+  expect_close(vcov(elsewhere(large, d$firm)), expected)
+})
+
 test_that("a bad `vcov` is a clear error", {
   d <- panel_data()
   fit <- function(vcov, ...) fastglm(count ~ x, poisson, d, vcov = vcov, ...)

@@ -60,6 +60,7 @@ test_that("refits keep the effects", {
   same(function(m) car::Anova(m), own)
   same(function(m) confint(m, c("x", "z")))
   same(function(m) lmtest::coeftest(m), c("x", "z"))
+  same(function(m) lmtest::waldtest(m, "g"))
   same(function(m) dfbeta(m)[, names(coef(fit))])
   same(function(m) cbind(hatvalues(m), cooks.distance(m), rstandard(m), sigma(m)))
   smaller <- update(fit, absorb = ~person)
@@ -88,13 +89,14 @@ test_that("sandwich and broom give the dummy fit's numbers", {
 })
 
 test_that("what cannot be right is refused", {
-  need("sandwich", "emmeans")
+  need("sandwich", "emmeans", "lmtest")
   d <- panel_data()
   fit <- fastglm(count ~ x + g, poisson, d, absorb = ~ person + firm)
   calls <- alist(
     predict(fit, d, se.fit = TRUE), predict(fit, type = "terms"), model.matrix(fit), qr(fit),
     fit$qr$qr, effects(fit), add1(fit, ~ . + z), as_glm(fit), vcov(fit, information = "observed"),
-    sandwich::vcovBS(fit), emmeans::emmeans(fit, ~g), lm.influence(fit), dummy.coef(fit)
+    sandwich::vcovBS(fit), emmeans::emmeans(fit, ~g), lm.influence(fit), dummy.coef(fit),
+    lmtest::resettest(fit), lmtest::bptest(fit), update(fit, x = TRUE)
   )
   for (call in calls) expect_error(eval(call), "absorb", label = deparse1(call))
   expect_error(stats:::anova.glm(fit), "absorb")
