@@ -3,55 +3,6 @@
 # The task's design has no intercept, and `absorbed`: its `factors`, from the most levels to the
 # fewest, and their `rank`. All that has a value for each level follows that order of the factors.
 
-# The model frame holds the absorbed variables, so that they share its `subset` and `na.action`.
-absorb_extras <- function(absorb, data, env) {
-  if (!is.null(absorb)) {
-    values <- group_values(absorb, "absorb", data, env)
-    setNames(values, paste("absorb", names(values)))
-  }
-}
-
-# For each absorbed term, its columns of a model frame.
-absorbed_columns <- function(frame, absorb) {
-  found <- group_terms(absorb, "absorb")
-  labels <- names(found$variables)
-  columns <- setNames(.subset(frame, paste0("(absorb ", labels, ")")), labels)
-  lapply(found$terms, function(used) columns[used])
-}
-
-# Each has `codes`, their `count`, its `levels` as values of its variables, and its `position` in
-# the formula.
-absorbed_factors <- function(frame, absorb) {
-  terms <- absorbed_columns(frame, absorb)
-  factors <- Map(terms, seq_along(terms), f = function(columns, position) {
-    for (name in names(columns)) {
-      check_group_variable(
-        columns[[name]], paste("The absorbed variable", ticked(name)), attr(frame, "row.names"),
-        "Fill it in, or use `na.action = na.omit`."
-      )
-    }
-    found <- group_codes(columns)
-    levels <- lapply(columns, function(x) unname(x[found$first]))
-    list(codes = found$codes, count = length(found$first), levels = levels, position = position)
-  })
-  factors[order(-vapply(factors, `[[`, 0L, "count"))]
-}
-
-# For each factor, the places of its levels among all.
-level_places <- function(factors) {
-  counts <- vapply(factors, `[[`, 0L, "count")
-  Map(function(end, count) (end - count + 1L):end, cumsum(counts), counts)
-}
-
-# In `y ~ .`, the dot leaves out the absorbed variables.
-without_absorbed <- function(formula, data, absorb) {
-  if (!"." %in% all.vars(formula) || !is.list(data)) {
-    return(formula)
-  }
-  others <- setdiff(names(data), all.vars(absorb))
-  formula(formula_terms(formula, list2DF(lapply(setNames(nm = others), function(name) NA))))
-}
-
 check_absorbable <- function(absorb, data, control, keep) {
   group_terms(absorb, "absorb")
   check_argument(!keep$x, "x", "FALSE when `absorb` is given, since the effects have no columns")
@@ -102,61 +53,6 @@ describe_set_aside <- function(rows, groups) {
   )
 }
 
-# The modulus of NullSpace in src/effects/connections.h.
-connection_prime <- 2147483647
-
-# The `rank` of the levels' indicators, and whether that is `exact` or an upper bound; the levels
-# that are `identified`; and `checks`, whose columns add up to a multiple of the prime over any
-# levels that the data connect. `shifts` has, for each factor but the formula's first, the
-# components that the two make.
-find_connections <- function(factors, weights) {
-  places <- level_places(factors)
-  components <- function(a, b) {
-    pair <- sort(c(a, b))
-    labels <- integer(sum(lengths(places)))
-    labels[unlist(places[pair], use.names = FALSE)] <- effects_components(factors[pair], weights)
-    labels
-  }
-  as_check <- function(labels, k) replace(labels, places[[k]], -labels[places[[k]]])
-  order <- order(vapply(factors, `[[`, 0L, "position"))
-  shifts <- lapply(order[-1L], components, order[[1L]])
-  identified <- if (length(shifts) > 0L) {
-    Reduce(`|`, shifts, FALSE)
-  } else {
-    tabulate(used_rows(factors[[1L]]$codes, rows_with_weight(weights)), factors[[1L]]$count) > 0L
-  }
-  exact <- if (length(factors) > 2L) effects_null_space(factors, weights)
-  checks <- list(exact$member)
-  dimension <- exact$dimension
-  if (is.null(exact)) {
-    # Each factor loses a level for every component that it makes with some earlier one.
-    checks <- lapply(seq_along(order)[-1L], function(k) {
-      with_earlier <- c(shifts[k - 1L], lapply(order[seq_len(k - 1L)[-1L]], components, order[[k]]))
-      as_check(with_earlier[[which.max(vapply(with_earlier, max, 0L))]], order[[k]])
-    })
-    dimension <- sum(vapply(checks, max, 0L))
-  }
-  list(
-    rank = as.integer(sum(identified) - dimension), exact = length(factors) < 3L || !is.null(exact),
-    identified = identified, checks = checks, shifts = shifts
-  )
-}
-
-# Within each component, the first level of a later factor gets zero, and the formula's first factor
-# makes up for it. `values` has a column for each set of effects.
-with_reference_levels <- function(values, factors, shifts) {
-  places <- level_places(factors)[order(vapply(factors, `[[`, 0L, "position"))]
-  for (k in seq_along(shifts)) {
-    labels <- shifts[[k]]
-    own <- places[[k + 1L]]
-    references <- own[match(seq_len(max(labels)), labels[own])]
-    amounts <- rbind(0, values[references, , drop = FALSE])
-    values[own, ] <- values[own, ] - amounts[labels[own] + 1L, ]
-    values[places[[1L]], ] <- values[places[[1L]], ] + amounts[labels[places[[1L]]] + 1L, ]
-  }
-  values
-}
-
 # A start for the regressors alone is completed by the effects that suit it best. A refit with held
 # coefficients does better from the response.
 with_starting_effects <- function(task, settings, start, held) {
@@ -180,7 +76,7 @@ as_absorbed_fit <- function(fit, task) {
   connections <- task$connections
   absorbed <- c(connections[c("rank", "exact", "checks")], list(
     factors = lapply(factors, `[`, c("count", "levels", "position")),
-    values = with_reference_levels(matrix(found$values), factors, connections$shifts)[, 1L],
+    values = with_reference_levels(found$values, factors, connections$shifts),
     projections = found$projections, coefficients = fit$coefficients, rounds = aside$rounds,
     rows_aside = length(aside$rows), aside = aside$rows
   ))

@@ -26,7 +26,7 @@
 #' An effect that rests on few rows is estimated poorly, and in most nonlinear models
 #' that biases the coefficients, however many groups there are. This *incidental
 #' parameter bias* is of the order of one over the rows in a group. With two periods
-#' it doubles the coefficients of a logit, and with ten it is still about a tenth of
+#' it doubles the coefficients of a logit, and with ten it is still over a tenth of
 #' them. For short binary panels, prefer a conditional logit such as
 #' `survival::clogit()`. Linear models, and Poisson models with one or two sets of
 #' effects, are free of it. The negative binomial's `theta` is not: it comes out too

@@ -46,7 +46,7 @@ warning of \code{\link[=fastglm]{fastglm()}}. It is common in Poisson models of 
 An effect that rests on few rows is estimated poorly, and in most nonlinear models
 that biases the coefficients, however many groups there are. This \emph{incidental
 parameter bias} is of the order of one over the rows in a group. With two periods
-it doubles the coefficients of a logit, and with ten it is still about a tenth of
+it doubles the coefficients of a logit, and with ten it is still over a tenth of
 them. For short binary panels, prefer a conditional logit such as
 \code{survival::clogit()}. Linear models, and Poisson models with one or two sets of
 effects, are free of it. The negative binomial's \code{theta} is not: it comes out too

@@ -9,7 +9,7 @@ namespace fastirls {
 
 // See new_design() in R/model-design.R. The prior weights matter only to the choice of a scaling.
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);
-// See absorbed_factors() in R/fit-absorb.R.
+// See absorbed_factors() in R/model-absorbed.R.
 Effects effects_from(SEXP factors);
 Scaling scaling_from(SEXP scaling);
 Rcpp::List to_r(const Scaling& scaling);

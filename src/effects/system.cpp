@@ -20,7 +20,6 @@ struct Progress {
   // the iterations have met. `length` is the squared length of the direction, over r'z.
   double trace = 0;
   double length = 1;
-
   // The most that an error may exceed its size, by the earlier solves.
   double inflation = 1;
 
