@@ -133,6 +133,10 @@ overwrite_rows <- function(x, rows, values) {
     invisible(.Call(`_fastirls_overwrite_rows`, x, rows, values))
 }
 
+weighted_rows <- function(weights, x, rows, threads) {
+    .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
+}
+
 simd_targets <- function() {
     .Call(`_fastirls_simd_targets`)
 }

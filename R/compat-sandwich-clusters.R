@@ -14,12 +14,11 @@ cluster_groups <- function(fit, cluster) {
   })
 }
 
-# How many clusters there are, but for those whose rows all have no weight. As in sandwich, a
+# How many clusters there are, but for those that have only `idle` rows. As in sandwich, a
 # factor's `unused` levels may count.
-cluster_count <- function(groups, weights, unused = TRUE) {
+cluster_count <- function(groups, idle, unused = TRUE) {
   sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
-  idle <- if (is.null(weights)) 0L else tabulate(unclass(groups)[weights == 0], length(sizes))
-  sum(sizes > idle | (unused & sizes == 0L))
+  sum(sizes > tabulate(.subset(groups, idle), length(sizes)) | (unused & sizes == 0L))
 }
 
 cluster_variables <- function(fit, formula) {

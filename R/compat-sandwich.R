@@ -63,7 +63,7 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
       units, scores, cluster_groups(x, cluster),
       if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
       check_flag(cadjust, "cadjust"), check_flag(multi0, "multi0"), fit_threads(x),
-      if (is_absorbed(x)) fit_weights(x)
+      if (is_absorbed(x)) which(fit_weights(x) == 0)
     )
   }
   if (sandwich) {
@@ -84,7 +84,8 @@ without_negative_part <- function(covariance) {
 }
 
 working_scores <- function(fit) {
-  times_weights(row_part(fit, "weights"), row_part(fit, "residuals"))
+  weights <- row_part(fit, "weights")
+  weighted_rows(weights, row_part(fit, "residuals"), length(weights), fit_threads(fit))
 }
 
 # sandwich divides the scores, and multiplies the bread, by this.
@@ -124,7 +125,7 @@ score_variances <- function(type, scores, hat, fit, rows) {
 # Clusters in several ways combine by inclusion and exclusion. With `multi0`, the term for all the
 # ways together is that of independent rows, with no correction.
 clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
-                           weights) {
+                           idle) {
   if (multi0 && length(groupings) == 1L) {
     return(design_group_gram(design, scores, groupings[[1L]], threads))
   }
@@ -135,7 +136,7 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
     }
     for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
       groups <- if (size == 1L) groupings[[chosen]] else group_codes(groupings[chosen])$codes
-      count <- cluster_count(groups, weights)
+      count <- cluster_count(groups, idle)
       meat <- meat - (-1)^size * correction * (if (cadjust) count / (count - 1) else 1) *
         design_group_gram(design, scores, groups, threads)
     }

@@ -34,7 +34,8 @@ absorbing <- function(task, frame, absorb) {
   }
   if (length(aside$rows) > 0L) {
     aside$weights <- response$weights[aside$rows]
-    response$weights <- replace(response$weights %||% rep.int(1, task$design$rows), aside$rows, 0L)
+    response$weights <- weighted_rows(response$weights, NULL, task$design$rows, task$threads)
+    overwrite_rows(response$weights, aside$rows, numeric(length(aside$rows)))
     if (!task$family$native) response$used <- rows_with_weight(response$weights)
     message(describe_set_aside(length(aside$rows), sum(aside$rounds != 0L)))
   }
@@ -93,11 +94,7 @@ as_absorbed_fit <- function(fit, task) {
 correct_idle_rows <- function(fit, task) {
   factors <- task$design$absorbed$factors
   aside <- task$aside
-  idle <- if (task$totals$rows - task$totals$rows_with_weight == length(aside$rows)) {
-    aside$rows
-  } else {
-    which(task$response$weights == 0, useNames = FALSE)
-  }
+  idle <- idle_rows(task)
   places <- Map(function(factor, own) own[factor$codes[idle]], factors, level_places(factors))
   sums <- sum_effects(fit$engine$absorbed, places)
   rows <- idle[!is.finite(sums)]

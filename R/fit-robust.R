@@ -31,7 +31,7 @@ formula_clusters <- function(formula, model, task) {
   Map(found$terms, names(found$terms), f = function(used, label) {
     own <- .subset(columns, used)
     groups <- if (length(own) == 1L && is.factor(own[[1L]])) own[[1L]] else group_codes(own)$codes
-    if (cluster_count(groups, task$response$weights, FALSE) < 2L) {
+    if (cluster_count(groups, idle_rows(task), FALSE) < 2L) {
       abort_input(
         "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
         "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
@@ -44,7 +44,7 @@ formula_clusters <- function(formula, model, task) {
 # A function that gives a fit its robust covariance. Bad clusters are found before the fit is made.
 robust_finisher <- function(vcov, model, task) {
   clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
-  weights <- task$response$weights
+  idle <- idle_rows(task)
   function(fit) {
     engine <- engine_of(fit)
     design <- score_design(fit, task$design)
@@ -54,7 +54,7 @@ robust_finisher <- function(vcov, model, task) {
       delayedAssign("hat", unname(leverages(fit, design)))
       design_gram(units, score_variances(vcov, scores, hat, fit, nobs(fit)), task$threads)
     } else {
-      clustered_meat(units, scores, clusters, 1, TRUE, FALSE, task$threads, weights)
+      clustered_meat(units, scores, clusters, 1, TRUE, FALSE, task$threads, idle)
     }
     bread <- root_covariance(engine$factor, seq_along(fit$coefficients), NULL, NULL, task$threads)
     covariance <- bread %*% meat %*% bread
@@ -63,7 +63,7 @@ robust_finisher <- function(vcov, model, task) {
       label = if (is.null(clusters)) {
         paste0("robust (", vcov, ")")
       } else {
-        counts <- vapply(clusters, function(x) with_commas(cluster_count(x, weights, FALSE)), "")
+        counts <- vapply(clusters, function(x) with_commas(cluster_count(x, idle, FALSE)), "")
         paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
       }
     )

@@ -8,6 +8,13 @@ rows_with_weight <- function(weights) {
   }
 }
 
+# Those of a task that have none. Usually they are only the ones that `absorb` set aside.
+idle_rows <- function(task) {
+  aside <- task[["aside"]]$rows
+  only_aside <- task$totals$rows - task$totals$rows_with_weight == length(aside)
+  if (only_aside) aside else which(task$response$weights == 0, useNames = FALSE)
+}
+
 # A vector's elements, or a matrix's rows, among those from rows_with_weight().
 used_rows <- function(x, used) {
   if (is.null(used)) x else if (is.matrix(x)) x[used, , drop = FALSE] else x[used]

@@ -398,6 +398,19 @@ BEGIN_RCPP
     return R_NilValue;
 END_RCPP
 }
+// weighted_rows
+SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads);
+RcppExport SEXP _fastirls_weighted_rows(SEXP weightsSEXP, SEXP xSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< int >::type rows(rowsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(weighted_rows(weights, x, rows, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // simd_targets
 std::vector<std::string> simd_targets();
 RcppExport SEXP _fastirls_simd_targets() {
@@ -588,6 +601,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_survey_values", (DL_FUNC) &_fastirls_survey_values, 2},
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
+    {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
     {"_fastirls_simd_targets", (DL_FUNC) &_fastirls_simd_targets, 0},
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},

@@ -172,17 +172,27 @@ SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
   return out;
 }
 
-// x[rows] <- values without a copy, for a vector that nothing but the new fit holds.
+// x[rows] <- values without a copy, for doubles that nothing but the new fit holds.
 // [[Rcpp::export(rng = false)]]
 void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values) {
   const Numbers from = numbers(values, static_cast<Index>(rows.size()));
   for (std::size_t k = 0; k < rows.size(); ++k) {
     if (rows[k] < 1 || rows[k] > Rf_xlength(x)) Rcpp::stop("there is no row %d", rows[k]);
-    const double value = from[static_cast<Index>(k)];
-    if (TYPEOF(x) == REALSXP) {
-      REAL(x)[rows[k] - 1] = value;
-    } else {
-      INTEGER(x)[rows[k] - 1] = static_cast<int>(value);
-    }
+    REAL(x)[rows[k] - 1] = from[static_cast<Index>(k)];
   }
+}
+
+// weights * x, which is zero wherever the weight is. NULL stands for ones.
+// [[Rcpp::export(rng = false)]]
+SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads) {
+  const Numbers first = optional_numbers(weights, rows);
+  const Numbers second = optional_numbers(x, rows);
+  const Rcpp::RObject out = fresh_doubles(rows, Rf_getAttrib(weights, R_NamesSymbol), threads);
+  for_runs(rows, 1, threads, [&, to = REAL(out)](Index start, Index count) {
+    for (Index i = start; i < start + count; ++i) {
+      const double weight = first ? first[i] : 1;
+      to[i] = second && weight != 0 ? weight * second[i] : weight;
+    }
+  });
+  return out;
 }

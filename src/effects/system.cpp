@@ -51,8 +51,7 @@ void EffectSystem::precondition(const LaneTable& residual, LaneTable& out) {
 }
 
 void EffectSystem::iterate(LaneTable& residual, double tolerance,
-                           std::array<Accuracy, Lanes::kCount> accuracies,
-                           EffectSolution& outcome) {
+                           std::array<Accuracy, Lanes::kCount> accuracies, EffectOutcome& outcome) {
   LaneTable x(residual.size());
   // Rounding can undo later iterations, so the result is the best that was accurate enough.
   LaneTable result(residual.size());
@@ -124,12 +123,13 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
   residual.swap(result);
 }
 
-EffectSolution EffectSystem::solve(const arma::mat& sides, double tolerance,
-                                   const std::vector<Accuracy>& accuracies) {
+EffectOutcome EffectSystem::solve(const arma::mat& sides, double tolerance,
+                                  const std::vector<Accuracy>& accuracies, arma::mat& solutions) {
   const Index groups = rows_.groups();
   const Index levels = effects_.levels();
-  const auto columns = static_cast<Index>(sides.n_cols);
-  EffectSolution solution{arma::mat(levels, columns, arma::fill::none)};
+  const auto columns = static_cast<Index>(accuracies.size());
+  solutions.set_size(arma::size(sides));
+  EffectOutcome outcome;
   LaneTable others;
   LaneTable spread;
   for (Index first = 0; first < columns; first += Lanes::kCount) {
@@ -149,13 +149,13 @@ EffectSolution EffectSystem::solve(const arma::mat& sides, double tolerance,
       pack(sides.colptr(first) + groups, levels, columns - first, levels - groups, others);
       rows_.spread_groups(by_group_, spread);
       for (std::size_t j = 0; j < others.size(); ++j) others[j] -= spread[j];
-      iterate(others, tolerance, own, solution);
+      iterate(others, tolerance, own, outcome);
       rows_.subtract_means(others, by_group_);
-      unpack(others, levels, columns - first, solution.values.colptr(first) + groups);
+      unpack(others, levels, columns - first, solutions.colptr(first) + groups);
     }
-    unpack(by_group_, levels, columns - first, solution.values.colptr(first));
+    unpack(by_group_, levels, columns - first, solutions.colptr(first));
   }
-  return solution;
+  return outcome;
 }
 
 }  // namespace fastirls

@@ -20,8 +20,7 @@ struct Accuracy {
   double enough = 0;
 };
 
-struct EffectSolution {
-  arma::mat values;
+struct EffectOutcome {
   bool converged = true;
   // Whether it has the accuracy that was wanted.
   bool exact = true;
@@ -41,14 +40,15 @@ class EffectSystem {
   void weigh(const double* weights);
   arma::vec level_weights() const;
 
-  // Each column's accuracy is eased by tolerance^2 times the sum of squares of F a.
-  EffectSolution solve(const arma::mat& sides, double tolerance,
-                       const std::vector<Accuracy>& accuracies);
+  // Solves for as many columns as there are accuracies, each of which is eased by tolerance^2 times
+  // the sum of squares of F a. The caller keeps the matrices, since fresh ones cost page faults.
+  EffectOutcome solve(const arma::mat& sides, double tolerance,
+                      const std::vector<Accuracy>& accuracies, arma::mat& solutions);
 
  private:
   // Solves S x = residual, and leaves x there.
   void iterate(LaneTable& residual, double tolerance,
-               std::array<Accuracy, Lanes::kCount> accuracies, EffectSolution& outcome);
+               std::array<Accuracy, Lanes::kCount> accuracies, EffectOutcome& outcome);
   void precondition(const LaneTable& residual, LaneTable& out);
 
   const Effects& effects_;

@@ -40,9 +40,9 @@ Sweep<ProjectedPass::Result> ProjectedPass::on(const Data& data) const {
   const Index first_table = padded(q * q + q);
   std::vector<std::vector<double>> spreads(q);
   for (Index j = 0; j < q; ++j) spreads[j] = data.spread(mixtures.col(j));
-  const auto tables = std::make_shared<std::vector<LaneTable>>(batches);
+  tables.resize(batches);
   for (Index j = 0; j < q; j += Lanes::kCount)
-    pack(projections.colptr(j), levels, q - j, levels, (*tables)[j / Lanes::kCount]);
+    pack(projections.colptr(j), levels, q - j, levels, tables[j / Lanes::kCount]);
 
   Sweep<Result> sweep{[=](Tile& tile, Result& /*result*/) {
     // The last four columns are scratch for the products.
@@ -51,7 +51,7 @@ Sweep<ProjectedPass::Result> ProjectedPass::on(const Data& data) const {
     for (Index j = 0; j < q; ++j) tile.x->multiply(spreads[j].data(), u + j * kTileStride);
     std::fill(u + q * kTileStride, u + width * kTileStride, 0);
     for (Index j = 0; j < q; j += Lanes::kCount)
-      project_rows(effects, tile, (*tables)[j / Lanes::kCount], u + j * kTileStride,
+      project_rows(effects, tile, tables[j / Lanes::kCount], u + j * kTileStride,
                    tile.sums + first_table + j * levels);
     const double* w = tile.rows.prior().data();
     kernels().add_gram({{u, kTileStride, q},
@@ -71,7 +71,7 @@ Sweep<ProjectedPass::Result> ProjectedPass::on(const Data& data) const {
                kLevelWork * static_cast<double>(2 * batches * effects.factors.size());
   sweep.collect = [=](const double* sums, Result& /*result*/) {
     products = arma::symmatu(arma::mat(sums, q, q));
-    by_level.set_size(levels, q);
+    by_level.set_size(levels, q + 1);
     for (Index j = 0; j < q; ++j) {
       const double* lane =
           sums + first_table + (j - j % Lanes::kCount) * levels + j % Lanes::kCount;

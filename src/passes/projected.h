@@ -13,9 +13,11 @@ struct ProjectedPass {
   const Effects& effects;
   const arma::mat& mixtures;     // T
   const arma::mat& projections;  // G
-  // They become U'WU and F'WU.
+  // They become U'WU, and F'WU with one column to spare.
   arma::mat& products;
   arma::mat& by_level;
+  // Room for G, in lanes.
+  std::vector<LaneTable>& tables;
 
   struct Result {};
   Sweep<Result> on(const Data& data) const;

@@ -65,7 +65,7 @@ bool AbsorbedSolver::factorise(Point& point) {
   }
   norms_ = projection_.norms();
   definite_ = projection_.converged && projection_.definite &&
-              projection_.has_weight_for(effects_of(score_));
+              (!point.order.observed || projection_.has_weight_for(effects_of(score_)));
   return true;
 }
 

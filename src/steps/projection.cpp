@@ -52,16 +52,16 @@ void Projection::restart(const arma::uvec& left_out) {
   norms_.reset();
 }
 
-void Projection::note(const EffectSolution& solution) {
-  converged = converged && solution.converged;
-  exact = exact && solution.exact;
-  definite = definite && solution.definite;
+void Projection::note(const EffectOutcome& outcome) {
+  converged = converged && outcome.converged;
+  exact = exact && outcome.exact;
+  definite = definite && outcome.definite;
 }
 
 arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy) {
-  EffectSolution solution = system_.solve(score, tolerance, {accuracy});
-  note(solution);
-  return solution.values.col(0);
+  arma::vec solution;
+  note(system_.solve(score, tolerance, {accuracy}, solution));
+  return solution;
 }
 
 // Taking the dropped column out of the later ones keeps their combinations free of it.
@@ -90,11 +90,10 @@ bool Projection::drop_aliased(const arma::mat& products, Aliasing& found) {
 }
 
 // True if every column is settled. One that is not is corrected too, but no later one leans on it.
-bool Projection::correct(const arma::mat& products, const arma::mat& by_level,
-                         const arma::mat& solutions) {
+bool Projection::correct(const arma::mat& products) {
   const auto q = static_cast<Index>(columns_.n_elem);
   Gram left{{q, 0, 0}, {products.begin(), products.end()}};
-  kernels().add_cross(columns_of(by_level, 0, 0, q), columns_of(solutions, 0, 0, q),
+  kernels().add_cross(columns_of(by_level_, 0, 0, q), columns_of(solutions_, 0, 0, q),
                       design_.effects().levels(), -1, left.values.data(), q);
   arma::uvec skip(q);
   for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kSettledShare * products(j, j) ? 0 : 1;
@@ -108,7 +107,7 @@ bool Projection::correct(const arma::mat& products, const arma::mat& by_level,
                               : std::max(kSettledShare * whole, std::numeric_limits<double>::min());
     definite = definite && left(j, j) - root.column_squares(j) > -kSettledShare * whole;
   }
-  projections_ += solutions.head_cols(q);
+  projections_ += solutions_.head_cols(q);
   mix_columns(mix, projections_);
   mix_columns(mix, mixtures_);
   return !arma::any(root.missing());
@@ -120,8 +119,8 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
   bool settled = false;
   for (int round = 0; round < kMostRounds && !settled && !columns_.empty(); ++round) {
     arma::mat products;
-    rows_.reduce({},
-                 ProjectedPass{design_.effects(), mixtures_, projections_, products, by_level_});
+    rows_.reduce({}, ProjectedPass{design_.effects(), mixtures_, projections_, products, by_level_,
+                                   tables_});
     if (!products.is_finite()) throw NotFinite();
     if (norms_.empty()) {
       norms_.zeros(mixtures_.n_rows);
@@ -133,13 +132,12 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
       accuracies.push_back({tolerance * tolerance * whole, kEnough * whole});
     const bool with_score = divided.n_elem < score.n_elem;
     if (with_score) {
-      by_level_.insert_cols(by_level_.n_cols, score);
+      by_level_.tail_cols(1) = score;
       accuracies.push_back(accuracy);
     }
-    const EffectSolution solution = system_.solve(by_level_, tolerance, accuracies);
-    note(solution);
-    if (with_score) divided = solution.values.tail_cols(1);
-    settled = correct(products, by_level_, solution.values);
+    note(system_.solve(by_level_, tolerance, accuracies, solutions_));
+    if (with_score) divided = solutions_.tail_cols(1);
+    settled = correct(products);
     // More rounds mend neither a solver that fell short nor negative weights.
     if (!converged || (!definite && *std::min_element(weights_.begin(), weights_.end()) < 0)) break;
   }
@@ -181,7 +179,10 @@ double Projection::least_share() const {
 
 bool Projection::has_weight_for(const arma::vec& score) const {
   const arma::vec weights = system_.level_weights();
-  return !arma::any(weights < 0 || (weights == 0 && score != 0));
+  for (arma::uword j = 0; j < weights.n_elem; ++j) {
+    if (weights[j] < 0 || (weights[j] == 0 && score[j] != 0)) return false;
+  }
+  return true;
 }
 
 arma::vec Projection::norms() const {

@@ -41,16 +41,16 @@ class Projection {
   Root root() const;
   arma::mat projections() const;
 
-  // As in an EffectSolution, for all the solves since the last weights. The columns must have
+  // As in an EffectOutcome, for all the solves since the last weights. The columns must have
   // converged too.
   bool converged = true;
   bool exact = true;
   bool definite = true;
 
  private:
-  void note(const EffectSolution& solution);
+  void note(const EffectOutcome& outcome);
   bool drop_aliased(const arma::mat& products, Aliasing& found);
-  bool correct(const arma::mat& products, const arma::mat& by_level, const arma::mat& solutions);
+  bool correct(const arma::mat& products);
   arma::mat inverse_mixtures() const;
 
   const Problem& problem_;
@@ -65,7 +65,10 @@ class Projection {
   arma::vec squares_;
   // Empty until the first round.
   arma::vec norms_;
+  // A round's working memory: F'WU, the solutions for it, and G in lanes.
   arma::mat by_level_;
+  arma::mat solutions_;
+  std::vector<LaneTable> tables_;
 };
 
 }  // namespace fastirls

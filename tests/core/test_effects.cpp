@@ -48,14 +48,14 @@ TEST_CASE("the effects are solved for in few iterations, however the levels are 
     const Panel panel(random, chain);
     const arma::vec w = some_weights(random, Panel::kRows);
     const arma::mat sides = image_of(panel.effects, w, random.uniform(panel.effects.levels(), 5));
+    arma::mat solutions;
     const auto solve = [&](Index most_iterations) {
       EffectSystem system(panel.effects, {2, nullptr}, most_iterations);
       system.weigh(w.memptr());
-      return system.solve(sides, 1e-10, std::vector<Accuracy>(5));
+      return system.solve(sides, 1e-10, std::vector<Accuracy>(5), solutions);
     };
-    const EffectSolution solution = solve(150);
-    CHECK(solution.converged);
-    CHECK(error(image_of(panel.effects, w, solution.values), sides) < 1e-8);
+    CHECK(solve(150).converged);
+    CHECK(error(image_of(panel.effects, w, solutions), sides) < 1e-8);
     CHECK_FALSE(solve(5).converged);
   }
 }
