@@ -53,6 +53,10 @@ effects_leverages <- function(factors, weights, threads) {
     .Call(`_fastirls_effects_leverages`, factors, weights, threads)
 }
 
+effects_solve <- function(factors, weights, sides, control, threads) {
+    .Call(`_fastirls_effects_solve`, factors, weights, sides, control, threads)
+}
+
 standard_description <- function(family, remembered) {
     .Call(`_fastirls_standard_description`, family, remembered)
 }

@@ -52,15 +52,6 @@ briefly_as_glm <- function(fit) {
 }
 
 # emmeans and effects read only the triangle of the decomposition.
-#' @exportS3Method emmeans::emm_basis
-emm_basis.fastirls <- function(object, ...) {
-  object[["qr"]] <- compact_qr(object) %||% object$qr
-  of_class <- function(class) {
-    utils::getS3method("emm_basis", class, optional = TRUE, envir = asNamespace("emmeans"))
-  }
-  (of_class("glm") %||% of_class("lm"))(object, ...)
-}
-
 #' @exportS3Method estimability::nonest.basis
 nonest.basis.fastirls <- function(x, ...) {
   estimability::nonest.basis(compact_qr(x) %||% qr(x), ...)

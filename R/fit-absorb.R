@@ -15,8 +15,10 @@ check_absorbable <- function(absorb, data, control, keep) {
   check_argument(control$solver == "auto", "solver", "left out when `absorb` is given")
 }
 
+without_intercept <- function(design) subset_design(design, setdiff(design$ids, 0L))
+
 with_absorbed <- function(design, factors, rank) {
-  design <- subset_design(design, setdiff(design$ids, 0L))
+  design <- without_intercept(design)
   design$absorbed <- list(factors = factors, rank = rank)
   design
 }
@@ -92,11 +94,9 @@ as_absorbed_fit <- function(fit, task) {
 
 # The engine has no effects for the rows without weight. The fit's own vectors are changed in place.
 correct_idle_rows <- function(fit, task) {
-  factors <- task$design$absorbed$factors
   aside <- task$aside
   idle <- idle_rows(task)
-  places <- Map(function(factor, own) own[factor$codes[idle]], factors, level_places(factors))
-  sums <- sum_effects(fit$engine$absorbed, places)
+  sums <- sum_effects(fit$engine$absorbed, row_places(task$design$absorbed$factors, idle))
   rows <- idle[!is.finite(sums)]
   if (length(rows) > 0L) {
     eta <- sums[!is.finite(sums)]

@@ -165,8 +165,8 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
 
 # `own` names the arguments that were given and that only this package takes.
 fit_by_method <- function(call, env, own) {
-  for (name in own) {
-    abort_input(ticked(name), " needs the default `method`. Leave out one of the two.")
+  if (length(own) > 0L) {
+    abort_input(ticked(own[[1L]]), " needs the default `method`. Leave out one of the two.")
   }
   check_formula(!is.null(call[["formula"]]))
   call[[1L]] <- quote(stats::glm)

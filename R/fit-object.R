@@ -181,3 +181,8 @@ unscaled_covariance <- function(fit, root = engine$factor, scaling = engine$scal
   estimated <- which(!is.na(fit$coefficients))
   root_covariance(root, estimated, scaling, names(estimated), fit_threads(fit))
 }
+
+# The same in the standardised units, for all the coefficients, with zeros for the aliased ones.
+standardised_inverse <- function(fit) {
+  root_covariance(engine_of(fit)$factor, seq_along(fit$coefficients), NULL, NULL, fit_threads(fit))
+}

@@ -46,20 +46,11 @@ robust_finisher <- function(vcov, model, task) {
   clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
   idle <- idle_rows(task)
   function(fit) {
-    engine <- engine_of(fit)
     design <- score_design(fit, task$design)
-    units <- in_fit_units(design, fit)
-    scores <- working_scores(fit)
-    meat <- if (is.null(clusters)) {
-      delayedAssign("hat", unname(leverages(fit, design)))
-      design_gram(units, score_variances(vcov, scores, hat, fit, nobs(fit)), task$threads)
-    } else {
-      clustered_meat(units, scores, clusters, 1, TRUE, FALSE, task$threads, idle)
-    }
-    bread <- root_covariance(engine$factor, seq_along(fit$coefficients), NULL, NULL, task$threads)
-    covariance <- bread %*% meat %*% bread
+    meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), idle)
+    bread <- standardised_inverse(fit)
     fit$engine$robust <- list(
-      covariance = (covariance + t(covariance)) / 2,
+      covariance = bread %*% meat(in_fit_units(design, fit)) %*% bread,
       label = if (is.null(clusters)) {
         paste0("robust (", vcov, ")")
       } else {
@@ -67,9 +58,25 @@ robust_finisher <- function(vcov, model, task) {
         paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
       }
     )
+    # The effects' errors are found when they are asked for, and the data may have changed by then.
+    if (is_absorbed(fit)) {
+      fit$engine$robust$kind <- if (is.null(clusters)) vcov else lapply(clusters, own_copy, 1L)
+    }
     warn_of_negative_variances(fit)
     fit
   }
+}
+
+# A function that gives the meat for any design on the fit's rows. `kind` is a type or a list of
+# clusters, and `hat` is evaluated only for the types that need it.
+robust_meat <- function(fit, kind, hat, idle) {
+  scores <- working_scores(fit)
+  threads <- fit_threads(fit)
+  if (is.list(kind)) {
+    return(function(design) clustered_meat(design, scores, kind, 1, TRUE, FALSE, threads, idle))
+  }
+  variances <- score_variances(kind, scores, hat, fit, nobs(fit))
+  function(design) design_gram(design, variances, threads)
 }
 
 warn_of_negative_variances <- function(fit) {

@@ -46,6 +46,7 @@ without_data <- function(fit, columns, rows) {
   fit$engine$slim <- TRUE
   fit$engine[c("checksums", "borrowed")] <- NULL
   if (is_absorbed(fit)) fit$engine$absorbed$aside <- NULL
+  if (!is.null(robust_part(fit))) fit$engine$robust$kind <- NULL
 
   # A local vector as long as the data is data, unless it is so short that it may be a constant.
   variables <- vapply(as.list(attr(fit$terms, "variables")), deparse1, "")

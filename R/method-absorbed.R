@@ -44,12 +44,27 @@
 #'
 #' As for rows of zero weight, the influence measures leave out the rows set aside.
 #'
-#' The effects have no standard errors, so `predict(se.fit = TRUE)` and emmeans are
-#' refused. marginaleffects' estimates are right. Its standard errors let the effects
-#' follow the coefficients, but leave out the effects' own sampling error: they are
-#' exact for slopes and contrasts on the scale of the link, and otherwise too small.
+#' marginaleffects' estimates are right. Its standard errors let the effects follow the
+#' coefficients, but leave out the effects' own sampling error: they are exact for slopes
+#' and contrasts on the scale of the link, and otherwise too small.
 #' Whatever needs the model matrix or its QR decomposition is refused, as are `add1()`,
 #' `firth = TRUE` and data in a [source][file_source].
+#'
+#' @section Errors of predictions:
+#' `predict(se.fit = TRUE)` and emmeans include the effects' sampling error, of the kind
+#' that `vcov` names, so they need a fit that is not slim. Each combination of levels
+#' among the predicted rows costs a few passes over the data, and more combinations than
+#' the limit on columns are refused. emmeans averages with equal weights over the levels
+#' that have fitted rows.
+#'
+#' Clustering by an absorbed factor hides the error of its own effects, since their scores
+#' add up to zero in each cluster. That is so in sandwich too. It does no harm to the
+#' coefficients, but makes the error of a single prediction too small.
+#'
+#' @section Long fits:
+#' In an interactive R, a fit that takes over two seconds shows its iterations; see
+#' `progress` in [fastglm_control()]. It can be interrupted at any time. The effects are
+#' found iteratively, and if that falls short the fit warns and has `converged = FALSE`.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()] with `absorb`.
 #' @return A list with a named numeric vector for each absorbed term. The first term's
@@ -75,7 +90,7 @@ fixed_effects <- function(fit) {
     labels <- lapply(unname(factor$levels), level_labels)
     setNames(values[places], do.call(paste, c(labels, sep = ":")))
   })
-  effects[order(vapply(absorbed$factors, `[[`, 0L, "position"))]
+  effects[formula_order(absorbed$factors)]
 }
 
 # Numbers are written out, with all their digits if fewer would merge some.
@@ -119,80 +134,6 @@ sum_effects <- function(absorbed, places, values = absorbed$values) {
     sums[rows] <- lead[rows] * Inf
   }
   sums
-}
-
-# The absorbed part of the linear predictor for new data. Where other code has changed the
-# coefficients, as for a derivative, the effects follow them.
-predict_effects <- function(fit, frame) {
-  absorbed <- engine_of(fit)$absorbed
-  terms <- absorbed_columns(frame, fit$call$absorb)
-  row_names <- attr(frame, "row.names")
-  places <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, own) {
-    own[match_groups(terms[[factor$position]], factor$levels)]
-  })
-  change <- fit$coefficients - absorbed$coefficients
-  values <- absorbed$values - drop(absorbed$projections %*% replace(change, is.na(change), 0))
-  sums <- sum_effects(absorbed, places, values)
-  open <- is.na(sums)
-  if (any(open)) open <- open & !Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
-  report <- function(rows, reason) {
-    if (any(rows)) {
-      warning(
-        "The prediction is NA in ", with_commas(sum(rows)), ngettext(sum(rows), " row", " rows"),
-        " of `newdata` ", reason, ", first in ", row_label(which(rows)[[1L]], row_names), ".",
-        call. = FALSE
-      )
-    }
-    open <<- open & !rows
-  }
-  for (name in names(places)) {
-    report(open & is.na(places[[name]]), paste("with a level of", ticked(name), "that is new"))
-  }
-  report(open, "whose absorbed levels the fitted rows do not connect")
-  warn_unless_estimable(fit, frame, places)
-  sums
-}
-
-# With an aliased regressor, a new row may not be a combination of the fitted ones.
-warn_unless_estimable <- function(fit, frame, places) {
-  engine <- engine_of(fit)
-  direction <- engine$null_direction
-  if (is.null(direction)) {
-    return(invisible())
-  }
-  own <- seq_along(fit$coefficients)
-  slopes <- direction[own] * engine$scaling$scale
-  effects <- replace(direction[-own], is.na(engine$absorbed$values), NA)
-  moved <- linear_predictor(new_design_of(fit, frame), slopes, fit_threads(fit)) +
-    sum_effects(engine$absorbed, places, effects)
-  if (any(is.finite(moved) & abs(moved) > 1e-6)) {
-    warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
-  }
-}
-
-new_design_of <- function(fit, frame) {
-  design <- term_design(frame, fit$contrasts)
-  subset_design(design, setdiff(design$ids, 0L))
-}
-
-#' @export
-predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "response", "terms"),
-                                      se.fit = FALSE, dispersion = NULL, terms = NULL,
-                                      na.action = na.pass, ...) {
-  type <- check_choice(type, c("link", "response", "terms"), "type")
-  if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
-  if (check_flag(se.fit, "se.fit")) refuse_absorbed(object, "predict(se.fit = TRUE)")
-  if (is.null(newdata)) {
-    return(NextMethod())
-  }
-  warn_unused(...)("predict()")
-  frame <- new_frame(object, newdata, as_na_action(na.action, parent.frame()))
-  design <- without_aliased_values(new_design_of(object, frame), is.na(object$coefficients))
-  eta <- linear_predictor(design, object$coefficients, fit_threads(object)) +
-    predict_effects(object, frame) + (frame_offset(frame) %||% 0)
-  eta <- nan_to_na(eta)
-  if (type == "response" && length(eta) > 0L) eta <- limiting_means(object$family, eta)
-  setNames(eta, frame_row_names(frame))
 }
 
 #' @export
@@ -246,7 +187,7 @@ absorbed_leverages <- function(fit, factors) {
 
 # What a summary keeps of the engine's `absorbed`.
 absorbed_facts <- function(absorbed) {
-  factors <- absorbed$factors[order(vapply(absorbed$factors, `[[`, 0L, "position"))]
+  factors <- absorbed$factors[formula_order(absorbed$factors)]
   list(
     levels = vapply(factors, `[[`, 0L, "count"), rank = absorbed$rank, exact = absorbed$exact,
     rows_aside = absorbed$rows_aside, groups_aside = sum(absorbed$rounds != 0L)

@@ -63,9 +63,7 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
 # X times the unscaled covariance.
 covariance_map <- function(fit) {
   engine <- engine_of(fit)
-  inverse <- root_covariance(
-    engine$factor, seq_along(fit$coefficients), NULL, NULL, fit_threads(fit)
-  )
+  inverse <- standardised_inverse(fit)
   estimable <- !is.na(fit$coefficients)
   map <- t(unstandardise_columns(inverse, engine$scaling))[, estimable, drop = FALSE]
   colnames(map) <- names(fit$coefficients)[estimable]

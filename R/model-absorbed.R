@@ -34,10 +34,17 @@ absorbed_factors <- function(frame, absorb) {
   factors[order(-vapply(factors, `[[`, 0L, "count"))]
 }
 
+formula_order <- function(factors) order(vapply(factors, `[[`, 0L, "position"))
+
 # For each factor, the places of its levels among all.
 level_places <- function(factors) {
   counts <- vapply(factors, `[[`, 0L, "count")
   Map(function(end, count) (end - count + 1L):end, cumsum(counts), counts)
+}
+
+# For each factor, the places of some rows' levels.
+row_places <- function(factors, rows = TRUE) {
+  Map(function(factor, own) own[.subset(factor$codes, rows)], factors, level_places(factors))
 }
 
 # In `y ~ .`, the dot leaves out the absorbed variables.
@@ -65,7 +72,7 @@ find_connections <- function(factors, weights) {
     labels
   }
   as_check <- function(labels, k) replace(labels, places[[k]], -labels[places[[k]]])
-  order <- order(vapply(factors, `[[`, 0L, "position"))
+  order <- formula_order(factors)
   shifts <- lapply(order[-1L], components, order[[1L]])
   identified <- if (length(shifts) > 0L) {
     Reduce(`|`, shifts, FALSE)
@@ -92,7 +99,7 @@ find_connections <- function(factors, weights) {
 # Within each component, the first level of a later factor gets zero, and the formula's first factor
 # makes up for it.
 with_reference_levels <- function(values, factors, shifts) {
-  places <- level_places(factors)[order(vapply(factors, `[[`, 0L, "position"))]
+  places <- level_places(factors)[formula_order(factors)]
   for (k in seq_along(shifts)) {
     labels <- shifts[[k]]
     own <- places[[k + 1L]]

@@ -66,12 +66,31 @@ factor, and are refused beyond the limit on columns.
 
 As for rows of zero weight, the influence measures leave out the rows set aside.
 
-The effects have no standard errors, so \code{predict(se.fit = TRUE)} and emmeans are
-refused. marginaleffects' estimates are right. Its standard errors let the effects
-follow the coefficients, but leave out the effects' own sampling error: they are
-exact for slopes and contrasts on the scale of the link, and otherwise too small.
+marginaleffects' estimates are right. Its standard errors let the effects follow the
+coefficients, but leave out the effects' own sampling error: they are exact for slopes
+and contrasts on the scale of the link, and otherwise too small.
 Whatever needs the model matrix or its QR decomposition is refused, as are \code{add1()},
 \code{firth = TRUE} and data in a \link[=file_source]{source}.
+}
+
+\section{Errors of predictions}{
+
+\code{predict(se.fit = TRUE)} and emmeans include the effects' sampling error, of the kind
+that \code{vcov} names, so they need a fit that is not slim. Each combination of levels
+among the predicted rows costs a few passes over the data, and more combinations than
+the limit on columns are refused. emmeans averages with equal weights over the levels
+that have fitted rows.
+
+Clustering by an absorbed factor hides the error of its own effects, since their scores
+add up to zero in each cluster. That is so in sandwich too. It does no harm to the
+coefficients, but makes the error of a single prediction too small.
+}
+
+\section{Long fits}{
+
+In an interactive R, a fit that takes over two seconds shows its iterations; see
+\code{progress} in \code{\link[=fastglm_control]{fastglm_control()}}. It can be interrupted at any time. The effects are
+found iteratively, and if that falls short the fit warns and has \code{converged = FALSE}.
 }
 
 \examples{

@@ -166,6 +166,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// effects_solve
+Rcpp::List effects_solve(SEXP factors, const Rcpp::NumericVector& weights, const arma::mat& sides, SEXP control, int threads);
+RcppExport SEXP _fastirls_effects_solve(SEXP factorsSEXP, SEXP weightsSEXP, SEXP sidesSEXP, SEXP controlSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< const arma::mat& >::type sides(sidesSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_solve(factors, weights, sides, control, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // standard_description
 SEXP standard_description(SEXP family, SEXP remembered);
 RcppExport SEXP _fastirls_standard_description(SEXP familySEXP, SEXP rememberedSEXP) {
@@ -581,6 +595,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_effects_components", (DL_FUNC) &_fastirls_effects_components, 2},
     {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 2},
     {"_fastirls_effects_leverages", (DL_FUNC) &_fastirls_effects_leverages, 3},
+    {"_fastirls_effects_solve", (DL_FUNC) &_fastirls_effects_solve, 5},
     {"_fastirls_standard_description", (DL_FUNC) &_fastirls_standard_description, 2},
     {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},

@@ -1,8 +1,9 @@
-// Groups of rows, and what the pattern of absorbed levels decides. See R/fit-absorb.R.
+// Groups of rows, and what the pattern of absorbed levels decides. See R/model-absorbed.R.
 #include "r_model.h"
 
 #include "effects/connections.h"
 #include "effects/leverages.h"
+#include "effects/system.h"
 
 using namespace fastirls;
 using Rcpp::Named;
@@ -95,4 +96,20 @@ SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int thr
   const Rcpp::RObject out = fresh_doubles(effects.rows, R_NilValue, threads);
   effect_leverages(effects, w, executor_with(threads), REAL(out));
   return out;
+}
+
+// The `values` a with F'WF a = d, for each column d of `sides`, and whether they `converged`.
+// [[Rcpp::export(rng = false)]]
+Rcpp::List effects_solve(SEXP factors, const Rcpp::NumericVector& weights, const arma::mat& sides,
+                         SEXP control, int threads) {
+  constexpr double kTolerance = 1e-8;
+  const Effects effects = effects_from(factors);
+  if (static_cast<Index>(sides.n_rows) != effects.levels()) Rcpp::stop("a side lacks some levels");
+  EffectSystem system(effects, executor_with(threads),
+                      kInnerIterations * control_from(control).max_iterations);
+  system.weigh(numbers(weights, effects.rows).real);
+  arma::mat values;
+  const EffectOutcome outcome =
+      system.solve(sides, kTolerance, std::vector<Accuracy>(sides.n_cols), values);
+  return Rcpp::List::create(Named("values") = values, Named("converged") = outcome.converged);
 }

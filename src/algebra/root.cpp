@@ -42,12 +42,6 @@ arma::mat inverse_rows(const Root& root, const arma::uvec& columns, const Execut
   return rows;
 }
 
-arma::uvec every_column(const GramShape& shape) {
-  arma::uvec columns(shape.columns);
-  std::iota(columns.begin(), columns.end(), 0);
-  return columns;
-}
-
 // The cross-product of those rows, with the diagonal block's share, as a whole square.
 void finish_inverse(const Root& root, const arma::mat& rows, const arma::uvec& columns,
                     const Executor& executor, double* out) {
@@ -73,6 +67,12 @@ void finish_inverse(const Root& root, const arma::mat& rows, const arma::uvec& c
 }
 
 }  // namespace
+
+arma::uvec every_column(const GramShape& shape) {
+  arma::uvec columns(shape.columns);
+  std::iota(columns.begin(), columns.end(), 0);
+  return columns;
+}
 
 double Root::pivot(Index column) const {
   if (shape.is_diagonal(column)) return diagonal[column - shape.first_diagonal];

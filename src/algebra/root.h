@@ -64,6 +64,8 @@ struct Root {
   Covariance covariance(const Executor& executor) const;
 };
 
+arma::uvec every_column(const GramShape& shape);
+
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
 // `drop_below`. If that is zero, no column is dropped: a pivot lost to rounding is raised instead.
 Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,

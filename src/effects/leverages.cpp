@@ -2,8 +2,6 @@
 // mean of z is m, has the leverage w (1 / t + (z - m)' S^- (z - m)).
 #include "effects/leverages.h"
 
-#include <numeric>
-
 #include "algebra/root.h"
 #include "effects/grouped_rows.h"
 
@@ -51,10 +49,8 @@ arma::mat inverse_information(const GroupedRows& rows, const Executor& executor)
   for (Index j = 0; j < size; ++j) skip[j] = s(j, j) > kVanished * rows.other_weights()[j] ? 0 : 1;
   const Root root = cholesky(s, skip, kVanished, executor);
   s = {};
-  arma::uvec all(size);
-  std::iota(all.begin(), all.end(), 0);
   arma::mat inverse(size, size);
-  root.invert(all, executor, inverse.memptr());
+  root.invert(every_column(root.shape), executor, inverse.memptr());
   return inverse;
 }
 

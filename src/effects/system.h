@@ -13,6 +13,9 @@
 
 namespace fastirls {
 
+// The conjugate gradients may take this many iterations for each that the fit may.
+constexpr Index kInnerIterations = 20;
+
 // Bounds on the weighted sum of squares of the error in F a. Where weights vanish or explode, the
 // one that is `wanted` may be out of reach, and the solve has still converged if it met `enough`.
 struct Accuracy {
@@ -26,6 +29,10 @@ struct EffectOutcome {
   bool exact = true;
   // False if the weights were seen not to be positive along some direction.
   bool definite = true;
+
+  void include(const EffectOutcome& other) {
+    *this = {converged && other.converged, exact && other.exact, definite && other.definite};
+  }
 };
 
 class EffectSystem {

@@ -36,7 +36,6 @@ arma::vec AbsorbedSolver::effects_of(const std::vector<double>& score) const {
 
 // As for any design, the rank is decided once, under the prior weights.
 void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
-  decided_ = true;
   problem_.rows.reduce(ShiftPass{arma::zeros(problem_.columns())}, ProductPass{Products::weights});
   projection_.weigh(kept_.take());
   projection_.restart(problem_.held);
@@ -51,20 +50,20 @@ bool AbsorbedSolver::factorise(Point& point) {
   constexpr double kDoubtfulShare = 1e-7;
   if (!kept_.are_those_of(point.quadratic.stamp)) return false;
   // The rows that separation leaves are always looked into.
-  bool doubtful = !decided_ && !problem_.rows.set_aside.empty();
+  bool doubtful = !aliasing_ && !problem_.rows.set_aside.empty();
   if (!doubtful) {
     projection_.weigh(kept_.take());
     score_ = point.quadratic.score;
     effects_step_ =
         projection_.orthogonalise(tolerance_, effects_of(score_), accuracy_at(problem_, point));
-    doubtful = !decided_ && projection_.least_share() < kDoubtfulShare;
+    doubtful = !aliasing_ && projection_.least_share() < kDoubtfulShare;
   }
   if (doubtful) {
     decide_rank(point.at.coefficients);
     return false;
   }
   norms_ = projection_.norms();
-  definite_ = projection_.converged && projection_.definite &&
+  definite_ = projection_.outcome().converged && projection_.outcome().definite &&
               (!point.order.observed || projection_.has_weight_for(effects_of(score_)));
   return true;
 }
@@ -75,7 +74,7 @@ Step AbsorbedSolver::step_from(const Projection& projection, const arma::vec& sc
   const arma::vec multiples = reduced / projection.squares();
   Step step{projection.change(multiples),
             arma::accu(reduced % multiples) + arma::accu(score.tail(effects.n_elem) % effects),
-            projection.exact};
+            projection.outcome().exact};
   step.change.tail(effects.n_elem) += effects;
   return step;
 }
@@ -118,7 +117,7 @@ std::optional<arma::vec> AbsorbedSolver::divide_singular(const Quadratic& sums) 
 // A robust covariance has the projections' error to the first order, where the root has its square.
 Conclusion AbsorbedSolver::conclude() {
   if (problem_.control.diagnose) projection_.orthogonalise(std::min(tolerance_, kRobust), {}, {});
-  return {projection_.root(), 0, projection_.projections(), projection_.converged};
+  return {projection_.root(), 0, projection_.projections(), projection_.outcome().converged};
 }
 
 }  // namespace fastirls

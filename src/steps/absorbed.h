@@ -44,8 +44,8 @@ class AbsorbedSolver final : public RankedSolver {
   // Solving uses their working memory, and teaches them how the data are connected.
   mutable Projection projection_;
   mutable std::optional<Projection> singular_;
-  bool decided_ = false;
   bool definite_ = true;
+  // Empty until the rank is decided.
   std::optional<Aliasing> aliasing_;
   arma::vec norms_;
   // The score that came with the information, and the effects' step for it.

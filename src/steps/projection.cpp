@@ -12,8 +12,6 @@ constexpr double kSettledShare = 1e-2;
 constexpr double kEnough = 1e-10;
 // Each gains several digits on one column, and then on those that lean on it.
 constexpr int kMostRounds = 12;
-// The conjugate gradients may take this many iterations for each that the fit may.
-constexpr Index kInnerIterations = 20;
 
 // Adds to each column its multiples of the earlier ones, which are above the diagonal of `mix`.
 void mix_columns(const arma::mat& mix, arma::mat& x) {
@@ -40,7 +38,7 @@ void Projection::weigh(Buffer& weights) {
   weights_.swap(weights);
   rows_.data.response.prior = {weights_.data(), nullptr};
   system_.weigh(weights_.data());
-  converged = exact = definite = true;
+  outcome_ = {};
 }
 
 void Projection::restart(const arma::uvec& left_out) {
@@ -52,15 +50,9 @@ void Projection::restart(const arma::uvec& left_out) {
   norms_.reset();
 }
 
-void Projection::note(const EffectOutcome& outcome) {
-  converged = converged && outcome.converged;
-  exact = exact && outcome.exact;
-  definite = definite && outcome.definite;
-}
-
 arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy) {
   arma::vec solution;
-  note(system_.solve(score, tolerance, {accuracy}, solution));
+  outcome_.include(system_.solve(score, tolerance, {accuracy}, solution));
   return solution;
 }
 
@@ -105,7 +97,8 @@ bool Projection::correct(const arma::mat& products) {
     const double whole = std::abs(products(j, j));
     squares_[j] = root.has(j) ? root.pivot(j) * root.pivot(j)
                               : std::max(kSettledShare * whole, std::numeric_limits<double>::min());
-    definite = definite && left(j, j) - root.column_squares(j) > -kSettledShare * whole;
+    outcome_.definite =
+        outcome_.definite && left(j, j) - root.column_squares(j) > -kSettledShare * whole;
   }
   projections_ += solutions_.head_cols(q);
   mix_columns(mix, projections_);
@@ -135,13 +128,15 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
       by_level_.tail_cols(1) = score;
       accuracies.push_back(accuracy);
     }
-    note(system_.solve(by_level_, tolerance, accuracies, solutions_));
+    outcome_.include(system_.solve(by_level_, tolerance, accuracies, solutions_));
     if (with_score) divided = solutions_.tail_cols(1);
     settled = correct(products);
     // More rounds mend neither a solver that fell short nor negative weights.
-    if (!converged || (!definite && *std::min_element(weights_.begin(), weights_.end()) < 0)) break;
+    if (!outcome_.converged ||
+        (!outcome_.definite && *std::min_element(weights_.begin(), weights_.end()) < 0))
+      break;
   }
-  converged = converged && (settled || columns_.empty());
+  outcome_.converged = outcome_.converged && (settled || columns_.empty());
   if (norms_.empty()) norms_.zeros(mixtures_.n_rows);
   if (columns_.empty()) squares_.reset();
   return divided.n_elem < score.n_elem ? divide_effects(score, tolerance, accuracy) : divided;

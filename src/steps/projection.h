@@ -40,15 +40,10 @@ class Projection {
   arma::vec norms() const;
   Root root() const;
   arma::mat projections() const;
-
-  // As in an EffectOutcome, for all the solves since the last weights. The columns must have
-  // converged too.
-  bool converged = true;
-  bool exact = true;
-  bool definite = true;
+  // For all the solves since the last weights. The columns must have converged too.
+  const EffectOutcome& outcome() const { return outcome_; }
 
  private:
-  void note(const EffectOutcome& outcome);
   bool drop_aliased(const arma::mat& products, Aliasing& found);
   bool correct(const arma::mat& products);
   arma::mat inverse_mixtures() const;
@@ -56,6 +51,7 @@ class Projection {
   const Problem& problem_;
   const AbsorbedDesign& design_;
   EffectSystem system_;
+  EffectOutcome outcome_;
   Buffer weights_;
   LocalRows rows_;
   // The regressor that each column of U stands for.

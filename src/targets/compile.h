@@ -7,6 +7,7 @@
 #include "family/distributions.h"
 #include "family/links.h"
 #include "family/working.h"
+#include "simd/cells.h"
 #include "simd/columns.h"
 #include "simd/products.h"
 

@@ -49,7 +49,12 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
     design <- engine$term_design(model.frame(y ~ 0 + a:I(a)))
     task <- engine$new_task(design, list(y = y), engine$describe_family(binomial()), 2L, list())
     slowly <- chunk_source(function(i) if (i <= 2000 && is.null(Sys.sleep(0.01))) mtcars)
+    # Here the work is in the conjugate gradients, for 900 columns.
+    panel <- list(b = a[, 1:30], i = sample(5e4, 2e5, TRUE), j = sample(5e4, 2e5, TRUE))
     c(
+      absorbed = interrupted(
+        "engine_fit", fastglm(y ~ b:I(b), gaussian, panel, absorb = ~ i + j, threads = 2)
+      ),
       sweep = interrupted(
         "engine_statistics", engine$engine_statistics(task, numeric(3600), TRUE)
       ),

@@ -252,3 +252,16 @@ test_that("bad uses of `absorb` are explained, and other errors point to it", {
   expect_input_error(fastglm(count ~ factor(person), poisson, d), "absorb")
   expect_s3_class(fit(absorb = ~person), "fastirls")
 })
+
+test_that("a lower minimum is offered as an `etastart`, which has the effects", {
+  withr::local_seed(96)
+  d <- data.frame(x = rnorm(25), z = rnorm(25))
+  d$y <- rgamma(25, 1, exp(-0.5 * d$x))
+  d <- rbind(cbind(d, g = "a", o = 0), cbind(d, g = "b", o = 1))
+  warning <- expect_warning(
+    fit <- fastglm(y ~ x + z, gaussian("log"), d, offset = o, absorb = ~g), "etastart"
+  )
+  expect_close(deviance(fit), deviance(glm(y ~ g + x + z, gaussian("log"), d, offset = o)))
+  lower <- suppressWarnings(update(fit, etastart = warning$etastart))
+  expect_lt(deviance(lower), deviance(fit) - 1)
+})

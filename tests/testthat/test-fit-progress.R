@@ -20,3 +20,12 @@ test_that("fits, refits and sources show progress on request, and clear it", {
     "Reading: 32 rows.*piece 2 of 2.*Iteration"
   )
 })
+
+test_that("a fit with absorbed effects shows its iterations, and the blocks of its errors", {
+  d <- panel_data()
+  run <- with_conditions(fastglm(count ~ x, poisson, d, absorb = ~ person + firm, progress = TRUE))
+  expect_length(grep("Iteration", run$messages), run$value$iter)
+  expect_match(utils::tail(run$messages, 1L), "^\r +\r$")
+  errors <- with_conditions(predict(run$value, se.fit = TRUE))
+  expect_match(errors$messages[[1L]], "Standard errors, block 1 of")
+})

@@ -93,13 +93,15 @@ test_that("what cannot be right is refused", {
   d <- panel_data()
   fit <- fastglm(count ~ x + g, poisson, d, absorb = ~ person + firm)
   calls <- alist(
-    predict(fit, d, se.fit = TRUE), predict(fit, type = "terms"), model.matrix(fit), qr(fit),
+    predict(slim(fit), d, se.fit = TRUE), predict(fit, type = "terms"), model.matrix(fit), qr(fit),
     fit$qr$qr, effects(fit), add1(fit, ~ . + z), as_glm(fit), vcov(fit, information = "observed"),
-    sandwich::vcovBS(fit), emmeans::emmeans(fit, ~g), lm.influence(fit), dummy.coef(fit),
+    sandwich::vcovBS(fit), lm.influence(fit), dummy.coef(fit),
+    emmeans::emmeans(fit, ~g, vcov. = vcov(fit)), emmeans::ref_grid(update(fit, ~ . + x:firm)),
     lmtest::resettest(fit), lmtest::bptest(fit), update(fit, x = TRUE)
   )
   for (call in calls) expect_error(eval(call), "absorb", label = deparse1(call))
   expect_error(stats:::anova.glm(fit), "absorb")
   withr::local_options(fastirls.max_columns = 8)
   expect_error(hatvalues(fit), "HC1 or clusters", class = "fastirls_limit")
+  expect_error(predict(fit, se.fit = TRUE), "fewer rows", class = "fastirls_limit")
 })

@@ -1,0 +1,145 @@
+# Predictions from a fit with absorbed effects. `places` has a vector for each absorbed factor, with
+# each row's level as counted over all the factors.
+
+#' @export
+predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "response", "terms"),
+                                      se.fit = FALSE, dispersion = NULL, terms = NULL,
+                                      na.action = na.pass, ...) {
+  type <- check_choice(type, c("link", "response", "terms"), "type")
+  if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
+  se.fit <- check_flag(se.fit, "se.fit")
+  warn_unused(...)("predict()")
+  if (is.null(newdata) && !se.fit) {
+    return(predict.fastirls(object, type = type))
+  }
+  if (se.fit) need_rows(object, "With `absorb`, predict(se.fit = TRUE)")
+  rows <- if (is.null(newdata)) {
+    own_absorbed_rows(object)
+  } else {
+    new_absorbed_rows(object, new_frame(object, newdata, as_na_action(na.action, parent.frame())))
+  }
+  eta <- rows$eta
+  to_means <- type == "response" && length(eta) > 0L
+  values <- if (to_means) setNames(limiting_means(object$family, eta), names(eta)) else eta
+  if (!se.fit) {
+    return(values)
+  }
+  if (isTRUE(dispersion == 0)) dispersion <- NULL
+  error <- sqrt(absorbed_row_variances(object, rows, dispersion))
+  finite <- which(is.finite(eta))
+  if (to_means && length(finite) > 0L) {
+    error[finite] <- error[finite] * abs(object$family$mu.eta(eta[finite]))
+  }
+  # stats leaves a single standard error without its name.
+  if (length(eta) > 1L) names(error) <- names(eta)
+  omitted <- if (is.null(newdata)) object$na.action
+  list(
+    fit = napredict(omitted, values), se.fit = napredict(omitted, error),
+    residual.scale = as.vector(sqrt(fit_dispersion(object, dispersion)$value))
+  )
+}
+
+# Rows to predict have `eta`, their `places`, and the `design` of their regressors.
+own_absorbed_rows <- function(fit) {
+  design <- fit_design(fit)
+  places <- row_places(design$absorbed$factors)
+  design$absorbed <- NULL
+  list(eta = row_part(fit, "linear.predictors"), places = places, design = design)
+}
+
+new_absorbed_rows <- function(fit, frame) {
+  absorbed <- engine_of(fit)$absorbed
+  terms <- absorbed_columns(frame, fit$call$absorb)
+  places <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, own) {
+    own[match_groups(terms[[factor$position]], factor$levels)]
+  })
+  # Where other code has changed the coefficients, as for a derivative, the effects follow them.
+  change <- fit$coefficients - absorbed$coefficients
+  values <- absorbed$values - drop(absorbed$projections %*% replace(change, is.na(change), 0))
+  sums <- sum_effects(absorbed, places, values)
+  if (anyNA(sums)) {
+    incomplete <- Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
+    warn_of_unknown_effects(is.na(sums) & !incomplete, places, attr(frame, "row.names"))
+  }
+  whole <- without_intercept(term_design(frame, fit$contrasts))
+  warn_unless_estimable(fit, whole, places)
+  design <- without_aliased_values(whole, is.na(fit$coefficients))
+  eta <- linear_predictor(design, fit$coefficients, fit_threads(fit)) + sums +
+    (frame_offset(frame) %||% 0)
+  list(eta = setNames(nan_to_na(eta), frame_row_names(frame)), places = places, design = design)
+}
+
+warn_of_unknown_effects <- function(open, places, row_names) {
+  report <- function(rows, reason) {
+    if (any(rows)) {
+      warning(
+        "The prediction is NA in ", with_commas(sum(rows)), ngettext(sum(rows), " row", " rows"),
+        " of `newdata` ", reason, ", first in ", row_label(which(rows)[[1L]], row_names), ".",
+        call. = FALSE
+      )
+    }
+    open <<- open & !rows
+  }
+  for (name in names(places)) {
+    report(open & is.na(places[[name]]), paste("with a level of", ticked(name), "that is new"))
+  }
+  report(open, "whose absorbed levels the fitted rows do not connect")
+}
+
+# With an aliased regressor: a change of the `slopes` and the `effects` that moves no fitted row.
+absorbed_null_direction <- function(fit) {
+  engine <- engine_of(fit)
+  direction <- engine$null_direction
+  if (!is.null(direction)) {
+    own <- seq_along(fit$coefficients)
+    list(
+      slopes = direction[own] * engine$scaling$scale,
+      effects = replace(direction[-own], is.na(engine$absorbed$values), NA)
+    )
+  }
+}
+
+warn_unless_estimable <- function(fit, design, places) {
+  direction <- absorbed_null_direction(fit)
+  if (is.null(direction)) {
+    return(invisible())
+  }
+  moved <- linear_predictor(design, direction$slopes, fit_threads(fit)) +
+    sum_effects(engine_of(fit)$absorbed, places, direction$effects)
+  if (any(is.finite(moved) & abs(moved) > 1e-6)) {
+    warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
+  }
+}
+
+# NA where eta is not finite. Rows with the same levels share one sum of effects.
+absorbed_row_variances <- function(fit, rows, dispersion) {
+  variances <- rep(NA_real_, length(rows$eta))
+  finite <- which(is.finite(rows$eta))
+  if (length(finite) == 0L) {
+    return(variances)
+  }
+  places <- lapply(rows$places, `[`, finite)
+  cells <- group_codes(places)
+  count <- length(cells$first)
+  if (count > column_limit()) {
+    abort_limit(
+      "Standard errors take a pass over the data for each combination of absorbed levels, and ",
+      "these rows have ", with_commas(count), ", which is past the limit of ",
+      with_commas(column_limit()), ". Give fewer rows as `newdata`, or raise ",
+      "options(fastirls.max_columns)."
+    )
+  }
+  effects <- effect_sums(fit, dispersion)
+  blocks <- split(seq_len(count), (seq_len(count) - 1L) %/% effects$block)
+  progress <- engine_of(fit)$control$progress
+  found <- lapply_with_progress(blocks, "Standard errors, block", progress, function(block) {
+    sides <- matrix(0, effects$levels, length(block))
+    for (own in places) sides[cbind(own[cells$first[block]], seq_along(block))] <- 1
+    effects$covariance(sides)
+  })
+  found <- do.call(rbind, found)[cells$codes, , drop = FALSE]
+  projections <- engine_of(fit)$absorbed$projections
+  x <- expand_design(rows$design, threads = fit_threads(fit))[finite, , drop = FALSE]
+  for (own in places) x <- x - projections[own, , drop = FALSE]
+  replace(variances, finite, effects$variances(x, found))
+}

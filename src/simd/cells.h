@@ -1,0 +1,66 @@
+// Sums of a tile's rows by the cells of a factor.
+#pragma once
+
+#include "simd/vector.h"
+
+namespace fastirls::FASTIRLS_TARGET {
+
+inline void weigh_by_row(Columns tile, Index rows, const double* w, const double* v, double* out) {
+  const Index width = padded(tile.count + 2);
+  for (Index first = 0; first < tile.count + 2; first += kLanes) {
+    for (Index row = 0; row < rows; row += kLanes) {
+      const Vec weight = load(w + row);
+      Vec block[kLanes];
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kLanes; ++k) {
+        const Index j = first + k - 2;
+        block[k] =
+            j >= 0 && j < tile.count ? weight * load(tile.values + j * kTileStride + row) : weight;
+      }
+      if (first == 0) block[0] = load(v + row);
+      transpose(block);
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kLanes; ++k) store(out + (row + k) * width + first, block[k]);
+    }
+  }
+}
+
+inline void add_to_cells(const int* cells, const double* multipliers, const double* rows,
+                         Index count, Index width, double* table) {
+  for (Index first = 0; first < width; first += kWidestVector) {
+    for (Index i = 0; i < count; ++i) {
+      double* to = table + cells[i] * width + first;
+      const double* from = rows + i * width + first;
+      const Vec multiplier = splat(multipliers[i]);
+      FASTIRLS_UNROLL
+      for (Index j = 0; j < kWidestVector; j += kLanes)
+        store(to + j, load(to + j) + multiplier * load(from + j));
+    }
+  }
+}
+
+inline void add_images(const ScatteredColumn* columns, Index column_count, const double* w,
+                       Index count, const double* table, double* sums) {
+  constexpr Index kParts = kWidestVector / kLanes;
+  for (Index i = 0; i < count; ++i) {
+    Vec u[kParts] = {};
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      const double* from =
+          table + (x->first_place + (x->cells == nullptr ? 0 : x->cells[i])) * kWidestVector;
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kParts; ++k) u[k] += x->values[i] * load(from + k * kLanes);
+    }
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kParts; ++k) u[k] *= w[i];
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      double* to =
+          sums + (x->first_place + (x->cells == nullptr ? 0 : x->cells[i])) * kWidestVector;
+      const double value = x->values[i];
+      FASTIRLS_UNROLL
+      for (Index k = 0; k < kParts; ++k)
+        store(to + k * kLanes, load(to + k * kLanes) + value * u[k]);
+    }
+  }
+}
+
+}  // namespace fastirls::FASTIRLS_TARGET
