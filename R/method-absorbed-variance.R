@@ -83,7 +83,8 @@ mean_effect <- function(fit) {
     known[own] / sum(known[own])
   }), use.names = FALSE)
   slopes <- !is.na(fit$coefficients)
-  covariance <- rbind(0, cbind(0, vcov(fit, complete = FALSE), deparse.level = 0L))
+  covariance <- matrix(0, sum(slopes) + 1L, sum(slopes) + 1L)
+  covariance[-1L, -1L] <- vcov(fit, complete = FALSE)
   estimable <- is_estimable_sum(fit, design$absorbed$factors, shares)
   if (estimable) {
     effects <- effect_sums(fit, design = design)

@@ -24,22 +24,30 @@ class AbsorbedTile final : public DesignTile {
 
   void multiply(const double* spread, double* out) override {
     regressors_->multiply(spread, out);
-    for (const AbsorbedFactor factor : effects_.factors) {
-      for (Index i = 0; i < count_; ++i) out[i] += spread[places_ + factor.level(first_ + i)];
-    }
+    for_levels(
+        [out, effects = spread + places_](Index i, Index level) { out[i] += effects[level]; });
   }
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     regressors_->accumulate(w, v, sums, worker);
-    for (const AbsorbedFactor factor : effects_.factors) {
-      for (Index i = 0; i < count_; ++i) sums[places_ + factor.level(first_ + i)] += v[i];
-    }
+    for_levels([v, totals = sums + places_](Index i, Index level) { totals[level] += v[i]; });
   }
 
   void quadratic(const double* /*metric*/, double* /*out*/) override { refuse(); }
   void expand(double* /*out*/) override { refuse(); }
 
  private:
+  // Calls visit(i, level) for each level of each row.
+  template <typename Visit>
+  void for_levels(Visit visit) const {
+    effects_.with_factors([&](const auto& factors) {
+      for (Index i = 0; i < count_; ++i) {
+#pragma GCC unroll 3
+        for (const AbsorbedFactor& factor : factors) visit(i, factor.level(first_ + i));
+      }
+    });
+  }
+
   std::unique_ptr<DesignTile> regressors_;
   const Effects& effects_;
   Index places_;

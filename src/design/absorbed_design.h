@@ -3,6 +3,8 @@
 // It gives only X b and X'v. What takes the place of X'WX is in effects/.
 #pragma once
 
+#include <array>
+
 #include "design/design.h"
 
 namespace fastirls {
@@ -28,6 +30,21 @@ struct Effects {
   Index levels() const { return factors.back().first + factors.back().levels; }
   void add(const int* codes, Index count) {
     factors.push_back({codes, count, factors.empty() ? 0 : levels()});
+  }
+
+  // Calls visit(factors). A few come as an array, which a loop over rows can keep in registers.
+  template <typename Visit>
+  void with_factors(Visit visit) const {
+    switch (factors.size()) {
+      case 1:
+        return visit(std::array<AbsorbedFactor, 1>{factors[0]});
+      case 2:
+        return visit(std::array{factors[0], factors[1]});
+      case 3:
+        return visit(std::array{factors[0], factors[1], factors[2]});
+      default:
+        return visit(factors);
+    }
   }
 };
 

@@ -29,11 +29,17 @@ inline Lanes operator-(const Lanes& a, const Lanes& b) { return {a.low - b.low, 
 inline Lanes operator*(const Lanes& a, const Lanes& b) { return {a.low * b.low, a.high * b.high}; }
 inline Lanes operator*(double a, const Lanes& b) { return {a * b.low, a * b.high}; }
 
-inline void add_to(double* sums, const Lanes& x) {
-  Lanes sum;
-  std::memcpy(static_cast<void*>(&sum), sums, sizeof(sum));
+inline void add_to(double* sums, Lanes::Half x) {
+  Lanes::Half sum;
+  std::memcpy(&sum, sums, sizeof(sum));
   sum += x;
   std::memcpy(sums, &sum, sizeof(sum));
+}
+
+// By halves, which stay in registers where a copy of the whole struct may not.
+inline void add_to(double* sums, const Lanes& x) {
+  add_to(sums, x.low);
+  add_to(sums + 2, x.high);
 }
 
 // One entry for each level.

@@ -1,30 +1,23 @@
 #include "passes/projected.h"
 
-#include <array>
-
 namespace fastirls {
 namespace {
 
 // For four columns of a tile: takes the effects out of them, and adds what is left to the levels.
-void project_rows(const Effects& effects, const Tile& tile, const LaneTable& table, double* u,
+template <typename Factors>
+void project_rows(const Factors& factors, const Tile& tile, const Lanes* table, double* u,
                   double* sums) {
-  std::array<Lanes, kTileRows> rows;
-  const auto at = [u](Index k, Index i) -> double& { return u[k * kTileStride + i]; };
-  for (Index i = 0; i < tile.count; ++i) rows[i] = lanes_of(at(0, i), at(1, i), at(2, i), at(3, i));
-  for (const AbsorbedFactor factor : effects.factors) {
-    for (Index i = 0; i < tile.count; ++i) rows[i] -= table[factor.level(tile.first + i)];
-  }
   const double* w = tile.rows.prior().data();
-  for (Index i = 0; i < tile.count; ++i) {
-    at(0, i) = rows[i].low[0];
-    at(1, i) = rows[i].low[1];
-    at(2, i) = rows[i].high[0];
-    at(3, i) = rows[i].high[1];
-    rows[i] = w[i] * rows[i];
-  }
-  for (const AbsorbedFactor factor : effects.factors) {
-    for (Index i = 0; i < tile.count; ++i)
-      add_to(sums + factor.level(tile.first + i) * Lanes::kCount, rows[i]);
+  for (Index row = tile.first, end = row + tile.count; row < end; ++row, ++u, ++w) {
+    Lanes x = lanes_of(u[0], u[kTileStride], u[2 * kTileStride], u[3 * kTileStride]);
+#pragma GCC unroll 3
+    for (const AbsorbedFactor& factor : factors) x -= table[factor.level(row)];
+#pragma GCC unroll 4
+    for (Index k = 0; k < Lanes::kCount; ++k) u[k * kTileStride] = x[k];
+    x = *w * x;
+#pragma GCC unroll 3
+    for (const AbsorbedFactor& factor : factors)
+      add_to(sums + factor.level(row) * Lanes::kCount, x);
   }
 }
 
@@ -50,9 +43,11 @@ Sweep<ProjectedPass::Result> ProjectedPass::on(const Data& data) const {
     double* u = tile.expanded.data();
     for (Index j = 0; j < q; ++j) tile.x->multiply(spreads[j].data(), u + j * kTileStride);
     std::fill(u + q * kTileStride, u + width * kTileStride, 0);
-    for (Index j = 0; j < q; j += Lanes::kCount)
-      project_rows(effects, tile, tables[j / Lanes::kCount], u + j * kTileStride,
-                   tile.sums + first_table + j * levels);
+    effects.with_factors([&](const auto& factors) {
+      for (Index j = 0; j < q; j += Lanes::kCount)
+        project_rows(factors, tile, tables[j / Lanes::kCount].data(), u + j * kTileStride,
+                     tile.sums + first_table + j * levels);
+    });
     const double* w = tile.rows.prior().data();
     kernels().add_gram({{u, kTileStride, q},
                         padded(tile.count),

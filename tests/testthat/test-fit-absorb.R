@@ -39,6 +39,17 @@ test_that("weights, offsets, subsets, missing values and any kind of variable ar
   expect_named(coef(fastglm(count ~ ., poisson, d, absorb = ~person)), "z")
 })
 
+test_that("any number of factors goes with any number of regressors", {
+  d <- transform(panel_data(), shift = seq_along(x) %% 7L)
+  factors <- c("person", "firm", "year", "g", "shift")
+  for (count in seq_along(factors)) {
+    absorb <- reformulate(factors[seq_len(count)])
+    eval(bquote(expect_like_dummies(
+      fastglm(size ~ poly(x, .(2L * count - 1L)), Gamma("log"), d, absorb = .(absorb))
+    )))
+  }
+})
+
 test_that("a row of zero weight has no say, and may be its level's only one", {
   d <- panel_data()
   d$w[d$person == 14 | seq_len(nrow(d)) < 5] <- 0L

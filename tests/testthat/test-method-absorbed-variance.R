@@ -52,6 +52,14 @@ test_that("standard errors follow glm for own rows, aliased regressors and no re
   }
 })
 
+test_that("a fit of effects alone has the dummy fit's overall mean", {
+  need("emmeans")
+  d <- transform(panel_data(), year = factor(year))
+  overall <- function(m) c(summary(emmeans::emmeans(m, ~1))[c("emmean", "SE")])
+  expect_silent(found <- overall(fastglm(count ~ 1, poisson, d, absorb = ~ year + g)))
+  expect_close(found, overall(glm(count ~ year + g, poisson, d)), 1e-6)
+})
+
 test_that("a prediction that is not finite has no standard error, and changes no other", {
   d <- panel_data()
   d$count[d$person == 7] <- 0L
