@@ -40,7 +40,8 @@
 #' cluster was set aside whole; the argument `vcov` and `vcovHC(fit, cluster = )` do.
 #' Leverages, which HC2, HC3 and the influence
 #' measures need, invert a matrix with a row for each level of all but the largest
-#' factor, and are refused beyond the limit on columns.
+#' factor, and are refused beyond the limit on columns. A row of leverage 1, such as the only
+#' one of its level, adds nothing to HC2 or HC3; with dummy columns, sandwich divides zero by zero.
 #'
 #' As for rows of zero weight, the influence measures leave out the rows set aside.
 #'
