@@ -65,19 +65,24 @@ Position pulled_towards(const Problem& problem, StepSolver& solver, const Positi
   return descend_until(irls, irls.evaluate(from), is_done, kMostSteps).point.at;
 }
 
+bool has_lost_slack(const Problem& problem, const Point& point) {
+  constexpr double kLostSlack = 1e-9;
+  const Domain& domain = problem.family.eta;
+  return domain.bounded() && domain.slack(point.eta) < kLostSlack * reach(problem);
+}
+
 // Scoring's weights explode at the boundary, and hide a score that is not zero. Such a fit is still
 // moving, relative to its small slack, or has lost the slack to rounding.
 bool near_boundary(const Problem& problem, const Descent& descent) {
   constexpr double kMoving = 0.01;
   constexpr double kSmallSlack = 0.01;
-  constexpr double kLostSlack = 1e-9;
   const Domain& domain = problem.family.eta;
   if (!domain.bounded() || descent.ending == Ending::exhausted) return false;
   if (descent.ending != Ending::reached || descent.last.left_domain) return true;
   const double now = domain.slack(descent.point.eta);
   const double before = domain.slack(descent.last.from_eta);
   const bool moving = std::abs(now - before) > kMoving * before;
-  return now < (moving ? kSmallSlack : kLostSlack) * reach(problem);
+  return moving ? now < kSmallSlack * reach(problem) : has_lost_slack(problem, descent.point);
 }
 
 namespace {

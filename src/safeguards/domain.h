@@ -14,6 +14,9 @@ std::optional<Position> central_start(const Problem& problem, StepSolver& solver
 Position pulled_towards(const Problem& problem, StepSolver& solver, const Position& from,
                         const Domain& target);
 
+// Whether some row's eta is at the end of its domain, but for rounding.
+bool has_lost_slack(const Problem& problem, const Point& point);
+
 // Whether a descent may have been stopped by the boundary rather than by a zero score.
 bool near_boundary(const Problem& problem, const Descent& descent);
 

@@ -64,8 +64,11 @@ class FirthFitter final : public Fitter {
                      std::min(kLeverageNoise * irls().decrement_noise(move.to), kMostNoise);
     });
     std::optional<Attempt> result = attempt(std::move(point), goal);
-    if (result && off_path) result->off_path = true;
-    if (result && result->converged()) result->boundary = near_boundary(problem_, result->descent);
+    if (!result) return std::nullopt;
+    if (off_path) result->off_path = true;
+    result->boundary = result->converged()
+                           ? near_boundary(problem_, result->descent)
+                           : result->boundary || has_lost_slack(problem_, result->point());
     return result;
   }
 
