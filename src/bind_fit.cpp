@@ -106,8 +106,14 @@ Rcpp::NumericVector describe(const GlmPass::Result& glm) {
       Named("highest_mu") = working.mu.high);
 }
 
+// Up to `count` of the first entries. Armadillo's head() of an empty vector is undefined behaviour.
+template <class T>
+arma::Col<T> leading(const arma::Col<T>& x, Index count) {
+  return x.empty() ? x : arma::Col<T>(x.head(std::min<arma::uword>(count, x.n_elem)));
+}
+
 Rcpp::List describe(const Separation& separation, Index regressors) {
-  const arma::vec signs = separation.signs.head(std::min(regressors, length_of(separation.signs)));
+  const arma::vec signs = leading(separation.signs, regressors);
   return Rcpp::List::create(Named("signs") = to_r(signs), Named("rows") = separation.rows,
                             Named("dimensions") = separation.dimensions,
                             Named("decided") = separation.decided);
@@ -131,11 +137,11 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
   const Index p = regressors_of(problem);
   const Root& root = fit.information.root;
   const auto in_user_units = [&](const arma::vec& b) { return unstandardise(problem.scaling, b); };
-  arma::vec coefficients = in_user_units(fit.coefficients).head(p);
-  coefficients(arma::find(root.missing() > problem.held.head(p))).fill(NA_REAL);
+  arma::vec coefficients = leading(in_user_units(fit.coefficients), p);
+  coefficients(arma::find(root.missing() > leading(problem.held, p))).fill(NA_REAL);
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
   const arma::vec previous =
-      has_previous ? arma::vec(in_user_units(fit.weights_at.coefficients).head(p)) : coefficients;
+      has_previous ? leading(in_user_units(fit.weights_at.coefficients), p) : coefficients;
   Scaling scaling = problem.scaling;
   scaling.centre.resize(p);
   scaling.scale.resize(p);

@@ -48,7 +48,8 @@ void unshift(const Gram& gram, Root& root) {
     if (shape.is_diagonal(parent)) {
       root.border.at(parent - shape.first_diagonal, j) += amount * root.pivot(parent);
     } else {
-      root.border.col(j) += amount * root.border.col(shape.dense_position(parent));
+      if (!root.border.empty())
+        root.border.col(j) += amount * root.border.col(shape.dense_position(parent));
       root.triangle.col(j) += amount * root.triangle.col(shape.dense_position(parent));
     }
   }
@@ -149,7 +150,9 @@ class WeakBlock {
         kernels().add_scaled(-v_.at(columns_[a], c), r.colptr(a), p_, r.colptr(c));
 
       const Index j = positions.emplace_back(shape.dense_position(columns_[c]));
-      std::copy_n(r.colptr(c) + shape.first_diagonal, shape.diagonal_count, root.border.colptr(j));
+      if (!root.border.empty())
+        std::copy_n(r.colptr(c) + shape.first_diagonal, shape.diagonal_count,
+                    root.border.colptr(j));
       for (Index i = 0; i < shape.dense_count(); ++i)
         root.triangle.at(i, j) = r.at(shape.dense_column(i), c);
       root.triangle.at(j, j) =

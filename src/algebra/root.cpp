@@ -83,7 +83,8 @@ double Root::pivot(Index column) const {
 double Root::column_squares(Index column) const {
   if (shape.is_diagonal(column)) return pivot(column) * pivot(column);
   const Index at = shape.dense_position(column);
-  return arma::accu(arma::square(border.col(at))) + arma::accu(arma::square(triangle.col(at)));
+  const double above = border.empty() ? 0 : arma::accu(arma::square(border.col(at)));
+  return above + arma::accu(arma::square(triangle.col(at)));
 }
 
 bool Root::has(Index column) const { return pivot(column) != 0; }
@@ -198,7 +199,7 @@ Covariance Root::covariance(const Executor& executor) const {
   for (Index j = 0; j < p; ++j) squares[j] = column_squares(j);
   const auto inflations = [&] {
     arma::vec inflation = squares;
-    for (Index j = 0; j < p; ++j) inflation[j] *= k.dot(z.colptr(j), z.colptr(j), q);
+    for (Index j = 0; j < p; ++j) inflation[j] *= q == 0 ? 0 : k.dot(z.colptr(j), z.colptr(j), q);
     return inflation;
   };
   arma::vec inflation = inflations();

@@ -16,7 +16,11 @@ struct Lanes {
   Half high = {};
 
   double operator[](Index k) const { return k < 2 ? low[k] : high[k - 2]; }
-  void set(Index k, double value) { (k < 2 ? low : high)[k % 2] = value; }
+  // Not by a conditional expression, which GCC 12 miscompiles under UBSan.
+  void set(Index k, double value) {
+    if (k < 2) low[k] = value;
+    if (k >= 2) high[k - 2] = value;
+  }
   void operator+=(const Lanes& x) { *this = {low + x.low, high + x.high}; }
   void operator-=(const Lanes& x) { *this = {low - x.low, high - x.high}; }
 };
