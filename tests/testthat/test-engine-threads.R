@@ -37,3 +37,21 @@ test_that("wide, sparse, penalised and foreign fits are threaded to the same ans
     expect_close(run(2), run(1), 1e-9, deparse1(call))
   }
 })
+
+test_that("absorbed effects and clustered errors are threaded to the same answers", {
+  withr::local_seed(61)
+  n <- 60000L
+  d <- data.frame(person = sample(6000L, n, TRUE), year = sample(8L, n, TRUE), x = rnorm(n))
+  d$mixed <- sample(300L, n, TRUE)
+  d$chained <- (d$person + sample(0:9, n, TRUE)) %/% 8L
+  d$y <- 1L + rpois(n, exp(0.3 * d$x + sin(d$person)))
+  for (absorb in c(~ person + mixed + year, ~ person + chained)) {
+    run <- function(threads) {
+      fit <- fastglm(y ~ x, poisson, d, absorb = absorb, vcov = ~ person + year, threads = threads)
+      list(coef(summary(fit))[, 1:2], fitted(fit))
+    }
+    first <- run(2)
+    expect_identical(run(2), first)
+    expect_close(run(1), first, 1e-6)
+  }
+})
