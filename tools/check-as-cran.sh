@@ -6,7 +6,7 @@ source "$(dirname "$0")/setup.sh"
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
-cache_builds "$work"
+cache_builds
 
 R CMD build "$root"
 # The checks that need a network are off, and the repository is an empty one. The manual needs LaTeX.

@@ -7,14 +7,13 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
 need_test_tools
-apt_install pandoc qpdf git ccache
+apt_install pandoc qpdf git
 need_r_packages Rcpp RcppArmadillo remotes
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 
-# The same sources are built three times here.
-cache_builds "$work"
+cache_builds
 
 R CMD build "$root"
 R CMD check --no-manual "$@" fastirls_*.tar.gz

@@ -40,5 +40,7 @@ for_each "$kernels" "clang++ $flags $strict -O2 -c {} -o /dev/null"
 for_each "$kernels" "aarch64-linux-gnu-g++ -std=gnu++17 -Isrc $strict -O2 -c {} -o /dev/null"
 
 echo "clang-tidy"
-for_each "$sources" "clang-tidy --quiet {} -- $flags $strict -fno-caret-diagnostics"
-for_each "$tests" "clang-tidy --quiet {} -- $plain $strict -fno-caret-diagnostics"
+# A template's body is read only where it is used, which leaves out most of Armadillo and Rcpp.
+tidy="$strict -fno-caret-diagnostics -fdelayed-template-parsing"
+for_each "$sources" "clang-tidy --quiet {} -- $flags $tidy"
+for_each "$tests" "clang-tidy --quiet {} -- $plain $tidy"

@@ -83,14 +83,16 @@ need_test_tools() {
   need_r_packages $(packages suggested "${left_out[@]}")
 }
 
-# Makes R compile through ccache, with its files in the given folder. Debugging symbols would only
-# make the package's size a NOTE.
+# Makes R compile through ccache, so that the checks reuse what the tests built. Debugging symbols
+# would only slow the compiler, and make the package's size a NOTE.
 cache_builds() {
+  apt_install ccache
   {
-    echo 'CXX17FLAGS = -O2'
-    if command -v ccache >/dev/null; then echo "CXX17 = ccache $(R CMD config CXX17)"; fi
-  } >"$1/Makevars"
-  export R_MAKEVARS_USER="$1/Makevars" CCACHE_DIR="$1/ccache"
+    echo "-include $HOME/.R/Makevars"
+    echo 'CXX17FLAGS += -g0'
+    if command -v ccache >/dev/null; then echo 'CXX17 := ccache $(CXX17)'; fi
+  } >"$root/.lib/Makevars"
+  export R_MAKEVARS_USER="$root/.lib/Makevars" CCACHE_DIR="$root/.lib/ccache"
 }
 
 # Fails if the check in this folder had anything to say, but for a NOTE that matches the pattern.

@@ -7,6 +7,8 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
 need_test_tools
+need_r_packages Rcpp RcppArmadillo
+cache_builds
 install_package
 
 # With this set, a test that lacks a tool fails instead of being skipped.
