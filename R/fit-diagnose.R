@@ -58,8 +58,12 @@ extreme_means <- function(statistics, family) {
 # Results are promised to 1e-7, and the estimate of this error is on the high side.
 largest_root_error <- 1e-6
 
+is_separated <- function(result) {
+  length(result$separation$infinite) > 0L || !is.null(result$separation$separated)
+}
+
 warn_about_fit <- function(result, extreme) {
-  separated <- length(result$separation$infinite) > 0L || !is.null(result$separation$separated)
+  separated <- is_separated(result)
   warn_about_separation(result$separation, extreme)
   warn_unless_converged(result)
   if (!is.null(result$lower)) warn_about_lower_minimum(result)
@@ -74,6 +78,27 @@ warn_about_fit <- function(result, extreme) {
     warn(
       "fastirls_limit", "The design is so ill conditioned that Cholesky's method kept only about ",
       max(0, floor(-log10(result$root_error))), " digits. Use `solver = \"qr\"`."
+    )
+  }
+}
+
+# R's links keep a mean and its slope 2e-16 from their limits. The weight that this leaves to a row,
+# times the square of a huge linear predictor, counts as information.
+warn_about_far_rows <- function(result, family) {
+  eps <- .Machine$double.eps
+  ends <- result$statistics[c("lowest_mu", "highest_mu")]
+  held <- ends[abs(ends - c(eps, 1 - eps)) <= eps / 2]
+  if (length(held) == 0L || is_separated(result)) {
+    return(invisible())
+  }
+  largest <- result$statistics[["largest_eta"]]
+  weight <- eps^2 / family$variance(held[[1L]])
+  # A weight that is not small is the row's own, as under the Gamma family.
+  if (isTRUE(weight < 0.1 && weight * largest^2 > 2e-4)) {
+    warn(
+      "fastirls_limit", "Some rows have a linear predictor as large as ", signif(largest, 2),
+      ", which can distort the fit and make the standard errors too small. If a predictor has a ",
+      "code for missing values, set it to NA; otherwise transform the predictor."
     )
   }
 }

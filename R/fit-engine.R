@@ -94,5 +94,6 @@ run_fit <- function(task, control, start = NULL, ...) {
   extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
   if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
   warn_about_fit(result, extreme)
+  warn_about_far_rows(result, task$family$object)
   result
 }

@@ -174,8 +174,7 @@ judge_glm <- function(seed) {
 }
 
 # The log-likelihood plus half the log determinant of the information, up to a constant.
-penalised_likelihood <- function(fit, b = messy_parts(fit)$b) {
-  p <- messy_parts(fit)
+penalised_likelihood <- function(fit, b = p$b, p = messy_parts(fit)) {
   family <- fit$family
   eta <- p$eta + drop(p$x %*% (b - p$b))
   mu <- family$linkinv(eta)
@@ -205,8 +204,11 @@ judge_firth <- function(seed, starts = 3L) {
     return(verdict(solved, conditionMessage(run$value)))
   }
   fit <- run$value
-  b <- messy_parts(fit)$b
-  height <- penalised_likelihood(fit)
+  parts <- messy_parts(fit)
+  b <- parts$b
+  height_at <- function(b) penalised_likelihood(fit, b, parts)
+  height <- height_at(b)
+  weighty <- family$mu.eta(parts$eta) > .Machine$double.eps
   below <- function(other, name) {
     fault_if(other > height + 1e-5, "below", name, "by", signif(other - height, 2))
   }
@@ -214,16 +216,13 @@ judge_firth <- function(seed, starts = 3L) {
   climbed <- vapply(seq_len(if (family$link %in% c("logit", "log")) starts else 0L), function(k) {
     from <- b * rbinom(length(b), 1, 0.5) * runif(length(b), 0, 3) + errors * rnorm(length(b))
     settings <- list(fnscale = -1, parscale = errors, maxit = 500)
-    found <- observed(
-      optim(
-        from, function(b) penalised_likelihood(fit, b), NULL, method = "BFGS", control = settings
-      )
-    )
+    found <- observed(optim(from, height_at, method = "BFGS", control = settings))
     if (found$failed) -Inf else found$value$value
   }, 0)
   verdict(
     solved, if (solved) fault_if(!fit$converged, "not converged"),
-    if (solved) below(penalised_likelihood(fit, coef(theirs$value)[names(b)]), "brglm2"),
+    fault_if(fit$converged && qr(parts$x[weighty, ])$rank < length(b), "converged at infinity"),
+    if (solved) below(height_at(coef(theirs$value)[names(b)]), "brglm2"),
     below(max(-Inf, climbed), "optim")
   )
 }

@@ -25,10 +25,11 @@ bool reuses_information(const Irls& irls, bool observed) {
 
 bool improves(const Irls& irls, const Move& move) {
   if (!move.from.from_coefficients()) return true;
-  if (irls.model.has_objective())
-    return move.to.objective() <= move.from.objective() + irls.objective_noise(move.from);
-  return move.final_slope() >
-         -kMostOvershoot * move.step.decrement - irls.decrement_noise(move.from);
+  const double level = move.from.objective() + irls.objective_noise(move.from);
+  if (irls.model.has_objective()) return move.to.objective() <= level;
+  return move.to.objective() <= level + irls.model.most_rise() &&
+         move.final_slope() >
+             -kMostOvershoot * move.step.decrement - irls.decrement_noise(move.from);
 }
 
 }  // namespace

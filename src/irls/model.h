@@ -34,6 +34,8 @@ struct Point {
   Range mu = {};
   // Whether some row's mean is held at a limit that is far from its response.
   bool clamped = false;
+  // Whether only rows at a link's limit determine some coefficient, so that this is no solution.
+  bool adrift = false;
   // For judging rounding error: the loss of zero as a prediction of the means, and the size of the
   // terms that cancel in the loss.
   double size = 0;
@@ -57,6 +59,8 @@ class Model {
 
   // False if the score is not the objective's derivative, and so is the only guide.
   virtual bool has_objective() const { return true; }
+  // How far a step of such a model may raise the objective.
+  virtual double most_rise() const { return kInfinity; }
   // Whether the loss has a scale of its own, as for proportions and counts.
   virtual bool has_unit_scale() const { return false; }
   // Whether the expected information is the same everywhere.

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "irls/irls.h"
-#include "models/glm.h"
+#include "models/unfloored.h"
 
 namespace fastirls {
 
@@ -11,18 +11,27 @@ namespace fastirls {
 // proportion it acts like that many extra trials, and a step that counts them does not overshoot.
 struct FirthPass {
   Covariance covariance;
+  // Whether to spare a floored row its adjustment, which an outlying predictor would magnify.
+  bool without_floored = true;
 
-  struct Result {};
+  struct Result {
+    double floored_leverage = 0;
+  };
   Sweep<Result> on(const Data& data) const {
     RowForm form(data.design, covariance);
     const double work = form.work_per_row();
-    return {[form = std::move(form)](Tile& tile, Result&) {
+    return {[this, form = std::move(form)](Tile& tile, Result& result) {
               const Means& now = tile.now;
               double* v = tile.score();
               double* w = tile.weight();
               form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());
               for (Index i = 0; i < tile.count; ++i) {
                 const double leverage = w[i] * tile.scratch[i];
+                if (without_floored && is_floored(now, i)) {
+                  result.floored_leverage += leverage;
+                  w[i] = 0;
+                  continue;
+                }
                 v[i] += leverage * now.curvature[i] / 2;
                 if (tile.family.proportions)
                   w[i] += leverage * now.slope[i] * now.slope[i] / now.variance[i];
@@ -44,12 +53,22 @@ class FirthModel final : public Model {
     if (!point.valid) return point;
     plain.expand(point);
     const Order adjusted = order.products == Products::score ? solver_.needs() : order;
-    point =
-        glm_.expand_with({point.at, false, true}, FirthPass{solver_.covariance()}, adjusted).first;
+    const GlmPass means{point.at, false, true};
+    FirthPass::Result rows;
+    std::tie(point, rows) = glm_.expand_with(means, FirthPass{solver_.covariance()}, adjusted);
+    // Rows that alone determine a coefficient have a whole leverage, and only they lead back.
+    constexpr double kWhole = 0.99;
+    if (rows.floored_leverage > kWhole) {
+      point = glm_.expand_with(means, FirthPass{solver_.covariance(), false}, adjusted).first;
+      point.adrift = true;
+    }
     point.penalty -= solver_.log_determinant();
     return point;
   }
   bool has_objective() const override { return false; }
+  // The score is nearly the objective's derivative, so a step that loses a whole unit of the
+  // log-likelihood has jumped past the solution.
+  double most_rise() const override { return 2; }
   bool has_unit_scale() const override { return glm_.has_unit_scale(); }
 
  private:

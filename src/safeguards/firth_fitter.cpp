@@ -58,7 +58,7 @@ class FirthFitter final : public Fitter {
     SecantSteps goal([&](const Move& move, int iteration) {
       report(iteration, move.to);
       off_path = off_path || move.rose || iteration >= kGlmIterations;
-      return move.from.from_coefficients() &&
+      return move.from.from_coefficients() && !move.to.adrift &&
              move.step.decrement <=
                  std::pow(problem_.control.epsilon, 2) +
                      std::min(kLeverageNoise * irls().decrement_noise(move.to), kMostNoise);
@@ -94,13 +94,8 @@ class FirthFitter final : public Fitter {
       explored = centre.objective();
       const std::vector<Position> starts = influence_starts(centre, std::max(1, budget / kRounds));
       for (const Position& start : starts) explore(start);
-      if (!far_starts_tried && (!starts.empty() || !best_->converged())) {
-        far_starts_tried = true;
-        // Under separation, these two paths run off in different directions.
-        explore(unpenalised_start(centre.at));
-        explore(unpenalised_start({problem_.base, Origin::response}));
-        if (const auto start = central_start(problem_, solver_)) explore(*start);
-      }
+      if (!std::exchange(far_starts_tried, true))
+        explore_afar(centre, !starts.empty() || !best_->converged());
       left -= static_cast<int>(starts.size());
     }
   }
@@ -122,17 +117,34 @@ class FirthFitter final : public Fitter {
     return starts;
   }
 
-  // Towards the maximum likelihood estimate, at which no row is kept for its leverage alone.
-  Position unpenalised_start(const Position& from) {
+  // Starts towards the maximum likelihood estimate, at which no row is kept for its leverage alone.
+  void explore_afar(const Point& centre, bool in_doubt) {
     // Under separation there is no estimate to reach, and the way back is long. Otherwise a tenth
     // of a standard error is near enough.
-    constexpr int kMostSteps = 8;
+    constexpr int kFewSteps = 8;
     constexpr double kNear = 0.01;
+    // Removing the bias alone costs less deviance than this, unless the data are sparse.
+    constexpr double kClearFall = 1;
+    const Point early = unpenalised_descent(centre.at, kNear, kFewSteps);
+    if (in_doubt || early.loss < centre.loss - kClearFall) {
+      // Under separation, these two paths run off in different directions.
+      explore(early.at);
+      explore(unpenalised_descent({problem_.base, Origin::response}, kNear, kFewSteps).at);
+      if (const auto start = central_start(problem_, solver_)) explore(*start);
+    }
+    // Far outlying rows, such as those with a code for "missing", hide the estimate until they have
+    // lost all their weight, which takes many steps. Only then does the deviance fall again.
+    constexpr int kManySteps = 60;
+    constexpr double kArrived = 1e-12;
+    const Point end = unpenalised_descent(early.at, kArrived, kManySteps);
+    if (end.loss < early.loss - kClearFall) explore(end.at);
+  }
+
+  Point unpenalised_descent(const Position& from, double decrement, int most_steps) {
     const Irls plain{glm_, solver_};
-    const auto is_near = [](const Move& move) { return move.step.decrement < kNear; };
+    const auto is_near = [&](const Move& move) { return move.step.decrement < decrement; };
     Point point = plain.evaluate(from);
-    return point.valid ? descend_until(plain, std::move(point), is_near, kMostSteps).point.at
-                       : from;
+    return point.valid ? descend_until(plain, std::move(point), is_near, most_steps).point : point;
   }
 
   FirthModel firth_;

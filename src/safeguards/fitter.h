@@ -75,6 +75,7 @@ class Fitter {
   void recover();
   // One start of a search, which counts only if it converges.
   void explore(const Position& start);
+  void keep_if_best(std::optional<Attempt> result);
   // Runs a search whose failure leaves the results so far as they are.
   void optionally(const std::function<void()>& search);
   // How many descents a search may spend. The number falls with their cost, and rises with the
@@ -103,7 +104,6 @@ class Fitter {
 
  private:
   void begin(const Position& start);
-  void keep_if_best(std::optional<Attempt> result);
   bool better(const Attempt& a, const Attempt& b) const;
 
   std::optional<Position> untried_;

@@ -1,4 +1,5 @@
 // Maximum likelihood: the minimum that stats::glm finds, or else the lowest that a search does.
+#include "models/unfloored.h"
 #include "passes/shifts.h"
 #include "safeguards/domain.h"
 #include "safeguards/glm_path.h"
@@ -110,7 +111,39 @@ class LikelihoodFitter final : public Fitter {
     return !is_lower(constant.deviance, best_->point());
   }
 
+  // Far outlying rows, such as those with a code for "missing", hold a coefficient near zero until
+  // they have lost all their weight. The deviance settles long before, as it does under separation.
+  // So look where many more such steps would lead, and go on from there if it can fall again.
+  bool leave_plateau() {
+    // Enough to take any row from where the deviance settles to the link's limit.
+    constexpr double kSteps = 40;
+    if (!problem_.family.can_separate() || !best_ || !best_->converged()) return false;
+    const Position& from = best_->descent.last.from;
+    if (from.origin != Origin::coefficients ||
+        keeps_signs(glm_.finish(from, best_->point().at).shares))
+      return false;
+    const Point here = best_->point();
+    const Irls beyond{unfloored_, solver_};
+    Point ahead =
+        beyond.evaluate({here.coefficients() + kSteps * (here.coefficients() - from.coefficients)});
+    if (!ahead.valid) return false;
+    beyond.expand(ahead);
+    if (!is_lower(ahead.objective() - solver_.decrement(ahead), here)) return false;
+    const auto has_arrived = [&](const Move& move) {
+      return move.step.decrement < glm_tolerance(problem_.control, move.to);
+    };
+    const Descent onward =
+        descend_until(beyond, std::move(ahead), has_arrived, problem_.control.max_iterations);
+    keep_if_best(run(onward.point.at, Manner::free));
+    return is_lower(best_->point().objective(), here);
+  }
+
   void search() override {
+    optionally([this] {
+      // Outliers of different sizes are left behind in turn.
+      constexpr int kMostPlateaus = 5;
+      for (int left = 0; left < kMostPlateaus && leave_plateau();) ++left;
+    });
     optionally([this] {
       const bool content = satisfied();
       if (content && !may_have_other_minima()) return;
@@ -192,6 +225,7 @@ class LikelihoodFitter final : public Fitter {
     return fit;
   }
 
+  UnflooredModel unfloored_{glm_};
   Domain response_eta_;
   // Whether the best point is on a plateau, where some estimates may be infinite.
   bool levels_off_ = false;

@@ -133,3 +133,28 @@ test_that("a model without coefficients is the ordinary one", {
   fit <- fastglm(am ~ 0 + offset(3 - wt), binomial, mtcars, firth = TRUE)
   expect_close(deviance(fit), deviance(glm(am ~ 0 + offset(3 - wt), binomial, mtcars)))
 })
+
+test_that("a step does not jump past the solution to where the cauchit link is flat", {
+  withr::local_preserve_seed()
+  source(system.file("bench", "messy-problems.R", package = "fastirls"), local = TRUE)
+  set.seed(11777)
+  problem <- messy_design()
+  problem$data$y <- messy_response("binomial", one_of(1:2) * problem$signal - 1)
+  for_each_target(function(target) {
+    fit <- fit_messy(problem, fastglm, family = binomial("cauchit"), firth = TRUE)$value
+    expect_true(fit$converged, label = target)
+    x <- model.matrix(fit)
+    eta <- fit$linear.predictors
+    w <- problem$data$w * dcauchy(eta)^2 / (pcauchy(eta) * pcauchy(-eta))
+    v <- w * (fit$y - pcauchy(eta)) / dcauchy(eta) - hat(x * sqrt(w), FALSE) * eta / (1 + eta^2)
+    expect_lt(sum(qr.fitted(qr(x * sqrt(w)), v / sqrt(w))^2), 1e-10, label = target)
+  })
+})
+
+test_that("a start at which only the link's floors are left is no solution", {
+  d <- data.frame(x = c(-3:-1, 1:3), y = rep(0:1, each = 3))
+  for (link in c("logit", "probit", "cloglog", "cauchit")) {
+    fit <- function(...) coef(fastglm(y ~ x, binomial(link), d, firth = TRUE, ...))
+    expect_equal(fit(start = c(0, 1e15)), fit(), tolerance = 1e-6, label = link)
+  }
+})
