@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package and CRAN's current versions of its peers, and runs the benchmark, which
-# rewrites inst/bench/results.csv. The whole takes about 45 minutes,
+# rewrites inst/bench/results.csv. The whole takes about 50 minutes,
 # 16 GB of memory and 12 GB of disk.
 #
 #   tools/benchmark.sh [section ...]
