@@ -21,8 +21,12 @@ design_expand <- function(design, multipliers, dimnames, threads) {
     .Call(`_fastirls_design_expand`, design, multipliers, dimnames, threads)
 }
 
-design_group_gram <- function(design, multipliers, groups, threads) {
-    .Call(`_fastirls_design_group_gram`, design, multipliers, groups, threads)
+design_group_sums <- function(design, multipliers, groups) {
+    .Call(`_fastirls_design_group_sums`, design, multipliers, groups)
+}
+
+cross_product <- function(x) {
+    .Call(`_fastirls_cross_product`, x)
 }
 
 root_covariance <- function(root, columns, scaling, names, threads) {
@@ -91,6 +95,10 @@ engine_observed_root <- function(task, control, coefficients, held) {
 
 engine_statistics <- function(task, coefficients, with_gram = FALSE) {
     .Call(`_fastirls_engine_statistics`, task, coefficients, with_gram)
+}
+
+engine_rows <- function(task, previous, coefficients) {
+    .Call(`_fastirls_engine_rows`, task, previous, coefficients)
 }
 
 engine_theta_slopes <- function(task, coefficients) {
@@ -177,19 +185,23 @@ write_vectors <- function(path, vectors) {
     .Call(`_fastirls_write_vectors`, path, vectors)
 }
 
-read_into <- function(buffer, path, bytes) {
-    .Call(`_fastirls_read_into`, buffer, path, bytes)
+read_vectors <- function(forms, buffer, threads) {
+    .Call(`_fastirls_read_vectors`, forms, buffer, threads)
 }
 
-buffer_views <- function(buffer, offset, forms) {
-    .Call(`_fastirls_buffer_views`, buffer, offset, forms)
+match_views <- function(vectors, views) {
+    .Call(`_fastirls_match_views`, vectors, views)
 }
 
-text_records <- function(bytes, separator, fields, first_line, header_line, at_end) {
-    .Call(`_fastirls_text_records`, bytes, separator, fields, first_line, header_line, at_end)
+text_columns <- function(blocks, layout, fields, allowed, seen, line, threads) {
+    .Call(`_fastirls_text_columns`, blocks, layout, fields, allowed, seen, line, threads)
 }
 
-leading_records <- function(bytes, separator, count) {
-    .Call(`_fastirls_leading_records`, bytes, separator, count)
+leading_records <- function(block, layout, count) {
+    .Call(`_fastirls_leading_records`, block, layout, count)
+}
+
+cell_kinds <- function(cells, layout) {
+    .Call(`_fastirls_cell_kinds`, cells, layout)
 }
 

@@ -122,26 +122,36 @@ score_variances <- function(type, scores, hat, fit, rows) {
   scores^2 / (1 - hat)^power
 }
 
-# Clusters in several ways combine by inclusion and exclusion. With `multi0`, the term for all the
-# ways together is that of independent rows, with no correction.
-clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
-                           idle) {
-  if (multi0 && length(groupings) == 1L) {
-    return(design_group_gram(design, scores, groupings[[1L]], threads))
-  }
+# Every choice among some ways of clustering, from the single ways up.
+crossings_of <- function(ways) {
+  unlist(lapply(seq_len(ways), utils::combn, x = ways, simplify = FALSE), recursive = FALSE)
+}
+
+# Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for
+# the k-th of those choices.
+crossed_meat <- function(ways, meat_of) {
+  crossings <- crossings_of(ways)
   meat <- 0
-  for (size in seq_along(groupings)) {
-    if (multi0 && size == length(groupings)) {
-      return(meat - (-1)^size * design_gram(design, scores^2, threads))
-    }
-    for (chosen in utils::combn(length(groupings), size, simplify = FALSE)) {
-      groups <- if (size == 1L) groupings[[chosen]] else group_codes(groupings[chosen])$codes
-      count <- cluster_count(groups, idle)
-      meat <- meat - (-1)^size * correction * (if (cadjust) count / (count - 1) else 1) *
-        design_group_gram(design, scores, groups, threads)
-    }
+  for (k in seq_along(crossings)) {
+    meat <- meat - (-1)^length(crossings[[k]]) * meat_of(crossings[[k]], k)
   }
   meat
+}
+
+# With `multi0`, the term for all the ways together has no correction, and if there are several
+# it is that of independent rows.
+clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
+                           idle) {
+  crossed_meat(length(groupings), function(chosen, k) {
+    is_plain <- multi0 && length(chosen) == length(groupings)
+    if (is_plain && length(chosen) > 1L) {
+      return(design_gram(design, scores^2, threads))
+    }
+    groups <- if (length(chosen) == 1L) groupings[[chosen]] else group_codes(groupings[chosen])$codes
+    count <- cluster_count(groups, idle)
+    factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
+    factor * cross_product(design_group_sums(design, scores, groups))
+  })
 }
 
 #' @exportS3Method sandwich::estfun

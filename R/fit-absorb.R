@@ -6,7 +6,7 @@
 check_absorbable <- function(absorb, data, control, keep) {
   group_terms(absorb, "absorb")
   check_argument(!keep$x, "x", "FALSE when `absorb` is given, since the effects have no columns")
-  if (inherits(data, "fastirls_source")) {
+  if (is_source(data)) {
     abort_input(
       "`absorb` needs data in memory. Read the source into a data frame, or put the factors in ",
       "the formula."

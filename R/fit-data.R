@@ -29,8 +29,9 @@ abort_no_rows <- function(...) {
 need_rows <- function(fit, what) {
   if (is_slim(fit)) {
     abort_no_rows(
-      what, " needs the rows of the data, which a slim fit does not keep. Use the fit that slim() ",
-      "was given, or fit data that is in memory. See ?slim for what a slim fit can do."
+      what, " needs the rows of the data, which a slim fit does not keep. Fit data that is in ",
+      "memory, or use the fit that slim() was given. See ?slim for what a slim fit can do, and ",
+      "?cache_source for refits on a source."
     )
   }
 }

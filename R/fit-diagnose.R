@@ -32,7 +32,7 @@ if_any_valid <- function(code) withRestarts(code, fastirls_no_fit = function() N
 # A fault in a foreign family's functions only rules out the point at which it came, unless the fit
 # then fails.
 report_family_fault <- function(task) {
-  if (!is.null(task[["pieces"]])) task$pieces("fault")
+  if (!is.null(task[["pieces"]])) task$pieces("spool_fault", c)
   if (!is.null(task$faults$last)) stop(task$faults$last)
 }
 

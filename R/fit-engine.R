@@ -36,10 +36,8 @@ with_family <- function(task, family) {
 # Gives a task whose rows are out of memory the function through which the engine sweeps them.
 connected <- function(task) {
   if (!is.null(task[["pieces"]])) {
-    model <- list(family = task$family, ids = task$design$ids, scaling = task$design$scaling)
-    # A native family needs its object only to name itself in errors, which came before any sweep.
-    if (task$family$native) model$family$object <- task$family$object[c("family", "linkfun")]
-    task$sweep <- function(request) task$pieces("sweep", model, request)
+    model <- sweep_model(task)
+    task$sweep <- function(request) task$pieces("sweep_pieces", merge_sums, model, request)
   }
   task
 }

@@ -6,6 +6,7 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   check_formula(!missing(formula))
   force(keep)
   if (missing(data)) data <- environment(formula) %||% env
+  check_not_path(data, "data")
   clusters <- if (!is.null(vcov)) cluster_values(vcov, data, environment(formula) %||% env)
   # Whatever makes the frame again finds the absorbed variables in the call.
   if ("absorb" %in% names(call)) call$absorb <- absorb
@@ -31,6 +32,12 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   )
 }
 
+check_not_path <- function(data, name) {
+  if (is.character(data) && is.null(dim(data))) {
+    abort_input(ticked(name), " is text. To read a file or a folder, give `file_source(path)`.")
+  }
+}
+
 check_formula <- function(given) check_argument(given, "formula", "given, as in `y ~ x`")
 
 kept_parts <- function(model, x, y) {
@@ -47,8 +54,8 @@ is_own_method <- function(method) {
 
 # Calls fit(model, task) for data in memory or in a source. `model` is what new_fit() needs.
 with_model <- function(call, formula, data, env, family, contrasts, control, fit, clusters = NULL) {
-  if (inherits(data, "fastirls_source")) {
-    return(with_source_model(call, formula, data, env, family, contrasts, control, fit))
+  if (is_source(data)) {
+    return(with_source_model(call, formula, data, env, family, contrasts, control, fit, clusters))
   }
   threads <- resolve_threads(control$threads)
   scanned <- scanned_frame(call, formula, data, env, threads, clusters)

@@ -3,68 +3,89 @@
 robust_types <- c("HC0", "HC1", "HC2", "HC3")
 
 # Checks the argument, and gives its variables for all the rows of the data; or NULL if it has none.
+# A source is given the formula.
 cluster_values <- function(vcov, data, env) {
-  if (inherits(data, "fastirls_source")) {
-    abort_input("`vcov` needs data in memory. Read the source into a data frame, or leave it out.")
-  }
   if (!inherits(vcov, "formula")) {
     return(check_argument(
       is_string(vcov) && vcov %in% robust_types, "vcov",
       "NULL, one of \"HC0\" to \"HC3\", or a formula of clusters such as `~ firm`"
     ))
   }
+  if (is_source(data)) {
+    return(vcov)
+  }
   values <- group_values(vcov, "vcov", data, env)
   check_argument(length(unique(lengths(values))) == 1L, "vcov", "of variables of one length")
   values
 }
 
-# For each term of the formula, the clusters of the model's rows.
-formula_clusters <- function(formula, model, task) {
-  found <- group_terms(formula, "vcov")
-  columns <- model$clusters
+check_clusters <- function(columns, row_names) {
   for (name in names(columns)) {
     check_group_variable(
-      columns[[name]], paste("The cluster variable", ticked(name)), attr(model$frame, "row.names"),
+      columns[[name]], paste("The cluster variable", ticked(name)), row_names,
       "Every row needs a cluster: fill it in, or leave that row out."
     )
   }
+}
+
+check_cluster_count <- function(count, label) {
+  if (count < 2L) {
+    abort_input(
+      "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
+      "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
+    )
+  }
+}
+
+# For each term of the formula, the clusters of the model's rows.
+formula_clusters <- function(formula, model, task) {
+  found <- group_terms(formula, "vcov")
+  check_clusters(model$clusters, attr(model$frame, "row.names"))
   Map(found$terms, names(found$terms), f = function(used, label) {
-    own <- .subset(columns, used)
+    own <- .subset(model$clusters, used)
     groups <- if (length(own) == 1L && is.factor(own[[1L]])) own[[1L]] else group_codes(own)$codes
-    if (cluster_count(groups, idle_rows(task), FALSE) < 2L) {
-      abort_input(
-        "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
-        "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
-      )
-    }
+    check_cluster_count(cluster_count(groups, idle_rows(task), FALSE), label)
     groups
   })
 }
 
-# A function that gives a fit its robust covariance. Bad clusters are found before the fit is made.
+# A function that gives a fit its robust covariance. In memory, bad clusters are found before the
+# fit is made.
 robust_finisher <- function(vcov, model, task) {
+  if (!is.null(task[["pieces"]])) {
+    return(function(fit) with_robust_part(fit, vcov, source_meat(fit, vcov, task)))
+  }
   clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
   idle <- idle_rows(task)
   function(fit) {
     design <- score_design(fit, task$design)
     meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), idle)
-    bread <- standardised_inverse(fit)
-    fit$engine$robust <- list(
-      covariance = bread %*% meat(in_fit_units(design, fit)) %*% bread,
-      label = if (is.null(clusters)) {
-        paste0("robust (", vcov, ")")
-      } else {
-        counts <- vapply(clusters, function(x) with_commas(cluster_count(x, idle, FALSE)), "")
-        paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
-      }
-    )
+    fit <- with_robust_part(fit, vcov, list(
+      meat = meat(in_fit_units(design, fit)),
+      counts = vapply(clusters, cluster_count, 0, idle, FALSE)
+    ))
     # The effects' errors are found when they are asked for, and the data may have changed by then.
     if (is_absorbed(fit)) {
       fit$engine$robust$kind <- if (is.null(clusters)) vcov else lapply(clusters, own_copy, 1L)
     }
-    warn_of_negative_variances(fit)
     fit
   }
+}
+
+# `found` has the `meat`, and the `counts` of any clusters.
+with_robust_part <- function(fit, vcov, found) {
+  bread <- standardised_inverse(fit)
+  fit$engine$robust <- list(
+    covariance = bread %*% found$meat %*% bread,
+    label = if (is.character(vcov)) {
+      paste0("robust (", vcov, ")")
+    } else {
+      counts <- vapply(found$counts, with_commas, "")
+      paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
+    }
+  )
+  warn_of_negative_variances(fit)
+  fit
 }
 
 # A function that gives the meat for any design on the fit's rows. `kind` is a type or a list of

@@ -25,6 +25,7 @@
 slim <- function(fit) {
   engine <- check_fit(fit)
   if (engine$slim) {
+    fit$engine$cache <- NULL
     return(fit)
   }
   columns <- if (is.list(fit$data)) names(fit$data)
@@ -39,7 +40,8 @@ row_components <- c(
 )
 
 # `columns` are the names that the data supplied, and `rows` the lengths that mark a value as data.
-without_data <- function(fit, columns, rows) {
+# What the `extras` take from the formula's environment is kept.
+without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"]) {
   classes <- class(fit)
   fit <- unclass(fit)
   fit[intersect(row_components, names(fit))] <- list(NULL)
@@ -54,7 +56,7 @@ without_data <- function(fit, columns, rows) {
     NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
   }
   absorbed <- if (is_absorbed(fit)) fit$call$absorb[[2L]]
-  needed <- as.call(list(quote(list), attr(fit$terms, "predvars"), fit$call[["offset"]], absorbed))
+  needed <- as.call(c(quote(list), attr(fit$terms, "predvars"), unname(extras), absorbed))
   env <- pruned_environment(environment(fit$terms), free_names(needed, columns), is_data)
   environment(fit$terms) <- env
   fit$formula <- formula(fit$terms)

@@ -9,6 +9,10 @@ predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "
   if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
   se.fit <- check_flag(se.fit, "se.fit")
   warn_unused(...)("predict()")
+  if (is_source(newdata)) {
+    action <- as_na_action(na.action, parent.frame())
+    return(predict_source(object, newdata, type, se.fit, dispersion, action))
+  }
   if (is.null(newdata) && !se.fit) {
     return(predict.fastirls(object, type = type))
   }

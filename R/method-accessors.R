@@ -44,6 +44,16 @@ simulate.fastirls <- function(object, nsim = 1, seed = NULL, ...) {
   simulate(structure(object, class = counterpart(object)$class), nsim = nsim, seed = seed)
 }
 
+# lmtest's Wald test asks this. At full rank it needs no rows.
+#' @export
+alias.fastirls <- function(object, ...) {
+  if (is_slim(object)) {
+    object[["qr"]] <- compact_qr(object) %||% need_rows(object, "alias()")
+    class(object) <- plain_classes(object)
+  }
+  utils::getS3method("alias", "lm")(object, ...)
+}
+
 #' @export
 variable.names.fastirls <- function(object, full = FALSE, ...) {
   warn_unused(...)("variable.names()")

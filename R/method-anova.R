@@ -115,7 +115,7 @@ finish_anova <- function(table, heading, largest, dispersion, test, is_single) {
 }
 
 sequential_anova <- function(fit, dispersion, test) {
-  need_rows(fit, "anova() of a single fit")
+  check_refittable(fit, "anova() of a single fit")
   task <- fit_task(fit)
   control <- engine_of(fit)$control
   labels <- attr(fit$terms, "term.labels")

@@ -5,6 +5,10 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   warn_unused(...)("predict()")
   type <- check_choice(type, c("link", "response", "terms"), "type")
   se.fit <- check_flag(se.fit, "se.fit")
+  if (is_source(newdata)) {
+    action <- as_na_action(na.action, parent.frame())
+    return(predict_source(object, newdata, type, se.fit, dispersion, action))
+  }
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
   frame <- if (!is.null(newdata)) {
     new_frame(object, newdata, as_na_action(na.action, parent.frame()), type != "terms")
@@ -159,6 +163,7 @@ null_direction_from_rows <- function(fit) {
 
 # The model frame of new data, coded as the fitted data were.
 new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
+  check_not_path(newdata, "newdata")
   terms <- delete.response(fit$terms)
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.

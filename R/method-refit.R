@@ -1,12 +1,16 @@
 # What the analysis of deviance, single-term changes and profiles share: refits on the engine.
 
 check_refittable <- function(fit, what) {
-  need_rows(fit, what)
+  if (!is_cached(fit)) need_rows(fit, what)
   check_likelihood(fit, what)
 }
 
-# The task of a fit, or of other rows or columns with its family.
+# The task of a fit, or of other rows or columns with its family. One on a cached source lasts until
+# the caller returns.
 fit_task <- function(fit, design = fit_design(fit), given = NULL) {
+  if (is_cached(fit) && missing(design)) {
+    return(checked_cached_task(fit, parent.frame()))
+  }
   if (is.null(design[["absorbed"]])) refuse_absorbed(fit, "This refit")
   given <- given %||% list(y = fit_response(fit), weights = fit_weights(fit), offset = fit$offset)
   family <- describe_family(fit$family)
@@ -14,17 +18,30 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
   new_task(design, response, family, fit_threads(fit))
 }
 
-# The engine's result for a task, with its rank and deviance.
-refit <- function(task, control, ...) {
-  result <- run_engine(without_likelihood(task), engine_control(control, diagnose = FALSE), ...)
+# The engine's result for a task, with its rank and deviance. Rows that are out of memory are not
+# kept, but only what gives them again.
+refit <- function(task, control, ..., keep_rows = FALSE) {
+  in_memory <- is.null(task[["pieces"]])
+  settings <- engine_control(control, diagnose = FALSE)
+  result <- run_engine(without_likelihood(task), settings, ..., keep_rows = keep_rows && in_memory)
   warn_unless_converged(result)
+  if (keep_rows && !in_memory) {
+    task$working <- c(sweep_model(task), result[c("previous", "coefficients")])
+    result$rows <- list(task = task, squares = result$lagged_pearson)
+  }
   c(result, rank = rank_of(result, task), deviance = result$statistics[["deviance"]])
 }
 
 # Rao's score statistic for a larger design, from the working residuals and weights of a smaller
 # fit: the sum of squares that the design explains in them.
 rao_score <- function(design, rows, threads) {
-  response <- list(y = rows$residuals, weights = rows$weights)
-  task <- new_task(design, response, describe_family(gaussian()), threads)
-  sum(times_weights(rows$weights, rows$residuals^2)) - refit(task, the$control)$deviance
+  family <- describe_family(gaussian())
+  task <- if (is.null(rows[["task"]])) {
+    new_task(design, list(y = rows$residuals, weights = rows$weights), family, threads)
+  } else {
+    rows$task$totals[c("null_mean", "null_eta")] <- 0
+    replace(rows$task, c("design", "family"), list(design, family))
+  }
+  squares <- rows[["squares"]] %||% sum(times_weights(rows$weights, rows$residuals^2))
+  squares - refit(task, the$control)$deviance
 }

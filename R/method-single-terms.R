@@ -45,6 +45,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
     abort_input("no terms in scope for adding to object. Give a wider `scope`.")
   }
   widest <- terms(update.formula(object, reformulate(c(".", scope))))
+  if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else fit_task(object, matrix_design(x))
   keys <- term_keys(widest)
   present <- c(0L, match(term_keys(object$terms), keys))
@@ -81,17 +82,26 @@ term_keys <- function(terms) {
 }
 
 widened_task <- function(fit, terms) {
+  task <- if (is_cached(fit)) {
+    c(cached_task(fit, terms, parent.frame()), is_fitted_data = FALSE)
+  } else {
+    task_from_data(fit, terms)
+  }
+  if (task$design$rows < engine_of(fit)$rows) {
+    warning(
+      "using the ", task$design$rows, "/", engine_of(fit)$rows, " rows from a combined fit",
+      call. = FALSE
+    )
+  }
+  task
+}
+
+task_from_data <- function(fit, terms) {
   # Data that have changed may only have been sorted, which add1() then checks.
   columns <- all.vars(terms)
   data <- fitted_data(fit, columns)$data
   if (!all(setdiff(columns, all.vars(fit$terms)) %in% names(data))) data <- NULL
   frame <- frame_by_call(fit$call, terms, fit_threads(fit), data)
-  if (nrow(frame) < engine_of(fit)$rows) {
-    warning(
-      "using the ", nrow(frame), "/", engine_of(fit)$rows, " rows from a combined fit",
-      call. = FALSE
-    )
-  }
   task <- fit_task(
     fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")]
   )

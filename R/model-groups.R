@@ -23,23 +23,25 @@ group_values <- function(formula, name, data, env) {
   own <- environment(formula) %||% env
   scope <- if (identical(data, env)) own else data
   variables <- group_terms(formula, name)$variables
-  Map(variables, names(variables), f = function(variable, label) {
-    x <- with_input_errors(
-      eval(variable, scope, own), paste(ticked(label), "in", ticked(name), "could not be evaluated")
-    )
-    if (NCOL(x) != 1L || !typeof(x) %in% c("logical", "integer", "double", "character")) {
-      abort_input(
-        ticked(label), " in ", ticked(name), " must be a vector of groups, such as a factor."
-      )
-    }
-    if (inherits(x, "integer64")) as_distinct_values(x) else x
-  })
+  Map(function(x, label) group_value(x, label, name, scope, own), variables, names(variables))
 }
 
-# Doubles would merge identifiers beyond 2^53.
-as_distinct_values <- function(x) {
+group_value <- function(variable, label, name, data, env) {
+  x <- with_input_errors(
+    eval(variable, data, env), paste(ticked(label), "in", ticked(name), "could not be evaluated")
+  )
+  if (NCOL(x) != 1L || !typeof(x) %in% c("logical", "integer", "double", "character")) {
+    abort_input(
+      ticked(label), " in ", ticked(name), " must be a vector of groups, such as a factor."
+    )
+  }
+  if (inherits(x, "integer64")) as_distinct_values(x) else x
+}
+
+# Doubles would merge identifiers beyond 2^53, and factor() merges those of over 15 digits.
+as_distinct_values <- function(x, limit = 2^53) {
   values <- without_integer64(x)
-  if (!any(abs(values) >= 2^53, na.rm = TRUE)) {
+  if (!any(abs(values) >= limit, na.rm = TRUE)) {
     return(values)
   }
   need_package("bit64", "Grouping by 64-bit integers")

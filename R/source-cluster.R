@@ -1,26 +1,4 @@
-# Spools live in this process or on the workers of a cluster. A team hides which:
-# run(operation, ...) returns a list with each spool's answer, and read(wanted) fills the spools.
-
-new_team <- function(source, control, progress) {
-  id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
-  if (source$kind == "cluster") {
-    return(cluster_team(source, id, control$threads))
-  }
-  run <- function(operation, ...) {
-    the$spools[[id]]$stage <- if (operation == "sweep") "Fitting" else "Preparing"
-    list(spool_operation(id, operation, ...))
-  }
-  list(
-    run = run, close = function() close_spool(id),
-    read = function(wanted) {
-      threads <- resolve_threads(control$threads)
-      open_spool(id, threads)
-      the$spools[[id]]$progress <- progress
-      if (source$kind == "file") source$options$threads <- threads
-      run("read", source, wanted)
-    }
-  )
-}
+# Spools on the workers of a cluster.
 
 # Runs on a worker. Conditions travel back as values, so that every worker always answers.
 on_worker <- function(task) {
@@ -57,10 +35,9 @@ load_on_worker <- as.function(envir = baseenv(), alist(libraries = , {
   )
 }))
 
-cluster_team <- function(source, id, threads) {
+# Returns open(), close(), and call(arguments), which runs spool_operation() on each worker.
+worker_spools <- function(cl, shares, id, threads) {
   need_package("parallel", "cluster_source()")
-  cl <- source$cl[seq_len(min(length(source$cl), length(source$shards)))]
-  numbers <- unname(split(seq_along(source$shards), rep_len(seq_along(cl), length(source$shards))))
   directories <- NULL
   in_step <- TRUE
 
@@ -68,8 +45,9 @@ cluster_team <- function(source, id, threads) {
     lost <- which(!resynchronise(cl))
     in_step <<- TRUE
     if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
-    shards <- unlist(numbers[lost])
-    labels <- vapply(shards, function(k) shard_label(source$shards[[k]], k), "")
+    labels <- unlist(lapply(shares[lost], function(share) {
+      if (share$kind == "cache") "a part of the cache" else Map(shard_label, share$shards, share$numbers)
+    }))
     abort_input(
       "Worker ", toString(lost), " died or lost its connection while it held ",
       toString(labels, width = 400),
@@ -94,7 +72,7 @@ cluster_team <- function(source, id, threads) {
     })
   }
 
-  read <- function(wanted) {
+  open <- function() {
     workers <- do.call(
       rbind,
       exchange(rep(list(dirname(system.file(package = "fastirls"))), length(cl)), load_on_worker)
@@ -105,12 +83,6 @@ cluster_team <- function(source, id, threads) {
       "open_worker_spool", lapply(neighbours, function(count) list(id, threads, count))
     )
     directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
-    call_each("spool_operation", lapply(numbers, function(own) {
-      list(
-        id, "read",
-        new_source("shards", shards = source$shards[own], numbers = own, read = source$read), wanted
-      )
-    }))
   }
   close <- function() {
     if (!in_step) resynchronise(cl)
@@ -125,10 +97,7 @@ cluster_team <- function(source, id, threads) {
       }
     }
   }
-  run <- function(operation, ...) {
-    call_each("spool_operation", rep(list(list(id, operation, ...)), length(cl)))
-  }
-  list(read = read, run = run, close = close)
+  list(open = open, close = close, call = function(each) call_each("spool_operation", each))
 }
 
 # Workers on one machine share its cores.

@@ -1,32 +1,51 @@
 #' Data that is not in memory
 #'
-#' Give one of these as the `data` of [fastglm()] or [fastglm_nb()]. The fit is the
-#' one that all the rows would give in memory, and is [slim()].
+#' Give one of these as the `data` of [fastglm()] or [fastglm_nb()], or as the `newdata`
+#' of `predict()`. The fit is the one that all the rows would give in memory, and is [slim()].
 #'
-#' The data are read once, a piece at a time. The model's columns go to a binary
-#' spool under [tempdir()], which needs about 8 bytes for each value and is removed
-#' when the fit ends, however it ends. `vignette("large-data", package =
-#' "fastirls")` shows each source, and gives the rules for files and formulas.
+#' The data are read a piece at a time. The model's columns go to a binary spool under
+#' [tempdir()], which needs about 8 bytes for each value and is removed when the fit
+#' ends, however it ends. To read them once for many fits, use [cache_source()].
+#' `vignette("large-data", package = "fastirls")` shows each source, and gives the
+#' rules for files and formulas.
 #'
-#' @param paths A character vector of files: delimited text (which may be
-#'   compressed with gzip), RDS or Parquet. Text needs the data.table package, and
-#'   Parquet nanoparquet. An RDS or Parquet file is read whole, so each must fit in
-#'   memory.
+#' @param paths A character vector of files, folders or patterns such as
+#'   `"claims/*.csv"`. A file is delimited text (which may be compressed with gzip, xz or
+#'   zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
+#'   memory; Parquet needs the nanoparquet package. A folder stands for all the files
+#'   below it, but for names that start with `.` or `_`. Folders named `key=value` give
+#'   their files a column `key`.
 #' @param ... Not used; the arguments after it must be named.
 #' @param sep,dec Single characters: the field separator and the decimal mark, or
-#'   `NULL` to detect them.
+#'   `NULL` to detect them in the first megabyte of each file.
 #' @param encoding A string that [iconv()] knows, or `NULL` to go by the byte-order
 #'   mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.
-#' @param na A character vector of the cells that stand for a missing value.
-#' @param text A character vector of the columns of text files that hold categories even though
-#'   they look like numbers.
-#' @param chunk_bytes A whole number: how much of a text file is read at a time.
-#' @param con A DBI connection.
-#' @param query A string: an SQL query. It is sent once, as it is.
+#' @param na A character vector of the cells that stand for a missing value. It replaces
+#'   the default, so keep `"NA"` in it if the file has that too. An empty cell is always missing.
+#' @param text A character vector of columns to read as text, such as codes that look like
+#'   numbers. It is short for `types = c(name = "text")`.
+#' @param chunk_bytes A whole number: how much of a text file is read at a time. It does not
+#'   affect the result.
+#' @param types A named character vector with the types of some columns of text files:
+#'   `"logical"`, `"integer"`, `"number"`, `"date"`, `"time"` or `"text"`. Any other column gets
+#'   the first of these that fits all its cells.
+#' @param date_format A character vector of formats for [strptime()], such as `"%d/%m/%Y"`, for
+#'   dates and times that are not in ISO form. A named one is for that column. One without a
+#'   name is for every column in which it fits most cells of the file's first megabyte.
+#' @param tz A string from [OlsonNames()]: the zone of times that name none. The default is UTC,
+#'   whatever the machine's zone.
+#' @param quote The character that encloses cells, or `""` for none. `NULL` means `"`, with a
+#'   warning if a quoted cell seems to have swallowed whole rows.
+#' @param thousands A string: the mark between groups of digits, or `NULL` for none.
+#' @param con A DBI connection; or a table of dbplyr, in place of both `con` and `query`.
+#' @param query A string: an SQL query. It is sent as it is, once for each fit.
 #' @param chunk_rows A whole number: how many rows are fetched at a time.
+#' @param x Anything that [nanoarrow::as_nanoarrow_array_stream()] takes, such as a dataset of
+#'   the arrow package or a stream from DuckDB or ADBC; or a function that returns one. A stream
+#'   can be read only once, so for several fits give a function, or use [cache_source()].
 #' @param read A function. For `chunk_source()`, `read(i)` returns the i-th data
 #'   frame, or `NULL` after the last. For `cluster_source()`, `read(shard)` runs on
-#'   a worker and returns a data frame or a source.
+#'   a worker, with fastirls attached, and returns a data frame or a source.
 #' @param cl A cluster of the parallel package, whose workers can load fastirls.
 #' @param shards A vector or list, whose elements are dealt out to the workers in
 #'   turn. By default they are paths, as the workers see them.
@@ -38,14 +57,14 @@
 #' pieces <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
 #' fastglm(am ~ wt, binomial(), pieces)
 #'
-#' @examplesIf requireNamespace("data.table", quietly = TRUE)
 #' path <- tempfile(fileext = ".csv")
 #' write.csv(warpbreaks, path, row.names = FALSE)
 #' fastglm(breaks ~ wool + tension, poisson(), file_source(path))
 #' unlink(path)
 #' @export
 file_source <- function(paths, ..., sep = NULL, dec = NULL, encoding = NULL, na = c("NA", ""),
-                        text = character(), chunk_bytes = 2^24) {
+                        text = character(), chunk_bytes = 2^24, types = character(),
+                        date_format = character(), tz = "UTC", quote = NULL, thousands = NULL) {
   ok <- !missing(paths) && is.character(paths) && length(paths) > 0L && !anyNA(paths)
   check_argument(ok, "paths", "the names of one or more files")
   if (...length() > 0L) {
@@ -53,35 +72,72 @@ file_source <- function(paths, ..., sep = NULL, dec = NULL, encoding = NULL, na 
       "file_source() takes its files as one vector, and then only named settings: see ?file_source."
     )
   }
-  check_argument(
-    is.null(sep) || (is_string(sep) && nchar(sep, "bytes") == 1L), "sep", "one character"
-  )
-  check_argument(is.null(dec) || (is_string(dec) && dec %in% c(".", ",")), "dec", "\".\" or \",\"")
+  check_marks(sep, dec, quote, thousands)
   check_argument(
     is.null(encoding) || is_string(encoding), "encoding", "a string, such as \"latin1\""
   )
-  check_argument(is.character(na) && !anyNA(na), "na", "a character vector")
-  check_argument(is.character(text) && !anyNA(text), "text", "a character vector of column names")
+  is_strings <- function(x) is.character(x) && !anyNA(x)
+  check_argument(is_strings(na), "na", "a character vector")
+  check_argument(is_strings(text), "text", "a character vector of column names")
   check_argument(is_count(chunk_bytes), "chunk_bytes", "one whole number")
-  absent <- paths[!file.exists(paths) | dir.exists(paths)]
-  if (length(absent) > 0L) {
-    abort_input("There is no file ", dQuote(absent[[1L]], FALSE), ". Check `paths`.")
-  }
-  options <- list(
-    sep = sep, dec = dec, encoding = encoding, na = na, text = text, chunk_bytes = chunk_bytes
+  check_argument(
+    is_strings(date_format) && all(grepl("%[yYFDx]", date_format)), "date_format",
+    "formats with a year, such as \"%d/%m/%Y\""
   )
-  new_source("file", paths = normalizePath(paths), options = options)
+  check_argument(
+    is_string(tz) && (tz == "UTC" || tz %in% OlsonNames()), "tz", "a zone from OlsonNames()"
+  )
+  options <- list(
+    sep = sep, dec = dec, encoding = encoding, na = na, text = text, chunk_bytes = chunk_bytes,
+    types = check_types(types), date_format = date_format, tz = tz, quote = quote,
+    thousands = thousands
+  )
+  paths <- absolute_paths(paths)
+  list_files(paths)
+  new_source("file", paths = paths, options = options)
+}
+
+check_marks <- function(sep, dec, quote, thousands) {
+  is_mark <- function(x, pattern) is.null(x) || (is_string(x) && grepl(pattern, x, perl = TRUE))
+  check_argument(is_mark(sep, "^[\\x01-\\x09\\x0b-\\x7f]$"), "sep", "one character")
+  check_argument(is_mark(dec, "^[.,]$"), "dec", "\".\" or \",\"")
+  check_argument(
+    is_mark(quote, "^[\"'`~^|]?$") && !isTRUE(quote == sep), "quote",
+    "one quotation mark, or \"\" for none"
+  )
+  check_argument(
+    is_mark(thousands, "^[^-+0-9]{1,3}$") && !isTRUE(thousands == dec), "thousands",
+    "one character other than `dec`, such as \",\""
+  )
 }
 
 #' @rdname file_source
 #' @export
 dbi_source <- function(con, query, chunk_rows = 1e5) {
+  if (!missing(con) && inherits(con, "tbl_sql")) {
+    need_package("dbplyr", "A lazy table")
+    check_argument(missing(query), "query", "left out when `con` is a table of dbplyr")
+    query <- as.character(dbplyr::sql_render(con))
+    return(dbi_source(dbplyr::remote_con(con), query, chunk_rows))
+  }
   check_argument(
-    !missing(con) && inherits(con, "DBIConnection"), "con", "a connection from DBI::dbConnect()"
+    !missing(con) && inherits(con, "DBIConnection"), "con",
+    "a connection from DBI::dbConnect(), or a table of dbplyr"
   )
   check_argument(!missing(query) && is_string(query), "query", "one string of SQL")
   check_argument(is_count(chunk_rows), "chunk_rows", "one whole number")
   new_source("dbi", con = con, query = query, chunk_rows = chunk_rows)
+}
+
+#' @rdname file_source
+#' @export
+arrow_source <- function(x) {
+  need_package("nanoarrow", "arrow_source()")
+  check_argument(
+    !missing(x) && (is.function(x) || is.object(x)), "x",
+    "an Arrow stream or dataset, such as arrow::open_dataset(path), or a function that returns one"
+  )
+  new_source("arrow", x = x, state = new.env(parent = emptyenv()))
 }
 
 #' @rdname file_source
@@ -107,11 +163,15 @@ cluster_source <- function(cl, shards, read = file_source) {
 
 new_source <- function(kind, ...) structure(list(kind = kind, ...), class = "fastirls_source")
 
+is_source <- function(x) inherits(x, "fastirls_source")
+
 #' @export
 format.fastirls_source <- function(x, ...) {
   switch(x$kind,
     file = paste("the source of", toString(dQuote(basename(x$paths), FALSE), width = 60)),
     dbi = paste("the source of the query", toString(x$query, width = 60)),
+    arrow = "the source of an Arrow stream",
+    cache = paste("a cache of", with_commas(x$rows), "rows from", x$label),
     chunk = "the source of chunks from a function",
     cluster = paste("the source of", length(x$shards), "shards on", length(x$cl), "workers")
   )
@@ -121,129 +181,4 @@ format.fastirls_source <- function(x, ...) {
 print.fastirls_source <- function(x, ...) {
   cat("<fastirls: ", format(x), ">\n", sep = "")
   invisible(x)
-}
-
-# Gives an error in `code` the name of the piece that it came from.
-in_piece <- function(label, code, by_line = FALSE) {
-  withCallingHandlers(code, error = function(e) {
-    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, by_line))
-  })
-}
-
-placed_error <- function(error, label, by_line) {
-  message <- paste0("In ", label, ": ", conditionMessage(error))
-  if (by_line) message <- sub(" in row ([0-9]+)", " in line \\1", message)
-  class <- if (is_own_error(error)) setdiff(class(error), c("error", "condition"))
-  new_condition(c("fastirls_placed", class %||% "fastirls_input", "error"), message)
-}
-
-# Calls take(data, label, parsed) for each piece of a source. `wanted` has the model's `variables`,
-# and says whether it uses `all` columns. `parsed` is NULL, except for a text file.
-for_each_piece <- function(source, wanted, take) {
-  switch(source$kind,
-    file = for (path in source$paths) read_file(path, source$options, wanted, take),
-    dbi = read_query(source, wanted, take),
-    chunk = read_chunks(source$read, take),
-    shards = read_shards(source, wanted, take),
-    abort_input("A shard cannot itself be a cluster_source(). Make `read` return another source.")
-  )
-}
-
-wanted_columns <- function(names, wanted) {
-  chosen <- which(if (wanted$all) nzchar(names) else names %in% wanted$variables)
-  repeated <- names[chosen][duplicated(names[chosen])]
-  if (length(repeated) > 0L) {
-    abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
-  }
-  chosen
-}
-
-read_chunks <- function(read, take) {
-  number <- 0
-  repeat {
-    number <- number + 1
-    label <- paste("chunk", with_commas(number))
-    data <- in_piece(label, read(number))
-    if (is.null(data)) break
-    take(data, label, NULL)
-  }
-}
-
-shard_label <- function(shard, number) {
-  paste0(
-    "shard ", number,
-    if (is.atomic(shard) && length(shard) == 1L) paste0(" (", toString(shard, width = 200), ")")
-  )
-}
-
-read_shards <- function(source, wanted, take) {
-  for (k in seq_along(source$shards)) {
-    label <- shard_label(source$shards[[k]], source$numbers[[k]])
-    data <- in_piece(label, source$read(source$shards[[k]]))
-    if (!inherits(data, "fastirls_source")) {
-      take(data, label, NULL)
-      next
-    }
-    take_part <- function(data, part, parsed) {
-      take(data, paste(part, "of shard", source$numbers[[k]]), parsed)
-    }
-    tryCatch(for_each_piece(data, wanted, take_part), fastirls_placed = function(e) {
-      if (!grepl("of shard [0-9]+:", e$message)) {
-        e$message <- sub("^In ", paste0("In ", label, ", "), e$message)
-      }
-      stop(e)
-    })
-  }
-}
-
-read_query <- function(source, wanted, take) {
-  need_package("DBI", "dbi_source()")
-  result <- in_piece("the query", DBI::dbSendQuery(source$con, source$query))
-  on.exit(try(suppressWarnings(DBI::dbClearResult(result)), silent = TRUE))
-  # SQLite's driver turns text in a numeric column into zeros, with only a warning.
-  refuse_coercion <- function(w) {
-    column <- sub("^Column `(.*)`: mixed type.*", "\\1", conditionMessage(w))
-    if (column != conditionMessage(w) && (wanted$all || column %in% wanted$variables)) {
-      abort_input(
-        ticked(column), " has values of more than one type. CAST it to one type in the query."
-      )
-    }
-  }
-  number <- 0
-  repeat {
-    number <- number + 1
-    label <- paste("chunk", with_commas(number), "of the query")
-    data <- in_piece(
-      label,
-      withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion)
-    )
-    take(data, label, NULL)
-    if (in_piece(label, DBI::dbHasCompleted(result))) break
-    if (nrow(data) == 0L) {
-      in_piece(
-        label, stop("the database sent no rows, but has not finished. Check the connection.")
-      )
-    }
-  }
-}
-
-read_file <- function(path, options, wanted, take) {
-  label <- paste("file", dQuote(path, FALSE))
-  in_piece(label, {
-    if (grepl("[.]rds$", path, ignore.case = TRUE)) {
-      take(readRDS(path), label, NULL)
-    } else if (identical(readBin(path, "raw", 4L), charToRaw("PAR1"))) {
-      need_package("nanoparquet", "Reading Parquet")
-      schema <- nanoparquet::read_parquet_schema(path)
-      names <- schema$name[!is.na(schema$type)]
-      take(
-        nanoparquet::read_parquet(path, col_select = names[wanted_columns(names, wanted)]), label,
-        NULL
-      )
-    } else {
-      read_delimited(path, options, wanted, function(data) {
-        take(data, label, list(text = options$text))
-      })
-    }
-  })
 }

@@ -42,6 +42,9 @@ with_levels <- function(x, levels) {
 }
 
 with_levels_like <- function(x, like) {
+  if (identical(attributes(x), attributes(like))) {
+    return(x)
+  }
   codes <- if (identical(levels(x), levels(like))) x else match(levels(x), levels(like))[x]
   attributes(codes) <- attributes(like)
   codes
@@ -57,21 +60,14 @@ with_levels_of <- function(frame, prototype) {
 
 # What a piece's model frame says about the whole: its form, and its factors' levels.
 summarise_frame <- function(frame, label) {
-  variables <- Map(names(frame), frame, f = function(name, x) {
-    if (is.character(x)) {
-      found <- distinct_strings(x)$values
-      list(present = found[!is.na(found)])
-    } else if (is.factor(x)) {
-      list(present = levels(x)[levels_present(x, nlevels(x))])
-    }
+  present <- lapply(frame, function(x) if (is.factor(x)) levels(x)[levels_present(x, nlevels(x))])
+  empty <- lapply(frame, function(x) {
+    if (is_coded_text(x)) character() else with_attributes_of(without_values(x), x)
   })
-  empty <- lapply(frame, function(x) with_attributes_of(without_values(x), x))
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
-  list(
-    rows = as.double(nrow(frame)),
-    label = label, empty = empty, terms = terms, variables = variables
-  )
+  attr(terms, "dataClasses")[vapply(frame, is_coded_text, NA)] <- "character" # nolint
+  list(label = label, empty = empty, terms = terms, present = present)
 }
 
 merge_frame_summaries <- function(a, b) {
@@ -87,25 +83,22 @@ merge_frame_summaries <- function(a, b) {
       classes[[2L]][[j]], " in ", b$label, ". Make it give one type in every piece."
     )
   }
-  merged <- a
-  merged$rows <- a$rows + b$rows
-
-  merged$variables <- Map(names(a$variables), a$variables, b$variables, f = function(name, x, y) {
-    present <- unique(c(x$present, y$present))
-    check_level_count(length(present), name)
-    list(present = present)
-  })
-  merged
+  for (j in which(lengths(b$present) > 0L)) {
+    a$present[[j]] <- unique(c(a$present[[j]], b$present[[j]]))
+    check_level_count(length(a$present[[j]]), names(a$empty)[[j]])
+  }
+  a
 }
 
 # A model frame without rows, whose factors have the levels that occur in all the data. A term that
 # makes a factor is evaluated on one sample of each level, which orders them as all the data would.
-frame_prototype <- function(summary, samples, env) {
-  expressions <- as.list(attr(summary$terms, "variables"))[-1L]
+frame_prototype <- function(summary, samples, model, schema, env) {
+  expressions <- as.list(model$predvars)[-1L]
   columns <- summary$empty
-  for (j in seq_along(expressions)) {
+  for (j in which(lengths(summary$present[seq_along(expressions)]) > 0L)) {
     x <- columns[[j]]
-    present <- summary$variables[[j]]$present
+    present <- summary$present[[j]]
+    check_level_count(length(present), names(columns)[[j]])
     sample <- samples[[deparse1(expressions[[j]])]]
     if (is.factor(x) && !is.null(sample)) {
       whole <- with_input_errors(
@@ -114,7 +107,10 @@ frame_prototype <- function(summary, samples, env) {
       x <- with_attributes_of(whole[0L], whole)
     }
     if (is.character(x)) x <- factor(character(), sort(present))
-    if (is.factor(x)) columns[[j]] <- with_levels(x, levels(x)[levels(x) %in% present])
+    columns[[j]] <- with_levels(x, levels(x)[levels(x) %in% present])
   }
-  structure(columns, row.names = integer(), class = "data.frame", terms = summary$terms)
+  classes <- attr(summary$terms, "dataClasses")
+  classes[model$idle] <- vapply(schema[names(classes)[model$idle]], .MFclass, "")
+  terms <- structure(summary$terms, predvars = model$predvars, dataClasses = classes)
+  structure(columns, row.names = integer(), class = "data.frame", terms = terms)
 }

@@ -22,21 +22,23 @@ detect_encoding <- function(bytes) {
 }
 
 # Returns next_block(size), which gives NULL at the end; close(); and the encoding of the blocks,
-# or NULL if that is not known.
-open_bytes <- function(path, encoding) {
-  # R cannot tell when a bzip2 file was cut short.
-  if (identical(readBin(path, "raw", 10L)[c(1:3, 5:10)], charToRaw("BZh1AY&SY"))) {
-    abort_input("bzip2 is not supported. Compress the file with gzip instead.")
-  }
-  connection <- gzfile(path, "rb")
+# or NULL if that is not known. `file` has a `path` and a `format`; in a zip file, also a `member`
+# and its `bytes`.
+open_bytes <- function(file, encoding) {
+  connection <- switch(file$format,
+    text = file(file$path, "rb", raw = TRUE),
+    zip = unz(file$path, file$member, "rb"),
+    gzfile(file$path, "rb")
+  )
   total <- 0
-  last <- raw()
   read <- function(size) {
     bytes <- withCallingHandlers(readBin(connection, "raw", size), warning = function(w) {
       abort_input("the file is damaged (", conditionMessage(w), "). Copy it again.")
     })
     total <<- total + length(bytes)
-    if (length(bytes) > 0L) last <<- utils::tail(bytes, 4L) else check_gzip_end(path, total, last)
+    if (length(bytes) == 0L && is_cut_short(file, total)) {
+      abort_input("the compressed file is cut short. Copy it again.")
+    }
     bytes
   }
   held <- withCallingHandlers(read(4L), error = function(e) close(connection))
@@ -68,23 +70,45 @@ open_bytes <- function(path, encoding) {
   )
 }
 
-# R reads a gzip file that was cut short without complaint. A whole one ends in the length of its
-# last member, which is that of all the data unless several files were joined.
-check_gzip_end <- function(path, total, last) {
-  connection <- file(path, "rb", raw = TRUE)
-  on.exit(close(connection))
-  if (!identical(readBin(connection, "raw", 2L), as.raw(c(0x1f, 0x8b)))) {
-    return(invisible())
-  }
-  seek(connection, file.size(path) - 4)
-  stated <- sum(as.integer(readBin(connection, "raw", 4L)) * 256^(0:3))
-  ends_line <- isTRUE(utils::tail(last[last != 0], 1L) %in% charToRaw("\r\n"))
-  if (stated != total %% 2^32 && (stated > total || !ends_line)) {
-    abort_input("the compressed file is cut short. Copy it again.")
-  }
+is_cut_short <- function(file, total) {
+  if (file$format == "gzip") !ends_whole(file$path, total) else isTRUE(total < file$bytes)
 }
 
-# A function that turns strings from one file into UTF-8.
+# R reads a gzip file that was cut short without complaint. A whole one ends in the length of its
+# last member, which is that of all the data unless several files were joined.
+ends_whole <- function(path, total) {
+  connection <- file(path, "rb", raw = TRUE)
+  on.exit(close(connection))
+  size <- file.size(path)
+  seek(connection, max(0, size - 4))
+  stated <- sum(as.integer(readBin(connection, "raw", 4L)) * 256^(0:3))
+  if (stated >= total || stated == total %% 2^32) {
+    return(stated == total %% 2^32)
+  }
+  for (from in seq(max(1, size - floor(1.01 * stated) - 2^16), size, by = 2^24)) {
+    seek(connection, from)
+    block <- readBin(connection, "raw", min(2^24 + 2, size - from))
+    for (at in rev(grepRaw(as.raw(c(0x1f, 0x8b, 8)), block, fixed = TRUE, all = TRUE))) {
+      if (isTRUE(member_length(path, from + at - 1) %% 2^32 == stated)) return(TRUE)
+    }
+  }
+  FALSE
+}
+
+# The length of what a gzip member at this offset holds, or NA if none starts there.
+member_length <- function(path, offset) {
+  connection <- file(path, "rb", raw = TRUE)
+  on.exit(close(connection))
+  seek(connection, offset)
+  tryCatch(condition = function(e) NA, {
+    connection <- gzcon(connection)
+    total <- 0
+    while ((count <- length(readBin(connection, "raw", 2^20))) > 0L) total <- total + count
+    total
+  })
+}
+
+# A function that turns the cells of one file into UTF-8, with no padding.
 new_decoder <- function(encoding, path) {
   told <- FALSE
   function(x) {
@@ -107,6 +131,7 @@ new_decoder <- function(encoding, path) {
       x[foreign] <- decoded
     }
     Encoding(x) <- "UTF-8"
-    x
+    wide <- Encoding(x) == "UTF-8"
+    replace(x, wide, trimws(x[wide], whitespace = "[\\h\\v]"))
   }
 }

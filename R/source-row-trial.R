@@ -14,8 +14,7 @@ try_on <- function(expression, data, env) {
 
 # data[rows, ], without the cost of making row names unique.
 take_rows <- function(data, rows) {
-  columns <- lapply(data, used_rows, rows)
-  structure(columns, row.names = .set_row_names(length(rows)), class = "data.frame")
+  as_rows(lapply(data, used_rows, rows), .set_row_names(length(rows)))
 }
 
 # TRUE if a value has the expected rows, and its levels their order; NA if there is no value.
@@ -101,14 +100,18 @@ withstands_crowd <- function(evaluate, data, whole, guests) {
 # Evaluates an expression on a piece, and gives it one of the two `trial`s above. The result is a
 # sample of its inputs and values: one row for each level if it makes a factor, else a few.
 sample_term <- function(expression, guests, data, env, trial) {
-  data <- take_rows(data[intersect(all.vars(expression), names(data))], seq_len(nrow(data)))
+  columns <- .subset(data, intersect(all.vars(expression), names(data)))
+  data <- as_rows(columns, .set_row_names(nrow(data)))
+  # factor(x) needs no trial, but only a sample that orders its levels.
+  is_known <- is_plain_factor(expression) && is_standard_function(function_name(expression), env)
+  if (is_known) data <- take_rows(data, which(!duplicated(data[[1L]])))
   evaluate <- function(rows) try_on(expression, rows, env)
   whole <- evaluate(data)
   if (is.null(whole)) {
     return(NULL)
   }
   if (NROW(whole) != nrow(data)) abort_whole_data(expression)
-  if (!trial(evaluate, data, whole, guests)) abort_whole_data(expression)
+  if (!is_known && !trial(evaluate, data, whole, guests)) abort_whole_data(expression)
   reduced_sample(data, whole, is.factor(whole))
 }
 

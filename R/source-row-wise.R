@@ -1,12 +1,12 @@
 # A source is evaluated a piece at a time, which is right only for terms in which each row's value
 # depends on that row alone. Known functions are judged by name, and all others by trial
-# (row-trial.R).
+# (source-row-trial.R).
 
 row_wise_functions <- c(
   "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=",
   ">=", "!", "&",
   "|", "abs", "sign", "sqrt", "exp", "expm1", "log", "log2", "log10", "log1p", "sin", "cos", "tan",
-  "floor", "ceiling", "round", "pmin", "pmax", "is.na", "poly"
+  "floor", "ceiling", "round", "pmin", "pmax", "is.na"
 )
 
 whole_data_functions <- c(
@@ -16,9 +16,8 @@ whole_data_functions <- c(
 )
 
 whole_data_remedy <- paste(
-  "Compute it beforehand, or give it fixed constants: for example I(x - 50),",
-  "poly(x, 2, raw = TRUE),",
-  "cut(x, c(0, 40, 60, Inf)) or ns(x, knots = 50, Boundary.knots = c(0, 100))."
+  "Compute it beforehand, or give it fixed constants: for example I(x - 50) or",
+  "cut(x, c(0, 40, 60, Inf)). scale(), poly(), ns() and bs() find their own."
 )
 
 abort_whole_data <- function(expression, remedy = whole_data_remedy) {
@@ -36,24 +35,14 @@ function_name <- function(call) {
 
 # Whether a call takes from its data what its arguments could have fixed.
 learns_from_data <- function(call, name, env) {
-  given <- function(f, argument) eval(match.call(f, call)[[argument]], env)
-  is_fixed <- function(value) is.numeric(value) || isFALSE(value)
-  tryCatch(
-    switch(name,
-      poly = ,
-      polym = !isTRUE(given(poly, "raw")) && is.null(given(poly, "coefs")),
-      scale = !is_fixed(given(scale, "center")) || !is_fixed(given(scale, "scale")),
-      cut = is_number(given(cut.default, "breaks")),
-      ns = ,
-      bs = {
-        basis <- getExportedValue("splines", name)
-        is.null(given(basis, "Boundary.knots")) ||
-          (is.null(given(basis, "knots")) && !is.null(given(basis, "df")))
-      },
-      name %in% whole_data_functions
-    ),
-    error = function(e) FALSE
-  )
+  if (name != "cut") {
+    return(name %in% whole_data_functions)
+  }
+  is_number(tryCatch(eval(match.call(cut.default, call)$breaks, env), error = function(e) NULL))
+}
+
+is_standard_function <- function(name, env) {
+  identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
 }
 
 # TRUE if an expression is certainly row-wise, FALSE if it needs a trial; an error if it is not.
@@ -70,9 +59,11 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
   }
   if (learns_from_data(expression, name, env)) abort_whole_data(whole)
   arguments <- Filter(function(x) !identical(deparse1(x), ""), as.list(expression)[-1L])
+  # A basis has its constants by now, and they may have any length.
+  is_basis <- !is.null(basis_call(expression, env))
+  if (is_basis) arguments <- Filter(function(x) any(all.vars(x) %in% columns), arguments)
   inner <- vapply(arguments, is_row_wise, NA, columns, env, whole)
-  all(inner) && name %in% row_wise_functions &&
-    identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
+  all(inner) && (is_basis || (name %in% row_wise_functions && is_standard_function(name, env)))
 }
 
 # relevel() for a piece that may lack the reference level.

@@ -2,12 +2,19 @@
 
 as_numbers <- function(text) suppressWarnings(as.numeric(text))
 
+as_rows <- function(columns, row_names) {
+  attributes(columns) <- list(names = names(columns), row.names = row_names, class = "data.frame")
+  columns
+}
+
+row_numbers <- function(x) if (max(0, x) < 2^31) as.integer(x) else sprintf("%.0f", x)
+
 column_kind <- function(x) {
   if (is.logical(x) && all(is.na(x))) {
     "missing"
   } else if (is.factor(x)) {
-    "factor"
-  } else if (!is.na(time_unit(x))) {
+    if (is_coded_text(x)) "text" else "factor"
+  } else if (is.object(x) && !is.na(time_unit(x))) {
     time_unit(x)
   } else {
     switch(typeof(x),
@@ -19,24 +26,29 @@ column_kind <- function(x) {
   }
 }
 
-without_values <- function(x) if (is.matrix(x)) x[0L, , drop = FALSE] else x[0L]
+without_values <- function(x) if (length(dim(x)) == 2L) x[0L, , drop = FALSE] else x[0L]
 
-# A census has, for each column: the first piece in which each kind occurs, an empty vector of that
-# kind, and the orders of its levels.
-take_census <- function(data, label, parsed) {
+# A census has, for each column: the first piece in which each kind occurs, with an empty vector of
+# that kind; the kinds that were `guessed` from text; whether any numbers are `double`; the `orders`
+# of its levels; and the `evidence` of take_evidence().
+take_census <- function(piece, wanted) {
+  data <- piece$data
   columns <- Map(names(data), data, f = function(name, x) {
     kind <- column_kind(x)
-    if (kind == "factor") check_level_count(sum(levels_present(x, nlevels(x))), name)
+    guessed <- name %in% piece$guessed
+    empty <- if (kind == "text") character() else with_attributes_of(without_values(x), x)
+    is_judged <- !name %in% wanted$unjudged && (is.factor(x) || kind == "number")
     list(
-      kinds = setNames(
-        list(list(label = label, empty = with_attributes_of(without_values(x), x))), kind
-      ),
+      kinds = setNames(list(list(label = piece$label, empty = empty)), kind),
+      guessed = if (guessed) kind, double = is.double(x),
       orders = if (kind == "factor") list(levels(x)),
-      guessed = kind == "text" && !is.null(parsed) && !name %in% parsed$text,
-      converted = !is.null(parsed) && !kind %in% c("text", "missing")
+      evidence = if (is_judged && !(guessed && kind == "number")) take_evidence(x, name, piece)
     )
   })
-  list(rows = as.double(nrow(data)), label = label, columns = columns)
+  list(
+    rows = as.double(nrow(data)), label = piece$label, columns = columns,
+    available = piece$available
+  )
 }
 
 merge_censuses <- function(a, b) {
@@ -56,41 +68,46 @@ merge_censuses <- function(a, b) {
   a$columns <- Map(a$columns, b$columns[names(a$columns)], f = function(x, y) {
     kinds <- c(x$kinds, y$kinds)
     list(
-      kinds = kinds[!duplicated(names(kinds))], orders = unique(c(x$orders, y$orders)),
-      guessed = x$guessed || y$guessed, converted = x$converted || y$converted
+      kinds = kinds[!duplicated(names(kinds))], guessed = unique(c(x$guessed, y$guessed)),
+      double = x$double || y$double, orders = unique(c(x$orders, y$orders)),
+      evidence = if (is.null(y$evidence)) x$evidence else merge_evidence(x$evidence, y$evidence)
     )
   })
   a
 }
 
-needs_inspection <- function(census) {
-  found <- names(census$kinds)
-  any(c("text", "factor") %in% found) && (census$guessed || "number" %in% found)
+# The types of the columns that some text did not show until a part of it had been read otherwise.
+late_types <- function(census) {
+  unlist(lapply(census$columns, function(column) {
+    guessed <- setdiff(column$guessed, "missing")
+    found <- names(column$kinds)
+    if (setequal(setdiff(found, "missing"), c("Date", "POSIXct"))) {
+      if ("Date" %in% guessed) "time"
+    } else if (length(guessed) > 1L || any(c("text", "factor") %in% found)) {
+      if (any(guessed != "text")) "text"
+    }
+  }))
 }
 
-# An empty vector of the column's type. `categorical` says that the formula asks for it as a factor.
-decide_column <- function(name, census, inspection, categorical) {
+# An empty vector of the column's type. If it is `unjudged`, text is text whatever it looks like.
+decide_column <- function(name, census, unjudged) {
   kinds <- census$kinds[names(census$kinds) != "missing"]
   found <- names(kinds)
-  if (length(found) == 0L) {
-    return(numeric())
-  }
   if (identical(found, "factor")) {
     return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
   }
-  if (!is.null(inspection)) {
-    return(numbers_or_text(name, inspection, census$guessed, categorical))
+  if (any(c("text", "factor") %in% found) && all(found %in% c("text", "factor", "logical", "number"))) {
+    from_file <- "text" %in% census$guessed
+    is_judged <- !unjudged && (from_file || "number" %in% found)
+    return(if (is_judged) numbers_or_text(name, census$evidence, from_file) else character())
   }
-  if (length(found) == 1L) {
+  if (length(found) == 1L && !(census$double && is.integer(kinds[[1L]]$empty))) {
     return(kinds[[1L]]$empty)
-  }
-  if (all(found %in% c("text", "factor", "logical"))) {
-    return(character())
   }
   if (all(found %in% c("number", "logical"))) {
     return(numeric())
   }
-  if (all(vapply(kinds, function(kind) inherits(kind$empty, "difftime"), NA))) {
+  if (length(found) == 1L || all(vapply(kinds, function(x) inherits(x$empty, "difftime"), NA))) {
     return(kinds[[1L]]$empty)
   }
   abort_input(
@@ -99,24 +116,44 @@ decide_column <- function(name, census, inspection, categorical) {
   )
 }
 
-conform_piece <- function(data, schema) {
-  columns <- Map(conform_column, .subset(data, names(schema)), schema)
-  structure(columns, row.names = .row_names_info(data, 0L), class = "data.frame")
+source_schema <- function(census, wanted) {
+  columns <- census$columns[wanted_columns(names(census$columns), wanted)]
+  Map(decide_column, names(columns), columns, names(columns) %in% wanted$unjudged)
 }
 
-conform_column <- function(x, type) {
-  if (column_kind(x) == "missing") {
-    return(with_attributes_of(type[rep(NA_integer_, length(x))], type))
+# The text of the `coded` columns may stay as codes.
+conform_piece <- function(data, schema, coded = NULL) {
+  columns <- Map(conform_column, .subset(data, names(schema)), schema, names(schema) %in% coded)
+  as_rows(columns, .row_names_info(data, 0L))
+}
+
+conform_column <- function(x, type, coded) {
+  if (is.character(type)) {
+    if (is.numeric(x)) x <- replace(sprintf("%.15g", x), is.na(x), NA)
+    return(if (coded) as_coded_text(x) else as.character(x))
+  }
+  if (is.logical(x) && !is.logical(type) && all(is.na(x))) {
+    return(with_attributes_of(used_rows(type, rep(NA_integer_, length(x))), type))
   }
   if (is.factor(type)) {
     return(with_levels_like(x, type))
   }
-  if (is.character(type)) {
-    return(if (is.numeric(x)) replace(sprintf("%.15g", x), is.na(x), NA) else as.character(x))
+  if (is.factor(x)) {
+    numbers <- as_numbers(levels(x))[x]
+    check_rows(is.na(numbers) & !is.nan(numbers) & !is.na(x), as.character(x), "A number", NULL,
+      "Write it plainly, or give its column's type in `types`."
+    )
+    return(numbers)
   }
   if (inherits(type, "difftime")) units(x) <- units(type)
-  if (column_kind(type) == "number" && column_kind(x) != "number") {
-    x <- if (is.logical(x)) as.double(x) else map_distinct(as.character(x), as_numbers)
-  }
+  if (is.double(type) && !is.double(x)) storage.mode(x) <- "double"
   x
+}
+
+as_coded_text <- function(x) {
+  if (is_coded_text(x)) {
+    return(x)
+  }
+  found <- distinct_strings(as.character(x))
+  coded_text(found$places, enc2utf8(found$values))
 }

@@ -1,41 +1,79 @@
-# A piece on disk: the length of a header, the header, and then the numeric columns as bytes.
+# A piece on disk: a header that R serialises, and vectors as bytes in other files. A vector that has
+# not changed since it was read stays where it is, so a spool made from a cache copies little.
+
+# The lists of vectors that a piece may have. `rows` has its row `names`.
+piece_parts <- c("data", "rows", "response", "clusters")
 
 abort_full_disk <- function(path) {
   abort_limit(
-    "The spool ", dQuote(path, FALSE), " could not be written: the disk is probably full. ",
-    "Free some space, or start R with TMPDIR set to a larger disk."
+    "The file ", dQuote(path, FALSE), " could not be written: the disk is probably full. ",
+    "Free some space, or use a larger disk, for tempdir() by starting R with TMPDIR set."
   )
 }
 
-# The vectors are in a piece's `data` and, once that is prepared, in its `response`.
-write_piece <- function(piece, path) {
-  parts <- lapply(piece[intersect(c("data", "response"), names(piece))], unclass)
-  bulk <- lapply(parts, vapply, function(x) typeof(x) %in% c("double", "integer") && !isS4(x), NA)
-  vectors <- unlist(Map(`[`, parts, bulk), recursive = FALSE)
-  forms <- lapply(vectors, function(x) {
-    list(type = vector(typeof(x)), length = length(unclass(x)), attributes = attributes(x))
-  })
-  piece[names(parts)] <- Map(replace, parts, bulk, list(list(NULL)))
-  header <- serialize(list(piece = piece, bulk = bulk, forms = forms), NULL, xdr = FALSE)
-  written <- write_vectors(enc2native(path), c(list(as.double(length(header)), header), vectors))
-  if (!written) abort_full_disk(path)
+# Any other value is serialised, so that a header is small however many levels there are.
+is_bulk <- function(x) {
+  typeof(x) %in% c("double", "integer", "logical") && !isS4(x) && length(attr(x, "levels")) <= 1000L
 }
 
-# The piece's numeric columns are views of a buffer. If `private`, no code but ours will see them,
-# so that buffer may be the spool's own, which the next piece overwrites.
-read_piece <- function(path, spool, private) {
-  bytes <- max(0, file.size(path), na.rm = TRUE)
-  if (private && bytes > length(spool$buffer)) spool$buffer <- raw(1.1 * bytes)
-  buffer <- if (private) spool$buffer else raw(bytes)
-  if (bytes == 0 || !read_into(buffer, enc2native(path), bytes)) {
-    abort_input("The spool ", dQuote(path, FALSE), " could not be read back. Was it removed?")
+# Writes the header to `path`, and new vectors to the `stage`'s own file beside it.
+write_piece <- function(piece, path, stage) {
+  piece$rows <- if (is.data.frame(piece$data)) list(names = .row_names_info(piece$data, 0L))
+  parts <- lapply(piece[intersect(piece_parts, names(piece))], function(x) c(unclass(x)))
+  vectors <- unlist(unname(parts), recursive = FALSE)
+  bulk <- vapply(vectors, is_bulk, NA)
+  vectors[!bulk] <- lapply(vectors[!bulk], serialize, NULL, xdr = FALSE)
+  known <- match_views(vectors, as.list(piece$stored$views))
+  forms <- list(
+    part = rep(names(parts), lengths(parts)), name = names(vectors),
+    type = vapply(vectors, typeof, "", USE.NAMES = FALSE),
+    attributes = unname(lapply(vectors, attributes))
+  )
+  for (field in c("path", "offset", "bytes")) forms[[field]] <- c(piece$stored[[field]], NA)[known]
+  fresh <- is.na(known)
+  if (any(fresh)) {
+    file <- paste0(path, "-", stage)
+    bytes <- write_vectors(enc2native(file), vectors[fresh]) %||% abort_full_disk(file)
+    forms$path[fresh] <- file
+    forms$bytes[fresh] <- bytes
+    forms$offset[fresh] <- cumsum(bytes) - bytes
   }
-  header_bytes <- readBin(buffer[1:8], "double")
-  header <- unserialize(buffer[8 + seq_len(header_bytes)])
+  unlink(setdiff(piece$stored$path[startsWith(c(piece$stored$path, character()), path)], forms$path))
+  # So that a cache can be moved.
+  forms$is_near <- dirname(forms$path) == dirname(path)
+  forms$path[forms$is_near] <- basename(forms$path[forms$is_near])
+  piece[c(piece_parts, "stored")] <- NULL
+  header <- serialize(list(piece = piece, forms = forms), NULL, xdr = FALSE)
+  write_vectors(enc2native(path), list(header)) %||% abort_full_disk(path)
+}
+
+# Only the `parts` and the `columns` of the data that are asked for; by default all. The vectors are
+# views of a buffer. If `private`, no code but ours will see them, so that buffer may be the
+# spool's own, which the next piece overwrites.
+read_piece <- function(path, spool, private, columns = NULL, parts = piece_parts) {
+  abort_lost <- function(...) {
+    abort_input("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
+  }
+  header <- withCallingHandlers(
+    unserialize(readBin(path, "raw", file.size(path))),
+    condition = abort_lost
+  )
+  forms <- header$forms
+  forms$path[forms$is_near] <- file.path(dirname(path), forms$path[forms$is_near])
+  chosen <- forms$part %in% parts & (is.null(columns) | forms$part != "data" | forms$name %in% columns)
+  forms <- lapply(forms, `[`, chosen)
+  bytes <- sum(forms$bytes + 8)
+  if (private && bytes > length(spool$buffer)) spool$buffer <- raw(1.1 * bytes)
+  views <- read_vectors(
+    replace(forms, "path", list(enc2native(forms$path))), if (private) spool$buffer else raw(bytes),
+    spool$threads
+  ) %||% abort_lost()
   piece <- header$piece
-  views <- buffer_views(buffer, 8 + header_bytes, header$forms)
-  owners <- rep(names(header$bulk), vapply(header$bulk, sum, 0L))
-  for (part in names(header$bulk)) piece[[part]][header$bulk[[part]]] <- views[owners == part]
-  if (is.null(piece$response)) class(piece$data) <- "data.frame"
+  piece$stored <- c(forms[c("path", "offset", "bytes")], list(views = views))
+  packed <- forms$type == "raw"
+  views[packed] <- lapply(views[packed], unserialize)
+  names(views) <- forms$name
+  for (part in parts) if (part == "data" || part %in% forms$part) piece[[part]] <- views[forms$part == part]
+  if (!is.null(piece$rows)) piece$data <- as_rows(piece$data, piece$rows$names)
   piece
 }

@@ -3,6 +3,7 @@
 \name{file_source}
 \alias{file_source}
 \alias{dbi_source}
+\alias{arrow_source}
 \alias{chunk_source}
 \alias{cluster_source}
 \title{Data that is not in memory}
@@ -15,45 +16,76 @@ file_source(
   encoding = NULL,
   na = c("NA", ""),
   text = character(),
-  chunk_bytes = 2^24
+  chunk_bytes = 2^24,
+  types = character(),
+  date_format = character(),
+  tz = "UTC",
+  quote = NULL,
+  thousands = NULL
 )
 
 dbi_source(con, query, chunk_rows = 1e+05)
+
+arrow_source(x)
 
 chunk_source(read)
 
 cluster_source(cl, shards, read = file_source)
 }
 \arguments{
-\item{paths}{A character vector of files: delimited text (which may be
-compressed with gzip), RDS or Parquet. Text needs the data.table package, and
-Parquet nanoparquet. An RDS or Parquet file is read whole, so each must fit in
-memory.}
+\item{paths}{A character vector of files, folders or patterns such as
+\code{"claims/*.csv"}. A file is delimited text (which may be compressed with gzip, xz or
+zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
+memory; Parquet needs the nanoparquet package. A folder stands for all the files
+below it, but for names that start with \code{.} or \verb{_}. Folders named \code{key=value} give
+their files a column \code{key}.}
 
 \item{...}{Not used; the arguments after it must be named.}
 
 \item{sep, dec}{Single characters: the field separator and the decimal mark, or
-\code{NULL} to detect them.}
+\code{NULL} to detect them in the first megabyte of each file.}
 
 \item{encoding}{A string that \code{\link[=iconv]{iconv()}} knows, or \code{NULL} to go by the byte-order
 mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.}
 
-\item{na}{A character vector of the cells that stand for a missing value.}
+\item{na}{A character vector of the cells that stand for a missing value. It replaces
+the default, so keep \code{"NA"} in it if the file has that too. An empty cell is always missing.}
 
-\item{text}{A character vector of the columns of text files that hold categories even though
-they look like numbers.}
+\item{text}{A character vector of columns to read as text, such as codes that look like
+numbers. It is short for \code{types = c(name = "text")}.}
 
-\item{chunk_bytes}{A whole number: how much of a text file is read at a time.}
+\item{chunk_bytes}{A whole number: how much of a text file is read at a time. It does not
+affect the result.}
 
-\item{con}{A DBI connection.}
+\item{types}{A named character vector with the types of some columns of text files:
+\code{"logical"}, \code{"integer"}, \code{"number"}, \code{"date"}, \code{"time"} or \code{"text"}. Any other column gets
+the first of these that fits all its cells.}
 
-\item{query}{A string: an SQL query. It is sent once, as it is.}
+\item{date_format}{A character vector of formats for \code{\link[=strptime]{strptime()}}, such as \code{"\%d/\%m/\%Y"}, for
+dates and times that are not in ISO form. A named one is for that column. One without a
+name is for every column in which it fits most cells of the file's first megabyte.}
+
+\item{tz}{A string from \code{\link[=OlsonNames]{OlsonNames()}}: the zone of times that name none. The default is UTC,
+whatever the machine's zone.}
+
+\item{quote}{The character that encloses cells, or \code{""} for none. \code{NULL} means \verb{"}, with a
+warning if a quoted cell seems to have swallowed whole rows.}
+
+\item{thousands}{A string: the mark between groups of digits, or \code{NULL} for none.}
+
+\item{con}{A DBI connection; or a table of dbplyr, in place of both \code{con} and \code{query}.}
+
+\item{query}{A string: an SQL query. It is sent as it is, once for each fit.}
 
 \item{chunk_rows}{A whole number: how many rows are fetched at a time.}
 
+\item{x}{Anything that \code{\link[nanoarrow:as_nanoarrow_array_stream]{nanoarrow::as_nanoarrow_array_stream()}} takes, such as a dataset of
+the arrow package or a stream from DuckDB or ADBC; or a function that returns one. A stream
+can be read only once, so for several fits give a function, or use \code{\link[=cache_source]{cache_source()}}.}
+
 \item{read}{A function. For \code{chunk_source()}, \code{read(i)} returns the i-th data
 frame, or \code{NULL} after the last. For \code{cluster_source()}, \code{read(shard)} runs on
-a worker and returns a data frame or a source.}
+a worker, with fastirls attached, and returns a data frame or a source.}
 
 \item{cl}{A cluster of the parallel package, whose workers can load fastirls.}
 
@@ -65,25 +97,25 @@ An object of class \code{"fastirls_source"}: a description of where the data
 are. Nothing is read until a model is fitted.
 }
 \description{
-Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}. The fit is the
-one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
+Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}, or as the \code{newdata}
+of \code{predict()}. The fit is the one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
 }
 \details{
-The data are read once, a piece at a time. The model's columns go to a binary
-spool under \code{\link[=tempdir]{tempdir()}}, which needs about 8 bytes for each value and is removed
-when the fit ends, however it ends. \code{vignette("large-data", package = "fastirls")} shows each source, and gives the rules for files and formulas.
+The data are read a piece at a time. The model's columns go to a binary spool under
+\code{\link[=tempdir]{tempdir()}}, which needs about 8 bytes for each value and is removed when the fit
+ends, however it ends. To read them once for many fits, use \code{\link[=cache_source]{cache_source()}}.
+\code{vignette("large-data", package = "fastirls")} shows each source, and gives the
+rules for files and formulas.
 }
 \examples{
 by_cylinders <- split(mtcars, mtcars$cyl)
 pieces <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
 fastglm(am ~ wt, binomial(), pieces)
 
-\dontshow{if (requireNamespace("data.table", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile(fileext = ".csv")
 write.csv(warpbreaks, path, row.names = FALSE)
 fastglm(breaks ~ wool + tension, poisson(), file_source(path))
 unlink(path)
-\dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=fastglm]{fastglm()}} and \code{\link[=fastglm_nb]{fastglm_nb()}}; \code{\link[=slim]{slim()}} for what the fit can do.

@@ -71,16 +71,25 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// design_group_gram
-SEXP design_group_gram(SEXP design, SEXP multipliers, SEXP groups, int threads);
-RcppExport SEXP _fastirls_design_group_gram(SEXP designSEXP, SEXP multipliersSEXP, SEXP groupsSEXP, SEXP threadsSEXP) {
+// design_group_sums
+SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups);
+RcppExport SEXP _fastirls_design_group_sums(SEXP designSEXP, SEXP multipliersSEXP, SEXP groupsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
     Rcpp::traits::input_parameter< SEXP >::type multipliers(multipliersSEXP);
     Rcpp::traits::input_parameter< SEXP >::type groups(groupsSEXP);
-    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(design_group_gram(design, multipliers, groups, threads));
+    rcpp_result_gen = Rcpp::wrap(design_group_sums(design, multipliers, groups));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cross_product
+Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x);
+RcppExport SEXP _fastirls_cross_product(SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(cross_product(x));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -287,6 +296,18 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
     Rcpp::traits::input_parameter< bool >::type with_gram(with_gramSEXP);
     rcpp_result_gen = Rcpp::wrap(engine_statistics(task, coefficients, with_gram));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_rows
+SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients);
+RcppExport SEXP _fastirls_engine_rows(SEXP taskSEXP, SEXP previousSEXP, SEXP coefficientsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type previous(previousSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_rows(task, previous, coefficients));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -519,7 +540,7 @@ BEGIN_RCPP
 END_RCPP
 }
 // write_vectors
-bool write_vectors(const std::string& path, const Rcpp::List& vectors);
+SEXP write_vectors(const std::string& path, const Rcpp::List& vectors);
 RcppExport SEXP _fastirls_write_vectors(SEXP pathSEXP, SEXP vectorsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
@@ -529,54 +550,65 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// read_into
-bool read_into(Rcpp::RawVector buffer, const std::string& path, double bytes);
-RcppExport SEXP _fastirls_read_into(SEXP bufferSEXP, SEXP pathSEXP, SEXP bytesSEXP) {
+// read_vectors
+SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads);
+RcppExport SEXP _fastirls_read_vectors(SEXP formsSEXP, SEXP bufferSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type forms(formsSEXP);
     Rcpp::traits::input_parameter< Rcpp::RawVector >::type buffer(bufferSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
-    Rcpp::traits::input_parameter< double >::type bytes(bytesSEXP);
-    rcpp_result_gen = Rcpp::wrap(read_into(buffer, path, bytes));
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(read_vectors(forms, buffer, threads));
     return rcpp_result_gen;
 END_RCPP
 }
-// buffer_views
-Rcpp::List buffer_views(const Rcpp::RawVector& buffer, double offset, const Rcpp::List& forms);
-RcppExport SEXP _fastirls_buffer_views(SEXP bufferSEXP, SEXP offsetSEXP, SEXP formsSEXP) {
+// match_views
+std::vector<int> match_views(const Rcpp::List& vectors, const Rcpp::List& views);
+RcppExport SEXP _fastirls_match_views(SEXP vectorsSEXP, SEXP viewsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type buffer(bufferSEXP);
-    Rcpp::traits::input_parameter< double >::type offset(offsetSEXP);
-    Rcpp::traits::input_parameter< const Rcpp::List& >::type forms(formsSEXP);
-    rcpp_result_gen = Rcpp::wrap(buffer_views(buffer, offset, forms));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type vectors(vectorsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type views(viewsSEXP);
+    rcpp_result_gen = Rcpp::wrap(match_views(vectors, views));
     return rcpp_result_gen;
 END_RCPP
 }
-// text_records
-Rcpp::List text_records(const Rcpp::RawVector& bytes, const std::string& separator, int fields, double first_line, double header_line, bool at_end);
-RcppExport SEXP _fastirls_text_records(SEXP bytesSEXP, SEXP separatorSEXP, SEXP fieldsSEXP, SEXP first_lineSEXP, SEXP header_lineSEXP, SEXP at_endSEXP) {
+// text_columns
+Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields, const std::vector<int>& allowed, std::vector<int> seen, double line, int threads);
+RcppExport SEXP _fastirls_text_columns(SEXP blocksSEXP, SEXP layoutSEXP, SEXP fieldsSEXP, SEXP allowedSEXP, SEXP seenSEXP, SEXP lineSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type bytes(bytesSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type separator(separatorSEXP);
-    Rcpp::traits::input_parameter< int >::type fields(fieldsSEXP);
-    Rcpp::traits::input_parameter< double >::type first_line(first_lineSEXP);
-    Rcpp::traits::input_parameter< double >::type header_line(header_lineSEXP);
-    Rcpp::traits::input_parameter< bool >::type at_end(at_endSEXP);
-    rcpp_result_gen = Rcpp::wrap(text_records(bytes, separator, fields, first_line, header_line, at_end));
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type blocks(blocksSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type fields(fieldsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type allowed(allowedSEXP);
+    Rcpp::traits::input_parameter< std::vector<int> >::type seen(seenSEXP);
+    Rcpp::traits::input_parameter< double >::type line(lineSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(text_columns(blocks, layout, fields, allowed, seen, line, threads));
     return rcpp_result_gen;
 END_RCPP
 }
 // leading_records
-Rcpp::List leading_records(const Rcpp::RawVector& bytes, const std::string& separator, int count);
-RcppExport SEXP _fastirls_leading_records(SEXP bytesSEXP, SEXP separatorSEXP, SEXP countSEXP) {
+Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count);
+RcppExport SEXP _fastirls_leading_records(SEXP blockSEXP, SEXP layoutSEXP, SEXP countSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type bytes(bytesSEXP);
-    Rcpp::traits::input_parameter< const std::string& >::type separator(separatorSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type block(blockSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
     Rcpp::traits::input_parameter< int >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(leading_records(bytes, separator, count));
+    rcpp_result_gen = Rcpp::wrap(leading_records(block, layout, count));
+    return rcpp_result_gen;
+END_RCPP
+}
+// cell_kinds
+std::vector<int> cell_kinds(const std::vector<std::string>& cells, SEXP layout);
+RcppExport SEXP _fastirls_cell_kinds(SEXP cellsSEXP, SEXP layoutSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::vector<std::string>& >::type cells(cellsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
+    rcpp_result_gen = Rcpp::wrap(cell_kinds(cells, layout));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -587,7 +619,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_row_variances", (DL_FUNC) &_fastirls_design_row_variances, 3},
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},
     {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 4},
-    {"_fastirls_design_group_gram", (DL_FUNC) &_fastirls_design_group_gram, 4},
+    {"_fastirls_design_group_sums", (DL_FUNC) &_fastirls_design_group_sums, 3},
+    {"_fastirls_cross_product", (DL_FUNC) &_fastirls_cross_product, 1},
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
     {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},
@@ -605,6 +638,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},
     {"_fastirls_engine_observed_root", (DL_FUNC) &_fastirls_engine_observed_root, 4},
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 3},
+    {"_fastirls_engine_rows", (DL_FUNC) &_fastirls_engine_rows, 3},
     {"_fastirls_engine_theta_slopes", (DL_FUNC) &_fastirls_engine_theta_slopes, 2},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
@@ -626,10 +660,11 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
     {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
-    {"_fastirls_read_into", (DL_FUNC) &_fastirls_read_into, 3},
-    {"_fastirls_buffer_views", (DL_FUNC) &_fastirls_buffer_views, 3},
-    {"_fastirls_text_records", (DL_FUNC) &_fastirls_text_records, 6},
+    {"_fastirls_read_vectors", (DL_FUNC) &_fastirls_read_vectors, 3},
+    {"_fastirls_match_views", (DL_FUNC) &_fastirls_match_views, 2},
+    {"_fastirls_text_columns", (DL_FUNC) &_fastirls_text_columns, 7},
     {"_fastirls_leading_records", (DL_FUNC) &_fastirls_leading_records, 3},
+    {"_fastirls_cell_kinds", (DL_FUNC) &_fastirls_cell_kinds, 2},
     {NULL, NULL, 0}
 };
 

@@ -117,23 +117,30 @@ SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   return out;
 }
 
-// The cross-product of those rows' sums by group.
+// Those rows' sums by group.
 // [[Rcpp::export(rng = false)]]
-SEXP design_group_gram(SEXP design, SEXP multipliers, SEXP groups, int threads) {
-  const auto x = design_from(design, executor_with(threads));
+SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups) {
+  const auto x = design_from(design, executor_with(1));
   const int* group = integers(groups, x->rows());
   const auto [lowest, highest] = std::minmax_element(group, group + x->rows());
   if (x->rows() == 0 || *lowest < 1) Rcpp::stop("groups must be numbered from 1");
-  const Index p = x->columns();
-  arma::mat sums(*highest, p, arma::fill::zeros);
+  const Rcpp::RObject out = fresh_matrix(*highest, x->columns());
+  arma::mat sums(REAL(out), *highest, x->columns(), false, true);
+  sums.zeros();
   const LocalPass add = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
     for (Index i = 0; i < tile.count; ++i) sums.at(group[tile.first + i] - 1, j) += column[i];
   });
   // One thread, since the sums may be nearly as large as the design.
   bare_rows(*x, executor_with(1), numbers(multipliers, x->rows())).reduce({}, add);
-  Rcpp::NumericMatrix out(static_cast<int>(p), static_cast<int>(p));
-  const Columns all{sums.memptr(), *highest, p};
-  kernels().add_cross(all, all, *highest, 1, out.begin(), p);
+  return out;
+}
+
+// crossprod(x), by the engine's kernel.
+// [[Rcpp::export(rng = false)]]
+Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x) {
+  Rcpp::NumericMatrix out(x.ncol(), x.ncol());
+  const Columns all{x.begin(), x.nrow(), x.ncol()};
+  kernels().add_cross(all, all, x.nrow(), 1, out.begin(), x.ncol());
   return out;
 }
 

@@ -205,6 +205,15 @@ Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gr
   return describe(std::get<0>(bound.problem.rows.reduce(glm, ProductPass{Products::gram})));
 }
 
+// A fit's values for each of some rows, with the working weights of the `previous` coefficients.
+// [[Rcpp::export(rng = false)]]
+SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients) {
+  Task bound(task);
+  const Rcpp::RObject rows = bound.allocate_outputs(R_NilValue);
+  GlmModel(bound.problem).finish(bound.position(previous), bound.position(coefficients));
+  return rows;
+}
+
 // The negative binomial's score and information for theta.
 // [[Rcpp::export(rng = false)]]
 std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients) {

@@ -1,4 +1,4 @@
-// The files of a spool: a header that R serialises, then the columns' bytes.
+// The vectors of a spool or a cache, as bytes in files.
 //
 // A piece's columns are views of one buffer, which a sweep uses for every piece. New vectors for
 // each would keep R's garbage collector busy for half of the time.
@@ -7,6 +7,7 @@
 #include <R_ext/Altrep.h>
 
 #include <fstream>
+#include <map>
 
 using namespace fastirls;
 
@@ -14,6 +15,7 @@ namespace {
 
 R_altrep_class_t double_view;
 R_altrep_class_t integer_view;
+R_altrep_class_t logical_view;
 
 // A view's first datum is the buffer, and its second holds its offset in bytes and its length.
 R_xlen_t view_length(SEXP x) { return static_cast<R_xlen_t>(REAL(R_altrep_data2(x))[1]); }
@@ -24,8 +26,17 @@ void* view_data(SEXP x, Rboolean /*writable*/) {
 
 const void* view_data_or_null(SEXP x) { return view_data(x, FALSE); }
 
-Index bytes_of(SEXPTYPE type, Index length) {
-  return length * static_cast<Index>(type == REALSXP ? sizeof(double) : sizeof(int));
+Index bytes_of(SEXP x) {
+  if (TYPEOF(x) == RAWSXP) return Rf_xlength(x);
+  return Rf_xlength(x) * static_cast<Index>(TYPEOF(x) == REALSXP ? sizeof(double) : sizeof(int));
+}
+
+Rcpp::RObject view_of(SEXP buffer, Index at, const std::string& type, double bytes) {
+  if (type == "raw") return unmapped_vector(RAWSXP, static_cast<Index>(bytes));
+  const bool is_double = type == "double";
+  const Rcpp::NumericVector place{static_cast<double>(at), bytes / (is_double ? 8 : 4)};
+  return R_new_altrep(is_double ? double_view : (type == "integer" ? integer_view : logical_view),
+                      buffer, place);
 }
 
 }  // namespace
@@ -34,57 +45,84 @@ Index bytes_of(SEXPTYPE type, Index length) {
 void register_spool_views(DllInfo* dll) {
   double_view = R_make_altreal_class("spool_doubles", "fastirls", dll);
   integer_view = R_make_altinteger_class("spool_integers", "fastirls", dll);
-  for (const R_altrep_class_t& view : {double_view, integer_view}) {
+  logical_view = R_make_altlogical_class("spool_logicals", "fastirls", dll);
+  for (const R_altrep_class_t& view : {double_view, integer_view, logical_view}) {
     R_set_altrep_Length_method(view, view_length);
     R_set_altvec_Dataptr_method(view, view_data);
     R_set_altvec_Dataptr_or_null_method(view, view_data_or_null);
   }
 }
 
-// Writes raw, double and integer vectors one after another, each padded to a whole number of
-// doubles. False if the file could not be written whole.
+// Writes raw, logical, integer and double vectors one after another. Returns the bytes of each, or
+// NULL if the file could not be written whole.
 // [[Rcpp::export(rng = false)]]
-bool write_vectors(const std::string& path, const Rcpp::List& vectors) {
-  // Writing over a file's pages is several times faster than making new ones. Its tail is ignored.
-  std::ofstream file(path, std::ios::binary | std::ios::in);
-  if (!file.is_open()) file.open(path, std::ios::binary);
-  const double padding = 0;
+SEXP write_vectors(const std::string& path, const Rcpp::List& vectors) {
+  std::ofstream file(path, std::ios::binary);
+  std::vector<double> sizes;
   for (SEXP x : vectors) {
-    const Index bytes = TYPEOF(x) == RAWSXP ? Rf_xlength(x) : bytes_of(TYPEOF(x), Rf_xlength(x));
-    file.write(static_cast<const char*>(DATAPTR_RO(x)), bytes);
-    file.write(reinterpret_cast<const char*>(&padding), padded(bytes) - bytes);
+    if (bytes_of(x) > 0) file.write(static_cast<const char*>(DATAPTR_RO(x)), bytes_of(x));
+    sizes.push_back(static_cast<double>(bytes_of(x)));
   }
   file.close();
-  return !file.fail();
+  return file.fail() ? R_NilValue : Rcpp::wrap(sizes);
 }
 
-// Reads the first `bytes` of a file into a raw vector, in place. False if the file is shorter.
+// Reads vectors, given the `path`, `offset`, `bytes`, `type` and `attributes` of each. All but the
+// raw ones are views of the buffer. NULL if a file is too short.
 // [[Rcpp::export(rng = false)]]
-bool read_into(Rcpp::RawVector buffer, const std::string& path, double bytes) {
-  const auto count = static_cast<Index>(bytes);
-  std::ifstream file(path, std::ios::binary);
-  return count <= buffer.size() && file.read(reinterpret_cast<char*>(buffer.begin()), count).good();
-}
-
-// The vectors that follow `offset` bytes of the buffer. Each of `forms` has an empty vector of the
-// `type`, the `length` and the `attributes`.
-// [[Rcpp::export(rng = false)]]
-Rcpp::List buffer_views(const Rcpp::RawVector& buffer, double offset, const Rcpp::List& forms) {
-  Rcpp::List views(forms.size());
-  auto at = padded(static_cast<Index>(offset));
-  for (R_xlen_t j = 0; j < forms.size(); ++j) {
-    const SEXPTYPE type = TYPEOF(element(forms[j], "type"));
-    const double length = number(forms[j], "length");
-    const Rcpp::NumericVector place{static_cast<double>(at), length};
-    at += padded(bytes_of(type, static_cast<Index>(length)));
-    if (at > buffer.size()) Rcpp::stop("the spool is damaged");
-    Rcpp::RObject view = R_new_altrep(type == REALSXP ? double_view : integer_view, buffer, place);
-    SEXP attributes = element(forms[j], "attributes");
-    SEXP names = Rf_getAttrib(attributes, R_NamesSymbol);
-    for (R_xlen_t k = 0; k < Rf_xlength(attributes); ++k) {
-      view.attr(CHAR(STRING_ELT(names, k))) = VECTOR_ELT(attributes, k);
-    }
+SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
+  const auto paths = Rcpp::as<std::vector<std::string>>(element(forms, "path"));
+  const auto types = Rcpp::as<std::vector<std::string>>(element(forms, "type"));
+  const std::vector<double> offsets = doubles(element(forms, "offset"));
+  const std::vector<double> sizes = doubles(element(forms, "bytes"));
+  const Rcpp::List attributes(element(forms, "attributes"));
+  Rcpp::List views(paths.size());
+  std::vector<char*> places;
+  Index at = 0;
+  for (R_xlen_t j = 0; j < views.size(); ++j) {
+    const auto bytes = static_cast<Index>(sizes.at(j));
+    if (bytes < 0 || at + bytes > buffer.size()) return R_NilValue;
+    Rcpp::RObject view = view_of(buffer, at, types.at(j), sizes[j]);
+    places.push_back(reinterpret_cast<char*>(types[j] == "raw" ? RAW(view) : buffer.begin() + at));
+    at += padded(bytes);
     views[j] = view;
   }
+  std::atomic<bool> whole{offsets.size() == paths.size()};
+  const Executor executor = executor_with(threads);
+  run_tasks(executor, executor.workers_for(4 * static_cast<double>(at)), whole ? views.size() : 0,
+            [&](Index j, Worker&) {
+              std::ifstream file;
+              file.rdbuf()->pubsetbuf(nullptr, 0);
+              file.open(paths[j], std::ios::binary);
+              file.seekg(static_cast<std::streamoff>(offsets[j]));
+              if (!file.read(places[j], static_cast<std::streamsize>(sizes[j]))) whole = false;
+            });
+  if (!whole) return R_NilValue;
+  for (R_xlen_t j = 0; j < views.size(); ++j) {
+    SEXP own = attributes.at(j);
+    SEXP names = Rf_getAttrib(own, R_NamesSymbol);
+    Rcpp::unwindProtect([&] {
+      for (R_xlen_t k = 0; k < Rf_xlength(own); ++k)
+        Rf_setAttrib(VECTOR_ELT(views, j), Rf_installChar(STRING_ELT(names, k)), VECTOR_ELT(own, k));
+      return R_NilValue;
+    });
+  }
   return views;
+}
+
+// For each vector, the position of the view whose very bytes it has, or NA.
+// [[Rcpp::export(rng = false)]]
+std::vector<int> match_views(const Rcpp::List& vectors, const Rcpp::List& views) {
+  const auto key = [](SEXP x) {
+    const bool has_bytes = TYPEOF(x) == REALSXP || TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP;
+    return std::pair(has_bytes && Rf_xlength(x) > 0 ? DATAPTR_OR_NULL(x) : nullptr, Rf_xlength(x));
+  };
+  std::map<std::pair<const void*, R_xlen_t>, int> known;
+  for (int j = 0; j < views.size(); ++j) known[key(views[j])] = j + 1;
+  std::vector<int> places;
+  for (SEXP x : vectors) {
+    const auto found = known.find(key(x));
+    places.push_back(found == known.end() || key(x).first == nullptr ? NA_INTEGER : found->second);
+  }
+  return places;
 }

@@ -1,35 +1,64 @@
-// Cuts delimited text into whole records, so that a parser can be given a block at a time and can
-// neither skip nor merge a row unnoticed. It does not read the values.
+// Delimited text as columns. Any of LF, CRLF and CR ends a line, and so must the text.
 #pragma once
 
-#include <string>
-#include <string_view>
-#include <vector>
+#include <unordered_map>
+
+#include "base/parallel.h"
+#include "text/cells.h"
 
 namespace fastirls {
 
-struct Records {
-  // The records that are not blank, each ended by a line feed.
-  std::string text;
-  // For each: where it ends in `text`, the line on which it starts, and its count of fields.
-  std::vector<std::size_t> ends;
-  std::vector<double> lines;
-  std::vector<int> fields;
-  // Where the unfinished last record starts.
-  std::size_t consumed = 0;
-  double next_line = 0;
-};
-
 struct Layout {
   char separator;
-  // Empty fields beyond this many are cut off.
-  int fields;
-  // Records up to the one that starts on this line are left out.
-  double header_line;
+  // The null character if there is none.
+  char quote;
+  Index fields;
+  Notation notation;
+  std::vector<std::string> missing;
+  std::vector<double> missing_numbers;
 };
 
-// Any of LF, CRLF and CR ends a line.
-// With `at_end` the text needs no final line end, and is only left unfinished by an open quote.
-Records split_records(std::string_view text, const Layout& layout, double first_line, bool at_end);
+struct Column {
+  Index field = 0;
+  // Sets of kinds: those that the user allows, and those found so far.
+  unsigned allowed = 0;
+  unsigned seen = 0;
+  // With NaN where a cell is missing. For text, they are places among the levels.
+  std::vector<double> values = {};
+  std::vector<std::string_view> levels = {};
+  std::unordered_map<std::string_view, double> places = {};
+
+  bool is_text() const;
+  double place(std::string_view text);
+};
+
+// The rows of a run of records. Its lines are counted from 0.
+struct Part {
+  std::vector<Column> columns;
+  std::vector<Index> lines = {};
+  Index line_count = 0;
+  const char* end = nullptr;
+  // Why it ended early, if not at an open quote: a count of fields, or a cell that is not allowed.
+  Index wrong_fields = 0;
+  Index misfit_field = -1;
+  std::string_view misfit = {};
+  // The first record whose quoted cell has all the separators of the rows that it may have swallowed.
+  Index swallowing_line = -1;
+};
+
+// The parts, in order, of all the records that are whole. They agree on which columns are text.
+// `columns` are in the order of their fields, and get the kinds that were seen.
+std::vector<Part> read_records(std::string_view text, const Layout& layout,
+                               std::vector<Column>& columns, const Executor& executor);
+
+struct Record {
+  std::vector<std::string_view> cells;
+  // Where the next one starts.
+  const char* end;
+  Index next_line;
+};
+
+// The first records that are not blank.
+std::vector<Record> first_records(std::string_view text, const Layout& layout, std::size_t count);
 
 }  // namespace fastirls

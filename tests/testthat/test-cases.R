@@ -35,3 +35,15 @@ local({
     })
   }
 })
+
+local({
+  inputs <- source(test_path("cases", "sources.R"), local = TRUE)$value
+  for (name in names(inputs)) {
+    test_that(paste("the input", name, "is read rightly or explained"), {
+      need("car", "lmtest", "nanoparquet", "parallel")
+      withr::local_preserve_seed()
+      withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+      expect_error(suppressWarnings(inputs[[name]]()), NA)
+    })
+  }
+})

@@ -1,0 +1,168 @@
+#' Read a source once, for many fits
+#'
+#' Reads a [source][file_source] now, and keeps its parsed columns on disk, at about 8
+#' bytes for each value. The result is a source that needs no reading. On a fit to it,
+#' `update()`, `anova()`, `drop1()`, `add1()`, `step()`, `profile()`, `confint()` and the
+#' likelihood-ratio tests of MASS and car all work from the cache. Give the cache a name
+#' before fitting, since `update()` evaluates the fit's `data` again.
+#'
+#' Without `dir`, the cache is removed when it and its fits have been garbage collected,
+#' or when R ends. A saved fit does not hold the cache: its summary and predictions work
+#' anywhere, and its refits for as long as the cache lasts.
+#'
+#' @section A cache that is already in `dir`:
+#'
+#' | It is | What happens |
+#' |---|---|
+#' | Of the same files and settings, and they have not changed | It is used. |
+#' | Of other data or settings, or of files that have changed | It is made again, with a message. |
+#' | Unfinished, or a file of it is missing or cut short | It is made again, with a message. |
+#' | Of the same query, function or kind of stream | It is used with a warning, since its data may
+#' have changed unseen. |
+#' | From a newer version of fastirls | An error |
+#'
+#' `cache_source(dir = )` with no source opens the cache as it is. Any fit warns if the files that
+#' its cache was read from have changed, by their sizes and times; they may be deleted.
+#'
+#' @section On a cluster:
+#' Each worker keeps its own shards, in a folder of its own under `dir` as it sees that. To open
+#' the cache again, give the same shards and a cluster of the same size. Without `dir`, a worker on
+#' another machine keeps its share until it ends.
+#'
+#' @param source A [source][file_source].
+#' @param dir A string: a folder that is to hold the cache and nothing else, for later use; or
+#'   `NULL` for a temporary cache.
+#' @param ... Not used; the arguments after it must be named.
+#' @param columns A character vector of the columns to keep, or `NULL` for all.
+#' @return An object of class `"fastirls_source"`.
+#' @seealso [file_source()] for the sources; `vignette("large-data", package = "fastirls")`.
+#' @examples
+#' path <- tempfile(fileext = ".csv")
+#' write.csv(warpbreaks, path, row.names = FALSE)
+#' cached <- cache_source(file_source(path))
+#' unlink(path)
+#'
+#' fit <- fastglm(breaks ~ wool * tension, poisson(), cached)
+#' anova(fit, test = "Chisq")
+#' confint(update(fit, . ~ . - wool:tension))
+#' @export
+cache_source <- function(source, dir = NULL, ..., columns = NULL) {
+  check_argument(
+    if (missing(source)) !is.null(dir) else is_source(source), "source",
+    "a source, such as file_source(path)"
+  )
+  check_argument(is.null(dir) || (is_string(dir) && nzchar(dir)), "dir", "the name of a folder")
+  check_argument(
+    is.null(columns) || (is.character(columns) && length(columns) > 0L && !anyNA(columns)),
+    "columns", "a character vector of column names"
+  )
+  if (...length() > 0L) abort_input("cache_source() takes only `source`, `dir` and `columns`.")
+  if (missing(source)) {
+    directory <- absolute_paths(dir)
+    manifest <- checked_manifest(directory)
+    return(new_cache(directory, manifest$id, manifest$label, manifest$census$rows))
+  }
+  team <- local_team(source, the$control)
+  cl <- source_cluster(source)
+  folders <- if (!is.null(dir) && !is.null(cl)) paste0("fastirls-worker-", seq_along(team$shares))
+  directories <- if (is.null(folders)) dir else file.path(dir, folders)
+  origins <- lapply(team$shares, origin_of, columns)
+  found <- if (!is.null(dir)) team$each("inspect_cache", directories, origins)
+  if (is.null(dir) || !is_reusable(found, dir)) {
+    found <- fill_cache(team, directories, origins, columns)
+  }
+  part <- function(name) unlist(lapply(found, `[[`, name))
+  new_cache(
+    part("directory"), found[[1L]]$id, team$label, sum(part("rows")), cl,
+    temporary = if (is.null(dir)) part("directory")[part("host") == Sys.info()[["nodename"]]]
+  )
+}
+
+is_reusable <- function(found, dir) {
+  faults <- unlist(lapply(found, `[[`, "fault"))
+  if (length(unique(lapply(found, `[[`, "id"))) > 1L) faults <- c(faults, cache_faults[["partial"]])
+  what <- paste("The cache in", dQuote(dir, FALSE))
+  told <- setdiff(faults, cache_faults[["absent"]])
+  if (length(told) > 0L) message(what, " ", told[[1L]], ", so it is made again.")
+  if (length(faults) == 0L && !all(vapply(found, `[[`, NA, "only_files"))) {
+    warning(
+      what, " was made at ", format(found[[1L]]$made), ", and is used although its data may have ",
+      "changed since. Delete the folder to read them again, or leave out `source` to accept it.",
+      call. = FALSE
+    )
+  }
+  length(faults) == 0L
+}
+
+fill_cache <- function(team, directories, origins, columns) {
+  id <- sub("^file", "", basename(tempfile()))
+  team$each("begin_cache", as.list(directories %||% rep(NA, length(origins))), list(id))
+  census <- read_source(team, list(variables = as.character(columns), all = is.null(columns)))
+  absent <- setdiff(columns, names(census$columns))
+  if (length(absent) > 0L) {
+    abort_input(
+      "`columns` names ", ticked(absent), ", but ", census$label, " has ",
+      toString(ticked(census$available), width = 400), ". Choose among those."
+    )
+  }
+  team$each("finish_cache", list(id), list(team$label), origins)
+}
+
+# A cache's `handle` lives as long as anything refers to it. Its cluster is kept apart, under the
+# handle's `key`, so that a fit can refer to the cache and still be plain data.
+new_cache <- function(directories, id, label, rows, cl = NULL, temporary = NULL) {
+  handle <- new.env(parent = emptyenv())
+  handle$key <- basename(tempfile(id))
+  the$caches[[handle$key]] <- list(cl = cl, temporary = temporary, process = Sys.getpid())
+  reg.finalizer(handle, release_cache)
+  new_source(
+    "cache",
+    directories = directories, id = id, label = label, rows = rows, on_cluster = !is.null(cl),
+    handle = handle
+  )
+}
+
+release_cache <- function(handle) {
+  entry <- the$caches[[handle$key]]
+  # A forked process has a copy of the handle.
+  if (identical(entry$process, Sys.getpid())) {
+    unlink(entry$temporary, recursive = TRUE, expand = FALSE)
+    rm(list = handle$key, envir = the$caches)
+  }
+}
+
+# The cluster that holds a source, or NULL.
+source_cluster <- function(source) {
+  if (!isTRUE(source[["on_cluster"]])) {
+    return(source[["cl"]])
+  }
+  the$caches[[source$handle$key]]$cl %||% abort_no_rows(
+    "This cache is on a cluster of another R process. Call cache_source() again, and refit."
+  )
+}
+
+is_cached <- function(fit) !is.null(.subset2(fit, "engine")[["cache"]])
+
+# The task of a fit to a cached source, for these terms. It lasts as long as the call of `frame`.
+cached_task <- function(fit, terms, frame) {
+  engine <- engine_of(fit)
+  team <- local_team(engine$cache$source, engine$control, frame)
+  withCallingHandlers(
+    fastirls_cache = function(e) abort_no_rows(conditionMessage(e), " Then refit."),
+    source_model(
+      team, fit$call, terms, engine$cache$na_action, describe_family(fit$family), fit$contrasts
+    )$task
+  )
+}
+
+# A function or a constant of the formula may have changed since the fit.
+checked_cached_task <- function(fit, frame) {
+  task <- cached_task(fit, fit$terms, frame)
+  is_same <- identical(task$design$names, c(character(), names(fit$coefficients))) && {
+    coefficients <- replace(fit$coefficients, is.na(fit$coefficients), 0)
+    deviance <- engine_statistics(connected(task), coefficients)[["deviance"]]
+    !isTRUE(abs(deviance - fit$deviance) > 1e-6 * (fit$deviance + 0.1))
+  }
+  if (!is_same || task$totals$rows != engine_of(fit)$rows) abort_changed(NULL, "Refit it.")
+  task
+}

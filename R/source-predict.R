@@ -1,0 +1,84 @@
+# predict() with a source as `newdata`. The predictions themselves are in memory.
+
+predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
+  check_argument(type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source")
+  if (se_fit && is_absorbed(fit)) {
+    abort_input("With `absorb`, predict(se.fit = TRUE) needs `newdata` as a data frame.")
+  }
+  terms <- delete.response(fit$terms)
+  extras <- as.list(fit$call)[names(fit$call) == "offset"]
+  groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
+  wanted <- wanted_by(terms, extras, groups)
+  # What the fit took as categories is text, whatever it looks like in the new data.
+  text <- intersect(names(fit$xlevels), wanted$variables)
+  wanted$types <- setNames(rep("text", length(text)), text)
+  wanted$unjudged <- c(wanted$unjudged, text)
+  wanted$watched <- FALSE
+  team <- local_team(source, engine_of(fit)$control)
+  census <- read_source(team, wanted)
+  schema <- source_schema(census, wanted)
+  schema[intersect(text, names(schema))] <- list(character())
+
+  expressions <- c(as.list(attr(terms, "predvars"))[-1L], extras, groups)
+  for (expression in expressions) check_uses_columns(expression, names(schema), census)
+  env <- portable_environment(environment(terms), expressions, names(schema))
+  if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_piece
+  doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
+  small <- slim(fit)
+  small$family[] <- lapply(small$family, pruned_function, portable = TRUE)
+  environment(small$terms) <- env
+  model <- list(terms = small$terms, doubtful = doubtful)
+  arguments <- list(type = type, se.fit = se_fit, dispersion = dispersion, na.action = na_action)
+  parts <- with_distinct_warnings(team$run("spool_predictions", small, schema, model, arguments))
+  joined_predictions(unlist(parts, recursive = FALSE), se_fit)
+}
+
+with_distinct_warnings <- function(code) {
+  seen <- character()
+  withCallingHandlers(code, warning = function(w) {
+    if (conditionMessage(w) %in% seen) invokeRestart("muffleWarning")
+    seen <<- c(seen, conditionMessage(w))
+  })
+}
+
+# For each piece: predict()'s result, its count of `rows`, and the `places` of those that it kept.
+spool_predictions <- function(spool, fit, schema, model, arguments) {
+  samples <- NULL
+  fold_pieces(spool, list(), columns = names(schema), f = function(parts, piece, path) {
+    data <- conform_piece(piece$data, schema)
+    found <- sample_terms(model, data, is_row_wise_by_trial, samples)
+    samples <<- merge_samples(samples, found, model)
+    part <- do.call(predict, c(list(fit, data), arguments))
+    if (!is.list(part)) part <- list(fit = part)
+    if (length(part$fit) < nrow(data)) part$places <- match(names(part$fit), row.names(data))
+    part$doubtful <- attr(part$fit, "non-estim")
+    part[c("fit", "se.fit")] <- list(as.vector(part$fit), as.vector(part$se.fit))
+    c(parts, list(c(part, rows = nrow(data), shard = piece$shard %||% 0)))
+  })
+}
+
+# They are named by their rows' numbers in the source.
+joined_predictions <- function(parts, se_fit) {
+  parts <- parts[order(vapply(parts, `[[`, 0, "shard"))]
+  all_of <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
+  fit <- c(numeric(), all_of("fit"))
+  rows <- as.double(all_of("rows"))
+  places <- if (length(fit) == sum(rows)) {
+    seq_along(fit)
+  } else {
+    row_numbers(unlist(Map(parts, cumsum(rows) - rows, f = function(part, before) {
+      before + (part$places %||% seq_len(part$rows))
+    })))
+  }
+  names(fit) <- places
+  kept <- vapply(parts, function(part) as.double(length(part$fit)), 0)
+  doubtful <- unlist(Map(`+`, lapply(parts, `[[`, "doubtful"), cumsum(kept) - kept))
+  if (length(doubtful) > 0L) {
+    attr(fit, "non-estim") <- setNames(doubtful, places[doubtful]) # nolint: object_name_linter.
+  }
+  if (!se_fit) {
+    return(fit)
+  }
+  error <- setNames(all_of("se.fit"), places)
+  list(fit = fit, se.fit = error, residual.scale = parts[[1L]]$residual.scale)
+}

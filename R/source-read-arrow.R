@@ -1,0 +1,82 @@
+# Streams of Arrow batches, through nanoarrow.
+
+# Some engines send a thousand rows at a time, which is too few for a sweep.
+arrow_piece_rows <- 1e5
+
+read_arrow <- function(source, wanted, take) {
+  label <- "the Arrow stream"
+  stream <- in_piece(label, open_arrow(source))
+  on.exit(if (nanoarrow::nanoarrow_pointer_is_valid(stream)) stream$release())
+  schema <- in_piece(label, stream$get_schema())
+  if (schema$format != "+s") {
+    abort_input("The Arrow stream has single values, not rows. Give one of record batches.")
+  }
+  names <- names(schema$children)
+  chosen <- setNames(nm = names[wanted_columns(names, wanted)])
+  passed <- 0
+  ended <- FALSE
+  while (!ended) {
+    rows <- 0
+    batches <- list()
+    while (!ended && rows < arrow_piece_rows) {
+      batch <- in_piece(label, stream$get_next(schema))
+      ended <- is.null(batch)
+      if (ended || batch$length == 0) next
+      rows <- rows + batch$length
+      batches[[length(batches) + 1L]] <- in_piece(label, batch_columns(batch, schema, chosen))
+      # R does not count this memory, so it would be slow to collect it.
+      nanoarrow::nanoarrow_pointer_release(batch)
+    }
+    if (rows == 0) break
+    columns <- lapply(chosen, function(name) joined_values(lapply(batches, `[[`, name)))
+    data <- as_rows(columns, row_numbers(passed + seq_len(rows)))
+    take(list(data = data, label = label, available = names))
+    passed <- passed + rows
+  }
+}
+
+open_arrow <- function(source) {
+  need_package("nanoarrow", "arrow_source()")
+  x <- if (is.function(source$x)) source$x() else source$x
+  is_spent <- if (inherits(x, "nanoarrow_array_stream")) {
+    !nanoarrow::nanoarrow_pointer_is_valid(x)
+  } else {
+    inherits(x, "RecordBatchReader") && identical(source$state$last, x)
+  }
+  if (is_spent) {
+    abort_input(
+      "it has been read already, and a stream can be read only once. For several fits, use ",
+      "cache_source(), or give arrow_source() a function that opens the stream."
+    )
+  }
+  source$state$last <- x
+  nanoarrow::as_nanoarrow_array_stream(x)
+}
+
+# A dictionary of text is a factor, and 64-bit integers keep their digits.
+batch_columns <- function(batch, schema, chosen) {
+  arrays <- batch$children
+  lapply(chosen, function(name) {
+    field <- schema$children[[name]]
+    is_factor <- isTRUE(field$dictionary$format %in% c("u", "U"))
+    to <- if (is_factor) {
+      factor()
+    } else if (field$format == "l" && is.null(field$dictionary)) {
+      structure(numeric(), class = "integer64")
+    }
+    x <- nanoarrow::convert_array(arrays[[name]], to)
+    if (is_factor && bitwAnd(field$flags, 1L) > 0L) class(x) <- c("ordered", "factor")
+    # Its values may still be in the batch, and a slice of a batch has all its parent's.
+    used_rows(x, batch$offset + seq_len(batch$length))
+  })
+}
+
+joined_values <- function(parts) {
+  if (length(parts) == 1L) {
+    return(parts[[1L]])
+  }
+  if (is.factor(parts[[1L]])) {
+    return(do.call(c, parts))
+  }
+  with_attributes_of(do.call(c, lapply(parts, unclass)), parts[[1L]])
+}

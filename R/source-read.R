@@ -1,0 +1,120 @@
+# Gives an error in `code` the name of the piece that it came from.
+in_piece <- function(label, code, by_line = FALSE) {
+  withCallingHandlers(code, error = function(e) {
+    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, by_line))
+  })
+}
+
+placed_error <- function(error, label, by_line) {
+  message <- paste0("In ", label, ": ", conditionMessage(error))
+  if (isTRUE(by_line)) message <- sub(" in row ([0-9]+)", " in line \\1", message)
+  class <- if (is_own_error(error)) setdiff(class(error), c("error", "condition"))
+  new_condition(c("fastirls_placed", class %||% "fastirls_input", "error"), message)
+}
+
+# Calls take(piece) for each piece of a source. `wanted` is from wanted_by(). A piece has its `data`
+# and a `label`, and may have:
+#   by_line     TRUE if its row names are the lines of a file
+#   available   the names of all its columns, read or not
+#   guessed     the columns whose types were found from their text, and `layout`, that text's marks
+#   files       the file_source() that it is from, with the `stamps` of its files
+#   shard       the number of its shard
+for_each_piece <- function(source, wanted, take, threads) {
+  switch(source$kind,
+    file = read_files(source, wanted, take, threads),
+    dbi = read_query(source, wanted, take),
+    arrow = read_arrow(source, wanted, take),
+    chunk = read_chunks(source$read, take),
+    cache = read_cache(source, wanted, take, threads),
+    shards = read_shards(source, wanted, take, threads),
+    abort_input("A shard cannot itself be a cluster_source(). Make `read` return another source.")
+  )
+}
+
+wanted_columns <- function(names, wanted) {
+  chosen <- which(if (wanted$all) nzchar(names) else names %in% wanted$variables)
+  repeated <- names[chosen][duplicated(names[chosen])]
+  if (length(repeated) > 0L) {
+    abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
+  }
+  dotted <- if (isTRUE(wanted$dot)) sum(!names[chosen] %in% wanted$variables) else 0
+  if (dotted > column_limit()) abort_too_wide("The formula's `.`", dotted)
+  chosen
+}
+
+read_chunks <- function(read, take) {
+  number <- 0
+  repeat {
+    number <- number + 1
+    label <- paste("chunk", with_commas(number))
+    data <- in_piece(label, read(number))
+    if (is.null(data)) break
+    take(list(data = data, label = label))
+  }
+}
+
+shard_label <- function(shard, number) {
+  paste0(
+    "shard ", number,
+    if (is.atomic(shard) && length(shard) == 1L) paste0(" (", toString(shard, width = 200), ")")
+  )
+}
+
+read_shards <- function(source, wanted, take, threads) {
+  # Last on the search path, so that it masks nothing of the worker's own.
+  if (!"package:fastirls" %in% search()) {
+    attachNamespace("fastirls", pos = length(search()))
+    on.exit(detach("package:fastirls"))
+  }
+  wanted$in_shard <- TRUE
+  for (k in seq_along(source$shards)) {
+    number <- source$numbers[[k]]
+    label <- shard_label(source$shards[[k]], number)
+    data <- in_piece(label, source$read(source$shards[[k]]))
+    if (!is_source(data)) {
+      take(list(data = data, label = label, shard = number))
+      next
+    }
+    take_part <- function(piece) {
+      piece[c("label", "shard")] <- list(paste(piece$label, "of shard", number), number)
+      take(piece)
+    }
+    tryCatch(for_each_piece(data, wanted, take_part, threads), fastirls_placed = function(e) {
+      if (!grepl("of shard [0-9]+:", e$message)) {
+        e$message <- sub("^In ", paste0("In ", label, ", "), e$message)
+      }
+      stop(e)
+    })
+  }
+}
+
+read_query <- function(source, wanted, take) {
+  need_package("DBI", "dbi_source()")
+  result <- in_piece("the query", DBI::dbSendQuery(source$con, source$query))
+  on.exit(try(suppressWarnings(DBI::dbClearResult(result)), silent = TRUE))
+  # SQLite's driver turns text in a numeric column into zeros, with only a warning.
+  refuse_coercion <- function(w) {
+    column <- sub("^Column `(.*)`: mixed type.*", "\\1", conditionMessage(w))
+    if (column != conditionMessage(w) && (wanted$all || column %in% wanted$variables)) {
+      abort_input(
+        ticked(column), " has values of more than one type. CAST it to one type in the query."
+      )
+    }
+  }
+  number <- 0
+  repeat {
+    number <- number + 1
+    label <- paste("chunk", with_commas(number), "of the query")
+    data <- in_piece(
+      label,
+      withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion)
+    )
+    take(list(data = data, label = label))
+    if (in_piece(label, DBI::dbHasCompleted(result))) break
+    if (nrow(data) == 0L) {
+      in_piece(
+        label, stop("the database sent no rows, but has not finished. Check the connection.")
+      )
+    }
+  }
+}

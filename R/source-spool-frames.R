@@ -1,0 +1,81 @@
+# The operations of a spool that turn its pieces into model frames. `model` is from piece_model().
+
+# Rows of the first and the last piece, so that every piece has guests from another in its trial.
+spool_guests <- function(spool, schema, model) {
+  ends <- intersect(c(1L, length(spool$paths)), seq_along(spool$paths))
+  fold_pieces(spool, NULL, numbers = ends, columns = names(schema), f = function(guests, piece, path) {
+    samples <- sample_terms(model, conform_piece(piece$data, schema, model$coded), withstands_crowd)
+    merge_samples(guests, samples, model)
+  })
+}
+
+# Replaces each piece by its model frame, and returns what the frames have to agree on.
+spool_frames <- function(spool, schema, model, guests = NULL) {
+  private <- length(model$doubtful) == 0L && !is_own_na_action(model$na_action)
+  start <- list(omitted = 0, samples = guests, blank = names(schema))
+  paths <- character()
+  found <- fold_pieces(spool, start, private = private, columns = names(schema), function(found, piece, path) {
+    data <- conform_piece(piece$data, schema, model$coded)
+    check_identifiers(data, model$identifiers)
+    samples <- sample_terms(model, data, is_row_wise_by_trial, found$samples)
+    found$samples <- merge_samples(found$samples, samples, model)
+    frame <- piece_frame(data, model, spool$threads)
+    found$omitted <- found$omitted + if (is.null(frame)) {
+      nrow(data)
+    } else {
+      length(attr(frame, "na.action"))
+    }
+    if (!is.null(model$clusters)) {
+      piece$clusters <- piece_clusters(spool, data, frame, model)
+      if (!is.null(frame)) frame <- without_last_column(frame)
+    }
+    if (NROW(frame) == 0L) {
+      found$blank <- Filter(function(name) all(is.na(data[[name]])), found$blank)
+      return(found)
+    }
+    for (j in which(column_kinds(frame) == "character")) frame[[j]] <- as_coded_text(frame[[j]])
+    found$summary <- merge_frame_summaries(found$summary, summarise_frame(frame, piece$label))
+    piece$data <- frame
+    write_piece(piece, path, "frame")
+    paths[[length(paths) + 1L]] <<- path
+    found
+  })
+  spool$paths <- paths
+  found
+}
+
+# Numbers that are only labels must not have lost digits, as those of a Parquet file can.
+check_identifiers <- function(data, names) {
+  for (name in names) {
+    x <- data[[name]]
+    if (is.double(x) && !is.object(x)) {
+      check_rows(
+        is.finite(x) & abs(x) >= 2^53, x, ticked(name), attr(data, "row.names"),
+        "That is too long for a number to keep all its digits. Read or store the column as text."
+      )
+    }
+  }
+}
+
+# NULL if a term, such as a spline, fails on a column that is all NA, whose rows would be omitted.
+piece_frame <- function(data, model, threads) {
+  env <- environment(model$terms)
+  extras <- c(model$extras, if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data))))
+  frame <- tryCatch(evaluate_frame(model$terms, data, extras), fastirls_input = function(e) {
+    empty <- names(data)[vapply(data, function(x) all(is.na(x)), NA)]
+    failing <- Filter(function(x) is.null(try_on(x, data, env)), as.list(model$predvars)[-1L])
+    omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
+    if (!(omits && any(names_in(failing) %in% empty))) stop(e)
+  })
+  if (is.null(frame)) {
+    return(NULL)
+  }
+  if (is_own_na_action(model$na_action)) check_na_action(model$na_action, frame)
+  apply_na_action(frame, model$na_action, threads)
+}
+
+# A variable that is in no term has a say only in which rows are complete.
+missing_marks <- function(x) {
+  missing <- is.na(x)
+  replace(integer(NROW(x)), if (is.matrix(missing)) rowSums(missing) > 0 else missing, NA)
+}

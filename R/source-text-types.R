@@ -1,0 +1,165 @@
+# The types of a text file's columns. Each has the type that the user declares, or else the first
+# that fits all its cells, so that neither their order nor the size of a block matters.
+
+# As in src/text/cells.h.
+cell_kind <- c(
+  logical = 1L, integer = 2L, number = 4L, date = 8L, clock = 16L, zoned = 32L, long = 64L,
+  text = 128L
+)
+
+# The kinds of cell that each type takes.
+type_kinds <- c(logical = 1L, integer = 2L, number = 6L, date = 8L, time = 56L, text = 255L)
+
+check_types <- function(types) {
+  synonyms <- c(
+    numeric = "number", double = "number", character = "text", factor = "text", Date = "date",
+    POSIXct = "time"
+  )
+  types <- unlist(types)
+  if (is.character(types)) types[types %in% names(synonyms)] <- na.omit(synonyms[types])
+  check_argument(
+    all(types %in% names(type_kinds)) && sum(nzchar(names(types))) == length(types), "types",
+    paste("named by columns, with values among", toString(dQuote(names(type_kinds), FALSE)))
+  )
+  c(character(), types)
+}
+
+declared_types <- function(options, wanted) {
+  c(options$types, setNames(rep("text", length(options$text)), options$text), wanted$types)
+}
+
+check_declared <- function(options, names) {
+  declared <- c(names(options$types), options$text, names(options$date_format))
+  unknown <- setdiff(declared, c(names, ""))
+  if (length(unknown) > 0L) {
+    warning(
+      "`text`, `types` or `date_format` names ", ticked(unknown), ", which is no column of the ",
+      "file. Its columns are ", toString(ticked(names[nzchar(names)]), width = 400), ".",
+      call. = FALSE
+    )
+  }
+}
+
+# Returns parse(blocks, line, threads), which gives text_columns()'s result with its `data`, and
+# the names of the columns whose types are `guessed`. `start` is the file's first rows.
+new_parser <- function(layout, fields, options, wanted, decode, start) {
+  names <- layout$names[fields]
+  types <- unname(declared_types(options, wanted)[names])
+  formats <- date_formats(options, names, types, first_cells(start, layout, layout$names, fields))
+  types[!is.na(formats)] <- "text"
+  allowed <- unname(type_kinds[ifelse(is.na(types), "text", types)])
+  seen <- ifelse(is.na(types), 0L, ifelse(types == "time", cell_kind[["date"]], allowed))
+  parse <- function(blocks, line, threads) {
+    found <- text_columns(
+      Filter(Negate(is.null), blocks), layout, fields - 1L, allowed, seen, line, threads
+    )
+    seen <<- found$seen
+    lines <- if (found$next_line < 2^31) as.integer(found$lines) else sprintf("%.0f", found$lines)
+    columns <- Map(found$values, seen, types, formats, names, f = function(x, kinds, type, form, id) {
+      if (is.null(levels(x))) {
+        return(typed_values(x, kinds, type, options$tz, id))
+      }
+      x <- coded_text(x, clean_cells(levels(x), layout, decode), c(options$na, ""))
+      if (is.na(form)) x else formatted_times(x, form, options$tz, id, lines)
+    })
+    check_record(found, layout, types[match(found$misfit_field + 1, fields)], decode)
+    c(found, list(data = as_rows(setNames(columns, names), lines)))
+  }
+  list(parse = parse, guessed = names[is.na(types) | !names %in% names(declared_types(options, NULL))
+  & is.na(formats)])
+}
+
+check_record <- function(found, layout, type, decode) {
+  line <- with_commas(found$next_line)
+  if (found$wrong_fields > 0) {
+    abort_input(
+      "line ", line, " has ", found$wrong_fields, " fields, but the header has ", layout$fields,
+      ". Correct or remove that line; a value with the separator in it needs quotes, and a file ",
+      "with stray quotation marks `quote = \"\"`."
+    )
+  }
+  if (found$misfit_field >= 0) {
+    abort_input(
+      ticked(layout$names[[found$misfit_field + 1]]), " is \"", decode(found$misfit), "\" in line ",
+      line, ", which is not of the type \"", type, "\". Correct it, or give file_source() the ",
+      "right `na`, `dec`, `thousands`, `date_format` or `types`."
+    )
+  }
+}
+
+clean_cells <- function(cells, layout, decode) {
+  cells <- decode(cells)
+  if (!nzchar(layout$quote)) cells else gsub(strrep(layout$quote, 2L), layout$quote, cells, fixed = TRUE)
+}
+
+# The columns of a list of character vectors, by the rules for a file's.
+parse_cells <- function(columns, options, wanted) {
+  options[c("quote", "dec", "thousands")] <- list("\"", ".", NULL)
+  layout <- c(text_layout(options, ","), list(names = c("", names(columns))))
+  layout$fields <- length(layout$names)
+  quoted <- lapply(columns, function(x) paste0("\"", gsub("\"", "\"\"", x), "\""))
+  bytes <- charToRaw(paste0("-,", do.call(paste, c(unname(quoted), sep = ",")), "\n", collapse = ""))
+  parser <- new_parser(layout, seq_along(columns) + 1L, options, wanted, new_decoder(NULL, ""), bytes)
+  in_piece("the names of the folders", parser$parse(list(bytes), 1, 1L)$data)
+}
+
+typed_values <- function(x, kinds, type, tz, name) {
+  has <- function(...) bitwAnd(kinds, sum(cell_kind[c(...)])) > 0L
+  if (kinds <= cell_kind[["logical"]]) {
+    return(as.logical(x))
+  }
+  if (!has("date", "clock", "zoned")) {
+    return(x)
+  }
+  if (!has("clock", "zoned") && !identical(type, "time")) {
+    return(.Date(x / 86400))
+  }
+  if (tz != "UTC" && has("zoned") && has("clock")) {
+    abort_input(
+      ticked(name), " has times with a zone and times without one, so `tz` cannot be applied. ",
+      "Write them all one way, or leave `tz` out if the latter are in UTC."
+    )
+  }
+  .POSIXct(if (tz == "UTC" || has("zoned")) x else from_clock(x, tz), tz)
+}
+
+# Zones change their offsets on a quarter of an hour.
+from_clock <- function(x, tz) {
+  quarters <- 900 * floor(x / 900)
+  distinct <- unique(quarters)
+  clock <- unclass(as.POSIXlt(.POSIXct(distinct, "UTC")))
+  local <- ISOdatetime(clock$year + 1900, clock$mon + 1, clock$mday, clock$hour, clock$min, 0, tz)
+  x + (unclass(local) - distinct)[match(quarters, distinct)]
+}
+
+# NA unless the whole cell has the format. strptime() would take 21 for the year 21.
+read_times <- function(cells, format, tz) {
+  times <- strptime(paste0(cells, "\x01"), paste0(format, "\x01"), tz)
+  has_clock <- grepl("%[HIRTXkl]", format)
+  replace(if (has_clock) as.POSIXct(times) else as.Date(times), which(times$year < -900L), NA)
+}
+
+# For each column, its format from `date_format`, or NA. `cells` are some of each one's.
+date_formats <- function(options, names, types, cells) {
+  given <- c(character(), options$date_format)
+  formats <- unname(given[names])
+  for (format in given[!nzchar(names(given) %||% character(length(given)))]) {
+    for (j in which(is.na(formats) & types %in% c(NA, "date", "time"))) {
+      fitting <- !is.na(read_times(cells[[j]], format, "UTC"))
+      if (sum(fitting) > length(fitting) / 2) formats[[j]] <- format
+    }
+  }
+  formats
+}
+
+formatted_times <- function(x, format, tz, name, lines) {
+  times <- read_times(levels(x), format, tz)[unclass(x)]
+  row <- which(is.na(times) & !is.na(x))[1L]
+  if (!is.na(row)) {
+    abort_input(
+      ticked(name), " is \"", x[row], "\" in line ", lines[[row]], ", which does not have the ",
+      "format \"", format, "\". Correct it, or give file_source() the right `na` or `date_format`."
+    )
+  }
+  times
+}
