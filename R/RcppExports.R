@@ -193,8 +193,8 @@ match_views <- function(vectors, views) {
     .Call(`_fastirls_match_views`, vectors, views)
 }
 
-text_columns <- function(blocks, layout, fields, allowed, seen, line, threads) {
-    .Call(`_fastirls_text_columns`, blocks, layout, fields, allowed, seen, line, threads)
+text_columns <- function(blocks, layout, fields, allowed, seen, line, scratch, threads) {
+    .Call(`_fastirls_text_columns`, blocks, layout, fields, allowed, seen, line, scratch, threads)
 }
 
 leading_records <- function(block, layout, count) {

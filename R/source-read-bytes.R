@@ -21,7 +21,8 @@ detect_encoding <- function(bytes) {
   ), mark = 0L)
 }
 
-# Returns next_block(size), which gives NULL at the end; close(); and the encoding of the blocks,
+# Returns next_block(size), which gives NULL at the end; next_range(size), which may follow it and
+# is quicker; close(); and the encoding of the blocks,
 # or NULL if that is not known. `file` has a `path` and a `format`; in a zip file, also a `member`
 # and its `bytes`.
 open_bytes <- function(file, encoding) {
@@ -64,8 +65,15 @@ open_bytes <- function(file, encoding) {
     if (is.na(text)) abort_input("the file is not valid ", encoding, ". Save it again as UTF-8.")
     charToRaw(text)
   }
+  # Where plain bytes are in the file, for the parser to read them itself.
+  next_range <- function(size) {
+    size <- min(size, file.size(file$path) - total)
+    total <<- total + size
+    if (size > 0) list(path = enc2native(file$path), offset = total - size, bytes = size)
+  }
   list(
-    next_block = next_block, close = function() close(connection),
+    next_block = next_block, next_range = if (file$format == "text" && !wide) next_range else next_block,
+    close = function() close(connection),
     encoding = if (wide) "UTF-8" else encoding
   )
 }

@@ -1,6 +1,7 @@
 # Delimited text, a block at a time. src/text/ cuts it into records and parses their cells.
 
-line_feed <- as.raw(10L)
+# They end a last line, even after a carriage return.
+line_feeds <- as.raw(c(10L, 10L))
 longest_record <- 2^28
 
 # Calls take(piece) for each block. `keys` are the columns that the file's folders give it.
@@ -14,24 +15,23 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
     return(invisible())
   }
   check_declared(options, c(layout$names, keys))
-  rest <- start[seq.int(layout$end + 1, length.out = length(start) - layout$end)]
-  parser <- new_parser(layout, wanted_columns(layout$names, wanted), options, wanted, decode, rest)
+  waiting <- after_header(start, layout)
+  parser <- new_parser(layout, wanted_columns(layout$names, wanted), options, wanted, decode, waiting)
   line <- layout$next_line
-  # The start is cut into blocks too, so that small files are read as large ones are.
-  waiting <- rest
   rest <- raw()
   told <- !is.null(options$quote)
   repeat {
+    # The start is cut into blocks too, so that small files are read as large ones are.
     size <- max(options$chunk_bytes, length(rest))
-    fresh <- if (size > length(waiting)) stream$next_block(size - length(waiting))
+    fresh <- if (size > length(waiting)) stream$next_range(size - length(waiting))
     at_end <- size > length(waiting) && is.null(fresh)
-    blocks <- list(rest, utils::head(waiting, size), fresh, if (at_end) c(line_feed, line_feed))
-    waiting <- utils::tail(waiting, -size)
-    found <- parser$parse(blocks, line, threads)
+    first <- if (size >= length(waiting)) waiting else waiting[seq_len(size)]
+    waiting <- if (size < length(waiting)) waiting[-seq_len(size)]
+    found <- parser$parse(list(rest, first, fresh, if (at_end) line_feeds), line, threads)
     rest <- found$rest
     line <- found$next_line
     if (length(rest) > if (at_end) 0 else longest_record) abort_unfinished(line, at_end)
-    if (!told && length(found$swallowing) > 0L) told <- warn_swallowed(file, found$swallowing[[1L]])
+    if (!told && !is.na(found$swallowing)) told <- warn_swallowed(file, found$swallowing)
     take(list(
       data = found$data, by_line = TRUE, available = layout$names[nzchar(layout$names)],
       guessed = parser$guessed, layout = layout[c("dec", "thousands")]
@@ -47,14 +47,16 @@ read_start <- function(stream, options) {
     block <- stream$next_block(max(2^20, length(start)))
     start <- c(start, block)
     if (is.null(block) || length(start) > longest_record) {
-      return(c(start, if (is.null(block)) c(line_feed, line_feed)))
+      return(c(start, if (is.null(block)) line_feeds))
     }
-    enough <- length(start) >= 2^20 && length(leading_records(start, text_layout(options), 3L)) > 2L
+    enough <- length(start) >= 2^20 && length(leading_records(start, text_layout(options), 2L)) > 1L
     if (enough) {
       return(start)
     }
   }
 }
+
+after_header <- function(start, header) utils::tail(start, -header$end)
 
 abort_unfinished <- function(line, at_end) {
   abort_input(

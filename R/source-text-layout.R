@@ -94,7 +94,7 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
   sure <- function(mark) paste0("(?![-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9eE]))", marked(mark))
   columns <- if (has_cell(marked(","))) {
     layout <- replace(header$layout, "fields", length(names))
-    first_cells(start[-seq_len(header$end)], layout, names, wanted_columns(names, wanted))
+    first_cells(after_header(start, header), layout, names, wanted_columns(names, wanted))
   }
   matching <- function(x, pattern) grep(paste0("^", pattern, "$"), x, perl = TRUE, value = TRUE)
   columns <- Filter(function(x) length(matching(x, "[-+.,0-9eE]+")) > length(x) / 2, columns)
@@ -122,7 +122,7 @@ note_lists <- function(name, cells, commas, sep) {
 # Some distinct cells of each of these fields, as they are written.
 first_cells <- function(bytes, layout, names, fields) {
   kinds <- rep(cell_kind[["text"]], length(fields))
-  found <- text_columns(list(bytes), layout, fields - 1L, kinds, kinds, 1, 1L)
-  cells <- lapply(found$values, function(x) iconv(utils::head(levels(x), 2000L), "latin1", "UTF-8"))
+  found <- text_columns(list(bytes), layout, fields - 1L, kinds, kinds, 1, new.env(), 1L)
+  cells <- lapply(found$levels, function(x) iconv(utils::head(x, 2000L), "latin1", "UTF-8"))
   setNames(cells, names[fields])
 }

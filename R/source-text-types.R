@@ -49,24 +49,23 @@ new_parser <- function(layout, fields, options, wanted, decode, start) {
   types[!is.na(formats)] <- "text"
   allowed <- unname(type_kinds[ifelse(is.na(types), "text", types)])
   seen <- ifelse(is.na(types), 0L, ifelse(types == "time", cell_kind[["date"]], allowed))
+  scratch <- new.env(parent = emptyenv())
   parse <- function(blocks, line, threads) {
-    found <- text_columns(
-      Filter(Negate(is.null), blocks), layout, fields - 1L, allowed, seen, line, threads
-    )
+    found <- text_columns(blocks, layout, fields - 1L, allowed, seen, line, scratch, threads)
     seen <<- found$seen
-    lines <- if (found$next_line < 2^31) as.integer(found$lines) else sprintf("%.0f", found$lines)
-    columns <- Map(found$values, seen, types, formats, names, f = function(x, kinds, type, form, id) {
-      if (is.null(levels(x))) {
-        return(typed_values(x, kinds, type, options$tz, id))
+    lines <- if (is.integer(found$lines)) found$lines else sprintf("%.0f", found$lines)
+    columns <- lapply(seq_along(fields), function(j) {
+      x <- found$values[[j]]
+      if (is.null(found$levels[[j]])) {
+        return(typed_values(x, seen[[j]], types[[j]], options$tz, names[[j]]))
       }
-      x <- coded_text(x, clean_cells(levels(x), layout, decode), c(options$na, ""))
-      if (is.na(form)) x else formatted_times(x, form, options$tz, id, lines)
+      x <- coded_text(x, clean_cells(found$levels[[j]], layout, decode), c(options$na, ""))
+      if (is.na(formats[[j]])) x else formatted_times(x, formats[[j]], options$tz, names[[j]], lines)
     })
     check_record(found, layout, types[match(found$misfit_field + 1, fields)], decode)
     c(found, list(data = as_rows(setNames(columns, names), lines)))
   }
-  list(parse = parse, guessed = names[is.na(types) | !names %in% names(declared_types(options, NULL))
-  & is.na(formats)])
+  list(parse = parse, guessed = setdiff(names[is.na(formats)], names(declared_types(options, NULL))))
 }
 
 check_record <- function(found, layout, type, decode) {

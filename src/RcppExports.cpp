@@ -574,18 +574,19 @@ BEGIN_RCPP
 END_RCPP
 }
 // text_columns
-Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields, const std::vector<int>& allowed, std::vector<int> seen, double line, int threads);
-RcppExport SEXP _fastirls_text_columns(SEXP blocksSEXP, SEXP layoutSEXP, SEXP fieldsSEXP, SEXP allowedSEXP, SEXP seenSEXP, SEXP lineSEXP, SEXP threadsSEXP) {
+Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields, const std::vector<unsigned>& allowed, std::vector<unsigned> seen, double line, SEXP scratch, int threads);
+RcppExport SEXP _fastirls_text_columns(SEXP blocksSEXP, SEXP layoutSEXP, SEXP fieldsSEXP, SEXP allowedSEXP, SEXP seenSEXP, SEXP lineSEXP, SEXP scratchSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::List& >::type blocks(blocksSEXP);
     Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type fields(fieldsSEXP);
-    Rcpp::traits::input_parameter< const std::vector<int>& >::type allowed(allowedSEXP);
-    Rcpp::traits::input_parameter< std::vector<int> >::type seen(seenSEXP);
+    Rcpp::traits::input_parameter< const std::vector<unsigned>& >::type allowed(allowedSEXP);
+    Rcpp::traits::input_parameter< std::vector<unsigned> >::type seen(seenSEXP);
     Rcpp::traits::input_parameter< double >::type line(lineSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type scratch(scratchSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(text_columns(blocks, layout, fields, allowed, seen, line, threads));
+    rcpp_result_gen = Rcpp::wrap(text_columns(blocks, layout, fields, allowed, seen, line, scratch, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -602,11 +603,11 @@ BEGIN_RCPP
 END_RCPP
 }
 // cell_kinds
-std::vector<int> cell_kinds(const std::vector<std::string>& cells, SEXP layout);
+std::vector<int> cell_kinds(std::vector<std::string> cells, SEXP layout);
 RcppExport SEXP _fastirls_cell_kinds(SEXP cellsSEXP, SEXP layoutSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< const std::vector<std::string>& >::type cells(cellsSEXP);
+    Rcpp::traits::input_parameter< std::vector<std::string> >::type cells(cellsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
     rcpp_result_gen = Rcpp::wrap(cell_kinds(cells, layout));
     return rcpp_result_gen;
@@ -662,7 +663,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
     {"_fastirls_read_vectors", (DL_FUNC) &_fastirls_read_vectors, 3},
     {"_fastirls_match_views", (DL_FUNC) &_fastirls_match_views, 2},
-    {"_fastirls_text_columns", (DL_FUNC) &_fastirls_text_columns, 7},
+    {"_fastirls_text_columns", (DL_FUNC) &_fastirls_text_columns, 8},
     {"_fastirls_leading_records", (DL_FUNC) &_fastirls_leading_records, 3},
     {"_fastirls_cell_kinds", (DL_FUNC) &_fastirls_cell_kinds, 2},
     {NULL, NULL, 0}

@@ -1,8 +1,5 @@
 // The vectors of a spool or a cache, as bytes in files.
-//
-// A piece's columns are views of one buffer, which a sweep uses for every piece. New vectors for
-// each would keep R's garbage collector busy for half of the time.
-#include "r_vectors.h"
+#include "r_views.h"
 
 #include <R_ext/Altrep.h>
 
@@ -31,15 +28,20 @@ Index bytes_of(SEXP x) {
   return Rf_xlength(x) * static_cast<Index>(TYPEOF(x) == REALSXP ? sizeof(double) : sizeof(int));
 }
 
-Rcpp::RObject view_of(SEXP buffer, Index at, const std::string& type, double bytes) {
-  if (type == "raw") return unmapped_vector(RAWSXP, static_cast<Index>(bytes));
-  const bool is_double = type == "double";
-  const Rcpp::NumericVector place{static_cast<double>(at), bytes / (is_double ? 8 : 4)};
-  return R_new_altrep(is_double ? double_view : (type == "integer" ? integer_view : logical_view),
+}  // namespace
+
+Rcpp::RObject fastirls::view_of(SEXP buffer, Index offset, SEXPTYPE type, Index length) {
+  const Rcpp::NumericVector place{static_cast<double>(offset), static_cast<double>(length)};
+  return R_new_altrep(type == REALSXP ? double_view : (type == INTSXP ? integer_view : logical_view),
                       buffer, place);
 }
 
-}  // namespace
+bool fastirls::read_range(const std::string& path, double offset, Index bytes, char* to) {
+  std::ifstream file;
+  file.rdbuf()->pubsetbuf(nullptr, 0);
+  file.open(path, std::ios::binary);
+  return file.seekg(static_cast<std::streamoff>(offset)).read(to, bytes).good();
+}
 
 // [[Rcpp::init]]
 void register_spool_views(DllInfo* dll) {
@@ -82,8 +84,11 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
   for (R_xlen_t j = 0; j < views.size(); ++j) {
     const auto bytes = static_cast<Index>(sizes.at(j));
     if (bytes < 0 || at + bytes > buffer.size()) return R_NilValue;
-    Rcpp::RObject view = view_of(buffer, at, types.at(j), sizes[j]);
-    places.push_back(reinterpret_cast<char*>(types[j] == "raw" ? RAW(view) : buffer.begin() + at));
+    const SEXPTYPE type = Rf_str2type(types.at(j).c_str());
+    const Rcpp::RObject view = type == RAWSXP
+                                   ? unmapped_vector(RAWSXP, bytes)
+                                   : view_of(buffer, at, type, bytes / (type == REALSXP ? 8 : 4));
+    places.push_back(reinterpret_cast<char*>(type == RAWSXP ? RAW(view) : buffer.begin() + at));
     at += padded(bytes);
     views[j] = view;
   }
@@ -91,11 +96,8 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
   const Executor executor = executor_with(threads);
   run_tasks(executor, executor.workers_for(4 * static_cast<double>(at)), whole ? views.size() : 0,
             [&](Index j, Worker&) {
-              std::ifstream file;
-              file.rdbuf()->pubsetbuf(nullptr, 0);
-              file.open(paths[j], std::ios::binary);
-              file.seekg(static_cast<std::streamoff>(offsets[j]));
-              if (!file.read(places[j], static_cast<std::streamsize>(sizes[j]))) whole = false;
+              if (!read_range(paths[j], offsets[j], static_cast<Index>(sizes[j]), places[j]))
+ whole = false;
             });
   if (!whole) return R_NilValue;
   for (R_xlen_t j = 0; j < views.size(); ++j) {

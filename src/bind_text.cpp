@@ -1,5 +1,5 @@
 // Blocks of a delimited file, for R/source-read-delimited.R.
-#include "r_vectors.h"
+#include "r_views.h"
 
 #include "text/records.h"
 
@@ -16,16 +16,15 @@ Layout layout_from(SEXP layout) {
           whole(layout, "fields"),
           notation_from(layout),
           Rcpp::as<std::vector<std::string>>(element(layout, "na")),
-          doubles(element(layout, "na_numbers"))};
+          doubles(element(layout, "na_numbers")), NA_REAL};
 }
 
 // Up to the last line end that is surely whole: a line feed may yet follow a carriage return.
-std::string_view whole_lines(const std::string& bytes) {
-  if (bytes.find('\0') != std::string::npos)
+std::string_view whole_lines(std::string_view bytes) {
+  if (bytes.find('\0') != std::string_view::npos)
     Rcpp::stop("it has null bytes, so it is not text. Save it as CSV, RDS or Parquet.");
-  const std::size_t open = !bytes.empty() && bytes.back() == '\r' ? 1 : 0;
-  const std::string_view closed(bytes.data(), bytes.size() - open);
-  return closed.substr(0, closed.find_last_of("\r\n") + 1);
+  if (!bytes.empty() && bytes.back() == '\r') bytes.remove_suffix(1);
+  return bytes.substr(0, bytes.find_last_of("\r\n") + 1);
 }
 
 Rcpp::RObject to_r(const std::vector<std::string_view>& cells) {
@@ -38,74 +37,94 @@ Rcpp::RObject to_r(const std::vector<std::string_view>& cells) {
   return out;
 }
 
-// Text is codes with levels, which are added to `all`.
-Rcpp::RObject joined_column(const std::vector<Part>& parts, std::size_t j, Column& all, Index rows) {
-  const bool is_whole = all.is_text() || all.seen <= kInteger;
-  Rcpp::RObject out = unmapped_vector(is_whole ? INTSXP : REALSXP, rows);
-  int* integer = is_whole ? INTEGER(out) : nullptr;
-  double* real = is_whole ? nullptr : REAL(out);
-  const double missing = NA_REAL;
-  for (const Part& part : parts) {
-    std::vector<double> codes;
-    for (const std::string_view level : part.columns[j].levels) codes.push_back(all.place(level) + 1);
-    for (const double x : part.columns[j].values) {
-      if (!is_whole) {
-        *real++ = std::isnan(x) ? missing : x;
-      } else if (std::isnan(x)) {
-        *integer++ = kMissingInteger;
-      } else {
-        *integer++ = static_cast<int>(codes.empty() ? x : codes[static_cast<std::size_t>(x)]);
-      }
+// A raw vector of at least this size, which is kept for the next block.
+SEXP buffer_in(Rcpp::Environment scratch, const char* name, Index bytes) {
+  if (Rf_xlength(scratch.get(name)) <= bytes)
+    scratch.assign(name, fresh_vector(RAWSXP, bytes + bytes / 8 + Index{kSpareBytes}));
+  return scratch.get(name);
+}
+
+// A block is a raw vector, or the `bytes` of a file's `path` from an `offset`.
+std::string_view joined(const Rcpp::List& blocks, SEXP scratch, const Executor& executor) {
+  const auto size_of = [](SEXP block) {
+    return TYPEOF(block) == VECSXP ? static_cast<Index>(number(block, "bytes")) : Rf_xlength(block);
+  };
+  Index total = 0;
+  for (SEXP block : blocks) total += size_of(block);
+  char* const first = reinterpret_cast<char*>(RAW(buffer_in(scratch, "text", total + kSpareBytes)));
+  char* to = first;
+  for (SEXP block : blocks) {
+    const Index size = size_of(block);
+    if (TYPEOF(block) == RAWSXP) std::copy_n(RAW(block), size, to);
+    if (TYPEOF(block) == VECSXP) {
+      const std::string path = text(block, "path");
+      const double offset = number(block, "offset");
+      const int count = executor.workers_for(4 * static_cast<double>(size));
+      run_tasks(executor, count, count, [&](Index k, Worker&) {
+        const Index at = k * size / count;
+        if (!read_range(path, offset + static_cast<double>(at), (k + 1) * size / count - at, to + at))
+          throw std::runtime_error("it changed while it was being read.");
+      });
     }
+    to += size;
   }
-  if (all.is_text()) out.attr("levels") = to_r(all.levels);
-  return out;
+  return {first, static_cast<std::size_t>(total)};
+}
+
+// The values as a view, after they have been made integers in place if they are `whole`.
+Rcpp::RObject view_of_values(SEXP buffer, double* values, Index rows, bool whole) {
+  char* bytes = reinterpret_cast<char*>(values);
+  for (Index i = 0; whole && i < rows; ++i) {
+    const int value = std::isnan(values[i]) ? kMissingInteger : static_cast<int>(values[i]);
+    std::memcpy(bytes + i * sizeof(int), &value, sizeof(int));
+  }
+  return view_of(buffer, bytes - reinterpret_cast<char*>(RAW(buffer)), whole ? INTSXP : REALSXP, rows);
 }
 
 }  // namespace
 
-// The records of some raw vectors, joined. `fields` count from 0, and `allowed` and `seen` are
-// their sets of kinds. A record that is faulty or unfinished starts the `rest`, on `next_line`.
+// The records of some blocks, as views that the next call with this `scratch` overwrites. `fields`
+// count from 0, and `allowed` and `seen` are their sets of kinds. Text is codes with `levels`. A
+// record that is faulty or unfinished starts the `rest`, on `next_line`.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields,
-                        const std::vector<int>& allowed, std::vector<int> seen, double line,
-                        int threads) {
-  std::string bytes;
-  for (SEXP block : blocks) bytes.append(reinterpret_cast<char*>(RAW(block)), Rf_xlength(block));
+                        const std::vector<unsigned>& allowed, std::vector<unsigned> seen,
+                        double line, SEXP scratch, int threads) {
+  const Executor executor = executor_with(threads);
+  const std::string_view bytes = joined(blocks, scratch, executor);
   std::vector<Column> columns(fields.size());
-  for (std::size_t j = 0; j < fields.size(); ++j)
-    columns[j] = {fields[j], static_cast<unsigned>(allowed.at(j)), static_cast<unsigned>(seen.at(j))};
-  const std::vector<Part> parts =
-      read_records(whole_lines(bytes), layout_from(layout), columns, executor_with(threads));
-  std::vector<double> lines;
-  std::vector<double> swallowing;
-  for (const Part& part : parts) {
-    for (const Index own : part.lines) lines.push_back(line + static_cast<double>(own));
-    if (part.swallowing_line >= 0)
-      swallowing.push_back(line + static_cast<double>(part.swallowing_line));
-    line += static_cast<double>(part.line_count);
-  }
+  for (std::size_t j = 0; j < fields.size(); ++j) columns[j] = {fields[j], allowed.at(j), seen.at(j)};
+  SEXP buffer = R_NilValue;
+  const auto room = [&](Index count) {
+    buffer = buffer_in(scratch, "values", count * Index{sizeof(double)});
+    return reinterpret_cast<double*>(RAW(buffer));
+  };
+  const Table table = read_records(whole_lines(bytes), layout_from(layout), columns, room, executor);
   Rcpp::List values(columns.size());
-  for (std::size_t j = 0; j < columns.size(); ++j) {
-    values[static_cast<R_xlen_t>(j)] =
-        joined_column(parts, j, columns[j], static_cast<Index>(lines.size()));
-    seen[j] = static_cast<int>(columns[j].seen);
+  Rcpp::List levels(columns.size());
+  for (R_xlen_t j = 0; j < values.size(); ++j) {
+    const Column& column = table.columns[j];
+    seen[j] = column.seen;
+    values[j] = view_of_values(buffer, column.values, table.rows, column.is_text() || seen[j] <= kInteger);
+    if (column.is_text()) levels[j] = to_r(column.levels.cells);
   }
-  const Part none{{}, {}, 0, bytes.data()};
-  const Part& last = parts.empty() ? none : parts.back();
+  for (Index i = 0; i < table.rows; ++i) table.lines[i] += line;
+  const auto line_of = [line](Index own) { return own < 0 ? NA_REAL : line + static_cast<double>(own); };
+  const double next_line = line_of(table.line_count);
   return Rcpp::List::create(
-      Named("values") = values, Named("seen") = seen, Named("lines") = lines,
-      Named("next_line") = line, Named("swallowing") = swallowing,
-      Named("rest") = Rcpp::RawVector(last.end, bytes.c_str() + bytes.size()),
-      Named("wrong_fields") = static_cast<double>(last.wrong_fields),
-      Named("misfit_field") = static_cast<double>(last.misfit_field),
-      Named("misfit") = to_r({last.misfit.empty() ? "" : last.misfit}));
+      Named("values") = values, Named("levels") = levels, Named("seen") = seen,
+      Named("lines") = view_of_values(buffer, table.lines, table.rows, next_line < 0x1p31),
+      Named("next_line") = next_line, Named("swallowing") = line_of(table.swallowing_line),
+      Named("rest") = Rcpp::RawVector(table.end, bytes.data() + bytes.size()),
+      Named("wrong_fields") = static_cast<double>(table.wrong_fields),
+      Named("misfit_field") = static_cast<double>(table.misfit_field),
+      Named("misfit") = to_r({table.misfit}));
 }
 
 // The first records' `cells`, the bytes up to each one's `end`, and the `next_line` after it.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count) {
-  const std::string bytes(block.begin(), block.end());
+  const std::string_view bytes(reinterpret_cast<const char*>(block.begin()), block.size());
   Rcpp::List out;
   for (const Record& record : first_records(whole_lines(bytes), layout_from(layout), count)) {
     out.push_back(Rcpp::List::create(Named("cells") = to_r(record.cells),
@@ -116,9 +135,13 @@ Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count)
 }
 
 // [[Rcpp::export(rng = false)]]
-std::vector<int> cell_kinds(const std::vector<std::string>& cells, SEXP layout) {
+std::vector<int> cell_kinds(std::vector<std::string> cells, SEXP layout) {
   const Notation notation = notation_from(layout);
   std::vector<int> kinds(cells.size());
-  for (std::size_t k = 0; k < cells.size(); ++k) kinds[k] = read_cell(cells[k], notation).kind;
+  for (std::size_t k = 0; k < cells.size(); ++k) {
+    const std::size_t size = cells[k].size();
+    cells[k].resize(size + kSpareBytes);
+    kinds[k] = read_cell({cells[k].data(), size}, notation).kind;
+  }
   return kinds;
 }

@@ -1,43 +1,10 @@
 #include "text/cells.h"
 
 #include <charconv>
-#include <cstdint>
 #include <cstdlib>
-
-#include "base/tile.h"
 
 namespace fastirls {
 namespace {
-
-bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
-bool take(const char*& at, char c) { return *at == c && ++at != nullptr; }
-
-// Appends the digits to `value`, and returns their count.
-Index take_digits(const char*& at, std::uint64_t& value) {
-  const char* first = at;
-  for (; is_digit(*at); ++at) value = 10 * value + (*at - '0');
-  return at - first;
-}
-
-// Negative unless there are from `fewest` to `most` digits.
-int take_whole(const char*& at, Index fewest, Index most) {
-  std::uint64_t value = 0;
-  const Index count = take_digits(at, value);
-  return count < fewest || count > most ? -1 : static_cast<int>(value);
-}
-
-double convert_slowly(std::string_view text, char point) {
-  double value = 0;
-#ifdef __cpp_lib_to_chars
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  if (error == std::errc() && end == text.data() + text.size()) return value;
-#endif
-  std::string copy(text);
-  std::replace(copy.begin(), copy.end(), point, '.');
-  value = std::strtod(copy.c_str(), nullptr);
-  return value;
-}
 
 // Groups have three digits, or two before the last, as in India.
 Cell read_grouped(std::string text, const Notation& notation) {
@@ -51,9 +18,11 @@ Cell read_grouped(std::string text, const Notation& notation) {
     digits = std::min(text.find_first_not_of("0123456789", at), text.size()) - at;
     if (digits < 2 || digits > 3) return {};
   }
+  const std::size_t size = text.size();
+  text.resize(size + kSpareBytes);
   Cell cell;
   const char* end = read_number(text.c_str(), notation.point, cell);
-  return digits == 3 && end == text.c_str() + text.size() ? cell : Cell{};
+  return digits == 3 && end == text.c_str() + size ? cell : Cell{};
 }
 
 // Years are counted from March, so that a leap day is the last of its year.
@@ -93,35 +62,15 @@ Cell read_time(const char* at, const char* end) {
 
 }  // namespace
 
-const char* read_number(const char* at, char point, Cell& cell) {
-  static constexpr double kPowers[] = {1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                       1e8,  1e9,  1e10, 1e11, 1e12, 1e13, 1e14, 1e15,
-                                       1e16, 1e17, 1e18, 1e19, 1e20, 1e21, 1e22};
-  static constexpr double kSigns[] = {1, -1};
-  const bool negative = *at == '-';
-  at += static_cast<int>(negative) | static_cast<int>(*at == '+');
-  const char* start = at;
-  std::uint64_t digits = 0;
-  const Index whole = take_digits(at, digits);
-  const Index decimals = take(at, point) ? take_digits(at, digits) : 0;
-  if (whole + decimals == 0) return nullptr;
-  Index exponent = -decimals;
-  if (take(at, 'e') || take(at, 'E')) {
-    const bool down = !take(at, '+') && take(at, '-');
-    const int power = take_whole(at, 1, 4);
-    if (power < 0) return nullptr;
-    exponent += down ? -power : power;
-  }
-  // One operation on two exact doubles is rounded correctly.
-  auto value = static_cast<double>(static_cast<std::int64_t>(digits));
-  if (whole + decimals > 18 || digits > (std::uint64_t{1} << 53U) || std::abs(exponent) > 22) {
-    value = convert_slowly({start, static_cast<std::size_t>(at - start)}, point);
-  } else if (exponent != 0) {
-    value = exponent < 0 ? value / kPowers[-exponent] : value * kPowers[exponent];
-  }
-  const Kind of_whole = value >= 1e15 ? kLong : (value > 2147483647 ? kNumber : kInteger);
-  cell = {at == start + whole ? of_whole : kNumber, kSigns[static_cast<int>(negative)] * value};
-  return at;
+double convert_slowly(std::string_view text, char point) {
+#ifdef __cpp_lib_to_chars
+  double value = 0;
+  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  if (error == std::errc() && end == text.data() + text.size()) return value;
+#endif
+  std::string copy(text);
+  std::replace(copy.begin(), copy.end(), point, '.');
+  return std::strtod(copy.c_str(), nullptr);
 }
 
 Cell read_cell(std::string_view text, const Notation& notation) {

@@ -1,5 +1,7 @@
 #include "text/records.h"
 
+#include <cmath>
+
 namespace fastirls {
 namespace {
 
@@ -14,6 +16,19 @@ std::string_view trimmed(const char* first, const char* last) {
   while (first < last && is_padding(*first)) ++first;
   while (first < last && is_padding(last[-1])) --last;
   return {first, static_cast<std::size_t>(last - first)};
+}
+
+// In runs whose length is fixed, which compilers turn into vector code.
+Index count_line_ends(const char* at, const char* end) {
+  constexpr int kRun = 128;
+  Index count = 0;
+  for (; end - at >= kRun; at += kRun) {
+    unsigned char in_run = 0;
+    for (int i = 0; i < kRun; ++i)
+      in_run += static_cast<int>(at[i] == '\n') | static_cast<int>(at[i] == '\r');
+    count += in_run;
+  }
+  return count + std::count_if(at, end, ends_line);
 }
 
 struct Scanner {
@@ -68,21 +83,12 @@ bool has(const Values& values, const Value& value) {
 }
 
 // Adds the next cell to its column, and says whether it had any content.
-bool take_cell(Scanner& scanner, Column& column, bool is_text, Part& part) {
+bool take_cell(Scanner& scanner, Column& column, bool is_text, Table& part) {
   const Layout& layout = scanner.layout;
-  const char* first = scanner.at;
-  Cell cell;
-  std::string_view text;
-  const char point = layout.notation.point;
-  const char* last = is_text || point == layout.separator ? nullptr : read_number(first, point, cell);
-  if (last != nullptr && scanner.ends_field(*last)) {
-    text = {first, static_cast<std::size_t>(last - first)};
-    scanner.at = last;
-  } else if (text = scanner.field(); text.empty() || has(layout.missing, text)) {
-    cell.kind = kMissing;
-  } else {
-    cell = is_text ? Cell{kText, column.place(text)} : read_cell(text, layout.notation);
-  }
+  const std::string_view text = scanner.field();
+  Cell cell{kMissing};
+  if (!text.empty() && !has(layout.missing, text))
+    cell = is_text ? Cell{kText, column.levels.code(text)} : read_cell(text, layout.notation);
   if ((cell.kind & (kInteger | kNumber)) != 0 && has(layout.missing_numbers, cell.value))
     cell.kind = kMissing;
   // A column that is declared to be numbers takes long ones too.
@@ -93,92 +99,152 @@ bool take_cell(Scanner& scanner, Column& column, bool is_text, Part& part) {
     part.misfit_field = column.field;
     part.misfit = text;
   }
-  column.values.push_back(cell.kind == kMissing ? kNaN : cell.value);
+  column.values[part.rows] = cell.kind == kMissing ? layout.no_value : cell.value;
   return !text.empty();
 }
 
-// The records that start before `limit`.
-Part read_part(Scanner scanner, const char* limit, const std::vector<Column>& columns) {
-  Part part{columns};
+// The same for most cells: a bare number, of a kind that its column has had. False for any other.
+bool take_number(Scanner& scanner, Column& column, Index row) {
+  const Layout& layout = scanner.layout;
+  Cell cell;
+  const char* last = read_number(scanner.at, layout.notation.point, cell);
+  if (last == nullptr || !scanner.ends_field(*last) || (cell.kind & column.seen) == 0 ||
+      (!layout.missing_numbers.empty() && has(layout.missing_numbers, cell.value)))
+    return false;
+  scanner.at = last;
+  column.values[row] = cell.value;
+  return true;
+}
+
+// Fills an empty table with the records that start before `limit`.
+void read_part(Scanner scanner, const char* limit, Table& part) {
   std::vector<char> is_text;
-  is_text.reserve(columns.size());
-  for (const Column& column : columns) is_text.push_back(static_cast<char>(column.is_text()));
+  is_text.reserve(part.columns.size());
+  for (const Column& column : part.columns) is_text.push_back(static_cast<char>(column.is_text()));
+  const bool bare_numbers = scanner.layout.notation.point != scanner.layout.separator;
   for (part.end = scanner.at; scanner.at < limit; part.end = scanner.at) {
     Index field = 0;
-    std::size_t k = 0;
     bool content = false;
+    auto column = part.columns.begin();
     do {
-      const bool wanted = k < columns.size() && columns[k].field == field;
-      content |= wanted ? take_cell(scanner, part.columns[k], is_text[k] != 0, part)
-                        : !scanner.field().empty();
-      k += static_cast<std::size_t>(wanted);
+      if (column == part.columns.end() || column->field != field) {
+        content |= !scanner.field().empty();
+      } else {
+        const bool text = is_text[column - part.columns.begin()] != 0;
+        content |= (!text && bare_numbers && take_number(scanner, *column, part.rows)) ||
+                   take_cell(scanner, *column, text, part);
+        ++column;
+      }
       ++field;
     } while (scanner.next_field());
     if (scanner.open_quote) part.misfit_field = -1;
     if (!scanner.open_quote && content && field != scanner.layout.fields) part.wrong_fields = field;
-    const bool faulty = scanner.open_quote || part.wrong_fields > 0 || part.misfit_field >= 0;
-    if (faulty || !content) {
-      for (std::size_t j = 0; j < k; ++j) part.columns[j].values.pop_back();
-      if (faulty) break;
-    } else {
-      if (scanner.swallowing && part.swallowing_line < 0) part.swallowing_line = part.line_count;
-      if (part.lines.empty()) {
-        const auto rows = 2 * (limit - part.end) / (scanner.at - part.end);
-        for (Column& column : part.columns) column.values.reserve(rows);
-      }
-      part.lines.push_back(part.line_count);
-    }
+    if (scanner.open_quote || part.wrong_fields > 0 || part.misfit_field >= 0) return;
+    if (scanner.swallowing && part.swallowing_line < 0) part.swallowing_line = part.line_count;
+    if (content) part.lines[part.rows++] = static_cast<double>(part.line_count);
     part.line_count = scanner.lines;
   }
-  return part;
+}
+
+// Moves one column of the parts up to the table's, with one set of codes.
+void join_column(std::vector<Table>& parts, std::size_t j, Column& all) {
+  double* to = all.values;
+  for (Table& part : parts) {
+    const Column& own = part.columns[j];
+    std::vector<double> codes{0};
+    for (const std::string_view cell : own.levels.cells) codes.push_back(all.levels.code(cell));
+    for (Index i = 0; i < part.rows && codes.size() > 1; ++i) {
+      if (!std::isnan(own.values[i])) own.values[i] = codes[static_cast<Index>(own.values[i])];
+    }
+    std::memmove(to, own.values, part.rows * sizeof(double));
+    to += part.rows;
+  }
 }
 
 }  // namespace
+
+double Levels::code(std::string_view cell) {
+  const auto [entry, is_new] = codes.try_emplace(cell, static_cast<double>(cells.size() + 1));
+  if (is_new) cells.push_back(cell);
+  return entry->second;
+}
 
 bool Column::is_text() const {
   const auto within = [this](unsigned kinds) { return (seen & ~kinds) == 0; };
   return !within(kLogical) && !within(kInteger | kNumber) && !within(kDate | kClock | kZoned);
 }
 
-double Column::place(std::string_view text) {
-  const auto [entry, is_new] = places.try_emplace(text, static_cast<double>(levels.size()));
-  if (is_new) levels.push_back(text);
-  return entry->second;
-}
-
-// Each part is read as if a record started at its first line. That is wrong only inside a quoted
-// cell, and then it is read again from where the part before it ended.
-std::vector<Part> read_records(std::string_view text, const Layout& layout,
-                               std::vector<Column>& columns, const Executor& executor) {
+// Threads read parts of the text, each as if a record started at its first line. That is wrong only
+// inside a quoted cell, and then the part is read again from where the one before it ended.
+Table read_records(std::string_view text, const Layout& layout, const std::vector<Column>& columns,
+                   const std::function<double*(Index)>& room, const Executor& executor) {
   const char* end = text.data() + text.size();
   std::vector<const char*> starts{text.data()};
+  std::vector<Index> places{0};
   while (starts.back() < end) {
     const char* near = starts.back() + std::min<Index>(kPartBytes, end - starts.back() - 1);
-    starts.push_back(std::min(std::find(near, end, '\n'), end - 1) + 1);
+    const char* next = std::min(std::find(near, end, '\n'), end - 1) + 1;
+    // A row has a byte for each field, and a record that is no row is written too.
+    places.push_back(places.back() + std::min(count_line_ends(starts.back(), next),
+                                              (next - starts.back()) / layout.fields + 2));
+    starts.push_back(next);
   }
-  std::vector<Part> parts(starts.size() - 1);
-  const auto read = [&](std::size_t k, const char* from) {
-    parts[k] = read_part({from, end, layout}, starts[k + 1], columns);
+  double* const space = room(places.back() * static_cast<Index>(columns.size() + 1));
+  Table table{columns, space};
+  const auto table_at = [&](Index row) {
+    Table part{table.columns, space + row};
+    for (std::size_t j = 0; j < columns.size(); ++j)
+      part.columns[j].values = part.lines + (j + 1) * places.back();
+    return part;
   };
-  run_tasks(executor, executor.workers_for(32 * static_cast<double>(text.size())),
-            static_cast<Index>(parts.size()), [&](Index k, Worker& worker) {
-              worker.checkpoint();
-              read(k, starts[k]);
-            });
+  const auto is_settled = [&](const Table& part) {
+    bool settled = true;
+    for (std::size_t j = 0; j < columns.size(); ++j) {
+      const bool was_text = table.columns[j].is_text();
+      table.columns[j].seen |= part.columns[j].seen;
+      settled = settled && table.columns[j].is_text() == was_text;
+    }
+    return settled;
+  };
+  table = table_at(0);
+  table.end = text.data();
+  std::vector<Table> parts(starts.size() - 1);
+  const auto read = [&](Index k, const char* from) {
+    Table part = table_at(places[k]);
+    read_part({from, end, layout}, starts[k + 1], part);
+    parts[k] = std::move(part);
+  };
+  const auto count = static_cast<Index>(parts.size());
+  const int workers = executor.workers_for(32 * static_cast<double>(text.size()));
+  // The first part shows most of the columns that are text.
+  if (count > 0) read(0, text.data());
+  if (count > 0 && !is_settled(parts[0])) read(0, text.data());
+  run_tasks(executor, workers, std::max<Index>(count - 1, 0), [&](Index k, Worker& worker) {
+    worker.checkpoint();
+    read(k + 1, starts[k + 1]);
+  });
   for (std::size_t k = 1; k < parts.size(); ++k) {
     if (parts[k - 1].end < starts[k]) {
       parts.resize(k);
     } else if (parts[k - 1].end > starts[k]) {
-      read(k, parts[k - 1].end);
+      read(static_cast<Index>(k), parts[k - 1].end);
     }
   }
-  bool became_text = false;
-  for (std::size_t j = 0; j < columns.size(); ++j) {
-    const bool was_text = columns[j].is_text();
-    for (const Part& part : parts) columns[j].seen |= part.columns[j].seen;
-    became_text = became_text || columns[j].is_text() != was_text;
+  if (std::count_if(parts.begin(), parts.end(), std::not_fn(is_settled)) > 0)
+    return read_records(text, layout, table.columns, room, executor);
+
+  run_tasks(executor, workers, static_cast<Index>(columns.size()),
+            [&](Index j, Worker&) { join_column(parts, j, table.columns[j]); });
+  for (const Table& part : parts) {
+    for (Index i = 0; i < part.rows; ++i)
+      table.lines[table.rows++] = part.lines[i] + static_cast<double>(table.line_count);
+    if (table.swallowing_line < 0 && part.swallowing_line >= 0)
+      table.swallowing_line = table.line_count + part.swallowing_line;
+    table.line_count += part.line_count;
+    std::tie(table.end, table.wrong_fields, table.misfit_field, table.misfit) =
+        std::tie(part.end, part.wrong_fields, part.misfit_field, part.misfit);
   }
-  return became_text ? read_records(text, layout, columns, executor) : std::move(parts);
+  return table;
 }
 
 std::vector<Record> first_records(std::string_view text, const Layout& layout, std::size_t count) {

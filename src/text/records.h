@@ -16,6 +16,16 @@ struct Layout {
   Notation notation;
   std::vector<std::string> missing;
   std::vector<double> missing_numbers;
+  // The NaN that stands for them.
+  double no_value;
+};
+
+// Distinct cells, numbered from 1 in the order in which they come.
+struct Levels {
+  std::vector<std::string_view> cells;
+  std::unordered_map<std::string_view, double> codes;
+
+  double code(std::string_view cell);
 };
 
 struct Column {
@@ -23,33 +33,31 @@ struct Column {
   // Sets of kinds: those that the user allows, and those found so far.
   unsigned allowed = 0;
   unsigned seen = 0;
-  // With NaN where a cell is missing. For text, they are places among the levels.
-  std::vector<double> values = {};
-  std::vector<std::string_view> levels = {};
-  std::unordered_map<std::string_view, double> places = {};
+  // For text, they are codes.
+  double* values = nullptr;
+  Levels levels = {};
 
   bool is_text() const;
-  double place(std::string_view text);
 };
 
-// The rows of a run of records. Its lines are counted from 0.
-struct Part {
+// Whole records. Their lines are counted from 0.
+struct Table {
   std::vector<Column> columns;
-  std::vector<Index> lines = {};
+  double* lines = nullptr;
+  Index rows = 0;
   Index line_count = 0;
   const char* end = nullptr;
   // Why it ended early, if not at an open quote: a count of fields, or a cell that is not allowed.
   Index wrong_fields = 0;
   Index misfit_field = -1;
-  std::string_view misfit = {};
+  std::string_view misfit = "";
   // The first record whose quoted cell has all the separators of the rows that it may have swallowed.
   Index swallowing_line = -1;
 };
 
-// The parts, in order, of all the records that are whole. They agree on which columns are text.
-// `columns` are in the order of their fields, and get the kinds that were seen.
-std::vector<Part> read_records(std::string_view text, const Layout& layout,
-                               std::vector<Column>& columns, const Executor& executor);
+// The columns are in the order of their fields. `room(count)` gives space for that many doubles.
+Table read_records(std::string_view text, const Layout& layout, const std::vector<Column>& columns,
+                   const std::function<double*(Index)>& room, const Executor& executor);
 
 struct Record {
   std::vector<std::string_view> cells;
