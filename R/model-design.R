@@ -286,10 +286,15 @@ subset_design <- function(design, ids) {
 with_columns <- function(design, columns, terms, rows = nrow(columns)) {
   pattern <- attr(terms, "factors")
   refill <- function(part, x) if (is.list(part)) replace(part, "codes", list(x)) else x
-  design$terms <- Map(design$terms, design$ids, f = function(term, id) {
-    own <- if (id > 0L) .subset(columns, which(pattern[, id] > 0L))
-    if (is.list(term)) Map(refill, term, own) else own[[1L]]
-  })
+  plain <- !vapply(design$terms, is.list, NA)
+  if (any(plain)) {
+    places <- (which(pattern[, design$ids[plain]] > 0L) - 1L) %% nrow(pattern) + 1L
+    design$terms[plain] <- .subset(columns, places)
+  }
+  for (k in which(!plain & design$ids > 0L)) {
+    own <- .subset(columns, which(pattern[, design$ids[[k]]] > 0L))
+    design$terms[[k]] <- Map(refill, design$terms[[k]], own)
+  }
   replace(design, "rows", rows)
 }
 

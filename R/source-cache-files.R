@@ -79,6 +79,7 @@ read_cache <- function(source, wanted, take, threads) {
   guessed <- names(Filter(function(column) "text" %in% column$guessed, columns))
   for (path in spool$paths) {
     piece <- read_piece(path, spool, FALSE, if (!wanted$all) wanted$variables)
+    if (!is.null(piece$sources)) piece$label <- paste("the cached rows of", piece$label)
     take(c(piece, list(guessed = guessed, available = names(columns))))
   }
 }
@@ -137,7 +138,7 @@ begin_cache <- function(spool, directory, id) {
     if (file.access(directory, 2L) != 0L) {
       abort_input(dQuote(directory, FALSE), " cannot be written to. Give another `dir`.")
     }
-    old <- list.files(directory, "^fastirls-(manifest|[0-9a-f]+-[0-9]+(-read)?)$", full.names = TRUE)
+    old <- list.files(directory, "^fastirls-(manifest|[0-9a-f]+-[0-9]+(-[a-z]+)?)$", full.names = TRUE)
     unlink(old, expand = FALSE)
   }
   spool$prefix <- file.path(directory, paste0("fastirls-", id, "-"))
@@ -145,6 +146,7 @@ begin_cache <- function(spool, directory, id) {
 }
 
 finish_cache <- function(spool, id, label, origin) {
+  join_pieces(spool)
   directory <- dirname(spool$prefix)
   files <- list.files(directory, paste0("^", basename(spool$prefix)))
   manifest <- list(

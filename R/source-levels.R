@@ -50,24 +50,28 @@ with_levels_like <- function(x, like) {
   codes
 }
 
+# The frame with the prototype's columns, of which any that it lacks are NULL.
 with_levels_of <- function(frame, prototype) {
-  for (j in which(vapply(prototype, is.factor, NA))) {
-    frame[[j]] <- with_levels_like(frame[[j]], prototype[[j]])
+  columns <- setNames(.subset(frame, names(prototype)), names(prototype))
+  for (j in which(column_kinds(prototype) %in% c("factor", "ordered"))) {
+    columns[[j]] <- with_levels_like(columns[[j]], .subset2(prototype, j))
   }
-  attr(frame, "terms") <- attr(prototype, "terms")
-  frame
+  `attr<-`(as_rows(columns, .row_names_info(frame, 0L)), "terms", attr(prototype, "terms"))
 }
 
 # What a piece's model frame says about the whole: its form, and its factors' levels.
-summarise_frame <- function(frame, label) {
-  present <- lapply(frame, function(x) if (is.factor(x)) levels(x)[levels_present(x, nlevels(x))])
-  empty <- lapply(frame, function(x) {
-    if (is_coded_text(x)) character() else with_attributes_of(without_values(x), x)
-  })
+summarise_frame <- function(frame, label, is_first) {
+  columns <- unclass(frame)
+  factors <- which(column_kinds(frame) %in% c("factor", "ordered"))
+  present <- vector("list", length(columns))
+  present[factors] <- lapply(columns[factors], function(x) levels(x)[levels_present(x, nlevels(x))])
+  text <- factors[vapply(columns[factors], is_coded_text, NA)]
+  empty <- if (is_first) lapply(columns, function(x) with_attributes_of(without_values(x), x))
+  if (is_first) empty[text] <- list(character())
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
-  attr(terms, "dataClasses")[vapply(frame, is_coded_text, NA)] <- "character" # nolint
-  list(label = label, empty = empty, terms = terms, present = present)
+  classes <- replace(attr(terms, "dataClasses"), text, "character")
+  list(label = label, empty = empty, terms = `attr<-`(terms, "dataClasses", classes), present = present)
 }
 
 merge_frame_summaries <- function(a, b) {

@@ -70,13 +70,3 @@ batch_columns <- function(batch, schema, chosen) {
     used_rows(x, batch$offset + seq_len(batch$length))
   })
 }
-
-joined_values <- function(parts) {
-  if (length(parts) == 1L) {
-    return(parts[[1L]])
-  }
-  if (is.factor(parts[[1L]])) {
-    return(do.call(c, parts))
-  }
-  with_attributes_of(do.call(c, lapply(parts, unclass)), parts[[1L]])
-}

@@ -1,7 +1,7 @@
 # Gives an error in `code` the name of the piece that it came from.
-in_piece <- function(label, code, by_line = FALSE) {
+in_piece <- function(label, code) {
   withCallingHandlers(code, error = function(e) {
-    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, by_line))
+    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, FALSE))
   })
 }
 

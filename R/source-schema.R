@@ -123,7 +123,10 @@ source_schema <- function(census, wanted) {
 
 # The text of the `coded` columns may stay as codes.
 conform_piece <- function(data, schema, coded = NULL) {
-  columns <- Map(conform_column, .subset(data, names(schema)), schema, names(schema) %in% coded)
+  columns <- .subset(data, names(schema))
+  kinds <- column_kinds(columns)
+  open <- kinds != "numeric" | column_kinds(schema) != "numeric" | !vapply(columns, is.double, NA)
+  columns[open] <- Map(conform_column, columns[open], schema[open], names(schema)[open] %in% coded)
   as_rows(columns, .row_names_info(data, 0L))
 }
 

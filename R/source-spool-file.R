@@ -2,7 +2,7 @@
 # not changed since it was read stays where it is, so a spool made from a cache copies little.
 
 # The lists of vectors that a piece may have. `rows` has its row `names`.
-piece_parts <- c("data", "rows", "response", "clusters")
+piece_parts <- c("data", "rows", "response", "clusters", "origins")
 
 abort_full_disk <- function(path) {
   abort_limit(
@@ -16,12 +16,14 @@ is_bulk <- function(x) {
   typeof(x) %in% c("double", "integer", "logical") && !isS4(x) && length(attr(x, "levels")) <= 1000L
 }
 
-# Writes the header to `path`, and new vectors to the `stage`'s own file beside it.
-write_piece <- function(piece, path, stage) {
+# Writes the header to `path`, and new vectors to the `stage`'s own file beside it. The
+# columns that read_piece() left unread may be kept too.
+write_piece <- function(piece, path, stage, keep_unread = FALSE) {
   piece$rows <- if (is.data.frame(piece$data)) list(names = .row_names_info(piece$data, 0L))
   parts <- lapply(piece[intersect(piece_parts, names(piece))], function(x) c(unclass(x)))
   vectors <- unlist(unname(parts), recursive = FALSE)
-  bulk <- vapply(vectors, is_bulk, NA)
+  bulk <- column_kinds(vectors) == "numeric"
+  bulk[!bulk] <- vapply(vectors[!bulk], is_bulk, NA)
   vectors[!bulk] <- lapply(vectors[!bulk], serialize, NULL, xdr = FALSE)
   known <- match_views(vectors, as.list(piece$stored$views))
   forms <- list(
@@ -38,7 +40,9 @@ write_piece <- function(piece, path, stage) {
     forms$bytes[fresh] <- bytes
     forms$offset[fresh] <- cumsum(bytes) - bytes
   }
-  unlink(setdiff(piece$stored$path[startsWith(c(piece$stored$path, character()), path)], forms$path))
+  if (keep_unread) forms <- Map(c, forms, lapply(piece$stored$unread[names(forms)], `[`, piece$stored$unread$part == "data"))
+  before <- c(character(), piece$stored$path)
+  unlink(setdiff(before[startsWith(before, path)], forms$path), expand = FALSE)
   # So that a cache can be moved.
   forms$is_near <- dirname(forms$path) == dirname(path)
   forms$path[forms$is_near] <- basename(forms$path[forms$is_near])
@@ -50,7 +54,7 @@ write_piece <- function(piece, path, stage) {
 # Only the `parts` and the `columns` of the data that are asked for; by default all. The vectors are
 # views of a buffer. If `private`, no code but ours will see them, so that buffer may be the
 # spool's own, which the next piece overwrites.
-read_piece <- function(path, spool, private, columns = NULL, parts = piece_parts) {
+read_piece <- function(path, spool, private, columns = NULL, parts = setdiff(piece_parts, "origins")) {
   abort_lost <- function(...) {
     abort_input("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
   }
@@ -61,6 +65,7 @@ read_piece <- function(path, spool, private, columns = NULL, parts = piece_parts
   forms <- header$forms
   forms$path[forms$is_near] <- file.path(dirname(path), forms$path[forms$is_near])
   chosen <- forms$part %in% parts & (is.null(columns) | forms$part != "data" | forms$name %in% columns)
+  unread <- lapply(forms, `[`, !chosen)
   forms <- lapply(forms, `[`, chosen)
   bytes <- sum(forms$bytes + 8)
   if (private && bytes > length(spool$buffer)) spool$buffer <- raw(1.1 * bytes)
@@ -69,7 +74,8 @@ read_piece <- function(path, spool, private, columns = NULL, parts = piece_parts
     spool$threads
   ) %||% abort_lost()
   piece <- header$piece
-  piece$stored <- c(forms[c("path", "offset", "bytes")], list(views = views))
+  if (any(unread$part == "origins")) piece$home <- path
+  piece$stored <- c(forms[c("path", "offset", "bytes")], list(views = views, unread = unread))
   packed <- forms$type == "raw"
   views[packed] <- lapply(views[packed], unserialize)
   names(views) <- forms$name

@@ -34,7 +34,8 @@ spool_frames <- function(spool, schema, model, guests = NULL) {
       return(found)
     }
     for (j in which(column_kinds(frame) == "character")) frame[[j]] <- as_coded_text(frame[[j]])
-    found$summary <- merge_frame_summaries(found$summary, summarise_frame(frame, piece$label))
+    summary <- summarise_frame(frame, piece$label, is.null(found$summary))
+    found$summary <- merge_frame_summaries(found$summary, summary)
     piece$data <- frame
     write_piece(piece, path, "frame")
     paths[[length(paths) + 1L]] <<- path

@@ -6,24 +6,33 @@ prepare_pieces <- function(spool, prototype, contrasts, family) {
   spool$terms <- attr(prototype, "terms")
   spool$design <- term_design(prototype, contrasts)
   spool$names <- names(prototype)
-  used <- predictor_positions(spool$terms)
-  fold_pieces(spool, NULL, private = family$native, function(state, piece, path) {
+  used <- spool$names[predictor_positions(spool$terms)]
+  # Numbers are in the engine's form already, and only a foreign family may ask for them.
+  numbers <- if (family$native) setdiff(used[!vapply(prototype[used], is.factor, NA)], spool$names[[1L]])
+  rows <- numeric()
+  sums <- fold_pieces(spool, NULL, private = family$native, columns = setdiff(spool$names, numbers), function(sums, piece, path) {
     frame <- with_levels_of(piece$data, prototype)
-    design <- with_columns(spool$design, frame, spool$terms)
+    design <- if (family$native) list(rows = nrow(frame)) else with_columns(spool$design, frame, spool$terms)
     response <- prepare_response(
       frame_response(frame), family, names(frame)[[1L]], attr(frame, "row.names"), design
     )
     # Only a foreign family's errors name a row in a sweep.
     piece$response <- lapply(response[!family$native | names(response) != "row_names"], unname)
-    piece$data <- as_rows(lapply(.subset(frame, used), without_levels), .row_names_info(frame, 0L))
-    write_piece(piece, path, "prepared")
-    sums <- additive_totals(response)
-    is_largest <- is.null(state) || sums[["rows_with_weight"]] > state$largest
-    merge_totals(state, list(
-      sums = sums, largest = sums[["rows_with_weight"]],
-      scaling = if (is_largest) design_scaling(design, response$weights)
-    ))
+    changed <- lapply(.subset(frame, setdiff(used, numbers)), without_levels)
+    piece$data <- as_rows(changed, .row_names_info(frame, 0L))
+    write_piece(piece, path, "prepared", keep_unread = TRUE)
+    own <- additive_totals(response)
+    rows <<- c(rows, own[["rows_with_weight"]])
+    add_sums(sums, own)
   })
+  fold_pieces(spool, NULL, numbers = which.max(rows), private = TRUE, function(state, piece, path) {
+    design <- piece_design(spool, spool$design, piece)
+    list(sums = sums, largest = max(rows), scaling = design_scaling(design, piece$response$weights))
+  })
+}
+
+piece_design <- function(spool, design, piece) {
+  with_columns(design, .subset(piece$data, spool$names), spool$terms, length(piece$response$y))
 }
 
 without_levels <- function(x) if (is.factor(x)) `attributes<-`(x, NULL) else x
@@ -47,8 +56,7 @@ fold_tasks <- function(spool, model, state, f, parts = c("data", "response")) {
   private <- model$family$native && !isFALSE(working$family$native)
   fold_pieces(spool, state, private = private, columns = spool$names[which(c(used, FALSE))], parts = parts, function(state, piece, path) {
     task_of <- function(design, response, family) {
-      design <- with_columns(design, .subset(piece$data, spool$names), spool$terms, length(response$y))
-      new_task(design, response, family, spool$threads, totals = list())
+      new_task(piece_design(spool, design, piece), response, family, spool$threads, totals = list())
     }
     response <- piece$response
     if (!is.null(working)) {
@@ -71,7 +79,7 @@ sweep_pieces <- function(spool, model, request) {
   fold_tasks(spool, model, NULL, function(sums, task, piece) {
     sums <- merge_sums(sums, engine_sweep(task, request))
     fault <- task$faults$last
-    if (!is.null(fault)) spool$fault <- placed_error(fault, piece$label, piece$by_line)
+    if (!is.null(fault)) spool$fault <- piece_error(fault, piece, spool)
     sums
   })
 }

@@ -41,7 +41,9 @@ fold_pieces <- function(spool, state, f, private = FALSE, ..., numbers = seq_alo
   for (k in numbers) {
     piece <- read_piece(spool$paths[[k]], spool, private, ...)
     path <- file.path(spool$directory, basename(spool$paths[[k]]))
-    state <- in_piece(piece$label, f(state, piece, path), piece$by_line)
+    state <- withCallingHandlers(f(state, piece, path), error = function(e) {
+      if (!inherits(e, "fastirls_placed")) stop(piece_error(e, piece, spool))
+    })
     show_progress(spool$progress, spool$stage, ": piece ", k, " of ", length(spool$paths))
   }
   state
