@@ -124,7 +124,8 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
 // The first records' `cells`, the bytes up to each one's `end`, and the `next_line` after it.
 // [[Rcpp::export(rng = false)]]
 Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count) {
-  const std::string_view bytes(reinterpret_cast<const char*>(block.begin()), block.size());
+  const Rcpp::Environment scratch = Rcpp::new_env();
+  const std::string_view bytes = joined(Rcpp::List::create(block), scratch, executor_with(1));
   Rcpp::List out;
   for (const Record& record : first_records(whole_lines(bytes), layout_from(layout), count)) {
     out.push_back(Rcpp::List::create(Named("cells") = to_r(record.cells),

@@ -1,4 +1,4 @@
-// What one cell of a text file holds. Eight more bytes must be readable after any text here.
+// What one cell of a text file holds. Any text here must be followed by kSpareBytes that can be read.
 #pragma once
 
 #include <cstdint>
@@ -35,7 +35,7 @@ struct Notation {
   std::string thousands;
 };
 
-constexpr std::size_t kSpareBytes = 8;
+constexpr std::size_t kSpareBytes = 16;
 
 inline bool is_digit(char c) { return c >= '0' && c <= '9'; }
 

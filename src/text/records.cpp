@@ -1,11 +1,12 @@
 #include "text/records.h"
 
+#include <array>
 #include <cmath>
 
 namespace fastirls {
 namespace {
 
-constexpr std::size_t kPartBytes = 1U << 18U;
+constexpr std::size_t kPartBytes = 1U << 19U;
 
 bool ends_line(char c) { return c == '\n' || c == '\r'; }
 
@@ -42,15 +43,30 @@ struct Scanner {
   bool ends_field(char c) const { return c == layout.separator || ends_line(c); }
 
   // A cell with more after its closing quote is taken as it stands.
-  std::string_view field() {
+  [[gnu::always_inline]] std::string_view field() {
     while (is_padding(*at) && *at != layout.separator) ++at;
     const char* first = at;
     if (*at == layout.quote) pass_quoted();
     if (open_quote) return {};
     const char* closed = at;
-    while (!ends_field(*at)) ++at;
+    pass_plain();
     if (closed == first || !trimmed(closed, at).empty()) return trimmed(first, at);
     return trimmed(first + 1, closed - 1);
+  }
+
+  // Eight bytes at a time, so that a cell's length is seldom a branch. Line ends are below 14.
+  void pass_plain() {
+    constexpr std::uint64_t kOnes = 0x0101010101010101U;
+    for (std::uint64_t bytes = 0; __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__; at += 8) {
+      std::memcpy(&bytes, at, 8);
+      const std::uint64_t other = bytes ^ (kOnes * static_cast<unsigned char>(layout.separator));
+      const std::uint64_t stops =
+          (((other - kOnes) & ~other) | ((bytes - 14 * kOnes) & ~bytes)) & (kOnes << 7U);
+      if (stops == 0) continue;
+      at += __builtin_ctzll(stops) / 8;
+      break;
+    }
+    while (!ends_field(*at)) ++at;
   }
 
   void pass_quoted() {
@@ -82,17 +98,47 @@ bool has(const Values& values, const Value& value) {
   return std::find(values.begin(), values.end(), value) != values.end();
 }
 
-// Adds the next cell to its column, and says whether it had any content.
-bool take_cell(Scanner& scanner, Column& column, bool is_text, Table& part) {
-  const Layout& layout = scanner.layout;
-  const std::string_view text = scanner.field();
-  Cell cell{kMissing};
-  if (!text.empty() && !has(layout.missing, text))
-    cell = is_text ? Cell{kText, column.levels.code(text)} : read_cell(text, layout.notation);
+Cell interpret(std::string_view text, const Layout& layout, Column& column, bool is_text) {
+  if (text.empty() || has(layout.missing, text)) return {kMissing};
+  Cell cell = is_text ? Cell{kText, column.levels.code(text)} : read_cell(text, layout.notation);
   if ((cell.kind & (kInteger | kNumber)) != 0 && has(layout.missing_numbers, cell.value))
-    cell.kind = kMissing;
+    return {kMissing};
   // A column that is declared to be numbers takes long ones too.
   if (cell.kind == kLong && (column.allowed & kText) == 0) cell.kind = kNumber;
+  return cell;
+}
+
+// A short cell that was read lately. Categories and dates repeat, and most are found here.
+struct Recent {
+  std::array<std::uint64_t, 2> bytes{};
+  Index field = -1;
+  Cell cell;
+};
+
+constexpr unsigned kRecentBits = 12;
+
+// Adds the next cell to its column, and says whether it had any content.
+bool take_cell(Scanner& scanner, Column& column, bool is_text, Recent* recents, Table& part) {
+  static constexpr char kMasks[2 * kSpareBytes + 1] =
+      "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff";
+  const Layout& layout = scanner.layout;
+  const std::string_view text = scanner.field();
+  Cell cell;
+  if (text.empty() || text.size() > kSpareBytes) {
+    cell = interpret(text, layout, column, is_text);
+  } else {
+    std::array<std::uint64_t, 2> bytes{};
+    std::array<std::uint64_t, 2> mask{};
+    std::memcpy(bytes.data(), text.data(), kSpareBytes);
+    std::memcpy(mask.data(), kMasks + kSpareBytes - text.size(), kSpareBytes);
+    bytes = {bytes[0] & mask[0], bytes[1] & mask[1]};
+    constexpr std::uint64_t kOdd = 0x9e3779b97f4a7c15U;
+    const std::uint64_t hash = ((bytes[1] + (column.field << 20U)) * kOdd + bytes[0]) * kOdd;
+    Recent& recent = recents[hash >> (64 - kRecentBits)];
+    if (recent.bytes[0] != bytes[0] || recent.bytes[1] != bytes[1] || recent.field != column.field)
+      recent = {bytes, column.field, interpret(text, layout, column, is_text)};
+    cell = recent.cell;
+  }
   if ((cell.kind & ~column.allowed) == 0) {
     column.seen |= cell.kind;
   } else if (part.misfit_field < 0) {
@@ -121,6 +167,7 @@ void read_part(Scanner scanner, const char* limit, Table& part) {
   std::vector<char> is_text;
   is_text.reserve(part.columns.size());
   for (const Column& column : part.columns) is_text.push_back(static_cast<char>(column.is_text()));
+  std::vector<Recent> recents(1U << kRecentBits);
   const bool bare_numbers = scanner.layout.notation.point != scanner.layout.separator;
   for (part.end = scanner.at; scanner.at < limit; part.end = scanner.at) {
     Index field = 0;
@@ -131,8 +178,8 @@ void read_part(Scanner scanner, const char* limit, Table& part) {
         content |= !scanner.field().empty();
       } else {
         const bool text = is_text[column - part.columns.begin()] != 0;
-        content |= (!text && bare_numbers && take_number(scanner, *column, part.rows)) ||
-                   take_cell(scanner, *column, text, part);
+        content |= (!text && bare_numbers && (column->seen & (kInteger | kNumber)) != 0 && take_number(scanner, *column, part.rows)) ||
+                   take_cell(scanner, *column, text, recents.data(), part);
         ++column;
       }
       ++field;
