@@ -11,7 +11,7 @@ reference:
   - title: Report, convert and save a fit
     contents: [fastirls-packages, as_glm, slim]
   - title: Fit data larger than memory
-    contents: [file_source]
+    contents: [file_source, cache_source]
 
 articles:
   - title: Guides

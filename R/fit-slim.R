@@ -7,7 +7,9 @@
 #' A slim fit still does `print()`, `summary()`, `coef()`, `vcov()`,
 #' `confint.default()`, `logLik()`, `AIC()`, `nobs()`, [dispersion()],
 #' [goodness_of_fit()], `anova()` between fits, `predict()` with `newdata` (and
-#' `se.fit`), and broom's `tidy()`. Whatever needs the rows gives an error.
+#' `se.fit`), broom's `tidy()`, the Wald tests of car and lmtest, and emmeans with
+#' `data`. Whatever needs the rows gives an error. A fit to a [cache_source()] can also
+#' be refitted, until `slim()` detaches it from its cache.
 #'
 #' Functions and constants that the formula takes from a local environment are
 #' kept, whatever their size. Those in the global environment are not saved, as

@@ -23,7 +23,9 @@ to a \link[=file_source]{source} is slim from the start.
 A slim fit still does \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()},
 \code{confint.default()}, \code{logLik()}, \code{AIC()}, \code{nobs()}, \code{\link[=dispersion]{dispersion()}},
 \code{\link[=goodness_of_fit]{goodness_of_fit()}}, \code{anova()} between fits, \code{predict()} with \code{newdata} (and
-\code{se.fit}), and broom's \code{tidy()}. Whatever needs the rows gives an error.
+\code{se.fit}), broom's \code{tidy()}, the Wald tests of car and lmtest, and emmeans with
+\code{data}. Whatever needs the rows gives an error. A fit to a \code{\link[=cache_source]{cache_source()}} can also
+be refitted, until \code{slim()} detaches it from its cache.
 
 Functions and constants that the formula takes from a local environment are
 kept, whatever their size. Those in the global environment are not saved, as
