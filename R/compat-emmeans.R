@@ -14,31 +14,47 @@ emm_basis.fastirls <- function(object, trms, xlev, grid, ...) {
   glm_basis(object, trms, xlev, grid, ...)
 }
 
-# A fit to a source has no rows to recover. These stand in for them: its levels, and for each number
-# values that no summary can mistake for data. Nor can their weights be taken for frequencies.
 #' @exportS3Method emmeans::recover_data
 recover_data.fastirls <- function(object, data = NULL, ...) {
-  recover <- function(data) utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))(object, data = data, ...)
-  if (!is.null(data) || !isTRUE(engine_of(object)[["from_source"]])) {
-    return(recover(data))
+  recover <- utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))
+  if (is_slim(object) && !is.null(data)) {
+    # It reads the offset from the frame.
+    frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
+    return(recover(object, frame = frame, data = data, ...))
   }
-  terms <- delete.response(object$terms)
+  if (!isTRUE(engine_of(object)[["from_source"]])) {
+    return(recover(object, data = data, ...))
+  }
+  if (!is.null(object$call[["offset"]])) {
+    message("A fit to a source keeps no offsets, so these means are at 0, or at emmeans' `offset`.")
+  }
+  rows <- recover(object, data = stand_in_rows(object), ...)
+  rows[["(weights)"]] <- Inf
+  rows
+}
+
+# A fit to a source has no rows to recover. These stand in for them: every cell of its factors, and
+# numbers and weights that no summary can mistake for data.
+stand_in_rows <- function(fit) {
+  terms <- delete.response(fit$terms)
   variables <- term_variables(terms)
-  names <- Filter(function(name) !exists(name, environment(terms), inherits = FALSE), all.vars(terms))
-  values <- lapply(setNames(nm = names), function(name) {
-    own <- which(vapply(variables, column_behind, "") == name)[1L]
-    label <- if (!is.na(own)) deparse1(variables[[own]], backtick = is.call(variables[[own]]))
-    levels <- if (!is.null(label)) object$xlevels[[label]]
-    if (is.null(levels)) {
-      if (isTRUE(attr(terms, "dataClasses")[name] == "logical")) c(FALSE, TRUE) else c(-Inf, Inf)
-    } else if (is.name(variables[[own]])) {
-      factor(levels, levels)
-    } else {
-      if (identical(as.character(as_numbers(levels)), levels)) as_numbers(levels) else factor(levels, levels)
+  behind <- vapply(variables, column_behind, "")
+  labels <- names(attr(terms, "dataClasses"))[seq_along(variables) + 1L]
+  columns <- Filter(function(name) !exists(name, environment(terms), inherits = FALSE), all.vars(terms))
+  values <- lapply(setNames(nm = columns), function(name) {
+    own <- which(behind == name & labels %in% names(fit$xlevels))[1L]
+    if (is.na(own)) {
+      return(if (isTRUE(attr(terms, "dataClasses")[name] == "logical")) c(FALSE, TRUE))
     }
+    levels <- fit$xlevels[[labels[[own]]]]
+    are_numbers <- is.call(variables[[own]]) && identical(as.character(as_numbers(levels)), levels)
+    if (are_numbers) as_numbers(levels) else factor(levels, levels)
   })
-  rows <- recover(list2DF(lapply(values, rep_len, max(2L, lengths(values)))))
-  rows[["(weights)"]] <- NA_real_
+  if (prod(pmax(lengths(values), 1)) > 1e6) {
+    abort_no_rows("The fit's factors have too many cells. Give emmeans some rows as `data`.")
+  }
+  rows <- expand.grid(c(Filter(length, values), list(.number = c(-Inf, Inf))))
+  for (name in columns[lengths(values) == 0L]) rows[[name]] <- rows$.number
   rows
 }
 

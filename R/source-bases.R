@@ -66,7 +66,7 @@ spool_statistic <- function(spool, expressions, schema, env, statistic, merge, .
       if (is.character(x) || is.factor(x)) {
         abort_input(ticked(deparse1(expression)), " is not numeric. Convert it, or take it as it is.")
       }
-      matrix(as.double(x), NROW(x), dimnames = list(NULL, colnames(x)))
+      structure(as.double(x), dim = c(NROW(x), NCOL(x)), is_matrix = is.matrix(x))
     })
     x <- if (length(values) == 1L) values[[1L]] else do.call(cbind, unname(values))
     found <- statistic(x, ...)
@@ -110,8 +110,9 @@ poly_constants <- function(settings, pass, is_several) {
   distinct <- pass(first_distinct, function(a, b) Map(union, a, b), degree + 1)
   if (anyNA(unlist(distinct))) stop("missing values are not allowed in 'poly'. Leave those rows out")
   if (any(lengths(distinct) <= degree)) stop("'degree' must be less than number of unique points")
-  sums <- pass(power_sums, `+`, 0, 1)
-  centre <- unname(sums[2L, ] / sums[1L, ])
+  sums <- pass(sums_and_shape, `+`)
+  centre <- sums[2L, ] / sums[1L, ]
+  is_several <- is_several || sums[3L, 1L] > 0
   alpha <- NULL
   squares <- rbind(centre * 0 + 1)
   for (k in 0:degree) {
@@ -122,8 +123,11 @@ poly_constants <- function(settings, pass, is_several) {
   coefs <- lapply(seq_along(centre), function(j) {
     list(alpha = alpha[, j] + centre[[j]], norm2 = squares[, j])
   })
-  list(coefs = if (length(coefs) == 1L && !is_several) coefs[[1L]] else coefs)
+  list(coefs = if (is_several) coefs else coefs[[1L]])
 }
+
+# poly() takes even a matrix of one column for several variables.
+sums_and_shape <- function(x) rbind(power_sums(x, 0, 1), !isFALSE(attr(x, "is_matrix")))
 
 # For each column, this many of its distinct values, and NA if it has one.
 first_distinct <- function(x, count) {

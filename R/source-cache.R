@@ -97,7 +97,9 @@ is_reusable <- function(found, dir) {
 fill_cache <- function(team, directories, origins, columns) {
   id <- sub("^file", "", basename(tempfile()))
   team$each("begin_cache", as.list(directories %||% rep(NA, length(origins))), list(id))
-  census <- read_source(team, list(variables = as.character(columns), all = is.null(columns)))
+  census <- read_source(
+    team, list(variables = as.character(columns), all = is.null(columns), to_keep = TRUE)
+  )
   absent <- setdiff(columns, names(census$columns))
   if (length(absent) > 0L) {
     abort_input(

@@ -23,8 +23,13 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   for (expression in expressions) check_uses_columns(expression, names(schema), census)
   env <- portable_environment(environment(terms), expressions, names(schema))
   if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_piece
+  # A basis inside another call has no constants from the fit, so as in memory it takes these rows'.
+  expressions <- lapply(expressions, with_fixed_bases, team, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   small <- slim(fit)
+  count <- length(term_variables(terms))
+  attr(small$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
+  if (length(extras) > 0L) small$call$offset <- expressions[["offset"]]
   small$family[] <- lapply(small$family, pruned_function, portable = TRUE)
   environment(small$terms) <- env
   model <- list(terms = small$terms, doubtful = doubtful)

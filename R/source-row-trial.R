@@ -120,12 +120,12 @@ reduced_sample <- function(inputs, values, is_factor) {
   list(inputs = take_rows(inputs, kept), values = comparable_rows(values, kept), factor = is_factor)
 }
 
-sample_terms <- function(model, data, trial, guests = list(NULL)) {
+sample_terms <- function(model, data, trial, guests = NULL) {
   if (length(model$doubtful) == 0L) {
     return(list())
   }
   settings <- list(data = data, env = environment(model$terms), trial = trial)
-  Map(sample_term, model$doubtful, guests, MoreArgs = settings)
+  Map(sample_term, model$doubtful, guests %||% list(NULL), MoreArgs = settings)
 }
 
 # The samples of different pieces, or of different workers, must agree in each other's company too.

@@ -62,7 +62,7 @@ check_identifiers <- function(data, names) {
 piece_frame <- function(data, model, threads) {
   env <- environment(model$terms)
   extras <- c(model$extras, if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data))))
-  frame <- tryCatch(evaluate_frame(model$terms, data, extras), fastirls_input = function(e) {
+  frame <- tryCatch(evaluate_rows(model$terms, data, extras), fastirls_input = function(e) {
     empty <- names(data)[vapply(data, function(x) all(is.na(x)), NA)]
     failing <- Filter(function(x) is.null(try_on(x, data, env)), as.list(model$predvars)[-1L])
     omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
@@ -73,6 +73,18 @@ piece_frame <- function(data, model, threads) {
   }
   if (is_own_na_action(model$na_action)) check_na_action(model$na_action, frame)
   apply_na_action(frame, model$na_action, threads)
+}
+
+# poly(x, z) would take a single z for the degree, so a single row is evaluated beside its copy.
+evaluate_rows <- function(terms, data, extras) {
+  if (nrow(data) > 1L) {
+    return(evaluate_frame(terms, data, extras))
+  }
+  if (!is.null(extras[["clusters"]])) extras$clusters <- c(1L, 1L)
+  frame <- evaluate_frame(terms, take_rows(data, c(1L, 1L)), extras)
+  kept <- seq_len(nrow(frame) / 2)
+  columns <- lapply(frame, function(x) with_attributes_of(used_rows(x, kept), x))
+  `attr<-`(as_rows(columns, attr(data, "row.names")[kept]), "terms", attr(frame, "terms"))
 }
 
 # A variable that is in no term has a say only in which rows are complete.

@@ -51,7 +51,7 @@ fold_pieces <- function(spool, state, f, private = FALSE, ..., numbers = seq_alo
 
 # Copies the wanted columns to disk, unless they are in a cache, and returns their census.
 spool_source <- function(spool, source, wanted) {
-  if (source$kind == "cache") {
+  if (source$kind == "cache" && !isTRUE(wanted$to_keep)) {
     return(adopt_cache(spool, source))
   }
   remove_pieces(spool)

@@ -57,7 +57,9 @@ take_evidence <- function(x, name, piece) {
   places <- vapply(first, FUN.VALUE = "", function(row) {
     where <- row_label(row, attr(piece$data, "row.names"))
     if (isTRUE(piece$by_line)) where <- sub("^row", "line", where)
-    paste0("In ", piece$label, ": ", ticked(name), " is \"", strtrim(x[row], 200), "\" in ", where)
+    cell <- substr(x[row], 1L, 200L)
+    if (is.na(as_numbers(cell))) cell <- dQuote(cell, FALSE)
+    paste0("In ", piece$label, ": ", ticked(name), " is ", cell, " in ", where)
   })
   list(
     counts = c(
@@ -94,7 +96,9 @@ abort_spoiled <- function(name, place, from_file) {
   abort_input(
     place, ", which is not a plain number or an ISO date, in a column that looks like one. ",
     "Correct it",
-    if (from_file) ", or give file_source() the right `na`, `dec`, `thousands` or `date_format`",
+    if (from_file) {
+      ", or give file_source() the right `na`, decimal mark (`dec`), `thousands` or `date_format`"
+    },
     ". If the column holds categories, write factor(", name, ")",
     if (from_file) paste0(" or give `text = \"", name, "\"`"), "."
   )

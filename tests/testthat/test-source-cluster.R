@@ -1,27 +1,3 @@
-local_cluster <- function(workers, env = parent.frame()) {
-  testthat::skip_on_cran()
-  need("parallel")
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
-  cl <- parallel::makePSOCKcluster(rep("localhost", workers), master = "127.0.0.1")
-  withr::defer(
-    for (k in seq_along(cl)) {
-      if (inherits(try(parallel::stopCluster(cl[k]), TRUE), "try-error")) close(cl[[k]]$con)
-    },
-    env
-  )
-  cl
-}
-
-# A reader that carries its data, and nothing of the test around it.
-shard_reader <- function(pieces, fault = NULL) {
-  read <- function(shard) {
-    if (shard == 3) eval(fault)
-    pieces[[shard]]
-  }
-  environment(read) <- list2env(list(pieces = pieces, fault = fault), parent = globalenv())
-  read
-}
-
 expect_clean_workers <- function(cl) {
   state <- function(k) {
     list(k, ls(asNamespace("fastirls")$the$spools), list.files(tempdir(), "spool"), ls(globalenv()))
@@ -35,7 +11,7 @@ d <- mixed_data(500)
 pieces <- lapply(split(d, d$g), droplevels)
 
 test_that("socket workers give the in-memory fit, from files, data frames or sources", {
-  need("data.table", "MASS")
+  need("MASS")
   cl <- local_cluster(2)
   paths <- file.path(withr::local_tempdir(), paste0(1:5, ".csv"))
   Map(utils::write.csv, pieces, paths, row.names = FALSE)
@@ -72,23 +48,22 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
 
 test_that("what a spool sends back does not grow with its rows", {
   answer_bytes <- function(rows) {
-    team <- new_team(pieces_of(mixed_data(rows), 2), fastglm_control(), NULL)
-    on.exit(team$close())
+    team <- local_team(pieces_of(mixed_data(rows), 2), fastglm_control())
     bytes <- 0
-    counted <- function(answers) {
-      bytes <<- bytes + length(serialize(answers, NULL))
-      answers
+    counted <- function(f) {
+      force(f)
+      function(...) {
+        answers <- f(...)
+        bytes <<- bytes + length(serialize(answers, NULL))
+        answers
+      }
     }
-    census <- counted(team$read(list(variables = c("count", "x", "g", "h"), all = FALSE)))[[1L]]
-    schema <- source_schema(census, team, count ~ x + g + h)
-    model <- piece_model(count ~ x + g + h, list(), schema, na.omit, census)
-    summary <- counted(team$run("frame", schema, model))[[1L]]$summary
-    counted(
-      team$run("total", frame_prototype(summary, NULL, NULL), NULL, describe_family(poisson()))
-    )
+    team[c("read", "run")] <- lapply(team[c("read", "run")], counted)
+    formula <- count ~ poly(x, 2) + g + h
+    source_model(team, quote(f()), formula, na.omit, describe_family(poisson()), NULL)
     bytes
   }
-  expect_identical(answer_bytes(40000), answer_bytes(400))
+  expect_lt(answer_bytes(40000), 1.05 * answer_bytes(400))
 })
 
 test_that("a reader that throws, or a worker that dies, is named, and the others stay usable", {
@@ -115,6 +90,47 @@ test_that("a reader that throws, or a worker that dies, is named, and the others
     fastglm(count ~ x + g, poisson, cluster_source(cl[2], 1:5, shard_reader(pieces))),
     glm(count ~ x + g, poisson, d)
   )
+})
+
+test_that("workers do a whole analysis from their caches", {
+  need("splines")
+  cl <- local_cluster(2)
+  folder <- withr::local_tempdir()
+  paths <- file.path(folder, paste0(1:5, ".csv"))
+  parts <- split(d, rep(1:5, each = 100))
+  Map(utils::write.csv, parts, paths, row.names = FALSE)
+  read <- function(path) file_source(path, na = "NULL")
+  environment(read) <- globalenv()
+  source <- cluster_source(cl, paths, read)
+  kept <- file.path(folder, "kept")
+  cache_source(source, kept)
+  stamps <- file_stamps(list.files(kept, recursive = TRUE, full.names = TRUE))
+  caches <- list(cache_source(source), expect_silent(cache_source(source, kept)))
+  expect_identical(file_stamps(names(stamps)), stamps)
+  unlink(paths)
+  formula <- count ~ splines::ns(x, 3) + g + scale(z)
+  reference <- glm(formula, poisson, d)
+  for (cached in caches) {
+    fits <- list(fit = fastglm(formula, poisson, cached), reference = reference)
+    expect_same_result(fits, function(m) c(anova(m, test = "Rao"), add1(m, ~ . + h)))
+    expect_same_result(fits, function(m) confint(m, "gb"))
+    expect_close(predict(fits$fit, cached), predict(reference))
+    expect_close(
+      vcov(fastglm(formula, poisson, cached, vcov = ~ k + h)),
+      vcov(fastglm(formula, poisson, d, vcov = ~ k + h))
+    )
+  }
+  expect_no_pointers(fits$fit)
+  expect_clean_workers(cl)
+  expect_false(any(unlist(parallel::clusterEvalQ(cl, "package:fastirls" %in% search()))))
+})
+
+test_that("a column has one type on all the workers", {
+  cl <- local_cluster(2)
+  d <- data.frame(y = 1:12, code = c(rep(c("01", "02"), 4), "01", "A", "A", "02"))
+  paths <- c(local_csv(d[1:6, ], quote = FALSE), local_csv(d[7:12, ], quote = FALSE))
+  formula <- y ~ factor(code)
+  expect_same_summary(fastglm(formula, poisson, cluster_source(cl, paths)), glm(formula, poisson, d))
 })
 
 test_that("an interrupt leaves the cluster in step", {

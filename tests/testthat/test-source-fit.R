@@ -137,10 +137,9 @@ test_that("terms that depend on all the data are refused with a remedy", {
   capped <- function(v) pmin(v, quantile(v, 0.98))
   outside <- rnorm(300)
   refused <- c(
-    "poly(x, 2)", "scale(x)", "splines::ns(x, 3)", "splines::bs(x, knots = 0.5)", "I(x - mean(x))",
-    "cut(x, 4)", "rank(x)",
+    "I(x - mean(x))", "cut(x, 4)", "rank(x)", "scale(x, min(x))", "poly(standardise(x), 2)",
     "I(x > median(x))", "standardise(x)", "capped(x)", "as.numeric(factor(h))", "cumsum(x)",
-    "I(x * c(1, 2))", "log(scale(x, FALSE))"
+    "I(x * c(1, 2))", "splines::ns(x, knots = median(x))"
   )
   for (term in refused) {
     for (count in c(1, 3, 150)) {
@@ -216,10 +215,62 @@ test_that("a fault names its piece, and leaves no spool", {
 
 test_that("a full disk is a clear error", {
   skip_on_os(c("windows", "mac"))
+  path <- file.path(withr::local_tempdir(), "1")
+  file.symlink("/dev/full", paste0(path, "-read"))
   for (rows in c(1, 1e5)) {
     expect_error(
-      write_piece(list(data = data.frame(x = numeric(rows))), "/dev/full"), "disk is probably full",
+      write_piece(list(data = data.frame(x = numeric(rows))), path, "read"),
+      "disk is probably full",
       class = "fastirls_limit"
     )
   }
+})
+
+test_that("a variable that the formula removes only decides which rows are complete", {
+  d <- transform(mixed_data()[c("count", "x")], id = replace(paste0("$", 1:300), 7, NA))
+  withr::local_options(fastirls.max_columns = 50)
+  for (source in list(pieces_of(d, 3), file_source(local_csv(d)))) {
+    fit <- fastglm(count ~ . - id, poisson, source, vcov = ~id)
+    expect_close(coef(fit), coef(glm(count ~ x, poisson, d[-7, ])))
+    expect_close(unname(predict(fit, data.frame(x = 0, id = "new"))), unname(coef(fit)[1L]))
+  }
+})
+
+test_that("too many levels stop the reading at the piece that shows them", {
+  withr::local_options(fastirls.max_columns = 250)
+  read <- 0
+  source <- chunk_source(function(i) {
+    read <<- i
+    k <- 100 * i + 1:100
+    if (i <= 50) data.frame(y = k %% 3, k, id = paste0("p", k), a = k %% 20, b = paste0("b", k %% 17))
+  })
+  for (formula in c(y ~ id, y ~ factor(k), y ~ ., y ~ factor(a):b)) {
+    expect_error(fastglm(formula, poisson, source), "past the limit", class = "fastirls_limit")
+    expect_lte(read, 3)
+  }
+  expect_identical(nobs(fastglm(y ~ id, gaussian, source, subset = k < 150)), 49L)
+  sparse <- data.frame(y = c(1:100, rep(NA, 900)), id = paste0("p", c(1:50, 1:950)))
+  expect_identical(fastglm(y ~ id, gaussian, pieces_of(sparse, 4))$rank, 50L)
+})
+
+test_that("Wald tests and emmeans work on any source's fit", {
+  need("car", "lmtest", "emmeans")
+  d <- transform(mixed_data(), up = z > 0)
+  formula <- count ~ poly(x, 2) + g * h + factor(k) + up + offset(o)
+  fits <- list(
+    fit = fastglm(formula, poisson, pieces_of(d, 3)), reference = glm(formula, poisson, d)
+  )
+  for (type in 2:3) {
+    expect_same_result(fits, function(m) car::Anova(m, type, test.statistic = "Wald"))
+  }
+  expect_same_result(fits, function(m) c(car::linearHypothesis(m, "gb = gc")))
+  expect_same_result(fits, function(m) c(lmtest::waldtest(update(m, ~ . - up), m)))
+  means <- function(m, ...) as.data.frame(summary(emmeans::emmeans(m, ~g, ...)))[1:3]
+  expect_same_result(fits, function(m) means(m, at = list(x = 0.5, o = 0), offset = 0))
+  expect_same_result(fits, function(m) means(m, data = d, weights = "proportional"))
+  expect_input_error(means(fits$fit), "does not keep the values of `x`, `o`")
+  unknown <- suppressMessages(means(fits$fit, at = list(x = 0.5, o = 0), weights = "proportional"))
+  expect_true(all(is.na(unknown$emmean)))
+  expect_input_error(car::Anova(fits$fit), "but for its Wald test")
+  expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 3), absorb = ~g), "data in memory")
 })

@@ -51,6 +51,20 @@ test_that("a query on SQLite gives the in-memory fit", {
   )
 })
 
+test_that("a table of dbplyr is a query", {
+  need("DBI", "RSQLite", "dbplyr", "dplyr")
+  con <- DBI::dbConnect(RSQLite::SQLite(), ":memory:")
+  withr::defer(DBI::dbDisconnect(con))
+  d <- table_data()
+  DBI::dbWriteTable(con, "claims", d)
+  table <- dplyr::mutate(dplyr::filter(dplyr::tbl(con, "claims"), k > 1), twice = 2 * x)
+  expect_same_summary(
+    fastglm(count ~ twice + h, poisson, dbi_source(table, chunk_rows = 70)),
+    glm(count ~ twice + h, poisson, transform(d, twice = 2 * x), subset = k > 1)
+  )
+  expect_input_error(dbi_source(table, "SELECT 1"), "`query` must be left out")
+})
+
 connect_to_postgres <- function() {
   port <- Sys.getenv("FASTIRLS_POSTGRES_PORT")
   if (!nzchar(Sys.getenv("FASTIRLS_FULL_TESTS"))) {

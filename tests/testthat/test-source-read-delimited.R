@@ -14,16 +14,7 @@ csv_lines <- function(data = clean, sep = ",", dec = ".", pad = "") {
   )
 }
 
-local_text_file <- function(lines, end = "\n", encoding = "UTF-8", mark = "", last = end,
-                            env = parent.frame()) {
-  path <- withr::local_tempfile(fileext = ".csv", .local_envir = env)
-  text <- enc2utf8(paste0(mark, paste(lines, collapse = end), last))
-  writeBin(iconv(text, "UTF-8", encoding, toRaw = TRUE)[[1L]], path)
-  path
-}
-
 fit_file <- function(paths, ..., formula = y ~ x + town) {
-  need("data.table")
   fastglm(formula, poisson, file_source(paths, ...))
 }
 
@@ -60,7 +51,7 @@ test_that("files as people save them give the clean file's fit, in blocks of any
 
 test_that("UTF-16 is decoded across the ends of blocks", {
   path <- local_text_file(rep("a\U0001F600", 50), encoding = "UTF-16LE", mark = "\ufeff")
-  stream <- open_bytes(path, NULL)
+  stream <- open_bytes(list(path = path, format = "text"), NULL)
   withr::defer(stream$close())
   bytes <- raw()
   while (!is.null(block <- stream$next_block(4))) bytes <- c(bytes, block)
@@ -139,18 +130,77 @@ test_that("codes keep their text when the column holds categories", {
   )
 })
 
-test_that("the scanner finds the same records wherever a block ends", {
-  bytes <- charToRaw("h,i\r\n1,\"a\r\n\"\"b\"\r\n\r\n 2 ,x\"y\r3,\"\"\n,\n4,z")
-  whole <- text_records(bytes, ",", 2L, 1, 1, TRUE)
-  expect_identical(whole$lines, c(2, 5, 6, 8))
-  for (end in seq_along(bytes)) {
-    first <- text_records(bytes[seq_len(end)], ",", 2L, 1, 1, FALSE)
-    second <- text_records(c(first$rest, bytes[-seq_len(end)]), ",", 2L, first$next_line, 1, TRUE)
+test_that("the same cells and lines are found wherever a block ends", {
+  text <- "h,i\r\n1,\"a\r\n\"\"b\"\r\n\r\n 2 ,x\"y\r3,\"\"\n,\n4,\"Big\" z"
+  path <- local_text_file(text, last = "")
+  for (size in seq_len(nchar(text))) {
+    source <- file_source(path, chunk_bytes = size)
     expect_identical(
-      list(paste0(first$text, second$text), c(first$lines, second$lines)),
-      list(whole$text, whole$lines)
+      source_columns(source), list(h = 1:4, i = c("a\r\n\"b", "x\"y", NA, "\"Big\" z"))
     )
+    expect_input_error(fastglm(I(3 - h) ~ 1, poisson, source), "-1 in line 8")
   }
+})
+
+test_that("threads find the records of a large file, however its quotes fall", {
+  withr::local_seed(111)
+  notes <- c("a", "b,c", "\"", "1,2\n3,4", strrep("line\n", 300), "\"\n\"", "x\r\ny")
+  d <- data.frame(
+    k = 1:12000, x = signif(rnorm(12000) * 10^sample(-30:10, 12000, TRUE), 15),
+    note = sample(notes, 12000, TRUE), late = c(rep("01", 11999), "A")
+  )
+  path <- local_text_file(csv_lines(d))
+  expect_gt(file.size(path), 2e6)
+  for (size in c(2^24, 7e5)) {
+    for (threads in 1:2) {
+      found <- source_columns(file_source(path, chunk_bytes = size, quote = "\""), threads)
+      expect_equal(found, as.list(transform(d, note = trimws(note, whitespace = " "))), tolerance = 1e-15)
+    }
+  }
+})
+
+test_that("numbers are rounded correctly", {
+  withr::local_seed(112)
+  x <- c(rnorm(2000) * 10^sample(-300:300, 2000, TRUE), runif(2000), 5e-324, 0.1, -Inf, NaN)
+  path <- local_text_file(c("k,x", sprintf("1,%.17g", x)))
+  expect_identical(source_columns(file_source(path, types = c(x = "number")))$x, x)
+  whole <- round(runif(2000) * 10^sample(15, 2000, TRUE))
+  path <- local_text_file(c("x", sprintf("%.0f.%03.0f", whole %/% 1000, whole %% 1000)))
+  expect_identical(source_columns(file_source(path))$x, whole / 1000)
+})
+
+test_that("rows that are wider or narrower than the header are never shifted", {
+  d <- clean[c("y", "x")]
+  path <- withr::local_tempfile()
+  for (quote in c(TRUE, FALSE)) {
+    for (sep in c(" ", "\t", ",")) {
+      utils::write.table(d, path, quote = quote, sep = sep)
+      expect_equal(source_columns(file_source(path)), as.list(d))
+    }
+  }
+  utils::write.table(cbind(d, note = NA), path, sep = "\t", na = "")
+  expect_same_summary(fit_file(path, formula = y ~ x), glm(y ~ x, poisson, d))
+  utils::write.table(cbind(d, note = NA), path, sep = "\t", na = "", quote = FALSE)
+  expect_warning(fit_file(path, formula = y ~ x), "If instead the first holds row names")
+  lines <- csv_lines(d)
+  for (ends in list(c("", ","), c(",", ""), c(",,", ",,"))) {
+    path <- local_text_file(c(paste0(lines[[1L]], ends[[1L]]), paste0(lines[-1L], ends[[2L]])))
+    expect_equal(source_columns(file_source(path)), as.list(d))
+  }
+  path <- local_text_file(replace(lines, 30, paste0(lines[[30]], ",")))
+  expect_input_error(fit_file(path, formula = y ~ x), "line 30 has 3 fields")
+})
+
+test_that("stray quotation marks are reported, and `quote` says what they are", {
+  d <- transform(clean[c("y", "x")], note = replace(rep("a", 60), c(9, 40), c("\"big", "12\"")))
+  path <- local_text_file(c("y,x,note", do.call(paste, c(d, sep = ","))))
+  for (size in c(50, 2^24)) {
+    expect_warning(fit_file(path, chunk_bytes = size, formula = y ~ x), "line 10 makes one cell")
+  }
+  expect_same_summary(fit_file(path, quote = "", formula = y ~ x), glm(y ~ x, poisson, d))
+  expect_identical(nobs(expect_silent(fit_file(path, quote = "\"", formula = y ~ x))), 29L)
+  path <- local_text_file(c("y,g", "1,'a,b'", "2,'it''s'"))
+  expect_identical(source_columns(file_source(path, quote = "'"))$g, c("a,b", "it's"))
 })
 
 test_that("dates are numbers, and what only looks like dates or amounts is refused", {

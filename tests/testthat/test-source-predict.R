@@ -1,0 +1,39 @@
+test_that("predictions for a source are those for its rows", {
+  d <- transform(mixed_data(), code = c("01", "02", "A")[w])
+  new <- d[d$code != "A", setdiff(names(d), "count")]
+  new$x[c(2, 90)] <- NA
+  rownames(new) <- NULL
+  formula <- count ~ poly(z, 2) + x + code + relevel(factor(h), "right")
+  reference <- glm(formula, poisson, d, offset = o)
+  sources <- list(pieces_of(new, 4), file_source(local_csv(new, quote = FALSE), chunk_bytes = 5000))
+  for (data in list(d, pieces_of(d, 3))) {
+    fit <- fastglm(formula, poisson, data, offset = o)
+    for (source in sources) {
+      expect_close(
+        predict(fit, source, "response", se.fit = TRUE),
+        predict(reference, new, "response", se.fit = TRUE)
+      )
+      expect_close(predict(fit, source, na.action = na.omit), na.omit(predict(reference, new))[TRUE])
+    }
+  }
+  expect_length(spool_directories(), 0L)
+  new$code[150] <- "B"
+  expect_input_error(predict(fit, file_source(local_csv(new))), "new level B in line 151")
+  expect_input_error(predict(fit, pieces_of(new["x"], 2)), "uses no column")
+  expect_input_error(predict(fit, "new.csv"), "file_source")
+})
+
+test_that("a fit with absorbed effects predicts for a source", {
+  d <- mixed_data()
+  fit <- fastglm(count ~ x, poisson, d, absorb = ~ g + k)
+  expect_close(predict(fit, file_source(local_csv(d))), predict(fit, d))
+})
+
+test_that("a term that takes the whole column of new data gets it, or is refused", {
+  d <- mixed_data()
+  fit <- fastglm(count ~ I(scale(x)^2), poisson, d)
+  expect_close(predict(fit, pieces_of(d[1:90, ], 3)), predict(fit, d[1:90, ]))
+  centred <- function(v) v - mean(v)
+  fit <- fastglm(count ~ centred(x), poisson, d)
+  expect_input_error(predict(fit, pieces_of(d, 3)), "depends on all")
+})

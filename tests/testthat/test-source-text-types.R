@@ -1,0 +1,131 @@
+one_column <- function(cells, ..., sep = ",") {
+  path <- local_text_file(c(paste0("k", sep, "v"), paste0(seq_along(cells), sep, cells)))
+  source_columns(file_source(path, ...))$v
+}
+
+utc <- function(x) as.POSIXct(x, "UTC")
+
+test_that("a column has the first type that fits all its cells, in any order and any blocks", {
+  withr::local_seed(120)
+  cases <- list(
+    list(c("TRUE", "false", "", "NA"), c(TRUE, FALSE, NA, NA)),
+    list(c("007", "-3", "+4", ""), c(7L, -3L, 4L, NA)),
+    list(c("1", "2.5", "1e3", "3000000000", "-Inf"), c(1, 2.5, 1000, 3e9, -Inf)),
+    list(c("2020-02-29", "1969/12/31", ""), as.Date(c("2020-02-29", "1969-12-31", NA))),
+    list(
+      c("2020-01-01", "2020-01-01T10:30", "2020-01-01 10:30:15.5Z", "2020-01-01 12:00:00+01:30"),
+      utc("2020-01-01") + c(0, 37800, 37815.5, 37800)
+    ),
+    list(c("01", "1.10", "true", "A"), c("01", "1.10", "true", "A")),
+    list(c("1", "TRUE"), c("1", "TRUE")),
+    list(c("2021-02-29", "2021-02-28"), c("2021-02-29", "2021-02-28")),
+    list(c("08-07-21", "4-4-2"), c("08-07-21", "4-4-2")),
+    list(c("1234567890123456781", "12"), c("1234567890123456781", "12"))
+  )
+  for (case in cases) {
+    for (size in c(1, 30, 2^24)) {
+      rows <- sort(sample(rep(seq_along(case[[1L]]), 4L)), decreasing = size == 30)
+      expect_identical(one_column(case[[1L]][rows], chunk_bytes = size), case[[2L]][rows])
+    }
+  }
+})
+
+test_that("every day of four centuries is read as R reads it", {
+  days <- seq(as.Date("1700-01-01"), as.Date("2100-12-31"), 1)
+  expect_equal(one_column(format(days)), days)
+})
+
+test_that("a declared type is kept, and the cell that does not fit is named", {
+  expect_identical(one_column(c("01", "2"), types = c(v = "character")), c("01", "2"))
+  expect_identical(one_column(c("1", "2"), types = c(v = "number")), c(1, 2))
+  expect_identical(one_column("1234567890123456781", types = c(v = "number")), 1234567890123456781)
+  expect_identical(one_column("2020-01-01", types = c(v = "time")), utc("2020-01-01"))
+  misfits <- c(logical = "1", integer = "2.5", number = "n/a", date = "2020-01-01 10:00", time = "5")
+  for (type in names(misfits)) {
+    for (size in c(4, 2^24)) {
+      expect_input_error(
+        one_column(c("", "", misfits[[type]]), types = c(v = type), chunk_bytes = size),
+        paste0("csv\": `v` is \"", misfits[[type]], "\" in line 4, .*\"", type, "\"")
+      )
+    }
+  }
+  expect_warning(one_column("1", types = c(V = "text")), "`V`, which is no column")
+  path <- local_text_file("y")
+  expect_input_error(file_source(path, types = c(y = "real")), "`types` must be")
+  expect_input_error(file_source(path, types = "text"), "`types` must be named")
+  expect_input_error(file_source(path, tz = "Mars"), "`tz` must be")
+  expect_input_error(file_source(path, dec = ",", thousands = ","), "`thousands` must be")
+  expect_input_error(file_source(path, date_format = "dd/mm/yyyy"), "`date_format` must be")
+})
+
+test_that("formats, zones and marks are obeyed", {
+  days <- as.Date(c("2021-07-08", "2021-12-31", NA))
+  expect_identical(one_column(c("08-07-21", "31-12-21", ""), date_format = "%d-%m-%y"), days)
+  expect_identical(one_column(c("20210708", "20211231", "NA"), date_format = c(v = "%Y%m%d")), days)
+  for (cell in c("13/13/2021", "1/2/21", "1/2/2021 x")) {
+    expect_input_error(
+      one_column(c("7/8/2021", "7/9/2021", cell), date_format = "%m/%d/%Y"),
+      paste0("\"", cell, "\" in line 4, which does not have the format")
+    )
+  }
+  zone <- "America/New_York"
+  clock <- c("2021-03-14 01:59:59", "2021-03-14 03:00:00", "2021-07-01 12:34:56", NA)
+  local <- as.POSIXct(clock, zone)
+  expect_equal(one_column(clock, tz = zone), local)
+  expect_equal(
+    one_column(format(local, "%d.%m.%Y %T"), tz = zone, date_format = "%d.%m.%Y %T"), local
+  )
+  expect_equal(one_column(format(local, "%FT%T%z"), tz = zone), local)
+  expect_input_error(one_column(c(clock, "2021-01-01 00:00Z"), tz = zone), "with a zone and")
+
+  expect_identical(
+    one_column(c("\"1,234.5\"", "\"-12,34,567\"", "12"), thousands = ","), c(1234.5, -1234567, 12)
+  )
+  expect_identical(one_column(c("1.200", "3,5"), thousands = ".", sep = ";"), c(1200, 3.5))
+  expect_identical(one_column(c("1\u00a0200", "7"), thousands = "\u00a0"), c(1200L, 7L))
+  expect_identical(one_column(c("\"1,23\"", "7"), thousands = ","), c("1,23", "7"))
+  expect_identical(one_column(c("NA", "-999.0", "1"), na = c("NA", "-999")), c(NA, NA, 1L))
+  expect_identical(one_column(c("NA", "ZA"), na = "NULL"), c("NA", "ZA"))
+})
+
+test_that("text that was meant as numbers or dates is refused at its own cell", {
+  fit_column <- function(v, formula = y ~ v, ...) {
+    path <- local_csv(data.frame(y = seq_along(v) %% 5, v))
+    fastglm(formula, poisson, file_source(path, ...))
+  }
+  days <- as.Date("2020-01-01") + rep(1:3, 20)
+  forms <- c("%d-%m-%y", "%m/%d/%y", "%d.%m.%Y", "%d-%m-%Y %H:%M")
+  others <- list(c("3 Jan 2020", "4 Jan 2020"), c("Mar 3, 2020", "Mar 4, 2020"), c("US$5", "5 kr"))
+  for (v in c(lapply(forms, format, x = days), lapply(others, rep, 30))) {
+    expect_input_error(fit_column(v), "`v` is .* in line 2, .*`date_format`.*`text = \"v\"`")
+    expect_identical(fit_column(v, text = "v")$rank, length(unique(v)))
+  }
+  for (size in c(40, 2^24)) {
+    for (v in list(1:60 / 7, 1:60, format(days))) {
+      for (row in c(1, 30, 60)) {
+        expect_input_error(
+          fit_column(replace(v, row, "none"), chunk_bytes = size),
+          paste0("\"none\" in line ", row + 1, ",")
+        )
+      }
+    }
+  }
+  expect_identical(fit_column(format(days, "%d/%m/%Y"), y ~ as.Date(v, "%d/%m/%Y"))$rank, 2L)
+})
+
+test_that("long identifiers stay distinct, or their rounding is reported", {
+  need("bit64", "nanoparquet")
+  d <- transform(mixed_data()[c("count", "x", "k")], id = paste0("123456789012345678", k))
+  wide <- transform(d, id = bit64::as.integer64(id))
+  for (source in list(file_source(local_csv(d, quote = FALSE)), pieces_of(wide, 3))) {
+    formula <- count ~ factor(id)
+    expect_same_summary(fastglm(formula, poisson, source), glm(formula, poisson, d))
+    expect_close(
+      vcov(fastglm(count ~ x, poisson, source, vcov = ~id)),
+      vcov(fastglm(count ~ x, poisson, d, vcov = ~k))
+    )
+    expect_warning(fastglm(count ~ id, poisson, source), "more than 15 digits")
+  }
+  rounded <- pieces_of(transform(d, id = as.numeric(id)), 2)
+  expect_input_error(fastglm(count ~ x + factor(id), poisson, rounded), "as text")
+})
