@@ -22,49 +22,52 @@ recover_data.fastirls <- function(object, data = NULL, ...) {
     frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
     return(recover(object, frame = frame, data = data, ...))
   }
-  if (!isTRUE(engine_of(object)[["from_source"]])) {
+  if (is.null(engine_of(object)[["stand_ins"]])) {
     return(recover(object, data = data, ...))
   }
   if (!is.null(object$call[["offset"]])) {
     message("A fit to a source keeps no offsets, so these means are at 0, or at emmeans' `offset`.")
   }
   rows <- recover(object, data = stand_in_rows(object), ...)
+  # So that means that are weighted by frequencies are NaN, and not wrong.
   rows[["(weights)"]] <- Inf
   rows
 }
 
 # A fit to a source has no rows to recover. These stand in for them: every cell of its factors, and
-# numbers and weights that no summary can mistake for data.
+# for each number the two values that check_grid() will know again.
 stand_in_rows <- function(fit) {
   terms <- delete.response(fit$terms)
   variables <- term_variables(terms)
   behind <- vapply(variables, column_behind, "")
   labels <- names(attr(terms, "dataClasses"))[seq_along(variables) + 1L]
-  columns <- Filter(function(name) !exists(name, environment(terms), inherits = FALSE), all.vars(terms))
-  values <- lapply(setNames(nm = columns), function(name) {
-    own <- which(behind == name & labels %in% names(fit$xlevels))[1L]
-    if (is.na(own)) {
-      return(if (isTRUE(attr(terms, "dataClasses")[name] == "logical")) c(FALSE, TRUE))
-    }
-    levels <- fit$xlevels[[labels[[own]]]]
-    are_numbers <- is.call(variables[[own]]) && identical(as.character(as_numbers(levels)), levels)
-    if (are_numbers) as_numbers(levels) else factor(levels, levels)
-  })
-  if (prod(pmax(lengths(values), 1)) > 1e6) {
-    abort_no_rows("The fit's factors have too many cells. Give emmeans some rows as `data`.")
+  values <- engine_of(fit)$stand_ins
+  values <- values[intersect(all.vars(terms), names(values))]
+  for (j in which(!is.na(behind) & labels %in% names(fit$xlevels))) {
+    levels <- fit$xlevels[[labels[[j]]]]
+    is_number <- is.numeric(values[[behind[[j]]]])
+    values[[behind[[j]]]] <- if (is_number) as_numbers(levels) else factor(levels, levels)
   }
-  rows <- expand.grid(c(Filter(length, values), list(.number = c(-Inf, Inf))))
-  for (name in columns[lengths(values) == 0L]) rows[[name]] <- rows$.number
+  is_cell <- names(values) %in% behind[labels %in% names(fit$xlevels)] |
+    vapply(values, is.logical, NA)
+  if (any(lengths(values) == 0L) || prod(lengths(values[is_cell])) > 1e6) {
+    abort_no_rows("A fit to a source cannot give this grid. Give emmeans some rows as `data`.")
+  }
+  rows <- expand.grid(c(values[is_cell], list(.which = 1:2)))
+  for (name in names(values)[!is_cell]) rows[[name]] <- values[[name]][rows$.which]
   rows
 }
 
 check_grid <- function(fit, grid) {
-  unknown <- names(Filter(function(x) is.numeric(x) && !all(is.finite(x)), grid))
-  unknown <- intersect(unknown, all.vars(fit$terms))
+  known <- Filter(is.double, engine_of(fit)[["stand_ins"]])
+  unknown <- Filter(x = intersect(names(grid), names(known)), function(name) {
+    values <- as.double(known[[name]])
+    !is.factor(grid[[name]]) && any(as.double(grid[[name]]) %in% c(values, mean(values)))
+  })
   if (length(unknown) > 0L) {
     abort_no_rows(
-      "A fit to a source does not keep the values of ", ticked(unknown), ". Give emmeans them, as ",
-      "in `at = list(", unknown[[1L]], " = 1)`, or give it some rows as `data`."
+      "A fit to a source does not keep the values of ", ticked(unknown), ". Give emmeans some ",
+      "rows as `data`; or, for a covariate, its values as in `at = list(", unknown[[1L]], " = 1)`."
     )
   }
   if (anyNA(fit$coefficients)) need_rows(fit, "emmeans, with aliased coefficients,")

@@ -147,7 +147,8 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
     if (is_plain && length(chosen) > 1L) {
       return(design_gram(design, scores^2, threads))
     }
-    groups <- if (length(chosen) == 1L) groupings[[chosen]] else group_codes(groupings[chosen])$codes
+    own <- groupings[chosen]
+    groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
     count <- cluster_count(groups, idle)
     factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
     factor * cross_product(design_group_sums(design, scores, groups))

@@ -116,7 +116,7 @@ with_model_parts <- function(fit, model, design, offset) {
   engine["time_units"] <- list(time_units(frame, model$terms))
   engine$omitted <- model$omitted
   engine$cache <- model[["cache"]]
-  if (engine$slim) engine$from_source <- TRUE
+  engine$stand_ins <- model[["stand_ins"]]
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,
     offset = offset, control = engine$control[c("epsilon", "maxit", "trace")],
@@ -124,7 +124,10 @@ with_model_parts <- function(fit, model, design, offset) {
     engine = engine
   ))
   class(fit) <- c("fastirls", "glm", "lm")
-  if (engine$slim) without_data(fit, model$columns, numeric(), frame_extras(as.list(model$call))) else fit
+  if (!engine$slim) {
+    return(fit)
+  }
+  without_data(fit, model$columns, numeric(), frame_extras(as.list(model$call)))
 }
 
 # An offset that arithmetic made, such as log(exposure), is already the fit's own.

@@ -185,6 +185,9 @@ score_between <- function(first, second, threads) {
   if (second$df.residual > first$df.residual) {
     return(-score_between(second, first, threads))
   }
+  if (is_cached(second)) {
+    return(cached_score(first, second))
+  }
   for (fit in list(first, second)) need_rows(fit, "Rao's test")
   design <- if (inherits(second, "fastirls")) {
     fit_design(second)
@@ -193,4 +196,19 @@ score_between <- function(first, second, threads) {
   }
   rows <- lapply(c(residuals = "residuals", weights = "weights"), row_part, fit = first)
   rao_score(design, rows, threads)
+}
+
+# The smaller model is fitted again, with some of the larger one's terms.
+cached_score <- function(smaller, larger) {
+  task <- fit_task(larger)
+  ids <- match(term_keys(terms(smaller)), term_keys(larger$terms))
+  part <- with_terms(task, c(if (attr(terms(smaller), "intercept") > 0L) 0L, ids))
+  found <- refit(part, engine_of(larger)$control, keep_rows = TRUE)
+  if (anyNA(ids) || abs(found$deviance - smaller$deviance) > 1e-6 * (smaller$deviance + 0.1)) {
+    abort_input(
+      "On a cache, Rao's test needs the smaller model to have some of the larger one's terms. ",
+      "Write them so, or use `test = \"LRT\"`."
+    )
+  }
+  rao_score(task$design, found$rows, task$threads)
 }

@@ -19,7 +19,8 @@ basis_call <- function(call, env) {
 
 with_fixed_bases <- function(expression, team, schema, env) {
   uses_columns <- function(x) any(all.vars(x) %in% names(schema))
-  if (!is.call(expression) || !uses_columns(expression) || function_name(expression) == "function") {
+  is_call <- is.call(expression) && function_name(expression) != "function"
+  if (!is_call || !uses_columns(expression)) {
     return(expression)
   }
   for (k in which(vapply(as.list(expression), is.call, NA))) {
@@ -64,7 +65,9 @@ spool_statistic <- function(spool, expressions, schema, env, statistic, merge, .
     values <- lapply(expressions, function(expression) {
       x <- suppressWarnings(eval(expression, data, env))
       if (is.character(x) || is.factor(x)) {
-        abort_input(ticked(deparse1(expression)), " is not numeric. Convert it, or take it as it is.")
+        abort_input(
+          ticked(deparse1(expression)), " is not numeric. Convert it, or take it as it is."
+        )
       }
       structure(as.double(x), dim = c(NROW(x), NCOL(x)), is_matrix = is.matrix(x))
     })
@@ -108,7 +111,9 @@ poly_constants <- function(settings, pass, is_several) {
   degree <- c(unnamed, settings["degree"][!is.null(settings[["degree"]])], 1)[[1L]]
   check_argument(is_number(degree) && degree >= 1, "degree", "at least 1")
   distinct <- pass(first_distinct, function(a, b) Map(union, a, b), degree + 1)
-  if (anyNA(unlist(distinct))) stop("missing values are not allowed in 'poly'. Leave those rows out")
+  if (anyNA(unlist(distinct))) {
+    stop("missing values are not allowed in 'poly'. Leave those rows out")
+  }
   if (any(lengths(distinct) <= degree)) stop("'degree' must be less than number of unique points")
   sums <- pass(sums_and_shape, `+`)
   centre <- sums[2L, ] / sums[1L, ]
@@ -168,7 +173,8 @@ spline_constants <- function(settings, pass, basis) {
   ends <- found[2:3]
   values <- ends
   if (by_quantiles) {
-    count <- length(attr(suppressWarnings(basis_at(seq(ends[[1L]], ends[[2L]], length.out = 9L))), "knots"))
+    trial <- suppressWarnings(basis_at(seq(ends[[1L]], ends[[2L]], length.out = 9L)))
+    count <- length(attr(trial, "knots"))
     knots <- source_quantiles(pass, seq(0, 1, length.out = count + 2L)[-c(1L, count + 2L)], found)
     values <- rep(c(ends[[1L]], knots, ends[[2L]]), c(2L, rep(3L, count), 2L))
   }

@@ -8,7 +8,7 @@ manifest_path <- function(directory) file.path(directory, "fastirls-manifest")
 cache_faults <- c(
   absent = "is not there", partial = "is unfinished or damaged",
   foreign = "was made on another kind of machine", other = "holds other data",
-  stale = "is older than its files"
+  stale = "is older than its files", shared = "was made on a cluster"
 )
 
 abort_cache <- function(directory, ...) {
@@ -21,13 +21,19 @@ read_manifest <- function(directory) {
   if (length(list.files(directory, "^fastirls-")) == 0L) {
     return(list(fault = cache_faults[["absent"]]))
   }
+  if (!file.exists(manifest_path(directory)) && dir.exists(
+    file.path(directory, "fastirls-worker-1")
+  )) {
+    return(list(fault = cache_faults[["shared"]]))
+  }
   manifest <- tryCatch(readRDS(manifest_path(directory)), condition = function(e) NULL)
   if (!is.list(manifest) || !is_count(manifest$format)) {
     return(list(fault = cache_faults[["partial"]]))
   }
   if (manifest$format > cache_format) {
     abort_cache(
-      directory, "was made by a newer version of fastirls. Update the package, or use another `dir`."
+      directory, "was made by a newer version of fastirls. Update the package, or use another ",
+      "`dir`."
     )
   }
   sizes <- file.size(file.path(directory, names(manifest$sizes)))
@@ -39,7 +45,9 @@ read_manifest <- function(directory) {
 # The files that are not as they were when the cache was made, or are new.
 changed_files <- function(manifest, with_deleted) {
   unlist(lapply(manifest$files, function(files) {
-    paths <- lapply(files$paths, function(path) tryCatch(list_files(path), error = function(e) NULL))
+    paths <- lapply(files$paths, function(path) {
+      tryCatch(list_files(path), error = function(e) NULL)
+    })
     now <- file_stamps(c(character(), unlist(paths)))
     same <- paste(names(now), now) %in% paste(names(files$stamps), files$stamps)
     c(names(now)[!same], if (with_deleted) setdiff(names(files$stamps), names(now)))
@@ -66,7 +74,11 @@ checked_manifest <- function(directory, id = NULL) {
 adopt_cache <- function(spool, source) {
   manifest <- checked_manifest(source$directories, source$id)
   spool$paths <- file.path(source$directories, manifest$pieces)
-  manifest$census
+  census <- manifest$census
+  if (!is.null(census)) {
+    census[c("label", "available")] <- list("the cache", names(census$columns))
+  }
+  census
 }
 
 # For a cache that is a shard, or that is copied to another.
@@ -94,7 +106,9 @@ origin_of <- function(source, columns) {
     chunk = code(source$read),
     cache = source$id,
     shards = list(
-      lapply(source$shards, function(x) if (is_source(x)) origin_of(x, NULL) else if (is.atomic(x)) x),
+      lapply(source$shards, function(x) {
+        if (is_source(x)) origin_of(x, NULL) else if (is.atomic(x)) x
+      }),
       if (!identical(source$read, file_source)) code(source$read)
     )
   )
@@ -128,7 +142,8 @@ inspect_cache <- function(spool, directory, origin) {
   describe_cache(manifest, directory)
 }
 
-# Until the cache is finished its pieces are the spool's, and go when that is closed.
+# Until the cache is finished its pieces are the spool's, and go when that is closed. An older cache
+# stays whole until then.
 begin_cache <- function(spool, directory, id) {
   if (is.na(directory)) {
     directory <- spool$directory
@@ -138,8 +153,6 @@ begin_cache <- function(spool, directory, id) {
     if (file.access(directory, 2L) != 0L) {
       abort_input(dQuote(directory, FALSE), " cannot be written to. Give another `dir`.")
     }
-    old <- list.files(directory, "^fastirls-(manifest|[0-9a-f]+-[0-9]+(-[a-z]+)?)$", full.names = TRUE)
-    unlink(old, expand = FALSE)
   }
   spool$prefix <- file.path(directory, paste0("fastirls-", id, "-"))
   NULL
@@ -156,7 +169,12 @@ finish_cache <- function(spool, id, label, origin) {
     census = spool$census
   )
   path <- manifest_path(directory)
-  withCallingHandlers(saveRDS(manifest, path), condition = function(e) abort_full_disk(path))
+  withCallingHandlers(condition = function(e) abort_full_disk(path), {
+    saveRDS(manifest, paste0(spool$prefix, 0))
+    file.rename(paste0(spool$prefix, 0), path)
+  })
+  older <- setdiff(list.files(directory, "^fastirls-[0-9a-f]+-[0-9]+(-[a-z]+)?$"), files)
+  unlink(file.path(directory, older), expand = FALSE)
   if (dirname(file.path(spool$directory, "1")) == directory) {
     directory <- tempfile("fastirls-cache-")
     if (!file.rename(spool$directory, directory)) abort_full_disk(directory)

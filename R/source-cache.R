@@ -3,8 +3,8 @@
 #' Reads a [source][file_source] now, and keeps its parsed columns on disk, at about 8
 #' bytes for each value. The result is a source that needs no reading. On a fit to it,
 #' `update()`, `anova()`, `drop1()`, `add1()`, `step()`, `profile()`, `confint()` and the
-#' likelihood-ratio tests of MASS and car all work from the cache. Give the cache a name
-#' before fitting, since `update()` evaluates the fit's `data` again.
+#' likelihood-ratio tests of MASS and, at full rank, of car all work from the cache. Give the cache
+#' a name before fitting, since `update()` evaluates the fit's `data` again.
 #'
 #' Without `dir`, the cache is removed when it and its fits have been garbage collected,
 #' or when R ends. A saved fit does not hold the cache: its summary and predictions work

@@ -46,7 +46,7 @@ worker_spools <- function(cl, shares, id, threads) {
     in_step <<- TRUE
     if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
     labels <- unlist(lapply(shares[lost], function(share) {
-      if (share$kind == "cache") "a part of the cache" else Map(shard_label, share$shards, share$numbers)
+      c(if (share$kind == "cache") "a cache", Map(shard_label, share$shards, share$numbers))
     }))
     abort_input(
       "Worker ", toString(lost), " died or lost its connection while it held ",

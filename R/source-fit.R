@@ -53,7 +53,9 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
   part <- function(name) lapply(found, `[[`, name)
   summary <- combine_answers(part("summary"), merge_frame_summaries)
   if (is.null(summary)) abort_no_frame(Reduce(intersect, part("blank")), family)
-  prototype <- frame_prototype(summary, merged(part("samples")), model, schema, environment(formula))
+  prototype <- frame_prototype(
+    summary, merged(part("samples")), model, schema, environment(formula)
+  )
   terms <- attr(prototype, "terms")
   environment(terms) <- environment(formula)
   given <- frame_response(prototype)
@@ -62,7 +64,7 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
     model = list(
       call = call, formula = formula, frame = prototype, terms = terms, given = given,
       has_offset = !is.null(given$offset), omitted = sum(unlist(part("omitted"))),
-      columns = census$available
+      columns = census$available, stand_ins = Find(Negate(is.null), part("stand_ins"))
     )
   )
 }
@@ -97,7 +99,8 @@ piece_model <- function(team, formula, extras, groups, schema, na_action, census
   if (!is.null(extras$subset)) extras$subset <- as.call(list(logical_subset, extras$subset))
 
   predvars <- as.call(c(quote(list), variables))
-  idle <- Filter(function(j) !is.numeric(schema[[deparse1(variables[[j]], backtick = FALSE)]]), idle_variables(terms))
+  idle <- idle_variables(terms)
+  idle <- idle[!vapply(schema[names_in(variables[idle])], is.numeric, NA)]
   variables[idle] <- lapply(variables[idle], function(x) as.call(list(missing_marks, x)))
   attr(terms, "predvars") <- as.call(c(quote(list), variables))
   environment(terms) <- env

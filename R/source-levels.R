@@ -71,7 +71,9 @@ summarise_frame <- function(frame, label, is_first) {
   terms <- attr(frame, "terms")
   environment(terms) <- NULL
   classes <- replace(attr(terms, "dataClasses"), text, "character")
-  list(label = label, empty = empty, terms = `attr<-`(terms, "dataClasses", classes), present = present)
+  list(
+    label = label, empty = empty, terms = `attr<-`(terms, "dataClasses", classes), present = present
+  )
 }
 
 merge_frame_summaries <- function(a, b) {

@@ -17,6 +17,7 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   team <- local_team(source, engine_of(fit)$control)
   census <- read_source(team, wanted)
   schema <- source_schema(census, wanted)
+  for (name in text) check_spelling(name, census$columns[[name]], fit$xlevels[[name]])
   schema[intersect(text, names(schema))] <- list(character())
 
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], extras, groups)
@@ -53,13 +54,43 @@ spool_predictions <- function(spool, fit, schema, model, arguments) {
     data <- conform_piece(piece$data, schema)
     found <- sample_terms(model, data, is_row_wise_by_trial, samples)
     samples <<- merge_samples(samples, found, model)
-    part <- do.call(predict, c(list(fit, data), arguments))
-    if (!is.list(part)) part <- list(fit = part)
+    part <- predict_piece(fit, data, arguments)
     if (length(part$fit) < nrow(data)) part$places <- match(names(part$fit), row.names(data))
     part$doubtful <- attr(part$fit, "non-estim")
     part[c("fit", "se.fit")] <- list(as.vector(part$fit), as.vector(part$se.fit))
     c(parts, list(c(part, rows = nrow(data), shard = piece$shard %||% 0)))
   })
+}
+
+# See piece_frame() and evaluate_rows() for the two cases.
+predict_piece <- function(fit, data, arguments) {
+  rows <- if (nrow(data) > 1L) data else data[c(1L, 1L), , drop = FALSE]
+  part <- tryCatch(do.call(predict, c(list(fit, rows), arguments)), fastirls_input = function(e) {
+    passes <- is.null(arguments$na.action) || identical(arguments$na.action, na.pass)
+    omits <- identical(arguments$na.action, na.omit) || identical(arguments$na.action, na.exclude)
+    predvars <- attr(delete.response(fit$terms), "predvars")
+    if (!(passes || omits) || !fails_on_gap(predvars, rows, environment(fit$terms))) stop(e)
+    gaps <- setNames(rep(NA_real_, nrow(rows)), row.names(rows))[rep(passes, nrow(rows))]
+    list(fit = gaps, se.fit = if (arguments$se.fit) gaps)
+  })
+  if (!is.list(part)) part <- list(fit = part)
+  if (nrow(data) == 1L) {
+    part[c("fit", "se.fit")] <- lapply(part[c("fit", "se.fit")], utils::head, 1L)
+  }
+  part
+}
+
+# A cache has read such a column as numbers already.
+check_spelling <- function(name, census, levels) {
+  numbers <- as_numbers(levels)
+  if ("number" %in% census$guessed && any(sprintf("%.15g", numbers) != levels & !is.na(numbers))) {
+    abort_input(
+      ticked(
+        name
+      ), " has codes such as \"01\" in the fit, but numbers in the cache. Make the cache ",
+      "again, with `text = \"", name, "\"` in its file_source()."
+    )
+  }
 }
 
 # They are named by their rows' numbers in the source.
@@ -85,5 +116,5 @@ joined_predictions <- function(parts, se_fit) {
     return(fit)
   }
   error <- setNames(all_of("se.fit"), places)
-  list(fit = fit, se.fit = error, residual.scale = parts[[1L]]$residual.scale)
+  list(fit = fit, se.fit = error, residual.scale = all_of("residual.scale")[1L])
 }

@@ -72,7 +72,8 @@ open_bytes <- function(file, encoding) {
     if (size > 0) list(path = enc2native(file$path), offset = total - size, bytes = size)
   }
   list(
-    next_block = next_block, next_range = if (file$format == "text" && !wide) next_range else next_block,
+    next_block = next_block,
+    next_range = if (file$format == "text" && !wide) next_range else next_block,
     close = function() close(connection),
     encoding = if (wide) "UTF-8" else encoding
   )

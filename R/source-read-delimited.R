@@ -16,7 +16,9 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
   }
   check_declared(options, c(layout$names, keys))
   waiting <- after_header(start, layout)
-  parser <- new_parser(layout, wanted_columns(layout$names, wanted), options, wanted, decode, waiting)
+  parser <- new_parser(
+    layout, wanted_columns(layout$names, wanted), options, wanted, decode, waiting
+  )
   line <- layout$next_line
   rest <- raw()
   told <- !is.null(options$quote)

@@ -42,13 +42,13 @@ file_signatures <- c(
   # R cannot tell when one of these was cut short.
   `compressed with bzip2` = "425a68..314159265359", `compressed with Zstandard` = "28b52ffd",
   `compressed with LZ4` = "04224d18", `a 7z archive` = "377abcaf271c",
-  `a RAR archive` = "526172211a", `an Excel workbook` = "d0cf11e0", `an Arrow file` = "4152524f5731",
-  `an SQLite database` = "53514c69746520666f726d"
+  `a RAR archive` = "526172211a", `an Excel workbook` = "d0cf11e0",
+  `an Arrow file` = "4152524f5731", `an SQLite database` = "53514c69746520666f726d"
 )
 
 abort_format <- function(what) {
   remedy <- switch(what,
-    `an Arrow file` = "Give it to arrow_source(), as arrow::open_dataset(path, format = \"arrow\").",
+    `an Arrow file` = "Open it with arrow::open_dataset(), and use arrow_source().",
     `an SQLite database` = "Connect to it, and use dbi_source().",
     `an Excel workbook` = "Save its sheet as CSV.",
     "Unpack it, or compress it with gzip instead."
@@ -107,7 +107,9 @@ read_files <- function(source, wanted, take, threads) {
         added <- if (is.data.frame(piece$data)) setdiff(names(keys), names(piece$data))
         for (key in added) piece$data[[key]] <- keys[[key]][rep(k, nrow(piece$data))]
         piece$guessed <- c(piece$guessed, setdiff(added, names(declared_types(options, wanted))))
-        take(c(piece, list(label = file$label, files = list(paths = source$paths, stamps = stamps))))
+        take(
+          c(piece, list(label = file$label, files = list(paths = source$paths, stamps = stamps)))
+        )
       }))
     }
     if (file_stamps(paths[[k]]) != stamps[[k]]) {

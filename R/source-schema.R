@@ -96,7 +96,8 @@ decide_column <- function(name, census, unjudged) {
   if (identical(found, "factor")) {
     return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
   }
-  if (any(c("text", "factor") %in% found) && all(found %in% c("text", "factor", "logical", "number"))) {
+  others <- setdiff(found, c("text", "factor"))
+  if (length(others) < length(found) && all(others %in% c("logical", "number"))) {
     from_file <- "text" %in% census$guessed
     is_judged <- !unjudged && (from_file || "number" %in% found)
     return(if (is_judged) numbers_or_text(name, census$evidence, from_file) else character())

@@ -1,5 +1,5 @@
-# A piece on disk: a header that R serialises, and vectors as bytes in other files. A vector that has
-# not changed since it was read stays where it is, so a spool made from a cache copies little.
+# A piece on disk: a header that R serialises, and vectors as bytes in other files. A vector that
+# has not changed since it was read stays where it is, so a spool made from a cache copies little.
 
 # The lists of vectors that a piece may have. `rows` has its row `names`.
 piece_parts <- c("data", "rows", "response", "clusters", "origins")
@@ -40,7 +40,8 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE) {
     forms$bytes[fresh] <- bytes
     forms$offset[fresh] <- cumsum(bytes) - bytes
   }
-  if (keep_unread) forms <- Map(c, forms, lapply(piece$stored$unread[names(forms)], `[`, piece$stored$unread$part == "data"))
+  kept <- keep_unread & piece$stored$unread$part == "data"
+  if (any(kept)) forms <- Map(c, forms, lapply(piece$stored$unread[names(forms)], `[`, kept))
   before <- c(character(), piece$stored$path)
   unlink(setdiff(before[startsWith(before, path)], forms$path), expand = FALSE)
   # So that a cache can be moved.
@@ -54,7 +55,8 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE) {
 # Only the `parts` and the `columns` of the data that are asked for; by default all. The vectors are
 # views of a buffer. If `private`, no code but ours will see them, so that buffer may be the
 # spool's own, which the next piece overwrites.
-read_piece <- function(path, spool, private, columns = NULL, parts = setdiff(piece_parts, "origins")) {
+read_piece <- function(path, spool, private, columns = NULL,
+                       parts = setdiff(piece_parts, "origins")) {
   abort_lost <- function(...) {
     abort_input("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
   }
@@ -64,7 +66,8 @@ read_piece <- function(path, spool, private, columns = NULL, parts = setdiff(pie
   )
   forms <- header$forms
   forms$path[forms$is_near] <- file.path(dirname(path), forms$path[forms$is_near])
-  chosen <- forms$part %in% parts & (is.null(columns) | forms$part != "data" | forms$name %in% columns)
+  chosen <- forms$part %in% parts &
+    (is.null(columns) | forms$part != "data" | forms$name %in% columns)
   unread <- lapply(forms, `[`, !chosen)
   forms <- lapply(forms, `[`, chosen)
   bytes <- sum(forms$bytes + 8)
@@ -79,7 +82,7 @@ read_piece <- function(path, spool, private, columns = NULL, parts = setdiff(pie
   packed <- forms$type == "raw"
   views[packed] <- lapply(views[packed], unserialize)
   names(views) <- forms$name
-  for (part in parts) if (part == "data" || part %in% forms$part) piece[[part]] <- views[forms$part == part]
+  for (part in union("data", forms$part)) piece[[part]] <- views[forms$part == part]
   if (!is.null(piece$rows)) piece$data <- as_rows(piece$data, piece$rows$names)
   piece
 }

@@ -3,10 +3,11 @@
 # Rows of the first and the last piece, so that every piece has guests from another in its trial.
 spool_guests <- function(spool, schema, model) {
   ends <- intersect(c(1L, length(spool$paths)), seq_along(spool$paths))
-  fold_pieces(spool, NULL, numbers = ends, columns = names(schema), f = function(guests, piece, path) {
+  invite <- function(guests, piece, path) {
     samples <- sample_terms(model, conform_piece(piece$data, schema, model$coded), withstands_crowd)
     merge_samples(guests, samples, model)
-  })
+  }
+  fold_pieces(spool, NULL, invite, columns = names(schema), numbers = ends)
 }
 
 # Replaces each piece by its model frame, and returns what the frames have to agree on.
@@ -14,7 +15,7 @@ spool_frames <- function(spool, schema, model, guests = NULL) {
   private <- length(model$doubtful) == 0L && !is_own_na_action(model$na_action)
   start <- list(omitted = 0, samples = guests, blank = names(schema))
   paths <- character()
-  found <- fold_pieces(spool, start, private = private, columns = names(schema), function(found, piece, path) {
+  make_frame <- function(found, piece, path) {
     data <- conform_piece(piece$data, schema, model$coded)
     check_identifiers(data, model$identifiers)
     samples <- sample_terms(model, data, is_row_wise_by_trial, found$samples)
@@ -34,15 +35,32 @@ spool_frames <- function(spool, schema, model, guests = NULL) {
       return(found)
     }
     for (j in which(column_kinds(frame) == "character")) frame[[j]] <- as_coded_text(frame[[j]])
+    found$stand_ins <- found$stand_ins %||% lapply(data, stand_in_values)
     summary <- summarise_frame(frame, piece$label, is.null(found$summary))
     found$summary <- merge_frame_summaries(found$summary, summary)
     piece$data <- frame
     write_piece(piece, path, "frame")
     paths[[length(paths) + 1L]] <<- path
     found
-  })
+  }
+  found <- fold_pieces(spool, start, make_frame, private, columns = names(schema))
   spool$paths <- paths
   found
+}
+
+# For emmeans: both logicals, or two values in a number's range that nobody would choose.
+stand_in_values <- function(x) {
+  if (is.logical(x)) {
+    return(c(FALSE, TRUE))
+  }
+  if (is.factor(x) || !is.null(dim(x)) || !typeof(x) %in% c("integer", "double")) {
+    return(NULL)
+  }
+  values <- as.double(x[seq_len(min(length(x), 1000L))])
+  values <- values[is.finite(values)]
+  ends <- if (length(values) > 0L) range(values) else c(0, 1)
+  width <- if (ends[[2L]] > ends[[1L]]) diff(ends) else 1
+  with_attributes_of(ends[[1L]] + width * c(1 / pi, sqrt(0.5)), x)
 }
 
 # Numbers that are only labels must not have lost digits, as those of a Parquet file can.
@@ -63,16 +81,20 @@ piece_frame <- function(data, model, threads) {
   env <- environment(model$terms)
   extras <- c(model$extras, if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data))))
   frame <- tryCatch(evaluate_rows(model$terms, data, extras), fastirls_input = function(e) {
-    empty <- names(data)[vapply(data, function(x) all(is.na(x)), NA)]
-    failing <- Filter(function(x) is.null(try_on(x, data, env)), as.list(model$predvars)[-1L])
     omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
-    if (!(omits && any(names_in(failing) %in% empty))) stop(e)
+    if (!(omits && fails_on_gap(model$predvars, data, env))) stop(e)
   })
   if (is.null(frame)) {
     return(NULL)
   }
   if (is_own_na_action(model$na_action)) check_na_action(model$na_action, frame)
   apply_na_action(frame, model$na_action, threads)
+}
+
+fails_on_gap <- function(predvars, data, env) {
+  empty <- names(data)[vapply(data, function(x) all(is.na(x)), NA)]
+  failing <- Filter(function(x) is.null(try_on(x, data, env)), as.list(predvars)[-1L])
+  any(names_in(failing) %in% empty)
 }
 
 # poly(x, z) would take a single z for the degree, so a single row is evaluated beside its copy.

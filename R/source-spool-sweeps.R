@@ -8,11 +8,13 @@ prepare_pieces <- function(spool, prototype, contrasts, family) {
   spool$names <- names(prototype)
   used <- spool$names[predictor_positions(spool$terms)]
   # Numbers are in the engine's form already, and only a foreign family may ask for them.
-  numbers <- if (family$native) setdiff(used[!vapply(prototype[used], is.factor, NA)], spool$names[[1L]])
+  stays <- family$native & !vapply(prototype[used], is.factor, NA) & used != spool$names[[1L]]
+  numbers <- used[stays]
   rows <- numeric()
-  sums <- fold_pieces(spool, NULL, private = family$native, columns = setdiff(spool$names, numbers), function(sums, piece, path) {
+  prepare <- function(sums, piece, path) {
     frame <- with_levels_of(piece$data, prototype)
-    design <- if (family$native) list(rows = nrow(frame)) else with_columns(spool$design, frame, spool$terms)
+    design <- list(rows = nrow(frame))
+    if (!family$native) design <- with_columns(spool$design, frame, spool$terms)
     response <- prepare_response(
       frame_response(frame), family, names(frame)[[1L]], attr(frame, "row.names"), design
     )
@@ -24,7 +26,8 @@ prepare_pieces <- function(spool, prototype, contrasts, family) {
     own <- additive_totals(response)
     rows <<- c(rows, own[["rows_with_weight"]])
     add_sums(sums, own)
-  })
+  }
+  sums <- fold_pieces(spool, NULL, prepare, family$native, columns = setdiff(spool$names, numbers))
   fold_pieces(spool, NULL, numbers = which.max(rows), private = TRUE, function(state, piece, path) {
     design <- piece_design(spool, spool$design, piece)
     list(sums = sums, largest = max(rows), scaling = design_scaling(design, piece$response$weights))
@@ -54,7 +57,8 @@ fold_tasks <- function(spool, model, state, f, parts = c("data", "response")) {
   ids <- setdiff(c(model$ids, working$ids), 0L)
   used <- if (length(ids) > 0L) rowSums(attr(spool$terms, "factors")[, ids, drop = FALSE]) > 0
   private <- model$family$native && !isFALSE(working$family$native)
-  fold_pieces(spool, state, private = private, columns = spool$names[which(c(used, FALSE))], parts = parts, function(state, piece, path) {
+  columns <- spool$names[which(c(used, FALSE))]
+  visit <- function(state, piece, path) {
     task_of <- function(design, response, family) {
       new_task(piece_design(spool, design, piece), response, family, spool$threads, totals = list())
     }
@@ -64,7 +68,8 @@ fold_tasks <- function(spool, model, state, f, parts = c("data", "response")) {
       response <- list(y = rows$residuals, weights = rows$weights)
     }
     f(state, task_of(design, response, model$family), piece)
-  })
+  }
+  fold_pieces(spool, state, visit, private, columns = columns, parts = parts)
 }
 
 # The working residuals and weights of a fit that has `previous` and `coefficients`.

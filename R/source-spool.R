@@ -68,7 +68,9 @@ spool_source <- function(spool, source, wanted) {
       census <<- in_piece(piece$label, merge_censuses(census, take_census(piece, wanted)))
       as_placed(watch(piece$data, census))
       path <- paste0(spool$prefix, length(spool$paths) + 1L)
-      write_piece(piece[intersect(c("data", "label", "by_line", "shard"), names(piece))], path, "read")
+      write_piece(
+        piece[intersect(c("data", "label", "by_line", "shard"), names(piece))], path, "read"
+      )
       spool$paths[[length(spool$paths) + 1L]] <- path
       show_progress(spool$progress, "Reading: ", with_commas(census$rows), " rows")
     }

@@ -27,7 +27,9 @@ local_team <- function(source, control, frame = parent.frame()) {
   }
   list(
     shares = shares, each = each, threads = threads, progress = progress, label = format(source),
-    run = function(operation, ...) members$call(rep(list(list(id, operation, ...)), length(shares))),
+    run = function(operation, ...) {
+      members$call(rep(list(list(id, operation, ...)), length(shares)))
+    },
     read = function(wanted) each("spool_source", shares, list(wanted))
   )
 }

@@ -22,17 +22,20 @@ is_number_like <- function(text) {
     paste0(
       "[-+(\u2212\u2013']*(", money, ")?\\h?-?[0-9.,][0-9.,'\u2019\\h]*(", money, "|[-%)*])?$"
     ),
-    "(\\d\\d?/\\d\\d?/\\d\\d|\\d\\d?([-./])\\d\\d?\\g{-1}\\d{4}|\\d\\d(\\d\\d)?-\\d\\d-\\d\\d)([ T]|$)",
+    "(\\d\\d?/\\d\\d?/\\d\\d|\\d\\d(\\d\\d)?-\\d\\d-\\d\\d)([ T]|$)",
+    "\\d\\d?([-./])\\d\\d?\\g{-1}\\d{4}([ T]|$)",
     paste0("(\\d\\d?[-. ]*", month, "[- ]?\\d\\d(\\d\\d)?|", month, " \\d\\d?,? \\d{4})([ :]|$)")
   )
-  tolower(text) %in% marks | grepl(paste0("^(", paste(forms, collapse = "|"), ")"), text, perl = TRUE)
+  tolower(text) %in% marks |
+    grepl(paste0("^(", paste(forms, collapse = "|"), ")"), text, perl = TRUE)
 }
 
 # More distinct numbers than this are quantities, not codes.
 most_codes <- 30L
 
 # What some numbers or text say of their column: the `counts` of each class of cell, with the first
-# of each in `places`; and a few of the distinct `codes` and `figures`. A figure starts with a digit.
+# of each in `places`; and a few of the distinct `codes` and `figures`. A figure starts with a
+# digit.
 take_evidence <- function(x, name, piece) {
   if (is.numeric(x)) {
     codes <- unique(x[seq_len(min(length(x), 500L))])
@@ -126,7 +129,8 @@ numbers_or_text <- function(name, evidence, from_file) {
   if (!doubtful && count_of(evidence, "number", "time") == 0) {
     return(character())
   }
-  if (doubtful || is_spoiled(evidence) || count_of(evidence, "like") > 0 || (from_file && text == 1)) {
+  has_stray <- count_of(evidence, "like") > 0 || (from_file && text == 1)
+  if (doubtful || has_stray || is_spoiled(evidence)) {
     abort_spoiled(name, odd_place(evidence), from_file)
   }
   warning(

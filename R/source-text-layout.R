@@ -113,8 +113,8 @@ note_lists <- function(name, cells, commas, sep) {
   rising <- all(grepl("^[1-9][0-9]?$", parts)) && all(diff(matrix(as.numeric(parts), 2L)) > 0)
   if (rising && (sep != ";" || all(parts %in% cells))) {
     message(
-      ticked(name), " has cells such as \"", commas[[1L]], "\", which are read as decimal numbers. ",
-      "If they are lists, give `text = \"", name, "\"`; if not, `dec = \",\"`."
+      ticked(name), " has cells such as \"", commas[[1L]], "\", which are read as decimal ",
+      "numbers. If they are lists, give `text = \"", name, "\"`; if not, `dec = \",\"`."
     )
   }
 }

@@ -60,12 +60,15 @@ new_parser <- function(layout, fields, options, wanted, decode, start) {
         return(typed_values(x, seen[[j]], types[[j]], options$tz, names[[j]]))
       }
       x <- coded_text(x, clean_cells(found$levels[[j]], layout, decode), c(options$na, ""))
-      if (is.na(formats[[j]])) x else formatted_times(x, formats[[j]], options$tz, names[[j]], lines)
+      format <- formats[[j]]
+      if (is.na(format)) x else formatted_times(x, format, options$tz, names[[j]], lines)
     })
     check_record(found, layout, types[match(found$misfit_field + 1, fields)], decode)
     c(found, list(data = as_rows(setNames(columns, names), lines)))
   }
-  list(parse = parse, guessed = setdiff(names[is.na(formats)], names(declared_types(options, NULL))))
+  list(
+    parse = parse, guessed = setdiff(names[is.na(formats)], names(declared_types(options, NULL)))
+  )
 }
 
 check_record <- function(found, layout, type, decode) {
@@ -87,8 +90,8 @@ check_record <- function(found, layout, type, decode) {
 }
 
 clean_cells <- function(cells, layout, decode) {
-  cells <- decode(cells)
-  if (!nzchar(layout$quote)) cells else gsub(strrep(layout$quote, 2L), layout$quote, cells, fixed = TRUE)
+  quote <- layout$quote
+  if (nzchar(quote)) gsub(strrep(quote, 2L), quote, decode(cells), fixed = TRUE) else decode(cells)
 }
 
 # The columns of a list of character vectors, by the rules for a file's.
@@ -97,8 +100,12 @@ parse_cells <- function(columns, options, wanted) {
   layout <- c(text_layout(options, ","), list(names = c("", names(columns))))
   layout$fields <- length(layout$names)
   quoted <- lapply(columns, function(x) paste0("\"", gsub("\"", "\"\"", x), "\""))
-  bytes <- charToRaw(paste0("-,", do.call(paste, c(unname(quoted), sep = ",")), "\n", collapse = ""))
-  parser <- new_parser(layout, seq_along(columns) + 1L, options, wanted, new_decoder(NULL, ""), bytes)
+  bytes <- charToRaw(
+    paste0("-,", do.call(paste, c(unname(quoted), sep = ",")), "\n", collapse = "")
+  )
+  parser <- new_parser(
+    layout, seq_along(columns) + 1L, options, wanted, new_decoder(NULL, ""), bytes
+  )
   in_piece("the names of the folders", parser$parse(list(bytes), 1, 1L)$data)
 }
 

@@ -7,7 +7,9 @@
 wanted_by <- function(formula, extras, groups = NULL) {
   terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")
   variables <- term_variables(terms)
-  in_terms <- lapply(seq_along(labels(terms)), function(k) variables[attr(terms, "factors")[, k] > 0L])
+  in_terms <- lapply(seq_along(labels(terms)), function(k) {
+    variables[attr(terms, "factors")[, k] > 0L]
+  })
   dots <- vapply(in_terms, function(term) "." %in% names_in(term), NA)
   # A variable that is taken out of `.` may still be in `.^2`.
   idle <- if (all(lengths(in_terms[dots]) == 1L)) idle_variables(terms)

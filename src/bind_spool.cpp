@@ -32,8 +32,9 @@ Index bytes_of(SEXP x) {
 
 Rcpp::RObject fastirls::view_of(SEXP buffer, Index offset, SEXPTYPE type, Index length) {
   const Rcpp::NumericVector place{static_cast<double>(offset), static_cast<double>(length)};
-  return R_new_altrep(type == REALSXP ? double_view : (type == INTSXP ? integer_view : logical_view),
-                      buffer, place);
+  return R_new_altrep(
+      type == REALSXP ? double_view : (type == INTSXP ? integer_view : logical_view), buffer,
+      place);
 }
 
 bool fastirls::read_range(const std::string& path, double offset, Index bytes, char* to) {
@@ -97,7 +98,7 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
   run_tasks(executor, executor.workers_for(4 * static_cast<double>(at)), whole ? views.size() : 0,
             [&](Index j, Worker&) {
               if (!read_range(paths[j], offsets[j], static_cast<Index>(sizes[j]), places[j]))
- whole = false;
+                whole = false;
             });
   if (!whole) return R_NilValue;
   for (R_xlen_t j = 0; j < views.size(); ++j) {
@@ -105,7 +106,8 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
     SEXP names = Rf_getAttrib(own, R_NamesSymbol);
     Rcpp::unwindProtect([&] {
       for (R_xlen_t k = 0; k < Rf_xlength(own); ++k)
-        Rf_setAttrib(VECTOR_ELT(views, j), Rf_installChar(STRING_ELT(names, k)), VECTOR_ELT(own, k));
+        Rf_setAttrib(VECTOR_ELT(views, j), Rf_installChar(STRING_ELT(names, k)),
+                     VECTOR_ELT(own, k));
       return R_NilValue;
     });
   }

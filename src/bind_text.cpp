@@ -16,7 +16,8 @@ Layout layout_from(SEXP layout) {
           whole(layout, "fields"),
           notation_from(layout),
           Rcpp::as<std::vector<std::string>>(element(layout, "na")),
-          doubles(element(layout, "na_numbers")), NA_REAL};
+          doubles(element(layout, "na_numbers")),
+          NA_REAL};
 }
 
 // Up to the last line end that is surely whole: a line feed may yet follow a carriage return.
@@ -62,7 +63,8 @@ std::string_view joined(const Rcpp::List& blocks, SEXP scratch, const Executor& 
       const int count = executor.workers_for(4 * static_cast<double>(size));
       run_tasks(executor, count, count, [&](Index k, Worker&) {
         const Index at = k * size / count;
-        if (!read_range(path, offset + static_cast<double>(at), (k + 1) * size / count - at, to + at))
+        if (!read_range(path, offset + static_cast<double>(at), (k + 1) * size / count - at,
+                        to + at))
           throw std::runtime_error("it changed while it was being read.");
       });
     }
@@ -78,7 +80,8 @@ Rcpp::RObject view_of_values(SEXP buffer, double* values, Index rows, bool whole
     const int value = std::isnan(values[i]) ? kMissingInteger : static_cast<int>(values[i]);
     std::memcpy(bytes + i * sizeof(int), &value, sizeof(int));
   }
-  return view_of(buffer, bytes - reinterpret_cast<char*>(RAW(buffer)), whole ? INTSXP : REALSXP, rows);
+  return view_of(buffer, bytes - reinterpret_cast<char*>(RAW(buffer)), whole ? INTSXP : REALSXP,
+                 rows);
 }
 
 }  // namespace
@@ -93,23 +96,28 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
   const Executor executor = executor_with(threads);
   const std::string_view bytes = joined(blocks, scratch, executor);
   std::vector<Column> columns(fields.size());
-  for (std::size_t j = 0; j < fields.size(); ++j) columns[j] = {fields[j], allowed.at(j), seen.at(j)};
+  for (std::size_t j = 0; j < fields.size(); ++j)
+    columns[j] = {fields[j], allowed.at(j), seen.at(j)};
   SEXP buffer = R_NilValue;
   const auto room = [&](Index count) {
     buffer = buffer_in(scratch, "values", count * Index{sizeof(double)});
     return reinterpret_cast<double*>(RAW(buffer));
   };
-  const Table table = read_records(whole_lines(bytes), layout_from(layout), columns, room, executor);
+  const Table table =
+      read_records(whole_lines(bytes), layout_from(layout), columns, room, executor);
   Rcpp::List values(columns.size());
   Rcpp::List levels(columns.size());
   for (R_xlen_t j = 0; j < values.size(); ++j) {
     const Column& column = table.columns[j];
     seen[j] = column.seen;
-    values[j] = view_of_values(buffer, column.values, table.rows, column.is_text() || seen[j] <= kInteger);
+    values[j] =
+        view_of_values(buffer, column.values, table.rows, column.is_text() || seen[j] <= kInteger);
     if (column.is_text()) levels[j] = to_r(column.levels.cells);
   }
   for (Index i = 0; i < table.rows; ++i) table.lines[i] += line;
-  const auto line_of = [line](Index own) { return own < 0 ? NA_REAL : line + static_cast<double>(own); };
+  const auto line_of = [line](Index own) {
+    return own < 0 ? NA_REAL : line + static_cast<double>(own);
+  };
   const double next_line = line_of(table.line_count);
   return Rcpp::List::create(
       Named("values") = values, Named("levels") = levels, Named("seen") = seen,
@@ -128,9 +136,10 @@ Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count)
   const std::string_view bytes = joined(Rcpp::List::create(block), scratch, executor_with(1));
   Rcpp::List out;
   for (const Record& record : first_records(whole_lines(bytes), layout_from(layout), count)) {
-    out.push_back(Rcpp::List::create(Named("cells") = to_r(record.cells),
-                                     Named("end") = static_cast<double>(record.end - bytes.data()),
-                                     Named("next_line") = static_cast<double>(record.next_line + 1)));
+    out.push_back(
+        Rcpp::List::create(Named("cells") = to_r(record.cells),
+                           Named("end") = static_cast<double>(record.end - bytes.data()),
+                           Named("next_line") = static_cast<double>(record.next_line + 1)));
   }
   return out;
 }

@@ -76,7 +76,10 @@ sections$sources <- function() {
   times <- apply(times, 1, median)
 
   text <- file.path(folder, "rows.csv")
-  for (path in tenth) data.table::fwrite(readRDS(path), text, append = TRUE)
+  first <- seq_len(ceiling(length(tenth) / 10))
+  for (path in tenth[first]) data.table::fwrite(readRDS(path), text, append = TRUE)
+  text_peak <- peak(text)
+  for (path in tenth[-first]) data.table::fwrite(readRDS(path), text, append = TRUE)
   from_text <- in_fresh_process(
     bquote(
       c(
@@ -96,6 +99,58 @@ sections$sources <- function() {
       rows = 1e5 * length(third), one = times[[1]], two = times[[2]],
       ratio = times[[1]] / times[[2]], measure_sweeps(on_workers(2))
     ),
-    record("one CSV file", rows = 1e5 * length(tenth), bytes = file.size(text), from_text)
+    record(
+      "one CSV file", rows = 1e5 * length(tenth), bytes = file.size(text), from_text,
+      peak_at_a_tenth = text_peak
+    )
   )
+}
+
+# Three shapes of CSV file, against data.table::fread() and a fit in memory.
+text_workloads <- list(
+  numbers = function(n) {
+    d <- numeric_frame(n / 2, 20)
+    d$y <- rbinom(n / 2, 1, plogis(linear_signal(d) - 0.5))
+    list(data = d, formula = y ~ ., family = binomial())
+  },
+  narrow = function(n) {
+    d <- cbind(numeric_frame(n, 3), g = sample(letters[1:5], n, TRUE))
+    d$y <- rbinom(n, 1, plogis(d$x1))
+    list(data = d, formula = y ~ ., family = binomial())
+  },
+  claims = function(n) {
+    d <- data.frame(
+      age = sample(18:90, n, TRUE), score = round(rnorm(n), 3), years = round(runif(n, 0.1, 1), 2),
+      class = sample(letters[1:12], n, TRUE), month = sample(month.name, n, TRUE),
+      region = sample(paste0("R", 1:50), n, TRUE), day = .Date(18000 + sample(900, n, TRUE))
+    )
+    d$y <- rpois(n, d$years * exp(0.2 * d$score))
+    formula <- y ~ age + score + class + month + region + day + offset(log(years))
+    list(data = d, formula = formula, family = poisson())
+  }
+)
+
+sections$text <- function() {
+  path <- tempfile(fileext = ".csv")
+  on.exit(unlink(path))
+  record_each(text_workloads, function(make) {
+    set.seed(12)
+    workload <- make(2 * ceiling(2e6 * size))
+    data.table::fwrite(workload$data, path)
+    workload$data <- NULL
+    fit <- function(data) fastirls::fastglm(workload$formula, workload$family, data)
+    read <- function() data.table::fread(path, nThread = threads, data.table = FALSE)
+    first <- race(digest = coef, rounds = 7, list(
+      fastirls = function() fit(fastirls::file_source(path)), fread = function() fit(read())
+    ))
+    cached <- fastirls::cache_source(fastirls::file_source(path))
+    d <- read()
+    d[] <- lapply(d, function(x) if (is.character(x)) factor(x) else x)
+    second <- race(digest = coef, rounds = 7, list(
+      cached = function() fit(cached), memory = function() fit(d)
+    ))
+    digests <- c(first$digests, second$digests)
+    stopifnot(vapply(digests, relative_error, 0, digests$memory) < 1e-7)
+    c(rows = nrow(d), bytes = file.size(path), first$seconds, second$seconds)
+  })
 }

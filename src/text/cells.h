@@ -1,4 +1,5 @@
-// What one cell of a text file holds. Any text here must be followed by kSpareBytes that can be read.
+// What one cell of a text file holds. Any text here must be followed by kSpareBytes that can be
+// read.
 #pragma once
 
 #include <cstdint>
@@ -110,7 +111,8 @@ double convert_slowly(std::string_view text, char point);
     value = exponent < 0 ? value / kPowers[-exponent] : value * kPowers[exponent];
   }
   cell = {kNumber, kSigns[negative] * value};
-  if (at == start + whole) cell.kind = value >= 1e15 ? kLong : (value < 0x1p31 ? kInteger : kNumber);
+  if (at == start + whole)
+    cell.kind = value >= 1e15 ? kLong : (value < 0x1p31 ? kInteger : kNumber);
   return at;
 }
 

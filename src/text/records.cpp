@@ -178,7 +178,8 @@ void read_part(Scanner scanner, const char* limit, Table& part) {
         content |= !scanner.field().empty();
       } else {
         const bool text = is_text[column - part.columns.begin()] != 0;
-        content |= (!text && bare_numbers && (column->seen & (kInteger | kNumber)) != 0 && take_number(scanner, *column, part.rows)) ||
+        content |= (!text && bare_numbers && (column->seen & (kInteger | kNumber)) != 0 &&
+                    take_number(scanner, *column, part.rows)) ||
                    take_cell(scanner, *column, text, recents.data(), part);
         ++column;
       }

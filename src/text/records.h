@@ -51,7 +51,8 @@ struct Table {
   Index wrong_fields = 0;
   Index misfit_field = -1;
   std::string_view misfit = "";
-  // The first record whose quoted cell has all the separators of the rows that it may have swallowed.
+  // The first record whose quoted cell has all the separators of the rows that it may have
+  // swallowed.
   Index swallowing_line = -1;
 };
 

@@ -122,5 +122,4 @@ test_that("a bad `vcov` is a clear error", {
   expect_input_error(fit(~firm), paste("`firm` is NA in row", rownames(d)[[5L]]))
   d$x[[5L]] <- NA
   expect_s3_class(fit(~firm), "fastirls")
-  expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 2), vcov = "HC0"), "in memory")
 })

@@ -35,7 +35,9 @@ test_that("a source's quantiles are exact, however its values lie", {
     exp(rnorm(20000, sd = 30)), c(3, 3), c(rep(0, 9000), runif(1000))
   )
   for (x in columns) {
-    pass <- function(statistic, merge, ...) Reduce(merge, lapply(split(x, x > x[[1L]]), statistic, ...))
+    pass <- function(statistic, merge, ...) {
+      Reduce(merge, lapply(split(x, x > x[[1L]]), statistic, ...))
+    }
     shares <- c(0.1, 1 / 3, 0.5, 0.95)
     expect_identical(
       source_quantiles(pass, shares, c(length(x), range(x))), unname(quantile(x, shares))
@@ -51,7 +53,9 @@ test_that("a basis that cannot be made says why", {
     "scale(h)" = "`h` is not numeric", "splines::ns(1 / (k - 1), 3)" = "finite"
   )
   for (term in names(faults)) {
-    expect_input_error(fastglm(reformulate(term, "count"), poisson, pieces_of(d, 3)), faults[[term]])
+    expect_input_error(
+      fastglm(reformulate(term, "count"), poisson, pieces_of(d, 3)), faults[[term]]
+    )
   }
   scale <- function(x) x / max(x)
   expect_input_error(fastglm(count ~ scale(x), poisson, pieces_of(d, 3)), "depends on all the data")

@@ -16,7 +16,9 @@ test_that("a cache is read once, and gives glm's whole analysis", {
   )
   for (call in calls) {
     ours <- do.call(substitute, list(call, list(glm = quote(fastglm), data = quote(cached))))
-    fits <- list(fit = eval(ours), reference = eval(do.call(substitute, list(call, list(data = quote(d))))))
+    fits <- list(
+      fit = eval(ours), reference = eval(do.call(substitute, list(call, list(data = quote(d)))))
+    )
     for (test in c("Chisq", "Rao")) {
       # With an offset or without an intercept, the Rao test of stats is not always anova's.
       if (test == "Rao") fits$reference <- update(fits$fit, data = d)
@@ -27,12 +29,18 @@ test_that("a cache is read once, and gives glm's whole analysis", {
     expect_same_result(fits, function(m) coef(update(m, ~ . - h)))
     expect_same_result(fits, function(m) confint(m, 2:3), 1e-5)
   }
-  fits <- list(fit = fastglm(count ~ x + h + w, poisson, cached), reference = glm(count ~ x + h + w, poisson, d))
+  fits <- list(
+    fit = fastglm(count ~ x + h + w, poisson, cached),
+    reference = glm(count ~ x + h + w, poisson, d)
+  )
   expect_same_result(fits, function(m) step(m, ~ x * h + g + w, trace = 0)$anova)
   expect_same_result(fits, function(m) MASS::stepAIC(m, ~ x * h + g + w, trace = 0)$anova[-1L])
   expect_same_result(fits, car::Anova)
+  expect_same_result(fits, function(m) anova(update(m, ~ . - h), m, test = "Rao"), 1e-5)
   expect_warning(add1(fits$fit, ~ . + z), "using the 298/300 rows")
-  fits <- list(fit = fastglm_nb(spread ~ x + g, cached), reference = MASS::glm.nb(spread ~ x + g, d))
+  fits <- list(
+    fit = fastglm_nb(spread ~ x + g, cached), reference = MASS::glm.nb(spread ~ x + g, d)
+  )
   expect_same_result(fits, function(m) c(drop1(m, test = "Chisq")), 1e-4)
   expect_identical(reads, 4)
   expect_length(spool_directories(), 0L)
@@ -75,7 +83,9 @@ test_that("a temporary cache lasts as long as it or a fit does", {
   fit <- fastglm(count ~ x, poisson, cached)
   saved <- serialize(fit, NULL)
   expect_no_pointers(fit)
-  expect_lt(length(saved), length(serialize(fastglm(count ~ x, poisson, pieces_of(d, 2)), NULL)) + 3000)
+  expect_lt(
+    length(saved), length(serialize(fastglm(count ~ x, poisson, pieces_of(d, 2)), NULL)) + 3000
+  )
   rm(cached)
   gc()
   expect_s3_class(drop1(fit), "anova")
@@ -103,12 +113,16 @@ test_that("a cache in a folder is used again only if it is whole and current", {
   expect_message(open(), "holds other data")
 
   for (k in seq_along(list.files(dir))) {
-    for (damage in c(unlink, function(file) writeBin(utils::head(readBin(file, "raw", 1e6), -20L), file))) {
+    for (damage in c(unlink, function(file) writeBin(
+      utils::head(readBin(file, "raw", 1e6), -20L), file
+    ))) {
       damage(list.files(dir, full.names = TRUE)[[k]])
       expect_input_error(cache_source(dir = dir), "unfinished or damaged")
       expect_message(cached <- open(), "unfinished or damaged")
     }
   }
+  expect_input_error(suppressMessages(cache_source(cached, dir, columns = "no")), "`no`")
+  expect_identical(rows(cached), 100L)
   manifest <- readRDS(manifest_path(dir))
   saveRDS(replace(manifest, "format", cache_format + 1L), manifest_path(dir))
   expect_input_error(open(), "newer version")
@@ -138,7 +152,9 @@ test_that("a cache of format 1 opens", {
     wool = as.character(wool), day = as.Date("2020-01-01") + 1:54 %% 7, even = 1:54 %% 2 == 0,
     x = replace(sqrt(1:54), 5, NA)
   )
-  fits <- list(fit = fastglm(breaks ~ ., poisson, cached), reference = glm(breaks ~ ., poisson, rows))
+  fits <- list(
+    fit = fastglm(breaks ~ ., poisson, cached), reference = glm(breaks ~ ., poisson, rows)
+  )
   expect_same_summary(fits$fit, fits$reference)
   expect_same_result(fits, function(m) c(anova(m)))
   expect_input_error(fastglm(I(breaks - 11) ~ 1, poisson, cached), "chunk 1: .* in row 23")

@@ -116,8 +116,8 @@ test_that("workers do a whole analysis from their caches", {
     expect_same_result(fits, function(m) confint(m, "gb"))
     expect_close(predict(fits$fit, cached), predict(reference))
     expect_close(
-      vcov(fastglm(formula, poisson, cached, vcov = ~ k + h)),
-      vcov(fastglm(formula, poisson, d, vcov = ~ k + h))
+      vcov(fastglm(formula, poisson, cached, vcov = ~ k:h)),
+      vcov(fastglm(formula, poisson, d, vcov = ~ k:h))
     )
   }
   expect_no_pointers(fits$fit)
@@ -130,7 +130,9 @@ test_that("a column has one type on all the workers", {
   d <- data.frame(y = 1:12, code = c(rep(c("01", "02"), 4), "01", "A", "A", "02"))
   paths <- c(local_csv(d[1:6, ], quote = FALSE), local_csv(d[7:12, ], quote = FALSE))
   formula <- y ~ factor(code)
-  expect_same_summary(fastglm(formula, poisson, cluster_source(cl, paths)), glm(formula, poisson, d))
+  expect_same_summary(
+    fastglm(formula, poisson, cluster_source(cl, paths)), glm(formula, poisson, d)
+  )
 })
 
 test_that("an interrupt leaves the cluster in step", {

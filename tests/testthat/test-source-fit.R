@@ -242,7 +242,9 @@ test_that("too many levels stop the reading at the piece that shows them", {
   source <- chunk_source(function(i) {
     read <<- i
     k <- 100 * i + 1:100
-    if (i <= 50) data.frame(y = k %% 3, k, id = paste0("p", k), a = k %% 20, b = paste0("b", k %% 17))
+    if (i <= 50) {
+      data.frame(y = k %% 3, k, id = paste0("p", k), a = k %% 20, b = paste0("b", k %% 17))
+    }
   })
   for (formula in c(y ~ id, y ~ factor(k), y ~ ., y ~ factor(a):b)) {
     expect_error(fastglm(formula, poisson, source), "past the limit", class = "fastirls_limit")
@@ -271,6 +273,18 @@ test_that("Wald tests and emmeans work on any source's fit", {
   expect_input_error(means(fits$fit), "does not keep the values of `x`, `o`")
   unknown <- suppressMessages(means(fits$fit, at = list(x = 0.5, o = 0), weights = "proportional"))
   expect_true(all(is.na(unknown$emmean)))
+  formula <- count ~ g + h + splines::bs(x, 4) + log(size)
+  others <- list(
+    fit = fastglm(formula, poisson, pieces_of(d, 3), offset = o),
+    reference = glm(formula, poisson, d, offset = o)
+  )
+  at <- list(x = 0.5, size = 2)
+  expect_same_result(others, function(m) expect_silent(means(m, data = d)))
+  others <- lapply(others, function(m) update(m, offset = NULL))
+  expect_same_result(others, function(m) c(emmeans::joint_tests(m, at = at))[c(1, 2, 4)])
+  expect_same_result(
+    others, function(m) summary(emmeans::emtrends(m, ~g, "size", at = at))[[2L]], 1e-2
+  )
   expect_input_error(car::Anova(fits$fit), "but for its Wald test")
   expect_input_error(fastglm(count ~ x, poisson, pieces_of(d, 3), absorb = ~g), "data in memory")
 })

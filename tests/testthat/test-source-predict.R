@@ -13,14 +13,31 @@ test_that("predictions for a source are those for its rows", {
         predict(fit, source, "response", se.fit = TRUE),
         predict(reference, new, "response", se.fit = TRUE)
       )
-      expect_close(predict(fit, source, na.action = na.omit), na.omit(predict(reference, new))[TRUE])
+      expect_close(
+        predict(fit, source, na.action = na.omit), na.omit(predict(reference, new))[TRUE]
+      )
     }
   }
   expect_length(spool_directories(), 0L)
+  expect_input_error(predict(fit, cache_source(sources[[2L]])), "`text = \"code\"`")
   new$code[150] <- "B"
   expect_input_error(predict(fit, file_source(local_csv(new))), "new level B in line 151")
   expect_input_error(predict(fit, pieces_of(new["x"], 2)), "uses no column")
   expect_input_error(predict(fit, "new.csv"), "file_source")
+})
+
+test_that("a piece of one row, or of missing values, is predicted too", {
+  need("splines")
+  d <- mixed_data()
+  fit <- fastglm(count ~ splines::ns(size, 2) + poly(x, z, degree = 2), poisson, d)
+  d$size[2:9] <- NA
+  source <- source_of(list(d[1, ], d[2:9, ], d[10:300, ]))
+  for (action in c(na.pass, na.omit)) {
+    expect_close(
+      predict(fit, source, se.fit = TRUE, na.action = action),
+      predict(fit, d, se.fit = TRUE, na.action = action)
+    )
+  }
 })
 
 test_that("a fit with absorbed effects predicts for a source", {

@@ -154,7 +154,9 @@ test_that("threads find the records of a large file, however its quotes fall", {
   for (size in c(2^24, 7e5)) {
     for (threads in 1:2) {
       found <- source_columns(file_source(path, chunk_bytes = size, quote = "\""), threads)
-      expect_equal(found, as.list(transform(d, note = trimws(note, whitespace = " "))), tolerance = 1e-15)
+      expect_equal(
+        found, as.list(transform(d, note = trimws(note, whitespace = " "))), tolerance = 1e-15
+      )
     }
   }
 })

@@ -40,7 +40,9 @@ test_that("a declared type is kept, and the cell that does not fit is named", {
   expect_identical(one_column(c("1", "2"), types = c(v = "number")), c(1, 2))
   expect_identical(one_column("1234567890123456781", types = c(v = "number")), 1234567890123456781)
   expect_identical(one_column("2020-01-01", types = c(v = "time")), utc("2020-01-01"))
-  misfits <- c(logical = "1", integer = "2.5", number = "n/a", date = "2020-01-01 10:00", time = "5")
+  misfits <- c(
+    logical = "1", integer = "2.5", number = "n/a", date = "2020-01-01 10:00", time = "5"
+  )
   for (type in names(misfits)) {
     for (size in c(4, 2^24)) {
       expect_input_error(
