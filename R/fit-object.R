@@ -116,6 +116,7 @@ with_model_parts <- function(fit, model, design, offset) {
   engine["time_units"] <- list(time_units(frame, model$terms))
   engine$omitted <- model$omitted
   engine$cache <- model[["cache"]]
+  engine$types <- model[["types"]]
   engine$stand_ins <- model[["stand_ins"]]
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,

@@ -31,6 +31,7 @@ slim <- function(fit) {
     return(fit)
   }
   columns <- if (is.list(fit$data)) names(fit$data)
+  fit$engine$types <- if (is.list(fit$data)) column_types(fit$data, fit$terms)
   # Before any `subset`, the data had as many rows as the response has.
   response <- try_on(attr(fit$terms, "variables")[[2L]], fit$data, environment(fit$terms))
   without_data(fit, columns, c(engine$rows, engine$rows + engine$omitted, NROW(response)))

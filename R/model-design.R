@@ -128,6 +128,7 @@ check_width <- function(pattern, columns, holders, intercept) {
   }, 0)
   if (sum(widths) + intercept > column_limit()) {
     widest <- which.max(widths)
+    if (widths[[widest]] < column_limit() / 100) abort_too_wide("The formula", sum(widths))
     abort_too_wide(paste("The term", ticked(colnames(pattern)[[widest]])), widths[[widest]])
   }
 }

@@ -64,7 +64,8 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
     model = list(
       call = call, formula = formula, frame = prototype, terms = terms, given = given,
       has_offset = !is.null(given$offset), omitted = sum(unlist(part("omitted"))),
-      columns = census$available, stand_ins = Find(Negate(is.null), part("stand_ins"))
+      types = column_types(schema, terms), columns = census$available,
+      stand_ins = Find(Negate(is.null), part("stand_ins"))
     )
   )
 }

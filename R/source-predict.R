@@ -9,9 +9,11 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   extras <- as.list(fit$call)[names(fit$call) == "offset"]
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
   wanted <- wanted_by(terms, extras, groups)
-  # What the fit took as categories is text, whatever it looks like in the new data.
-  text <- intersect(names(fit$xlevels), wanted$variables)
-  wanted$types <- setNames(rep("text", length(text)), text)
+  # A column has the type that it had in the fit, whatever it looks like in the new data.
+  small <- slim(fit)
+  types <- engine_of(small)[["types"]]
+  text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), wanted$variables)
+  wanted$types <- c(setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors])
   wanted$unjudged <- c(wanted$unjudged, text)
   wanted$watched <- FALSE
   team <- local_team(source, engine_of(fit)$control)
@@ -27,7 +29,6 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   # A basis inside another call has no constants from the fit, so as in memory it takes these rows'.
   expressions <- lapply(expressions, with_fixed_bases, team, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
-  small <- slim(fit)
   count <- length(term_variables(terms))
   attr(small$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
   if (length(extras) > 0L) small$call$offset <- expressions[["offset"]]
@@ -37,6 +38,13 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   arguments <- list(type = type, se.fit = se_fit, dispersion = dispersion, na.action = na_action)
   parts <- with_distinct_warnings(team$run("spool_predictions", small, schema, model, arguments))
   joined_predictions(unlist(parts, recursive = FALSE), se_fit)
+}
+
+# Those that text could hide: 01 may be text, and 100000 a double, which factor() calls 1e+05.
+column_types <- function(columns, terms) {
+  unlist(lapply(.subset(columns, intersect(all.vars(terms), names(columns))), function(x) {
+    if (is.character(x) || is.factor(x)) "text" else if (is.double(x) && !is.object(x)) "number"
+  }))
 }
 
 with_distinct_warnings <- function(code) {
@@ -85,10 +93,8 @@ check_spelling <- function(name, census, levels) {
   numbers <- as_numbers(levels)
   if ("number" %in% census$guessed && any(sprintf("%.15g", numbers) != levels & !is.na(numbers))) {
     abort_input(
-      ticked(
-        name
-      ), " has codes such as \"01\" in the fit, but numbers in the cache. Make the cache ",
-      "again, with `text = \"", name, "\"` in its file_source()."
+      ticked(name), " has codes such as \"01\" in the fit, but numbers in the cache. Make the ",
+      "cache again, with `text = \"", name, "\"` in its file_source()."
     )
   }
 }

@@ -52,7 +52,13 @@ fold_pieces <- function(spool, state, f, private = FALSE, ..., numbers = seq_alo
 # Copies the wanted columns to disk, unless they are in a cache, and returns their census.
 spool_source <- function(spool, source, wanted) {
   if (source$kind == "cache" && !isTRUE(wanted$to_keep)) {
-    return(adopt_cache(spool, source))
+    census <- adopt_cache(spool, source)
+    # Making a factor of an ID column would take seconds.
+    first <- seq_len(min(length(spool$paths), length(wanted$factors), 1L))
+    fold_pieces(spool, NULL, columns = wanted$variables, numbers = first, function(state, piece, path) {
+      as_placed(new_watch(replace(wanted, "unjudged", list(wanted$variables)))(piece$data, census))
+    })
+    return(census)
   }
   remove_pieces(spool)
   spool$files <- list()

@@ -24,7 +24,9 @@ is_number_like <- function(text) {
     ),
     "(\\d\\d?/\\d\\d?/\\d\\d|\\d\\d(\\d\\d)?-\\d\\d-\\d\\d)([ T]|$)",
     "\\d\\d?([-./])\\d\\d?\\g{-1}\\d{4}([ T]|$)",
-    paste0("(\\d\\d?[-. ]*", month, "[- ]?\\d\\d(\\d\\d)?|", month, " \\d\\d?,? \\d{4})([ :]|$)")
+    paste0("(\\d\\d?[-. ]*", month, "[- ]?\\d\\d(\\d\\d)?|", month, " \\d\\d?,? \\d{4})([ :]|$)"),
+    paste0("(\\d{4}[- ]", month, "[- ]\\d\\d?|[A-Z][a-z]+,? (\\d\\d? )?", month, " +\\d.*\\d\\d)"),
+    "\\d{8}T\\d{4}"
   )
   tolower(text) %in% marks |
     grepl(paste0("^(", paste(forms, collapse = "|"), ")"), text, perl = TRUE)
@@ -51,7 +53,8 @@ take_evidence <- function(x, name, piece) {
   is_kind <- function(...) kinds %in% cell_kind[c(...)]
   classes <- ifelse(is_kind("integer", "number", "long"), "number", "word")
   classes[is_kind("date", "clock", "zoned")] <- "time"
-  words <- which(classes == "word")
+  # A model cannot have more levels than this, and the patterns are slow.
+  words <- utils::head(which(classes == "word"), 2 * column_limit())
   classes[words[grepl("^([A-Z]{3} )?[-+]?[0-9]", cells[words], perl = TRUE)]] <- "figure"
   classes[words[is_number_like(cells[words])]] <- "like"
   sizes <- as.double(tabulate(x, length(cells)))

@@ -2,16 +2,20 @@
 
 # What src/bind_text.cpp needs.
 text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %||% ".") {
-  numbers <- as_numbers(chartr(dec, ".", options$na))
+  # -99 also stands for -99.0, but a code such as 00 only for itself.
+  numbers <- as_numbers(chartr(dec, ".", grep("^0[0-9]", options$na, invert = TRUE, value = TRUE)))
   list(
     sep = sep, dec = dec, quote = options$quote %||% "\"", thousands = options$thousands %||% "",
-    fields = 0L, na = options$na, na_numbers = numbers[!is.na(numbers)]
+    backslashes = isTRUE(options$backslashes), fields = 0L,
+    na = options$na, na_numbers = numbers[!is.na(numbers)]
   )
 }
 
 # That, with the `names` of the fields and where the header ends; or NULL for an empty file.
 find_layout <- function(start, options, wanted, decode) {
-  headers <- lapply(options$sep %||% c(",", ";", "\t", "|", " "), function(sep) {
+  options$backslashes <- has_backslashes(start)
+  separators <- c(if (!is_column_of_decimals(start, options$dec)) ",", ";", "\t", "|", " ")
+  headers <- lapply(options$sep %||% separators, function(sep) {
     find_header(start, text_layout(options, sep), wanted$variables)
   })
   scores <- vapply(headers, function(header) header$score %||% -1, 0)
@@ -27,14 +31,57 @@ find_layout <- function(start, options, wanted, decode) {
       "names, in backticks if need be, or give `sep`."
     )
   }
+  warn_rows_above(header)
   names <- field_names(names, header, start)
   dec <- options$dec %||% find_decimal_mark(start, header, names, wanted, options$thousands)
   layout <- replace(text_layout(options, header$layout$sep, dec), "fields", length(names))
   c(layout, list(names = names), header[c("end", "next_line")])
 }
 
+first_text <- function(bytes, count = length(bytes)) {
+  bytes <- utils::head(bytes, count)
+  if (length(grepRaw(as.raw(0L), bytes, fixed = TRUE)) > 0L) "" else rawToChar(bytes)
+}
+
+has_pattern <- function(text, pattern) grepl(pattern, text, perl = TRUE, useBytes = TRUE)
+
+# write.table() writes a quotation mark inside a cell as \", where others double it.
+has_backslashes <- function(start) {
+  if (length(grepRaw("\\\"", start, fixed = TRUE)) == 0L) {
+    return(FALSE)
+  }
+  text <- first_text(start)
+  edge <- ",;\t| \r\n"
+  has_pattern(text, paste0("\\\\\"([^", edge, "]|[ ,][ ]*[A-Za-z])")) &&
+    !has_pattern(text, paste0("[^\\\\", edge, "]\"\"|\"\"[^\"", edge, "]"))
+}
+
+# One name above numbers such as 1,5, as from write.csv2(). Without quotes, 1, 2, 3 in front may
+# instead be row names.
+is_column_of_decimals <- function(start, dec) {
+  lines <- strsplit(first_text(start, 2000L), "[\r\n]+", useBytes = TRUE)[[1L]]
+  rows <- utils::head(lines[-1L], if (length(start) > 2000L) -1L else Inf)
+  is_counted <- identical(sub(",.*", "", rows, useBytes = TRUE), as.character(seq_along(rows)))
+  length(rows) > 0L && !has_pattern(lines[[1L]], "^(\"[^\"]*\"|[^\",]*),") &&
+    all(has_pattern(rows, "^([-+]?[0-9]+(,[0-9]+)?([eE][-+]?[0-9]+)?|NA)$")) &&
+    (!is_counted || identical(dec, ",") || has_pattern(lines[[1L]], "^\""))
+}
+
+warn_rows_above <- function(header) {
+  is_value <- function(x) cell_kinds(x, header$layout) != cell_kind[["text"]]
+  form <- is_value(c(header$rows, list(character()))[[1L]])
+  count <- sum(vapply(header$above, function(x) any(form) && identical(is_value(x), form), NA))
+  if (count > 0L) {
+    warning(
+      "The header is in line ", header$next_line - 1, ", and ", count, " of the lines above it ",
+      "look like rows, which are not used. If they are rows, move the header to the top.",
+      call. = FALSE
+    )
+  }
+}
+
 # The header is the first line that shows the most of the model's variables. Between equals, it is
-# one that is about as wide as most lines, and has names rather than numbers.
+# one that is as wide as most lines or nearly so, and has names rather than numbers.
 find_header <- function(start, layout, variables) {
   records <- leading_records(start, layout, 50L)
   if (length(records) == 0L) {
@@ -43,13 +90,20 @@ find_header <- function(start, layout, variables) {
   cells <- lapply(records, `[[`, "cells")
   widths <- lengths(cells)
   width <- which.max(tabulate(utils::tail(widths, max(1L, length(widths) - 1L))))
+  # A title may have a separator in it, but a first line with quotes is a header.
+  is_quoted <- start[[1L]] == charToRaw("\"")
   scores <- vapply(cells, FUN.VALUE = 0, function(x) {
-    fits <- width > 1L && length(x) >= width - 1L && 1L + sum(nzchar(x[-1L])) > width / 2
+    is_full <- 1L + sum(nzchar(x[-1L])) > width / 2 || (is_quoted && identical(x, cells[[1L]]))
+    fits <- width > 1L && length(x) >= width - 1L && is_full
     named <- fits && all(cell_kinds(x, layout) == cell_kind[["text"]])
     2 * sum(variables %in% x) + fits * (0.8 + 0.1 * (layout$sep != " ")) + 0.5 * named
   })
+  is_exact <- widths == width | (seq_along(widths) == 1L & is_quoted)
+  scores <- scores + 0.05 * is_exact - 0.001 * (seq_along(scores) - 1)
   k <- which.max(scores)
-  c(records[[k]], list(score = scores[[k]], layout = layout, rows = cells[-seq_len(k)]))
+  c(records[[k]], list(
+    score = scores[[k]], layout = layout, above = cells[seq_len(k - 1L)], rows = cells[-seq_len(k)]
+  ))
 }
 
 # A name for each field of the rows. They may all have empty fields at their end that the header
@@ -61,10 +115,14 @@ field_names <- function(names, header, start) {
     return(names[seq_len(max(width, which(nzchar(names))))])
   }
   first <- vapply(rows, `[[`, "", 1L)
+  # write.table() puts quotes round a row's name, and none round numbers.
+  row <- first_text(utils::head(start[header$end + seq_len(2000L)], length(start) - header$end))
+  is_quoted <- has_pattern(row, "^\"")
+  is_marked <- is_quoted && has_pattern(row, "^(\"[^\"]*\"[^\"\r\n])+[-0-9]")
   may_be_names <- width == length(names) + 1L && !anyDuplicated(first) && all(nzchar(first)) &&
-    !any(cell_kinds(first, header$layout) == cell_kind[["number"]])
+    (is_marked || !any(cell_kinds(first, header$layout) == cell_kind[["number"]]))
   ends_empty <- !any(nzchar(unlist(lapply(rows, `[`, -seq_along(names)))))
-  if (may_be_names && (!ends_empty || start[[header$end + 1]] == charToRaw("\""))) {
+  if (may_be_names && (!ends_empty || is_quoted)) {
     return(c("", names))
   }
   if (may_be_names) {
@@ -84,11 +142,11 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
     return(setdiff(c(".", ","), thousands))
   }
   sep <- header$layout$sep
-  text <- rawToChar(start)
+  text <- first_text(start)
   has_cell <- function(pattern) {
     edge <- paste0("[\\", sep, "\r\n]")
     padding <- if (sep == ",") " *\" *" else "[ \"]*"
-    grepl(paste0(edge, padding, pattern, padding, edge), text, perl = TRUE, useBytes = TRUE)
+    has_pattern(text, paste0(edge, padding, pattern, padding, edge))
   }
   marked <- function(mark) paste0("[-+]?[0-9]*[", mark, "][0-9]+([eE][-+]?[0-9]+)?")
   sure <- function(mark) paste0("(?![-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9eE]))", marked(mark))

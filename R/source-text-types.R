@@ -48,7 +48,7 @@ new_parser <- function(layout, fields, options, wanted, decode, start) {
   formats <- date_formats(options, names, types, first_cells(start, layout, layout$names, fields))
   types[!is.na(formats)] <- "text"
   allowed <- unname(type_kinds[ifelse(is.na(types), "text", types)])
-  seen <- ifelse(is.na(types), 0L, ifelse(types == "time", cell_kind[["date"]], allowed))
+  seen <- ifelse(types %in% c(NA, "time"), 0L, allowed)
   scratch <- new.env(parent = emptyenv())
   parse <- function(blocks, line, threads) {
     found <- text_columns(blocks, layout, fields - 1L, allowed, seen, line, scratch, threads)
@@ -91,7 +91,8 @@ check_record <- function(found, layout, type, decode) {
 
 clean_cells <- function(cells, layout, decode) {
   quote <- layout$quote
-  if (nzchar(quote)) gsub(strrep(quote, 2L), quote, decode(cells), fixed = TRUE) else decode(cells)
+  escaped <- paste0(if (layout$backslashes) "\\" else quote, quote)
+  if (nzchar(quote)) gsub(escaped, quote, decode(cells), fixed = TRUE) else decode(cells)
 }
 
 # The columns of a list of character vectors, by the rules for a file's.
@@ -120,7 +121,7 @@ typed_values <- function(x, kinds, type, tz, name) {
   if (!has("clock", "zoned") && !identical(type, "time")) {
     return(.Date(x / 86400))
   }
-  if (tz != "UTC" && has("zoned") && has("clock")) {
+  if (tz != "UTC" && has("zoned") && has("clock", "date")) {
     abort_input(
       ticked(name), " has times with a zone and times without one, so `tz` cannot be applied. ",
       "Write them all one way, or leave `tz` out if the latter are in UTC."
@@ -129,31 +130,51 @@ typed_values <- function(x, kinds, type, tz, name) {
   .POSIXct(if (tz == "UTC" || has("zoned")) x else from_clock(x, tz), tz)
 }
 
-# Zones change their offsets on a quarter of an hour.
+# A time that the clock shows twice is the earlier one, and one that it skips has the offset from
+# before. Zones change their offsets on a quarter of an hour.
 from_clock <- function(x, tz) {
   quarters <- 900 * floor(x / 900)
   distinct <- unique(quarters)
-  clock <- unclass(as.POSIXlt(.POSIXct(distinct, "UTC")))
-  local <- ISOdatetime(clock$year + 1900, clock$mon + 1, clock$mday, clock$hour, clock$min, 0, tz)
-  x + (unclass(local) - distinct)[match(quarters, distinct)]
+  offset_at <- function(t) {
+    local <- as.POSIXlt(.POSIXct(t, tz))
+    86400 * unclass(as.Date(local)) + 3600 * local$hour + 60 * local$min + local$sec - t
+  }
+  before <- offset_at(distinct - 86400)
+  after <- offset_at(distinct + 86400)
+  is_after <- offset_at(distinct - before) != before & offset_at(distinct - after) == after
+  x - ifelse(is_after, after, before)[match(quarters, distinct)]
 }
 
-# NA unless the whole cell has the format. strptime() would take 21 for the year 21.
+# NA unless the whole cell has the format. strptime() would take 21 for the year 21. A month starts
+# on its first day.
 read_times <- function(cells, format, tz) {
-  times <- strptime(paste0(cells, "\x01"), paste0(format, "\x01"), tz)
-  has_clock <- grepl("%[HIRTXkl]", format)
-  replace(if (has_clock) as.POSIXct(times) else as.Date(times), which(times$year < -900L), NA)
+  has <- function(letters) grepl(paste0("%[", letters, "]"), format)
+  first <- if (!has("dejFDxcUW")) c(if (!has("mbBh")) "\x01%m", "\x01%d")
+  ending <- paste(c(first, "\x01"), collapse = "")
+  times <- strptime(paste0(cells, gsub("%.", "1", ending)), paste0(format, ending), "UTC")
+  seconds <- replace(c(unclass(as.POSIXct(times))), which(times$year < -900L), NA)
+  if (!has("HIRTXklrc")) {
+    return(.Date(seconds / 86400))
+  }
+  .POSIXct(if (tz == "UTC" || has("z")) seconds else from_clock(seconds, tz), tz)
 }
 
 # For each column, its format from `date_format`, or NA. `cells` are some of each one's.
 date_formats <- function(options, names, types, cells) {
   given <- c(character(), options$date_format)
   formats <- unname(given[names])
-  for (format in given[!nzchar(names(given) %||% character(length(given)))]) {
-    for (j in which(is.na(formats) & types %in% c(NA, "date", "time"))) {
-      fitting <- !is.na(read_times(cells[[j]], format, "UTC"))
-      if (sum(fitting) > length(fitting) / 2) formats[[j]] <- format
+  unnamed <- given[!nzchar(names(given) %||% character(length(given)))]
+  for (j in which(is.na(formats) & types %in% c(NA, "date", "time") & length(unnamed) > 0L)) {
+    times <- lapply(unnamed, read_times, cells = cells[[j]], tz = "UTC")
+    counts <- vapply(times, function(x) sum(!is.na(x)), 0)
+    best <- which(counts == max(counts) & counts > length(cells[[j]]) / 2)
+    if (length(unique(times[best])) > 1L) {
+      abort_input(
+        ticked(names[[j]]), " fits ", length(best), " of the formats in `date_format`, which give ",
+        "different dates. Name its own, as in c(", names[[j]], " = \"", unnamed[[best[[1L]]]], "\")."
+      )
     }
+    formats[[j]] <- unnamed[best[1L]]
   }
   formats
 }

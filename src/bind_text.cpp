@@ -13,6 +13,7 @@ Notation notation_from(SEXP layout) { return {text(layout, "dec")[0], text(layou
 Layout layout_from(SEXP layout) {
   return {text(layout, "sep")[0],
           text(layout, "quote")[0],
+          flag(layout, "backslashes"),
           whole(layout, "fields"),
           notation_from(layout),
           Rcpp::as<std::vector<std::string>>(element(layout, "na")),

@@ -76,7 +76,9 @@ double convert_slowly(std::string_view text, char point) {
 Cell read_cell(std::string_view text, const Notation& notation) {
   const char* end = text.data() + text.size();
   Cell cell;
-  if (read_number(text.data(), notation.point, cell) == end) return cell;
+  // A bare cell between commas has no decimal comma.
+  if (read_number(text.data(), *end == notation.point ? '\n' : notation.point, cell) == end)
+    return cell;
   if (cell = read_time(text.data(), end); cell.kind != kText) return cell;
   if (text == "TRUE" || text == "True" || text == "true") return {kLogical, 1};
   if (text == "FALSE" || text == "False" || text == "false") return {kLogical, 0};

@@ -116,7 +116,7 @@ double convert_slowly(std::string_view text, char point);
   return at;
 }
 
-// The character after `text` must be no part of a number or a time.
+// The character after `text` must be no digit.
 Cell read_cell(std::string_view text, const Notation& notation);
 
 }  // namespace fastirls

@@ -73,6 +73,7 @@ struct Scanner {
     Index separators = 0;
     Index rows = 0;
     for (++at; at < end && (*at != layout.quote || *++at == layout.quote); ++at) {
+      if (layout.backslashes && *at == '\\' && at[1] == layout.quote) ++at;
       separators += static_cast<Index>(*at == layout.separator);
       if (!ends_line(*at)) continue;
       rows += static_cast<Index>(!ends_line(at[-1]));
@@ -185,6 +186,8 @@ void read_part(Scanner scanner, const char* limit, Table& part) {
       }
       ++field;
     } while (scanner.next_field());
+    // A row of empty cells is one of missing values, but a blank line is none.
+    content = content || (field > 1 && field == scanner.layout.fields);
     if (scanner.open_quote) part.misfit_field = -1;
     if (!scanner.open_quote && content && field != scanner.layout.fields) part.wrong_fields = field;
     if (scanner.open_quote || part.wrong_fields > 0 || part.misfit_field >= 0) return;

@@ -12,6 +12,8 @@ struct Layout {
   char separator;
   // The null character if there is none.
   char quote;
+  // Whether a quotation mark after a backslash is part of its cell.
+  bool backslashes;
   Index fields;
   Notation notation;
   std::vector<std::string> missing;

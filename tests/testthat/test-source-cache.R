@@ -159,3 +159,9 @@ test_that("a cache of format 1 opens", {
   expect_same_result(fits, function(m) c(anova(m)))
   expect_input_error(fastglm(I(breaks - 11) ~ 1, poisson, cached), "chunk 1: .* in row 23")
 })
+
+test_that("a factor of an ID column is refused at a cache's first piece", {
+  withr::local_options(fastirls.max_columns = 50)
+  cached <- cache_source(pieces_of(data.frame(y = 1:300, id = 1:300), 2))
+  expect_error(fastglm(y ~ factor(id), data = cached), "So far", class = "fastirls_limit")
+})

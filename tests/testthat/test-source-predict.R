@@ -54,3 +54,15 @@ test_that("a term that takes the whole column of new data gets it, or is refused
   fit <- fastglm(count ~ centred(x), poisson, d)
   expect_input_error(predict(fit, pieces_of(d, 3)), "depends on all")
 })
+
+test_that("a column of new data has the type that it had in the fit", {
+  d <- data.frame(y = c(1:8, 20), x = c("01", "02", "A"), size = rep(c(1e5, 2e5, 1.5), each = 3))
+  path <- local_text_file(c("x,size", "01,100000", ",", "02,100000"))
+  new <- data.frame(x = c("01", NA, "02"), size = c(1e5, NA, 1e5))
+  for (formula in c(y ~ I(x == "01"), y ~ factor(x) + factor(size))) {
+    for (data in list(d, file_source(local_csv(d), text = "x"))) {
+      fit <- fastglm(formula, data = data)
+      expect_equal(predict(fit, file_source(path)), predict(lm(formula, d), new))
+    }
+  }
+})

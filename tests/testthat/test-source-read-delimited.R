@@ -136,7 +136,8 @@ test_that("the same cells and lines are found wherever a block ends", {
   for (size in seq_len(nchar(text))) {
     source <- file_source(path, chunk_bytes = size)
     expect_identical(
-      source_columns(source), list(h = 1:4, i = c("a\r\n\"b", "x\"y", NA, "\"Big\" z"))
+      source_columns(source),
+      list(h = c(1:3, NA, 4L), i = c("a\r\n\"b", "x\"y", NA, NA, "\"Big\" z"))
     )
     expect_input_error(fastglm(I(3 - h) ~ 1, poisson, source), "-1 in line 8")
   }

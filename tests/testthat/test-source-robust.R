@@ -8,7 +8,8 @@ test_that("robust covariances on a source are sandwich's", {
     covariance <- function(kind) vcov(fastglm(formula, quasipoisson, source, w, vcov = kind), FALSE)
     for (type in robust_types) expect_close(covariance(type), sandwich::vcovHC(reference, type))
     expect_close(covariance(~firm), sandwich::vcovCL(reference, d["firm"]))
-    expect_close(covariance(~ firm + k), sandwich::vcovCL(reference, d[c("firm", "k")]))
+    expect_warning(two_way <- covariance(~ firm + k), "negative variance")
+    expect_close(two_way, sandwich::vcovCL(reference, d[c("firm", "k")]))
     expect_close(covariance(~ h:k), sandwich::vcovCL(reference, paste(d$h, d$k)))
   }
 })

@@ -131,3 +131,36 @@ test_that("long identifiers stay distinct, or their rounding is reported", {
   rounded <- pieces_of(transform(d, id = as.numeric(id)), 2)
   expect_input_error(fastglm(count ~ x + factor(id), poisson, rounded), "as text")
 })
+
+test_that("times in a zone do not depend on their neighbours", {
+  clocks <- c("11-07 00:30", "11-07 01:15", "11-07 03:00", "11-07 01:15", "03-14 02:30")
+  path <- local_text_file(c("y,x", paste0("1,2021-", clocks)))
+  utc <- c("11-07 04:30", "11-07 05:15", "11-07 08:00", "11-07 05:15", "03-14 07:30")
+  mixed <- local_text_file(c("y,x", "1,2020-01-01", "2,2020-01-02", "3,2020-01-03 06:00+09:00"))
+  for (bytes in c(7, 1e6)) {
+    for (format in list(character(), "%Y-%m-%d %H:%M")) {
+      source <- file_source(path, tz = "America/New_York", chunk_bytes = bytes, date_format = format)
+      expect_equal(
+        as.double(source_columns(source)$x), as.double(as.POSIXct(paste0("2021-", utc), "UTC"))
+      )
+    }
+    source <- file_source(mixed, tz = "Asia/Tokyo", chunk_bytes = bytes)
+    expect_error(source_columns(source), "with a zone and times without", class = "fastirls_input")
+  }
+})
+
+test_that("a format may lack the day or have a twelve-hour clock, and two that fit are refused", {
+  read <- function(cells, format) {
+    source_columns(file_source(local_text_file(c("y,x", paste0("1,", cells))), date_format = format))$x
+  }
+  expect_equal(read(c("2021-05", "2020-12"), "%Y-%m"), as.Date(c("2021-05-01", "2020-12-01")))
+  withr::local_locale(LC_TIME = "C")
+  expect_equal(read("01/02/2020 11:00:00 PM", "%d/%m/%Y %r"), as.POSIXct("2020-02-01 23:00", "UTC"))
+  both <- c("%d/%m/%Y", "%m/%d/%Y")
+  expect_error(read(c("01/02/2020", "01/03/2020"), both), "fits 2 of", class = "fastirls_input")
+  expect_equal(read(c("01/02/2020", "01/13/2020"), both), as.Date(c("2020-01-02", "2020-01-13")))
+  for (cell in c("Fri Jul 30 2021", "2020-Apr-20", "20210114T085000")) {
+    path <- local_text_file(c("y,x", paste0(1:3, ",", cell)))
+    expect_error(fastglm(y ~ x, data = file_source(path)), "date_format", class = "fastirls_input")
+  }
+})
