@@ -165,6 +165,14 @@ burn_multiply_adds <- function(count, threads) {
     .Call(`_fastirls_burn_multiply_adds`, count, threads)
 }
 
+engine_path <- function(task, control, penalty, lambda, folds, report) {
+    .Call(`_fastirls_engine_path`, task, control, penalty, lambda, folds, report)
+}
+
+engine_fold_totals <- function(task, folds) {
+    .Call(`_fastirls_engine_fold_totals`, task, folds)
+}
+
 scan_columns <- function(columns, rows, threads) {
     .Call(`_fastirls_scan_columns`, columns, rows, threads)
 }

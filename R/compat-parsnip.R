@@ -8,6 +8,11 @@ register_parsnip_engine <- function() {
     mode <- parsnip_models[[model]]$mode
     parsnip::set_model_engine(model, mode, "fastirls")
     parsnip::set_dependency(model, "fastirls", "fastirls", mode)
+    for (name in names(parsnip_penalty)) {
+      parsnip::set_model_arg(
+        model, "fastirls", name, parsnip_penalty[[name]], list(pkg = "dials", fun = name), FALSE
+      )
+    }
     parsnip::set_fit(model, mode, "fastirls", list(
       interface = "formula", protect = c("formula", "data", "weights"),
       func = c(pkg = "fastirls", fun = "fastglm"),
@@ -24,8 +29,19 @@ register_parsnip_engine <- function() {
   }
 }
 
+# An engine has only one function, so these reach fastglm(), which hands its call on.
+parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
+
+parsnip_path <- function(call, env, dots) {
+  check_argument(is_number(dots[[".penalty"]]), "penalty", "one number, for a penalised fit")
+  call[[1L]] <- quote(fastirls::fastglm_path)
+  call$lambda <- dots[[".penalty"]]
+  call$alpha <- dots[[".mixture"]]
+  eval(call[!names(call) %in% parsnip_penalty], env)
+}
+
 parsnip_models <- list(
-  linear_reg = list(mode = "regression", family = quote(stats::gaussian)),
+  linear_reg = list(mode = "regression", family = "gaussian"),
   logistic_reg = list(mode = "classification", family = quote(stats::binomial)),
   poisson_reg = list(mode = "regression", family = quote(stats::poisson))
 )

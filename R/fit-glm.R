@@ -138,6 +138,9 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     }
   }
   env <- parent.frame()
+  if (any(parsnip_penalty %in% names(call))) {
+    return(parsnip_path(call, env, list(...)))
+  }
   firth <- check_flag(firth, "firth")
   if (!is_own_method(method)) {
     if (!missing(control)) warn_unused(...)("fastglm() with another `method` and a `control`")

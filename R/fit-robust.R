@@ -19,11 +19,13 @@ cluster_values <- function(vcov, data, env) {
   values
 }
 
-check_clusters <- function(columns, row_names) {
+# `argument` is "vcov" or "folds".
+check_groups_given <- function(columns, argument, row_names) {
+  kind <- if (argument == "vcov") "cluster" else "fold"
   for (name in names(columns)) {
     check_group_variable(
-      columns[[name]], paste("The cluster variable", ticked(name)), row_names,
-      "Every row needs a cluster: fill it in, or leave that row out."
+      columns[[name]], paste("The", kind, "variable", ticked(name)), row_names,
+      paste0("Every row needs a ", kind, ": fill it in, or leave that row out.")
     )
   }
 }
@@ -40,7 +42,7 @@ check_cluster_count <- function(count, label) {
 # For each term of the formula, the clusters of the model's rows.
 formula_clusters <- function(formula, model, task) {
   found <- group_terms(formula, "vcov")
-  check_clusters(model$clusters, attr(model$frame, "row.names"))
+  check_groups_given(model$clusters, "vcov", attr(model$frame, "row.names"))
   Map(found$terms, names(found$terms), f = function(used, label) {
     own <- .subset(model$clusters, used)
     groups <- if (length(own) == 1L && is.factor(own[[1L]])) own[[1L]] else group_codes(own)$codes

@@ -53,20 +53,24 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   if (is_absorbed(fit)) fit$engine$absorbed$aside <- NULL
   if (!is.null(robust_part(fit))) fit$engine$robust$kind <- NULL
 
-  # A local vector as long as the data is data, unless it is so short that it may be a constant.
-  variables <- vapply(as.list(attr(fit$terms, "variables")), deparse1, "")
-  is_data <- function(name, value) {
-    NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
-  }
   absorbed <- if (is_absorbed(fit)) fit$call$absorb[[2L]]
-  needed <- as.call(c(quote(list), attr(fit$terms, "predvars"), unname(extras), absorbed))
-  env <- pruned_environment(environment(fit$terms), free_names(needed, columns), is_data)
-  environment(fit$terms) <- env
+  fit$terms <- terms_without_data(fit$terms, columns, rows, c(extras, absorbed))
   fit$formula <- formula(fit$terms)
   fit$family[] <- lapply(fit$family, pruned_function)
   fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
   fit$call <- without_inlined_values(fit$call)
   structure(fit, class = classes)
+}
+
+# A local vector as long as the data is data, unless it is so short that it may be a constant.
+terms_without_data <- function(terms, columns, rows, extras) {
+  variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
+  is_data <- function(name, value) {
+    NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
+  }
+  needed <- free_names(as.call(c(quote(list), attr(terms, "predvars"), unname(extras))), columns)
+  environment(terms) <- pruned_environment(environment(terms), needed, is_data)
+  terms
 }
 
 # do.call() puts the values of the arguments in the call.

@@ -11,7 +11,8 @@ predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "
   warn_unused(...)("predict()")
   if (is_source(newdata)) {
     action <- as_na_action(na.action, parent.frame())
-    return(predict_source(object, newdata, type, se.fit, dispersion, action))
+    arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)
+    return(predict_source(slim(object), newdata, arguments))
   }
   if (is.null(newdata) && !se.fit) {
     return(predict.fastirls(object, type = type))

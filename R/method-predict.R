@@ -7,7 +7,8 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   se.fit <- check_flag(se.fit, "se.fit")
   if (is_source(newdata)) {
     action <- as_na_action(na.action, parent.frame())
-    return(predict_source(object, newdata, type, se.fit, dispersion, action))
+    arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)
+    return(predict_source(slim(object), newdata, arguments))
   }
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
   frame <- if (!is.null(newdata)) {

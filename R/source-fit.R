@@ -3,7 +3,7 @@
 
 combine_answers <- function(answers, merge) Reduce(merge, Filter(Negate(is.null), answers), NULL)
 
-# `clusters` is a one-sided formula, or NULL.
+# `clusters` is a one-sided formula, or NULL. Unless it is for `vcov`, it names its `argument`.
 with_source_model <- function(call, formula, source, env, family, contrasts, control, fit,
                               clusters = NULL) {
   formula <- as_model_formula(formula, env)
@@ -45,6 +45,7 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
   census <- read_source(team, wanted)
   schema <- source_schema(census, wanted)
   model <- piece_model(team, formula, extras, groups, schema, na_action, census)
+  model$clusters_for <- attr(clusters, "argument") %||% "vcov"
   model$identifiers <- intersect(c(wanted$factors, as.character(groups)), names(schema))
 
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))

@@ -1,7 +1,9 @@
 # predict() with a source as `newdata`. The predictions themselves are in memory.
 
-predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
-  check_argument(type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source")
+# The fit has no rows. `arguments` are those of predict() for each piece.
+predict_source <- function(fit, source, arguments) {
+  se_fit <- arguments$se.fit
+  check_argument(arguments$type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source")
   if (se_fit && is_absorbed(fit)) {
     abort_input("With `absorb`, predict(se.fit = TRUE) needs `newdata` as a data frame.")
   }
@@ -10,8 +12,7 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
   wanted <- wanted_by(terms, extras, groups)
   # A column has the type that it had in the fit, whatever it looks like in the new data.
-  small <- slim(fit)
-  types <- engine_of(small)[["types"]]
+  types <- engine_of(fit)[["types"]]
   text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), wanted$variables)
   wanted$types <- c(setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors])
   wanted$unjudged <- c(wanted$unjudged, text)
@@ -30,13 +31,12 @@ predict_source <- function(fit, source, type, se_fit, dispersion, na_action) {
   expressions <- lapply(expressions, with_fixed_bases, team, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   count <- length(term_variables(terms))
-  attr(small$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
-  if (length(extras) > 0L) small$call$offset <- expressions[["offset"]]
-  small$family[] <- lapply(small$family, pruned_function, portable = TRUE)
-  environment(small$terms) <- env
-  model <- list(terms = small$terms, doubtful = doubtful)
-  arguments <- list(type = type, se.fit = se_fit, dispersion = dispersion, na.action = na_action)
-  parts <- with_distinct_warnings(team$run("spool_predictions", small, schema, model, arguments))
+  attr(fit$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
+  if (length(extras) > 0L) fit$call$offset <- expressions[["offset"]]
+  fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
+  environment(fit$terms) <- env
+  model <- list(terms = fit$terms, doubtful = doubtful)
+  parts <- with_distinct_warnings(team$run("spool_predictions", fit, schema, model, arguments))
   joined_predictions(unlist(parts, recursive = FALSE), se_fit)
 }
 

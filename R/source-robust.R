@@ -3,14 +3,14 @@
 # The cluster variables of a piece's frame, whose last column has its rows' places in the data.
 piece_clusters <- function(spool, data, frame, model) {
   values <- Map(model$clusters, names(model$clusters), f = function(variable, label) {
-    group_value(variable, label, "vcov", data, environment(model$terms))
+    group_value(variable, label, model$clusters_for, data, environment(model$terms))
   })
   # As in sandwich, a factor counts all its levels as clusters.
   levels <- lapply(values, function(x) if (is.factor(x) && !is_coded_text(x)) levels(x))
   spool$cluster_levels <- Map(union, levels, spool$cluster_levels %||% levels)
   rows <- .subset2(frame, "(clusters)")
   if (length(rows) < nrow(data)) values <- lapply(values, `[`, c(integer(), rows))
-  check_clusters(values, attr(frame, "row.names"))
+  check_groups_given(values, model$clusters_for, attr(frame, "row.names"))
   values
 }
 

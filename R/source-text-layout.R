@@ -102,7 +102,8 @@ find_header <- function(start, layout, variables) {
   scores <- scores + 0.05 * is_exact - 0.001 * (seq_along(scores) - 1)
   k <- which.max(scores)
   c(records[[k]], list(
-    score = scores[[k]], layout = layout, above = cells[seq_len(k - 1L)], rows = cells[-seq_len(k)]
+    score = scores[[k]] + 0.02 * mean(widths[k:length(widths)] == width), layout = layout,
+    above = cells[seq_len(k - 1L)], rows = cells[-seq_len(k)]
   ))
 }
 

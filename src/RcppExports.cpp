@@ -485,6 +485,32 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_path
+SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report);
+RcppExport SEXP _fastirls_engine_path(SEXP taskSEXP, SEXP controlSEXP, SEXP penaltySEXP, SEXP lambdaSEXP, SEXP foldsSEXP, SEXP reportSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type penalty(penaltySEXP);
+    Rcpp::traits::input_parameter< SEXP >::type lambda(lambdaSEXP);
+    Rcpp::traits::input_parameter< int >::type folds(foldsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type report(reportSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_path(task, control, penalty, lambda, folds, report));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_fold_totals
+Rcpp::List engine_fold_totals(SEXP task, int folds);
+RcppExport SEXP _fastirls_engine_fold_totals(SEXP taskSEXP, SEXP foldsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< int >::type folds(foldsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_fold_totals(task, folds));
+    return rcpp_result_gen;
+END_RCPP
+}
 // scan_columns
 Rcpp::List scan_columns(SEXP columns, int rows, int threads);
 RcppExport SEXP _fastirls_scan_columns(SEXP columnsSEXP, SEXP rowsSEXP, SEXP threadsSEXP) {
@@ -656,6 +682,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
+    {"_fastirls_engine_path", (DL_FUNC) &_fastirls_engine_path, 6},
+    {"_fastirls_engine_fold_totals", (DL_FUNC) &_fastirls_engine_fold_totals, 2},
     {"_fastirls_scan_columns", (DL_FUNC) &_fastirls_scan_columns, 3},
     {"_fastirls_shared_elements", (DL_FUNC) &_fastirls_shared_elements, 2},
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},

@@ -7,11 +7,11 @@ layers='base
 simd text
 design family
 algebra targets
-effects
+effects penalty
 passes
 irls
 models steps
-safeguards'
+safeguards paths'
 
 grep -E '^#include' -- */*.h */*.cpp | LAYERS=$layers awk -F'[:"<>]' '
   BEGIN {

@@ -28,6 +28,23 @@ inline double scale_for(double size) {
 // Whether a row counts, given prior weights that may be absent.
 inline bool has_weight(Numbers prior, Index row) { return !prior || prior[row] != 0; }
 
+// A column of a design as a whole. Its values are (values - centre) scale in every row, or else
+// values scale in only the listed rows.
+struct WholeColumn {
+  const double* values = nullptr;
+  const int* rows = nullptr;
+  Index count = 0;
+  double centre = 0;
+  double scale = 1;
+};
+
+// Columns point into the data where they can, and otherwise into these copies.
+struct WholeColumns {
+  std::vector<WholeColumn> columns;
+  std::vector<std::vector<double>> values = {};
+  std::vector<std::vector<int>> rows = {};
+};
+
 // One thread's window on the design. Row vectors are tile vectors, zero in their padding.
 class DesignTile {
  public:
@@ -67,6 +84,8 @@ class Design {
   virtual Index sums_size(bool with_gram) const = 0;
   // Turns accumulated sums into X'v and, unless it is null, X'WX. Both must start at zero.
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
+  // Those of a design that has no absorbed factors. Rows without weight hold only finite values.
+  virtual WholeColumns whole_columns(Numbers /*prior*/) const { return {}; }
   // Whether most of the work for a row is in looking up its levels.
   virtual bool is_scattered() const { return false; }
   // Whether accumulate_roughly() saves much.

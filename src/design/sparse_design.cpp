@@ -79,7 +79,8 @@ class SparseTile final : public DesignTile {
 
 SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior,
                            const Executor& executor)
-    : bands_((x.rows + kBandRows - 1) / kBandRows),
+    : x_(x),
+      bands_((x.rows + kBandRows - 1) / kBandRows),
       entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
   rows_ = x.rows;
   shape_.columns = x.columns;

@@ -30,6 +30,7 @@ class SparseDesign final : public Design {
     return columns() * (with_gram ? columns() + 1 : 1);
   }
   void collect(const double* sums, double* score, Gram* gram) const override;
+  WholeColumns whole_columns(Numbers prior) const override;
   double work_per_row(bool with_gram) const override;
 
   // A run of rows in compressed form, short enough to be sorted within the cache.
@@ -42,6 +43,7 @@ class SparseDesign final : public Design {
  private:
   void fill_band(const SparseColumns& x, Index number);
 
+  SparseColumns x_;
   std::vector<Band> bands_;
   double entries_per_row_;
 };

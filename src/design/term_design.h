@@ -21,6 +21,7 @@ class TermDesign final : public Design {
   std::vector<double> metric(const double* covariance) const override;
   Index sums_size(bool with_gram) const override { return with_gram ? sums_size_ : expanded_; }
   void collect(const double* sums, double* score, Gram* gram) const override;
+  WholeColumns whole_columns(Numbers prior) const override;
   bool is_scattered() const override {
     return dense_count() < kWidestVector * static_cast<Index>(places_.size());
   }

@@ -35,20 +35,44 @@ void FamilyTile::cover_idle(TileVector& x) const {
   x.pad_with_last(count_);
 }
 
-void FamilyTile::load(Index first, Index count) {
-  if (!response_.prior && count != unit_weights_) prior_.fill(1);
-  unit_weights_ = count;
-  first_ = first;
-  count_ = count;
-  if (response_.y) read(response_.y, y_);
+void FamilyTile::load_prior() {
   if (response_.prior) {
     read(response_.prior, prior_);
-    find_zeros(prior_, count, idle_);
-    cover_idle(y_);
+    find_zeros(prior_, count_, idle_);
+  } else if (count_ != unit_weights_) {
+    prior_.fill(1);
+    idle_.clear();
   }
-  pad(prior_.data(), count, 0);
+  unit_weights_ = count_;
+  left_out_ = 0;
+  pad(prior_.data(), count_, 0);
+}
+
+void FamilyTile::load(Index first, Index count) {
+  first_ = first;
+  count_ = count;
+  load_prior();
+  if (response_.y) read(response_.y, y_);
+  if (response_.prior) cover_idle(y_);
   if (response_.offset) read(response_.offset, offset_);
   binary_ = family_.proportions && family_kernels().all_binary(y_.data(), padded(count));
+}
+
+void FamilyTile::leave_out(int fold) {
+  if (fold == left_out_) return;
+  load_prior();
+  if (fold == 0) return;
+  const int* folds = response_.folds + first_;
+  idle_.resize(count_);
+  Index found = 0;
+  for (int i = 0; i < count_; ++i) {
+    idle_[found] = i;
+    found += int{(folds[i] == std::abs(fold)) == (fold > 0)} | int{prior_[i] == 0};
+  }
+  idle_.resize(found);
+  for (const int i : idle_) prior_[i] = 0;
+  unit_weights_ = 0;
+  left_out_ = fold;
 }
 
 void FamilyTile::set_aside(Index i) {
@@ -132,6 +156,7 @@ double FamilyTile::total_deviance(const TileVector& mu) {
 double FamilyTile::deviance(const Means& means, const ExternalValues& external) {
   if (family_.native()) return total_deviance(means.mu);
   copy(external.weighted_deviance, scratch_);
+  for (const int i : idle_) scratch_[i] = 0;
   return std::accumulate(scratch_.data(), scratch_.data() + count_, 0.0);
 }
 

@@ -13,6 +13,8 @@ struct Response {
   Numbers offset;
   Numbers trials;
   Numbers eta_start;
+  // For cross-validation, each row's fold, from 1.
+  const int* folds = nullptr;
 };
 
 struct Means {
@@ -43,6 +45,8 @@ class FamilyTile {
   void cover_idle(TileVector& x) const;
   // Takes away a row's weight, until the next load.
   void set_aside(Index i);
+  // Makes the rows of a fold idle, or for its negative all the others; zero brings all back.
+  void leave_out(int fold);
   double own_y(Index i) const { return response_.y[first_ + i]; }
 
   void start_eta(TileVector& eta);
@@ -62,6 +66,7 @@ class FamilyTile {
 
  private:
   void read(Numbers from, TileVector& to) const;
+  void load_prior();
   void copy(const std::vector<double>& from, TileVector& to) const;
   double weighted_total(const TileVector& x) const;
   double total_deviance(const TileVector& mu);
@@ -73,6 +78,7 @@ class FamilyTile {
   Index first_ = 0;
   Index count_ = 0;
   bool binary_ = false;
+  int left_out_ = 0;
   // How many rows of an unweighted response have their weight of 1 in place.
   Index unit_weights_ = 0;
   RowList idle_;

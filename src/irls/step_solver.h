@@ -1,4 +1,4 @@
-// A way to solve X'WX step = X'v. It decides the rank, and gives the covariance.
+// A way to solve X'WX step = X'v.
 #pragma once
 
 #include <optional>
@@ -32,11 +32,7 @@ class StepSolver {
   virtual Step solve(const Point& point) const = 0;
   // score' information^-1 score, for the score of another point.
   virtual double decrement(const Point& point) const = 0;
-  // Marks the held and the aliased coefficients, which no step changes.
-  virtual arma::uvec left_out() const = 0;
   virtual const arma::vec& column_norms() const = 0;
-  virtual Covariance covariance() const = 0;
-  virtual double log_determinant() const = 0;
 
   // Where that information was taken. Irls notes it, so as not to sum the same again.
   struct Basis {
@@ -63,6 +59,15 @@ class StepSolver {
 
  protected:
   bool rough_ = false;
+};
+
+// One that also decides the rank, and gives the covariance.
+class InvertingSolver : public StepSolver {
+ public:
+  // Marks the held and the aliased coefficients, which no step changes.
+  virtual arma::uvec left_out() const = 0;
+  virtual Covariance covariance() const = 0;
+  virtual double log_determinant() const = 0;
 };
 
 }  // namespace fastirls

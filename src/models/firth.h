@@ -43,7 +43,7 @@ struct FirthPass {
 
 class FirthModel final : public Model {
  public:
-  FirthModel(GlmModel& glm, StepSolver& solver) : glm_(glm), solver_(solver) {}
+  FirthModel(GlmModel& glm, InvertingSolver& solver) : glm_(glm), solver_(solver) {}
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
   Point expand(const Position& at, const Order& order) override {
@@ -73,7 +73,7 @@ class FirthModel final : public Model {
 
  private:
   GlmModel& glm_;
-  StepSolver& solver_;
+  InvertingSolver& solver_;
 };
 
 }  // namespace fastirls

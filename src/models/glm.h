@@ -50,6 +50,9 @@ class GlmModel final : public Model {
     return {point_from(own.at, order, totals, std::move(quadratic)), result};
   }
 
+  Point point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
+                   Quadratic quadratic) const;
+
   // Also writes the outputs, with the weights at `from`. There is no sweep if the last one did
   // this.
   GlmStatistics finish(const Position& from, const Position& at);
@@ -60,9 +63,6 @@ class GlmModel final : public Model {
     Position at;
     GlmStatistics statistics;
   };
-
-  Point point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
-                   Quadratic quadratic) const;
 
   const Problem& problem_;
   std::optional<Finished> finished_;

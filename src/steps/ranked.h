@@ -18,7 +18,7 @@ struct Conclusion {
   bool solved = true;
 };
 
-class RankedSolver : public StepSolver {
+class RankedSolver : public InvertingSolver {
  public:
   // Empty if no column could have been aliased.
   virtual const std::optional<Aliasing>& aliasing() const = 0;

@@ -50,7 +50,7 @@ void check_solvers(const Problem& problem, Model& model, const arma::vec& b,
   double log_determinant = 0;
   covariance(kept, kept) = inverse(information, log_determinant);
   const arma::vec score(reference.quadratic.score);
-  for_each_solver(problem, [&](StepSolver& solver) {
+  for_each_solver(problem, [&](InvertingSolver& solver) {
     const Irls irls{model, solver};
     Point point = irls.evaluate({b}, observed);
     irls.expand(point);

@@ -1,0 +1,245 @@
+#' Lasso, ridge and elastic net
+#'
+#' Fits a generalized linear model of any family and link for a falling sequence of
+#' penalties, and can choose among them by cross-validation. The problem is glmnet's, so
+#' a `lambda` means the same in both. `vignette("penalties", package = "fastirls")` is a tour.
+#'
+#' @section The problem:
+#' With deviance \eqn{D} and total prior weight \eqn{W}, the fit minimises
+#' \deqn{\frac{D}{2W} + \lambda \sum_j f_j \left(\alpha |s_j \beta_j| +
+#'   \frac{1 - \alpha}{2} (s_j \beta_j)^2\right).}{D / (2 W) +
+#'   lambda sum f_j (alpha |s_j b_j| + (1 - alpha) / 2 (s_j b_j)^2).}
+#' Here \eqn{s_j} is the weighted standard deviation of column \eqn{j}, with divisor \eqn{W},
+#' or 1 without `standardize`; and \eqn{f_j} is its penalty factor. The intercept has no penalty.
+#' A column that varies by less than 3 parts in 10 million counts as constant, and stays at zero.
+#' From a formula the columns are those of [stats::model.matrix()].
+#'
+#' As in glmnet, the gaussian family *by name*, which is the default, also divides the ridge term
+#' by the standard deviation of the response. `family = gaussian()` does not. For the lasso the
+#' two are the same.
+#'
+#' The default sequence has 100 values, evenly spaced in their logarithm. It falls from the least
+#' `lambda` at which no penalised column enters (for an `alpha` below 0.001, that of 0.001) to
+#' 0.0001 of that, or 0.01 with more columns than rows. It ends early by glmnet's rules, once
+#' 99.9% of the deviance is explained or the gains are negligible.
+#'
+#' @section Groups:
+#' With `grouped = TRUE`, each term of \eqn{k} independent columns is one group. In place of
+#' \eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
+#' and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. This is grpreg's group lasso. An interaction
+#' is measured by what its margins in the model cannot fit, so the fitted values do not depend on
+#' the contrasts or the reference levels. When it enters, it can therefore move its margins'
+#' coefficients off zero.
+#'
+#' @section Cross-validation:
+#' Each fold is predicted from a path of its own, standardised on the other rows, at the same
+#' values of `lambda`. The estimate is the deviance of the predictions for each unit of weight. Its
+#' standard error is from the spread of the folds' means. `"min"` is the `lambda` of the least
+#' estimate, and `"1se"` the largest that is within one standard error of it.
+#'
+#' In memory, `set.seed()` gives the folds that `glmnet::cv.glmnet()` would draw. On a source it
+#' gives other folds, which depend on the order of the rows but not on their pieces.
+#'
+#' @section Convergence:
+#' A solution stands when a further step would lower the objective by less than `epsilon` of it.
+#' If one is not found in `maxit` steps, a warning of class `fastirls_convergence` names its
+#' `lambda`, and the path ends before it. That happens where the optimum is on the boundary of the
+#' family's range, as it can be for a log-binomial model. Of the other settings of
+#' [fastglm_control()], `threads`, `progress` and `trace` apply.
+#'
+#' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
+#'   intercept, which is always fitted.
+#' @param y The response: see [fastglm_fit()].
+#' @param data A data frame, list or environment, or a [source][file_source].
+#' @param weights,offset Numeric vectors with a value for each row. With a formula they are looked
+#'   up in `data` first.
+#' @param alpha A number from 0, for ridge, to 1, for the lasso.
+#' @param lambda A numeric vector of penalties, or `NULL` for the default sequence.
+#' @param penalty_factor A numeric vector with a value for each column but the intercept, or with
+#'   `grouped` for each term; or one that names some columns or terms, when the others have 1. Zero
+#'   means no penalty, and `Inf` leaves the column out. They are rescaled to a mean of 1.
+#' @param standardize `TRUE` or `FALSE`: whether the penalty is on standardised columns. The
+#'   coefficients are always in the columns' own units.
+#' @param lower,upper Limits for the coefficients, which must allow zero: one number for all, or
+#'   vectors as for `penalty_factor`. With `grouped`, only a term of one column that is in no
+#'   interaction with a factor can have them.
+#' @param grouped `TRUE` or `FALSE`: whether a term enters or leaves whole. A matrix then needs the
+#'   `"assign"` attribute of [stats::model.matrix()], with the columns of a term side by side.
+#' @param folds `NULL` for no cross-validation; a whole number of folds; or a vector with each
+#'   row's fold, which is looked up in `data` first.
+#' @inheritParams fastglm
+#' @return An object of class `"fastirls_path"`, which holds no rows.
+#'
+#'   | Component | Content |
+#'   |---|---|
+#'   | `lambda` | The penalties that were solved for, falling |
+#'   | `df` | For each, the number of coefficients that are not zero, without the intercept |
+#'   | `deviance`, `dev_ratio` | For each, the deviance, and the share explained of |
+#'   | `null_deviance` | that of the intercept and the offset |
+#'   | `cv` | With `folds`, a data frame of `lambda`, the `deviance` and its `se` |
+#'   | `lambda_min`, `lambda_1se` | With `folds`, the two choices |
+#'   | `unconverged` | The penalties from the first that did not converge |
+#'   | `constant` | The columns or terms that do not vary |
+#'   | `nobs`, `alpha`, `grouped`, `family`, `call` | What was fitted |
+#'   | `terms`, `contrasts`, `xlevels` | From a formula, what codes new data |
+#'   | `engine` | What the package's own methods use |
+#' @seealso [fastirls-path-methods] for the coefficients, predictions and plots.
+#' @references
+#' Friedman, J., Hastie, T. and Tibshirani, R. (2010). Regularization paths for generalized linear
+#' models via coordinate descent. *Journal of Statistical Software* 33(1).
+#' \doi{10.18637/jss.v033.i01}
+#'
+#' Breheny, P. and Huang, J. (2015). Group descent algorithms for nonconvex penalized linear and
+#' logistic regression models with grouped predictors. *Statistics and Computing* 25, 173--187.
+#' \doi{10.1007/s11222-013-9424-2}
+#' @examples
+#' set.seed(1)
+#' path <- fastglm_path(stations ~ ., poisson(), quakes, folds = 10)
+#' path
+#' coef(path, lambda = "1se")
+#'
+#' whole <- fastglm_path(mpg ~ factor(cyl) + poly(hp, 3) + wt, Gamma("log"), mtcars, grouped = TRUE)
+#' plot(whole)
+#'
+#' ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
+#' coef(ridge, lambda = 1)
+#' @export
+fastglm_path <- function(x, ...) {
+  named <- "formula" %in% names(match.call())
+  check_argument(named || !missing(x), "formula", "given, as in `y ~ x`; or else `x` and `y`")
+  if (named || is_string(x)) UseMethod("fastglm_path", ~1) else UseMethod("fastglm_path")
+}
+
+#' @rdname fastglm_path
+#' @export
+fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weights, offset, subset,
+                                 na.action, contrasts = NULL, alpha = 1, lambda = NULL,
+                                 penalty_factor = NULL, standardize = TRUE, lower = -Inf,
+                                 upper = Inf, grouped = FALSE, folds = NULL, control = list()) {
+  call <- match.call()
+  env <- parent.frame()
+  formula <- as_model_formula(formula, env)
+  if (missing(data)) data <- environment(formula) %||% env
+  check_not_path(data, "data")
+  settings <- path_settings(environment(), env, list(...))
+  folds <- find_folds(call[["folds"]], function() folds, data, env)
+  # Nothing in memory needs a square matrix of all the columns.
+  if (!is_source(data) && is.null(getOption("fastirls.max_columns"))) {
+    old <- options(fastirls.max_columns = 1e6)
+    on.exit(options(old))
+  }
+  with_model(
+    call, formula, data, env, settings$family, contrasts, settings$control,
+    clusters = folds$beside, fit = function(model, task) {
+      settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
+      pattern <- attr(model$terms, "factors")
+      settings$labels <- labels(model$terms)
+      if (settings$grouped) settings$margins <- term_margins(pattern, model$frame, task$design)
+      with_model_coding(run_path(task, settings, call), model, task$design)
+    }
+  )
+}
+
+#' @rdname fastglm_path
+#' @export
+fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL, offset = NULL,
+                                 subset = NULL, alpha = 1, lambda = NULL, penalty_factor = NULL,
+                                 standardize = TRUE, lower = -Inf, upper = Inf, grouped = FALSE,
+                                 folds = NULL, control = list()) {
+  check_argument(
+    !missing(y) && !is.null(y) && !is_source(x) && !inherits(y, "formula"), "x` and `y",
+    "a matrix and its response. With a data frame or a source, start with a formula"
+  )
+  settings <- path_settings(environment(), parent.frame(), list(...))
+  x <- as_design_matrix(x)
+  assign <- matrix_groups(x, settings$grouped)
+  folds <- find_folds(NULL, function() folds, x, NULL)
+  given <- list(y = without_integer64(y), weights = weights, offset = offset)
+  given$fold <- folds$beside[[1L]]
+  row_names <- NULL
+  if (!is.null(subset)) {
+    row_names <- chosen_rows(subset, nrow(x), given)
+    given <- lapply(given, used_rows, row_names)
+    x <- x[row_names, , drop = FALSE]
+  }
+  design <- path_design(x, assign)
+  response <- prepare_response(given, settings$family, "y", row_names, design)
+  task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
+  task$check_data <- function() check_matrix_finite(x, response$used)
+  warn_about_response(task$totals, settings$family)
+  settings$folds <- with_folds(task, folds$count, given$fold)
+  settings$labels <- design$names[match(seq_len(max(assign, 0L)), design$assign)]
+  path <- run_path(task, settings, match.call())
+  path$engine$has_offset <- !is.null(offset)
+  path$engine$named <- !is.null(colnames(x))
+  path
+}
+
+# The checked arguments of either method, whose own environment is `given`.
+path_settings <- function(given, env, dots) {
+  settings <- mget(c("alpha", "lambda", "penalty_factor", "lower", "upper"), given)
+  alpha <- settings$alpha
+  lambda <- settings$lambda
+  check_argument(is_number(alpha) && alpha >= 0 && alpha <= 1, "alpha", "one number from 0 to 1")
+  check_argument(
+    is.null(lambda) || (is.numeric(lambda) && length(lambda) > 0L && all(is.finite(lambda) & lambda >= 0)),
+    "lambda", "NULL, or finite numbers that are not negative"
+  )
+  settings["lambda"] <- list(sort(unique(as.double(lambda)), decreasing = TRUE))
+  settings$standardize <- check_flag(given$standardize, "standardize")
+  settings$grouped <- check_flag(given$grouped, "grouped")
+  check_argument(
+    settings$standardize || !settings$grouped, "standardize",
+    "TRUE with `grouped`, or the fit would depend on the coding of each term"
+  )
+  refuse_glmnet_names(names(dots))
+  c(settings, list(
+    family = describe_family(as_family(given$family, env)),
+    relative_ridge = identical(given$family, "gaussian"), control = merge_control(given$control, dots)
+  ))
+}
+
+glmnet_names <- c(
+  penalty.factor = "penalty_factor", lower.limits = "lower", upper.limits = "upper",
+  nfolds = "folds", foldid = "folds", thresh = "epsilon", nlambda = "lambda",
+  lambda.min.ratio = "lambda", s = "lambda", newx = "newdata", newoffset = "offset"
+)
+
+refuse_glmnet_names <- function(names) {
+  for (name in intersect(names, names(glmnet_names))) {
+    abort_input(ticked(name), " is glmnet's name. Here, give ", ticked(glmnet_names[[name]]), ".")
+  }
+}
+
+chosen_rows <- function(subset, rows, given) {
+  for (name in names(Filter(length, given))) {
+    check_argument(NROW(given[[name]]) == rows, name, "as long as `x` has rows")
+  }
+  ok <- is.numeric(subset) || (is.logical(subset) && length(subset) == rows)
+  chosen <- if (ok) with_input_errors(seq_len(rows)[subset], "`subset` is not valid")
+  check_argument(ok && !anyNA(chosen), "subset", "a logical or index vector of rows of `x`, without NA")
+  chosen
+}
+
+# The term of each column, numbered from 1.
+matrix_groups <- function(x, grouped) {
+  if (!grouped) {
+    return(seq_len(ncol(x)))
+  }
+  assign <- attr(x, "assign")
+  if (length(assign) != ncol(x) || anyNA(assign) || anyDuplicated(rle(as.vector(assign))$values)) {
+    abort_input(
+      "With `grouped`, `x` needs an \"assign\" attribute that gives each column's group, and the ",
+      "columns of a group side by side. Set it, or use a formula."
+    )
+  }
+  match(assign, unique(assign))
+}
+
+path_design <- function(x, assign) {
+  names <- c("(Intercept)", colnames(x) %||% paste0("V", seq_len(ncol(x)), recycle0 = TRUE))
+  if (isS4(x)) {
+    return(new_design(NULL, nrow(x), names, c(0L, assign), FALSE, sparse = Matrix::cbind2(1, x)))
+  }
+  new_design(list(list(), list(x)), nrow(x), names, c(0L, assign), TRUE)
+}

@@ -1,0 +1,135 @@
+# Cross-validation: which fold each row is in, and the curve from the folds' deviances.
+
+# The argument `folds` as a `count`, or as what with_model() carries `beside` the rows. `value()`
+# evaluates it as an ordinary argument, and `expression` is how it was written.
+find_folds <- function(expression, value, data, env) {
+  if (is_source(data)) {
+    folds <- tryCatch(value(), error = function(e) list())
+    if (length(folds) != 1L && !is.null(folds) || is.function(folds)) {
+      formula <- as.formula(call("~", if (is.name(expression)) expression else call("I", expression)), env)
+      return(list(beside = structure(formula, argument = "folds")))
+    }
+  } else {
+    in_data <- is.list(data) && any(all.vars(expression) %in% names(data))
+    folds <- with_input_errors(
+      if (in_data) eval(expression, data, env) else value(), "`folds` could not be evaluated"
+    )
+  }
+  expected <- "a whole number of at least 2, or a vector with the fold of each row of the data"
+  if (length(folds) <= 1L) {
+    check_argument(is.null(folds) || (is_count(folds) && folds >= 2), "folds", expected)
+    return(list(count = folds))
+  }
+  fits <- is.null(nrow(data)) || length(folds) == nrow(data)
+  check_argument(is.atomic(folds) && NCOL(folds) == 1L && fits, "folds", expected)
+  list(beside = list(without_integer64(folds)))
+}
+
+# The folds' `labels`, with the `codes` of rows in memory or else after the spools have been given
+# theirs; or NULL. `values` are for the task's rows.
+with_folds <- function(task, count, values) {
+  rows <- task$totals$rows
+  check_argument(
+    is.null(count) || count <= rows, "folds", paste("at most the", with_commas(rows), "rows")
+  )
+  if (!is.null(task[["pieces"]])) {
+    return(source_folds(task, count))
+  }
+  if (!is.null(count)) {
+    return(list(labels = seq_len(count), codes = sample(rep_len(seq_len(count), rows))))
+  }
+  if (!is.null(values)) {
+    check_groups_given(list(folds = values), "folds", task$response$row_names)
+    labels <- sort(unique(as.vector(values)))
+    list(labels = labels, codes = match(as.vector(values), labels))
+  }
+}
+
+source_folds <- function(task, count) {
+  labels <- if (is.null(count)) sort(task$pieces("spool_fold_labels", union)) else seq_len(count)
+  if (length(labels) > 0L) {
+    seed <- if (!is.null(count)) sample.int(2^30, 1L)
+    task$pieces("spool_folds", c, labels, seed)
+    list(labels = labels)
+  }
+}
+
+spool_fold_labels <- function(spool) {
+  if (!is.null(spool$cluster_levels)) {
+    fold_pieces(spool, NULL, parts = "clusters", function(labels, piece, path) {
+      labels <- union(labels, as.vector(piece$clusters[[1L]]))
+      check_argument(length(labels) <= 1e4, "folds", "a column with at most 10,000 values")
+      labels
+    })
+  }
+}
+
+# With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting from
+# a random one.
+spool_folds <- function(spool, labels, seed) {
+  count <- length(labels)
+  scrambled <- function(x) (x * (x %% 65521 + 48271) + seed) %% 2147483647
+  passed <- c()
+  fold_pieces(spool, NULL, columns = character(), function(state, piece, path) {
+    shard <- as.character(piece$shard %||% 0)
+    rows <- sum(passed[shard], na.rm = TRUE) + seq_along(piece$response$y) - 1
+    passed[shard] <<- max(rows) + 1
+    piece$response$folds <- if (is.null(seed)) {
+      match(as.vector(piece$clusters[[1L]]), labels)
+    } else {
+      turn <- scrambled(scrambled((rows %/% count + 1e6 * as.double(shard) + seed) %% 2147483647))
+      as.integer((rows + turn) %% count) + 1L
+    }
+    write_piece(piece, path, "folds", keep_unread = TRUE)
+    NULL
+  })
+}
+
+# Whether the rows of this mean response can only be fitted by an infinite intercept.
+is_one_class <- function(family, mean) {
+  (mean <= 1e-14 && family$proportions) || (mean >= 1 - 1e-14 && family$proportions) ||
+    (mean == 0 && isFALSE(family$admits_negatives))
+}
+
+# Each fold's weight, if the rows that each leaves can be fitted.
+fold_weights <- function(task, labels) {
+  own <- engine_fold_totals(connected(task), length(labels))
+  check_argument(sum(own$weight > 0) >= 2L, "folds", "at least 2 among the rows that are fitted")
+  for (k in seq_along(labels)) {
+    mean <- sum(own$weighted_y[-k]) / sum(own$weight[-k])
+    if (is_one_class(task$family, mean)) {
+      abort_input(
+        "Without the rows of fold ", labels[[k]], " the response is always ", round(mean), ", so ",
+        "nothing can be fitted to predict them. Give `folds` that spread the other responses over ",
+        "several folds."
+      )
+    }
+  }
+  own$weight
+}
+
+# The components of a path that cross-validation gives. `deviances` is by lambda and fold.
+validation_curve <- function(lambda, deviances, weights, labels) {
+  used <- weights > 0
+  deviances <- matrix(deviances, length(lambda))[, used, drop = FALSE]
+  weights <- weights[used]
+  mean <- rowSums(deviances) / sum(weights)
+  spread <- (sweep(deviances, 2L, weights, "/") - mean)^2 %*% weights / sum(weights)
+  cv <- data.frame(lambda, deviance = nan_to_na(mean), se = nan_to_na(sqrt(c(spread) / (sum(used) - 1))))
+  first <- which(!is.finite(mean))[1L]
+  if (!is.na(first)) {
+    fold <- which(!is.finite(deviances[first, ]))[[1L]]
+    warn(
+      "fastirls_convergence", "At lambda = ", format(lambda[[first]], digits = 4), " the fit without fold ",
+      labels[used][[fold]],
+      if (is.na(deviances[first, fold])) " did not converge" else " predicts outside the family's range",
+      ". Only the values of lambda that work in every fold can be chosen."
+    )
+  }
+  if (!any(is.finite(mean))) {
+    return(list(cv = cv, lambda_min = NA_real_, lambda_1se = NA_real_))
+  }
+  best <- which.min(mean)
+  near <- which(mean <= mean[[best]] + cv$se[[best]])[[1L]]
+  list(cv = cv, lambda_min = lambda[[best]], lambda_1se = lambda[[near]])
+}

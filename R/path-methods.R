@@ -1,0 +1,229 @@
+#' Coefficients, predictions and plots of a penalised path
+#'
+#' Between two values of `lambda` on the path, coefficients are interpolated linearly, as in
+#' glmnet. For exact ones, refit with that `lambda`. Beyond the path they are those of its nearer
+#' end, with a warning unless that is exact. A path has no standard errors: the usual ones do not
+#' hold for penalised estimates.
+#'
+#' broom's `tidy()` gives a row for each coefficient that is not zero at each `lambda`, or for all
+#' with `return_zeros = TRUE`; `glance()` gives one row.
+#'
+#' @param object,x A path from [fastglm_path()].
+#' @param lambda A numeric vector of penalties; after cross-validation, `"min"` or `"1se"`; or
+#'   `NULL` for the whole path.
+#' @param newdata For a path from a formula, a data frame, or with one `lambda` a
+#'   [source][file_source]. For one from a matrix, a matrix with the same columns.
+#' @param type A string: `"link"` or `"response"`.
+#' @param offset A numeric vector with a value for each row of `newdata`, for a path from a matrix
+#'   that had an offset. With a formula it comes from `newdata`.
+#' @param na.action A function, or its name, that deals with missing values in a data frame.
+#' @param which Strings: `"path"` for the coefficients and `"cv"` for the validation curve. By
+#'   default, all that the path has.
+#' @param labels A whole number: how many of the columns or terms that enter first are labelled.
+#' @param digits A whole number of significant digits.
+#' @param ... For `plot()`, arguments of [graphics::plot.default()]. Otherwise not used.
+#' @return `coef()` and `predict()` give a matrix with a column for each `lambda`, or a vector for
+#'   a single one. `print()` and `plot()` return the path invisibly.
+#' @seealso [fastglm_path()]
+#' @examples
+#' set.seed(1)
+#' path <- fastglm_path(case ~ age + parity + spontaneous + induced, binomial(), infert, folds = 5)
+#' coef(path, lambda = c(0.05, 0.01))
+#' predict(path, infert[1:3, ], lambda = "min", type = "response")
+#' plot(path)
+#' @name fastirls-path-methods
+NULL
+
+#' @rdname fastirls-path-methods
+#' @export
+coef.fastirls_path <- function(object, lambda = NULL, ...) {
+  refuse_glmnet_names(...names())
+  warn_unused(...)("coef()")
+  by_lambda(path_coefficients(object, path_lambda(object, lambda)))
+}
+
+by_lambda <- function(x) if (ncol(x) == 1L) setNames(x[, 1L], rownames(x)) else x
+
+path_lambda <- function(path, lambda) {
+  if (is.null(lambda)) {
+    return(path$lambda)
+  }
+  if (is.character(lambda)) {
+    chosen <- unname(c(min = "lambda_min", `1se` = "lambda_1se")[sub("^lambda[._]", "", lambda)])
+    check_argument(length(chosen) > 0L && !anyNA(chosen), "lambda", "numbers, \"min\" or \"1se\"")
+    if (!is_number(path$lambda_min)) {
+      abort_input("`lambda = \"", lambda[[1L]], "\"` needs cross-validation. Refit with `folds = 10`.")
+    }
+    return(unlist(path[chosen], use.names = FALSE))
+  }
+  ok <- is.numeric(lambda) && length(lambda) > 0L && !anyNA(lambda) && all(lambda >= 0)
+  check_argument(ok, "lambda", "numbers that are not negative, \"min\" or \"1se\"")
+  check_on_path(path, lambda)
+  as.double(lambda)
+}
+
+check_on_path <- function(path, lambda) {
+  ends <- range(path$lambda) * (1 + c(-1e-9, 1e-9))
+  number <- function(x) format(x[[1L]], digits = 4)
+  below <- lambda < ends[[1L]]
+  if (any(below) && length(path$unconverged) > 0L) {
+    abort_input(
+      "The path did not converge at lambda = ", number(path$unconverged), ", so it has no fit at ",
+      number(lambda[below]), ". Choose a `lambda` of at least ", number(ends), "."
+    )
+  }
+  outside <- below | (lambda > ends[[2L]] & ends[[2L]] < engine_of(path)$null_above)
+  if (any(outside)) {
+    warning(
+      "lambda = ", number(lambda[outside]), " is outside the path, from ", number(ends[[2L]]), " to ",
+      number(ends), ", so the nearer end is used. For that value itself, refit with it as `lambda`.",
+      call. = FALSE
+    )
+  }
+}
+
+# A matrix by column and lambda, for the `rows` that are wanted.
+path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
+  engine <- engine_of(path)
+  known <- path$lambda
+  within <- pmin(pmax(lambda, min(known)), max(known))
+  above <- pmax(findInterval(-within, -known), 1L)
+  below <- pmin(above + 1L, length(known))
+  share <- ifelse(above == below, 0, (known[above] - within) / (known[above] - known[below]))
+  out <- matrix(0, length(rows), length(lambda), dimnames = list(engine$names[rows], signif(lambda, 4)))
+  row <- match(engine$column, rows)
+  entries <- split(which(!is.na(row)), factor(engine$solution[!is.na(row)], seq_along(known)))
+  for (k in seq_along(lambda)) {
+    own <- entries[[above[[k]]]]
+    out[row[own], k] <- (1 - share[[k]]) * engine$value[own]
+    own <- entries[[below[[k]]]]
+    out[row[own], k] <- out[row[own], k] + share[[k]] * engine$value[own]
+  }
+  out
+}
+
+#' @rdname fastirls-path-methods
+#' @export
+predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link", "response"),
+                                  ..., offset = NULL, na.action = na.pass) {
+  refuse_glmnet_names(...names())
+  if (isTRUE(list(...)$se.fit)) vcov(object)
+  warn_unused(...)("predict()", "se.fit")
+  check_argument(!missing(newdata) && !is.null(newdata), "newdata", "given: a path keeps no rows")
+  type <- check_choice(type, c("link", "response"), "type")
+  lambda <- path_lambda(object, lambda)
+  action <- as_na_action(na.action, parent.frame())
+  if (is.null(object[["terms"]])) {
+    rows <- new_matrix_rows(object, newdata, offset)
+  } else {
+    check_argument(is.null(offset), "offset", "left out: with a formula it comes from `newdata`")
+    if (is_source(newdata)) {
+      check_argument(length(lambda) == 1L, "lambda", "one value when `newdata` is a source")
+      lambda <- min(max(lambda, min(object$lambda)), max(object$lambda))
+      arguments <- list(lambda = lambda, type = type, se.fit = FALSE, na.action = action)
+      return(predict_source(object, newdata, arguments))
+    }
+    frame <- new_frame(object, newdata, action)
+    rows <- list(
+      design = term_design(frame, object$contrasts), offset = frame_offset(frame),
+      names = frame_row_names(frame)
+    )
+  }
+  coefficients <- path_coefficients(object, lambda)
+  design <- without_aliased_values(rows$design, rowSums(coefficients != 0) == 0)
+  eta <- design_multiply(in_user_units(design), coefficients, fit_threads(object))
+  eta <- nan_to_na(eta) + (rows$offset %||% 0)
+  attributes(eta) <- list(dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients)))
+  for (k in seq_along(lambda)[type == "response" && design$rows > 0L]) eta[, k] <- object$family$linkinv(eta[, k])
+  by_lambda(eta)
+}
+
+new_matrix_rows <- function(path, x, offset) {
+  engine <- engine_of(path)
+  names <- engine$names[-1L]
+  check_argument(!is_source(x), "newdata", "a matrix, since the path is from one")
+  if (is.numeric(x) && is.null(dim(x)) && length(x) == length(names)) x <- t(x)
+  if (engine$named && !is.null(colnames(x)) && !identical(colnames(x), names)) {
+    check_argument(
+      all(names %in% colnames(x)) && !anyDuplicated(names), "newdata",
+      paste("a matrix with the columns", toString(paste0("`", names, "`"), width = 200))
+    )
+    x <- x[, names, drop = FALSE]
+  }
+  x <- as_design_matrix(x)
+  check_argument(ncol(x) == length(names), "newdata", paste("a matrix of", length(names), "columns"))
+  check_argument(!engine$has_offset || !is.null(offset), "offset", "given, since the path had one")
+  design <- path_design(x, seq_along(names))
+  design$ids <- integer()
+  list(design = design, offset = plain_numbers(offset, "The offset", nrow(x)), names = rownames(x))
+}
+
+#' @export
+vcov.fastirls_path <- function(object, ...) {
+  abort_input(
+    "A penalised path has no standard errors or intervals: its estimates are shrunken and ",
+    "selected, so the usual ones do not hold. For inference on a chosen model, use fastglm() on other data."
+  )
+}
+
+#' @export
+nobs.fastirls_path <- function(object, ...) object$nobs
+
+#' @rdname fastirls-path-methods
+#' @export
+print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  engine <- engine_of(x)
+  kind <- if (x$alpha == 1) "lasso" else if (x$alpha == 0) "ridge" else paste0("elastic net (alpha = ", x$alpha, ")")
+  count <- length(x$lambda)
+  cat(
+    "Path of the ", if (x$grouped) "group ", kind, ": ", x$family$family, " family, ", x$family$link,
+    " link\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)), " columns, ",
+    count, ngettext(count, " value", " values"), " of lambda\n\n",
+    sep = ""
+  )
+  chosen <- match(c(`1se` = x$lambda_1se, min = x$lambda_min), x$lambda, 0L)
+  shown <- sort(unique(c(round(seq(1, count, length.out = 10L)), chosen[chosen > 0L])))
+  number <- function(values) formatC(values[shown], digits = digits, format = "g", flag = "#")
+  table <- data.frame(
+    lambda = number(x$lambda), `non-zero` = x$df[shown],
+    `% deviance` = sprintf("%.2f", 100 * x$dev_ratio[shown]), row.names = shown, check.names = FALSE
+  )
+  if (!is.null(x$cv)) {
+    marks <- trimws(paste(ifelse(shown == chosen[[1L]], "1se", ""), ifelse(shown == chosen[[2L]], "min", "")))
+    table[c("CV deviance", "s.e.", " ")] <- list(number(x$cv$deviance), number(x$cv$se), marks)
+  }
+  print(table)
+  notes <- c(
+    if (isTRUE(engine$omitted > 0)) paste("Rows left out for missing values:", with_commas(engine$omitted)),
+    if (length(x$constant) > 0L) paste("Constant, and so at zero:", toString(x$constant, width = 200)),
+    if (length(x$unconverged) > 0L) {
+      paste("The path ends early: it did not converge at lambda =", format(x$unconverged[[1L]], digits = digits))
+    }
+  )
+  if (length(notes) > 0L) cat("", notes, sep = "\n")
+  invisible(x)
+}
+
+as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(x) else x
+
+#' @exportS3Method generics::tidy
+tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) { # nolint: object_name_linter.
+  engine <- engine_of(x)
+  lambda <- path_lambda(x, lambda)
+  rows <- if (check_flag(return_zeros, "return_zeros")) seq_along(engine$names) else sort(unique(engine$column))
+  values <- t(path_coefficients(x, lambda, rows))
+  step <- match(lambda, x$lambda)
+  table <- data.frame(
+    term = engine$names[rows][col(values)], step = step[row(values)], estimate = c(values),
+    lambda = lambda[row(values)], dev.ratio = x$dev_ratio[step][row(values)]
+  )
+  as_table(`row.names<-`(table[return_zeros | table$estimate != 0, ], NULL))
+}
+
+#' @exportS3Method generics::glance
+glance.fastirls_path <- function(x, ...) { # nolint: object_name_linter.
+  columns <- list(
+    nulldev = x$null_deviance, lambda.min = x$lambda_min, lambda.1se = x$lambda_1se, nobs = x$nobs
+  )
+  as_table(list2DF(Filter(length, columns)))
+}

@@ -1,0 +1,112 @@
+# Running the engine for a path, and the object that results. CONTRIBUTING.md has its format.
+
+# `settings` is from path_settings(), with the `labels` of the terms, their `margins` and the `folds`.
+run_path <- function(task, settings, call) {
+  penalty <- describe_penalty(task$design, settings)
+  if (penalty$intercept && is_one_class(task$family, task$totals$null_mean)) {
+    abort_input(
+      "The response is ", round(task$totals$null_mean), " in every row that is fitted, so the ",
+      "intercept has no finite estimate. Check the response and `subset`."
+    )
+  }
+  folds <- settings$folds
+  task$response$folds <- folds$codes
+  weights <- if (!is.null(folds)) fold_weights(task, folds$labels)
+  control <- settings$control
+  progress <- task[["progress"]] %||% new_progress(control$progress)
+  on.exit(close_progress(progress))
+  result <- explaining_failure(task, engine_path(
+    connected(task), engine_control(control), penalty, settings$lambda, length(weights),
+    path_reporter(control$trace, progress, length(weights))
+  ))
+  close_progress(progress)
+  check_path_result(result, task, penalty)
+  path <- new_path(result, task, penalty, settings, call)
+  if (!is.null(folds)) {
+    curve <- validation_curve(path$lambda, result$held_out, weights, folds$labels)
+    path[names(curve)] <- curve
+  }
+  path
+}
+
+path_reporter <- function(trace, progress, folds) {
+  if (trace || !is.null(progress)) {
+    function(fold, done, count, deviance) {
+      if (trace && fold == 0L) cat("Deviance = ", deviance, " Lambda - ", done, "\n", sep = "")
+      stage <- if (fold > 0L) paste0("Validating up to fold ", fold, " of ", folds, ": ") else "Path: "
+      if (!trace) show_progress(progress, stage, "lambda ", done, " of ", count)
+    }
+  }
+}
+
+check_path_result <- function(result, task, penalty) {
+  solved <- length(result$deviance)
+  if (solved < length(result$lambda)) {
+    report_family_fault(task)
+    problem <- paste0(
+      "The fit did not converge at lambda = ", format(result$lambda[[solved + 1L]], digits = 4),
+      if (solved > 0L) ", so the path ends before it", ". ",
+      if (any(is.finite(task$family$eta_domain))) {
+        "Its optimum may be on the boundary of the family's range: choose another link, or raise `maxit`."
+      } else {
+        "Raise `maxit` or `epsilon`."
+      }
+    )
+    if (solved == 0L) abort_input(problem)
+    warn("fastirls_convergence", problem)
+  }
+  if (length(result$constant) == sum(penalty$factors < Inf)) {
+    abort_input("No predictor varies among the rows that are fitted. Check the data and `subset`.")
+  }
+  if (result$runs_away) {
+    warn(
+      "fastirls_separation", "The columns that have no penalty separate the data, so some of their ",
+      "estimates are infinite and those shown are arbitrary. Give them a positive `penalty_factor`, ",
+      "and keep `lambda` above zero."
+    )
+  }
+}
+
+new_path <- function(result, task, penalty, settings, call) {
+  solved <- seq_along(result$deviance)
+  # Rounding may have taken a coefficient just past its limit.
+  unit <- match(result$column, penalty$first)
+  value <- pmin(pmax(result$value, penalty$lower[unit], na.rm = TRUE), penalty$upper[unit], na.rm = TRUE)
+  assign <- task$design$assign
+  family <- settings$family$object
+  family[] <- lapply(family, pruned_function)
+  call[[1L]] <- quote(fastirls::fastglm_path)
+  null <- result$null_deviance
+  structure(class = "fastirls_path", list(
+    lambda = result$lambda[solved],
+    df = tabulate(result$solution[assign[result$column] > 0L], length(solved)),
+    deviance = result$deviance, null_deviance = null,
+    dev_ratio = if (null > 0) pmax(1 - result$deviance / null, 0) else numeric(length(solved)),
+    cv = NULL, lambda_min = NULL, lambda_1se = NULL, unconverged = result$lambda[-solved],
+    constant = penalty$names[match(result$constant + 1, penalty$first)],
+    nobs = as_count(task$totals$rows_with_weight), alpha = settings$alpha, grouped = settings$grouped,
+    family = family, call = without_inlined_values(call),
+    engine = list(
+      format = fit_format, names = task$design$names, assign = assign, labels = settings$labels,
+      column = result$column, solution = result$solution, value = value,
+      null_above = if (settings$alpha >= 1e-3) result$lambda_max else Inf,
+      control = settings$control, home = package_home
+    )
+  ))
+}
+
+# What predictions from a formula need.
+with_model_coding <- function(path, model, design) {
+  path$terms <- model$terms
+  path[c("contrasts", "xlevels")] <- list(design$contrasts, design$xlevels)
+  path$engine["time_units"] <- list(time_units(model$frame, model$terms))
+  path$engine$types <- model[["types"]] %||% if (is.list(model$data)) column_types(model$data, model$terms)
+  path$engine$omitted <- model$omitted
+  rows <- if (is.null(model[["columns"]])) design$rows
+  response <- if (!is.null(rows)) try_on(term_variables(model$terms)[[1L]], model$data, environment(model$terms))
+  path$terms <- terms_without_data(
+    model$terms, model[["columns"]] %||% if (is.list(model$data)) names(model$data),
+    c(rows, rows + model$omitted, NROW(response)[!is.null(rows)]), as.list(path$call)["offset"]
+  )
+  path
+}

@@ -1,0 +1,108 @@
+# From the arguments of fastglm_path() to the engine's penalty: a list of units, each a run of
+# columns with a factor and limits. A unit is a column, or with `grouped` a term.
+
+describe_penalty <- function(design, settings) {
+  penalised <- design$assign > 0L
+  if (!any(penalised)) {
+    abort_input("The model has no columns to penalise. Add predictors, or use fastglm().")
+  }
+  assign <- design$assign[penalised]
+  sizes <- if (settings$grouped) rle(assign)$lengths else rep(1L, length(assign))
+  first <- cumsum(sizes) - sizes + 1L
+  units <- list(
+    term = settings$labels[assign[first]], what = if (settings$grouped) "term" else "column",
+    column = replace(design$names[penalised][first], sizes > 1L, NA)
+  )
+  factors <- unit_values(settings$penalty_factor %||% 1, "penalty_factor", units, 1)
+  check_argument(
+    all(factors >= 0) && any(factors > 0 & factors < Inf), "penalty_factor",
+    "zero or more, and positive and finite for some column"
+  )
+  # As in glmnet, an infinite factor counts as 1 in the rescaling.
+  factors <- factors / mean(replace(factors, factors == Inf, 1))
+  lower <- unit_values(settings$lower, "lower", units, -Inf)
+  upper <- unit_values(settings$upper, "upper", units, Inf)
+  check_argument(all(lower <= 0), "lower", "zero or less, since a path starts from zero")
+  check_argument(all(upper >= 0), "upper", "zero or more, since a path starts from zero")
+  margins <- settings$margins[assign[first]]
+  if (settings$grouped) check_group_limits(design, units, sizes, lower > -Inf | upper < Inf, margins)
+  list(
+    intercept = !all(penalised), standardize = settings$standardize, alpha = settings$alpha,
+    relative_ridge = settings$relative_ridge, sizes = sizes, factors = factors, lower = lower,
+    upper = upper, margins = margins, first = which(penalised)[first],
+    names = if (settings$grouped) units$term else units$column,
+    levelling = levelling_rule(settings$family, any(lower == 0 | upper == 0))
+  )
+}
+
+# See Levelling in src/paths/path.h. With a limit of zero a path can stand still and then move on.
+levelling_rule <- function(family, stands_still) {
+  if (stands_still) {
+    return("never")
+  }
+  switch(family$object$family,
+    gaussian = "relative",
+    poisson = "window",
+    "absolute"
+  )
+}
+
+# A value for each unit: from one for all, one for each, or some by name.
+unit_values <- function(x, name, units, default) {
+  count <- length(units$term)
+  check_argument(is.numeric(x) && !anyNA(x), name, "numbers, without NA")
+  if (is.null(names(x)) || identical(names(x), units$column)) {
+    check_argument(
+      length(x) %in% c(1L, count), name,
+      paste0(
+        "one number, one for each of the ", with_commas(count), " ", units$what, "s (without the ",
+        "intercept), or named; but it has ", length(x)
+      )
+    )
+    return(rep_len(as.double(x), count))
+  }
+  known <- unique(c(units$term, na.omit(units$column)))
+  unknown <- setdiff(names(x), known)
+  if (length(unknown) > 0L) {
+    abort_input(
+      ticked(name), " names ", ticked(unknown), ", which is no ", units$what, " of the model. ",
+      "Choose among ", toString(paste0("`", known, "`"), width = 400), "."
+    )
+  }
+  place <- match(units$column, names(x))
+  place[is.na(place)] <- match(units$term, names(x))[is.na(place)]
+  replace(as.double(x[place]), is.na(place), default)
+}
+
+check_group_limits <- function(design, units, sizes, limited, margins) {
+  first <- which(design$assign > 0L)[cumsum(sizes)]
+  alone <- sizes == 1L & !first %in% unlist(margins)
+  if (!is.null(margins)) alone <- alone & lengths(margins) == 0L
+  for (k in which(limited & !alone)) {
+    abort_input(
+      "With `grouped`, the term ", ticked(units$term[[k]]), " cannot have limits, since its ",
+      "coefficients depend on its coding. Name only other terms in `lower` and `upper`."
+    )
+  }
+}
+
+# For each term, the columns of the earlier terms that another coding of its factors would mix with
+# it: those with the same numbers and some of its factors. Without an intercept, the first factor
+# stands for that.
+term_margins <- function(pattern, frame, design) {
+  if (length(pattern) == 0L) {
+    return(NULL)
+  }
+  categorical <- !column_kinds(.subset(frame, seq_len(nrow(pattern)))) %in% c("numeric", "other")
+  has <- pattern > 0L
+  numbers <- apply(has & !categorical, 2L, function(x) paste(which(x), collapse = " "))
+  constant <- if (!0L %in% design$assign) match("", numbers)
+  lapply(seq_along(numbers), function(k) {
+    if (!any(pattern[categorical, k] == 1L)) {
+      return(integer())
+    }
+    earlier <- which(seq_along(numbers) < k & numbers == numbers[[k]])
+    within <- colSums(has[, earlier, drop = FALSE] & !has[, k]) == 0
+    which(design$assign %in% earlier[within | earlier %in% constant])
+  })
+}

@@ -1,0 +1,82 @@
+// Penalised paths, called from R/path-fit.R.
+#include "r_task.h"
+
+#include "paths/path.h"
+
+using namespace fastirls;
+using Rcpp::Named;
+
+namespace {
+
+// See describe_penalty() in R/path-penalty.R.
+Penalty penalty_from(SEXP penalty, Index columns) {
+  Penalty result{{}, flag(penalty, "intercept"), flag(penalty, "standardize"), number(penalty, "alpha")};
+  const std::vector<double> sizes = doubles(element(penalty, "sizes"));
+  const auto count = static_cast<Index>(sizes.size());
+  const Numbers factors = numbers(element(penalty, "factors"), count);
+  const Numbers lower = numbers(element(penalty, "lower"), count);
+  const Numbers upper = numbers(element(penalty, "upper"), count);
+  SEXP margins = element(penalty, "margins");
+  Index first = Index{result.intercept};
+  for (Index t = 0; t < count; ++t) {
+    PenalisedTerm term{first, static_cast<Index>(sizes[t]), factors[t], {lower[t], upper[t]}};
+    for (const double column : doubles(t < Rf_xlength(margins) ? VECTOR_ELT(margins, t) : R_NilValue))
+      term.margins.push_back(static_cast<Index>(column) - 1);
+    first += term.size;
+    result.terms.push_back(std::move(term));
+  }
+  if (first != columns) Rcpp::stop("the penalty does not match the columns of the design");
+  return result;
+}
+
+Levelling levelling_from(const std::string& name) {
+  if (name == "relative") return Levelling::relative;
+  if (name == "window") return Levelling::window;
+  return name == "never" ? Levelling::never : Levelling::absolute;
+}
+
+// The coefficients that are not zero, in the user's units, by their column and their solution.
+Rcpp::List describe(const Path& path, const Problem& problem) {
+  std::vector<int> columns;
+  std::vector<int> solutions;
+  std::vector<double> values;
+  std::vector<double> deviance;
+  for (const Solution& solution : path.solutions) {
+    arma::vec all(problem.columns());
+    for (Index j = 0; j < count_of(solution.columns); ++j) all[solution.columns[j]] = solution.coefficients[j];
+    all = unstandardise(problem.scaling, std::move(all));
+    deviance.push_back(solution.deviance);
+    for (int j = 0; j < length_of(all); ++j) {
+      if (all[j] == 0) continue;
+      columns.push_back(j + 1);
+      solutions.push_back(static_cast<int>(deviance.size()));
+      values.push_back(all[j]);
+    }
+  }
+  return Rcpp::List::create(
+      Named("lambda") = path.lambda, Named("deviance") = deviance, Named("column") = columns,
+      Named("solution") = solutions, Named("value") = values,
+      Named("null_deviance") = path.null_deviance, Named("lambda_max") = path.lambda_max,
+      Named("runs_away") = path.runs_away,
+      Named("constant") = std::vector<double>(path.constant.begin(), path.constant.end()),
+      Named("held_out") = std::vector<double>(path.held_out.begin(), path.held_out.end()));
+}
+
+}  // namespace
+
+// [[Rcpp::export(rng = false)]]
+SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report) {
+  return with_conditions([&] {
+    const Task bound(task, control, R_NilValue);
+    const Problem& problem = bound.problem;
+    PathRequest request{penalty_from(penalty, problem.columns()), doubles(lambda), levelling_from(text(penalty, "levelling")), flag(penalty, "relative_ridge"), folds, nullptr};
+    if (Rf_isNull(report) == FALSE) request.report = Rcpp::Function(report);
+    return describe(fit_path(problem, *make_prober(problem), request), problem);
+  });
+}
+
+// [[Rcpp::export(rng = false)]]
+Rcpp::List engine_fold_totals(SEXP task, int folds) {
+  const FoldTotals totals = fold_totals(Task(task).problem, folds);
+  return Rcpp::List::create(Named("weight") = totals.weight, Named("weighted_y") = totals.weighted_y);
+}

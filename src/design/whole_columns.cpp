@@ -1,0 +1,80 @@
+// The designs, column by column.
+#include "design/sparse_design.h"
+#include "design/term_design.h"
+
+namespace fastirls {
+namespace {
+
+WholeColumns with_room(Index columns) {
+  return {std::vector<WholeColumn>(columns), std::vector<std::vector<double>>(columns),
+          std::vector<std::vector<int>>(columns)};
+}
+
+// The cell after the last, if a level is missing.
+Index cell_at(const FactorBlock& block, Index row) {
+  Index cell = 0;
+  Index stride = 1;
+  for (const Variable& factor : block.factors) {
+    const Index level = Index{factor.codes[row]} - factor.first_code;
+    if (level < 0 || level >= factor.levels) return block.cells();
+    cell += stride * level;
+    stride *= factor.levels;
+  }
+  return cell;
+}
+
+void add_block(const FactorBlock& block, Index rows, Numbers prior, WholeColumns& whole) {
+  const std::vector<Entry> missing{{0, kNaN}};
+  for (int row = 0; row < rows; ++row) {
+    if (!has_weight(prior, row)) continue;
+    const Index cell = cell_at(block, row);
+    const double value = product_at(block.multiplicands, row);
+    for (const Entry& entry : cell < block.cells() ? block.coding[cell] : missing) {
+      whole.values[block.columns[entry.position]].push_back(entry.value * value);
+      whole.rows[block.columns[entry.position]].push_back(row);
+    }
+  }
+}
+
+}  // namespace
+
+WholeColumns TermDesign::whole_columns(Numbers prior) const {
+  WholeColumns whole = with_room(columns());
+  for (const DenseColumn& dense : blocks_.dense) {
+    const Index j = dense.column;
+    const std::vector<Multiplicand>& parts = dense.multiplicands;
+    const double* values = parts.size() == 1 ? parts.front().values.real : nullptr;
+    if (values == nullptr || (prior && !kernels().all_finite({values, nullptr}, rows_))) {
+      whole.values[j].resize(rows_);
+      for (Index row = 0; row < rows_; ++row)
+        whole.values[j][row] = has_weight(prior, row) ? product_at(parts, row) : 0;
+      values = whole.values[j].data();
+    }
+    whole.columns[j] = {values, nullptr, rows_, scaling_.centre[j], scaling_.scale[j]};
+  }
+  for (const FactorBlock& block : blocks_.factors) {
+    add_block(block, rows_, prior, whole);
+    for (const Index j : block.columns) {
+      whole.columns[j] = {whole.values[j].data(), whole.rows[j].data(),
+                          static_cast<Index>(whole.rows[j].size()), 0, scaling_.scale[j]};
+    }
+  }
+  return whole;
+}
+
+WholeColumns SparseDesign::whole_columns(Numbers prior) const {
+  WholeColumns whole = with_room(columns());
+  for (Index j = 0; j < columns(); ++j) {
+    for (int e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
+      const int row = x_.row_of[e];
+      if (row < 0 || row >= rows_ || !has_weight(prior, row)) continue;
+      whole.values[j].push_back(x_.values[e]);
+      whole.rows[j].push_back(row);
+    }
+    whole.columns[j] = {whole.values[j].data(), whole.rows[j].data(),
+                        static_cast<Index>(whole.rows[j].size()), 0, scaling_.scale[j]};
+  }
+  return whole;
+}
+
+}  // namespace fastirls

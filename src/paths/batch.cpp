@@ -1,0 +1,190 @@
+// A batch of penalised fits as one model and one step solver: its coefficients are theirs, one after
+// another, and its objective is their sum. A fit that has been found takes no further part.
+#include "irls/convergence.h"
+#include "paths/track.h"
+
+namespace fastirls {
+namespace {
+
+// A fit is found when its next step promises less than `epsilon` of the deviance, as in stats::glm,
+// and what that step will leave is this share of that again. The step is taken without a sweep.
+constexpr double kRemainingShare = 1e-4;
+// Falls below this share of the deviance of a zero mean are rounding error.
+constexpr double kRoundingShare = 1e-28;
+constexpr double kLeastContraction = 1e-4;
+// Newton's steps towards an infinite estimate have a contraction of 1 / e.
+constexpr double kRunawayContraction = 0.3;
+
+struct Part {
+  Sought& sought;
+  Index first;
+  Sounding sounding = {};
+  double last_fall = 0;
+  int slow_steps = 0;
+  // Whether the last step had the curvature at its own start.
+  bool was_newton = false;
+
+  Track& track() const { return *sought.track; }
+  arma::vec of(const arma::vec& all) const {
+    return {all.memptr() + first, static_cast<arma::uword>(track().coordinates.size())};
+  }
+};
+
+class BatchModel final : public Model {
+ public:
+  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts)
+      : family_(problem.family), prober_(prober), parts_(parts) {}
+
+  bool has_objective() const override { return family_.true_deviance; }
+  bool has_unit_scale() const override { return family_.unit_scale; }
+
+  Point expand(const Position& at, const Order& /*order*/) override {
+    sound(at.coefficients);
+    Point point{at, {Products::gram}};
+    point.valid = true;
+    for (const Part& part : parts_) {
+      const Point& own = part.sounding.point;
+      const Track& track = part.track();
+      const arma::vec b = part.of(at.coefficients);
+      point.valid = point.valid && own.valid;
+      point.loss += own.loss;
+      point.penalty += own.penalty + 2 * part.sought.strength() * penalty_at(track.coordinates, track.scope, b);
+      point.size += own.size;
+      point.cancelled += own.cancelled;
+      if (has_objective()) continue;
+      // The line search then has only the slope to go by.
+      arma::vec slope = -part.sought.strength() * penalty_slope(track.coordinates, b);
+      track.scope.scatter(track.scope.gather(slope) + track.scope.to_coordinates(part.sounding.score), slope);
+      slope(arma::find(b == 0)).zeros();
+      point.quadratic.score.insert(point.quadratic.score.end(), slope.begin(), slope.end());
+    }
+    return point;
+  }
+
+ private:
+  // A track that wants a curvature takes it at the middle one of its open fits.
+  void sound(const arma::vec& coefficients) {
+    std::vector<Part*> open;
+    std::vector<Probe> probes;
+    for (Part& part : parts_) {
+      if (part.sought.found) continue;
+      const Slice& scope = part.track().scope;
+      open.push_back(&part);
+      probes.push_back({&scope.columns, scope.to_columns(scope.gather(part.of(coefficients))), part.track().fold});
+    }
+    for (std::size_t from = 0, to = 0; from < open.size(); from = to) {
+      while (to < open.size() && &open[to]->track() == &open[from]->track()) ++to;
+      if (open[from]->track().wants_curvature) probes[(from + to) / 2].depth = Depth::curvature;
+    }
+    if (probes.empty()) return;
+    std::vector<Sounding> soundings = prober_.probe(probes);
+    for (std::size_t k = 0; k < open.size(); ++k) open[k]->sounding = std::move(soundings[k]);
+  }
+
+  const Family& family_;
+  Prober& prober_;
+  std::vector<Part>& parts_;
+};
+
+class PenalisedSolver final : public StepSolver {
+ public:
+  PenalisedSolver(const Problem& problem, const Model& model, std::vector<Part>& parts, double slow)
+      : problem_(problem), model_(model), parts_(parts), slow_(slow) {}
+
+  Order needs(bool /*observed*/) const override { return {Products::gram}; }
+  bool is_positive_definite() const override { return true; }
+  Step solve(const Point& /*point*/) const override { return step_; }
+  double decrement(const Point& /*point*/) const override { return step_.decrement; }
+  const arma::vec& column_norms() const override { return norms_; }
+
+  bool factorise(Point& point) override {
+    step_ = {arma::vec(point.coefficients().n_elem)};
+    norms_.set_size(point.coefficients().n_elem);
+    for (Part& part : parts_) {
+      if (part.sought.found || !part.sounding.curvature) continue;
+      part.track().curvature = part.sounding.curvature;
+      part.track().curved_at = part.of(point.coefficients());
+      part.track().wants_curvature = slow_ == 0;
+    }
+    for (Part& part : parts_) {
+      const Track& track = part.track();
+      std::fill_n(norms_.memptr() + part.first, track.coordinates.size(), std::sqrt(track.curvature->weight()));
+      if (!part.sought.found) advance(part, part.of(point.coefficients()));
+    }
+    return true;
+  }
+
+ private:
+  void advance(Part& part, arma::vec from) {
+    Track& track = part.track();
+    Estimate& estimate = part.sought.estimate;
+    const Point& point = part.sounding.point;
+    // A whole step to zero or to a limit may have missed it by rounding.
+    for (Index j = 0; j < length_of(from); ++j) {
+      if (std::abs(from[j] - estimate.at[j]) <= 4 * kEpsilon * std::abs(from[j])) from[j] = estimate.at[j];
+    }
+    estimate.at = from;
+    estimate.deviance = point.loss;
+    track.scope.scatter(track.scope.to_coordinates(part.sounding.score), estimate.slope);
+
+    const double noise = kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(from)));
+    const double tolerance = problem_.control.epsilon * deviance_scale(model_, point) + noise;
+    const double remaining = kRemainingShare * tolerance + noise;
+    track.accuracy.least = track.accuracy.share * remaining + noise;
+    const Progress progress = track.solver.minimise(track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);
+
+    const bool newton = part.sounding.curvature != nullptr;
+    if (part.last_fall > 0) {
+      const double contraction = progress.fall / part.last_fall;
+      track.contraction = std::clamp(contraction, kLeastContraction, 1.0);
+      part.slow_steps = part.was_newton && contraction > kRunawayContraction ? part.slow_steps + 1 : 0;
+      if (contraction > slow_ && progress.fall > remaining) track.wants_curvature = true;
+    }
+    part.last_fall = progress.fall;
+    part.was_newton = newton;
+    part.sought.found = progress.exact && progress.fall <= tolerance && progress.fall * track.contraction <= remaining;
+    part.sought.runs_away = part.slow_steps > 3 && problem_.family.can_separate();
+    if (part.sought.found) return;
+    step_.change.subvec(part.first, arma::size(from)) = estimate.at - from;
+    step_.decrement += progress.fall;
+  }
+
+  const Problem& problem_;
+  const Model& model_;
+  std::vector<Part>& parts_;
+  // The contraction at which the curvature is taken again.
+  double slow_;
+  Step step_;
+  arma::vec norms_;
+};
+
+}  // namespace
+
+double tolerable_contraction(const Prober& prober) {
+  constexpr double kMostTolerable = 0.01;
+  return std::min(kLeastContraction * std::pow(prober.curvature_cost, 2), kMostTolerable);
+}
+
+void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch, bool careful) {
+  // The fits of a batch lie apart, so no curvature suits them all as well as it can suit one.
+  constexpr double kWithinBatch = 20;
+  const double slow = careful ? 0 : kWithinBatch * tolerable_contraction(prober);
+  std::vector<Part> parts;
+  std::vector<double> start;
+  for (Sought& sought : batch) {
+    if (slow == 0) sought.track->wants_curvature = true;
+    parts.push_back({sought, static_cast<Index>(start.size())});
+    start.insert(start.end(), sought.estimate.at.begin(), sought.estimate.at.end());
+  }
+  BatchModel model(problem, prober, parts);
+  PenalisedSolver solver(problem, model, parts, slow);
+  const Irls irls{model, solver};
+  Point point = irls.evaluate({arma::vec(start)});
+  if (!point.valid) return;
+  const auto all_found = [&](const Move& /*move*/) {
+    return std::all_of(batch.begin(), batch.end(), [](const Sought& one) { return one.found; });
+  };
+  descend_until(irls, std::move(point), all_found, problem.control.max_iterations);
+}
+
+}  // namespace fastirls

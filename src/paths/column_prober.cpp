@@ -1,0 +1,81 @@
+// The linear predictor is made by columns, and given to the family's passes as the offset of a
+// design that has none.
+#include "design/term_design.h"
+#include "paths/probe_pass.h"
+#include "paths/prober.h"
+#include "penalty/column_products.h"
+
+namespace fastirls {
+namespace {
+
+class ColumnProber final : public Prober {
+ public:
+  ColumnProber(const Problem& problem, const Data& data)
+      : glm_(problem),
+        x_(data.design, data.response.prior, data.executor),
+        columns_(problem.columns()),
+        offset_(data.response.offset),
+        eta_(data.response.rows),
+        empty_({}, data.response.rows, {}, false, {}),
+        rows_({empty_, data.family, data.response, data.executor}) {
+    rows_.data.response.offset = {eta_.data(), nullptr};
+    screens = true;
+  }
+
+  std::vector<Sounding> probe(const std::vector<Probe>& probes) override {
+    std::vector<Sounding> soundings;
+    for (const Probe& probe : probes) {
+      const arma::vec product = x_.combine(*probe.columns, probe.coefficients);
+      for (Index i = 0; i < length_of(product); ++i) eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
+      const bool curved = probe.depth == Depth::curvature;
+      Sounding sounding{glm_.point_from({}, {}, run(probe.fold, ConvexPass{{{}, curved}}).glm, {})};
+      if (probe.depth != Depth::deviance) sounding.score = x_.project(*probe.columns, scores_);
+      if (curved) sounding.curvature = x_.curvature(weights_);
+      sounding.point.valid = sounding.point.valid && sounding.score.is_finite() && weights_.is_finite();
+      soundings.push_back(std::move(sounding));
+    }
+    return soundings;
+  }
+
+  ColumnMoments moments(int fold) override {
+    run(fold, PriorPass{});
+    Indices all(columns_);
+    std::iota(all.begin(), all.end(), 0);
+    ColumnMoments moments{x_.project(all, scores_), x_.curvature(weights_)};
+    if (!moments.sums.is_finite()) throw NotFinite();
+    return moments;
+  }
+
+ private:
+  // Also keeps the rows' scores and weights.
+  template <typename Pass>
+  typename Pass::Result run(int fold, const Pass& pass) {
+    scores_.zeros(eta_.size());
+    weights_.zeros(eta_.size());
+    const LocalPass keep{[this](Tile& tile) {
+      if (tile.rows.all_idle()) return;
+      std::copy_n(tile.score(), tile.count, &scores_[tile.first]);
+      std::copy_n(tile.weight(), tile.count, &weights_[tile.first]);
+    }};
+    const BatchPass<Pass> batch{{{fold, pass, {Products::score, kNoProducts}}}};
+    return std::get<0>(rows_.reduce({}, batch, keep)).parts.at(0).own;
+  }
+
+  GlmModel glm_;
+  ColumnProducts x_;
+  Index columns_;
+  Numbers offset_;
+  std::vector<double> eta_;
+  TermDesign empty_;
+  LocalRows rows_;
+  arma::vec scores_;
+  arma::vec weights_;
+};
+
+}  // namespace
+
+std::unique_ptr<Prober> column_prober(const Problem& problem) {
+  return std::make_unique<ColumnProber>(problem, problem.rows.local->data);
+}
+
+}  // namespace fastirls

@@ -1,0 +1,163 @@
+#include "paths/follower.h"
+
+#include "paths/probe_pass.h"
+
+namespace fastirls {
+namespace {
+
+// As in glmnet, the sequence for a smaller alpha starts where it does for this one.
+constexpr double kLeastAlpha = 1e-3;
+
+Track make_track(const Problem& problem, Prober& prober, const Penalty& penalty, int fold, const ColumnMoments& whole) {
+  const ColumnMoments own = fold == 0 ? whole : prober.moments(fold);
+  return {fold, own.squares->weight(), Coordinates(penalty, problem.scaling, own, fold == 0 ? nullptr : &whole, problem.executor), problem.executor};
+}
+
+}  // namespace
+
+Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold, const ColumnMoments& whole)
+    : problem_(problem), prober_(prober), track_(make_track(problem, prober, request.penalty, fold, whole)) {
+  // Products cost little beside a sweep, but by columns they are most of the work.
+  track_.accuracy.share = prober.screens ? 1e-4 : 1e-7;
+  track_.whole = track_.coordinates.slice_where([](const Group&) { return true; });
+  fit_null_model(request);
+  const double alpha = request.penalty.alpha;
+  for (const Group& group : track_.coordinates.groups()) {
+    if (group.is_penalised()) lambda_max = std::max(lambda_max, group.norm(track_.last.slope) / (track_.weight * group.factor));
+  }
+  lambda_max /= std::max(alpha, kLeastAlpha);
+  if (alpha >= kLeastAlpha) null_above_ = lambda_max;
+  track_.last_lambda = lambda_max;
+  if (request.relative_ridge && null_deviance > 0) track_.coordinates.scale_ridge(std::sqrt(track_.weight / null_deviance));
+}
+
+// The intercept starts where the mean offset, or else an extreme one, gives the mean response.
+void Follower::fit_null_model(const PathRequest& request) {
+  const bool intercept = request.penalty.intercept;
+  const BatchPass<PriorPass> pass{{{track_.fold, {}, {Products::score, kNoProducts}}}};
+  const PriorPass::Result totals = std::get<0>(problem_.rows.reduce(pass)).parts.at(0).own;
+  const arma::vec zero(track_.coordinates.size());
+  Sought null{&track_, 0, {}};
+  track_.scope = track_.coordinates.slice(Indices(intercept ? 1 : 0, 0));
+  for (const double offset : {totals.weighted_offset / totals.weight, totals.offset.low, totals.offset.high}) {
+    track_.last = {zero, zero};
+    if (intercept) track_.last.at[0] = problem_.null_eta - offset;
+    if (find_alone(null)) break;
+  }
+  if (!track_.curvature) throw NoValidStart();
+  null_deviance = null.estimate.deviance;
+  track_.last = null.estimate;
+  track_.scope = track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
+  if (null.found && count_of(track_.scope.groups) > Index{intercept}) find_alone(null);
+  runs_away = null.runs_away;
+  failed_ = !null.found || !complete_slope(null.estimate);
+  track_.last = null.estimate;
+  track_.scope = track_.whole;
+}
+
+// A solution is easily found only from one nearby.
+void Follower::aim_at(const std::vector<double>& lambda) {
+  constexpr double kWidestRatio = 2;
+  constexpr double kLowestShare = 1e-6;
+  double above = lambda_max;
+  for (const double value : lambda) {
+    while (above > kWidestRatio * std::max(value, kLowestShare * lambda_max)) {
+      above /= kWidestRatio;
+      rungs_.push_back({above, false});
+    }
+    rungs_.push_back({value, true});
+    above = std::min(above, value);
+  }
+  while (!has_ended() && rungs_[next_].lambda >= null_above_) keep();
+}
+
+void Follower::keep() {
+  if (!rungs_[next_++].wanted) return;
+  const arma::vec& at = track_.last.at;
+  const Slice active = track_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
+  solutions.push_back({active.columns, active.to_columns(active.gather(at)), std::max(track_.last.deviance, 0.0)});
+}
+
+// The groups that are in the model, or would enter at this strength.
+void Follower::narrow_scope(const Estimate& estimate, double strength) {
+  track_.scope = track_.coordinates.slice_where([&](const Group& group) {
+    return group.lasso == 0 || group.norm(estimate.at) > 0 || would_enter(group, estimate.slope, strength);
+  });
+}
+
+// The squared distance in the curvature, as a share of the deviance. A curvature from so far away
+// has about this contraction.
+double Follower::distance(const arma::vec& from, const Estimate& to) const {
+  const Slice& all = track_.whole;
+  const arma::vec change = to.at - from;
+  return arma::accu(change % all.times(*track_.curvature, change, all)) / std::abs(track_.last.deviance);
+}
+
+// The guesses are the solutions for the quadratic at the last solution.
+void Follower::propose(Index most, std::vector<Sought>& batch) {
+  constexpr double kWidestBatch = 4e-3;
+  const bool exact = problem_.family.constant_weights;
+  const std::size_t first = batch.size();
+  Estimate guess = track_.last;
+  if (prober_.curvature_cost == 0) most = 1;
+  for (std::size_t k = next_; k < rungs_.size() && static_cast<Index>(k - next_) < most; ++k) {
+    Sought sought{&track_, rungs_[k].lambda, {}};
+    // The strong rule: a slope seldom changes faster than lambda does.
+    if (prober_.screens) narrow_scope(guess, track_.weight * std::max(0.0, 2 * sought.lambda - track_.last_lambda));
+    track_.solver.minimise(track_.curvature, track_.scope, sought.strength(), track_.accuracy, guess);
+    if (k > next_ && !exact && !(distance(batch[first].estimate.at, guess) < kWidestBatch)) break;
+    sought.estimate = guess;
+    batch.push_back(std::move(sought));
+  }
+  if (prober_.curvature_cost == 0 || exact) return;
+  const Estimate& middle = batch[(first + batch.size()) / 2].estimate;
+  if (!(distance(track_.curved_at, middle) < tolerable_contraction(prober_))) track_.wants_curvature = true;
+}
+
+void Follower::accept(std::vector<Sought>& batch) {
+  for (Sought& sought : batch) {
+    if (sought.track != &track_) continue;
+    failed_ = !settle(sought);
+    if (failed_) return;
+    runs_away = runs_away || (sought.runs_away && sought.lambda == 0);
+    track_.last = std::move(sought.estimate);
+    track_.last_lambda = sought.lambda;
+    keep();
+  }
+}
+
+// From the last solution, which is sure to be valid.
+bool Follower::find_alone(Sought& sought) {
+  std::vector<Sought> alone{{&track_, sought.lambda, track_.last}};
+  descend_together(problem_, prober_, alone, true);
+  sought = std::move(alone.front());
+  return sought.found;
+}
+
+bool Follower::complete_slope(Estimate& estimate) {
+  const Slice& all = track_.whole;
+  const Sounding sounding = prober_.probe({{&all.columns, all.to_columns(estimate.at), track_.fold}}).front();
+  estimate.slope = all.to_coordinates(sounding.score);
+  estimate.deviance = sounding.point.loss;
+  return sounding.point.valid;
+}
+
+// A solution in a narrow scope stands only if no other group would enter.
+bool Follower::settle(Sought& sought) {
+  while (sought.found || find_alone(sought)) {
+    if (track_.scope.groups.size() == track_.whole.groups.size()) return true;
+    if (!complete_slope(sought.estimate)) return false;
+    std::vector<bool> within(track_.coordinates.size());
+    for (const Index j : track_.scope.coordinates) within[j] = true;
+    Slice wider = track_.coordinates.slice_where([&](const Group& group) {
+      return within[group.first] || would_enter(group, sought.estimate.slope, sought.strength());
+    });
+    if (wider.groups.size() == track_.scope.groups.size()) return true;
+    track_.scope = std::move(wider);
+    track_.last = sought.estimate;
+    sought.found = false;
+  }
+  return false;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,52 @@
+// Takes a track from its null model down a sequence of lambda.
+#pragma once
+
+#include "paths/path.h"
+#include "paths/track.h"
+
+namespace fastirls {
+
+class Follower {
+ public:
+  // Fits the null model, and then the groups that have no penalty. `whole` is for all the rows.
+  Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold, const ColumnMoments& whole);
+
+  // Falling values, of which some may be added between those that lie far apart.
+  void aim_at(const std::vector<double>& lambda);
+  bool has_ended() const { return failed_ || next_ == rungs_.size(); }
+  // Adds guesses at up to `most` of the next solutions.
+  void propose(Index most, std::vector<Sought>& batch);
+  // Takes its own fits from a batch that has descended, and finds those that the batch did not.
+  void accept(std::vector<Sought>& batch);
+
+  const Coordinates& coordinates() const { return track_.coordinates; }
+  std::vector<Solution> solutions;
+  double null_deviance = 0;
+  double lambda_max = 0;
+  bool runs_away = false;
+
+ private:
+  struct Rung {
+    double lambda;
+    bool wanted;
+  };
+
+  void fit_null_model(const PathRequest& request);
+  bool settle(Sought& sought);
+  bool find_alone(Sought& sought);
+  bool complete_slope(Estimate& estimate);
+  void narrow_scope(const Estimate& estimate, double strength);
+  double distance(const arma::vec& from, const Estimate& to) const;
+  void keep();
+
+  const Problem& problem_;
+  Prober& prober_;
+  Track track_;
+  std::vector<Rung> rungs_;
+  std::size_t next_ = 0;
+  // At and above this, the fit of the groups without a penalty is the solution.
+  double null_above_ = kInfinity;
+  bool failed_ = false;
+};
+
+}  // namespace fastirls

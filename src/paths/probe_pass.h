@@ -1,0 +1,123 @@
+// The passes of a path.
+#pragma once
+
+#include <numeric>
+
+#include "models/glm.h"
+
+namespace fastirls {
+
+inline double weight_total(Tile& tile) {
+  return std::accumulate(tile.weight(), tile.weight() + tile.count, 0.0);
+}
+
+// A GlmPass whose observed weights, if they are asked for, are kept from falling below zero.
+struct ConvexPass {
+  GlmPass glm;
+
+  struct Result {
+    GlmPass::Result glm;
+    double weight = 0;
+  };
+  Sweep<Result> on(const Data& data) const {
+    return {[this, inner = glm.on(data)](Tile& tile, Result& result) {
+      inner.add(tile, result.glm);
+      if (!glm.observed) return;
+      kernels().confine({0, kInfinity}, padded(tile.count), tile.weight());
+      result.weight += weight_total(tile);
+    }};
+  }
+};
+
+// Makes the prior weights both the scores and the weights.
+struct PriorPass {
+  struct Result {
+    double weight = 0;
+    double weighted_y = 0;
+    double weighted_offset = 0;
+    Range offset;
+  };
+  Sweep<Result> on(const Data& /*data*/) const {
+    return {[](Tile& tile, Result& result) {
+      const TileVector& prior = tile.rows.prior();
+      std::copy_n(prior.data(), tile.count, tile.score());
+      std::copy_n(prior.data(), tile.count, tile.weight());
+      result.weight += weight_total(tile);
+      for (Index i = 0; i < tile.count; ++i) {
+        if (prior[i] == 0) continue;
+        result.weighted_y += prior[i] * tile.rows.y()[i];
+        result.weighted_offset += prior[i] * tile.rows.offset()[i];
+        widen(result.offset, tile.rows.offset()[i]);
+      }
+    }};
+  }
+};
+
+// A pass on the rows that a fold leaves, and unless `predictors` is zero, its products.
+template <typename Pass>
+struct FoldPass {
+  int fold = 0;
+  Pass pass = {};
+  ProductPass products = {};
+};
+
+// Several of those in one sweep, which then reads the data only once.
+template <typename Pass>
+struct BatchPass {
+  std::vector<FoldPass<Pass>> parts;
+
+  struct Part {
+    typename Pass::Result own;
+    Quadratic quadratic;
+  };
+  struct Result {
+    std::vector<Part> parts;
+
+    friend void merge(Result& to, Result& from, const Executor& executor) {
+      if (to.parts.empty()) to.parts.swap(from.parts);
+      for (std::size_t k = 0; k < from.parts.size(); ++k) merge(to.parts.at(k), from.parts[k], executor);
+    }
+  };
+
+  Sweep<Result> on(const Data& data) const {
+    struct Ready {
+      Sweep<typename Pass::Result> own;
+      Sweep<Quadratic> products;
+      Index first_sum;
+    };
+    const auto ready = std::make_shared<std::vector<Ready>>();
+    Sweep<Result> sweep;
+    for (const FoldPass<Pass>& part : parts) {
+      if (part.fold != 0 && data.response.folds == nullptr) throw std::invalid_argument("the rows have no folds");
+      const bool summed = part.products.predictors > 0;
+      ready->push_back({part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});
+      sweep.sums += padded(ready->back().products.sums);
+      sweep.work += kFamilyWork + data.design.work_per_row(false) + ready->back().products.work;
+    }
+    sweep.add = [this, ready](Tile& tile, Result& result) {
+      double* sums = tile.sums;
+      result.parts.resize(parts.size());
+      for (std::size_t k = 0; k < parts.size(); ++k) {
+        const Ready& part = (*ready)[k];
+        tile.rows.leave_out(parts[k].fold);
+        if (tile.rows.all_idle()) continue;
+        tile.sums = sums + part.first_sum;
+        part.own.add(tile, result.parts[k].own);
+        if (part.products.add) part.products.add(tile, result.parts[k].quadratic);
+      }
+      tile.sums = sums;
+    };
+    sweep.collect = [ready](const double* sums, Result& result) {
+      result.parts.resize(ready->size());
+      for (std::size_t k = 0; k < ready->size(); ++k) {
+        const Ready& part = (*ready)[k];
+        if (part.products.collect) part.products.collect(sums + part.first_sum, result.parts[k].quadratic);
+      }
+    };
+    return sweep;
+  }
+};
+
+constexpr Index kNoProducts = 0;
+
+}  // namespace fastirls

@@ -1,0 +1,49 @@
+// How a path reaches the rows: it asks for the deviance and its derivatives at several points at once.
+#pragma once
+
+#include "irls/model.h"
+#include "penalty/coordinates.h"
+
+namespace fastirls {
+
+enum class Depth : std::uint8_t { deviance, score, curvature };
+
+// Coefficients for some columns, which are all that are asked about. The others are zero. `fold` is
+// as in FamilyTile::leave_out().
+struct Probe {
+  const Indices* columns;
+  arma::vec coefficients;
+  int fold = 0;
+  Depth depth = Depth::score;
+};
+
+// The curvature has the observed weights, or zero where those are negative.
+struct Sounding {
+  Point point;
+  arma::vec score = {};
+  std::shared_ptr<const Curvature> curvature = nullptr;
+};
+
+class Prober {
+ public:
+  virtual ~Prober() = default;
+  virtual std::vector<Sounding> probe(const std::vector<Probe>& probes) = 0;
+  virtual ColumnMoments moments(int fold) = 0;
+
+  // How many probes, and how many folds, are best taken together.
+  Index most_probes = 1;
+  Index most_folds = 1;
+  // The cost of a curvature over that of a score; zero if it is not worth saving.
+  double curvature_cost = 0;
+  // Whether a probe costs in proportion to its columns.
+  bool screens = false;
+};
+
+// By sweeps, with X'WX for all the columns. This is the only way to rows that are not in memory.
+std::unique_ptr<Prober> sweeping_prober(const Problem& problem);
+// By whole columns, with products for only those that are asked about.
+std::unique_ptr<Prober> column_prober(const Problem& problem);
+// The one that suits the design.
+std::unique_ptr<Prober> make_prober(const Problem& problem);
+
+}  // namespace fastirls

@@ -1,0 +1,168 @@
+#include "penalty/column_products.h"
+
+#include "algebra/blocked.h"
+
+namespace fastirls {
+namespace {
+
+// Of reading one entry from memory, in multiply-adds.
+constexpr double kDenseWork = 6;
+constexpr double kSparseWork = 24;
+
+}  // namespace
+
+class ColumnProducts::Weighted final : public Curvature {
+ public:
+  Weighted(const ColumnProducts& x, arma::vec weights)
+      : Curvature(arma::accu(weights)), x_(x), weights_(std::move(weights)) {}
+
+  arma::vec times(const Indices& from, const arma::vec& x, const Indices& to) const override {
+    return x_.project(to, weights_ % x_.combine(from, x));
+  }
+
+  // Dense columns are multiplied in bands of rows, unless one side has too few to repay the copy.
+  arma::mat block(const Indices& rows, const Indices& columns) const override {
+    constexpr Index kBandRows = 4 * kTileRows;
+    constexpr Index kFewestBanded = 8;
+    arma::mat out(rows.size(), columns.size());
+    const bool sparse = x_.work_of(columns) < static_cast<double>(x_.rows_ * count_of(columns));
+    if (count_of(rows) > count_of(columns)) return block(columns, rows).t();
+    if (sparse || count_of(rows) < kFewestBanded) {
+      for (Index i = 0; i < count_of(rows); ++i) out.row(i) = times({rows[i]}, {1.0}, columns).t();
+      return out;
+    }
+    const arma::vec root = arma::sqrt(weights_);
+    const bool square = rows == columns;
+    for (Index first = 0; first < x_.rows_; first += kBandRows) {
+      const Index count = std::min(kBandRows, x_.rows_ - first);
+      const arma::mat left = x_.expand(rows, first, count, root);
+      if (square) {
+        add_upper_cross(left, 1, x_.executor_, out.memptr());
+        continue;
+      }
+      for_panels(0, count_of(columns), static_cast<double>(out.n_elem * count), x_.executor_, [&](Index from, Index to, Worker&) {
+        const arma::mat right = x_.expand({columns.begin() + from, columns.begin() + to}, first, count, root);
+        kernels().add_cross(columns_of(left, 0, 0, count_of(rows)), columns_of(right, 0, 0, to - from), count, 1, out.colptr(from), count_of(rows));
+      });
+    }
+    return square ? arma::symmatu(out) : out;
+  }
+
+  arma::vec diagonal(const Indices& columns) const override {
+    arma::vec out(columns.size());
+    x_.for_each(columns, 2 * x_.work_of(columns), [&](Index j) {
+      const WholeColumn& column = x_.whole_.columns[columns[j]];
+      const Kernels& k = kernels();
+      alignas(kCacheLine) double values[kTileRows];
+      alignas(kCacheLine) double weighted[kTileRows];
+      for (Index first = 0; first < column.count; first += kTileRows) {
+        const Index count = std::min(kTileRows, column.count - first);
+        k.read_fetched({column.values + first, nullptr}, count, column.centre, column.scale, values);
+        pad(values, count, 0);
+        k.multiply_rows(values, values, padded(count), values);
+        for (Index i = 0; column.rows != nullptr && i < count; ++i) weighted[i] = weights_[column.rows[first + i]];
+        out[j] += k.dot(values, column.rows != nullptr ? weighted : &weights_[first], count);
+      }
+    });
+    return out;
+  }
+
+  double product_work(Index columns) const override {
+    return 2 * x_.work_per_column_ * static_cast<double>(columns) + kEntryWork * static_cast<double>(x_.rows_);
+  }
+  double block_work(Index columns) const override {
+    const auto size = static_cast<double>(columns);
+    const auto rows = static_cast<double>(x_.rows_);
+    return size * (kEntryWork * (rows + size) + size * std::min(rows / 2, x_.work_per_column_));
+  }
+
+ private:
+  const ColumnProducts& x_;
+  arma::vec weights_;
+};
+
+ColumnProducts::ColumnProducts(const Design& design, Numbers prior, Executor executor)
+    : rows_(design.rows()), whole_(design.whole_columns(prior)), executor_(std::move(executor)) {
+  for (Index j = 0; j < design.columns(); ++j) work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
+}
+
+double ColumnProducts::work_of(const Indices& columns) const {
+  double work = 0;
+  for (const Index j : columns) {
+    const WholeColumn& column = whole_.columns[j];
+    work += (is_dense(column) ? kDenseWork : kSparseWork) * static_cast<double>(column.count);
+  }
+  return work;
+}
+
+void ColumnProducts::for_each(const Indices& columns, double work, const std::function<void(Index)>& visit) const {
+  for_panels(0, count_of(columns), work, executor_, [&](Index from, Index to, Worker& worker) {
+    if (work > 1e8) worker.checkpoint();
+    for (Index j = from; j < to; ++j) visit(j);
+  });
+}
+
+// Threads take bands of rows, so each row's sum has the same order whatever their number.
+arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) const {
+  constexpr Index kLongestBand = 8 * kTileRows;
+  Indices dense;
+  double constant = 0;
+  arma::vec out(rows_);
+  for (Index j = 0; j < count_of(columns); ++j) {
+    if (b[j] == 0) continue;
+    const WholeColumn& column = whole_.columns[columns[j]];
+    const double multiplier = b[j] * column.scale;
+    constant -= multiplier * column.centre;
+    if (is_dense(column)) dense.push_back(j);
+    for (Index e = 0; column.rows != nullptr && e < column.count; ++e) out[column.rows[e]] += multiplier * column.values[e];
+  }
+  const int workers = executor_.workers_for(kDenseWork * static_cast<double>(rows_ * count_of(dense)));
+  const Index band = std::min(kLongestBand, padded((rows_ + workers - 1) / workers));
+  run_tasks(executor_, workers, (rows_ + band - 1) / band, [&](Index task, Worker&) {
+    const Index first = task * band;
+    for (const Index j : dense) {
+      const WholeColumn& column = whole_.columns[columns[j]];
+      kernels().add_scaled(b[j] * column.scale, column.values + first, std::min(band, rows_ - first), &out[first]);
+    }
+  });
+  return out += constant;
+}
+
+arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) const {
+  const double total = arma::accu(v);
+  arma::vec out(columns.size(), arma::fill::none);
+  for_each(columns, work_of(columns), [&](Index j) {
+    const WholeColumn& column = whole_.columns[columns[j]];
+    double sum = is_dense(column) ? kernels().dot(column.values, v.memptr(), rows_) : 0;
+    for (Index e = 0; column.rows != nullptr && e < column.count; ++e) sum += column.values[e] * v[column.rows[e]];
+    out[j] = (sum - column.centre * total) * column.scale;
+  });
+  return out;
+}
+
+arma::mat ColumnProducts::expand(const Indices& columns, Index first, Index count, const arma::vec& by) const {
+  arma::mat out(padded(count), columns.size());
+  arma::vec own(padded(count));
+  std::copy_n(&by[first], count, own.memptr());
+  for (Index j = 0; j < count_of(columns); ++j) {
+    const WholeColumn& column = whole_.columns[columns[j]];
+    double* to = out.colptr(j);
+    if (is_dense(column)) {
+      kernels().read_fetched({column.values + first, nullptr}, count, column.centre, column.scale, to);
+      pad(to, count, 0);
+    } else {
+      const int* end = column.rows + column.count;
+      for (const int* row = std::lower_bound(column.rows, end, first); row < end && *row < first + count; ++row) {
+        if (*row >= first) to[*row - first] = column.values[row - column.rows] * column.scale;
+      }
+    }
+    kernels().multiply_rows(to, own.memptr(), padded(count), to);
+  }
+  return out;
+}
+
+std::shared_ptr<const Curvature> ColumnProducts::curvature(arma::vec weights) const {
+  return std::make_shared<Weighted>(*this, std::move(weights));
+}
+
+}  // namespace fastirls

@@ -1,0 +1,119 @@
+// The coordinates in which a penalty is simple: every column has mean 0 and variance 1, and the
+// columns of a group are orthonormal. A sparse matrix T turns them into the design's coefficients.
+#pragma once
+
+#include "design/design.h"
+#include "penalty/curvature.h"
+
+namespace fastirls {
+
+// Adjacent columns that enter or leave together.
+struct PenalisedTerm {
+  Index first = 0;
+  Index size = 1;
+  // Infinite for a term that never enters.
+  double factor = 1;
+  // For a single column, in the user's units.
+  Domain limits = {};
+  // The columns that it is made orthogonal to, besides the intercept.
+  Indices margins = {};
+};
+
+struct Penalty {
+  std::vector<PenalisedTerm> terms;
+  // Whether the first column is an intercept, which is in no term.
+  bool intercept = true;
+  bool standardise = true;
+  // The lasso's share.
+  double alpha = 1;
+};
+
+// Adjacent coordinates b, whose penalty is lambda (lasso |b| + ridge |b|^2 / 2) in Euclid's norm.
+struct Group {
+  Index first = 0;
+  Index size = 1;
+  // The lasso's weight, were alpha 1.
+  double factor = 0;
+  double lasso = 0;
+  double ridge = 0;
+  // Closed, and only for a single coordinate.
+  Domain limits = {};
+
+  bool is_penalised() const { return factor > 0; }
+  double norm(const arma::vec& x) const {
+    return size == 1 ? std::abs(x[first]) : std::sqrt(kernels().dot(&x[first], &x[first], size));
+  }
+};
+
+// A matrix in compressed columns.
+struct SparseMap {
+  Indices starts{0};
+  Indices places;
+  std::vector<double> values;
+};
+
+// T for some groups, and the columns of the design that it reaches.
+struct Slice {
+  Indices groups;
+  Indices coordinates;
+  Indices columns;
+  SparseMap map;
+
+  // These take and give only the slice's own coordinates and columns.
+  arma::vec to_columns(const arma::vec& x) const;
+  arma::vec to_coordinates(const arma::vec& score) const;
+  arma::vec times(const Curvature& curvature, const arma::vec& x, const Slice& to) const {
+    return to.to_coordinates(curvature.times(columns, to_columns(x), to.columns));
+  }
+  // T_rows' X'WX T
+  arma::mat block(const Curvature& curvature, const Slice& rows) const;
+  // The diagonal of that, but for the products of different columns.
+  arma::vec rough_diagonal(const Curvature& curvature) const;
+
+  // From and to all the coordinates.
+  arma::vec gather(const arma::vec& all) const;
+  void scatter(const arma::vec& own, arma::vec& all) const;
+};
+
+// Sums with the prior weights: X'w, and X'WX.
+struct ColumnMoments {
+  arma::vec sums;
+  std::shared_ptr<const Curvature> squares;
+};
+
+class Coordinates {
+ public:
+  // `own` is for the rows that are fitted. If those are part of the data, `whole` is for all.
+  Coordinates(const Penalty& penalty, const Scaling& scaling, const ColumnMoments& own,
+              const ColumnMoments* whole, const Executor& executor);
+
+  Index size() const { return count_of(map_.starts) - 1; }
+  const std::vector<Group>& groups() const { return groups_; }
+  void scale_ridge(double factor);
+  // The first columns of the terms that do not vary.
+  const Indices& constant() const { return constant_; }
+
+  Slice slice(Indices groups) const;
+  // Of the groups that pass a test.
+  template <typename Test>
+  Slice slice_where(Test test) const {
+    Indices chosen;
+    for (std::size_t g = 0; g < groups_.size(); ++g) {
+      if (test(groups_[g])) chosen.push_back(static_cast<Index>(g));
+    }
+    return slice(std::move(chosen));
+  }
+
+ private:
+  void add_entry(Index column, double value);
+  void end_coordinate() { map_.starts.push_back(count_of(map_.places)); }
+  void add_orthonormal(const Indices& columns, Index own, const arma::mat& products,
+                       const Executor& executor);
+
+  Index columns_;
+  SparseMap map_;
+  std::vector<Group> groups_;
+  Indices constant_;
+};
+
+}  // namespace fastirls

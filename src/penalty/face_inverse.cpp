@@ -1,0 +1,150 @@
+#include "penalty/face_inverse.h"
+
+#include <numeric>
+
+#include "algebra/blocked.h"
+#include "algebra/root.h"
+
+namespace fastirls {
+namespace {
+
+// The factor of this many coordinates takes 72 MB.
+constexpr Index kLargestFactor = 3000;
+// The share of the diagonal that is added to it, so that aliased columns have a factor too.
+constexpr double kDamping = 1e-10;
+// What any call costs, in multiply-adds.
+constexpr double kOverhead = 2e4;
+
+}  // namespace
+
+void FaceInverse::prepare(const Face& face, const std::shared_ptr<const Curvature>& curvature) {
+  for (const Index j : placed_) place_[j] = -1;
+  placed_ = face.slice.coordinates;
+  const Index size = count_of(placed_);
+  for (Index j = 0; j < size; ++j) place_[placed_[j]] = j;
+
+  cost_ = size > kLargestFactor ? kInfinity
+                                : curvature->block_work(size) + std::pow(size, 3) / 3;
+  spent_ += kOverhead;
+  if (spent_ < cost_ && factored_ && size <= kLargestFactor && update(face)) return;
+  if (spent_ >= cost_ || (factored_ && size <= kLargestFactor)) {
+    factored_ = curvature;
+    factorise(face);
+    return;
+  }
+  factored_.reset();
+  diagonal_ = face.slice.rough_diagonal(*curvature) + kDamping * curvature->weight();
+  for (const Member& member : face.members) {
+    for (Index j = member.at; j < member.at + member.size; ++j)
+      diagonal_[j] += member.ridge + member.bend;
+  }
+}
+
+bool FaceInverse::charge(double product_work) {
+  spent_ += kOverhead + product_work + (factored_ ? 4 * std::pow(order_.size(), 2) : 0);
+  return spent_ > 2 * cost_;
+}
+
+arma::vec FaceInverse::times(const arma::vec& x) const {
+  if (!factored_) return x / diagonal_;
+  const Index size = count_of(order_);
+  arma::vec ordered(size, arma::fill::none);
+  for (Index j = 0; j < size; ++j) ordered[j] = x[place_[order_[j]]];
+  substitute(triangle_, 0, size, ordered.memptr());
+  substitute_upwards(triangle_, ordered);
+  arma::vec out(size, arma::fill::none);
+  for (Index j = 0; j < size; ++j) out[place_[order_[j]]] = ordered[j];
+  return out;
+}
+
+// Of the objective, in some members, whose slice is `own`.
+arma::mat FaceInverse::second_derivative(const Face& face, const Indices& members,
+                                         const Slice& own) const {
+  arma::mat out = own.block(*factored_, own);
+  out.diag() += kDamping * (arma::abs(out.diag()) + kDamping * factored_->weight());
+  Index first = 0;
+  for (const Index m : members) {
+    const Member& member = face.members[m];
+    const double* u = &face.unit[member.at];
+    for (Index j = 0; j < member.size; ++j) {
+      out.at(first + j, first + j) += member.ridge + member.bend;
+      kernels().add_scaled(-member.bend * u[j], u, member.size, &out.at(first, first + j));
+    }
+    first += member.size;
+  }
+  return out;
+}
+
+void FaceInverse::factorise(const Face& face) {
+  Indices all(face.members.size());
+  std::iota(all.begin(), all.end(), 0);
+  const arma::mat whole = second_derivative(face, all, face.slice);
+  order_ = face.slice.coordinates;
+  const Index size = count_of(order_);
+  const Gram gram{{size, 0, 0}, {whole.begin(), whole.end()}};
+  triangle_ = cholesky(gram, arma::uvec(size), 0, executor_).triangle;
+  spent_ = 0;
+}
+
+// False, with nothing done, if a new factor is cheaper.
+bool FaceInverse::update(const Face& face) {
+  constexpr double kChangeWork = 8;
+  std::vector<bool> known(placed_.size());
+  Index kept = 0;
+  for (const Index j : order_) {
+    if (place_[j] < 0) continue;
+    known[place_[j]] = true;
+    ++kept;
+  }
+  const auto changes = static_cast<double>(count_of(order_) + count_of(placed_) - 2 * kept);
+  if (kept == 0 || kChangeWork * changes * std::pow(placed_.size(), 2) > cost_) return false;
+  for (Index position = count_of(order_) - 1; position >= 0; --position) {
+    if (place_[order_[position]] < 0) remove(position);
+  }
+  Indices entering;
+  for (Index m = 0; m < static_cast<Index>(face.members.size()); ++m) {
+    if (!known[face.members[m].at]) entering.push_back(m);
+  }
+  if (!entering.empty()) append(face, entering);
+  return true;
+}
+
+void FaceInverse::append(const Face& face, const Indices& members) {
+  Indices groups;
+  for (const Index m : members) groups.push_back(face.members[m].group);
+  const Slice own = coordinates_.slice(groups);
+  const arma::mat across = own.block(*factored_, face.slice);
+  const arma::mat within = second_derivative(face, members, own);
+  const Index before = count_of(order_);
+  const Index size = count_of(placed_);
+  if (size > static_cast<Index>(triangle_.n_cols)) triangle_.resize(size + kPanel, size + kPanel);
+  for (Index j = before; j < size; ++j) {
+    double* column = triangle_.colptr(j);
+    for (Index i = 0; i < before; ++i) column[i] = across.at(place_[order_[i]], j - before);
+    std::copy_n(within.colptr(j - before), j - before + 1, column + before);
+    substitute(triangle_, 0, j, column);
+    column[j] = std::sqrt(std::max(column[j] - kernels().dot(column, column, j), kDamping * std::abs(column[j])));
+  }
+  order_.insert(order_.end(), own.coordinates.begin(), own.coordinates.end());
+}
+
+// Each later column moves down one, and plane rotations clear what is then below the diagonal.
+void FaceInverse::remove(Index position) {
+  order_.erase(order_.begin() + position);
+  std::vector<std::pair<double, double>> rotations;
+  for (Index j = position; j < count_of(order_); ++j) {
+    const double* from = triangle_.colptr(j + 1);
+    double* to = triangle_.colptr(j);
+    std::copy_n(from, position, to);
+    double carried = from[position];
+    for (Index i = position; i < j; ++i) {
+      const auto [cosine, sine] = rotations[i - position];
+      to[i] = cosine * carried + sine * from[i + 1];
+      carried = cosine * from[i + 1] - sine * carried;
+    }
+    to[j] = std::hypot(carried, from[j + 1]);
+    rotations.emplace_back(carried / to[j], from[j + 1] / to[j]);
+  }
+}
+
+}  // namespace fastirls
