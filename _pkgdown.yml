@@ -3,7 +3,9 @@ template:
 
 reference:
   - title: Fit a model
-    contents: [fastglm, fastglm_nb, fastglm_fit]
+    contents: [fastglm, fastglm_nb, fastglm_fit, fixed_effects]
+  - title: Penalise a model
+    contents: [fastglm_path, fastirls-path-methods]
   - title: Choose links and settings
     contents: [box_cox, fastglm_control, fastirls-package]
   - title: Check a fit and draw inferences
@@ -16,4 +18,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [comparison, large-data, performance, algorithm, fastirls]
+    contents: [comparison, panels, penalties, large-data, performance, algorithm, fastirls]

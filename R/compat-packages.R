@@ -28,6 +28,8 @@
 #' Once fastirls is loaded, `linear_reg()`, `logistic_reg()` and `poisson_reg()` have
 #' the engine `"fastirls"`. It takes case weights, predicts as the engine `"glm"` does,
 #' and passes its other arguments, such as `family` or `firth`, to [fastglm()].
+#' With a `penalty`, and optionally a `mixture`, it fits [fastglm_path()] at that one value
+#' instead, and predicts as the engine `"glmnet"` does.
 #' @seealso [fastirls-methods] for the methods of stats; [vcovHC.fastirls()].
 #' @examplesIf requireNamespace("broom", quietly = TRUE)
 #' broom::tidy(fastglm(am ~ wt, binomial(), mtcars), conf.int = TRUE)

@@ -7,7 +7,8 @@
 #' * `fastirls.threads` (a whole number): the default for `threads` in
 #'   [fastglm_control()].
 #' * `fastirls.max_columns` (a number, 20,000 by default): the widest design that
-#'   is fitted. A design of p columns can need several matrices of 8 p^2 bytes.
+#'   is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
+#'   [fastglm_path()] in memory the default is a million, and a matrix has no limit.
 #'
 #' @section Conditions:
 #' * `fastirls_input`: an error in the data or the arguments, or a request that

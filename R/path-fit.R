@@ -26,7 +26,8 @@
 #' @section Groups:
 #' With `grouped = TRUE`, each term of \eqn{k} independent columns is one group. In place of
 #' \eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
-#' and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. This is grpreg's group lasso. An interaction
+#' and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. With `alpha = 1` this is grpreg's group lasso.
+#' An interaction
 #' is measured by what its margins in the model cannot fit, so the fitted values do not depend on
 #' the contrasts or the reference levels. When it enters, it can therefore move its margins'
 #' coefficients off zero.
@@ -122,12 +123,14 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   if (missing(data)) data <- environment(formula) %||% env
   check_not_path(data, "data")
   settings <- path_settings(environment(), env, list(...))
-  folds <- find_folds(call[["folds"]], function() folds, data, env)
+  folds <- find_folds(substitute(folds), function() folds, data, env)
   # Nothing in memory needs a square matrix of all the columns.
   if (!is_source(data) && is.null(getOption("fastirls.max_columns"))) {
     old <- options(fastirls.max_columns = 1e6)
     on.exit(options(old))
   }
+  # terms() would make a list into a data frame, and so copy a matrix in it.
+  if (!is.object(data) && !"." %in% all.vars(formula)) formula <- formula_terms(formula, NULL)
   with_model(
     call, formula, data, env, settings$family, contrasts, settings$control,
     clusters = folds$beside, fit = function(model, task) {
@@ -166,7 +169,6 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
   response <- prepare_response(given, settings$family, "y", row_names, design)
   task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
   task$check_data <- function() check_matrix_finite(x, response$used)
-  warn_about_response(task$totals, settings$family)
   settings$folds <- with_folds(task, folds$count, given$fold)
   settings$labels <- design$names[match(seq_len(max(assign, 0L)), design$assign)]
   path <- run_path(task, settings, match.call())
@@ -182,7 +184,9 @@ path_settings <- function(given, env, dots) {
   lambda <- settings$lambda
   check_argument(is_number(alpha) && alpha >= 0 && alpha <= 1, "alpha", "one number from 0 to 1")
   check_argument(
-    is.null(lambda) || (is.numeric(lambda) && length(lambda) > 0L && all(is.finite(lambda) & lambda >= 0)),
+    is.null(lambda) || (
+      is.numeric(lambda) && length(lambda) > 0L && all(is.finite(lambda) & lambda >= 0)
+    ),
     "lambda", "NULL, or finite numbers that are not negative"
   )
   settings["lambda"] <- list(sort(unique(as.double(lambda)), decreasing = TRUE))
@@ -194,8 +198,9 @@ path_settings <- function(given, env, dots) {
   )
   refuse_glmnet_names(names(dots))
   c(settings, list(
-    family = describe_family(as_family(given$family, env)),
-    relative_ridge = identical(given$family, "gaussian"), control = merge_control(given$control, dots)
+    family = replace(describe_family(as_family(given$family, env)), "has_likelihood", FALSE),
+    relative_ridge = identical(given$family, "gaussian"),
+    control = merge_control(given$control, dots)
   ))
 }
 
@@ -217,7 +222,9 @@ chosen_rows <- function(subset, rows, given) {
   }
   ok <- is.numeric(subset) || (is.logical(subset) && length(subset) == rows)
   chosen <- if (ok) with_input_errors(seq_len(rows)[subset], "`subset` is not valid")
-  check_argument(ok && !anyNA(chosen), "subset", "a logical or index vector of rows of `x`, without NA")
+  check_argument(
+    ok && !anyNA(chosen), "subset", "a logical or index vector of rows of `x`, without NA"
+  )
   chosen
 }
 

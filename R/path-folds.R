@@ -6,7 +6,9 @@ find_folds <- function(expression, value, data, env) {
   if (is_source(data)) {
     folds <- tryCatch(value(), error = function(e) list())
     if (length(folds) != 1L && !is.null(folds) || is.function(folds)) {
-      formula <- as.formula(call("~", if (is.name(expression)) expression else call("I", expression)), env)
+      formula <- as.formula(
+        call("~", if (is.name(expression)) expression else call("I", expression)), env
+      )
       return(list(beside = structure(formula, argument = "folds")))
     }
   } else {
@@ -64,7 +66,8 @@ spool_fold_labels <- function(spool) {
   }
 }
 
-# With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting from
+# With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting
+# from
 # a random one.
 spool_folds <- function(spool, labels, seed) {
   count <- length(labels)
@@ -115,14 +118,19 @@ validation_curve <- function(lambda, deviances, weights, labels) {
   weights <- weights[used]
   mean <- rowSums(deviances) / sum(weights)
   spread <- (sweep(deviances, 2L, weights, "/") - mean)^2 %*% weights / sum(weights)
-  cv <- data.frame(lambda, deviance = nan_to_na(mean), se = nan_to_na(sqrt(c(spread) / (sum(used) - 1))))
+  cv <- data.frame(
+    lambda, deviance = nan_to_na(mean), se = nan_to_na(sqrt(c(spread) / (sum(used) - 1)))
+  )
   first <- which(!is.finite(mean))[1L]
   if (!is.na(first)) {
     fold <- which(!is.finite(deviances[first, ]))[[1L]]
     warn(
-      "fastirls_convergence", "At lambda = ", format(lambda[[first]], digits = 4), " the fit without fold ",
+      "fastirls_convergence", "At lambda = ", format(lambda[[first]], digits = 4),
+      " the fit without fold ",
       labels[used][[fold]],
-      if (is.na(deviances[first, fold])) " did not converge" else " predicts outside the family's range",
+      if (is.na(
+        deviances[first, fold]
+      )) " did not converge" else " predicts outside the family's range",
       ". Only the values of lambda that work in every fold can be chosen."
     )
   }

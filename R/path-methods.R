@@ -52,7 +52,9 @@ path_lambda <- function(path, lambda) {
     chosen <- unname(c(min = "lambda_min", `1se` = "lambda_1se")[sub("^lambda[._]", "", lambda)])
     check_argument(length(chosen) > 0L && !anyNA(chosen), "lambda", "numbers, \"min\" or \"1se\"")
     if (!is_number(path$lambda_min)) {
-      abort_input("`lambda = \"", lambda[[1L]], "\"` needs cross-validation. Refit with `folds = 10`.")
+      abort_input(
+        "`lambda = \"", lambda[[1L]], "\"` needs cross-validation. Refit with `folds = 10`."
+      )
     }
     return(unlist(path[chosen], use.names = FALSE))
   }
@@ -75,8 +77,10 @@ check_on_path <- function(path, lambda) {
   outside <- below | (lambda > ends[[2L]] & ends[[2L]] < engine_of(path)$null_above)
   if (any(outside)) {
     warning(
-      "lambda = ", number(lambda[outside]), " is outside the path, from ", number(ends[[2L]]), " to ",
-      number(ends), ", so the nearer end is used. For that value itself, refit with it as `lambda`.",
+      "lambda = ", number(lambda[outside]), " is outside the path, from ", number(ends[[2L]]),
+      " to ",
+      number(ends),
+      ", so the nearer end is used. For that value itself, refit with it as `lambda`.",
       call. = FALSE
     )
   }
@@ -90,7 +94,9 @@ path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
   above <- pmax(findInterval(-within, -known), 1L)
   below <- pmin(above + 1L, length(known))
   share <- ifelse(above == below, 0, (known[above] - within) / (known[above] - known[below]))
-  out <- matrix(0, length(rows), length(lambda), dimnames = list(engine$names[rows], signif(lambda, 4)))
+  out <- matrix(
+    0, length(rows), length(lambda), dimnames = list(engine$names[rows], signif(lambda, 4))
+  )
   row <- match(engine$column, rows)
   entries <- split(which(!is.na(row)), factor(engine$solution[!is.na(row)], seq_along(known)))
   for (k in seq_along(lambda)) {
@@ -133,7 +139,9 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
   design <- without_aliased_values(rows$design, rowSums(coefficients != 0) == 0)
   eta <- design_multiply(in_user_units(design), coefficients, fit_threads(object))
   eta <- nan_to_na(eta) + (rows$offset %||% 0)
-  attributes(eta) <- list(dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients)))
+  attributes(eta) <- list(
+    dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients))
+  )
   for (k in seq_along(lambda)[type == "response" && design$rows > 0L]) eta[, k] <- object$family$linkinv(eta[, k])
   by_lambda(eta)
 }
@@ -151,7 +159,9 @@ new_matrix_rows <- function(path, x, offset) {
     x <- x[, names, drop = FALSE]
   }
   x <- as_design_matrix(x)
-  check_argument(ncol(x) == length(names), "newdata", paste("a matrix of", length(names), "columns"))
+  check_argument(
+    ncol(x) == length(names), "newdata", paste("a matrix of", length(names), "columns")
+  )
   check_argument(!engine$has_offset || !is.null(offset), "offset", "given, since the path had one")
   design <- path_design(x, seq_along(names))
   design$ids <- integer()
@@ -173,10 +183,13 @@ nobs.fastirls_path <- function(object, ...) object$nobs
 #' @export
 print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   engine <- engine_of(x)
-  kind <- if (x$alpha == 1) "lasso" else if (x$alpha == 0) "ridge" else paste0("elastic net (alpha = ", x$alpha, ")")
+  kind <- if (x$alpha == 1) "lasso" else if (x$alpha == 0) "ridge" else paste0(
+    "elastic net (alpha = ", x$alpha, ")"
+  )
   count <- length(x$lambda)
   cat(
-    "Path of the ", if (x$grouped) "group ", kind, ": ", x$family$family, " family, ", x$family$link,
+    "Path of the ", if (x$grouped) "group ", kind, ": ", x$family$family, " family, ",
+    x$family$link,
     " link\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)), " columns, ",
     count, ngettext(count, " value", " values"), " of lambda\n\n",
     sep = ""
@@ -189,15 +202,24 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
     `% deviance` = sprintf("%.2f", 100 * x$dev_ratio[shown]), row.names = shown, check.names = FALSE
   )
   if (!is.null(x$cv)) {
-    marks <- trimws(paste(ifelse(shown == chosen[[1L]], "1se", ""), ifelse(shown == chosen[[2L]], "min", "")))
+    marks <- trimws(
+      paste(ifelse(shown == chosen[[1L]], "1se", ""), ifelse(shown == chosen[[2L]], "min", ""))
+    )
     table[c("CV deviance", "s.e.", " ")] <- list(number(x$cv$deviance), number(x$cv$se), marks)
   }
   print(table)
   notes <- c(
-    if (isTRUE(engine$omitted > 0)) paste("Rows left out for missing values:", with_commas(engine$omitted)),
-    if (length(x$constant) > 0L) paste("Constant, and so at zero:", toString(x$constant, width = 200)),
+    if (isTRUE(engine$omitted > 0)) paste(
+      "Rows left out for missing values:", with_commas(engine$omitted)
+    ),
+    if (length(x$constant) > 0L) paste(
+      "Constant, and so at zero:", toString(x$constant, width = 200)
+    ),
     if (length(x$unconverged) > 0L) {
-      paste("The path ends early: it did not converge at lambda =", format(x$unconverged[[1L]], digits = digits))
+      paste(
+        "The path ends early: it did not converge at lambda =",
+        format(x$unconverged[[1L]], digits = digits)
+      )
     }
   )
   if (length(notes) > 0L) cat("", notes, sep = "\n")
@@ -210,7 +232,9 @@ as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::
 tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) { # nolint: object_name_linter.
   engine <- engine_of(x)
   lambda <- path_lambda(x, lambda)
-  rows <- if (check_flag(return_zeros, "return_zeros")) seq_along(engine$names) else sort(unique(engine$column))
+  rows <- if (check_flag(
+    return_zeros, "return_zeros"
+  )) seq_along(engine$names) else sort(unique(engine$column))
   values <- t(path_coefficients(x, lambda, rows))
   step <- match(lambda, x$lambda)
   table <- data.frame(

@@ -1,6 +1,7 @@
 # Running the engine for a path, and the object that results. CONTRIBUTING.md has its format.
 
-# `settings` is from path_settings(), with the `labels` of the terms, their `margins` and the `folds`.
+# `settings` is from path_settings(), with the `labels` of the terms, their `margins` and the
+# `folds`.
 run_path <- function(task, settings, call) {
   penalty <- describe_penalty(task$design, settings)
   if (penalty$intercept && is_one_class(task$family, task$totals$null_mean)) {
@@ -33,7 +34,9 @@ path_reporter <- function(trace, progress, folds) {
   if (trace || !is.null(progress)) {
     function(fold, done, count, deviance) {
       if (trace && fold == 0L) cat("Deviance = ", deviance, " Lambda - ", done, "\n", sep = "")
-      stage <- if (fold > 0L) paste0("Validating up to fold ", fold, " of ", folds, ": ") else "Path: "
+      stage <- if (fold > 0L) paste0(
+        "Validating up to fold ", fold, " of ", folds, ": "
+      ) else "Path: "
       if (!trace) show_progress(progress, stage, "lambda ", done, " of ", count)
     }
   }
@@ -41,6 +44,12 @@ path_reporter <- function(trace, progress, folds) {
 
 check_path_result <- function(result, task, penalty) {
   solved <- length(result$deviance)
+  if (solved == 0L && result$runs_away) {
+    abort_input(
+      "The intercept and the columns that have no penalty fit or separate the response perfectly, ",
+      "so there is no path. Check the response, or give those columns a positive `penalty_factor`."
+    )
+  }
   if (solved < length(result$lambda)) {
     report_family_fault(task)
     problem <- paste0(
@@ -60,7 +69,8 @@ check_path_result <- function(result, task, penalty) {
   }
   if (result$runs_away) {
     warn(
-      "fastirls_separation", "The columns that have no penalty separate the data, so some of their ",
+      "fastirls_separation",
+      "The columns that have no penalty separate the data, so some of their ",
       "estimates are infinite and those shown are arbitrary. Give them a positive `penalty_factor`, ",
       "and keep `lambda` above zero."
     )
@@ -69,9 +79,13 @@ check_path_result <- function(result, task, penalty) {
 
 new_path <- function(result, task, penalty, settings, call) {
   solved <- seq_along(result$deviance)
-  # Rounding may have taken a coefficient just past its limit.
+  # A change of units has rounded the coefficients that are at a limit.
   unit <- match(result$column, penalty$first)
-  value <- pmin(pmax(result$value, penalty$lower[unit], na.rm = TRUE), penalty$upper[unit], na.rm = TRUE)
+  value <- result$value
+  for (limit in list(penalty$lower[unit], penalty$upper[unit])) {
+    reached <- which(value / limit > 1 - 1e-14 & limit != 0)
+    value[reached] <- limit[reached]
+  }
   assign <- task$design$assign
   family <- settings$family$object
   family[] <- lapply(family, pruned_function)
@@ -84,7 +98,8 @@ new_path <- function(result, task, penalty, settings, call) {
     dev_ratio = if (null > 0) pmax(1 - result$deviance / null, 0) else numeric(length(solved)),
     cv = NULL, lambda_min = NULL, lambda_1se = NULL, unconverged = result$lambda[-solved],
     constant = penalty$names[match(result$constant + 1, penalty$first)],
-    nobs = as_count(task$totals$rows_with_weight), alpha = settings$alpha, grouped = settings$grouped,
+    nobs = as_count(task$totals$rows_with_weight), alpha = settings$alpha,
+    grouped = settings$grouped,
     family = family, call = without_inlined_values(call),
     engine = list(
       format = fit_format, names = task$design$names, assign = assign, labels = settings$labels,
@@ -100,10 +115,14 @@ with_model_coding <- function(path, model, design) {
   path$terms <- model$terms
   path[c("contrasts", "xlevels")] <- list(design$contrasts, design$xlevels)
   path$engine["time_units"] <- list(time_units(model$frame, model$terms))
-  path$engine$types <- model[["types"]] %||% if (is.list(model$data)) column_types(model$data, model$terms)
+  path$engine$types <- model[["types"]] %||% if (is.list(model$data)) column_types(
+    model$data, model$terms
+  )
   path$engine$omitted <- model$omitted
   rows <- if (is.null(model[["columns"]])) design$rows
-  response <- if (!is.null(rows)) try_on(term_variables(model$terms)[[1L]], model$data, environment(model$terms))
+  response <- if (!is.null(rows)) try_on(
+    term_variables(model$terms)[[1L]], model$data, environment(model$terms)
+  )
   path$terms <- terms_without_data(
     model$terms, model[["columns"]] %||% if (is.list(model$data)) names(model$data),
     c(rows, rows + model$omitted, NROW(response)[!is.null(rows)]), as.list(path$call)["offset"]

@@ -25,7 +25,9 @@ describe_penalty <- function(design, settings) {
   check_argument(all(lower <= 0), "lower", "zero or less, since a path starts from zero")
   check_argument(all(upper >= 0), "upper", "zero or more, since a path starts from zero")
   margins <- settings$margins[assign[first]]
-  if (settings$grouped) check_group_limits(design, units, sizes, lower > -Inf | upper < Inf, margins)
+  if (settings$grouped) check_group_limits(
+    design, units, sizes, lower > -Inf | upper < Inf, margins
+  )
   list(
     intercept = !all(penalised), standardize = settings$standardize, alpha = settings$alpha,
     relative_ridge = settings$relative_ridge, sizes = sizes, factors = factors, lower = lower,

@@ -2,19 +2,25 @@
 #' @export
 plot.fastirls_path <- function(x, which = NULL, labels = 12, ...) {
   which <- which %||% c("path", if (!is.null(x$cv)) "cv")
-  check_argument(length(which) > 0L && all(which %in% c("path", "cv")), "which", "\"path\", \"cv\" or both")
+  check_argument(
+    length(which) > 0L && all(which %in% c("path", "cv")), "which", "\"path\", \"cv\" or both"
+  )
   check_argument(is_number(labels) && labels >= 0, "labels", "a whole number")
   if ("cv" %in% which && !any(is.finite(x$cv$deviance))) {
     abort_input("The path has no validation curve. Refit with `folds = 10`.")
   }
   if (sum(x$lambda > 0) < 2L) {
-    abort_input("A plot needs two positive values of `lambda`. Refit with more, or with the default.")
+    abort_input(
+      "A plot needs two positive values of `lambda`. Refit with more, or with the default."
+    )
   }
   if (length(which) > 1L && all(graphics::par("mfrow") == 1L)) {
     old <- graphics::par(mfrow = c(1L, 2L))
     on.exit(graphics::par(old))
   }
-  for (panel in which) if (panel == "cv") plot_validation(x, ...) else plot_coefficients(x, labels, ...)
+  for (panel in which) if (panel == "cv") plot_validation(x, ...) else plot_coefficients(
+    x, labels, ...
+  )
   invisible(x)
 }
 
@@ -25,7 +31,10 @@ path_axes <- function(path, range, label, spare, ...) {
   ends <- rev(range(path$lambda[shown]))
   limits <- ends * c(1, (ends[[2L]] / ends[[1L]])^(spare / (1 - spare)))
   settings <- utils::modifyList(
-    list(x = ends, y = range, xlim = limits, log = "x", type = "n", xaxt = "n", las = 1, xlab = "lambda", ylab = label),
+    list(
+      x = ends, y = range, xlim = limits, log = "x", type = "n", xaxt = "n", las = 1,
+      xlab = "lambda", ylab = label
+    ),
     list(...)
   )
   do.call(graphics::plot.default, settings[names(settings) != "main"], quote = TRUE)
@@ -53,7 +62,9 @@ plot_coefficients <- function(path, most, ...) {
   colours <- c(palette, "grey75")[match(names, labelled, length(labelled) + 1L)]
   text <- ifelse(nchar(labelled) > 24L, paste0(substr(labelled, 1L, 22L), ".."), labelled)
   width <- max(0, graphics::strwidth(text, "inches", cex = 0.75)) + 0.2
-  path_axes(path, range(0, values), "Coefficient", min(0.5, width / graphics::par("pin")[[1L]]), ...)
+  path_axes(
+    path, range(0, values), "Coefficient", min(0.5, width / graphics::par("pin")[[1L]]), ...
+  )
   graphics::abline(h = 0, col = "grey85")
   for (j in rev(seq_along(rows))) graphics::lines(lambda, values[j, ], col = colours[[j]])
   if (length(labelled) == 0L) {
@@ -61,7 +72,9 @@ plot_coefficients <- function(path, most, ...) {
   }
   # A term is labelled at its largest coefficient.
   last <- values[, length(lambda)]
-  ends <- vapply(labelled, function(name) last[names == name][[which.max(abs(last[names == name]))]], 0)
+  ends <- vapply(
+    labelled, function(name) last[names == name][[which.max(abs(last[names == name]))]], 0
+  )
   places <- spread_out(ends, 1.4 * graphics::strheight("X", cex = 0.75), graphics::par("usr")[3:4])
   left <- graphics::grconvertX(graphics::grconvertX(min(lambda), to = "inches") + 0.12, "inches")
   graphics::segments(min(lambda), ends, left, places, col = palette, lty = 3)
@@ -72,7 +85,7 @@ plot_coefficients <- function(path, most, ...) {
 spread_out <- function(at, gap, limits) {
   steps <- gap * (seq_along(at) - 1)
   base <- isoreg(sort(at) - steps)$yf
-  base <- pmax(pmin(base, limits[[2L]] - max(steps) - gap / 2), limits[[1L]] + gap / 2)
+  base <- pmax(pmin(base, limits[[2L]] - max(steps) - 0.7 * gap), limits[[1L]] + 0.7 * gap)
   (base + steps)[rank(at, ties.method = "first")]
 }
 
@@ -84,5 +97,8 @@ plot_validation <- function(path, ...) {
   graphics::segments(cv$lambda, low, cv$lambda, high, col = "grey70")
   graphics::points(cv$lambda, cv$deviance, pch = 20, cex = 0.7, col = "firebrick")
   top <- graphics::grconvertY(c(0.96, 0.9), "npc")
-  graphics::text(c(path$lambda_1se, path$lambda_min), top, c("1se", "min"), pos = 2L, offset = 0.2, cex = 0.8, xpd = TRUE)
+  graphics::text(
+    c(path$lambda_1se, path$lambda_min), top, c("1se", "min"), pos = 2L, offset = 0.2, cex = 0.8,
+    xpd = TRUE
+  )
 }

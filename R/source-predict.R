@@ -3,7 +3,9 @@
 # The fit has no rows. `arguments` are those of predict() for each piece.
 predict_source <- function(fit, source, arguments) {
   se_fit <- arguments$se.fit
-  check_argument(arguments$type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source")
+  check_argument(
+    arguments$type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source"
+  )
   if (se_fit && is_absorbed(fit)) {
     abort_input("With `absorb`, predict(se.fit = TRUE) needs `newdata` as a data frame.")
   }
@@ -14,7 +16,9 @@ predict_source <- function(fit, source, arguments) {
   # A column has the type that it had in the fit, whatever it looks like in the new data.
   types <- engine_of(fit)[["types"]]
   text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), wanted$variables)
-  wanted$types <- c(setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors])
+  wanted$types <- c(
+    setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors]
+  )
   wanted$unjudged <- c(wanted$unjudged, text)
   wanted$watched <- FALSE
   team <- local_team(source, engine_of(fit)$control)

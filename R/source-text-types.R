@@ -171,7 +171,8 @@ date_formats <- function(options, names, types, cells) {
     if (length(unique(times[best])) > 1L) {
       abort_input(
         ticked(names[[j]]), " fits ", length(best), " of the formats in `date_format`, which give ",
-        "different dates. Name its own, as in c(", names[[j]], " = \"", unnamed[[best[[1L]]]], "\")."
+        "different dates. Name its own, as in c(", names[[j]], " = \"", unnamed[[best[[1L]]]],
+        "\")."
       )
     }
     formats[[j]] <- unnamed[best[1L]]

@@ -23,8 +23,8 @@ An object of class \code{"fastirls_source"}.
 Reads a \link[=file_source]{source} now, and keeps its parsed columns on disk, at about 8
 bytes for each value. The result is a source that needs no reading. On a fit to it,
 \code{update()}, \code{anova()}, \code{drop1()}, \code{add1()}, \code{step()}, \code{profile()}, \code{confint()} and the
-likelihood-ratio tests of MASS and car all work from the cache. Give the cache a name
-before fitting, since \code{update()} evaluates the fit's \code{data} again.
+likelihood-ratio tests of MASS and, at full rank, of car all work from the cache. Give the cache
+a name before fitting, since \code{update()} evaluates the fit's \code{data} again.
 }
 \details{
 Without \code{dir}, the cache is removed when it and its fits have been garbage collected,

@@ -15,7 +15,8 @@ Write \code{\link[=fastglm]{fastglm()}} where you would write \code{\link[stats:
 \item \code{fastirls.threads} (a whole number): the default for \code{threads} in
 \code{\link[=fastglm_control]{fastglm_control()}}.
 \item \code{fastirls.max_columns} (a number, 20,000 by default): the widest design that
-is fitted. A design of p columns can need several matrices of 8 p^2 bytes.
+is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
+\code{\link[=fastglm_path]{fastglm_path()}} in memory the default is a million, and a matrix has no limit.
 }
 }
 

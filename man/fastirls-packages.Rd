@@ -35,6 +35,8 @@ mean. Ask it for \code{type = "link"} and \code{transform = family(fit)$linkinv}
 Once fastirls is loaded, \code{linear_reg()}, \code{logistic_reg()} and \code{poisson_reg()} have
 the engine \code{"fastirls"}. It takes case weights, predicts as the engine \code{"glm"} does,
 and passes its other arguments, such as \code{family} or \code{firth}, to \code{\link[=fastglm]{fastglm()}}.
+With a \code{penalty}, and optionally a \code{mixture}, it fits \code{\link[=fastglm_path]{fastglm_path()}} at that one value
+instead, and predicts as the engine \code{"glmnet"} does.
 }
 
 \examples{

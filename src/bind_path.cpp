@@ -10,7 +10,8 @@ namespace {
 
 // See describe_penalty() in R/path-penalty.R.
 Penalty penalty_from(SEXP penalty, Index columns) {
-  Penalty result{{}, flag(penalty, "intercept"), flag(penalty, "standardize"), number(penalty, "alpha")};
+  Penalty result{
+      {}, flag(penalty, "intercept"), flag(penalty, "standardize"), number(penalty, "alpha")};
   const std::vector<double> sizes = doubles(element(penalty, "sizes"));
   const auto count = static_cast<Index>(sizes.size());
   const Numbers factors = numbers(element(penalty, "factors"), count);
@@ -20,7 +21,8 @@ Penalty penalty_from(SEXP penalty, Index columns) {
   Index first = Index{result.intercept};
   for (Index t = 0; t < count; ++t) {
     PenalisedTerm term{first, static_cast<Index>(sizes[t]), factors[t], {lower[t], upper[t]}};
-    for (const double column : doubles(t < Rf_xlength(margins) ? VECTOR_ELT(margins, t) : R_NilValue))
+    for (const double column :
+         doubles(t < Rf_xlength(margins) ? VECTOR_ELT(margins, t) : R_NilValue))
       term.margins.push_back(static_cast<Index>(column) - 1);
     first += term.size;
     result.terms.push_back(std::move(term));
@@ -43,7 +45,8 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
   std::vector<double> deviance;
   for (const Solution& solution : path.solutions) {
     arma::vec all(problem.columns());
-    for (Index j = 0; j < count_of(solution.columns); ++j) all[solution.columns[j]] = solution.coefficients[j];
+    for (Index j = 0; j < count_of(solution.columns); ++j)
+      all[solution.columns[j]] = solution.coefficients[j];
     all = unstandardise(problem.scaling, std::move(all));
     deviance.push_back(solution.deviance);
     for (int j = 0; j < length_of(all); ++j) {
@@ -69,7 +72,12 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     const Problem& problem = bound.problem;
-    PathRequest request{penalty_from(penalty, problem.columns()), doubles(lambda), levelling_from(text(penalty, "levelling")), flag(penalty, "relative_ridge"), folds, nullptr};
+    PathRequest request{penalty_from(penalty, problem.columns()),
+                        doubles(lambda),
+                        levelling_from(text(penalty, "levelling")),
+                        flag(penalty, "relative_ridge"),
+                        folds,
+                        nullptr};
     if (Rf_isNull(report) == FALSE) request.report = Rcpp::Function(report);
     return describe(fit_path(problem, *make_prober(problem), request), problem);
   });
@@ -78,5 +86,6 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_fold_totals(SEXP task, int folds) {
   const FoldTotals totals = fold_totals(Task(task).problem, folds);
-  return Rcpp::List::create(Named("weight") = totals.weight, Named("weighted_y") = totals.weighted_y);
+  return Rcpp::List::create(Named("weight") = totals.weight,
+                            Named("weighted_y") = totals.weighted_y);
 }

@@ -181,7 +181,8 @@ Response response_from(SEXP response) {
   const auto part = [&](const char* name) {
     return optional_numbers(element(response, name), rows);
   };
-  return {rows, numbers(y, rows), part("weights"), part("offset"), part("trials"), part("eta_start"), part("folds").integer};
+  return {rows,           numbers(y, rows),  part("weights"),      part("offset"),
+          part("trials"), part("eta_start"), part("folds").integer};
 }
 
 double log_likelihood(const Fit& fit, const Problem& problem) {

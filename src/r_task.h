@@ -63,9 +63,10 @@ class Task {
     const Index count = design_->rows();
     const auto output = [&] { return unmapped_vector(REALSXP, count, names); };
     const bool weighted = static_cast<bool>(local_->data.response.prior);
-    const Rcpp::List rows = Rcpp::List::create(
-        Rcpp::Named("eta") = output(), Rcpp::Named("mu") = output(), Rcpp::Named("residuals") = output(),
-        Rcpp::Named("weights") = output(), Rcpp::Named("ones") = weighted ? Rcpp::RObject() : output());
+    const Rcpp::List rows =
+        Rcpp::List::create(Rcpp::Named("eta") = output(), Rcpp::Named("mu") = output(),
+                           Rcpp::Named("residuals") = output(), Rcpp::Named("weights") = output(),
+                           Rcpp::Named("ones") = weighted ? Rcpp::RObject() : output());
     map_vectors(rows, problem.executor);
     local_->data.outputs = {REAL(rows[0]), REAL(rows[1]), REAL(rows[2]), REAL(rows[3]),
                             weighted ? nullptr : REAL(rows[4])};

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package and CRAN's current versions of its peers, and runs the benchmark, which
-# rewrites inst/bench/results.csv. The whole takes about 50 minutes,
+# rewrites inst/bench/results.csv. The whole takes about an hour,
 # 16 GB of memory and 12 GB of disk.
 #
 #   tools/benchmark.sh [section ...]
@@ -9,11 +9,11 @@ source "$(dirname "$0")/setup.sh"
 
 install_package
 apt_install libarmadillo-dev
-need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv BH bigmemory
+need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv statmod BH bigmemory
 peers="$root/.lib/peers"
 mkdir -p "$peers"
 export R_LIBS="$peers:$R_LIBS"
-packages peers Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2
+packages peers Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2 glmnet
 
 # OpenBLAS is only unpacked, since installing it would change the BLAS of every R on the machine.
 if [ -z "${FASTIRLS_BENCH_OPENBLAS:-}" ] && has_apt; then

@@ -1,16 +1,14 @@
-// A batch of penalised fits as one model and one step solver: its coefficients are theirs, one after
-// another, and its objective is their sum. A fit that has been found takes no further part.
+// A batch of penalised fits as one model and one step solver: its coefficients are theirs, one
+// after another, and its objective is their sum. A fit that has been found takes no further part.
 #include "irls/convergence.h"
 #include "paths/track.h"
 
 namespace fastirls {
 namespace {
 
-// A fit is found when its next step promises less than `epsilon` of the deviance, as in stats::glm,
-// and what that step will leave is this share of that again. The step is taken without a sweep.
-constexpr double kRemainingShare = 1e-4;
 // Falls below this share of the deviance of a zero mean are rounding error.
 constexpr double kRoundingShare = 1e-28;
+constexpr double kGoodGuess = 1e-3;
 constexpr double kLeastContraction = 1e-4;
 // Newton's steps towards an infinite estimate have a contraction of 1 / e.
 constexpr double kRunawayContraction = 0.3;
@@ -20,6 +18,7 @@ struct Part {
   Index first;
   Sounding sounding = {};
   double last_fall = 0;
+  int steps = 0;
   int slow_steps = 0;
   // Whether the last step had the curvature at its own start.
   bool was_newton = false;
@@ -48,13 +47,15 @@ class BatchModel final : public Model {
       const arma::vec b = part.of(at.coefficients);
       point.valid = point.valid && own.valid;
       point.loss += own.loss;
-      point.penalty += own.penalty + 2 * part.sought.strength() * penalty_at(track.coordinates, track.scope, b);
+      point.penalty +=
+          own.penalty + 2 * part.sought.strength() * penalty_at(track.coordinates, track.scope, b);
       point.size += own.size;
       point.cancelled += own.cancelled;
       if (has_objective()) continue;
       // The line search then has only the slope to go by.
       arma::vec slope = -part.sought.strength() * penalty_slope(track.coordinates, b);
-      track.scope.scatter(track.scope.gather(slope) + track.scope.to_coordinates(part.sounding.score), slope);
+      track.scope.scatter(
+          track.scope.gather(slope) + track.scope.to_coordinates(part.sounding.score), slope);
       slope(arma::find(b == 0)).zeros();
       point.quadratic.score.insert(point.quadratic.score.end(), slope.begin(), slope.end());
     }
@@ -70,7 +71,8 @@ class BatchModel final : public Model {
       if (part.sought.found) continue;
       const Slice& scope = part.track().scope;
       open.push_back(&part);
-      probes.push_back({&scope.columns, scope.to_columns(scope.gather(part.of(coefficients))), part.track().fold});
+      probes.push_back({&scope.columns, scope.to_columns(scope.gather(part.of(coefficients))),
+                        part.track().fold});
     }
     for (std::size_t from = 0, to = 0; from < open.size(); from = to) {
       while (to < open.size() && &open[to]->track() == &open[from]->track()) ++to;
@@ -88,8 +90,9 @@ class BatchModel final : public Model {
 
 class PenalisedSolver final : public StepSolver {
  public:
-  PenalisedSolver(const Problem& problem, const Model& model, std::vector<Part>& parts, double slow)
-      : problem_(problem), model_(model), parts_(parts), slow_(slow) {}
+  PenalisedSolver(const Problem& problem, const Prober& prober, const Model& model,
+                  std::vector<Part>& parts, double slow)
+      : problem_(problem), prober_(prober), model_(model), parts_(parts), slow_(slow) {}
 
   Order needs(bool /*observed*/) const override { return {Products::gram}; }
   bool is_positive_definite() const override { return true; }
@@ -108,48 +111,61 @@ class PenalisedSolver final : public StepSolver {
     }
     for (Part& part : parts_) {
       const Track& track = part.track();
-      std::fill_n(norms_.memptr() + part.first, track.coordinates.size(), std::sqrt(track.curvature->weight()));
+      std::fill_n(norms_.memptr() + part.first, track.coordinates.size(),
+                  std::sqrt(track.curvature->weight()));
       if (!part.sought.found) advance(part, part.of(point.coefficients()));
     }
     return true;
   }
 
  private:
+  // A fit is found when its next step promises less than `epsilon` of the deviance, as in
+  // stats::glm, and will leave only a small share of that. The step is taken without a sweep.
   void advance(Part& part, arma::vec from) {
     Track& track = part.track();
     Estimate& estimate = part.sought.estimate;
     const Point& point = part.sounding.point;
     // A whole step to zero or to a limit may have missed it by rounding.
     for (Index j = 0; j < length_of(from); ++j) {
-      if (std::abs(from[j] - estimate.at[j]) <= 4 * kEpsilon * std::abs(from[j])) from[j] = estimate.at[j];
+      if (std::abs(from[j] - estimate.at[j]) <= 4 * kEpsilon * std::abs(from[j]))
+        from[j] = estimate.at[j];
     }
     estimate.at = from;
     estimate.deviance = point.loss;
+    const arma::vec expected = estimate.slope;
     track.scope.scatter(track.scope.to_coordinates(part.sounding.score), estimate.slope);
+    const arma::vec surprise = estimate.slope - expected;
 
-    const double noise = kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(from)));
+    const double noise =
+        kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(from)));
     const double tolerance = problem_.control.epsilon * deviance_scale(model_, point) + noise;
-    const double remaining = kRemainingShare * tolerance + noise;
+    const double remaining = prober_.remaining_share * tolerance + noise;
     track.accuracy.least = track.accuracy.share * remaining + noise;
-    const Progress progress = track.solver.minimise(track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);
+    const Progress progress = track.solver.minimise(
+        track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);
 
     const bool newton = part.sounding.curvature != nullptr;
+    if (part.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
+      part.sought.surprise = surprise;
     if (part.last_fall > 0) {
       const double contraction = progress.fall / part.last_fall;
       track.contraction = std::clamp(contraction, kLeastContraction, 1.0);
-      part.slow_steps = part.was_newton && contraction > kRunawayContraction ? part.slow_steps + 1 : 0;
+      part.slow_steps =
+          part.was_newton && contraction > kRunawayContraction ? part.slow_steps + 1 : 0;
       if (contraction > slow_ && progress.fall > remaining) track.wants_curvature = true;
     }
     part.last_fall = progress.fall;
     part.was_newton = newton;
-    part.sought.found = progress.exact && progress.fall <= tolerance && progress.fall * track.contraction <= remaining;
     part.sought.runs_away = part.slow_steps > 3 && problem_.family.can_separate();
+    part.sought.found = progress.exact && progress.fall <= tolerance &&
+                        (part.sought.runs_away || progress.fall * track.contraction <= remaining);
     if (part.sought.found) return;
     step_.change.subvec(part.first, arma::size(from)) = estimate.at - from;
     step_.decrement += progress.fall;
   }
 
   const Problem& problem_;
+  const Prober& prober_;
   const Model& model_;
   std::vector<Part>& parts_;
   // The contraction at which the curvature is taken again.
@@ -165,7 +181,8 @@ double tolerable_contraction(const Prober& prober) {
   return std::min(kLeastContraction * std::pow(prober.curvature_cost, 2), kMostTolerable);
 }
 
-void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch, bool careful) {
+void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch,
+                      bool careful) {
   // The fits of a batch lie apart, so no curvature suits them all as well as it can suit one.
   constexpr double kWithinBatch = 20;
   const double slow = careful ? 0 : kWithinBatch * tolerable_contraction(prober);
@@ -177,7 +194,7 @@ void descend_together(const Problem& problem, Prober& prober, std::vector<Sought
     start.insert(start.end(), sought.estimate.at.begin(), sought.estimate.at.end());
   }
   BatchModel model(problem, prober, parts);
-  PenalisedSolver solver(problem, model, parts, slow);
+  PenalisedSolver solver(problem, prober, model, parts, slow);
   const Irls irls{model, solver};
   Point point = irls.evaluate({arma::vec(start)});
   if (!point.valid) return;

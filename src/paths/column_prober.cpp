@@ -20,18 +20,23 @@ class ColumnProber final : public Prober {
         rows_({empty_, data.family, data.response, data.executor}) {
     rows_.data.response.offset = {eta_.data(), nullptr};
     screens = true;
+    // More digits cost little on a small design.
+    remaining_share = std::clamp(problem.all_rows * data.design.work_per_row(false) * 1e-11, 1e-8,
+                                 remaining_share);
   }
 
   std::vector<Sounding> probe(const std::vector<Probe>& probes) override {
     std::vector<Sounding> soundings;
     for (const Probe& probe : probes) {
       const arma::vec product = x_.combine(*probe.columns, probe.coefficients);
-      for (Index i = 0; i < length_of(product); ++i) eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
+      for (Index i = 0; i < length_of(product); ++i)
+        eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
       const bool curved = probe.depth == Depth::curvature;
       Sounding sounding{glm_.point_from({}, {}, run(probe.fold, ConvexPass{{{}, curved}}).glm, {})};
       if (probe.depth != Depth::deviance) sounding.score = x_.project(*probe.columns, scores_);
       if (curved) sounding.curvature = x_.curvature(weights_);
-      sounding.point.valid = sounding.point.valid && sounding.score.is_finite() && weights_.is_finite();
+      sounding.point.valid =
+          sounding.point.valid && sounding.score.is_finite() && weights_.is_finite();
       soundings.push_back(std::move(sounding));
     }
     return soundings;

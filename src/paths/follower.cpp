@@ -8,27 +8,36 @@ namespace {
 // As in glmnet, the sequence for a smaller alpha starts where it does for this one.
 constexpr double kLeastAlpha = 1e-3;
 
-Track make_track(const Problem& problem, Prober& prober, const Penalty& penalty, int fold, const ColumnMoments& whole) {
+Track make_track(const Problem& problem, Prober& prober, const Penalty& penalty, int fold,
+                 const ColumnMoments& whole) {
   const ColumnMoments own = fold == 0 ? whole : prober.moments(fold);
-  return {fold, own.squares->weight(), Coordinates(penalty, problem.scaling, own, fold == 0 ? nullptr : &whole, problem.executor), problem.executor};
+  return {
+      fold, own.squares->weight(),
+      Coordinates(penalty, problem.scaling, own, fold == 0 ? nullptr : &whole, problem.executor),
+      problem.executor};
 }
 
 }  // namespace
 
-Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold, const ColumnMoments& whole)
-    : problem_(problem), prober_(prober), track_(make_track(problem, prober, request.penalty, fold, whole)) {
-  // Products cost little beside a sweep, but by columns they are most of the work.
-  track_.accuracy.share = prober.screens ? 1e-4 : 1e-7;
+Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold,
+                   const ColumnMoments& whole)
+    : problem_(problem),
+      prober_(prober),
+      track_(make_track(problem, prober, request.penalty, fold, whole)) {
+  track_.accuracy.share = prober.step_share;
   track_.whole = track_.coordinates.slice_where([](const Group&) { return true; });
   fit_null_model(request);
   const double alpha = request.penalty.alpha;
   for (const Group& group : track_.coordinates.groups()) {
-    if (group.is_penalised()) lambda_max = std::max(lambda_max, group.norm(track_.last.slope) / (track_.weight * group.factor));
+    if (group.is_penalised())
+      lambda_max =
+          std::max(lambda_max, group.norm(track_.last.slope) / (track_.weight * group.factor));
   }
   lambda_max /= std::max(alpha, kLeastAlpha);
   if (alpha >= kLeastAlpha) null_above_ = lambda_max;
   track_.last_lambda = lambda_max;
-  if (request.relative_ridge && null_deviance > 0) track_.coordinates.scale_ridge(std::sqrt(track_.weight / null_deviance));
+  if (request.relative_ridge && null_deviance > 0)
+    track_.coordinates.scale_ridge(std::sqrt(track_.weight / null_deviance));
 }
 
 // The intercept starts where the mean offset, or else an extreme one, gives the mean response.
@@ -39,7 +48,8 @@ void Follower::fit_null_model(const PathRequest& request) {
   const arma::vec zero(track_.coordinates.size());
   Sought null{&track_, 0, {}};
   track_.scope = track_.coordinates.slice(Indices(intercept ? 1 : 0, 0));
-  for (const double offset : {totals.weighted_offset / totals.weight, totals.offset.low, totals.offset.high}) {
+  for (const double offset :
+       {totals.weighted_offset / totals.weight, totals.offset.low, totals.offset.high}) {
     track_.last = {zero, zero};
     if (intercept) track_.last.at[0] = problem_.null_eta - offset;
     if (find_alone(null)) break;
@@ -47,10 +57,13 @@ void Follower::fit_null_model(const PathRequest& request) {
   if (!track_.curvature) throw NoValidStart();
   null_deviance = null.estimate.deviance;
   track_.last = null.estimate;
-  track_.scope = track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
+  track_.scope =
+      track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
   if (null.found && count_of(track_.scope.groups) > Index{intercept}) find_alone(null);
-  runs_away = null.runs_away;
-  failed_ = !null.found || !complete_slope(null.estimate);
+  constexpr double kPerfect = 1e-9;
+  const bool perfect = null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
+  runs_away = null.runs_away || perfect;
+  failed_ = perfect || !null.found || !complete_slope(null.estimate);
   track_.last = null.estimate;
   track_.scope = track_.whole;
 }
@@ -74,14 +87,17 @@ void Follower::aim_at(const std::vector<double>& lambda) {
 void Follower::keep() {
   if (!rungs_[next_++].wanted) return;
   const arma::vec& at = track_.last.at;
-  const Slice active = track_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
-  solutions.push_back({active.columns, active.to_columns(active.gather(at)), std::max(track_.last.deviance, 0.0)});
+  const Slice active =
+      track_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
+  solutions.push_back(
+      {active.columns, active.to_columns(active.gather(at)), std::max(track_.last.deviance, 0.0)});
 }
 
 // The groups that are in the model, or would enter at this strength.
 void Follower::narrow_scope(const Estimate& estimate, double strength) {
   track_.scope = track_.coordinates.slice_where([&](const Group& group) {
-    return group.lasso == 0 || group.norm(estimate.at) > 0 || would_enter(group, estimate.slope, strength);
+    return group.lasso == 0 || group.norm(estimate.at) > 0 ||
+           would_enter(group, estimate.slope, strength);
   });
 }
 
@@ -90,33 +106,45 @@ void Follower::narrow_scope(const Estimate& estimate, double strength) {
 double Follower::distance(const arma::vec& from, const Estimate& to) const {
   const Slice& all = track_.whole;
   const arma::vec change = to.at - from;
-  return arma::accu(change % all.times(*track_.curvature, change, all)) / std::abs(track_.last.deviance);
+  return arma::accu(change % all.times(*track_.curvature, change, all)) /
+         std::abs(track_.last.deviance);
 }
 
-// The guesses are the solutions for the quadratic at the last solution.
+// The guesses are the solutions for the quadratic at the last solution, which will miss about as
+// much as it last did.
 void Follower::propose(Index most, std::vector<Sought>& batch) {
-  constexpr double kWidestBatch = 4e-3;
   const bool exact = problem_.family.constant_weights;
   const std::size_t first = batch.size();
   Estimate guess = track_.last;
   if (prober_.curvature_cost == 0) most = 1;
+  if (!missed_.empty() && rungs_[next_].lambda > 0) guess.slope += missed_;
   for (std::size_t k = next_; k < rungs_.size() && static_cast<Index>(k - next_) < most; ++k) {
     Sought sought{&track_, rungs_[k].lambda, {}};
     // The strong rule: a slope seldom changes faster than lambda does.
-    if (prober_.screens) narrow_scope(guess, track_.weight * std::max(0.0, 2 * sought.lambda - track_.last_lambda));
-    track_.solver.minimise(track_.curvature, track_.scope, sought.strength(), track_.accuracy, guess);
-    if (k > next_ && !exact && !(distance(batch[first].estimate.at, guess) < kWidestBatch)) break;
+    if (prober_.screens)
+      narrow_scope(guess, track_.weight * std::max(0.0, 2 * sought.lambda - track_.last_lambda));
+    track_.solver.minimise(track_.curvature, track_.scope, sought.strength(), track_.accuracy,
+                           guess);
+    if (k > next_ && !exact && !(distance(batch[first].estimate.at, guess) < prober_.reach)) break;
     sought.estimate = guess;
     batch.push_back(std::move(sought));
   }
   if (prober_.curvature_cost == 0 || exact) return;
   const Estimate& middle = batch[(first + batch.size()) / 2].estimate;
-  if (!(distance(track_.curved_at, middle) < tolerable_contraction(prober_))) track_.wants_curvature = true;
+  if (!(distance(track_.curved_at, middle) < tolerable_contraction(prober_)))
+    track_.wants_curvature = true;
 }
 
 void Follower::accept(std::vector<Sought>& batch) {
+  const auto is_own = [this](const Sought& sought) { return sought.track == &track_; };
+  const bool single = std::count_if(batch.begin(), batch.end(), is_own) == 1;
   for (Sought& sought : batch) {
-    if (sought.track != &track_) continue;
+    if (!is_own(sought)) continue;
+    if (single && sought.found && !sought.surprise.empty()) {
+      missed_ = missed_.empty() ? sought.surprise : arma::vec(missed_ + sought.surprise);
+    } else {
+      missed_.reset();
+    }
     failed_ = !settle(sought);
     if (failed_) return;
     runs_away = runs_away || (sought.runs_away && sought.lambda == 0);
@@ -136,7 +164,8 @@ bool Follower::find_alone(Sought& sought) {
 
 bool Follower::complete_slope(Estimate& estimate) {
   const Slice& all = track_.whole;
-  const Sounding sounding = prober_.probe({{&all.columns, all.to_columns(estimate.at), track_.fold}}).front();
+  const Sounding sounding =
+      prober_.probe({{&all.columns, all.to_columns(estimate.at), track_.fold}}).front();
   estimate.slope = all.to_coordinates(sounding.score);
   estimate.deviance = sounding.point.loss;
   return sounding.point.valid;

@@ -9,7 +9,8 @@ namespace fastirls {
 class Follower {
  public:
   // Fits the null model, and then the groups that have no penalty. `whole` is for all the rows.
-  Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold, const ColumnMoments& whole);
+  Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold,
+           const ColumnMoments& whole);
 
   // Falling values, of which some may be added between those that lie far apart.
   void aim_at(const std::vector<double>& lambda);
@@ -46,6 +47,8 @@ class Follower {
   std::size_t next_ = 0;
   // At and above this, the fit of the groups without a penalty is the solution.
   double null_above_ = kInfinity;
+  // What the quadratic missed of the slope, over the last step down the sequence; or empty.
+  arma::vec missed_;
   bool failed_ = false;
 };
 

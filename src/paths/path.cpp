@@ -12,9 +12,11 @@ namespace {
 constexpr Index kMostAhead = 8;
 
 // These numbers, and those of has_levelled(), are glmnet's.
-std::vector<double> default_sequence(const Problem& problem, const Penalty& penalty, double highest) {
+std::vector<double> default_sequence(const Problem& problem, const Penalty& penalty,
+                                     double highest) {
   constexpr int kCount = 100;
-  const bool wide = problem.all_rows < static_cast<double>(problem.columns() - Index{penalty.intercept});
+  const bool wide =
+      problem.all_rows < static_cast<double>(problem.columns() - Index{penalty.intercept});
   std::vector<double> lambda(highest > 0 ? kCount : 1);
   for (std::size_t k = 0; k < lambda.size(); ++k)
     lambda[k] = highest * std::pow(wide ? 1e-2 : 1e-4, static_cast<double>(k) / (kCount - 1));
@@ -33,12 +35,14 @@ bool has_levelled(const Follower& follower, std::size_t count, Levelling rule) {
   const double now = explained(0);
   if (now > kMostExplained) return true;
   if (rule == Levelling::window) return now - explained(kFewest - 1) < 10 * kSmallGain * now;
-  return rule != Levelling::never && now - explained(1) < kSmallGain * (rule == Levelling::relative ? now : 1);
+  return rule != Levelling::never &&
+         now - explained(1) < kSmallGain * (rule == Levelling::relative ? now : 1);
 }
 
 // One batch for those that have not ended. False if all have.
 bool advance(const Problem& problem, Prober& prober, std::deque<Follower>& followers) {
-  const Index each = std::clamp(prober.most_probes / static_cast<Index>(followers.size()), Index{1}, kMostAhead);
+  const Index each =
+      std::clamp(prober.most_probes / static_cast<Index>(followers.size()), Index{1}, kMostAhead);
   std::vector<Sought> batch;
   for (Follower& follower : followers) {
     if (!follower.has_ended()) follower.propose(each, batch);
@@ -49,7 +53,8 @@ bool advance(const Problem& problem, Prober& prober, std::deque<Follower>& follo
   return true;
 }
 
-void score_fold(Prober& prober, const std::vector<Solution>& solutions, int fold, arma::mat& held_out) {
+void score_fold(Prober& prober, const std::vector<Solution>& solutions, int fold,
+                arma::mat& held_out) {
   const auto count = static_cast<Index>(solutions.size());
   for (Index first = 0; first < count; first += prober.most_probes) {
     std::vector<Probe> probes;
@@ -61,7 +66,8 @@ void score_fold(Prober& prober, const std::vector<Solution>& solutions, int fold
   }
 }
 
-void cross_validate(const Problem& problem, Prober& prober, const PathRequest& request, const ColumnMoments& whole, Path& path) {
+void cross_validate(const Problem& problem, Prober& prober, const PathRequest& request,
+                    const ColumnMoments& whole, Path& path) {
   std::vector<double> lambda = path.lambda;
   lambda.resize(path.solutions.size());
   path.held_out.set_size(lambda.size(), request.folds);
@@ -69,11 +75,15 @@ void cross_validate(const Problem& problem, Prober& prober, const PathRequest& r
   for (int first = 1; first <= request.folds; first += static_cast<int>(prober.most_folds)) {
     const int last = std::min(request.folds, first + static_cast<int>(prober.most_folds) - 1);
     std::deque<Follower> followers;
-    for (int fold = first; fold <= last; ++fold) followers.emplace_back(problem, prober, request, fold, whole).aim_at(lambda);
+    for (int fold = first; fold <= last; ++fold)
+      followers.emplace_back(problem, prober, request, fold, whole).aim_at(lambda);
     while (advance(problem, prober, followers)) {
-      if (request.report) request.report(last, static_cast<Index>(followers.back().solutions.size()), static_cast<Index>(lambda.size()), kNaN);
+      if (request.report)
+        request.report(last, static_cast<Index>(followers.back().solutions.size()),
+                       static_cast<Index>(lambda.size()), kNaN);
     }
-    for (int fold = first; fold <= last; ++fold) score_fold(prober, followers[fold - first].solutions, fold, path.held_out);
+    for (int fold = first; fold <= last; ++fold)
+      score_fold(prober, followers[fold - first].solutions, fold, path.held_out);
   }
 }
 
@@ -81,7 +91,8 @@ void cross_validate(const Problem& problem, Prober& prober, const PathRequest& r
 
 FoldTotals fold_totals(const Problem& problem, int folds) {
   BatchPass<PriorPass> batch;
-  for (int fold = 1; fold <= folds; ++fold) batch.parts.push_back({-fold, {}, {Products::score, kNoProducts}});
+  for (int fold = 1; fold <= folds; ++fold)
+    batch.parts.push_back({-fold, {}, {Products::score, kNoProducts}});
   FoldTotals totals;
   const auto [result] = problem.rows.reduce(batch);
   for (const auto& part : result.parts) {
@@ -97,14 +108,17 @@ Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request
   Follower& follower = only.emplace_back(problem, prober, request, 0, whole);
   const bool own = request.lambda.empty();
   Path path;
-  path.lambda = own ? default_sequence(problem, request.penalty, follower.lambda_max) : request.lambda;
+  path.lambda =
+      own ? default_sequence(problem, request.penalty, follower.lambda_max) : request.lambda;
   follower.aim_at(path.lambda);
   std::size_t count = 0;
   bool levelled = false;
   do {
     while (!levelled && count < follower.solutions.size()) {
       levelled = has_levelled(follower, ++count, request.levelling) && own;
-      if (request.report) request.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()), follower.solutions[count - 1].deviance);
+      if (request.report)
+        request.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
+                       follower.solutions[count - 1].deviance);
     }
   } while (!levelled && advance(problem, prober, only));
   if (levelled) path.lambda.resize(count);

@@ -36,11 +36,12 @@ struct Path {
   double null_deviance = 0;
   // Above this no group with a lasso is in the model.
   double lambda_max = 0;
-  // Whether some estimate that has no penalty is on its way to infinity.
+  // Whether some estimate that has no penalty is on its way to infinity; or, with no solutions,
+  // whether the groups without a penalty leave nothing to explain.
   bool runs_away = false;
   Indices constant;
-  // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is outside
-  // the family's range, and NaN if the fit without them did not converge.
+  // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is
+  // outside the family's range, and NaN if the fit without them did not converge.
   arma::mat held_out;
 };
 

@@ -75,7 +75,8 @@ struct BatchPass {
 
     friend void merge(Result& to, Result& from, const Executor& executor) {
       if (to.parts.empty()) to.parts.swap(from.parts);
-      for (std::size_t k = 0; k < from.parts.size(); ++k) merge(to.parts.at(k), from.parts[k], executor);
+      for (std::size_t k = 0; k < from.parts.size(); ++k)
+        merge(to.parts.at(k), from.parts[k], executor);
     }
   };
 
@@ -88,9 +89,11 @@ struct BatchPass {
     const auto ready = std::make_shared<std::vector<Ready>>();
     Sweep<Result> sweep;
     for (const FoldPass<Pass>& part : parts) {
-      if (part.fold != 0 && data.response.folds == nullptr) throw std::invalid_argument("the rows have no folds");
+      if (part.fold != 0 && data.response.folds == nullptr)
+        throw std::invalid_argument("the rows have no folds");
       const bool summed = part.products.predictors > 0;
-      ready->push_back({part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});
+      ready->push_back(
+          {part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});
       sweep.sums += padded(ready->back().products.sums);
       sweep.work += kFamilyWork + data.design.work_per_row(false) + ready->back().products.work;
     }
@@ -111,7 +114,8 @@ struct BatchPass {
       result.parts.resize(ready->size());
       for (std::size_t k = 0; k < ready->size(); ++k) {
         const Ready& part = (*ready)[k];
-        if (part.products.collect) part.products.collect(sums + part.first_sum, result.parts[k].quadratic);
+        if (part.products.collect)
+          part.products.collect(sums + part.first_sum, result.parts[k].quadratic);
       }
     };
     return sweep;

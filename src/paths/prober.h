@@ -1,4 +1,5 @@
-// How a path reaches the rows: it asks for the deviance and its derivatives at several points at once.
+// How a path reaches the rows: it asks for the deviance and its derivatives at several points at
+// once.
 #pragma once
 
 #include "irls/model.h"
@@ -33,8 +34,14 @@ class Prober {
   // How many probes, and how many folds, are best taken together.
   Index most_probes = 1;
   Index most_folds = 1;
+  // How far apart the fits of a batch may lie: see Follower::distance(). Those further apart take
+  // more steps, which pays only as far as reading the rows is what a sweep costs.
+  double reach = 0;
   // The cost of a curvature over that of a score; zero if it is not worth saving.
   double curvature_cost = 0;
+  // The share of its own fall that a step may leave, and of the tolerance that a fit may.
+  double step_share = 1e-4;
+  double remaining_share = 1e-4;
   // Whether a probe costs in proportion to its columns.
   bool screens = false;
 };

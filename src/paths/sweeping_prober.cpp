@@ -12,15 +12,21 @@ class SweepingProber final : public Prober {
     // The entries of all the curvatures of one sweep; and a sweep that is too quick to matter.
     constexpr double kMostEntries = 4e6;
     constexpr double kSlightWork = 1e6;
+    constexpr double kWidestReach = 4e-3;
     const auto p = static_cast<double>(problem.columns());
     double entries = p * p;
     double work = 8 * p + p * p / 2;
     double score_work = 8 * p;
+    reach = kWidestReach;
     if (const LocalRows* rows = problem.rows.local) {
       entries = static_cast<double>(rows->data.design.sums_size(true));
       work = rows->data.design.work_per_row(true);
+      if (rows->data.design.is_scattered()) reach /= 16;
       score_work = rows->data.design.work_per_row(false);
     }
+    // Solving for a step costs little beside a sweep, and so do more digits on few rows.
+    step_share = 1e-7;
+    remaining_share = std::clamp(problem.all_rows * 1e-10, 1e-8, remaining_share);
     // A family in R holds values for all the rows at each probe.
     if (problem.family.native()) {
       most_folds = static_cast<Index>(std::clamp(kMostEntries / entries, 1.0, kMostFolds));
@@ -34,9 +40,13 @@ class SweepingProber final : public Prober {
     BatchPass<ConvexPass> batch;
     for (const Probe& probe : probes) {
       arma::vec all(problem_.columns());
-      for (Index j = 0; j < count_of(*probe.columns); ++j) all[(*probe.columns)[j]] = probe.coefficients[j];
+      for (Index j = 0; j < count_of(*probe.columns); ++j)
+        all[(*probe.columns)[j]] = probe.coefficients[j];
       const bool curved = probe.depth == Depth::curvature;
-      batch.parts.push_back({probe.fold, {{{all}, curved}}, {curved ? Products::gram : Products::score, probe.depth == Depth::deviance ? kNoProducts : 1}});
+      batch.parts.push_back({probe.fold,
+                             {{{all}, curved}},
+                             {curved ? Products::gram : Products::score,
+                              probe.depth == Depth::deviance ? kNoProducts : 1}});
     }
     auto [result] = problem_.rows.reduce(batch);
     std::vector<Sounding> soundings;
@@ -46,7 +56,8 @@ class SweepingProber final : public Prober {
       Quadratic sums = std::move(sounding.point.quadratic);
       if (probes[k].depth != Depth::deviance)
         sounding.score = arma::vec(sums.score)(arma::conv_to<arma::uvec>::from(*probes[k].columns));
-      if (probes[k].depth == Depth::curvature) sounding.curvature = curvature_of(std::move(sums.gram), own.weight);
+      if (probes[k].depth == Depth::curvature)
+        sounding.curvature = curvature_of(std::move(sums.gram), own.weight);
       soundings.push_back(std::move(sounding));
     }
     return soundings;
@@ -77,9 +88,11 @@ std::unique_ptr<Prober> make_prober(const Problem& problem) {
   constexpr double kWorkPerEntry = 32;
   if (problem.rows.local == nullptr) return sweeping_prober(problem);
   const Design& design = problem.rows.local->data.design;
-  const auto entries = static_cast<double>(std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
+  const auto entries = static_cast<double>(
+      std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
   const double affordable = problem.all_rows * design.work_per_row(false) / kWorkPerEntry;
-  return entries > std::clamp(affordable, kFewEntries, kMostEntries) ? column_prober(problem) : sweeping_prober(problem);
+  return entries > std::clamp(affordable, kFewEntries, kMostEntries) ? column_prober(problem)
+                                                                     : sweeping_prober(problem);
 }
 
 }  // namespace fastirls

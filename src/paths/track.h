@@ -8,7 +8,10 @@ namespace fastirls {
 
 struct Track {
   Track(int left_out, double prior_weight, Coordinates own, const Executor& executor)
-      : fold(left_out), weight(prior_weight), coordinates(std::move(own)), solver(coordinates, executor) {}
+      : fold(left_out),
+        weight(prior_weight),
+        coordinates(std::move(own)),
+        solver(coordinates, executor) {}
   Track(const Track&) = delete;
   Track& operator=(const Track&) = delete;
 
@@ -43,13 +46,16 @@ struct Sought {
   bool found = false;
   // Whether the steps shrank as slowly as they do on the way to an infinite estimate.
   bool runs_away = false;
+  // The slope at the guess, less the one that came with it; or empty if the guess was poor.
+  arma::vec surprise = {};
 
   double strength() const { return track->weight * lambda; }
 };
 
 // Finds several solutions in one descent, whose sweeps they share. Those of a track are adjacent.
 // With `careful`, every step has the curvature at its own start.
-void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch, bool careful);
+void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch,
+                      bool careful);
 
 // The contraction beyond which a new curvature is cheaper than more steps.
 double tolerable_contraction(const Prober& prober);

@@ -46,7 +46,8 @@ std::optional<Member> Search::member_for(Index g, bool admit) const {
     if (lasso == 0) return member;
     member.radius = norm;
     member.range.low = 0;
-    const double reach = at_kink ? (group.norm(estimate.slope) - lasso) / (curvature.weight() + member.ridge) : norm;
+    const double reach =
+        at_kink ? (group.norm(estimate.slope) - lasso) / (curvature.weight() + member.ridge) : norm;
     member.bend = std::min(lasso / reach, kMostBend * curvature.weight());
     return member;
   }
@@ -56,7 +57,8 @@ std::optional<Member> Search::member_for(Index g, bool admit) const {
   if (lasso > 0) (sign > 0 ? member.range.low : member.range.high) = 0;
   if (!member.is_entering()) return member;
   const double slope = estimate.slope[group.first] - member.ridge * member.radius - lasso * sign;
-  const bool inward = slope > 0 ? member.radius < member.range.high : member.radius > member.range.low;
+  const bool inward =
+      slope > 0 ? member.radius < member.range.high : member.radius > member.range.low;
   return admit && inward ? std::optional(member) : std::nullopt;
 }
 
@@ -94,7 +96,7 @@ Direction Search::newton(const Face& face, FaceInverse& inverse, const Accuracy&
   double length = 1;
   for (int iteration = 0; iteration < kMostIterations; ++iteration) {
     result.finished = energy * length <= std::max(accuracy.least, accuracy.share * result.promise);
-    if (result.finished || (iteration > 1 && inverse.charge(curvature.product_work(length_of(way))))) break;
+    if (result.finished || (iteration > 1 && inverse.charge())) break;
     arma::vec image = face.slice.times(curvature, way, face.slice);
     face.add_penalty(way, image);
     const double least = kLeastCurvature * curvature.weight();
@@ -144,7 +146,8 @@ double Search::move(const Face& face, const arma::vec& change, double length) {
   const arma::vec step = to - from;
   arma::vec slope = estimate.slope;
   scope.scatter(scope.gather(slope) - face.slice.times(curvature, step, scope), slope);
-  const double drop = arma::accu(step % (face.slice.gather(estimate.slope) + face.slice.gather(slope)));
+  const double drop =
+      arma::accu(step % (face.slice.gather(estimate.slope) + face.slice.gather(slope)));
   if (!(drop > rise)) return 0;
   face.slice.scatter(to, estimate.at);
   estimate.slope = std::move(slope);
@@ -156,7 +159,8 @@ double Search::move(const Face& face, const arma::vec& change, double length) {
 
 // A step that crosses the ends of several ranges is usually good all the same. If it is not, those
 // that it would push straight back out are sent away; then it is shortened, down to the first end.
-// After a poor step no group enters until the face is solved, which is Lawson and Hanson's rule.
+// At first, and after a poor step, no group enters until the face is solved, as in Lawson and
+// Hanson's method.
 Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& scope,
                              double strength, const Accuracy& accuracy, Estimate& estimate) {
   constexpr double kShortening = 4;
@@ -164,13 +168,17 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, 
   Search search{coordinates_, *curvature, scope, strength, estimate};
   Progress progress;
   std::vector<Member> members;
-  bool admit = true;
+  bool admit = false;
+  // The size of the face, if the last step solved it.
+  Index solved = -1;
   for (Index round = 0; round < 100 + 4 * count_of(scope.groups); ++round) {
     if (executor_.poll) executor_.poll();
     const bool fresh = members.empty();
     for (Index k = 0; fresh && k < count_of(scope.groups); ++k) {
       if (const auto member = search.member_for(scope.groups[k], admit)) members.push_back(*member);
     }
+    if (std::exchange(solved, -1) == static_cast<Index>(members.size()))
+      return {progress.fall, true};
     const Face face = search.face_of(std::exchange(members, {}));
     Direction direction{{}, 0, true};
     const double enough = std::max(accuracy.least, accuracy.share * progress.fall);
@@ -180,14 +188,16 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, 
     }
     if (direction.promise == 0) {
       progress.exact = direction.finished;
-      if (!direction.finished || (admit && fresh)) return progress;
+      if (!direction.finished || admit) return progress;
       admit = true;
       continue;
     }
     double gain = search.move(face, direction.change, 1);
     double first_end = 1;
+    bool whole = fresh;
     for (const Member& member : face.members) {
       const double own = room(face, member, direction.change);
+      whole = whole && own > 1;
       if (own > 0) first_end = std::min(first_end, own);
       if (own > 0 && gain == 0) members.push_back(member);
     }
@@ -200,8 +210,13 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, 
       gain = search.move(face, direction.change, length);
     }
     progress.fall += gain;
+    if (direction.finished && whole && length == 1 &&
+        std::abs(gain - direction.promise) <= accuracy.share * gain)
+      solved = static_cast<Index>(face.members.size());
     // Only rounding keeps so short a step from gaining.
-    if (gain == 0 && admit) return {progress.fall, direction.promise <= std::max(enough, accuracy.least / accuracy.share)};
+    if (gain == 0 && admit)
+      return {progress.fall,
+              direction.promise <= std::max(enough, accuracy.least / accuracy.share)};
     admit = gain == 0 || gain > direction.promise / 2;
   }
   progress.exact = false;
@@ -209,8 +224,8 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, 
 }
 
 bool would_enter(const Group& group, const arma::vec& slope, double strength) {
-  const double limit = slope[group.first] > 0 ? group.limits.high : group.limits.low;
-  return limit != 0 && group.norm(slope) > strength * group.lasso * (1 + kEntryMargin);
+  return group.norm(slope) > strength * group.lasso * (1 + kEntryMargin) &&
+         (slope[group.first] > 0 ? group.limits.high : group.limits.low) != 0;
 }
 
 double penalty_at(const Coordinates& coordinates, const Slice& scope, const arma::vec& at) {

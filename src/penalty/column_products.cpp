@@ -40,35 +40,46 @@ class ColumnProducts::Weighted final : public Curvature {
         add_upper_cross(left, 1, x_.executor_, out.memptr());
         continue;
       }
-      for_panels(0, count_of(columns), static_cast<double>(out.n_elem * count), x_.executor_, [&](Index from, Index to, Worker&) {
-        const arma::mat right = x_.expand({columns.begin() + from, columns.begin() + to}, first, count, root);
-        kernels().add_cross(columns_of(left, 0, 0, count_of(rows)), columns_of(right, 0, 0, to - from), count, 1, out.colptr(from), count_of(rows));
-      });
+      for_panels(0, count_of(columns), static_cast<double>(out.n_elem * count), x_.executor_,
+                 [&](Index from, Index to, Worker&) {
+                   const arma::mat right = x_.expand({columns.begin() + from, columns.begin() + to},
+                                                     first, count, root);
+                   kernels().add_cross(columns_of(left, 0, 0, count_of(rows)),
+                                       columns_of(right, 0, 0, to - from), count, 1,
+                                       out.colptr(from), count_of(rows));
+                 });
     }
     return square ? arma::symmatu(out) : out;
   }
 
   arma::vec diagonal(const Indices& columns) const override {
     arma::vec out(columns.size());
-    x_.for_each(columns, 2 * x_.work_of(columns), [&](Index j) {
+    const auto add = [&](Index j) {
       const WholeColumn& column = x_.whole_.columns[columns[j]];
       const Kernels& k = kernels();
       alignas(kCacheLine) double values[kTileRows];
       alignas(kCacheLine) double weighted[kTileRows];
       for (Index first = 0; first < column.count; first += kTileRows) {
         const Index count = std::min(kTileRows, column.count - first);
-        k.read_fetched({column.values + first, nullptr}, count, column.centre, column.scale, values);
+        k.read_fetched({column.values + first, nullptr}, count, column.centre, column.scale,
+                       values);
         pad(values, count, 0);
         k.multiply_rows(values, values, padded(count), values);
-        for (Index i = 0; column.rows != nullptr && i < count; ++i) weighted[i] = weights_[column.rows[first + i]];
+        for (Index i = 0; column.rows != nullptr && i < count; ++i)
+          weighted[i] = weights_[column.rows[first + i]];
         out[j] += k.dot(values, column.rows != nullptr ? weighted : &weights_[first], count);
       }
-    });
+    };
+    for_panels(0, count_of(columns), 2 * x_.work_of(columns), x_.executor_,
+               [&](Index from, Index to, Worker&) {
+                 for (Index j = from; j < to; ++j) add(j);
+               });
     return out;
   }
 
   double product_work(Index columns) const override {
-    return 2 * x_.work_per_column_ * static_cast<double>(columns) + kEntryWork * static_cast<double>(x_.rows_);
+    return 2 * x_.work_per_column_ * static_cast<double>(columns) +
+           kEntryWork * static_cast<double>(x_.rows_);
   }
   double block_work(Index columns) const override {
     const auto size = static_cast<double>(columns);
@@ -83,7 +94,8 @@ class ColumnProducts::Weighted final : public Curvature {
 
 ColumnProducts::ColumnProducts(const Design& design, Numbers prior, Executor executor)
     : rows_(design.rows()), whole_(design.whole_columns(prior)), executor_(std::move(executor)) {
-  for (Index j = 0; j < design.columns(); ++j) work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
+  for (Index j = 0; j < design.columns(); ++j)
+    work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
 }
 
 double ColumnProducts::work_of(const Indices& columns) const {
@@ -93,13 +105,6 @@ double ColumnProducts::work_of(const Indices& columns) const {
     work += (is_dense(column) ? kDenseWork : kSparseWork) * static_cast<double>(column.count);
   }
   return work;
-}
-
-void ColumnProducts::for_each(const Indices& columns, double work, const std::function<void(Index)>& visit) const {
-  for_panels(0, count_of(columns), work, executor_, [&](Index from, Index to, Worker& worker) {
-    if (work > 1e8) worker.checkpoint();
-    for (Index j = from; j < to; ++j) visit(j);
-  });
 }
 
 // Threads take bands of rows, so each row's sum has the same order whatever their number.
@@ -114,15 +119,24 @@ arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) co
     const double multiplier = b[j] * column.scale;
     constant -= multiplier * column.centre;
     if (is_dense(column)) dense.push_back(j);
-    for (Index e = 0; column.rows != nullptr && e < column.count; ++e) out[column.rows[e]] += multiplier * column.values[e];
+    for (Index e = 0; column.rows != nullptr && e < column.count; ++e)
+      out[column.rows[e]] += multiplier * column.values[e];
   }
-  const int workers = executor_.workers_for(kDenseWork * static_cast<double>(rows_ * count_of(dense)));
+  const int workers =
+      executor_.workers_for(kDenseWork * static_cast<double>(rows_ * count_of(dense)));
   const Index band = std::min(kLongestBand, padded((rows_ + workers - 1) / workers));
   run_tasks(executor_, workers, (rows_ + band - 1) / band, [&](Index task, Worker&) {
     const Index first = task * band;
-    for (const Index j : dense) {
-      const WholeColumn& column = whole_.columns[columns[j]];
-      kernels().add_scaled(b[j] * column.scale, column.values + first, std::min(band, rows_ - first), &out[first]);
+    for (Index from = 0; from < count_of(dense); from += kSeveral) {
+      const double* values[kSeveral];
+      double multipliers[kSeveral];
+      for (Index k = 0; k < kSeveral; ++k) {
+        const Index j = dense[std::min(from + k, count_of(dense) - 1)];
+        const WholeColumn& column = whole_.columns[columns[j]];
+        values[k] = column.values + first;
+        multipliers[k] = from + k < count_of(dense) ? b[j] * column.scale : 0;
+      }
+      kernels().add_several(multipliers, values, std::min(band, rows_ - first), &out[first]);
     }
   });
   return out += constant;
@@ -131,16 +145,32 @@ arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) co
 arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) const {
   const double total = arma::accu(v);
   arma::vec out(columns.size(), arma::fill::none);
-  for_each(columns, work_of(columns), [&](Index j) {
-    const WholeColumn& column = whole_.columns[columns[j]];
-    double sum = is_dense(column) ? kernels().dot(column.values, v.memptr(), rows_) : 0;
-    for (Index e = 0; column.rows != nullptr && e < column.count; ++e) sum += column.values[e] * v[column.rows[e]];
-    out[j] = (sum - column.centre * total) * column.scale;
-  });
+  for_panels(0, count_of(columns), work_of(columns), executor_,
+             [&](Index first, Index end, Worker&) {
+               for (Index from = first; from < end; from += kSeveral) {
+                 const double* values[kSeveral];
+                 double sums[kSeveral] = {};
+                 bool any_dense = false;
+                 for (Index k = 0; k < kSeveral; ++k) {
+                   const WholeColumn& column = whole_.columns[columns[std::min(from + k, end - 1)]];
+                   values[k] = is_dense(column) ? column.values : v.memptr();
+                   any_dense = any_dense || is_dense(column);
+                 }
+                 if (any_dense) kernels().dot_several(values, v.memptr(), rows_, sums);
+                 for (Index j = from; j < std::min(from + kSeveral, end); ++j) {
+                   const WholeColumn& column = whole_.columns[columns[j]];
+                   double sum = is_dense(column) ? sums[j - from] : 0;
+                   for (Index e = 0; column.rows != nullptr && e < column.count; ++e)
+                     sum += column.values[e] * v[column.rows[e]];
+                   out[j] = (sum - column.centre * total) * column.scale;
+                 }
+               }
+             });
   return out;
 }
 
-arma::mat ColumnProducts::expand(const Indices& columns, Index first, Index count, const arma::vec& by) const {
+arma::mat ColumnProducts::expand(const Indices& columns, Index first, Index count,
+                                 const arma::vec& by) const {
   arma::mat out(padded(count), columns.size());
   arma::vec own(padded(count));
   std::copy_n(&by[first], count, own.memptr());
@@ -148,11 +178,13 @@ arma::mat ColumnProducts::expand(const Indices& columns, Index first, Index coun
     const WholeColumn& column = whole_.columns[columns[j]];
     double* to = out.colptr(j);
     if (is_dense(column)) {
-      kernels().read_fetched({column.values + first, nullptr}, count, column.centre, column.scale, to);
+      kernels().read_fetched({column.values + first, nullptr}, count, column.centre, column.scale,
+                             to);
       pad(to, count, 0);
     } else {
       const int* end = column.rows + column.count;
-      for (const int* row = std::lower_bound(column.rows, end, first); row < end && *row < first + count; ++row) {
+      for (const int* row = std::lower_bound(column.rows, end, first);
+           row < end && *row < first + count; ++row) {
         if (*row >= first) to[*row - first] = column.values[row - column.rows] * column.scale;
       }
     }

@@ -19,10 +19,10 @@ class ColumnProducts {
  private:
   class Weighted;
 
-  bool is_dense(const WholeColumn& column) const { return column.rows == nullptr && column.count > 0; }
+  bool is_dense(const WholeColumn& column) const {
+    return column.rows == nullptr && column.count > 0;
+  }
   double work_of(const Indices& columns) const;
-  // Calls visit(position) for each of the columns, in parallel.
-  void for_each(const Indices& columns, double work, const std::function<void(Index)>& visit) const;
   // Rows `first` on of the columns, times those of `by`.
   arma::mat expand(const Indices& columns, Index first, Index count, const arma::vec& by) const;
 

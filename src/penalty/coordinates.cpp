@@ -48,7 +48,8 @@ arma::mat Slice::block(const Curvature& curvature, const Slice& rows) const {
     arma::mat out(x.n_rows, by.starts.size() - 1);
     for (arma::uword j = 0; j < out.n_cols; ++j) {
       for (Index e = by.starts[j]; e < by.starts[j + 1]; ++e)
-        kernels().add_scaled(by.values[e], x.colptr(by.places[e]), static_cast<Index>(x.n_rows), out.colptr(j));
+        kernels().add_scaled(by.values[e], x.colptr(by.places[e]), static_cast<Index>(x.n_rows),
+                             out.colptr(j));
     }
     return out;
   };
@@ -92,7 +93,8 @@ Coordinates::Coordinates(const Penalty& penalty, const Scaling& scaling, const C
       for (Index j = 0; j < term.size; ++j) columns.push_back(term.first + j);
       arma::mat products = own.squares->block(columns, columns) / weight;
       if (whole != nullptr)
-        products += kWholeShare / whole->squares->weight() * whole->squares->block(columns, columns);
+        products +=
+            kWholeShare / whole->squares->weight() * whole->squares->block(columns, columns);
       add_orthonormal(columns, term.size, products, executor);
     } else {
       const double mean = own.sums[term.first] / weight;

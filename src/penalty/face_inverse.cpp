@@ -10,10 +10,14 @@ namespace {
 
 // The factor of this many coordinates takes 72 MB.
 constexpr Index kLargestFactor = 3000;
+// A factor that costs more than this many products to apply does not spare as many.
+constexpr double kMostProducts = 3;
 // The share of the diagonal that is added to it, so that aliased columns have a factor too.
 constexpr double kDamping = 1e-10;
 // What any call costs, in multiply-adds.
 constexpr double kOverhead = 2e4;
+
+double solve_work(Index size) { return 4 * static_cast<double>(size * size); }
 
 }  // namespace
 
@@ -23,11 +27,14 @@ void FaceInverse::prepare(const Face& face, const std::shared_ptr<const Curvatur
   const Index size = count_of(placed_);
   for (Index j = 0; j < size; ++j) place_[placed_[j]] = j;
 
-  cost_ = size > kLargestFactor ? kInfinity
-                                : curvature->block_work(size) + std::pow(size, 3) / 3;
+  product_work_ = curvature->product_work(size) +
+                  kEntryWork * static_cast<double>(face.slice.map.values.size());
+  const bool affordable =
+      size <= kLargestFactor && solve_work(size) < kMostProducts * product_work_;
+  cost_ = affordable ? curvature->block_work(size) + std::pow(size, 3) / 3 : kInfinity;
   spent_ += kOverhead;
-  if (spent_ < cost_ && factored_ && size <= kLargestFactor && update(face)) return;
-  if (spent_ >= cost_ || (factored_ && size <= kLargestFactor)) {
+  if (affordable && factored_ && spent_ < cost_ && update(face)) return;
+  if (affordable && (factored_ || spent_ >= cost_)) {
     factored_ = curvature;
     factorise(face);
     return;
@@ -40,8 +47,8 @@ void FaceInverse::prepare(const Face& face, const std::shared_ptr<const Curvatur
   }
 }
 
-bool FaceInverse::charge(double product_work) {
-  spent_ += kOverhead + product_work + (factored_ ? 4 * std::pow(order_.size(), 2) : 0);
+bool FaceInverse::charge() {
+  spent_ += kOverhead + product_work_ + (factored_ ? solve_work(count_of(order_)) : 0);
   return spent_ > 2 * cost_;
 }
 
@@ -123,7 +130,8 @@ void FaceInverse::append(const Face& face, const Indices& members) {
     for (Index i = 0; i < before; ++i) column[i] = across.at(place_[order_[i]], j - before);
     std::copy_n(within.colptr(j - before), j - before + 1, column + before);
     substitute(triangle_, 0, j, column);
-    column[j] = std::sqrt(std::max(column[j] - kernels().dot(column, column, j), kDamping * std::abs(column[j])));
+    column[j] = std::sqrt(
+        std::max(column[j] - kernels().dot(column, column, j), kDamping * std::abs(column[j])));
   }
   order_.insert(order_.end(), own.coordinates.begin(), own.coordinates.end());
 }

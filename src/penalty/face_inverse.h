@@ -16,7 +16,7 @@ class FaceInverse {
   void prepare(const Face& face, const std::shared_ptr<const Curvature>& curvature);
   arma::vec times(const arma::vec& x) const;
   // Notes the cost of an iteration that a new factor would have spared. True if one is now due.
-  bool charge(double product_work);
+  bool charge();
 
  private:
   void factorise(const Face& face);
@@ -35,6 +35,7 @@ class FaceInverse {
   Indices place_;
   Indices placed_;
   arma::vec diagonal_;
+  double product_work_ = 0;
   double cost_ = 0;
   double spent_ = 0;
 };

@@ -56,6 +56,9 @@ struct ScatteredColumn {
   Index first_place;
 };
 
+// How many columns are best read from memory side by side.
+constexpr Index kSeveral = 8;
+
 struct Kernels {
   // to = (from - centre) scale. It may write up to the padded length.
   void (*read)(Numbers from, Index count, double centre, double scale, double* to);
@@ -77,6 +80,10 @@ struct Kernels {
   double (*dot)(const double* a, const double* b, Index length);
   // y += multiplier x
   void (*add_scaled)(double multiplier, const double* x, Index length, double* y);
+  // The same two for kSeveral columns.
+  void (*dot_several)(const double* const* columns, const double* v, Index length, double* out);
+  void (*add_several)(const double* multipliers, const double* const* columns, Index length,
+                      double* y);
   // c += sign a'b
   void (*add_cross)(Columns a, Columns b, Index length, double sign, double* c, Index c_stride);
   // Rows `from` to `to` - 1 of the task's X'WX and X'v.

@@ -149,6 +149,37 @@ inline void add_scaled(double multiplier, const double* x, Index length, double*
   for (; i < length; ++i) y[i] += multiplier * x[i];
 }
 
+inline void dot_several(const double* const* columns, const double* v, Index length, double* out) {
+  Vec sum[kSeveral] = {};
+  Index i = 0;
+  for (; i + kLanes <= length; i += kLanes) {
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kSeveral; ++k) sum[k] += load(columns[k] + i) * load(v + i);
+  }
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kSeveral; ++k)
+    out[k] = total(sum[k]) + dot(columns[k] + i, v + i, length - i);
+}
+
+inline void add_several(const double* multipliers, const double* const* columns, Index length,
+                        double* y) {
+  Vec by[kSeveral];
+  const double* from[kSeveral];
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kSeveral; ++k) {
+    by[k] = splat(multipliers[k]);
+    from[k] = columns[k];
+  }
+  Index i = 0;
+  for (; i + kLanes <= length; i += kLanes) {
+    Vec sum = load(y + i);
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kSeveral; ++k) sum += by[k] * load(from[k] + i);
+    store(y + i, sum);
+  }
+  for (Index k = 0; k < kSeveral; ++k) add_scaled(multipliers[k], from[k] + i, length - i, y + i);
+}
+
 // panel = w x and score += x'v, for `Height` columns of a tile.
 template <Index Height>
 FASTIRLS_INLINE void weigh_panel(const double* x, const double* w, const double* v, Index rows,

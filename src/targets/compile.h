@@ -13,12 +13,18 @@
 
 namespace fastirls::FASTIRLS_TARGET {
 
-constexpr Kernels kKernels = {
-    read<true>, read<false>,  add_levels,   read_two_levels, multiply_rows,
-    confine,    survey,       all_finite,   checksum,        dot,
-    add_scaled, add_cross,    add_gram,     add_rough_gram,  multiply,
-    quadratic,  weigh_by_row, add_to_cells, add_images,      multiply_add_burst,
-    logarithms};
+constexpr Kernels kKernels = {read<true>,    read<false>,
+                              add_levels,    read_two_levels,
+                              multiply_rows, confine,
+                              survey,        all_finite,
+                              checksum,      dot,
+                              add_scaled,    dot_several,
+                              add_several,   add_cross,
+                              add_gram,      add_rough_gram,
+                              multiply,      quadratic,
+                              weigh_by_row,  add_to_cells,
+                              add_images,    multiply_add_burst,
+                              logarithms};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},

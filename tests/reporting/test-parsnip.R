@@ -46,3 +46,27 @@ test_that("it is there whichever package is loaded first", {
     expect_identical(sum(engines == "fastirls"), 1L)
   }
 })
+
+test_that("with a penalty it predicts as the engine glmnet does", {
+  d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
+  cases <- list(
+    list(parsnip::linear_reg(penalty = 0.01, mixture = 0.5), size ~ x + z + g, "numeric"),
+    list(parsnip::logistic_reg(penalty = 0.01), outcome ~ x + z + g, "prob")
+  )
+  for (case in cases) {
+    specs <- list(
+      parsnip::set_engine(case[[1L]], "fastirls"),
+      parsnip::set_engine(case[[1L]], "glmnet", path_values = 0.01, thresh = 1e-16)
+    )
+    fits <- lapply(
+      specs, parsnip::fit, case[[2L]], d, case_weights = hardhat::frequency_weights(d$w)
+    )
+    results <- lapply(fits, function(fit) lapply(predict(fit, d[1:9, ], case[[3L]]), unname))
+    expect_equal(results[[1L]], results[[2L]], tolerance = 1e-6)
+    expect_identical(nrow(predict(fits[[1L]], d[1L, ])), 1L)
+    expect_identical(unique(broom::tidy(fits[[1L]])$lambda), 0.01)
+    expect_error(predict(fits[[1L]], d, "conf_int"), "no standard errors")
+  }
+  spec <- parsnip::linear_reg(mixture = 0.5, engine = "fastirls")
+  expect_error(parsnip::fit(spec, size ~ x, d), "`penalty` must be one number")
+})

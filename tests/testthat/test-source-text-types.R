@@ -139,7 +139,9 @@ test_that("times in a zone do not depend on their neighbours", {
   mixed <- local_text_file(c("y,x", "1,2020-01-01", "2,2020-01-02", "3,2020-01-03 06:00+09:00"))
   for (bytes in c(7, 1e6)) {
     for (format in list(character(), "%Y-%m-%d %H:%M")) {
-      source <- file_source(path, tz = "America/New_York", chunk_bytes = bytes, date_format = format)
+      source <- file_source(
+        path, tz = "America/New_York", chunk_bytes = bytes, date_format = format
+      )
       expect_equal(
         as.double(source_columns(source)$x), as.double(as.POSIXct(paste0("2021-", utc), "UTC"))
       )
@@ -151,7 +153,9 @@ test_that("times in a zone do not depend on their neighbours", {
 
 test_that("a format may lack the day or have a twelve-hour clock, and two that fit are refused", {
   read <- function(cells, format) {
-    source_columns(file_source(local_text_file(c("y,x", paste0("1,", cells))), date_format = format))$x
+    source_columns(
+      file_source(local_text_file(c("y,x", paste0("1,", cells))), date_format = format)
+    )$x
   }
   expect_equal(read(c("2021-05", "2020-12"), "%Y-%m"), as.Date(c("2021-05-01", "2020-12-01")))
   withr::local_locale(LC_TIME = "C")
