@@ -142,7 +142,9 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
   attributes(eta) <- list(
     dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients))
   )
-  for (k in seq_along(lambda)[type == "response" && design$rows > 0L]) eta[, k] <- object$family$linkinv(eta[, k])
+  if (type == "response" && design$rows > 0L) {
+    for (k in seq_along(lambda)) eta[, k] <- object$family$linkinv(eta[, k])
+  }
   by_lambda(eta)
 }
 
@@ -172,7 +174,8 @@ new_matrix_rows <- function(path, x, offset) {
 vcov.fastirls_path <- function(object, ...) {
   abort_input(
     "A penalised path has no standard errors or intervals: its estimates are shrunken and ",
-    "selected, so the usual ones do not hold. For inference on a chosen model, use fastglm() on other data."
+    "selected, so the usual ones do not hold. For inference on a chosen model, use fastglm() ",
+    "on other data."
   )
 }
 
@@ -224,30 +227,4 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   )
   if (length(notes) > 0L) cat("", notes, sep = "\n")
   invisible(x)
-}
-
-as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(x) else x
-
-#' @exportS3Method generics::tidy
-tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) { # nolint: object_name_linter.
-  engine <- engine_of(x)
-  lambda <- path_lambda(x, lambda)
-  rows <- if (check_flag(
-    return_zeros, "return_zeros"
-  )) seq_along(engine$names) else sort(unique(engine$column))
-  values <- t(path_coefficients(x, lambda, rows))
-  step <- match(lambda, x$lambda)
-  table <- data.frame(
-    term = engine$names[rows][col(values)], step = step[row(values)], estimate = c(values),
-    lambda = lambda[row(values)], dev.ratio = x$dev_ratio[step][row(values)]
-  )
-  as_table(`row.names<-`(table[return_zeros | table$estimate != 0, ], NULL))
-}
-
-#' @exportS3Method generics::glance
-glance.fastirls_path <- function(x, ...) { # nolint: object_name_linter.
-  columns <- list(
-    nulldev = x$null_deviance, lambda.min = x$lambda_min, lambda.1se = x$lambda_1se, nobs = x$nobs
-  )
-  as_table(list2DF(Filter(length, columns)))
 }

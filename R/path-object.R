@@ -56,7 +56,7 @@ check_path_result <- function(result, task, penalty) {
       "The fit did not converge at lambda = ", format(result$lambda[[solved + 1L]], digits = 4),
       if (solved > 0L) ", so the path ends before it", ". ",
       if (any(is.finite(task$family$eta_domain))) {
-        "Its optimum may be on the boundary of the family's range: choose another link, or raise `maxit`."
+        "Its optimum may be on the boundary of the family's range: choose another link."
       } else {
         "Raise `maxit` or `epsilon`."
       }
@@ -71,8 +71,8 @@ check_path_result <- function(result, task, penalty) {
     warn(
       "fastirls_separation",
       "The columns that have no penalty separate the data, so some of their ",
-      "estimates are infinite and those shown are arbitrary. Give them a positive `penalty_factor`, ",
-      "and keep `lambda` above zero."
+      "estimates are infinite and those shown are arbitrary. Give them a positive ",
+      "`penalty_factor`, and keep `lambda` above zero."
     )
   }
 }

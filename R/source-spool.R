@@ -55,9 +55,10 @@ spool_source <- function(spool, source, wanted) {
     census <- adopt_cache(spool, source)
     # Making a factor of an ID column would take seconds.
     first <- seq_len(min(length(spool$paths), length(wanted$factors), 1L))
-    fold_pieces(spool, NULL, columns = wanted$variables, numbers = first, function(state, piece, path) {
+    look <- function(state, piece, path) {
       as_placed(new_watch(replace(wanted, "unjudged", list(wanted$variables)))(piece$data, census))
-    })
+    }
+    fold_pieces(spool, NULL, look, columns = wanted$variables, numbers = first)
     return(census)
   }
   remove_pieces(spool)

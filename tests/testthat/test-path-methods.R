@@ -94,6 +94,6 @@ test_that("the plots label what enters first, and restore the device", {
     intersect(c("wt", "factor\\(cyl\\)", "drat", "1se", "min", "Cars"), drawn),
     c("wt", "factor\\(cyl\\)", "1se", "min", "Cars")
   )
-  expect_equal(spread_out(c(5, 1, 1.2), 1, c(0, 10)), c(5, 0.6, 1.6))
+  expect_equal(spread_out(c(5, 1, 1.2), 1, c(-1, 10)), c(5, 0.6, 1.6))
   expect_input_error(plot(update(path, folds = NULL), "cv"), "no validation curve")
 })

@@ -1,0 +1,27 @@
+# broom's tables for a penalised path, with the columns that it gives glmnet's.
+
+as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(x) else x
+
+#' @exportS3Method generics::tidy
+tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) {
+  engine <- engine_of(x)
+  lambda <- path_lambda(x, lambda)
+  rows <- if (check_flag(
+    return_zeros, "return_zeros"
+  )) seq_along(engine$names) else sort(unique(engine$column))
+  values <- t(path_coefficients(x, lambda, rows))
+  step <- match(lambda, x$lambda)
+  table <- data.frame(
+    term = engine$names[rows][col(values)], step = step[row(values)], estimate = c(values),
+    lambda = lambda[row(values)], dev.ratio = x$dev_ratio[step][row(values)]
+  )
+  as_table(`row.names<-`(table[return_zeros | table$estimate != 0, ], NULL))
+}
+
+#' @exportS3Method generics::glance
+glance.fastirls_path <- function(x, ...) {
+  columns <- list(
+    nulldev = x$null_deviance, lambda.min = x$lambda_min, lambda.1se = x$lambda_1se, nobs = x$nobs
+  )
+  as_table(list2DF(Filter(length, columns)))
+}
