@@ -3,7 +3,8 @@
 as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(x) else x
 
 #' @exportS3Method generics::tidy
-tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) {
+tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponentiate = FALSE, ...) {
+  if (isTRUE(list(...)$conf.int)) vcov(x)
   engine <- engine_of(x)
   lambda <- path_lambda(x, lambda)
   rows <- if (check_flag(
@@ -15,7 +16,9 @@ tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, ...) {
     term = engine$names[rows][col(values)], step = step[row(values)], estimate = c(values),
     lambda = lambda[row(values)], dev.ratio = x$dev_ratio[step][row(values)]
   )
-  as_table(`row.names<-`(table[return_zeros | table$estimate != 0, ], NULL))
+  table <- `row.names<-`(table[return_zeros | table$estimate != 0, ], NULL)
+  if (check_flag(exponentiate, "exponentiate")) table$estimate <- exp(table$estimate)
+  as_table(table)
 }
 
 #' @exportS3Method generics::glance

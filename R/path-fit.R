@@ -11,7 +11,8 @@
 #'   lambda sum f_j (alpha |s_j b_j| + (1 - alpha) / 2 (s_j b_j)^2).}
 #' Here \eqn{s_j} is the weighted standard deviation of column \eqn{j}, with divisor \eqn{W},
 #' or 1 without `standardize`; and \eqn{f_j} is its penalty factor. The intercept has no penalty.
-#' A column that varies by less than 3 parts in 10 million counts as constant, and stays at zero.
+#' A constant column stays at zero. In a sparse matrix or without an intercept, so does one whose
+#' standard deviation is below 3e-7 of its mean.
 #' From a formula the columns are those of [stats::model.matrix()].
 #'
 #' As in glmnet, the gaussian family *by name*, which is the default, also divides the ridge term
@@ -43,7 +44,8 @@
 #'
 #' @section Convergence:
 #' A solution stands when a further step would lower the objective by less than `epsilon` of it.
-#' If one is not found in `maxit` steps, a warning of class `fastirls_convergence` names its
+#' If one is not found in `maxit` steps, here 1,000 by default, a warning of class
+#' `fastirls_convergence` names its
 #' `lambda`, and the path ends before it. That happens where the optimum is on the boundary of the
 #' family's range, as it can be for a log-binomial model. Of the other settings of
 #' [fastglm_control()], `threads`, `progress` and `trace` apply.
@@ -134,6 +136,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   with_model(
     call, formula, data, env, settings$family, contrasts, settings$control,
     clusters = folds$beside, fit = function(model, task) {
+      check_folds_name(folds, model[["columns"]])
       settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
       pattern <- attr(model$terms, "factors")
       settings$labels <- labels(model$terms)
@@ -197,20 +200,25 @@ path_settings <- function(given, env, dots) {
     "TRUE with `grouped`, or the fit would depend on the coding of each term"
   )
   refuse_glmnet_names(names(dots))
+  control <- merge_control(given$control, dots)
+  # Where the deviance is not convex, the steps are short.
+  if (!"maxit" %in% c(names(given$control), names(dots))) control$maxit <- 1000
   c(settings, list(
     family = replace(describe_family(as_family(given$family, env)), "has_likelihood", FALSE),
     relative_ridge = identical(given$family, "gaussian"),
-    control = merge_control(given$control, dots)
+    control = control
   ))
 }
 
 glmnet_names <- c(
   penalty.factor = "penalty_factor", lower.limits = "lower", upper.limits = "upper",
-  nfolds = "folds", foldid = "folds", thresh = "epsilon", nlambda = "lambda",
+  exclude = "penalty_factor", nfolds = "folds", foldid = "folds", thresh = "epsilon",
+  nlambda = "lambda",
   lambda.min.ratio = "lambda", s = "lambda", newx = "newdata", newoffset = "offset"
 )
 
 refuse_glmnet_names <- function(names) {
+  if ("intercept" %in% names) abort_input("To leave out the intercept, write `0 +` in a formula.")
   for (name in intersect(names, names(glmnet_names))) {
     abort_input(ticked(name), " is glmnet's name. Here, give ", ticked(glmnet_names[[name]]), ".")
   }

@@ -20,11 +20,21 @@ find_folds <- function(expression, value, data, env) {
   expected <- "a whole number of at least 2, or a vector with the fold of each row of the data"
   if (length(folds) <= 1L) {
     check_argument(is.null(folds) || (is_count(folds) && folds >= 2), "folds", expected)
-    return(list(count = folds))
+    return(list(count = folds, names = all.vars(expression)))
   }
   fits <- is.null(nrow(data)) || length(folds) == nrow(data)
   check_argument(is.atomic(folds) && NCOL(folds) == 1L && fits, "folds", expected)
   list(beside = list(without_integer64(folds)))
+}
+
+# A source's columns are known only once it has been read.
+check_folds_name <- function(folds, columns) {
+  for (name in intersect(folds$names, columns)) {
+    abort_input(
+      "`folds` uses ", ticked(name), ", which is both a column of the source and a variable. ",
+      "For the column, remove the variable; otherwise give the number of folds itself."
+    )
+  }
 }
 
 # The folds' `labels`, with the `codes` of rows in memory or else after the spools have been given

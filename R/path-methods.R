@@ -6,7 +6,7 @@
 #' hold for penalised estimates.
 #'
 #' broom's `tidy()` gives a row for each coefficient that is not zero at each `lambda`, or for all
-#' with `return_zeros = TRUE`; `glance()` gives one row.
+#' with `return_zeros = TRUE`, and takes `exponentiate`; `glance()` gives one row.
 #'
 #' @param object,x A path from [fastglm_path()].
 #' @param lambda A numeric vector of penalties; after cross-validation, `"min"` or `"1se"`; or
@@ -51,7 +51,10 @@ path_lambda <- function(path, lambda) {
   if (is.character(lambda)) {
     chosen <- unname(c(min = "lambda_min", `1se` = "lambda_1se")[sub("^lambda[._]", "", lambda)])
     check_argument(length(chosen) > 0L && !anyNA(chosen), "lambda", "numbers, \"min\" or \"1se\"")
-    if (!is_number(path$lambda_min)) {
+    if (identical(path$lambda_min, NA_real_)) {
+      abort_input("No lambda could be validated in every fold. Give `lambda` as a number.")
+    }
+    if (is.null(path$lambda_min)) {
       abort_input(
         "`lambda = \"", lambda[[1L]], "\"` needs cross-validation. Refit with `folds = 10`."
       )
@@ -180,6 +183,14 @@ vcov.fastirls_path <- function(object, ...) {
 }
 
 #' @export
+fitted.fastirls_path <- function(object, ...) {
+  abort_no_rows("A path keeps no rows. Use predict(), with the data as `newdata`.")
+}
+
+#' @export
+residuals.fastirls_path <- fitted.fastirls_path
+
+#' @export
 nobs.fastirls_path <- function(object, ...) object$nobs
 
 #' @rdname fastirls-path-methods
@@ -212,6 +223,7 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   }
   print(table)
   notes <- c(
+    if (!is.null(engine[["folds"]])) paste("Cross-validated in", engine$folds, "folds."),
     if (isTRUE(engine$omitted > 0)) paste(
       "Rows left out for missing values:", with_commas(engine$omitted)
     ),

@@ -26,6 +26,7 @@ run_path <- function(task, settings, call) {
   if (!is.null(folds)) {
     curve <- validation_curve(path$lambda, result$held_out, weights, folds$labels)
     path[names(curve)] <- curve
+    path$engine$folds <- sum(weights > 0)
   }
   path
 }
@@ -45,6 +46,9 @@ path_reporter <- function(trace, progress, folds) {
 check_path_result <- function(result, task, penalty) {
   solved <- length(result$deviance)
   if (solved == 0L && result$runs_away) {
+    if (all(penalty$factors > 0)) {
+      abort_input("The response does not vary, so there is no path. Check it, and `subset`.")
+    }
     abort_input(
       "The intercept and the columns that have no penalty fit or separate the response perfectly, ",
       "so there is no path. Check the response, or give those columns a positive `penalty_factor`."
@@ -58,7 +62,7 @@ check_path_result <- function(result, task, penalty) {
       if (any(is.finite(task$family$eta_domain))) {
         "Its optimum may be on the boundary of the family's range: choose another link."
       } else {
-        "Raise `maxit` or `epsilon`."
+        "Raise `maxit`; or, if some columns are nearly collinear, keep `lambda` higher."
       }
     )
     if (solved == 0L) abort_input(problem)
@@ -66,6 +70,12 @@ check_path_result <- function(result, task, penalty) {
   }
   if (length(result$constant) == sum(penalty$factors < Inf)) {
     abort_input("No predictor varies among the rows that are fitted. Check the data and `subset`.")
+  }
+  if (length(result$faint) > 0L) {
+    warn(
+      "fastirls_limit", "The column ", ticked(task$design$names[result$faint[[1L]] + 1]),
+      " varies so little about its mean that the fit has lost digits. Subtract that mean from it."
+    )
   }
   if (result$runs_away) {
     warn(

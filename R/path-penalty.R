@@ -28,6 +28,12 @@ describe_penalty <- function(design, settings) {
   if (settings$grouped) check_group_limits(
     design, units, sizes, lower > -Inf | upper < Inf, margins
   )
+  for (k in which(factors == Inf & which(penalised)[first] %in% unlist(margins[factors < Inf]))) {
+    abort_input(
+      "With `grouped`, ", ticked(units$term[[k]]), " cannot be left out while an interaction that ",
+      "has it stays. Give that a `penalty_factor` of Inf too."
+    )
+  }
   list(
     intercept = !all(penalised), standardize = settings$standardize, alpha = settings$alpha,
     relative_ridge = settings$relative_ridge, sizes = sizes, factors = factors, lower = lower,
@@ -89,8 +95,8 @@ check_group_limits <- function(design, units, sizes, limited, margins) {
 }
 
 # For each term, the columns of the earlier terms that another coding of its factors would mix with
-# it: those with the same numbers and some of its factors. Without an intercept, the first factor
-# stands for that.
+# it: those with the same numbers and some of its factors. Where such a margin is not in the model,
+# an earlier term that contains it stands for it.
 term_margins <- function(pattern, frame, design) {
   if (length(pattern) == 0L) {
     return(NULL)
@@ -98,13 +104,17 @@ term_margins <- function(pattern, frame, design) {
   categorical <- !column_kinds(.subset(frame, seq_len(nrow(pattern)))) %in% c("numeric", "other")
   has <- pattern > 0L
   numbers <- apply(has & !categorical, 2L, function(x) paste(which(x), collapse = " "))
-  constant <- if (!0L %in% design$assign) match("", numbers)
-  lapply(seq_along(numbers), function(k) {
-    if (!any(pattern[categorical, k] == 1L)) {
-      return(integer())
-    }
+  margins <- vector("list", length(numbers))
+  for (k in which(colSums(pattern == 1L & categorical) > 0)) {
     earlier <- which(seq_along(numbers) < k & numbers == numbers[[k]])
-    within <- colSums(has[, earlier, drop = FALSE] & !has[, k]) == 0
-    which(design$assign %in% earlier[within | earlier %in% constant])
-  })
+    others <- has[, earlier, drop = FALSE]
+    found <- earlier[colSums(others & !has[, k]) == 0]
+    for (j in which(pattern[, k] == 1L & categorical)) {
+      rest <- replace(has[, k], j, FALSE)
+      is_fitted <- any(colSums(others != rest) == 0) || (!any(rest) && 0L %in% design$assign)
+      if (!is_fitted) found <- c(found, utils::head(earlier[colSums(rest & !others) == 0], 1L))
+    }
+    margins[[k]] <- c(found, unlist(margins[found]))
+  }
+  lapply(margins, function(ids) which(design$assign %in% ids))
 }

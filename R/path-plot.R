@@ -1,7 +1,7 @@
 #' @rdname fastirls-path-methods
 #' @export
 plot.fastirls_path <- function(x, which = NULL, labels = 12, ...) {
-  which <- which %||% c("path", if (!is.null(x$cv)) "cv")
+  which <- which %||% c("path", if (any(is.finite(x$cv$deviance))) "cv")
   check_argument(
     length(which) > 0L && all(which %in% c("path", "cv")), "which", "\"path\", \"cv\" or both"
   )
@@ -32,7 +32,7 @@ path_axes <- function(path, range, label, spare, ...) {
   limits <- ends * c(1, (ends[[2L]] / ends[[1L]])^(spare / (1 - spare)))
   settings <- utils::modifyList(
     list(
-      x = ends, y = range, xlim = limits, log = "x", type = "n", xaxt = "n", las = 1,
+      x = ends, y = range, xlim = limits, log = "x", type = "n", xaxt = "n",
       xlab = "lambda", ylab = label
     ),
     list(...)

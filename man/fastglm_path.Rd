@@ -123,7 +123,8 @@ With deviance \eqn{D} and total prior weight \eqn{W}, the fit minimises
   lambda sum f_j (alpha |s_j b_j| + (1 - alpha) / 2 (s_j b_j)^2).}
 Here \eqn{s_j} is the weighted standard deviation of column \eqn{j}, with divisor \eqn{W},
 or 1 without \code{standardize}; and \eqn{f_j} is its penalty factor. The intercept has no penalty.
-A column that varies by less than 3 parts in 10 million counts as constant, and stays at zero.
+A constant column stays at zero. In a sparse matrix or without an intercept, so does one whose
+standard deviation is below 3e-7 of its mean.
 From a formula the columns are those of \code{\link[stats:model.matrix]{stats::model.matrix()}}.
 
 As in glmnet, the gaussian family \emph{by name}, which is the default, also divides the ridge term
@@ -161,7 +162,8 @@ gives other folds, which depend on the order of the rows but not on their pieces
 \section{Convergence}{
 
 A solution stands when a further step would lower the objective by less than \code{epsilon} of it.
-If one is not found in \code{maxit} steps, a warning of class \code{fastirls_convergence} names its
+If one is not found in \code{maxit} steps, here 1,000 by default, a warning of class
+\code{fastirls_convergence} names its
 \code{lambda}, and the path ends before it. That happens where the optimum is on the boundary of the
 family's range, as it can be for a log-binomial model. Of the other settings of
 \code{\link[=fastglm_control]{fastglm_control()}}, \code{threads}, \code{progress} and \code{trace} apply.

@@ -61,7 +61,7 @@ hold for penalised estimates.
 }
 \details{
 broom's \code{tidy()} gives a row for each coefficient that is not zero at each \code{lambda}, or for all
-with \code{return_zeros = TRUE}; \code{glance()} gives one row.
+with \code{return_zeros = TRUE}, and takes \code{exponentiate}; \code{glance()} gives one row.
 }
 \examples{
 set.seed(1)

@@ -62,6 +62,7 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
       Named("null_deviance") = path.null_deviance, Named("lambda_max") = path.lambda_max,
       Named("runs_away") = path.runs_away,
       Named("constant") = std::vector<double>(path.constant.begin(), path.constant.end()),
+      Named("faint") = std::vector<double>(path.faint.begin(), path.faint.end()),
       Named("held_out") = std::vector<double>(path.held_out.begin(), path.held_out.end()));
 }
 

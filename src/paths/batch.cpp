@@ -8,10 +8,13 @@ namespace {
 
 // Falls below this share of the deviance of a zero mean are rounding error.
 constexpr double kRoundingShare = 1e-28;
+constexpr int kPatience = 10;
 constexpr double kGoodGuess = 1e-3;
 constexpr double kLeastContraction = 1e-4;
+constexpr double kMostContraction = 0.98;
 // Newton's steps towards an infinite estimate have a contraction of 1 / e.
 constexpr double kRunawayContraction = 0.3;
+constexpr double kExtremeMean = 1e-5;
 
 struct Part {
   Sought& sought;
@@ -31,10 +34,10 @@ struct Part {
 
 class BatchModel final : public Model {
  public:
-  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts)
-      : family_(problem.family), prober_(prober), parts_(parts) {}
+  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts, bool by_slope)
+      : family_(problem.family), prober_(prober), parts_(parts), by_slope_(by_slope) {}
 
-  bool has_objective() const override { return family_.true_deviance; }
+  bool has_objective() const override { return family_.true_deviance && !by_slope_; }
   bool has_unit_scale() const override { return family_.unit_scale; }
 
   Point expand(const Position& at, const Order& /*order*/) override {
@@ -43,7 +46,9 @@ class BatchModel final : public Model {
     point.valid = true;
     for (const Part& part : parts_) {
       const Point& own = part.sounding.point;
-      const Track& track = part.track();
+      Track& track = part.track();
+      track.met_limit = track.met_limit || own.mu.low <= kEpsilon ||
+                        (family_.proportions && own.mu.high >= 1 - 2 * kEpsilon);
       const arma::vec b = part.of(at.coefficients);
       point.valid = point.valid && own.valid;
       point.loss += own.loss;
@@ -86,6 +91,7 @@ class BatchModel final : public Model {
   const Family& family_;
   Prober& prober_;
   std::vector<Part>& parts_;
+  bool by_slope_;
 };
 
 class PenalisedSolver final : public StepSolver {
@@ -147,18 +153,29 @@ class PenalisedSolver final : public StepSolver {
     const bool newton = part.sounding.curvature != nullptr;
     if (part.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
       part.sought.surprise = surprise;
+    // Where weights were raised to zero, the first step of a fit says little of the rest.
+    if (part.last_fall == 0 && !problem_.family.convex) track.contraction = kMostContraction;
     if (part.last_fall > 0) {
       const double contraction = progress.fall / part.last_fall;
-      track.contraction = std::clamp(contraction, kLeastContraction, 1.0);
+      track.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
       part.slow_steps =
           part.was_newton && contraction > kRunawayContraction ? part.slow_steps + 1 : 0;
       if (contraction > slow_ && progress.fall > remaining) track.wants_curvature = true;
     }
+    // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
+    const bool stagnant = part.steps > kPatience && progress.fall >= part.last_fall;
     part.last_fall = progress.fall;
     part.was_newton = newton;
-    part.sought.runs_away = part.slow_steps > 3 && problem_.family.can_separate();
-    part.sought.found = progress.exact && progress.fall <= tolerance &&
-                        (part.sought.runs_away || progress.fall * track.contraction <= remaining);
+    const bool extreme = point.mu.low < kExtremeMean ||
+                         (problem_.family.proportions && point.mu.high > 1 - kExtremeMean);
+    part.sought.runs_away = part.slow_steps > 3 && problem_.family.can_separate() && extreme &&
+                            (part.sought.lambda == 0 || track.runs_away);
+    // The rest of a geometric series of steps.
+    const double left =
+        progress.fall * track.contraction / std::pow(1 - std::sqrt(track.contraction), 2);
+    part.sought.found =
+        progress.exact && progress.fall <= tolerance &&
+        (part.sought.runs_away || stagnant || left <= remaining || progress.fall <= noise);
     if (part.sought.found) return;
     step_.change.subvec(part.first, arma::size(from)) = estimate.at - from;
     step_.decrement += progress.fall;
@@ -193,7 +210,8 @@ void descend_together(const Problem& problem, Prober& prober, std::vector<Sought
     parts.push_back({sought, static_cast<Index>(start.size())});
     start.insert(start.end(), sought.estimate.at.begin(), sought.estimate.at.end());
   }
-  BatchModel model(problem, prober, parts);
+  const auto by_slope = [](const Part& part) { return part.track().by_slope; };
+  BatchModel model(problem, prober, parts, std::any_of(parts.begin(), parts.end(), by_slope));
   PenalisedSolver solver(problem, prober, model, parts, slow);
   const Irls irls{model, solver};
   Point point = irls.evaluate({arma::vec(start)});

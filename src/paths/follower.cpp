@@ -62,7 +62,7 @@ void Follower::fit_null_model(const PathRequest& request) {
   if (null.found && count_of(track_.scope.groups) > Index{intercept}) find_alone(null);
   constexpr double kPerfect = 1e-9;
   const bool perfect = null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
-  runs_away = null.runs_away || perfect;
+  runs_away = track_.runs_away = (null.found && null.runs_away) || perfect;
   failed_ = perfect || !null.found || !complete_slope(null.estimate);
   track_.last = null.estimate;
   track_.scope = track_.whole;
@@ -159,6 +159,9 @@ bool Follower::find_alone(Sought& sought) {
   std::vector<Sought> alone{{&track_, sought.lambda, track_.last}};
   descend_together(problem_, prober_, alone, true);
   sought = std::move(alone.front());
+  if (!sought.found && track_.met_limit && problem_.family.unclamped.bounded() &&
+      !std::exchange(track_.by_slope, true))
+    return find_alone(sought);
   return sought.found;
 }
 

@@ -128,6 +128,7 @@ Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request
   path.lambda_max = follower.lambda_max;
   path.runs_away = follower.runs_away;
   path.constant = follower.coordinates().constant();
+  path.faint = follower.coordinates().faint();
   only.clear();
   if (count > 0) cross_validate(problem, prober, request, whole, path);
   return path;

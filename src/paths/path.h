@@ -39,7 +39,9 @@ struct Path {
   // Whether some estimate that has no penalty is on its way to infinity; or, with no solutions,
   // whether the groups without a penalty leave nothing to explain.
   bool runs_away = false;
+  // See Coordinates.
   Indices constant;
+  Indices faint;
   // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is
   // outside the family's range, and NaN if the fit without them did not converge.
   arma::mat held_out;

@@ -33,7 +33,13 @@ struct Track {
   arma::vec curved_at = {};
   bool wants_curvature = true;
   // The factor by which a step last shrank the fall that the next promised.
-  double contraction = 1;
+  double contraction = 0.25;
+  // Whether some estimate without a penalty is known to be infinite.
+  bool runs_away = false;
+  // The deviance jumps where a link holds a mean at its limit. If that has stopped a descent, steps
+  // are judged by their slope alone.
+  bool met_limit = false;
+  bool by_slope = false;
   // How precisely a step is worth solving for.
   Accuracy accuracy = {};
 };

@@ -93,6 +93,9 @@ class Coordinates {
   // The first columns of the terms that do not vary.
   const Indices& constant() const { return constant_; }
 
+  // Columns that vary so little about their mean that their variance has lost digits.
+  const Indices& faint() const { return faint_; }
+
   Slice slice(Indices groups) const;
   // Of the groups that pass a test.
   template <typename Test>
@@ -114,6 +117,7 @@ class Coordinates {
   SparseMap map_;
   std::vector<Group> groups_;
   Indices constant_;
+  Indices faint_;
 };
 
 }  // namespace fastirls

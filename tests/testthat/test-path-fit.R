@@ -208,7 +208,7 @@ test_that("separated data have a path, and a warning only if the separating colu
   expect_lt(optimality_gap(path, model.matrix(~ x + z, d), d$y), 1e-6)
   expect_warning(fastglm_path(y ~ x + z, binomial, d, lambda = 0), class = "fastirls_separation")
   expect_input_error(fastglm_path(y ~ x + z, binomial, d, penalty_factor = c(x = 0)), "perfectly")
-  expect_input_error(fastglm_path(0 * x + 2 ~ z, gaussian, d), "perfectly")
+  expect_input_error(fastglm_path(0 * x + 2 ~ z, gaussian, d), "does not vary")
   expect_warning(
     fastglm_path(y ~ I(x > 5) + z, binomial, d, penalty_factor = 0:1),
     class = "fastirls_separation"
@@ -249,4 +249,30 @@ test_that("a path shows its progress", {
   shown <- paste(capture_messages(fit(progress = TRUE)), collapse = "")
   expect_match(shown, "Path: lambda 5 of 100.*fold 3 of 3")
   expect_output(fit(trace = TRUE), "Lambda - 5")
+})
+
+test_that("paths whose deviance is not convex, or jumps at a link's limit, are found whole", {
+  withr::local_seed(2)
+  x <- matrix(rnorm(1800), 60)
+  y <- rgamma(60, 2, 2 / exp(0.3 * x[, 1L]))
+  for (family in list(inverse.gaussian("log"), gaussian("log"), Gamma("identity"))) {
+    expect_silent(path <- fastglm_path(x, y, family))
+    expect_lt(optimality_gap(path, with_intercept(x), y), 1e-5)
+  }
+  x <- matrix(rnorm(2500), 500)
+  y <- rbinom(500, 1, plogis(x[, 1L]))
+  for (offset in list(replace(numeric(500), which(y == 1)[[1L]], -31), 12 * rnorm(500))) {
+    expect_silent(path <- fastglm_path(x, y, binomial, offset = offset))
+    expect_lt(optimality_gap(path, with_intercept(x), y, offset = offset), 1e-5)
+  }
+  cards <- package_data("CreditCard", "AER")
+  x <- model.matrix(card ~ ., cards)
+  path <- fastglm_path(card ~ ., binomial("cauchit"), cards)
+  expect_lt(optimality_gap(path, x, cards$card == "yes"), 1e-6)
+})
+
+test_that("a column that is not centred warns when its mean costs digits", {
+  d <- transform(mixed_data(), time = 1.7e9 + 3600 * x)
+  expect_silent(fastglm_path(size ~ time + z, data = d))
+  expect_warning(fastglm_path(size ~ 0 + time + z, data = d), "`time`", class = "fastirls_limit")
 })

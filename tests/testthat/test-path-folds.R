@@ -106,3 +106,9 @@ test_that("a source's random folds follow the seed, and not its pieces", {
   expect_close(curve(2, 1), curve(7, 1), 1e-7)
   expect_gt(max(abs(curve(2, 1) - curve(2, 2))), 1e-4)
 })
+
+test_that("a variable does not hide a source's column of folds", {
+  k <- 5
+  source <- pieces_of(mixed_data(), 2)
+  expect_input_error(fastglm_path(count ~ x, poisson, source, folds = k), "both a column")
+})

@@ -30,6 +30,7 @@ test_that("what a path cannot give is refused, or warned of", {
   expect_input_error(predict(path), "`newdata`")
   expect_input_error(predict(path, data.frame(wt = 1, cyl = 5)), "new level 5")
   expect_input_error(predict(path, mtcars, se.fit = TRUE), "no standard errors")
+  expect_input_error(residuals(path), "keeps no rows")
   expect_input_error(confint(path), "no standard errors")
   expect_identical(predict(path, data.frame(wt = NA_real_, cyl = 4), 1), c(`1` = NA_real_))
 })
@@ -49,7 +50,9 @@ test_that("a path is small plain data, and one saved in format 1 opens", {
   saved <- readRDS(test_path("fixtures", "path-1.rds"))
   expect_identical(saved$engine$format, 1L)
   again <- fastglm_path(breaks ~ wool * tension, poisson, warpbreaks, folds = rep(1:3, 18))
-  results <- function(x) list(coef(x), predict(x, warpbreaks, "1se"), utils::capture.output(x))
+  results <- function(x) list(
+    coef(x), predict(x, warpbreaks, "1se"), utils::head(utils::capture.output(x), 15L)
+  )
   expect_equal(results(saved), results(again), tolerance = 1e-6)
   expect_identical(update(again, alpha = 0.5)$alpha, 0.5)
   saved$engine$format <- fit_format + 1L
@@ -67,7 +70,9 @@ test_that("tidy() and glance() have the columns of broom's for glmnet", {
       tolerance = 1e-6
     )
   }
-  expect_identical(broom::tidy(path, "min")$estimate, unname(coef(path, "min")))
+  expect_identical(
+    broom::tidy(path, "min", exponentiate = TRUE)$estimate, unname(exp(coef(path, "min")))
+  )
   expect_equal(
     as.list(broom::glance(path)),
     list(

@@ -64,7 +64,8 @@ test_that("a grouped fit does not depend on the coding, in interactions and in f
     d, g = relevel(g, "d"), h = factor(h, c("right", "left")), rare = relevel(rare, "two")
   )
   for (formula in c(
-    count ~ g + rare + z, count ~ g * h + x * g, count ~ h / g, count ~ 0 + h + g + z
+    count ~ g + rare + z, count ~ g * h + x * g, count ~ h / g, count ~ 0 + h + g + z,
+    count ~ x:h + x:g, count ~ factor(z > 0):h + g:h
   )) {
     paths <- list(
       fastglm_path(formula, poisson, d, grouped = TRUE, folds = k),
@@ -87,6 +88,7 @@ test_that("only a term that has one coding can have limits", {
   expect_identical(max(coef(fit(upper = c(x = 0.1)))["x", ]), 0.1)
   expect_input_error(fit(upper = c(g = 1)), "term `g` cannot have limits")
   expect_input_error(fit(lower = c(z = 0)), "term `z` cannot have limits")
+  expect_input_error(fit(penalty_factor = c(z = Inf)), "`z` cannot be left out")
   expect_input_error(fit(standardize = FALSE), "`standardize`")
   expect_input_error(fastglm_path(diag(3), 1:3, grouped = TRUE), "assign")
 })
