@@ -5,7 +5,7 @@ arrow_piece_rows <- 1e5
 
 read_arrow <- function(source, wanted, take) {
   label <- "the Arrow stream"
-  stream <- in_piece(label, open_arrow(source))
+  stream <- in_piece(label, open_arrow(source, wanted))
   on.exit(if (nanoarrow::nanoarrow_pointer_is_valid(stream)) stream$release())
   schema <- in_piece(label, stream$get_schema())
   if (schema$format != "+s") {
@@ -35,7 +35,7 @@ read_arrow <- function(source, wanted, take) {
   }
 }
 
-open_arrow <- function(source) {
+open_arrow <- function(source, wanted) {
   need_package("nanoarrow", "arrow_source()")
   x <- if (is.function(source$x)) source$x() else source$x
   is_spent <- if (inherits(x, "nanoarrow_array_stream")) {
@@ -50,7 +50,20 @@ open_arrow <- function(source) {
     )
   }
   source$state$last <- x
-  nanoarrow::as_nanoarrow_array_stream(x)
+  nanoarrow::as_nanoarrow_array_stream(
+    if (inherits(x, "FileSystemDataset")) scan_dataset(x, wanted) else x
+  )
+}
+
+# With threads, the arrow package reads ahead until the whole dataset is in memory.
+scan_dataset <- function(dataset, wanted) {
+  columns <- names(dataset)
+  # Then an error can list all the columns.
+  if (all(wanted$variables %in% columns)) columns <- columns[wanted_columns(columns, wanted)]
+  scanner <- getExportedValue("arrow", "Scanner")
+  scanner$create(
+    dataset, if (length(columns) > 0L) columns, use_threads = FALSE
+  )$ToRecordBatchReader()
 }
 
 # A dictionary of text is a factor, and 64-bit integers keep their digits.
@@ -67,6 +80,9 @@ batch_columns <- function(batch, schema, chosen) {
     x <- nanoarrow::convert_array(arrays[[name]], to)
     if (is_factor && bitwAnd(field$flags, 1L) > 0L) class(x) <- c("ordered", "factor")
     # Its values may still be in the batch, and a slice of a batch has all its parent's.
+    if (is.double(x) && is.null(dim(x)) && length(x) == batch$length) {
+      return(own_copy(x, 1L))
+    }
     used_rows(x, batch$offset + seq_len(batch$length))
   })
 }
