@@ -149,6 +149,26 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
+engine_joint <- function(task, control, start, held, cautious, with_covariance) {
+    .Call(`_fastirls_engine_joint`, task, control, start, held, cautious, with_covariance)
+}
+
+engine_joint_scores <- function(task, parameters) {
+    .Call(`_fastirls_engine_joint_scores`, task, parameters)
+}
+
+engine_columns <- function(task, control) {
+    .Call(`_fastirls_engine_columns`, task, control)
+}
+
+interval_probabilities <- function(eta, cuts, link, threads) {
+    .Call(`_fastirls_interval_probabilities`, eta, cuts, link, threads)
+}
+
+engine_tweedie <- function(task, control, coefficients, start, powers) {
+    .Call(`_fastirls_engine_tweedie`, task, control, coefficients, start, powers)
+}
+
 simd_targets <- function() {
     .Call(`_fastirls_simd_targets`)
 }

@@ -5,6 +5,9 @@
 estimator_of <- function(fit) {
   firth <- if (is.list(fit)) isTRUE(.subset2(.subset2(fit, "engine") %||% fit, "firth"))
   negbin <- inherits(fit, c("negbin", "summary.negbin"))
+  if (is.list(fit) && !is.null(.subset2(fit, "SE.power"))) {
+    return(`class<-`(list(), "tweedie"))
+  }
   `class<-`(list(), if (negbin) "negbin" else if (isTRUE(firth)) "firth" else "likelihood")
 }
 

@@ -70,7 +70,7 @@ check_some_counts <- function(totals, terms) {
   if (totals$weighted_y == 0) {
     abort_input(
       "The response ", ticked(deparse1(terms[[2L]])), " is zero in all the rows used, so its mean ",
-      "is zero and theta cannot be estimated. Check the response, `subset` and `weights`."
+      "is zero and nothing else can be estimated. Check the response, `subset` and `weights`."
     )
   }
 }

@@ -15,7 +15,7 @@
 #' kept, whatever their size. Those in the global environment are not saved, as
 #' with any R model.
 #'
-#' @param fit A fit from [fastglm()] or [fastglm_nb()].
+#' @param fit A fit from [fastglm()], or from [fastglm_nb()] or another of its kind.
 #' @return A fit of the same class, in which `y`, `fitted.values`, `linear.predictors`,
 #'   `residuals`, `weights`, `prior.weights`, `offset`, `model`, `x`, `data`,
 #'   `na.action`, `qr`, `R` and `effects` are `NULL`.
@@ -25,6 +25,9 @@
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)
 #' @export
 slim <- function(fit) {
+  if (!missing(fit) && inherits(fit, "fastirls_joint")) {
+    return(slim_joint(fit))
+  }
   engine <- check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL
@@ -76,8 +79,9 @@ terms_without_data <- function(terms, columns, rows, extras) {
 # do.call() puts the values of the arguments in the call.
 without_inlined_values <- function(call) {
   if (is.function(call[[1L]])) {
-    counts <- "init.theta" %in% names(formals(call[[1L]]))
-    call[[1L]] <- if (counts) quote(fastirls::fastglm_nb) else quote(fastirls::fastglm)
+    marks <- c(init.theta = "fastglm_nb", power = "fastglm_tweedie")
+    name <- c(marks[names(marks) %in% names(formals(call[[1L]]))], "fastglm")[[1L]]
+    call[[1L]] <- call("::", quote(fastirls), as.name(name))
   }
   for (name in setdiff(names(call), "")) {
     value <- call[[name]]

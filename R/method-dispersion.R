@@ -7,7 +7,7 @@
 #' figure can differ from the Pearson estimate in the fifth digit.)
 #'
 #' `"ml"` is the maximum likelihood estimate for the gaussian, Gamma and inverse
-#' Gaussian families, where a row of prior weight `w` has dispersion `phi / w`.
+#' Gaussian families and for [fastglm_tweedie()], where a row of prior weight `w` has dispersion `phi / w`.
 #'
 #' @param fit A fit from [fastglm()].
 #' @param type A string: `"pearson"`, `"deviance"` or `"ml"`.
@@ -32,6 +32,9 @@ dispersion <- function(fit, type = c("pearson", "deviance", "ml")) {
 }
 
 likelihood_dispersion <- function(fit, engine) {
+  if (inherits(estimator_of(fit), "tweedie")) {
+    return(fit$phi)
+  }
   family <- fit$family$family
   if (!family %in% c("gaussian", "Gamma", "inverse.gaussian")) {
     abort_input(

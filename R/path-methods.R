@@ -39,10 +39,10 @@ NULL
 coef.fastirls_path <- function(object, lambda = NULL, ...) {
   refuse_glmnet_names(...names())
   warn_unused(...)("coef()")
-  by_lambda(path_coefficients(object, path_lambda(object, lambda)))
+  one_column_as_vector(path_coefficients(object, path_lambda(object, lambda)))
 }
 
-by_lambda <- function(x) if (ncol(x) == 1L) setNames(x[, 1L], rownames(x)) else x
+one_column_as_vector <- function(x) if (ncol(x) == 1L) setNames(x[, 1L], rownames(x)) else x
 
 path_lambda <- function(path, lambda) {
   if (is.null(lambda)) {
@@ -148,7 +148,7 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
   if (type == "response" && design$rows > 0L) {
     for (k in seq_along(lambda)) eta[, k] <- object$family$linkinv(eta[, k])
   }
-  by_lambda(eta)
+  one_column_as_vector(eta)
 }
 
 new_matrix_rows <- function(path, x, offset) {

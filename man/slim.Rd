@@ -7,7 +7,7 @@
 slim(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}.}
+\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}}, or from \code{\link[=fastglm_nb]{fastglm_nb()}} or another of its kind.}
 }
 \value{
 A fit of the same class, in which \code{y}, \code{fitted.values}, \code{linear.predictors},

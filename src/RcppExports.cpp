@@ -446,6 +446,70 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_joint
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool cautious, bool with_covariance);
+RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP heldSEXP, SEXP cautiousSEXP, SEXP with_covarianceSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type held(heldSEXP);
+    Rcpp::traits::input_parameter< bool >::type cautious(cautiousSEXP);
+    Rcpp::traits::input_parameter< bool >::type with_covariance(with_covarianceSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, held, cautious, with_covariance));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_joint_scores
+Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters);
+RcppExport SEXP _fastirls_engine_joint_scores(SEXP taskSEXP, SEXP parametersSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_joint_scores(task, parameters));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_columns
+SEXP engine_columns(SEXP task, SEXP control);
+RcppExport SEXP _fastirls_engine_columns(SEXP taskSEXP, SEXP controlSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_columns(task, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// interval_probabilities
+SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts, const std::string& link, int threads);
+RcppExport SEXP _fastirls_interval_probabilities(SEXP etaSEXP, SEXP cutsSEXP, SEXP linkSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::NumericVector& >::type eta(etaSEXP);
+    Rcpp::traits::input_parameter< std::vector<double> >::type cuts(cutsSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type link(linkSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(interval_probabilities(eta, cuts, link, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_tweedie
+SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start, const std::vector<double>& powers);
+RcppExport SEXP _fastirls_engine_tweedie(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP startSEXP, SEXP powersSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type powers(powersSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_tweedie(task, control, coefficients, start, powers));
+    return rcpp_result_gen;
+END_RCPP
+}
 // simd_targets
 std::vector<std::string> simd_targets();
 RcppExport SEXP _fastirls_simd_targets() {
@@ -678,6 +742,11 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
+    {"_fastirls_engine_joint", (DL_FUNC) &_fastirls_engine_joint, 6},
+    {"_fastirls_engine_joint_scores", (DL_FUNC) &_fastirls_engine_joint_scores, 2},
+    {"_fastirls_engine_columns", (DL_FUNC) &_fastirls_engine_columns, 2},
+    {"_fastirls_interval_probabilities", (DL_FUNC) &_fastirls_interval_probabilities, 4},
+    {"_fastirls_engine_tweedie", (DL_FUNC) &_fastirls_engine_tweedie, 5},
     {"_fastirls_simd_targets", (DL_FUNC) &_fastirls_simd_targets, 0},
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},

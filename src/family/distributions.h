@@ -172,8 +172,7 @@ struct NegativeBinomial : DistributionDefaults {
     return 2 * (y * log(at_least(y, splat(1)) / mu) - (y + a) * log_ratio);
   }
   static double saturated(double y, double a) {
-    return saturated_poisson(y) + saturated_poisson(a) - saturated_poisson(y + a) -
-           __builtin_log1p(y / a) - (y > 0 && y < 1 ? y * __builtin_log(y) : 0);
+    return saturated_negative_binomial(y, a) - (y > 0 && y < 1 ? y * __builtin_log(y) : 0);
   }
   static double likelihood_terms(const LikelihoodRows& rows, double a) {
     return rows.memo.sum(saturated, a, rows.y, rows.prior, rows.count);

@@ -47,6 +47,24 @@ double saturated_poisson(double y) {
   return is_small_count(y) ? table[static_cast<Index>(y)] : compute_saturated_poisson(y);
 }
 
+double saturated_negative_binomial(double y, double theta) {
+  return saturated_poisson(y) + saturated_poisson(theta) - saturated_poisson(y + theta) - std::log1p(y / theta);
+}
+
+double log_gamma(double x) { return (x - 1) * std::log(x) - x - saturated_poisson(x); }
+
+double digamma(double x) {
+  double sum = 0;
+  for (; x < kAsymptotic; ++x) sum -= 1 / x;
+  return sum + std::log(x) + digamma_rest(x);
+}
+
+double trigamma(double x) {
+  double sum = 0;
+  for (; x < kAsymptotic; ++x) sum += 1 / (x * x);
+  return sum + 1 / x + trigamma_rest(x);
+}
+
 // The recurrences raise theta to where the series hold. Both are written as differences throughout,
 // so that nothing cancels when theta is large.
 double digamma_step(double y, double theta) {

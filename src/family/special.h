@@ -10,6 +10,14 @@ namespace fastirls {
 // y log(y) - y - log(y!), the log probability of y under a Poisson distribution with mean y.
 double saturated_poisson(double y);
 
+// The same under a negative binomial distribution.
+double saturated_negative_binomial(double y, double theta);
+
+// For x > 0.
+double log_gamma(double x);
+double digamma(double x);
+double trigamma(double x);
+
 // The changes in the digamma and trigamma functions from theta to theta + y.
 double digamma_step(double y, double theta);
 double trigamma_step(double y, double theta);

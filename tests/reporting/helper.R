@@ -1,6 +1,8 @@
 # These tests need current R and the packages that DESCRIPTION lists under Config/Needs/reporting.
 # tools/current-r.sh runs them.
-for (file in c("helper-compare.R", "helper-data.R")) source(file.path("..", "testthat", file), TRUE)
+for (name in c("compare", "data", "outcomes")) {
+  source(file.path("..", "testthat", paste0("helper-", name, ".R")), TRUE)
+}
 
 # The packages refit a model, and look for its data, in the global environment.
 assign("study", births(), globalenv())

@@ -1,0 +1,108 @@
+# Other packages' generics, for the models of joint-fit.R. Most of what emmeans and marginaleffects
+# need comes from their methods for the references' classes.
+
+#' @exportS3Method sandwich::estfun
+estfun.fastirls_joint <- function(x, ...) {
+  model <- joint_remaker(x, "estfun()")()
+  scores <- model$scores(engine_of(x)$parameters)
+  dimnames(scores) <- list(model$rows$response$row_names, rownames(vcov(x)))
+  scores[, has_variance(x), drop = FALSE]
+}
+
+has_variance <- function(fit) !is.na(diag(vcov(fit)))
+
+#' @exportS3Method sandwich::bread
+bread.fastirls_joint <- function(x, ...) {
+  engine_of(x)$rows * vcov(x)[has_variance(x), has_variance(x), drop = FALSE]
+}
+
+# lmtest needs coef() to be one vector.
+as_flat <- function(fit) {
+  if (!inherits(fit, "fastirls_multinom")) {
+    return(fit)
+  }
+  fit$coefficients <- flat_coefficients(fit)
+  fit
+}
+
+#' @exportS3Method lmtest::coeftest
+coeftest.fastirls_multinom <- function(x, vcov. = NULL, df = Inf, ...) {
+  lmtest::coeftest.default(as_flat(x), vcov., df, ...)
+}
+
+#' @exportS3Method lmtest::coefci
+coefci.fastirls_multinom <- function(x, ...) lmtest::coefci.default(as_flat(x), ...)
+
+#' @exportS3Method lmtest::waldtest
+waldtest.fastirls_multinom <- function(object, ..., vcov = NULL, test = "Chisq") {
+  env <- parent.frame()
+  fits <- list(object)
+  for (other in if (...length() > 0L) list(...) else list(. ~ 1)) {
+    last <- fits[[length(fits)]]
+    if (is.numeric(other)) other <- labels(last$terms)[other]
+    if (is.character(other)) other <- reformulate(paste(c(".", other), collapse = " - "), ".")
+    if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
+    fits <- c(fits, list(other))
+  }
+  fits <- lapply(fits, function(fit) `[[<-`(as_flat(fit), "df.residual", total_df(fit) - fit$edf))
+  do.call(lmtest::waldtest.default, c(fits, list(vcov = vcov, test = test)))
+}
+
+#' @exportS3Method generics::tidy
+tidy.fastirls_joint <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  estimates <- flat_coefficients(x)
+  table <- as.data.frame(unname(z_table(estimates, vcov(x))))
+  names(table) <- c("estimate", "std.error", "statistic", "p.value")
+  if (conf.int) {
+    limits <- wald_limits(x, conf.level)
+    if (inherits(x, "polr")) {
+      limits[] <- NA
+      limits[seq_along(x$coefficients), ] <- confint(x, level = conf.level)
+    }
+    table[c("conf.low", "conf.high")] <- unname(limits)
+  }
+  scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))
+  if (exponentiate) table[scaled] <- exp(table[scaled])
+  as_table(if (inherits(x, "multinom")) {
+    cbind(y.level = rep(x$lab[-1L], each = length(x$coefnames)), term = x$coefnames, table)
+  } else if (inherits(x, "polr")) {
+    type <- rep(c("coefficient", "scale"), lengths(list(x$coefficients, x$zeta)))
+    cbind(term = names(estimates), table[names(table) != "p.value" | isTRUE(list(...)$p.values)], coef.type = type)
+  } else {
+    parts <- x$coefficients
+    cbind(component = rep(names(parts), lengths(parts)), term = unlist(lapply(parts, names), use.names = FALSE), table)
+  })
+}
+
+#' @exportS3Method generics::glance
+glance.fastirls_joint <- function(x, ...) {
+  likelihood <- logLik(x)
+  as_table(data.frame(
+    edf = attr(likelihood, "df"), logLik = c(likelihood), AIC = AIC(x), BIC = BIC(x),
+    deviance = -2 * c(likelihood), df.residual = total_df(x) - attr(likelihood, "df"), nobs = nobs(x)
+  ))
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
+  unknown <- !is.finite(flat_coefficients(object))
+  if (any(unknown)) {
+    abort_input(
+      "emmeans needs finite coefficients, and ", ticked(names(which(unknown))[[1L]]), " is not. ",
+      "Refit without the terms that are aliased, or with the plain count model."
+    )
+  }
+  reference <- utils::tail(class(object), 1L)
+  utils::getS3method("emm_basis", reference, envir = asNamespace("emmeans"))(object, trms, xlev, grid, ...)
+}
+
+#' @exportS3Method marginaleffects::set_coef
+set_coef.fastirls_multinom <- function(model, coefs, ...) {
+  model$coefficients[] <- t(matrix(coefs, length(model$coefnames)))
+  model
+}
+
+#' @exportS3Method marginaleffects::get_coef
+get_coef.fastirls_multinom <- function(model, ...) {
+  setNames(c(t(model$coefficients)), rownames(vcov(model)))
+}

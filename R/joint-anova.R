@@ -1,0 +1,119 @@
+# Likelihood-ratio tests for the models of joint-fit.R.
+
+joint_labels <- function(fit) unique(unlist(lapply(part_terms(fit), labels)))
+
+# The deviance and degrees of freedom with only some terms, which `keep(labels, part)` chooses.
+joint_submodels <- function(fit, what) {
+  remake <- joint_remaker(fit, what)
+  terms <- part_terms(fit)
+  function(keep) {
+    kept <- lapply(seq_along(terms), function(k) which(keep(labels(terms[[k]]), k)))
+    found <- suppressMessages(remake(kept)$estimate(with_covariance = FALSE))
+    if (!found$converged) {
+      warn("fastirls_convergence", "A smaller model did not converge, so its test may be wrong.")
+    }
+    c(df = found$df %||% sum(!is.na(found$parameters)), deviance = -2 * found$likelihood)
+  }
+}
+
+own_size <- function(fit) c(df = engine_of(fit)$df, deviance = -2 * engine_of(fit)$likelihood)
+
+# As in nnet, each row of a multinomial model has a degree of freedom for each predictor.
+total_df <- function(fit) {
+  if (inherits(fit, "multinom")) engine_of(fit)$rows * (length(fit$lab) - 1) else nobs(fit)
+}
+
+#' @rdname fastirls-outcomes
+#' @export
+anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
+  if (identical(test, "LRT")) test <- "Chisq"
+  test <- check_choice(test, c("Chisq", "none"), "test")
+  fits <- list(object, ...)
+  check_argument(
+    all(vapply(fits, inherits, NA, class(object)[[1L]])), "...", "fits from the same function"
+  )
+  if (length(fits) == 1L) {
+    all <- joint_labels(object)
+    submodel <- joint_submodels(object, "anova() of one fit")
+    sizes <- lapply(seq_along(all) - 1L, function(count) {
+      submodel(function(labels, part) labels %in% all[seq_len(count)])
+    })
+    sizes <- c(sizes, list(own_size(object)))
+    models <- c("1", paste("+", all, recycle0 = TRUE))
+  } else {
+    counts <- vapply(fits, function(fit) c(engine_of(fit)$rows, engine_of(fit)$weight), numeric(2))
+    responses <- vapply(fits, function(fit) deparse1(engine_of(fit)$terms[[2L]]), "")
+    if (any(counts != counts[, 1L]) || any(responses != responses[[1L]])) {
+      abort_input(
+        "models were not all fitted to the same size of dataset and the same response (",
+        toString(counts[1L, ]), " rows). Fit them to the same complete rows."
+      )
+    }
+    fits <- fits[order(vapply(fits, function(fit) engine_of(fit)$df + 0, 0))]
+    sizes <- lapply(fits, own_size)
+    models <- vapply(fits, function(fit) deparse1(formula(fit)[[3L]]), "")
+  }
+  sizes <- as.data.frame(do.call(rbind, sizes))
+  steps <- seq_along(models)[-1L]
+  table <- data.frame(
+    Model = models, `Resid. df` = total_df(object) - sizes$df, `Resid. Dev` = sizes$deviance,
+    Test = c("", paste(steps - 1L, "vs", steps, recycle0 = TRUE)), `   Df` = c(NA, diff(sizes$df)),
+    `LR stat.` = c(NA, -diff(sizes$deviance)), check.names = FALSE
+  )
+  if (test != "none") table$`Pr(Chi)` <- ratio_p_values(table$`LR stat.`, table$`   Df`)
+  heading <- c("Likelihood ratio tests\n", paste("Response:", deparse1(engine_of(object)$terms[[2L]])))
+  structure(table, heading = heading, class = c("fastirls_tests", "anova", "data.frame"))
+}
+
+ratio_p_values <- function(statistics, df) {
+  pchisq(pmax(statistics, 0), replace(df, which(df == 0), NA), lower.tail = FALSE)
+}
+
+# print.anova() would turn the text into numbers.
+#' @export
+print.fastirls_tests <- function(x, ...) {
+  cat(attr(x, "heading"), sep = "\n")
+  shown <- format(as.data.frame(unclass(x), check.names = FALSE), ...)
+  shown[is.na(x)] <- ""
+  print(shown)
+  invisible(x)
+}
+
+#' @rdname fastirls-outcomes
+#' @export
+drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2, ...,
+                                 model = c("full", "count", "zero")) {
+  warn_unused(...)("drop1()", c("scale", "trace", "sorted"))
+  if (identical(test, "LRT")) test <- "Chisq"
+  test <- check_choice(test, c("none", "Chisq"), "test")
+  terms <- part_terms(object)
+  model <- zeros_part(model)
+  parts <- if (model == "full") seq_along(terms) else which(names(terms) == model)
+  check_argument(length(parts) > 0L, "model", "left out for a model of one part")
+  all <- unique(unlist(lapply(terms[parts], labels)))
+  if (missing(scope)) {
+    scope <- setdiff(all, unlist(lapply(terms[parts], function(x) setdiff(labels(x), drop.scope(x)))))
+  } else if (!is.character(scope)) {
+    scope <- labels(terms(update(reformulate(c("1", all)), scope)))
+  }
+  check_argument(all(scope %in% all), "scope", paste("among the terms", toString(all, width = 400)))
+  submodel <- joint_submodels(object, "drop1()")
+  sizes <- lapply(scope, function(dropped) {
+    submodel(function(labels, part) labels != dropped | !part %in% parts)
+  })
+  sizes <- as.data.frame(do.call(rbind, c(list(own_size(object)), sizes)))
+  table <- data.frame(
+    Df = c(NA, sizes$df[[1L]] - sizes$df[-1L]), AIC = sizes$deviance + k * sizes$df,
+    row.names = c("<none>", scope)
+  )
+  if (test != "none") {
+    table$LRT <- c(NA, sizes$deviance[-1L] - sizes$deviance[[1L]])
+    table$`Pr(>Chi)` <- ratio_p_values(table$LRT, table$Df)
+  }
+  heading <- c("Single term deletions", "\nModel:", deparse1(formula(object)))
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}
+
+# nnet's method would refit by its own optimiser.
+#' @export
+add1.fastirls_joint <- function(object, ...) utils::getS3method("add1", "default")(object, ...)

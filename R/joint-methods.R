@@ -1,0 +1,150 @@
+#' Methods for categories, grades and excess zeros
+#'
+#' Fits from [fastglm_multinom()], [fastglm_ordinal()], [fastglm_hurdle()] and [fastglm_zeroinfl()]
+#' have their references' `coef()`, `vcov()`, `predict()`, `fitted()`, `summary()`, `logLik()`,
+#' `confint()` and `update()`, with the same names, signs and shapes. They work with broom,
+#' sandwich, lmtest, emmeans and marginaleffects, and [slim()] drops their rows. The data must be in
+#' memory: a [source][file_source] is refused.
+#'
+#' `anova()` gives likelihood-ratio tests between fits, or for one fit as its terms are added in
+#' turn. In a model of two parts, it and `drop1()` treat a term as one, in whichever parts have it.
+#' `update()` takes `. ~ . + a | . - b`, and without the bar changes both parts.
+#'
+#' `predict(type = "class")` breaks a tie for the first category, where the references draw lots.
+#' For sandwich, a row's score includes its weight, so that weights count as sampling weights.
+#'
+#' @section Hard cases:
+#' An aliased column gets `NA`, as in `glm`. A category without rows is left out, with a warning.
+#' If the likelihood has no maximum, as when a rare category lacks some level of a factor, a warning
+#' of class `fastirls_separation` names the estimates that run to infinity; the others, the fitted
+#' values and the likelihood are right.
+#'
+#' @param object A fit.
+#' @param ... For `anova()`, further fits of the same kind to the same rows.
+#' @param scope A formula or a character vector of the terms to drop; by default, all that are in no
+#'   interaction.
+#' @param test A string: `"Chisq"` for likelihood-ratio tests, or `"none"`.
+#' @param k A number: the penalty for each parameter in the AIC.
+#' @param model A string, for a model of two parts: `"full"` drops a term from both, and `"count"` or
+#'   `"zero"` only from that one.
+#' @return A data frame of class `"anova"`.
+#' @examples
+#' fit <- fastglm_ordinal(factor(gear) ~ mpg + hp, mtcars)
+#' anova(fit)
+#' drop1(fit, test = "Chisq")
+#' @name fastirls-outcomes
+NULL
+
+#' @export
+vcov.fastirls_joint <- function(object, complete = TRUE, ...) {
+  engine <- engine_of(object)
+  known <- complete | !is.na(engine$parameters)
+  engine$covariance[known, known, drop = FALSE]
+}
+
+# The references count a category's weights as cases, and a count's rows.
+#' @export
+nobs.fastirls_joint <- function(object, ...) {
+  engine <- engine_of(object)
+  if (engine$kind %in% c("multinom", "ordinal")) engine$weight else engine$rows_with_weight
+}
+
+#' @export
+logLik.fastirls_joint <- function(object, ...) {
+  engine <- engine_of(object)
+  structure(engine$likelihood, df = engine$df, nobs = nobs(object), class = "logLik")
+}
+
+#' @export
+extractAIC.fastirls_joint <- function(fit, scale = 0, k = 2, ...) {
+  engine <- engine_of(fit)
+  c(engine$df, k * engine$df - 2 * engine$likelihood)
+}
+
+#' @export
+fitted.fastirls_joint <- function(object, ...) {
+  need_rows(object, "fitted()")
+  napredict(object$na.action, row_part(object, "fitted.values"))
+}
+
+#' @export
+model.frame.fastirls_joint <- function(formula, ...) joint_fit_frame(formula, "model.frame()")
+
+#' @export
+model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
+  frame <- joint_fit_frame(object, "model.matrix()")
+  design <- part_designs(object, frame)[[match(check_choice(model, c("count", "zero"), "model"), c("count", "zero"))]]
+  x <- expand_design(design, threads = fit_threads(object), row_names = frame_row_names(frame))
+  structure(x, assign = design$assign, contrasts = design$contrasts)
+}
+
+z_table <- function(estimates, covariance) {
+  errors <- sqrt(diag(covariance))
+  z <- estimates / errors
+  cbind(Estimate = estimates, `Std. Error` = errors, `z value` = z, `Pr(>|z|)` = 2 * pnorm(-abs(z)))
+}
+
+# The coefficients that vcov() is for, as one named vector.
+flat_coefficients <- function(fit) engine_of(fit)$parameters[seq_len(nrow(vcov(fit)))]
+
+wald_limits <- function(fit, level) {
+  check_argument(is_number(level) && level > 0 && level < 1, "level", "a number between 0 and 1")
+  tails <- (1 + c(-1, 1) * level) / 2
+  limits <- flat_coefficients(fit) + outer(sqrt(diag(vcov(fit))), qnorm(tails))
+  `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%"))
+}
+
+chosen_names <- function(parm, names) {
+  chosen <- if (is.numeric(parm)) names[parm] else parm
+  check_argument(all(chosen %in% names), "parm", paste("among", toString(names, width = 400)))
+  chosen
+}
+
+joint_summary <- function(fit, more) {
+  summary <- unclass(fit)
+  summary[c("model", "fitted.values", "residuals", "lp", "x", "y", "weights", "offset")] <- NULL
+  summary[names(more)] <- more
+  structure(summary, class = paste0("summary.", class(fit)[[1L]]))
+}
+
+deviance_lines <- function(x) {
+  paste(c("Residual Deviance:", "AIC:"), format(x$deviance + c(0, 2 * x$edf), nsmall = 2L))
+}
+
+print_joint <- function(x, tables, lines, ...) {
+  cat("Call:\n", paste(deparse(x$call), collapse = "\n"), "\n", sep = "")
+  tables <- Filter(length, tables)
+  for (k in seq_along(tables)) {
+    cat("\n", names(tables)[[k]], ":\n", sep = "")
+    if ("Pr(>|z|)" %in% colnames(tables[[k]]) && any(is.finite(tables[[k]][, 1L]))) {
+      printCoefmat(tables[[k]], signif.legend = k == length(tables), ...)
+    } else {
+      print(tables[[k]], ...)
+    }
+  }
+  engine <- engine_of(x)
+  cat("", lines, if (!x$converged) "The fit did not converge.", sep = "\n")
+  print_notes(engine, engine$omitted, NULL)
+  invisible(x)
+}
+
+slim_joint <- function(fit) {
+  engine <- engine_of(fit)
+  if (engine$slim) {
+    return(fit)
+  }
+  classes <- class(fit)
+  fit <- unclass(fit)
+  fit[intersect(c(row_components, "lp"), names(fit))] <- list(NULL)
+  terms <- terms_without_data(
+    engine$terms, engine$columns, c(engine$rows, engine$rows + engine$omitted), as.list(fit$call)["offset"]
+  )
+  moved <- function(x) if (is.list(x)) lapply(x, moved) else `environment<-`(x, environment(terms))
+  for (name in intersect(c("terms", "formula"), names(fit))) fit[[name]] <- moved(fit[[name]])
+  if (!is.null(engine$options$terms)) engine$options$terms <- moved(engine$options$terms)
+  engine[c("terms", "slim", "checksums", "borrowed")] <- list(terms, TRUE, NULL, NULL)
+  fit$engine <- engine
+  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- call("::", quote(fastirls), as.name(paste0("fastglm_", engine$kind)))
+  fit$call <- without_inlined_values(fit$call)
+  structure(fit, class = classes)
+}

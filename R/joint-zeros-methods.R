@@ -1,0 +1,188 @@
+# The methods of hurdle and zero-inflated fits, as pscl defines them.
+
+# Either model is a count distribution, with mean `mu` and size `theta`, whose positive counts have
+# their probabilities multiplied by `share`. `zero` is pscl's prediction of that name.
+zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
+  eta <- lapply(c(count = "count", zero = "zero"), function(part) {
+    beta <- fit$coefficients[[part]]
+    certain <- is.infinite(beta)
+    eta <- linear_predictor(designs[[part]], replace(beta, certain, 0), threads)
+    nan_to_na(eta) + ((offsets[[part]] %||% 0) + sum(beta[certain]))
+  })
+  theta <- function(part) {
+    switch(options$dist[[part]],
+      negbin = fit$theta[[if (kind == "hurdle") part else 1L]],
+      geometric = 1,
+      Inf
+    )
+  }
+  positive <- function(mu, size) -expm1(if (is.finite(size)) -size * log1p(mu / size) else -mu)
+  mu <- exp(eta$count)
+  zero <- if (options$dist[["zero"]] != "binomial") {
+    positive(exp(eta$zero), theta("zero"))
+  } else if (options$link == "log") {
+    exp(eta$zero)
+  } else {
+    interval_probabilities(-eta$zero, 0, options$link, threads)[, 1L]
+  }
+  if (kind == "hurdle") zero <- zero / positive(mu, theta("count"))
+  list(mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero)
+}
+
+predicted_mixture <- function(fit, newdata, na_action) {
+  engine <- engine_of(fit)
+  new <- prediction_frame(fit, newdata, na_action)
+  offsets <- Map(part_terms(fit), c(TRUE, FALSE), f = function(terms, with_offset) {
+    frame_offset(part_frame(new$frame, delete.response(terms), with_offset))
+  })
+  c(zeros_mixture(engine$kind, fit, engine$options, new$designs, offsets, fit_threads(fit)), new["names"])
+}
+
+#' @export
+predict.fastirls_hurdle <- function(object, newdata = NULL, type = c("response", "prob", "count", "zero"),
+                                    na.action = na.pass, at = NULL, ...) {
+  warn_unused(...)("predict()")
+  type <- check_choice(type, c("response", "prob", "count", "zero"), "type")
+  mixture <- predicted_mixture(object, newdata, as_na_action(na.action, parent.frame()))
+  if (type == "prob") {
+    at <- at %||% 0:engine_of(object)$options$largest
+    check_argument(is.numeric(at) && all(at >= 0 & at == round(at)), "at", "whole numbers of zero or more")
+    result <- matrix(0, length(mixture$mu), length(at), dimnames = list(mixture$names, at))
+    for (k in seq_along(at)) {
+      own <- mixture$share * dnbinom(at[[k]], mixture$theta, mu = mixture$mu)
+      result[, k] <- if (at[[k]] == 0) own + (1 - mixture$share) else own
+    }
+  } else {
+    result <- switch(type,
+      response = mixture$share * mixture$mu,
+      count = mixture$mu,
+      zero = mixture$zero
+    )
+    names(result) <- mixture$names
+  }
+  if (is.null(newdata)) napredict(object$na.action, result) else result
+}
+
+#' @export
+predict.fastirls_zeroinfl <- predict.fastirls_hurdle
+
+#' @export
+residuals.fastirls_hurdle <- function(object, type = c("pearson", "response"), ...) {
+  warn_unused(...)("residuals()")
+  need_rows(object, "residuals()")
+  residuals <- row_part(object, "residuals")
+  if (check_choice(type, c("pearson", "response"), "type") == "pearson") {
+    mixture <- predicted_mixture(object, NULL, NULL)
+    mean <- mixture$share * mixture$mu
+    variance <- mean * (1 + (1 + 1 / mixture$theta) * mixture$mu - mean)
+    residuals <- sqrt(object$weights) * residuals / sqrt(variance)
+  }
+  naresid(object$na.action, residuals)
+}
+
+#' @export
+residuals.fastirls_zeroinfl <- residuals.fastirls_hurdle
+
+zeros_part <- function(model) check_choice(model, c("full", "count", "zero"), "model")
+
+#' @export
+coef.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), ...) {
+  model <- zeros_part(model)
+  if (model != "full") {
+    return(object$coefficients[[model]])
+  }
+  setNames(unlist(object$coefficients, use.names = FALSE), rownames(object$vcov))
+}
+
+#' @export
+coef.fastirls_zeroinfl <- coef.fastirls_hurdle
+
+#' @export
+vcov.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), complete = TRUE, ...) {
+  model <- zeros_part(model)
+  own <- model == "full" | startsWith(rownames(object$vcov), paste0(model, "_"))
+  covariance <- object$vcov[own, own, drop = FALSE]
+  dimnames(covariance) <- rep(list(names(coef(object, model))), 2L)
+  known <- complete | !is.na(coef(object, model))
+  covariance[known, known, drop = FALSE]
+}
+
+#' @export
+vcov.fastirls_zeroinfl <- vcov.fastirls_hurdle
+
+#' @export
+terms.fastirls_hurdle <- function(x, model = c("count", "zero", "full"), ...) {
+  x$terms[[check_choice(model, c("count", "zero", "full"), "model")]]
+}
+
+#' @export
+terms.fastirls_zeroinfl <- terms.fastirls_hurdle
+
+#' @export
+summary.fastirls_hurdle <- function(object, ...) {
+  warn_unused(...)("summary()")
+  engine <- engine_of(object)
+  table <- z_table(engine$parameters, engine$covariance)
+  tables <- lapply(c(count = "count_", zero = "zero_"), function(part) {
+    own <- table[startsWith(rownames(table), part), , drop = FALSE]
+    `rownames<-`(own, substring(rownames(own), nchar(part) + 1L))
+  })
+  residuals <- if (!engine$slim) tryCatch(residuals(object), fastirls_no_rows = function(e) NULL)
+  joint_summary(object, list(coefficients = tables, residuals = residuals))
+}
+
+#' @export
+summary.fastirls_zeroinfl <- summary.fastirls_hurdle
+
+#' @export
+print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  engine <- engine_of(x)
+  dist <- engine$options$dist
+  is_hurdle <- engine$kind == "hurdle"
+  link <- if (dist[["zero"]] == "binomial") x$link else "log"
+  tables <- setNames(x$coefficients, c(
+    paste0("Count model coefficients (", if (is_hurdle) "truncated ", dist[["count"]], " with log link)"),
+    paste0(
+      if (is_hurdle) "Zero hurdle" else "Zero-inflation", " model coefficients (",
+      if (dist[["zero"]] != "binomial") "censored ", dist[["zero"]], " with ", link, " link)"
+    )
+  ))
+  if (is.matrix(tables[[1L]]) && !is.null(x$residuals)) {
+    spread <- setNames(quantile(x$residuals, na.rm = TRUE), c("Min", "1Q", "Median", "3Q", "Max"))
+    tables <- c(list(`Pearson residuals` = spread), tables)
+  }
+  print_joint(x, tables, digits = digits, ..., lines = c(
+    if (!is.null(x$theta)) paste("Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L))))),
+    paste("Log-likelihood:", format(x$loglik, nsmall = 2L), "on", engine$df, "Df")
+  ))
+}
+
+#' @export
+print.fastirls_zeroinfl <- print.fastirls_hurdle
+
+#' @export
+print.summary.fastirls_hurdle <- print.fastirls_hurdle
+
+#' @export
+print.summary.fastirls_zeroinfl <- print.fastirls_hurdle
+
+# update.formula() would take the two parts for one term.
+#' @export
+update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+  call <- object$call
+  if (!missing(formula.)) {
+    change <- as.formula(formula.)
+    parts <- Map(part_terms(object), formula_sides(change), f = function(terms, side) {
+      update(formula(terms), with_right_side(change, side))
+    })
+    sides <- unique(lapply(parts, `[[`, 3L))
+    right <- if (length(sides) == 1L) sides[[1L]] else as.call(c(quote(`|`), sides))
+    call$formula <- with_right_side(parts$count, right)
+  }
+  changes <- match.call(expand.dots = FALSE)$...
+  for (name in names(changes)) call[[name]] <- changes[[name]]
+  if (evaluate) eval(call, parent.frame()) else call
+}
+
+#' @export
+update.fastirls_zeroinfl <- update.fastirls_hurdle

@@ -1,0 +1,47 @@
+# Where a fit with an estimated Tweedie likelihood differs from a glm of that family.
+
+#' @export
+log_likelihood.tweedie <- function(fit) {
+  df <- fit$rank + engine_of(fit)$parameters
+  structure(fit$twologlik / 2, nobs = nobs(fit), df = df, class = "logLik")
+}
+
+#' @export
+extend_summary.tweedie <- function(fit, summary) {
+  summary[power_components] <- .subset(fit, power_components)
+  summary
+}
+
+#' @export
+print_table.tweedie <- function(x, ...) {
+  print_table_as("summary.glm", x, ...)
+  cat(
+    "Tweedie power: ", format(x$power, digits = 5),
+    if (!is.na(x$SE.power)) paste0(" (standard error ", format(x$SE.power, digits = 3), ")"),
+    "\nMaximum likelihood dispersion: ", format(x$phi, digits = 5), "\n\n",
+    sep = ""
+  )
+}
+
+# Deviances at different powers cannot be compared.
+#' @export
+analyse_deviance.tweedie <- function(fits, dispersion, test) {
+  if (length(fits) == 1L) {
+    return(analyse_deviance.default(fits, dispersion, test))
+  }
+  fits <- same_response(fits)
+  check_same_rows(fits)
+  is_tweedie <- vapply(fits, function(fit) inherits(estimator_of(fit), "tweedie"), NA)
+  check_argument(all(is_tweedie), "...", "fits from fastglm_tweedie(), which have a likelihood")
+  part <- function(f) vapply(fits, function(fit) as.double(f(fit)), 0)
+  df <- c(NA, diff(part(function(fit) attr(logLik(fit), "df"))))
+  twice <- part(function(fit) fit$twologlik)
+  table <- data.frame(
+    Power = part(function(fit) fit$power), `Resid. Df` = part(df.residual), `2 x log-lik.` = twice,
+    Df = df, LRT = c(NA, diff(twice)), check.names = FALSE
+  )
+  table$`Pr(>Chi)` <- ratio_p_values(sign(df) * table$LRT, abs(df))
+  models <- vapply(fits, function(fit) deparse1(formula(fit)), "")
+  heading <- c("Likelihood ratio tests of Tweedie models\n", paste0("Model ", seq_along(fits), ": ", models, collapse = "\n"))
+  structure(table, heading = heading, class = c("anova", "data.frame"))
+}

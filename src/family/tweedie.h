@@ -1,0 +1,33 @@
+// The Tweedie density for a power between 1 and 2: a Poisson sum of gamma variables.
+#pragma once
+
+#include <vector>
+
+#include "family/jet.h"
+
+namespace fastirls {
+
+class TweedieDensity {
+ public:
+  explicit TweedieDensity(double power);
+
+  // Its logarithm, as a jet in a = log(dispersion) and b = the power.
+  Jet operator()(double y, double mu, double log_dispersion) const;
+
+ private:
+  // log(j! Gamma(j shape)), and the digamma and trigamma functions of j shape.
+  struct Gammas {
+    double log;
+    double digamma;
+    double trigamma;
+  };
+  Gammas compute_gammas(double j) const;
+  Jet series(double log_y, double log_dispersion) const;
+
+  double power_;
+  // Of each gamma variable.
+  double shape_;
+  std::vector<Gammas> table_;
+};
+
+}  // namespace fastirls

@@ -1,0 +1,34 @@
+// The maximum of a likelihood that is no GLM's, from one start.
+#pragma once
+
+#include "irls/loop.h"
+#include "algebra/root.h"
+
+namespace fastirls {
+
+struct Summit {
+  Point point;
+  // Of the information there.
+  Root root;
+  bool definite = false;
+  bool converged = false;
+  int iterations = 0;
+  // If the likelihood levels off while the steps stay long, the next of them; otherwise empty.
+  arma::vec onward = {};
+};
+
+// How far a change of the parameters moves the model, in units of a linear predictor.
+using Distance = std::function<double(const arma::vec& change)>;
+
+// With `cautious`, no step goes more than a few units. Throws NoValidStart.
+Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& held,
+             const Distance& distance, bool cautious);
+
+// For a model whose first parameters are those of some linear predictors on the problem's design.
+Distance predictor_distance(const Problem& problem, Index predictors);
+
+// Marks the columns that the earlier ones make up, under the prior weights. `sizes` gets the root
+// mean square of each.
+arma::uvec aliased_columns(const Problem& problem, arma::vec& sizes);
+
+}  // namespace fastirls
