@@ -4,6 +4,8 @@ template:
 reference:
   - title: Fit a model
     contents: [fastglm, fastglm_nb, fastglm_fit, fixed_effects]
+  - title: Fit categories, grades, zeros and amounts
+    contents: [fastglm_multinom, fastglm_ordinal, fastglm_hurdle, fastglm_tweedie, fastirls-outcomes]
   - title: Penalise a model
     contents: [fastglm_path, fastirls-path-methods]
   - title: Choose links and settings
@@ -18,4 +20,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [comparison, panels, penalties, large-data, performance, algorithm, fastirls]
+    contents: [comparison, outcomes, panels, penalties, large-data, performance, algorithm, fastirls]

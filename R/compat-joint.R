@@ -67,10 +67,16 @@ tidy.fastirls_joint <- function(x, conf.int = FALSE, conf.level = 0.95, exponent
     cbind(y.level = rep(x$lab[-1L], each = length(x$coefnames)), term = x$coefnames, table)
   } else if (inherits(x, "polr")) {
     type <- rep(c("coefficient", "scale"), lengths(list(x$coefficients, x$zeta)))
-    cbind(term = names(estimates), table[names(table) != "p.value" | isTRUE(list(...)$p.values)], coef.type = type)
+    cbind(
+      term = names(estimates), table[names(table) != "p.value" | isTRUE(list(...)$p.values)],
+      coef.type = type
+    )
   } else {
     parts <- x$coefficients
-    cbind(component = rep(names(parts), lengths(parts)), term = unlist(lapply(parts, names), use.names = FALSE), table)
+    cbind(
+      component = rep(names(parts), lengths(parts)),
+      term = unlist(lapply(parts, names), use.names = FALSE), table
+    )
   })
 }
 
@@ -79,7 +85,8 @@ glance.fastirls_joint <- function(x, ...) {
   likelihood <- logLik(x)
   as_table(data.frame(
     edf = attr(likelihood, "df"), logLik = c(likelihood), AIC = AIC(x), BIC = BIC(x),
-    deviance = -2 * c(likelihood), df.residual = total_df(x) - attr(likelihood, "df"), nobs = nobs(x)
+    deviance = -2 * c(likelihood), df.residual = total_df(x) - attr(likelihood, "df"),
+    nobs = nobs(x)
   ))
 }
 
@@ -93,7 +100,9 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
     )
   }
   reference <- utils::tail(class(object), 1L)
-  utils::getS3method("emm_basis", reference, envir = asNamespace("emmeans"))(object, trms, xlev, grid, ...)
+  utils::getS3method(
+    "emm_basis", reference, envir = asNamespace("emmeans")
+  )(object, trms, xlev, grid, ...)
 }
 
 #' @exportS3Method marginaleffects::set_coef

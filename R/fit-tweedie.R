@@ -7,7 +7,8 @@
 #'
 #' A row of prior weight `w` has dispersion `phi / w`, as a cost for each unit of an exposure `w`
 #' does. The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
-#' `summary(fit, dispersion = fit$phi)` uses the other. `drop1()`, `confint()` and `anova()` of one fit
+#' `summary(fit, dispersion = fit$phi)` uses the other. `drop1()`, `confint()` and `anova()` of one
+#' fit
 #' hold the power fixed. `anova()` of several fits tests their likelihood ratios.
 #'
 #' The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
@@ -23,7 +24,8 @@
 #'   * `power`, and its standard error `SE.power`, which is `NA` if it is held or at an end;
 #'   * `phi`: the maximum likelihood dispersion, which is also `dispersion(fit, "ml")`;
 #'   * `twologlik`: twice the log-likelihood.
-#' @seealso `vignette("outcomes", package = "fastirls")`; [fastglm_path()] for penalties at a known power.
+#' @seealso `vignette("outcomes", package = "fastirls")`; [fastglm_path()] for penalties at a known
+#' power.
 #' @references
 #' Dunn, P. K. and Smyth, G. K. (2005). Series evaluation of Tweedie exponential dispersion model
 #' densities. *Statistics and Computing* 15, 267--280. \doi{10.1007/s11222-005-4070-y}
@@ -61,7 +63,9 @@ tweedie_powers <- c(1.01, 1.99)
 link_power <- function(expression, value) {
   powers <- c(log = 0, sqrt = 0.5, identity = 1, inverse = -1)
   is_named <- is.name(expression) && as.character(expression) %in% names(powers)
-  link <- if (is_named) as.character(expression) else with_input_errors(value(), "`link` is not valid")
+  link <- if (is_named) as.character(expression) else with_input_errors(
+    value(), "`link` is not valid"
+  )
   if (inherits(link, "link-glm")) link <- link$name
   if (is_string(link)) link <- unname(powers[link])
   check_argument(is_number(link), "link", "log, sqrt, identity, inverse or a power of the mean")
@@ -72,7 +76,9 @@ fit_tweedie <- function(model, task, link, control, power) {
   check_some_counts(task$totals, model$terms)
   found <- estimate_power(task, link, control, model$start, power)
   task <- with_family(task, tweedie_family(found$power, link))
-  result <- run_fit(task, replace(control, "algorithm", "newton"), found$coefficients, lagged = FALSE)
+  result <- run_fit(
+    task, replace(control, "algorithm", "newton"), found$coefficients, lagged = FALSE
+  )
   fit <- unclass(new_fit(model, task, result, control))
   fit[power_components] <- list(found$power, found$error, found$phi, 2 * found$likelihood)
   fit$engine$parameters <- 1L + is.null(power)
@@ -83,7 +89,8 @@ fit_tweedie <- function(model, task, link, control, power) {
 
 power_components <- c("power", "SE.power", "phi", "twologlik")
 
-# Alternates between the coefficients and the other two. They are orthogonal in expectation, so a few
+# Alternates between the coefficients and the other two. They are orthogonal in expectation, so a
+# few
 # rounds suffice.
 estimate_power <- function(task, link, control, start, power) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
@@ -110,7 +117,10 @@ estimate_power <- function(task, link, control, start, power) {
       if (found$power < 1.5) "quasipoisson" else "Gamma", " model may suit these data."
     )
   } else if (!found$converged) {
-    warn("fastirls_convergence", "alternation limit reached: the power did not converge. Raise `maxit`.")
+    warn(
+      "fastirls_convergence",
+      "alternation limit reached: the power did not converge. Raise `maxit`."
+    )
   }
   c(found, list(coefficients = start))
 }
@@ -118,11 +128,11 @@ estimate_power <- function(task, link, control, start, power) {
 # The dispersion and the power that are best for some coefficients. `parameters` are the engine's
 # from the last round, or NULL.
 power_at_means <- function(task, settings, coefficients, statistics, parameters, ends) {
-  # A zero's deviance is that of its exact probability, and a positive amount's nearly so.
-  first <- log(statistics[["deviance"]] / task$totals$rows_with_weight)
   if (!isTRUE(statistics[["deviance"]] > 1e-11 * statistics[["size"]])) {
     abort_input("The model fits the response exactly, so the dispersion is zero. Use fewer terms.")
   }
+  # A zero's deviance is that of its exact probability, and a positive amount's nearly so.
+  first <- log(statistics[["deviance"]] / task$totals$rows_with_weight)
   climb <- function(start, ends) {
     explaining_failure(task, engine_tweedie(connected(task), settings, coefficients, start, ends))
   }
@@ -136,5 +146,8 @@ power_at_means <- function(task, settings, coefficients, statistics, parameters,
     found[c("likelihood", "converged")] <- at_end[c("likelihood", "converged")]
     found$parameters[[1L]] <- at_end$parameters[[1L]]
   }
-  c(found, power = power, phi = exp(found$parameters[[1L]]), error = if (power %in% ends) NA_real_ else error)
+  c(
+    found, power = power, phi = exp(found$parameters[[1L]]),
+    error = if (power %in% ends) NA_real_ else error
+  )
 }

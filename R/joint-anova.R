@@ -61,7 +61,9 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
     `LR stat.` = c(NA, -diff(sizes$deviance)), check.names = FALSE
   )
   if (test != "none") table$`Pr(Chi)` <- ratio_p_values(table$`LR stat.`, table$`   Df`)
-  heading <- c("Likelihood ratio tests\n", paste("Response:", deparse1(engine_of(object)$terms[[2L]])))
+  heading <- c(
+    "Likelihood ratio tests\n", paste("Response:", deparse1(engine_of(object)$terms[[2L]]))
+  )
   structure(table, heading = heading, class = c("fastirls_tests", "anova", "data.frame"))
 }
 
@@ -92,7 +94,9 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
   check_argument(length(parts) > 0L, "model", "left out for a model of one part")
   all <- unique(unlist(lapply(terms[parts], labels)))
   if (missing(scope)) {
-    scope <- setdiff(all, unlist(lapply(terms[parts], function(x) setdiff(labels(x), drop.scope(x)))))
+    scope <- setdiff(
+      all, unlist(lapply(terms[parts], function(x) setdiff(labels(x), drop.scope(x))))
+    )
   } else if (!is.character(scope)) {
     scope <- labels(terms(update(reformulate(c("1", all)), scope)))
   }

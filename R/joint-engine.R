@@ -22,7 +22,8 @@ rows_task <- function(design, rows) {
 joint_rows <- function(frame, y, weights, control) {
   family <- describe_family(gaussian())
   response <- prepare_response(
-    list(y = y, weights = weights), family, names(frame)[[1L]], frame_row_names(frame), list(rows = nrow(frame))
+    list(y = y, weights = weights), family, names(frame)[[1L]], frame_row_names(frame),
+    list(rows = nrow(frame))
   )
   list(
     response = response, threads = resolve_threads(control$threads),
@@ -44,7 +45,9 @@ new_joint_task <- function(parts, rows, likelihood, constants = 0L) {
   each <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
   c(task, list(
     likelihood = likelihood, offsets = lapply(parts, `[[`, "offset"), parts = parts,
-    places = c(unlist(Map(`+`, shared$columns, starts)), width * length(parts) + seq_len(constants)),
+    places = c(
+      unlist(Map(`+`, shared$columns, starts)), width * length(parts) + seq_len(constants)
+    ),
     aliased = c(each("aliased"), logical(constants)), sizes = c(each("sizes"), rep(1, constants))
   ))
 }
@@ -52,7 +55,9 @@ new_joint_task <- function(parts, rows, likelihood, constants = 0L) {
 # One design with the terms of all, and each one's `columns` in it.
 shared_design <- function(designs) {
   design <- designs[[1L]]
-  keys <- function(x) vapply(x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), "")
+  keys <- function(x) vapply(
+    x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), ""
+  )
   own <- keys(design)
   design[c("assign", "ids")] <- list(match(design$assign, design$ids), seq_along(design$ids))
   columns <- lapply(designs, function(other) {
@@ -77,7 +82,8 @@ engine_parameters <- function(task, parameters) {
   replace(numeric(task$size), task$places, replace(parameters, is.na(parameters) | task$aliased, 0))
 }
 
-# The maximum from one start, at whose values the `held` parameters stay. Aliased ones are NA. If the
+# The maximum from one start, at whose values the `held` parameters stay. Aliased ones are NA. If
+# the
 # maximum is at infinity, `infinite` has the sign of each parameter that runs there. NULL if the
 # start is not valid.
 climb_joint <- function(task, start, control, held = FALSE, with_covariance = TRUE) {

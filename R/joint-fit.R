@@ -2,7 +2,8 @@
 # maximum to a fit.
 #
 # A model is a function of a frame, its parts' designs, its `options` and the settings. It returns:
-#   estimate(start, held)   the `parameters`, with their `covariance` and all else from climb_joint()
+#   estimate(start, held)   the `parameters`, with their `covariance` and all else from
+#   climb_joint()
 #   scores(parameters)      each row's score in each parameter
 #   names                   of the parameters
 #   rows                    from joint_rows()
@@ -30,13 +31,17 @@ joint_frame <- function(call, formula, data, env, control) {
   }
   scanned <- scanned_frame(call, formula, data, env, resolve_threads(control$threads))
   terms <- attr(scanned$frame, "terms")
-  if (attr(terms, "response") == 0L) abort_input("The formula has no response. Write it as `y ~ x`.")
+  if (attr(terms, "response") == 0L) abort_input(
+    "The formula has no response. Write it as `y ~ x`."
+  )
   if (nrow(scanned$frame) == 0L) complete_totals(c(rows = 0), NULL)
   c(scanned, list(data = data, terms = terms))
 }
 
 checked_offset <- function(offset, rows) {
-  if (!is.null(offset)) check_finite(offset, "The offset", rows$response$row_names, rows$response$used)
+  if (!is.null(offset)) check_finite(
+    offset, "The offset", rows$response$row_names, rows$response$used
+  )
   offset
 }
 
@@ -74,7 +79,8 @@ check_categories <- function(levels, present, label) {
   if (!all(present)) {
     warning(
       "The response's ", ngettext(sum(!present), "category ", "categories "),
-      toString(sQuote(levels[!present], FALSE), width = 200), ngettext(sum(!present), " is", " are"),
+      toString(sQuote(levels[!present], FALSE), width = 200),
+      ngettext(sum(!present), " is", " are"),
       " empty in the rows used, and left out of the model.",
       call. = FALSE
     )
@@ -111,7 +117,8 @@ warn_about_joint <- function(found, names) {
     )
   } else if (found$eigenvalue < 1e-11) {
     warn(
-      "fastirls_limit", "The information is nearly singular, so the standard errors have few digits ",
+      "fastirls_limit",
+      "The information is nearly singular, so the standard errors have few digits ",
       "or none. The data may not identify every parameter; or use poly() in place of raw powers."
     )
   }
@@ -120,7 +127,8 @@ warn_about_joint <- function(found, names) {
 
 # Fits a model to a frame from joint_frame(). `finish(found, model)` gives the components that the
 # fit shares with its reference's. `keep` says whether it keeps the frame.
-fit_joint <- function(kind, scanned, designs, options, control, start, call, keep, classes, finish) {
+fit_joint <- function(kind, scanned, designs, options, control, start, call, keep, classes,
+                      finish) {
   model <- joint_model(kind)(scanned$frame, designs, options, control)
   found <- model$estimate(start)
   names(found$parameters) <- model$names
@@ -135,11 +143,14 @@ fit_joint <- function(kind, scanned, designs, options, control, start, call, kee
       format = fit_format, kind = kind, options = options, terms = scanned$terms,
       parameters = found$parameters, covariance = found$covariance, likelihood = found$likelihood,
       df = found$df %||% sum(!is.na(found$parameters)), infinite = infinite,
-      codings = lapply(designs, `[`, c("contrasts", "xlevels", "assign")), rows = as_count(totals$rows),
+      codings = lapply(designs, `[`, c("contrasts", "xlevels", "assign")),
+      rows = as_count(totals$rows),
       rows_with_weight = as_count(totals$rows_with_weight), weight = totals$weight,
       omitted = length(attr(frame, "na.action")), time_units = time_units(frame, scanned$terms),
       checksums = scanned$checksums, borrowed = scanned$borrowed, slim = FALSE, control = control,
-      columns = if (is.list(scanned$data)) intersect(names(scanned$data), all.vars(as.call(c(quote(list), scanned$terms, call[["offset"]])))),
+      columns = if (is.list(scanned$data)) intersect(
+        names(scanned$data), all.vars(as.call(c(quote(list), scanned$terms, call[["offset"]])))
+      ),
       home = package_home
     )
   ))
@@ -188,7 +199,8 @@ part_designs <- function(fit, frame) {
   })
 }
 
-# A function that gives a fit's model again, with only the terms whose numbers are `kept` in each part.
+# A function that gives a fit's model again, with only the terms whose numbers are `kept` in each
+# part.
 joint_remaker <- function(fit, what) {
   engine <- engine_of(fit)
   frame <- joint_fit_frame(fit, what)
@@ -196,7 +208,9 @@ joint_remaker <- function(fit, what) {
   control <- replace(engine$control, "trace", FALSE)
   function(kept = NULL) {
     own <- if (is.null(kept)) designs else Map(subset_design, designs, lapply(kept, c, 0L))
-    suppressWarnings(suppressMessages(joint_model(engine$kind)(frame, own, engine$options, control)))
+    suppressWarnings(
+      suppressMessages(joint_model(engine$kind)(frame, own, engine$options, control))
+    )
   }
 }
 

@@ -25,7 +25,8 @@
 #'   interaction.
 #' @param test A string: `"Chisq"` for likelihood-ratio tests, or `"none"`.
 #' @param k A number: the penalty for each parameter in the AIC.
-#' @param model A string, for a model of two parts: `"full"` drops a term from both, and `"count"` or
+#' @param model A string, for a model of two parts: `"full"` drops a term from both, and `"count"`
+#' or
 #'   `"zero"` only from that one.
 #' @return A data frame of class `"anova"`.
 #' @examples
@@ -73,7 +74,9 @@ model.frame.fastirls_joint <- function(formula, ...) joint_fit_frame(formula, "m
 #' @export
 model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
   frame <- joint_fit_frame(object, "model.matrix()")
-  design <- part_designs(object, frame)[[match(check_choice(model, c("count", "zero"), "model"), c("count", "zero"))]]
+  design <- part_designs(object, frame)[[match(
+    check_choice(model, c("count", "zero"), "model"), c("count", "zero")
+  )]]
   x <- expand_design(design, threads = fit_threads(object), row_names = frame_row_names(frame))
   structure(x, assign = design$assign, contrasts = design$contrasts)
 }
@@ -137,14 +140,17 @@ slim_joint <- function(fit) {
   fit <- unclass(fit)
   fit[intersect(c(row_components, "lp"), names(fit))] <- list(NULL)
   terms <- terms_without_data(
-    engine$terms, engine$columns, c(engine$rows, engine$rows + engine$omitted), as.list(fit$call)["offset"]
+    engine$terms, engine$columns, c(engine$rows, engine$rows + engine$omitted),
+    as.list(fit$call)["offset"]
   )
   moved <- function(x) if (is.list(x)) lapply(x, moved) else `environment<-`(x, environment(terms))
   for (name in intersect(c("terms", "formula"), names(fit))) fit[[name]] <- moved(fit[[name]])
   if (!is.null(engine$options$terms)) engine$options$terms <- moved(engine$options$terms)
   engine[c("terms", "slim", "checksums", "borrowed")] <- list(terms, TRUE, NULL, NULL)
   fit$engine <- engine
-  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- call("::", quote(fastirls), as.name(paste0("fastglm_", engine$kind)))
+  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- call(
+    "::", quote(fastirls), as.name(paste0("fastglm_", engine$kind))
+  )
   fit$call <- without_inlined_values(fit$call)
   structure(fit, class = classes)
 }

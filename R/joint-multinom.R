@@ -10,7 +10,8 @@
 #'   category, or with two categories a vector.
 #' @param data A data frame, list or environment.
 #' @param weights A numeric vector of case weights, looked up in `data` first.
-#' @param offset A numeric offset, looked up in `data` first, as an alternative to one in the formula.
+#' @param offset A numeric offset, looked up in `data` first, as an alternative to one in the
+#' formula.
 #' @param Hess,summ Not used: the Hessian is always kept, and rows need no summarising.
 #' @param censored `FALSE`: censored categories are not supported.
 #' @param model `TRUE` or `FALSE`: whether the fit keeps the model frame.
@@ -27,12 +28,14 @@
 #' predict(fit, data.frame(mpg = c(15, 30)), type = "probs")
 #' @export
 fastglm_multinom <- function(formula, data, weights, subset, na.action, contrasts = NULL,
-                             Hess = FALSE, summ = 0, censored = FALSE, model = TRUE, ..., # nolint: object_name_linter.
+                             Hess = FALSE, summ = 0, censored = FALSE, model = TRUE, ...,
                              offset, control = list()) {
   call <- match.call()
   env <- parent.frame()
   check_formula(!missing(formula))
-  check_argument(!check_flag(censored, "censored"), "censored", "FALSE: that model is not supported")
+  check_argument(
+    !check_flag(censored, "censored"), "censored", "FALSE: that model is not supported"
+  )
   control <- joint_control(control, list(...))
   scanned <- joint_frame(call, as_model_formula(formula, env), data, env, control)
   warn_of_unused_categories(scanned)
@@ -72,7 +75,9 @@ multinom_rows <- function(frame, control) {
 # A matrix with a column for each category but the first, or NULL. `kept` marks the categories of
 # the data that are in the model.
 multinom_offset <- function(frame, kept) {
-  given <- c(.subset(frame, attr(attr(frame, "terms"), "offset")), list(.subset2(frame, "(offset)")))
+  given <- c(
+    .subset(frame, attr(attr(frame, "terms"), "offset")), list(.subset2(frame, "(offset)"))
+  )
   Reduce(x = Filter(Negate(is.null), given), init = NULL, function(total, offset) {
     if (NCOL(offset) == 1L && sum(kept) == 2L) offset <- cbind(0, offset)
     if (NCOL(offset) == length(kept)) offset <- offset[, kept, drop = FALSE]
@@ -91,13 +96,19 @@ multinom_model <- function(frame, designs, options, control) {
   offset <- checked_offset(multinom_offset(frame, rows$kept), rows)
   part <- new_part(design, rows)
   parts <- lapply(seq_len(count - 1L), function(k) replace(part, "offset", list(offset[, k])))
-  task <- new_joint_task(parts, rows, list(kind = "multinomial", categories = count, shares = rows$shares))
+  task <- new_joint_task(
+    parts, rows, list(kind = "multinomial", categories = count, shares = rows$shares)
+  )
   shifts <- if (is.null(offset)) 0 else colMeans(used_rows(offset, rows$response$used))
   first <- outer(design$assign == 0L, log(rows$counts[-1L] / rows$counts[[1L]]) - shifts)
   list(
     rows = rows, offset = offset,
-    names = if (count == 2L) design$names else paste(rep(rows$levels[-1L], each = length(design$names)), design$names, sep = ":"),
-    estimate = function(start = NULL, ...) best_climb(task, list(start %||% c(first)), control, ...),
+    names = if (count == 2L) design$names else paste(
+      rep(rows$levels[-1L], each = length(design$names)), design$names, sep = ":"
+    ),
+    estimate = function(start = NULL, ...) best_climb(
+      task, list(start %||% c(first)), control, ...
+    ),
     scores = function(parameters) joint_scores(task, parameters)
   )
 }
@@ -106,7 +117,9 @@ multinom_components <- function(found, model, design, scanned) {
   rows <- model$rows
   levels <- rows$levels
   is_binary <- length(levels) == 2L && is.null(rows$shares)
-  beta <- t(matrix(found$parameters, length(design$names), dimnames = list(design$names, levels[-1L])))
+  beta <- t(
+    matrix(found$parameters, length(design$names), dimnames = list(design$names, levels[-1L]))
+  )
   fitted <- category_probabilities(design, beta, model$offset, rows$threads)
   dimnames(fitted) <- list(rows$response$row_names, levels)
   residuals <- (rows$shares %||% 0) - fitted
@@ -121,7 +134,8 @@ multinom_components <- function(found, model, design, scanned) {
     coefficients = if (is_binary) setNames(beta[1L, ], design$names) else beta,
     fitted.values = shown(fitted), residuals = shown(residuals), deviance = -2 * found$likelihood,
     AIC = 2 * (edf - found$likelihood), edf = edf, rank = edf / nrow(beta),
-    lev = if (is.null(rows$shares)) levels, lab = levels, kept = rows$kept, coefnames = design$names,
+    lev = if (is.null(rows$shares)) levels, lab = levels, kept = rows$kept,
+    coefnames = design$names,
     vcoefnames = design$names, weights = rows$response$weights %||% rep(1, nrow(fitted)),
     terms = scanned$terms, contrasts = design$contrasts, xlevels = design$xlevels
   )
@@ -132,7 +146,9 @@ category_probabilities <- function(design, beta, offset, threads) {
   eta <- design_multiply(in_user_units(design), t(replace(beta, is.na(beta), 0)), threads)
   dim(eta) <- c(design$rows, nrow(beta))
   if (!is.null(offset)) eta <- eta + offset
-  top <- if (isTRUE(max(0, eta) < 700)) 0 else pmax(0, eta[cbind(seq_len(nrow(eta)), max.col(eta, "first"))])
+  top <- if (isTRUE(max(0, eta) < 700)) 0 else pmax(
+    0, eta[cbind(seq_len(nrow(eta)), max.col(eta, "first"))]
+  )
   odds <- cbind(rep_len(exp(-top), nrow(eta)), exp(eta - top))
   nan_to_na(odds / rowSums(odds))
 }
@@ -146,10 +162,13 @@ predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", 
   type <- check_choice(type, c("class", "probs"), "type")
   new <- prediction_frame(object, newdata, na.pass)
   probabilities <- category_probabilities(
-    new$designs[[1L]], rbind(object$coefficients), multinom_offset(new$frame, object$kept), fit_threads(object)
+    new$designs[[1L]], rbind(object$coefficients), multinom_offset(new$frame, object$kept),
+    fit_threads(object)
   )
   dimnames(probabilities) <- list(new$names, object$lab)
-  if (type == "probs" && length(object$lev) == 2L) probabilities <- probabilities[, 2L, drop = FALSE]
+  if (type == "probs" && length(object$lev) == 2L) {
+    probabilities <- probabilities[, 2L, drop = FALSE]
+  }
   category_predictions(object, probabilities, type, is.null(newdata))
 }
 
@@ -163,7 +182,7 @@ category_predictions <- function(fit, probabilities, type, is_own) {
 }
 
 #' @export
-summary.fastirls_multinom <- function(object, correlation = FALSE, Wald.ratios = FALSE, ...) { # nolint: object_name_linter.
+summary.fastirls_multinom <- function(object, correlation = FALSE, Wald.ratios = FALSE, ...) {
   warn_unused(...)("summary()", "digits")
   errors <- t(replace(t(object$coefficients), TRUE, sqrt(diag(vcov(object)))))
   if (!is.matrix(object$coefficients)) errors <- setNames(c(errors), names(object$coefficients))

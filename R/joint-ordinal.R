@@ -28,7 +28,7 @@
 #' drop1(fit, test = "Chisq")
 #' @export
 fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, na.action,
-                            contrasts = NULL, Hess = FALSE, model = TRUE, # nolint: object_name_linter.
+                            contrasts = NULL, Hess = FALSE, model = TRUE,
                             method = c("logistic", "probit", "loglog", "cloglog", "cauchit"),
                             link = NULL, offset, control = list()) {
   call <- match.call()
@@ -47,7 +47,7 @@ fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, n
   warn_of_unused_categories(scanned)
   design <- term_design(scanned$frame, contrasts)
   options <- list(link = sub("logistic", "logit", method))
-  fit_joint("ordinal", scanned, list(design), options, control, start, call, model, "polr", function(found, model) {
+  components <- function(found, model) {
     slopes <- seq_along(design$names[-1L])
     zeta <- found$parameters[length(slopes) + seq_along(model$rows$levels[-1L])]
     lp <- ordinal_predictor(design, found$parameters[slopes], model$offset, model$rows$threads)
@@ -62,7 +62,10 @@ fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, n
       edf = edf, n = n, nobs = n, method = method, lp = lp, contrasts = design$contrasts,
       xlevels = design$xlevels
     )
-  })
+  }
+  fit_joint(
+    "ordinal", scanned, list(design), options, control, start, call, model, "polr", components
+  )
 }
 
 ordinal_predictor <- function(design, coefficients, offset, threads) {
@@ -86,7 +89,9 @@ ordinal_model <- function(frame, designs, options, control) {
       "ordered(", label, "), or give factor() the `levels`."
     )
   }
-  rows <- category_codes(y, joint_rows(frame, as.integer(y), .subset2(frame, "(weights)"), control), label)
+  rows <- category_codes(
+    y, joint_rows(frame, as.integer(y), .subset2(frame, "(weights)"), control), label
+  )
   levels <- rows$levels
   cuts <- length(levels) - 1L
   offset <- checked_offset(frame_offset(frame), rows)
@@ -102,22 +107,34 @@ ordinal_model <- function(frame, designs, options, control) {
   }
   shares <- utils::head(cumsum(rows$counts), -1L) / sum(rows$counts)
   null_start <- function(link) {
-    c(numeric(length(slopes)), latent_quantile(shares, link) + mean(used_rows(offset, rows$response$used) %||% 0))
+    c(
+      numeric(length(slopes)),
+      latent_quantile(shares, link) + mean(used_rows(offset, rows$response$used) %||% 0)
+    )
   }
   estimate <- function(start = NULL, held = logical(max(zeta)), with_covariance = TRUE) {
-    ok <- is.null(start) || (is.numeric(start) && length(start) == max(zeta) && isTRUE(all(diff(start[zeta]) > 0)))
-    check_argument(ok, "start", paste(length(slopes), "coefficients and then", cuts, "rising thresholds"))
+    ok <- is.null(start) || (
+      is.numeric(start) && length(start) == max(zeta) && isTRUE(all(diff(start[zeta]) > 0))
+    )
+    check_argument(
+      ok, "start", paste(length(slopes), "coefficients and then", cuts, "rising thresholds")
+    )
     starts <- list(to_engine(start %||% null_start(options$link)))
     is_held <- c(FALSE, held[slopes], TRUE, logical(cuts - 1L))
     if (options$link == "cauchit" && is.null(start)) {
       logistic <- replace(task, "likelihood", list(replace(likelihood, "link", "logit")))
-      found <- best_climb(logistic, list(to_engine(null_start("logit"))), replace(control, "trace", FALSE), is_held, FALSE)
+      found <- best_climb(
+        logistic, list(to_engine(null_start("logit"))), replace(control, "trace", FALSE), is_held,
+        FALSE
+      )
       starts <- c(starts, lapply(c(1, if (rows$totals$rows < 1e4) c(3, 10)), `*`, found$parameters))
     }
     found <- best_climb(task, starts, control, is_held, with_covariance)
     found$parameters <- c(from_engine(found$parameters))
     if (with_covariance) found$covariance <- from_engine(t(from_engine(found$covariance)))
-    found$infinite <- runaway_signs(if (!is.null(found$onward)) c(from_engine(found$onward)), task$sizes[-1L])
+    found$infinite <- runaway_signs(
+      if (!is.null(found$onward)) c(from_engine(found$onward)), task$sizes[-1L]
+    )
     found
   }
   list(
@@ -160,7 +177,8 @@ print.summary.fastirls_ordinal <- function(x, digits = max(3L, getOption("digits
   is_slope <- seq_len(nrow(x$coefficients)) <= x$pc
   tables <- list(
     Coefficients = x$coefficients[is_slope, , drop = FALSE],
-    Intercepts = x$coefficients[!is_slope, , drop = FALSE], `Correlation of Coefficients` = x$correlation
+    Intercepts = x$coefficients[!is_slope, , drop = FALSE],
+    `Correlation of Coefficients` = x$correlation
   )
   print_joint(x, tables, deviance_lines(x), digits = digits, ...)
 }
@@ -189,22 +207,31 @@ profile_limit <- function(side, fit, model, j, level) {
   is_finite <- length(engine$infinite) == 0L
   # The other estimates follow along the quadratic, or else start again from nothing.
   excess <- function(value) {
-    along <- if (is_finite) engine$covariance[, j] / engine$covariance[j, j] else seq_along(estimates) == j
+    along <- seq_along(estimates) == j
+    if (is_finite) along <- engine$covariance[, j] / engine$covariance[j, j]
     starts <- list(estimates + (value - estimates[[j]]) * along, replace(estimates, j, value))
     for (start in starts) {
-      found <- tryCatch(model$estimate(start, seq_along(estimates) == j, FALSE), fastirls_input = function(e) NULL)
+      found <- tryCatch(
+        model$estimate(start, seq_along(estimates) == j, FALSE), fastirls_input = function(e) NULL
+      )
       if (!is.null(found)) break
     }
     sqrt(2 * max(0, engine$likelihood - (found$likelihood %||% -1e6))) - critical
   }
-  step <- side * min(critical * sqrt(engine$covariance[j, j]), if (!is_finite) max(abs(estimates[[j]]) / 4, 0.1))
+  step <- side * min(
+    critical * sqrt(engine$covariance[j, j]), if (!is_finite) max(abs(estimates[[j]]) / 4, 0.1)
+  )
   near <- c(estimates[[j]], -critical)
   for (doubling in 0:40) {
     far <- estimates[[j]] + 1.05 * step * 2^doubling
     far <- c(far, excess(far))
     if (far[[2L]] >= 0) {
       ends <- if (side > 0) rbind(near, far) else rbind(far, near)
-      return(uniroot(excess, ends[, 1L], f.lower = ends[1L, 2L], f.upper = ends[2L, 2L], tol = 1e-7 * abs(step))$root)
+      return(
+        uniroot(
+          excess, ends[, 1L], f.lower = ends[1L, 2L], f.upper = ends[2L, 2L], tol = 1e-7 * abs(step)
+        )$root
+      )
     }
     near <- far
   }

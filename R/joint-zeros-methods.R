@@ -26,7 +26,9 @@ zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
     interval_probabilities(-eta$zero, 0, options$link, threads)[, 1L]
   }
   if (kind == "hurdle") zero <- zero / positive(mu, theta("count"))
-  list(mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero)
+  list(
+    mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero
+  )
 }
 
 predicted_mixture <- function(fit, newdata, na_action) {
@@ -35,18 +37,25 @@ predicted_mixture <- function(fit, newdata, na_action) {
   offsets <- Map(part_terms(fit), c(TRUE, FALSE), f = function(terms, with_offset) {
     frame_offset(part_frame(new$frame, delete.response(terms), with_offset))
   })
-  c(zeros_mixture(engine$kind, fit, engine$options, new$designs, offsets, fit_threads(fit)), new["names"])
+  c(
+    zeros_mixture(engine$kind, fit, engine$options, new$designs, offsets, fit_threads(fit)),
+    new["names"]
+  )
 }
 
 #' @export
-predict.fastirls_hurdle <- function(object, newdata = NULL, type = c("response", "prob", "count", "zero"),
+predict.fastirls_hurdle <- function(object, newdata = NULL, type = c(
+  "response", "prob", "count", "zero"
+),
                                     na.action = na.pass, at = NULL, ...) {
   warn_unused(...)("predict()")
   type <- check_choice(type, c("response", "prob", "count", "zero"), "type")
   mixture <- predicted_mixture(object, newdata, as_na_action(na.action, parent.frame()))
   if (type == "prob") {
     at <- at %||% 0:engine_of(object)$options$largest
-    check_argument(is.numeric(at) && all(at >= 0 & at == round(at)), "at", "whole numbers of zero or more")
+    check_argument(
+      is.numeric(at) && all(at >= 0 & at == round(at)), "at", "whole numbers of zero or more"
+    )
     result <- matrix(0, length(mixture$mu), length(at), dimnames = list(mixture$names, at))
     for (k in seq_along(at)) {
       own <- mixture$share * dnbinom(at[[k]], mixture$theta, mu = mixture$mu)
@@ -141,7 +150,9 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
   is_hurdle <- engine$kind == "hurdle"
   link <- if (dist[["zero"]] == "binomial") x$link else "log"
   tables <- setNames(x$coefficients, c(
-    paste0("Count model coefficients (", if (is_hurdle) "truncated ", dist[["count"]], " with log link)"),
+    paste0(
+      "Count model coefficients (", if (is_hurdle) "truncated ", dist[["count"]], " with log link)"
+    ),
     paste0(
       if (is_hurdle) "Zero hurdle" else "Zero-inflation", " model coefficients (",
       if (dist[["zero"]] != "binomial") "censored ", dist[["zero"]], " with ", link, " link)"
@@ -152,7 +163,9 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
     tables <- c(list(`Pearson residuals` = spread), tables)
   }
   print_joint(x, tables, digits = digits, ..., lines = c(
-    if (!is.null(x$theta)) paste("Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L))))),
+    if (!is.null(x$theta)) paste(
+      "Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L))))
+    ),
     paste("Log-likelihood:", format(x$loglik, nsmall = 2L), "on", engine$df, "Df")
   ))
 }
@@ -168,7 +181,7 @@ print.summary.fastirls_zeroinfl <- print.fastirls_hurdle
 
 # update.formula() would take the two parts for one term.
 #' @export
-update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
+update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) {
   call <- object$call
   if (!missing(formula.)) {
     change <- as.formula(formula.)

@@ -22,7 +22,8 @@ zeros_data <- function(frame, designs, options, control) {
     checked_offset(frame_offset(part_frame(frame, terms, with_offset)), rows)
   })
   list(
-    rows = rows, offsets = offsets, largest = round(found[["high"]]), has_zeros = found[["low"]] < 0.5,
+    rows = rows, offsets = offsets, largest = round(found[["high"]]),
+    has_zeros = found[["low"]] < 0.5,
     names = c(
       paste0("count_", designs$count$names), paste0("zero_", designs$zero$names),
       paste0(names(which(options$dist == "negbin")), "_Log(theta)", recycle0 = TRUE)
@@ -32,7 +33,9 @@ zeros_data <- function(frame, designs, options, control) {
 
 positive_rows <- function(rows) {
   positive <- rows$response$y > 0
-  weights <- if (is.null(rows$response$weights)) as.double(positive) else times_weights(rows$response$weights, positive)
+  weights <- if (is.null(rows$response$weights)) as.double(positive) else times_weights(
+    rows$response$weights, positive
+  )
   rows$response[c("weights", "used")] <- list(weights, NULL)
   rows$totals <- complete_totals(additive_totals(rows$response), describe_family(gaussian()))
   rows
@@ -53,17 +56,22 @@ level_start <- function(part, rows, eta) {
   (part$design$assign == 0L) * (eta - if (is.null(offset)) 0 else mean(offset))
 }
 
-# The best climb under a distribution, from starts without log(theta) or with it. Where theta runs to
+# The best climb under a distribution, from starts without log(theta) or with it. Where theta runs
+# to
 # infinity, it is the Poisson one with that theta.
 climb_counts <- function(task_for, dist, starts, control, ...) {
   task <- task_for(dist)
   count <- length(task$places)
   starts <- lapply(Filter(length, starts), function(start) c(start, 0)[seq_len(count)])
   found <- best_climb(task, starts, control, ...)
-  if (dist != "negbin" || !(found$parameters[[count]] > 9 || (found$infinite[[count]] > 0 && found$parameters[[count]] > 3))) {
+  if (dist != "negbin" || !(
+    found$parameters[[count]] > 9 || (found$infinite[[count]] > 0 && found$parameters[[count]] > 3)
+  )) {
     return(found)
   }
-  poisson <- best_climb(task_for("poisson"), list(found$parameters[-count]), replace(control, "trace", FALSE), ...)
+  poisson <- best_climb(
+    task_for("poisson"), list(found$parameters[-count]), replace(control, "trace", FALSE), ...
+  )
   if (poisson$likelihood < found$likelihood - 1e-6) {
     return(found)
   }
@@ -73,7 +81,8 @@ climb_counts <- function(task_for, dist, starts, control, ...) {
 # A result for parameters that are not estimated.
 fixed_part <- function(values) {
   list(
-    parameters = values, covariance = matrix(NA_real_, length(values), length(values)), likelihood = 0,
+    parameters = values, covariance = matrix(NA_real_, length(values), length(values)),
+    likelihood = 0,
     converged = TRUE, iterations = 0L, infinite = numeric(length(values)), eigenvalue = 1
   )
 }
@@ -89,7 +98,8 @@ joined <- function(results, places, count) {
   covariance[unknown, ] <- covariance[, unknown] <- NA
   order <- order(unlist(places))
   list(
-    parameters = all("parameters")[order], covariance = covariance, likelihood = sum(all("likelihood")),
+    parameters = all("parameters")[order], covariance = covariance,
+    likelihood = sum(all("likelihood")),
     converged = base::all(all("converged")), iterations = sum(all("iterations")),
     infinite = all("infinite")[order], eigenvalue = min(all("eigenvalue"))
   )
@@ -108,7 +118,10 @@ certain_part <- function(design, value) {
 
 tell_limits <- function(found, names, limit) {
   is_poisson <- any(found$parameters[endsWith(names, "Log(theta)")] == Inf, na.rm = TRUE)
-  notes <- c(limit, if (is_poisson) "There is no overdispersion: theta is infinite, and the counts are Poisson.")
+  notes <- c(
+    limit,
+    if (is_poisson) "There is no overdispersion: theta is infinite, and the counts are Poisson."
+  )
   if (length(notes) > 0L) message(paste(notes, collapse = " "))
 }
 
@@ -122,23 +135,44 @@ hurdle_model <- function(frame, designs, options, control) {
   zero <- new_part(designs$zero, rows, data$offsets$zero)
   tasks <- list(
     count = count_tasks("truncated", list(count), positive, data),
-    zero = count_tasks(if (dist[["zero"]] == "binomial") "binary" else "censored", list(zero), rows, data, options$link)
+    zero = count_tasks(
+      if (dist[["zero"]] == "binomial") "binary" else "censored", list(zero), rows, data,
+      options$link
+    )
   )
-  places <- lapply(c(count = "count_", zero = "zero_"), function(part) which(startsWith(data$names, part)))
+  places <- lapply(
+    c(count = "count_", zero = "zero_"), function(part) which(startsWith(data$names, part))
+  )
   share <- min(positive$totals$weight / rows$totals$weight, 1 - 1e-9)
   zero_link <- if (dist[["zero"]] == "binomial") options$link else "logit"
   data$estimate <- function(start = NULL, with_covariance = TRUE) {
     first <- level_start(count, positive, log(max(positive$totals$null_mean - 0.5, 0.5)))
-    counts <- climb_counts(tasks$count, dist[["count"]], list(start[places$count], first), control, with_covariance = with_covariance)
+    counts <- climb_counts(
+      tasks$count, dist[["count"]], list(start[places$count], first), control,
+      with_covariance = with_covariance
+    )
     zeros <- if (data$has_zeros) {
       first <- level_start(zero, rows, latent_quantile(share, zero_link))
-      if (zero_link == "log") first <- first - (zero$design$assign == 0L) * diff(range(zero$offset %||% 0))
-      climb_counts(tasks$zero, dist[["zero"]], list(start[places$zero], first), control, with_covariance = with_covariance)
+      if (zero_link == "log") first <- first - (zero$design$assign == 0L) * diff(
+        range(zero$offset %||% 0)
+      )
+      climb_counts(
+        tasks$zero, dist[["zero"]], list(start[places$zero], first), control,
+        with_covariance = with_covariance
+      )
     } else {
-      fixed_part(c(certain_part(zero$design, if (zero_link == "log") 0 else Inf), if (dist[["zero"]] == "negbin") 0))
+      fixed_part(
+        c(
+          certain_part(zero$design, if (zero_link == "log") 0 else Inf),
+          if (dist[["zero"]] == "negbin") 0
+        )
+      )
     }
     found <- joined(list(counts, zeros), places, length(data$names))
-    tell_limits(found, data$names, if (!data$has_zeros) "There are no zeros, so this is the truncated count model.")
+    tell_limits(
+      found, data$names,
+      if (!data$has_zeros) "There are no zeros, so this is the truncated count model."
+    )
     c(found, df = sum(!c(count$aliased, zero$aliased), dist == "negbin"))
   }
   data$scores <- function(parameters) {
@@ -173,27 +207,43 @@ zeroinfl_model <- function(frame, designs, options, control) {
   is_zero <- startsWith(data$names, "zero_")
   data$estimate <- function(start = NULL, with_covariance = TRUE) {
     first <- level_start(parts$count, rows, log(rows$totals$null_mean))
-    delayedAssign("alone", climb_counts(plain, dist, list(first), replace(control, "trace", FALSE), with_covariance = with_covariance))
+    delayedAssign(
+      "alone",
+      climb_counts(
+        plain, dist, list(first), replace(control, "trace", FALSE),
+        with_covariance = with_covariance
+      )
+    )
     found <- if (data$has_zeros) {
       starts <- inflated_starts(parts, data, options, control, alone)
-      climb <- function(starts, control) climb_counts(mixed, dist, starts, control, with_covariance = with_covariance)
+      climb <- function(starts, control) climb_counts(
+        mixed, dist, starts, control, with_covariance = with_covariance
+      )
       best_mixture(climb(list(start, starts[[1L]]), control), starts[-1L], climb, control, alone)
     }
-    doubtful <- is.null(found) || !found$converged || any(found$infinite[is_zero] != 0) || rows$totals$rows < 1e4
+    doubtful <- is.null(found) || !found$converged || any(
+      found$infinite[is_zero] != 0
+    ) || rows$totals$rows < 1e4
     is_plain <- doubtful && (0L %in% designs$zero$assign || is.null(found)) &&
       !isTRUE(found$likelihood > alone$likelihood + 1e-6)
     if (is_plain) {
       results <- list(alone, fixed_part(certain_part(designs$zero, -Inf)))
       found <- joined(results, list(which(!is_zero), which(is_zero)), length(is_zero))
     }
-    tell_limits(found, data$names, if (is_plain) "There are no excess zeros, so this is the plain count model.")
+    tell_limits(
+      found, data$names,
+      if (is_plain) "There are no excess zeros, so this is the plain count model."
+    )
     c(found, df = sum(!c(parts$count$aliased, parts$zero$aliased), dist == "negbin"))
   }
   data$scores <- function(parameters) {
     if (!any(parameters[is_zero] == -Inf, na.rm = TRUE)) {
       return(coefficient_scores(mixed, dist, parameters))
     }
-    cbind(coefficient_scores(plain, dist, parameters[!is_zero]), matrix(0, designs$zero$rows, sum(is_zero)))
+    cbind(
+      coefficient_scores(plain, dist, parameters[!is_zero]),
+      matrix(0, designs$zero$rows, sum(is_zero))
+    )
   }
   data
 }
@@ -203,9 +253,13 @@ zeroinfl_model <- function(frame, designs, options, control) {
 best_mixture <- function(best, starts, climb, control, plain) {
   is_finite <- function(found) found$converged && all(found$infinite == 0)
   for (start in starts) {
-    found <- tryCatch(climb(list(start), replace(control, "trace", FALSE)), fastirls_input = function(e) NULL)
+    found <- tryCatch(
+      climb(list(start), replace(control, "trace", FALSE)), fastirls_input = function(e) NULL
+    )
     may_run <- !is_finite(best) && best$likelihood > plain$likelihood + 1e-6
-    if (isTRUE(found$likelihood > best$likelihood + 1e-6) && (may_run || is_finite(found))) best <- found
+    if (isTRUE(
+      found$likelihood > best$likelihood + 1e-6
+    ) && (may_run || is_finite(found))) best <- found
   }
   best
 }
@@ -219,13 +273,19 @@ inflated_starts <- function(parts, data, options, control, plain) {
   positive <- positive_rows(rows)
   share <- 1 - positive$totals$weight / rows$totals$weight
   level <- function(p) level_start(parts$zero, rows, latent_quantile(p, options$link))
-  climb <- function(task, start) climb_joint(task, start, rough, with_covariance = FALSE)$parameters %||% start
+  climb <- function(task, start) climb_joint(
+    task, start, rough, with_covariance = FALSE
+  )$parameters %||% start
   counts <- climb(
     count_tasks("truncated", parts[1L], positive, data)("geometric"),
     level_start(parts$count, rows, log(positive$totals$null_mean))
   )
-  marks <- replace(rows, "response", list(replace(rows$response, "y", list(as.double(rows$response$y == 0)))))
-  zeros <- climb(count_tasks("binary", parts[2L], marks, data, options$link)("binomial"), level(share))
+  marks <- replace(
+    rows, "response", list(replace(rows$response, "y", list(as.double(rows$response$y == 0))))
+  )
+  zeros <- climb(
+    count_tasks("binary", parts[2L], marks, data, options$link)("binomial"), level(share)
+  )
   starts <- list(c(counts, zeros))
   width <- length(counts) + length(zeros)
   affordable <- min(20, floor(3e7 / (rows$totals$rows * (200 + width^2))))
@@ -235,14 +295,19 @@ inflated_starts <- function(parts, data, options, control, plain) {
   own <- utils::head(plain$parameters, length(counts))
   theta <- pmin(utils::tail(plain$parameters, -length(counts)), 5)
   with_plain <- function(zero) c(own, zero, theta)
-  starts <- c(starts, list(c(counts, level(share / 2))), lapply(list(zeros, level(share / 10)), with_plain))
+  starts <- c(
+    starts, list(c(counts, level(share / 2))), lapply(list(zeros, level(share / 10)), with_plain)
+  )
   if (options$link != "log" && 0L %in% parts$zero$design$assign) {
     x <- used_rows(expand_design(parts$zero$design), rows$response$used)
     for (steepness in c(2, 8)) {
       for (j in which(parts$zero$design$assign > 0L & !parts$zero$aliased)) {
         for (slope in c(-1, 1) * steepness / sd(x[, j])) {
           edge <- quantile(slope * x[, j], 1 - 0.2 / steepness, names = FALSE)
-          starts <- c(starts, list(with_plain(replace(level(0.5) - edge * (seq_along(zeros) == 1L), j, slope))))
+          starts <- c(
+            starts,
+            list(with_plain(replace(level(0.5) - edge * (seq_along(zeros) == 1L), j, slope)))
+          )
         }
       }
     }

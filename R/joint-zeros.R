@@ -6,8 +6,10 @@
 #' zero, so its coefficients have the opposite sense.
 #'
 #' A zero-inflated likelihood can have several maxima. Up to 20 starts are tried, fewer as the data
-#' grow, and the highest finite maximum is taken. In a small sample the likelihood is often higher still at
-#' infinity, where a few zeros at the edge of the data are fitted perfectly. That is the fit, with a warning,
+#' grow, and the highest finite maximum is taken. In a small sample the likelihood is often higher
+#' still at
+#' infinity, where a few zeros at the edge of the data are fitted perfectly. That is the fit, with
+#' a warning,
 #' only if the usual start leads there.
 #'
 #' @section Limits of the model:
@@ -82,9 +84,13 @@ zeros_options <- function(dist, zero, link) {
 # The right sides of a formula's two parts.
 formula_sides <- function(formula) {
   right <- formula[[length(formula)]]
-  while (is.call(right) && identical(right[[1L]], quote(`(`)) && has_bar(right[[2L]])) right <- right[[2L]]
+  while (is.call(right) && identical(
+    right[[1L]], quote(`(`)
+  ) && has_bar(right[[2L]])) right <- right[[2L]]
   sides <- if (has_bar(right)) as.list(right)[-1L] else list(right, right)
-  check_argument(!any(vapply(sides, has_bar, NA)), "formula", "of at most two parts, as in `y ~ x | z`")
+  check_argument(
+    !any(vapply(sides, has_bar, NA)), "formula", "of at most two parts, as in `y ~ x | z`"
+  )
   setNames(sides, c("count", "zero"))
 }
 
@@ -96,7 +102,8 @@ with_right_side <- function(formula, right) {
   formula
 }
 
-fit_zeros <- function(kind, call, env, formula, data, options, control, dots, keep, contrasts, start) {
+fit_zeros <- function(kind, call, env, formula, data, options, control, dots, keep, contrasts,
+                      start) {
   start <- start %||% if (is.list(control)) control[["start"]]
   control <- joint_control(control, dots)
   formula <- as_model_formula(formula, env)
@@ -104,15 +111,19 @@ fit_zeros <- function(kind, call, env, formula, data, options, control, dots, ke
   terms <- lapply(formula_sides(formula), function(side) {
     formula_terms(with_right_side(formula, side), if (is.data.frame(data)) data)
   })
-  both <- call("+", call("(", terms$count[[length(formula)]]), call("(", terms$zero[[length(formula)]]))
+  both <- call(
+    "+", call("(", terms$count[[length(formula)]]), call("(", terms$zero[[length(formula)]])
+  )
   scanned <- joint_frame(call, with_right_side(formula, both), data, env, control)
   options$terms <- terms <- lapply(terms, with_frame_bases, scanned$terms)
   frames <- lapply(terms, part_frame, frame = scanned$frame)
   designs <- lapply(frames, function(frame) {
-    term_design(frame, if (is.list(contrasts)) contrasts[names(contrasts) %in% names(frame) | !names(contrasts) %in% names(scanned$frame)] else contrasts)
+    elsewhere <- setdiff(names(scanned$frame), names(frame))
+    term_design(frame, contrasts[!names(contrasts) %in% elsewhere])
   })
   fit <- fit_joint(
-    kind, scanned, designs, options, control, zeros_start(start, designs, options), call, keep$model, kind,
+    kind, scanned, designs, options, control, zeros_start(start, designs, options), call,
+    keep$model, kind,
     function(found, model) zeros_components(kind, found, model, designs, options)
   )
   fit$formula <- formula
@@ -127,7 +138,10 @@ fit_zeros <- function(kind, call, env, formula, data, options, control, dots, ke
 with_frame_bases <- function(terms, whole) {
   labels <- function(x) vapply(term_variables(x), deparse1, "")
   own <- match(labels(terms), labels(whole))
-  structure(terms, predvars = attr(whole, "predvars")[c(1L, own + 1L)], dataClasses = attr(whole, "dataClasses")[own])
+  structure(
+    terms, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
+    dataClasses = attr(whole, "dataClasses")[own]
+  )
 }
 
 zeros_start <- function(start, designs, options) {
@@ -137,14 +151,21 @@ zeros_start <- function(start, designs, options) {
   widths <- lengths(lapply(designs, `[[`, "names"))
   ok <- is.list(start) && identical(lengths(start[names(widths)], FALSE), unname(widths)) &&
     is.numeric(unlist(start)) && all(is.finite(unlist(start))) && all(start$theta > 0)
-  check_argument(ok, "start", paste("a list of", widths[[1L]], "numbers as `count` and", widths[[2L]], "as `zero`"))
-  unname(c(start$count, start$zero, log(rep_len(start$theta %||% 1, sum(options$dist == "negbin")))))
+  check_argument(
+    ok, "start",
+    paste("a list of", widths[[1L]], "numbers as `count` and", widths[[2L]], "as `zero`")
+  )
+  unname(
+    c(start$count, start$zero, log(rep_len(start$theta %||% 1, sum(options$dist == "negbin"))))
+  )
 }
 
 zeros_components <- function(kind, found, model, designs, options) {
   widths <- lengths(lapply(designs, `[[`, "names"))
   part <- c(rep(names(widths), widths), rep("theta", sum(options$dist == "negbin")))
-  coefficients <- Map(setNames, split(found$parameters, part)[names(widths)], lapply(designs, `[[`, "names"))
+  coefficients <- Map(
+    setNames, split(found$parameters, part)[names(widths)], lapply(designs, `[[`, "names")
+  )
   theta_names <- if (kind == "hurdle") names(which(options$dist == "negbin"))
   theta <- function(x) if (any(part == "theta")) setNames(x[part == "theta"], theta_names)
   rows <- model$rows
@@ -157,10 +178,16 @@ zeros_components <- function(kind, found, model, designs, options) {
     dist = if (kind == "hurdle") as.list(options$dist) else options$dist[["count"]],
     link = if (options$dist[["zero"]] == "binomial") options$link,
     linkinv = if (options$dist[["zero"]] == "binomial") make.link(options$link)$linkinv,
-    levels = c(designs$count$xlevels, designs$zero$xlevels[!names(designs$zero$xlevels) %in% names(designs$count$xlevels)]),
-    contrasts = lapply(designs, `[[`, "contrasts"), y = own_copy(rows$response$y, rows$threads, rows$response$row_names)
+    levels = c(
+      designs$count$xlevels,
+      designs$zero$xlevels[!names(designs$zero$xlevels) %in% names(designs$count$xlevels)]
+    ),
+    contrasts = lapply(designs, `[[`, "contrasts"),
+    y = own_copy(rows$response$y, rows$threads, rows$response$row_names)
   )
-  fit$weights <- if (is.null(fit$weights)) rep(1, designs$count$rows) else own_copy(fit$weights, rows$threads)
+  fit$weights <- if (is.null(fit$weights)) rep(1, designs$count$rows) else own_copy(
+    fit$weights, rows$threads
+  )
   mixture <- zeros_mixture(kind, fit, options, designs, model$offsets, rows$threads)
   fit$fitted.values <- setNames(mixture$share * mixture$mu, rows$response$row_names)
   fit$residuals <- fit$y - fit$fitted.values

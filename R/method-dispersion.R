@@ -7,7 +7,8 @@
 #' figure can differ from the Pearson estimate in the fifth digit.)
 #'
 #' `"ml"` is the maximum likelihood estimate for the gaussian, Gamma and inverse
-#' Gaussian families and for [fastglm_tweedie()], where a row of prior weight `w` has dispersion `phi / w`.
+#' Gaussian families and for [fastglm_tweedie()], where a row of prior weight `w` has dispersion
+#' `phi / w`.
 #'
 #' @param fit A fit from [fastglm()].
 #' @param type A string: `"pearson"`, `"deviance"` or `"ml"`.

@@ -42,6 +42,9 @@ analyse_deviance.tweedie <- function(fits, dispersion, test) {
   )
   table$`Pr(>Chi)` <- ratio_p_values(sign(df) * table$LRT, abs(df))
   models <- vapply(fits, function(fit) deparse1(formula(fit)), "")
-  heading <- c("Likelihood ratio tests of Tweedie models\n", paste0("Model ", seq_along(fits), ": ", models, collapse = "\n"))
+  heading <- c(
+    "Likelihood ratio tests of Tweedie models\n",
+    paste0("Model ", seq_along(fits), ": ", models, collapse = "\n")
+  )
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }

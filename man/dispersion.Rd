@@ -23,7 +23,8 @@ figure can differ from the Pearson estimate in the fifth digit.)
 }
 \details{
 \code{"ml"} is the maximum likelihood estimate for the gaussian, Gamma and inverse
-Gaussian families and for \code{\link[=fastglm_tweedie]{fastglm_tweedie()}}, where a row of prior weight \code{w} has dispersion \code{phi / w}.
+Gaussian families and for \code{\link[=fastglm_tweedie]{fastglm_tweedie()}}, where a row of prior weight \code{w} has dispersion
+\code{phi / w}.
 }
 \examples{
 fit <- fastglm(Volume ~ log(Girth), Gamma("log"), trees)

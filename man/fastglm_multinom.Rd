@@ -44,7 +44,8 @@ category, or with two categories a vector.}
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name: \code{epsilon}, \code{maxit}, \code{trace}, \code{threads} and
 \code{progress} apply. Those of the reference's own optimiser, such as \code{reltol}, are ignored.}
 
-\item{offset}{A numeric offset, looked up in \code{data} first, as an alternative to one in the formula.}
+\item{offset}{A numeric offset, looked up in \code{data} first, as an alternative to one in the
+formula.}
 
 \item{control}{A list of settings: see \code{\link[=fastglm_control]{fastglm_control()}}.}
 }

@@ -46,7 +46,8 @@ fastglm_ordinal(
 \item{method, link}{A string: \code{"logistic"} (or \code{"logit"}), \code{"probit"}, \code{"loglog"}, \code{"cloglog"} or
 \code{"cauchit"}. \code{link} is ordinal's name for \code{method}.}
 
-\item{offset}{A numeric offset, looked up in \code{data} first, as an alternative to one in the formula.}
+\item{offset}{A numeric offset, looked up in \code{data} first, as an alternative to one in the
+formula.}
 
 \item{control}{A list of settings: see \code{\link[=fastglm_control]{fastglm_control()}}.}
 }
@@ -62,8 +63,8 @@ coefficient moves the response to higher categories.
 }
 \details{
 \code{confint()} gives profile likelihood intervals. The Cauchy likelihood can have several maxima,
-which are sought from a few starts. Its tails are not cut off at 100, as polr's are, so the fit
-is that of \code{\link[ordinal:clm]{ordinal::clm()}}.
+which are sought from a few starts. Its tails are not cut off, as polr's are at 100 and
+\code{\link[ordinal:clm]{ordinal::clm()}}'s at 100,000, so the fit differs a little from theirs.
 }
 \section{Hard cases}{
 

@@ -83,7 +83,8 @@ variables. The coefficients, the power and \code{phi} are estimated by maximum l
 \details{
 A row of prior weight \code{w} has dispersion \code{phi / w}, as a cost for each unit of an exposure \code{w}
 does. The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
-\code{summary(fit, dispersion = fit$phi)} uses the other. \code{drop1()}, \code{confint()} and \code{anova()} of one fit
+\code{summary(fit, dispersion = fit$phi)} uses the other. \code{drop1()}, \code{confint()} and \code{anova()} of one
+fit
 hold the power fixed. \code{anova()} of several fits tests their likelihood ratios.
 
 The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
@@ -104,5 +105,6 @@ Dunn, P. K. and Smyth, G. K. (2005). Series evaluation of Tweedie exponential di
 densities. \emph{Statistics and Computing} 15, 267--280. \doi{10.1007/s11222-005-4070-y}
 }
 \seealso{
-\code{vignette("outcomes", package = "fastirls")}; \code{\link[=fastglm_path]{fastglm_path()}} for penalties at a known power.
+\code{vignette("outcomes", package = "fastirls")}; \code{\link[=fastglm_path]{fastglm_path()}} for penalties at a known
+power.
 }

@@ -16,26 +16,34 @@ JointModel model_from(SEXP task, const Problem& problem) {
   const std::string kind = text(described, "kind");
   const Response& response = problem.rows.local->data.response;
   const auto latent = [&] { return latent_named(text(described, "link")); };
-  const auto counts = [&] { return Counts{number(described, "theta"), number(described, "largest")}; };
+  const auto counts = [&] {
+    return Counts{number(described, "theta"), number(described, "largest")};
+  };
   Likelihood likelihood;
   if (kind == "multinomial" || kind == "ordinal") {
     const Index categories = whole(described, "categories");
     for (Index i = 0; i < response.rows; ++i) {
-      if (has_weight(response.prior, i) && !(response.y[i] >= 1 && response.y[i] <= static_cast<double>(categories)))
+      if (has_weight(response.prior, i) &&
+          !(response.y[i] >= 1 && response.y[i] <= static_cast<double>(categories)))
         Rcpp::stop("the response has invalid codes");
     }
-    const Numbers shares = optional_numbers(element(described, "shares"), categories * response.rows);
-    likelihood = kind == "ordinal" ? ordinal_likelihood(categories, latent()) : multinomial_likelihood(categories, shares, response.rows);
+    const Numbers shares =
+        optional_numbers(element(described, "shares"), categories * response.rows);
+    likelihood = kind == "ordinal" ? ordinal_likelihood(categories, latent())
+                                   : multinomial_likelihood(categories, shares, response.rows);
   } else if (kind == "binary") {
     likelihood = binary_likelihood(latent());
   } else if (kind == "inflated") {
     likelihood = inflated_likelihood(counts(), latent());
   } else {
-    likelihood = count_likelihood(counts(), kind == "truncated" ? Seen::truncated : (kind == "censored" ? Seen::censored : Seen::whole));
+    likelihood = count_likelihood(
+        counts(), kind == "truncated" ? Seen::truncated
+                                      : (kind == "censored" ? Seen::censored : Seen::whole));
   }
   const Rcpp::List given(element(task, "offsets"));
   std::vector<Numbers> offsets;
-  for (Index k = 0; k < likelihood.predictors; ++k) offsets.push_back(optional_numbers(given.at(k), response.rows));
+  for (Index k = 0; k < likelihood.predictors; ++k)
+    offsets.push_back(optional_numbers(given.at(k), response.rows));
   return {problem, std::move(likelihood), std::move(offsets)};
 }
 
@@ -54,8 +62,11 @@ arma::vec parameters_from(SEXP parameters, const Problem& problem, const JointMo
 }
 
 // The covariance is zero for what is held, and empty unless it is wanted.
-Rcpp::List describe(const Summit& summit, const Problem& problem, Index predictors, bool with_covariance) {
-  const auto in_user_units = [&](const arma::vec& x) { return converted(problem, predictors, x, unstandardise); };
+Rcpp::List describe(const Summit& summit, const Problem& problem, Index predictors,
+                    bool with_covariance) {
+  const auto in_user_units = [&](const arma::vec& x) {
+    return converted(problem, predictors, x, unstandardise);
+  };
   const auto size = static_cast<int>(with_covariance ? summit.point.coefficients().n_elem : 0);
   Rcpp::NumericMatrix out(size, size);
   if (with_covariance) {
@@ -67,22 +78,27 @@ Rcpp::List describe(const Summit& summit, const Problem& problem, Index predicto
     }
   }
   return Rcpp::List::create(
-      Named("parameters") = to_r(in_user_units(summit.point.coefficients())), Named("covariance") = out,
-      Named("likelihood") = -summit.point.loss / 2, Named("converged") = summit.converged,
-      Named("iterations") = summit.iterations, Named("onward") = to_r(in_user_units(summit.onward)),
+      Named("parameters") = to_r(in_user_units(summit.point.coefficients())),
+      Named("covariance") = out, Named("likelihood") = -summit.point.loss / 2,
+      Named("converged") = summit.converged, Named("iterations") = summit.iterations,
+      Named("onward") = to_r(in_user_units(summit.onward)),
       Named("eigenvalue") = summit.definite ? summit.root.smallest_eigenvalue() : 0);
 }
 
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool cautious, bool with_covariance) {
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool cautious,
+                  bool with_covariance) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     const Problem& problem = bound.problem;
     JointModel model = model_from(task, problem);
-    if (static_cast<Index>(held.size()) != model.size()) Rcpp::stop("the parameters do not match the model");
-    const Summit summit = climb(model, problem, parameters_from(start, problem, model), arma::conv_to<arma::uvec>::from(held), predictor_distance(problem, model.predictors()), cautious);
+    if (static_cast<Index>(held.size()) != model.size())
+      Rcpp::stop("the parameters do not match the model");
+    const Summit summit = climb(model, problem, parameters_from(start, problem, model),
+                                arma::conv_to<arma::uvec>::from(held),
+                                predictor_distance(problem, model.predictors()), cautious);
     return describe(summit, problem, model.predictors(), with_covariance);
   });
 }
@@ -92,7 +108,8 @@ Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters) {
   const Task bound(task);
   const JointModel model = model_from(task, bound.problem);
   const Index count = model.size() - model.predictors() * (bound.problem.columns() - 1);
-  Rcpp::NumericMatrix out(static_cast<int>(bound.problem.rows.local->data.design.rows()), static_cast<int>(count));
+  Rcpp::NumericMatrix out(static_cast<int>(bound.problem.rows.local->data.design.rows()),
+                          static_cast<int>(count));
   model.write_scores(parameters_from(parameters, bound.problem, model), out.begin());
   return out;
 }
@@ -104,44 +121,53 @@ SEXP engine_columns(SEXP task, SEXP control) {
     const Task bound(task, control, R_NilValue);
     arma::vec sizes;
     const arma::uvec aliased = aliased_columns(bound.problem, sizes);
-    return Rcpp::List::create(Named("aliased") = Rcpp::LogicalVector(aliased.begin(), aliased.end()),
-                              Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));
+    return Rcpp::List::create(
+        Named("aliased") = Rcpp::LogicalVector(aliased.begin(), aliased.end()),
+        Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));
   });
 }
 
 // The probabilities of the intervals that some cuts make, for a latent variable about each eta.
 // [[Rcpp::export(rng = false)]]
-SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts, const std::string& link, int threads) {
+SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts,
+                            const std::string& link, int threads) {
   const Latent latent = latent_named(link);
   const Index rows = eta.size();
   cuts.push_back(kInfinity);
   const auto count = static_cast<Index>(cuts.size());
   const Rcpp::RObject out = fresh_matrix(rows, count, threads);
-  for_runs(rows, 4 * count, threads, [&, from = eta.begin(), to = REAL(out)](Index start, Index length) {
-    TileVector z;
-    for (Index first = start; first < start + length; first += kTileRows) {
-      const Index own = std::min(kTileRows, start + length - first);
-      z.fill(-kInfinity);
-      Tails lower(latent, z.data(), own);
-      for (Index j = 0; j < count; ++j) {
-        for (Index i = 0; i < own; ++i) z[i] = j + 1 < count ? cuts[j] - from[first + i] : kInfinity;
-        const Tails upper(latent, z.data(), own);
-        for (Index i = 0; i < own; ++i) to[j * rows + first + i] = std::isnan(from[first + i]) ? from[first + i] : upper.between(lower, i);
-        lower = upper;
-      }
-    }
-  });
+  for_runs(rows, 4 * count, threads,
+           [&, from = eta.begin(), to = REAL(out)](Index start, Index length) {
+             TileVector z;
+             for (Index first = start; first < start + length; first += kTileRows) {
+               const Index own = std::min(kTileRows, start + length - first);
+               z.fill(-kInfinity);
+               Tails lower(latent, z.data(), own);
+               for (Index j = 0; j < count; ++j) {
+                 for (Index i = 0; i < own; ++i)
+                   z[i] = j + 1 < count ? cuts[j] - from[first + i] : kInfinity;
+                 const Tails upper(latent, z.data(), own);
+                 for (Index i = 0; i < own; ++i)
+                   to[j * rows + first + i] =
+                       std::isnan(from[first + i]) ? from[first + i] : upper.between(lower, i);
+                 lower = upper;
+               }
+             }
+           });
   return out;
 }
 
 // The dispersion and the power, as TweedieModel has them, at the means of some coefficients.
 // [[Rcpp::export(rng = false)]]
-SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start, const std::vector<double>& powers) {
+SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
+                    const std::vector<double>& powers) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
-    TweedieModel model(bound.problem.rows, bound.position(coefficients), {powers.at(0), powers.at(1)});
+    TweedieModel model(bound.problem.rows, bound.position(coefficients),
+                       {powers.at(0), powers.at(1)});
     const arma::uvec held{0, static_cast<arma::uword>(powers[0] == powers[1])};
     const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
-    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, held, distance, true), bound.problem, 0, true);
+    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, held, distance, true),
+                    bound.problem, 0, true);
   });
 }

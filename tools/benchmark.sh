@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package and CRAN's current versions of its peers, and runs the benchmark, which
-# rewrites inst/bench/results.csv. The whole takes about an hour,
+# rewrites inst/bench/results.csv. The whole takes about 90 minutes,
 # 16 GB of memory and 12 GB of disk.
 #
 #   tools/benchmark.sh [section ...]
@@ -9,7 +9,7 @@ source "$(dirname "$0")/setup.sh"
 
 install_package
 apt_install libarmadillo-dev
-need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv statmod BH bigmemory
+need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv statmod nnet ordinal pscl tweedie BH bigmemory
 peers="$root/.lib/peers"
 mkdir -p "$peers"
 export R_LIBS="$peers:$R_LIBS"

@@ -24,7 +24,9 @@ zeros_problem <- function(ours, reference) {
     d$y <- counts * rbinom(nrow(d), 1, plogis(sample(c(0, 2, 9), 1) + d$z / 2))
     dist <- sample(c("poisson", "negbin", "geometric"), 1)
     link <- sample(c("logit", "logit", "probit", "cloglog"), 1)
-    fit <- function(f, ...) logLik(f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...))
+    fit <- function(f, ...) logLik(
+      f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...)
+    )
     likelihoods(fit(ours), fit(reference(), reltol = 1e-14))
   }
 }
@@ -35,7 +37,10 @@ outcome_problems <- list(
     k <- sample(2:6, 1)
     d$y <- factor(max.col(outer(d$eta, rnorm(k)) - log(rexp(k * nrow(d))), "first"))
     fit <- function(f, ...) logLik(f(y ~ x + z + g, d, weights = d$w, ...))
-    likelihoods(fit(fastirls::fastglm_multinom), fit(nnet::multinom, reltol = 1e-14, maxit = 1e4, trace = FALSE))
+    likelihoods(
+      fit(fastirls::fastglm_multinom),
+      fit(nnet::multinom, reltol = 1e-14, maxit = 1e4, trace = FALSE)
+    )
   },
   ordinal = function(seed) {
     d <- outcome_data(seed)
@@ -46,17 +51,22 @@ outcome_problems <- list(
   },
   hurdle = zeros_problem(fastirls::fastglm_hurdle, function() pscl::hurdle),
   zeroinfl = zeros_problem(fastirls::fastglm_zeroinfl, function() pscl::zeroinfl),
-  # The reference is the best of a grid of powers, with glm's means and the tweedie package's density.
+  # The reference is the best of a grid of powers, with glm's means and the tweedie package's
+  # density.
   tweedie = function(seed) {
     d <- outcome_data(seed)
     shape <- sample(c(0.3, 1, 4), 1)
     d$y <- rgamma(nrow(d), shape * rpois(nrow(d), exp(runif(1, -1, 2) + d$eta / 3)), 0.1)
     profile <- function(power) {
       fit <- glm(y ~ x + g, statmod::tweedie(power, 0), d)
-      at <- function(log_phi) sum(log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi))))
+      at <- function(log_phi) sum(
+        log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi)))
+      )
       optimize(at, log(deviance(fit) / nrow(d)) + c(-2, 2), maximum = TRUE)$objective
     }
-    likelihoods(logLik(fastirls::fastglm_tweedie(y ~ x + g, d)), max(vapply(seq(1.1, 1.9, 0.1), profile, 0)))
+    likelihoods(
+      logLik(fastirls::fastglm_tweedie(y ~ x + g, d)), max(vapply(seq(1.1, 1.9, 0.1), profile, 0))
+    )
   }
 )
 

@@ -16,7 +16,8 @@ class CountDistribution {
   CountDistribution(double theta, double largest) : theta_(theta) {
     constexpr double kLongestTable = 1024;
     table_.resize(static_cast<std::size_t>(std::min(largest + 1, kLongestTable)));
-    for (std::size_t y = 1; y < table_.size(); ++y) table_[y] = compute_own_part(static_cast<double>(y));
+    for (std::size_t y = 1; y < table_.size(); ++y)
+      table_[y] = compute_own_part(static_cast<double>(y));
   }
 
   // For a tile: the means, and log(1 + mu / theta).
@@ -37,12 +38,15 @@ class CountDistribution {
     const double share = mu / (mu + theta_);
     const double value = -theta_ * rows.spread[i];
     const double slope = theta_ * share;
-    return {value, -slope, value + slope, -slope * (1 - share), -slope * share, value + slope * (1 + share)};
+    return {value,          -slope,
+            value + slope,  -slope * (1 - share),
+            -slope * share, value + slope * (1 + share)};
   }
 
   // What a count adds to that.
   Jet above_zero(double y, double eta, const Rows& rows, Index i) const {
-    const Jet own = y < static_cast<double>(table_.size()) ? table_[static_cast<std::size_t>(y)] : compute_own_part(y);
+    const Jet own = y < static_cast<double>(table_.size()) ? table_[static_cast<std::size_t>(y)]
+                                                           : compute_own_part(y);
     const double share = rows.mu[i] / (rows.mu[i] + theta_);
     const double bend = share * (1 - share);
     return own + y * Jet{eta - rows.spread[i], 1 - share, share, -bend, bend, -bend};
@@ -53,7 +57,12 @@ class CountDistribution {
   Jet compute_own_part(double y) const {
     if (std::isinf(theta_)) return {-log_gamma(y + 1)};
     const double first = theta_ * digamma_step(y, theta_);
-    return {saturated_negative_binomial(y, theta_) - y * std::log(y) + (y + theta_) * std::log1p(y / theta_), 0, first - y, 0, 0,
+    return {saturated_negative_binomial(y, theta_) - y * std::log(y) +
+                (y + theta_) * std::log1p(y / theta_),
+            0,
+            first - y,
+            0,
+            0,
             first + theta_ * theta_ * trigamma_step(y, theta_)};
   }
 

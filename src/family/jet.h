@@ -22,8 +22,12 @@ inline Jet operator*(double by, const Jet& x) {
 
 // g(x), given g and its two derivatives at x's value.
 inline Jet chained(const Jet& x, double value, double first, double second) {
-  return {value, first * x.a, first * x.b, first * x.aa + second * x.a * x.a,
-          first * x.ab + second * x.a * x.b, first * x.bb + second * x.b * x.b};
+  return {value,
+          first * x.a,
+          first * x.b,
+          first * x.aa + second * x.a * x.a,
+          first * x.ab + second * x.a * x.b,
+          first * x.bb + second * x.b * x.b};
 }
 
 }  // namespace fastirls

@@ -23,7 +23,9 @@ Values gumbel(double z) {
 }
 
 Values values_at(Latent latent, double z) {
-  if (latent == Latent::log) return z > 0 ? Values{kNaN, kNaN, kNaN, kNaN} : Values{std::exp(z), -std::expm1(z), std::exp(z), 1};
+  if (latent == Latent::log)
+    return z > 0 ? Values{kNaN, kNaN, kNaN, kNaN}
+                 : Values{std::exp(z), -std::expm1(z), std::exp(z), 1};
   if (std::isinf(z)) return {z > 0 ? 1.0 : 0.0, z > 0 ? 0.0 : 1.0, 0, 0};
   if (latent == Latent::cloglog) return gumbel(z);
   if (latent == Latent::loglog) {
@@ -31,9 +33,11 @@ Values values_at(Latent latent, double z) {
     return {mirrored[1], mirrored[0], mirrored[2], -mirrored[3]};
   }
   const bool normal = latent == Latent::probit;
-  const double tail = normal ? std::erfc(std::abs(z) * kRootHalf) / 2 : std::atan(1 / std::abs(z)) * kOverPi;
+  const double tail =
+      normal ? std::erfc(std::abs(z) * kRootHalf) / 2 : std::atan(1 / std::abs(z)) * kOverPi;
   return {z > 0 ? 1 - tail : tail, z > 0 ? tail : 1 - tail,
-          normal ? kNormalPeak * std::exp(-z * z / 2) : kOverPi / (1 + z * z), normal ? -z : -2 * z / (1 + z * z)};
+          normal ? kNormalPeak * std::exp(-z * z / 2) : kOverPi / (1 + z * z),
+          normal ? -z : -2 * z / (1 + z * z)};
 }
 
 }  // namespace

@@ -1,5 +1,5 @@
-// The distributions behind links for probabilities, with both tails exact. Unlike a GLM's links they
-// have no floor, since a likelihood of several categories subtracts their values.
+// The distributions behind links for probabilities, with both tails exact. Unlike a GLM's links
+// they have no floor, since a likelihood of several categories subtracts their values.
 #pragma once
 
 #include <string>

@@ -48,7 +48,8 @@ double saturated_poisson(double y) {
 }
 
 double saturated_negative_binomial(double y, double theta) {
-  return saturated_poisson(y) + saturated_poisson(theta) - saturated_poisson(y + theta) - std::log1p(y / theta);
+  return saturated_poisson(y) + saturated_poisson(theta) - saturated_poisson(y + theta) -
+         std::log1p(y / theta);
 }
 
 double log_gamma(double x) { return (x - 1) * std::log(x) - x - saturated_poisson(x); }

@@ -1,6 +1,6 @@
-// For y > 0 the density is exp((y mu^q / q - mu^t / t) / phi) sum(exp(T_j)) / y, with q = 1 - power,
-// t = 2 - power, and T_j = j z - log(j! Gamma(j shape)) (Dunn and Smyth, 2005). At zero it is the first
-// factor alone.
+// For y > 0 the density is exp((y mu^q / q - mu^t / t) / phi) sum(exp(T_j)) / y, with q = 1 -
+// power, t = 2 - power, and T_j = j z - log(j! Gamma(j shape)) (Dunn and Smyth, 2005). At zero it
+// is the first factor alone.
 #include "family/tweedie.h"
 
 #include <cmath>
@@ -25,7 +25,8 @@ Jet scaled_power(double log_mu, double k) {
 
 }  // namespace
 
-TweedieDensity::TweedieDensity(double power) : power_(power), shape_((2 - power) / (power - 1)), table_(kTableLength) {
+TweedieDensity::TweedieDensity(double power)
+    : power_(power), shape_((2 - power) / (power - 1)), table_(kTableLength) {
   for (std::size_t j = 1; j < kTableLength; ++j) table_[j] = compute_gammas(static_cast<double>(j));
 }
 
@@ -37,7 +38,8 @@ Jet TweedieDensity::operator()(double y, double mu, double log_dispersion) const
   const double log_mu = std::log(mu);
   Jet kernel = -1 * scaled_power(log_mu, 2 - power_);
   if (y > 0) kernel = kernel + y * scaled_power(log_mu, 1 - power_);
-  kernel = std::exp(-log_dispersion) * Jet{kernel.value, -kernel.value, kernel.b, kernel.value, -kernel.b, kernel.bb};
+  kernel = std::exp(-log_dispersion) *
+           Jet{kernel.value, -kernel.value, kernel.b, kernel.value, -kernel.b, kernel.bb};
   return y > 0 ? kernel + series(std::log(y), log_dispersion) : kernel;
 }
 
@@ -49,11 +51,16 @@ Jet TweedieDensity::series(double log_y, double log_dispersion) const {
   const double rate = -over * over;
   const double bend = 2 * over * over * over;
   const double u = log_y + std::log(over) - log_dispersion;
-  const Jet z{shape_ * u - log_dispersion - std::log(t), -over, rate * u - shape_ * over + 1 / t, 0, -rate,
+  const Jet z{shape_ * u - log_dispersion - std::log(t),
+              -over,
+              rate * u - shape_ * over + 1 / t,
+              0,
+              -rate,
               bend * u - 2 * rate * over + shape_ * over * over + 1 / (t * t)};
   const auto term = [&](double j) {
     const Gammas g = j < kTableLength ? table_[static_cast<std::size_t>(j)] : compute_gammas(j);
-    return j * z + Jet{-g.log, 0, -j * rate * g.digamma, 0, 0, -j * (bend * g.digamma + j * rate * rate * g.trigamma)};
+    return j * z + Jet{-g.log, 0, -j * rate * g.digamma,
+                       0,      0, -j * (bend * g.digamma + j * rate * rate * g.trigamma)};
   };
   const double middle = std::max(1.0, std::round(std::exp(t * log_y - log_dispersion) / t));
   if (!(middle < kMostTerms)) return {kNaN};
@@ -69,7 +76,8 @@ Jet TweedieDensity::series(double log_y, double log_dispersion) const {
       sum = sum + chained(relative, size, size, size);
     }
   }
-  return centre + chained(sum, std::log(stride * sum.value) - log_y, 1 / sum.value, -1 / (sum.value * sum.value));
+  return centre + chained(sum, std::log(stride * sum.value) - log_y, 1 / sum.value,
+                          -1 / (sum.value * sum.value));
 }
 
 }  // namespace fastirls

@@ -23,7 +23,8 @@ double multinomial(const JointTile& rows, Numbers shares, Index all_rows) {
   for (Index k = 0; k < d; ++k) {
     double* eta = rows.eta(k);
     if (shares) kernel.read(shares.from((k + 1) * all_rows + rows.tile.first), count, 0, 1, seen);
-    for (Index i = 0; !shares && i < count; ++i) seen[i] = static_cast<double>(rows.y()[i] == static_cast<double>(k + 2));
+    for (Index i = 0; !shares && i < count; ++i)
+      seen[i] = static_cast<double>(rows.y()[i] == static_cast<double>(k + 2));
     kernel.multiply_rows(seen, prior, padded(count), rows.score(k));
     sum += kernel.dot(rows.score(k), eta, count);
     kernel.add_scaled(1, top, padded(count), eta);
@@ -38,7 +39,8 @@ double multinomial(const JointTile& rows, Numbers shares, Index all_rows) {
     kernel.add_scaled(-1, prior, count, seen);
     kernel.multiply_rows(seen, probability, padded(count), seen);
     kernel.add_scaled(1, seen, count, rows.score(k));
-    for (Index l = 0; l <= k; ++l) kernel.multiply_rows(seen, rows.eta(l), padded(count), rows.weight(k, l));
+    for (Index l = 0; l <= k; ++l)
+      kernel.multiply_rows(seen, rows.eta(l), padded(count), rows.weight(k, l));
     kernel.add_scaled(-1, seen, count, rows.weight(k, k));
   }
   return sum - rows.weighted_logs(total);

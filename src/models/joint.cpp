@@ -33,8 +33,10 @@ struct JointModel::Pass {
     const Index c = model.likelihood_.constants;
     const Index length = padded(data.design.sums_size(false));
     std::vector<std::vector<double>> spreads;
-    for (Index k = 0; k < d; ++k) spreads.push_back(data.spread(arma::vec(parameters.memptr() + k * p, p)));
-    const TileLikelihood likelihood = model.likelihood_.at(arma::vec(parameters.memptr() + d * p, c));
+    for (Index k = 0; k < d; ++k)
+      spreads.push_back(data.spread(arma::vec(parameters.memptr() + k * p, p)));
+    const TileLikelihood likelihood =
+        model.likelihood_.at(arma::vec(parameters.memptr() + d * p, c));
     const Sweep<Quadratic> inner = products.on(data);
     const Index first = padded(inner.sums);
 
@@ -54,15 +56,18 @@ struct JointModel::Pass {
       for (Index k = 0; k < c; ++k) {
         result.score[k] += kernels().dot(rows.score(d + k), tile.scratch.data(), tile.count);
         for (Index l = 0; l < d; ++l)
-          tile.x->accumulate(nullptr, rows.weight(d + k, l), tile.sums + first + (k * d + l) * length, *tile.worker);
+          tile.x->accumulate(nullptr, rows.weight(d + k, l),
+                             tile.sums + first + (k * d + l) * length, *tile.worker);
       }
     }};
     sweep.sums = first + c * d * length;
-    sweep.work = inner.work + static_cast<double>(d + c) * (kFamilyWork + data.design.work_per_row(false));
+    sweep.work =
+        inner.work + static_cast<double>(d + c) * (kFamilyWork + data.design.work_per_row(false));
     sweep.collect = [=, &design = data.design](const double* sums, Result& result) {
       inner.collect(sums, result.quadratic);
       result.across.assign(c * d * p, 0);
-      for (Index k = 0; k < c * d; ++k) design.collect(sums + first + k * length, &result.across[k * p], nullptr);
+      for (Index k = 0; k < c * d; ++k)
+        design.collect(sums + first + k * length, &result.across[k * p], nullptr);
     };
     return sweep;
   }

@@ -1,5 +1,6 @@
-// A likelihood of several linear predictors on one design, and of some constants such as thresholds.
-// The parameters are the predictors' coefficients, one after another, and then the constants.
+// A likelihood of several linear predictors on one design, and of some constants such as
+// thresholds. The parameters are the predictors' coefficients, one after another, and then the
+// constants.
 #pragma once
 
 #include "family/latent.h"
@@ -23,7 +24,9 @@ struct JointTile {
   // Minus the second derivative in k and in the predictor l <= k. For a constant it starts at zero,
   // and so does its score.
   double* weight(Index k, Index l) const {
-    return k < predictors ? tile.weight(k, l) : tile.score(2 * predictors + constants + (k - predictors) * predictors + l);
+    return k < predictors
+               ? tile.weight(k, l)
+               : tile.score(2 * predictors + constants + (k - predictors) * predictors + l);
   }
   // The sum of prior log(x). It overwrites x.
   double weighted_logs(double* x) const {

@@ -1,5 +1,6 @@
-// The Tweedie likelihood at fixed means, as a model of two constants: the log of the dispersion, and
-// the logit of the power's place in its range. A row of prior weight w has 1 / w of the dispersion.
+// The Tweedie likelihood at fixed means, as a model of two constants: the log of the dispersion,
+// and the logit of the power's place in its range. A row of prior weight w has 1 / w of the
+// dispersion.
 #pragma once
 
 #include "family/tweedie.h"
@@ -18,7 +19,9 @@ struct TweediePass {
     return {[this, density = TweedieDensity(power)](Tile& tile, Jet& sum) {
               for (Index i = 0; i < tile.count; ++i) {
                 const double prior = tile.rows.prior()[i];
-                if (prior > 0) sum = sum + density(tile.rows.y()[i], tile.now.mu[i], log_dispersion - std::log(prior));
+                if (prior > 0)
+                  sum = sum +
+                        density(tile.rows.y()[i], tile.now.mu[i], log_dispersion - std::log(prior));
               }
             },
             kWork};
@@ -36,13 +39,16 @@ class TweedieModel final : public Model {
     const double share = 1 / (1 + std::exp(-at.coefficients[1]));
     const double rate = (powers_.high - powers_.low) * share * (1 - share);
     const double power = powers_.low + (powers_.high - powers_.low) * share;
-    const Jet sum = std::get<1>(rows_.reduce(GlmPass{means_}, TweediePass{at.coefficients[0], power}));
+    const Jet sum =
+        std::get<1>(rows_.reduce(GlmPass{means_}, TweediePass{at.coefficients[0], power}));
     Point point{at, {Products::gram}};
     point.loss = -2 * sum.value;
     // The series and the first factor cancel, each about as large as the information for the power.
-    point.cancelled = std::abs(sum.bb) + std::abs(sum.aa) * std::exp(std::max(0.0, -at.coefficients[0]));
+    point.cancelled =
+        std::abs(sum.bb) + std::abs(sum.aa) * std::exp(std::max(0.0, -at.coefficients[0]));
     point.quadratic.score = {sum.a, rate * sum.b};
-    point.quadratic.gram = {{2, 0, 0}, {-sum.aa, 0, -rate * sum.ab, -rate * (rate * sum.bb + (1 - 2 * share) * sum.b)}};
+    point.quadratic.gram = {
+        {2, 0, 0}, {-sum.aa, 0, -rate * sum.ab, -rate * (rate * sum.bb + (1 - 2 * share) * sum.b)}};
     point.valid = std::isfinite(point.loss) && is_finite(point.quadratic);
     return point;
   }

@@ -15,7 +15,8 @@ struct JetWriter {
   double* v = rows.score(0);
   double* w = rows.weight(0, 0);
   double* constant_v = rows.constants > 0 ? rows.score(rows.predictors) : rows.tile.spare.data();
-  double* constant_w = rows.constants > 0 ? rows.weight(rows.predictors, 0) : rows.tile.spare.data();
+  double* constant_w = rows.constants > 0 ? rows.weight(rows.predictors, 0)
+                                          : rows.tile.spare.data();
   double value = 0;
   double among = 0;
 
@@ -83,7 +84,8 @@ double inflated(const JointTile& rows, const CountDistribution& counts, Latent l
       const double sampled = tails.above[i] * f * reciprocal;
       slope = tails.density[i] * (1 - f) * reciprocal;
       mixed = -tails.density[i] * reciprocal * f * reciprocal;
-      out.write(i, f > 0 ? chained(zero, 0, sampled, sampled * tails.below[i] * reciprocal) : Jet{});
+      out.write(i,
+                f > 0 ? chained(zero, 0, sampled, sampled * tails.below[i] * reciprocal) : Jet{});
     }
     v[i] = prior * slope;
     w[i] = v[i] * (slope - tails.growth[i]);
@@ -97,13 +99,17 @@ double inflated(const JointTile& rows, const CountDistribution& counts, Latent l
 
 Likelihood count_likelihood(const Counts& counts, Seen seen) {
   return {1, Index{std::isnan(counts.theta)}, [=](const arma::vec& constants) {
-            return [seen, own = distribution_at(counts, constants)](const JointTile& tile) { return counted(tile, own, seen); };
+            return [seen, own = distribution_at(counts, constants)](const JointTile& tile) {
+              return counted(tile, own, seen);
+            };
           }};
 }
 
 Likelihood inflated_likelihood(const Counts& counts, Latent latent) {
   return {2, Index{std::isnan(counts.theta)}, [=](const arma::vec& constants) {
-            return [latent, own = distribution_at(counts, constants)](const JointTile& tile) { return inflated(tile, own, latent); };
+            return [latent, own = distribution_at(counts, constants)](const JointTile& tile) {
+              return inflated(tile, own, latent);
+            };
           }};
 }
 

@@ -8,8 +8,8 @@
 namespace fastirls {
 namespace {
 
-// Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it by
-// e, and each step moves some rows by a whole unit.
+// Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it
+// by e, and each step moves some rows by a whole unit.
 class Ascent final : public Goal {
  public:
   Ascent(const Irls& irls, const Control& control, const Distance& distance, bool cautious)
@@ -36,7 +36,8 @@ class Ascent final : public Goal {
                              irls_.decrement_noise(move.to);
     slow_steps_ = contraction > kSlow ? slow_steps_ + 1 : 0;
     if (!move.step.exact && decrement > kLevel * kLevel * tolerance) return Ending::none;
-    if (slow_steps_ >= kSlowSteps) return decrement < kLevel * tolerance ? Ending::reached : Ending::none;
+    if (slow_steps_ >= kSlowSteps)
+      return decrement < kLevel * tolerance ? Ending::reached : Ending::none;
     const bool quick = slow_steps_ == 0 && decrement < tolerance;
     return quick || decrement < kRemaining * tolerance ? Ending::reached : Ending::none;
   }
@@ -65,14 +66,18 @@ Summit climb(Model& model, const Problem& problem, const arma::vec& start, const
   Descent descent = descend(irls, std::move(first), goal, problem.control.max_iterations);
   solver.factorise(descent.point);
   const Step next = solver.solve(descent.point);
-  const double tolerance = glm_tolerance(problem.control, descent.point) + irls.objective_noise(descent.point);
+  const double tolerance =
+      glm_tolerance(problem.control, descent.point) + irls.objective_noise(descent.point);
   // Rounding can stall a descent that has nothing left to gain.
-  const bool converged = descent.ending == Ending::reached || (descent.ending == Ending::stalled && next.decrement < tolerance);
-  Summit summit{std::move(descent.point), solver.root(), solver.is_positive_definite(), converged, descent.iterations};
+  const bool converged = descent.ending == Ending::reached ||
+                         (descent.ending == Ending::stalled && next.decrement < tolerance);
+  Summit summit{std::move(descent.point), solver.root(), solver.is_positive_definite(), converged,
+                descent.iterations};
   // A finite maximum leaves a step of about its standard errors times the root of the decrement.
   constexpr double kSurelyFinite = 1e-18;
   constexpr double kStillMoving = 0.01;
-  const bool may_move = next.decrement > kSurelyFinite || !summit.definite || solver.root().smallest_eigenvalue() < kLeastShare || summit.iterations > 12;
+  const bool may_move = next.decrement > kSurelyFinite || !summit.definite ||
+                        solver.root().smallest_eigenvalue() < kLeastShare || summit.iterations > 12;
   if (next.decrement < tolerance && may_move && distance(next.change) > kStillMoving) {
     summit.onward = next.change;
     summit.converged = true;
@@ -85,15 +90,18 @@ Distance predictor_distance(const Problem& problem, Index predictors) {
     const Index p = problem.columns();
     double largest = 0;
     for (Index k = 0; k < predictors; ++k)
-      largest = std::max(largest, largest_shift(problem.rows, arma::vec(change.memptr() + k * p, p)));
-    for (Index j = predictors * p; j < length_of(change); ++j) largest = std::max(largest, std::abs(change[j]));
+      largest =
+          std::max(largest, largest_shift(problem.rows, arma::vec(change.memptr() + k * p, p)));
+    for (Index j = predictors * p; j < length_of(change); ++j)
+      largest = std::max(largest, std::abs(change[j]));
     return largest;
   };
 }
 
 arma::uvec aliased_columns(const Problem& problem, arma::vec& sizes) {
   arma::vec zero(problem.columns(), arma::fill::zeros);
-  const Quadratic sums = std::get<1>(problem.rows.reduce(ShiftPass{zero}, ProductPass{Products::gram}));
+  const Quadratic sums =
+      std::get<1>(problem.rows.reduce(ShiftPass{zero}, ProductPass{Products::gram}));
   if (!is_finite(sums)) throw NotFinite();
   const Root root = cholesky(unshifted(sums.gram), problem.held, 0, problem.executor);
   sizes = root.norms / std::sqrt(problem.weight);

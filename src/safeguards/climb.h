@@ -1,8 +1,8 @@
 // The maximum of a likelihood that is no GLM's, from one start.
 #pragma once
 
-#include "irls/loop.h"
 #include "algebra/root.h"
+#include "irls/loop.h"
 
 namespace fastirls {
 

@@ -167,7 +167,8 @@ inline void exponentials(const double* x, Index rows, double* out) {
   for (Index i = 0; i < rows; i += kLanes) store(out + i, exp(load(x + i)));
 }
 
-inline void logistic(const double* z, Index rows, double* below, double* above, double* density, double* growth) {
+inline void logistic(const double* z, Index rows, double* below, double* above, double* density,
+                     double* growth) {
   for (Index i = 0; i < rows; i += kLanes) {
     const Vec size = abs(load(z + i));
     // Subnormal numbers would be slow.

@@ -1,5 +1,5 @@
-// Newton's step for information that may be indefinite. If it is, the diagonal is raised until it is
-// not (Levenberg and Marquardt). The rank is given, and not decided here.
+// Newton's step for information that may be indefinite. If it is, the diagonal is raised until it
+// is not (Levenberg and Marquardt). The rank is given, and not decided here.
 #pragma once
 
 #include "algebra/root.h"
@@ -9,7 +9,8 @@ namespace fastirls {
 
 class DampedSolver final : public StepSolver {
  public:
-  DampedSolver(arma::uvec held, const Executor& executor) : held_(std::move(held)), executor_(executor) {}
+  DampedSolver(arma::uvec held, const Executor& executor)
+      : held_(std::move(held)), executor_(executor) {}
 
   Order needs(bool /*observed*/) const override { return {Products::gram}; }
 
@@ -21,7 +22,8 @@ class DampedSolver final : public StepSolver {
     for (damping_ = 0; !(root_.smallest_pivot > 0) && damping_ < kMostDamping;) {
       damping_ = damping_ < kSlight ? std::max(kLeastDamping, 100 * damping_) : 4 * damping_;
       Gram raised = gram;
-      for (Index j = 0; j < gram.shape.columns; ++j) raised.add(j, j, damping_ * (std::abs(gram(j, j)) + kEpsilon));
+      for (Index j = 0; j < gram.shape.columns; ++j)
+        raised.add(j, j, damping_ * (std::abs(gram(j, j)) + kEpsilon));
       root_ = cholesky(raised, held_, 0, executor_);
     }
     return true;

@@ -24,7 +24,8 @@ constexpr Kernels kKernels = {read<true>,    read<false>,
                               multiply,      quadratic,
                               weigh_by_row,  add_to_cells,
                               add_images,    multiply_add_burst,
-                              logarithms, logarithms_of_one_plus, exponentials, logistic};
+                              logarithms,    logarithms_of_one_plus,
+                              exponentials,  logistic};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},

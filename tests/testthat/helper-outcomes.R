@@ -15,7 +15,9 @@ numerical_covariance <- function(f, at, steps) {
   second <- function(i, j, h) {
     a <- h * steps[[i]] * (seq_along(at) == i)
     b <- h * steps[[j]] * (seq_along(at) == j)
-    (f(at + a + b) - f(at + a - b) - f(at - a + b) + f(at - a - b)) / (4 * h^2 * steps[[i]] * steps[[j]])
+    (
+      f(at + a + b) - f(at + a - b) - f(at - a + b) + f(at - a - b)
+    ) / (4 * h^2 * steps[[i]] * steps[[j]])
   }
   refined <- Vectorize(function(i, j) (4 * second(i, j, 0.01) - second(i, j, 0.02)) / 3)
   solve(-outer(seq_along(at), seq_along(at), refined))

@@ -22,7 +22,9 @@ test_that("emmeans and broom give what they give for the references", {
     expect_equal(means[[1L]], means[[2L]], tolerance = 1e-4)
   }
   for (pair in pairs[1:2]) {
-    tables <- lapply(pair, function(fit) suppressMessages(broom::tidy(fit, conf.int = TRUE, exponentiate = TRUE)))
+    tables <- lapply(
+      pair, function(fit) suppressMessages(broom::tidy(fit, conf.int = TRUE, exponentiate = TRUE))
+    )
     expect_equal(tables[[1L]], tables[[2L]], tolerance = 1e-3, ignore_attr = "names")
     expect_close(broom::glance(pair[[1L]])$AIC, AIC(pair[[2L]]))
   }
@@ -36,12 +38,17 @@ test_that("sandwich and lmtest have the right scores", {
   need("sandwich", "lmtest")
   pairs <- outcome_pairs()
   for (pair in pairs[-1L]) {
-    expect_equal(unname(sandwich::estfun(pair[[1L]])), unname(sandwich::estfun(pair[[2L]])), tolerance = 1e-4, ignore_attr = TRUE)
+    expect_equal(
+      unname(sandwich::estfun(pair[[1L]])), unname(sandwich::estfun(pair[[2L]])), tolerance = 1e-4,
+      ignore_attr = TRUE
+    )
   }
   for (pair in pairs[3:4]) {
     covariances <- lapply(pair, sandwich::vcovCL, cluster = d$k)
     expect_equal(covariances[[1L]], covariances[[2L]], tolerance = 1e-3)
-    expect_equal(lmtest::coeftest(pair[[1L]])[, 1:4], lmtest::coeftest(pair[[2L]])[, 1:4], tolerance = 1e-3)
+    expect_equal(
+      lmtest::coeftest(pair[[1L]])[, 1:4], lmtest::coeftest(pair[[2L]])[, 1:4], tolerance = 1e-3
+    )
   }
   logistic <- glm(binary ~ x + h, binomial, d, w, epsilon = 1e-14)
   fit <- fastglm_multinom(binary ~ x + h, d, w)

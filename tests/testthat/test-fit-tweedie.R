@@ -22,7 +22,9 @@ test_that("the fit maximises the tweedie package's likelihood, with glm's coeffi
     expect_close(AIC(fit), 2 * (6 - at(best)))
     covariance <- numerical_covariance(at, best, c(1, 0.1))
     expect_close(fit$SE.power, sqrt(covariance[2L, 2L]), 1e-2)
-    slope <- vapply(list(c(1e-4, 0), c(0, 1e-4)), function(h) (at(best + h) - at(best - h)) / 2e-4, 0)
+    slope <- vapply(
+      list(c(1e-4, 0), c(0, 1e-4)), function(h) (at(best + h) - at(best - h)) / 2e-4, 0
+    )
     expect_lt(max(abs(covariance %*% slope) / sqrt(diag(covariance))), 1e-3)
   }
 })
@@ -32,7 +34,10 @@ test_that("a held power has its own dispersion, and any link works", {
   d <- claims(100, 2, 1)
   fit <- fastglm_tweedie(y ~ x, d, power = 1.7, link = "sqrt")
   expect_close(coef(fit), coef(glm(y ~ x, statmod::tweedie(1.7, 0.5), d, epsilon = 1e-14)), 1e-6)
-  best <- optimize(function(phi) tweedie_likelihood(d$y, fitted(fit), phi, 1.7), c(1, 100), maximum = TRUE, tol = 1e-8)
+  best <- optimize(
+    function(phi) tweedie_likelihood(d$y, fitted(fit), phi, 1.7), c(1, 100), maximum = TRUE,
+    tol = 1e-8
+  )
   expect_close(c(dispersion(fit, "ml"), logLik(fit)), unname(unlist(best)), 1e-5)
   expect_identical(attr(logLik(fit), "df"), 3L)
   free <- fastglm_tweedie(y ~ x, d, link = 0.5)
@@ -44,9 +49,13 @@ test_that("a power at the end of its range is named", {
   need("statmod")
   d <- claims(300, 1, 1)
   d$skewed <- withr::with_seed(1, exp(2 * d$x + rnorm(300)))
-  expect_warning(fit <- fastglm_tweedie(skewed ~ x, d), "range, 1.99", class = "fastirls_convergence")
+  expect_warning(
+    fit <- fastglm_tweedie(skewed ~ x, d), "range, 1.99", class = "fastirls_convergence"
+  )
   expect_close(c(logLik(fit)), c(logLik(fastglm_tweedie(skewed ~ x, d, power = 1.99))))
-  expect_warning(fastglm_tweedie(I(100 * (y > 0)) ~ x, d), "range, 1.01", class = "fastirls_convergence")
+  expect_warning(
+    fastglm_tweedie(I(100 * (y > 0)) ~ x, d), "range, 1.01", class = "fastirls_convergence"
+  )
   expect_input_error(fastglm_tweedie(I(0 * y) ~ x, d), "zero in all the rows")
   expect_input_error(fastglm_tweedie(I(y - 1) ~ x, d), "negative values not allowed")
   expect_input_error(fastglm_tweedie(I(exp(x)) ~ x, d), "exactly")

@@ -55,12 +55,22 @@ test_that("an empty category is left out, and a rare one's infinite estimates ar
   expect_warning(fit <- fastglm_multinom(y ~ x, d), "'none' is empty")
   expect_identical(coef(fit), coef(fastglm_multinom(grade ~ x, d)))
   expect_warning(fit <- fastglm_multinom(grade ~ x, d, as.double(grade != "low")), "'low' is empty")
-  expect_close(coef(fit), coef(fastglm_multinom(factor(as.integer(grade), labels = levels(grade)[-1L]) ~ x, d[d$grade != "low", ])))
+  expect_close(
+    coef(fit),
+    coef(
+      fastglm_multinom(
+        factor(as.integer(grade), labels = levels(grade)[-1L]) ~ x, d[d$grade != "low", ]
+      )
+    )
+  )
   d$y[which(d$h == "left")[1:2]] <- "none"
   d$y <- relevel(factor(d$y, ordered = FALSE), "low")
   found <- tryCatch(fastglm_multinom(y ~ x + h, d), fastirls_separation = identity)
   expect_identical(found$infinite, c(`none:hright` = -Inf))
-  expect_warning(fit <- fastglm_multinom(Species ~ Petal.Length + Petal.Width, iris), class = "fastirls_separation")
+  expect_warning(
+    fit <- fastglm_multinom(Species ~ Petal.Length + Petal.Width, iris),
+    class = "fastirls_separation"
+  )
   rest <- glm(Species ~ Petal.Length + Petal.Width, binomial, iris[-(1:50), ])
   expect_close(deviance(fit), deviance(rest), 1e-7)
   expect_close(coef(fit)[2L, ] - coef(fit)[1L, ], coef(rest), 1e-5)
@@ -69,11 +79,15 @@ test_that("an empty category is left out, and a rare one's infinite estimates ar
 test_that("bad input is refused by name", {
   d <- graded_data()
   expect_input_error(fastglm_multinom(h ~ x, d, subset = h == "left"), "only the category \"left\"")
-  expect_input_error(fastglm_multinom(cbind(k, -hits) ~ x, d), "in row 1. Counts cannot be negative")
+  expect_input_error(
+    fastglm_multinom(cbind(k, -hits) ~ x, d), "in row 1. Counts cannot be negative"
+  )
   expect_input_error(fastglm_multinom(grade ~ x + offset(o), d), "each of the 4 categories")
   expect_input_error(fastglm_multinom(grade ~ log(k - 1), d), "`log\\(k - 1\\)` is -Inf in row")
   expect_input_error(fastglm_multinom(grade ~ x, d, -w), "negative weights")
   expect_input_error(fastglm_multinom(grade ~ x, pieces_of(d, 2)), "cannot take a source")
   expect_input_error(fastglm_multinom(grade ~ x, d, decay = 1), "Unknown setting `decay`")
-  expect_warning(fastglm_multinom(grade ~ x, d, maxit = 1, MaxNWts = 9), class = "fastirls_convergence")
+  expect_warning(
+    fastglm_multinom(grade ~ x, d, maxit = 1, MaxNWts = 9), class = "fastirls_convergence"
+  )
 })

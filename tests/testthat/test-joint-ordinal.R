@@ -36,12 +36,19 @@ test_that("names and shapes are polr's", {
     method = "probit", Hess = TRUE, control = list(reltol = 1e-16)
   )
   expect_like_reference(fit, reference)
-  shared <- c("zeta", "deviance", "fitted.values", "lev", "df.residual", "edf", "nobs", "method", "lp")
+  shared <- c(
+    "zeta", "deviance", "fitted.values", "lev", "df.residual", "edf", "nobs", "method", "lp"
+  )
   expect_equal(unclass(fit)[shared], unclass(reference)[shared], tolerance = 1e-6)
   expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-5)
-  expect_equal(predict(fit, housing[1L, ], "p"), predict(reference, housing[1L, ], "p"), tolerance = 1e-6)
+  expect_equal(
+    predict(fit, housing[1L, ], "p"), predict(reference, housing[1L, ], "p"), tolerance = 1e-6
+  )
   expect_identical(predict(fit), predict(reference))
-  expect_equal(fastglm_ordinal(Sat ~ 1, housing, Freq)$zeta, c(`Low|Medium` = qlogis(567 / 1681), `Medium|High` = qlogis(1013 / 1681)))
+  expect_equal(
+    fastglm_ordinal(Sat ~ 1, housing, Freq)$zeta,
+    c(`Low|Medium` = qlogis(567 / 1681), `Medium|High` = qlogis(1013 / 1681))
+  )
 })
 
 test_that("two categories are a binomial model, also with a row far in a tail", {
@@ -62,7 +69,10 @@ test_that("empty categories, aliasing and separation get an answer", {
   expect_warning(fit <- fastglm_ordinal(y ~ x + twice, d), "'none' is empty")
   expect_close(c(coef(fit), fit$zeta), c(coef(plain), twice = NA, plain$zeta))
   expect_close(c(AIC(fit), vcov(fit, complete = FALSE)), c(AIC(plain), vcov(plain)))
-  expect_warning(fit <- fastglm_ordinal(grade ~ x + best, d), "`bestTRUE` \\(\\+Inf\\) are", class = "fastirls_separation")
+  expect_warning(
+    fit <- fastglm_ordinal(grade ~ x + best, d), "`bestTRUE` \\(\\+Inf\\) are",
+    class = "fastirls_separation"
+  )
   expect_close(coef(fit)[1L], coef(fastglm_ordinal(grade ~ x, d[!d$best, ])), 1e-6)
   limits <- confint(fit, "bestTRUE")
   expect_identical(limits[[2L]], Inf)

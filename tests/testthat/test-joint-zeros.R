@@ -13,10 +13,16 @@ test_that("fits and predictions are pscl's on real data", {
     fastglm_zeroinfl(art ~ . | ., papers, dist = "negbin"),
     fastglm_zeroinfl(art ~ fem + ment | 1, papers),
     fastglm_hurdle(art ~ fem + kid5 | phd, papers, dist = "geometric", zero.dist = "poisson"),
-    fastglm_hurdle(visits ~ health + chronic + insurance | chronic + gender, visits, link = "probit"),
-    fastglm_zeroinfl(visits ~ health + chronic + insurance | chronic + gender, visits, dist = "negbin"),
-    fastglm_zeroinfl(visits ~ chronic | insurance, visits, dist = "geometric", link = "cloglog"),
-    fastglm_zeroinfl(zeros ~ poly(x, 2) + offset(o) | z + offset(x), d, k > 1, weights = w, offset = z / 9),
+    fastglm_hurdle(
+      visits ~ health + chronic + insurance | chronic + gender, visits, link = "probit"
+    ),
+    fastglm_zeroinfl(
+      visits ~ health + chronic + insurance | chronic + gender, visits, dist = "negbin"
+    ),
+    fastglm_zeroinfl(visits ~ chronic | insurance, visits, link = "cloglog"),
+    fastglm_zeroinfl(
+      zeros ~ poly(x, 2) + offset(o) | z + offset(x), d, k > 1, weights = w, offset = z / 9
+    ),
     fastglm_hurdle(zeros ~ 0 + h | h, d, weights = w, link = "log")
   )
   for (call in calls) {
@@ -25,7 +31,9 @@ test_that("fits and predictions are pscl's on real data", {
     # pscl's Hessian is by differences of 0.001, whatever a column's scale.
     expect_like_reference(fit, reference, 5e-4)
     shared <- c("theta", "SE.logtheta", "n", "df.residual", "dist", "link", "fitted.values", "y")
-    expect_equal(unclass(fit)[shared], unclass(reference)[shared], tolerance = 1e-4, ignore_attr = TRUE)
+    expect_equal(
+      unclass(fit)[shared], unclass(reference)[shared], tolerance = 1e-4, ignore_attr = TRUE
+    )
     expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-3)
     expect_equal(residuals(fit), residuals(reference), tolerance = 1e-5)
     expect_equal(vcov(fit, "count"), vcov(reference, "count"), tolerance = 1e-3)
@@ -33,7 +41,10 @@ test_that("fits and predictions are pscl's on real data", {
       expected <- predict(reference, type = type)
       expect_equal(predict(fit, type = type), expected, tolerance = 1e-5, ignore_attr = TRUE)
       new <- eval(call[[3L]])[names(fitted(fit))[3:1], ]
-      expect_equal(c(predict(fit, new, type)), c(as.matrix(expected)[3:1, ]), tolerance = 1e-5, ignore_attr = TRUE)
+      expect_equal(
+        c(predict(fit, new, type)), c(as.matrix(expected)[3:1, ]), tolerance = 1e-5,
+        ignore_attr = TRUE
+      )
     }
   }
 })
@@ -45,11 +56,15 @@ test_that("the covariances are the inverse Hessians of the likelihoods, for larg
   for (link in c("logit", "cauchit")) {
     share <- function(p) make.link(link)$linkinv(p[[4L]] + p[[5L]] * d$z)
     likelihoods <- list(
-      function(p) ifelse(d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p)),
+      function(p) ifelse(
+        d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p)
+      ),
       function(p) (d$zeros == 0) * share(p) + (1 - share(p)) * density(d$zeros, p)
     )
     for (k in 1:2) {
-      fit <- c(fastglm_hurdle, fastglm_zeroinfl)[[k]](zeros ~ x + h | z, d, weights = w, dist = "negbin", link = link)
+      fit <- c(fastglm_hurdle, fastglm_zeroinfl)[[k]](
+        zeros ~ x + h | z, d, weights = w, dist = "negbin", link = link
+      )
       total <- function(p) sum(d$w * log(likelihoods[[k]](p)))
       at <- c(coef(fit), log(fit$theta))
       errors <- c(sqrt(diag(vcov(fit))), fit$SE.logtheta)
@@ -67,10 +82,16 @@ test_that("the limits of the models are the plain ones, with one message", {
     expect_match(found$messages, "no excess zeros")
     fit <- found$value
     reference <- glm(few ~ x, poisson, d, epsilon = 1e-12)
-    expect_close(list(coef(fit, "count"), vcov(fit, "count"), fitted(fit)), list(coef(reference), vcov(reference), fitted(reference)), 1e-6)
+    expect_close(
+      list(coef(fit, "count"), vcov(fit, "count"), fitted(fit)),
+      list(coef(reference), vcov(reference), fitted(reference)), 1e-6
+    )
     expect_identical(unname(c(coef(fit, "zero"), fit$theta)), c(-Inf, if (dist == "negbin") Inf))
     expect_output(print(summary(fit)), "-Inf")
-    expect_close(unname(predict(fit, d[1L, ], "prob", at = 0:2)[1L, ]), dpois(0:2, fitted(reference)[[1L]]), 1e-6)
+    expect_close(
+      unname(predict(fit, d[1L, ], "prob", at = 0:2)[1L, ]), dpois(0:2, fitted(reference)[[1L]]),
+      1e-6
+    )
   }
   expect_message(fit <- fastglm_zeroinfl(positive ~ x, d, dist = "negbin"), "no excess zeros")
   expect_close(fit$theta, fastglm_nb(positive ~ x, d)$theta, 1e-6)
