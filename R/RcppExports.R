@@ -149,8 +149,8 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
-engine_joint <- function(task, control, start, held, cautious, with_covariance) {
-    .Call(`_fastirls_engine_joint`, task, control, start, held, cautious, with_covariance)
+engine_joint <- function(task, control, start, held, rugged, with_covariance) {
+    .Call(`_fastirls_engine_joint`, task, control, start, held, rugged, with_covariance)
 }
 
 engine_joint_scores <- function(task, parameters) {

@@ -34,17 +34,21 @@ coeftest.fastirls_multinom <- function(x, vcov. = NULL, df = Inf, ...) {
 coefci.fastirls_multinom <- function(x, ...) lmtest::coefci.default(as_flat(x), ...)
 
 #' @exportS3Method lmtest::waldtest
-waldtest.fastirls_multinom <- function(object, ..., vcov = NULL, test = "Chisq") {
+waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
+  # lmtest leaves out the aliased coefficients, and then goes by position.
+  vcov <- vcov %||% function(fit) stats::vcov(fit, complete = FALSE)
   env <- parent.frame()
   fits <- list(object)
   for (other in if (...length() > 0L) list(...) else list(. ~ 1)) {
     last <- fits[[length(fits)]]
-    if (is.numeric(other)) other <- labels(last$terms)[other]
+    if (is.numeric(other)) other <- joint_labels(last)[other]
     if (is.character(other)) other <- reformulate(paste(c(".", other), collapse = " - "), ".")
     if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
     fits <- c(fits, list(other))
   }
-  fits <- lapply(fits, function(fit) `[[<-`(as_flat(fit), "df.residual", total_df(fit) - fit$edf))
+  fits <- lapply(
+    fits, function(fit) `[[<-`(as_flat(fit), "df.residual", total_df(fit) - engine_of(fit)$df)
+  )
   do.call(lmtest::waldtest.default, c(fits, list(vcov = vcov, test = test)))
 }
 
@@ -92,12 +96,20 @@ glance.fastirls_joint <- function(x, ...) {
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
-  unknown <- !is.finite(flat_coefficients(object))
-  if (any(unknown)) {
+  engine <- engine_of(object)
+  if (engine$df < length(engine$parameters)) {
     abort_input(
-      "emmeans needs finite coefficients, and ", ticked(names(which(unknown))[[1L]]), " is not. ",
-      "Refit without the terms that are aliased, or with the plain count model."
+      "emmeans needs a fit without aliased coefficients, and ",
+      ticked(names(which(is.na(engine$parameters)))[[1L]]), " is one. Refit without its term."
     )
+  }
+  # A zero part that is certain has no error, and any large intercept serves.
+  if (!is.null(object[["vcov"]])) {
+    zero <- object$coefficients$zero
+    object$coefficients$zero[!is.finite(zero)] <- ifelse(
+      is.na(zero), 0, 40 * sign(zero)
+    )[!is.finite(zero)]
+    object$vcov[is.na(object$vcov)] <- 0
   }
   reference <- utils::tail(class(object), 1L)
   utils::getS3method(

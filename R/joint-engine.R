@@ -55,9 +55,11 @@ new_joint_task <- function(parts, rows, likelihood, constants = 0L) {
 # One design with the terms of all, and each one's `columns` in it.
 shared_design <- function(designs) {
   design <- designs[[1L]]
-  keys <- function(x) vapply(
-    x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), ""
-  )
+  keys <- function(x) {
+    vapply(
+      x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), ""
+    )
+  }
   own <- keys(design)
   design[c("assign", "ids")] <- list(match(design$assign, design$ids), seq_along(design$ids))
   columns <- lapply(designs, function(other) {
@@ -117,12 +119,17 @@ runaway_signs <- function(onward, sizes) {
   sign(onward) * (moves > 1e-3 * max(moves))
 }
 
-# The highest of the maxima from several starts. A later one must be clearly higher.
+# By more than two climbs to one maximum can differ.
+is_higher <- function(found, than) {
+  isTRUE(found$likelihood - than$likelihood > 1e-9 * abs(than$likelihood))
+}
+
+# The highest of the maxima from several starts.
 best_climb <- function(task, starts, control, ...) {
   best <- NULL
   for (start in Filter(length, starts)) {
     found <- climb_joint(task, start, control, ...)
-    if (is.null(best) || isTRUE(found$likelihood > best$likelihood + 1e-6)) best <- found
+    if (is.null(best) || is_higher(found, best)) best <- found
     control$trace <- FALSE
   }
   best %||% abort_input(

@@ -1,20 +1,21 @@
 # What the fitting functions of these models share: from their arguments to a frame, and from a
 # maximum to a fit.
 #
-# A model is a function of a frame, its parts' designs, its `options` and the settings. It returns:
-#   estimate(start, held)   the `parameters`, with their `covariance` and all else from
-#   climb_joint()
-#   scores(parameters)      each row's score in each parameter
-#   names                   of the parameters
-#   rows                    from joint_rows()
+# A model is a function of a frame, its parts' designs, its `options` and the settings. It returns
+# its `rows`, from joint_rows(), the `names` of its parameters, and two functions: `estimate`, from
+# any start to a result like climb_joint()'s, and `scores`, of each row in each parameter.
 
 joint_model <- function(kind) get(paste0(kind, "_model"), topenv(), mode = "function")
 
 # The optimisers that these models replace have settings that mean nothing here.
 joint_control <- function(control, dots) {
   foreign <- c(
-    "MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian", "start", "summ"
+    "MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian", "start",
+    "decay"
   )
+  if (isTRUE(dots[["decay"]] != 0)) {
+    abort_input("nnet's penalty `decay` is not supported. Leave it out.")
+  }
   if (is.list(control)) control <- control[!names(control) %in% foreign]
   merge_control(control, dots[!names(dots) %in% foreign])
 }
@@ -100,20 +101,27 @@ warn_of_unused_categories <- function(scanned) {
 warn_about_joint <- function(found, names) {
   infinite <- setNames(Inf * found$infinite, names)[found$infinite != 0]
   if (length(infinite) > 0L) {
+    in_theta <- any(endsWith(names(infinite), "Log(theta)"))
     shown <- paste0("`", names(infinite), "` (", ifelse(infinite > 0, "+Inf", "-Inf"), ")")
     warning(new_condition(
       c("fastirls_separation", "warning"),
       paste0(
-        "The likelihood has no maximum, because of separation: the estimates of ",
+        "The likelihood has no maximum", if (!in_theta) ", because of separation",
+        ": the estimates of ",
         toString(shown, width = 400), " are infinite, and their values and standard errors are ",
-        "arbitrary. Merge rare categories or levels, or use fewer terms."
+        "arbitrary. ",
+        if (in_theta) {
+          "The data do not determine theta: choose another `dist` or `zero.dist`."
+        } else {
+          "Merge rare categories or levels, or use fewer terms."
+        }
       ),
       infinite = infinite
     ))
   } else if (!found$converged) {
     warn(
       "fastirls_convergence", "algorithm did not converge in ", found$iterations, " iterations. ",
-      "Raise `maxit`; or, if the optimum may be on a boundary, choose another link."
+      "Raise `maxit`, or use fewer terms."
     )
   } else if (found$eigenvalue < 1e-11) {
     warn(

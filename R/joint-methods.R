@@ -11,7 +11,10 @@
 #' `update()` takes `. ~ . + a | . - b`, and without the bar changes both parts.
 #'
 #' `predict(type = "class")` breaks a tie for the first category, where the references draw lots.
-#' For sandwich, a row's score includes its weight, so that weights count as sampling weights.
+#' For sandwich, a row's score includes its weight, so that weights count as sampling weights, and
+#' the result does not depend on their scale or on rows of zero weight. `predict()` always includes
+#' the offset, which polr's leaves out, and `na.exclude` pads all results that are by row.
+#' emmeans refuses a fit with aliased coefficients.
 #'
 #' @section Hard cases:
 #' An aliased column gets `NA`, as in `glm`. A category without rows is left out, with a warning.

@@ -106,9 +106,11 @@ multinom_model <- function(frame, designs, options, control) {
     names = if (count == 2L) design$names else paste(
       rep(rows$levels[-1L], each = length(design$names)), design$names, sep = ":"
     ),
-    estimate = function(start = NULL, ...) best_climb(
-      task, list(start %||% c(first)), control, ...
-    ),
+    estimate = function(start = NULL, ...) {
+      best_climb(
+        task, list(start %||% c(first)), control, ...
+      )
+    },
     scores = function(parameters) joint_scores(task, parameters)
   )
 }

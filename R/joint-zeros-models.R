@@ -72,7 +72,7 @@ climb_counts <- function(task_for, dist, starts, control, ...) {
   poisson <- best_climb(
     task_for("poisson"), list(found$parameters[-count]), replace(control, "trace", FALSE), ...
   )
-  if (poisson$likelihood < found$likelihood - 1e-6) {
+  if (is_higher(found, poisson)) {
     return(found)
   }
   joined(list(poisson, fixed_part(Inf)), list(seq_len(count - 1L), count), count)
@@ -117,11 +117,12 @@ certain_part <- function(design, value) {
 }
 
 tell_limits <- function(found, names, limit) {
-  is_poisson <- any(found$parameters[endsWith(names, "Log(theta)")] == Inf, na.rm = TRUE)
-  notes <- c(
-    limit,
-    if (is_poisson) "There is no overdispersion: theta is infinite, and the counts are Poisson."
-  )
+  is_poisson <- endsWith(names, "Log(theta)") & found$parameters %in% Inf
+  notes <- c(limit, paste0(
+    "The ", sub("_.*", "", names[is_poisson]), " part has no overdispersion: its theta is ",
+    "infinite, and it is Poisson.",
+    recycle0 = TRUE
+  ))
   if (length(notes) > 0L) message(paste(notes, collapse = " "))
 }
 
@@ -216,16 +217,18 @@ zeroinfl_model <- function(frame, designs, options, control) {
     )
     found <- if (data$has_zeros) {
       starts <- inflated_starts(parts, data, options, control, alone)
-      climb <- function(starts, control) climb_counts(
-        mixed, dist, starts, control, with_covariance = with_covariance
-      )
+      climb <- function(starts, control) {
+        climb_counts(
+          mixed, dist, starts, control, with_covariance = with_covariance
+        )
+      }
       best_mixture(climb(list(start, starts[[1L]]), control), starts[-1L], climb, control, alone)
     }
     doubtful <- is.null(found) || !found$converged || any(
       found$infinite[is_zero] != 0
     ) || rows$totals$rows < 1e4
     is_plain <- doubtful && (0L %in% designs$zero$assign || is.null(found)) &&
-      !isTRUE(found$likelihood > alone$likelihood + 1e-6)
+      !is_higher(found, alone)
     if (is_plain) {
       results <- list(alone, fixed_part(certain_part(designs$zero, -Inf)))
       found <- joined(results, list(which(!is_zero), which(is_zero)), length(is_zero))
@@ -256,10 +259,8 @@ best_mixture <- function(best, starts, climb, control, plain) {
     found <- tryCatch(
       climb(list(start), replace(control, "trace", FALSE)), fastirls_input = function(e) NULL
     )
-    may_run <- !is_finite(best) && best$likelihood > plain$likelihood + 1e-6
-    if (isTRUE(
-      found$likelihood > best$likelihood + 1e-6
-    ) && (may_run || is_finite(found))) best <- found
+    may_run <- !is_finite(best) && is_higher(best, plain)
+    if (is_higher(found, best) && (may_run || is_finite(found))) best <- found
   }
   best
 }
@@ -273,9 +274,11 @@ inflated_starts <- function(parts, data, options, control, plain) {
   positive <- positive_rows(rows)
   share <- 1 - positive$totals$weight / rows$totals$weight
   level <- function(p) level_start(parts$zero, rows, latent_quantile(p, options$link))
-  climb <- function(task, start) climb_joint(
-    task, start, rough, with_covariance = FALSE
-  )$parameters %||% start
+  climb <- function(task, start) {
+    climb_joint(
+      task, start, rough, with_covariance = FALSE
+    )$parameters %||% start
+  }
   counts <- climb(
     count_tasks("truncated", parts[1L], positive, data)("geometric"),
     level_start(parts$count, rows, log(positive$totals$null_mean))

@@ -49,7 +49,10 @@ turn. In a model of two parts, it and \code{drop1()} treat a term as one, in whi
 \code{update()} takes \code{. ~ . + a | . - b}, and without the bar changes both parts.
 
 \code{predict(type = "class")} breaks a tie for the first category, where the references draw lots.
-For sandwich, a row's score includes its weight, so that weights count as sampling weights.
+For sandwich, a row's score includes its weight, so that weights count as sampling weights, and
+the result does not depend on their scale or on rows of zero weight. \code{predict()} always includes
+the offset, which polr's leaves out, and \code{na.exclude} pads all results that are by row.
+emmeans refuses a fit with aliased coefficients.
 }
 \section{Hard cases}{
 

@@ -447,17 +447,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_joint
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool cautious, bool with_covariance);
-RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP heldSEXP, SEXP cautiousSEXP, SEXP with_covarianceSEXP) {
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool rugged, bool with_covariance);
+RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP heldSEXP, SEXP ruggedSEXP, SEXP with_covarianceSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
     Rcpp::traits::input_parameter< const std::vector<int>& >::type held(heldSEXP);
-    Rcpp::traits::input_parameter< bool >::type cautious(cautiousSEXP);
+    Rcpp::traits::input_parameter< bool >::type rugged(ruggedSEXP);
     Rcpp::traits::input_parameter< bool >::type with_covariance(with_covarianceSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, held, cautious, with_covariance));
+    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, held, rugged, with_covariance));
     return rcpp_result_gen;
 END_RCPP
 }

@@ -88,7 +88,7 @@ Rcpp::List describe(const Summit& summit, const Problem& problem, Index predicto
 }  // namespace
 
 // [[Rcpp::export(rng = false)]]
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool cautious,
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool rugged,
                   bool with_covariance) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
@@ -98,7 +98,8 @@ SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& h
       Rcpp::stop("the parameters do not match the model");
     const Summit summit = climb(model, problem, parameters_from(start, problem, model),
                                 arma::conv_to<arma::uvec>::from(held),
-                                predictor_distance(problem, model.predictors()), cautious);
+                                predictor_distance(problem, model.predictors()),
+                                {rugged, std::min(1.0, problem.weight / problem.rows_with_weight)});
     return describe(summit, problem, model.predictors(), with_covariance);
   });
 }
@@ -167,7 +168,7 @@ SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vecto
                        {powers.at(0), powers.at(1)});
     const arma::uvec held{0, static_cast<arma::uword>(powers[0] == powers[1])};
     const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
-    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, held, distance, true),
+    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, held, distance, {}),
                     bound.problem, 0, true);
   });
 }

@@ -24,9 +24,11 @@ zeros_problem <- function(ours, reference) {
     d$y <- counts * rbinom(nrow(d), 1, plogis(sample(c(0, 2, 9), 1) + d$z / 2))
     dist <- sample(c("poisson", "negbin", "geometric"), 1)
     link <- sample(c("logit", "logit", "probit", "cloglog"), 1)
-    fit <- function(f, ...) logLik(
-      f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...)
-    )
+    fit <- function(f, ...) {
+      logLik(
+        f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...)
+      )
+    }
     likelihoods(fit(ours), fit(reference(), reltol = 1e-14))
   }
 }
@@ -59,9 +61,11 @@ outcome_problems <- list(
     d$y <- rgamma(nrow(d), shape * rpois(nrow(d), exp(runif(1, -1, 2) + d$eta / 3)), 0.1)
     profile <- function(power) {
       fit <- glm(y ~ x + g, statmod::tweedie(power, 0), d)
-      at <- function(log_phi) sum(
-        log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi)))
-      )
+      at <- function(log_phi) {
+        sum(
+          log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi)))
+        )
+      }
       optimize(at, log(deviance(fit) / nrow(d)) + c(-2, 2), maximum = TRUE)$objective
     }
     likelihoods(

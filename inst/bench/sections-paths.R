@@ -74,9 +74,11 @@ sections$paths <- function() {
       }
       fastirls::fastglm_path(w$formula, w$family, w$data, ...)
     }
-    theirs <- function(f, ...) f(
-      design(), y, family = if (is.null(w$named)) w$family else w$named, ...
-    )
+    theirs <- function(f, ...) {
+      f(
+        design(), y, family = if (is.null(w$named)) w$family else w$named, ...
+      )
+    }
     run <- race(list(fastirls = ours, glmnet = function() theirs(glmnet::glmnet)), identity)
     folds <- rep_len(1:10, length(y))
     validated <- if (!is.null(w$formula)) {

@@ -2,6 +2,7 @@
 // they have no floor, since a likelihood of several categories subtracts their values.
 #pragma once
 
+#include <cstdint>
 #include <string>
 
 #include "base/tile.h"

@@ -8,17 +8,22 @@
 namespace fastirls {
 namespace {
 
+double tolerance_at(const Control& control, const Point& point, const Terrain& terrain) {
+  return control.epsilon * (std::abs(point.loss) + kToleranceFloor * terrain.unit);
+}
+
 // Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it
 // by e, and each step moves some rows by a whole unit.
 class Ascent final : public Goal {
  public:
-  Ascent(const Irls& irls, const Control& control, const Distance& distance, bool cautious)
-      : irls_(irls), control_(control), distance_(distance), cautious_(cautious) {}
+  Ascent(const Irls& irls, const Control& control, const Distance& distance, const Terrain& terrain)
+      : irls_(irls), control_(control), distance_(distance), terrain_(terrain) {}
 
   Plan plan(const Point& /*from*/, const Step& step) const override {
     // So small a gain cannot lead to another maximum's slope.
     constexpr double kHarmless = 0.01;
-    const bool checked = cautious_ && (step.decrement > kHarmless || !step.exact);
+    const bool checked =
+        terrain_.rugged && (step.decrement > kHarmless * terrain_.unit || !step.exact);
     return {false, checked ? std::min(1.0, reach_ / distance_(step.change)) : 1};
   }
 
@@ -32,7 +37,8 @@ class Ascent final : public Goal {
     const double decrement = move.step.decrement;
     const double contraction = decrement / std::exchange(last_, decrement);
     // A large sample does not make a coefficient's fifth digit matter less.
-    const double tolerance = std::min(glm_tolerance(control_, move.to), 1e3 * control_.epsilon) +
+    const double tolerance = std::min(tolerance_at(control_, move.to, terrain_),
+                                      1e3 * control_.epsilon * terrain_.unit) +
                              irls_.decrement_noise(move.to);
     slow_steps_ = contraction > kSlow ? slow_steps_ + 1 : 0;
     if (!move.step.exact && decrement > kLevel * kLevel * tolerance) return Ending::none;
@@ -46,7 +52,7 @@ class Ascent final : public Goal {
   const Irls& irls_;
   const Control& control_;
   const Distance& distance_;
-  bool cautious_;
+  Terrain terrain_;
   // The longest step. It grows while steps that long succeed.
   static constexpr double kFirstReach = 3;
   double reach_ = kFirstReach;
@@ -57,17 +63,17 @@ class Ascent final : public Goal {
 }  // namespace
 
 Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& held,
-             const Distance& distance, bool cautious) {
+             const Distance& distance, const Terrain& terrain) {
   DampedSolver solver(held, problem.executor);
   const Irls irls{model, solver};
   Point first = irls.evaluate({start});
   if (!first.valid) throw NoValidStart();
-  Ascent goal(irls, problem.control, distance, cautious);
+  Ascent goal(irls, problem.control, distance, terrain);
   Descent descent = descend(irls, std::move(first), goal, problem.control.max_iterations);
   solver.factorise(descent.point);
   const Step next = solver.solve(descent.point);
   const double tolerance =
-      glm_tolerance(problem.control, descent.point) + irls.objective_noise(descent.point);
+      tolerance_at(problem.control, descent.point, terrain) + irls.objective_noise(descent.point);
   // Rounding can stall a descent that has nothing left to gain.
   const bool converged = descent.ending == Ending::reached ||
                          (descent.ending == Ending::stalled && next.decrement < tolerance);
@@ -76,7 +82,7 @@ Summit climb(Model& model, const Problem& problem, const arma::vec& start, const
   // A finite maximum leaves a step of about its standard errors times the root of the decrement.
   constexpr double kSurelyFinite = 1e-18;
   constexpr double kStillMoving = 0.01;
-  const bool may_move = next.decrement > kSurelyFinite || !summit.definite ||
+  const bool may_move = next.decrement > kSurelyFinite * terrain.unit || !summit.definite ||
                         solver.root().smallest_eigenvalue() < kLeastShare || summit.iterations > 12;
   if (next.decrement < tolerance && may_move && distance(next.change) > kStillMoving) {
     summit.onward = next.change;

@@ -20,9 +20,16 @@ struct Summit {
 // How far a change of the parameters moves the model, in units of a linear predictor.
 using Distance = std::function<double(const arma::vec& change)>;
 
-// With `cautious`, no step goes more than a few units. Throws NoValidStart.
+struct Terrain {
+  // Whether the likelihood may not be concave, so that steps must be short.
+  bool rugged = true;
+  // What one row adds to the loss, roughly.
+  double unit = 1;
+};
+
+// Throws NoValidStart.
 Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& held,
-             const Distance& distance, bool cautious);
+             const Distance& distance, const Terrain& terrain);
 
 // For a model whose first parameters are those of some linear predictors on the problem's design.
 Distance predictor_distance(const Problem& problem, Index predictors);

@@ -31,7 +31,11 @@ test_that("emmeans and broom give what they give for the references", {
   fit <- pairs$hurdle[[1L]]
   expect_identical(broom::tidy(fit)$estimate, unname(coef(fit)))
   aliased <- fastglm_ordinal(grade ~ x + I(2 * x) + h, d)
-  expect_input_error(emmeans::emmeans(aliased, ~h), "finite coefficients")
+  expect_input_error(emmeans::emmeans(aliased, ~h), "without aliased")
+  limit <- suppressMessages(fastglm_zeroinfl(I(hits + 1) ~ h, d))
+  expect_close(
+    summary(emmeans::emmeans(limit, ~h))$emmean, c(unname(tapply(d$hits + 1, d$h, mean)))
+  )
 })
 
 test_that("sandwich and lmtest have the right scores", {
@@ -49,6 +53,11 @@ test_that("sandwich and lmtest have the right scores", {
     expect_equal(
       lmtest::coeftest(pair[[1L]])[, 1:4], lmtest::coeftest(pair[[2L]])[, 1:4], tolerance = 1e-3
     )
+  }
+  for (f in c(fastglm_hurdle, fastglm_ordinal, fastglm_multinom)) {
+    d$y <- if (identical(f, fastglm_hurdle)) d$zeros else d$grade
+    aliased <- lmtest::waldtest(f(y ~ x + I(2 * x) + z + h, d), "z")
+    expect_close(aliased$Chisq, lmtest::waldtest(f(y ~ x + z + h, d), "z")$Chisq, 1e-6)
   }
   logistic <- glm(binary ~ x + h, binomial, d, w, epsilon = 1e-14)
   fit <- fastglm_multinom(binary ~ x + h, d, w)

@@ -49,3 +49,13 @@ test_that("a method stops if the data have changed, and threads change nothing",
   d$x[[1L]] <- 9
   expect_error(drop1(fit), "data have changed", class = "fastirls_no_rows")
 })
+
+test_that("the scale of the weights does not move the estimates", {
+  need("statmod")
+  for (fit in outcome_fits(environment())[-5L]) {
+    for (scale in c(1e-10, 1e8)) {
+      expect_silent(scaled <- update(fit, weights = scale * w))
+      expect_close(coef(scaled), coef(update(fit, weights = w)), 1e-6)
+    }
+  }
+})

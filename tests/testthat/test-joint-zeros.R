@@ -56,9 +56,11 @@ test_that("the covariances are the inverse Hessians of the likelihoods, for larg
   for (link in c("logit", "cauchit")) {
     share <- function(p) make.link(link)$linkinv(p[[4L]] + p[[5L]] * d$z)
     likelihoods <- list(
-      function(p) ifelse(
-        d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p)
-      ),
+      function(p) {
+        ifelse(
+          d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p)
+        )
+      },
       function(p) (d$zeros == 0) * share(p) + (1 - share(p)) * density(d$zeros, p)
     )
     for (k in 1:2) {

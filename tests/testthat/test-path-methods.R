@@ -50,9 +50,11 @@ test_that("a path is small plain data, and one saved in format 1 opens", {
   saved <- readRDS(test_path("fixtures", "path-1.rds"))
   expect_identical(saved$engine$format, 1L)
   again <- fastglm_path(breaks ~ wool * tension, poisson, warpbreaks, folds = rep(1:3, 18))
-  results <- function(x) list(
-    coef(x), predict(x, warpbreaks, "1se"), utils::head(utils::capture.output(x), 15L)
-  )
+  results <- function(x) {
+    list(
+      coef(x), predict(x, warpbreaks, "1se"), utils::head(utils::capture.output(x), 15L)
+    )
+  }
   expect_equal(results(saved), results(again), tolerance = 1e-6)
   expect_identical(update(again, alpha = 0.5)$alpha, 0.5)
   saved$engine$format <- fit_format + 1L
