@@ -111,7 +111,7 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
     )[!is.finite(zero)]
     object$vcov[is.na(object$vcov)] <- 0
   }
-  reference <- utils::tail(class(object), 1L)
+  reference <- class(object)[[3L]]
   utils::getS3method(
     "emm_basis", reference, envir = asNamespace("emmeans")
   )(object, trms, xlev, grid, ...)

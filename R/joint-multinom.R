@@ -41,7 +41,7 @@ fastglm_multinom <- function(formula, data, weights, subset, na.action, contrast
   warn_of_unused_categories(scanned)
   design <- term_design(scanned$frame, contrasts)
   fit_joint(
-    "multinom", scanned, list(design), list(), control, NULL, call, model, "multinom",
+    "multinom", scanned, list(design), list(), control, NULL, call, model, c("multinom", "nnet"),
     function(found, model) multinom_components(found, model, design, scanned)
   )
 }
@@ -161,7 +161,7 @@ coef.fastirls_multinom <- function(object, ...) object$coefficients
 #' @export
 predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
-  type <- check_choice(type, c("class", "probs"), "type")
+  type <- category_type(type)
   new <- prediction_frame(object, newdata, na.pass)
   probabilities <- category_probabilities(
     new$designs[[1L]], rbind(object$coefficients), multinom_offset(new$frame, object$kept),
@@ -172,6 +172,11 @@ predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", 
     probabilities <- probabilities[, 2L, drop = FALSE]
   }
   category_predictions(object, probabilities, type, is.null(newdata))
+}
+
+# marginaleffects asks a class that it does not know for its "response".
+category_type <- function(type) {
+  check_choice(if (identical(type, "response")) "probs" else type, c("class", "probs"), "type")
 }
 
 category_predictions <- function(fit, probabilities, type, is_own) {

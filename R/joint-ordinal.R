@@ -147,7 +147,7 @@ ordinal_model <- function(frame, designs, options, control) {
 #' @export
 predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
-  type <- check_choice(type, c("class", "probs"), "type")
+  type <- category_type(type)
   new <- prediction_frame(object, newdata, na.pass)
   threads <- fit_threads(object)
   eta <- ordinal_predictor(new$designs[[1L]], object$coefficients, frame_offset(new$frame), threads)

@@ -40,7 +40,7 @@ Rcpp::RObject to_r(const std::vector<std::string_view>& cells) {
 }
 
 // A raw vector of at least this size, which is kept for the next block.
-SEXP buffer_in(Rcpp::Environment scratch, const char* name, Index bytes) {
+SEXP buffer_in(const Rcpp::Environment& scratch, const char* name, Index bytes) {
   if (Rf_xlength(scratch.get(name)) <= bytes)
     scratch.assign(name, fresh_vector(RAWSXP, bytes + bytes / 8 + Index{kSpareBytes}));
   return scratch.get(name);

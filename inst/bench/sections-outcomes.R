@@ -1,23 +1,23 @@
 # Categories, grades, excess zeros and the Tweedie power, from the data frame to standard errors.
 
-sections$outcomes <- function() {
-  for (package in c("nnet", "ordinal", "fastglm", "mgcv")) loadNamespace(package)
-  # The likelihoods agree, and ours is no lower.
-  versus <- function(case, ours, rival, likelihood = logLik) {
-    with_errors <- function(f) {
-      function() {
-        fit <- f()
-        list(fit, summary(fit))
-      }
+# The likelihoods agree, and ours is no lower.
+versus <- function(case, ours, rival, likelihood = logLik) {
+  with_errors <- function(f) {
+    function() {
+      fit <- f()
+      list(fit, sqrt(diag(vcov(fit))))
     }
-    run <- race(
-      list(fastirls = with_errors(ours), rival = with_errors(rival)), function(x) x[[1]], 3
-    )
-    gain <- as.numeric(logLik(run$digests[[1]])) - as.numeric(likelihood(run$digests[[2]]))
-    stopifnot(gain > -1e-4, gain < 1)
-    record(case, run$seconds, ratio = run$seconds[[2]] / run$seconds[[1]], gain = gain)
   }
+  run <- race(
+    list(fastirls = with_errors(ours), rival = with_errors(rival)), function(x) x[[1]], 3
+  )
+  gain <- as.numeric(logLik(run$digests[[1]])) - as.numeric(likelihood(run$digests[[2]]))
+  stopifnot(gain > -1e-4, gain < 1)
+  record(case, run$seconds, ratio = run$seconds[[2]] / run$seconds[[1]], gain = gain)
+}
 
+sections$outcomes <- function() {
+  for (package in c("nnet", "ordinal", "fastglm")) loadNamespace(package)
   set.seed(27)
   d <- numeric_frame(2e5 * size, 20)
   utility <- as.matrix(d) %*% matrix(rnorm(20 * 6, sd = 0.2), 20) - log(rexp(6 * nrow(d)))
@@ -54,8 +54,14 @@ sections$outcomes <- function() {
   hurdle <- zeros("hurdle", fastirls::fastglm_hurdle, fastglm::fastglm_hurdle)
   inflated <- zeros("zero-inflated", fastirls::fastglm_zeroinfl, fastglm::fastglm_zi)
 
+  rbind(multinomial, ordinal, hurdle, inflated)
+}
+
+sections$power <- function() {
+  # tw() looks for its helpers on the search path.
+  suppressMessages(library(mgcv))
   w <- path_workloads$tweedie(size)
-  tweedie <- versus(
+  versus(
     "Tweedie", function() fastirls::fastglm_tweedie(w$formula, w$data),
     function() mgcv::gam(w$formula, mgcv::tw(), w$data, method = "ML"),
     function(fit) {
@@ -63,7 +69,6 @@ sections$outcomes <- function() {
       sum(mgcv::ldTweedie(fit$y, fitted(fit), power, fit$scale)[, 1])
     }
   )
-  rbind(multinomial, ordinal, hurdle, inflated, tweedie)
 }
 
 sections$outcome_population <- function() {

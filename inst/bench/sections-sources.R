@@ -75,19 +75,6 @@ sections$sources <- function() {
   )
   times <- apply(times, 1, median)
 
-  text <- file.path(folder, "rows.csv")
-  first <- seq_len(ceiling(length(tenth) / 10))
-  for (path in tenth[first]) data.table::fwrite(readRDS(path), text, append = TRUE)
-  text_peak <- peak(text)
-  for (path in tenth[-first]) data.table::fwrite(readRDS(path), text, append = TRUE)
-  from_text <- in_fresh_process(
-    bquote(
-      c(
-        seconds = seconds(function() fit_chunks(file_source(.(text)))),
-        peak = resident_bytes("VmHWM")
-      )
-    )
-  )
   rbind(
     record(
       "chunks",
@@ -98,11 +85,30 @@ sections$sources <- function() {
       "workers",
       rows = 1e5 * length(third), one = times[[1]], two = times[[2]],
       ratio = times[[1]] / times[[2]], measure_sweeps(on_workers(2))
-    ),
-    record(
-      "one CSV file", rows = 1e5 * length(tenth), bytes = file.size(text), from_text,
-      peak_at_a_tenth = text_peak
     )
+  )
+}
+
+# A tenth of those rows, in one text file.
+sections$csv <- function() {
+  folder <- tempfile("chunks-")
+  dir.create(folder)
+  on.exit(unlink(folder, recursive = TRUE))
+  paths <- write_chunks(folder, ceiling(3 * size) * 10)
+  text <- file.path(folder, "rows.csv")
+  fit_with <- function(more) {
+    for (path in more) data.table::fwrite(readRDS(path), text, append = TRUE)
+    in_fresh_process(bquote(c(
+      seconds = seconds(function() fit_chunks(file_source(.(text)))),
+      peak = resident_bytes("VmHWM")
+    )))
+  }
+  first <- seq_len(length(paths) / 10)
+  small <- fit_with(paths[first])
+  whole <- fit_with(paths[-first])
+  record(
+    "one CSV file",
+    rows = 1e5 * length(paths), bytes = file.size(text), whole, peak_at_a_tenth = small[["peak"]]
   )
 }
 

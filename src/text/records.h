@@ -52,7 +52,7 @@ struct Table {
   // Why it ended early, if not at an open quote: a count of fields, or a cell that is not allowed.
   Index wrong_fields = 0;
   Index misfit_field = -1;
-  std::string_view misfit = "";
+  std::string_view misfit{};
   // The first record whose quoted cell has all the separators of the rows that it may have
   // swallowed.
   Index swallowing_line = -1;

@@ -8,11 +8,12 @@ test_that("marginaleffects gives what it gives for the references", {
     pscl::zeroinfl(zeros ~ x + z + h | z + h, d, dist = "negbin", reltol = 1e-16),
     glm(cost ~ x + z + h, statmod::tweedie(fits$tweedie$power, 0), d, w, epsilon = 1e-14)
   )
+  types <- c("probs", "probs", "zero", "count", "link")
   for (k in seq_along(fits)) {
     results <- lapply(list(fits[[k]], references[[k]]), function(fit) {
       tables <- suppressWarnings(list(
         marginaleffects::avg_slopes(fit), marginaleffects::avg_predictions(fit, by = "h"),
-        marginaleffects::predictions(fit, newdata = d[1L, ])
+        marginaleffects::predictions(fit, newdata = d[1L, ], type = types[[k]])
       ))
       lapply(tables, function(table) c(table$estimate, table$std.error))
     })
