@@ -101,8 +101,8 @@
 #' path
 #' coef(path, lambda = "1se")
 #'
-#' whole <- fastglm_path(mpg ~ factor(cyl) + poly(hp, 3) + wt, Gamma("log"), mtcars, grouped = TRUE)
-#' plot(whole)
+#' model <- mpg ~ factor(cyl) + poly(hp, 3) + wt
+#' plot(fastglm_path(model, Gamma("log"), mtcars, grouped = TRUE))
 #'
 #' ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
 #' coef(ridge, lambda = 1)

@@ -1,7 +1,8 @@
 #' Data that is not in memory
 #'
-#' Give one of these as the `data` of [fastglm()] or [fastglm_nb()], or as the `newdata`
-#' of `predict()`. The fit is the one that all the rows would give in memory, and is [slim()].
+#' Give one of these as the `data` of [fastglm()], [fastglm_nb()], [fastglm_tweedie()] or
+#' [fastglm_path()], or as the `newdata` of `predict()`.
+#' The fit is the one that all the rows would give in memory, and is [slim()].
 #'
 #' The data are read a piece at a time. The model's columns go to a binary spool under
 #' [tempdir()], which needs about 8 bytes for each value and is removed when the fit

@@ -65,7 +65,7 @@ with \code{return_zeros = TRUE}, and takes \code{exponentiate}; \code{glance()} 
 }
 \examples{
 set.seed(1)
-path <- fastglm_path(case ~ age + parity + spontaneous + induced, binomial(), infert, folds = 5)
+path <- fastglm_path(case ~ age + spontaneous + induced, binomial(), infert, folds = 5)
 coef(path, lambda = c(0.05, 0.01))
 predict(path, infert[1:3, ], lambda = "min", type = "response")
 plot(path)

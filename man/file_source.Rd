@@ -97,8 +97,9 @@ An object of class \code{"fastirls_source"}: a description of where the data
 are. Nothing is read until a model is fitted.
 }
 \description{
-Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}}, or as the \code{newdata}
-of \code{predict()}. The fit is the one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
+Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}}, \code{\link[=fastglm_tweedie]{fastglm_tweedie()}} or
+\code{\link[=fastglm_path]{fastglm_path()}}, or as the \code{newdata} of \code{predict()}.
+The fit is the one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
 }
 \details{
 The data are read a piece at a time. The model's columns go to a binary spool under
