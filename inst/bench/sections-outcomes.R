@@ -1,7 +1,7 @@
 # Categories, grades, excess zeros and the Tweedie power, from the data frame to standard errors.
 
 # The likelihoods agree, and ours is no lower.
-versus <- function(case, ours, rival, likelihood = logLik) {
+versus <- function(case, ours, rival) {
   with_errors <- function(f) {
     function() {
       fit <- f()
@@ -11,7 +11,7 @@ versus <- function(case, ours, rival, likelihood = logLik) {
   run <- race(
     list(fastirls = with_errors(ours), rival = with_errors(rival)), function(x) x[[1]], 3
   )
-  gain <- as.numeric(logLik(run$digests[[1]])) - as.numeric(likelihood(run$digests[[2]]))
+  gain <- as.numeric(logLik(run$digests[[1]])) - as.numeric(logLik(run$digests[[2]]))
   stopifnot(gain > -1e-4, gain < 1)
   record(case, run$seconds, ratio = run$seconds[[2]] / run$seconds[[1]], gain = gain)
 }
@@ -57,18 +57,20 @@ sections$outcomes <- function() {
   rbind(multinomial, ordinal, hurdle, inflated)
 }
 
+# gam() takes many minutes, so it is stopped at its first chance after 30 seconds.
 sections$power <- function() {
   # tw() looks for its helpers on the search path.
   suppressMessages(library(mgcv))
   w <- path_workloads$tweedie(size)
-  versus(
-    "Tweedie", function() fastirls::fastglm_tweedie(w$formula, w$data),
-    function() mgcv::gam(w$formula, mgcv::tw(), w$data, method = "ML"),
-    function(fit) {
-      power <- fit$family$getTheta(TRUE)
-      sum(mgcv::ldTweedie(fit$y, fitted(fit), power, fit$scale)[, 1])
-    }
-  )
+  ours <- median_seconds(function() vcov(fastirls::fastglm_tweedie(w$formula, w$data)), 5)
+  rival <- seconds(function() {
+    setTimeLimit(elapsed = 30)
+    on.exit(setTimeLimit())
+    tryCatch(mgcv::gam(w$formula, mgcv::tw(), w$data, method = "ML"), error = function(e) {
+      if (!grepl("time limit", conditionMessage(e))) stop(e)
+    })
+  })
+  record("Tweedie", fastirls = ours, rival = rival, ratio = rival / ours)
 }
 
 sections$outcome_population <- function() {

@@ -79,7 +79,7 @@ sections$paths <- function() {
         design(), y, family = if (is.null(w$named)) w$family else w$named, ...
       )
     }
-    run <- race(list(fastirls = ours, glmnet = function() theirs(glmnet::glmnet)), identity)
+    run <- race(list(fastirls = ours, glmnet = function() theirs(glmnet::glmnet)), identity, 3)
     folds <- rep_len(1:10, length(y))
     validated <- if (!is.null(w$formula)) {
       race(rounds = 1, digest = identity, list(
