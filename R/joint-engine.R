@@ -56,9 +56,7 @@ new_joint_task <- function(parts, rows, likelihood, constants = 0L) {
 shared_design <- function(designs) {
   design <- designs[[1L]]
   keys <- function(x) {
-    vapply(
-      x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), ""
-    )
+    vapply(x$ids, function(id) paste(x$names[x$assign == id], collapse = "\n"), "")
   }
   own <- keys(design)
   design[c("assign", "ids")] <- list(match(design$assign, design$ids), seq_along(design$ids))

@@ -107,9 +107,7 @@ multinom_model <- function(frame, designs, options, control) {
       rep(rows$levels[-1L], each = length(design$names)), design$names, sep = ":"
     ),
     estimate = function(start = NULL, ...) {
-      best_climb(
-        task, list(start %||% c(first)), control, ...
-      )
+      best_climb(task, list(start %||% c(first)), control, ...)
     },
     scores = function(parameters) joint_scores(task, parameters)
   )

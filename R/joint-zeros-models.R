@@ -218,15 +218,12 @@ zeroinfl_model <- function(frame, designs, options, control) {
     found <- if (data$has_zeros) {
       starts <- inflated_starts(parts, data, options, control, alone)
       climb <- function(starts, control) {
-        climb_counts(
-          mixed, dist, starts, control, with_covariance = with_covariance
-        )
+        climb_counts(mixed, dist, starts, control, with_covariance = with_covariance)
       }
       best_mixture(climb(list(start, starts[[1L]]), control), starts[-1L], climb, control, alone)
     }
-    doubtful <- is.null(found) || !found$converged || any(
-      found$infinite[is_zero] != 0
-    ) || rows$totals$rows < 1e4
+    doubtful <- is.null(found) || !found$converged || any(found$infinite[is_zero] != 0) ||
+      rows$totals$rows < 1e4
     is_plain <- doubtful && (0L %in% designs$zero$assign || is.null(found)) &&
       !is_higher(found, alone)
     if (is_plain) {
@@ -275,9 +272,7 @@ inflated_starts <- function(parts, data, options, control, plain) {
   share <- 1 - positive$totals$weight / rows$totals$weight
   level <- function(p) level_start(parts$zero, rows, latent_quantile(p, options$link))
   climb <- function(task, start) {
-    climb_joint(
-      task, start, rough, with_covariance = FALSE
-    )$parameters %||% start
+    climb_joint(task, start, rough, with_covariance = FALSE)$parameters %||% start
   }
   counts <- climb(
     count_tasks("truncated", parts[1L], positive, data)("geometric"),

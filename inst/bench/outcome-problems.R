@@ -25,9 +25,7 @@ zeros_problem <- function(ours, reference) {
     dist <- sample(c("poisson", "negbin", "geometric"), 1)
     link <- sample(c("logit", "logit", "probit", "cloglog"), 1)
     fit <- function(f, ...) {
-      logLik(
-        f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...)
-      )
+      logLik(f(y ~ x + g | x + z, d, weights = d$w, dist = dist, link = link, ...))
     }
     likelihoods(fit(ours), fit(reference(), reltol = 1e-14))
   }
@@ -62,9 +60,7 @@ outcome_problems <- list(
     profile <- function(power) {
       fit <- glm(y ~ x + g, statmod::tweedie(power, 0), d)
       at <- function(log_phi) {
-        sum(
-          log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi)))
-        )
+        sum(log(tweedie::dtweedie(d$y, power = power, mu = fitted(fit), phi = exp(log_phi))))
       }
       optimize(at, log(deviance(fit) / nrow(d)) + c(-2, 2), maximum = TRUE)$objective
     }

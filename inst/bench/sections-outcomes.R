@@ -8,9 +8,7 @@ versus <- function(case, ours, rival) {
       list(fit, sqrt(diag(vcov(fit))))
     }
   }
-  run <- race(
-    list(fastirls = with_errors(ours), rival = with_errors(rival)), function(x) x[[1]], 3
-  )
+  run <- race(list(fastirls = with_errors(ours), rival = with_errors(rival)), function(x) x[[1]], 3)
   gain <- as.numeric(logLik(run$digests[[1]])) - as.numeric(logLik(run$digests[[2]]))
   stopifnot(gain > -1e-4, gain < 1)
   record(case, run$seconds, ratio = run$seconds[[2]] / run$seconds[[1]], gain = gain)

@@ -75,9 +75,7 @@ sections$paths <- function() {
       fastirls::fastglm_path(w$formula, w$family, w$data, ...)
     }
     theirs <- function(f, ...) {
-      f(
-        design(), y, family = if (is.null(w$named)) w$family else w$named, ...
-      )
+      f(design(), y, family = if (is.null(w$named)) w$family else w$named, ...)
     }
     run <- race(list(fastirls = ours, glmnet = function() theirs(glmnet::glmnet)), identity, 3)
     folds <- rep_len(1:10, length(y))

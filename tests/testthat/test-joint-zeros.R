@@ -57,9 +57,7 @@ test_that("the covariances are the inverse Hessians of the likelihoods, for larg
     share <- function(p) make.link(link)$linkinv(p[[4L]] + p[[5L]] * d$z)
     likelihoods <- list(
       function(p) {
-        ifelse(
-          d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p)
-        )
+        ifelse(d$zeros > 0, share(p) * density(d$zeros, p) / (1 - density(0, p)), 1 - share(p))
       },
       function(p) (d$zeros == 0) * share(p) + (1 - share(p)) * density(d$zeros, p)
     )

@@ -51,9 +51,7 @@ test_that("a path is small plain data, and one saved in format 1 opens", {
   expect_identical(saved$engine$format, 1L)
   again <- fastglm_path(breaks ~ wool * tension, poisson, warpbreaks, folds = rep(1:3, 18))
   results <- function(x) {
-    list(
-      coef(x), predict(x, warpbreaks, "1se"), utils::head(utils::capture.output(x), 15L)
-    )
+    list(coef(x), predict(x, warpbreaks, "1se"), utils::head(utils::capture.output(x), 15L))
   }
   expect_equal(results(saved), results(again), tolerance = 1e-6)
   expect_identical(update(again, alpha = 0.5)$alpha, 0.5)

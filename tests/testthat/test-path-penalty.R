@@ -83,9 +83,7 @@ test_that("a grouped fit does not depend on the coding, in interactions and in f
 
 test_that("only a term that has one coding can have limits", {
   fit <- function(...) {
-    fastglm_path(
-      count ~ x + z * h + g, poisson, mixed_data(), grouped = TRUE, ...
-    )
+    fastglm_path(count ~ x + z * h + g, poisson, mixed_data(), grouped = TRUE, ...)
   }
   expect_identical(max(coef(fit(upper = c(x = 0.1)))["x", ]), 0.1)
   expect_input_error(fit(upper = c(g = 1)), "term `g` cannot have limits")

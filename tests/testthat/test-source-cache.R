@@ -114,9 +114,7 @@ test_that("a cache in a folder is used again only if it is whole and current", {
 
   for (k in seq_along(list.files(dir))) {
     for (damage in c(unlink, function(file) {
-      writeBin(
-        utils::head(readBin(file, "raw", 1e6), -20L), file
-      )
+      writeBin(utils::head(readBin(file, "raw", 1e6), -20L), file)
     })) {
       damage(list.files(dir, full.names = TRUE)[[k]])
       expect_input_error(cache_source(dir = dir), "unfinished or damaged")
