@@ -16,10 +16,17 @@ emm_basis.fastirls <- function(object, trms, xlev, grid, ...) {
 
 #' @exportS3Method emmeans::recover_data
 recover_data.fastirls <- function(object, data = NULL, ...) {
-  recover <- utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))
+  method <- utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))
+  # It asks for weights(), which a slim fit refuses.
+  recover <- function(fit, ...) {
+    method(if (is_slim(fit)) structure(fit, class = plain_classes(fit)) else fit, ...)
+  }
   if (is_slim(object) && !is.null(data)) {
-    # It reads the offset from the frame.
+    # It reads the offset from the frame, or in later versions from the data.
     frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
+    if (!is.null(frame[["(offset)"]])) {
+      data[["(offset)"]] <- new_frame(object, data, na.pass)[["(offset)"]]
+    }
     return(recover(object, frame = frame, data = data, ...))
   }
   if (is.null(engine_of(object)[["stand_ins"]])) {

@@ -102,7 +102,18 @@ test_that("malformed arguments to any export end in a result or an R error", {
     weights = d$w, subset = TRUE, na.action = na.omit, start = NULL, etastart = NULL,
     mustart = NULL, offset = d$o, control = list(), contrasts = NULL
   )
+  rows <- list(data = d, weights = d$w, subset = TRUE, offset = d$o, control = list())
+  zeros <- c(list(formula = count ~ x | g, dist = "negbin", link = "logit", start = NULL), rows)
   valid <- list(
+    fastglm_path = c(list(
+      formula = count ~ x + g, family = poisson(), alpha = 1, lambda = 0.1, penalty_factor = 1,
+      lower = -Inf, grouped = TRUE, folds = 3
+    ), rows),
+    fastglm_multinom = c(list(formula = g ~ x), rows),
+    fastglm_ordinal = c(list(formula = g ~ x, method = "probit", start = NULL), rows),
+    fastglm_hurdle = zeros, fastglm_zeroinfl = zeros,
+    fastglm_tweedie = c(list(formula = size ~ x, power = 1.5, link = "log"), rows),
+    cache_source = list(source = pieces_of(d, 2), columns = "x"), arrow_source = list(x = d),
     fastglm = c(
       list(
         formula = count ~ x + g, family = poisson(), data = d, model = TRUE, method = "glm.fit",

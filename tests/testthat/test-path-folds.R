@@ -99,8 +99,9 @@ test_that("a source gives the path and the curve of its rows in memory", {
 })
 
 test_that("a source's random folds follow the seed, and not its pieces", {
+  d <- mixed_data()
   curve <- function(pieces, seed) {
-    source <- pieces_of(mixed_data(), pieces)
+    source <- pieces_of(d, pieces)
     withr::with_seed(seed, fastglm_path(count ~ x + g, poisson, source, folds = 5))$cv$deviance
   }
   expect_close(curve(2, 1), curve(7, 1), 1e-7)

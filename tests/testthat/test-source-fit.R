@@ -279,7 +279,8 @@ test_that("Wald tests and emmeans work on any source's fit", {
     reference = glm(formula, poisson, d, offset = o)
   )
   at <- list(x = 0.5, size = 2)
-  expect_same_result(others, function(m) expect_silent(means(m, data = d)))
+  in_formula <- glm(update(formula, ~ . + offset(o)), poisson, d)
+  expect_close(expect_silent(means(others$fit, data = d)), means(in_formula, data = d), 1e-6)
   others <- lapply(others, function(m) update(m, offset = NULL))
   expect_same_result(others, function(m) c(emmeans::joint_tests(m, at = at))[c(1, 2, 4)])
   expect_same_result(
