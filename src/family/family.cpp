@@ -39,6 +39,7 @@ Family native_family(const std::string& link, double link_parameter,
 
   const Support support = family.distribution->support(parameter);
   family.proportions = support == Support::unit;
+  family.logistic = family.proportions && link == "logit";
   family.unit_scale = family.proportions || support == Support::counts;
   const bool fits_zeros = family.unit_scale || support == Support::mass_at_zero;
   family.true_deviance = family.distribution->true_deviance;

@@ -100,6 +100,8 @@ struct Family {
   // Whether the deviance has a scale of its own, as for proportions and counts.
   bool unit_scale = false;
   bool proportions = false;
+  // Whether they have the logit link.
+  bool logistic = false;
   // Whether the deviance is convex in the coefficients, so that any minimum is the lowest.
   bool convex = false;
   bool has_likelihood = false;

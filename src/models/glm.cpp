@@ -3,6 +3,9 @@
 namespace fastirls {
 namespace {
 
+// Within this, the rounding of 1 - mu costs a row's deviance less than 1e-11.
+constexpr double kLogisticTail = 10;
+
 // Past a link's limit the deviance is flat. The objective must go on rising as the score says, or a
 // step could send a badly fitted row further out at no cost.
 double loss_beyond_limits(const Tile& tile) {
@@ -15,6 +18,32 @@ double loss_beyond_limits(const Tile& tile) {
     if (eta > limits.high) sum += 2 * tile.rows.prior()[i] * (1 - y) * (eta - limits.high);
   }
   return sum;
+}
+
+// The deviance takes a logit's tails from mu, which jumps to its limits at 30, and of which 1 - mu
+// loses its digits well before that. This gives the rows that are badly fitted there their true
+// scores, and returns what the deviance misses of their true loss.
+double mend_logistic_tails(Tile& tile) {
+  double sum = 0;
+  for (Index i = 0; i < tile.count; ++i) {
+    const double eta = tile.now.eta[i];
+    const double mu = tile.now.mu[i];
+    const double share = eta > 0 ? 1 - tile.rows.y()[i] : tile.rows.y()[i];
+    if (share == 0 || !(std::abs(eta) > kLogisticTail)) continue;
+    tile.score()[i] = tile.rows.prior()[i] * (tile.rows.y()[i] - mu);
+    const double exact = std::abs(eta) + std::log1p(std::exp(-std::abs(eta)));
+    sum += 2 * tile.rows.prior()[i] * share * (exact + std::log(eta > 0 ? 1 - mu : mu));
+  }
+  return sum;
+}
+
+void add_missed_loss(Tile& tile, const Range& eta, GlmPass::Result& result) {
+  const Family& family = tile.family;
+  const double beyond = family.unclamped.slack(eta) < 0 ? loss_beyond_limits(tile) : 0;
+  result.beyond_limits += beyond;
+  if (!family.logistic) result.missed += beyond;
+  if (family.logistic && magnitude(eta) > kLogisticTail)
+    result.missed += mend_logistic_tails(tile);
 }
 
 // When eta does not come from the coefficients, the step must also cover the gap: v += w gap.
@@ -40,10 +69,10 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
         result.deviance += tile.rows.deviance(now, means.external);
         WorkingTotals totals;
         family_kernels().working(tile.rows.rows(now), padded(tile.count), w, v, totals);
-        if (tile.family.unclamped.slack(totals.eta) < 0)
-          result.beyond_limits += loss_beyond_limits(tile);
+        add_missed_loss(tile, totals.eta, result);
         merge(result.working, totals, {});
-        if (at.origin != Origin::coefficients) add_gap(tile, means.linear);
+        if (at.origin == Origin::response || at.origin == Origin::constant)
+          add_gap(tile, means.linear);
         if (observed || derivatives) tile.rows.differentiate(now, means.external);
         if (!observed) return;
         // Minus the derivative of v = prior (y - mu) slope / V(mu).
@@ -57,7 +86,7 @@ Point GlmModel::point_from(const Position& at, const Order& order, const GlmPass
   const Family& family = problem_.family;
   const WorkingTotals& working = totals.working;
   Point point{at, order, std::move(quadratic), totals.deviance, working.eta};
-  point.penalty = totals.beyond_limits;
+  point.penalty = totals.missed;
   point.clamped = totals.beyond_limits > 0;
   point.mu = working.mu;
   // A probability near 1 has a huge size by the formula, but only a unit's rounding error.

@@ -20,6 +20,8 @@ struct GlmPass {
     double deviance = 0;
     // What the deviance would go on to gain where the link holds the mean at a limit.
     double beyond_limits = 0;
+    // All that the deviance misses of the loss whose derivative the score is.
+    double missed = 0;
     WorkingTotals working;
   };
   Sweep<Result> on(const Data& data) const;

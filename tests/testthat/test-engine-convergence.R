@@ -241,6 +241,20 @@ test_that("a row is not given up where the link holds its mean at the wrong limi
   }
 })
 
+test_that("rows that are badly fitted far in a logit's tails do not keep a fit from the optimum", {
+  for (seed in 1:25) {
+    withr::local_seed(seed)
+    d <- data.frame(x = rnorm(200), o = rnorm(200, sd = 8 * (seed %% 3 + 1)), w = rpois(200, 2))
+    d$y <- rbinom(200, 3, plogis(d$x)) / 3
+    fit <- suppressWarnings(fastglm(y ~ x + offset(o), quasibinomial, d, weights = w))
+    mu <- plogis(fit$linear.predictors)
+    x <- cbind(1, d$x)
+    step <- solve(crossprod(x, d$w * mu * (1 - mu) * x), crossprod(x, d$w * (d$y - mu)))
+    expect_true(fit$converged, label = seed)
+    expect_lt(max(abs(step)), 1e-5, label = seed)
+  }
+})
+
 test_that("a deviance that is not the score's integral does not hold a fit back", {
   expect_like_glm(glm(count ~ spray, quasi("log", "mu^2"), InsectSprays))
   expect_like_glm(glm(count ~ spray, disguised(quasi("log", "mu^2")), InsectSprays))
