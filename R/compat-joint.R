@@ -106,15 +106,12 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
   # A zero part that is certain has no error, and any large intercept serves.
   if (!is.null(object[["vcov"]])) {
     zero <- object$coefficients$zero
-    object$coefficients$zero[!is.finite(zero)] <- ifelse(
-      is.na(zero), 0, 40 * sign(zero)
-    )[!is.finite(zero)]
+    zero[is.infinite(zero)] <- 40 * sign(zero[is.infinite(zero)])
+    object$coefficients$zero <- replace(zero, is.na(zero), 0)
     object$vcov[is.na(object$vcov)] <- 0
   }
-  reference <- class(object)[[3L]]
-  utils::getS3method(
-    "emm_basis", reference, envir = asNamespace("emmeans")
-  )(object, trms, xlev, grid, ...)
+  method <- utils::getS3method("emm_basis", class(object)[[3L]], envir = asNamespace("emmeans"))
+  method(object, trms, xlev, grid, ...)
 }
 
 #' @exportS3Method marginaleffects::set_coef

@@ -7,9 +7,8 @@ tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponenti
   if (isTRUE(list(...)$conf.int)) vcov(x)
   engine <- engine_of(x)
   lambda <- path_lambda(x, lambda)
-  rows <- if (check_flag(
-    return_zeros, "return_zeros"
-  )) seq_along(engine$names) else sort(unique(engine$column))
+  return_zeros <- check_flag(return_zeros, "return_zeros")
+  rows <- if (return_zeros) seq_along(engine$names) else sort(unique(engine$column))
   values <- t(path_coefficients(x, lambda, rows))
   step <- match(lambda, x$lambda)
   table <- data.frame(

@@ -163,11 +163,15 @@ frame_by_call <- function(call, terms, threads, data = NULL) {
 }
 
 # Text is coded by the fit's own levels, since another locale may sort it differently.
-fit_design <- function(fit) {
-  frame <- fit_frame(fit, all = is_absorbed(fit))
-  for (name in intersect(names(fit$xlevels), names(frame)[column_kinds(frame) == "character"])) {
-    frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)
+with_fitted_text <- function(frame, xlevels) {
+  for (name in intersect(names(xlevels), names(frame)[column_kinds(frame) == "character"])) {
+    frame[[name]] <- with_fitted_levels(frame[[name]], xlevels[[name]], name, frame)
   }
+  frame
+}
+
+fit_design <- function(fit) {
+  frame <- with_fitted_text(fit_frame(fit, all = is_absorbed(fit)), fit$xlevels)
   design <- term_design(frame, fit$contrasts, fit$terms)
   if (!is_absorbed(fit)) {
     return(design)

@@ -95,3 +95,8 @@ run_fit <- function(task, control, start = NULL, ...) {
   warn_about_far_rows(result, task$family$object)
   result
 }
+
+# The engine's result as the start of another fit to the same task.
+restart_from <- function(result) {
+  c(replace(result$coefficients, is.na(result$coefficients), 0), result$effects$values)
+}

@@ -14,11 +14,8 @@ theta_model <- function(task, link, control) {
         with_family(task, count_family(theta, link)), replace(settings, "epsilon", epsilon), start
       )
       list(
-        theta = theta,
-        coefficients = c(
-          replace(found$coefficients, is.na(found$coefficients), 0), found$effects$values
-        ),
-        likelihood = found$likelihood, statistics = found$statistics, boundary = found$boundary
+        theta = theta, coefficients = restart_from(found), likelihood = found$likelihood,
+        statistics = found$statistics, boundary = found$boundary
       )
     },
     # The score and the information for theta, as a function of it, at a point's coefficients.

@@ -35,9 +35,12 @@ slim <- function(fit) {
   }
   columns <- if (is.list(fit$data)) names(fit$data)
   fit$engine$types <- if (is.list(fit$data)) column_types(fit$data, fit$terms)
-  # Before any `subset`, the data had as many rows as the response has.
-  response <- try_on(attr(fit$terms, "variables")[[2L]], fit$data, environment(fit$terms))
-  without_data(fit, columns, c(engine$rows, engine$rows + engine$omitted, NROW(response)))
+  without_data(fit, columns, data_lengths(engine$rows, engine$omitted, fit$terms, fit$data))
+}
+
+# The lengths that mark a value as data. Before any `subset`, that is the response's.
+data_lengths <- function(rows, omitted, terms, data) {
+  c(rows, rows + omitted, NROW(given_response(terms, data)))
 }
 
 row_components <- c(
@@ -76,12 +79,14 @@ terms_without_data <- function(terms, columns, rows, extras) {
   terms
 }
 
+export_named <- function(name) call("::", quote(fastirls), as.name(name))
+
 # do.call() puts the values of the arguments in the call.
 without_inlined_values <- function(call) {
   if (is.function(call[[1L]])) {
     marks <- c(init.theta = "fastglm_nb", power = "fastglm_tweedie")
     name <- c(marks[names(marks) %in% names(formals(call[[1L]]))], "fastglm")[[1L]]
-    call[[1L]] <- call("::", quote(fastirls), as.name(name))
+    call[[1L]] <- export_named(name)
   }
   for (name in setdiff(names(call), "")) {
     value <- call[[name]]

@@ -8,8 +8,7 @@
 #' A row of prior weight `w` has dispersion `phi / w`, as a cost for each unit of an exposure `w`
 #' does. The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
 #' `summary(fit, dispersion = fit$phi)` uses the other. `drop1()`, `confint()` and `anova()` of one
-#' fit
-#' hold the power fixed. `anova()` of several fits tests their likelihood ratios.
+#' fit hold the power fixed. `anova()` of several fits tests their likelihood ratios.
 #'
 #' The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
 #' that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such as
@@ -25,7 +24,7 @@
 #'   * `phi`: the maximum likelihood dispersion, which is also `dispersion(fit, "ml")`;
 #'   * `twologlik`: twice the log-likelihood.
 #' @seealso `vignette("outcomes", package = "fastirls")`; [fastglm_path()] for penalties at a known
-#' power.
+#'   power.
 #' @references
 #' Dunn, P. K. and Smyth, G. K. (2005). Series evaluation of Tweedie exponential dispersion model
 #' densities. *Statistics and Computing* 15, 267--280. \doi{10.1007/s11222-005-4070-y}
@@ -63,9 +62,8 @@ tweedie_powers <- c(1.01, 1.99)
 link_power <- function(expression, value) {
   powers <- c(log = 0, sqrt = 0.5, identity = 1, inverse = -1)
   is_named <- is.name(expression) && as.character(expression) %in% names(powers)
-  link <- if (is_named) as.character(expression) else with_input_errors(
-    value(), "`link` is not valid"
-  )
+  if (is_named) value <- function() as.character(expression)
+  link <- with_input_errors(value(), "`link` is not valid")
   if (inherits(link, "link-glm")) link <- link$name
   if (is_string(link)) link <- unname(powers[link])
   check_argument(is_number(link), "link", "log, sqrt, identity, inverse or a power of the mean")
@@ -90,8 +88,7 @@ fit_tweedie <- function(model, task, link, control, power) {
 power_components <- c("power", "SE.power", "phi", "twologlik")
 
 # Alternates between the coefficients and the other two. They are orthogonal in expectation, so a
-# few
-# rounds suffice.
+# few rounds suffice.
 estimate_power <- function(task, link, control, start, power) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
@@ -101,7 +98,7 @@ estimate_power <- function(task, link, control, start, power) {
   for (round in seq_len(control$maxit)) {
     own <- with_family(task, tweedie_family(found$power, link))
     means <- run_engine(own, settings, start)
-    start <- c(replace(means$coefficients, is.na(means$coefficients), 0), means$effects$values)
+    start <- restart_from(means)
     before <- found$power
     found <- power_at_means(own, settings, start, means$statistics, found$parameters, ends)
     if (control$trace) cat("Power = ", found$power, " Iterations - ", round, "\n", sep = "")

@@ -83,8 +83,7 @@ engine_parameters <- function(task, parameters) {
 }
 
 # The maximum from one start, at whose values the `held` parameters stay. Aliased ones are NA. If
-# the
-# maximum is at infinity, `infinite` has the sign of each parameter that runs there. NULL if the
+# the maximum is at infinity, `infinite` has the sign of each parameter that runs there. NULL if the
 # start is not valid.
 climb_joint <- function(task, start, control, held = FALSE, with_covariance = TRUE) {
   progress <- new_progress(control$progress)

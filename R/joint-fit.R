@@ -32,17 +32,15 @@ joint_frame <- function(call, formula, data, env, control) {
   }
   scanned <- scanned_frame(call, formula, data, env, resolve_threads(control$threads))
   terms <- attr(scanned$frame, "terms")
-  if (attr(terms, "response") == 0L) abort_input(
-    "The formula has no response. Write it as `y ~ x`."
-  )
+  check_has_response(terms)
   if (nrow(scanned$frame) == 0L) complete_totals(c(rows = 0), NULL)
   c(scanned, list(data = data, terms = terms))
 }
 
 checked_offset <- function(offset, rows) {
-  if (!is.null(offset)) check_finite(
-    offset, "The offset", rows$response$row_names, rows$response$used
-  )
+  if (!is.null(offset)) {
+    check_finite(offset, "The offset", rows$response$row_names, rows$response$used)
+  }
   offset
 }
 
@@ -90,12 +88,9 @@ check_categories <- function(levels, present, label) {
 
 # The frame has already lost the levels that no row has.
 warn_of_unused_categories <- function(scanned) {
-  expression <- term_variables(scanned$terms)[[1L]]
-  given <- try_on(expression, scanned$data, environment(scanned$terms))
   kept <- levels(scanned$frame[[1L]])
-  if (is.factor(given) && length(kept) > 1L) {
-    check_categories(levels(given), levels(given) %in% kept, deparse1(expression))
-  }
+  given <- if (length(kept) > 1L) levels(given_response(scanned$terms, scanned$data))
+  if (!is.null(given)) check_categories(given, given %in% kept, names(scanned$frame)[[1L]])
 }
 
 warn_about_joint <- function(found, names) {
@@ -107,9 +102,8 @@ warn_about_joint <- function(found, names) {
       c("fastirls_separation", "warning"),
       paste0(
         "The likelihood has no maximum", if (!in_theta) ", because of separation",
-        ": the estimates of ",
-        toString(shown, width = 400), " are infinite, and their values and standard errors are ",
-        "arbitrary. ",
+        ": the estimates of ", toString(shown, width = 400), " are infinite, and their values and ",
+        "standard errors are arbitrary. ",
         if (in_theta) {
           "The data do not determine theta: choose another `dist` or `zero.dist`."
         } else {
@@ -144,6 +138,7 @@ fit_joint <- function(kind, scanned, designs, options, control, start, call, kee
   infinite <- warn_about_joint(found, model$names)
   frame <- scanned$frame
   totals <- model$rows$totals
+  variables <- names_in(c(scanned$terms, call[["offset"]]))
   fit <- c(finish(found, model), list(
     converged = found$converged, iter = found$iterations, call = call,
     model = if (check_flag(keep, "model")) frame, na.action = attr(frame, "na.action"),
@@ -156,9 +151,7 @@ fit_joint <- function(kind, scanned, designs, options, control, start, call, kee
       rows_with_weight = as_count(totals$rows_with_weight), weight = totals$weight,
       omitted = length(attr(frame, "na.action")), time_units = time_units(frame, scanned$terms),
       checksums = scanned$checksums, borrowed = scanned$borrowed, slim = FALSE, control = control,
-      columns = if (is.list(scanned$data)) intersect(
-        names(scanned$data), all.vars(as.call(c(quote(list), scanned$terms, call[["offset"]])))
-      ),
+      columns = if (is.list(scanned$data)) intersect(names(scanned$data), variables),
       home = package_home
     )
   ))
@@ -187,23 +180,25 @@ part_terms <- function(fit) {
   if (inherits(fit$terms, "terms")) list(fit$terms) else fit$terms[c("count", "zero")]
 }
 
+# Where the variables of one part are among those of the `whole` model.
+variable_places <- function(terms, whole) {
+  labels <- function(x) vapply(term_variables(x), deparse1, "")
+  match(labels(terms), labels(whole))
+}
+
 # The columns of a frame that belong to one part, as a frame of its own.
 part_frame <- function(frame, terms, with_offset = TRUE) {
-  labels <- function(x) vapply(term_variables(x), deparse1, "")
-  own <- match(labels(terms), labels(attr(frame, "terms")))
+  own <- variable_places(terms, attr(frame, "terms"))
   columns <- .subset(frame, c(own, if (with_offset) which(names(frame) == "(offset)")))
   `attr<-`(as_rows(columns, .row_names_info(frame, 0L)), "terms", terms)
 }
 
-# The designs of a fit's parts on some frame, whose text is coded by the fit's own levels.
+# The designs of a fit's parts on some frame.
 part_designs <- function(fit, frame) {
   has_response <- attr(attr(frame, "terms"), "response") > 0L
   Map(part_terms(fit), engine_of(fit)$codings, f = function(terms, coding) {
     own <- part_frame(frame, if (has_response) terms else delete.response(terms))
-    for (name in intersect(names(coding$xlevels), names(own)[column_kinds(own) == "character"])) {
-      own[[name]] <- with_fitted_levels(own[[name]], coding$xlevels[[name]], name, own)
-    }
-    term_design(own, coding$contrasts)
+    term_design(with_fitted_text(own, coding$xlevels), coding$contrasts)
   })
 }
 

@@ -29,8 +29,7 @@
 #' @param test A string: `"Chisq"` for likelihood-ratio tests, or `"none"`.
 #' @param k A number: the penalty for each parameter in the AIC.
 #' @param model A string, for a model of two parts: `"full"` drops a term from both, and `"count"`
-#' or
-#'   `"zero"` only from that one.
+#'   or `"zero"` only from that one.
 #' @return A data frame of class `"anova"`.
 #' @examples
 #' fit <- fastglm_ordinal(factor(gear) ~ mpg + hp, mtcars)
@@ -77,9 +76,9 @@ model.frame.fastirls_joint <- function(formula, ...) joint_fit_frame(formula, "m
 #' @export
 model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
   frame <- joint_fit_frame(object, "model.matrix()")
-  design <- part_designs(object, frame)[[match(
-    check_choice(model, c("count", "zero"), "model"), c("count", "zero")
-  )]]
+  is_zero <- check_choice(model, c("count", "zero"), "model") == "zero"
+  check_argument(!is_zero || length(part_terms(object)) > 1L, "model", "left out for this model")
+  design <- part_designs(object, frame)[[1L + is_zero]]
   x <- expand_design(design, threads = fit_threads(object), row_names = frame_row_names(frame))
   structure(x, assign = design$assign, contrasts = design$contrasts)
 }
@@ -151,9 +150,7 @@ slim_joint <- function(fit) {
   if (!is.null(engine$options$terms)) engine$options$terms <- moved(engine$options$terms)
   engine[c("terms", "slim", "checksums", "borrowed")] <- list(terms, TRUE, NULL, NULL)
   fit$engine <- engine
-  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- call(
-    "::", quote(fastirls), as.name(paste0("fastglm_", engine$kind))
-  )
+  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- export_named(paste0("fastglm_", engine$kind))
   fit$call <- without_inlined_values(fit$call)
   structure(fit, class = classes)
 }

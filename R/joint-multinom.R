@@ -11,7 +11,7 @@
 #' @param data A data frame, list or environment.
 #' @param weights A numeric vector of case weights, looked up in `data` first.
 #' @param offset A numeric offset, looked up in `data` first, as an alternative to one in the
-#' formula.
+#'   formula.
 #' @param Hess,summ Not used: the Hessian is always kept, and rows need no summarising.
 #' @param censored `FALSE`: censored categories are not supported.
 #' @param model `TRUE` or `FALSE`: whether the fit keeps the model frame.
@@ -101,11 +101,10 @@ multinom_model <- function(frame, designs, options, control) {
   )
   shifts <- if (is.null(offset)) 0 else colMeans(used_rows(offset, rows$response$used))
   first <- outer(design$assign == 0L, log(rows$counts[-1L] / rows$counts[[1L]]) - shifts)
+  prefixes <- if (count == 2L) "" else paste0(rows$levels[-1L], ":")
   list(
     rows = rows, offset = offset,
-    names = if (count == 2L) design$names else paste(
-      rep(rows$levels[-1L], each = length(design$names)), design$names, sep = ":"
-    ),
+    names = paste0(rep(prefixes, each = length(design$names)), design$names),
     estimate = function(start = NULL, ...) {
       best_climb(task, list(start %||% c(first)), control, ...)
     },
@@ -135,8 +134,8 @@ multinom_components <- function(found, model, design, scanned) {
     fitted.values = shown(fitted), residuals = shown(residuals), deviance = -2 * found$likelihood,
     AIC = 2 * (edf - found$likelihood), edf = edf, rank = edf / nrow(beta),
     lev = if (is.null(rows$shares)) levels, lab = levels, kept = rows$kept,
-    coefnames = design$names,
-    vcoefnames = design$names, weights = rows$response$weights %||% rep(1, nrow(fitted)),
+    coefnames = design$names, vcoefnames = design$names,
+    weights = rows$response$weights %||% rep(1, nrow(fitted)),
     terms = scanned$terms, contrasts = design$contrasts, xlevels = design$xlevels
   )
 }
@@ -146,9 +145,8 @@ category_probabilities <- function(design, beta, offset, threads) {
   eta <- design_multiply(in_user_units(design), t(replace(beta, is.na(beta), 0)), threads)
   dim(eta) <- c(design$rows, nrow(beta))
   if (!is.null(offset)) eta <- eta + offset
-  top <- if (isTRUE(max(0, eta) < 700)) 0 else pmax(
-    0, eta[cbind(seq_len(nrow(eta)), max.col(eta, "first"))]
-  )
+  may_overflow <- !isTRUE(max(0, eta) < 700)
+  top <- if (may_overflow) pmax(0, eta[cbind(seq_len(nrow(eta)), max.col(eta, "first"))]) else 0
   odds <- cbind(rep_len(exp(-top), nrow(eta)), exp(eta - top))
   nan_to_na(odds / rowSums(odds))
 }

@@ -227,11 +227,10 @@ profile_limit <- function(side, fit, model, j, level) {
     far <- c(far, excess(far))
     if (far[[2L]] >= 0) {
       ends <- if (side > 0) rbind(near, far) else rbind(far, near)
-      return(
-        uniroot(
-          excess, ends[, 1L], f.lower = ends[1L, 2L], f.upper = ends[2L, 2L], tol = 1e-7 * abs(step)
-        )$root
+      found <- uniroot(
+        excess, ends[, 1L], f.lower = ends[1L, 2L], f.upper = ends[2L, 2L], tol = 1e-7 * abs(step)
       )
+      return(found$root)
     }
     near <- far
   }

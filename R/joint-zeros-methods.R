@@ -44,9 +44,8 @@ predicted_mixture <- function(fit, newdata, na_action) {
 }
 
 #' @export
-predict.fastirls_hurdle <- function(object, newdata = NULL, type = c(
-  "response", "prob", "count", "zero"
-),
+predict.fastirls_hurdle <- function(object, newdata = NULL,
+                                    type = c("response", "prob", "count", "zero"),
                                     na.action = na.pass, at = NULL, ...) {
   warn_unused(...)("predict()")
   type <- check_choice(type, c("response", "prob", "count", "zero"), "type")
@@ -163,9 +162,9 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
     tables <- c(list(`Pearson residuals` = spread), tables)
   }
   print_joint(x, tables, digits = digits, ..., lines = c(
-    if (!is.null(x$theta)) paste(
-      "Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L))))
-    ),
+    if (!is.null(x$theta)) {
+      paste("Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L)))))
+    },
     paste("Log-likelihood:", format(x$loglik, nsmall = 2L), "on", engine$df, "Df")
   ))
 }

@@ -33,9 +33,8 @@ zeros_data <- function(frame, designs, options, control) {
 
 positive_rows <- function(rows) {
   positive <- rows$response$y > 0
-  weights <- if (is.null(rows$response$weights)) as.double(positive) else times_weights(
-    rows$response$weights, positive
-  )
+  prior <- rows$response$weights
+  weights <- if (is.null(prior)) as.double(positive) else times_weights(prior, positive)
   rows$response[c("weights", "used")] <- list(weights, NULL)
   rows$totals <- complete_totals(additive_totals(rows$response), describe_family(gaussian()))
   rows
@@ -57,16 +56,15 @@ level_start <- function(part, rows, eta) {
 }
 
 # The best climb under a distribution, from starts without log(theta) or with it. Where theta runs
-# to
-# infinity, it is the Poisson one with that theta.
+# to infinity, it is the Poisson one with that theta.
 climb_counts <- function(task_for, dist, starts, control, ...) {
   task <- task_for(dist)
   count <- length(task$places)
   starts <- lapply(Filter(length, starts), function(start) c(start, 0)[seq_len(count)])
   found <- best_climb(task, starts, control, ...)
-  if (dist != "negbin" || !(
-    found$parameters[[count]] > 9 || (found$infinite[[count]] > 0 && found$parameters[[count]] > 3)
-  )) {
+  # The log(theta) above which the Poisson limit is worth a climb of its own.
+  large <- if (found$infinite[[count]] > 0) 3 else 9
+  if (dist != "negbin" || found$parameters[[count]] <= large) {
     return(found)
   }
   poisson <- best_climb(
@@ -82,14 +80,14 @@ climb_counts <- function(task_for, dist, starts, control, ...) {
 fixed_part <- function(values) {
   list(
     parameters = values, covariance = matrix(NA_real_, length(values), length(values)),
-    likelihood = 0,
-    converged = TRUE, iterations = 0L, infinite = numeric(length(values)), eigenvalue = 1
+    likelihood = 0, converged = TRUE, iterations = 0L, infinite = numeric(length(values)),
+    eigenvalue = 1
   )
 }
 
 # The result of independent climbs, whose parameters have these places among all.
 joined <- function(results, places, count) {
-  all <- function(name) unlist(lapply(results, `[[`, name))
+  each <- function(name) unlist(lapply(results, `[[`, name))
   covariance <- matrix(0, count, count)
   for (k in which(lengths(lapply(results, `[[`, "covariance")) > 0L)) {
     covariance[places[[k]], places[[k]]] <- results[[k]]$covariance
@@ -98,10 +96,10 @@ joined <- function(results, places, count) {
   covariance[unknown, ] <- covariance[, unknown] <- NA
   order <- order(unlist(places))
   list(
-    parameters = all("parameters")[order], covariance = covariance,
-    likelihood = sum(all("likelihood")),
-    converged = base::all(all("converged")), iterations = sum(all("iterations")),
-    infinite = all("infinite")[order], eigenvalue = min(all("eigenvalue"))
+    parameters = each("parameters")[order], covariance = covariance,
+    likelihood = sum(each("likelihood")), converged = all(each("converged")),
+    iterations = sum(each("iterations")), infinite = each("infinite")[order],
+    eigenvalue = min(each("eigenvalue"))
   )
 }
 
@@ -154,20 +152,17 @@ hurdle_model <- function(frame, designs, options, control) {
     )
     zeros <- if (data$has_zeros) {
       first <- level_start(zero, rows, latent_quantile(share, zero_link))
-      if (zero_link == "log") first <- first - (zero$design$assign == 0L) * diff(
-        range(zero$offset %||% 0)
-      )
+      # No offset may then take a probability above 1.
+      if (zero_link == "log") {
+        first <- first - (zero$design$assign == 0L) * diff(range(zero$offset %||% 0))
+      }
       climb_counts(
         tasks$zero, dist[["zero"]], list(start[places$zero], first), control,
         with_covariance = with_covariance
       )
     } else {
-      fixed_part(
-        c(
-          certain_part(zero$design, if (zero_link == "log") 0 else Inf),
-          if (dist[["zero"]] == "negbin") 0
-        )
-      )
+      certain <- certain_part(zero$design, if (zero_link == "log") 0 else Inf)
+      fixed_part(c(certain, if (dist[["zero"]] == "negbin") 0))
     }
     found <- joined(list(counts, zeros), places, length(data$names))
     tell_limits(

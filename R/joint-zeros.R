@@ -7,10 +7,8 @@
 #'
 #' A zero-inflated likelihood can have several maxima. Up to 20 starts are tried, fewer as the data
 #' grow, and the highest finite maximum is taken. In a small sample the likelihood is often higher
-#' still at
-#' infinity, where a few zeros at the edge of the data are fitted perfectly. That is the fit, with
-#' a warning,
-#' only if the usual start leads there.
+#' still at infinity, where a few zeros at the edge of the data are fitted perfectly. That is the
+#' fit, with a warning, only if the usual start leads there.
 #'
 #' @section Limits of the model:
 #' Each of these gives a fit of the usual class, with one message.
@@ -84,9 +82,7 @@ zeros_options <- function(dist, zero, link) {
 # The right sides of a formula's two parts.
 formula_sides <- function(formula) {
   right <- formula[[length(formula)]]
-  while (is.call(right) && identical(
-    right[[1L]], quote(`(`)
-  ) && has_bar(right[[2L]])) right <- right[[2L]]
+  while (is_call_to(right, "(") && has_bar(right[[2L]])) right <- right[[2L]]
   sides <- if (has_bar(right)) as.list(right)[-1L] else list(right, right)
   check_argument(
     !any(vapply(sides, has_bar, NA)), "formula", "of at most two parts, as in `y ~ x | z`"
@@ -94,7 +90,9 @@ formula_sides <- function(formula) {
   setNames(sides, c("count", "zero"))
 }
 
-has_bar <- function(x) is.call(x) && identical(x[[1L]], quote(`|`))
+is_call_to <- function(x, name) is.call(x) && identical(x[[1L]], as.name(name))
+
+has_bar <- function(x) is_call_to(x, "|")
 
 with_right_side <- function(formula, right) {
   formula <- formula(formula)
@@ -136,8 +134,7 @@ fit_zeros <- function(kind, call, env, formula, data, options, control, dots, ke
 
 # A part's terms, with the constants of poly() and the like from those of the whole frame.
 with_frame_bases <- function(terms, whole) {
-  labels <- function(x) vapply(term_variables(x), deparse1, "")
-  own <- match(labels(terms), labels(whole))
+  own <- variable_places(terms, whole)
   structure(
     terms, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
     dataClasses = attr(whole, "dataClasses")[own]
@@ -169,9 +166,11 @@ zeros_components <- function(kind, found, model, designs, options) {
   theta_names <- if (kind == "hurdle") names(which(options$dist == "negbin"))
   theta <- function(x) if (any(part == "theta")) setNames(x[part == "theta"], theta_names)
   rows <- model$rows
+  weights <- rows$response$weights
+  weights <- if (is.null(weights)) rep(1, designs$count$rows) else own_copy(weights, rows$threads)
   n <- as_count(rows$totals$rows_with_weight)
   fit <- list(
-    coefficients = coefficients, weights = rows$response$weights, offset = model$offsets, n = n,
+    coefficients = coefficients, weights = weights, offset = model$offsets, n = n,
     df.null = n - 2L, df.residual = n - found$df, theta = theta(exp(found$parameters)),
     SE.logtheta = theta(sqrt(diag(found$covariance))), loglik = found$likelihood,
     vcov = found$covariance[part != "theta", part != "theta"],
@@ -184,9 +183,6 @@ zeros_components <- function(kind, found, model, designs, options) {
     ),
     contrasts = lapply(designs, `[[`, "contrasts"),
     y = own_copy(rows$response$y, rows$threads, rows$response$row_names)
-  )
-  fit$weights <- if (is.null(fit$weights)) rep(1, designs$count$rows) else own_copy(
-    fit$weights, rows$threads
   )
   mixture <- zeros_mixture(kind, fit, options, designs, model$offsets, rows$threads)
   fit$fitted.values <- setNames(mixture$share * mixture$mu, rows$response$row_names)

@@ -260,12 +260,20 @@ recode_factor <- function(codes, map, levels, ordered = FALSE) {
 
 frame_row_names <- function(frame) as.character(attr(frame, "row.names"))
 
-# The response and what goes with it, for prepare_response().
-frame_response <- function(frame) {
-  terms <- attr(frame, "terms")
+check_has_response <- function(terms) {
   if (attr(terms, "response") == 0L) {
     abort_input("The formula has no response. Write it as `y ~ x`.")
   }
+}
+
+# The response as the data have it, before any row or level was dropped; or NULL.
+given_response <- function(terms, data) {
+  try_on(term_variables(terms)[[1L]], data, environment(terms))
+}
+
+# The response and what goes with it, for prepare_response().
+frame_response <- function(frame) {
+  check_has_response(attr(frame, "terms"))
   list(
     y = .subset2(frame, 1L), weights = .subset2(frame, "(weights)"), offset = frame_offset(frame),
     etastart = .subset2(frame, "(etastart)"), mustart = .subset2(frame, "(mustart)")

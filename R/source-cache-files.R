@@ -21,9 +21,8 @@ read_manifest <- function(directory) {
   if (length(list.files(directory, "^fastirls-")) == 0L) {
     return(list(fault = cache_faults[["absent"]]))
   }
-  if (!file.exists(manifest_path(directory)) && dir.exists(
-    file.path(directory, "fastirls-worker-1")
-  )) {
+  has_workers <- dir.exists(file.path(directory, "fastirls-worker-1"))
+  if (has_workers && !file.exists(manifest_path(directory))) {
     return(list(fault = cache_faults[["shared"]]))
   }
   manifest <- tryCatch(readRDS(manifest_path(directory)), condition = function(e) NULL)

@@ -60,10 +60,8 @@ scan_dataset <- function(dataset, wanted) {
   columns <- names(dataset)
   # Then an error can list all the columns.
   if (all(wanted$variables %in% columns)) columns <- columns[wanted_columns(columns, wanted)]
-  scanner <- getExportedValue("arrow", "Scanner")
-  scanner$create(
-    dataset, if (length(columns) > 0L) columns, use_threads = FALSE
-  )$ToRecordBatchReader()
+  create <- getExportedValue("arrow", "Scanner")$create
+  create(dataset, if (length(columns) > 0L) columns, use_threads = FALSE)$ToRecordBatchReader()
 }
 
 # A dictionary of text is a factor, and 64-bit integers keep their digits.

@@ -22,9 +22,8 @@ detect_encoding <- function(bytes) {
 }
 
 # Returns next_block(size), which gives NULL at the end; next_range(size), which may follow it and
-# is quicker; close(); and the encoding of the blocks,
-# or NULL if that is not known. `file` has a `path` and a `format`; in a zip file, also a `member`
-# and its `bytes`.
+# is quicker; close(); and the encoding of the blocks, or NULL if that is not known. `file` has a
+# `path` and a `format`; in a zip file, also a `member` and its `bytes`.
 open_bytes <- function(file, encoding) {
   connection <- switch(file$format,
     text = file(file$path, "rb", raw = TRUE),

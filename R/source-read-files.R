@@ -134,7 +134,7 @@ read_parquet_columns <- function(path, wanted) {
   # The schema lists a tree, with the root first; a nested field's parts have its number too.
   names <- schema$name[!is.na(schema$r_col) & !duplicated(schema$r_col)]
   chosen <- wanted_columns(names, wanted)
-  list(data = nanoparquet::read_parquet(path, col_select = c(chosen, 1L[!length(chosen)])),
-    available = names
-  )
+  # One column at least is needed to count the rows.
+  if (length(chosen) == 0L) chosen <- 1L
+  list(data = nanoparquet::read_parquet(path, col_select = chosen), available = names)
 }

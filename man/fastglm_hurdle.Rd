@@ -90,10 +90,8 @@ zero, so its coefficients have the opposite sense.
 \details{
 A zero-inflated likelihood can have several maxima. Up to 20 starts are tried, fewer as the data
 grow, and the highest finite maximum is taken. In a small sample the likelihood is often higher
-still at
-infinity, where a few zeros at the edge of the data are fitted perfectly. That is the fit, with
-a warning,
-only if the usual start leads there.
+still at infinity, where a few zeros at the edge of the data are fitted perfectly. That is the
+fit, with a warning, only if the usual start leads there.
 }
 \section{Limits of the model}{
 

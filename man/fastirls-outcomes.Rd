@@ -30,8 +30,7 @@ interaction.}
 \item{k}{A number: the penalty for each parameter in the AIC.}
 
 \item{model}{A string, for a model of two parts: \code{"full"} drops a term from both, and \code{"count"}
-or
-\code{"zero"} only from that one.}
+or \code{"zero"} only from that one.}
 }
 \value{
 A data frame of class \code{"anova"}.

@@ -1,11 +1,11 @@
 # Coefficients and standard errors to 1e-5, names and shapes exactly, and a likelihood no lower.
-expect_like_reference <- function(fit, reference, error_tolerance = 1e-5) {
+expect_like_reference <- function(fit, reference) {
   label <- deparse1(fit$call)
   testthat::expect_equal(coef(fit), coef(reference), tolerance = 1e-5, label = label)
   testthat::expect_lt(max(abs(coef(fit) - coef(reference))), 1e-5, label = label)
   testthat::expect_identical(dimnames(vcov(fit)), dimnames(vcov(reference)))
   errors <- sqrt(diag(vcov(fit))) - sqrt(diag(vcov(reference)))
-  testthat::expect_lt(max(abs(errors)), error_tolerance, label = label)
+  testthat::expect_lt(max(abs(errors)), 1e-5, label = label)
   testthat::expect_gt(c(logLik(fit)), c(logLik(reference)) - 1e-8, label = label)
   testthat::expect_equal(AIC(fit), AIC(reference), tolerance = 1e-9)
 }

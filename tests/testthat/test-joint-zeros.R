@@ -27,16 +27,19 @@ test_that("fits and predictions are pscl's on real data", {
   )
   for (call in calls) {
     fit <- eval(call)
-    reference <- with_pscl(call)
-    # pscl's Hessian is by differences of 0.001, whatever a column's scale.
-    expect_like_reference(fit, reference, 5e-4)
+    # pscl's Hessian is by differences, by default of 0.001 whatever a column's scale.
+    call$ndeps <- rep(1e-6, attr(logLik(fit), "df"))
+    if (inherits(fit, "hurdle")) call$separate <- FALSE
+    # Under the log link, its trial steps pass a probability of 1.
+    reference <- suppressWarnings(with_pscl(call))
+    expect_like_reference(fit, reference)
     shared <- c("theta", "SE.logtheta", "n", "df.residual", "dist", "link", "fitted.values", "y")
     expect_equal(
       unclass(fit)[shared], unclass(reference)[shared], tolerance = 1e-4, ignore_attr = TRUE
     )
-    expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-3)
+    expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-5)
     expect_equal(residuals(fit), residuals(reference), tolerance = 1e-5)
-    expect_equal(vcov(fit, "count"), vcov(reference, "count"), tolerance = 1e-3)
+    expect_equal(vcov(fit, "count"), vcov(reference, "count"), tolerance = 1e-5)
     for (type in c("response", "prob", "count", "zero")) {
       expected <- predict(reference, type = type)
       expect_equal(predict(fit, type = type), expected, tolerance = 1e-5, ignore_attr = TRUE)
