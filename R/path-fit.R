@@ -28,10 +28,9 @@
 #' With `grouped = TRUE`, each term of \eqn{k} independent columns is one group. In place of
 #' \eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
 #' and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. With `alpha = 1` this is grpreg's group lasso.
-#' An interaction
-#' is measured by what its margins in the model cannot fit, so the fitted values do not depend on
-#' the contrasts or the reference levels. When it enters, it can therefore move its margins'
-#' coefficients off zero.
+#' An interaction is measured by what its margins in the model cannot fit, so the fitted values do
+#' not depend on the contrasts or the reference levels. When it enters, it can therefore move its
+#' margins' coefficients off zero.
 #'
 #' @section Cross-validation:
 #' Each fold is predicted from a path of its own, standardised on the other rows, at the same
@@ -45,10 +44,13 @@
 #' @section Convergence:
 #' A solution stands when a further step would lower the objective by less than `epsilon` of it.
 #' If one is not found in `maxit` steps, here 1,000 by default, a warning of class
-#' `fastirls_convergence` names its
-#' `lambda`, and the path ends before it. That happens where the optimum is on the boundary of the
-#' family's range, as it can be for a log-binomial model. Of the other settings of
-#' [fastglm_control()], `threads`, `progress` and `trace` apply.
+#' `fastirls_convergence` names its `lambda`, and the path ends before it. That happens where the
+#' optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
+#' other settings of [fastglm_control()], `threads`, `progress` and `trace` apply.
+#'
+#' Under a probit or cloglog link, a failure whose fitted probability is within about 1e-12 of 1 has
+#' a score with few digits, as it has in `glm`. The path is then less exact, or ends with that
+#' warning.
 #'
 #' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
 #'   intercept, which is always fitted.
@@ -213,8 +215,8 @@ path_settings <- function(given, env, dots) {
 glmnet_names <- c(
   penalty.factor = "penalty_factor", lower.limits = "lower", upper.limits = "upper",
   exclude = "penalty_factor", nfolds = "folds", foldid = "folds", thresh = "epsilon",
-  nlambda = "lambda",
-  lambda.min.ratio = "lambda", s = "lambda", newx = "newdata", newoffset = "offset"
+  nlambda = "lambda", lambda.min.ratio = "lambda", s = "lambda", newx = "newdata",
+  newoffset = "offset"
 )
 
 refuse_glmnet_names <- function(names) {

@@ -77,8 +77,7 @@ spool_fold_labels <- function(spool) {
 }
 
 # With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting
-# from
-# a random one.
+# from a random one.
 spool_folds <- function(spool, labels, seed) {
   count <- length(labels)
   scrambled <- function(x) (x * (x %% 65521 + 48271) + seed) %% 2147483647
@@ -134,13 +133,11 @@ validation_curve <- function(lambda, deviances, weights, labels) {
   first <- which(!is.finite(mean))[1L]
   if (!is.na(first)) {
     fold <- which(!is.finite(deviances[first, ]))[[1L]]
+    is_unconverged <- is.na(deviances[first, fold])
     warn(
       "fastirls_convergence", "At lambda = ", format(lambda[[first]], digits = 4),
-      " the fit without fold ",
-      labels[used][[fold]],
-      if (is.na(
-        deviances[first, fold]
-      )) " did not converge" else " predicts outside the family's range",
+      " the fit without fold ", labels[used][[fold]],
+      if (is_unconverged) " did not converge" else " predicts outside the family's range",
       ". Only the values of lambda that work in every fold can be chosen."
     )
   }

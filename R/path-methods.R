@@ -81,9 +81,8 @@ check_on_path <- function(path, lambda) {
   if (any(outside)) {
     warning(
       "lambda = ", number(lambda[outside]), " is outside the path, from ", number(ends[[2L]]),
-      " to ",
-      number(ends),
-      ", so the nearer end is used. For that value itself, refit with it as `lambda`.",
+      " to ", number(ends), ", so the nearer end is used. For that value itself, refit with it as ",
+      "`lambda`.",
       call. = FALSE
     )
   }
@@ -197,15 +196,13 @@ nobs.fastirls_path <- function(object, ...) object$nobs
 #' @export
 print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
   engine <- engine_of(x)
-  kind <- if (x$alpha == 1) "lasso" else if (x$alpha == 0) "ridge" else paste0(
-    "elastic net (alpha = ", x$alpha, ")"
-  )
+  kinds <- c("lasso", "ridge", paste0("elastic net (alpha = ", x$alpha, ")"))
+  kind <- kinds[[match(x$alpha, c(1, 0), 3L)]]
   count <- length(x$lambda)
   cat(
     "Path of the ", if (x$grouped) "group ", kind, ": ", x$family$family, " family, ",
-    x$family$link,
-    " link\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)), " columns, ",
-    count, ngettext(count, " value", " values"), " of lambda\n\n",
+    x$family$link, " link\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)),
+    " columns, ", count, ngettext(count, " value", " values"), " of lambda\n\n",
     sep = ""
   )
   chosen <- match(c(`1se` = x$lambda_1se, min = x$lambda_min), x$lambda, 0L)
@@ -224,12 +221,12 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   print(table)
   notes <- c(
     if (!is.null(engine[["folds"]])) paste("Cross-validated in", engine$folds, "folds."),
-    if (isTRUE(engine$omitted > 0)) paste(
-      "Rows left out for missing values:", with_commas(engine$omitted)
-    ),
-    if (length(x$constant) > 0L) paste(
-      "Constant, and so at zero:", toString(x$constant, width = 200)
-    ),
+    if (isTRUE(engine$omitted > 0)) {
+      paste("Rows left out for missing values:", with_commas(engine$omitted))
+    },
+    if (length(x$constant) > 0L) {
+      paste("Constant, and so at zero:", toString(x$constant, width = 200))
+    },
     if (length(x$unconverged) > 0L) {
       paste(
         "The path ends early: it did not converge at lambda =",

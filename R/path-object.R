@@ -35,10 +35,8 @@ path_reporter <- function(trace, progress, folds) {
   if (trace || !is.null(progress)) {
     function(fold, done, count, deviance) {
       if (trace && fold == 0L) cat("Deviance = ", deviance, " Lambda - ", done, "\n", sep = "")
-      stage <- if (fold > 0L) paste0(
-        "Validating up to fold ", fold, " of ", folds, ": "
-      ) else "Path: "
-      if (!trace) show_progress(progress, stage, "lambda ", done, " of ", count)
+      stage <- if (fold > 0L) paste("Validating up to fold", fold, "of", folds) else "Path"
+      if (!trace) show_progress(progress, stage, ": lambda ", done, " of ", count)
     }
   }
 }
@@ -100,42 +98,36 @@ new_path <- function(result, task, penalty, settings, call) {
   family <- settings$family$object
   family[] <- lapply(family, pruned_function)
   call[[1L]] <- quote(fastirls::fastglm_path)
-  null <- result$null_deviance
   structure(class = "fastirls_path", list(
     lambda = result$lambda[solved],
     df = tabulate(result$solution[assign[result$column] > 0L], length(solved)),
-    deviance = result$deviance, null_deviance = null,
-    dev_ratio = if (null > 0) pmax(1 - result$deviance / null, 0) else numeric(length(solved)),
+    deviance = result$deviance, null_deviance = result$null_deviance,
+    dev_ratio = pmax(1 - result$deviance / result$null_deviance, 0),
     cv = NULL, lambda_min = NULL, lambda_1se = NULL, unconverged = result$lambda[-solved],
     constant = penalty$names[match(result$constant + 1, penalty$first)],
     nobs = as_count(task$totals$rows_with_weight), alpha = settings$alpha,
-    grouped = settings$grouped,
-    family = family, call = without_inlined_values(call),
+    grouped = settings$grouped, family = family, call = without_inlined_values(call),
     engine = list(
       format = fit_format, names = task$design$names, assign = assign, labels = settings$labels,
       column = result$column, solution = result$solution, value = value,
-      null_above = if (settings$alpha >= 1e-3) result$lambda_max else Inf,
-      control = settings$control, home = package_home
+      null_above = result$null_above, control = settings$control, home = package_home
     )
   ))
 }
 
 # What predictions from a formula need.
 with_model_coding <- function(path, model, design) {
-  path$terms <- model$terms
   path[c("contrasts", "xlevels")] <- list(design$contrasts, design$xlevels)
   path$engine["time_units"] <- list(time_units(model$frame, model$terms))
-  path$engine$types <- model[["types"]] %||% if (is.list(model$data)) column_types(
-    model$data, model$terms
-  )
   path$engine$omitted <- model$omitted
-  rows <- if (is.null(model[["columns"]])) design$rows
-  response <- if (!is.null(rows)) try_on(
-    term_variables(model$terms)[[1L]], model$data, environment(model$terms)
-  )
-  path$terms <- terms_without_data(
-    model$terms, model[["columns"]] %||% if (is.list(model$data)) names(model$data),
-    c(rows, rows + model$omitted, NROW(response)[!is.null(rows)]), as.list(path$call)["offset"]
-  )
+  columns <- model[["columns"]]
+  lengths <- NULL
+  if (is.null(columns)) {
+    lengths <- data_lengths(design$rows, model$omitted, model$terms, model$data)
+    columns <- if (is.list(model$data)) names(model$data)
+    model$types <- if (is.list(model$data)) column_types(model$data, model$terms)
+  }
+  path$engine$types <- model[["types"]]
+  path$terms <- terms_without_data(model$terms, columns, lengths, as.list(path$call)["offset"])
   path
 }

@@ -25,9 +25,9 @@ describe_penalty <- function(design, settings) {
   check_argument(all(lower <= 0), "lower", "zero or less, since a path starts from zero")
   check_argument(all(upper >= 0), "upper", "zero or more, since a path starts from zero")
   margins <- settings$margins[assign[first]]
-  if (settings$grouped) check_group_limits(
-    design, units, sizes, lower > -Inf | upper < Inf, margins
-  )
+  if (settings$grouped) {
+    check_group_limits(design, units, sizes, lower > -Inf | upper < Inf, margins)
+  }
   for (k in which(factors == Inf & which(penalised)[first] %in% unlist(margins[factors < Inf]))) {
     abort_input(
       "With `grouped`, ", ticked(units$term[[k]]), " cannot be left out while an interaction that ",

@@ -18,9 +18,9 @@ plot.fastirls_path <- function(x, which = NULL, labels = 12, ...) {
     old <- graphics::par(mfrow = c(1L, 2L))
     on.exit(graphics::par(old))
   }
-  for (panel in which) if (panel == "cv") plot_validation(x, ...) else plot_coefficients(
-    x, labels, ...
-  )
+  for (panel in which) {
+    if (panel == "cv") plot_validation(x, ...) else plot_coefficients(x, labels, ...)
+  }
   invisible(x)
 }
 

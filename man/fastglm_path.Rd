@@ -142,10 +142,9 @@ The default sequence has 100 values, evenly spaced in their logarithm. It falls 
 With \code{grouped = TRUE}, each term of \eqn{k} independent columns is one group. In place of
 \eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
 and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. With \code{alpha = 1} this is grpreg's group lasso.
-An interaction
-is measured by what its margins in the model cannot fit, so the fitted values do not depend on
-the contrasts or the reference levels. When it enters, it can therefore move its margins'
-coefficients off zero.
+An interaction is measured by what its margins in the model cannot fit, so the fitted values do
+not depend on the contrasts or the reference levels. When it enters, it can therefore move its
+margins' coefficients off zero.
 }
 
 \section{Cross-validation}{
@@ -163,10 +162,13 @@ gives other folds, which depend on the order of the rows but not on their pieces
 
 A solution stands when a further step would lower the objective by less than \code{epsilon} of it.
 If one is not found in \code{maxit} steps, here 1,000 by default, a warning of class
-\code{fastirls_convergence} names its
-\code{lambda}, and the path ends before it. That happens where the optimum is on the boundary of the
-family's range, as it can be for a log-binomial model. Of the other settings of
-\code{\link[=fastglm_control]{fastglm_control()}}, \code{threads}, \code{progress} and \code{trace} apply.
+\code{fastirls_convergence} names its \code{lambda}, and the path ends before it. That happens where the
+optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
+other settings of \code{\link[=fastglm_control]{fastglm_control()}}, \code{threads}, \code{progress} and \code{trace} apply.
+
+Under a probit or cloglog link, a failure whose fitted probability is within about 1e-12 of 1 has
+a score with few digits, as it has in \code{glm}. The path is then less exact, or ends with that
+warning.
 }
 
 \examples{

@@ -59,7 +59,7 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
   return Rcpp::List::create(
       Named("lambda") = path.lambda, Named("deviance") = deviance, Named("column") = columns,
       Named("solution") = solutions, Named("value") = values,
-      Named("null_deviance") = path.null_deviance, Named("lambda_max") = path.lambda_max,
+      Named("null_deviance") = path.null_deviance, Named("null_above") = path.null_above,
       Named("runs_away") = path.runs_away,
       Named("constant") = std::vector<double>(path.constant.begin(), path.constant.end()),
       Named("faint") = std::vector<double>(path.faint.begin(), path.faint.end()),

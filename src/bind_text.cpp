@@ -104,7 +104,7 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
     buffer = buffer_in(scratch, "values", count * Index{sizeof(double)});
     return reinterpret_cast<double*>(RAW(buffer));
   };
-  const Table table =
+  const TextTable table =
       read_records(whole_lines(bytes), layout_from(layout), columns, room, executor);
   Rcpp::List values(columns.size());
   Rcpp::List levels(columns.size());

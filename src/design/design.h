@@ -64,6 +64,11 @@ class DesignTile {
   virtual void quadratic(const double* metric, double* out) = 0;
   // The rows as dense columns, kTileStride apart.
   virtual void expand(double* out) = 0;
+  // multiply() and X'v for kWidestVector lanes at once, without absorbed factors. `table` and
+  // `sums` have a row of lanes for each place; `out` and `v` a tile column for each lane. Unless
+  // `shifts` is null, each row's table starts that many places further on.
+  virtual void multiply_lanes(const double* /*table*/, const int* /*shifts*/, double* /*out*/) {}
+  virtual void accumulate_lanes(const double* /*v*/, double* /*sums*/) {}
   // For a design that is_scattered(), its columns. Their places are those of Design::spread(), and
   // of the sums for X'v alone.
   virtual std::vector<ScatteredColumn> scattered() { return {}; }

@@ -65,6 +65,30 @@ class SparseTile final : public DesignTile {
     }
   }
 
+  void multiply_lanes(const double* table, const int* shifts, double* out) override {
+    for (Index i = 0; i < count_; ++i) {
+      const double* own = table + (shifts == nullptr ? 0 : shifts[i] * kWidestVector);
+      double sums[kWidestVector] = {};
+      for (int e = starts_[i]; e < ends_[i]; ++e) {
+        for (Index k = 0; k < kWidestVector; ++k)
+          sums[k] += values_[e] * own[column_of_[e] * kWidestVector + k];
+      }
+      for (Index k = 0; k < kWidestVector; ++k) out[k * kTileStride + i] = sums[k];
+    }
+  }
+
+  void accumulate_lanes(const double* v, double* sums) override {
+    for (Index i = 0; i < count_; ++i) {
+      double row[kWidestVector];
+      for (Index k = 0; k < kWidestVector; ++k) row[k] = v[k * kTileStride + i];
+      for (int e = starts_[i]; e < ends_[i]; ++e) {
+        const double value = values_[e];
+        double* to = sums + column_of_[e] * kWidestVector;
+        for (Index k = 0; k < kWidestVector; ++k) to[k] += value * row[k];
+      }
+    }
+  }
+
  private:
   const std::vector<SparseDesign::Band>& bands_;
   Index p_;

@@ -28,6 +28,10 @@ class TermTile final : public DesignTile {
         if (multiplicand.values.real != nullptr) streams_.push_back(multiplicand.values.real);
       }
     }
+    scattered_.reserve(d_ + cells_.size());
+    for (Index j = 0; j < d_; ++j) scattered_.push_back({dense(j), nullptr, j});
+    for (std::size_t b = 0; b < cells_.size(); ++b)
+      scattered_.push_back({values_[b].data(), cells_[b].data(), design_.places_[b].expanded});
   }
 
   void load(Index first, Index count) override {
@@ -135,14 +139,19 @@ class TermTile final : public DesignTile {
     }
   }
 
-  std::vector<ScatteredColumn> scattered() override {
-    std::vector<ScatteredColumn> columns;
-    columns.reserve(d_ + cells_.size());
-    for (Index j = 0; j < d_; ++j) columns.push_back({dense(j), nullptr, j});
-    for (std::size_t b = 0; b < cells_.size(); ++b)
-      columns.push_back({values_[b].data(), cells_[b].data(), design_.places_[b].expanded});
-    return columns;
+  void multiply_lanes(const double* table, const int* shifts, double* out) override {
+    kernels_.multiply_lanes(scattered_.data(), static_cast<Index>(scattered_.size()),
+                            padded(count_), table, shifts, out);
   }
+
+  void accumulate_lanes(const double* v, double* sums) override {
+    kernels_.add_cross({v, kTileStride, kWidestVector}, tile(), padded(count_), 1, sums,
+                       kWidestVector);
+    if (cells_.empty()) return;
+    kernels_.add_lanes(&scattered_[d_], static_cast<Index>(cells_.size()), padded(count_), v, sums);
+  }
+
+  std::vector<ScatteredColumn> scattered() override { return scattered_; }
 
  private:
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
@@ -253,6 +262,7 @@ class TermTile final : public DesignTile {
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;
   std::vector<TileVector> centred_;
+  std::vector<ScatteredColumn> scattered_;
   std::vector<const double*> streams_;
   // Whether the last product fetched the dense columns of the tile after it.
   bool fetched_ = false;

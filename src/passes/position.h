@@ -5,8 +5,9 @@
 
 namespace fastirls {
 
-// Where eta comes from. Unless that is the coefficients, they are only the base of the next step.
-enum class Origin : std::uint8_t { coefficients, response, constant };
+// Where eta comes from. With the last two, the coefficients are only the base of the next step.
+// With `tile`, an earlier pass has multiplied by them already, for a native family.
+enum class Origin : std::uint8_t { coefficients, tile, response, constant };
 
 struct Position {
   arma::vec coefficients;
@@ -18,6 +19,10 @@ struct Position {
            arma::approx_equal(coefficients, other.coefficients, "absdiff", 0.0);
   }
 };
+
+inline void add_offset(const Tile& tile, TileVector& eta) {
+  kernels().add_scaled(1, tile.rows.offset().data(), padded(tile.count), eta.data());
+}
 
 // The offset plus X b.
 class LinearPredictor {
@@ -31,7 +36,7 @@ class LinearPredictor {
     } else {
       tile.x->multiply(spread_.data(), eta.data());
     }
-    kernels().add_scaled(1, tile.rows.offset().data(), padded(tile.count), eta.data());
+    add_offset(tile, eta);
   }
 
  private:
@@ -58,6 +63,7 @@ struct MeanPredictor {
 
   void operator()(Tile& tile, Means& means, const Domain& within = {}) const {
     if (at.origin == Origin::coefficients) linear(tile, means.eta);
+    if (at.origin == Origin::tile) add_offset(tile, means.eta);
     if (at.origin == Origin::response) tile.rows.start_eta(means.eta);
     if (at.origin == Origin::constant) means.eta.fill(at.constant);
     if (within.bounded()) kernels().confine(within, padded(tile.count), means.eta.data());

@@ -8,13 +8,21 @@ namespace {
 
 // Falls below this share of the deviance of a zero mean are rounding error.
 constexpr double kRoundingShare = 1e-28;
-constexpr int kPatience = 10;
+// A guess whose first step gains less than this share of the deviance is near enough for its error
+// to say what the next guess will miss.
 constexpr double kGoodGuess = 1e-3;
+// A contraction that is seen counts only within these, since two falls can be alike by chance.
 constexpr double kLeastContraction = 1e-4;
 constexpr double kMostContraction = 0.98;
-// Newton's steps towards an infinite estimate have a contraction of 1 / e.
-constexpr double kRunawayContraction = 0.3;
-constexpr double kExtremeMean = 1e-5;
+
+// Sizes of a fall in the objective, from the largest.
+struct Tolerances {
+  // What the last step may gain: `epsilon` of the deviance, as in stats::glm.
+  double last;
+  // What it may leave.
+  double remaining;
+  double noise;
+};
 
 struct Part {
   Sought& sought;
@@ -31,6 +39,30 @@ struct Part {
     return {all.memptr() + first, static_cast<arma::uword>(track().coordinates.size())};
   }
 };
+
+// Whether the steps, with the curvature at their own starts, have shrunk as they do on the way to
+// an infinite estimate, and some mean is near the end of its range. Only a group without a penalty
+// can run away.
+bool is_running_away(const Part& part, const Family& family) {
+  constexpr int kMostSlowSteps = 3;
+  constexpr double kExtremeMean = 1e-5;
+  const Range& mu = part.sounding.point.mu;
+  const bool extreme = mu.low < kExtremeMean || (family.proportions && mu.high > 1 - kExtremeMean);
+  return part.slow_steps > kMostSlowSteps && family.can_separate() && extreme &&
+         (part.sought.lambda == 0 || part.track().runs_away);
+}
+
+// Whether a step that gains `fall` is the last that is needed.
+bool is_last_step(const Part& part, double fall, const Tolerances& tolerances) {
+  // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
+  constexpr int kPatience = 10;
+  const bool stagnant = part.steps > kPatience && fall >= part.last_fall;
+  // The rest of a geometric series of steps.
+  const double contraction = part.track().contraction;
+  const double left = fall * contraction / std::pow(1 - std::sqrt(contraction), 2);
+  return fall <= tolerances.last && (left <= tolerances.remaining || fall <= tolerances.noise ||
+                                     stagnant || part.sought.runs_away);
+}
 
 class BatchModel final : public Model {
  public:
@@ -125,8 +157,7 @@ class PenalisedSolver final : public StepSolver {
   }
 
  private:
-  // A fit is found when its next step promises less than `epsilon` of the deviance, as in
-  // stats::glm, and will leave only a small share of that. The step is taken without a sweep.
+  // Solves for one fit's step. If that is its last, it is taken without a sweep.
   void advance(Part& part, arma::vec from) {
     Track& track = part.track();
     Estimate& estimate = part.sought.estimate;
@@ -142,43 +173,45 @@ class PenalisedSolver final : public StepSolver {
     track.scope.scatter(track.scope.to_coordinates(part.sounding.score), estimate.slope);
     const arma::vec surprise = estimate.slope - expected;
 
-    const double noise =
-        kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(from)));
-    const double tolerance = problem_.control.epsilon * deviance_scale(model_, point) + noise;
-    const double remaining = prober_.remaining_share * tolerance + noise;
-    track.accuracy.least = track.accuracy.share * remaining + noise;
+    const Tolerances tolerances = tolerances_at(point, track, from);
+    track.accuracy.least = track.accuracy.share * tolerances.remaining + tolerances.noise;
     const Progress progress = track.solver.minimise(
         track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);
-
-    const bool newton = part.sounding.curvature != nullptr;
     if (part.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
       part.sought.surprise = surprise;
-    // Where weights were raised to zero, the first step of a fit says little of the rest.
-    if (part.last_fall == 0 && !problem_.family.convex) track.contraction = kMostContraction;
-    if (part.last_fall > 0) {
-      const double contraction = progress.fall / part.last_fall;
-      track.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
-      part.slow_steps =
-          part.was_newton && contraction > kRunawayContraction ? part.slow_steps + 1 : 0;
-      if (contraction > slow_ && progress.fall > remaining) track.wants_curvature = true;
-    }
-    // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
-    const bool stagnant = part.steps > kPatience && progress.fall >= part.last_fall;
+
+    watch_contraction(part, progress.fall, tolerances);
+    part.sought.runs_away = is_running_away(part, problem_.family);
+    part.sought.found = progress.exact && is_last_step(part, progress.fall, tolerances);
     part.last_fall = progress.fall;
-    part.was_newton = newton;
-    const bool extreme = point.mu.low < kExtremeMean ||
-                         (problem_.family.proportions && point.mu.high > 1 - kExtremeMean);
-    part.sought.runs_away = part.slow_steps > 3 && problem_.family.can_separate() && extreme &&
-                            (part.sought.lambda == 0 || track.runs_away);
-    // The rest of a geometric series of steps.
-    const double left =
-        progress.fall * track.contraction / std::pow(1 - std::sqrt(track.contraction), 2);
-    part.sought.found =
-        progress.exact && progress.fall <= tolerance &&
-        (part.sought.runs_away || stagnant || left <= remaining || progress.fall <= noise);
+    part.was_newton = part.sounding.curvature != nullptr;
     if (part.sought.found) return;
     step_.change.subvec(part.first, arma::size(from)) = estimate.at - from;
     step_.decrement += progress.fall;
+  }
+
+  Tolerances tolerances_at(const Point& point, const Track& track, const arma::vec& at) const {
+    const double noise =
+        kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(at)));
+    const double last = problem_.control.epsilon * deviance_scale(model_, point) + noise;
+    return {last, prober_.remaining_share * last + noise, noise};
+  }
+
+  // Compares a step's fall with the one before, and asks for a new curvature if they shrink slowly.
+  void watch_contraction(Part& part, double fall, const Tolerances& tolerances) const {
+    // Newton's steps towards an infinite estimate have a contraction of 1 / e.
+    constexpr double kRunawayContraction = 0.3;
+    Track& track = part.track();
+    if (!(part.last_fall > 0)) {
+      // Where weights were raised to zero, the first step of a fit says little of the rest.
+      if (!problem_.family.convex) track.contraction = kMostContraction;
+      return;
+    }
+    const double contraction = fall / part.last_fall;
+    track.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
+    const bool is_slow = part.was_newton && contraction > kRunawayContraction;
+    part.slow_steps = is_slow ? part.slow_steps + 1 : 0;
+    if (contraction > slow_ && fall > tolerances.remaining) track.wants_curvature = true;
   }
 
   const Problem& problem_;

@@ -34,7 +34,7 @@ Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& re
           std::max(lambda_max, group.norm(track_.last.slope) / (track_.weight * group.factor));
   }
   lambda_max /= std::max(alpha, kLeastAlpha);
-  if (alpha >= kLeastAlpha) null_above_ = lambda_max;
+  if (alpha >= kLeastAlpha) null_above = lambda_max;
   track_.last_lambda = lambda_max;
   if (request.relative_ridge && null_deviance > 0)
     track_.coordinates.scale_ridge(std::sqrt(track_.weight / null_deviance));
@@ -62,7 +62,7 @@ void Follower::fit_null_model(const PathRequest& request) {
   if (null.found && count_of(track_.scope.groups) > Index{intercept}) find_alone(null);
   constexpr double kPerfect = 1e-9;
   const bool perfect = null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
-  runs_away = track_.runs_away = (null.found && null.runs_away) || perfect;
+  track_.runs_away = (null.found && null.runs_away) || perfect;
   failed_ = perfect || !null.found || !complete_slope(null.estimate);
   track_.last = null.estimate;
   track_.scope = track_.whole;
@@ -81,7 +81,7 @@ void Follower::aim_at(const std::vector<double>& lambda) {
     rungs_.push_back({value, true});
     above = std::min(above, value);
   }
-  while (!has_ended() && rungs_[next_].lambda >= null_above_) keep();
+  while (!has_ended() && rungs_[next_].lambda >= null_above) keep();
 }
 
 void Follower::keep() {
@@ -147,7 +147,7 @@ void Follower::accept(std::vector<Sought>& batch) {
     }
     failed_ = !settle(sought);
     if (failed_) return;
-    runs_away = runs_away || (sought.runs_away && sought.lambda == 0);
+    track_.runs_away = track_.runs_away || sought.runs_away;
     track_.last = std::move(sought.estimate);
     track_.last_lambda = sought.lambda;
     keep();

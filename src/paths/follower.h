@@ -21,10 +21,12 @@ class Follower {
   void accept(std::vector<Sought>& batch);
 
   const Coordinates& coordinates() const { return track_.coordinates; }
+  bool runs_away() const { return track_.runs_away; }
   std::vector<Solution> solutions;
   double null_deviance = 0;
   double lambda_max = 0;
-  bool runs_away = false;
+  // See Path.
+  double null_above = kInfinity;
 
  private:
   struct Rung {
@@ -45,8 +47,6 @@ class Follower {
   Track track_;
   std::vector<Rung> rungs_;
   std::size_t next_ = 0;
-  // At and above this, the fit of the groups without a penalty is the solution.
-  double null_above_ = kInfinity;
   // What the quadratic missed of the slope, over the last step down the sequence; or empty.
   arma::vec missed_;
   bool failed_ = false;

@@ -53,16 +53,26 @@ bool advance(const Problem& problem, Prober& prober, std::deque<Follower>& follo
   return true;
 }
 
-void score_fold(Prober& prober, const std::vector<Solution>& solutions, int fold,
-                arma::mat& held_out) {
-  const auto count = static_cast<Index>(solutions.size());
-  for (Index first = 0; first < count; first += prober.most_probes) {
+// The followers are those of the folds from `first`.
+void score_folds(Prober& prober, const std::deque<Follower>& followers, int first,
+                 arma::mat& held_out) {
+  // The coefficients of this many values of lambda, for all the folds, should stay in cache.
+  constexpr std::size_t kAtOnce = 16;
+  for (std::size_t from = 0; from < held_out.n_rows; from += kAtOnce) {
     std::vector<Probe> probes;
-    for (Index k = first; k < std::min(count, first + prober.most_probes); ++k)
-      probes.push_back({&solutions[k].columns, solutions[k].coefficients, -fold, Depth::deviance});
-    Index k = first;
-    for (const Sounding& sounding : prober.probe(probes))
-      held_out.at(k++, fold - 1) = sounding.point.valid ? sounding.point.loss : kInfinity;
+    std::vector<double*> places;
+    int fold = first;
+    for (const Follower& follower : followers) {
+      const std::vector<Solution>& solutions = follower.solutions;
+      for (std::size_t k = from; k < std::min(from + kAtOnce, solutions.size()); ++k) {
+        probes.push_back({&solutions[k].columns, solutions[k].coefficients, fold});
+        places.push_back(&held_out.at(k, fold - 1));
+      }
+      ++fold;
+    }
+    if (probes.empty()) return;
+    const std::vector<double> deviances = prober.held_out(probes);
+    for (std::size_t k = 0; k < places.size(); ++k) *places[k] = deviances[k];
   }
 }
 
@@ -82,8 +92,7 @@ void cross_validate(const Problem& problem, Prober& prober, const PathRequest& r
         request.report(last, static_cast<Index>(followers.back().solutions.size()),
                        static_cast<Index>(lambda.size()), kNaN);
     }
-    for (int fold = first; fold <= last; ++fold)
-      score_fold(prober, followers[fold - first].solutions, fold, path.held_out);
+    score_folds(prober, followers, first, path.held_out);
   }
 }
 
@@ -125,8 +134,8 @@ Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request
   path.solutions = std::move(follower.solutions);
   path.solutions.resize(count);
   path.null_deviance = follower.null_deviance;
-  path.lambda_max = follower.lambda_max;
-  path.runs_away = follower.runs_away;
+  path.null_above = follower.null_above;
+  path.runs_away = follower.runs_away();
   path.constant = follower.coordinates().constant();
   path.faint = follower.coordinates().faint();
   only.clear();

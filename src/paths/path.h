@@ -34,8 +34,8 @@ struct Path {
   // Fewer than lambda if the next did not converge.
   std::vector<Solution> solutions;
   double null_deviance = 0;
-  // Above this no group with a lasso is in the model.
-  double lambda_max = 0;
+  // From this lambda up, the fit of the groups without a penalty is the solution.
+  double null_above = kInfinity;
   // Whether some estimate that has no penalty is on its way to infinity; or, with no solutions,
   // whether the groups without a penalty leave nothing to explain.
   bool runs_away = false;

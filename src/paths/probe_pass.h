@@ -11,6 +11,11 @@ inline double weight_total(Tile& tile) {
   return std::accumulate(tile.weight(), tile.weight() + tile.count, 0.0);
 }
 
+inline const int* folds_of(const Data& data) {
+  if (data.response.folds == nullptr) throw std::invalid_argument("the rows have no folds");
+  return data.response.folds;
+}
+
 // A GlmPass whose observed weights, if they are asked for, are kept from falling below zero.
 struct ConvexPass {
   GlmPass glm;
@@ -61,15 +66,18 @@ struct FoldPass {
   ProductPass products = {};
 };
 
+template <typename Own>
+struct FoldResult {
+  Own own;
+  Quadratic quadratic;
+};
+
 // Several of those in one sweep, which then reads the data only once.
 template <typename Pass>
 struct BatchPass {
   std::vector<FoldPass<Pass>> parts;
 
-  struct Part {
-    typename Pass::Result own;
-    Quadratic quadratic;
-  };
+  using Part = FoldResult<typename Pass::Result>;
   struct Result {
     std::vector<Part> parts;
 
@@ -89,8 +97,7 @@ struct BatchPass {
     const auto ready = std::make_shared<std::vector<Ready>>();
     Sweep<Result> sweep;
     for (const FoldPass<Pass>& part : parts) {
-      if (part.fold != 0 && data.response.folds == nullptr)
-        throw std::invalid_argument("the rows have no folds");
+      if (part.fold != 0) folds_of(data);
       const bool summed = part.products.predictors > 0;
       ready->push_back(
           {part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});

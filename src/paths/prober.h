@@ -30,6 +30,17 @@ class Prober {
   virtual ~Prober() = default;
   virtual std::vector<Sounding> probe(const std::vector<Probe>& probes) = 0;
   virtual ColumnMoments moments(int fold) = 0;
+  // For each probe, the deviance of its fold's own rows. It is infinite if a prediction is outside
+  // the family's range.
+  virtual std::vector<double> held_out(const std::vector<Probe>& probes) {
+    std::vector<double> deviances;
+    for (const Probe& one : probes) {
+      const Point point =
+          probe({{one.columns, one.coefficients, -one.fold, Depth::deviance}}).front().point;
+      deviances.push_back(point.valid ? point.loss : kInfinity);
+    }
+    return deviances;
+  }
 
   // How many probes, and how many folds, are best taken together.
   Index most_probes = 1;

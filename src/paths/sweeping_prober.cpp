@@ -1,4 +1,4 @@
-#include "paths/probe_pass.h"
+#include "paths/lane_passes.h"
 #include "paths/prober.h"
 
 namespace fastirls {
@@ -37,21 +37,10 @@ class SweepingProber final : public Prober {
   }
 
   std::vector<Sounding> probe(const std::vector<Probe>& probes) override {
-    BatchPass<ConvexPass> batch;
-    for (const Probe& probe : probes) {
-      arma::vec all(problem_.columns());
-      for (Index j = 0; j < count_of(*probe.columns); ++j)
-        all[(*probe.columns)[j]] = probe.coefficients[j];
-      const bool curved = probe.depth == Depth::curvature;
-      batch.parts.push_back({probe.fold,
-                             {{{all}, curved}},
-                             {curved ? Products::gram : Products::score,
-                              probe.depth == Depth::deviance ? kNoProducts : 1}});
-    }
-    auto [result] = problem_.rows.reduce(batch);
+    auto parts = probes.size() >= kFewestLanes ? in_lanes(probes) : in_turn(probes);
     std::vector<Sounding> soundings;
     for (std::size_t k = 0; k < probes.size(); ++k) {
-      auto& [own, quadratic] = result.parts.at(k);
+      auto& [own, quadratic] = parts.at(k);
       Sounding sounding{glm_.point_from({}, {}, own.glm, std::move(quadratic))};
       Quadratic sums = std::move(sounding.point.quadratic);
       if (probes[k].depth != Depth::deviance)
@@ -70,7 +59,61 @@ class SweepingProber final : public Prober {
     return {arma::vec(quadratic.score), curvature_of(std::move(quadratic.gram), own.weight)};
   }
 
+  std::vector<double> held_out(const std::vector<Probe>& probes) override {
+    if (!problem_.family.native()) return Prober::held_out(probes);
+    const auto by_fold = [](const Probe& a, const Probe& b) { return a.fold < b.fold; };
+    const auto [first, last] = std::minmax_element(probes.begin(), probes.end(), by_fold);
+    const std::size_t folds = last->fold - first->fold + 1;
+    HeldOutPass pass{first->fold, std::vector<std::vector<arma::vec>>(folds)};
+    std::vector<std::size_t> places;
+    for (const Probe& probe : probes) {
+      const std::size_t fold = probe.fold - first->fold;
+      places.push_back(pass.coefficients[fold].size() * folds + fold);
+      pass.coefficients[fold].push_back(all_coefficients(probe));
+    }
+    auto [result] = problem_.rows.reduce(pass);
+    std::vector<double> deviances;
+    deviances.reserve(places.size());
+    for (const std::size_t place : places) deviances.push_back(result.deviances.at(place));
+    return deviances;
+  }
+
  private:
+  using Parts = std::vector<FoldResult<ConvexPass::Result>>;
+  // Fewer would leave too many lanes empty. A family in R never has as many probes.
+  static constexpr std::size_t kFewestLanes = 3;
+
+  arma::vec all_coefficients(const Probe& probe) const {
+    arma::vec all(problem_.columns());
+    for (Index j = 0; j < count_of(*probe.columns); ++j)
+      all[(*probe.columns)[j]] = probe.coefficients[j];
+    return all;
+  }
+
+  Parts in_turn(const std::vector<Probe>& probes) const {
+    BatchPass<ConvexPass> batch;
+    for (const Probe& probe : probes) {
+      const bool curved = probe.depth == Depth::curvature;
+      batch.parts.push_back({probe.fold,
+                             {{{all_coefficients(probe)}, curved}},
+                             {curved ? Products::gram : Products::score,
+                              probe.depth == Depth::deviance ? kNoProducts : 1}});
+    }
+    return std::get<0>(problem_.rows.reduce(batch)).parts;
+  }
+
+  Parts in_lanes(const std::vector<Probe>& probes) const {
+    LanePass pass;
+    for (const Probe& probe : probes) {
+      const bool curved = probe.depth == Depth::curvature;
+      const auto lane = static_cast<Index>(pass.batch.parts.size());
+      pass.batch.parts.push_back({probe.fold,
+                                  {{{{all_coefficients(probe), Origin::tile}, curved}}, lane},
+                                  {Products::gram, curved ? 1 : kNoProducts}});
+    }
+    return std::get<0>(problem_.rows.reduce(pass)).parts;
+  }
+
   const Problem& problem_;
   GlmModel glm_;
 };

@@ -39,9 +39,10 @@ inline void add_to_cells(const int* cells, const double* multipliers, const doub
   }
 }
 
+constexpr Index kParts = kWidestVector / kLanes;
+
 inline void add_images(const ScatteredColumn* columns, Index column_count, const double* w,
                        Index count, const double* table, double* sums) {
-  constexpr Index kParts = kWidestVector / kLanes;
   for (Index i = 0; i < count; ++i) {
     Vec u[kParts] = {};
     for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
@@ -59,6 +60,69 @@ inline void add_images(const ScatteredColumn* columns, Index column_count, const
       FASTIRLS_UNROLL
       for (Index k = 0; k < kParts; ++k)
         store(to + k * kLanes, load(to + k * kLanes) + value * u[k]);
+    }
+  }
+}
+
+// The kernels below hold kLanes rows at a time, which a transposition turns into parts of columns.
+using LaneBlock = Vec[kParts][kLanes];
+
+// u += values times the table's rows at the sums of `Count` lists of places.
+template <int Count>
+FASTIRLS_INLINE void add_looked_up(const double* values, const double* table, const int* first,
+                                   const int* second, Index row, LaneBlock& u) {
+  FASTIRLS_UNROLL
+  for (Index i = 0; i < kLanes; ++i) {
+    const double* from = table;
+    if constexpr (Count > 0) from += first[row + i] * kWidestVector;
+    if constexpr (Count > 1) from += second[row + i] * kWidestVector;
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kParts; ++k) u[k][i] += values[row + i] * load(from + k * kLanes);
+  }
+}
+
+inline void multiply_lanes(const ScatteredColumn* columns, Index column_count, Index rows,
+                           const double* table, const int* shifts, double* out) {
+  for (Index row = 0; row < rows; row += kLanes) {
+    LaneBlock u = {};
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      const double* own = table + x->first_place * kWidestVector;
+      if (x->cells == nullptr && shifts == nullptr) {
+        add_looked_up<0>(x->values, own, nullptr, nullptr, row, u);
+      } else if (x->cells == nullptr || shifts == nullptr) {
+        add_looked_up<1>(x->values, own, shifts == nullptr ? x->cells : shifts, nullptr, row, u);
+      } else {
+        add_looked_up<2>(x->values, own, x->cells, shifts, row, u);
+      }
+    }
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kParts; ++k) {
+      transpose(u[k]);
+      FASTIRLS_UNROLL
+      for (Index j = 0; j < kLanes; ++j) store(out + (k * kLanes + j) * kTileStride + row, u[k][j]);
+    }
+  }
+}
+
+inline void add_lanes(const ScatteredColumn* columns, Index column_count, Index rows,
+                      const double* v, double* sums) {
+  for (Index row = 0; row < rows; row += kLanes) {
+    LaneBlock u;
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kParts; ++k) {
+      FASTIRLS_UNROLL
+      for (Index j = 0; j < kLanes; ++j) u[k][j] = load(v + (k * kLanes + j) * kTileStride + row);
+      transpose(u[k]);
+    }
+    for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {
+      FASTIRLS_UNROLL
+      for (Index i = 0; i < kLanes; ++i) {
+        double* to = sums + (x->first_place + x->cells[row + i]) * kWidestVector;
+        const double value = x->values[row + i];
+        FASTIRLS_UNROLL
+        for (Index k = 0; k < kParts; ++k)
+          store(to + k * kLanes, load(to + k * kLanes) + value * u[k][i]);
+      }
     }
   }
 }

@@ -102,6 +102,13 @@ struct Kernels {
   // sums += E'WE table, where E has these columns. Both are row-major and kWidestVector wide.
   void (*add_images)(const ScatteredColumn* columns, Index column_count, const double* w,
                      Index count, const double* table, double* sums);
+  // out = E table, as kWidestVector tile columns. Unless `shifts` is null, each row's table starts
+  // that many places further on.
+  void (*multiply_lanes)(const ScatteredColumn* columns, Index column_count, Index rows,
+                         const double* table, const int* shifts, double* out);
+  // sums += E'V, for kWidestVector tile columns V and columns of E that all have cells.
+  void (*add_lanes)(const ScatteredColumn* columns, Index column_count, Index rows, const double* v,
+                    double* sums);
   double (*multiply_add_burst)(Index repeats);
   void (*logarithms)(const double* x, Index rows, double* out);
   void (*logarithms_of_one_plus)(const double* x, Index rows, double* out);

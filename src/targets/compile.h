@@ -23,7 +23,8 @@ constexpr Kernels kKernels = {read<true>,    read<false>,
                               add_gram,      add_rough_gram,
                               multiply,      quadratic,
                               weigh_by_row,  add_to_cells,
-                              add_images,    multiply_add_burst,
+                              add_images,    multiply_lanes,
+                              add_lanes,     multiply_add_burst,
                               logarithms,    logarithms_of_one_plus,
                               exponentials,  logistic};
 

@@ -119,7 +119,7 @@ struct Recent {
 constexpr unsigned kRecentBits = 12;
 
 // Adds the next cell to its column, and says whether it had any content.
-bool take_cell(Scanner& scanner, Column& column, bool is_text, Recent* recents, Table& part) {
+bool take_cell(Scanner& scanner, Column& column, bool is_text, Recent* recents, TextTable& part) {
   static constexpr char kMasks[2 * kSpareBytes + 1] =
       "\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff\xff";
   const Layout& layout = scanner.layout;
@@ -164,7 +164,7 @@ bool take_number(Scanner& scanner, Column& column, Index row) {
 }
 
 // Fills an empty table with the records that start before `limit`.
-void read_part(Scanner scanner, const char* limit, Table& part) {
+void read_part(Scanner scanner, const char* limit, TextTable& part) {
   std::vector<char> is_text;
   is_text.reserve(part.columns.size());
   for (const Column& column : part.columns) is_text.push_back(static_cast<char>(column.is_text()));
@@ -198,9 +198,9 @@ void read_part(Scanner scanner, const char* limit, Table& part) {
 }
 
 // Moves one column of the parts up to the table's, with one set of codes.
-void join_column(std::vector<Table>& parts, std::size_t j, Column& all) {
+void join_column(std::vector<TextTable>& parts, std::size_t j, Column& all) {
   double* to = all.values;
-  for (Table& part : parts) {
+  for (TextTable& part : parts) {
     const Column& own = part.columns[j];
     std::vector<double> codes{0};
     for (const std::string_view cell : own.levels.cells) codes.push_back(all.levels.code(cell));
@@ -227,8 +227,9 @@ bool Column::is_text() const {
 
 // Threads read parts of the text, each as if a record started at its first line. That is wrong only
 // inside a quoted cell, and then the part is read again from where the one before it ended.
-Table read_records(std::string_view text, const Layout& layout, const std::vector<Column>& columns,
-                   const std::function<double*(Index)>& room, const Executor& executor) {
+TextTable read_records(std::string_view text, const Layout& layout,
+                       const std::vector<Column>& columns,
+                       const std::function<double*(Index)>& room, const Executor& executor) {
   const char* end = text.data() + text.size();
   std::vector<const char*> starts{text.data()};
   std::vector<Index> places{0};
@@ -241,14 +242,14 @@ Table read_records(std::string_view text, const Layout& layout, const std::vecto
     starts.push_back(next);
   }
   double* const space = room(places.back() * static_cast<Index>(columns.size() + 1));
-  Table table{columns, space};
+  TextTable table{columns, space};
   const auto table_at = [&](Index row) {
-    Table part{table.columns, space + row};
+    TextTable part{table.columns, space + row};
     for (std::size_t j = 0; j < columns.size(); ++j)
       part.columns[j].values = part.lines + (j + 1) * places.back();
     return part;
   };
-  const auto is_settled = [&](const Table& part) {
+  const auto is_settled = [&](const TextTable& part) {
     bool settled = true;
     for (std::size_t j = 0; j < columns.size(); ++j) {
       const bool was_text = table.columns[j].is_text();
@@ -259,9 +260,9 @@ Table read_records(std::string_view text, const Layout& layout, const std::vecto
   };
   table = table_at(0);
   table.end = text.data();
-  std::vector<Table> parts(starts.size() - 1);
+  std::vector<TextTable> parts(starts.size() - 1);
   const auto read = [&](Index k, const char* from) {
-    Table part = table_at(places[k]);
+    TextTable part = table_at(places[k]);
     read_part({from, end, layout}, starts[k + 1], part);
     parts[k] = std::move(part);
   };
@@ -286,7 +287,7 @@ Table read_records(std::string_view text, const Layout& layout, const std::vecto
 
   run_tasks(executor, workers, static_cast<Index>(columns.size()),
             [&](Index j, Worker&) { join_column(parts, j, table.columns[j]); });
-  for (const Table& part : parts) {
+  for (const TextTable& part : parts) {
     for (Index i = 0; i < part.rows; ++i)
       table.lines[table.rows++] = part.lines[i] + static_cast<double>(table.line_count);
     if (table.swallowing_line < 0 && part.swallowing_line >= 0)

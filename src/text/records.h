@@ -43,7 +43,7 @@ struct Column {
 };
 
 // Whole records. Their lines are counted from 0.
-struct Table {
+struct TextTable {
   std::vector<Column> columns;
   double* lines = nullptr;
   Index rows = 0;
@@ -59,8 +59,9 @@ struct Table {
 };
 
 // The columns are in the order of their fields. `room(count)` gives space for that many doubles.
-Table read_records(std::string_view text, const Layout& layout, const std::vector<Column>& columns,
-                   const std::function<double*(Index)>& room, const Executor& executor);
+TextTable read_records(std::string_view text, const Layout& layout,
+                       const std::vector<Column>& columns,
+                       const std::function<double*(Index)>& room, const Executor& executor);
 
 struct Record {
   std::vector<std::string_view> cells;

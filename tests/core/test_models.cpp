@@ -6,6 +6,8 @@
 #include "models/barrier.h"
 #include "models/feasibility.h"
 #include "models/firth.h"
+#include "models/joint.h"
+#include "models/tweedie.h"
 #include "models/wall.h"
 #include "steps/direct.h"
 
@@ -148,6 +150,52 @@ TEST_CASE("a model of three linear predictors") {
   const Sample sample = sample_of({}, 0, 3, true);
   PassModel model(sample.problem.rows, MultinomialPass{}, 3);
   check_derivatives(model, Random(8).uniform(21, 1));
+}
+
+TEST_CASE("the logit's objective goes on through its tails, where the deviance jumps") {
+  const Family family = native_family("logit", 0, "binomial", 0);
+  const Sample sample(arma::ones(2, 1), {}, 0, {0, 1}, {1, 1}, family);
+  GlmModel model(sample.problem);
+  for (const double eta : {-50.0, -33.0, -29.9, -11.0, 11.0, 25.0, 29.9, 30.1, 33.0, 50.0}) {
+    const Point point = model.expand({arma::vec{eta}}, {});
+    const double exact = 2 * std::abs(eta) + 4 * std::log1p(std::exp(-std::abs(eta)));
+    CHECK(point.objective() == doctest::Approx(exact).epsilon(1e-12));
+    CHECK(point.quadratic.score[0] == doctest::Approx(-std::tanh(eta / 2)).epsilon(1e-11));
+  }
+}
+
+TEST_CASE("the likelihoods of categories, of grades and of counts with their own zeros") {
+  const auto check = [](const Likelihood& likelihood, double lowest) {
+    const Sample sample = sample_of({}, lowest, 4, true);
+    JointModel model(sample.problem, likelihood, std::vector<Numbers>(likelihood.predictors));
+    arma::vec b = Random(9).uniform(model.size(), 1, -0.1, 0.1);
+    // Probabilities below 1 under the log link, and rising thresholds.
+    for (Index k = 0; k < likelihood.predictors; ++k) b[7 * k] -= 1;
+    for (Index k = 1; k < likelihood.constants; ++k) b[7 + k] += static_cast<double>(k);
+    check_derivatives(model, b);
+  };
+  for_each_target([&] {
+    check(multinomial_likelihood(4, {}, kRows), 1);
+    for (const char* name : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"}) {
+      INFO(std::string(name));
+      const Latent latent = latent_named(name);
+      if (latent != Latent::log) check(ordinal_likelihood(4, latent), 1);
+      check(binary_likelihood(latent), 0);
+      for (const double theta : {kInfinity, 1.0, kNaN})
+        check(inflated_likelihood({theta, 4}, latent), 0);
+    }
+    for (const double theta : {kInfinity, 1.0, kNaN}) {
+      check(count_likelihood({theta, 4}, Seen::whole), 0);
+      check(count_likelihood({theta, 4}, Seen::truncated), 1);
+      check(count_likelihood({theta, 4}, Seen::censored), 0);
+    }
+  });
+}
+
+TEST_CASE("the Tweedie likelihood of the dispersion and the power") {
+  const Sample sample = sample_of(native_family("log", 0, "poisson", 0), 0, 5, true);
+  TweedieModel model(sample.problem.rows, {coefficients_for(sample.problem.family)}, {1.01, 1.99});
+  for (const double logit : {-2.0, 0.3, 2.0}) check_derivatives(model, {0.5, logit});
 }
 
 TEST_CASE("a family's claims of convexity and of constant weights hold on a grid") {

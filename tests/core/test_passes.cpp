@@ -2,6 +2,7 @@
 #include "helpers.h"
 
 #include "passes/shifts.h"
+#include "paths/lane_passes.h"
 #include "safeguards/fitter.h"
 
 using namespace fastirls;
@@ -113,4 +114,43 @@ TEST_CASE("whole fits, with their checks and searches, do not depend on where th
           doctest::Approx(expected.statistics.last.null_deviance).epsilon(1e-12));
     CHECK(error(fit_by_firth(problem, std::nullopt).coefficients, reduced.coefficients) < 1e-7);
   }
+}
+
+TEST_CASE("probes in lanes, and the folds' own rows, give the sums of a plain loop") {
+  const Split split;
+  const Sample& sample = *split.whole;
+  const std::vector<int> folds = Random(19).codes(kRows, 4);
+  split.threaded->local->data.response.folds = folds.data();
+  split.pieces[0]->local->data.response.folds = folds.data();
+  split.pieces[1]->local->data.response.folds = folds.data() + 3;
+  const arma::vec fold_of = arma::conv_to<arma::vec>::from(folds);
+  constexpr Index kCount = 11;
+  const arma::mat b = Random(20).uniform(43, kCount);
+  const arma::mat mu = 1 / (1 + arma::exp(-sample.x * b));
+  const auto deviance = [&](Index k, const arma::vec& weights) {
+    return -2 * arma::dot(weights, arma::log(arma::abs(1 - sample.y - mu.col(k))));
+  };
+  LanePass lanes;
+  HeldOutPass held_out{2, {{}, {}}};
+  for (Index k = 0; k < kCount; ++k) {
+    lanes.batch.parts.push_back({static_cast<int>(k % 5),
+                                 {{{{b.col(k), Origin::tile}}}, k},
+                                 {Products::gram, k == 2 ? 1 : kNoProducts}});
+    held_out.coefficients[k < 9 ? 0 : 1].emplace_back(b.col(k));
+  }
+  for_each_target([&] {
+    for (const Rows& rows : {split.threaded->problem.rows, split.remote.rows}) {
+      const auto parts = std::get<0>(rows.reduce(lanes)).parts;
+      const std::vector<double> held = std::get<0>(rows.reduce(held_out)).deviances;
+      for (Index k = 0; k < kCount; ++k) {
+        const arma::vec kept = sample.prior % (fold_of != static_cast<double>(k % 5));
+        const arma::vec score = sample.x.t() * (kept % (sample.y - mu.col(k)));
+        CHECK(error(arma::vec(parts.at(k).quadratic.score), score) < 1e-11);
+        CHECK(parts[k].own.glm.deviance == doctest::Approx(deviance(k, kept)).epsilon(1e-11));
+        const arma::vec own = sample.prior % (fold_of == (k < 9 ? 2 : 3));
+        CHECK(held.at(k < 9 ? 2 * k : 2 * (k - 9) + 1) ==
+              doctest::Approx(deviance(k, own)).epsilon(1e-11));
+      }
+    }
+  });
 }

@@ -44,6 +44,23 @@ test_that("it is that of paths fitted without each fold, whatever the threads", 
   expect_close(curves[[1L]], curves[[2L]], 1e-9)
 })
 
+test_that("it is the same from a sparse matrix, from a family in R, and on each instruction set", {
+  d <- transform(mixed_data(3000), w = w * (seq_len(3000) %% 7 > 0), k = rep_len(1:5, 3000))
+  x <- model.matrix(~ x * g + z, d)[, -1L]
+  curve <- function(x, family = poisson()) {
+    fastglm_path(x, d$count, family, weights = d$w, offset = d$o, folds = d$k)$cv
+  }
+  in_r <- poisson()
+  in_r$variance <- function(mu) mu + 0
+  expected <- curve(x, in_r)
+  for_each_target(function(...) {
+    expect_close(curve(x), expected, 1e-6)
+    expect_close(curve(Matrix::Matrix(x, sparse = TRUE)), expected, 1e-6)
+    path <- fastglm_path(count ~ x * g + z, poisson, d, weights = w, offset = o, folds = k)
+    expect_close(path$cv, expected, 1e-6)
+  })
+})
+
 test_that("without folds, or with each row's, no random number is drawn", {
   withr::local_seed(1)
   before <- .Random.seed
