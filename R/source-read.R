@@ -37,7 +37,7 @@ wanted_columns <- function(names, wanted) {
   if (length(repeated) > 0L) {
     abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
   }
-  dotted <- if (isTRUE(wanted$dot)) sum(!names[chosen] %in% wanted$variables) else 0
+  dotted <- sum(wanted[["dot_terms"]] * choose(sum(!names[chosen] %in% wanted$variables), 1:3))
   if (dotted > column_limit()) abort_too_wide("The formula's `.`", dotted)
   chosen
 }

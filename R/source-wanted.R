@@ -18,11 +18,22 @@ wanted_by <- function(formula, extras, groups = NULL) {
   plain <- lapply(in_terms[!dots], function(term) vapply(term, column_behind, ""))
   list(
     variables = setdiff(names, "."), all = "." %in% names, dot = any(dots),
+    dot_terms = if (any(dots)) dot_terms(terms),
     unjudged = union(arguments_of(used, text_functions), setdiff(names, names_in(used))),
     factors = arguments_of(c(used, groups), factor_functions),
     terms = if (is.null(extras$subset)) Filter(Negate(anyNA), plain),
     watched = is.null(extras$subset)
   )
+}
+
+# How many terms a formula's `.` makes of each choice of one, two and three of its columns. terms()
+# itself takes seconds to cross some hundreds.
+dot_terms <- function(terms) {
+  dot <- list(. = quote((.a + .b + .c)))
+  right <- do.call(substitute, list(terms[[length(terms)]], dot))
+  pattern <- attr(terms(as.formula(call("~", right))), "factors")
+  own <- pattern[rownames(pattern) %in% all.vars(dot$.), , drop = FALSE]
+  tabulate(colSums(own > 0L), 3L) / choose(3, 1:3)
 }
 
 term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]

@@ -251,6 +251,11 @@ test_that("too many levels stop the reading at the piece that shows them", {
     expect_lte(read, 3)
   }
   expect_identical(nobs(fastglm(y ~ id, gaussian, source, subset = k < 150)), 49L)
+  wide <- as.data.frame(withr::with_seed(1, matrix(rnorm(300 * 24), 300)))
+  expect_error(
+    fastglm(V1 ~ .^2, gaussian, pieces_of(wide, 2)), "`.` has 276 columns", class = "fastirls_limit"
+  )
+  expect_identical(fastglm(V1 ~ (. - V2 - V3)^2, gaussian, pieces_of(wide, 2))$rank, 232L)
   sparse <- data.frame(y = c(1:100, rep(NA, 900)), id = paste0("p", c(1:50, 1:950)))
   expect_identical(fastglm(y ~ id, gaussian, pieces_of(sparse, 4))$rank, 50L)
 })
