@@ -1,7 +1,6 @@
 // The linear predictor is made by columns, and given to the family's passes as the offset of a
 // design that has none.
 #include "design/term_design.h"
-#include "paths/probe_pass.h"
 #include "paths/prober.h"
 #include "penalty/column_products.h"
 
@@ -20,6 +19,11 @@ class ColumnProber final : public Prober {
         rows_({empty_, data.family, data.response, data.executor}) {
     rows_.data.response.offset = {eta_.data(), nullptr};
     screens = true;
+    over_root_prior_.ones(data.response.rows);
+    for (Index i = 0; data.response.prior && i < data.response.rows; ++i) {
+      const double prior = data.response.prior[i];
+      over_root_prior_[i] = prior > 0 ? 1 / std::sqrt(prior) : 0;
+    }
     // More digits cost little on a small design.
     remaining_share = std::clamp(problem.all_rows * data.design.work_per_row(false) * 1e-11, 1e-8,
                                  remaining_share);
@@ -34,6 +38,7 @@ class ColumnProber final : public Prober {
       const bool curved = probe.depth == Depth::curvature;
       Sounding sounding{glm_.point_from({}, {}, run(probe.fold, ConvexPass{{{}, curved}}).glm, {})};
       if (probe.depth != Depth::deviance) sounding.score = x_.project(*probe.columns, scores_);
+      sounding.residuals = scores_ % over_root_prior_;
       if (curved) sounding.curvature = x_.curvature(weights_);
       sounding.point.valid =
           sounding.point.valid && sounding.score.is_finite() && weights_.is_finite();
@@ -42,13 +47,13 @@ class ColumnProber final : public Prober {
     return soundings;
   }
 
-  ColumnMoments moments(int fold) override {
-    run(fold, PriorPass{});
+  Moments moments(int fold) override {
+    const PriorPass::Result totals = run(fold, PriorPass{});
     Indices all(columns_);
     std::iota(all.begin(), all.end(), 0);
     ColumnMoments moments{x_.project(all, scores_), x_.curvature(weights_)};
     if (!moments.sums.is_finite()) throw NotFinite();
-    return moments;
+    return {std::move(moments), totals};
   }
 
  private:
@@ -73,6 +78,7 @@ class ColumnProber final : public Prober {
   std::vector<double> eta_;
   TermDesign empty_;
   LocalRows rows_;
+  arma::vec over_root_prior_;
   arma::vec scores_;
   arma::vec weights_;
 };

@@ -1,32 +1,33 @@
 #include "paths/follower.h"
 
-#include "paths/probe_pass.h"
-
 namespace fastirls {
 namespace {
 
 // As in glmnet, the sequence for a smaller alpha starts where it does for this one.
 constexpr double kLeastAlpha = 1e-3;
 
-Track make_track(const Problem& problem, Prober& prober, const Penalty& penalty, int fold,
-                 const ColumnMoments& whole) {
-  const ColumnMoments own = fold == 0 ? whole : prober.moments(fold);
-  return {
-      fold, own.squares->weight(),
-      Coordinates(penalty, problem.scaling, own, fold == 0 ? nullptr : &whole, problem.executor),
-      problem.executor};
+// The linear predictor of the rows' mean response, or for a family in R that of all the rows'.
+double null_eta(const Problem& problem, const PriorPass::Result& totals) {
+  if (!problem.family.native()) return problem.null_eta;
+  TileVector eta(totals.weighted_y / totals.weight);
+  problem.family.link->eta(eta.data(), kWidestVector, problem.family.link_parameter, eta.data());
+  return std::isfinite(eta[0]) ? eta[0] : problem.null_eta;
 }
 
 }  // namespace
 
 Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold,
-                   const ColumnMoments& whole)
+                   const Moments& own, const Moments& whole)
     : problem_(problem),
       prober_(prober),
-      track_(make_track(problem, prober, request.penalty, fold, whole)) {
+      track_(fold, own.columns.squares->weight(),
+             Coordinates(request.penalty, problem.scaling, own.columns,
+                         fold == 0 ? nullptr : &whole.columns, problem.executor),
+             problem.executor),
+      intercept_(request.penalty.intercept) {
   track_.accuracy.share = prober.step_share;
   track_.whole = track_.coordinates.slice_where([](const Group&) { return true; });
-  fit_null_model(request);
+  fit_null_model(own.rows);
   const double alpha = request.penalty.alpha;
   for (const Group& group : track_.coordinates.groups()) {
     if (group.is_penalised())
@@ -41,17 +42,14 @@ Follower::Follower(const Problem& problem, Prober& prober, const PathRequest& re
 }
 
 // The intercept starts where the mean offset, or else an extreme one, gives the mean response.
-void Follower::fit_null_model(const PathRequest& request) {
-  const bool intercept = request.penalty.intercept;
-  const BatchPass<PriorPass> pass{{{track_.fold, {}, {Products::score, kNoProducts}}}};
-  const PriorPass::Result totals = std::get<0>(problem_.rows.reduce(pass)).parts.at(0).own;
+void Follower::fit_null_model(const PriorPass::Result& totals) {
   const arma::vec zero(track_.coordinates.size());
   Sought null{&track_, 0, {}};
-  track_.scope = track_.coordinates.slice(Indices(intercept ? 1 : 0, 0));
+  track_.scope = track_.coordinates.slice(Indices(intercept_ ? 1 : 0, 0));
   for (const double offset :
        {totals.weighted_offset / totals.weight, totals.offset.low, totals.offset.high}) {
     track_.last = {zero, zero};
-    if (intercept) track_.last.at[0] = problem_.null_eta - offset;
+    if (intercept_) track_.last.at[0] = null_eta(problem_, totals) - offset;
     if (find_alone(null)) break;
   }
   if (!track_.curvature) throw NoValidStart();
@@ -59,11 +57,11 @@ void Follower::fit_null_model(const PathRequest& request) {
   track_.last = null.estimate;
   track_.scope =
       track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
-  if (null.found && count_of(track_.scope.groups) > Index{intercept}) find_alone(null);
+  if (null.found && count_of(track_.scope.groups) > Index{intercept_}) find_alone(null);
   constexpr double kPerfect = 1e-9;
   const bool perfect = null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
   track_.runs_away = (null.found && null.runs_away) || perfect;
-  failed_ = perfect || !null.found || !complete_slope(null.estimate);
+  failed_ = perfect || !null.found || !complete_slope(null.estimate, 0);
   track_.last = null.estimate;
   track_.scope = track_.whole;
 }
@@ -165,12 +163,26 @@ bool Follower::find_alone(Sought& sought) {
   return sought.found;
 }
 
-bool Follower::complete_slope(Estimate& estimate) {
-  const Slice& all = track_.whole;
-  const Sounding sounding =
-      prober_.probe({{&all.columns, all.to_columns(estimate.at), track_.fold}}).front();
-  estimate.slope = all.to_coordinates(sounding.score);
+Sounding Follower::sound(const Slice& groups, const arma::vec& at, Depth depth) {
+  const Probe probe{&groups.columns, groups.to_columns(groups.gather(at)), track_.fold, depth};
+  return std::move(prober_.probe({probe}).front());
+}
+
+// The slope becomes exact in every group that could enter at this strength.
+bool Follower::complete_slope(Estimate& estimate, double strength) {
+  Slice doubtful;
+  if (screen_) {
+    Sounding rows = sound(track_.scope, estimate.at, Depth::deviance);
+    if (!rows.point.valid) return false;
+    doubtful = screen_->doubtful(std::move(rows.residuals), estimate.at, strength);
+  }
+  const Slice& groups = screen_ ? doubtful : track_.whole;
+  Sounding sounding = sound(groups, estimate.at);
+  const arma::vec slope = groups.to_coordinates(sounding.score);
+  estimate.slope = screen_ ? screen_->with_slopes(groups, slope) : slope;
   estimate.deviance = sounding.point.loss;
+  if (!screen_ && prober_.screens && intercept_)
+    screen_.emplace(track_.coordinates, track_.weight, std::move(sounding.residuals), slope);
   return sounding.point.valid;
 }
 
@@ -178,7 +190,7 @@ bool Follower::complete_slope(Estimate& estimate) {
 bool Follower::settle(Sought& sought) {
   while (sought.found || find_alone(sought)) {
     if (track_.scope.groups.size() == track_.whole.groups.size()) return true;
-    if (!complete_slope(sought.estimate)) return false;
+    if (!complete_slope(sought.estimate, sought.strength())) return false;
     std::vector<bool> within(track_.coordinates.size());
     for (const Index j : track_.scope.coordinates) within[j] = true;
     Slice wider = track_.coordinates.slice_where([&](const Group& group) {

@@ -1,16 +1,20 @@
 // Takes a track from its null model down a sequence of lambda.
 #pragma once
 
+#include <optional>
+
 #include "paths/path.h"
+#include "paths/screen.h"
 #include "paths/track.h"
 
 namespace fastirls {
 
 class Follower {
  public:
-  // Fits the null model, and then the groups that have no penalty. `whole` is for all the rows.
+  // Fits the null model, and then the groups that have no penalty. `own` is for the rows that the
+  // fold leaves, and `whole` for all.
   Follower(const Problem& problem, Prober& prober, const PathRequest& request, int fold,
-           const ColumnMoments& whole);
+           const Moments& own, const Moments& whole);
 
   // Falling values, of which some may be added between those that lie far apart.
   void aim_at(const std::vector<double>& lambda);
@@ -34,10 +38,11 @@ class Follower {
     bool wanted;
   };
 
-  void fit_null_model(const PathRequest& request);
+  void fit_null_model(const PriorPass::Result& totals);
   bool settle(Sought& sought);
   bool find_alone(Sought& sought);
-  bool complete_slope(Estimate& estimate);
+  Sounding sound(const Slice& groups, const arma::vec& at, Depth depth = Depth::score);
+  bool complete_slope(Estimate& estimate, double strength);
   void narrow_scope(const Estimate& estimate, double strength);
   double distance(const arma::vec& from, const Estimate& to) const;
   void keep();
@@ -49,6 +54,8 @@ class Follower {
   std::size_t next_ = 0;
   // What the quadratic missed of the slope, over the last step down the sequence; or empty.
   arma::vec missed_;
+  std::optional<Screen> screen_;
+  bool intercept_;
   bool failed_ = false;
 };
 

@@ -3,7 +3,6 @@
 #include <deque>
 
 #include "paths/follower.h"
-#include "paths/probe_pass.h"
 
 namespace fastirls {
 namespace {
@@ -77,7 +76,7 @@ void score_folds(Prober& prober, const std::deque<Follower>& followers, int firs
 }
 
 void cross_validate(const Problem& problem, Prober& prober, const PathRequest& request,
-                    const ColumnMoments& whole, Path& path) {
+                    const Moments& whole, Path& path) {
   std::vector<double> lambda = path.lambda;
   lambda.resize(path.solutions.size());
   path.held_out.set_size(lambda.size(), request.folds);
@@ -86,7 +85,8 @@ void cross_validate(const Problem& problem, Prober& prober, const PathRequest& r
     const int last = std::min(request.folds, first + static_cast<int>(prober.most_folds) - 1);
     std::deque<Follower> followers;
     for (int fold = first; fold <= last; ++fold)
-      followers.emplace_back(problem, prober, request, fold, whole).aim_at(lambda);
+      followers.emplace_back(problem, prober, request, fold, prober.moments(fold), whole)
+          .aim_at(lambda);
     while (advance(problem, prober, followers)) {
       if (request.report)
         request.report(last, static_cast<Index>(followers.back().solutions.size()),
@@ -112,9 +112,9 @@ FoldTotals fold_totals(const Problem& problem, int folds) {
 }
 
 Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request) {
-  const ColumnMoments whole = prober.moments(0);
+  const Moments whole = prober.moments(0);
   std::deque<Follower> only;
-  Follower& follower = only.emplace_back(problem, prober, request, 0, whole);
+  Follower& follower = only.emplace_back(problem, prober, request, 0, whole, whole);
   const bool own = request.lambda.empty();
   Path path;
   path.lambda =

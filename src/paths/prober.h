@@ -2,7 +2,7 @@
 // once.
 #pragma once
 
-#include "irls/model.h"
+#include "paths/probe_pass.h"
 #include "penalty/coordinates.h"
 
 namespace fastirls {
@@ -23,13 +23,21 @@ struct Sounding {
   Point point;
   arma::vec score = {};
   std::shared_ptr<const Curvature> curvature = nullptr;
+  // From a prober that screens: see Screen.
+  arma::vec residuals = {};
+};
+
+// Sums with the prior weights over the rows that a fold leaves.
+struct Moments {
+  ColumnMoments columns;
+  PriorPass::Result rows;
 };
 
 class Prober {
  public:
   virtual ~Prober() = default;
   virtual std::vector<Sounding> probe(const std::vector<Probe>& probes) = 0;
-  virtual ColumnMoments moments(int fold) = 0;
+  virtual Moments moments(int fold) = 0;
   // For each probe, the deviance of its fold's own rows. It is infinite if a prediction is outside
   // the family's range.
   virtual std::vector<double> held_out(const std::vector<Probe>& probes) {

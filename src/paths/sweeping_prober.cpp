@@ -12,7 +12,7 @@ class SweepingProber final : public Prober {
     // The entries of all the curvatures of one sweep; and a sweep that is too quick to matter.
     constexpr double kMostEntries = 4e6;
     constexpr double kSlightWork = 1e6;
-    constexpr double kWidestReach = 4e-3;
+    constexpr double kWidestReach = 0.016;
     const auto p = static_cast<double>(problem.columns());
     double entries = p * p;
     double work = 8 * p + p * p / 2;
@@ -52,11 +52,11 @@ class SweepingProber final : public Prober {
     return soundings;
   }
 
-  ColumnMoments moments(int fold) override {
+  Moments moments(int fold) override {
     auto [result] = problem_.rows.reduce(BatchPass<PriorPass>{{{fold, {}, {Products::gram}}}});
     auto& [own, quadratic] = result.parts.at(0);
     if (!is_finite(quadratic)) throw NotFinite();
-    return {arma::vec(quadratic.score), curvature_of(std::move(quadratic.gram), own.weight)};
+    return {{arma::vec(quadratic.score), curvature_of(std::move(quadratic.gram), own.weight)}, own};
   }
 
   std::vector<double> held_out(const std::vector<Probe>& probes) override {
