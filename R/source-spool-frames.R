@@ -4,10 +4,22 @@
 spool_guests <- function(spool, schema, model) {
   ends <- intersect(c(1L, length(spool$paths)), seq_along(spool$paths))
   invite <- function(guests, piece, path) {
-    samples <- sample_terms(model, conform_piece(piece$data, schema, model$coded), withstands_crowd)
-    merge_samples(guests, samples, model)
+    data <- conform_piece(piece$data, schema, model$coded)
+    check_piece_levels(data, model, spool$threads)
+    merge_samples(guests, sample_terms(model, data, withstands_crowd), model)
   }
   fold_pieces(spool, NULL, invite, columns = names(schema), numbers = ends)
+}
+
+# The trial of a term with very many levels is slow, so they are counted first. Any other fault is
+# left for the trial or the frame to name.
+check_piece_levels <- function(data, model, threads) {
+  if (nrow(data) > column_limit() && !is_own_na_action(model$na_action)) {
+    frame <- tryCatch(suppressWarnings(piece_frame(data, model, threads)), error = function(e) NULL)
+    for (j in which(column_kinds(as.list(frame)) %in% c("factor", "ordered", "character"))) {
+      check_level_count(sum(!duplicated(unclass(frame[[j]]))), names(frame)[[j]])
+    }
+  }
 }
 
 # Replaces each piece by its model frame, and returns what the frames have to agree on.

@@ -27,6 +27,10 @@ class SweepingProber final : public Prober {
     // Solving for a step costs little beside a sweep, and so do more digits on few rows.
     step_share = 1e-7;
     remaining_share = std::clamp(problem.all_rows * 1e-10, 1e-8, remaining_share);
+    // The coefficient of a rare level is many times as far off as the deviance shows.
+    const bool has_levels =
+        problem.rows.local == nullptr || problem.rows.local->data.design.is_scattered();
+    if (has_levels) remaining_share = std::max(remaining_share / 30, 1e-8);
     // A family in R holds values for all the rows at each probe.
     if (problem.family.native()) {
       most_folds = static_cast<Index>(std::clamp(kMostEntries / entries, 1.0, kMostFolds));

@@ -251,6 +251,9 @@ test_that("too many levels stop the reading at the piece that shows them", {
     expect_lte(read, 3)
   }
   expect_identical(nobs(fastglm(y ~ id, gaussian, source, subset = k < 150)), 49L)
+  many <- pieces_of(data.frame(y = 1:600, k = 1:600), 2)
+  expect_error(fastglm(y ~ paste(k), gaussian, many), "299 columns", class = "fastirls_limit")
+  expect_identical(fastglm(y ~ paste(k), gaussian, many, subset = k < 20)$rank, 19L)
   wide <- as.data.frame(withr::with_seed(1, matrix(rnorm(300 * 24), 300)))
   expect_error(
     fastglm(V1 ~ .^2, gaussian, pieces_of(wide, 2)), "`.` has 276 columns", class = "fastirls_limit"
