@@ -17,7 +17,7 @@
 #' | Of the same files and settings, and they have not changed | It is used. |
 #' | Of other data or settings, or of files that have changed | It is made again, with a message. |
 #' | Unfinished, or a file of it is missing or cut short | It is made again, with a message. |
-#' | Of the same query, function or kind of stream | It is used, with a warning that it may be old. |
+#' | Of the same query, function or kind of stream | It is used, with a warning of its age. |
 #' | From a newer version of fastirls | An error |
 #'
 #' `cache_source(dir = )` with no source opens the cache as it is. Any fit warns if the files that

@@ -37,7 +37,7 @@ anywhere, and its refits for as long as the cache lasts.
    Of the same files and settings, and they have not changed \tab It is used. \cr
    Of other data or settings, or of files that have changed \tab It is made again, with a message. \cr
    Unfinished, or a file of it is missing or cut short \tab It is made again, with a message. \cr
-   Of the same query, function or kind of stream \tab It is used, with a warning that it may be old. \cr
+   Of the same query, function or kind of stream \tab It is used, with a warning of its age. \cr
    From a newer version of fastirls \tab An error \cr
 }
 
