@@ -27,9 +27,10 @@ double mend_logistic_tails(Tile& tile) {
   double sum = 0;
   for (Index i = 0; i < tile.count; ++i) {
     const double eta = tile.now.eta[i];
+    if (!(std::abs(eta) > kLogisticTail)) continue;
     const double mu = tile.now.mu[i];
     const double share = eta > 0 ? 1 - tile.rows.y()[i] : tile.rows.y()[i];
-    if (share == 0 || !(std::abs(eta) > kLogisticTail)) continue;
+    if (share == 0) continue;
     tile.score()[i] = tile.rows.prior()[i] * (tile.rows.y()[i] - mu);
     const double exact = std::abs(eta) + std::log1p(std::exp(-std::abs(eta)));
     sum += 2 * tile.rows.prior()[i] * share * (exact + std::log(eta > 0 ? 1 - mu : mu));

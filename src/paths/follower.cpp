@@ -59,7 +59,12 @@ void Follower::fit_null_model(const PriorPass::Result& totals) {
       track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
   if (null.found && count_of(track_.scope.groups) > Index{intercept_}) find_alone(null);
   constexpr double kPerfect = 1e-9;
-  const bool perfect = null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
+  // A constant response leaves only rounding to explain. For a fold, that null model is its path.
+  const bool constant =
+      intercept_ && totals.y.low == totals.y.high && totals.offset.low == totals.offset.high;
+  const bool perfect =
+      constant ? track_.fold == 0
+               : null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
   track_.runs_away = (null.found && null.runs_away) || perfect;
   failed_ = perfect || !null.found || !complete_slope(null.estimate, 0);
   track_.last = null.estimate;

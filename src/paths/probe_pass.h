@@ -40,6 +40,7 @@ struct PriorPass {
     double weight = 0;
     double weighted_y = 0;
     double weighted_offset = 0;
+    Range y;
     Range offset;
   };
   Sweep<Result> on(const Data& /*data*/) const {
@@ -52,6 +53,7 @@ struct PriorPass {
         if (prior[i] == 0) continue;
         result.weighted_y += prior[i] * tile.rows.y()[i];
         result.weighted_offset += prior[i] * tile.rows.offset()[i];
+        widen(result.y, tile.rows.y()[i]);
         widen(result.offset, tile.rows.offset()[i]);
       }
     }};

@@ -215,6 +215,24 @@ test_that("separated data have a path, and a warning only if the separating colu
   )
 })
 
+test_that("a constant response is refused whatever its rounding, but not in one fold's fit", {
+  withr::local_seed(1)
+  x <- matrix(rnorm(300), 100)
+  for (family in list(gaussian(), poisson(), Gamma(), MASS::negative.binomial(2))) {
+    for (value in c(0.3, 3, 7.1)) {
+      expect_input_error(
+        suppressWarnings(fastglm_path(x, rep(value, 100), family, weights = runif(100))),
+        "does not vary"
+      )
+    }
+  }
+  y <- c(2, 9, rep(3, 98))
+  folds <- rep(1:2, each = 50)
+  expect_silent(path <- fastglm_path(x, y, folds = folds))
+  first <- fastglm_path(x[1:50, ], y[1:50], lambda = path$lambda)
+  expect_close(path$cv$deviance, unname(37 + colSums((3 - predict(first, x[51:100, ]))^2)) / 100)
+})
+
 test_that("a lambda that did not converge is named, and has no coefficients", {
   d <- data.frame(x = 1:40, y = c(rep(0:1, 10), rep(1, 20)))
   found <- with_conditions(fastglm_path(y ~ x, binomial("log"), d))
