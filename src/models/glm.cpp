@@ -43,8 +43,7 @@ void add_missed_loss(Tile& tile, const Range& eta, GlmPass::Result& result) {
   const double beyond = family.unclamped.slack(eta) < 0 ? loss_beyond_limits(tile) : 0;
   result.beyond_limits += beyond;
   if (!family.logistic) result.missed += beyond;
-  if (family.logistic && magnitude(eta) > kLogisticTail)
-    result.missed += mend_logistic_tails(tile);
+  if (family.logistic && magnitude(eta) > kLogisticTail) result.missed += mend_logistic_tails(tile);
 }
 
 // When eta does not come from the coefficients, the step must also cover the gap: v += w gap.
