@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cmath>
+#include <numeric>
 
 namespace fastirls {
 namespace {
@@ -232,15 +233,19 @@ TextTable read_records(std::string_view text, const Layout& layout,
                        const std::function<double*(Index)>& room, const Executor& executor) {
   const char* end = text.data() + text.size();
   std::vector<const char*> starts{text.data()};
-  std::vector<Index> places{0};
   while (starts.back() < end) {
     const char* near = starts.back() + std::min<Index>(kPartBytes, end - starts.back() - 1);
-    const char* next = std::min(std::find(near, end, '\n'), end - 1) + 1;
-    // A row has a byte for each field, and a record that is no row is written too.
-    places.push_back(places.back() + std::min(count_line_ends(starts.back(), next),
-                                              (next - starts.back()) / layout.fields + 2));
-    starts.push_back(next);
+    starts.push_back(std::min(std::find(near, end, '\n'), end - 1) + 1);
   }
+  const auto count = static_cast<Index>(starts.size()) - 1;
+  const int workers = executor.workers_for(32 * static_cast<double>(text.size()));
+  std::vector<Index> places(starts.size());
+  run_tasks(executor, workers, count, [&](Index k, Worker&) {
+    // A row has a byte for each field, and a record that is no row is written too.
+    places[k + 1] = std::min(count_line_ends(starts[k], starts[k + 1]),
+                             (starts[k + 1] - starts[k]) / layout.fields + 2);
+  });
+  std::partial_sum(places.begin(), places.end(), places.begin());
   double* const space = room(places.back() * static_cast<Index>(columns.size() + 1));
   TextTable table{columns, space};
   const auto table_at = [&](Index row) {
@@ -266,14 +271,14 @@ TextTable read_records(std::string_view text, const Layout& layout,
     read_part({from, end, layout}, starts[k + 1], part);
     parts[k] = std::move(part);
   };
-  const auto count = static_cast<Index>(parts.size());
-  const int workers = executor.workers_for(32 * static_cast<double>(text.size()));
-  // The first part shows most of the columns that are text.
-  if (count > 0) read(0, text.data());
-  if (count > 0 && !is_settled(parts[0])) read(0, text.data());
-  run_tasks(executor, workers, std::max<Index>(count - 1, 0), [&](Index k, Worker& worker) {
+  // The first part of a file shows most of the columns that are text.
+  const auto is_unseen = [](const Column& column) { return column.seen == 0; };
+  const Index alone{count > 0 && std::any_of(columns.begin(), columns.end(), is_unseen)};
+  if (alone > 0) read(0, text.data());
+  if (alone > 0 && !is_settled(parts[0])) read(0, text.data());
+  run_tasks(executor, workers, count - alone, [&](Index k, Worker& worker) {
     worker.checkpoint();
-    read(k + 1, starts[k + 1]);
+    read(k + alone, starts[k + alone]);
   });
   for (std::size_t k = 1; k < parts.size(); ++k) {
     if (parts[k - 1].end < starts[k]) {
