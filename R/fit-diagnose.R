@@ -103,6 +103,19 @@ warn_about_far_rows <- function(result, family) {
   }
 }
 
+# The estimates take a link's tails exactly. The deviance is that of the fitted means, as in glm.
+warn_about_capped_deviance <- function(result) {
+  missed <- result$statistics[["missed"]]
+  if (result$converged && abs(missed) > 0.01) {
+    warn(
+      "fastirls_limit", "Some rows are fitted so badly that their means are at the limit of R's ",
+      "link. The estimates allow for that, but the deviance is off by ", signif(abs(missed), 3),
+      ", so the AIC, likelihood-ratio tests, profile intervals and robust errors do not hold. ",
+      "Check the offset, and look for outlying predictors."
+    )
+  }
+}
+
 warn_about_lower_minimum <- function(result) {
   start <- setNames(result$lower$start, names(result$coefficients))
   deviances <- c(result$statistics[["deviance"]], result$lower$deviance)

@@ -93,6 +93,7 @@ run_fit <- function(task, control, start = NULL, ...) {
   if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
   warn_about_fit(result, extreme)
   warn_about_far_rows(result, task$family$object)
+  warn_about_capped_deviance(result)
   result
 }
 

@@ -48,9 +48,9 @@
 #' optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
 #' other settings of [fastglm_control()], `threads`, `progress` and `trace` apply.
 #'
-#' Under a probit or cloglog link, a failure whose fitted probability is within about 1e-12 of 1 has
-#' a score with few digits, as it has in `glm`. The path is then less exact, or ends with that
-#' warning.
+#' The objective takes the tails of the logit, probit and cloglog links exactly. The deviances that
+#' are reported, in cross-validation too, are those of R's family, which keeps a probability `2e-16`
+#' from 0 and 1.
 #'
 #' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
 #'   intercept, which is always fitted.

@@ -166,9 +166,9 @@ If one is not found in \code{maxit} steps, here 1,000 by default, a warning of c
 optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
 other settings of \code{\link[=fastglm_control]{fastglm_control()}}, \code{threads}, \code{progress} and \code{trace} apply.
 
-Under a probit or cloglog link, a failure whose fitted probability is within about 1e-12 of 1 has
-a score with few digits, as it has in \code{glm}. The path is then less exact, or ends with that
-warning.
+The objective takes the tails of the logit, probit and cloglog links exactly. The deviances that
+are reported, in cross-validation too, are those of R's family, which keeps a probability \code{2e-16}
+from 0 and 1.
 }
 
 \examples{

@@ -11,7 +11,8 @@ Rcpp::NumericVector describe(const GlmPass::Result& glm) {
   return Rcpp::NumericVector::create(
       Named("deviance") = glm.deviance, Named("pearson") = working.pearson,
       Named("size") = working.size, Named("lowest_mu") = working.mu.low,
-      Named("highest_mu") = working.mu.high, Named("largest_eta") = magnitude(working.eta));
+      Named("highest_mu") = working.mu.high, Named("largest_eta") = magnitude(working.eta),
+      Named("missed") = glm.missed);
 }
 
 // Up to `count` of the first entries. Armadillo's head() of an empty vector is undefined behaviour.

@@ -6,6 +6,11 @@
 namespace fastirls {
 namespace {
 
+// Above the first, no link has yet put mu at its limit. Above the second, the rounding of 1 - mu
+// costs a row's deviance less than 1e-11.
+constexpr double kLowerTail = 1e-12;
+constexpr double kUpperTail = 4.5e-5;
+
 template <typename T>
 const T* named(Table<T> table, const std::string& name) {
   const T* found =
@@ -39,7 +44,6 @@ Family native_family(const std::string& link, double link_parameter,
 
   const Support support = family.distribution->support(parameter);
   family.proportions = support == Support::unit;
-  family.logistic = family.proportions && link == "logit";
   family.unit_scale = family.proportions || support == Support::counts;
   const bool fits_zeros = family.unit_scale || support == Support::mass_at_zero;
   family.true_deviance = family.distribution->true_deviance;
@@ -57,6 +61,8 @@ Family native_family(const std::string& link, double link_parameter,
   if (family.proportions) family.one_side = infinite_side(ends.high);
   if (family.unit_scale && family.link->clamped)
     family.unclamped = eta_at(family, kEpsilon, means.high - kEpsilon);
+  if (family.proportions && family.link->log_tail != nullptr)
+    family.accurate = eta_at(family, kLowerTail, 1 - kUpperTail);
   return family;
 }
 

@@ -11,6 +11,14 @@
 
 namespace fastirls {
 
+// Far out in a link for probabilities, the logarithm of the lesser of mu and 1 - mu, with its first
+// two derivatives in eta.
+struct LogTail {
+  double value;
+  double slope;
+  double curvature;
+};
+
 // Each is defined in family/links.h.
 struct Link {
   const char* name;
@@ -22,6 +30,8 @@ struct Link {
   void (*eta)(const double* mu, Index rows, double a, double* out);
   void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
   void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
+  // For an eta outside Family::accurate. It is null if mu keeps enough digits everywhere.
+  LogTail (*log_tail)(double eta);
 };
 
 // The responses that a distribution admits. The last three give a zero a positive probability.
@@ -93,6 +103,8 @@ struct Family {
   Domain mu;
   // Outside this, the link holds the mean at a limit: the deviance is flat, but the score is not.
   Domain unclamped;
+  // Outside this, a proportion's loss and score need the link's exact tails.
+  Domain accurate;
   // Whether the score is the deviance's derivative. A quasi-family need not make it so.
   bool true_deviance = true;
   // Whether the working weights are the prior weights times a constant.
@@ -100,8 +112,6 @@ struct Family {
   // Whether the deviance has a scale of its own, as for proportions and counts.
   bool unit_scale = false;
   bool proportions = false;
-  // Whether they have the logit link.
-  bool logistic = false;
   // Whether the deviance is convex in the coefficients, so that any minimum is the lowest.
   bool convex = false;
   bool has_likelihood = false;

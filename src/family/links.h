@@ -1,7 +1,9 @@
 // The link functions, with the limits that stats::make.link puts on the mean and its slope.
 //
 // A link gives eta from mu; mu and its slope dmu/deta from eta; and its curvature, which is the
-// second derivative of mu over the first. `a` is the link's parameter.
+// second derivative of mu over the first. `a` is the link's parameter. A link for probabilities
+// whose tails are thin also gives them exactly, without those limits: see LogTail in
+// family/family.h.
 #pragma once
 
 #include "simd/maths.h"
@@ -20,6 +22,7 @@ struct LinkDefaults {
   static constexpr Domain kMeans{0, kInfinity};
   static constexpr bool kClamped = false;
   static constexpr bool kLogConcave = false;
+  static constexpr std::nullptr_t log_tail = nullptr;
 };
 
 struct ProbabilityLink : LinkDefaults {
@@ -122,6 +125,12 @@ struct LogitLink : ProbabilityLink {
     return {mu, abs(eta) > kEnd ? splat(kEpsilon) : mu / (1 + odds)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
+  static LogTail log_tail(double eta) {
+    const double odds = __builtin_exp(-__builtin_fabs(eta));
+    const double large = 1 / (1 + odds);
+    return {-__builtin_fabs(eta) - __builtin_log1p(odds), eta > 0 ? -large : large,
+            -odds * large * large};
+  }
 };
 
 struct ProbitLink : ProbabilityLink {
@@ -139,6 +148,18 @@ struct ProbitLink : ProbabilityLink {
     return {eta > 0 ? 1 - tail : tail, floored(density)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -eta; }
+  // The density over the tail is x + 1 / (x + 2 / (x + 3 / ...)), Laplace's continued fraction.
+  static LogTail log_tail(double eta) {
+    // Enough for all digits from x = 3.9 on.
+    constexpr int kTerms = 40;
+    constexpr double kLogRootTwoPi = 0.9189385332046727;
+    const double x = __builtin_fabs(eta);
+    double excess = 0;
+    for (int k = kTerms; k > 0; --k) excess = k / (x + excess);
+    const double hazard = x + excess;
+    return {-x * x / 2 - kLogRootTwoPi - __builtin_log(hazard), eta > 0 ? -hazard : hazard,
+            -hazard * excess};
+  }
 };
 
 struct CloglogLink : ProbabilityLink {
@@ -154,6 +175,13 @@ struct CloglogLink : ProbabilityLink {
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
     return 1 - hazard_at(eta);
+  }
+  static LogTail log_tail(double eta) {
+    // Beyond this the hazard goes on along its tangent, so that sums of squares stay finite.
+    constexpr double kEnd = 200;
+    const double hazard = __builtin_exp(eta < kEnd ? eta : kEnd);
+    if (eta < 0) return {eta - hazard / 2, 1 - hazard / 2, -hazard / 2};
+    return {eta < kEnd ? -hazard : -hazard * (1 + eta - kEnd), -hazard, -hazard};
   }
 };
 
@@ -193,7 +221,7 @@ struct LinkOverRows {
     }
   }
   static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, L::kLogConcave,
-                                 eta,      mean,      curvature};
+                                 eta,      mean,      curvature,   L::log_tail};
 };
 
 // In any order, since a link is found by its name.

@@ -3,9 +3,6 @@
 namespace fastirls {
 namespace {
 
-// Within this, the rounding of 1 - mu costs a row's deviance less than 1e-11.
-constexpr double kLogisticTail = 10;
-
 // Past a link's limit the deviance is flat. The objective must go on rising as the score says, or a
 // step could send a badly fitted row further out at no cost.
 double loss_beyond_limits(const Tile& tile) {
@@ -20,30 +17,48 @@ double loss_beyond_limits(const Tile& tile) {
   return sum;
 }
 
-// The deviance takes a logit's tails from mu, which jumps to its limits at 30, and of which 1 - mu
-// loses its digits well before that. This gives the rows that are badly fitted there their true
-// scores, and returns what the deviance misses of their true loss.
-double mend_logistic_tails(Tile& tile) {
+// The deviance and the score take a probability's tails from mu, which a link holds at its limits,
+// and of which 1 - mu loses its digits well before that. This gives the rows that are badly fitted
+// there their true scores and observed weights, and returns what the deviance misses of their loss.
+double mend_tails(Tile& tile, bool observed) {
+  const Domain accurate = tile.family.accurate;
   double sum = 0;
   for (Index i = 0; i < tile.count; ++i) {
     const double eta = tile.now.eta[i];
-    if (!(std::abs(eta) > kLogisticTail)) continue;
-    const double mu = tile.now.mu[i];
-    const double share = eta > 0 ? 1 - tile.rows.y()[i] : tile.rows.y()[i];
-    if (share == 0) continue;
-    tile.score()[i] = tile.rows.prior()[i] * (tile.rows.y()[i] - mu);
-    const double exact = std::abs(eta) + std::log1p(std::exp(-std::abs(eta)));
-    sum += 2 * tile.rows.prior()[i] * share * (exact + std::log(eta > 0 ? 1 - mu : mu));
+    const double y = tile.rows.y()[i];
+    // The share of the row's trials whose outcome is the unlikely one.
+    const double share = int{eta > accurate.high} * (1 - y) + int{eta < accurate.low} * y;
+    const double prior = tile.rows.prior()[i];
+    if (share == 0 || prior == 0) continue;
+    const LogTail tail = tile.family.link->log_tail(eta);
+    sum +=
+        2 * prior * share * (std::log(eta > 0 ? 1 - tile.now.mu[i] : tile.now.mu[i]) - tail.value);
+    // The other trials have the logarithm of 1 - exp(tail), whose slope is -odds times the tail's.
+    const double odds = 1 / std::expm1(-tail.value);
+    const double net = share - (1 - share) * odds;
+    tile.score()[i] = prior * net * tail.slope;
+    if (!observed) continue;
+    const double weight =
+        (1 - share) * odds * (1 + odds) * tail.slope * tail.slope - net * tail.curvature;
+    tile.weight()[i] = prior * std::max(weight, kEpsilon);
   }
   return sum;
 }
 
-void add_missed_loss(Tile& tile, const Range& eta, GlmPass::Result& result) {
+void add_missed_loss(Tile& tile, const Range& eta, bool observed, GlmPass::Result& result) {
   const Family& family = tile.family;
   const double beyond = family.unclamped.slack(eta) < 0 ? loss_beyond_limits(tile) : 0;
   result.beyond_limits += beyond;
-  if (!family.logistic) result.missed += beyond;
-  if (family.logistic && magnitude(eta) > kLogisticTail) result.missed += mend_logistic_tails(tile);
+  result.missed += family.accurate.slack(eta) < 0 ? mend_tails(tile, observed) : beyond;
+}
+
+// Minus the derivative of v = prior (y - mu) slope / V(mu).
+void observe_weights(Tile& tile) {
+  const Means& now = tile.now;
+  const double* v = tile.score();
+  double* w = tile.weight();
+  for (Index i = 0; i < tile.count; ++i)
+    w[i] -= v[i] * (now.curvature[i] - now.slope[i] * now.growth[i]);
 }
 
 // When eta does not come from the coefficients, the step must also cover the gap: v += w gap.
@@ -69,15 +84,12 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
         result.deviance += tile.rows.deviance(now, means.external);
         WorkingTotals totals;
         family_kernels().working(tile.rows.rows(now), padded(tile.count), w, v, totals);
-        add_missed_loss(tile, totals.eta, result);
+        if (observed || derivatives) tile.rows.differentiate(now, means.external);
+        if (observed) observe_weights(tile);
+        add_missed_loss(tile, totals.eta, observed, result);
         merge(result.working, totals, {});
         if (at.origin == Origin::response || at.origin == Origin::constant)
           add_gap(tile, means.linear);
-        if (observed || derivatives) tile.rows.differentiate(now, means.external);
-        if (!observed) return;
-        // Minus the derivative of v = prior (y - mu) slope / V(mu).
-        for (Index i = 0; i < tile.count; ++i)
-          w[i] -= v[i] * (now.curvature[i] - now.slope[i] * now.growth[i]);
       }};
 }
 

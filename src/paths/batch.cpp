@@ -66,10 +66,10 @@ bool is_last_step(const Part& part, double fall, const Tolerances& tolerances) {
 
 class BatchModel final : public Model {
  public:
-  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts, bool by_slope)
-      : family_(problem.family), prober_(prober), parts_(parts), by_slope_(by_slope) {}
+  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts)
+      : family_(problem.family), prober_(prober), parts_(parts) {}
 
-  bool has_objective() const override { return family_.true_deviance && !by_slope_; }
+  bool has_objective() const override { return family_.true_deviance; }
   bool has_unit_scale() const override { return family_.unit_scale; }
 
   Point expand(const Position& at, const Order& /*order*/) override {
@@ -78,9 +78,7 @@ class BatchModel final : public Model {
     point.valid = true;
     for (const Part& part : parts_) {
       const Point& own = part.sounding.point;
-      Track& track = part.track();
-      track.met_limit = track.met_limit || own.mu.low <= kEpsilon ||
-                        (family_.proportions && own.mu.high >= 1 - 2 * kEpsilon);
+      const Track& track = part.track();
       const arma::vec b = part.of(at.coefficients);
       point.valid = point.valid && own.valid;
       point.loss += own.loss;
@@ -123,7 +121,6 @@ class BatchModel final : public Model {
   const Family& family_;
   Prober& prober_;
   std::vector<Part>& parts_;
-  bool by_slope_;
 };
 
 class PenalisedSolver final : public StepSolver {
@@ -243,8 +240,7 @@ void descend_together(const Problem& problem, Prober& prober, std::vector<Sought
     parts.push_back({sought, static_cast<Index>(start.size())});
     start.insert(start.end(), sought.estimate.at.begin(), sought.estimate.at.end());
   }
-  const auto by_slope = [](const Part& part) { return part.track().by_slope; };
-  BatchModel model(problem, prober, parts, std::any_of(parts.begin(), parts.end(), by_slope));
+  BatchModel model(problem, prober, parts);
   PenalisedSolver solver(problem, prober, model, parts, slow);
   const Irls irls{model, solver};
   Point point = irls.evaluate({arma::vec(start)});

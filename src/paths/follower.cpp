@@ -162,9 +162,6 @@ bool Follower::find_alone(Sought& sought) {
   std::vector<Sought> alone{{&track_, sought.lambda, track_.last}};
   descend_together(problem_, prober_, alone, true);
   sought = std::move(alone.front());
-  if (!sought.found && track_.met_limit && problem_.family.unclamped.bounded() &&
-      !std::exchange(track_.by_slope, true))
-    return find_alone(sought);
   return sought.found;
 }
 

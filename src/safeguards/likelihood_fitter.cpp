@@ -30,6 +30,9 @@ class LikelihoodFitter final : public Fitter {
     const bool newton = problem_.control.newton;
     Point point = irls().evaluate(start, newton && start.origin == Origin::coefficients,
                                   problem_.family.convex && start.origin == Origin::response);
+    // A row beyond a link's limit has a score but no expected information, so scoring would run
+    // wild.
+    if (manner >= Manner::free && point.clamped) point = irls().evaluate(start, true);
     if (!point.valid) return std::nullopt;
     if (start.origin == Origin::response) response_eta_ = {point.eta.low, point.eta.high};
     const int unguarded = manner != Manner::as_glm || newton

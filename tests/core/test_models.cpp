@@ -84,6 +84,26 @@ TEST_CASE("the GLM, for every link with every distribution") {
   });
 }
 
+TEST_CASE("the GLM, where rows are badly fitted far in a link's tails") {
+  for_each_target([] {
+    for (const auto& [link, spread] :
+         {std::pair{"logit", 60.0}, {"probit", 15.0}, {"cloglog", 6.0}}) {
+      for (const double intercept : {0.0, -5 * spread}) {
+        for (const bool whole : {true, false}) {
+          const Sample sample = sample_of(native_family(link, 0, "binomial", 0), 0, 1, whole);
+          GlmModel model(sample.problem);
+          arma::vec b = Random(7).uniform(7, 1, -spread, spread);
+          b[0] += intercept;
+          b[1] += intercept;
+          INFO(std::string(sample.problem.family.link->name), " from ", intercept);
+          REQUIRE(model.expand({b}, {}).clamped);
+          check_derivatives(model, b);
+        }
+      }
+    }
+  });
+}
+
 TEST_CASE("the GLM's expected information is X'WX, and its loss the deviance") {
   const Sample sample = sample_of(native_family("probit", 0, "binomial", 0), 0, 1, true);
   const arma::vec b = 20 * Random(6).uniform(7, 1, -0.03, 0.03);

@@ -117,3 +117,17 @@ in_new_process <- function(f, ..., env = character()) {
   environment(f) <- globalenv()
   callr::r(f, list(...), env = c(callr::rcmd_safe_env(), env), timeout = 300)
 }
+
+# The derivative in eta of a row's log-likelihood. The family's own functions give it, but for the
+# tails of two links, which they cut off.
+exact_scores <- function(family, eta, y) {
+  if (!grepl("binomial$", family$family) || !family$link %in% c("probit", "cloglog")) {
+    mu <- family$linkinv(eta)
+    return((y - mu) * family$mu.eta(eta) / family$variance(mu))
+  }
+  probit <- family$link == "probit"
+  log_density <- if (probit) dnorm(eta, log = TRUE) else eta - exp(eta)
+  log_mu <- if (probit) pnorm(eta, log.p = TRUE) else pexp(exp(eta), log.p = TRUE)
+  hazard <- exp(if (probit) log_density - pnorm(-eta, log.p = TRUE) else eta)
+  y * exp(log_density - log_mu) - (1 - y) * hazard
+}

@@ -1,10 +1,7 @@
-# Minus the derivative of deviance / (2 total weight), by column and lambda, from the family's own
-# functions.
+# Minus the derivative of deviance / (2 total weight), by column and lambda.
 path_scores <- function(beta, x, y, family, w, offset) {
   apply(as.matrix(beta), 2L, function(b) {
-    eta <- drop(x %*% b) + offset
-    mu <- family$linkinv(eta)
-    drop(crossprod(x, w * (y - mu) * family$mu.eta(eta) / family$variance(mu))) / sum(w)
+    drop(crossprod(x, w * exact_scores(family, drop(x %*% b) + offset, y))) / sum(w)
   })
 }
 

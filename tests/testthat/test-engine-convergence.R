@@ -255,6 +255,37 @@ test_that("rows that are badly fitted far in a logit's tails do not keep a fit f
   }
 })
 
+test_that("probit and cloglog fits are exact where stats cuts off their tails", {
+  for (seed in 1:60) {
+    withr::local_seed(seed)
+    family <- binomial(c("probit", "cloglog")[[seed %% 2L + 1L]])
+    trials <- if (seed %% 5L == 0L) 3 else 1
+    d <- data.frame(x = rnorm(200), o = rnorm(200, sd = c(2, 4, 12)[[seed %% 3L + 1L]]))
+    d$y <- rbinom(200, trials, plogis(d$x)) / trials
+    d$w <- trials * rpois(200, 2)
+    fit <- suppressWarnings(fastglm(y ~ x + offset(o), family, d, weights = w))
+    used <- d$w > 0
+    x <- cbind(1, d$x[used])
+    score <- function(shift) {
+      (d$w * exact_scores(family, fit$linear.predictors + shift, d$y))[used]
+    }
+    information <- crossprod(x, (score(-1e-5) - score(1e-5)) / 2e-5 * x)
+    gradient <- crossprod(x, score(0))
+    expect_true(fit$converged, label = seed)
+    # What Newton's step would gain is within the default tolerance.
+    expect_lt(sum(gradient * solve(information, gradient)), 1e-8 * deviance(fit), label = seed)
+  }
+})
+
+test_that("a deviance that a link's limit has capped is warned of, with what it misses", {
+  d <- data.frame(y = rep(0:1, 100), o = c(15, numeric(199)))
+  run <- with_conditions(fastglm(y ~ offset(o), binomial("probit"), d))
+  eta <- run$value$linear.predictors
+  missed <- -2 * sum(pnorm(ifelse(d$y == 1, eta, -eta), log.p = TRUE)) - deviance(run$value)
+  expect_match(run$messages, paste("deviance is off by", signif(missed, 3)), all = FALSE)
+  expect_silent(fastglm(y ~ offset(o / 3), binomial("probit"), d))
+})
+
 test_that("a deviance that is not the score's integral does not hold a fit back", {
   expect_like_glm(glm(count ~ spray, quasi("log", "mu^2"), InsectSprays))
   expect_like_glm(glm(count ~ spray, disguised(quasi("log", "mu^2")), InsectSprays))

@@ -283,16 +283,13 @@ test_that("paths whose deviance is not convex, or jumps at a link's limit, are f
     expect_silent(path <- fastglm_path(x, y, binomial, offset = offset))
     expect_lt(optimality_gap(path, with_intercept(x), y, offset = offset), 1e-5)
   }
-  # Where a badly fitted row's probability nears 1, the cloglog link's own score has few digits.
-  whole <- vapply(1:10, FUN.VALUE = NA, function(seed) {
-    offset <- withr::with_seed(seed, 2 * rnorm(500))
-    found <- with_conditions(fastglm_path(x, y, binomial("cloglog"), offset = offset))
-    expect_lt(optimality_gap(found$value, with_intercept(x), y, offset = offset), 2e-3)
-    ended <- length(found$value$unconverged) > 0L
-    expect_identical("fastirls_convergence" %in% found$classes, ended)
-    !ended
-  })
-  expect_gte(sum(whole), 8L)
+  for (link in c("cloglog", "probit")) {
+    for (seed in 1:14) {
+      offset <- withr::with_seed(seed, (if (seed > 10) seed - 6 else 2) * rnorm(500))
+      expect_silent(path <- fastglm_path(x, y, binomial(link), offset = offset))
+      expect_lt(optimality_gap(path, with_intercept(x), y, offset = offset), 1e-5)
+    }
+  }
   cards <- package_data("CreditCard", "AER")
   x <- model.matrix(card ~ ., cards)
   path <- fastglm_path(card ~ ., binomial("cauchit"), cards)
