@@ -1,6 +1,10 @@
 # Leverage and the measures built on it. stats derives rstandard(), rstudent(), cooks.distance() and
 # the plots from influence(), so those follow the running version of R.
 
+# From R 4.6 the leave-one-out formulas take weighted working residuals in place of deviance ones,
+# and do not estimate a dispersion that the family fixes.
+has_working_influence <- function() getRversion() >= "4.6.0"
+
 # The diagonal of the hat matrix, for all the rows of the frame.
 leverages <- function(fit, design = score_design(fit)) {
   hat <- times_weights(row_part(fit, "weights"), row_variances(fit, design))
@@ -37,25 +41,25 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
   design <- score_design(model)
   hat <- leverages(model, design)
   deviance <- setNames(row_residuals(model, "deviance"), names(hat))
-  # R 4.6 moved the leave-one-out formulas from deviance residuals to weighted working ones.
-  by_working <- getRversion() >= "4.6.0"
-  residual <- if (by_working) {
+  residual <- if (has_working_influence()) {
     times_weights(sqrt(model$weights), row_part(model, "residuals"))
   } else {
     deviance
   }
   left_out <- residual / (1 - hat)
   if (max(hat) == 1) left_out[hat == 1] <- 0
-  sigma <- sqrt((sum(residual^2) - residual * left_out) / (model$df.residual - 1))
-  if (model$rank == 0L) sigma[] <- sqrt(model$deviance / model$df.residual)
+  squares <- sum(residual^2)
+  whole_sigma <- sqrt(squares / model$df.residual)
+  sigma <- sqrt((squares - residual * left_out) / (model$df.residual - 1))
+  if (model$rank == 0L) sigma[] <- whole_sigma
 
   shown <- function(x, fill = NA) pad_rows(model, with_weight(model, x), fill)
+  residuals <- list(dev.res = shown(deviance), pear.res = shown(row_residuals(model, "pearson")))
   c(
     list(hat = shown(hat, 0)),
     if (do.coef) list(coefficients = shown(coefficient_changes(model, design, left_out), 0)),
-    list(sigma = shown(sigma, sqrt(model$deviance / model$df.residual))),
-    if (by_working) list(wt.res = shown(residual)),
-    list(dev.res = shown(deviance), pear.res = shown(row_residuals(model, "pearson")))
+    list(sigma = shown(sigma, whole_sigma)),
+    if (has_working_influence()) c(list(wt.res = shown(residual)), rev(residuals)) else residuals
   )
 }
 
@@ -87,9 +91,16 @@ dfbeta.fastirls <- function(model, infl = influence(model), ...) {
 
 #' @export
 dfbetas.fastirls <- function(model, infl = influence(model), ...) {
-  if (getRversion() >= "4.6.0") {
-    return(utils::getS3method("dfbetas", "glm")(model, infl = infl, ...))
-  }
   warn_unused(...)("dfbetas()")
-  dfbeta(model, infl) / outer(infl$sigma, sqrt(diag(unscaled_covariance(model))))
+  is_fixed <- has_working_influence() && !is.null(fixed_dispersion(model$family))
+  scale <- infl$sigma
+  if (is_fixed) scale[] <- sqrt(sigma(model))
+  dfbeta(model, infl) / outer(scale, sqrt(diag(unscaled_covariance(model))))
+}
+
+# The default of stats, lm.influence(), would need the QR decomposition.
+#' @rawNamespace if (getRversion() >= "4.6.0") S3method(stats::dffits, fastirls)
+dffits.fastirls <- function(model, infl = influence(model, do.coef = FALSE), res = infl$wt.res,
+                            ...) {
+  NextMethod(infl = infl, res = res)
 }

@@ -7,8 +7,8 @@
 #' `add1()`, `step()`, `profile()`, `confint()` and `sandwich::vcovHC()` run on
 #' the engine, without the model matrix. `fit$qr`, `fit$R` and `fit$effects` are
 #' computed each time that they are asked for, at `glm`'s cost; so are
-#' [stats::lm.influence()], and `dffits()` and `covratio()` unless they are given
-#' `infl = influence(fit)`.
+#' [stats::lm.influence()], and `covratio()` and, before R 4.6, `dffits()` unless they
+#' are given `infl = influence(fit)`.
 #'
 #' A method warns of any argument that it does not use. `predict()` with `newdata`
 #' works on a fit whose data and per-row components have been removed, but for

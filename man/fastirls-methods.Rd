@@ -51,8 +51,8 @@ The methods below add an argument or a choice.
 \code{add1()}, \code{step()}, \code{profile()}, \code{confint()} and \code{sandwich::vcovHC()} run on
 the engine, without the model matrix. \code{fit$qr}, \code{fit$R} and \code{fit$effects} are
 computed each time that they are asked for, at \code{glm}'s cost; so are
-\code{\link[stats:lm.influence]{stats::lm.influence()}}, and \code{dffits()} and \code{covratio()} unless they are given
-\code{infl = influence(fit)}.
+\code{\link[stats:lm.influence]{stats::lm.influence()}}, and \code{covratio()} and, before R 4.6, \code{dffits()} unless they
+are given \code{infl = influence(fit)}.
 
 A method warns of any argument that it does not use. \code{predict()} with \code{newdata}
 works on a fit whose data and per-row components have been removed, but for

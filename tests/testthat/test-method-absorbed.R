@@ -61,7 +61,9 @@ test_that("refits keep the effects", {
   same(function(m) confint(m, c("x", "z")))
   same(function(m) lmtest::coeftest(m), c("x", "z"))
   same(function(m) lmtest::waldtest(m, "g"))
-  same(function(m) dfbeta(m)[, names(coef(fit))])
+  same(function(m) cbind(dfbeta(m)[, names(coef(fit))], dfbetas(m)[, names(coef(fit))]))
+  # dffits() is generic from R 4.6.
+  same(function(m) if (getRversion() >= "4.6.0") dffits(m) else dffits(m, influence(m)))
   same(function(m) cbind(hatvalues(m), cooks.distance(m), rstandard(m), sigma(m)))
   smaller <- update(fit, absorb = ~person)
   expect_identical(anova(smaller, fit)$Df[[2L]], 5)

@@ -17,6 +17,22 @@ test_that("every influence measure is glm's", {
   }
 })
 
+test_that("so are those of rows left out, of an empty model, and of a fixed dispersion", {
+  d <- transform(airquality, o = log(40))
+  fixed <- Gamma("log")
+  fixed$dispersion <- 0.3
+  calls <- alist(
+    glm(Ozone ~ Temp, poisson, d, na.action = na.exclude), glm(Ozone ~ 0 + offset(o), poisson, d),
+    glm(Ozone ~ Temp, fixed, d)
+  )
+  for (call in calls) {
+    fits <- fit_both(call)
+    expect_same_result(fits, function(m) influence(m, do.coef = m$rank > 0)[c("hat", "sigma")])
+    expect_named(influence(fits$fit), names(influence(fits$reference)))
+    if (fits$fit$rank > 0) expect_same_result(fits, function(m) list(dfbetas(m), dffits(m)))
+  }
+})
+
 test_that("a row that is fitted perfectly has a leverage of exactly 1", {
   d <- transform(mixed_data(40), alone = seq_len(40) == 3)
   fit <- fastglm(size ~ x + alone, Gamma, d)
