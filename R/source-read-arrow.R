@@ -64,23 +64,37 @@ scan_dataset <- function(dataset, wanted) {
   create(dataset, if (length(columns) > 0L) columns, use_threads = FALSE)$ToRecordBatchReader()
 }
 
-# A dictionary of text is a factor, and 64-bit integers keep their digits.
 batch_columns <- function(batch, schema, chosen) {
   arrays <- batch$children
   lapply(chosen, function(name) {
-    field <- schema$children[[name]]
-    is_factor <- isTRUE(field$dictionary$format %in% c("u", "U"))
-    to <- if (is_factor) {
-      factor()
-    } else if (field$format == "l" && is.null(field$dictionary)) {
-      structure(numeric(), class = "integer64")
-    }
-    x <- nanoarrow::convert_array(arrays[[name]], to)
-    if (is_factor && bitwAnd(field$flags, 1L) > 0L) class(x) <- c("ordered", "factor")
+    x <- arrow_values(arrays[[name]], schema$children[[name]])
     # Its values may still be in the batch, and a slice of a batch has all its parent's.
     if (is.double(x) && is.null(dim(x)) && length(x) == batch$length) {
       return(own_copy(x, 1L))
     }
     used_rows(x, batch$offset + seq_len(batch$length))
   })
+}
+
+# A dictionary of text is a factor, and 64-bit integers keep their digits.
+arrow_values <- function(array, field) {
+  convert_as <- function(schema, to) {
+    nanoarrow::convert_array(nanoarrow::nanoarrow_array_set_schema(array, schema), to)
+  }
+  if (isTRUE(field$dictionary$format %in% c("u", "U"))) {
+    # nanoarrow refuses an ordered dictionary, which is the lowest flag.
+    ordered <- bitwAnd(field$flags, 1L)
+    unordered <- nanoarrow::nanoarrow_schema_modify(field, list(flags = field$flags - ordered))
+    x <- convert_as(unordered, factor())
+    return(if (ordered == 1L) `class<-`(x, c("ordered", "factor")) else x)
+  }
+  if (field$format != "l" || !is.null(field$dictionary)) {
+    return(nanoarrow::convert_array(array))
+  }
+  # Asked for integer64, nanoarrow 0.9.0 misplaces a slice's offset. So the bits are taken as those
+  # of doubles. A missing integer64 has only its highest bit set.
+  missing <- if (array$null_count != 0) is.na(suppressWarnings(convert_as(field, double())))
+  bits <- convert_as(nanoarrow::na_double(), double())
+  bits[missing] <- readBin(as.raw(c(128, integer(7))), "double", endian = "big")
+  structure(bits, class = "integer64")
 }

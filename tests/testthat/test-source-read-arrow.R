@@ -18,6 +18,21 @@ test_that("a stream of batches gives the in-memory fit", {
   expect_input_error(fastglm(count ~ z, poisson, source), "`z` uses no column.*`day`")
 })
 
+test_that("a slice of 64-bit integers has its own values", {
+  need("nanoarrow", "bit64")
+  values <- c(1:20, NA, -4294965342, -1, 0, 2^40, 21:30)
+  whole <- nanoarrow::as_nanoarrow_array(bit64::as.integer64(values))
+  for (offset in c(0, 1, 8, 19, 22)) {
+    slice <- list(offset = offset, length = 12, null_count = -1)
+    batch <- nanoarrow::nanoarrow_array_modify(
+      nanoarrow::nanoarrow_array_init(nanoarrow::na_struct(list(k = nanoarrow::na_int64()))),
+      list(length = 12, children = list(k = nanoarrow::nanoarrow_array_modify(whole, slice)))
+    )
+    found <- source_columns(arrow_source(stream_of(list(batch))))
+    expect_identical(found$k, values[offset + 1:12])
+  }
+})
+
 test_that("small batches are gathered into pieces, and no row is lost", {
   need("nanoarrow")
   many <- data.frame(y = rep_len(0:6, 250000), x = sin(1:250000))
