@@ -1,11 +1,15 @@
 // The lists that describe a model in R, as the core's types. The views last as long as the lists.
 #pragma once
 
-#include "r_vectors.h"
+// RcppArmadillo must come before Rcpp.
+#include "base/armadillo.h"
 
+#include "r_vectors.h"
 #include "safeguards/fitter.h"
 
 namespace fastirls {
+
+inline Rcpp::NumericVector to_r(const arma::vec& x) { return {x.begin(), x.end()}; }
 
 // See new_design() in R/model-design.R. The prior weights matter only to the choice of a scaling.
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);

@@ -1,7 +1,7 @@
 // R's vectors as views for the core, and the core's access to R's interrupts.
 #pragma once
 
-#include "base/armadillo.h"
+#include <Rcpp.h>
 
 #include <cstring>
 #include <memory>
@@ -120,7 +120,5 @@ inline Rcpp::RObject fresh_matrix(Index rows, Index columns, int threads = 1) {
   x.attr("dim") = Rcpp::IntegerVector{static_cast<int>(rows), static_cast<int>(columns)};
   return x;
 }
-
-inline Rcpp::NumericVector to_r(const arma::vec& x) { return {x.begin(), x.end()}; }
 
 }  // namespace fastirls

@@ -1,6 +1,7 @@
 #!/bin/sh
 # Fails if a file in a folder of src/ includes one from its own line of this list or a later one,
-# but for its own folder; or if anything but base/armadillo.h and the bindings knows R.
+# but for its own folder; if anything but base/armadillo.h and the bindings knows R; or if
+# Armadillo, which is slow to compile, reaches an object that is meant to do without it.
 set -eu
 cd "$(dirname "$0")/../src"
 layers='base
@@ -13,7 +14,12 @@ irls
 models steps
 safeguards paths'
 
-grep -E '^#include' -- */*.h */*.cpp | LAYERS=$layers awk -F'[:"<>]' '
+if ../tools/objects.sh | grep base/armadillo.h | grep -vE '^units/(estimators|model_bindings|paths|solvers)\.' | cut -d' ' -f1 | grep .; then
+  echo "includes Armadillo: move what needs it to a unit that has it already." >&2
+  exit 1
+fi
+
+grep -E '^#include' -- */*.h */*.cpp | grep -v '^units/' | LAYERS=$layers awk -F'[:"<>]' '
   BEGIN {
     lines = split(ENVIRON["LAYERS"], line, "\n")
     for (i = 1; i <= lines; i++) for (j = split(line[i], name, " "); j > 0; j--) level[name[j]] = i

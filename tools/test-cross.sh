@@ -34,28 +34,21 @@ aligned_moves() {
 
 windows() {
   apt_install g++-mingw-w64-x86-64-posix wine wine64
-  local compiler=x86_64-w64-mingw32-g++-posix exe=.exe flags target
-  # The very probe that an installation on Windows makes.
-  probe() {
-    # shellcheck disable=SC2016
-    printf 'flags:\n\t@echo $(AVX_FLAGS)\n' |
-      make -s -C "$builds" -f "$root/src/Makevars.win" -f - CXX="$1" flags
-  }
-  flags=$(probe "$compiler")
-  [ -n "$flags" ] || { echo "The probe refused this assembler." >&2 && return 1; }
-  [ -z "$(probe "$compiler -Wa,--no-such-option")" ] || { echo "The probe cannot fail." >&2 && return 1; }
-  build windows "$compiler" "$flags -Wa,-mbig-obj"
+  local compiler=x86_64-w64-mingw32-g++-posix exe=.exe target
+  build windows "$compiler" -Wa,-mbig-obj
 
-  # Debian's compiler is patched to avoid aligned moves, so the option is tried on one by itself.
+  # Debian's compiler is patched to avoid aligned moves, so the macros of targets/compile.h are also
+  # tried on the code of one that is not: this machine's own.
   local with without kernels
   # shellcheck disable=SC2086
-  assembled() {
-    echo 'vmovapd %zmm0, (%rsp)' | "$compiler" $1 -x assembler -c - -o "$builds/move.o"
-    aligned_moves "$builds/move.o"
+  native_moves() {
+    g++ -std=c++17 -O2 -I"$root/src" -c "$root/src/targets/avx512.cpp" -o "$builds/moves.o" $1
+    aligned_moves "$builds/moves.o"
   }
-  with=$(assembled "$flags") without=$(assembled "") kernels=$(aligned_moves "$builds"/windows/*/*.o)
-  echo "Aligned AVX moves: $kernels in the core; of one written by hand, $with with the option, $without without"
-  [ "$kernels $with $without" = "0 0 1" ] || return 1
+  with=$(native_moves -DFASTIRLS_UNALIGNED_MOVES) without=$(native_moves "")
+  kernels=$(aligned_moves "$builds"/windows/*/*.o)
+  echo "Aligned AVX moves: $kernels in the core; by this machine's compiler, $with with the macros, $without without"
+  [ "$kernels $with" = "0 0" ] && [ "$without" -gt 0 ] || return 1
 
   # Wine's folder links to the whole file system, so it must not be where linters look for files.
   WINEPREFIX=$(mktemp -d)

@@ -8,18 +8,6 @@ constexpr Index kTrialRows = 200;
 // Centring is worth its cost if it leaves less than this share of the sum of squares.
 constexpr double kWorthwhile = 0.02;
 
-Index cell_at(const FactorBlock& block, Index row) {
-  Index cell = 0;
-  Index stride = 1;
-  for (const Variable& factor : block.factors) {
-    const Index level = static_cast<Index>(factor.codes[row]) - factor.first_code;
-    if (level < 0 || level >= factor.levels) return block.cells();
-    cell += level * stride;
-    stride *= factor.levels;
-  }
-  return cell;
-}
-
 }  // namespace
 
 std::vector<double> cell_centres(const FactorBlock& block, Index rows, Numbers prior) {

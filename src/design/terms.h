@@ -66,6 +66,19 @@ struct FactorBlock {
   Index cells() const { return static_cast<Index>(coding.size()); }
 };
 
+// A row's cell; or the one after the last, if a level is missing.
+inline Index cell_at(const FactorBlock& block, Index row) {
+  Index cell = 0;
+  Index stride = 1;
+  for (const Variable& factor : block.factors) {
+    const Index level = Index{factor.codes[row]} - factor.first_code;
+    if (level < 0 || level >= factor.levels) return block.cells();
+    cell += stride * level;
+    stride *= factor.levels;
+  }
+  return cell;
+}
+
 // From this many indicator columns on, a block's diagonal form is worth keeping.
 constexpr Index kSmallestDiagonalBlock = 32;
 

@@ -10,19 +10,6 @@ WholeColumns with_room(Index columns) {
           std::vector<std::vector<int>>(columns)};
 }
 
-// The cell after the last, if a level is missing.
-Index cell_at(const FactorBlock& block, Index row) {
-  Index cell = 0;
-  Index stride = 1;
-  for (const Variable& factor : block.factors) {
-    const Index level = Index{factor.codes[row]} - factor.first_code;
-    if (level < 0 || level >= factor.levels) return block.cells();
-    cell += stride * level;
-    stride *= factor.levels;
-  }
-  return cell;
-}
-
 void add_block(const FactorBlock& block, Index rows, Numbers prior, WholeColumns& whole) {
   const std::vector<Entry> missing{{0, kNaN}};
   for (int row = 0; row < rows; ++row) {

@@ -9,7 +9,7 @@ constexpr Index kPatience = 60;
 constexpr Index kStalled = 20;
 
 // The scalars of the conjugate gradients for one right-hand side.
-struct Progress {
+struct LaneState {
   Accuracy accuracy;
   // The least size so far, and when.
   double best = kInfinity;
@@ -58,7 +58,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
   LaneTable direction(residual.size());
   LaneTable z;
   LaneTable image;
-  std::array<Progress, Lanes::kCount> lanes;
+  std::array<LaneState, Lanes::kCount> lanes;
   for (Index k = 0; k < Lanes::kCount; ++k) {
     lanes[k].accuracy = accuracies[k];
     lanes[k].inflation = inflation_;
@@ -68,7 +68,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
     if (switched) {
       weakly_connected_ = true;
       inflation_ = 1;
-      for (Progress& lane : lanes) lane = {lane.accuracy};
+      for (LaneState& lane : lanes) lane = {lane.accuracy};
     }
     precondition(residual, z);
     const Lanes sizes = dot(residual, z);
@@ -76,7 +76,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
     Lanes taken;
     Lanes renewed;
     for (Index k = 0; k < Lanes::kCount; ++k) {
-      Progress& lane = lanes[k];
+      LaneState& lane = lanes[k];
       if (!lane.active) continue;
       const double share = iteration == 0 || switched ? 0 : sizes[k] / lane.size;
       lane.size = sizes[k];
@@ -90,7 +90,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
     }
     const Lanes unchanged = lanes_of(1, 1, 1, 1) - renewed;
     for (std::size_t j = 0; j < z.size(); ++j) result[j] = renewed * x[j] + unchanged * result[j];
-    const auto is_active = [](const Progress& lane) { return lane.active; };
+    const auto is_active = [](const LaneState& lane) { return lane.active; };
     if (iteration == most_iterations_ || std::none_of(lanes.begin(), lanes.end(), is_active)) break;
 
     for (std::size_t j = 0; j < z.size(); ++j) direction[j] = taken * z[j] + kept * direction[j];
@@ -98,7 +98,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
     const Lanes curvatures = dot(direction, image);
     Lanes steps;
     for (Index k = 0; k < Lanes::kCount; ++k) {
-      Progress& lane = lanes[k];
+      LaneState& lane = lanes[k];
       if (!lane.active) continue;
       // Below this, the direction is in the null space to within rounding.
       lane.active = curvatures[k] > kEpsilon * lane.size * lane.length;
@@ -115,7 +115,7 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
   }
   // One bad solve must not hold back all the later ones.
   inflation_ = std::sqrt(inflation_);
-  for (const Progress& lane : lanes) {
+  for (const LaneState& lane : lanes) {
     outcome.converged = outcome.converged && lane.is_enough();
     outcome.exact = outcome.exact && lane.is_exact();
     if (lane.is_exact()) inflation_ = std::max(inflation_, lane.trace);

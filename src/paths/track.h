@@ -36,12 +36,8 @@ struct Track {
   double contraction = 0.25;
   // Whether some estimate without a penalty is known to be infinite.
   bool runs_away = false;
-  // Where a link holds a mean at its limit, the score may be far from the objective's derivative.
-  // If that has stopped a descent, steps are judged by their slope alone.
-  bool met_limit = false;
-  bool by_slope = false;
   // How precisely a step is worth solving for.
-  Accuracy accuracy = {};
+  StepAccuracy accuracy = {};
 };
 
 // A solution that is sought, from a guess.

@@ -30,7 +30,7 @@ struct Search {
 
   std::optional<Member> member_for(Index g, bool admit) const;
   Face face_of(std::vector<Member> members) const;
-  Direction newton(const Face& face, FaceInverse& inverse, const Accuracy& accuracy) const;
+  Direction newton(const Face& face, FaceInverse& inverse, const StepAccuracy& accuracy) const;
   double move(const Face& face, const arma::vec& change, double length);
 };
 
@@ -84,7 +84,8 @@ Face Search::face_of(std::vector<Member> members) const {
   return face;
 }
 
-Direction Search::newton(const Face& face, FaceInverse& inverse, const Accuracy& accuracy) const {
+Direction Search::newton(const Face& face, FaceInverse& inverse,
+                         const StepAccuracy& accuracy) const {
   const auto dot = [](const arma::vec& a, const arma::vec& b) {
     return kernels().dot(a.memptr(), b.memptr(), length_of(a));
   };
@@ -162,7 +163,7 @@ double Search::move(const Face& face, const arma::vec& change, double length) {
 // At first, and after a poor step, no group enters until the face is solved, as in Lawson and
 // Hanson's method.
 Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& scope,
-                             double strength, const Accuracy& accuracy, Estimate& estimate) {
+                             double strength, const StepAccuracy& accuracy, Estimate& estimate) {
   constexpr double kShortening = 4;
   constexpr int kMostShortenings = 30;
   Search search{coordinates_, *curvature, scope, strength, estimate};

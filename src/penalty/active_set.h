@@ -14,7 +14,7 @@ struct Estimate {
 };
 
 // A step stops when the fall that remains is below `share` of its own, or below `least`.
-struct Accuracy {
+struct StepAccuracy {
   double share = 0;
   double least = 0;
 };
@@ -33,7 +33,7 @@ class ActiveSet {
   // Moves the groups in `scope` to the minimum of half the deviance's quadratic plus `strength`
   // times the penalty. The deviance, and the slope in the scope, follow the quadratic.
   Progress minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& scope,
-                    double strength, const Accuracy& accuracy, Estimate& estimate);
+                    double strength, const StepAccuracy& accuracy, Estimate& estimate);
 
  private:
   const Coordinates& coordinates_;

@@ -10,7 +10,7 @@ namespace {
 // A variance below this share of the mean square is rounding error. So is a pivot, whose error has
 // also been through the earlier columns.
 constexpr double kLeastVariance = 1e-13;
-constexpr double kLeastPivot = 1e-12;
+constexpr double kLeastPivotShare = 1e-12;
 // Below this share, a variance has fewer than six digits.
 constexpr double kFaintVariance = 1e-9;
 // A group's norm has this share of its norm in all the data. A level that the fitted rows lack is
@@ -132,7 +132,7 @@ void Coordinates::add_orthonormal(const Indices& columns, Index own, const arma:
                                   const Executor& executor) {
   const Index count = count_of(columns);
   const Gram gram{{count, 0, 0}, {products.begin(), products.end()}};
-  const Root root = cholesky(gram, arma::uvec(count), kLeastPivot, executor);
+  const Root root = cholesky(gram, arma::uvec(count), kLeastPivotShare, executor);
   for (Index j = count - own; j < count; ++j) {
     if (!root.has(j)) continue;
     if (executor.poll) executor.poll();

@@ -9,7 +9,7 @@ namespace fastirls {
 namespace {
 
 // These descents and paths are Newton's method on convex functions, and take far fewer.
-constexpr int kMostSteps = 60;
+constexpr int kMostNewtonSteps = 60;
 
 // A typical distance of eta from the boundary.
 double reach(const Problem& problem) {
@@ -45,7 +45,7 @@ std::optional<Position> central_start(const Problem& problem, StepSolver& solver
     };
     point = inside.expand(start, {});
     if (!is_inside(point))
-      point = descend_until({inside, solver}, point, is_done, kMostSteps).point;
+      point = descend_until({inside, solver}, point, is_done, kMostNewtonSteps).point;
     start = point.at;
     if (domain.slack(point.eta) > kLeastSlack * clearance) return start;
   }
@@ -62,7 +62,7 @@ Position pulled_towards(const Problem& problem, StepSolver& solver, const Positi
   const auto is_done = [](const Move& move) {
     return move.to.loss < kNear || move.step.decrement <= kSmallGain * move.from.loss;
   };
-  return descend_until(irls, irls.evaluate(from), is_done, kMostSteps).point.at;
+  return descend_until(irls, irls.evaluate(from), is_done, kMostNewtonSteps).point.at;
 }
 
 bool has_lost_slack(const Problem& problem, const Point& point) {
@@ -114,7 +114,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
   double stiffness =
       kFirstStiffness / freedom * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
   Position at = from.at;
-  for (int steps = 0; steps < kMostSteps;) {
+  for (int steps = 0; steps < kMostNewtonSteps;) {
     WallModel model(glm, walls, stiffness);
     const Irls irls{model, solver};
     const auto is_inside = [&](const Point& point) { return domain.slack(point.eta) > 0; };
@@ -130,7 +130,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
     Point point = irls.evaluate(at, true);
     if (!point.valid) break;
     const Descent descent =
-        descend_until(irls, std::move(point), is_centred, kMostSteps - steps, true);
+        descend_until(irls, std::move(point), is_centred, kMostNewtonSteps - steps, true);
     if (descent.ending != Ending::reached) break;
     at = descent.point.at;
     if (is_inside(descent.point))
@@ -171,7 +171,7 @@ ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSo
   BarrierPass barrier{first_weight, first_weight, reach(problem)};
   ClosedOptimum optimum{from.at};
   double slack_before = kNaN;
-  for (int stage = 0; stage < kMostSteps; ++stage) {
+  for (int stage = 0; stage < kMostNewtonSteps; ++stage) {
     BarrierModel model(glm, barrier, start);
     const Irls irls{model, solver};
     Point point = irls.evaluate(start, true);
@@ -179,7 +179,8 @@ ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSo
     const auto is_centred = [&](const Move& move) {
       return move.step.decrement <= kCentred * barrier.weight + irls.decrement_noise(move.from);
     };
-    const Descent descent = descend_until(irls, std::move(point), is_centred, kMostSteps, true);
+    const Descent descent =
+        descend_until(irls, std::move(point), is_centred, kMostNewtonSteps, true);
     const double slack = problem.family.eta.slack(descent.point.eta);
     optimum = {descent.point.at, slack < kActive * slack_before};
     const double last_weight = kLastWeight * problem.control.epsilon * per_row(descent.point);

@@ -7,11 +7,11 @@ namespace fastirls {
 namespace {
 
 // A round has settled a column if it leaves this share of its sum of squares.
-constexpr double kSettledShare = 1e-2;
+constexpr double kProjectedShare = 1e-2;
 // This share of error leaves a variance ten digits, and a robust one about six.
 constexpr double kEnough = 1e-10;
 // Each gains several digits on one column, and then on those that lean on it.
-constexpr int kMostRounds = 12;
+constexpr int kMostProjections = 12;
 
 // Adds to each column its multiples of the earlier ones, which are above the diagonal of `mix`.
 void mix_columns(const arma::mat& mix, arma::mat& x) {
@@ -88,17 +88,18 @@ bool Projection::correct(const arma::mat& products) {
   kernels().add_cross(columns_of(by_level_, 0, 0, q), columns_of(solutions_, 0, 0, q),
                       design_.effects().levels(), -1, left.values.data(), q);
   arma::uvec skip(q);
-  for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kSettledShare * products(j, j) ? 0 : 1;
-  const Root root = cholesky(left, skip, kSettledShare, problem_.executor);
+  for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kProjectedShare * products(j, j) ? 0 : 1;
+  const Root root = cholesky(left, skip, kProjectedShare, problem_.executor);
   arma::mat mix(q, q);
   squares_.set_size(q);
   for (Index j = 0; j < q; ++j) {
     mix.col(j) = root.dependence(j);
     const double whole = std::abs(products(j, j));
-    squares_[j] = root.has(j) ? root.pivot(j) * root.pivot(j)
-                              : std::max(kSettledShare * whole, std::numeric_limits<double>::min());
+    squares_[j] = root.has(j)
+                      ? root.pivot(j) * root.pivot(j)
+                      : std::max(kProjectedShare * whole, std::numeric_limits<double>::min());
     outcome_.definite =
-        outcome_.definite && left(j, j) - root.column_squares(j) > -kSettledShare * whole;
+        outcome_.definite && left(j, j) - root.column_squares(j) > -kProjectedShare * whole;
   }
   projections_ += solutions_.head_cols(q);
   mix_columns(mix, projections_);
@@ -110,7 +111,7 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
                                     Aliasing* found) {
   arma::vec divided;
   bool settled = false;
-  for (int round = 0; round < kMostRounds && !settled && !columns_.empty(); ++round) {
+  for (int round = 0; round < kMostProjections && !settled && !columns_.empty(); ++round) {
     arma::mat products;
     rows_.reduce({}, ProjectedPass{design_.effects(), mixtures_, projections_, products, by_level_,
                                    tables_});

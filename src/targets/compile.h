@@ -11,6 +11,19 @@
 #include "simd/columns.h"
 #include "simd/products.h"
 
+// MinGW misaligns the stack slots of AVX registers (GCC bug 54412). These macros of the assembler
+// make every aligned move in this object an unaligned one, which is as fast. Link-time optimisation
+// could part them from the code, so DESCRIPTION turns it off.
+#if (defined(_WIN32) || defined(FASTIRLS_UNALIGNED_MOVES)) && FASTIRLS_LANES > 2
+#define FASTIRLS_ASSEMBLE_AS(from, to) \
+  __asm__(".macro " #from " operands:vararg\n" #to " \\operands\n.endm")
+FASTIRLS_ASSEMBLE_AS(vmovapd, vmovupd);
+FASTIRLS_ASSEMBLE_AS(vmovaps, vmovups);
+FASTIRLS_ASSEMBLE_AS(vmovdqa, vmovdqu);
+FASTIRLS_ASSEMBLE_AS(vmovdqa32, vmovdqu32);
+FASTIRLS_ASSEMBLE_AS(vmovdqa64, vmovdqu64);
+#endif
+
 namespace fastirls::FASTIRLS_TARGET {
 
 constexpr Kernels kKernels = {read<true>,    read<false>,

@@ -3,9 +3,8 @@
 
 #include "family/kernels.h"
 
-// MinGW misaligns the stack slots of AVX registers (GCC bug 54412). That is harmless only if the
-// assembler makes every vector move an unaligned one, which Makevars.win asks of it where it can.
-#if defined(__x86_64__) && (!defined(_WIN32) || defined(FASTIRLS_UNALIGNED_MOVES))
+// On Windows, AVX is for GCC alone: see targets/compile.h.
+#if defined(__x86_64__) && !(defined(_WIN32) && defined(__clang__))
 #define FASTIRLS_HAS_AVX_TARGETS
 #endif
 

@@ -5,7 +5,8 @@ BUILD ?= $(ROOT)/.lib/core
 CXXFLAGS ?= -O2
 LDLIBS ?= -llapack -lblas
 FLAGS := -std=c++17 -pthread -I$(ROOT)/src -DFASTIRLS_WITHOUT_R -DARMA_DONT_USE_WRAPPER $(CPPFLAGS)
-CORE := $(patsubst $(ROOT)/src/%.cpp,$(BUILD)/%.o,$(wildcard $(ROOT)/src/*/*.cpp))
+SOURCES := $(shell $(ROOT)/tools/objects.sh | cut -d' ' -f1 | grep / | grep -v _bindings)
+CORE := $(patsubst %.cpp,$(BUILD)/%.o,$(SOURCES))
 TESTS := $(patsubst %.cpp,$(BUILD)/%.o,main.cpp $(wildcard test_*.cpp) $(EXTRA))
 
 .PHONY: tests algebra_benchmark has-libraries
@@ -16,6 +17,9 @@ $(BUILD)/tests$(EXE): $(CORE) $(TESTS)
 
 $(BUILD)/algebra_benchmark: $(CORE) $(BUILD)/algebra_benchmark.o
 	$(CXX) -pthread $(CXXFLAGS) $^ $(LDLIBS) -o $@
+
+# Below this level GCC fuses no multiply with an add, so the kernels would not be the package's.
+$(BUILD)/targets/%.o: override CXXFLAGS += -O2
 
 vpath %.cpp $(ROOT)/src
 $(BUILD)/%.o: %.cpp

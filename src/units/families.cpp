@@ -1,0 +1,11 @@
+// Families, text and threads, which need no Armadillo.
+#include "base/pages.cpp"
+#include "base/parallel.cpp"
+#include "family/family.cpp"
+#include "family/family_tile.cpp"
+#include "family/latent.cpp"
+#include "family/special.cpp"
+#include "family/tweedie.cpp"
+#include "targets/dispatch.cpp"
+#include "text/cells.cpp"
+#include "text/records.cpp"

@@ -1,0 +1,12 @@
+// Penalised paths.
+#include "paths/batch.cpp"
+#include "paths/column_prober.cpp"
+#include "paths/follower.cpp"
+#include "paths/lane_passes.cpp"
+#include "paths/path.cpp"
+#include "paths/sweeping_prober.cpp"
+#include "penalty/active_set.cpp"
+#include "penalty/column_products.cpp"
+#include "penalty/coordinates.cpp"
+#include "penalty/curvature.cpp"
+#include "penalty/face_inverse.cpp"
