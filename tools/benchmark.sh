@@ -13,7 +13,7 @@ need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects 
 peers="$root/.lib/peers"
 mkdir -p "$peers"
 export R_LIBS="$peers:$R_LIBS"
-packages peers Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2 glmnet
+packages peers "$peers" Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2 glmnet
 
 # OpenBLAS is only unpacked, since installing it would change the BLAS of every R on the machine.
 if [ -z "${FASTIRLS_BENCH_OPENBLAS:-}" ] && has_apt; then

@@ -1,21 +1,17 @@
 #!/usr/bin/env bash
-# Builds the tarball and runs R CMD check on it, which must have nothing to say. Then fits a model
-# outside the checkout, with the package as that tarball and as remotes::install_git() install it.
+# Runs R CMD check, which must have nothing to say. Then fits a model outside the checkout, with the
+# package as the tarball and as remotes::install_git() install it.
 #
-#   tools/check.sh [options of R CMD check]
+#   tools/check.sh [tarball] [options of R CMD check]
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
 need_test_tools
 apt_install pandoc qpdf git
-need_r_packages Rcpp RcppArmadillo remotes
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-cd "$work"
+need_r_packages remotes
+enter_check_folder "${1:-}"
+[[ ${1:-} != *.tar.gz ]] || shift
 
-cache_builds
-
-R CMD build "$root"
 R CMD check --no-manual "$@" fastirls_*.tar.gz
 # The packages under Enhances are installed only by tools/current-r.sh.
 expect_clean_check '^Packages? which this enhances but not available[^\n]*(\n  [^\n]*)*$'

@@ -1,93 +1,88 @@
 #!/usr/bin/env bash
-# Runs the tests on current R: Debian 13, with R 4.5, GCC 14 and Open MPI 5, in a folder made by
-# debootstrap. There it also runs the tests with reporting packages, and R CMD check --as-cran.
-# It needs root, or sudo without a password, on Debian or Ubuntu.
+# Tests the package on current R, from conda-forge, with the optional packages. It needs Linux and
+# micromamba, and keeps 4 GB in the cache of tools/setup.sh.
 #
-#   tools/current-r.sh [step ...]   of tests, reporting and check; by default all three
-#   tools/current-r.sh -- command   runs a command there instead, in a copy of the checkout
-#
-# The folder, FASTIRLS_CURRENT_R or /var/tmp/fastirls-debian-13, takes 4 GB and is kept for next time.
+#   tools/current-r.sh setup             only installs R and the packages
+#   tools/current-r.sh optional          runs tests/optional
+#   tools/current-r.sh test [pattern]    runs tests/testthat
+#   tools/current-r.sh check [tarball]   runs tools/check-as-cran.sh, and so those tests too
+#   tools/current-r.sh -- command        runs a command with that R and those packages
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
-has_apt || { echo "This needs root and apt." >&2; exit 1; }
-folder=${FASTIRLS_CURRENT_R:-/var/tmp/fastirls-debian-13}
 
-# Runs a command in the folder. Its mounts and its processes end with it. Unless the first argument
-# is --online, its network has only loopback. A shell starts background jobs deaf to interrupts,
-# which R 4.5 then stays, so that is undone for the tests that send one.
-inside() {
-  local network=(--net)
-  if [ "$1" = --online ]; then network=() && shift; fi
-  # shellcheck disable=SC2016
-  as_root unshare --mount --pid --fork --kill-child "${network[@]}" bash -ec '
-    [ "$2" = 0 ] || ip link set lo up
-    mount -t proc proc "$1/proc"
-    mount --rbind /dev "$1/dev"
-    mount --rbind /sys "$1/sys"
-    exec chroot "$1" env -i --default-signal=INT -C /checkout \
-      PATH=/usr/sbin:/usr/bin HOME=/root LANG=C.UTF-8 TZ=UTC \
-      DEBIAN_FRONTEND=noninteractive MAKEFLAGS="$3" "${@:4}"
-  ' - "$folder" "${#network[@]}" "$MAKEFLAGS" "$@"
-}
+# conda-forge has built no packages for the current version, and compiling them all would take hours.
+# So it borrows those of the previous one. CRAN supplies the few that call something which R has
+# since withdrawn, and those that conda-forge lacks.
+current=4.6
+previous=4.5
+unbuilt='adbcdrivermanager adbcsqlite brglm2 grpreg nanoarrow RPostgreSQL tidypredict tweedie'
+home="$cache/conda-$current"
 
-make_folder() {
-  need_r
-  apt_install debootstrap iproute2 rsync
-  if [ ! -e "$folder/.made" ]; then
-    echo "Making Debian 13 in $folder" >&2
-    as_root debootstrap --variant=minbase trixie "$folder" >/dev/null
-    # Installing a server must not start it.
-    printf '#!/bin/sh\nexit 101\n' | as_root install -m 755 /dev/stdin "$folder/usr/sbin/policy-rc.d"
-    as_root touch "$folder/.made"
-  fi
-  as_root cp -L /etc/resolv.conf /etc/hosts "$folder/etc/"
-  # By content, so that what is unchanged is not compiled again.
-  as_root rsync -rlp --checksum --delete --exclude={.git,.lib,'*.o','*.so'} "$root/" "$folder/checkout/"
-}
+create() { micromamba create -y -p "$home/$1" --override-channels -c conda-forge "${@:2}" >"$home/log" 2>&1 || { cat "$home/log" >&2 && exit 1; }; }
 
-apt_inside() { inside --online bash -ec 'source tools/setup.sh && apt_install "$@"' - "$@"; }
+symbols() { nm -D --format=just-symbols "$@" | LC_ALL=C sort -u; }
 
-# Built packages come from Debian. The others are downloaded out here, since CRAN may be out of
-# reach in there.
-install_tools() {
-  apt_inside r-base-dev postgresql openmpi-bin libopenmpi-dev pandoc qpdf tidy ccache procps \
-    libarmadillo-dev doctest-dev
-  local wanted sources
-  wanted="Rcpp RcppArmadillo $(packages suggested) $(packages reporting)"
-  # shellcheck disable=SC2086
-  [ -n "$(inside Rscript tools/packages.R missing $wanted)" ] || return 0
-  sources=$(mktemp -d)
-  from_cran() {
-    inside Rscript -e 'write.csv(installed.packages(), stdout())' >"$sources/installed.csv"
+# Links the previous version's packages into one library, and lists those that cannot be borrowed.
+borrow_packages() {
+  local withdrawn package name object
+  withdrawn=$(LC_ALL=C comm -23 <(symbols --defined-only "$home/previous/lib/R/lib/libR.so") \
+    <(symbols --defined-only "$home/current/lib/R/lib/libR.so"))
+  rm -rf "$home/borrowed"
+  mkdir "$home/borrowed"
+  for package in "$home"/previous/lib/R/library/*; do
+    name=${package##*/} object="$package/libs/*.so"
+    [ ! -e "$home/current/lib/R/library/$name" ] || continue
     # shellcheck disable=SC2086
-    Rscript "$root/tools/download-sources.R" "$sources" "$1" $wanted
-  }
-  # shellcheck disable=SC2046
-  apt_inside $(from_cran list | tr '[:upper:]' '[:lower:]' | sed 's/^/r-cran-/')
-  from_cran download
-  as_root rsync -r --delete "$sources/" "$folder/var/tmp/sources/"
-  rm -rf "$sources"
-  inside env MAKEFLAGS="$MAKEFLAGS CXXFLAGS=-O0 CXX17FLAGS=-O0" Rscript -e '
-    wanted <- rownames(available.packages("file:///var/tmp/sources"))
-    message("Installing from CRAN: ", toString(wanted))
-    install.packages(wanted, contriburl = "file:///var/tmp/sources", Ncpus = 2, quiet = TRUE)'
+    if compgen -G "$object" >/dev/null && grep -qxFf <(echo "$withdrawn") <(symbols --undefined-only $object); then
+      echo "$name"
+    else
+      ln -s "$package" "$home/borrowed/$name"
+    fi
+  done
 }
 
-make_folder
-install_tools
-if [ "${1:-}" = -- ]; then
-  inside env R_LIBS=/checkout/.lib/r "${@:2}"
-  exit
-fi
+set_up() {
+  command -v micromamba >/dev/null || { echo "This needs micromamba." >&2 && exit 1; }
+  apt_install postgresql openmpi-bin libopenmpi-dev ccache qpdf tidy iproute2
+  mkdir -p "$home"
+  [ -x "$home/current/bin/R" ] || create current "r-base=$current" libpq zlib
+  local wanted built name
+  wanted="Rcpp RcppArmadillo nleqslv $(packages suggested) $(packages optional)"
+  for name in $wanted; do
+    name=${name%%(*}
+    [[ " $unbuilt " == *" $name "* || -e "$home/current/lib/R/library/$name" ]] || built+=" r-${name,,}"
+  done
+  if [ "$built" != "$(cat "$home/built" 2>/dev/null)" ]; then
+    echo "Installing R $current and its packages in $home" >&2
+    # shellcheck disable=SC2086
+    create previous "r-base=$previous" $built
+    borrow_packages >"$home/rebuilt"
+    echo "$built" >"$home/built"
+  fi
+  need_r
+  # These packages are only tested with, so they need not be fast.
+  printf '%s += -O0 -g0\n' {C,CXX,CXX17,CXX20}FLAGS >"$home/Makevars"
+  # shellcheck disable=SC2046,SC2086
+  R_MAKEVARS_USER="$home/Makevars" packages install "$dependencies" $(cat "$home/rebuilt") $wanted
+  # shellcheck disable=SC2086
+  [ -z "$(packages missing $wanted)" ]
+}
 
-[ "$#" -gt 0 ] || set -- tests reporting check
-status=0
-for step in "$@"; do
-  case "$step" in
-    tests) inside tools/test.sh ;;
-    reporting) inside env FASTIRLS_TEST_FOLDER=reporting tools/test.sh ;;
-    check) inside tools/check-as-cran.sh ;;
-    *) echo "The steps are tests, reporting and check." >&2 && false ;;
-  esac || status=1
-done
-exit "$status"
+# Open MPI 5 keeps to loopback only where there is no other interface.
+offline() {
+  local as=()
+  [ "$(id -u)" -eq 0 ] || as=(--map-current-user --keep-caps)
+  unshare --net "${as[@]}" sh -ec 'ip link set lo up; exec "$@"' - "$@"
+}
+
+export PATH="$home/current/bin:$home/previous/bin:$PATH:/usr/sbin" R_LIBS="$home/borrowed"
+export R_LIBS_USER=NULL R_LIBS_SITE=NULL OPENBLAS_NUM_THREADS=1 TZ="${TZ:-UTC}"
+set_up
+case "${1:-}" in
+  setup) ;;
+  optional) cache_builds && install_package && run_tests optional "${@:2}" ;;
+  test) offline "$root/tools/test.sh" "${2:-.}" ;;
+  check) offline "$root/tools/check-as-cran.sh" "${@:2}" ;;
+  --) "${@:2}" ;;
+  *) sed -n '5,9s/^# *//p' "$0" >&2 && exit 1 ;;
+esac

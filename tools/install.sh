@@ -7,5 +7,7 @@ source "$(dirname "$0")/setup.sh"
 need_r
 # What is installed here must be found by any later R session, not only by these scripts.
 export R_LIBS=$users_libraries
-install_package "$(packages library)"
+library=$(packages library)
+dependencies=$library
+install_package
 Rscript "$root/tools/demo.R"

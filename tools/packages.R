@@ -1,11 +1,11 @@
 # The R side of tools/setup.sh.
 #
-#   packages.R suggested NAME...   prints the suggested packages, but for those named
-#   packages.R reporting           prints the packages that tests/reporting needs
-#   packages.R missing NAME...     prints those that are not installed, or too old
-#   packages.R install NAME...     installs those from CRAN
-#   packages.R peers NAME...       installs CRAN's versions, unless the first library has them
-#   packages.R library             prints a library for the user's own packages
+#   packages.R suggested NAME...         prints the suggested packages, but for those named
+#   packages.R optional                  prints the packages that tests/optional needs
+#   packages.R missing NAME...           prints those that are not installed, or too old
+#   packages.R install LIBRARY NAME...   installs those from CRAN
+#   packages.R peers LIBRARY NAME...     installs CRAN's versions, unless that library has them
+#   packages.R library                   prints a library for the user's own packages
 #
 # A name may state a least version, as in `insight(>=1.4)`.
 
@@ -24,27 +24,28 @@ is_usable <- function(entry) {
   nzchar(system.file(package = name)) && packageVersion(name) >= least
 }
 
-install <- function(names, is_done) {
-  wanted <- Filter(Negate(is_done), names)
+# Returns those that are still lacking.
+install <- function(library, names, is_done) {
+  wanted <- unique(name_of(Filter(Negate(is_done), names)))
   repos <- getOption("repos")
   if (is.null(repos) || "@CRAN@" %in% repos) utils::chooseCRANmirror(ind = 1, local.only = TRUE)
   if (length(wanted) > 0) {
     message("Installing from CRAN: ", toString(wanted))
-    install.packages(wanted, lib = .libPaths()[[1]], quiet = TRUE)
+    install.packages(wanted, lib = library, quiet = TRUE)
   }
   Filter(Negate(is_done), names)
 }
 
 switch(arguments[[1]],
   suggested = cat(setdiff(name_of(entries("Suggests")), names)),
-  reporting = cat(gsub(" ", "", entries("Config/Needs/reporting"))),
+  optional = cat(gsub("\\s", "", entries("Config/Needs/optional"))),
   missing = cat(Filter(Negate(is_usable), names)),
   install = {
-    failed <- install(names, is_usable)
+    failed <- install(names[[1]], names[-1], is_usable)
     if (length(failed) > 0) message("These could not be installed: ", toString(failed))
   },
   peers = {
-    failed <- install(names, function(name) dir.exists(file.path(.libPaths()[[1]], name)))
+    failed <- install(names[[1]], names[-1], function(name) dir.exists(file.path(names[[1]], name)))
     if (length(failed) > 0) stop("These could not be installed: ", toString(failed), call. = FALSE)
   },
   library = {

@@ -7,7 +7,6 @@ set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 
 need_test_tools
-need_r_packages Rcpp RcppArmadillo
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 

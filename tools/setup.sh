@@ -1,12 +1,12 @@
 # Sourced by the other scripts: installs what they need, as root or not.
 #
 # On Debian and Ubuntu with root (or sudo without a password), system tools and built R packages
-# come from apt. Whatever R packages are still missing then come from CRAN, into .lib/.
+# come from apt. Whatever R packages are still missing then come from CRAN. Those, and the
+# compiler's cache, are kept for all checkouts in FASTIRLS_CACHE, or else in ~/.cache/fastirls.
+# What is built from this checkout goes into .lib/.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-library="$root/.lib/r"
-mkdir -p "$library"
-export R_LIBS="$library${R_LIBS:+:$R_LIBS}"
+cache=${FASTIRLS_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/fastirls}
 cores=$(getconf _NPROCESSORS_ONLN 2>/dev/null || echo 2)
 export MAKEFLAGS="${MAKEFLAGS:--j$cores}"
 
@@ -25,46 +25,71 @@ update_apt() {
 # Installs those of the named Debian packages that are missing and that apt has.
 apt_install() {
   has_apt || return 0
-  local missing=() known=() name
+  local missing=() known name
   for name in "$@"; do
     dpkg-query -W -f '${Status}' "$name" 2>/dev/null | grep -q 'ok installed' || missing+=("$name")
   done
   [ "${#missing[@]}" -gt 0 ] || return 0
   update_apt
-  for name in "${missing[@]}"; do
-    if apt-cache show "$name" 2>/dev/null | grep '^Package:' >/dev/null; then known+=("$name"); fi
-  done
-  [ "${#known[@]}" -gt 0 ] || return 0
-  echo "Installing ${known[*]}" >&2
-  apt_get install -y -qq --no-install-recommends "${known[@]}" >/dev/null
+  known=$(apt-cache show "${missing[@]}" 2>/dev/null | sed -n 's/^Package: //p' | sort -u | xargs) || true
+  [ -n "$known" ] || return 0
+  echo "Installing $known" >&2
+  # shellcheck disable=SC2086
+  apt_get install -y -qq --no-install-recommends $known >/dev/null
 }
 
+# Installs R if need be, and gives each version of it two libraries: `library` for this checkout's
+# package, and `dependencies` for those from CRAN.
 need_r() {
+  [ -z "${library:-}" ] || return 0
   if ! command -v Rscript >/dev/null || ! command -v make >/dev/null; then apt_install r-base-dev; fi
   if ! command -v Rscript >/dev/null; then
     echo "R 4.1 or later and a C++ compiler are needed, and without root this script cannot install them." >&2
     exit 1
   fi
+  r_name=$(Rscript -e 'cat("r-", format(getRversion()[, 1:2]), sep = "")')
+  library="$root/.lib/$r_name"
+  dependencies="$cache/$r_name"
+  mkdir -p "$library" "$dependencies"
+  export R_LIBS="$library:$dependencies${R_LIBS:+:$R_LIBS}"
 }
 
 packages() { Rscript "$root/tools/packages.R" "$@"; }
 
 need_r_packages() {
+  need_r
   local missing
   missing=$(packages missing "$@")
   [ -n "$missing" ] || return 0
   # shellcheck disable=SC2046,SC2086
   apt_install $(printf 'r-cran-%s\n' $missing | tr '[:upper:]' '[:lower:]')
-  packages install "$@"
+  packages install "$dependencies" "$@"
 }
 
-# Installs the checkout into the given library, or else the scripts' own.
+# Makes R compile through tools/compile.sh, so that no build repeats another. Debugging symbols
+# would only slow the compiler, and make the package's size a NOTE.
+cache_builds() {
+  apt_install ccache
+  mkdir -p "$root/.lib"
+  export R_MAKEVARS_USER="$root/.lib/Makevars" CCACHE_DIR="$cache/ccache" CCACHE_MAXSIZE=2G
+  printf '%s\n' "-include $HOME/.R/Makevars" 'CXX17FLAGS += -g0' \
+    "CXX17 := '$root/tools/compile.sh' \$(CXX17)" >"$R_MAKEVARS_USER.$$"
+  mv "$R_MAKEVARS_USER.$$" "$R_MAKEVARS_USER"
+}
+
+# Installs the checkout. Each version of R builds a copy of its own, whose files keep their times, so
+# that only what has changed is compiled again.
 install_package() {
-  need_r
   need_r_packages Rcpp RcppArmadillo
   echo "Building fastirls" >&2
-  if ! R CMD INSTALL --library="${1:-$library}" "$root" >"$root/.lib/install.log" 2>&1; then
-    cat "$root/.lib/install.log" >&2
+  local copy="$root/.lib/$r_name-source" part
+  mkdir -p "$copy"
+  find "$copy" -type f ! -name '*.o' -delete
+  for part in DESCRIPTION NAMESPACE NEWS.md R inst man src; do
+    tar -C "$root" -cf - --exclude='*.o' --exclude='*.so' "$part" | tar -C "$copy" -xf -
+  done
+  if ! R CMD INSTALL --library="$library" "$copy" >"$copy.log" 2>&1; then
+    cat "$copy.log" >&2
     exit 1
   fi
 }
@@ -80,19 +105,36 @@ need_test_tools() {
   has_postgres || left_out+=(RPostgreSQL)
   command -v mpirun >/dev/null || left_out+=(Rmpi)
   # shellcheck disable=SC2046
-  need_r_packages $(packages suggested "${left_out[@]}")
+  need_r_packages Rcpp RcppArmadillo $(packages suggested "${left_out[@]}")
 }
 
-# Makes R compile through ccache, so that the checks reuse what the tests built. Debugging symbols
-# would only slow the compiler, and make the package's size a NOTE.
-cache_builds() {
-  apt_install ccache
-  {
-    echo "-include $HOME/.R/Makevars"
-    echo 'CXX17FLAGS += -g0'
-    if command -v ccache >/dev/null; then echo 'CXX17 := ccache $(CXX17)'; fi
-  } >"$root/.lib/Makevars"
-  export R_MAKEVARS_USER="$root/.lib/Makevars" CCACHE_DIR="$root/.lib/ccache"
+# Runs a command beside a PostgreSQL server. Where all the tools can be had, a test that lacks one
+# then fails instead of being skipped.
+with_test_tools() {
+  local run=("$@")
+  if has_postgres; then run=("$root/tools/with-postgres.sh" "$@"); fi
+  if [ -n "${CI:-}" ] || has_apt; then run=(env FASTIRLS_FULL_TESTS=true "${run[@]}"); fi
+  "${run[@]}"
+}
+
+# run_tests FOLDER [PATTERN]
+run_tests() { NOT_CRAN=true with_test_tools Rscript "$root/tools/run-tests.R" "$root/tests/$1" "${@:2}"; }
+
+# Passes on the output of some runs of tests, with their counts added up at the end. Each of the
+# given number of runs that has no count adds a failure.
+add_counts() {
+  awk -v runs="$1" '/^[0-9]+ passed, [0-9]+ failed, [0-9]+ skipped$/ { runs--; p += $1; f += $3; s += $5; next }
+    { print; fflush() }
+    END { printf "%d passed, %d failed, %d skipped\n", p, f + runs, s; exit f + runs != 0 }'
+}
+
+# Moves to a temporary folder, `work`, with the given tarball or else one of the checkout.
+enter_check_folder() {
+  work=$(mktemp -d)
+  trap 'rm -rf "$work"' EXIT
+  cache_builds
+  if [[ $1 == *.tar.gz ]]; then cp "$1" "$work"; else (cd "$work" && R CMD build "$root"); fi
+  cd "$work"
 }
 
 # Fails if the check in this folder had anything to say, but for a NOTE that matches the pattern.

@@ -12,6 +12,7 @@ if ! make -s -C "$root/tests/core" has-libraries 2>/dev/null; then
   echo "0 passed, 0 failed, $(cat "$root"/tests/core/test_*.cpp | grep -c '^TEST_CASE') skipped"
   exit
 fi
-make -s -C "$root/tests/core" tests
-timeout 600 "$root/.lib/core/tests" --no-intro --no-version "$@" |
+cache_builds
+make -s -C "$root/tests/core" BUILD=../../.lib/core-tests CXX="../../tools/compile.sh ${CXX:-g++}" CXXFLAGS=-O1 tests
+timeout 600 "$root/.lib/core-tests/tests" --no-intro --no-version "$@" |
   sed -E 's/^.doctest. test cases:.*\| *([0-9]+) passed \| *([0-9]+) failed \| *([0-9]+) skipped/\1 passed, \2 failed, \3 skipped/'

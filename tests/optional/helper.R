@@ -1,4 +1,4 @@
-# These tests need current R and the packages that DESCRIPTION lists under Config/Needs/reporting.
+# These tests need current R and the packages that DESCRIPTION lists under Config/Needs/optional.
 # tools/current-r.sh runs them.
 for (name in c("compare", "data", "outcomes")) {
   source(file.path("..", "testthat", paste0("helper-", name, ".R")), TRUE)

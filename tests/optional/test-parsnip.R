@@ -56,7 +56,7 @@ test_that("with a penalty it predicts as the engine glmnet does", {
   for (case in cases) {
     specs <- list(
       parsnip::set_engine(case[[1L]], "fastirls"),
-      parsnip::set_engine(case[[1L]], "glmnet", path_values = 0.01, thresh = 1e-16)
+      parsnip::set_engine(case[[1L]], "glmnet", path_values = 0.01, control = list(thresh = 1e-16))
     )
     fits <- lapply(
       specs, parsnip::fit, case[[2L]], d, case_weights = hardhat::frequency_weights(d$w)
