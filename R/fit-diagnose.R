@@ -110,8 +110,8 @@ warn_about_capped_deviance <- function(result) {
     warn(
       "fastirls_limit", "Some rows are fitted so badly that their means are at the limit of R's ",
       "link. The estimates allow for that, but the deviance is off by ", signif(abs(missed), 3),
-      ", so the AIC, likelihood-ratio tests, profile intervals and robust errors do not hold. ",
-      "Check the offset, and look for outlying predictors."
+      ", so the AIC, likelihood-ratio and score tests, an estimated dispersion and robust errors ",
+      "do not hold. Check the offset, and look for outlying predictors."
     )
   }
 }

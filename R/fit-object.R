@@ -46,6 +46,7 @@ fit_components <- function(task, result, control, intercept) {
       control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home
     )
   )
+  if (abs(statistics[["missed"]]) > 1e-4) components$engine$missed <- statistics[["missed"]]
   components$engine$absorbed <- result$effects
   components$engine$separated <- result$separation[["separated"]]
   components

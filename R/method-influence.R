@@ -100,7 +100,10 @@ dfbetas.fastirls <- function(model, infl = influence(model), ...) {
 
 # The default of stats, lm.influence(), would need the QR decomposition.
 #' @rawNamespace if (getRversion() >= "4.6.0") S3method(stats::dffits, fastirls)
-dffits.fastirls <- function(model, infl = influence(model, do.coef = FALSE), res = infl$wt.res,
-                            ...) {
-  NextMethod(infl = infl, res = res)
+dffits.fastirls <- function(model, infl = influence(model, do.coef = FALSE),
+                            res = weighted.residuals(model), ...) {
+  force(infl)
+  # The rows that were set aside have no measures.
+  if (missing(res) && is_absorbed(model)) res <- infl$wt.res
+  utils::getS3method("dffits", "glm")(model, infl, res, ...)
 }

@@ -68,7 +68,7 @@ profile_function <- function(fit, task, j, dispersion, test) {
     result <- if_any_valid(refit(
       task, engine_of(fit)$control,
       start = if (!is.null(start)) ifelse(is.na(held), start, held), held = held,
-      keep_rows = test == "Rao"
+      keep_rows = test == "Rao", adds_missed = test != "Rao"
     ))
     if (is.null(result)) {
       return(NULL)
@@ -76,7 +76,7 @@ profile_function <- function(fit, task, j, dispersion, test) {
     statistic <- if (test == "Rao") {
       rao_score(whole, result$rows, task$threads)
     } else {
-      result$deviance - fit$deviance
+      result$deviance + result$statistics[["missed"]] - sum(fit$deviance, engine_of(fit)$missed)
     }
     if (statistic < -tolerance) {
       abort_input(

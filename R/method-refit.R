@@ -19,12 +19,14 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
 }
 
 # The engine's result for a task, with its rank and deviance. Rows that are out of memory are not
-# kept, but only what gives them again.
-refit <- function(task, control, ..., keep_rows = FALSE) {
+# kept, but only what gives them again. A caller that `adds_missed` loss to the deviance needs no
+# warning of it.
+refit <- function(task, control, ..., keep_rows = FALSE, adds_missed = FALSE) {
   in_memory <- is.null(task[["pieces"]])
   settings <- engine_control(control, diagnose = FALSE)
   result <- run_engine(without_likelihood(task), settings, ..., keep_rows = keep_rows && in_memory)
   warn_unless_converged(result)
+  if (!adds_missed) warn_about_capped_deviance(result)
   if (keep_rows && !in_memory) {
     task$working <- c(sweep_model(task), result[c("previous", "coefficients")])
     result$rows <- list(task = task, squares = result$lagged_pearson)

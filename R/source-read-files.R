@@ -129,7 +129,7 @@ read_file <- function(file, options, wanted, threads, keys, take) {
 }
 
 read_parquet_columns <- function(path, wanted) {
-  need_package("nanoparquet", "Reading Parquet")
+  need_package("nanoparquet", "Reading Parquet", "0.5.0")
   schema <- nanoparquet::read_parquet_schema(path)
   # The schema lists a tree, with the root first; a nested field's parts have its number too.
   names <- schema$name[!is.na(schema$r_col) & !duplicated(schema$r_col)]

@@ -83,6 +83,10 @@ read_piece <- function(path, spool, private, columns = NULL,
   views[packed] <- lapply(views[packed], unserialize)
   names(views) <- forms$name
   for (part in union("data", forms$part)) piece[[part]] <- views[forms$part == part]
-  if (!is.null(piece$rows)) piece$data <- as_rows(piece$data, piece$rows$names)
+  if (!is.null(piece$rows)) {
+    # From R 4.6, the compact form of automatic row names is not recognised in a view.
+    names <- piece$rows$names
+    piece$data <- as_rows(piece$data, if (length(names) == 2L) c(names) else names)
+  }
   piece
 }

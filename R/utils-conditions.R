@@ -78,9 +78,13 @@ check_choice <- function(x, choices, name) {
   choices[[found]]
 }
 
-need_package <- function(package, purpose) {
-  if (!requireNamespace(package, quietly = TRUE)) {
-    abort_input(purpose, " needs the package ", package, ": install.packages(\"", package, "\").")
+need_package <- function(package, purpose, least = NULL) {
+  is_too_old <- function() !is.null(least) && package_version(getNamespaceVersion(package)) < least
+  if (!requireNamespace(package, quietly = TRUE) || is_too_old()) {
+    abort_input(
+      purpose, " needs the package ", package, if (!is.null(least)) paste("", least, "or later"),
+      ": install.packages(\"", package, "\")."
+    )
   }
 }
 

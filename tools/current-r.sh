@@ -4,6 +4,7 @@
 #
 #   tools/current-r.sh setup             only installs R and the packages
 #   tools/current-r.sh optional          runs tests/optional
+#   tools/current-r.sh core              runs tests/core, with this R's compiler and Armadillo
 #   tools/current-r.sh test [pattern]    runs tests/testthat
 #   tools/current-r.sh check [tarball]   runs tools/check-as-cran.sh, and so those tests too
 #   tools/current-r.sh -- command        runs a command with that R and those packages
@@ -43,8 +44,11 @@ borrow_packages() {
 
 set_up() {
   command -v micromamba >/dev/null || { echo "This needs micromamba." >&2 && exit 1; }
-  apt_install postgresql openmpi-bin libopenmpi-dev ccache qpdf tidy iproute2
+  apt_install postgresql openmpi-bin libopenmpi-dev ccache qpdf tidy iproute2 zip libarmadillo-dev doctest-dev
+  # Checkouts that share the cache take turns.
   mkdir -p "$home"
+  exec 9>"$home/lock"
+  flock -w 3600 9
   [ -x "$home/current/bin/R" ] || create current "r-base=$current" libpq zlib
   local wanted built name
   wanted="Rcpp RcppArmadillo nleqslv $(packages suggested) $(packages optional)"
@@ -60,12 +64,14 @@ set_up() {
     echo "$built" >"$home/built"
   fi
   need_r
+  mkdir -p "$dependencies"
   # These packages are only tested with, so they need not be fast.
   printf '%s += -O0 -g0\n' {C,CXX,CXX17,CXX20}FLAGS >"$home/Makevars"
   # shellcheck disable=SC2046,SC2086
   R_MAKEVARS_USER="$home/Makevars" packages install "$dependencies" $(cat "$home/rebuilt") $wanted
   # shellcheck disable=SC2086
   [ -z "$(packages missing $wanted)" ]
+  exec 9>&-
 }
 
 # Open MPI 5 keeps to loopback only where there is no other interface.
@@ -76,13 +82,23 @@ offline() {
 }
 
 export PATH="$home/current/bin:$home/previous/bin:$PATH:/usr/sbin" R_LIBS="$home/borrowed"
-export R_LIBS_USER=NULL R_LIBS_SITE=NULL OPENBLAS_NUM_THREADS=1 TZ="${TZ:-UTC}"
+export R_LIBS_USER=NULL R_LIBS_SITE=NULL R_ZIPCMD=zip OPENBLAS_NUM_THREADS=1 TZ="${TZ:-UTC}"
 set_up
 case "${1:-}" in
   setup) ;;
-  optional) cache_builds && install_package && run_tests optional "${@:2}" ;;
+  optional)
+    cache_builds
+    install_package
+    run_tests optional "${@:2}"
+    ;;
+  core)
+    mkdir -p "$home/include"
+    ln -sfn /usr/include/doctest "$home/include/doctest"
+    CXX=$(R CMD config CXX17 | cut -d' ' -f1) LDLIBS="-L$home/current/lib -Wl,-rpath,$home/current/lib -llapack -lblas" \
+      CPPFLAGS="-isystem $home/include -isystem $home/borrowed/RcppArmadillo/include" "$root/tools/test-core.sh"
+    ;;
   test) offline "$root/tools/test.sh" "${2:-.}" ;;
   check) offline "$root/tools/check-as-cran.sh" "${@:2}" ;;
   --) "${@:2}" ;;
-  *) sed -n '5,9s/^# *//p' "$0" >&2 && exit 1 ;;
+  *) sed -n '5,10s/^# *//p' "$0" >&2 && exit 1 ;;
 esac

@@ -7,7 +7,8 @@ cd "$root"
 
 apt_install clang clang-format clang-tidy g++-aarch64-linux-gnu libarmadillo-dev doctest-dev
 need_r_packages Rcpp RcppArmadillo lintr
-[ -d "$library/fastirls" ] || install_package
+cache_builds
+install_package
 
 passed="$cache/lint"
 mkdir -p "$passed"

@@ -50,7 +50,7 @@ need_r() {
   r_name=$(Rscript -e 'cat("r-", format(getRversion()[, 1:2]), sep = "")')
   library="$root/.lib/$r_name"
   dependencies="$cache/$r_name"
-  mkdir -p "$library" "$dependencies"
+  mkdir -p "$library"
   export R_LIBS="$library:$dependencies${R_LIBS:+:$R_LIBS}"
 }
 
@@ -63,6 +63,7 @@ need_r_packages() {
   [ -n "$missing" ] || return 0
   # shellcheck disable=SC2046,SC2086
   apt_install $(printf 'r-cran-%s\n' $missing | tr '[:upper:]' '[:lower:]')
+  mkdir -p "$dependencies"
   packages install "$dependencies" "$@"
 }
 
@@ -77,21 +78,34 @@ cache_builds() {
   mv "$R_MAKEVARS_USER.$$" "$R_MAKEVARS_USER"
 }
 
-# Installs the checkout. Each version of R builds a copy of its own, whose files keep their times, so
-# that only what has changed is compiled again.
+# copy_checkout FOLDER PART...
+copy_checkout() { tar -C "$root" -cf - --exclude={.git,.lib,'*.o','*.so'} "${@:2}" | tar -C "$1" -xf -; }
+
+# Installs the checkout, unless that has been done as it is now. Each version of R builds a copy of
+# its own, whose files keep their times, so that only what has changed is compiled again.
 install_package() {
   need_r_packages Rcpp RcppArmadillo
+  local copy="$root/.lib/$r_name-source" parts=(DESCRIPTION NAMESPACE NEWS.md R inst man src) sum
+  sum=$(cd "$root" && find "${parts[@]}" -type f -exec cksum {} + | sort | cksum)
+  [ "$sum" != "$(cat "$library/fastirls/.checksum" 2>/dev/null)" ] || return 0
   echo "Building fastirls" >&2
-  local copy="$root/.lib/$r_name-source" part
   mkdir -p "$copy"
   find "$copy" -type f ! -name '*.o' -delete
-  for part in DESCRIPTION NAMESPACE NEWS.md R inst man src; do
-    tar -C "$root" -cf - --exclude='*.o' --exclude='*.so' "$part" | tar -C "$copy" -xf -
-  done
+  copy_checkout "$copy" "${parts[@]}"
   if ! R CMD INSTALL --library="$library" "$copy" >"$copy.log" 2>&1; then
     cat "$copy.log" >&2
     exit 1
   fi
+  echo "$sum" >"$library/fastirls/.checksum"
+}
+
+# Into the working directory. R CMD build would copy all of .lib/, in which other scripts may be busy.
+build_tarball() {
+  need_r
+  cache_builds
+  mkdir source
+  copy_checkout source .
+  R CMD build source
 }
 
 has_postgres() { command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1; }
@@ -108,12 +122,14 @@ need_test_tools() {
   need_r_packages Rcpp RcppArmadillo $(packages suggested "${left_out[@]}")
 }
 
-# Runs a command beside a PostgreSQL server. Where all the tools can be had, a test that lacks one
-# then fails instead of being skipped.
+# Where all the tools can be had, a test that lacks one fails instead of being skipped.
+wants_all_tests() { [ -n "${CI:-}" ] || has_apt; }
+
+# Runs a command beside a PostgreSQL server.
 with_test_tools() {
   local run=("$@")
   if has_postgres; then run=("$root/tools/with-postgres.sh" "$@"); fi
-  if [ -n "${CI:-}" ] || has_apt; then run=(env FASTIRLS_FULL_TESTS=true "${run[@]}"); fi
+  if wants_all_tests; then run=(env FASTIRLS_FULL_TESTS=true "${run[@]}"); fi
   "${run[@]}"
 }
 
@@ -133,8 +149,9 @@ enter_check_folder() {
   work=$(mktemp -d)
   trap 'rm -rf "$work"' EXIT
   cache_builds
-  if [[ $1 == *.tar.gz ]]; then cp "$1" "$work"; else (cd "$work" && R CMD build "$root"); fi
+  if [[ $1 == *.tar.gz ]]; then cp "$1" "$work"; fi
   cd "$work"
+  [[ $1 == *.tar.gz ]] || build_tarball
 }
 
 # Fails if the check in this folder had anything to say, but for a NOTE that matches the pattern.

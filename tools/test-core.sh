@@ -8,11 +8,13 @@ source "$(dirname "$0")/setup.sh"
 apt_install g++ make libarmadillo-dev doctest-dev
 if ! make -s -C "$root/tests/core" has-libraries 2>/dev/null; then
   echo "The core's tests need the headers of Armadillo and doctest: see tests/core/Makefile." >&2
-  [ -z "${FASTIRLS_FULL_TESTS:-}" ] || exit 1
+  if wants_all_tests; then exit 1; fi
   echo "0 passed, 0 failed, $(cat "$root"/tests/core/test_*.cpp | grep -c '^TEST_CASE') skipped"
   exit
 fi
 cache_builds
-make -s -C "$root/tests/core" BUILD=../../.lib/core-tests CXX="../../tools/compile.sh ${CXX:-g++}" CXXFLAGS=-O1 tests
-timeout 600 "$root/.lib/core-tests/tests" --no-intro --no-version "$@" |
+compiler=${CXX:-g++}
+build=".lib/core-${compiler##*/}"
+make -s -C "$root/tests/core" BUILD="../../$build" CXX="../../tools/compile.sh $compiler" CXXFLAGS=-O1 tests
+timeout 600 "$root/$build/tests" --no-intro --no-version "$@" |
   sed -E 's/^.doctest. test cases:.*\| *([0-9]+) passed \| *([0-9]+) failed \| *([0-9]+) skipped/\1 passed, \2 failed, \3 skipped/'

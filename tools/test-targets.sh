@@ -10,7 +10,10 @@ install_package
 
 # All but the files on the R side of the package, on reading data and on other packages.
 numerical='^(engine-(accuracy|conditioning|convergence|differential|outliers|threads)|joint-|path-|fit-(absorb|firth|glm|matrix|negbin|robust|separation|shortcut|tweedie)|model-(box-cox|design|family|zero-weights)|method-(absorbed|influence|profile))'
-read -ra targets <<<"$(Rscript -e 'cat(head(fastirls:::simd_targets(), -1))')"
+available=$(Rscript -e 'cat(fastirls:::simd_targets())')
+echo "This processor's instruction sets: $available"
+read -ra targets <<<"$available"
+unset 'targets[-1]'
 {
   status=0
   for target in "${targets[@]}"; do

@@ -51,7 +51,8 @@ test_that("car agrees", {
       list(car::Anova(m), car::Anova(m, type = 3), car::Anova(m, test.statistic = "Wald"))
     })
     expect_same_result(fits, function(m) {
-      list(car::vif(m), car::outlierTest(m), car::influencePlot(m))
+      # Every row is listed, since only rounding orders those whose leverages are equal.
+      list(car::vif(m), car::outlierTest(m), car::influencePlot(m, id = list(n = nobs(m))))
     })
     expect_same_result(fits, function(m) {
       car::linearHypothesis(m, paste(names(coef(m))[[2L]], "= 0"))

@@ -2,6 +2,18 @@ source(system.file("bench", "realistic-designs.R", package = "fastirls"), local 
 
 errors_of <- function(fit) sqrt(diag(vcov(fit)))
 
+# qr() judges a column by a running norm, which with some BLAS misses that nothing is left of it.
+independent_columns <- function(x) {
+  plain <- qr(x, tol = 1e-11)
+  kept <- plain$pivot[seq_len(plain$rank)]
+  missed <- kept[abs(diag(plain$qr))[seq_along(kept)] < 1e-11 * sqrt(colSums(x^2))[kept]]
+  if (length(missed) == 0L) {
+    return(kept)
+  }
+  x[, missed[[1L]]] <- 0
+  independent_columns(x)
+}
+
 test_that("realistic designs get QR's aliasing and estimates, and no worse a fit than glm's", {
   withr::local_preserve_seed()
   for (seed in 1:60) {
@@ -10,8 +22,8 @@ test_that("realistic designs get QR's aliasing and estimates, and no worse a fit
     fit <- fit_by(fastglm)
     by_qr <- fit_by(fastglm, solver = "qr")
     # glm itself can diverge on these, or drop a column whose working weights have vanished.
-    plain <- qr(model.matrix(p$formula, p$data), tol = 1e-11)
-    expect_identical(unname(which(!is.na(coef(fit)))), plain$pivot[seq_len(plain$rank)])
+    independent <- independent_columns(model.matrix(p$formula, p$data))
+    expect_identical(unname(which(!is.na(coef(fit)))), independent)
     expect_lt(deviance(fit), deviance(fit_by(glm)) * (1 + 1e-6))
     expect_identical(names(fit$engine$infinite), names(by_qr$engine$infinite))
     finite <- setdiff(names(which(!is.na(coef(fit)))), names(fit$engine$infinite))

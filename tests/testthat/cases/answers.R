@@ -79,7 +79,8 @@ list(
   data_table_shared = function() {
     dt <- data.table::as.data.table(mtcars)
     fit <- fastglm(am ~ wt, binomial(), dt)
-    ref <- glm(am ~ wt, binomial(), dt)
+    # From R 4.6, glm's own frame shares the table's columns.
+    ref <- glm(am ~ wt, binomial(), data.table::copy(dt))
     data.table::setorder(dt, mpg)
     stopifnot(
       "leverages changed when the table was sorted" = isTRUE(
