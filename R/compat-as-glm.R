@@ -41,7 +41,7 @@ plain_glm <- function(fit) {
   call[[1L]] <- counterpart(fit)$fitter
   if (tuned) call$control <- plain$control
   plain$call <- call
-  structure(plain, class = plain_classes(fit))
+  structure(as_counterpart(fit, plain), class = plain_classes(fit))
 }
 
 plain_classes <- function(fit) setdiff(class(fit), c("fastirls", "fastirls_absorbed"))

@@ -15,10 +15,10 @@ cluster_groups <- function(fit, cluster) {
 }
 
 # How many clusters there are, but for those that have only `idle` rows. As in sandwich, a
-# factor's `unused` levels may count.
-cluster_count <- function(groups, idle, unused = TRUE) {
+# factor's unused levels count.
+cluster_count <- function(groups, idle) {
   sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
-  sum(sizes > tabulate(.subset(groups, idle), length(sizes)) | (unused & sizes == 0L))
+  sum(sizes > tabulate(.subset(groups, idle), length(sizes)) | sizes == 0L)
 }
 
 cluster_variables <- function(fit, formula) {

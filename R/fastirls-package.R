@@ -9,6 +9,8 @@
 #' * `fastirls.max_columns` (a number, 20,000 by default): the widest design that
 #'   is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
 #'   [fastglm_path()] in memory the default is a million, and a matrix has no limit.
+#'   Unless this option is set, a formula may have 16,500 variables, soon after which R's own
+#'   `terms()` fails.
 #'
 #' @section Conditions:
 #' * `fastirls_input`: an error in the data or the arguments, or a request that

@@ -18,7 +18,7 @@ check_absorbable <- function(absorb, data, control, keep) {
 without_intercept <- function(design) subset_design(design, setdiff(design$ids, 0L))
 
 with_absorbed <- function(design, factors, rank) {
-  design <- without_intercept(design)
+  design <- c(without_intercept(design), design[c("contrasts", "xlevels")])
   design$absorbed <- list(factors = factors, rank = rank)
   design
 }
@@ -115,24 +115,6 @@ limiting_means <- function(family, eta) {
 absorbed_method <- as.function(
   alist(... = , stop("This refit would leave out the absorbed effects.", call. = FALSE)), baseenv()
 )
-
-# `y ~ x | firm` is a logical or, but is usually meant as in other packages.
-with_absorb_hint <- function(formula, code) {
-  right <- if (is.call(formula)) formula[[length(formula)]]
-  if (!is.call(right) || !identical(right[[1L]], quote(`|`))) {
-    return(code)
-  }
-  hint <- paste0(
-    "In a formula `|` is a logical or. For fixed effects, write `absorb = ~ ",
-    deparse1(right[[3L]]), "`."
-  )
-  fit <- withCallingHandlers(code, fastirls_input = function(e) {
-    e$message <- paste(conditionMessage(e), hint)
-    stop(e)
-  })
-  if (inherits(fit, "fastirls") && anyNA(fit$coefficients)) warning(hint, call. = FALSE)
-  fit
-}
 
 # A `start` has no effects, so another minimum of an absorbing task is given by its eta.
 with_starting_eta <- function(minimum, task) {

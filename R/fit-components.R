@@ -3,14 +3,18 @@
 #' @export
 `$.fastirls` <- function(x, name) {
   value <- .subset2(x, name, exact = FALSE)
-  if (is.null(value) || name == "model" || name == "call") component_on_demand(x, name) else value
+  if (is_on_demand(name, value)) component_on_demand(x, name) else value
 }
 
 #' @export
 `[[.fastirls` <- function(x, i, ...) {
   value <- NextMethod()
-  on_demand <- is_string(i) && (is.null(value) || i == "model" || i == "call")
-  if (on_demand) component_on_demand(x, i) else value
+  if (is_string(i) && is_on_demand(i, value)) component_on_demand(x, i) else value
+}
+
+is_on_demand <- function(name, value) {
+  is.null(value) || name == "model" || name == "call" ||
+    (name == "qr" && inherits(value, "fastirls_stored_qr"))
 }
 
 #' @export

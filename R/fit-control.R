@@ -10,7 +10,8 @@
 #' @param maxit A whole number: the most iterations from one start.
 #' @param trace `TRUE` or `FALSE`: whether to print the deviance at each iteration.
 #' @param threads A whole number, or `NULL` for `getOption("fastirls.threads")`
-#'   or else the cores that the process may use (one in a forked child). Small
+#'   or else the cores that the process may use, within its control group's quota,
+#'   `OMP_NUM_THREADS` and the allocation of Slurm, SGE, PBS or LSF (one in a forked child). Small
 #'   fits use one thread. `OMP_THREAD_LIMIT` and the limit of `R CMD check` are
 #'   always obeyed.
 #' @param progress `TRUE`, `FALSE`, or `NULL` to show progress after two seconds
@@ -95,10 +96,24 @@ in_forked_child <- function() {
   the$process != Sys.getpid() || (the$loaded_under_fork && under_forking_call())
 }
 
+# What OpenMP's programs would use, or a scheduler has granted without enforcing it.
+core_variables <- c(
+  "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "NSLOTS", "PBS_NUM_PPN", "NCPUS", "LSB_DJOB_NUMPROC"
+)
+
+allotted_cores <- function() {
+  given <- Sys.getenv(core_variables, names = FALSE)
+  if (!any(nzchar(given))) {
+    return(Inf)
+  }
+  counts <- strtoi(sub(",.*", "", given), 10L)
+  min(Inf, counts[which(counts >= 1L)])
+}
+
 resolve_threads <- function(requested = NULL) {
   threads <- requested %||% getOption("fastirls.threads")
   if (!is.null(threads)) check_threads(threads, "options(fastirls.threads)")
-  threads <- threads %||% if (in_forked_child()) 1L else core_count()
+  threads <- threads %||% if (in_forked_child()) 1L else min(core_count(), allotted_cores())
   limits <- Sys.getenv(c("OMP_THREAD_LIMIT", "_R_CHECK_LIMIT_CORES_"), names = FALSE)
   if (nzchar(limits[[1L]])) {
     limit <- strtoi(limits[[1L]], 10L)

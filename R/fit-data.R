@@ -176,6 +176,7 @@ fit_design <- function(fit) {
   if (!is_absorbed(fit)) {
     return(design)
   }
+  check_same_columns(fit, design)
   with_absorbed(design, absorbed_factors(frame, fit$call$absorb), engine_of(fit)$absorbed$rank)
 }
 

@@ -62,16 +62,17 @@ is_separated <- function(result) {
   length(result$separation$infinite) > 0L || !is.null(result$separation$separated)
 }
 
+boundary_note <- paste(
+  "some fitted means are at the end of their range, where standard errors and tests do not hold."
+)
+
 warn_about_fit <- function(result, extreme) {
   separated <- is_separated(result)
   warn_about_separation(result$separation, extreme)
   warn_unless_converged(result)
   if (!is.null(result$lower)) warn_about_lower_minimum(result)
   if (result$boundary) {
-    warn(
-      "fastirls_convergence", "algorithm stopped at boundary value: some fitted means are at the ",
-      "end of their range, where standard errors and tests do not hold."
-    )
+    warn("fastirls_convergence", "algorithm stopped at boundary value: ", boundary_note)
   }
   if (!separated && !is.null(extreme)) warn("fastirls_convergence", extreme)
   if (!separated && !result$boundary && result$root_error > largest_root_error) {

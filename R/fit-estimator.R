@@ -43,6 +43,18 @@ counterpart.default <- function(fit) {
   list(fitter = quote(glm), class = c("glm", "lm"), updates_terms = FALSE)
 }
 
+# A plain glm's components, as that fitter would have them.
+as_counterpart <- function(fit, plain) UseMethod("as_counterpart", estimator_of(fit))
+
+#' @export
+as_counterpart.default <- function(fit, plain) plain
+
+# Minus twice the log-likelihood of a refit to `task`, where the deviance does not give it; or NA.
+refitted_misfit <- function(fit, task, result) UseMethod("refitted_misfit", estimator_of(fit))
+
+#' @export
+refitted_misfit.default <- function(fit, task, result) NA
+
 extend_summary <- function(fit, summary) UseMethod("extend_summary", estimator_of(fit))
 
 #' @export

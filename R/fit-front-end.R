@@ -12,7 +12,7 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   if ("absorb" %in% names(call)) call$absorb <- absorb
   if (!is.null(absorb)) {
     check_absorbable(absorb, data, control, keep)
-    formula <- without_absorbed(as_model_formula(formula, env), data, absorb)
+    formula <- dot_without(as_model_formula(formula, env), data, all.vars(absorb))
   }
   if (identical(method, "model.frame")) {
     return(model_frame(call, formula, data, env, resolve_threads(control$threads)))
@@ -25,10 +25,14 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
     finish <- if (is.null(vcov)) identity else robust_finisher(vcov, model, task)
     start <- check_start(start, task$design, model$given)
     fit <- estimate(c(model, list(start = start, keep = keep)), task)
+    if (anyNA(fit$coefficients)) warn_of_short_rank(fit, model, task, control)
     finish(if (is.null(absorb)) fit else as_absorbed_fit(fit, task))
   }
-  with_absorb_hint(
-    formula, with_model(call, formula, data, env, family, contrasts, control, fit_model, clusters)
+  # With robust errors, a Poisson model of amounts is a pseudo-likelihood.
+  if (!is.null(vcov)) family$takes_amounts <- TRUE
+  with_syntax_hints(
+    formula, data, env,
+    with_model(call, formula, data, env, family, contrasts, control, fit_model, clusters)
   )
 }
 

@@ -49,10 +49,23 @@
 #' combinations. Each way is multiplied by `G / (G - 1)` for its `G` clusters. fixest
 #' by default takes the smallest `G` for all the ways, and also multiplies by
 #' `(n - 1) / (n - K)`, where `K` counts the coefficients and the effects that are not
-#' nested in the clusters. Rows of zero weight, and clusters of only such rows, do not
-#' count here, though they do in sandwich.
+#' nested in the clusters. Rows of zero weight, clusters of only such rows, and a factor's unused
+#' levels do not count here, though they do in sandwich.
+#'
+#' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
+#' by fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, they are
+#' taken relative to the model's standard errors. An infinite estimate has no robust standard error
+#' in `summary()`, and `confint()` gives it no finite limit. With `vcov`, a Poisson model takes
+#' amounts without a warning.
+#'
+#' @section Other packages' syntax:
+#' A formula means what it does to `glm`. So `(1 | centre)` is a logical or, survival's `strata()` a
+#' plain factor and `cluster()` a plain predictor, and [stats::lag()] shifts nothing: each is fitted
+#' so, with a warning that says what to write. fixest's `firm[t]` and `a^b` in `absorb` are refused,
+#' as are families whose parameters only mgcv or glmmTMB estimates.
 #'
 #' @section The fit and its data:
+#' A value is missing if its column's own `is.na()` says so, as for SPSS's codes in haven.
 #' A row of zero weight plays no part in the fit, so its response, offset and
 #' predictors may be infinite or out of range. It still gets a fitted value.
 #'

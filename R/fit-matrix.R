@@ -80,8 +80,11 @@ as_design_matrix <- function(x) {
     for (class in c("dMatrix", "generalMatrix", "CsparseMatrix")) x <- methods::as(x, class)
     return(x)
   }
-  if (is.data.frame(x)) x <- list2DF(lapply(x, without_integer64))
-  if (is.object(x)) x <- without_integer64(x)
+  plain <- function(x) {
+    x <- without_integer64(x)
+    if (is.atomic(x) && has_own_missing(x)) plain_values(x) else x
+  }
+  x <- if (is.data.frame(x)) list2DF(lapply(x, plain)) else plain(x)
   if (!is.matrix(x)) x <- with_input_errors(as.matrix(x), "`x` is not a matrix")
   if (!is.numeric(x) && !is.logical(x)) {
     abort_input("`x` must be numeric, but is ", typeof(x), ". Make it with model.matrix().")

@@ -125,6 +125,7 @@ with_model_parts <- function(fit, model, design, offset) {
     method = refit_method, contrasts = design$contrasts, xlevels = design$xlevels,
     engine = engine
   ))
+  if (!engine$slim && is.null(engine[["absorbed"]]) && fit$rank > 0L) fit$qr <- stored_qr(fit)
   class(fit) <- c("fastirls", "glm", "lm")
   if (!engine$slim) {
     return(fit)

@@ -22,6 +22,30 @@ lost_qr <- function(fit, reason) {
   .subset2(x, name)
 }
 
+# What a fit stores as `qr`. Its own `$` passes this over; but code may give the fit another class,
+# and stats then finds here the triangle that summary() and predict() read.
+stored_qr <- function(fit) {
+  parts <- list(
+    rank = fit$rank, coefficients = fit$coefficients,
+    engine = fit$engine[c("format", "factor", "scaling", "control")]
+  )
+  `class<-`(parts, c("fastirls_stored_qr", "qr"))
+}
+
+#' @export
+`$.fastirls_stored_qr` <- function(x, name) {
+  fit <- unclass(x)
+  if (name == "qraux") {
+    abort_no_rows("This needs the whole QR decomposition. Use as_glm() before changing the class.")
+  }
+  if (name != "qr") {
+    return(qr_summary(fit)[[name]])
+  }
+  triangle <- decompose_root(fit, root_matrix(fit$engine$factor))$qr
+  triangle[, -seq_len(fit$rank)] <- NA
+  triangle
+}
+
 decompose_fit <- function(fit, with_effects = TRUE) {
   refuse_absorbed(fit, "The QR decomposition")
   coefficients <- fit$coefficients
@@ -83,7 +107,12 @@ compact_qr <- function(fit) {
       root[kept, kept, drop = FALSE], products[kept, aliased, drop = FALSE], transpose = TRUE
     )
   }
-  scaling <- engine$scaling
+  decompose_root(fit, root)
+}
+
+# `root` is for the standardised columns.
+decompose_root <- function(fit, root) {
+  scaling <- engine_of(fit)$scaling
   x <- root / rep(scaling$scale, each = nrow(root)) + outer(root[, 1L], scaling$centre)
   colnames(x) <- names(fit$coefficients)
   decided <- qr_summary(fit)

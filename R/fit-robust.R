@@ -41,12 +41,14 @@ check_cluster_count <- function(count, label) {
 
 # For each term of the formula, the clusters of the model's rows.
 formula_clusters <- function(formula, model, task) {
-  found <- group_terms(formula, "vcov")
+  ways <- group_terms(formula, "vcov")$terms
   check_groups_given(model$clusters, "vcov", attr(model$frame, "row.names"))
-  Map(found$terms, names(found$terms), f = function(used, label) {
-    own <- .subset(model$clusters, used)
-    groups <- if (length(own) == 1L && is.factor(own[[1L]])) own[[1L]] else group_codes(own)$codes
-    check_cluster_count(cluster_count(groups, idle_rows(task), FALSE), label)
+  Map(ways, names(ways), f = function(used, label) {
+    found <- group_codes(.subset(model$clusters, used))
+    groups <- found$codes
+    # The codes may be a factor's own, whose last levels are unused.
+    if (nlevels(groups) > length(found$first)) groups <- as.integer(groups)
+    check_cluster_count(cluster_count(groups, idle_rows(task)), label)
     groups
   })
 }
@@ -64,7 +66,7 @@ robust_finisher <- function(vcov, model, task) {
     meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), idle)
     fit <- with_robust_part(fit, vcov, list(
       meat = meat(in_fit_units(design, fit)),
-      counts = vapply(clusters, cluster_count, 0, idle, FALSE)
+      counts = vapply(clusters, cluster_count, 0, idle)
     ))
     # The effects' errors are found when they are asked for, and the data may have changed by then.
     if (is_absorbed(fit)) {
@@ -86,8 +88,7 @@ with_robust_part <- function(fit, vcov, found) {
       paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
     }
   )
-  warn_of_negative_variances(fit)
-  fit
+  if (length(found$counts) > 1L) without_negative_variances(fit, bread) else fit
 }
 
 # A function that gives the meat for any design on the fit's rows. `kind` is a type or a list of
@@ -102,16 +103,37 @@ robust_meat <- function(fit, kind, hat, idle) {
   function(design) design_gram(design, variances, threads)
 }
 
-warn_of_negative_variances <- function(fit) {
-  variances <- diag(robust_covariance(fit))
-  if (any(variances < 0, na.rm = TRUE)) {
-    warning(
-      "The multi-way covariance gives ", ticked(names(which(variances < 0))), " a negative ",
-      "variance, as it can with few clusters. Cluster in fewer ways, or use ",
-      "`sandwich::vcovHC(fit, cluster = , fix = TRUE)`.",
-      call. = FALSE
-    )
+# A multi-way covariance is a difference, and can give some contrast a negative variance. Its
+# negative eigenvalues are then set to zero (Cameron, Gelbach and Miller). They are those in the
+# user's units, as in sandwich and fixest, unless these are too unequal for the small ones to show.
+without_negative_variances <- function(fit, bread) {
+  engine <- engine_of(fit)
+  estimable <- !is.na(fit$coefficients)
+  if (!any(estimable) || !all(is.finite(engine$robust$covariance))) {
+    return(fit)
   }
+  errors <- sqrt(diag(bread))[estimable]
+  relative <- engine$robust$covariance[estimable, estimable, drop = FALSE] / outer(errors, errors)
+  values <- eigen(relative, TRUE, only.values = TRUE)$values
+  if (min(values) >= -1e-9 * max(abs(values))) {
+    return(fit)
+  }
+  map <- unstandardise_columns(diag(length(estimable)), engine$scaling)
+  map <- map[estimable, estimable, drop = FALSE]
+  is_well_scaled <- rcond(unscaled_covariance(fit)) > 1e-9
+  fit$engine$robust$covariance[estimable, estimable] <- if (is_well_scaled) {
+    solve(map, t(solve(map, without_negative_part(unname(robust_covariance(fit))))))
+  } else {
+    without_negative_part(relative) * outer(errors, errors)
+  }
+  fit$engine$robust$label <- paste0(engine$robust$label, ", with negative eigenvalues set to zero")
+  warning(
+    "The multi-way covariance gives some contrasts a negative variance, as it can with few ",
+    "clusters, so its negative eigenvalues were set to zero. It is now singular, and joint tests ",
+    "may not hold. Cluster in fewer ways.",
+    call. = FALSE
+  )
+  fit
 }
 
 # The fit's `robust` field, unless the caller has asked for the model's covariance by giving a
@@ -128,6 +150,23 @@ robust_covariance <- function(fit) {
   dimnames(covariance) <- rep(list(names(fit$coefficients)), 2L)
   estimable <- !is.na(fit$coefficients)
   ((covariance + t(covariance)) / 2)[estimable, estimable, drop = FALSE]
+}
+
+# The scores of separated rows vanish, so the robust variance of an infinite estimate is tiny.
+infinite_under_robust <- function(fit) {
+  if (!is.null(robust_part(fit))) names(engine_of(fit)$infinite)
+}
+
+# Wald intervals. An infinite estimate has no bound on its own side, and none is known on the other.
+robust_intervals <- function(fit, parm, level) {
+  engine <- engine_of(fit)
+  fit$engine$infinite <- NULL
+  limits <- confint.default(fit, parm, level)
+  for (name in intersect(rownames(limits), names(engine$infinite))) {
+    open <- c(-Inf, Inf) == engine$infinite[[name]] | name %in% engine$either_sign
+    limits[name, ] <- ifelse(open, c(-Inf, Inf), NA)
+  }
+  limits
 }
 
 robust_among <- function(fits) Find(function(fit) !is.null(robust_part(fit)), fits)

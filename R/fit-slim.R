@@ -68,15 +68,38 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   structure(fit, class = classes)
 }
 
-# A local vector as long as the data is data, unless it is so short that it may be a constant.
+# A local vector as long as the data is data, unless it is so short that it may be a constant, or
+# some term may look things up in it.
 terms_without_data <- function(terms, columns, rows, extras) {
+  env <- environment(terms)
+  expressions <- c(as.list(attr(terms, "predvars"))[-1L], unname(extras))
+  is_long <- function(name) {
+    name %in% columns || NROW(tryCatch(get0(name, env), error = function(e) NULL)) %in% rows
+  }
+  predictors <- expressions[seq_along(expressions) != attr(terms, "response")]
+  constants <- unlist(lapply(predictors, possible_constants, is_long))
   variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
   is_data <- function(name, value) {
-    NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables)
+    NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables) && !name %in% constants
   }
-  needed <- free_names(as.call(c(quote(list), attr(terms, "predvars"), unname(extras))), columns)
-  environment(terms) <- pruned_environment(environment(terms), needed, is_data)
+  needed <- free_names(as.call(c(quote(list), expressions)), columns)
+  environment(terms) <- pruned_environment(env, needed, is_data)
   terms
+}
+
+# The long variables that meet another in an expression which need not pair their rows, as `x` and
+# `breaks` do in findInterval(x, breaks). Nothing tells which of them is data.
+possible_constants <- function(expression, is_long) {
+  long <- Filter(is_long, variables_in(expression))
+  if (length(long) > 1L && !pairs_rows(expression, is_long)) long
+}
+
+pairs_rows <- function(expression, is_long) {
+  if (!is.call(expression) || !any(vapply(variables_in(expression), is_long, NA))) {
+    return(TRUE)
+  }
+  function_name(expression) %in% c(row_wise_functions, "ifelse", "interaction", "paste") &&
+    all(vapply(as.list(expression)[-1L], pairs_rows, NA, is_long))
 }
 
 export_named <- function(name) call("::", quote(fastirls), as.name(name))

@@ -7,8 +7,10 @@
 #'
 #' A row of prior weight `w` has dispersion `phi / w`, as a cost for each unit of an exposure `w`
 #' does. The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
-#' `summary(fit, dispersion = fit$phi)` uses the other. `drop1()`, `confint()` and `anova()` of one
-#' fit hold the power fixed. `anova()` of several fits tests their likelihood ratios.
+#' `summary(fit, dispersion = fit$phi)` uses the other. `anova()` of several fits tests their
+#' likelihood ratios. So do `drop1()`, `add1()` and `step()`, whose AIC and likelihood-ratio tests
+#' estimate the power and `phi` again for each model. Their deviances, F and score tests hold the
+#' power fixed, as do `confint()`, `car::Anova()` and `anova()` of one fit.
 #'
 #' The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
 #' that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such as

@@ -30,7 +30,9 @@ joint_frame <- function(call, formula, data, env, control) {
       "uses into a data frame; or fit counts of identical rows, with those as `weights`."
     )
   }
-  scanned <- scanned_frame(call, formula, data, env, resolve_threads(control$threads))
+  scanned <- with_syntax_hints(
+    formula, data, env, scanned_frame(call, formula, data, env, resolve_threads(control$threads))
+  )
   terms <- attr(scanned$frame, "terms")
   check_has_response(terms)
   if (nrow(scanned$frame) == 0L) complete_totals(c(rows = 0), NULL)
@@ -69,12 +71,7 @@ check_categories <- function(levels, present, label) {
       "\" in the rows used. It needs two or more: check the response, `subset` and `weights`."
     )
   }
-  if (sum(present) > 1000L) {
-    abort_input(
-      "The response ", ticked(label), " has ", with_commas(sum(present)), " categories, and the ",
-      "limit is 1,000. Group them, or model it as a number with fastglm()."
-    )
-  }
+  check_category_count(sum(present), label)
   if (!all(present)) {
     warning(
       "The response's ", ngettext(sum(!present), "category ", "categories "),
@@ -86,8 +83,23 @@ check_categories <- function(levels, present, label) {
   }
 }
 
-# The frame has already lost the levels that no row has.
+check_category_count <- function(count, label) {
+  if (count > 1000L) {
+    abort_input(
+      "The response ", ticked(label), " has ", with_commas(count), " categories, and the ",
+      "limit is 1,000. Group them, or model it as a number with fastglm()."
+    )
+  }
+}
+
+# The frame has already lost the levels that no row has. Too many categories are refused before
+# they are sorted, which would take seconds.
 warn_of_unused_categories <- function(scanned) {
+  y <- .subset2(scanned$frame, 1L)
+  if (NCOL(y) == 1L && (!is.factor(y) || nlevels(y) > 1000L)) {
+    used <- rows_with_weight(.subset2(scanned$frame, "(weights)"))
+    check_category_count(length(unique(used_rows(unclass(y), used))), names(scanned$frame)[[1L]])
+  }
   kept <- levels(scanned$frame[[1L]])
   given <- if (length(kept) > 1L) levels(given_response(scanned$terms, scanned$data))
   if (!is.null(given)) check_categories(given, given %in% kept, names(scanned$frame)[[1L]])

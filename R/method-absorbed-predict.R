@@ -66,7 +66,7 @@ new_absorbed_rows <- function(fit, frame) {
     incomplete <- Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
     warn_of_unknown_effects(is.na(sums) & !incomplete, places, attr(frame, "row.names"))
   }
-  whole <- without_intercept(term_design(frame, fit$contrasts))
+  whole <- without_intercept(check_same_columns(fit, term_design(frame, fit$contrasts)))
   warn_unless_estimable(fit, whole, places)
   design <- without_aliased_values(whole, is.na(fit$coefficients))
   eta <- linear_predictor(design, fit$coefficients, fit_threads(fit)) + sums +

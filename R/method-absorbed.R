@@ -12,6 +12,9 @@
 #' says that the residual degrees of freedom are a lower bound. In `y ~ .`, the dot
 #' leaves out the absorbed variables.
 #'
+#' A group of one row is fitted perfectly and still counted, in `nobs()` and among the clusters.
+#' From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
+#'
 #' @section Perfect fits:
 #' A group whose responses are all zero, or all one, has an infinite effect and
 #' says nothing of the coefficients. Its rows are set aside, which can leave further
@@ -68,7 +71,9 @@
 #' found iteratively, and if that falls short the fit warns and has `converged = FALSE`.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()] with `absorb`.
-#' @return A list with a named numeric vector for each absorbed term. The first term's
+#' @return A list with a named numeric vector for each absorbed term. A term is named as
+#'   [stats::terms()] names it, with its variables in the order of their first appearance: in
+#'   `~ year + firm:year` the second is `year:firm`. The first term's
 #'   effects include the intercept. Each later term has zero at its first level in each
 #'   set of levels that the rows connect; only sums of connected effects mean anything.
 #'   An effect is infinite if its group was set aside, and `NA` if it has no rows left.
@@ -110,6 +115,17 @@ refuse_absorbed <- function(fit, what) {
       "?fixed_effects for what it can do, or put the factors in the formula."
     )
   }
+}
+
+# An absorbed fit saved by version 0.2.0 lacks its contrasts and levels, so a design may be another.
+check_same_columns <- function(fit, design) {
+  if (!identical(design$names[design$assign > 0L], c(character(), names(fit$coefficients)))) {
+    abort_input(
+      "These data give other columns than the fit's. It was saved by an earlier version of ",
+      "fastirls, without its contrasts and levels: fit it again."
+    )
+  }
+  design
 }
 
 # The rows that the fit counts, which those set aside are not.

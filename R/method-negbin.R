@@ -20,6 +20,13 @@ counterpart.negbin <- function(fit) {
   )
 }
 
+# Without a `control`, glm.nb() takes an `offset` for one of its settings.
+#' @export
+as_counterpart.negbin <- function(fit, plain) {
+  if (!is.null(plain$call[["offset"]])) plain$call$control <- plain$control
+  plain
+}
+
 #' @export
 extend_summary.negbin <- function(fit, summary) {
   summary[theta_components] <- .subset(fit, theta_components)

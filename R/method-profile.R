@@ -115,7 +115,7 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
   }
   if (!is.null(robust_part(object))) {
     if (!missing(test)) warning("`test` is not used: these are Wald intervals.", call. = FALSE)
-    return(confint.default(object, parm, level))
+    return(robust_intervals(object, parm, level))
   }
   check_refittable(object, "A profile confint(), unlike confint.default(),")
   tails <- c(1 - level, 1 + level) / 2

@@ -19,14 +19,14 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
   changed <- lapply_with_progress(
     match(scope, labels), "Dropping term", control$progress,
     function(id) {
-      smaller <- refit(
-        with_terms(task, setdiff(task$design$ids, id)), control, keep_rows = test == "Rao"
-      )
+      narrower <- with_terms(task, setdiff(task$design$ids, id))
+      smaller <- refit(narrower, control, keep_rows = test == "Rao")
       score <- if (test == "Rao") rao_score(task$design, smaller$rows, task$threads) else NA
-      c(smaller$rank, smaller$deviance, score)
+      c(smaller$rank, smaller$deviance, score, refitted_misfit(object, narrower, smaller))
     }
   )
-  models <- rbind(c(object$rank, object$deviance, NA), do.call(rbind, changed))
+  own <- c(object$rank, object$deviance, NA, -2 * as.double(logLik(object)))
+  models <- rbind(own, do.call(rbind, changed), deparse.level = 0L)
   single_term_table(object, models, scope, -1, task$design$rows, scale, test, k)
 }
 
@@ -57,9 +57,10 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
     wider <- with_terms(task, c(present, match(term_keys(terms(reformulate(label))), keys)))
     larger <- refit(wider, control)
     score <- if (test == "Rao") rao_score(wider$design, current$rows, task$threads) else NA
-    c(larger$rank, larger$deviance, score)
+    c(larger$rank, larger$deviance, score, refitted_misfit(object, wider, larger))
   })
-  models <- rbind(c(current$rank, current$deviance, NA), do.call(rbind, changed))
+  misfit <- refitted_misfit(object, with_terms(task, present), current)
+  models <- rbind(c(current$rank, current$deviance, NA, misfit), do.call(rbind, changed))
   single_term_table(object, models, scope, 1, task$design$rows, scale, test, k)
 }
 
@@ -108,8 +109,8 @@ task_from_data <- function(fit, terms) {
   c(task, is_fitted_data = !is.null(data))
 }
 
-# `models` has the rank, deviance and Rao score of the current model and then of each changed one.
-# `direction` is 1 if terms are added and -1 if they are dropped.
+# `models` has the rank, deviance, Rao score and refitted_misfit() of the current model and then of
+# each changed one. `direction` is 1 if terms are added and -1 if they are dropped.
 single_term_table <- function(fit, models, labels, direction, rows, scale, test, k) {
   if (test != "none") warn_model_variance(fit, "This test")
   rank <- models[, 1L]
@@ -117,7 +118,10 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
   known_scale <- isTRUE(scale > 0)
   dispersion <- fit_dispersion(fit, if (known_scale) scale)$value
   # Minus twice the log-likelihood, up to a constant.
-  misfit <- if (fit$family$family == "gaussian" && !known_scale) {
+  is_exact <- nrow(models) > 1L && !anyNA(models[, 4L]) && !known_scale
+  misfit <- if (is_exact) {
+    models[, 4L]
+  } else if (fit$family$family == "gaussian" && !known_scale) {
     rows * log(deviance)
   } else {
     deviance / dispersion
@@ -146,8 +150,9 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
     statistic <- pmax(
       if (test == "Rao") models[, 3L] / dispersion else -direction * change(misfit), 0
     )
+    is_unscaled <- isTRUE(dispersion == 1) || (is_exact && test != "Rao")
     headers <- if (test == "Rao") c("Rao score", "scaled Rao sc.") else c("LRT", "scaled dev.")
-    table[[headers[[if (isTRUE(dispersion == 1)) 1L else 2L]]]] <- statistic
+    table[[headers[[if (is_unscaled) 1L else 2L]]]] <- statistic
     table$`Pr(>Chi)` <- pchisq(statistic, tested_df, lower.tail = FALSE)
   }
   heading <- c(

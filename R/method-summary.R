@@ -83,6 +83,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (!is.null(robust)) scaled <- robust_covariance(object)
   variances <- diag(scaled, names = FALSE)
   aliased <- is.na(object$coefficients)
+  if (!is.null(robust)) variances[rownames(scaled) %in% infinite_under_robust(object)] <- NA
   copied <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance",
     "df.null", "iter", "na.action"
@@ -103,6 +104,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (length(engine$infinite) > 0L) result$infinite <- engine$infinite
   if (length(engine$either_sign) > 0L) result$either_sign <- engine$either_sign
   if (isTRUE(engine$undecided)) result$undecided <- TRUE
+  if (is_on_boundary(object)) result$boundary <- TRUE
   result$separated <- engine[["separated"]]
   result$robust <- robust["label"]
   if (is_absorbed(object)) result$absorbed <- absorbed_facts(engine$absorbed)
@@ -112,7 +114,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
 
 coefficient_table <- function(fit, variances, by_t) {
   estimate <- fit$coefficients[!is.na(fit$coefficients)]
-  error <- sqrt(replace(variances, variances < 0, NaN))
+  error <- sqrt(replace(variances, which(variances < 0), NaN))
   statistic <- estimate / error
   tail <- if (by_t) {
     pt(-abs(statistic), max(fit$df.residual, 1))
@@ -129,7 +131,7 @@ coefficient_table <- function(fit, variances, by_t) {
 #' @export
 print.summary.fastirls <- function(x, ...) {
   print_table(x, ...)
-  print_notes(x, x[["omitted"]], x[["absorbed"]])
+  print_notes(x, x[["omitted"]], x[["absorbed"]], isTRUE(x[["boundary"]]))
   invisible(x)
 }
 
@@ -154,14 +156,18 @@ print_table_as <- function(classes, x, ...) {
   }
 }
 
+# As in glm, `boundary` is also TRUE for a model without coefficients.
+is_on_boundary <- function(fit) isTRUE(.subset2(fit, "boundary")) && fit$rank > 0L
+
 # `facts` is a fit's engine or its summary.
-print_notes <- function(facts, omitted, absorbed) {
+print_notes <- function(facts, omitted, absorbed, on_boundary = FALSE) {
   notes <- c(
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
     if (!is.null(absorbed)) absorbed_notes(absorbed),
     if (!is.null(facts[["robust"]])) paste0("Standard errors: ", facts$robust$label, "."),
+    if (on_boundary) paste0("Warning: ", boundary_note),
     separation_notes(facts), estimator_note(facts)
   )
   if (length(notes) > 0L) writeLines(strwrap(notes))
@@ -172,6 +178,6 @@ print.fastirls <- function(x, ...) {
   utils::getS3method("print", "glm")(x, ...)
   engine <- .subset2(x, "engine")
   absorbed <- if (is_absorbed(x)) absorbed_facts(engine$absorbed)
-  print_notes(engine, if (is_slim(x)) engine$omitted, absorbed)
+  print_notes(engine, if (is_slim(x)) engine$omitted, absorbed, is_on_boundary(x))
   invisible(x)
 }

@@ -6,6 +6,30 @@ log_likelihood.tweedie <- function(fit) {
   structure(fit$twologlik / 2, nobs = nobs(fit), df = df, class = "logLik")
 }
 
+# A glm of this family holds the power fixed, and has no likelihood.
+#' @export
+as_counterpart.tweedie <- function(fit, plain) {
+  plain[power_components] <- NULL
+  plain$aic <- NA_real_
+  plain$call <- plain$call[!names(plain$call) %in% c("power", "link")]
+  plain$call$family <- bquote(statmod::tweedie(.(fit$power), .(tweedie_link(fit))))
+  plain
+}
+
+tweedie_link <- function(fit) {
+  link <- native_link(unclass(fit$family))
+  if (link$name == "log") 0 else link$parameter
+}
+
+# The power, unless the fit held it, and the dispersion are estimated again.
+#' @export
+refitted_misfit.tweedie <- function(fit, task, result) {
+  engine <- engine_of(fit)
+  control <- replace(engine$control, c("trace", "progress"), FALSE)
+  held <- if (engine$parameters == 1L) fit$power
+  -2 * estimate_power(task, tweedie_link(fit), control, restart_from(result), held)$likelihood
+}
+
 #' @export
 extend_summary.tweedie <- function(fit, summary) {
   summary[power_components] <- .subset(fit, power_components)

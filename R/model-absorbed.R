@@ -47,15 +47,6 @@ row_places <- function(factors, rows = TRUE) {
   Map(function(factor, own) own[.subset(factor$codes, rows)], factors, level_places(factors))
 }
 
-# In `y ~ .`, the dot leaves out the absorbed variables.
-without_absorbed <- function(formula, data, absorb) {
-  if (!"." %in% all.vars(formula) || !is.list(data)) {
-    return(formula)
-  }
-  others <- setdiff(names(data), all.vars(absorb))
-  formula(formula_terms(formula, list2DF(lapply(setNames(nm = others), function(name) NA))))
-}
-
 # The modulus of NullSpace in src/effects/connections.h.
 connection_prime <- 2147483647
 

@@ -19,10 +19,10 @@ column_limit <- function() {
   limit
 }
 
-abort_too_wide <- function(what, columns) {
+abort_too_wide <- function(what, columns, limit = column_limit()) {
   stop(new_condition(c("fastirls_limit", "fastirls_input", "error"), paste0(
     what, " has ", with_commas(columns), " columns, which takes the design past the limit of ",
-    with_commas(column_limit()), ". An ID column used as a factor is the usual cause: move it to ",
+    with_commas(limit), ". An ID column used as a factor is the usual cause: move it to ",
     "`absorb = ~ id`, leave it out or make it numeric. To raise the limit, set ",
     "options(fastirls.max_columns = )."
   )))

@@ -9,6 +9,8 @@ family_parts <- c(link_parts, distribution_parts)
 as_family <- function(family, env) {
   remedy <- " Give a family such as `binomial()`: see ?family."
   if (is_string(family)) {
+    is_unknown <- !nzchar(family) || !exists(family, env, mode = "function")
+    if (is_unknown && length(advice_for_family(family)) > 0L) abort_unsupported_family(family)
     family <- with_input_errors(get(family, env, mode = "function"), "Unknown `family`", remedy)
   }
   if (is.function(family)) family <- with_input_errors(family(), "`family` failed", remedy)
@@ -128,6 +130,7 @@ describe_native <- function(link, distribution) {
 }
 
 describe_any <- function(family) {
+  check_family_is_whole(family)
   # Without its class, looking inside the family costs no search for methods.
   parts <- unclass(family)
   distribution <- native_distribution(parts)

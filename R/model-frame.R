@@ -63,8 +63,44 @@ plain_frame <- function(terms, data) {
   columns
 }
 
+# terms() takes seconds and gigabytes for this many variables, and overflows R's stack soon after.
+most_variables <- 16500
+
+# Before terms() expands a formula. Few columns cannot make many terms.
+check_formula_width <- function(formula, data, most = column_limit()) {
+  if (!is.list(data) || length(data) <= 30L || inherits(formula, "terms")) {
+    return(invisible())
+  }
+  named <- all.vars(formula)
+  others <- if ("." %in% named) sum(!names(data) %in% named) else 0
+  if (others > 0) {
+    terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")
+    dotted <- if (length(labels(terms)) > 0L) sum(dot_terms(terms) * choose(others, 1:3))
+    if (sum(dotted) > most) abort_too_wide("The formula's `.`", dotted, most)
+  }
+  count <- others + sum(named != ".")
+  if (count > most_variables && is.null(getOption("fastirls.max_columns"))) {
+    abort_limit(
+      "The formula has ", with_commas(count), " variables, and R's formulas have a limit of ",
+      "about ", with_commas(most_variables), ". Put them in one matrix, as a term or as the `x` ",
+      "of fastglm_fit() or fastglm_path()."
+    )
+  }
+}
+
 formula_terms <- function(formula, data) {
+  check_formula_width(formula, data)
   with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
+}
+
+# In `y ~ .`, the dot leaves out variables that have another job, such as the absorbed ones.
+dot_without <- function(formula, data, variables) {
+  if (!"." %in% all.vars(formula) || !is.list(data) || length(variables) == 0L) {
+    return(formula)
+  }
+  others <- setdiff(names(data), variables)
+  # terms() warns in vain if the formula itself names one of those that are left out.
+  formula(suppressWarnings(formula_terms(formula, list2DF(Map(function(name) NA, others)))))
 }
 
 # Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
@@ -76,6 +112,7 @@ evaluate_frame <- function(formula, data, extras) {
       return(frame)
     }
   }
+  check_formula_width(formula, data)
   env <- environment(formula) %||% globalenv()
   variables <- all.vars(as.call(c(quote(list), formula, extras)))
   scope <- with_doubles(data, variables[variables != "."], env)
@@ -126,7 +163,7 @@ scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
     frame_extras(arguments), absorb_extras(arguments[["absorb"]], data, environment(formula)),
     if (!is.null(beside)) list(clusters = seq_along(beside[[1L]]))
   ))
-  scan <- scan_columns(variables, .row_names_info(variables, 2L), threads)
+  scan <- scan_frame(variables, threads)
   action <- find_na_action(arguments, data, env)
   frame <- drop_unused_levels(apply_na_action(variables, action, threads, scan$incomplete))
   if (!is.null(beside)) {
@@ -149,87 +186,6 @@ without_last_column <- function(frame) {
   classes <- utils::head(attr(terms, "dataClasses"), -1L)
   attr(frame, "terms") <- structure(terms, dataClasses = classes)
   frame
-}
-
-find_na_action <- function(arguments, data, env) {
-  action <- if ("na.action" %in% names(arguments)) {
-    eval(arguments[["na.action"]], env)
-  } else {
-    own <- attr(data, "na.action")
-    if (is.null(own) || mode(own) == "numeric") getOption("na.action") %||% na.fail else own
-  }
-  if (identical(action, "na.omit")) na.omit else as_na_action(action, env)
-}
-
-as_na_action <- function(action, env) {
-  if (is_string(action)) {
-    action <- get0(action, env, mode = "function") %||%
-      get0(action, asNamespace("stats"), mode = "function", ifnotfound = NA)
-  }
-  check_argument(is.null(action) || is.function(action), "na.action", "a function, such as na.omit")
-  action
-}
-
-is_own_na_action <- function(action) {
-  !(identical(action, na.omit) || identical(action, na.exclude) || identical(action, na.fail) ||
-    is.null(action) || identical(action, na.pass))
-}
-
-apply_na_action <- function(frame, action, threads,
-                            omitted = scan_columns(frame, nrow(frame), threads)$incomplete) {
-  kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
-  if (is.null(kind) && !identical(action, na.fail)) {
-    return(if (is_own_na_action(action)) apply_own_na_action(frame, action, threads) else frame)
-  }
-  if (length(omitted) == 0L) {
-    return(frame)
-  }
-  if (is.null(kind)) abort_missing(frame, omitted[[1L]])
-  omit_rows(frame, omitted, kind, threads)
-}
-
-abort_missing <- function(frame, row) {
-  has_na <- vapply(frame[row, , drop = FALSE], anyNA, NA)
-  abort_input(
-    "missing values in object: ", ticked(names(frame)[has_na][[1L]]), " is NA in ",
-    row_label(row, attr(frame, "row.names")), ". Fill it in, or use `na.action = na.omit`."
-  )
-}
-
-# Subsetting loses the attributes that describe a basis; model.frame() puts them back, as here.
-with_attributes_of <- function(new, old) {
-  kept <- attributes(old)
-  kept <- kept[!names(kept) %in% c("names", "dim", "dimnames", "tsp", names(attributes(new)))]
-  if (!is.ts(old)) attributes(new) <- c(attributes(new), kept)
-  new
-}
-
-apply_own_na_action <- function(frame, action, threads) {
-  result <- action(frame)
-  if (!is.data.frame(result) || length(result) != length(frame)) {
-    abort_input("`na.action` must return the data frame that it is given, with the same columns.")
-  }
-  for (j in seq_along(frame)) result[[j]] <- with_attributes_of(result[[j]], frame[[j]])
-  attr(result, "terms") <- attr(frame, "terms")
-  # A column that R made to change only the attributes can share its values unseen.
-  with_own_columns(result, seq_along(result), threads)
-}
-
-omit_rows <- function(frame, omitted, kind, threads) {
-  columns <- unclass(frame)
-  simple <- vapply(columns, function(x) {
-    !any(c("names", "dim", "tsp") %in% names(attributes(x))) && !isS4(x)
-  }, NA)
-  columns[simple] <- without_rows(columns[simple], omitted, threads)
-  columns[!simple] <- lapply(columns[!simple], function(x) {
-    with_attributes_of(if (is.matrix(x)) x[-omitted, , drop = FALSE] else x[-omitted], x)
-  })
-  row_names <- attr(frame, "row.names")
-  structure(
-    columns,
-    row.names = without_rows(list(row_names), omitted, 1L)[[1L]], class = "data.frame",
-    na.action = structure(omitted, names = row_names[omitted], class = kind)
-  )
 }
 
 drop_unused_levels <- function(frame) {

@@ -4,7 +4,10 @@
 group_terms <- function(formula, name) {
   example <- "a one-sided formula of variables, such as `~ firm + state:year`"
   is_one_sided <- is.call(formula) && identical(formula[[1L]], quote(`~`)) && length(formula) == 2L
-  check_argument(is_one_sided && !any(c(".", "|", "^") %in% operators_of(formula)), name, example)
+  check_argument(is_one_sided && !any(c(".", "|") %in% operators_of(formula)), name, example)
+  if ("^" %in% operators_of(formula)) {
+    check_argument(FALSE, name, paste0(example, ": for fixest's `a^b`, write `a:b`"))
+  }
   terms <- with_input_errors(
     terms(as.formula(formula), keep.order = TRUE), paste(ticked(name), "is not valid")
   )
@@ -27,6 +30,7 @@ group_values <- function(formula, name, data, env) {
 }
 
 group_value <- function(variable, label, name, data, env) {
+  check_not_slopes(variable, name, data, env)
   x <- with_input_errors(
     eval(variable, data, env), paste(ticked(label), "in", ticked(name), "could not be evaluated")
   )
@@ -56,6 +60,7 @@ operators_of <- function(x) {
 }
 
 check_group_variable <- function(x, what, row_names, remedy) {
+  if (has_own_missing(x)) x <- plain_values(x)
   if (anyNA(x) && (!is.factor(x) || anyNA(unclass(x)))) {
     check_rows(is.na(x), x, what, row_names, remedy)
   }

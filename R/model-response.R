@@ -10,7 +10,7 @@ plain_numbers <- function(x, what, rows) {
   if (length(x) != rows) {
     abort_input(what, " has ", length(x), " values for ", rows, " rows. Give one for each row.")
   }
-  if (is.object(x) || is.array(x)) as.vector(unclass(x)) else x
+  if (is.object(x) || is.array(x)) as.vector(plain_values(x)) else x
 }
 
 start_from_means <- function(family, mu) as.double(call_family(family, "linkfun", as.double(mu)))
@@ -207,7 +207,7 @@ warn_about_response <- function(totals, family) {
     warning("non-integer #successes in a binomial glm!", call. = FALSE)
   }
   if (totals$fractional_counts > 0) warning("non-integer counts in a binomial glm!", call. = FALSE)
-  if (has_fractional_counts(family, totals)) {
+  if (has_fractional_counts(family, totals) && is.null(family[["takes_amounts"]])) {
     warning("non-integer x in a Poisson response: the AIC is infinite.", call. = FALSE)
   }
 }

@@ -38,6 +38,7 @@
 #' standard error is from the spread of the folds' means. `"min"` is the `lambda` of the least
 #' estimate, and `"1se"` the largest that is within one standard error of it.
 #'
+#' In `y ~ .`, the dot leaves out a column that `folds` names.
 #' In memory, `set.seed()` gives the folds that `glmnet::cv.glmnet()` would draw. On a source it
 #' gives other folds, which depend on the order of the rows but not on their pieces.
 #'
@@ -127,25 +128,45 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   if (missing(data)) data <- environment(formula) %||% env
   check_not_path(data, "data")
   settings <- path_settings(environment(), env, list(...))
-  folds <- find_folds(substitute(folds), function() folds, data, env)
-  # Nothing in memory needs a square matrix of all the columns.
-  if (!is_source(data) && is.null(getOption("fastirls.max_columns"))) {
-    old <- options(fastirls.max_columns = 1e6)
+  written <- substitute(folds)
+  folds <- find_folds(written, function() folds, data, env)
+  if (!is_source(data)) {
+    check_formula_width(formula, data, path_column_limit())
+    old <- options(fastirls.max_columns = path_column_limit())
     on.exit(options(old))
+    formula <- without_folds(formula, data, written)
   }
   # terms() would make a list into a data frame, and so copy a matrix in it.
   if (!is.object(data) && !"." %in% all.vars(formula)) formula <- formula_terms(formula, NULL)
-  with_model(
+  with_syntax_hints(formula, data, env, with_model(
     call, formula, data, env, settings$family, contrasts, settings$control,
     clusters = folds$beside, fit = function(model, task) {
       check_folds_name(folds, model[["columns"]])
       settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
+      warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
       pattern <- attr(model$terms, "factors")
       settings$labels <- labels(model$terms)
       if (settings$grouped) settings$margins <- term_margins(pattern, model$frame, task$design)
       with_model_coding(run_path(task, settings, call), model, task$design)
     }
-  )
+  ))
+}
+
+# Nothing in memory needs a square matrix of all the columns.
+path_column_limit <- function() {
+  if (is.null(getOption("fastirls.max_columns"))) 1e6 else column_limit()
+}
+
+# As in glm(), but glmnet would take the classes for a multinomial response.
+warn_of_merged_classes <- function(y, label) {
+  classes <- if (is.factor(y)) levels(y)[levels_present(y, nlevels(y)) | length(y) == 0L]
+  if (length(classes) > 2L) {
+    warning(
+      "The response ", ticked(label), " has ", with_commas(length(classes)), " classes, and \"",
+      levels(y)[[1L]], "\" is fitted against all the others. If that is meant, give a logical.",
+      call. = FALSE
+    )
+  }
 }
 
 #' @rdname fastglm_path
@@ -173,6 +194,7 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
   design <- path_design(x, assign)
   response <- prepare_response(given, settings$family, "y", row_names, design)
   task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
+  warn_of_merged_classes(given$y, "y")
   task$check_data <- function() check_matrix_finite(x, response$used)
   settings$folds <- with_folds(task, folds$count, given$fold)
   settings$labels <- design$names[match(seq_len(max(assign, 0L)), design$assign)]

@@ -27,6 +27,12 @@ find_folds <- function(expression, value, data, env) {
   list(beside = list(without_integer64(folds)))
 }
 
+# The dot leaves out a column of folds, which `expression` may name.
+without_folds <- function(formula, data, expression) {
+  name <- if (is.name(expression)) as.character(expression)
+  dot_without(formula, data, intersect(name, names(data)))
+}
+
 # A source's columns are known only once it has been read.
 check_folds_name <- function(folds, columns) {
   for (name in intersect(folds$names, columns)) {
@@ -67,7 +73,7 @@ source_folds <- function(task, count) {
 }
 
 spool_fold_labels <- function(spool) {
-  if (!is.null(spool$cluster_levels)) {
+  if (isTRUE(spool$has_clusters)) {
     fold_pieces(spool, NULL, parts = "clusters", function(labels, piece, path) {
       labels <- union(labels, as.vector(piece$clusters[[1L]]))
       check_argument(length(labels) <= 1e4, "folds", "a column with at most 10,000 values")

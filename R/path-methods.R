@@ -131,6 +131,8 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
       arguments <- list(lambda = lambda, type = type, se.fit = FALSE, na.action = action)
       return(predict_source(object, newdata, arguments))
     }
+    old <- options(fastirls.max_columns = max(column_limit(), length(engine_of(object)$names)))
+    on.exit(options(old))
     frame <- new_frame(object, newdata, action)
     rows <- list(
       design = term_design(frame, object$contrasts), offset = frame_offset(frame),

@@ -45,7 +45,10 @@ check_path_result <- function(result, task, penalty) {
   solved <- length(result$deviance)
   if (solved == 0L && result$runs_away) {
     if (all(penalty$factors > 0)) {
-      abort_input("The response does not vary, so there is no path. Check it, and `subset`.")
+      abort_input(
+        "The response does not vary, or only as the offset does, so there is no path. Check them, ",
+        "and `subset`."
+      )
     }
     abort_input(
       "The intercept and the columns that have no penalty fit or separate the response perfectly, ",

@@ -44,8 +44,10 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
   wanted <- wanted_by(formula, extras, groups)
   census <- read_source(team, wanted)
   schema <- source_schema(census, wanted)
+  argument <- attr(clusters, "argument") %||% "vcov"
+  if (argument == "folds") formula <- without_folds(formula, schema, clusters[[2L]])
   model <- piece_model(team, formula, extras, groups, schema, na_action, census)
-  model$clusters_for <- attr(clusters, "argument") %||% "vcov"
+  model$clusters_for <- argument
   model$identifiers <- intersect(c(wanted$factors, as.character(groups)), names(schema))
 
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))

@@ -5,9 +5,7 @@ piece_clusters <- function(spool, data, frame, model) {
   values <- Map(model$clusters, names(model$clusters), f = function(variable, label) {
     group_value(variable, label, model$clusters_for, data, environment(model$terms))
   })
-  # As in sandwich, a factor counts all its levels as clusters.
-  levels <- lapply(values, function(x) if (is.factor(x) && !is_coded_text(x)) levels(x))
-  spool$cluster_levels <- Map(union, levels, spool$cluster_levels %||% levels)
+  spool$has_clusters <- TRUE
   rows <- .subset2(frame, "(clusters)")
   if (length(rows) < nrow(data)) values <- lapply(values, `[`, c(integer(), rows))
   check_groups_given(values, model$clusters_for, attr(frame, "row.names"))
@@ -34,10 +32,7 @@ source_meat <- function(fit, vcov, task) {
   for (k in seq_along(ways)) check_cluster_count(counts[[k]], names(ways)[[k]])
   meat <- crossed_meat(length(ways), function(chosen, k) {
     sums <- found[[k]]$sums
-    unused <- if (length(crossings[[k]]) == 1L && length(chosen) == 1L) {
-      setdiff(found[[k]]$levels, found[[k]]$keys[[1L]])
-    }
-    count <- sum(sums[, 1L] > 0) + length(unused)
+    count <- sum(sums[, 1L] > 0)
     count / (count - 1) * cross_product(sums[, -1L, drop = FALSE])
   })
   list(meat = meat, counts = setNames(counts, names(ways)))
@@ -71,10 +66,7 @@ spool_cluster_sums <- function(spool, model, fit, crossings) {
         if (is.factor(x)) as.character(x[groups$first]) else c(unclass(x))[groups$first]
       })
       counts <- tabulate(used_rows(groups$codes, task$response$used), length(groups$first))
-      list(
-        keys = keys, sums = cbind(counts, design_group_sums(task$design, scores, groups$codes)),
-        levels = if (is.null(total) && length(used) == 1L) spool$cluster_levels[[used]]
-      )
+      list(keys = keys, sums = cbind(counts, design_group_sums(task$design, scores, groups$codes)))
     }))
   })
 }
@@ -86,7 +78,6 @@ merge_cluster_sums <- function(a, b) {
   }
   Map(a, b, f = function(x, y) {
     x$more <- c(x$more, list(y[c("keys", "sums")]), y$more)
-    if (!is.null(y$levels)) x$levels <- union(x$levels, y$levels)
     waiting <- sum(vapply(x$more, function(part) nrow(part$sums), 0))
     if (waiting >= nrow(x$sums)) compacted(x) else x
   })
@@ -100,5 +91,5 @@ compacted <- function(x) {
   keys <- do.call(Map, c(list(c), lapply(parts, `[[`, "keys")))
   groups <- group_codes(keys)
   sums <- rowsum(do.call(rbind, lapply(parts, `[[`, "sums")), groups$codes)
-  list(keys = lapply(keys, `[`, groups$first), sums = unname(sums), levels = x$levels)
+  list(keys = lapply(keys, `[`, groups$first), sums = unname(sums))
 }

@@ -133,7 +133,7 @@ conform_piece <- function(data, schema, coded = NULL) {
 
 conform_column <- function(x, type, coded) {
   if (is.character(type)) {
-    if (is.numeric(x)) x <- replace(sprintf("%.15g", x), is.na(x), NA)
+    if (is.numeric(x)) x <- replace(sprintf("%.15g", unclass(x)), is.na(x), NA)
     return(if (coded) as_coded_text(x) else as.character(x))
   }
   if (is.logical(x) && !is.logical(type) && all(is.na(x))) {
@@ -158,6 +158,6 @@ as_coded_text <- function(x) {
   if (is_coded_text(x)) {
     return(x)
   }
-  found <- distinct_strings(as.character(x))
+  found <- distinct_strings(as.character(if (is.character(x)) plain_values(x) else x))
   coded_text(found$places, enc2utf8(found$values))
 }

@@ -108,6 +108,10 @@ with_wanted_columns <- function(piece, wanted) {
     if (is.character(columns[[name]])) piece$guessed <- c(piece$guessed, name)
   }
   is_text <- vapply(columns, function(x) is.character(x) && is.null(dim(x)), NA)
+  # A worker may have read such a column without the methods that say what is missing in it.
+  if (any(vapply(columns, inherits, NA, "haven_labelled_spss"))) {
+    need_package("haven", "A column from SPSS")
+  }
   columns[is_text] <- lapply(columns[is_text], as_coded_text)
   piece$data <- as_rows(columns, .row_names_info(data, 0L))
   piece

@@ -1,5 +1,16 @@
 # Copies of environments that hold only what some code uses, for saving or for sending to a worker.
 
+# all.vars() passes over a call that gives a function, as in ecdf(sample)(x).
+variables_in <- function(code) {
+  in_heads <- function(x) {
+    if (is.call(x)) {
+      gives_function <- is.call(x[[1L]]) && !function_name(x[[1L]]) %in% c("::", ":::")
+      c(if (gives_function) variables_in(x[[1L]]), unlist(lapply(as.list(x)[-1L], in_heads)))
+    }
+  }
+  union(all.vars(code), in_heads(code))
+}
+
 # The names that code takes from outside, as functions and as variables.
 free_names <- function(code, known = character()) {
   if (is.function(code) && requireNamespace("codetools", quietly = TRUE)) {
@@ -8,7 +19,7 @@ free_names <- function(code, known = character()) {
   if (is.function(code)) {
     return(free_names(as.call(c(quote(list), body(code), formals(code))), names(formals(code))))
   }
-  variables <- setdiff(all.vars(code), known)
+  variables <- setdiff(variables_in(code), known)
   list(functions = setdiff(all.names(code), variables), variables = variables)
 }
 

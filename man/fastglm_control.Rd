@@ -23,7 +23,8 @@ fastglm_control(
 \item{trace}{\code{TRUE} or \code{FALSE}: whether to print the deviance at each iteration.}
 
 \item{threads}{A whole number, or \code{NULL} for \code{getOption("fastirls.threads")}
-or else the cores that the process may use (one in a forked child). Small
+or else the cores that the process may use, within its control group's quota,
+\code{OMP_NUM_THREADS} and the allocation of Slurm, SGE, PBS or LSF (one in a forked child). Small
 fits use one thread. \code{OMP_THREAD_LIMIT} and the limit of \verb{R CMD check} are
 always obeyed.}
 

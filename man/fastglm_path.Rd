@@ -154,6 +154,7 @@ values of \code{lambda}. The estimate is the deviance of the predictions for eac
 standard error is from the spread of the folds' means. \code{"min"} is the \code{lambda} of the least
 estimate, and \code{"1se"} the largest that is within one standard error of it.
 
+In \code{y ~ .}, the dot leaves out a column that \code{folds} names.
 In memory, \code{set.seed()} gives the folds that \code{glmnet::cv.glmnet()} would draw. On a source it
 gives other folds, which depend on the order of the rows but not on their pieces.
 }

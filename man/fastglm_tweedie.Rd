@@ -83,8 +83,10 @@ variables. The coefficients, the power and \code{phi} are estimated by maximum l
 \details{
 A row of prior weight \code{w} has dispersion \code{phi / w}, as a cost for each unit of an exposure \code{w}
 does. The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
-\code{summary(fit, dispersion = fit$phi)} uses the other. \code{drop1()}, \code{confint()} and \code{anova()} of one
-fit hold the power fixed. \code{anova()} of several fits tests their likelihood ratios.
+\code{summary(fit, dispersion = fit$phi)} uses the other. \code{anova()} of several fits tests their
+likelihood ratios. So do \code{drop1()}, \code{add1()} and \code{step()}, whose AIC and likelihood-ratio tests
+estimate the power and \code{phi} again for each model. Their deviances, F and score tests hold the
+power fixed, as do \code{confint()}, \code{car::Anova()} and \code{anova()} of one fit.
 
 The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
 that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such as

@@ -17,6 +17,8 @@ Write \code{\link[=fastglm]{fastglm()}} where you would write \code{\link[stats:
 \item \code{fastirls.max_columns} (a number, 20,000 by default): the widest design that
 is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
 \code{\link[=fastglm_path]{fastglm_path()}} in memory the default is a million, and a matrix has no limit.
+Unless this option is set, a formula may have 16,500 variables, soon after which R's own
+\code{terms()} fails.
 }
 }
 

@@ -10,7 +10,9 @@ fixed_effects(fit)
 \item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} with \code{absorb}.}
 }
 \value{
-A list with a named numeric vector for each absorbed term. The first term's
+A list with a named numeric vector for each absorbed term. A term is named as
+\code{\link[stats:terms]{stats::terms()}} names it, with its variables in the order of their first appearance: in
+\code{~ year + firm:year} the second is \code{year:firm}. The first term's
 effects include the intercept. Each later term has zero at its first level in each
 set of levels that the rows connect; only sums of connected effects mean anything.
 An effect is infinite if its group was set aside, and \code{NA} if it has no rows left.
@@ -28,6 +30,9 @@ formula. So there is no intercept, and a regressor that the effects explain gets
 or more factors, counting the redundant ones can be too dear; the summary then
 says that the residual degrees of freedom are a lower bound. In \code{y ~ .}, the dot
 leaves out the absorbed variables.
+
+A group of one row is fitted perfectly and still counted, in \code{nobs()} and among the clusters.
+From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
 }
 \section{Perfect fits}{
 

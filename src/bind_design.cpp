@@ -67,8 +67,10 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
 SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
-  const RowForm form(*x, TYPEOF(variance) == VECSXP ? root_from(variance).covariance(executor)
-                                                    : Covariance{doubles(variance)});
+  const RowForm form(*x,
+                     TYPEOF(variance) == VECSXP ? root_from(variance).covariance(executor)
+                                                : Covariance{doubles(variance)},
+                     executor);
   const Rcpp::RObject out = fresh_doubles(x->rows(), R_NilValue, threads);
   const auto write = [&form, to = REAL(out)](Tile& tile) {
     form.evaluate(*tile.x, tile.count, tile.spare, tile.scratch.data());

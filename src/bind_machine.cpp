@@ -1,6 +1,7 @@
 // The processor: its instruction sets, its cores, and the limits that it sets on speed.
 #include "r_vectors.h"
 
+#include "base/cores.h"
 #include "targets/target.h"
 
 using namespace fastirls;

@@ -9,7 +9,7 @@ cache_builds
 install_package
 
 # All but the files on the R side of the package, on reading data and on other packages.
-numerical='^(engine-(accuracy|conditioning|convergence|differential|outliers|threads)|joint-|path-|fit-(absorb|firth|glm|matrix|negbin|robust|separation|shortcut|tweedie)|model-(box-cox|design|family|zero-weights)|method-(absorbed|influence|profile))'
+numerical='^(engine-(accuracy|conditioning|convergence|differential|invariants|outliers|threads)|joint-|path-|fit-(absorb|firth|glm|matrix|negbin|rank|robust|separation|shortcut|tweedie)|model-(box-cox|design|family|zero-weights)|method-(absorbed|influence|profile))'
 available=$(Rscript -e 'cat(fastirls:::simd_targets())')
 echo "This processor's instruction sets: $available"
 read -ra targets <<<"$available"

@@ -27,6 +27,28 @@ inline void for_panels(Index first, Index end, double work, const Executor& exec
             });
 }
 
+// A matrix with these values, or zeros. Touching the memory of a large one takes seconds, so that
+// is done in parallel, and can be interrupted.
+inline arma::mat large_matrix(Index rows, Index columns, const Executor& executor,
+                              const double* values = nullptr) {
+  arma::mat x(rows, columns, arma::fill::none);
+  const auto fill = [&](Index from, Index to) {
+    double* out = x.memptr() + from * rows;
+    if (values == nullptr) {
+      std::fill_n(out, (to - from) * rows, 0);
+    } else {
+      std::copy_n(values + from * rows, (to - from) * rows, out);
+    }
+  };
+  if (columns <= kPanel) {
+    fill(0, columns);
+  } else {
+    for_panels(0, columns, static_cast<double>(kEntryWork * rows * columns), executor,
+               [&](Index from, Index to, Worker&) { fill(from, to); });
+  }
+  return x;
+}
+
 // Columns `from` to `to` - 1 of a matrix, starting at a row.
 inline Columns columns_of(const arma::mat& x, Index row, Index from, Index to) {
   const auto stride = static_cast<Index>(x.n_rows);

@@ -33,7 +33,7 @@ void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Root& roo
                               const Executor& executor) {
   const GramShape& shape = gram.shape;
   root.diagonal.set_size(shape.diagonal_count);
-  root.border = arma::mat(gram.border(), shape.diagonal_count, shape.dense_count());
+  root.border = large_matrix(shape.diagonal_count, shape.dense_count(), executor, gram.border());
   for (Index i = 0; i < shape.diagonal_count; ++i) {
     const Index column = shape.first_diagonal + i;
     root.diagonal[i] = rule(column, gram(column, column));
@@ -86,7 +86,7 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
   Root root;
   root.shape = gram.shape;
   root.norms.set_size(gram.shape.columns);
-  root.triangle = arma::mat(gram.core(), q, q);
+  root.triangle = large_matrix(q, q, executor, gram.core());
   const PivotRule rule(root, gram, skip, drop_below);
   eliminate_diagonal_block(gram, rule, root, executor);
 

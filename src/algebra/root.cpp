@@ -26,8 +26,9 @@ void divide_diagonal_part(const Root& root, arma::vec& x) {
 // The rows of the inverse of R' that belong to the dense columns.
 arma::mat inverse_rows(const Root& root, const arma::uvec& columns, const Executor& executor) {
   const GramShape& shape = root.shape;
-  arma::mat rows(shape.dense_count(), columns.n_elem, arma::fill::zeros);
+  arma::mat rows = large_matrix(shape.dense_count(), static_cast<Index>(columns.n_elem), executor);
   for (arma::uword c = 0; c < columns.n_elem; ++c) {
+    executor.poll_at(static_cast<Index>(c), kPanel);
     const auto column = static_cast<Index>(columns[c]);
     if (!root.has(column)) continue;
     if (shape.is_diagonal(column)) {

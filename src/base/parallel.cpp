@@ -1,16 +1,10 @@
 #include "base/parallel.h"
 
-#include <cmath>
 #include <condition_variable>
 #include <exception>
-#include <fstream>
 #include <mutex>
 #include <system_error>
 #include <thread>
-
-#ifdef __linux__
-#include <sched.h>
-#endif
 
 namespace fastirls {
 namespace {
@@ -93,17 +87,6 @@ class Run {
   std::vector<std::thread> threads_;
 };
 
-// The CPU quota of a Linux control group (version 2, then version 1), in cores.
-double container_quota() {
-  double quota = 0;
-  double period = 0;
-  if (!(std::ifstream("/sys/fs/cgroup/cpu.max") >> quota >> period)) {
-    std::ifstream("/sys/fs/cgroup/cpu/cpu.cfs_quota_us") >> quota;
-    std::ifstream("/sys/fs/cgroup/cpu/cpu.cfs_period_us") >> period;
-  }
-  return quota > 0 && period > 0 ? std::ceil(quota / period) : kInfinity;
-}
-
 }  // namespace
 
 int Executor::workers_for(double work) const {
@@ -133,17 +116,6 @@ void run_tasks(const Executor& executor, int workers, Index count,
   run.start_helpers(static_cast<int>(std::min<Index>(workers, count)) - 1);
   run.work(0);
   run.wait_for_helpers();
-}
-
-int available_cores() {
-  static const double quota = container_quota();
-  double cores = 0;
-#ifdef __linux__
-  cpu_set_t allowed;
-  if (sched_getaffinity(0, sizeof(allowed), &allowed) == 0) cores = CPU_COUNT(&allowed);
-#endif
-  if (cores < 1) cores = std::thread::hardware_concurrency();
-  return static_cast<int>(std::max(1.0, std::min(cores, quota)));
 }
 
 }  // namespace fastirls

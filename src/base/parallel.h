@@ -14,6 +14,10 @@ struct Executor {
   // Called on the calling thread a few times a second. It stops the work by throwing.
   std::function<void()> poll;
 
+  // For a long loop on the calling thread: polls once in each `period` turns.
+  void poll_at(Index turn, Index period) const {
+    if (turn % period == period - 1 && poll) poll();
+  }
   // How many threads pay for their start-up on this much work, counted in multiply-adds.
   int workers_for(double work) const;
 };
@@ -37,8 +41,5 @@ class Worker {
 // have ended before this returns or rethrows a task's exception.
 void run_tasks(const Executor& executor, int workers, Index count,
                const std::function<void(Index, Worker&)>& task);
-
-// The cores that this process may use, given its affinity mask and its container's quota.
-int available_cores();
 
 }  // namespace fastirls

@@ -76,7 +76,10 @@ std::vector<double> AbsorbedDesign::spread(const double* coefficients) const {
   return result;
 }
 
-std::vector<double> AbsorbedDesign::metric(const double* /*covariance*/) const { refuse(); }
+std::vector<double> AbsorbedDesign::metric(const double* /*covariance*/,
+                                           const Executor& /*executor*/) const {
+  refuse();
+}
 
 Index AbsorbedDesign::sums_size(bool with_gram) const {
   if (with_gram) refuse();

@@ -57,7 +57,7 @@ class AbsorbedDesign final : public Design {
 
   std::unique_ptr<DesignTile> make_tile() const override;
   std::vector<double> spread(const double* coefficients) const override;
-  std::vector<double> metric(const double* covariance) const override;
+  std::vector<double> metric(const double* covariance, const Executor& executor) const override;
   Index sums_size(bool with_gram) const override;
   void collect(const double* sums, double* score, Gram* gram) const override;
   double work_per_row(bool with_gram) const override;

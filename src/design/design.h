@@ -85,7 +85,7 @@ class Design {
 
   virtual std::unique_ptr<DesignTile> make_tile() const = 0;
   virtual std::vector<double> spread(const double* coefficients) const = 0;
-  virtual std::vector<double> metric(const double* covariance) const = 0;
+  virtual std::vector<double> metric(const double* covariance, const Executor& executor) const = 0;
   virtual Index sums_size(bool with_gram) const = 0;
   // Turns accumulated sums into X'v and, unless it is null, X'WX. Both must start at zero.
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;

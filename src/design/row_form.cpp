@@ -6,13 +6,13 @@
 
 namespace fastirls {
 
-RowForm::RowForm(const Design& design, const Covariance& covariance)
+RowForm::RowForm(const Design& design, const Covariance& covariance, const Executor& executor)
     : work_per_row_(2 * design.work_per_row(true) +
                     static_cast<double>(covariance.directions.size()) *
                         design.work_per_row(false)) {
   if (static_cast<Index>(covariance.values.size()) != design.columns() * design.columns())
     throw std::invalid_argument("the data do not have the columns of the fitted model");
-  metric_ = design.metric(covariance.values.data());
+  metric_ = design.metric(covariance.values.data(), executor);
   for (const std::vector<double>& d : covariance.directions)
     spreads_.push_back(design.spread(d.data()));
 }

@@ -15,7 +15,7 @@ struct Covariance {
 // The quadratic form x'Vx of each row.
 class RowForm {
  public:
-  RowForm(const Design& design, const Covariance& covariance);
+  RowForm(const Design& design, const Covariance& covariance, const Executor& executor);
   // `scratch` is the calling thread's own.
   void evaluate(DesignTile& tile, Index count, TileVector& scratch, double* out) const;
   double work_per_row() const { return work_per_row_; }

@@ -23,7 +23,8 @@ class SparseDesign final : public Design {
   std::vector<double> spread(const double* coefficients) const override {
     return {coefficients, coefficients + columns()};
   }
-  std::vector<double> metric(const double* covariance) const override {
+  std::vector<double> metric(const double* covariance,
+                             const Executor& /*executor*/) const override {
     return {covariance, covariance + columns() * columns()};
   }
   Index sums_size(bool with_gram) const override {

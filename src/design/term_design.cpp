@@ -167,17 +167,25 @@ std::vector<double> TermDesign::spread(const double* coefficients) const {
 }
 
 // C V C', followed by its dense block as the upper triangle that gives the same quadratic form.
-std::vector<double> TermDesign::metric(const double* covariance) const {
+std::vector<double> TermDesign::metric(const double* covariance, const Executor& executor) const {
   const Index p = columns();
   const Index d = dense_count();
-  std::vector<double> half(p * expanded_);
+  constexpr Index kColumnsPerPoll = 64;
+  std::vector<double> half;
+  half.reserve(p * expanded_);
+  for (Index i = 0; i < expanded_; ++i) {
+    executor.poll_at(i, kColumnsPerPoll);
+    half.resize((i + 1) * p);
+  }
   for (Index j = 0; j < p; ++j) {
+    executor.poll_at(j, kColumnsPerPoll);
     const std::vector<double> column = spread(covariance + j * p);
     for (Index i = 0; i < expanded_; ++i) half[i * p + j] = column[i];
   }
   std::vector<double> result;
   result.reserve(expanded_ * expanded_ + d * d);
   for (Index i = 0; i < expanded_; ++i) {
+    executor.poll_at(i, kColumnsPerPoll);
     const std::vector<double> column = spread(half.data() + i * p);
     result.insert(result.end(), column.begin(), column.end());
   }

@@ -18,7 +18,7 @@ class TermDesign final : public Design {
 
   std::unique_ptr<DesignTile> make_tile() const override;
   std::vector<double> spread(const double* coefficients) const override;
-  std::vector<double> metric(const double* covariance) const override;
+  std::vector<double> metric(const double* covariance, const Executor& executor) const override;
   Index sums_size(bool with_gram) const override { return with_gram ? sums_size_ : expanded_; }
   void collect(const double* sums, double* score, Gram* gram) const override;
   WholeColumns whole_columns(Numbers prior) const override;

@@ -2,6 +2,7 @@
 // mean of z is m, has the leverage w (1 / t + (z - m)' S^- (z - m)).
 #include "effects/leverages.h"
 
+#include "algebra/blocked.h"
 #include "algebra/root.h"
 #include "effects/grouped_rows.h"
 
@@ -31,7 +32,12 @@ arma::mat inverse_information(const GroupedRows& rows, const Executor& executor)
   // Below this share of a level's weight, a pivot is rounding error.
   constexpr double kVanished = 1e-10;
   const Index size = rows.other_levels();
-  Gram s = zero_gram({size, 0, 0});
+  Gram s{{size, 0, 0}, {}};
+  s.values.reserve(size * size);
+  for (Index j = 0; j < size; ++j) {
+    executor.poll_at(j, kPanel);
+    s.values.resize((j + 1) * size);
+  }
   const auto add = [&](Index a, Index b, double value) {
     if (a <= b) s.values[b * size + a] += value;
   };
@@ -49,7 +55,7 @@ arma::mat inverse_information(const GroupedRows& rows, const Executor& executor)
   for (Index j = 0; j < size; ++j) skip[j] = s(j, j) > kVanished * rows.other_weights()[j] ? 0 : 1;
   const Root root = cholesky(s, skip, kVanished, executor);
   s = {};
-  arma::mat inverse(size, size);
+  arma::mat inverse(size, size, arma::fill::none);
   root.invert(every_column(root.shape), executor, inverse.memptr());
   return inverse;
 }

@@ -10,10 +10,6 @@ namespace {
 constexpr Index kFewLevels = 50;
 constexpr Index kBetweenPolls = 1024;
 
-void poll_at(Index count, const Executor& executor) {
-  if (count % kBetweenPolls == 0 && executor.poll) executor.poll();
-}
-
 // The levels of one or two factors in their order of elimination: those with few rows first, and
 // otherwise at random. `node` becomes each one's place in that order.
 std::vector<Edge> elimination_order(const std::vector<AbsorbedFactor>& factors, Index groups,
@@ -60,7 +56,7 @@ double ApproximateCholesky::add_star(std::vector<Edge>& star) {
 
 void ApproximateCholesky::factorise(const Executor& executor) {
   for (std::size_t node = 0; node < later_.size(); ++node) {
-    poll_at(static_cast<Index>(node), executor);
+    executor.poll_at(static_cast<Index>(node), kBetweenPolls);
     std::vector<Edge> star = std::move(later_[node]);
     const double total = add_star(star);
     inverse_pivots_.push_back(inverse_weight(total));
@@ -103,7 +99,7 @@ Preconditioner::Preconditioner(const Effects& effects, const GroupedRows& rows,
     const AbsorbedFactor& factor = effects.factors[k + 1];
     ApproximateCholesky& own = new_block({factor});
     for (Index group = 0; group < rows.groups(); ++group) {
-      poll_at(group, executor);
+      executor.poll_at(group, kBetweenPolls);
       star.clear();
       for (Index at = rows.start(group); at < rows.start(group + 1); ++at)
         star.push_back({node[rows.other(at, k)], std::abs(rows.weight(at))});

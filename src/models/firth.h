@@ -18,7 +18,7 @@ struct FirthPass {
     double floored_leverage = 0;
   };
   Sweep<Result> on(const Data& data) const {
-    RowForm form(data.design, covariance);
+    RowForm form(data.design, covariance, data.executor);
     const double work = form.work_per_row();
     return {[this, form = std::move(form)](Tile& tile, Result& result) {
               const Means& now = tile.now;

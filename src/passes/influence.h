@@ -24,7 +24,7 @@ struct InfluencePass {
   };
 
   Sweep<Result> on(const Data& data) const {
-    const RowForm form(data.design, covariance);
+    const RowForm form(data.design, covariance, data.executor);
     return {[this, form, linear = LinearPredictor(data, coefficients)](Tile& tile, Result& result) {
               // exp(-36) is the machine epsilon, and at a ninth of that eta a row has lost most of
               // its weight.

@@ -8,6 +8,8 @@ namespace {
 
 // Falls below this share of the deviance of a zero mean are rounding error.
 constexpr double kRoundingShare = 1e-28;
+// So is this share of the terms that cancel in a deviance.
+constexpr double kCancelledShare = 16 * kEpsilon;
 // A guess whose first step gains less than this share of the deviance is near enough for its error
 // to say what the next guess will miss.
 constexpr double kGoodGuess = 1e-3;
@@ -171,6 +173,7 @@ class PenalisedSolver final : public StepSolver {
     const arma::vec surprise = estimate.slope - expected;
 
     const Tolerances tolerances = tolerances_at(point, track, from);
+    part.sought.noise = tolerances.noise + kCancelledShare * point.cancelled;
     track.accuracy.least = track.accuracy.share * tolerances.remaining + tolerances.noise;
     const Progress progress = track.solver.minimise(
         track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);

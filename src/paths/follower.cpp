@@ -54,14 +54,16 @@ void Follower::fit_null_model(const PriorPass::Result& totals) {
   }
   if (!track_.curvature) throw NoValidStart();
   null_deviance = null.estimate.deviance;
+  const bool explained = null.found && null_deviance <= null.noise;
   track_.last = null.estimate;
   track_.scope =
       track_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
   if (null.found && count_of(track_.scope.groups) > Index{intercept_}) find_alone(null);
   constexpr double kPerfect = 1e-9;
-  // A constant response leaves only rounding to explain. For a fold, that null model is its path.
-  const bool constant =
-      intercept_ && totals.y.low == totals.y.high && totals.offset.low == totals.offset.high;
+  // A response that is constant, or that the offset explains, leaves only rounding. For a fold,
+  // that null model is its path.
+  const bool constant = explained || (intercept_ && totals.y.low == totals.y.high &&
+                                      totals.offset.low == totals.offset.high);
   const bool perfect =
       constant ? track_.fold == 0
                : null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;

@@ -48,6 +48,8 @@ struct Sought {
   bool found = false;
   // Whether the steps shrank as slowly as they do on the way to an infinite estimate.
   bool runs_away = false;
+  // A deviance below this is rounding error.
+  double noise = 0;
   // The slope at the guess, less the one that came with it; or empty if the guess was poor.
   arma::vec surprise = {};
 

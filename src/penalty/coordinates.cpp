@@ -16,6 +16,7 @@ constexpr double kFaintVariance = 1e-9;
 // A group's norm has this share of its norm in all the data. A level that the fitted rows lack is
 // then given the group's mean, whichever level is the reference.
 constexpr double kWholeShare = 1e-7;
+constexpr Index kEntriesPerPoll = 1024;
 
 Indices run_of(Index first, Index count) {
   Indices run(count);
@@ -45,13 +46,16 @@ arma::vec Slice::to_coordinates(const arma::vec& score) const {
   return out;
 }
 
-arma::mat Slice::block(const Curvature& curvature, const Slice& rows) const {
-  const auto times_map = [](const arma::mat& x, const SparseMap& by) {
+arma::mat Slice::block(const Curvature& curvature, const Slice& rows,
+                       const Executor& executor) const {
+  const auto times_map = [&](const arma::mat& x, const SparseMap& by) {
     arma::mat out(x.n_rows, by.starts.size() - 1);
     for (arma::uword j = 0; j < out.n_cols; ++j) {
-      for (Index e = by.starts[j]; e < by.starts[j + 1]; ++e)
+      for (Index e = by.starts[j]; e < by.starts[j + 1]; ++e) {
+        executor.poll_at(e, kEntriesPerPoll);
         kernels().add_scaled(by.values[e], x.colptr(by.places[e]), static_cast<Index>(x.n_rows),
                              out.colptr(j));
+      }
     }
     return out;
   };

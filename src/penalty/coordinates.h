@@ -66,7 +66,7 @@ struct Slice {
     return to.to_coordinates(curvature.times(columns, to_columns(x), to.columns));
   }
   // T_rows' X'WX T
-  arma::mat block(const Curvature& curvature, const Slice& rows) const;
+  arma::mat block(const Curvature& curvature, const Slice& rows, const Executor& executor) const;
   // The diagonal of that, but for the products of different columns.
   arma::vec rough_diagonal(const Curvature& curvature) const;
 

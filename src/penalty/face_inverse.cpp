@@ -67,7 +67,7 @@ arma::vec FaceInverse::times(const arma::vec& x) const {
 // Of the objective, in some members, whose slice is `own`.
 arma::mat FaceInverse::second_derivative(const Face& face, const Indices& members,
                                          const Slice& own) const {
-  arma::mat out = own.block(*factored_, own);
+  arma::mat out = own.block(*factored_, own, executor_);
   out.diag() += kDamping * (arma::abs(out.diag()) + kDamping * factored_->weight());
   Index first = 0;
   for (const Index m : members) {
@@ -106,6 +106,7 @@ bool FaceInverse::update(const Face& face) {
   const auto changes = static_cast<double>(count_of(order_) + count_of(placed_) - 2 * kept);
   if (kept == 0 || kChangeWork * changes * std::pow(placed_.size(), 2) > cost_) return false;
   for (Index position = count_of(order_) - 1; position >= 0; --position) {
+    executor_.poll_at(position, kPanel);
     if (place_[order_[position]] < 0) remove(position);
   }
   Indices entering;
@@ -120,12 +121,13 @@ void FaceInverse::append(const Face& face, const Indices& members) {
   Indices groups;
   for (const Index m : members) groups.push_back(face.members[m].group);
   const Slice own = coordinates_.slice(groups);
-  const arma::mat across = own.block(*factored_, face.slice);
+  const arma::mat across = own.block(*factored_, face.slice, executor_);
   const arma::mat within = second_derivative(face, members, own);
   const Index before = count_of(order_);
   const Index size = count_of(placed_);
   if (size > static_cast<Index>(triangle_.n_cols)) triangle_.resize(size + kPanel, size + kPanel);
   for (Index j = before; j < size; ++j) {
+    executor_.poll_at(j, kPanel);
     double* column = triangle_.colptr(j);
     for (Index i = 0; i < before; ++i) column[i] = across.at(place_[order_[i]], j - before);
     std::copy_n(within.colptr(j - before), j - before + 1, column + before);

@@ -35,7 +35,8 @@ void Fitter::begin(const Position& start) {
 }
 
 bool Fitter::satisfied() {
-  return best_ && (best_->converged() ? !best_->point().clamped : !best_->off_path);
+  return best_ &&
+         (best_->converged() ? !best_->point().clamped && !best_->lost_digits : !best_->off_path);
 }
 
 void Fitter::recover() {
@@ -86,6 +87,15 @@ Position Fitter::valid_start(const Point& from, arma::vec move) {
 std::optional<Attempt> Fitter::attempt(Point start, Goal& goal) {
   Attempt result{descend(irls(), std::move(start), goal, problem_.control.max_iterations)};
   if (!result.point().from_coefficients()) return std::nullopt;
+  // Huge coefficients that cancel cost eta its digits, and every test of convergence then passes.
+  // These bound the square of its relative error.
+  constexpr double kDoubtful = 1e-12;
+  constexpr double kWorthless = 1e-4;
+  const Point& end = result.point();
+  const double error = irls().decrement_noise(end) / std::max(end.size, end.loss);
+  result.noise = irls().objective_noise(end);
+  result.lost_digits = error > kDoubtful;
+  if (result.converged() && error > kWorthless) result.descent.ending = Ending::stalled;
   result.off_path = result.descent.ending == Ending::stalled;
   result.boundary = result.descent.last.left_domain && problem_.family.eta.bounded();
   return result;
@@ -109,7 +119,14 @@ bool Fitter::better(const Attempt& a, const Attempt& b) const {
   const auto overflows = [](const Attempt& x) { return magnitude(x.point().mu) > kLargestMean; };
   if (overflows(a) != overflows(b) && (overflows(a) ? b : a).converged()) return overflows(b);
   const double gain = b.point().objective() - a.point().objective();
-  if (!can_rank(a, b) || std::abs(gain) <= resolution(b.point()))
+  // An objective that rounding has blurred, where the other's is sharp, may only look the lower.
+  constexpr double kBlurred = 100;
+  const auto is_blurred = [&](const Attempt& x, const Attempt& other) {
+    return !x.boundary && x.noise > resolution(x.point()) && x.noise > kBlurred * other.noise;
+  };
+  if (is_blurred(a, b) && (b.converged() || gain < a.noise)) return false;
+  if (is_blurred(b, a) && gain > -b.noise) return true;
+  if (!can_rank(a, b) || std::abs(gain) <= resolution(b.point()) + (a.lost_digits ? a.noise : 0))
     return a.converged() && !b.converged();
   return gain > 0;
 }

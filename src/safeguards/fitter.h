@@ -41,6 +41,9 @@ struct Attempt {
   bool boundary = false;
   // The factor by which the last step shrank the decrement.
   double contraction = 0;
+  // A bound on the rounding error of its objective, and whether eta may have fewer than six digits.
+  double noise = 0;
+  bool lost_digits = false;
 
   const Point& point() const { return descent.point; }
   bool converged() const { return descent.ending == Ending::reached; }

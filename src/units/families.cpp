@@ -1,4 +1,5 @@
 // Families, text and threads, which need no Armadillo.
+#include "base/cores.cpp"
 #include "base/pages.cpp"
 #include "base/parallel.cpp"
 #include "family/family.cpp"

@@ -160,6 +160,6 @@ list(
   negbin_anova_warns_of_test = function() {
     small <- fastglm_nb(breaks ~ wool, warpbreaks)
     large <- fastglm_nb(breaks ~ wool + tension, warpbreaks)
-    stopifnot(inherits(tryCatch(anova(small, large, test = "F"), warning = identity), "warning"))
+    expect_warning(anova(small, large, test = "F"), "only Chi-squared")
   }
 )

@@ -67,19 +67,47 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
   expect_identical(names(which(!found)), character())
 })
 
+# What some lines of R print in a new process, with this many kilobytes of address space.
+run_within <- function(kilobytes, lines) {
+  script <- withr::local_tempfile(lines = lines)
+  withr::local_envvar(
+    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1"
+  )
+  rscript <- shQuote(file.path(R.home("bin"), "Rscript"))
+  command <- sprintf("ulimit -v %.0f && exec %s %s", kilobytes, rscript, shQuote(script))
+  system2("sh", c("-c", shQuote(command)), stdout = TRUE, timeout = 120)
+}
+
 test_that("running out of memory is an R error", {
   skip_on_cran()
   skip_on_os(c("windows", "mac"))
   skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
-  script <- withr::local_tempfile(lines = c(
+  said <- run_within(2e6, c(
     "x <- matrix(1, 4, 19000)",
     "cat(tryCatch(fastirls::fastglm_fit(x, 1:4), fastirls_limit = conditionMessage))"
   ))
-  command <- paste(
-    "ulimit -v 2000000 &&", shQuote(file.path(R.home("bin"), "Rscript")), shQuote(script)
-  )
-  withr::local_envvar(
-    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1"
-  )
-  expect_match(system(command, intern = TRUE), "not enough memory for a design of 19,000 columns")
+  expect_match(said, "not enough memory for a design of 19,000 columns")
+})
+
+test_that("models past a limit are refused within 1 GB of memory", {
+  skip_on_cran()
+  skip_on_os(c("windows", "mac"))
+  skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
+  said <- run_within(1e6, c(
+    "library(fastirls)",
+    "refusal <- function(code) cat(tryCatch(code, error = conditionMessage), '\\n')",
+    "wide <- list2DF(setNames(rep(list(1:3), 20500), paste0('x', 1:20500)))",
+    "refusal(fastglm(x1 ~ ., data = wide))",
+    "refusal(fastglm(x1 ~ ., data = wide, weights = x2, absorb = ~x3))",
+    "refusal(fastglm_hurdle(x1 ~ . | 1, wide))",
+    "refusal(fastglm(x1 ~ .^2, data = wide[1:900]))",
+    "refusal(fastglm(x1 ~ ., data = wide[1:18000]))",
+    "refusal(fastglm_path(x1 ~ ., data = wide))",
+    "long <- data.frame(x = sin(1:1e6), id = paste0('k', 1:1e6))",
+    "refusal(fastglm_multinom(x ~ 1, long))",
+    "refusal(fastglm_multinom(id ~ x, long))"
+  ))
+  expected <- rep(c("limit of 20,000", "limit of about 16,500", "1,000,000 categories"), c(4, 2, 2))
+  expect_length(said, length(expected))
+  for (k in seq_along(said)) expect_match(said[[k]], expected[[k]])
 })

@@ -276,3 +276,18 @@ test_that("a lower minimum is offered as an `etastart`, which has the effects", 
   lower <- suppressWarnings(update(fit, etastart = warning$etastart))
   expect_lt(deviance(lower), deviance(fit) - 1)
 })
+
+test_that("a fit keeps the contrasts and the levels of its regressors", {
+  d <- mixed_data()
+  contrasts <- list(g = "contr.sum")
+  fit <- fastglm(count ~ g + h, poisson, d, contrasts = contrasts, absorb = ~k)
+  reference <- glm(count ~ factor(k) + g + h, poisson, d, contrasts = contrasts)
+  new <- data.frame(g = factor(c("e", "b"), c("e", "b")), h = "right", k = 1:2)
+  expect_close(predict(fit, new, se.fit = TRUE), predict(reference, new, se.fit = TRUE), 1e-6)
+  expect_close(predict(slim(fit), new), predict(reference, new), 1e-6)
+  expect_close(hatvalues(fit), hatvalues(reference), 1e-6)
+  # As version 0.2.0 saved it.
+  fit[c("contrasts", "xlevels")] <- list(NULL)
+  expect_input_error(predict(fit, d), "fit it again")
+  expect_input_error(hatvalues(fit), "fit it again")
+})

@@ -31,6 +31,13 @@ test_that("the trace is glm's", {
 
 test_that("the thread count obeys the argument, the option and the limits", {
   withr::local_envvar(OMP_THREAD_LIMIT = NA, `_R_CHECK_LIMIT_CORES_` = NA)
+  withr::local_envvar(setNames(rep(NA, length(core_variables)), core_variables))
+  for (name in core_variables) {
+    withr::with_envvar(setNames("1", name), {
+      expect_identical(c(resolve_threads(), resolve_threads(3)), c(1L, 3L))
+    })
+  }
+  withr::with_envvar(c(OMP_NUM_THREADS = "1,4", NSLOTS = "0"), expect_equal(resolve_threads(), 1))
   expect_identical(resolve_threads(), core_count())
   expect_lte(core_count(), parallel::detectCores())
   withr::local_options(fastirls.threads = 5)

@@ -126,3 +126,10 @@ test_that("the deviance keeps its digits where the mean is far above the count",
   saturated <- dnbinom(3, 1.4, mu = 3, log = TRUE)
   expect_close(found$deviance, 2 * (saturated - dnbinom(3, 1.4, mu = mu, log = TRUE)), 1e-12)
 })
+
+test_that("as_glm() of a fit with the argument `offset` refits with it", {
+  need("MASS")
+  d <- mixed_data()
+  fit <- fastglm_nb(spread ~ x + z, d, offset = log(w))
+  expect_close(coef(update(as_glm(fit), . ~ . - z)), coef(update(fit, . ~ . - z)), 1e-5)
+})

@@ -61,3 +61,15 @@ test_that("emmeans and effects need no decomposition of the rows, and know what 
   expect_equal(additive(fit), additive(reference), tolerance = 1e-7)
   expect_equal(abs(estimability::nonest.basis(fit)), abs(estimability::nonest.basis(reference)))
 })
+
+test_that("a fit that is given another class still has its summary and its predictions", {
+  d <- transform(mixed_data(), twice = 2 * x)
+  for (call in alist(glm(am ~ wt, binomial, mtcars), glm(size ~ x + twice + g, Gamma, d))) {
+    fits <- lapply(fit_both(call), `class<-`, c("mine", "glm", "lm"))
+    expect_same_result(fits, function(m) list(coef(summary(m)), vcov(m), confint.default(m)))
+    expect_same_result(fits, function(m) suppressWarnings(predict(m, se.fit = TRUE)))
+    expect_same_result(fits, function(m) suppressWarnings(predict(m, m$data[1:3, ], se.fit = TRUE)))
+    expect_error(hatvalues(fits$fit), "does not match")
+    expect_input_error(qr.Q(qr(fits$fit)), "as_glm")
+  }
+})

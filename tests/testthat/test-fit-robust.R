@@ -1,11 +1,11 @@
-robust_references <- function(reference, d) {
+robust_references <- function(reference, d, fix) {
   c(
     lapply(setNames(nm = robust_types), function(type) sandwich::vcovHC(reference, type)),
     list(
       `~firm` = sandwich::vcovCL(reference, d$firm),
-      `~person + year` = sandwich::vcovCL(reference, d[c("person", "year")]),
+      `~person + year` = sandwich::vcovCL(reference, d[c("person", "year")], fix = fix),
       `~firm:year` = sandwich::vcovCL(reference, paste(d$firm, d$year)),
-      `~person + firm + g` = sandwich::vcovCL(reference, d[c("person", "firm", "g")])
+      `~person + firm + g` = sandwich::vcovCL(reference, d[c("person", "firm", "g")], fix = fix)
     )
   )
 }
@@ -35,7 +35,7 @@ test_that("`vcov` gives sandwich's numbers, with absorbed factors or without", {
       } else {
         with_dummies(plain, fitter = fitter)$reference
       }
-      expected <- robust_references(reference, complete)
+      expected <- robust_references(reference, complete, fix = is.null(absorb))
       for (name in names(expected)) {
         asked <- call
         asked$vcov <- if (name %in% robust_types) name else as.formula(name)
@@ -122,4 +122,55 @@ test_that("a bad `vcov` is a clear error", {
   expect_input_error(fit(~firm), paste("`firm` is NA in row", rownames(d)[[5L]]))
   d$x[[5L]] <- NA
   expect_s3_class(fit(~firm), "fastirls")
+})
+
+test_that("unused levels are no clusters, though sandwich's own function still counts them", {
+  need("sandwich")
+  for (levels in list(1:50, 6:-5, c(1:3, 0, 4:6))) {
+    d <- transform(mixed_data(), firm = factor(k, levels))
+    reference <- glm(count ~ x, poisson, d)
+    for (data in list(pieces_of(d, 3), d)) {
+      fit <- fastglm(count ~ x, poisson, data, vcov = ~firm)
+      expect_close(vcov(fit), sandwich::vcovCL(reference, d$k))
+    }
+    expect_close(sandwich::vcovCL(fit, d$firm), sandwich::vcovCL(reference, d$firm))
+  }
+})
+
+test_that("a two-way covariance with a negative eigenvalue is mended, with a warning", {
+  need("sandwich")
+  withr::local_seed(5)
+  d <- expand.grid(id = 1:60, t = 1:8)
+  d$e <- outer(d$t, 2:8, "==") * (d$id <= 30)
+  d$y <- rnorm(480) + rowSums(d$e[, 5:7])
+  reference <- glm(y ~ e + factor(t), data = d)
+  expect_warning(fit <- fastglm(y ~ e + factor(t), data = d, vcov = ~ id + t), "set to zero")
+  expect_close(vcov(fit), sandwich::vcovCL(reference, d[c("id", "t")], fix = TRUE), 1e-6)
+  expect_output(print(summary(fit)), "negative\\s+eigenvalues")
+  for (unit in c(1, 1e9)) {
+    d$e[, 1L] <- unit * d$e[, 1L]
+    expect_warning(fit <- fastglm(y ~ e, data = d, absorb = ~ id + t, vcov = ~ id + t), "to zero")
+    expect_gt(min(eigen(cov2cor(vcov(fit)))$values), -1e-9)
+  }
+})
+
+test_that("an infinite estimate gets no finite robust interval or test", {
+  withr::local_seed(1)
+  d <- data.frame(firm = rep(1:20, 15), x = rnorm(300), ban = rep(1:0, c(4, 296)))
+  d$y <- rpois(300, 3) * (1 - d$ban)
+  for (absorb in list(NULL, ~firm)) {
+    fit <- suppressWarnings(fastglm(y ~ x + ban, poisson, d, absorb = absorb, vcov = ~firm))
+    rest <- fastglm(y ~ x, poisson, d[-(1:4), ], absorb = absorb, vcov = ~firm)
+    expect_identical(unname(confint(fit)["ban", ]), c(-Inf, NA))
+    expect_close(confint(fit, "x"), confint(rest, "x"), 1e-5)
+    expect_identical(unname(is.na(coef(summary(fit))[c("x", "ban"), 4L])), c(FALSE, TRUE))
+    expect_warning(vcov(fit), "`ban` are infinite", class = "fastirls_separation")
+  }
+})
+
+test_that("a Poisson model of amounts warns only without robust errors", {
+  d <- mixed_data()
+  expect_silent(fastglm(size ~ x, poisson, d, absorb = ~k, vcov = ~k))
+  expect_silent(fastglm(size ~ x, poisson, pieces_of(d, 2), vcov = "HC0"))
+  expect_warning(fastglm(size ~ x, poisson, d, absorb = ~k), "non-integer")
 })

@@ -149,3 +149,33 @@ test_that("the warning has every name, after its advice, for data in memory or i
   d <- data.frame(g = gl(3, 6), x = 1:6, y = c(0, 1, 0, 1, 1, 0, 0, 0, 0, 1, 1, 1, rep(1, 6)))
   expect_warning(fastglm(y ~ g * x, binomial, d), "`g2:x` \\(\\+Inf\\), `g3:x` \\(either sign\\)")
 })
+
+test_that("a separated Poisson fit with large counts has the fit of the other rows", {
+  for (seed in 1:60) {
+    withr::local_seed(seed)
+    d <- data.frame(a = factor(sample(10, 200, TRUE)), x = rnorm(200))
+    d$y <- round(10^(3 + seed %% 6) * rgamma(200, 2) * exp(0.3 * d$x + as.integer(d$a) / 10))
+    d$treated <- c(0, d$a[-1L] == d$a[[1L]])
+    d$y[[1L]] <- 0
+    rest <- glm(y ~ x + a, poisson, d[-1L, ], epsilon = 1e-12)
+    calls <- alist(
+      fastglm(y ~ x + treated + a, poisson, d), fastglm(y ~ x + treated, poisson, d, absorb = ~a)
+    )
+    for (call in calls) {
+      expect_warning(fit <- eval(call), "treated", class = "fastirls_separation")
+      expect_close(fitted(fit)[-1L], fitted(rest), 1e-4, seed)
+      expect_close(c(deviance(fit), fit$converged), c(deviance(rest), TRUE), 1e-6, seed)
+    }
+  }
+})
+
+test_that("a start whose coefficients cancel all their digits is not taken for the fit", {
+  d <- transform(mixed_data(), treated = c(0, g[-1L] == "b"), g = replace(g, 1L, "b"))
+  d$count[[1L]] <- 0
+  rest <- glm(count ~ x + g, poisson, d[-1L, ])
+  for (size in 10^c(9, 11, 13, 15)) {
+    start <- c(1.5, 0.3, size, -size, 0, 0, 0)
+    fit <- suppressWarnings(fastglm(count ~ x + treated + g, poisson, d, start = start))
+    expect_close(fitted(fit)[-1L], fitted(rest), 1e-6, size)
+  }
+})

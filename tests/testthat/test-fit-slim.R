@@ -116,3 +116,23 @@ test_that("fits saved in format 1 open whole", {
   saved$full$engine$format <- 2L
   expect_input_error(summary(saved$full), "newer version")
 })
+
+test_that("a constant that is as long as the data stays with a slim fit and a path", {
+  d <- mixed_data(200)
+  new <- data.frame(x = c(0.1, 0.5, 0.9), k = 1:3)
+  formulas <- local({
+    sorted <- sort(d$x)
+    table <- data.frame(value = sqrt(1:200))
+    c(
+      count ~ k + findInterval(x, sorted), count ~ x + I(table$value[k]),
+      count ~ k + log(1 + ecdf(sorted)(x)), count ~ k + x + offset(approx(sorted, sorted^2, x)$y),
+      count ~ k + I(x - mean(sorted))
+    )
+  })
+  for (formula in formulas) {
+    fit <- fastglm(formula, poisson, d)
+    expected <- predict(fit, new)
+    expect_close(predict(slim(fit), new), expected, label = deparse1(formula))
+    expect_close(predict(fastglm_path(formula, poisson, d, lambda = 0), new), expected, 1e-5)
+  }
+})

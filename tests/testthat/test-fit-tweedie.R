@@ -73,3 +73,36 @@ test_that("sources, clusters and absorbed factors give the same fit", {
   }
   expect_close(numbers(fastglm_tweedie(y ~ x, d, w, absorb = ~g)), expected, 1e-6)
 })
+
+test_that("drop1(), add1() and step() have the AIC and the tests of the refitted models", {
+  need("statmod", "MASS")
+  withr::local_seed(1)
+  d <- data.frame(x = runif(1500), z = rnorm(1500), g = gl(3, 1, 1500), e = runif(1500, 0.002, 1))
+  claims <- rpois(1500, 0.4 * d$e * exp(d$x + 0.2 * as.integer(d$g)))
+  d$y <- vapply(claims, function(k) sum(rlnorm(k, 6, 1.3)), 0)
+  for (power in list(NULL, 1.4)) {
+    fit <- fastglm_tweedie(y ~ x + z + g + offset(log(e)), d, power = power)
+    smaller <- lapply(c(~ . - x, ~ . - z, ~ . - g), function(change) update(fit, change))
+    aic <- vapply(smaller, AIC, 0)
+    tests <- vapply(smaller, function(m) unlist(anova(m, fit)[2L, c("LRT", "Pr(>Chi)")]), c(0, 0))
+    table <- drop1(fit, test = "LRT")
+    expect_close(table$AIC, c(AIC(fit), aic))
+    expect_close(unname(t(table[-1L, c("LRT", "Pr(>Chi)")])), unname(tests), 1e-5)
+    expect_close(MASS::dropterm(fit)$AIC, table$AIC)
+    expect_close(add1(smaller[[3L]], ~ . + g, test = "LRT")$AIC, c(aic[[3L]], AIC(fit)))
+    chosen <- step(fit, trace = 0)
+    expect_lte(AIC(chosen), min(aic))
+    expect_close(chosen$anova$AIC[[nrow(chosen$anova)]], AIC(chosen))
+  }
+})
+
+test_that("as_glm() gives the glm at that power, which has no likelihood and refits", {
+  need("statmod")
+  d <- transform(mixed_data(), y = size * (count > 3))
+  for (link in c(0, 0.5, 1)) {
+    fit <- fastglm_tweedie(y ~ x + z, d, link = link, power = 1.3)
+    plain <- as_glm(fit)
+    expect_identical(AIC(plain), NA_real_)
+    expect_close(coef(update(plain, . ~ x)), coef(update(fit, . ~ x)), 1e-4)
+  }
+})

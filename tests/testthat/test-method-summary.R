@@ -49,3 +49,13 @@ test_that("the observed information is minus the Hessian of the log-likelihood",
   canonical <- fastglm(count ~ x + twice + g, poisson, d, epsilon = 1e-14)
   expect_close(vcov(canonical, information = "observed"), vcov(canonical), 1e-6)
 })
+
+test_that("a fit on the boundary says so when it is printed, and in its summary", {
+  d <- data.frame(x = 1:40, y = c(rep(0:1, 10), rep(1, 20)))
+  fit <- suppressWarnings(fastglm(y ~ x, binomial("log"), d))
+  for (shown in list(fit, summary(fit), summary(slim(fit)))) {
+    expect_output(print(shown), "at the end of their range")
+  }
+  empty <- utils::capture.output(summary(fastglm(y ~ 0, binomial, d)))
+  expect_false(any(grepl("their range", empty)))
+})

@@ -301,3 +301,50 @@ test_that("a column that is not centred warns when its mean costs digits", {
   expect_silent(fastglm_path(size ~ time + z, data = d))
   expect_warning(fastglm_path(size ~ 0 + time + z, data = d), "`time`", class = "fastirls_limit")
 })
+
+test_that("a response that the offset explains has no path, whatever the rounding", {
+  for (seed in 1:12) {
+    withr::local_seed(seed)
+    x <- matrix(rnorm(300), 100)
+    o <- rnorm(100)
+    cases <- list(
+      list(gaussian(), o + 3), list(poisson(), exp(o)), list(poisson(), exp(o + 9)),
+      list(Gamma("log"), exp(o - 1)), list(binomial(), plogis(o + 1))
+    )
+    for (case in cases) {
+      expect_input_error(fastglm_path(x, case[[2L]], case[[1L]], offset = o), "as the offset does")
+    }
+    y <- o + 1e-5 * (x[, 1L] + rnorm(100))
+    path <- fastglm_path(x, y, offset = o, lambda = 0)
+    expect_close(path$dev_ratio, summary(lm(y - o ~ x))$r.squared, 1e-6)
+  }
+})
+
+test_that("a binomial path warns that it merges classes", {
+  x <- as.matrix(iris[1:2])
+  merged <- "3 classes, and \"setosa\" is fitted against"
+  expect_warning(fastglm_path(x, iris$Species, "binomial", lambda = 0.1), merged)
+  for (data in list(iris, pieces_of(iris, 2))) {
+    expect_warning(fastglm_path(Species ~ Sepal.Width, binomial, data, lambda = 0.1), merged)
+  }
+  expect_silent(fastglm_path(Species ~ Sepal.Width, binomial, iris[51:150, ]))
+})
+
+test_that("the dot leaves out the column of folds", {
+  d <- transform(mtcars[c("mpg", "wt", "hp")], fold = rep(1:4, 8))
+  expected <- fastglm_path(mpg ~ wt * hp, gaussian, d, folds = fold)
+  for (data in list(d, pieces_of(d, 2))) {
+    path <- fastglm_path(mpg ~ .^2, gaussian, data, folds = fold)
+    expect_close(list(coef(path), path$cv), list(coef(expected), expected$cv), 1e-5)
+    expect_close(predict(path, d[2:3], "min"), predict(expected, d, "min"), 1e-5)
+  }
+  expect_true("fold" %in% rownames(coef(fastglm_path(mpg ~ . + fold, gaussian, d, folds = fold))))
+})
+
+test_that("a path that is wider than the limit of other fits predicts", {
+  withr::local_seed(1)
+  d <- data.frame(id = gl(21000, 2), x = rnorm(42000))
+  d$y <- d$x + rnorm(42000)
+  path <- fastglm_path(y ~ x + id, data = d, lambda = 0.1)
+  expect_close(unname(predict(path, d[1:5, ])), sum(coef(path)[1L]) + coef(path)[["x"]] * d$x[1:5])
+})

@@ -9,7 +9,7 @@ test_that("robust covariances on a source are sandwich's", {
     for (type in robust_types) expect_close(covariance(type), sandwich::vcovHC(reference, type))
     expect_close(covariance(~firm), sandwich::vcovCL(reference, d["firm"]))
     expect_warning(two_way <- covariance(~ firm + k), "negative variance")
-    expect_close(two_way, sandwich::vcovCL(reference, d[c("firm", "k")]))
+    expect_close(two_way, sandwich::vcovCL(reference, d[c("firm", "k")], fix = TRUE))
     expect_close(covariance(~ h:k), sandwich::vcovCL(reference, paste(d$h, d$k)))
   }
 })

@@ -33,20 +33,16 @@ list(
     stopifnot("g3:x is not named" = grepl("g3:x", said, fixed = TRUE))
   },
 
-  # An argument that changes sandwich's answer is obeyed or refused, not dropped.
+  # An argument that changes sandwich's answer is obeyed.
   argument_dropped = function() {
     fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
-    got <- tryCatch(
-      sandwich::vcovHC(fit, cluster = ~Chick, cadjust = FALSE), error = function(e) NULL
-    )
-    stopifnot(
-      is.null(got) || isTRUE(
-        all.equal(got, sandwich::vcovCL(fit, ~Chick, cadjust = FALSE), tolerance = 1e-6)
-      )
+    expect_close(
+      sandwich::vcovHC(fit, cluster = ~Chick, cadjust = FALSE),
+      sandwich::vcovCL(fit, ~Chick, cadjust = FALSE), 1e-6
     )
   },
 
-  # A function of the whole column is computed on all of a source's rows, or refused.
+  # A function of the whole column is refused on a source.
   whole_column_function = function() {
     set.seed(2)
     d <- data.frame(x = c(rnorm(100), rnorm(100, 10)))
@@ -54,12 +50,7 @@ list(
     d$x[c(71, 171)] <- NA
     filled <- function(x) ifelse(is.na(x), mean(x, na.rm = TRUE), x)
     rows <- chunk_source(function(i) if (i <= 2) d[100 * (i - 1) + 1:100, ])
-    fit <- tryCatch(fastglm(y ~ filled(x), gaussian(), rows), fastirls_input = function(e) NULL)
-    stopifnot(
-      "each piece used its own mean" = is.null(fit) || isTRUE(
-        all.equal(coef(fit), coef(glm(y ~ filled(x), data = d)))
-      )
-    )
+    expect_input_error(fastglm(y ~ filled(x), gaussian(), rows), "depends on all the data")
   },
 
   # A column that a formula's function keeps is not overwritten afterwards.
@@ -121,23 +112,13 @@ list(
       fits[[i]] <- fastglm(stations ~ mag, poisson(), part, model = FALSE)
       refs[[i]] <- glm(stations ~ mag, poisson(), part, model = FALSE)
     }
-    got <- tryCatch(cooks.distance(fits[[1]]), error = function(e) NULL)
-    stopifnot(
-      "influence computed from other rows" = is.null(got) || isTRUE(
-        all.equal(got, cooks.distance(refs[[1]]), tolerance = 1e-6)
-      )
-    )
+    expect_close(cooks.distance(fits[[1]]), cooks.distance(refs[[1]]), 1e-6)
   },
 
-  # When the formula's variables are not in newdata, predict() must warn (as glm does) or stop, not
-  # silently return the fitted rows.
+  # When the formula's variables are not in newdata, predict() warns as glm does.
   newdata_ignored = function() {
     fit <- fastglm(mtcars$am ~ mtcars$wt, binomial())
-    told <- tryCatch(
-      length(predict(fit, data.frame(wt = c(2, 3)))) == 2L, warning = function(w) TRUE,
-      error = function(e) TRUE
-    )
-    stopifnot("32 predictions for 2 new rows, without a warning" = told)
+    expect_warning(predict(fit, data.frame(wt = c(2, 3))), "had 2 rows but variables found have 32")
   },
 
   # With 0 of 40 against 20 of 40, the profile interval of the log odds ratio ends at -2.92; it must

@@ -1,0 +1,178 @@
+# The syntax of other packages, which a plain model frame would run as something else. Whatever
+# glm() fits is still fitted, with a warning; an error gains the same hint.
+
+# Functions that are special only in their own package's formulas. `homes` are the packages whose
+# versions evaluate without an error, to something that the user did not mean.
+special_functions <- list(
+  list(
+    names = c("s", "te", "ti", "t2", "lo", "pspline"), homes = c("gam", "survival"),
+    advice = "is no penalised smooth here. For a spline of fixed size, write `splines::ns(x, 4)`."
+  ),
+  list(
+    names = "strata", homes = "survival",
+    advice = paste(
+      "is an ordinary factor here, so the fit is not conditional on it, and is biased if the",
+      "strata are small. For matched sets use survival::clogit(); for a factor, write `factor()`."
+    )
+  ),
+  list(
+    names = "cluster", homes = "survival",
+    advice = "is an ordinary predictor here. For clustered errors, write `vcov = ~ id` instead."
+  ),
+  list(
+    names = c("frailty", "Error", "re"), homes = "survival",
+    advice = "is no random effect here. For fixed effects, write `absorb = ~ id` instead."
+  ),
+  list(
+    names = "ridge", homes = "survival", advice = "has no penalty here. Use fastglm_path()."
+  ),
+  list(
+    names = "Surv", homes = "survival",
+    advice = paste(
+      "is only two columns here. For a rate model, take the event as a Poisson response, with",
+      "`offset(log(time))`."
+    )
+  ),
+  list(
+    names = "i", advice = "is fixest's. Write `factor(f)`, `relevel(factor(f), ref)` or `f:x`."
+  ),
+  list(
+    names = c("lag", "l", "f", "d"), homes = "stats",
+    advice = "does not shift the rows here. Make the lagged variable first, within each unit."
+  ),
+  list(
+    names = c("sw", "sw0", "csw", "csw0"), advice = "is fixest's. Fit one model at a time."
+  )
+)
+special_names <- c("|", "||", unlist(lapply(special_functions, `[[`, "names")))
+
+# The variables of a formula, without expanding it.
+formula_variables <- function(x) {
+  operators <- c("~", "+", "-", "*", "/", ":", "^", "%in%", "(")
+  waiting <- list(x)
+  found <- list()
+  while (length(waiting) > 0L) {
+    x <- waiting[[1L]]
+    is_operator <- is.call(x) && function_name(x) %in% operators
+    waiting <- c(if (is_operator) as.list(x)[-1L], waiting[-1L])
+    if (is.call(x) && !is_operator) found <- c(found, x)
+  }
+  found
+}
+
+is_logical_term <- function(x, data, env) {
+  logical_operators <- c("<", ">", "<=", ">=", "==", "!=", "!", "&", "%in%", "is.na")
+  if (is_call_to(x, "(") || is_call_to(x, "|")) {
+    return(all(vapply(as.list(x)[-1L], is_logical_term, NA, data, env)))
+  }
+  (is.call(x) && function_name(x) %in% logical_operators) ||
+    (!is_source(data) && is.logical(try_on(x, data, env)))
+}
+
+bar_hint <- function(call, formula) {
+  groups <- deparse1(call[[3L]])
+  if (identical(call, formula[[length(formula)]])) {
+    return(paste0(
+      "In a formula `|` is a logical or. For fixed effects, write `absorb = ~ ", groups, "`."
+    ))
+  }
+  paste0(
+    ticked(deparse1(call)), " is a logical or here, not a random effect. For fixed effects, write ",
+    "`absorb = ~ ", groups, "`; for clustered errors, `vcov = ~ ", groups, "`; for the or, I()."
+  )
+}
+
+# The package whose function a call would reach, or NULL if there is no such function.
+home_of <- function(call, env) {
+  f <- if (is.name(call[[1L]])) {
+    get0(as.character(call[[1L]]), env, mode = "function")
+  } else {
+    try_on(call[[1L]], NULL, env)
+  }
+  if (is.function(f)) environmentName(environment(f) %||% baseenv())
+}
+
+# A variable's `hint`, and whether it `runs` as something else; or NULL.
+syntax_hint <- function(call, formula, data, env) {
+  name <- function_name(call)
+  if (name %in% c("|", "||")) {
+    is_response <- length(formula) == 3L && identical(call, formula[[2L]])
+    is_meant <- is_response || (name == "|" && is_logical_term(call, data, env))
+    return(if (!is_meant) list(hint = bar_hint(call, formula), runs = TRUE))
+  }
+  special <- Find(function(special) name %in% special$names, special_functions)
+  home <- if (!is.null(special)) home_of(call, env)
+  runs <- isTRUE(home %in% special$homes)
+  if (runs || (!is.null(special) && (is.null(home) || home %in% c("mgcv", "fixest")))) {
+    list(hint = paste(ticked(deparse1(call)), special$advice), runs = runs)
+  }
+}
+
+# Evaluates the `code` that fits a formula.
+with_syntax_hints <- function(formula, data, env, code) {
+  if (is_string(formula)) formula <- tryCatch(as.formula(formula, env), error = function(e) NULL)
+  if (!is.call(formula) || !any(special_names %in% all.names(formula))) {
+    return(code)
+  }
+  env <- environment(formula) %||% env
+  found <- lapply(formula_variables(formula), syntax_hint, formula, data, env)
+  found <- Filter(Negate(is.null), found)
+  fit <- withCallingHandlers(code, fastirls_input = function(e) {
+    e$message <- paste(c(conditionMessage(e), lapply(found, `[[`, "hint")), collapse = " ")
+    stop(e)
+  })
+  for (one in found) if (one$runs) warning(one$hint, call. = FALSE)
+  fit
+}
+
+# What to write for the families of other packages, by the start of their names.
+family_advice <- c(
+  `negative binomial|^nbinom|^negbin$|^nb$` = paste(
+    "To estimate theta, use fastglm_nb(); for a known one, `MASS::negative.binomial(theta)`."
+  ),
+  `^tweedie|^tw$` = paste(
+    "To estimate the power, use fastglm_tweedie(); for a known one, `statmod::tweedie(power, 0)`."
+  ),
+  `^multinom` = "For a multinomial model without a penalty, use fastglm_multinom().",
+  `^ordered|^ocat$|^ordinal|^cumulative` = "For ordered categories, use fastglm_ordinal().",
+  `zero.inflated|^zip` = "For extra zeros, use fastglm_zeroinfl() or fastglm_hurdle().",
+  `^truncated` = "For counts with a separate model of zeros, use fastglm_hurdle().",
+  `^cox|^mgaussian$` = "See ?family for those that are."
+)
+
+advice_for_family <- function(name) {
+  family_advice[vapply(names(family_advice), grepl, NA, tolower(name))]
+}
+
+abort_unsupported_family <- function(name) {
+  advice <- c(advice_for_family(name), "See ?family for those that are.")[[1L]]
+  abort_input("The family \"", name, "\" is not supported here. ", advice)
+}
+
+# mgcv and glmmTMB have families with parameters that only those packages estimate.
+check_family_is_whole <- function(family) {
+  variance <- .subset2(family, "variance")
+  home <- if (is.function(variance)) environmentName(topenv(environment(variance) %||% baseenv()))
+  has_parameters <- identical(home, "glmmTMB") && length(formals(variance)) > 1L
+  if (has_parameters || inherits(family, c("extended.family", "general.family"))) {
+    abort_unsupported_family(.subset2(family, "family"))
+  }
+}
+
+# fixest's `firm[t]` asks for slopes. R would take it for the elements of `firm` at the places `t`.
+check_not_slopes <- function(variable, name, data, env) {
+  if (!is_call_to(variable, "[") && !is_call_to(variable, "[[")) {
+    return(invisible())
+  }
+  parts <- lapply(as.list(variable)[-1L], function(x) if (nzchar(deparse1(x))) try_on(x, data, env))
+  groups <- parts[[1L]]
+  is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) == length(groups)
+  if (length(groups) > 1L && all(vapply(parts, is_column, NA)) && !is.logical(parts[[2L]])) {
+    abort_input(
+      ticked(deparse1(variable)), " in ", ticked(name), " asks for slopes by level, which are not ",
+      "supported. Absorb ", ticked(deparse1(variable[[2L]])), ", and write `factor(",
+      deparse1(variable[[2L]]), "):", deparse1(variable[[3L]]), "` in the formula. For R's ",
+      "indexing, write I(", deparse1(variable), ")."
+    )
+  }
+}

@@ -1,0 +1,254 @@
+# What must hold of any fit, with no reference to compare it with. The tests judge a few dozen of
+# the problems of invariant-problems.R; tools/differential.sh judges as many as it is asked to.
+#
+# A property is a function of a problem, its fit and that fit's facts. It gives its faults, or NA if
+# it does not apply.
+
+refit_facts <- function(problem, data = problem$data, rows = problem$data, ...) {
+  fit_facts(fit_problem(problem, data, ...), rows)
+}
+
+is_plain_glm <- function(problem) "tables" %in% problem$model$features
+
+# Which of two twins is aliased depends on their order.
+with_terms_reversed <- function(problem, fit, facts) {
+  problem$terms <- rev(problem$terms)
+  if ("twin" %in% problem$terms) facts$slope <- facts$error <- NULL
+  differences(refit_facts(problem), facts)
+}
+
+with_other_names <- function(problem, fit, facts) {
+  names <- c(x = "age (years)", y = "the end", g = "weights", id = "x", w = "data", o = "offset")
+  rename <- function(code) do.call(substitute, list(code, lapply(names, as.name)))
+  names(problem$data)[match(names(names), names(problem$data))] <- names
+  terms <- lapply(lapply(problem$terms, str2lang), rename)
+  problem$terms <- vapply(terms, deparse1, "", backtick = TRUE)
+  problem$arguments <- lapply(problem$arguments, function(x) if (is.language(x)) rename(x) else x)
+  if (!is.null(problem$arguments$contrasts)) names(problem$arguments$contrasts) <- names[["g"]]
+  problem$response <- as.name(names[["y"]])
+  differences(fit_facts(fit_problem(problem), problem$data, "`age (years)`"), facts)
+}
+
+# Few rows get one thread, whatever is asked for.
+with_more_threads <- function(problem, fit, facts) {
+  if (runif(1) > 0.25) {
+    return(NA)
+  }
+  many <- list2DF(lapply(problem$data, rep_len, 40000 %/% nrow(problem$data) * nrow(problem$data)))
+  differences(refit_facts(problem, many, threads = 3), refit_facts(problem, many, threads = 1))
+}
+
+when_saved <- function(problem, fit, facts) {
+  path <- tempfile()
+  on.exit(unlink(path))
+  saveRDS(fit, path, compress = FALSE)
+  differences(fit_facts(readRDS(path), problem$data), facts, 0)
+}
+
+with_predictor_rescaled <- function(problem, fit, facts) {
+  scale <- 10^runif(1, -6, 9)
+  problem$data$x <- scale * (problem$data$x + one_of(c(0, 1e3)) * sd(problem$data$x))
+  for (name in intersect(c("slope", "error"), names(facts))) facts[[name]] <- facts[[name]] / scale
+  differences(refit_facts(problem), facts)
+}
+
+with_response_rescaled <- function(problem, fit, facts) {
+  if (!isTRUE(problem$model$scales)) {
+    return(NA)
+  }
+  scale <- 10^runif(1, -6, 9)
+  unit <- if (fit$family$link == "identity") scale else 1
+  problem$data[c("y", "o")] <- list(scale * problem$data$y, unit * problem$data$o)
+  power <- log(fit$family$variance(2), 2)
+  factors <- list(means = scale, deviance = scale^(2 - power), slope = unit, error = unit)
+  differences(refit_facts(problem), Map(`*`, facts, factors[names(facts)]))
+}
+
+# A dispersion, and a robust covariance by row, go by the number of rows.
+with_rows_repeated <- function(problem, fit, facts) {
+  if (all(problem$data$w == 1) || problem$name == "tweedie") {
+    return(NA)
+  }
+  repeated <- transform(problem$data[rep(seq_along(problem$data$w), problem$data$w), ], w = 1)
+  found <- refit_facts(problem, repeated)
+  by_rows <- !isTRUE(problem$model$frequencies) || is.character(problem$arguments$vcov)
+  if (by_rows) found$error <- NULL
+  differences(found, facts)
+}
+
+with_extra_rows <- function(problem, change) {
+  extra <- change(problem$data[sample(nrow(problem$data), 12L), ])
+  rbind(problem$data, extra)[sample(nrow(problem$data) + 12L), ]
+}
+
+with_weightless_rows <- function(problem, fit, facts) {
+  data <- with_extra_rows(problem, function(d) transform(d, w = 0, x = 1e3 * x, id = 98:99))
+  differences(refit_facts(problem, data), facts)
+}
+
+with_missing_rows <- function(problem, fit, facts) {
+  column <- one_of(c("x", "y", "g", "w", if ("offset(o)" %in% problem$terms) "o"))
+  data <- with_extra_rows(problem, function(d) `[<-`(transform(d, id = 98:99), TRUE, column, NA))
+  if (is.numeric(data[[column]]) && runif(1) < 0.5) {
+    values <- as.double(data[[column]])
+    data[[column]] <- haven::labelled_spss(replace(values, is.na(values), 999.5), na_values = 999.5)
+  }
+  rows <- problem$data
+  differences(refit_facts(problem, data, rows), facts)
+}
+
+with_unused_levels <- function(problem, fit, facts) {
+  data <- problem$data
+  data$g <- factor(data$g, append(levels(factor(data$g)), "unused", 1L))
+  data$id <- factor(data$id, 0:40)
+  differences(refit_facts(problem, data), facts)
+}
+
+# A group that is set aside is separated as a column, and not counted among the rows or clusters.
+with_columns_for_effects <- function(problem, fit, facts) {
+  if (is.null(problem$arguments$absorb)) {
+    return(NA)
+  }
+  differences(refit_facts(without_absorbing(problem)), facts)
+}
+
+without_absorbing <- function(problem) {
+  problem$terms <- c(sprintf("factor(%s)", all.vars(problem$arguments$absorb)), problem$terms)
+  problem$arguments$absorb <- NULL
+  problem
+}
+
+as_path_at_zero <- function(problem, fit, facts) {
+  if (!"path" %in% problem$model$features || length(fit$engine$infinite) > 0L) {
+    return(NA)
+  }
+  problem <- without_absorbing(problem)
+  problem$model$fitter <- "fastglm_path"
+  problem$arguments <- c(problem$arguments[c("family", "weights")], lambda = 0)
+  differences(refit_facts(problem), facts, 1e-3)
+}
+
+when_slim <- function(problem, fit, facts) {
+  if (problem$name == "path") {
+    return(NA)
+  }
+  differences(fit_facts(fastirls::slim(fit), problem$data), facts, 0)
+}
+
+for_a_few_rows <- function(problem, fit, facts) {
+  chosen <- sample(nrow(problem$data), 3L)
+  few <- transform(problem$data[chosen, ], g = as.character(g))
+  if (is.ordered(problem$data$g)) few$g <- droplevels(problem$data$g[chosen])
+  means <- matrix(facts$means, nrow(problem$data))[chosen, ]
+  differences(list(means = means_of(fit, few)), list(means = means), 1e-9)
+}
+
+from_a_source <- function(problem, fit, facts) {
+  if (!"source" %in% problem$model$features || !is.null(problem$arguments$absorb)) {
+    return(NA)
+  }
+  chunks <- split(problem$data, sort(sample(2L, nrow(problem$data), TRUE)))
+  source <- fastirls::chunk_source(function(i) if (i <= 2L) chunks[[i]])
+  differences(refit_facts(problem, source), facts)
+}
+
+# Theta and the Tweedie power are held in a table's deviances.
+with_held_family <- function(problem, fit) {
+  problem$model$fitter <- "fastglm"
+  problem$arguments$family <- fit$family
+  problem
+}
+
+without_term <- function(problem, label) {
+  variables <- function(x) sort(all.vars(str2lang(x)))
+  is_kept <- function(x) !identical(variables(x), variables(label))
+  problem$terms <- c("1", Filter(is_kept, problem$terms))
+  if (label == "g") problem$arguments$contrasts <- NULL
+  problem
+}
+
+in_drop1 <- function(problem, fit, facts) {
+  if (!is_plain_glm(problem)) {
+    return(NA)
+  }
+  table <- suppressWarnings(drop1(fit, test = "LRT"))[-1L, ]
+  refits <- function(problem) {
+    lapply(rownames(table), function(label) fit_problem(without_term(problem, label)))
+  }
+  held <- refits(with_held_family(problem, fit))
+  expected <- list(deviance = sapply(held, deviance), df = fit$rank - sapply(held, `[[`, "rank"))
+  if (problem$name == "tweedie") expected$aic <- sapply(refits(problem), AIC)
+  if (problem$name %in% c("binomial", "poisson")) expected$aic <- sapply(held, AIC)
+  differences(list(deviance = table$Deviance, df = table$Df, aic = table$AIC), expected, 1e-6)
+}
+
+in_anova <- function(problem, fit, facts) {
+  if (!is_plain_glm(problem)) {
+    return(NA)
+  }
+  table <- suppressWarnings(anova(fit))
+  labels <- labels(terms(fit))
+  held <- lapply(seq(0L, length(labels)), function(k) {
+    later <- labels[seq_along(labels) > k]
+    fit_problem(Reduce(without_term, later, with_held_family(problem, fit)))
+  })
+  differences(
+    list(deviance = table$`Resid. Dev`, df = table$`Resid. Df`),
+    list(deviance = sapply(held, deviance), df = sapply(held, df.residual)), 1e-6
+  )
+}
+
+by_its_predictions <- function(problem, fit, facts) {
+  d <- problem$data
+  means <- matrix(facts$means, nrow(d))
+  deviance <- if (!is.null(fit[["family"]])) {
+    apply(means, 2L, function(mu) sum(fit$family$dev.resids(d$y, mu, d$w)))
+  } else if (is.factor(d$y)) {
+    -2 * sum(d$w * log(means[cbind(seq_along(d$y), d$y)]))
+  } else {
+    -2 * sum(d$w * log(predict(fit, d, type = "prob")[cbind(seq_along(d$y), d$y + 1)]))
+  }
+  differences(facts, list(deviance = deviance), 1e-6)
+}
+
+invariant_properties <- list(
+  `order of rows` = function(problem, fit, facts) {
+    differences(refit_facts(problem, problem$data[sample(nrow(problem$data)), ]), facts)
+  },
+  `order of terms` = with_terms_reversed, names = with_other_names, threads = with_more_threads,
+  saving = when_saved, `scale of a predictor` = with_predictor_rescaled,
+  `scale of the response` = with_response_rescaled, `whole weights` = with_rows_repeated,
+  `zero weights` = with_weightless_rows, `missing rows` = with_missing_rows,
+  `unused levels` = with_unused_levels, absorb = with_columns_for_effects,
+  `path at zero` = as_path_at_zero, slim = when_slim, `a few rows` = for_a_few_rows,
+  source = from_a_source, drop1 = in_drop1, anova = in_anova, deviance = by_its_predictions
+)
+
+# For each property, its faults as one string: empty if it holds, and NA if it does not apply.
+judge_invariants <- function(seed, properties = invariant_properties) {
+  problem <- draw_problem(seed)
+  fit <- tryCatch(fit_problem(problem), error = identity)
+  vapply(properties, FUN.VALUE = "", function(property) {
+    set.seed(seed)
+    faults <- tryCatch(error = function(e) paste("error:", conditionMessage(e)), {
+      if (inherits(fit, "error")) stop(fit)
+      property(problem, fit, fit_facts(fit, problem$data))
+    })
+    if (identical(faults, NA)) NA_character_ else paste(faults, collapse = "; ")
+  })
+}
+
+# How many problems the tests draw.
+invariant_count <- 44L
+
+# How often each property was `checked`, and every fault.
+judge_all_invariants <- function(seeds, apply = lapply) {
+  found <- do.call(rbind, apply(seeds, judge_invariants))
+  bad <- which(!is.na(found) & nzchar(found), arr.ind = TRUE)
+  seed <- seeds[bad[, 1L]]
+  models <- names(invariant_models)[seed %% length(invariant_models) + 1L]
+  list(
+    checked = colSums(!is.na(found)),
+    faults = sprintf("seed %d, %s, %s: %s", seed, models, colnames(found)[bad[, 2L]], found[bad])
+  )
+}

@@ -1,0 +1,28 @@
+for (file in c("messy-problems.R", "invariant-problems.R", "invariants.R")) {
+  source(system.file("bench", file, package = "fastirls"), local = TRUE)
+}
+
+test_that("random models with random features keep every invariant", {
+  need("haven", "MASS", "statmod")
+  withr::local_preserve_seed()
+  found <- judge_all_invariants(seq_len(invariant_count))
+  expect_identical(found$faults, character())
+  expect_gte(min(found$checked), 3)
+})
+
+test_that("each invariant finds fault with the fit of other data, and with a refusal", {
+  need("haven", "MASS", "statmod")
+  withr::local_preserve_seed()
+  # That of threads compares two refits of its own.
+  properties <- invariant_properties[names(invariant_properties) != "threads"]
+  caught <- vapply(2L + 11L * 0:6, FUN.VALUE = logical(length(properties)), function(seed) {
+    problem <- draw_problem(seed)
+    other <- transform(problem$data, y = y * replace(rep(1, length(y)), 1:20, 2))
+    fit <- fit_problem(problem, other)
+    facts <- lapply(fit_facts(fit, problem$data), `*`, 1.01)
+    vapply(properties, function(property) is.character(property(problem, fit, facts)), NA)
+  })
+  expect_identical(names(which(rowSums(caught) == 0)), character())
+  refusing <- list(refusing = function(problem, fit, facts) fit_problem(problem, list()))
+  expect_match(judge_invariants(1L, refusing), "^error")
+})
