@@ -54,7 +54,8 @@
 #'
 #' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
 #' by fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, they are
-#' taken relative to the model's standard errors. An infinite estimate has no robust standard error
+#' taken relative to the model's standard errors. With `absorb`, the errors of predictions
+#' and marginal means are not mended, and can be `NaN`. An infinite estimate has no robust standard error
 #' in `summary()`, and `confint()` gives it no finite limit. With `vcov`, a Poisson model takes
 #' amounts without a warning.
 #'
@@ -65,7 +66,8 @@
 #' as are families whose parameters only mgcv or glmmTMB estimates.
 #'
 #' @section The fit and its data:
-#' A value is missing if its column's own `is.na()` says so, as for SPSS's codes in haven.
+#' In the fitted data, a value is missing if its column's own `is.na()` says so, as for SPSS's
+#' codes in haven.
 #' A row of zero weight plays no part in the fit, so its response, offset and
 #' predictors may be infinite or out of range. It still gets a fitted value.
 #'

@@ -27,7 +27,7 @@ lost_qr <- function(fit, reason) {
 stored_qr <- function(fit) {
   parts <- list(
     rank = fit$rank, coefficients = fit$coefficients,
-    engine = fit$engine[c("format", "factor", "scaling", "control")]
+    engine = c(fit$engine[c("format", "factor", "scaling")], list(control = fit$control))
   )
   `class<-`(parts, c("fastirls_stored_qr", "qr"))
 }
@@ -45,6 +45,9 @@ stored_qr <- function(fit) {
   triangle[, -seq_len(fit$rank)] <- NA
   triangle
 }
+
+#' @export
+`[[.fastirls_stored_qr` <- function(x, i, ...) `$.fastirls_stored_qr`(x, i)
 
 decompose_fit <- function(fit, with_effects = TRUE) {
   refuse_absorbed(fit, "The QR decomposition")

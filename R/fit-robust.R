@@ -79,6 +79,8 @@ robust_finisher <- function(vcov, model, task) {
 # `found` has the `meat`, and the `counts` of any clusters.
 with_robust_part <- function(fit, vcov, found) {
   bread <- standardised_inverse(fit)
+  # Under another class, the stored triangle would give the model's covariance in silence.
+  fit["qr"] <- list(NULL)
   fit$engine$robust <- list(
     covariance = bread %*% found$meat %*% bread,
     label = if (is.character(vcov)) {
@@ -118,6 +120,7 @@ without_negative_variances <- function(fit, bread) {
   if (min(values) >= -1e-9 * max(abs(values))) {
     return(fit)
   }
+  if (!is.null(engine[["absorbed"]])) fit$engine$robust$unmended <- engine$robust$covariance
   map <- unstandardise_columns(diag(length(estimable)), engine$scaling)
   map <- map[estimable, estimable, drop = FALSE]
   is_well_scaled <- rcond(unscaled_covariance(fit)) > 1e-9
@@ -155,6 +158,16 @@ robust_covariance <- function(fit) {
 # The scores of separated rows vanish, so the robust variance of an infinite estimate is tiny.
 infinite_under_robust <- function(fit) {
   if (!is.null(robust_part(fit))) names(engine_of(fit)$infinite)
+}
+
+warn_of_infinite_variances <- function(fit) {
+  infinite <- infinite_under_robust(fit)
+  if (length(infinite) > 0L) {
+    warn(
+      "fastirls_separation", "The estimates of ", toString(ticked(infinite), width = 400), " are ",
+      "infinite, so the robust variances of them, and of what depends on them, are far too small."
+    )
+  }
 }
 
 # Wald intervals. An infinite estimate has no bound on its own side, and none is known on the other.

@@ -53,6 +53,7 @@ row_components <- c(
 without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"]) {
   classes <- class(fit)
   fit <- unclass(fit)
+  data <- fit[["data"]]
   fit[intersect(row_components, names(fit))] <- list(NULL)
   fit$engine$slim <- TRUE
   fit$engine[c("checksums", "borrowed")] <- NULL
@@ -60,7 +61,7 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   if (!is.null(robust_part(fit))) fit$engine$robust$kind <- NULL
 
   absorbed <- if (is_absorbed(fit)) fit$call$absorb[[2L]]
-  fit$terms <- terms_without_data(fit$terms, columns, rows, c(extras, absorbed))
+  fit$terms <- terms_without_data(fit$terms, columns, rows, c(extras, absorbed), data)
   fit$formula <- formula(fit$terms)
   fit$family[] <- lapply(fit$family, pruned_function)
   fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
@@ -69,15 +70,12 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
 }
 
 # A local vector as long as the data is data, unless it is so short that it may be a constant, or
-# some term may look things up in it.
-terms_without_data <- function(terms, columns, rows, extras) {
+# some term takes it whole.
+terms_without_data <- function(terms, columns, rows, extras, data) {
   env <- environment(terms)
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], unname(extras))
-  is_long <- function(name) {
-    name %in% columns || NROW(tryCatch(get0(name, env), error = function(e) NULL)) %in% rows
-  }
-  predictors <- expressions[seq_along(expressions) != attr(terms, "response")]
-  constants <- unlist(lapply(predictors, possible_constants, is_long))
+  predictors <- Filter(is.call, expressions[seq_along(expressions) != attr(terms, "response")])
+  constants <- unlist(lapply(predictors, long_constants, columns, data, env, rows))
   variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
   is_data <- function(name, value) {
     NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables) && !name %in% constants
@@ -87,19 +85,33 @@ terms_without_data <- function(terms, columns, rows, extras) {
   terms
 }
 
-# The long variables that meet another in an expression which need not pair their rows, as `x` and
-# `breaks` do in findInterval(x, breaks). Nothing tells which of them is data.
-possible_constants <- function(expression, is_long) {
-  long <- Filter(is_long, variables_in(expression))
-  if (length(long) > 1L && !pairs_rows(expression, is_long)) long
+# The variables that are as long as the data, but constants to an expression, as `breaks` is to
+# findInterval(x, breaks). They may stay whole while the others lose a row, and it then loses a row.
+long_constants <- function(expression, columns, data, env, rows) {
+  values <- Map(function(name) try_on(as.name(name), data, env), variables_in(expression))
+  long <- names(Filter(function(x) !is.function(x) && NROW(x) %in% rows, values))
+  local <- setdiff(long, columns)
+  own <- intersect(names(values), columns)
+  if (length(local) == 0L || length(c(local, own)) < 2L || pairs_rows(expression)) {
+    return(NULL)
+  }
+  if (length(local) > 5L || !all(own %in% intersect(long, names(data)))) {
+    return(local)
+  }
+  without_row <- function(x) if (length(dim(x)) == 2L) x[-1L, , drop = FALSE] else x[-1L]
+  can_stay_whole <- function(chosen) {
+    cut <- lapply(values[setdiff(long, local[chosen])], without_row)
+    result <- if (length(cut) > 0L) try_on(expression, cut, env)
+    !is.null(result) && NROW(result) %in% vapply(cut, NROW, 0)
+  }
+  local[unique(unlist(Filter(can_stay_whole, crossings_of(length(local)))))]
 }
 
-pairs_rows <- function(expression, is_long) {
-  if (!is.call(expression) || !any(vapply(variables_in(expression), is_long, NA))) {
-    return(TRUE)
-  }
-  function_name(expression) %in% c(row_wise_functions, "ifelse", "interaction", "paste") &&
-    all(vapply(as.list(expression)[-1L], pairs_rows, NA, is_long))
+pairs_rows <- function(x) {
+  !is.call(x) || (function_name(x) == "$" && is.name(x[[2L]])) || (
+    function_name(x) %in% c(row_wise_functions, "ifelse") &&
+      all(vapply(as.list(x)[-1L], pairs_rows, NA))
+  )
 }
 
 export_named <- function(name) call("::", quote(fastirls), as.name(name))

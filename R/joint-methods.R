@@ -143,7 +143,7 @@ slim_joint <- function(fit) {
   fit[intersect(c(row_components, "lp"), names(fit))] <- list(NULL)
   terms <- terms_without_data(
     engine$terms, engine$columns, c(engine$rows, engine$rows + engine$omitted),
-    as.list(fit$call)["offset"]
+    as.list(fit$call)["offset"], NULL
   )
   moved <- function(x) if (is.list(x)) lapply(x, moved) else `environment<-`(x, environment(terms))
   for (name in intersect(c("terms", "formula"), names(fit))) fit[[name]] <- moved(fit[[name]])

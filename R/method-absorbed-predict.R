@@ -30,6 +30,7 @@ predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "
     return(values)
   }
   if (isTRUE(dispersion == 0)) dispersion <- NULL
+  if (is.null(dispersion)) warn_of_infinite_variances(object)
   error <- sqrt(absorbed_row_variances(object, rows, dispersion))
   finite <- which(is.finite(eta))
   if (to_means && length(finite) > 0L) {

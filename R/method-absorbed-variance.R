@@ -20,13 +20,20 @@ divide_by_effects <- function(fit, factors, sides) {
   solved$values
 }
 
+# The effects' covariances are not mended, and go only with the coefficients' as it first was.
+with_unmended_covariance <- function(fit) {
+  unmended <- robust_part(fit)[["unmended"]]
+  if (!is.null(unmended)) fit$engine$robust$covariance <- unmended
+  fit
+}
+
 # `covariance(sides)` has a row for each column d of `sides`, of which `block` fit in memory
 # together: the variance of d'(a + G b), and its covariances with the standardised coefficients.
 # `variances(x, found)` is for those sums plus x'b, from such rows.
 effect_sums <- function(fit, dispersion = NULL, design = fit_design(fit)) {
   engine <- engine_of(fit)
   factors <- design$absorbed$factors
-  robust <- robust_part(fit, dispersion)
+  robust <- robust_part(with_unmended_covariance(fit), dispersion)
   scale <- if (is.null(robust)) fit_dispersion(fit, dispersion)$value else 1
   with_slopes <- if (!is.null(robust)) robust_effect_sums(fit, design, robust$kind)
   list(
@@ -84,7 +91,7 @@ mean_effect <- function(fit) {
   }), use.names = FALSE)
   slopes <- !is.na(fit$coefficients)
   covariance <- matrix(0, sum(slopes) + 1L, sum(slopes) + 1L)
-  covariance[-1L, -1L] <- vcov(fit, complete = FALSE)
+  covariance[-1L, -1L] <- vcov(with_unmended_covariance(fit), complete = FALSE)
   estimable <- is_estimable_sum(fit, design$absorbed$factors, shares)
   if (estimable) {
     effects <- effect_sums(fit, design = design)

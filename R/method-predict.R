@@ -21,6 +21,7 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   if (isTRUE(dispersion == 0)) dispersion <- NULL
   if (se.fit) scale <- sqrt(fit_dispersion(object, dispersion)$value)
   robust <- if (se.fit) robust_part(object, dispersion)
+  if (!is.null(robust)) warn_of_infinite_variances(object)
 
   row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
   doubtful <- if (!is.null(frame) && anyNA(object$coefficients)) {

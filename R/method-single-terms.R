@@ -40,6 +40,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   check_argument(
     !missing(scope) && !is.null(scope), "scope", "a formula, or the labels of the terms to add"
   )
+  with_syntax_hints(scope, object[["data"]], environment(object$terms), NULL)
   if (!is.character(scope)) scope <- add.scope(object, update.formula(object, scope))
   if (length(scope) == 0L) {
     abort_input("no terms in scope for adding to object. Give a wider `scope`.")

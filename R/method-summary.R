@@ -80,10 +80,13 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   dispersion <- fit_dispersion(object, dispersion, warn_zero = TRUE)
   unscaled <- unscaled_covariance(object)
   scaled <- scaled_by(unscaled, dispersion$value)
-  if (!is.null(robust)) scaled <- robust_covariance(object)
+  if (!is.null(robust)) {
+    scaled <- robust_covariance(object)
+    infinite <- rownames(scaled) %in% infinite_under_robust(object)
+    scaled[infinite, ] <- scaled[, infinite] <- NA
+  }
   variances <- diag(scaled, names = FALSE)
   aliased <- is.na(object$coefficients)
-  if (!is.null(robust)) variances[rownames(scaled) %in% infinite_under_robust(object)] <- NA
   copied <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance",
     "df.null", "iter", "na.action"

@@ -9,13 +9,7 @@ vcov.fastirls <- function(object, complete = TRUE, dispersion = NULL,
     unscaled <- if (information == "expected") unscaled_covariance else observed_covariance
     scaled_by(unscaled(object), fit_dispersion(object, dispersion, warn_zero = TRUE)$value)
   } else {
-    infinite <- infinite_under_robust(object)
-    if (length(infinite) > 0L) {
-      warn(
-        "fastirls_separation", "The estimates of ", toString(ticked(infinite), width = 400),
-        " are infinite, so their robust variances are far too small. Use confint() for them."
-      )
-    }
+    warn_of_infinite_variances(object)
     robust_covariance(object)
   }
   aliased <- is.na(object$coefficients)

@@ -17,7 +17,7 @@ as_family <- function(family, env) {
   if (!is.list(family) || !is_string(.subset2(family, "family"))) {
     abort_input("'family' not recognized.", remedy)
   }
-  family
+  without_mgcv_theta(family)
 }
 
 remembered <- function(key, value) the$remembered[[key]] %||% assign(key, value, the$remembered)

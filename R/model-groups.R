@@ -30,7 +30,9 @@ group_values <- function(formula, name, data, env) {
 }
 
 group_value <- function(variable, label, name, data, env) {
-  check_not_slopes(variable, name, data, env)
+  if (name == "absorb" && asks_for_slopes(variable, data, env)) {
+    abort_input("In `absorb`, ", slopes_hint(variable))
+  }
   x <- with_input_errors(
     eval(variable, data, env), paste(ticked(label), "in", ticked(name), "could not be evaluated")
   )

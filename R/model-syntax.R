@@ -20,8 +20,9 @@ special_functions <- list(
     advice = "is an ordinary predictor here. For clustered errors, write `vcov = ~ id` instead."
   ),
   list(
-    names = c("frailty", "Error", "re"), homes = "survival",
-    advice = "is no random effect here. For fixed effects, write `absorb = ~ id` instead."
+    names = c("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t", "Error", "re"),
+    homes = "survival",
+    advice = "is no random effect here. For fixed effects, write `factor(id)` or `absorb = ~ id`."
   ),
   list(
     names = "ridge", homes = "survival", advice = "has no penalty here. Use fastglm_path()."
@@ -44,20 +45,26 @@ special_functions <- list(
     names = c("sw", "sw0", "csw", "csw0"), advice = "is fixest's. Fit one model at a time."
   )
 )
-special_names <- c("|", "||", unlist(lapply(special_functions, `[[`, "names")))
+special_names <- c("|", "||", "[", "[[", unlist(lapply(special_functions, `[[`, "names")))
 
-# The variables of a formula, without expanding it.
-formula_variables <- function(x) {
+# The variables of a formula that are calls, without expanding it; and the lags inside them.
+formula_calls <- function(formula) {
   operators <- c("~", "+", "-", "*", "/", ":", "^", "%in%", "(")
-  waiting <- list(x)
+  attributes(formula) <- NULL
+  waiting <- list(formula)
   found <- list()
   while (length(waiting) > 0L) {
     x <- waiting[[1L]]
     is_operator <- is.call(x) && function_name(x) %in% operators
     waiting <- c(if (is_operator) as.list(x)[-1L], waiting[-1L])
-    if (is.call(x) && !is_operator) found <- c(found, x)
+    if (is.call(x) && !is_operator) found <- c(found, x, lags_in(x))
   }
-  found
+  unique(found)
+}
+
+lags_in <- function(call) {
+  inner <- Filter(is.call, as.list(call)[-1L])
+  c(Filter(function(x) function_name(x) == "lag", inner), unlist(lapply(inner, lags_in)))
 }
 
 is_logical_term <- function(x, data, env) {
@@ -65,8 +72,11 @@ is_logical_term <- function(x, data, env) {
   if (is_call_to(x, "(") || is_call_to(x, "|")) {
     return(all(vapply(as.list(x)[-1L], is_logical_term, NA, data, env)))
   }
-  (is.call(x) && function_name(x) %in% logical_operators) ||
-    (!is_source(data) && is.logical(try_on(x, data, env)))
+  if (is.call(x) && function_name(x) %in% logical_operators) {
+    return(TRUE)
+  }
+  values <- if (!is_source(data)) try_on(x, data, env)
+  is.logical(values) || (is.numeric(values) && length(values) > 1L && all(values %in% c(0, 1, NA)))
 }
 
 bar_hint <- function(call, formula) {
@@ -76,9 +86,12 @@ bar_hint <- function(call, formula) {
       "In a formula `|` is a logical or. For fixed effects, write `absorb = ~ ", groups, "`."
     ))
   }
+  if (identical(call, formula[[2L]])) {
+    return("In a response `|` is a logical or. Give `weights`, or cbind(successes, failures).")
+  }
   paste0(
     ticked(deparse1(call)), " is a logical or here, not a random effect. For fixed effects, write ",
-    "`absorb = ~ ", groups, "`; for clustered errors, `vcov = ~ ", groups, "`; for the or, I()."
+    "`factor(", groups, ")`, or in fastglm() `absorb = ~ ", groups, "`; for the or, write I()."
   )
 }
 
@@ -96,9 +109,11 @@ home_of <- function(call, env) {
 syntax_hint <- function(call, formula, data, env) {
   name <- function_name(call)
   if (name %in% c("|", "||")) {
-    is_response <- length(formula) == 3L && identical(call, formula[[2L]])
-    is_meant <- is_response || (name == "|" && is_logical_term(call, data, env))
+    is_meant <- name == "|" && is_logical_term(call, data, env)
     return(if (!is_meant) list(hint = bar_hint(call, formula), runs = TRUE))
+  }
+  if (asks_for_slopes(call, data, env)) {
+    return(list(hint = slopes_hint(call), runs = TRUE))
   }
   special <- Find(function(special) name %in% special$names, special_functions)
   home <- if (!is.null(special)) home_of(call, env)
@@ -115,7 +130,7 @@ with_syntax_hints <- function(formula, data, env, code) {
     return(code)
   }
   env <- environment(formula) %||% env
-  found <- lapply(formula_variables(formula), syntax_hint, formula, data, env)
+  found <- lapply(formula_calls(formula), syntax_hint, formula, data, env)
   found <- Filter(Negate(is.null), found)
   fit <- withCallingHandlers(code, fastirls_input = function(e) {
     e$message <- paste(c(conditionMessage(e), lapply(found, `[[`, "hint")), collapse = " ")
@@ -149,6 +164,17 @@ abort_unsupported_family <- function(name) {
   abort_input("The family \"", name, "\" is not supported here. ", advice)
 }
 
+# Given its theta, mgcv's negative binomial is that of MASS, but for an AIC that only mgcv can call.
+without_mgcv_theta <- function(family) {
+  is_known <- inherits(family, "extended.family") && identical(family[["n.theta"]], 0) &&
+    startsWith(tolower(family[["family"]]), "negative binomial")
+  if (!is_known) {
+    return(family)
+  }
+  need_package("MASS", "A negative binomial family")
+  count_family(family$getTheta(TRUE), make.link(family$link))
+}
+
 # mgcv and glmmTMB have families with parameters that only those packages estimate.
 check_family_is_whole <- function(family) {
   variance <- .subset2(family, "variance")
@@ -159,20 +185,26 @@ check_family_is_whole <- function(family) {
   }
 }
 
-# fixest's `firm[t]` asks for slopes. R would take it for the elements of `firm` at the places `t`.
-check_not_slopes <- function(variable, name, data, env) {
-  if (!is_call_to(variable, "[") && !is_call_to(variable, "[[")) {
-    return(invisible())
+# fixest's `firm[t]` asks for slopes. R would take it for the elements of `firm` at the places `t`,
+# as it should if `firm` is a table from outside the data.
+asks_for_slopes <- function(variable, data, env) {
+  if (!is_call_to(variable, "[") && !is_call_to(variable, "[[") || is_source(data)) {
+    return(FALSE)
+  }
+  if (is.list(data) && !any(all.vars(variable[[2L]]) %in% names(data))) {
+    return(FALSE)
   }
   parts <- lapply(as.list(variable)[-1L], function(x) if (nzchar(deparse1(x))) try_on(x, data, env))
-  groups <- parts[[1L]]
-  is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) == length(groups)
-  if (length(groups) > 1L && all(vapply(parts, is_column, NA)) && !is.logical(parts[[2L]])) {
-    abort_input(
-      ticked(deparse1(variable)), " in ", ticked(name), " asks for slopes by level, which are not ",
-      "supported. Absorb ", ticked(deparse1(variable[[2L]])), ", and write `factor(",
-      deparse1(variable[[2L]]), "):", deparse1(variable[[3L]]), "` in the formula. For R's ",
-      "indexing, write I(", deparse1(variable), ")."
-    )
-  }
+  rows <- length(parts[[1L]])
+  is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) == rows
+  is.name(variable[[2L]]) && rows > 1L && all(vapply(parts, is_column, NA)) &&
+    is.numeric(unclass(parts[[2L]]))
+}
+
+slopes_hint <- function(variable) {
+  paste0(
+    ticked(deparse1(variable)), " is R's indexing here, not slopes by level. For those, write ",
+    "`factor(", deparse1(variable[[2L]]), "):", deparse1(variable[[3L]]), "` in the formula, with ",
+    ticked(deparse1(variable[[2L]])), " absorbed or in it too. For the indexing, write I()."
+  )
 }

@@ -134,7 +134,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     check_formula_width(formula, data, path_column_limit())
     old <- options(fastirls.max_columns = path_column_limit())
     on.exit(options(old))
-    formula <- without_folds(formula, data, written)
+    if (!is.null(folds$beside)) formula <- without_folds(formula, data, written, folds$beside[[1L]])
   }
   # terms() would make a list into a data frame, and so copy a matrix in it.
   if (!is.object(data) && !"." %in% all.vars(formula)) formula <- formula_terms(formula, NULL)

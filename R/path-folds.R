@@ -27,10 +27,18 @@ find_folds <- function(expression, value, data, env) {
   list(beside = list(without_integer64(folds)))
 }
 
-# The dot leaves out a column of folds, which `expression` may name.
-without_folds <- function(formula, data, expression) {
-  name <- if (is.name(expression)) as.character(expression)
-  dot_without(formula, data, intersect(name, names(data)))
+# The dot leaves out a column that `expression` names, if that column is the `folds`. A source's are
+# not known yet.
+without_folds <- function(formula, data, expression, folds = NULL) {
+  if (is_call_to(expression, "I")) expression <- expression[[2L]]
+  is_folds <- function(name) {
+    if (is.null(folds)) {
+      return(identical(name, column_behind(expression)))
+    }
+    x <- data[[name]]
+    is.atomic(x) && length(x) == length(folds) && isTRUE(all(as.vector(x) == as.vector(folds)))
+  }
+  dot_without(formula, data, Filter(is_folds, intersect(all.vars(expression), names(data))))
 }
 
 # A source's columns are known only once it has been read.

@@ -131,6 +131,7 @@ with_model_coding <- function(path, model, design) {
     model$types <- if (is.list(model$data)) column_types(model$data, model$terms)
   }
   path$engine$types <- model[["types"]]
-  path$terms <- terms_without_data(model$terms, columns, lengths, as.list(path$call)["offset"])
+  extras <- as.list(path$call)["offset"]
+  path$terms <- terms_without_data(model$terms, columns, lengths, extras, model[["data"]])
   path
 }

@@ -152,7 +152,8 @@ levels do not count here, though they do in sandwich.
 
 A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
 by fixest and by \code{vcovCL(fix = TRUE)}; if the coefficients' scales are very unequal, they are
-taken relative to the model's standard errors. An infinite estimate has no robust standard error
+taken relative to the model's standard errors. With \code{absorb}, the errors of predictions
+and marginal means are not mended, and can be \code{NaN}. An infinite estimate has no robust standard error
 in \code{summary()}, and \code{confint()} gives it no finite limit. With \code{vcov}, a Poisson model takes
 amounts without a warning.
 }
@@ -167,7 +168,8 @@ as are families whose parameters only mgcv or glmmTMB estimates.
 
 \section{The fit and its data}{
 
-A value is missing if its column's own \code{is.na()} says so, as for SPSS's codes in haven.
+In the fitted data, a value is missing if its column's own \code{is.na()} says so, as for SPSS's
+codes in haven.
 A row of zero weight plays no part in the fit, so its response, offset and
 predictors may be infinite or out of range. It still gets a fitted value.
 

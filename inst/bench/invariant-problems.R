@@ -95,7 +95,8 @@ draw_problem <- function(seed) {
 
 # Its warnings, as of separation, are no fault. An error is.
 fit_problem <- function(problem, data = problem$data, ...) {
-  formula <- reformulate(problem$terms, problem$response %||% quote(y), env = globalenv())
+  formula <- problem[["formula"]] %||%
+    reformulate(problem$terms, problem$response %||% quote(y), env = globalenv())
   arguments <- c(list(formula, data = quote(data)), problem$arguments, list(epsilon = 1e-12, ...))
   fitter <- call("::", quote(fastirls), as.name(problem$model$fitter))
   suppressMessages(suppressWarnings(eval(as.call(c(fitter, arguments)))))

@@ -38,6 +38,15 @@ with_more_threads <- function(problem, fit, facts) {
   differences(refit_facts(problem, many, threads = 3), refit_facts(problem, many, threads = 1))
 }
 
+# As step() leaves it.
+from_its_terms <- function(problem, fit, facts) {
+  if (!is_plain_glm(problem)) {
+    return(NA)
+  }
+  problem$formula <- terms(fit)
+  differences(refit_facts(problem), facts)
+}
+
 when_saved <- function(problem, fit, facts) {
   path <- tempfile()
   on.exit(unlink(path))
@@ -216,6 +225,7 @@ invariant_properties <- list(
     differences(refit_facts(problem, problem$data[sample(nrow(problem$data)), ]), facts)
   },
   `order of terms` = with_terms_reversed, names = with_other_names, threads = with_more_threads,
+  terms = from_its_terms,
   saving = when_saved, `scale of a predictor` = with_predictor_rescaled,
   `scale of the response` = with_response_rescaled, `whole weights` = with_rows_repeated,
   `zero weights` = with_weightless_rows, `missing rows` = with_missing_rows,

@@ -68,8 +68,11 @@ test_that("a fit that is given another class still has its summary and its predi
     fits <- lapply(fit_both(call), `class<-`, c("mine", "glm", "lm"))
     expect_same_result(fits, function(m) list(coef(summary(m)), vcov(m), confint.default(m)))
     expect_same_result(fits, function(m) suppressWarnings(predict(m, se.fit = TRUE)))
-    expect_same_result(fits, function(m) suppressWarnings(predict(m, m$data[1:3, ], se.fit = TRUE)))
+    # From R 4.3 this reads the aliased columns, which only the rows give.
+    if (!anyNA(coef(fits$fit))) expect_same_result(fits, function(m) predict(m, m$data, se = TRUE))
     expect_error(hatvalues(fits$fit), "does not match")
     expect_input_error(qr.Q(qr(fits$fit)), "as_glm")
   }
+  robust <- fastglm(count ~ x, poisson, d, vcov = ~k)
+  expect_error(vcov(`class<-`(robust, c("glm", "lm"))), "qr")
 })

@@ -20,5 +20,7 @@ test_that("an ordered factor times a time stamp has its whole rank, or a warning
 test_that("so has the product of two time stamps", {
   d <- transform(mixed_data(), start = 1.7e9 + 600 * x, end = 1.7e9 + 600 * z)
   expect_warning(fastglm(count ~ start * end, poisson, d), "rank 4", class = "fastirls_limit")
+  expect_warning(fastglm(count ~ start * end, poisson, pieces_of(d, 2)), "rounding may")
+  expect_silent(fastglm(count ~ g * start + I(2 * start), poisson, pieces_of(d, 2)))
   expect_silent(fastglm(count ~ g * start + I(2 * start), poisson, d))
 })

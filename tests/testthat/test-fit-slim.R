@@ -134,5 +134,24 @@ test_that("a constant that is as long as the data stays with a slim fit and a pa
     expected <- predict(fit, new)
     expect_close(predict(slim(fit), new), expected, label = deparse1(formula))
     expect_close(predict(fastglm_path(formula, poisson, d, lambda = 0), new), expected, 1e-5)
+    hurdle <- with_conditions(fastglm_hurdle(formula, d))$value
+    expect_identical(predict(slim(hurdle), new), predict(hurdle, new))
+  }
+})
+
+test_that("local data that meet in a term are still dropped", {
+  formulas <- local({
+    x <- runif(2e4)
+    z <- runif(2e4, 1, 2)
+    y <- rep(0:3, 5e3)
+    frame <- data.frame(x, y)
+    c(
+      y ~ poly(x, z, degree = 2), y ~ scale(x / z), y ~ factor(x > 0.5 & z > 1.5),
+      y ~ I(x / z - mean(x / z)), y ~ ifelse(x > 0.5, z, 0), frame$y ~ frame$x, y ~ log(frame$x)
+    )
+  })
+  for (formula in formulas) {
+    size <- length(serialize(slim(fastglm(formula, poisson)), NULL))
+    expect_lt(size, 1e5, label = deparse1(formula))
   }
 })

@@ -21,9 +21,11 @@ test_that("predictions and marginal means have the dummy fit's standard errors, 
     x <- model.matrix(delete.response(terms(reference)), new, xlev = reference$xlevels)
     for (vcov in list(NULL, "HC1", "HC3", ~firm, ~ person + year)) {
       label <- paste(deparse1(absorb), deparse1(vcov))
-      fit <- fastglm(
-        size ~ x + g, Gamma("log"), d, w, epsilon = 1e-12, absorb = absorb, vcov = vcov
+      run <- with_conditions(
+        fastglm(size ~ x + g, Gamma("log"), d, w, epsilon = 1e-12, absorb = absorb, vcov = vcov)
       )
+      expect_true(all(grepl("negative eigenvalues", run$messages)))
+      fit <- run$value
       v <- dummy_covariance(reference, vcov, d)
       # A multi-way covariance can give a negative variance, and both sides then have NaN.
       errors <- suppressWarnings(sqrt(rowSums(x %*% v * x)))

@@ -19,7 +19,7 @@ test_that("a random effect is fitted as glm does, with a warning, in every kind 
 
 test_that("a logical or, and the user's own functions, draw no warning", {
   cluster <- s <- function(x) x > 0.5
-  for (formula in c(count ~ a | b, count ~ x + (a | z > 1), count ~ I(x | 0), (a | b) ~ o)) {
+  for (formula in c(count ~ a | b, count ~ x + (a | z > 1), count ~ I(x | 0), (a | binary) ~ o)) {
     expect_silent(fastglm(formula, poisson, d))
   }
   expect_silent(fastglm(count ~ cluster(x) + s(z), poisson, d))
@@ -30,13 +30,14 @@ test_that("the special terms of other packages say what to write", {
   strata <- survival::strata
   warned <- list(
     clogit = binary ~ x + strata(k), `vcov = ~ id` = count ~ x + survival::cluster(firm),
-    `does not shift` = count ~ lag(x),
+    `does not shift` = count ~ lag(x), `not shift` = count ~ z + offset(log(lag(x))),
+    `cbind` = binary | w ~ x,
     `no penalty` = count ~ survival::ridge(x, z, theta = 1)
   )
   for (advice in names(warned)) {
     family <- if (advice == "clogit") binomial() else poisson()
     expect_warning(fit <- fastglm(warned[[advice]], family, d), advice)
-    expect_close(coef(fit), coef(glm(warned[[advice]], family, d)))
+    expect_equal(coef(fit), coef(glm(warned[[advice]], family, d)), tolerance = 1e-7)
   }
   expect_warning(fastglm(survival::Surv(t, binary) ~ x, binomial, d), "rate model")
   refused <- list(
@@ -55,7 +56,11 @@ test_that("fixest's slopes and combinations are not taken for R's operators", {
   }
   expect_input_error(fit_with(absorb = ~ firm^t), "write `a:b`")
   expect_input_error(fit_with(vcov = ~ firm^t), "write `a:b`")
-  state_of <- rep(1:3, 10)
+  expect_warning(fastglm(count ~ x + g[t], poisson, d), "slopes by level")
+  order <- 300:1
+  sorted <- rev(d$firm)
+  expect_close(vcov(fit_with(vcov = ~ sorted[order])), vcov(fit_with(vcov = ~firm)))
+  state_of <- rep(1:3, 100)
   expected <- coef(fit_with(absorb = ~ I((firm - 1) %% 3)))
   expect_close(coef(fit_with(absorb = ~ state_of[firm])), expected)
   expect_close(coef(fit_with(absorb = ~ d[["g"]])), coef(fit_with(absorb = ~ d[, "g"])))
@@ -73,5 +78,17 @@ test_that("a family whose parameters another package estimates is refused, with 
     expect_input_error(fastglm(count ~ x, families[[k]], d), said)
     expect_input_error(fastglm_path(count ~ x + z, families[[k]], d), said)
   }
-  expect_like_glm(glm(count ~ x, mgcv::negbin(2), d))
+  known <- expect_like_glm(glm(count ~ x, mgcv::negbin(2), d))
+  fit <- fastglm(count ~ x, mgcv::nb(theta = 2), d)
+  expect_close(c(coef(fit), AIC(fit)), c(coef(known$reference), AIC(known$reference)), 1e-6)
+})
+
+test_that("terms serve as a formula, whatever their variables are called", {
+  named <- transform(d, d = x, s = z)
+  for (formula in list(terms(count ~ d + s), terms(glm(count ~ d * s, poisson, named)))) {
+    expect_silent(fit <- fastglm(formula, poisson, named))
+    expect_same_fit(fit, glm(formula, poisson, named))
+    expect_close(coef(fastglm_path(formula, poisson, named, lambda = 0)), coef(fit), 1e-5)
+  }
+  expect_warning(add1(fit, ~ . + (1 | firm)), "not a random effect")
 })

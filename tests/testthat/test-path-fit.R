@@ -338,6 +338,9 @@ test_that("the dot leaves out the column of folds", {
     expect_close(list(coef(path), path$cv), list(coef(expected), expected$cv), 1e-5)
     expect_close(predict(path, d[2:3], "min"), predict(expected, d, "min"), 1e-5)
   }
+  expect_close(fastglm_path(mpg ~ .^2, gaussian, d, folds = d$fold)$cv, expected$cv)
+  expect_close(fastglm_path(mpg ~ .^2, gaussian, d, folds = factor(fold))$cv, expected$cv)
+  expect_true("hp" %in% rownames(coef(fastglm_path(mpg ~ ., gaussian, d, folds = hp %% 3))))
   expect_true("fold" %in% rownames(coef(fastglm_path(mpg ~ . + fold, gaussian, d, folds = fold))))
 })
 
