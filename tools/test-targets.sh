@@ -8,8 +8,10 @@ need_test_tools
 cache_builds
 install_package
 
-# All but the files on the R side of the package, on reading data and on other packages.
-numerical='^(engine-(accuracy|conditioning|convergence|differential|invariants|outliers|threads)|joint-|path-|fit-(absorb|firth|glm|matrix|negbin|rank|robust|separation|shortcut|tweedie)|model-(box-cox|design|family|zero-weights)|method-(absorbed|influence|profile))'
+# The files whose subject is the engine's arithmetic. The others test its use from R.
+engine='accuracy|conditioning|convergence|differential|outliers|threads'
+fit='absorb|firth|glm|matrix|negbin|rank|robust|separation|tweedie'
+numerical="^(engine-($engine)|fit-($fit)|joint-|path-|model-(box-cox|design|family$|zero)|method-(absorbed|influence|profile))"
 available=$(Rscript -e 'cat(fastirls:::simd_targets())')
 echo "This processor's instruction sets: $available"
 read -ra targets <<<"$available"
