@@ -1,7 +1,10 @@
 # Missing values in a model frame: which rows have them, and the `na.action`.
 
 # Classes whose missing values are all stored as NA.
-classes_of_plain_na <- c("factor", "ordered", "Date", "POSIXct", "POSIXt", "difftime")
+classes_of_plain_na <- c(
+  "factor", "ordered", "Date", "POSIXct", "POSIXt", "difftime", "AsIs", "matrix", "poly", "basis",
+  "ns", "bs"
+)
 
 # Whether a column's class may call other values missing, as haven does SPSS's codes.
 has_own_missing <- function(x) is.object(x) && !all(oldClass(x) %in% classes_of_plain_na)

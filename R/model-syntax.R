@@ -63,7 +63,7 @@ formula_calls <- function(formula) {
 }
 
 lags_in <- function(call) {
-  inner <- Filter(is.call, as.list(call)[-1L])
+  inner <- if ("lag" %in% all.names(call)) Filter(is.call, as.list(call)[-1L])
   c(Filter(function(x) function_name(x) == "lag", inner), unlist(lapply(inner, lags_in)))
 }
 

@@ -53,7 +53,7 @@ windows() {
   # Wine's folder links to the whole file system, so it must not be where linters look for files.
   WINEPREFIX=$(mktemp -d)
   export WINEPREFIX WINEDEBUG=-all
-  trap 'rm -rf "$WINEPREFIX"' EXIT
+  trap 'timeout 60 wineserver -w; rm -rf "$WINEPREFIX"' EXIT
   for target in baseline avx2 avx512; do
     if [ "$target" = baseline ] || grep -qw "${target/512/512vl}" /proc/cpuinfo; then
       run "$target" wine "$builds/windows/tests.exe"
