@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Judges many more random problems than the tests do, and prints every disagreement.
 #
-#   tools/differential.sh [times] [part]   as many problems as the tests, times this (100: about 25
+#   tools/differential.sh [times] [part]   as many problems as the tests, times this (100: about 35
 #                                          minutes); the parts are references and invariants
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"

@@ -34,6 +34,7 @@ struct FamilyKernels {
   void (*working)(const RowValues& rows, Index count, double* w, double* v, WorkingTotals& sums);
   void (*working_residuals)(const RowValues& rows, Index count, double* out);
   bool (*all_binary)(const double* y, Index count);
+  bool (*any_unlikely)(const RowValues& rows, Index count, const Domain& accurate);
   double (*binary_deviance)(const double* y, const double* prior, const double* mu, Index count);
   double (*largest_share)(const RowValues& before, const double* eta, Index count, bool zeros,
                           bool ones);

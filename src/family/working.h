@@ -41,6 +41,17 @@ inline bool all_binary(const double* y, Index count) {
   return total(distance) == 0;
 }
 
+// Whether some proportion has an outcome that is unlikely at an eta outside `accurate`.
+inline bool any_unlikely(const RowValues& rows, Index count, const Domain& accurate) {
+  Vec shares{};
+  for (Index i = 0; i < count; i += kLanes) {
+    const Vec eta = load(rows.eta + i);
+    const Vec y = load(rows.y + i);
+    shares += eta > accurate.high ? 1 - y : (eta < accurate.low ? y : splat(0));
+  }
+  return total(shares) != 0;
+}
+
 // The deviance of 0/1 responses whose weights are 0 or 1, by one logarithm of the product of many
 // rows' probabilities. NaN if a product is too small to have kept its digits.
 inline double binary_deviance(const double* y, const double* prior, const double* mu, Index count) {

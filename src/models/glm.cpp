@@ -22,6 +22,8 @@ double loss_beyond_limits(const Tile& tile) {
 // there their true scores and observed weights, and returns what the deviance misses of their loss.
 double mend_tails(Tile& tile, bool observed) {
   const Domain accurate = tile.family.accurate;
+  if (!family_kernels().any_unlikely(tile.rows.rows(tile.now), padded(tile.count), accurate))
+    return 0;
   double sum = 0;
   for (Index i = 0; i < tile.count; ++i) {
     const double eta = tile.now.eta[i];

@@ -46,6 +46,7 @@ constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)}
                                           working,
                                           working_residuals,
                                           all_binary,
+                                          any_unlikely,
                                           binary_deviance,
                                           largest_share,
                                           add_theta_terms};
