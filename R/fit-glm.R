@@ -54,10 +54,10 @@
 #'
 #' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
 #' by fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, they are
-#' taken relative to the model's standard errors. With `absorb`, the errors of predictions
-#' and marginal means are not mended, and can be `NaN`. An infinite estimate has no robust standard error
-#' in `summary()`, and `confint()` gives it no finite limit. With `vcov`, a Poisson model takes
-#' amounts without a warning.
+#' taken relative to the model's standard errors. With `absorb`, the errors of predictions and
+#' marginal means are not mended, and can be `NaN`. An infinite estimate has no robust standard
+#' error in `summary()`, and `confint()` gives it no finite limit. With `vcov`, a Poisson model
+#' takes amounts without a warning.
 #'
 #' @section Other packages' syntax:
 #' A formula means what it does to `glm`. So `(1 | centre)` is a logical or, survival's `strata()` a

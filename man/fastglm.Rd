@@ -152,10 +152,10 @@ levels do not count here, though they do in sandwich.
 
 A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
 by fixest and by \code{vcovCL(fix = TRUE)}; if the coefficients' scales are very unequal, they are
-taken relative to the model's standard errors. With \code{absorb}, the errors of predictions
-and marginal means are not mended, and can be \code{NaN}. An infinite estimate has no robust standard error
-in \code{summary()}, and \code{confint()} gives it no finite limit. With \code{vcov}, a Poisson model takes
-amounts without a warning.
+taken relative to the model's standard errors. With \code{absorb}, the errors of predictions and
+marginal means are not mended, and can be \code{NaN}. An infinite estimate has no robust standard
+error in \code{summary()}, and \code{confint()} gives it no finite limit. With \code{vcov}, a Poisson model
+takes amounts without a warning.
 }
 
 \section{Other packages' syntax}{
