@@ -19,7 +19,10 @@ previous=4.5
 unbuilt='adbcdrivermanager adbcsqlite brglm2 grpreg nanoarrow RPostgreSQL tidypredict tweedie'
 home="$cache/conda-$current"
 
-create() { micromamba create -y -p "$home/$1" --override-channels -c conda-forge "${@:2}" >"$home/log" 2>&1 || { cat "$home/log" >&2 && exit 1; }; }
+create() {
+  MAMBA_ROOT_PREFIX="$home/mamba" micromamba create -y -p "$home/$1" --override-channels \
+    -c conda-forge "${@:2}" >"$home/log" 2>&1 || { cat "$home/log" >&2 && exit 1; }
+}
 
 symbols() { nm -D --format=just-symbols "$@" | LC_ALL=C sort -u; }
 
