@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Tests the package on current R, from conda-forge, with the optional packages. It needs Linux and
-# micromamba, and keeps 4 GB in the cache of tools/setup.sh.
+# micromamba, and keeps several GB in the cache of tools/setup.sh.
 #
 #   tools/current-r.sh setup             only installs R and the packages
 #   tools/current-r.sh optional          runs tests/optional
