@@ -25,8 +25,8 @@ design_group_sums <- function(design, multipliers, groups) {
     .Call(`_fastirls_design_group_sums`, design, multipliers, groups)
 }
 
-cross_product <- function(x) {
-    .Call(`_fastirls_cross_product`, x)
+cross_product <- function(x, y, threads) {
+    .Call(`_fastirls_cross_product`, x, y, threads)
 }
 
 root_covariance <- function(root, columns, scaling, names, threads) {

@@ -68,13 +68,19 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   }
   if (sandwich) {
     bread <- covariance_map(x) * scale * nobs(x) / rows
-    result <- crossprod(bread, meat %*% bread)
+    result <- sandwiched(meat, bread, fit_threads(x))
   } else {
     estimable <- !is.na(x$coefficients)
     dimnames(meat) <- list(design$names, design$names)
     result <- meat[estimable, estimable, drop = FALSE] / rows
   }
   if (!is.null(cluster) && check_flag(fix, "fix")) without_negative_part(result) else result
+}
+
+# t(bread) %*% meat %*% bread, for a symmetric meat.
+sandwiched <- function(meat, bread, threads) {
+  result <- cross_product(bread, cross_product(meat, bread, threads), threads)
+  `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
 }
 
 without_negative_part <- function(covariance) {
@@ -151,7 +157,8 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
     groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
     count <- cluster_count(groups, idle)
     factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
-    factor * cross_product(design_group_sums(design, scores, groups))
+    sums <- design_group_sums(design, scores, groups)
+    factor * cross_product(sums, sums, threads)
   })
 }
 

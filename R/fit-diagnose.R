@@ -70,6 +70,7 @@ warn_about_fit <- function(result, extreme) {
   separated <- is_separated(result)
   warn_about_separation(result$separation, extreme)
   warn_unless_converged(result)
+  warn_of_doubtful_rank(result)
   if (!is.null(result$lower)) warn_about_lower_minimum(result)
   if (result$boundary) {
     warn("fastirls_convergence", "algorithm stopped at boundary value: ", boundary_note)

@@ -28,6 +28,12 @@ log_likelihood <- function(fit) UseMethod("log_likelihood", estimator_of(fit))
 #' @export
 log_likelihood.default <- function(fit) utils::getS3method("logLik", "glm")(fit)
 
+# The parameters that extractAIC() counts. As in stats, rows of zero weight are among them.
+aic_parameters <- function(fit) UseMethod("aic_parameters", estimator_of(fit))
+
+#' @export
+aic_parameters.default <- function(fit) counted_rows(fit) - fit$df.residual
+
 # What extractAIC() adds its penalty to.
 misfit <- function(fit, parameters) UseMethod("misfit", estimator_of(fit))
 

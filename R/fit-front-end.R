@@ -25,7 +25,7 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
     finish <- if (is.null(vcov)) identity else robust_finisher(vcov, model, task)
     start <- check_start(start, task$design, model$given)
     fit <- estimate(c(model, list(start = start, keep = keep)), task)
-    if (anyNA(fit$coefficients)) warn_of_short_rank(fit, model, task, control)
+    if (anyNA(fit$coefficients) || !is.null(absorb)) check_fit_rank(fit, model, task, control)
     finish(if (is.null(absorb)) fit else as_absorbed_fit(fit, task))
   }
   # With robust errors, a Poisson model of amounts is a pseudo-likelihood.

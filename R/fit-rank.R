@@ -1,43 +1,63 @@
-# A column that is aliased only by rounding.
-#
-# A time stamp varies in its seventh digit or later. Its products with polynomial contrasts, or with
-# another such number, can then be too nearly dependent to tell apart. If the model has the term's
-# margin, centring that number changes no span, and so shows the true rank. A source cannot be
-# centred, and is warned of on suspicion.
+# A rank that rounding may have changed.
 
-warn_of_short_rank <- function(fit, model, task, control) {
-  in_memory <- is.null(task[["pieces"]])
-  ends_of <- function(x, name) {
-    values <- if (in_memory) used_rows(x, task$response$used) else model$stand_ins[[name]]
-    if (length(values) > 0L) range(unclass(values))
-  }
-  far <- far_variables(task$design, model$terms, ends_of)
-  if (length(far$names) == 0L) {
-    return(invisible())
-  }
-  loss <- if (in_memory) {
-    task$design$terms <- far$terms
-    settings <- engine_control(replace(control, "maxit", 1), diagnose = FALSE)
-    centred <- if_any_valid(run_engine(without_likelihood(task), settings))
-    rank <- if (!is.null(centred)) rank_of(centred, task)
-    if (isTRUE(rank > fit$rank)) paste0("has rank ", rank, ", but rounding has left it ", fit$rank)
-  } else if (anyNA(fit$coefficients[task$design$assign %in% far$fragile])) {
-    "has aliased columns of which rounding may be the only cause"
-  }
-  if (!is.null(loss)) {
+# `result` is the engine's, which could not confirm the rank by pivoting.
+warn_of_doubtful_rank <- function(result) {
+  if (result$doubtful_rank) {
     warn(
-      "fastirls_limit", "The design ", loss, ". ", ticked(far$names), " varies too little about ",
-      "its mean to be in an interaction: subtract that mean from it."
+      "fastirls_limit", "Some columns are so nearly dependent that rounding may have decided the ",
+      "design's rank. Subtract their mean from times and other large numbers, use poly() for ",
+      "powers, and give an ordered factor treatment contrasts in its interactions."
     )
   }
 }
 
+# A time stamp varies in its seventh digit or later. Its product with another such number can then
+# have too few digits to tell it from its margins. If the model has those, centring the number
+# changes no span, and so shows the true rank. A source cannot be centred, and is warned of on
+# suspicion.
+check_fit_rank <- function(fit, model, task, control) {
+  if (!is.null(task[["pieces"]])) {
+    far <- far_variables(task$design, model$terms, function(x, name) model$stand_ins[[name]])
+    if (anyNA(fit$coefficients[task$design$assign %in% far$fragile])) {
+      warn_of_far_variables(far, "has aliased columns of which rounding may be the only cause")
+    }
+    return(invisible())
+  }
+  compare_centred_rank(task, model$terms, fit$rank, function(task) {
+    settings <- engine_control(replace(control, "maxit", 1), diagnose = FALSE)
+    centred <- if_any_valid(run_engine(without_likelihood(task), settings))
+    if (is.null(centred)) NA else rank_of(centred, task)
+  })
+}
+
+# The same for one part of a model of several. `rows` is from joint_rows().
+check_part_rank <- function(design, terms, rows) {
+  rank <- function(task) sum(!engine_columns(task, engine_control(the$control))$aliased)
+  task <- rows_task(design, rows)
+  compare_centred_rank(task, terms, rank(task), rank)
+}
+
+compare_centred_rank <- function(task, terms, found, rank_of_task) {
+  far <- far_variables(task$design, terms, function(x, name) used_rows(x, task$response$used))
+  task$design$terms <- far$terms
+  rank <- if (length(far$names) > 0L) rank_of_task(task) else NA
+  if (!is.na(rank) && rank != found) {
+    warn_of_far_variables(far, paste0("has rank ", found, " by rounding, and ", rank, " if centred"))
+  }
+}
+
+warn_of_far_variables <- function(far, fault) {
+  warn(
+    "fastirls_limit", "The design ", fault, ". ", ticked(far$names), " varies too little about ",
+    "its mean to be in an interaction: subtract that mean from it."
+  )
+}
+
 # The `names` of the numbers in interactions that are far from zero, and the design's `terms` with
-# those centred. The `fragile` terms multiply them by more than indicators.
-far_variables <- function(design, terms, ends_of) {
+# those centred. The `fragile` terms multiply them by other numbers.
+far_variables <- function(design, terms, values_of) {
   has <- attr(terms, "factors") > 0L
   far <- list(names = character(), terms = design$terms, fragile = integer())
-  is_indicators <- function(part) is.list(part) && is.null(part$contrast)
   for (k in which(vapply(design$terms, is.list, NA) & lengths(design$terms) > 1L)) {
     id <- design$ids[[k]]
     members <- which(has[, id])
@@ -45,11 +65,12 @@ far_variables <- function(design, terms, ends_of) {
       x <- design$terms[[k]][[v]]
       name <- rownames(has)[[members[[v]]]]
       has_margin <- any(colSums(has != replace(has[, id], members[[v]], FALSE)) == 0L)
-      ends <- if (!is.list(x) && NCOL(x) == 1L && has_margin) as.double(ends_of(x, name))
-      if (length(ends) == 0L || abs(ends[[1L]]) < 1e3 * diff(ends)) next
+      values <- if (!is.list(x) && NCOL(x) == 1L && has_margin) values_of(x, name)
+      ends <- if (length(values) > 0L) as.double(range(unclass(values)))
+      if (is.null(ends) || abs(ends[[1L]]) < 1e3 * diff(ends)) next
       far$terms[[k]][[v]] <- as.double(unclass(x)) - ends[[1L]]
       far$names <- union(far$names, name)
-      if (!all(vapply(design$terms[[k]][-v], is_indicators, NA))) far$fragile <- c(far$fragile, id)
+      if (!all(vapply(design$terms[[k]][-v], is.list, NA))) far$fragile <- c(far$fragile, id)
     }
   }
   far

@@ -82,7 +82,7 @@ with_robust_part <- function(fit, vcov, found) {
   # Under another class, the stored triangle would give the model's covariance in silence.
   fit["qr"] <- list(NULL)
   fit$engine$robust <- list(
-    covariance = bread %*% found$meat %*% bread,
+    covariance = sandwiched(found$meat, bread, fit_threads(fit)),
     label = if (is.character(vcov)) {
       paste0("robust (", vcov, ")")
     } else {

@@ -13,7 +13,8 @@
 #'
 #' Functions and constants that the formula takes from a local environment are
 #' kept, whatever their size. Those in the global environment are not saved, as
-#' with any R model.
+#' with any R model. A local variable with a value for each row is data: it is dropped, and
+#' `newdata` must have it.
 #'
 #' @param fit A fit from [fastglm()], or from [fastglm_nb()] or another of its kind.
 #' @return A fit of the same class, in which `y`, `fitted.values`, `linear.predictors`,
@@ -60,12 +61,19 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   if (is_absorbed(fit)) fit$engine$absorbed$aside <- NULL
   if (!is.null(robust_part(fit))) fit$engine$robust$kind <- NULL
 
-  absorbed <- if (is_absorbed(fit)) fit$call$absorb[[2L]]
+  absorbed <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
+  home <- if (is_absorbed(fit)) environment(fit$call$absorb)
+  # `absorb` may have been written in another place than the formula.
+  is_elsewhere <- !is.null(home) && !identical(home, environment(fit$terms))
   fit$terms <- terms_without_data(fit$terms, columns, rows, c(extras, absorbed), data)
   fit$formula <- formula(fit$terms)
   fit$family[] <- lapply(fit$family, pruned_function)
   fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
   fit$call <- without_inlined_values(fit$call)
+  if (is_elsewhere) {
+    needed <- free_names(as.call(c(quote(list), absorbed)), columns)
+    environment(fit$call$absorb) <- pruned_environment(home, needed)
+  }
   structure(fit, class = classes)
 }
 
@@ -88,7 +96,7 @@ terms_without_data <- function(terms, columns, rows, extras, data) {
 # The variables that are as long as the data, but constants to an expression, as `breaks` is to
 # findInterval(x, breaks). They may stay whole while the others lose a row, and it then loses a row.
 long_constants <- function(expression, columns, data, env, rows) {
-  values <- Map(function(name) try_on(as.name(name), data, env), variables_in(expression))
+  values <- Map(function(name) try_on(as.name(name), data, env), free_names(expression)$variables)
   long <- names(Filter(function(x) !is.function(x) && NROW(x) %in% rows, values))
   local <- setdiff(long, columns)
   own <- intersect(names(values), columns)
@@ -112,6 +120,19 @@ pairs_rows <- function(x) {
     function_name(x) %in% c(row_wise_functions, "ifelse") &&
       all(vapply(as.list(x)[-1L], pairs_rows, NA))
   )
+}
+
+# A variable that was dropped as data must be among the `columns` of any new data.
+check_dropped_variables <- function(terms, expressions, columns) {
+  dropped <- attr(environment(terms), "dropped")
+  code <- as.call(c(quote(list), attr(terms, "predvars"), expressions))
+  absent <- if (!is.null(dropped)) intersect(dropped, free_names(code, columns)$variables)
+  if (length(absent) > 0L) {
+    abort_input(
+      ticked(absent), " had a value for each fitted row, and this fit does not keep those. Give ",
+      "it as a column of `newdata`."
+    )
+  }
 }
 
 export_named <- function(name) call("::", quote(fastirls), as.name(name))

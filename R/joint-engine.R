@@ -9,6 +9,7 @@ new_part <- function(design, rows, offset = NULL) {
   }
   task <- rows_task(design, rows)
   found <- explaining_failure(task, engine_columns(task, engine_control(the$control)))
+  warn_of_doubtful_rank(found)
   c(found, list(design = design, offset = offset))
 }
 

@@ -167,6 +167,9 @@ fit_joint <- function(kind, scanned, designs, options, control, start, call, kee
       home = package_home
     )
   ))
+  for (k in seq_along(designs)[anyNA(found$parameters)]) {
+    check_part_rank(designs[[k]], options$terms[[k]] %||% scanned$terms, model$rows)
+  }
   structure(fit, class = c(paste0("fastirls_", kind), "fastirls_joint", classes))
 }
 

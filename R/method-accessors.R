@@ -18,7 +18,7 @@ logLik.fastirls <- function(object, ...) {
 #' @export
 extractAIC.fastirls <- function(fit, scale = 0, k = 2, ...) {
   warn_unused(...)("extractAIC()")
-  parameters <- counted_rows(fit) - fit$df.residual
+  parameters <- aic_parameters(fit)
   c(parameters, misfit(fit, parameters) + k * parameters)
 }
 

@@ -6,6 +6,9 @@ log_likelihood.tweedie <- function(fit) {
   structure(fit$twologlik / 2, nobs = nobs(fit), df = df, class = "logLik")
 }
 
+#' @export
+aic_parameters.tweedie <- function(fit) attr(log_likelihood(fit), "df")
+
 # A glm of this family holds the power fixed, and has no likelihood.
 #' @export
 as_counterpart.tweedie <- function(fit, plain) {

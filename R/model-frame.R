@@ -63,31 +63,6 @@ plain_frame <- function(terms, data) {
   columns
 }
 
-# terms() takes seconds and gigabytes for this many variables, and overflows R's stack soon after.
-most_variables <- 16500
-
-# Before terms() expands a formula. Few columns cannot make many terms.
-check_formula_width <- function(formula, data, most = column_limit()) {
-  if (!is.list(data) || length(data) <= 30L || inherits(formula, "terms")) {
-    return(invisible())
-  }
-  named <- all.vars(formula)
-  others <- if ("." %in% named) sum(!names(data) %in% named) else 0
-  if (others > 0) {
-    terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")
-    dotted <- if (length(labels(terms)) > 0L) sum(dot_terms(terms) * choose(others, 1:3))
-    if (sum(dotted) > most) abort_too_wide("The formula's `.`", dotted, most)
-  }
-  count <- others + sum(named != ".")
-  if (count > most_variables && is.null(getOption("fastirls.max_columns"))) {
-    abort_limit(
-      "The formula has ", with_commas(count), " variables, and R's formulas have a limit of ",
-      "about ", with_commas(most_variables), ". Put them in one matrix, as a term or as the `x` ",
-      "of fastglm_fit() or fastglm_path()."
-    )
-  }
-}
-
 formula_terms <- function(formula, data) {
   check_formula_width(formula, data)
   with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
@@ -105,6 +80,7 @@ dot_without <- function(formula, data, variables) {
 
 # Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
 evaluate_frame <- function(formula, data, extras) {
+  if (is.null(extras[["subset"]])) check_dotted_factors(formula, data)
   if (length(extras) == 0L && inherits(data, "data.frame") && !inherits(formula, "terms")) {
     formula <- formula_terms(formula, data)
     frame <- plain_frame(formula, data)

@@ -81,9 +81,11 @@ is_logical_term <- function(x, data, env) {
 
 bar_hint <- function(call, formula) {
   groups <- deparse1(call[[3L]])
+  factors <- if (is.name(call[[3L]])) paste0("factor(", groups, ")") else "factor()"
   if (identical(call, formula[[length(formula)]])) {
     return(paste0(
-      "In a formula `|` is a logical or. For fixed effects, write `absorb = ~ ", groups, "`."
+      "In a formula `|` is a logical or: it gives no instruments and no fixed effects. For the ",
+      "latter, write `", factors, "`, or in fastglm() `absorb = ~ ", groups, "`."
     ))
   }
   if (identical(call, formula[[2L]])) {
@@ -91,7 +93,7 @@ bar_hint <- function(call, formula) {
   }
   paste0(
     ticked(deparse1(call)), " is a logical or here, not a random effect. For fixed effects, write ",
-    "`factor(", groups, ")`, or in fastglm() `absorb = ~ ", groups, "`; for the or, write I()."
+    "`", factors, "`, or in fastglm() `absorb = ~ ", groups, "`; for the or, write I()."
   )
 }
 
@@ -197,8 +199,7 @@ asks_for_slopes <- function(variable, data, env) {
   parts <- lapply(as.list(variable)[-1L], function(x) if (nzchar(deparse1(x))) try_on(x, data, env))
   rows <- length(parts[[1L]])
   is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) == rows
-  is.name(variable[[2L]]) && rows > 1L && all(vapply(parts, is_column, NA)) &&
-    is.numeric(unclass(parts[[2L]]))
+  rows > 1L && all(vapply(parts, is_column, NA)) && is.numeric(unclass(parts[[2L]]))
 }
 
 slopes_hint <- function(variable) {

@@ -29,6 +29,7 @@ predict_source <- function(fit, source, arguments) {
 
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], extras, groups)
   for (expression in expressions) check_uses_columns(expression, names(schema), census)
+  check_dropped_variables(terms, c(extras, groups), names(schema))
   env <- portable_environment(environment(terms), expressions, names(schema))
   if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_piece
   # A basis inside another call has no constants from the fit, so as in memory it takes these rows'.

@@ -33,7 +33,8 @@ source_meat <- function(fit, vcov, task) {
   meat <- crossed_meat(length(ways), function(chosen, k) {
     sums <- found[[k]]$sums
     count <- sum(sums[, 1L] > 0)
-    count / (count - 1) * cross_product(sums[, -1L, drop = FALSE])
+    sums <- sums[, -1L, drop = FALSE]
+    count / (count - 1) * cross_product(sums, sums, task$threads)
   })
   list(meat = meat, counts = setNames(counts, names(ways)))
 }

@@ -39,7 +39,8 @@ most_codes <- 30L
 # of each in `places`; and a few of the distinct `codes` and `figures`. A figure starts with a
 # digit.
 take_evidence <- function(x, name, piece) {
-  if (is.numeric(x)) {
+  if (!is.factor(x)) {
+    x <- plain_values(x)
     codes <- unique(x[seq_len(min(length(x), 500L))])
     if (length(codes) <= most_codes + 1L) codes <- unique(c(x))
     codes <- codes[!is.na(codes)]

@@ -5,6 +5,7 @@
 # and makes `factors` of some. `terms` has the columns of each term whose width they alone decide.
 # `extras` are the weights and the like, and `groups` the expressions that only tell rows apart.
 wanted_by <- function(formula, extras, groups = NULL) {
+  check_formula_width(formula, NULL)
   terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")
   variables <- term_variables(terms)
   in_terms <- lapply(seq_along(labels(terms)), function(k) {

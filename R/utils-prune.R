@@ -1,26 +1,41 @@
 # Copies of environments that hold only what some code uses, for saving or for sending to a worker.
 
-# all.vars() passes over a call that gives a function, as in ecdf(sample)(x).
-variables_in <- function(code) {
-  in_heads <- function(x) {
-    if (is.call(x)) {
-      gives_function <- is.call(x[[1L]]) && !function_name(x[[1L]]) %in% c("::", ":::")
-      c(if (gives_function) variables_in(x[[1L]]), unlist(lapply(as.list(x)[-1L], in_heads)))
+# The names that code, or a function, may take from outside: as `functions` and as `variables`. A
+# name is its own only after an assignment that is sure to have run. A string may name a function.
+free_names <- function(code, known = character()) {
+  functions <- variables <- character()
+  visit <- function(x, own) {
+    if (is.name(x)) variables <<- c(variables, setdiff(as.character(x), c(own, "")))
+    if (is_string(x)) functions <<- c(functions, x)
+    if (!is.call(x)) {
+      return()
+    }
+    name <- if (is.name(x[[1L]])) as.character(x[[1L]]) else ""
+    if (nzchar(name)) functions <<- c(functions, name) else visit(x[[1L]], own)
+    parts <- as.list(x)[-1L]
+    if (name %in% c("get", "get0", "exists", "mget", "as.name", "as.symbol")) {
+      parts <- c(parts, lapply(Filter(function(x) is_string(x) && nzchar(x), parts), as.name))
+    }
+    if (name == "function") own <- c(own, names(parts[[1L]]))
+    if (name == "for") own <- c(own, setdiff(all.vars(parts[[1L]]), all.vars(parts[[2L]])))
+    if (name %in% c("<-", "=", "<<-")) functions <<- c(functions, paste0(all.names(x[[2L]]), "<-"))
+    parts <- switch(name,
+      `::` = , `:::` = NULL,
+      `$` = , `@` = parts[1L],
+      `function` = c(as.list(parts[[1L]]), parts[2L]),
+      if (length(assigned_name(x)) > 0L) parts[2L] else parts
+    )
+    for (k in seq_along(parts)) {
+      visit(parts[[k]], own)
+      if (name == "{") own <- c(own, assigned_name(parts[[k]]))
     }
   }
-  union(all.vars(code), in_heads(code))
+  visit(if (is.function(code)) call("function", formals(code), body(code)) else code, known)
+  list(functions = unique(functions), variables = unique(variables))
 }
 
-# The names that code takes from outside, as functions and as variables.
-free_names <- function(code, known = character()) {
-  if (is.function(code) && requireNamespace("codetools", quietly = TRUE)) {
-    return(suppressWarnings(codetools::findGlobals(code, merge = FALSE)))
-  }
-  if (is.function(code)) {
-    return(free_names(as.call(c(quote(list), body(code), formals(code))), names(formals(code))))
-  }
-  variables <- setdiff(variables_in(code), known)
-  list(functions = setdiff(all.names(code), variables), variables = variables)
+assigned_name <- function(x) {
+  if ((is_call_to(x, "<-") || is_call_to(x, "=")) && is.name(x[[2L]])) as.character(x[[2L]])
 }
 
 # Whether another process has this environment too. Without `portable`, the global environment and
@@ -31,22 +46,25 @@ is_shared <- function(env, portable) {
 }
 
 # A value for which is_data(name, value) holds leaves NULL behind, so that nothing further out is
-# found in its place.
+# found in its place. The copy lists those names as `dropped`.
 pruned_environment <- function(env, used, is_data = NULL, portable = FALSE, depth = 0L) {
   kept <- list()
+  dropped <- NULL
   while (!is_shared(env, portable)) {
     for (name in setdiff(intersect(unlist(used), names(env)), c(names(kept), "..."))) {
       value <- tryCatch(env[[name]], error = function(e) NULL)
       if (is.function(value)) {
         kept[[name]] <- pruned_function(value, portable, depth)
       } else if (name %in% used$variables) {
-        kept[name] <- list(if (is.null(is_data) || !is_data(name, value)) value)
+        if (!is.null(is_data) && is_data(name, value)) dropped <- c(dropped, name)
+        kept[name] <- list(if (!name %in% dropped) value)
       }
     }
     env <- parent.env(env)
   }
   if (portable && identical(env, baseenv())) env <- globalenv()
-  if (length(kept) == 0L && !portable) env else list2env(kept, parent = env)
+  is_new <- length(kept) > 0L || portable
+  if (is_new) structure(list2env(kept, parent = env), dropped = dropped) else env
 }
 
 # What a function encloses is part of it, however large. The depth ends recursive definitions.

@@ -29,7 +29,8 @@ be refitted, until \code{slim()} detaches it from its cache.
 
 Functions and constants that the formula takes from a local environment are
 kept, whatever their size. Those in the global environment are not saved, as
-with any R model.
+with any R model. A local variable with a value for each row is data: it is dropped, and
+\code{newdata} must have it.
 }
 \examples{
 small <- slim(fastglm(mpg ~ wt, data = mtcars))

@@ -84,12 +84,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // cross_product
-Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x);
-RcppExport SEXP _fastirls_cross_product(SEXP xSEXP) {
+Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x, const Rcpp::NumericMatrix& y, int threads);
+RcppExport SEXP _fastirls_cross_product(SEXP xSEXP, SEXP ySEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type x(xSEXP);
-    rcpp_result_gen = Rcpp::wrap(cross_product(x));
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type y(ySEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(cross_product(x, y, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -711,7 +713,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_design_gram", (DL_FUNC) &_fastirls_design_gram, 3},
     {"_fastirls_design_expand", (DL_FUNC) &_fastirls_design_expand, 4},
     {"_fastirls_design_group_sums", (DL_FUNC) &_fastirls_design_group_sums, 3},
-    {"_fastirls_cross_product", (DL_FUNC) &_fastirls_cross_product, 1},
+    {"_fastirls_cross_product", (DL_FUNC) &_fastirls_cross_product, 3},
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
     {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},

@@ -1,6 +1,8 @@
 // Products of a design, and the inverse of a root.
 #include "r_model.h"
 
+#include "algebra/blocked.h"
+
 #include "passes/products.h"
 
 using namespace fastirls;
@@ -137,12 +139,24 @@ SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups) {
   return out;
 }
 
-// crossprod(x), by the engine's kernel.
+// crossprod(x, y), by the engine's kernel. Unlike that of the BLAS, it can be interrupted.
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x) {
-  Rcpp::NumericMatrix out(x.ncol(), x.ncol());
-  const Columns all{x.begin(), x.nrow(), x.ncol()};
-  kernels().add_cross(all, all, x.nrow(), 1, out.begin(), x.ncol());
+Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x, const Rcpp::NumericMatrix& y,
+                                  int threads) {
+  if (x.nrow() != y.nrow()) Rcpp::stop("the matrices have different numbers of rows");
+  const Index rows = x.nrow();
+  const Index p = x.ncol();
+  Rcpp::NumericMatrix out(x.ncol(), y.ncol());
+  const auto add_panel = [&, a = x.begin(), b = y.begin(), c = out.begin()](Index first, Index end,
+                                                                            Worker& worker) {
+    for (Index from = 0; from < p; from += kPanel) {
+      worker.checkpoint();
+      kernels().add_cross({a + from * rows, rows, std::min(kPanel, p - from)},
+                          {b + first * rows, rows, end - first}, rows, 1, c + first * p + from, p);
+    }
+  };
+  for_panels(0, y.ncol(), static_cast<double>(rows * p * y.ncol()), executor_with(threads),
+             add_panel);
   return out;
 }
 

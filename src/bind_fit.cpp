@@ -68,7 +68,7 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
       Named("separation") = describe(fit.separation, p),
       Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
       Named("iterations") = fit.iterations, Named("converged") = fit.converged,
-      Named("boundary") = fit.boundary,
+      Named("boundary") = fit.boundary, Named("doubtful_rank") = fit.doubtful_rank,
       Named("used_qr") = problem.control.decomposition == Decomposition::qr,
       Named("root_error") = fit.information.root_error,
       Named("effects") = describe_effects(fit, problem), Named("rows") = rows);

@@ -115,15 +115,16 @@ Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters) {
   return out;
 }
 
-// Which columns are `aliased`, and their `sizes` in the user's units.
+// Which columns are `aliased`, whether that is in doubt, and their `sizes` in the user's units.
 // [[Rcpp::export(rng = false)]]
 SEXP engine_columns(SEXP task, SEXP control) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
-    arma::vec sizes;
-    const arma::uvec aliased = aliased_columns(bound.problem, sizes);
+    const Aliasing found = aliased_columns(bound.problem);
+    const arma::vec sizes = found.norms / std::sqrt(bound.problem.weight);
     return Rcpp::List::create(
-        Named("aliased") = Rcpp::LogicalVector(aliased.begin(), aliased.end()),
+        Named("aliased") = Rcpp::LogicalVector(found.left_out.begin(), found.left_out.end()),
+        Named("doubtful_rank") = found.doubtful,
         Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));
   });
 }

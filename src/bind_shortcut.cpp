@@ -43,8 +43,9 @@ bool is_ordinary(const Family& family, const Response& response, const Survey& y
 bool is_unremarkable(const Fit& fit, const Family& family) {
   const Range& mu = fit.statistics.glm.working.mu;
   const double margin = std::sqrt(kEpsilon);
-  return fit.converged && !fit.boundary && !fit.lower && fit.separation.decided &&
-         fit.separation.rows == 0 && !arma::any(fit.information.root.missing()) &&
+  return fit.converged && !fit.doubtful_rank && !fit.boundary && !fit.lower &&
+         fit.separation.decided && fit.separation.rows == 0 &&
+         !arma::any(fit.information.root.missing()) &&
          fit.weights_at.origin == Origin::coefficients &&
          (!family.unit_scale || family.mu.slack(mu) > margin);
 }

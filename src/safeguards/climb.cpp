@@ -2,7 +2,6 @@
 
 #include "irls/convergence.h"
 #include "passes/shifts.h"
-#include "steps/aliasing.h"
 #include "steps/damped.h"
 
 namespace fastirls {
@@ -104,16 +103,17 @@ Distance predictor_distance(const Problem& problem, Index predictors) {
   };
 }
 
-arma::uvec aliased_columns(const Problem& problem, arma::vec& sizes) {
+Aliasing aliased_columns(const Problem& problem) {
   arma::vec zero(problem.columns(), arma::fill::zeros);
   const Quadratic sums =
       std::get<1>(problem.rows.reduce(ShiftPass{zero}, ProductPass{Products::gram}));
   if (!is_finite(sums)) throw NotFinite();
   const Root root = cholesky(unshifted(sums.gram), problem.held, 0, problem.executor);
-  sizes = root.norms / std::sqrt(problem.weight);
   Rank rank(problem);
   rank.settle(root, root.smallest_eigenvalue(), zero);
-  return rank.left_out(zero);
+  Aliasing found = rank.aliasing().value_or(Aliasing{problem.held, {}});
+  found.norms = root.norms;
+  return found;
 }
 
 }  // namespace fastirls

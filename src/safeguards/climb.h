@@ -3,6 +3,7 @@
 
 #include "algebra/root.h"
 #include "irls/loop.h"
+#include "steps/aliasing.h"
 
 namespace fastirls {
 
@@ -34,8 +35,7 @@ Summit climb(Model& model, const Problem& problem, const arma::vec& start, const
 // For a model whose first parameters are those of some linear predictors on the problem's design.
 Distance predictor_distance(const Problem& problem, Index predictors);
 
-// Marks the columns that the earlier ones make up, under the prior weights. `sizes` gets the root
-// mean square of each.
-arma::uvec aliased_columns(const Problem& problem, arma::vec& sizes);
+// Under the prior weights.
+Aliasing aliased_columns(const Problem& problem);
 
 }  // namespace fastirls

@@ -155,8 +155,10 @@ Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
   // On the boundary the weights explode, and the path to it had its own test.
   fit.converged = result.converged() && (fit.information.solved || result.boundary);
   fit.boundary = result.boundary;
-  if (problem_.control.diagnose && solver_.aliasing())
+  if (problem_.control.diagnose && solver_.aliasing()) {
     fit.null_direction = solver_.aliasing()->null_direction(problem_.held);
+    fit.doubtful_rank = solver_.aliasing()->doubtful;
+  }
   return fit;
 }
 

@@ -18,6 +18,7 @@ struct Fit {
   Separation separation;
   // See Aliasing::null_direction(). Empty if the design has full rank.
   arma::vec null_direction;
+  bool doubtful_rank = false;
   // A point of lower deviance than this fit, which is then the local minimum that stats::glm finds.
   std::optional<Point> lower;
 };

@@ -200,7 +200,7 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
       const Step step = solver.solve(point);
       const auto [after, shares] =
           problem.rows.reduce(GlmPass{{point.coefficients() + step.change}}, SharePass{point.at});
-      if (step.exact && proves_overlap(after, shares)) return {};
+      if (step.exact && proves_overlap(after, shares, solver)) return {};
       ray = ray_near(problem, solver, point, step);
     }
     return describe(problem, aliased, complete(problem, aliased, ray));

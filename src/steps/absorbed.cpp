@@ -42,6 +42,7 @@ void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
   Aliasing& found = aliasing_.emplace(Aliasing{problem_.held, {}});
   projection_.orthogonalise(kTight, {}, {}, &found);
   found.norms = projection_.norms();
+  found.doubtful = found.has_parallel_combinations(problem_.executor);
   found.vacate(problem_.held, coefficients);
 }
 

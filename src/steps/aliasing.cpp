@@ -2,6 +2,7 @@
 
 #include "algebra/refine.h"
 #include "passes/shifts.h"
+#include "steps/pivoting.h"
 
 namespace fastirls {
 namespace {
@@ -17,6 +18,9 @@ constexpr double kStorageShare = 2e-14;
 constexpr double kLargestShare = 1e-4;
 // The smallest eigenvalue is only an estimate, and under other weights.
 constexpr double kSafety = 100;
+// Refinement cannot see past a column that is aliased by so large a combination, whose rounding
+// error hides what is left of the later ones. So it is done again without that column.
+constexpr double kBlinding = 1e3;
 
 // The norms of the constants that centring took from the columns.
 arma::vec centre_norms(const Problem& problem, const Root& root) {
@@ -96,6 +100,11 @@ bool find_the_rest(const Problem& problem, Root root, double largest, Aliasing& 
   const bool wanted = !problem.rows.set_aside.empty() && !found.combinations.empty();
   if (wanted && root.smallest_eigenvalue() < kLeastShare)
     found.unexplained = root.unexplained(problem.executor);
+  // One kept column may be too many if they are dependent to within rounding; or to within that of
+  // their products, where no small pivot has had it refined.
+  root.floor_pivots(found.left_out);
+  found.doubtful = !(root.smallest_eigenvalue() > std::clamp(kLeastShare * root.smallest_pivot,
+                                                             kOwnShare * kOwnShare, kEpsilon));
   return true;
 }
 
@@ -148,10 +157,7 @@ Root accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& l
   return std::move(refined.root);
 }
 
-Aliasing find_aliasing(const Problem& problem) {
-  // Refinement cannot see past a column that is aliased by so large a combination, whose rounding
-  // error hides what is left of the later ones. So it is done again without that column.
-  constexpr double kBlinding = 1e3;
+Aliasing aliasing_in_order(const Problem& problem) {
   Aliasing found{problem.held, {}};
   if (problem.control.decomposition == Decomposition::qr) {
     const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
@@ -177,6 +183,26 @@ Aliasing find_aliasing(const Problem& problem) {
   return found;
 }
 
+// Where the rank in the columns' order is in doubt, pivoting confirms or corrects it.
+Aliasing find_aliasing(const Problem& problem) {
+  // That needs a dense QR decomposition, which is not made unasked beyond these multiply-adds.
+  constexpr double kMostWork = 2e10;
+  Aliasing found = aliasing_in_order(problem);
+  found.doubtful = found.doubtful || found.has_parallel_combinations(problem.executor);
+  const double work = problem.dense_work() + std::pow(static_cast<double>(problem.columns()), 3);
+  if (!found.doubtful || (work > kMostWork && problem.control.decomposition != Decomposition::qr))
+    return found;
+  const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
+  const Root root = from_triangle(triangle, problem.held, problem.executor).root;
+  const arma::vec centres = centre_norms(problem, root);
+  Pivoting pivoted = pivot_columns(
+      root, problem.held,
+      [&](Index column, const arma::vec& v) { return tolerance(root, centres, column, v); },
+      problem.executor);
+  found.doubtful = arma::accu(pivoted.aliasing.left_out) != arma::accu(found.left_out);
+  return found.doubtful && pivoted.has_gap ? std::move(pivoted.aliasing) : std::move(found);
+}
+
 }  // namespace
 
 arma::vec Aliasing::dependence(Index column) const {
@@ -195,6 +221,24 @@ arma::vec Aliasing::certain_dependence(Index column) const {
   v(arma::find(arma::abs(v) % unexplained < noise)).zeros();
   v[column] = 1;
   return v;
+}
+
+bool Aliasing::has_parallel_combinations(const Executor& executor) const {
+  constexpr double kParallel = 1e-4;
+  std::vector<arma::vec> large;
+  for (const auto& [column, v] : combinations) {
+    const arma::vec sizes = v % norms;
+    const double size = std::sqrt(arma::accu(arma::square(sizes)));
+    if (size > kBlinding * norms[column]) large.emplace_back(sizes / size);
+  }
+  for (std::size_t a = 0; a < large.size(); ++a) {
+    if (executor.poll) executor.poll();
+    for (std::size_t b = 0; b < a; ++b) large[a] -= arma::accu(large[a] % large[b]) * large[b];
+    const double left = arma::accu(arma::square(large[a]));
+    if (left < kParallel) return true;
+    large[a] /= std::sqrt(left);
+  }
+  return false;
 }
 
 arma::vec Aliasing::null_direction(const arma::uvec& held) const {

@@ -25,10 +25,15 @@ struct Aliasing {
   // See Root::unexplained(). Empty unless rows are set aside and the other columns are ill
   // conditioned.
   arma::vec unexplained = {};
+  // Whether rounding may have given the wrong rank.
+  bool doubtful = false;
 
   arma::vec dependence(Index column) const;
   // The same without the entries that near dependences among the other columns leave uncertain.
   arma::vec certain_dependence(Index column) const;
+  // Large combinations that are nearly parallel may all come from one near dependence, so that too
+  // many columns are left out.
+  bool has_parallel_combinations(const Executor& executor) const;
   // A change of the coefficients that involves every aliased column, and moves no row of the data.
   // It moves a new row exactly when that row's prediction is not estimable.
   arma::vec null_direction(const arma::uvec& held) const;

@@ -12,5 +12,6 @@
 #include "steps/absorbed.cpp"
 #include "steps/aliasing.cpp"
 #include "steps/direct.cpp"
+#include "steps/pivoting.cpp"
 #include "steps/projection.cpp"
 #include "steps/ranked.cpp"

@@ -179,3 +179,17 @@ test_that("a start whose coefficients cancel all their digits is not taken for t
     expect_close(fitted(fit)[-1L], fitted(rest), 1e-6, size)
   }
 })
+
+test_that("separation by a combination of columns is found beside counts of any size", {
+  need("MASS")
+  for (seed in 1:40) {
+    withr::local_seed(seed)
+    d <- data.frame(a = gl(4, 15), x = rnorm(60))
+    d$y <- c(0, 0, 0, rnbinom(57, mu = 10^(4 + 2 * seed %% 5) * exp(d$x[-(1:3)] / 2), size = 2))
+    d$dose <- 3 * d$x + 2 + c(runif(3, 0.01, 1), numeric(57))
+    for (call in alist(fastglm_nb(y ~ x + dose + a, d), fastglm(y ~ x + dose + a, poisson, d))) {
+      fit <- with_conditions(eval(call))$value
+      expect_identical(summary(fit)$infinite[["dose"]], -Inf, label = seed)
+    }
+  }
+})

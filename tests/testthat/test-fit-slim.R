@@ -155,3 +155,58 @@ test_that("local data that meet in a term are still dropped", {
     expect_lt(size, 1e5, label = deparse1(formula))
   }
 })
+
+test_that("a function keeps every constant that it may read, in a slim fit, a path and a source", {
+  d <- mixed_data(200)
+  withr::defer(rm("cap", envir = globalenv()))
+  assign("cap", 100, globalenv())
+  formulas <- local({
+    cap <- 0.5
+    recycled <- function(u) {
+      cap <- rep_len(cap, length(u))
+      pmin(u, cap)
+    }
+    defaulted <- function(u) {
+      if (is.null(cap)) cap <- 1
+      pmin(u, cap)
+    }
+    quoted <- function(u) pmin(u, eval(quote(cap)))
+    named <- function(u) pmin(u, get("cap"))
+    curve <- splinefun(0:4 / 4, c(1, 2, 4, 3, 5))
+    c(
+      count ~ recycled(x), count ~ defaulted(x), count ~ quoted(x), count ~ named(x),
+      count ~ curve(x), count ~ sapply(x, function(u, most = cap) min(u, most)),
+      count ~ do.call("recycled", list(x))
+    )
+  })
+  for (formula in formulas) {
+    reference <- glm(formula, poisson, d)
+    fits <- list(
+      slim(fastglm(formula, poisson, d)), fastglm(formula, poisson, pieces_of(d, 2)),
+      fastglm_path(formula, poisson, d, lambda = 0)
+    )
+    for (fit in fits) expect_close(predict(fit, d), predict(reference, d), 1e-5, deparse1(formula))
+  }
+})
+
+test_that("a long constant stays for each absorbed term, and dropped data are asked for", {
+  d <- transform(mixed_data(200), id = 1:200)
+  elsewhere <- local({
+    even <- 1:50
+    ~ h + I(id %in% even)
+  })
+  even <- 2 * (1:200)
+  for (absorb in c(~ h + I(id %in% even), ~ h:I(id %in% even), elsewhere)) {
+    fit <- fastglm(count ~ x, poisson, d, absorb = absorb)
+    expect_close(predict(slim(fit), d), predict(fit, d))
+  }
+  formula <- local({
+    portion <- d$id / 200
+    count ~ rowSums(cbind(x, portion))
+  })
+  fit <- fastglm(formula, poisson, d)
+  for (small in list(slim(fit), fastglm_path(formula, poisson, d, lambda = 0))) {
+    for (new in list(d, pieces_of(d, 2))) expect_input_error(predict(small, new), "`portion` had")
+    expect_close(predict(small, transform(d, portion = id / 200)), predict(fit, d), 1e-5)
+  }
+})

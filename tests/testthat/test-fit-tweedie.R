@@ -106,3 +106,11 @@ test_that("as_glm() gives the glm at that power, which has no likelihood and ref
     expect_close(coef(update(plain, . ~ x)), coef(update(fit, . ~ x)), 1e-4)
   }
 })
+
+test_that("drop1() with the penalty of the BIC gives the BIC of each refit", {
+  need("statmod")
+  d <- transform(mixed_data(), cost = size * binary, w = replace(w, 1:30, 0))
+  fit <- fastglm_tweedie(cost ~ x + h, d, weights = w)
+  refits <- list(fit, update(fit, ~ . - x), update(fit, ~ . - h))
+  expect_close(drop1(fit, k = log(300))$AIC, vapply(refits, BIC, 0), 1e-6)
+})

@@ -63,3 +63,10 @@ test_that("so it is for text", {
     expect_same_summary(fastglm(count ~ h, poisson, data), reference)
   }
 })
+
+test_that("a class that is no number to is.numeric() is one on a source, as it is to glm", {
+  need("zoo")
+  d <- transform(mixed_data(), month = zoo::as.yearmon(2000 + seq_along(x) / 12))
+  fit <- fastglm(count ~ month, poisson, pieces_of(d, 3))
+  expect_same_summary(fit, glm(count ~ month, poisson, d))
+})

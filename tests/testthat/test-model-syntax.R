@@ -54,6 +54,7 @@ test_that("fixest's slopes and combinations are not taken for R's operators", {
   for (absorb in c(~ firm[t], ~ firm[[t]], ~ g + firm[t, x], ~ h[x])) {
     expect_input_error(fit_with(absorb = absorb), "slopes by level.*`factor\\(")
   }
+  expect_input_error(fit_with(absorb = ~ factor(firm)[t]), "slopes by level")
   expect_input_error(fit_with(absorb = ~ firm^t), "write `a:b`")
   expect_input_error(fit_with(vcov = ~ firm^t), "write `a:b`")
   expect_warning(fastglm(count ~ x + g[t], poisson, d), "slopes by level")
