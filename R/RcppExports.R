@@ -213,12 +213,28 @@ write_vectors <- function(path, vectors) {
     .Call(`_fastirls_write_vectors`, path, vectors)
 }
 
+vector_checksums <- function(vectors) {
+    .Call(`_fastirls_vector_checksums`, vectors)
+}
+
 read_vectors <- function(forms, buffer, threads) {
     .Call(`_fastirls_read_vectors`, forms, buffer, threads)
 }
 
 match_views <- function(vectors, views) {
     .Call(`_fastirls_match_views`, vectors, views)
+}
+
+crc32_of <- function(bytes, before) {
+    .Call(`_fastirls_crc32_of`, bytes, before)
+}
+
+lock_file <- function(path) {
+    .Call(`_fastirls_lock_file`, path)
+}
+
+unlock_file <- function(descriptor) {
+    invisible(.Call(`_fastirls_unlock_file`, descriptor))
 }
 
 text_columns <- function(blocks, layout, fields, allowed, seen, line, scratch, threads) {
@@ -229,7 +245,7 @@ leading_records <- function(block, layout, count) {
     .Call(`_fastirls_leading_records`, block, layout, count)
 }
 
-cell_kinds <- function(cells, layout) {
-    .Call(`_fastirls_cell_kinds`, cells, layout)
+read_cells <- function(cells, layout) {
+    .Call(`_fastirls_read_cells`, cells, layout)
 }
 

@@ -6,7 +6,7 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   check_formula(!missing(formula))
   force(keep)
   if (missing(data)) data <- environment(formula) %||% env
-  check_not_path(data, "data")
+  data <- checked_data(data, "data")
   clusters <- if (!is.null(vcov)) cluster_values(vcov, data, environment(formula) %||% env)
   # Whatever makes the frame again finds the absorbed variables in the call.
   if ("absorb" %in% names(call)) call$absorb <- absorb
@@ -36,10 +36,11 @@ fit_formula <- function(call, env, formula, data, family, contrasts, control, me
   )
 }
 
-check_not_path <- function(data, name) {
+checked_data <- function(data, name) {
   if (is.character(data) && is.null(dim(data))) {
     abort_input(ticked(name), " is text. To read a file or a folder, give `file_source(path)`.")
   }
+  as_data(data)
 }
 
 check_formula <- function(given) check_argument(given, "formula", "given, as in `y ~ x`")

@@ -79,7 +79,7 @@
 #'
 #' @param formula A formula, or something that [stats::as.formula()] accepts.
 #' @param family A family object, a family function, or its name as a string.
-#' @param data A data frame, list or environment; or a [source][file_source] of
+#' @param data A data frame, Arrow table, list or environment; or a [source][file_source] of
 #'   data that is not in memory, which gives a [slim()] fit.
 #' @param weights,offset,etastart,mustart Numeric vectors with a value for each
 #'   row, looked up in `data` first: prior weights, a known part of the linear

@@ -23,7 +23,7 @@ joint_control <- function(control, dots) {
 # `data` may be the caller's missing argument.
 joint_frame <- function(call, formula, data, env, control) {
   if (missing(data)) data <- environment(formula) %||% env
-  check_not_path(data, "data")
+  data <- checked_data(data, "data")
   if (is_source(data)) {
     abort_input(
       "This model needs its data in memory, and cannot take a source. Read the columns that it ",
@@ -235,6 +235,7 @@ joint_remaker <- function(fit, what) {
 # The frame on which to predict, with its parts' `designs`. `newdata` may be NULL.
 prediction_frame <- function(fit, newdata, na_action) {
   engine <- engine_of(fit)
+  newdata <- checked_data(newdata, "newdata")
   if (is_source(newdata)) abort_input("This model predicts only for `newdata` in memory.")
   frame <- if (is.null(newdata)) {
     joint_fit_frame(fit, "predict() without `newdata`")

@@ -8,7 +8,7 @@
 #' @param formula A formula. The response is a factor, or something that [factor()] accepts; or a
 #'   matrix of counts with a column for each category. An offset is a matrix with a column for each
 #'   category, or with two categories a vector.
-#' @param data A data frame, list or environment.
+#' @param data A data frame, Arrow table, list or environment.
 #' @param weights A numeric vector of case weights, looked up in `data` first.
 #' @param offset A numeric offset, looked up in `data` first, as an alternative to one in the
 #'   formula.

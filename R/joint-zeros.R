@@ -106,6 +106,7 @@ fit_zeros <- function(kind, call, env, formula, data, options, control, dots, ke
   control <- joint_control(control, dots)
   formula <- as_model_formula(formula, env)
   if (missing(data)) data <- environment(formula) %||% env
+  data <- as_data(data)
   terms <- lapply(formula_sides(formula), function(side) {
     formula_terms(with_right_side(formula, side), if (is.data.frame(data)) data)
   })

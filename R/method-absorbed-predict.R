@@ -9,6 +9,7 @@ predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "
   if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
   se.fit <- check_flag(se.fit, "se.fit")
   warn_unused(...)("predict()")
+  newdata <- checked_data(newdata, "newdata")
   if (is_source(newdata)) {
     action <- as_na_action(na.action, parent.frame())
     arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)

@@ -5,6 +5,7 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   warn_unused(...)("predict()")
   type <- check_choice(type, c("link", "response", "terms"), "type")
   se.fit <- check_flag(se.fit, "se.fit")
+  newdata <- checked_data(newdata, "newdata")
   if (is_source(newdata)) {
     action <- as_na_action(na.action, parent.frame())
     arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)
@@ -165,7 +166,6 @@ null_direction_from_rows <- function(fit) {
 
 # The model frame of new data, coded as the fitted data were.
 new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
-  check_not_path(newdata, "newdata")
   terms <- delete.response(fit$terms)
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.
@@ -212,6 +212,8 @@ with_fitted_levels <- function(x, levels, name, frame) {
     return(x)
   }
   map <- match(levels(x), levels)
+  # factor() calls the double 100000 "1e+05", and the integer "100000".
+  if (anyNA(map)) map[is.na(map)] <- match(in_full(levels(x)[is.na(map)]), in_full(levels))
   unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
   if (any(unseen)) {
     row <- which(unseen[x])[[1L]]
@@ -224,6 +226,11 @@ with_fitted_levels <- function(x, levels, name, frame) {
   codes <- map[x]
   if (anyNA(levels)) codes[is.na(codes)] <- which(is.na(levels))
   recode_factor(codes, seq_along(levels), levels)
+}
+
+in_full <- function(labels) {
+  is_short <- grepl("^-?[1-9]([.][0-9]+)?e[+](0[5-9]|1[0-4])$", labels)
+  replace(labels, is_short, sprintf("%.0f", as.double(labels[is_short])))
 }
 
 with_fitted_unit <- function(x, unit, name) {

@@ -131,6 +131,7 @@ model_frame <- function(...) scanned_frame(...)$frame
 scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   arguments <- as.vector(call, "list")
   if (inherits(formula, "data.frame") && is.null(arguments[["data"]])) data <- formula
+  data <- as_data(data)
   if (is_source(data)) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }

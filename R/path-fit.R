@@ -56,7 +56,7 @@
 #' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
 #'   intercept, which is always fitted.
 #' @param y The response: see [fastglm_fit()].
-#' @param data A data frame, list or environment, or a [source][file_source].
+#' @param data A data frame, Arrow table, list or environment, or a [source][file_source].
 #' @param weights,offset Numeric vectors with a value for each row. With a formula they are looked
 #'   up in `data` first.
 #' @param alpha A number from 0, for ridge, to 1, for the lasso.
@@ -126,7 +126,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   env <- parent.frame()
   formula <- as_model_formula(formula, env)
   if (missing(data)) data <- environment(formula) %||% env
-  check_not_path(data, "data")
+  data <- checked_data(data, "data")
   settings <- path_settings(environment(), env, list(...))
   written <- substitute(folds)
   folds <- find_folds(written, function() folds, data, env)

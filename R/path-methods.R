@@ -125,6 +125,7 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
     rows <- new_matrix_rows(object, newdata, offset)
   } else {
     check_argument(is.null(offset), "offset", "left out: with a formula it comes from `newdata`")
+    newdata <- checked_data(newdata, "newdata")
     if (is_source(newdata)) {
       check_argument(length(lambda) == 1L, "lambda", "one value when `newdata` is a source")
       lambda <- min(max(lambda, min(object$lambda)), max(object$lambda))

@@ -1,7 +1,7 @@
 # A cache on disk: the pieces of a spool, and a manifest that is written last. CONTRIBUTING.md
 # describes the format. These functions run where the cache is, which may be on a worker.
 
-cache_format <- 1L
+cache_format <- 2L
 
 manifest_path <- function(directory) file.path(directory, "fastirls-manifest")
 
@@ -16,6 +16,24 @@ abort_cache <- function(directory, ...) {
   stop(new_condition(c("fastirls_cache", "fastirls_input", "error"), message))
 }
 
+abort_faulty_cache <- function(directory, fault) {
+  abort_cache(directory, fault, ". Call cache_source() with its source again.")
+}
+
+# An RDS file of one gzip member, or NULL. Its CRC is checked first, since unserialize() can crash R
+# on damaged bytes.
+read_checked_rds <- function(path) {
+  tryCatch(warning = function(w) NULL, error = function(e) NULL, {
+    trailer <- last_bytes(path, 8L)
+    connection <- gzfile(path, "rb")
+    on.exit(close(connection))
+    # Deflate compresses by no more than this.
+    bytes <- readBin(connection, "raw", min(unsigned_at(trailer, 4L), 1032 * file.size(path)))
+    is_whole <- length(bytes) == unsigned_at(trailer, 4L)
+    if (is_whole && crc32_of(bytes, 0) == unsigned_at(trailer, 0L)) unserialize(bytes)
+  })
+}
+
 # The manifest, with a `fault` unless the cache is whole.
 read_manifest <- function(directory) {
   if (length(list.files(directory, "^fastirls-")) == 0L) {
@@ -25,7 +43,7 @@ read_manifest <- function(directory) {
   if (has_workers && !file.exists(manifest_path(directory))) {
     return(list(fault = cache_faults[["shared"]]))
   }
-  manifest <- tryCatch(readRDS(manifest_path(directory)), condition = function(e) NULL)
+  manifest <- read_checked_rds(manifest_path(directory))
   if (!is.list(manifest) || !is_count(manifest$format)) {
     return(list(fault = cache_faults[["partial"]]))
   }
@@ -41,38 +59,43 @@ read_manifest <- function(directory) {
   manifest
 }
 
-# The files that are not as they were when the cache was made, or are new.
-changed_files <- function(manifest, with_deleted) {
-  unlist(lapply(manifest$files, function(files) {
-    paths <- lapply(files$paths, function(path) {
-      tryCatch(list_files(path), error = function(e) NULL)
-    })
-    now <- file_stamps(c(character(), unlist(paths)))
-    same <- paste(names(now), now) %in% paste(names(files$stamps), files$stamps)
-    c(names(now)[!same], if (with_deleted) setdiff(names(files$stamps), names(now)))
-  }), use.names = FALSE)
-}
-
 # The manifest of a cache that is to be used. `id` is that of the one expected.
 checked_manifest <- function(directory, id = NULL) {
   manifest <- read_manifest(directory)
-  remedy <- "Call cache_source() with its source again."
-  if (!is.null(manifest$fault)) abort_cache(directory, manifest$fault, ". ", remedy)
-  if (!is.null(id) && id != manifest$id) abort_cache(directory, "has been replaced. ", remedy)
+  if (!is.null(manifest$fault)) abort_faulty_cache(directory, manifest$fault)
+  if (!is.null(id) && id != manifest$id) abort_faulty_cache(directory, "has been replaced")
   changed <- changed_files(manifest, FALSE)
   if (length(changed) > 0L) {
     warning(
       "The cache is stale: ", dQuote(changed[[1L]], FALSE), " has changed since it was made, and ",
-      "the old rows are used. ", remedy,
+      "the old rows are used. Call cache_source() with its source again.",
       call. = FALSE
     )
   }
   manifest
 }
 
+take_pieces <- function(spool, directory, manifest) {
+  spool$cache <- directory
+  spool$paths <- file.path(directory, manifest$pieces)
+  spool$checksums <- setNames(c(manifest$checksums, NA)[seq_along(spool$paths)], spool$paths)
+}
+
+# Reads all of a cache that has checksums.
+is_intact <- function(directory, manifest, threads) {
+  spool <- list2env(list(threads = threads))
+  take_pieces(spool, directory, manifest)
+  tryCatch(fastirls_cache = function(e) FALSE, {
+    for (path in spool$paths[!is.na(spool$checksums)]) {
+      read_piece(path, spool, TRUE, parts = piece_parts)
+    }
+    TRUE
+  })
+}
+
 adopt_cache <- function(spool, source) {
   manifest <- checked_manifest(source$directories, source$id)
-  spool$paths <- file.path(source$directories, manifest$pieces)
+  take_pieces(spool, source$directories, manifest)
   census <- manifest$census
   if (!is.null(census)) {
     census[c("label", "available")] <- list("the cache", names(census$columns))
@@ -95,25 +118,6 @@ read_cache <- function(source, wanted, take, threads) {
   }
 }
 
-# What tells one share of a source from another, as far as that can be told without reading it.
-origin_of <- function(source, columns) {
-  code <- function(f) if (is.function(f)) deparse(f, control = "showAttributes") else class(f)
-  own <- switch(source$kind,
-    file = list(source$paths, source$options[names(source$options) != "chunk_bytes"]),
-    dbi = list(class(source$con)[[1L]], source$query),
-    arrow = code(source$x),
-    chunk = code(source$read),
-    cache = source$id,
-    shards = list(
-      lapply(source$shards, function(x) {
-        if (is_source(x)) origin_of(x, NULL) else if (is.atomic(x)) x
-      }),
-      if (!identical(source$read, file_source)) code(source$read)
-    )
-  )
-  list(source$kind, own, sort(as.character(columns), method = "radix"))
-}
-
 # The operations of a spool that check, begin and finish a cache.
 
 describe_cache <- function(manifest, directory) {
@@ -123,7 +127,7 @@ describe_cache <- function(manifest, directory) {
   )
 }
 
-inspect_cache <- function(spool, directory, origin) {
+inspect_cache <- function(spool, directory, share, columns) {
   directory <- absolute_paths(directory)
   files <- list.files(directory)
   if (!all(startsWith(files, "fastirls-")) || isFALSE(file.info(directory)$isdir)) {
@@ -133,51 +137,58 @@ inspect_cache <- function(spool, directory, origin) {
     )
   }
   manifest <- read_manifest(directory)
-  manifest$fault <- manifest$fault %||% if (!identical(manifest$origin, origin)) {
+  manifest$fault <- manifest$fault %||% if (!is_cache_of(manifest, share, columns)) {
     cache_faults[["other"]]
   } else if (length(changed_files(manifest, TRUE)) > 0L) {
     cache_faults[["stale"]]
+  } else if (!is_intact(directory, manifest, spool$threads)) {
+    cache_faults[["partial"]]
   }
   describe_cache(manifest, directory)
 }
 
 # Until the cache is finished its pieces are the spool's, and go when that is closed. An older cache
 # stays whole until then.
-begin_cache <- function(spool, directory, id) {
+begin_cache <- function(spool, directory, id, share, columns) {
+  spool$origin <- list(origin = origin_of(share, columns), fingerprint = fingerprint_of(share))
   if (is.na(directory)) {
     directory <- spool$directory
   } else {
-    dir.create(directory, showWarnings = FALSE, recursive = TRUE)
     directory <- absolute_paths(directory)
-    if (file.access(directory, 2L) != 0L) {
-      abort_input(dQuote(directory, FALSE), " cannot be written to. Give another `dir`.")
-    }
+    # A writer that was killed has left files.
+    remove_other_pieces(directory, names(read_manifest(directory)$sizes))
   }
   spool$prefix <- file.path(directory, paste0("fastirls-", id, "-"))
   NULL
 }
 
-finish_cache <- function(spool, id, label, origin) {
+remove_other_pieces <- function(directory, kept) {
+  others <- setdiff(list.files(directory, "^fastirls-[0-9a-f]+-[0-9]+(-[a-z]+)?$"), kept)
+  unlink(file.path(directory, others), expand = FALSE)
+}
+
+finish_cache <- function(spool, id, label) {
   join_pieces(spool)
   directory <- dirname(spool$prefix)
   files <- list.files(directory, paste0("^", basename(spool$prefix)))
-  manifest <- list(
+  manifest <- c(spool$origin, list(
     format = cache_format, endian = .Platform$endian, id = id, made = Sys.time(), label = label,
-    origin = origin, files = unname(spool$files), only_files = spool$only_files,
-    pieces = basename(spool$paths), sizes = setNames(file.size(file.path(directory, files)), files),
-    census = spool$census
-  )
+    files = unname(spool$files), only_files = spool$only_files, pieces = basename(spool$paths),
+    checksums = vector_checksums(lapply(spool$paths, file_bytes)),
+    sizes = setNames(file.size(file.path(directory, files)), files), census = spool$census
+  ))
   path <- manifest_path(directory)
-  withCallingHandlers(condition = function(e) abort_full_disk(path), {
-    saveRDS(manifest, paste0(spool$prefix, 0))
-    file.rename(paste0(spool$prefix, 0), path)
+  draft <- paste0(spool$prefix, 0)
+  is_written <- tryCatch(warning = function(w) FALSE, error = function(e) FALSE, {
+    saveRDS(manifest, draft)
+    !is.null(read_checked_rds(draft)) && file.rename(draft, path)
   })
-  older <- setdiff(list.files(directory, "^fastirls-[0-9a-f]+-[0-9]+(-[a-z]+)?$"), files)
-  unlink(file.path(directory, older), expand = FALSE)
+  if (!is_written) abort_full_disk(path)
+  spool$prefix <- file.path(spool$directory, "")
+  remove_other_pieces(directory, files)
   if (dirname(file.path(spool$directory, "1")) == directory) {
     directory <- tempfile("fastirls-cache-")
     if (!file.rename(spool$directory, directory)) abort_full_disk(directory)
   }
-  spool$prefix <- file.path(spool$directory, "")
   describe_cache(manifest, directory)
 }

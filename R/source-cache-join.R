@@ -9,7 +9,7 @@ join_pieces <- function(spool) {
   waiting <- list()
   flush <- function() {
     if (length(waiting) > 1L) {
-      write_piece(joined_piece(waiting), names(waiting)[[1L]], "joined")
+      write_piece(joined_piece(waiting), names(waiting)[[1L]], "joined", checked = TRUE)
       unlink(c(names(waiting)[-1L], paste0(names(waiting), "-read")), expand = FALSE)
     }
     paths <<- c(paths, utils::head(names(waiting), 1L))
@@ -39,7 +39,8 @@ can_join <- function(a, b) {
     if (is.factor(x)) class(x) else list(mode(x), attributes(x))
   }
   is_plain <- function(x) is.atomic(x) && is.null(dim(x)) && is.null(names(x)) && !anyNA(levels(x))
-  identical(a$shard, b$shard) && all(vapply(c(a$data, b$data), is_plain, NA)) &&
+  identical(a[c("shard", "layout")], b[c("shard", "layout")]) &&
+    all(vapply(c(a$data, b$data), is_plain, NA)) &&
     identical(lapply(a$data, form), lapply(b$data, form)[names(a$data)])
 }
 
@@ -52,6 +53,7 @@ joined_piece <- function(pieces) {
   labels <- unlist(each(function(piece) piece$label))
   list(
     data = as_rows(columns, .set_row_names(max(ends))), shard = pieces[[1L]]$shard,
+    layout = pieces[[1L]]$layout,
     label = paste(unique(labels[c(1L, length(labels))]), collapse = " to "),
     sources = list(
       labels = labels, ends = ends, by_line = unlist(each(function(piece) isTRUE(piece$by_line)))

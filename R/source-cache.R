@@ -16,12 +16,22 @@
 #' |---|---|
 #' | Of the same files and settings, and they have not changed | It is used. |
 #' | Of other data or settings, or of files that have changed | It is made again, with a message. |
-#' | Unfinished, or a file of it is missing or cut short | It is made again, with a message. |
-#' | Of the same query, function or kind of stream | It is used, with a warning of its age. |
+#' | Unfinished or damaged | It is made again, with a message. |
+#' | Of the same query, function or stream, as far as can be seen | It is used, with a warning. |
+#' | Being written by another process | That is waited for, with a message. |
 #' | From a newer version of fastirls | An error |
 #'
 #' `cache_source(dir = )` with no source opens the cache as it is. Any fit warns if the files that
 #' its cache was read from have changed, by their sizes and times; they may be deleted.
+#'
+#' @section Damage and other writers:
+#' Every stored byte has a checksum. A fit checks what it reads, and stops if that is damaged.
+#' `cache_source(source, dir)` checks the whole cache, and makes it again if need be. A cache from
+#' fastirls 0.2.0 is checked only by its manifest and its files' sizes: delete it to get checksums.
+#'
+#' A new cache replaces the old one only when it is complete, so a writer that is killed or fills
+#' the disk leaves the old one whole. Writers take turns, if the file system has locks. The wait
+#' ends in an error if the other writer stores nothing for ten minutes.
 #'
 #' @section On a cluster:
 #' Each worker keeps its own shards, in a folder of its own under `dir` as it sees that. To open
@@ -46,6 +56,7 @@
 #' confint(update(fit, . ~ . - wool:tension))
 #' @export
 cache_source <- function(source, dir = NULL, ..., columns = NULL) {
+  if (!missing(source) && !inherits(source, "ArrowTabular")) source <- as_data(source)
   check_argument(
     if (missing(source)) !is.null(dir) else is_source(source), "source",
     "a source, such as file_source(path)"
@@ -65,11 +76,14 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
   cl <- source_cluster(source)
   folders <- if (!is.null(dir) && !is.null(cl)) paste0("fastirls-worker-", seq_along(team$shares))
   directories <- if (is.null(folders)) dir else file.path(dir, folders)
-  origins <- lapply(team$shares, origin_of, columns)
-  found <- if (!is.null(dir)) team$each("inspect_cache", directories, origins)
-  if (is.null(dir) || !is_reusable(found, dir)) {
-    found <- fill_cache(team, directories, origins, columns)
+  inspect <- function() team$each("inspect_cache", directories, team$shares, list(columns))
+  found <- if (!is.null(dir)) inspect()
+  # Another process may be making the cache.
+  if (length(faults_of(found)) > 0L) {
+    lock_caches(team, directories, dir)
+    found <- inspect()
   }
+  if (is.null(dir) || !is_reusable(found, dir)) found <- fill_cache(team, directories, columns)
   part <- function(name) unlist(lapply(found, `[[`, name))
   new_cache(
     part("directory"), found[[1L]]$id, team$label, sum(part("rows")), cl,
@@ -77,9 +91,13 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
   )
 }
 
+faults_of <- function(found) {
+  is_mixed <- length(unique(lapply(found, `[[`, "id"))) > 1L
+  c(unlist(lapply(found, `[[`, "fault")), if (is_mixed) cache_faults[["partial"]])
+}
+
 is_reusable <- function(found, dir) {
-  faults <- unlist(lapply(found, `[[`, "fault"))
-  if (length(unique(lapply(found, `[[`, "id"))) > 1L) faults <- c(faults, cache_faults[["partial"]])
+  faults <- faults_of(found)
   what <- paste("The cache in", dQuote(dir, FALSE))
   told <- setdiff(faults, cache_faults[["absent"]])
   if (length(told) > 0L) message(what, " ", told[[1L]], ", so it is made again.")
@@ -93,9 +111,9 @@ is_reusable <- function(found, dir) {
   length(faults) == 0L
 }
 
-fill_cache <- function(team, directories, origins, columns) {
+fill_cache <- function(team, directories, columns) {
   id <- sub("^file", "", basename(tempfile()))
-  team$each("begin_cache", as.list(directories %||% rep(NA, length(origins))), list(id))
+  team$each("begin_cache", as.list(directories %||% NA), list(id), team$shares, list(columns))
   census <- read_source(
     team, list(variables = as.character(columns), all = is.null(columns), to_keep = TRUE)
   )
@@ -106,7 +124,7 @@ fill_cache <- function(team, directories, origins, columns) {
       toString(ticked(census$available), width = 400), ". Choose among those."
     )
   }
-  team$each("finish_cache", list(id), list(team$label), origins)
+  team$run("finish_cache", id, team$label)
 }
 
 # A cache's `handle` lives as long as anything refers to it. Its cluster is kept apart, under the
@@ -150,6 +168,7 @@ cached_task <- function(fit, terms, frame) {
   team <- local_team(engine$cache$source, engine$control, frame)
   withCallingHandlers(
     fastirls_cache = function(e) abort_no_rows(conditionMessage(e), " Then refit."),
+    fastirls_reading = function(m) invokeRestart("muffleMessage"),
     source_model(
       team, fit$call, terms, engine$cache$na_action, describe_family(fit$family), fit$contrasts
     )$task

@@ -59,6 +59,7 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
   prototype <- frame_prototype(
     summary, merged(part("samples")), model, schema, environment(formula)
   )
+  tell_twin_labels(prototype, census)
   terms <- attr(prototype, "terms")
   environment(terms) <- environment(formula)
   given <- frame_response(prototype)

@@ -15,7 +15,7 @@
 #'   zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
 #'   memory; Parquet needs the nanoparquet package. A folder stands for all the files
 #'   below it, but for names that start with `.` or `_`. Folders named `key=value` give
-#'   their files a column `key`.
+#'   their files a column `key`. That of a Delta Lake, Iceberg or Hudi table is refused.
 #' @param ... Not used; the arguments after it must be named.
 #' @param sep,dec Single characters: the field separator and the decimal mark, or
 #'   `NULL` to detect them in the first megabyte of each file.
@@ -24,10 +24,11 @@
 #' @param na A character vector of the cells that stand for a missing value. It replaces
 #'   the default, so keep `"NA"` in it if the file has that too. An empty cell is always missing.
 #' @param text A character vector of columns to read as text, such as codes that look like
-#'   numbers. It is short for `types = c(name = "text")`.
+#'   numbers. It is short for `types = c(name = "text")`. In an RDS or Parquet file, a column that
+#'   `text`, `types` or `date_format` gives another type is read as its printed values would be.
 #' @param chunk_bytes A whole number: how much of a text file is read at a time. It does not
 #'   affect the result.
-#' @param types A named character vector with the types of some columns of text files:
+#' @param types A named character vector with the types of some columns:
 #'   `"logical"`, `"integer"`, `"number"`, `"date"`, `"time"` or `"text"`. Any other column gets
 #'   the first of these that fits all its cells.
 #' @param date_format A character vector of formats for [strptime()], such as `"%d/%m/%Y"`, for
@@ -42,8 +43,10 @@
 #' @param query A string: an SQL query. It is sent as it is, once for each fit.
 #' @param chunk_rows A whole number: how many rows are fetched at a time.
 #' @param x Anything that [nanoarrow::as_nanoarrow_array_stream()] takes, such as a dataset of
-#'   the arrow package or a stream from DuckDB or ADBC; or a function that returns one. A stream
-#'   can be read only once, so for several fits give a function, or use [cache_source()].
+#'   the arrow package or a stream from DuckDB or ADBC; a result of `DBI::dbSendQueryArrow()`; or
+#'   a function that returns one. A stream can be read only once, so for several fits give a
+#'   function, or use [cache_source()]. The arrow package's tables, datasets, queries and readers
+#'   can also be given as `data` directly.
 #' @param read A function. For `chunk_source()`, `read(i)` returns the i-th data
 #'   frame, or `NULL` after the last. For `cluster_source()`, `read(shard)` runs on
 #'   a worker, with fastirls attached, and returns a data frame or a source.
@@ -163,6 +166,15 @@ cluster_source <- function(cl, shards, read = file_source) {
 }
 
 new_source <- function(kind, ...) structure(list(kind = kind, ...), class = "fastirls_source")
+
+# An Arrow table is in memory already. Arrow's other objects are sources.
+as_data <- function(x) {
+  if (inherits(x, "ArrowTabular")) {
+    return(as.data.frame(x))
+  }
+  streams <- c("Dataset", "arrow_dplyr_query", "RecordBatchReader", "nanoarrow_array_stream")
+  if (inherits(x, streams)) arrow_source(x) else x
+}
 
 is_source <- function(x) inherits(x, "fastirls_source")
 

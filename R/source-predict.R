@@ -21,6 +21,7 @@ predict_source <- function(fit, source, arguments) {
   )
   wanted$unjudged <- c(wanted$unjudged, text)
   wanted$watched <- FALSE
+  wanted$in_order <- TRUE
   team <- local_team(source, engine_of(fit)$control)
   census <- read_source(team, wanted)
   schema <- source_schema(census, wanted)

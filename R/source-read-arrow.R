@@ -41,7 +41,8 @@ open_arrow <- function(source, wanted) {
   is_spent <- if (inherits(x, "nanoarrow_array_stream")) {
     !nanoarrow::nanoarrow_pointer_is_valid(x)
   } else {
-    inherits(x, "RecordBatchReader") && identical(source$state$last, x)
+    inherits(x, c("RecordBatchReader", "DBIResult", "DBIResultArrow")) &&
+      identical(source$state$last, x)
   }
   if (is_spent) {
     abort_input(
@@ -50,18 +51,48 @@ open_arrow <- function(source, wanted) {
     )
   }
   source$state$last <- x
-  nanoarrow::as_nanoarrow_array_stream(
-    if (inherits(x, "FileSystemDataset")) scan_dataset(x, wanted) else x
+  if (inherits(x, c("DBIResult", "DBIResultArrow"))) x <- DBI::dbFetchArrow(x)
+  if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, wanted)
+  with_input_errors(
+    nanoarrow::as_nanoarrow_array_stream(x), paste("a", class(x)[[1L]], "is not a stream"),
+    " Give an Arrow table, dataset, query or stream, or a result from DBI."
   )
 }
 
-# With threads, the arrow package reads ahead until the whole dataset is in memory.
-scan_dataset <- function(dataset, wanted) {
-  columns <- names(dataset)
+# With threads, the arrow package reads ahead until the whole dataset is in memory, and its batches
+# come in any order. A query that only chooses rows and computes columns can be scanned too.
+scan_dataset <- function(x, wanted) {
+  check_not_versioned(c(character(), dataset_files(x)))
+  if (!is_scannable(x)) {
+    if (isTRUE(wanted$in_order) && length(x$arrange_vars) == 0L) {
+      warning(
+        "This query's rows have no fixed order, so the predictions may not match those of its ",
+        "collect(). End it with arrange(), or give compute(query).",
+        call. = FALSE
+      )
+    }
+    return(x)
+  }
+  columns <- names(x)
   # Then an error can list all the columns.
   if (all(wanted$variables %in% columns)) columns <- columns[wanted_columns(columns, wanted)]
   create <- getExportedValue("arrow", "Scanner")$create
-  create(dataset, if (length(columns) > 0L) columns, use_threads = FALSE)$ToRecordBatchReader()
+  create(x, if (length(columns) > 0L) columns, use_threads = FALSE)$ToRecordBatchReader()
+}
+
+is_scannable <- function(x) {
+  if (!inherits(x, "arrow_dplyr_query")) {
+    return(TRUE)
+  }
+  parts <- Filter(length, unclass(x))
+  row_wise <- c(".data", "selected_columns", "filtered_rows", "group_by_vars", "drop_empty_groups")
+  inherits(parts$.data, c("Dataset", "ArrowTabular")) && all(names(parts) %in% row_wise)
+}
+
+# The files of a dataset on this machine, or of the one that a query reads.
+dataset_files <- function(x) {
+  while (inherits(x, "arrow_dplyr_query")) x <- .subset2(x, ".data")
+  if (inherits(x, "FileSystemDataset") && inherits(x$filesystem, "LocalFileSystem")) x$files
 }
 
 batch_columns <- function(batch, schema, chosen) {
@@ -85,8 +116,13 @@ arrow_values <- function(array, field) {
     # nanoarrow refuses an ordered dictionary, which is the lowest flag.
     ordered <- bitwAnd(field$flags, 1L)
     unordered <- nanoarrow::nanoarrow_schema_modify(field, list(flags = field$flags - ordered))
-    x <- convert_as(unordered, factor())
-    return(if (ordered == 1L) `class<-`(x, c("ordered", "factor")) else x)
+    # A null among the dictionary's values is a missing value, and a value may be there twice.
+    values <- nanoarrow::convert_array(array$dictionary)
+    levels <- unique(values[!is.na(values)])
+    is_plain <- length(levels) == length(values) && length(levels) > 0L
+    x <- convert_as(unordered, if (is_plain) factor(levels = levels) else character())
+    codes <- if (is_plain) as.integer(x) else match(x, levels)
+    return(structure(codes, levels = levels, class = c(if (ordered == 1L) "ordered", "factor")))
   }
   if (field$format != "l" || !is.null(field$dictionary)) {
     return(nanoarrow::convert_array(array))

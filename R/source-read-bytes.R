@@ -23,45 +23,43 @@ detect_encoding <- function(bytes) {
 
 # Returns next_block(size), which gives NULL at the end; next_range(size), which may follow it and
 # is quicker; close(); and the encoding of the blocks, or NULL if that is not known. `file` has a
-# `path` and a `format`; in a zip file, also a `member` and its `bytes`.
+# `path` and a `format`; in a zip file, also a `member` with its `bytes` and `crc`.
 open_bytes <- function(file, encoding) {
   connection <- switch(file$format,
     text = file(file$path, "rb", raw = TRUE),
     zip = unz(file$path, file$member, "rb"),
     gzfile(file$path, "rb")
   )
-  total <- 0
+  total <- crc <- 0
   read <- function(size) {
     bytes <- withCallingHandlers(readBin(connection, "raw", size), warning = function(w) {
       abort_input("the file is damaged (", conditionMessage(w), "). Copy it again.")
     })
     total <<- total + length(bytes)
-    if (length(bytes) == 0L && is_cut_short(file, total)) {
-      abort_input("the compressed file is cut short. Copy it again.")
-    }
+    if (file$format == "zip") crc <<- crc32_of(bytes, crc)
+    if (length(bytes) == 0L) check_whole(file, total, crc)
     bytes
   }
   held <- withCallingHandlers(read(4L), error = function(e) close(connection))
   found <- detect_encoding(held)
   held <- held[seq_along(held) > found$mark]
   encoding <- found$name %||% encoding
-  wide <- isTRUE(grepl("^UTF-?(16|32)", encoding, ignore.case = TRUE))
+  # In these a byte below 128 is always its ASCII character, so cells can be decoded one by one.
+  extends_ascii <- "^(utf-?8|latin|iso[-_]?8859|(cp|windows)-?125|koi8|macroman)"
+  decodes <- !is.null(encoding) && !grepl(extends_ascii, encoding, ignore.case = TRUE)
 
   next_block <- function(size) {
     fresh <- read(4 * ceiling(size / 4))
     bytes <- if (length(held) > 0L) c(held, fresh) else fresh
     held <<- raw()
-    if (length(bytes) == 0L || !wide) {
+    if (length(bytes) == 0L || !decodes) {
       return(if (length(bytes) > 0L) bytes)
     }
-    # A block may end in the first half of a surrogate pair, which then waits for the next.
-    high <- bytes[length(bytes) - grepl("BE$", encoding, ignore.case = TRUE)]
-    if (length(fresh) > 0L && grepl("16", encoding) && high >= 0xd8 && high <= 0xdb) {
-      held <<- utils::tail(bytes, 2L)
-      bytes <- utils::head(bytes, -2L)
-    }
+    waiting <- if (length(fresh) > 0L) unfinished_bytes(bytes, encoding) else 0
+    held <<- utils::tail(bytes, waiting)
+    length(bytes) <- length(bytes) - waiting
     text <- iconv(list(bytes), encoding, "UTF-8")
-    if (is.na(text)) abort_input("the file is not valid ", encoding, ". Save it again as UTF-8.")
+    if (is.na(text)) abort_input("the text is not valid ", encoding, ". Give the right `encoding`.")
     charToRaw(text)
   }
   # Where plain bytes are in the file, for the parser to read them itself.
@@ -72,48 +70,21 @@ open_bytes <- function(file, encoding) {
   }
   list(
     next_block = next_block,
-    next_range = if (file$format == "text" && !wide) next_range else next_block,
+    next_range = if (file$format == "text" && !decodes) next_range else next_block,
     close = function() close(connection),
-    encoding = if (wide) "UTF-8" else encoding
+    encoding = if (decodes) "UTF-8" else encoding
   )
 }
 
-is_cut_short <- function(file, total) {
-  if (file$format == "gzip") !ends_whole(file$path, total) else isTRUE(total < file$bytes)
-}
-
-# R reads a gzip file that was cut short without complaint. A whole one ends in the length of its
-# last member, which is that of all the data unless several files were joined.
-ends_whole <- function(path, total) {
-  connection <- file(path, "rb", raw = TRUE)
-  on.exit(close(connection))
-  size <- file.size(path)
-  seek(connection, max(0, size - 4))
-  stated <- sum(as.integer(readBin(connection, "raw", 4L)) * 256^(0:3))
-  if (stated >= total || stated == total %% 2^32) {
-    return(stated == total %% 2^32)
+# How many bytes at a block's end must wait for the next: in UTF-16 half of a surrogate pair, and in
+# encodings such as Shift-JIS all after the last line end.
+unfinished_bytes <- function(bytes, encoding) {
+  if (grepl("16|32|UCS", toupper(encoding)) && grepl("^U", toupper(encoding))) {
+    high <- bytes[length(bytes) - grepl("BE$", toupper(encoding))]
+    return(2L * (grepl("16", encoding) && high >= 0xd8 && high <= 0xdb))
   }
-  for (from in seq(max(1, size - floor(1.01 * stated) - 2^16), size, by = 2^24)) {
-    seek(connection, from)
-    block <- readBin(connection, "raw", min(2^24 + 2, size - from))
-    for (at in rev(grepRaw(as.raw(c(0x1f, 0x8b, 8)), block, fixed = TRUE, all = TRUE))) {
-      if (isTRUE(member_length(path, from + at - 1) %% 2^32 == stated)) return(TRUE)
-    }
-  }
-  FALSE
-}
-
-# The length of what a gzip member at this offset holds, or NA if none starts there.
-member_length <- function(path, offset) {
-  connection <- file(path, "rb", raw = TRUE)
-  on.exit(close(connection))
-  seek(connection, offset)
-  tryCatch(condition = function(e) NA, {
-    connection <- gzcon(connection)
-    total <- 0
-    while ((count <- length(readBin(connection, "raw", 2^20))) > 0L) total <- total + count
-    total
-  })
+  ends <- lapply(as.raw(c(10L, 13L)), grepRaw, bytes, fixed = TRUE, all = TRUE)
+  if (length(bytes) > longest_record) 0L else length(bytes) - max(0L, unlist(ends))
 }
 
 # A function that turns the cells of one file into UTF-8, with no padding.

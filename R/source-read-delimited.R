@@ -19,12 +19,14 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
   parser <- new_parser(
     layout, wanted_columns(layout$names, wanted), options, wanted, decode, waiting
   )
+  given <- !vapply(options[c("dec", "thousands")], is.null, NA, USE.NAMES = FALSE)
+  notation <- c(layout[c("dec", "thousands", "na_numbers")], list(given = given, tz = options$tz))
   line <- layout$next_line
   rest <- raw()
-  told <- !is.null(options$quote)
+  told <- FALSE
   repeat {
     # The start is cut into blocks too, so that small files are read as large ones are.
-    size <- max(options$chunk_bytes, length(rest))
+    size <- max(options$chunk_bytes, min(length(rest), longest_record + 4 - length(rest)))
     fresh <- if (size > length(waiting)) stream$next_range(size - length(waiting))
     at_end <- size > length(waiting) && is.null(fresh)
     first <- if (size >= length(waiting)) waiting else waiting[seq_len(size)]
@@ -33,10 +35,11 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
     rest <- found$rest
     line <- found$next_line
     if (length(rest) > if (at_end) 0 else longest_record) abort_unfinished(line, at_end)
-    if (!told && !is.na(found$swallowing)) told <- warn_swallowed(file, found$swallowing)
+    doubtful <- na.omit(c(if (is.null(options$quote)) found$swallowing, found$unclosed))
+    if (!told && length(doubtful) > 0L) told <- warn_swallowed(file, min(doubtful))
     take(list(
       data = found$data, by_line = TRUE, available = layout$names[nzchar(layout$names)],
-      guessed = parser$guessed, layout = layout[c("dec", "thousands")]
+      guessed = parser$guessed, layout = notation
     ))
     if (at_end) break
   }
@@ -46,14 +49,15 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
 read_start <- function(stream, options) {
   start <- raw()
   repeat {
-    block <- stream$next_block(max(2^20, length(start)))
-    start <- c(start, block)
-    if (is.null(block) || length(start) > longest_record) {
-      return(c(start, if (is.null(block)) line_feeds))
-    }
-    enough <- length(start) >= 2^20 && length(leading_records(start, text_layout(options), 2L)) > 1L
-    if (enough) {
+    room <- longest_record + 4 - length(start)
+    block <- stream$next_block(max(2^20, min(7 * length(start), room)))
+    start <- c(start, block %||% line_feeds)
+    records <- if (length(start) >= 2^20) leading_records(start, text_layout(options), 2L)
+    if (is.null(block) || length(records) > 1L) {
       return(start)
+    }
+    if (length(start) > longest_record) {
+      abort_unfinished(if (length(records) > 0L) records[[1L]]$next_line else 1, FALSE)
     }
   }
 }
@@ -72,7 +76,7 @@ warn_swallowed <- function(file, line) {
   warning(
     "In ", file$label, ": a quotation mark in line ", with_commas(line), " makes one cell of ",
     "what look like whole rows, which are then not fitted. If they are rows, give `quote = \"\"`; ",
-    "if they are one cell, `quote = '\"'`.",
+    "if they are one cell, close it at its end and give `quote = '\"'`.",
     call. = FALSE
   )
   TRUE

@@ -25,9 +25,30 @@ list_files <- function(paths) {
         ". Check `paths`."
       )
     }
+    if (!identical(found, path)) check_not_versioned(found)
     found
   })
   unlist(files)
+}
+
+# What marks the folder of a table whose log says which of its files are current.
+table_logs <- c(
+  `Delta Lake` = "_delta_log", Hudi = ".hoodie", Iceberg = "metadata/*.metadata.json"
+)
+
+check_not_versioned <- function(files) {
+  folders <- unique(dirname(files))
+  while (!all(dirname(folders) %in% folders)) folders <- union(folders, dirname(folders))
+  for (kind in names(table_logs)) {
+    logs <- Sys.glob(file.path(gsub("([][*?])", "[\\1]", folders), table_logs[[kind]]))
+    if (length(logs) > 0L) {
+      abort_input(
+        "These files are in a table of ", kind, " (see ", dQuote(logs[[1L]], FALSE), "), whose ",
+        "folder also holds rows that were removed. Read it with an engine that knows its log, ",
+        "such as DuckDB, and use dbi_source(); or name its current files one by one."
+      )
+    }
+  }
 }
 
 # What changes when a file does.
@@ -36,14 +57,14 @@ file_stamps <- function(paths) {
   setNames(sprintf("%.0f %.6f %.6f", info$size, info$mtime, info$ctime), paths)
 }
 
-# The first bytes of each format, in hexadecimal.
+# The first bytes of each format, in hexadecimal. Each has one that text would not.
 file_signatures <- c(
-  parquet = "50415231", gzip = "1f8b", xz = "fd377a585a00", zip = "504b0[35]0[46]",
+  parquet = "50415231[01][^9ad]", gzip = "1f8b", xz = "fd377a585a00", zip = "504b0[35]0[46]",
   # R cannot tell when one of these was cut short.
   `compressed with bzip2` = "425a68..314159265359", `compressed with Zstandard` = "28b52ffd",
   `compressed with LZ4` = "04224d18", `a 7z archive` = "377abcaf271c",
   `a RAR archive` = "526172211a", `an Excel workbook` = "d0cf11e0",
-  `an Arrow file` = "4152524f5731", `an SQLite database` = "53514c69746520666f726d"
+  `an Arrow file` = "4152524f5731(00|$)", `an SQLite database` = "53514c697465.{18}00"
 )
 
 abort_format <- function(what) {
@@ -59,7 +80,7 @@ abort_format <- function(what) {
 # The parts of a file for open_bytes(), each with a `label`: itself, or a zip file's members.
 file_parts <- function(path) {
   file <- list(path = path, label = paste("file", dQuote(path, FALSE)))
-  start <- paste(readBin(path, "raw", 12L), collapse = "")
+  start <- paste(readBin(path, "raw", 16L), collapse = "")
   found <- names(Filter(function(signature) grepl(paste0("^", signature), start), file_signatures))
   file$format <- c(if (grepl("[.]rds$", path, ignore.case = TRUE)) "rds", found, "text")[[1L]]
   if (grepl(" ", file$format)) abort_format(file$format)
@@ -70,10 +91,11 @@ file_parts <- function(path) {
     utils::unzip(path, list = TRUE), "the zip file is damaged", " Copy it again."
   )
   if ("[Content_Types].xml" %in% members$Name) abort_format("an Excel workbook")
+  members$crc <- zip_crcs(path, nrow(members))
   members <- members[!grepl(not_data, members$Name) & !endsWith(members$Name, "/"), ]
-  Map(members$Name, members$Length, f = function(member, bytes) {
+  Map(members$Name, members$Length, members$crc, f = function(member, bytes, crc) {
     file$label <- paste(dQuote(member, FALSE), "in zip", file$label)
-    c(file, member = member, bytes = bytes)
+    c(file, member = member, bytes = bytes, crc = crc)
   })
 }
 
@@ -91,12 +113,17 @@ folder_columns <- function(paths, options, wanted) {
   })
   varies <- isTRUE(wanted$in_shard) | lengths(lapply(columns, unique)) > 1L
   columns <- columns[names(columns) %in% wanted$variables | (wanted$all & varies)]
-  if (length(columns) > 0L) parse_cells(columns, options, wanted)
+  if (length(columns) > 0L) {
+    in_piece("the names of the folders", parse_cells(columns, options, wanted))
+  }
 }
 
 read_files <- function(source, wanted, take, threads) {
   paths <- list_files(source$paths)
   stamps <- file_stamps(paths)
+  files <- list(paths = source$paths, stamps = stamps, settings = origin_of(source, NULL))
+  # A cache must know of the files even if they are empty.
+  take(list(data = data.frame(), label = format(source), files = files))
   # A source that an earlier release made lacks the later settings.
   options <- utils::modifyList(list(tz = "UTC"), source$options)
   keys <- folder_columns(paths, options, wanted)
@@ -107,9 +134,7 @@ read_files <- function(source, wanted, take, threads) {
         added <- if (is.data.frame(piece$data)) setdiff(names(keys), names(piece$data))
         for (key in added) piece$data[[key]] <- keys[[key]][rep(k, nrow(piece$data))]
         piece$guessed <- c(piece$guessed, setdiff(added, names(declared_types(options, wanted))))
-        take(
-          c(piece, list(label = file$label, files = list(paths = source$paths, stamps = stamps)))
-        )
+        take(c(piece, list(label = file$label, files = files)))
       }))
     }
     if (file_stamps(paths[[k]]) != stamps[[k]]) {
@@ -119,22 +144,34 @@ read_files <- function(source, wanted, take, threads) {
 }
 
 read_file <- function(file, options, wanted, threads, keys, take) {
-  if (file$format == "rds") {
-    take(list(data = readRDS(file$path)))
-  } else if (file$format == "parquet") {
-    take(read_parquet_columns(file$path, wanted))
-  } else {
-    read_delimited(file, options, wanted, threads, keys, take)
+  if (!file$format %in% c("rds", "parquet")) {
+    return(read_delimited(file, options, wanted, threads, keys, take))
   }
+  piece <- if (file$format == "rds") list(data = readRDS(file$path)) else read_parquet(file, wanted)
+  if (is.data.frame(piece$data)) {
+    check_declared(options, c(piece$available %||% names(piece$data), keys))
+    piece$data <- with_declared_types(piece$data, options, wanted)
+  }
+  take(piece)
 }
 
-read_parquet_columns <- function(path, wanted) {
-  need_package("nanoparquet", "Reading Parquet", "0.5.0")
-  schema <- nanoparquet::read_parquet_schema(path)
-  # The schema lists a tree, with the root first; a nested field's parts have its number too.
-  names <- schema$name[!is.na(schema$r_col) & !duplicated(schema$r_col)]
-  chosen <- wanted_columns(names, wanted)
-  # One column at least is needed to count the rows.
-  if (length(chosen) == 0L) chosen <- 1L
-  list(data = nanoparquet::read_parquet(path, col_select = chosen), available = names)
+# The settings that name a column hold for a file that has types of its own too: a column that is of
+# another type is read as the text that it prints as.
+with_declared_types <- function(data, options, wanted) {
+  types <- declared_types(options, NULL)
+  for (name in intersect(names(data), c(names(types), names(options$date_format)))) {
+    x <- without_integer64(data[[name]])
+    has <- c(
+      logical = is.logical(x), integer = is.integer(x), number = is.numeric(x),
+      date = inherits(x, "Date"), time = inherits(x, "POSIXct"),
+      text = is.factor(x) || is.character(x)
+    )
+    is_typed <- if (name %in% names(types)) has[[types[[name]]]] else has[["date"]] || has[["time"]]
+    if (is_typed || nrow(data) == 0L || !(wanted$all || name %in% wanted$variables)) next
+    if (has[["number"]]) check_identifiers(data, name)
+    cells <- as_text(if (inherits(data[[name]], "integer64")) as.character(data[[name]]) else x)
+    cells <- setNames(list(replace(cells, is.na(cells), "")), name)
+    data[[name]] <- parse_cells(cells, options, wanted)[[1L]]
+  }
+  data
 }

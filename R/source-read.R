@@ -17,7 +17,8 @@ placed_error <- function(error, label, by_line) {
 #   by_line     TRUE if its row names are the lines of a file
 #   available   the names of all its columns, read or not
 #   guessed     the columns whose types were found from their text, and `layout`, that text's marks
-#   files       the file_source() that it is from, with the `stamps` of its files
+#   int64       the columns of doubles that were 64-bit integers
+#   files       the `paths` and `settings` of the file_source() that it is from, and their `stamps`
 #   shard       the number of its shard
 for_each_piece <- function(source, wanted, take, threads) {
   switch(source$kind,
@@ -47,7 +48,7 @@ read_chunks <- function(read, take) {
   repeat {
     number <- number + 1
     label <- paste("chunk", with_commas(number))
-    data <- in_piece(label, read(number))
+    data <- in_piece(label, as_data(read(number)))
     if (is.null(data)) break
     take(list(data = data, label = label))
   }
@@ -60,17 +61,22 @@ shard_label <- function(shard, number) {
   )
 }
 
-read_shards <- function(source, wanted, take, threads) {
-  # Last on the search path, so that it masks nothing of the worker's own.
+# For a shard's reader, until the call of `frame` ends. Last on the search path, the package masks
+# nothing of the worker's own.
+local_attachment <- function(frame = parent.frame()) {
   if (!"package:fastirls" %in% search()) {
     attachNamespace("fastirls", pos = length(search()))
-    on.exit(detach("package:fastirls"))
+    do.call(on.exit, list(quote(detach("package:fastirls")), add = TRUE), envir = frame)
   }
+}
+
+read_shards <- function(source, wanted, take, threads) {
+  local_attachment()
   wanted$in_shard <- TRUE
   for (k in seq_along(source$shards)) {
     number <- source$numbers[[k]]
     label <- shard_label(source$shards[[k]], number)
-    data <- in_piece(label, source$read(source$shards[[k]]))
+    data <- in_piece(label, as_data(source$read(source$shards[[k]])))
     if (!is_source(data)) {
       take(list(data = data, label = label, shard = number))
       next

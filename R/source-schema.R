@@ -29,8 +29,9 @@ column_kind <- function(x) {
 without_values <- function(x) if (length(dim(x)) == 2L) x[0L, , drop = FALSE] else x[0L]
 
 # A census has, for each column: the first piece in which each kind occurs, with an empty vector of
-# that kind; the kinds that were `guessed` from text; whether any numbers are `double`; the `orders`
-# of its levels; and the `evidence` of take_evidence().
+# that kind; the kinds that were `guessed` from text; whether any numbers are `double`; whether they
+# are `narrow`, as 64-bit integers that R's own can hold; the `orders` of its levels; and the
+# `evidence` of take_evidence().
 take_census <- function(piece, wanted) {
   data <- piece$data
   columns <- Map(names(data), data, f = function(name, x) {
@@ -41,6 +42,7 @@ take_census <- function(piece, wanted) {
     list(
       kinds = setNames(list(list(label = piece$label, empty = empty)), kind),
       guessed = if (guessed) kind, double = is.double(x),
+      narrow = name %in% piece$int64 && kind == "number" && !any(abs(x) >= 2^31, na.rm = TRUE),
       orders = if (kind == "factor") list(levels(x)),
       evidence = if (is_judged && !(guessed && kind == "number")) take_evidence(x, name, piece)
     )
@@ -69,7 +71,8 @@ merge_censuses <- function(a, b) {
     kinds <- c(x$kinds, y$kinds)
     list(
       kinds = kinds[!duplicated(names(kinds))], guessed = unique(c(x$guessed, y$guessed)),
-      double = x$double || y$double, orders = unique(c(x$orders, y$orders)),
+      narrow = x$narrow && y$narrow, double = x$double || y$double,
+      orders = unique(c(x$orders, y$orders)),
       evidence = if (is.null(y$evidence)) x$evidence else merge_evidence(x$evidence, y$evidence)
     )
   })
@@ -96,6 +99,10 @@ decide_column <- function(name, census, unjudged) {
   if (identical(found, "factor")) {
     return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
   }
+  read <- if (identical(found, "text") && !unjudged) sole_reading(census$evidence, name)
+  if (!is.null(read)) {
+    return(read)
+  }
   others <- setdiff(found, c("text", "factor"))
   if (length(others) < length(found) && all(others %in% c("logical", "number"))) {
     from_file <- "text" %in% census$guessed
@@ -119,22 +126,30 @@ decide_column <- function(name, census, unjudged) {
 
 source_schema <- function(census, wanted) {
   columns <- census$columns[wanted_columns(names(census$columns), wanted)]
-  Map(decide_column, names(columns), columns, names(columns) %in% wanted$unjudged)
+  schema <- Map(decide_column, names(columns), columns, names(columns) %in% wanted$unjudged)
+  # factor() calls the double 100000 "1e+05".
+  is_code <- names(columns) %in% wanted$factors & vapply(columns, function(x) isTRUE(x$narrow), NA)
+  schema[is_code] <- list(integer())
+  tell_readings(schema, census)
+  schema
 }
 
 # The text of the `coded` columns may stay as codes.
 conform_piece <- function(data, schema, coded = NULL) {
   columns <- .subset(data, names(schema))
   kinds <- column_kinds(columns)
-  open <- kinds != "numeric" | column_kinds(schema) != "numeric" | !vapply(columns, is.double, NA)
+  open <- kinds != "numeric" | column_kinds(schema) != "numeric" |
+    !vapply(columns, is.double, NA) | !vapply(schema, is.double, NA)
   columns[open] <- Map(conform_column, columns[open], schema[open], names(schema)[open] %in% coded)
   as_rows(columns, .row_names_info(data, 0L))
 }
 
 conform_column <- function(x, type, coded) {
   if (is.character(type)) {
-    if (is.numeric(x)) x <- replace(sprintf("%.15g", unclass(x)), is.na(x), NA)
-    return(if (coded) as_coded_text(x) else as.character(x))
+    return(if (coded) as_coded_text(if (is.numeric(x)) as_text(x) else x) else as_text(x))
+  }
+  if (!is.null(attr(type, "reading"))) {
+    return(read_text_as(x, attr(type, "reading"), NULL))
   }
   if (is.logical(x) && !is.logical(type) && all(is.na(x))) {
     return(with_attributes_of(used_rows(type, rep(NA_integer_, length(x))), type))
@@ -150,8 +165,15 @@ conform_column <- function(x, type, coded) {
     return(numbers)
   }
   if (inherits(type, "difftime")) units(x) <- units(type)
-  if (is.double(type) && !is.double(x)) storage.mode(x) <- "double"
+  if (!identical(attr(x, "tzone"), attr(type, "tzone"))) attr(x, "tzone") <- attr(type, "tzone")
+  if (typeof(type) %in% c("integer", "double") && typeof(x) != typeof(type)) {
+    storage.mode(x) <- typeof(type)
+  }
   x
+}
+
+as_text <- function(x) {
+  if (is.numeric(x)) replace(sprintf("%.15g", unclass(x)), is.na(x), NA) else as.character(x)
 }
 
 as_coded_text <- function(x) {

@@ -4,10 +4,14 @@
 # The lists of vectors that a piece may have. `rows` has its row `names`.
 piece_parts <- c("data", "rows", "response", "clusters", "origins")
 
+# What says where a vector is.
+stored_fields <- c("path", "offset", "bytes", "checksum")
+
 abort_full_disk <- function(path) {
   abort_limit(
     "The file ", dQuote(path, FALSE), " could not be written: the disk is probably full. ",
-    "Free some space, or use a larger disk, for tempdir() by starting R with TMPDIR set."
+    "Free some space, or use a larger disk: for a cache as its `dir`, and for tempdir() by ",
+    "starting R with TMPDIR set."
   )
 }
 
@@ -17,8 +21,8 @@ is_bulk <- function(x) {
 }
 
 # Writes the header to `path`, and new vectors to the `stage`'s own file beside it. The
-# columns that read_piece() left unread may be kept too.
-write_piece <- function(piece, path, stage, keep_unread = FALSE) {
+# columns that read_piece() left unread may be kept too. A cache's vectors are `checked`.
+write_piece <- function(piece, path, stage, keep_unread = FALSE, checked = FALSE) {
   piece$rows <- if (is.data.frame(piece$data)) list(names = .row_names_info(piece$data, 0L))
   parts <- lapply(piece[intersect(piece_parts, names(piece))], function(x) c(unclass(x)))
   vectors <- unlist(unname(parts), recursive = FALSE)
@@ -31,7 +35,7 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE) {
     type = vapply(vectors, typeof, "", USE.NAMES = FALSE),
     attributes = unname(lapply(vectors, attributes))
   )
-  for (field in c("path", "offset", "bytes")) forms[[field]] <- c(piece$stored[[field]], NA)[known]
+  for (field in stored_fields) forms[[field]] <- c(piece$stored[[field]], NA)[known]
   fresh <- is.na(known)
   if (any(fresh)) {
     file <- paste0(path, "-", stage)
@@ -39,6 +43,7 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE) {
     forms$path[fresh] <- file
     forms$bytes[fresh] <- bytes
     forms$offset[fresh] <- cumsum(bytes) - bytes
+    if (checked) forms$checksum[fresh] <- vector_checksums(vectors[fresh])
   }
   kept <- keep_unread & piece$stored$unread$part == "data"
   if (any(kept)) forms <- Map(c, forms, lapply(piece$stored$unread[names(forms)], `[`, kept))
@@ -52,19 +57,24 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE) {
   write_vectors(enc2native(path), list(header)) %||% abort_full_disk(path)
 }
 
+file_bytes <- function(path) readBin(path, "raw", file.size(path))
+
 # Only the `parts` and the `columns` of the data that are asked for; by default all. The vectors are
 # views of a buffer. If `private`, no code but ours will see them, so that buffer may be the
 # spool's own, which the next piece overwrites.
 read_piece <- function(path, spool, private, columns = NULL,
                        parts = setdiff(piece_parts, "origins")) {
   abort_lost <- function(...) {
+    if (!is.null(spool$cache)) abort_faulty_cache(spool$cache, cache_faults[["partial"]])
     abort_input("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
   }
-  header <- withCallingHandlers(
-    unserialize(readBin(path, "raw", file.size(path))),
-    condition = abort_lost
-  )
+  bytes <- withCallingHandlers(file_bytes(path), warning = abort_lost, error = abort_lost)
+  # unserialize() can crash R on damaged bytes.
+  if (isTRUE(spool$checksums[path] != vector_checksums(list(bytes)))) abort_lost()
+  header <- withCallingHandlers(unserialize(bytes), error = abort_lost)
   forms <- header$forms
+  # Format 1 has no checksums.
+  forms$checksum <- forms[["checksum"]] %||% rep(NA_real_, length(forms$path))
   forms$path[forms$is_near] <- file.path(dirname(path), forms$path[forms$is_near])
   chosen <- forms$part %in% parts &
     (is.null(columns) | forms$part != "data" | forms$name %in% columns)
@@ -78,7 +88,7 @@ read_piece <- function(path, spool, private, columns = NULL,
   ) %||% abort_lost()
   piece <- header$piece
   if (any(unread$part == "origins")) piece$home <- path
-  piece$stored <- c(forms[c("path", "offset", "bytes")], list(views = views, unread = unread))
+  piece$stored <- c(forms[stored_fields], list(views = views, unread = unread))
   packed <- forms$type == "raw"
   views[packed] <- lapply(views[packed], unserialize)
   names(views) <- forms$name

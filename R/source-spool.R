@@ -19,6 +19,7 @@ close_spool <- function(id) {
   spool <- the$spools[[id]]
   if (!is.null(spool)) {
     remove_pieces(spool)
+    unlock_cache(spool)
     unlink(spool$directory, recursive = TRUE)
     rm(list = id, envir = the$spools)
   }
@@ -75,9 +76,8 @@ spool_source <- function(spool, source, wanted) {
       census <<- in_piece(piece$label, merge_censuses(census, take_census(piece, wanted)))
       as_placed(watch(piece$data, census))
       path <- paste0(spool$prefix, length(spool$paths) + 1L)
-      write_piece(
-        piece[intersect(c("data", "label", "by_line", "shard"), names(piece))], path, "read"
-      )
+      kept <- intersect(c("data", "label", "by_line", "shard", "layout"), names(piece))
+      write_piece(piece[kept], path, "read", checked = isTRUE(wanted$to_keep))
       spool$paths[[length(spool$paths) + 1L]] <- path
       show_progress(spool$progress, "Reading: ", with_commas(census$rows), " rows")
     }
@@ -103,6 +103,7 @@ with_wanted_columns <- function(piece, wanted) {
   }
   piece$available <- union(piece$available, names(data))
   columns <- .subset(data, wanted_columns(names(data), wanted))
+  piece$int64 <- c(piece$int64, names(columns)[is_integer64(columns)])
   for (name in names(columns)[is_integer64(columns)]) {
     columns[[name]] <- as_distinct_values(columns[[name]], 1e15)
     if (is.character(columns[[name]])) piece$guessed <- c(piece$guessed, name)

@@ -50,7 +50,9 @@ take_evidence <- function(x, name, piece) {
     ))
   }
   cells <- levels(x)
-  kinds <- cell_kinds(cells, piece$layout %||% text_layout(NULL))
+  read <- read_cells(cells, piece$layout %||% text_layout(NULL))
+  # NaN and Inf may be words too.
+  kinds <- replace(read$kinds, !is.finite(read$values), cell_kind[["text"]])
   is_kind <- function(...) kinds %in% cell_kind[c(...)]
   classes <- ifelse(is_kind("integer", "number", "long"), "number", "word")
   classes[is_kind("date", "clock", "zoned")] <- "time"
@@ -68,25 +70,25 @@ take_evidence <- function(x, name, piece) {
     if (is.na(as_numbers(cell))) cell <- dQuote(cell, FALSE)
     paste0("In ", piece$label, ": ", ticked(name), " is ", cell, " in ", where)
   })
-  list(
+  c(list(
     counts = c(
       vapply(split(sizes, classes), sum, 0),
       fraction = sum(sizes[is_kind("number")]), long = sum(sizes[is_kind("long")])
     ),
     places = places, codes = utils::head(cells[classes == "number"], most_codes + 1L),
     figures = utils::head(cells[!classes %in% c("number", "word")], 2L * most_codes + 1L)
-  )
+  ), reading_evidence(cells, if (name %in% piece$guessed) piece$layout))
 }
 
 merge_evidence <- function(a, b) {
   counts <- c(a$counts, b$counts)
   places <- c(a$places, b$places)
-  list(
+  c(merge_reading_evidence(a, b), list(
     counts = if (!is.null(counts)) vapply(split(counts, names(counts)), sum, 0),
     places = places[!duplicated(names(places))],
     codes = utils::head(unique(c(a$codes, b$codes)), most_codes + 1L),
     figures = utils::head(unique(c(a$figures, b$figures)), 2L * most_codes + 1L)
-  )
+  ))
 }
 
 count_of <- function(evidence, ...) sum(evidence$counts[c(...)], na.rm = TRUE)
@@ -151,4 +153,40 @@ warn_rounded <- function(name) {
     "identifiers, write factor(", name, "), or read them as text.",
     call. = FALSE
   )
+}
+
+# `frame` has the model's factors, of which those from the columns of text files are looked into.
+tell_twin_labels <- function(frame, census) {
+  from_text <- names(Filter(function(column) "text" %in% column$guessed, census$columns))
+  variables <- term_variables(attr(frame, "terms"))
+  notes <- unlist(lapply(seq_along(variables), function(j) {
+    labels <- if (any(all.vars(variables[[j]]) %in% from_text)) c(na.omit(levels(frame[[j]])))
+    keys <- label_keys(labels)
+    second <- anyDuplicated(keys)
+    if (second > 0L) {
+      twins <- labels[keys == keys[[second]]]
+      # They may look the same.
+      shown <- dQuote(iconv(enc2utf8(utils::head(twins, 5L)), "UTF-8", "ASCII", "Unicode"), FALSE)
+      others <- sum(duplicated(keys)) - length(twins) + 1L
+      paste0(
+        ticked(names(frame)[[j]]), " has ", paste(shown, collapse = " and "),
+        if (others > 0L) paste0(", and ", with_commas(others), " more such")
+      )
+    }
+  }))
+  if (length(notes) > 0L) {
+    note_reading(
+      "Some labels differ only in case, spacing or Unicode form, and are fitted as different ",
+      "levels: ", toString(paste(notes, collapse = "; "), 1000), ". If they are one level, ",
+      "correct them; if not, list the column in the `text` of file_source()."
+    )
+  }
+}
+
+label_keys <- function(labels) {
+  labels <- enc2utf8(c(character(), labels))
+  if (any(Encoding(labels) == "UTF-8") && requireNamespace("utf8", quietly = TRUE)) {
+    labels <- utf8::utf8_normalize(labels, map_case = TRUE, map_compat = TRUE)
+  }
+  tolower(gsub("[\\h\\v\\p{Cf}]+", "", labels, perl = TRUE))
 }

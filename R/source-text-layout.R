@@ -13,7 +13,7 @@ text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %
 
 # That, with the `names` of the fields and where the header ends; or NULL for an empty file.
 find_layout <- function(start, options, wanted, decode) {
-  options$backslashes <- has_backslashes(start)
+  options$backslashes <- has_backslashes(start, options)
   separators <- c(if (!is_column_of_decimals(start, options$dec)) ",", ";", "\t", "|", " ")
   headers <- lapply(options$sep %||% separators, function(sep) {
     find_header(start, text_layout(options, sep), wanted$variables)
@@ -23,12 +23,13 @@ find_layout <- function(start, options, wanted, decode) {
     return(NULL)
   }
   header <- headers[[which.max(scores)]] %||% abort_unfinished(1, TRUE)
-  names <- clean_cells(header$cells, header$layout, decode)
+  names <- header$cells
+  names[nzchar(names)] <- clean_cells(names[nzchar(names)], header$layout, decode)
   if (length(wanted$variables) > 0L && !any(wanted$variables %in% names)) {
     abort_input(
       "no line at the top names the model's variables (", ticked(wanted$variables), "); the ",
-      "likeliest header has ", toString(vapply(names, ticked, ""), width = 400), ". Use those ",
-      "names, in backticks if need be, or give `sep`."
+      "likeliest header has ", toString(ticked(utils::head(names, 200L)), width = 400), ". Use ",
+      "those names, in backticks if need be, or give `sep`."
     )
   }
   warn_rows_above(header)
@@ -45,15 +46,21 @@ first_text <- function(bytes, count = length(bytes)) {
 
 has_pattern <- function(text, pattern) grepl(pattern, text, perl = TRUE, useBytes = TRUE)
 
-# write.table() writes a quotation mark inside a cell as \", where others double it.
-has_backslashes <- function(start) {
+# write.table() writes a quotation mark inside a cell as \", where RFC 4180 doubles it. That is
+# assumed only if the standard leaves some mark astray, and the backslashes leave none.
+has_backslashes <- function(start, options) {
   if (length(grepRaw("\\\"", start, fixed = TRUE)) == 0L) {
     return(FALSE)
   }
   text <- first_text(start)
-  edge <- ",;\t| \r\n"
-  has_pattern(text, paste0("\\\\\"([^", edge, "]|[ ,][ ]*[A-Za-z])")) &&
-    !has_pattern(text, paste0("[^\\\\", edge, "]\"\"|\"\"[^\"", edge, "]"))
+  edge <- paste0(",;\t| \r\n", if (!is.null(options$sep)) sprintf("\\x%x", utf8ToInt(options$sep)))
+  # Unless it is the whole file, the start may end within a cell.
+  ending <- paste0("(?:\"(?![^", edge, "])", if (length(start) >= 2^20) "|\\z", ")")
+  fits <- function(inside) {
+    cell <- paste0("(?<![^", edge, "])\"(?:", inside, ")*+", ending)
+    !has_pattern(gsub(cell, "", text, perl = TRUE, useBytes = TRUE), "\"")
+  }
+  !fits("[^\"]++|\"\"") && fits("[^\"\\\\]++|\\\\\"?")
 }
 
 # One name above numbers such as 1,5, as from write.csv2(). Without quotes, 1, 2, 3 in front may
@@ -68,7 +75,7 @@ is_column_of_decimals <- function(start, dec) {
 }
 
 warn_rows_above <- function(header) {
-  is_value <- function(x) cell_kinds(x, header$layout) != cell_kind[["text"]]
+  is_value <- function(x) cell_kinds(utils::head(x, 1000L), header$layout) != cell_kind[["text"]]
   form <- is_value(c(header$rows, list(character()))[[1L]])
   count <- sum(vapply(header$above, function(x) any(form) && identical(is_value(x), form), NA))
   if (count > 0L) {
@@ -95,7 +102,7 @@ find_header <- function(start, layout, variables) {
   scores <- vapply(cells, FUN.VALUE = 0, function(x) {
     is_full <- 1L + sum(nzchar(x[-1L])) > width / 2 || (is_quoted && identical(x, cells[[1L]]))
     fits <- width > 1L && length(x) >= width - 1L && is_full
-    named <- fits && all(cell_kinds(x, layout) == cell_kind[["text"]])
+    named <- fits && all(cell_kinds(utils::head(x, 1000L), layout) == cell_kind[["text"]])
     2 * sum(variables %in% x) + fits * (0.8 + 0.1 * (layout$sep != " ")) + 0.5 * named
   })
   is_exact <- widths == width | (seq_along(widths) == 1L & is_quoted)
@@ -151,16 +158,22 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
   }
   marked <- function(mark) paste0("[-+]?[0-9]*[", mark, "][0-9]+([eE][-+]?[0-9]+)?")
   sure <- function(mark) paste0("(?![-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9eE]))", marked(mark))
-  columns <- if (has_cell(marked(","))) {
+  # 1.234,5 and 1.234.567 show a decimal comma.
+  grouped <- function(mark) {
+    group <- paste0("[", chartr(".,", ",.", mark), "][0-9]{3}")
+    paste0("[-+]?[0-9]{1,3}(", group, ")+(", group, "|[", mark, "][0-9]+)")
+  }
+  columns <- if (has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
     layout <- replace(header$layout, "fields", length(names))
     first_cells(after_header(start, header), layout, names, wanted_columns(names, wanted))
   }
   matching <- function(x, pattern) grep(paste0("^", pattern, "$"), x, perl = TRUE, value = TRUE)
   columns <- Filter(function(x) length(matching(x, "[-+.,0-9eE]+")) > length(x) / 2, columns)
-  commas <- lapply(columns, matching, if (sep == ";") marked(",") else sure(","))
-  points <- lapply(columns, matching, sure("."))
-  if (sum(lengths(commas)) <= sum(lengths(points))) {
-    return(if (sep == ";" && !has_cell(sure("."))) "," else ".")
+  count <- function(pattern) sum(lengths(lapply(columns, matching, pattern)))
+  favours_comma <- sep == ";" && !has_cell(grouped("."))
+  commas <- lapply(columns, matching, if (favours_comma) marked(",") else sure(","))
+  if (sum(lengths(commas)) + count(grouped(",")) <= count(sure(".")) + count(grouped("."))) {
+    return(if (favours_comma && !has_cell(sure("."))) "," else ".")
   }
   for (name in names(Filter(length, commas))) note_lists(name, columns[[name]], commas[[name]], sep)
   ","

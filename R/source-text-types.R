@@ -7,6 +7,8 @@ cell_kind <- c(
   text = 128L
 )
 
+cell_kinds <- function(cells, layout) read_cells(cells, layout)$kinds
+
 # The kinds of cell that each type takes.
 type_kinds <- c(logical = 1L, integer = 2L, number = 6L, date = 8L, time = 56L, text = 255L)
 
@@ -107,7 +109,7 @@ parse_cells <- function(columns, options, wanted) {
   parser <- new_parser(
     layout, seq_along(columns) + 1L, options, wanted, new_decoder(NULL, ""), bytes
   )
-  in_piece("the names of the folders", parser$parse(list(bytes), 1, 1L)$data)
+  parser$parse(list(bytes), 1, 1L)$data
 }
 
 typed_values <- function(x, kinds, type, tz, name) {

@@ -20,7 +20,10 @@ wanted_by <- function(formula, extras, groups = NULL) {
   list(
     variables = setdiff(names, "."), all = "." %in% names, dot = any(dots),
     dot_terms = if (any(dots)) dot_terms(terms),
-    unjudged = union(arguments_of(used, text_functions), setdiff(names, names_in(used))),
+    unjudged = unique(c(
+      arguments_of(used, text_functions), setdiff(names, names_in(used)),
+      names_in(Filter(quotes_t_or_f, used))
+    )),
     factors = arguments_of(c(used, groups), factor_functions),
     terms = if (is.null(extras$subset)) Filter(Negate(anyNA), plain),
     watched = is.null(extras$subset)
@@ -54,6 +57,11 @@ text_functions <- c(
   "gsub", "grepl", "nchar", "toupper", "tolower", "trimws", "startsWith", "endsWith", "chartr"
 )
 
+# Whether an expression takes T and F for text, as `sex == "F"` does.
+quotes_t_or_f <- function(x) {
+  if (is.call(x)) any(vapply(as.list(x), quotes_t_or_f, NA)) else is_string(x) && x %in% c("T", "F")
+}
+
 # The columns that some expressions give straight to one of these functions.
 arguments_of <- function(expressions, functions) {
   unlist(lapply(Filter(is.call, expressions), function(call) {
@@ -82,11 +90,11 @@ new_watch <- function(wanted) {
     text <- names(data)[vapply(data, is.factor, NA)]
     for (name in setdiff(text, wanted$unjudged)) {
       column <- census$columns[[name]]
-      if ("text" %in% column$guessed && !is.null(wanted$watched) && is_spoiled(column$evidence)) {
-        abort_spoiled(name, odd_place(column$evidence), TRUE)
-      }
-      if ("text" %in% column$guessed && count_of_text(column$evidence) == 0) {
+      if (!"text" %in% column$guessed) next
+      if (length(column$evidence[["readings"]]) > 0L || count_of_text(column$evidence) == 0) {
         text <- setdiff(text, name)
+      } else if (!is.null(wanted$watched) && is_spoiled(column$evidence)) {
+        abort_spoiled(name, odd_place(column$evidence), TRUE)
       }
     }
     terms <- c(wanted$terms, if (isTRUE(wanted$dot)) setdiff(names(data), wanted$variables))

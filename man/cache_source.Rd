@@ -36,14 +36,26 @@ anywhere, and its refits for as long as the cache lasts.
    It is \tab What happens \cr
    Of the same files and settings, and they have not changed \tab It is used. \cr
    Of other data or settings, or of files that have changed \tab It is made again, with a message. \cr
-   Unfinished, or a file of it is missing or cut short \tab It is made again, with a message. \cr
-   Of the same query, function or kind of stream \tab It is used, with a warning of its age. \cr
+   Unfinished or damaged \tab It is made again, with a message. \cr
+   Of the same query, function or stream, as far as can be seen \tab It is used, with a warning. \cr
+   Being written by another process \tab That is waited for, with a message. \cr
    From a newer version of fastirls \tab An error \cr
 }
 
 
 \code{cache_source(dir = )} with no source opens the cache as it is. Any fit warns if the files that
 its cache was read from have changed, by their sizes and times; they may be deleted.
+}
+
+\section{Damage and other writers}{
+
+Every stored byte has a checksum. A fit checks what it reads, and stops if that is damaged.
+\code{cache_source(source, dir)} checks the whole cache, and makes it again if need be. A cache from
+fastirls 0.2.0 is checked only by its manifest and its files' sizes: delete it to get checksums.
+
+A new cache replaces the old one only when it is complete, so a writer that is killed or fills
+the disk leaves the old one whole. Writers take turns, if the file system has locks. The wait
+ends in an error if the other writer stores nothing for ten minutes.
 }
 
 \section{On a cluster}{

@@ -33,7 +33,7 @@ fastglm(
 
 \item{family}{A family object, a family function, or its name as a string.}
 
-\item{data}{A data frame, list or environment; or a \link[=file_source]{source} of
+\item{data}{A data frame, Arrow table, list or environment; or a \link[=file_source]{source} of
 data that is not in memory, which gives a \code{\link[=slim]{slim()}} fit.}
 
 \item{weights, offset, etastart, mustart}{Numeric vectors with a value for each

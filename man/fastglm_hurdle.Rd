@@ -46,7 +46,7 @@ fastglm_zeroinfl(
 \item{formula}{A formula \verb{y ~ count terms | zero terms}, where each part may have an \code{offset()}.
 Without the bar, both parts have the same terms and any offset in it.}
 
-\item{data}{A data frame, list or environment.}
+\item{data}{A data frame, Arrow table, list or environment.}
 
 \item{subset}{A logical or index vector of the rows to use.}
 

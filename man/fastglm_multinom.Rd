@@ -25,7 +25,7 @@ fastglm_multinom(
 matrix of counts with a column for each category. An offset is a matrix with a column for each
 category, or with two categories a vector.}
 
-\item{data}{A data frame, list or environment.}
+\item{data}{A data frame, Arrow table, list or environment.}
 
 \item{weights}{A numeric vector of case weights, looked up in \code{data} first.}
 

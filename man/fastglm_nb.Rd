@@ -30,7 +30,7 @@ fastglm_nb(
 \arguments{
 \item{formula}{A formula, or something that \code{\link[stats:formula]{stats::as.formula()}} accepts.}
 
-\item{data}{A data frame, list or environment; or a \link[=file_source]{source} of
+\item{data}{A data frame, Arrow table, list or environment; or a \link[=file_source]{source} of
 data that is not in memory, which gives a \code{\link[=slim]{slim()}} fit.}
 
 \item{weights, offset, etastart, mustart}{Numeric vectors with a value for each

@@ -24,7 +24,7 @@ fastglm_ordinal(
 \arguments{
 \item{formula}{A formula. The response is a factor, whose levels are in order.}
 
-\item{data}{A data frame, list or environment.}
+\item{data}{A data frame, Arrow table, list or environment.}
 
 \item{weights}{A numeric vector of case weights, looked up in \code{data} first.}
 

@@ -58,7 +58,7 @@ intercept, which is always fitted.}
 
 \item{family}{A family object, a family function, or its name as a string.}
 
-\item{data}{A data frame, list or environment, or a \link[=file_source]{source}.}
+\item{data}{A data frame, Arrow table, list or environment, or a \link[=file_source]{source}.}
 
 \item{weights, offset}{Numeric vectors with a value for each row. With a formula they are looked
 up in \code{data} first.}

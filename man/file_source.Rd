@@ -38,7 +38,7 @@ cluster_source(cl, shards, read = file_source)
 zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
 memory; Parquet needs the nanoparquet package. A folder stands for all the files
 below it, but for names that start with \code{.} or \verb{_}. Folders named \code{key=value} give
-their files a column \code{key}.}
+their files a column \code{key}. That of a Delta Lake, Iceberg or Hudi table is refused.}
 
 \item{...}{Not used; the arguments after it must be named.}
 
@@ -52,12 +52,13 @@ mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.}
 the default, so keep \code{"NA"} in it if the file has that too. An empty cell is always missing.}
 
 \item{text}{A character vector of columns to read as text, such as codes that look like
-numbers. It is short for \code{types = c(name = "text")}.}
+numbers. It is short for \code{types = c(name = "text")}. In an RDS or Parquet file, a column that
+\code{text}, \code{types} or \code{date_format} gives another type is read as its printed values would be.}
 
 \item{chunk_bytes}{A whole number: how much of a text file is read at a time. It does not
 affect the result.}
 
-\item{types}{A named character vector with the types of some columns of text files:
+\item{types}{A named character vector with the types of some columns:
 \code{"logical"}, \code{"integer"}, \code{"number"}, \code{"date"}, \code{"time"} or \code{"text"}. Any other column gets
 the first of these that fits all its cells.}
 
@@ -80,8 +81,10 @@ warning if a quoted cell seems to have swallowed whole rows.}
 \item{chunk_rows}{A whole number: how many rows are fetched at a time.}
 
 \item{x}{Anything that \code{\link[nanoarrow:as_nanoarrow_array_stream]{nanoarrow::as_nanoarrow_array_stream()}} takes, such as a dataset of
-the arrow package or a stream from DuckDB or ADBC; or a function that returns one. A stream
-can be read only once, so for several fits give a function, or use \code{\link[=cache_source]{cache_source()}}.}
+the arrow package or a stream from DuckDB or ADBC; a result of \code{DBI::dbSendQueryArrow()}; or
+a function that returns one. A stream can be read only once, so for several fits give a
+function, or use \code{\link[=cache_source]{cache_source()}}. The arrow package's tables, datasets, queries and readers
+can also be given as \code{data} directly.}
 
 \item{read}{A function. For \code{chunk_source()}, \code{read(i)} returns the i-th data
 frame, or \code{NULL} after the last. For \code{cluster_source()}, \code{read(shard)} runs on

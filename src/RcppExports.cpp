@@ -642,6 +642,16 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// vector_checksums
+std::vector<double> vector_checksums(const Rcpp::List& vectors);
+RcppExport SEXP _fastirls_vector_checksums(SEXP vectorsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type vectors(vectorsSEXP);
+    rcpp_result_gen = Rcpp::wrap(vector_checksums(vectors));
+    return rcpp_result_gen;
+END_RCPP
+}
 // read_vectors
 SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads);
 RcppExport SEXP _fastirls_read_vectors(SEXP formsSEXP, SEXP bufferSEXP, SEXP threadsSEXP) {
@@ -663,6 +673,36 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const Rcpp::List& >::type views(viewsSEXP);
     rcpp_result_gen = Rcpp::wrap(match_views(vectors, views));
     return rcpp_result_gen;
+END_RCPP
+}
+// crc32_of
+double crc32_of(const Rcpp::RawVector& bytes, double before);
+RcppExport SEXP _fastirls_crc32_of(SEXP bytesSEXP, SEXP beforeSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::RawVector& >::type bytes(bytesSEXP);
+    Rcpp::traits::input_parameter< double >::type before(beforeSEXP);
+    rcpp_result_gen = Rcpp::wrap(crc32_of(bytes, before));
+    return rcpp_result_gen;
+END_RCPP
+}
+// lock_file
+int lock_file(const std::string& path);
+RcppExport SEXP _fastirls_lock_file(SEXP pathSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const std::string& >::type path(pathSEXP);
+    rcpp_result_gen = Rcpp::wrap(lock_file(path));
+    return rcpp_result_gen;
+END_RCPP
+}
+// unlock_file
+void unlock_file(int descriptor);
+RcppExport SEXP _fastirls_unlock_file(SEXP descriptorSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< int >::type descriptor(descriptorSEXP);
+    unlock_file(descriptor);
+    return R_NilValue;
 END_RCPP
 }
 // text_columns
@@ -694,14 +734,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// cell_kinds
-std::vector<int> cell_kinds(std::vector<std::string> cells, SEXP layout);
-RcppExport SEXP _fastirls_cell_kinds(SEXP cellsSEXP, SEXP layoutSEXP) {
+// read_cells
+Rcpp::List read_cells(const Rcpp::CharacterVector& cells, SEXP layout);
+RcppExport SEXP _fastirls_read_cells(SEXP cellsSEXP, SEXP layoutSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< std::vector<std::string> >::type cells(cellsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::CharacterVector& >::type cells(cellsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type layout(layoutSEXP);
-    rcpp_result_gen = Rcpp::wrap(cell_kinds(cells, layout));
+    rcpp_result_gen = Rcpp::wrap(read_cells(cells, layout));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -760,11 +800,15 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
     {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
+    {"_fastirls_vector_checksums", (DL_FUNC) &_fastirls_vector_checksums, 1},
     {"_fastirls_read_vectors", (DL_FUNC) &_fastirls_read_vectors, 3},
     {"_fastirls_match_views", (DL_FUNC) &_fastirls_match_views, 2},
+    {"_fastirls_crc32_of", (DL_FUNC) &_fastirls_crc32_of, 2},
+    {"_fastirls_lock_file", (DL_FUNC) &_fastirls_lock_file, 1},
+    {"_fastirls_unlock_file", (DL_FUNC) &_fastirls_unlock_file, 1},
     {"_fastirls_text_columns", (DL_FUNC) &_fastirls_text_columns, 8},
     {"_fastirls_leading_records", (DL_FUNC) &_fastirls_leading_records, 3},
-    {"_fastirls_cell_kinds", (DL_FUNC) &_fastirls_cell_kinds, 2},
+    {"_fastirls_read_cells", (DL_FUNC) &_fastirls_read_cells, 2},
     {NULL, NULL, 0}
 };
 

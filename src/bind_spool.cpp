@@ -6,6 +6,10 @@
 #include <fstream>
 #include <map>
 
+#include "base/crc.h"
+#include "base/file_lock.h"
+#include "simd/kernels.h"
+
 using namespace fastirls;
 
 namespace {
@@ -28,6 +32,37 @@ Index bytes_of(SEXP x) {
   return Rf_xlength(x) * static_cast<Index>(TYPEOF(x) == REALSXP ? sizeof(double) : sizeof(int));
 }
 
+std::ifstream unbuffered_at(const std::string& path, double offset) {
+  std::ifstream file;
+  file.rdbuf()->pubsetbuf(nullptr, 0);
+  file.open(path, std::ios::binary);
+  file.seekg(static_cast<std::streamoff>(offset));
+  return file;
+}
+
+// The checksum of a cache's format. `fill(at, count)` may bring each block in first, which is then
+// summed while it is in the processor's cache.
+double stored_checksum(const char* bytes, Index size,
+                       const std::function<void(Index, Index)>& fill = {}) {
+  constexpr Index kBlockBytes = 1 << 17;
+  std::uint64_t sum = 0;
+  for (Index at = 0; at < size; at += kBlockBytes) {
+    const Index count = std::min(kBlockBytes, size - at);
+    if (fill) fill(at, count);
+    sum = mixed(sum, kernels().checksum(bytes + at, count));
+  }
+  // A double holds 53 bits.
+  return static_cast<double>(sum >> 11U);
+}
+
+// `expected` is NaN if the vector has no checksum.
+bool read_checked(const std::string& path, double offset, Index bytes, double expected, char* to) {
+  if (std::isnan(expected)) return read_range(path, offset, bytes, to);
+  std::ifstream file = unbuffered_at(path, offset);
+  const auto fill = [&](Index at, Index count) { file.read(to + at, count); };
+  return stored_checksum(to, bytes, fill) == expected && file.good();
+}
+
 }  // namespace
 
 Rcpp::RObject fastirls::view_of(SEXP buffer, Index offset, SEXPTYPE type, Index length) {
@@ -38,10 +73,7 @@ Rcpp::RObject fastirls::view_of(SEXP buffer, Index offset, SEXPTYPE type, Index 
 }
 
 bool fastirls::read_range(const std::string& path, double offset, Index bytes, char* to) {
-  std::ifstream file;
-  file.rdbuf()->pubsetbuf(nullptr, 0);
-  file.open(path, std::ios::binary);
-  return file.seekg(static_cast<std::streamoff>(offset)).read(to, bytes).good();
+  return unbuffered_at(path, offset).read(to, bytes).good();
 }
 
 // [[Rcpp::init]]
@@ -70,14 +102,24 @@ SEXP write_vectors(const std::string& path, const Rcpp::List& vectors) {
   return file.fail() ? R_NilValue : Rcpp::wrap(sizes);
 }
 
-// Reads vectors, given the `path`, `offset`, `bytes`, `type` and `attributes` of each. All but the
-// raw ones are views of the buffer. NULL if a file is too short.
+// Of the bytes that write_vectors() writes for each.
+// [[Rcpp::export(rng = false)]]
+std::vector<double> vector_checksums(const Rcpp::List& vectors) {
+  std::vector<double> sums;
+  for (SEXP x : vectors)
+    sums.push_back(stored_checksum(static_cast<const char*>(DATAPTR_RO(x)), bytes_of(x)));
+  return sums;
+}
+
+// Reads vectors, given the `path`, `offset`, `bytes`, `checksum`, `type` and `attributes` of each.
+// All but the raw ones are views of the buffer. NULL if a file is too short or has changed.
 // [[Rcpp::export(rng = false)]]
 SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
   const auto paths = Rcpp::as<std::vector<std::string>>(element(forms, "path"));
   const auto types = Rcpp::as<std::vector<std::string>>(element(forms, "type"));
   const std::vector<double> offsets = doubles(element(forms, "offset"));
   const std::vector<double> sizes = doubles(element(forms, "bytes"));
+  const std::vector<double> checksums = doubles(element(forms, "checksum"));
   const Rcpp::List attributes(element(forms, "attributes"));
   Rcpp::List views(paths.size());
   std::vector<char*> places;
@@ -93,11 +135,12 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
     at += padded(bytes);
     views[j] = view;
   }
-  std::atomic<bool> whole{offsets.size() == paths.size()};
+  std::atomic<bool> whole{offsets.size() == paths.size() && checksums.size() == paths.size()};
   const Executor executor = executor_with(threads);
   run_tasks(executor, executor.workers_for(4 * static_cast<double>(at)), whole ? views.size() : 0,
             [&](Index j, Worker&) {
-              if (!read_range(paths[j], offsets[j], static_cast<Index>(sizes[j]), places[j]))
+              if (!read_checked(paths[j], offsets[j], static_cast<Index>(sizes[j]), checksums[j],
+                                places[j]))
                 whole = false;
             });
   if (!whole) return R_NilValue;
@@ -130,3 +173,16 @@ std::vector<int> match_views(const Rcpp::List& vectors, const Rcpp::List& views)
   }
   return places;
 }
+
+// [[Rcpp::export(rng = false)]]
+double crc32_of(const Rcpp::RawVector& bytes, double before) {
+  return extend_crc(static_cast<std::uint32_t>(before), bytes.begin(), bytes.size());
+}
+
+// A descriptor for unlock_file(); -1 if another process has the lock; or -2 if there is none to
+// have.
+// [[Rcpp::export(rng = false)]]
+int lock_file(const std::string& path) { return try_lock(path); }
+
+// [[Rcpp::export(rng = false)]]
+void unlock_file(int descriptor) { release_lock(descriptor); }

@@ -124,6 +124,7 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
       Named("values") = values, Named("levels") = levels, Named("seen") = seen,
       Named("lines") = view_of_values(buffer, table.lines, table.rows, next_line < 0x1p31),
       Named("next_line") = next_line, Named("swallowing") = line_of(table.swallowing_line),
+      Named("unclosed") = line_of(table.unclosed_line),
       Named("rest") = Rcpp::RawVector(table.end, bytes.data() + bytes.size()),
       Named("wrong_fields") = static_cast<double>(table.wrong_fields),
       Named("misfit_field") = static_cast<double>(table.misfit_field),
@@ -145,14 +146,21 @@ Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count)
   return out;
 }
 
+// The `kinds` and the `values` of some cells. One that is NA has neither.
 // [[Rcpp::export(rng = false)]]
-std::vector<int> cell_kinds(std::vector<std::string> cells, SEXP layout) {
+Rcpp::List read_cells(const Rcpp::CharacterVector& cells, SEXP layout) {
   const Notation notation = notation_from(layout);
-  std::vector<int> kinds(cells.size());
-  for (std::size_t k = 0; k < cells.size(); ++k) {
-    const std::size_t size = cells[k].size();
-    cells[k].resize(size + kSpareBytes);
-    kinds[k] = read_cell({cells[k].data(), size}, notation).kind;
+  Rcpp::IntegerVector kinds(cells.size());
+  Rcpp::NumericVector values(cells.size(), NA_REAL);
+  std::string padded_cell;
+  for (R_xlen_t k = 0; k < cells.size(); ++k) {
+    SEXP string = STRING_ELT(cells, k);
+    if (string == NA_STRING) continue;
+    const std::size_t size = padded_cell.assign(CHAR(string)).size();
+    padded_cell.resize(size + kSpareBytes);
+    const Cell cell = read_cell({padded_cell.data(), size}, notation);
+    kinds[k] = static_cast<int>(cell.kind);
+    values[k] = cell.value;
   }
-  return kinds;
+  return Rcpp::List::create(Named("kinds") = kinds, Named("values") = values);
 }

@@ -42,7 +42,10 @@ Cell read_time(const char* at, const char* end) {
   const int hour = take(at, 'T') || take(at, ' ') ? take_whole(at, 1, 2) : -1;
   const int minute = take(at, ':') ? take_whole(at, 2, 2) : -1;
   Cell second;
-  if (take(at, ':')) at = is_digit(*at) ? read_number(at, '.', second) : nullptr;
+  // ISO 8601 allows a decimal comma.
+  if (take(at, ':'))
+    at =
+        is_digit(*at) ? read_number(at, end - at > 2 && at[2] == ',' ? ',' : '.', second) : nullptr;
   if (at == nullptr || hour < 0 || hour > 24 || minute < 0 || minute > 59 || second.value >= 61)
     return {};
   const double clock = 86400.0 * days + 3600 * hour + 60 * minute + second.value;

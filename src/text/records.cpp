@@ -40,6 +40,7 @@ struct Scanner {
   Index lines = 0;
   bool open_quote = false;
   bool swallowing = false;
+  bool unclosed = false;
 
   bool ends_field(char c) const { return c == layout.separator || ends_line(c); }
 
@@ -47,12 +48,14 @@ struct Scanner {
   [[gnu::always_inline]] std::string_view field() {
     while (is_padding(*at) && *at != layout.separator) ++at;
     const char* first = at;
+    const Index first_line = lines;
     if (*at == layout.quote) pass_quoted();
     if (open_quote) return {};
     const char* closed = at;
     pass_plain();
-    if (closed == first || !trimmed(closed, at).empty()) return trimmed(first, at);
-    return trimmed(first + 1, closed - 1);
+    if (closed != first && trimmed(closed, at).empty()) return trimmed(first + 1, closed - 1);
+    unclosed = unclosed || lines > first_line;
+    return trimmed(first, at);
   }
 
   // Eight bytes at a time, so that a cell's length is seldom a branch. Line ends are below 14.
@@ -193,6 +196,7 @@ void read_part(Scanner scanner, const char* limit, TextTable& part) {
     if (!scanner.open_quote && content && field != scanner.layout.fields) part.wrong_fields = field;
     if (scanner.open_quote || part.wrong_fields > 0 || part.misfit_field >= 0) return;
     if (scanner.swallowing && part.swallowing_line < 0) part.swallowing_line = part.line_count;
+    if (scanner.unclosed && part.unclosed_line < 0) part.unclosed_line = part.line_count;
     if (content) part.lines[part.rows++] = static_cast<double>(part.line_count);
     part.line_count = scanner.lines;
   }
@@ -295,8 +299,9 @@ TextTable read_records(std::string_view text, const Layout& layout,
   for (const TextTable& part : parts) {
     for (Index i = 0; i < part.rows; ++i)
       table.lines[table.rows++] = part.lines[i] + static_cast<double>(table.line_count);
-    if (table.swallowing_line < 0 && part.swallowing_line >= 0)
-      table.swallowing_line = table.line_count + part.swallowing_line;
+    for (const auto line : {&TextTable::swallowing_line, &TextTable::unclosed_line}) {
+      if (table.*line < 0 && part.*line >= 0) table.*line = table.line_count + part.*line;
+    }
     table.line_count += part.line_count;
     std::tie(table.end, table.wrong_fields, table.misfit_field, table.misfit) =
         std::tie(part.end, part.wrong_fields, part.misfit_field, part.misfit);

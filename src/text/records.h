@@ -56,6 +56,8 @@ struct TextTable {
   // The first record whose quoted cell has all the separators of the rows that it may have
   // swallowed.
   Index swallowing_line = -1;
+  // The first whose quoted cell runs over a line end to a quotation mark that does not end a cell.
+  Index unclosed_line = -1;
 };
 
 // The columns are in the order of their fields. `room(count)` gives space for that many doubles.

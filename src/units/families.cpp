@@ -1,5 +1,7 @@
 // Families, text and threads, which need no Armadillo.
 #include "base/cores.cpp"
+#include "base/crc.cpp"
+#include "base/file_lock.cpp"
 #include "base/pages.cpp"
 #include "base/parallel.cpp"
 #include "family/family.cpp"

@@ -85,3 +85,87 @@ test_that("DuckDB gives the in-memory fit, through DBI, dbplyr and Arrow", {
   )
   for (source in sources) expect_same_summary(fastglm(model, poisson, source), unordered)
 })
+
+test_that("Arrow's objects serve as `data` and `newdata`", {
+  rows <- claims[1:2000, ]
+  table <- arrow::arrow_table(rows)
+  formula <- count ~ age + region + band
+  expected <- glm(formula, poisson, rows)
+  folder <- withr::local_tempdir()
+  arrow::write_dataset(table, folder)
+  dataset <- arrow::open_dataset(folder)
+  for (data in list(table, arrow::record_batch(rows), dataset, dplyr::filter(dataset, year > 0))) {
+    fit <- fastglm(formula, poisson, data)
+    expect_same_summary(fit, expected)
+    expect_close(unname(predict(fit, data)), unname(predict(expected, rows)))
+    path <- fastglm_path(formula, poisson, data, lambda = 0)
+    expect_close(unname(predict(path, data)), unname(predict(expected, rows)), 1e-5)
+  }
+  expect_same_fit(fastglm(formula, poisson, table), expected)
+  expect_close(add1(fastglm(formula, poisson, table), "year")$AIC, add1(expected, "year")$AIC)
+  for (call in alist(
+    fastglm(count ~ age, poisson, data, absorb = ~year, vcov = ~region),
+    fastglm_multinom(region ~ age, data), fastglm_hurdle(count ~ insured | band, data)
+  )) {
+    fits <- lapply(list(table, rows), function(data) eval(call))
+    expect_close(predict(fits[[1L]], table[1:9, ]), predict(fits[[2L]], rows[1:9, ]))
+    expect_no_pointers(list(c(fits[[1L]]$model), fits[[1L]][["data"]]))
+  }
+})
+
+test_that("predictions for a query are in its order, or say that it has none", {
+  dataset <- local_dataset(partitioning = "year", max_rows_per_group = 2000)
+  fit <- fastglm(count ~ age + day, poisson, claims)
+  whole <- as.data.frame(arrow::Scanner$create(dataset, use_threads = FALSE)$ToTable())
+  expected <- unname(predict(fit, whole[which(whole$age > 40), ]))
+  query <- dplyr::filter(dataset, age > 40)
+  for (k in 1:3) expect_identical(unname(expect_silent(predict(fit, query))), expected)
+  sorted <- dplyr::arrange(query, age, day)
+  expect_close(expect_silent(predict(fit, sorted)), predict(fit, dplyr::collect(sorted)))
+  joined <- dplyr::left_join(query, arrow::arrow_table(year = 2021:2023, rate = 1:3), "year")
+  expect_warning(predict(fit, joined), "no fixed order")
+  expect_silent(fastglm(count ~ rate, poisson, joined))
+})
+
+test_that("a dictionary may hold a null, or a value twice", {
+  codes <- rep(0:3, 15)
+  values <- c("b", NA, "a", "b")
+  d <- data.frame(y = 1:60 %% 7, v = factor(values[codes + 1L], c("b", "a")))
+  v <- arrow::DictionaryArray$create(arrow::Array$create(codes), arrow::Array$create(values))
+  source <- arrow_source(arrow::arrow_table(y = d$y, v = v))
+  expect_same_summary(fastglm(y ~ v, poisson, source), glm(y ~ v, poisson, d))
+})
+
+test_that("a result of DBI is a stream, which is read once", {
+  con <- DBI::dbConnect(duckdb::duckdb(config = list(threads = "1")))
+  withr::defer(DBI::dbDisconnect(con))
+  DBI::dbWriteTable(con, "d", mtcars)
+  source <- arrow_source(DBI::dbSendQueryArrow(con, "SELECT * FROM d"))
+  expect_same_summary(fastglm(am ~ wt, binomial, source), glm(am ~ wt, binomial, mtcars))
+  expect_input_error(fastglm(am ~ wt, binomial, source), "read already")
+  expect_input_error(fastglm(am ~ wt, binomial, arrow_source(con)), "is not a stream")
+})
+
+test_that("a Parquet file keeps unsigned values, zones and every level", {
+  path <- withr::local_tempfile(fileext = ".parquet")
+  read <- function(x, type = NULL, ...) {
+    x <- arrow::Array$create(x)
+    arrow::write_parquet(arrow::arrow_table(v = x$cast(type %||% x$type)), path, ...)
+    source_columns(file_source(path))$v
+  }
+  for (x in list(c(1, 2^31, 4e9), c(NA, 2^31 + 1, 7))) expect_equal(read(x, arrow::uint32()), x)
+  expect_input_error(read(c(NA, 2^31), arrow::uint32()), "cannot be told from")
+  expect_equal(read(c(1, 1.5e19, NA), arrow::uint64()), c(1, 1.5e19, NA))
+  noon <- as.POSIXct("2020-01-01 12:00", "UTC")
+  expect_identical(format(read(noon, arrow::timestamp("s", "+05:30")), "%R"), "17:30")
+  many <- factor(sprintf("level %030d", 1:60000))
+  expect_identical(read(many), many)
+  expect_identical(read(many[1:9, drop = TRUE], use_dictionary = FALSE), many[1:9, drop = TRUE])
+})
+
+test_that("a dataset in a Delta table is refused", {
+  folder <- withr::local_tempdir()
+  arrow::write_dataset(mtcars, folder)
+  dir.create(file.path(folder, "_delta_log"))
+  expect_input_error(fastglm(am ~ wt, binomial, arrow::open_dataset(folder)), "Delta Lake")
+})

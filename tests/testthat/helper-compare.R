@@ -118,6 +118,17 @@ in_new_process <- function(f, ..., env = character()) {
   callr::r(f, list(...), env = c(callr::rcmd_safe_env(), env), timeout = 300)
 }
 
+# What some lines of R print in a new process, after a shell command that sets its limits.
+run_within <- function(limits, lines) {
+  script <- withr::local_tempfile(lines = lines)
+  withr::local_envvar(
+    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1"
+  )
+  rscript <- shQuote(file.path(R.home("bin"), "Rscript"))
+  command <- paste(limits, "&& exec", rscript, shQuote(script))
+  system2("sh", c("-c", shQuote(command)), stdout = TRUE, timeout = 120)
+}
+
 # The derivative in eta of a row's log-likelihood. The family's own functions give it, but for the
 # tails of two links, which they cut off.
 exact_scores <- function(family, eta, y) {

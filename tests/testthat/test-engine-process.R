@@ -67,22 +67,11 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
   expect_identical(names(which(!found)), character())
 })
 
-# What some lines of R print in a new process, with this many kilobytes of address space.
-run_within <- function(kilobytes, lines) {
-  script <- withr::local_tempfile(lines = lines)
-  withr::local_envvar(
-    R_LIBS = paste(.libPaths(), collapse = ":"), R_TESTS = "", OPENBLAS_NUM_THREADS = "1"
-  )
-  rscript <- shQuote(file.path(R.home("bin"), "Rscript"))
-  command <- sprintf("ulimit -v %.0f && exec %s %s", kilobytes, rscript, shQuote(script))
-  system2("sh", c("-c", shQuote(command)), stdout = TRUE, timeout = 120)
-}
-
 test_that("running out of memory is an R error", {
   skip_on_cran()
   skip_on_os(c("windows", "mac"))
   skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
-  said <- run_within(2e6, c(
+  said <- run_within("ulimit -v 2000000", c(
     "x <- matrix(1, 4, 19000)",
     "cat(tryCatch(fastirls::fastglm_fit(x, 1:4), fastirls_limit = conditionMessage))"
   ))
@@ -93,7 +82,7 @@ test_that("models past a limit are refused within 1 GB of memory", {
   skip_on_cran()
   skip_on_os(c("windows", "mac"))
   skip_if(nzchar(Sys.getenv("FASTIRLS_SANITIZED")), "AddressSanitizer needs all the address space")
-  said <- run_within(1e6, c(
+  said <- run_within("ulimit -v 1000000", c(
     "library(fastirls)",
     "refusal <- function(code) cat(tryCatch(code, error = conditionMessage), '\\n')",
     "wide <- list2DF(setNames(rep(list(1:3), 20500), paste0('x', 1:20500)))",

@@ -87,3 +87,13 @@ test_that("new data that the formula does not use give glm's warning", {
   fit <- fastglm(d$count ~ d$x, poisson)
   expect_warning(predict(fit, d[1:2, ]), "'newdata' had 2 rows but variables found have 300 rows")
 })
+
+test_that("a code is one level whether it is an integer or a double", {
+  d <- transform(mixed_data(), code = c(100000L, 2000000L, 7L))
+  frames <- list(d, transform(d, code = as.double(code)))
+  expected <- predict(glm(count ~ factor(code), poisson, d))
+  for (k in 1:2) {
+    fit <- fastglm(count ~ factor(code), poisson, frames[[k]])
+    expect_close(predict(fit, frames[[3L - k]]), expected)
+  }
+})

@@ -65,12 +65,12 @@ test_that("a refit notices that a function of the formula has changed", {
 })
 
 test_that("a cache judges a column only when a model uses it, and names its own line", {
-  dirty <- transform(d, price = replace(size, 200, "n/a"), count = replace(count, 250, -1))
+  dirty <- transform(d, price = replace(size, 200, "tbc"), count = replace(count, 250, -1))
   paths <- c(local_csv(dirty[1:150, ]), local_csv(dirty[151:300, ]))
   cached <- expect_silent(cache_source(file_source(paths, chunk_bytes = 3000)))
   expect_same_summary(fastglm(size ~ x + h, gaussian, cached), glm(size ~ x + h, gaussian, d))
   second <- basename(paths[[2L]])
-  expect_input_error(fastglm(size ~ price, gaussian, cached), paste0(second, ".*n/a\" in line 51"))
+  expect_input_error(fastglm(size ~ price, gaussian, cached), paste0(second, ".*tbc\" in line 51"))
   expect_input_error(fastglm(count ~ x, poisson, cached), paste0(second, "\": .* -1 in line 101"))
   narrow <- cache_source(cached, columns = c("size", "x"))
   expect_same_summary(fastglm(size ~ ., gaussian, narrow), glm(size ~ x, gaussian, d))
@@ -145,19 +145,21 @@ test_that("a cache that cannot be checked is used with a warning, and a failed o
   expect_warning(cache_source(pieces_of(d, 2), dir), "may have changed since")
 })
 
-test_that("a cache of format 1 opens", {
-  cached <- expect_silent(cache_source(dir = test_path("fixtures", "cache-1")))
+test_that("a cache of each format opens", {
   rows <- transform(
     warpbreaks,
     wool = as.character(wool), day = as.Date("2020-01-01") + 1:54 %% 7, even = 1:54 %% 2 == 0,
     x = replace(sqrt(1:54), 5, NA)
   )
-  fits <- list(
-    fit = fastglm(breaks ~ ., poisson, cached), reference = glm(breaks ~ ., poisson, rows)
-  )
-  expect_same_summary(fits$fit, fits$reference)
-  expect_same_result(fits, function(m) c(anova(m)))
-  expect_input_error(fastglm(I(breaks - 11) ~ 1, poisson, cached), "chunk 1: .* in row 23")
+  for (format in seq_len(cache_format)) {
+    cached <- expect_silent(cache_source(dir = test_path("fixtures", paste0("cache-", format))))
+    fits <- list(
+      fit = fastglm(breaks ~ ., poisson, cached), reference = glm(breaks ~ ., poisson, rows)
+    )
+    expect_same_summary(fits$fit, fits$reference)
+    expect_same_result(fits, function(m) c(anova(m)))
+    expect_input_error(fastglm(I(breaks - 11) ~ 1, poisson, cached), "chunk 1: .* in row 23")
+  }
 })
 
 test_that("a factor of an ID column is refused at a cache's first piece", {

@@ -82,7 +82,7 @@ test_that("a numeric column never becomes a factor, and no row is lost, without 
   with_line <- function(text, lines = csv_lines()) {
     local_text_file(c("", append(lines, text, 40L)), env = parent.frame())
   }
-  for (cell in c("n/a", "12.5 kg", "\"1,234\"", "$3", "1.2.3", "#DIV/0!")) {
+  for (cell in c("-", "12.5 kg", "\"1,23\"", "$3", "1.2.3", "#DIV/0!")) {
     expect_input_error(
       fit_file(with_line(paste0("4,", cell, ",a,-")), chunk_bytes = 400),
       "csv\".*`x` is .* in line 42"
@@ -96,7 +96,7 @@ test_that("a numeric column never becomes a factor, and no row is lost, without 
     fit_file(local_text_file(c(csv_lines(), "4,1,\"open,-"))), "quotation mark in line 62"
   )
   expect_input_error(
-    fit_file(with_line("4;1.234;a;-", csv_lines(sep = ";", dec = ","))), "1.234 in line 42.*decimal"
+    fit_file(with_line("4;1.23;a;-", csv_lines(sep = ";", dec = ","))), "1.23 in line 42.*decimal"
   )
   expect_input_error(
     fit_file(local_text_file(csv_lines(transform(clean, x = paste0(x, "%"))))), "not a plain number"
@@ -216,7 +216,7 @@ test_that("dates are numbers, and what only looks like dates or amounts is refus
     fit_file(path, chunk_bytes = 900, formula = count ~ day + band),
     glm(count ~ day + band, poisson, d)
   )
-  others <- list(format(d$day, "%d/%m/%Y"), paste(round(d$size, 3), "EUR"))
+  others <- list(format(d$day, "%d/%m/%y"), paste(round(d$size, 3), "EUR"))
   for (v in c(others, list(replace(format(d$day), 9, "soon")))) {
     expect_input_error(
       fit_file(file_of(data.frame(y = d$count, v)), formula = y ~ v),
@@ -239,4 +239,35 @@ test_that("text keeps its spelling in blocks that look like something else", {
   expect_same_summary(
     fit_file(path, chunk_bytes = 40, formula = y ~ factor(code)), glm(y ~ factor(code), poisson, d)
   )
+})
+
+test_that("RFC 4180 goes before backslashes, which are escapes only if it cannot be meant", {
+  cells <- c("C:\\data\\", "a\\\"b", "\\", "x\\, y", "\\\\", "end \\")
+  for (chosen in c(as.list(cells), list(cells))) {
+    d <- data.frame(y = 1:12, dir = chosen, flag = TRUE, note = "a b")
+    for (quote in list(NULL, "\"")) {
+      expect_identical(source_columns(file_source(local_csv(d), quote = quote)), as.list(d))
+    }
+  }
+  # The first megabyte shows neither, so the standard holds, and a cell that breaks it is named.
+  late <- local_text_file(c("y,g", rep("1,\"a\"", 2e5), "2,\"5\\\"\"", "3,\"6\\\"\"", "4,\"b\""))
+  expect_warning(source_columns(file_source(late, quote = "\"")), "line 200,002 makes one cell")
+})
+
+test_that("an encoding whose characters hold ASCII bytes is decoded before it is split", {
+  # Their second bytes are a backslash or a bar.
+  labels <- list(CP932 = c("\u8868", "\u30dd"), BIG5 = c("\u529f", "\u56db"), GBK = "\u4e57")
+  for (encoding in names(labels)) {
+    d <- data.frame(y = 1:30, u = c(labels[[encoding]], "x"), g = c("lo", "hi"))
+    for (quote in c("", "\"")) {
+      lines <- c("y|u|g", paste0(d$y, "|", quote, d$u, quote, "|", d$g))
+      path <- local_text_file(lines, "\r\n", encoding, last = "")
+      expect_identical(source_columns(file_source(path, encoding = encoding)), as.list(d))
+    }
+    stream <- open_bytes(list(path = path, format = "text"), encoding)
+    bytes <- raw()
+    for (k in 1:200) bytes <- c(bytes, stream$next_block(4))
+    stream$close()
+    expect_identical(bytes, charToRaw(paste(lines, collapse = "\r\n")))
+  }
 })

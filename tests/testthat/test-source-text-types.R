@@ -97,7 +97,7 @@ test_that("text that was meant as numbers or dates is refused at its own cell", 
   }
   days <- as.Date("2020-01-01") + rep(1:3, 20)
   forms <- c("%d-%m-%y", "%m/%d/%y", "%d.%m.%Y", "%d-%m-%Y %H:%M")
-  others <- list(c("3 Jan 2020", "4 Jan 2020"), c("Mar 3, 2020", "Mar 4, 2020"), c("US$5", "5 kr"))
+  others <- list(c("3 Jan 20", "4 Jan 20"), c("Mar 3, 2020", "4 Mar 2020"), c("US$5", "5 kr"))
   for (v in c(lapply(forms, format, x = days), lapply(others, rep, 30))) {
     expect_input_error(fit_column(v), "`v` is .* in line 2, .*`date_format`.*`text = \"v\"`")
     expect_identical(fit_column(v, text = "v")$rank, length(unique(v)))

@@ -1,0 +1,93 @@
+# Whether a cache is that of a source, as far as can be told without reading the source.
+
+is_cache_of <- function(manifest, share, columns) {
+  # Format 1 has no fingerprint.
+  identical(manifest$origin, origin_of(share, columns)) &&
+    !isTRUE(manifest$fingerprint != fingerprint_of(share)) &&
+    (share$kind != "shards" || !manifest$only_files || reads_same_files(manifest, share))
+}
+
+origin_of <- function(source, columns) {
+  code <- function(f) if (is.function(f)) deparse(f, control = "showAttributes") else class(f)
+  own <- switch(source$kind,
+    file = list(source$paths, source$options[names(source$options) != "chunk_bytes"]),
+    dbi = list(class(source$con)[[1L]], source$query),
+    arrow = code(source$x),
+    chunk = code(source$read),
+    cache = source$id,
+    shards = list(
+      lapply(source$shards, function(x) {
+        if (is_source(x)) origin_of(x, NULL) else if (is.atomic(x)) x
+      }),
+      if (!identical(source$read, file_source)) code(source$read)
+    )
+  )
+  list(source$kind, own, sort(as.character(columns), method = "radix"))
+}
+
+# A checksum of the values that the origin leaves out: those that a function uses, shards that are
+# lists, a connection's database, and the files or the first rows of an Arrow object.
+fingerprint_of <- function(source) {
+  checksum <- function(x) scan_columns(list(x), length(x), 1L)$checksums
+  seen <- list()
+  describe <- function(x) {
+    if (is.function(x)) {
+      is_new <- !is_shared(environment(x), TRUE) && !any(vapply(seen, identical, NA, x))
+      if (is_new) seen <<- c(seen, x)
+      if (is_new) c(deparse(x), describe(enclosed_values(x)))
+    } else if (inherits(x, "DBIConnection")) {
+      info <- tryCatch(DBI::dbGetInfo(x), error = function(e) NULL)
+      describe(info[names(info) %in% c("dbname", "host", "port", "user", "username")])
+    } else if (inherits(x, c("Dataset", "arrow_dplyr_query"))) {
+      c(utils::capture.output(print(x)), file_stamps(c(character(), dataset_files(x))))
+    } else if (inherits(x, "ArrowTabular")) {
+      describe(list(dim(x), as.data.frame(utils::head(x, 1e4))))
+    } else if (is.list(x)) {
+      c(names(x), unlist(lapply(unclass(x), describe), use.names = FALSE))
+    } else if (typeof(x) %in% c("logical", "integer", "double", "character")) {
+      sprintf("%.0f", checksum(x))
+    } else if (is.language(x)) {
+      deparse(x)
+    }
+  }
+  checksum(c("", describe(source[names(source) %in% c("con", "x", "read", "shards")])))
+}
+
+# The values that a function takes from outside, but for those that it sets, such as a counter.
+enclosed_values <- function(f) {
+  set <- function(x) {
+    if (is.call(x)) c(if (is_call_to(x, "<<-")) all.vars(x[[2L]])[1L], unlist(lapply(x, set)))
+  }
+  used <- free_names(f)
+  find <- function(name, mode) tryCatch(get0(name, environment(f), mode), error = function(e) NULL)
+  c(
+    Map(find, setdiff(used$variables, set(body(f))), "any"),
+    Filter(is.function, Map(find, setdiff(used$functions, ""), "function"))
+  )
+}
+
+# Where each shard stood for files, asking for them again reads none.
+reads_same_files <- function(manifest, share) {
+  local_attachment()
+  sources <- Map(share$shards, share$numbers, f = function(shard, number) {
+    in_piece(shard_label(shard, number), share$read(shard))
+  })
+  sources <- Filter(function(x) is_source(x) && x$kind == "file", sources)
+  # Format 1 has only their paths.
+  field <- if (manifest$format == 1L) "paths" else "settings"
+  now <- lapply(sources, function(x) if (field == "paths") x$paths else origin_of(x, NULL))
+  length(sources) == length(share$shards) &&
+    identical(unique(unname(now)), unique(lapply(manifest$files, `[[`, field)))
+}
+
+# The files that are not as they were when the cache was made, or are new.
+changed_files <- function(manifest, with_deleted) {
+  unlist(lapply(manifest$files, function(files) {
+    paths <- lapply(files$paths, function(path) {
+      tryCatch(list_files(path), error = function(e) NULL)
+    })
+    now <- file_stamps(c(character(), unlist(paths)))
+    same <- paste(names(now), now) %in% paste(names(files$stamps), files$stamps)
+    c(names(now)[!same], if (with_deleted) setdiff(names(files$stamps), names(now)))
+  }), use.names = FALSE)
+}
