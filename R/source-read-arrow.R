@@ -76,8 +76,19 @@ scan_dataset <- function(x, wanted) {
   columns <- names(x)
   # Then an error can list all the columns.
   if (all(wanted$variables %in% columns)) columns <- columns[wanted_columns(columns, wanted)]
-  create <- getExportedValue("arrow", "Scanner")$create
-  create(x, if (length(columns) > 0L) columns, use_threads = FALSE)$ToRecordBatchReader()
+  arrow <- function(name) getExportedValue("arrow", name)$create
+  dataset <- queried_data(x)
+  # Unless it is told not to, it also keeps all that it has read of a Parquet file.
+  is_parquet <- inherits(dataset, "FileSystemDataset") && dataset$format$type == "parquet"
+  arrow("Scanner")(
+    x, if (length(columns) > 0L) columns, use_threads = FALSE,
+    fragment_scan_options = if (is_parquet) arrow("ParquetFragmentScanOptions")(pre_buffer = FALSE)
+  )$ToRecordBatchReader()
+}
+
+queried_data <- function(x) {
+  while (inherits(x, "arrow_dplyr_query")) x <- .subset2(x, ".data")
+  x
 }
 
 is_scannable <- function(x) {
@@ -91,7 +102,7 @@ is_scannable <- function(x) {
 
 # The files of a dataset on this machine, or of the one that a query reads.
 dataset_files <- function(x) {
-  while (inherits(x, "arrow_dplyr_query")) x <- .subset2(x, ".data")
+  x <- queried_data(x)
   if (inherits(x, "FileSystemDataset") && inherits(x$filesystem, "LocalFileSystem")) x$files
 }
 
