@@ -97,7 +97,7 @@ glance.fastirls_joint <- function(x, ...) {
 #' @exportS3Method emmeans::emm_basis
 emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
   engine <- engine_of(object)
-  if (engine$df < length(engine$parameters)) {
+  if (has_aliased_parameters(engine)) {
     abort_input(
       "emmeans needs a fit without aliased coefficients, and ",
       ticked(names(which(is.na(engine$parameters)))[[1L]]), " is one. Refit without its term."

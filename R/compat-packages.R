@@ -68,6 +68,11 @@ find_statistic.fastirls <- function(x, ...) {
   insight::find_statistic(structure(x, class = plain_classes(x)), ...)
 }
 
+#' @exportS3Method insight::find_statistic
+find_statistic.fastirls_joint <- function(x, ...) {
+  insight::find_statistic(structure(x, class = class(x)[-(1:2)]), ...)
+}
+
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
 sanitize_model_specific.fastirls <- function(model, ...) {

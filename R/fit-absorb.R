@@ -6,12 +6,7 @@
 check_absorbable <- function(absorb, data, control, keep) {
   group_terms(absorb, "absorb")
   check_argument(!keep$x, "x", "FALSE when `absorb` is given, since the effects have no columns")
-  if (is_source(data)) {
-    abort_input(
-      "`absorb` needs data in memory. Read the source into a data frame, or put the factors in ",
-      "the formula."
-    )
-  }
+  check_features("fastglm", list(absorb = TRUE, source = is_source(data)))
   check_argument(control$solver == "auto", "solver", "left out when `absorb` is given")
 }
 

@@ -48,7 +48,8 @@ component_on_demand <- function(fit, name) {
 # A call that refits even where this package is not attached, or is masked by CRAN's fastglm.
 callable <- function(call) {
   name <- if (is.call(call) && is.name(call[[1L]])) as.character(call[[1L]]) else ""
-  if (name %in% c("fastglm", "fastglm_nb") && !identical(get0(name, globalenv()), get(name))) {
+  is_ours <- startsWith(name, "fastglm") && name %in% getNamespaceExports(topenv())
+  if (is_ours && !identical(get0(name, globalenv()), get(name))) {
     call[[1L]] <- base::call("::", quote(fastirls), call[[1L]])
   }
   call

@@ -164,7 +164,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   }
   family <- describe_family(as_family(family, env))
   control <- merge_control(control, list(...))
-  check_argument(!firth || is.null(absorb), "firth", "FALSE when `absorb` is given")
+  if (firth) check_features("fastglm", list(firth = firth, absorb = absorb))
   estimator <- if (firth) firth_estimator(family, control) else "likelihood"
   fit_formula(
     call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),

@@ -48,7 +48,8 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
     "NULL, or one number between 1 and 2"
   )
   link <- link_power(substitute(link), function() link)
-  control <- merge_control(control, list(...))
+  dots <- check_features("fastglm_tweedie", list(...))
+  control <- merge_control(if (!missing(control)) control, dots)
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
   fit_formula(
     call, env, formula, data, describe_family(tweedie_family(power %||% 1.5, link)), contrasts,

@@ -1,13 +1,23 @@
 # Likelihood-ratio tests for the models of joint-fit.R.
 
-joint_labels <- function(fit) unique(unlist(lapply(part_terms(fit), labels)))
+# The labels of some terms as the fit first spells them, so that `z:x` in one part is the `x:z` of
+# another.
+spelled_as_in <- function(terms, fit) {
+  keys <- unlist(lapply(part_terms(fit), term_keys))
+  known <- unlist(lapply(part_terms(fit), labels), use.names = FALSE)[match(term_keys(terms), keys)]
+  c(character(), ifelse(is.na(known), labels(terms), known))
+}
+
+joint_labels <- function(fit, parts = TRUE) {
+  unique(unlist(lapply(part_terms(fit)[parts], spelled_as_in, fit)))
+}
 
 # The deviance and degrees of freedom with only some terms, which `keep(labels, part)` chooses.
 joint_submodels <- function(fit, what) {
   remake <- joint_remaker(fit, what)
-  terms <- part_terms(fit)
+  labels <- lapply(part_terms(fit), spelled_as_in, fit)
   function(keep) {
-    kept <- lapply(seq_along(terms), function(k) which(keep(labels(terms[[k]]), k)))
+    kept <- lapply(seq_along(labels), function(k) which(keep(labels[[k]], k)))
     found <- suppressMessages(remake(kept)$estimate(with_covariance = FALSE))
     if (!found$converged) {
       warn("fastirls_convergence", "A smaller model did not converge, so its test may be wrong.")
@@ -92,13 +102,15 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
   model <- zeros_part(model)
   parts <- if (model == "full") seq_along(terms) else which(names(terms) == model)
   check_argument(length(parts) > 0L, "model", "left out for a model of one part")
-  all <- unique(unlist(lapply(terms[parts], labels)))
+  all <- joint_labels(object, parts)
   if (missing(scope)) {
-    scope <- setdiff(
-      all, unlist(lapply(terms[parts], function(x) setdiff(labels(x), drop.scope(x))))
-    )
-  } else if (!is.character(scope)) {
-    scope <- labels(terms(update(reformulate(c("1", all)), scope)))
+    margins <- lapply(terms[parts], function(x) {
+      spelled_as_in(x, object)[!labels(x) %in% drop.scope(x)]
+    })
+    scope <- setdiff(all, unlist(margins))
+  } else {
+    if (!is.character(scope)) scope <- labels(terms(update(reformulate(c("1", all)), scope)))
+    scope <- spelled_as_in(terms(reformulate(c("1", scope)), keep.order = TRUE), object)
   }
   check_argument(all(scope %in% all), "scope", paste("among the terms", toString(all, width = 400)))
   submodel <- joint_submodels(object, "drop1()")
@@ -120,4 +132,10 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
 
 # nnet's method would refit by its own optimiser.
 #' @export
-add1.fastirls_joint <- function(object, ...) utils::getS3method("add1", "default")(object, ...)
+add1.fastirls_joint <- function(object, scope, ...) {
+  if (!missing(scope) && inherits(scope, "formula")) {
+    present <- reformulate(c("1", joint_labels(object)))
+    scope <- add.scope(present, update(present, call("~", scope[[length(scope)]])))
+  }
+  utils::getS3method("add1", "default")(object, scope, ...)
+}

@@ -8,11 +8,18 @@
 joint_model <- function(kind) get(paste0(kind, "_model"), topenv(), mode = "function")
 
 # The optimisers that these models replace have settings that mean nothing here.
-joint_control <- function(control, dots) {
+joint_control <- function(model, control, dots) {
+  dots <- check_features(model, dots)
   foreign <- c(
     "MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian", "start",
     "decay"
   )
+  if (!is.null(dots[["start"]]) || (is.list(control) && !is.null(control[["start"]]))) {
+    abort_input(
+      "`start` is not a setting of ", model, "(). Give it as that function's own argument if it ",
+      "has one, or leave it out."
+    )
+  }
   if (isTRUE(dots[["decay"]] != 0)) {
     abort_input("nnet's penalty `decay` is not supported. Leave it out.")
   }
@@ -21,15 +28,10 @@ joint_control <- function(control, dots) {
 }
 
 # `data` may be the caller's missing argument.
-joint_frame <- function(call, formula, data, env, control) {
+joint_frame <- function(model, call, formula, data, env, control) {
   if (missing(data)) data <- environment(formula) %||% env
   data <- checked_data(data, "data")
-  if (is_source(data)) {
-    abort_input(
-      "This model needs its data in memory, and cannot take a source. Read the columns that it ",
-      "uses into a data frame; or fit counts of identical rows, with those as `weights`."
-    )
-  }
+  check_features(model, list(source = is_source(data)))
   scanned <- with_syntax_hints(
     formula, data, env, scanned_frame(call, formula, data, env, resolve_threads(control$threads))
   )
@@ -191,6 +193,11 @@ joint_fit_frame <- function(fit, what) {
   frame
 }
 
+# A zero part that is certain has estimates of NA that count, and a theta that is held has not.
+has_aliased_parameters <- function(engine) {
+  anyNA(engine$parameters) && engine$df < length(engine$parameters)
+}
+
 part_terms <- function(fit) {
   if (inherits(fit$terms, "terms")) list(fit$terms) else fit$terms[c("count", "zero")]
 }
@@ -240,7 +247,7 @@ prediction_frame <- function(fit, newdata, na_action) {
   frame <- if (is.null(newdata)) {
     joint_fit_frame(fit, "predict() without `newdata`")
   } else {
-    if (engine$df < length(engine$parameters)) {
+    if (has_aliased_parameters(engine)) {
       warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
     }
     levels <- unlist(unname(lapply(engine$codings, `[[`, "xlevels")), recursive = FALSE)

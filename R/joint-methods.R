@@ -39,6 +39,9 @@
 NULL
 
 #' @export
+getCall.fastirls_joint <- function(x, ...) callable(x$call)
+
+#' @export
 vcov.fastirls_joint <- function(object, complete = TRUE, ...) {
   engine <- engine_of(object)
   known <- complete | !is.na(engine$parameters)
@@ -97,12 +100,6 @@ wald_limits <- function(fit, level) {
   tails <- (1 + c(-1, 1) * level) / 2
   limits <- flat_coefficients(fit) + outer(sqrt(diag(vcov(fit))), qnorm(tails))
   `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%"))
-}
-
-chosen_names <- function(parm, names) {
-  chosen <- if (is.numeric(parm)) names[parm] else parm
-  check_argument(all(chosen %in% names), "parm", paste("among", toString(names, width = 400)))
-  chosen
 }
 
 joint_summary <- function(fit, more) {

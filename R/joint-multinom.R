@@ -36,8 +36,9 @@ fastglm_multinom <- function(formula, data, weights, subset, na.action, contrast
   check_argument(
     !check_flag(censored, "censored"), "censored", "FALSE: that model is not supported"
   )
-  control <- joint_control(control, list(...))
-  scanned <- joint_frame(call, as_model_formula(formula, env), data, env, control)
+  control <- joint_control("fastglm_multinom", control, list(...))
+  formula <- as_model_formula(formula, env)
+  scanned <- joint_frame("fastglm_multinom", call, formula, data, env, control)
   warn_of_unused_categories(scanned)
   design <- term_design(scanned$frame, contrasts)
   fit_joint(
@@ -214,7 +215,7 @@ confint.fastirls_multinom <- function(object, parm, level = 0.95, ...) {
   warn_unused(...)("confint()")
   columns <- object$coefnames
   limits <- wald_limits(object, level)
-  chosen <- if (missing(parm)) columns else chosen_names(parm, columns)
+  chosen <- coefficient_positions(if (missing(parm)) TRUE else parm, setNames(nm = columns), "parm")
   if (!is.matrix(object$coefficients)) {
     return(limits[chosen, , drop = FALSE])
   }

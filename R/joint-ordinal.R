@@ -37,13 +37,13 @@ fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, n
   methods <- eval(formals()$method)
   method <- link %||% method
   method <- check_choice(if (identical(method, "logit")) "logistic" else method, methods, "method")
-  control <- joint_control(control, list(...))
+  control <- joint_control("fastglm_ordinal", control, list(...))
   formula <- as_model_formula(formula, env)
   if (attr(terms(formula, allowDotAsName = TRUE), "intercept") == 0L) {
     warning("an intercept is needed and assumed: the thresholds stand for it.", call. = FALSE)
     formula[[length(formula)]] <- call("+", formula[[length(formula)]], 1)
   }
-  scanned <- joint_frame(call, formula, data, env, control)
+  scanned <- joint_frame("fastglm_ordinal", call, formula, data, env, control)
   warn_of_unused_categories(scanned)
   design <- term_design(scanned$frame, contrasts)
   options <- list(link = sub("logistic", "logit", method))
@@ -186,12 +186,12 @@ print.summary.fastirls_ordinal <- function(x, digits = max(3L, getOption("digits
 #' @export
 confint.fastirls_ordinal <- function(object, parm, level = 0.95, ...) {
   warn_unused(...)("confint()", "trace")
-  columns <- names(object$coefficients)
-  chosen <- if (missing(parm)) columns else chosen_names(parm, columns)
+  if (missing(parm)) parm <- seq_along(object$coefficients)
+  chosen <- coefficient_positions(parm, object$coefficients, "parm")
   limits <- wald_limits(object, level)[chosen, , drop = FALSE]
   model <- joint_remaker(object, "confint(), unlike confint.default(),")()
-  for (name in chosen[!is.na(limits[, 1L])]) {
-    limits[name, ] <- vapply(c(-1, 1), profile_limit, 0, object, model, match(name, columns), level)
+  for (k in which(!is.na(limits[, 1L]))) {
+    limits[k, ] <- vapply(c(-1, 1), profile_limit, 0, object, model, chosen[[k]], level)
   }
   drop(limits)
 }

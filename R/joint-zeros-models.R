@@ -124,6 +124,14 @@ tell_limits <- function(found, names, limit) {
   if (length(notes) > 0L) message(paste(notes, collapse = " "))
 }
 
+# Whether a part has a coefficient for each of its distinct rows, so that it fits them alike under
+# any link. Irregular coefficients tell the rows apart.
+is_saturated <- function(part, rows) {
+  irregular <- sqrt(seq_along(part$sizes) + pi) / replace(part$sizes, part$sizes == 0, 1)
+  eta <- linear_predictor(part$design, irregular, rows$threads) + (part$offset %||% 0)
+  length(unique(used_rows(eta, rows$response$used))) <= sum(!part$aliased)
+}
+
 # The two parts have no parameter in common, so each is fitted alone.
 hurdle_model <- function(frame, designs, options, control) {
   data <- zeros_data(frame, designs, options, control)
@@ -143,6 +151,13 @@ hurdle_model <- function(frame, designs, options, control) {
     c(count = "count_", zero = "zero_"), function(part) which(startsWith(data$names, part))
   )
   share <- min(positive$totals$weight / rows$totals$weight, 1 - 1e-9)
+  is_held <- dist[["zero"]] == "negbin" && data$has_zeros && is_saturated(zero, rows)
+  if (is_held) {
+    warn(
+      "fastirls_limit", "The zero part fits a probability to each of its groups of rows, so its ",
+      "theta is not identified, and is held at 1. Choose another `zero.dist`."
+    )
+  }
   zero_link <- if (dist[["zero"]] == "binomial") options$link else "logit"
   data$estimate <- function(start = NULL, with_covariance = TRUE) {
     first <- level_start(count, positive, log(max(positive$totals$null_mean - 0.5, 0.5)))
@@ -156,10 +171,13 @@ hurdle_model <- function(frame, designs, options, control) {
       if (zero_link == "log") {
         first <- first - (zero$design$assign == 0L) * diff(range(zero$offset %||% 0))
       }
-      climb_counts(
-        tasks$zero, dist[["zero"]], list(start[places$zero], first), control,
-        with_covariance = with_covariance
+      found <- climb_counts(
+        tasks$zero, if (is_held) "geometric" else dist[["zero"]], list(start[places$zero], first),
+        control, with_covariance = with_covariance
       )
+      last <- length(places$zero)
+      if (is_held) found <- joined(list(found, fixed_part(0)), list(seq_len(last - 1L), last), last)
+      found
     } else {
       certain <- certain_part(zero$design, if (zero_link == "log") 0 else Inf)
       fixed_part(c(certain, if (dist[["zero"]] == "negbin") 0))
@@ -169,7 +187,7 @@ hurdle_model <- function(frame, designs, options, control) {
       found, data$names,
       if (!data$has_zeros) "There are no zeros, so this is the truncated count model."
     )
-    c(found, df = sum(!c(count$aliased, zero$aliased), dist == "negbin"))
+    c(found, df = sum(!c(count$aliased, zero$aliased), dist == "negbin") - is_held)
   }
   data$scores <- function(parameters) {
     own <- lapply(c("count", "zero"), function(part) {

@@ -102,8 +102,12 @@ with_right_side <- function(formula, right) {
 
 fit_zeros <- function(kind, call, env, formula, data, options, control, dots, keep, contrasts,
                       start) {
-  start <- start %||% if (is.list(control)) control[["start"]]
-  control <- joint_control(control, dots)
+  fitter <- paste0("fastglm_", kind)
+  if (is.list(control)) {
+    start <- start %||% control[["start"]]
+    control$start <- NULL
+  }
+  control <- joint_control(fitter, control, dots)
   formula <- as_model_formula(formula, env)
   if (missing(data)) data <- environment(formula) %||% env
   data <- as_data(data)
@@ -113,7 +117,7 @@ fit_zeros <- function(kind, call, env, formula, data, options, control, dots, ke
   both <- call(
     "+", call("(", terms$count[[length(formula)]]), call("(", terms$zero[[length(formula)]])
   )
-  scanned <- joint_frame(call, with_right_side(formula, both), data, env, control)
+  scanned <- joint_frame(fitter, call, with_right_side(formula, both), data, env, control)
   options$terms <- terms <- lapply(terms, with_frame_bases, scanned$terms)
   frames <- lapply(terms, part_frame, frame = scanned$frame)
   designs <- lapply(frames, function(frame) {

@@ -20,3 +20,14 @@ test_that("marginaleffects gives what it gives for the references", {
     expect_equal(results[[1L]], results[[2L]], tolerance = 1e-3, label = names(fits)[[k]])
   }
 })
+
+test_that("insight names each model's statistic as it does the reference's", {
+  expect_identical(
+    insight::find_statistic(fastglm_hurdle(art ~ fem, pscl::bioChemists)),
+    insight::find_statistic(pscl::hurdle(art ~ fem, pscl::bioChemists))
+  )
+  expect_identical(
+    insight::find_statistic(fastglm_ordinal(tension ~ breaks, warpbreaks)),
+    insight::find_statistic(MASS::polr(tension ~ breaks, warpbreaks))
+  )
+})

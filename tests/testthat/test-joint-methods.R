@@ -59,3 +59,60 @@ test_that("the scale of the weights does not move the estimates", {
     }
   }
 })
+
+two_part_data <- withr::with_seed(11, {
+  d <- data.frame(x = rnorm(400), z = rnorm(400), v = rnorm(400), g = gl(4, 100))
+  transform(d, y = rpois(400, exp(1 + x / 2 + x * z / 4)) * rbinom(400, 1, plogis(1 + x * z + v)))
+})
+
+test_that("a term is one term in both parts, however it is spelled", {
+  same <- fastglm_hurdle(y ~ x * z | x * z, two_part_data)
+  turned <- fastglm_hurdle(y ~ x * z | z * x, two_part_data)
+  ratio <- 2 * c(logLik(same) - logLik(fastglm_hurdle(y ~ x + z, two_part_data)))
+  for (table in list(drop1(turned, test = "Chisq"), drop1(turned, "z:x", "Chisq"))) {
+    expect_equal(c(table[-1L, c("Df", "LRT")]), list(Df = 2, LRT = ratio), tolerance = 1e-6)
+  }
+  expect_equal(c(anova(turned)), c(anova(same)), tolerance = 1e-6)
+})
+
+test_that("add1() takes a dot, and step() leaves both parts, in a model of two", {
+  fit <- fastglm_zeroinfl(y ~ x | v, two_part_data)
+  wider <- fastglm_zeroinfl(y ~ x + z | v + z, two_part_data)
+  expect_close(add1(fit, ~ . + z)$AIC, c(AIC(fit), AIC(wider)))
+  chosen <- step(fit, trace = 0)
+  expect_identical(deparse1(formula(chosen)), "y ~ x | v")
+  expect_close(coef(update(chosen, data = two_part_data)), coef(fit))
+})
+
+test_that("coefficients of one name each get their own interval", {
+  d <- transform(two_part_data, q = factor(as.integer(z > 0)), q1 = x, grade = cut(x + v, 3))
+  for (fitter in c(fastglm_ordinal, fastglm_multinom)) {
+    limits <- lapply(c(grade ~ q + q1, grade ~ q + x), function(f) unname(confint(fitter(f, d))))
+    expect_close(limits[[1L]], limits[[2L]], 1e-6)
+  }
+})
+
+test_that("a theta that a zero part cannot identify is held, and is no degree of freedom", {
+  for (formula in c(y ~ x | 1, y ~ x | g)) {
+    expect_warning(
+      fit <- fastglm_hurdle(formula, two_part_data, zero.dist = "negbin"), "not identified"
+    )
+    logistic <- fastglm_hurdle(formula, two_part_data)
+    expect_equal(logLik(fit), logLik(logistic))
+    expect_close(vcov(fit), vcov(logistic), 1e-6)
+    expect_close(expect_silent(predict(fit, two_part_data)), fitted(logistic), 1e-6)
+  }
+})
+
+test_that("a saved fit of any kind is updated where the package is not attached", {
+  skip_on_cran()
+  need("statmod")
+  fits <- list(
+    fastglm_ordinal(tension ~ breaks + wool, warpbreaks),
+    fastglm_multinom(tension ~ breaks + wool, warpbreaks),
+    fastglm_hurdle(I(breaks %/% 15) ~ wool, warpbreaks),
+    fastglm_tweedie(breaks ~ wool, warpbreaks, power = 1.5)
+  )
+  updated <- in_new_process(function(fits) lapply(fits, function(fit) coef(update(fit))), fits)
+  expect_close(updated, lapply(fits, coef))
+})
