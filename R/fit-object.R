@@ -118,6 +118,7 @@ with_model_parts <- function(fit, model, design, offset) {
   engine$omitted <- model$omitted
   engine$cache <- model[["cache"]]
   engine$types <- model[["types"]]
+  if (length(model[["readings"]]) > 0L) engine$readings <- model$readings
   engine$stand_ins <- model[["stand_ins"]]
   fit <- c(fit, list(
     call = model$call, formula = model$formula, terms = model$terms, data = model$data,

@@ -171,6 +171,7 @@ new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
   # Absorbed levels are matched by their values, whatever their type.
   classes <- classes[!startsWith(as.character(names(classes)), "(absorb ")]
   offset <- if (with_offset) fit$call[["offset"]]
+  newdata <- with_fitted_readings(newdata, engine_of(fit)[["readings"]])
   check_dropped_variables(terms, c(offset, fit$call[["absorb"]]), names(newdata))
   frame <- evaluate_frame(terms, newdata, c(
     if (!is.null(offset)) list(offset = offset),

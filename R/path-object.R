@@ -131,6 +131,7 @@ with_model_coding <- function(path, model, design) {
     model$types <- if (is.list(model$data)) column_types(model$data, model$terms)
   }
   path$engine$types <- model[["types"]]
+  if (length(model[["readings"]]) > 0L) path$engine$readings <- model$readings
   extras <- as.list(path$call)["offset"]
   path$terms <- terms_without_data(model$terms, columns, lengths, extras, model[["data"]])
   path

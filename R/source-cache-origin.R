@@ -29,12 +29,9 @@ origin_of <- function(source, columns) {
 # lists, a connection's database, and the files or the first rows of an Arrow object.
 fingerprint_of <- function(source) {
   checksum <- function(x) scan_columns(list(x), length(x), 1L)$checksums
-  seen <- list()
   describe <- function(x) {
     if (is.function(x)) {
-      is_new <- !is_shared(environment(x), TRUE) && !any(vapply(seen, identical, NA, x))
-      if (is_new) seen <<- c(seen, x)
-      if (is_new) c(deparse(x), describe(enclosed_values(x)))
+      deparse(x)
     } else if (inherits(x, "DBIConnection")) {
       info <- tryCatch(DBI::dbGetInfo(x), error = function(e) NULL)
       describe(info[names(info) %in% c("dbname", "host", "port", "user", "username")])
@@ -50,34 +47,54 @@ fingerprint_of <- function(source) {
       deparse(x)
     }
   }
-  checksum(c("", describe(source[names(source) %in% c("con", "x", "read", "shards")])))
+  parts <- source[names(source) %in% c("con", "x", "read", "shards")]
+  parts <- lapply(parts, function(x) if (is.function(x)) enclosed_values(x) else x)
+  checksum(c("", describe(parts)))
 }
 
-# The values that a function takes from outside, but for those that it sets, such as a counter.
+# The code of a function and of its helpers, and the values that they take from outside; but for
+# those that any of them sets, such as a counter.
 enclosed_values <- function(f) {
-  set <- function(x) {
-    if (is.call(x)) c(if (is_call_to(x, "<<-")) all.vars(x[[2L]])[1L], unlist(lapply(x, set)))
+  targets <- function(x) {
+    if (is.call(x)) c(if (is_call_to(x, "<<-")) all.vars(x[[2L]])[1L], unlist(lapply(x, targets)))
   }
-  used <- free_names(f)
-  find <- function(name, mode) tryCatch(get0(name, environment(f), mode), error = function(e) NULL)
-  c(
-    Map(find, setdiff(used$variables, set(body(f))), "any"),
-    Filter(is.function, Map(find, setdiff(used$functions, ""), "function"))
-  )
+  seen <- values <- list()
+  visit <- function(f) {
+    if (is_shared(environment(f), TRUE) || any(vapply(seen, identical, NA, f))) {
+      return()
+    }
+    seen <<- c(seen, f)
+    used <- lapply(free_names(f), setdiff, "")
+    found <- c(
+      Map(function(name) enclosed_value(name, environment(f)), used$variables),
+      mget(used$functions, environment(f), "function", list(NULL), inherits = TRUE)
+    )
+    plain <- lapply(found, without_functions)
+    values <<- c(values, plain)
+  }
+  without_functions <- function(x) {
+    if (is.function(x)) visit(x)
+    if (is.list(x) && !is.object(x)) lapply(x, without_functions) else if (!is.function(x)) x
+  }
+  visit(f)
+  c(lapply(seen, deparse), values[!names(values) %in% unlist(lapply(lapply(seen, body), targets))])
 }
 
-# Where each shard stood for files, asking for them again reads none.
+# Where each shard stood for files, asking for them again reads none. Format 1 has only their paths.
 reads_same_files <- function(manifest, share) {
   local_attachment()
-  sources <- Map(share$shards, share$numbers, f = function(shard, number) {
-    in_piece(shard_label(shard, number), share$read(shard))
-  })
-  sources <- Filter(function(x) is_source(x) && x$kind == "file", sources)
-  # Format 1 has only their paths.
   field <- if (manifest$format == 1L) "paths" else "settings"
-  now <- lapply(sources, function(x) if (field == "paths") x$paths else origin_of(x, NULL))
-  length(sources) == length(share$shards) &&
-    identical(unique(unname(now)), unique(lapply(manifest$files, `[[`, field)))
+  cached <- unique(lapply(manifest$files, `[[`, field))
+  places <- integer()
+  for (k in seq_along(share$shards)) {
+    shard <- share$shards[[k]]
+    x <- in_piece(shard_label(shard, share$numbers[[k]]), share$read(shard))
+    is_files <- is_source(x) && x$kind == "file"
+    now <- if (is_files) list(paths = x$paths, settings = origin_of(x, NULL))
+    places[[k]] <- Position(function(files) identical(files, now[[field]]), cached)
+    if (is.na(places[[k]])) break
+  }
+  identical(unique(places), seq_along(cached))
 }
 
 # The files that are not as they were when the cache was made, or are new.

@@ -69,6 +69,7 @@ source_model <- function(team, call, formula, na_action, family, contrasts, clus
       call = call, formula = formula, frame = prototype, terms = terms, given = given,
       has_offset = !is.null(given$offset), omitted = sum(unlist(part("omitted"))),
       types = column_types(schema, terms), columns = census$available,
+      readings = schema_readings(schema),
       stand_ins = Find(Negate(is.null), part("stand_ins"))
     )
   )

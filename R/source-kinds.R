@@ -172,8 +172,12 @@ as_data <- function(x) {
   if (inherits(x, "ArrowTabular")) {
     return(as.data.frame(x))
   }
-  streams <- c("Dataset", "arrow_dplyr_query", "RecordBatchReader", "nanoarrow_array_stream")
-  if (inherits(x, streams)) arrow_source(x) else x
+  streams <- c(
+    "Dataset", "arrow_dplyr_query", "Scanner", "RecordBatchReader", "nanoarrow_array_stream",
+    "DBIResultArrow"
+  )
+  # They share a state, by which a reader that is given twice is known.
+  if (inherits(x, streams)) replace(arrow_source(x), "state", list(the$streams)) else x
 }
 
 is_source <- function(x) inherits(x, "fastirls_source")

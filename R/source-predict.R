@@ -19,6 +19,11 @@ predict_source <- function(fit, source, arguments) {
   wanted$types <- c(
     setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors]
   )
+  # By its own marks, a new file could take 1.200 for another number than the fitted one did.
+  wanted$readings <- engine_of(fit)[["readings"]]
+  for (name in names(Filter(function(x) grepl("^([.].|,)", x$name), wanted$readings))) {
+    wanted$types[name] <- "text"
+  }
   wanted$unjudged <- c(wanted$unjudged, text)
   wanted$watched <- FALSE
   wanted$in_order <- TRUE

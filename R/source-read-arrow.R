@@ -38,11 +38,12 @@ read_arrow <- function(source, wanted, take) {
 open_arrow <- function(source, wanted) {
   need_package("nanoarrow", "arrow_source()")
   x <- if (is.function(source$x)) source$x() else source$x
+  results <- c("DBIResult", "DBIResultArrow")
+  is_read_once <- inherits(x, c("RecordBatchReader", results))
   is_spent <- if (inherits(x, "nanoarrow_array_stream")) {
     !nanoarrow::nanoarrow_pointer_is_valid(x)
   } else {
-    inherits(x, c("RecordBatchReader", "DBIResult", "DBIResultArrow")) &&
-      identical(source$state$last, x)
+    is_read_once && identical(source$state$last, x)
   }
   if (is_spent) {
     abort_input(
@@ -50,12 +51,12 @@ open_arrow <- function(source, wanted) {
       "cache_source(), or give arrow_source() a function that opens the stream."
     )
   }
-  source$state$last <- x
-  if (inherits(x, c("DBIResult", "DBIResultArrow"))) x <- DBI::dbFetchArrow(x)
+  source$state$last <- if (is_read_once) x
   if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, wanted)
   with_input_errors(
-    nanoarrow::as_nanoarrow_array_stream(x), paste("a", class(x)[[1L]], "is not a stream"),
-    " Give an Arrow table, dataset, query or stream, or a result from DBI."
+    nanoarrow::as_nanoarrow_array_stream(if (inherits(x, results)) DBI::dbFetchArrow(x) else x),
+    paste("a", class(x)[[1L]], "is not a stream"),
+    " Give an Arrow table, dataset, query or stream, or a result of DBI::dbSendQueryArrow()."
   )
 }
 
@@ -64,13 +65,7 @@ open_arrow <- function(source, wanted) {
 scan_dataset <- function(x, wanted) {
   check_not_versioned(c(character(), dataset_files(x)))
   if (!is_scannable(x)) {
-    if (isTRUE(wanted$in_order) && length(x$arrange_vars) == 0L) {
-      warning(
-        "This query's rows have no fixed order, so the predictions may not match those of its ",
-        "collect(). End it with arrange(), or give compute(query).",
-        call. = FALSE
-      )
-    }
+    if (isTRUE(wanted$in_order)) tell_query_order(length(x$arrange_vars) > 0L)
     return(x)
   }
   columns <- names(x)
@@ -84,6 +79,18 @@ scan_dataset <- function(x, wanted) {
     x, if (length(columns) > 0L) columns, use_threads = FALSE,
     fragment_scan_options = if (is_parquet) arrow("ParquetFragmentScanOptions")(pre_buffer = FALSE)
   )$ToRecordBatchReader()
+}
+
+tell_query_order <- function(is_arranged) {
+  if (is_arranged) {
+    message("The predictions follow the query's arrange(), in which ties have no fixed order.")
+  } else {
+    warning(
+      "This query's rows have no fixed order, so the predictions may not match those of its ",
+      "collect(). End it with arrange() on a key, or give compute(query).",
+      call. = FALSE
+    )
+  }
 }
 
 queried_data <- function(x) {
@@ -134,6 +141,11 @@ arrow_values <- function(array, field) {
     x <- convert_as(unordered, if (is_plain) factor(levels = levels) else character())
     codes <- if (is_plain) as.integer(x) else match(x, levels)
     return(structure(codes, levels = levels, class = c(if (ordered == 1L) "ordered", "factor")))
+  }
+  if (startsWith(field$format, "ts")) {
+    # A double does not keep nanoseconds, and nanoarrow says so for each batch.
+    x <- suppressWarnings(nanoarrow::convert_array(array))
+    return(`attr<-`(x, "tzone", r_zone(attr(x, "tzone") %||% "UTC")))
   }
   if (field$format != "l" || !is.null(field$dictionary)) {
     return(nanoarrow::convert_array(array))

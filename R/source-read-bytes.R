@@ -45,7 +45,7 @@ open_bytes <- function(file, encoding) {
   held <- held[seq_along(held) > found$mark]
   encoding <- found$name %||% encoding
   # In these a byte below 128 is always its ASCII character, so cells can be decoded one by one.
-  extends_ascii <- "^(utf-?8|latin|iso[-_]?8859|(cp|windows)-?125|koi8|macroman)"
+  extends_ascii <- "^(utf-?8|(us-)?ascii|latin|iso[-_]?8859|(cp|windows)-?125|koi8|macroman)"
   decodes <- !is.null(encoding) && !grepl(extends_ascii, encoding, ignore.case = TRUE)
 
   next_block <- function(size) {

@@ -33,7 +33,7 @@ list_files <- function(paths) {
 
 # What marks the folder of a table whose log says which of its files are current.
 table_logs <- c(
-  `Delta Lake` = "_delta_log", Hudi = ".hoodie", Iceberg = "metadata/*.metadata.json"
+  `Delta Lake` = "_delta_log", Hudi = ".hoodie", Iceberg = "metadata/[v0-9][0-9]*.metadata.json"
 )
 
 check_not_versioned <- function(files) {
@@ -45,7 +45,7 @@ check_not_versioned <- function(files) {
       abort_input(
         "These files are in a table of ", kind, " (see ", dQuote(logs[[1L]], FALSE), "), whose ",
         "folder also holds rows that were removed. Read it with an engine that knows its log, ",
-        "such as DuckDB, and use dbi_source(); or name its current files one by one."
+        "such as DuckDB, and use dbi_source(); or give file_source() its current files by name."
       )
     }
   }

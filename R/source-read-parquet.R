@@ -13,7 +13,7 @@ read_parquet <- function(file, wanted) {
   pairs <- metadata$file_meta_data$key_value_metadata[[1L]]
   fields <- arrow_fields(pairs$value[pairs$key == "ARROW:schema"], chosen)
   columns <- Map(as.list(data), chosen, fields, f = function(x, k, field) {
-    if (is.factor(x) && anyNA(x)) x <- with_unlisted_levels(x, file$path, k)
+    if (is.factor(x) && anyNA(x)) x <- with_unlisted_levels(x, file$path, k, field)
     is_unsigned <- isFALSE(schema$logical_type[[k]]$is_signed) ||
       grepl("^UINT", schema$converted_type[[k]])
     if (is_unsigned) x <- as_unsigned(x, schema[k, ], metadata$column_chunks)
@@ -26,11 +26,13 @@ read_parquet <- function(file, wanted) {
   )
 }
 
-# A factor's levels are those of the file's dictionaries, which need not have every value.
-with_unlisted_levels <- function(x, path, column) {
+# A factor's levels are those of the file's dictionaries, which need not have every value. The file
+# has no order for the others.
+with_unlisted_levels <- function(x, path, column, field) {
   plain <- nanoparquet::parquet_options(use_arrow_metadata = FALSE)
   text <- nanoparquet::read_parquet(path, col_select = column, options = plain)[[1L]]
-  factor(text, c(levels(x), sort(setdiff(text, levels(x)))))
+  unlisted <- sort(setdiff(text, levels(x)))
+  if (isTRUE(field$ordered) && length(unlisted) > 0L) text else factor(text, c(levels(x), unlisted))
 }
 
 # The values come with their highest bit as a sign, and so 2^31 as NA.
@@ -56,8 +58,8 @@ with_arrow_field <- function(x, field, name) {
   if (isTRUE(field$ordered)) {
     if (!is.factor(x)) {
       abort_input(
-        ticked(name), " has ordered categories whose order cannot be read here. Open the file ",
-        "with arrow::open_dataset(), and use arrow_source()."
+        ticked(name), " has ordered categories whose order cannot be read here. Write the file ",
+        "with dictionaries, or read it by chunk_source() and set the levels."
       )
     }
     class(x) <- c("ordered", "factor")

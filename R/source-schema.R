@@ -71,7 +71,7 @@ merge_censuses <- function(a, b) {
     kinds <- c(x$kinds, y$kinds)
     list(
       kinds = kinds[!duplicated(names(kinds))], guessed = unique(c(x$guessed, y$guessed)),
-      narrow = x$narrow && y$narrow, double = x$double || y$double,
+      narrow = isTRUE(x$narrow) && isTRUE(y$narrow), double = x$double || y$double,
       orders = unique(c(x$orders, y$orders)),
       evidence = if (is.null(y$evidence)) x$evidence else merge_evidence(x$evidence, y$evidence)
     )
@@ -99,10 +99,6 @@ decide_column <- function(name, census, unjudged) {
   if (identical(found, "factor")) {
     return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
   }
-  read <- if (identical(found, "text") && !unjudged) sole_reading(census$evidence, name)
-  if (!is.null(read)) {
-    return(read)
-  }
   others <- setdiff(found, c("text", "factor"))
   if (length(others) < length(found) && all(others %in% c("logical", "number"))) {
     from_file <- "text" %in% census$guessed
@@ -126,7 +122,13 @@ decide_column <- function(name, census, unjudged) {
 
 source_schema <- function(census, wanted) {
   columns <- census$columns[wanted_columns(names(census$columns), wanted)]
-  schema <- Map(decide_column, names(columns), columns, names(columns) %in% wanted$unjudged)
+  schema <- Map(names(columns), columns, f = function(name, column) {
+    is_text <- identical(setdiff(names(column$kinds), "missing"), "text")
+    read <- if (is_text && !name %in% c(wanted$unjudged, wanted$spelled)) {
+      sole_reading(column$evidence, name, wanted$readings[[name]])
+    }
+    read %||% decide_column(name, column, name %in% wanted$unjudged)
+  })
   # factor() calls the double 100000 "1e+05".
   is_code <- names(columns) %in% wanted$factors & vapply(columns, function(x) isTRUE(x$narrow), NA)
   schema[is_code] <- list(integer())

@@ -47,7 +47,7 @@ first_text <- function(bytes, count = length(bytes)) {
 has_pattern <- function(text, pattern) grepl(pattern, text, perl = TRUE, useBytes = TRUE)
 
 # write.table() writes a quotation mark inside a cell as \", where RFC 4180 doubles it. That is
-# assumed only if the standard leaves some mark astray, and the backslashes leave none.
+# assumed only if it leaves fewer marks astray than the standard does.
 has_backslashes <- function(start, options) {
   if (length(grepRaw("\\\"", start, fixed = TRUE)) == 0L) {
     return(FALSE)
@@ -56,11 +56,11 @@ has_backslashes <- function(start, options) {
   edge <- paste0(",;\t| \r\n", if (!is.null(options$sep)) sprintf("\\x%x", utf8ToInt(options$sep)))
   # Unless it is the whole file, the start may end within a cell.
   ending <- paste0("(?:\"(?![^", edge, "])", if (length(start) >= 2^20) "|\\z", ")")
-  fits <- function(inside) {
+  strays <- function(inside) {
     cell <- paste0("(?<![^", edge, "])\"(?:", inside, ")*+", ending)
-    !has_pattern(gsub(cell, "", text, perl = TRUE, useBytes = TRUE), "\"")
+    sum(charToRaw(gsub(cell, "", text, perl = TRUE, useBytes = TRUE)) == charToRaw("\""))
   }
-  !fits("[^\"]++|\"\"") && fits("[^\"\\\\]++|\\\\\"?")
+  strays("[^\"\\\\]++|\\\\\"?") < strays("[^\"]++|\"\"")
 }
 
 # One name above numbers such as 1,5, as from write.csv2(). Without quotes, 1, 2, 3 in front may
@@ -158,10 +158,8 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
   }
   marked <- function(mark) paste0("[-+]?[0-9]*[", mark, "][0-9]+([eE][-+]?[0-9]+)?")
   sure <- function(mark) paste0("(?![-+]?[1-9][0-9]{0,2}[.,][0-9]{3}(?![0-9eE]))", marked(mark))
-  # 1.234,5 and 1.234.567 show a decimal comma.
   grouped <- function(mark) {
-    group <- paste0("[", chartr(".,", ",.", mark), "][0-9]{3}")
-    paste0("[-+]?[0-9]{1,3}(", group, ")+(", group, "|[", mark, "][0-9]+)")
+    paste0("[-+]?[0-9]{1,3}([", chartr(".,", ",.", mark), "][0-9]{3})+[", mark, "][0-9]+")
   }
   columns <- if (has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
     layout <- replace(header$layout, "fields", length(names))
@@ -170,7 +168,7 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
   matching <- function(x, pattern) grep(paste0("^", pattern, "$"), x, perl = TRUE, value = TRUE)
   columns <- Filter(function(x) length(matching(x, "[-+.,0-9eE]+")) > length(x) / 2, columns)
   count <- function(pattern) sum(lengths(lapply(columns, matching, pattern)))
-  favours_comma <- sep == ";" && !has_cell(grouped("."))
+  favours_comma <- sep == ";" && count(grouped(".")) == 0
   commas <- lapply(columns, matching, if (favours_comma) marked(",") else sure(","))
   if (sum(lengths(commas)) + count(grouped(",")) <= count(sure(".")) + count(grouped("."))) {
     return(if (favours_comma && !has_cell(sure("."))) "," else ".")

@@ -108,18 +108,38 @@ merge_reading_evidence <- function(a, b) {
 }
 
 # An empty vector of the column's type, with its `reading`; or NULL unless it has just one. The
-# file's own notation goes before any other.
-sole_reading <- function(evidence, name) {
+# reading that was `fitted`, and then the file's own notation, go before any other.
+sole_reading <- function(evidence, name, fitted = NULL) {
   setting <- function(f) unique(lapply(evidence$layouts, f))
   fitting <- evidence[["readings"]]
   own <- setting(function(layout) paste0(layout$dec, layout$thousands))
-  if (length(own) == 1L && own %in% names(fitting)) fitting <- fitting[own[[1L]]]
+  first <- intersect(c(fitted$name, if (length(own) == 1L) own[[1L]]), names(fitting))
+  if (length(first) > 0L) fitting <- fitting[first[[1L]]]
   shared <- setting(function(layout) layout[c("tz", "na_numbers")])
-  if (length(unique(fitting)) != 1L || length(shared) != 1L || fitting[[1L]]$kinds == 0L) {
+  if (length(unique(fitting)) != 1L || length(shared) != 1L) {
     return(NULL)
   }
   reading <- c(list(name = names(fitting)[[1L]], kinds = fitting[[1L]]$kinds), shared[[1L]])
-  structure(read_text_as(character(), reading, name), reading = reading)
+  if (identical(reading$name, fitted$name)) reading$kinds <- bitwOr(reading$kinds, fitted$kinds)
+  if (reading$kinds > 0L) structure(read_text_as(character(), reading, name), reading = reading)
+}
+
+schema_readings <- function(schema) Filter(length, lapply(schema, attr, "reading"))
+
+# New data in memory may have a column as the fitted file had it.
+with_fitted_readings <- function(data, readings) {
+  for (name in intersect(names(readings), names(data))) {
+    x <- data[[name]]
+    reading <- readings[[name]]
+    if (!is.character(x) && !is.factor(x)) next
+    x <- as_coded_text(x)
+    layout <- list(dec = ".", thousands = "", given = FALSE)
+    found <- reading_evidence(levels(x), layout)$readings[[reading$name]]
+    if (is.null(found)) next
+    reading$kinds <- bitwOr(reading$kinds, found$kinds)
+    data[[name]] <- read_text_as(x, reading, name)
+  }
+  data
 }
 
 read_text_as <- function(x, reading, name) {
@@ -132,7 +152,7 @@ read_text_as <- function(x, reading, name) {
 }
 
 tell_readings <- function(schema, census) {
-  read <- Filter(length, lapply(schema, attr, "reading"))
+  read <- schema_readings(schema)
   notes <- unlist(Map(names(read), read, f = function(name, reading) {
     words <- census$columns[[name]]$evidence$missing_words
     paste0(

@@ -2,7 +2,8 @@
 
 # `variables` are the names in the model, and `all` says that the other columns are wanted too, as
 # the `dot` of a formula wants them. The model takes `unjudged` columns as text if they are text,
-# and makes `factors` of some. `terms` has the columns of each term whose width they alone decide.
+# and makes `factors` of some. It may depend on how the `spelled` ones are written.
+# `terms` has the columns of each term whose width they alone decide.
 # `extras` are the weights and the like, and `groups` the expressions that only tell rows apart.
 wanted_by <- function(formula, extras, groups = NULL) {
   check_formula_width(formula, NULL)
@@ -20,10 +21,8 @@ wanted_by <- function(formula, extras, groups = NULL) {
   list(
     variables = setdiff(names, "."), all = "." %in% names, dot = any(dots),
     dot_terms = if (any(dots)) dot_terms(terms),
-    unjudged = unique(c(
-      arguments_of(used, text_functions), setdiff(names, names_in(used)),
-      names_in(Filter(quotes_t_or_f, used))
-    )),
+    unjudged = union(arguments_of(used, text_functions), setdiff(names, names_in(used))),
+    spelled = spelled_variables(used, environment(formula) %||% globalenv()),
     factors = arguments_of(c(used, groups), factor_functions),
     terms = if (is.null(extras$subset)) Filter(Negate(anyNA), plain),
     watched = is.null(extras$subset)
@@ -57,9 +56,20 @@ text_functions <- c(
   "gsub", "grepl", "nchar", "toupper", "tolower", "trimws", "startsWith", "endsWith", "chartr"
 )
 
-# Whether an expression takes T and F for text, as `sex == "F"` does.
-quotes_t_or_f <- function(x) {
-  if (is.call(x)) any(vapply(as.list(x), quotes_t_or_f, NA)) else is_string(x) && x %in% c("T", "F")
+# The variables that meet a string, as in `sex == "F"`, or a function that may parse them.
+spelled_variables <- function(expressions, env) {
+  unlist(lapply(Filter(is.call, expressions), function(call) {
+    arguments <- as.list(call)[-1L]
+    operands <- arguments[!nzchar(names(arguments) %||% character(length(arguments)))]
+    is_text <- vapply(operands, FUN.VALUE = NA, function(x) {
+      value <- if (!is.call(x) || function_name(x) %in% c("c", "$", "[", "[[")) try_on(x, NULL, env)
+      is.character(value) || is.factor(value)
+    })
+    if (!isTRUE(home_of(call, env) %in% c("base", "stats", "splines"))) {
+      return(all.vars(call))
+    }
+    c(if (any(is_text)) as.character(Filter(is.name, operands)), spelled_variables(arguments, env))
+  }), use.names = FALSE)
 }
 
 # The columns that some expressions give straight to one of these functions.
@@ -91,7 +101,8 @@ new_watch <- function(wanted) {
     for (name in setdiff(text, wanted$unjudged)) {
       column <- census$columns[[name]]
       if (!"text" %in% column$guessed) next
-      if (length(column$evidence[["readings"]]) > 0L || count_of_text(column$evidence) == 0) {
+      is_readable <- length(column$evidence[["readings"]]) > 0L && !name %in% wanted$spelled
+      if (is_readable || count_of_text(column$evidence) == 0) {
         text <- setdiff(text, name)
       } else if (!is.null(wanted$watched) && is_spoiled(column$evidence)) {
         abort_spoiled(name, odd_place(column$evidence), TRUE)

@@ -5,7 +5,9 @@
 free_names <- function(code, known = character()) {
   functions <- variables <- character()
   visit <- function(x, own) {
-    if (is.name(x)) variables <<- c(variables, setdiff(as.character(x), c(own, "")))
+    if (is.name(x)) {
+      variables <<- c(variables, setdiff(sub("^[.][.][0-9]+$", "...", as.character(x)), c(own, "")))
+    }
     if (is_string(x)) functions <<- c(functions, x)
     if (!is.call(x)) {
       return()
@@ -51,8 +53,8 @@ pruned_environment <- function(env, used, is_data = NULL, portable = FALSE, dept
   kept <- list()
   dropped <- NULL
   while (!is_shared(env, portable)) {
-    for (name in setdiff(intersect(unlist(used), names(env)), c(names(kept), "..."))) {
-      value <- tryCatch(env[[name]], error = function(e) NULL)
+    for (name in setdiff(intersect(unlist(used), names(env)), names(kept))) {
+      value <- enclosed_value(name, env)
       if (is.function(value)) {
         kept[[name]] <- pruned_function(value, portable, depth)
       } else if (name %in% used$variables) {
@@ -63,8 +65,28 @@ pruned_environment <- function(env, used, is_data = NULL, portable = FALSE, dept
     env <- parent.env(env)
   }
   if (portable && identical(env, baseenv())) env <- globalenv()
-  is_new <- length(kept) > 0L || portable
-  if (is_new) structure(list2env(kept, parent = env), dropped = dropped) else env
+  if (length(kept) == 0L && !portable) {
+    return(env)
+  }
+  structure(list2env(kept[names(kept) != "..."], with_dots(kept[["..."]], env)), dropped = dropped)
+}
+
+# NULL if it has none. That of `...` is a list.
+enclosed_value <- function(name, env) {
+  code <- if (name == "...") quote(list(...)) else as.name(name)
+  tryCatch(eval(code, env), error = function(e) NULL)
+}
+
+# A new environment, with these values as its `...` if there are any.
+with_dots <- function(values, parent) {
+  if (is.null(values)) {
+    return(new.env(parent = parent))
+  }
+  frame <- function(...) {
+    list(...)
+    environment()
+  }
+  `parent.env<-`(do.call(frame, values, quote = TRUE), parent)
 }
 
 # What a function encloses is part of it, however large. The depth ends recursive definitions.

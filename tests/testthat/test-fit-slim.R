@@ -172,11 +172,12 @@ test_that("a function keeps every constant that it may read, in a slim fit, a pa
     }
     quoted <- function(u) pmin(u, eval(quote(cap)))
     named <- function(u) pmin(u, get("cap"))
+    capped <- (function(...) function(u) pmin(u, sum(...) - ..2))(0.5, 3)
     curve <- splinefun(0:4 / 4, c(1, 2, 4, 3, 5))
     c(
       count ~ recycled(x), count ~ defaulted(x), count ~ quoted(x), count ~ named(x),
       count ~ curve(x), count ~ sapply(x, function(u, most = cap) min(u, most)),
-      count ~ do.call("recycled", list(x))
+      count ~ do.call("recycled", list(x)), count ~ capped(x)
     )
   })
   for (formula in formulas) {

@@ -10,11 +10,12 @@ test_that("functions that differ only in the values that they use have different
   dir <- withr::local_tempdir()
   chunks <- function(slope) {
     rows <- slope_data(slope)
-    first <- function() rows
+    helpers <- list(first = function() rows)
     calls <- 0
+    count <- function() calls <<- calls + 1
     chunk_source(function(i) {
-      calls <<- calls + 1
-      if (i == 1) first()
+      count()
+      if (calls == 1) helpers$first()
     })
   }
   source <- chunks(1)
@@ -58,4 +59,12 @@ test_that("a shard's file that was empty makes the cache stale when it has rows"
   utils::write.csv(slope_data(1), source$shards[[2L]], row.names = FALSE)
   expect_message(cached <- cache_source(source, dir), "older than its files")
   expect_identical(cached$rows, 100)
+})
+
+test_that("workers fit caches of format 1", {
+  cl <- local_cluster(2)
+  folder <- normalizePath(test_path("fixtures", "cache-1"))
+  one <- cache_source(dir = folder)
+  fit <- fastglm(breaks ~ tension, poisson, new_cache(rep(folder, 2L), one$id, one$label, 108, cl))
+  expect_same_summary(fit, glm(breaks ~ tension, poisson, rbind(warpbreaks, warpbreaks)))
 })

@@ -249,6 +249,8 @@ test_that("RFC 4180 goes before backslashes, which are escapes only if it cannot
       expect_identical(source_columns(file_source(local_csv(d), quote = quote)), as.list(d))
     }
   }
+  escaped <- local_text_file(c("y,g,size", rep("1,\"a \\\"b\\\", c\",5\" pipe", 3L)))
+  expect_identical(source_columns(file_source(escaped))$g, rep("a \"b\", c", 3L))
   # The first megabyte shows neither, so the standard holds, and a cell that breaks it is named.
   late <- local_text_file(c("y,g", rep("1,\"a\"", 2e5), "2,\"5\\\"\"", "3,\"6\\\"\"", "4,\"b\""))
   expect_warning(source_columns(file_source(late, quote = "\"")), "line 200,002 makes one cell")

@@ -77,9 +77,13 @@ test_that("T and F are logical, unless the model takes them for text", {
   expect_read_as(c("T", "F", "", "T"), c(TRUE, FALSE, NA, TRUE), "logical")
   d <- data.frame(y = 1:12 %% 5, v = c("T", "F", "F"))
   source <- file_source(local_csv(d))
-  for (formula in c(y ~ I(v == "F"), y ~ factor(v))) {
+  yes <- "T"
+  is_yes <- function(x) x == "T"
+  for (formula in c(y ~ I(v == "F"), y ~ factor(v), y ~ I(v %in% yes), y ~ is_yes(v))) {
     expect_same_summary(expect_silent(fastglm(formula, data = source)), glm(formula, data = d))
   }
+  fit <- suppressMessages(fastglm(y ~ v, data = source))
+  expect_close(predict(fit, d), predict(glm(y ~ v, data = d)))
   expect_close(predict(fastglm(y ~ v, data = d), source), predict(glm(y ~ v, data = d)))
 })
 
@@ -116,4 +120,43 @@ test_that("labels that differ only in case, spacing or Unicode form are pointed 
     expect_silent(fastglm(y ~ v, data = file_source(path, text = "v")))
   }
   expect_silent(fastglm(y ~ v, data = file_source(column_file(rep(c("cafe", "caf\u00e9"), 4L)))))
+})
+
+test_that("a column that meets a string or a parser is not converted, and its fellows are judged", {
+  d <- data.frame(
+    y = 1:60 %% 7, sex = c("F", "M"), age = replace(1:60 + 0.5, 7, "n/a"),
+    day = c("25/07/2023", "26/07/2023", "27/07/2023"), sum = c("1.050,25", "7,5")
+  )
+  source <- file_source(local_csv(d))
+  fit <- suppressMessages(fastglm(y ~ age, data = source, subset = sex == "F" & age > 8))
+  expect_close(coef(fit), coef(lm(y ~ age, transform(d, age = 1:60 + 0.5), sex == "F" & age > 8)))
+  expect_input_error(fastglm(y ~ 1, data = source, subset = day != "26/07/2023"), "`day` is")
+  parsed <- function(x) as.numeric(gsub(",", "", x))
+  expect_input_error(fastglm(y ~ parsed(sum), data = source), "`sum` is")
+  fit <- suppressMessages(fastglm(y ~ 1, data = source, subset = day > as.Date("2023-07-25")))
+  expect_identical(nobs(fit), 40L)
+})
+
+test_that("new data are read as the fitted data were, if they can be", {
+  d <- data.frame(y = c(1, 3, 2, 7), a = c(1200.5, 80, 2400, 7), day = .Date(19560 + (1:4)^3))
+  written <- transform(d, a = c("1.200,5", "80", "2.400", "7"), day = format(day, "%d/%m/%Y"))
+  new <- data.frame(a = c(1200, 600, NA), day = as.Date("2023-08-01"))
+  expected <- predict(lm(y ~ a + day, d), new)
+  alike <- data.frame(a = c("1.200", "600", "n/a"), day = "01/08/2023")
+  plain <- transform(alike, a = c("1.200", "600", NA))
+  files <- list(local_csv(alike), local_csv(plain), local_csv(new))
+  for (fitter in c(fastglm, function(...) fastglm_path(..., lambda = 0))) {
+    fit <- suppressMessages(fitter(y ~ a + day, data = file_source(local_csv(written))))
+    for (rows in c(lapply(files, file_source), list(alike, new))) {
+      expect_close(suppressMessages(predict(fit, rows)), expected, 1e-5)
+    }
+  }
+})
+
+test_that("codes with groups of digits say nothing of another column's decimal mark", {
+  x <- c(8.935, 1.25, 3.5) + 0.001
+  path <- local_text_file(c("y\tx\tip", paste(1:3, x, "192.168.100.101", sep = "\t")))
+  expect_equal(source_columns(file_source(path))$x, x)
+  path <- local_text_file(c("y;x;list", paste(1:3, chartr(".", ",", x), "101,205,310", sep = ";")))
+  expect_equal(source_columns(file_source(path))$x, x)
 })
