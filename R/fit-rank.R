@@ -42,7 +42,7 @@ compare_centred_rank <- function(task, terms, found, rank_of_task) {
   task$design$terms <- far$terms
   rank <- if (length(far$names) > 0L) rank_of_task(task) else NA
   if (!is.na(rank) && rank != found) {
-    warn_of_far_variables(far, paste0("has rank ", found, " by rounding, and ", rank, " if centred"))
+    warn_of_far_variables(far, paste("has rank", found, "by rounding, and", rank, "if centred"))
   }
 }
 

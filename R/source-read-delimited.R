@@ -26,7 +26,7 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
   told <- FALSE
   repeat {
     # The start is cut into blocks too, so that small files are read as large ones are.
-    size <- max(options$chunk_bytes, min(length(rest), longest_record + 4 - length(rest)))
+    size <- max(options$chunk_bytes, bytes_to_finish(rest))
     fresh <- if (size > length(waiting)) stream$next_range(size - length(waiting))
     at_end <- size > length(waiting) && is.null(fresh)
     first <- if (size >= length(waiting)) waiting else waiting[seq_len(size)]
@@ -45,12 +45,14 @@ read_delimited <- function(file, options, wanted, threads, keys, take) {
   }
 }
 
+# How much more to read for an unfinished record. Each try copies it, so they are few.
+bytes_to_finish <- function(bytes) min(17 * length(bytes), longest_record + 4 - length(bytes))
+
 # A megabyte, or as much more as holds a header and a row.
 read_start <- function(stream, options) {
   start <- raw()
   repeat {
-    room <- longest_record + 4 - length(start)
-    block <- stream$next_block(max(2^20, min(7 * length(start), room)))
+    block <- stream$next_block(max(2^20, bytes_to_finish(start)))
     start <- c(start, block %||% line_feeds)
     records <- if (length(start) >= 2^20) leading_records(start, text_layout(options), 2L)
     if (is.null(block) || length(records) > 1L) {

@@ -45,8 +45,8 @@ as_unsigned <- function(x, schema, chunks) {
       x[is.na(x)] <- 2^31
     } else if (!is.na(nulls) || length(wrapped) > 0L) {
       abort_input(
-        ticked(schema$name), " has missing values that cannot be told from 2,147,483,648. Open the ",
-        "file with arrow::open_dataset(), and use arrow_source()."
+        ticked(schema$name), " has missing values that cannot be told from 2,147,483,648. Open ",
+        "the file with arrow::open_dataset(), and use arrow_source()."
       )
     }
   }

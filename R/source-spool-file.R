@@ -57,6 +57,22 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE, checked = FALSE
   write_vectors(enc2native(path), list(header)) %||% abort_full_disk(path)
 }
 
+# Marks the vectors that this spool has read before, from a file that has not changed since.
+# Checking them again in every sweep would cost a tenth of a fit.
+is_checked_before <- function(spool, forms) {
+  summed <- which(!is.na(forms$checksum))
+  if (length(summed) == 0L) {
+    return(summed)
+  }
+  # A piece of a cache has all its vectors in one file.
+  stamp <- file_stamps(forms$path[[summed[[1L]]]])
+  key <- paste(names(stamp), stamp)
+  spool$checked <- spool$checked %||% new.env(parent = emptyenv())
+  before <- spool$checked[[key]]
+  spool$checked[[key]] <- union(before, forms$offset[summed])
+  summed[forms$offset[summed] %in% before]
+}
+
 file_bytes <- function(path) readBin(path, "raw", file.size(path))
 
 # Only the `parts` and the `columns` of the data that are asked for; by default all. The vectors are
@@ -82,10 +98,13 @@ read_piece <- function(path, spool, private, columns = NULL,
   forms <- lapply(forms, `[`, chosen)
   bytes <- sum(forms$bytes + 8)
   if (private && bytes > length(spool$buffer)) spool$buffer <- raw(1.1 * bytes)
-  views <- read_vectors(
-    replace(forms, "path", list(enc2native(forms$path))), if (private) spool$buffer else raw(bytes),
-    spool$threads
-  ) %||% abort_lost()
+  asked <- replace(forms, "path", list(enc2native(forms$path)))
+  asked$checksum[is_checked_before(spool, forms)] <- NA
+  views <- read_vectors(asked, if (private) spool$buffer else raw(bytes), spool$threads)
+  if (is.null(views)) {
+    spool$checked <- NULL
+    abort_lost()
+  }
   piece <- header$piece
   if (any(unread$part == "origins")) piece$home <- path
   piece$stored <- c(forms[stored_fields], list(views = views, unread = unread))

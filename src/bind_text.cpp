@@ -26,6 +26,9 @@ std::string_view whole_lines(std::string_view bytes) {
   if (bytes.find('\0') != std::string_view::npos)
     Rcpp::stop("it has null bytes, so it is not text. Save it as CSV, RDS or Parquet.");
   if (!bytes.empty() && bytes.back() == '\r') bytes.remove_suffix(1);
+  // Searching forwards is much the quicker where there is none.
+  if (bytes.find('\n') == std::string_view::npos && bytes.find('\r') == std::string_view::npos)
+    return bytes.substr(0, 0);
   return bytes.substr(0, bytes.find_last_of("\r\n") + 1);
 }
 

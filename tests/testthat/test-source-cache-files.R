@@ -27,7 +27,7 @@ test_that("no flipped bit reaches a fit, and the source makes the cache again", 
   }
 })
 
-test_that("every block of a long vector is checked, in every sweep", {
+test_that("every block of a long vector is checked, and again if its file changes during a fit", {
   long <- data.frame(x = sin(1:1e5), y = 1:1e5 %% 3)
   cached <- cache_source(chunk_source(function(i) if (i == 1) long))
   fit <- fastglm(y ~ x, poisson, cached)
@@ -38,6 +38,16 @@ test_that("every block of a long vector is checked, in every sweep", {
     expect_error(fastglm(y ~ x, poisson, cached), "damaged", class = "fastirls_cache")
     expect_input_error(drop1(fit), "damaged")
   }
+  writeBin(bytes, file)
+  damage <- function() writeBin(replace(bytes, 99L, xor(bytes[[99L]], as.raw(1))), file)
+  at_iteration <- function(m) {
+    if (grepl("Iteration 1", conditionMessage(m))) damage()
+    invokeRestart("muffleMessage")
+  }
+  expect_input_error(
+    withCallingHandlers(fastglm(y ~ x, poisson, cached, progress = TRUE), message = at_iteration),
+    "damaged"
+  )
 })
 
 # A process that fills a cache in six slow steps, and gives its id.
