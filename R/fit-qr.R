@@ -25,10 +25,7 @@ lost_qr <- function(fit, reason) {
 # What a fit stores as `qr`. Its own `$` passes this over; but code may give the fit another class,
 # and stats then finds here the triangle that summary() and predict() read.
 stored_qr <- function(fit) {
-  parts <- list(
-    rank = fit$rank, coefficients = fit$coefficients,
-    engine = c(fit$engine[c("format", "factor", "scaling")], list(control = fit$control))
-  )
+  parts <- fit[c("rank", "coefficients", "engine")]
   `class<-`(parts, c("fastirls_stored_qr", "qr"))
 }
 

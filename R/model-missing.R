@@ -3,7 +3,7 @@
 # Classes whose missing values are all stored as NA.
 classes_of_plain_na <- c(
   "factor", "ordered", "Date", "POSIXct", "POSIXt", "difftime", "AsIs", "matrix", "poly", "basis",
-  "ns", "bs"
+  "ns", "bs", "fastirls_text"
 )
 
 # Whether a column's class may call other values missing, as haven does SPSS's codes.

@@ -4,14 +4,18 @@
 most_variables <- 16500
 
 check_formula_width <- function(formula, data, most = column_limit()) {
+  # Twelve variables cannot make many terms, and a small fit would notice the counting.
+  if ((is.list(data) && length(data) <= 12L) || inherits(formula, "terms")) {
+    return(invisible())
+  }
   named <- all.vars(formula)
   others <- if (is.list(data) && "." %in% named) sum(!names(data) %in% named) else 0
   count <- others + sum(named != ".")
-  # So few variables cannot make many terms.
-  if (count <= 12L || inherits(formula, "terms") || !is.call(formula)) {
+  if (count <= 12L || !is.call(formula)) {
     return(invisible())
   }
-  crossed <- least_crossed_terms(formula[[length(formula)]], others)
+  is_crossed <- any(c("^", "*") %in% all.names(formula))
+  crossed <- if (is_crossed) least_crossed_terms(formula[[length(formula)]], others) else 0
   if (crossed > most) abort_too_wide(paste0("The formula", if (others > 0) "'s `.`"), crossed, most)
   if (others > 30L) {
     terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")

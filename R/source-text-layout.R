@@ -74,8 +74,14 @@ is_column_of_decimals <- function(start, dec) {
     (!is_counted || identical(dec, ",") || has_pattern(lines[[1L]], "^\""))
 }
 
+# For the first thousand cells of a line, which show its form.
+is_word <- function(cells, layout) {
+  if (length(cells) > 1000L) cells <- cells[1:1000]
+  read_cells(cells, layout)$kinds == cell_kind[["text"]]
+}
+
 warn_rows_above <- function(header) {
-  is_value <- function(x) cell_kinds(utils::head(x, 1000L), header$layout) != cell_kind[["text"]]
+  is_value <- function(x) !is_word(x, header$layout)
   form <- is_value(c(header$rows, list(character()))[[1L]])
   count <- sum(vapply(header$above, function(x) any(form) && identical(is_value(x), form), NA))
   if (count > 0L) {
@@ -102,7 +108,7 @@ find_header <- function(start, layout, variables) {
   scores <- vapply(cells, FUN.VALUE = 0, function(x) {
     is_full <- 1L + sum(nzchar(x[-1L])) > width / 2 || (is_quoted && identical(x, cells[[1L]]))
     fits <- width > 1L && length(x) >= width - 1L && is_full
-    named <- fits && all(cell_kinds(utils::head(x, 1000L), layout) == cell_kind[["text"]])
+    named <- fits && all(is_word(x, layout))
     2 * sum(variables %in% x) + fits * (0.8 + 0.1 * (layout$sep != " ")) + 0.5 * named
   })
   is_exact <- widths == width | (seq_along(widths) == 1L & is_quoted)
@@ -128,7 +134,7 @@ field_names <- function(names, header, start) {
   is_quoted <- has_pattern(row, "^\"")
   is_marked <- is_quoted && has_pattern(row, "^(\"[^\"]*\"[^\"\r\n])+[-0-9]")
   may_be_names <- width == length(names) + 1L && !anyDuplicated(first) && all(nzchar(first)) &&
-    (is_marked || !any(cell_kinds(first, header$layout) == cell_kind[["number"]]))
+    (is_marked || !cell_kind[["number"]] %in% read_cells(first, header$layout)$kinds)
   ends_empty <- !any(nzchar(unlist(lapply(rows, `[`, -seq_along(names)))))
   if (may_be_names && (!ends_empty || is_quoted)) {
     return(c("", names))

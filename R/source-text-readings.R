@@ -72,11 +72,13 @@ is_missing_word <- function(cells) {
 # What a piece's distinct cells add to take_evidence(). Each of the `readings` that fit has a
 # `checksum` of its values, by which those that agree are known, and the `kinds` of its cells.
 reading_evidence <- function(cells, layout) {
-  missing <- is_missing_word(cells)
-  first <- utils::head(cells[!missing], 20L)
-  if (is.null(layout$given) || !all(grepl("[0-9]|^(T|F|TRUE|FALSE|NaN|-?Inf)$", first))) {
+  first <- cells[seq_len(min(length(cells), 20L))]
+  first <- first[!is_missing_word(first)]
+  flags <- c("T", "F", "TRUE", "FALSE", "NaN", "Inf", "-Inf")
+  if (is.null(layout$given) || !all(first %in% flags | grepl("[0-9]", first, perl = TRUE))) {
     return(list(readings = list()))
   }
+  missing <- is_missing_word(cells)
   # The marks that the user gave are not second-guessed, and words beside T and F are categories.
   is_open <- function(reading) {
     !any(layout$given & reading$marks != c(layout$dec, layout$thousands)) &&

@@ -7,8 +7,6 @@ cell_kind <- c(
   text = 128L
 )
 
-cell_kinds <- function(cells, layout) read_cells(cells, layout)$kinds
-
 # The kinds of cell that each type takes.
 type_kinds <- c(logical = 1L, integer = 2L, number = 6L, date = 8L, time = 56L, text = 255L)
 
