@@ -150,10 +150,10 @@ inspect_cache <- function(spool, directory, share, columns) {
 # Until the cache is finished its pieces are the spool's, and go when that is closed. An older cache
 # stays whole until then.
 begin_cache <- function(spool, directory, id, share, columns) {
-  spool$origin <- list(origin = origin_of(share, columns), fingerprint = fingerprint_of(share))
   if (is.na(directory)) {
     directory <- spool$directory
   } else {
+    spool$origin <- list(origin = origin_of(share, columns), fingerprint = fingerprint_of(share))
     directory <- absolute_paths(directory)
     # A writer that was killed has left files.
     remove_other_pieces(directory, names(read_manifest(directory)$sizes))

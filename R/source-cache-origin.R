@@ -64,12 +64,10 @@ enclosed_values <- function(f) {
       return()
     }
     seen <<- c(seen, f)
-    used <- lapply(free_names(f), setdiff, "")
-    found <- c(
-      Map(function(name) enclosed_value(name, environment(f)), used$variables),
-      mget(used$functions, environment(f), "function", list(NULL), inherits = TRUE)
-    )
-    plain <- lapply(found, without_functions)
+    used <- free_names(f)
+    found <- Map(function(name) enclosed_value(name, environment(f)), unique(unlist(used)))
+    is_used <- names(found) %in% used$variables | vapply(found, is.function, NA)
+    plain <- lapply(found[is_used], without_functions)
     values <<- c(values, plain)
   }
   without_functions <- function(x) {

@@ -21,9 +21,8 @@ predict_source <- function(fit, source, arguments) {
   )
   # By its own marks, a new file could take 1.200 for another number than the fitted one did.
   wanted$readings <- engine_of(fit)[["readings"]]
-  for (name in names(Filter(function(x) grepl("^([.].|,)", x$name), wanted$readings))) {
-    wanted$types[name] <- "text"
-  }
+  marked <- names(Filter(function(x) grepl("^([.].|,)", x$name), wanted$readings))
+  wanted$types[marked] <- "text"
   wanted$unjudged <- c(wanted$unjudged, text)
   wanted$watched <- FALSE
   wanted$in_order <- TRUE
@@ -31,6 +30,7 @@ predict_source <- function(fit, source, arguments) {
   census <- read_source(team, wanted)
   schema <- source_schema(census, wanted)
   for (name in text) check_spelling(name, census$columns[[name]], fit$xlevels[[name]])
+  for (name in marked) check_marks_kept(name, census$columns[[name]])
   schema[intersect(text, names(schema))] <- list(character())
 
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], extras, groups)
@@ -106,6 +106,16 @@ check_spelling <- function(name, census, levels) {
     abort_input(
       ticked(name), " has codes such as \"01\" in the fit, but numbers in the cache. Make the ",
       "cache again, with `text = \"", name, "\"` in its file_source()."
+    )
+  }
+}
+
+check_marks_kept <- function(name, census) {
+  if ("number" %in% census$guessed && census$double) {
+    warning(
+      ticked(name), " had other marks in the fitted file than in the cached one, where 1.200 or ",
+      "1,200 is a decimal. If it should not be, make the cache again with `thousands`.",
+      call. = FALSE
     )
   }
 }

@@ -55,7 +55,7 @@ open_arrow <- function(source, wanted) {
   if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, wanted)
   with_input_errors(
     nanoarrow::as_nanoarrow_array_stream(if (inherits(x, results)) DBI::dbFetchArrow(x) else x),
-    paste("a", class(x)[[1L]], "is not a stream"),
+    paste("a", class(x)[[1L]], "could not be opened as a stream"),
     " Give an Arrow table, dataset, query or stream, or a result of DBI::dbSendQueryArrow()."
   )
 }
@@ -125,29 +125,30 @@ batch_columns <- function(batch, schema, chosen) {
   })
 }
 
-# A dictionary of text is a factor, and 64-bit integers keep their digits.
+# A dictionary is a factor, as it is to the arrow package, and 64-bit integers keep their digits.
 arrow_values <- function(array, field) {
   convert_as <- function(schema, to) {
     nanoarrow::convert_array(nanoarrow::nanoarrow_array_set_schema(array, schema), to)
   }
-  if (isTRUE(field$dictionary$format %in% c("u", "U"))) {
+  if (!is.null(field$dictionary)) {
     # nanoarrow refuses an ordered dictionary, which is the lowest flag.
     ordered <- bitwAnd(field$flags, 1L)
     unordered <- nanoarrow::nanoarrow_schema_modify(field, list(flags = field$flags - ordered))
     # A null among the dictionary's values is a missing value, and a value may be there twice.
     values <- nanoarrow::convert_array(array$dictionary)
     levels <- unique(values[!is.na(values)])
-    is_plain <- length(levels) == length(values) && length(levels) > 0L
-    x <- convert_as(unordered, if (is_plain) factor(levels = levels) else character())
+    is_plain <- is.character(values) && length(levels) == length(values) && length(levels) > 0L
+    x <- convert_as(unordered, if (is_plain) factor(levels = levels))
     codes <- if (is_plain) as.integer(x) else match(x, levels)
-    return(structure(codes, levels = levels, class = c(if (ordered == 1L) "ordered", "factor")))
+    class <- c(if (ordered == 1L) "ordered", "factor")
+    return(structure(codes, levels = as_text(levels), class = class))
   }
   if (startsWith(field$format, "ts")) {
     # A double does not keep nanoseconds, and nanoarrow says so for each batch.
     x <- suppressWarnings(nanoarrow::convert_array(array))
     return(`attr<-`(x, "tzone", r_zone(attr(x, "tzone") %||% "UTC")))
   }
-  if (field$format != "l" || !is.null(field$dictionary)) {
+  if (field$format != "l") {
     return(nanoarrow::convert_array(array))
   }
   # Asked for integer64, nanoarrow 0.9.0 misplaces a slice's offset. So the bits are taken as those

@@ -60,7 +60,7 @@ write_piece <- function(piece, path, stage, keep_unread = FALSE, checked = FALSE
 # Marks the vectors that this spool has read before, from a file that has not changed since.
 # Checking them again in every sweep would cost a tenth of a fit.
 is_checked_before <- function(spool, forms) {
-  summed <- which(!is.na(forms$checksum))
+  summed <- which(!is.na(forms$checksum) & forms$bytes > 0)
   if (length(summed) == 0L) {
     return(summed)
   }

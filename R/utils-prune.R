@@ -8,7 +8,7 @@ free_names <- function(code, known = character()) {
     if (is.name(x)) {
       variables <<- c(variables, setdiff(sub("^[.][.][0-9]+$", "...", as.character(x)), c(own, "")))
     }
-    if (is_string(x)) functions <<- c(functions, x)
+    if (is_string(x) && nchar(x, "bytes") %in% 1:256) functions <<- c(functions, x)
     if (!is.call(x)) {
       return()
     }

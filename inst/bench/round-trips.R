@@ -214,7 +214,7 @@ judge_round_trips <- function(seeds, trips = round_trips, apply = lapply) {
   unlist(lapply(names(trips), function(name) {
     # Each trip has frames of its own.
     own <- seeds + 30000L * match(name, names(round_trips))
-    faults <- vapply(apply(own, judge_round_trip, trips[[name]]), toString, "")
+    faults <- vapply(apply(own, function(seed) judge_round_trip(seed, trips[[name]])), toString, "")
     sprintf("%s, seed %d: %s", name, own, faults)[nzchar(faults)]
   }))
 }

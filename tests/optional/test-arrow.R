@@ -128,13 +128,14 @@ test_that("predictions for a query are in its order, or say that it has none", {
   expect_silent(fastglm(count ~ rate, poisson, joined))
 })
 
-test_that("a dictionary may hold a null, or a value twice", {
+test_that("a dictionary is a factor, and may hold numbers, a null, or a value twice", {
   codes <- rep(0:3, 15)
-  values <- c("b", NA, "a", "b")
-  d <- data.frame(y = 1:60 %% 7, v = factor(values[codes + 1L], c("b", "a")))
-  v <- arrow::DictionaryArray$create(arrow::Array$create(codes), arrow::Array$create(values))
-  source <- arrow_source(arrow::arrow_table(y = d$y, v = v))
-  expect_same_summary(fastglm(y ~ v, poisson, source), glm(y ~ v, poisson, d))
+  for (values in list(c("b", NA, "a", "b"), c(9L, NA, 2L, 7L))) {
+    d <- data.frame(y = 1:60 %% 7, v = factor(values[codes + 1L], unique(na.omit(values))))
+    v <- arrow::DictionaryArray$create(arrow::Array$create(codes), arrow::Array$create(values))
+    source <- arrow_source(arrow::arrow_table(y = d$y, v = v))
+    expect_same_summary(fastglm(y ~ v, poisson, source), glm(y ~ v, poisson, d))
+  }
 })
 
 test_that("a result of DBI is a stream, which is read once", {

@@ -150,6 +150,8 @@ test_that("new data are read as the fitted data were, if they can be", {
     for (rows in c(lapply(files, file_source), list(alike, new))) {
       expect_close(suppressMessages(predict(fit, rows)), expected, 1e-5)
     }
+    cached <- cache_source(file_source(files[[2L]]))
+    expect_warning(suppressMessages(predict(fit, cached)), "`a` had other marks")
   }
 })
 
