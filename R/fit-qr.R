@@ -26,6 +26,7 @@ lost_qr <- function(fit, reason) {
 # and stats then finds here the triangle that summary() and predict() read.
 stored_qr <- function(fit) {
   parts <- fit[c("rank", "coefficients", "engine")]
+  parts$engine$control <- fit$control
   `class<-`(parts, c("fastirls_stored_qr", "qr"))
 }
 

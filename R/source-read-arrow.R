@@ -53,8 +53,10 @@ open_arrow <- function(source, wanted) {
   }
   source$state$last <- if (is_read_once) x
   if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, wanted)
+  # DBI has this from version 1.2.
+  fetch <- if (inherits(x, results)) function(x) getExportedValue("DBI", "dbFetchArrow")(x)
   with_input_errors(
-    nanoarrow::as_nanoarrow_array_stream(if (inherits(x, results)) DBI::dbFetchArrow(x) else x),
+    nanoarrow::as_nanoarrow_array_stream(if (is.null(fetch)) x else fetch(x)),
     paste("a", class(x)[[1L]], "could not be opened as a stream"),
     " Give an Arrow table, dataset, query or stream, or a result of DBI::dbSendQueryArrow()."
   )
