@@ -38,23 +38,29 @@ ends_whole <- function(path, total) {
   for (from in seq(max(1, end - floor(1.01 * max(stated[stated < total])) - 2^16), end, 2^24)) {
     block <- bytes_at(path, from, min(2^24 + 2, end - from))
     for (at in rev(grepRaw(as.raw(c(0x1f, 0x8b, 8)), block, fixed = TRUE, all = TRUE))) {
-      if ((member_length(path, from + at - 1) %% 2^32) %in% stated) return(TRUE)
+      if (is_last_member(path, from + at - 1, stated, length(last) - ends)) return(TRUE)
     }
   }
   FALSE
 }
 
-# The length of what a gzip member at this offset holds, or NA if none starts there.
-member_length <- function(path, offset) {
+# Whether a gzip member starts at this offset and holds one of the `stated` lengths, each of which
+# is followed by `zeros`. Current R warns of those zeros and gives them as data; older R drops them.
+is_last_member <- function(path, offset, stated, zeros) {
   connection <- file(path, "rb", raw = TRUE)
   on.exit(close(connection))
   seek(connection, offset)
-  tryCatch(condition = function(e) NA, {
+  lengths <- stated
+  count_zeros <- function(w) {
+    lengths <<- (stated + zeros)[zeros > 0] %% 2^32
+    invokeRestart("muffleWarning")
+  }
+  tryCatch(error = function(e) FALSE, withCallingHandlers(warning = count_zeros, {
     connection <- gzcon(connection)
     total <- 0
     while ((count <- length(readBin(connection, "raw", 2^20))) > 0L) total <- total + count
-    total
-  })
+    (total %% 2^32) %in% lengths
+  }))
 }
 
 # The CRCs of a zip file's `count` members, from its central directory. That is followed by its end
