@@ -81,16 +81,16 @@ family_values <- function(family, eta, y, mu) {
     .Call(`_fastirls_family_values`, family, eta, y, mu)
 }
 
-engine_fit <- function(task, control, start, held, keep_rows, row_names) {
-    .Call(`_fastirls_engine_fit`, task, control, start, held, keep_rows, row_names)
+engine_fit <- function(task, control, start, fixed, keep_rows, row_names) {
+    .Call(`_fastirls_engine_fit`, task, control, start, fixed, keep_rows, row_names)
 }
 
-engine_separable_rows <- function(task, control, held) {
-    .Call(`_fastirls_engine_separable_rows`, task, control, held)
+engine_separable_rows <- function(task, control, fixed) {
+    .Call(`_fastirls_engine_separable_rows`, task, control, fixed)
 }
 
-engine_observed_root <- function(task, control, coefficients, held) {
-    .Call(`_fastirls_engine_observed_root`, task, control, coefficients, held)
+engine_observed_root <- function(task, control, coefficients, fixed) {
+    .Call(`_fastirls_engine_observed_root`, task, control, coefficients, fixed)
 }
 
 engine_statistics <- function(task, coefficients, with_gram = FALSE) {
@@ -133,8 +133,8 @@ integer64_values <- function(x) {
     .Call(`_fastirls_integer64_values`, x)
 }
 
-survey_values <- function(x, count) {
-    .Call(`_fastirls_survey_values`, x, count)
+summarise_values <- function(x, count) {
+    .Call(`_fastirls_summarise_values`, x, count)
 }
 
 double_rows <- function(x, rows, names, threads) {
@@ -149,8 +149,8 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
-engine_joint <- function(task, control, start, held, rugged, with_covariance) {
-    .Call(`_fastirls_engine_joint`, task, control, start, held, rugged, with_covariance)
+engine_joint <- function(task, control, start, fixed, rugged, with_covariance) {
+    .Call(`_fastirls_engine_joint`, task, control, start, fixed, rugged, with_covariance)
 }
 
 engine_joint_scores <- function(task, parameters) {

@@ -14,11 +14,11 @@ cluster_groups <- function(fit, cluster) {
   })
 }
 
-# How many clusters there are, but for those that have only `idle` rows. As in sandwich, a
+# How many clusters there are, but for those that have only `zero_weight` rows. As in sandwich, a
 # factor's unused levels count.
-cluster_count <- function(groups, idle) {
+cluster_count <- function(groups, zero_weight) {
   sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
-  sum(sizes > tabulate(.subset(groups, idle), length(sizes)) | sizes == 0L)
+  sum(sizes > tabulate(.subset(groups, zero_weight), length(sizes)) | sizes == 0L)
 }
 
 cluster_variables <- function(fit, formula) {

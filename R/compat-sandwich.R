@@ -147,7 +147,7 @@ crossed_meat <- function(ways, meat_of) {
 # With `multi0`, the term for all the ways together has no correction, and if there are several
 # it is that of independent rows.
 clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
-                           idle) {
+                           zero_weight) {
   crossed_meat(length(groupings), function(chosen, k) {
     is_plain <- multi0 && length(chosen) == length(groupings)
     if (is_plain && length(chosen) > 1L) {
@@ -155,7 +155,7 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
     }
     own <- groupings[chosen]
     groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
-    count <- cluster_count(groups, idle)
+    count <- cluster_count(groups, zero_weight)
     factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
     sums <- design_group_sums(design, scores, groups)
     factor * cross_product(sums, sums, threads)

@@ -53,13 +53,13 @@ describe_set_aside <- function(rows, groups) {
 
 # A start for the regressors alone is completed by the effects that suit it best. A refit with held
 # coefficients does better from the response.
-with_starting_effects <- function(task, settings, start, held) {
+with_starting_effects <- function(task, settings, start, fixed) {
   if (is.null(task$design[["absorbed"]]) || length(start) != length(task$design$assign)) {
     return(start)
   }
-  if (is.null(held) && length(start) > 0L) {
+  if (is.null(fixed) && length(start) > 0L) {
     settings[c("diagnose", "report")] <- list(FALSE, NULL)
-    effects <- if_any_valid(run_engine(task, settings, held = start))$effects
+    effects <- if_any_valid(run_engine(task, settings, fixed = start))$effects
     if (!is.null(effects)) c(start, effects$values)
   }
 }
@@ -82,17 +82,17 @@ as_absorbed_fit <- function(fit, task) {
   fit$engine$absorbed <- absorbed
   fit$method <- absorbed_method
 
-  if (task$totals$rows_with_weight < task$design$rows) correct_idle_rows(fit, task)
+  if (task$totals$rows_with_weight < task$design$rows) correct_zero_weight_rows(fit, task)
   class(fit) <- classes
   fit
 }
 
 # The engine has no effects for the rows without weight. The fit's own vectors are changed in place.
-correct_idle_rows <- function(fit, task) {
+correct_zero_weight_rows <- function(fit, task) {
   aside <- task$aside
-  idle <- idle_rows(task)
-  sums <- sum_effects(fit$engine$absorbed, row_places(task$design$absorbed$factors, idle))
-  rows <- idle[!is.finite(sums)]
+  zero_weight <- zero_weight_rows(task)
+  sums <- sum_effects(fit$engine$absorbed, row_places(task$design$absorbed$factors, zero_weight))
+  rows <- zero_weight[!is.finite(sums)]
   if (length(rows) > 0L) {
     eta <- sums[!is.finite(sums)]
     overwrite_rows(fit$linear.predictors, rows, eta)

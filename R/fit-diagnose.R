@@ -32,7 +32,7 @@ if_any_valid <- function(code) withRestarts(code, fastirls_no_fit = function() N
 # A fault in a foreign family's functions only rules out the point at which it came, unless the fit
 # then fails.
 report_family_fault <- function(task) {
-  if (!is.null(task[["pieces"]])) task$pieces("spool_fault", c)
+  if (!is.null(task[["chunks"]])) task$chunks("store_fault", c)
   if (!is.null(task$faults$last)) stop(task$faults$last)
 }
 
@@ -89,12 +89,12 @@ warn_about_fit <- function(result, extreme) {
 warn_about_far_rows <- function(result, family) {
   eps <- .Machine$double.eps
   ends <- result$statistics[c("lowest_mu", "highest_mu")]
-  held <- ends[abs(ends - c(eps, 1 - eps)) <= eps / 2]
-  if (length(held) == 0L || is_separated(result)) {
+  fixed <- ends[abs(ends - c(eps, 1 - eps)) <= eps / 2]
+  if (length(fixed) == 0L || is_separated(result)) {
     return(invisible())
   }
   largest <- result$statistics[["largest_eta"]]
-  weight <- eps^2 / family$variance(held[[1L]])
+  weight <- eps^2 / family$variance(fixed[[1L]])
   # A weight that is not small is the row's own, as under the Gamma family.
   if (isTRUE(weight < 0.1 && weight * largest^2 > 2e-4)) {
     warn(

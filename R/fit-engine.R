@@ -1,5 +1,5 @@
 # A task is all that the engine needs for a fit: a family's description, a design, totals over the
-# response, a thread count, and the rows. These are in `response`, or out of memory behind `pieces`.
+# response, a thread count, and the rows. These are in `response`, or out of memory behind `chunks`.
 new_task <- function(design, response, family, threads, totals = NULL) {
   faults <- NULL
   if (!family$native) {
@@ -20,7 +20,7 @@ with_terms <- function(task, ids) {
 
 # The same task, fit to have coefficient j held. Centring would mix a held intercept with the
 # others.
-holding <- function(task, j) {
+with_fixed_coefficient <- function(task, j) {
   if (1L %in% j) {
     task$design$centred <- FALSE
     if (!is.null(task$design[["scaling"]])) task$design$scaling$centre[] <- 0
@@ -35,9 +35,9 @@ with_family <- function(task, family) {
 
 # Gives a task whose rows are out of memory the function through which the engine sweeps them.
 connected <- function(task) {
-  if (!is.null(task[["pieces"]])) {
+  if (!is.null(task[["chunks"]])) {
     model <- sweep_model(task)
-    task$sweep <- function(request) task$pieces("sweep_pieces", merge_sums, model, request)
+    task$sweep <- function(request) task$chunks("sweep_chunks", merge_sums, model, request)
   }
   task
 }
@@ -48,14 +48,14 @@ engine_control <- function(control, report = NULL, estimator = "likelihood", dia
   c(control, list(report = report, estimator = estimator, diagnose = diagnose, lagged = lagged))
 }
 
-# The engine's result. `held` is NA except for coefficients that are not to be estimated.
-run_engine <- function(task, settings, start = NULL, held = NULL, keep_rows = FALSE) {
-  start <- with_starting_effects(task, settings, start, held)
+# The engine's result. `fixed` is NA except for coefficients that are not to be estimated.
+run_engine <- function(task, settings, start = NULL, fixed = NULL, keep_rows = FALSE) {
+  start <- with_starting_effects(task, settings, start, fixed)
   result <- explaining_failure(
-    task, engine_fit(connected(task), settings, start, held, keep_rows, task$response$row_names)
+    task, engine_fit(connected(task), settings, start, fixed, keep_rows, task$response$row_names)
   )
   if (!result$converged) report_family_fault(task)
-  if (keep_rows && !task$family$native) result$rows <- with_idle_means(result$rows, task)
+  if (keep_rows && !task$family$native) result$rows <- with_zero_weight_means(result$rows, task)
   c(result, estimator = settings$estimator, exhausted = result$iterations >= settings$maxit)
 }
 
@@ -84,7 +84,7 @@ run_fit <- function(task, control, start = NULL, ...) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
   settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
-  result <- run_engine(task, settings, start, keep_rows = is.null(task[["pieces"]]))
+  result <- run_engine(task, settings, start, keep_rows = is.null(task[["chunks"]]))
   close_progress(progress)
   names(result$coefficients) <- if (any(nzchar(task$design$names))) task$design$names
   result$separation <- named_separation(result, task, control)

@@ -59,7 +59,7 @@ rank_of <- function(result, task) {
 as_count <- function(x) if (x <= .Machine$integer.max) as.integer(x) else x
 
 foreign_totals <- function(task, result) {
-  if (!is.null(task[["pieces"]])) {
+  if (!is.null(task[["chunks"]])) {
     return(foreign_source_totals(task, result))
   }
   foreign_statistics(

@@ -16,7 +16,7 @@ warn_of_doubtful_rank <- function(result) {
 # changes no span, and so shows the true rank. A source cannot be centred, and is warned of on
 # suspicion.
 check_fit_rank <- function(fit, model, task, control) {
-  if (!is.null(task[["pieces"]])) {
+  if (!is.null(task[["chunks"]])) {
     far <- far_variables(task$design, model$terms, function(x, name) model$stand_ins[[name]])
     if (anyNA(fit$coefficients[task$design$assign %in% far$fragile])) {
       warn_of_far_variables(far, "has aliased columns of which rounding may be the only cause")

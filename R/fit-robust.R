@@ -48,7 +48,7 @@ formula_clusters <- function(formula, model, task) {
     groups <- found$codes
     # The codes may be a factor's own, whose last levels are unused.
     if (nlevels(groups) > length(found$first)) groups <- as.integer(groups)
-    check_cluster_count(cluster_count(groups, idle_rows(task)), label)
+    check_cluster_count(cluster_count(groups, zero_weight_rows(task)), label)
     groups
   })
 }
@@ -56,17 +56,17 @@ formula_clusters <- function(formula, model, task) {
 # A function that gives a fit its robust covariance. In memory, bad clusters are found before the
 # fit is made.
 robust_finisher <- function(vcov, model, task) {
-  if (!is.null(task[["pieces"]])) {
+  if (!is.null(task[["chunks"]])) {
     return(function(fit) with_robust_part(fit, vcov, source_meat(fit, vcov, task)))
   }
   clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
-  idle <- idle_rows(task)
+  zero_weight <- zero_weight_rows(task)
   function(fit) {
     design <- score_design(fit, task$design)
-    meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), idle)
+    meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), zero_weight)
     fit <- with_robust_part(fit, vcov, list(
       meat = meat(in_fit_units(design, fit)),
-      counts = vapply(clusters, cluster_count, 0, idle)
+      counts = vapply(clusters, cluster_count, 0, zero_weight)
     ))
     # The effects' errors are found when they are asked for, and the data may have changed by then.
     if (is_absorbed(fit)) {
@@ -95,11 +95,11 @@ with_robust_part <- function(fit, vcov, found) {
 
 # A function that gives the meat for any design on the fit's rows. `kind` is a type or a list of
 # clusters, and `hat` is evaluated only for the types that need it.
-robust_meat <- function(fit, kind, hat, idle) {
+robust_meat <- function(fit, kind, hat, zero_weight) {
   scores <- working_scores(fit)
   threads <- fit_threads(fit)
   if (is.list(kind)) {
-    return(function(design) clustered_meat(design, scores, kind, 1, TRUE, FALSE, threads, idle))
+    return(function(x) clustered_meat(x, scores, kind, 1, TRUE, FALSE, threads, zero_weight))
   }
   variances <- score_variances(kind, scores, hat, fit, nobs(fit))
   function(design) design_gram(design, variances, threads)

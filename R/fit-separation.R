@@ -32,8 +32,9 @@ most_signs <- 20L
 has_either_sign <- function(task, control, coefficients, positions, rows = NULL) {
   aliased <- ifelse(is.na(coefficients), 0, NA_real_)
   separable <- function(j) {
-    held <- replace(aliased, j, 0)
-    engine_separable_rows(connected(holding(task, j)), engine_control(control), held)
+    fixed <- replace(aliased, j, 0)
+    own <- connected(with_fixed_coefficient(task, j))
+    engine_separable_rows(own, engine_control(control), fixed)
   }
   rows <- rows %||% separable(integer())
   vapply(positions, function(j) isTRUE(separable(j) >= rows), NA)

@@ -83,18 +83,18 @@ engine_parameters <- function(task, parameters) {
   replace(numeric(task$size), task$places, replace(parameters, is.na(parameters) | task$aliased, 0))
 }
 
-# The maximum from one start, at whose values the `held` parameters stay. Aliased ones are NA. If
+# The maximum from one start, at whose values the `fixed` parameters stay. Aliased ones are NA. If
 # the maximum is at infinity, `infinite` has the sign of each parameter that runs there. NULL if the
 # start is not valid.
-climb_joint <- function(task, start, control, held = FALSE, with_covariance = TRUE) {
+climb_joint <- function(task, start, control, fixed = FALSE, with_covariance = TRUE) {
   progress <- new_progress(control$progress)
   on.exit(close_progress(progress))
   settings <- engine_control(control, iteration_reporter(control$trace, progress))
-  fixed <- replace(rep(1L, task$size), task$places, as.integer(held | task$aliased))
+  is_fixed <- replace(rep(1L, task$size), task$places, as.integer(fixed | task$aliased))
   is_concave <- task$likelihood$kind %in% c("multinomial", "ordinal", "binary") &&
     !identical(task$likelihood$link, "cauchit")
   found <- if_any_valid(explaining_failure(task, engine_joint(
-    task, settings, engine_parameters(task, start), fixed, !is_concave, with_covariance
+    task, settings, engine_parameters(task, start), is_fixed, !is_concave, with_covariance
   )))
   if (is.null(found)) {
     return(NULL)

@@ -112,7 +112,7 @@ ordinal_model <- function(frame, designs, options, control) {
       latent_quantile(shares, link) + mean(used_rows(offset, rows$response$used) %||% 0)
     )
   }
-  estimate <- function(start = NULL, held = logical(max(zeta)), with_covariance = TRUE) {
+  estimate <- function(start = NULL, fixed = logical(max(zeta)), with_covariance = TRUE) {
     ok <- is.null(start) || (
       is.numeric(start) && length(start) == max(zeta) && isTRUE(all(diff(start[zeta]) > 0))
     )
@@ -120,7 +120,7 @@ ordinal_model <- function(frame, designs, options, control) {
       ok, "start", paste(length(slopes), "coefficients and then", cuts, "rising thresholds")
     )
     starts <- list(to_engine(start %||% null_start(options$link)))
-    is_held <- c(FALSE, held[slopes], TRUE, logical(cuts - 1L))
+    is_held <- c(FALSE, fixed[slopes], TRUE, logical(cuts - 1L))
     if (options$link == "cauchit" && is.null(start)) {
       logistic <- replace(task, "likelihood", list(replace(likelihood, "link", "logit")))
       found <- best_climb(

@@ -8,7 +8,7 @@ zeros_data <- function(frame, designs, options, control) {
   check_argument(is.numeric(y) && NCOL(y) == 1L, label, "a vector of counts")
   rows <- joint_rows(frame, y, .subset2(frame, "(weights)"), control)
   y <- used_rows(rows$response$y, rows$response$used)
-  found <- survey_values(y, length(y))
+  found <- summarise_values(y, length(y))
   if (found[["low"]] < 0 || found[["fraction"]] > 0) {
     check_rows(
       y < 0 | abs(y - round(y)) > 1e-7, y, paste("The response", ticked(label)),

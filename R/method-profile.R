@@ -61,13 +61,13 @@ coefficient_positions <- function(chosen, estimates, name) {
 profile_function <- function(fit, task, j, dispersion, test) {
   aliased <- is.na(coef(fit))
   whole <- task$design
-  task <- holding(task, j)
+  task <- with_fixed_coefficient(task, j)
   tolerance <- max(1e-3 * dispersion, 10 * engine_of(fit)$control$epsilon * (fit$deviance + 0.1))
   function(value, start = NULL) {
-    held <- replace(ifelse(aliased, 0, NA_real_), j, value)
+    fixed <- replace(ifelse(aliased, 0, NA_real_), j, value)
     result <- if_any_valid(refit(
       task, engine_of(fit)$control,
-      start = if (!is.null(start)) ifelse(is.na(held), start, held), held = held,
+      start = if (!is.null(start)) ifelse(is.na(fixed), start, fixed), fixed = fixed,
       keep_rows = test == "Rao", adds_missed = test != "Rao"
     ))
     if (is.null(result)) {

@@ -22,7 +22,7 @@ fit_task <- function(fit, design = fit_design(fit), given = NULL) {
 # kept, but only what gives them again. A caller that `adds_missed` loss to the deviance needs no
 # warning of it.
 refit <- function(task, control, ..., keep_rows = FALSE, adds_missed = FALSE) {
-  in_memory <- is.null(task[["pieces"]])
+  in_memory <- is.null(task[["chunks"]])
   settings <- engine_control(control, diagnose = FALSE)
   result <- run_engine(without_likelihood(task), settings, ..., keep_rows = keep_rows && in_memory)
   warn_unless_converged(result)

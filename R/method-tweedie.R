@@ -29,8 +29,8 @@ tweedie_link <- function(fit) {
 refitted_misfit.tweedie <- function(fit, task, result) {
   engine <- engine_of(fit)
   control <- replace(engine$control, c("trace", "progress"), FALSE)
-  held <- if (engine$parameters == 1L) fit$power
-  -2 * estimate_power(task, tweedie_link(fit), control, restart_from(result), held)$likelihood
+  fixed <- if (engine$parameters == 1L) fit$power
+  -2 * estimate_power(task, tweedie_link(fit), control, restart_from(result), fixed)$likelihood
 }
 
 #' @export

@@ -263,7 +263,7 @@ matrix_design <- function(x) {
   if (isS4(x)) {
     return(new_design(NULL, nrow(x), names, assign, FALSE, sparse = x))
   }
-  first <- survey_values(x, nrow(x))
+  first <- summarise_values(x, nrow(x))
   new_design(list(list(x)), nrow(x), names, assign, all(first == c(1, 1, 0, 1)), matrix = x)
 }
 

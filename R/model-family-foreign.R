@@ -177,7 +177,7 @@ foreign_evaluator <- function(description, response, faults) {
 }
 
 # The engine never shows a foreign family the rows of zero weight, so their means are made here.
-with_idle_means <- function(rows, task) {
+with_zero_weight_means <- function(rows, task) {
   used <- task$response$used
   if (is.null(used)) {
     return(rows)

@@ -171,7 +171,7 @@ drop_unused_levels <- function(frame) {
     x <- .subset2(frame, j)
     present <- levels_present(x, nlevels(x))
     if (all(present)) next
-    if (survey_values(x, length(x))[["low"]] < 1) {
+    if (summarise_values(x, length(x))[["low"]] < 1) {
       abort_input(
         "The factor ", ticked(names(frame)[[j]]), " has invalid codes. Make it again with factor()."
       )

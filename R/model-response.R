@@ -38,7 +38,7 @@ prepare_response <- function(given, family, label, row_names, design) {
     values
   }
   weights <- checked("weights", NULL)
-  if (!is.null(weights) && survey_values(weights, rows)[["low"]] < 0) {
+  if (!is.null(weights) && summarise_values(weights, rows)[["low"]] < 0) {
     check_rows(
       weights < 0, weights, "negative weights not allowed: `weights`", row_names,
       "Give that row a weight of zero or more."
@@ -94,12 +94,12 @@ native_response <- function(response, family, label) {
   if (binomial && !is.null(used)) y[response$weights == 0] <- 0
   response$y <- y
   y <- used_rows(y, used)
-  found <- survey_values(y, rows)
+  found <- summarise_values(y, rows)
   check_range(y, found, family, what, used_row_names(response$row_names, used))
   response$flags[c("fractional", "grouped")] <- found[["fraction"]] > c(1e-7, 0)
   if (binomial) {
     weights <- used_rows(response$weights, used)
-    successes <- if (is.null(weights)) found else survey_values(weights * y, rows)
+    successes <- if (is.null(weights)) found else summarise_values(weights * y, rows)
     response$flags[["fractional_successes"]] <- successes[["fraction"]] > 1e-3
   }
   response
@@ -145,7 +145,7 @@ counted_response <- function(response, family, what) {
   used <- used_rows(counts, response$used)
   delayedAssign("row_names", used_row_names(response$row_names, response$used))
   check_finite(used, what, row_names)
-  found <- survey_values(used, length(used))
+  found <- summarise_values(used, length(used))
   if (found[["low"]] < 0) {
     remedy <- "Successes and failures cannot be negative: the second column is trials - successes."
     check_rows(used < 0, used, what, row_names, remedy)
@@ -167,7 +167,7 @@ counted_response <- function(response, family, what) {
   response
 }
 
-# Sums over a response that add across pieces of the data.
+# Sums over a response that add across chunks of the data.
 additive_totals <- function(response) c(response_totals(response), response$flags)
 
 complete_totals <- function(sums, family) {

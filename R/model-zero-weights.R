@@ -3,13 +3,13 @@
 
 # The rows that have weight, or NULL if all do.
 rows_with_weight <- function(weights) {
-  if (!is.null(weights) && survey_values(weights, length(weights))[["low"]] == 0) {
+  if (!is.null(weights) && summarise_values(weights, length(weights))[["low"]] == 0) {
     which(weights != 0, useNames = FALSE)
   }
 }
 
 # Those of a task that have none. Usually they are only the ones that `absorb` set aside.
-idle_rows <- function(task) {
+zero_weight_rows <- function(task) {
   aside <- task[["aside"]]$rows
   only_aside <- task$totals$rows - task$totals$rows_with_weight == length(aside)
   if (only_aside) aside else which(task$response$weights == 0, useNames = FALSE)

@@ -40,7 +40,7 @@
 #'
 #' In `y ~ .`, the dot leaves out a column that `folds` names.
 #' In memory, `set.seed()` gives the folds that `glmnet::cv.glmnet()` would draw. On a source it
-#' gives other folds, which depend on the order of the rows but not on their pieces.
+#' gives other folds, which depend on the order of the rows but not on their chunks.
 #'
 #' @section Convergence:
 #' A solution stands when a further step would lower the objective by less than `epsilon` of it.

@@ -51,14 +51,14 @@ check_folds_name <- function(folds, columns) {
   }
 }
 
-# The folds' `labels`, with the `codes` of rows in memory or else after the spools have been given
-# theirs; or NULL. `values` are for the task's rows.
+# The folds' `labels`, with the `codes` of rows in memory or else after the chunk stores have been
+# given theirs; or NULL. `values` are for the task's rows.
 with_folds <- function(task, count, values) {
   rows <- task$totals$rows
   check_argument(
     is.null(count) || count <= rows, "folds", paste("at most the", with_commas(rows), "rows")
   )
-  if (!is.null(task[["pieces"]])) {
+  if (!is.null(task[["chunks"]])) {
     return(source_folds(task, count))
   }
   if (!is.null(count)) {
@@ -72,18 +72,18 @@ with_folds <- function(task, count, values) {
 }
 
 source_folds <- function(task, count) {
-  labels <- if (is.null(count)) sort(task$pieces("spool_fold_labels", union)) else seq_len(count)
+  labels <- if (is.null(count)) sort(task$chunks("store_fold_labels", union)) else seq_len(count)
   if (length(labels) > 0L) {
     seed <- if (!is.null(count)) sample.int(2^30, 1L)
-    task$pieces("spool_folds", c, labels, seed)
+    task$chunks("store_folds", c, labels, seed)
     list(labels = labels)
   }
 }
 
-spool_fold_labels <- function(spool) {
-  if (isTRUE(spool$has_clusters)) {
-    fold_pieces(spool, NULL, parts = "clusters", function(labels, piece, path) {
-      labels <- union(labels, as.vector(piece$clusters[[1L]]))
+store_fold_labels <- function(store) {
+  if (isTRUE(store$has_clusters)) {
+    fold_chunks(store, NULL, parts = "clusters", function(labels, chunk, path) {
+      labels <- union(labels, as.vector(chunk$clusters[[1L]]))
       check_argument(length(labels) <= 1e4, "folds", "a column with at most 10,000 values")
       labels
     })
@@ -92,21 +92,21 @@ spool_fold_labels <- function(spool) {
 
 # With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting
 # from a random one.
-spool_folds <- function(spool, labels, seed) {
+store_folds <- function(store, labels, seed) {
   count <- length(labels)
   scrambled <- function(x) (x * (x %% 65521 + 48271) + seed) %% 2147483647
   passed <- c()
-  fold_pieces(spool, NULL, columns = character(), function(state, piece, path) {
-    shard <- as.character(piece$shard %||% 0)
-    rows <- sum(passed[shard], na.rm = TRUE) + seq_along(piece$response$y) - 1
+  fold_chunks(store, NULL, columns = character(), function(state, chunk, path) {
+    shard <- as.character(chunk$shard %||% 0)
+    rows <- sum(passed[shard], na.rm = TRUE) + seq_along(chunk$response$y) - 1
     passed[shard] <<- max(rows) + 1
-    piece$response$folds <- if (is.null(seed)) {
-      match(as.vector(piece$clusters[[1L]]), labels)
+    chunk$response$folds <- if (is.null(seed)) {
+      match(as.vector(chunk$clusters[[1L]]), labels)
     } else {
       turn <- scrambled(scrambled((rows %/% count + 1e6 * as.double(shard) + seed) %% 2147483647))
       as.integer((rows + turn) %% count) + 1L
     }
-    write_piece(piece, path, "folds", keep_unread = TRUE)
+    save_chunk(chunk, path, "folds", keep_unread = TRUE)
     NULL
   })
 }

@@ -17,14 +17,14 @@ basis_call <- function(call, env) {
   }
 }
 
-with_fixed_bases <- function(expression, team, schema, env) {
+with_fixed_bases <- function(expression, workers, schema, env) {
   uses_columns <- function(x) any(all.vars(x) %in% names(schema))
   is_call <- is.call(expression) && function_name(expression) != "function"
   if (!is_call || !uses_columns(expression)) {
     return(expression)
   }
   for (k in which(vapply(as.list(expression), is.call, NA))) {
-    expression[[k]] <- with_fixed_bases(expression[[k]], team, schema, env)
+    expression[[k]] <- with_fixed_bases(expression[[k]], workers, schema, env)
   }
   call <- basis_call(expression, env)
   if (is.null(call)) {
@@ -35,9 +35,11 @@ with_fixed_bases <- function(expression, team, schema, env) {
   is_data <- vapply(arguments, uses_columns, NA)
   if (any(is_data & names(arguments) %in% basis_settings)) abort_whole_data(expression)
   settings <- with_input_errors(lapply(arguments[!is_data], eval, env), context)
-  # Merges statistic(x, ...) over the pieces, where x is a matrix of the data's arguments.
+  # Merges statistic(x, ...) over the chunks, where x is a matrix of the data's arguments.
   pass <- function(statistic, merge, ...) {
-    answers <- team$run("spool_statistic", arguments[is_data], schema, env, statistic, merge, ...)
+    answers <- workers$run(
+      "store_statistic", arguments[is_data], schema, env, statistic, merge, ...
+    )
     combine_answers(answers, function(a, b) if (is.null(a)) b else merge(a, b))
   }
   fixed <- with_input_errors(context = context, switch(function_name(call),
@@ -58,10 +60,10 @@ basis_settings <- c(
   "degree", "coefs", "raw", "center", "scale", "df", "knots", "intercept", "Boundary.knots"
 )
 
-spool_statistic <- function(spool, expressions, schema, env, statistic, merge, ...) {
+store_statistic <- function(store, expressions, schema, env, statistic, merge, ...) {
   schema <- schema[intersect(names(schema), names_in(expressions))]
-  fold_pieces(spool, NULL, columns = names(schema), f = function(total, piece, path) {
-    data <- conform_piece(piece$data, schema)
+  fold_chunks(store, NULL, columns = names(schema), f = function(total, chunk, path) {
+    data <- conform_chunk(chunk$data, schema)
     values <- lapply(expressions, function(expression) {
       x <- suppressWarnings(eval(expression, data, env))
       if (is.character(x) || is.factor(x)) {
@@ -213,10 +215,10 @@ source_quantiles <- function(pass, probabilities, found) {
       high[[j]] <- histograms[[k]][bin, 3L]
     }
   }
-  share <- places - floor(places)
+  partition <- places - floor(places)
   below <- low[seq_along(places)]
   above <- low[-seq_along(places)]
-  ifelse(above == below, below, (1 - share) * below + share * above)
+  ifelse(above == below, below, (1 - partition) * below + partition * above)
 }
 
 # For each interval, a matrix with the count, the least and the greatest value in each of its bins.

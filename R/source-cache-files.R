@@ -1,4 +1,4 @@
-# A cache on disk: the pieces of a spool, and a manifest that is written last. CONTRIBUTING.md
+# A cache on disk: the chunks of a chunk store, and a manifest that is written last. CONTRIBUTING.md
 # describes the format. These functions run where the cache is, which may be on a worker.
 
 cache_format <- 2L
@@ -75,50 +75,50 @@ checked_manifest <- function(directory, id = NULL) {
   manifest
 }
 
-take_pieces <- function(spool, directory, manifest) {
-  spool$cache <- directory
-  spool$paths <- file.path(directory, manifest$pieces)
-  spool$checksums <- setNames(c(manifest$checksums, NA)[seq_along(spool$paths)], spool$paths)
+take_chunks <- function(store, directory, manifest) {
+  store$cache <- directory
+  store$paths <- file.path(directory, manifest$pieces)
+  store$checksums <- setNames(c(manifest$checksums, NA)[seq_along(store$paths)], store$paths)
 }
 
 # Reads all of a cache that has checksums.
 is_intact <- function(directory, manifest, threads) {
-  spool <- list2env(list(threads = threads))
-  take_pieces(spool, directory, manifest)
+  store <- list2env(list(threads = threads))
+  take_chunks(store, directory, manifest)
   tryCatch(fastirls_cache = function(e) FALSE, {
-    for (path in spool$paths[!is.na(spool$checksums)]) {
-      read_piece(path, spool, TRUE, parts = piece_parts)
+    for (path in store$paths[!is.na(store$checksums)]) {
+      load_chunk(path, store, TRUE, parts = chunk_parts)
     }
     TRUE
   })
 }
 
-adopt_cache <- function(spool, source) {
+adopt_cache <- function(store, source) {
   manifest <- checked_manifest(source$directories, source$id)
-  take_pieces(spool, source$directories, manifest)
-  census <- manifest$census
-  if (!is.null(census)) {
-    census[c("label", "available")] <- list("the cache", names(census$columns))
+  take_chunks(store, source$directories, manifest)
+  summary <- manifest$census
+  if (!is.null(summary)) {
+    summary[c("label", "available")] <- list("the cache", names(summary$columns))
   }
-  census
+  summary
 }
 
 # For a cache that is a shard, or that is copied to another.
-read_cache <- function(source, wanted, take, threads) {
+read_cache <- function(source, request, take, threads) {
   if (length(source$directories) > 1L) {
     abort_input("A shard cannot be a cache on a cluster. Make `read` return another source.")
   }
-  spool <- list2env(list(threads = threads))
-  columns <- adopt_cache(spool, source)$columns
+  store <- list2env(list(threads = threads))
+  columns <- adopt_cache(store, source)$columns
   guessed <- names(Filter(function(column) "text" %in% column$guessed, columns))
-  for (path in spool$paths) {
-    piece <- read_piece(path, spool, FALSE, if (!wanted$all) wanted$variables)
-    if (!is.null(piece$sources)) piece$label <- paste("the cached rows of", piece$label)
-    take(c(piece, list(guessed = guessed, available = names(columns))))
+  for (path in store$paths) {
+    chunk <- load_chunk(path, store, FALSE, if (!request$all) request$variables)
+    if (!is.null(chunk$sources)) chunk$label <- paste("the cached rows of", chunk$label)
+    take(c(chunk, list(guessed = guessed, available = names(columns))))
   }
 }
 
-# The operations of a spool that check, begin and finish a cache.
+# The operations of a chunk store that check, begin and finish a cache.
 
 describe_cache <- function(manifest, directory) {
   c(
@@ -127,7 +127,7 @@ describe_cache <- function(manifest, directory) {
   )
 }
 
-inspect_cache <- function(spool, directory, share, columns) {
+inspect_cache <- function(store, directory, partition, columns) {
   directory <- absolute_paths(directory)
   files <- list.files(directory)
   if (!all(startsWith(files, "fastirls-")) || isFALSE(file.info(directory)$isdir)) {
@@ -137,58 +137,60 @@ inspect_cache <- function(spool, directory, share, columns) {
     )
   }
   manifest <- read_manifest(directory)
-  manifest$fault <- manifest$fault %||% if (!is_cache_of(manifest, share, columns)) {
+  manifest$fault <- manifest$fault %||% if (!is_cache_of(manifest, partition, columns)) {
     cache_faults[["other"]]
   } else if (length(changed_files(manifest, TRUE)) > 0L) {
     cache_faults[["stale"]]
-  } else if (!is_intact(directory, manifest, spool$threads)) {
+  } else if (!is_intact(directory, manifest, store$threads)) {
     cache_faults[["partial"]]
   }
   describe_cache(manifest, directory)
 }
 
-# Until the cache is finished its pieces are the spool's, and go when that is closed. An older cache
-# stays whole until then.
-begin_cache <- function(spool, directory, id, share, columns) {
+# Until the cache is finished its chunks are the chunk store's, and go when that is closed. An older
+# cache stays whole until then.
+begin_cache <- function(store, directory, id, partition, columns) {
   if (is.na(directory)) {
-    directory <- spool$directory
+    directory <- store$directory
   } else {
-    spool$origin <- list(origin = origin_of(share, columns), fingerprint = fingerprint_of(share))
+    store$origin <- list(
+      origin = origin_of(partition, columns), fingerprint = fingerprint_of(partition)
+    )
     directory <- absolute_paths(directory)
     # A writer that was killed has left files.
-    remove_other_pieces(directory, names(read_manifest(directory)$sizes))
+    remove_other_chunks(directory, names(read_manifest(directory)$sizes))
   }
-  spool$prefix <- file.path(directory, paste0("fastirls-", id, "-"))
+  store$prefix <- file.path(directory, paste0("fastirls-", id, "-"))
   NULL
 }
 
-remove_other_pieces <- function(directory, kept) {
+remove_other_chunks <- function(directory, kept) {
   others <- setdiff(list.files(directory, "^fastirls-[0-9a-f]+-[0-9]+(-[a-z]+)?$"), kept)
   unlink(file.path(directory, others), expand = FALSE)
 }
 
-finish_cache <- function(spool, id, label) {
-  join_pieces(spool)
-  directory <- dirname(spool$prefix)
-  files <- list.files(directory, paste0("^", basename(spool$prefix)))
-  manifest <- c(spool$origin, list(
+finish_cache <- function(store, id, label) {
+  join_chunks(store)
+  directory <- dirname(store$prefix)
+  files <- list.files(directory, paste0("^", basename(store$prefix)))
+  manifest <- c(store$origin, list(
     format = cache_format, endian = .Platform$endian, id = id, made = Sys.time(), label = label,
-    files = unname(spool$files), only_files = spool$only_files, pieces = basename(spool$paths),
-    checksums = vector_checksums(lapply(spool$paths, file_bytes)),
-    sizes = setNames(file.size(file.path(directory, files)), files), census = spool$census
+    files = unname(store$files), only_files = store$only_files, pieces = basename(store$paths),
+    checksums = vector_checksums(lapply(store$paths, file_bytes)),
+    sizes = setNames(file.size(file.path(directory, files)), files), census = store$summary
   ))
   path <- manifest_path(directory)
-  draft <- paste0(spool$prefix, 0)
+  draft <- paste0(store$prefix, 0)
   is_written <- tryCatch(warning = function(w) FALSE, error = function(e) FALSE, {
     saveRDS(manifest, draft)
     !is.null(read_checked_rds(draft)) && file.rename(draft, path)
   })
   if (!is_written) abort_full_disk(path)
-  spool$prefix <- file.path(spool$directory, "")
-  remove_other_pieces(directory, files)
-  if (dirname(file.path(spool$directory, "1")) == directory) {
+  store$prefix <- file.path(store$directory, "")
+  remove_other_chunks(directory, files)
+  if (dirname(file.path(store$directory, "1")) == directory) {
     directory <- tempfile("fastirls-cache-")
-    if (!file.rename(spool$directory, directory)) abort_full_disk(directory)
+    if (!file.rename(store$directory, directory)) abort_full_disk(directory)
   }
   describe_cache(manifest, directory)
 }

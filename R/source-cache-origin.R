@@ -1,10 +1,10 @@
 # Whether a cache is that of a source, as far as can be told without reading the source.
 
-is_cache_of <- function(manifest, share, columns) {
+is_cache_of <- function(manifest, partition, columns) {
   # Format 1 has no fingerprint.
-  identical(manifest$origin, origin_of(share, columns)) &&
-    !isTRUE(manifest$fingerprint != fingerprint_of(share)) &&
-    (share$kind != "shards" || !manifest$only_files || reads_same_files(manifest, share))
+  identical(manifest$origin, origin_of(partition, columns)) &&
+    !isTRUE(manifest$fingerprint != fingerprint_of(partition)) &&
+    (partition$kind != "shards" || !manifest$only_files || reads_same_files(manifest, partition))
 }
 
 origin_of <- function(source, columns) {
@@ -79,14 +79,14 @@ enclosed_values <- function(f) {
 }
 
 # Where each shard stood for files, asking for them again reads none. Format 1 has only their paths.
-reads_same_files <- function(manifest, share) {
+reads_same_files <- function(manifest, partition) {
   local_attachment()
   field <- if (manifest$format == 1L) "paths" else "settings"
   cached <- unique(lapply(manifest$files, `[[`, field))
   places <- integer()
-  for (k in seq_along(share$shards)) {
-    shard <- share$shards[[k]]
-    x <- in_piece(shard_label(shard, share$numbers[[k]]), share$read(shard))
+  for (k in seq_along(partition$shards)) {
+    shard <- partition$shards[[k]]
+    x <- in_chunk(shard_label(shard, partition$numbers[[k]]), partition$read(shard))
     is_files <- is_source(x) && x$kind == "file"
     now <- if (is_files) list(paths = x$paths, settings = origin_of(x, NULL))
     places[[k]] <- Position(function(files) identical(files, now[[field]]), cached)

@@ -72,21 +72,22 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
     manifest <- checked_manifest(directory)
     return(new_cache(directory, manifest$id, manifest$label, manifest$census$rows))
   }
-  team <- local_team(source, the$control)
+  workers <- open_workers(source, the$control)
   cl <- source_cluster(source)
-  folders <- if (!is.null(dir) && !is.null(cl)) paste0("fastirls-worker-", seq_along(team$shares))
+  partitions <- workers$partitions
+  folders <- if (!is.null(dir) && !is.null(cl)) paste0("fastirls-worker-", seq_along(partitions))
   directories <- if (is.null(folders)) dir else file.path(dir, folders)
-  inspect <- function() team$each("inspect_cache", directories, team$shares, list(columns))
+  inspect <- function() workers$each("inspect_cache", directories, partitions, list(columns))
   found <- if (!is.null(dir)) inspect()
   # Another process may be making the cache.
   if (length(faults_of(found)) > 0L) {
-    lock_caches(team, directories, dir)
+    lock_caches(workers, directories, dir)
     found <- inspect()
   }
-  if (is.null(dir) || !is_reusable(found, dir)) found <- fill_cache(team, directories, columns)
+  if (is.null(dir) || !is_reusable(found, dir)) found <- fill_cache(workers, directories, columns)
   part <- function(name) unlist(lapply(found, `[[`, name))
   new_cache(
-    part("directory"), found[[1L]]$id, team$label, sum(part("rows")), cl,
+    part("directory"), found[[1L]]$id, workers$label, sum(part("rows")), cl,
     temporary = if (is.null(dir)) part("directory")[part("host") == Sys.info()[["nodename"]]]
   )
 }
@@ -111,20 +112,22 @@ is_reusable <- function(found, dir) {
   length(faults) == 0L
 }
 
-fill_cache <- function(team, directories, columns) {
+fill_cache <- function(workers, directories, columns) {
   id <- sub("^file", "", basename(tempfile()))
-  team$each("begin_cache", as.list(directories %||% NA), list(id), team$shares, list(columns))
-  census <- read_source(
-    team, list(variables = as.character(columns), all = is.null(columns), to_keep = TRUE)
+  workers$each(
+    "begin_cache", as.list(directories %||% NA), list(id), workers$partitions, list(columns)
   )
-  absent <- setdiff(columns, names(census$columns))
+  summary <- read_source(
+    workers, list(variables = as.character(columns), all = is.null(columns), to_keep = TRUE)
+  )
+  absent <- setdiff(columns, names(summary$columns))
   if (length(absent) > 0L) {
     abort_input(
-      "`columns` names ", ticked(absent), ", but ", census$label, " has ",
-      toString(ticked(census$available), width = 400), ". Choose among those."
+      "`columns` names ", ticked(absent), ", but ", summary$label, " has ",
+      toString(ticked(summary$available), width = 400), ". Choose among those."
     )
   }
-  team$run("finish_cache", id, team$label)
+  workers$run("finish_cache", id, workers$label)
 }
 
 # A cache's `handle` lives as long as anything refers to it. Its cluster is kept apart, under the
@@ -165,12 +168,12 @@ is_cached <- function(fit) !is.null(.subset2(fit, "engine")[["cache"]])
 # The task of a fit to a cached source, for these terms. It lasts as long as the call of `frame`.
 cached_task <- function(fit, terms, frame) {
   engine <- engine_of(fit)
-  team <- local_team(engine$cache$source, engine$control, frame)
+  workers <- open_workers(engine$cache$source, engine$control, frame)
   withCallingHandlers(
     fastirls_cache = function(e) abort_no_rows(conditionMessage(e), " Then refit."),
     fastirls_reading = function(m) invokeRestart("muffleMessage"),
     source_model(
-      team, fit$call, terms, engine$cache$na_action, describe_family(fit$family), fit$contrasts
+      workers, fit$call, terms, engine$cache$na_action, describe_family(fit$family), fit$contrasts
     )$task
   )
 }

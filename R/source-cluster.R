@@ -1,4 +1,4 @@
-# Spools on the workers of a cluster.
+# Chunk stores on the workers of a cluster.
 
 # Runs on a worker. Conditions travel back as values, so that every worker always answers.
 on_worker <- function(task) {
@@ -35,8 +35,8 @@ load_on_worker <- as.function(envir = baseenv(), alist(libraries = , {
   )
 }))
 
-# Returns open(), close(), and call(arguments), which runs spool_operation() on each worker.
-worker_spools <- function(cl, shares, id, threads) {
+# Returns open(), close(), and call(arguments), which runs store_operation() on each worker.
+worker_stores <- function(cl, partitions, id, threads) {
   need_package("parallel", "cluster_source()")
   directories <- NULL
   in_step <- TRUE
@@ -45,8 +45,9 @@ worker_spools <- function(cl, shares, id, threads) {
     lost <- which(!resynchronise(cl))
     in_step <<- TRUE
     if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
-    labels <- unlist(lapply(shares[lost], function(share) {
-      c(if (share$kind == "cache") "a cache", Map(shard_label, share$shards, share$numbers))
+    labels <- unlist(lapply(partitions[lost], function(partition) {
+      shards <- Map(shard_label, partition$shards, partition$numbers)
+      c(if (partition$kind == "cache") "a cache", shards)
     }))
     abort_input(
       "Worker ", toString(lost), " died or lost its connection while it held ",
@@ -80,29 +81,29 @@ worker_spools <- function(cl, shares, id, threads) {
     check_worker_versions(workers[, "version"])
     neighbours <- as.vector(table(workers[, "host"])[workers[, "host"]])
     opened <- call_each(
-      "open_worker_spool", lapply(neighbours, function(count) list(id, threads, count))
+      "open_worker_store", lapply(neighbours, function(count) list(id, threads, count))
     )
     directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
   }
   close <- function() {
     if (!in_step) resynchronise(cl)
     for (k in seq_along(cl)) {
-      task <- list(name = "close_spool", arguments = list(id))
+      task <- list(name = "close_store", arguments = list(id))
       closed <- try(
         suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)), silent = TRUE
       )
-      # A dead worker cannot clear its own spool, but one on this machine is within reach.
+      # A dead worker cannot clear its own chunk store, but one on this machine is within reach.
       if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) {
         unlink(directories[[k]], recursive = TRUE)
       }
     }
   }
-  list(open = open, close = close, call = function(each) call_each("spool_operation", each))
+  list(open = open, close = close, call = function(each) call_each("store_operation", each))
 }
 
 # Workers on one machine share its cores.
-open_worker_spool <- function(id, threads, neighbours) {
-  open_spool(id, resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours)))
+open_worker_store <- function(id, threads, neighbours) {
+  open_store(id, resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours)))
 }
 
 check_worker_versions <- function(versions) {

@@ -4,7 +4,7 @@
 #' [fastglm_path()], or as the `newdata` of `predict()`.
 #' The fit is the one that all the rows would give in memory, and is [slim()].
 #'
-#' The data are read a piece at a time. The model's columns go to a binary spool under
+#' The data are read a chunk at a time. The model's columns go to a binary chunk store under
 #' [tempdir()], which needs about 8 bytes for each value and is removed when the fit
 #' ends, however it ends. To read them once for many fits, use [cache_source()].
 #' `vignette("large-data", package = "fastirls")` shows each source, and gives the
@@ -58,8 +58,8 @@
 #' @seealso [fastglm()] and [fastglm_nb()]; [slim()] for what the fit can do.
 #' @examples
 #' by_cylinders <- split(mtcars, mtcars$cyl)
-#' pieces <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
-#' fastglm(am ~ wt, binomial(), pieces)
+#' chunks <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
+#' fastglm(am ~ wt, binomial(), chunks)
 #'
 #' path <- tempfile(fileext = ".csv")
 #' write.csv(warpbreaks, path, row.names = FALSE)

@@ -1,6 +1,6 @@
-# The levels of a factor whose rows come in pieces.
+# The levels of a factor whose rows come in chunks.
 
-# One order that agrees with every piece's. Where they leave it open, levels are sorted as factor()
+# One order that agrees with every chunk's. Where they leave it open, levels are sorted as factor()
 # would have sorted them: as numbers, if they all are.
 merge_levels <- function(orders) {
   seen <- unique(unlist(orders))
@@ -21,7 +21,7 @@ merge_levels <- function(orders) {
   merged <- integer(length(sorted))
   for (position in seq_along(sorted)) {
     level <- match(0L, waiting)
-    # The pieces contradict each other, so the levels come as rbind() would give them.
+    # The chunks contradict each other, so the levels come as rbind() would give them.
     if (is.na(level)) {
       return(seen)
     }
@@ -59,7 +59,7 @@ with_levels_of <- function(frame, prototype) {
   `attr<-`(as_rows(columns, .row_names_info(frame, 0L)), "terms", attr(prototype, "terms"))
 }
 
-# What a piece's model frame says about the whole: its form, and its factors' levels.
+# What a chunk's model frame says about the whole: its form, and its factors' levels.
 summarise_frame <- function(frame, label, is_first) {
   columns <- unclass(frame)
   factors <- which(column_kinds(frame) %in% c("factor", "ordered"))
@@ -86,7 +86,7 @@ merge_frame_summaries <- function(a, b) {
     j <- differs[[1L]]
     abort_input(
       ticked(names(a$empty)[[j]]), " is ", classes[[1L]][[j]], " in ", a$label, " but ",
-      classes[[2L]][[j]], " in ", b$label, ". Make it give one type in every piece."
+      classes[[2L]][[j]], " in ", b$label, ". Make it give one type in every chunk."
     )
   }
   for (j in which(lengths(b$present) > 0L)) {
@@ -116,7 +116,7 @@ frame_prototype <- function(summary, samples, model, schema, env) {
     columns[[j]] <- with_levels(x, levels(x)[levels(x) %in% present])
   }
   classes <- attr(summary$terms, "dataClasses")
-  classes[model$idle] <- vapply(schema[names(classes)[model$idle]], .MFclass, "")
+  classes[model$unused] <- vapply(schema[names(classes)[model$unused]], .MFclass, "")
   terms <- structure(summary$terms, predvars = model$predvars, dataClasses = classes)
   structure(columns, row.names = integer(), class = "data.frame", terms = terms)
 }

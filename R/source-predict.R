@@ -1,6 +1,6 @@
 # predict() with a source as `newdata`. The predictions themselves are in memory.
 
-# The fit has no rows. `arguments` are those of predict() for each piece.
+# The fit has no rows. `arguments` are those of predict() for each chunk.
 predict_source <- function(fit, source, arguments) {
   se_fit <- arguments$se.fit
   check_argument(
@@ -12,34 +12,34 @@ predict_source <- function(fit, source, arguments) {
   terms <- delete.response(fit$terms)
   extras <- as.list(fit$call)[names(fit$call) == "offset"]
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
-  wanted <- wanted_by(terms, extras, groups)
+  request <- column_request(terms, extras, groups)
   # A column has the type that it had in the fit, whatever it looks like in the new data.
   types <- engine_of(fit)[["types"]]
-  text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), wanted$variables)
-  wanted$types <- c(
-    setNames(rep("text", length(text)), text), types[names(types) %in% wanted$factors]
+  text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), request$variables)
+  request$types <- c(
+    setNames(rep("text", length(text)), text), types[names(types) %in% request$factors]
   )
   # By its own marks, a new file could take 1.200 for another number than the fitted one did.
-  wanted$readings <- engine_of(fit)[["readings"]]
-  marked <- names(Filter(function(x) grepl("^([.].|,)", x$name), wanted$readings))
-  wanted$types[marked] <- "text"
-  wanted$unjudged <- c(wanted$unjudged, text)
-  wanted$watched <- FALSE
-  wanted$in_order <- TRUE
-  team <- local_team(source, engine_of(fit)$control)
-  census <- read_source(team, wanted)
-  schema <- source_schema(census, wanted)
-  for (name in text) check_spelling(name, census$columns[[name]], fit$xlevels[[name]])
-  for (name in marked) check_marks_kept(name, census$columns[[name]])
+  request$readings <- engine_of(fit)[["readings"]]
+  marked <- names(Filter(function(x) grepl("^([.].|,)", x$name), request$readings))
+  request$types[marked] <- "text"
+  request$declared_text <- c(request$declared_text, text)
+  request$checks_early <- FALSE
+  request$in_order <- TRUE
+  workers <- open_workers(source, engine_of(fit)$control)
+  summary <- read_source(workers, request)
+  schema <- source_schema(summary, request)
+  for (name in text) check_spelling(name, summary$columns[[name]], fit$xlevels[[name]])
+  for (name in marked) check_marks_kept(name, summary$columns[[name]])
   schema[intersect(text, names(schema))] <- list(character())
 
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], extras, groups)
-  for (expression in expressions) check_uses_columns(expression, names(schema), census)
+  for (expression in expressions) check_uses_columns(expression, names(schema), summary)
   check_dropped_variables(terms, c(extras, groups), names(schema))
   env <- portable_environment(environment(terms), expressions, names(schema))
-  if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_piece
+  if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_chunk
   # A basis inside another call has no constants from the fit, so as in memory it takes these rows'.
-  expressions <- lapply(expressions, with_fixed_bases, team, schema, env)
+  expressions <- lapply(expressions, with_fixed_bases, workers, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   count <- length(term_variables(terms))
   attr(fit$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
@@ -47,7 +47,7 @@ predict_source <- function(fit, source, arguments) {
   fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
   environment(fit$terms) <- env
   model <- list(terms = fit$terms, doubtful = doubtful)
-  parts <- with_distinct_warnings(team$run("spool_predictions", fit, schema, model, arguments))
+  parts <- with_distinct_warnings(workers$run("store_predictions", fit, schema, model, arguments))
   joined_predictions(unlist(parts, recursive = FALSE), se_fit)
 }
 
@@ -66,23 +66,23 @@ with_distinct_warnings <- function(code) {
   })
 }
 
-# For each piece: predict()'s result, its count of `rows`, and the `places` of those that it kept.
-spool_predictions <- function(spool, fit, schema, model, arguments) {
+# For each chunk: predict()'s result, its count of `rows`, and the `places` of those that it kept.
+store_predictions <- function(store, fit, schema, model, arguments) {
   samples <- NULL
-  fold_pieces(spool, list(), columns = names(schema), f = function(parts, piece, path) {
-    data <- conform_piece(piece$data, schema)
-    found <- sample_terms(model, data, is_row_wise_by_trial, samples)
+  fold_chunks(store, list(), columns = names(schema), f = function(parts, chunk, path) {
+    data <- conform_chunk(chunk$data, schema)
+    found <- sample_terms(model, data, passes_row_wise_check, samples)
     samples <<- merge_samples(samples, found, model)
-    part <- predict_piece(fit, data, arguments)
+    part <- predict_chunk(fit, data, arguments)
     if (length(part$fit) < nrow(data)) part$places <- match(names(part$fit), row.names(data))
     part$doubtful <- attr(part$fit, "non-estim")
     part[c("fit", "se.fit")] <- list(as.vector(part$fit), as.vector(part$se.fit))
-    c(parts, list(c(part, rows = nrow(data), shard = piece$shard %||% 0)))
+    c(parts, list(c(part, rows = nrow(data), shard = chunk$shard %||% 0)))
   })
 }
 
-# See piece_frame() and evaluate_rows() for the two cases.
-predict_piece <- function(fit, data, arguments) {
+# See chunk_frame() and evaluate_rows() for the two cases.
+predict_chunk <- function(fit, data, arguments) {
   rows <- if (nrow(data) > 1L) data else data[c(1L, 1L), , drop = FALSE]
   part <- tryCatch(do.call(predict, c(list(fit, rows), arguments)), fastirls_input = function(e) {
     passes <- is.null(arguments$na.action) || identical(arguments$na.action, na.pass)
@@ -100,9 +100,9 @@ predict_piece <- function(fit, data, arguments) {
 }
 
 # A cache has read such a column as numbers already.
-check_spelling <- function(name, census, levels) {
+check_spelling <- function(name, summary, levels) {
   numbers <- as_numbers(levels)
-  if ("number" %in% census$guessed && any(sprintf("%.15g", numbers) != levels & !is.na(numbers))) {
+  if ("number" %in% summary$guessed && any(sprintf("%.15g", numbers) != levels & !is.na(numbers))) {
     abort_input(
       ticked(name), " has codes such as \"01\" in the fit, but numbers in the cache. Make the ",
       "cache again, with `text = \"", name, "\"` in its file_source()."
@@ -110,8 +110,8 @@ check_spelling <- function(name, census, levels) {
   }
 }
 
-check_marks_kept <- function(name, census) {
-  if ("number" %in% census$guessed && census$double) {
+check_marks_kept <- function(name, summary) {
+  if ("number" %in% summary$guessed && summary$double) {
     warning(
       ticked(name), " had other marks in the fitted file than in the cached one, where 1.200 or ",
       "1,200 is a decimal. If it should not be, make the cache again with `thousands`.",

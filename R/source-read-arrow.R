@@ -1,29 +1,29 @@
 # Streams of Arrow batches, through nanoarrow.
 
 # Some engines send a thousand rows at a time, which is too few for a sweep.
-arrow_piece_rows <- 1e5
+arrow_chunk_rows <- 1e5
 
-read_arrow <- function(source, wanted, take) {
+read_arrow <- function(source, request, take) {
   label <- "the Arrow stream"
-  stream <- in_piece(label, open_arrow(source, wanted))
+  stream <- in_chunk(label, open_arrow(source, request))
   on.exit(if (nanoarrow::nanoarrow_pointer_is_valid(stream)) stream$release())
-  schema <- in_piece(label, stream$get_schema())
+  schema <- in_chunk(label, stream$get_schema())
   if (schema$format != "+s") {
     abort_input("The Arrow stream has single values, not rows. Give one of record batches.")
   }
   names <- names(schema$children)
-  chosen <- setNames(nm = names[wanted_columns(names, wanted)])
+  chosen <- setNames(nm = names[requested_columns(names, request)])
   passed <- 0
   ended <- FALSE
   while (!ended) {
     rows <- 0
     batches <- list()
-    while (!ended && rows < arrow_piece_rows) {
-      batch <- in_piece(label, stream$get_next(schema))
+    while (!ended && rows < arrow_chunk_rows) {
+      batch <- in_chunk(label, stream$get_next(schema))
       ended <- is.null(batch)
       if (ended || batch$length == 0) next
       rows <- rows + batch$length
-      batches[[length(batches) + 1L]] <- in_piece(label, batch_columns(batch, schema, chosen))
+      batches[[length(batches) + 1L]] <- in_chunk(label, batch_columns(batch, schema, chosen))
       # R does not count this memory, so it would be slow to collect it.
       nanoarrow::nanoarrow_pointer_release(batch)
     }
@@ -35,7 +35,7 @@ read_arrow <- function(source, wanted, take) {
   }
 }
 
-open_arrow <- function(source, wanted) {
+open_arrow <- function(source, request) {
   need_package("nanoarrow", "arrow_source()")
   x <- if (is.function(source$x)) source$x() else source$x
   results <- c("DBIResult", "DBIResultArrow")
@@ -52,7 +52,7 @@ open_arrow <- function(source, wanted) {
     )
   }
   source$state$last <- if (is_read_once) x
-  if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, wanted)
+  if (inherits(x, c("Dataset", "arrow_dplyr_query"))) x <- scan_dataset(x, request)
   # DBI has this from version 1.2.
   fetch <- if (inherits(x, results)) function(x) getExportedValue("DBI", "dbFetchArrow")(x)
   with_input_errors(
@@ -64,15 +64,15 @@ open_arrow <- function(source, wanted) {
 
 # With threads, the arrow package reads ahead until the whole dataset is in memory, and its batches
 # come in any order. A query that only chooses rows and computes columns can be scanned too.
-scan_dataset <- function(x, wanted) {
+scan_dataset <- function(x, request) {
   check_not_versioned(c(character(), dataset_files(x)))
   if (!is_scannable(x)) {
-    if (isTRUE(wanted$in_order)) tell_query_order(length(x$arrange_vars) > 0L)
+    if (isTRUE(request$in_order)) tell_query_order(length(x$arrange_vars) > 0L)
     return(x)
   }
   columns <- names(x)
   # Then an error can list all the columns.
-  if (all(wanted$variables %in% columns)) columns <- columns[wanted_columns(columns, wanted)]
+  if (all(request$variables %in% columns)) columns <- columns[requested_columns(columns, request)]
   arrow <- function(name) getExportedValue("arrow", name)$create
   dataset <- queried_data(x)
   # Unless it is told not to, it also keeps all that it has read of a Parquet file.

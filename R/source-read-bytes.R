@@ -40,9 +40,9 @@ open_bytes <- function(file, encoding) {
     if (length(bytes) == 0L) check_whole(file, total, crc)
     bytes
   }
-  held <- withCallingHandlers(read(4L), error = function(e) close(connection))
-  found <- detect_encoding(held)
-  held <- held[seq_along(held) > found$mark]
+  fixed <- withCallingHandlers(read(4L), error = function(e) close(connection))
+  found <- detect_encoding(fixed)
+  fixed <- fixed[seq_along(fixed) > found$mark]
   encoding <- found$name %||% encoding
   # In these a byte below 128 is always its ASCII character, so cells can be decoded one by one.
   extends_ascii <- "^(utf-?8|(us-)?ascii|latin|iso[-_]?8859|(cp|windows)-?125|koi8|macroman)"
@@ -50,13 +50,13 @@ open_bytes <- function(file, encoding) {
 
   next_block <- function(size) {
     fresh <- read(4 * ceiling(size / 4))
-    bytes <- if (length(held) > 0L) c(held, fresh) else fresh
-    held <<- raw()
+    bytes <- if (length(fixed) > 0L) c(fixed, fresh) else fresh
+    fixed <<- raw()
     if (length(bytes) == 0L || !decodes) {
       return(if (length(bytes) > 0L) bytes)
     }
     waiting <- if (length(fresh) > 0L) unfinished_bytes(bytes, encoding) else 0
-    held <<- utils::tail(bytes, waiting)
+    fixed <<- utils::tail(bytes, waiting)
     length(bytes) <- length(bytes) - waiting
     text <- iconv(list(bytes), encoding, "UTF-8")
     if (is.na(text)) abort_input("the text is not valid ", encoding, ". Give the right `encoding`.")

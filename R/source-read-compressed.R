@@ -31,8 +31,9 @@ ends_whole <- function(path, total) {
   last <- last_bytes(path, 2^21)
   ends <- unique(pmin(max(4L, which(last != 0)) + 0:9, length(last)))
   stated <- vapply(ends - 4L, unsigned_at, 0, bytes = last)
-  if ((total %% 2^32) %in% stated || all(stated >= total)) {
-    return((total %% 2^32) %in% stated)
+  is_one_member <- (total %% 2^32) %in% stated
+  if (is_one_member || all(stated >= total)) {
+    return(is_one_member)
   }
   end <- file.size(path) - length(last) + ends[[1L]]
   for (from in seq(max(1, end - floor(1.01 * max(stated[stated < total])) - 2^16), end, 2^24)) {

@@ -4,20 +4,20 @@
 line_feeds <- as.raw(c(10L, 10L))
 longest_record <- 2^28
 
-# Calls take(piece) for each block. `keys` are the columns that the file's folders give it.
-read_delimited <- function(file, options, wanted, threads, keys, take) {
+# Calls take(chunk) for each block. `keys` are the columns that the file's folders give it.
+read_delimited <- function(file, options, request, threads, keys, take) {
   stream <- open_bytes(file, options$encoding)
   on.exit(stream$close())
   decode <- new_decoder(stream$encoding, file$path)
   start <- read_start(stream, options)
-  layout <- find_layout(start, options, wanted, decode)
+  layout <- find_layout(start, options, request, decode)
   if (is.null(layout)) {
     return(invisible())
   }
   check_declared(options, c(layout$names, keys))
   waiting <- after_header(start, layout)
   parser <- new_parser(
-    layout, wanted_columns(layout$names, wanted), options, wanted, decode, waiting
+    layout, requested_columns(layout$names, request), options, request, decode, waiting
   )
   given <- !vapply(options[c("dec", "thousands")], is.null, NA, USE.NAMES = FALSE)
   notation <- c(layout[c("dec", "thousands", "na_numbers")], list(given = given, tz = options$tz))

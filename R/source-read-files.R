@@ -101,7 +101,7 @@ file_parts <- function(path) {
 
 # For each key of the key=value folders that hold the files, its column with a row for each file. A
 # `.` leaves out the keys that do not vary, unless they may vary between shards.
-folder_columns <- function(paths, options, wanted) {
+folder_columns <- function(paths, options, request) {
   folders <- dirname(paths)
   pairs <- strsplit(regmatches(folders, regexpr("(/[^/=]+=[^/]*)*$", folders)), "/")
   keys <- lapply(pairs, function(pair) sub("=.*", "", pair))
@@ -111,14 +111,14 @@ folder_columns <- function(paths, options, wanted) {
     values[escaped] <- vapply(values[escaped], utils::URLdecode, "")
     replace(values, is.na(values) | values == "__HIVE_DEFAULT_PARTITION__", "")
   })
-  varies <- isTRUE(wanted$in_shard) | lengths(lapply(columns, unique)) > 1L
-  columns <- columns[names(columns) %in% wanted$variables | (wanted$all & varies)]
+  varies <- isTRUE(request$in_shard) | lengths(lapply(columns, unique)) > 1L
+  columns <- columns[names(columns) %in% request$variables | (request$all & varies)]
   if (length(columns) > 0L) {
-    in_piece("the names of the folders", parse_cells(columns, options, wanted))
+    in_chunk("the names of the folders", parse_cells(columns, options, request))
   }
 }
 
-read_files <- function(source, wanted, take, threads) {
+read_files <- function(source, request, take, threads) {
   paths <- list_files(source$paths)
   stamps <- file_stamps(paths)
   files <- list(paths = source$paths, stamps = stamps, settings = origin_of(source, NULL))
@@ -126,38 +126,39 @@ read_files <- function(source, wanted, take, threads) {
   take(list(data = data.frame(), label = format(source), files = files))
   # A source that an earlier release made lacks the later settings.
   options <- utils::modifyList(list(tz = "UTC"), source$options)
-  keys <- folder_columns(paths, options, wanted)
+  keys <- folder_columns(paths, options, request)
   for (k in seq_along(paths)) {
     label <- paste("file", dQuote(paths[[k]], FALSE))
-    for (file in in_piece(label, file_parts(paths[[k]]))) {
-      in_piece(file$label, read_file(file, options, wanted, threads, names(keys), function(piece) {
-        added <- if (is.data.frame(piece$data)) setdiff(names(keys), names(piece$data))
-        for (key in added) piece$data[[key]] <- keys[[key]][rep(k, nrow(piece$data))]
-        piece$guessed <- c(piece$guessed, setdiff(added, names(declared_types(options, wanted))))
-        take(c(piece, list(label = file$label, files = files)))
+    for (file in in_chunk(label, file_parts(paths[[k]]))) {
+      in_chunk(file$label, read_file(file, options, request, threads, names(keys), function(chunk) {
+        added <- if (is.data.frame(chunk$data)) setdiff(names(keys), names(chunk$data))
+        for (key in added) chunk$data[[key]] <- keys[[key]][rep(k, nrow(chunk$data))]
+        chunk$guessed <- c(chunk$guessed, setdiff(added, names(declared_types(options, request))))
+        take(c(chunk, list(label = file$label, files = files)))
       }))
     }
     if (file_stamps(paths[[k]]) != stamps[[k]]) {
-      in_piece(label, stop("it changed while it was being read. Fit again when it is complete."))
+      in_chunk(label, stop("it changed while it was being read. Fit again when it is complete."))
     }
   }
 }
 
-read_file <- function(file, options, wanted, threads, keys, take) {
+read_file <- function(file, options, request, threads, keys, take) {
   if (!file$format %in% c("rds", "parquet")) {
-    return(read_delimited(file, options, wanted, threads, keys, take))
+    return(read_delimited(file, options, request, threads, keys, take))
   }
-  piece <- if (file$format == "rds") list(data = readRDS(file$path)) else read_parquet(file, wanted)
-  if (is.data.frame(piece$data)) {
-    check_declared(options, c(piece$available %||% names(piece$data), keys))
-    piece$data <- with_declared_types(piece$data, options, wanted)
+  is_rds <- file$format == "rds"
+  chunk <- if (is_rds) list(data = readRDS(file$path)) else read_parquet(file, request)
+  if (is.data.frame(chunk$data)) {
+    check_declared(options, c(chunk$available %||% names(chunk$data), keys))
+    chunk$data <- with_declared_types(chunk$data, options, request)
   }
-  take(piece)
+  take(chunk)
 }
 
 # The settings that name a column hold for a file that has types of its own too: a column that is of
 # another type is read as the text that it prints as.
-with_declared_types <- function(data, options, wanted) {
+with_declared_types <- function(data, options, request) {
   types <- declared_types(options, NULL)
   for (name in intersect(names(data), c(names(types), names(options$date_format)))) {
     x <- without_integer64(data[[name]])
@@ -167,11 +168,11 @@ with_declared_types <- function(data, options, wanted) {
       text = is.factor(x) || is.character(x)
     )
     is_typed <- if (name %in% names(types)) has[[types[[name]]]] else has[["date"]] || has[["time"]]
-    if (is_typed || nrow(data) == 0L || !(wanted$all || name %in% wanted$variables)) next
+    if (is_typed || nrow(data) == 0L || !(request$all || name %in% request$variables)) next
     if (has[["number"]]) check_identifiers(data, name)
     cells <- as_text(if (inherits(data[[name]], "integer64")) as.character(data[[name]]) else x)
     cells <- setNames(list(replace(cells, is.na(cells), "")), name)
-    data[[name]] <- parse_cells(cells, options, wanted)[[1L]]
+    data[[name]] <- parse_cells(cells, options, request)[[1L]]
   }
   data
 }

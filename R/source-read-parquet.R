@@ -1,12 +1,12 @@
 # Parquet files, through nanoparquet, with what it leaves out of their types.
 
-read_parquet <- function(file, wanted) {
+read_parquet <- function(file, request) {
   need_package("nanoparquet", "Reading Parquet", "0.5.0")
   metadata <- nanoparquet::read_parquet_metadata(file$path)
   # The schema lists a tree, with the root first; a nested field's parts have its number too.
   schema <- metadata$schema
   schema <- schema[!is.na(schema$r_col) & !duplicated(schema$r_col), ]
-  chosen <- wanted_columns(schema$name, wanted)
+  chosen <- requested_columns(schema$name, request)
   # One column at least is needed to count the rows.
   if (length(chosen) == 0L) chosen <- 1L
   data <- nanoparquet::read_parquet(file$path, col_select = chosen)

@@ -1,5 +1,5 @@
-# Gives an error in `code` the name of the piece that it came from.
-in_piece <- function(label, code) {
+# Gives an error in `code` the name of the chunk that it came from.
+in_chunk <- function(label, code) {
   withCallingHandlers(code, error = function(e) {
     if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, FALSE))
   })
@@ -12,43 +12,43 @@ placed_error <- function(error, label, by_line) {
   new_condition(c("fastirls_placed", class %||% "fastirls_input", "error"), message)
 }
 
-# Calls take(piece) for each piece of a source. `wanted` is from wanted_by(). A piece has its `data`
-# and a `label`, and may have:
+# Calls take(chunk) for each chunk of a source. `request` is from column_request(). A chunk has its
+# `data` and a `label`, and may have:
 #   by_line     TRUE if its row names are the lines of a file
 #   available   the names of all its columns, read or not
 #   guessed     the columns whose types were found from their text, and `layout`, that text's marks
 #   int64       the columns of doubles that were 64-bit integers
 #   files       the `paths` and `settings` of the file_source() that it is from, and their `stamps`
 #   shard       the number of its shard
-for_each_piece <- function(source, wanted, take, threads) {
+for_each_chunk <- function(source, request, take, threads) {
   switch(source$kind,
-    file = read_files(source, wanted, take, threads),
-    dbi = read_query(source, wanted, take),
-    arrow = read_arrow(source, wanted, take),
-    chunk = read_chunks(source$read, take),
-    cache = read_cache(source, wanted, take, threads),
-    shards = read_shards(source, wanted, take, threads),
+    file = read_files(source, request, take, threads),
+    dbi = read_query(source, request, take),
+    arrow = read_arrow(source, request, take),
+    chunk = read_from_function(source$read, take),
+    cache = read_cache(source, request, take, threads),
+    shards = read_shards(source, request, take, threads),
     abort_input("A shard cannot itself be a cluster_source(). Make `read` return another source.")
   )
 }
 
-wanted_columns <- function(names, wanted) {
-  chosen <- which(if (wanted$all) nzchar(names) else names %in% wanted$variables)
+requested_columns <- function(names, request) {
+  chosen <- which(if (request$all) nzchar(names) else names %in% request$variables)
   repeated <- names[chosen][duplicated(names[chosen])]
   if (length(repeated) > 0L) {
     abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
   }
-  dotted <- sum(wanted[["dot_terms"]] * choose(sum(!names[chosen] %in% wanted$variables), 1:3))
+  dotted <- sum(request[["dot_terms"]] * choose(sum(!names[chosen] %in% request$variables), 1:3))
   if (dotted > column_limit()) abort_too_wide("The formula's `.`", dotted)
   chosen
 }
 
-read_chunks <- function(read, take) {
+read_from_function <- function(read, take) {
   number <- 0
   repeat {
     number <- number + 1
     label <- paste("chunk", with_commas(number))
-    data <- in_piece(label, as_data(read(number)))
+    data <- in_chunk(label, as_data(read(number)))
     if (is.null(data)) break
     take(list(data = data, label = label))
   }
@@ -70,22 +70,22 @@ local_attachment <- function(frame = parent.frame()) {
   }
 }
 
-read_shards <- function(source, wanted, take, threads) {
+read_shards <- function(source, request, take, threads) {
   local_attachment()
-  wanted$in_shard <- TRUE
+  request$in_shard <- TRUE
   for (k in seq_along(source$shards)) {
     number <- source$numbers[[k]]
     label <- shard_label(source$shards[[k]], number)
-    data <- in_piece(label, as_data(source$read(source$shards[[k]])))
+    data <- in_chunk(label, as_data(source$read(source$shards[[k]])))
     if (!is_source(data)) {
       take(list(data = data, label = label, shard = number))
       next
     }
-    take_part <- function(piece) {
-      piece[c("label", "shard")] <- list(paste(piece$label, "of shard", number), number)
-      take(piece)
+    take_part <- function(chunk) {
+      chunk[c("label", "shard")] <- list(paste(chunk$label, "of shard", number), number)
+      take(chunk)
     }
-    tryCatch(for_each_piece(data, wanted, take_part, threads), fastirls_placed = function(e) {
+    tryCatch(for_each_chunk(data, request, take_part, threads), fastirls_placed = function(e) {
       if (!grepl("of shard [0-9]+:", e$message)) {
         e$message <- sub("^In ", paste0("In ", label, ", "), e$message)
       }
@@ -94,14 +94,14 @@ read_shards <- function(source, wanted, take, threads) {
   }
 }
 
-read_query <- function(source, wanted, take) {
+read_query <- function(source, request, take) {
   need_package("DBI", "dbi_source()")
-  result <- in_piece("the query", DBI::dbSendQuery(source$con, source$query))
+  result <- in_chunk("the query", DBI::dbSendQuery(source$con, source$query))
   on.exit(try(suppressWarnings(DBI::dbClearResult(result)), silent = TRUE))
   # SQLite's driver turns text in a numeric column into zeros, with only a warning.
   refuse_coercion <- function(w) {
     column <- sub("^Column `(.*)`: mixed type.*", "\\1", conditionMessage(w))
-    if (column != conditionMessage(w) && (wanted$all || column %in% wanted$variables)) {
+    if (column != conditionMessage(w) && (request$all || column %in% request$variables)) {
       abort_input(
         ticked(column), " has values of more than one type. CAST it to one type in the query."
       )
@@ -111,14 +111,14 @@ read_query <- function(source, wanted, take) {
   repeat {
     number <- number + 1
     label <- paste("chunk", with_commas(number), "of the query")
-    data <- in_piece(
+    data <- in_chunk(
       label,
       withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion)
     )
     take(list(data = data, label = label))
-    if (in_piece(label, DBI::dbHasCompleted(result))) break
+    if (in_chunk(label, DBI::dbHasCompleted(result))) break
     if (nrow(data) == 0L) {
-      in_piece(
+      in_chunk(
         label, stop("the database sent no rows, but has not finished. Check the connection.")
       )
     }

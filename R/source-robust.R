@@ -1,11 +1,11 @@
 # The argument `vcov` on a source: one more pass, which sums the rows' scores.
 
-# The cluster variables of a piece's frame, whose last column has its rows' places in the data.
-piece_clusters <- function(spool, data, frame, model) {
+# The cluster variables of a chunk's frame, whose last column has its rows' places in the data.
+chunk_clusters <- function(store, data, frame, model) {
   values <- Map(model$clusters, names(model$clusters), f = function(variable, label) {
     group_value(variable, label, model$clusters_for, data, environment(model$terms))
   })
-  spool$has_clusters <- TRUE
+  store$has_clusters <- TRUE
   rows <- .subset2(frame, "(clusters)")
   if (length(rows) < nrow(data)) values <- lapply(values, `[`, c(integer(), rows))
   check_groups_given(values, model$clusters_for, attr(frame, "row.names"))
@@ -22,11 +22,11 @@ source_meat <- function(fit, vcov, task) {
     engine = engine[c("format", "layout", "scaling", "factor", "rows_with_weight")]
   )
   if (is.character(vcov)) {
-    return(list(meat = task$pieces("spool_meat", add_sums, model, small, vcov)))
+    return(list(meat = task$chunks("store_meat", add_sums, model, small, vcov)))
   }
   ways <- group_terms(vcov, "vcov")$terms
   crossings <- lapply(crossings_of(length(ways)), function(chosen) unique(unlist(ways[chosen])))
-  found <- task$pieces("spool_cluster_sums", merge_cluster_sums, model, small, crossings)
+  found <- task$chunks("store_cluster_sums", merge_cluster_sums, model, small, crossings)
   found <- lapply(found, compacted)
   counts <- vapply(found[seq_along(ways)], function(sums) sum(sums$sums[, 1L] > 0), 0)
   for (k in seq_along(ways)) check_cluster_count(counts[[k]], names(ways)[[k]])
@@ -39,15 +39,15 @@ source_meat <- function(fit, vcov, task) {
   list(meat = meat, counts = setNames(counts, names(ways)))
 }
 
-# A piece's task as a fit with rows.
-piece_fit <- function(fit, task) {
+# A chunk's task as a fit with rows.
+chunk_fit <- function(fit, task) {
   fit$engine$control$threads <- task$threads
-  c(fit, piece_rows(task, fit)[c("residuals", "weights")])
+  c(fit, chunk_rows(task, fit)[c("residuals", "weights")])
 }
 
-spool_meat <- function(spool, model, fit, type) {
-  fold_tasks(spool, model, 0, function(meat, task, piece) {
-    own <- piece_fit(fit, task)
+store_meat <- function(store, model, fit, type) {
+  fold_tasks(store, model, 0, function(meat, task, chunk) {
+    own <- chunk_fit(fit, task)
     variances <- score_variances(
       type, working_scores(own), leverages(own, task$design), own, fit$engine$rows_with_weight
     )
@@ -56,14 +56,14 @@ spool_meat <- function(spool, model, fit, type) {
 }
 
 # For each crossing of cluster variables: the `keys` of its clusters, and their `sums`, which start
-# with the count of rows that have weight. Those of later pieces wait in `more`.
-spool_cluster_sums <- function(spool, model, fit, crossings) {
+# with the count of rows that have weight. Those of later chunks wait in `more`.
+store_cluster_sums <- function(store, model, fit, crossings) {
   parts <- c("data", "response", "clusters")
-  fold_tasks(spool, model, NULL, parts = parts, function(total, task, piece) {
-    scores <- working_scores(piece_fit(fit, task))
+  fold_tasks(store, model, NULL, parts = parts, function(total, task, chunk) {
+    scores <- working_scores(chunk_fit(fit, task))
     merge_cluster_sums(total, lapply(crossings, function(used) {
-      groups <- group_codes(piece$clusters[used])
-      keys <- lapply(piece$clusters[used], function(x) {
+      groups <- group_codes(chunk$clusters[used])
+      keys <- lapply(chunk$clusters[used], function(x) {
         if (is.factor(x)) as.character(x[groups$first]) else c(unclass(x))[groups$first]
       })
       counts <- tabulate(used_rows(groups$codes, task$response$used), length(groups$first))

@@ -1,4 +1,4 @@
-# A source is evaluated a piece at a time, which is right only for terms in which each row's value
+# A source is evaluated a chunk at a time, which is right only for terms in which each row's value
 # depends on that row alone. Known functions are judged by name, and all others by trial
 # (source-row-trial.R).
 
@@ -23,7 +23,7 @@ whole_data_remedy <- paste(
 abort_whole_data <- function(expression, remedy = whole_data_remedy) {
   abort_input(
     ticked(deparse1(expression)),
-    " depends on all the data, but a source is read a piece at a time. ", remedy
+    " depends on all the data, but a source is read a chunk at a time. ", remedy
   )
 }
 
@@ -66,8 +66,8 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
   all(inner) && (is_basis || (name %in% row_wise_functions && is_standard_function(name, env)))
 }
 
-# relevel() for a piece that may lack the reference level.
-relevel_in_piece <- function(x, ref, ...) {
+# relevel() for a chunk that may lack the reference level.
+relevel_in_chunk <- function(x, ref, ...) {
   if (!is.character(ref)) {
     abort_input("With a source, relevel() needs its `ref` as a level's name, not a position.")
   }

@@ -1,4 +1,4 @@
-# Deciding each column's type from all the pieces, so that every piece is read the same way.
+# Deciding each column's type from all the chunks, so that every chunk is read the same way.
 
 as_numbers <- function(text) suppressWarnings(as.numeric(text))
 
@@ -28,32 +28,32 @@ column_kind <- function(x) {
 
 without_values <- function(x) if (length(dim(x)) == 2L) x[0L, , drop = FALSE] else x[0L]
 
-# A census has, for each column: the first piece in which each kind occurs, with an empty vector of
-# that kind; the kinds that were `guessed` from text; whether any numbers are `double`; whether they
-# are `narrow`, as 64-bit integers that R's own can hold; the `orders` of its levels; and the
-# `evidence` of take_evidence().
-take_census <- function(piece, wanted) {
-  data <- piece$data
+# A column summary has, for each column: the first chunk in which each kind occurs, with an empty
+# vector of that kind; the kinds that were `guessed` from text; whether any numbers are `double`;
+# whether they are `narrow`, as 64-bit integers that R's own can hold; the `orders` of its levels;
+# and the `evidence` of count_types().
+summarise_columns <- function(chunk, request) {
+  data <- chunk$data
   columns <- Map(names(data), data, f = function(name, x) {
     kind <- column_kind(x)
-    guessed <- name %in% piece$guessed
+    guessed <- name %in% chunk$guessed
     empty <- if (kind == "text") character() else with_attributes_of(without_values(x), x)
-    is_judged <- !name %in% wanted$unjudged && (is.factor(x) || kind == "number")
+    is_inferred <- !name %in% request$declared_text && (is.factor(x) || kind == "number")
     list(
-      kinds = setNames(list(list(label = piece$label, empty = empty)), kind),
+      kinds = setNames(list(list(label = chunk$label, empty = empty)), kind),
       guessed = if (guessed) kind, double = is.double(x),
-      narrow = name %in% piece$int64 && kind == "number" && !any(abs(x) >= 2^31, na.rm = TRUE),
+      narrow = name %in% chunk$int64 && kind == "number" && !any(abs(x) >= 2^31, na.rm = TRUE),
       orders = if (kind == "factor") list(levels(x)),
-      evidence = if (is_judged && !(guessed && kind == "number")) take_evidence(x, name, piece)
+      evidence = if (is_inferred && !(guessed && kind == "number")) count_types(x, name, chunk)
     )
   })
   list(
-    rows = as.double(nrow(data)), label = piece$label, columns = columns,
-    available = piece$available
+    rows = as.double(nrow(data)), label = chunk$label, columns = columns,
+    available = chunk$available
   )
 }
 
-merge_censuses <- function(a, b) {
+merge_summaries <- function(a, b) {
   if (is.null(a)) {
     return(b)
   }
@@ -62,7 +62,7 @@ merge_censuses <- function(a, b) {
     if (length(absent) > 0L) {
       abort_input(
         pair[[2L]]$label, " has no column ", ticked(absent), ", which ", pair[[1L]]$label,
-        " has. Give every piece the same columns."
+        " has. Give every chunk the same columns."
       )
     }
   }
@@ -73,15 +73,15 @@ merge_censuses <- function(a, b) {
       kinds = kinds[!duplicated(names(kinds))], guessed = unique(c(x$guessed, y$guessed)),
       narrow = isTRUE(x$narrow) && isTRUE(y$narrow), double = x$double || y$double,
       orders = unique(c(x$orders, y$orders)),
-      evidence = if (is.null(y$evidence)) x$evidence else merge_evidence(x$evidence, y$evidence)
+      evidence = if (is.null(y$evidence)) x$evidence else merge_type_counts(x$evidence, y$evidence)
     )
   })
   a
 }
 
 # The types of the columns that some text did not show until a part of it had been read otherwise.
-late_types <- function(census) {
-  unlist(lapply(census$columns, function(column) {
+late_types <- function(summary) {
+  unlist(lapply(summary$columns, function(column) {
     guessed <- setdiff(column$guessed, "missing")
     found <- names(column$kinds)
     if (setequal(setdiff(found, "missing"), c("Date", "POSIXct"))) {
@@ -92,20 +92,21 @@ late_types <- function(census) {
   }))
 }
 
-# An empty vector of the column's type. If it is `unjudged`, text is text whatever it looks like.
-decide_column <- function(name, census, unjudged) {
-  kinds <- census$kinds[names(census$kinds) != "missing"]
+# An empty vector of the column's type. If it is `declared_text`, text is text whatever it looks
+# like.
+decide_column <- function(name, summary, declared_text) {
+  kinds <- summary$kinds[names(summary$kinds) != "missing"]
   found <- names(kinds)
   if (identical(found, "factor")) {
-    return(with_levels(kinds$factor$empty, merge_levels(census$orders)))
+    return(with_levels(kinds$factor$empty, merge_levels(summary$orders)))
   }
   others <- setdiff(found, c("text", "factor"))
   if (length(others) < length(found) && all(others %in% c("logical", "number"))) {
-    from_file <- "text" %in% census$guessed
-    is_judged <- !unjudged && (from_file || "number" %in% found)
-    return(if (is_judged) numbers_or_text(name, census$evidence, from_file) else character())
+    from_file <- "text" %in% summary$guessed
+    is_inferred <- !declared_text && (from_file || "number" %in% found)
+    return(if (is_inferred) numbers_or_text(name, summary$evidence, from_file) else character())
   }
-  if (length(found) == 1L && !(census$double && is.integer(kinds[[1L]]$empty))) {
+  if (length(found) == 1L && !(summary$double && is.integer(kinds[[1L]]$empty))) {
     return(kinds[[1L]]$empty)
   }
   if (all(found %in% c("number", "logical"))) {
@@ -116,28 +117,28 @@ decide_column <- function(name, census, unjudged) {
   }
   abort_input(
     ticked(name), " is ", found[[1L]], " in ", kinds[[1L]]$label, " but ", found[[2L]], " in ",
-    kinds[[2L]]$label, ". Give it one type in every piece."
+    kinds[[2L]]$label, ". Give it one type in every chunk."
   )
 }
 
-source_schema <- function(census, wanted) {
-  columns <- census$columns[wanted_columns(names(census$columns), wanted)]
+source_schema <- function(summary, request) {
+  columns <- summary$columns[requested_columns(names(summary$columns), request)]
   schema <- Map(names(columns), columns, f = function(name, column) {
     is_text <- identical(setdiff(names(column$kinds), "missing"), "text")
-    read <- if (is_text && !name %in% c(wanted$unjudged, wanted$spelled)) {
-      sole_reading(column$evidence, name, wanted$readings[[name]])
+    read <- if (is_text && !name %in% c(request$declared_text, request$spelled)) {
+      sole_reading(column$evidence, name, request$readings[[name]])
     }
-    read %||% decide_column(name, column, name %in% wanted$unjudged)
+    read %||% decide_column(name, column, name %in% request$declared_text)
   })
   # factor() calls the double 100000 "1e+05".
-  is_code <- names(columns) %in% wanted$factors & vapply(columns, function(x) isTRUE(x$narrow), NA)
+  is_code <- names(columns) %in% request$factors & vapply(columns, function(x) isTRUE(x$narrow), NA)
   schema[is_code] <- list(integer())
-  tell_readings(schema, census)
+  tell_readings(schema, summary)
   schema
 }
 
 # The text of the `coded` columns may stay as codes.
-conform_piece <- function(data, schema, coded = NULL) {
+conform_chunk <- function(data, schema, coded = NULL) {
   columns <- .subset(data, names(schema))
   kinds <- column_kinds(columns)
   open <- kinds != "numeric" | column_kinds(schema) != "numeric" |

@@ -38,7 +38,7 @@ most_codes <- 30L
 # What some numbers or text say of their column: the `counts` of each class of cell, with the first
 # of each in `places`; and a few of the distinct `codes` and `figures`. A figure starts with a
 # digit.
-take_evidence <- function(x, name, piece) {
+count_types <- function(x, name, chunk) {
   if (!is.factor(x)) {
     x <- plain_values(x)
     codes <- unique(x[seq_len(min(length(x), 500L))])
@@ -50,7 +50,7 @@ take_evidence <- function(x, name, piece) {
     ))
   }
   cells <- levels(x)
-  read <- read_cells(cells, piece$layout %||% text_layout(NULL))
+  read <- read_cells(cells, chunk$layout %||% text_layout(NULL))
   # NaN and Inf may be words too.
   kinds <- replace(read$kinds, !is.finite(read$values), cell_kind[["text"]])
   is_kind <- function(...) kinds %in% cell_kind[c(...)]
@@ -64,11 +64,11 @@ take_evidence <- function(x, name, piece) {
   found <- unique(classes[sizes > 0])
   first <- sort(setNames(match(match(found, classes), unclass(x)), found))
   places <- vapply(first, FUN.VALUE = "", function(row) {
-    where <- row_label(row, attr(piece$data, "row.names"))
-    if (isTRUE(piece$by_line)) where <- sub("^row", "line", where)
+    where <- row_label(row, attr(chunk$data, "row.names"))
+    if (isTRUE(chunk$by_line)) where <- sub("^row", "line", where)
     cell <- substr(x[row], 1L, 200L)
     if (is.na(as_numbers(cell))) cell <- dQuote(cell, FALSE)
-    paste0("In ", piece$label, ": ", ticked(name), " is ", cell, " in ", where)
+    paste0("In ", chunk$label, ": ", ticked(name), " is ", cell, " in ", where)
   })
   c(list(
     counts = c(
@@ -77,13 +77,13 @@ take_evidence <- function(x, name, piece) {
     ),
     places = places, codes = utils::head(cells[classes == "number"], most_codes + 1L),
     figures = utils::head(cells[!classes %in% c("number", "word")], 2L * most_codes + 1L)
-  ), reading_evidence(cells, if (name %in% piece$guessed) piece$layout))
+  ), count_readings(cells, if (name %in% chunk$guessed) chunk$layout))
 }
 
-merge_evidence <- function(a, b) {
+merge_type_counts <- function(a, b) {
   counts <- c(a$counts, b$counts)
   places <- c(a$places, b$places)
-  c(merge_reading_evidence(a, b), list(
+  c(merge_reading_counts(a, b), list(
     counts = if (!is.null(counts)) vapply(split(counts, names(counts)), sum, 0),
     places = places[!duplicated(names(places))],
     codes = utils::head(unique(c(a$codes, b$codes)), most_codes + 1L),
@@ -96,12 +96,12 @@ count_of <- function(evidence, ...) sum(evidence$counts[c(...)], na.rm = TRUE)
 count_of_text <- function(evidence) count_of(evidence, "time", "like", "figure", "word")
 
 # Whether no further cell could make the column one of categories.
-is_spoiled <- function(evidence) {
+has_mixed_types <- function(evidence) {
   quantities <- count_of(evidence, "fraction") > 0 || length(evidence$codes) > most_codes
   quantities && count_of_text(evidence) > 0
 }
 
-abort_spoiled <- function(name, place, from_file) {
+abort_mixed_types <- function(name, place, from_file) {
   abort_input(
     place, ", which is not a plain number or an ISO date, in a column that looks like one. ",
     "Correct it",
@@ -116,7 +116,7 @@ abort_spoiled <- function(name, place, from_file) {
 # The place of the first cell that is not of the column's own class.
 odd_place <- function(evidence) {
   is_dated <- count_of(evidence, "time") > count_of(evidence, "number", "like", "figure")
-  own <- if (is_dated && !is_spoiled(evidence)) "time" else "number"
+  own <- if (is_dated && !has_mixed_types(evidence)) "time" else "number"
   odd <- evidence$places[names(evidence$places) != own]
   if (count_of(evidence, own) == 0) odd <- odd[names(odd) != "word"]
   c(odd, evidence$places)[[1L]]
@@ -136,8 +136,8 @@ numbers_or_text <- function(name, evidence, from_file) {
     return(character())
   }
   has_stray <- count_of(evidence, "like") > 0 || (from_file && text == 1)
-  if (doubtful || has_stray || is_spoiled(evidence)) {
-    abort_spoiled(name, odd_place(evidence), from_file)
+  if (doubtful || has_stray || has_mixed_types(evidence)) {
+    abort_mixed_types(name, odd_place(evidence), from_file)
   }
   warning(
     evidence$places[!names(evidence$places) %in% c("number", "time")][[1L]], ", so its numbers ",
@@ -156,8 +156,8 @@ warn_rounded <- function(name) {
 }
 
 # `frame` has the model's factors, of which those from the columns of text files are looked into.
-tell_twin_labels <- function(frame, census) {
-  from_text <- names(Filter(function(column) "text" %in% column$guessed, census$columns))
+tell_twin_labels <- function(frame, summary) {
+  from_text <- names(Filter(function(column) "text" %in% column$guessed, summary$columns))
   variables <- term_variables(attr(frame, "terms"))
   notes <- unlist(lapply(seq_along(variables), function(j) {
     labels <- if (any(all.vars(variables[[j]]) %in% from_text)) c(na.omit(levels(frame[[j]])))

@@ -1,6 +1,6 @@
 # How a text file is written: its separator, its header and its decimal mark, found from its start.
 
-# What src/bind_text.cpp needs.
+# What src/bindings/text.cpp needs.
 text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %||% ".") {
   # -99 also stands for -99.0, but a code such as 00 only for itself.
   numbers <- as_numbers(chartr(dec, ".", grep("^0[0-9]", options$na, invert = TRUE, value = TRUE)))
@@ -12,11 +12,11 @@ text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %
 }
 
 # That, with the `names` of the fields and where the header ends; or NULL for an empty file.
-find_layout <- function(start, options, wanted, decode) {
+find_layout <- function(start, options, request, decode) {
   options$backslashes <- has_backslashes(start, options)
   separators <- c(if (!is_column_of_decimals(start, options$dec)) ",", ";", "\t", "|", " ")
   headers <- lapply(options$sep %||% separators, function(sep) {
-    find_header(start, text_layout(options, sep), wanted$variables)
+    find_header(start, text_layout(options, sep), request$variables)
   })
   scores <- vapply(headers, function(header) header$score %||% -1, 0)
   if (all(scores < 0) && !any(start == charToRaw(options$quote %||% "\""))) {
@@ -25,16 +25,16 @@ find_layout <- function(start, options, wanted, decode) {
   header <- headers[[which.max(scores)]] %||% abort_unfinished(1, TRUE)
   names <- header$cells
   names[nzchar(names)] <- clean_cells(names[nzchar(names)], header$layout, decode)
-  if (length(wanted$variables) > 0L && !any(wanted$variables %in% names)) {
+  if (length(request$variables) > 0L && !any(request$variables %in% names)) {
     abort_input(
-      "no line at the top names the model's variables (", ticked(wanted$variables), "); the ",
+      "no line at the top names the model's variables (", ticked(request$variables), "); the ",
       "likeliest header has ", toString(ticked(utils::head(names, 200L)), width = 400), ". Use ",
       "those names, in backticks if need be, or give `sep`."
     )
   }
   warn_rows_above(header)
   names <- field_names(names, header, start)
-  dec <- options$dec %||% find_decimal_mark(start, header, names, wanted, options$thousands)
+  dec <- options$dec %||% find_decimal_mark(start, header, names, request, options$thousands)
   layout <- replace(text_layout(options, header$layout$sep, dec), "fields", length(names))
   c(layout, list(names = names), header[c("end", "next_line")])
 }
@@ -151,7 +151,7 @@ field_names <- function(names, header, start) {
 
 # 1,234 and 1.234 may both be thousands, so they decide nothing. Without other evidence the mark is
 # a comma between semicolons, and otherwise a point.
-find_decimal_mark <- function(start, header, names, wanted, thousands) {
+find_decimal_mark <- function(start, header, names, request, thousands) {
   if (isTRUE(thousands %in% c(".", ","))) {
     return(setdiff(c(".", ","), thousands))
   }
@@ -169,7 +169,7 @@ find_decimal_mark <- function(start, header, names, wanted, thousands) {
   }
   columns <- if (has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
     layout <- replace(header$layout, "fields", length(names))
-    first_cells(after_header(start, header), layout, names, wanted_columns(names, wanted))
+    first_cells(after_header(start, header), layout, names, requested_columns(names, request))
   }
   matching <- function(x, pattern) grep(paste0("^", pattern, "$"), x, perl = TRUE, value = TRUE)
   columns <- Filter(function(x) length(matching(x, "[-+.,0-9eE]+")) > length(x) / 2, columns)

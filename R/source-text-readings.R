@@ -1,6 +1,6 @@
 # A column of a text file that is not plain numbers or ISO dates may still have only one reading, as
-# 2,243.44 and 26/07/2023 have. Each piece tells which readings fit all its cells, and the column is
-# converted if all the pieces leave one. Until then it is text, as it stays in a cache.
+# 2,243.44 and 26/07/2023 have. Each chunk tells which readings fit all its cells, and the column is
+# converted if all the chunks leave one. Until then it is text, as it stays in a cache.
 #
 # A reading has the `kinds` of cell that it takes, a function that gives read_cells()'s result, and
 # the words in which it is `described`.
@@ -45,7 +45,7 @@ on_24_hours <- function(clock, half) {
   replace(clock, k, paste0(hour + 12L * (tolower(half[k]) == "pm"), sub("^[0-9]*", "", clock[k])))
 }
 
-# They are named in a cache's census, so a name must keep its meaning.
+# They are named in a cache's column summary, so a name must keep its meaning.
 text_readings <- function() {
   dec <- c(".", ".", ".", ".", ",", ",", ",")
   thousands <- c("", ",", " ", "'", "", ".", " ")
@@ -69,9 +69,9 @@ is_missing_word <- function(cells) {
   replace(found, found, tolower(cells[found]) %in% words)
 }
 
-# What a piece's distinct cells add to take_evidence(). Each of the `readings` that fit has a
+# What a chunk's distinct cells add to count_types(). Each of the `readings` that fit has a
 # `checksum` of its values, by which those that agree are known, and the `kinds` of its cells.
-reading_evidence <- function(cells, layout) {
+count_readings <- function(cells, layout) {
   first <- cells[seq_len(min(length(cells), 20L))]
   first <- first[!is_missing_word(first)]
   flags <- c("T", "F", "TRUE", "FALSE", "NaN", "Inf", "-Inf")
@@ -94,8 +94,8 @@ reading_evidence <- function(cells, layout) {
   list(readings = Filter(length, readings), missing_words = cells[missing], layouts = list(layout))
 }
 
-merge_reading_evidence <- function(a, b) {
-  # A piece that was not text has no say.
+merge_reading_counts <- function(a, b) {
+  # A chunk that was not text has no say.
   readings <- a[["readings"]] %||% b[["readings"]]
   if (!is.null(a[["readings"]]) && !is.null(b[["readings"]])) {
     both <- intersect(names(a$readings), names(b$readings))
@@ -136,7 +136,7 @@ with_fitted_readings <- function(data, readings) {
     if (!is.character(x) && !is.factor(x)) next
     x <- as_coded_text(x)
     layout <- list(dec = ".", thousands = "", given = FALSE)
-    found <- reading_evidence(levels(x), layout)$readings[[reading$name]]
+    found <- count_readings(levels(x), layout)$readings[[reading$name]]
     if (is.null(found)) next
     reading$kinds <- bitwOr(reading$kinds, found$kinds)
     data[[name]] <- read_text_as(x, reading, name)
@@ -153,10 +153,10 @@ read_text_as <- function(x, reading, name) {
   typed_values(values, reading$kinds, NA, reading$tz, name)[unclass(x)]
 }
 
-tell_readings <- function(schema, census) {
+tell_readings <- function(schema, summary) {
   read <- schema_readings(schema)
   notes <- unlist(Map(names(read), read, f = function(name, reading) {
-    words <- census$columns[[name]]$evidence$missing_words
+    words <- summary$columns[[name]]$evidence$missing_words
     paste0(
       ticked(name), " as ", text_readings()[[reading$name]]$described,
       if (length(words) > 0L) paste(" with", toString(dQuote(words, FALSE)), "missing")

@@ -24,8 +24,8 @@ check_types <- function(types) {
   c(character(), types)
 }
 
-declared_types <- function(options, wanted) {
-  c(options$types, setNames(rep("text", length(options$text)), options$text), wanted$types)
+declared_types <- function(options, request) {
+  c(options$types, setNames(rep("text", length(options$text)), options$text), request$types)
 }
 
 check_declared <- function(options, names) {
@@ -42,9 +42,9 @@ check_declared <- function(options, names) {
 
 # Returns parse(blocks, line, threads), which gives text_columns()'s result with its `data`, and
 # the names of the columns whose types are `guessed`. `start` is the file's first rows.
-new_parser <- function(layout, fields, options, wanted, decode, start) {
+new_parser <- function(layout, fields, options, request, decode, start) {
   names <- layout$names[fields]
-  types <- unname(declared_types(options, wanted)[names])
+  types <- unname(declared_types(options, request)[names])
   formats <- date_formats(options, names, types, first_cells(start, layout, layout$names, fields))
   types[!is.na(formats)] <- "text"
   allowed <- unname(type_kinds[ifelse(is.na(types), "text", types)])
@@ -96,7 +96,7 @@ clean_cells <- function(cells, layout, decode) {
 }
 
 # The columns of a list of character vectors, by the rules for a file's.
-parse_cells <- function(columns, options, wanted) {
+parse_cells <- function(columns, options, request) {
   options[c("quote", "dec", "thousands")] <- list("\"", ".", NULL)
   layout <- c(text_layout(options, ","), list(names = c("", names(columns))))
   layout$fields <- length(layout$names)
@@ -105,7 +105,7 @@ parse_cells <- function(columns, options, wanted) {
     paste0("-,", do.call(paste, c(unname(quoted), sep = ",")), "\n", collapse = "")
   )
   parser <- new_parser(
-    layout, seq_along(columns) + 1L, options, wanted, new_decoder(NULL, ""), bytes
+    layout, seq_along(columns) + 1L, options, request, new_decoder(NULL, ""), bytes
   )
   parser$parse(list(bytes), 1, 1L)$data
 }

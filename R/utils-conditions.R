@@ -42,7 +42,7 @@ check_rows <- function(bad, values, what, row_names, remedy) {
 
 # `used` is from rows_with_weight().
 check_finite <- function(values, what, row_names, used = NULL) {
-  if (survey_values(values, length(values))[["finite"]] == 0) {
+  if (summarise_values(values, length(values))[["finite"]] == 0) {
     values <- used_rows(values, used)
     check_rows(
       !is.finite(unclass(values)), values, what, used_row_names(row_names, used),

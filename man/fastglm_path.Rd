@@ -156,7 +156,7 @@ estimate, and \code{"1se"} the largest that is within one standard error of it.
 
 In \code{y ~ .}, the dot leaves out a column that \code{folds} names.
 In memory, \code{set.seed()} gives the folds that \code{glmnet::cv.glmnet()} would draw. On a source it
-gives other folds, which depend on the order of the rows but not on their pieces.
+gives other folds, which depend on the order of the rows but not on their chunks.
 }
 
 \section{Convergence}{

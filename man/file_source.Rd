@@ -105,7 +105,7 @@ Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}}, \code
 The fit is the one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
 }
 \details{
-The data are read a piece at a time. The model's columns go to a binary spool under
+The data are read a chunk at a time. The model's columns go to a binary chunk store under
 \code{\link[=tempdir]{tempdir()}}, which needs about 8 bytes for each value and is removed when the fit
 ends, however it ends. To read them once for many fits, use \code{\link[=cache_source]{cache_source()}}.
 \code{vignette("large-data", package = "fastirls")} shows each source, and gives the
@@ -113,8 +113,8 @@ rules for files and formulas.
 }
 \examples{
 by_cylinders <- split(mtcars, mtcars$cyl)
-pieces <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
-fastglm(am ~ wt, binomial(), pieces)
+chunks <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
+fastglm(am ~ wt, binomial(), chunks)
 
 path <- tempfile(fileext = ".csv")
 write.csv(warpbreaks, path, row.names = FALSE)

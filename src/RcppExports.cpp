@@ -250,42 +250,42 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_fit
-SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP held, bool keep_rows, SEXP row_names);
-RcppExport SEXP _fastirls_engine_fit(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP heldSEXP, SEXP keep_rowsSEXP, SEXP row_namesSEXP) {
+SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names);
+RcppExport SEXP _fastirls_engine_fit(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP keep_rowsSEXP, SEXP row_namesSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type held(heldSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
     Rcpp::traits::input_parameter< bool >::type keep_rows(keep_rowsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type row_names(row_namesSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_fit(task, control, start, held, keep_rows, row_names));
+    rcpp_result_gen = Rcpp::wrap(engine_fit(task, control, start, fixed, keep_rows, row_names));
     return rcpp_result_gen;
 END_RCPP
 }
 // engine_separable_rows
-double engine_separable_rows(SEXP task, SEXP control, SEXP held);
-RcppExport SEXP _fastirls_engine_separable_rows(SEXP taskSEXP, SEXP controlSEXP, SEXP heldSEXP) {
+double engine_separable_rows(SEXP task, SEXP control, SEXP fixed);
+RcppExport SEXP _fastirls_engine_separable_rows(SEXP taskSEXP, SEXP controlSEXP, SEXP fixedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type held(heldSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_separable_rows(task, control, held));
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_separable_rows(task, control, fixed));
     return rcpp_result_gen;
 END_RCPP
 }
 // engine_observed_root
-SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held);
-RcppExport SEXP _fastirls_engine_observed_root(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP heldSEXP) {
+SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP fixed);
+RcppExport SEXP _fastirls_engine_observed_root(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP fixedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type held(heldSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_observed_root(task, control, coefficients, held));
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_observed_root(task, control, coefficients, fixed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -400,14 +400,14 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// survey_values
-Rcpp::NumericVector survey_values(SEXP x, double count);
-RcppExport SEXP _fastirls_survey_values(SEXP xSEXP, SEXP countSEXP) {
+// summarise_values
+Rcpp::NumericVector summarise_values(SEXP x, double count);
+RcppExport SEXP _fastirls_summarise_values(SEXP xSEXP, SEXP countSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
     Rcpp::traits::input_parameter< double >::type count(countSEXP);
-    rcpp_result_gen = Rcpp::wrap(survey_values(x, count));
+    rcpp_result_gen = Rcpp::wrap(summarise_values(x, count));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -449,17 +449,17 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_joint
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool rugged, bool with_covariance);
-RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP heldSEXP, SEXP ruggedSEXP, SEXP with_covarianceSEXP) {
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& fixed, bool rugged, bool with_covariance);
+RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP ruggedSEXP, SEXP with_covarianceSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    Rcpp::traits::input_parameter< const std::vector<int>& >::type held(heldSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type fixed(fixedSEXP);
     Rcpp::traits::input_parameter< bool >::type rugged(ruggedSEXP);
     Rcpp::traits::input_parameter< bool >::type with_covariance(with_covarianceSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, held, rugged, with_covariance));
+    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, fixed, rugged, with_covariance));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -780,7 +780,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_levels_present", (DL_FUNC) &_fastirls_levels_present, 2},
     {"_fastirls_distinct_strings", (DL_FUNC) &_fastirls_distinct_strings, 1},
     {"_fastirls_integer64_values", (DL_FUNC) &_fastirls_integer64_values, 1},
-    {"_fastirls_survey_values", (DL_FUNC) &_fastirls_survey_values, 2},
+    {"_fastirls_summarise_values", (DL_FUNC) &_fastirls_summarise_values, 2},
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
@@ -812,9 +812,9 @@ static const R_CallMethodDef CallEntries[] = {
     {NULL, NULL, 0}
 };
 
-void register_spool_views(DllInfo* dll);
+void register_stored_views(DllInfo* dll);
 RcppExport void R_init_fastirls(DllInfo *dll) {
     R_registerRoutines(dll, NULL, CallEntries, NULL, NULL);
     R_useDynamicSymbols(dll, FALSE);
-    register_spool_views(dll);
+    register_stored_views(dll);
 }

@@ -12,7 +12,8 @@ effects penalty
 passes
 irls
 models steps
-safeguards paths'
+safeguards paths
+bindings'
 
 if ../tools/objects.sh | grep base/armadillo.h | grep -vE '^units/(estimators|model_bindings|paths|solvers)\.' | cut -d' ' -f1 | grep .; then
   echo "includes Armadillo: move what needs it to a unit that has it already." >&2
@@ -26,6 +27,6 @@ grep -E '^#include' -- */*.h */*.cpp | grep -v '^units/' | LAYERS=$layers awk -F
   }
   { split($1, from, "/"); split($3, to, "/") }
   !(from[1] in level) { print $1 ": its folder is in no layer"; bad = 1; next }
-  /"/ && to[1] != from[1] && !(to[1] in level && level[to[1]] < level[from[1]] && to[1] != "targets") ||
-    /<R/ && $1 != "base/armadillo.h" { print $1 " may not include " $3; bad = 1 }
+  /"/ && to[1] != from[1] && !(to[1] in level && level[to[1]] < level[from[1]] && (to[1] != "targets" || from[1] == "bindings")) ||
+    /<R/ && $1 != "base/armadillo.h" && from[1] != "bindings" { print $1 " may not include " $3; bad = 1 }
   END { exit bad }'

@@ -184,10 +184,10 @@ in_drop1 <- function(problem, fit, facts) {
   refits <- function(problem) {
     lapply(rownames(table), function(label) fit_problem(without_term(problem, label)))
   }
-  held <- refits(with_held_family(problem, fit))
-  expected <- list(deviance = sapply(held, deviance), df = fit$rank - sapply(held, `[[`, "rank"))
+  fixed <- refits(with_held_family(problem, fit))
+  expected <- list(deviance = sapply(fixed, deviance), df = fit$rank - sapply(fixed, `[[`, "rank"))
   if (problem$name == "tweedie") expected$aic <- sapply(refits(problem), AIC)
-  if (problem$name %in% c("binomial", "poisson")) expected$aic <- sapply(held, AIC)
+  if (problem$name %in% c("binomial", "poisson")) expected$aic <- sapply(fixed, AIC)
   differences(list(deviance = table$Deviance, df = table$Df, aic = table$AIC), expected, 1e-6)
 }
 
@@ -197,13 +197,13 @@ in_anova <- function(problem, fit, facts) {
   }
   table <- suppressWarnings(anova(fit))
   labels <- labels(terms(fit))
-  held <- lapply(seq(0L, length(labels)), function(k) {
+  fixed <- lapply(seq(0L, length(labels)), function(k) {
     later <- labels[seq_along(labels) > k]
     fit_problem(Reduce(without_term, later, with_held_family(problem, fit)))
   })
   differences(
     list(deviance = table$`Resid. Dev`, df = table$`Resid. Df`),
-    list(deviance = sapply(held, deviance), df = sapply(held, df.residual)), 1e-6
+    list(deviance = sapply(fixed, deviance), df = sapply(fixed, df.residual)), 1e-6
   )
 }
 

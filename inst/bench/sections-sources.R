@@ -32,11 +32,11 @@ measure_sweeps <- function(source) {
   engine$with_model(
     call, chunk_formula, source, globalenv(), family, NULL, control,
     function(model, task) {
-      pieces <- task$pieces
+      chunks <- task$chunks
       sweeps <- NULL
-      task$pieces <- function(...) {
+      task$chunks <- function(...) {
         answer <- NULL
-        time <- seconds(function() answer <<- pieces(...))
+        time <- seconds(function() answer <<- chunks(...))
         sweeps <<- rbind(
           sweeps, c(time, length(serialize(list(...), NULL)) + length(serialize(answer, NULL)))
         )

@@ -1,6 +1,6 @@
 // Making a root: from X'WX by Cholesky's method, or from a QR triangle.
 #include "algebra/blocked.h"
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 namespace fastirls {
 namespace {
@@ -11,7 +11,7 @@ constexpr double kLeastPivot = 1e-300;
 // Decides the diagonal entry of one column from its pivot.
 class PivotRule {
  public:
-  PivotRule(Root& root, const Gram& gram, const arma::uvec& skip, double drop_below)
+  PivotRule(CholeskyFactor& root, const Gram& gram, const arma::uvec& skip, double drop_below)
       : root_(root), gram_(gram), skip_(skip), drop_below_(drop_below) {}
 
   double operator()(Index column, double pivot) const {
@@ -23,13 +23,13 @@ class PivotRule {
   }
 
  private:
-  Root& root_;
+  CholeskyFactor& root_;
   const Gram& gram_;
   const arma::uvec& skip_;
   double drop_below_;
 };
 
-void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Root& root,
+void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, CholeskyFactor& root,
                               const Executor& executor) {
   const GramShape& shape = gram.shape;
   root.diagonal.set_size(shape.diagonal_count);
@@ -47,7 +47,7 @@ void eliminate_diagonal_block(const Gram& gram, const PivotRule& rule, Root& roo
 }
 
 // The diagonal block of a panel, by Armadillo. False if the rule has a say in any of its pivots.
-bool factorise_regular_block(Root& root, const PivotRule& rule, Index from, Index to) {
+bool factorise_regular_block(CholeskyFactor& root, const PivotRule& rule, Index from, Index to) {
   auto block = root.triangle.submat(from, from, to - 1, to - 1);
   arma::mat r;
   if (!arma::chol(r, arma::symmatu(block))) return false;
@@ -80,10 +80,10 @@ void dissolve_row(arma::mat& r, Index row, Index end) {
 
 }  // namespace
 
-Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
-              const Executor& executor) {
+CholeskyFactor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+                        const Executor& executor) {
   const Index q = gram.shape.dense_count();
-  Root root;
+  CholeskyFactor root;
   root.shape = gram.shape;
   root.norms.set_size(gram.shape.columns);
   root.triangle = large_matrix(q, q, executor, gram.core());
@@ -113,7 +113,7 @@ Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
   return root;
 }
 
-void Root::floor_pivots(const arma::uvec& skip) {
+void CholeskyFactor::floor_pivots(const arma::uvec& skip) {
   smallest_pivot = 1;
   for (Index j = 0; j < shape.columns; ++j) {
     if (skip[j] != 0) continue;
@@ -124,7 +124,7 @@ void Root::floor_pivots(const arma::uvec& skip) {
   }
 }
 
-void Root::leave_out(Index column) {
+void CholeskyFactor::leave_out(Index column) {
   if (shape.is_diagonal(column)) {
     diagonal[column - shape.first_diagonal] = 0;
   } else {
@@ -135,7 +135,7 @@ void Root::leave_out(Index column) {
 RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
                             const Executor& executor) {
   const auto p = static_cast<Index>(skip.n_elem);
-  Root root;
+  CholeskyFactor root;
   root.shape.columns = p;
   root.border.set_size(0, p);
   // The right-hand side stays on as a last column until every rotation is done.
@@ -155,7 +155,8 @@ RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
 }
 
 // R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle matrix is well conditioned.
-Root subtract(const Root& positive, const QrTriangle& negative, const Executor& executor) {
+CholeskyFactor subtract(const CholeskyFactor& positive, const QrTriangle& negative,
+                        const Executor& executor) {
   const Index p = positive.shape.columns;
   arma::mat m = arma::mat(negative.values.data(), p + 1, p + 1).t();
   m.resize(p, p);
@@ -163,9 +164,9 @@ Root subtract(const Root& positive, const QrTriangle& negative, const Executor& 
   Gram middle = zero_gram(positive.shape);
   for (Index j = 0; j < p; ++j) middle.add(j, j, 1);
   add_upper_cross(m.t(), -1, executor, middle.values.data());
-  const Root inner = cholesky(middle, positive.missing(), 0, executor);
+  const CholeskyFactor inner = cholesky(middle, positive.missing(), 0, executor);
 
-  Root result = positive;
+  CholeskyFactor result = positive;
   result.triangle.zeros();
   const arma::mat left = inner.triangle.t();
   kernels().add_cross(columns_of(left, 0, 0, p), columns_of(positive.triangle, 0, 0, p), p, 1,

@@ -13,12 +13,12 @@ constexpr double kNoise = 2e-14;
 constexpr int kMostRounds = 8;
 
 // The root without the weak columns, which are marked as they are found.
-Root strong_root(const Gram& gram, const arma::uvec& skip, arma::uvec& weak, double goal,
-                 const Executor& executor) {
+CholeskyFactor strong_root(const Gram& gram, const arma::uvec& skip, arma::uvec& weak, double goal,
+                           const Executor& executor) {
   // Pivots within this factor of the smallest are taken together.
   constexpr double kAlike = 10;
   for (;;) {
-    Root root = cholesky(gram, skip || weak, std::min(goal, kLeastShare), executor);
+    CholeskyFactor root = cholesky(gram, skip || weak, std::min(goal, kLeastShare), executor);
     weak = root.missing() > skip;
     const double eigenvalue = root.smallest_eigenvalue();
     if (eigenvalue >= goal) return root;
@@ -41,7 +41,7 @@ arma::vec unshifted_norms(const Gram& gram, arma::vec norms) {
   return norms;
 }
 
-void unshift(const Gram& gram, Root& root) {
+void unshift(const Gram& gram, CholeskyFactor& root) {
   const GramShape& shape = root.shape;
   for (const auto& [column, parent, amount] : gram.shifts) {
     const Index j = shape.dense_position(column);
@@ -88,8 +88,9 @@ void restore_order(arma::mat& r, const std::vector<Index>& positions, const Exec
 class WeakBlock {
  public:
   // Until a sweep has had these very columns, each is its own direction.
-  WeakBlock(const Gram& gram, const Root& strong, std::vector<Index> columns,
-            const Directions& given, const std::vector<double>& images, const Executor& executor)
+  WeakBlock(const Gram& gram, const CholeskyFactor& strong, std::vector<Index> columns,
+            const Directions& given, const std::vector<double>& hessian_products,
+            const Executor& executor)
       : gram_(gram),
         strong_(strong),
         columns_(std::move(columns)),
@@ -98,7 +99,7 @@ class WeakBlock {
         k_(static_cast<Index>(columns_.size())),
         v_(p_, k_, arma::fill::zeros) {
     const arma::vec norms = unshifted_norms(gram, strong.norms);
-    arma::mat y = swept_ ? arma::mat(images.data(), p_, k_) : v_;
+    arma::mat y = swept_ ? arma::mat(hessian_products.data(), p_, k_) : v_;
     arma::vec noise(k_, arma::fill::zeros);
     for (Index c = 0; c < k_; ++c) {
       v_.at(columns_[c], c) = 1;
@@ -137,7 +138,7 @@ class WeakBlock {
 
   // R v is known for each direction v, which gives R's weak columns one after another.
   // `root` is the strong root, which this block cannot use afterwards.
-  void complete(Root& root, const Executor& executor) const {
+  void complete(CholeskyFactor& root, const Executor& executor) const {
     const GramShape& shape = gram_.shape;
     arma::mat r(p_, k_);
     std::vector<Index> positions;
@@ -186,7 +187,7 @@ class WeakBlock {
   }
 
   const Gram& gram_;
-  const Root& strong_;
+  const CholeskyFactor& strong_;
   std::vector<Index> columns_;
   bool swept_;
   bool indefinite_ = false;
@@ -196,7 +197,7 @@ class WeakBlock {
   // The directions, less what the strong columns explain of them.
   arma::mat residual_;
   arma::uvec is_noise_;
-  Root inner_;
+  CholeskyFactor inner_;
 };
 
 }  // namespace
@@ -207,8 +208,9 @@ arma::vec unshifted(const Gram& gram, arma::vec coefficients) {
   return coefficients;
 }
 
-Refinement refine(const Gram& gram, const Directions& given, const std::vector<double>& images,
-                  const arma::uvec& skip, double goal, const Executor& executor) {
+Refinement refine(const Gram& gram, const Directions& given,
+                  const std::vector<double>& hessian_products, const arma::uvec& skip, double goal,
+                  const Executor& executor) {
   // A shift by a column that is left out would bring that column back.
   const auto is_barred = [&](const Shift& shift) {
     return shift.amount != 0 && skip[shift.parent] > skip[shift.column];
@@ -218,7 +220,7 @@ Refinement refine(const Gram& gram, const Directions& given, const std::vector<d
     for (Shift& shift : allowed.shifts) {
       if (is_barred(shift)) allowed.reshift(shift, 0);
     }
-    return refine(allowed, given, images, skip, goal, executor);
+    return refine(allowed, given, hessian_products, skip, goal, executor);
   }
 
   // A column with no positive sum of squares has nothing to refine, and gets the least pivot.
@@ -231,8 +233,8 @@ Refinement refine(const Gram& gram, const Directions& given, const std::vector<d
   Refinement result{strong_root(gram, absent, weak, goal, executor)};
   if (arma::any(weak)) {
     const WeakBlock block(gram, result.root,
-                          arma::conv_to<std::vector<Index>>::from(arma::find(weak)), given, images,
-                          executor);
+                          arma::conv_to<std::vector<Index>>::from(arma::find(weak)), given,
+                          hessian_products, executor);
     result.indefinite = block.indefinite();
     result.next = block.next();
     result.accurate = block.settled() || given.rounds >= kMostRounds;

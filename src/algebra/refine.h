@@ -2,12 +2,12 @@
 //
 // X'WX has lost the digits of a column that the others nearly explain. So that weak column j is
 // replaced by u = Xv, with v[j] = 1 and the rest of v chosen to leave only what is unexplained. A
-// sweep forms u row by row, and then its image X'Wu, in which nothing cancels. The root for the new
-// columns is accurate, and turns back into one for X. This is the second pass of Cholesky QR, for
-// the weak columns only.
+// sweep forms u row by row, and then its Hessian product X'Wu, in which nothing cancels. The root
+// for the new columns is accurate, and turns back into one for X. This is the second pass of
+// Cholesky QR, for the weak columns only.
 #pragma once
 
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 namespace fastirls {
 
@@ -20,8 +20,9 @@ struct Directions {
 };
 
 struct Refinement {
-  // Unless it is `accurate`, it only stands in until a sweep has given the images of `next`.
-  Root root;
+  // Unless it is `accurate`, it only stands in until a sweep has given the Hessian products of
+  // `next`.
+  CholeskyFactor root;
   bool accurate = true;
   // Whether a pivot was more negative than rounding explains.
   bool indefinite = false;
@@ -29,11 +30,12 @@ struct Refinement {
   Directions next = {};
 };
 
-// `images` are those of the given directions, one after another. The columns in `skip` are left
-// out. The smallest eigenvalue of the other columns is brought up to `goal` if a few directions do
-// it, or if that is below kLeastShare; and otherwise to kLeastShare.
-Refinement refine(const Gram& gram, const Directions& given, const std::vector<double>& images,
-                  const arma::uvec& skip, double goal, const Executor& executor);
+// `hessian_products` are those of the given directions, one after another. The columns in `skip`
+// are left out. The smallest eigenvalue of the other columns is brought up to `goal` if a few
+// directions do it, or if that is below kLeastShare; and otherwise to kLeastShare.
+Refinement refine(const Gram& gram, const Directions& given,
+                  const std::vector<double>& hessian_products, const arma::uvec& skip, double goal,
+                  const Executor& executor);
 
 // Coefficients for the columns themselves, from those for the shifted columns that were summed.
 arma::vec unshifted(const Gram& gram, arma::vec coefficients);

@@ -36,9 +36,9 @@ int try_lock(const std::string& path) {
   whole.l_type = F_WRLCK;
   whole.l_whence = SEEK_SET;
   if (fcntl(descriptor, F_SETLK, &whole) == 0) return descriptor;
-  const bool held = errno == EACCES || errno == EAGAIN;
+  const bool fixed = errno == EACCES || errno == EAGAIN;
   close(descriptor);
-  return held ? kLockHeld : kNoLock;
+  return fixed ? kLockHeld : kNoLock;
 }
 
 void release_lock(int descriptor) { close(descriptor); }

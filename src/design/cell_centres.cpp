@@ -35,7 +35,7 @@ std::vector<double> cell_centres(const FactorBlock& block, Index rows, Numbers p
   if (!worthwhile()) return {};
   if (!block.indicators) return std::vector<double>(centres.size(), centres[0]);
 
-  // A level that these rows lack may be in another piece of the data, near to the other levels.
+  // A level that these rows lack may be in another chunk of the data, near to the other levels.
   const double any =
       *std::find_if(centres.begin(), centres.end(), [](double x) { return !std::isnan(x); });
   for (Index cell = 0; cell <= block.cells(); ++cell) {

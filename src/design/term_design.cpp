@@ -130,7 +130,7 @@ void TermDesign::mark_diagonal_block() {
   }
 }
 
-// Every piece of the same data lists the same shifts, whatever their amounts.
+// Every chunk of the same data lists the same shifts, whatever their amounts.
 void TermDesign::centre_cells(Numbers prior) {
   centres_.resize(blocks_.factors.size());
   for (std::size_t b = 0; b < centres_.size(); ++b) {

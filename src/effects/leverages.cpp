@@ -3,7 +3,7 @@
 #include "effects/leverages.h"
 
 #include "algebra/blocked.h"
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 #include "effects/grouped_rows.h"
 
 namespace fastirls {
@@ -53,7 +53,7 @@ arma::mat inverse_information(const GroupedRows& rows, const Executor& executor)
   });
   arma::uvec skip(size);
   for (Index j = 0; j < size; ++j) skip[j] = s(j, j) > kVanished * rows.other_weights()[j] ? 0 : 1;
-  const Root root = cholesky(s, skip, kVanished, executor);
+  const CholeskyFactor root = cholesky(s, skip, kVanished, executor);
   s = {};
   arma::mat inverse(size, size, arma::fill::none);
   root.invert(every_column(root.shape), executor, inverse.memptr());

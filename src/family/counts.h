@@ -1,9 +1,9 @@
-// Log probabilities of counts, as jets in a = log(mu) and b = log(theta).
+// Log probabilities of counts, with their derivatives in a = log(mu) and b = log(theta).
 #pragma once
 
 #include <cmath>
 
-#include "family/jet.h"
+#include "family/derivatives.h"
 #include "family/special.h"
 #include "simd/kernels.h"
 
@@ -32,7 +32,7 @@ class CountDistribution {
     if (scale > 0) kernels().logarithms_of_one_plus(rows.spread, padded(count), rows.spread);
   }
 
-  Jet at_zero(const Rows& rows, Index i) const {
+  ValueAndDerivatives at_zero(const Rows& rows, Index i) const {
     const double mu = rows.mu[i];
     if (std::isinf(theta_)) return {-mu, -mu, 0, -mu};
     const double share = mu / (mu + theta_);
@@ -44,17 +44,19 @@ class CountDistribution {
   }
 
   // What a count adds to that.
-  Jet above_zero(double y, double eta, const Rows& rows, Index i) const {
-    const Jet own = y < static_cast<double>(table_.size()) ? table_[static_cast<std::size_t>(y)]
-                                                           : compute_own_part(y);
+  ValueAndDerivatives above_zero(double y, double eta, const Rows& rows, Index i) const {
+    const ValueAndDerivatives own = y < static_cast<double>(table_.size())
+                                        ? table_[static_cast<std::size_t>(y)]
+                                        : compute_own_part(y);
     const double share = rows.mu[i] / (rows.mu[i] + theta_);
     const double bend = share * (1 - share);
-    return own + y * Jet{eta - rows.spread[i], 1 - share, share, -bend, bend, -bend};
+    return own +
+           y * ValueAndDerivatives{eta - rows.spread[i], 1 - share, share, -bend, bend, -bend};
   }
 
  private:
   // log Gamma(y + theta) - log Gamma(theta) - y log(theta) - log(y!)
-  Jet compute_own_part(double y) const {
+  ValueAndDerivatives compute_own_part(double y) const {
     if (std::isinf(theta_)) return {-log_gamma(y + 1)};
     const double first = theta_ * digamma_step(y, theta_);
     return {saturated_negative_binomial(y, theta_) - y * std::log(y) +
@@ -67,11 +69,11 @@ class CountDistribution {
   }
 
   double theta_;
-  std::vector<Jet> table_;
+  std::vector<ValueAndDerivatives> table_;
 };
 
 // log(1 - exp(x)), for the log probability of a zero.
-inline Jet complement(const Jet& zero) {
+inline ValueAndDerivatives complement(const ValueAndDerivatives& zero) {
   const double rest = -std::expm1(zero.value);
   const double odds = (rest < 0.5 ? 1 - rest : std::exp(zero.value)) / rest;
   return chained(zero, std::log(rest), -odds, -odds / rest);

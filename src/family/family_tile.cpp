@@ -27,21 +27,21 @@ double FamilyTile::weighted_total(const TileVector& x) const {
   return sum;
 }
 
-void FamilyTile::cover_idle(TileVector& x) const {
+void FamilyTile::cover_zero_weight(TileVector& x) const {
   Index used = 0;
   while (used < count_ && prior_[used] == 0) ++used;
   const double value = used < count_ ? x[used] : 0;
-  for (const int i : idle_) x[i] = value;
+  for (const int i : zero_weight_) x[i] = value;
   x.pad_with_last(count_);
 }
 
 void FamilyTile::load_prior() {
   if (response_.prior) {
     read(response_.prior, prior_);
-    find_zeros(prior_, count_, idle_);
+    find_zeros(prior_, count_, zero_weight_);
   } else if (count_ != unit_weights_) {
     prior_.fill(1);
-    idle_.clear();
+    zero_weight_.clear();
   }
   unit_weights_ = count_;
   left_out_ = 0;
@@ -53,7 +53,7 @@ void FamilyTile::load(Index first, Index count) {
   count_ = count;
   load_prior();
   if (response_.y) read(response_.y, y_);
-  if (response_.prior) cover_idle(y_);
+  if (response_.prior) cover_zero_weight(y_);
   if (response_.offset) read(response_.offset, offset_);
   binary_ = family_.proportions && family_kernels().all_binary(y_.data(), padded(count));
 }
@@ -63,14 +63,14 @@ void FamilyTile::leave_out(int fold) {
   load_prior();
   if (fold == 0) return;
   const int* folds = response_.folds + first_;
-  idle_.resize(count_);
+  zero_weight_.resize(count_);
   Index found = 0;
   for (int i = 0; i < count_; ++i) {
-    idle_[found] = i;
+    zero_weight_[found] = i;
     found += int{(folds[i] == std::abs(fold)) == (fold > 0)} | int{prior_[i] == 0};
   }
-  idle_.resize(found);
-  for (const int i : idle_) prior_[i] = 0;
+  zero_weight_.resize(found);
+  for (const int i : zero_weight_) prior_[i] = 0;
   unit_weights_ = 0;
   left_out_ = fold;
 }
@@ -89,7 +89,7 @@ RowValues FamilyTile::rows(const Means& means) const {
 const TileVector& FamilyTile::trials() {
   if (!response_.trials) return prior_;
   read(response_.trials, spare_);
-  cover_idle(spare_);
+  cover_zero_weight(spare_);
   return spare_;
 }
 
@@ -156,7 +156,7 @@ double FamilyTile::total_deviance(const TileVector& mu) {
 double FamilyTile::deviance(const Means& means, const ExternalValues& external) {
   if (family_.native()) return total_deviance(means.mu);
   copy(external.weighted_deviance, scratch_);
-  for (const int i : idle_) scratch_[i] = 0;
+  for (const int i : zero_weight_) scratch_[i] = 0;
   return std::accumulate(scratch_.data(), scratch_.data() + count_, 0.0);
 }
 
@@ -184,7 +184,8 @@ ResponseSummary summarise(const Response& response) {
     const double* prior = tile.prior().data();
     summary.weight += dot(prior, ones.data(), count);
     summary.weighted_y += dot(prior, tile.y().data(), count);
-    summary.rows_with_weight += static_cast<double>(count - static_cast<Index>(tile.idle().size()));
+    summary.rows_with_weight +=
+        static_cast<double>(count - static_cast<Index>(tile.zero_weight().size()));
   }
   return summary;
 }

@@ -38,14 +38,14 @@ class FamilyTile {
   const TileVector& offset() const { return offset_; }
   RowValues rows(const Means& means) const;
 
-  // A row of zero weight is idle. Like the padding, it repeats another row's values, so that its
+  // Like the padding, a row of zero weight repeats another row's values, so that its
   // own can neither leave the family's domain nor widen a range.
-  const RowList& idle() const { return idle_; }
-  bool all_idle() const { return static_cast<Index>(idle_.size()) == count_; }
-  void cover_idle(TileVector& x) const;
+  const RowList& zero_weight() const { return zero_weight_; }
+  bool none_has_weight() const { return static_cast<Index>(zero_weight_.size()) == count_; }
+  void cover_zero_weight(TileVector& x) const;
   // Takes away a row's weight, until the next load.
   void set_aside(Index i);
-  // Makes the rows of a fold idle, or for its negative all the others; zero brings all back.
+  // Gives zero weight to a fold, or for its negative to all the other rows; zero brings all back.
   void leave_out(int fold);
   double own_y(Index i) const { return response_.y[first_ + i]; }
 
@@ -81,7 +81,7 @@ class FamilyTile {
   int left_out_ = 0;
   // How many rows of an unweighted response have their weight of 1 in place.
   Index unit_weights_ = 0;
-  RowList idle_;
+  RowList zero_weight_;
   TileVector y_;
   TileVector prior_;
   TileVector offset_;

@@ -17,7 +17,7 @@ constexpr double kNegligible = -37;
 constexpr double kMostTerms = 1e12;
 
 // mu^k / k, in the power, of which k is 1 or 2 less.
-Jet scaled_power(double log_mu, double k) {
+ValueAndDerivatives scaled_power(double log_mu, double k) {
   const double value = std::exp(k * log_mu) / k;
   const double rate = 1 / k - log_mu;
   return {value, 0, value * rate, 0, 0, value * (rate * rate + 1 / (k * k))};
@@ -34,43 +34,44 @@ TweedieDensity::Gammas TweedieDensity::compute_gammas(double j) const {
   return {log_gamma(j + 1) + log_gamma(j * shape_), digamma(j * shape_), trigamma(j * shape_)};
 }
 
-Jet TweedieDensity::operator()(double y, double mu, double log_dispersion) const {
+ValueAndDerivatives TweedieDensity::operator()(double y, double mu, double log_dispersion) const {
   const double log_mu = std::log(mu);
-  Jet kernel = -1 * scaled_power(log_mu, 2 - power_);
+  ValueAndDerivatives kernel = -1 * scaled_power(log_mu, 2 - power_);
   if (y > 0) kernel = kernel + y * scaled_power(log_mu, 1 - power_);
-  kernel = std::exp(-log_dispersion) *
-           Jet{kernel.value, -kernel.value, kernel.b, kernel.value, -kernel.b, kernel.bb};
+  kernel = std::exp(-log_dispersion) * ValueAndDerivatives{kernel.value, -kernel.value, kernel.b,
+                                                           kernel.value, -kernel.b,     kernel.bb};
   return y > 0 ? kernel + series(std::log(y), log_dispersion) : kernel;
 }
 
 // The terms are summed outwards from near the largest. Where they form a wide bell, every few of
 // them give the sum to rounding, as the trapezoid rule does for a Gaussian.
-Jet TweedieDensity::series(double log_y, double log_dispersion) const {
+ValueAndDerivatives TweedieDensity::series(double log_y, double log_dispersion) const {
   const double over = 1 / (power_ - 1);
   const double t = 2 - power_;
   const double rate = -over * over;
   const double bend = 2 * over * over * over;
   const double u = log_y + std::log(over) - log_dispersion;
-  const Jet z{shape_ * u - log_dispersion - std::log(t),
-              -over,
-              rate * u - shape_ * over + 1 / t,
-              0,
-              -rate,
-              bend * u - 2 * rate * over + shape_ * over * over + 1 / (t * t)};
+  const ValueAndDerivatives z{shape_ * u - log_dispersion - std::log(t),
+                              -over,
+                              rate * u - shape_ * over + 1 / t,
+                              0,
+                              -rate,
+                              bend * u - 2 * rate * over + shape_ * over * over + 1 / (t * t)};
   const auto term = [&](double j) {
     const Gammas g = j < kTableLength ? table_[static_cast<std::size_t>(j)] : compute_gammas(j);
-    return j * z + Jet{-g.log, 0, -j * rate * g.digamma,
-                       0,      0, -j * (bend * g.digamma + j * rate * rate * g.trigamma)};
+    return j * z +
+           ValueAndDerivatives{-g.log, 0, -j * rate * g.digamma,
+                               0,      0, -j * (bend * g.digamma + j * rate * rate * g.trigamma)};
   };
   const double middle = std::max(1.0, std::round(std::exp(t * log_y - log_dispersion) / t));
   if (!(middle < kMostTerms)) return {kNaN};
   const double width = std::sqrt(middle / over);
   const double stride = width < 10 ? 1 : std::floor(width / 2);
-  const Jet centre = term(middle);
-  Jet sum{1};
+  const ValueAndDerivatives centre = term(middle);
+  ValueAndDerivatives sum{1};
   for (const double step : {stride, -stride}) {
     for (double j = middle + step; j >= 1; j += step) {
-      const Jet relative = term(j) + -1 * centre;
+      const ValueAndDerivatives relative = term(j) + -1 * centre;
       if (!(relative.value > kNegligible)) break;
       const double size = std::exp(relative.value);
       sum = sum + chained(relative, size, size, size);

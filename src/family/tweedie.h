@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "family/jet.h"
+#include "family/derivatives.h"
 
 namespace fastirls {
 
@@ -11,8 +11,8 @@ class TweedieDensity {
  public:
   explicit TweedieDensity(double power);
 
-  // Its logarithm, as a jet in a = log(dispersion) and b = the power.
-  Jet operator()(double y, double mu, double log_dispersion) const;
+  // Its logarithm, with its derivatives in a = log(dispersion) and b = the power.
+  ValueAndDerivatives operator()(double y, double mu, double log_dispersion) const;
 
  private:
   // log(j! Gamma(j shape)), and the digamma and trigamma functions of j shape.
@@ -22,7 +22,7 @@ class TweedieDensity {
     double trigamma;
   };
   Gammas compute_gammas(double j) const;
-  Jet series(double log_y, double log_dispersion) const;
+  ValueAndDerivatives series(double log_y, double log_dispersion) const;
 
   double power_;
   // Of each gamma variable.

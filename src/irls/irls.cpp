@@ -41,8 +41,9 @@ Point Irls::evaluate(const Position& at, bool observed, bool early) const {
 }
 
 void Irls::expand(Point& point) const {
-  bool swept = point.order.products != Products::score;
-  for (bool observed = point.order.observed; !reuses_information(*this, observed); swept = false) {
+  bool swept = point.request.products != Products::score;
+  for (bool observed = point.request.observed; !reuses_information(*this, observed);
+       swept = false) {
     if (!swept) {
       point = model.expand(Position(point.at), solver.needs(observed));
       if (!point.valid) throw NotFinite();
@@ -50,7 +51,8 @@ void Irls::expand(Point& point) const {
     solver.basis.reset();
     if (!solver.factorise(point)) continue;
     if (!observed || solver.is_positive_definite()) {
-      if (point.order.products != Products::rough_gram) solver.basis = {&model, point.at, observed};
+      if (point.request.products != Products::rough_gram)
+        solver.basis = {&model, point.at, observed};
       return;
     }
     observed = false;
@@ -63,24 +65,24 @@ bool Irls::expand_at(const Position& at, bool observed) const {
     return true;
   Point point{at, {Products::score, observed}};
   expand(point);
-  return point.order.observed == observed;
+  return point.request.observed == observed;
 }
 
 // The whole step is usually taken, so only its sweep also sums the next information.
-Move Irls::line_search(const Point& from, const Step& step, const Plan& plan) const {
-  Move move{from, step, plan.length};
-  const Order score_only{Products::score, plan.observed};
+Move Irls::line_search(const Point& from, const Step& step, const StepOptions& options) const {
+  Move move{from, step, options.length};
+  const SumsRequest score_only{Products::score, options.observed};
   for (int cuts = 0; cuts < kMostCuts; ++cuts) {
     const Position at{from.coefficients() + move.length * step.change};
     if (cuts > 0) {
       move.to = model.expand(at, score_only);
     } else {
-      move.to = plan.probably_last ? model.expand_last(from.at, at, score_only)
-                                   : evaluate(at, plan.observed, plan.early);
+      move.to = options.probably_last ? model.expand_last(from.at, at, score_only)
+                                      : evaluate(at, options.observed, options.early);
     }
     const bool improved = move.to.valid && improves(*this, move);
     if (!improved) (move.to.valid ? move.rose : move.left_domain) = true;
-    move.found = improved || (move.to.valid && plan.may_rise);
+    move.found = improved || (move.to.valid && options.may_rise);
     // A start without coefficients has no line to search along.
     if (move.found || !from.from_coefficients()) break;
     move.length /= cuts < kHalvings ? 2 : kSteepCut;

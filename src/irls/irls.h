@@ -6,7 +6,7 @@
 namespace fastirls {
 
 // How to take a step.
-struct Plan {
+struct StepOptions {
   bool observed = false;
   double length = 1;
   bool may_rise = false;
@@ -43,7 +43,7 @@ struct Irls {
   bool expand_at(const Position& at, bool observed = false) const;
   // Shortens the step until it stays in the domain and, unless it may, does not raise the
   // objective.
-  Move line_search(const Point& from, const Step& step, const Plan& plan) const;
+  Move line_search(const Point& from, const Step& step, const StepOptions& options) const;
 
   // How much of the objective, and of a decrement, may be rounding error.
   double objective_noise(const Point& point) const;

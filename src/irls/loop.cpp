@@ -13,12 +13,14 @@ bool is_fruitless(const Irls& irls, const Move& move) {
 
 LastMove remember(const Move& move) {
   return {move.from.at, move.from.eta, move.step.decrement,
-          move.length == 1 && move.step.exact && !move.from.order.observed, move.left_domain};
+          move.length == 1 && move.step.exact && !move.from.request.observed, move.left_domain};
 }
 
-struct Until final : Goal {
+struct Until final : StoppingRule {
   Until(const Test& passes, bool newton) : reached(passes), observed(newton) {}
-  Plan plan(const Point& /*from*/, const Step& /*step*/) const override { return {observed}; }
+  StepOptions options(const Point& /*from*/, const Step& /*step*/) const override {
+    return {observed};
+  }
   Ending test(const Move& move, int /*iteration*/) override {
     return reached(move) ? Ending::reached : Ending::none;
   }
@@ -29,7 +31,7 @@ struct Until final : Goal {
 
 }  // namespace
 
-Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations) {
+Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_iterations) {
   LastMove last{start.at};
   Point point = std::move(start);
   int iterations = 0;
@@ -38,9 +40,9 @@ Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations) {
   while (ending == Ending::none) {
     irls.expand(point);
     const Step step = irls.solver.solve(point);
-    Move move = irls.line_search(point, step, goal.plan(point, step));
+    Move move = irls.line_search(point, step, rule.options(point, step));
     if (!move.found) return {std::move(point), std::move(last), iterations, Ending::stalled};
-    ending = goal.test(move, ++iterations);
+    ending = rule.test(move, ++iterations);
 
     fruitless_steps = is_fruitless(irls, move) ? fruitless_steps + 1 : 0;
     if (ending == Ending::none && fruitless_steps == kMostFruitlessSteps) ending = Ending::stalled;
@@ -53,8 +55,8 @@ Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations) {
 
 Descent descend_until(const Irls& irls, Point start, const Test& reached, int max_iterations,
                       bool observed) {
-  Until goal(reached, observed);
-  return descend(irls, std::move(start), goal, max_iterations);
+  Until rule(reached, observed);
+  return descend(irls, std::move(start), rule, max_iterations);
 }
 
 }  // namespace fastirls

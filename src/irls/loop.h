@@ -1,4 +1,4 @@
-// The IRLS loop. Every fit and every search is a descent with a goal of its own.
+// The IRLS loop. Every fit and every search is a descent with its own stopping rule.
 #pragma once
 
 #include "irls/irls.h"
@@ -7,10 +7,10 @@ namespace fastirls {
 
 enum class Ending : std::uint8_t { none, reached, exhausted, stalled, blocked };
 
-class Goal {
+class StoppingRule {
  public:
-  virtual ~Goal() = default;
-  virtual Plan plan(const Point& from, const Step& step) const = 0;
+  virtual ~StoppingRule() = default;
+  virtual StepOptions options(const Point& from, const Step& step) const = 0;
   virtual Ending test(const Move& move, int iteration) = 0;
 };
 
@@ -32,7 +32,7 @@ struct Descent {
   Ending ending = Ending::none;
 };
 
-Descent descend(const Irls& irls, Point start, Goal& goal, int max_iterations);
+Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_iterations);
 
 // Guarded steps, by scoring or by Newton's method, until the test is passed.
 Descent descend_until(const Irls& irls, Point start, const Test& reached, int max_iterations,

@@ -10,10 +10,10 @@
 namespace fastirls {
 
 // What an expansion sums, and whether its information is the observed rather than the expected.
-struct Order {
+struct SumsRequest {
   Products products = Products::score;
   bool observed = false;
-  // Those whose images are wanted.
+  // Those whose Hessian products are wanted.
   Directions directions = {};
 
   ProductPass pass(Index predictors = 1) const {
@@ -24,7 +24,7 @@ struct Order {
 // A model at one position.
 struct Point {
   Position at;
-  Order order = {};
+  SumsRequest request = {};
   Quadratic quadratic = {};
   double loss = 0;
   Range eta = {};
@@ -35,7 +35,7 @@ struct Point {
   // Whether some row's mean is held at a limit that is far from its response.
   bool clamped = false;
   // Whether only rows at a link's limit determine some coefficient, so that this is no solution.
-  bool adrift = false;
+  bool unidentified = false;
   // For judging rounding error: the loss of zero as a prediction of the means, and the size of the
   // terms that cancel in the loss.
   double size = 0;
@@ -51,10 +51,11 @@ class Model {
   virtual ~Model() = default;
 
   // One sweep over the rows.
-  virtual Point expand(const Position& at, const Order& order) = 0;
+  virtual Point expand(const Position& at, const SumsRequest& request) = 0;
   // The same after what is probably the last step, so that the sweep can also finish the fit.
-  virtual Point expand_last(const Position& /*from*/, const Position& at, const Order& order) {
-    return expand(at, order);
+  virtual Point expand_last(const Position& /*from*/, const Position& at,
+                            const SumsRequest& request) {
+    return expand(at, request);
   }
 
   // False if the score is not the objective's derivative, and so is the only guide.

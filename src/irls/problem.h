@@ -35,7 +35,7 @@ struct Problem {
   double null_mean = 0;  // the weighted mean response
   double null_eta = 0;   // a valid eta, at or near that mean
   // Marks the coefficients that stay at their values in `base`, which is zero for the others.
-  arma::uvec held;
+  arma::uvec fixed;
   arma::vec base;
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }

@@ -20,9 +20,9 @@ class StepSolver {
   virtual ~StepSolver() = default;
 
   // What the next point should carry.
-  virtual Order needs(bool observed = false) const = 0;
+  virtual SumsRequest needs(bool observed = false) const = 0;
   // The same for a scoring step whose error later steps will forget.
-  virtual Order needs_early() const { return needs(); }
+  virtual SumsRequest needs_early() const { return needs(); }
   // Takes in a point's information. Starting values on aliased columns move to the other columns.
   // False if the same point must be swept again, for what the solver now needs.
   virtual bool factorise(Point& point) = 0;
@@ -64,7 +64,7 @@ class StepSolver {
 // One that also decides the rank, and gives the covariance.
 class InvertingSolver : public StepSolver {
  public:
-  // Marks the held and the aliased coefficients, which no step changes.
+  // Marks the fixed and the aliased coefficients, which no step changes.
   virtual arma::uvec left_out() const = 0;
   virtual Covariance covariance() const = 0;
   virtual double log_determinant() const = 0;

@@ -43,10 +43,10 @@ class BarrierModel final : public Model {
   BarrierModel(const GlmModel& glm, BarrierPass at_start, Position start)
       : glm_(glm), barrier_(at_start), start_(std::move(start)) {}
 
-  Point expand(const Position& at, const Order& order) override {
+  Point expand(const Position& at, const SumsRequest& request) override {
     BarrierPass barrier = barrier_;
     if (!(at == start_)) barrier.second_weight = barrier.weight;
-    auto [point, penalty] = glm_.expand_with({at, order.observed}, barrier, order);
+    auto [point, penalty] = glm_.expand_with({at, request.observed}, barrier, request);
     point.penalty += penalty;
     point.valid = point.valid && std::isfinite(penalty);
     return std::move(point);

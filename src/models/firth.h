@@ -46,13 +46,13 @@ class FirthModel final : public Model {
   FirthModel(GlmModel& glm, InvertingSolver& solver) : glm_(glm), solver_(solver) {}
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
-  Point expand(const Position& at, const Order& order) override {
-    if (at.origin != Origin::coefficients) return glm_.expand(at, order);
+  Point expand(const Position& at, const SumsRequest& request) override {
+    if (at.origin != Origin::coefficients) return glm_.expand(at, request);
     const Irls plain{glm_, solver_};
     Point point = plain.evaluate(at);
     if (!point.valid) return point;
     plain.expand(point);
-    const Order adjusted = order.products == Products::score ? solver_.needs() : order;
+    const SumsRequest adjusted = request.products == Products::score ? solver_.needs() : request;
     const GlmPass means{point.at, false, true};
     FirthPass::Result rows;
     std::tie(point, rows) = glm_.expand_with(means, FirthPass{solver_.covariance()}, adjusted);
@@ -60,7 +60,7 @@ class FirthModel final : public Model {
     constexpr double kWhole = 0.99;
     if (rows.floored_leverage > kWhole) {
       point = glm_.expand_with(means, FirthPass{solver_.covariance(), false}, adjusted).first;
-      point.adrift = true;
+      point.unidentified = true;
     }
     point.penalty -= solver_.log_determinant();
     return point;

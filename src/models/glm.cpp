@@ -68,7 +68,7 @@ void add_gap(Tile& tile, const LinearPredictor& linear) {
   const Index rows = padded(tile.count);
   double* excess = tile.scratch.data();
   linear(tile, tile.scratch);
-  tile.rows.cover_idle(tile.scratch);
+  tile.rows.cover_zero_weight(tile.scratch);
   kernels().add_scaled(-1, tile.now.eta.data(), rows, excess);
   kernels().multiply_rows(tile.weight(), excess, rows, excess);
   kernels().add_scaled(-1, excess, rows, tile.score());
@@ -95,11 +95,11 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
       }};
 }
 
-Point GlmModel::point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
-                           Quadratic quadratic) const {
+Point GlmModel::point_from(const Position& at, const SumsRequest& request,
+                           const GlmPass::Result& totals, Quadratic quadratic) const {
   const Family& family = problem_.family;
   const WorkingTotals& working = totals.working;
-  Point point{at, order, std::move(quadratic), totals.deviance, working.eta};
+  Point point{at, request, std::move(quadratic), totals.deviance, working.eta};
   point.penalty = totals.missed;
   point.clamped = totals.beyond_limits > 0;
   point.mu = working.mu;
@@ -113,17 +113,17 @@ Point GlmModel::point_from(const Position& at, const Order& order, const GlmPass
   return point;
 }
 
-Point GlmModel::expand(const Position& at, const Order& order) {
-  auto [totals, quadratic] = problem_.rows.reduce(GlmPass{at, order.observed}, order.pass());
-  return point_from(at, order, totals, std::move(quadratic));
+Point GlmModel::expand(const Position& at, const SumsRequest& request) {
+  auto [totals, quadratic] = problem_.rows.reduce(GlmPass{at, request.observed}, request.pass());
+  return point_from(at, request, totals, std::move(quadratic));
 }
 
-Point GlmModel::expand_last(const Position& from, const Position& at, const Order& order) {
+Point GlmModel::expand_last(const Position& from, const Position& at, const SumsRequest& request) {
   auto [totals, shares, last, quadratic] =
-      problem_.rows.reduce(GlmPass{at, order.observed}, SharePass{from},
-                           FinalPass{at.coefficients, problem_.null_mean}, order.pass());
+      problem_.rows.reduce(GlmPass{at, request.observed}, SharePass{from},
+                           FinalPass{at.coefficients, problem_.null_mean}, request.pass());
   finished_ = {from, at, {totals, shares, last}};
-  return point_from(at, order, totals, std::move(quadratic));
+  return point_from(at, request, totals, std::move(quadratic));
 }
 
 GlmStatistics GlmModel::finish(const Position& from, const Position& at) {

@@ -37,8 +37,8 @@ class GlmModel final : public Model {
  public:
   explicit GlmModel(const Problem& problem) : problem_(problem) {}
 
-  Point expand(const Position& at, const Order& order) override;
-  Point expand_last(const Position& from, const Position& at, const Order& order) override;
+  Point expand(const Position& at, const SumsRequest& request) override;
+  Point expand_last(const Position& from, const Position& at, const SumsRequest& request) override;
   bool has_objective() const override { return problem_.family.true_deviance; }
   bool has_unit_scale() const override { return problem_.family.unit_scale; }
   bool has_constant_weights() const override { return problem_.family.constant_weights; }
@@ -47,12 +47,12 @@ class GlmModel final : public Model {
   // summed.
   template <typename Pass>
   std::pair<Point, typename Pass::Result> expand_with(const GlmPass& own, const Pass& pass,
-                                                      const Order& order) const {
-    auto [totals, result, quadratic] = problem_.rows.reduce(own, pass, order.pass());
-    return {point_from(own.at, order, totals, std::move(quadratic)), result};
+                                                      const SumsRequest& request) const {
+    auto [totals, result, quadratic] = problem_.rows.reduce(own, pass, request.pass());
+    return {point_from(own.at, request, totals, std::move(quadratic)), result};
   }
 
-  Point point_from(const Position& at, const Order& order, const GlmPass::Result& totals,
+  Point point_from(const Position& at, const SumsRequest& request, const GlmPass::Result& totals,
                    Quadratic quadratic) const;
 
   // Also writes the outputs, with the weights at `from`. There is no sweep if the last one did

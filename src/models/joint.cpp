@@ -23,7 +23,7 @@ struct JointModel::Pass {
       kernels().read(offset.from(tile.first), tile.count, 0, 1, tile.spare.data());
       kernels().add_scaled(1, tile.spare.data(), tile.count, tile.scratch.data());
     }
-    tile.rows.cover_idle(tile.scratch);
+    tile.rows.cover_zero_weight(tile.scratch);
     std::copy_n(tile.scratch.data(), padded(tile.count), rows.eta(k));
   }
 
@@ -75,7 +75,7 @@ struct JointModel::Pass {
   ProductPass products{summed ? Products::gram : Products::score, model.likelihood_.predictors};
 };
 
-Point JointModel::expand(const Position& at, const Order& /*order*/) {
+Point JointModel::expand(const Position& at, const SumsRequest& /*request*/) {
   auto [sums] = problem_.rows.local->reduce({}, Pass{*this, at.coefficients, true});
   const Index c = likelihood_.constants;
   const Index first = size() - c;

@@ -74,7 +74,7 @@ class JointModel final : public Model {
   Index size() const { return predictors() * problem_.columns() + likelihood_.constants; }
   bool has_unit_scale() const override { return true; }
   // It always sums the observed information.
-  Point expand(const Position& at, const Order& order) override;
+  Point expand(const Position& at, const SumsRequest& request) override;
   // Each row's score in each predictor and constant, by columns. `out` must start at zero.
   void write_scores(const arma::vec& parameters, double* out) const;
 

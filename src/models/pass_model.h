@@ -18,11 +18,11 @@ class PassModel final : public Model {
   PassModel(const Rows& rows, Pass pass, Index predictors = 1)
       : rows_(rows), pass_(std::move(pass)), predictors_(predictors) {}
 
-  Point expand(const Position& at, const Order& order) override {
+  Point expand(const Position& at, const SumsRequest& request) override {
     pass_.coefficients = at.coefficients;
-    auto [totals, quadratic] = rows_.reduce(pass_, order.pass(predictors_));
+    auto [totals, quadratic] = rows_.reduce(pass_, request.pass(predictors_));
     if (!is_finite(quadratic)) throw NotFinite();
-    return {at, order, std::move(quadratic), totals.loss, totals.eta, std::isfinite(totals.loss)};
+    return {at, request, std::move(quadratic), totals.loss, totals.eta, std::isfinite(totals.loss)};
   }
 
  private:

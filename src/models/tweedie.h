@@ -13,10 +13,10 @@ struct TweediePass {
   double log_dispersion = 0;
   double power = 0;
 
-  using Result = Jet;
+  using Result = ValueAndDerivatives;
   Sweep<Result> on(const Data& /*data*/) const {
     constexpr double kWork = 2000;
-    return {[this, density = TweedieDensity(power)](Tile& tile, Jet& sum) {
+    return {[this, density = TweedieDensity(power)](Tile& tile, ValueAndDerivatives& sum) {
               for (Index i = 0; i < tile.count; ++i) {
                 const double prior = tile.rows.prior()[i];
                 if (prior > 0)
@@ -35,11 +35,11 @@ class TweedieModel final : public Model {
 
   bool has_unit_scale() const override { return true; }
 
-  Point expand(const Position& at, const Order& /*order*/) override {
+  Point expand(const Position& at, const SumsRequest& /*request*/) override {
     const double share = 1 / (1 + std::exp(-at.coefficients[1]));
     const double rate = (powers_.high - powers_.low) * share * (1 - share);
     const double power = powers_.low + (powers_.high - powers_.low) * share;
-    const Jet sum =
+    const ValueAndDerivatives sum =
         std::get<1>(rows_.reduce(GlmPass{means_}, TweediePass{at.coefficients[0], power}));
     Point point{at, {Products::gram}};
     point.loss = -2 * sum.value;

@@ -30,8 +30,8 @@ class UnflooredModel final : public Model {
  public:
   explicit UnflooredModel(const GlmModel& glm) : glm_(glm) {}
 
-  Point expand(const Position& at, const Order& order) override {
-    return glm_.expand_with({at, order.observed}, UnflooredPass{}, order).first;
+  Point expand(const Position& at, const SumsRequest& request) override {
+    return glm_.expand_with({at, request.observed}, UnflooredPass{}, request).first;
   }
   bool has_objective() const override { return glm_.has_objective(); }
   bool has_unit_scale() const override { return glm_.has_unit_scale(); }

@@ -20,8 +20,8 @@ struct JetWriter {
   double value = 0;
   double among = 0;
 
-  void write(Index i, const Jet& own) {
-    const Jet jet = rows.prior()[i] * own;
+  void write(Index i, const ValueAndDerivatives& own) {
+    const ValueAndDerivatives jet = rows.prior()[i] * own;
     value += jet.value;
     among -= jet.bb;
     v[i] = jet.a;
@@ -42,7 +42,8 @@ double counted(const JointTile& rows, const CountDistribution& counts, Seen seen
   JetWriter out{rows};
   for (Index i = 0; i < rows.tile.count; ++i) {
     const double y = rows.y()[i];
-    Jet jet = rows.prior()[i] > 0 ? counts.at_zero(means, i) : Jet{};
+    ValueAndDerivatives jet =
+        rows.prior()[i] > 0 ? counts.at_zero(means, i) : ValueAndDerivatives{};
     if (rows.prior()[i] > 0 && y > 0) {
       if (seen == Seen::truncated) jet = jet + -1 * complement(jet);
       jet = seen == Seen::censored ? complement(jet) : jet + counts.above_zero(y, eta[i], means, i);
@@ -69,7 +70,7 @@ double inflated(const JointTile& rows, const CountDistribution& counts, Latent l
   for (Index i = 0; i < count; ++i) {
     const double y = rows.y()[i];
     const double prior = rows.prior()[i];
-    const Jet zero = counts.at_zero(means, i);
+    const ValueAndDerivatives zero = counts.at_zero(means, i);
     // The derivative in the second predictor, and that of this in log(f).
     double slope = 0;
     double mixed = 0;
@@ -84,8 +85,8 @@ double inflated(const JointTile& rows, const CountDistribution& counts, Latent l
       const double sampled = tails.above[i] * f * reciprocal;
       slope = tails.density[i] * (1 - f) * reciprocal;
       mixed = -tails.density[i] * reciprocal * f * reciprocal;
-      out.write(i,
-                f > 0 ? chained(zero, 0, sampled, sampled * tails.below[i] * reciprocal) : Jet{});
+      out.write(i, f > 0 ? chained(zero, 0, sampled, sampled * tails.below[i] * reciprocal)
+                         : ValueAndDerivatives{});
     }
     v[i] = prior * slope;
     w[i] = v[i] * (slope - tails.growth[i]);

@@ -66,7 +66,7 @@ inline void merge(std::vector<double>& to, std::vector<double>& from,
   if (to.empty()) to.swap(from);
   if (from.empty()) return;
   if (from.size() != to.size())
-    throw std::invalid_argument("two pieces of the data gave sums of different sizes");
+    throw std::invalid_argument("two chunks of the data gave sums of different sizes");
   kernels().add_scaled(1, from.data(), static_cast<Index>(to.size()), to.data());
 }
 

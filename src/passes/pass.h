@@ -112,7 +112,7 @@ struct Sweep {
   Index sums = 0;
   std::function<void(const double* sums, Result&)> collect = nullptr;
   // Called last on a tile with rows of zero weight, which `add` sees only as copies of others.
-  std::function<void(Tile&)> write_idle = nullptr;
+  std::function<void(Tile&)> write_zero_weight = nullptr;
 };
 
 }  // namespace fastirls

@@ -1,6 +1,6 @@
 #include "passes/products.h"
 
-#include "passes/images.h"
+#include "passes/hessian_products.h"
 
 namespace fastirls {
 namespace {
@@ -49,11 +49,11 @@ bool is_finite(const Quadratic& quadratic) {
     return kernels().all_finite({x.data(), nullptr}, static_cast<Index>(x.size()));
   };
   return finite(quadratic.score) && finite(quadratic.gram.values) &&
-         finite(quadratic.positive.values) && finite(quadratic.images);
+         finite(quadratic.positive.values) && finite(quadratic.hessian_products);
 }
 
-// Each pair of predictors has a block of the running sums, laid out by the design. The images
-// follow.
+// Each pair of predictors has a block of the running sums, laid out by the design. The Hessian
+// products follow.
 Sweep<Quadratic> ProductPass::on(const Data& data) const {
   const Design& design = data.design;
   const Index p = design.columns();
@@ -62,7 +62,8 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
       products == Products::rough_gram ? &DesignTile::accumulate_roughly : &DesignTile::accumulate;
   const Index block = design.sums_size(with_gram);
   const Index pairs = predictors * (predictors + 1) / 2;
-  const auto images = std::make_shared<const Images>(data, directions, predictors);
+  const auto hessian_products =
+      std::make_shared<const HessianProducts>(data, directions, predictors);
   double* kept = products == Products::weights ? data.kept.renew(design.rows()) : nullptr;
   const double stamp = kept == nullptr ? 0 : data.kept.stamp();
 
@@ -77,7 +78,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
       }
     }
     if (kept != nullptr) std::copy_n(tile.weight(), tile.count, kept + tile.first);
-    images->add(tile, tile.sums + padded(pairs * block));
+    hessian_products->add(tile, tile.sums + padded(pairs * block));
     for (Index k = 0; k < predictors && products == Products::triangles; ++k) {
       eliminate(tile, k, predictors);
       absorb(tile, p, k, predictors, 1, result.positive);
@@ -86,9 +87,9 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
         absorb(tile, p, k, predictors, -1, result.negative);
     }
   }};
-  sweep.sums = padded(pairs * block) + images->sums_size();
+  sweep.sums = padded(pairs * block) + hessian_products->sums_size();
   sweep.work = static_cast<double>(pairs) * design.work_per_row(with_gram) -
-               design.work_per_row(false) + images->work_per_row();
+               design.work_per_row(false) + hessian_products->work_per_row();
   if (products == Products::triangles) {
     // In units of the triangle's size, a row costs four multiply-adds. A merge costs as much as p
     // rows, which for this many columns is what Segments allows for adding one number.
@@ -99,7 +100,7 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
     sweep.merging = size * (1 + p / kColumnsPerSum);
   }
   sweep.collect = [=, &design](const double* sums, Quadratic& result) {
-    result.images = images->collect(sums + padded(pairs * block));
+    result.hessian_products = hessian_products->collect(sums + padded(pairs * block));
     result.stamp = stamp;
     result.score.resize(p * predictors);
     if (with_gram && predictors > 1) result.gram = zero_gram({p * predictors, 0, 0});

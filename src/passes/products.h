@@ -18,7 +18,7 @@ struct Quadratic {
   QrTriangle positive;
   QrTriangle negative;
   // X'W(Xv) for each of the pass's directions v.
-  std::vector<double> images;
+  std::vector<double> hessian_products;
   // Of the weights, if they were kept.
   double stamp = 0;
 };

@@ -63,9 +63,9 @@ bool LocalRows::load(Tile& tile, Index first, Index count) const {
   tile.first = first;
   tile.count = count;
   tile.rows.load(first, count);
-  if (tile.rows.all_idle()) return false;
+  if (tile.rows.none_has_weight()) return false;
   tile.x->load(first, count);
-  if (!tile.rows.idle().empty()) tile.x->silence(tile.rows.idle());
+  if (!tile.rows.zero_weight().empty()) tile.x->silence(tile.rows.zero_weight());
   if (set_aside_.empty()) return true;
   tile.x->multiply(set_aside_.data(), tile.scratch.data());
   for (Index i = 0; i < count; ++i) {

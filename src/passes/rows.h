@@ -1,5 +1,5 @@
-// The reducer. Results for disjoint rows merge, so threads, the pieces of a spool and the workers
-// of a cluster all split the same sweep.
+// The reducer. Results for disjoint rows merge, so threads, the chunks of a chunk store and the
+// workers of a cluster all split the same sweep.
 #pragma once
 
 #include <typeinfo>
@@ -66,8 +66,8 @@ class LocalRows {
                 std::tuple<Result...> part;
                 segments.for_tiles(segment, worker, [&](Index first, Index count) {
                   if (load(tile, first, count)) (sweeps.add(tile, std::get<I>(part)), ...);
-                  if (!tile.rows.idle().empty())
-                    ((sweeps.write_idle ? sweeps.write_idle(tile) : void()), ...);
+                  if (!tile.rows.zero_weight().empty())
+                    ((sweeps.write_zero_weight ? sweeps.write_zero_weight(tile) : void()), ...);
                 });
                 parts[segment] = std::move(part);
               });
@@ -96,11 +96,11 @@ struct LocalPass {
   std::function<void(Tile&)> visit;
   double work = 0;
   // Called after it on a tile with rows of zero weight, or in its place if no row has any.
-  std::function<void(Tile&)> write_idle = nullptr;
+  std::function<void(Tile&)> write_zero_weight = nullptr;
 
   struct Result {};
   Sweep<Result> on(const Data& /*data*/) const {
-    return {[this](Tile& tile, Result&) { visit(tile); }, work, 0, 0, nullptr, write_idle};
+    return {[this](Tile& tile, Result&) { visit(tile); }, work, 0, 0, nullptr, write_zero_weight};
   }
 };
 

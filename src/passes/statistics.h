@@ -59,12 +59,12 @@ struct FinalPass {
     }};
     if (out.eta == nullptr) return sweep;
     // A row of zero weight gets what the fit predicts for it, whether or not that is a valid mean.
-    sweep.write_idle = [&out, linear = LinearPredictor(data, coefficients)](Tile& tile) {
+    sweep.write_zero_weight = [&out, linear = LinearPredictor(data, coefficients)](Tile& tile) {
       Means& now = tile.now;
       tile.x->load(tile.first, tile.count);
       linear(tile, now.eta);
       tile.rows.evaluate(now, {});
-      for (const int i : tile.rows.idle()) {
+      for (const int i : tile.rows.zero_weight()) {
         const double mu = std::isnan(now.eta[i]) ? kNaN : now.mu[i];
         out.eta[tile.first + i] = now.eta[i];
         out.mu[tile.first + i] = mu;

@@ -74,7 +74,7 @@ class BatchModel final : public Model {
   bool has_objective() const override { return family_.true_deviance; }
   bool has_unit_scale() const override { return family_.unit_scale; }
 
-  Point expand(const Position& at, const Order& /*order*/) override {
+  Point expand(const Position& at, const SumsRequest& /*request*/) override {
     sound(at.coefficients);
     Point point{at, {Products::gram}};
     point.valid = true;
@@ -131,7 +131,7 @@ class PenalisedSolver final : public StepSolver {
                   std::vector<Part>& parts, double slow)
       : problem_(problem), prober_(prober), model_(model), parts_(parts), slow_(slow) {}
 
-  Order needs(bool /*observed*/) const override { return {Products::gram}; }
+  SumsRequest needs(bool /*observed*/) const override { return {Products::gram}; }
   bool is_positive_definite() const override { return true; }
   Step solve(const Point& /*point*/) const override { return step_; }
   double decrement(const Point& /*point*/) const override { return step_.decrement; }

@@ -63,7 +63,7 @@ class ColumnProber final : public Prober {
     scores_.zeros(eta_.size());
     weights_.zeros(eta_.size());
     const LocalPass keep{[this](Tile& tile) {
-      if (tile.rows.all_idle()) return;
+      if (tile.rows.none_has_weight()) return;
       std::copy_n(tile.score(), tile.count, &scores_[tile.first]);
       std::copy_n(tile.weight(), tile.count, &weights_[tile.first]);
     }};

@@ -111,7 +111,7 @@ Sweep<HeldOutPass::Result> HeldOutPass::on(const Data& data) const {
       Means& now = tile.now;
       std::copy_n(product_in(tile, lane % kWidestVector), tile.count, now.eta.data());
       add_offset(tile, now.eta);
-      tile.rows.cover_idle(now.eta);
+      tile.rows.cover_zero_weight(now.eta);
       tile.rows.evaluate(now, {});
       tile.rows.unit_deviances(now.mu, tile.scratch);
       for (const int i : rows) {

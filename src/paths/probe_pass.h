@@ -112,7 +112,7 @@ struct BatchPass {
       for (std::size_t k = 0; k < parts.size(); ++k) {
         const Ready& part = (*ready)[k];
         tile.rows.leave_out(parts[k].fold);
-        if (tile.rows.all_idle()) continue;
+        if (tile.rows.none_has_weight()) continue;
         tile.sums = sums + part.first_sum;
         part.own.add(tile, result.parts[k].own);
         if (part.products.add) part.products.add(tile, result.parts[k].quadratic);

@@ -2,7 +2,7 @@
 
 #include <numeric>
 
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 namespace fastirls {
 namespace {
@@ -136,7 +136,7 @@ void Coordinates::add_orthonormal(const Indices& columns, Index own, const arma:
                                   const Executor& executor) {
   const Index count = count_of(columns);
   const Gram gram{{count, 0, 0}, {products.begin(), products.end()}};
-  const Root root = cholesky(gram, arma::uvec(count), kLeastPivotShare, executor);
+  const CholeskyFactor root = cholesky(gram, arma::uvec(count), kLeastPivotShare, executor);
   for (Index j = count - own; j < count; ++j) {
     if (!root.has(j)) continue;
     if (executor.poll) executor.poll();

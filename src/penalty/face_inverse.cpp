@@ -3,7 +3,7 @@
 #include <numeric>
 
 #include "algebra/blocked.h"
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 namespace fastirls {
 namespace {

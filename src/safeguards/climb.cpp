@@ -13,12 +13,12 @@ double tolerance_at(const Control& control, const Point& point, const Terrain& t
 
 // Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it
 // by e, and each step moves some rows by a whole unit.
-class Ascent final : public Goal {
+class Ascent final : public StoppingRule {
  public:
   Ascent(const Irls& irls, const Control& control, const Distance& distance, const Terrain& terrain)
       : irls_(irls), control_(control), distance_(distance), terrain_(terrain) {}
 
-  Plan plan(const Point& /*from*/, const Step& step) const override {
+  StepOptions options(const Point& /*from*/, const Step& step) const override {
     // So small a gain cannot lead to another maximum's slope.
     constexpr double kHarmless = 0.01;
     const bool checked =
@@ -61,14 +61,14 @@ class Ascent final : public Goal {
 
 }  // namespace
 
-Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& held,
+Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& fixed,
              const Distance& distance, const Terrain& terrain) {
-  DampedSolver solver(held, problem.executor);
+  DampedSolver solver(fixed, problem.executor);
   const Irls irls{model, solver};
   Point first = irls.evaluate({start});
   if (!first.valid) throw NoValidStart();
-  Ascent goal(irls, problem.control, distance, terrain);
-  Descent descent = descend(irls, std::move(first), goal, problem.control.max_iterations);
+  Ascent rule(irls, problem.control, distance, terrain);
+  Descent descent = descend(irls, std::move(first), rule, problem.control.max_iterations);
   solver.factorise(descent.point);
   const Step next = solver.solve(descent.point);
   const double tolerance =
@@ -108,10 +108,10 @@ Aliasing aliased_columns(const Problem& problem) {
   const Quadratic sums =
       std::get<1>(problem.rows.reduce(ShiftPass{zero}, ProductPass{Products::gram}));
   if (!is_finite(sums)) throw NotFinite();
-  const Root root = cholesky(unshifted(sums.gram), problem.held, 0, problem.executor);
+  const CholeskyFactor root = cholesky(unshifted(sums.gram), problem.fixed, 0, problem.executor);
   Rank rank(problem);
   rank.settle(root, root.smallest_eigenvalue(), zero);
-  Aliasing found = rank.aliasing().value_or(Aliasing{problem.held, {}});
+  Aliasing found = rank.aliasing().value_or(Aliasing{problem.fixed, {}});
   found.norms = root.norms;
   return found;
 }

@@ -1,7 +1,7 @@
 // The maximum of a likelihood that is no GLM's, from one start.
 #pragma once
 
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 #include "irls/loop.h"
 #include "steps/aliasing.h"
 
@@ -10,7 +10,7 @@ namespace fastirls {
 struct Summit {
   Point point;
   // Of the information there.
-  Root root;
+  CholeskyFactor root;
   bool definite = false;
   bool converged = false;
   int iterations = 0;
@@ -29,7 +29,7 @@ struct Terrain {
 };
 
 // Throws NoValidStart.
-Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& held,
+Summit climb(Model& model, const Problem& problem, const arma::vec& start, const arma::uvec& fixed,
              const Distance& distance, const Terrain& terrain);
 
 // For a model whose first parameters are those of some linear predictors on the problem's design.

@@ -2,8 +2,8 @@
 
 #include "irls/convergence.h"
 #include "models/barrier.h"
+#include "models/exterior_penalty.h"
 #include "models/feasibility.h"
-#include "models/wall.h"
 
 namespace fastirls {
 namespace {
@@ -87,14 +87,15 @@ bool near_boundary(const Problem& problem, const Descent& descent) {
 
 namespace {
 
-// From outside, as the walls stiffen. A step moves all the rows that are beyond them at once, where
-// a barrier is stopped by each in turn. Empty unless it arrives.
-std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmModel& glm,
-                                           StepSolver& solver, const Point& from, double freedom) {
+// From outside, by a growing exterior penalty. A step moves all the rows that are beyond the limits
+// at once, where a barrier is stopped by each in turn. Empty unless it arrives.
+std::optional<ClosedOptimum> by_exterior_penalty(const Problem& problem, const GlmModel& glm,
+                                                 StepSolver& solver, const Point& from,
+                                                 double freedom) {
   // The clearance costs this share of the tolerance at most, but must stand out from rounding.
   constexpr double kShareOfTolerance = 0.1;
   constexpr double kLeastClearance = 1e-13;
-  // The walls start stiffer than a typical row. They stiffen once a step is small beside the
+  // The penalty starts stiffer than a typical row. It grows once a step is small beside the
   // penalty; and at once as far as is needed, within a limit, if it left the same rows outside,
   // which shows in how little is left to gain. Faster schedules pin rows that should be free.
   constexpr double kFirstStiffness = 100;
@@ -102,7 +103,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
   constexpr double kMostStiffening = 1000;
   constexpr double kCentred = 0.5;
   constexpr double kUnchanged = 1e-3;
-  // Rounding can leave a row that rests on a wall this many clearances inside.
+  // Rounding can leave a row that rests on a limit this many clearances inside.
   constexpr double kAtWall = 100;
   const double scale = deviance_scale(glm, from);
   const double tolerance = kShareOfTolerance * problem.control.epsilon;
@@ -110,18 +111,18 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
       std::max(tolerance * std::min(reach(problem), scale / problem.weight),
                kLeastClearance * std::max(reach(problem), std::abs(problem.null_eta)));
   const Domain& domain = problem.family.eta;
-  const Domain walls{domain.low + clearance, domain.high - clearance};
+  const Domain limits{domain.low + clearance, domain.high - clearance};
   double stiffness =
       kFirstStiffness / freedom * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
   Position at = from.at;
   for (int steps = 0; steps < kMostNewtonSteps;) {
-    WallModel model(glm, walls, stiffness);
+    ExteriorPenaltyModel model(glm, limits, stiffness);
     const Irls irls{model, solver};
     const auto is_inside = [&](const Point& point) { return domain.slack(point.eta) > 0; };
     bool unchanged = false;
     const auto is_centred = [&](const Move& move) {
       unchanged = move.length == 1 && solver.decrement(move.to) < kUnchanged * move.step.decrement;
-      if (!move.from.order.observed) return false;
+      if (!move.from.request.observed) return false;
       if ((move.length == 1 ? solver.decrement(move.to) : move.step.decrement) <= tolerance * scale)
         return true;
       if (is_inside(move.to) || move.length < 1) return false;
@@ -136,7 +137,7 @@ std::optional<ClosedOptimum> stiffen_walls(const Problem& problem, const GlmMode
     if (is_inside(descent.point))
       return ClosedOptimum{at, domain.slack(descent.point.eta) < kAtWall * clearance, true};
     steps += descent.iterations;
-    stiffness *= unchanged ? std::clamp(-2 * walls.slack(descent.point.eta) / clearance,
+    stiffness *= unchanged ? std::clamp(-2 * limits.slack(descent.point.eta) / clearance,
                                         kStiffening, kMostStiffening)
                            : kStiffening;
   }
@@ -205,7 +206,8 @@ ClosedOptimum closed_optimum(const Problem& problem, const GlmModel& glm, StepSo
                              const Point& from, double freedom) {
   const StepSolver::Roughly roughly(solver);
   if (problem.family.native() && problem.family.unit_scale) {
-    if (const auto optimum = stiffen_walls(problem, glm, solver, from, freedom)) return *optimum;
+    if (const auto optimum = by_exterior_penalty(problem, glm, solver, from, freedom))
+      return *optimum;
   }
   return follow_barrier(problem, glm, solver, from, freedom);
 }

@@ -10,12 +10,14 @@ namespace {
 
 // The iteration leaves out how the leverages change, and so creeps. The length that would have
 // zeroed the score along one step suits the next (Barzilai and Borwein).
-class SecantSteps final : public Goal {
+class SecantSteps final : public StoppingRule {
  public:
   explicit SecantSteps(std::function<bool(const Move&, int)> reached)
       : reached_(std::move(reached)) {}
 
-  Plan plan(const Point& /*from*/, const Step& /*step*/) const override { return {false, length_}; }
+  StepOptions options(const Point& /*from*/, const Step& /*step*/) const override {
+    return {false, length_};
+  }
   Ending test(const Move& move, int iteration) override {
     // Outside these lengths, one step's curvature says little about the next one's.
     constexpr double kShortest = 0.1;
@@ -45,7 +47,7 @@ class FirthFitter final : public Fitter {
   }
   Fit conclude() override { return fit_at(*best_, best_->point().at); }
 
-  std::optional<Attempt> run(const Position& start, Manner manner) override {
+  std::optional<Attempt> run(const Position& start, StepMode mode) override {
     // The leverages add their rounding errors to the score's.
     constexpr double kLeverageNoise = 100;
     // Coefficients that run away make any step look like noise; a hundredth of a standard error is
@@ -53,17 +55,17 @@ class FirthFitter final : public Fitter {
     constexpr double kMostNoise = 1e-4;
     Point point = irls().evaluate(start);
     if (!point.valid) return std::nullopt;
-    bool off_path = manner >= Manner::free;
+    bool off_path = mode >= StepMode::free;
     // The iteration is only linear, so the step itself, in standard errors, must be small.
-    SecantSteps goal([&](const Move& move, int iteration) {
+    SecantSteps rule([&](const Move& move, int iteration) {
       report(iteration, move.to);
       off_path = off_path || move.rose || iteration >= kGlmIterations;
-      return move.from.from_coefficients() && !move.to.adrift &&
+      return move.from.from_coefficients() && !move.to.unidentified &&
              move.step.decrement <=
                  std::pow(problem_.control.epsilon, 2) +
                      std::min(kLeverageNoise * irls().decrement_noise(move.to), kMostNoise);
     });
-    std::optional<Attempt> result = attempt(std::move(point), goal);
+    std::optional<Attempt> result = attempt(std::move(point), rule);
     if (!result) return std::nullopt;
     if (off_path) result->off_path = true;
     result->boundary = result->converged()

@@ -24,14 +24,14 @@ Fit Fitter::fit(const std::optional<arma::vec>& start) {
 // stats::glm's own steps decide which minimum it finds. If they lead nowhere, they are guarded.
 void Fitter::begin(const Position& start) {
   try {
-    best_ = run(start, Manner::as_glm);
+    best_ = run(start, StepMode::as_glm);
   } catch (const NotFinite&) {
     best_.reset();
   }
   first_is_best_ = best_ && (!best_->climbed || best_->is_interior_optimum());
   if (first_is_best_) return;
   best_.reset();
-  keep_if_best(run(start, Manner::guarded));
+  keep_if_best(run(start, StepMode::guarded));
 }
 
 bool Fitter::satisfied() {
@@ -40,15 +40,15 @@ bool Fitter::satisfied() {
 }
 
 void Fitter::recover() {
-  if (untried_) keep_if_best(run(*untried_, Manner::guarded));
+  if (untried_) keep_if_best(run(*untried_, StepMode::guarded));
   if (untried_ && satisfied()) return;
   if (const auto centre = central_start(problem_, solver_))
-    keep_if_best(run(*centre, Manner::free));
+    keep_if_best(run(*centre, StepMode::free));
 }
 
 void Fitter::explore(const Position& start) {
   optionally([&] {
-    std::optional<Attempt> result = run(start, Manner::exploring);
+    std::optional<Attempt> result = run(start, StepMode::exploring);
     if (result && result->converged()) keep_if_best(std::move(result));
   });
 }
@@ -84,8 +84,8 @@ Position Fitter::valid_start(const Point& from, arma::vec move) {
   return start;
 }
 
-std::optional<Attempt> Fitter::attempt(Point start, Goal& goal) {
-  Attempt result{descend(irls(), std::move(start), goal, problem_.control.max_iterations)};
+std::optional<Attempt> Fitter::attempt(Point start, StoppingRule& rule) {
+  Attempt result{descend(irls(), std::move(start), rule, problem_.control.max_iterations)};
   if (!result.point().from_coefficients()) return std::nullopt;
   // Huge coefficients that cancel cost eta its digits, and every test of convergence then passes.
   // These bound the square of its relative error.
@@ -156,7 +156,7 @@ Fit Fitter::fit_at(const Attempt& result, const Position& weights_at) {
   fit.converged = result.converged() && (fit.information.solved || result.boundary);
   fit.boundary = result.boundary;
   if (problem_.control.diagnose && solver_.aliasing()) {
-    fit.null_direction = solver_.aliasing()->null_direction(problem_.held);
+    fit.null_direction = solver_.aliasing()->null_direction(problem_.fixed);
     fit.doubtful_rank = solver_.aliasing()->doubtful;
   }
   return fit;

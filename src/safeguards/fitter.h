@@ -32,7 +32,7 @@ constexpr int kGlmIterations = 25;
 
 // How a descent begins: with stats::glm's own steps, even those that raise the deviance; with those
 // steps guarded; with any steps; or with any steps for only as long as it looks promising.
-enum class Manner : std::uint8_t { as_glm, guarded, free, exploring };
+enum class StepMode : std::uint8_t { as_glm, guarded, free, exploring };
 
 struct Attempt {
   Descent descent;
@@ -66,7 +66,7 @@ class Fitter {
  protected:
   virtual Irls irls() = 0;
   // Empty if the start is not valid, or the descent was given up.
-  virtual std::optional<Attempt> run(const Position& start, Manner manner) = 0;
+  virtual std::optional<Attempt> run(const Position& start, StepMode mode) = 0;
   // Whether the lower objective is the better of these two.
   virtual bool can_rank(const Attempt& a, const Attempt& b) const = 0;
   // Follows the first descent with whatever others it calls for.
@@ -88,7 +88,7 @@ class Fitter {
   // Shortens a move until it ends at a valid point.
   Position valid_start(const Point& from, arma::vec move);
   // One descent. Empty if it never came to coefficients.
-  std::optional<Attempt> attempt(Point start, Goal& goal);
+  std::optional<Attempt> attempt(Point start, StoppingRule& rule);
   // Objectives closer than this belong to the same optimum.
   double resolution(const Point& point) const;
   bool is_lower(double objective, const Point& than) const {

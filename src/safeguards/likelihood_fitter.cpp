@@ -2,7 +2,7 @@
 #include "models/unfloored.h"
 #include "passes/shifts.h"
 #include "safeguards/domain.h"
-#include "safeguards/glm_path.h"
+#include "safeguards/glm_step_rule.h"
 
 namespace fastirls {
 namespace {
@@ -26,24 +26,25 @@ class LikelihoodFitter final : public Fitter {
   }
   bool one_optimum() const { return problem_.family.convex || !glm_.has_objective(); }
 
-  std::optional<Attempt> run(const Position& start, Manner manner) override {
+  std::optional<Attempt> run(const Position& start, StepMode mode) override {
     const bool newton = problem_.control.newton;
     Point point = irls().evaluate(start, newton && start.origin == Origin::coefficients,
                                   problem_.family.convex && start.origin == Origin::response);
     // A row beyond a link's limit has a score but no expected information, so scoring would run
     // wild.
-    if (manner >= Manner::free && point.clamped) point = irls().evaluate(start, true);
+    if (mode >= StepMode::free && point.clamped) point = irls().evaluate(start, true);
     if (!point.valid) return std::nullopt;
     if (start.origin == Origin::response) response_eta_ = {point.eta.low, point.eta.high};
-    const int unguarded = manner != Manner::as_glm || newton
+    const int unguarded = mode != StepMode::as_glm || newton
                               ? 0
                               : (one_optimum() ? kGlmIterations : kLongestUnguarded);
     bool in_vain = false;
-    GlmPath path(problem_, manner >= Manner::free, unguarded, [&](const Move& move, int iteration) {
-      report(iteration, move.to);
-      in_vain = manner == Manner::exploring && is_in_vain(move);
-      return in_vain || has_converged(irls(), problem_, move);
-    });
+    GlmStepRule path(problem_, mode >= StepMode::free, unguarded,
+                     [&](const Move& move, int iteration) {
+                       report(iteration, move.to);
+                       in_vain = mode == StepMode::exploring && is_in_vain(move);
+                       return in_vain || has_converged(irls(), problem_, move);
+                     });
     std::optional<Attempt> result = attempt(std::move(point), path);
     if (in_vain || !result) return std::nullopt;
     result->off_path = result->off_path || path.off_path();
@@ -137,7 +138,7 @@ class LikelihoodFitter final : public Fitter {
     };
     const Descent onward =
         descend_until(beyond, std::move(ahead), has_arrived, problem_.control.max_iterations);
-    keep_if_best(run(onward.point.at, Manner::free));
+    keep_if_best(run(onward.point.at, StepMode::free));
     return is_lower(best_->point().objective(), here);
   }
 
@@ -182,8 +183,8 @@ class LikelihoodFitter final : public Fitter {
     Point point = irls().evaluate(best_->point().at, true);
     if (!point.valid) return false;
     irls().expand(point);
-    return point.order.observed && largest_shift(problem_.rows, solver_.solve(point).change) <=
-                                       kLargestShift * magnitude(point.eta);
+    return point.request.observed && largest_shift(problem_.rows, solver_.solve(point).change) <=
+                                         kLargestShift * magnitude(point.eta);
   }
 
   void search_minima() {

@@ -68,9 +68,9 @@ Ray ray_near(const Problem& problem, const RankedSolver& solver, const Point& po
   return by_value.rows > by_step.rows ? by_value : by_step;
 }
 
-// The rows that a ray leaves, as a problem for the balance. Aliased columns are held.
+// The rows that a ray leaves, as a problem for the balance. Aliased columns are fixed.
 Problem rows_left(Problem problem, const arma::uvec& aliased, const Ray& ray) {
-  problem.held = aliased;
+  problem.fixed = aliased;
   problem.base.zeros();
   problem.rows_with_weight -= ray.rows;
   problem.rows.set_aside = ray.direction / kMoved;
@@ -211,7 +211,7 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
 
 double separable_rows(const Problem& problem) {
   try {
-    const Finding found = complete(problem, problem.held, {});
+    const Finding found = complete(problem, problem.fixed, {});
     return found.decided ? found.ray.rows : kNaN;
   } catch (const NotFinite&) {
     return kNaN;

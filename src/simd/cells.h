@@ -41,8 +41,8 @@ inline void add_to_cells(const int* cells, const double* multipliers, const doub
 
 constexpr Index kParts = kWidestVector / kLanes;
 
-inline void add_images(const ScatteredColumn* columns, Index column_count, const double* w,
-                       Index count, const double* table, double* sums) {
+inline void add_hessian_products(const ScatteredColumn* columns, Index column_count,
+                                 const double* w, Index count, const double* table, double* sums) {
   for (Index i = 0; i < count; ++i) {
     Vec u[kParts] = {};
     for (const ScatteredColumn* x = columns; x < columns + column_count; ++x) {

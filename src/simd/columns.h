@@ -105,7 +105,7 @@ inline void confine(const Domain& ends, Index rows, double* x) {
 }
 
 template <typename T>
-FASTIRLS_INLINE void survey_values(const T* from, Index count, Survey& survey) {
+FASTIRLS_INLINE void summarise_values(const T* from, Index count, ValueSummary& summarise_values) {
   Extent extent = empty_extent();
   Vec fraction{};
   Vec poison{};
@@ -115,18 +115,18 @@ FASTIRLS_INLINE void survey_values(const T* from, Index count, Survey& survey) {
     fraction = at_least(fraction, abs(rounded(abs(x)) - abs(x)));
     poison += x * 0;
   }
-  widen(survey.range, extent);
+  widen(summarise_values.range, extent);
   for (Index lane = 0; lane < kLanes; ++lane) {
-    if (fraction[lane] > survey.fraction) survey.fraction = fraction[lane];
+    if (fraction[lane] > summarise_values.fraction) summarise_values.fraction = fraction[lane];
   }
-  if (total(poison) != 0) survey.finite = false;
+  if (total(poison) != 0) summarise_values.finite = false;
 }
 
-inline void survey(Numbers from, Index count, Survey& result) {
+inline void summarise_values(Numbers from, Index count, ValueSummary& result) {
   if (from.real != nullptr) {
-    survey_values(from.real, count, result);
+    summarise_values(from.real, count, result);
   } else {
-    survey_values(from.integer, count, result);
+    summarise_values(from.integer, count, result);
   }
 }
 

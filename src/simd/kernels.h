@@ -18,7 +18,7 @@ constexpr std::uint64_t mixed(std::uint64_t sum, std::uint64_t value) {
   return product ^ (product >> 32U);
 }
 
-struct Survey {
+struct ValueSummary {
   Range range;
   double fraction = 0;  // the largest distance from a whole number
   bool finite = true;
@@ -73,7 +73,7 @@ struct Kernels {
                           double* to);
   void (*multiply_rows)(const double* x, const double* y, Index rows, double* out);
   void (*confine)(const Domain& ends, Index rows, double* x);
-  void (*survey)(Numbers from, Index count, Survey& result);
+  void (*summarise_values)(Numbers from, Index count, ValueSummary& result);
   bool (*all_finite)(Numbers from, Index count);
   std::uint64_t (*checksum)(const void* from, Index bytes);
 
@@ -100,8 +100,8 @@ struct Kernels {
   void (*add_to_cells)(const int* cells, const double* multipliers, const double* rows, Index count,
                        Index width, double* table);
   // sums += E'WE table, where E has these columns. Both are row-major and kWidestVector wide.
-  void (*add_images)(const ScatteredColumn* columns, Index column_count, const double* w,
-                     Index count, const double* table, double* sums);
+  void (*add_hessian_products)(const ScatteredColumn* columns, Index column_count, const double* w,
+                               Index count, const double* table, double* sums);
   // out = E table, as kWidestVector tile columns. Unless `shifts` is null, each row's table starts
   // that many places further on.
   void (*multiply_lanes)(const ScatteredColumn* columns, Index column_count, Index rows,

@@ -38,12 +38,12 @@ arma::vec AbsorbedSolver::effects_of(const std::vector<double>& score) const {
 void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
   problem_.rows.reduce(ShiftPass{arma::zeros(problem_.columns())}, ProductPass{Products::weights});
   projection_.weigh(kept_.take());
-  projection_.restart(problem_.held);
-  Aliasing& found = aliasing_.emplace(Aliasing{problem_.held, {}});
+  projection_.restart(problem_.fixed);
+  Aliasing& found = aliasing_.emplace(Aliasing{problem_.fixed, {}});
   projection_.orthogonalise(kTight, {}, {}, &found);
   found.norms = projection_.norms();
   found.doubtful = found.has_parallel_combinations(problem_.executor);
-  found.vacate(problem_.held, coefficients);
+  found.vacate(problem_.fixed, coefficients);
 }
 
 bool AbsorbedSolver::factorise(Point& point) {
@@ -65,7 +65,7 @@ bool AbsorbedSolver::factorise(Point& point) {
   }
   norms_ = projection_.norms();
   definite_ = projection_.outcome().converged && projection_.outcome().definite &&
-              (!point.order.observed || projection_.has_weight_for(effects_of(score_)));
+              (!point.request.observed || projection_.has_weight_for(effects_of(score_)));
   return true;
 }
 

@@ -11,12 +11,12 @@ class AbsorbedSolver final : public RankedSolver {
  public:
   explicit AbsorbedSolver(const Problem& problem);
 
-  Order needs(bool observed) const override { return {Products::weights, observed}; }
+  SumsRequest needs(bool observed) const override { return {Products::weights, observed}; }
   bool factorise(Point& point) override;
   bool is_positive_definite() const override { return definite_; }
   Step solve(const Point& point) const override;
   double decrement(const Point& point) const override;
-  arma::uvec left_out() const override { return aliasing_ ? aliasing_->left_out : problem_.held; }
+  arma::uvec left_out() const override { return aliasing_ ? aliasing_->left_out : problem_.fixed; }
   const arma::vec& column_norms() const override { return norms_; }
   // These two are for the regressors.
   Covariance covariance() const override {

@@ -23,12 +23,12 @@ constexpr double kSafety = 100;
 constexpr double kBlinding = 1e3;
 
 // The norms of the constants that centring took from the columns.
-arma::vec centre_norms(const Problem& problem, const Root& root) {
+arma::vec centre_norms(const Problem& problem, const CholeskyFactor& root) {
   return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) *
          root.norms[0];
 }
 
-double tolerance(const Root& root, const arma::vec& centres, Index column,
+double tolerance(const CholeskyFactor& root, const arma::vec& centres, Index column,
                  const arma::vec& dependence) {
   const arma::vec size = arma::abs(dependence);
   const double combined = std::max(kArithmeticShare * arma::accu(size % root.norms),
@@ -50,14 +50,14 @@ double irregular_multiple(arma::uword column) {
 // Nested factors can alias hundreds of columns, which one sweep confirms together: the data must
 // leave nothing of a mixture of their combinations. If they do, the clearest alone are tried.
 std::map<Index, arma::vec> confirmed_combinations(const Problem& problem, const Gram& gram) {
-  const Root root = cholesky(gram, problem.held, kDoubtfulPivot, problem.executor);
+  const CholeskyFactor root = cholesky(gram, problem.fixed, kDoubtfulPivot, problem.executor);
   const arma::vec centres = centre_norms(problem, root);
   std::map<Index, arma::vec> doubtful;
   std::map<Index, arma::vec> clear;
   arma::vec all_mixed(problem.columns(), arma::fill::zeros);
   arma::vec clear_mixed = all_mixed;
   for (const arma::uword column :
-       arma::uvec(arma::find(root.missing() > problem.held && root.norms > 0))) {
+       arma::uvec(arma::find(root.missing() > problem.fixed && root.norms > 0))) {
     const auto j = static_cast<Index>(column);
     const arma::vec dependence = root.dependence(j);
     const arma::vec& v = doubtful[j] = unshifted(gram, dependence);
@@ -78,7 +78,7 @@ std::map<Index, arma::vec> confirmed_combinations(const Problem& problem, const 
 
 // Goes through an accurate root, in its order, and leaves out each column of which too little is
 // left. It stops, and returns false, after one whose combination is over `largest` times its size.
-bool find_the_rest(const Problem& problem, Root root, double largest, Aliasing& found) {
+bool find_the_rest(const Problem& problem, CholeskyFactor root, double largest, Aliasing& found) {
   found.norms = root.norms;
   const arma::vec centres = centre_norms(problem, root);
   for (Index j = 0; j < problem.columns(); ++j) {
@@ -138,7 +138,8 @@ void put_in_column_order(const GramShape& shape, Aliasing& found) {
 }
 
 // False when a root is so well conditioned that none of its columns can be aliased.
-bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest_eigenvalue) {
+bool may_hide_aliasing(const Problem& problem, const CholeskyFactor& root,
+                       double smallest_eigenvalue) {
   if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
   const arma::vec centres = centre_norms(problem, root);
   for (Index j = 0; j < problem.columns(); ++j) {
@@ -148,27 +149,28 @@ bool may_hide_aliasing(const Problem& problem, const Root& root, double smallest
   return false;
 }
 
-Root accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& left_out) {
+CholeskyFactor accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& left_out) {
   Refinement refined = refine(gram, {}, {}, left_out, kLeastShare, problem.executor);
   while (!refined.accurate) {
     const Quadratic sums = under_prior_weights(problem, {Products::score, 1, refined.next.vectors});
-    refined = refine(gram, refined.next, sums.images, left_out, kLeastShare, problem.executor);
+    refined =
+        refine(gram, refined.next, sums.hessian_products, left_out, kLeastShare, problem.executor);
   }
   return std::move(refined.root);
 }
 
 Aliasing aliasing_in_order(const Problem& problem) {
-  Aliasing found{problem.held, {}};
+  Aliasing found{problem.fixed, {}};
   if (problem.control.decomposition == Decomposition::qr) {
     const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
-    find_the_rest(problem, from_triangle(triangle, problem.held, problem.executor).root, kInfinity,
+    find_the_rest(problem, from_triangle(triangle, problem.fixed, problem.executor).root, kInfinity,
                   found);
     return found;
   }
   const Gram gram = under_prior_weights(problem, {Products::gram}).gram;
   std::map<Index, arma::vec>& known = found.combinations = confirmed_combinations(problem, gram);
   for (bool complete = false; !complete;) {
-    found.left_out = problem.held;
+    found.left_out = problem.fixed;
     for (const auto& [column, v] : known) found.left_out[column] = 1;
     complete =
         find_the_rest(problem, accurate_root(problem, gram, found.left_out), kBlinding, found);
@@ -193,10 +195,10 @@ Aliasing find_aliasing(const Problem& problem) {
   if (!found.doubtful || (work > kMostWork && problem.control.decomposition != Decomposition::qr))
     return found;
   const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
-  const Root root = from_triangle(triangle, problem.held, problem.executor).root;
+  const CholeskyFactor root = from_triangle(triangle, problem.fixed, problem.executor).root;
   const arma::vec centres = centre_norms(problem, root);
   Pivoting pivoted = pivot_columns(
-      root, problem.held,
+      root, problem.fixed,
       [&](Index column, const arma::vec& v) { return tolerance(root, centres, column, v); },
       problem.executor);
   found.doubtful = arma::accu(pivoted.aliasing.left_out) != arma::accu(found.left_out);
@@ -241,18 +243,18 @@ bool Aliasing::has_parallel_combinations(const Executor& executor) const {
   return false;
 }
 
-arma::vec Aliasing::null_direction(const arma::uvec& held) const {
+arma::vec Aliasing::null_direction(const arma::uvec& fixed) const {
   arma::vec direction(left_out.n_elem, arma::fill::zeros);
-  for (const arma::uword j : arma::uvec(arma::find(left_out > held))) {
+  for (const arma::uword j : arma::uvec(arma::find(left_out > fixed))) {
     // A square root keeps three multiples from being in arithmetic progression.
     direction += std::sqrt(irregular_multiple(j)) * dependence(static_cast<Index>(j));
   }
   return direction;
 }
 
-void Aliasing::vacate(const arma::uvec& held, arma::vec& coefficients) const {
+void Aliasing::vacate(const arma::uvec& fixed, arma::vec& coefficients) const {
   const arma::uword p = left_out.n_elem;
-  for (const arma::uword j : arma::uvec(arma::find(left_out > held))) {
+  for (const arma::uword j : arma::uvec(arma::find(left_out > fixed))) {
     for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
       const double value = coefficients[first + j];
       if (value != 0)
@@ -261,11 +263,11 @@ void Aliasing::vacate(const arma::uvec& held, arma::vec& coefficients) const {
   }
 }
 
-bool Rank::settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients) {
+bool Rank::settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients) {
   if (std::exchange(settled_, true) || !may_hide_aliasing(problem_, root, smallest_eigenvalue))
     return false;
   left_out_ = aliasing_.emplace(find_aliasing(problem_)).left_out;
-  aliasing_->vacate(problem_.held, coefficients);
+  aliasing_->vacate(problem_.fixed, coefficients);
   return true;
 }
 

@@ -4,7 +4,7 @@
 #include <map>
 #include <optional>
 
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 #include "irls/problem.h"
 
 namespace fastirls {
@@ -16,14 +16,14 @@ constexpr double kOwnShare = 1e-11;
 constexpr double kArithmeticShare = 2e-13;
 
 struct Aliasing {
-  // Marks the held and the aliased columns.
+  // Marks the fixed and the aliased columns.
   arma::uvec left_out;
   arma::vec norms;
   // For each aliased column that is not all zero, the v with Xv = 0 that is 1 there, and zero on
   // the other aliased columns.
   std::map<Index, arma::vec> combinations = {};
-  // See Root::unexplained(). Empty unless rows are set aside and the other columns are ill
-  // conditioned.
+  // See CholeskyFactor::unexplained(). Empty unless rows are set aside and the other columns are
+  // ill conditioned.
   arma::vec unexplained = {};
   // Whether rounding may have given the wrong rank.
   bool doubtful = false;
@@ -36,25 +36,26 @@ struct Aliasing {
   bool has_parallel_combinations(const Executor& executor) const;
   // A change of the coefficients that involves every aliased column, and moves no row of the data.
   // It moves a new row exactly when that row's prediction is not estimable.
-  arma::vec null_direction(const arma::uvec& held) const;
+  arma::vec null_direction(const arma::uvec& fixed) const;
   // Moves the values on aliased columns, of any number of linear predictors, to the columns that
   // make those up.
-  void vacate(const arma::uvec& held, arma::vec& coefficients) const;
+  void vacate(const arma::uvec& fixed, arma::vec& coefficients) const;
 };
 
 // It is decided once, under the prior weights: working weights that vanish or explode on the way to
 // the optimum do not make a column aliased.
 class Rank {
  public:
-  explicit Rank(const Problem& problem) : problem_(problem), left_out_(problem.held) {}
+  explicit Rank(const Problem& problem) : problem_(problem), left_out_(problem.fixed) {}
 
-  // Marks the held and the aliased ones among these coefficients, of one or more linear predictors.
+  // Marks the fixed and the aliased ones among these coefficients, of one or more linear
+  // predictors.
   arma::uvec left_out(const arma::vec& coefficients) const {
     return arma::repmat(left_out_, coefficients.n_elem / left_out_.n_elem, 1);
   }
   // Looks into the first root that it is shown, and returns true if that must be made again. Values
   // on aliased columns then move to the columns that make them up.
-  bool settle(const Root& root, double smallest_eigenvalue, arma::vec& coefficients);
+  bool settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients);
 
   // Empty if no column could have been aliased.
   const std::optional<Aliasing>& aliasing() const { return aliasing_; }

@@ -6,7 +6,7 @@ namespace {
 class CholeskySolver final : public DirectSolver {
  public:
   using DirectSolver::DirectSolver;
-  Order needs(bool observed) const override { return {Products::gram, observed}; }
+  SumsRequest needs(bool observed) const override { return {Products::gram, observed}; }
   double error() const override { return kEpsilon / smallest_eigenvalue(); }
 
  private:
@@ -16,26 +16,29 @@ class CholeskySolver final : public DirectSolver {
   }
 };
 
-// The weak directions of one iteration nearly suit the next, so its sweep brings their images.
+// The weak directions of one iteration nearly suit the next, so its sweep brings their Hessian
+// products.
 class RefinedSolver final : public DirectSolver {
  public:
   using DirectSolver::DirectSolver;
-  Order needs(bool observed) const override { return {Products::gram, observed, directions_}; }
-  Order needs_early() const override {
+  SumsRequest needs(bool observed) const override {
+    return {Products::gram, observed, directions_};
+  }
+  SumsRequest needs_early() const override {
     const LocalRows* rows = problem_.rows.local;
     const bool rough = rows != nullptr && rows->data.design.has_rough_gram() && !too_weak_ &&
                        directions_.columns.empty();
-    return rough ? Order{Products::rough_gram} : needs(false);
+    return rough ? SumsRequest{Products::rough_gram} : needs(false);
   }
 
  private:
   bool decompose(const Point& point, const arma::uvec& left_out) override {
     const Quadratic& sums = point.quadratic;
-    Refinement refined =
-        refine(sums.gram, point.order.directions, sums.images, left_out, goal(), problem_.executor);
+    Refinement refined = refine(sums.gram, point.request.directions, sums.hessian_products,
+                                left_out, goal(), problem_.executor);
     root_ = std::move(refined.root);
     // Indefinite information will be replaced, and is not worth another sweep.
-    if (point.order.observed && refined.indefinite) {
+    if (point.request.observed && refined.indefinite) {
       root_.smallest_pivot = -1;
       return true;
     }
@@ -60,7 +63,7 @@ class RefinedSolver final : public DirectSolver {
 class QrSolver final : public DirectSolver {
  public:
   using DirectSolver::DirectSolver;
-  Order needs(bool observed) const override { return {Products::triangles, observed}; }
+  SumsRequest needs(bool observed) const override { return {Products::triangles, observed}; }
 
  private:
   bool decompose(const Point& point, const arma::uvec& left_out) override {
@@ -73,7 +76,7 @@ class QrSolver final : public DirectSolver {
   }
   // Observed weights can be zero where the score is not, which no right-hand side can express.
   arma::vec half_step(const Point& point) const override {
-    return point.order.observed ? DirectSolver::half_step(point) : rotated_;
+    return point.request.observed ? DirectSolver::half_step(point) : rotated_;
   }
 
   arma::vec rotated_;
@@ -84,7 +87,8 @@ class QrSolver final : public DirectSolver {
 std::optional<arma::vec> DirectSolver::divide_singular(const Quadratic& sums) const {
   // A relative pivot below this is a column that is left free.
   constexpr double kFreePivot = 1e-11;
-  const Root root = cholesky(unshifted(sums.gram), left_out(), kFreePivot, problem_.executor);
+  const CholeskyFactor root =
+      cholesky(unshifted(sums.gram), left_out(), kFreePivot, problem_.executor);
   if (arma::all(root.missing() == left_out())) return std::nullopt;
   return root.solve(sums.score);
 }

@@ -16,7 +16,8 @@ class DirectSolver : public RankedSolver {
     do {
       complete = decompose(point, rank_.left_out(point.coefficients()));
       smallest_eigenvalue_ = root_.smallest_eigenvalue();
-      if (point.order.products == Products::rough_gram && !(smallest_eigenvalue_ > kRoughEnough)) {
+      if (point.request.products == Products::rough_gram &&
+          !(smallest_eigenvalue_ > kRoughEnough)) {
         too_weak_ = true;
         return false;
       }
@@ -63,7 +64,7 @@ class DirectSolver : public RankedSolver {
   }
 
   const Problem& problem_;
-  Root root_;
+  CholeskyFactor root_;
   // Whether single precision has been found not to do.
   bool too_weak_ = false;
 

@@ -3,18 +3,18 @@
 namespace fastirls {
 
 // Modified Gram-Schmidt, which keeps each column's combination beside what is left of it.
-Pivoting pivot_columns(const Root& root, const arma::uvec& held,
+Pivoting pivot_columns(const CholeskyFactor& root, const arma::uvec& fixed,
                        const std::function<double(Index, const arma::vec&)>& tolerance,
                        const Executor& executor) {
   // An earlier column goes first unless this much less is left of it.
   constexpr double kPreference = 0.5;
   constexpr double kGap = 1e3;
-  const auto p = static_cast<Index>(held.n_elem);
+  const auto p = static_cast<Index>(fixed.n_elem);
   arma::mat triangle = root.triangle;
   const auto dot = [&](Index a, Index b) {
     return kernels().dot(triangle.colptr(a), triangle.colptr(b), p);
   };
-  Aliasing found{held, root.norms};
+  Aliasing found{fixed, root.norms};
   arma::mat combinations(p, p, arma::fill::eye);
   // Of each column's norm, the share that is left; zero once it is decided.
   arma::vec shares(p);

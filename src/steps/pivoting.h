@@ -17,10 +17,10 @@ struct Pivoting {
   bool has_gap = false;
 };
 
-// The root is dense, and has all the columns that are not held. `tolerance(column, v)` is the norm
+// The root is dense, and has all the columns that are not fixed. `tolerance(column, v)` is the norm
 // of Xv up to which that column is aliased. The first column, which may be the intercept, is taken
 // first.
-Pivoting pivot_columns(const Root& root, const arma::uvec& held,
+Pivoting pivot_columns(const CholeskyFactor& root, const arma::uvec& fixed,
                        const std::function<double(Index, const arma::vec&)>& tolerance,
                        const Executor& executor);
 

@@ -31,7 +31,7 @@ Projection::Projection(const Problem& problem)
       system_(design_.effects(), problem.executor,
               kInnerIterations * problem.control.max_iterations),
       rows_(bare_rows(design_.regressors(), problem.executor)) {
-  restart(problem.held);
+  restart(problem.fixed);
 }
 
 void Projection::weigh(Buffer& weights) {
@@ -89,7 +89,7 @@ bool Projection::correct(const arma::mat& products) {
                       design_.effects().levels(), -1, left.values.data(), q);
   arma::uvec skip(q);
   for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kProjectedShare * products(j, j) ? 0 : 1;
-  const Root root = cholesky(left, skip, kProjectedShare, problem_.executor);
+  const CholeskyFactor root = cholesky(left, skip, kProjectedShare, problem_.executor);
   arma::mat mix(q, q);
   squares_.set_size(q);
   for (Index j = 0; j < q; ++j) {
@@ -196,9 +196,9 @@ arma::mat Projection::inverse_mixtures() const {
   return inverse;
 }
 
-Root Projection::root() const {
+CholeskyFactor Projection::root() const {
   const Index p = design_.regressors().columns();
-  Root root{{p, 0, 0}, {}, arma::mat(0, p), arma::zeros(p, p), norms_};
+  CholeskyFactor root{{p, 0, 0}, {}, arma::mat(0, p), arma::zeros(p, p), norms_};
   arma::mat kept = inverse_mixtures();
   kept.each_col() %= arma::sqrt(squares_);
   root.triangle(columns_, columns_) = kept;

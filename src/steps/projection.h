@@ -38,7 +38,7 @@ class Projection {
   bool has_weight_for(const arma::vec& score) const;
   // Of the weighted regressors, as they were at the first round, and of the levels.
   arma::vec norms() const;
-  Root root() const;
+  CholeskyFactor root() const;
   arma::mat projections() const;
   // For all the solves since the last weights. The columns must have converged too.
   const EffectOutcome& outcome() const { return outcome_; }

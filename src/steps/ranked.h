@@ -8,7 +8,7 @@ namespace fastirls {
 
 // What a fit keeps of its last information.
 struct Conclusion {
-  Root root;
+  CholeskyFactor root;
   // An estimate of the relative error that Cholesky's method left in the root.
   double root_error = 0;
   // With absorbed factors, the root is for the regressors less their projections on those. This

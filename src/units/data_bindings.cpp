@@ -1,6 +1,6 @@
 // The bindings that need no Armadillo.
-#include "bind_frame.cpp"
-#include "bind_machine.cpp"
-#include "bind_scan.cpp"
-#include "bind_spool.cpp"
-#include "bind_text.cpp"
+#include "bindings/frame.cpp"
+#include "bindings/machine.cpp"
+#include "bindings/scan.cpp"
+#include "bindings/store.cpp"
+#include "bindings/text.cpp"

@@ -1,7 +1,7 @@
 // Linear algebra, the passes, the loop and the step solvers.
+#include "algebra/cholesky_factor.cpp"
 #include "algebra/factorise.cpp"
 #include "algebra/refine.cpp"
-#include "algebra/root.cpp"
 #include "effects/leverages.cpp"
 #include "effects/system.cpp"
 #include "irls/irls.cpp"

@@ -2,7 +2,7 @@
 #include <cstdio>
 
 #include "algebra/blocked.h"
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 using namespace fastirls;
 
@@ -49,7 +49,7 @@ int main() {
         });
     const Gram gram{{p, 0, 0}, {information.begin(), information.end()}};
     const arma::uvec none(p, arma::fill::zeros);
-    const Root root = cholesky(gram, none, 0, executor);
+    const CholeskyFactor root = cholesky(gram, none, 0, executor);
     const arma::vec b = r.diag();
     const auto fast = arma::solve_opts::fast;
     race(

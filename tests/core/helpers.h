@@ -84,7 +84,7 @@ struct Sample {
     problem.rows_with_weight = static_cast<double>(arma::accu(prior > 0));
     problem.weight = arma::accu(prior);
     problem.null_mean = arma::dot(prior, y) / problem.weight;
-    problem.held.zeros(x.n_cols);
+    problem.fixed.zeros(x.n_cols);
     problem.base.zeros(x.n_cols);
   }
   Sample(const Sample&) = delete;

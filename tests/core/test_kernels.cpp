@@ -74,18 +74,18 @@ TEST_CASE("surveys and checksums see every value") {
   for_each_shape([](Random& random, Index count, Index columns) {
     arma::vec x = random.uniform(count, 1, -9, 9);
     const Numbers values{x.memptr(), nullptr};
-    Survey survey;
-    kernels().survey(values, count, survey);
-    CHECK(survey.range.low == x.min());
-    CHECK(survey.range.high == x.max());
-    CHECK(survey.fraction == arma::abs(x - arma::round(x)).max());
-    CHECK((survey.finite && kernels().all_finite(values, count)));
+    ValueSummary summarise_values;
+    kernels().summarise_values(values, count, summarise_values);
+    CHECK(summarise_values.range.low == x.min());
+    CHECK(summarise_values.range.high == x.max());
+    CHECK(summarise_values.fraction == arma::abs(x - arma::round(x)).max());
+    CHECK((summarise_values.finite && kernels().all_finite(values, count)));
     const std::uint64_t sum = kernels().checksum(x.memptr(), 8 * count);
     CHECK(sum == kBaselineTarget.kernels.checksum(x.memptr(), 8 * count));
 
     x[columns * 11 % count] = kInfinity;
-    kernels().survey(values, count, survey);
-    CHECK_FALSE((survey.finite || kernels().all_finite(values, count)));
+    kernels().summarise_values(values, count, summarise_values);
+    CHECK_FALSE((summarise_values.finite || kernels().all_finite(values, count)));
     CHECK(kernels().checksum(x.memptr(), 8 * count) != sum);
   });
 }

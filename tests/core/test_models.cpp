@@ -4,11 +4,11 @@
 
 #include "models/balance.h"
 #include "models/barrier.h"
+#include "models/exterior_penalty.h"
 #include "models/feasibility.h"
 #include "models/firth.h"
 #include "models/joint.h"
 #include "models/tweedie.h"
-#include "models/wall.h"
 #include "steps/direct.h"
 
 using namespace fastirls;
@@ -126,12 +126,12 @@ TEST_CASE("the barrier, at one end of the domain and at both") {
   }
 }
 
-TEST_CASE("beyond a wall the deviance goes on for the rows that it fits, and ends for others") {
+TEST_CASE("beyond a limit the deviance goes on for the rows that it fits, and ends for others") {
   const arma::mat x = with_intercept(Random(8).uniform(kRows, 1));
   const arma::vec y = arma::round(arma::clamp(4 * x.col(1), 0, 9));
   const Sample sample(x, {}, 0, y, arma::ones(kRows), native_family("identity", 0, "poisson", 0));
   const GlmModel glm(sample.problem);
-  WallModel model(glm, {0.01, kInfinity}, 5);
+  ExteriorPenaltyModel model(glm, {0.01, kInfinity}, 5);
   REQUIRE(model.expand({arma::vec{1, 3}}, {}).eta.low < -1);
   check_derivatives(model, {1, 3});
   CHECK_FALSE(model.expand({arma::vec{1, -3}}, {}).valid);

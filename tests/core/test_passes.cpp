@@ -1,4 +1,4 @@
-// The reducer: the same results on one thread, on several, and from pieces behind messages.
+// The reducer: the same results on one thread, on several, and from chunks behind messages.
 #include "helpers.h"
 
 #include "passes/shifts.h"
@@ -74,8 +74,8 @@ TEST_CASE("the images of directions are the dense products, one by one and inter
     for_each_target([&] {
       for (const Rows& rows : {split.threaded->problem.rows, split.remote.rows}) {
         const auto [totals, quadratic] = rows.reduce(ShiftPass{v.col(0)}, products);
-        REQUIRE(quadratic.images.size() == v.n_elem);
-        CHECK(error(arma::mat(quadratic.images.data(), 43, count), gram * v) < 1e-12);
+        REQUIRE(quadratic.hessian_products.size() == v.n_elem);
+        CHECK(error(arma::mat(quadratic.hessian_products.data(), 43, count), gram * v) < 1e-12);
       }
     });
   }
@@ -141,14 +141,14 @@ TEST_CASE("probes in lanes, and the folds' own rows, give the sums of a plain lo
   for_each_target([&] {
     for (const Rows& rows : {split.threaded->problem.rows, split.remote.rows}) {
       const auto parts = std::get<0>(rows.reduce(lanes)).parts;
-      const std::vector<double> held = std::get<0>(rows.reduce(held_out)).deviances;
+      const std::vector<double> fixed = std::get<0>(rows.reduce(held_out)).deviances;
       for (Index k = 0; k < kCount; ++k) {
         const arma::vec kept = sample.prior % (fold_of != static_cast<double>(k % 5));
         const arma::vec score = sample.x.t() * (kept % (sample.y - mu.col(k)));
         CHECK(error(arma::vec(parts.at(k).quadratic.score), score) < 1e-11);
         CHECK(parts[k].own.glm.deviance == doctest::Approx(deviance(k, kept)).epsilon(1e-11));
         const arma::vec own = sample.prior % (fold_of == (k < 9 ? 2 : 3));
-        CHECK(held.at(k < 9 ? 2 * k : 2 * (k - 9) + 1) ==
+        CHECK(fixed.at(k < 9 ? 2 * k : 2 * (k - 9) + 1) ==
               doctest::Approx(deviance(k, own)).epsilon(1e-11));
       }
     }

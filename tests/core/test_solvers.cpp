@@ -55,7 +55,7 @@ void check_solvers(const Problem& problem, Model& model, const arma::vec& b,
     Point point = irls.evaluate({b}, observed);
     irls.expand(point);
     const Step step = solver.solve(point);
-    CHECK(point.order.observed == observed);
+    CHECK(point.request.observed == observed);
     CHECK(arma::all(solver.left_out() == marks));
     CHECK(error(step.change, covariance * score) < 1e-9);
     CHECK(step.decrement == doctest::Approx(arma::dot(score, covariance * score)));
@@ -79,13 +79,13 @@ TEST_CASE("the solvers agree within a panel and across panels, with aliased and 
     for (const int levels : {0, 40}) {
       INFO(width, " numbers and ", levels, " levels");
       arma::mat x = with_intercept(Random(10).uniform(kRows, width - 1));
-      const auto check_with = [&](const arma::uvec& held, const arma::uvec& aliased) {
+      const auto check_with = [&](const arma::uvec& fixed, const arma::uvec& aliased) {
         Sample sample = sample_of(x, levels, native_family("log", 0, "poisson", 0), 5);
-        sample.problem.held(held).ones();
+        sample.problem.fixed(fixed).ones();
         GlmModel model(sample.problem);
         arma::vec b = 0.1 * Random(11).uniform(sample.problem.columns(), 1);
         b(aliased).zeros();
-        check_solvers(sample.problem, model, b, arma::join_cols(held, aliased));
+        check_solvers(sample.problem, model, b, arma::join_cols(fixed, aliased));
       };
       check_with({}, {});
       x.col(width - 2) = x.col(0) - 2 * x.col(1);

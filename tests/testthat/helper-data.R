@@ -82,11 +82,11 @@ model_pairs <- function() {
   lapply(calls, fit_both, env)
 }
 
-pieces_of <- function(data, count) {
+chunks_of <- function(data, count) {
   source_of(split(data, ceiling(seq_len(nrow(data)) * count / nrow(data))))
 }
 
-source_of <- function(pieces) chunk_source(function(i) if (i <= length(pieces)) pieces[[i]])
+source_of <- function(chunks) chunk_source(function(i) if (i <= length(chunks)) chunks[[i]])
 
 expect_same_summary <- function(fit, reference, label = deparse1(formula(reference))) {
   numbers <- function(fit) {
@@ -98,4 +98,4 @@ expect_same_summary <- function(fit, reference, label = deparse1(formula(referen
   expect_close(numbers(fit), numbers(reference), 1e-7, label)
 }
 
-spool_directories <- function(directory = tempdir()) list.files(directory, "^fastirls-spool-")
+store_directories <- function(directory = tempdir()) list.files(directory, "^fastirls-chunks-")

@@ -21,12 +21,12 @@ local_cluster <- function(workers, env = parent.frame()) {
 }
 
 # A reader that carries its data, and nothing of the test around it.
-shard_reader <- function(pieces, fault = NULL) {
+shard_reader <- function(chunks, fault = NULL) {
   read <- function(shard) {
     if (shard == 3) eval(fault)
-    pieces[[shard]]
+    chunks[[shard]]
   }
-  environment(read) <- list2env(list(pieces = pieces, fault = fault), parent = globalenv())
+  environment(read) <- list2env(list(chunks = chunks, fault = fault), parent = globalenv())
   read
 }
 
@@ -38,14 +38,14 @@ local_csv <- function(data, ..., env = parent.frame()) {
 
 # The columns of a source as a model would get them, with all its rows.
 source_columns <- function(source, threads = 2) {
-  team <- local_team(source, fastglm_control(threads = threads))
+  workers <- open_workers(source, fastglm_control(threads = threads))
   wanted <- list(variables = character(), all = TRUE)
-  census <- read_source(team, wanted)
-  schema <- source_schema(census, c(wanted, list(unjudged = names(census$columns))))
-  pieces <- team$run("fold_pieces", list(), function(pieces, piece, path) {
-    c(pieces, list(conform_piece(piece$data, schema)))
+  summary <- read_source(workers, wanted)
+  schema <- source_schema(summary, c(wanted, list(declared_text = names(summary$columns))))
+  chunks <- workers$run("fold_chunks", list(), function(chunks, chunk, path) {
+    c(chunks, list(conform_chunk(chunk$data, schema)))
   })[[1L]]
-  as.list(do.call(rbind, pieces))
+  as.list(do.call(rbind, chunks))
 }
 
 expect_no_pointers <- function(x) {

@@ -39,13 +39,13 @@ test_that("time stamps times a factor lose no digits, whatever its coding and it
   d$t <- 1.7e9 + d$s
   d$o <- as.ordered(as.integer(d$g) %% 7)
   rows <- order(d$g)
-  pieces <- split(d[rows, ], cut(seq_len(n), 3))
+  chunks <- split(d[rows, ], cut(seq_len(n), 3))
   for (terms in c("%s * g", "g / %s", "0 + g + g:%s", "%s * o")) {
     reference <- glm(reformulate(sprintf(terms, "s"), "y"), poisson, d)
     slopes <- grep("s", names(coef(reference)))
     formula <- reformulate(sprintf(terms, "t"), "y")
     fit <- fastglm(formula, poisson, d)
-    streamed <- fastglm(formula, poisson, source_of(pieces))
+    streamed <- fastglm(formula, poisson, source_of(chunks))
     for (ours in list(fit, streamed)) {
       expect_close(unname(coef(ours)[slopes]), unname(coef(reference)[slopes]), 1e-7)
       expect_close(unname(errors_of(ours)[slopes]), unname(errors_of(reference)[slopes]), 1e-9)

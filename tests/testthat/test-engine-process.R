@@ -59,8 +59,8 @@ test_that("an interrupt ends a fit in the middle of a sweep, with its threads an
         "engine_statistics", engine$engine_statistics(task, numeric(3600), TRUE)
       ),
       fit = interrupted("engine_fit", fastglm(y ~ 0 + a:I(a), binomial, maxit = 1, threads = 2)),
-      source = interrupted("spool_source", fastglm(am ~ wt, binomial, slowly)),
-      threads = threads() == before, spool = length(list.files(tempdir(), "spool")) == 0L,
+      source = interrupted("store_source", fastglm(am ~ wt, binomial, slowly)),
+      threads = threads() == before, store = length(list.files(tempdir(), "chunks")) == 0L,
       usable = fastglm(am ~ wt, binomial, mtcars)$converged
     )
   })

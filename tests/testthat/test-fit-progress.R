@@ -16,7 +16,7 @@ test_that("fits, refits and sources show progress on request, and clear it", {
   expect_match(shown(drop1(run$value)), "Dropping term 2 of 2")
   expect_match(shown(confint(run$value)), "Profiling coefficient 3 of 3")
   expect_match(
-    shown(fastglm(am ~ wt, binomial, pieces_of(mtcars, 2), progress = TRUE)),
+    shown(fastglm(am ~ wt, binomial, chunks_of(mtcars, 2), progress = TRUE)),
     "Reading: 32 rows.*piece 2 of 2.*Iteration"
   )
 })

@@ -21,7 +21,7 @@ test_that("an ordered factor times a time stamp has the rank and the fit of a li
     fits <- expect_silent(list(
       fastglm(y ~ o * t, data = d), fastglm(y ~ o * t, data = d, solver = "qr"),
       fastglm(y ~ o * I(t - min(t)), data = d),
-      fastglm(y ~ o * t, data = pieces_of(d, 2)), fastglm_fit(model.matrix(~ o * t, d), d$y)
+      fastglm(y ~ o * t, data = chunks_of(d, 2)), fastglm_fit(model.matrix(~ o * t, d), d$y)
     ))
     for (fit in fits) {
       expect_identical(fit$rank, reference$rank, label = seed)
@@ -59,12 +59,12 @@ test_that("a rank that is too costly to confirm is warned of", {
 test_that("the product of two time stamps, which rounding aliases, is warned of", {
   d <- transform(mixed_data(), start = 1.7e9 + 600 * x, end = 1.7e9 + 600 * z)
   expect_warning(fastglm(count ~ start * end, poisson, d), "4 if centred", class = "fastirls_limit")
-  expect_warning(fastglm(count ~ start * end, poisson, pieces_of(d, 2)), "rounding may")
+  expect_warning(fastglm(count ~ start * end, poisson, chunks_of(d, 2)), "rounding may")
   for (fitter in c(fastglm_multinom, fastglm_ordinal)) {
     expect_match(with_conditions(fitter(g ~ start * end, d))$messages, "4 if centred", all = FALSE)
   }
   run <- with_conditions(fastglm_hurdle(count ~ x | start * end, d))
   expect_match(run$messages, "4 if centred", all = FALSE)
-  expect_silent(fastglm(count ~ g * start + I(2 * start), poisson, pieces_of(d, 2)))
+  expect_silent(fastglm(count ~ g * start + I(2 * start), poisson, chunks_of(d, 2)))
   expect_silent(fastglm(count ~ g * start + I(2 * start), poisson, d))
 })

@@ -129,7 +129,7 @@ test_that("unused levels are no clusters, though sandwich's own function still c
   for (levels in list(1:50, 6:-5, c(1:3, 0, 4:6))) {
     d <- transform(mixed_data(), firm = factor(k, levels))
     reference <- glm(count ~ x, poisson, d)
-    for (data in list(pieces_of(d, 3), d)) {
+    for (data in list(chunks_of(d, 3), d)) {
       fit <- fastglm(count ~ x, poisson, data, vcov = ~firm)
       expect_close(vcov(fit), sandwich::vcovCL(reference, d$k))
     }
@@ -173,6 +173,6 @@ test_that("an infinite estimate gets no finite robust interval or test", {
 test_that("a Poisson model of amounts warns only without robust errors", {
   d <- mixed_data()
   expect_silent(fastglm(size ~ x, poisson, d, absorb = ~k, vcov = ~k))
-  expect_silent(fastglm(size ~ x, poisson, pieces_of(d, 2), vcov = "HC0"))
+  expect_silent(fastglm(size ~ x, poisson, chunks_of(d, 2), vcov = "HC0"))
   expect_warning(fastglm(size ~ x, poisson, d, absorb = ~k), "non-integer")
 })

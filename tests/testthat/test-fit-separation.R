@@ -141,7 +141,7 @@ test_that("every coefficient that can run away is named, with the signs that it 
 
 test_that("the warning has every name, after its advice, for data in memory or in a source", {
   d <- data.frame(g = gl(60, 4), y = rep(c(1, 0, 2, 1, 0, 0, 0, 0), 30))
-  for (data in list(d, pieces_of(d, 3))) {
+  for (data in list(d, chunks_of(d, 3))) {
     said <- expect_warning(fastglm(y ~ g, poisson, data), class = "fastirls_separation")
     expect_identical(said$infinite, setNames(rep(-Inf, 30), paste0("g", 2 * 1:30)))
     expect_match(conditionMessage(said), "and 10 more.*firth.*The others are `g42`.*`g60`")

@@ -183,7 +183,7 @@ test_that("a function keeps every constant that it may read, in a slim fit, a pa
   for (formula in formulas) {
     reference <- glm(formula, poisson, d)
     fits <- list(
-      slim(fastglm(formula, poisson, d)), fastglm(formula, poisson, pieces_of(d, 2)),
+      slim(fastglm(formula, poisson, d)), fastglm(formula, poisson, chunks_of(d, 2)),
       fastglm_path(formula, poisson, d, lambda = 0)
     )
     for (fit in fits) expect_close(predict(fit, d), predict(reference, d), 1e-5, deparse1(formula))
@@ -207,7 +207,7 @@ test_that("a long constant stays for each absorbed term, and dropped data are as
   })
   fit <- fastglm(formula, poisson, d)
   for (small in list(slim(fit), fastglm_path(formula, poisson, d, lambda = 0))) {
-    for (new in list(d, pieces_of(d, 2))) expect_input_error(predict(small, new), "`portion` had")
+    for (new in list(d, chunks_of(d, 2))) expect_input_error(predict(small, new), "`portion` had")
     expect_close(predict(small, transform(d, portion = id / 200)), predict(fit, d), 1e-5)
   }
 })

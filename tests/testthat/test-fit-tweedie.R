@@ -68,7 +68,7 @@ test_that("sources, clusters and absorbed factors give the same fit", {
   numbers <- function(fit) c(coef(fit)[["x"]], fit$power, fit$phi, AIC(fit))
   expected <- numbers(fastglm_tweedie(y ~ x + g, d, w))
   shards <- cluster_source(local_cluster(2), 1:2, shard_reader(split(d, 1:2)))
-  for (source in list(pieces_of(d, 3), shards)) {
+  for (source in list(chunks_of(d, 3), shards)) {
     expect_close(numbers(fastglm_tweedie(y ~ x + g, source, w)), expected, 1e-6)
   }
   expect_close(numbers(fastglm_tweedie(y ~ x, d, w, absorb = ~g)), expected, 1e-6)

@@ -16,7 +16,7 @@ test_that("a method warns of an argument that it does not use", {
   expect_warning(anova(counts, update(counts, ~ . + g), dispersion = 2), "`dispersion` is not used")
   by_matrix <- fastglm_fit(model.matrix(fit), d$spread, family = poisson())
   expect_input_error(vcov(by_matrix, information = "observed"), "not fastglm_fit")
-  expect_warning(fastglm(count ~ z, poisson, pieces_of(d, 2), x = TRUE), "`x = TRUE` is not used")
+  expect_warning(fastglm(count ~ z, poisson, chunks_of(d, 2), x = TRUE), "`x = TRUE` is not used")
   expect_warning(fastglm(count ~ z, poisson, d, firth = TRUE, algorithm = "newton"), "not used")
   expect_warning(
     fastglm(count ~ z, poisson, d, method = glm.fit, control = list(), maxit = 1), "`maxit`"
@@ -51,8 +51,8 @@ test_that("the fit's `threads` holds in every call of the engine", {
     anova(small, large, test = "Rao"), anova(large, test = "Rao"), add1(small, ~ . + z),
     drop1(large), confint(small), predict(large, d, se.fit = TRUE), influence(large), large$effects,
     sandwich::vcovHC(large, cluster = ~k), model.frame(large, data = d),
-    summary(fastglm(spread ~ x + offset(o), poisson, pieces_of(d, 2), threads = 1)),
-    fastglm_nb(spread ~ x, pieces_of(d, 2), threads = 1)
+    summary(fastglm(spread ~ x + offset(o), poisson, chunks_of(d, 2), threads = 1)),
+    fastglm_nb(spread ~ x, chunks_of(d, 2), threads = 1)
   )
   expect_gt(length(asked), 100L)
   expect_identical(unique(asked), 1L)

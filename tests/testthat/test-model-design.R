@@ -147,7 +147,7 @@ test_that("a design of only zero columns has rank 0, whatever fits it", {
   }
   others <- list(
     fastglm(binary ~ 0 + zero, binomial, d, firth = TRUE), fastglm_nb(spread ~ 0 + zero, d),
-    fastglm(size ~ 0 + zero, gaussian, pieces_of(d, 2)),
+    fastglm(size ~ 0 + zero, gaussian, chunks_of(d, 2)),
     fastglm_fit(Matrix::Matrix(0, 300, 2, sparse = TRUE), d$size)
   )
   for (fit in others) expect_identical(nrow(coef(summary(fit))), 0L)

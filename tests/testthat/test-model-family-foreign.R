@@ -75,13 +75,13 @@ test_that("a family that throws away from glm's path still gives glm's fit", {
       suppressWarnings(glm(y ~ x, statmod::Digamma("log"), d)), error = identity
     )
     if (!isTRUE(reference$converged)) next
-    for (data in list(d, pieces_of(d, 2))[c(TRUE, seed < 4)]) {
+    for (data in list(d, chunks_of(d, 2))[c(TRUE, seed < 4)]) {
       expect_close(coef(fastglm(y ~ x, statmod::Digamma("log"), data)), coef(reference), 1e-6)
     }
   }
   broken <- poisson()
   broken$mu.eta <- function(eta) stop("out of cheese")
   expect_input_error(
-    fastglm(count ~ x, broken, pieces_of(mixed_data(), 2)), "In chunk 2.*out of cheese"
+    fastglm(count ~ x, broken, chunks_of(mixed_data(), 2)), "In chunk 2.*out of cheese"
   )
 })

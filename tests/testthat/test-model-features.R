@@ -10,7 +10,7 @@ models <- alist(
 fit_with <- function(model, features) {
   arguments <- list(absorb = ~firm, vcov = ~firm, firth = TRUE)
   call <- as.call(c(as.list(models[[model]]), arguments[names(arguments) %in% features]))
-  data <- if ("source" %in% features) pieces_of(d, 2) else d
+  data <- if ("source" %in% features) chunks_of(d, 2) else d
   suppressMessages(eval(call, list(d = data)))
 }
 

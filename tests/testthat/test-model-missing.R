@@ -22,8 +22,8 @@ test_that("a column's own missing values leave their rows out, whatever its part
       formula <- count ~ x + k + g + offset(o)
       reference <- glm(formula, poisson, plain, w)
       expect_same_fit(fastglm(formula, poisson, d, w), reference, column)
-      pieces <- source_of(list(d[1:60, ], d[61:120, ]))
-      for (source in list(pieces, cache_source(pieces))) {
+      chunks <- source_of(list(d[1:60, ], d[61:120, ]))
+      for (source in list(chunks, cache_source(chunks))) {
         expect_same_summary(fastglm(formula, poisson, source, w), reference, column)
       }
       others <- alist(
@@ -67,6 +67,6 @@ test_that("so it is for text", {
 test_that("a class that is no number to is.numeric() is one on a source, as it is to glm", {
   need("zoo")
   d <- transform(mixed_data(), month = zoo::as.yearmon(2000 + seq_along(x) / 12))
-  fit <- fastglm(count ~ month, poisson, pieces_of(d, 3))
+  fit <- fastglm(count ~ month, poisson, chunks_of(d, 3))
   expect_same_summary(fit, glm(count ~ month, poisson, d))
 })

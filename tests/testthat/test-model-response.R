@@ -113,7 +113,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
     fastglm_ordinal = c(list(formula = g ~ x, method = "probit", start = NULL), rows),
     fastglm_hurdle = zeros, fastglm_zeroinfl = zeros,
     fastglm_tweedie = c(list(formula = size ~ x, power = 1.5, link = "log"), rows),
-    cache_source = list(source = pieces_of(d, 2), columns = "x"), arrow_source = list(x = d),
+    cache_source = list(source = chunks_of(d, 2), columns = "x"), arrow_source = list(x = d),
     fastglm = c(
       list(
         formula = count ~ x + g, family = poisson(), data = d, model = TRUE, method = "glm.fit",

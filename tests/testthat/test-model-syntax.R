@@ -6,7 +6,7 @@ test_that("a random effect is fitted as glm does, with a warning, in every kind 
   expect_same_fit(fit, glm(formula, poisson, d))
   calls <- alist(
     fastglm(count ~ x + (x || firm), poisson, d), fastglm(count ~ (1 | g), poisson, d),
-    fastglm(formula, poisson, pieces_of(d, 2)), fastglm_nb(spread ~ x + (1 + x | firm), d),
+    fastglm(formula, poisson, chunks_of(d, 2)), fastglm_nb(spread ~ x + (1 + x | firm), d),
     fastglm_path(formula, poisson, d), fastglm_multinom(g ~ x + (1 | firm), d),
     fastglm_ordinal(g ~ x + (1 | firm), d), fastglm_hurdle(count ~ x + (1 | firm) | z, d),
     fastglm("count ~ x + (1 | firm)", poisson, d)

@@ -14,7 +14,7 @@ test_that("powers, products and factors past the limit are refused before they a
     expect_error(fastglm(case[[1L]], data = case[[2L]]), count, class = "fastirls_limit")
   }
   for (case in refused[1:4]) {
-    expect_error(fastglm(case[[1L]], data = pieces_of(case[[2L]], 1)), class = "fastirls_limit")
+    expect_error(fastglm(case[[1L]], data = chunks_of(case[[2L]], 1)), class = "fastirls_limit")
   }
   # Levels that no row has make no columns.
   expect_length(coef(fastglm(y ~ ., data = columns(factor(rep(1:2, 6), 1:20), 2001))), 2002L)

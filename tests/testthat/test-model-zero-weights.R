@@ -40,7 +40,7 @@ test_that("a row of zero weight has no say, for any family, solver or source", {
   )
   expect_close(AIC(fastglm(formula, poisson, all, w)), AIC(expected))
   for (family in list(poisson(), disguised(poisson()))) {
-    expect_same_summary(fastglm(formula, family, pieces_of(all, 5), w), expected)
+    expect_same_summary(fastglm(formula, family, chunks_of(all, 5), w), expected)
   }
 })
 

@@ -324,7 +324,7 @@ test_that("a binomial path warns that it merges classes", {
   x <- as.matrix(iris[1:2])
   merged <- "3 classes, and \"setosa\" is fitted against"
   expect_warning(fastglm_path(x, iris$Species, "binomial", lambda = 0.1), merged)
-  for (data in list(iris, pieces_of(iris, 2))) {
+  for (data in list(iris, chunks_of(iris, 2))) {
     expect_warning(fastglm_path(Species ~ Sepal.Width, binomial, data, lambda = 0.1), merged)
   }
   expect_silent(fastglm_path(Species ~ Sepal.Width, binomial, iris[51:150, ]))
@@ -333,7 +333,7 @@ test_that("a binomial path warns that it merges classes", {
 test_that("the dot leaves out the column of folds", {
   d <- transform(mtcars[c("mpg", "wt", "hp")], fold = rep(1:4, 8))
   expected <- fastglm_path(mpg ~ wt * hp, gaussian, d, folds = fold)
-  for (data in list(d, pieces_of(d, 2))) {
+  for (data in list(d, chunks_of(d, 2))) {
     path <- fastglm_path(mpg ~ .^2, gaussian, data, folds = fold)
     expect_close(list(coef(path), path$cv), list(coef(expected), expected$cv), 1e-5)
     expect_close(predict(path, d[2:3], "min"), predict(expected, d, "min"), 1e-5)

@@ -30,12 +30,12 @@ test_that("it is that of paths fitted without each fold, whatever the threads", 
   )
   formula <- size ~ x + z + g + rare + offset(o)
   path <- fastglm_path(formula, Gamma("log"), d, weights = w, folds = fold, threads = 2)
-  deviances <- vapply(split(d, d$fold), FUN.VALUE = path$lambda, function(held) {
+  deviances <- vapply(split(d, d$fold), FUN.VALUE = path$lambda, function(fixed) {
     rest <- fastglm_path(
-      formula, Gamma("log"), d[d$fold != held$fold[[1L]], ], weights = w, lambda = path$lambda
+      formula, Gamma("log"), d[d$fold != fixed$fold[[1L]], ], weights = w, lambda = path$lambda
     )
-    mu <- predict(rest, held, type = "response")
-    unname(apply(mu, 2L, function(m) sum(Gamma()$dev.resids(held$size, m, held$w))))
+    mu <- predict(rest, fixed, type = "response")
+    unname(apply(mu, 2L, function(m) sum(Gamma()$dev.resids(fixed$size, m, fixed$w))))
   })
   expect_close(path$cv$deviance, rowSums(deviances) / sum(d$w), 1e-6)
   curves <- lapply(1:2, function(threads) {
@@ -95,10 +95,10 @@ test_that("a source gives the path and the curve of its rows in memory", {
   d <- mixed_data()
   d$x[1:4] <- NA
   cl <- local_cluster(2)
-  pieces <- split(d, rep(1:3, each = 100))
+  chunks <- split(d, rep(1:3, each = 100))
   sources <- list(
-    pieces_of(d, 7), cache_source(file_source(local_csv(d), chunk_bytes = 5000)),
-    cluster_source(cl, 1:3, shard_reader(pieces))
+    chunks_of(d, 7), cache_source(file_source(local_csv(d), chunk_bytes = 5000)),
+    cluster_source(cl, 1:3, shard_reader(chunks))
   )
   for (grouped in c(FALSE, TRUE)) {
     results <- lapply(c(list(d), sources), function(data) {
@@ -117,8 +117,8 @@ test_that("a source gives the path and the curve of its rows in memory", {
 
 test_that("a source's random folds follow the seed, and not its pieces", {
   d <- mixed_data()
-  curve <- function(pieces, seed) {
-    source <- pieces_of(d, pieces)
+  curve <- function(chunks, seed) {
+    source <- chunks_of(d, chunks)
     withr::with_seed(seed, fastglm_path(count ~ x + g, poisson, source, folds = 5))$cv$deviance
   }
   expect_close(curve(2, 1), curve(7, 1), 1e-7)
@@ -127,6 +127,6 @@ test_that("a source's random folds follow the seed, and not its pieces", {
 
 test_that("a variable does not hide a source's column of folds", {
   k <- 5
-  source <- pieces_of(mixed_data(), 2)
+  source <- chunks_of(mixed_data(), 2)
   expect_input_error(fastglm_path(count ~ x, poisson, source, folds = k), "both a column")
 })

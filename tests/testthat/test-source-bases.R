@@ -18,14 +18,14 @@ test_that("bases have the constants of all the rows, and predict as in memory", 
   for (term in terms) {
     formula <- reformulate(term, "count")
     reference <- glm(formula, poisson, d, subset = k > 1)
-    for (pieces in list(list(d), c(list(d[1, ]), split(d[-1, ], ceiling(2:300 / 40))))) {
-      fit <- fastglm(formula, poisson, source_of(pieces), subset = k > 1)
+    for (chunks in list(list(d), c(list(d[1, ]), split(d[-1, ], ceiling(2:300 / 40))))) {
+      fit <- fastglm(formula, poisson, source_of(chunks), subset = k > 1)
       expect_same_summary(fit, reference)
       expect_close(predict(fit, d[50:55, ]), predict(reference, d[50:55, ]), label = term)
     }
   }
   formula <- count ~ I(scale(x)^2) + poly(scale(z), 2) + polym(size, k, degree = 2)
-  expect_same_summary(fastglm(formula, poisson, pieces_of(d, 4)), glm(formula, poisson, d))
+  expect_same_summary(fastglm(formula, poisson, chunks_of(d, 4)), glm(formula, poisson, d))
 })
 
 test_that("a source's quantiles are exact, however its values lie", {
@@ -54,9 +54,9 @@ test_that("a basis that cannot be made says why", {
   )
   for (term in names(faults)) {
     expect_input_error(
-      fastglm(reformulate(term, "count"), poisson, pieces_of(d, 3)), faults[[term]]
+      fastglm(reformulate(term, "count"), poisson, chunks_of(d, 3)), faults[[term]]
     )
   }
   scale <- function(x) x / max(x)
-  expect_input_error(fastglm(count ~ scale(x), poisson, pieces_of(d, 3)), "depends on all the data")
+  expect_input_error(fastglm(count ~ scale(x), poisson, chunks_of(d, 3)), "depends on all the data")
 })

@@ -87,12 +87,12 @@ test_that("a writer that is stuck is not waited for for ever, nor one in this pr
   dir <- file.path(withr::local_tempdir(), "cache")
   writer <- start_writer(dir, 60)
   wait_for_start(dir)
-  team <- local_team(pieces_of(d, 2), fastglm_control())
-  expect_message(expect_input_error(lock_caches(team, dir, dir, 0.3), "in use"), "Waiting")
+  workers <- open_workers(chunks_of(d, 2), fastglm_control())
+  expect_message(expect_input_error(lock_caches(workers, dir, dir, 0.3), "in use"), "Waiting")
   writer$kill()
-  nested <- chunk_source(function(i) cache_source(pieces_of(d, 2), dir))
+  nested <- chunk_source(function(i) cache_source(chunks_of(d, 2), dir))
   expect_input_error(cache_source(nested, dir), "in use")
-  expect_identical(cache_source(pieces_of(d, 2), dir)$rows, 300)
+  expect_identical(cache_source(chunks_of(d, 2), dir)$rows, 300)
 })
 
 test_that("a writer that is killed at any moment leaves a whole cache, and no lock", {
@@ -119,9 +119,9 @@ test_that("a full disk is an error that leaves the older cache whole", {
   skip_on_cran()
   skip_on_os("windows")
   dir <- withr::local_tempdir()
-  cache_source(pieces_of(d, 2), dir)
+  cache_source(chunks_of(d, 2), dir)
   files <- list.files(dir)
-  # The limit on a file's size stops a piece, and then the joining of small ones.
+  # The limit on a file's size stops a chunk, and then the joining of small ones.
   for (rows in c(1e5, 3e3)) {
     said <- run_within("trap '' XFSZ; ulimit -f 200", c(
       "library(fastirls)",

@@ -43,14 +43,14 @@ test_that("a cache is read once, and gives glm's whole analysis", {
   )
   expect_same_result(fits, function(m) c(drop1(m, test = "Chisq")), 1e-4)
   expect_identical(reads, 4)
-  expect_length(spool_directories(), 0L)
+  expect_length(store_directories(), 0L)
   expect_input_error(residuals(fits$fit), "needs the rows")
   expect_input_error(drop1(slim(fits$fit)), "cache_source")
 })
 
 test_that("an infinite estimate has its profile limit on a cache", {
   d$count[d$g == "c"] <- 0
-  fits <- lapply(list(cache_source(pieces_of(d, 3)), d), function(data) {
+  fits <- lapply(list(cache_source(chunks_of(d, 3)), d), function(data) {
     suppressWarnings(fastglm(count ~ x + g, poisson, data))
   })
   expect_close(confint(fits[[1L]], "gc"), confint(fits[[2L]], "gc"), 1e-5)
@@ -59,7 +59,7 @@ test_that("an infinite estimate has its profile limit on a cache", {
 test_that("a refit notices that a function of the formula has changed", {
   withr::defer(rm("knot", envir = globalenv()))
   assign("knot", 0.5, globalenv())
-  fit <- fastglm(count ~ pmax(x, knot), poisson, cache_source(pieces_of(d, 2)))
+  fit <- fastglm(count ~ pmax(x, knot), poisson, cache_source(chunks_of(d, 2)))
   assign("knot", 0.1, globalenv())
   expect_input_error(drop1(fit), "have changed")
 })
@@ -78,13 +78,13 @@ test_that("a cache judges a column only when a model uses it, and names its own 
 })
 
 test_that("a temporary cache lasts as long as it or a fit does", {
-  cached <- cache_source(pieces_of(d, 2))
+  cached <- cache_source(chunks_of(d, 2))
   directory <- cached$directories
   fit <- fastglm(count ~ x, poisson, cached)
   saved <- serialize(fit, NULL)
   expect_no_pointers(fit)
   expect_lt(
-    length(saved), length(serialize(fastglm(count ~ x, poisson, pieces_of(d, 2)), NULL)) + 3000
+    length(saved), length(serialize(fastglm(count ~ x, poisson, chunks_of(d, 2)), NULL)) + 3000
   )
   rm(cached)
   gc()
@@ -133,7 +133,7 @@ test_that("a cache in a folder is used again only if it is whole and current", {
   moved <- paste0(dir, "-moved")
   file.rename(dir, moved)
   expect_identical(expect_silent(rows(cache_source(dir = moved))), 100L)
-  expect_input_error(cache_source(pieces_of(d, 2), dirname(dir)), "something other than a cache")
+  expect_input_error(cache_source(chunks_of(d, 2), dirname(dir)), "something other than a cache")
 })
 
 test_that("a cache that cannot be checked is used with a warning, and a failed one not at all", {
@@ -141,8 +141,8 @@ test_that("a cache that cannot be checked is used with a warning, and a failed o
   jammed <- chunk_source(function(i) if (i < 3) d else stop("tape jammed"))
   expect_input_error(cache_source(jammed, dir), "tape jammed")
   expect_length(list.files(dir), 0L)
-  cache_source(pieces_of(d, 2), dir)
-  expect_warning(cache_source(pieces_of(d, 2), dir), "may have changed since")
+  cache_source(chunks_of(d, 2), dir)
+  expect_warning(cache_source(chunks_of(d, 2), dir), "may have changed since")
 })
 
 test_that("a cache of each format opens", {
@@ -164,6 +164,6 @@ test_that("a cache of each format opens", {
 
 test_that("a factor of an ID column is refused at a cache's first piece", {
   withr::local_options(fastirls.max_columns = 50)
-  cached <- cache_source(pieces_of(data.frame(y = 1:300, id = 1:300), 2))
+  cached <- cache_source(chunks_of(data.frame(y = 1:300, id = 1:300), 2))
   expect_error(fastglm(y ~ factor(id), data = cached), "So far", class = "fastirls_limit")
 })

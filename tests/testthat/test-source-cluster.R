@@ -1,6 +1,6 @@
 expect_clean_workers <- function(cl) {
   state <- function(k) {
-    list(k, ls(asNamespace("fastirls")$the$spools), list.files(tempdir(), "spool"), ls(globalenv()))
+    list(k, ls(asNamespace("fastirls")$the$stores), list.files(tempdir(), "chunks"), ls(globalenv()))
   }
   environment(state) <- globalenv()
   expected <- lapply(seq_along(cl), function(k) list(k, character(), character(), character()))
@@ -8,21 +8,21 @@ expect_clean_workers <- function(cl) {
 }
 
 d <- mixed_data(500)
-pieces <- lapply(split(d, d$g), droplevels)
+chunks <- lapply(split(d, d$g), droplevels)
 
 test_that("socket workers give the in-memory fit, from files, data frames or sources", {
   need("MASS")
   cl <- local_cluster(2)
   paths <- file.path(withr::local_tempdir(), paste0(1:5, ".csv"))
-  Map(utils::write.csv, pieces, paths, row.names = FALSE)
+  Map(utils::write.csv, chunks, paths, row.names = FALSE)
   cut_off <- 0.3
   above <- function(v, limit = cut_off) v > limit
   formula <- count ~ above(x) + g + h + z + offset(o)
   reference <- glm(formula, poisson, d, w, k > 1)
   sources <- list(
-    cluster_source(cl, paths), cluster_source(cl, 1:5, shard_reader(pieces)),
+    cluster_source(cl, paths), cluster_source(cl, 1:5, shard_reader(chunks)),
     cluster_source(cl, 1, shard_reader(list(d))),
-    cluster_source(cl, 1:2, shard_reader(list(d[0, ], pieces_of(d, 3))))
+    cluster_source(cl, 1:2, shard_reader(list(d[0, ], chunks_of(d, 3))))
   )
   for (source in sources) {
     expect_same_summary(fastglm(formula, poisson, source, w, k > 1), reference)
@@ -39,7 +39,7 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
   )
   expect_warning(
     fastglm(
-      count ~ x, poisson, cluster_source(cl, 1:5, shard_reader(pieces, quote(warning("dusty"))))
+      count ~ x, poisson, cluster_source(cl, 1:5, shard_reader(chunks, quote(warning("dusty"))))
     ),
     "dusty"
   )
@@ -48,7 +48,7 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
 
 test_that("what a spool sends back does not grow with its rows", {
   answer_bytes <- function(rows) {
-    team <- local_team(pieces_of(mixed_data(rows), 2), fastglm_control())
+    workers <- open_workers(chunks_of(mixed_data(rows), 2), fastglm_control())
     bytes <- 0
     counted <- function(f) {
       force(f)
@@ -58,9 +58,9 @@ test_that("what a spool sends back does not grow with its rows", {
         answers
       }
     }
-    team[c("read", "run")] <- lapply(team[c("read", "run")], counted)
+    workers[c("read", "run")] <- lapply(workers[c("read", "run")], counted)
     formula <- count ~ poly(x, 2) + g + h
-    source_model(team, quote(f()), formula, na.omit, describe_family(poisson()), NULL)
+    source_model(workers, quote(f()), formula, na.omit, describe_family(poisson()), NULL)
     bytes
   }
   expect_lt(answer_bytes(40000), 1.05 * answer_bytes(400))
@@ -69,7 +69,7 @@ test_that("what a spool sends back does not grow with its rows", {
 test_that("a reader that throws, or a worker that dies, is named, and the others stay usable", {
   cl <- local_cluster(2)
   fit_with <- function(fault) {
-    fastglm(count ~ x + g, poisson, cluster_source(cl, 1:5, shard_reader(pieces, fault)))
+    fastglm(count ~ x + g, poisson, cluster_source(cl, 1:5, shard_reader(chunks, fault)))
   }
   expect_input_error(fit_with(quote(stop("tape jammed"))), "In shard 3 \\(3\\): tape jammed")
   expect_input_error(
@@ -83,11 +83,11 @@ test_that("a reader that throws, or a worker that dies, is named, and the others
   expect_input_error(
     fit_with(quote(tools::pskill(Sys.getpid(), tools::SIGKILL))), "Worker 1 died.*shard 3"
   )
-  expect_length(spool_directories(worker_directory), 0L)
+  expect_length(store_directories(worker_directory), 0L)
   expect_input_error(fit_with(NULL), "Worker 1 died")
   expect_clean_workers(cl[2])
   expect_same_summary(
-    fastglm(count ~ x + g, poisson, cluster_source(cl[2], 1:5, shard_reader(pieces))),
+    fastglm(count ~ x + g, poisson, cluster_source(cl[2], 1:5, shard_reader(chunks))),
     glm(count ~ x + g, poisson, d)
   )
 })
@@ -142,7 +142,7 @@ test_that("an interrupt leaves the cluster in step", {
     tools::pskill(.(Sys.getpid()), tools::SIGINT)
     Sys.sleep(0.5)
   })
-  source <- cluster_source(cl, 1:5, shard_reader(pieces, fault))
+  source <- cluster_source(cl, 1:5, shard_reader(chunks, fault))
   expect_true(tryCatch(fastglm(count ~ x, poisson, source), interrupt = function(e) TRUE))
   expect_clean_workers(cl)
 })

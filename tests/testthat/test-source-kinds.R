@@ -28,7 +28,7 @@ expect_query_fits <- function(con) {
   testthat::expect_equal(
     testthat::expect_silent(DBI::dbGetQuery(con, "SELECT COUNT(*) FROM claims"))[[1L]], 300
   )
-  testthat::expect_length(spool_directories(), 0L)
+  testthat::expect_length(store_directories(), 0L)
 }
 
 test_that("a query on SQLite gives the in-memory fit", {
@@ -95,5 +95,5 @@ test_that("a connection that drops in mid-query is an error, not a fit on part o
     "FROM generate_series(1, 100000) AS i"
   )
   expect_input_error(fastglm(y ~ x, poisson, dbi_source(con, query, 100)), "the query")
-  expect_length(spool_directories(), 0L)
+  expect_length(store_directories(), 0L)
 })

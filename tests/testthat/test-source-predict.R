@@ -5,8 +5,8 @@ test_that("predictions for a source are those for its rows", {
   rownames(new) <- NULL
   formula <- count ~ poly(z, 2) + x + code + relevel(factor(h), "right")
   reference <- glm(formula, poisson, d, offset = o)
-  sources <- list(pieces_of(new, 4), file_source(local_csv(new, quote = FALSE), chunk_bytes = 5000))
-  for (data in list(d, pieces_of(d, 3))) {
+  sources <- list(chunks_of(new, 4), file_source(local_csv(new, quote = FALSE), chunk_bytes = 5000))
+  for (data in list(d, chunks_of(d, 3))) {
     fit <- fastglm(formula, poisson, data, offset = o)
     for (source in sources) {
       expect_close(
@@ -18,11 +18,11 @@ test_that("predictions for a source are those for its rows", {
       )
     }
   }
-  expect_length(spool_directories(), 0L)
+  expect_length(store_directories(), 0L)
   expect_input_error(predict(fit, cache_source(sources[[2L]])), "`text = \"code\"`")
   new$code[150] <- "B"
   expect_input_error(predict(fit, file_source(local_csv(new))), "new level B in line 151")
-  expect_input_error(predict(fit, pieces_of(new["x"], 2)), "uses no column")
+  expect_input_error(predict(fit, chunks_of(new["x"], 2)), "uses no column")
   expect_input_error(predict(fit, "new.csv"), "file_source")
 })
 
@@ -49,10 +49,10 @@ test_that("a fit with absorbed effects predicts for a source", {
 test_that("a term that takes the whole column of new data gets it, or is refused", {
   d <- mixed_data()
   fit <- fastglm(count ~ I(scale(x)^2), poisson, d)
-  expect_close(predict(fit, pieces_of(d[1:90, ], 3)), predict(fit, d[1:90, ]))
+  expect_close(predict(fit, chunks_of(d[1:90, ], 3)), predict(fit, d[1:90, ]))
   centred <- function(v) v - mean(v)
   fit <- fastglm(count ~ centred(x), poisson, d)
-  expect_input_error(predict(fit, pieces_of(d, 3)), "depends on all")
+  expect_input_error(predict(fit, chunks_of(d, 3)), "depends on all")
 })
 
 test_that("a column of new data has the type that it had in the fit", {

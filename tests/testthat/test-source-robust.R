@@ -4,7 +4,7 @@ test_that("robust covariances on a source are sandwich's", {
   d$x[1:30] <- NA
   formula <- count ~ x + twice + g + offset(o)
   reference <- glm(formula, quasipoisson, d, w)
-  for (source in list(pieces_of(d, 11), file_source(local_csv(d), chunk_bytes = 9000))) {
+  for (source in list(chunks_of(d, 11), file_source(local_csv(d), chunk_bytes = 9000))) {
     covariance <- function(kind) vcov(fastglm(formula, quasipoisson, source, w, vcov = kind), FALSE)
     for (type in robust_types) expect_close(covariance(type), sandwich::vcovHC(reference, type))
     expect_close(covariance(~firm), sandwich::vcovCL(reference, d["firm"]))
@@ -25,7 +25,7 @@ test_that("they are the in-memory ones for every kind of fit and of cluster", {
     fastglm(cbind(hits, 12 - hits) ~ x, binomial, data, idle, vcov = ~ factor(k))
   )
   for (call in calls) {
-    fits <- lapply(list(pieces_of(d, 7), d), function(data) eval(call))
+    fits <- lapply(list(chunks_of(d, 7), d), function(data) eval(call))
     expect_close(fits[[1L]]$engine$robust$label, fits[[2L]]$engine$robust$label)
     expect_close(vcov(fits[[1L]]), vcov(fits[[2L]]), label = deparse1(call))
   }
@@ -33,7 +33,7 @@ test_that("they are the in-memory ones for every kind of fit and of cluster", {
 
 test_that("bad clusters on a source are named", {
   d <- transform(mixed_data(), firm = replace(k, 250, NA), one = 1)
-  fit_by <- function(kind) fastglm(count ~ x, poisson, pieces_of(d, 3), vcov = kind)
+  fit_by <- function(kind) fastglm(count ~ x, poisson, chunks_of(d, 3), vcov = kind)
   expect_input_error(fit_by(~firm), "chunk 3: The cluster variable `firm` is NA in row 250")
   expect_input_error(fit_by(~one), "all in one cluster")
   expect_input_error(fit_by(~absent), "`absent` uses no column")

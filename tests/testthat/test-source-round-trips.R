@@ -12,7 +12,7 @@ for (name in names(Filter(Negate(needs_optional), round_trips))) {
 test_that("a trip that changes a value, or loses an order, is a fault", {
   withr::local_preserve_seed()
   changing <- function(change) {
-    list(run = function(d, folder) list(source = pieces_of(change(d), 2), rows = d))
+    list(run = function(d, folder) list(source = chunks_of(change(d), 2), rows = d))
   }
   wrapped <- changing(function(d) transform(d, amount = amount - 2^32 * (amount >= 2^31)))
   expect_true("estimates" %in% judge_round_trip(1L, wrapped))

@@ -119,7 +119,7 @@ test_that("long identifiers stay distinct, or their rounding is reported", {
   need("bit64", "nanoparquet")
   d <- transform(mixed_data()[c("count", "x", "k")], id = paste0("123456789012345678", k))
   wide <- transform(d, id = bit64::as.integer64(id))
-  for (source in list(file_source(local_csv(d, quote = FALSE)), pieces_of(wide, 3))) {
+  for (source in list(file_source(local_csv(d, quote = FALSE)), chunks_of(wide, 3))) {
     formula <- count ~ factor(id)
     expect_same_summary(fastglm(formula, poisson, source), glm(formula, poisson, d))
     expect_close(
@@ -128,7 +128,7 @@ test_that("long identifiers stay distinct, or their rounding is reported", {
     )
     expect_warning(fastglm(count ~ id, poisson, source), "more than 15 digits")
   }
-  rounded <- pieces_of(transform(d, id = as.numeric(id)), 2)
+  rounded <- chunks_of(transform(d, id = as.numeric(id)), 2)
   expect_input_error(fastglm(count ~ x + factor(id), poisson, rounded), "as text")
 })
 

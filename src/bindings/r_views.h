@@ -1,8 +1,8 @@
-// Vectors that are views of a raw buffer, so that one buffer can serve piece after piece. New
+// Vectors that are views of a raw buffer, so that one buffer can serve chunk after chunk. New
 // vectors for each would keep R's garbage collector busy for half of the time.
 #pragma once
 
-#include "r_vectors.h"
+#include "bindings/r_vectors.h"
 
 namespace fastirls {
 

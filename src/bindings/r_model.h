@@ -4,7 +4,7 @@
 // RcppArmadillo must come before Rcpp.
 #include "base/armadillo.h"
 
-#include "r_vectors.h"
+#include "bindings/r_vectors.h"
 #include "safeguards/fitter.h"
 
 namespace fastirls {
@@ -33,9 +33,9 @@ Response response_from(SEXP response);
 // NA if the family has none.
 double log_likelihood(const Fit& fit, const Problem& problem);
 
-Root root_from(SEXP root);
-Rcpp::List to_r(const Root& root);
+CholeskyFactor root_from(SEXP root);
+Rcpp::List to_r(const CholeskyFactor& root);
 // The form in which a fit stores the triangle: column by column, down to the diagonal.
-std::vector<double> packed_triangle(const Root& root);
+std::vector<double> packed_triangle(const CholeskyFactor& root);
 
 }  // namespace fastirls

@@ -1,5 +1,5 @@
-# The trial of a function that is not known to be row-wise. Every row is evaluated in its piece and
-# in other company, and must get the same value. Random halves of a piece would share its median and
+# The trial of a function that is not known to be row-wise. Every row is evaluated in its chunk and
+# in other company, and must get the same value. Random halves of a chunk would share its median and
 # its range, so the companies are made as unlike as they can be.
 
 comparable_rows <- function(value, rows = seq_len(NROW(value))) {
@@ -43,7 +43,7 @@ same_cells <- function(found, expected) {
 }
 
 # For each column: the rows of its lower half, of its upper half, and of its missing values.
-unlike_companies <- function(data) {
+unlike_subsets <- function(data) {
   unlist(recursive = FALSE, lapply(unname(as.list(data)), function(x) {
     x <- if (is.matrix(x)) x[, 1L] else x
     if (!is.atomic(x)) x <- seq_along(x)
@@ -55,7 +55,7 @@ unlike_companies <- function(data) {
 
 # A few rows that stand for some data: the first with each column's lowest, highest and missing
 # value.
-telling_rows <- function(columns) {
+extreme_rows <- function(columns) {
   rows <- lapply(columns, function(x) {
     x <- if (is.matrix(x)) x[, 1L] else x
     size <- if (is.character(x)) match(x, unique(x)) else if (is.atomic(x)) as.double(unclass(x))
@@ -64,42 +64,42 @@ telling_rows <- function(columns) {
   unique(c(1L, unlist(rows, use.names = FALSE)))
 }
 
-# Whether evaluate(data) gave each row the value in `whole` whatever its company. `guests` are the
-# inputs and values of rows from other pieces; without any, the piece is its own guest.
-is_row_wise_by_trial <- function(evaluate, data, whole, guests = NULL) {
+# Whether evaluate(data) gave each row the value in `whole` whatever its company. `other_rows` are
+# the inputs and values of rows from other chunks; without any, the chunk is its own guest.
+passes_row_wise_check <- function(evaluate, data, whole, other_rows = NULL) {
   rows <- nrow(data)
   expected <- comparable_rows(whole)
   confirmed <- logical(rows)
-  for (part in c(as.list(telling_rows(list(expected))), unlike_companies(data))) {
+  for (part in c(as.list(extreme_rows(list(expected))), unlike_subsets(data))) {
     same <- has_rows(evaluate(take_rows(data, part)), expected[part, , drop = FALSE], levels(whole))
     if (isFALSE(same)) {
       return(FALSE)
     }
     confirmed[part] <- confirmed[part] | isTRUE(same)
   }
-  if (is.null(guests) || ncol(guests$values) != ncol(expected)) {
-    guests <- list(inputs = data, values = expected)
+  if (is.null(other_rows) || ncol(other_rows$values) != ncol(expected)) {
+    other_rows <- list(inputs = data, values = expected)
   }
-  together <- rbind(guests$inputs, data, make.row.names = FALSE)
-  same <- has_rows(evaluate(together), rbind(guests$values, expected), levels(whole))
+  together <- rbind(other_rows$inputs, data, make.row.names = FALSE)
+  same <- has_rows(evaluate(together), rbind(other_rows$values, expected), levels(whole))
   isTRUE(same) || (is.na(same) && all(confirmed))
 }
 
-# A function of groups or of counts may act on none of one piece's rows, and yet on all the data. So
-# a piece is also joined by rows that are made up: its own values in new combinations, and many
+# A function of groups or of counts may act on none of one chunk's rows, and yet on all the data. So
+# a chunk is also joined by rows that are made up: its own values in new combinations, and many
 # copies of one row.
-withstands_crowd <- function(evaluate, data, whole, guests) {
+ignores_made_up_rows <- function(evaluate, data, whole, other_rows) {
   rows <- nrow(data)
-  crowd <- Map(data, seq_along(data), f = function(x, shift) {
+  made_up <- Map(data, seq_along(data), f = function(x, shift) {
     used_rows(x, c(seq_len(rows), (seq_len(rows) + shift) %% rows + 1L, rep(1L, 5000L)))
   })
-  value <- evaluate(take_rows(crowd, seq_len(NROW(crowd[[1L]]))))
+  value <- evaluate(take_rows(made_up, seq_len(NROW(made_up[[1L]]))))
   NROW(value) < rows || !isFALSE(has_rows(used_rows(value, seq_len(rows)), comparable_rows(whole)))
 }
 
-# Evaluates an expression on a piece, and gives it one of the two `trial`s above. The result is a
+# Evaluates an expression on a chunk, and gives it one of the two `check`s above. The result is a
 # sample of its inputs and values: one row for each level if it makes a factor, else a few.
-sample_term <- function(expression, guests, data, env, trial) {
+sample_term <- function(expression, other_rows, data, env, check) {
   columns <- .subset(data, intersect(all.vars(expression), names(data)))
   data <- as_rows(columns, .set_row_names(nrow(data)))
   # factor(x) needs no trial, but only a sample that orders its levels.
@@ -111,24 +111,24 @@ sample_term <- function(expression, guests, data, env, trial) {
     return(NULL)
   }
   if (NROW(whole) != nrow(data)) abort_whole_data(expression)
-  if (!is_known && !trial(evaluate, data, whole, guests)) abort_whole_data(expression)
+  if (!is_known && !check(evaluate, data, whole, other_rows)) abort_whole_data(expression)
   reduced_sample(data, whole, is.factor(whole))
 }
 
 reduced_sample <- function(inputs, values, is_factor) {
-  kept <- if (is_factor) which(!duplicated(c(values))) else telling_rows(c(inputs, list(values)))
+  kept <- if (is_factor) which(!duplicated(c(values))) else extreme_rows(c(inputs, list(values)))
   list(inputs = take_rows(inputs, kept), values = comparable_rows(values, kept), factor = is_factor)
 }
 
-sample_terms <- function(model, data, trial, guests = NULL) {
+sample_terms <- function(model, data, check, other_rows = NULL) {
   if (length(model$doubtful) == 0L) {
     return(list())
   }
-  settings <- list(data = data, env = environment(model$terms), trial = trial)
-  Map(sample_term, model$doubtful, guests %||% list(NULL), MoreArgs = settings)
+  settings <- list(data = data, env = environment(model$terms), check = check)
+  Map(sample_term, model$doubtful, other_rows %||% list(NULL), MoreArgs = settings)
 }
 
-# The samples of different pieces, or of different workers, must agree in each other's company too.
+# The samples of different chunks, or of different workers, must agree in each other's company too.
 merge_samples <- function(a, b, model) {
   if (is.null(a)) {
     return(b)
@@ -160,7 +160,7 @@ check_na_action <- function(action, frame) {
     })
   }
   whole <- evaluate(data)
-  if (NROW(whole) == nrow(data) && !is_row_wise_by_trial(evaluate, data, whole)) {
+  if (NROW(whole) == nrow(data) && !passes_row_wise_check(evaluate, data, whole)) {
     abort_whole_data(quote(na.action), "Fill in the missing values beforehand, or omit those rows.")
   }
 }

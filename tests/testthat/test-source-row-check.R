@@ -1,8 +1,8 @@
-# Pieces within which any random half has the median, the range and the mode of the whole piece.
+# Chunks within which any random half has the median, the range and the mode of the whole chunk.
 lumpy_data <- function() {
   d <- mixed_data(600)
-  d$piece <- rep(1:3, each = 200)
-  d$v <- d$piece * 10 + rep_len(c(0, 0, 0, 1, -1), 600)
+  d$chunk <- rep(1:3, each = 200)
+  d$v <- d$chunk * 10 + rep_len(c(0, 0, 0, 1, -1), 600)
   d$gappy <- replace(d$v, 77, NA)
   d
 }
@@ -12,9 +12,9 @@ test_that("a user's function of a whole column is caught, however few rows it to
   functions <- list(
     function(d) ifelse(is.na(d$gappy), mean(d$gappy, na.rm = TRUE), d$gappy),
     function(d) ifelse(is.na(d$gappy), median(d$gappy, na.rm = TRUE), d$gappy),
-    function(d) ifelse(is.na(d$gappy), max(d$piece), d$gappy),
-    function(d) ifelse(d$x > 0.6 & d$x < 0.605, d$x / max(d$piece), d$x),
-    function(d) d$v - min(d$v), function(d) d$x - ave(d$x, d$piece),
+    function(d) ifelse(is.na(d$gappy), max(d$chunk), d$gappy),
+    function(d) ifelse(d$x > 0.6 & d$x < 0.605, d$x / max(d$chunk), d$x),
+    function(d) d$v - min(d$v), function(d) d$x - ave(d$x, d$chunk),
     function(d) as.vector(table(d$g)[d$g]),
     function(d) Reduce(function(a, b) if (is.na(b)) a else b, d$gappy, accumulate = TRUE),
     function(d) 1e-14 * (d$x - mean(d$x)), function(d) d$g %in% names(which(table(d$g) > 110)),
@@ -22,19 +22,19 @@ test_that("a user's function of a whole column is caught, however few rows it to
   )
   for (f in functions) {
     own <- function(...) f(list2DF(list(...)))
-    formula <- count ~ own(gappy = gappy, v = v, x = x, piece = piece, g = g, h = h)
-    expect_input_error(fastglm(formula, poisson, pieces_of(d, 3)), "depends on all the data")
+    formula <- count ~ own(gappy = gappy, v = v, x = x, chunk = chunk, g = g, h = h)
+    expect_input_error(fastglm(formula, poisson, chunks_of(d, 3)), "depends on all the data")
   }
   by_person <- function(x, id) ave(x, id)
   d$id <- c(1:400, 1:200)
-  expect_input_error(fastglm(count ~ by_person(x, id), poisson, pieces_of(d, 3)), "depends on all")
+  expect_input_error(fastglm(count ~ by_person(x, id), poisson, chunks_of(d, 3)), "depends on all")
   relative <- function(w) ifelse(w == 3, 3 / mean(w), w)
   expect_input_error(
-    fastglm(count ~ x, poisson, pieces_of(d, 3), weights = relative(w)), "`relative\\(w\\)` depends"
+    fastglm(count ~ x, poisson, chunks_of(d, 3), weights = relative(w)), "`relative\\(w\\)` depends"
   )
   fill <- function(frame) replace(frame, is.na(frame), median(frame$gappy, na.rm = TRUE))
   expect_input_error(
-    fastglm(count ~ gappy, poisson, pieces_of(d, 3), na.action = fill), "`na.action` depends"
+    fastglm(count ~ gappy, poisson, chunks_of(d, 3), na.action = fill), "`na.action` depends"
   )
 })
 
@@ -50,13 +50,13 @@ test_that("row-wise functions need no declaration", {
   )
   for (formula in formulas) {
     for (count in c(1, 3, 40)) {
-      expect_same_summary(fastglm(formula, poisson, pieces_of(d, count)), glm(formula, poisson, d))
+      expect_same_summary(fastglm(formula, poisson, chunks_of(d, count)), glm(formula, poisson, d))
     }
   }
   actions <- c(function(frame) replace(frame, is.na(frame), 20), function(frame) na.omit(frame))
   for (action in actions) {
     expect_same_summary(
-      fastglm(count ~ gappy + h, poisson, pieces_of(d, 3), na.action = action),
+      fastglm(count ~ gappy + h, poisson, chunks_of(d, 3), na.action = action),
       glm(count ~ gappy + h, poisson, d, na.action = action)
     )
   }
@@ -71,7 +71,7 @@ test_that("no vector that a user's function is given is changed afterwards", {
   }
   family <- poisson()
   family$dev.resids <- function(y, mu, wt) poisson()$dev.resids(keep(y), mu, keep(wt))
-  fastglm(count ~ keep(x), family, pieces_of(mixed_data(), 3), w, na.action = keep)
+  fastglm(count ~ keep(x), family, chunks_of(mixed_data(), 3), w, na.action = keep)
   expect_gt(length(seen), 30L)
   expect_identical(lapply(seen, `[[`, 1L), lapply(seen, `[[`, 2L))
 })

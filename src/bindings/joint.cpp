@@ -1,5 +1,5 @@
 // Likelihoods that are no GLM's, called from R/joint-engine.R and R/fit-tweedie.R.
-#include "r_task.h"
+#include "bindings/r_task.h"
 
 #include "models/joint.h"
 #include "models/tweedie.h"
@@ -61,7 +61,7 @@ arma::vec parameters_from(SEXP parameters, const Problem& problem, const JointMo
   return converted(problem, model.predictors(), doubles(parameters), standardise);
 }
 
-// The covariance is zero for what is held, and empty unless it is wanted.
+// The covariance is zero for what is fixed, and empty unless it is wanted.
 Rcpp::List describe(const Summit& summit, const Problem& problem, Index predictors,
                     bool with_covariance) {
   const auto in_user_units = [&](const arma::vec& x) {
@@ -87,24 +87,22 @@ Rcpp::List describe(const Summit& summit, const Problem& problem, Index predicto
 
 }  // namespace
 
-// [[Rcpp::export(rng = false)]]
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& held, bool rugged,
+SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& fixed, bool rugged,
                   bool with_covariance) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     const Problem& problem = bound.problem;
     JointModel model = model_from(task, problem);
-    if (static_cast<Index>(held.size()) != model.size())
+    if (static_cast<Index>(fixed.size()) != model.size())
       Rcpp::stop("the parameters do not match the model");
     const Summit summit = climb(model, problem, parameters_from(start, problem, model),
-                                arma::conv_to<arma::uvec>::from(held),
+                                arma::conv_to<arma::uvec>::from(fixed),
                                 predictor_distance(problem, model.predictors()),
                                 {rugged, std::min(1.0, problem.weight / problem.rows_with_weight)});
     return describe(summit, problem, model.predictors(), with_covariance);
   });
 }
 
-// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters) {
   const Task bound(task);
   const JointModel model = model_from(task, bound.problem);
@@ -116,7 +114,6 @@ Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters) {
 }
 
 // Which columns are `aliased`, whether that is in doubt, and their `sizes` in the user's units.
-// [[Rcpp::export(rng = false)]]
 SEXP engine_columns(SEXP task, SEXP control) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
@@ -130,7 +127,6 @@ SEXP engine_columns(SEXP task, SEXP control) {
 }
 
 // The probabilities of the intervals that some cuts make, for a latent variable about each eta.
-// [[Rcpp::export(rng = false)]]
 SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts,
                             const std::string& link, int threads) {
   const Latent latent = latent_named(link);
@@ -160,16 +156,15 @@ SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> 
 }
 
 // The dispersion and the power, as TweedieModel has them, at the means of some coefficients.
-// [[Rcpp::export(rng = false)]]
 SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
                     const std::vector<double>& powers) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     TweedieModel model(bound.problem.rows, bound.position(coefficients),
                        {powers.at(0), powers.at(1)});
-    const arma::uvec held{0, static_cast<arma::uword>(powers[0] == powers[1])};
+    const arma::uvec fixed{0, static_cast<arma::uword>(powers[0] == powers[1])};
     const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
-    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, held, distance, {}),
+    return describe(climb(model, bound.problem, {start.at(0), start.at(1)}, fixed, distance, {}),
                     bound.problem, 0, true);
   });
 }

@@ -1,6 +1,6 @@
 // Ordinary small fits in one call; see R/fit-shortcut.R. The tests require the very same result as
 // the usual way gives.
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 #include "design/term_design.h"
 
@@ -15,17 +15,17 @@ bool is_plain(SEXP x, Index length) {
 
 bool is_plain_vector(SEXP x, Index length) { return is_plain(x, length) && Rf_isArray(x) == FALSE; }
 
-Survey survey_of(Numbers x, Index count) {
-  Survey survey;
-  if (x) kernels().survey(x, count, survey);
-  return survey;
+ValueSummary summary_of(Numbers x, Index count) {
+  ValueSummary summarise_values;
+  if (x) kernels().summarise_values(x, count, summarise_values);
+  return summarise_values;
 }
 
 // Whether the response gives no cause for an error or a warning, and has no zero weights.
-bool is_ordinary(const Family& family, const Response& response, const Survey& y) {
-  const Survey weights = survey_of(response.prior, response.rows);
+bool is_ordinary(const Family& family, const Response& response, const ValueSummary& y) {
+  const ValueSummary weights = summary_of(response.prior, response.rows);
   if (!y.finite || !weights.finite || !(weights.range.low > 0) ||
-      !survey_of(response.offset, response.rows).finite)
+      !summary_of(response.offset, response.rows).finite)
     return false;
   const bool admits_zeros = family.distribution->support(family.parameter) != Support::positive;
   if (y.range.low < family.mu.low || y.range.high > family.mu.high ||
@@ -139,7 +139,7 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP set
                           optional_numbers(given.offset, rows),
                           {},
                           {}};
-  const Survey y = survey_of(response.y, rows);
+  const ValueSummary y = summary_of(response.y, rows);
   if (!is_ordinary(family, response, y)) return R_NilValue;
   const ResponseSummary totals = summarise(response);
   problem.all_rows = problem.rows_with_weight = static_cast<double>(rows);
@@ -152,7 +152,7 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP set
   problem.scaling = design.scaling();
   problem.control = control_from(settings);
   problem.executor = executor_with(1);
-  problem.held.zeros(p);
+  problem.fixed.zeros(p);
   problem.base.zeros(p);
 
   std::vector<double> values(4 * rows);
@@ -229,7 +229,6 @@ bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset, SEXP
 
 }  // namespace
 
-// [[Rcpp::export(rng = false)]]
 SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank) {
   SEXP names = element(design, "names");
   const auto rows = static_cast<Index>(number(design, "rows"));
@@ -243,7 +242,6 @@ SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_nam
 }
 
 // `state` is the package's environment `the`.
-// [[Rcpp::export(rng = false)]]
 SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEXP intercept,
                      SEXP state) {
   if (Rf_isMatrix(x) == FALSE || !is_plain(x, Rf_xlength(x)) || TYPEOF(intercept) != LGLSXP ||
@@ -258,7 +256,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
     return R_NilValue;
 
   const Numbers values = numbers(x, rows * columns);
-  const Survey first = survey_of(values, rows);
+  const ValueSummary first = summary_of(values, rows);
   const bool centred = first.finite && first.range.low == 1 && first.range.high == 1;
   const TermDesign design({{Variable{columns, values}}}, rows, {}, centred,
                           optional_numbers(weights, rows));

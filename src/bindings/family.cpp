@@ -1,17 +1,15 @@
 // The traits of a family, and its per-row quantities.
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 #include "design/term_design.h"
 
 using namespace fastirls;
 
-// [[Rcpp::export(rng = false)]]
 SEXP standard_description(SEXP family, SEXP remembered) {
   return standard_family(family, remembered);
 }
 
 // What R needs to know of a native family.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List family_traits(SEXP description) {
   using Rcpp::Named;
   const Family family = family_from(description);
@@ -24,7 +22,6 @@ Rcpp::List family_traits(SEXP description) {
       Named("eta_domain") = Rcpp::NumericVector{family.eta.low, family.eta.high});
 }
 
-// [[Rcpp::export(rng = false)]]
 Rcpp::NumericVector response_totals(SEXP response) {
   const Response rows = response_from(response);
   const ResponseSummary summary = summarise(rows);
@@ -35,7 +32,6 @@ Rcpp::NumericVector response_totals(SEXP response) {
 }
 
 // Pearson or deviance residuals, for a native family.
-// [[Rcpp::export(rng = false)]]
 SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int threads) {
   const Response rows = response_from(response);
   const Rcpp::RObject out = fresh_doubles(rows.rows, Rf_getAttrib(mu, R_NamesSymbol));
@@ -56,8 +52,8 @@ SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int thr
                                    : std::copysign(std::sqrt(std::max(prior * unit[i], 0.0)), raw);
     }
   }};
-  write.write_idle = [&](const Tile& tile) {
-    for (const int i : tile.rows.idle()) to[tile.first + i] = 0;
+  write.write_zero_weight = [&](const Tile& tile) {
+    for (const int i : tile.rows.zero_weight()) to[tile.first + i] = 0;
   };
   const TermDesign no_columns({}, rows.rows, {}, false, {});
   LocalRows({no_columns, f, rows, executor_with(threads)}).reduce({}, write);
@@ -65,7 +61,6 @@ SEXP family_residuals(SEXP family, SEXP response, SEXP mu, bool pearson, int thr
 }
 
 // Everything that the kernels of a native family compute, for the tests. `link` is at the mean mu.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<double> y,
                          std::vector<double> mu) {
   const Family f = family_from(family);

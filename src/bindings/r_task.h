@@ -1,7 +1,7 @@
 // A task of R/fit-engine.R as the core's Problem, and the core's failures as conditions.
 #pragma once
 
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 namespace fastirls {
 
@@ -33,8 +33,8 @@ class Task {
       Rcpp::stop("the response and the design differ in length");
   }
 
-  // `held` is NULL, or NA but for the regressors that are held at their values.
-  Task(SEXP task, SEXP control, SEXP held) : Task(task) {
+  // `fixed` is NULL, or NA but for the regressors that are held at their values.
+  Task(SEXP task, SEXP control, SEXP fixed) : Task(task) {
     problem.control = control_from(control);
     SEXP totals = element(task, "totals");
     problem.all_rows = number(totals, "rows");
@@ -42,12 +42,12 @@ class Task {
     problem.weight = number(totals, "weight");
     problem.null_mean = number(totals, "null_mean");
     problem.null_eta = number(totals, "null_eta");
-    problem.held.zeros(problem.columns());
+    problem.fixed.zeros(problem.columns());
     problem.base.zeros(problem.columns());
-    const Numbers given = optional_numbers(held, regressors_of(problem));
+    const Numbers given = optional_numbers(fixed, regressors_of(problem));
     for (Index j = 0; given && j < regressors_of(problem); ++j) {
       if (std::isnan(given[j])) continue;
-      problem.held[j] = 1;
+      problem.fixed[j] = 1;
       problem.base[j] = given[j] / problem.scaling.scale[j];
     }
   }

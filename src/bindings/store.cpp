@@ -1,5 +1,5 @@
-// The vectors of a spool or a cache, as bytes in files.
-#include "r_views.h"
+// The vectors of a chunk store or a cache, as bytes in files.
+#include "bindings/r_views.h"
 
 #include <R_ext/Altrep.h>
 
@@ -76,11 +76,10 @@ bool fastirls::read_range(const std::string& path, double offset, Index bytes, c
   return unbuffered_at(path, offset).read(to, bytes).good();
 }
 
-// [[Rcpp::init]]
-void register_spool_views(DllInfo* dll) {
-  double_view = R_make_altreal_class("spool_doubles", "fastirls", dll);
-  integer_view = R_make_altinteger_class("spool_integers", "fastirls", dll);
-  logical_view = R_make_altlogical_class("spool_logicals", "fastirls", dll);
+void register_stored_views(DllInfo* dll) {
+  double_view = R_make_altreal_class("stored_doubles", "fastirls", dll);
+  integer_view = R_make_altinteger_class("stored_integers", "fastirls", dll);
+  logical_view = R_make_altlogical_class("stored_logicals", "fastirls", dll);
   for (const R_altrep_class_t& view : {double_view, integer_view, logical_view}) {
     R_set_altrep_Length_method(view, view_length);
     R_set_altvec_Dataptr_method(view, view_data);
@@ -90,7 +89,6 @@ void register_spool_views(DllInfo* dll) {
 
 // Writes raw, logical, integer and double vectors one after another. Returns the bytes of each, or
 // NULL if the file could not be written whole.
-// [[Rcpp::export(rng = false)]]
 SEXP write_vectors(const std::string& path, const Rcpp::List& vectors) {
   std::ofstream file(path, std::ios::binary);
   std::vector<double> sizes;
@@ -103,7 +101,6 @@ SEXP write_vectors(const std::string& path, const Rcpp::List& vectors) {
 }
 
 // Of the bytes that write_vectors() writes for each.
-// [[Rcpp::export(rng = false)]]
 std::vector<double> vector_checksums(const Rcpp::List& vectors) {
   std::vector<double> sums;
   for (SEXP x : vectors)
@@ -113,7 +110,6 @@ std::vector<double> vector_checksums(const Rcpp::List& vectors) {
 
 // Reads vectors, given the `path`, `offset`, `bytes`, `checksum`, `type` and `attributes` of each.
 // All but the raw ones are views of the buffer. NULL if a file is too short or has changed.
-// [[Rcpp::export(rng = false)]]
 SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
   const auto paths = Rcpp::as<std::vector<std::string>>(element(forms, "path"));
   const auto types = Rcpp::as<std::vector<std::string>>(element(forms, "type"));
@@ -158,7 +154,6 @@ SEXP read_vectors(SEXP forms, Rcpp::RawVector buffer, int threads) {
 }
 
 // For each vector, the position of the view whose very bytes it has, or NA.
-// [[Rcpp::export(rng = false)]]
 std::vector<int> match_views(const Rcpp::List& vectors, const Rcpp::List& views) {
   const auto key = [](SEXP x) {
     const bool has_bytes = TYPEOF(x) == REALSXP || TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP;
@@ -174,15 +169,12 @@ std::vector<int> match_views(const Rcpp::List& vectors, const Rcpp::List& views)
   return places;
 }
 
-// [[Rcpp::export(rng = false)]]
 double crc32_of(const Rcpp::RawVector& bytes, double before) {
   return extend_crc(static_cast<std::uint32_t>(before), bytes.begin(), bytes.size());
 }
 
 // A descriptor for unlock_file(); -1 if another process has the lock; or -2 if there is none to
 // have.
-// [[Rcpp::export(rng = false)]]
 int lock_file(const std::string& path) { return try_lock(path); }
 
-// [[Rcpp::export(rng = false)]]
 void unlock_file(int descriptor) { release_lock(descriptor); }

@@ -1,5 +1,5 @@
 // Products of a design, and the inverse of a root.
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 #include "algebra/blocked.h"
 
@@ -42,13 +42,11 @@ LocalPass for_columns(const Design& design, Visit visit) {
 
 }  // namespace
 
-// [[Rcpp::export(rng = false)]]
 Rcpp::List design_scaling(SEXP design, SEXP weights) {
   return to_r(design_from(design, executor_with(1), weights)->scaling());
 }
 
 // X times a matrix of coefficients. For one column of them, the result is a vector.
-// [[Rcpp::export(rng = false)]]
 SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
@@ -65,7 +63,6 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
 }
 
 // x'Vx for each row x of a design, given V as a matrix or as the root of its inverse.
-// [[Rcpp::export(rng = false)]]
 SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
@@ -82,7 +79,6 @@ SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   return out;
 }
 
-// [[Rcpp::export(rng = false)]]
 SEXP design_gram(SEXP design, SEXP weights, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor, weights);
@@ -101,7 +97,6 @@ SEXP design_gram(SEXP design, SEXP weights, int threads) {
 }
 
 // The design as a matrix, with each row times its multiplier.
-// [[Rcpp::export(rng = false)]]
 SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   const Executor executor = executor_with(threads);
   const auto x = design_from(design, executor);
@@ -113,8 +108,8 @@ SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   LocalPass write = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
     std::copy_n(column, tile.count, place(tile, j));
   });
-  write.write_idle = [&](const Tile& tile) {
-    for (Index j = 0; j < x->columns() && tile.rows.all_idle(); ++j)
+  write.write_zero_weight = [&](const Tile& tile) {
+    for (Index j = 0; j < x->columns() && tile.rows.none_has_weight(); ++j)
       std::fill_n(place(tile, j), tile.count, 0);
   };
   bare_rows(*x, executor, numbers(multipliers, x->rows())).reduce({}, write);
@@ -122,7 +117,6 @@ SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
 }
 
 // Those rows' sums by group.
-// [[Rcpp::export(rng = false)]]
 SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups) {
   const auto x = design_from(design, executor_with(1));
   const int* group = integers(groups, x->rows());
@@ -140,7 +134,6 @@ SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups) {
 }
 
 // crossprod(x, y), by the engine's kernel. Unlike that of the BLAS, it can be interrupted.
-// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x, const Rcpp::NumericMatrix& y,
                                   int threads) {
   if (x.nrow() != y.nrow()) Rcpp::stop("the matrices have different numbers of rows");
@@ -161,10 +154,9 @@ Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x, const Rcpp::Nume
 }
 
 // The inverse of X'WX for some columns, counted from 1: in the user's units if given a scaling.
-// [[Rcpp::export(rng = false)]]
 SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, SEXP names,
                      int threads) {
-  const Root r = root_from(root);
+  const CholeskyFactor r = root_from(root);
   arma::uvec chosen(columns.size());
   for (std::size_t j = 0; j < columns.size(); ++j) {
     if (columns[j] < 1 || columns[j] > r.shape.columns)
@@ -184,7 +176,6 @@ SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, S
 }
 
 // Each column of standardised coefficients, in the user's units.
-// [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficients, SEXP scaling) {
   Rcpp::NumericMatrix out(coefficients.nrow(), coefficients.ncol());
   const arma::vec values =

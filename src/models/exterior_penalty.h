@@ -1,23 +1,23 @@
 // A GLM continued past the ends of eta's domain, where a quadratic penalty pushes back.
 //
 // A zero count, or a proportion of 0 or 1, has a finite deviance and slope at the end that fits it
-// perfectly. Beyond a wall just inside that end, its deviance follows the tangent, and gains
-// stiffness * excess^2. Any other row is kept off the wall by its own deviance.
+// perfectly. Beyond a limit just inside that end, its deviance follows the tangent, and gains
+// stiffness * excess^2. Any other row is kept off the limit by its own deviance.
 #pragma once
 
 #include "models/glm.h"
 
 namespace fastirls {
 
-// It follows a GlmPass whose eta was held within the walls.
-struct WallPass {
+// It follows a GlmPass whose eta was held within the limits.
+struct ExteriorPenaltyPass {
   arma::vec coefficients;
   double stiffness = 0;
 
   struct Result {
     double along_tangents = 0;
     double penalty = 0;
-    // How many rows are beyond a wall that does not fit them.
+    // How many rows are beyond a limit that does not fit them.
     double misplaced = 0;
     Range excess;
   };
@@ -40,14 +40,15 @@ struct WallPass {
   }
 };
 
-class WallModel final : public Model {
+class ExteriorPenaltyModel final : public Model {
  public:
-  WallModel(const GlmModel& glm, const Domain& walls, double stiffness)
-      : glm_(glm), walls_(walls), stiffness_(stiffness) {}
+  ExteriorPenaltyModel(const GlmModel& glm, const Domain& limits, double stiffness)
+      : glm_(glm), limits_(limits), stiffness_(stiffness) {}
 
-  Point expand(const Position& at, const Order& order) override {
-    auto [point, beyond] = glm_.expand_with({at, order.observed, false, walls_},
-                                            WallPass{at.coefficients, stiffness_}, order);
+  Point expand(const Position& at, const SumsRequest& request) override {
+    auto [point, beyond] =
+        glm_.expand_with({at, request.observed, false, limits_},
+                         ExteriorPenaltyPass{at.coefficients, stiffness_}, request);
     point.loss += beyond.along_tangents;
     point.penalty += beyond.penalty;
     point.eta = {point.eta.low + std::min(beyond.excess.low, 0.0),
@@ -58,7 +59,7 @@ class WallModel final : public Model {
 
  private:
   const GlmModel& glm_;
-  Domain walls_;
+  Domain limits_;
   double stiffness_;
 };
 

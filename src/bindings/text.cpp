@@ -1,5 +1,5 @@
 // Blocks of a delimited file, for R/source-read-delimited.R.
-#include "r_views.h"
+#include "bindings/r_views.h"
 
 #include "text/records.h"
 
@@ -93,7 +93,6 @@ Rcpp::RObject view_of_values(SEXP buffer, double* values, Index rows, bool whole
 // The records of some blocks, as views that the next call with this `scratch` overwrites. `fields`
 // count from 0, and `allowed` and `seen` are their sets of kinds. Text is codes with `levels`. A
 // record that is faulty or unfinished starts the `rest`, on `next_line`.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields,
                         const std::vector<unsigned>& allowed, std::vector<unsigned> seen,
                         double line, SEXP scratch, int threads) {
@@ -135,7 +134,6 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
 }
 
 // The first records' `cells`, the bytes up to each one's `end`, and the `next_line` after it.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count) {
   const Rcpp::Environment scratch = Rcpp::new_env();
   const std::string_view bytes = joined(Rcpp::List::create(block), scratch, executor_with(1));
@@ -150,7 +148,6 @@ Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count)
 }
 
 // The `kinds` and the `values` of some cells. One that is NA has neither.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List read_cells(const Rcpp::CharacterVector& cells, SEXP layout) {
   const Notation notation = notation_from(layout);
   Rcpp::IntegerVector kinds(cells.size());

@@ -1,4 +1,4 @@
-// The goal of a maximum likelihood fit. It takes stats::glm's steps for as long as they work, so
+// The steps of a maximum likelihood fit. It takes stats::glm's steps for as long as they work, so
 // that the two agree to rounding, and guarded Newton steps after that.
 #pragma once
 
@@ -7,18 +7,18 @@
 
 namespace fastirls {
 
-class GlmPath final : public Goal {
+class GlmStepRule final : public StoppingRule {
  public:
   // For `unguarded` iterations a step may raise the objective. A descent that has taken such a step
-  // must reach its goal within them.
-  GlmPath(const Problem& problem, bool off_path, int unguarded,
-          std::function<bool(const Move&, int)> reached)
+  // must converge within them.
+  GlmStepRule(const Problem& problem, bool off_path, int unguarded,
+              std::function<bool(const Move&, int)> reached)
       : problem_(problem),
         unguarded_(unguarded),
         reached_(std::move(reached)),
         off_path_(off_path) {}
 
-  Plan plan(const Point& from, const Step& step) const override {
+  StepOptions options(const Point& from, const Step& step) const override {
     const bool last =
         from.from_coefficients() && step.decrement < glm_tolerance(problem_.control, from);
     // Newton's method squares the decrement's share of the loss. Where there may be several minima,

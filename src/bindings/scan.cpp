@@ -1,5 +1,5 @@
 // One pass over a model frame finds its incomplete rows and a checksum of each column.
-#include "r_vectors.h"
+#include "bindings/r_vectors.h"
 
 #include <array>
 
@@ -76,7 +76,6 @@ std::uint64_t scan_numbers(Numbers values, Index first, Index count, std::vector
 }  // namespace
 
 // `incomplete` counts from 1. A factor's checksum covers its levels too.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
   std::vector<Strand> strands;
   std::vector<std::uint64_t> sums(Rf_xlength(columns));
@@ -127,7 +126,6 @@ Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
 }
 
 // The positions, counted from 1, at which two lists hold the very same object.
-// [[Rcpp::export(rng = false)]]
 std::vector<int> shared_elements(SEXP first, SEXP second) {
   std::vector<int> positions;
   for (R_xlen_t j = 0; j < std::min(Rf_xlength(first), Rf_xlength(second)); ++j) {

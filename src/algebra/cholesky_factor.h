@@ -18,9 +18,9 @@ constexpr Index kFewDirections = 8;
 // With the diagonal columns ordered first, R = [diag(diagonal), border; 0, triangle], so a factor
 // of many levels costs time in proportion to their number.
 //
-// A column that was left out, as held or aliased, has a zero row. Its entries above the diagonal
+// A column that was left out, as fixed or aliased, has a zero row. Its entries above the diagonal
 // remain, and describe it in terms of the columns before it. Solutions are zero there.
-struct Root {
+struct CholeskyFactor {
   GramShape shape;
   arma::vec diagonal;
   arma::mat border;
@@ -68,12 +68,12 @@ arma::uvec every_column(const GramShape& shape);
 
 // Leaves out the columns marked in `skip`, and those whose relative pivot is at most
 // `drop_below`. If that is zero, no column is dropped: a pivot lost to rounding is raised instead.
-Root cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
-              const Executor& executor);
+CholeskyFactor cholesky(const Gram& gram, const arma::uvec& skip, double drop_below,
+                        const Executor& executor);
 
 // A root from the QR triangle of [X z], with the rotated right-hand side Q'z.
 struct RotatedSystem {
-  Root root;
+  CholeskyFactor root;
   arma::vec rotated;
 };
 
@@ -82,6 +82,7 @@ RotatedSystem from_triangle(const QrTriangle& triangle, const arma::uvec& skip,
                             const Executor& executor);
 
 // The root of R'R - N'N, for the QR triangle N of the rows that have negative weights.
-Root subtract(const Root& positive, const QrTriangle& negative, const Executor& executor);
+CholeskyFactor subtract(const CholeskyFactor& positive, const QrTriangle& negative,
+                        const Executor& executor);
 
 }  // namespace fastirls

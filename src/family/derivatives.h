@@ -3,7 +3,7 @@
 
 namespace fastirls {
 
-struct Jet {
+struct ValueAndDerivatives {
   double value = 0;
   double a = 0;
   double b = 0;
@@ -12,16 +12,17 @@ struct Jet {
   double bb = 0;
 };
 
-inline Jet operator+(const Jet& x, const Jet& y) {
+inline ValueAndDerivatives operator+(const ValueAndDerivatives& x, const ValueAndDerivatives& y) {
   return {x.value + y.value, x.a + y.a, x.b + y.b, x.aa + y.aa, x.ab + y.ab, x.bb + y.bb};
 }
 
-inline Jet operator*(double by, const Jet& x) {
+inline ValueAndDerivatives operator*(double by, const ValueAndDerivatives& x) {
   return {by * x.value, by * x.a, by * x.b, by * x.aa, by * x.ab, by * x.bb};
 }
 
 // g(x), given g and its two derivatives at x's value.
-inline Jet chained(const Jet& x, double value, double first, double second) {
+inline ValueAndDerivatives chained(const ValueAndDerivatives& x, double value, double first,
+                                   double second) {
   return {value,
           first * x.a,
           first * x.b,

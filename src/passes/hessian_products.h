@@ -1,4 +1,4 @@
-// The images X'W(Xv) of some directions v, as part of a ProductPass.
+// The Hessian products X'W(Xv) of some directions v, as part of a ProductPass.
 #pragma once
 
 #include "passes/pass.h"
@@ -8,9 +8,9 @@ namespace fastirls {
 // The running sums hold one lane for each direction and predictor, each as long as those for X'v.
 // Looking up a level costs the same for a vector of lanes as for one, so there they are
 // interleaved.
-class Images {
+class HessianProducts {
  public:
-  Images(const Data& data, const std::vector<arma::vec>& directions, Index predictors)
+  HessianProducts(const Data& data, const std::vector<arma::vec>& directions, Index predictors)
       : design_(data.design),
         predictors_(predictors),
         length_(design_.sums_size(false)),
@@ -38,8 +38,8 @@ class Images {
     if (width_ > 1) {
       const std::vector<ScatteredColumn> columns = tile.x->scattered();
       for (Index at = 0; at < sums_size(); at += width_ * length_)
-        kernels().add_images(columns.data(), static_cast<Index>(columns.size()), tile.weight(),
-                             tile.count, &spreads_[at], sums + at);
+        kernels().add_hessian_products(columns.data(), static_cast<Index>(columns.size()),
+                                       tile.weight(), tile.count, &spreads_[at], sums + at);
       return;
     }
     double* u = tile.spare.data();
@@ -57,13 +57,13 @@ class Images {
   }
 
   std::vector<double> collect(const double* sums) const {
-    std::vector<double> images(lanes_ * design_.columns());
+    std::vector<double> hessian_products(lanes_ * design_.columns());
     for (Index lane = 0; lane < lanes_; ++lane) {
       std::vector<double> own(length_);
       for (Index j = 0; j < length_; ++j) own[j] = sums[place(lane, j)];
-      design_.collect(own.data(), &images[lane * design_.columns()], nullptr);
+      design_.collect(own.data(), &hessian_products[lane * design_.columns()], nullptr);
     }
-    return images;
+    return hessian_products;
   }
 
  private:

@@ -1,5 +1,5 @@
 // Fits and sweeps, called from R/fit-engine.R.
-#include "r_task.h"
+#include "bindings/r_task.h"
 
 using namespace fastirls;
 using Rcpp::Named;
@@ -44,10 +44,10 @@ Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
 
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
   const Index p = regressors_of(problem);
-  const Root& root = fit.information.root;
+  const CholeskyFactor& root = fit.information.root;
   const auto in_user_units = [&](const arma::vec& b) { return unstandardise(problem.scaling, b); };
   arma::vec coefficients = leading(in_user_units(fit.coefficients), p);
-  coefficients(arma::find(root.missing() > leading(problem.held, p))).fill(NA_REAL);
+  coefficients(arma::find(root.missing() > leading(problem.fixed, p))).fill(NA_REAL);
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
   const arma::vec previous =
       has_previous ? leading(in_user_units(fit.weights_at.coefficients), p) : coefficients;
@@ -76,10 +76,9 @@ Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject&
 
 }  // namespace
 
-// [[Rcpp::export(rng = false)]]
-SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP held, bool keep_rows, SEXP row_names) {
+SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names) {
   return with_conditions([&] {
-    Task bound(task, control, held);
+    Task bound(task, control, fixed);
     const Rcpp::RObject rows = keep_rows ? bound.allocate_outputs(row_names) : Rcpp::RObject();
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
@@ -88,16 +87,14 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP held, bool keep_rows, 
   });
 }
 
-// [[Rcpp::export(rng = false)]]
-double engine_separable_rows(SEXP task, SEXP control, SEXP held) {
-  return separable_rows(Task(task, control, held).problem);
+double engine_separable_rows(SEXP task, SEXP control, SEXP fixed) {
+  return separable_rows(Task(task, control, fixed).problem);
 }
 
 // The root of the observed information, or NULL if that is not positive definite.
-// [[Rcpp::export(rng = false)]]
-SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held) {
+SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP fixed) {
   return with_conditions([&] {
-    const Task bound(task, control, held);
+    const Task bound(task, control, fixed);
     GlmModel glm(bound.problem);
     const auto solver = make_solver(bound.problem);
     const bool definite = Irls{glm, *solver}.expand_at(bound.position(coefficients), true);
@@ -106,8 +103,7 @@ SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP held)
 }
 
 // One sweep at given coefficients. The benchmark has it sum X'WX too, as an iteration does.
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gram = false) {
+Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gram) {
   const Task bound(task);
   const GlmPass glm{bound.position(coefficients)};
   if (!with_gram) return describe(std::get<0>(bound.problem.rows.reduce(glm)));
@@ -115,7 +111,6 @@ Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gr
 }
 
 // A fit's values for each of some rows, with the working weights of the `previous` coefficients.
-// [[Rcpp::export(rng = false)]]
 SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients) {
   Task bound(task);
   const Rcpp::RObject rows = bound.allocate_outputs(R_NilValue);
@@ -124,7 +119,6 @@ SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients) {
 }
 
 // The negative binomial's score and information for theta.
-// [[Rcpp::export(rng = false)]]
 std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients) {
   const Task bound(task);
   const auto [glm, theta] =
@@ -132,12 +126,10 @@ std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients) {
   return {theta.score, theta.information};
 }
 
-// [[Rcpp::export(rng = false)]]
 std::vector<double> engine_sweep(SEXP task, const std::vector<double>& request) {
   return answer_request(request, *Task(task).problem.rows.local);
 }
 
-// [[Rcpp::export(rng = false)]]
 std::vector<double> engine_merge(const std::vector<double>& first,
                                  const std::vector<double>& second) {
   return merge_answers(first, second, executor_with(1));

@@ -1,5 +1,5 @@
 // Solving and inverting with a root.
-#include "algebra/root.h"
+#include "algebra/cholesky_factor.h"
 
 #include "algebra/blocked.h"
 
@@ -16,7 +16,7 @@ void set_dense_part(const GramShape& shape, const arma::vec& part, arma::vec& x)
   for (Index i = 0; i < shape.dense_count(); ++i) x[shape.dense_column(i)] = part[i];
 }
 
-void divide_diagonal_part(const Root& root, arma::vec& x) {
+void divide_diagonal_part(const CholeskyFactor& root, arma::vec& x) {
   double* part = x.memptr() + root.shape.first_diagonal;
   for (Index i = 0; i < root.shape.diagonal_count; ++i) {
     part[i] = root.diagonal[i] == 0 ? 0 : part[i] / root.diagonal[i];
@@ -24,7 +24,8 @@ void divide_diagonal_part(const Root& root, arma::vec& x) {
 }
 
 // The rows of the inverse of R' that belong to the dense columns.
-arma::mat inverse_rows(const Root& root, const arma::uvec& columns, const Executor& executor) {
+arma::mat inverse_rows(const CholeskyFactor& root, const arma::uvec& columns,
+                       const Executor& executor) {
   const GramShape& shape = root.shape;
   arma::mat rows = large_matrix(shape.dense_count(), static_cast<Index>(columns.n_elem), executor);
   for (arma::uword c = 0; c < columns.n_elem; ++c) {
@@ -44,7 +45,7 @@ arma::mat inverse_rows(const Root& root, const arma::uvec& columns, const Execut
 }
 
 // The cross-product of those rows, with the diagonal block's share, as a whole square.
-void finish_inverse(const Root& root, const arma::mat& rows, const arma::uvec& columns,
+void finish_inverse(const CholeskyFactor& root, const arma::mat& rows, const arma::uvec& columns,
                     const Executor& executor, double* out) {
   const auto size = static_cast<Index>(columns.n_elem);
   const auto work = static_cast<double>(kEntryWork * size * size);
@@ -75,28 +76,28 @@ arma::uvec every_column(const GramShape& shape) {
   return columns;
 }
 
-double Root::pivot(Index column) const {
+double CholeskyFactor::pivot(Index column) const {
   if (shape.is_diagonal(column)) return diagonal[column - shape.first_diagonal];
   const Index at = shape.dense_position(column);
   return triangle.at(at, at);
 }
 
-double Root::column_squares(Index column) const {
+double CholeskyFactor::column_squares(Index column) const {
   if (shape.is_diagonal(column)) return pivot(column) * pivot(column);
   const Index at = shape.dense_position(column);
   const double above = border.empty() ? 0 : arma::accu(arma::square(border.col(at)));
   return above + arma::accu(arma::square(triangle.col(at)));
 }
 
-bool Root::has(Index column) const { return pivot(column) != 0; }
+bool CholeskyFactor::has(Index column) const { return pivot(column) != 0; }
 
-arma::uvec Root::missing() const {
+arma::uvec CholeskyFactor::missing() const {
   arma::uvec flags(shape.columns);
   for (Index j = 0; j < shape.columns; ++j) flags[j] = has(j) ? 0 : 1;
   return flags;
 }
 
-arma::vec Root::times(const arma::vec& x) const {
+arma::vec CholeskyFactor::times(const arma::vec& x) const {
   arma::vec out(shape.columns, arma::fill::zeros);
   arma::vec part(shape.dense_count(), arma::fill::zeros);
   double* by_level = out.memptr() + shape.first_diagonal;
@@ -111,7 +112,7 @@ arma::vec Root::times(const arma::vec& x) const {
   return out;
 }
 
-arma::vec Root::forward(const arma::vec& b) const {
+arma::vec CholeskyFactor::forward(const arma::vec& b) const {
   arma::vec x = b;
   divide_diagonal_part(*this, x);
   arma::vec part = dense_part(shape, x);
@@ -124,7 +125,7 @@ arma::vec Root::forward(const arma::vec& b) const {
   return x;
 }
 
-arma::vec Root::backward(const arma::vec& b) const {
+arma::vec CholeskyFactor::backward(const arma::vec& b) const {
   arma::vec x = b;
   arma::vec part = dense_part(shape, x);
   substitute_upwards(triangle, part);
@@ -138,7 +139,7 @@ arma::vec Root::backward(const arma::vec& b) const {
   return x;
 }
 
-arma::vec Root::dependence(Index column) const {
+arma::vec CholeskyFactor::dependence(Index column) const {
   arma::vec above(shape.columns, arma::fill::zeros);
   if (!shape.is_diagonal(column)) {
     const Index at = shape.dense_position(column);
@@ -151,7 +152,7 @@ arma::vec Root::dependence(Index column) const {
   return v;
 }
 
-double Root::smallest_eigenvalue() const {
+double CholeskyFactor::smallest_eigenvalue() const {
   // Two rounds of inverse iteration give the order of magnitude. They start from the fractional
   // parts of an irrational times the squares, which no design's columns resemble.
   constexpr double kIrrational = 0.7548776662466927;
@@ -169,16 +170,17 @@ double Root::smallest_eigenvalue() const {
   return std::isfinite(growth) ? std::min(smallest_pivot, 1 / growth) : 0;
 }
 
-double Root::log_determinant() const {
+double CholeskyFactor::log_determinant() const {
   const arma::vec pivots = arma::join_cols(diagonal, arma::vec(triangle.diag()));
   return 2 * arma::accu(arma::log(arma::abs(arma::nonzeros(pivots))));
 }
 
-void Root::invert(const arma::uvec& columns, const Executor& executor, double* out) const {
+void CholeskyFactor::invert(const arma::uvec& columns, const Executor& executor,
+                            double* out) const {
   finish_inverse(*this, inverse_rows(*this, columns, executor), columns, executor, out);
 }
 
-arma::vec Root::unexplained(const Executor& executor) const {
+arma::vec CholeskyFactor::unexplained(const Executor& executor) const {
   arma::vec variances =
       arma::sum(arma::square(inverse_rows(*this, every_column(shape), executor))).t();
   for (Index j = shape.first_diagonal; shape.is_diagonal(j); ++j) {
@@ -188,7 +190,7 @@ arma::vec Root::unexplained(const Executor& executor) const {
 }
 
 // The inverse is Z'Z. While some column of Z is huge for its norm, its direction is taken out of Z.
-Covariance Root::covariance(const Executor& executor) const {
+Covariance CholeskyFactor::covariance(const Executor& executor) const {
   // Many columns' errors add up in a row's form, so this is above kLeastShare.
   constexpr double kManyDirections = 1e-6;
   const Kernels& k = kernels();

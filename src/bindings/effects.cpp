@@ -1,5 +1,5 @@
 // Groups of rows, and what the pattern of absorbed levels decides. See R/model-absorbed.R.
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 #include "effects/connections.h"
 #include "effects/leverages.h"
@@ -11,17 +11,16 @@ using Rcpp::Named;
 // Numbers the distinct values of x from 1, in increasing order; with `outer` codes, their distinct
 // pairs. `first` has the first row of each. NULL unless the values are whole and close enough
 // together for a table.
-// [[Rcpp::export(rng = false)]]
 SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   constexpr double kEntriesPerRow = 8;
   constexpr double kSmallTable = 1e5;
   const Index rows = Rf_xlength(x);
   const Numbers values = numbers(x, rows);
   const Numbers major = optional_numbers(outer, rows);
-  Survey own;
-  Survey other;
-  kernels().survey(values, rows, own);
-  if (major) kernels().survey(major, rows, other);
+  ValueSummary own;
+  ValueSummary other;
+  kernels().summarise_values(values, rows, own);
+  if (major) kernels().summarise_values(major, rows, other);
   if (!major) other.range = {0, 0};
   const double span = own.range.high - own.range.low + 1;
   const double size = span * (other.range.high - other.range.low + 1);
@@ -52,7 +51,6 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
 }
 
 // `rounds` is as from set_aside_levels(), and `rows` has those that went, counted from 1.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response) {
   const Effects effects = effects_from(factors);
   const Family f = family_from(family);
@@ -72,14 +70,12 @@ Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response) {
   return Rcpp::List::create(Named("rounds") = rounds, Named("rows") = rows);
 }
 
-// [[Rcpp::export(rng = false)]]
 std::vector<int> effects_components(SEXP pair, SEXP weights) {
   const Effects effects = effects_from(pair);
   if (effects.factors.size() != 2) Rcpp::stop("components are those of two factors");
   return components(effects, optional_numbers(weights, effects.rows));
 }
 
-// [[Rcpp::export(rng = false)]]
 SEXP effects_null_space(SEXP factors, SEXP weights) {
   const Effects effects = effects_from(factors);
   const std::optional<NullSpace> found =
@@ -89,7 +85,6 @@ SEXP effects_null_space(SEXP factors, SEXP weights) {
                             Named("member") = found->member);
 }
 
-// [[Rcpp::export(rng = false)]]
 SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int threads) {
   const Effects effects = effects_from(factors);
   const double* w = numbers(weights, effects.rows).real;
@@ -99,7 +94,6 @@ SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int thr
 }
 
 // The `values` a with F'WF a = d, for each column d of `sides`, and whether they `converged`.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List effects_solve(SEXP factors, const Rcpp::NumericVector& weights, const arma::mat& sides,
                          SEXP control, int threads) {
   constexpr double kTolerance = 1e-8;

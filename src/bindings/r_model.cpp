@@ -1,4 +1,4 @@
-#include "r_model.h"
+#include "bindings/r_model.h"
 
 #include "design/sparse_design.h"
 #include "design/term_design.h"
@@ -91,8 +91,8 @@ Effects effects_from(SEXP factors) {
     SEXP factor = VECTOR_ELT(factors, k);
     const int* codes = integers(element(factor, "codes"), effects.rows);
     const int count = whole(factor, "count");
-    Survey found;
-    kernels().survey({nullptr, codes}, effects.rows, found);
+    ValueSummary found;
+    kernels().summarise_values({nullptr, codes}, effects.rows, found);
     if (!found.finite || found.range.low < 1 || found.range.high > count)
       Rcpp::stop("an absorbed factor has invalid codes");
     effects.add(codes, count);
@@ -192,8 +192,8 @@ double log_likelihood(const Fit& fit, const Problem& problem) {
                                                       problem.all_rows, problem.rows_with_weight});
 }
 
-Root root_from(SEXP root) {
-  Root result;
+CholeskyFactor root_from(SEXP root) {
+  CholeskyFactor result;
   result.diagonal = doubles(element(root, "root"));
   const Index diagonal = length_of(result.diagonal);
   const Index dense = whole(root, "columns") - diagonal;
@@ -207,7 +207,7 @@ Root root_from(SEXP root) {
   return result;
 }
 
-std::vector<double> packed_triangle(const Root& root) {
+std::vector<double> packed_triangle(const CholeskyFactor& root) {
   const Index dense = root.shape.dense_count();
   std::vector<double> packed;
   packed.reserve(dense * (dense + 1) / 2);
@@ -216,7 +216,7 @@ std::vector<double> packed_triangle(const Root& root) {
   return packed;
 }
 
-Rcpp::List to_r(const Root& root) {
+Rcpp::List to_r(const CholeskyFactor& root) {
   return Rcpp::List::create(
       Rcpp::Named("columns") = static_cast<int>(root.shape.columns),
       Rcpp::Named("first_diagonal") = static_cast<int>(root.shape.first_diagonal),

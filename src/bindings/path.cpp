@@ -1,5 +1,5 @@
 // Penalised paths, called from R/path-fit.R.
-#include "r_task.h"
+#include "bindings/r_task.h"
 
 #include "paths/path.h"
 
@@ -68,7 +68,6 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
 
 }  // namespace
 
-// [[Rcpp::export(rng = false)]]
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
@@ -84,7 +83,6 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
   });
 }
 
-// [[Rcpp::export(rng = false)]]
 Rcpp::List engine_fold_totals(SEXP task, int folds) {
   const FoldTotals totals = fold_totals(Task(task).problem, folds);
   return Rcpp::List::create(Named("weight") = totals.weight,

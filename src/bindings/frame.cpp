@@ -1,5 +1,5 @@
 // Scans and copies of a model frame's columns, for which R's own functions are too slow.
-#include "r_vectors.h"
+#include "bindings/r_vectors.h"
 
 #include <unordered_map>
 
@@ -33,7 +33,6 @@ std::function<void()> copier(const std::vector<int>& omitted, Index rows, const 
 
 // What each element of a list is. "numeric" is a vector of numbers with no class, and "other" any
 // other numbers, such as a date or a matrix.
-// [[Rcpp::export(rng = false)]]
 Rcpp::CharacterVector column_kinds(SEXP columns) {
   const auto kind_of = [](SEXP x) {
     if (TYPEOF(x) == STRSXP) return "character";
@@ -50,7 +49,6 @@ Rcpp::CharacterVector column_kinds(SEXP columns) {
 
 // Vectors without the rows in `omitted`, which is increasing. They keep their attributes, and get
 // their `names` here, since R would copy them again to set those.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitted, int threads,
                         SEXP names = R_NilValue) {
   Rcpp::List result(columns.size());
@@ -82,7 +80,6 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
 }
 
 // Which of a factor's levels occur. It stops at the row that completes the set.
-// [[Rcpp::export(rng = false)]]
 std::vector<bool> levels_present(SEXP codes, int levels) {
   const Index rows = Rf_xlength(codes);
   const int* code = integers(codes, rows);
@@ -98,7 +95,6 @@ std::vector<bool> levels_present(SEXP codes, int levels) {
 
 // The strings as R stores them, each once, and every row's place among them. The same text in two
 // encodings is stored twice; the caller merges those.
-// [[Rcpp::export(rng = false)]]
 Rcpp::List distinct_strings(SEXP strings) {
   constexpr std::size_t kSlots = 4093;
   const Index rows = Rf_xlength(strings);
@@ -124,7 +120,6 @@ Rcpp::List distinct_strings(SEXP strings) {
 }
 
 // The values of a bit64::integer64 vector, whose doubles hold the bits of 64-bit integers.
-// [[Rcpp::export(rng = false)]]
 SEXP integer64_values(SEXP x) {
   const Index rows = Rf_xlength(x);
   const Rcpp::RObject out = fresh_doubles(rows);
@@ -141,19 +136,19 @@ SEXP integer64_values(SEXP x) {
 
 // The range of the first `count` values, their largest distance from a whole number, and whether
 // all are finite.
-// [[Rcpp::export(rng = false)]]
-Rcpp::NumericVector survey_values(SEXP x, double count) {
-  Survey survey;
-  kernels().survey(numbers(x, Rf_xlength(x)),
-                   std::min<Index>(Rf_xlength(x), static_cast<Index>(count)), survey);
-  return Rcpp::NumericVector::create(
-      Rcpp::Named("low") = survey.range.low, Rcpp::Named("high") = survey.range.high,
-      Rcpp::Named("fraction") = survey.fraction, Rcpp::Named("finite") = survey.finite);
+Rcpp::NumericVector summarise_values(SEXP x, double count) {
+  ValueSummary summarise_values;
+  kernels().summarise_values(numbers(x, Rf_xlength(x)),
+                             std::min<Index>(Rf_xlength(x), static_cast<Index>(count)),
+                             summarise_values);
+  return Rcpp::NumericVector::create(Rcpp::Named("low") = summarise_values.range.low,
+                                     Rcpp::Named("high") = summarise_values.range.high,
+                                     Rcpp::Named("fraction") = summarise_values.fraction,
+                                     Rcpp::Named("finite") = summarise_values.finite);
 }
 
 // A new double vector of the values of x. A factor gives 0 for its first level and 1 for the
 // others.
-// [[Rcpp::export(rng = false)]]
 SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
   const Rcpp::RObject out = fresh_doubles(rows, names, threads);
   double* to = REAL(out);
@@ -173,7 +168,6 @@ SEXP double_rows(SEXP x, int rows, SEXP names, int threads) {
 }
 
 // x[rows] <- values without a copy, for doubles that nothing but the new fit holds.
-// [[Rcpp::export(rng = false)]]
 void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values) {
   const Numbers from = numbers(values, static_cast<Index>(rows.size()));
   for (std::size_t k = 0; k < rows.size(); ++k) {
@@ -183,7 +177,6 @@ void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values) {
 }
 
 // weights * x, which is zero wherever the weight is. NULL stands for ones.
-// [[Rcpp::export(rng = false)]]
 SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads) {
   const Numbers first = optional_numbers(weights, rows);
   const Numbers second = optional_numbers(x, rows);

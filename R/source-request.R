@@ -1,11 +1,11 @@
 # What a model wants of a source, as far as that is known before any of it is read.
 
 # `variables` are the names in the model, and `all` says that the other columns are wanted too, as
-# the `dot` of a formula wants them. The model takes `unjudged` columns as text if they are text,
-# and makes `factors` of some. It may depend on how the `spelled` ones are written.
-# `terms` has the columns of each term whose width they alone decide.
-# `extras` are the weights and the like, and `groups` the expressions that only tell rows apart.
-wanted_by <- function(formula, extras, groups = NULL) {
+# the `dot` of a formula wants them. The model takes `declared_text` columns as text if they are
+# text, and makes `factors` of some. It may depend on how the `spelled` ones are written. `terms`
+# has the columns of each term whose width they alone decide. `extras` are the weights and the like,
+# and `groups` the expressions that only tell rows apart.
+column_request <- function(formula, extras, groups = NULL) {
   check_formula_width(formula, NULL)
   terms <- with_input_errors(terms(formula, allowDotAsName = TRUE), "`formula` is not valid")
   variables <- term_variables(terms)
@@ -14,18 +14,18 @@ wanted_by <- function(formula, extras, groups = NULL) {
   })
   dots <- vapply(in_terms, function(term) "." %in% names_in(term), NA)
   # A variable that is taken out of `.` may still be in `.^2`.
-  idle <- if (all(lengths(in_terms[dots]) == 1L)) idle_variables(terms)
-  used <- c(variables[setdiff(seq_along(variables), idle)], extras)
+  unused <- if (all(lengths(in_terms[dots]) == 1L)) unused_variables(terms)
+  used <- c(variables[setdiff(seq_along(variables), unused)], extras)
   names <- names_in(c(variables, extras, groups))
   plain <- lapply(in_terms[!dots], function(term) vapply(term, column_behind, ""))
   list(
     variables = setdiff(names, "."), all = "." %in% names, dot = any(dots),
     dot_terms = if (any(dots)) dot_terms(terms),
-    unjudged = union(arguments_of(used, text_functions), setdiff(names, names_in(used))),
+    declared_text = union(arguments_of(used, text_functions), setdiff(names, names_in(used))),
     spelled = spelled_variables(used, environment(formula) %||% globalenv()),
     factors = arguments_of(c(used, groups), factor_functions),
     terms = if (is.null(extras$subset)) Filter(Negate(anyNA), plain),
-    watched = is.null(extras$subset)
+    checks_early = is.null(extras$subset)
   )
 }
 
@@ -44,7 +44,7 @@ term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]
 names_in <- function(expressions) all.vars(as.call(c(quote(list), expressions)))
 
 # The positions of the plain variables that are in no term, such as `id` in `y ~ . - id`.
-idle_variables <- function(terms) {
+unused_variables <- function(terms) {
   plain <- which(vapply(term_variables(terms), is.name, NA))
   setdiff(plain, c(attr(terms, "response"), predictor_positions(terms)))
 }
@@ -92,25 +92,25 @@ is_plain_factor <- function(expression) {
     function_name(expression) %in% c("factor", "as.factor", "ordered")
 }
 
-# A function of each piece and the census so far, which stops the reading as soon as the model is
-# sure to be refused: for text among numbers, or for too many levels in the complete rows.
-new_watch <- function(wanted) {
+# A function of each chunk and the column summary so far, which stops the reading as soon as the
+# model is sure to be refused: for text among numbers, or for too many levels in the complete rows.
+new_early_check <- function(request) {
   seen <- list()
-  function(data, census) {
+  function(data, summary) {
     text <- names(data)[vapply(data, is.factor, NA)]
-    for (name in setdiff(text, wanted$unjudged)) {
-      column <- census$columns[[name]]
+    for (name in setdiff(text, request$declared_text)) {
+      column <- summary$columns[[name]]
       if (!"text" %in% column$guessed) next
-      is_readable <- length(column$evidence[["readings"]]) > 0L && !name %in% wanted$spelled
+      is_readable <- length(column$evidence[["readings"]]) > 0L && !name %in% request$spelled
       if (is_readable || count_of_text(column$evidence) == 0) {
         text <- setdiff(text, name)
-      } else if (!is.null(wanted$watched) && is_spoiled(column$evidence)) {
-        abort_spoiled(name, odd_place(column$evidence), TRUE)
+      } else if (!is.null(request$checks_early) && has_mixed_types(column$evidence)) {
+        abort_mixed_types(name, odd_place(column$evidence), TRUE)
       }
     }
-    terms <- c(wanted$terms, if (isTRUE(wanted$dot)) setdiff(names(data), wanted$variables))
-    categorical <- intersect(c(text, wanted$factors), intersect(unlist(terms), names(data)))
-    if (!isTRUE(wanted$watched) || length(categorical) == 0L) {
+    terms <- c(request$terms, if (isTRUE(request$dot)) setdiff(names(data), request$variables))
+    categorical <- intersect(c(text, request$factors), intersect(unlist(terms), names(data)))
+    if (!isTRUE(request$checks_early) || length(categorical) == 0L) {
       return(invisible())
     }
     gappy <- Filter(function(x) is.atomic(x) && anyNA(unclass(x)), as.list(data))
@@ -125,8 +125,8 @@ new_watch <- function(wanted) {
     widths <- vapply(terms, function(term) prod(pmax(lengths(seen[term]) - 1, 1)), 0)
     if (sum(widths) > column_limit()) {
       term <- terms[[which.max(widths)]]
-      for (name in setdiff(intersect(term, text), wanted$unjudged)) {
-        decide_column(name, census$columns[[name]], FALSE)
+      for (name in setdiff(intersect(term, text), request$declared_text)) {
+        decide_column(name, summary$columns[[name]], FALSE)
       }
       abort_too_wide(paste("So far the term", ticked(paste(term, collapse = ":"))), max(widths))
     }

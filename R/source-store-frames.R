@@ -1,45 +1,46 @@
-# The operations of a spool that turn its pieces into model frames. `model` is from piece_model().
+# The operations of a chunk store that turn its chunks into model frames. `model` is from
+# chunk_model().
 
-# Rows of the first and the last piece, so that every piece has guests from another in its trial.
-spool_guests <- function(spool, schema, model) {
-  ends <- intersect(c(1L, length(spool$paths)), seq_along(spool$paths))
-  invite <- function(guests, piece, path) {
-    data <- conform_piece(piece$data, schema, model$coded)
-    check_piece_levels(data, model, spool$threads)
-    merge_samples(guests, sample_terms(model, data, withstands_crowd), model)
+# Rows of the first and the last chunk, so that every chunk has guests from another in its trial.
+sample_end_chunks <- function(store, schema, model) {
+  ends <- intersect(c(1L, length(store$paths)), seq_along(store$paths))
+  add_sample <- function(other_rows, chunk, path) {
+    data <- conform_chunk(chunk$data, schema, model$coded)
+    check_chunk_levels(data, model, store$threads)
+    merge_samples(other_rows, sample_terms(model, data, ignores_made_up_rows), model)
   }
-  fold_pieces(spool, NULL, invite, columns = names(schema), numbers = ends)
+  fold_chunks(store, NULL, add_sample, columns = names(schema), numbers = ends)
 }
 
 # The trial of a term with very many levels is slow, so they are counted first. Any other fault is
 # left for the trial or the frame to name.
-check_piece_levels <- function(data, model, threads) {
+check_chunk_levels <- function(data, model, threads) {
   if (nrow(data) > column_limit() && !is_own_na_action(model$na_action)) {
-    frame <- tryCatch(suppressWarnings(piece_frame(data, model, threads)), error = function(e) NULL)
+    frame <- tryCatch(suppressWarnings(chunk_frame(data, model, threads)), error = function(e) NULL)
     for (j in which(column_kinds(as.list(frame)) %in% c("factor", "ordered", "character"))) {
       check_level_count(sum(!duplicated(unclass(frame[[j]]))), names(frame)[[j]])
     }
   }
 }
 
-# Replaces each piece by its model frame, and returns what the frames have to agree on.
-spool_frames <- function(spool, schema, model, guests = NULL) {
+# Replaces each chunk by its model frame, and returns what the frames have to agree on.
+store_frames <- function(store, schema, model, other_rows = NULL) {
   private <- length(model$doubtful) == 0L && !is_own_na_action(model$na_action)
-  start <- list(omitted = 0, samples = guests, blank = names(schema))
+  start <- list(omitted = 0, samples = other_rows, blank = names(schema))
   paths <- character()
-  make_frame <- function(found, piece, path) {
-    data <- conform_piece(piece$data, schema, model$coded)
+  make_frame <- function(found, chunk, path) {
+    data <- conform_chunk(chunk$data, schema, model$coded)
     check_identifiers(data, model$identifiers)
-    samples <- sample_terms(model, data, is_row_wise_by_trial, found$samples)
+    samples <- sample_terms(model, data, passes_row_wise_check, found$samples)
     found$samples <- merge_samples(found$samples, samples, model)
-    frame <- piece_frame(data, model, spool$threads)
+    frame <- chunk_frame(data, model, store$threads)
     found$omitted <- found$omitted + if (is.null(frame)) {
       nrow(data)
     } else {
       length(attr(frame, "na.action"))
     }
     if (!is.null(model$clusters)) {
-      piece$clusters <- piece_clusters(spool, data, frame, model)
+      chunk$clusters <- chunk_clusters(store, data, frame, model)
       if (!is.null(frame)) frame <- without_last_column(frame)
     }
     if (NROW(frame) == 0L) {
@@ -48,15 +49,15 @@ spool_frames <- function(spool, schema, model, guests = NULL) {
     }
     for (j in which(column_kinds(frame) == "character")) frame[[j]] <- as_coded_text(frame[[j]])
     found$stand_ins <- found$stand_ins %||% lapply(data, stand_in_values)
-    summary <- summarise_frame(frame, piece$label, is.null(found$summary))
+    summary <- summarise_frame(frame, chunk$label, is.null(found$summary))
     found$summary <- merge_frame_summaries(found$summary, summary)
-    piece$data <- frame
-    write_piece(piece, path, "frame")
+    chunk$data <- frame
+    save_chunk(chunk, path, "frame")
     paths[[length(paths) + 1L]] <<- path
     found
   }
-  found <- fold_pieces(spool, start, make_frame, private, columns = names(schema))
-  spool$paths <- paths
+  found <- fold_chunks(store, start, make_frame, private, columns = names(schema))
+  store$paths <- paths
   found
 }
 
@@ -89,7 +90,7 @@ check_identifiers <- function(data, names) {
 }
 
 # NULL if a term, such as a spline, fails on a column that is all NA, whose rows would be omitted.
-piece_frame <- function(data, model, threads) {
+chunk_frame <- function(data, model, threads) {
   env <- environment(model$terms)
   extras <- c(model$extras, if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data))))
   frame <- tryCatch(evaluate_rows(model$terms, data, extras), fastirls_input = function(e) {

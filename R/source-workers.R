@@ -1,0 +1,68 @@
+# A source's chunk stores are in this process or on the workers of a cluster. `workers` hides which:
+#   partitions             a source for each store
+#   each(operation, ...)   each store's answer, given its own element of each further argument
+#   run(operation, ...)    the same, with the same arguments for all
+#   read(request)          each store's column summary, once it has read its partition
+
+# The chunk stores are closed when the call of `frame` ends.
+open_workers <- function(source, control, frame = parent.frame()) {
+  id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
+  cl <- source_cluster(source)
+  partitions <- source_partitions(source, length(cl))
+  progress <- new_progress(control$progress)
+  threads <- resolve_threads(control$threads)
+  members <- if (is.null(cl)) {
+    own_store(id, threads, progress)
+  } else {
+    worker_stores(cl[seq_along(partitions)], partitions, id, control$threads)
+  }
+  close <- function() {
+    members$close()
+    close_progress(progress)
+  }
+  do.call(on.exit, list(as.call(list(close)), add = TRUE), envir = frame)
+  members$open()
+  each <- function(operation, ...) {
+    arguments <- function(partition, ...) list(id, operation, ...)
+    members$call(Map(arguments, partitions, ..., USE.NAMES = FALSE))
+  }
+  list(
+    partitions = partitions, each = each, threads = threads, progress = progress,
+    label = format(source),
+    run = function(operation, ...) {
+      members$call(rep(list(list(id, operation, ...)), length(partitions)))
+    },
+    read = function(request) each("store_source", partitions, list(request))
+  )
+}
+
+source_partitions <- function(source, workers) {
+  if (source$kind == "cache") {
+    return(lapply(source$directories, function(own) {
+      new_source("cache", directories = own, id = source$id)
+    }))
+  }
+  if (source$kind != "cluster") {
+    return(list(source))
+  }
+  numbers <- split(seq_along(source$shards), rep_len(seq_len(workers), length(source$shards)))
+  lapply(unname(numbers), function(own) {
+    new_source("shards", shards = source$shards[own], numbers = own, read = source$read)
+  })
+}
+
+# As worker_stores(), for one chunk store in this process.
+own_store <- function(id, threads, progress) {
+  list(
+    open = function() {
+      open_store(id, threads)
+      the$stores[[id]]$progress <- progress
+    },
+    call = function(arguments) {
+      is_sweep <- arguments[[1L]][[2L]] == "sweep_chunks"
+      the$stores[[id]]$stage <- if (is_sweep) "Fitting" else "Preparing"
+      list(do.call(store_operation, arguments[[1L]], quote = TRUE))
+    },
+    close = function() close_store(id)
+  )
+}
