@@ -39,7 +39,7 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   theta <- if (!missing(init.theta)) init.theta
   ok <- is.null(theta) || (is.numeric(theta) && length(theta) == 1L && theta > 0)
   check_argument(ok, "init.theta", "one positive number")
-  link <- count_link(substitute(link), env)
+  link <- count_link(substitute(link), link)
   dots <- check_features("fastglm_nb", list(...))
   control <- merge_control(if (!missing(control)) control, dots)
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
@@ -47,42 +47,29 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
   fit_formula(
     call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
-    absorb, vcov, function(model, task) fit_negbin(model, task, link, control, theta)
+    absorb, vcov,
+    function(model, task) fit_auxiliary(negbin_theta(link, theta), model, task, control)
   )
 }
 
-fit_negbin <- function(model, task, link, control, theta) {
-  check_some_counts(task$totals, model$terms)
-  found <- estimate_theta(task, link, control, model$start, theta)
-  task <- with_family(task, count_family(found$theta, link))
-  # Scoring can step away from an optimum at which one large count has most of the information.
-  newton <- replace(control, "algorithm", "newton")
-  result <- run_fit(task, newton, found$coefficients, lagged = FALSE)
-  fit <- unclass(new_fit(model, task, result, control))
-  fit[theta_components] <- list(found$theta, found$error, 2 * result$likelihood)
-  fit$aic <- 2 * (fit$rank + 1) - fit$twologlik
-  fit$converged <- fit$converged && found$converged
-  structure(fit, class = c("fastirls", "negbin", "glm", "lm"))
+# See R/fit-auxiliary.R. `initial` is the user's starting value, or NULL.
+negbin_theta <- function(link, initial) {
+  list(
+    kind = "negbin", class = "negbin", name = "Theta", subject = "theta", count = 1L, limits = Inf,
+    extrapolates = TRUE, family = function(theta) count_family(theta, link),
+    search = function(problem, start) search_theta(problem, start, initial, link),
+    update = function(problem, point, from, ...) list(value = maximise_theta(problem, point, from)),
+    change = function(to, from) log(to / from), noise = function(theta) 1e-12 * theta,
+    at_limit = function(theta) {
+      message("The counts show no overdispersion: theta is infinite, and this is the Poisson fit.")
+    },
+    components = function(found, result) list(found$value, found$error, 2 * result$likelihood)
+  )
 }
 
-theta_components <- c("theta", "SE.theta", "twologlik")
-
-check_some_counts <- function(totals, terms) {
-  if (totals$weighted_y == 0) {
-    abort_input(
-      "The response ", ticked(deparse1(terms[[2L]])), " is zero in all the rows used, so its mean ",
-      "is zero and nothing else can be estimated. Check the response, `subset` and `weights`."
-    )
-  }
-}
-
-count_link <- function(expression, env) {
+count_link <- function(expression, value) {
   named <- c("log", "sqrt", "identity")
-  link <- if (is.name(expression) && as.character(expression) %in% named) {
-    as.character(expression)
-  } else {
-    with_input_errors(eval(expression, env), "`link` is not valid")
-  }
+  link <- given_link(expression, value, named)
   if (is_string(link) && link %in% named) link <- make.link(link)
   check_argument(inherits(link, "link-glm"), "link", "log, sqrt, identity or a link object")
   link

@@ -29,7 +29,7 @@ as_counterpart.negbin <- function(fit, plain) {
 
 #' @export
 extend_summary.negbin <- function(fit, summary) {
-  summary[theta_components] <- .subset(fit, theta_components)
+  summary[auxiliary_components$negbin] <- .subset(fit, auxiliary_components$negbin)
   structure(summary, class = append(class(summary), "summary.negbin", 1L))
 }
 

@@ -12,7 +12,7 @@ aic_parameters.tweedie <- function(fit) attr(log_likelihood(fit), "df")
 # A glm of this family holds the power fixed, and has no likelihood.
 #' @export
 as_counterpart.tweedie <- function(fit, plain) {
-  plain[power_components] <- NULL
+  plain[auxiliary_components$tweedie] <- NULL
   plain$aic <- NA_real_
   plain$call <- plain$call[!names(plain$call) %in% c("power", "link")]
   plain$call$family <- bquote(statmod::tweedie(.(fit$power), .(tweedie_link(fit))))
@@ -24,19 +24,19 @@ tweedie_link <- function(fit) {
   if (link$name == "log") 0 else link$parameter
 }
 
-# The power, unless the fit held it, and the dispersion are estimated again.
+# The power, unless the fit fixed it, and the dispersion are estimated again.
 #' @export
 refitted_misfit.tweedie <- function(fit, task, result) {
   engine <- engine_of(fit)
   control <- replace(engine$control, c("trace", "progress"), FALSE)
   fixed <- if (engine$parameters == 1L) fit$power
-  -2 * estimate_power(task, tweedie_link(fit), control, restart_from(result), fixed)$likelihood
+  power <- tweedie_power(tweedie_link(fit), fixed)
+  -2 * estimate_auxiliary(power, task, control, restart_from(result))$likelihood
 }
 
 #' @export
 extend_summary.tweedie <- function(fit, summary) {
-  summary[power_components] <- .subset(fit, power_components)
-  summary
+  replace(summary, auxiliary_components$tweedie, .subset(fit, auxiliary_components$tweedie))
 }
 
 #' @export
