@@ -1,13 +1,13 @@
-#' A plain glm
+#' Convert a fit to a plain glm
 #'
-#' For code that tests the class of a fit exactly, or takes it apart without `$`.
-#' The result holds the full QR decomposition, and so takes as much memory as a
-#' fit by [stats::glm()]. It refits by `glm` too, which is why a fit with
-#' `firth = TRUE` or `absorb` is refused, and it has the model's own covariance.
+#' Use this for code that tests the class of a fit exactly, or extracts its components without `$`.
+#' The result holds the full QR decomposition, and so takes as much memory as a fit by
+#' [stats::glm()]. It has the model-based covariance, even if the fit had `vcov`. Its methods refit
+#' with `glm`, so a fit with `firth = TRUE` or `absorb` cannot be converted.
 #'
-#' @param fit A fit from [fastglm()] or [fastglm_nb()] that has its rows.
-#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with
-#'   the components that [fastglm()] lists but for `engine`.
+#' @param fit A fit from [fastglm()] or [fastglm_nb()] that is not [slim()].
+#' @return An object of class `c("glm", "lm")`, or `c("negbin", "glm", "lm")`, with the components
+#'   that [fastglm()] lists, except `engine`.
 #' @seealso [fastirls-packages] for the functions that need this.
 #' @examples
 #' class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))
@@ -30,7 +30,7 @@ plain_glm <- function(fit) {
   plain <- unclass(fit)
   plain[qr_components] <- decompose_fit(fit)
   plain[c("engine", "class")] <- NULL
-  # It gets a frame even if the fit kept none, or it would take whatever data now have that name.
+  # Always store the frame. Without it, glm's methods would use whatever data now have that name.
   plain$model <- with_own_columns(fit_frame(fit), engine_of(fit)$borrowed, fit_threads(fit))
   plain$method <- "glm.fit"
   plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]

@@ -17,12 +17,12 @@ emm_basis.fastirls <- function(object, trms, xlev, grid, ...) {
 #' @exportS3Method emmeans::recover_data
 recover_data.fastirls <- function(object, data = NULL, ...) {
   method <- utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))
-  # It asks for weights(), which a slim fit refuses.
+  # emmeans calls weights(), which a slim fit refuses.
   recover <- function(fit, ...) {
     method(if (is_slim(fit)) structure(fit, class = plain_classes(fit)) else fit, ...)
   }
   if (is_slim(object) && !is.null(data)) {
-    # It reads the offset from the frame, or in later versions from the data.
+    # emmeans reads the offset from the frame, or in later versions from the data.
     frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
     if (!is.null(frame[["(offset)"]])) {
       data[["(offset)"]] <- new_frame(object, data, na.pass)[["(offset)"]]
@@ -36,13 +36,13 @@ recover_data.fastirls <- function(object, data = NULL, ...) {
     message("A fit to a source keeps no offsets, so these means are at 0, or at emmeans' `offset`.")
   }
   rows <- recover(object, data = stand_in_rows(object), ...)
-  # So that means that are weighted by frequencies are NaN, and not wrong.
+  # Infinite weights make frequency-weighted means NaN rather than wrong.
   rows[["(weights)"]] <- Inf
   rows
 }
 
-# A fit to a source has no rows to recover. These stand in for them: every cell of its factors, and
-# for each number the two values that check_grid() will know again.
+# A fit to a source has no rows to recover. These rows replace them: every combination of its
+# factors' levels, and for each numeric variable two values that check_grid() recognises.
 stand_in_rows <- function(fit) {
   terms <- delete.response(fit$terms)
   variables <- term_variables(terms)

@@ -1,16 +1,16 @@
 #' Fits in other packages
 #'
-#' A fit from [fastglm()] or [fastglm_nb()] gives the results of a `glm` or a
-#' `glm.nb` in arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest,
-#' marginaleffects, MASS, multcomp, MuMIn, parameters, performance, sandwich, texreg
-#' and tidypredict. A saved fit loads fastirls when it is read, so it works in a new
-#' R and on the workers of future and parallel.
+#' A fit from [fastglm()] or [fastglm_nb()] gives the same results as one from `glm` or `glm.nb` in
+#' arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest, marginaleffects, MASS,
+#' multcomp, MuMIn, parameters, performance, sandwich, texreg and tidypredict. A saved fit loads
+#' fastirls when it is read, so it works in a new R session and on the workers of future and
+#' parallel.
 #'
 #' @section Where as_glm() is needed:
-#' These know a model only by the name of its class or of its fitting function, and
-#' cannot be told of another. Give them [as_glm()] of the fit.
+#' These functions recognise a model only by the name of its class or its fitting function. Give
+#' them `as_glm(fit)`: see [as_glm()].
 #'
-#' | Function | With the fit itself |
+#' | Function | Without `as_glm()` |
 #' |---|---|
 #' | `stargazer::stargazer()` | Prints an error. For a negative binomial fit, attach MASS first. |
 #' | `DHARMa::simulateResiduals()` | The same numbers, with a warning |
@@ -20,9 +20,9 @@
 #' | parameters and ggeffects, with an old insight (0.19, but not 1.1) | **Different numbers**: t
 #' for z |
 #'
-#' A [slim()] fit cannot become a `glm`. For one, `marginaleffects::predictions()` makes
-#' its intervals on the scale of the response, where they can leave the range of the
-#' mean. Ask it for `type = "link"` and `transform = family(fit)$linkinv`.
+#' A [slim()] fit cannot be converted. For such a fit, `marginaleffects::predictions()` computes its
+#' intervals on the scale of the response, so they can leave the range of the mean. To avoid that,
+#' give it `type = "link"` and `transform = family(fit)$linkinv`.
 #'
 #' @section parsnip:
 #' Once fastirls is loaded, `linear_reg()`, `logistic_reg()` and `poisson_reg()` have
@@ -45,7 +45,7 @@ seen_as_glm <- function(fit) {
   plain
 }
 
-# The same for code that seldom reads the decomposition. The last class makes that when it is read.
+# The same for code that seldom reads the QR decomposition, which the last class computes on demand.
 briefly_as_glm <- function(fit) {
   need_rows(fit, "This function")
   plain <- unclass(fit)

@@ -29,7 +29,7 @@ register_parsnip_engine <- function() {
   }
 }
 
-# An engine has only one function, so these reach fastglm(), which hands its call on.
+# A parsnip engine has one fitting function, so fastglm() receives these and calls fastglm_path().
 parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
 
 parsnip_path <- function(call, env, dots) {

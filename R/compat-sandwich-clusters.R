@@ -14,7 +14,7 @@ cluster_groups <- function(fit, cluster) {
   })
 }
 
-# How many clusters there are, but for those that have only `zero_weight` rows. As in sandwich, a
+# The number of clusters, excluding those that have only `zero_weight` rows. As in sandwich, a
 # factor's unused levels count.
 cluster_count <- function(groups, zero_weight) {
   sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))

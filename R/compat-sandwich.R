@@ -1,15 +1,15 @@
 #' Robust covariances
 #'
-#' Methods for the sandwich package. `vcovHC()` runs on the engine, with no model
-#' matrix; given `cluster`, so does the clustered covariance of
-#' [sandwich::vcovCL()], for types `"HC0"` and `"HC1"`. `vcovCL()` itself is not
-#' generic: it gives the same result, from a matrix of scores.
+#' Methods for the sandwich package. `vcovHC()` works without building the model matrix. With
+#' `cluster`, it gives the clustered covariance of [sandwich::vcovCL()], of type `"HC0"` or `"HC1"`.
+#' `vcovCL()` itself gives the same result more slowly, because it is not generic and builds a
+#' matrix of scores.
 #'
 #' @param x A fit from [fastglm()].
 #' @param type A string: a type of [sandwich::vcovHC()]. The default is `"HC3"`,
 #'   or `"HC0"` with `cluster`.
 #' @param omega A numeric vector or a function, as for [sandwich::vcovHC()].
-#' @param sandwich `TRUE` or `FALSE`: the covariance, or only its meat.
+#' @param sandwich `TRUE` for the covariance, or `FALSE` for only its meat.
 #' @param cluster A vector with a value for each row, a list of such vectors, or a
 #'   one-sided formula. As in sandwich, a factor counts all its levels as clusters,
 #'   used or not.
@@ -109,7 +109,7 @@ score_variances <- function(type, scores, hat, fit, rows) {
     squares <- if (type == "const") sum(scores^2) / rows else scores^2
     return(squares * if (type %in% c("const", "HC1")) rows / (rows - rank) else 1)
   }
-  # A row that has an absorbed effect to itself has no score, and no say in the coefficients.
+  # The only row of an absorbed level has a zero score, and does not affect the coefficients.
   if (is_absorbed(fit)) hat[hat > 1 - 1e-8] <- 0
   if (max(hat) > 1 - 1e-8) {
     warning(
@@ -128,13 +128,13 @@ score_variances <- function(type, scores, hat, fit, rows) {
   scores^2 / (1 - hat)^power
 }
 
-# Every choice among some ways of clustering, from the single ways up.
+# Every non-empty subset of the ways of clustering, the single ways first.
 crossings_of <- function(ways) {
   unlist(lapply(seq_len(ways), utils::combn, x = ways, simplify = FALSE), recursive = FALSE)
 }
 
 # Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for
-# the k-th of those choices.
+# the k-th of those subsets.
 crossed_meat <- function(ways, meat_of) {
   crossings <- crossings_of(ways)
   meat <- 0
@@ -177,7 +177,7 @@ estfun.fastirls <- function(x, ...) {
 bread.fastirls <- function(x, ...) {
   warn_unused(...)("bread()")
   need_rows(x, "bread()")
-  # sandwich divides by the rows of estfun(), among which are those that were set aside.
+  # sandwich divides by the rows of estfun(), which include the perfectly fitted rows.
   unscaled_covariance(x) * (nobs(x) + engine_of(x)$rows - counted_rows(x)) * score_dispersion(x)
 }
 

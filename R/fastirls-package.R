@@ -6,24 +6,24 @@
 #' @section Options:
 #' * `fastirls.threads` (a whole number): the default for `threads` in
 #'   [fastglm_control()].
-#' * `fastirls.max_columns` (a number, 20,000 by default): the widest design that
-#'   is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
-#'   [fastglm_path()] in memory the default is a million, and a matrix has no limit.
-#'   Unless this option is set, a formula may have 16,500 variables, soon after which R's own
-#'   `terms()` fails.
+#' * `fastirls.max_columns` (a number, 20,000 by default): the largest number of columns in a
+#'   design. A design of p columns can need several matrices of 8 p^2 bytes each. For
+#'   [fastglm_path()] on data in memory, the default is a million with a formula, and there is no
+#'   limit with a matrix. Unless this option is set, a formula may also have at most 16,500
+#'   variables, because R's `terms()` fails not far beyond that.
 #'
 #' @section Conditions:
-#' * `fastirls_input`: an error in the data or the arguments, or a request that
-#'   this fit cannot meet. It names the variable, the first bad row and a remedy.
-#' * `fastirls_limit`: an error for a design that is too wide, or for memory or
-#'   disk that ran out; or a warning that rounding cost digits.
-#' * `fastirls_convergence`: a warning that the fit did not converge, lies on a
-#'   boundary, has fitted values at the end of their range, may have infinite
-#'   estimates, or is not the lowest minimum. The last has a field `start`, and with
-#'   `absorb` one `etastart`.
-#' * `fastirls_separation`: a warning that some estimates are infinite. Its field
-#'   `infinite` gives their names and signs, and `either_sign` the names of those
-#'   that can run the other way too.
+#' Errors and warnings have these classes.
+#' * `fastirls_input`: an error in the data or the arguments, or a request that this fit cannot
+#'   meet. It names the variable, the first bad row and a remedy.
+#' * `fastirls_limit`: an error because the design is too wide, or memory or disk space ran out; or
+#'   a warning that rounding reduced the accuracy.
+#' * `fastirls_convergence`: a warning that the fit did not converge, lies on a boundary, has fitted
+#'   values at the end of their range, may have infinite estimates, or is not the lowest minimum. In
+#'   the last case, the warning's field `start` (with `absorb`, `etastart`) leads to the lower
+#'   minimum.
+#' * `fastirls_separation`: a warning that some estimates are infinite. Its field `infinite` gives
+#'   their names and signs, and `either_sign` names those that can diverge in either direction.
 #'
 #' @keywords internal
 #' @import stats

@@ -1,31 +1,30 @@
 #' Settings of a fit
 #'
-#' Wherever a `control` is taken, a [stats::glm.control()] list or a plain list of
-#' some of these settings works too.
+#' Any `control` argument also accepts a [stats::glm.control()] list, or a plain list of some of
+#' these settings.
 #'
 #' A fit has converged when the `criterion` is met and the score is near zero.
 #' `vignette("algorithm", package = "fastirls")` has the details.
 #'
 #' @param epsilon A positive number: the convergence tolerance.
-#' @param maxit A whole number: the most iterations from one start.
+#' @param maxit A whole number: the maximum number of iterations from one starting point.
 #' @param trace `TRUE` or `FALSE`: whether to print the deviance at each iteration.
-#' @param threads A whole number, or `NULL` for `getOption("fastirls.threads")`
-#'   or else the cores that the process may use, within its control group's quota,
-#'   `OMP_NUM_THREADS` and the allocation of Slurm, SGE, PBS or LSF (one in a forked child). Small
-#'   fits use one thread. `OMP_THREAD_LIMIT` and the limit of `R CMD check` are
-#'   always obeyed.
+#' @param threads A whole number, or `NULL` for `getOption("fastirls.threads")`. If that option is
+#'   not set, the default is all the cores that the process may use, as limited by its control
+#'   group's quota, `OMP_NUM_THREADS` and an allocation by Slurm, SGE, PBS or LSF. In a forked child
+#'   process the default is one. Small fits use one thread. `OMP_THREAD_LIMIT` and the limit of
+#'   `R CMD check` are always obeyed.
 #' @param progress `TRUE`, `FALSE`, or `NULL` to show progress after two seconds
 #'   in an interactive R.
-#' @param algorithm A string: `"fisher"` for Fisher scoring, or `"newton"` for
-#'   Newton-Raphson, which scores whenever the observed information is not
-#'   positive definite. [fastglm_nb()] always uses Newton's method, and Firth's
-#'   fit has steps of its own.
+#' @param algorithm A string: `"fisher"` for Fisher scoring, or `"newton"` for Newton-Raphson, which
+#'   takes a scoring step whenever the observed information is not positive definite. [fastglm_nb()]
+#'   always uses Newton's method, and `firth = TRUE` has its own iteration.
 #' @param criterion A string: `"deviance"` stops when
 #'   `|change| / (|deviance| + 0.1) < epsilon`, as `glm` does; `"coefficients"`
 #'   when that holds for every coefficient.
-#' @param solver A string: `"cholesky"`; `"qr"`, which is slow with factors; or `"auto"`,
-#'   which is the first with the accuracy of the second on an ill-conditioned design.
-#' @return A list with a component for each argument, checked and with its choice made.
+#' @param solver A string: `"cholesky"`; `"qr"`, which is slow with factors; or `"auto"`, which uses
+#'   Cholesky's method and refines it to the accuracy of QR if the design is ill conditioned.
+#' @return A list of the validated settings, with a component for each argument.
 #' @seealso [fastglm()]; [fastirls-package] for the options.
 #' @examples
 #' settings <- fastglm_control(algorithm = "newton", threads = 1)
@@ -96,7 +95,7 @@ in_forked_child <- function() {
   the$process != Sys.getpid() || (the$loaded_under_fork && under_forking_call())
 }
 
-# What OpenMP's programs would use, or a scheduler has granted without enforcing it.
+# The number of cores that OpenMP would use, or that a scheduler has granted but does not enforce.
 core_variables <- c(
   "OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "NSLOTS", "PBS_NUM_PPN", "NCPUS", "LSB_DJOB_NUMPROC"
 )

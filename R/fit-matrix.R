@@ -12,12 +12,11 @@
 #'   row, or `NULL`: see [fastglm()].
 #' @param intercept `TRUE` or `FALSE`: whether the null model has an intercept.
 #' @inheritParams fastglm
-#' @return A list of class `"fastirls_fit"`, which has `summary()` and `vcov()`
-#'   methods. It has the components of [stats::glm.fit()], described under
-#'   [fastglm()]: `coefficients`, `rank`, `fitted.values`, `linear.predictors`,
-#'   `residuals`, `weights`, `y`, `prior.weights`, `deviance`, `df.residual`,
-#'   `null.deviance`, `df.null`, `aic`, `iter`, `converged`, `boundary` and `family`.
-#'   Its `qr`, `R` and `effects` are computed when asked for, and not for a sparse `x`.
+#' @return A list of class `"fastirls_fit"`, which has `summary()` and `vcov()` methods. It has the
+#'   components of [stats::glm.fit()], described under [fastglm()]: `coefficients`, `rank`,
+#'   `fitted.values`, `linear.predictors`, `residuals`, `weights`, `y`, `prior.weights`, `deviance`,
+#'   `df.residual`, `null.deviance`, `df.null`, `aic`, `iter`, `converged`, `boundary` and `family`.
+#'   Its `qr`, `R` and `effects` are computed on request, and are not available for a sparse `x`.
 #' @seealso [fastglm()], which takes a formula and needs no matrix.
 #' @examples
 #' x <- model.matrix(~ wool + tension, warpbreaks)

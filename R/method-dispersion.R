@@ -1,10 +1,10 @@
 #' Estimate the dispersion
 #'
-#' `"pearson"` is the generalized Pearson statistic over the residual degrees of
-#' freedom, and `"deviance"` the deviance over them. Both are computed even for a
-#' family whose dispersion is fixed, where they measure overdispersion.
-#' (`summary()` follows `glm` in using the weights of the last iteration, so its
-#' figure can differ from the Pearson estimate in the fifth digit.)
+#' `"pearson"` is the generalized Pearson statistic divided by the residual degrees of freedom, and
+#' `"deviance"` is the deviance divided by them. Both are computed even for a family whose
+#' dispersion is fixed, where they measure overdispersion. (`summary()` follows `glm` in using the
+#' weights of the last iteration, so its figure can differ from the Pearson estimate in the fifth
+#' digit.)
 #'
 #' `"ml"` is the maximum likelihood estimate for the gaussian, Gamma and inverse
 #' Gaussian families and for [fastglm_tweedie()], where a row of prior weight `w` has dispersion
@@ -64,17 +64,16 @@ likelihood_dispersion <- function(fit, engine) {
 #' Compares the residual deviance and the Pearson statistic, divided by the
 #' dispersion, with a chi-squared distribution on the residual degrees of freedom.
 #'
-#' That reference does not hold for ungrouped binary data, for a dispersion that
-#' is estimated from the same residuals, or with no degrees of freedom. The
-#' p-values are then `NA`, and a message says why. It is also poor when most
-#' expected counts are below about 5.
+#' That distribution does not apply for ungrouped binary data, for a dispersion that is estimated
+#' from the same residuals, or with no degrees of freedom. The p-values are then `NA`, and a message
+#' says why. The approximation is also poor when most expected counts are below about 5.
 #'
 #' @param fit A fit from [fastglm()].
 #' @param dispersion A positive number: the known dispersion. If `NULL`, the
 #'   statistics are scaled only by a dispersion that the family fixes.
 #' @return A data frame with rows `deviance` and `Pearson`, and columns
 #'   `statistic`, `df` and `p.value`. The message is kept as its `note` attribute.
-#' @seealso [dispersion()]; [fastglm_nb()] for counts that vary too much.
+#' @seealso [dispersion()]; [fastglm_nb()] for overdispersed counts.
 #' @references
 #' McCullagh, P. and Nelder, J. A. (1989). *Generalized Linear Models*, 2nd edition.
 #' Chapman and Hall.

@@ -103,7 +103,7 @@ dfbetas.fastirls <- function(model, infl = influence(model), ...) {
 dffits.fastirls <- function(model, infl = influence(model, do.coef = FALSE),
                             res = weighted.residuals(model), ...) {
   force(infl)
-  # The rows that were set aside have no measures.
+  # Rows of perfectly fitted groups have no influence measures.
   if (missing(res) && is_absorbed(model)) res <- infl$wt.res
   utils::getS3method("dffits", "glm")(model, infl, res, ...)
 }

@@ -62,7 +62,7 @@ without_aliased_values <- function(design, aliased) {
   design
 }
 
-# Without the dispersion, unless they are `robust`.
+# The variances of the linear predictor. Only `robust` ones include the dispersion.
 row_variances <- function(fit, design, robust = NULL) {
   if (all(is.na(fit$coefficients))) {
     return(numeric(design$rows))
@@ -98,8 +98,8 @@ predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful, 
   parts
 }
 
-# Each term's share of the linear predictor, measured from its mean in the fitted data if the model
-# has an intercept. In standardised units, subtracting that mean loses no digits.
+# Each term's contribution to the linear predictor, measured from its mean in the fitted data if the
+# model has an intercept. In standardised units, subtracting that mean loses no digits.
 predict_terms <- function(fit, design, row_names, chosen, se_fit, robust) {
   need_rows(fit, "predict(type = \"terms\")")
   threads <- fit_threads(fit)

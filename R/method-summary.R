@@ -1,18 +1,17 @@
 #' Methods for a fit
 #'
-#' A fit from [fastglm()] works wherever a `glm` does, and gives the same results.
-#' The methods below add an argument or a choice.
+#' A fit from [fastglm()] works wherever a `glm` does, and gives the same results. The methods below
+#' have an extra argument or option.
 #'
-#' `summary()`, `predict()`, the influence measures, `anova()`, `drop1()`,
-#' `add1()`, `step()`, `profile()`, `confint()` and `sandwich::vcovHC()` run on
-#' the engine, without the model matrix. `fit$qr`, `fit$R` and `fit$effects` are
-#' computed each time that they are asked for, at `glm`'s cost; so are
-#' [stats::lm.influence()], and `covratio()` and, before R 4.6, `dffits()` unless they
-#' are given `infl = influence(fit)`.
+#' `summary()`, `predict()`, the influence measures, `anova()`, `drop1()`, `add1()`, `step()`,
+#' `profile()`, `confint()` and `sandwich::vcovHC()` work without building the model matrix.
+#' `fit$qr`, `fit$R` and `fit$effects` are computed each time that you ask for them, which is as
+#' slow as in `glm`. [stats::lm.influence()] is slow for the same reason. So are `covratio()` and,
+#' before R 4.6, `dffits()`, unless you give them `infl = influence(fit)`.
 #'
-#' A method warns of any argument that it does not use. `predict()` with `newdata`
-#' works on a fit whose data and per-row components have been removed, but for
-#' `type = "terms"`; [slim()] removes them all at once.
+#' A method warns of any argument that it does not use. Except with `type = "terms"`, `predict()`
+#' with `newdata` still works after a fit's data and per-row components have been removed, for
+#' example by [slim()].
 #'
 #' Anscombe residuals are `sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)`, where `w` is the
 #' prior weight and `A` the integral of `V^(-1/3)`. That has a closed form for the

@@ -1,42 +1,43 @@
 #' Read a source once, for many fits
 #'
-#' Reads a [source][file_source] now, and keeps its parsed columns on disk, at about 8
-#' bytes for each value. The result is a source that needs no reading. On a fit to it,
-#' `update()`, `anova()`, `drop1()`, `add1()`, `step()`, `profile()`, `confint()` and the
-#' likelihood-ratio tests of MASS and, at full rank, of car all work from the cache. Give the cache
-#' a name before fitting, since `update()` evaluates the fit's `data` again.
+#' Reads a [source][file_source] now, and keeps its parsed columns on disk, at about 8 bytes for
+#' each value. Give the result as the `data` of a fit. Methods that refit the model then use the
+#' cache: `update()`, `anova()`, `drop1()`, `add1()`, `step()`, `profile()`, `confint()`, and the
+#' likelihood-ratio tests of MASS and (if no coefficient is aliased) of car. Assign the cache to a
+#' variable before fitting, since `update()` evaluates the fit's `data` argument again.
 #'
-#' Without `dir`, the cache is removed when it and its fits have been garbage collected,
-#' or when R ends. A saved fit does not hold the cache: its summary and predictions work
-#' anywhere, and its refits for as long as the cache lasts.
+#' Without `dir`, the cache is removed when it and its fits have been garbage collected, or when R
+#' ends. A saved fit does not contain the cache. Its summary and predictions work anywhere, but it
+#' can be refitted only while the cache exists.
 #'
 #' @section A cache that is already in `dir`:
 #'
-#' | It is | What happens |
+#' | The existing cache is | What happens |
 #' |---|---|
 #' | Of the same files and settings, and they have not changed | It is used. |
-#' | Of other data or settings, or of files that have changed | It is made again, with a message. |
-#' | Unfinished or damaged | It is made again, with a message. |
-#' | Of the same query, function or stream, as far as can be seen | It is used, with a warning. |
-#' | Being written by another process | That is waited for, with a message. |
+#' | Of other data or settings, or of files that have changed | It is rebuilt, with a message. |
+#' | Unfinished or damaged | It is rebuilt, with a message. |
+#' | Apparently of the same query, function or stream | It is used, with a warning. |
+#' | Being written by another process | The call waits, with a message. |
 #' | From a newer version of fastirls | An error |
 #'
-#' `cache_source(dir = )` with no source opens the cache as it is. Any fit warns if the files that
-#' its cache was read from have changed, by their sizes and times; they may be deleted.
+#' `cache_source(dir = )` with no source opens the cache as it is. A fit warns if the size or
+#' modification time of the original files has changed since the cache was made. Deleting those
+#' files is allowed.
 #'
 #' @section Damage and other writers:
 #' Every stored byte has a checksum. A fit checks what it reads, and stops if that is damaged.
-#' `cache_source(source, dir)` checks the whole cache, and makes it again if need be. A cache from
+#' `cache_source(source, dir)` checks the whole cache, and rebuilds it if necessary. A cache from
 #' fastirls 0.2.0 is checked only by its manifest and its files' sizes: delete it to get checksums.
 #'
 #' A new cache replaces the old one only when it is complete, so a writer that is killed or fills
-#' the disk leaves the old one whole. Writers take turns, if the file system has locks. The wait
-#' ends in an error if the other writer stores nothing for ten minutes.
+#' the disk leaves the old one intact. If the file system has locks, a second writer waits for the
+#' first. It stops with an error if the first stores nothing for ten minutes.
 #'
 #' @section On a cluster:
-#' Each worker keeps its own shards, in a folder of its own under `dir` as it sees that. To open
-#' the cache again, give the same shards and a cluster of the same size. Without `dir`, a worker on
-#' another machine keeps its share until it ends.
+#' Each worker keeps its own shards, in its own folder under `dir`, which is a path on the worker's
+#' machine. To open the cache again, give the same shards and a cluster of the same size. Without
+#' `dir`, a worker on another machine keeps its part of the cache until the worker exits.
 #'
 #' @param source A [source][file_source].
 #' @param dir A string: a folder that is to hold the cache and nothing else, for later use; or
@@ -130,8 +131,8 @@ fill_cache <- function(workers, directories, columns) {
   workers$run("finish_cache", id, workers$label)
 }
 
-# A cache's `handle` lives as long as anything refers to it. Its cluster is kept apart, under the
-# handle's `key`, so that a fit can refer to the cache and still be plain data.
+# A cache's `handle` lives as long as anything refers to it. Its cluster is stored separately, under
+# the handle's `key`, so that a fit can refer to the cache and still be plain data.
 new_cache <- function(directories, id, label, rows, cl = NULL, temporary = NULL) {
   handle <- new.env(parent = emptyenv())
   handle$key <- basename(tempfile(id))

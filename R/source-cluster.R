@@ -92,7 +92,7 @@ worker_stores <- function(cl, partitions, id, threads) {
       closed <- try(
         suppressWarnings(parallel::clusterCall(cl[k], worker_entry, task)), silent = TRUE
       )
-      # A dead worker cannot clear its own chunk store, but one on this machine is within reach.
+      # A dead worker cannot delete its chunk store, but we can if it is on this machine.
       if (inherits(closed, "try-error") && isTRUE(!is.na(directories[k]))) {
         unlink(directories[[k]], recursive = TRUE)
       }
@@ -117,8 +117,9 @@ check_worker_versions <- function(versions) {
   }
 }
 
-# After a failure or an interrupt some workers still owe an answer, which the next caller would take
-# for its own. This reads each worker's answers up to a fresh token, and says which are alive.
+# After a failure or an interrupt some workers' answers are still unread, and the next caller would
+# take them for its own. This discards answers up to a fresh token, and returns which workers are
+# alive.
 resynchronise <- function(cl) {
   token <- basename(tempfile("token-"))
   vapply(seq_along(cl), function(k) {

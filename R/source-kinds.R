@@ -1,45 +1,45 @@
-#' Data that is not in memory
+#' Data that are not in memory
 #'
-#' Give one of these as the `data` of [fastglm()], [fastglm_nb()], [fastglm_tweedie()] or
-#' [fastglm_path()], or as the `newdata` of `predict()`.
-#' The fit is the one that all the rows would give in memory, and is [slim()].
+#' Each of these functions describes a *source* of data. Give the result as the `data` of a fit, or
+#' as the `newdata` of `predict()`. You get the same fit as if all the rows were in memory, but it
+#' is [slim()]: it does not hold the rows.
 #'
-#' The data are read a chunk at a time. The model's columns go to a binary chunk store under
-#' [tempdir()], which needs about 8 bytes for each value and is removed when the fit
-#' ends, however it ends. To read them once for many fits, use [cache_source()].
-#' `vignette("large-data", package = "fastirls")` shows each source, and gives the
-#' rules for files and formulas.
+#' Each fit reads the source in chunks, and stores the model's columns in temporary files. To read
+#' it once for many fits, use [cache_source()]. `vignette("large-data", package = "fastirls")` shows
+#' each source, and gives the disk space needed and the rules for files and formulas.
+#' `vignette("outcomes", package = "fastirls")` has the table of models that take a source.
 #'
-#' @param paths A character vector of files, folders or patterns such as
-#'   `"claims/*.csv"`. A file is delimited text (which may be compressed with gzip, xz or
-#'   zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
-#'   memory; Parquet needs the nanoparquet package. A folder stands for all the files
-#'   below it, but for names that start with `.` or `_`. Folders named `key=value` give
-#'   their files a column `key`. That of a Delta Lake, Iceberg or Hudi table is refused.
+#' @param paths A character vector of files, folders or patterns such as `"claims/*.csv"`. A file is
+#'   delimited text (which may be compressed with gzip, xz or zip), RDS or Parquet. An RDS or
+#'   Parquet file is read whole, so each must fit in memory; Parquet needs the nanoparquet package.
+#'   A folder stands for all the files below it, except those whose names start with `.` or `_`. A
+#'   folder named `key=value` adds a column `key` to its files. The folder of a Delta Lake, Iceberg
+#'   or Hudi table is refused.
 #' @param ... Not used; the arguments after it must be named.
 #' @param sep,dec Single characters: the field separator and the decimal mark, or
 #'   `NULL` to detect them in the first megabyte of each file.
-#' @param encoding A string that [iconv()] knows, or `NULL` to go by the byte-order
-#'   mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.
+#' @param encoding A string that [iconv()] knows, or `NULL` to use the byte-order mark. If there is
+#'   no mark, UTF-8 is tried and then, with a message, Windows-1252.
 #' @param na A character vector of the cells that stand for a missing value. It replaces
 #'   the default, so keep `"NA"` in it if the file has that too. An empty cell is always missing.
-#' @param text A character vector of columns to read as text, such as codes that look like
-#'   numbers. It is short for `types = c(name = "text")`. In an RDS or Parquet file, a column that
-#'   `text`, `types` or `date_format` gives another type is read as its printed values would be.
-#' @param chunk_bytes A whole number: how much of a text file is read at a time. It does not
+#' @param text A character vector of columns to read as text, such as codes that look like numbers.
+#'   It is short for `types = c(name = "text")`. If `text`, `types` or `date_format` changes the
+#'   type of a column in an RDS or Parquet file, its values are converted as if they had been
+#'   printed to a text file.
+#' @param chunk_bytes A whole number: how many bytes of a text file are read at a time. It does not
 #'   affect the result.
 #' @param types A named character vector with the types of some columns:
 #'   `"logical"`, `"integer"`, `"number"`, `"date"`, `"time"` or `"text"`. Any other column gets
 #'   the first of these that fits all its cells.
 #' @param date_format A character vector of formats for [strptime()], such as `"%d/%m/%Y"`, for
-#'   dates and times that are not in ISO form. A named one is for that column. One without a
-#'   name is for every column in which it fits most cells of the file's first megabyte.
-#' @param tz A string from [OlsonNames()]: the zone of times that name none. The default is UTC,
-#'   whatever the machine's zone.
-#' @param quote The character that encloses cells, or `""` for none. `NULL` means `"`, with a
-#'   warning if a quoted cell seems to have swallowed whole rows.
+#'   dates and times that are not in ISO form. A named format applies to the column of that name. An
+#'   unnamed one applies to every column in which it fits most cells in the file's first megabyte.
+#' @param tz A string from [OlsonNames()]: the time zone for times that do not state one. The
+#'   default is UTC, whatever the machine's zone.
+#' @param quote A string: the character that encloses cells, or `""` for none. `NULL` means `"`,
+#'   with a warning if a quoted cell seems to contain whole rows.
 #' @param thousands A string: the mark between groups of digits, or `NULL` for none.
-#' @param con A DBI connection; or a table of dbplyr, in place of both `con` and `query`.
+#' @param con A DBI connection; or a dbplyr table, in place of both `con` and `query`.
 #' @param query A string: an SQL query. It is sent as it is, once for each fit.
 #' @param chunk_rows A whole number: how many rows are fetched at a time.
 #' @param x Anything that [nanoarrow::as_nanoarrow_array_stream()] takes, such as a dataset of
@@ -51,8 +51,8 @@
 #'   frame, or `NULL` after the last. For `cluster_source()`, `read(shard)` runs on
 #'   a worker, with fastirls attached, and returns a data frame or a source.
 #' @param cl A cluster of the parallel package, whose workers can load fastirls.
-#' @param shards A vector or list, whose elements are dealt out to the workers in
-#'   turn. By default they are paths, as the workers see them.
+#' @param shards A vector or list, whose elements are assigned to the workers in turn. With the
+#'   default `read`, they are paths on the workers' machines.
 #' @return An object of class `"fastirls_source"`: a description of where the data
 #'   are. Nothing is read until a model is fitted.
 #' @seealso [fastglm()] and [fastglm_nb()]; [slim()] for what the fit can do.

@@ -19,7 +19,7 @@ predict_source <- function(fit, source, arguments) {
   request$types <- c(
     setNames(rep("text", length(text)), text), types[names(types) %in% request$factors]
   )
-  # By its own marks, a new file could take 1.200 for another number than the fitted one did.
+  # Use the fitted file's decimal and thousands marks, or 1.200 could be read as another number.
   request$readings <- engine_of(fit)[["readings"]]
   marked <- names(Filter(function(x) grepl("^([.].|,)", x$name), request$readings))
   request$types[marked] <- "text"
@@ -38,7 +38,8 @@ predict_source <- function(fit, source, arguments) {
   check_dropped_variables(terms, c(extras, groups), names(schema))
   env <- portable_environment(environment(terms), expressions, names(schema))
   if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_chunk
-  # A basis inside another call has no constants from the fit, so as in memory it takes these rows'.
+  # A basis inside another call has no constants from the fit. As in memory, they are computed from
+  # the new rows.
   expressions <- lapply(expressions, with_fixed_bases, workers, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   count <- length(term_variables(terms))
@@ -51,7 +52,8 @@ predict_source <- function(fit, source, arguments) {
   joined_predictions(unlist(parts, recursive = FALSE), se_fit)
 }
 
-# Those that text could hide: 01 may be text, and 100000 a double, which factor() calls 1e+05.
+# The column types that a text file does not show: 01 may be text, and 100000 may be a double, which
+# factor() labels 1e+05.
 column_types <- function(columns, terms) {
   unlist(lapply(.subset(columns, intersect(all.vars(terms), names(columns))), function(x) {
     if (is.character(x) || is.factor(x)) "text" else if (is.double(x) && !is.object(x)) "number"

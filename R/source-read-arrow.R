@@ -71,11 +71,11 @@ scan_dataset <- function(x, request) {
     return(x)
   }
   columns <- names(x)
-  # Then an error can list all the columns.
+  # Keep all the names, so that an error can list them.
   if (all(request$variables %in% columns)) columns <- columns[requested_columns(columns, request)]
   arrow <- function(name) getExportedValue("arrow", name)$create
   dataset <- queried_data(x)
-  # Unless it is told not to, it also keeps all that it has read of a Parquet file.
+  # By default, arrow also keeps all that it has read of a Parquet file.
   is_parquet <- inherits(dataset, "FileSystemDataset") && dataset$format$type == "parquet"
   arrow("Scanner")(
     x, if (length(columns) > 0L) columns, use_threads = FALSE,

@@ -1,4 +1,4 @@
-# Whether a compressed file is whole. R reads a gzip file that was cut short, and a zip file with a
+# Whether a compressed file is intact. R reads a gzip file that was cut short, and a zip file with a
 # wrong CRC, without complaint.
 
 # `total` and `crc` are those of all that was read.

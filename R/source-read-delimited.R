@@ -45,7 +45,7 @@ read_delimited <- function(file, options, request, threads, keys, take) {
   }
 }
 
-# How much more to read for an unfinished record. Each try copies it, so they are few.
+# How much more to read for an unfinished record. Each attempt copies it, so there must be few.
 bytes_to_finish <- function(bytes) min(17 * length(bytes), longest_record + 4 - length(bytes))
 
 # A megabyte, or as much more as holds a header and a row.

@@ -57,7 +57,7 @@ file_stamps <- function(paths) {
   setNames(sprintf("%.0f %.6f %.6f", info$size, info$mtime, info$ctime), paths)
 }
 
-# The first bytes of each format, in hexadecimal. Each has one that text would not.
+# The first bytes of each format, in hexadecimal. Each includes a byte that text would not have.
 file_signatures <- c(
   parquet = "50415231[01][^9ad]", gzip = "1f8b", xz = "fd377a585a00", zip = "504b0[35]0[46]",
   # R cannot tell when one of these was cut short.

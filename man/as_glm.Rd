@@ -2,22 +2,22 @@
 % Please edit documentation in R/compat-as-glm.R
 \name{as_glm}
 \alias{as_glm}
-\title{A plain glm}
+\title{Convert a fit to a plain glm}
 \usage{
 as_glm(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} that has its rows.}
+\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} that is not \code{\link[=slim]{slim()}}.}
 }
 \value{
-An object of class \code{c("glm", "lm")}, or \code{c("negbin", "glm", "lm")}, with
-the components that \code{\link[=fastglm]{fastglm()}} lists but for \code{engine}.
+An object of class \code{c("glm", "lm")}, or \code{c("negbin", "glm", "lm")}, with the components
+that \code{\link[=fastglm]{fastglm()}} lists, except \code{engine}.
 }
 \description{
-For code that tests the class of a fit exactly, or takes it apart without \code{$}.
-The result holds the full QR decomposition, and so takes as much memory as a
-fit by \code{\link[stats:glm]{stats::glm()}}. It refits by \code{glm} too, which is why a fit with
-\code{firth = TRUE} or \code{absorb} is refused, and it has the model's own covariance.
+Use this for code that tests the class of a fit exactly, or extracts its components without \code{$}.
+The result holds the full QR decomposition, and so takes as much memory as a fit by
+\code{\link[stats:glm]{stats::glm()}}. It has the model-based covariance, even if the fit had \code{vcov}. Its methods refit
+with \code{glm}, so a fit with \code{firth = TRUE} or \code{absorb} cannot be converted.
 }
 \examples{
 class(as_glm(fastglm(am ~ wt, binomial(), mtcars)))

@@ -20,49 +20,50 @@ cache_source(source, dir = NULL, ..., columns = NULL)
 An object of class \code{"fastirls_source"}.
 }
 \description{
-Reads a \link[=file_source]{source} now, and keeps its parsed columns on disk, at about 8
-bytes for each value. The result is a source that needs no reading. On a fit to it,
-\code{update()}, \code{anova()}, \code{drop1()}, \code{add1()}, \code{step()}, \code{profile()}, \code{confint()} and the
-likelihood-ratio tests of MASS and, at full rank, of car all work from the cache. Give the cache
-a name before fitting, since \code{update()} evaluates the fit's \code{data} again.
+Reads a \link[=file_source]{source} now, and keeps its parsed columns on disk, at about 8 bytes for
+each value. Give the result as the \code{data} of a fit. Methods that refit the model then use the
+cache: \code{update()}, \code{anova()}, \code{drop1()}, \code{add1()}, \code{step()}, \code{profile()}, \code{confint()}, and the
+likelihood-ratio tests of MASS and (if no coefficient is aliased) of car. Assign the cache to a
+variable before fitting, since \code{update()} evaluates the fit's \code{data} argument again.
 }
 \details{
-Without \code{dir}, the cache is removed when it and its fits have been garbage collected,
-or when R ends. A saved fit does not hold the cache: its summary and predictions work
-anywhere, and its refits for as long as the cache lasts.
+Without \code{dir}, the cache is removed when it and its fits have been garbage collected, or when R
+ends. A saved fit does not contain the cache. Its summary and predictions work anywhere, but it
+can be refitted only while the cache exists.
 }
 \section{A cache that is already in \code{dir}}{
 \tabular{ll}{
-   It is \tab What happens \cr
+   The existing cache is \tab What happens \cr
    Of the same files and settings, and they have not changed \tab It is used. \cr
-   Of other data or settings, or of files that have changed \tab It is made again, with a message. \cr
-   Unfinished or damaged \tab It is made again, with a message. \cr
-   Of the same query, function or stream, as far as can be seen \tab It is used, with a warning. \cr
-   Being written by another process \tab That is waited for, with a message. \cr
+   Of other data or settings, or of files that have changed \tab It is rebuilt, with a message. \cr
+   Unfinished or damaged \tab It is rebuilt, with a message. \cr
+   Apparently of the same query, function or stream \tab It is used, with a warning. \cr
+   Being written by another process \tab The call waits, with a message. \cr
    From a newer version of fastirls \tab An error \cr
 }
 
 
-\code{cache_source(dir = )} with no source opens the cache as it is. Any fit warns if the files that
-its cache was read from have changed, by their sizes and times; they may be deleted.
+\code{cache_source(dir = )} with no source opens the cache as it is. A fit warns if the size or
+modification time of the original files has changed since the cache was made. Deleting those
+files is allowed.
 }
 
 \section{Damage and other writers}{
 
 Every stored byte has a checksum. A fit checks what it reads, and stops if that is damaged.
-\code{cache_source(source, dir)} checks the whole cache, and makes it again if need be. A cache from
+\code{cache_source(source, dir)} checks the whole cache, and rebuilds it if necessary. A cache from
 fastirls 0.2.0 is checked only by its manifest and its files' sizes: delete it to get checksums.
 
 A new cache replaces the old one only when it is complete, so a writer that is killed or fills
-the disk leaves the old one whole. Writers take turns, if the file system has locks. The wait
-ends in an error if the other writer stores nothing for ten minutes.
+the disk leaves the old one intact. If the file system has locks, a second writer waits for the
+first. It stops with an error if the first stores nothing for ten minutes.
 }
 
 \section{On a cluster}{
 
-Each worker keeps its own shards, in a folder of its own under \code{dir} as it sees that. To open
-the cache again, give the same shards and a cluster of the same size. Without \code{dir}, a worker on
-another machine keeps its share until it ends.
+Each worker keeps its own shards, in its own folder under \code{dir}, which is a path on the worker's
+machine. To open the cache again, give the same shards and a cluster of the same size. Without
+\code{dir}, a worker on another machine keeps its part of the cache until the worker exits.
 }
 
 \examples{

@@ -15,11 +15,11 @@ dispersion(fit, type = c("pearson", "deviance", "ml"))
 A number; \code{NaN} if no residual degrees of freedom are left.
 }
 \description{
-\code{"pearson"} is the generalized Pearson statistic over the residual degrees of
-freedom, and \code{"deviance"} the deviance over them. Both are computed even for a
-family whose dispersion is fixed, where they measure overdispersion.
-(\code{summary()} follows \code{glm} in using the weights of the last iteration, so its
-figure can differ from the Pearson estimate in the fifth digit.)
+\code{"pearson"} is the generalized Pearson statistic divided by the residual degrees of freedom, and
+\code{"deviance"} is the deviance divided by them. Both are computed even for a family whose
+dispersion is fixed, where they measure overdispersion. (\code{summary()} follows \code{glm} in using the
+weights of the last iteration, so its figure can differ from the Pearson estimate in the fifth
+digit.)
 }
 \details{
 \code{"ml"} is the maximum likelihood estimate for the gaussian, Gamma and inverse

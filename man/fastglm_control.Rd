@@ -18,37 +18,36 @@ fastglm_control(
 \arguments{
 \item{epsilon}{A positive number: the convergence tolerance.}
 
-\item{maxit}{A whole number: the most iterations from one start.}
+\item{maxit}{A whole number: the maximum number of iterations from one starting point.}
 
 \item{trace}{\code{TRUE} or \code{FALSE}: whether to print the deviance at each iteration.}
 
-\item{threads}{A whole number, or \code{NULL} for \code{getOption("fastirls.threads")}
-or else the cores that the process may use, within its control group's quota,
-\code{OMP_NUM_THREADS} and the allocation of Slurm, SGE, PBS or LSF (one in a forked child). Small
-fits use one thread. \code{OMP_THREAD_LIMIT} and the limit of \verb{R CMD check} are
-always obeyed.}
+\item{threads}{A whole number, or \code{NULL} for \code{getOption("fastirls.threads")}. If that option is
+not set, the default is all the cores that the process may use, as limited by its control
+group's quota, \code{OMP_NUM_THREADS} and an allocation by Slurm, SGE, PBS or LSF. In a forked child
+process the default is one. Small fits use one thread. \code{OMP_THREAD_LIMIT} and the limit of
+\verb{R CMD check} are always obeyed.}
 
 \item{progress}{\code{TRUE}, \code{FALSE}, or \code{NULL} to show progress after two seconds
 in an interactive R.}
 
-\item{algorithm}{A string: \code{"fisher"} for Fisher scoring, or \code{"newton"} for
-Newton-Raphson, which scores whenever the observed information is not
-positive definite. \code{\link[=fastglm_nb]{fastglm_nb()}} always uses Newton's method, and Firth's
-fit has steps of its own.}
+\item{algorithm}{A string: \code{"fisher"} for Fisher scoring, or \code{"newton"} for Newton-Raphson, which
+takes a scoring step whenever the observed information is not positive definite. \code{\link[=fastglm_nb]{fastglm_nb()}}
+always uses Newton's method, and \code{firth = TRUE} has its own iteration.}
 
 \item{criterion}{A string: \code{"deviance"} stops when
 \verb{|change| / (|deviance| + 0.1) < epsilon}, as \code{glm} does; \code{"coefficients"}
 when that holds for every coefficient.}
 
-\item{solver}{A string: \code{"cholesky"}; \code{"qr"}, which is slow with factors; or \code{"auto"},
-which is the first with the accuracy of the second on an ill-conditioned design.}
+\item{solver}{A string: \code{"cholesky"}; \code{"qr"}, which is slow with factors; or \code{"auto"}, which uses
+Cholesky's method and refines it to the accuracy of QR if the design is ill conditioned.}
 }
 \value{
-A list with a component for each argument, checked and with its choice made.
+A list of the validated settings, with a component for each argument.
 }
 \description{
-Wherever a \code{control} is taken, a \code{\link[stats:glm.control]{stats::glm.control()}} list or a plain list of
-some of these settings works too.
+Any \code{control} argument also accepts a \code{\link[stats:glm.control]{stats::glm.control()}} list, or a plain list of some of
+these settings.
 }
 \details{
 A fit has converged when the \code{criterion} is met and the score is near zero.

@@ -40,12 +40,11 @@ row, or \code{NULL}: see \code{\link[=fastglm]{fastglm()}}.}
 coefficients, or are an error.}
 }
 \value{
-A list of class \code{"fastirls_fit"}, which has \code{summary()} and \code{vcov()}
-methods. It has the components of \code{\link[stats:glm]{stats::glm.fit()}}, described under
-\code{\link[=fastglm]{fastglm()}}: \code{coefficients}, \code{rank}, \code{fitted.values}, \code{linear.predictors},
-\code{residuals}, \code{weights}, \code{y}, \code{prior.weights}, \code{deviance}, \code{df.residual},
-\code{null.deviance}, \code{df.null}, \code{aic}, \code{iter}, \code{converged}, \code{boundary} and \code{family}.
-Its \code{qr}, \code{R} and \code{effects} are computed when asked for, and not for a sparse \code{x}.
+A list of class \code{"fastirls_fit"}, which has \code{summary()} and \code{vcov()} methods. It has the
+components of \code{\link[stats:glm]{stats::glm.fit()}}, described under \code{\link[=fastglm]{fastglm()}}: \code{coefficients}, \code{rank},
+\code{fitted.values}, \code{linear.predictors}, \code{residuals}, \code{weights}, \code{y}, \code{prior.weights}, \code{deviance},
+\code{df.residual}, \code{null.deviance}, \code{df.null}, \code{aic}, \code{iter}, \code{converged}, \code{boundary} and \code{family}.
+Its \code{qr}, \code{R} and \code{effects} are computed on request, and are not available for a sparse \code{x}.
 }
 \description{
 Takes the arguments of \code{\link[stats:glm]{stats::glm.fit()}}, and works as

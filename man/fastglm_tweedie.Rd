@@ -55,7 +55,7 @@ model matrix and the response.}
 
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
-\item{power}{A number between 1 and 2 at which to hold the power, or \code{NULL} to estimate it.}
+\item{power}{A number between 1 and 2 at which to fix the power, or \code{NULL} to estimate it.}
 
 \item{link}{\code{log}, \code{sqrt}, \code{identity} or \code{inverse}, as a name or a string; or a number, the power
 of the mean, with 0 for the log.}
@@ -69,7 +69,7 @@ a one-sided formula of clusters, such as \code{~ firm + year}.}
 \value{
 A fit as from \code{\link[=fastglm]{fastglm()}} with the family \code{\link[statmod:tweedie]{statmod::tweedie()}}, and these components:
 \itemize{
-\item \code{power}, and its standard error \code{SE.power}, which is \code{NA} if it is held or at an end;
+\item \code{power}, and its standard error \code{SE.power}, which is \code{NA} if it is fixed or at an end;
 \item \code{phi}: the maximum likelihood dispersion, which is also \code{dispersion(fit, "ml")};
 \item \code{twologlik}: twice the log-likelihood.
 }
@@ -85,7 +85,7 @@ A row of prior weight \code{w} has dispersion \code{phi / w}, as a cost for each
 does. The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
 \code{summary(fit, dispersion = fit$phi)} uses the other. \code{anova()} of several fits tests their
 likelihood ratios. So do \code{drop1()}, \code{add1()} and \code{step()}, whose AIC and likelihood-ratio tests
-estimate the power and \code{phi} again for each model. Their deviances, F and score tests hold the
+estimate the power and \code{phi} again for each model. Their deviances, F and score tests keep the
 power fixed, as do \code{confint()}, \code{car::Anova()} and \code{anova()} of one fit.
 
 The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at

@@ -43,20 +43,19 @@ columns of \code{NA}.}
 and, under separation, \code{infinite} and \code{either_sign} as in \link{fastirls-package}.
 }
 \description{
-A fit from \code{\link[=fastglm]{fastglm()}} works wherever a \code{glm} does, and gives the same results.
-The methods below add an argument or a choice.
+A fit from \code{\link[=fastglm]{fastglm()}} works wherever a \code{glm} does, and gives the same results. The methods below
+have an extra argument or option.
 }
 \details{
-\code{summary()}, \code{predict()}, the influence measures, \code{anova()}, \code{drop1()},
-\code{add1()}, \code{step()}, \code{profile()}, \code{confint()} and \code{sandwich::vcovHC()} run on
-the engine, without the model matrix. \code{fit$qr}, \code{fit$R} and \code{fit$effects} are
-computed each time that they are asked for, at \code{glm}'s cost; so are
-\code{\link[stats:lm.influence]{stats::lm.influence()}}, and \code{covratio()} and, before R 4.6, \code{dffits()} unless they
-are given \code{infl = influence(fit)}.
+\code{summary()}, \code{predict()}, the influence measures, \code{anova()}, \code{drop1()}, \code{add1()}, \code{step()},
+\code{profile()}, \code{confint()} and \code{sandwich::vcovHC()} work without building the model matrix.
+\code{fit$qr}, \code{fit$R} and \code{fit$effects} are computed each time that you ask for them, which is as
+slow as in \code{glm}. \code{\link[stats:lm.influence]{stats::lm.influence()}} is slow for the same reason. So are \code{covratio()} and,
+before R 4.6, \code{dffits()}, unless you give them \code{infl = influence(fit)}.
 
-A method warns of any argument that it does not use. \code{predict()} with \code{newdata}
-works on a fit whose data and per-row components have been removed, but for
-\code{type = "terms"}; \code{\link[=slim]{slim()}} removes them all at once.
+A method warns of any argument that it does not use. Except with \code{type = "terms"}, \code{predict()}
+with \code{newdata} still works after a fit's data and per-row components have been removed, for
+example by \code{\link[=slim]{slim()}}.
 
 Anscombe residuals are \code{sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)}, where \code{w} is the
 prior weight and \code{A} the integral of \code{V^(-1/3)}. That has a closed form for the

@@ -14,28 +14,28 @@ Write \code{\link[=fastglm]{fastglm()}} where you would write \code{\link[stats:
 \itemize{
 \item \code{fastirls.threads} (a whole number): the default for \code{threads} in
 \code{\link[=fastglm_control]{fastglm_control()}}.
-\item \code{fastirls.max_columns} (a number, 20,000 by default): the widest design that
-is fitted. A design of p columns can need several matrices of 8 p^2 bytes. For
-\code{\link[=fastglm_path]{fastglm_path()}} in memory the default is a million, and a matrix has no limit.
-Unless this option is set, a formula may have 16,500 variables, soon after which R's own
-\code{terms()} fails.
+\item \code{fastirls.max_columns} (a number, 20,000 by default): the largest number of columns in a
+design. A design of p columns can need several matrices of 8 p^2 bytes each. For
+\code{\link[=fastglm_path]{fastglm_path()}} on data in memory, the default is a million with a formula, and there is no
+limit with a matrix. Unless this option is set, a formula may also have at most 16,500
+variables, because R's \code{terms()} fails not far beyond that.
 }
 }
 
 \section{Conditions}{
 
+Errors and warnings have these classes.
 \itemize{
-\item \code{fastirls_input}: an error in the data or the arguments, or a request that
-this fit cannot meet. It names the variable, the first bad row and a remedy.
-\item \code{fastirls_limit}: an error for a design that is too wide, or for memory or
-disk that ran out; or a warning that rounding cost digits.
-\item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a
-boundary, has fitted values at the end of their range, may have infinite
-estimates, or is not the lowest minimum. The last has a field \code{start}, and with
-\code{absorb} one \code{etastart}.
-\item \code{fastirls_separation}: a warning that some estimates are infinite. Its field
-\code{infinite} gives their names and signs, and \code{either_sign} the names of those
-that can run the other way too.
+\item \code{fastirls_input}: an error in the data or the arguments, or a request that this fit cannot
+meet. It names the variable, the first bad row and a remedy.
+\item \code{fastirls_limit}: an error because the design is too wide, or memory or disk space ran out; or
+a warning that rounding reduced the accuracy.
+\item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a boundary, has fitted
+values at the end of their range, may have infinite estimates, or is not the lowest minimum. In
+the last case, the warning's field \code{start} (with \code{absorb}, \code{etastart}) leads to the lower
+minimum.
+\item \code{fastirls_separation}: a warning that some estimates are infinite. Its field \code{infinite} gives
+their names and signs, and \code{either_sign} names those that can diverge in either direction.
 }
 }
 

@@ -4,17 +4,17 @@
 \alias{fastirls-packages}
 \title{Fits in other packages}
 \description{
-A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} gives the results of a \code{glm} or a
-\code{glm.nb} in arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest,
-marginaleffects, MASS, multcomp, MuMIn, parameters, performance, sandwich, texreg
-and tidypredict. A saved fit loads fastirls when it is read, so it works in a new
-R and on the workers of future and parallel.
+A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} gives the same results as one from \code{glm} or \code{glm.nb} in
+arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest, marginaleffects, MASS,
+multcomp, MuMIn, parameters, performance, sandwich, texreg and tidypredict. A saved fit loads
+fastirls when it is read, so it works in a new R session and on the workers of future and
+parallel.
 }
 \section{Where as_glm() is needed}{
 
-These know a model only by the name of its class or of its fitting function, and
-cannot be told of another. Give them \code{\link[=as_glm]{as_glm()}} of the fit.\tabular{ll}{
-   Function \tab With the fit itself \cr
+These functions recognise a model only by the name of its class or its fitting function. Give
+them \code{as_glm(fit)}: see \code{\link[=as_glm]{as_glm()}}.\tabular{ll}{
+   Function \tab Without \code{as_glm()} \cr
    \code{stargazer::stargazer()} \tab Prints an error. For a negative binomial fit, attach MASS first. \cr
    \code{DHARMa::simulateResiduals()} \tab The same numbers, with a warning \cr
    \code{ggeffects::ggaverage()} \tab \strong{Different intervals}, made on the scale of the response \cr
@@ -25,9 +25,9 @@ cannot be told of another. Give them \code{\link[=as_glm]{as_glm()}} of the fit.
 }
 
 
-A \code{\link[=slim]{slim()}} fit cannot become a \code{glm}. For one, \code{marginaleffects::predictions()} makes
-its intervals on the scale of the response, where they can leave the range of the
-mean. Ask it for \code{type = "link"} and \code{transform = family(fit)$linkinv}.
+A \code{\link[=slim]{slim()}} fit cannot be converted. For such a fit, \code{marginaleffects::predictions()} computes its
+intervals on the scale of the response, so they can leave the range of the mean. To avoid that,
+give it \code{type = "link"} and \code{transform = family(fit)$linkinv}.
 }
 
 \section{parsnip}{

@@ -6,7 +6,7 @@
 \alias{arrow_source}
 \alias{chunk_source}
 \alias{cluster_source}
-\title{Data that is not in memory}
+\title{Data that are not in memory}
 \usage{
 file_source(
   paths,
@@ -33,29 +33,30 @@ chunk_source(read)
 cluster_source(cl, shards, read = file_source)
 }
 \arguments{
-\item{paths}{A character vector of files, folders or patterns such as
-\code{"claims/*.csv"}. A file is delimited text (which may be compressed with gzip, xz or
-zip), RDS or Parquet. An RDS or Parquet file is read whole, so each must fit in
-memory; Parquet needs the nanoparquet package. A folder stands for all the files
-below it, but for names that start with \code{.} or \verb{_}. Folders named \code{key=value} give
-their files a column \code{key}. That of a Delta Lake, Iceberg or Hudi table is refused.}
+\item{paths}{A character vector of files, folders or patterns such as \code{"claims/*.csv"}. A file is
+delimited text (which may be compressed with gzip, xz or zip), RDS or Parquet. An RDS or
+Parquet file is read whole, so each must fit in memory; Parquet needs the nanoparquet package.
+A folder stands for all the files below it, except those whose names start with \code{.} or \verb{_}. A
+folder named \code{key=value} adds a column \code{key} to its files. The folder of a Delta Lake, Iceberg
+or Hudi table is refused.}
 
 \item{...}{Not used; the arguments after it must be named.}
 
 \item{sep, dec}{Single characters: the field separator and the decimal mark, or
 \code{NULL} to detect them in the first megabyte of each file.}
 
-\item{encoding}{A string that \code{\link[=iconv]{iconv()}} knows, or \code{NULL} to go by the byte-order
-mark, and otherwise to try UTF-8 and then, with a message, Windows-1252.}
+\item{encoding}{A string that \code{\link[=iconv]{iconv()}} knows, or \code{NULL} to use the byte-order mark. If there is
+no mark, UTF-8 is tried and then, with a message, Windows-1252.}
 
 \item{na}{A character vector of the cells that stand for a missing value. It replaces
 the default, so keep \code{"NA"} in it if the file has that too. An empty cell is always missing.}
 
-\item{text}{A character vector of columns to read as text, such as codes that look like
-numbers. It is short for \code{types = c(name = "text")}. In an RDS or Parquet file, a column that
-\code{text}, \code{types} or \code{date_format} gives another type is read as its printed values would be.}
+\item{text}{A character vector of columns to read as text, such as codes that look like numbers.
+It is short for \code{types = c(name = "text")}. If \code{text}, \code{types} or \code{date_format} changes the
+type of a column in an RDS or Parquet file, its values are converted as if they had been
+printed to a text file.}
 
-\item{chunk_bytes}{A whole number: how much of a text file is read at a time. It does not
+\item{chunk_bytes}{A whole number: how many bytes of a text file are read at a time. It does not
 affect the result.}
 
 \item{types}{A named character vector with the types of some columns:
@@ -63,18 +64,18 @@ affect the result.}
 the first of these that fits all its cells.}
 
 \item{date_format}{A character vector of formats for \code{\link[=strptime]{strptime()}}, such as \code{"\%d/\%m/\%Y"}, for
-dates and times that are not in ISO form. A named one is for that column. One without a
-name is for every column in which it fits most cells of the file's first megabyte.}
+dates and times that are not in ISO form. A named format applies to the column of that name. An
+unnamed one applies to every column in which it fits most cells in the file's first megabyte.}
 
-\item{tz}{A string from \code{\link[=OlsonNames]{OlsonNames()}}: the zone of times that name none. The default is UTC,
-whatever the machine's zone.}
+\item{tz}{A string from \code{\link[=OlsonNames]{OlsonNames()}}: the time zone for times that do not state one. The
+default is UTC, whatever the machine's zone.}
 
-\item{quote}{The character that encloses cells, or \code{""} for none. \code{NULL} means \verb{"}, with a
-warning if a quoted cell seems to have swallowed whole rows.}
+\item{quote}{A string: the character that encloses cells, or \code{""} for none. \code{NULL} means \verb{"},
+with a warning if a quoted cell seems to contain whole rows.}
 
 \item{thousands}{A string: the mark between groups of digits, or \code{NULL} for none.}
 
-\item{con}{A DBI connection; or a table of dbplyr, in place of both \code{con} and \code{query}.}
+\item{con}{A DBI connection; or a dbplyr table, in place of both \code{con} and \code{query}.}
 
 \item{query}{A string: an SQL query. It is sent as it is, once for each fit.}
 
@@ -92,24 +93,23 @@ a worker, with fastirls attached, and returns a data frame or a source.}
 
 \item{cl}{A cluster of the parallel package, whose workers can load fastirls.}
 
-\item{shards}{A vector or list, whose elements are dealt out to the workers in
-turn. By default they are paths, as the workers see them.}
+\item{shards}{A vector or list, whose elements are assigned to the workers in turn. With the
+default \code{read}, they are paths on the workers' machines.}
 }
 \value{
 An object of class \code{"fastirls_source"}: a description of where the data
 are. Nothing is read until a model is fitted.
 }
 \description{
-Give one of these as the \code{data} of \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}}, \code{\link[=fastglm_tweedie]{fastglm_tweedie()}} or
-\code{\link[=fastglm_path]{fastglm_path()}}, or as the \code{newdata} of \code{predict()}.
-The fit is the one that all the rows would give in memory, and is \code{\link[=slim]{slim()}}.
+Each of these functions describes a \emph{source} of data. Give the result as the \code{data} of a fit, or
+as the \code{newdata} of \code{predict()}. You get the same fit as if all the rows were in memory, but it
+is \code{\link[=slim]{slim()}}: it does not hold the rows.
 }
 \details{
-The data are read a chunk at a time. The model's columns go to a binary chunk store under
-\code{\link[=tempdir]{tempdir()}}, which needs about 8 bytes for each value and is removed when the fit
-ends, however it ends. To read them once for many fits, use \code{\link[=cache_source]{cache_source()}}.
-\code{vignette("large-data", package = "fastirls")} shows each source, and gives the
-rules for files and formulas.
+Each fit reads the source in chunks, and stores the model's columns in temporary files. To read
+it once for many fits, use \code{\link[=cache_source]{cache_source()}}. \code{vignette("large-data", package = "fastirls")} shows
+each source, and gives the disk space needed and the rules for files and formulas.
+\code{vignette("outcomes", package = "fastirls")} has the table of models that take a source.
 }
 \examples{
 by_cylinders <- split(mtcars, mtcars$cyl)

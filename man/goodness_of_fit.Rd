@@ -21,10 +21,9 @@ Compares the residual deviance and the Pearson statistic, divided by the
 dispersion, with a chi-squared distribution on the residual degrees of freedom.
 }
 \details{
-That reference does not hold for ungrouped binary data, for a dispersion that
-is estimated from the same residuals, or with no degrees of freedom. The
-p-values are then \code{NA}, and a message says why. It is also poor when most
-expected counts are below about 5.
+That distribution does not apply for ungrouped binary data, for a dispersion that is estimated
+from the same residuals, or with no degrees of freedom. The p-values are then \code{NA}, and a message
+says why. The approximation is also poor when most expected counts are below about 5.
 }
 \examples{
 goodness_of_fit(fastglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial(), esoph))
@@ -34,5 +33,5 @@ McCullagh, P. and Nelder, J. A. (1989). \emph{Generalized Linear Models}, 2nd ed
 Chapman and Hall.
 }
 \seealso{
-\code{\link[=dispersion]{dispersion()}}; \code{\link[=fastglm_nb]{fastglm_nb()}} for counts that vary too much.
+\code{\link[=dispersion]{dispersion()}}; \code{\link[=fastglm_nb]{fastglm_nb()}} for overdispersed counts.
 }

@@ -24,7 +24,7 @@ or \code{"HC0"} with \code{cluster}.}
 
 \item{omega}{A numeric vector or a function, as for \code{\link[sandwich:vcovHC]{sandwich::vcovHC()}}.}
 
-\item{sandwich}{\code{TRUE} or \code{FALSE}: the covariance, or only its meat.}
+\item{sandwich}{\code{TRUE} for the covariance, or \code{FALSE} for only its meat.}
 
 \item{cluster}{A vector with a value for each row, a list of such vectors, or a
 one-sided formula. As in sandwich, a factor counts all its levels as clusters,
@@ -42,10 +42,10 @@ A matrix with a row and a column for each coefficient that is not aliased:
 their covariance, or with \code{sandwich = FALSE} its meat.
 }
 \description{
-Methods for the sandwich package. \code{vcovHC()} runs on the engine, with no model
-matrix; given \code{cluster}, so does the clustered covariance of
-\code{\link[sandwich:vcovCL]{sandwich::vcovCL()}}, for types \code{"HC0"} and \code{"HC1"}. \code{vcovCL()} itself is not
-generic: it gives the same result, from a matrix of scores.
+Methods for the sandwich package. \code{vcovHC()} works without building the model matrix. With
+\code{cluster}, it gives the clustered covariance of \code{\link[sandwich:vcovCL]{sandwich::vcovCL()}}, of type \code{"HC0"} or \code{"HC1"}.
+\code{vcovCL()} itself gives the same result more slowly, because it is not generic and builds a
+matrix of scores.
 }
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
