@@ -85,8 +85,8 @@ engine_fit <- function(task, control, start, fixed, keep_rows, row_names) {
     .Call(`_fastirls_engine_fit`, task, control, start, fixed, keep_rows, row_names)
 }
 
-engine_separable_rows <- function(task, control, fixed) {
-    .Call(`_fastirls_engine_separable_rows`, task, control, fixed)
+engine_separation <- function(task, control, fixed) {
+    .Call(`_fastirls_engine_separation`, task, control, fixed)
 }
 
 engine_observed_root <- function(task, control, coefficients, fixed) {
@@ -149,12 +149,12 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
-engine_joint <- function(task, control, start, fixed, rugged, with_covariance) {
-    .Call(`_fastirls_engine_joint`, task, control, start, fixed, rugged, with_covariance)
+engine_maximum <- function(task, control, start, fixed, is_concave, with_covariance) {
+    .Call(`_fastirls_engine_maximum`, task, control, start, fixed, is_concave, with_covariance)
 }
 
-engine_joint_scores <- function(task, parameters) {
-    .Call(`_fastirls_engine_joint_scores`, task, parameters)
+engine_predictor_scores <- function(task, parameters) {
+    .Call(`_fastirls_engine_predictor_scores`, task, parameters)
 }
 
 engine_columns <- function(task, control) {

@@ -22,6 +22,9 @@ with_own_columns <- function(frame, positions, threads) {
   structure(columns, class = class(frame))
 }
 
+# The terms of a fit's model frame. A model of two parts has others as its `terms`.
+whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fit, "terms")
+
 abort_no_rows <- function(...) {
   stop(new_condition(c("fastirls_no_rows", "fastirls_input", "error"), paste0(...)))
 }
@@ -84,9 +87,9 @@ fit_frame <- function(fit, all = TRUE) {
 # under their name. For further `columns` the name comes first, since those may have been added or
 # recoded after the fit.
 fitted_data <- function(fit, columns = character()) {
-  env <- environment(fit$terms) %||% globalenv()
+  env <- environment(whole_terms(fit)) %||% globalenv()
   # As at first, so that a basis such as poly() is computed to the same bits.
-  terms <- structure(fit$terms, predvars = NULL, dataClasses = NULL)
+  terms <- structure(whole_terms(fit), predvars = NULL, dataClasses = NULL)
   places <- alist(fit[["data"]], eval(fit$call[["data"]], env) %||% env)
   found <- NULL
   for (where in if (length(columns) > 0L) rev(places) else places) {
@@ -95,7 +98,7 @@ fitted_data <- function(fit, columns = character()) {
       if (!is.null(data)) scanned_frame(fit$call, terms, data, env, fit_threads(fit))
     }))
     if (is.null(scanned) || !is_fitted_frame(fit, scanned)) next
-    attr(scanned$frame, "terms") <- fit$terms
+    attr(scanned$frame, "terms") <- whole_terms(fit)
     found <- list(data = data, frame = scanned$frame)
     if (all(columns %in% names(data))) break
   }
@@ -111,7 +114,7 @@ is_fitted_frame <- function(fit, scanned) {
   }
   if (!is.null(engine$checksums)) {
     differs <- scanned$checksums != engine$checksums
-    plain <- vapply(as.list(attr(fit$terms, "variables"))[-1L], is.name, NA)
+    plain <- vapply(term_variables(whole_terms(fit)), is.name, NA)
     if (!any(differs) || any(differs[which(plain)])) {
       return(!any(differs))
     }

@@ -12,18 +12,37 @@ new_task <- function(design, response, family, threads, totals = NULL) {
   )
 }
 
+frame_task <- function(frame, design, family, threads) {
+  response <- read_response(family, frame, design, frame_row_names(frame))
+  task <- new_task(design, response, family, threads)
+  task$check_data <- function() check_predictors(frame, attr(frame, "terms"), response)
+  warn_about_response(task$totals, family)
+  task
+}
+
+# f(task, ...) for rows in memory. On a source, that of each chunk's task, combined by `merge`, whose
+# first argument may be NULL. Both are sent to the workers, so neither may be a closure over data.
+reduce_rows <- function(task, f, merge, ...) {
+  if (is.null(task[["chunks"]])) {
+    return(f(task, ...))
+  }
+  task$chunks("reduce_chunks", merge, sweep_model(task), f, merge, ...)
+}
+
 # The same task with only some terms, given by their numbers.
 with_terms <- function(task, ids) {
   task$design <- subset_design(task$design, ids)
   task
 }
 
-# The same task, fit to have coefficient j held. Centring would mix a held intercept with the
-# others.
+# The same task, in which coefficient j can be fixed. Centring would mix a fixed intercept with the
+# other coefficients.
 with_fixed_coefficient <- function(task, j) {
-  if (1L %in% j) {
+  predictors <- task$design[["predictors"]]
+  if (any(j %in% if (is.null(predictors)) 1L else predictors$scaling$intercepts[1L, ])) {
     task$design$centred <- FALSE
     if (!is.null(task$design[["scaling"]])) task$design$scaling$centre[] <- 0
+    if (!is.null(predictors)) task$design$predictors$scaling$centre[] <- 0
   }
   task
 }

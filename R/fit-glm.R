@@ -166,19 +166,20 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   control <- merge_control(control, list(...))
   if (firth) check_features("fastglm", list(firth = firth, absorb = absorb))
   estimator <- if (firth) firth_estimator(family, control) else "likelihood"
-  fit_formula(
-    call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
-    absorb, vcov,
-    function(model, task) {
-      quick <- if (!firth) shortcut_fit(model, family, control)
-      if (!is.null(quick)) {
-        return(quick)
-      }
-      result <- run_fit(task, control, model$start, estimator = estimator)
-      check_singular(result, singular.ok)
-      new_fit(model, task, result, control)
-    }
+  setup <- model_setup(
+    "fastglm", call, env, formula, data,
+    family = family, contrasts = contrasts, control = control, method = method, start = start,
+    keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
   )
+  fit_glm(setup, function(model, task) {
+    quick <- if (!firth) shortcut_fit(model, model$family, control)
+    if (!is.null(quick)) {
+      return(quick)
+    }
+    result <- run_fit(task, control, model$start, estimator = estimator)
+    check_singular(result, singular.ok)
+    new_fit(model, task, result, control)
+  })
 }
 
 # `own` names the arguments that were given and that only this package takes.

@@ -45,11 +45,12 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
   family <- describe_family(count_family(1, link))
   if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
-  fit_formula(
-    call, env, formula, data, family, contrasts, control, method, start, kept_parts(model, x, y),
-    absorb, vcov,
-    function(model, task) fit_auxiliary(negbin_theta(link, theta), model, task, control)
+  setup <- model_setup(
+    "fastglm_nb", call, env, formula, data,
+    family = family, contrasts = contrasts, control = control, method = method, start = start,
+    keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
   )
+  fit_glm(setup, function(...) fit_auxiliary(negbin_theta(link, theta), ..., control))
 }
 
 # See R/fit-auxiliary.R. `initial` is the user's starting value, or NULL.

@@ -16,28 +16,31 @@ warn_of_doubtful_rank <- function(result) {
 # changes no span, and so shows the true rank. A source cannot be centred, and is warned of on
 # suspicion.
 check_fit_rank <- function(fit, model, task, control) {
-  if (!is.null(task[["chunks"]])) {
-    far <- far_variables(task$design, model$terms, function(x, name) model$stand_ins[[name]])
-    if (anyNA(fit$coefficients[task$design$assign %in% far$fragile])) {
-      warn_of_far_variables(far, "has aliased columns of which rounding may be the only cause")
-    }
-    return(invisible())
-  }
-  compare_centred_rank(task, model$terms, fit$rank, function(task) {
+  check_rank(task, model$terms, is.na(fit$coefficients), fit$rank, model, function(task) {
     settings <- engine_control(replace(control, "maxit", 1), diagnose = FALSE)
     centred <- if_any_valid(run_engine(without_likelihood(task), settings))
     if (is.null(centred)) NA else rank_of(centred, task)
   })
 }
 
-# The same for one part of a model of several. `rows` is from joint_rows().
-check_part_rank <- function(design, terms, rows) {
-  rank <- function(task) sum(!engine_columns(task, engine_control(the$control))$aliased)
-  task <- rows_task(design, rows)
-  compare_centred_rank(task, terms, rank(task), rank)
+# The same for a part from new_part(), which has these terms.
+check_part_rank <- function(part, terms, model) {
+  task <- part$task
+  task$design$assign <- part$numbers[match(task$design$assign, part$ids)]
+  task$design[c("ids", "scaling")] <- list(part$numbers, NULL)
+  check_rank(task, terms, part$aliased, sum(!part$aliased), model, function(task) {
+    sum(!engine_columns(task, engine_control(the$control))$aliased)
+  })
 }
 
-compare_centred_rank <- function(task, terms, found, rank_of_task) {
+check_rank <- function(task, terms, aliased, found, model, rank_of_task) {
+  if (!is.null(task[["chunks"]])) {
+    far <- far_variables(task$design, terms, function(x, name) model$stand_ins[[name]])
+    if (any(aliased[task$design$assign %in% far$fragile])) {
+      warn_of_far_variables(far, "has aliased columns of which rounding may be the only cause")
+    }
+    return(invisible())
+  }
   far <- far_variables(task$design, terms, function(x, name) used_rows(x, task$response$used))
   task$design$terms <- far$terms
   rank <- if (length(far$names) > 0L) rank_of_task(task) else NA

@@ -53,90 +53,136 @@ formula_clusters <- function(formula, model, task) {
   })
 }
 
-# A function that gives a fit its robust covariance. In memory, bad clusters are found before the
-# fit is made.
-robust_finisher <- function(vcov, model, task) {
-  if (!is.null(task[["chunks"]])) {
-    return(function(fit) with_robust_part(fit, vcov, source_meat(fit, vcov, task)))
-  }
-  clusters <- if (!is.character(vcov)) formula_clusters(vcov, model, task)
-  zero_weight <- zero_weight_rows(task)
-  function(fit) {
-    design <- score_design(fit, task$design)
-    meat <- robust_meat(fit, clusters %||% vcov, unname(leverages(fit, design)), zero_weight)
-    fit <- with_robust_part(fit, vcov, list(
-      meat = meat(in_fit_units(design, fit)),
-      counts = vapply(clusters, cluster_count, 0, zero_weight)
-    ))
-    # The effects' errors are found when they are asked for, and the data may have changed by then.
-    if (is_absorbed(fit)) {
-      fit$engine$robust$kind <- if (is.null(clusters)) vcov else lapply(clusters, own_copy, 1L)
+# A function of a scorer that gives the `robust` field of a fit. In memory, bad clusters are found
+# before the fit is made.
+#
+# A scorer has a `plan` for scored_rows(), and the `task` that it is for; the `bread`, which is the
+# model's covariance of the standardised parameters; their `scaling`; and which are `estimable`.
+robust_estimator <- function(vcov, model, task) {
+  is_type <- is.character(vcov)
+  clusters <- if (!is_type && is.null(task[["chunks"]])) formula_clusters(vcov, model, task)
+  function(scorer) {
+    found <- if (is_type) {
+      list(meat = reduce_rows(scorer$task, rows_meat, add_sums, scorer$plan, vcov))
+    } else if (is.null(clusters)) {
+      source_cluster_meat(scorer, vcov)
+    } else {
+      zero_weight <- zero_weight_rows(task)
+      list(
+        meat = rows_meat(task, scorer$plan, clusters, zero_weight),
+        counts = vapply(clusters, cluster_count, 0, zero_weight)
+      )
     }
-    fit
+    counts <- paste0(names(found$counts), " (", vapply(found$counts, with_commas, ""), " clusters)")
+    robust <- list(
+      covariance = sandwiched(found$meat, scorer$bread, task$threads),
+      label = if (is_type) {
+        paste0("robust (", vcov, ")")
+      } else {
+        paste("clustered by", paste(counts, collapse = " and "))
+      }
+    )
+    if (length(found$counts) > 1L) robust <- without_negative_variances(robust, scorer)
+    # The effects' errors are found when they are asked for, and the data may have changed by then.
+    if (is.null(model$absorb)) {
+      return(robust[c("covariance", "label")])
+    }
+    c(robust, list(kind = if (is.null(clusters)) vcov else lapply(clusters, own_copy, 1L)))
   }
 }
 
-# `found` has the `meat`, and the `counts` of any clusters.
-with_robust_part <- function(fit, vcov, found) {
-  bread <- standardised_inverse(fit)
+with_robust_errors <- function(fit, model, task) {
+  engine <- engine_of(fit)
+  plan <- fit
+  if (!is.null(task[["chunks"]])) {
+    task$family <- portable_family(describe_family(fit$family))
+    plan <- list(
+      coefficients = fit$coefficients, previous = engine$previous, rank = fit$rank,
+      engine = engine[c("format", "layout", "scaling", "factor", "rows_with_weight")]
+    )
+  }
+  fit$engine$robust <- model$robust(list(
+    plan = plan, task = task, bread = standardised_inverse(fit), scaling = engine$scaling,
+    estimable = !is.na(fit$coefficients)
+  ))
   # Under another class, the stored triangle would give the model's covariance in silence.
   fit["qr"] <- list(NULL)
-  fit$engine$robust <- list(
-    covariance = sandwiched(found$meat, bread, fit_threads(fit)),
-    label = if (is.character(vcov)) {
-      paste0("robust (", vcov, ")")
-    } else {
-      counts <- vapply(found$counts, with_commas, "")
-      paste("clustered by", paste0(names(counts), " (", counts, " clusters)", collapse = " and "))
-    }
-  )
-  if (length(found$counts) > 1L) without_negative_variances(fit, bread) else fit
+  fit
 }
 
-# A function that gives the meat for any design on the fit's rows. `kind` is a type or a list of
-# clusters, and `hat` is evaluated only for the types that need it.
-robust_meat <- function(fit, kind, hat, zero_weight) {
-  scores <- working_scores(fit)
-  threads <- fit_threads(fit)
-  if (is.list(kind)) {
-    return(function(x) clustered_meat(x, scores, kind, 1, TRUE, FALSE, threads, zero_weight))
+# For a task's rows: the standardised `design`; the `scores` in each of its predictors; and
+# `squares(type)`, which gives design_gram() its weights.
+scored_rows <- function(plan, task) UseMethod("scored_rows")
+
+# The plan of a GLM is the fit, or for a chunk what gives its rows.
+#' @export
+scored_rows.default <- function(plan, task) {
+  if (!is.object(plan)) {
+    plan$engine$control$threads <- task$threads
+    plan <- c(plan, chunk_rows(task, plan)[c("residuals", "weights")])
   }
-  variances <- score_variances(kind, scores, hat, fit, nobs(fit))
-  function(design) design_gram(design, variances, threads)
+  design <- score_design(plan, task$design)
+  c(glm_scores(plan, unname(leverages(plan, design))), list(design = in_fit_units(design, plan)))
+}
+
+# `hat` is evaluated only for the types that need it.
+glm_scores <- function(fit, hat) {
+  scores <- working_scores(fit)
+  rows <- engine_of(fit)$rows_with_weight
+  list(scores = scores, squares = function(type) score_variances(type, scores, hat, fit, rows))
+}
+
+rows_meat <- function(task, plan, kind, zero_weight = NULL) {
+  rows <- scored_rows(plan, task)
+  robust_meat(rows, kind, zero_weight, task$threads)(rows$design)
+}
+
+# A function that gives the meat for any design on some scored rows. `kind` is a type or a list of
+# clusters.
+robust_meat <- function(rows, kind, zero_weight, threads) {
+  if (is.list(kind)) {
+    return(function(x) clustered_meat(x, rows$scores, kind, 1, TRUE, FALSE, threads, zero_weight))
+  }
+  squares <- rows$squares(kind)
+  function(design) design_gram(design, squares, threads)
 }
 
 # A multi-way covariance is a difference, and can give some contrast a negative variance. Its
 # negative eigenvalues are then set to zero (Cameron, Gelbach and Miller). They are those in the
 # user's units, as in sandwich and fixest, unless these are too unequal for the small ones to show.
-without_negative_variances <- function(fit, bread) {
-  engine <- engine_of(fit)
-  estimable <- !is.na(fit$coefficients)
-  if (!any(estimable) || !all(is.finite(engine$robust$covariance))) {
-    return(fit)
+without_negative_variances <- function(robust, scorer) {
+  estimable <- scorer$estimable
+  if (!any(estimable) || !all(is.finite(robust$covariance))) {
+    return(robust)
   }
-  errors <- sqrt(diag(bread))[estimable]
-  relative <- engine$robust$covariance[estimable, estimable, drop = FALSE] / outer(errors, errors)
+  own <- function(x) x[estimable, estimable, drop = FALSE]
+  errors <- sqrt(diag(scorer$bread))[estimable]
+  relative <- own(robust$covariance) / outer(errors, errors)
   values <- eigen(relative, TRUE, only.values = TRUE)$values
   if (min(values) >= -1e-9 * max(abs(values))) {
-    return(fit)
+    return(robust)
   }
-  if (!is.null(engine[["absorbed"]])) fit$engine$robust$unmended <- engine$robust$covariance
-  map <- unstandardise_columns(diag(length(estimable)), engine$scaling)
-  map <- map[estimable, estimable, drop = FALSE]
-  is_well_scaled <- rcond(unscaled_covariance(fit)) > 1e-9
-  fit$engine$robust$covariance[estimable, estimable] <- if (is_well_scaled) {
-    solve(map, t(solve(map, without_negative_part(unname(robust_covariance(fit))))))
+  robust$unmended <- robust$covariance
+  map <- own(unstandardise_columns(diag(length(estimable)), scorer$scaling))
+  in_units <- function(x) own(unstandardised_covariance(x, scorer$scaling))
+  robust$covariance[estimable, estimable] <- if (rcond(in_units(scorer$bread)) > 1e-9) {
+    solve(map, t(solve(map, without_negative_part(in_units(robust$covariance)))))
   } else {
     without_negative_part(relative) * outer(errors, errors)
   }
-  fit$engine$robust$label <- paste0(engine$robust$label, ", with negative eigenvalues set to zero")
+  robust$label <- paste0(robust$label, ", with negative eigenvalues set to zero")
   warning(
     "The multi-way covariance gives some contrasts a negative variance, as it can with few ",
     "clusters, so its negative eigenvalues were set to zero. It is now singular, and joint tests ",
     "may not hold. Cluster in fewer ways.",
     call. = FALSE
   )
-  fit
+  robust
+}
+
+unstandardised_covariance <- function(covariance, scaling) {
+  covariance <- unstandardise_columns(t(unstandardise_columns(covariance, scaling)), scaling)
+  (covariance + t(covariance)) / 2
 }
 
 # The fit's `robust` field, unless the caller has asked for the model's covariance by giving a
@@ -148,11 +194,10 @@ robust_part <- function(fit, dispersion = NULL) {
 # For the estimable coefficients, in the user's units.
 robust_covariance <- function(fit) {
   engine <- engine_of(fit)
-  half <- unstandardise_columns(engine$robust$covariance, engine$scaling)
-  covariance <- unstandardise_columns(t(half), engine$scaling)
+  covariance <- unstandardised_covariance(engine$robust$covariance, engine$scaling)
   dimnames(covariance) <- rep(list(names(fit$coefficients)), 2L)
   estimable <- !is.na(fit$coefficients)
-  ((covariance + t(covariance)) / 2)[estimable, estimable, drop = FALSE]
+  covariance[estimable, estimable, drop = FALSE]
 }
 
 # The scores of separated rows vanish, so the robust variance of an infinite estimate is tiny.

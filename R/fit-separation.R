@@ -34,7 +34,8 @@ has_either_sign <- function(task, control, coefficients, positions, rows = NULL)
   separable <- function(j) {
     fixed <- replace(aliased, j, 0)
     own <- connected(with_fixed_coefficient(task, j))
-    engine_separable_rows(own, engine_control(control), fixed)
+    found <- engine_separation(own, engine_control(control), fixed)
+    if (found$decided) found$rows else NA
   }
   rows <- rows %||% separable(integer())
   vapply(positions, function(j) isTRUE(separable(j) >= rows), NA)

@@ -26,17 +26,17 @@
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)
 #' @export
 slim <- function(fit) {
-  if (!missing(fit) && inherits(fit, "fastirls_joint")) {
-    return(slim_joint(fit))
-  }
-  engine <- check_fit(fit)
+  is_multi <- !missing(fit) && inherits(fit, "fastirls_joint")
+  engine <- if (is_multi) engine_of(fit) else check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL
     return(fit)
   }
-  columns <- if (is.list(fit$data)) names(fit$data)
-  fit$engine$types <- if (is.list(fit$data)) column_types(fit$data, fit$terms)
-  without_data(fit, columns, data_lengths(engine$rows, engine$omitted, fit$terms, fit$data))
+  data <- .subset2(fit, "data")
+  terms <- whole_terms(fit)
+  columns <- if (is.list(data)) names(data) else engine[["columns"]]
+  fit$engine$types <- if (is.list(data)) column_types(data, terms)
+  without_data(fit, columns, data_lengths(engine$rows, engine$omitted, terms, data))
 }
 
 # The lengths that mark a value as data. Before any `subset`, that is the response's.
@@ -46,7 +46,7 @@ data_lengths <- function(rows, omitted, terms, data) {
 
 row_components <- c(
   "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "model", "x",
-  "offset", "na.action", "data", qr_components
+  "offset", "na.action", "data", "lp", qr_components
 )
 
 # `columns` are the names that the data supplied, and `rows` the lengths that mark a value as data.
@@ -65,10 +65,20 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   home <- if (is_absorbed(fit)) environment(fit$call$absorb)
   # `absorb` may have been written in another place than the formula.
   is_elsewhere <- !is.null(home) && !identical(home, environment(fit$terms))
-  fit$terms <- terms_without_data(fit$terms, columns, rows, c(extras, absorbed), data)
-  fit$formula <- formula(fit$terms)
-  fit$family[] <- lapply(fit$family, pruned_function)
-  fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
+  terms <- terms_without_data(whole_terms(fit), columns, rows, c(extras, absorbed), data)
+  # A model of two parts has terms for each.
+  env <- environment(terms)
+  moved <- function(x) if (is.list(x)) lapply(x, moved) else with_environment(x, env)
+  fit$terms <- moved(fit$terms)
+  if ("glm" %in% classes) {
+    fit$formula <- formula(terms)
+    fit$family[] <- lapply(fit$family, pruned_function)
+    fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
+  } else {
+    fit$engine$terms <- terms
+    if (!is.null(fit[["formula"]])) fit$formula <- moved(fit$formula)
+    if (is.list(fit$terms)) fit$engine$options$terms <- fit$terms[c("count", "zero")]
+  }
   fit$call <- without_inlined_values(fit$call)
   if (is_elsewhere) {
     needed <- free_names(as.call(c(quote(list), absorbed)), columns)
@@ -140,8 +150,9 @@ export_named <- function(name) call("::", quote(fastirls), as.name(name))
 # do.call() puts the values of the arguments in the call.
 without_inlined_values <- function(call) {
   if (is.function(call[[1L]])) {
-    marks <- c(init.theta = "fastglm_nb", power = "fastglm_tweedie")
-    name <- c(marks[names(marks) %in% names(formals(call[[1L]]))], "fastglm")[[1L]]
+    arguments <- function(name) names(formals(if (is.function(name)) name else get(name)))
+    is_called <- function(name) identical(arguments(name), arguments(call[[1L]]))
+    name <- Find(is_called, names(model_refusals), nomatch = "fastglm")
     call[[1L]] <- export_named(name)
   }
   for (name in setdiff(names(call), "")) {

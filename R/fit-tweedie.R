@@ -51,11 +51,13 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
   dots <- check_features("fastglm_tweedie", list(...))
   control <- merge_control(if (!missing(control)) control, dots)
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
-  fit_formula(
-    call, env, formula, data, describe_family(tweedie_family(power %||% 1.5, link)), contrasts,
-    control, method, start, kept_parts(model, x, y), absorb, vcov,
-    function(model, task) fit_auxiliary(tweedie_power(link, power), model, task, control)
+  setup <- model_setup(
+    "fastglm_tweedie", call, env, formula, data,
+    family = describe_family(tweedie_family(power %||% 1.5, link)), contrasts = contrasts,
+    control = control, method = method, start = start, keep = kept_parts(model, x, y),
+    absorb = absorb, vcov = vcov
   )
+  fit_glm(setup, function(...) fit_auxiliary(tweedie_power(link, power), ..., control))
 }
 
 tweedie_family <- function(power, link) statmod::tweedie(as.double(power), link)

@@ -59,7 +59,7 @@ effect_sums <- function(fit, dispersion = NULL, design = fit_design(fit)) {
 robust_effect_sums <- function(fit, design, kind) {
   projected <- score_design(fit, design)
   delayedAssign("hat", unname(leverages(fit, projected)))
-  meat_of <- robust_meat(fit, kind, hat, which(fit_weights(fit) == 0))
+  meat_of <- robust_meat(glm_scores(fit, hat), kind, which(fit_weights(fit) == 0), fit_threads(fit))
   bread <- standardised_inverse(fit)
   places <- row_places(design$absorbed$factors)
   slopes <- seq_along(fit$coefficients)

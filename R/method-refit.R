@@ -5,6 +5,17 @@ check_refittable <- function(fit, what) {
   check_likelihood(fit, what)
 }
 
+# What source_model() needs to make a fit's task again, with these terms.
+refit_setup <- function(fit, terms) {
+  engine <- engine_of(fit)
+  setup <- list(call = fit$call, formula = terms)
+  if (inherits(fit, "glm")) {
+    return(c(setup, list(family = describe_family(fit$family), contrasts = fit$contrasts)))
+  }
+  family <- outcome_family(engine$kind, engine$options[["terms"]])
+  c(setup, list(family = family, contrasts = merged_codings(engine$codings, "contrasts")))
+}
+
 # The task of a fit, or of other rows or columns with its family. One on a cached source lasts until
 # the caller returns.
 fit_task <- function(fit, design = fit_design(fit), given = NULL) {

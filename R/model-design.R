@@ -217,6 +217,12 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   c(design, describe_codings(columns, holders, categorical, response))
 }
 
+# The design of a family's model. A family of several predictors has its own method.
+model_design <- function(family, frame, contrasts) UseMethod("model_design")
+
+#' @export
+model_design.default <- function(family, frame, contrasts) term_design(frame, contrasts)
+
 as_codes <- function(x, name, used) {
   if (NCOL(x) > 1L) {
     abort_input(ticked(name), " is a matrix of text or logicals. Give its columns one by one.")
@@ -269,31 +275,41 @@ matrix_design <- function(x) {
 
 # The part of a design that belongs to some of its terms.
 subset_design <- function(design, ids) {
-  kept <- design$assign %in% ids
   if (!is.null(design[["matrix"]])) {
+    kept <- design$assign %in% ids
     return(
       matrix_design(structure(design$matrix[, kept, drop = FALSE], assign = design$assign[kept]))
     )
   }
+  select_terms(design, design$ids[design$ids %in% ids])
+}
+
+# The same with the terms in the order of `ids`, all of which it has.
+select_terms <- function(design, ids) {
+  kept <- term_columns(design, ids)
   new_design(
-    design$terms[design$ids %in% ids], design$rows, design$names[kept], design$assign[kept],
-    centred = design$centred && 0L %in% ids,
+    design$terms[match(ids, design$ids)], design$rows, design$names[kept], design$assign[kept],
+    centred = design$centred && 0L %in% ids, ids = ids,
     scaling = if (!is.null(design[["scaling"]])) lapply(design$scaling, `[`, kept),
     absorbed = design[["absorbed"]]
   )
 }
 
+term_columns <- function(design, ids) order(match(design$assign, ids), na.last = NA)
+
+# For each term, where its variables are in the model frame.
+term_positions <- function(terms) {
+  has <- attr(terms, "factors") > 0L
+  lapply(seq_along(attr(terms, "term.labels")), function(id) which(has[, id], useNames = FALSE))
+}
+
 # The same design on other rows, whose factors have the same levels.
-with_columns <- function(design, columns, terms, rows = nrow(columns)) {
-  pattern <- attr(terms, "factors")
+with_columns <- function(design, columns, positions, rows = nrow(columns)) {
   refill <- function(part, x) if (is.list(part)) replace(part, "codes", list(x)) else x
   plain <- !vapply(design$terms, is.list, NA)
-  if (any(plain)) {
-    places <- (which(pattern[, design$ids[plain]] > 0L) - 1L) %% nrow(pattern) + 1L
-    design$terms[plain] <- .subset(columns, places)
-  }
+  design$terms[plain] <- .subset(columns, unlist(positions[design$ids[plain]]))
   for (k in which(!plain & design$ids > 0L)) {
-    own <- .subset(columns, which(pattern[, design$ids[[k]]] > 0L))
+    own <- .subset(columns, positions[[design$ids[[k]]]])
     design$terms[[k]] <- Map(refill, design$terms[[k]], own)
   }
   replace(design, "rows", rows)

@@ -4,18 +4,11 @@ feature_names <- c(
   source = "a source", absorb = "`absorb`", vcov = "`vcov`", firth = "`firth = TRUE`"
 )
 
-needs_memory <- paste(
-  "its data must be in memory. Read the columns that it uses into a data frame; or fit counts of",
-  "identical rows, with those as `weights`."
-)
 needs_columns <- "every factor must have columns. Put the factors in the formula."
 is_not_bias_reduced <- paste(
   "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
 )
-multi_predictor_refusals <- c(
-  source = needs_memory, absorb = needs_columns, firth = is_not_bias_reduced,
-  vcov = "it keeps the model's covariance. Use sandwich::vcovCL() or sandwich() on the fit."
-)
+multi_predictor_refusals <- c(absorb = needs_columns, firth = is_not_bias_reduced)
 
 # For each fitting function, the reason and the remedy for each feature that it refuses.
 model_refusals <- list(

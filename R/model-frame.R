@@ -223,3 +223,5 @@ frame_offset <- function(frame) {
   }
   if (!is.null(names(total))) unname(total) else total
 }
+
+settled <- function(setup, data) if (is.null(setup$settle)) setup else setup$settle(setup, data)

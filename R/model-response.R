@@ -15,6 +15,14 @@ plain_numbers <- function(x, what, rows) {
 
 start_from_means <- function(family, mu) as.double(call_family(family, "linkfun", as.double(mu)))
 
+# A frame's response, from prepare_response(). A family of several predictors has its own method.
+read_response <- function(family, frame, design, row_names) UseMethod("read_response")
+
+#' @export
+read_response.default <- function(family, frame, design, row_names) {
+  prepare_response(frame_response(frame), family, attr(frame, "names")[[1L]], row_names, design)
+}
+
 # Checks a response and what goes with it, and puts them in the engine's form.
 #
 # `given` has y, and may have weights, offset, etastart and mustart. The result has y, weights,

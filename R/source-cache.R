@@ -173,9 +173,10 @@ cached_task <- function(fit, terms, frame) {
   withCallingHandlers(
     fastirls_cache = function(e) abort_no_rows(conditionMessage(e), " Then refit."),
     fastirls_reading = function(m) invokeRestart("muffleMessage"),
-    source_model(
-      workers, fit$call, terms, engine$cache$na_action, describe_family(fit$family), fit$contrasts
-    )$task
+    {
+      found <- source_model(workers, refit_setup(fit, terms), engine$cache$na_action)
+      c(found$task, list(prototype = found$model$frame))
+    }
   )
 }
 

@@ -1,21 +1,21 @@
-# Fitting a source: chunk store it, settle what all its chunks must share, and give the engine a
-# task whose sweeps run over the chunk stores.
+# Fitting a source: copy it to chunk stores, settle what all its chunks must share, and give the
+# engine a task whose sweeps run over those stores.
 
 combine_answers <- function(answers, merge) Reduce(merge, Filter(Negate(is.null), answers), NULL)
 
-# `clusters` is a one-sided formula, or NULL. Unless it is for `vcov`, it names its `argument`.
-with_source_model <- function(call, formula, source, env, family, contrasts, control, fit,
-                              clusters = NULL) {
-  formula <- as_model_formula(formula, env)
-  na_action <- find_na_action(as.list(call), NULL, env)
-  workers <- open_workers(source, control)
-  found <- source_model(workers, call, formula, na_action, family, contrasts, clusters)
-  warn_about_response(found$task$totals, family)
+# `setup` is from model_setup(). Unless its `groups` are for `vcov`, they name their `argument`.
+with_source_model <- function(setup, estimate) {
+  source <- setup$data
+  setup$formula <- as_model_formula(setup$formula, setup$env)
+  na_action <- find_na_action(as.list(setup$call), NULL, setup$env)
+  workers <- open_workers(source, setup$control)
+  found <- source_model(workers, replace(setup, "data", list(NULL)), na_action)
+  warn_about_response(found$task$totals, setup$family)
   found$task$progress <- workers$progress
   if (source$kind == "cache") {
     found$model$cache <- list(source = source, na_action = pruned_function(na_action))
   }
-  fit(found$model, found$task)
+  estimate(found$model, found$task)
 }
 
 # Reads the wanted columns. Each has one type in all the text, so if a cell shows that type only
@@ -37,17 +37,18 @@ read_source <- function(workers, request) {
   again
 }
 
-# The `model` for new_fit(), and its `task`.
-source_model <- function(workers, call, formula, na_action, family, contrasts, clusters = NULL) {
-  extras <- frame_extras(as.list(call))
-  groups <- if (!is.null(clusters)) group_terms(clusters, "vcov")$variables
-  request <- column_request(formula, extras, groups)
+# The `model` and the `task` of a setup, as fit_model() describes them.
+source_model <- function(workers, setup, na_action) {
+  extras <- frame_extras(as.list(setup$call))
+  groups <- if (!is.null(setup$groups)) group_terms(setup$groups, "vcov")$variables
+  request <- column_request(setup$formula, extras, groups)
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
-  argument <- attr(clusters, "argument") %||% "vcov"
-  if (argument == "folds") formula <- without_folds(formula, schema, clusters[[2L]])
+  setup <- settled(setup, as_rows(schema, integer()))
+  formula <- setup$formula
+  family <- setup$family
   model <- chunk_model(workers, formula, extras, groups, schema, na_action, summary)
-  model$clusters_for <- argument
+  model$clusters_for <- attr(setup$groups, "argument") %||% "vcov"
   model$identifiers <- intersect(c(request$factors, as.character(groups)), names(schema))
 
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))
@@ -64,17 +65,13 @@ source_model <- function(workers, call, formula, na_action, family, contrasts, c
   tell_twin_labels(prototype, summary)
   terms <- attr(prototype, "terms")
   environment(terms) <- environment(formula)
-  given <- frame_response(prototype)
-  list(
-    task = source_task(workers, prototype, contrasts, family),
-    model = list(
-      call = call, formula = formula, frame = prototype, terms = terms, given = given,
-      has_offset = !is.null(given$offset), omitted = sum(unlist(part("omitted"))),
-      types = column_types(schema, terms), columns = summary$available,
-      readings = schema_readings(schema),
-      stand_ins = Find(Negate(is.null), part("stand_ins"))
-    )
-  )
+  check_has_response(terms)
+  task <- source_task(workers, prototype, setup$contrasts, family)
+  list(task = task, model = c(setup, list(
+    frame = prototype, terms = terms, design = task$design, omitted = sum(unlist(part("omitted"))),
+    types = column_types(schema, terms), columns = summary$available, schema = schema,
+    readings = schema_readings(schema), stand_ins = Find(Negate(is.null), part("stand_ins"))
+  )))
 }
 
 abort_no_frame <- function(blank, family) {
@@ -86,7 +83,7 @@ abort_no_frame <- function(blank, family) {
 }
 
 # What a chunk store needs to make the model frame of a chunk. Its terms have `predvars` that take
-# each row alone. The `doubtful` expressions need a trial of that, and the `coded` columns are used
+# each row alone. That must be checked for the `doubtful` expressions, and the `coded` columns are used
 # only as they are.
 chunk_model <- function(workers, formula, extras, groups, schema, na_action, summary) {
   columns <- names(schema)
@@ -148,15 +145,15 @@ portable_family <- function(family) {
 
 # `chunks(operation, merge, ...)` runs an operation on the chunk stores, and merges their answers.
 source_task <- function(workers, prototype, contrasts, family) {
-  design <- term_design(prototype, contrasts)
+  design <- model_design(family, prototype, contrasts)
   family <- portable_family(family)
   chunks <- function(operation, merge, ...) combine_answers(workers$run(operation, ...), merge)
   found <- chunks("prepare_chunks", merge_totals, prototype, design$contrasts, family)
   design$rows <- as_count(found$sums[["rows"]])
   list(
     design = with_scaling(design, found$scaling), family = family, threads = workers$threads,
-    totals = complete_totals(found$sums, family), check_data = function() workers$run("check_chunks"),
-    chunks = chunks
+    totals = complete_totals(found$sums, family), chunks = chunks,
+    check_data = function() workers$run("check_chunks")
   )
 }
 
@@ -165,11 +162,19 @@ source_task <- function(workers, prototype, contrasts, family) {
 sweep_model <- function(task) {
   model <- list(
     family = task$family, ids = task$design$ids, scaling = task$design$scaling,
-    working = task[["working"]]
+    working = task[["working"]], view = task[["view"]], predictors = task$design[["predictors"]],
+    likelihood = task[["likelihood"]], margins = task[["margins"]]
   )
   # A native family needs its object only to name itself in errors, which came before any sweep.
   if (task$family$native) model$family$object <- task$family$object[c("family", "linkfun")]
   model
+}
+
+# The task that such a model describes, from one with all the terms and the response as it was read.
+as_modelled <- function(task, model) {
+  task$design <- with_scaling(select_terms(task$design, model$ids), model$scaling)
+  task[c("likelihood", "margins")] <- model[c("likelihood", "margins")]
+  with_predictors(with_view(task, model$view), model$predictors)
 }
 
 add_sums <- function(a, b) (a %||% 0) + b

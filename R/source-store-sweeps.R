@@ -4,7 +4,8 @@
 # sweeps. Returns the response's totals, and a scaling from the largest chunk.
 prepare_chunks <- function(store, prototype, contrasts, family) {
   store$terms <- attr(prototype, "terms")
-  store$design <- term_design(prototype, contrasts)
+  store$design <- model_design(family, prototype, contrasts)
+  store$design$positions <- store$design[["positions"]] %||% term_positions(store$terms)
   store$names <- names(prototype)
   used <- store$names[predictor_positions(store$terms)]
   # Numbers are in the engine's form already, and only a foreign family may ask for them.
@@ -14,10 +15,8 @@ prepare_chunks <- function(store, prototype, contrasts, family) {
   prepare <- function(sums, chunk, path) {
     frame <- with_levels_of(chunk$data, prototype)
     design <- list(rows = nrow(frame))
-    if (!family$native) design <- with_columns(store$design, frame, store$terms)
-    response <- prepare_response(
-      frame_response(frame), family, names(frame)[[1L]], attr(frame, "row.names"), design
-    )
+    if (!family$native) design <- with_columns(store$design, frame, store$design$positions)
+    response <- read_response(family, frame, design, attr(frame, "row.names"))
     # Only a foreign family's errors name a row in a sweep.
     chunk$response <- lapply(response[!family$native | names(response) != "row_names"], unname)
     changed <- lapply(.subset(frame, setdiff(used, numbers)), without_levels)
@@ -35,7 +34,8 @@ prepare_chunks <- function(store, prototype, contrasts, family) {
 }
 
 chunk_design <- function(store, design, chunk) {
-  with_columns(design, .subset(chunk$data, store$names), store$terms, length(chunk$response$y))
+  columns <- .subset(chunk$data, store$names)
+  with_columns(design, columns, store$design$positions, length(chunk$response$y))
 }
 
 without_levels <- function(x) if (is.factor(x)) `attributes<-`(x, NULL) else x
@@ -52,24 +52,27 @@ merge_totals <- function(a, b) {
 # Folds f(state, task, chunk) over the chunks. `model` is from sweep_model().
 fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
   working <- model$working
-  design_of <- function(x) with_scaling(subset_design(store$design, x$ids), x$scaling)
-  design <- design_of(model)
-  ids <- setdiff(c(model$ids, working$ids), 0L)
-  used <- if (length(ids) > 0L) rowSums(attr(store$terms, "factors")[, ids, drop = FALSE]) > 0
+  ids <- union(model$ids, working$ids)
+  design <- select_terms(store$design, ids)
   private <- model$family$native && !isFALSE(working$family$native)
-  columns <- store$names[which(c(used, FALSE))]
+  columns <- store$names[sort(unique(unlist(store$design$positions[ids])))]
   visit <- function(state, chunk, path) {
-    task_of <- function(design, response, family) {
-      new_task(chunk_design(store, design, chunk), response, family, store$threads, totals = list())
+    own <- chunk_design(store, design, chunk)
+    task_of <- function(model, response) {
+      as_modelled(new_task(own, response, model$family, store$threads, totals = list()), model)
     }
     response <- chunk$response
     if (!is.null(working)) {
-      rows <- chunk_rows(task_of(design_of(working), response, working$family), working)
+      rows <- chunk_rows(task_of(working, response), working)
       response <- list(y = rows$residuals, weights = rows$weights)
     }
-    f(state, task_of(design, response, model$family), chunk)
+    f(state, task_of(model, response), chunk)
   }
   fold_chunks(store, state, visit, private, columns = columns, parts = parts)
+}
+
+reduce_chunks <- function(store, model, f, merge, ...) {
+  fold_tasks(store, model, NULL, function(total, task, chunk) merge(total, f(task, ...)))
 }
 
 # The working residuals and weights of a fit that has `previous` and `coefficients`.

@@ -98,3 +98,9 @@ pruned_function <- function(f, portable = FALSE, depth = 0L) {
   environment(f) <- pruned_environment(environment(f), free_names(f), NULL, portable, depth + 1L)
   f
 }
+
+# Called by its own name, `environment<-` would change its argument in place.
+with_environment <- function(x, env) {
+  environment(x) <- env
+  x
+}

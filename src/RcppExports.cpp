@@ -264,15 +264,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// engine_separable_rows
-double engine_separable_rows(SEXP task, SEXP control, SEXP fixed);
-RcppExport SEXP _fastirls_engine_separable_rows(SEXP taskSEXP, SEXP controlSEXP, SEXP fixedSEXP) {
+// engine_separation
+SEXP engine_separation(SEXP task, SEXP control, SEXP fixed);
+RcppExport SEXP _fastirls_engine_separation(SEXP taskSEXP, SEXP controlSEXP, SEXP fixedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_separable_rows(task, control, fixed));
+    rcpp_result_gen = Rcpp::wrap(engine_separation(task, control, fixed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -448,29 +448,29 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// engine_joint
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& fixed, bool rugged, bool with_covariance);
-RcppExport SEXP _fastirls_engine_joint(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP ruggedSEXP, SEXP with_covarianceSEXP) {
+// engine_maximum
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave, bool with_covariance);
+RcppExport SEXP _fastirls_engine_maximum(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP is_concaveSEXP, SEXP with_covarianceSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
-    Rcpp::traits::input_parameter< const std::vector<int>& >::type fixed(fixedSEXP);
-    Rcpp::traits::input_parameter< bool >::type rugged(ruggedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    Rcpp::traits::input_parameter< bool >::type is_concave(is_concaveSEXP);
     Rcpp::traits::input_parameter< bool >::type with_covariance(with_covarianceSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_joint(task, control, start, fixed, rugged, with_covariance));
+    rcpp_result_gen = Rcpp::wrap(engine_maximum(task, control, start, fixed, is_concave, with_covariance));
     return rcpp_result_gen;
 END_RCPP
 }
-// engine_joint_scores
-Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters);
-RcppExport SEXP _fastirls_engine_joint_scores(SEXP taskSEXP, SEXP parametersSEXP) {
+// engine_predictor_scores
+Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters);
+RcppExport SEXP _fastirls_engine_predictor_scores(SEXP taskSEXP, SEXP parametersSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type parameters(parametersSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_joint_scores(task, parameters));
+    rcpp_result_gen = Rcpp::wrap(engine_predictor_scores(task, parameters));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -768,7 +768,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_family_residuals", (DL_FUNC) &_fastirls_family_residuals, 5},
     {"_fastirls_family_values", (DL_FUNC) &_fastirls_family_values, 4},
     {"_fastirls_engine_fit", (DL_FUNC) &_fastirls_engine_fit, 6},
-    {"_fastirls_engine_separable_rows", (DL_FUNC) &_fastirls_engine_separable_rows, 3},
+    {"_fastirls_engine_separation", (DL_FUNC) &_fastirls_engine_separation, 3},
     {"_fastirls_engine_observed_root", (DL_FUNC) &_fastirls_engine_observed_root, 4},
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 3},
     {"_fastirls_engine_rows", (DL_FUNC) &_fastirls_engine_rows, 3},
@@ -784,8 +784,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
-    {"_fastirls_engine_joint", (DL_FUNC) &_fastirls_engine_joint, 6},
-    {"_fastirls_engine_joint_scores", (DL_FUNC) &_fastirls_engine_joint_scores, 2},
+    {"_fastirls_engine_maximum", (DL_FUNC) &_fastirls_engine_maximum, 6},
+    {"_fastirls_engine_predictor_scores", (DL_FUNC) &_fastirls_engine_predictor_scores, 2},
     {"_fastirls_engine_columns", (DL_FUNC) &_fastirls_engine_columns, 2},
     {"_fastirls_interval_probabilities", (DL_FUNC) &_fastirls_interval_probabilities, 4},
     {"_fastirls_engine_tweedie", (DL_FUNC) &_fastirls_engine_tweedie, 5},

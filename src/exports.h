@@ -55,7 +55,7 @@ Rcpp::List family_values(SEXP family, std::vector<double> eta, std::vector<doubl
 // [[Rcpp::export(rng = false)]]
 SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names);
 // [[Rcpp::export(rng = false)]]
-double engine_separable_rows(SEXP task, SEXP control, SEXP fixed);
+SEXP engine_separation(SEXP task, SEXP control, SEXP fixed);
 // [[Rcpp::export(rng = false)]]
 SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP fixed);
 // [[Rcpp::export(rng = false)]]
@@ -91,12 +91,12 @@ void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values);
 // [[Rcpp::export(rng = false)]]
 SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads);
 
-// bindings/joint.cpp
+// bindings/likelihood.cpp
 // [[Rcpp::export(rng = false)]]
-SEXP engine_joint(SEXP task, SEXP control, SEXP start, const std::vector<int>& fixed, bool rugged,
-                  bool with_covariance);
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave,
+                    bool with_covariance);
 // [[Rcpp::export(rng = false)]]
-Rcpp::NumericMatrix engine_joint_scores(SEXP task, SEXP parameters);
+Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters);
 // [[Rcpp::export(rng = false)]]
 SEXP engine_columns(SEXP task, SEXP control);
 // [[Rcpp::export(rng = false)]]

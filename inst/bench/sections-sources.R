@@ -29,8 +29,11 @@ measure_sweeps <- function(source) {
   call <- quote(fastglm())
   family <- engine$describe_family(binomial())
   control <- fastirls::fastglm_control(threads = 1)
-  engine$with_model(
-    call, chunk_formula, source, globalenv(), family, NULL, control,
+  engine$fit_model(
+    engine$model_setup(
+      "fastglm", call, globalenv(), chunk_formula, source,
+      family = family, control = control
+    ),
     function(model, task) {
       chunks <- task$chunks
       sweeps <- NULL

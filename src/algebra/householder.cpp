@@ -6,7 +6,7 @@
 
 namespace fastirls {
 
-void QrTriangle::absorb(const RowBlock& block, Worker& worker) {
+void QrTriangle::add_rows(const RowBlock& block, Worker& worker) {
   // What is left of an aliased column shrinks with every block, and must not be divided by.
   constexpr double kNegligible = 1e-290;
   // Enough work to hide the cost of looking for an interrupt.
@@ -39,7 +39,7 @@ void QrTriangle::absorb(const RowBlock& block, Worker& worker) {
 void merge(QrTriangle& to, QrTriangle& from, const Executor& executor) {
   if (to.size == 0) std::swap(to, from);
   run_tasks(executor, 1, from.size > 0 ? 1 : 0, [&](Index, Worker& worker) {
-    to.absorb({from.values.data(), from.size, from.size, from.size}, worker);
+    to.add_rows({from.values.data(), from.size, from.size, from.size}, worker);
   });
 }
 

@@ -19,7 +19,7 @@ struct QrTriangle {
   std::vector<double> values;
 
   // R'R gains B'B for the block B, which is overwritten.
-  void absorb(const RowBlock& block, Worker& worker);
+  void add_rows(const RowBlock& block, Worker& worker);
 };
 
 void merge(QrTriangle& to, QrTriangle& from, const Executor& executor);

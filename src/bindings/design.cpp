@@ -24,18 +24,44 @@ void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns,
   if (!centred.empty()) v.row(0) = arma::rowvec(v.col(0).t());
 }
 
-// Calls visit(tile, column, x) for the columns x of diag(prior) X.
-template <typename Visit>
-LocalPass for_columns(const Design& design, Visit visit) {
-  constexpr double kEntryWork = 32;
-  const auto add = [&design, visit](Tile& tile) {
-    tile.expanded.resize(design.columns() * kTileStride);
-    tile.x->expand(tile.expanded.data());
-    for (Index j = 0; j < design.columns(); ++j) {
-      double* x = &tile.expanded[j * kTileStride];
-      kernels().multiply_rows(x, tile.rows.prior().data(), padded(tile.count), x);
-      visit(tile, j, x);
+// For each row, a multiplier for each of a design's predictors. A row whose multipliers are all
+// zero may hold anything.
+class Multipliers {
+ public:
+  Multipliers(SEXP x, const Design& design)
+      : rows_(design.rows()), values_(numbers(x, rows_ * design.predictors())) {
+    if (design.predictors() > 1) any_.resize(rows_);
+    for (Index k = 0; k < design.predictors() && !any_.empty(); ++k) {
+      for (Index i = 0; i < rows_; ++i) any_[i] |= static_cast<int>(values_[k * rows_ + i] != 0);
     }
+  }
+
+  LocalRows rows(const Design& design, const Executor& executor) const {
+    return bare_rows(design, executor, any_.empty() ? values_ : Numbers{nullptr, any_.data()});
+  }
+  // They become the tile's scores.
+  const double* load(Tile& tile) const {
+    for (Index k = 0; k < tile.predictors; ++k) {
+      kernels().read(values_.from(k * rows_ + tile.first), tile.count, 0, 1, tile.score(k));
+      pad(tile.score(k), tile.count, 0);
+    }
+    return tile.score();
+  }
+
+ private:
+  Index rows_;
+  Numbers values_;
+  std::vector<int> any_;
+};
+
+// Calls visit(tile, column, x) for the columns x of the rows times their multipliers.
+template <typename Visit>
+LocalPass for_columns(const Design& design, const Multipliers& multipliers, Visit visit) {
+  constexpr double kEntryWork = 32;
+  const auto add = [&design, &multipliers, visit](Tile& tile) {
+    tile.expanded.resize(design.columns() * kTileStride);
+    tile.x->expand(multipliers.load(tile), tile.expanded.data());
+    for (Index j = 0; j < design.columns(); ++j) visit(tile, j, &tile.expanded[j * kTileStride]);
   };
   return {add, kEntryWork * static_cast<double>(design.columns())};
 }
@@ -79,12 +105,22 @@ SEXP design_row_variances(SEXP design, SEXP variance, int threads) {
   return out;
 }
 
+// X'WX for a vector of weights. Given a matrix of the rows' scores in each predictor, the sum of
+// the outer products of their scores in the coefficients.
 SEXP design_gram(SEXP design, SEXP weights, int threads) {
   const Executor executor = executor_with(threads);
-  const auto x = design_from(design, executor, weights);
-  const LocalPass weigh{
-      [](Tile& tile) { std::copy_n(tile.rows.prior().data(), tile.count, tile.weight()); }};
-  LocalRows rows = bare_rows(*x, executor, numbers(weights, x->rows()));
+  const bool are_scores = Rf_isMatrix(weights) == TRUE;
+  const auto x = design_from(design, executor, are_scores ? R_NilValue : weights);
+  const Multipliers given(weights, *x);
+  const LocalPass weigh{[&](Tile& tile) {
+    std::copy_n(given.load(tile), tile.count, tile.weight());
+    for (Index k = 0; k < tile.predictors && are_scores; ++k) {
+      for (Index l = 0; l <= k; ++l)
+        kernels().multiply_rows(tile.score(k), tile.score(l), padded(tile.count),
+                                tile.weight(k, l));
+    }
+  }};
+  LocalRows rows = given.rows(*x, executor);
   const Gram gram =
       unshifted(std::get<1>(rows.reduce({}, weigh, ProductPass{Products::gram})).gram);
   const Index p = x->columns();
@@ -105,14 +141,15 @@ SEXP design_expand(SEXP design, SEXP multipliers, SEXP dimnames, int threads) {
   const auto place = [&, to = REAL(out)](const Tile& tile, Index j) {
     return to + j * x->rows() + tile.first;
   };
-  LocalPass write = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
+  const Multipliers given(multipliers, *x);
+  LocalPass write = for_columns(*x, given, [&](const Tile& tile, Index j, const double* column) {
     std::copy_n(column, tile.count, place(tile, j));
   });
   write.write_zero_weight = [&](const Tile& tile) {
     for (Index j = 0; j < x->columns() && tile.rows.none_has_weight(); ++j)
       std::fill_n(place(tile, j), tile.count, 0);
   };
-  bare_rows(*x, executor, numbers(multipliers, x->rows())).reduce({}, write);
+  given.rows(*x, executor).reduce({}, write);
   return out;
 }
 
@@ -125,11 +162,13 @@ SEXP design_group_sums(SEXP design, SEXP multipliers, SEXP groups) {
   const Rcpp::RObject out = fresh_matrix(*highest, x->columns());
   arma::mat sums(REAL(out), *highest, x->columns(), false, true);
   sums.zeros();
-  const LocalPass add = for_columns(*x, [&](const Tile& tile, Index j, const double* column) {
-    for (Index i = 0; i < tile.count; ++i) sums.at(group[tile.first + i] - 1, j) += column[i];
-  });
+  const Multipliers given(multipliers, *x);
+  const LocalPass add =
+      for_columns(*x, given, [&](const Tile& tile, Index j, const double* column) {
+        for (Index i = 0; i < tile.count; ++i) sums.at(group[tile.first + i] - 1, j) += column[i];
+      });
   // One thread, since the sums may be nearly as large as the design.
-  bare_rows(*x, executor_with(1), numbers(multipliers, x->rows())).reduce({}, add);
+  given.rows(*x, executor_with(1)).reduce({}, add);
   return out;
 }
 
@@ -178,8 +217,11 @@ SEXP root_covariance(SEXP root, const std::vector<int>& columns, SEXP scaling, S
 // Each column of standardised coefficients, in the user's units.
 Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficients, SEXP scaling) {
   Rcpp::NumericMatrix out(coefficients.nrow(), coefficients.ncol());
-  const arma::vec values =
-      unstandardise(scaling_from(scaling), arma::vec(coefficients.begin(), coefficients.size()));
-  std::copy(values.begin(), values.end(), out.begin());
+  const Scaling own = scaling_from(scaling);
+  for (Index first = 0; first < coefficients.size(); first += coefficients.nrow()) {
+    const arma::vec values =
+        unstandardise(own, arma::vec(coefficients.begin() + first, coefficients.nrow()));
+    std::copy(values.begin(), values.end(), out.begin() + first);
+  }
   return out;
 }

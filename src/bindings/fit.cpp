@@ -30,7 +30,7 @@ Rcpp::List describe(const Separation& separation, Index regressors) {
 
 // NULL without absorbed factors. All is in the user's units.
 Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
-  if (problem.absorbed == nullptr) return {};
+  if (problem.regressors() == problem.columns()) return {};
   arma::mat projections = fit.information.projections;
   for (arma::uword j = 0; j < projections.n_cols; ++j)
     projections.col(j) /= problem.scaling.scale[j];
@@ -43,7 +43,7 @@ Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
 }
 
 Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
-  const Index p = regressors_of(problem);
+  const Index p = problem.regressors();
   const CholeskyFactor& root = fit.information.root;
   const auto in_user_units = [&](const arma::vec& b) { return unstandardise(problem.scaling, b); };
   arma::vec coefficients = leading(in_user_units(fit.coefficients), p);
@@ -87,8 +87,11 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows,
   });
 }
 
-double engine_separable_rows(SEXP task, SEXP control, SEXP fixed) {
-  return separable_rows(Task(task, control, fixed).problem);
+SEXP engine_separation(SEXP task, SEXP control, SEXP fixed) {
+  return with_conditions([&] {
+    const Task bound(task, control, fixed);
+    return describe(find_separation(bound.problem), bound.problem.regressors());
+  });
 }
 
 // The root of the observed information, or NULL if that is not positive definite.

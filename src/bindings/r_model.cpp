@@ -1,5 +1,7 @@
 #include "bindings/r_model.h"
 
+#include "design/absorbed_design.h"
+#include "design/multi_design.h"
 #include "design/sparse_design.h"
 #include "design/term_design.h"
 
@@ -66,6 +68,23 @@ Family foreign_family_from(SEXP family) {
   return result;
 }
 
+std::vector<Index> indices(SEXP x, Index from = 0) {
+  std::vector<Index> result;
+  for (const double value : doubles(x)) result.push_back(static_cast<Index>(value) - from);
+  return result;
+}
+
+// See likelihood_task() in R/task-likelihood.R.
+PredictorLayout layout_from(SEXP predictors, Index rows) {
+  PredictorLayout layout{{},
+                         whole(predictors, "auxiliary"),
+                         indices(element(predictors, "shifts")),
+                         optional_numbers(element(predictors, "codes"), rows)};
+  for (SEXP columns : Rcpp::List(element(predictors, "columns")))
+    layout.columns.push_back(indices(columns, 1));
+  return layout;
+}
+
 arma::mat matrix_from(SEXP x, Index rows, Index columns) {
   const std::vector<double> values = doubles(x);
   if (static_cast<Index>(values.size()) != rows * columns)
@@ -76,7 +95,17 @@ arma::mat matrix_from(SEXP x, Index rows, Index columns) {
 }  // namespace
 
 Scaling scaling_from(SEXP scaling) {
-  return {doubles(element(scaling, "centre")), doubles(element(scaling, "scale"))};
+  Scaling result{doubles(element(scaling, "centre")), doubles(element(scaling, "scale"))};
+  const std::vector<Index> listed = indices(element(scaling, "intercepts"));
+  for (std::size_t k = 0; k + 3 < listed.size(); k += 4) {
+    const Intercept own{listed[k] - 1, listed[k + 1] - 1, listed[k + 2],
+                        static_cast<double>(listed[k + 3])};
+    if (std::min(own.column, own.first) < 0 ||
+        std::max(own.column + 1, own.end) > static_cast<Index>(result.scale.size()))
+      Rcpp::stop("the scaling is damaged");
+    result.listed.push_back(own);
+  }
+  return result;
 }
 
 Rcpp::List to_r(const Scaling& scaling) {
@@ -122,6 +151,10 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
   }
   auto regressors = std::make_unique<TermDesign>(terms, rows, std::move(scaling),
                                                  flag(design, "centred"), weights);
+  if (SEXP predictors = element(design, "predictors"); Rf_isNull(predictors) == FALSE) {
+    return std::make_unique<MultiDesign>(std::move(regressors), layout_from(predictors, rows),
+                                         scaling_from(element(predictors, "scaling")));
+  }
   SEXP absorbed = element(design, "absorbed");
   if (Rf_isNull(absorbed) == TRUE) return regressors;
   Effects effects = effects_from(element(absorbed, "factors"));
@@ -181,8 +214,29 @@ Response response_from(SEXP response) {
   const auto part = [&](const char* name) {
     return optional_numbers(element(response, name), rows);
   };
-  return {rows,           numbers(y, rows),  part("weights"),      part("offset"),
-          part("trials"), part("eta_start"), part("folds").integer};
+  const auto columns = [&](const char* name) {
+    SEXP x = element(response, name);
+    return optional_numbers(x, Rf_isNull(x) == TRUE ? 0 : rows * Rf_ncols(x));
+  };
+  return {rows,
+          numbers(y, rows),
+          part("weights"),
+          part("offset"),
+          part("trials"),
+          part("eta_start"),
+          part("folds").integer,
+          columns("offsets"),
+          columns("shares")};
+}
+
+Likelihood likelihood_from(SEXP likelihood) {
+  constexpr const char* kKinds[] = {"multinomial", "ordinal",  "binary",  "count",
+                                    "truncated",   "censored", "inflated"};
+  const auto* kind = std::find(std::begin(kKinds), std::end(kKinds), text(likelihood, "kind"));
+  if (kind == std::end(kKinds)) Rcpp::stop("the likelihood is not known");
+  return {static_cast<Likelihood::Kind>(kind - std::begin(kKinds)),
+          link_number(text(likelihood, "link")), number(likelihood, "largest"),
+          number(likelihood, "theta"), number(likelihood, "barrier")};
 }
 
 double log_likelihood(const Fit& fit, const Problem& problem) {

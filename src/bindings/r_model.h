@@ -5,6 +5,7 @@
 #include "base/armadillo.h"
 
 #include "bindings/r_vectors.h"
+#include "models/likelihood.h"
 #include "safeguards/fitter.h"
 
 namespace fastirls {
@@ -29,6 +30,9 @@ Control control_from(SEXP control);
 
 // See prepare_response() in R/model-response.R.
 Response response_from(SEXP response);
+
+// See likelihood_task() in R/engine-likelihood.R.
+Likelihood likelihood_from(SEXP likelihood);
 
 // NA if the family has none.
 double log_likelihood(const Fit& fit, const Problem& problem);

@@ -5,32 +5,38 @@
 
 namespace fastirls {
 
-// The coefficients that are not absorbed effects, which come first.
-inline Index regressors_of(const Problem& problem) {
-  return problem.absorbed == nullptr ? problem.columns() : problem.absorbed->regressors().columns();
-}
-
 // A task list as a Problem. Its rows are here, or behind an R function that answers requests.
 class Task {
  public:
   explicit Task(SEXP task) {
     problem.family = family_from(element(task, "family"));
     problem.executor = executor_with(whole(task, "threads"));
+    SEXP design = element(task, "design");
+    // A design of several predictors has its own scaling, as well as that of its regressors.
     if (SEXP remote = element(task, "sweep"); Rf_isNull(remote) == FALSE) {
-      problem.scaling = scaling_from(element(element(task, "design"), "scaling"));
+      SEXP predictors = element(design, "predictors");
+      problem.scaling =
+          scaling_from(element(Rf_isNull(predictors) == TRUE ? design : predictors, "scaling"));
       problem.rows.remote = [remote](const Message& request) {
         return doubles(Rcpp::RObject(Rcpp::Function(remote)(request)));
       };
       return;
     }
-    SEXP response = element(task, "response");
-    design_ = design_from(element(task, "design"), problem.executor, element(response, "weights"));
-    problem.scaling = design_->scaling();
-    problem.absorbed = dynamic_cast<const AbsorbedDesign*>(design_.get());
-    problem.rows.local =
-        &local_.emplace(Data{*design_, problem.family, response_from(response), problem.executor});
-    if (local_->data.response.rows != design_->rows())
+    Response response = response_from(element(task, "response"));
+    design_ = design_from(design, problem.executor, element(element(task, "response"), "weights"));
+    if (response.rows != design_->rows())
       Rcpp::stop("the response and the design differ in length");
+    if (flag(task, "margins")) {
+      auto margins = std::make_unique<MarginDesign>(
+          std::move(design_), margins_of(likelihood_from(element(task, "likelihood")), response),
+          response.prior);
+      response = {margins->rows(), margins->open(), margins->present(), {}, {}, {}};
+      problem.family.one_side = 1;
+      design_ = std::move(margins);
+    }
+    problem.scaling = design_->scaling();
+    problem.rows.local =
+        &local_.emplace(Data{*design_, problem.family, response, problem.executor});
   }
 
   // `fixed` is NULL, or NA but for the regressors that are held at their values.
@@ -44,8 +50,8 @@ class Task {
     problem.null_eta = number(totals, "null_eta");
     problem.fixed.zeros(problem.columns());
     problem.base.zeros(problem.columns());
-    const Numbers given = optional_numbers(fixed, regressors_of(problem));
-    for (Index j = 0; given && j < regressors_of(problem); ++j) {
+    const Numbers given = optional_numbers(fixed, problem.regressors());
+    for (Index j = 0; given && j < problem.regressors(); ++j) {
       if (std::isnan(given[j])) continue;
       problem.fixed[j] = 1;
       problem.base[j] = given[j] / problem.scaling.scale[j];

@@ -5,14 +5,13 @@
 namespace fastirls {
 namespace {
 
-[[noreturn]] void refuse() { throw std::logic_error("absorbed factors have no columns"); }
-
 // In a spread and in the sums, the levels follow the regressors' places.
 class AbsorbedTile final : public DesignTile {
  public:
   explicit AbsorbedTile(const AbsorbedDesign& design)
       : regressors_(design.regressors().make_tile()),
         effects_(design.effects()),
+        columns_(design.regressors().columns()),
         places_(design.regressors().sums_size(false)) {}
 
   void load(Index first, Index count) override {
@@ -33,8 +32,14 @@ class AbsorbedTile final : public DesignTile {
     for_levels([v, totals = sums + places_](Index i, Index level) { totals[level] += v[i]; });
   }
 
-  void quadratic(const double* /*metric*/, double* /*out*/) override { refuse(); }
-  void expand(double* /*out*/) override { refuse(); }
+  void expand(const double* multipliers, double* out) override {
+    regressors_->expand(multipliers, out);
+    double* indicators = out + columns_ * kTileStride;
+    std::fill_n(indicators, effects_.levels() * kTileStride, 0);
+    for_levels([=](Index i, Index level) { indicators[level * kTileStride + i] = multipliers[i]; });
+  }
+
+  ColumnTile& regressors() override { return regressors_->regressors(); }
 
  private:
   // Calls visit(i, level) for each level of each row.
@@ -50,6 +55,7 @@ class AbsorbedTile final : public DesignTile {
 
   std::unique_ptr<DesignTile> regressors_;
   const Effects& effects_;
+  Index columns_;
   Index places_;
   Index first_ = 0;
   Index count_ = 0;
@@ -57,8 +63,9 @@ class AbsorbedTile final : public DesignTile {
 
 }  // namespace
 
-AbsorbedDesign::AbsorbedDesign(std::unique_ptr<Design> regressors, Effects effects)
-    : regressors_(std::move(regressors)), effects_(std::move(effects)) {
+AbsorbedDesign::AbsorbedDesign(std::unique_ptr<ColumnDesign> regressors, Effects effects)
+    : regressors_(std::move(regressors)) {
+  effects_ = std::move(effects);
   rows_ = regressors_->rows();
   shape_.columns = regressors_->columns() + effects_.levels();
   scaling_ = regressors_->scaling();
@@ -76,13 +83,8 @@ std::vector<double> AbsorbedDesign::spread(const double* coefficients) const {
   return result;
 }
 
-std::vector<double> AbsorbedDesign::metric(const double* /*covariance*/,
-                                           const Executor& /*executor*/) const {
-  refuse();
-}
-
 Index AbsorbedDesign::sums_size(bool with_gram) const {
-  if (with_gram) refuse();
+  if (with_gram) throw std::logic_error("absorbed factors have no X'WX");
   return regressors_->sums_size(false) + effects_.levels();
 }
 

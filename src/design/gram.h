@@ -62,14 +62,6 @@ struct Gram {
     add(j, j, gain * (*this)(j, shift.parent));
   }
 
-  // Adds a symmetric block at or above the diagonal.
-  void add_block(Index row, Index column, const Gram& block) {
-    for (Index j = 0; j < block.shape.columns; ++j) {
-      for (Index i = 0; i < block.shape.columns && row + i <= column + j; ++i)
-        add(row + i, column + j, block(i, j));
-    }
-  }
-
  private:
   // Negative for an entry that is zero by structure.
   Index place(Index i, Index j) const {

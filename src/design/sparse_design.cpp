@@ -8,7 +8,7 @@ namespace {
 constexpr Index kBandRows = 64 * kTileRows;
 constexpr double kScatterCost = 32;
 
-class SparseTile final : public DesignTile {
+class SparseTile final : public ColumnTile {
  public:
   SparseTile(const std::vector<SparseDesign::Band>& bands, Index columns)
       : bands_(bands), p_(columns) {}
@@ -58,10 +58,11 @@ class SparseTile final : public DesignTile {
     }
   }
 
-  void expand(double* out) override {
+  void expand(const double* multipliers, double* out) override {
     std::fill_n(out, p_ * kTileStride, 0);
     for (Index i = 0; i < count_; ++i) {
-      for (int e = starts_[i]; e < ends_[i]; ++e) out[column_of_[e] * kTileStride + i] = values_[e];
+      for (int e = starts_[i]; e < ends_[i]; ++e)
+        out[column_of_[e] * kTileStride + i] = values_[e] * multipliers[i];
     }
   }
 

@@ -14,7 +14,7 @@ struct SparseColumns {
   const double* values;
 };
 
-class SparseDesign final : public Design {
+class SparseDesign final : public ColumnDesign {
  public:
   // An empty scaling is chosen from the rows that have weight.
   SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior, const Executor& executor);

@@ -79,6 +79,8 @@ TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scali
   lay_out_sums();
   mark_diagonal_block();
   centre_cells(prior);
+  scattered_ = dense_count() < kWidestVector * static_cast<Index>(places_.size());
+  rough_gram_ = gains_by_rough_gram();
 }
 
 void TermDesign::choose_scaling(bool centred, Numbers prior) {
@@ -253,7 +255,7 @@ void TermDesign::collect_block(std::size_t b, const double* sums, Gram& gram) co
   }
 }
 
-bool TermDesign::has_rough_gram() const {
+bool TermDesign::gains_by_rough_gram() const {
   // Fewer columns take longer to read than to multiply, and more would go too long without a check
   // for an interrupt.
   constexpr Index kNarrowest = 32;

@@ -9,7 +9,7 @@
 
 namespace fastirls {
 
-class TermDesign final : public Design {
+class TermDesign final : public ColumnDesign {
  public:
   // An empty scaling is chosen from a sample of the rows that have weight, with centres only if
   // `centred`.
@@ -22,10 +22,6 @@ class TermDesign final : public Design {
   Index sums_size(bool with_gram) const override { return with_gram ? sums_size_ : expanded_; }
   void collect(const double* sums, double* score, Gram* gram) const override;
   WholeColumns whole_columns(Numbers prior) const override;
-  bool is_scattered() const override {
-    return dense_count() < kWidestVector * static_cast<Index>(places_.size());
-  }
-  bool has_rough_gram() const override;
   double work_per_row(bool with_gram) const override;
 
  private:
@@ -41,6 +37,7 @@ class TermDesign final : public Design {
 
   Index dense_count() const { return static_cast<Index>(blocks_.dense.size()); }
   Index cell_width() const { return padded(dense_count() + 2); }
+  bool gains_by_rough_gram() const;
   void choose_scaling(bool centred, Numbers prior);
   void lay_out_sums();
   void mark_diagonal_block();

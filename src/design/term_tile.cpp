@@ -11,7 +11,7 @@ constexpr Index kNarrowestFetching = 12;
 
 }  // namespace
 
-class TermTile final : public DesignTile {
+class TermTile final : public ColumnTile {
  public:
   explicit TermTile(const TermDesign& design)
       : design_(design),
@@ -119,9 +119,10 @@ class TermTile final : public DesignTile {
     }
   }
 
-  void expand(double* out) override {
+  void expand(const double* multipliers, double* out) override {
     for (Index j = 0; j < d_; ++j) {
-      std::copy_n(dense(j), padded(count_), out + blocks_.dense[j].column * kTileStride);
+      kernels_.multiply_rows(dense(j), multipliers, padded(count_),
+                             out + blocks_.dense[j].column * kTileStride);
     }
     for (std::size_t b = 0; b < cells_.size(); ++b) {
       const FactorBlock& block = blocks_.factors[b];
@@ -133,7 +134,8 @@ class TermTile final : public DesignTile {
           continue;
         }
         for (const Entry& entry : block.coding[cells_[b][i]]) {
-          out[block.columns[entry.position] * kTileStride + i] = entry.value * values_[b][i];
+          out[block.columns[entry.position] * kTileStride + i] =
+              entry.value * values_[b][i] * multipliers[i];
         }
       }
     }
@@ -150,8 +152,6 @@ class TermTile final : public DesignTile {
     if (cells_.empty()) return;
     kernels_.add_lanes(&scattered_[d_], static_cast<Index>(cells_.size()), padded(count_), v, sums);
   }
-
-  std::vector<ScatteredColumn> scattered() override { return scattered_; }
 
  private:
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
@@ -262,7 +262,6 @@ class TermTile final : public DesignTile {
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;
   std::vector<TileVector> centred_;
-  std::vector<ScatteredColumn> scattered_;
   std::vector<const double*> streams_;
   // Whether the last product fetched the dense columns of the tile after it.
   bool fetched_ = false;

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "design/absorbed_design.h"
+#include "design/design.h"
 
 namespace fastirls {
 

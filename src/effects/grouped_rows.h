@@ -5,7 +5,7 @@
 // takes each group's weighted mean out of its rows, and is one pass.
 #pragma once
 
-#include "design/absorbed_design.h"
+#include "design/design.h"
 #include "effects/lanes.h"
 
 namespace fastirls {

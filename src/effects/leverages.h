@@ -1,7 +1,7 @@
 // The absorbed effects' share of each row's leverage.
 #pragma once
 
-#include "design/absorbed_design.h"
+#include "design/design.h"
 
 namespace fastirls {
 

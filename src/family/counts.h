@@ -29,7 +29,15 @@ class CountDistribution {
     kernels().exponentials(eta, padded(count), rows.mu);
     const double scale = 1 / theta_;
     for (Index i = 0; i < padded(count); ++i) rows.spread[i] = rows.mu[i] * scale;
-    if (scale > 0) kernels().logarithms_of_one_plus(rows.spread, padded(count), rows.spread);
+    if (scale == 0) return;
+    kernels().logarithms_of_one_plus(rows.spread, padded(count), rows.spread);
+    // With a tiny theta, a zero is still likely where the mean overflows.
+    constexpr double kHuge = 600;
+    for (Index i = 0; i < count; ++i) {
+      if (!(rows.spread[i] > kHuge)) continue;
+      rows.spread[i] = eta[i] - std::log(theta_);
+      rows.mu[i] = std::numeric_limits<double>::max() / 2;
+    }
   }
 
   ValueAndDerivatives at_zero(const Rows& rows, Index i) const {

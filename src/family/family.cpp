@@ -34,6 +34,10 @@ int infinite_side(double eta) { return std::isinf(eta) ? (eta > 0 ? 1 : -1) : 0;
 
 }  // namespace
 
+Index link_number(const std::string& name) {
+  return named(family_kernels().links, name) - family_kernels().links.first;
+}
+
 Family native_family(const std::string& link, double link_parameter,
                      const std::string& distribution, double parameter) {
   Family family;

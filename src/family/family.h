@@ -32,6 +32,9 @@ struct Link {
   void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
   // For an eta outside Family::accurate. It is null if mu keeps enough digits everywhere.
   LogTail (*log_tail)(double eta);
+  // See Tails in family/tails.h. It is null for a link that is not for probabilities.
+  void (*tails)(const double* eta, Index rows, double* below, double* above, double* density,
+                double* growth);
 };
 
 // The responses that a distribution admits. The last three give a zero a positive probability.
@@ -128,7 +131,9 @@ struct Family {
 // What a family costs for each row, in multiply-adds.
 constexpr double kFamilyWork = 100;
 
-// Throws std::invalid_argument for an unknown name.
+// A link's place in the table, by which it travels. Both throw std::invalid_argument for an unknown
+// name.
+Index link_number(const std::string& name);
 Family native_family(const std::string& link, double link_parameter,
                      const std::string& distribution, double parameter);
 

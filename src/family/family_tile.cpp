@@ -27,12 +27,12 @@ double FamilyTile::weighted_total(const TileVector& x) const {
   return sum;
 }
 
-void FamilyTile::cover_zero_weight(TileVector& x) const {
+void FamilyTile::cover_zero_weight(double* x) const {
   Index used = 0;
   while (used < count_ && prior_[used] == 0) ++used;
   const double value = used < count_ ? x[used] : 0;
   for (const int i : zero_weight_) x[i] = value;
-  x.pad_with_last(count_);
+  pad(x, count_, x[count_ - 1]);
 }
 
 void FamilyTile::load_prior() {
@@ -53,7 +53,7 @@ void FamilyTile::load(Index first, Index count) {
   count_ = count;
   load_prior();
   if (response_.y) read(response_.y, y_);
-  if (response_.prior) cover_zero_weight(y_);
+  if (response_.prior) cover_zero_weight(y_.data());
   if (response_.offset) read(response_.offset, offset_);
   binary_ = family_.proportions && family_kernels().all_binary(y_.data(), padded(count));
 }
@@ -89,7 +89,7 @@ RowValues FamilyTile::rows(const Means& means) const {
 const TileVector& FamilyTile::trials() {
   if (!response_.trials) return prior_;
   read(response_.trials, spare_);
-  cover_zero_weight(spare_);
+  cover_zero_weight(spare_.data());
   return spare_;
 }
 

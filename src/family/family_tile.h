@@ -15,6 +15,10 @@ struct Response {
   Numbers eta_start;
   // For cross-validation, each row's fold, from 1.
   const int* folds = nullptr;
+  // For several linear predictors: a column of offsets for each that has regressors, and a column
+  // for each category's share of the row.
+  Numbers offsets = {};
+  Numbers shares = {};
 };
 
 struct Means {
@@ -42,7 +46,7 @@ class FamilyTile {
   // own can neither leave the family's domain nor widen a range.
   const RowList& zero_weight() const { return zero_weight_; }
   bool none_has_weight() const { return static_cast<Index>(zero_weight_.size()) == count_; }
-  void cover_zero_weight(TileVector& x) const;
+  void cover_zero_weight(double* x) const;
   // Takes away a row's weight, until the next load.
   void set_aside(Index i);
   // Gives zero weight to a fold, or for its negative to all the other rows; zero brings all back.

@@ -3,7 +3,7 @@
 // A link gives eta from mu; mu and its slope dmu/deta from eta; and its curvature, which is the
 // second derivative of mu over the first. `a` is the link's parameter. A link for probabilities
 // whose tails are thin also gives them exactly, without those limits: see LogTail in
-// family/family.h.
+// family/family.h. One that can serve a likelihood of categories gives its `probabilities`.
 #pragma once
 
 #include "simd/maths.h"
@@ -15,6 +15,23 @@ struct Mean {
   Vec slope;
 };
 
+// mu, 1 - mu and the slope, without limits.
+struct Probabilities {
+  Vec below;
+  Vec above;
+  Vec density;
+};
+
+// For a distribution that is symmetric about zero, from its lesser tail.
+FASTIRLS_INLINE Probabilities symmetric(Vec eta, Vec tail, Vec density) {
+  return {eta > 0 ? 1 - tail : tail, eta > 0 ? tail : 1 - tail, density};
+}
+
+// Subnormal numbers would be slow.
+FASTIRLS_INLINE Vec exp_of_minus(Vec x) {
+  return x > 700 ? splat(0) : exp_moderate(-at_most(x, splat(700)));
+}
+
 FASTIRLS_INLINE Vec floored(Vec x) { return at_least(x, splat(kEpsilon)); }
 
 // A link's traits, unless it states others. See Link in family/family.h.
@@ -23,6 +40,7 @@ struct LinkDefaults {
   static constexpr bool kClamped = false;
   static constexpr bool kLogConcave = false;
   static constexpr std::nullptr_t log_tail = nullptr;
+  static constexpr std::nullptr_t probabilities = nullptr;
 };
 
 struct ProbabilityLink : LinkDefaults {
@@ -49,6 +67,10 @@ struct LogLink : LinkDefaults {
     return {mu, mu};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(1); }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    const Vec mu = eta > 0 ? splat(kNaN) : exp(eta);
+    return {mu, eta > 0 ? splat(kNaN) : -expm1_negative(at_most(eta, splat(0))), mu};
+  }
 };
 
 struct InverseLink : LinkDefaults {
@@ -125,6 +147,11 @@ struct LogitLink : ProbabilityLink {
     return {mu, abs(eta) > kEnd ? splat(kEpsilon) : mu / (1 + odds)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    const Vec odds = exp_of_minus(abs(eta));
+    const Vec large = 1 / (1 + odds);
+    return symmetric(eta, odds * large, odds * large * large);
+  }
   static LogTail log_tail(double eta) {
     const double odds = __builtin_exp(-__builtin_fabs(eta));
     const double large = 1 / (1 + odds);
@@ -148,6 +175,13 @@ struct ProbitLink : ProbabilityLink {
     return {eta > 0 ? 1 - tail : tail, floored(density)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -eta; }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    constexpr double kRootHalf = 0.7071067811865476;
+    constexpr double kPeak = 0.3989422804014327;
+    Vec tail = abs(eta) * kRootHalf;
+    for (Index lane = 0; lane < kLanes; ++lane) tail[lane] = __builtin_erfc(tail[lane]) / 2;
+    return symmetric(eta, tail, kPeak * exp_of_minus(eta * eta / 2));
+  }
   // The density over the tail is x + 1 / (x + 2 / (x + 3 / ...)), Laplace's continued fraction.
   static LogTail log_tail(double eta) {
     // Enough for all digits from x = 3.9 on.
@@ -176,12 +210,35 @@ struct CloglogLink : ProbabilityLink {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
     return 1 - hazard_at(eta);
   }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    const Vec hazard = exp(at_most(eta, splat(700)));
+    const Vec above = exp_of_minus(hazard);
+    return {-expm1_negative(-hazard), above, hazard * above};
+  }
   static LogTail log_tail(double eta) {
     // Beyond this the hazard goes on along its tangent, so that sums of squares stay finite.
     constexpr double kEnd = 200;
     const double hazard = __builtin_exp(eta < kEnd ? eta : kEnd);
     if (eta < 0) return {eta - hazard / 2, 1 - hazard / 2, -hazard / 2};
     return {eta < kEnd ? -hazard : -hazard * (1 + eta - kEnd), -hazard, -hazard};
+  }
+};
+
+// The mirror image of the complementary log-log.
+struct LoglogLink : ProbabilityLink {
+  static constexpr const char* kName = "loglog";
+  static constexpr bool kLogConcave = true;
+  static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return -log(-log(mu)); }
+  static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) {
+    const Probabilities exact = probabilities(eta);
+    return {clamp(exact.below, kEpsilon, 1 - kEpsilon), floored(exact.density)};
+  }
+  static FASTIRLS_INLINE Vec curvature(Vec eta, Vec mu, double a) {
+    return -CloglogLink::curvature(-eta, mu, a);
+  }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    const Probabilities mirrored = CloglogLink::probabilities(-eta);
+    return {mirrored.above, mirrored.below, mirrored.density};
   }
 };
 
@@ -199,6 +256,9 @@ struct CauchitLink : ProbabilityLink {
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
     return -2 * eta / (1 + eta * eta);
+  }
+  static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
+    return symmetric(eta, cauchy_tail(eta), 1 / (kPi * (1 + eta * eta)));
   }
 };
 
@@ -220,8 +280,22 @@ struct LinkOverRows {
       store(out + i, L::curvature(load(eta + i), load(mu + i), a));
     }
   }
-  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, L::kLogConcave,
-                                 eta,      mean,      curvature,   L::log_tail};
+  static void tails(const double* eta, Index rows, double* below, double* above, double* density,
+                    double* growth) {
+    for (Index i = 0; i < rows; i += kLanes) {
+      const Probabilities own = L::probabilities(load(eta + i));
+      store(below + i, own.below);
+      store(above + i, own.above);
+      store(density + i, own.density);
+      store(growth + i, own.density > 0 ? L::curvature(load(eta + i), own.below, 0) : splat(0));
+    }
+  }
+  static constexpr decltype(Link::tails) tails_if_any() {
+    if constexpr (std::is_function_v<decltype(L::probabilities)>) return tails;
+    return nullptr;
+  }
+  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, L::kLogConcave, eta,
+                                 mean,     curvature, L::log_tail, tails_if_any()};
 };
 
 // In any order, since a link is found by its name.
@@ -229,6 +303,7 @@ template <typename... L>
 constexpr Link kLinkTable[sizeof...(L)] = {LinkOverRows<L>::kLink...};
 constexpr const auto& kLinks =
     kLinkTable<IdentityLink, LogLink, InverseLink, InverseSquareLink, SqrtLink, PowerLink,
-               UnclampedPowerLink, BoxCoxLink, LogitLink, ProbitLink, CloglogLink, CauchitLink>;
+               UnclampedPowerLink, BoxCoxLink, LogitLink, ProbitLink, CloglogLink, LoglogLink,
+               CauchitLink>;
 
 }  // namespace fastirls::FASTIRLS_TARGET

@@ -16,9 +16,7 @@ struct SumsRequest {
   // Those whose Hessian products are wanted.
   Directions directions = {};
 
-  ProductPass pass(Index predictors = 1) const {
-    return {products, predictors, directions.vectors};
-  }
+  ProductPass pass() const { return {products, directions.vectors}; }
 };
 
 // A model at one position.

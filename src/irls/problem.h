@@ -1,7 +1,6 @@
 // What a fit knows of its data and its settings. It never sees a row.
 #pragma once
 
-#include "design/absorbed_design.h"
 #include "passes/rows.h"
 
 namespace fastirls {
@@ -23,8 +22,6 @@ struct Control {
 
 struct Problem {
   Rows rows;
-  // The design of local rows, if it has absorbed factors. Their levels then count as columns.
-  const AbsorbedDesign* absorbed = nullptr;
   Family family;
   Scaling scaling;
   Control control;
@@ -39,6 +36,10 @@ struct Problem {
   arma::vec base;
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }
+  // Those that are not the levels of absorbed factors, which only rows in memory can have.
+  Index regressors() const {
+    return columns() - (rows.local == nullptr ? 0 : rows.local->data.design.effects().levels());
+  }
   // The cost of a sweep over dense columns, in multiply-adds.
   double dense_work() const {
     return rows_with_weight * std::pow(static_cast<double>(columns()), 2);
@@ -49,21 +50,26 @@ struct Problem {
 struct NotFinite : std::exception {};
 struct NoValidStart : std::exception {};
 
-// Coefficients in the user's units from those of the standardised columns, for any number of linear
-// predictors; and back, for one.
+// What centring the columns takes from an intercept, given coefficients in the user's units.
+inline double centring_of(const Intercept& intercept, const Scaling& scaling, const arma::vec& b) {
+  double sum = 0;
+  for (Index j = intercept.first; j < intercept.end; ++j) sum += b[j] * scaling.centre[j];
+  return intercept.sign * sum;
+}
+
+// Coefficients in the user's units from those of the standardised columns, and back.
 inline arma::vec unstandardise(const Scaling& scaling, arma::vec coefficients) {
-  const arma::uword p = scaling.scale.size();
-  for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
-    auto own = coefficients.subvec(first, first + p - 1);
-    own %= arma::vec(scaling.scale);
-    own[0] -= arma::accu(own % arma::vec(scaling.centre));
-  }
+  if (coefficients.empty()) return coefficients;
+  coefficients %= arma::vec(scaling.scale);
+  for (const Intercept& own : scaling.intercepts())
+    coefficients[own.column] -= centring_of(own, scaling, coefficients);
   return coefficients;
 }
 
 inline arma::vec standardise(const Scaling& scaling, const arma::vec& coefficients) {
   arma::vec result = coefficients / arma::vec(scaling.scale);
-  if (!result.empty()) result[0] += arma::accu(coefficients % arma::vec(scaling.centre));
+  for (const Intercept& own : scaling.intercepts())
+    result[own.column] += centring_of(own, scaling, coefficients);
   return result;
 }
 

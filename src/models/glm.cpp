@@ -68,7 +68,7 @@ void add_gap(Tile& tile, const LinearPredictor& linear) {
   const Index rows = padded(tile.count);
   double* excess = tile.scratch.data();
   linear(tile, tile.scratch);
-  tile.rows.cover_zero_weight(tile.scratch);
+  tile.rows.cover_zero_weight(tile.scratch.data());
   kernels().add_scaled(-1, tile.now.eta.data(), rows, excess);
   kernels().multiply_rows(tile.weight(), excess, rows, excess);
   kernels().add_scaled(-1, excess, rows, tile.score());

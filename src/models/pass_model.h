@@ -11,16 +11,15 @@ struct LossTotals {
 };
 
 // The pass has a field `coefficients` and the Result LossTotals, and sets the tile's scores and
-// weights for this many linear predictors.
+// weights.
 template <typename Pass>
 class PassModel final : public Model {
  public:
-  PassModel(const Rows& rows, Pass pass, Index predictors = 1)
-      : rows_(rows), pass_(std::move(pass)), predictors_(predictors) {}
+  PassModel(const Rows& rows, Pass pass) : rows_(rows), pass_(std::move(pass)) {}
 
   Point expand(const Position& at, const SumsRequest& request) override {
     pass_.coefficients = at.coefficients;
-    auto [totals, quadratic] = rows_.reduce(pass_, request.pass(predictors_));
+    auto [totals, quadratic] = rows_.reduce(pass_, request.pass());
     if (!is_finite(quadratic)) throw NotFinite();
     return {at, request, std::move(quadratic), totals.loss, totals.eta, std::isfinite(totals.loss)};
   }
@@ -28,7 +27,6 @@ class PassModel final : public Model {
  private:
   const Rows& rows_;
   Pass pass_;
-  Index predictors_;
 };
 
 }  // namespace fastirls

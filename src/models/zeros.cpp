@@ -1,71 +1,67 @@
 // The likelihoods of counts whose zeros have a model of their own.
 #include "family/counts.h"
-#include "models/joint.h"
+#include "models/likelihood.h"
 
 namespace fastirls {
 namespace {
 
-CountDistribution distribution_at(const Counts& counts, const arma::vec& constants) {
-  return {constants.empty() ? counts.theta : std::exp(constants[0]), counts.largest};
-}
-
-// Puts rows' jets in the tile: a is the first predictor, and b the constant if there is one.
-struct JetWriter {
-  const JointTile& rows;
-  double* v = rows.score(0);
-  double* w = rows.weight(0, 0);
-  double* constant_v = rows.constants > 0 ? rows.score(rows.predictors) : rows.tile.spare.data();
-  double* constant_w = rows.constants > 0 ? rows.weight(rows.predictors, 0)
-                                          : rows.tile.spare.data();
+// Puts rows' derivatives in the tile: a is the first predictor, and b is log(theta).
+struct DerivativeWriter {
+  const LikelihoodTile& rows;
+  // The predictor that is log(theta). If the tile has no such one, those derivatives are dropped.
+  Index last;
+  bool has_theta = last < rows.tile.predictors;
+  double* unused = rows.tile.spare.data();
+  double* v = rows.tile.score(0);
+  double* w = rows.tile.weight(0, 0);
+  double* theta_v = has_theta ? rows.tile.score(last) : unused;
+  double* across = has_theta ? rows.tile.weight(last, 0) : unused;
+  double* theta_w = has_theta ? rows.tile.weight(last, last) : unused;
   double value = 0;
-  double among = 0;
 
   void write(Index i, const ValueAndDerivatives& own) {
-    const ValueAndDerivatives jet = rows.prior()[i] * own;
-    value += jet.value;
-    among -= jet.bb;
-    v[i] = jet.a;
-    w[i] = -jet.aa;
-    constant_v[i] = jet.b;
-    constant_w[i] = -jet.ab;
-  }
-  double finish() const {
-    if (rows.constants > 0) rows.among_constants[0] += among;
-    return value;
+    const ValueAndDerivatives row = rows.prior()[i] * own;
+    value += row.value;
+    v[i] = row.a;
+    w[i] = -row.aa;
+    theta_v[i] = row.b;
+    across[i] = -row.ab;
+    theta_w[i] = -row.bb;
   }
 };
 
-double counted(const JointTile& rows, const CountDistribution& counts, Seen seen) {
+double counted(const LikelihoodTile& rows, const CountDistribution& counts, Likelihood::Kind kind) {
   const double* eta = rows.eta(0);
   CountDistribution::Rows means;
   counts.load(eta, rows.tile.count, means);
-  JetWriter out{rows};
+  DerivativeWriter out{rows, 1};
   for (Index i = 0; i < rows.tile.count; ++i) {
     const double y = rows.y()[i];
-    ValueAndDerivatives jet =
+    ValueAndDerivatives own =
         rows.prior()[i] > 0 ? counts.at_zero(means, i) : ValueAndDerivatives{};
     if (rows.prior()[i] > 0 && y > 0) {
-      if (seen == Seen::truncated) jet = jet + -1 * complement(jet);
-      jet = seen == Seen::censored ? complement(jet) : jet + counts.above_zero(y, eta[i], means, i);
+      if (kind == Likelihood::Kind::truncated) own = own + -1 * complement(own);
+      own = kind == Likelihood::Kind::censored ? complement(own)
+                                               : own + counts.above_zero(y, eta[i], means, i);
     }
-    out.write(i, jet);
+    out.write(i, own);
   }
-  return out.finish();
+  return out.value;
 }
 
 // With F the probability of a structural zero and f that of the count, a row's likelihood is
 // F + (1 - F) f for a zero, and (1 - F) f otherwise.
-double inflated(const JointTile& rows, const CountDistribution& counts, Latent latent) {
+double inflated(const LikelihoodTile& rows, const CountDistribution& counts, const Link& link) {
   const Index count = rows.tile.count;
   const double* eta = rows.eta(0);
   CountDistribution::Rows means;
   counts.load(eta, count, means);
-  const Tails tails(latent, rows.eta(1), count);
-  JetWriter out{rows};
-  double* v = rows.score(1);
-  double* w = rows.weight(1, 1);
-  double* with_count = rows.weight(1, 0);
-  double* with_theta = rows.constants > 0 ? rows.weight(2, 1) : rows.tile.spare.data();
+  const Tails tails(link, rows.eta(1), count);
+  DerivativeWriter out{rows, 2};
+  double* v = rows.tile.score(1);
+  double* w = rows.tile.weight(1, 1);
+  double* with_count = rows.tile.weight(1, 0);
+  double* with_theta = out.has_theta ? rows.tile.weight(2, 1) : out.unused;
   double* factors = rows.tile.scratch.data();
   for (Index i = 0; i < count; ++i) {
     const double y = rows.y()[i];
@@ -93,25 +89,18 @@ double inflated(const JointTile& rows, const CountDistribution& counts, Latent l
     with_count[i] = mixed == 0 ? 0 : -prior * mixed * zero.a;
     with_theta[i] = mixed == 0 ? 0 : -prior * mixed * zero.b;
   }
-  return out.finish() + rows.weighted_logs(factors);
+  return out.value + rows.weighted_logs(factors);
 }
 
 }  // namespace
 
-Likelihood count_likelihood(const Counts& counts, Seen seen) {
-  return {1, Index{std::isnan(counts.theta)}, [=](const arma::vec& constants) {
-            return [seen, own = distribution_at(counts, constants)](const JointTile& tile) {
-              return counted(tile, own, seen);
-            };
-          }};
-}
-
-Likelihood inflated_likelihood(const Counts& counts, Latent latent) {
-  return {2, Index{std::isnan(counts.theta)}, [=](const arma::vec& constants) {
-            return [latent, own = distribution_at(counts, constants)](const JointTile& tile) {
-              return inflated(tile, own, latent);
-            };
-          }};
+TileLikelihood count_likelihood(const Likelihood& likelihood, double theta) {
+  return [likelihood,
+          counts = CountDistribution(theta, likelihood.largest)](const LikelihoodTile& rows) {
+    return likelihood.kind == Likelihood::Kind::inflated
+               ? inflated(rows, counts, likelihood.probability())
+               : counted(rows, counts, likelihood.kind);
+  };
 }
 
 }  // namespace fastirls

@@ -2,6 +2,7 @@
 // field by field, according to the fields' types.
 #pragma once
 
+#include <memory>
 #include <stdexcept>
 
 #include "base/armadillo.h"
@@ -12,6 +13,11 @@
 namespace fastirls {
 
 using Message = std::vector<double>;
+
+// An array in this process's memory. It is left out of a message, and all the results that are
+// merged have the same one.
+using LocalArray = std::shared_ptr<const Buffer>;
+inline void write(const LocalArray& /*x*/, Message& /*message*/) {}
 
 template <typename T>
 void write(const T& x, Message& message) {
@@ -39,7 +45,7 @@ class Reader {
       x = static_cast<T>(message_.at(place_++));
     } else if constexpr (kHasFields<T>) {
       std::apply([&](auto&... fields) { (fill(fields), ...); }, fields_of(x));
-    } else {
+    } else if constexpr (!std::is_same_v<T, LocalArray>) {
       x.resize(next<std::size_t>());
       for (auto& element : x) fill(element);
     }
@@ -59,6 +65,7 @@ class Reader {
 // Merging makes `to` the result for the rows of both, and may empty `from`. Sums add and ranges
 // widen; a type with another rule has an overload of its own.
 inline void merge(double& to, double& from, const Executor& /*executor*/) { to += from; }
+inline void merge(LocalArray& /*to*/, LocalArray& /*from*/, const Executor& /*executor*/) {}
 inline void merge(Range& to, Range& from, const Executor& /*executor*/) { widen(to, from); }
 
 inline void merge(std::vector<double>& to, std::vector<double>& from,

@@ -22,29 +22,6 @@ struct Outputs {
   double* ones = nullptr;
 };
 
-// Each row's weight, from the last sweep that was asked to keep them. One array serves all the
-// sweeps, so a stamp says whose weights it has.
-class KeptWeights {
- public:
-  double* renew(Index rows) {
-    values_.resize(rows);
-    stamp_ = ++sweeps_;
-    return values_.data();
-  }
-  double stamp() const { return stamp_; }
-  bool are_those_of(double stamp) const { return stamp > 0 && stamp == stamp_; }
-  // The caller may exchange them for the weights of an earlier sweep.
-  Buffer& take() {
-    stamp_ = 0;
-    return values_;
-  }
-
- private:
-  Buffer values_;
-  double stamp_ = 0;
-  double sweeps_ = 0;
-};
-
 // Rows in this process's memory.
 struct Data {
   const Design& design;
@@ -52,7 +29,15 @@ struct Data {
   Response response;
   Executor executor;
   Outputs outputs = {};
-  mutable KeptWeights kept = {};
+  // Fresh memory costs page faults, so an array that no result holds any more is used again.
+  mutable std::vector<std::shared_ptr<Buffer>> arrays = {};
+
+  std::shared_ptr<Buffer> row_array() const {
+    for (const auto& array : arrays) {
+      if (array.use_count() == 1) return array;
+    }
+    return arrays.emplace_back(std::make_shared<Buffer>(design.rows()));
+  }
 
   // Coefficients in the form that DesignTile::multiply() takes.
   std::vector<double> spread(const arma::vec& coefficients) const {
@@ -66,12 +51,17 @@ struct Data {
 class Tile {
  public:
   explicit Tile(const Data& data)
-      : family(data.family), x(data.design.make_tile()), rows(data.family, data.response) {}
+      : family(data.family),
+        x(data.design.make_tile()),
+        rows(data.family, data.response),
+        predictors(data.design.predictors()),
+        scores_(predictors * kTileRows),
+        weights_(predictors * (predictors + 1) / 2 * kTileRows) {}
 
   // For a loss L and linear predictors k >= l, each row's -dL/deta_k / 2, and the second derivative
   // of L / 2 or its expectation.
-  double* score(Index k = 0) { return column(scores_, k); }
-  double* weight(Index k = 0, Index l = 0) { return column(weights_, k * (k + 1) / 2 + l); }
+  double* score(Index k = 0) { return &scores_[k * kTileRows]; }
+  double* weight(Index k = 0, Index l = 0) { return &weights_[(k * (k + 1) / 2 + l) * kTileRows]; }
 
   // Whether a move of eta takes a row more than 1 towards a perfect fit.
   bool separates(Index i, double move) const { return family.side(rows.y()[i]) * move > 1; }
@@ -79,6 +69,7 @@ class Tile {
   const Family& family;
   std::unique_ptr<DesignTile> x;
   FamilyTile rows;
+  Index predictors;
   Index first = 0;
   Index count = 0;
   // At the end of a step, and at its start.
@@ -86,19 +77,16 @@ class Tile {
   Means before;
   TileVector scratch;
   TileVector spare;
+  // Room for dense columns, and for values of the linear predictors.
   Buffer expanded;
+  Buffer linear;
   // The segment's running sums, for the one pass of a sweep that asks for them.
   double* sums = nullptr;
   Worker* worker = nullptr;
 
  private:
-  static double* column(std::vector<TileVector>& columns, std::size_t k) {
-    if (k >= columns.size()) columns.resize(k + 1);
-    return columns[k].data();
-  }
-
-  std::vector<TileVector> scores_;
-  std::vector<TileVector> weights_;
+  Buffer scores_;
+  Buffer weights_;
 };
 
 // A pass, made ready for some rows. Its functions may refer to the pass and to the data.

@@ -67,7 +67,7 @@ struct MeanPredictor {
     if (at.origin == Origin::response) tile.rows.start_eta(means.eta);
     if (at.origin == Origin::constant) means.eta.fill(at.constant);
     if (within.bounded()) kernels().confine(within, padded(tile.count), means.eta.data());
-    tile.rows.cover_zero_weight(means.eta);
+    tile.rows.cover_zero_weight(means.eta.data());
     tile.rows.evaluate(means, external);
   }
 

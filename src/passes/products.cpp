@@ -5,41 +5,20 @@
 namespace fastirls {
 namespace {
 
-// One step of each row's W = L D L': column k of the weights becomes that of L, and the weights and
-// scores of the later predictors become what is left of them.
-void eliminate(Tile& tile, Index k, Index predictors) {
-  for (Index l = predictors - 1; l > k; --l) {
-    for (Index i = 0; i < tile.count; ++i) {
-      const double pivot = tile.weight(k, k)[i];
-      const double share = pivot == 0 ? 0 : tile.weight(l, k)[i] / pivot;
-      for (Index j = k + 1; j <= l; ++j) tile.weight(l, j)[i] -= share * tile.weight(j, k)[i];
-      tile.score(l)[i] -= share * tile.score(k)[i];
-      tile.weight(l, k)[i] = share;
-    }
-  }
-}
-
-// Adds to a triangle the rows of predictor k whose weights have this sign.
-void absorb(Tile& tile, Index p, Index k, Index predictors, double sign, QrTriangle& triangle) {
+// Adds to a triangle the rows whose weights have this sign.
+void add_to_triangle(Tile& tile, Index p, double sign, QrTriangle& triangle) {
   const Index rows = padded(tile.count);
-  const double* w = tile.weight(k, k);
-  const double* v = tile.score(k);
-  tile.expanded.resize((p * predictors + 1) * kTileStride);
-  const auto column = [&](Index l, Index j) { return &tile.expanded[(l * p + j) * kTileStride]; };
+  const double* w = tile.weight();
+  const double* v = tile.score();
+  tile.expanded.resize((p + 1) * kTileStride);
   double* root = tile.scratch.data();
-  double* z = column(predictors, 0);
+  double* z = &tile.expanded[p * kTileStride];
   for (Index i = 0; i < rows; ++i) {
     root[i] = sign * w[i] < 0 ? 0 : std::sqrt(sign * w[i]);
     z[i] = root[i] > 0 ? v[i] / root[i] : 0;
   }
-  std::fill(column(0, 0), column(k, 0), 0);
-  tile.x->expand(column(k, 0));
-  for (Index j = 0; j < p; ++j) {
-    kernels().multiply_rows(column(k, j), root, rows, column(k, j));
-    for (Index l = k + 1; l < predictors; ++l)
-      kernels().multiply_rows(column(k, j), tile.weight(l, k), rows, column(l, j));
-  }
-  triangle.absorb({column(0, 0), kTileStride, p * predictors + 1, rows}, *tile.worker);
+  tile.x->expand(root, tile.expanded.data());
+  triangle.add_rows({tile.expanded.data(), kTileStride, p + 1, rows}, *tile.worker);
 }
 
 }  // namespace
@@ -52,70 +31,50 @@ bool is_finite(const Quadratic& quadratic) {
          finite(quadratic.positive.values) && finite(quadratic.hessian_products);
 }
 
-// Each pair of predictors has a block of the running sums, laid out by the design. The Hessian
-// products follow.
+// The running sums are laid out by the design. The Hessian products follow.
 Sweep<Quadratic> ProductPass::on(const Data& data) const {
   const Design& design = data.design;
   const Index p = design.columns();
+  if (products == Products::triangles && design.predictors() > 1)
+    throw std::logic_error("QR is for one linear predictor");
   const bool with_gram = products == Products::gram || products == Products::rough_gram;
   const auto accumulate =
       products == Products::rough_gram ? &DesignTile::accumulate_roughly : &DesignTile::accumulate;
-  const Index block = design.sums_size(with_gram);
-  const Index pairs = predictors * (predictors + 1) / 2;
-  const auto hessian_products =
-      std::make_shared<const HessianProducts>(data, directions, predictors);
-  double* kept = products == Products::weights ? data.kept.renew(design.rows()) : nullptr;
-  const double stamp = kept == nullptr ? 0 : data.kept.stamp();
+  const Index own_sums = padded(design.sums_size(with_gram));
+  const auto hessian = std::make_shared<const HessianProducts>(data, directions);
+  const std::shared_ptr<Buffer> weights =
+      products == Products::weights ? data.row_array() : nullptr;
 
   Sweep<Quadratic> sweep{[=](Tile& tile, Quadratic& result) {
-    double* sums = tile.sums;
-    for (Index k = 0; k < predictors; ++k) {
+    for (Index k = 0; k < tile.predictors; ++k) {
       pad(tile.score(k), tile.count, 0);
-      for (Index l = 0; l <= k; ++l, sums += block) {
-        pad(tile.weight(k, l), tile.count, 0);
-        (*tile.x.*accumulate)(with_gram ? tile.weight(k, l) : nullptr, tile.score(k), sums,
-                              *tile.worker);
-      }
+      for (Index l = 0; l <= k; ++l) pad(tile.weight(k, l), tile.count, 0);
     }
-    if (kept != nullptr) std::copy_n(tile.weight(), tile.count, kept + tile.first);
-    hessian_products->add(tile, tile.sums + padded(pairs * block));
-    for (Index k = 0; k < predictors && products == Products::triangles; ++k) {
-      eliminate(tile, k, predictors);
-      absorb(tile, p, k, predictors, 1, result.positive);
-      const double* w = tile.weight(k, k);
-      if (*std::min_element(w, w + tile.count) < 0)
-        absorb(tile, p, k, predictors, -1, result.negative);
-    }
+    const double* w = tile.weight();
+    (*tile.x.*accumulate)(with_gram ? w : nullptr, tile.score(), tile.sums, *tile.worker);
+    if (weights) std::copy_n(w, tile.count, weights->data() + tile.first);
+    hessian->add(tile, tile.sums + own_sums);
+    if (products != Products::triangles) return;
+    add_to_triangle(tile, p, 1, result.positive);
+    if (*std::min_element(w, w + tile.count) < 0) add_to_triangle(tile, p, -1, result.negative);
   }};
-  sweep.sums = padded(pairs * block) + hessian_products->sums_size();
-  sweep.work = static_cast<double>(pairs) * design.work_per_row(with_gram) -
-               design.work_per_row(false) + hessian_products->work_per_row();
+  sweep.sums = own_sums + hessian->sums_size();
+  sweep.work =
+      design.work_per_row(with_gram) - design.work_per_row(false) + hessian->work_per_row();
   if (products == Products::triangles) {
     // In units of the triangle's size, a row costs four multiply-adds. A merge costs as much as p
     // rows, which for this many columns is what Segments allows for adding one number.
     constexpr Index kRowWork = 4;
     constexpr Index kColumnsPerSum = 100;
-    const Index size = p * predictors * p * predictors;
-    sweep.work += static_cast<double>(kRowWork * size * predictors);
-    sweep.merging = size * (1 + p / kColumnsPerSum);
+    sweep.work += static_cast<double>(kRowWork * p * p);
+    sweep.merging = p * p * (1 + p / kColumnsPerSum);
   }
   sweep.collect = [=, &design](const double* sums, Quadratic& result) {
-    result.hessian_products = hessian_products->collect(sums + padded(pairs * block));
-    result.stamp = stamp;
-    result.score.resize(p * predictors);
-    if (with_gram && predictors > 1) result.gram = zero_gram({p * predictors, 0, 0});
-    for (Index k = 0; k < predictors; ++k) {
-      for (Index l = 0; l <= k; ++l, sums += block) {
-        Gram part = with_gram ? zero_gram(design.shape()) : Gram();
-        std::fill_n(result.score.data() + k * p, p, 0);
-        design.collect(sums, result.score.data() + k * p, with_gram ? &part : nullptr);
-        if (predictors == 1) {
-          result.gram = std::move(part);
-        } else if (with_gram) {
-          result.gram.add_block(l * p, k * p, unshifted(std::move(part)));
-        }
-      }
-    }
+    result.hessian_products = hessian->collect(sums + own_sums);
+    result.weights = weights;
+    result.score.assign(p, 0);
+    if (with_gram) result.gram = zero_gram(design.shape());
+    design.collect(sums, result.score.data(), with_gram ? &result.gram : nullptr);
   };
   return sweep;
 }

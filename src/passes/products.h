@@ -6,11 +6,11 @@
 
 namespace fastirls {
 
-// X'v alone; with X'WX as a matrix, as one of single precision or as QR triangles; or with W
-// itself, in Data::kept.
-enum class Products : std::uint8_t { score, gram, rough_gram, triangles, weights };
+// Nothing; X'v alone; or with X'WX as a matrix, as one of single precision or as QR triangles; or
+// with W itself.
+enum class Products : std::uint8_t { none, score, gram, rough_gram, triangles, weights };
 
-// A loss near a point. The coefficients of several linear predictors stand one after another.
+// A loss near a point.
 struct Quadratic {
   std::vector<double> score;
   Gram gram;
@@ -19,8 +19,7 @@ struct Quadratic {
   QrTriangle negative;
   // X'W(Xv) for each of the pass's directions v.
   std::vector<double> hessian_products;
-  // Of the weights, if they were kept.
-  double stamp = 0;
+  LocalArray weights;
 };
 
 bool is_finite(const Quadratic& quadratic);
@@ -34,7 +33,6 @@ inline void merge(Gram& to, Gram& from, const Executor& executor) {
 
 struct ProductPass {
   Products products = Products::score;
-  Index predictors = 1;
   std::vector<arma::vec> directions = {};
 
   using Result = Quadratic;

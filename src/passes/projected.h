@@ -3,7 +3,7 @@
 // The rows' prior weights stand for W.
 #pragma once
 
-#include "design/absorbed_design.h"
+#include "design/effects.h"
 #include "effects/lanes.h"
 #include "passes/pass.h"
 

@@ -11,6 +11,7 @@ struct ShiftPass {
 
   struct Result {
     double squares = 0;
+    double rows = 0;
     Range shifts;
   };
 
@@ -27,6 +28,8 @@ struct ShiftPass {
         v[i] = prior[i] == 0 ? 0 : -prior[i] * shift[i];
         if (prior[i] != 0) widen(shifts, shift[i]);
       }
+      result.rows +=
+          static_cast<double>(tile.count - static_cast<Index>(tile.rows.zero_weight().size()));
       result.squares -= kernels().dot(v, shift.data(), tile.count);
       widen(result.shifts, shifts);
     }};

@@ -67,7 +67,7 @@ class ColumnProber final : public Prober {
       std::copy_n(tile.score(), tile.count, &scores_[tile.first]);
       std::copy_n(tile.weight(), tile.count, &weights_[tile.first]);
     }};
-    const BatchPass<Pass> batch{{{fold, pass, {Products::score, kNoProducts}}}};
+    const BatchPass<Pass> batch{{{fold, pass, {Products::none}}}};
     return std::get<0>(rows_.reduce({}, batch, keep)).parts.at(0).own;
   }
 

@@ -57,12 +57,14 @@ Sweep<LanePass::Result> LanePass::on(const Data& data) const {
   sweep.add = [=](Tile& tile, Result& result) {
     tile.expanded.resize(2 * tables.lanes() * kTileStride);
     for (Index lane = 0; lane < count; lane += kWidestVector) {
-      tile.x->multiply_lanes(&(*table)[tables.at(lane)], nullptr, product_in(tile, lane));
+      tile.x->regressors().multiply_lanes(&(*table)[tables.at(lane)], nullptr,
+                                          product_in(tile, lane));
       std::fill_n(scores_in(tile, lane), kWidestVector * kTileStride, 0);
     }
     inner.add(tile, result);
     for (Index lane = 0; lane < count; lane += kWidestVector)
-      tile.x->accumulate_lanes(scores_in(tile, lane), tile.sums + inner.sums + tables.at(lane));
+      tile.x->regressors().accumulate_lanes(scores_in(tile, lane),
+                                            tile.sums + inner.sums + tables.at(lane));
   };
   sweep.collect = [=, &design = data.design](const double* sums, Result& result) {
     inner.collect(sums, result);
@@ -107,11 +109,12 @@ Sweep<HeldOutPass::Result> HeldOutPass::on(const Data& data) const {
     tile.expanded.resize(kWidestVector * kTileStride);
     for (Index lane = 0; lane < count && !rows.empty(); ++lane) {
       if (lane % kWidestVector == 0)
-        tile.x->multiply_lanes(&(*table)[tables.at(lane)], shifts, product_in(tile, 0));
+        tile.x->regressors().multiply_lanes(&(*table)[tables.at(lane)], shifts,
+                                            product_in(tile, 0));
       Means& now = tile.now;
       std::copy_n(product_in(tile, lane % kWidestVector), tile.count, now.eta.data());
       add_offset(tile, now.eta);
-      tile.rows.cover_zero_weight(now.eta);
+      tile.rows.cover_zero_weight(now.eta.data());
       tile.rows.evaluate(now, {});
       tile.rows.unit_deviances(now.mu, tile.scratch);
       for (const int i : rows) {

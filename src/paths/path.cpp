@@ -100,8 +100,7 @@ void cross_validate(const Problem& problem, Prober& prober, const PathRequest& r
 
 FoldTotals fold_totals(const Problem& problem, int folds) {
   BatchPass<PriorPass> batch;
-  for (int fold = 1; fold <= folds; ++fold)
-    batch.parts.push_back({-fold, {}, {Products::score, kNoProducts}});
+  for (int fold = 1; fold <= folds; ++fold) batch.parts.push_back({-fold, {}, {Products::none}});
   FoldTotals totals;
   const auto [result] = problem.rows.reduce(batch);
   for (const auto& part : result.parts) {

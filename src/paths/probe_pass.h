@@ -60,7 +60,7 @@ struct PriorPass {
   }
 };
 
-// A pass on the rows that a fold leaves, and unless `predictors` is zero, its products.
+// A pass on the rows that a fold leaves, and its products.
 template <typename Pass>
 struct FoldPass {
   int fold = 0;
@@ -100,7 +100,7 @@ struct BatchPass {
     Sweep<Result> sweep;
     for (const FoldPass<Pass>& part : parts) {
       if (part.fold != 0) folds_of(data);
-      const bool summed = part.products.predictors > 0;
+      const bool summed = part.products.products != Products::none;
       ready->push_back(
           {part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});
       sweep.sums += padded(ready->back().products.sums);
@@ -130,7 +130,5 @@ struct BatchPass {
     return sweep;
   }
 };
-
-constexpr Index kNoProducts = 0;
 
 }  // namespace fastirls

@@ -98,10 +98,10 @@ class SweepingProber final : public Prober {
     BatchPass<ConvexPass> batch;
     for (const Probe& probe : probes) {
       const bool curved = probe.depth == Depth::curvature;
+      const Products wanted = curved ? Products::gram : Products::score;
       batch.parts.push_back({probe.fold,
                              {{{all_coefficients(probe)}, curved}},
-                             {curved ? Products::gram : Products::score,
-                              probe.depth == Depth::deviance ? kNoProducts : 1}});
+                             {probe.depth == Depth::deviance ? Products::none : wanted}});
     }
     return std::get<0>(problem_.rows.reduce(batch)).parts;
   }
@@ -113,7 +113,7 @@ class SweepingProber final : public Prober {
       const auto lane = static_cast<Index>(pass.batch.parts.size());
       pass.batch.parts.push_back({probe.fold,
                                   {{{{all_coefficients(probe), Origin::tile}, curved}}, lane},
-                                  {Products::gram, curved ? 1 : kNoProducts}});
+                                  {curved ? Products::gram : Products::none}});
     }
     return std::get<0>(problem_.rows.reduce(pass)).parts;
   }

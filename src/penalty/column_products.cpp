@@ -93,7 +93,9 @@ class ColumnProducts::Weighted final : public Curvature {
 };
 
 ColumnProducts::ColumnProducts(const Design& design, Numbers prior, Executor executor)
-    : rows_(design.rows()), whole_(design.whole_columns(prior)), executor_(std::move(executor)) {
+    : rows_(design.rows()),
+      whole_(design.regressors().whole_columns(prior)),
+      executor_(std::move(executor)) {
   for (Index j = 0; j < design.columns(); ++j)
     work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
 }

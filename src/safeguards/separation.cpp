@@ -125,9 +125,14 @@ arma::vec visible_part(const Problem& problem, arma::vec direction, const arma::
   const arma::vec moves = arma::abs(direction) % sizes;
   direction(arma::find(moves < kVisible * moves.max() && sizes > 0)).zeros();
   arma::vec user = unstandardise(problem.scaling, direction);
+  const Scaling& scaling = problem.scaling;
   const arma::vec shifts =
-      direction % arma::vec(problem.scaling.scale) % arma::vec(problem.scaling.centre);
-  if (std::abs(user[0]) < kVisible * arma::accu(arma::abs(shifts))) user[0] = 0;
+      arma::abs(direction % arma::vec(scaling.scale) % arma::vec(scaling.centre));
+  for (const Intercept& own : scaling.intercepts()) {
+    const double cancelled =
+        std::accumulate(shifts.begin() + own.first, shifts.begin() + own.end, 0.0);
+    if (std::abs(user[own.column]) < kVisible * cancelled) user[own.column] = 0;
+  }
   return user;
 }
 
@@ -209,12 +214,13 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
   }
 }
 
-double separable_rows(const Problem& problem) {
+Separation find_separation(Problem problem) {
   try {
-    const Finding found = complete(problem, problem.fixed, {});
-    return found.decided ? found.ray.rows : kNaN;
+    problem.rows_with_weight =
+        std::get<0>(problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())})).rows;
+    return describe(problem, problem.fixed, complete(problem, problem.fixed, {}));
   } catch (const NotFinite&) {
-    return kNaN;
+    return {{}, 0, 0, false};
   }
 }
 

@@ -44,7 +44,7 @@ struct Separation {
 Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& solver,
                            const Position& fitted);
 
-// How many rows the coefficients that are not held can separate; NaN if that stays undecided.
-double separable_rows(const Problem& problem);
+// The same without a fit, for the coefficients that are not fixed.
+Separation find_separation(Problem problem);
 
 }  // namespace fastirls

@@ -113,9 +113,6 @@ struct Kernels {
   void (*logarithms)(const double* x, Index rows, double* out);
   void (*logarithms_of_one_plus)(const double* x, Index rows, double* out);
   void (*exponentials)(const double* x, Index rows, double* out);
-  // See Tails in family/latent.h.
-  void (*logistic)(const double* z, Index rows, double* below, double* above, double* density,
-                   double* growth);
 };
 
 // Those of the instruction set in use; see targets/target.h.

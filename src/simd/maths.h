@@ -167,19 +167,4 @@ inline void exponentials(const double* x, Index rows, double* out) {
   for (Index i = 0; i < rows; i += kLanes) store(out + i, exp(load(x + i)));
 }
 
-inline void logistic(const double* z, Index rows, double* below, double* above, double* density,
-                     double* growth) {
-  for (Index i = 0; i < rows; i += kLanes) {
-    const Vec size = abs(load(z + i));
-    // Subnormal numbers would be slow.
-    const Vec odds = size > 700 ? splat(0) : exp_moderate(-at_most(size, splat(700)));
-    const Vec large = 1 / (1 + odds);
-    const Vec small = odds * large;
-    store(below + i, load(z + i) > 0 ? large : small);
-    store(above + i, load(z + i) > 0 ? small : large);
-    store(density + i, small * large);
-    store(growth + i, load(z + i) > 0 ? small - large : large - small);
-  }
-}
-
 }  // namespace fastirls::FASTIRLS_TARGET

@@ -1,7 +1,6 @@
 #include "steps/absorbed.h"
 
 #include "irls/convergence.h"
-#include "passes/shifts.h"
 
 namespace fastirls {
 namespace {
@@ -25,19 +24,17 @@ Accuracy accuracy_at(const Problem& problem, const Point& point) {
 
 AbsorbedSolver::AbsorbedSolver(const Problem& problem)
     : problem_(problem),
-      kept_(problem.rows.local->data.kept),
       tolerance_(std::clamp(kLoose * std::pow(problem.all_rows / kManyRows, 1.5), kTight, kLoose)),
       projection_(problem) {}
 
 arma::vec AbsorbedSolver::effects_of(const std::vector<double>& score) const {
-  const Index levels = problem_.absorbed->effects().levels();
+  const Index levels = problem_.columns() - problem_.regressors();
   return {score.data() + problem_.columns() - levels, static_cast<arma::uword>(levels)};
 }
 
 // As for any design, the rank is decided once, under the prior weights.
 void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
-  problem_.rows.reduce(ShiftPass{arma::zeros(problem_.columns())}, ProductPass{Products::weights});
-  projection_.weigh(kept_.take());
+  projection_.weigh(under_prior_weights(problem_, {Products::weights}).weights);
   projection_.restart(problem_.fixed);
   Aliasing& found = aliasing_.emplace(Aliasing{problem_.fixed, {}});
   projection_.orthogonalise(kTight, {}, {}, &found);
@@ -49,11 +46,12 @@ void AbsorbedSolver::decide_rank(arma::vec& coefficients) {
 bool AbsorbedSolver::factorise(Point& point) {
   // A regressor of which less is left may be aliased.
   constexpr double kDoubtfulShare = 1e-7;
-  if (!kept_.are_those_of(point.quadratic.stamp)) return false;
+  LocalArray weights = std::move(point.quadratic.weights);
+  if (!weights) return false;
   // The rows that separation leaves are always looked into.
   bool doubtful = !aliasing_ && !problem_.rows.set_aside.empty();
   if (!doubtful) {
-    projection_.weigh(kept_.take());
+    projection_.weigh(std::move(weights));
     score_ = point.quadratic.score;
     effects_step_ =
         projection_.orthogonalise(tolerance_, effects_of(score_), accuracy_at(problem_, point));
@@ -108,7 +106,7 @@ arma::vec AbsorbedSolver::divide(const std::vector<double>& score) const {
 
 std::optional<arma::vec> AbsorbedSolver::divide_singular(const Quadratic& sums) const {
   if (!singular_) singular_.emplace(problem_);
-  singular_->weigh(kept_.take());
+  singular_->weigh(sums.weights);
   singular_->restart(left_out());
   Aliasing free{left_out(), {}};
   const arma::vec effects = singular_->orthogonalise(kTight, effects_of(sums.score), {}, &free);

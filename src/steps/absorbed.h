@@ -39,7 +39,6 @@ class AbsorbedSolver final : public RankedSolver {
                  const arma::vec& effects) const;
 
   const Problem& problem_;
-  KeptWeights& kept_;
   double tolerance_;
   // Solving uses their working memory, and teaches them how the data are connected.
   mutable Projection projection_;

@@ -24,8 +24,13 @@ constexpr double kBlinding = 1e3;
 
 // The norms of the constants that centring took from the columns.
 arma::vec centre_norms(const Problem& problem, const CholeskyFactor& root) {
-  return arma::abs(arma::vec(problem.scaling.centre) % arma::vec(problem.scaling.scale)) *
-         root.norms[0];
+  const Scaling& scaling = problem.scaling;
+  arma::vec norms(problem.columns(), arma::fill::zeros);
+  for (const Intercept& own : scaling.intercepts()) {
+    for (Index j = own.first; j < own.end; ++j)
+      norms[j] = std::abs(scaling.centre[j] * scaling.scale[j]) * root.norms[own.column];
+  }
+  return norms;
 }
 
 double tolerance(const CholeskyFactor& root, const arma::vec& centres, Index column,
@@ -36,10 +41,6 @@ double tolerance(const CholeskyFactor& root, const arma::vec& centres, Index col
   const double own = root.norms[column];
   return std::max(
       {kOwnShare * own, kStorageShare * centres[column], std::min(combined, kLargestShare * own)});
-}
-
-Quadratic under_prior_weights(const Problem& problem, const ProductPass& products) {
-  return std::get<1>(problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())}, products));
 }
 
 // Multiples of the golden ratio spread evenly, so what is left of two columns cannot cancel.
@@ -152,7 +153,7 @@ bool may_hide_aliasing(const Problem& problem, const CholeskyFactor& root,
 CholeskyFactor accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& left_out) {
   Refinement refined = refine(gram, {}, {}, left_out, kLeastShare, problem.executor);
   while (!refined.accurate) {
-    const Quadratic sums = under_prior_weights(problem, {Products::score, 1, refined.next.vectors});
+    const Quadratic sums = under_prior_weights(problem, {Products::score, refined.next.vectors});
     refined =
         refine(gram, refined.next, sums.hessian_products, left_out, kLeastShare, problem.executor);
   }
@@ -207,6 +208,10 @@ Aliasing find_aliasing(const Problem& problem) {
 
 }  // namespace
 
+Quadratic under_prior_weights(const Problem& problem, const ProductPass& products) {
+  return std::get<1>(problem.rows.reduce(ShiftPass{arma::zeros(problem.columns())}, products));
+}
+
 arma::vec Aliasing::dependence(Index column) const {
   if (const auto found = combinations.find(column); found != combinations.end())
     return found->second;
@@ -253,14 +258,21 @@ arma::vec Aliasing::null_direction(const arma::uvec& fixed) const {
 }
 
 void Aliasing::vacate(const arma::uvec& fixed, arma::vec& coefficients) const {
-  const arma::uword p = left_out.n_elem;
   for (const arma::uword j : arma::uvec(arma::find(left_out > fixed))) {
-    for (arma::uword first = 0; first < coefficients.n_elem; first += p) {
-      const double value = coefficients[first + j];
-      if (value != 0)
-        coefficients.subvec(first, first + p - 1) -= value * dependence(static_cast<Index>(j));
-    }
+    const double value = coefficients[j];
+    if (value != 0) coefficients -= value * dependence(static_cast<Index>(j));
   }
+}
+
+Aliasing aliased_columns(const Problem& problem) {
+  const Quadratic sums = under_prior_weights(problem, {Products::gram});
+  if (!is_finite(sums)) throw NotFinite();
+  const CholeskyFactor root = cholesky(unshifted(sums.gram), problem.fixed, 0, problem.executor);
+  Aliasing found = may_hide_aliasing(problem, root, root.smallest_eigenvalue())
+                       ? find_aliasing(problem)
+                       : Aliasing{problem.fixed, {}};
+  found.norms = root.norms;
+  return found;
 }
 
 bool Rank::settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients) {

@@ -6,6 +6,7 @@
 
 #include "algebra/cholesky_factor.h"
 #include "irls/problem.h"
+#include "passes/products.h"
 
 namespace fastirls {
 
@@ -14,6 +15,8 @@ namespace fastirls {
 constexpr double kOwnShare = 1e-11;
 // or within the rounding of the arithmetic that combines those columns.
 constexpr double kArithmeticShare = 2e-13;
+
+Quadratic under_prior_weights(const Problem& problem, const ProductPass& products);
 
 struct Aliasing {
   // Marks the fixed and the aliased columns.
@@ -37,10 +40,12 @@ struct Aliasing {
   // A change of the coefficients that involves every aliased column, and moves no row of the data.
   // It moves a new row exactly when that row's prediction is not estimable.
   arma::vec null_direction(const arma::uvec& fixed) const;
-  // Moves the values on aliased columns, of any number of linear predictors, to the columns that
-  // make those up.
+  // Moves the values on aliased columns to the columns that make those up.
   void vacate(const arma::uvec& fixed, arma::vec& coefficients) const;
 };
+
+// Under the prior weights.
+Aliasing aliased_columns(const Problem& problem);
 
 // It is decided once, under the prior weights: working weights that vanish or explode on the way to
 // the optimum do not make a column aliased.
@@ -48,11 +53,8 @@ class Rank {
  public:
   explicit Rank(const Problem& problem) : problem_(problem), left_out_(problem.fixed) {}
 
-  // Marks the fixed and the aliased ones among these coefficients, of one or more linear
-  // predictors.
-  arma::uvec left_out(const arma::vec& coefficients) const {
-    return arma::repmat(left_out_, coefficients.n_elem / left_out_.n_elem, 1);
-  }
+  // Marks the fixed and the aliased coefficients.
+  const arma::uvec& left_out() const { return left_out_; }
   // Looks into the first root that it is shown, and returns true if that must be made again. Values
   // on aliased columns then move to the columns that make them up.
   bool settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients);

@@ -2,30 +2,34 @@
 // is not (Levenberg and Marquardt). The rank is given, and not decided here.
 #pragma once
 
-#include "algebra/cholesky_factor.h"
 #include "irls/step_solver.h"
 
 namespace fastirls {
 
 class DampedSolver final : public StepSolver {
  public:
-  DampedSolver(arma::uvec fixed, const Executor& executor)
-      : fixed_(std::move(fixed)), executor_(executor) {}
+  explicit DampedSolver(const Problem& problem) : problem_(problem) {}
 
-  SumsRequest needs(bool /*observed*/) const override { return {Products::gram}; }
+  SumsRequest needs(bool /*observed*/) const override {
+    return {Products::gram, false, directions_};
+  }
 
   bool factorise(Point& point) override {
-    constexpr double kLeastDamping = 1e-12;
-    constexpr double kMostDamping = 1e12;
+    // Below this, a refined pivot is only rounding error.
+    constexpr double kLostPivot = 1e-28;
     const Gram& gram = point.quadratic.gram;
-    root_ = cholesky(gram, fixed_, 0, executor_);
-    for (damping_ = 0; !(root_.smallest_pivot > 0) && damping_ < kMostDamping;) {
-      damping_ = damping_ < kSlight ? std::max(kLeastDamping, 100 * damping_) : 4 * damping_;
-      Gram raised = gram;
-      for (Index j = 0; j < gram.shape.columns; ++j)
-        raised.add(j, j, damping_ * (std::abs(gram(j, j)) + kEpsilon));
-      root_ = cholesky(raised, fixed_, 0, executor_);
+    damping_ = 0;
+    if (problem_.control.decomposition == Decomposition::cholesky) {
+      root_ = cholesky(gram, problem_.fixed, 0, problem_.executor);
+      if (!(root_.smallest_pivot > 0)) damp(gram);
+      return true;
     }
+    Refinement refined = refine(gram, point.request.directions, point.quadratic.hessian_products,
+                                problem_.fixed, kLeastShare, problem_.executor);
+    root_ = std::move(refined.root);
+    directions_ = refined.indefinite ? Directions{} : std::move(refined.next);
+    if (!refined.indefinite && !refined.accurate) return false;
+    if (refined.indefinite || !(root_.smallest_pivot > kLostPivot)) damp(gram);
     return true;
   }
 
@@ -42,8 +46,20 @@ class DampedSolver final : public StepSolver {
   // Less than this is what a flat ridge needs.
   static constexpr double kSlight = 1e-5;
 
-  arma::uvec fixed_;
-  const Executor& executor_;
+  void damp(const Gram& gram) {
+    constexpr double kLeast = 1e-12;
+    constexpr double kMost = 1e12;
+    do {
+      damping_ = damping_ < kSlight ? std::max(kLeast, 100 * damping_) : 4 * damping_;
+      Gram raised = gram;
+      for (Index j = 0; j < gram.shape.columns; ++j)
+        raised.add(j, j, damping_ * (std::abs(gram(j, j)) + kEpsilon));
+      root_ = cholesky(raised, problem_.fixed, 0, problem_.executor);
+    } while (!(root_.smallest_pivot > 0) && damping_ < kMost);
+  }
+
+  const Problem& problem_;
+  Directions directions_;
   CholeskyFactor root_;
   double damping_ = 0;
 };

@@ -14,7 +14,7 @@ class DirectSolver : public RankedSolver {
     constexpr double kRoughEnough = 1e-3;
     bool complete = false;
     do {
-      complete = decompose(point, rank_.left_out(point.coefficients()));
+      complete = decompose(point, rank_.left_out());
       smallest_eigenvalue_ = root_.smallest_eigenvalue();
       if (point.request.products == Products::rough_gram &&
           !(smallest_eigenvalue_ > kRoughEnough)) {

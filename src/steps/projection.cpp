@@ -27,17 +27,17 @@ void mix_columns(const arma::mat& mix, arma::mat& x) {
 
 Projection::Projection(const Problem& problem)
     : problem_(problem),
-      design_(*problem.absorbed),
+      design_(problem.rows.local->data.design),
       system_(design_.effects(), problem.executor,
               kInnerIterations * problem.control.max_iterations),
       rows_(bare_rows(design_.regressors(), problem.executor)) {
   restart(problem.fixed);
 }
 
-void Projection::weigh(Buffer& weights) {
-  weights_.swap(weights);
-  rows_.data.response.prior = {weights_.data(), nullptr};
-  system_.weigh(weights_.data());
+void Projection::weigh(LocalArray weights) {
+  weights_ = std::move(weights);
+  rows_.data.response.prior = {weights_->data(), nullptr};
+  system_.weigh(weights_->data());
   outcome_ = {};
 }
 
@@ -134,7 +134,7 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
     settled = correct(products);
     // More rounds mend neither a solver that fell short nor negative weights.
     if (!outcome_.converged ||
-        (!outcome_.definite && *std::min_element(weights_.begin(), weights_.end()) < 0))
+        (!outcome_.definite && *std::min_element(weights_->begin(), weights_->end()) < 0))
       break;
   }
   outcome_.converged = outcome_.converged && (settled || columns_.empty());

@@ -15,7 +15,7 @@ class Projection {
   explicit Projection(const Problem& problem);
 
   // Takes the weights that a sweep has left.
-  void weigh(Buffer& weights);
+  void weigh(LocalArray weights);
   // Makes U the regressors themselves, but for those that are left out.
   void restart(const arma::uvec& left_out);
   // Rounds until U is orthogonal, to about the tolerance. The first also solves for the effects'
@@ -49,10 +49,10 @@ class Projection {
   arma::mat inverse_mixtures() const;
 
   const Problem& problem_;
-  const AbsorbedDesign& design_;
+  const Design& design_;
   EffectSystem system_;
   EffectOutcome outcome_;
-  Buffer weights_;
+  LocalArray weights_;
   LocalRows rows_;
   // The regressor that each column of U stands for.
   arma::uvec columns_;

@@ -4,7 +4,7 @@
 namespace fastirls {
 
 std::unique_ptr<RankedSolver> make_solver(const Problem& problem) {
-  if (problem.absorbed != nullptr) return std::make_unique<AbsorbedSolver>(problem);
+  if (problem.regressors() < problem.columns()) return std::make_unique<AbsorbedSolver>(problem);
   return make_direct_solver(problem);
 }
 

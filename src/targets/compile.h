@@ -52,8 +52,7 @@ constexpr Kernels kKernels = {read<true>,
                               multiply_add_burst,
                               logarithms,
                               logarithms_of_one_plus,
-                              exponentials,
-                              logistic};
+                              exponentials};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},

@@ -1,11 +1,11 @@
 // The models and their estimators.
 #include "models/categories.cpp"
 #include "models/glm.cpp"
-#include "models/joint.cpp"
+#include "models/likelihood.cpp"
 #include "models/zeros.cpp"
-#include "safeguards/climb.cpp"
 #include "safeguards/domain.cpp"
 #include "safeguards/firth_fitter.cpp"
 #include "safeguards/fitter.cpp"
 #include "safeguards/likelihood_fitter.cpp"
+#include "safeguards/maximise.cpp"
 #include "safeguards/separation.cpp"

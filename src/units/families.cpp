@@ -6,7 +6,6 @@
 #include "base/parallel.cpp"
 #include "family/family.cpp"
 #include "family/family_tile.cpp"
-#include "family/latent.cpp"
 #include "family/special.cpp"
 #include "family/tweedie.cpp"
 #include "targets/dispatch.cpp"

@@ -5,6 +5,7 @@
 
 #include <optional>
 
+#include "design/multi_design.h"
 #include "design/term_design.h"
 #include "irls/problem.h"
 #include "targets/target.h"
@@ -73,7 +74,7 @@ struct Sample {
     std::vector<Term> terms{{Variable{width, {x.memptr(), nullptr}}}};
     if (levels > 0) terms.push_back({Variable{levels - 1, {}, codes.data(), 1, levels}});
     problem.scaling = {std::vector<double>(x.n_cols, 0), std::vector<double>(x.n_cols, 1)};
-    design.emplace(terms, rows, problem.scaling, false, Numbers{});
+    design = std::make_unique<TermDesign>(terms, rows, problem.scaling, false, Numbers{});
     problem.family = family;
     problem.executor.threads = threads;
     const Response rows_response{rows, {y.memptr(), nullptr}, {prior.memptr(), nullptr}, {}, {},
@@ -90,11 +91,24 @@ struct Sample {
   Sample(const Sample&) = delete;
   Sample& operator=(const Sample&) = delete;
 
+  // Makes the problem one of several predictors on these columns.
+  void use_predictors(const PredictorLayout& layout) {
+    auto count = static_cast<std::size_t>(layout.auxiliary);
+    for (const auto& columns : layout.columns) count += columns.size();
+    problem.scaling = {std::vector<double>(count, 0), std::vector<double>(count, 1)};
+    problem.fixed.zeros(count);
+    problem.base.zeros(count);
+    multi.emplace(std::move(design), layout, problem.scaling);
+    const Response response = local->data.response;
+    local.emplace(Data{*multi, problem.family, response, problem.executor});
+  }
+
   arma::mat x;
   std::vector<int> codes;
   arma::vec y;
   arma::vec prior;
-  std::optional<TermDesign> design;
+  std::unique_ptr<TermDesign> design;
+  std::optional<MultiDesign> multi;
   Problem problem;
   std::optional<LocalRows> local;
 };

@@ -1,6 +1,8 @@
 // Each kernel against a literal version, on every instruction set that this processor has.
 #include "helpers.h"
 
+#include "family/tails.h"
+
 using namespace fastirls;
 
 namespace {
@@ -258,6 +260,7 @@ TEST_CASE("each link's mean is its formula's, and its inverse gives eta back") {
       {"logit", [](double x) { return 1 / (1 + std::exp(-x)); }},
       {"probit", [](double x) { return std::erfc(-x / std::sqrt(2.0)) / 2; }},
       {"cloglog", [](double x) { return 1 - std::exp(-std::exp(x)); }},
+      {"loglog", [](double x) { return std::exp(-std::exp(-x)); }},
       {"cauchit", [](double x) { return 0.5 + std::atan(x) / arma::datum::pi; }}};
   for_each_target([&] {
     const arma::vec eta = Random(3).uniform(64, 1, 0.05, 2);
@@ -271,6 +274,12 @@ TEST_CASE("each link's mean is its formula's, and its inverse gives eta back") {
       CHECK(error(mu, arma::vec(eta).transform(formulas.at(link->name))) < 1e-14);
       link->eta(mu.memptr(), 64, kA, back.memptr());
       CHECK(error(back, eta) < 1e-12);
+      if (link->tails == nullptr) continue;
+      const arma::vec negative = -eta;
+      const Tails tails(*link, negative.memptr(), 64);
+      const arma::vec below = arma::vec(negative).transform(formulas.at(link->name));
+      CHECK(error(arma::vec(tails.below, 64), below) < 1e-14);
+      CHECK(error(arma::vec(tails.above, 64), 1 - below) < 1e-14);
     }
   });
 }

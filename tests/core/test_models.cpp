@@ -1,13 +1,12 @@
 // Each model's score and information against finite differences of its objective.
 #include "helpers.h"
-#include "multinomial.h"
 
 #include "models/balance.h"
 #include "models/barrier.h"
 #include "models/exterior_penalty.h"
 #include "models/feasibility.h"
 #include "models/firth.h"
-#include "models/joint.h"
+#include "models/likelihood.h"
 #include "models/tweedie.h"
 #include "steps/direct.h"
 
@@ -166,12 +165,6 @@ TEST_CASE("the balance and the distance from an interval") {
   }
 }
 
-TEST_CASE("a model of three linear predictors") {
-  const Sample sample = sample_of({}, 0, 3, true);
-  PassModel model(sample.problem.rows, MultinomialPass{}, 3);
-  check_derivatives(model, Random(8).uniform(21, 1));
-}
-
 TEST_CASE("the logit's objective goes on through its tails, where the deviance jumps") {
   const Family family = native_family("logit", 0, "binomial", 0);
   const Sample sample(arma::ones(2, 1), {}, 0, {0, 1}, {1, 1}, family);
@@ -185,29 +178,38 @@ TEST_CASE("the logit's objective goes on through its tails, where the deviance j
 }
 
 TEST_CASE("the likelihoods of categories, of grades and of counts with their own zeros") {
-  const auto check = [](const Likelihood& likelihood, double lowest) {
-    const Sample sample = sample_of({}, lowest, 4, true);
-    JointModel model(sample.problem, likelihood, std::vector<Numbers>(likelihood.predictors));
-    arma::vec b = Random(9).uniform(model.size(), 1, -0.1, 0.1);
+  using Kind = Likelihood::Kind;
+  const auto check = [](Kind kind, const char* link, double theta, double barrier = 0) {
+    const Likelihood likelihood{kind, link_number(link), 4, theta, barrier};
+    Sample sample =
+        sample_of({}, kind <= Kind::ordinal || kind == Kind::truncated ? 1 : 0, 4, true);
+    const std::vector<Index> all{0, 1, 2, 3, 4, 5, 6};
+    PredictorLayout layout{{all}};
+    if (kind == Kind::multinomial) layout = {{all, all, all}};
+    if (kind == Kind::inflated) layout = {{all, {0, 4, 5, 6, 2}}};
+    if (kind == Kind::ordinal) layout = {{{1, 2, 3, 4, 5, 6}}, 3, {-1, -2}, {sample.y.memptr()}};
+    if (std::isnan(theta)) layout = {layout.columns, 1, {0}};
+    sample.use_predictors(layout);
+    LikelihoodModel model(sample.problem, likelihood);
+    arma::vec b = Random(9).uniform(sample.problem.columns(), 1, -0.1, 0.1);
     // Probabilities below 1 under the log link, and rising thresholds.
-    for (Index k = 0; k < likelihood.predictors; ++k) b[7 * k] -= 1;
-    for (Index k = 1; k < likelihood.constants; ++k) b[7 + k] += static_cast<double>(k);
+    b[kind == Kind::inflated ? 7 : 0] -= 1;
+    if (kind == Kind::ordinal) b.tail(3) += arma::vec{0, 1, 2};
     check_derivatives(model, b);
   };
   for_each_target([&] {
-    check(multinomial_likelihood(4, {}, kRows), 1);
-    for (const char* name : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"}) {
-      INFO(std::string(name));
-      const Latent latent = latent_named(name);
-      if (latent != Latent::log) check(ordinal_likelihood(4, latent), 1);
-      check(binary_likelihood(latent), 0);
+    check(Kind::multinomial, "logit", kInfinity);
+    for (const std::string link : {"logit", "probit", "cloglog", "loglog", "cauchit", "log"}) {
+      INFO(link);
+      const double barrier = link == "log" ? 0.1 : 0;
+      if (link != "log") check(Kind::ordinal, link.c_str(), kInfinity);
+      check(Kind::binary, link.c_str(), kInfinity, barrier);
       for (const double theta : {kInfinity, 1.0, kNaN})
-        check(inflated_likelihood({theta, 4}, latent), 0);
+        check(Kind::inflated, link.c_str(), theta, barrier);
     }
     for (const double theta : {kInfinity, 1.0, kNaN}) {
-      check(count_likelihood({theta, 4}, Seen::whole), 0);
-      check(count_likelihood({theta, 4}, Seen::truncated), 1);
-      check(count_likelihood({theta, 4}, Seen::censored), 0);
+      for (const Kind kind : {Kind::count, Kind::truncated, Kind::censored})
+        check(kind, "logit", theta);
     }
   });
 }

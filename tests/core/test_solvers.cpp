@@ -1,9 +1,10 @@
 // Each step solver against the others and against dense algebra, and the loop that uses them.
 #include "helpers.h"
-#include "multinomial.h"
 
 #include "irls/convergence.h"
+#include "models/likelihood.h"
 #include "safeguards/fitter.h"
+#include "safeguards/maximise.h"
 
 using namespace fastirls;
 
@@ -107,17 +108,6 @@ TEST_CASE("the solvers agree on observed information with negative weights") {
   });
 }
 
-TEST_CASE("the solvers agree for several linear predictors, and share a design's aliasing") {
-  arma::mat x = with_intercept(Random(13).uniform(kRows, 3));
-  x.col(2) = 3 * x.col(1);
-  const Sample sample = sample_of(x, 0, {}, 3);
-  PassModel model(sample.problem.rows, MultinomialPass{}, 3);
-  const arma::uvec aliased{2, 6, 10};
-  arma::vec b = Random(14).uniform(12, 1);
-  b(aliased).zeros();
-  check_solvers(sample.problem, model, b, aliased);
-}
-
 TEST_CASE("the automatic solver keeps QR's digits where Cholesky's method loses them") {
   const arma::vec t = Random(15).uniform(kRows, 1, 20, 21);
   const arma::mat x = with_intercept(arma::join_rows(t, arma::square(t), arma::pow(t, 3)));
@@ -128,47 +118,49 @@ TEST_CASE("the automatic solver keeps QR's digits where Cholesky's method loses 
 }
 
 TEST_CASE("a refined root is QR's, for weak columns before others and for several predictors") {
-  for (const Index predictors : {1, 2}) {
-    for (const int levels : {0, 40}) {
-      INFO(predictors, " predictors and ", levels, " levels");
-      arma::mat x = with_intercept(Random(16).uniform(kRows, 5));
-      x.col(2) = x.col(1) + 1e-7 * (x.col(2) + x.col(5));
-      x.col(3) = x.col(2) + 1e-7 * x.col(3);
-      Sample sample = sample_of(x, levels, {}, static_cast<double>(predictors));
-      PassModel model(sample.problem.rows, MultinomialPass{}, predictors);
-      const auto variances = [&](Decomposition method) {
-        sample.problem.control.decomposition = method;
-        const auto solver = make_solver(sample.problem);
-        const arma::vec b(predictors * sample.problem.columns(), arma::fill::zeros);
-        Irls{model, *solver}.expand_at({b});
-        return arma::vec(as_matrix(solver->covariance(), b.n_elem).diag());
-      };
-      const arma::vec by_qr = variances(Decomposition::qr);
-      CHECK(arma::abs(variances(Decomposition::automatic) / by_qr - 1).max() < 1e-7);
-      CHECK(arma::abs(variances(Decomposition::cholesky) / by_qr - 1).max() > 1e-4);
-    }
+  for (const int levels : {0, 40}) {
+    INFO(levels, " levels");
+    arma::mat x = with_intercept(Random(16).uniform(kRows, 5));
+    x.col(2) = x.col(1) + 1e-7 * (x.col(2) + x.col(5));
+    x.col(3) = x.col(2) + 1e-7 * x.col(3);
+    Sample sample = sample_of(x, levels, native_family("log", 0, "poisson", 0), 2);
+    const auto variances = [&](Model& model, Decomposition method) {
+      sample.problem.control.decomposition = method;
+      const auto solver = make_solver(sample.problem);
+      const arma::vec b(sample.problem.columns(), arma::fill::zeros);
+      Irls{model, *solver}.expand_at({b});
+      return arma::vec(as_matrix(solver->covariance(), b.n_elem).diag());
+    };
+    GlmModel glm(sample.problem);
+    const arma::vec by_qr = variances(glm, Decomposition::qr);
+    CHECK(arma::abs(variances(glm, Decomposition::automatic) / by_qr - 1).max() < 1e-7);
+    CHECK(arma::abs(variances(glm, Decomposition::cholesky) / by_qr - 1).max() > 1e-4);
+    // With three equal probabilities, the inverse of each row's weights has 6 on its diagonal.
+    std::vector<Index> all(by_qr.n_elem);
+    std::iota(all.begin(), all.end(), 0);
+    sample.y += 1;
+    sample.use_predictors({{all, all}});
+    LikelihoodModel multinomial(sample.problem, {Likelihood::Kind::multinomial});
+    const arma::vec expected = 6 * arma::join_cols(by_qr, by_qr);
+    CHECK(arma::abs(variances(multinomial, Decomposition::automatic) / expected - 1).max() < 1e-7);
   }
 }
 
 TEST_CASE("the loop takes a model of several linear predictors to its closed form") {
-  const Sample sample = sample_of(arma::ones(kRows), 4, {}, 2);
-  PassModel model(sample.problem.rows, MultinomialPass{}, 2);
+  Sample sample = sample_of(arma::ones(kRows), 4, {}, 2);
   arma::mat counts(4, 3, arma::fill::zeros);
   for (Index i = 0; i < kRows; ++i)
     counts(sample.codes[i] - 1, static_cast<Index>(sample.y[i])) += sample.prior[i];
   arma::mat expected = arma::log(counts.tail_cols(2).eval().each_col() / counts.col(0));
   expected.tail_rows(3).each_row() -= expected.row(0).eval();
-  for_each_solver(sample.problem, [&](StepSolver& solver) {
-    const Irls irls{model, solver};
-    const auto converged = [&](const Move& move) {
-      return has_converged(irls, sample.problem, move);
-    };
-    // From here the whole step overshoots, so the line search is needed.
-    const Descent descent =
-        descend_until(irls, irls.evaluate({arma::vec(8, arma::fill::value(2))}), converged, 50);
-    CHECK(descent.ending == Ending::reached);
-    CHECK(error(descent.point.coefficients(), arma::vectorise(expected)) < 1e-6);
-  });
+  sample.y += 1;
+  sample.use_predictors({{{0, 1, 2, 3}, {0, 1, 2, 3}}});
+  LikelihoodModel model(sample.problem, {Likelihood::Kind::multinomial});
+  // From here the whole step overshoots, so the line search is needed.
+  const Optimum optimum = maximise(model, sample.problem, arma::vec(8, arma::fill::value(2)),
+                                   predictor_distance(sample.problem), true);
+  CHECK(optimum.converged);
+  CHECK(error(optimum.point.coefficients(), arma::vectorise(expected)) < 1e-6);
 }
 
 TEST_CASE("under separation, the likelihood's fit names it and Firth's adds a half to each cell") {

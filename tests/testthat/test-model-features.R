@@ -21,7 +21,11 @@ test_that("every cell of the table of features has its effect, or is refused by 
     grep("^fastglm", getNamespaceExports("fastirls"), value = TRUE),
     c("fastglm_control", "fastglm_fit")
   ))
-  slope <- function(fit) coef(summary(fit))["x", 1:2]
+  slope <- function(fit) {
+    covariance <- vcov(fit)
+    k <- grep("x$", rownames(covariance))[[1]]
+    c(c(t(coef(fit)))[[k]], covariance[k, k])
+  }
   for (model in rownames(table)) {
     plain <- fit_with(model, NULL)
     for (feature in colnames(table)) {

@@ -60,7 +60,8 @@ test_that("what a spool sends back does not grow with its rows", {
     }
     workers[c("read", "run")] <- lapply(workers[c("read", "run")], counted)
     formula <- count ~ poly(x, 2) + g + h
-    source_model(workers, quote(f()), formula, na.omit, describe_family(poisson()), NULL)
+    setup <- list(call = quote(f()), formula = formula, family = describe_family(poisson()))
+    source_model(workers, setup, na.omit)
     bytes
   }
   expect_lt(answer_bytes(40000), 1.05 * answer_bytes(400))

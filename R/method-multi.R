@@ -43,10 +43,12 @@ getCall.fastirls_joint <- function(x, ...) callable(x$call)
 
 #' @export
 vcov.fastirls_joint <- function(object, complete = TRUE, ...) {
-  engine <- engine_of(object)
-  known <- complete | !is.na(engine$parameters)
-  engine$covariance[known, known, drop = FALSE]
+  warn_of_infinite_variances(object)
+  known <- complete | !is.na(engine_of(object)$parameters)
+  multi_covariance(object)[known, known, drop = FALSE]
 }
+
+multi_covariance <- function(fit) robust_part(fit)$covariance %||% engine_of(fit)$covariance
 
 # The references count a category's weights as cases, and a count's rows.
 #' @export
@@ -74,16 +76,16 @@ fitted.fastirls_joint <- function(object, ...) {
 }
 
 #' @export
-model.frame.fastirls_joint <- function(formula, ...) joint_fit_frame(formula, "model.frame()")
+model.frame.fastirls_joint <- function(formula, ...) multi_frame(formula, "model.frame()")
 
 #' @export
 model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
-  frame <- joint_fit_frame(object, "model.matrix()")
+  frame <- multi_frame(object, "model.matrix()")
   is_zero <- check_choice(model, c("count", "zero"), "model") == "zero"
   check_argument(!is_zero || length(part_terms(object)) > 1L, "model", "left out for this model")
-  design <- part_designs(object, frame)[[1L + is_zero]]
-  x <- expand_design(design, threads = fit_threads(object), row_names = frame_row_names(frame))
-  structure(x, assign = design$assign, contrasts = design$contrasts)
+  k <- 1L + is_zero
+  coding <- engine_of(object)$codings[[k]]
+  part_matrix(part_designs(object, frame)[[k]], coding, frame, fit_threads(object))
 }
 
 z_table <- function(estimates, covariance) {
@@ -93,7 +95,10 @@ z_table <- function(estimates, covariance) {
 }
 
 # The coefficients that vcov() is for, as one named vector.
-flat_coefficients <- function(fit) engine_of(fit)$parameters[seq_len(nrow(vcov(fit)))]
+flat_coefficients <- function(fit) {
+  parameters <- engine_of(fit)$parameters
+  parameters[seq_len(nrow(fit[["vcov"]]) %||% length(parameters))]
+}
 
 wald_limits <- function(fit, level) {
   check_argument(is_number(level) && level > 0 && level < 1, "level", "a number between 0 and 1")
@@ -102,7 +107,7 @@ wald_limits <- function(fit, level) {
   `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%"))
 }
 
-joint_summary <- function(fit, more) {
+multi_summary <- function(fit, more) {
   summary <- unclass(fit)
   summary[c("model", "fitted.values", "residuals", "lp", "x", "y", "weights", "offset")] <- NULL
   summary[names(more)] <- more
@@ -113,7 +118,7 @@ deviance_lines <- function(x) {
   paste(c("Residual Deviance:", "AIC:"), format(x$deviance + c(0, 2 * x$edf), nsmall = 2L))
 }
 
-print_joint <- function(x, tables, lines, ...) {
+print_multi <- function(x, tables, lines, ...) {
   cat("Call:\n", paste(deparse(x$call), collapse = "\n"), "\n", sep = "")
   tables <- Filter(length, tables)
   for (k in seq_along(tables)) {
@@ -126,28 +131,6 @@ print_joint <- function(x, tables, lines, ...) {
   }
   engine <- engine_of(x)
   cat("", lines, if (!x$converged) "The fit did not converge.", sep = "\n")
-  print_notes(engine, engine$omitted, NULL)
+  print_notes(engine, engine$omitted, NULL, isTRUE(engine$boundary))
   invisible(x)
-}
-
-slim_joint <- function(fit) {
-  engine <- engine_of(fit)
-  if (engine$slim) {
-    return(fit)
-  }
-  classes <- class(fit)
-  fit <- unclass(fit)
-  fit[intersect(c(row_components, "lp"), names(fit))] <- list(NULL)
-  terms <- terms_without_data(
-    engine$terms, engine$columns, c(engine$rows, engine$rows + engine$omitted),
-    as.list(fit$call)["offset"], NULL
-  )
-  moved <- function(x) if (is.list(x)) lapply(x, moved) else `environment<-`(x, environment(terms))
-  for (name in intersect(c("terms", "formula"), names(fit))) fit[[name]] <- moved(fit[[name]])
-  if (!is.null(engine$options$terms)) engine$options$terms <- moved(engine$options$terms)
-  engine[c("terms", "slim", "checksums", "borrowed")] <- list(terms, TRUE, NULL, NULL)
-  fit$engine <- engine
-  if (is.function(fit$call[[1L]])) fit$call[[1L]] <- export_named(paste0("fastglm_", engine$kind))
-  fit$call <- without_inlined_values(fit$call)
-  structure(fit, class = classes)
 }

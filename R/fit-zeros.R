@@ -49,13 +49,13 @@ fastglm_hurdle <- function(formula, data, subset, na.action, weights, offset,
                            zero.dist = c("binomial", "poisson", "negbin", "geometric"),
                            link = c("logit", "probit", "cloglog", "cauchit", "log"),
                            control = list(), model = TRUE, y = TRUE, x = FALSE, ...,
-                           contrasts = NULL, start = NULL) {
-  check_formula(!missing(formula))
-  zero <- check_choice(zero.dist, eval(formals()$zero.dist), "zero.dist")
-  fit_zeros(
-    "hurdle", match.call(), parent.frame(), formula, data, zeros_options(dist, zero, link),
-    control, list(...), kept_parts(model, x, y), contrasts, start
+                           contrasts = NULL, start = NULL, vcov = NULL) {
+  setup <- model_setup(
+    "fastglm_hurdle", match.call(), parent.frame(), formula, data,
+    contrasts = contrasts, vcov = vcov, start = start, keep = kept_parts(model, x, y)
   )
+  zero <- check_choice(zero.dist, eval(formals()$zero.dist), "zero.dist")
+  fit_zeros("hurdle", setup, zeros_options(dist, zero, link), control, list(...))
 }
 
 #' @rdname fastglm_hurdle
@@ -64,12 +64,12 @@ fastglm_zeroinfl <- function(formula, data, subset, na.action, weights, offset,
                              dist = c("poisson", "negbin", "geometric"),
                              link = c("logit", "probit", "cloglog", "cauchit", "log"),
                              control = list(), model = TRUE, y = TRUE, x = FALSE, ...,
-                             contrasts = NULL, start = NULL) {
-  check_formula(!missing(formula))
-  fit_zeros(
-    "zeroinfl", match.call(), parent.frame(), formula, data, zeros_options(dist, "binomial", link),
-    control, list(...), kept_parts(model, x, y), contrasts, start
+                             contrasts = NULL, start = NULL, vcov = NULL) {
+  setup <- model_setup(
+    "fastglm_zeroinfl", match.call(), parent.frame(), formula, data,
+    contrasts = contrasts, vcov = vcov, start = start, keep = kept_parts(model, x, y)
   )
+  fit_zeros("zeroinfl", setup, zeros_options(dist, "binomial", link), control, list(...))
 }
 
 zeros_options <- function(dist, zero, link) {
@@ -100,97 +100,108 @@ with_right_side <- function(formula, right) {
   formula
 }
 
-fit_zeros <- function(kind, call, env, formula, data, options, control, dots, keep, contrasts,
-                      start) {
-  fitter <- paste0("fastglm_", kind)
+fit_zeros <- function(kind, setup, options, control, dots) {
   if (is.list(control)) {
-    start <- start %||% control[["start"]]
+    setup$start <- setup$start %||% control[["start"]]
     control$start <- NULL
   }
-  control <- joint_control(fitter, control, dots)
-  formula <- as_model_formula(formula, env)
-  if (missing(data)) data <- environment(formula) %||% env
-  data <- as_data(data)
-  terms <- lapply(formula_sides(formula), function(side) {
-    formula_terms(with_right_side(formula, side), if (is.data.frame(data)) data)
-  })
-  both <- call(
-    "+", call("(", terms$count[[length(formula)]]), call("(", terms$zero[[length(formula)]])
-  )
-  scanned <- joint_frame(fitter, call, with_right_side(formula, both), data, env, control)
-  options$terms <- terms <- lapply(terms, with_frame_bases, scanned$terms)
-  frames <- lapply(terms, part_frame, frame = scanned$frame)
-  designs <- lapply(frames, function(frame) {
-    elsewhere <- setdiff(names(scanned$frame), names(frame))
-    term_design(frame, contrasts[!names(contrasts) %in% elsewhere])
-  })
-  fit <- fit_joint(
-    kind, scanned, designs, options, control, zeros_start(start, designs, options), call,
-    keep$model, kind,
-    function(found, model) zeros_components(kind, found, model, designs, options)
-  )
-  fit$formula <- formula
-  fit$engine$options$largest <- max(used_rows(fit$y, rows_with_weight(fit$weights)))
-  fit$terms <- c(terms, list(full = scanned$terms))
-  if (!keep$y) fit$y <- NULL
-  if (keep$x) fit$x <- lapply(c(count = "count", zero = "zero"), model.matrix, object = fit)
-  fit
+  setup$control <- multi_control(setup$fitter, control, dots)
+  given <- setup$written <- as_model_formula(setup$formula, setup$env)
+  sides <- lapply(formula_sides(given), function(side) call("(", side))
+  setup$formula <- with_right_side(given, call("+", sides$count, sides$zero))
+  setup$family <- outcome_family(kind)
+  setup$settle <- function(setup, data) {
+    parts <- lapply(formula_sides(given), function(side) {
+      formula_terms(with_right_side(given, side), if (is.data.frame(data)) data)
+    })
+    replace(setup, "family", list(outcome_family(kind, parts)))
+  }
+  fit_multi(kind, setup, options, kind)
 }
 
-# A part's terms, with the constants of poly() and the like from those of the whole frame.
-with_frame_bases <- function(terms, whole) {
-  own <- variable_places(terms, whole)
-  structure(
-    terms, predvars = attr(whole, "predvars")[c(1L, own + 1L)],
-    dataClasses = attr(whole, "dataClasses")[own]
-  )
-}
-
-zeros_start <- function(start, designs, options) {
+zeros_start <- function(start, data) {
   if (is.null(start)) {
     return(NULL)
   }
-  widths <- lengths(lapply(designs, `[[`, "names"))
+  widths <- lengths(data$columns)
   ok <- is.list(start) && identical(lengths(start[names(widths)], FALSE), unname(widths)) &&
     is.numeric(unlist(start)) && all(is.finite(unlist(start))) && all(start$theta > 0)
   check_argument(
     ok, "start",
     paste("a list of", widths[[1L]], "numbers as `count` and", widths[[2L]], "as `zero`")
   )
-  unname(
-    c(start$count, start$zero, log(rep_len(start$theta %||% 1, sum(options$dist == "negbin"))))
-  )
+  thetas <- length(data$names) - sum(widths)
+  unname(c(start$count, start$zero, log(rep_len(start$theta %||% 1, thetas))))
 }
 
-zeros_components <- function(kind, found, model, designs, options) {
-  widths <- lengths(lapply(designs, `[[`, "names"))
-  part <- c(rep(names(widths), widths), rep("theta", sum(options$dist == "negbin")))
-  coefficients <- Map(
-    setNames, split(found$parameters, part)[names(widths)], lapply(designs, `[[`, "names")
-  )
+zeros_components <- function(kind, found, model, columns, task) {
+  options <- model$options
+  part <- c(rep(names(columns), lengths(columns)), rep("theta", sum(options$dist == "negbin")))
   theta_names <- if (kind == "hurdle") names(which(options$dist == "negbin"))
   theta <- function(x) if (any(part == "theta")) setNames(x[part == "theta"], theta_names)
-  rows <- model$rows
-  weights <- rows$response$weights
-  weights <- if (is.null(weights)) rep(1, designs$count$rows) else own_copy(weights, rows$threads)
-  n <- as_count(rows$totals$rows_with_weight)
+  covariance <- found$robust$covariance %||% found$covariance
+  n <- as_count(task$totals$rows_with_weight)
+  codings <- task$design$parts
   fit <- list(
-    coefficients = coefficients, weights = weights, offset = model$offsets, n = n,
+    coefficients = Map(setNames, split(found$parameters, part)[names(columns)], columns), n = n,
     df.null = n - 2L, df.residual = n - found$df, theta = theta(exp(found$parameters)),
-    SE.logtheta = theta(sqrt(diag(found$covariance))), loglik = found$likelihood,
-    vcov = found$covariance[part != "theta", part != "theta"],
+    SE.logtheta = theta(sqrt(diag(covariance))), loglik = found$likelihood,
+    vcov = covariance[part != "theta", part != "theta"],
     dist = if (kind == "hurdle") as.list(options$dist) else options$dist[["count"]],
     link = if (options$dist[["zero"]] == "binomial") options$link,
     linkinv = if (options$dist[["zero"]] == "binomial") make.link(options$link)$linkinv,
-    levels = c(
-      designs$count$xlevels,
-      designs$zero$xlevels[!names(designs$zero$xlevels) %in% names(designs$count$xlevels)]
-    ),
-    contrasts = lapply(designs, `[[`, "contrasts"),
-    y = own_copy(rows$response$y, rows$threads, rows$response$row_names)
+    levels = merged_codings(codings, "xlevels"), contrasts = lapply(codings, `[[`, "contrasts"),
+    formula = model$written, terms = c(options$terms, list(full = model$terms))
   )
-  mixture <- zeros_mixture(kind, fit, options, designs, model$offsets, rows$threads)
-  fit$fitted.values <- setNames(mixture$share * mixture$mu, rows$response$row_names)
-  fit$residuals <- fit$y - fit$fitted.values
+  response <- task[["response"]]
+  if (is.null(response)) {
+    return(fit)
+  }
+  designs <- lapply(codings, function(part) select_terms(task$design, part$ids))
+  fit$offset <- part_offsets(model$frame, options$terms)
+  fit$weights <- if (!is.null(response$weights)) own_copy(response$weights, task$threads)
+  fit$weights <- fit$weights %||% rep(1, task$design$rows)
+  y <- own_copy(response$y, task$threads, response$row_names)
+  mixture <- zeros_mixture(kind, fit, options, designs, fit$offset, task$threads)
+  fit$fitted.values <- setNames(mixture$share * mixture$mu, response$row_names)
+  fit$residuals <- y - fit$fitted.values
+  if (model$keep$y) fit$y <- y
+  if (model$keep$x) fit$x <- Map(part_matrix, designs, codings, list(model$frame), task$threads)
   fit
+}
+
+part_matrix <- function(design, coding, frame, threads) {
+  x <- expand_design(design, threads = threads, row_names = frame_row_names(frame))
+  structure(x, assign = coding$assign, contrasts = coding$contrasts)
+}
+
+# Either model is a count distribution, with mean `mu` and size `theta`, whose positive counts have
+# their probabilities multiplied by `share`. `zero` is pscl's prediction of that name.
+zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
+  eta <- lapply(c(count = "count", zero = "zero"), function(part) {
+    beta <- fit$coefficients[[part]]
+    certain <- is.infinite(beta)
+    eta <- linear_predictor(designs[[part]], replace(beta, certain, 0), threads)
+    nan_to_na(eta) + ((offsets[[part]] %||% 0) + sum(beta[certain]))
+  })
+  theta <- function(part) {
+    switch(options$dist[[part]],
+      negbin = fit$theta[[if (kind == "hurdle") part else 1L]],
+      geometric = 1,
+      Inf
+    )
+  }
+  positive <- function(mu, size) -expm1(if (is.finite(size)) -size * log1p(mu / size) else -mu)
+  mu <- exp(eta$count)
+  zero <- if (options$dist[["zero"]] != "binomial") {
+    positive(exp(eta$zero), theta("zero"))
+  } else if (options$link == "log") {
+    exp(eta$zero)
+  } else {
+    interval_probabilities(-eta$zero, 0, options$link, threads)[, 1L]
+  }
+  if (kind == "hurdle") zero <- zero / positive(mu, theta("count"))
+  list(
+    mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero
+  )
 }

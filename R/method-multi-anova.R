@@ -1,4 +1,4 @@
-# Likelihood-ratio tests for the models of joint-fit.R.
+# Likelihood-ratio tests for the models of fit-multi.R.
 
 # The labels of some terms as the fit first spells them, so that `z:x` in one part is the `x:z` of
 # another.
@@ -8,17 +8,18 @@ spelled_as_in <- function(terms, fit) {
   c(character(), ifelse(is.na(known), labels(terms), known))
 }
 
-joint_labels <- function(fit, parts = TRUE) {
+multi_labels <- function(fit, parts = TRUE) {
   unique(unlist(lapply(part_terms(fit)[parts], spelled_as_in, fit)))
 }
 
 # The deviance and degrees of freedom with only some terms, which `keep(labels, part)` chooses.
-joint_submodels <- function(fit, what) {
-  remake <- joint_remaker(fit, what)
+multi_submodels <- function(fit, what) {
+  warn_model_variance(fit, what)
+  task <- multi_task(fit, what, parent.frame())
   labels <- lapply(part_terms(fit), spelled_as_in, fit)
   function(keep) {
     kept <- lapply(seq_along(labels), function(k) which(keep(labels[[k]], k)))
-    found <- suppressMessages(remake(kept)$estimate(with_covariance = FALSE))
+    found <- suppressMessages(describe_again(fit, task, kept)$estimate(with_covariance = FALSE))
     if (!found$converged) {
       warn("fastirls_convergence", "A smaller model did not converge, so its test may be wrong.")
     }
@@ -43,14 +44,15 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
     all(vapply(fits, inherits, NA, class(object)[[1L]])), "...", "fits from the same function"
   )
   if (length(fits) == 1L) {
-    all <- joint_labels(object)
-    submodel <- joint_submodels(object, "anova() of one fit")
+    all <- multi_labels(object)
+    submodel <- multi_submodels(object, "anova() of one fit")
     sizes <- lapply(seq_along(all) - 1L, function(count) {
       submodel(function(labels, part) labels %in% all[seq_len(count)])
     })
     sizes <- c(sizes, list(own_size(object)))
     models <- c("1", paste("+", all, recycle0 = TRUE))
   } else {
+    warn_model_variance(robust_among(fits), "anova()")
     counts <- vapply(fits, function(fit) c(engine_of(fit)$rows, engine_of(fit)$weight), numeric(2))
     responses <- vapply(fits, function(fit) deparse1(engine_of(fit)$terms[[2L]]), "")
     if (any(counts != counts[, 1L]) || any(responses != responses[[1L]])) {
@@ -102,7 +104,7 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
   model <- zeros_part(model)
   parts <- if (model == "full") seq_along(terms) else which(names(terms) == model)
   check_argument(length(parts) > 0L, "model", "left out for a model of one part")
-  all <- joint_labels(object, parts)
+  all <- multi_labels(object, parts)
   if (missing(scope)) {
     margins <- lapply(terms[parts], function(x) {
       spelled_as_in(x, object)[!labels(x) %in% drop.scope(x)]
@@ -113,7 +115,7 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
     scope <- spelled_as_in(terms(reformulate(c("1", scope)), keep.order = TRUE), object)
   }
   check_argument(all(scope %in% all), "scope", paste("among the terms", toString(all, width = 400)))
-  submodel <- joint_submodels(object, "drop1()")
+  submodel <- multi_submodels(object, "drop1()")
   sizes <- lapply(scope, function(dropped) {
     submodel(function(labels, part) labels != dropped | !part %in% parts)
   })
@@ -134,7 +136,7 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
 #' @export
 add1.fastirls_joint <- function(object, scope, ...) {
   if (!missing(scope) && inherits(scope, "formula")) {
-    present <- reformulate(c("1", joint_labels(object)))
+    present <- reformulate(c("1", multi_labels(object)))
     scope <- add.scope(present, update(present, call("~", scope[[length(scope)]])))
   }
   utils::getS3method("add1", "default")(object, scope, ...)

@@ -1,19 +1,26 @@
-# Other packages' generics, for the models of joint-fit.R. Most of what emmeans and marginaleffects
+# Other packages' generics, for the models of fit-multi.R. Most of what emmeans and marginaleffects
 # need comes from their methods for the references' classes.
 
 #' @exportS3Method sandwich::estfun
 estfun.fastirls_joint <- function(x, ...) {
-  model <- joint_remaker(x, "estfun()")()
-  scores <- model$scores(engine_of(x)$parameters)
-  dimnames(scores) <- list(model$rows$response$row_names, rownames(vcov(x)))
+  need_rows(x, "estfun()")
+  task <- multi_task(x, "estfun()")
+  model <- describe_again(x, task)
+  parameters <- engine_of(x)$parameters
+  rows <- scored_rows(multi_plan(model$whole, model$blocks(parameters), parameters, NULL), task)
+  names <- list(task$response$row_names, names(flat_coefficients(x)))
+  scores <- design_expand(in_user_units(rows$design), rows$scores, names, task$threads)
   scores[, has_variance(x), drop = FALSE]
 }
 
-has_variance <- function(fit) !is.na(diag(vcov(fit)))
+has_variance <- function(fit) {
+  which(!is.na(diag(engine_of(fit)$covariance)[seq_along(flat_coefficients(fit))]))
+}
 
 #' @exportS3Method sandwich::bread
 bread.fastirls_joint <- function(x, ...) {
-  engine_of(x)$rows * vcov(x)[has_variance(x), has_variance(x), drop = FALSE]
+  engine <- engine_of(x)
+  engine$rows * engine$covariance[has_variance(x), has_variance(x), drop = FALSE]
 }
 
 # lmtest needs coef() to be one vector.
@@ -41,7 +48,7 @@ waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
   fits <- list(object)
   for (other in if (...length() > 0L) list(...) else list(. ~ 1)) {
     last <- fits[[length(fits)]]
-    if (is.numeric(other)) other <- joint_labels(last)[other]
+    if (is.numeric(other)) other <- multi_labels(last)[other]
     if (is.character(other)) other <- reformulate(paste(c(".", other), collapse = " - "), ".")
     if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
     fits <- c(fits, list(other))

@@ -1,18 +1,10 @@
-// The distributions behind links for probabilities, with both tails exact. Unlike a GLM's links
-// they have no floor, since a likelihood of several categories subtracts their values.
+// The distribution behind a link for probabilities, with both tails exact. Unlike a GLM's mean they
+// have no floor, since a likelihood of several categories subtracts their values.
 #pragma once
 
-#include <cstdint>
-#include <string>
-
-#include "base/tile.h"
+#include "family/family.h"
 
 namespace fastirls {
-
-enum class Latent : std::uint8_t { logit, probit, cloglog, loglog, cauchit, log };
-
-// Throws std::invalid_argument for an unknown name.
-Latent latent_named(const std::string& name);
 
 // For a tile: P(Z < z), P(Z > z), the density, and the derivative of its logarithm.
 struct Tails {
@@ -22,7 +14,9 @@ struct Tails {
   alignas(kCacheLine) double growth[kTileRows];
 
   // z may be infinite.
-  Tails(Latent latent, const double* z, Index count);
+  Tails(const Link& link, const double* z, Index count) {
+    link.tails(z, padded(count), below, above, density, growth);
+  }
 
   // P(lower's z < Z < this z), from the tail that keeps its digits.
   double between(const Tails& lower, Index i) const {

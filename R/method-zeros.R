@@ -1,42 +1,9 @@
 # The methods of hurdle and zero-inflated fits, as pscl defines them.
 
-# Either model is a count distribution, with mean `mu` and size `theta`, whose positive counts have
-# their probabilities multiplied by `share`. `zero` is pscl's prediction of that name.
-zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
-  eta <- lapply(c(count = "count", zero = "zero"), function(part) {
-    beta <- fit$coefficients[[part]]
-    certain <- is.infinite(beta)
-    eta <- linear_predictor(designs[[part]], replace(beta, certain, 0), threads)
-    nan_to_na(eta) + ((offsets[[part]] %||% 0) + sum(beta[certain]))
-  })
-  theta <- function(part) {
-    switch(options$dist[[part]],
-      negbin = fit$theta[[if (kind == "hurdle") part else 1L]],
-      geometric = 1,
-      Inf
-    )
-  }
-  positive <- function(mu, size) -expm1(if (is.finite(size)) -size * log1p(mu / size) else -mu)
-  mu <- exp(eta$count)
-  zero <- if (options$dist[["zero"]] != "binomial") {
-    positive(exp(eta$zero), theta("zero"))
-  } else if (options$link == "log") {
-    exp(eta$zero)
-  } else {
-    interval_probabilities(-eta$zero, 0, options$link, threads)[, 1L]
-  }
-  if (kind == "hurdle") zero <- zero / positive(mu, theta("count"))
-  list(
-    mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero
-  )
-}
-
 predicted_mixture <- function(fit, newdata, na_action) {
   engine <- engine_of(fit)
   new <- prediction_frame(fit, newdata, na_action)
-  offsets <- Map(part_terms(fit), c(TRUE, FALSE), f = function(terms, with_offset) {
-    frame_offset(part_frame(new$frame, delete.response(terms), with_offset))
-  })
+  offsets <- part_offsets(new$frame, lapply(part_terms(fit), delete.response))
   c(
     zeros_mixture(engine$kind, fit, engine$options, new$designs, offsets, fit_threads(fit)),
     new["names"]
@@ -108,6 +75,7 @@ coef.fastirls_zeroinfl <- coef.fastirls_hurdle
 #' @export
 vcov.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), complete = TRUE, ...) {
   model <- zeros_part(model)
+  warn_of_infinite_variances(object)
   own <- model == "full" | startsWith(rownames(object$vcov), paste0(model, "_"))
   covariance <- object$vcov[own, own, drop = FALSE]
   dimnames(covariance) <- rep(list(names(coef(object, model))), 2L)
@@ -130,13 +98,13 @@ terms.fastirls_zeroinfl <- terms.fastirls_hurdle
 summary.fastirls_hurdle <- function(object, ...) {
   warn_unused(...)("summary()")
   engine <- engine_of(object)
-  table <- z_table(engine$parameters, engine$covariance)
+  table <- z_table(engine$parameters, multi_covariance(object))
   tables <- lapply(c(count = "count_", zero = "zero_"), function(part) {
     own <- table[startsWith(rownames(table), part), , drop = FALSE]
     `rownames<-`(own, substring(rownames(own), nchar(part) + 1L))
   })
   residuals <- if (!engine$slim) tryCatch(residuals(object), fastirls_no_rows = function(e) NULL)
-  joint_summary(object, list(coefficients = tables, residuals = residuals))
+  multi_summary(object, list(coefficients = tables, residuals = residuals))
 }
 
 #' @export
@@ -161,7 +129,7 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
     spread <- setNames(quantile(x$residuals, na.rm = TRUE), c("Min", "1Q", "Median", "3Q", "Max"))
     tables <- c(list(`Pearson residuals` = spread), tables)
   }
-  print_joint(x, tables, digits = digits, ..., lines = c(
+  print_multi(x, tables, digits = digits, ..., lines = c(
     if (!is.null(x$theta)) {
       paste("Theta:", toString(trimws(paste(names(x$theta), signif(x$theta, digits + 1L)))))
     },

@@ -1,0 +1,138 @@
+# What the models of several predictors share: from their arguments to a fit.
+#
+# Such a model is a function `<kind>_model(frame, task, options, control)`. The frame may have no
+# rows. It returns a description:
+# - `names`: those of the parameters;
+# - `parts`, from new_part(), and the likelihood task of the `whole` model without any theta;
+# - `estimate(start, with_covariance)`, which gives a result like that of find_maximum();
+# - `blocks(parameters)`: the independent likelihoods, from new_block(), that make up the model;
+# - `components(found, model)`: those that the fit shares with its counterpart in another package.
+
+describe_multi <- function(kind, frame, task, options, control) {
+  get(paste0(kind, "_model"), topenv(), mode = "function")(frame, task, options, control)
+}
+
+# The optimisers that these models replace have settings that mean nothing here.
+multi_control <- function(fitter, control, dots) {
+  dots <- check_features(fitter, dots)
+  foreign <- c(
+    "MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian", "start",
+    "decay"
+  )
+  if (!is.null(dots[["start"]]) || (is.list(control) && !is.null(control[["start"]]))) {
+    abort_input(
+      "`start` is not a setting of ", fitter, "(). Give it as that function's own argument if it ",
+      "has one, or leave it out."
+    )
+  }
+  if (isTRUE(dots[["decay"]] != 0)) {
+    abort_input("nnet's penalty `decay` is not supported. Leave it out.")
+  }
+  if (is.list(control)) control <- control[!names(control) %in% foreign]
+  merge_control(control, dots[!names(dots) %in% foreign])
+}
+
+# The parts share one scaling, so that all their tasks are in the same units.
+with_fixed_scaling <- function(task) {
+  design <- task$design
+  task$design$scaling <- design[["scaling"]] %||% design_scaling(design, task$response$weights)
+  task
+}
+
+# `classes` are those of the counterpart.
+fit_multi <- function(kind, setup, options, classes) {
+  if (is_string(setup$vcov) && setup$vcov %in% c("HC2", "HC3")) {
+    abort_input(
+      setup$fitter, "() cannot take `vcov = \"", setup$vcov, "\"`: a row has no single leverage ",
+      "in a model of several predictors. Use \"HC1\", or clusters."
+    )
+  }
+  fit_model(setup, function(model, task) {
+    task <- with_fixed_scaling(task)
+    if (length(model$family$parts) > 0L) {
+      options$terms <- lapply(model$family$parts, with_frame_bases, model$terms)
+    } else {
+      warn_of_unused_categories(model)
+    }
+    described <- describe_multi(kind, model$frame, task, options, model$control)
+    found <- described$estimate(model$start)
+    names(found$parameters) <- described$names
+    verdict <- diagnose_multi(found, described, model$control)
+    for (k in seq_along(task$design$parts)[anyNA(found$parameters)]) {
+      check_part_rank(described$parts[[k]], options$terms[[k]] %||% model$terms, model)
+    }
+    found <- with_covariances(found, described, model, task)
+    options$largest <- described[["largest"]]
+    model$options <- options
+    fit <- structure(
+      new_multi_fit(kind, found, verdict, described, model, task),
+      class = c(paste0("fastirls_", kind), "fastirls_joint", classes)
+    )
+    if (!is_slim(fit)) {
+      return(fit)
+    }
+    without_data(fit, model$columns, numeric(), frame_extras(as.list(model$call)))
+  })
+}
+
+# The frame has already lost the levels that no row has.
+warn_of_unused_categories <- function(model) {
+  kept <- levels(model$frame[[1L]])
+  data <- model$data %||% model$schema
+  given <- if (length(kept) > 1L) levels(given_response(model$terms, data))
+  if (all(kept %in% given) && length(given) > length(kept)) {
+    check_categories(given, given %in% kept, names(model$frame)[[1L]])
+  }
+}
+
+# Puts the `covariance` in the user's units, with NA for the parameters that were not estimated, and
+# adds any `robust` one. As in sandwich, that treats theta as known.
+with_covariances <- function(found, described, model, task) {
+  scaling <- described$whole$design$predictors$scaling
+  own <- seq_along(scaling$scale)
+  estimated <- diag(found$covariance) != 0
+  thetas <- length(estimated) - length(own)
+  all <- Map(c, scaling, list(numeric(thetas), rep(1, thetas), NULL))
+  in_units <- function(covariance) {
+    covariance <- unstandardised_covariance(covariance, all)
+    covariance[!estimated, ] <- covariance[, !estimated] <- NA
+    `dimnames<-`(covariance, rep(list(described$names), 2L))
+  }
+  if (!is.null(model$vcov)) {
+    rows <- task$totals$rows_with_weight - c(all = 0, free = sum(estimated[own]))
+    plan <- multi_plan(described$whole, described$blocks(found$parameters), found$parameters, rows)
+    robust <- model$robust(list(
+      plan = plan, task = task, bread = found$covariance[own, own, drop = FALSE],
+      scaling = scaling, estimable = estimated[own]
+    ))
+    covariance <- diag(diag(found$covariance), length(estimated))
+    covariance[own, own] <- robust$covariance
+    found$robust <- list(covariance = in_units(covariance), label = robust$label)
+  }
+  found$covariance <- in_units(found$covariance)
+  found
+}
+
+new_multi_fit <- function(kind, found, verdict, described, model, task) {
+  frame <- model$frame
+  totals <- task$totals
+  in_memory <- is.null(task[["chunks"]])
+  variables <- names_in(c(model$terms, model$call[["offset"]]))
+  engine <- c(verdict, list(
+    format = fit_format, kind = kind, options = model$options, terms = model$terms,
+    parameters = found$parameters, covariance = found$covariance, likelihood = found$likelihood,
+    df = found$df %||% sum(!is.na(found$parameters)),
+    codings = lapply(task$design$parts, `[`, c("contrasts", "xlevels", "assign")),
+    rows = as_count(totals$rows), rows_with_weight = as_count(totals$rows_with_weight),
+    weight = totals$weight, omitted = model$omitted, time_units = time_units(frame, model$terms),
+    slim = !in_memory, control = model$control, home = package_home,
+    columns = if (is.list(model$data)) intersect(names(model$data), variables)
+  ))
+  optional <- c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")
+  engine <- c(engine, Filter(length, c(model[intersect(optional, names(model))], found["robust"])))
+  if (isTRUE(found$boundary)) engine$boundary <- TRUE
+  c(described$components(found, model), list(
+    converged = found$converged, iter = found$iterations, call = model$call,
+    model = if (model$keep$model) frame, na.action = attr(frame, "na.action"), engine = engine
+  ))
+}

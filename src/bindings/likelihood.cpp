@@ -1,0 +1,118 @@
+// Likelihoods that are no GLM's, called from R/task-likelihood.R and R/fit-tweedie.R.
+#include "bindings/r_task.h"
+
+#include "models/tweedie.h"
+#include "safeguards/maximise.h"
+
+using namespace fastirls;
+using Rcpp::Named;
+
+namespace {
+
+// The covariance is that of the standardised parameters. It is zero for the fixed ones, and empty
+// unless it is wanted.
+Rcpp::List describe(const Optimum& optimum, const Problem& problem, bool with_covariance) {
+  const auto size = static_cast<int>(with_covariance ? problem.columns() : 0);
+  Rcpp::NumericMatrix covariance(size, size);
+  if (with_covariance)
+    optimum.root.invert(every_column(optimum.root.shape), problem.executor, covariance.begin());
+  return Rcpp::List::create(
+      Named("parameters") = to_r(unstandardise(problem.scaling, optimum.point.coefficients())),
+      Named("covariance") = covariance, Named("likelihood") = -optimum.point.loss / 2,
+      Named("converged") = optimum.converged, Named("iterations") = optimum.iterations,
+      Named("divergent_direction") =
+          to_r(unstandardise(problem.scaling, optimum.divergent_direction)),
+      Named("eigenvalue") = optimum.definite ? optimum.root.smallest_eigenvalue() : 0);
+}
+
+}  // namespace
+
+// The parameters that are not NA in `fixed` stay at their starting values.
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave,
+                    bool with_covariance) {
+  return with_conditions([&] {
+    const Task bound(task, control, fixed);
+    const Problem& problem = bound.problem;
+    LikelihoodModel model(problem, likelihood_from(element(task, "likelihood")));
+    return describe(maximise(model, problem, bound.position(start).coefficients,
+                             predictor_distance(problem), is_concave),
+                    problem, with_covariance);
+  });
+}
+
+// Each row's score in each predictor.
+Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters) {
+  const Task bound(task);
+  LocalRows& rows = *bound.problem.rows.local;
+  const Index count = rows.data.design.rows();
+  Rcpp::NumericMatrix out(static_cast<int>(count), static_cast<int>(rows.data.design.predictors()));
+  const LocalPass write{[count, to = out.begin()](Tile& tile) {
+    for (Index k = 0; k < tile.predictors; ++k)
+      std::copy_n(tile.score(k), tile.count, to + k * count + tile.first);
+  }};
+  rows.reduce({},
+              LikelihoodPass{likelihood_from(element(task, "likelihood")),
+                             bound.position(parameters).coefficients},
+              write);
+  return out;
+}
+
+// Which columns are `aliased`, whether that is in doubt, and their `sizes` in the user's units.
+SEXP engine_columns(SEXP task, SEXP control) {
+  return with_conditions([&] {
+    const Task bound(task, control, R_NilValue);
+    const Aliasing found = aliased_columns(bound.problem);
+    const arma::vec sizes = found.norms / std::sqrt(bound.problem.weight);
+    return Rcpp::List::create(
+        Named("aliased") = Rcpp::LogicalVector(found.left_out.begin(), found.left_out.end()),
+        Named("doubtful_rank") = found.doubtful,
+        Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));
+  });
+}
+
+// The probabilities of the intervals that some cuts make, for a latent variable about each eta.
+SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts,
+                            const std::string& link, int threads) {
+  const Link& latent = family_kernels().links.first[link_number(link)];
+  if (latent.tails == nullptr) Rcpp::stop("the link is not for probabilities");
+  const Index rows = eta.size();
+  cuts.push_back(kInfinity);
+  const auto count = static_cast<Index>(cuts.size());
+  const Rcpp::RObject out = fresh_matrix(rows, count, threads);
+  for_runs(rows, 4 * count, threads,
+           [&, from = eta.begin(), to = REAL(out)](Index start, Index length) {
+             TileVector z;
+             for (Index first = start; first < start + length; first += kTileRows) {
+               const Index own = std::min(kTileRows, start + length - first);
+               z.fill(-kInfinity);
+               Tails lower(latent, z.data(), own);
+               for (Index j = 0; j < count; ++j) {
+                 for (Index i = 0; i < own; ++i)
+                   z[i] = j + 1 < count ? cuts[j] - from[first + i] : kInfinity;
+                 const Tails upper(latent, z.data(), own);
+                 for (Index i = 0; i < own; ++i)
+                   to[j * rows + first + i] =
+                       std::isnan(from[first + i]) ? from[first + i] : upper.between(lower, i);
+                 lower = upper;
+               }
+             }
+           });
+  return out;
+}
+
+// The dispersion and the power, as TweedieModel has them, at the means of some coefficients.
+SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
+                    const std::vector<double>& powers) {
+  return with_conditions([&] {
+    const Task bound(task, control, R_NilValue);
+    TweedieModel model(bound.problem.rows, bound.position(coefficients),
+                       {powers.at(0), powers.at(1)});
+    Problem problem = bound.problem;
+    problem.scaling = {{0, 0}, {1, 1}};
+    problem.fixed = {0, static_cast<arma::uword>(powers[0] == powers[1])};
+    problem.control.decomposition = Decomposition::cholesky;
+    const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
+    return describe(maximise(model, problem, {start.at(0), start.at(1)}, distance, false), problem,
+                    true);
+  });
+}
