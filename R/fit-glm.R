@@ -163,7 +163,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     return(fit_by_method(call, env, names(own)[lengths(own) > 0L]))
   }
   family <- describe_family(as_family(family, env))
-  control <- merge_control(control, list(...))
+  control <- model_control("fastglm", control, list(...))
   if (firth) check_features("fastglm", list(firth = firth, absorb = absorb))
   estimator <- if (firth) firth_estimator(family, control) else "likelihood"
   setup <- model_setup(

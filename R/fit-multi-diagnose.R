@@ -4,8 +4,8 @@
 # The fit's fields `infinite`, `either_sign` and `undecided`, after any warnings.
 diagnose_multi <- function(found, described, control) {
   is_doubtful <- !found$converged || any(found$infinite != 0) || found$eigenvalue < 1e-7
-  blocks <- if (is_doubtful) described$blocks(found$parameters)
-  verdicts <- lapply(blocks, block_separation, found, control)
+  blocks <- if (is_doubtful || found$eigenvalue < 1e-5) described$blocks(found$parameters)
+  verdicts <- if (is_doubtful) lapply(blocks, block_separation, found, control)
   each <- function(name) unlist(lapply(verdicts, `[[`, name))
   verdict <- list(
     infinite = c(numeric(), each("infinite")), either_sign = c(character(), each("either_sign")),
@@ -37,7 +37,8 @@ block_separation <- function(block, found, control) {
   separation <- engine_separation(
     connected(task), engine_control(control), ifelse(is.na(estimates), 0, NA_real_)
   )
-  verdict <- named_separation(list(separation = separation, coefficients = estimates), task, control)
+  result <- list(separation = separation, coefficients = estimates)
+  verdict <- named_separation(result, task, control)
   if (has_theta || task$likelihood$kind == "inflated" || verdict$undecided) {
     signs <- setNames(found$infinite[block$places], names(estimates))
     more <- signs[signs != 0 & !names(signs) %in% names(verdict$infinite)]
@@ -77,7 +78,7 @@ unidentified <- function(block, found) {
   least <- c(least, rep(1 / task$totals$weight, task$design$predictors$auxiliary))
   variances <- diag(found$covariance)[block$places]
   is_singular <- variances == 0 & found$eigenvalue == 0 & !task$aliased
-  names(found$parameters)[block$places][variances > 1e7 * least & least > 0 | is_singular]
+  names(found$parameters)[block$places][variances > 1e5 * least & least > 0 | is_singular]
 }
 
 warn_of_unidentified <- function(names) {

@@ -14,22 +14,12 @@ describe_multi <- function(kind, frame, task, options, control) {
 
 # The optimisers that these models replace have settings that mean nothing here.
 multi_control <- function(fitter, control, dots) {
-  dots <- check_features(fitter, dots)
-  foreign <- c(
-    "MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian", "start",
-    "decay"
-  )
-  if (!is.null(dots[["start"]]) || (is.list(control) && !is.null(control[["start"]]))) {
-    abort_input(
-      "`start` is not a setting of ", fitter, "(). Give it as that function's own argument if it ",
-      "has one, or leave it out."
-    )
+  foreign <- c("MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian")
+  own <- function(x) {
+    if (isTRUE(x[["decay"]] == 0)) x$decay <- NULL
+    x[setdiff(seq_along(x), which(names(x) %in% foreign | lengths(x) == 0L))]
   }
-  if (isTRUE(dots[["decay"]] != 0)) {
-    abort_input("nnet's penalty `decay` is not supported. Leave it out.")
-  }
-  if (is.list(control)) control <- control[!names(control) %in% foreign]
-  merge_control(control, dots[!names(dots) %in% foreign])
+  model_control(fitter, if (is.list(control)) own(control) else control, own(dots))
 }
 
 # The parts share one scaling, so that all their tasks are in the same units.

@@ -48,8 +48,7 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
     "NULL, or one number between 1 and 2"
   )
   link <- link_power(substitute(link), link)
-  dots <- check_features("fastglm_tweedie", list(...))
-  control <- merge_control(if (!missing(control)) control, dots)
+  control <- model_control("fastglm_tweedie", if (!missing(control)) control, list(...))
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
   setup <- model_setup(
     "fastglm_tweedie", call, env, formula, data,

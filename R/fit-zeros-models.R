@@ -53,6 +53,10 @@ maximise_counts <- function(task_for, dist, starts, control, ...) {
   count <- length(task$aliased)
   starts <- lapply(Filter(length, starts), function(start) c(start, 0)[seq_len(count)])
   found <- best_maximum(task, starts, control, ...)
+  is_finite <- found$converged && all(found$infinite == 0)
+  if (dist == "negbin" && !is_finite && found$parameters[[count]] < -5) {
+    return(at_zero_theta(task, found, control))
+  }
   # The log(theta) above which the Poisson limit is worth fitting too.
   large <- if (found$infinite[[count]] > 0) 3 else 9
   if (dist != "negbin" || found$parameters[[count]] <= large) {
@@ -65,6 +69,26 @@ maximise_counts <- function(task_for, dist, starts, control, ...) {
     return(found)
   }
   joined(list(poisson, fixed_part(Inf)), list(seq_len(count - 1L), count), count)
+}
+
+# As theta goes to zero, a censored count's coefficients grow as 1 / theta. Newton's method follows
+# that curve slowly, so a point far along it is tried.
+at_zero_theta <- function(task, found, control) {
+  if (task$likelihood$kind != "censored") {
+    return(found)
+  }
+  is_theta <- seq_along(found$parameters) == length(found$parameters)
+  step <- max(found$parameters[is_theta] + 14, 1)
+  start <- ifelse(is_theta, found$parameters - step, found$parameters * exp(step))
+  far <- find_maximum(task, start, replace(control, "trace", FALSE), is_theta, FALSE)
+  if (is.null(far) || is_higher(found, far)) {
+    return(found)
+  }
+  signs <- sign(replace(far$parameters, is.na(far$parameters), 0))
+  replace(
+    found, c("parameters", "likelihood", "converged", "infinite"),
+    list(far$parameters, far$likelihood, TRUE, signs)
+  )
 }
 
 # A result for parameters that are not estimated.

@@ -212,3 +212,12 @@ cached_score <- function(smaller, larger) {
   }
   rao_score(task$design, found$rows, task$threads)
 }
+
+# The likelihood-ratio test of each model against the one before, from their numbers of parameters
+# and minus twice their log-likelihoods.
+ratio_tests <- function(parameters, misfit) {
+  df <- c(NA, diff(parameters))
+  ratio <- c(NA, -diff(misfit))
+  p <- pchisq(pmax(sign(df) * ratio, 0), replace(abs(df), which(df == 0), NA), lower.tail = FALSE)
+  data.frame(Df = df, LRT = ratio, `Pr(>Chi)` = p, check.names = FALSE)
+}

@@ -14,7 +14,6 @@ multi_labels <- function(fit, parts = TRUE) {
 
 # The deviance and degrees of freedom with only some terms, which `keep(labels, part)` chooses.
 multi_submodels <- function(fit, what) {
-  warn_model_variance(fit, what)
   task <- multi_task(fit, what, parent.frame())
   labels <- lapply(part_terms(fit), spelled_as_in, fit)
   function(keep) {
@@ -43,16 +42,17 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
   check_argument(
     all(vapply(fits, inherits, NA, class(object)[[1L]])), "...", "fits from the same function"
   )
+  warn_model_variance(robust_among(fits), "anova()")
   if (length(fits) == 1L) {
     all <- multi_labels(object)
     submodel <- multi_submodels(object, "anova() of one fit")
-    sizes <- lapply(seq_along(all) - 1L, function(count) {
+    progress <- engine_of(object)$control$progress
+    sizes <- lapply_with_progress(seq_along(all) - 1L, "Fitting model", progress, function(count) {
       submodel(function(labels, part) labels %in% all[seq_len(count)])
     })
     sizes <- c(sizes, list(own_size(object)))
     models <- c("1", paste("+", all, recycle0 = TRUE))
   } else {
-    warn_model_variance(robust_among(fits), "anova()")
     counts <- vapply(fits, function(fit) c(engine_of(fit)$rows, engine_of(fit)$weight), numeric(2))
     responses <- vapply(fits, function(fit) deparse1(engine_of(fit)$terms[[2L]]), "")
     if (any(counts != counts[, 1L]) || any(responses != responses[[1L]])) {
@@ -67,20 +67,17 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
   }
   sizes <- as.data.frame(do.call(rbind, sizes))
   steps <- seq_along(models)[-1L]
+  tests <- ratio_tests(sizes$df, sizes$deviance)
   table <- data.frame(
     Model = models, `Resid. df` = total_df(object) - sizes$df, `Resid. Dev` = sizes$deviance,
-    Test = c("", paste(steps - 1L, "vs", steps, recycle0 = TRUE)), `   Df` = c(NA, diff(sizes$df)),
-    `LR stat.` = c(NA, -diff(sizes$deviance)), check.names = FALSE
+    Test = c("", paste(steps - 1L, "vs", steps, recycle0 = TRUE)), `   Df` = tests$Df,
+    `LR stat.` = tests$LRT, check.names = FALSE
   )
-  if (test != "none") table$`Pr(Chi)` <- ratio_p_values(table$`LR stat.`, table$`   Df`)
+  if (test != "none") table$`Pr(Chi)` <- tests$`Pr(>Chi)`
   heading <- c(
     "Likelihood ratio tests\n", paste("Response:", deparse1(engine_of(object)$terms[[2L]]))
   )
   structure(table, heading = heading, class = c("fastirls_tests", "anova", "data.frame"))
-}
-
-ratio_p_values <- function(statistics, df) {
-  pchisq(pmax(statistics, 0), replace(df, which(df == 0), NA), lower.tail = FALSE)
 }
 
 # print.anova() would turn the text into numbers.
@@ -116,20 +113,14 @@ drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2
   }
   check_argument(all(scope %in% all), "scope", paste("among the terms", toString(all, width = 400)))
   submodel <- multi_submodels(object, "drop1()")
-  sizes <- lapply(scope, function(dropped) {
+  progress <- engine_of(object)$control$progress
+  sizes <- lapply_with_progress(scope, "Dropping term", progress, function(dropped) {
     submodel(function(labels, part) labels != dropped | !part %in% parts)
   })
-  sizes <- as.data.frame(do.call(rbind, c(list(own_size(object)), sizes)))
-  table <- data.frame(
-    Df = c(NA, sizes$df[[1L]] - sizes$df[-1L]), AIC = sizes$deviance + k * sizes$df,
-    row.names = c("<none>", scope)
-  )
-  if (test != "none") {
-    table$LRT <- c(NA, sizes$deviance[-1L] - sizes$deviance[[1L]])
-    table$`Pr(>Chi)` <- ratio_p_values(table$LRT, table$Df)
-  }
-  heading <- c("Single term deletions", "\nModel:", deparse1(formula(object)))
-  structure(table, heading = heading, class = c("anova", "data.frame"))
+  sizes <- do.call(rbind, c(list(own_size(object)), sizes))
+  table <- single_term_table(object, cbind(sizes, NA, sizes[, 2L]), scope, -1, NA, 0, test, k)
+  table$Deviance <- NULL
+  table
 }
 
 # nnet's method would refit by its own optimiser.

@@ -48,50 +48,38 @@ confint.fastirls_ordinal <- function(object, parm, level = 0.95, ...) {
   if (!is.null(robust_part(object))) {
     return(drop(limits))
   }
+  engine <- engine_of(object)
   model <- describe_again(object, multi_task(object, "confint(), unlike confint.default(),"))
-  for (k in which(!is.na(limits[, 1L]))) {
-    limits[k, ] <- vapply(c(-1, 1), profile_limit, 0, object, model, chosen[[k]], level)
+  height <- qnorm((1 + level) / 2)
+  units <- model$whole$design$predictors$scaling$scale
+  if (length(engine$infinite) == 0L) units <- 1.05 * height * sqrt(diag(engine$covariance))
+  for (k in which(!is.na(object$coefficients[chosen]))) {
+    j <- chosen[[k]]
+    name <- names(engine$parameters)[[j]]
+    sides <- setdiff(c(-1, 1), sign(engine$infinite[name]))[!name %in% engine$either_sign]
+    point_at <- ordinal_profile(engine, model, j)
+    limits[k, ] <- profile_limits(object, point_at, j, sides, height, units[[j]])
   }
   drop(limits)
 }
 
-# Where the root of the likelihood ratio reaches its critical value, on one side of an estimate.
-profile_limit <- function(side, fit, model, j, level) {
-  engine <- engine_of(fit)
+# As profile_function() is for a GLM. A start may put the thresholds out of order, or have no
+# likelihood, and the next is then tried.
+ordinal_profile <- function(engine, model, j) {
   estimates <- engine$parameters
-  if (isTRUE(sign(engine$infinite[names(estimates)[[j]]]) == side)) {
-    return(side * Inf)
-  }
-  critical <- qnorm((1 + level) / 2)
-  is_finite <- length(engine$infinite) == 0L
-  # The other estimates follow along the quadratic, or else start again from nothing.
-  excess <- function(value) {
-    along <- seq_along(estimates) == j
-    if (is_finite) along <- engine$covariance[, j] / engine$covariance[j, j]
-    starts <- list(estimates + (value - estimates[[j]]) * along, replace(estimates, j, value))
-    for (start in starts) {
+  is_fixed <- seq_along(estimates) == j
+  slopes <- seq_along(estimates) < length(model$parts[[1L]]$names)
+  function(value, start = NULL) {
+    null <- ifelse(slopes, 0, cumsum(!slopes))
+    for (from in Filter(length, list(start, if (length(engine$infinite) == 0L) estimates, null))) {
       found <- tryCatch(
-        model$estimate(start, seq_along(estimates) == j, FALSE), fastirls_input = function(e) NULL
+        model$estimate(replace(from, j, value), is_fixed, FALSE), fastirls_input = function(e) NULL
       )
-      if (!is.null(found)) break
+      if (isTRUE(found$converged)) break
     }
-    sqrt(2 * max(0, engine$likelihood - (found$likelihood %||% -1e6))) - critical
-  }
-  step <- side * min(
-    critical * sqrt(engine$covariance[j, j]), if (!is_finite) max(abs(estimates[[j]]) / 4, 0.1)
-  )
-  near <- c(estimates[[j]], -critical)
-  for (doubling in 0:40) {
-    far <- estimates[[j]] + 1.05 * step * 2^doubling
-    far <- c(far, excess(far))
-    if (far[[2L]] >= 0) {
-      ends <- if (side > 0) rbind(near, far) else rbind(far, near)
-      found <- uniroot(
-        excess, ends[, 1L], f.lower = ends[1L, 2L], f.upper = ends[2L, 2L], tol = 1e-7 * abs(step)
-      )
-      return(found$root)
+    if (!is.null(found)) {
+      if (!found$converged) warn("fastirls_convergence", "A profile's fit did not converge.")
+      c(sqrt(2 * max(0, engine$likelihood - found$likelihood)), found$parameters)
     }
-    near <- far
   }
-  side * Inf
 }

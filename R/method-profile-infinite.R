@@ -1,7 +1,9 @@
 # The profile of an infinite estimate. It falls to zero on the side that the estimate runs to, and
 # on the other it either rises or, if that sign separates the data too, stays flat.
 
-is_infinite <- function(fit, j) names(coef(fit))[j] %in% names(engine_of(fit)$infinite)
+estimates_of <- function(fit) if (inherits(fit, "glm")) coef(fit) else engine_of(fit)$parameters
+
+is_infinite <- function(fit, j) names(estimates_of(fit))[j] %in% names(engine_of(fit)$infinite)
 
 # For each infinite estimate, the side on which its profile rises: -1, 1, or 0 for neither.
 bounded_sides <- function(fit, task, positions) {
@@ -12,12 +14,13 @@ bounded_sides <- function(fit, task, positions) {
 
 # The points at which the profile reaches some heights, on the side where it rises. An infinite
 # estimate and its standard error are arbitrary, so each point is bracketed, from zero for such a
-# one, and then found as a root.
-cross_profile <- function(fit, point_at, j, side, heights) {
+# one, and then found as a root. The first step is a `unit`, by default a change of about 1 in the
+# linear predictor.
+cross_profile <- function(fit, point_at, j, side, heights,
+                          unit = engine_of(fit)$scaling$scale[[j]]) {
   point_near <- continued(point_at, j)
-  # A change of about 1 in the linear predictor.
-  unit <- engine_of(fit)$scaling$scale[[j]]
-  origin <- if (is_infinite(fit, j)) 0 else coef(fit)[[j]]
+  estimates <- estimates_of(fit)
+  origin <- if (is_infinite(fit, j)) 0 else estimates[[j]]
   points <- lapply(heights, function(height) {
     gap <- function(value) min(point_near(value)[1L], 10 * height) - height
     ends <- origin
@@ -32,11 +35,11 @@ cross_profile <- function(fit, point_at, j, side, heights) {
           f.lower = gaps[[which.min(ends)]], f.upper = gaps[[which.max(ends)]],
           tol = 1e-7 * abs(value - origin)
         )$root
-        return(checked_point(point_near(root), height, names(coef(fit))[[j]]))
+        return(checked_point(point_near(root), height, names(estimates)[[j]]))
       }
     }
   })
-  do.call(rbind, c(list(matrix(0, 0L, length(coef(fit)) + 1L)), points))
+  do.call(rbind, c(list(matrix(0, 0L, length(estimates) + 1L)), points))
 }
 
 # Starts each refit on the line through the two nearest points so far. The other coefficients may
@@ -88,13 +91,18 @@ exact_limits <- function(fit, positions, tails, test) {
   unlist(lapply_with_progress(seq_along(sides), "Profiling coefficient", progress, function(k) {
     j <- positions[[k]]
     point_at <- profile_function(fit, task, j, fit_dispersion(fit)$value, test)
-    vapply(c(-1, 1), function(side) {
-      if (!side %in% sides[[k]]) {
-        return(side * Inf)
-      }
-      cross_profile(fit, point_at, j, side, qnorm(tails[[2L]]))[, j + 1L][1L]
-    }, 0)
+    profile_limits(fit, point_at, j, sides[[k]], qnorm(tails[[2L]]))
   }))
+}
+
+# The two ends of an interval, which has none but on the `sides` where the profile rises.
+profile_limits <- function(fit, point_at, j, sides, height, ...) {
+  vapply(c(-1, 1), function(side) {
+    if (!side %in% sides) {
+      return(side * Inf)
+    }
+    cross_profile(fit, point_at, j, side, height, ...)[, j + 1L][1L]
+  }, 0)
 }
 
 # Beside separation, a finite estimate's standard error too can be a poor stride, which leaves

@@ -117,12 +117,12 @@ single_term_table <- function(fit, models, labels, direction, rows, scale, test,
   rank <- models[, 1L]
   deviance <- models[, 2L]
   known_scale <- isTRUE(scale > 0)
-  dispersion <- fit_dispersion(fit, if (known_scale) scale)$value
+  dispersion <- if (inherits(fit, "glm")) fit_dispersion(fit, if (known_scale) scale)$value else 1
   # Minus twice the log-likelihood, up to a constant.
   is_exact <- nrow(models) > 1L && !anyNA(models[, 4L]) && !known_scale
   misfit <- if (is_exact) {
     models[, 4L]
-  } else if (fit$family$family == "gaussian" && !known_scale) {
+  } else if (identical(fit$family$family, "gaussian") && !known_scale) {
     rows * log(deviance)
   } else {
     deviance / dispersion

@@ -61,13 +61,11 @@ analyse_deviance.tweedie <- function(fits, dispersion, test) {
   is_tweedie <- vapply(fits, function(fit) inherits(estimator_of(fit), "tweedie"), NA)
   check_argument(all(is_tweedie), "...", "fits from fastglm_tweedie(), which have a likelihood")
   part <- function(f) vapply(fits, function(fit) as.double(f(fit)), 0)
-  df <- c(NA, diff(part(function(fit) attr(logLik(fit), "df"))))
   twice <- part(function(fit) fit$twologlik)
   table <- data.frame(
     Power = part(function(fit) fit$power), `Resid. Df` = part(df.residual), `2 x log-lik.` = twice,
-    Df = df, LRT = c(NA, diff(twice)), check.names = FALSE
+    ratio_tests(part(function(fit) attr(logLik(fit), "df")), -twice), check.names = FALSE
   )
-  table$`Pr(>Chi)` <- ratio_p_values(sign(df) * table$LRT, abs(df))
   models <- vapply(fits, function(fit) deparse1(formula(fit)), "")
   heading <- c(
     "Likelihood ratio tests of Tweedie models\n",

@@ -1,27 +1,54 @@
 # Which model takes which feature. The refusals, the table in the manual and its test all read this.
 
 feature_names <- c(
-  source = "a source", absorb = "`absorb`", vcov = "`vcov`", firth = "`firth = TRUE`"
+  source = "a source", absorb = "`absorb`", vcov = "`vcov`", firth = "`firth = TRUE`",
+  penalty = "a penalty", folds = "`folds`", start = "`start`", etastart = "`etastart` or `mustart`",
+  qr = "`solver = \"qr\"`", criterion = "`criterion = \"coefficients\"`",
+  newton = "`algorithm = \"newton\"`"
 )
 
-needs_columns <- "every factor must have columns. Put the factors in the formula."
-is_not_bias_reduced <- paste(
-  "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
+# The arguments that ask for a feature of another name.
+feature_arguments <- c(
+  alpha = "penalty", lambda = "penalty", penalty_factor = "penalty", grouped = "penalty",
+  decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart"
 )
-multi_predictor_refusals <- c(absorb = needs_columns, firth = is_not_bias_reduced)
+
+# These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
+computing_features <- c("qr", "criterion", "newton")
+
+needs_columns <- "every factor must have columns. Put the factors in the formula."
+is_not_bias_reduced <- c(firth = paste(
+  "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
+))
+is_unpenalised <- c(
+  penalty = "it fits by maximum likelihood. For a GLM with a penalty or limits, use fastglm_path().",
+  folds = "it has no penalty to choose by cross-validation. Use fastglm_path(), or AIC()."
+)
+has_own_iterations <- c(
+  etastart = "it does not start from a linear predictor. Leave that out.",
+  qr = "it solves by Cholesky's method. Leave that out.",
+  criterion = "it stops when the likelihood can gain no more. For more digits, lower `epsilon`."
+)
+multi_predictor_refusals <- c(
+  absorb = needs_columns, is_not_bias_reduced, is_unpenalised, has_own_iterations
+)
+has_one_maximum <- c(start = "its result does not depend on where it starts. Leave that out.")
 
 # For each fitting function, the reason and the remedy for each feature that it refuses.
 model_refusals <- list(
-  fastglm = character(),
-  fastglm_nb = c(firth = is_not_bias_reduced),
-  fastglm_tweedie = c(firth = is_not_bias_reduced),
+  fastglm = is_unpenalised,
+  fastglm_nb = c(is_not_bias_reduced, is_unpenalised),
+  fastglm_tweedie = c(is_not_bias_reduced, is_unpenalised),
   fastglm_path = c(
     absorb = paste(needs_columns, "A `penalty_factor` of 0 leaves a term unpenalised."),
     vcov = "penalised estimates have no standard errors. Fit the chosen terms with fastglm().",
-    firth = "a path has its own penalty. Use fastglm() for Firth's."
+    firth = "a path has its own penalty. Use fastglm() for Firth's.",
+    start = "each solution starts from the one before. Leave that out.",
+    newton = "it chooses its own steps. Leave that out.", has_own_iterations
   ),
-  fastglm_multinom = multi_predictor_refusals, fastglm_ordinal = multi_predictor_refusals,
-  fastglm_hurdle = multi_predictor_refusals, fastglm_zeroinfl = multi_predictor_refusals
+  fastglm_multinom = c(multi_predictor_refusals, has_one_maximum),
+  fastglm_ordinal = multi_predictor_refusals, fastglm_hurdle = multi_predictor_refusals,
+  fastglm_zeroinfl = multi_predictor_refusals
 )
 
 # The same for two features that no model takes together.
@@ -39,11 +66,15 @@ pair_refusals <- list(
 # `given` is a named list, in which a feature that is NULL or FALSE is not asked for. Returns the
 # elements that are no features.
 check_features <- function(model, given) {
-  is_feature <- (names(given) %||% character(length(given))) %in% names(feature_names)
-  asked <- names(Filter(function(x) !is.null(x) && !isFALSE(x), given[is_feature]))
+  features <- names(given) %||% character(length(given))
+  is_argument <- features %in% names(feature_arguments)
+  features[is_argument] <- feature_arguments[features[is_argument]]
+  is_feature <- features %in% names(feature_names)
+  asked <- features[is_feature & !vapply(given, function(x) is.null(x) || isFALSE(x), NA)]
   refused <- model_refusals[[model]]
   for (name in intersect(asked, names(refused))) {
-    abort_input(model, "() cannot take ", feature_names[[name]], ": ", refused[[name]])
+    text <- paste0(model, "() cannot take ", feature_names[[name]], ": ", refused[[name]])
+    if (name %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
   }
   for (pair in Filter(function(pair) all(pair$features %in% asked), pair_refusals)) {
     names <- feature_names[pair$features]
@@ -52,8 +83,29 @@ check_features <- function(model, given) {
   given[!is_feature]
 }
 
+# The settings of a fitting function, from its `control` and its dots. Either may name a feature.
+model_control <- function(model, control, dots) {
+  if (length(control) + length(dots) == 0L) {
+    return(as_control(control))
+  }
+  # What the function does take has an argument of its own, and is no setting.
+  without_features <- function(x) {
+    refusable <- c(names(model_refusals[[model]]), names(feature_arguments))
+    is_checked <- seq_along(x) %in% which(names(x) %in% setdiff(refusable, computing_features))
+    check_features(model, x[is_checked])
+    x[!is_checked]
+  }
+  if (is.list(control)) control <- without_features(control)
+  control <- merge_control(control, without_features(dots))
+  check_features(model, list(
+    qr = control$solver == "qr", criterion = control$criterion != "deviance",
+    newton = control$algorithm == "newton"
+  ))
+  control
+}
+
 # A row for each function, and a logical column for each feature.
 feature_table <- function() {
-  takes <- t(vapply(model_refusals, function(x) !names(feature_names) %in% names(x), logical(4L)))
+  takes <- t(sapply(model_refusals, function(x) !names(feature_names) %in% names(x)))
   `colnames<-`(takes, names(feature_names))
 }

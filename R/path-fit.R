@@ -223,9 +223,8 @@ path_settings <- function(given, env, dots) {
     settings$standardize || !settings$grouped, "standardize",
     "TRUE with `grouped`, or the fit would depend on the coding of each term"
   )
-  dots <- check_features("fastglm_path", dots)
   refuse_glmnet_names(names(dots))
-  control <- merge_control(given$control, dots)
+  control <- model_control("fastglm_path", given$control, dots)
   # Where the deviance is not convex, the steps are short.
   if (!"maxit" %in% c(names(given$control), names(dots))) control$maxit <- 1000
   c(settings, list(

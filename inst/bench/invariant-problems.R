@@ -14,6 +14,7 @@ draw_grades <- function(signal) {
 draw_with_zeros <- function(signal) draw_counts(signal + 1.5, 50) * rbinom(length(signal), 1, 0.7)
 
 glm_features <- c("offset", "absorb", "vcov", "source", "tables")
+multi_features <- c("vcov", "source")
 
 # `scales` says that the response has no unit of its own, and `frequencies` that weights are counts
 # of rows. `arguments` is evaluated for each problem.
@@ -51,12 +52,21 @@ invariant_models <- list(
       family = poisson(), alpha = one_of(c(0.3, 1)), grouped = runif(1) < 0.5, lambda = c(0.1, 0.02)
     ))
   ),
-  multinom = list(fitter = "fastglm_multinom", frequencies = TRUE, draw = draw_grades),
-  ordinal = list(
-    fitter = "fastglm_ordinal", features = "offset", frequencies = TRUE, draw = draw_grades
+  multinom = list(
+    fitter = "fastglm_multinom", features = multi_features, frequencies = TRUE, draw = draw_grades
   ),
-  hurdle = list(fitter = "fastglm_hurdle", frequencies = TRUE, draw = draw_with_zeros),
-  zeroinfl = list(fitter = "fastglm_zeroinfl", frequencies = TRUE, draw = draw_with_zeros)
+  ordinal = list(
+    fitter = "fastglm_ordinal", features = c(multi_features, "offset"), frequencies = TRUE,
+    draw = draw_grades
+  ),
+  hurdle = list(
+    fitter = "fastglm_hurdle", features = c(multi_features, "offset"), frequencies = TRUE,
+    draw = draw_with_zeros
+  ),
+  zeroinfl = list(
+    fitter = "fastglm_zeroinfl", features = multi_features, frequencies = TRUE,
+    draw = draw_with_zeros
+  )
 )
 
 draw_problem <- function(seed) {
@@ -89,7 +99,8 @@ draw_problem <- function(seed) {
   if (runif(1) < 0.2) arguments$na.action <- "na.exclude"
   if (runif(1) < 0.3) arguments$contrasts <- list(g = one_of(c("contr.sum", "contr.helmert")))
   if (has("absorb", 0.3)) arguments$absorb <- one_of(alist(~id, ~ year + id))
-  if (has("vcov", 0.5)) arguments$vcov <- one_of(alist("HC0", "HC1", "HC3", ~id, ~ id:year))
+  kinds <- c(alist("HC0", "HC1"), if (is_glm) "HC3", alist(~id, ~ id:year))
+  if (has("vcov", 0.5)) arguments$vcov <- one_of(kinds)
   list(name = name, model = model, data = d, terms = terms, arguments = arguments)
 }
 

@@ -97,7 +97,7 @@ test_that("robust errors are sandwich's, in memory and on a source", {
   expect_equal(vcov(fit), sandwich::vcovCL(fit, d[c("firm", "year")], fix = TRUE, multi0 = FALSE))
   expect_output(print(fit), "clustered by firm \\(20 clusters\\) and year")
   expect_equal(confint(fit), confint.default(fit)[1, ])
-  expect_warning(drop1(fit), "assumes the model's variance")
+  expect_warning(drop1(fit, test = "Chisq"), "assumes the model's variance")
   expect_input_error(fit_on(call, d, vcov = "HC3"), "cannot take `vcov = \"HC3\"`: .*\"HC1\"")
 })
 
@@ -149,4 +149,30 @@ test_that("the limit on columns counts the parameters of each part", {
   withr::local_options(fastirls.max_columns = 8)
   expect_length(coef(fastglm_zeroinfl(zeros ~ g | x + z, d)), 8)
   expect_error(fastglm_zeroinfl(zeros ~ g | x + z + h, d), class = "fastirls_limit")
+})
+
+test_that("parameters that the data cannot tell apart are named", {
+  # Probabilities at nearly one point decide only a curve of theta and the intercept.
+  d$near <- 1e-7 * d$x
+  expect_warning(
+    fastglm_hurdle(zeros ~ 1 | offset(near), d, zero.dist = "negbin"),
+    "do not identify `zero_\\(Intercept\\)`, `zero_Log\\(theta\\)`"
+  )
+})
+
+test_that("a theta that runs to zero is named, and the likelihood is that of its limit", {
+  withr::local_seed(26)
+  own <- data.frame(q = rbinom(250, 1, 0.45) * sample(1:5, 250, TRUE), x = rnorm(250))
+  own$y <- rbinom(250, 1, ifelse(own$q > 0, 1 - 0.4 * exp(-0.25 * own$q), 0.01)) * 2
+  expect_warning(
+    fit <- fastglm_hurdle(y ~ 1 | q + x, own, zero.dist = "negbin"), "Log\\(theta\\)` \\(-Inf"
+  )
+  # In the limit, minus the log probability of a zero is a linear predictor cut off at 0.
+  limit <- function(b) {
+    hazard <- pmax(b[[1]] + b[[2]] * own$q + b[[3]] * own$x, 0)
+    -sum(ifelse(own$y > 0, log(-expm1(-hazard)), -hazard))
+  }
+  best <- optim(c(0.05, 0.6, 0), limit, control = list(reltol = 1e-14))$value
+  counts <- logLik(suppressMessages(fastglm_hurdle(y ~ 1, own[own$y > 0, ])))
+  expect_close(c(logLik(fit)), c(counts) - best, 1e-6)
 })

@@ -85,7 +85,7 @@ test_that("bad input is refused by name", {
   expect_input_error(fastglm_multinom(grade ~ x + offset(o), d), "each of the 4 categories")
   expect_input_error(fastglm_multinom(grade ~ log(k - 1), d), "`log\\(k - 1\\)` is -Inf in row")
   expect_input_error(fastglm_multinom(grade ~ x, d, -w), "negative weights")
-  expect_input_error(fastglm_multinom(grade ~ x, d, decay = 1), "`decay` is not supported")
+  expect_input_error(fastglm_multinom(grade ~ x, d, decay = 1), "cannot take a penalty")
   expect_warning(
     fastglm_multinom(grade ~ x, d, maxit = 1, MaxNWts = 9), class = "fastirls_convergence"
   )

@@ -7,9 +7,17 @@ models <- alist(
   fastglm_hurdle = fastglm_hurdle(count ~ x, d), fastglm_zeroinfl = fastglm_zeroinfl(spread ~ x, d)
 )
 
+# `start` and `etastart` are of the wrong size, which shows that they are read.
+arguments <- alist(
+  absorb = list(absorb = ~firm), vcov = list(vcov = ~firm), firth = list(firth = TRUE),
+  penalty = list(alpha = 0.1), folds = list(folds = 3), start = list(start = 1:99),
+  etastart = list(mustart = 1:2), qr = list(solver = "qr"),
+  criterion = list(criterion = "coefficients"), newton = list(algorithm = "newton")
+)
+
 fit_with <- function(model, features) {
-  arguments <- list(absorb = ~firm, vcov = ~firm, firth = TRUE)
-  call <- as.call(c(as.list(models[[model]]), arguments[names(arguments) %in% features]))
+  given <- lapply(arguments[names(arguments) %in% features], function(x) as.list(x)[-1])
+  call <- as.call(c(as.list(models[[model]]), unlist(unname(given), recursive = FALSE)))
   data <- if ("source" %in% features) chunks_of(d, 2) else d
   suppressMessages(eval(call, list(d = data)))
 }
@@ -21,28 +29,33 @@ test_that("every cell of the table of features has its effect, or is refused by 
     grep("^fastglm", getNamespaceExports("fastirls"), value = TRUE),
     c("fastglm_control", "fastglm_fit")
   ))
-  slope <- function(fit) {
-    covariance <- vcov(fit)
-    k <- grep("x$", rownames(covariance))[[1]]
-    c(c(t(coef(fit)))[[k]], covariance[k, k])
+  numbers <- function(fit) {
+    if (inherits(fit, "fastirls_path")) {
+      return(c(coef(fit, lambda = 0.01)[["x"]], 1 + length(fit$cv)))
+    }
+    k <- grep("x$", rownames(vcov(fit)))[[1]]
+    c(c(t(coef(fit)))[[k]], vcov(fit)[k, k])
   }
   for (model in rownames(table)) {
-    plain <- fit_with(model, NULL)
+    plain <- numbers(fit_with(model, NULL))
     for (feature in colnames(table)) {
-      if (!table[model, feature]) {
-        said <- paste0(model, "\\(\\) cannot take ", feature_names[[feature]], ": .*\\. [A-Z]")
+      said <- paste0(model, "\\(\\) cannot take ", feature_names[[feature]], ": .*\\. [A-Z]")
+      if (feature %in% c("source", computing_features)) {
+        expect_warning(fit <- fit_with(model, feature), if (table[model, feature]) NA else said)
+        expect_close(numbers(fit), plain, 1e-4, paste(model, feature))
+      } else if (!table[model, feature]) {
         expect_input_error(fit_with(model, feature), said)
-      } else if (feature == "source") {
-        expect_close(coef(fit_with(model, feature)), coef(plain), 1e-6, model)
+      } else if (feature %in% c("start", "etastart")) {
+        expect_input_error(fit_with(model, feature), "start")
       } else {
-        expect_gt(max(abs(slope(fit_with(model, feature)) / slope(plain) - 1)), 1e-4)
+        expect_gt(max(abs(numbers(fit_with(model, feature)) / plain - 1)), 1e-4)
       }
     }
   }
 })
 
 test_that("each pair of features works in fastglm(), or is refused by both names", {
-  for (pair in utils::combn(names(feature_names), 2L, simplify = FALSE)) {
+  for (pair in utils::combn(c("source", "absorb", "vcov", "firth"), 2L, simplify = FALSE)) {
     if (any(vapply(pair_refusals, function(x) setequal(x$features, pair), NA))) {
       for (name in feature_names[pair]) expect_input_error(fit_with("fastglm", pair), name)
     } else {
@@ -59,5 +72,6 @@ test_that("each pair of features works in fastglm(), or is refused by both names
 test_that("a feature that is turned off is no unknown setting", {
   fit <- fastglm_multinom(g ~ x, d, vcov = NULL, firth = FALSE)
   expect_identical(coef(fit), coef(fastglm_multinom(g ~ x, d)))
-  expect_input_error(fastglm_multinom(g ~ x, d, start = 1:3), "`start` is not a setting")
+  expect_input_error(fastglm_multinom(g ~ x, d, control = list(start = 1)), "cannot take `start`")
+  expect_input_error(fastglm_nb(spread ~ x, d, control = list(vcov = "HC0")), "Unknown setting")
 })
