@@ -43,7 +43,7 @@ path_reporter <- function(trace, progress, folds) {
 
 check_path_result <- function(result, task, penalty) {
   solved <- length(result$deviance)
-  if (solved == 0L && result$runs_away) {
+  if (solved == 0L && result$diverges) {
     if (all(penalty$factors > 0)) {
       abort_input(
         "The response does not vary, or only as the offset does, so there is no path. Check them, ",
@@ -72,13 +72,13 @@ check_path_result <- function(result, task, penalty) {
   if (length(result$constant) == sum(penalty$factors < Inf)) {
     abort_input("No predictor varies among the rows that are fitted. Check the data and `subset`.")
   }
-  if (length(result$faint) > 0L) {
+  if (length(result$nearly_constant) > 0L) {
     warn(
-      "fastirls_limit", "The column ", ticked(task$design$names[result$faint[[1L]] + 1]),
+      "fastirls_limit", "The column ", ticked(task$design$names[result$nearly_constant[[1L]] + 1]),
       " varies so little about its mean that the fit has lost digits. Subtract that mean from it."
     )
   }
-  if (result$runs_away) {
+  if (result$diverges) {
     warn(
       "fastirls_separation",
       "The columns that have no penalty separate the data, so some of their ",

@@ -39,13 +39,14 @@ describe_penalty <- function(design, settings) {
     relative_ridge = settings$relative_ridge, sizes = sizes, factors = factors, lower = lower,
     upper = upper, margins = margins, first = which(penalised)[first],
     names = if (settings$grouped) units$term else units$column,
-    levelling = levelling_rule(settings$family, any(lower == 0 | upper == 0))
+    early_stop = early_stop_rule(settings$family, any(lower == 0 | upper == 0))
   )
 }
 
-# See Levelling in src/paths/path.h. With a limit of zero a path can stand still and then move on.
-levelling_rule <- function(family, stands_still) {
-  if (stands_still) {
+# See EarlyStopRule in src/paths/path.h. With a limit of zero, a path can gain nothing for several
+# values of lambda and then gain again.
+early_stop_rule <- function(family, has_zero_limit) {
+  if (has_zero_limit) {
     return("never")
   }
   switch(family$object$family,

@@ -31,10 +31,10 @@ Penalty penalty_from(SEXP penalty, Index columns) {
   return result;
 }
 
-Levelling levelling_from(const std::string& name) {
-  if (name == "relative") return Levelling::relative;
-  if (name == "window") return Levelling::window;
-  return name == "never" ? Levelling::never : Levelling::absolute;
+EarlyStopRule early_stop_from(const std::string& name) {
+  if (name == "relative") return EarlyStopRule::relative;
+  if (name == "window") return EarlyStopRule::window;
+  return name == "never" ? EarlyStopRule::never : EarlyStopRule::absolute;
 }
 
 // The coefficients that are not zero, in the user's units, by their column and their solution.
@@ -60,9 +60,10 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
       Named("lambda") = path.lambda, Named("deviance") = deviance, Named("column") = columns,
       Named("solution") = solutions, Named("value") = values,
       Named("null_deviance") = path.null_deviance, Named("null_above") = path.null_above,
-      Named("runs_away") = path.runs_away,
+      Named("diverges") = path.diverges,
       Named("constant") = std::vector<double>(path.constant.begin(), path.constant.end()),
-      Named("faint") = std::vector<double>(path.faint.begin(), path.faint.end()),
+      Named("nearly_constant") =
+          std::vector<double>(path.nearly_constant.begin(), path.nearly_constant.end()),
       Named("held_out") = std::vector<double>(path.held_out.begin(), path.held_out.end()));
 }
 
@@ -72,14 +73,14 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     const Problem& problem = bound.problem;
-    PathRequest request{penalty_from(penalty, problem.columns()),
-                        doubles(lambda),
-                        levelling_from(text(penalty, "levelling")),
-                        flag(penalty, "relative_ridge"),
-                        folds,
-                        nullptr};
-    if (Rf_isNull(report) == FALSE) request.report = Rcpp::Function(report);
-    return describe(fit_path(problem, *make_prober(problem), request), problem);
+    PathSettings settings{penalty_from(penalty, problem.columns()),
+                          doubles(lambda),
+                          early_stop_from(text(penalty, "early_stop")),
+                          flag(penalty, "relative_ridge"),
+                          folds,
+                          nullptr};
+    if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
+    return describe(fit_path(problem, *make_evaluator(problem), settings), problem);
   });
 }
 

@@ -1,7 +1,8 @@
-// A batch of penalised fits as one model and one step solver: its coefficients are theirs, one
-// after another, and its objective is their sum. A fit that has been found takes no further part.
+// A batch of penalised fits as one model and one step solver. The model's coefficients are those of
+// the fits, end to end, and its objective is the sum of theirs. A fit that has converged takes no
+// more steps.
 #include "irls/convergence.h"
-#include "paths/track.h"
+#include "paths/path_state.h"
 
 namespace fastirls {
 namespace {
@@ -10,10 +11,10 @@ namespace {
 constexpr double kRoundingShare = 1e-28;
 // So is this share of the terms that cancel in a deviance.
 constexpr double kCancelledShare = 16 * kEpsilon;
-// A guess whose first step gains less than this share of the deviance is near enough for its error
-// to say what the next guess will miss.
+// The gradient error of a guess is used to correct the next guess only if the first step from it
+// gains less than this share of the deviance.
 constexpr double kGoodGuess = 1e-3;
-// A contraction that is seen counts only within these, since two falls can be alike by chance.
+// An observed contraction is kept within these, since two falls can be alike by chance.
 constexpr double kLeastContraction = 1e-4;
 constexpr double kMostContraction = 0.98;
 
@@ -26,110 +27,111 @@ struct Tolerances {
   double noise;
 };
 
-struct Part {
-  Sought& sought;
+struct BatchMember {
+  PendingFit& fit;
   Index first;
-  Sounding sounding = {};
+  Evaluation evaluation = {};
   double last_fall = 0;
   int steps = 0;
   int slow_steps = 0;
   // Whether the last step had the curvature at its own start.
   bool was_newton = false;
 
-  Track& track() const { return *sought.track; }
+  PathState& state() const { return *fit.state; }
   arma::vec of(const arma::vec& all) const {
-    return {all.memptr() + first, static_cast<arma::uword>(track().coordinates.size())};
+    return {all.memptr() + first, static_cast<arma::uword>(state().coordinates.size())};
   }
 };
 
-// Whether the steps, with the curvature at their own starts, have shrunk as they do on the way to
-// an infinite estimate, and some mean is near the end of its range. Only a group without a penalty
-// can run away.
-bool is_running_away(const Part& part, const Family& family) {
+// Whether Newton's steps have shrunk as slowly as they do towards an infinite estimate, and some
+// mean is near the end of its range. Only a group without a penalty can diverge.
+bool is_diverging(const BatchMember& member, const Family& family) {
   constexpr int kMostSlowSteps = 3;
   constexpr double kExtremeMean = 1e-5;
-  const Range& mu = part.sounding.point.mu;
+  const Range& mu = member.evaluation.point.mu;
   const bool extreme = mu.low < kExtremeMean || (family.proportions && mu.high > 1 - kExtremeMean);
-  return part.slow_steps > kMostSlowSteps && family.can_separate() && extreme &&
-         (part.sought.lambda == 0 || part.track().runs_away);
+  return member.slow_steps > kMostSlowSteps && family.can_separate() && extreme &&
+         (member.fit.lambda == 0 || member.state().diverges);
 }
 
 // Whether a step that gains `fall` is the last that is needed.
-bool is_last_step(const Part& part, double fall, const Tolerances& tolerances) {
+bool is_last_step(const BatchMember& member, double fall, const Tolerances& tolerances) {
   // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
   constexpr int kPatience = 10;
-  const bool stagnant = part.steps > kPatience && fall >= part.last_fall;
+  const bool stagnant = member.steps > kPatience && fall >= member.last_fall;
   // The rest of a geometric series of steps.
-  const double contraction = part.track().contraction;
+  const double contraction = member.state().contraction;
   const double left = fall * contraction / std::pow(1 - std::sqrt(contraction), 2);
   return fall <= tolerances.last && (left <= tolerances.remaining || fall <= tolerances.noise ||
-                                     stagnant || part.sought.runs_away);
+                                     stagnant || member.fit.diverges);
 }
 
 class BatchModel final : public Model {
  public:
-  BatchModel(const Problem& problem, Prober& prober, std::vector<Part>& parts)
-      : family_(problem.family), prober_(prober), parts_(parts) {}
+  BatchModel(const Problem& problem, Evaluator& evaluator, std::vector<BatchMember>& members)
+      : family_(problem.family), evaluator_(evaluator), members_(members) {}
 
   bool has_objective() const override { return family_.true_deviance; }
   bool has_unit_scale() const override { return family_.unit_scale; }
 
   Point expand(const Position& at, const SumsRequest& /*request*/) override {
-    sound(at.coefficients);
+    evaluate(at.coefficients);
     Point point{at, {Products::gram}};
     point.valid = true;
-    for (const Part& part : parts_) {
-      const Point& own = part.sounding.point;
-      const Track& track = part.track();
-      const arma::vec b = part.of(at.coefficients);
+    for (const BatchMember& member : members_) {
+      const Point& own = member.evaluation.point;
+      const PathState& state = member.state();
+      const arma::vec b = member.of(at.coefficients);
       point.valid = point.valid && own.valid;
       point.loss += own.loss;
-      point.penalty +=
-          own.penalty + 2 * part.sought.strength() * penalty_at(track.coordinates, track.scope, b);
+      point.penalty += own.penalty + 2 * member.fit.strength() *
+                                         penalty_at(state.coordinates, state.working_set, b);
       point.size += own.size;
       point.cancelled += own.cancelled;
       if (has_objective()) continue;
-      // The line search then has only the slope to go by.
-      arma::vec slope = -part.sought.strength() * penalty_slope(track.coordinates, b);
-      track.scope.scatter(
-          track.scope.gather(slope) + track.scope.to_coordinates(part.sounding.score), slope);
-      slope(arma::find(b == 0)).zeros();
-      point.quadratic.score.insert(point.quadratic.score.end(), slope.begin(), slope.end());
+      // The line search then has only the score to go by.
+      arma::vec score = -member.fit.strength() * penalty_gradient(state.coordinates, b);
+      state.working_set.scatter(state.working_set.gather(score) +
+                                    state.working_set.to_coordinates(member.evaluation.score),
+                                score);
+      score(arma::find(b == 0)).zeros();
+      point.quadratic.score.insert(point.quadratic.score.end(), score.begin(), score.end());
     }
     return point;
   }
 
  private:
-  // A track that wants a curvature takes it at the middle one of its open fits.
-  void sound(const arma::vec& coefficients) {
-    std::vector<Part*> open;
-    std::vector<Probe> probes;
-    for (Part& part : parts_) {
-      if (part.sought.found) continue;
-      const Slice& scope = part.track().scope;
-      open.push_back(&part);
-      probes.push_back({&scope.columns, scope.to_columns(scope.gather(part.of(coefficients))),
-                        part.track().fold});
+  // A path that wants a new curvature takes it at the middle one of its unconverged fits.
+  void evaluate(const arma::vec& coefficients) {
+    std::vector<BatchMember*> open;
+    std::vector<Request> requests;
+    for (BatchMember& member : members_) {
+      if (member.fit.found) continue;
+      const Slice& working_set = member.state().working_set;
+      open.push_back(&member);
+      requests.push_back({&working_set.columns,
+                          working_set.to_columns(working_set.gather(member.of(coefficients))),
+                          member.state().fold});
     }
     for (std::size_t from = 0, to = 0; from < open.size(); from = to) {
-      while (to < open.size() && &open[to]->track() == &open[from]->track()) ++to;
-      if (open[from]->track().wants_curvature) probes[(from + to) / 2].depth = Depth::curvature;
+      while (to < open.size() && &open[to]->state() == &open[from]->state()) ++to;
+      if (open[from]->state().wants_curvature) requests[(from + to) / 2].needs = Needs::curvature;
     }
-    if (probes.empty()) return;
-    std::vector<Sounding> soundings = prober_.probe(probes);
-    for (std::size_t k = 0; k < open.size(); ++k) open[k]->sounding = std::move(soundings[k]);
+    if (requests.empty()) return;
+    std::vector<Evaluation> evaluations = evaluator_.evaluate(requests);
+    for (std::size_t k = 0; k < open.size(); ++k) open[k]->evaluation = std::move(evaluations[k]);
   }
 
   const Family& family_;
-  Prober& prober_;
-  std::vector<Part>& parts_;
+  Evaluator& evaluator_;
+  std::vector<BatchMember>& members_;
 };
 
 class PenalisedSolver final : public StepSolver {
  public:
-  PenalisedSolver(const Problem& problem, const Prober& prober, const Model& model,
-                  std::vector<Part>& parts, double slow)
-      : problem_(problem), prober_(prober), model_(model), parts_(parts), slow_(slow) {}
+  PenalisedSolver(const Problem& problem, const Evaluator& evaluator, const Model& model,
+                  std::vector<BatchMember>& members, double slow)
+      : problem_(problem), evaluator_(evaluator), model_(model), members_(members), slow_(slow) {}
 
   SumsRequest needs(bool /*observed*/) const override { return {Products::gram}; }
   bool is_positive_definite() const override { return true; }
@@ -140,27 +142,27 @@ class PenalisedSolver final : public StepSolver {
   bool factorise(Point& point) override {
     step_ = {arma::vec(point.coefficients().n_elem)};
     norms_.set_size(point.coefficients().n_elem);
-    for (Part& part : parts_) {
-      if (part.sought.found || !part.sounding.curvature) continue;
-      part.track().curvature = part.sounding.curvature;
-      part.track().curved_at = part.of(point.coefficients());
-      part.track().wants_curvature = slow_ == 0;
+    for (BatchMember& member : members_) {
+      if (member.fit.found || !member.evaluation.curvature) continue;
+      member.state().curvature = member.evaluation.curvature;
+      member.state().curvature_at = member.of(point.coefficients());
+      member.state().wants_curvature = slow_ == 0;
     }
-    for (Part& part : parts_) {
-      const Track& track = part.track();
-      std::fill_n(norms_.memptr() + part.first, track.coordinates.size(),
-                  std::sqrt(track.curvature->weight()));
-      if (!part.sought.found) advance(part, part.of(point.coefficients()));
+    for (BatchMember& member : members_) {
+      const PathState& state = member.state();
+      std::fill_n(norms_.memptr() + member.first, state.coordinates.size(),
+                  std::sqrt(state.curvature->weight()));
+      if (!member.fit.found) advance(member, member.of(point.coefficients()));
     }
     return true;
   }
 
  private:
   // Solves for one fit's step. If that is its last, it is taken without a sweep.
-  void advance(Part& part, arma::vec from) {
-    Track& track = part.track();
-    Estimate& estimate = part.sought.estimate;
-    const Point& point = part.sounding.point;
+  void advance(BatchMember& member, arma::vec from) {
+    PathState& state = member.state();
+    Estimate& estimate = member.fit.estimate;
+    const Point& point = member.evaluation.point;
     // A whole step to zero or to a limit may have missed it by rounding.
     for (Index j = 0; j < length_of(from); ++j) {
       if (std::abs(from[j] - estimate.at[j]) <= 4 * kEpsilon * std::abs(from[j]))
@@ -168,56 +170,57 @@ class PenalisedSolver final : public StepSolver {
     }
     estimate.at = from;
     estimate.deviance = point.loss;
-    const arma::vec expected = estimate.slope;
-    track.scope.scatter(track.scope.to_coordinates(part.sounding.score), estimate.slope);
-    const arma::vec surprise = estimate.slope - expected;
+    const arma::vec expected = estimate.score;
+    state.working_set.scatter(state.working_set.to_coordinates(member.evaluation.score),
+                              estimate.score);
+    const arma::vec gradient_error = estimate.score - expected;
 
-    const Tolerances tolerances = tolerances_at(point, track, from);
-    part.sought.noise = tolerances.noise + kCancelledShare * point.cancelled;
-    track.accuracy.least = track.accuracy.share * tolerances.remaining + tolerances.noise;
-    const Progress progress = track.solver.minimise(
-        track.curvature, track.scope, part.sought.strength(), track.accuracy, estimate);
-    if (part.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
-      part.sought.surprise = surprise;
+    const Tolerances tolerances = tolerances_at(point, state, from);
+    member.fit.noise = tolerances.noise + kCancelledShare * point.cancelled;
+    state.accuracy.least = state.accuracy.share * tolerances.remaining + tolerances.noise;
+    const Progress progress = state.active_set.minimise(
+        state.curvature, state.working_set, member.fit.strength(), state.accuracy, estimate);
+    if (member.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
+      member.fit.gradient_error = gradient_error;
 
-    watch_contraction(part, progress.fall, tolerances);
-    part.sought.runs_away = is_running_away(part, problem_.family);
-    part.sought.found = progress.exact && is_last_step(part, progress.fall, tolerances);
-    part.last_fall = progress.fall;
-    part.was_newton = part.sounding.curvature != nullptr;
-    if (part.sought.found) return;
-    step_.change.subvec(part.first, arma::size(from)) = estimate.at - from;
+    watch_contraction(member, progress.fall, tolerances);
+    member.fit.diverges = is_diverging(member, problem_.family);
+    member.fit.found = progress.exact && is_last_step(member, progress.fall, tolerances);
+    member.last_fall = progress.fall;
+    member.was_newton = member.evaluation.curvature != nullptr;
+    if (member.fit.found) return;
+    step_.change.subvec(member.first, arma::size(from)) = estimate.at - from;
     step_.decrement += progress.fall;
   }
 
-  Tolerances tolerances_at(const Point& point, const Track& track, const arma::vec& at) const {
+  Tolerances tolerances_at(const Point& point, const PathState& state, const arma::vec& at) const {
     const double noise =
-        kRoundingShare * (point.size + track.curvature->weight() * arma::accu(arma::square(at)));
+        kRoundingShare * (point.size + state.curvature->weight() * arma::accu(arma::square(at)));
     const double last = problem_.control.epsilon * deviance_scale(model_, point) + noise;
-    return {last, prober_.remaining_share * last + noise, noise};
+    return {last, evaluator_.remaining_share * last + noise, noise};
   }
 
   // Compares a step's fall with the one before, and asks for a new curvature if they shrink slowly.
-  void watch_contraction(Part& part, double fall, const Tolerances& tolerances) const {
+  void watch_contraction(BatchMember& member, double fall, const Tolerances& tolerances) const {
     // Newton's steps towards an infinite estimate have a contraction of 1 / e.
-    constexpr double kRunawayContraction = 0.3;
-    Track& track = part.track();
-    if (!(part.last_fall > 0)) {
-      // Where weights were raised to zero, the first step of a fit says little of the rest.
-      if (!problem_.family.convex) track.contraction = kMostContraction;
+    constexpr double kDivergentContraction = 0.3;
+    PathState& state = member.state();
+    if (!(member.last_fall > 0)) {
+      // If negative weights were set to zero, convergence may be slow however small the first step.
+      if (!problem_.family.convex) state.contraction = kMostContraction;
       return;
     }
-    const double contraction = fall / part.last_fall;
-    track.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
-    const bool is_slow = part.was_newton && contraction > kRunawayContraction;
-    part.slow_steps = is_slow ? part.slow_steps + 1 : 0;
-    if (contraction > slow_ && fall > tolerances.remaining) track.wants_curvature = true;
+    const double contraction = fall / member.last_fall;
+    state.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
+    const bool is_slow = member.was_newton && contraction > kDivergentContraction;
+    member.slow_steps = is_slow ? member.slow_steps + 1 : 0;
+    if (contraction > slow_ && fall > tolerances.remaining) state.wants_curvature = true;
   }
 
   const Problem& problem_;
-  const Prober& prober_;
+  const Evaluator& evaluator_;
   const Model& model_;
-  std::vector<Part>& parts_;
+  std::vector<BatchMember>& members_;
   // The contraction at which the curvature is taken again.
   double slow_;
   Step step_;
@@ -226,30 +229,30 @@ class PenalisedSolver final : public StepSolver {
 
 }  // namespace
 
-double tolerable_contraction(const Prober& prober) {
+double tolerable_contraction(const Evaluator& evaluator) {
   constexpr double kMostTolerable = 0.01;
-  return std::min(kLeastContraction * std::pow(prober.curvature_cost, 2), kMostTolerable);
+  return std::min(kLeastContraction * std::pow(evaluator.curvature_cost, 2), kMostTolerable);
 }
 
-void descend_together(const Problem& problem, Prober& prober, std::vector<Sought>& batch,
-                      bool careful) {
-  // The fits of a batch lie apart, so no curvature suits them all as well as it can suit one.
+void solve_batch(const Problem& problem, Evaluator& evaluator, std::vector<PendingFit>& batch,
+                 bool newton) {
+  // One curvature serves several values of lambda in a batch, so more contraction is tolerated.
   constexpr double kWithinBatch = 20;
-  const double slow = careful ? 0 : kWithinBatch * tolerable_contraction(prober);
-  std::vector<Part> parts;
+  const double slow = newton ? 0 : kWithinBatch * tolerable_contraction(evaluator);
+  std::vector<BatchMember> members;
   std::vector<double> start;
-  for (Sought& sought : batch) {
-    if (slow == 0) sought.track->wants_curvature = true;
-    parts.push_back({sought, static_cast<Index>(start.size())});
-    start.insert(start.end(), sought.estimate.at.begin(), sought.estimate.at.end());
+  for (PendingFit& fit : batch) {
+    if (slow == 0) fit.state->wants_curvature = true;
+    members.push_back({fit, static_cast<Index>(start.size())});
+    start.insert(start.end(), fit.estimate.at.begin(), fit.estimate.at.end());
   }
-  BatchModel model(problem, prober, parts);
-  PenalisedSolver solver(problem, prober, model, parts, slow);
+  BatchModel model(problem, evaluator, members);
+  PenalisedSolver solver(problem, evaluator, model, members, slow);
   const Irls irls{model, solver};
   Point point = irls.evaluate({arma::vec(start)});
   if (!point.valid) return;
   const auto all_found = [&](const Move& /*move*/) {
-    return std::all_of(batch.begin(), batch.end(), [](const Sought& one) { return one.found; });
+    return std::all_of(batch.begin(), batch.end(), [](const PendingFit& one) { return one.found; });
   };
   descend_until(irls, std::move(point), all_found, problem.control.max_iterations);
 }

@@ -2,7 +2,7 @@
 
 #include <deque>
 
-#include "paths/follower.h"
+#include "paths/path_solver.h"
 
 namespace fastirls {
 namespace {
@@ -10,7 +10,7 @@ namespace {
 // More values in one batch would often be past the end of the path.
 constexpr Index kMostAhead = 8;
 
-// These numbers, and those of has_levelled(), are glmnet's.
+// These numbers, and those of stops_early(), are glmnet's.
 std::vector<double> default_sequence(const Problem& problem, const Penalty& penalty,
                                      double highest) {
   constexpr int kCount = 100;
@@ -23,76 +23,76 @@ std::vector<double> default_sequence(const Problem& problem, const Penalty& pena
 }
 
 // Whether the default sequence ends with its first `count` solutions.
-bool has_levelled(const Follower& follower, std::size_t count, Levelling rule) {
+bool stops_early(const PathSolver& solver, std::size_t count, EarlyStopRule rule) {
   constexpr std::size_t kFewest = 5;
   constexpr double kSmallGain = 1e-5;
   constexpr double kMostExplained = 0.999;
   if (count < kFewest) return false;
   const auto explained = [&](std::size_t back) {
-    return 1 - follower.solutions[count - 1 - back].deviance / follower.null_deviance;
+    return 1 - solver.solutions[count - 1 - back].deviance / solver.null_deviance;
   };
   const double now = explained(0);
   if (now > kMostExplained) return true;
-  if (rule == Levelling::window) return now - explained(kFewest - 1) < 10 * kSmallGain * now;
-  return rule != Levelling::never &&
-         now - explained(1) < kSmallGain * (rule == Levelling::relative ? now : 1);
+  if (rule == EarlyStopRule::window) return now - explained(kFewest - 1) < 10 * kSmallGain * now;
+  return rule != EarlyStopRule::never &&
+         now - explained(1) < kSmallGain * (rule == EarlyStopRule::relative ? now : 1);
 }
 
-// One batch for those that have not ended. False if all have.
-bool advance(const Problem& problem, Prober& prober, std::deque<Follower>& followers) {
-  const Index each =
-      std::clamp(prober.most_probes / static_cast<Index>(followers.size()), Index{1}, kMostAhead);
-  std::vector<Sought> batch;
-  for (Follower& follower : followers) {
-    if (!follower.has_ended()) follower.propose(each, batch);
+// Solves one batch for the paths that have not ended. False if all have.
+bool advance(const Problem& problem, Evaluator& evaluator, std::deque<PathSolver>& solvers) {
+  const Index each = std::clamp(evaluator.most_requests / static_cast<Index>(solvers.size()),
+                                Index{1}, kMostAhead);
+  std::vector<PendingFit> batch;
+  for (PathSolver& solver : solvers) {
+    if (!solver.has_ended()) solver.propose(each, batch);
   }
   if (batch.empty()) return false;
-  descend_together(problem, prober, batch, false);
-  for (Follower& follower : followers) follower.accept(batch);
+  solve_batch(problem, evaluator, batch, false);
+  for (PathSolver& solver : solvers) solver.accept(batch);
   return true;
 }
 
-// The followers are those of the folds from `first`.
-void score_folds(Prober& prober, const std::deque<Follower>& followers, int first,
+// The solvers are those of the folds from `first`.
+void score_folds(Evaluator& evaluator, const std::deque<PathSolver>& solvers, int first,
                  arma::mat& held_out) {
   // The coefficients of this many values of lambda, for all the folds, should stay in cache.
   constexpr std::size_t kAtOnce = 16;
   for (std::size_t from = 0; from < held_out.n_rows; from += kAtOnce) {
-    std::vector<Probe> probes;
+    std::vector<Request> requests;
     std::vector<double*> places;
     int fold = first;
-    for (const Follower& follower : followers) {
-      const std::vector<Solution>& solutions = follower.solutions;
+    for (const PathSolver& solver : solvers) {
+      const std::vector<Solution>& solutions = solver.solutions;
       for (std::size_t k = from; k < std::min(from + kAtOnce, solutions.size()); ++k) {
-        probes.push_back({&solutions[k].columns, solutions[k].coefficients, fold});
+        requests.push_back({&solutions[k].columns, solutions[k].coefficients, fold});
         places.push_back(&held_out.at(k, fold - 1));
       }
       ++fold;
     }
-    if (probes.empty()) return;
-    const std::vector<double> deviances = prober.held_out(probes);
+    if (requests.empty()) return;
+    const std::vector<double> deviances = evaluator.held_out(requests);
     for (std::size_t k = 0; k < places.size(); ++k) *places[k] = deviances[k];
   }
 }
 
-void cross_validate(const Problem& problem, Prober& prober, const PathRequest& request,
+void cross_validate(const Problem& problem, Evaluator& evaluator, const PathSettings& settings,
                     const Moments& whole, Path& path) {
   std::vector<double> lambda = path.lambda;
   lambda.resize(path.solutions.size());
-  path.held_out.set_size(lambda.size(), request.folds);
+  path.held_out.set_size(lambda.size(), settings.folds);
   path.held_out.fill(kNaN);
-  for (int first = 1; first <= request.folds; first += static_cast<int>(prober.most_folds)) {
-    const int last = std::min(request.folds, first + static_cast<int>(prober.most_folds) - 1);
-    std::deque<Follower> followers;
+  for (int first = 1; first <= settings.folds; first += static_cast<int>(evaluator.most_folds)) {
+    const int last = std::min(settings.folds, first + static_cast<int>(evaluator.most_folds) - 1);
+    std::deque<PathSolver> solvers;
     for (int fold = first; fold <= last; ++fold)
-      followers.emplace_back(problem, prober, request, fold, prober.moments(fold), whole)
-          .aim_at(lambda);
-    while (advance(problem, prober, followers)) {
-      if (request.report)
-        request.report(last, static_cast<Index>(followers.back().solutions.size()),
-                       static_cast<Index>(lambda.size()), kNaN);
+      solvers.emplace_back(problem, evaluator, settings, fold, evaluator.moments(fold), whole)
+          .set_lambda(lambda);
+    while (advance(problem, evaluator, solvers)) {
+      if (settings.report)
+        settings.report(last, static_cast<Index>(solvers.back().solutions.size()),
+                        static_cast<Index>(lambda.size()), kNaN);
     }
-    score_folds(prober, followers, first, path.held_out);
+    score_folds(evaluator, solvers, first, path.held_out);
   }
 }
 
@@ -110,35 +110,35 @@ FoldTotals fold_totals(const Problem& problem, int folds) {
   return totals;
 }
 
-Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request) {
-  const Moments whole = prober.moments(0);
-  std::deque<Follower> only;
-  Follower& follower = only.emplace_back(problem, prober, request, 0, whole, whole);
-  const bool own = request.lambda.empty();
+Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& settings) {
+  const Moments whole = evaluator.moments(0);
+  std::deque<PathSolver> only;
+  PathSolver& solver = only.emplace_back(problem, evaluator, settings, 0, whole, whole);
+  const bool own = settings.lambda.empty();
   Path path;
   path.lambda =
-      own ? default_sequence(problem, request.penalty, follower.lambda_max) : request.lambda;
-  follower.aim_at(path.lambda);
+      own ? default_sequence(problem, settings.penalty, solver.lambda_max) : settings.lambda;
+  solver.set_lambda(path.lambda);
   std::size_t count = 0;
-  bool levelled = false;
+  bool stopped = false;
   do {
-    while (!levelled && count < follower.solutions.size()) {
-      levelled = has_levelled(follower, ++count, request.levelling) && own;
-      if (request.report)
-        request.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
-                       follower.solutions[count - 1].deviance);
+    while (!stopped && count < solver.solutions.size()) {
+      stopped = stops_early(solver, ++count, settings.early_stop) && own;
+      if (settings.report)
+        settings.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
+                        solver.solutions[count - 1].deviance);
     }
-  } while (!levelled && advance(problem, prober, only));
-  if (levelled) path.lambda.resize(count);
-  path.solutions = std::move(follower.solutions);
+  } while (!stopped && advance(problem, evaluator, only));
+  if (stopped) path.lambda.resize(count);
+  path.solutions = std::move(solver.solutions);
   path.solutions.resize(count);
-  path.null_deviance = follower.null_deviance;
-  path.null_above = follower.null_above;
-  path.runs_away = follower.runs_away();
-  path.constant = follower.coordinates().constant();
-  path.faint = follower.coordinates().faint();
+  path.null_deviance = solver.null_deviance;
+  path.null_above = solver.null_above;
+  path.diverges = solver.diverges();
+  path.constant = solver.coordinates().constant();
+  path.nearly_constant = solver.coordinates().nearly_constant();
   only.clear();
-  if (count > 0) cross_validate(problem, prober, request, whole, path);
+  if (count > 0) cross_validate(problem, evaluator, settings, whole, path);
   return path;
 }
 

@@ -2,23 +2,25 @@
 // The objective is deviance / (2 total weight) + lambda penalty.
 #pragma once
 
-#include "paths/prober.h"
+#include "paths/evaluator.h"
 
 namespace fastirls {
 
-// The gain in the explained deviance is small if it is below a share of the null deviance, below a
-// share of the explained deviance, or that over the last few values; or it is never too small.
-enum class Levelling : std::uint8_t { absolute, relative, window, never };
+// The default sequence stops when the gain in the explained deviance is below a share of the null
+// deviance (absolute) or of the explained deviance (relative), or when the gain over the last few
+// values is (window).
+enum class EarlyStopRule : std::uint8_t { absolute, relative, window, never };
 
-struct PathRequest {
+struct PathSettings {
   Penalty penalty;
   // Falling. If empty, the default sequence, which may stop early.
   std::vector<double> lambda;
-  Levelling levelling = Levelling::absolute;
+  EarlyStopRule early_stop = EarlyStopRule::absolute;
   // Whether the ridge is divided by the null model's root mean square residual.
   bool relative_ridge = false;
   int folds = 0;
-  // Called with the last fold in hand, or zero, and the counts of solutions and of lambda.
+  // Called with the highest fold being fitted (zero for all the rows), and how many of the values
+  // of lambda are done.
   std::function<void(int fold, Index done, Index count, double deviance)> report;
 };
 
@@ -36,18 +38,18 @@ struct Path {
   double null_deviance = 0;
   // From this lambda up, the fit of the groups without a penalty is the solution.
   double null_above = kInfinity;
-  // Whether some estimate that has no penalty is on its way to infinity; or, with no solutions,
-  // whether the groups without a penalty leave nothing to explain.
-  bool runs_away = false;
+  // Whether some estimate without a penalty is infinite. If there are no solutions: whether the
+  // groups without a penalty fit the response perfectly.
+  bool diverges = false;
   // See Coordinates.
   Indices constant;
-  Indices faint;
+  Indices nearly_constant;
   // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is
   // outside the family's range, and NaN if the fit without them did not converge.
   arma::mat held_out;
 };
 
-// Those of each fold's own rows.
+// Sums over each fold's own rows.
 struct FoldTotals {
   std::vector<double> weight;
   std::vector<double> weighted_y;
@@ -55,6 +57,6 @@ struct FoldTotals {
 FoldTotals fold_totals(const Problem& problem, int folds);
 
 // Throws NotFinite or NoValidStart.
-Path fit_path(const Problem& problem, Prober& prober, const PathRequest& request);
+Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& settings);
 
 }  // namespace fastirls

@@ -2,14 +2,14 @@
 // groups, by conjugate gradients, cut where a group reaches zero or a limit.
 #pragma once
 
-#include "penalty/face_inverse.h"
+#include "penalty/free_set_inverse.h"
 
 namespace fastirls {
 
-// A point in all the coordinates, with minus the derivative of half the deviance there.
+// A point in all the coordinates. Its score is minus the gradient of half the deviance.
 struct Estimate {
   arma::vec at;
-  arma::vec slope;
+  arma::vec score;
   double deviance = 0;
 };
 
@@ -30,22 +30,23 @@ class ActiveSet {
   ActiveSet(const Coordinates& coordinates, const Executor& executor)
       : coordinates_(coordinates), executor_(executor), inverse_(coordinates, executor) {}
 
-  // Moves the groups in `scope` to the minimum of half the deviance's quadratic plus `strength`
-  // times the penalty. The deviance, and the slope in the scope, follow the quadratic.
-  Progress minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& scope,
+  // Moves the groups of the working set to the minimum of the quadratic approximation of half the
+  // deviance, plus `strength` times the penalty. The estimate's deviance, and its score in the
+  // working set, become those of the approximation.
+  Progress minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& working_set,
                     double strength, const StepAccuracy& accuracy, Estimate& estimate);
 
  private:
   const Coordinates& coordinates_;
   const Executor& executor_;
-  FaceInverse inverse_;
+  FreeSetInverse inverse_;
 };
 
 // Whether a group at zero would move, at this strength.
-bool would_enter(const Group& group, const arma::vec& slope, double strength);
+bool would_enter(const Group& group, const arma::vec& score, double strength);
 
 // The penalty for a strength of 1, and its derivative in the groups that are not zero.
-double penalty_at(const Coordinates& coordinates, const Slice& scope, const arma::vec& at);
-arma::vec penalty_slope(const Coordinates& coordinates, const arma::vec& at);
+double penalty_at(const Coordinates& coordinates, const Slice& working_set, const arma::vec& at);
+arma::vec penalty_gradient(const Coordinates& coordinates, const arma::vec& at);
 
 }  // namespace fastirls

@@ -12,7 +12,7 @@ namespace {
 constexpr double kLeastVariance = 1e-13;
 constexpr double kLeastPivotShare = 1e-12;
 // Below this share, a variance has fewer than six digits.
-constexpr double kFaintVariance = 1e-9;
+constexpr double kNearlyConstant = 1e-9;
 // A group's norm has this share of its norm in all the data. A level that the fitted rows lack is
 // then given the group's mean, whichever level is the reference.
 constexpr double kWholeShare = 1e-7;
@@ -106,7 +106,8 @@ Coordinates::Coordinates(const Penalty& penalty, const Scaling& scaling, const C
       const double mean = own.sums[term.first] / weight;
       const double variance = squares[term.first] - mean * mean;
       if (variance > kLeastVariance * squares[term.first]) {
-        if (variance < kFaintVariance * squares[term.first]) faint_.push_back(term.first);
+        if (variance < kNearlyConstant * squares[term.first])
+          nearly_constant_.push_back(term.first);
         const double deviation = std::sqrt(variance);
         if (penalty.intercept) add_entry(0, -mean / deviation);
         add_entry(term.first, 1 / deviation);

@@ -94,7 +94,7 @@ class Coordinates {
   const Indices& constant() const { return constant_; }
 
   // Columns that vary so little about their mean that their variance has lost digits.
-  const Indices& faint() const { return faint_; }
+  const Indices& nearly_constant() const { return nearly_constant_; }
 
   Slice slice(Indices groups) const;
   // Of the groups that pass a test.
@@ -117,7 +117,7 @@ class Coordinates {
   SparseMap map_;
   std::vector<Group> groups_;
   Indices constant_;
-  Indices faint_;
+  Indices nearly_constant_;
 };
 
 }  // namespace fastirls

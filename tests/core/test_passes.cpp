@@ -1,8 +1,9 @@
 // The reducer: the same results on one thread, on several, and from chunks behind messages.
 #include "helpers.h"
 
+#include "passes/lane_batch.h"
 #include "passes/shifts.h"
-#include "paths/lane_passes.h"
+#include "paths/evaluator.h"
 #include "safeguards/fitter.h"
 
 using namespace fastirls;
@@ -116,7 +117,7 @@ TEST_CASE("whole fits, with their checks and searches, do not depend on where th
   }
 }
 
-TEST_CASE("probes in lanes, and the folds' own rows, give the sums of a plain loop") {
+TEST_CASE("points in lanes, and the folds' own rows, give the sums of a plain loop") {
   const Split split;
   const Sample& sample = *split.whole;
   const std::vector<int> folds = Random(19).codes(kRows, 4);
@@ -130,7 +131,7 @@ TEST_CASE("probes in lanes, and the folds' own rows, give the sums of a plain lo
   const auto deviance = [&](Index k, const arma::vec& weights) {
     return -2 * arma::dot(weights, arma::log(arma::abs(1 - sample.y - mu.col(k))));
   };
-  LanePass lanes;
+  LanePass<ConvexPass> lanes;
   HeldOutPass held_out{2, {{}, {}}};
   for (Index k = 0; k < kCount; ++k) {
     lanes.batch.parts.push_back({static_cast<int>(k % 5),

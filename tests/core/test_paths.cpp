@@ -1,7 +1,7 @@
 // The parts of a penalised path that its optimality conditions would seldom catch out.
 #include "helpers.h"
 
-#include "paths/prober.h"
+#include "paths/evaluator.h"
 #include "paths/screen.h"
 
 using namespace fastirls;
@@ -16,29 +16,31 @@ TEST_CASE("the screen keeps every group that would enter, and sets many others a
   Penalty penalty;
   for (Index j = 1; j < kColumns; j += 4)
     penalty.terms.insert(penalty.terms.end(), {{j, 1}, {j + 1, 3}});
-  const auto prober = column_prober(sample.problem);
-  const Coordinates coordinates(penalty, sample.problem.scaling, prober->moments(0).columns,
+  const auto evaluator = column_evaluator(sample.problem);
+  const Coordinates coordinates(penalty, sample.problem.scaling, evaluator->moments(0).columns,
                                 nullptr, {});
   const Slice all = coordinates.slice_where([](const Group&) { return true; });
   arma::vec at(coordinates.size());
   at[0] = 1;
-  const auto sound = [&] { return prober->probe({{&all.columns, all.to_columns(at)}}).front(); };
-  const Sounding first = sound();
+  const auto evaluate = [&] {
+    return evaluator->evaluate({{&all.columns, all.to_columns(at)}}).front();
+  };
+  const Evaluation first = evaluate();
   Screen screen(coordinates, sample.problem.weight, first.residuals,
                 all.to_coordinates(first.score));
   Index entering = 0;
   Index aside = 0;
   for (int step = 0; step < 60; ++step) {
     at.head(5) += random.uniform(5, 1, -0.02, 0.04);
-    const Sounding sounding = sound();
-    const arma::vec slope = all.to_coordinates(sounding.score);
-    const double strength = 1.3 * arma::stddev(slope);
-    const Slice doubtful = screen.doubtful(sounding.residuals, at, strength);
-    screen.with_slopes(doubtful, doubtful.gather(slope));
+    const Evaluation evaluation = evaluate();
+    const arma::vec score = all.to_coordinates(evaluation.score);
+    const double strength = 1.3 * arma::stddev(score);
+    const Slice candidates = screen.candidates(evaluation.residuals, at, strength);
+    screen.with_scores(candidates, candidates.gather(score));
     for (const Index g : all.groups) {
       const Group& group = coordinates.groups()[g];
-      const bool kept = std::count(doubtful.groups.begin(), doubtful.groups.end(), g) > 0;
-      const bool enters = group.norm(slope) > strength * group.lasso;
+      const bool kept = std::count(candidates.groups.begin(), candidates.groups.end(), g) > 0;
+      const bool enters = group.norm(score) > strength * group.lasso;
       CHECK((kept || !enters));
       entering += Index{enters};
       aside += Index{!kept};

@@ -1,4 +1,4 @@
-#include "penalty/face_inverse.h"
+#include "penalty/free_set_inverse.h"
 
 #include <numeric>
 
@@ -21,38 +21,39 @@ double solve_work(Index size) { return 4 * static_cast<double>(size * size); }
 
 }  // namespace
 
-void FaceInverse::prepare(const Face& face, const std::shared_ptr<const Curvature>& curvature) {
+void FreeSetInverse::prepare(const FreeSet& free_set,
+                             const std::shared_ptr<const Curvature>& curvature) {
   for (const Index j : placed_) place_[j] = -1;
-  placed_ = face.slice.coordinates;
+  placed_ = free_set.slice.coordinates;
   const Index size = count_of(placed_);
   for (Index j = 0; j < size; ++j) place_[placed_[j]] = j;
 
   product_work_ = curvature->product_work(size) +
-                  kEntryWork * static_cast<double>(face.slice.map.values.size());
+                  kEntryWork * static_cast<double>(free_set.slice.map.values.size());
   const bool affordable =
       size <= kLargestFactor && solve_work(size) < kMostProducts * product_work_;
   cost_ = affordable ? curvature->block_work(size) + std::pow(size, 3) / 3 : kInfinity;
   spent_ += kOverhead;
-  if (affordable && factored_ && spent_ < cost_ && update(face)) return;
+  if (affordable && factored_ && spent_ < cost_ && update(free_set)) return;
   if (affordable && (factored_ || spent_ >= cost_)) {
     factored_ = curvature;
-    factorise(face);
+    factorise(free_set);
     return;
   }
   factored_.reset();
-  diagonal_ = face.slice.rough_diagonal(*curvature) + kDamping * curvature->weight();
-  for (const Member& member : face.members) {
+  diagonal_ = free_set.slice.rough_diagonal(*curvature) + kDamping * curvature->weight();
+  for (const FreeGroup& member : free_set.members) {
     for (Index j = member.at; j < member.at + member.size; ++j)
-      diagonal_[j] += member.ridge + member.bend;
+      diagonal_[j] += member.ridge + member.transverse;
   }
 }
 
-bool FaceInverse::charge() {
+bool FreeSetInverse::count_iteration() {
   spent_ += kOverhead + product_work_ + (factored_ ? solve_work(count_of(order_)) : 0);
   return spent_ > 2 * cost_;
 }
 
-arma::vec FaceInverse::times(const arma::vec& x) const {
+arma::vec FreeSetInverse::times(const arma::vec& x) const {
   if (!factored_) return x / diagonal_;
   const Index size = count_of(order_);
   arma::vec ordered(size, arma::fill::none);
@@ -65,28 +66,28 @@ arma::vec FaceInverse::times(const arma::vec& x) const {
 }
 
 // Of the objective, in some members, whose slice is `own`.
-arma::mat FaceInverse::second_derivative(const Face& face, const Indices& members,
-                                         const Slice& own) const {
+arma::mat FreeSetInverse::second_derivative(const FreeSet& free_set, const Indices& members,
+                                            const Slice& own) const {
   arma::mat out = own.block(*factored_, own, executor_);
   out.diag() += kDamping * (arma::abs(out.diag()) + kDamping * factored_->weight());
   Index first = 0;
   for (const Index m : members) {
-    const Member& member = face.members[m];
-    const double* u = &face.unit[member.at];
+    const FreeGroup& member = free_set.members[m];
+    const double* u = &free_set.unit[member.at];
     for (Index j = 0; j < member.size; ++j) {
-      out.at(first + j, first + j) += member.ridge + member.bend;
-      kernels().add_scaled(-member.bend * u[j], u, member.size, &out.at(first, first + j));
+      out.at(first + j, first + j) += member.ridge + member.transverse;
+      kernels().add_scaled(-member.transverse * u[j], u, member.size, &out.at(first, first + j));
     }
     first += member.size;
   }
   return out;
 }
 
-void FaceInverse::factorise(const Face& face) {
-  Indices all(face.members.size());
+void FreeSetInverse::factorise(const FreeSet& free_set) {
+  Indices all(free_set.members.size());
   std::iota(all.begin(), all.end(), 0);
-  const arma::mat whole = second_derivative(face, all, face.slice);
-  order_ = face.slice.coordinates;
+  const arma::mat whole = second_derivative(free_set, all, free_set.slice);
+  order_ = free_set.slice.coordinates;
   const Index size = count_of(order_);
   const Gram gram{{size, 0, 0}, {whole.begin(), whole.end()}};
   triangle_ = cholesky(gram, arma::uvec(size), 0, executor_).triangle;
@@ -94,7 +95,7 @@ void FaceInverse::factorise(const Face& face) {
 }
 
 // False, with nothing done, if a new factor is cheaper.
-bool FaceInverse::update(const Face& face) {
+bool FreeSetInverse::update(const FreeSet& free_set) {
   constexpr double kChangeWork = 8;
   std::vector<bool> known(placed_.size());
   Index kept = 0;
@@ -110,19 +111,19 @@ bool FaceInverse::update(const Face& face) {
     if (place_[order_[position]] < 0) remove(position);
   }
   Indices entering;
-  for (Index m = 0; m < static_cast<Index>(face.members.size()); ++m) {
-    if (!known[face.members[m].at]) entering.push_back(m);
+  for (Index m = 0; m < static_cast<Index>(free_set.members.size()); ++m) {
+    if (!known[free_set.members[m].at]) entering.push_back(m);
   }
-  if (!entering.empty()) append(face, entering);
+  if (!entering.empty()) append(free_set, entering);
   return true;
 }
 
-void FaceInverse::append(const Face& face, const Indices& members) {
+void FreeSetInverse::append(const FreeSet& free_set, const Indices& members) {
   Indices groups;
-  for (const Index m : members) groups.push_back(face.members[m].group);
+  for (const Index m : members) groups.push_back(free_set.members[m].group);
   const Slice own = coordinates_.slice(groups);
-  const arma::mat across = own.block(*factored_, face.slice, executor_);
-  const arma::mat within = second_derivative(face, members, own);
+  const arma::mat across = own.block(*factored_, free_set.slice, executor_);
+  const arma::mat within = second_derivative(free_set, members, own);
   const Index before = count_of(order_);
   const Index size = count_of(placed_);
   if (size > static_cast<Index>(triangle_.n_cols)) triangle_.resize(size + kPanel, size + kPanel);
@@ -139,7 +140,7 @@ void FaceInverse::append(const Face& face, const Indices& members) {
 }
 
 // Each later column moves down one, and plane rotations clear what is then below the diagonal.
-void FaceInverse::remove(Index position) {
+void FreeSetInverse::remove(Index position) {
   order_.erase(order_.begin() + position);
   std::vector<std::pair<double, double>> rotations;
   for (Index j = position; j < count_of(order_); ++j) {

@@ -1,15 +1,15 @@
 // The linear predictor is made by columns, and given to the family's passes as the offset of a
 // design that has none.
 #include "design/term_design.h"
-#include "paths/prober.h"
+#include "paths/evaluator.h"
 #include "penalty/column_products.h"
 
 namespace fastirls {
 namespace {
 
-class ColumnProber final : public Prober {
+class ColumnEvaluator final : public Evaluator {
  public:
-  ColumnProber(const Problem& problem, const Data& data)
+  ColumnEvaluator(const Problem& problem, const Data& data)
       : glm_(problem),
         x_(data.design, data.response.prior, data.executor),
         columns_(problem.columns()),
@@ -29,22 +29,24 @@ class ColumnProber final : public Prober {
                                  remaining_share);
   }
 
-  std::vector<Sounding> probe(const std::vector<Probe>& probes) override {
-    std::vector<Sounding> soundings;
-    for (const Probe& probe : probes) {
-      const arma::vec product = x_.combine(*probe.columns, probe.coefficients);
+  std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
+    std::vector<Evaluation> evaluations;
+    for (const Request& request : requests) {
+      const arma::vec product = x_.combine(*request.columns, request.coefficients);
       for (Index i = 0; i < length_of(product); ++i)
         eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
-      const bool curved = probe.depth == Depth::curvature;
-      Sounding sounding{glm_.point_from({}, {}, run(probe.fold, ConvexPass{{{}, curved}}).glm, {})};
-      if (probe.depth != Depth::deviance) sounding.score = x_.project(*probe.columns, scores_);
-      sounding.residuals = scores_ % over_root_prior_;
-      if (curved) sounding.curvature = x_.curvature(weights_);
-      sounding.point.valid =
-          sounding.point.valid && sounding.score.is_finite() && weights_.is_finite();
-      soundings.push_back(std::move(sounding));
+      const bool with_curvature = request.needs == Needs::curvature;
+      Evaluation evaluation{
+          glm_.point_from({}, {}, run(request.fold, ConvexPass{{{}, with_curvature}}).glm, {})};
+      if (request.needs != Needs::deviance)
+        evaluation.score = x_.project(*request.columns, scores_);
+      evaluation.residuals = scores_ % over_root_prior_;
+      if (with_curvature) evaluation.curvature = x_.curvature(weights_);
+      evaluation.point.valid =
+          evaluation.point.valid && evaluation.score.is_finite() && weights_.is_finite();
+      evaluations.push_back(std::move(evaluation));
     }
-    return soundings;
+    return evaluations;
   }
 
   Moments moments(int fold) override {
@@ -85,8 +87,8 @@ class ColumnProber final : public Prober {
 
 }  // namespace
 
-std::unique_ptr<Prober> column_prober(const Problem& problem) {
-  return std::make_unique<ColumnProber>(problem, problem.rows.local->data);
+std::unique_ptr<Evaluator> column_evaluator(const Problem& problem) {
+  return std::make_unique<ColumnEvaluator>(problem, problem.rows.local->data);
 }
 
 }  // namespace fastirls

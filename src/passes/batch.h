@@ -1,9 +1,9 @@
-// The passes of a path.
+// Several passes in one sweep, each on the rows that a fold leaves.
 #pragma once
 
 #include <numeric>
 
-#include "models/glm.h"
+#include "passes/products.h"
 
 namespace fastirls {
 
@@ -15,24 +15,6 @@ inline const int* folds_of(const Data& data) {
   if (data.response.folds == nullptr) throw std::invalid_argument("the rows have no folds");
   return data.response.folds;
 }
-
-// A GlmPass whose observed weights, if they are asked for, are kept from falling below zero.
-struct ConvexPass {
-  GlmPass glm;
-
-  struct Result {
-    GlmPass::Result glm;
-    double weight = 0;
-  };
-  Sweep<Result> on(const Data& data) const {
-    return {[this, inner = glm.on(data)](Tile& tile, Result& result) {
-      inner.add(tile, result.glm);
-      if (!glm.observed) return;
-      kernels().confine({0, kInfinity}, padded(tile.count), tile.weight());
-      result.weight += weight_total(tile);
-    }};
-  }
-};
 
 // Makes the prior weights both the scores and the weights.
 struct PriorPass {

@@ -1,0 +1,147 @@
+#include "passes/lane_batch.h"
+#include "paths/evaluator.h"
+
+namespace fastirls {
+namespace {
+
+class SweepEvaluator final : public Evaluator {
+ public:
+  explicit SweepEvaluator(const Problem& problem) : problem_(problem), glm_(problem) {
+    constexpr double kMostFolds = 10;
+    constexpr double kMostRequests = 40;
+    // The most entries in all the curvatures of one sweep; and the work of a negligible sweep.
+    constexpr double kMostEntries = 4e6;
+    constexpr double kSlightWork = 1e6;
+    constexpr double kWidestBatch = 0.016;
+    const auto p = static_cast<double>(problem.columns());
+    double entries = p * p;
+    double work = 8 * p + p * p / 2;
+    double score_work = 8 * p;
+    batch_width = kWidestBatch;
+    if (const LocalRows* rows = problem.rows.local) {
+      entries = static_cast<double>(rows->data.design.sums_size(true));
+      work = rows->data.design.work_per_row(true);
+      if (rows->data.design.is_scattered()) batch_width /= 16;
+      score_work = rows->data.design.work_per_row(false);
+    }
+    // Solving for a step costs little beside a sweep, and so do more digits on few rows.
+    step_share = 1e-7;
+    remaining_share = std::clamp(problem.all_rows * 1e-10, 1e-8, remaining_share);
+    // The deviance hardly shows an error in the coefficient of a rare level, so ask for more.
+    const bool has_levels =
+        problem.rows.local == nullptr || problem.rows.local->data.design.is_scattered();
+    if (has_levels) remaining_share = std::max(remaining_share / 30, 1e-8);
+    // A family in R holds values for all the rows at each request.
+    if (problem.family.native()) {
+      most_folds = static_cast<Index>(std::clamp(kMostEntries / entries, 1.0, kMostFolds));
+      most_requests = static_cast<Index>(kMostRequests);
+    }
+    if (problem.family.native() && problem.all_rows * work > kSlightWork)
+      curvature_cost = (kFamilyWork + work) / (kFamilyWork + score_work);
+  }
+
+  std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
+    auto parts = requests.size() >= kFewestLanes ? in_lanes(requests) : in_turn(requests);
+    std::vector<Evaluation> evaluations;
+    for (std::size_t k = 0; k < requests.size(); ++k) {
+      auto& [own, quadratic] = parts.at(k);
+      Evaluation evaluation{glm_.point_from({}, {}, own.glm, std::move(quadratic))};
+      Quadratic sums = std::move(evaluation.point.quadratic);
+      if (requests[k].needs != Needs::deviance)
+        evaluation.score =
+            arma::vec(sums.score)(arma::conv_to<arma::uvec>::from(*requests[k].columns));
+      if (requests[k].needs == Needs::curvature)
+        evaluation.curvature = curvature_of(std::move(sums.gram), own.weight);
+      evaluations.push_back(std::move(evaluation));
+    }
+    return evaluations;
+  }
+
+  Moments moments(int fold) override {
+    auto [result] = problem_.rows.reduce(BatchPass<PriorPass>{{{fold, {}, {Products::gram}}}});
+    auto& [own, quadratic] = result.parts.at(0);
+    if (!is_finite(quadratic)) throw NotFinite();
+    return {{arma::vec(quadratic.score), curvature_of(std::move(quadratic.gram), own.weight)}, own};
+  }
+
+  std::vector<double> held_out(const std::vector<Request>& requests) override {
+    if (!problem_.family.native()) return Evaluator::held_out(requests);
+    const auto by_fold = [](const Request& a, const Request& b) { return a.fold < b.fold; };
+    const auto [first, last] = std::minmax_element(requests.begin(), requests.end(), by_fold);
+    const std::size_t folds = last->fold - first->fold + 1;
+    HeldOutPass pass{first->fold, std::vector<std::vector<arma::vec>>(folds)};
+    std::vector<std::size_t> places;
+    for (const Request& request : requests) {
+      const std::size_t fold = request.fold - first->fold;
+      places.push_back(pass.coefficients[fold].size() * folds + fold);
+      pass.coefficients[fold].push_back(all_coefficients(request));
+    }
+    auto [result] = problem_.rows.reduce(pass);
+    std::vector<double> deviances;
+    deviances.reserve(places.size());
+    for (const std::size_t place : places) deviances.push_back(result.deviances.at(place));
+    return deviances;
+  }
+
+ private:
+  using Parts = std::vector<FoldResult<ConvexPass::Result>>;
+  // Fewer would leave too many lanes empty. A family in R never has as many requests.
+  static constexpr std::size_t kFewestLanes = 3;
+
+  arma::vec all_coefficients(const Request& request) const {
+    arma::vec all(problem_.columns());
+    for (Index j = 0; j < count_of(*request.columns); ++j)
+      all[(*request.columns)[j]] = request.coefficients[j];
+    return all;
+  }
+
+  Parts in_turn(const std::vector<Request>& requests) const {
+    BatchPass<ConvexPass> batch;
+    for (const Request& request : requests) {
+      const bool with_curvature = request.needs == Needs::curvature;
+      const Products wanted = with_curvature ? Products::gram : Products::score;
+      batch.parts.push_back({request.fold,
+                             {{{all_coefficients(request)}, with_curvature}},
+                             {request.needs == Needs::deviance ? Products::none : wanted}});
+    }
+    return std::get<0>(problem_.rows.reduce(batch)).parts;
+  }
+
+  Parts in_lanes(const std::vector<Request>& requests) const {
+    LanePass<ConvexPass> pass;
+    for (const Request& request : requests) {
+      const bool with_curvature = request.needs == Needs::curvature;
+      const auto lane = static_cast<Index>(pass.batch.parts.size());
+      pass.batch.parts.push_back(
+          {request.fold,
+           {{{{all_coefficients(request), Origin::tile}, with_curvature}}, lane},
+           {with_curvature ? Products::gram : Products::none}});
+    }
+    return std::get<0>(problem_.rows.reduce(pass)).parts;
+  }
+
+  const Problem& problem_;
+  GlmModel glm_;
+};
+
+}  // namespace
+
+std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem) {
+  return std::make_unique<SweepEvaluator>(problem);
+}
+
+// X'WX is worth having while it is small beside the design itself.
+std::unique_ptr<Evaluator> make_evaluator(const Problem& problem) {
+  constexpr double kFewEntries = 1e4;
+  constexpr double kMostEntries = 4e6;
+  constexpr double kWorkPerEntry = 32;
+  if (problem.rows.local == nullptr) return sweep_evaluator(problem);
+  const Design& design = problem.rows.local->data.design;
+  const auto entries = static_cast<double>(
+      std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
+  const double affordable = problem.all_rows * design.work_per_row(false) / kWorkPerEntry;
+  return entries > std::clamp(affordable, kFewEntries, kMostEntries) ? column_evaluator(problem)
+                                                                     : sweep_evaluator(problem);
+}
+
+}  // namespace fastirls
