@@ -185,8 +185,12 @@ burn_multiply_adds <- function(count, threads) {
     .Call(`_fastirls_burn_multiply_adds`, count, threads)
 }
 
-engine_path <- function(task, control, penalty, lambda, folds, report) {
-    .Call(`_fastirls_engine_path`, task, control, penalty, lambda, folds, report)
+engine_path <- function(task, control, penalty, lambda, folds, report, effects) {
+    .Call(`_fastirls_engine_path`, task, control, penalty, lambda, folds, report, effects)
+}
+
+engine_deviances <- function(task, coefficients) {
+    .Call(`_fastirls_engine_deviances`, task, coefficients)
 }
 
 engine_fold_totals <- function(task, folds) {

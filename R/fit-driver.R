@@ -100,17 +100,3 @@ with_frame_model <- function(setup, estimate) {
   # The task is only made if it is used.
   estimate(model, frame_task(frame, design, setup$family, threads))
 }
-
-with_model <- function(call, formula, data, env, family, contrasts, control, fit, clusters = NULL) {
-  settle <- function(setup, schema) {
-    if (is_source(data) && !is.null(clusters)) {
-      setup$formula <- without_folds(setup$formula, schema, clusters[[2L]])
-    }
-    setup
-  }
-  setup <- model_setup(
-    "fastglm_path", call, env, formula, data,
-    family = family, contrasts = contrasts, control = control, groups = clusters, settle = settle
-  )
-  fit_model(setup, fit)
-}

@@ -56,24 +56,32 @@ own_absorbed_rows <- function(fit) {
 
 new_absorbed_rows <- function(fit, frame) {
   absorbed <- engine_of(fit)$absorbed
+  # Where other code has changed the coefficients, as for a derivative, the effects follow them.
+  change <- fit$coefficients - absorbed$coefficients
+  values <- absorbed$values - drop(absorbed$projections %*% replace(change, is.na(change), 0))
+  effects <- new_row_effects(fit, frame, values)
+  places <- effects$places
+  whole <- without_intercept(check_same_columns(fit, term_design(frame, fit$contrasts)))
+  warn_unless_estimable(fit, whole, places)
+  design <- without_aliased_values(whole, is.na(fit$coefficients))
+  eta <- linear_predictor(design, fit$coefficients, fit_threads(fit)) + effects$sums +
+    (frame_offset(frame) %||% 0)
+  list(eta = setNames(nan_to_na(eta), frame_row_names(frame)), places = places, design = design)
+}
+
+# The `places` of a new frame's rows, and the `sums` of these values of their effects.
+new_row_effects <- function(fit, frame, values) {
+  absorbed <- engine_of(fit)$absorbed
   terms <- absorbed_columns(frame, fit$call$absorb)
   places <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, own) {
     own[match_groups(terms[[factor$position]], factor$levels)]
   })
-  # Where other code has changed the coefficients, as for a derivative, the effects follow them.
-  change <- fit$coefficients - absorbed$coefficients
-  values <- absorbed$values - drop(absorbed$projections %*% replace(change, is.na(change), 0))
   sums <- sum_effects(absorbed, places, values)
   if (anyNA(sums)) {
     incomplete <- Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
     warn_of_unknown_effects(is.na(sums) & !incomplete, places, attr(frame, "row.names"))
   }
-  whole <- without_intercept(check_same_columns(fit, term_design(frame, fit$contrasts)))
-  warn_unless_estimable(fit, whole, places)
-  design <- without_aliased_values(whole, is.na(fit$coefficients))
-  eta <- linear_predictor(design, fit$coefficients, fit_threads(fit)) + sums +
-    (frame_offset(frame) %||% 0)
-  list(eta = setNames(nan_to_na(eta), frame_row_names(frame)), places = places, design = design)
+  list(places = places, sums = sums)
 }
 
 warn_of_unknown_effects <- function(open, places, row_names) {

@@ -34,13 +34,18 @@ multi_predictor_refusals <- c(
 )
 has_one_maximum <- c(start = "its result does not depend on where it starts. Leave that out.")
 
-# For each fitting function, the reason and the remedy for each feature that it refuses.
+# For each fitting function, the reason and the remedy for each feature that it refuses, or for
+# each two that it refuses together.
 model_refusals <- list(
   fastglm = is_unpenalised,
   fastglm_nb = c(is_not_bias_reduced, is_unpenalised),
   fastglm_tweedie = c(is_not_bias_reduced, is_unpenalised),
   fastglm_path = c(
-    absorb = paste(needs_columns, "A `penalty_factor` of 0 leaves a term unpenalised."),
+    `absorb source` = paste(
+      "a path fits the effects in memory. Read the source into a data frame, or put the factors in",
+      "the formula with a `penalty_factor` of 0."
+    ),
+    `absorb matrix` = "the factors come from `data`. Use a formula, which can name a matrix.",
     vcov = "penalised estimates have no standard errors. Fit the chosen terms with fastglm().",
     firth = "a path has its own penalty. Use fastglm() for Firth's.",
     start = "each solution starts from the one before. Leave that out.",
@@ -64,16 +69,18 @@ pair_refusals <- list(
 )
 
 # `given` is a named list, in which a feature that is NULL or FALSE is not asked for. Returns the
-# elements that are no features.
-check_features <- function(model, given) {
+# elements that are no features. `input` is "matrix" for a function's matrix interface.
+check_features <- function(model, given, input = NULL) {
   features <- names(given) %||% character(length(given))
   is_argument <- features %in% names(feature_arguments)
   features[is_argument] <- feature_arguments[features[is_argument]]
   is_feature <- features %in% names(feature_names)
   asked <- features[is_feature & !vapply(given, function(x) is.null(x) || isFALSE(x), NA)]
   refused <- model_refusals[[model]]
-  for (name in intersect(asked, names(refused))) {
-    text <- paste0(model, "() cannot take ", feature_names[[name]], ": ", refused[[name]])
+  for (name in intersect(c(asked, outer(asked, c(asked, input), paste)), names(refused))) {
+    what <- c(feature_names, matrix = "a matrix `x`")[strsplit(name, " ", fixed = TRUE)[[1L]]]
+    what <- paste(what, collapse = " with ")
+    text <- paste0(model, "() cannot take ", what, ": ", refused[[name]])
     if (name %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
   }
   for (pair in Filter(function(pair) all(pair$features %in% asked), pair_refusals)) {

@@ -11,47 +11,72 @@
 #'   lambda sum f_j (alpha |s_j b_j| + (1 - alpha) / 2 (s_j b_j)^2).}
 #' Here \eqn{s_j} is the weighted standard deviation of column \eqn{j}, with divisor \eqn{W},
 #' or 1 without `standardize`; and \eqn{f_j} is its penalty factor. The intercept has no penalty.
-#' A constant column stays at zero. In a sparse matrix or without an intercept, so does one whose
-#' standard deviation is below 3e-7 of its mean.
 #' From a formula the columns are those of [stats::model.matrix()].
 #'
-#' As in glmnet, the gaussian family *by name*, which is the default, also divides the ridge term
-#' by the standard deviation of the response. `family = gaussian()` does not. For the lasso the
-#' two are the same.
+#' A constant column stays at zero. In a sparse matrix, or in a model without an intercept, a column
+#' counts as constant if its standard deviation is below 3e-7 of its mean.
 #'
-#' The default sequence has 100 values, evenly spaced in their logarithm. It falls from the least
-#' `lambda` at which no penalised column enters (for an `alpha` below 0.001, that of 0.001) to
-#' 0.0001 of that, or 0.01 with more columns than rows. It ends early by glmnet's rules, once
-#' 99.9% of the deviance is explained or the gains are negligible.
+#' As in glmnet, `family = "gaussian"`, which is the default, also divides the ridge term by the
+#' standard deviation of the response, and `family = gaussian()` does not. For the lasso the two are
+#' the same.
+#'
+#' The default sequence has 100 values, evenly spaced in their logarithm. It starts at the least
+#' `lambda` at which all penalised coefficients are zero; an `alpha` below 0.001 starts where 0.001
+#' would. It falls to 0.0001 of that, or to 0.01 if there are more columns than rows. It ends early
+#' by glmnet's rules, once 99.9% of the deviance is explained or the gains are negligible.
 #'
 #' @section Groups:
-#' With `grouped = TRUE`, each term of \eqn{k} independent columns is one group. In place of
-#' \eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
-#' and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. With `alpha = 1` this is grpreg's group lasso.
-#' An interaction is measured by what its margins in the model cannot fit, so the fitted values do
-#' not depend on the contrasts or the reference levels. When it enters, it can therefore move its
-#' margins' coefficients off zero.
+#' With `grouped = TRUE`, each term is one group. In the penalty, \eqn{|s_j \beta_j|} becomes the
+#' standard deviation of the term's contribution to the linear predictor, and \eqn{f_j} is
+#' multiplied by the square root of the term's degrees of freedom. With `alpha = 1` this is grpreg's
+#' group lasso.
+#'
+#' An interaction is penalised only for the part of its contribution that its margins in the model
+#' cannot fit, so the fitted values do not depend on the contrasts or the reference levels. When an
+#' interaction enters, its margins' coefficients can therefore leave zero too.
+#'
+#' @section Absorbed effects:
+#' `absorb = ~ firm + year` fits an effect without a penalty for every level, at each `lambda`. The
+#' effects replace the intercept and have no columns, so there can be very many. The data must be in
+#' memory. As in [fastglm()], groups that their effects fit perfectly are left out, with a message;
+#' \eqn{W} and \eqn{s_j} are those of the other rows. See [fixed_effects()] for that, and for the
+#' bias in short panels.
+#'
+#' The solutions are those of the path that has the factors as columns with a `penalty_factor` of 0.
+#' So \eqn{s_j} is a column's overall standard deviation, not that within the groups, and the null
+#' deviance is that of the intercept and the offset. There are three differences:
+#'
+#' * The levels do not count when the penalty factors are rescaled to a mean of 1. With \eqn{p}
+#'   columns in the formula and \eqn{m} dummy columns, `lambda` here is `lambda * p / (p + m)` in
+#'   the path with dummies, or in glmnet. With `grouped`, \eqn{p} and \eqn{m} count terms.
+#' * The default sequence ends early by the share explained of the deviance that the effects leave.
+#' * A column that the effects explain, such as a constant of each firm, stays at zero.
 #'
 #' @section Cross-validation:
-#' Each fold is predicted from a path of its own, standardised on the other rows, at the same
-#' values of `lambda`. The estimate is the deviance of the predictions for each unit of weight. Its
-#' standard error is from the spread of the folds' means. `"min"` is the `lambda` of the least
-#' estimate, and `"1se"` the largest that is within one standard error of it.
+#' For each fold, a path is standardised and fitted on the other rows, at the same values of
+#' `lambda`, and predicts the fold. The curve is the deviance of all the predictions for each unit
+#' of weight. Its standard error comes from the spread of the folds' own means. `"min"` is the
+#' `lambda` at which the curve is lowest, and `"1se"` the largest within one standard error of that.
 #'
-#' In `y ~ .`, the dot leaves out a column that `folds` names.
+#' With `absorb`, a held-out row has no finite prediction if the other folds lack one of its levels,
+#' fit that level perfectly, or do not connect its levels. Such rows are left out of the curve at
+#' every `lambda`, and a message counts them. So each level should be spread over several folds:
+#' folds that hold out whole firms cannot validate a path that absorbs the firms.
+#'
+#' In `y ~ .`, the dot leaves out the columns that `folds` and `absorb` name.
 #' In memory, `set.seed()` gives the folds that `glmnet::cv.glmnet()` would draw. On a source it
 #' gives other folds, which depend on the order of the rows but not on their chunks.
 #'
 #' @section Convergence:
-#' A solution stands when a further step would lower the objective by less than `epsilon` of it.
-#' If one is not found in `maxit` steps, here 1,000 by default, a warning of class
-#' `fastirls_convergence` names its `lambda`, and the path ends before it. That happens where the
+#' A solution has converged when a further step would lower the objective by less than `epsilon`
+#' times its value. If that takes more than `maxit` steps, here 1,000 by default, the path ends at
+#' the `lambda` before, with a warning of class `fastirls_convergence`. That happens where the
 #' optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
 #' other settings of [fastglm_control()], `threads`, `progress` and `trace` apply.
 #'
-#' The objective takes the tails of the logit, probit and cloglog links exactly. The deviances that
-#' are reported, in cross-validation too, are those of R's family, which keeps a probability `2e-16`
-#' from 0 and 1.
+#' R's binomial family keeps each probability at least `2e-16` from 0 and 1. The reported deviances
+#' do the same, in cross-validation too. The objective does not: for the logit, probit and cloglog
+#' links it uses the exact tails.
 #'
 #' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
 #'   intercept, which is always fitted.
@@ -59,6 +84,8 @@
 #' @param data A data frame, Arrow table, list or environment, or a [source][file_source].
 #' @param weights,offset Numeric vectors with a value for each row. With a formula they are looked
 #'   up in `data` first.
+#' @param absorb A one-sided formula of factors whose effects have no penalty, such as
+#'   `~ firm + year`, or `NULL`. It needs a formula, and data in memory.
 #' @param alpha A number from 0, for ridge, to 1, for the lasso.
 #' @param lambda A numeric vector of penalties, or `NULL` for the default sequence.
 #' @param penalty_factor A numeric vector with a value for each column but the intercept, or with
@@ -80,12 +107,12 @@
 #'   |---|---|
 #'   | `lambda` | The penalties that were solved for, falling |
 #'   | `df` | For each, the number of coefficients that are not zero, without the intercept |
-#'   | `deviance`, `dev_ratio` | For each, the deviance, and the share explained of |
-#'   | `null_deviance` | that of the intercept and the offset |
+#'   | `deviance`, `dev_ratio` | For each, the deviance, and `1 - deviance / null_deviance` |
+#'   | `null_deviance` | The deviance of the intercept and the offset |
 #'   | `cv` | With `folds`, a data frame of `lambda`, the `deviance` and its `se` |
 #'   | `lambda_min`, `lambda_1se` | With `folds`, the two choices |
-#'   | `unconverged` | The penalties from the first that did not converge |
-#'   | `constant` | The columns or terms that do not vary |
+#'   | `unconverged` | The first penalty that did not converge, and those after it |
+#'   | `constant` | The columns or terms that do not vary, or that absorbed effects explain |
 #'   | `nobs`, `alpha`, `grouped`, `family`, `call` | What was fitted |
 #'   | `terms`, `contrasts`, `xlevels` | From a formula, what codes new data |
 #'   | `engine` | What the package's own methods use |
@@ -107,6 +134,9 @@
 #' model <- mpg ~ factor(cyl) + poly(hp, 3) + wt
 #' plot(fastglm_path(model, Gamma("log"), mtcars, grouped = TRUE))
 #'
+#' within <- fastglm_path(weight ~ Time * Diet, Gamma("log"), ChickWeight, absorb = ~Chick)
+#' coef(within, lambda = 0.01)
+#'
 #' ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
 #' coef(ridge, lambda = 1)
 #' @export
@@ -119,9 +149,10 @@ fastglm_path <- function(x, ...) {
 #' @rdname fastglm_path
 #' @export
 fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weights, offset, subset,
-                                 na.action, contrasts = NULL, alpha = 1, lambda = NULL,
-                                 penalty_factor = NULL, standardize = TRUE, lower = -Inf,
-                                 upper = Inf, grouped = FALSE, folds = NULL, control = list()) {
+                                 na.action, contrasts = NULL, absorb = NULL, alpha = 1,
+                                 lambda = NULL, penalty_factor = NULL, standardize = TRUE,
+                                 lower = -Inf, upper = Inf, grouped = FALSE, folds = NULL,
+                                 control = list()) {
   call <- match.call()
   env <- parent.frame()
   formula <- as_model_formula(formula, env)
@@ -134,22 +165,30 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     check_formula_width(formula, data, path_column_limit())
     old <- options(fastirls.max_columns = path_column_limit())
     on.exit(options(old))
-    if (!is.null(folds$beside)) formula <- without_folds(formula, data, written, folds$beside[[1L]])
+    if (!is.null(folds$beside)) {
+      others <- c(fold_columns(data, written, folds$beside[[1L]]), all.vars(absorb))
+      formula <- dot_without(formula, data, others)
+    }
   }
   # terms() would make a list into a data frame, and so copy a matrix in it.
   if (!is.object(data) && !"." %in% all.vars(formula)) formula <- formula_terms(formula, NULL)
-  with_syntax_hints(formula, data, env, with_model(
-    call, formula, data, env, settings$family, contrasts, settings$control,
-    clusters = folds$beside, fit = function(model, task) {
-      check_folds_name(folds, model[["columns"]])
-      settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
-      warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
-      pattern <- attr(model$terms, "factors")
-      settings$labels <- labels(model$terms)
-      if (settings$grouped) settings$margins <- term_margins(pattern, model$frame, task$design)
-      with_model_coding(run_path(task, settings, call), model, task$design)
-    }
-  ))
+  setup <- model_setup(
+    "fastglm_path", call, env, formula, data,
+    family = settings$family, contrasts = contrasts, control = settings$control,
+    keep = list(x = FALSE), absorb = absorb, groups = folds$beside,
+    settle = if (is_source(data) && !is.null(folds$beside)) without_source_folds
+  )
+  fit_model(setup, function(model, task) {
+    check_folds_name(folds, model[["columns"]])
+    if (!is.null(absorb)) task <- with_intercept_column(task)
+    settings$absorbing <- function(task) absorbing(task, model$frame, absorb)
+    settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
+    warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
+    pattern <- attr(model$terms, "factors")
+    settings$labels <- labels(model$terms)
+    if (settings$grouped) settings$margins <- term_margins(pattern, model$frame, task$design)
+    with_model_coding(run_path(task, settings, model$call), model, task$design)
+  })
 }
 
 # Nothing in memory needs a square matrix of all the columns.
@@ -174,11 +213,12 @@ warn_of_merged_classes <- function(y, label) {
 fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL, offset = NULL,
                                  subset = NULL, alpha = 1, lambda = NULL, penalty_factor = NULL,
                                  standardize = TRUE, lower = -Inf, upper = Inf, grouped = FALSE,
-                                 folds = NULL, control = list()) {
+                                 folds = NULL, absorb = NULL, control = list()) {
   check_argument(
     !missing(y) && !is.null(y) && !is_source(x) && !inherits(y, "formula"), "x` and `y",
     "a matrix and its response. With a data frame or a source, start with a formula"
   )
+  check_features("fastglm_path", list(absorb = absorb), "matrix")
   settings <- path_settings(environment(), parent.frame(), list(...))
   x <- as_design_matrix(x)
   assign <- matrix_groups(x, settings$grouped)

@@ -1,6 +1,6 @@
 # Cross-validation: which fold each row is in, and the curve from the folds' deviances.
 
-# The argument `folds` as a `count`, or as what with_model() carries `beside` the rows. `value()`
+# The argument `folds` as a `count`, or as groups that go `beside` the rows. `value()`
 # evaluates it as an ordinary argument, and `expression` is how it was written.
 find_folds <- function(expression, value, data, env) {
   if (is_source(data)) {
@@ -27,9 +27,9 @@ find_folds <- function(expression, value, data, env) {
   list(beside = list(without_integer64(folds)))
 }
 
-# The dot leaves out a column that `expression` names, if that column is the `folds`. A source's are
-# not known yet.
-without_folds <- function(formula, data, expression, folds = NULL) {
+# The columns that `expression` names and that hold the `folds`, for the dot to leave out. A
+# source's values are not known yet.
+fold_columns <- function(data, expression, folds = NULL) {
   if (is_call_to(expression, "I")) expression <- expression[[2L]]
   is_folds <- function(name) {
     if (is.null(folds)) {
@@ -38,7 +38,12 @@ without_folds <- function(formula, data, expression, folds = NULL) {
     x <- data[[name]]
     is.atomic(x) && length(x) == length(folds) && isTRUE(all(as.vector(x) == as.vector(folds)))
   }
-  dot_without(formula, data, Filter(is_folds, intersect(all.vars(expression), names(data))))
+  Filter(is_folds, intersect(all.vars(expression), names(data)))
+}
+
+without_source_folds <- function(setup, schema) {
+  setup$formula <- dot_without(setup$formula, schema, fold_columns(schema, setup$groups[[2L]]))
+  setup
 }
 
 # A source's columns are known only once it has been read.

@@ -2,8 +2,13 @@
 #'
 #' Between two values of `lambda` on the path, coefficients are interpolated linearly, as in
 #' glmnet. For exact ones, refit with that `lambda`. Beyond the path they are those of its nearer
-#' end, with a warning unless that is exact. A path has no standard errors: the usual ones do not
-#' hold for penalised estimates.
+#' end, with a warning; but above the `lambda` at which the first column enters, they are exact and
+#' there is none. A path has no standard errors: the usual ones do not hold for penalised estimates.
+#'
+#' With `absorb`, the coefficients are those of the columns alone, and `predict()` adds the absorbed
+#' effects for each `lambda`. As for [fastglm()], a prediction is `NA`, with a warning, for a new
+#' level or for levels that the fitted rows do not connect; and its link is infinite in a group that
+#' was fitted perfectly.
 #'
 #' broom's `tidy()` gives a row for each coefficient that is not zero at each `lambda`, or for all
 #' with `return_zeros = TRUE`, and takes `exponentiate`; `glance()` gives one row.
@@ -88,24 +93,31 @@ check_on_path <- function(path, lambda) {
   }
 }
 
-# A matrix by column and lambda, for the `rows` that are wanted.
-path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
-  engine <- engine_of(path)
+# For each lambda, the solutions on either side of it, and the `share` of the one `below`.
+interpolation <- function(path, lambda) {
   known <- path$lambda
   within <- pmin(pmax(lambda, min(known)), max(known))
   above <- pmax(findInterval(-within, -known), 1L)
   below <- pmin(above + 1L, length(known))
   share <- ifelse(above == below, 0, (known[above] - within) / (known[above] - known[below]))
+  list(above = above, below = below, share = share)
+}
+
+# A matrix by column and lambda, for the `rows` that are wanted.
+path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
+  engine <- engine_of(path)
+  ends <- interpolation(path, lambda)
   out <- matrix(
     0, length(rows), length(lambda), dimnames = list(engine$names[rows], signif(lambda, 4))
   )
   row <- match(engine$column, rows)
-  entries <- split(which(!is.na(row)), factor(engine$solution[!is.na(row)], seq_along(known)))
+  wanted <- which(!is.na(row))
+  entries <- split(wanted, factor(engine$solution[wanted], seq_along(path$lambda)))
   for (k in seq_along(lambda)) {
-    own <- entries[[above[[k]]]]
-    out[row[own], k] <- (1 - share[[k]]) * engine$value[own]
-    own <- entries[[below[[k]]]]
-    out[row[own], k] <- out[row[own], k] + share[[k]] * engine$value[own]
+    own <- entries[[ends$above[[k]]]]
+    out[row[own], k] <- (1 - ends$share[[k]]) * engine$value[own]
+    own <- entries[[ends$below[[k]]]]
+    out[row[own], k] <- out[row[own], k] + ends$share[[k]] * engine$value[own]
   }
   out
 }
@@ -139,16 +151,22 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
       design = term_design(frame, object$contrasts), offset = frame_offset(frame),
       names = frame_row_names(frame)
     )
+    if (is_absorbed(object)) {
+      rows$design <- without_intercept(rows$design)
+      rows$offset <- new_path_effects(object, frame, lambda) + (rows$offset %||% 0)
+    }
   }
   coefficients <- path_coefficients(object, lambda)
   design <- without_aliased_values(rows$design, rowSums(coefficients != 0) == 0)
   eta <- design_multiply(in_user_units(design), coefficients, fit_threads(object))
-  eta <- nan_to_na(eta) + (rows$offset %||% 0)
+  eta <- nan_to_na(eta + c(rows$offset %||% 0))
   attributes(eta) <- list(
     dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients))
   )
   if (type == "response" && design$rows > 0L) {
-    for (k in seq_along(lambda)) eta[, k] <- object$family$linkinv(eta[, k])
+    means <- object$family$linkinv
+    if (is_absorbed(object)) means <- function(eta) limiting_means(object$family, eta)
+    for (k in seq_along(lambda)) eta[, k] <- means(eta[, k])
   }
   one_column_as_vector(eta)
 }
@@ -224,11 +242,13 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   print(table)
   notes <- c(
     if (!is.null(engine[["folds"]])) paste("Cross-validated in", engine$folds, "folds."),
+    absorbed_notes(engine),
     if (isTRUE(engine$omitted > 0)) {
       paste("Rows left out for missing values:", with_commas(engine$omitted))
     },
     if (length(x$constant) > 0L) {
-      paste("Constant, and so at zero:", toString(x$constant, width = 200))
+      what <- if (is_absorbed(x)) "Explained by the absorbed effects," else "Constant,"
+      paste(what, "and so at zero:", toString(x$constant, width = 200))
     },
     if (length(x$unconverged) > 0L) {
       paste(

@@ -16,19 +16,32 @@ run_path <- function(task, settings, call) {
   control <- settings$control
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
-  result <- explaining_failure(task, engine_path(
-    connected(task), engine_control(control), penalty, settings$lambda, length(weights),
-    path_reporter(control$trace, progress, length(weights))
-  ))
+  report <- path_reporter(control$trace, progress, length(weights))
+  absorbs <- !is.null(task$design[["absorbed"]])
+  result <- if (absorbs) {
+    solve_absorbed_path(task, penalty, control, settings$lambda, report)
+  } else {
+    solve_path(task, penalty, control, settings$lambda, length(weights), report)
+  }
   close_progress(progress)
   check_path_result(result, task, penalty)
   path <- new_path(result, task, penalty, settings, call)
+  if (absorbs) path <- with_path_effects(path, task, result)
   if (!is.null(folds)) {
-    curve <- validation_curve(path$lambda, result$held_out, weights, folds$labels)
+    held_out <- list(deviances = result$held_out, weights = weights)
+    if (absorbs) held_out <- validate_absorbed(task, penalty, settings, path$lambda, report)
+    curve <- validation_curve(path$lambda, held_out$deviances, held_out$weights, folds$labels)
     path[names(curve)] <- curve
-    path$engine$folds <- sum(weights > 0)
+    path$engine$folds <- sum(held_out$weights > 0)
+    path$engine$unscored <- held_out$unscored
   }
   path
+}
+
+solve_path <- function(task, penalty, control, lambda, folds, report, effects = NULL) {
+  explaining_failure(task, engine_path(
+    connected(task), engine_control(control), penalty, lambda, folds, report, effects
+  ))
 }
 
 path_reporter <- function(trace, progress, folds) {
@@ -70,7 +83,11 @@ check_path_result <- function(result, task, penalty) {
     warn("fastirls_convergence", problem)
   }
   if (length(result$constant) == sum(penalty$factors < Inf)) {
-    abort_input("No predictor varies among the rows that are fitted. Check the data and `subset`.")
+    abort_input(
+      "No predictor varies among the rows that are fitted",
+      if (!is.null(task$design[["absorbed"]])) ", beyond what the absorbed effects explain",
+      ". Check the data and `subset`."
+    )
   }
   if (length(result$nearly_constant) > 0L) {
     warn(
@@ -132,7 +149,14 @@ with_model_coding <- function(path, model, design) {
   }
   path$engine$types <- model[["types"]]
   if (length(model[["readings"]]) > 0L) path$engine$readings <- model$readings
-  extras <- as.list(path$call)["offset"]
+  absorb <- model$call[["absorb"]]
+  groups <- if (!is.null(absorb)) group_terms(absorb, "absorb")$variables
+  # `absorb` may have been written in another place than the formula.
+  if (inherits(absorb, "formula") && !identical(environment(absorb), environment(model$terms))) {
+    needed <- free_names(as.call(c(quote(list), groups)), columns)
+    environment(path$call$absorb) <- pruned_environment(environment(absorb), needed)
+  }
+  extras <- c(as.list(path$call)["offset"], groups)
   path$terms <- terms_without_data(model$terms, columns, lengths, extras, model[["data"]])
   path
 }

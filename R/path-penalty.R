@@ -36,8 +36,8 @@ describe_penalty <- function(design, settings) {
   }
   list(
     intercept = !all(penalised), standardize = settings$standardize, alpha = settings$alpha,
-    relative_ridge = settings$relative_ridge, sizes = sizes, factors = factors, lower = lower,
-    upper = upper, margins = margins, first = which(penalised)[first],
+    relative_ridge = settings$relative_ridge, ridge_deviance = 0, sizes = sizes, factors = factors,
+    lower = lower, upper = upper, margins = margins, first = which(penalised)[first],
     names = if (settings$grouped) units$term else units$column,
     early_stop = early_stop_rule(settings$family, any(lower == 0 | upper == 0))
   )

@@ -18,6 +18,7 @@ fastglm_path(x, ...)
   subset,
   na.action,
   contrasts = NULL,
+  absorb = NULL,
   alpha = 1,
   lambda = NULL,
   penalty_factor = NULL,
@@ -45,6 +46,7 @@ fastglm_path(x, ...)
   upper = Inf,
   grouped = FALSE,
   folds = NULL,
+  absorb = NULL,
   control = list()
 )
 }
@@ -68,6 +70,9 @@ up in \code{data} first.}
 \item{na.action}{A function, or its name, that deals with missing values.}
 
 \item{contrasts}{A named list of contrasts, as for \code{\link[stats:model.matrix]{stats::model.matrix()}}.}
+
+\item{absorb}{A one-sided formula of factors whose effects have no penalty, such as
+\code{~ firm + year}, or \code{NULL}. It needs a formula, and data in memory.}
 
 \item{alpha}{A number from 0, for ridge, to 1, for the lasso.}
 
@@ -99,12 +104,12 @@ An object of class \code{"fastirls_path"}, which holds no rows.\tabular{ll}{
    Component \tab Content \cr
    \code{lambda} \tab The penalties that were solved for, falling \cr
    \code{df} \tab For each, the number of coefficients that are not zero, without the intercept \cr
-   \code{deviance}, \code{dev_ratio} \tab For each, the deviance, and the share explained of \cr
-   \code{null_deviance} \tab that of the intercept and the offset \cr
+   \code{deviance}, \code{dev_ratio} \tab For each, the deviance, and \code{1 - deviance / null_deviance} \cr
+   \code{null_deviance} \tab The deviance of the intercept and the offset \cr
    \code{cv} \tab With \code{folds}, a data frame of \code{lambda}, the \code{deviance} and its \code{se} \cr
    \code{lambda_min}, \code{lambda_1se} \tab With \code{folds}, the two choices \cr
-   \code{unconverged} \tab The penalties from the first that did not converge \cr
-   \code{constant} \tab The columns or terms that do not vary \cr
+   \code{unconverged} \tab The first penalty that did not converge, and those after it \cr
+   \code{constant} \tab The columns or terms that do not vary, or that absorbed effects explain \cr
    \code{nobs}, \code{alpha}, \code{grouped}, \code{family}, \code{call} \tab What was fitted \cr
    \code{terms}, \code{contrasts}, \code{xlevels} \tab From a formula, what codes new data \cr
    \code{engine} \tab What the package's own methods use \cr
@@ -123,53 +128,81 @@ With deviance \eqn{D} and total prior weight \eqn{W}, the fit minimises
   lambda sum f_j (alpha |s_j b_j| + (1 - alpha) / 2 (s_j b_j)^2).}
 Here \eqn{s_j} is the weighted standard deviation of column \eqn{j}, with divisor \eqn{W},
 or 1 without \code{standardize}; and \eqn{f_j} is its penalty factor. The intercept has no penalty.
-A constant column stays at zero. In a sparse matrix or without an intercept, so does one whose
-standard deviation is below 3e-7 of its mean.
 From a formula the columns are those of \code{\link[stats:model.matrix]{stats::model.matrix()}}.
 
-As in glmnet, the gaussian family \emph{by name}, which is the default, also divides the ridge term
-by the standard deviation of the response. \code{family = gaussian()} does not. For the lasso the
-two are the same.
+A constant column stays at zero. In a sparse matrix, or in a model without an intercept, a column
+counts as constant if its standard deviation is below 3e-7 of its mean.
 
-The default sequence has 100 values, evenly spaced in their logarithm. It falls from the least
-\code{lambda} at which no penalised column enters (for an \code{alpha} below 0.001, that of 0.001) to
-0.0001 of that, or 0.01 with more columns than rows. It ends early by glmnet's rules, once
-99.9\% of the deviance is explained or the gains are negligible.
+As in glmnet, \code{family = "gaussian"}, which is the default, also divides the ridge term by the
+standard deviation of the response, and \code{family = gaussian()} does not. For the lasso the two are
+the same.
+
+The default sequence has 100 values, evenly spaced in their logarithm. It starts at the least
+\code{lambda} at which all penalised coefficients are zero; an \code{alpha} below 0.001 starts where 0.001
+would. It falls to 0.0001 of that, or to 0.01 if there are more columns than rows. It ends early
+by glmnet's rules, once 99.9\% of the deviance is explained or the gains are negligible.
 }
 
 \section{Groups}{
 
-With \code{grouped = TRUE}, each term of \eqn{k} independent columns is one group. In place of
-\eqn{|s_j \beta_j|} stands the standard deviation of the term's part of the linear predictor,
-and its \eqn{f_j} is multiplied by \eqn{\sqrt k}. With \code{alpha = 1} this is grpreg's group lasso.
-An interaction is measured by what its margins in the model cannot fit, so the fitted values do
-not depend on the contrasts or the reference levels. When it enters, it can therefore move its
-margins' coefficients off zero.
+With \code{grouped = TRUE}, each term is one group. In the penalty, \eqn{|s_j \beta_j|} becomes the
+standard deviation of the term's contribution to the linear predictor, and \eqn{f_j} is
+multiplied by the square root of the term's degrees of freedom. With \code{alpha = 1} this is grpreg's
+group lasso.
+
+An interaction is penalised only for the part of its contribution that its margins in the model
+cannot fit, so the fitted values do not depend on the contrasts or the reference levels. When an
+interaction enters, its margins' coefficients can therefore leave zero too.
+}
+
+\section{Absorbed effects}{
+
+\code{absorb = ~ firm + year} fits an effect without a penalty for every level, at each \code{lambda}. The
+effects replace the intercept and have no columns, so there can be very many. The data must be in
+memory. As in \code{\link[=fastglm]{fastglm()}}, groups that their effects fit perfectly are left out, with a message;
+\eqn{W} and \eqn{s_j} are those of the other rows. See \code{\link[=fixed_effects]{fixed_effects()}} for that, and for the
+bias in short panels.
+
+The solutions are those of the path that has the factors as columns with a \code{penalty_factor} of 0.
+So \eqn{s_j} is a column's overall standard deviation, not that within the groups, and the null
+deviance is that of the intercept and the offset. There are three differences:
+\itemize{
+\item The levels do not count when the penalty factors are rescaled to a mean of 1. With \eqn{p}
+columns in the formula and \eqn{m} dummy columns, \code{lambda} here is \code{lambda * p / (p + m)} in
+the path with dummies, or in glmnet. With \code{grouped}, \eqn{p} and \eqn{m} count terms.
+\item The default sequence ends early by the share explained of the deviance that the effects leave.
+\item A column that the effects explain, such as a constant of each firm, stays at zero.
+}
 }
 
 \section{Cross-validation}{
 
-Each fold is predicted from a path of its own, standardised on the other rows, at the same
-values of \code{lambda}. The estimate is the deviance of the predictions for each unit of weight. Its
-standard error is from the spread of the folds' means. \code{"min"} is the \code{lambda} of the least
-estimate, and \code{"1se"} the largest that is within one standard error of it.
+For each fold, a path is standardised and fitted on the other rows, at the same values of
+\code{lambda}, and predicts the fold. The curve is the deviance of all the predictions for each unit
+of weight. Its standard error comes from the spread of the folds' own means. \code{"min"} is the
+\code{lambda} at which the curve is lowest, and \code{"1se"} the largest within one standard error of that.
 
-In \code{y ~ .}, the dot leaves out a column that \code{folds} names.
+With \code{absorb}, a held-out row has no finite prediction if the other folds lack one of its levels,
+fit that level perfectly, or do not connect its levels. Such rows are left out of the curve at
+every \code{lambda}, and a message counts them. So each level should be spread over several folds:
+folds that hold out whole firms cannot validate a path that absorbs the firms.
+
+In \code{y ~ .}, the dot leaves out the columns that \code{folds} and \code{absorb} name.
 In memory, \code{set.seed()} gives the folds that \code{glmnet::cv.glmnet()} would draw. On a source it
 gives other folds, which depend on the order of the rows but not on their chunks.
 }
 
 \section{Convergence}{
 
-A solution stands when a further step would lower the objective by less than \code{epsilon} of it.
-If one is not found in \code{maxit} steps, here 1,000 by default, a warning of class
-\code{fastirls_convergence} names its \code{lambda}, and the path ends before it. That happens where the
+A solution has converged when a further step would lower the objective by less than \code{epsilon}
+times its value. If that takes more than \code{maxit} steps, here 1,000 by default, the path ends at
+the \code{lambda} before, with a warning of class \code{fastirls_convergence}. That happens where the
 optimum is on the boundary of the family's range, as it can be for a log-binomial model. Of the
 other settings of \code{\link[=fastglm_control]{fastglm_control()}}, \code{threads}, \code{progress} and \code{trace} apply.
 
-The objective takes the tails of the logit, probit and cloglog links exactly. The deviances that
-are reported, in cross-validation too, are those of R's family, which keeps a probability \code{2e-16}
-from 0 and 1.
+R's binomial family keeps each probability at least \code{2e-16} from 0 and 1. The reported deviances
+do the same, in cross-validation too. The objective does not: for the logit, probit and cloglog
+links it uses the exact tails.
 }
 
 \examples{
@@ -180,6 +213,9 @@ coef(path, lambda = "1se")
 
 model <- mpg ~ factor(cyl) + poly(hp, 3) + wt
 plot(fastglm_path(model, Gamma("log"), mtcars, grouped = TRUE))
+
+within <- fastglm_path(weight ~ Time * Diet, Gamma("log"), ChickWeight, absorb = ~Chick)
+coef(within, lambda = 0.01)
 
 ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
 coef(ridge, lambda = 1)

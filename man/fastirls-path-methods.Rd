@@ -56,10 +56,15 @@ a single one. \code{print()} and \code{plot()} return the path invisibly.
 \description{
 Between two values of \code{lambda} on the path, coefficients are interpolated linearly, as in
 glmnet. For exact ones, refit with that \code{lambda}. Beyond the path they are those of its nearer
-end, with a warning unless that is exact. A path has no standard errors: the usual ones do not
-hold for penalised estimates.
+end, with a warning; but above the \code{lambda} at which the first column enters, they are exact and
+there is none. A path has no standard errors: the usual ones do not hold for penalised estimates.
 }
 \details{
+With \code{absorb}, the coefficients are those of the columns alone, and \code{predict()} adds the absorbed
+effects for each \code{lambda}. As for \code{\link[=fastglm]{fastglm()}}, a prediction is \code{NA}, with a warning, for a new
+level or for levels that the fitted rows do not connect; and its link is infinite in a group that
+was fitted perfectly.
+
 broom's \code{tidy()} gives a row for each coefficient that is not zero at each \code{lambda}, or for all
 with \code{return_zeros = TRUE}, and takes \code{exponentiate}; \code{glance()} gives one row.
 }

@@ -552,8 +552,8 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_path
-SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report);
-RcppExport SEXP _fastirls_engine_path(SEXP taskSEXP, SEXP controlSEXP, SEXP penaltySEXP, SEXP lambdaSEXP, SEXP foldsSEXP, SEXP reportSEXP) {
+SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report, SEXP effects);
+RcppExport SEXP _fastirls_engine_path(SEXP taskSEXP, SEXP controlSEXP, SEXP penaltySEXP, SEXP lambdaSEXP, SEXP foldsSEXP, SEXP reportSEXP, SEXP effectsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
@@ -562,7 +562,19 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type lambda(lambdaSEXP);
     Rcpp::traits::input_parameter< int >::type folds(foldsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type report(reportSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_path(task, control, penalty, lambda, folds, report));
+    Rcpp::traits::input_parameter< SEXP >::type effects(effectsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_path(task, control, penalty, lambda, folds, report, effects));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_deviances
+std::vector<double> engine_deviances(SEXP task, const arma::mat& coefficients);
+RcppExport SEXP _fastirls_engine_deviances(SEXP taskSEXP, SEXP coefficientsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< const arma::mat& >::type coefficients(coefficientsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_deviances(task, coefficients));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -793,7 +805,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
-    {"_fastirls_engine_path", (DL_FUNC) &_fastirls_engine_path, 6},
+    {"_fastirls_engine_path", (DL_FUNC) &_fastirls_engine_path, 7},
+    {"_fastirls_engine_deviances", (DL_FUNC) &_fastirls_engine_deviances, 2},
     {"_fastirls_engine_fold_totals", (DL_FUNC) &_fastirls_engine_fold_totals, 2},
     {"_fastirls_scan_columns", (DL_FUNC) &_fastirls_scan_columns, 3},
     {"_fastirls_shared_elements", (DL_FUNC) &_fastirls_shared_elements, 2},

@@ -118,7 +118,10 @@ std::vector<double> burn_multiply_adds(double count, int threads);
 
 // bindings/path.cpp
 // [[Rcpp::export(rng = false)]]
-SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report);
+SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,
+                 SEXP effects);
+// [[Rcpp::export(rng = false)]]
+std::vector<double> engine_deviances(SEXP task, const arma::mat& coefficients);
 // [[Rcpp::export(rng = false)]]
 Rcpp::List engine_fold_totals(SEXP task, int folds);
 

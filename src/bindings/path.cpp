@@ -69,19 +69,39 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
 
 }  // namespace
 
-SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report) {
+SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,
+                 SEXP effects) {
   return with_conditions([&] {
     const Task bound(task, control, R_NilValue);
     const Problem& problem = bound.problem;
-    PathSettings settings{penalty_from(penalty, problem.columns()),
+    PathSettings settings{penalty_from(penalty, problem.regressors()),
                           doubles(lambda),
                           early_stop_from(text(penalty, "early_stop")),
                           flag(penalty, "relative_ridge"),
+                          number(penalty, "ridge_deviance"),
                           folds,
                           nullptr};
     if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
-    return describe(fit_path(problem, *make_evaluator(problem), settings), problem);
+    const Index levels = problem.columns() - problem.regressors();
+    if (Rf_xlength(effects) != levels) Rcpp::stop("the effects do not match the absorbed levels");
+    const auto evaluator =
+        levels > 0 ? absorbing_evaluator(problem, doubles(effects)) : make_evaluator(problem);
+    return describe(fit_path(problem, *evaluator, settings), problem);
   });
+}
+
+// The deviance under each column of coefficients; infinite if a mean is outside the family's range.
+std::vector<double> engine_deviances(SEXP task, const arma::mat& coefficients) {
+  const Task bound(task);
+  if (static_cast<Index>(coefficients.n_rows) != bound.problem.columns())
+    Rcpp::stop("the coefficients do not match the columns of the design");
+  GlmModel glm(bound.problem);
+  std::vector<double> deviances;
+  for (arma::uword k = 0; k < coefficients.n_cols; ++k) {
+    const Point point = glm.expand({standardise(bound.problem.scaling, coefficients.col(k))}, {});
+    deviances.push_back(point.valid ? point.loss : kInfinity);
+  }
+  return deviances;
 }
 
 Rcpp::List engine_fold_totals(SEXP task, int folds) {

@@ -1,18 +1,21 @@
 // The linear predictor is made by columns, and given to the family's passes as the offset of a
 // design that has none.
+#include "design/absorbed_design.h"
 #include "design/term_design.h"
+#include "irls/convergence.h"
 #include "paths/evaluator.h"
-#include "penalty/column_products.h"
+#include "paths/projected_curvature.h"
+#include "steps/absorbed.h"
 
 namespace fastirls {
 namespace {
 
-class ColumnEvaluator final : public Evaluator {
+class ColumnEvaluator : public Evaluator {
  public:
   ColumnEvaluator(const Problem& problem, const Data& data)
       : glm_(problem),
-        x_(data.design, data.response.prior, data.executor),
-        columns_(problem.columns()),
+        x_(data.design.regressors(), data.response.prior, data.executor),
+        columns_(problem.regressors()),
         offset_(data.response.offset),
         eta_(data.response.rows),
         empty_({}, data.response.rows, {}, false, {}),
@@ -31,34 +34,41 @@ class ColumnEvaluator final : public Evaluator {
 
   std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
     std::vector<Evaluation> evaluations;
-    for (const Request& request : requests) {
-      const arma::vec product = x_.combine(*request.columns, request.coefficients);
-      for (Index i = 0; i < length_of(product); ++i)
-        eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
-      const bool with_curvature = request.needs == Needs::curvature;
-      Evaluation evaluation{
-          glm_.point_from({}, {}, run(request.fold, ConvexPass{{{}, with_curvature}}).glm, {})};
-      if (request.needs != Needs::deviance)
-        evaluation.score = x_.project(*request.columns, scores_);
-      evaluation.residuals = scores_ % over_root_prior_;
-      if (with_curvature) evaluation.curvature = x_.curvature(weights_);
-      evaluation.point.valid =
-          evaluation.point.valid && evaluation.score.is_finite() && weights_.is_finite();
-      evaluations.push_back(std::move(evaluation));
-    }
+    evaluations.reserve(requests.size());
+    for (const Request& request : requests) evaluations.push_back(evaluate_one(request));
     return evaluations;
   }
 
   Moments moments(int fold) override {
     const PriorPass::Result totals = run(fold, PriorPass{});
-    Indices all(columns_);
-    std::iota(all.begin(), all.end(), 0);
-    ColumnMoments moments{x_.project(all, scores_), x_.curvature(weights_)};
+    ColumnMoments moments{x_.project(run_of(0, columns_), scores_), x_.curvature(weights_)};
     if (!moments.sums.is_finite()) throw NotFinite();
     return {std::move(moments), totals};
   }
 
- private:
+ protected:
+  virtual Evaluation evaluate_one(const Request& request) {
+    set_eta(*request.columns, request.coefficients);
+    return evaluate_at_eta(request);
+  }
+
+  void set_eta(const Indices& columns, const arma::vec& coefficients) {
+    const arma::vec product = x_.combine(columns, coefficients);
+    for (Index i = 0; i < length_of(product); ++i)
+      eta_[i] = product[i] + (offset_ ? offset_[i] : 0);
+  }
+
+  Evaluation evaluate_at_eta(const Request& request) {
+    const bool with_curvature = request.needs == Needs::curvature;
+    Evaluation result{
+        glm_.point_from({}, {}, run(request.fold, ConvexPass{{{}, with_curvature}}).glm, {})};
+    if (request.needs != Needs::deviance) result.score = x_.project(*request.columns, scores_);
+    result.residuals = scores_ % over_root_prior_;
+    if (with_curvature) result.curvature = x_.curvature(weights_);
+    result.point.valid = result.point.valid && result.score.is_finite() && weights_.is_finite();
+    return result;
+  }
+
   // Also keeps the rows' scores and weights.
   template <typename Pass>
   typename Pass::Result run(int fold, const Pass& pass) {
@@ -85,7 +95,121 @@ class ColumnEvaluator final : public Evaluator {
   arma::vec weights_;
 };
 
+// The deviance is minimised over the effects at each request. Its score and curvature are then
+// those of the projected columns. Columns that the effects explain, the intercept among them, count
+// as zero.
+class AbsorbingEvaluator final : public ColumnEvaluator {
+ public:
+  AbsorbingEvaluator(const Problem& problem, const Data& data, arma::vec effects)
+      : ColumnEvaluator(problem, data),
+        levels_(std::make_unique<TermDesign>(std::vector<Term>(), data.response.rows, Scaling(),
+                                             false, Numbers()),
+                data.design.effects()),
+        level_rows_({levels_, data.family, rows_.data.response, data.executor}),
+        problem_(on_levels(problem)),
+        model_(problem_),
+        solver_(problem_),
+        regression_(x_, data, kInnerIterations * problem_.control.max_iterations),
+        effects_(std::move(effects)) {
+    curvature_cost = 3;
+  }
+
+  Moments moments(int fold) override {
+    Moments moments = ColumnEvaluator::moments(fold);
+    for (Index first = 0; first < columns_; first += Lanes::kCount) {
+      const Indices columns = run_of(first, std::min(Lanes::kCount, columns_ - first));
+      arma::vec left(columns.size());
+      regression_.for_bands(
+          columns, regression_.coefficients(columns, weights_), weights_,
+          [&](const arma::mat& band) { left += arma::sum(arma::square(band)).t(); });
+      regression_.explained.subvec(first, arma::size(left)) =
+          left <= kLeastVariance * moments.columns.squares->diagonal(columns);
+    }
+    moments.columns.explained = regression_.explained;
+    return moments;
+  }
+
+ private:
+  // The fit of the effects alone, with the rest of eta as its offset.
+  Problem on_levels(Problem problem) {
+    constexpr int kMostSteps = 100;
+    problem.rows.local = &level_rows_;
+    problem.scaling = levels_.scaling();
+    problem.fixed.zeros(levels_.columns());
+    problem.base.zeros(levels_.columns());
+    problem.control.max_iterations = std::min(problem.control.max_iterations, kMostSteps);
+    return problem;
+  }
+
+  Evaluation evaluate_one(const Request& request) override {
+    const arma::uvec columns = arma::conv_to<arma::uvec>::from(*request.columns);
+    const arma::uvec explained = arma::find(regression_.explained(columns));
+    arma::vec own = request.coefficients;
+    own(explained).zeros();
+    arma::vec b(columns_);
+    b(columns) = own;
+    if (!is_at_b_ || !arma::approx_equal(b, b_, "absdiff", 0.0)) {
+      set_eta(*request.columns, own);
+      is_at_b_ = fit_effects(b);
+      if (!is_at_b_) return {{}, arma::zeros(own.n_elem)};
+    }
+    Evaluation result = evaluate_at_eta(request);
+    result.point.at = {arma::join_cols(b_, effects_)};
+    if (request.needs == Needs::deviance || !result.point.valid) return result;
+    if (request.needs == Needs::curvature) {
+      result.curvature = curvature_ = std::make_shared<ProjectedCurvature>(regression_, weights_);
+      curvature_->places(*request.columns);
+    }
+    if (curvature_) curvature_->project_score(*request.columns, scores_, result.score);
+    result.score(explained).zeros();
+    return result;
+  }
+
+  // Adds the effects to eta, unless they were not found.
+  bool fit_effects(const arma::vec& b) {
+    // As a share of the path's tolerance, so that their error does not show in the score.
+    constexpr double kShare = 1e-4;
+    arma::vec start = effects_;
+    if (curvature_) curvature_->follow(b - b_, start);
+    const Irls irls{model_, solver_};
+    const bool observed = !problem_.family.constant_weights;
+    Point point = irls.evaluate({start}, observed);
+    if (!point.valid) return false;
+    const auto converged = [&](const Move& move) {
+      return move.step.decrement <=
+             kShare * problem_.control.epsilon * deviance_scale(model_, move.to) +
+                 irls.decrement_noise(move.to);
+    };
+    const Descent descent =
+        descend_until(irls, std::move(point), converged, problem_.control.max_iterations, observed);
+    if (descent.ending != Ending::reached) return false;
+    b_ = b;
+    effects_ = descent.point.coefficients();
+    for (const AbsorbedFactor factor : levels_.effects().factors) {
+      for (Index i = 0; i < levels_.rows(); ++i) eta_[i] += effects_[factor.level(i)];
+    }
+    return true;
+  }
+
+  AbsorbedDesign levels_;
+  LocalRows level_rows_;
+  Problem problem_;
+  GlmModel model_;
+  AbsorbedSolver solver_;
+  LevelRegression regression_;
+  std::shared_ptr<const ProjectedCurvature> curvature_;
+  // The last point at which the effects were found, and whether eta is still that point's.
+  arma::vec b_;
+  arma::vec effects_;
+  bool is_at_b_ = false;
+};
+
 }  // namespace
+
+std::unique_ptr<Evaluator> absorbing_evaluator(const Problem& problem, arma::vec effects) {
+  return std::make_unique<AbsorbingEvaluator>(problem, problem.rows.local->data,
+                                              std::move(effects));
+}
 
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem) {
   return std::make_unique<ColumnEvaluator>(problem, problem.rows.local->data);

@@ -89,7 +89,11 @@ class Evaluator {
 std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem);
 // By whole columns, with products for only those that are asked about.
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem);
-// The one that suits the design.
+// The same, for a design with absorbed factors and no folds. Requests are for the regressors, and
+// the effects are fitted at each, starting from these. An evaluation's point has the coefficients
+// of the whole design.
+std::unique_ptr<Evaluator> absorbing_evaluator(const Problem& problem, arma::vec effects);
+// The one that suits a design without absorbed factors.
 std::unique_ptr<Evaluator> make_evaluator(const Problem& problem);
 
 }  // namespace fastirls

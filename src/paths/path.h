@@ -18,6 +18,8 @@ struct PathSettings {
   EarlyStopRule early_stop = EarlyStopRule::absolute;
   // Whether the ridge is divided by the null model's root mean square residual.
   bool relative_ridge = false;
+  // If positive, the deviance that gives that residual, in place of the path's own null model's.
+  double ridge_deviance = 0;
   int folds = 0;
   // Called with the highest fold being fitted (zero for all the rows), and how many of the values
   // of lambda are done.

@@ -37,8 +37,9 @@ PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathS
   lambda_max /= std::max(alpha, kLeastAlpha);
   if (alpha >= kLeastAlpha) null_above = lambda_max;
   state_.last_lambda = lambda_max;
-  if (settings.relative_ridge && null_deviance > 0)
-    state_.coordinates.scale_ridge(std::sqrt(state_.weight / null_deviance));
+  const double deviance = settings.ridge_deviance > 0 ? settings.ridge_deviance : null_deviance;
+  if (settings.relative_ridge && deviance > 0)
+    state_.coordinates.scale_ridge(std::sqrt(state_.weight / deviance));
 }
 
 // The intercept starts where the mean offset, or else an extreme one, gives the mean response.
@@ -94,6 +95,14 @@ void PathSolver::keep() {
   const arma::vec& at = state_.last.at;
   const Slice active =
       state_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
+  if (problem_.regressors() < problem_.columns()) {
+    const Point point = evaluate(active, at, Needs::deviance).point;
+    failed_ = !point.valid;
+    if (point.valid)
+      solutions.push_back(
+          {run_of(0, problem_.columns()), point.coefficients(), std::max(point.loss, 0.0)});
+    return;
+  }
   solutions.push_back(
       {active.columns, active.to_columns(active.gather(at)), std::max(state_.last.deviance, 0.0)});
 }
@@ -109,9 +118,9 @@ void PathSolver::narrow_working_set(const Estimate& estimate, double strength) {
 // The squared distance in the metric of the curvature, as a share of the deviance. It is about the
 // contraction of steps that use a curvature taken so far away.
 double PathSolver::distance(const arma::vec& from, const Estimate& to) const {
-  const Slice& all = state_.whole;
-  const arma::vec change = to.at - from;
-  return arma::accu(change % all.times(*state_.curvature, change, all)) /
+  const Slice& groups = state_.working_set;
+  const arma::vec change = groups.gather(to.at - from);
+  return arma::accu(change % groups.times(*state_.curvature, change, groups)) /
          std::abs(state_.last.deviance);
 }
 

@@ -22,7 +22,6 @@ class ColumnProducts::Weighted final : public Curvature {
 
   // Dense columns are multiplied in bands of rows, unless one side has too few to repay the copy.
   arma::mat block(const Indices& rows, const Indices& columns) const override {
-    constexpr Index kBandRows = 4 * kTileRows;
     constexpr Index kFewestBanded = 8;
     arma::mat out(rows.size(), columns.size());
     const bool sparse = x_.work_of(columns) < static_cast<double>(x_.rows_ * count_of(columns));
@@ -92,12 +91,19 @@ class ColumnProducts::Weighted final : public Curvature {
   arma::vec weights_;
 };
 
-ColumnProducts::ColumnProducts(const Design& design, Numbers prior, Executor executor)
-    : rows_(design.rows()),
-      whole_(design.regressors().whole_columns(prior)),
-      executor_(std::move(executor)) {
-  for (Index j = 0; j < design.columns(); ++j)
+ColumnProducts::ColumnProducts(const ColumnDesign& design, Numbers prior, Executor executor)
+    : rows_(design.rows()), whole_(design.whole_columns(prior)), executor_(std::move(executor)) {
+  // The products subtract the centres last, which would lose the digits of a column far from zero.
+  constexpr double kFarFromZero = 100;
+  for (Index j = 0; j < design.columns(); ++j) {
     work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
+    WholeColumn& column = whole_.columns[j];
+    if (std::abs(column.centre * column.scale) <= kFarFromZero) continue;
+    std::vector<double>& centred = whole_.values[j];
+    if (centred.empty()) centred.assign(column.values, column.values + rows_);
+    for (double& value : centred) value -= column.centre;
+    column = {centred.data(), nullptr, rows_, 0, column.scale};
+  }
 }
 
 double ColumnProducts::work_of(const Indices& columns) const {

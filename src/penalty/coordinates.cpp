@@ -1,15 +1,11 @@
 #include "penalty/coordinates.h"
 
-#include <numeric>
-
 #include "algebra/cholesky_factor.h"
 
 namespace fastirls {
 namespace {
 
-// A variance below this share of the mean square is rounding error. So is a pivot, whose error has
-// also been through the earlier columns.
-constexpr double kLeastVariance = 1e-13;
+// As kLeastVariance, for a pivot, whose error has also been through the earlier columns.
 constexpr double kLeastPivotShare = 1e-12;
 // Below this share, a variance has fewer than six digits.
 constexpr double kNearlyConstant = 1e-9;
@@ -17,12 +13,6 @@ constexpr double kNearlyConstant = 1e-9;
 // then given the group's mean, whichever level is the reference.
 constexpr double kWholeShare = 1e-7;
 constexpr Index kEntriesPerPoll = 1024;
-
-Indices run_of(Index first, Index count) {
-  Indices run(count);
-  std::iota(run.begin(), run.end(), first);
-  return run;
-}
 
 }  // namespace
 
@@ -90,6 +80,11 @@ Coordinates::Coordinates(const Penalty& penalty, const Scaling& scaling, const C
   }
   for (const PenalisedTerm& term : penalty.terms) {
     if (std::isinf(term.factor)) continue;
+    if (!own.explained.empty() &&
+        arma::all(own.explained.subvec(term.first, arma::size(term.size, 1)))) {
+      constant_.push_back(term.first);
+      continue;
+    }
     Group group{size()};
     // The standard deviation in the user's units, if the penalty is in those.
     double unit = 1;

@@ -75,10 +75,15 @@ struct Slice {
   void scatter(const arma::vec& own, arma::vec& all) const;
 };
 
+// A variance below this share of the mean square is rounding error.
+constexpr double kLeastVariance = 1e-13;
+
 // Sums with the prior weights: X'w, and X'WX.
 struct ColumnMoments {
   arma::vec sums;
   std::shared_ptr<const Curvature> squares;
+  // With absorbed factors, marks the columns that their effects explain.
+  arma::uvec explained = {};
 };
 
 class Coordinates {
@@ -90,7 +95,7 @@ class Coordinates {
   Index size() const { return count_of(map_.starts) - 1; }
   const std::vector<Group>& groups() const { return groups_; }
   void scale_ridge(double factor);
-  // The first columns of the terms that do not vary.
+  // The first columns of the terms that do not vary, or only as absorbed effects can.
   const Indices& constant() const { return constant_; }
 
   // Columns that vary so little about their mean that their variance has lost digits.

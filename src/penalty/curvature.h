@@ -1,6 +1,8 @@
 // X'WX for some weights, as far as a penalised step needs it: on the columns that are in play.
 #pragma once
 
+#include <numeric>
+
 #include "base/armadillo.h"
 #include "design/design.h"
 
@@ -9,6 +11,12 @@ namespace fastirls {
 using Indices = std::vector<Index>;
 
 inline Index count_of(const Indices& x) { return static_cast<Index>(x.size()); }
+
+inline Indices run_of(Index first, Index count) {
+  Indices run(count);
+  std::iota(run.begin(), run.end(), first);
+  return run;
+}
 
 class Curvature {
  public:

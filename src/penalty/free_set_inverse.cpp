@@ -1,7 +1,5 @@
 #include "penalty/free_set_inverse.h"
 
-#include <numeric>
-
 #include "algebra/blocked.h"
 #include "algebra/cholesky_factor.h"
 
@@ -84,8 +82,7 @@ arma::mat FreeSetInverse::second_derivative(const FreeSet& free_set, const Indic
 }
 
 void FreeSetInverse::factorise(const FreeSet& free_set) {
-  Indices all(free_set.members.size());
-  std::iota(all.begin(), all.end(), 0);
+  const Indices all = run_of(0, count_of(free_set.slice.groups));
   const arma::mat whole = second_derivative(free_set, all, free_set.slice);
   order_ = free_set.slice.coordinates;
   const Index size = count_of(order_);

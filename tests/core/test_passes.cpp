@@ -136,7 +136,7 @@ TEST_CASE("points in lanes, and the folds' own rows, give the sums of a plain lo
   for (Index k = 0; k < kCount; ++k) {
     lanes.batch.parts.push_back({static_cast<int>(k % 5),
                                  {{{{b.col(k), Origin::tile}}}, k},
-                                 {Products::gram, k == 2 ? 1 : kNoProducts}});
+                                 {k == 2 ? Products::gram : Products::none}});
     held_out.coefficients[k < 9 ? 0 : 1].emplace_back(b.col(k));
   }
   for_each_target([&] {
