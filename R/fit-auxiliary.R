@@ -22,7 +22,7 @@ fit_auxiliary <- function(auxiliary, model, task, control) {
   result <- run_fit(task, newton, found$coefficients, lagged = FALSE)
   fit <- unclass(new_fit(model, task, result, control))
   fit[auxiliary_components[[auxiliary$kind]]] <- auxiliary$components(found, result)
-  fit$engine$parameters <- auxiliary$count
+  fit$engine[c("kind", "parameters")] <- auxiliary[c("kind", "count")]
   fit$aic <- 2 * (fit$rank + auxiliary$count) - fit$twologlik
   fit$converged <- fit$converged && found$converged
   structure(fit, class = c("fastirls", auxiliary$class, "glm", "lm"))

@@ -1,15 +1,29 @@
 # Where the methods depend on how a fit was estimated. The defaults are for maximum likelihood.
 
-# What these generics dispatch on, for a fit, its `engine` or its summary. A fit's own class cannot
-# say that it is Firth's, since other packages and saved fits fix that class.
-estimator_of <- function(fit) {
-  firth <- if (is.list(fit)) isTRUE(.subset2(.subset2(fit, "engine") %||% fit, "firth"))
-  negbin <- inherits(fit, c("negbin", "summary.negbin"))
-  if (is.list(fit) && !is.null(.subset2(fit, "SE.power"))) {
-    return(`class<-`(list(), "tweedie"))
-  }
-  `class<-`(list(), if (negbin) "negbin" else if (isTRUE(firth)) "firth" else "likelihood")
+# The kind of a fit, of its `engine` or of its summary. The class cannot say this, since other
+# packages and saved fits depend on the class.
+kind_of <- function(x) {
+  # MASS makes a fit negative binomial, or a plain glm again, by replacing its class.
+  is_ours <- !is.object(x) || inherits(x, c("fastirls", "fastirls_fit", "summary.fastirls"))
+  facts <- if (is.list(x)) .subset2(x, "engine") %||% x
+  (if (is_ours) .subset2(facts, "kind")) %||% inferred_kind(x, facts)
 }
+
+# For what an earlier release saved, and for the fits of other packages.
+inferred_kind <- function(x, facts) {
+  if (is.list(x) && !is.null(.subset2(x, "SE.power"))) {
+    "tweedie"
+  } else if (inherits(x, c("negbin", "summary.negbin"))) {
+    "negbin"
+  } else if (isTRUE(.subset2(facts, "firth"))) {
+    "firth"
+  } else {
+    "glm"
+  }
+}
+
+# What the generics below dispatch on.
+estimator_of <- function(fit) `class<-`(list(), kind_of(fit))
 
 # Stops if `what` may not use the likelihood.
 check_likelihood <- function(fit, what) UseMethod("check_likelihood", estimator_of(fit))
@@ -40,8 +54,8 @@ misfit <- function(fit, parameters) UseMethod("misfit", estimator_of(fit))
 #' @export
 misfit.default <- function(fit, parameters) fit$aic - 2 * parameters
 
-# The `fitter` that makes such a fit outside this package; the `class` that simulates from it; and
-# whether MASS `updates_terms` by calling the fitter again.
+# How such a fit is made outside this package: the name of its `fitter`, the `class` whose
+# simulate() method suits it, and whether MASS adds and drops terms by refitting (`updates_terms`).
 counterpart <- function(fit) UseMethod("counterpart", estimator_of(fit))
 
 #' @export
@@ -61,10 +75,15 @@ refitted_misfit <- function(fit, task, result) UseMethod("refitted_misfit", esti
 #' @export
 refitted_misfit.default <- function(fit, task, result) NA
 
-extend_summary <- function(fit, summary) UseMethod("extend_summary", estimator_of(fit))
-
-#' @export
-extend_summary.default <- function(fit, summary) summary
+# A summary says what kind of fit it describes, and has that kind's own components.
+extend_summary <- function(fit, summary) {
+  kind <- kind_of(fit)
+  own <- auxiliary_components[[kind]]
+  summary[c("kind", own)] <- c(kind, .subset(fit, own))
+  if (kind == "firth") summary$firth <- TRUE
+  if (kind == "negbin") class(summary) <- append(class(summary), "summary.negbin", 1L)
+  summary
+}
 
 estimator_note <- function(fit) UseMethod("estimator_note", estimator_of(fit))
 

@@ -22,9 +22,6 @@ check_likelihood.firth <- function(fit, what) {
 }
 
 #' @export
-extend_summary.firth <- function(fit, summary) replace(summary, "firth", TRUE)
-
-#' @export
 estimator_note.firth <- function(fit) {
   "This fit is penalised: the estimates are mean bias-reduced (Firth)."
 }

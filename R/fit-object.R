@@ -34,7 +34,8 @@ fit_components <- function(task, result, control, intercept) {
     converged = result$converged,
     boundary = result$boundary || length(c(result$coefficients, result$effects)) == 0L,
     engine = list(
-      format = fit_format, layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
+      format = fit_format, kind = if (result$estimator == "firth") "firth" else "glm",
+      layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
       previous = result$previous, scaling = result$scaling, factor = result$root,
       used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
       weighted = !is.null(response$weights) || totals$weight != totals$rows,
@@ -169,6 +170,9 @@ engine_of <- function(fit) {
   }
   if (engine$format > fit_format) {
     abort_input("This fit was saved by a newer version of fastirls. Update the package to use it.")
+  }
+  if (is.null(engine[["kind"]]) && inherits(fit, c("glm", "fastirls_fit"))) {
+    engine$kind <- kind_of(fit)
   }
   engine
 }

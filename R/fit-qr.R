@@ -10,8 +10,8 @@ qr_summary <- function(fit) {
   )
 }
 
-# What is left of the decomposition without the rows. It lets `fit$qr$qr <- NULL` save space as on a
-# glm, and gives the reason to whoever asks for the rest.
+# The parts of the decomposition that need no rows. `fit$qr$qr <- NULL` then works as on a glm, and
+# asking for the other parts is an error that says why the rows are missing.
 lost_qr <- function(fit, reason) {
   structure(qr_summary(fit), reason = conditionMessage(reason), class = c("fastirls_lost_qr", "qr"))
 }
@@ -22,11 +22,14 @@ lost_qr <- function(fit, reason) {
   .subset2(x, name)
 }
 
-# What a fit stores as `qr`. Its own `$` passes this over; but code may give the fit another class,
-# and stats then finds here the triangle that summary() and predict() read.
+# What a fit stores as `qr`. Our `$` method ignores it and computes the whole decomposition. If
+# other code replaces the fit's class, this still gives summary() and predict() the triangle.
 stored_qr <- function(fit) {
-  parts <- fit[c("rank", "coefficients", "engine")]
-  parts$engine$control <- fit$control
+  engine <- fit$engine
+  read <- list(
+    format = fit_format, scaling = engine$scaling, factor = engine$factor, control = fit$control
+  )
+  parts <- list(rank = fit$rank, coefficients = fit$coefficients, engine = read)
   `class<-`(parts, c("fastirls_stored_qr", "qr"))
 }
 

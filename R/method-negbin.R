@@ -27,12 +27,6 @@ as_counterpart.negbin <- function(fit, plain) {
   plain
 }
 
-#' @export
-extend_summary.negbin <- function(fit, summary) {
-  summary[auxiliary_components$negbin] <- .subset(fit, auxiliary_components$negbin)
-  structure(summary, class = append(class(summary), "summary.negbin", 1L))
-}
-
 # MASS rounds theta by its standard error, which an infinite one lacks.
 #' @export
 print_table.negbin <- function(x, ...) {

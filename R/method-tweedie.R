@@ -35,11 +35,6 @@ refitted_misfit.tweedie <- function(fit, task, result) {
 }
 
 #' @export
-extend_summary.tweedie <- function(fit, summary) {
-  replace(summary, auxiliary_components$tweedie, .subset(fit, auxiliary_components$tweedie))
-}
-
-#' @export
 print_table.tweedie <- function(x, ...) {
   print_table_as("summary.glm", x, ...)
   cat(
@@ -58,7 +53,7 @@ analyse_deviance.tweedie <- function(fits, dispersion, test) {
   }
   fits <- same_response(fits)
   check_same_rows(fits)
-  is_tweedie <- vapply(fits, function(fit) inherits(estimator_of(fit), "tweedie"), NA)
+  is_tweedie <- vapply(fits, kind_of, "") == "tweedie"
   check_argument(all(is_tweedie), "...", "fits from fastglm_tweedie(), which have a likelihood")
   part <- function(f) vapply(fits, function(fit) as.double(f(fit)), 0)
   twice <- part(function(fit) fit$twologlik)

@@ -76,3 +76,10 @@ test_that("a fit that is given another class still has its summary and its predi
   robust <- fastglm(count ~ x, poisson, d, vcov = ~k)
   expect_error(vcov(`class<-`(robust, c("glm", "lm"))), "qr")
 })
+
+test_that("the stored decomposition holds only what it reads", {
+  fit <- unclass(fastglm(am ~ wt, binomial, mtcars))
+  expect_named(unclass(fit$qr)$engine, c("format", "scaling", "factor", "control"))
+  class(fit) <- c("glm", "lm")
+  expect_close(vcov(fit), vcov(glm(am ~ wt, binomial, mtcars)), 1e-6)
+})
