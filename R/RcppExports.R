@@ -205,8 +205,12 @@ shared_elements <- function(first, second) {
     .Call(`_fastirls_shared_elements`, first, second)
 }
 
-shortcut_terms <- function(design, y, weights, family, row_names, blank) {
-    .Call(`_fastirls_shortcut_terms`, design, y, weights, family, row_names, blank)
+as_matrix_fit <- function(components, x) {
+    .Call(`_fastirls_as_matrix_fit`, components, x)
+}
+
+shortcut_terms <- function(design, y, weights, family, row_names, fixed) {
+    .Call(`_fastirls_shortcut_terms`, design, y, weights, family, row_names, fixed)
 }
 
 shortcut_matrix <- function(x, y, weights, offset, family, intercept, state) {

@@ -42,6 +42,7 @@ the <- new.env(parent = emptyenv())
   the$caches <- new.env(parent = emptyenv())
   the$streams <- new.env(parent = emptyenv())
   the$control <- fastglm_control()
+  the$shortcut <- shortcut_settings(the$control)
   when_loaded("methods", register_s4_class)
   when_loaded("parsnip", register_parsnip_engine)
 }

@@ -58,7 +58,7 @@ with_starting_effects <- function(task, settings, start, fixed) {
     return(start)
   }
   if (is.null(fixed) && length(start) > 0L) {
-    settings[c("diagnose", "report")] <- list(FALSE, NULL)
+    settings[c("diagnose", "report", "parts")] <- list(FALSE, NULL, NULL)
     effects <- if_any_valid(run_engine(task, settings, fixed = start))$effects
     if (!is.null(effects)) c(start, effects$values)
   }

@@ -103,9 +103,10 @@ run_fit <- function(task, control, start = NULL, ...) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
   settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
+  settings$parts <- c(given_parts(task), fixed_parts(control, settings$estimator == "firth"))
   result <- run_engine(task, settings, start, keep_rows = is.null(task[["chunks"]]))
   close_progress(progress)
-  names(result$coefficients) <- if (any(nzchar(task$design$names))) task$design$names
+  names(result$coefficients) <- settings$parts$names
   result$separation <- named_separation(result, task, control)
   # Firth's estimates are finite, however extreme their means.
   extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)

@@ -33,7 +33,6 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   if (missing(x) || missing(y) || is.null(y)) check_argument(FALSE, "x` and `y", "given")
   unstarted <- is.null(start) && is.null(etastart) && is.null(mustart)
   if (unstarted && is.list(control) && length(control) == 0L) {
-    if (is.null(the$blank)) blank_components()
     fit <- shortcut_matrix(x, y, weights, offset, family, intercept, the)
     if (!is.null(fit)) {
       return(fit)
@@ -65,12 +64,6 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   # MASS::glm.nb() replaces the class of its method's result, after which nothing is made on demand.
   if (environmentName(topenv(parent.frame())) == "MASS") fit[qr_components] <- decompose_fit(fit)
   fit
-}
-
-as_matrix_fit <- function(components, x) {
-  # glm() takes its result's class from this component, and drops the attributes.
-  components$class <- "fastirls"
-  structure(components, class = "fastirls_fit", inputs = list2env(list(x = x), parent = emptyenv()))
 }
 
 as_design_matrix <- function(x) {

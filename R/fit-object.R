@@ -5,52 +5,45 @@ fit_format <- 1L
 # its methods in a new R or on a worker.
 package_home <- function() "fastirls"
 
-# The components that stats::glm.fit returns, in its order, and then `engine`.
-fit_components <- function(task, result, control, intercept) {
-  family <- task$family
-  totals <- task$totals
-  statistics <- result$statistics
-  if (isTRUE(family[["has_own_aic"]]) && !is.null(result$rows)) {
-    aic <- own_aic(family$object, task$response, unname(result$rows$mu), statistics[["deviance"]])
-  } else if (family$native) {
-    aic <- native_aic(family, result$likelihood, totals)
-  } else {
-    foreign <- foreign_totals(task, result)
-    aic <- foreign[["aic"]]
-    result$null_deviance <- foreign[["null_deviance"]]
-  }
-  rank <- rank_of(result, task)
-  used <- as_count(totals$rows_with_weight)
-  rows <- result$rows
+# src/bindings/components.h builds a fit's components. These two give it what the engine does not
+# know: the parts that all small fits share, and those of one task.
+fixed_parts <- function(control, firth = FALSE) {
+  list(format = fit_format, control = control, home = package_home, firth = firth)
+}
+
+given_parts <- function(task) {
+  design <- task$design
   response <- task$response
-  components <- list(
-    coefficients = result$coefficients, residuals = rows$residuals, fitted.values = rows$mu,
-    effects = NULL, R = NULL, rank = rank, qr = NULL, family = family$object,
-    linear.predictors = rows$eta, deviance = statistics[["deviance"]], aic = aic + 2 * rank,
-    null.deviance = result$null_deviance, iter = result$iterations, weights = rows$weights,
-    prior.weights = if (!is.null(rows)) rows$ones %||% named_rows(response$weights, task),
-    df.residual = used - rank, df.null = used - intercept,
-    y = if (!is.null(rows)) named_rows(response$y, task, isTRUE(response$own_y)),
-    converged = result$converged,
-    boundary = result$boundary || length(c(result$coefficients, result$effects)) == 0L,
-    engine = list(
-      format = fit_format, kind = if (result$estimator == "firth") "firth" else "glm",
-      layout = if (is.null(task$design[["matrix"]])) "terms" else "matrix",
-      previous = result$previous, scaling = result$scaling, factor = result$root,
-      used_qr = result$used_qr, rows = as_count(totals$rows), rows_with_weight = used,
-      weighted = !is.null(response$weights) || totals$weight != totals$rows,
-      binary = family$proportions && totals$grouped == 0, pearson = statistics[["pearson"]],
-      lagged_pearson = result$lagged_pearson, infinite = result$separation$infinite,
-      either_sign = result$separation$either_sign, undecided = result$separation$undecided,
-      null_direction = if (anyNA(result$coefficients)) result$null_direction,
-      firth = result$estimator == "firth",
-      control = control, slim = is.null(rows), time_units = NULL, omitted = 0, home = package_home
-    )
+  list(
+    names = if (any(nzchar(design$names))) design$names, family = task$family$object,
+    layout = if (is.null(design[["matrix"]])) "terms" else "matrix",
+    y = named_rows(response$y, task, isTRUE(response$own_y)),
+    weights = named_rows(response$weights, task), grouped = task$totals$grouped > 0,
+    absorbed_rank = design[["absorbed"]]$rank
   )
-  if (abs(statistics[["missed"]]) > 1e-4) components$engine$missed <- statistics[["missed"]]
-  components$engine$absorbed <- result$effects
-  components$engine$separated <- result$separation[["separated"]]
-  components
+}
+
+# The components of a result of run_fit(), with what R has found since.
+fit_components <- function(task, result, control, intercept) {
+  fit <- result$components
+  family <- task$family
+  if (isTRUE(family[["has_own_aic"]]) && !is.null(result$rows)) {
+    aic <- own_aic(family$object, task$response, unname(result$rows$mu), fit$deviance)
+    fit$aic <- aic + 2 * fit$rank
+  } else if (!family$native) {
+    foreign <- foreign_totals(task, result)
+    fit$aic <- foreign[["aic"]] + 2 * fit$rank
+    fit$null.deviance <- foreign[["null_deviance"]]
+    if (!is.null(result$rows)) fit[c("residuals", "fitted.values")] <- result$rows[c("residuals", "mu")]
+  } else if (has_fractional_counts(family, task$totals)) {
+    fit$aic <- Inf
+  }
+  fit$df.null <- fit$df.null + !intercept
+  missed <- result$statistics[["missed"]]
+  found <- list(control = control, missed = if (abs(missed) > 1e-4) missed, absorbed = result$effects)
+  found <- Filter(Negate(is.null), c(found, result$separation))
+  fit$engine[names(found)] <- found
+  fit
 }
 
 rank_of <- function(result, task) {
@@ -72,7 +65,7 @@ foreign_totals <- function(task, result) {
 # A named vector that the fit owns, whatever becomes of the data. A response that was made for this
 # fit has its names already.
 named_rows <- function(values, task, is_own = FALSE) {
-  if (is_own) values else own_copy(values, task$threads, task$response$row_names)
+  if (is_own || is.null(values)) values else own_copy(values, task$threads, task$response$row_names)
 }
 
 check_singular <- function(fit, singular_ok) {

@@ -1,23 +1,12 @@
 # Small fits come by the thousand, and R would spend longer around the engine than the engine takes.
-# So one call of C++ checks an ordinary small problem, fits it and fills in its components. It gives
-# NULL if there is anything to convert, warn of or refuse, and the usual way then has its say.
+# So one call of C++ checks an ordinary small problem, fits it and builds its components. It gives
+# NULL if there is anything to convert, warn of or refuse, and the fit is then made the usual way.
 
 # Beyond this many entries the engine takes most of the time anyway, and threads may help.
 shortcut_entries <- 2e4
 
-# The components of some fit made the usual way, which give their order and the constant fields.
-blank_components <- function() {
-  design <- matrix_design(matrix(1, 2L))
-  family <- describe_family(gaussian())
-  task <- new_task(design, prepare_response(list(y = 0:1), family, "y", NULL, design), family, 1L)
-  settings <- engine_control(the$control)
-  result <- run_engine(task, settings, keep_rows = TRUE)
-  result$separation <- named_separation(result, task, the$control)
-  components <- fit_components(task, result, the$control, TRUE)
-  the$blank <- list(
-    terms = components, matrix = as_matrix_fit(components, NULL), settings = settings,
-    most_entries = shortcut_entries
-  )
+shortcut_settings <- function(control) {
+  c(fixed_parts(control), list(settings = engine_control(control), most_entries = shortcut_entries))
 }
 
 # `model` is from fit_formula(). With an offset or without an intercept, the null model is a fit.
@@ -30,10 +19,9 @@ shortcut_fit <- function(model, family, control) {
 }
 
 shortcut_model <- function(model, family) {
-  if (is.null(the$blank)) blank_components()
   given <- model$given
   components <- shortcut_terms(
-    model$design, given$y, given$weights, family, attr(model$frame, "row.names"), the$blank
+    model$design, given$y, given$weights, family, attr(model$frame, "row.names"), the$shortcut
   )
   if (!is.null(components)) with_model_parts(components, model, model$design, NULL)
 }

@@ -160,11 +160,6 @@ fixed_dispersion <- function(family) {
   if (is_number(given)) given else if (family$family %in% c("poisson", "binomial")) 1
 }
 
-# The family's share of the AIC, in which a dispersion counts as a parameter.
-native_aic <- function(family, log_likelihood, totals) {
-  if (has_fractional_counts(family, totals)) Inf else 2 * (family$has_dispersion - log_likelihood)
-}
-
 has_fractional_counts <- function(family, totals) {
   family$name == "poisson" && family$has_likelihood && totals$fractional > 0
 }

@@ -612,9 +612,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// as_matrix_fit
+SEXP as_matrix_fit(SEXP components, SEXP x);
+RcppExport SEXP _fastirls_as_matrix_fit(SEXP componentsSEXP, SEXP xSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type components(componentsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    rcpp_result_gen = Rcpp::wrap(as_matrix_fit(components, x));
+    return rcpp_result_gen;
+END_RCPP
+}
 // shortcut_terms
-SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank);
-RcppExport SEXP _fastirls_shortcut_terms(SEXP designSEXP, SEXP ySEXP, SEXP weightsSEXP, SEXP familySEXP, SEXP row_namesSEXP, SEXP blankSEXP) {
+SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP fixed);
+RcppExport SEXP _fastirls_shortcut_terms(SEXP designSEXP, SEXP ySEXP, SEXP weightsSEXP, SEXP familySEXP, SEXP row_namesSEXP, SEXP fixedSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
@@ -622,8 +633,8 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
     Rcpp::traits::input_parameter< SEXP >::type row_names(row_namesSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type blank(blankSEXP);
-    rcpp_result_gen = Rcpp::wrap(shortcut_terms(design, y, weights, family, row_names, blank));
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    rcpp_result_gen = Rcpp::wrap(shortcut_terms(design, y, weights, family, row_names, fixed));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -810,6 +821,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_fold_totals", (DL_FUNC) &_fastirls_engine_fold_totals, 2},
     {"_fastirls_scan_columns", (DL_FUNC) &_fastirls_scan_columns, 3},
     {"_fastirls_shared_elements", (DL_FUNC) &_fastirls_shared_elements, 2},
+    {"_fastirls_as_matrix_fit", (DL_FUNC) &_fastirls_as_matrix_fit, 2},
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
     {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},

@@ -133,7 +133,9 @@ std::vector<int> shared_elements(SEXP first, SEXP second);
 
 // bindings/shortcut.cpp
 // [[Rcpp::export(rng = false)]]
-SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank);
+SEXP as_matrix_fit(SEXP components, SEXP x);
+// [[Rcpp::export(rng = false)]]
+SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP fixed);
 // [[Rcpp::export(rng = false)]]
 SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEXP intercept,
                      SEXP state);

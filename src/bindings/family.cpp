@@ -16,7 +16,6 @@ Rcpp::List family_traits(SEXP description) {
   return Rcpp::List::create(
       Named("proportions") = family.proportions, Named("admits_negatives") = family.mu.low < 0,
       Named("admits_zeros") = family.distribution->support(family.parameter) != Support::positive,
-      Named("has_dispersion") = !family.unit_scale,
       Named("variance_power") = family.distribution->variance_power(family.parameter),
       Named("highest_mu") = std::min(family.mu.high, family.link->means.high),
       Named("eta_domain") = Rcpp::NumericVector{family.eta.low, family.eta.high});

@@ -1,4 +1,5 @@
 // Fits and sweeps, called from R/fit-engine.R.
+#include "bindings/components.h"
 #include "bindings/r_task.h"
 
 using namespace fastirls;
@@ -15,12 +16,6 @@ Rcpp::NumericVector describe(const GlmPass::Result& glm) {
       Named("missed") = glm.missed);
 }
 
-// Up to `count` of the first entries. Armadillo's head() of an empty vector is undefined behaviour.
-template <class T>
-arma::Col<T> leading(const arma::Col<T>& x, Index count) {
-  return x.empty() ? x : arma::Col<T>(x.head(std::min<arma::uword>(count, x.n_elem)));
-}
-
 Rcpp::List describe(const Separation& separation, Index regressors) {
   const arma::vec signs = leading(separation.signs, regressors);
   return Rcpp::List::create(Named("signs") = to_r(signs), Named("rows") = separation.rows,
@@ -30,7 +25,7 @@ Rcpp::List describe(const Separation& separation, Index regressors) {
 
 // NULL without absorbed factors. All is in the user's units.
 Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
-  if (problem.regressors() == problem.columns()) return {};
+  if (problem.levels == 0) return {};
   arma::mat projections = fit.information.projections;
   for (arma::uword j = 0; j < projections.n_cols; ++j)
     projections.col(j) /= problem.scaling.scale[j];
@@ -42,36 +37,30 @@ Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
       Named("solved") = fit.information.solved)};
 }
 
-Rcpp::List describe(const Fit& fit, const Problem& problem, const Rcpp::RObject& rows) {
-  const Index p = problem.regressors();
-  const CholeskyFactor& root = fit.information.root;
-  const auto in_user_units = [&](const arma::vec& b) { return unstandardise(problem.scaling, b); };
-  arma::vec coefficients = leading(in_user_units(fit.coefficients), p);
-  coefficients(arma::find(root.missing() > leading(problem.fixed, p))).fill(NA_REAL);
-  const bool has_previous = fit.weights_at.origin == Origin::coefficients;
-  const arma::vec previous =
-      has_previous ? leading(in_user_units(fit.weights_at.coefficients), p) : coefficients;
-  Scaling scaling = problem.scaling;
-  scaling.centre.resize(p);
-  scaling.scale.resize(p);
+// The fit's `components` are made only if the settings give its other `parts`.
+SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
   Rcpp::RObject lower;
   if (fit.lower)
-    lower = Rcpp::List::create(Named("start") = to_r(in_user_units(fit.lower->coefficients())),
-                               Named("deviance") = fit.lower->loss);
-  const FinalPass::Result& last = fit.statistics.last;
-  return Rcpp::List::create(
-      Named("coefficients") = to_r(coefficients), Named("previous") = to_r(previous),
-      Named("scaling") = to_r(scaling), Named("root") = to_r(root),
-      Named("statistics") = describe(fit.statistics.glm),
-      Named("lagged_pearson") = last.lagged_pearson, Named("null_deviance") = last.null_deviance,
-      Named("likelihood") = log_likelihood(fit, problem),
-      Named("separation") = describe(fit.separation, p),
-      Named("null_direction") = to_r(fit.null_direction), Named("lower") = lower,
-      Named("iterations") = fit.iterations, Named("converged") = fit.converged,
-      Named("boundary") = fit.boundary, Named("doubtful_rank") = fit.doubtful_rank,
-      Named("used_qr") = problem.control.decomposition == Decomposition::qr,
-      Named("root_error") = fit.information.root_error,
-      Named("effects") = describe_effects(fit, problem), Named("rows") = rows);
+    lower = named_list({{"start", to_r(unstandardise(problem.scaling, fit.lower->coefficients()))},
+                        {"deviance", fit.lower->loss}});
+  return named_list({
+      {"coefficients", to_r(estimates_of(fit, problem))},
+      {"previous", to_r(previous_of(fit, problem))},
+      {"statistics", describe(fit.statistics.glm)},
+      {"lagged_pearson", fit.statistics.last.lagged_pearson},
+      {"likelihood", log_likelihood(fit, problem)},
+      {"separation", describe(fit.separation, problem.regressors())},
+      {"lower", lower},
+      {"iterations", fit.iterations},
+      {"converged", fit.converged},
+      {"boundary", fit.boundary},
+      {"doubtful_rank", fit.doubtful_rank},
+      {"root_error", fit.information.root_error},
+      {"effects", describe_effects(fit, problem)},
+      {"rows", rows},
+      {"components",
+       parts == R_NilValue ? parts : fit_components(fit, problem, rows, parts, parts)},
+  });
 }
 
 }  // namespace
@@ -83,7 +72,7 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows,
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
     const auto fit = text(control, "estimator") == "firth" ? fit_by_firth : fit_by_likelihood;
-    return describe(fit(bound.problem, first), bound.problem, rows);
+    return describe(fit(bound.problem, first), bound.problem, rows, element(control, "parts"));
   });
 }
 

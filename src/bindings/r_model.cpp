@@ -199,8 +199,9 @@ Control control_from(SEXP control) {
   result.max_iterations = whole(control, "maxit");
   result.newton = text(control, "algorithm") == "newton";
   result.by_coefficients = text(control, "criterion") == "coefficients";
-  if (text(control, "solver") == "cholesky") result.decomposition = Decomposition::cholesky;
-  if (text(control, "solver") == "qr") result.decomposition = Decomposition::qr;
+  const std::string solver = text(control, "solver");
+  if (solver == "cholesky") result.decomposition = Decomposition::cholesky;
+  if (solver == "qr") result.decomposition = Decomposition::qr;
   result.diagnose = flag(control, "diagnose");
   result.lagged = flag(control, "lagged");
   if (SEXP report = element(control, "report"); Rf_isNull(report) == FALSE)
@@ -261,22 +262,16 @@ CholeskyFactor root_from(SEXP root) {
   return result;
 }
 
-std::vector<double> packed_triangle(const CholeskyFactor& root) {
-  const Index dense = root.shape.dense_count();
-  std::vector<double> packed;
-  packed.reserve(dense * (dense + 1) / 2);
-  for (Index j = 0; j < dense; ++j)
-    packed.insert(packed.end(), root.triangle.colptr(j), root.triangle.colptr(j) + j + 1);
-  return packed;
-}
-
 Rcpp::List to_r(const CholeskyFactor& root) {
-  return Rcpp::List::create(
-      Rcpp::Named("columns") = static_cast<int>(root.shape.columns),
-      Rcpp::Named("first_diagonal") = static_cast<int>(root.shape.first_diagonal),
-      Rcpp::Named("root") = to_r(root.diagonal),
-      Rcpp::Named("border") = Rcpp::NumericVector(root.border.begin(), root.border.end()),
-      Rcpp::Named("triangle") = packed_triangle(root));
+  const Index dense = root.shape.dense_count();
+  Rcpp::NumericVector packed(Rcpp::no_init(dense * (dense + 1) / 2));
+  for (Index j = 0; j < dense; ++j)
+    std::copy_n(root.triangle.colptr(j), j + 1, packed.begin() + j * (j + 1) / 2);
+  return named_list({{"columns", static_cast<int>(root.shape.columns)},
+                     {"first_diagonal", static_cast<int>(root.shape.first_diagonal)},
+                     {"root", Rcpp::wrap(root.diagonal.begin(), root.diagonal.end())},
+                     {"border", Rcpp::wrap(root.border.begin(), root.border.end())},
+                     {"triangle", packed}});
 }
 
 }  // namespace fastirls

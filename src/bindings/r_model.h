@@ -39,7 +39,5 @@ double log_likelihood(const Fit& fit, const Problem& problem);
 
 CholeskyFactor root_from(SEXP root);
 Rcpp::List to_r(const CholeskyFactor& root);
-// The form in which a fit stores the triangle: column by column, down to the diagonal.
-std::vector<double> packed_triangle(const CholeskyFactor& root);
 
 }  // namespace fastirls

@@ -35,6 +35,7 @@ class Task {
       design_ = std::move(margins);
     }
     problem.scaling = design_->scaling();
+    problem.levels = design_->effects().levels();
     problem.rows.local =
         &local_.emplace(Data{*design_, problem.family, response, problem.executor});
   }

@@ -4,6 +4,7 @@
 #include <Rcpp.h>
 
 #include <cstring>
+#include <map>
 #include <memory>
 
 #include "base/pages.h"
@@ -13,10 +14,38 @@ namespace fastirls {
 // An element of a named list, or NULL.
 inline SEXP element(SEXP list, const char* name) {
   SEXP names = Rf_getAttrib(list, R_NamesSymbol);
-  for (R_xlen_t i = 0; i < Rf_xlength(names); ++i) {
+  for (R_xlen_t i = 0, count = Rf_xlength(names); i < count; ++i) {
     if (std::strcmp(CHAR(STRING_ELT(names, i)), name) == 0) return VECTOR_ELT(list, i);
   }
   return R_NilValue;
+}
+
+// An element of a new list, which is protected until the list is made.
+struct NamedValue {
+  template <typename Value>
+  NamedValue(const char* label, const Value& x) : name(label), value(Rcpp::wrap(x)) {}
+  const char* name;
+  Rcpp::Shield<SEXP> value;
+};
+
+// Quicker than Rcpp::List::create(), since each set of names, which must be literals, is made once.
+// Do not give the result straight to a Shield: the elements would release its place on R's stack.
+inline SEXP named_list(std::initializer_list<NamedValue> elements) {
+  static std::map<std::vector<const char*>, SEXP> known;
+  const Rcpp::Shield<SEXP> list(Rf_allocVector(VECSXP, static_cast<R_xlen_t>(elements.size())));
+  std::vector<const char*> labels(elements.size());
+  for (R_xlen_t k = 0; k < static_cast<R_xlen_t>(labels.size()); ++k) {
+    labels[k] = elements.begin()[k].name;
+    SET_VECTOR_ELT(list, k, elements.begin()[k].value);
+  }
+  SEXP& names = known[labels];
+  if (names == nullptr) {
+    const Rcpp::CharacterVector made(labels.begin(), labels.end());
+    MARK_NOT_MUTABLE(made);
+    R_PreserveObject(names = made);
+  }
+  Rf_setAttrib(list, R_NamesSymbol, names);
+  return list;
 }
 
 inline double number(SEXP list, const char* name) { return Rcpp::as<double>(element(list, name)); }

@@ -1,6 +1,6 @@
 // Ordinary small fits in one call; see R/fit-shortcut.R. The tests require the very same result as
 // the usual way gives.
-#include "bindings/r_model.h"
+#include "bindings/components.h"
 
 #include "design/term_design.h"
 
@@ -50,48 +50,26 @@ bool is_unremarkable(const Fit& fit, const Family& family) {
          (!family.unit_scale || family.mu.slack(mu) > margin);
 }
 
-// Replaces the elements of a list, in their order, without copying their names.
-class Filler {
- public:
-  explicit Filler(SEXP blank)
-      : list(Rf_shallow_duplicate(blank)), names_(Rf_getAttrib(blank, R_NamesSymbol)) {}
-  void set(const char* name, SEXP value) {
-    while (at_ < Rf_xlength(names_) && std::strcmp(CHAR(STRING_ELT(names_, at_)), name) != 0) ++at_;
-    if (at_ == Rf_xlength(names_)) Rcpp::stop("a fit has no component %s", name);
-    SET_VECTOR_ELT(list, at_, value);
-  }
-  void set_number(const char* name, double value) { set(name, Rf_ScalarReal(value)); }
-  void set_count(const char* name, Index value) {
-    set(name, Rf_ScalarInteger(static_cast<int>(value)));
-  }
-  void set_flag(const char* name, bool value) { set(name, Rf_ScalarLogical(value ? TRUE : FALSE)); }
-  double* set_doubles(const char* name, Index length, SEXP names = R_NilValue) {
-    set(name, Rf_allocVector(REALSXP, length));
-    return REAL(named(names));
-  }
-  template <typename Values>
-  void set_values(const char* name, const Values& values, SEXP names = R_NilValue) {
-    std::copy(values.begin(), values.end(),
-              set_doubles(name, values.end() - values.begin(), names));
-  }
-  void set_copy(const char* name, SEXP x, SEXP names) {
-    set(name, Rf_allocVector(TYPEOF(x), Rf_xlength(x)));
-    Rf_copyMostAttrib(x, VECTOR_ELT(list, at_));
-    Rf_copyVector(named(names), x);
-  }
+// A vector of doubles, or else one like `x`, with these names and no values yet.
+SEXP row_vector(Index rows, SEXP names, SEXP x = R_NilValue) {
+  const Rcpp::Shield<SEXP> out(Rf_allocVector(x == R_NilValue ? REALSXP : TYPEOF(x), rows));
+  if (x != R_NilValue) Rf_copyMostAttrib(x, out);
+  if (names != R_NilValue) Rf_setAttrib(out, R_NamesSymbol, names);
+  return out;
+}
 
-  Rcpp::Shield<SEXP> list;
-
- private:
-  SEXP named(SEXP names) {
-    SEXP value = VECTOR_ELT(list, at_);
-    if (Rf_isNull(names) == FALSE) Rf_setAttrib(value, R_NamesSymbol, names);
-    return value;
+SEXP own_copy(SEXP x, SEXP names, bool as_doubles = false) {
+  if (x == R_NilValue) return x;
+  const Index rows = Rf_xlength(x);
+  const bool converts = as_doubles && TYPEOF(x) != REALSXP;
+  const Rcpp::Shield<SEXP> out(row_vector(rows, names, converts ? R_NilValue : x));
+  if (converts) {
+    std::copy_n(integers(x, rows), rows, REAL(out));
+  } else {
+    Rf_copyVector(out, x);
   }
-
-  SEXP names_;
-  R_xlen_t at_ = 0;
-};
+  return out;
+}
 
 struct Given {
   SEXP y;
@@ -103,31 +81,7 @@ struct Given {
   SEXP column_names;
 };
 
-void fill_engine(Filler& engine, const Fit& fit, const Problem& problem, SEXP weights,
-                 bool binary) {
-  const auto rows = static_cast<Index>(problem.all_rows);
-  engine.set_values("previous", unstandardise(problem.scaling, fit.weights_at.coefficients));
-  Filler scaling(element(engine.list, "scaling"));
-  scaling.set_values("centre", problem.scaling.centre);
-  scaling.set_values("scale", problem.scaling.scale);
-  engine.set("scaling", scaling.list);
-  Filler root(element(engine.list, "factor"));
-  root.set_count("columns", problem.columns());
-  root.set_count("first_diagonal", fit.information.root.shape.first_diagonal);
-  root.set_values("root", fit.information.root.diagonal);
-  root.set_values("border", fit.information.root.border);
-  root.set_values("triangle", packed_triangle(fit.information.root));
-  engine.set("factor", root.list);
-  engine.set_count("rows", rows);
-  engine.set_count("rows_with_weight", rows);
-  engine.set_flag("weighted", Rf_isNull(weights) == FALSE);
-  engine.set_flag("binary", binary);
-  engine.set_number("pearson", fit.statistics.glm.working.pearson);
-  engine.set_number("lagged_pearson", fit.statistics.last.lagged_pearson);
-}
-
-SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP settings,
-                  const char* layout) {
+SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const char* layout) {
   const Index rows = design.rows();
   const Index p = design.columns();
   Problem problem;
@@ -150,14 +104,19 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP set
   problem.null_eta = centre[0];
   if (!family.eta.contains({centre[0], centre[0]})) return R_NilValue;
   problem.scaling = design.scaling();
-  problem.control = control_from(settings);
+  problem.control = control_from(element(fixed, "settings"));
   problem.executor = executor_with(1);
   problem.fixed.zeros(p);
   problem.base.zeros(p);
 
-  std::vector<double> values(4 * rows);
-  double* first = values.data();
-  const Outputs outputs{first, first + rows, first + 2 * rows, first + 3 * rows};
+  const auto output = [&] { return row_vector(rows, given.row_names); };
+  const Rcpp::RObject values = named_list({{"eta", output()},
+                                           {"mu", output()},
+                                           {"residuals", output()},
+                                           {"weights", output()},
+                                           {"ones", response.prior ? R_NilValue : output()}});
+  const auto at = [&](int k) { return REAL(VECTOR_ELT(values, k)); };
+  const Outputs outputs{at(0), at(1), at(2), at(3), response.prior ? nullptr : at(4)};
   LocalRows local({design, family, response, problem.executor, outputs});
   problem.rows.local = &local;
   Fit fit;
@@ -169,42 +128,14 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP blank, SEXP set
     return R_NilValue;
   }
   if (!is_unremarkable(fit, family)) return R_NilValue;
-
-  Filler out(blank);
-  const auto set_rows = [&](const char* name, const double* from) {
-    std::copy_n(from, rows, out.set_doubles(name, rows, given.row_names));
-  };
-  out.set_values("coefficients", unstandardise(problem.scaling, fit.coefficients),
-                 given.column_names);
-  set_rows("residuals", outputs.residuals);
-  set_rows("fitted.values", outputs.mu);
-  out.set_count("rank", p);
-  out.set("family", given.family);
-  set_rows("linear.predictors", outputs.eta);
-  out.set_number("deviance", fit.statistics.glm.deviance);
-  const double parameters = 2 * ((family.unit_scale ? 0 : 1) - log_likelihood(fit, problem));
-  out.set_number("aic", parameters + static_cast<double>(2 * p));
-  out.set_number("null.deviance", fit.statistics.last.null_deviance);
-  out.set_count("iter", fit.iterations);
-  set_rows("weights", outputs.weights);
-  if (response.prior) {
-    out.set_copy("prior.weights", given.weights, given.row_names);
-  } else {
-    std::fill_n(out.set_doubles("prior.weights", rows, given.row_names), rows, 1);
-  }
-  out.set_count("df.residual", rows - p);
-  out.set_count("df.null", rows - 1);
-  if (family.proportions && TYPEOF(given.y) != REALSXP) {
-    double* own = out.set_doubles("y", rows, given.row_names);
-    for (Index i = 0; i < rows; ++i) own[i] = response.y[i];
-  } else {
-    out.set_copy("y", given.y, given.row_names);
-  }
-  Filler engine(element(blank, "engine"));
-  engine.set("layout", Rf_mkString(layout));
-  fill_engine(engine, fit, problem, given.weights, family.proportions && y.fraction == 0);
-  out.set("engine", engine.list);
-  return out.list;
+  const Rcpp::RObject parts =
+      named_list({{"names", given.column_names},
+                  {"family", given.family},
+                  {"layout", layout},
+                  {"y", own_copy(given.y, given.row_names, family.proportions)},
+                  {"weights", own_copy(given.weights, given.row_names)},
+                  {"grouped", y.fraction > 0}});
+  return fit_components(fit, problem, values, parts, fixed);
 }
 
 // False if an option would refuse the fit, or may not be valid.
@@ -219,26 +150,39 @@ bool options_allow() {
   return count >= 1 && count <= std::numeric_limits<int>::max() && count == std::floor(count);
 }
 
-bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset, SEXP blank) {
+bool is_small(Index rows, Index columns, SEXP y, SEXP weights, SEXP offset, SEXP fixed) {
   const auto is_optional = [&](SEXP x) { return Rf_isNull(x) == TRUE || is_plain_vector(x, rows); };
   return rows > 0 && columns > 0 &&
          static_cast<double>(rows) * static_cast<double>(columns) <=
-             number(blank, "most_entries") &&
+             number(fixed, "most_entries") &&
          is_plain_vector(y, rows) && is_optional(weights) && is_optional(offset);
 }
 
 }  // namespace
 
-SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP blank) {
+SEXP shortcut_terms(SEXP design, SEXP y, SEXP weights, SEXP family, SEXP row_names, SEXP fixed) {
   SEXP names = element(design, "names");
   const auto rows = static_cast<Index>(number(design, "rows"));
   if (!flag(family, "is_standard") || !options_allow() ||
-      !is_small(rows, Rf_xlength(names), y, weights, R_NilValue, blank))
+      !is_small(rows, Rf_xlength(names), y, weights, R_NilValue, fixed))
     return R_NilValue;
   const Rcpp::Shield<SEXP> labels(Rf_coerceVector(row_names, STRSXP));
   return ordinary_fit(*design_from(design, executor_with(1), weights),
                       {y, weights, R_NilValue, family, element(family, "object"), labels, names},
-                      element(blank, "terms"), element(blank, "settings"), "terms");
+                      fixed, "terms");
+}
+
+// glm() takes its result's class from the component `class`, and drops the attributes.
+SEXP as_matrix_fit(SEXP components, SEXP x) {
+  const R_xlen_t last = Rf_xlength(components);
+  const Rcpp::Shield<SEXP> fit(Rf_xlengthgets(components, last + 1));
+  SET_VECTOR_ELT(fit, last, Rf_mkString("fastirls"));
+  SET_STRING_ELT(Rf_getAttrib(fit, R_NamesSymbol), last, Rf_mkChar("class"));
+  Rf_setAttrib(fit, R_ClassSymbol, Rcpp::Shield<SEXP>(Rf_mkString("fastirls_fit")));
+  const Rcpp::Shield<SEXP> inputs(R_NewEnv(R_EmptyEnv, FALSE, 1));
+  Rf_defineVar(Rf_install("x"), x, inputs);
+  Rf_setAttrib(fit, Rf_install("inputs"), inputs);
+  return fit;
 }
 
 // `state` is the package's environment `the`.
@@ -251,8 +195,8 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
   const Index columns = Rf_ncols(x);
   const Rcpp::Environment the(state);
   SEXP description = standard_family(family, the.get("remembered"));
-  SEXP blank = the.get("blank");
-  if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset, blank))
+  SEXP fixed = the.get("shortcut");
+  if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset, fixed))
     return R_NilValue;
 
   const Numbers values = numbers(x, rows * columns);
@@ -269,10 +213,6 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
     names = R_NilValue;
   const Rcpp::Shield<SEXP> fit(ordinary_fit(
       design, {y, weights, offset, description, family, Rf_getAttrib(y, R_NamesSymbol), names},
-      element(blank, "matrix"), element(blank, "settings"), "matrix"));
-  if (Rf_isNull(fit) == TRUE) return R_NilValue;
-  const Rcpp::Shield<SEXP> inputs(R_NewEnv(R_EmptyEnv, FALSE, 1));
-  Rf_defineVar(Rf_install("x"), x, inputs);
-  Rf_setAttrib(fit, Rf_install("inputs"), inputs);
-  return fit;
+      fixed, "matrix"));
+  return fit == R_NilValue ? R_NilValue : as_matrix_fit(fit, x);
 }

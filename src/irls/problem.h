@@ -34,12 +34,11 @@ struct Problem {
   // Marks the coefficients that stay at their values in `base`, which is zero for the others.
   arma::uvec fixed;
   arma::vec base;
+  // How many of the last columns are the levels of absorbed factors.
+  Index levels = 0;
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }
-  // Those that are not the levels of absorbed factors, which only rows in memory can have.
-  Index regressors() const {
-    return columns() - (rows.local == nullptr ? 0 : rows.local->data.design.effects().levels());
-  }
+  Index regressors() const { return columns() - levels; }
   // The cost of a sweep over dense columns, in multiply-adds.
   double dense_work() const {
     return rows_with_weight * std::pow(static_cast<double>(columns()), 2);

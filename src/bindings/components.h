@@ -1,0 +1,104 @@
+// The one builder of a fit's components, for engine_fit() and for the shortcut of small fits.
+#pragma once
+
+#include "bindings/r_model.h"
+
+namespace fastirls {
+
+// Up to `count` of the first entries. Armadillo's head() of an empty vector is undefined behaviour.
+template <class T>
+arma::Col<T> leading(const arma::Col<T>& x, Index count) {
+  return x.empty() ? x : arma::Col<T>(x.head(std::min<arma::uword>(count, x.n_elem)));
+}
+
+// The regressors' coefficients in the user's units, with NA for the aliased ones.
+inline arma::vec estimates_of(const Fit& fit, const Problem& problem) {
+  arma::vec b = leading(unstandardise(problem.scaling, fit.coefficients), problem.regressors());
+  for (Index j = 0; j < length_of(b); ++j) {
+    if (!fit.information.root.has(j) && problem.fixed[j] == 0) b[j] = NA_REAL;
+  }
+  return b;
+}
+
+// Those at which the weights were taken.
+inline arma::vec previous_of(const Fit& fit, const Problem& problem) {
+  if (fit.weights_at.origin != Origin::coefficients) return estimates_of(fit, problem);
+  return leading(unstandardise(problem.scaling, fit.weights_at.coefficients), problem.regressors());
+}
+
+inline SEXP as_count(double x) {
+  return x <= std::numeric_limits<int>::max() ? Rf_ScalarInteger(static_cast<int>(x))
+                                              : Rf_ScalarReal(x);
+}
+
+// The components that stats::glm.fit returns, in its order, and then `engine`. `rows` is as from
+// Task::allocate_outputs(), or NULL. See given_parts() and fixed_parts() in R/fit-object.R.
+inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SEXP given,
+                           SEXP fixed) {
+  const arma::vec estimates = estimates_of(fit, problem);
+  const Rcpp::NumericVector coefficients = to_r(estimates);
+  Rf_setAttrib(coefficients, R_NamesSymbol, element(given, "names"));
+  const auto aliased =
+      std::count_if(estimates.begin(), estimates.end(), [](double b) { return std::isnan(b); });
+  const double rank = static_cast<double>(length_of(estimates) - aliased) +
+                      (problem.levels > 0 ? number(given, "absorbed_rank") : 0);
+  const double dispersions = problem.family.unit_scale ? 0 : 1;
+  const double used = problem.rows_with_weight;
+  const auto leading_part = [&](const std::vector<double>& x) {
+    return Rcpp::wrap(x.begin(), x.begin() + problem.regressors());
+  };
+  const bool firth = flag(fixed, "firth");
+  SEXP weights = element(given, "weights");
+  SEXP none = R_NilValue;
+  const Rcpp::RObject engine = named_list({
+      {"format", element(fixed, "format")},
+      {"kind", firth ? "firth" : "glm"},
+      {"layout", element(given, "layout")},
+      {"previous", to_r(previous_of(fit, problem))},
+      {"scaling", named_list({{"centre", leading_part(problem.scaling.centre)},
+                              {"scale", leading_part(problem.scaling.scale)}})},
+      {"factor", to_r(fit.information.root)},
+      {"used_qr", problem.control.decomposition == Decomposition::qr},
+      {"rows", as_count(problem.all_rows)},
+      {"rows_with_weight", as_count(used)},
+      {"weighted", weights != none || problem.weight != problem.all_rows},
+      {"binary", problem.family.proportions && !flag(given, "grouped")},
+      {"pearson", fit.statistics.glm.working.pearson},
+      {"lagged_pearson", fit.statistics.last.lagged_pearson},
+      {"infinite", Rf_allocVector(REALSXP, 0)},
+      {"either_sign", Rf_allocVector(STRSXP, 0)},
+      {"undecided", !fit.separation.decided},
+      {"null_direction", aliased > 0 ? SEXP{to_r(fit.null_direction)} : none},
+      {"firth", firth},
+      {"control", element(fixed, "control")},
+      {"slim", rows == none},
+      {"time_units", none},
+      {"omitted", 0.0},
+      {"home", element(fixed, "home")},
+  });
+  return named_list({
+      {"coefficients", coefficients},
+      {"residuals", element(rows, "residuals")},
+      {"fitted.values", element(rows, "mu")},
+      {"effects", none},
+      {"R", none},
+      {"rank", as_count(rank)},
+      {"qr", none},
+      {"family", element(given, "family")},
+      {"linear.predictors", element(rows, "eta")},
+      {"deviance", fit.statistics.glm.deviance},
+      {"aic", 2 * (dispersions - log_likelihood(fit, problem)) + 2 * rank},
+      {"null.deviance", fit.statistics.last.null_deviance},
+      {"iter", fit.iterations},
+      {"weights", element(rows, "weights")},
+      {"prior.weights", weights == none ? element(rows, "ones") : weights},
+      {"df.residual", as_count(used - rank)},
+      {"df.null", as_count(used - 1)},
+      {"y", element(given, "y")},
+      {"converged", fit.converged},
+      {"boundary", fit.boundary || problem.columns() == 0},
+      {"engine", engine},
+  });
+}
+
+}  // namespace fastirls
