@@ -29,12 +29,12 @@ Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
   arma::mat projections = fit.information.projections;
   for (arma::uword j = 0; j < projections.n_cols; ++j)
     projections.col(j) /= problem.scaling.scale[j];
-  return SEXP{Rcpp::List::create(
-      Named("values") = to_r(arma::vec(fit.coefficients.tail(projections.n_rows))),
-      Named("projections") =
-          Rcpp::NumericMatrix(static_cast<int>(projections.n_rows),
-                              static_cast<int>(projections.n_cols), projections.begin()),
-      Named("solved") = fit.information.solved)};
+  const bool has_previous = fit.weights_at.origin == Origin::coefficients;
+  const arma::vec& previous = has_previous ? fit.weights_at.coefficients : fit.coefficients;
+  return SEXP{named_list({{"values", to_r(arma::vec(fit.coefficients.tail(problem.levels)))},
+                          {"previous", to_r(arma::vec(previous.tail(problem.levels)))},
+                          {"projections", projections},
+                          {"solved", fit.information.solved}})};
 }
 
 // The fit's `components` are made only if the settings give its other `parts`.

@@ -17,6 +17,9 @@ class Task {
       SEXP predictors = element(design, "predictors");
       problem.scaling =
           scaling_from(element(Rf_isNull(predictors) == TRUE ? design : predictors, "scaling"));
+      problem.levels = Rf_xlength(element(element(design, "absorbed"), "empty"));
+      problem.scaling.centre.resize(problem.columns() + problem.levels, 0);
+      problem.scaling.scale.resize(problem.scaling.centre.size(), 1);
       problem.rows.remote = [remote](const Message& request) {
         return doubles(Rcpp::RObject(Rcpp::Function(remote)(request)));
       };
@@ -51,6 +54,11 @@ class Task {
     problem.null_eta = number(totals, "null_eta");
     problem.fixed.zeros(problem.columns());
     problem.base.zeros(problem.columns());
+    // A source lists the absorbed levels that have no weight, whose effects stay at zero.
+    const Numbers empty = optional_numbers(
+        element(element(element(task, "design"), "absorbed"), "empty"), problem.levels);
+    for (Index k = 0; empty && k < problem.levels; ++k)
+      problem.fixed[problem.regressors() + k] = empty[k] != 0 ? 1 : 0;
     const Numbers given = optional_numbers(fixed, problem.regressors());
     for (Index j = 0; given && j < problem.regressors(); ++j) {
       if (std::isnan(given[j])) continue;

@@ -5,14 +5,16 @@
 namespace fastirls {
 namespace {
 
-// In a spread and in the sums, the levels follow the regressors' places.
+// In a spread and in the sums, the levels follow the regressors' places. With X'WX, each level has
+// a run of sums: of v, of w, and of w times each regressor.
 class AbsorbedTile final : public DesignTile {
  public:
   explicit AbsorbedTile(const AbsorbedDesign& design)
       : regressors_(design.regressors().make_tile()),
         effects_(design.effects()),
         columns_(design.regressors().columns()),
-        places_(design.regressors().sums_size(false)) {}
+        places_(design.regressors().sums_size(false)),
+        gram_places_(design.regressors().sums_size(true)) {}
 
   void load(Index first, Index count) override {
     regressors_->load(first, count);
@@ -29,7 +31,18 @@ class AbsorbedTile final : public DesignTile {
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     regressors_->accumulate(w, v, sums, worker);
-    for_levels([v, totals = sums + places_](Index i, Index level) { totals[level] += v[i]; });
+    if (w == nullptr) {
+      for_levels([v, totals = sums + places_](Index i, Index level) { totals[level] += v[i]; });
+      return;
+    }
+    weighted_.resize(columns_ * kTileStride);
+    regressors_->expand(w, weighted_.data());
+    for_levels([&](Index i, Index level) {
+      double* own = sums + gram_places_ + level * (columns_ + 2);
+      own[0] += v[i];
+      own[1] += w[i];
+      for (Index j = 0; j < columns_; ++j) own[j + 2] += weighted_[j * kTileStride + i];
+    });
   }
 
   void expand(const double* multipliers, double* out) override {
@@ -57,6 +70,8 @@ class AbsorbedTile final : public DesignTile {
   const Effects& effects_;
   Index columns_;
   Index places_;
+  Index gram_places_;
+  Buffer weighted_;
   Index first_ = 0;
   Index count_ = 0;
 };
@@ -68,6 +83,7 @@ AbsorbedDesign::AbsorbedDesign(std::unique_ptr<ColumnDesign> regressors, Effects
   effects_ = std::move(effects);
   rows_ = regressors_->rows();
   shape_.columns = regressors_->columns() + effects_.levels();
+  if (effects_.factors.size() == 1) shape_ = {columns(), regressors_->columns(), effects_.levels()};
   scaling_ = regressors_->scaling();
   scaling_.centre.resize(shape_.columns, 0);
   scaling_.scale.resize(shape_.columns, 1);
@@ -84,19 +100,37 @@ std::vector<double> AbsorbedDesign::spread(const double* coefficients) const {
 }
 
 Index AbsorbedDesign::sums_size(bool with_gram) const {
-  if (with_gram) throw std::logic_error("absorbed factors have no X'WX");
-  return regressors_->sums_size(false) + effects_.levels();
+  if (with_gram && effects_.factors.size() > 1)
+    throw std::logic_error("several absorbed factors have no X'WX");
+  return regressors_->sums_size(with_gram) +
+         effects_.levels() * (with_gram ? regressors_->columns() + 2 : 1);
 }
 
 void AbsorbedDesign::collect(const double* sums, double* score, Gram* gram) const {
-  regressors_->collect(sums, score, gram);
-  std::copy_n(sums + regressors_->sums_size(false), effects_.levels(),
-              score + regressors_->columns());
+  const Index p = regressors_->columns();
+  const double* by_level = sums + regressors_->sums_size(gram != nullptr);
+  if (gram == nullptr) {
+    regressors_->collect(sums, score, nullptr);
+    std::copy_n(by_level, effects_.levels(), score + p);
+    return;
+  }
+  Gram own = zero_gram(regressors_->shape());
+  regressors_->collect(sums, score, &own);
+  own = unshifted(std::move(own));
+  for (Index j = 0; j < p; ++j) {
+    for (Index i = 0; i <= j; ++i) gram->add(i, j, own(i, j));
+  }
+  for (Index level = p; level < columns(); ++level, by_level += p + 2) {
+    score[level] = by_level[0];
+    gram->add(level, level, by_level[1]);
+    for (Index j = 0; j < p; ++j) gram->add(level, j, by_level[j + 2]);
+  }
 }
 
-double AbsorbedDesign::work_per_row(bool /*with_gram*/) const {
-  return regressors_->work_per_row(false) +
-         kLevelWork * static_cast<double>(effects_.factors.size());
+double AbsorbedDesign::work_per_row(bool with_gram) const {
+  const Index sums = with_gram ? 1 + regressors_->columns() / 4 : 1;
+  return regressors_->work_per_row(with_gram) +
+         kLevelWork * static_cast<double>(sums * effects_.factors.size());
 }
 
 }  // namespace fastirls

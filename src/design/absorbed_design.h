@@ -1,6 +1,7 @@
 // A design of regressors, followed by an indicator for every level of some absorbed factors.
 //
-// It gives only X b and X'v. What takes the place of X'WX is in effects/.
+// It gives X'WX only for one factor, whose levels are then the diagonal block. What takes its place
+// for several is in effects/.
 #pragma once
 
 #include "design/design.h"

@@ -168,8 +168,11 @@ Finding complete(const Problem& problem, const arma::uvec& aliased, Ray first) {
 Separation describe(const Problem& problem, const arma::uvec& aliased, const Finding& found) {
   Separation result{{}, found.ray.rows, 0, found.decided};
   if (found.ray.rows == 0) return result;
-  const arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->left_out > aliased)
-                                                : arma::uvec(aliased == 0));
+  arma::uvec free = arma::find(found.rest ? arma::uvec(found.rest->left_out > aliased)
+                                          : arma::uvec(aliased == 0));
+  // An absorbed level that has no rows left involves no regressor.
+  if (found.rest)
+    free = free(arma::find(free < static_cast<arma::uword>(problem.regressors()))).eval();
   result.dimensions = static_cast<int>(free.n_elem);
   arma::vec ray = found.ray.direction;
   arma::uvec involved = aliased == 0;

@@ -182,7 +182,8 @@ Aliasing aliasing_in_order(const Problem& problem) {
       at = arma::accu(at->second(gone) != 0) > 1 ? known.erase(at) : std::next(at);
     complete = complete && known.size() == before;
   }
-  put_in_column_order(gram.shape, found);
+  // Absorbed levels count as the first columns.
+  if (problem.levels == 0) put_in_column_order(gram.shape, found);
   return found;
 }
 
@@ -193,7 +194,8 @@ Aliasing find_aliasing(const Problem& problem) {
   Aliasing found = aliasing_in_order(problem);
   found.doubtful = found.doubtful || found.has_parallel_combinations(problem.executor);
   const double work = problem.dense_work() + std::pow(static_cast<double>(problem.columns()), 3);
-  if (!found.doubtful || (work > kMostWork && problem.control.decomposition != Decomposition::qr))
+  if (!found.doubtful || problem.levels > 0 ||
+      (work > kMostWork && problem.control.decomposition != Decomposition::qr))
     return found;
   const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
   const CholeskyFactor root = from_triangle(triangle, problem.fixed, problem.executor).root;

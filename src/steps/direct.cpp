@@ -93,6 +93,22 @@ std::optional<arma::vec> DirectSolver::divide_singular(const Quadratic& sums) co
   return root.solve(sums.score);
 }
 
+// With the levels first, R = [D, B; 0, T]. So T is the root of what the levels leave of the
+// regressors, and D^-1 B has their projections.
+Conclusion DirectSolver::conclude() {
+  if (problem_.levels == 0)
+    return {root_, problem_.control.decomposition == Decomposition::cholesky ? error() : 0};
+  const Index p = problem_.regressors();
+  Conclusion result{{{p, 0, 0}, {}, arma::mat(0, p), root_.triangle, {}}, 0, root_.border};
+  for (Index j = 0; j < p; ++j) {
+    for (Index i = 0; i < problem_.levels; ++i) {
+      double& entry = result.projections.at(i, j);
+      entry = root_.has(j) && root_.diagonal[i] != 0 ? entry / root_.diagonal[i] : 0;
+    }
+  }
+  return result;
+}
+
 std::unique_ptr<DirectSolver> make_direct_solver(const Problem& problem) {
   const Decomposition method = problem.control.decomposition;
   if (method == Decomposition::cholesky) return std::make_unique<CholeskySolver>(problem);

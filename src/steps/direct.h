@@ -49,9 +49,7 @@ class DirectSolver : public RankedSolver {
   arma::vec divide(const std::vector<double>& score) const final { return root_.solve(score); }
   std::optional<arma::vec> divide_singular(const Quadratic& sums) const final;
   Products singular_needs() const final { return Products::gram; }
-  Conclusion conclude() final {
-    return {root_, problem_.control.decomposition == Decomposition::cholesky ? error() : 0};
-  }
+  Conclusion conclude() final;
 
  protected:
   // An estimate of the root's relative error.
