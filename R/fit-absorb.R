@@ -3,10 +3,9 @@
 # The task's design has no intercept, and `absorbed`: its `factors`, from the most levels to the
 # fewest, and their `rank`. All that has a value for each level follows that order of the factors.
 
-check_absorbable <- function(absorb, data, control, keep) {
+check_absorbable <- function(absorb, control, keep) {
   group_terms(absorb, "absorb")
   check_argument(!keep$x, "x", "FALSE when `absorb` is given, since the effects have no columns")
-  check_features("fastglm", list(absorb = TRUE, source = is_source(data)))
   check_argument(control$solver == "auto", "solver", "left out when `absorb` is given")
 }
 
@@ -20,27 +19,35 @@ with_absorbed <- function(design, factors, rank) {
 
 # The task with its factors absorbed, and with no weight on the groups that they fit perfectly.
 absorbing <- function(task, frame, absorb) {
+  if (!is.null(task[["chunks"]])) {
+    return(absorbing_source(task, absorb))
+  }
   factors <- absorbed_factors(frame, absorb)
   response <- task$response
   aside <- effects_set_aside(factors, task$family, response)
-  if (length(aside$rows) == task$totals$rows_with_weight) {
-    abort_input(
-      "No rows are left to fit: the absorbed effects fit them all perfectly, since the response ",
-      "never varies within their groups. Absorb fewer or coarser factors."
-    )
-  }
-  if (length(aside$rows) > 0L) {
+  aside$count <- length(aside$rows)
+  report_set_aside(aside, task$totals)
+  if (aside$count > 0L) {
     aside$weights <- response$weights[aside$rows]
     response$weights <- weighted_rows(response$weights, NULL, task$design$rows, task$threads)
     overwrite_rows(response$weights, aside$rows, numeric(length(aside$rows)))
     if (!task$family$native) response$used <- rows_with_weight(response$weights)
-    message(describe_set_aside(length(aside$rows), sum(aside$rounds != 0L)))
   }
   connections <- find_connections(factors, response$weights)
   design <- with_absorbed(task$design, factors, connections$rank)
   absorbed <- new_task(design, response, task$family, task$threads)
   absorbed$check_data <- task$check_data
   c(absorbed, list(aside = aside, connections = connections))
+}
+
+report_set_aside <- function(aside, totals) {
+  if (aside$count == totals$rows_with_weight) {
+    abort_input(
+      "No rows are left to fit: the absorbed effects fit them all perfectly, since the response ",
+      "never varies within their groups. Absorb fewer or coarser factors."
+    )
+  }
+  if (aside$count > 0L) message(describe_set_aside(aside$count, sum(aside$rounds != 0L)))
 }
 
 describe_set_aside <- function(rows, groups) {
@@ -76,13 +83,14 @@ as_absorbed_fit <- function(fit, task) {
     factors = lapply(factors, `[`, c("count", "levels", "position")),
     values = with_reference_levels(found$values, factors, connections$shifts),
     projections = found$projections, coefficients = fit$coefficients, rounds = aside$rounds,
-    rows_aside = length(aside$rows), aside = aside$rows
+    rows_aside = aside$count, aside = aside$rows
   ))
   absorbed$values[!connections$identified] <- NA
+  if (is_slim(fit)) absorbed$previous <- found$previous
   fit$engine$absorbed <- absorbed
   fit$method <- absorbed_method
 
-  if (task$totals$rows_with_weight < task$design$rows) correct_zero_weight_rows(fit, task)
+  if (!is_slim(fit) && has_zero_weights(fit)) correct_zero_weight_rows(fit, task)
   class(fit) <- classes
   fit
 }
@@ -111,11 +119,13 @@ absorbed_method <- as.function(
   alist(... = , stop("This refit would leave out the absorbed effects.", call. = FALSE)), baseenv()
 )
 
-# A `start` has no effects, so another minimum of an absorbing task is given by its eta.
+# A `start` has no effects, so another minimum of an absorbing task in memory is given by its eta.
 with_starting_eta <- function(minimum, task) {
   if (!is.null(task$design[["absorbed"]])) {
-    eta <- linear_predictor(task$design, minimum$start, task$threads)
-    minimum$etastart <- eta + (task$response$offset %||% 0)
+    if (is.null(task[["chunks"]])) {
+      eta <- linear_predictor(task$design, minimum$start, task$threads)
+      minimum$etastart <- eta + (task$response$offset %||% 0)
+    }
     minimum$start <- minimum$start[seq_along(task$design$assign)]
   }
   minimum

@@ -30,7 +30,7 @@ fit_model <- function(setup, estimate) {
   # Whatever makes the frame again finds the absorbed variables in the call.
   if ("absorb" %in% names(setup$call)) setup$call$absorb <- absorb
   if (!is.null(absorb)) {
-    check_absorbable(absorb, data, setup$control, setup$keep)
+    check_absorbable(absorb, setup$control, setup$keep)
     setup$formula <- dot_without(as_model_formula(setup$formula, setup$env), data, all.vars(absorb))
   }
   if (identical(setup$method, "model.frame")) {

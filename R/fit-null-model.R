@@ -3,7 +3,7 @@ null_deviance <- function(task, control, intercept) {
   task$design <- if (is.null(task$design[["absorbed"]])) {
     subset_design(task$design, 0L)
   } else {
-    new_design(list(list()), task$design$rows, "(Intercept)", 0L, TRUE)
+    intercept_design(task$design$rows)
   }
   if (!intercept) {
     return(engine_statistics(connected(task), numeric())[["deviance"]])

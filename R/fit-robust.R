@@ -100,6 +100,7 @@ with_robust_errors <- function(fit, model, task) {
       coefficients = fit$coefficients, previous = engine$previous, rank = fit$rank,
       engine = engine[c("format", "layout", "scaling", "factor", "rows_with_weight")]
     )
+    if (is_absorbed(fit)) plan <- with_plan_effects(plan, engine$absorbed, task, model$vcov)
   }
   fit$engine$robust <- model$robust(list(
     plan = plan, task = task, bread = standardised_inverse(fit), scaling = engine$scaling,

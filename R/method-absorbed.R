@@ -51,8 +51,13 @@
 #' marginaleffects' estimates are right. Its standard errors let the effects follow the
 #' coefficients, but leave out the effects' own sampling error: they are exact for slopes
 #' and contrasts on the scale of the link, and otherwise too small.
-#' Whatever needs the model matrix or its QR decomposition is refused, as are `add1()`,
-#' `firth = TRUE` and data in a [source][file_source].
+#' Whatever needs the model matrix or its QR decomposition is refused, as are `add1()` and
+#' `firth = TRUE`.
+#'
+#' @section Sources:
+#' Data in a [source][file_source] can have one absorbed term, which may be an interaction such as
+#' `a:b`. Put any other factors in the formula. The fit is that of the same rows in memory, after
+#' [slim()], and needs memory for a few numbers for each level and column.
 #'
 #' @section Errors of predictions:
 #' `predict(se.fit = TRUE)` and emmeans include the effects' sampling error, of the kind
@@ -191,6 +196,11 @@ score_design <- function(fit, design = fit_design(fit)) {
 }
 
 absorbed_leverages <- function(fit, factors) {
+  # A chunk of a source is given the total weight of each level.
+  totals <- engine_of(fit)$absorbed[["weights"]]
+  if (!is.null(totals)) {
+    return(times_weights(fit$weights, 1 / totals[factors[[1L]]$codes]))
+  }
   levels <- sum(vapply(factors[-1L], `[[`, 0L, "count"))
   if (levels > column_limit()) {
     abort_limit(

@@ -40,6 +40,7 @@ refit <- function(task, control, ..., keep_rows = FALSE, adds_missed = FALSE) {
   if (!adds_missed) warn_about_capped_deviance(result)
   if (keep_rows && !in_memory) {
     task$working <- c(sweep_model(task), result[c("previous", "coefficients")])
+    task$working$effects <- result$effects[c("values", "previous")]
     result$rows <- list(task = task, squares = result$lagged_pearson)
   }
   c(result, rank = rank_of(result, task), deviance = result$statistics[["deviance"]])

@@ -9,6 +9,10 @@ new_design <- function(terms, rows, names, assign, centred, ids = unique(assign)
   )
 }
 
+intercept_design <- function(rows) {
+  new_design(list(list()), rows, "(Intercept)", 0L, TRUE, scaling = list(centre = 0, scale = 1))
+}
+
 column_limit <- function() {
   limit <- getOption("fastirls.max_columns")
   if (is.null(limit)) {

@@ -56,12 +56,16 @@ model_refusals <- list(
   fastglm_zeroinfl = multi_predictor_refusals
 )
 
-# The same for two features that no model takes together.
+# The same for two features that no model takes together, or not `when` they are given in some way.
 pair_refusals <- list(
-  list(features = c("absorb", "source"), why = paste(
-    "absorbing needs data in memory. Read the source into a data frame, or put the factors in the",
-    "formula."
-  )),
+  list(
+    features = c("absorb", "source"), first = "More than one term in `absorb`",
+    when = function(given) length(group_terms(given$absorb, "absorb")$terms) > 1L,
+    why = paste(
+      "solving for several sets of effects needs the rows in memory. Absorb the factor with the",
+      "most levels and put the others in the formula, or read the source into a data frame."
+    )
+  ),
   list(
     features = c("firth", "absorb"),
     why = "Firth's penalty needs the factors' columns. Put the factors in the formula."
@@ -84,8 +88,9 @@ check_features <- function(model, given, input = NULL) {
     if (name %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
   }
   for (pair in Filter(function(pair) all(pair$features %in% asked), pair_refusals)) {
+    if (!is.null(pair$when) && !pair$when(given)) next
     names <- feature_names[pair$features]
-    abort_input(names[[1L]], " cannot be used with ", names[[2L]], ": ", pair$why)
+    abort_input(pair$first %||% names[[1L]], " cannot be used with ", names[[2L]], ": ", pair$why)
   }
   given[!is_feature]
 }

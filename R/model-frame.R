@@ -70,7 +70,8 @@ formula_terms <- function(formula, data) {
 
 # In `y ~ .`, the dot leaves out variables that have another job, such as the absorbed ones.
 dot_without <- function(formula, data, variables) {
-  if (!"." %in% all.vars(formula) || !is.list(data) || length(variables) == 0L) {
+  has_names <- is.list(data) && !is_source(data)
+  if (length(variables) == 0L || !has_names || !"." %in% all.vars(formula)) {
     return(formula)
   }
   others <- setdiff(names(data), variables)

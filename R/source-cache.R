@@ -175,7 +175,8 @@ cached_task <- function(fit, terms, frame) {
     fastirls_reading = function(m) invokeRestart("muffleMessage"),
     {
       found <- source_model(workers, refit_setup(fit, terms), engine$cache$na_action)
-      c(found$task, list(prototype = found$model$frame))
+      task <- c(found$task, list(prototype = found$model$frame))
+      if (is_absorbed(fit)) suppressMessages(absorbing_source(task, fit$call$absorb)) else task
     }
   )
 }
@@ -183,8 +184,10 @@ cached_task <- function(fit, terms, frame) {
 # A function or a constant of the formula may have changed since the fit.
 checked_cached_task <- function(fit, frame) {
   task <- cached_task(fit, fit$terms, frame)
-  is_same <- identical(task$design$names, c(character(), names(fit$coefficients))) && {
-    coefficients <- replace(fit$coefficients, is.na(fit$coefficients), 0)
+  is_same <- identical(task$design$names, c(character(), names(fit$coefficients))) &&
+    length(task$design[["absorbed"]]$empty) == length(engine_of(fit)$absorbed$values) && {
+    coefficients <- c(fit$coefficients, engine_of(fit)$absorbed$values)
+    coefficients[is.na(coefficients)] <- 0
     deviance <- engine_statistics(connected(task), coefficients)[["deviance"]]
     !isTRUE(abs(deviance - fit$deviance) > 1e-6 * (fit$deviance + 0.1))
   }

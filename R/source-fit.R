@@ -41,15 +41,22 @@ read_source <- function(workers, request) {
 source_model <- function(workers, setup, na_action) {
   extras <- frame_extras(as.list(setup$call))
   groups <- if (!is.null(setup$groups)) group_terms(setup$groups, "vcov")$variables
-  request <- column_request(setup$formula, extras, groups)
+  absorb <- setup$call[["absorb"]]
+  absorbed <- if (!is.null(absorb)) group_terms(absorb, "absorb")$variables
+  request <- column_request(setup$formula, extras, c(groups, absorbed))
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
   setup <- settled(setup, as_rows(schema, integer()))
-  formula <- setup$formula
+  formula <- setup$formula <- dot_without(setup$formula, schema, all.vars(absorb))
   family <- setup$family
-  model <- chunk_model(workers, formula, extras, groups, schema, na_action, summary)
+  model <- chunk_model(workers, formula, extras, c(groups, absorbed), schema, na_action, summary)
+  if (!is.null(absorb)) {
+    environment(absorb) <-
+      portable_environment(environment(absorb) %||% environment(formula), absorbed, names(schema))
+  }
+  model[c("clusters", "absorb")] <- list(groups, absorb)
   model$clusters_for <- attr(setup$groups, "argument") %||% "vcov"
-  model$identifiers <- intersect(c(request$factors, as.character(groups)), names(schema))
+  model$identifiers <- intersect(c(request$factors, as.character(c(groups, absorbed))), names(schema))
 
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))
   other_rows <- if (length(model$doubtful) > 0L) {
@@ -111,8 +118,8 @@ chunk_model <- function(workers, formula, extras, groups, schema, na_action, sum
   environment(terms) <- env
   computed <- names_in(c(Filter(is.call, expressions), extras))
   list(
-    terms = terms, predvars = predvars, unused = unused, extras = extras, clusters = groups,
-    doubtful = doubtful, na_action = na_action,
+    terms = terms, predvars = predvars, unused = unused, extras = extras, doubtful = doubtful,
+    na_action = na_action,
     coded = if (!is_own_na_action(na_action)) setdiff(columns, computed)
   )
 }
@@ -163,7 +170,8 @@ sweep_model <- function(task) {
   model <- list(
     family = task$family, ids = task$design$ids, scaling = task$design$scaling,
     working = task[["working"]], view = task[["view"]], predictors = task$design[["predictors"]],
-    likelihood = task[["likelihood"]], margins = task[["margins"]]
+    likelihood = task[["likelihood"]], margins = task[["margins"]],
+    levels = length(task$design[["absorbed"]]$empty)
   )
   # A native family needs its object only to name itself in errors, which came before any sweep.
   if (task$family$native) model$family$object <- task$family$object[c("family", "linkfun")]
@@ -181,6 +189,6 @@ add_sums <- function(a, b) (a %||% 0) + b
 
 foreign_source_totals <- function(task, result) {
   task$chunks(
-    "foreign_chunks", add_sums, sweep_model(task), result$coefficients, task$totals$null_mean
+    "foreign_chunks", add_sums, sweep_model(task), restart_from(result), task$totals$null_mean
   )
 }

@@ -40,14 +40,18 @@ store_cluster_sums <- function(store, model, plan, crossings) {
     rows <- scored_rows(plan, task)
     merge_cluster_sums(total, lapply(crossings, function(used) {
       groups <- group_codes(chunk$clusters[used])
-      keys <- lapply(chunk$clusters[used], function(x) {
-        if (is.factor(x)) as.character(x[groups$first]) else c(unclass(x))[groups$first]
-      })
+      keys <- lapply(chunk$clusters[used], function(x) as_keys(x[groups$first]))
       counts <- tabulate(used_rows(groups$codes, task$response$used), length(groups$first))
       sums <- design_group_sums(rows$design, rows$scores, groups$codes)
       list(keys = keys, sums = cbind(counts, sums))
     }))
   })
+}
+
+# Values of groups that c() can join across chunks.
+as_keys <- function(x) {
+  has_class <- inherits(x, c("factor", "Date", "POSIXct", "difftime"))
+  if (is_coded_text(x)) as.character(x) else if (has_class) unname(x) else as.vector(unclass(x))
 }
 
 # Sums are added up only when as many wait as there are, so that the time is linear in the rows.

@@ -3,7 +3,7 @@
 # little.
 
 # The lists of vectors that a chunk may have. `rows` has its row `names`.
-chunk_parts <- c("data", "rows", "response", "clusters", "origins")
+chunk_parts <- c("data", "rows", "response", "clusters", "absorbed", "origins")
 
 # What says where a vector is.
 stored_fields <- c("path", "offset", "bytes", "checksum")

@@ -17,7 +17,8 @@ sample_end_chunks <- function(store, schema, model) {
 check_chunk_levels <- function(data, model, threads) {
   if (nrow(data) > column_limit() && !is_own_na_action(model$na_action)) {
     frame <- tryCatch(suppressWarnings(chunk_frame(data, model, threads)), error = function(e) NULL)
-    for (j in which(column_kinds(as.list(frame)) %in% c("factor", "ordered", "character"))) {
+    variables <- utils::head(as.list(frame), length(model$predvars) - 1L)
+    for (j in which(column_kinds(variables) %in% c("factor", "ordered", "character"))) {
       check_level_count(sum(!duplicated(unclass(frame[[j]]))), names(frame)[[j]])
     }
   }
@@ -46,6 +47,10 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
     if (NROW(frame) == 0L) {
       found$blank <- Filter(function(name) all(is.na(data[[name]])), found$blank)
       return(found)
+    }
+    if (!is.null(model$absorb)) {
+      chunk$absorbed <- chunk_levels(frame, model$absorb)
+      for (variable in chunk$absorbed[-1L]) frame <- without_last_column(frame)
     }
     for (j in which(column_kinds(frame) == "character")) frame[[j]] <- as_coded_text(frame[[j]])
     found$stand_ins <- found$stand_ins %||% lapply(data, stand_in_values)
@@ -92,7 +97,10 @@ check_identifiers <- function(data, names) {
 # NULL if a term, such as a spline, fails on a column that is all NA, whose rows would be omitted.
 chunk_frame <- function(data, model, threads) {
   env <- environment(model$terms)
-  extras <- c(model$extras, if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data))))
+  extras <- c(
+    model$extras, absorb_extras(model[["absorb"]], data, env),
+    if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data)))
+  )
   frame <- tryCatch(evaluate_rows(model$terms, data, extras), fastirls_input = function(e) {
     omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)
     if (!(omits && fails_on_gap(model$predvars, data, env))) stop(e)
@@ -115,7 +123,7 @@ evaluate_rows <- function(terms, data, extras) {
   if (nrow(data) > 1L) {
     return(evaluate_frame(terms, data, extras))
   }
-  if (!is.null(extras[["clusters"]])) extras$clusters <- c(1L, 1L)
+  extras <- lapply(extras, function(x) if (is.language(x)) x else x[c(1L, 1L)])
   frame <- evaluate_frame(terms, take_rows(data, c(1L, 1L)), extras)
   kept <- seq_len(nrow(frame) / 2)
   columns <- lapply(frame, function(x) with_attributes_of(used_rows(x, kept), x))

@@ -53,11 +53,13 @@ merge_totals <- function(a, b) {
 fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
   working <- model$working
   ids <- union(model$ids, working$ids)
-  design <- select_terms(store$design, ids)
+  # The null model of a fit with absorbed effects has an intercept, even if the formula has none.
+  design <- if (identical(ids, 0L)) intercept_design(0L) else select_terms(store$design, ids)
   private <- model$family$native && !isFALSE(working$family$native)
   columns <- store$names[sort(unique(unlist(store$design$positions[ids])))]
   visit <- function(state, chunk, path) {
     own <- chunk_design(store, design, chunk)
+    if (model$levels > 0L) own$absorbed$factors <- list(c(chunk$absorbed, count = model$levels))
     task_of <- function(model, response) {
       as_modelled(new_task(own, response, model$family, store$threads, totals = list()), model)
     }
@@ -68,17 +70,20 @@ fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
     }
     f(state, task_of(model, response), chunk)
   }
-  fold_chunks(store, state, visit, private, columns = columns, parts = parts)
+  fold_chunks(store, state, visit, private, columns = columns, parts = c(parts, "absorbed"))
 }
 
 reduce_chunks <- function(store, model, f, merge, ...) {
   fold_tasks(store, model, NULL, function(total, task, chunk) merge(total, f(task, ...)))
 }
 
-# The working residuals and weights of a fit that has `previous` and `coefficients`.
+# The working residuals and weights of a fit that has `previous`, `coefficients` and any `effects`.
 chunk_rows <- function(task, fit) {
   known <- function(x) replace(x, is.na(x), 0)
-  engine_rows(task, known(fit$previous), known(fit$coefficients))
+  effects <- fit[["effects"]]
+  engine_rows(
+    task, known(c(fit$previous, effects$previous)), known(c(fit$coefficients, effects$values))
+  )
 }
 
 merge_sums <- function(a, b) if (is.null(a)) b else engine_merge(a, b)

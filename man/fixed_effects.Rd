@@ -75,8 +75,15 @@ As for rows of zero weight, the influence measures leave out the rows set aside.
 marginaleffects' estimates are right. Its standard errors let the effects follow the
 coefficients, but leave out the effects' own sampling error: they are exact for slopes
 and contrasts on the scale of the link, and otherwise too small.
-Whatever needs the model matrix or its QR decomposition is refused, as are \code{add1()},
-\code{firth = TRUE} and data in a \link[=file_source]{source}.
+Whatever needs the model matrix or its QR decomposition is refused, as are \code{add1()} and
+\code{firth = TRUE}.
+}
+
+\section{Sources}{
+
+Data in a \link[=file_source]{source} can have one absorbed term, which may be an interaction such as
+\code{a:b}. Put any other factors in the formula. The fit is that of the same rows in memory, after
+\code{\link[=slim]{slim()}}, and needs memory for a few numbers for each level and column.
 }
 
 \section{Errors of predictions}{

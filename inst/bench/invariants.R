@@ -153,7 +153,7 @@ for_a_few_rows <- function(problem, fit, facts) {
 }
 
 from_a_source <- function(problem, fit, facts) {
-  if (!"source" %in% problem$model$features || !is.null(problem$arguments$absorb)) {
+  if (!"source" %in% problem$model$features || length(all.vars(problem$arguments$absorb)) > 1L) {
     return(NA)
   }
   chunks <- split(problem$data, sort(sample(2L, nrow(problem$data), TRUE)))

@@ -31,10 +31,10 @@ Rcpp::RObject describe_effects(const Fit& fit, const Problem& problem) {
     projections.col(j) /= problem.scaling.scale[j];
   const bool has_previous = fit.weights_at.origin == Origin::coefficients;
   const arma::vec& previous = has_previous ? fit.weights_at.coefficients : fit.coefficients;
-  return SEXP{named_list({{"values", to_r(arma::vec(fit.coefficients.tail(problem.levels)))},
-                          {"previous", to_r(arma::vec(previous.tail(problem.levels)))},
-                          {"projections", projections},
-                          {"solved", fit.information.solved}})};
+  return named_list({{"values", to_r(arma::vec(fit.coefficients.tail(problem.levels)))},
+                     {"previous", to_r(arma::vec(previous.tail(problem.levels)))},
+                     {"projections", projections},
+                     {"solved", fit.information.solved}});
 }
 
 // The fit's `components` are made only if the settings give its other `parts`.

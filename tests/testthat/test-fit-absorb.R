@@ -253,7 +253,6 @@ test_that("bad uses of `absorb` are explained, and other errors point to it", {
   expect_input_error(fit(absorb = ~person, firth = TRUE), "`firth = TRUE` cannot")
   expect_input_error(fit(absorb = ~person, solver = "qr"), "`solver`")
   expect_input_error(fit(absorb = ~person, method = glm.fit), "`absorb` needs the default")
-  expect_input_error(fastglm(count ~ x, poisson, chunks_of(d, 2), absorb = ~person), "in memory")
   expect_identical(coef(fit(absorb = NULL)), coef(fit()))
   expect_input_error(fastglm(count ~ x | firm, poisson, d), "absorb = ~ firm")
   expect_input_error(suppressWarnings(fastglm(count ~ x | year, poisson, d)), "absorb = ~ year")

@@ -56,7 +56,7 @@ test_that("every cell of the table of features has its effect, or is refused by 
 
 test_that("each pair of features works in fastglm(), or is refused by both names", {
   for (pair in utils::combn(c("source", "absorb", "vcov", "firth"), 2L, simplify = FALSE)) {
-    if (any(vapply(pair_refusals, function(x) setequal(x$features, pair), NA))) {
+    if (any(vapply(pair_refusals, function(x) setequal(x$features, pair) && is.null(x$when), NA))) {
       for (name in feature_names[pair]) expect_input_error(fit_with("fastglm", pair), name)
     } else {
       fit <- fit_with("fastglm", pair)

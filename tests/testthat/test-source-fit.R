@@ -295,5 +295,4 @@ test_that("Wald tests and emmeans work on any source's fit", {
     others, function(m) summary(emmeans::emtrends(m, ~g, "size", at = at))[[2L]], 1e-2
   )
   expect_input_error(car::Anova(fits$fit), "but for its Wald test")
-  expect_input_error(fastglm(count ~ x, poisson, chunks_of(d, 3), absorb = ~g), "data in memory")
 })
