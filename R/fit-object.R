@@ -6,7 +6,7 @@ fit_format <- 1L
 package_home <- function() "fastirls"
 
 # src/bindings/components.h builds a fit's components. These two give it what the engine does not
-# know: the parts that all small fits share, and those of one task.
+# know: the parts that do not depend on the data, and those of one task.
 fixed_parts <- function(control, firth = FALSE) {
   list(format = fit_format, control = control, home = package_home, firth = firth)
 }
@@ -34,15 +34,15 @@ fit_components <- function(task, result, control, intercept) {
     foreign <- foreign_totals(task, result)
     fit$aic <- foreign[["aic"]] + 2 * fit$rank
     fit$null.deviance <- foreign[["null_deviance"]]
-    if (!is.null(result$rows)) fit[c("residuals", "fitted.values")] <- result$rows[c("residuals", "mu")]
+    fit[c("residuals", "fitted.values")] <- list(result$rows$residuals, result$rows$mu)
   } else if (has_fractional_counts(family, task$totals)) {
     fit$aic <- Inf
   }
   fit$df.null <- fit$df.null + !intercept
   missed <- result$statistics[["missed"]]
-  found <- list(control = control, missed = if (abs(missed) > 1e-4) missed, absorbed = result$effects)
-  found <- Filter(Negate(is.null), c(found, result$separation))
-  fit$engine[names(found)] <- found
+  if (abs(missed) > 1e-4) fit$engine$missed <- missed
+  fit$engine$absorbed <- result$effects
+  fit$engine[c("control", names(result$separation))] <- c(list(control), result$separation)
   fit
 }
 
