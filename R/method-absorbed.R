@@ -221,7 +221,7 @@ absorbed_facts <- function(absorbed) {
   )
 }
 
-absorbed_notes <- function(facts) {
+describe_absorbed <- function(facts) {
   counts <- vapply(facts$levels, with_commas, "")
   c(
     paste0(

@@ -167,7 +167,7 @@ print_notes <- function(facts, omitted, absorbed, on_boundary = FALSE) {
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
-    if (!is.null(absorbed)) absorbed_notes(absorbed),
+    if (!is.null(absorbed)) describe_absorbed(absorbed),
     if (!is.null(facts[["robust"]])) paste0("Standard errors: ", facts$robust$label, "."),
     if (on_boundary) paste0("Warning: ", boundary_note),
     separation_notes(facts), estimator_note(facts)
