@@ -99,7 +99,8 @@
 #' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
 #' @param ... Settings of [fastglm_control()], by name.
 #' @param absorb A one-sided formula, such as `~ firm + state:year`, of factors that
-#'   are fitted but get no columns: see [fixed_effects()]. `NULL` for none.
+#'   are fitted but get no columns: see [fixed_effects()]. `NULL` for none. With a
+#'   [source][file_source] it can have one term, which may be an interaction.
 #' @param vcov `NULL` for the model's covariance; a string from `"HC0"` to `"HC3"`; or
 #'   a one-sided formula of clusters, such as `~ firm + year`.
 #' @return An object of class `c("fastirls", "glm", "lm")`: a list with the

@@ -43,20 +43,21 @@ source_model <- function(workers, setup, na_action) {
   groups <- if (!is.null(setup$groups)) group_terms(setup$groups, "vcov")$variables
   absorb <- setup$call[["absorb"]]
   absorbed <- if (!is.null(absorb)) group_terms(absorb, "absorb")$variables
-  request <- column_request(setup$formula, extras, c(groups, absorbed))
+  labels <- c(groups, absorbed)
+  request <- column_request(setup$formula, extras, labels)
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
   setup <- settled(setup, as_rows(schema, integer()))
   formula <- setup$formula <- dot_without(setup$formula, schema, all.vars(absorb))
   family <- setup$family
-  model <- chunk_model(workers, formula, extras, c(groups, absorbed), schema, na_action, summary)
+  model <- chunk_model(workers, formula, extras, labels, schema, na_action, summary)
   if (!is.null(absorb)) {
     environment(absorb) <-
       portable_environment(environment(absorb) %||% environment(formula), absorbed, names(schema))
   }
   model[c("clusters", "absorb")] <- list(groups, absorb)
   model$clusters_for <- attr(setup$groups, "argument") %||% "vcov"
-  model$identifiers <- intersect(c(request$factors, as.character(c(groups, absorbed))), names(schema))
+  model$identifiers <- intersect(c(request$factors, as.character(labels)), names(schema))
 
   merged <- function(samples) combine_answers(samples, function(a, b) merge_samples(a, b, model))
   other_rows <- if (length(model$doubtful) > 0L) {
@@ -90,8 +91,8 @@ abort_no_frame <- function(blank, family) {
 }
 
 # What a chunk store needs to make the model frame of a chunk. Its terms have `predvars` that take
-# each row alone. That must be checked for the `doubtful` expressions, and the `coded` columns are used
-# only as they are.
+# each row alone. That must be checked for the `doubtful` expressions, and the `coded` columns are
+# used only as they are.
 chunk_model <- function(workers, formula, extras, groups, schema, na_action, summary) {
   columns <- names(schema)
   terms <- formula_terms(formula, as_rows(schema, integer()))

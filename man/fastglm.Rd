@@ -65,7 +65,8 @@ coefficients, or are an error.}
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
 \item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
-are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none.}
+are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
+\link[=file_source]{source} it can have one term, which may be an interaction.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}

@@ -61,7 +61,8 @@ model matrix and the response.}
 of the mean, with 0 for the log.}
 
 \item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
-are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none.}
+are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
+\link[=file_source]{source} it can have one term, which may be an interaction.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}
