@@ -5,10 +5,6 @@
 # Beyond this many entries the engine takes most of the time anyway, and threads may help.
 shortcut_entries <- 2e4
 
-shortcut_settings <- function(control) {
-  c(fixed_parts(control), list(settings = engine_control(control), most_entries = shortcut_entries))
-}
-
 # `model` is from fit_formula(). With an offset or without an intercept, the null model is a fit.
 shortcut_fit <- function(model, family, control) {
   design <- model[["design"]]

@@ -35,18 +35,15 @@ inline SEXP as_count(double x) {
 // Task::allocate_outputs(), or NULL. See given_parts() and fixed_parts() in R/fit-object.R.
 inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SEXP given,
                            SEXP fixed) {
-  const arma::vec estimates = estimates_of(fit, problem);
-  const Rcpp::NumericVector coefficients = to_r(estimates);
+  const Index p = problem.regressors();
+  const Rcpp::NumericVector coefficients = to_r(estimates_of(fit, problem));
   Rf_setAttrib(coefficients, R_NamesSymbol, element(given, "names"));
-  const auto aliased =
-      std::count_if(estimates.begin(), estimates.end(), [](double b) { return std::isnan(b); });
-  const double rank = static_cast<double>(length_of(estimates) - aliased) +
-                      (problem.levels > 0 ? number(given, "absorbed_rank") : 0);
-  const double dispersions = problem.family.unit_scale ? 0 : 1;
+  const Index aliased = std::count_if(coefficients.begin(), coefficients.end(),
+                                      [](double b) { return std::isnan(b); });
+  const double rank =
+      static_cast<double>(p - aliased) + (problem.levels > 0 ? number(given, "absorbed_rank") : 0);
   const double used = problem.rows_with_weight;
-  const auto leading_part = [&](const std::vector<double>& x) {
-    return Rcpp::wrap(x.begin(), x.begin() + problem.regressors());
-  };
+  const auto head = [&](const auto& x) { return Rcpp::wrap(x.begin(), x.begin() + p); };
   const bool firth = flag(fixed, "firth");
   SEXP weights = element(given, "weights");
   SEXP none = R_NilValue;
@@ -55,8 +52,8 @@ inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SE
       {"kind", firth ? "firth" : "glm"},
       {"layout", element(given, "layout")},
       {"previous", to_r(previous_of(fit, problem))},
-      {"scaling", named_list({{"centre", leading_part(problem.scaling.centre)},
-                              {"scale", leading_part(problem.scaling.scale)}})},
+      {"scaling", named_list({{"centre", head(problem.scaling.centre)},
+                              {"scale", head(problem.scaling.scale)}})},
       {"factor", to_r(fit.information.root)},
       {"used_qr", problem.control.decomposition == Decomposition::qr},
       {"rows", as_count(problem.all_rows)},
@@ -87,7 +84,7 @@ inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SE
       {"family", element(given, "family")},
       {"linear.predictors", element(rows, "eta")},
       {"deviance", fit.statistics.glm.deviance},
-      {"aic", 2 * (dispersions - log_likelihood(fit, problem)) + 2 * rank},
+      {"aic", 2 * ((problem.family.unit_scale ? 0 : 1) - log_likelihood(fit, problem)) + 2 * rank},
       {"null.deviance", fit.statistics.last.null_deviance},
       {"iter", fit.iterations},
       {"weights", element(rows, "weights")},

@@ -58,8 +58,7 @@ SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
       {"root_error", fit.information.root_error},
       {"effects", describe_effects(fit, problem)},
       {"rows", rows},
-      {"components",
-       parts == R_NilValue ? parts : fit_components(fit, problem, rows, parts, parts)},
+      {"components", Rf_isNull(parts) ? parts : fit_components(fit, problem, rows, parts, parts)},
   });
 }
 

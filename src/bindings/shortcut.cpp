@@ -46,29 +46,12 @@ bool is_unremarkable(const Fit& fit, const Family& family) {
   return fit.converged && !fit.doubtful_rank && !fit.boundary && !fit.lower &&
          fit.separation.decided && fit.separation.rows == 0 &&
          !arma::any(fit.information.root.missing()) &&
-         fit.weights_at.origin == Origin::coefficients &&
          (!family.unit_scale || family.mu.slack(mu) > margin);
 }
 
-// A vector of doubles, or else one like `x`, with these names and no values yet.
-SEXP row_vector(Index rows, SEXP names, SEXP x = R_NilValue) {
-  const Rcpp::Shield<SEXP> out(Rf_allocVector(x == R_NilValue ? REALSXP : TYPEOF(x), rows));
-  if (x != R_NilValue) Rf_copyMostAttrib(x, out);
-  if (names != R_NilValue) Rf_setAttrib(out, R_NamesSymbol, names);
-  return out;
-}
-
-SEXP own_copy(SEXP x, SEXP names, bool as_doubles = false) {
-  if (x == R_NilValue) return x;
-  const Index rows = Rf_xlength(x);
-  const bool converts = as_doubles && TYPEOF(x) != REALSXP;
-  const Rcpp::Shield<SEXP> out(row_vector(rows, names, converts ? R_NilValue : x));
-  if (converts) {
-    std::copy_n(integers(x, rows), rows, REAL(out));
-  } else {
-    Rf_copyVector(out, x);
-  }
-  return out;
+SEXP with_names(SEXP x, SEXP names) {
+  if (x != R_NilValue) Rf_setAttrib(Rcpp::Shield<SEXP>(x), R_NamesSymbol, names);
+  return x;
 }
 
 struct Given {
@@ -83,16 +66,12 @@ struct Given {
 
 SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const char* layout) {
   const Index rows = design.rows();
-  const Index p = design.columns();
   Problem problem;
   problem.family = family_from(given.description);
   const Family& family = problem.family;
-  const Response response{rows,
-                          numbers(given.y, rows),
-                          optional_numbers(given.weights, rows),
-                          optional_numbers(given.offset, rows),
-                          {},
-                          {}};
+  const Numbers prior = optional_numbers(given.weights, rows);
+  const Numbers offset = optional_numbers(given.offset, rows);
+  const Response response{rows, numbers(given.y, rows), prior, offset, {}, {}};
   const ValueSummary y = summary_of(response.y, rows);
   if (!is_ordinary(family, response, y)) return R_NilValue;
   const ResponseSummary totals = summarise(response);
@@ -106,17 +85,17 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
   problem.scaling = design.scaling();
   problem.control = control_from(element(fixed, "settings"));
   problem.executor = executor_with(1);
-  problem.fixed.zeros(p);
-  problem.base.zeros(p);
+  problem.fixed.zeros(design.columns());
+  problem.base.zeros(design.columns());
 
-  const auto output = [&] { return row_vector(rows, given.row_names); };
+  const auto output = [&] { return with_names(Rf_allocVector(REALSXP, rows), given.row_names); };
   const Rcpp::RObject values = named_list({{"eta", output()},
                                            {"mu", output()},
                                            {"residuals", output()},
                                            {"weights", output()},
-                                           {"ones", response.prior ? R_NilValue : output()}});
+                                           {"ones", prior ? R_NilValue : output()}});
   const auto at = [&](int k) { return REAL(VECTOR_ELT(values, k)); };
-  const Outputs outputs{at(0), at(1), at(2), at(3), response.prior ? nullptr : at(4)};
+  const Outputs outputs{at(0), at(1), at(2), at(3), prior ? nullptr : at(4)};
   LocalRows local({design, family, response, problem.executor, outputs});
   problem.rows.local = &local;
   Fit fit;
@@ -128,12 +107,14 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
     return R_NilValue;
   }
   if (!is_unremarkable(fit, family)) return R_NilValue;
+  const bool converts = family.proportions && TYPEOF(given.y) != REALSXP;
+  const Rcpp::RObject own_y = converts ? Rcpp::wrap(doubles(given.y)) : Rf_duplicate(given.y);
   const Rcpp::RObject parts =
       named_list({{"names", given.column_names},
                   {"family", given.family},
                   {"layout", layout},
-                  {"y", own_copy(given.y, given.row_names, family.proportions)},
-                  {"weights", own_copy(given.weights, given.row_names)},
+                  {"y", with_names(own_y, given.row_names)},
+                  {"weights", with_names(Rf_duplicate(given.weights), given.row_names)},
                   {"grouped", y.fraction > 0}});
   return fit_components(fit, problem, values, parts, fixed);
 }
