@@ -32,10 +32,15 @@ recover_data.fastirls <- function(object, data = NULL, ...) {
   if (is.null(engine_of(object)[["stand_ins"]])) {
     return(recover(object, data = data, ...))
   }
-  if (!is.null(object$call[["offset"]])) {
+  recover_stand_ins(object, object, function(data) recover(object, data = data, ...))
+}
+
+# `coding` has the `terms`, `xlevels` and `engine` of the fit.
+recover_stand_ins <- function(fit, coding, recover) {
+  if (!is.null(fit$call[["offset"]])) {
     message("A fit to a source keeps no offsets, so these means are at 0, or at emmeans' `offset`.")
   }
-  rows <- recover(object, data = stand_in_rows(object), ...)
+  rows <- recover(stand_in_rows(coding))
   # Infinite weights make frequency-weighted means NaN rather than wrong.
   rows[["(weights)"]] <- Inf
   rows

@@ -101,6 +101,23 @@ glance.fastirls_joint <- function(x, ...) {
   ))
 }
 
+# A fit to a source gets the rows that stand in for its own, as a GLM does.
+#' @exportS3Method emmeans::recover_data
+recover_data.fastirls_joint <- function(object, data = NULL, ...) {
+  method <- counterpart_method(object, "recover_data")
+  engine <- engine_of(object)
+  if (!is.null(data) || is.null(engine[["stand_ins"]])) {
+    return(method(object, data = data, ...))
+  }
+  levels <- merged_codings(engine$codings, "xlevels")
+  coding <- list(terms = engine$terms, xlevels = levels, engine = engine)
+  recover_stand_ins(object, coding, function(data) method(object, data = data, ...))
+}
+
+counterpart_method <- function(fit, generic) {
+  utils::getS3method(generic, class(fit)[[3L]], envir = asNamespace("emmeans"))
+}
+
 #' @exportS3Method emmeans::emm_basis
 emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
   engine <- engine_of(object)
@@ -117,8 +134,8 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
     object$coefficients$zero <- replace(zero, is.na(zero), 0)
     object$vcov[is.na(object$vcov)] <- 0
   }
-  method <- utils::getS3method("emm_basis", class(object)[[3L]], envir = asNamespace("emmeans"))
-  method(object, trms, xlev, grid, ...)
+  if (engine$slim) check_grid(object, grid)
+  counterpart_method(object, "emm_basis")(object, trms, xlev, grid, ...)
 }
 
 #' @exportS3Method marginaleffects::set_coef

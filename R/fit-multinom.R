@@ -14,10 +14,10 @@
 #' @param Hess,summ Not used: the Hessian is always kept, and rows need no summarising.
 #' @param censored `FALSE`: censored categories are not supported.
 #' @param model `TRUE` or `FALSE`: whether the fit keeps the model frame.
-#' @param ... Settings of [fastglm_control()], by name: `epsilon`, `maxit`, `trace`, `threads` and
-#'   `progress` apply. Those of the reference's own optimiser, such as `reltol`, are ignored.
+#' @param ... Settings of [fastglm_control()], by name. Those that tune the optimiser of nnet, MASS
+#'   or pscl, such as `reltol`, are accepted and have no effect.
 #' @param vcov `NULL` for the model's covariance; or for a robust one, `"HC0"`, `"HC1"` or a
-#'   one-sided formula of clusters, such as `~ firm + year`.
+#'   one-sided formula of clusters, such as `~ firm + year`. See [fastirls-outcomes].
 #' @inheritParams fastglm
 #' @return An object of class `"fastirls_multinom"`, which inherits from `"multinom"`. It has
 #'   `coefficients`, `fitted.values`, `residuals`, `deviance`, `AIC`, `edf`, `lev` and `lab` as

@@ -81,7 +81,8 @@ ordinal_model <- function(frame, task, options, control) {
       logistic <- replace(whole, "likelihood", list(replace(likelihood, "link", "logit")))
       quiet <- replace(control, "trace", FALSE)
       found <- best_maximum(logistic, list(null_start("logit")), quiet, fixed, FALSE)
-      starts <- c(starts, lapply(c(1, if (rows$totals$rows < 1e4) c(3, 10)), `*`, found$parameters))
+      factors <- c(1, if (rows$totals$rows < 1e4) c(2, 3, 5, 10))
+      starts <- c(starts, lapply(factors, `*`, found$parameters))
     }
     best_maximum(whole, starts, control, fixed, with_covariance)
   }

@@ -1,26 +1,37 @@
 #' Methods for categories, grades and excess zeros
 #'
 #' Fits from [fastglm_multinom()], [fastglm_ordinal()], [fastglm_hurdle()] and [fastglm_zeroinfl()]
-#' have their references' `coef()`, `vcov()`, `predict()`, `fitted()`, `summary()`, `logLik()`,
-#' `confint()` and `update()`, with the same names, signs and shapes. They work with broom,
-#' sandwich, lmtest, emmeans and marginaleffects, and [slim()] drops their rows. The data must be in
-#' memory: a [source][file_source] is refused.
+#' have the `coef()`, `vcov()`, `predict()`, `fitted()`, `summary()`, `logLik()`, `confint()` and
+#' `update()` methods of their counterparts in nnet, MASS and pscl, with the same names, signs and
+#' shapes. They work with broom, sandwich, lmtest, emmeans and marginaleffects.
 #'
 #' `anova()` gives likelihood-ratio tests between fits, or for one fit as its terms are added in
-#' turn. In a model of two parts, it and `drop1()` treat a term as one, in whichever parts have it.
-#' `update()` takes `. ~ . + a | . - b`, and without the bar changes both parts.
+#' turn. In a model of two parts, `anova()` and `drop1()` remove a term from both parts at once.
+#' `update()` takes `. ~ . + a | . - b`, and without the bar it changes both parts.
 #'
-#' `predict(type = "class")` breaks a tie for the first category, where the references draw lots.
-#' For sandwich, a row's score includes its weight, so that weights count as sampling weights, and
-#' the result does not depend on their scale or on rows of zero weight. `predict()` always includes
-#' the offset, which polr's leaves out, and `na.exclude` pads all results that are by row.
-#' emmeans refuses a fit with aliased coefficients.
+#' A fit to a [source][file_source] keeps no rows, like one from [slim()]. So `anova()` of one fit,
+#' `drop1()` and profile intervals need data in memory or a [cache_source()].
+#'
+#' @section Robust errors:
+#' With `vcov`, the standard errors and `confint()` use the covariance that [sandwich::vcovCL()] or
+#' [sandwich::sandwich()] gives for the fit. As there, it treats `theta` as known, and the standard
+#' error of `log(theta)` remains the model's. A row's score includes its weight, so weights count as
+#' sampling weights, and their scale does not matter. A cluster that has only rows of zero weight is
+#' not counted.
+#'
+#' @section Differences from nnet, MASS and pscl:
+#' * `predict(type = "class")` gives a tie to the first category, where they choose at random.
+#' * `predict()` always includes the offset, which polr's leaves out.
+#' * `na.exclude` pads every result that has a value for each row.
+#' * emmeans refuses a fit with aliased coefficients.
 #'
 #' @section Hard cases:
 #' An aliased column gets `NA`, as in `glm`. A category without rows is left out, with a warning.
-#' If the likelihood has no maximum, as when a rare category lacks some level of a factor, a warning
-#' of class `fastirls_separation` names the estimates that run to infinity; the others, the fitted
-#' values and the likelihood are right.
+#'
+#' The likelihood may have no maximum, as when a rare category never occurs with some level of a
+#' factor. A warning of class `fastirls_separation` then names the estimates that are infinite. The
+#' other estimates, the fitted values and the likelihood are right. There is also a warning if the
+#' data do not identify some parameters, or if the maximum under a log link has probabilities of 1.
 #'
 #' @param object A fit.
 #' @param ... For `anova()`, further fits of the same kind to the same rows.

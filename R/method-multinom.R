@@ -71,3 +71,9 @@ confint.fastirls_multinom <- function(object, parm, level = 0.95, ...) {
   labels <- list(columns, object$lab[-1L], colnames(limits))
   aperm(array(limits, lengths(labels), labels), c(1L, 3L, 2L))[chosen, , , drop = FALSE]
 }
+
+#' @export
+residuals.fastirls_multinom <- function(object, ...) {
+  need_rows(object, "residuals()")
+  naresid(object$na.action, row_part(object, "residuals"))
+}

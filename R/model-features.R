@@ -21,7 +21,7 @@ is_not_bias_reduced <- c(firth = paste(
   "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
 ))
 is_unpenalised <- c(
-  penalty = "it fits by maximum likelihood. For a GLM with a penalty or limits, use fastglm_path().",
+  penalty = "it fits by maximum likelihood. For a penalised GLM, use fastglm_path().",
   folds = "it has no penalty to choose by cross-validation. Use fastglm_path(), or AIC()."
 )
 has_own_iterations <- c(

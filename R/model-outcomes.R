@@ -1,10 +1,10 @@
 # The responses of the models of several predictors. Each may have `offsets`, as a matrix.
 
 # The weights and the offsets are checked as those of any model are.
-outcome_response <- function(frame, y, row_names, offsets = NULL,
+outcome_response <- function(family, frame, y, row_names, offsets = NULL,
                              weights = .subset2(frame, "(weights)")) {
   response <- prepare_response(
-    list(y = y, weights = weights), describe_family(gaussian()), names(frame)[[1L]], row_names,
+    list(y = y, weights = weights), unclass(family), names(frame)[[1L]], row_names,
     list(rows = nrow(frame))
   )
   if (!is.null(offsets)) {
@@ -16,7 +16,7 @@ outcome_response <- function(frame, y, row_names, offsets = NULL,
 
 # The response is a factor's codes, or numbers that stand for categories. Text in memory brings its
 # `levels`. Too many categories are refused before they are sorted, which would take seconds.
-category_response <- function(frame, row_names, offsets) {
+category_response <- function(family, frame, row_names, offsets) {
   y <- .subset2(frame, 1L)
   if (!is.factor(y) || nlevels(y) > 1000L) {
     used <- rows_with_weight(.subset2(frame, "(weights)"))
@@ -25,7 +25,8 @@ category_response <- function(frame, row_names, offsets) {
   is_text <- is.character(y)
   if (is_text) y <- factor(y)
   values <- if (is.double(y)) signif(as.vector(y), 15L) else as.integer(y)
-  c(outcome_response(frame, values, row_names, offsets), if (is_text) list(levels = levels(y)))
+  response <- outcome_response(family, frame, values, row_names, offsets)
+  c(response, if (is_text) list(levels = levels(y)))
 }
 
 check_category_count <- function(count, label) {
@@ -46,7 +47,7 @@ read_response.fastirls_ordinal_family <- function(family, frame, design, row_nam
       "ordered(", label, "), or give factor() the `levels`."
     )
   }
-  category_response(frame, row_names, frame_offset(frame))
+  category_response(family, frame, row_names, frame_offset(frame))
 }
 
 # A matrix of counts becomes each category's `shares`, with the totals in the weights.
@@ -54,19 +55,19 @@ read_response.fastirls_ordinal_family <- function(family, frame, design, row_nam
 read_response.fastirls_multinom_family <- function(family, frame, design, row_names) {
   y <- .subset2(frame, 1L)
   if (NCOL(y) == 1L) {
-    return(category_response(frame, row_names, category_offsets(frame)))
+    return(category_response(family, frame, row_names, category_offsets(frame)))
   }
   label <- names(frame)[[1L]]
   what <- paste("The response", ticked(label))
   check_argument(is.numeric(y) || is.logical(y), label, "a factor, or a matrix of counts")
   ones <- rep(1L, nrow(y))
-  given <- outcome_response(frame, ones, row_names)
+  given <- outcome_response(family, frame, ones, row_names)
   if (!is.null(given$used)) y[given$weights == 0, ] <- 0
   check_finite(y, what, row_names)
   check_rows(y < 0, y, what, row_names, "Counts cannot be negative.")
   totals <- rowSums(y)
   weights <- totals * (given$weights %||% 1)
-  response <- outcome_response(frame, ones, row_names, category_offsets(frame), weights)
+  response <- outcome_response(family, frame, ones, row_names, category_offsets(frame), weights)
   c(response, list(shares = unname(y / replace(totals, totals == 0, 1))))
 }
 
@@ -107,7 +108,7 @@ read_response.fastirls_zeros_family <- function(family, frame, design, row_names
   check_argument(is.numeric(y) && NCOL(y) == 1L, label, "a vector of counts")
   offsets <- part_offsets(frame, family$parts)
   offsets <- if (any(lengths(offsets) > 0L)) cbind(offsets$count %||% 0, offsets$zero %||% 0)
-  response <- outcome_response(frame, y, row_names, offsets)
+  response <- outcome_response(family, frame, y, row_names, offsets)
   y <- used_rows(response$y, response$used)
   found <- summarise_values(y, length(y))
   if (found[["low"]] < 0 || found[["fraction"]] > 0) {

@@ -56,7 +56,7 @@ merged_codings <- function(parts, name) {
 
 # Where the variables of one part are among those of the `whole` model.
 variable_places <- function(terms, whole) {
-  labels <- function(x) vapply(term_variables(x), deparse1, "")
+  labels <- function(x) as.character(attr(x, "variables"))[-1L]
   match(labels(terms), labels(whole))
 }
 

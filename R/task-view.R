@@ -71,8 +71,9 @@ category_rows <- function(task, frame) {
   kept <- found$weights > 0
   check_categories(levels, kept, label)
   values <- found$values[kept]
-  if (has_shares && !all(kept)) task <- with_view(task, list(kept = kept))
-  if (!has_shares && any(values != seq_along(values))) task <- with_view(task, list(values = values))
+  if (!all(kept) || any(values != seq_along(values))) {
+    task <- with_view(task, if (has_shares) list(kept = kept) else list(values = values))
+  }
   list(task = task, levels = levels[kept], counts = found$weights[kept], kept = kept)
 }
 

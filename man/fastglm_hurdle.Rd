@@ -71,15 +71,15 @@ or \code{"log"}.}
 \item{model, x, y}{\code{TRUE} or \code{FALSE}: whether the fit keeps the model frame, the model matrices and
 the response.}
 
-\item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name: \code{epsilon}, \code{maxit}, \code{trace}, \code{threads} and
-\code{progress} apply. Those of the reference's own optimiser, such as \code{reltol}, are ignored.}
+\item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name. Those that tune the optimiser of nnet, MASS
+or pscl, such as \code{reltol}, are accepted and have no effect.}
 
 \item{contrasts}{A named list of contrasts, as for \code{\link[stats:model.matrix]{stats::model.matrix()}}.}
 
 \item{start}{A list of starting values, with \code{count}, \code{zero} and optionally \code{theta}.}
 
 \item{vcov}{\code{NULL} for the model's covariance; or for a robust one, \code{"HC0"}, \code{"HC1"} or a
-one-sided formula of clusters, such as \code{~ firm + year}.}
+one-sided formula of clusters, such as \code{~ firm + year}. See \link{fastirls-outcomes}.}
 }
 \value{
 An object of class \code{"fastirls_hurdle"} or \code{"fastirls_zeroinfl"}, which inherits from
@@ -114,9 +114,11 @@ of \code{Inf}.
 \section{Hard cases}{
 
 An aliased column gets \code{NA}, as in \code{glm}. A category without rows is left out, with a warning.
-If the likelihood has no maximum, as when a rare category lacks some level of a factor, a warning
-of class \code{fastirls_separation} names the estimates that run to infinity; the others, the fitted
-values and the likelihood are right.
+
+The likelihood may have no maximum, as when a rare category never occurs with some level of a
+factor. A warning of class \code{fastirls_separation} then names the estimates that are infinite. The
+other estimates, the fitted values and the likelihood are right. There is also a warning if the
+data do not identify some parameters, or if the maximum under a log link has probabilities of 1.
 }
 
 \examples{

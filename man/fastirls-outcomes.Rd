@@ -37,28 +37,45 @@ A data frame of class \code{"anova"}.
 }
 \description{
 Fits from \code{\link[=fastglm_multinom]{fastglm_multinom()}}, \code{\link[=fastglm_ordinal]{fastglm_ordinal()}}, \code{\link[=fastglm_hurdle]{fastglm_hurdle()}} and \code{\link[=fastglm_zeroinfl]{fastglm_zeroinfl()}}
-have their references' \code{coef()}, \code{vcov()}, \code{predict()}, \code{fitted()}, \code{summary()}, \code{logLik()},
-\code{confint()} and \code{update()}, with the same names, signs and shapes. They work with broom,
-sandwich, lmtest, emmeans and marginaleffects, and \code{\link[=slim]{slim()}} drops their rows. The data must be in
-memory: a \link[=file_source]{source} is refused.
+have the \code{coef()}, \code{vcov()}, \code{predict()}, \code{fitted()}, \code{summary()}, \code{logLik()}, \code{confint()} and
+\code{update()} methods of their counterparts in nnet, MASS and pscl, with the same names, signs and
+shapes. They work with broom, sandwich, lmtest, emmeans and marginaleffects.
 }
 \details{
 \code{anova()} gives likelihood-ratio tests between fits, or for one fit as its terms are added in
-turn. In a model of two parts, it and \code{drop1()} treat a term as one, in whichever parts have it.
-\code{update()} takes \code{. ~ . + a | . - b}, and without the bar changes both parts.
+turn. In a model of two parts, \code{anova()} and \code{drop1()} remove a term from both parts at once.
+\code{update()} takes \code{. ~ . + a | . - b}, and without the bar it changes both parts.
 
-\code{predict(type = "class")} breaks a tie for the first category, where the references draw lots.
-For sandwich, a row's score includes its weight, so that weights count as sampling weights, and
-the result does not depend on their scale or on rows of zero weight. \code{predict()} always includes
-the offset, which polr's leaves out, and \code{na.exclude} pads all results that are by row.
-emmeans refuses a fit with aliased coefficients.
+A fit to a \link[=file_source]{source} keeps no rows, like one from \code{\link[=slim]{slim()}}. So \code{anova()} of one fit,
+\code{drop1()} and profile intervals need data in memory or a \code{\link[=cache_source]{cache_source()}}.
 }
+\section{Robust errors}{
+
+With \code{vcov}, the standard errors and \code{confint()} use the covariance that \code{\link[sandwich:vcovCL]{sandwich::vcovCL()}} or
+\code{\link[sandwich:sandwich]{sandwich::sandwich()}} gives for the fit. As there, it treats \code{theta} as known, and the standard
+error of \code{log(theta)} remains the model's. A row's score includes its weight, so weights count as
+sampling weights, and their scale does not matter. A cluster that has only rows of zero weight is
+not counted.
+}
+
+\section{Differences from nnet, MASS and pscl}{
+
+\itemize{
+\item \code{predict(type = "class")} gives a tie to the first category, where they choose at random.
+\item \code{predict()} always includes the offset, which polr's leaves out.
+\item \code{na.exclude} pads every result that has a value for each row.
+\item emmeans refuses a fit with aliased coefficients.
+}
+}
+
 \section{Hard cases}{
 
 An aliased column gets \code{NA}, as in \code{glm}. A category without rows is left out, with a warning.
-If the likelihood has no maximum, as when a rare category lacks some level of a factor, a warning
-of class \code{fastirls_separation} names the estimates that run to infinity; the others, the fitted
-values and the likelihood are right.
+
+The likelihood may have no maximum, as when a rare category never occurs with some level of a
+factor. A warning of class \code{fastirls_separation} then names the estimates that are infinite. The
+other estimates, the fitted values and the likelihood are right. There is also a warning if the
+data do not identify some parameters, or if the maximum under a log link has probabilities of 1.
 }
 
 \examples{

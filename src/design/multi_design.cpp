@@ -11,28 +11,24 @@ class MultiTile final : public DesignTile {
         x_(design.regressors().make_tile()),
         parts_(design.parts_),
         auxiliary_(design.auxiliary_),
-        chosen_(design.layout_.shifts.size(), std::vector<Index>(kTileRows)) {}
+        chosen_(design.layout_.shifts.size(), std::vector<std::uint32_t>(kTileRows)) {
+    choose(kTileRows);
+  }
 
   void load(Index first, Index count) override {
     x_->load(first, count);
     count_ = count;
-    const PredictorLayout& layout = design_.layout_;
-    for (std::size_t a = 0; a < chosen_.size(); ++a) {
-      for (Index i = 0; i < count; ++i) {
-        const double j =
-            (layout.codes ? layout.codes[first + i] : 0) + static_cast<double>(layout.shifts[a]);
-        chosen_[a][i] =
-            j >= 0 && j < static_cast<double>(auxiliary_) ? static_cast<Index>(j) : auxiliary_;
-      }
-    }
+    if (!design_.layout_.codes) return;
+    kernels().read(design_.layout_.codes.from(first), count, 0, 1, codes_.data());
+    choose(count);
   }
   void silence(const RowList& rows) override { x_->silence(rows); }
 
   void multiply(const double* spread, double* out) override {
     for (Index k = 0; k < parts_; ++k, out += kTileRows)
       x_->multiply(spread + design_.own_place(k), out);
-    for (const std::vector<Index>& chosen : chosen_) {
-      for (Index i = 0; i < count_; ++i) out[i] = chosen[i] < auxiliary_ ? spread[chosen[i]] : 0;
+    for (const auto& chosen : chosen_) {
+      for (Index i = 0; i < count_; ++i) out[i] = spread[chosen[i]];
       out += kTileRows;
     }
   }
@@ -64,7 +60,7 @@ class MultiTile final : public DesignTile {
       multipliers += kTileRows;
     }
     std::fill_n(out, auxiliary_ * kTileStride, 0);
-    for (const std::vector<Index>& chosen : chosen_) {
+    for (const auto& chosen : chosen_) {
       for (Index i = 0; i < count_; ++i) {
         if (chosen[i] < auxiliary_) out[chosen[i] * kTileStride + i] += multipliers[i];
       }
@@ -82,24 +78,34 @@ class MultiTile final : public DesignTile {
     return std::all_of(x, x + count_, [](double value) { return value == 0; });
   }
 
-  // Calls add(i, j, sum) with sums of x over rows for which two auxiliary predictors choose i and
-  // j.
+  // A negative number wraps round, and so gets the place after the last, as too large a one does.
+  void choose(Index count) {
+    const auto none = static_cast<std::uint32_t>(auxiliary_);
+    for (std::size_t a = 0; a < chosen_.size(); ++a) {
+      const Index shift = design_.layout_.shifts[a];
+      for (Index i = 0; i < count; ++i) {
+        const Index j = static_cast<Index>(codes_[i]) + shift;
+        chosen_[a][i] = std::min(static_cast<std::uint32_t>(j), none);
+      }
+    }
+  }
+
+  // Calls add(i, j, sum) with sums of x over the rows for which two auxiliary predictors choose the
+  // parameters i and j.
   template <typename Add>
   void add_runs(std::size_t a, std::size_t b, const double* x, Add add) {
-    const bool coded = static_cast<bool>(design_.layout_.codes);
-    for (Index i = 0; i < (coded ? count_ : 1); ++i) {
-      if (chosen_[a][i] < auxiliary_ && chosen_[b][i] < auxiliary_)
-        add(chosen_[a][i], chosen_[b][i], coded ? x[i] : kernels().dot(x, ones_.data(), count_));
-    }
+    if (!design_.layout_.codes)
+      return add(chosen_[a][0], chosen_[b][0], kernels().dot(x, ones_.data(), count_));
+    for (Index i = 0; i < count_; ++i) add(chosen_[a][i], chosen_[b][i], x[i]);
   }
 
   void accumulate_auxiliary(const double* w, double* sums, Worker& worker) {
     const auto further = static_cast<Index>(chosen_.size());
-    double* block = sums + padded(auxiliary_);
+    double* block = sums + design_.block_place(0, 0);
     for (Index a = 0; a < further; ++a) {
       for (Index b = 0; b <= a; ++b) {
         add_runs(a, b, weights(w, parts_ + a, parts_ + b),
-                 [&](Index i, Index j, double sum) { block[i * auxiliary_ + j] += sum; });
+                 [&](Index i, Index j, double sum) { block[i * (auxiliary_ + 1) + j] += sum; });
       }
     }
     for (Index k = 0; k < parts_; ++k) {
@@ -119,7 +125,8 @@ class MultiTile final : public DesignTile {
   Index auxiliary_;
   Index count_ = 0;
   // By auxiliary predictor and row: its parameter, or the one after the last.
-  std::vector<std::vector<Index>> chosen_;
+  std::vector<std::vector<std::uint32_t>> chosen_;
+  TileVector codes_{0};
   TileVector ones_{1};
   Buffer room_;
 };
@@ -185,8 +192,7 @@ void MultiDesign::collect(const double* sums, double* score, Gram* gram) const {
     for (const Index j : layout_.columns[k]) score[places_[k][j]] = all[j];
   }
   for (Index a = 0; a < auxiliary_ && gram != nullptr; ++a) {
-    for (Index b = 0; b < auxiliary_; ++b)
-      gram->add(first + a, first + b, sums[padded(auxiliary_) + a * auxiliary_ + b]);
+    for (Index b = 0; b < auxiliary_; ++b) gram->add(first + a, first + b, sums[block_place(a, b)]);
     for (Index k = 0; k < parts_; ++k) {
       read(cross_place(a, k), nullptr);
       for (const Index j : layout_.columns[k]) gram->add(places_[k][j], first + a, all[j]);

@@ -36,9 +36,11 @@ class MultiDesign final : public Design {
   // The sums begin with the auxiliary scores. For X'v alone, each predictor's follow. Otherwise
   // there follow the auxiliary block, X'w for each auxiliary parameter and predictor, and the
   // regressors' sums for each pair of predictors.
-  Index own_place(Index k) const { return padded(auxiliary_) + k * length_; }
+  // A row that has no auxiliary parameter adds to a place after the last one, which is not read.
+  Index own_place(Index k) const { return padded(auxiliary_ + 1) + k * length_; }
+  Index block_place(Index i, Index j) const { return own_place(0) + i * (auxiliary_ + 1) + j; }
   Index cross_place(Index j, Index k) const {
-    return padded(auxiliary_) + padded(auxiliary_ * auxiliary_) + (j * parts_ + k) * length_;
+    return padded(block_place(auxiliary_ + 1, 0)) + (j * parts_ + k) * length_;
   }
   Index pair_place(Index k, Index l) const {
     return cross_place(auxiliary_, 0) +

@@ -70,9 +70,11 @@ struct PredictorShiftPass {
       tile.linear.resize(tile.predictors * kTileRows);
       tile.x->multiply(b.data(), tile.linear.data());
       for (Index k = 0; k < tile.predictors; ++k) {
-        for (Index i = 0; i < tile.count; ++i) {
-          if (tile.rows.prior()[i] != 0) widen(shifts, tile.linear[k * kTileRows + i]);
-        }
+        double* own = &tile.linear[k * kTileRows];
+        tile.rows.cover_zero_weight(own);
+        ValueSummary found;
+        kernels().summarise_values({own}, tile.count, found);
+        widen(shifts, found.range);
       }
     }};
   }

@@ -71,3 +71,15 @@ test_that("sandwich and lmtest have the right scores", {
   own <- endsWith(rownames(table), "hright")
   expect_close(lmtest::waldtest(fit, "h")$Chisq[[2L]], drop(b %*% solve(vcov(fit)[own, own], b)))
 })
+
+test_that("emmeans gives a fit to a source the means of the fit in memory", {
+  need("emmeans", "nnet", "MASS", "pscl")
+  for (fit in outcome_fits()[1:4]) {
+    own <- update(fit, data = chunks_of(graded_data(), 2))
+    by <- if (inherits(fit, "multinom")) ~ grade | h else ~h
+    means <- function(fit, ...) as.data.frame(emmeans::emmeans(fit, by, ...))
+    at <- list(x = 0.5, z = 0)
+    expect_equal(means(own, at = at), means(fit, at = at), tolerance = 1e-6, ignore_attr = TRUE)
+    expect_input_error(means(own), "does not keep the values of `x`, `z`")
+  }
+})

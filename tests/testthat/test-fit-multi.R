@@ -176,3 +176,14 @@ test_that("a theta that runs to zero is named, and the likelihood is that of its
   counts <- logLik(suppressMessages(fastglm_hurdle(y ~ 1, own[own$y > 0, ])))
   expect_close(c(logLik(fit)), c(counts) - best, 1e-6)
 })
+
+test_that("any category may have only rows of zero weight", {
+  for (level in levels(d$grade)) {
+    for (call in alist(fastglm_multinom(grade ~ x, d, w), fastglm_ordinal(grade ~ x, d, w))) {
+      own <- transform(d, w = w * (grade != level))
+      for (data in list(own, chunks_of(own, 2))) {
+        expect_same_fit(fit_on(call, data), fit_on(call, d[d$grade != level, ]))
+      }
+    }
+  }
+})
