@@ -26,6 +26,8 @@ category_response <- function(family, frame, row_names, offsets) {
   if (is_text) y <- factor(y)
   values <- if (is.double(y)) signif(as.vector(y), 15L) else as.integer(y)
   response <- outcome_response(family, frame, values, row_names, offsets)
+  # Only a row of zero weight can have none.
+  if (is.factor(y) && anyNA(values)) response$y[is.na(values)] <- 1L
   c(response, if (is_text) list(levels = levels(y)))
 }
 

@@ -71,7 +71,7 @@ category_rows <- function(task, frame) {
   kept <- found$weights > 0
   check_categories(levels, kept, label)
   values <- found$values[kept]
-  if (!all(kept) || any(values != seq_along(values))) {
+  if (!all(kept) || !(has_shares || is.factor(y))) {
     task <- with_view(task, if (has_shares) list(kept = kept) else list(values = values))
   }
   list(task = task, levels = levels[kept], counts = found$weights[kept], kept = kept)

@@ -16,5 +16,5 @@ cache_builds
 compiler=${CXX:-g++}
 build=".lib/core-${compiler##*/}"
 make -s -C "$root/tests/core" BUILD="../../$build" CXX="../../tools/compile.sh $compiler" CXXFLAGS=-O1 tests
-timeout 600 "$root/$build/tests" --no-intro --no-version "$@" |
+timeout -s KILL 600 "$root/$build/tests" --no-intro --no-version "$@" |
   sed -E 's/^.doctest. test cases:.*\| *([0-9]+) passed \| *([0-9]+) failed \| *([0-9]+) skipped/\1 passed, \2 failed, \3 skipped/'

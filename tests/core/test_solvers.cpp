@@ -5,6 +5,7 @@
 #include "models/likelihood.h"
 #include "safeguards/fitter.h"
 #include "safeguards/maximise.h"
+#include "steps/damped.h"
 
 using namespace fastirls;
 
@@ -142,7 +143,11 @@ TEST_CASE("a refined root is QR's, for weak columns before others and for severa
     sample.use_predictors({{all, all}});
     LikelihoodModel multinomial(sample.problem, {Likelihood::Kind::multinomial});
     const arma::vec expected = 6 * arma::join_cols(by_qr, by_qr);
-    CHECK(arma::abs(variances(multinomial, Decomposition::automatic) / expected - 1).max() < 1e-7);
+    sample.problem.control.decomposition = Decomposition::automatic;
+    DampedSolver damped(sample.problem);
+    Irls{multinomial, damped}.expand_at({arma::vec(expected.n_elem, arma::fill::zeros)});
+    const Covariance covariance = damped.root().covariance(sample.problem.executor);
+    CHECK(arma::abs(as_matrix(covariance, expected.n_elem).diag() / expected - 1).max() < 1e-7);
   }
 }
 
