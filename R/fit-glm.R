@@ -148,6 +148,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
                     contrasts = NULL, firth = FALSE, ..., absorb = NULL, vcov = NULL) {
   call <- match.call()
   if (!missing(formula) && !missing(data) && nargs() == 3L - missing(family)) {
+    if (is.function(family)) family <- as_family(family, NULL)
     fit <- shortcut_regression(call, family, formula, data)
     if (!is.null(fit)) {
       return(fit)

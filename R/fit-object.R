@@ -80,7 +80,7 @@ check_singular <- function(fit, singular_ok) {
 # What other code calls to refit. A saved fit holds this function, so it uses only an export.
 refit_method <- as.function(alist(... = , fastirls::fastglm_fit(...)), baseenv())
 
-# Those components with what stats::glm adds to them. `model` is from fit_formula().
+# Those components with what stats::glm adds to them. `model` is from fit_glm().
 new_fit <- function(model, task, result, control) {
   intercept <- attr(model$terms, "intercept") > 0L || !is.null(result$effects)
   fit <- fit_components(task, result, control, intercept)

@@ -5,7 +5,7 @@
 # Beyond this many entries the engine takes most of the time anyway, and threads may help.
 shortcut_entries <- 2e4
 
-# `model` is from fit_formula(). With an offset or without an intercept, the null model is a fit.
+# `model` is from fit_glm(). With an offset or without an intercept, the null model is a fit.
 shortcut_fit <- function(model, family, control) {
   design <- model[["design"]]
   given <- model$given
