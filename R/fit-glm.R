@@ -1,37 +1,35 @@
 #' Fit a generalized linear model
 #'
-#' Takes the arguments of [stats::glm()] and gives its results, without building
-#' the model matrix. Where `glm` fails for want of starting values, cycles, or
-#' stops short of the optimum, `fastglm()` reaches the optimum.
+#' Takes the arguments of [stats::glm()] and gives its results, without building the model matrix.
+#' It also reaches the optimum where `glm` finds no valid starting values, cycles or stops early.
 #'
-#' The families of stats, `MASS::negative.binomial()`, `statmod::tweedie()` and
-#' `mgcv::Tweedie()` below a power of 2 run in compiled code, with the links of
-#' [stats::make.link()], [stats::power()] and [box_cox()]. Any other family, or a
-#' standard one whose functions were replaced, is evaluated by its own R functions.
+#' The families of stats, `MASS::negative.binomial()`, `statmod::tweedie()` and `mgcv::Tweedie()`
+#' with a power below 2 run in compiled code, with the links of [stats::make.link()],
+#' [stats::power()] and [box_cox()]. Any other family, or a standard one whose functions were
+#' replaced, is evaluated by its own R functions.
 #'
 #' @section Separation:
-#' When some rows can be fitted perfectly without harm to the others, the
-#' likelihood has no maximum, and the coefficients that the other rows do not
-#' determine have no finite estimate. A warning of class `fastirls_separation` and
-#' the summary name them all, with the sign of the infinity that each runs to.
-#' Those that can run either way are marked "either sign"; the larger the data, the
-#' fewer are examined for that, but `confint()` always is. It gives an infinite
-#' estimate its one finite profile limit. `firth = TRUE` gives finite estimates. If
-#' the check cannot decide, a warning says so.
+#' The data are separated if some rows can be fitted perfectly without worsening the fit of the
+#' others. The likelihood then has no maximum, and the coefficients that the other rows do not
+#' determine have no finite estimate. A warning of class `fastirls_separation` and the summary name
+#' them all, each with the sign of its infinite estimate. If the check for separation is
+#' inconclusive, a warning says so.
+#'
+#' A coefficient that can diverge in either direction is marked "either sign". With large data only
+#' some are tested for that, but `confint()` always tests. It gives any other infinite estimate one
+#' finite profile limit. `firth = TRUE` gives finite estimates.
 #'
 #' @section Several minima:
-#' With links such as the log for the gaussian family, the deviance can have more
-#' than one minimum. Where `glm` converges to a true local minimum, that is the fit.
-#' If another start finds a lower deviance, a warning gives the `start` that reaches
-#' it, also as the warning's field `start`. Where `glm` fails, the fit is the lowest
-#' minimum that was found.
+#' With links such as the log for the gaussian family, the deviance can have more than one minimum.
+#' Where `glm` converges to a true local minimum, that is the fit. If another start finds a lower
+#' deviance, a warning gives the `start` that reaches it, in its text and in its field `start`.
+#' Where `glm` fails, the fit is the lowest minimum that was found.
 #'
 #' @section Bias reduction:
-#' `firth = TRUE` solves Firth's mean bias-reducing score equations, for the
-#' binomial and Poisson families. With the logit or the log link respectively, that
-#' maximises the likelihood penalised by Jeffreys's prior. Rows with outlying
-#' predictors can give the equations several solutions; these are sought, and the
-#' one with the highest penalised likelihood is taken.
+#' `firth = TRUE` solves Firth's mean bias-reducing score equations, for the binomial and Poisson
+#' families. With the logit or the log link respectively, that maximises the likelihood penalised by
+#' Jeffreys's prior. Rows with outlying predictors can give the equations several solutions; the fit
+#' searches for them, and returns the one with the highest penalised likelihood.
 #'
 #' The deviance and AIC are those of the ordinary likelihood at these estimates.
 #' Likelihood-ratio tests do not apply to such a fit, so `anova()`, `drop1()`,
@@ -40,36 +38,37 @@
 #'
 #' @section Robust errors:
 #' With `vcov`, the fit's covariance is that of [sandwich::vcovHC()] of that type, or of
-#' [sandwich::vcovCL()] with its defaults. `vcov()`, `summary()`, `predict()` and the
-#' packages that call those then use it, with z tests, and `confint()` gives Wald
-#' intervals. Likelihood-ratio tests warn that they assume the model's variance. For
-#' the model's own covariance, give `vcov()` an `information` or a `dispersion`.
+#' [sandwich::vcovCL()] with its defaults. `vcov()`, `summary()`, `predict()` and the packages that
+#' call those then use it, with z tests, and `confint()` gives Wald intervals. Likelihood-ratio
+#' tests warn that they assume the model's variance. To get the model-based covariance from such a
+#' fit, call `vcov()` with an `information` or a `dispersion` argument.
 #'
-#' Each term of the formula is one way of clustering, so `~ a:b` clusters by their
-#' combinations. Each way is multiplied by `G / (G - 1)` for its `G` clusters. fixest
-#' by default takes the smallest `G` for all the ways, and also multiplies by
-#' `(n - 1) / (n - K)`, where `K` counts the coefficients and the effects that are not
-#' nested in the clusters. Rows of zero weight, clusters of only such rows, and a factor's unused
-#' levels do not count here, though they do in sandwich.
+#' Each term of the formula is one way of clustering, so `~ a:b` clusters by their combinations. The
+#' covariance for each way is multiplied by `G / (G - 1)`, where `G` is its number of clusters.
+#' fixest by default takes the smallest `G` for all the ways, and also multiplies by
+#' `(n - 1) / (n - K)`, where `K` counts the coefficients and the effects that are not nested in the
+#' clusters. Rows of zero weight, clusters of only such rows, and a factor's unused levels do not
+#' count here, though they do in sandwich.
 #'
-#' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
-#' by fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, they are
-#' taken relative to the model's standard errors. With `absorb`, the errors of predictions and
-#' marginal means are not mended, and can be `NaN`. An infinite estimate has no robust standard
-#' error in `summary()`, and `confint()` gives it no finite limit. With `vcov`, a Poisson model
-#' takes amounts without a warning.
+#' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as by
+#' fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, the matrix is
+#' first scaled by the model-based standard errors. With `absorb`, the standard errors of
+#' predictions and marginal means do not get this correction, and can be `NaN`. An infinite estimate
+#' has no robust standard error in `summary()`, and `confint()` gives it no finite limit. With
+#' `vcov`, a Poisson model accepts non-integer responses without a warning.
 #'
 #' @section Other packages' syntax:
-#' A formula means what it does to `glm`. So `(1 | centre)` is a logical or, survival's `strata()` a
-#' plain factor and `cluster()` a plain predictor, and [stats::lag()] shifts nothing: each is fitted
-#' so, with a warning that says what to write. fixest's `firm[t]` and `a^b` in `absorb` are refused,
-#' as are families whose parameters only mgcv or glmmTMB estimates.
+#' A formula has the same meaning as in `glm`. So `(1 | centre)` is a logical "or", survival's
+#' `strata()` is an ordinary factor, `cluster()` is an ordinary predictor, and [stats::lag()] shifts
+#' nothing. Each is fitted in that way, with a warning that says what to write instead. fixest's
+#' `firm[t]` and `a^b` in `absorb` are refused, as are families whose parameters only mgcv or
+#' glmmTMB estimates.
 #'
 #' @section The fit and its data:
-#' In the fitted data, a value is missing if its column's own `is.na()` says so, as for SPSS's
-#' codes in haven.
-#' A row of zero weight plays no part in the fit, so its response, offset and
-#' predictors may be infinite or out of range. It still gets a fitted value.
+#' In the fitted data, a value is missing if the `is.na()` method of its column says so. That
+#' includes SPSS's user-defined missing values, as haven reads them. A row of zero weight plays no
+#' part in the fit, so its response, offset and predictors may be infinite or out of range. It still
+#' gets a fitted value.
 #'
 #' The model frame shares the columns of a plain data frame instead of copying them.
 #' If they are then changed in place, as data.table's `set*()` functions can do, the
@@ -98,8 +97,8 @@
 #' @param contrasts A named list of contrasts, as for [stats::model.matrix()].
 #' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
 #' @param ... Settings of [fastglm_control()], by name.
-#' @param absorb A one-sided formula, such as `~ firm + state:year`, of factors that
-#'   are fitted but get no columns: see [fixed_effects()]. `NULL` for none. With a
+#' @param absorb A one-sided formula, such as `~ firm + state:year`, of factors to fit as fixed
+#'   effects, without dummy columns: see [fixed_effects()]. `NULL` for none. With a
 #'   [source][file_source] it can have one term, which may be an interaction.
 #' @param vcov `NULL` for the model's covariance; a string from `"HC0"` to `"HC3"`; or
 #'   a one-sided formula of clusters, such as `~ firm + year`.
@@ -116,14 +115,15 @@
 #'   | `null.deviance`, `df.null` | The same with only the intercept and the offset |
 #'   | `aic` | Akaike's criterion; `NA` for a family without a likelihood |
 #'   | `iter`, `converged`, `boundary` | How the iterations ended |
-#'   | `qr`, `R`, `effects` | From the weighted QR decomposition, made when asked for |
+#'   | `qr`, `R`, `effects` | From the weighted QR decomposition, computed on request |
 #'   | `model`, `x`, `data`, `na.action` | The frame, matrix and data, and the rows left out |
-#'   | `terms`, `contrasts`, `xlevels` | What codes new data |
-#'   | `call`, `formula`, `family`, `control`, `method` | What refits the model |
-#'   | `engine` | What the package's own methods use |
-#' @seealso [fastirls-methods] and [fastirls-packages] for what works on a fit;
-#'   [fastglm_nb()] and [fastglm_fit()] for other fits; [file_source()] for data that
-#'   are not in memory; `vignette("algorithm", package = "fastirls")` for the method.
+#'   | `terms`, `contrasts`, `xlevels` | Used to code new data |
+#'   | `call`, `formula`, `family`, `control`, `method` | Used to refit the model |
+#'   | `engine` | Internal, for the package's methods |
+#' @seealso [fastirls-methods] and [fastirls-packages] for what works on a fit; [fastglm_nb()] and
+#'   [fastglm_fit()] for other fits; [file_source()] for data that are not in memory;
+#'   `vignette("outcomes", package = "fastirls")` for which model takes which feature;
+#'   `vignette("algorithm", package = "fastirls")` for the method.
 #' @references
 #' Nelder, J. A. and Wedderburn, R. W. M. (1972). Generalized linear models.
 #' *Journal of the Royal Statistical Society A* 135, 370--384. \doi{10.2307/2344614}

@@ -3,11 +3,11 @@
 #' Takes the arguments of [MASS::glm.nb()] and gives its results: the coefficients
 #' and `theta` by maximum likelihood, for the variance `mu + mu^2 / theta`.
 #'
-#' If the counts vary no more than Poisson counts do, the likelihood is highest at
-#' `theta = Inf`. The result is then the Poisson fit, with a message. In a small
-#' sample the likelihood can have a peak there and another at a finite `theta`, or
-#' two finite ones; the higher is taken, even where `glm.nb` stops at the lower. A
-#' response that is zero in every row says nothing of `theta`, and is an error.
+#' If the counts vary no more than Poisson counts do, the likelihood is highest at `theta = Inf`.
+#' The result is then the Poisson fit, with a message. In a small sample the likelihood can have a
+#' peak there and another at a finite `theta`, or two finite ones; the higher is taken, even where
+#' `glm.nb` stops at the lower. A response that is zero in every row has no information about
+#' `theta`, and is an error.
 #'
 #' @inheritParams fastglm
 #' @param method A string: `"model.frame"` returns the model frame without

@@ -1,26 +1,25 @@
 #' A fit without its data
 #'
-#' Drops everything that has a value for each row, and the data that the formula,
-#' the family or the call had captured, so that the fit is small when saved. A fit
-#' to a [source][file_source] is slim from the start.
+#' Drops everything that has a value for each row, and the data that the formula, the family or the
+#' call holds in its environment, so that the fit is small when saved. A fit to a
+#' [source][file_source] is slim from the start.
 #'
-#' A slim fit still does `print()`, `summary()`, `coef()`, `vcov()`,
-#' `confint.default()`, `logLik()`, `AIC()`, `nobs()`, [dispersion()],
-#' [goodness_of_fit()], `anova()` between fits, `predict()` with `newdata` (and
-#' `se.fit`), broom's `tidy()`, the Wald tests of car and lmtest, and emmeans with
-#' `data`. Whatever needs the rows gives an error. A fit to a [cache_source()] can also
-#' be refitted, until `slim()` detaches it from its cache.
+#' A slim fit still supports `print()`, `summary()`, `coef()`, `vcov()`, `confint.default()`,
+#' `logLik()`, `AIC()`, `nobs()`, [dispersion()], [goodness_of_fit()], `anova()` between fits,
+#' `predict()` with `newdata` (and `se.fit`), broom's `tidy()`, the Wald tests of car and lmtest,
+#' and emmeans with `data`. Any method that needs the rows gives an error. A fit to a
+#' [cache_source()] can also be refitted, until `slim()` detaches it from its cache.
 #'
 #' Functions and constants that the formula takes from a local environment are
 #' kept, whatever their size. Those in the global environment are not saved, as
 #' with any R model. A local variable with a value for each row is data: it is dropped, and
 #' `newdata` must have it.
 #'
-#' @param fit A fit from [fastglm()], or from [fastglm_nb()] or another of its kind.
+#' @param fit A fit from [fastglm()], [fastglm_nb()] or another of the package's fitting functions.
 #' @return A fit of the same class, in which `y`, `fitted.values`, `linear.predictors`,
 #'   `residuals`, `weights`, `prior.weights`, `offset`, `model`, `x`, `data`,
 #'   `na.action`, `qr`, `R` and `effects` are `NULL`.
-#' @seealso [fastirls-methods] for what a whole fit can do.
+#' @seealso [fastirls-methods] for the methods of a fit that has its data.
 #' @examples
 #' small <- slim(fastglm(mpg ~ wt, data = mtcars))
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)

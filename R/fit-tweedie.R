@@ -5,16 +5,18 @@
 #' variables. The coefficients, the power and `phi` are estimated by maximum likelihood, and
 #' `logLik()` and `AIC()` are those of the Tweedie density. The statmod package must be installed.
 #'
-#' A row of prior weight `w` has dispersion `phi / w`, as a cost for each unit of an exposure `w`
-#' does. The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
-#' `summary(fit, dispersion = fit$phi)` uses the other. `anova()` of several fits tests their
-#' likelihood ratios. So do `drop1()`, `add1()` and `step()`, whose AIC and likelihood-ratio tests
-#' estimate the power and `phi` again for each model. Their deviances, F and score tests keep the
-#' power fixed, as do `confint()`, `car::Anova()` and `anova()` of one fit.
+#' A row of prior weight `w` has dispersion `phi / w`, which suits a cost per unit of exposure `w`.
+#' The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
+#' `summary(fit, dispersion = fit$phi)` uses the maximum likelihood one.
 #'
-#' The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
-#' that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such as
-#' counts, the likelihood has no upper bound there. The estimate is then the maximum that is
+#' `anova()` of several fits gives likelihood-ratio tests. In `drop1()`, `add1()` and `step()`, the
+#' AIC and the likelihood-ratio tests estimate the power and `phi` again for each model, but the
+#' deviances, F tests and score tests keep the power fixed. `confint()`, `car::Anova()` and
+#' `anova()` of one fit also keep it fixed.
+#'
+#' The power is estimated between 1.01 and 1.99. If the likelihood still rises at an end, the fit is
+#' at that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such
+#' as counts, the likelihood has no upper bound there. The estimate is then the maximum that is
 #' reached from a power of 1.5.
 #'
 #' @inheritParams fastglm_nb

@@ -1,58 +1,59 @@
 #' Absorbed fixed effects
 #'
-#' `absorb = ~ a + b:c` in [fastglm()] or [fastglm_nb()] fits an effect for every
-#' level of `a`, and for every combination of `b` and `c`, without giving them
-#' columns. The variables may be factors, text or numbers, with any number of
-#' levels; a number is always a label, never a slope. `fixed_effects()` returns the estimates.
+#' `absorb = ~ a + b:c` in [fastglm()] or [fastglm_nb()] fits an effect for every level of `a`, and
+#' for every combination of `b` and `c`, without dummy columns. The variables may be factors, text
+#' or numbers, with any number of levels; a numeric variable is always treated as a factor.
+#' `fixed_effects()` returns the estimates.
 #'
-#' The fit is that of [stats::glm()] with the absorbed factors first in the
-#' formula. So there is no intercept, and a regressor that the effects explain gets
-#' `NA`. The fit's `rank`, degrees of freedom and AIC count the effects. With three
-#' or more factors, counting the redundant ones can be too dear; the summary then
-#' says that the residual degrees of freedom are a lower bound. In `y ~ .`, the dot
-#' leaves out the absorbed variables.
+#' The fit is that of [stats::glm()] with the absorbed factors first in the formula. So there is no
+#' intercept, and a regressor that is collinear with the effects gets `NA`. The fit's `rank`,
+#' degrees of freedom and AIC count the effects. With three or more factors, finding the exact
+#' number of redundant levels can take too long; the summary then says that the residual degrees of
+#' freedom are a lower bound. In `y ~ .`, the dot leaves out the absorbed variables.
 #'
 #' A group of one row is fitted perfectly and still counted, in `nobs()` and among the clusters.
 #' From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
 #'
 #' @section Perfect fits:
-#' A group whose responses are all zero, or all one, has an infinite effect and
-#' says nothing of the coefficients. Its rows are set aside, which can leave further
-#' such groups, and a message counts them. The deviances, degrees of freedom and
-#' `nobs()` are those of the other rows. The rows set aside keep their place in
-#' `fitted()` and `residuals()`, with a perfect fit.
+#' A group has an infinite effect if its responses are all zero (or, in a binomial model, all one).
+#' It carries no information about the coefficients. Its rows are left out of the estimation. That
+#' can create further such groups, which are left out too, and a message counts them all. The
+#' deviances, degrees of freedom and `nobs()` are those of the remaining rows. The rows left out
+#' still appear in `fitted()` and `residuals()`, as perfectly fitted.
 #'
-#' Other separation, which takes regressors or several effects together, gives the
-#' warning of [fastglm()]. It is common in Poisson models of trade.
+#' Separation that involves regressors, or several effects together, gives the warning described in
+#' [fastglm()]. It is common in Poisson models of trade.
 #'
 #' @section Short panels:
-#' An effect that rests on few rows is estimated poorly, and in most nonlinear models
-#' that biases the coefficients, however many groups there are. This *incidental
-#' parameter bias* is of the order of one over the rows in a group. With two periods
-#' it doubles the coefficients of a logit, and with ten it is still over a tenth of
-#' them. For short binary panels, prefer a conditional logit such as
-#' `survival::clogit()`. Linear models, and Poisson models with one or two sets of
-#' effects, are free of it. The negative binomial's `theta` is not: it comes out too
-#' large.
+#' An effect with few rows is estimated poorly, and in most nonlinear models that biases the
+#' coefficients, however many groups there are. This *incidental parameter bias* is of order `1 / T`
+#' for groups of `T` rows. With two periods it doubles the coefficients of a logit, and with ten it
+#' is still over a tenth of them. For short binary panels, prefer a conditional logit such as
+#' `survival::clogit()`. Linear models, and Poisson models with one or two sets of effects, are free
+#' of it. The negative binomial's `theta` is not: it comes out too large.
 #'
 #' @section Methods:
-#' `predict()` gives `NA`, with a warning, for a level that the fit has not seen and
-#' for levels that its rows do not connect. `anova()`, `drop1()`, `confint()` and
-#' `update()` refit with the effects. sandwich's covariances are those of the
-#' coefficients, but `vcovCL()` cannot know that HC1 should count the effects, or that a
-#' cluster was set aside whole; the argument `vcov` and `vcovHC(fit, cluster = )` do.
-#' Leverages, which HC2, HC3 and the influence
-#' measures need, invert a matrix with a row for each level of all but the largest
-#' factor, and are refused beyond the limit on columns. A row of leverage 1, such as the only
-#' one of its level, adds nothing to HC2 or HC3; with dummy columns, sandwich divides zero by zero.
+#' `predict()` gives `NA`, with a warning, for a level that was not in the fitted data, and for a
+#' combination of levels that the fitted rows do not connect. `anova()`, `drop1()`, `confint()` and
+#' `update()` refit with the effects.
 #'
-#' As for rows of zero weight, the influence measures leave out the rows set aside.
+#' sandwich's functions give the covariance of the coefficients only. `vcovCL()` does not count the
+#' effects in its HC1 correction, and does count clusters whose rows were all left out. The argument
+#' `vcov` and `vcovHC(fit, cluster = )` get both right.
 #'
-#' marginaleffects' estimates are right. Its standard errors let the effects follow the
-#' coefficients, but leave out the effects' own sampling error: they are exact for slopes
-#' and contrasts on the scale of the link, and otherwise too small.
-#' Whatever needs the model matrix or its QR decomposition is refused, as are `add1()` and
-#' `firth = TRUE`.
+#' HC2, HC3 and the influence measures need leverages. Those require inverting a matrix with a row
+#' for each level of all but the largest factor, and are refused if it exceeds the limit on columns
+#' (see [fastirls-package]). A row of leverage 1, such as the only one of its level, adds nothing to
+#' HC2 or HC3; with dummy columns, sandwich would divide zero by zero.
+#'
+#' The influence measures omit perfectly fitted groups, as they omit rows of zero weight.
+#'
+#' marginaleffects' estimates are right. Its standard errors allow for how the effects change with
+#' the coefficients, but not for the effects' own sampling error. They are exact for slopes and
+#' contrasts on the scale of the link, and otherwise too small.
+#'
+#' `add1()` is refused, as is anything that needs the model matrix or its QR decomposition.
+#' `vignette("outcomes", package = "fastirls")` says which models and features work with `absorb`.
 #'
 #' @section Sources:
 #' Data in a [source][file_source] can have one absorbed term, which may be an interaction such as
@@ -60,28 +61,28 @@
 #' [slim()], and needs memory for a few numbers for each level and column.
 #'
 #' @section Errors of predictions:
-#' `predict(se.fit = TRUE)` and emmeans include the effects' sampling error, of the kind
-#' that `vcov` names, so they need a fit that is not slim. Each combination of levels
-#' among the predicted rows costs a few passes over the data, and more combinations than
-#' the limit on columns are refused. emmeans averages with equal weights over the levels
-#' that have fitted rows.
+#' `predict(se.fit = TRUE)` and emmeans include the effects' sampling error, which is robust or
+#' clustered if the fit has `vcov`. They therefore need a fit that is not slim. Each combination of
+#' levels among the predicted rows costs a few passes over the data, and more combinations than the
+#' limit on columns are refused. emmeans averages with equal weights over the levels that have
+#' fitted rows.
 #'
 #' Clustering by an absorbed factor hides the error of its own effects, since their scores
 #' add up to zero in each cluster. That is so in sandwich too. It does no harm to the
 #' coefficients, but makes the error of a single prediction too small.
 #'
 #' @section Long fits:
-#' In an interactive R, a fit that takes over two seconds shows its iterations; see
-#' `progress` in [fastglm_control()]. It can be interrupted at any time. The effects are
-#' found iteratively, and if that falls short the fit warns and has `converged = FALSE`.
+#' In an interactive R, a fit that takes over two seconds shows its iterations; see `progress` in
+#' [fastglm_control()]. It can be interrupted at any time. The effects are found iteratively, and if
+#' that solver does not converge the fit warns and has `converged = FALSE`.
 #'
 #' @param fit A fit from [fastglm()] or [fastglm_nb()] with `absorb`.
 #' @return A list with a named numeric vector for each absorbed term. A term is named as
 #'   [stats::terms()] names it, with its variables in the order of their first appearance: in
-#'   `~ year + firm:year` the second is `year:firm`. The first term's
-#'   effects include the intercept. Each later term has zero at its first level in each
-#'   set of levels that the rows connect; only sums of connected effects mean anything.
-#'   An effect is infinite if its group was set aside, and `NA` if it has no rows left.
+#'   `~ year + firm:year` the second is `year:firm`. The first term's effects include the intercept.
+#'   In each later term, the first level of each connected set of levels has the effect zero; only
+#'   sums of connected effects are identified. An effect is infinite if its group is perfectly
+#'   fitted, and `NA` if its level has no rows left.
 #' @seealso `vignette("panels", package = "fastirls")`; [fastglm()] for clustered errors.
 #' @references
 #' Neyman, J. and Scott, E. L. (1948). Consistent estimates based on partially

@@ -64,8 +64,8 @@ coefficients, or are an error.}
 
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
-\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
-are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
+\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
+effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
 \link[=file_source]{source} it can have one term, which may be an interaction.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
@@ -83,52 +83,50 @@ components of a \code{\link[stats:glm]{stats::glm()}} fit.\tabular{ll}{
    \code{null.deviance}, \code{df.null} \tab The same with only the intercept and the offset \cr
    \code{aic} \tab Akaike's criterion; \code{NA} for a family without a likelihood \cr
    \code{iter}, \code{converged}, \code{boundary} \tab How the iterations ended \cr
-   \code{qr}, \code{R}, \code{effects} \tab From the weighted QR decomposition, made when asked for \cr
+   \code{qr}, \code{R}, \code{effects} \tab From the weighted QR decomposition, computed on request \cr
    \code{model}, \code{x}, \code{data}, \code{na.action} \tab The frame, matrix and data, and the rows left out \cr
-   \code{terms}, \code{contrasts}, \code{xlevels} \tab What codes new data \cr
-   \code{call}, \code{formula}, \code{family}, \code{control}, \code{method} \tab What refits the model \cr
-   \code{engine} \tab What the package's own methods use \cr
+   \code{terms}, \code{contrasts}, \code{xlevels} \tab Used to code new data \cr
+   \code{call}, \code{formula}, \code{family}, \code{control}, \code{method} \tab Used to refit the model \cr
+   \code{engine} \tab Internal, for the package's methods \cr
 }
 }
 \description{
-Takes the arguments of \code{\link[stats:glm]{stats::glm()}} and gives its results, without building
-the model matrix. Where \code{glm} fails for want of starting values, cycles, or
-stops short of the optimum, \code{fastglm()} reaches the optimum.
+Takes the arguments of \code{\link[stats:glm]{stats::glm()}} and gives its results, without building the model matrix.
+It also reaches the optimum where \code{glm} finds no valid starting values, cycles or stops early.
 }
 \details{
-The families of stats, \code{MASS::negative.binomial()}, \code{statmod::tweedie()} and
-\code{mgcv::Tweedie()} below a power of 2 run in compiled code, with the links of
-\code{\link[stats:make.link]{stats::make.link()}}, \code{\link[stats:power]{stats::power()}} and \code{\link[=box_cox]{box_cox()}}. Any other family, or a
-standard one whose functions were replaced, is evaluated by its own R functions.
+The families of stats, \code{MASS::negative.binomial()}, \code{statmod::tweedie()} and \code{mgcv::Tweedie()}
+with a power below 2 run in compiled code, with the links of \code{\link[stats:make.link]{stats::make.link()}},
+\code{\link[stats:power]{stats::power()}} and \code{\link[=box_cox]{box_cox()}}. Any other family, or a standard one whose functions were
+replaced, is evaluated by its own R functions.
 }
 \section{Separation}{
 
-When some rows can be fitted perfectly without harm to the others, the
-likelihood has no maximum, and the coefficients that the other rows do not
-determine have no finite estimate. A warning of class \code{fastirls_separation} and
-the summary name them all, with the sign of the infinity that each runs to.
-Those that can run either way are marked "either sign"; the larger the data, the
-fewer are examined for that, but \code{confint()} always is. It gives an infinite
-estimate its one finite profile limit. \code{firth = TRUE} gives finite estimates. If
-the check cannot decide, a warning says so.
+The data are separated if some rows can be fitted perfectly without worsening the fit of the
+others. The likelihood then has no maximum, and the coefficients that the other rows do not
+determine have no finite estimate. A warning of class \code{fastirls_separation} and the summary name
+them all, each with the sign of its infinite estimate. If the check for separation is
+inconclusive, a warning says so.
+
+A coefficient that can diverge in either direction is marked "either sign". With large data only
+some are tested for that, but \code{confint()} always tests. It gives any other infinite estimate one
+finite profile limit. \code{firth = TRUE} gives finite estimates.
 }
 
 \section{Several minima}{
 
-With links such as the log for the gaussian family, the deviance can have more
-than one minimum. Where \code{glm} converges to a true local minimum, that is the fit.
-If another start finds a lower deviance, a warning gives the \code{start} that reaches
-it, also as the warning's field \code{start}. Where \code{glm} fails, the fit is the lowest
-minimum that was found.
+With links such as the log for the gaussian family, the deviance can have more than one minimum.
+Where \code{glm} converges to a true local minimum, that is the fit. If another start finds a lower
+deviance, a warning gives the \code{start} that reaches it, in its text and in its field \code{start}.
+Where \code{glm} fails, the fit is the lowest minimum that was found.
 }
 
 \section{Bias reduction}{
 
-\code{firth = TRUE} solves Firth's mean bias-reducing score equations, for the
-binomial and Poisson families. With the logit or the log link respectively, that
-maximises the likelihood penalised by Jeffreys's prior. Rows with outlying
-predictors can give the equations several solutions; these are sought, and the
-one with the highest penalised likelihood is taken.
+\code{firth = TRUE} solves Firth's mean bias-reducing score equations, for the binomial and Poisson
+families. With the logit or the log link respectively, that maximises the likelihood penalised by
+Jeffreys's prior. Rows with outlying predictors can give the equations several solutions; the fit
+searches for them, and returns the one with the highest penalised likelihood.
 
 The deviance and AIC are those of the ordinary likelihood at these estimates.
 Likelihood-ratio tests do not apply to such a fit, so \code{anova()}, \code{drop1()},
@@ -139,40 +137,41 @@ Likelihood-ratio tests do not apply to such a fit, so \code{anova()}, \code{drop
 \section{Robust errors}{
 
 With \code{vcov}, the fit's covariance is that of \code{\link[sandwich:vcovHC]{sandwich::vcovHC()}} of that type, or of
-\code{\link[sandwich:vcovCL]{sandwich::vcovCL()}} with its defaults. \code{vcov()}, \code{summary()}, \code{predict()} and the
-packages that call those then use it, with z tests, and \code{confint()} gives Wald
-intervals. Likelihood-ratio tests warn that they assume the model's variance. For
-the model's own covariance, give \code{vcov()} an \code{information} or a \code{dispersion}.
+\code{\link[sandwich:vcovCL]{sandwich::vcovCL()}} with its defaults. \code{vcov()}, \code{summary()}, \code{predict()} and the packages that
+call those then use it, with z tests, and \code{confint()} gives Wald intervals. Likelihood-ratio
+tests warn that they assume the model's variance. To get the model-based covariance from such a
+fit, call \code{vcov()} with an \code{information} or a \code{dispersion} argument.
 
-Each term of the formula is one way of clustering, so \code{~ a:b} clusters by their
-combinations. Each way is multiplied by \code{G / (G - 1)} for its \code{G} clusters. fixest
-by default takes the smallest \code{G} for all the ways, and also multiplies by
-\code{(n - 1) / (n - K)}, where \code{K} counts the coefficients and the effects that are not
-nested in the clusters. Rows of zero weight, clusters of only such rows, and a factor's unused
-levels do not count here, though they do in sandwich.
+Each term of the formula is one way of clustering, so \code{~ a:b} clusters by their combinations. The
+covariance for each way is multiplied by \code{G / (G - 1)}, where \code{G} is its number of clusters.
+fixest by default takes the smallest \code{G} for all the ways, and also multiplies by
+\code{(n - 1) / (n - K)}, where \code{K} counts the coefficients and the effects that are not nested in the
+clusters. Rows of zero weight, clusters of only such rows, and a factor's unused levels do not
+count here, though they do in sandwich.
 
-A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as
-by fixest and by \code{vcovCL(fix = TRUE)}; if the coefficients' scales are very unequal, they are
-taken relative to the model's standard errors. With \code{absorb}, the errors of predictions and
-marginal means are not mended, and can be \code{NaN}. An infinite estimate has no robust standard
-error in \code{summary()}, and \code{confint()} gives it no finite limit. With \code{vcov}, a Poisson model
-takes amounts without a warning.
+A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as by
+fixest and by \code{vcovCL(fix = TRUE)}; if the coefficients' scales are very unequal, the matrix is
+first scaled by the model-based standard errors. With \code{absorb}, the standard errors of
+predictions and marginal means do not get this correction, and can be \code{NaN}. An infinite estimate
+has no robust standard error in \code{summary()}, and \code{confint()} gives it no finite limit. With
+\code{vcov}, a Poisson model accepts non-integer responses without a warning.
 }
 
 \section{Other packages' syntax}{
 
-A formula means what it does to \code{glm}. So \code{(1 | centre)} is a logical or, survival's \code{strata()} a
-plain factor and \code{cluster()} a plain predictor, and \code{\link[stats:lag]{stats::lag()}} shifts nothing: each is fitted
-so, with a warning that says what to write. fixest's \code{firm[t]} and \code{a^b} in \code{absorb} are refused,
-as are families whose parameters only mgcv or glmmTMB estimates.
+A formula has the same meaning as in \code{glm}. So \code{(1 | centre)} is a logical "or", survival's
+\code{strata()} is an ordinary factor, \code{cluster()} is an ordinary predictor, and \code{\link[stats:lag]{stats::lag()}} shifts
+nothing. Each is fitted in that way, with a warning that says what to write instead. fixest's
+\code{firm[t]} and \code{a^b} in \code{absorb} are refused, as are families whose parameters only mgcv or
+glmmTMB estimates.
 }
 
 \section{The fit and its data}{
 
-In the fitted data, a value is missing if its column's own \code{is.na()} says so, as for SPSS's
-codes in haven.
-A row of zero weight plays no part in the fit, so its response, offset and
-predictors may be infinite or out of range. It still gets a fitted value.
+In the fitted data, a value is missing if the \code{is.na()} method of its column says so. That
+includes SPSS's user-defined missing values, as haven reads them. A row of zero weight plays no
+part in the fit, so its response, offset and predictors may be infinite or out of range. It still
+gets a fitted value.
 
 The model frame shares the columns of a plain data frame instead of copying them.
 If they are then changed in place, as data.table's \verb{set*()} functions can do, the
@@ -201,7 +200,8 @@ Firth, D. (1993). Bias reduction of maximum likelihood estimates. \emph{Biometri
 27--38. \doi{10.1093/biomet/80.1.27}
 }
 \seealso{
-\link{fastirls-methods} and \link{fastirls-packages} for what works on a fit;
-\code{\link[=fastglm_nb]{fastglm_nb()}} and \code{\link[=fastglm_fit]{fastglm_fit()}} for other fits; \code{\link[=file_source]{file_source()}} for data that
-are not in memory; \code{vignette("algorithm", package = "fastirls")} for the method.
+\link{fastirls-methods} and \link{fastirls-packages} for what works on a fit; \code{\link[=fastglm_nb]{fastglm_nb()}} and
+\code{\link[=fastglm_fit]{fastglm_fit()}} for other fits; \code{\link[=file_source]{file_source()}} for data that are not in memory;
+\code{vignette("outcomes", package = "fastirls")} for which model takes which feature;
+\code{vignette("algorithm", package = "fastirls")} for the method.
 }

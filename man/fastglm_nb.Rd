@@ -59,8 +59,8 @@ model matrix and the response.}
 
 \item{link}{\code{log}, \code{sqrt} or \code{identity}, as a name or a string; or a link object.}
 
-\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
-are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
+\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
+effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
 \link[=file_source]{source} it can have one term, which may be an interaction.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
@@ -80,11 +80,11 @@ Takes the arguments of \code{\link[MASS:glm.nb]{MASS::glm.nb()}} and gives its r
 and \code{theta} by maximum likelihood, for the variance \code{mu + mu^2 / theta}.
 }
 \details{
-If the counts vary no more than Poisson counts do, the likelihood is highest at
-\code{theta = Inf}. The result is then the Poisson fit, with a message. In a small
-sample the likelihood can have a peak there and another at a finite \code{theta}, or
-two finite ones; the higher is taken, even where \code{glm.nb} stops at the lower. A
-response that is zero in every row says nothing of \code{theta}, and is an error.
+If the counts vary no more than Poisson counts do, the likelihood is highest at \code{theta = Inf}.
+The result is then the Poisson fit, with a message. In a small sample the likelihood can have a
+peak there and another at a finite \code{theta}, or two finite ones; the higher is taken, even where
+\code{glm.nb} stops at the lower. A response that is zero in every row has no information about
+\code{theta}, and is an error.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

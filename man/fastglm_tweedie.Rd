@@ -60,8 +60,8 @@ model matrix and the response.}
 \item{link}{\code{log}, \code{sqrt}, \code{identity} or \code{inverse}, as a name or a string; or a number, the power
 of the mean, with 0 for the log.}
 
-\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors that
-are fitted but get no columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
+\item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
+effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
 \link[=file_source]{source} it can have one term, which may be an interaction.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
@@ -82,16 +82,18 @@ variables. The coefficients, the power and \code{phi} are estimated by maximum l
 \code{logLik()} and \code{AIC()} are those of the Tweedie density. The statmod package must be installed.
 }
 \details{
-A row of prior weight \code{w} has dispersion \code{phi / w}, as a cost for each unit of an exposure \code{w}
-does. The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
-\code{summary(fit, dispersion = fit$phi)} uses the other. \code{anova()} of several fits tests their
-likelihood ratios. So do \code{drop1()}, \code{add1()} and \code{step()}, whose AIC and likelihood-ratio tests
-estimate the power and \code{phi} again for each model. Their deviances, F and score tests keep the
-power fixed, as do \code{confint()}, \code{car::Anova()} and \code{anova()} of one fit.
+A row of prior weight \code{w} has dispersion \code{phi / w}, which suits a cost per unit of exposure \code{w}.
+The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
+\code{summary(fit, dispersion = fit$phi)} uses the maximum likelihood one.
 
-The power is sought from 1.01 to 1.99. If the likelihood still rises at an end, the fit is at
-that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such as
-counts, the likelihood has no upper bound there. The estimate is then the maximum that is
+\code{anova()} of several fits gives likelihood-ratio tests. In \code{drop1()}, \code{add1()} and \code{step()}, the
+AIC and the likelihood-ratio tests estimate the power and \code{phi} again for each model, but the
+deviances, F tests and score tests keep the power fixed. \code{confint()}, \code{car::Anova()} and
+\code{anova()} of one fit also keep it fixed.
+
+The power is estimated between 1.01 and 1.99. If the likelihood still rises at an end, the fit is
+at that end, with a warning. Near 1 the density has many modes, and for responses on a grid, such
+as counts, the likelihood has no upper bound there. The estimate is then the maximum that is
 reached from a power of 1.5.
 }
 \examples{

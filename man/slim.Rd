@@ -7,7 +7,7 @@
 slim(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}}, or from \code{\link[=fastglm_nb]{fastglm_nb()}} or another of its kind.}
+\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}} or another of the package's fitting functions.}
 }
 \value{
 A fit of the same class, in which \code{y}, \code{fitted.values}, \code{linear.predictors},
@@ -15,17 +15,16 @@ A fit of the same class, in which \code{y}, \code{fitted.values}, \code{linear.p
 \code{na.action}, \code{qr}, \code{R} and \code{effects} are \code{NULL}.
 }
 \description{
-Drops everything that has a value for each row, and the data that the formula,
-the family or the call had captured, so that the fit is small when saved. A fit
-to a \link[=file_source]{source} is slim from the start.
+Drops everything that has a value for each row, and the data that the formula, the family or the
+call holds in its environment, so that the fit is small when saved. A fit to a
+\link[=file_source]{source} is slim from the start.
 }
 \details{
-A slim fit still does \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()},
-\code{confint.default()}, \code{logLik()}, \code{AIC()}, \code{nobs()}, \code{\link[=dispersion]{dispersion()}},
-\code{\link[=goodness_of_fit]{goodness_of_fit()}}, \code{anova()} between fits, \code{predict()} with \code{newdata} (and
-\code{se.fit}), broom's \code{tidy()}, the Wald tests of car and lmtest, and emmeans with
-\code{data}. Whatever needs the rows gives an error. A fit to a \code{\link[=cache_source]{cache_source()}} can also
-be refitted, until \code{slim()} detaches it from its cache.
+A slim fit still supports \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint.default()},
+\code{logLik()}, \code{AIC()}, \code{nobs()}, \code{\link[=dispersion]{dispersion()}}, \code{\link[=goodness_of_fit]{goodness_of_fit()}}, \code{anova()} between fits,
+\code{predict()} with \code{newdata} (and \code{se.fit}), broom's \code{tidy()}, the Wald tests of car and lmtest,
+and emmeans with \code{data}. Any method that needs the rows gives an error. A fit to a
+\code{\link[=cache_source]{cache_source()}} can also be refitted, until \code{slim()} detaches it from its cache.
 
 Functions and constants that the formula takes from a local environment are
 kept, whatever their size. Those in the global environment are not saved, as
@@ -37,5 +36,5 @@ small <- slim(fastglm(mpg ~ wt, data = mtcars))
 predict(small, data.frame(wt = 3), se.fit = TRUE)
 }
 \seealso{
-\link{fastirls-methods} for what a whole fit can do.
+\link{fastirls-methods} for the methods of a fit that has its data.
 }
