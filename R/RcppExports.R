@@ -41,8 +41,8 @@ dense_codes <- function(x, outer = NULL) {
     .Call(`_fastirls_dense_codes`, x, outer)
 }
 
-effects_set_aside <- function(factors, family, response) {
-    .Call(`_fastirls_effects_set_aside`, factors, family, response)
+perfect_groups <- function(factors, family, response) {
+    .Call(`_fastirls_perfect_groups`, factors, family, response)
 }
 
 effects_components <- function(pair, weights) {

@@ -19,11 +19,6 @@ as_glm <- function(fit) {
   plain_glm(fit)
 }
 
-check_fit <- function(fit) {
-  check_argument(!missing(fit) && inherits(fit, "fastirls"), "fit", "a fit made by fastglm()")
-  engine_of(fit)
-}
-
 plain_glm <- function(fit) {
   need_rows(fit, "as_glm()")
   refuse_absorbed(fit, "A plain glm")
@@ -43,5 +38,3 @@ plain_glm <- function(fit) {
   plain$call <- call
   structure(as_counterpart(fit, plain), class = plain_classes(fit))
 }
-
-plain_classes <- function(fit) setdiff(class(fit), c("fastirls", "fastirls_absorbed"))

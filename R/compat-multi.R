@@ -109,8 +109,7 @@ recover_data.fastirls_joint <- function(object, data = NULL, ...) {
   if (!is.null(data) || is.null(engine[["stand_ins"]])) {
     return(method(object, data = data, ...))
   }
-  levels <- merged_codings(engine$codings, "xlevels")
-  coding <- list(terms = engine$terms, xlevels = levels, engine = engine)
+  coding <- list(terms = engine$terms, xlevels = fitted_levels(object), engine = engine)
   recover_stand_ins(object, coding, function(data) method(object, data = data, ...))
 }
 

@@ -128,8 +128,8 @@ augment.fastirls <- function(x, ...) without_subclass_warning(NextMethod())
 # broom needs every measure for every row, and its own error would not say why.
 #' @exportS3Method generics::augment
 augment.fastirls_absorbed <- function(x, data = model.frame(x), newdata = NULL, ...) {
-  aside <- engine_of(x)$absorbed[["aside"]]
-  if (is.null(newdata) && length(aside) > 0L) {
+  perfect <- engine_of(x)$absorbed[["aside"]]
+  if (is.null(newdata) && length(perfect) > 0L) {
     abort_input(
       "augment() has no influence measures for the rows that `absorb` set aside. Give the data as ",
       "`newdata`, or refit with only the rows whose `predict(fit)` is finite."

@@ -29,17 +29,6 @@ register_parsnip_engine <- function() {
   }
 }
 
-# A parsnip engine has one fitting function, so fastglm() receives these and calls fastglm_path().
-parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
-
-parsnip_path <- function(call, env, dots) {
-  check_argument(is_number(dots[[".penalty"]]), "penalty", "one number, for a penalised fit")
-  call[[1L]] <- quote(fastirls::fastglm_path)
-  call$lambda <- dots[[".penalty"]]
-  call$alpha <- dots[[".mixture"]]
-  eval(call[!names(call) %in% parsnip_penalty], env)
-}
-
 parsnip_models <- list(
   linear_reg = list(mode = "regression", family = "gaussian"),
   logistic_reg = list(mode = "classification", family = quote(stats::binomial)),

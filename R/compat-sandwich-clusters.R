@@ -14,13 +14,6 @@ cluster_groups <- function(fit, cluster) {
   })
 }
 
-# The number of clusters, excluding those that have only `zero_weight` rows. As in sandwich, a
-# factor's unused levels count.
-cluster_count <- function(groups, zero_weight) {
-  sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
-  sum(sizes > tabulate(.subset(groups, zero_weight), length(sizes)) | sizes == 0L)
-}
-
 cluster_variables <- function(fit, formula) {
   data <- fitted_data(fit, all.vars(formula))$data
   if (!is.null(data)) {

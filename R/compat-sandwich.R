@@ -77,23 +77,6 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   if (!is.null(cluster) && check_flag(fix, "fix")) without_negative_part(result) else result
 }
 
-# t(bread) %*% meat %*% bread, for a symmetric meat.
-sandwiched <- function(meat, bread, threads) {
-  result <- cross_product(bread, cross_product(meat, bread, threads), threads)
-  `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
-}
-
-without_negative_part <- function(covariance) {
-  parts <- eigen(covariance, symmetric = TRUE)
-  negative <- parts$vectors[, parts$values < 0, drop = FALSE]
-  covariance - negative %*% (parts$values[parts$values < 0] * t(negative))
-}
-
-working_scores <- function(fit) {
-  weights <- row_part(fit, "weights")
-  weighted_rows(weights, row_part(fit, "residuals"), length(weights), fit_threads(fit))
-}
-
 # sandwich divides the scores, and multiplies the bread, by this.
 score_dispersion <- function(fit) {
   name <- fit$family$family
@@ -101,65 +84,6 @@ score_dispersion <- function(fit) {
     return(1)
   }
   sum(working_scores(fit)^2) / sum(fit$weights)
-}
-
-score_variances <- function(type, scores, hat, fit, rows) {
-  rank <- fit$rank
-  if (type %in% c("const", "HC", "HC0", "HC1")) {
-    squares <- if (type == "const") sum(scores^2) / rows else scores^2
-    return(squares * if (type %in% c("const", "HC1")) rows / (rows - rank) else 1)
-  }
-  # The only row of an absorbed level has a zero score, and does not affect the coefficients.
-  if (is_absorbed(fit)) hat[hat > 1 - 1e-8] <- 0
-  if (max(hat) > 1 - 1e-8) {
-    warning(
-      type, " covariances are unstable when a hat value is near 1, as in row ", which.max(hat),
-      call. = FALSE
-    )
-  }
-  delayedAssign("relative", hat * rows / rank)
-  power <- switch(type,
-    HC2 = 1,
-    HC3 = 2,
-    HC4 = pmin(relative, 4),
-    HC4m = pmin(relative, 1) + pmin(relative, 1.5),
-    HC5 = pmin(relative, max(4, 0.7 * max(relative))) / 2
-  )
-  scores^2 / (1 - hat)^power
-}
-
-# Every non-empty subset of the ways of clustering, the single ways first.
-crossings_of <- function(ways) {
-  unlist(lapply(seq_len(ways), utils::combn, x = ways, simplify = FALSE), recursive = FALSE)
-}
-
-# Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for
-# the k-th of those subsets.
-crossed_meat <- function(ways, meat_of) {
-  crossings <- crossings_of(ways)
-  meat <- 0
-  for (k in seq_along(crossings)) {
-    meat <- meat - (-1)^length(crossings[[k]]) * meat_of(crossings[[k]], k)
-  }
-  meat
-}
-
-# With `multi0`, the term for all the ways together has no correction, and if there are several
-# it is that of independent rows.
-clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
-                           zero_weight) {
-  crossed_meat(length(groupings), function(chosen, k) {
-    is_plain <- multi0 && length(chosen) == length(groupings)
-    if (is_plain && length(chosen) > 1L) {
-      return(design_gram(design, scores^2, threads))
-    }
-    own <- groupings[chosen]
-    groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
-    count <- cluster_count(groups, zero_weight)
-    factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
-    sums <- design_group_sums(design, scores, groups)
-    factor * cross_product(sums, sums, threads)
-  })
 }
 
 #' @exportS3Method sandwich::estfun

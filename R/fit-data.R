@@ -4,30 +4,8 @@
 # data.table does, so its columns are copied. A checksum of each variable guards the rest: columns
 # changed in place after all, and frames that are made again because the fit kept none.
 
-# Variables from an environment or a list may be columns of a data.table too.
-changes_by_reference <- function(data) {
-  if (is.data.frame(data)) inherits(data, "data.table") else isNamespaceLoaded("data.table")
-}
-
-own_copy <- function(x, threads, row_names = names(x)) {
-  without_rows(list(x), integer(), threads, row_names)[[1L]]
-}
-
-# A matrix is never a column of a data.table, and stays as it is.
-with_own_columns <- function(frame, positions, threads) {
-  columns <- unclass(frame)
-  for (j in positions) {
-    if (is.null(dim(columns[[j]]))) columns[[j]] <- own_copy(columns[[j]], threads)
-  }
-  structure(columns, class = class(frame))
-}
-
 # The terms of a fit's model frame. A model of two parts has others as its `terms`.
 whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fit, "terms")
-
-abort_no_rows <- function(...) {
-  stop(new_condition(c("fastirls_no_rows", "fastirls_input", "error"), paste0(...)))
-}
 
 need_rows <- function(fit, what) {
   if (is_slim(fit)) {
@@ -37,6 +15,24 @@ need_rows <- function(fit, what) {
       "?cache_source for refits on a source."
     )
   }
+}
+
+fitted_levels <- function(fit) {
+  codings <- engine_of(fit)[["codings"]]
+  if (is.null(codings)) fit$xlevels else merged_codings(codings, "xlevels")
+}
+
+# The fit with these as the terms of its model frame. Those of any parts get their environment.
+with_whole_terms <- function(fit, terms) {
+  moved <- function(x) with_environment(x, environment(terms))
+  if (!is.null(fit$engine[["terms"]])) fit$engine$terms <- terms
+  if (!is.list(fit$terms)) {
+    return(replace(fit, "terms", list(terms)))
+  }
+  fit$engine$options$terms <- lapply(fit$terms[c("count", "zero")], moved)
+  fit$terms <- c(fit$engine$options$terms, list(full = terms))
+  fit$formula <- moved(fit$formula)
+  fit
 }
 
 # A component with a value for each row, which people delete to save space.
@@ -165,14 +161,6 @@ frame_by_call <- function(call, terms, threads, data = NULL) {
   model_frame(call, terms, data %||% env, env, threads)
 }
 
-# Text is coded by the fit's own levels, since another locale may sort it differently.
-with_fitted_text <- function(frame, xlevels) {
-  for (name in intersect(names(xlevels), names(frame)[column_kinds(frame) == "character"])) {
-    frame[[name]] <- with_fitted_levels(frame[[name]], xlevels[[name]], name, frame)
-  }
-  frame
-}
-
 fit_design <- function(fit) {
   frame <- with_fitted_text(fit_frame(fit, all = is_absorbed(fit)), fit$xlevels)
   design <- term_design(frame, fit$contrasts, fit$terms)
@@ -199,6 +187,6 @@ fit_response <- function(fit) {
 fit_weights <- function(fit) {
   engine <- engine_of(fit)
   weights <- if (engine$weighted) row_part(fit, "prior.weights")
-  aside <- engine$absorbed[["aside"]]
-  if (length(aside) > 0L) replace(weights, aside, 0L) else weights
+  perfect <- engine$absorbed[["aside"]]
+  if (length(perfect) > 0L) replace(weights, perfect, 0L) else weights
 }

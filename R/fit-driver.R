@@ -20,7 +20,11 @@ fit_model <- function(setup, estimate) {
   absorb <- setup$absorb
   vcov <- setup$vcov
   if (is_source(data) || !is.null(absorb) || !is.null(vcov)) {
-    check_features(setup$fitter, list(source = is_source(data), absorb = absorb, vcov = vcov))
+    check_features(setup$fitter, list(
+      source = is_source(data), absorb = absorb, vcov = vcov,
+      solver = setup$control$solver != "auto",
+      terms = !is.null(absorb) && length(group_terms(absorb, "absorb")$terms) > 1L
+    ))
   }
   if (!is.null(vcov)) {
     setup$groups <- cluster_values(vcov, data, environment(setup$formula) %||% setup$env)
@@ -30,7 +34,7 @@ fit_model <- function(setup, estimate) {
   # Whatever makes the frame again finds the absorbed variables in the call.
   if ("absorb" %in% names(setup$call)) setup$call$absorb <- absorb
   if (!is.null(absorb)) {
-    check_absorbable(absorb, setup$control, setup$keep)
+    check_argument(!isTRUE(setup$keep$x), "x", "FALSE with `absorb`: the effects have no columns")
     setup$formula <- dot_without(as_model_formula(setup$formula, setup$env), data, all.vars(absorb))
   }
   if (identical(setup$method, "model.frame")) {
@@ -39,7 +43,11 @@ fit_model <- function(setup, estimate) {
   }
   with_task <- function(model, task) {
     if (!is.null(absorb)) {
-      task <- absorbing(task, model$frame, absorb)
+      task <- if (is_source(data)) {
+        absorbing_source(task, absorb)
+      } else {
+        absorbing(task, model$frame, absorb)
+      }
       model$design <- task$design
     }
     if (!is.null(vcov)) model$robust <- robust_estimator(vcov, model, task)
@@ -99,4 +107,23 @@ with_frame_model <- function(setup, estimate) {
   ))
   # The task is only made if it is used.
   estimate(model, frame_task(frame, design, setup$family, threads))
+}
+
+# Runs the engine for a user's own fit, with tracing, progress and warnings.
+run_fit <- function(task, control, start = NULL, ...) {
+  progress <- task[["progress"]] %||% new_progress(control$progress)
+  on.exit(close_progress(progress))
+  settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
+  settings$parts <- c(given_parts(task), fixed_parts(control, settings$estimator == "firth"))
+  result <- run_engine(task, settings, start, keep_rows = is.null(task[["chunks"]]))
+  close_progress(progress)
+  names(result$coefficients) <- settings$parts$names
+  result$separation <- named_separation(result, task, control)
+  # Firth's estimates are finite, however extreme their means.
+  extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
+  if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
+  warn_about_fit(result, extreme)
+  warn_about_far_rows(result, task$family$object)
+  warn_about_capped_deviance(result)
+  result
 }

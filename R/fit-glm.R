@@ -193,3 +193,14 @@ fit_by_method <- function(call, env, own) {
   call[[1L]] <- quote(stats::glm)
   eval(call[!names(call) %in% c("firth", "absorb", "vcov")], env)
 }
+
+# A parsnip engine has one fitting function, so fastglm() receives these and calls fastglm_path().
+parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
+
+parsnip_path <- function(call, env, dots) {
+  check_argument(is_number(dots[[".penalty"]]), "penalty", "one number, for a penalised fit")
+  call[[1L]] <- quote(fastirls::fastglm_path)
+  call$lambda <- dots[[".penalty"]]
+  call$alpha <- dots[[".mixture"]]
+  eval(call[!names(call) %in% parsnip_penalty], env)
+}

@@ -103,11 +103,3 @@ print.fastirls_fit <- function(x, ...) {
   cat("\nResidual deviance", format(x$deviance), "on", x$df.residual, "degrees of freedom\n")
   invisible(x)
 }
-
-#' @export
-summary.fastirls_fit <- function(object, ...) summary.fastirls(object, ...)
-
-#' @export
-vcov.fastirls_fit <- function(object, complete = TRUE, dispersion = NULL, ...) {
-  vcov.fastirls(object, complete, dispersion, ...)
-}

@@ -118,6 +118,7 @@ new_multi_fit <- function(kind, found, verdict, described, model, task) {
     slim = !in_memory, control = model$control, home = package_home,
     columns = if (is.list(model$data)) intersect(names(model$data), variables)
   ))
+  if (in_memory && is.list(model$data)) engine$types <- column_types(model$data, model$terms)
   optional <- c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")
   engine <- c(engine, Filter(length, c(model[intersect(optional, names(model))], found["robust"])))
   if (isTRUE(found$boundary)) engine$boundary <- TRUE

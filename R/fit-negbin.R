@@ -74,7 +74,3 @@ count_link <- function(expression, value) {
   check_argument(inherits(link, "link-glm"), "link", "log, sqrt, identity or a link object")
   link
 }
-
-count_family <- function(theta, link) {
-  if (is.finite(theta)) MASS::negative.binomial(theta, link) else poisson(link)
-}

@@ -46,12 +46,6 @@ fit_components <- function(task, result, control, intercept) {
   fit
 }
 
-rank_of <- function(result, task) {
-  sum(!is.na(result$coefficients), task$design[["absorbed"]]$rank)
-}
-
-as_count <- function(x) if (x <= .Machine$integer.max) as.integer(x) else x
-
 foreign_totals <- function(task, result) {
   if (!is.null(task[["chunks"]])) {
     return(foreign_source_totals(task, result))
@@ -141,19 +135,6 @@ own_offset <- function(task, model) {
   if (all(vapply(parts, is_computed, NA))) offset else own_copy(offset, task$threads)
 }
 
-time_unit <- function(x) {
-  if (inherits(x, "difftime")) units(x) else intersect(c("Date", "POSIXct"), class(x))[1L]
-}
-
-# The meaning of the numbers in date and time variables, which new data must share.
-time_units <- function(frame, terms) {
-  other <- attr(terms, "dataClasses") == "other"
-  if (any(other)) {
-    units <- vapply(.subset(frame, which(other)), time_unit, "")
-    units[!is.na(units)]
-  }
-}
-
 engine_of <- function(fit) {
   engine <- if (is.list(fit)) .subset2(fit, "engine")
   if (!is.list(engine) || !is_count(engine$format)) {
@@ -192,3 +173,12 @@ unscaled_covariance <- function(fit, root = engine$factor, scaling = engine$scal
 standardised_inverse <- function(fit) {
   root_covariance(engine_of(fit)$factor, seq_along(fit$coefficients), NULL, NULL, fit_threads(fit))
 }
+
+check_fit <- function(fit) {
+  check_argument(!missing(fit) && inherits(fit, "fastirls"), "fit", "a fit made by fastglm()")
+  engine_of(fit)
+}
+
+plain_classes <- function(fit) setdiff(class(fit), c("fastirls", "fastirls_absorbed"))
+
+has_zero_weights <- function(fit) engine_of(fit)$rows_with_weight < engine_of(fit)$rows

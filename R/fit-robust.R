@@ -19,26 +19,6 @@ cluster_values <- function(vcov, data, env) {
   values
 }
 
-# `argument` is "vcov" or "folds".
-check_groups_given <- function(columns, argument, row_names) {
-  kind <- if (argument == "vcov") "cluster" else "fold"
-  for (name in names(columns)) {
-    check_group_variable(
-      columns[[name]], paste("The", kind, "variable", ticked(name)), row_names,
-      paste0("Every row needs a ", kind, ": fill it in, or leave that row out.")
-    )
-  }
-}
-
-check_cluster_count <- function(count, label) {
-  if (count < 2L) {
-    abort_input(
-      "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
-      "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
-    )
-  }
-}
-
 # For each term of the formula, the clusters of the model's rows.
 formula_clusters <- function(formula, model, task) {
   ways <- group_terms(formula, "vcov")$terms
@@ -109,43 +89,6 @@ with_robust_errors <- function(fit, model, task) {
   # Under another class, the stored triangle would give the model's covariance in silence.
   fit["qr"] <- list(NULL)
   fit
-}
-
-# For a task's rows: the standardised `design`; the `scores` in each of its predictors; and
-# `squares(type)`, which gives design_gram() its weights.
-scored_rows <- function(plan, task) UseMethod("scored_rows")
-
-# The plan of a GLM is the fit, or for a chunk what gives its rows.
-#' @export
-scored_rows.default <- function(plan, task) {
-  if (!is.object(plan)) {
-    plan$engine$control$threads <- task$threads
-    plan <- c(plan, chunk_rows(task, plan)[c("residuals", "weights")])
-  }
-  design <- score_design(plan, task$design)
-  c(glm_scores(plan, unname(leverages(plan, design))), list(design = in_fit_units(design, plan)))
-}
-
-# `hat` is evaluated only for the types that need it.
-glm_scores <- function(fit, hat) {
-  scores <- working_scores(fit)
-  rows <- engine_of(fit)$rows_with_weight
-  list(scores = scores, squares = function(type) score_variances(type, scores, hat, fit, rows))
-}
-
-rows_meat <- function(task, plan, kind, zero_weight = NULL) {
-  rows <- scored_rows(plan, task)
-  robust_meat(rows, kind, zero_weight, task$threads)(rows$design)
-}
-
-# A function that gives the meat for any design on some scored rows. `kind` is a type or a list of
-# clusters.
-robust_meat <- function(rows, kind, zero_weight, threads) {
-  if (is.list(kind)) {
-    return(function(x) clustered_meat(x, rows$scores, kind, 1, TRUE, FALSE, threads, zero_weight))
-  }
-  squares <- rows$squares(kind)
-  function(design) design_gram(design, squares, threads)
 }
 
 # A multi-way covariance is a difference, and can give some contrast a negative variance. Its

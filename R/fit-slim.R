@@ -34,7 +34,7 @@ slim <- function(fit) {
   data <- .subset2(fit, "data")
   terms <- whole_terms(fit)
   columns <- if (is.list(data)) names(data) else engine[["columns"]]
-  fit$engine$types <- if (is.list(data)) column_types(data, terms)
+  if (is.list(data)) fit$engine$types <- column_types(data, terms)
   without_data(fit, columns, data_lengths(engine$rows, engine$omitted, terms, data))
 }
 
@@ -65,18 +65,11 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   # `absorb` may have been written in another place than the formula.
   is_elsewhere <- !is.null(home) && !identical(home, environment(fit$terms))
   terms <- terms_without_data(whole_terms(fit), columns, rows, c(extras, absorbed), data)
-  # A model of two parts has terms for each.
-  env <- environment(terms)
-  moved <- function(x) if (is.list(x)) lapply(x, moved) else with_environment(x, env)
-  fit$terms <- moved(fit$terms)
+  fit <- with_whole_terms(fit, terms)
   if ("glm" %in% classes) {
     fit$formula <- formula(terms)
     fit$family[] <- lapply(fit$family, pruned_function)
     fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
-  } else {
-    fit$engine$terms <- terms
-    if (!is.null(fit[["formula"]])) fit$formula <- moved(fit$formula)
-    if (is.list(fit$terms)) fit$engine$options$terms <- fit$terms[c("count", "zero")]
   }
   fit$call <- without_inlined_values(fit$call)
   if (is_elsewhere) {

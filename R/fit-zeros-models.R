@@ -43,11 +43,12 @@ count_block <- function(task_for, dist, parameters, places, predictors) {
 # The coefficients that give every row of part k about this linear predictor. Under the log link, no
 # offset may take a probability above 1.
 level_start <- function(data, k, eta, link = "") {
-  (data$parts[[k]]$assign == 0L) * (eta - data$offsets[[if (link == "log") "high" else "mean"]][[k]])
+  offset <- data$offsets[[if (link == "log") "high" else "mean"]][[k]]
+  (data$parts[[k]]$assign == 0L) * (eta - offset)
 }
 
-# The highest maximum under a distribution, from starts without log(theta) or with it. Where theta runs
-# to infinity, it is the Poisson one with that theta.
+# The highest maximum under a distribution, from starts without log(theta) or with it. Where theta
+# runs to infinity, it is the Poisson one with that theta.
 maximise_counts <- function(task_for, dist, starts, control, ...) {
   task <- task_for(dist)
   count <- length(task$aliased)

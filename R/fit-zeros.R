@@ -90,8 +90,6 @@ formula_sides <- function(formula) {
   setNames(sides, c("count", "zero"))
 }
 
-is_call_to <- function(x, name) is.call(x) && identical(x[[1L]], as.name(name))
-
 has_bar <- function(x) is_call_to(x, "|")
 
 with_right_side <- function(formula, right) {

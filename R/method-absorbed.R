@@ -112,53 +112,6 @@ level_labels <- function(x) {
   if (merged) sprintf("%.17g", unclass(x)) else labels
 }
 
-is_absorbed <- function(fit) is.list(fit) && !is.null(.subset2(fit, "engine")[["absorbed"]])
-
-refuse_absorbed <- function(fit, what) {
-  if (is_absorbed(fit)) {
-    abort_no_rows(
-      what, " needs a column for every level, which a fit with `absorb` does not have. See ",
-      "?fixed_effects for what it can do, or put the factors in the formula."
-    )
-  }
-}
-
-# An absorbed fit saved by version 0.2.0 lacks its contrasts and levels, so a design may be another.
-check_same_columns <- function(fit, design) {
-  if (!identical(design$names[design$assign > 0L], c(character(), names(fit$coefficients)))) {
-    abort_input(
-      "These data give other columns than the fit's. It was saved by an earlier version of ",
-      "fastirls, without its contrasts and levels: fit it again."
-    )
-  }
-  design
-}
-
-# The rows that the fit counts, which those set aside are not.
-counted_rows <- function(fit) {
-  engine <- engine_of(fit)
-  engine$rows - (engine$absorbed$rows_aside %||% 0L)
-}
-
-absorbed_rank <- function(fit) engine_of(fit)$absorbed$rank %||% 0L
-
-# The sum of each row's effects; `places` has a vector of levels for each factor. It is infinite
-# as the level that was set aside first is, and NA if it is not estimable.
-sum_effects <- function(absorbed, places, values = absorbed$values) {
-  at_places <- function(x) lapply(places, function(own) as.double(x[own]))
-  sums <- Reduce(`+`, at_places(values))
-  for (check in absorbed$checks) {
-    sums[which(Reduce(`+`, at_places(check)) %% connection_prime != 0)] <- NA
-  }
-  if (absorbed$rows_aside > 0L) {
-    urgency <- at_places(ifelse(absorbed$rounds == 0L, 0, 1 / absorbed$rounds))
-    lead <- pmax(Reduce(pmax, urgency), 0) + pmin(Reduce(pmin, urgency), 0)
-    rows <- which(lead != 0)
-    sums[rows] <- lead[rows] * Inf
-  }
-  sums
-}
-
 #' @export
 model.matrix.fastirls_absorbed <- function(object, ...) refuse_absorbed(object, "model.matrix()")
 
@@ -183,36 +136,6 @@ sigma.fastirls_absorbed <- function(object, ...) {
   if (getRversion() >= "4.3.0") NextMethod() else sqrt(per_residual_df(object$deviance, object))
 }
 
-# The design whose rows, times the working scores, are the coefficients' scores. With absorbed
-# factors that is what they leave of the regressors (Frisch, Waugh and Lovell).
-score_design <- function(fit, design = fit_design(fit)) {
-  factors <- design$absorbed$factors
-  if (is.null(factors)) {
-    return(design)
-  }
-  projections <- engine_of(fit)$absorbed$projections
-  map <- rbind(diag(1, ncol(projections)), -projections)
-  x <- design_multiply(in_user_units(design), map, fit_threads(fit))
-  new_design(list(list(x)), design$rows, design$names, design$assign, FALSE, projected = factors)
-}
-
-absorbed_leverages <- function(fit, factors) {
-  # A chunk of a source is given the total weight of each level.
-  totals <- engine_of(fit)$absorbed[["weights"]]
-  if (!is.null(totals)) {
-    return(times_weights(fit$weights, 1 / totals[factors[[1L]]$codes]))
-  }
-  levels <- sum(vapply(factors[-1L], `[[`, 0L, "count"))
-  if (levels > column_limit()) {
-    abort_limit(
-      "Leverages, as for HC2 and HC3, need a matrix for the ", with_commas(levels), " levels of ",
-      toString(vapply(names(factors)[-1L], ticked, "")), ", which is past the limit of ",
-      with_commas(column_limit()), ". Use HC1 or clusters, or raise options(fastirls.max_columns)."
-    )
-  }
-  effects_leverages(factors, row_part(fit, "weights"), fit_threads(fit))
-}
-
 # What a summary keeps of the engine's `absorbed`.
 absorbed_facts <- function(absorbed) {
   factors <- absorbed$factors[formula_order(absorbed$factors)]
@@ -230,6 +153,6 @@ describe_absorbed <- function(facts) {
       if (!facts$exact) "at most ", with_commas(facts$rank), " degrees of freedom.",
       if (!facts$exact) " So the residual degrees of freedom are a lower bound."
     ),
-    if (facts$rows_aside > 0L) describe_set_aside(facts$rows_aside, facts$groups_aside)
+    if (facts$rows_aside > 0L) describe_perfect_groups(facts$rows_aside, facts$groups_aside)
   )
 }

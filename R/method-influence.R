@@ -5,15 +5,6 @@
 # and do not estimate a dispersion that the family fixes.
 has_working_influence <- function() getRversion() >= "4.6.0"
 
-# The diagonal of the hat matrix, for all the rows of the frame.
-leverages <- function(fit, design = score_design(fit)) {
-  hat <- times_weights(row_part(fit, "weights"), row_variances(fit, design))
-  if (!is.null(design[["projected"]])) hat <- hat + absorbed_leverages(fit, design$projected)
-  # A row that is fitted perfectly must have exactly 1, so that its measures are NaN, not noise.
-  if (max(hat) > 1 - 1e-10) hat[hat > 1 - 1e-10] <- 1
-  hat
-}
-
 with_weight <- function(fit, x) {
   used_rows(x, if (has_zero_weights(fit)) rows_with_weight(fit_weights(fit)))
 }

@@ -5,7 +5,7 @@ multi_frame <- function(fit, what) {
   fit_frame(fit)
 }
 
-# A zero part that is certain has estimates of NA that count, and a theta that is held has not.
+# The NA estimates of a zero part that is certain are not aliased, and count as parameters.
 has_aliased_parameters <- function(engine) {
   anyNA(engine$parameters) && engine$df < length(engine$parameters)
 }
@@ -31,7 +31,7 @@ multi_task <- function(fit, what, caller = parent.frame()) {
     if (task$totals$rows != engine$rows) abort_changed(NULL, "Refit it.")
     return(c(task, list(frame = task$prototype)))
   }
-  frame <- with_fitted_text(multi_frame(fit, what), merged_codings(engine$codings, "xlevels"))
+  frame <- with_fitted_text(multi_frame(fit, what), fitted_levels(fit))
   setup <- refit_setup(fit, engine$terms)
   design <- model_design(setup$family, frame, setup$contrasts)
   task <- frame_task(frame, design, setup$family, fit_threads(fit))
@@ -54,15 +54,13 @@ describe_again <- function(fit, task, kept = NULL) {
 # The frame on which to predict, with its parts' `designs`. `newdata` may be NULL.
 prediction_frame <- function(fit, newdata, na_action) {
   engine <- engine_of(fit)
-  newdata <- checked_data(newdata, "newdata")
-  if (is_source(newdata)) abort_input("This model predicts only for `newdata` in memory.")
   frame <- if (is.null(newdata)) {
     multi_frame(fit, "predict() without `newdata`")
   } else {
     if (has_aliased_parameters(engine)) {
       warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
     }
-    levels <- merged_codings(engine$codings, "xlevels")
+    levels <- fitted_levels(fit)
     coding <- list(terms = engine$terms, call = fit$call, xlevels = levels, engine = engine)
     new_frame(coding, newdata, na_action)
   }

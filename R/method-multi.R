@@ -10,7 +10,8 @@
 #' `update()` takes `. ~ . + a | . - b`, and without the bar it changes both parts.
 #'
 #' A fit to a [source][file_source] keeps no rows, like one from [slim()]. So `anova()` of one fit,
-#' `drop1()` and profile intervals need data in memory or a [cache_source()].
+#' `drop1()` and profile intervals need data in memory or a [cache_source()]. `predict()` takes a
+#' source as `newdata` too.
 #'
 #' @section Robust errors:
 #' With `vcov`, the standard errors and `confint()` use the covariance that [sandwich::vcovCL()] or

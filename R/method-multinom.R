@@ -7,6 +7,10 @@ coef.fastirls_multinom <- function(object, ...) object$coefficients
 predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
   type <- category_type(type)
+  newdata <- checked_data(newdata, "newdata")
+  if (is_source(newdata)) {
+    return(source_categories(object, newdata, type, object$lab))
+  }
   new <- prediction_frame(object, newdata, na.pass)
   offsets <- category_offsets(new$frame)
   if (!is.null(offsets)) offsets <- offsets %*% offset_contrast(offsets, object$kept)
@@ -23,6 +27,15 @@ predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", 
 # marginaleffects asks a class that it does not know for its "response".
 category_type <- function(type) {
   check_choice(if (identical(type, "response")) "probs" else type, c("class", "probs"), "type")
+}
+
+source_categories <- function(fit, source, type, levels) {
+  found <- predict_source(slim(fit), source, list(type = "probs"))
+  if (type == "probs") {
+    return(found)
+  }
+  if (!is.matrix(found)) found <- cbind(1 - found, found)
+  category_predictions(fit, `colnames<-`(found, levels), type, FALSE)
 }
 
 category_predictions <- function(fit, probabilities, type, is_own) {

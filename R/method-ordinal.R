@@ -4,6 +4,10 @@
 predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
   type <- category_type(type)
+  newdata <- checked_data(newdata, "newdata")
+  if (is_source(newdata)) {
+    return(source_categories(object, newdata, type, object$lev))
+  }
   new <- prediction_frame(object, newdata, na.pass)
   threads <- fit_threads(object)
   eta <- ordinal_predictor(new$designs[[1L]], object$coefficients, frame_offset(new$frame), threads)

@@ -62,18 +62,6 @@ without_aliased_values <- function(design, aliased) {
   design
 }
 
-# The variances of the linear predictor. Only `robust` ones include the dispersion.
-row_variances <- function(fit, design, robust = NULL) {
-  if (all(is.na(fit$coefficients))) {
-    return(numeric(design$rows))
-  }
-  variance <- robust$covariance %||% engine_of(fit)$factor
-  design_row_variances(in_fit_units(design, fit), variance, fit_threads(fit))
-}
-
-# The engine marks a row with a missing value by NaN.
-nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
-
 predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful, robust) {
   if (is.null(frame)) {
     eta <- if (se_fit || type == "link") row_part(fit, "linear.predictors")
@@ -196,42 +184,6 @@ new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
     with_input_errors(.checkMFClasses(classes, frame), "`newdata` does not match the fitted data")
   }
   frame
-}
-
-with_fitted_levels <- function(x, levels, name, frame) {
-  if (is.character(x)) {
-    found <- distinct_strings(x)
-    x <- recode_factor(found$places, seq_along(found$values), found$values)
-  }
-  if (!is.factor(x)) {
-    abort_input(
-      ticked(name), " was a factor in the fit, but is ", class(x)[[1L]],
-      " in `newdata`. Make it one."
-    )
-  }
-  if (identical(levels(x), levels) && !anyNA(levels)) {
-    return(x)
-  }
-  map <- match(levels(x), levels)
-  # factor() calls the double 100000 "1e+05", and the integer "100000".
-  if (anyNA(map)) map[is.na(map)] <- match(in_full(levels(x)[is.na(map)]), in_full(levels))
-  unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
-  if (any(unseen)) {
-    row <- which(unseen[x])[[1L]]
-    abort_input(
-      "factor ", name, " has new level ", levels(x)[x[row]], " in ",
-      row_label(row, attr(frame, "row.names")),
-      " of `newdata`. Use one of the fitted levels: ", toString(levels, width = 200), "."
-    )
-  }
-  codes <- map[x]
-  if (anyNA(levels)) codes[is.na(codes)] <- which(is.na(levels))
-  recode_factor(codes, seq_along(levels), levels)
-}
-
-in_full <- function(labels) {
-  is_short <- grepl("^-?[1-9]([.][0-9]+)?e[+](0[5-9]|1[0-4])$", labels)
-  replace(labels, is_short, sprintf("%.0f", as.double(labels[is_short])))
 }
 
 with_fitted_unit <- function(x, unit, name) {

@@ -56,7 +56,7 @@ coefficient_positions <- function(chosen, estimates, name) {
   positions
 }
 
-# A function that refits with coefficient j held at a value. It returns a point of the profile: the
+# A function that refits with coefficient j fixed at a value. It returns a point of the profile: the
 # root of the test statistic and then the coefficients; or NULL if no coefficients are valid.
 profile_function <- function(fit, task, j, dispersion, test) {
   aliased <- is.na(coef(fit))

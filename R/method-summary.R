@@ -183,3 +183,6 @@ print.fastirls <- function(x, ...) {
   print_notes(engine, if (is_slim(x)) engine$omitted, absorbed, is_on_boundary(x))
   invisible(x)
 }
+
+#' @export
+summary.fastirls_fit <- function(object, ...) summary.fastirls(object, ...)

@@ -46,3 +46,8 @@ observed_covariance <- function(fit) {
   }
   unscaled_covariance(fit, root, task$design$scaling)
 }
+
+#' @export
+vcov.fastirls_fit <- function(object, complete = TRUE, dispersion = NULL, ...) {
+  vcov.fastirls(object, complete, dispersion, ...)
+}

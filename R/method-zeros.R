@@ -16,7 +16,12 @@ predict.fastirls_hurdle <- function(object, newdata = NULL,
                                     na.action = na.pass, at = NULL, ...) {
   warn_unused(...)("predict()")
   type <- check_choice(type, c("response", "prob", "count", "zero"), "type")
-  mixture <- predicted_mixture(object, newdata, as_na_action(na.action, parent.frame()))
+  newdata <- checked_data(newdata, "newdata")
+  action <- as_na_action(na.action, parent.frame())
+  if (is_source(newdata)) {
+    return(predict_source(slim(object), newdata, list(type = type, na.action = action, at = at)))
+  }
+  mixture <- predicted_mixture(object, newdata, action)
   if (type == "prob") {
     at <- at %||% 0:engine_of(object)$options$largest
     check_argument(

@@ -163,3 +163,7 @@ fixed_dispersion <- function(family) {
 has_fractional_counts <- function(family, totals) {
   family$name == "poisson" && family$has_likelihood && totals$fractional > 0
 }
+
+count_family <- function(theta, link) {
+  if (is.finite(theta)) MASS::negative.binomial(theta, link) else poisson(link)
+}

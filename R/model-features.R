@@ -13,6 +13,11 @@ feature_arguments <- c(
   decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart"
 )
 
+# What can be refused only together with a feature.
+condition_names <- c(
+  terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`"
+)
+
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
 computing_features <- c("qr", "criterion", "newton")
 
@@ -29,6 +34,13 @@ has_own_iterations <- c(
   qr = "it solves by Cholesky's method. Leave that out.",
   criterion = "it stops when the likelihood can gain no more. For more digits, lower `epsilon`."
 )
+absorbing_refusals <- c(
+  `terms source` = paste(
+    "solving for several sets of effects needs the rows in memory. Absorb the factor with the most",
+    "levels and put the others in the formula, or read the source into a data frame."
+  ),
+  `absorb solver` = "absorbed effects have a solver of their own. Leave that out."
+)
 multi_predictor_refusals <- c(
   absorb = needs_columns, is_not_bias_reduced, is_unpenalised, has_own_iterations
 )
@@ -37,9 +49,12 @@ has_one_maximum <- c(start = "its result does not depend on where it starts. Lea
 # For each fitting function, the reason and the remedy for each feature that it refuses, or for
 # each two that it refuses together.
 model_refusals <- list(
-  fastglm = is_unpenalised,
-  fastglm_nb = c(is_not_bias_reduced, is_unpenalised),
-  fastglm_tweedie = c(is_not_bias_reduced, is_unpenalised),
+  fastglm = c(
+    is_unpenalised, absorbing_refusals,
+    `firth absorb` = "Firth's penalty needs the factors' columns. Put the factors in the formula."
+  ),
+  fastglm_nb = c(is_not_bias_reduced, is_unpenalised, absorbing_refusals),
+  fastglm_tweedie = c(is_not_bias_reduced, is_unpenalised, absorbing_refusals),
   fastglm_path = c(
     `absorb source` = paste(
       "a path fits the effects in memory. Read the source into a data frame, or put the factors in",
@@ -56,43 +71,19 @@ model_refusals <- list(
   fastglm_zeroinfl = multi_predictor_refusals
 )
 
-# The same for two features that no model takes together, or not `when` they are given in some way.
-pair_refusals <- list(
-  list(
-    features = c("absorb", "source"), first = "More than one term in `absorb`",
-    when = function(given) length(group_terms(given$absorb, "absorb")$terms) > 1L,
-    why = paste(
-      "solving for several sets of effects needs the rows in memory. Absorb the factor with the",
-      "most levels and put the others in the formula, or read the source into a data frame."
-    )
-  ),
-  list(
-    features = c("firth", "absorb"),
-    why = "Firth's penalty needs the factors' columns. Put the factors in the formula."
-  )
-)
-
-# `given` is a named list, in which a feature that is NULL or FALSE is not asked for. Returns the
-# elements that are no features. `input` is "matrix" for a function's matrix interface.
-check_features <- function(model, given, input = NULL) {
-  features <- names(given) %||% character(length(given))
-  is_argument <- features %in% names(feature_arguments)
-  features[is_argument] <- feature_arguments[features[is_argument]]
-  is_feature <- features %in% names(feature_names)
-  asked <- features[is_feature & !vapply(given, function(x) is.null(x) || isFALSE(x), NA)]
+# `given` is a named list of features and conditions. One that is NULL or FALSE is not asked for.
+check_features <- function(model, given) {
+  asked <- names(Filter(function(x) !is.null(x) && !isFALSE(x), given))
+  asked <- c(setdiff(asked, names(feature_arguments)), feature_arguments[asked])
   refused <- model_refusals[[model]]
-  for (name in intersect(c(asked, outer(asked, c(asked, input), paste)), names(refused))) {
-    what <- c(feature_names, matrix = "a matrix `x`")[strsplit(name, " ", fixed = TRUE)[[1L]]]
-    what <- paste(what, collapse = " with ")
-    text <- paste0(model, "() cannot take ", what, ": ", refused[[name]])
-    if (name %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
+  for (key in intersect(c(asked, outer(asked, asked, paste)), names(refused))) {
+    text <- paste0(model, "() cannot take ", describe_features(key), ": ", refused[[key]])
+    if (key %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
   }
-  for (pair in Filter(function(pair) all(pair$features %in% asked), pair_refusals)) {
-    if (!is.null(pair$when) && !pair$when(given)) next
-    names <- feature_names[pair$features]
-    abort_input(pair$first %||% names[[1L]], " cannot be used with ", names[[2L]], ": ", pair$why)
-  }
-  given[!is_feature]
+}
+
+describe_features <- function(key) {
+  paste(c(feature_names, condition_names)[strsplit(key, " ")[[1L]]], collapse = " with ")
 }
 
 # The settings of a fitting function, from its `control` and its dots. Either may name a feature.
@@ -120,4 +111,14 @@ model_control <- function(model, control, dots) {
 feature_table <- function() {
   takes <- t(sapply(model_refusals, function(x) !names(feature_names) %in% names(x)))
   `colnames<-`(takes, names(feature_names))
+}
+
+# A row for each pair that is refused, with the functions that refuse it.
+refused_pairs <- function() {
+  keys <- lapply(model_refusals, function(x) grep(" ", names(x), value = TRUE))
+  models <- split(rep(names(keys), lengths(keys)), unlist(keys))
+  data.frame(
+    Refused = vapply(names(models), describe_features, ""),
+    By = vapply(models, function(x) ticked(paste0(x, "()")), ""), row.names = NULL
+  )
 }

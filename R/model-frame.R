@@ -132,8 +132,8 @@ model_frame <- function(...) scanned_frame(...)$frame
 scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   arguments <- as.vector(call, "list")
   if (inherits(formula, "data.frame") && is.null(arguments[["data"]])) data <- formula
-  data <- as_data(data)
-  if (is_source(data)) {
+  data <- without_arrow_table(data)
+  if (is_source(data) || inherits(data, arrow_streams)) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }
   formula <- as_model_formula(formula, env)

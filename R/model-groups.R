@@ -111,3 +111,30 @@ match_groups <- function(new, known) {
   codes <- group_codes(keys)$codes
   match(codes[-seq_len(count)], codes[seq_len(count)])
 }
+
+# `argument` is "vcov" or "folds".
+check_groups_given <- function(columns, argument, row_names) {
+  kind <- if (argument == "vcov") "cluster" else "fold"
+  for (name in names(columns)) {
+    check_group_variable(
+      columns[[name]], paste("The", kind, "variable", ticked(name)), row_names,
+      paste0("Every row needs a ", kind, ": fill it in, or leave that row out.")
+    )
+  }
+}
+
+# The number of clusters, excluding those that have only `zero_weight` rows. As in sandwich, a
+# factor's unused levels count.
+cluster_count <- function(groups, zero_weight) {
+  sizes <- tabulate(groups, if (is.factor(groups)) nlevels(groups) else max(groups))
+  sum(sizes > tabulate(.subset(groups, zero_weight), length(sizes)) | sizes == 0L)
+}
+
+check_cluster_count <- function(count, label) {
+  if (count < 2L) {
+    abort_input(
+      "The rows that are fitted are all in one cluster of ", ticked(label), ", which gives no ",
+      "covariance. Cluster by a finer variable, or use `vcov = \"HC0\"`."
+    )
+  }
+}

@@ -89,8 +89,8 @@ category_offsets <- function(frame) {
   })
 }
 
-# What takes such offsets to those of each category but the first. `kept` marks the categories of the
-# data that are in the model.
+# What takes such offsets to those of each category but the first. `kept` marks the categories of
+# the data that are in the model.
 offset_contrast <- function(offsets, kept) {
   if (is.null(offsets)) {
     return(NULL)

@@ -1,5 +1,5 @@
-# Models of several linear predictors. Each part of such a model has its own terms, and all share one
-# frame and one design.
+# Models of several linear predictors. Each part of such a model has its own terms, and all share
+# one frame and one design.
 
 # `kind` names the model, and `parts` has the terms of each part, unless there is only the formula.
 outcome_family <- function(kind, parts = NULL) {

@@ -68,3 +68,13 @@ check_dotted_factors <- function(formula, data) {
   })
   if (sum(widths) > column_limit()) abort_too_wide("The formula's `.`", sum(widths))
 }
+
+# How many terms a formula's `.` makes of each choice of one, two and three of its columns. terms()
+# itself takes seconds to cross some hundreds.
+dot_terms <- function(terms) {
+  dot <- list(. = quote((.a + .b + .c)))
+  right <- do.call(substitute, list(terms[[length(terms)]], dot))
+  pattern <- attr(terms(as.formula(call("~", right))), "factors")
+  own <- pattern[rownames(pattern) %in% all.vars(dot$.), , drop = FALSE]
+  tabulate(colSums(own > 0L), 3L) / choose(3, 1:3)
+}

@@ -10,26 +10,15 @@ rows_with_weight <- function(weights) {
 
 # Those of a task that have none. Usually they are only the ones that `absorb` set aside.
 zero_weight_rows <- function(task) {
-  aside <- task[["aside"]]$rows
-  only_aside <- task$totals$rows - task$totals$rows_with_weight == length(aside)
-  if (only_aside) aside else which(task$response$weights == 0, useNames = FALSE)
-}
-
-# A vector's elements, or a matrix's rows, among those from rows_with_weight().
-used_rows <- function(x, used) {
-  if (is.null(used)) x else if (is.matrix(x)) x[used, , drop = FALSE] else x[used]
-}
-
-used_row_names <- function(row_names, used) {
-  if (is.null(row_names)) used else used_rows(row_names, used)
+  perfect <- task[["perfect"]]$rows
+  only_perfect <- task$totals$rows - task$totals$rows_with_weight == length(perfect)
+  if (only_perfect) perfect else which(task$response$weights == 0, useNames = FALSE)
 }
 
 # The rows without weight take the values of the first row that has some.
 covered_rows <- function(x, used) {
   if (length(used) == 0L) x else used_rows(x, replace(rep(used[[1L]], NROW(x)), used, used))
 }
-
-has_zero_weights <- function(fit) engine_of(fit)$rows_with_weight < engine_of(fit)$rows
 
 # weights * x, which is zero wherever the weight is.
 times_weights <- function(weights, x) {

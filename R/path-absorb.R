@@ -42,8 +42,8 @@ path_effects <- function(task, coefficients) {
   values[!task$connections$identified, ] <- NA
   list(
     factors = lapply(factors, `[`, c("count", "levels", "position")), values = values,
-    checks = task$connections$checks, rounds = task$aside$rounds,
-    rows_aside = length(task$aside$rows)
+    checks = task$connections$checks, rounds = task$perfect$rounds,
+    rows_aside = length(task$perfect$rows)
   )
 }
 
@@ -75,18 +75,19 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
   prior <- task$response$weights %||% rep(1, task$design$rows)
   places <- row_places(task$design$absorbed$factors)
   labels <- settings$folds$labels
-  held <- lapply(seq_along(labels), function(k) which(settings$folds$codes == k & prior > 0))
+  held_out <- lapply(seq_along(labels), function(k) which(settings$folds$codes == k & prior > 0))
   deviances <- matrix(NaN, length(lambda), length(labels))
   weights <- numeric(length(labels))
   unscored <- 0
   separated <- NULL
-  for (k in which(lengths(held) > 0L)) {
-    rest <- reweighted(task, replace(prior, held[[k]], 0))
+  for (k in which(lengths(held_out) > 0L)) {
+    rest <- reweighted(task, replace(prior, held_out[[k]], 0))
     rest <- naming_fold(labels[[k]], suppressMessages(settings$absorbing(rest)))
     rest$design <- task$design
-    effects <- path_effects(rest, matrix(0, length(task$design$assign) + length(rest$aside$rounds)))
-    rows <- held[[k]][is.finite(sum_effects(effects, lapply(places, `[`, held[[k]])))]
-    unscored <- unscored + length(held[[k]]) - length(rows)
+    columns <- length(task$design$assign) + length(rest$perfect$rounds)
+    effects <- path_effects(rest, matrix(0, columns))
+    rows <- held_out[[k]][is.finite(sum_effects(effects, lapply(places, `[`, held_out[[k]])))]
+    unscored <- unscored + length(held_out[[k]]) - length(rows)
     weights[[k]] <- sum(prior[rows])
     if (length(rows) == 0L) next
     own_report <- if (!is.null(report)) function(fold, ...) report(k, ...)
@@ -150,7 +151,7 @@ absorbed_notes <- function(engine) {
     c(
       paste("Absorbed levels:", toString(paste0(names(counts), " (", with_commas(counts), ")"))),
       if (absorbed$rows_aside > 0L) {
-        describe_set_aside(absorbed$rows_aside, sum(absorbed$rounds != 0L))
+        describe_perfect_groups(absorbed$rows_aside, sum(absorbed$rounds != 0L))
       },
       if (isTRUE(engine$unscored > 0)) describe_unscored(engine$unscored)
     )

@@ -218,7 +218,7 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
     !missing(y) && !is.null(y) && !is_source(x) && !inherits(y, "formula"), "x` and `y",
     "a matrix and its response. With a data frame or a source, start with a formula"
   )
-  check_features("fastglm_path", list(absorb = absorb), "matrix")
+  check_features("fastglm_path", list(absorb = absorb, matrix = TRUE))
   settings <- path_settings(environment(), parent.frame(), list(...))
   x <- as_design_matrix(x)
   assign <- matrix_groups(x, settings$grouped)

@@ -47,8 +47,6 @@ coef.fastirls_path <- function(object, lambda = NULL, ...) {
   one_column_as_vector(path_coefficients(object, path_lambda(object, lambda)))
 }
 
-one_column_as_vector <- function(x) if (ncol(x) == 1L) setNames(x[, 1L], rownames(x)) else x
-
 path_lambda <- function(path, lambda) {
   if (is.null(lambda)) {
     return(path$lambda)

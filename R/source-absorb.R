@@ -15,20 +15,22 @@ absorbing_source <- function(task, absorb) {
   levels <- lapply(keys, function(x) if (is.factor(x)) x[order, drop = TRUE] else x[order])
   rows <- found$sums[order, 1L]
   sides <- found$sums[order, 2L]
-  perfect <- rows > 0 & abs(sides) == rows
-  aside <- list(rounds = as.integer(perfect * sign(sides)), count = as_count(sum(rows[perfect])))
-  report_set_aside(aside, task$totals)
-  sums <- task$chunks("code_levels", add_sums, levels, perfect)
+  is_perfect <- rows > 0 & abs(sides) == rows
+  perfect <- list(
+    rounds = as.integer(is_perfect * sign(sides)), count = as_count(sum(rows[is_perfect]))
+  )
+  report_perfect_groups(perfect, task$totals)
+  sums <- task$chunks("code_levels", add_sums, levels, is_perfect)
   task$totals <- complete_totals(replace(task$totals, names(sums), sums), task$family)
 
-  identified <- rows > 0 & !perfect
+  identified <- rows > 0 & !is_perfect
   factors <- list(list(count = length(rows), levels = levels, position = 1L))
   names(factors) <- names(group_terms(absorb, "absorb")$terms)
   task$design <- with_absorbed(task$design, factors, sum(identified))
   task$design$absorbed$empty <- !identified
   # There is no intercept to make up for a centre.
   task$design$scaling$centre[] <- 0
-  c(task, list(aside = aside, connections = list(
+  c(task, list(perfect = perfect, connections = list(
     rank = sum(identified), exact = TRUE, identified = identified, checks = list(), shifts = list()
   )))
 }
@@ -47,7 +49,7 @@ count_levels <- function(store, family) {
     keys <- chunk$absorbed[-1L]
     own <- list(codes = chunk$absorbed$codes, count = length(keys[[1L]]))
     rows <- as.double(tabulate(used_rows(own$codes, chunk$response$used), own$count))
-    sides <- effects_set_aside(list(own), family, chunk$response)$rounds
+    sides <- perfect_groups(list(own), family, chunk$response)$rounds
     merge_cluster_sums(total, list(list(keys = keys, sums = cbind(rows, rows * sides))))
   })
 }

@@ -4,7 +4,7 @@
 # Seconds for which a writer may show no progress before those who wait for it give up.
 lock_patience <- 600
 
-# Waits until every chunk store of a team has the lock of its folder. It keeps none while it waits,
+# Waits until every worker has the lock of its folder. No lock is kept during the wait,
 # so that two clusters cannot each wait for the other.
 lock_caches <- function(workers, directories, dir, patience = lock_patience) {
   before <- NULL

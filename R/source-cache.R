@@ -163,34 +163,3 @@ source_cluster <- function(source) {
     "This cache is on a cluster of another R process. Call cache_source() again, and refit."
   )
 }
-
-is_cached <- function(fit) !is.null(.subset2(fit, "engine")[["cache"]])
-
-# The task of a fit to a cached source, for these terms. It lasts as long as the call of `frame`.
-cached_task <- function(fit, terms, frame) {
-  engine <- engine_of(fit)
-  workers <- open_workers(engine$cache$source, engine$control, frame)
-  withCallingHandlers(
-    fastirls_cache = function(e) abort_no_rows(conditionMessage(e), " Then refit."),
-    fastirls_reading = function(m) invokeRestart("muffleMessage"),
-    {
-      found <- source_model(workers, refit_setup(fit, terms), engine$cache$na_action)
-      task <- c(found$task, list(prototype = found$model$frame))
-      if (is_absorbed(fit)) suppressMessages(absorbing_source(task, fit$call$absorb)) else task
-    }
-  )
-}
-
-# A function or a constant of the formula may have changed since the fit.
-checked_cached_task <- function(fit, frame) {
-  task <- cached_task(fit, fit$terms, frame)
-  is_same <- identical(task$design$names, c(character(), names(fit$coefficients))) &&
-    length(task$design[["absorbed"]]$empty) == length(engine_of(fit)$absorbed$values) && {
-    coefficients <- c(fit$coefficients, engine_of(fit)$absorbed$values)
-    coefficients[is.na(coefficients)] <- 0
-    deviance <- engine_statistics(connected(task), coefficients)[["deviance"]]
-    !isTRUE(abs(deviance - fit$deviance) > 1e-6 * (fit$deviance + 0.1))
-  }
-  if (!is_same || task$totals$rows != engine_of(fit)$rows) abort_changed(NULL, "Refit it.")
-  task
-}

@@ -151,7 +151,7 @@ portable_family <- function(family) {
   family
 }
 
-# `chunks(operation, merge, ...)` runs an operation on the chunk stores, and merges their answers.
+# See R/task-chunks.R.
 source_task <- function(workers, prototype, contrasts, family) {
   design <- model_design(family, prototype, contrasts)
   family <- portable_family(family)
@@ -164,29 +164,6 @@ source_task <- function(workers, prototype, contrasts, family) {
     check_data = function() workers$run("check_chunks")
   )
 }
-
-# What a chunk store needs to know of a task. With `working`, the response is the working residuals
-# of another such model, which has `previous` and `coefficients` too.
-sweep_model <- function(task) {
-  model <- list(
-    family = task$family, ids = task$design$ids, scaling = task$design$scaling,
-    working = task[["working"]], view = task[["view"]], predictors = task$design[["predictors"]],
-    likelihood = task[["likelihood"]], margins = task[["margins"]],
-    levels = length(task$design[["absorbed"]]$empty)
-  )
-  # A native family needs its object only to name itself in errors, which came before any sweep.
-  if (task$family$native) model$family$object <- task$family$object[c("family", "linkfun")]
-  model
-}
-
-# The task that such a model describes, from one with all the terms and the response as it was read.
-as_modelled <- function(task, model) {
-  task$design <- with_scaling(select_terms(task$design, model$ids), model$scaling)
-  task[c("likelihood", "margins")] <- model[c("likelihood", "margins")]
-  with_predictors(with_view(task, model$view), model$predictors)
-}
-
-add_sums <- function(a, b) (a %||% 0) + b
 
 foreign_source_totals <- function(task, result) {
   task$chunks(

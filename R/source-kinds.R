@@ -167,20 +167,13 @@ cluster_source <- function(cl, shards, read = file_source) {
 
 new_source <- function(kind, ...) structure(list(kind = kind, ...), class = "fastirls_source")
 
-# An Arrow table is in memory already. Arrow's other objects are sources.
+# Arrow's streams are sources. They share a state, by which a reader that is given twice is known.
 as_data <- function(x) {
-  if (inherits(x, "ArrowTabular")) {
-    return(as.data.frame(x))
+  if (!inherits(x, arrow_streams)) {
+    return(without_arrow_table(x))
   }
-  streams <- c(
-    "Dataset", "arrow_dplyr_query", "Scanner", "RecordBatchReader", "nanoarrow_array_stream",
-    "DBIResultArrow"
-  )
-  # They share a state, by which a reader that is given twice is known.
-  if (inherits(x, streams)) replace(arrow_source(x), "state", list(the$streams)) else x
+  replace(arrow_source(x), "state", list(the$streams))
 }
-
-is_source <- function(x) inherits(x, "fastirls_source")
 
 #' @export
 format.fastirls_source <- function(x, ...) {

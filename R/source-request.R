@@ -29,20 +29,6 @@ column_request <- function(formula, extras, groups = NULL) {
   )
 }
 
-# How many terms a formula's `.` makes of each choice of one, two and three of its columns. terms()
-# itself takes seconds to cross some hundreds.
-dot_terms <- function(terms) {
-  dot <- list(. = quote((.a + .b + .c)))
-  right <- do.call(substitute, list(terms[[length(terms)]], dot))
-  pattern <- attr(terms(as.formula(call("~", right))), "factors")
-  own <- pattern[rownames(pattern) %in% all.vars(dot$.), , drop = FALSE]
-  tabulate(colSums(own > 0L), 3L) / choose(3, 1:3)
-}
-
-term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]
-
-names_in <- function(expressions) all.vars(as.call(c(quote(list), expressions)))
-
 # The positions of the plain variables that are in no term, such as `id` in `y ~ . - id`.
 unused_variables <- function(terms) {
   plain <- which(vapply(term_variables(terms), is.name, NA))

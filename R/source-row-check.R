@@ -1,15 +1,10 @@
-# The trial of a function that is not known to be row-wise. Every row is evaluated in its chunk and
-# in other company, and must get the same value. Random halves of a chunk would share its median and
-# its range, so the companies are made as unlike as they can be.
+# The check that a function is row-wise. Every row is evaluated in its chunk and again among other
+# rows, and must get the same value. Random halves of a chunk would share its median and its range,
+# so those sets of rows are made as different as they can be.
 
 comparable_rows <- function(value, rows = seq_len(NROW(value))) {
   value <- if (is.factor(value)) as.character(value) else unclass(value)
   unname(if (is.matrix(value)) value[rows, , drop = FALSE] else as.matrix(as.vector(value)[rows]))
-}
-
-# NULL if the expression cannot be evaluated on these rows, which proves nothing.
-try_on <- function(expression, data, env) {
-  tryCatch(suppressWarnings(eval(expression, data, env)), error = function(e) NULL)
 }
 
 # data[rows, ], without the cost of making row names unique.
@@ -64,8 +59,8 @@ extreme_rows <- function(columns) {
   unique(c(1L, unlist(rows, use.names = FALSE)))
 }
 
-# Whether evaluate(data) gave each row the value in `whole` whatever its company. `other_rows` are
-# the inputs and values of rows from other chunks; without any, the chunk is its own guest.
+# Whether each row gets its value in `whole` whichever rows it is evaluated with. `other_rows` are
+# the inputs and values of rows from other chunks; without any, the chunk's own rows serve.
 passes_row_wise_check <- function(evaluate, data, whole, other_rows = NULL) {
   rows <- nrow(data)
   expected <- comparable_rows(whole)
@@ -102,7 +97,7 @@ ignores_made_up_rows <- function(evaluate, data, whole, other_rows) {
 sample_term <- function(expression, other_rows, data, env, check) {
   columns <- .subset(data, intersect(all.vars(expression), names(data)))
   data <- as_rows(columns, .set_row_names(nrow(data)))
-  # factor(x) needs no trial, but only a sample that orders its levels.
+  # factor(x) needs no check, but only a sample that orders its levels.
   is_known <- is_plain_factor(expression) && is_standard_function(function_name(expression), env)
   if (is_known) data <- take_rows(data, which(!duplicated(data[[1L]])))
   evaluate <- function(rows) try_on(expression, rows, env)
@@ -128,7 +123,7 @@ sample_terms <- function(model, data, check, other_rows = NULL) {
   Map(sample_term, model$doubtful, other_rows %||% list(NULL), MoreArgs = settings)
 }
 
-# The samples of different chunks, or of different workers, must agree in each other's company too.
+# The samples of different chunks, or of different workers, must also agree when they are joined.
 merge_samples <- function(a, b, model) {
   if (is.null(a)) {
     return(b)

@@ -1,6 +1,6 @@
 # A source is evaluated a chunk at a time, which is right only for terms in which each row's value
-# depends on that row alone. Known functions are judged by name, and all others by trial
-# (source-row-trial.R).
+# depends on that row alone. Known functions are judged by name, and all others by the
+# row-wise check of R/source-row-check.R.
 
 row_wise_functions <- c(
   "(", "I", "offset", "cbind", "+", "-", "*", "/", "^", "%%", "%/%", "==", "!=", "<", ">", "<=",
@@ -27,12 +27,6 @@ abort_whole_data <- function(expression, remedy = whole_data_remedy) {
   )
 }
 
-function_name <- function(call) {
-  head <- call[[1L]]
-  if (is.call(head) && deparse1(head[[1L]]) %in% c("::", ":::")) head <- head[[3L]]
-  deparse1(head)
-}
-
 # Whether a call takes from its data what its arguments could have fixed.
 learns_from_data <- function(call, name, env) {
   if (name != "cut") {
@@ -45,7 +39,7 @@ is_standard_function <- function(name, env) {
   identical(get0(name, env, mode = "function"), get0(name, asNamespace("stats")))
 }
 
-# TRUE if an expression is certainly row-wise, FALSE if it needs a trial; an error if it is not.
+# TRUE if an expression is certainly row-wise, FALSE if it must be checked; an error if it is not.
 is_row_wise <- function(expression, columns, env, whole = expression) {
   if (!any(all.vars(expression) %in% columns)) {
     return(length(tryCatch(eval(expression, env), error = function(e) NULL)) == 1L)

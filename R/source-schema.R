@@ -2,11 +2,6 @@
 
 as_numbers <- function(text) suppressWarnings(as.numeric(text))
 
-as_rows <- function(columns, row_names) {
-  attributes(columns) <- list(names = names(columns), row.names = row_names, class = "data.frame")
-  columns
-}
-
 row_numbers <- function(x) if (max(0, x) < 2^31) as.integer(x) else sprintf("%.0f", x)
 
 column_kind <- function(x) {

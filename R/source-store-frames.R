@@ -1,7 +1,7 @@
 # The operations of a chunk store that turn its chunks into model frames. `model` is from
 # chunk_model().
 
-# Rows of the first and the last chunk, so that every chunk has guests from another in its trial.
+# Rows of the first and the last chunk, so that every chunk is checked with rows of another.
 sample_end_chunks <- function(store, schema, model) {
   ends <- intersect(c(1L, length(store$paths)), seq_along(store$paths))
   add_sample <- function(other_rows, chunk, path) {
@@ -12,8 +12,8 @@ sample_end_chunks <- function(store, schema, model) {
   fold_chunks(store, NULL, add_sample, columns = names(schema), numbers = ends)
 }
 
-# The trial of a term with very many levels is slow, so they are counted first. Any other fault is
-# left for the trial or the frame to name.
+# The row-wise check is slow for very many levels, so they are counted first. Any other fault is
+# left for that check or the frame to name.
 check_chunk_levels <- function(data, model, threads) {
   if (nrow(data) > column_limit() && !is_own_na_action(model$na_action)) {
     frame <- tryCatch(suppressWarnings(chunk_frame(data, model, threads)), error = function(e) NULL)

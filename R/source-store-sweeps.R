@@ -86,8 +86,6 @@ chunk_rows <- function(task, fit) {
   )
 }
 
-merge_sums <- function(a, b) if (is.null(a)) b else engine_merge(a, b)
-
 sweep_chunks <- function(store, model, request) {
   fold_tasks(store, model, NULL, function(sums, task, chunk) {
     sums <- merge_sums(sums, engine_sweep(task, request))

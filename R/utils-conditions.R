@@ -117,3 +117,7 @@ warn_unused <- function(...) {
 forwarding_packages <- c("base", "parallel", "purrr", "lmtest")
 
 ignore_arguments <- function(...) NULL
+
+abort_no_rows <- function(...) {
+  stop(new_condition(c("fastirls_no_rows", "fastirls_input", "error"), paste0(...)))
+}

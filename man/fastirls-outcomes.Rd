@@ -47,7 +47,8 @@ turn. In a model of two parts, \code{anova()} and \code{drop1()} remove a term f
 \code{update()} takes \code{. ~ . + a | . - b}, and without the bar it changes both parts.
 
 A fit to a \link[=file_source]{source} keeps no rows, like one from \code{\link[=slim]{slim()}}. So \code{anova()} of one fit,
-\code{drop1()} and profile intervals need data in memory or a \code{\link[=cache_source]{cache_source()}}.
+\code{drop1()} and profile intervals need data in memory or a \code{\link[=cache_source]{cache_source()}}. \code{predict()} takes a
+source as \code{newdata} too.
 }
 \section{Robust errors}{
 

@@ -131,15 +131,15 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// effects_set_aside
-Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response);
-RcppExport SEXP _fastirls_effects_set_aside(SEXP factorsSEXP, SEXP familySEXP, SEXP responseSEXP) {
+// perfect_groups
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response);
+RcppExport SEXP _fastirls_perfect_groups(SEXP factorsSEXP, SEXP familySEXP, SEXP responseSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
     Rcpp::traits::input_parameter< SEXP >::type response(responseSEXP);
-    rcpp_result_gen = Rcpp::wrap(effects_set_aside(factors, family, response));
+    rcpp_result_gen = Rcpp::wrap(perfect_groups(factors, family, response));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -780,7 +780,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
     {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},
-    {"_fastirls_effects_set_aside", (DL_FUNC) &_fastirls_effects_set_aside, 3},
+    {"_fastirls_perfect_groups", (DL_FUNC) &_fastirls_perfect_groups, 3},
     {"_fastirls_effects_components", (DL_FUNC) &_fastirls_effects_components, 2},
     {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 2},
     {"_fastirls_effects_leverages", (DL_FUNC) &_fastirls_effects_leverages, 3},

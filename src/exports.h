@@ -27,7 +27,7 @@ Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficient
 // [[Rcpp::export(rng = false)]]
 SEXP dense_codes(SEXP x, SEXP outer = R_NilValue);
 // [[Rcpp::export(rng = false)]]
-Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response);
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response);
 // [[Rcpp::export(rng = false)]]
 std::vector<int> effects_components(SEXP pair, SEXP weights);
 // [[Rcpp::export(rng = false)]]

@@ -15,7 +15,8 @@ home <- unlist(lapply(files, function(file) {
 faults <- c(faults, sprintf("%s is defined twice", names(home)[duplicated(names(home))]))
 for (file in files) {
   for (x in definitions[[file]]) {
-    used <- intersect(codetools::findGlobals(as.function(list(x[[3L]]))), names(home))
+    used <- suppressWarnings(codetools::findGlobals(as.function(list(x[[3L]]))))
+    used <- intersect(used, names(home))
     above <- used[which(layer[home[used]] > layer[[file]])]
     faults <- c(faults, sprintf("%s: %s uses %s of %s", file, deparse(x[[2L]]), above, home[above]))
   }

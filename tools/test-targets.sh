@@ -10,8 +10,8 @@ install_package
 
 # The files whose subject is the engine's arithmetic. The others test its use from R.
 engine='accuracy|conditioning|convergence|differential|outliers|threads'
-fit='absorb|firth|glm|matrix|negbin|rank|robust|separation|tweedie'
-numerical="^(engine-($engine)|fit-($fit)|joint-|path-|model-(box-cox|design|family$|zero)|method-(absorbed|influence|profile))"
+fit='absorb|firth|glm|matrix|multinom|negbin|ordinal|robust|tweedie|zeros'
+numerical="^(engine-($engine)|fit-($fit)|task-(rank|separation)|path-|model-(box-cox|design|family$|zero)|method-(absorbed|influence|profile))"
 available=$(Rscript -e 'cat(fastirls:::simd_targets())')
 echo "This processor's instruction sets: $available"
 read -ra targets <<<"$available"

@@ -50,8 +50,8 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   return Rcpp::List::create(Named("codes") = codes, Named("first") = first);
 }
 
-// `rounds` is as from set_aside_levels(), and `rows` has those that went, counted from 1.
-Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response) {
+// `rounds` is as from perfect_levels(), and `rows` has those that went, counted from 1.
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response) {
   const Effects effects = effects_from(factors);
   const Family f = family_from(family);
   const Numbers y = numbers(element(response, "y"), effects.rows);
@@ -62,7 +62,7 @@ Rcpp::List effects_set_aside(SEXP factors, SEXP family, SEXP response) {
     std::vector<signed char> sides(effects.rows);
     for (Index i = 0; i < effects.rows; ++i)
       sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kNoSay;
-    rounds = set_aside_levels(effects, sides, executor_with(1));
+    rounds = perfect_levels(effects, sides, executor_with(1));
     for (int i = 0; i < effects.rows; ++i) {
       if (sides[i] == kNoSay && has_weight(prior, i)) rows.push_back(i + 1);
     }

@@ -1,4 +1,4 @@
-// Fits and sweeps, called from R/fit-engine.R.
+// Fits and sweeps, called from R/task-engine.R.
 #include "bindings/components.h"
 #include "bindings/r_task.h"
 

@@ -25,7 +25,7 @@ Family family_from(SEXP family);
 // The description that R remembers for a family of stats, if this one has the same code; or NULL.
 SEXP standard_family(SEXP family, SEXP remembered);
 
-// See engine_control() in R/fit-engine.R.
+// See engine_control() in R/task-engine.R.
 Control control_from(SEXP control);
 
 // See prepare_response() in R/model-response.R.

@@ -1,4 +1,4 @@
-// A task of R/fit-engine.R as the core's Problem, and the core's failures as conditions.
+// A task of R/task-engine.R as the core's Problem, and the core's failures as conditions.
 #pragma once
 
 #include "bindings/r_model.h"
@@ -43,7 +43,7 @@ class Task {
         &local_.emplace(Data{*design_, problem.family, response, problem.executor});
   }
 
-  // `fixed` is NULL, or NA but for the regressors that are held at their values.
+  // `fixed` is NULL, or NA but for the regressors that are fixed at their values.
   Task(SEXP task, SEXP control, SEXP fixed) : Task(task) {
     problem.control = control_from(control);
     SEXP totals = element(task, "totals");

@@ -5,8 +5,8 @@
 
 namespace fastirls {
 
-std::vector<int> set_aside_levels(const Effects& effects, std::vector<signed char>& sides,
-                                  const Executor& executor) {
+std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>& sides,
+                                const Executor& executor) {
   // For each level, its rows of side -1, 0 and 1, and those with no say.
   std::vector<std::array<int, 4>> counts(effects.levels());
   for (const AbsorbedFactor factor : effects.factors) {

@@ -12,8 +12,8 @@ namespace fastirls {
 // Setting its rows aside can make others so. For each level, this is the round in which it went,
 // times its side; or zero. A row's side becomes kNoSay when it goes, and may be that at first.
 constexpr signed char kNoSay = 2;
-std::vector<int> set_aside_levels(const Effects& effects, std::vector<signed char>& sides,
-                                  const Executor& executor);
+std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>& sides,
+                                const Executor& executor);
 
 // For each level of two factors, its connected component, from 1 in the order of the first
 // factor's levels; zero for a level without weight.

@@ -39,9 +39,9 @@ Segments::Segments(Index rows, double work_per_row, Index sums_size, const Execu
   count_ = std::min(std::max<Index>(count_, workers_), std::max<Index>(tiles_in(rows), 1));
 }
 
-Segments LocalRows::prepare(const arma::vec& set_aside, double work, Index merging,
+Segments LocalRows::prepare(const arma::vec& separating, double work, Index merging,
                             Index sums_size) {
-  set_aside_ = set_aside.empty() ? std::vector<double>() : data.spread(set_aside);
+  separating_ = separating.empty() ? std::vector<double>() : data.spread(separating);
   sums_size_ = sums_size;
   const Segments segments(data.design.rows(), kFamilyWork + data.design.work_per_row(false) + work,
                           sums_size + merging, data.executor);
@@ -66,8 +66,8 @@ bool LocalRows::load(Tile& tile, Index first, Index count) const {
   if (tile.rows.none_has_weight()) return false;
   tile.x->load(first, count);
   if (!tile.rows.zero_weight().empty()) tile.x->silence(tile.rows.zero_weight());
-  if (set_aside_.empty()) return true;
-  tile.x->multiply(set_aside_.data(), tile.scratch.data());
+  if (separating_.empty()) return true;
+  tile.x->multiply(separating_.data(), tile.scratch.data());
   for (Index i = 0; i < count; ++i) {
     if (tile.separates(i, tile.scratch[i])) tile.rows.set_aside(i);
   }

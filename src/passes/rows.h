@@ -43,22 +43,22 @@ class LocalRows {
  public:
   explicit LocalRows(Data rows) : data(std::move(rows)) {}
 
-  // The rows that `set_aside` separates count as having no weight, unless it is empty.
+  // The rows that a `separating` direction moves count as having no weight, unless it is empty.
   template <typename... Passes>
-  Results<Passes...> reduce(const arma::vec& set_aside, const Passes&... passes) {
-    return run(set_aside, std::index_sequence_for<Passes...>(), passes.on(data)...);
+  Results<Passes...> reduce(const arma::vec& separating, const Passes&... passes) {
+    return run(separating, std::index_sequence_for<Passes...>(), passes.on(data)...);
   }
 
   Data data;
 
  private:
   template <std::size_t... I, typename... Result>
-  std::tuple<Result...> run(const arma::vec& set_aside, std::index_sequence<I...> /*places*/,
+  std::tuple<Result...> run(const arma::vec& separating, std::index_sequence<I...> /*places*/,
                             const Sweep<Result>&... sweeps) {
     if ((int{sweeps.sums > 0} + ...) > 1)
       throw std::logic_error("two passes want the running sums");
     const Segments segments =
-        prepare(set_aside, (sweeps.work + ...), (sweeps.merging + ...), (sweeps.sums + ...));
+        prepare(separating, (sweeps.work + ...), (sweeps.merging + ...), (sweeps.sums + ...));
     std::vector<std::tuple<Result...>> parts(segments.count());
     run_tasks(data.executor, segments.workers(), segments.count(),
               [&](Index segment, Worker& worker) {
@@ -79,12 +79,12 @@ class LocalRows {
     return std::move(parts[0]);
   }
 
-  Segments prepare(const arma::vec& set_aside, double work, Index merging, Index sums_size);
+  Segments prepare(const arma::vec& separating, double work, Index merging, Index sums_size);
   Tile& begin(Index segment, Worker& worker);
   // False if no row of the tile has weight.
   bool load(Tile& tile, Index first, Index count) const;
 
-  std::vector<double> set_aside_;
+  std::vector<double> separating_;
   Index sums_size_ = 0;
   // Kept from sweep to sweep, since fresh memory costs page faults.
   std::vector<std::unique_ptr<Tile>> tiles_;
@@ -144,13 +144,13 @@ inline const double kServiceNumber = register_service(
 struct Rows {
   LocalRows* local = nullptr;
   std::function<Message(const Message&)> remote = nullptr;
-  arma::vec set_aside = {};
+  arma::vec separating = {};
 
   template <typename... Passes>
   Results<Passes...> reduce(const Passes&... passes) const {
-    if (local != nullptr) return local->reduce(set_aside, passes...);
+    if (local != nullptr) return local->reduce(separating, passes...);
     Message request;
-    write(std::tie(kServiceNumber<Passes...>, set_aside, passes...), request);
+    write(std::tie(kServiceNumber<Passes...>, separating, passes...), request);
     const Message answer = remote(request);
     return std::get<1>(Reader(answer).next<std::tuple<double, Results<Passes...>>>());
   }

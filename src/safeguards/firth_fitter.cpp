@@ -82,7 +82,7 @@ class FirthFitter final : public Fitter {
   }
 
   // The penalised likelihood has a maximum for each set of influential rows that keep their weight.
-  // This climbs from the neighbours of the highest so far, until none leads higher.
+  // This maximises from the neighbours of the highest so far, until none leads higher.
   void search_maxima() {
     // The budget is spent over about four rounds, and even large data get a few starts.
     constexpr int kRounds = 4;

@@ -28,7 +28,7 @@ void Fitter::begin(const Position& start) {
   } catch (const NotFinite&) {
     best_.reset();
   }
-  first_is_best_ = best_ && (!best_->climbed || best_->is_interior_optimum());
+  first_is_best_ = best_ && (!best_->has_risen || best_->is_interior_optimum());
   if (first_is_best_) return;
   best_.reset();
   keep_if_best(run(start, StepMode::guarded));

@@ -38,7 +38,7 @@ struct Attempt {
   Descent descent;
   // Whether it needed other steps than glm's, and whether it took one that raised the objective.
   bool off_path = false;
-  bool climbed = false;
+  bool has_risen = false;
   bool boundary = false;
   // The factor by which the last step shrank the decrement.
   double contraction = 0;
@@ -49,7 +49,7 @@ struct Attempt {
   const Point& point() const { return descent.point; }
   bool converged() const { return descent.ending == Ending::reached; }
   bool is_interior_optimum() const { return converged() && !boundary && !point().clamped; }
-  bool was_troubled() const { return off_path || climbed; }
+  bool was_troubled() const { return off_path || has_risen; }
 };
 
 // What the estimators share.

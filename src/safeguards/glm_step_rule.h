@@ -30,31 +30,31 @@ class GlmStepRule final : public StoppingRule {
   }
 
   Ending test(const Move& move, int iteration) override {
-    if (move.rose) (may_rise() ? climbed_ : off_path_) = true;
+    if (move.rose) (may_rise() ? has_risen_ : off_path_) = true;
     iterations_ = iteration;
     // Off the path the tolerance need not match glm's, and one more Newton step squares the error.
     const bool reached_before = std::exchange(reached_once_, reached_(move, iteration));
     if (reached_once_ && (reached_before || !off_path_)) return Ending::reached;
 
     const bool late = iteration >= kGlmIterations;
-    if (late && !climbed_) off_path_ = true;
+    if (late && !has_risen_) off_path_ = true;
     lowest_ = std::min(lowest_, move.to.objective());
-    if (climbed_ &&
+    if (has_risen_ &&
         (move.length < kWildStep || (late && move.to.objective() > kFarAbove * lowest_)))
       return Ending::exhausted;
     const bool cut = move.left_domain && problem_.family.eta.bounded();
     if (cut && (off_path_ || move.length < kDeepCut) && ++cuts_ == kMostCuts)
       return Ending::blocked;
     if (reached_once_ && iteration == problem_.control.max_iterations) return Ending::reached;
-    return climbed_ && !may_rise() ? Ending::exhausted : Ending::none;
+    return has_risen_ && !may_rise() ? Ending::exhausted : Ending::none;
   }
 
   bool off_path() const { return off_path_; }
-  bool climbed() const { return climbed_; }
+  bool has_risen() const { return has_risen_; }
 
  private:
-  // A path that has climbed is not followed through a step cut this short, nor for long at this
-  // multiple of its lowest objective: glm's result is then a matter of rounding.
+  // A path whose deviance has risen is not followed through a step cut this short, nor for long at
+  // this multiple of its lowest objective: glm's result is then a matter of rounding.
   static constexpr double kWildStep = 1e-4;
   static constexpr double kFarAbove = 2;
   // glm recovers from a few halvings at the boundary. This many deeper cuts call for the barrier.
@@ -69,7 +69,7 @@ class GlmStepRule final : public StoppingRule {
   int unguarded_;
   std::function<bool(const Move&, int)> reached_;
   bool off_path_;
-  bool climbed_ = false;
+  bool has_risen_ = false;
   bool reached_once_ = false;
   int iterations_ = 0;
   int cuts_ = 0;

@@ -48,10 +48,10 @@ class LikelihoodFitter final : public Fitter {
     std::optional<Attempt> result = attempt(std::move(point), path);
     if (in_vain || !result) return std::nullopt;
     result->off_path = result->off_path || path.off_path();
-    result->climbed = path.climbed();
+    result->has_risen = path.has_risen();
     if (!one_optimum())
       result->contraction = solver_.decrement(result->point()) / result->descent.last.decrement;
-    if ((!result->climbed || result->converged()) && near_boundary(problem_, result->descent)) {
+    if ((!result->has_risen || result->converged()) && near_boundary(problem_, result->descent)) {
       // A free path can stray to a higher minimum. One that is held closer stays with this one.
       for (const double freedom : {1.0, 1e-3, 1e-6}) {
         if (settle_boundary(*result, freedom) || one_optimum()) break;
@@ -136,9 +136,9 @@ class LikelihoodFitter final : public Fitter {
     const auto has_arrived = [&](const Move& move) {
       return move.step.decrement < glm_tolerance(problem_.control, move.to);
     };
-    const Descent onward =
+    const Descent continued =
         descend_until(beyond, std::move(ahead), has_arrived, problem_.control.max_iterations);
-    keep_if_best(run(onward.point.at, StepMode::free));
+    keep_if_best(run(continued.point.at, StepMode::free));
     return is_lower(best_->point().objective(), here);
   }
 

@@ -73,7 +73,7 @@ Problem rows_left(Problem problem, const arma::uvec& aliased, const Ray& ray) {
   problem.fixed = aliased;
   problem.base.zeros();
   problem.rows_with_weight -= ray.rows;
-  problem.rows.set_aside = ray.direction / kMoved;
+  problem.rows.separating = ray.direction / kMoved;
   return problem;
 }
 

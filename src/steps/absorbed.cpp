@@ -7,7 +7,7 @@ namespace {
 
 // For the rank, and for every step on few rows.
 constexpr double kTight = 1e-9;
-// Later steps forget a step's error, so on many rows, where solving is dear, it may reach this.
+// Later steps forget a step's error, so on many rows, where solving is slow, it may reach this.
 constexpr double kLoose = 1e-4;
 constexpr double kManyRows = 1e6;
 constexpr double kRobust = 1e-7;
@@ -49,7 +49,7 @@ bool AbsorbedSolver::factorise(Point& point) {
   LocalArray weights = std::move(point.quadratic.weights);
   if (!weights) return false;
   // The rows that separation leaves are always looked into.
-  bool doubtful = !aliasing_ && !problem_.rows.set_aside.empty();
+  bool doubtful = !aliasing_ && !problem_.rows.separating.empty();
   if (!doubtful) {
     projection_.weigh(std::move(weights));
     score_ = point.quadratic.score;

@@ -98,7 +98,7 @@ bool find_the_rest(const Problem& problem, CholeskyFactor root, double largest, 
     root.leave_out(j);
   }
   // Only the naming of separated coefficients reads this.
-  const bool wanted = !problem.rows.set_aside.empty() && !found.combinations.empty();
+  const bool wanted = !problem.rows.separating.empty() && !found.combinations.empty();
   if (wanted && root.smallest_eigenvalue() < kLeastShare)
     found.unexplained = root.unexplained(problem.executor);
   // One kept column may be too many if they are dependent to within rounding; or to within that of

@@ -21,7 +21,7 @@ test_that("forked children fit on one thread after a threaded fit in the parent"
   expect_identical(loaded_in_child, 1L)
 })
 
-test_that("an interrupt ends a fit in the middle of a sweep, with its threads and its spool", {
+test_that("an interrupt ends a fit during a sweep, with its threads and its chunk store", {
   skip_on_cran()
   skip_on_os(c("windows", "mac"))
   found <- in_new_process(function() {

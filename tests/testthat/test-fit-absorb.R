@@ -120,7 +120,7 @@ test_that("the rank is exact for any pattern of up to four factors", {
   }
 })
 
-test_that("where the rank is too dear it is a bound, and the summary says so", {
+test_that("where the rank is too slow to find it is a bound, and the summary says so", {
   withr::local_seed(82)
   d <- list2DF(lapply(c(a = 1, b = 2, c = 3), function(k) sample(8000L, 30000L, TRUE)))
   d$y <- rnorm(30000L)

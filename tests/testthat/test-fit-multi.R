@@ -187,3 +187,14 @@ test_that("any category may have only rows of zero weight", {
     }
   }
 })
+
+test_that("predictions for a source are those for its rows in memory", {
+  for (call in models[c(1, 5, 6, 8, 11)]) {
+    fit <- fit_on(call, d)
+    types <- if (is.null(fit$loglik)) c("class", "probs") else c("response", "prob", "zero")
+    for (type in types) {
+      source <- source_of(list(d[1:6, ], d[7, ], d[8:40, ]))
+      expect_equal(predict(fit, source, type), predict(fit, d[1:40, ], type))
+    }
+  }
+})

@@ -54,19 +54,28 @@ test_that("every cell of the table of features has its effect, or is refused by 
   }
 })
 
-test_that("each pair of features works in fastglm(), or is refused by both names", {
-  for (pair in utils::combn(c("source", "absorb", "vcov", "firth"), 2L, simplify = FALSE)) {
-    if (any(vapply(pair_refusals, function(x) setequal(x$features, pair) && is.null(x$when), NA))) {
-      for (name in feature_names[pair]) expect_input_error(fit_with("fastglm", pair), name)
-    } else {
-      fit <- fit_with("fastglm", pair)
+test_that("each model takes each pair of its features, or refuses it by both names", {
+  need("MASS", "statmod")
+  table <- feature_table()[, c("source", "absorb", "vcov", "firth")]
+  for (model in rownames(table)) {
+    taken <- colnames(table)[table[model, ]]
+    for (pair in utils::combn(taken, 2L, simplify = FALSE)) {
+      key <- intersect(paste(pair, rev(pair)), names(model_refusals[[model]]))
+      if (length(key) > 0L) {
+        expect_input_error(fit_with(model, pair), paste0(describe_features(key), ": .*\\. [A-Z]"))
+        next
+      }
+      fit <- fit_with(model, pair)
       has <- c(
         source = is_slim(fit), absorb = is_absorbed(fit), vcov = !is.null(robust_part(fit)),
-        firth = engine_of(fit)$firth
+        firth = isTRUE(engine_of(fit)$firth)
       )
       expect_identical(names(which(has)), pair)
     }
   }
+  expect_identical(nrow(refused_pairs()), 5L)
+  expect_input_error(fastglm(count ~ x, poisson, d, absorb = ~g, solver = "qr"), "chosen `solver`")
+  expect_input_error(fastglm_nb(spread ~ x, chunks_of(d, 2), absorb = ~ g + h), "more than one")
 })
 
 test_that("a feature that is turned off is no unknown setting", {

@@ -115,7 +115,7 @@ test_that("a source gives the path and the curve of its rows in memory", {
   )
 })
 
-test_that("a source's random folds follow the seed, and not its pieces", {
+test_that("a source's random folds follow the seed, and not its chunks", {
   d <- mixed_data()
   curve <- function(chunks, seed) {
     source <- chunks_of(d, chunks)

@@ -1,6 +1,7 @@
 expect_clean_workers <- function(cl) {
   state <- function(k) {
-    list(k, ls(asNamespace("fastirls")$the$stores), list.files(tempdir(), "chunks"), ls(globalenv()))
+    stores <- ls(asNamespace("fastirls")$the$stores)
+    list(k, stores, list.files(tempdir(), "chunks"), ls(globalenv()))
   }
   environment(state) <- globalenv()
   expected <- lapply(seq_along(cl), function(k) list(k, character(), character(), character()))
@@ -46,7 +47,7 @@ test_that("socket workers give the in-memory fit, from files, data frames or sou
   expect_clean_workers(cl)
 })
 
-test_that("what a spool sends back does not grow with its rows", {
+test_that("what a chunk store sends back does not grow with its rows", {
   answer_bytes <- function(rows) {
     workers <- open_workers(chunks_of(mixed_data(rows), 2), fastglm_control())
     bytes <- 0

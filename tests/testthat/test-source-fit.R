@@ -183,7 +183,7 @@ test_that("terms that take each row alone are computed", {
   )
 })
 
-test_that("a fault names its piece, and leaves no spool", {
+test_that("a fault names its chunk, and leaves no chunk store", {
   d <- mixed_data()
   chunks <- split(d, rep(1:3, each = 100))
   with_third <- function(chunk) {

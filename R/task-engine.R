@@ -20,15 +20,6 @@ frame_task <- function(frame, design, family, threads) {
   task
 }
 
-# f(task, ...) for rows in memory. On a source, that of each chunk's task, combined by `merge`, whose
-# first argument may be NULL. Both are sent to the workers, so neither may be a closure over data.
-reduce_rows <- function(task, f, merge, ...) {
-  if (is.null(task[["chunks"]])) {
-    return(f(task, ...))
-  }
-  task$chunks("reduce_chunks", merge, sweep_model(task), f, merge, ...)
-}
-
 # The same task with only some terms, given by their numbers.
 with_terms <- function(task, ids) {
   task$design <- subset_design(task$design, ids)
@@ -49,15 +40,6 @@ with_fixed_coefficient <- function(task, j) {
 
 with_family <- function(task, family) {
   task$family <- describe_family(family)
-  task
-}
-
-# Gives a task whose rows are out of memory the function through which the engine sweeps them.
-connected <- function(task) {
-  if (!is.null(task[["chunks"]])) {
-    model <- sweep_model(task)
-    task$sweep <- function(request) task$chunks("sweep_chunks", merge_sums, model, request)
-  }
   task
 }
 
@@ -98,26 +80,11 @@ without_likelihood <- function(task) {
   task
 }
 
-# Runs the engine for a user's own fit, with tracing, progress and warnings.
-run_fit <- function(task, control, start = NULL, ...) {
-  progress <- task[["progress"]] %||% new_progress(control$progress)
-  on.exit(close_progress(progress))
-  settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
-  settings$parts <- c(given_parts(task), fixed_parts(control, settings$estimator == "firth"))
-  result <- run_engine(task, settings, start, keep_rows = is.null(task[["chunks"]]))
-  close_progress(progress)
-  names(result$coefficients) <- settings$parts$names
-  result$separation <- named_separation(result, task, control)
-  # Firth's estimates are finite, however extreme their means.
-  extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
-  if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
-  warn_about_fit(result, extreme)
-  warn_about_far_rows(result, task$family$object)
-  warn_about_capped_deviance(result)
-  result
-}
-
 # The engine's result as the start of another fit to the same task.
 restart_from <- function(result) {
   c(replace(result$coefficients, is.na(result$coefficients), 0), result$effects$values)
+}
+
+rank_of <- function(result, task) {
+  sum(!is.na(result$coefficients), task$design[["absorbed"]]$rank)
 }

@@ -41,16 +41,16 @@ has_either_sign <- function(task, control, coefficients, positions, rows = NULL)
   vapply(positions, function(j) isTRUE(separable(j) >= rows), NA)
 }
 
-# A sentence that names the first coefficients, with `aside` before its full stop; then `advice`;
+# A sentence that names the first coefficients, with `remark` before its full stop; then `advice`;
 # then the other names. R cuts a long warning short, and must not cut the advice.
-describe_separation <- function(verdict, aside, advice) {
+describe_separation <- function(verdict, remark, advice) {
   infinite <- verdict[["infinite"]]
   signs <- ifelse(infinite > 0, "+Inf", "-Inf")
   signs[names(infinite) %in% verdict[["either_sign"]]] <- "either sign"
   first <- seq_along(infinite) <= most_signs
   paste0(
     "estimates of ", paste0("`", names(infinite)[first], "` (", signs[first], ")", collapse = ", "),
-    if (!all(first)) paste(" and", sum(!first), "more"), " are infinite", aside, ". ", advice,
+    if (!all(first)) paste(" and", sum(!first), "more"), " are infinite", remark, ". ", advice,
     if (!all(first)) paste0(" The others are ", ticked(names(infinite)[!first]), ".")
   )
 }
@@ -83,8 +83,8 @@ warn_about_separation <- function(verdict, extreme) {
       "The values and standard errors shown for them mean nothing. Merge or remove those terms",
       if (is.null(rows)) ", or use `firth = TRUE` in a binomial or Poisson model", "."
     )
-    aside <- if (!is.null(extreme)) paste0(", and ", extreme)
-    paste("the", describe_separation(verdict, aside, paste(c(rows, advice), collapse = " ")))
+    remark <- if (!is.null(extreme)) paste0(", and ", extreme)
+    paste("the", describe_separation(verdict, remark, paste(c(rows, advice), collapse = " ")))
   }
   if (!is.null(text %||% rows)) {
     warning(new_condition(

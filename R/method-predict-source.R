@@ -2,20 +2,22 @@
 
 # The fit has no rows. `arguments` are those of predict() for each chunk.
 predict_source <- function(fit, source, arguments) {
-  se_fit <- arguments$se.fit
+  se_fit <- isTRUE(arguments$se.fit)
   check_argument(
     arguments$type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source"
   )
   if (se_fit && is_absorbed(fit)) {
     abort_input("With `absorb`, predict(se.fit = TRUE) needs `newdata` as a data frame.")
   }
-  terms <- delete.response(fit$terms)
+  whole <- whole_terms(fit)
+  terms <- delete.response(whole)
+  levels <- fitted_levels(fit)
   extras <- as.list(fit$call)[names(fit$call) == "offset"]
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
   request <- column_request(terms, extras, groups)
   # A column has the type that it had in the fit, whatever it looks like in the new data.
   types <- engine_of(fit)[["types"]]
-  text <- intersect(c(names(fit$xlevels), names(types)[types == "text"]), request$variables)
+  text <- intersect(c(names(levels), names(types)[types == "text"]), request$variables)
   request$types <- c(
     setNames(rep("text", length(text)), text), types[names(types) %in% request$factors]
   )
@@ -29,7 +31,7 @@ predict_source <- function(fit, source, arguments) {
   workers <- open_workers(source, engine_of(fit)$control)
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
-  for (name in text) check_spelling(name, summary$columns[[name]], fit$xlevels[[name]])
+  for (name in text) check_spelling(name, summary$columns[[name]], levels[[name]])
   for (name in marked) check_marks_kept(name, summary$columns[[name]])
   schema[intersect(text, names(schema))] <- list(character())
 
@@ -43,21 +45,14 @@ predict_source <- function(fit, source, arguments) {
   expressions <- lapply(expressions, with_fixed_bases, workers, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   count <- length(term_variables(terms))
-  attr(fit$terms, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
+  attr(whole, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
   if (length(extras) > 0L) fit$call$offset <- expressions[["offset"]]
-  fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
-  environment(fit$terms) <- env
-  model <- list(terms = fit$terms, doubtful = doubtful)
+  if (inherits(fit, "glm")) fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
+  environment(whole) <- env
+  fit <- with_whole_terms(fit, whole)
+  model <- list(terms = whole, doubtful = doubtful)
   parts <- with_distinct_warnings(workers$run("store_predictions", fit, schema, model, arguments))
   joined_predictions(unlist(parts, recursive = FALSE), se_fit)
-}
-
-# The column types that a text file does not show: 01 may be text, and 100000 may be a double, which
-# factor() labels 1e+05.
-column_types <- function(columns, terms) {
-  unlist(lapply(.subset(columns, intersect(all.vars(terms), names(columns))), function(x) {
-    if (is.character(x) || is.factor(x)) "text" else if (is.double(x) && !is.object(x)) "number"
-  }))
 }
 
 with_distinct_warnings <- function(code) {
@@ -76,9 +71,11 @@ store_predictions <- function(store, fit, schema, model, arguments) {
     found <- sample_terms(model, data, passes_row_wise_check, samples)
     samples <<- merge_samples(samples, found, model)
     part <- predict_chunk(fit, data, arguments)
-    if (length(part$fit) < nrow(data)) part$places <- match(names(part$fit), row.names(data))
+    kept <- rownames(as.matrix(part$fit))
+    if (length(kept) < nrow(data)) part$places <- match(kept, row.names(data))
     part$doubtful <- attr(part$fit, "non-estim")
-    part[c("fit", "se.fit")] <- list(as.vector(part$fit), as.vector(part$se.fit))
+    unnamed <- if (is.matrix(part$fit)) `rownames<-`(part$fit, NULL) else as.vector(part$fit)
+    part[c("fit", "se.fit")] <- list(unnamed, as.vector(part$se.fit))
     c(parts, list(c(part, rows = nrow(data), shard = chunk$shard %||% 0)))
   })
 }
@@ -89,10 +86,12 @@ predict_chunk <- function(fit, data, arguments) {
   part <- tryCatch(do.call(predict, c(list(fit, rows), arguments)), fastirls_input = function(e) {
     passes <- is.null(arguments$na.action) || identical(arguments$na.action, na.pass)
     omits <- identical(arguments$na.action, na.omit) || identical(arguments$na.action, na.exclude)
-    predvars <- attr(delete.response(fit$terms), "predvars")
-    if (!(passes || omits) || !fails_on_gap(predvars, rows, environment(fit$terms))) stop(e)
+    predvars <- attr(delete.response(whole_terms(fit)), "predvars")
+    if (!(passes || omits) || !fails_on_gap(predvars, rows, environment(whole_terms(fit)))) {
+      stop(e)
+    }
     gaps <- setNames(rep(NA_real_, nrow(rows)), row.names(rows))[rep(passes, nrow(rows))]
-    list(fit = gaps, se.fit = if (arguments$se.fit) gaps)
+    list(fit = gaps, se.fit = if (isTRUE(arguments$se.fit)) gaps)
   })
   if (!is.list(part)) part <- list(fit = part)
   if (nrow(data) == 1L) {
@@ -126,17 +125,21 @@ check_marks_kept <- function(name, summary) {
 joined_predictions <- function(parts, se_fit) {
   parts <- parts[order(vapply(parts, `[[`, 0, "shard"))]
   all_of <- function(name) unlist(lapply(parts, `[[`, name), use.names = FALSE)
-  fit <- c(numeric(), all_of("fit"))
+  fits <- lapply(parts, `[[`, "fit")
+  # A chunk whose terms could not be evaluated has one NA for each row.
+  like <- Find(is.matrix, fits)
+  widened <- function(x) matrix(x, NROW(x), ncol(like), dimnames = dimnames(like))
+  fit <- if (is.null(like)) c(numeric(), all_of("fit")) else do.call(rbind, lapply(fits, widened))
   rows <- as.double(all_of("rows"))
-  places <- if (length(fit) == sum(rows)) {
-    seq_along(fit)
+  places <- if (NROW(fit) == sum(rows)) {
+    seq_len(NROW(fit))
   } else {
     row_numbers(unlist(Map(parts, cumsum(rows) - rows, f = function(part, before) {
       before + (part$places %||% seq_len(part$rows))
     })))
   }
-  names(fit) <- places
-  kept <- vapply(parts, function(part) as.double(length(part$fit)), 0)
+  if (is.matrix(fit)) rownames(fit) <- places else names(fit) <- places
+  kept <- as.double(vapply(fits, NROW, 0L))
   doubtful <- unlist(Map(`+`, lapply(parts, `[[`, "doubtful"), cumsum(kept) - kept))
   if (length(doubtful) > 0L) {
     attr(fit, "non-estim") <- setNames(doubtful, places[doubtful]) # nolint: object_name_linter.

@@ -1,0 +1,61 @@
+# The parts of a robust covariance that are the same for every model.
+
+# For a task's rows: the standardised `design`; the `scores` in each of its predictors; and
+# `squares(type)`, which gives design_gram() its weights.
+scored_rows <- function(plan, task) UseMethod("scored_rows")
+
+rows_meat <- function(task, plan, kind, zero_weight = NULL) {
+  rows <- scored_rows(plan, task)
+  robust_meat(rows, kind, zero_weight, task$threads)(rows$design)
+}
+
+# A function that gives the meat for any design on some scored rows. `kind` is a type or a list of
+# clusters.
+robust_meat <- function(rows, kind, zero_weight, threads) {
+  if (is.list(kind)) {
+    return(function(x) clustered_meat(x, rows$scores, kind, 1, TRUE, FALSE, threads, zero_weight))
+  }
+  squares <- rows$squares(kind)
+  function(design) design_gram(design, squares, threads)
+}
+
+# Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for
+# the k-th of those subsets.
+crossed_meat <- function(ways, meat_of) {
+  crossings <- crossings_of(ways)
+  meat <- 0
+  for (k in seq_along(crossings)) {
+    meat <- meat - (-1)^length(crossings[[k]]) * meat_of(crossings[[k]], k)
+  }
+  meat
+}
+
+# With `multi0`, the term for all the ways together has no correction, and if there are several
+# it is that of independent rows.
+clustered_meat <- function(design, scores, groupings, correction, cadjust, multi0, threads,
+                           zero_weight) {
+  crossed_meat(length(groupings), function(chosen, k) {
+    is_plain <- multi0 && length(chosen) == length(groupings)
+    if (is_plain && length(chosen) > 1L) {
+      return(design_gram(design, scores^2, threads))
+    }
+    own <- groupings[chosen]
+    groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
+    count <- cluster_count(groups, zero_weight)
+    factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
+    sums <- design_group_sums(design, scores, groups)
+    factor * cross_product(sums, sums, threads)
+  })
+}
+
+# t(bread) %*% meat %*% bread, for a symmetric meat.
+sandwiched <- function(meat, bread, threads) {
+  result <- cross_product(bread, cross_product(meat, bread, threads), threads)
+  `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
+}
+
+without_negative_part <- function(covariance) {
+  parts <- eigen(covariance, symmetric = TRUE)
+  negative <- parts$vectors[, parts$values < 0, drop = FALSE]
+  covariance - negative %*% (parts$values[parts$values < 0] * t(negative))
+}
