@@ -53,12 +53,16 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   scale <- score_dispersion(x)
   scores <- unname(working_scores(x)) / scale
   units <- if (sandwich) in_fit_units(design, x) else in_user_units(design)
-  meat <- if (is.null(cluster)) {
+  if (is.null(cluster)) {
     delayedAssign("hat", unname(leverages(x, design)))
     if (is.function(omega)) omega <- omega(scores, hat, rows - x$rank)
     omega <- omega %||% score_variances(type, scores, hat, x, rows)
-    design_gram(units, rep_len(omega, design$rows), fit_threads(x))
-  } else {
+  }
+  meat_of <- function(map) {
+    units$map <- map
+    if (is.null(cluster)) {
+      return(row_products(units, rep_len(omega, design$rows), fit_threads(x)))
+    }
     clustered_meat(
       units, scores, cluster_groups(x, cluster),
       if (type == "HC1") (rows - 1) / (rows - x$rank) else 1,
@@ -68,10 +72,10 @@ vcovHC.fastirls <- function(x, type = NULL, omega = NULL, sandwich = TRUE, clust
   }
   if (sandwich) {
     bread <- covariance_map(x) * scale * nobs(x) / rows
-    result <- sandwiched(meat, bread, fit_threads(x))
+    result <- sandwiched(meat_of, bread, fit_threads(x))
   } else {
     estimable <- !is.na(x$coefficients)
-    dimnames(meat) <- list(design$names, design$names)
+    meat <- `dimnames<-`(meat_of(NULL), list(design$names, design$names))
     result <- meat[estimable, estimable, drop = FALSE] / rows
   }
   if (!is.null(cluster) && check_flag(fix, "fix")) without_negative_part(result) else result

@@ -75,11 +75,11 @@ refitted_misfit <- function(fit, task, result) UseMethod("refitted_misfit", esti
 #' @export
 refitted_misfit.default <- function(fit, task, result) NA
 
-# A summary says what kind of fit it describes, and has that kind's own components.
+# The summary of a plain GLM has glm's components. Any other also has its kind, and that kind's own.
 extend_summary <- function(fit, summary) {
   kind <- kind_of(fit)
   own <- auxiliary_components[[kind]]
-  summary[c("kind", own)] <- c(kind, .subset(fit, own))
+  if (kind != "glm") summary[c("kind", own)] <- c(kind, .subset(fit, own))
   if (kind == "firth") summary$firth <- TRUE
   if (kind == "negbin") class(summary) <- append(class(summary), "summary.negbin", 1L)
   summary

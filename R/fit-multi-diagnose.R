@@ -69,10 +69,13 @@ warn_of_no_maximum <- function(verdict) {
 # each variance is compared with that of least squares on the same columns.
 unidentified <- function(block, found) {
   task <- block$task
-  settings <- engine_control(replace(the$control, "maxit", 1), diagnose = FALSE)
   least <- unlist(lapply(task$parts, function(part) {
-    root <- run_engine(without_likelihood(part$task), settings)$root
-    variances <- diag(root_covariance(root, seq_along(part$names), NULL, NULL, task$threads))
+    zeros <- numeric(length(part$names))
+    root <- engine_observed_root(
+      connected(part$task), engine_control(the$control), zeros, replace(zeros, !part$aliased, NA)
+    )
+    inverse <- if (!is.null(root)) root_covariance(root, seq_along(zeros), NULL, NULL, task$threads)
+    variances <- if (is.null(root)) zeros else diag(inverse)
     if (task$likelihood$kind == "ordinal") variances[-1L] else variances
   }))
   least <- c(least, rep(1 / task$totals$weight, task$design$predictors$auxiliary))

@@ -42,14 +42,15 @@ robust_estimator <- function(vcov, model, task) {
   is_type <- is.character(vcov)
   clusters <- if (!is_type && is.null(task[["chunks"]])) formula_clusters(vcov, model, task)
   function(scorer) {
+    plan <- scorer$plan
     found <- if (is_type) {
-      list(meat = reduce_rows(scorer$task, rows_meat, add_sums, scorer$plan, vcov))
+      list(meat = function(map) reduce_rows(scorer$task, rows_meat, add_sums, plan, vcov, map))
     } else if (is.null(clusters)) {
       source_cluster_meat(scorer, vcov)
     } else {
       zero_weight <- zero_weight_rows(task)
       list(
-        meat = rows_meat(task, scorer$plan, clusters, zero_weight),
+        meat = function(map) rows_meat(task, plan, clusters, map, zero_weight),
         counts = vapply(clusters, cluster_count, 0, zero_weight)
       )
     }

@@ -104,7 +104,7 @@ offset_contrast <- function(offsets, kept) {
 }
 
 #' @export
-read_response.fastirls_zeros_family <- function(family, frame, design, row_names) {
+read_response.fastirls_hurdle_family <- function(family, frame, design, row_names) {
   label <- names(frame)[[1L]]
   y <- .subset2(frame, 1L)
   check_argument(is.numeric(y) && NCOL(y) == 1L, label, "a vector of counts")
@@ -123,3 +123,6 @@ read_response.fastirls_zeros_family <- function(family, frame, design, row_names
   }
   response
 }
+
+#' @export
+read_response.fastirls_zeroinfl_family <- read_response.fastirls_hurdle_family

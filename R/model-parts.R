@@ -3,10 +3,9 @@
 
 # `kind` names the model, and `parts` has the terms of each part, unless there is only the formula.
 outcome_family <- function(kind, parts = NULL) {
-  reader <- if (kind %in% c("multinom", "ordinal")) kind else "zeros"
   structure(
     c(describe_family(gaussian()), list(parts = lapply(parts, with_environment, NULL))),
-    class = paste0("fastirls_", c(reader, "multi"), "_family")
+    class = paste0("fastirls_", c(kind, "multi"), "_family")
   )
 }
 

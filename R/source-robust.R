@@ -12,7 +12,7 @@ chunk_clusters <- function(store, data, frame, model) {
   values
 }
 
-# The `meat` of a scorer, and the `counts` of clusters in each way.
+# The `meat` of a scorer, as sandwiched() takes it, and the `counts` of clusters in each way.
 source_cluster_meat <- function(scorer, vcov) {
   task <- scorer$task
   ways <- group_terms(vcov, "vcov")$terms
@@ -23,12 +23,13 @@ source_cluster_meat <- function(scorer, vcov) {
   found <- lapply(found, compacted)
   counts <- vapply(found[seq_along(ways)], function(sums) sum(sums$sums[, 1L] > 0), 0)
   for (k in seq_along(ways)) check_cluster_count(counts[[k]], names(ways)[[k]])
-  meat <- crossed_meat(length(ways), function(chosen, k) {
-    sums <- found[[k]]$sums
-    count <- sum(sums[, 1L] > 0)
-    sums <- sums[, -1L, drop = FALSE]
-    count / (count - 1) * cross_product(sums, sums, task$threads)
-  })
+  meat <- function(map) {
+    crossed_meat(length(ways), function(chosen, k) {
+      sums <- found[[k]]$sums
+      count <- sum(sums[, 1L] > 0)
+      count / (count - 1) * mapped_products(sums[, -1L, drop = FALSE], map, task$threads)
+    })
+  }
   list(meat = meat, counts = setNames(counts, names(ways)))
 }
 

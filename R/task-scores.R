@@ -4,9 +4,9 @@
 # `squares(type)`, which gives design_gram() its weights.
 scored_rows <- function(plan, task) UseMethod("scored_rows")
 
-rows_meat <- function(task, plan, kind, zero_weight = NULL) {
+rows_meat <- function(task, plan, kind, map, zero_weight = NULL) {
   rows <- scored_rows(plan, task)
-  robust_meat(rows, kind, zero_weight, task$threads)(rows$design)
+  robust_meat(rows, kind, zero_weight, task$threads)(c(rows$design, list(map = map)))
 }
 
 # A function that gives the meat for any design on some scored rows. `kind` is a type or a list of
@@ -16,7 +16,7 @@ robust_meat <- function(rows, kind, zero_weight, threads) {
     return(function(x) clustered_meat(x, rows$scores, kind, 1, TRUE, FALSE, threads, zero_weight))
   }
   squares <- rows$squares(kind)
-  function(design) design_gram(design, squares, threads)
+  function(design) row_products(design, squares, threads)
 }
 
 # Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for
@@ -37,20 +37,47 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
   crossed_meat(length(groupings), function(chosen, k) {
     is_plain <- multi0 && length(chosen) == length(groupings)
     if (is_plain && length(chosen) > 1L) {
-      return(design_gram(design, scores^2, threads))
+      return(row_products(design, scores^2, threads))
     }
     own <- groupings[chosen]
     groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
     count <- cluster_count(groups, zero_weight)
     factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
-    sums <- design_group_sums(design, scores, groups)
-    factor * cross_product(sums, sums, threads)
+    factor * mapped_products(design_group_sums(design, scores, groups), design[["map"]], threads)
   })
 }
 
-# t(bread) %*% meat %*% bread, for a symmetric meat.
-sandwiched <- function(meat, bread, threads) {
+# As design_gram(), but if the design has a `map`, each row is first multiplied by that.
+row_products <- function(design, squares, threads) {
+  map <- design[["map"]]
+  if (is.null(map)) {
+    return(design_gram(design, squares, threads))
+  }
+  is_signed <- !is.matrix(squares) && any(squares < 0)
+  if (is_signed || as.double(design$rows) * nrow(map) > 2e8) {
+    warn(
+      "fastirls_limit", "The design is so ill-conditioned that the robust covariance has lost ",
+      "digits. Subtract their mean from large numbers in interactions, and use poly() for powers."
+    )
+    return(crossprod(map, design_gram(design, squares, threads) %*% map))
+  }
+  roots <- if (is.matrix(squares)) squares else sqrt(squares)
+  mapped_products(design_expand(design, roots, NULL, threads), map, threads)
+}
+
+mapped_products <- function(rows, map, threads) {
+  if (!is.null(map)) rows <- cross_product(t(rows), map, threads)
+  cross_product(rows, rows, threads)
+}
+
+# t(bread) %*% meat %*% bread, where meat_of(map) sums the products of rows times a map, or of the
+# rows themselves for NULL. The meat has the square of the design's condition number, so where
+# rounding would show, the bread goes into each row first.
+sandwiched <- function(meat_of, bread, threads) {
+  meat <- meat_of(NULL)
   result <- cross_product(bread, cross_product(meat, bread, threads), threads)
+  rounding <- .Machine$double.eps * crossprod(abs(bread), sqrt(abs(diag(meat))))^2
+  if (isTRUE(any(rounding > 1e-7 * abs(diag(result))))) result <- meat_of(unname(bread))
   `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
 }
 

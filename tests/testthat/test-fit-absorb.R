@@ -250,7 +250,7 @@ test_that("bad uses of `absorb` are explained, and other errors point to it", {
   }
   expect_input_error(fit(absorb = ~nobody), "nobody")
   expect_input_error(fit(absorb = ~ cbind(x, z)), "vector of groups")
-  expect_input_error(fit(absorb = ~person, firth = TRUE), "`firth = TRUE` cannot")
+  expect_input_error(fit(absorb = ~person, firth = TRUE), "`firth = TRUE` with `absorb`")
   expect_input_error(fit(absorb = ~person, solver = "qr"), "`solver`")
   expect_input_error(fit(absorb = ~person, method = glm.fit), "`absorb` needs the default")
   expect_identical(coef(fit(absorb = NULL)), coef(fit()))

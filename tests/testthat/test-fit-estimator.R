@@ -13,11 +13,11 @@ test_that("a fit and its summary say what kind they are", {
   for (kind in names(fits)) {
     expect_identical(fits[[kind]]$engine$kind, kind)
     expect_identical(slim(fits[[kind]])$engine$kind, kind)
-    expect_identical(summary(fits[[kind]])$kind, kind)
+    expect_identical(kind_of(summary(fits[[kind]])), kind)
   }
   from_matrix <- fastglm_fit(cbind(1, mtcars$wt), mtcars$mpg)
   expect_identical(from_matrix$engine$kind, "glm")
-  expect_identical(summary(from_matrix)$kind, "glm")
+  expect_identical(kind_of(summary(from_matrix)), "glm")
   fits$glm$SE.power <- 1
   expect_identical(kind_of(fits$glm), "glm")
 })
@@ -32,7 +32,7 @@ test_that("the kind is inferred for fits and summaries that were saved without o
   for (name in names(kinds)) {
     expect_null(saved[[name]]$engine[["kind"]])
     expect_identical(engine_of(saved[[name]])$kind, kinds[[name]])
-    expect_identical(summary(saved[[name]])$kind, kinds[[name]])
+    expect_identical(kind_of(summary(saved[[name]])), kinds[[name]])
   }
   expect_identical(engine_of(saved$hurdle)$kind, "hurdle")
   for (fit in fits_of_each_kind()) {

@@ -176,3 +176,26 @@ test_that("a Poisson model of amounts warns only without robust errors", {
   expect_silent(fastglm(size ~ x, poisson, chunks_of(d, 2), vcov = "HC0"))
   expect_warning(fastglm(size ~ x, poisson, d, absorb = ~k), "non-integer")
 })
+
+test_that("a number far from zero in an interaction costs the robust errors no digits", {
+  need("sandwich")
+  d <- transform(mixed_data(), firm = rep(1:30, 10), far = z + 2^20)
+  d$near <- d$far - 2^20
+  slopes <- function(covariance) unname(diag(covariance)[grep("far|near", rownames(covariance))])
+  calls <- alist(
+    fastglm(formula, poisson, data, vcov = vcov), fastglm_hurdle(formula, data, vcov = vcov),
+    fastglm(formula, poisson, data, vcov = vcov, absorb = ~k)
+  )
+  for (call in calls) {
+    for (vcov in list("HC1", ~firm)) {
+      for (data in list(d, chunks_of(d, 3))) {
+        fits <- lapply(c(I(count * binary) ~ g * far, I(count * binary) ~ g * near), function(f) {
+          suppressWarnings(eval(call, list(formula = f, data = data, vcov = vcov)))
+        })
+        expect_close(slopes(stats::vcov(fits[[1]])), slopes(stats::vcov(fits[[2]])), 1e-6)
+      }
+    }
+  }
+  fits <- lapply(c(count ~ g * far, count ~ g * near), fastglm, poisson, d)
+  expect_close(slopes(sandwich::vcovHC(fits[[1]])), slopes(sandwich::vcovHC(fits[[2]])), 1e-6)
+})

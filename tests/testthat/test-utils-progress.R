@@ -17,7 +17,7 @@ test_that("fits, refits and sources show progress on request, and clear it", {
   expect_match(shown(confint(run$value)), "Profiling coefficient 3 of 3")
   expect_match(
     shown(fastglm(am ~ wt, binomial, chunks_of(mtcars, 2), progress = TRUE)),
-    "Reading: 32 rows.*piece 2 of 2.*Iteration"
+    "Reading: 32 rows.*chunk 2 of 2.*Iteration"
   )
 })
 
