@@ -62,7 +62,7 @@ waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
 #' @exportS3Method generics::tidy
 tidy.fastirls_joint <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
   estimates <- flat_coefficients(x)
-  table <- as.data.frame(unname(z_table(estimates, vcov(x))))
+  table <- as.data.frame(unname(z_table(x)[seq_along(estimates), , drop = FALSE]))
   names(table) <- c("estimate", "std.error", "statistic", "p.value")
   if (conf.int) {
     limits <- wald_limits(x, conf.level)
@@ -127,7 +127,7 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
     )
   }
   # A zero part that is certain has no error, and any large intercept serves.
-  if (!is.null(object[["vcov"]])) {
+  if (is_two_part(object)) {
     zero <- object$coefficients$zero
     zero[is.infinite(zero)] <- 40 * sign(zero[is.infinite(zero)])
     object$coefficients$zero <- replace(zero, is.na(zero), 0)

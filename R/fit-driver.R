@@ -23,6 +23,7 @@ fit_model <- function(setup, estimate) {
     check_features(setup$fitter, list(
       source = is_source(data), absorb = absorb, vcov = vcov,
       solver = setup$control$solver != "auto",
+      leverages = is_string(vcov) && vcov %in% c("HC2", "HC3"),
       terms = !is.null(absorb) && length(group_terms(absorb, "absorb")$terms) > 1L
     ))
   }

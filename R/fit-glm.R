@@ -165,7 +165,8 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     return(fit_by_method(call, env, names(own)[lengths(own) > 0L]))
   }
   family <- describe_family(as_family(family, env))
-  control <- model_control("fastglm", control, list(...))
+  dots <- if (...length() > 0L) model_dots("fastglm", ...)
+  control <- model_control("fastglm", control, dots)
   if (firth) check_features("fastglm", list(firth = firth, absorb = absorb))
   estimator <- if (firth) firth_estimator(family, control) else "likelihood"
   setup <- model_setup(

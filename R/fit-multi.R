@@ -9,7 +9,11 @@
 # - `components(found, model)`: those that the fit shares with its counterpart in another package.
 
 describe_multi <- function(kind, frame, task, options, control) {
-  get(paste0(kind, "_model"), topenv(), mode = "function")(frame, task, options, control)
+  model <- switch(kind,
+    multinom = multinom_model, ordinal = ordinal_model, hurdle = hurdle_model,
+    zeroinfl = zeroinfl_model
+  )
+  model(frame, task, options, control)
 }
 
 # The optimisers that these models replace have settings that mean nothing here.
@@ -18,6 +22,10 @@ multi_control <- function(fitter, control, dots) {
   own <- function(x) {
     if (isTRUE(x[["decay"]] == 0)) x$decay <- NULL
     x[setdiff(seq_along(x), which(names(x) %in% foreign | lengths(x) == 0L))]
+  }
+  if (is.list(control) && !is.null(control[["start"]])) {
+    warning("`start` in `control` is not used by ", fitter, "().", call. = FALSE)
+    control$start <- NULL
   }
   model_control(fitter, if (is.list(control)) own(control) else control, own(dots))
 }
@@ -31,12 +39,6 @@ with_fixed_scaling <- function(task) {
 
 # `classes` are those of the counterpart.
 fit_multi <- function(kind, setup, options, classes) {
-  if (is_string(setup$vcov) && setup$vcov %in% c("HC2", "HC3")) {
-    abort_input(
-      setup$fitter, "() cannot take `vcov = \"", setup$vcov, "\"`: a row has no single leverage ",
-      "in a model of several predictors. Use \"HC1\", or clusters."
-    )
-  }
   fit_model(setup, function(model, task) {
     task <- with_fixed_scaling(task)
     if (length(model$family$parts) > 0L) {

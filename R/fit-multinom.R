@@ -37,7 +37,7 @@ fastglm_multinom <- function(formula, data, weights, subset, na.action, contrast
   setup <- model_setup(
     "fastglm_multinom", match.call(), parent.frame(), formula, data,
     family = outcome_family("multinom"), contrasts = contrasts, vcov = vcov,
-    control = multi_control("fastglm_multinom", control, list(...)),
+    control = multi_control("fastglm_multinom", control, model_dots("fastglm_multinom", ...)),
     keep = list(model = check_flag(model, "model"))
   )
   fit_multi("multinom", setup, list(), c("multinom", "nnet"))

@@ -99,8 +99,6 @@ with_model_parts <- function(fit, model, design, offset) {
     fit$na.action <- attr(frame, "na.action")
     if (keep$x) fit$x <- model.matrix(model$terms, frame, design$contrasts)
     if (!keep$y) fit$y <- NULL
-  } else if (keep$x) {
-    warning("`x = TRUE` is not used: a fit to a source keeps no rows.", call. = FALSE)
   }
   engine["time_units"] <- list(time_units(frame, model$terms))
   engine$omitted <- model$omitted

@@ -37,7 +37,7 @@ fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, n
   setup <- model_setup(
     "fastglm_ordinal", match.call(), parent.frame(), formula, data,
     family = outcome_family("ordinal"), contrasts = contrasts, vcov = vcov, start = start,
-    control = multi_control("fastglm_ordinal", control, list(...)),
+    control = multi_control("fastglm_ordinal", control, model_dots("fastglm_ordinal", ...)),
     keep = list(model = check_flag(model, "model"))
   )
   formula <- as_model_formula(formula, setup$env)

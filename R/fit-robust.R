@@ -160,12 +160,18 @@ warn_of_infinite_variances <- function(fit) {
   }
 }
 
-# Wald intervals. An infinite estimate has no bound on its own side, and none is known on the other.
+# Wald intervals.
 robust_intervals <- function(fit, parm, level) {
+  finite <- fit
+  finite$engine$infinite <- NULL
+  with_open_limits(confint.default(finite, parm, level), fit)
+}
+
+# With robust errors, an infinite estimate has no bound on its own side, and none is known on the
+# other.
+with_open_limits <- function(limits, fit) {
   engine <- engine_of(fit)
-  fit$engine$infinite <- NULL
-  limits <- confint.default(fit, parm, level)
-  for (name in intersect(rownames(limits), names(engine$infinite))) {
+  for (name in intersect(rownames(limits), infinite_under_robust(fit))) {
     open <- c(-Inf, Inf) == engine$infinite[[name]] | name %in% engine$either_sign
     limits[name, ] <- ifelse(open, c(-Inf, Inf), NA)
   }

@@ -50,7 +50,8 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
     "NULL, or one number between 1 and 2"
   )
   link <- link_power(substitute(link), link)
-  control <- model_control("fastglm_tweedie", if (!missing(control)) control, list(...))
+  dots <- model_dots("fastglm_tweedie", ...)
+  control <- model_control("fastglm_tweedie", if (!missing(control)) control, dots)
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
   setup <- model_setup(
     "fastglm_tweedie", call, env, formula, data,

@@ -87,8 +87,8 @@ at_zero_theta <- function(task, found, control) {
   }
   signs <- sign(replace(far$parameters, is.na(far$parameters), 0))
   replace(
-    found, c("parameters", "likelihood", "converged", "infinite"),
-    list(far$parameters, far$likelihood, TRUE, signs)
+    found, c("parameters", "likelihood", "covariance", "converged", "infinite"),
+    list(far$parameters, far$likelihood, 0 * found$covariance, TRUE, signs)
   )
 }
 

@@ -55,7 +55,8 @@ fastglm_hurdle <- function(formula, data, subset, na.action, weights, offset,
     contrasts = contrasts, vcov = vcov, start = start, keep = kept_parts(model, x, y)
   )
   zero <- check_choice(zero.dist, eval(formals()$zero.dist), "zero.dist")
-  fit_zeros("hurdle", setup, zeros_options(dist, zero, link), control, list(...))
+  dots <- model_dots(setup$fitter, ...)
+  fit_zeros("hurdle", setup, zeros_options(dist, zero, link), control, dots)
 }
 
 #' @rdname fastglm_hurdle
@@ -69,13 +70,15 @@ fastglm_zeroinfl <- function(formula, data, subset, na.action, weights, offset,
     "fastglm_zeroinfl", match.call(), parent.frame(), formula, data,
     contrasts = contrasts, vcov = vcov, start = start, keep = kept_parts(model, x, y)
   )
-  fit_zeros("zeroinfl", setup, zeros_options(dist, "binomial", link), control, list(...))
+  dots <- model_dots(setup$fitter, ...)
+  fit_zeros("zeroinfl", setup, zeros_options(dist, "binomial", link), control, dots)
 }
 
 zeros_options <- function(dist, zero, link) {
+  choices <- formals(fastglm_hurdle)
   list(
-    dist = c(count = check_choice(dist, c("poisson", "negbin", "geometric"), "dist"), zero = zero),
-    link = check_choice(link, c("logit", "probit", "cloglog", "cauchit", "log"), "link")
+    dist = c(count = check_choice(dist, eval(choices$dist), "dist"), zero = zero),
+    link = check_choice(link, eval(choices$link), "link")
   )
 }
 
@@ -189,16 +192,20 @@ zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
       Inf
     )
   }
-  positive <- function(mu, size) -expm1(if (is.finite(size)) -size * log1p(mu / size) else -mu)
+  # With a tiny theta, a zero is still likely where the mean overflows.
+  positive <- function(eta, size) {
+    z <- eta - log(size)
+    -expm1(if (is.finite(size)) -size * (pmax(z, 0) + log1p(exp(-abs(z)))) else -exp(eta))
+  }
   mu <- exp(eta$count)
   zero <- if (options$dist[["zero"]] != "binomial") {
-    positive(exp(eta$zero), theta("zero"))
+    positive(eta$zero, theta("zero"))
   } else if (options$link == "log") {
     exp(eta$zero)
   } else {
     interval_probabilities(-eta$zero, 0, options$link, threads)[, 1L]
   }
-  if (kind == "hurdle") zero <- zero / positive(mu, theta("count"))
+  if (kind == "hurdle") zero <- zero / positive(eta$count, theta("count"))
   list(
     mu = mu, theta = theta("count"), zero = zero, share = if (kind == "hurdle") zero else 1 - zero
   )

@@ -130,5 +130,6 @@ add1.fastirls_joint <- function(object, scope, ...) {
     present <- reformulate(c("1", multi_labels(object)))
     scope <- add.scope(present, update(present, call("~", scope[[length(scope)]])))
   }
+  if (any(list(...)[["test"]] != "none")) warn_model_variance(object, "This test")
   utils::getS3method("add1", "default")(object, scope, ...)
 }

@@ -11,7 +11,7 @@ has_aliased_parameters <- function(engine) {
 }
 
 part_terms <- function(fit) {
-  if (inherits(fit$terms, "terms")) list(fit$terms) else fit$terms[c("count", "zero")]
+  if (is_two_part(fit)) fit$terms[c("count", "zero")] else list(fit$terms)
 }
 
 # The designs of a fit's parts on some frame.

@@ -100,23 +100,34 @@ model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...)
   part_matrix(part_designs(object, frame)[[k]], coding, frame, fit_threads(object))
 }
 
-z_table <- function(estimates, covariance) {
-  errors <- sqrt(diag(covariance))
+# Those of all the parameters. The robust one of an infinite estimate would be far too small.
+standard_errors <- function(fit) {
+  errors <- sqrt(diag(multi_covariance(fit)))
+  replace(errors, names(errors) %in% infinite_under_robust(fit), NA)
+}
+
+z_table <- function(fit) {
+  estimates <- engine_of(fit)$parameters
+  errors <- standard_errors(fit)
   z <- estimates / errors
   cbind(Estimate = estimates, `Std. Error` = errors, `z value` = z, `Pr(>|z|)` = 2 * pnorm(-abs(z)))
 }
 
-# The coefficients that vcov() is for, as one named vector.
+is_two_part <- function(fit) engine_of(fit)$kind %in% c("hurdle", "zeroinfl")
+
+# The coefficients that vcov() is for, as one named vector. Any theta is not among them.
 flat_coefficients <- function(fit) {
   parameters <- engine_of(fit)$parameters
-  parameters[seq_len(nrow(fit[["vcov"]]) %||% length(parameters))]
+  if (is_two_part(fit)) parameters[seq_len(sum(lengths(fit$coefficients)))] else parameters
 }
 
 wald_limits <- function(fit, level) {
   check_argument(is_number(level) && level > 0 && level < 1, "level", "a number between 0 and 1")
   tails <- (1 + c(-1, 1) * level) / 2
-  limits <- flat_coefficients(fit) + outer(sqrt(diag(vcov(fit))), qnorm(tails))
-  `colnames<-`(limits, paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%"))
+  estimates <- flat_coefficients(fit)
+  limits <- estimates + outer(standard_errors(fit)[seq_along(estimates)], qnorm(tails))
+  colnames(limits) <- paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%")
+  with_open_limits(limits, fit)
 }
 
 multi_summary <- function(fit, more) {

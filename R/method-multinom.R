@@ -50,7 +50,7 @@ category_predictions <- function(fit, probabilities, type, is_own) {
 #' @export
 summary.fastirls_multinom <- function(object, correlation = FALSE, Wald.ratios = FALSE, ...) {
   warn_unused(...)("summary()", "digits")
-  errors <- t(replace(t(object$coefficients), TRUE, sqrt(diag(vcov(object)))))
+  errors <- t(replace(t(object$coefficients), TRUE, standard_errors(object)))
   if (!is.matrix(object$coefficients)) errors <- setNames(c(errors), names(object$coefficients))
   multi_summary(object, list(
     standard.errors = errors, Wald.ratios = if (Wald.ratios) object$coefficients / errors,

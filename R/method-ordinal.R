@@ -19,7 +19,7 @@ predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "
 #' @export
 summary.fastirls_ordinal <- function(object, correlation = FALSE, ...) {
   warn_unused(...)("summary()", "digits")
-  table <- z_table(c(object$coefficients, object$zeta), vcov(object))[, 1:3, drop = FALSE]
+  table <- z_table(object)[, 1:3, drop = FALSE]
   colnames(table) <- c("Value", "Std. Error", "t value")
   multi_summary(object, list(
     coefficients = table, pc = length(object$coefficients),

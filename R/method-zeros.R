@@ -92,6 +92,17 @@ vcov.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), com
 vcov.fastirls_zeroinfl <- vcov.fastirls_hurdle
 
 #' @export
+confint.fastirls_hurdle <- function(object, parm, level = 0.95, ...) {
+  if (is.null(robust_part(object))) {
+    return(NextMethod())
+  }
+  wald_limits(object, level)[if (missing(parm)) TRUE else parm, , drop = FALSE]
+}
+
+#' @export
+confint.fastirls_zeroinfl <- confint.fastirls_hurdle
+
+#' @export
 terms.fastirls_hurdle <- function(x, model = c("count", "zero", "full"), ...) {
   x$terms[[check_choice(model, c("count", "zero", "full"), "model")]]
 }
@@ -103,7 +114,7 @@ terms.fastirls_zeroinfl <- terms.fastirls_hurdle
 summary.fastirls_hurdle <- function(object, ...) {
   warn_unused(...)("summary()")
   engine <- engine_of(object)
-  table <- z_table(engine$parameters, multi_covariance(object))
+  table <- z_table(object)
   tables <- lapply(c(count = "count_", zero = "zero_"), function(part) {
     own <- table[startsWith(rownames(table), part), , drop = FALSE]
     `rownames<-`(own, substring(rownames(own), nchar(part) + 1L))

@@ -15,7 +15,8 @@ feature_arguments <- c(
 
 # What can be refused only together with a feature.
 condition_names <- c(
-  terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`"
+  terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
+  leverages = "\"HC2\" or \"HC3\""
 )
 
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
@@ -42,7 +43,8 @@ absorbing_refusals <- c(
   `absorb solver` = "absorbed effects have a solver of their own. Leave that out."
 )
 multi_predictor_refusals <- c(
-  absorb = needs_columns, is_not_bias_reduced, is_unpenalised, has_own_iterations
+  absorb = needs_columns, is_not_bias_reduced, is_unpenalised, has_own_iterations,
+  `vcov leverages` = "a row has no single leverage in such a model. Use \"HC1\", or clusters."
 )
 has_one_maximum <- c(start = "its result does not depend on where it starts. Leave that out.")
 
@@ -71,9 +73,23 @@ model_refusals <- list(
   fastglm_zeroinfl = multi_predictor_refusals
 )
 
-# `given` is a named list of features and conditions. One that is NULL or FALSE is not asked for.
+is_asked <- function(x) !is.null(x) && !isFALSE(x)
+
+feature_argument_names <- function() {
+  c(setdiff(names(feature_names), computing_features), names(feature_arguments))
+}
+
+# A fitting function's dots. One that names a column of the data cannot be evaluated here, and is
+# refused by its name.
+model_dots <- function(.model, ...) {
+  withCallingHandlers(list(...), error = function(e) {
+    check_features(.model, as.list(setNames(nm = intersect(...names(), feature_argument_names()))))
+  })
+}
+
+# `given` is a named list of features and conditions.
 check_features <- function(model, given) {
-  asked <- names(Filter(function(x) !is.null(x) && !isFALSE(x), given))
+  asked <- names(Filter(is_asked, given))
   asked <- c(setdiff(asked, names(feature_arguments)), feature_arguments[asked])
   refused <- model_refusals[[model]]
   for (key in intersect(c(asked, outer(asked, asked, paste)), names(refused))) {
@@ -91,12 +107,13 @@ model_control <- function(model, control, dots) {
   if (length(control) + length(dots) == 0L) {
     return(as_control(control))
   }
-  # What the function does take has an argument of its own, and is no setting.
   without_features <- function(x) {
-    refusable <- c(names(model_refusals[[model]]), names(feature_arguments))
-    is_checked <- seq_along(x) %in% which(names(x) %in% setdiff(refusable, computing_features))
-    check_features(model, x[is_checked])
-    x[!is_checked]
+    is_feature <- seq_along(x) %in% which(names(x) %in% feature_argument_names())
+    check_features(model, x[is_feature])
+    for (name in names(Filter(is_asked, x[is_feature]))) {
+      abort_input(ticked(name), " is no setting. Give the argument for it: see ?", model, ".")
+    }
+    x[!is_feature]
   }
   if (is.list(control)) control <- without_features(control)
   control <- merge_control(control, without_features(dots))

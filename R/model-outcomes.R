@@ -14,8 +14,8 @@ outcome_response <- function(family, frame, y, row_names, offsets = NULL,
   response
 }
 
-# The response is a factor's codes, or numbers that stand for categories. Text in memory brings its
-# `levels`. Too many categories are refused before they are sorted, which would take seconds.
+# The response is a factor's codes, unless `numbers` stand for the categories. Text in memory brings
+# its `levels`. Too many categories are refused before they are sorted, which would take seconds.
 category_response <- function(family, frame, row_names, offsets) {
   y <- .subset2(frame, 1L)
   if (!is.factor(y) || nlevels(y) > 1000L) {
@@ -24,10 +24,13 @@ category_response <- function(family, frame, row_names, offsets) {
   }
   is_text <- is.character(y)
   if (is_text) y <- factor(y)
-  values <- if (is.double(y)) signif(as.vector(y), 15L) else as.integer(y)
-  response <- outcome_response(family, frame, values, row_names, offsets)
-  # Only a row of zero weight can have none.
-  if (is.factor(y) && anyNA(values)) response$y[is.na(values)] <- 1L
+  # A number may be infinite, but not missing.
+  numbers <- if (!is.factor(y)) signif(as.double(y), 15L)
+  codes <- if (is.factor(y)) as.integer(y) else sign(numbers)
+  response <- outcome_response(family, frame, codes, row_names, offsets)
+  response$numbers <- numbers
+  # Only a row of zero weight can have no code.
+  if (anyNA(codes)) response$y[is.na(codes)] <- 1L
   c(response, if (is_text) list(levels = levels(y)))
 }
 

@@ -158,7 +158,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   formula <- as_model_formula(formula, env)
   if (missing(data)) data <- environment(formula) %||% env
   data <- checked_data(data, "data")
-  settings <- path_settings(environment(), env, list(...))
+  settings <- path_settings(environment(), env, model_dots("fastglm_path", ...))
   written <- substitute(folds)
   folds <- find_folds(written, function() folds, data, env)
   if (!is_source(data)) {
@@ -219,7 +219,7 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
     "a matrix and its response. With a data frame or a source, start with a formula"
   )
   check_features("fastglm_path", list(absorb = absorb, matrix = TRUE))
-  settings <- path_settings(environment(), parent.frame(), list(...))
+  settings <- path_settings(environment(), parent.frame(), model_dots("fastglm_path", ...))
   x <- as_design_matrix(x)
   assign <- matrix_groups(x, settings$grouped)
   folds <- find_folds(NULL, function() folds, x, NULL)

@@ -8,6 +8,9 @@ with_source_model <- function(setup, estimate) {
   source <- setup$data
   setup$formula <- as_model_formula(setup$formula, setup$env)
   na_action <- find_na_action(as.list(setup$call), NULL, setup$env)
+  if (isTRUE(setup$keep$x)) {
+    warning("`x = TRUE` is not used: a fit to a source keeps no rows.", call. = FALSE)
+  }
   workers <- open_workers(source, setup$control)
   found <- source_model(workers, replace(setup, "data", list(NULL)), na_action)
   warn_about_response(found$task$totals, setup$family)
@@ -74,6 +77,7 @@ source_model <- function(workers, setup, na_action) {
   terms <- attr(prototype, "terms")
   environment(terms) <- environment(formula)
   check_has_response(terms)
+  check_level_orders(summary, schema, terms, inherits(family, "fastirls_ordinal_family"))
   task <- source_task(workers, prototype, setup$contrasts, family)
   list(task = task, model = c(setup, list(
     frame = prototype, terms = terms, design = task$design, omitted = sum(unlist(part("omitted"))),

@@ -120,3 +120,28 @@ frame_prototype <- function(summary, samples, model, schema, env) {
   terms <- structure(summary$terms, predvars = model$predvars, dataClasses = classes)
   structure(columns, row.names = integer(), class = "data.frame", terms = terms)
 }
+
+# The order of the levels matters in an ordered factor, and in the response of an ordinal model.
+check_level_orders <- function(summary, schema, terms, is_ordinal) {
+  columns <- vapply(term_variables(terms), column_behind, "")
+  for (j in which(columns %in% names(schema))) {
+    name <- columns[[j]]
+    levels <- levels(schema[[name]])
+    matters <- if (j == 1L) is_ordinal else is.ordered(schema[[name]])
+    if (matters && !is_determined_order(levels, summary$columns[[name]]$orders)) {
+      text <- paste0(
+        "The chunks do not give the levels of ", ticked(name), " one order; the best guess is ",
+        toString(levels, width = 200), ". Give the order, as in `ordered(", name, ", levels = )`."
+      )
+      if (j == 1L) abort_input(text) else warning(text, call. = FALSE)
+    }
+  }
+}
+
+# No chunk contradicts it, and each two neighbours are so in some chunk, unless all are numbers.
+is_determined_order <- function(levels, orders) {
+  ranks <- lapply(orders, match, levels)
+  linked <- unlist(lapply(ranks, function(x) x[-1L][diff(x) == 1L]))
+  is_open <- !all(seq_along(levels)[-1L] %in% linked) && anyNA(as_numbers(levels))
+  length(levels) < 2L || !(is_open || any(vapply(ranks, is.unsorted, NA)))
+}

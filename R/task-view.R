@@ -15,7 +15,9 @@ with_view <- function(task, view) {
 }
 
 viewed_response <- function(response, view) {
-  if (!is.null(view$values)) response$y <- match(response$y, view$values, 1L)
+  if (!is.null(view$values)) {
+    response$y <- match(response[["numbers"]] %||% response$y, view$values, 1L)
+  }
   if (!is.null(view$kept)) response$shares <- response$shares[, view$kept, drop = FALSE]
   if (isTRUE(view$positive)) {
     response$weights <- times_weights(response$weights %||% 1, response$y > 0)
@@ -85,8 +87,9 @@ category_weights <- function(task, count) {
     sums <- drop(crossprod(response$shares, weights))
     return(list(values = seq_along(sums), weights = sums))
   }
-  values <- if (count > 0L) seq_len(count) else sort(unique(response$y))
-  codes <- used_rows(if (count > 0L) response$y else match(response$y, values), response$used)
+  values <- if (count > 0L) seq_len(count) else sort(unique(response$numbers))
+  codes <- if (count > 0L) response$y else match(response$numbers, values)
+  codes <- used_rows(codes, response$used)
   if (is.null(weights)) {
     return(list(values = values, weights = as.double(tabulate(codes, length(values)))))
   }

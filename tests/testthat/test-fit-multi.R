@@ -98,7 +98,7 @@ test_that("robust errors are sandwich's, in memory and on a source", {
   expect_output(print(fit), "clustered by firm \\(20 clusters\\) and year")
   expect_equal(confint(fit), confint.default(fit)[1, ])
   expect_warning(drop1(fit, test = "Chisq"), "assumes the model's variance")
-  expect_input_error(fit_on(call, d, vcov = "HC3"), "cannot take `vcov = \"HC3\"`: .*\"HC1\"")
+  expect_input_error(fit_on(call, d, vcov = "HC3"), "cannot take `vcov` with .*\"HC3\": .*\"HC1\"")
 })
 
 test_that("with two categories, separation is named as in the logistic regression", {
@@ -175,6 +175,8 @@ test_that("a theta that runs to zero is named, and the likelihood is that of its
   best <- optim(c(0.05, 0.6, 0), limit, control = list(reltol = 1e-14))$value
   counts <- logLik(suppressMessages(fastglm_hurdle(y ~ 1, own[own$y > 0, ])))
   expect_close(c(logLik(fit)), c(counts) - best, 1e-6)
+  probabilities <- predict(fit, type = "prob")[cbind(1:250, own$y + 1)]
+  expect_close(sum(log(probabilities)), c(logLik(fit)), 1e-6)
 })
 
 test_that("any category may have only rows of zero weight", {
@@ -196,5 +198,41 @@ test_that("predictions for a source are those for its rows in memory", {
       source <- source_of(list(d[1:6, ], d[7, ], d[8:40, ]))
       expect_equal(predict(fit, source, type), predict(fit, d[1:40, ], type))
     }
+  }
+})
+
+test_that("an order of levels that the chunks leave open is not guessed in silence", {
+  chunks <- lapply(split(d, d$grade > "fair"), droplevels)
+  cache <- cache_source(source_of(chunks))
+  for (source in list(source_of(chunks), cache)) {
+    expect_input_error(fastglm_ordinal(grade ~ x, source), "levels of `grade` one order")
+    expect_input_error(fastglm_ordinal(ordered(grade) ~ x, source), "one order")
+    expect_warning(fastglm(count ~ grade, poisson, source), "one order")
+    fit <- fastglm_ordinal(ordered(grade, c("low", "fair", "good", "top")) ~ x, source)
+    expect_same_fit(fit, fastglm_ordinal(grade ~ x, d))
+  }
+  linked <- source_of(lapply(list(d[d$grade < "top", ], d[d$grade > "fair", ]), droplevels))
+  expect_identical(fastglm_ordinal(grade ~ x, linked)$lev, levels(d$grade))
+})
+
+test_that("an infinite estimate gets no finite robust interval or test", {
+  own <- transform(d, rare = k == 1 & grade == "top" & zeros == 0)
+  for (f in alist(fastglm_multinom(grade ~ rare, d), fastglm_ordinal(grade ~ rare, d))) {
+    fit <- fit_on(f, own, vcov = ~firm)
+    expect_false(all(is.finite(suppressWarnings(confint(fit, "rareTRUE")))))
+  }
+  fit <- fit_on(quote(fastglm_hurdle(zeros ~ x | rare, d)), own, vcov = ~firm)
+  expect_identical(unname(confint(fit)["zero_rareTRUE", ]), c(-Inf, NA))
+  expect_identical(summary(fit)$coefficients$zero["rareTRUE", 2], NA_real_)
+  fit <- fastglm_ordinal(grade ~ x, d, vcov = ~firm)
+  expect_warning(add1(fit, "k", test = "Chisq"), "model's variance")
+})
+
+test_that("any numbers can be categories", {
+  own <- transform(d, code = c(-Inf, 0.3, 1e9, Inf)[grade])
+  for (data in list(own, chunks_of(own, 3))) {
+    fit <- fastglm_multinom(code ~ x, data)
+    expect_identical(fit$lev, levels(factor(own$code)))
+    expect_close(unname(coef(fit)), unname(coef(fastglm_multinom(grade ~ x, d))), 1e-8)
   }
 })

@@ -26,7 +26,7 @@ test_that("predictions for a source are those for its rows", {
   expect_input_error(predict(fit, "new.csv"), "file_source")
 })
 
-test_that("a piece of one row, or of missing values, is predicted too", {
+test_that("a chunk of one row, or of missing values, is predicted too", {
   need("splines")
   d <- mixed_data()
   fit <- fastglm(count ~ splines::ns(size, 2) + poly(x, z, degree = 2), poisson, d)

@@ -73,7 +73,7 @@ test_that("each model takes each pair of its features, or refuses it by both nam
       expect_identical(names(which(has)), pair)
     }
   }
-  expect_identical(nrow(refused_pairs()), 5L)
+  expect_identical(nrow(refused_pairs()), 6L)
   expect_input_error(fastglm(count ~ x, poisson, d, absorb = ~g, solver = "qr"), "chosen `solver`")
   expect_input_error(fastglm_nb(spread ~ x, chunks_of(d, 2), absorb = ~ g + h), "more than one")
 })
@@ -81,6 +81,9 @@ test_that("each model takes each pair of its features, or refuses it by both nam
 test_that("a feature that is turned off is no unknown setting", {
   fit <- fastglm_multinom(g ~ x, d, vcov = NULL, firth = FALSE)
   expect_identical(coef(fit), coef(fastglm_multinom(g ~ x, d)))
-  expect_input_error(fastglm_multinom(g ~ x, d, control = list(start = 1)), "cannot take `start`")
-  expect_input_error(fastglm_nb(spread ~ x, d, control = list(vcov = "HC0")), "Unknown setting")
+  expect_warning(fastglm_ordinal(g ~ x, d, control = list(start = 1)), "`start` in `control`")
+  expect_input_error(fastglm(count ~ x, poisson, d, folds = firm), "cannot take `folds`")
+  expect_input_error(fastglm_hurdle(count ~ x, d, etastart = z), "cannot take `etastart`")
+  expect_input_error(fastglm_path(count ~ x, poisson, d, decay = 5), "`decay` is no setting")
+  expect_input_error(fastglm_nb(spread ~ x, d, control = list(vcov = "HC0")), "is no setting")
 })

@@ -162,7 +162,7 @@ test_that("a cache of each format opens", {
   }
 })
 
-test_that("a factor of an ID column is refused at a cache's first piece", {
+test_that("a factor of an ID column is refused at a cache's first chunk", {
   withr::local_options(fastirls.max_columns = 50)
   cached <- cache_source(chunks_of(data.frame(y = 1:300, id = 1:300), 2))
   expect_error(fastglm(y ~ factor(id), data = cached), "So far", class = "fastirls_limit")

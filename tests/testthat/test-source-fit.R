@@ -236,7 +236,7 @@ test_that("a variable that the formula removes only decides which rows are compl
   }
 })
 
-test_that("too many levels stop the reading at the piece that shows them", {
+test_that("too many levels stop the reading at the chunk that shows them", {
   withr::local_options(fastirls.max_columns = 250)
   read <- 0
   source <- chunk_source(function(i) {
