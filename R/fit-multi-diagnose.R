@@ -3,7 +3,10 @@
 
 # The fit's fields `infinite`, `either_sign` and `undecided`, after any warnings.
 diagnose_multi <- function(found, described, control) {
-  is_doubtful <- !found$converged || any(found$infinite != 0) || found$eigenvalue < 1e-7
+  # In a thin tail the iterations can end at once, and only a huge variance shows the separation.
+  totals <- described$whole$totals
+  is_vague <- max(diag(found$covariance)) * totals$weight / totals$rows_with_weight > 1e4
+  is_doubtful <- !found$converged || any(found$infinite != 0) || found$eigenvalue < 1e-7 || is_vague
   blocks <- if (is_doubtful || found$eigenvalue < 1e-5) described$blocks(found$parameters)
   verdicts <- if (is_doubtful) lapply(blocks, block_separation, found, control)
   each <- function(name) unlist(lapply(verdicts, `[[`, name))

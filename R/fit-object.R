@@ -173,7 +173,10 @@ standardised_inverse <- function(fit) {
 }
 
 check_fit <- function(fit) {
-  check_argument(!missing(fit) && inherits(fit, "fastirls"), "fit", "a fit made by fastglm()")
+  check_argument(
+    !missing(fit) && inherits(fit, "fastirls"), "fit",
+    "a fit made by fastglm(), fastglm_nb() or fastglm_tweedie()"
+  )
   engine_of(fit)
 }
 

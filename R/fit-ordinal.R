@@ -78,11 +78,7 @@ ordinal_model <- function(frame, task, options, control) {
     check_argument(ok, "start", paste(slopes, "coefficients and then", cuts, "rising thresholds"))
     starts <- list(unname(start) %||% null_start(options$link))
     if (options$link == "cauchit" && is.null(start)) {
-      logistic <- replace(whole, "likelihood", list(replace(likelihood, "link", "logit")))
-      quiet <- replace(control, "trace", FALSE)
-      found <- best_maximum(logistic, list(null_start("logit")), quiet, fixed, FALSE)
-      factors <- c(1, if (rows$totals$rows < 1e4) c(2, 3, 5, 10))
-      starts <- c(starts, lapply(factors, `*`, found$parameters))
+      starts <- cauchy_starts(whole, starts, null_start("logit"), replace(control, "trace", FALSE))
     }
     best_maximum(whole, starts, control, fixed, with_covariance)
   }
@@ -92,6 +88,24 @@ ordinal_model <- function(frame, task, options, control) {
     blocks = function(parameters) list(new_block(whole)),
     components = function(found, model) ordinal_components(found, model, part, levels)
   )
+}
+
+# A Cauchy likelihood can have several maxima, which take different rows for outliers. So further
+# starts are the logistic fit; and in a small sample its multiples, and points on either side of the
+# best maximum so far.
+cauchy_starts <- function(task, starts, logistic_start, control) {
+  logistic <- task
+  logistic$likelihood$link <- "logit"
+  fitted <- best_maximum(logistic, list(logistic_start), control, FALSE, FALSE)$parameters
+  if (task$totals$rows >= 1e4) {
+    return(c(starts, list(fitted)))
+  }
+  best <- best_maximum(task, c(starts, lapply(c(1, 3, 10), `*`, fitted)), control)
+  errors <- sqrt(diag(best$covariance))
+  chosen <- utils::head(which(errors > 0 & errors < 100), 10L)
+  steps <- sweep(best$covariance[, chosen, drop = FALSE], 2L, 3 / errors[chosen], "*")
+  steps <- unstandardise_columns(steps, task$design$predictors$scaling)
+  lapply(asplit(cbind(numeric(nrow(steps)), steps, -steps), 2L), function(step) best$parameters + c(step))
 }
 
 ordinal_components <- function(found, model, part, levels) {

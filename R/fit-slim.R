@@ -25,6 +25,9 @@
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)
 #' @export
 slim <- function(fit) {
+  if (!missing(fit) && inherits(fit, "fastirls_path")) {
+    return(fit)
+  }
   is_multi <- !missing(fit) && inherits(fit, "fastirls_joint")
   engine <- if (is_multi) engine_of(fit) else check_fit(fit)
   if (engine$slim) {

@@ -76,9 +76,13 @@ fastglm_zeroinfl <- function(formula, data, subset, na.action, weights, offset,
 
 zeros_options <- function(dist, zero, link) {
   choices <- formals(fastglm_hurdle)
+  link <- check_choice(link, eval(choices$link), "link")
+  if (zero != "binomial" && !link %in% c("logit", "log")) {
+    warning("`link` is not used: a zero part that is a count has the log link.", call. = FALSE)
+  }
   list(
     dist = c(count = check_choice(dist, eval(choices$dist), "dist"), zero = zero),
-    link = check_choice(link, eval(choices$link), "link")
+    link = link
   )
 }
 

@@ -76,7 +76,7 @@
 #' [fastglm_control()]. It can be interrupted at any time. The effects are found iteratively, and if
 #' that solver does not converge the fit warns and has `converged = FALSE`.
 #'
-#' @param fit A fit from [fastglm()] or [fastglm_nb()] with `absorb`.
+#' @param fit A fit from [fastglm()], [fastglm_nb()] or [fastglm_tweedie()] with `absorb`.
 #' @return A list with a named numeric vector for each absorbed term. A term is named as
 #'   [stats::terms()] names it, with its variables in the order of their first appearance: in
 #'   `~ year + firm:year` the second is `year:firm`. The first term's effects include the intercept.

@@ -18,7 +18,7 @@
 #' [sandwich::sandwich()] gives for the fit. As there, it treats `theta` as known, and the standard
 #' error of `log(theta)` remains the model's. A row's score includes its weight, so weights count as
 #' sampling weights, and their scale does not matter. A cluster that has only rows of zero weight is
-#' not counted.
+#' not counted. To call `vcovCL()` on a model of two parts, give `cluster` as a vector.
 #'
 #' @section Differences from nnet, MASS and pscl:
 #' * `predict(type = "class")` gives a tie to the first category, where they choose at random.

@@ -94,7 +94,8 @@ check_features <- function(model, given) {
   refused <- model_refusals[[model]]
   for (key in intersect(c(asked, outer(asked, asked, paste)), names(refused))) {
     text <- paste0(model, "() cannot take ", describe_features(key), ": ", refused[[key]])
-    if (key %in% computing_features) warning(text, call. = FALSE) else abort_input(text)
+    if (!key %in% computing_features) abort_input(text)
+    warning(text, " The model is fitted without it.", call. = FALSE)
   }
 }
 

@@ -49,7 +49,7 @@ read_response.fastirls_ordinal_family <- function(family, frame, design, row_nam
   if (!attr(attr(frame, "terms"), "dataClasses")[[1L]] %in% c("factor", "ordered")) {
     abort_input(
       "The response ", ticked(label), " must be a factor, whose levels give the order. Write ",
-      "ordered(", label, "), or give factor() the `levels`."
+      "ordered(", label, ", levels = ), with the categories from lowest to highest."
     )
   }
   category_response(family, frame, row_names, frame_offset(frame))

@@ -58,8 +58,9 @@
 #' of weight. Its standard error comes from the spread of the folds' own means. `"min"` is the
 #' `lambda` at which the curve is lowest, and `"1se"` the largest within one standard error of that.
 #'
-#' With `absorb`, a held-out row has no finite prediction if the other folds lack one of its levels,
-#' fit that level perfectly, or do not connect its levels. Such rows are left out of the curve at
+#' With `absorb`, a held-out row has no finite prediction unless the other folds can estimate
+#' the sum of its effects. They cannot if they lack one of its
+#' levels, or fit one perfectly. Such rows are left out of the curve at
 #' every `lambda`, and a message counts them. So each level should be spread over several folds:
 #' folds that hold out whole firms cannot validate a path that absorbs the firms.
 #'

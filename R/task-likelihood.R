@@ -69,7 +69,8 @@ find_maximum <- function(task, start, control, fixed = FALSE, with_covariance = 
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
   settings <- engine_control(control, iteration_reporter(control$trace, progress))
-  from <- function(start, barrier = 0) {
+  from <- function(start, barrier = 0, maxit = settings$maxit) {
+    settings$maxit <- min(settings$maxit, maxit)
     task$likelihood$barrier <- barrier
     start <- replace(start, is.na(start) | task$aliased, 0)
     if_any_valid(explaining_failure(task, engine_maximum(
@@ -77,11 +78,12 @@ find_maximum <- function(task, start, control, fixed = FALSE, with_covariance = 
       is_concave(task$likelihood), with_covariance
     )))
   }
-  found <- from(start)
+  has_boundary <- task$likelihood$link == "log"
+  found <- from(start, maxit = if (has_boundary) 6L else Inf)
   if (is.null(found)) {
     return(NULL)
   }
-  if (!found$converged && task$likelihood$link == "log") found <- at_boundary(found, start, from)
+  if (!found$converged && has_boundary) found <- at_boundary(found, start, from)
   found$parameters[task$aliased] <- NA
   direction <- found$divergent_direction
   moves <- abs(direction) * task$sizes
@@ -90,22 +92,20 @@ find_maximum <- function(task, start, control, fixed = FALSE, with_covariance = 
   found
 }
 
-# Under the log link the maximum can have probabilities of 1, where Newton's method stalls. It is
-# then approached from inside, under a barrier that is lowered by steps.
+# Under the log link the maximum can have probabilities of 1, where Newton's method stalls. So a fit
+# that is slow approaches its maximum from inside, under a barrier that is lowered by steps. That is
+# on the boundary if it is no maximum without the barrier.
 at_boundary <- function(stalled, start, from) {
-  found <- list(parameters = start)
-  gains <- numeric()
+  found <- replace(stalled, "parameters", list(start))
   for (barrier in 10^-c(2, 4, 6, 8, 10)) {
     lower <- from(found$parameters, barrier)
     if (is.null(lower)) {
       return(stalled)
     }
-    gains <- c(gains, lower$likelihood - found$likelihood)
-    found <- lower
+    found <- replace(lower, "iterations", found$iterations + lower$iterations)
   }
-  # The barrier's cost falls as its weight at the boundary, and as the square of that inside.
-  found$boundary <- gains[[3L]] > 1e-3 * gains[[2L]]
-  if (is_higher(stalled, found)) stalled else found
+  found$boundary <- found$converged && !isTRUE(from(found$parameters, maxit = 2L)$converged)
+  if (is_higher(stalled, found)) from(stalled$parameters) else found
 }
 
 # By more than two searches for one maximum can differ.

@@ -56,7 +56,7 @@ With \code{vcov}, the standard errors and \code{confint()} use the covariance th
 \code{\link[sandwich:sandwich]{sandwich::sandwich()}} gives for the fit. As there, it treats \code{theta} as known, and the standard
 error of \code{log(theta)} remains the model's. A row's score includes its weight, so weights count as
 sampling weights, and their scale does not matter. A cluster that has only rows of zero weight is
-not counted.
+not counted. To call \code{vcovCL()} on a model of two parts, give \code{cluster} as a vector.
 }
 
 \section{Differences from nnet, MASS and pscl}{

@@ -7,7 +7,7 @@
 fixed_effects(fit)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} with \code{absorb}.}
+\item{fit}{A fit from \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}} or \code{\link[=fastglm_tweedie]{fastglm_tweedie()}} with \code{absorb}.}
 }
 \value{
 A list with a named numeric vector for each absorbed term. A term is named as

@@ -236,3 +236,16 @@ test_that("any numbers can be categories", {
     expect_close(unname(coef(fit)), unname(coef(fastglm_multinom(grade ~ x, d))), 1e-8)
   }
 })
+
+test_that("separation is found in a thin tail, where the iterations end at once", {
+  for (seed in 1:12) {
+    withr::local_seed(seed)
+    own <- data.frame(x = rnorm(30), r = c(1, numeric(29)))
+    own$y <- cut(3 * own$x + rlogis(30), c(-Inf, -1, 1, Inf), c("A", "B", "C"))
+    for (method in c("cloglog", "loglog")) {
+      own$y[[1]] <- if (method == "cloglog") "A" else "C"
+      fit <- fit_on(quote(fastglm_ordinal(y ~ x + r, d)), own, method = method)
+      expect_identical(fit$engine$infinite, c(r = if (method == "cloglog") -Inf else Inf))
+    }
+  }
+})
