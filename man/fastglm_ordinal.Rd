@@ -68,7 +68,7 @@ coefficient moves the response to higher categories.
 }
 \details{
 \code{confint()} gives profile likelihood intervals. The Cauchy likelihood can have several maxima,
-which are sought from a few starts. Its tails are not cut off, as polr's are at 100 and
+which are sought from many starts. Its tails are not cut off, as polr's are at 100 and
 \code{\link[ordinal:clm]{ordinal::clm()}}'s at 100,000, so the fit differs a little from theirs.
 }
 \section{Hard cases}{

@@ -79,6 +79,6 @@ test_that("empty categories, aliasing and separation get an answer", {
   fixed <- fastglm_ordinal(grade ~ x + offset(limits[[1L]] * best), d)
   expect_close(deviance(fixed) - deviance(fit), qchisq(0.95, 1), 1e-5)
   expect_warning(fastglm_ordinal(grade ~ 0 + x, d), "intercept is needed")
-  expect_input_error(fastglm_ordinal(hits ~ x, d), "ordered\\(hits\\)")
+  expect_input_error(fastglm_ordinal(hits ~ x, d), "ordered\\(hits, levels")
   expect_input_error(fastglm_ordinal(grade ~ x, d, start = c(0, 3, 2, 1)), "rising thresholds")
 })
