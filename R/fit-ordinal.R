@@ -105,7 +105,8 @@ cauchy_starts <- function(task, starts, logistic_start, control) {
   chosen <- utils::head(which(errors > 0 & errors < 100), 10L)
   steps <- sweep(best$covariance[, chosen, drop = FALSE], 2L, 3 / errors[chosen], "*")
   steps <- unstandardise_columns(steps, task$design$predictors$scaling)
-  lapply(asplit(cbind(numeric(nrow(steps)), steps, -steps), 2L), function(step) best$parameters + c(step))
+  steps <- cbind(numeric(nrow(steps)), steps, -steps)
+  lapply(asplit(steps, 2L), function(step) best$parameters + c(step))
 }
 
 ordinal_components <- function(found, model, part, levels) {
