@@ -4,7 +4,7 @@
 #' @exportS3Method sandwich::estfun
 estfun.fastirls_joint <- function(x, ...) {
   need_rows(x, "estfun()")
-  task <- multi_task(x, "estfun()")
+  task <- fit_task(x)
   model <- describe_again(x, task)
   parameters <- engine_of(x)$parameters
   rows <- scored_rows(multi_plan(model$whole, model$blocks(parameters), parameters, NULL), task)
@@ -48,7 +48,7 @@ waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
   fits <- list(object)
   for (other in if (...length() > 0L) list(...) else list(. ~ 1)) {
     last <- fits[[length(fits)]]
-    if (is.numeric(other)) other <- multi_labels(last)[other]
+    if (is.numeric(other)) other <- term_labels(last)[other]
     if (is.character(other)) other <- reformulate(paste(c(".", other), collapse = " - "), ".")
     if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
     fits <- c(fits, list(other))

@@ -4,9 +4,6 @@
 # data.table does, so its columns are copied. A checksum of each variable guards the rest: columns
 # changed in place after all, and frames that are made again because the fit kept none.
 
-# The terms of a fit's model frame. A model of two parts has others as its `terms`.
-whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fit, "terms")
-
 need_rows <- function(fit, what) {
   if (is_slim(fit)) {
     abort_no_rows(
@@ -15,24 +12,6 @@ need_rows <- function(fit, what) {
       "?cache_source for refits on a source."
     )
   }
-}
-
-fitted_levels <- function(fit) {
-  codings <- engine_of(fit)[["codings"]]
-  if (is.null(codings)) fit$xlevels else merged_codings(codings, "xlevels")
-}
-
-# The fit with these as the terms of its model frame. Those of any parts get their environment.
-with_whole_terms <- function(fit, terms) {
-  moved <- function(x) with_environment(x, environment(terms))
-  if (!is.null(fit$engine[["terms"]])) fit$engine$terms <- terms
-  if (!is.list(fit$terms)) {
-    return(replace(fit, "terms", list(terms)))
-  }
-  fit$engine$options$terms <- lapply(fit$terms[c("count", "zero")], moved)
-  fit$terms <- c(fit$engine$options$terms, list(full = terms))
-  fit$formula <- moved(fit$formula)
-  fit
 }
 
 # A component with a value for each row, which people delete to save space.
@@ -120,7 +99,7 @@ is_fitted_frame <- function(fit, scanned) {
 
 reproduces_fit <- function(fit, frame) {
   design <- term_design(frame, fit$contrasts, fit$terms)
-  task <- fit_task(fit, design, frame_response(frame)[c("y", "weights", "offset")])
+  task <- task_with(fit, design, frame_response(frame)[c("y", "weights", "offset")])
   used <- task$response$used
   agree <- function(a, b) {
     a <- used_rows(a, used)

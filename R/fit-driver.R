@@ -36,11 +36,10 @@ fit_model <- function(setup, estimate) {
   if ("absorb" %in% names(setup$call)) setup$call$absorb <- absorb
   if (!is.null(absorb)) {
     check_argument(!isTRUE(setup$keep$x), "x", "FALSE with `absorb`: the effects have no columns")
-    setup$formula <- dot_without(as_model_formula(setup$formula, setup$env), data, all.vars(absorb))
   }
   if (identical(setup$method, "model.frame")) {
     threads <- resolve_threads(setup$control$threads)
-    return(model_frame(setup$call, setup$formula, data, setup$env, threads))
+    return(model_frame(setup$call, settled(setup, data)$formula, data, setup$env, threads))
   }
   with_task <- function(model, task) {
     if (!is.null(absorb)) {

@@ -69,11 +69,11 @@ as_counterpart <- function(fit, plain) UseMethod("as_counterpart", estimator_of(
 #' @export
 as_counterpart.default <- function(fit, plain) plain
 
-# Minus twice the log-likelihood of a refit to `task`, where the deviance does not give it; or NA.
-refitted_misfit <- function(fit, task, result) UseMethod("refitted_misfit", estimator_of(fit))
+# Minus twice the log-likelihood of a refit, where the deviance does not give it; or NA.
+refitted_misfit <- function(fit, result) UseMethod("refitted_misfit", estimator_of(fit))
 
 #' @export
-refitted_misfit.default <- function(fit, task, result) NA
+refitted_misfit.default <- function(fit, result) NA
 
 # The summary of a plain GLM has glm's components. Any other also has its kind, and that kind's own.
 extend_summary <- function(fit, summary) {

@@ -31,6 +31,12 @@ fastglm_ordinal <- function(formula, data, weights, start = NULL, ..., subset, n
                             contrasts = NULL, Hess = FALSE, model = TRUE,
                             method = c("logistic", "probit", "loglog", "cloglog", "cauchit"),
                             link = NULL, offset, control = list(), vcov = NULL) {
+  for (name in intersect(c("nominal", "scale"), ...names())) {
+    abort_input(
+      "fastglm_ordinal() cannot take ", ticked(name), ": a term has one effect at all thresholds. ",
+      "Use fastglm_multinom(), or ordinal::clm()."
+    )
+  }
   method <- link %||% method
   if (identical(method, "logit")) method <- "logistic"
   method <- check_choice(method, eval(formals()$method), "method")

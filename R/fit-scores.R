@@ -93,5 +93,11 @@ row_variances <- function(fit, design, robust = NULL) {
     return(numeric(design$rows))
   }
   variance <- robust$covariance %||% engine_of(fit)$factor
-  design_row_variances(in_fit_units(design, fit), variance, fit_threads(fit))
+  found <- design_row_variances(in_fit_units(design, fit), variance, fit_threads(fit))
+  # A root of the model's covariance keeps its digits, but a robust one is a sum that can cancel.
+  rounding <- if (!is.null(robust)) .Machine$double.eps * max(diag(variance))
+  if (isTRUE(rounding > 1e-6 * mean(found, na.rm = TRUE)) && any(found != 0, na.rm = TRUE)) {
+    warn_of_lost_digits()
+  }
+  found
 }

@@ -1,57 +1,20 @@
 # Predictions from a fit with absorbed effects. `places` has a vector for each absorbed factor, with
 # each row's level as counted over all the factors.
 
-#' @export
-predict.fastirls_absorbed <- function(object, newdata = NULL, type = c("link", "response", "terms"),
-                                      se.fit = FALSE, dispersion = NULL, terms = NULL,
-                                      na.action = na.pass, ...) {
-  type <- check_choice(type, c("link", "response", "terms"), "type")
-  if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
-  se.fit <- check_flag(se.fit, "se.fit")
-  warn_unused(...)("predict()")
-  newdata <- checked_data(newdata, "newdata")
-  if (is_source(newdata)) {
-    action <- as_na_action(na.action, parent.frame())
-    arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)
-    return(predict_source(slim(object), newdata, arguments))
-  }
-  if (is.null(newdata) && !se.fit) {
-    return(predict.fastirls(object, type = type))
-  }
-  if (se.fit) need_rows(object, "With `absorb`, predict(se.fit = TRUE)")
-  rows <- if (is.null(newdata)) {
-    own_absorbed_rows(object)
-  } else {
-    new_absorbed_rows(object, new_frame(object, newdata, as_na_action(na.action, parent.frame())))
-  }
-  eta <- rows$eta
-  to_means <- type == "response" && length(eta) > 0L
-  values <- if (to_means) setNames(limiting_means(object$family, eta), names(eta)) else eta
-  if (!se.fit) {
-    return(values)
-  }
-  if (isTRUE(dispersion == 0)) dispersion <- NULL
-  if (is.null(dispersion)) warn_of_infinite_variances(object)
-  error <- sqrt(absorbed_row_variances(object, rows, dispersion))
-  finite <- which(is.finite(eta))
-  if (to_means && length(finite) > 0L) {
-    error[finite] <- error[finite] * abs(object$family$mu.eta(eta[finite]))
-  }
-  # stats leaves a single standard error without its name.
-  if (length(eta) > 1L) names(error) <- names(eta)
-  omitted <- if (is.null(newdata)) object$na.action
+# As predicted_rows().
+absorbed_rows <- function(fit, frame) {
+  if (is.null(frame)) delayedAssign("rows", own_absorbed_rows(fit))
+  if (!is.null(frame)) rows <- new_absorbed_rows(fit, frame)
   list(
-    fit = napredict(omitted, values), se.fit = napredict(omitted, error),
-    residual.scale = as.vector(sqrt(fit_dispersion(object, dispersion)$value))
+    eta = function() rows$eta,
+    means = function(eta) setNames(limiting_means(fit$family, eta), names(eta)),
+    variances = function(eta, dispersion) absorbed_row_variances(fit, rows, eta, dispersion)
   )
 }
 
-# Rows to predict have `eta`, their `places`, and the `design` of their regressors.
 own_absorbed_rows <- function(fit) {
   design <- fit_design(fit)
-  places <- row_places(design$absorbed$factors)
-  design$absorbed <- NULL
-  list(eta = row_part(fit, "linear.predictors"), places = places, design = design)
+  list(places = row_places(design$absorbed$factors), design = design[names(design) != "absorbed"])
 }
 
 new_absorbed_rows <- function(fit, frame) {
@@ -127,9 +90,10 @@ warn_unless_estimable <- function(fit, design, places) {
 }
 
 # NA where eta is not finite. Rows with the same levels share one sum of effects.
-absorbed_row_variances <- function(fit, rows, dispersion) {
-  variances <- rep(NA_real_, length(rows$eta))
-  finite <- which(is.finite(rows$eta))
+absorbed_row_variances <- function(fit, rows, eta, dispersion) {
+  need_rows(fit, "With `absorb`, predict(se.fit = TRUE)")
+  variances <- rep(NA_real_, length(eta))
+  finite <- which(is.finite(eta))
   if (length(finite) == 0L) {
     return(variances)
   }

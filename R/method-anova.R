@@ -114,39 +114,37 @@ finish_anova <- function(table, heading, largest, dispersion, test, is_single) {
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
-sequential_anova <- function(fit, dispersion, test) {
+# The rank and the deviance with none of the terms, with the first, and so on; and Rao's score for
+# the next term. Absorbed effects are in all these models. A GLM knows its null deviance.
+sequential_sizes <- function(fit, rao = FALSE) {
   check_refittable(fit, "anova() of a single fit")
   task <- fit_task(fit)
-  control <- engine_of(fit)$control
-  labels <- attr(fit$terms, "term.labels")
-  rao <- identical(test, "Rao")
-
-  # Model k has the first k terms. The last and, but for Rao's test, the first are already known.
-  # Absorbed effects are in them all.
-  sizes <- seq_along(labels) - 1L
-  steps <- lapply_with_progress(sizes, "Fitting model", control$progress, function(k) {
-    is_null <- k == 0L && !is_absorbed(fit)
-    smaller <- if (!is_null || rao) refit(with_terms(task, 0:k), control, keep_rows = rao)
-    c(
-      df = if (is_null) fit$df.null else nobs(fit) - smaller$rank,
-      deviance = if (is_null) fit$null.deviance else smaller$deviance,
-      score = if (rao) {
-        rao_score(subset_design(task$design, 0:(k + 1L)), smaller$rows, task$threads)
-      } else {
-        NA
-      }
-    )
+  labels <- term_labels(fit)
+  null <- if (inherits(fit, "glm") && !is_absorbed(fit)) {
+    c(rank = nobs(fit) - fit$df.null, deviance = fit$null.deviance)
+  }
+  progress <- engine_of(fit)$control$progress
+  steps <- lapply_with_progress(seq_along(labels), "Fitting model", progress, function(k) {
+    known <- if (k == 1L) null
+    later <- labels[k:length(labels)]
+    smaller <- if (is.null(known) || rao) refit_without(fit, task, later, keep_rows = rao)
+    score <- rao_score(subset_design(task$design, 0:k), smaller[["rows"]], task$threads)
+    c(known %||% unlist(smaller[c("rank", "deviance")]), score = score)
   })
-  part <- function(name) vapply(steps, `[[`, 0, name)
-  df <- c(as.integer(part("df")), fit$df.residual)
-  last <- if (length(labels) > 0L || is_absorbed(fit)) fit$deviance else fit$null.deviance
-  deviance <- c(part("deviance"), last)
+  last <- (if (length(labels) == 0L) null) %||% fit_size(fit)
+  as.data.frame(do.call(rbind, c(steps, list(c(last, score = NA)))))
+}
+
+sequential_anova <- function(fit, dispersion, test) {
+  labels <- term_labels(fit)
+  sizes <- sequential_sizes(fit, identical(test, "Rao"))
+  df <- as.integer(nobs(fit) - sizes$rank)
   table <- data.frame(
-    Df = c(NA, -diff(df)), Deviance = c(NA, pmax(-diff(deviance), 0)), `Resid. Df` = df,
-    `Resid. Dev` = deviance, row.names = c(if (is_absorbed(fit)) "(absorbed)" else "NULL", labels),
-    check.names = FALSE
+    Df = c(NA, -diff(df)), Deviance = c(NA, pmax(-diff(sizes$deviance), 0)), `Resid. Df` = df,
+    `Resid. Dev` = sizes$deviance, check.names = FALSE,
+    row.names = c(if (is_absorbed(fit)) "(absorbed)" else "NULL", labels)
   )
-  if (rao) table$Rao <- c(NA, part("score"))
+  if (identical(test, "Rao")) table$Rao <- c(NA, utils::head(sizes$score, -1L))
   heading <- sprintf(
     "Analysis of Deviance Table\n\nModel: %s, link: %s\n\nResponse: %s\n\n%s\n\n",
     fit$family$family,

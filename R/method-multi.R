@@ -88,11 +88,15 @@ fitted.fastirls_joint <- function(object, ...) {
 }
 
 #' @export
-model.frame.fastirls_joint <- function(formula, ...) multi_frame(formula, "model.frame()")
+model.frame.fastirls_joint <- function(formula, ...) {
+  need_rows(formula, "model.frame()")
+  fit_frame(formula)
+}
 
 #' @export
 model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
-  frame <- multi_frame(object, "model.matrix()")
+  need_rows(object, "model.matrix()")
+  frame <- fit_frame(object)
   is_zero <- check_choice(model, c("count", "zero"), "model") == "zero"
   check_argument(!is_zero || length(part_terms(object)) > 1L, "model", "left out for this model")
   k <- 1L + is_zero

@@ -6,45 +6,11 @@ coef.fastirls_multinom <- function(object, ...) object$coefficients
 #' @export
 predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
-  type <- category_type(type)
-  newdata <- checked_data(newdata, "newdata")
-  if (is_source(newdata)) {
-    return(source_categories(object, newdata, type, object$lab))
-  }
-  new <- prediction_frame(object, newdata, na.pass)
-  offsets <- category_offsets(new$frame)
-  if (!is.null(offsets)) offsets <- offsets %*% offset_contrast(offsets, object$kept)
-  probabilities <- category_probabilities(
-    new$designs[[1L]], rbind(object$coefficients), offsets, fit_threads(object)
-  )
-  dimnames(probabilities) <- list(new$names, object$lab)
-  if (type == "probs" && length(object$lev) == 2L) {
-    probabilities <- probabilities[, 2L, drop = FALSE]
-  }
-  category_predictions(object, probabilities, type, is.null(newdata))
-}
-
-# marginaleffects asks a class that it does not know for its "response".
-category_type <- function(type) {
-  check_choice(if (identical(type, "response")) "probs" else type, c("class", "probs"), "type")
-}
-
-source_categories <- function(fit, source, type, levels) {
-  found <- predict_source(slim(fit), source, list(type = "probs"))
-  if (type == "probs") {
-    return(found)
-  }
-  if (!is.matrix(found)) found <- cbind(1 - found, found)
-  category_predictions(fit, `colnames<-`(found, levels), type, FALSE)
-}
-
-category_predictions <- function(fit, probabilities, type, is_own) {
-  if (is_own) probabilities <- napredict(fit$na.action, probabilities)
-  levels <- colnames(probabilities)
-  if (type == "class") {
-    return(recode_factor(max.col(probabilities, "first"), seq_along(levels), levels))
-  }
-  drop(one_column_as_vector(probabilities))
+  predict_categories(object, newdata, type, object$lab, function(frame, design, threads) {
+    offsets <- category_offsets(frame)
+    if (!is.null(offsets)) offsets <- offsets %*% offset_contrast(offsets, object$kept)
+    category_probabilities(design, rbind(object$coefficients), offsets, threads)
+  })
 }
 
 #' @export

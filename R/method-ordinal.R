@@ -3,17 +3,10 @@
 #' @export
 predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
   warn_unused(...)("predict()")
-  type <- category_type(type)
-  newdata <- checked_data(newdata, "newdata")
-  if (is_source(newdata)) {
-    return(source_categories(object, newdata, type, object$lev))
-  }
-  new <- prediction_frame(object, newdata, na.pass)
-  threads <- fit_threads(object)
-  eta <- ordinal_predictor(new$designs[[1L]], object$coefficients, frame_offset(new$frame), threads)
-  probabilities <- interval_probabilities(eta, object$zeta, engine_of(object)$options$link, threads)
-  dimnames(probabilities) <- list(new$names, object$lev)
-  category_predictions(object, probabilities, type, is.null(newdata))
+  predict_categories(object, newdata, type, object$lev, function(frame, design, threads) {
+    eta <- ordinal_predictor(design, object$coefficients, frame_offset(frame), threads)
+    interval_probabilities(eta, object$zeta, engine_of(object)$options$link, threads)
+  })
 }
 
 #' @export
@@ -53,7 +46,9 @@ confint.fastirls_ordinal <- function(object, parm, level = 0.95, ...) {
     return(drop(limits))
   }
   engine <- engine_of(object)
-  model <- describe_again(object, multi_task(object, "confint(), unlike confint.default(),"))
+  check_refittable(object, "confint(), unlike confint.default(),")
+  task <- fit_task(object)
+  model <- describe_again(object, task)
   height <- qnorm((1 + level) / 2)
   units <- model$whole$design$predictors$scaling$scale
   if (length(engine$infinite) == 0L) units <- 1.05 * height * sqrt(diag(engine$covariance))

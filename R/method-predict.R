@@ -4,6 +4,7 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
                              ...) {
   warn_unused(...)("predict()")
   type <- check_choice(type, c("link", "response", "terms"), "type")
+  if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
   se.fit <- check_flag(se.fit, "se.fit")
   newdata <- checked_data(newdata, "newdata")
   if (is_source(newdata)) {
@@ -15,30 +16,39 @@ predict.fastirls <- function(object, newdata = NULL, type = c("link", "response"
   frame <- if (!is.null(newdata)) {
     new_frame(object, newdata, as_na_action(na.action, parent.frame()), type != "terms")
   }
-  delayedAssign(
-    "whole", if (is.null(frame)) fit_design(object) else term_design(frame, object$contrasts)
-  )
-  delayedAssign("design", without_aliased_values(whole, is.na(object$coefficients)))
   if (isTRUE(dispersion == 0)) dispersion <- NULL
   if (se.fit) scale <- sqrt(fit_dispersion(object, dispersion)$value)
-  robust <- if (se.fit) robust_part(object, dispersion)
-  if (!is.null(robust)) warn_of_infinite_variances(object)
-
-  row_names <- if (is.null(frame)) names(object$linear.predictors) else frame_row_names(frame)
-  doubtful <- if (!is.null(frame) && anyNA(object$coefficients)) {
-    non_estimable_rows(object, whole, row_names)
-  }
+  if (se.fit && is.null(dispersion)) warn_of_infinite_variances(object)
+  rows <- if (is_absorbed(object)) absorbed_rows(object, frame) else predicted_rows(object, frame)
   parts <- if (type == "terms") {
-    predict_terms(object, design, row_names, terms, se.fit, robust)
+    predict_terms(object, rows, terms, se.fit, dispersion)
   } else {
-    predict_rows(object, design, frame, row_names, type, se.fit, doubtful, robust)
+    predict_rows(object, rows, is.null(frame), type, se.fit, dispersion)
   }
   if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
-  if (!se.fit) {
-    return(parts$fit)
-  }
-  error <- if (is.null(robust)) scale * parts$error else parts$error
-  list(fit = parts$fit, se.fit = error, residual.scale = as.vector(scale))
+  if (se.fit) c(parts, residual.scale = as.vector(scale)) else parts$fit
+}
+
+# The rows of a new frame, or for NULL the fit's own: their `names`, and functions that give their
+# `design`, their linear predictor `eta`, its `variances` and its `means`.
+predicted_rows <- function(fit, frame) {
+  delayedAssign("whole", if (is.null(frame)) fit_design(fit) else term_design(frame, fit$contrasts))
+  delayedAssign("design", without_aliased_values(whole, is.na(fit$coefficients)))
+  names <- if (is.null(frame)) names(fit$linear.predictors) else frame_row_names(frame)
+  doubtful <- if (!is.null(frame) && anyNA(fit$coefficients)) non_estimable_rows(fit, whole, names)
+  list(
+    names = names, design = function() design, means = fit$family$linkinv,
+    eta = function() {
+      eta <- nan_to_na(linear_predictor(design, fit$coefficients, fit_threads(fit)))
+      offset <- frame_offset(frame)
+      structure(if (is.null(offset)) eta else eta + offset, names = names, `non-estim` = doubtful)
+    },
+    variances = function(eta, dispersion) {
+      robust <- robust_part(fit, dispersion)
+      variances <- nan_to_na(row_variances(fit, design, robust))
+      if (is.null(robust)) fit_dispersion(fit, dispersion)$value * abs(variances) else variances
+    }
+  )
 }
 
 # A variable's column that enters only aliased columns of the design plays no part in a prediction,
@@ -62,48 +72,40 @@ without_aliased_values <- function(design, aliased) {
   design
 }
 
-predict_rows <- function(fit, design, frame, row_names, type, se_fit, doubtful, robust) {
-  if (is.null(frame)) {
-    eta <- if (se_fit || type == "link") row_part(fit, "linear.predictors")
-  } else {
-    eta <- nan_to_na(linear_predictor(design, fit$coefficients, fit_threads(fit)))
-    offset <- frame_offset(frame)
-    if (!is.null(offset)) eta <- eta + offset
-    names(eta) <- row_names
-    if (!is.null(doubtful)) attr(eta, "non-estim") <- doubtful # nolint: object_name_linter.
+predict_rows <- function(fit, rows, is_own, type, se_fit, dispersion) {
+  delayedAssign("eta", if (is_own) row_part(fit, "linear.predictors") else rows$eta())
+  to_means <- type == "response" && (is_own || length(eta) > 0L)
+  values <- if (!to_means) eta else if (is_own) row_part(fit, "fitted.values") else rows$means(eta)
+  if (!se_fit) {
+    return(list(fit = values))
   }
-  parts <- list(fit = eta)
-  if (se_fit) {
-    variances <- nan_to_na(row_variances(fit, design, robust))
-    parts$error <- sqrt(if (is.null(robust)) abs(variances) else variances)
-    # stats leaves a single standard error without its name.
-    if (length(eta) > 1L) names(parts$error) <- row_names
-  }
-  if (type == "response" && (is.null(frame) || length(eta) > 0L)) {
-    parts$fit <- if (is.null(frame)) row_part(fit, "fitted.values") else fit$family$linkinv(eta)
-    if (se_fit) parts$error <- parts$error * abs(fit$family$mu.eta(eta))
-  }
-  parts
+  error <- sqrt(rows$variances(eta, dispersion))
+  # stats leaves a single standard error without its name.
+  if (length(eta) > 1L) names(error) <- names(eta)
+  if (to_means) error <- error * abs(fit$family$mu.eta(eta))
+  list(fit = values, se.fit = error)
 }
 
 # Each term's contribution to the linear predictor, measured from its mean in the fitted data if the
 # model has an intercept. In standardised units, subtracting that mean loses no digits.
-predict_terms <- function(fit, design, row_names, chosen, se_fit, robust) {
+predict_terms <- function(fit, rows, chosen, se_fit, dispersion) {
   need_rows(fit, "predict(type = \"terms\")")
   threads <- fit_threads(fit)
+  design <- rows$design()
   fitted <- fit_design(fit)
   design$scaling <- fitted$scaling <- design_scaling(fitted, NULL)
   scale <- design$scaling$scale
   slopes <- replace(fit$coefficients, is.na(fit$coefficients), 0) / scale
   means <- if (fitted$centred) design_gram(fitted, rep(1, fitted$rows), threads)[, 1L] / fitted$rows
-  if (se_fit) covariance <- vcov(fit, dispersion = if (is.null(robust)) 1) / outer(scale, scale)
+  is_robust <- !is.null(robust_part(fit, dispersion))
+  if (se_fit) covariance <- vcov(fit, dispersion = if (!is_robust) 1) / outer(scale, scale)
 
   labels <- attr(fit$terms, "term.labels")
   ids <- setNames(seq_along(labels), labels)
   if (!is.null(chosen)) ids <- ids[chosen]
   check_argument(!anyNA(ids), "terms", paste("among", ticked(labels)))
-  values <- matrix(0, design$rows, length(ids), dimnames = list(row_names, names(ids)))
-  parts <- list(fit = values, error = values)
+  values <- matrix(0, design$rows, length(ids), dimnames = list(rows$names, names(ids)))
+  parts <- list(fit = values, se.fit = values)
   for (k in seq_along(ids)) {
     columns <- which(design$assign == ids[[k]])
     term <- subset_design(design, c(0L, ids[[k]]))
@@ -113,10 +115,13 @@ predict_terms <- function(fit, design, row_names, chosen, se_fit, robust) {
     if (se_fit) {
       block <- covariance[columns, columns, drop = FALSE]
       block <- map %*% replace(block, is.na(block), 0) %*% t(map)
-      parts$error[, k] <- sqrt(abs(design_row_variances(term, block, threads)))
+      parts$se.fit[, k] <- sqrt(abs(design_row_variances(term, block, threads)))
     }
   }
   parts <- lapply(parts, nan_to_na)
+  if (se_fit && !is_robust) {
+    parts$se.fit <- parts$se.fit * sqrt(fit_dispersion(fit, dispersion)$value)
+  }
   centres <- means / scale + design$scaling$centre
   attr(parts$fit, "constant") <- sum(centres * fit$coefficients, na.rm = TRUE)
   parts
@@ -154,7 +159,7 @@ null_direction_from_rows <- function(fit) {
 
 # The model frame of new data, coded as the fitted data were.
 new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
-  terms <- delete.response(fit$terms)
+  terms <- delete.response(whole_terms(fit))
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.
   classes <- classes[!startsWith(as.character(names(classes)), "(absorb ")]
@@ -173,8 +178,9 @@ new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
     )
   }
   frame <- apply_na_action(frame, na_action, fit_threads(fit))
-  for (name in intersect(names(fit$xlevels), names(frame))) {
-    frame[[name]] <- with_fitted_levels(frame[[name]], fit$xlevels[[name]], name, frame)
+  levels <- fitted_levels(fit)
+  for (name in intersect(names(levels), names(frame))) {
+    frame[[name]] <- with_fitted_levels(frame[[name]], levels[[name]], name, frame)
   }
   units <- engine_of(fit)$time_units
   for (name in intersect(names(units), names(frame))) {

@@ -4,30 +4,62 @@ single_term_tests <- c("none", "Rao", "LRT", "Chisq", "F")
 drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"),
                            k = 2, ...) {
   warn_unused(...)("drop1()")
-  check_refittable(object, "drop1()")
   test <- check_choice(test, single_term_tests, "test")
-  labels <- attr(object$terms, "term.labels")
-  if (missing(scope)) scope <- drop.scope(object)
-  if (!is.character(scope)) scope <- attr(terms(update.formula(object, scope)), "term.labels")
-  if (!all(scope %in% labels)) {
-    abort_input(
-      "scope is not a subset of term labels: the model has no ", ticked(setdiff(scope, labels)), "."
-    )
+  single_term_deletions(object, scope, TRUE, scale, test, k)
+}
+
+#' @rdname fastirls-outcomes
+#' @export
+drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2, ...,
+                                 model = c("full", "count", "zero")) {
+  warn_unused(...)("drop1()", c("scale", "trace", "sorted"))
+  test <- check_choice(if (identical(test, "LRT")) "Chisq" else test, c("none", "Chisq"), "test")
+  model <- zeros_part(model)
+  check_argument(model == "full" || is_two_part(object), "model", "left out for this model")
+  table <- single_term_deletions(object, scope, if (model == "full") TRUE else model, 0, test, k)
+  table$Deviance <- NULL
+  table
+}
+
+single_term_deletions <- function(fit, scope, parts, scale, test, k) {
+  check_refittable(fit, "drop1()")
+  scope <- terms_to_drop(fit, scope, parts)
+  task <- fit_task(fit)
+  progress <- engine_of(fit)$control$progress
+  changed <- lapply_with_progress(scope, "Dropping term", progress, function(label) {
+    smaller <- refit_without(fit, task, label, parts, keep_rows = test == "Rao")
+    changed_model(fit, smaller, rao_score(task$design, smaller[["rows"]], task$threads))
+  })
+  own <- c(fit_size(fit), NA, -2 * as.double(logLik(fit)))
+  single_term_table(fit, c(list(own), changed), scope, -1, task$design$rows, scale, test, k)
+}
+
+# By default, the terms that are in no interaction of any of the `parts`.
+terms_to_drop <- function(fit, scope, parts) {
+  all <- term_labels(fit, parts)
+  each_part <- function(f) unique(unlist(lapply(part_terms(fit)[parts], f)))
+  if (missing(scope)) {
+    margins <- function(x) spelled_as_in(x, fit)[!attr(x, "term.labels") %in% drop.scope(x)]
+    return(setdiff(all, each_part(margins)))
   }
-  task <- fit_task(object)
-  control <- engine_of(object)$control
-  changed <- lapply_with_progress(
-    match(scope, labels), "Dropping term", control$progress,
-    function(id) {
-      narrower <- with_terms(task, setdiff(task$design$ids, id))
-      smaller <- refit(narrower, control, keep_rows = test == "Rao")
-      score <- if (test == "Rao") rao_score(task$design, smaller$rows, task$threads) else NA
-      c(smaller$rank, smaller$deviance, score, refitted_misfit(object, narrower, smaller))
+  if (!is.character(scope)) {
+    scope <- each_part(function(x) spelled_as_in(terms(update.formula(x, scope)), fit))
+  }
+  for (k in which(!scope %in% all)) {
+    label <- tryCatch(spelled_as_in(terms(reformulate(scope[[k]])), fit), error = function(e) NULL)
+    if (!isTRUE(label %in% all)) {
+      abort_input(
+        "scope is not a subset of term labels: the model has no ", ticked(scope[[k]]), ". Its ",
+        "terms are ", toString(all, width = 400), "."
+      )
     }
-  )
-  own <- c(object$rank, object$deviance, NA, -2 * as.double(logLik(object)))
-  models <- rbind(own, do.call(rbind, changed), deparse.level = 0L)
-  single_term_table(object, models, scope, -1, task$design$rows, scale, test, k)
+    scope[[k]] <- label
+  }
+  scope
+}
+
+changed_model <- function(fit, result, score) {
+  c(result$rank, result$deviance, score, refitted_misfit(fit, result))
 }
 
 #' @export
@@ -47,7 +79,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   }
   widest <- terms(update.formula(object, reformulate(c(".", scope))))
   if (!is.null(x)) need_rows(object, "add1() with `x`")
-  task <- if (is.null(x)) widened_task(object, widest) else fit_task(object, matrix_design(x))
+  task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
   keys <- term_keys(widest)
   present <- c(0L, match(term_keys(object$terms), keys))
   control <- engine_of(object)$control
@@ -56,13 +88,22 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
     wider <- with_terms(task, c(present, match(term_keys(terms(reformulate(label))), keys)))
-    larger <- refit(wider, control)
-    score <- if (test == "Rao") rao_score(wider$design, current$rows, task$threads) else NA
-    c(larger$rank, larger$deviance, score, refitted_misfit(object, wider, larger))
+    score <- rao_score(wider$design, current[["rows"]], task$threads)
+    changed_model(object, refit(wider, control), score)
   })
-  misfit <- refitted_misfit(object, with_terms(task, present), current)
-  models <- rbind(c(current$rank, current$deviance, NA, misfit), do.call(rbind, changed))
+  models <- c(list(changed_model(object, current, NA)), changed)
   single_term_table(object, models, scope, 1, task$design$rows, scale, test, k)
+}
+
+# nnet's method would refit by its own optimiser.
+#' @export
+add1.fastirls_joint <- function(object, scope, ...) {
+  if (!missing(scope) && inherits(scope, "formula")) {
+    present <- reformulate(c("1", term_labels(object)))
+    scope <- add.scope(present, update(present, call("~", scope[[length(scope)]])))
+  }
+  if (any(list(...)[["test"]] != "none")) warn_model_variance(object, "This test")
+  utils::getS3method("add1", "default")(object, scope, ...)
 }
 
 # With all the fit's rows, the current model must fit as it did.
@@ -73,14 +114,6 @@ check_same_model <- function(fit, task, current) {
   if (task$design$rows > rows || (comparable && abs(current$deviance - fit$deviance) > tolerance)) {
     abort_changed(NULL, "Refit it before adding terms.")
   }
-}
-
-# Names for terms that do not depend on the order of their variables.
-term_keys <- function(terms) {
-  pattern <- attr(terms, "factors")
-  vapply(seq_along(attr(terms, "term.labels")), function(term) {
-    paste(sort(rownames(pattern)[pattern[, term] > 0L]), collapse = "\n")
-  }, "")
 }
 
 widened_task <- function(fit, terms) {
@@ -104,16 +137,17 @@ task_from_data <- function(fit, terms) {
   data <- fitted_data(fit, columns)$data
   if (!all(setdiff(columns, all.vars(fit$terms)) %in% names(data))) data <- NULL
   frame <- frame_by_call(fit$call, terms, fit_threads(fit), data)
-  task <- fit_task(
+  task <- task_with(
     fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")]
   )
   c(task, is_fitted_data = !is.null(data))
 }
 
-# `models` has the rank, deviance, Rao score and refitted_misfit() of the current model and then of
-# each changed one. `direction` is 1 if terms are added and -1 if they are dropped.
+# `models` are from changed_model(), the current one first. `direction` is 1 if terms are added and
+# -1 if they are dropped.
 single_term_table <- function(fit, models, labels, direction, rows, scale, test, k) {
   if (test != "none") warn_model_variance(fit, "This test")
+  models <- unname(do.call(rbind, models))
   rank <- models[, 1L]
   deviance <- models[, 2L]
   known_scale <- isTRUE(scale > 0)

@@ -26,12 +26,12 @@ tweedie_link <- function(fit) {
 
 # The power, unless the fit fixed it, and the dispersion are estimated again.
 #' @export
-refitted_misfit.tweedie <- function(fit, task, result) {
+refitted_misfit.tweedie <- function(fit, result) {
   engine <- engine_of(fit)
   control <- replace(engine$control, c("trace", "progress"), FALSE)
   fixed <- if (engine$parameters == 1L) fit$power
   power <- tweedie_power(tweedie_link(fit), fixed)
-  -2 * estimate_auxiliary(power, task, control, restart_from(result))$likelihood
+  -2 * estimate_auxiliary(power, result$task, control, restart_from(result))$likelihood
 }
 
 #' @export

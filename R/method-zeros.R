@@ -1,5 +1,13 @@
 # The methods of hurdle and zero-inflated fits, as pscl defines them.
 
+# The two classes share every method.
+#' @evalNamespace sprintf("S3method(%1$s,fastirls_zeroinfl,%1$s.fastirls_hurdle)", c(
+#'   "coef", "confint", "formula", "predict", "print", "residuals", "summary", "terms", "update",
+#'   "vcov"
+#' ))
+#' @rawNamespace S3method(print,summary.fastirls_zeroinfl,print.fastirls_hurdle)
+NULL
+
 predicted_mixture <- function(fit, newdata, na_action) {
   engine <- engine_of(fit)
   new <- prediction_frame(fit, newdata, na_action)
@@ -44,9 +52,6 @@ predict.fastirls_hurdle <- function(object, newdata = NULL,
 }
 
 #' @export
-predict.fastirls_zeroinfl <- predict.fastirls_hurdle
-
-#' @export
 residuals.fastirls_hurdle <- function(object, type = c("pearson", "response"), ...) {
   warn_unused(...)("residuals()")
   need_rows(object, "residuals()")
@@ -60,9 +65,6 @@ residuals.fastirls_hurdle <- function(object, type = c("pearson", "response"), .
   naresid(object$na.action, residuals)
 }
 
-#' @export
-residuals.fastirls_zeroinfl <- residuals.fastirls_hurdle
-
 zeros_part <- function(model) check_choice(model, c("full", "count", "zero"), "model")
 
 #' @export
@@ -73,9 +75,6 @@ coef.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), ...
   }
   setNames(unlist(object$coefficients, use.names = FALSE), rownames(object$vcov))
 }
-
-#' @export
-coef.fastirls_zeroinfl <- coef.fastirls_hurdle
 
 #' @export
 vcov.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), complete = TRUE, ...) {
@@ -89,9 +88,6 @@ vcov.fastirls_hurdle <- function(object, model = c("full", "count", "zero"), com
 }
 
 #' @export
-vcov.fastirls_zeroinfl <- vcov.fastirls_hurdle
-
-#' @export
 confint.fastirls_hurdle <- function(object, parm, level = 0.95, ...) {
   if (is.null(robust_part(object))) {
     return(NextMethod())
@@ -100,15 +96,9 @@ confint.fastirls_hurdle <- function(object, parm, level = 0.95, ...) {
 }
 
 #' @export
-confint.fastirls_zeroinfl <- confint.fastirls_hurdle
-
-#' @export
 terms.fastirls_hurdle <- function(x, model = c("count", "zero", "full"), ...) {
   x$terms[[check_choice(model, c("count", "zero", "full"), "model")]]
 }
-
-#' @export
-terms.fastirls_zeroinfl <- terms.fastirls_hurdle
 
 #' @export
 summary.fastirls_hurdle <- function(object, ...) {
@@ -122,9 +112,6 @@ summary.fastirls_hurdle <- function(object, ...) {
   residuals <- if (!engine$slim) tryCatch(residuals(object), fastirls_no_rows = function(e) NULL)
   multi_summary(object, list(coefficients = tables, residuals = residuals))
 }
-
-#' @export
-summary.fastirls_zeroinfl <- summary.fastirls_hurdle
 
 #' @export
 print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
@@ -154,13 +141,7 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
 }
 
 #' @export
-print.fastirls_zeroinfl <- print.fastirls_hurdle
-
-#' @export
 print.summary.fastirls_hurdle <- print.fastirls_hurdle
-
-#' @export
-print.summary.fastirls_zeroinfl <- print.fastirls_hurdle
 
 changed_parts <- function(fit, change) {
   parts <- Map(part_terms(fit), formula_sides(change), f = function(terms, side) {
@@ -176,9 +157,6 @@ formula.fastirls_hurdle <- function(x, ...) {
   if (inherits(x$formula, "terms")) changed_parts(x, . ~ .) else x$formula
 }
 
-#' @export
-formula.fastirls_zeroinfl <- formula.fastirls_hurdle
-
 # update.formula() would take the two parts for one term.
 #' @export
 update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) {
@@ -191,6 +169,3 @@ update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) {
   for (name in names(changes)) call[[name]] <- changes[[name]]
   if (evaluate) eval(call, parent.frame()) else call
 }
-
-#' @export
-update.fastirls_zeroinfl <- update.fastirls_hurdle

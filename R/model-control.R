@@ -55,10 +55,7 @@ as_control <- function(control) {
   given <- names(control)[nzchar(names(control))]
   unknown <- given[is.na(pmatch(given, known, duplicates.ok = TRUE))]
   if (length(unknown) > 0L) {
-    abort_input(
-      "Unknown setting ", ticked(unknown), ". The settings are ", ticked(known), ".",
-      if ("cluster" %in% unknown) " For clustered errors, use `vcov = ~ firm`."
-    )
+    abort_input("Unknown setting ", ticked(unknown), ". The settings are ", ticked(known), ".")
   }
   with_input_errors(do.call(fastglm_control, control, quote = TRUE), "`control` is not valid")
 }

@@ -10,7 +10,8 @@ feature_names <- c(
 # The arguments that ask for a feature of another name.
 feature_arguments <- c(
   alpha = "penalty", lambda = "penalty", penalty_factor = "penalty", grouped = "penalty",
-  decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart"
+  decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart",
+  cluster = "vcov"
 )
 
 # What can be refused only together with a feature.
@@ -55,6 +56,13 @@ model_refusals <- list(
     is_unpenalised, absorbing_refusals,
     `firth absorb` = "Firth's penalty needs the factors' columns. Put the factors in the formula."
   ),
+  fastglm_fit = c(
+    source = "it takes a matrix in memory. Use fastglm(), with a formula.",
+    absorb = "the factors come from `data`. Use fastglm(), whose formula can name a matrix.",
+    vcov = "it keeps no data. Use fastglm(), whose formula can name a matrix.",
+    firth = "it is glm.fit()'s counterpart. Use fastglm(), whose formula can name a matrix.",
+    is_unpenalised
+  ),
   fastglm_nb = c(is_not_bias_reduced, is_unpenalised, absorbing_refusals),
   fastglm_tweedie = c(is_not_bias_reduced, is_unpenalised, absorbing_refusals),
   fastglm_path = c(
@@ -83,8 +91,32 @@ feature_argument_names <- function() {
 # refused by its name.
 model_dots <- function(.model, ...) {
   withCallingHandlers(list(...), error = function(e) {
-    check_features(.model, as.list(setNames(nm = intersect(...names(), feature_argument_names()))))
+    without_features(.model, as.list(setNames(nm = setdiff(...names(), c("", NA)))))
   })
+}
+
+without_features <- function(model, x) {
+  is_feature <- seq_along(x) %in% which(names(x) %in% feature_argument_names())
+  check_features(model, x[is_feature])
+  for (name in names(Filter(is_asked, x[is_feature]))) {
+    remedy <- if (name == "cluster") "Use `vcov = ~ firm`" else "Give the argument for it"
+    abort_input(ticked(name), " is no setting. ", remedy, ": see ?", model, ".")
+  }
+  check_other_arguments(model, names(x)[!is_feature])
+  x[!is_feature]
+}
+
+# An argument of another fitting function is refused by the name of that function.
+check_other_arguments <- function(model, given) {
+  for (name in setdiff(given, c("", names(the$control)))) {
+    takers <- Filter(function(x) name %in% names(formals(x)), setdiff(names(model_refusals), model))
+    if (length(takers) > 0L) {
+      abort_input(
+        model, "() cannot take ", ticked(name), ", which is an argument of ",
+        toString(paste0(takers, "()")), ". Use such a function, or leave that out."
+      )
+    }
+  }
 }
 
 # `given` is a named list of features and conditions.
@@ -108,16 +140,8 @@ model_control <- function(model, control, dots) {
   if (length(control) + length(dots) == 0L) {
     return(as_control(control))
   }
-  without_features <- function(x) {
-    is_feature <- seq_along(x) %in% which(names(x) %in% feature_argument_names())
-    check_features(model, x[is_feature])
-    for (name in names(Filter(is_asked, x[is_feature]))) {
-      abort_input(ticked(name), " is no setting. Give the argument for it: see ?", model, ".")
-    }
-    x[!is_feature]
-  }
-  if (is.list(control)) control <- without_features(control)
-  control <- merge_control(control, without_features(dots))
+  if (is.list(control)) control <- without_features(model, control)
+  control <- merge_control(control, without_features(model, dots))
   check_features(model, list(
     qr = control$solver == "qr", criterion = control$criterion != "deviance",
     newton = control$algorithm == "newton"

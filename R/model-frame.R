@@ -225,4 +225,11 @@ frame_offset <- function(frame) {
   if (!is.null(names(total))) unname(total) else total
 }
 
-settled <- function(setup, data) if (is.null(setup$settle)) setup else setup$settle(setup, data)
+# A setup from model_setup(), completed now that the data's columns are known.
+settled <- function(setup, data) {
+  absorbed <- all.vars(setup$call[["absorb"]])
+  if (length(absorbed) > 0L) {
+    setup$formula <- dot_without(as_model_formula(setup$formula, setup$env), data, absorbed)
+  }
+  if (is.null(setup$settle)) setup else setup$settle(setup, data)
+}

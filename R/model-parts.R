@@ -4,7 +4,9 @@
 # `kind` names the model, and `parts` has the terms of each part, unless there is only the formula.
 outcome_family <- function(kind, parts = NULL) {
   structure(
-    c(describe_family(gaussian()), list(parts = lapply(parts, with_environment, NULL))),
+    c(describe_family(gaussian()), list(
+      parts = lapply(parts, with_environment, NULL), is_ordered = kind == "ordinal"
+    )),
     class = paste0("fastirls_", c(kind, "multi"), "_family")
   )
 }

@@ -51,7 +51,7 @@ source_model <- function(workers, setup, na_action) {
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
   setup <- settled(setup, as_rows(schema, integer()))
-  formula <- setup$formula <- dot_without(setup$formula, schema, all.vars(absorb))
+  formula <- setup$formula
   family <- setup$family
   model <- chunk_model(workers, formula, extras, labels, schema, na_action, summary)
   if (!is.null(absorb)) {
@@ -77,7 +77,7 @@ source_model <- function(workers, setup, na_action) {
   terms <- attr(prototype, "terms")
   environment(terms) <- environment(formula)
   check_has_response(terms)
-  check_level_orders(summary, schema, terms, inherits(family, "fastirls_ordinal_family"))
+  check_level_orders(summary, schema, terms, isTRUE(family[["is_ordered"]]))
   task <- source_task(workers, prototype, setup$contrasts, family)
   list(task = task, model = c(setup, list(
     frame = prototype, terms = terms, design = task$design, omitted = sum(unlist(part("omitted"))),

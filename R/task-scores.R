@@ -55,14 +55,18 @@ row_products <- function(design, squares, threads) {
   }
   is_signed <- !is.matrix(squares) && any(squares < 0)
   if (is_signed || as.double(design$rows) * nrow(map) > 2e8) {
-    warn(
-      "fastirls_limit", "The design is so ill-conditioned that the robust covariance has lost ",
-      "digits. Subtract their mean from large numbers in interactions, and use poly() for powers."
-    )
+    warn_of_lost_digits()
     return(crossprod(map, design_gram(design, squares, threads) %*% map))
   }
   roots <- if (is.matrix(squares)) squares else sqrt(squares)
   mapped_products(design_expand(design, roots, NULL, threads), map, threads)
+}
+
+warn_of_lost_digits <- function() {
+  warn(
+    "fastirls_limit", "The design is so ill-conditioned that the robust errors have lost digits. ",
+    "Subtract their mean from large numbers in interactions, and use poly() for powers."
+  )
 }
 
 mapped_products <- function(rows, map, threads) {

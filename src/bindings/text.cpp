@@ -26,9 +26,11 @@ std::string_view whole_lines(std::string_view bytes) {
   if (bytes.find('\0') != std::string_view::npos)
     Rcpp::stop("it has null bytes, so it is not text. Save it as CSV, RDS or Parquet.");
   if (!bytes.empty() && bytes.back() == '\r') bytes.remove_suffix(1);
-  // Searching forwards is much the quicker where there is none.
-  if (bytes.find('\n') == std::string_view::npos && bytes.find('\r') == std::string_view::npos)
-    return bytes.substr(0, 0);
+  // Searching forwards is much the quicker, so a long last line is taken off in pieces.
+  for (constexpr std::size_t kPiece = 4096; bytes.size() > kPiece; bytes.remove_suffix(kPiece)) {
+    const std::string_view piece = bytes.substr(bytes.size() - kPiece);
+    if (std::min(piece.find('\n'), piece.find('\r')) != std::string_view::npos) break;
+  }
   return bytes.substr(0, bytes.find_last_of("\r\n") + 1);
 }
 

@@ -80,6 +80,7 @@ struct Scanner {
       if (layout.backslashes && *at == '\\' && at[1] == layout.quote) ++at;
       separators += static_cast<Index>(*at == layout.separator);
       if (!ends_line(*at)) continue;
+      if (rows == 0 && std::memchr(at, layout.quote, end - at) == nullptr) at = end - 1;
       rows += static_cast<Index>(!ends_line(at[-1]));
       lines += static_cast<Index>(*at == '\r' || at[-1] != '\r');
     }
@@ -275,15 +276,19 @@ TextTable read_records(std::string_view text, const Layout& layout,
     read_part({from, end, layout}, starts[k + 1], part);
     parts[k] = std::move(part);
   };
-  // The first part of a file shows most of the columns that are text.
+  // The first part of a file shows most of the columns that are text. That of a huge block may hold
+  // an unfinished record, and then no other is needed.
   const auto is_unseen = [](const Column& column) { return column.seen == 0; };
-  const Index alone{count > 0 && std::any_of(columns.begin(), columns.end(), is_unseen)};
+  const Index alone{count > 128 ||
+                    (count > 0 && std::any_of(columns.begin(), columns.end(), is_unseen))};
   if (alone > 0) read(0, text.data());
   if (alone > 0 && !is_settled(parts[0])) read(0, text.data());
-  run_tasks(executor, workers, count - alone, [&](Index k, Worker& worker) {
-    worker.checkpoint();
-    read(k + alone, starts[k + alone]);
-  });
+  if (alone > 0 && parts[0].end < starts[1]) parts.resize(1);
+  run_tasks(executor, workers, static_cast<Index>(parts.size()) - alone,
+            [&](Index k, Worker& worker) {
+              worker.checkpoint();
+              read(k + alone, starts[k + alone]);
+            });
   for (std::size_t k = 1; k < parts.size(); ++k) {
     if (parts[k - 1].end < starts[k]) {
       parts.resize(k);
@@ -313,10 +318,19 @@ std::vector<Record> first_records(std::string_view text, const Layout& layout, s
   std::vector<Record> records;
   Scanner scanner{text.data(), text.data() + text.size(), layout};
   while (scanner.at < scanner.end && records.size() < count) {
-    std::vector<std::string_view> cells{scanner.field()};
-    while (scanner.next_field()) cells.push_back(scanner.field());
-    const bool blank = std::all_of(cells.begin(), cells.end(), [](auto x) { return x.empty(); });
-    if (!scanner.open_quote && !blank) records.push_back({cells, scanner.at, scanner.lines});
+    // A record of only empty cells is left out, and needs no memory.
+    std::vector<std::string_view> cells;
+    std::size_t fields = 0;
+    do {
+      const std::string_view cell = scanner.field();
+      ++fields;
+      if (cell.empty()) continue;
+      cells.resize(fields);
+      cells.back() = cell;
+    } while (scanner.next_field());
+    if (scanner.open_quote || cells.empty()) continue;
+    cells.resize(fields);
+    records.push_back({std::move(cells), scanner.at, scanner.lines});
   }
   return records;
 }

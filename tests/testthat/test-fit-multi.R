@@ -73,6 +73,19 @@ test_that("a fit to a cache has the tests and the profiles of one in memory", {
   }
 })
 
+test_that("every model on a cache refuses to refit once a constant of its formula has changed", {
+  cache <- cache_source(chunks_of(d, 3), withr::local_tempdir())
+  withr::defer(rm("power_of_x", envir = globalenv()))
+  for (call in models) {
+    assign("power_of_x", 1, globalenv())
+    call[[2L]] <- reformulate("I(abs(x)^power_of_x)", call[[2L]][[2L]], env = globalenv())
+    fit <- fit_on(call, cache)
+    expect_equal(drop1(fit), drop1(fit_on(call, d)), tolerance = 1e-6)
+    assign("power_of_x", 2, globalenv())
+    expect_error(drop1(fit), "have changed", class = "fastirls_no_rows")
+  }
+})
+
 test_that("robust errors are sandwich's, in memory and on a source", {
   need("sandwich")
   complete <- d[!is.na(d$z), ]

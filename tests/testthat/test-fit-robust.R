@@ -199,3 +199,17 @@ test_that("a number far from zero in an interaction costs the robust errors no d
   fits <- lapply(c(count ~ g * far, count ~ g * near), fastglm, poisson, d)
   expect_close(slopes(sandwich::vcovHC(fits[[1]])), slopes(sandwich::vcovHC(fits[[2]])), 1e-6)
 })
+
+test_that("robust errors of predictions are accurate, or else warned of", {
+  d <- transform(mixed_data(), firm = rep(1:10, 30))
+  for (absorb in list(NULL, ~firm)) {
+    errors <- function(shift) {
+      d$t <- d$x + shift
+      fit <- fastglm(count ~ t * z, poisson, d, absorb = absorb, vcov = "HC0")
+      predict(fit, d[1:20, ], se.fit = TRUE)$se.fit
+    }
+    expect_silent(near <- errors(1e3))
+    expect_close(near, errors(0), 1e-6)
+    expect_warning(errors(1e6), "lost digits", class = "fastirls_limit")
+  }
+})

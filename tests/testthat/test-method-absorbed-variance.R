@@ -69,7 +69,7 @@ test_that("a prediction that is not finite has no standard error, and changes no
   new <- data.frame(x = c(0, 0, NA, 1), person = c(7, 8, 14, 14), firm = "f1")
   expect_warning(found <- predict(fit, new, "response", se.fit = TRUE), "is new")
   rest <- predict(update(fit, subset = person > 7), new[4L, ], "response", se.fit = TRUE)
-  expect_close(unname(found$se.fit), c(NA, NA, NA, rest$se.fit), 1e-6)
+  expect_close(unname(found$se.fit), c(NA, NA, NA, rest$se.fit[[1L]]), 1e-6)
   expect_length(predict(fit, new[0L, ], se.fit = TRUE)$se.fit, 0L)
 })
 

@@ -116,3 +116,11 @@ test_that("a saved fit of any kind is updated where the package is not attached"
   updated <- in_new_process(function(fits) lapply(fits, function(fit) coef(update(fit))), fits)
   expect_close(updated, lapply(fits, coef))
 })
+
+test_that("drop1() takes a term whose label is a comparison", {
+  fit <- fastglm_hurdle(y ~ x + (z > 0) | v, two_part_data)
+  expected <- c(AIC(fit), AIC(fastglm_hurdle(y ~ x | v, two_part_data)))
+  expect_close(drop1(fit, "z > 0")$AIC, expected)
+  expect_close(drop1(fit, ~ (z > 0))$AIC, expected)
+  expect_input_error(drop1(fit, "g"), "has no `g`")
+})

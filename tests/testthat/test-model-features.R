@@ -2,6 +2,7 @@ d <- transform(mixed_data(), firm = rep(1:10, 30), cost = size * binary)
 models <- alist(
   fastglm = fastglm(count ~ x, poisson, d), fastglm_nb = fastglm_nb(spread ~ x, d),
   fastglm_tweedie = fastglm_tweedie(cost ~ x, d),
+  fastglm_fit = fastglm_fit(if (is_source(d)) d else cbind(1, x = d$x), d$count, family = poisson),
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
   fastglm_hurdle = fastglm_hurdle(count ~ x, d), fastglm_zeroinfl = fastglm_zeroinfl(spread ~ x, d)
@@ -27,7 +28,7 @@ test_that("every cell of the table of features has its effect, or is refused by 
   table <- feature_table()
   expect_setequal(rownames(table), setdiff(
     grep("^fastglm", getNamespaceExports("fastirls"), value = TRUE),
-    c("fastglm_control", "fastglm_fit")
+    "fastglm_control"
   ))
   numbers <- function(fit) {
     if (inherits(fit, "fastirls_path")) {
@@ -40,7 +41,7 @@ test_that("every cell of the table of features has its effect, or is refused by 
     plain <- numbers(fit_with(model, NULL))
     for (feature in colnames(table)) {
       said <- paste0(model, "\\(\\) cannot take ", feature_names[[feature]], ": .*\\. [A-Z]")
-      if (feature %in% c("source", computing_features)) {
+      if (feature %in% c("source"[table[model, "source"]], computing_features)) {
         expect_warning(fit <- fit_with(model, feature), if (table[model, feature]) NA else said)
         expect_close(numbers(fit), plain, 1e-4, paste(model, feature))
       } else if (!table[model, feature]) {
@@ -57,7 +58,7 @@ test_that("every cell of the table of features has its effect, or is refused by 
 test_that("each model takes each pair of its features, or refuses it by both names", {
   need("MASS", "statmod")
   table <- feature_table()[, c("source", "absorb", "vcov", "firth")]
-  for (model in rownames(table)) {
+  for (model in rownames(table)[rowSums(table) > 1L]) {
     taken <- colnames(table)[table[model, ]]
     for (pair in utils::combn(taken, 2L, simplify = FALSE)) {
       key <- intersect(paste(pair, rev(pair)), names(model_refusals[[model]]))
@@ -86,4 +87,15 @@ test_that("a feature that is turned off is no unknown setting", {
   expect_input_error(fastglm_hurdle(count ~ x, d, etastart = z), "cannot take `etastart`")
   expect_input_error(fastglm_path(count ~ x, poisson, d, decay = 5), "`decay` is no setting")
   expect_input_error(fastglm_nb(spread ~ x, d, control = list(vcov = "HC0")), "is no setting")
+})
+
+test_that("an argument of another model is refused with the functions that take it", {
+  expect_input_error(fastglm_multinom(g ~ x, d, family = poisson), "`family`.* of fastglm\\(\\)")
+  expect_input_error(fastglm_zeroinfl(count ~ x, d, zero.dist = "poisson"), "of fastglm_hurdle")
+  expect_input_error(fastglm_nb(spread ~ x, d, singular.ok = FALSE), "cannot take `singular.ok`")
+  expect_input_error(fastglm(count ~ x, poisson, d, link = "log"), "cannot take `link`")
+  expect_input_error(fastglm_ordinal(g ~ x, d, nominal = ~h), "cannot take `nominal`: .*clm")
+  expect_input_error(fastglm(count ~ x, poisson, d, cluster = firm), "Use `vcov = ~ firm`")
+  expect_input_error(fastglm_path(count ~ x, poisson, d, cluster = firm), "cannot take `vcov`")
+  expect_input_error(glm(count ~ x, poisson, d, method = fastglm_fit, vcov = ~g), "take `vcov`")
 })

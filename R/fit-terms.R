@@ -1,0 +1,47 @@
+# The terms of a fit, part by part. A GLM has one part.
+
+# The terms of a fit's model frame. A model of two parts has others as its `terms`.
+whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fit, "terms")
+
+part_terms <- function(fit) {
+  if (is.list(fit$terms)) fit$terms[c("count", "zero")] else list(fit$terms)
+}
+
+# The fit with these as the terms of its model frame. Those of any parts get their environment.
+with_whole_terms <- function(fit, terms) {
+  moved <- function(x) with_environment(x, environment(terms))
+  if (!is.null(fit$engine[["terms"]])) fit$engine$terms <- terms
+  if (!is.list(fit$terms)) {
+    return(replace(fit, "terms", list(terms)))
+  }
+  fit$engine$options$terms <- lapply(fit$terms[c("count", "zero")], moved)
+  fit$terms <- c(fit$engine$options$terms, list(full = terms))
+  fit$formula <- moved(fit$formula)
+  fit
+}
+
+fitted_levels <- function(fit) {
+  codings <- engine_of(fit)[["codings"]]
+  if (is.null(codings)) fit$xlevels else merged_codings(codings, "xlevels")
+}
+
+# Names for terms that do not depend on the order of their variables.
+term_keys <- function(terms) {
+  pattern <- attr(terms, "factors")
+  vapply(seq_along(attr(terms, "term.labels")), function(term) {
+    paste(sort(rownames(pattern)[pattern[, term] > 0L]), collapse = "\n")
+  }, "")
+}
+
+# The labels of some terms as the fit first spells them, so that `z:x` in one part is the `x:z` of
+# another.
+spelled_as_in <- function(terms, fit) {
+  keys <- unlist(lapply(part_terms(fit), term_keys))
+  labels <- unlist(lapply(part_terms(fit), attr, "term.labels"), use.names = FALSE)
+  known <- labels[match(term_keys(terms), keys)]
+  c(character(), ifelse(is.na(known), attr(terms, "term.labels"), known))
+}
+
+term_labels <- function(fit, parts = TRUE) {
+  unique(unlist(lapply(part_terms(fit)[parts], spelled_as_in, fit)))
+}
