@@ -76,12 +76,12 @@ mapped_products <- function(rows, map, threads) {
 
 # t(bread) %*% meat %*% bread, where meat_of(map) sums the products of rows times a map, or of the
 # rows themselves for NULL. The meat has the square of the design's condition number, so where
-# rounding would show, the bread goes into each row first.
+# rounding would show in a prediction's variance, the bread goes into each row first.
 sandwiched <- function(meat_of, bread, threads) {
   meat <- meat_of(NULL)
   result <- cross_product(bread, cross_product(meat, bread, threads), threads)
-  rounding <- .Machine$double.eps * crossprod(abs(bread), sqrt(abs(diag(meat))))^2
-  if (isTRUE(any(rounding > 1e-7 * abs(diag(result))))) result <- meat_of(unname(bread))
+  cancelled <- crossprod(bread^2, abs(diag(meat))) / abs(diag(result))
+  if (any(cancelled > 1e6, na.rm = TRUE)) result <- meat_of(unname(bread))
   `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
 }
 

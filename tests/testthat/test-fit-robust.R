@@ -208,8 +208,7 @@ test_that("robust errors of predictions are accurate, or else warned of", {
       fit <- fastglm(count ~ t * z, poisson, d, absorb = absorb, vcov = "HC0")
       predict(fit, d[1:20, ], se.fit = TRUE)$se.fit
     }
-    expect_silent(near <- errors(1e3))
-    expect_close(near, errors(0), 1e-6)
+    for (shift in 10^seq(1, 3.5, 0.5)) expect_close(expect_silent(errors(shift)), errors(0), 1e-6)
     expect_warning(errors(1e6), "lost digits", class = "fastirls_limit")
   }
 })
