@@ -127,7 +127,8 @@ model.frame.fastirls <- function(formula, ...) {
   }
   call <- formula$call
   call[names(changes)] <- changes
-  frame_by_call(call, formula$terms, if (is_whole) fit_threads(formula) else resolve_threads())
+  threads <- if (is_whole) fit_threads(formula) else resolve_threads()
+  frame_by_call(call, whole_terms(formula), threads)
 }
 
 # The frame of some terms, from the data that a call names unless `data` are given.

@@ -33,7 +33,7 @@ dispersion <- function(fit, type = c("pearson", "deviance", "ml")) {
 }
 
 likelihood_dispersion <- function(fit, engine) {
-  if (inherits(estimator_of(fit), "tweedie")) {
+  if (kind_of(fit) == "tweedie") {
     return(fit$phi)
   }
   family <- fit$family$family

@@ -82,16 +82,10 @@ extractAIC.fastirls_joint <- function(fit, scale = 0, k = 2, ...) {
 }
 
 #' @export
-fitted.fastirls_joint <- function(object, ...) {
-  need_rows(object, "fitted()")
-  napredict(object$na.action, row_part(object, "fitted.values"))
-}
+fitted.fastirls_joint <- fitted.fastirls
 
 #' @export
-model.frame.fastirls_joint <- function(formula, ...) {
-  need_rows(formula, "model.frame()")
-  fit_frame(formula)
-}
+model.frame.fastirls_joint <- model.frame.fastirls
 
 #' @export
 model.matrix.fastirls_joint <- function(object, model = c("count", "zero"), ...) {
