@@ -1,46 +1,43 @@
 # The basis of emmeans' reference grid.
 
-glm_basis <- function(object, ...) {
-  of_class <- function(class) {
-    utils::getS3method("emm_basis", class, optional = TRUE, envir = asNamespace("emmeans"))
-  }
-  (of_class("glm") %||% of_class("lm"))(object, ...)
+# emmeans' own method for the first of these classes that has one.
+emmeans_method <- function(generic, classes) {
+  emmeans <- asNamespace("emmeans")
+  Find(is.function, lapply(classes, utils::getS3method, f = generic, TRUE, emmeans))
 }
 
 #' @exportS3Method emmeans::emm_basis
 emm_basis.fastirls <- function(object, trms, xlev, grid, ...) {
   if (is_slim(object)) check_grid(object, grid)
   object[["qr"]] <- compact_qr(object) %||% object$qr
-  glm_basis(object, trms, xlev, grid, ...)
+  emmeans_method("emm_basis", c("glm", "lm"))(object, trms, xlev, grid, ...)
 }
 
 #' @exportS3Method emmeans::recover_data
 recover_data.fastirls <- function(object, data = NULL, ...) {
-  method <- utils::getS3method("recover_data", "lm", envir = asNamespace("emmeans"))
+  method <- emmeans_method("recover_data", "lm")
   # emmeans calls weights(), which a slim fit refuses.
-  recover <- function(fit, ...) {
-    method(if (is_slim(fit)) structure(fit, class = plain_classes(fit)) else fit, ...)
+  seen <- if (is_slim(object)) structure(object, class = plain_classes(object)) else object
+  if (!is_slim(object) || is.null(data)) {
+    return(recover_rows(object, data, function(data) method(seen, data = data, ...)))
   }
-  if (is_slim(object) && !is.null(data)) {
-    # emmeans reads the offset from the frame, or in later versions from the data.
-    frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
-    if (!is.null(frame[["(offset)"]])) {
-      data[["(offset)"]] <- new_frame(object, data, na.pass)[["(offset)"]]
-    }
-    return(recover(object, frame = frame, data = data, ...))
+  # emmeans reads the offset from the frame, or in later versions from the data.
+  frame <- tryCatch(new_frame(object, data, na.omit), fastirls_input = function(e) NULL)
+  if (!is.null(frame[["(offset)"]])) {
+    data[["(offset)"]] <- new_frame(object, data, na.pass)[["(offset)"]]
   }
-  if (is.null(engine_of(object)[["stand_ins"]])) {
-    return(recover(object, data = data, ...))
-  }
-  recover_stand_ins(object, object, function(data) recover(object, data = data, ...))
+  method(seen, frame = frame, data = data, ...)
 }
 
-# `coding` has the `terms`, `xlevels` and `engine` of the fit.
-recover_stand_ins <- function(fit, coding, recover) {
+# recover(data), where a fit to a source that is given no `data` gets rows that stand in for them.
+recover_rows <- function(fit, data, recover) {
+  if (!is.null(data) || is.null(engine_of(fit)[["stand_ins"]])) {
+    return(recover(data))
+  }
   if (!is.null(fit$call[["offset"]])) {
     message("A fit to a source keeps no offsets, so these means are at 0, or at emmeans' `offset`.")
   }
-  rows <- recover(stand_in_rows(coding))
+  rows <- recover(stand_in_rows(fit))
   # Infinite weights make frequency-weighted means NaN rather than wrong.
   rows[["(weights)"]] <- Inf
   rows
@@ -49,19 +46,19 @@ recover_stand_ins <- function(fit, coding, recover) {
 # A fit to a source has no rows to recover. These rows replace them: every combination of its
 # factors' levels, and for each numeric variable two values that check_grid() recognises.
 stand_in_rows <- function(fit) {
-  terms <- delete.response(fit$terms)
+  terms <- delete.response(whole_terms(fit))
+  xlevels <- fitted_levels(fit)
   variables <- term_variables(terms)
   behind <- vapply(variables, column_behind, "")
   labels <- names(attr(terms, "dataClasses"))[seq_along(variables) + 1L]
   values <- engine_of(fit)$stand_ins
   values <- values[intersect(all.vars(terms), names(values))]
-  for (j in which(!is.na(behind) & labels %in% names(fit$xlevels))) {
-    levels <- fit$xlevels[[labels[[j]]]]
+  for (j in which(!is.na(behind) & labels %in% names(xlevels))) {
+    levels <- xlevels[[labels[[j]]]]
     is_number <- is.numeric(values[[behind[[j]]]])
     values[[behind[[j]]]] <- if (is_number) as_numbers(levels) else factor(levels, levels)
   }
-  is_cell <- names(values) %in% behind[labels %in% names(fit$xlevels)] |
-    vapply(values, is.logical, NA)
+  is_cell <- names(values) %in% behind[labels %in% names(xlevels)] | vapply(values, is.logical, NA)
   if (any(lengths(values) == 0L) || prod(lengths(values[is_cell])) > 1e6) {
     abort_no_rows("A fit to a source cannot give this grid. Give emmeans some rows as `data`.")
   }
@@ -103,6 +100,7 @@ emm_basis.fastirls_absorbed <- function(object, trms, xlev, grid, ...) {
   # With nothing aliased, the method for a glm reads no decomposition.
   plain <- structure(unclass(object), class = plain_classes(object))
   plain$coefficients[is.na(plain$coefficients)] <- 0
+  glm_basis <- emmeans_method("emm_basis", c("glm", "lm"))
   basis <- glm_basis(plain, trms, xlev, grid, vcov. = intercept$covariance, ...)
   basis$X <- cbind(`(Intercept)` = 1, basis$X)
   basis$bhat <- unname(c(intercept$value, object$coefficients))

@@ -25,10 +25,7 @@ bread.fastirls_joint <- function(x, ...) {
 
 # lmtest needs coef() to be one vector.
 as_flat <- function(fit) {
-  if (!inherits(fit, "fastirls_multinom")) {
-    return(fit)
-  }
-  fit$coefficients <- flat_coefficients(fit)
+  if (inherits(fit, "fastirls_multinom")) fit$coefficients <- flat_coefficients(fit)
   fit
 }
 
@@ -101,20 +98,10 @@ glance.fastirls_joint <- function(x, ...) {
   ))
 }
 
-# A fit to a source gets the rows that stand in for its own, as a GLM does.
 #' @exportS3Method emmeans::recover_data
 recover_data.fastirls_joint <- function(object, data = NULL, ...) {
-  method <- counterpart_method(object, "recover_data")
-  engine <- engine_of(object)
-  if (!is.null(data) || is.null(engine[["stand_ins"]])) {
-    return(method(object, data = data, ...))
-  }
-  coding <- list(terms = engine$terms, xlevels = fitted_levels(object), engine = engine)
-  recover_stand_ins(object, coding, function(data) method(object, data = data, ...))
-}
-
-counterpart_method <- function(fit, generic) {
-  utils::getS3method(generic, class(fit)[[3L]], envir = asNamespace("emmeans"))
+  method <- emmeans_method("recover_data", class(object)[[3L]])
+  recover_rows(object, data, function(data) method(object, data = data, ...))
 }
 
 #' @exportS3Method emmeans::emm_basis
@@ -134,7 +121,7 @@ emm_basis.fastirls_joint <- function(object, trms, xlev, grid, ...) {
     object$vcov[is.na(object$vcov)] <- 0
   }
   if (engine$slim) check_grid(object, grid)
-  counterpart_method(object, "emm_basis")(object, trms, xlev, grid, ...)
+  emmeans_method("emm_basis", class(object)[[3L]])(object, trms, xlev, grid, ...)
 }
 
 #' @exportS3Method marginaleffects::set_coef

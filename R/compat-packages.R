@@ -37,15 +37,9 @@
 NULL
 
 # Most packages reach our methods through the generics of stats. Those below choose their behaviour
-# by class(model)[1], so where they have a generic, our method calls it again on a plain glm. That
-# keeps the fit's call, so that whatever is refitted is refitted as before.
-seen_as_glm <- function(fit) {
-  plain <- plain_glm(fit)
-  plain$call <- fit$call
-  plain
-}
+# by class(model)[1], so where they have a generic, our method calls it again on a plain glm.
 
-# The same for code that seldom reads the QR decomposition, which the last class computes on demand.
+# A plain glm for code that seldom reads the QR decomposition, which the last class makes on demand.
 briefly_as_glm <- function(fit) {
   need_rows(fit, "This function")
   plain <- unclass(fit)
@@ -83,7 +77,8 @@ sanitize_model_specific.fastirls <- function(model, ...) {
     )
   }
   is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
-  if (is_own) model else seen_as_glm(model)
+  # With the fit's own call, whatever is refitted is refitted as before.
+  if (is_own) model else replace(plain_glm(model), "call", list(model$call))
 }
 
 # tidypredict applies the link only for the class "glm", so a negative binomial fit is given that.
