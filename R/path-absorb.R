@@ -33,17 +33,12 @@ solve_absorbed_path <- function(task, penalty, control, lambda, report) {
   result
 }
 
-# What sum_effects() needs, with the `values` of the effects by level and lambda.
-path_effects <- function(task, coefficients) {
-  factors <- task$design$absorbed$factors
-  values <- coefficients[-seq_along(task$design$assign), , drop = FALSE]
-  first <- seq_len(factors[[1L]]$count)
-  values[first, ] <- values[first, ] + rep(coefficients[1L, ], each = length(first))
-  values[!task$connections$identified, ] <- NA
+# What sum_effects() needs. The `values` are zero, or NA for the levels that have no effect.
+zero_effects <- function(task) {
   list(
-    factors = lapply(factors, `[`, c("count", "levels", "position")), values = values,
-    checks = task$connections$checks, rounds = task$perfect$rounds,
-    rows_aside = length(task$perfect$rows)
+    factors = lapply(task$design$absorbed$factors, `[`, c("count", "levels", "position")),
+    values = ifelse(task$connections$identified, 0, NA), checks = task$connections$checks,
+    rounds = task$perfect$rounds, rows_aside = task$perfect$count
   )
 }
 
@@ -55,10 +50,14 @@ with_path_effects <- function(path, task, result) {
       "that need them are arbitrary. Absorb fewer or coarser factors."
     )
   }
+  absorbed <- zero_effects(task)
+  values <- absorbed$values + result$coefficients[-seq_along(task$design$assign), , drop = FALSE]
+  first <- seq_len(absorbed$factors[[1L]]$count)
+  values[first, ] <- values[first, ] + rep(result$coefficients[1L, ], each = length(first))
   engine <- path$engine
   path$engine[c("names", "assign", "column", "absorbed")] <- list(
     engine$names[-1L], engine$assign[-1L], engine$column - 1L,
-    path_effects(task, result$coefficients)
+    replace(absorbed, "values", list(values))
   )
   path
 }
@@ -84,9 +83,8 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
     rest <- reweighted(task, replace(prior, held_out[[k]], 0))
     rest <- naming_fold(labels[[k]], suppressMessages(settings$absorbing(rest)))
     rest$design <- task$design
-    columns <- length(task$design$assign) + length(rest$perfect$rounds)
-    effects <- path_effects(rest, matrix(0, columns))
-    rows <- held_out[[k]][is.finite(sum_effects(effects, lapply(places, `[`, held_out[[k]])))]
+    sums <- sum_effects(zero_effects(rest), lapply(places, `[`, held_out[[k]]))
+    rows <- held_out[[k]][is.finite(sums)]
     unscored <- unscored + length(held_out[[k]]) - length(rows)
     weights[[k]] <- sum(prior[rows])
     if (length(rows) == 0L) next
@@ -145,15 +143,11 @@ new_path_effects <- function(path, frame, lambda) {
 }
 
 absorbed_notes <- function(engine) {
-  absorbed <- engine[["absorbed"]]
-  if (!is.null(absorbed)) {
-    counts <- vapply(absorbed$factors, `[[`, 0L, "count")[formula_order(absorbed$factors)]
-    c(
-      paste("Absorbed levels:", toString(paste0(names(counts), " (", with_commas(counts), ")"))),
-      if (absorbed$rows_aside > 0L) {
-        describe_perfect_groups(absorbed$rows_aside, sum(absorbed$rounds != 0L))
-      },
-      if (isTRUE(engine$unscored > 0)) describe_unscored(engine$unscored)
-    )
-  }
+  facts <- absorbed_facts(engine$absorbed)
+  counts <- paste0(names(facts$levels), " (", with_commas(facts$levels), ")")
+  c(
+    paste("Absorbed levels:", toString(counts)),
+    if (facts$rows_aside > 0L) describe_perfect_groups(facts$rows_aside, facts$groups_aside),
+    if (isTRUE(engine$unscored > 0)) describe_unscored(engine$unscored)
+  )
 }

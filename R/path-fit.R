@@ -183,7 +183,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     check_folds_name(folds, model[["columns"]])
     if (!is.null(absorb)) task <- with_intercept_column(task)
     settings$absorbing <- function(task) absorbing(task, model$frame, absorb)
-    settings$folds <- with_folds(task, folds$count, model$clusters[[1L]])
+    settings$folds <- assign_folds(task, folds, model$clusters[[1L]])
     warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
     pattern <- attr(model$terms, "factors")
     settings$labels <- labels(model$terms)
@@ -237,7 +237,7 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
   task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
   warn_of_merged_classes(given$y, "y")
   task$check_data <- function() check_matrix_finite(x, response$used)
-  settings$folds <- with_folds(task, folds$count, given$fold)
+  settings$folds <- assign_folds(task, folds, given$fold)
   settings$labels <- design$names[match(seq_len(max(assign, 0L)), design$assign)]
   path <- run_path(task, settings, match.call())
   path$engine$has_offset <- !is.null(offset)

@@ -57,42 +57,33 @@ check_folds_name <- function(folds, columns) {
 }
 
 # The folds' `labels`, with the `codes` of rows in memory or else after the chunk stores have been
-# given theirs; or NULL. `values` are for the task's rows.
-with_folds <- function(task, count, values) {
+# given theirs; or NULL. `folds` is from find_folds(), and `values` are for the task's rows.
+assign_folds <- function(task, folds, values) {
+  count <- folds$count
+  if (is.null(count) && is.null(folds$beside)) {
+    return(NULL)
+  }
   rows <- task$totals$rows
   check_argument(
     is.null(count) || count <= rows, "folds", paste("at most the", with_commas(rows), "rows")
   )
   if (!is.null(task[["chunks"]])) {
-    return(source_folds(task, count))
+    labels <- if (is.null(count)) sort(task$chunks("store_fold_labels", union)) else seq_len(count)
+    task$chunks("store_folds", c, labels, seed = if (!is.null(count)) sample.int(2^30, 1L))
+    return(list(labels = labels))
   }
-  if (!is.null(count)) {
-    return(list(labels = seq_len(count), codes = sample(rep_len(seq_len(count), rows))))
-  }
-  if (!is.null(values)) {
-    check_groups_given(list(folds = values), "folds", task$response$row_names)
-    labels <- sort(unique(as.vector(values)))
-    list(labels = labels, codes = match(as.vector(values), labels))
-  }
-}
-
-source_folds <- function(task, count) {
-  labels <- if (is.null(count)) sort(task$chunks("store_fold_labels", union)) else seq_len(count)
-  if (length(labels) > 0L) {
-    seed <- if (!is.null(count)) sample.int(2^30, 1L)
-    task$chunks("store_folds", c, labels, seed)
-    list(labels = labels)
-  }
+  if (!is.null(count)) values <- sample(rep_len(seq_len(count), rows))
+  check_groups_given(list(folds = values), "folds", task$response$row_names)
+  labels <- sort(unique(as.vector(values)))
+  list(labels = labels, codes = match(as.vector(values), labels))
 }
 
 store_fold_labels <- function(store) {
-  if (isTRUE(store$has_clusters)) {
-    fold_chunks(store, NULL, parts = "clusters", function(labels, chunk, path) {
-      labels <- union(labels, as.vector(chunk$clusters[[1L]]))
-      check_argument(length(labels) <= 1e4, "folds", "a column with at most 10,000 values")
-      labels
-    })
-  }
+  fold_chunks(store, NULL, parts = "clusters", function(labels, chunk, path) {
+    labels <- union(labels, as.vector(chunk$clusters[[1L]]))
+    check_argument(length(labels) <= 1e4, "folds", "a column with at most 10,000 values")
+    labels
+  })
 }
 
 # With a `seed`, each run of as many rows of a shard as there are folds has every fold, starting
@@ -118,7 +109,7 @@ store_folds <- function(store, labels, seed) {
 
 # Whether the rows of this mean response can only be fitted by an infinite intercept.
 is_one_class <- function(family, mean) {
-  (mean <= 1e-14 && family$proportions) || (mean >= 1 - 1e-14 && family$proportions) ||
+  (family$proportions && (mean <= 1e-14 || mean >= 1 - 1e-14)) ||
     (mean == 0 && isFALSE(family$admits_negatives))
 }
 

@@ -240,7 +240,7 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   print(table)
   notes <- c(
     if (!is.null(engine[["folds"]])) paste("Cross-validated in", engine$folds, "folds."),
-    absorbed_notes(engine),
+    if (is_absorbed(x)) absorbed_notes(engine),
     if (isTRUE(engine$omitted > 0)) {
       paste("Rows left out for missing values:", with_commas(engine$omitted))
     },

@@ -137,7 +137,7 @@ new_path <- function(result, task, penalty, settings, call) {
 
 # What predictions from a formula need.
 with_model_coding <- function(path, model, design) {
-  path[c("contrasts", "xlevels")] <- list(design$contrasts, design$xlevels)
+  path[c("contrasts", "xlevels", "terms")] <- list(design$contrasts, design$xlevels, model$terms)
   path$engine["time_units"] <- list(time_units(model$frame, model$terms))
   path$engine$omitted <- model$omitted
   columns <- model[["columns"]]
@@ -149,14 +149,9 @@ with_model_coding <- function(path, model, design) {
   }
   path$engine$types <- model[["types"]]
   if (length(model[["readings"]]) > 0L) path$engine$readings <- model$readings
-  absorb <- model$call[["absorb"]]
-  groups <- if (!is.null(absorb)) group_terms(absorb, "absorb")$variables
-  # `absorb` may have been written in another place than the formula.
-  if (inherits(absorb, "formula") && !identical(environment(absorb), environment(model$terms))) {
-    needed <- free_names(as.call(c(quote(list), groups)), columns)
-    environment(path$call$absorb) <- pruned_environment(environment(absorb), needed)
-  }
-  extras <- c(as.list(path$call)["offset"], groups)
-  path$terms <- terms_without_data(model$terms, columns, lengths, extras, model[["data"]])
+  path$call$absorb <- model$absorb
+  path$data <- model[["data"]]
+  path <- without_data(path, columns, lengths)
+  path$data <- NULL
   path
 }

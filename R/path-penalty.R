@@ -25,10 +25,15 @@ describe_penalty <- function(design, settings) {
   check_argument(all(lower <= 0), "lower", "zero or less, since a path starts from zero")
   check_argument(all(upper >= 0), "upper", "zero or more, since a path starts from zero")
   margins <- settings$margins[assign[first]]
-  if (settings$grouped) {
-    check_group_limits(design, units, sizes, lower > -Inf | upper < Inf, margins)
+  places <- which(penalised)[first]
+  is_tied <- sizes > 1L | places %in% c(unlist(margins), places[lengths(margins) > 0L])
+  for (k in which(is_tied & (lower > -Inf | upper < Inf))) {
+    abort_input(
+      "With `grouped`, the term ", ticked(units$term[[k]]), " cannot have limits, since its ",
+      "coefficients depend on its coding. Name only other terms in `lower` and `upper`."
+    )
   }
-  for (k in which(factors == Inf & which(penalised)[first] %in% unlist(margins[factors < Inf]))) {
+  for (k in which(factors == Inf & places %in% unlist(margins[factors < Inf]))) {
     abort_input(
       "With `grouped`, ", ticked(units$term[[k]]), " cannot be left out while an interaction that ",
       "has it stays. Give that a `penalty_factor` of Inf too."
@@ -37,7 +42,7 @@ describe_penalty <- function(design, settings) {
   list(
     intercept = !all(penalised), standardize = settings$standardize, alpha = settings$alpha,
     relative_ridge = settings$relative_ridge, ridge_deviance = 0, sizes = sizes, factors = factors,
-    lower = lower, upper = upper, margins = margins, first = which(penalised)[first],
+    lower = lower, upper = upper, margins = margins, first = places,
     names = if (settings$grouped) units$term else units$column,
     early_stop = early_stop_rule(settings$family, any(lower == 0 | upper == 0))
   )
@@ -81,18 +86,6 @@ unit_values <- function(x, name, units, default) {
   place <- match(units$column, names(x))
   place[is.na(place)] <- match(units$term, names(x))[is.na(place)]
   replace(as.double(x[place]), is.na(place), default)
-}
-
-check_group_limits <- function(design, units, sizes, limited, margins) {
-  first <- which(design$assign > 0L)[cumsum(sizes)]
-  alone <- sizes == 1L & !first %in% unlist(margins)
-  if (!is.null(margins)) alone <- alone & lengths(margins) == 0L
-  for (k in which(limited & !alone)) {
-    abort_input(
-      "With `grouped`, the term ", ticked(units$term[[k]]), " cannot have limits, since its ",
-      "coefficients depend on its coding. Name only other terms in `lower` and `upper`."
-    )
-  }
 }
 
 # For each term, the columns of the earlier terms that another coding of its factors would mix with

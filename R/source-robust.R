@@ -1,11 +1,10 @@
 # The argument `vcov` on a source: one more pass, which sums the rows' scores.
 
 # The cluster variables of a chunk's frame, whose last column has its rows' places in the data.
-chunk_clusters <- function(store, data, frame, model) {
+chunk_clusters <- function(data, frame, model) {
   values <- Map(model$clusters, names(model$clusters), f = function(variable, label) {
     group_value(variable, label, model$clusters_for, data, environment(model$terms))
   })
-  store$has_clusters <- TRUE
   rows <- .subset2(frame, "(clusters)")
   if (length(rows) < nrow(data)) values <- lapply(values, `[`, c(integer(), rows))
   check_groups_given(values, model$clusters_for, attr(frame, "row.names"))

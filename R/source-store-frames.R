@@ -41,7 +41,7 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
       length(attr(frame, "na.action"))
     }
     if (!is.null(model$clusters)) {
-      chunk$clusters <- chunk_clusters(store, data, frame, model)
+      chunk$clusters <- chunk_clusters(data, frame, model)
       if (!is.null(frame)) frame <- without_last_column(frame)
     }
     if (NROW(frame) == 0L) {
