@@ -1,12 +1,10 @@
 # One writer at a time in a cache's folder. A chunk store holds the lock until it is closed, and the
 # system releases it if the process ends first.
 
-# Seconds for which a writer may show no progress before those who wait for it give up.
-lock_patience <- 600
-
 # Waits until every worker has the lock of its folder. No lock is kept during the wait,
-# so that two clusters cannot each wait for the other.
-lock_caches <- function(workers, directories, dir, patience = lock_patience) {
+# so that two clusters cannot each wait for the other. The wait ends in an error once the writer has
+# shown no progress for `patience` seconds.
+lock_caches <- function(workers, directories, dir, patience = 600) {
   before <- NULL
   repeat {
     fixed <- unlist(workers$each("lock_cache", directories))

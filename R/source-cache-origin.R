@@ -30,7 +30,7 @@ origin_of <- function(source, columns) {
 fingerprint_of <- function(source) {
   checksum <- function(x) scan_columns(list(x), length(x), 1L)$checksums
   describe <- function(x) {
-    if (is.function(x)) {
+    if (is.function(x) || is.language(x)) {
       deparse(x)
     } else if (inherits(x, "DBIConnection")) {
       info <- tryCatch(DBI::dbGetInfo(x), error = function(e) NULL)
@@ -43,8 +43,6 @@ fingerprint_of <- function(source) {
       c(names(x), unlist(lapply(unclass(x), describe), use.names = FALSE))
     } else if (typeof(x) %in% c("logical", "integer", "double", "character")) {
       sprintf("%.0f", checksum(x))
-    } else if (is.language(x)) {
-      deparse(x)
     }
   }
   parts <- source[names(source) %in% c("con", "x", "read", "shards")]

@@ -80,9 +80,7 @@ worker_stores <- function(cl, partitions, id, threads) {
     )
     check_worker_versions(workers[, "version"])
     neighbours <- as.vector(table(workers[, "host"])[workers[, "host"]])
-    opened <- call_each(
-      "open_worker_store", lapply(neighbours, function(count) list(id, threads, count))
-    )
+    opened <- call_each("open_store", lapply(neighbours, function(count) list(id, threads, count)))
     directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
   }
   close <- function() {
@@ -99,11 +97,6 @@ worker_stores <- function(cl, partitions, id, threads) {
     }
   }
   list(open = open, close = close, call = function(each) call_each("store_operation", each))
-}
-
-# Workers on one machine share its cores.
-open_worker_store <- function(id, threads, neighbours) {
-  open_store(id, resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours)))
 }
 
 check_worker_versions <- function(versions) {

@@ -1,9 +1,12 @@
-# Gives an error in `code` the name of the chunk that it came from.
-in_chunk <- function(label, code) {
+# Replaces an error in `code` by place(error, ...), unless it names its place already.
+placing_errors <- function(code, place, ...) {
   withCallingHandlers(code, error = function(e) {
-    if (!inherits(e, "fastirls_placed")) stop(placed_error(e, label, FALSE))
+    if (!inherits(e, "fastirls_placed")) stop(place(e, ...))
   })
 }
+
+# Gives an error in `code` the name of the chunk that it came from.
+in_chunk <- function(label, code) placing_errors(code, placed_error, label, FALSE)
 
 placed_error <- function(error, label, by_line) {
   message <- paste0("In ", label, ": ", conditionMessage(error))
@@ -43,11 +46,11 @@ requested_columns <- function(names, request) {
   chosen
 }
 
-read_from_function <- function(read, take) {
+read_from_function <- function(read, take, origin = NULL) {
   number <- 0
   repeat {
     number <- number + 1
-    label <- paste("chunk", with_commas(number))
+    label <- paste0("chunk ", with_commas(number), origin)
     data <- in_chunk(label, as_data(read(number)))
     if (is.null(data)) break
     take(list(data = data, label = label))
@@ -107,20 +110,15 @@ read_query <- function(source, request, take) {
       )
     }
   }
-  number <- 0
-  repeat {
-    number <- number + 1
-    label <- paste("chunk", with_commas(number), "of the query")
-    data <- in_chunk(
-      label,
-      withCallingHandlers(DBI::dbFetch(result, n = source$chunk_rows), warning = refuse_coercion)
-    )
-    take(list(data = data, label = label))
-    if (in_chunk(label, DBI::dbHasCompleted(result))) break
-    if (nrow(data) == 0L) {
-      in_chunk(
-        label, stop("the database sent no rows, but has not finished. Check the connection.")
-      )
+  has_ended <- FALSE
+  fetch <- function() {
+    data <- DBI::dbFetch(result, n = source$chunk_rows)
+    has_ended <<- DBI::dbHasCompleted(result)
+    if (!has_ended && nrow(data) == 0L) {
+      stop("the database sent no rows, but has not finished. Check the connection.")
     }
+    data
   }
+  read <- function(number) if (!has_ended) withCallingHandlers(fetch(), warning = refuse_coercion)
+  read_from_function(read, take, " of the query")
 }

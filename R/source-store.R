@@ -1,10 +1,11 @@
 # A chunk store holds one process's share of a source on disk. Its operations run where it is, which
 # may be on a worker, and return only summaries: never rows.
 
-open_store <- function(id, threads) {
+# The `neighbours`, which are the stores on this machine, share its cores.
+open_store <- function(id, threads, neighbours = 1L) {
   store <- new.env(parent = emptyenv())
   store$directory <- tempfile("fastirls-chunks-", tempdir(check = TRUE))
-  store$threads <- threads
+  store$threads <- resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours))
   store$paths <- character()
   # What the names of the files of the chunks that it reads start with.
   store$prefix <- file.path(store$directory, "")
@@ -42,9 +43,7 @@ fold_chunks <- function(store, state, f, private = FALSE, ..., numbers = seq_alo
   for (k in numbers) {
     chunk <- load_chunk(store$paths[[k]], store, private, ...)
     path <- file.path(store$directory, basename(store$paths[[k]]))
-    state <- withCallingHandlers(f(state, chunk, path), error = function(e) {
-      if (!inherits(e, "fastirls_placed")) stop(chunk_error(e, chunk, store))
-    })
+    state <- placing_errors(f(state, chunk, path), chunk_error, chunk, store)
     show_progress(store$progress, store$stage, ": chunk ", k, " of ", length(store$paths))
   }
   state
@@ -89,9 +88,7 @@ store_source <- function(store, source, request) {
 
 # For errors that name their own place, or have none.
 as_placed <- function(code) {
-  withCallingHandlers(code, error = function(e) {
-    stop(structure(e, class = c("fastirls_placed", class(e))))
-  })
+  placing_errors(code, function(e) structure(e, class = c("fastirls_placed", class(e))))
 }
 
 with_requested_columns <- function(chunk, request) {
