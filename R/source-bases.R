@@ -17,6 +17,19 @@ basis_call <- function(call, env) {
   }
 }
 
+is_asked_for <- function(constant) is.null(constant) || isTRUE(constant)
+
+# Whether such a call would take some constant from the rows.
+lacks_constants <- function(call, env) {
+  given <- function(name) try_on(call[[name]], NULL, env)
+  switch(function_name(call),
+    scale = is_asked_for(given("center")) || is_asked_for(given("scale")),
+    poly = ,
+    polym = !isTRUE(as.logical(given("raw"))) && is.null(given("coefs")),
+    is.null(given("Boundary.knots")) || (is.null(given("knots")) && !is.null(given("df")))
+  )
+}
+
 with_fixed_bases <- function(expression, workers, schema, env) {
   uses_columns <- function(x) any(all.vars(x) %in% names(schema))
   is_call <- is.call(expression) && function_name(expression) != "function"
@@ -35,6 +48,9 @@ with_fixed_bases <- function(expression, workers, schema, env) {
   is_data <- vapply(arguments, uses_columns, NA)
   if (any(is_data & names(arguments) %in% basis_settings)) abort_whole_data(expression)
   settings <- with_input_errors(lapply(arguments[!is_data], eval, env), context)
+  if (!lacks_constants(call, env)) {
+    return(expression)
+  }
   # Merges statistic(x, ...) over the chunks, where x is a matrix of the data's arguments.
   pass <- function(statistic, merge, ...) {
     answers <- workers$run(
@@ -48,9 +64,6 @@ with_fixed_bases <- function(expression, workers, schema, env) {
     polym = poly_constants(settings, pass, function_name(call) == "polym"),
     spline_constants(settings, pass, eval(call[[1L]], env))
   ))
-  if (is.null(fixed)) {
-    return(expression)
-  }
   call[names(fixed)] <- fixed
   if (!is.null(fixed$knots)) call$df <- NULL
   call
@@ -86,17 +99,13 @@ power_sums <- function(x, centre, power) {
 }
 
 scale_constants <- function(settings, pass) {
-  is_asked <- function(x) is.null(x) || isTRUE(x)
   centre <- settings[["center"]]
   scale <- settings[["scale"]]
-  if (!is_asked(centre) && !is_asked(scale)) {
-    return(NULL)
-  }
-  if (is_asked(centre)) {
+  if (is_asked_for(centre)) {
     sums <- pass(power_sums, `+`, 0, 1)
     centre <- sums[2L, ] / sums[1L, ]
   }
-  if (is_asked(scale)) {
+  if (is_asked_for(scale)) {
     sums <- pass(power_sums, `+`, as.double(centre), 2)
     scale <- sqrt(sums[2L, ] / pmax(1, sums[1L, ] - 1))
   }
@@ -106,9 +115,6 @@ scale_constants <- function(settings, pass) {
 # Stieltjes's recurrence, p[k + 1] = (x - a[k]) p[k] - b[k] p[k - 1], where a[k] is the mean of x
 # weighted by p[k]^2, and b[k] the ratio of the sums of squares of p[k] and p[k - 1].
 poly_constants <- function(settings, pass, is_several) {
-  if (isTRUE(as.logical(settings[["raw"]])) || !is.null(settings[["coefs"]])) {
-    return(NULL)
-  }
   unnamed <- settings[!nzchar(names(settings) %||% character(length(settings)))]
   degree <- c(unnamed, settings["degree"][!is.null(settings[["degree"]])], 1)[[1L]]
   check_argument(is_number(degree) && degree >= 1, "degree", "at least 1")
@@ -163,18 +169,12 @@ polynomial_sums <- function(x, centre, alpha, squares) {
 
 # The function itself places the knots, among a few values that have the column's quantiles.
 spline_constants <- function(settings, pass, basis) {
-  given <- settings[["Boundary.knots"]]
-  by_quantiles <- is.null(settings[["knots"]]) && !is.null(settings[["df"]])
-  if (!is.null(given) && !by_quantiles) {
-    return(NULL)
-  }
-  join <- function(a, b) c(a[[1L]] + b[[1L]], min(a[[2L]], b[[2L]]), max(a[[3L]], b[[3L]]))
-  found <- pass(count_and_range, join, range(given %||% c(-Inf, Inf)))
+  found <- pass(count_and_range, merge_bins, range(settings[["Boundary.knots"]] %||% c(-Inf, Inf)))
   if (found[[1L]] == 0 || !all(is.finite(found))) stop("it needs values, and all must be finite")
   basis_at <- function(x) do.call(basis, c(list(x), settings))
   ends <- found[2:3]
   values <- ends
-  if (by_quantiles) {
+  if (is.null(settings[["knots"]]) && !is.null(settings[["df"]])) {
     trial <- suppressWarnings(basis_at(seq(ends[[1L]], ends[[2L]], length.out = 9L)))
     count <- length(attr(trial, "knots"))
     knots <- source_quantiles(pass, seq(0, 1, length.out = count + 2L)[-c(1L, count + 2L)], found)
@@ -186,7 +186,12 @@ spline_constants <- function(settings, pass, basis) {
 
 count_and_range <- function(x, limits) {
   x <- x[which(x >= limits[[1L]] & x <= limits[[2L]])]
-  c(length(x), min(Inf, x), max(-Inf, x))
+  cbind(length(x), min(Inf, x), max(-Inf, x))
+}
+
+# A bin is a row with a count of values, their least and their greatest.
+merge_bins <- function(a, b) {
+  cbind(a[, 1L] + b[, 1L], pmin(a[, 2L], b[, 2L]), pmax(a[, 3L], b[, 3L]))
 }
 
 # quantile()'s default, exactly, for values of which `found` is the count and the range. Each pass
@@ -197,13 +202,11 @@ source_quantiles <- function(pass, probabilities, found) {
   ranks <- c(floor(places), ceiling(places))
   low <- rep(found[[2L]], length(ranks))
   high <- rep(found[[3L]], length(ranks))
-  join <- function(x, y) {
-    cbind(x[, 1L] + y[, 1L], pmin(x[, 2L], y[, 2L]), pmax(x[, 3L], y[, 3L]))
-  }
+  join <- function(a, b) Map(merge_bins, a, b)
   while (any(low < high)) {
     open <- which(low < high)
     distinct <- open[!duplicated(low[open])]
-    histograms <- pass(bin_values, function(a, b) Map(join, a, b), low[distinct], high[distinct])
+    histograms <- pass(bin_values, join, low[distinct], high[distinct])
     histograms <- histograms[match(low[open], low[distinct])]
     for (k in seq_along(open)) {
       j <- open[[k]]
@@ -221,7 +224,7 @@ source_quantiles <- function(pass, probabilities, found) {
   ifelse(above == below, below, (1 - partition) * below + partition * above)
 }
 
-# For each interval, a matrix with the count, the least and the greatest value in each of its bins.
+# For each interval, a matrix of its bins.
 bin_values <- function(x, low, high, bins = 4096L) {
   Map(low, high, f = function(from, to) {
     inside <- sort(x[which(x >= from & x <= to)], method = "radix")

@@ -53,8 +53,9 @@ is_row_wise <- function(expression, columns, env, whole = expression) {
   }
   if (learns_from_data(expression, name, env)) abort_whole_data(whole)
   arguments <- Filter(function(x) !identical(deparse1(x), ""), as.list(expression)[-1L])
-  # A basis has its constants by now, and they may have any length.
-  is_basis <- !is.null(basis_call(expression, env))
+  # The constants of a basis may have any length. One in `absorb`, `vcov` or `folds` may lack them.
+  basis <- basis_call(expression, env)
+  is_basis <- !is.null(basis) && !lacks_constants(basis, env)
   if (is_basis) arguments <- Filter(function(x) any(all.vars(x) %in% columns), arguments)
   inner <- vapply(arguments, is_row_wise, NA, columns, env, whole)
   all(inner) && (is_basis || (name %in% row_wise_functions && is_standard_function(name, env)))

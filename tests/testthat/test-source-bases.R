@@ -60,3 +60,15 @@ test_that("a basis that cannot be made says why", {
   scale <- function(x) x / max(x)
   expect_input_error(fastglm(count ~ scale(x), poisson, chunks_of(d, 3)), "depends on all the data")
 })
+
+test_that("a basis in a grouping is refused, unless it has its constants", {
+  d <- mixed_data()
+  d <- d[order(d$x), ]
+  fit_to <- function(data, ...) fastglm(count ~ z, poisson, data, ...)
+  for (groups in c(~ round(scale(x)), ~ round(scale(x, TRUE, 0.3)))) {
+    expect_input_error(fit_to(chunks_of(d, 3), absorb = groups), "depends on all the data")
+    expect_input_error(fit_to(chunks_of(d, 3), vcov = groups), "depends on all the data")
+  }
+  groups <- ~ round(scale(x, 0.5, 0.3))
+  expect_equal(vcov(fit_to(chunks_of(d, 3), vcov = groups)), vcov(fit_to(d, vcov = groups)))
+})
