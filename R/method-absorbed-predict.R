@@ -50,11 +50,10 @@ new_row_effects <- function(fit, frame, values) {
 warn_of_unknown_effects <- function(open, places, row_names) {
   report <- function(rows, reason) {
     if (any(rows)) {
-      warning(
+      warning(new_condition(c("fastirls_unknown_effects", "warning"), reason = reason, paste0(
         "The prediction is NA in ", with_commas(sum(rows)), ngettext(sum(rows), " row", " rows"),
-        " of `newdata` ", reason, ", first in ", row_label(which(rows)[[1L]], row_names), ".",
-        call. = FALSE
-      )
+        " of `newdata` ", reason, ", first in ", row_label(which(rows)[[1L]], row_names), "."
+      )))
     }
     open <<- open & !rows
   }

@@ -93,6 +93,12 @@
 #' head(fixed_effects(fit)$Chick)
 #' @export
 fixed_effects <- function(fit) {
+  if (!missing(fit) && inherits(fit, "fastirls_path")) {
+    abort_input(
+      "A path's absorbed effects change with `lambda`. For their sums, give predict() a `lambda` ",
+      "and rows whose regressors are zero; or refit the chosen terms with fastglm()."
+    )
+  }
   absorbed <- check_fit(fit)$absorbed
   if (is.null(absorbed)) {
     abort_input("This fit has no absorbed effects. Fit it with `absorb`, or use coef().")

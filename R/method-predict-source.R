@@ -63,6 +63,14 @@ with_distinct_warnings <- function(code) {
   })
 }
 
+# A chunk's count of rows is not the source's, and would make each chunk's warning distinct.
+without_row_counts <- function(code) {
+  withCallingHandlers(code, fastirls_unknown_effects = function(w) {
+    warning("The prediction is NA in the rows of `newdata` ", w$reason, ".", call. = FALSE)
+    invokeRestart("muffleWarning")
+  })
+}
+
 # For each chunk: predict()'s result, its count of `rows`, and the `places` of those that it kept.
 store_predictions <- function(store, fit, schema, model, arguments) {
   samples <- NULL
@@ -70,7 +78,7 @@ store_predictions <- function(store, fit, schema, model, arguments) {
     data <- conform_chunk(chunk$data, schema)
     found <- sample_terms(model, data, passes_row_wise_check, samples)
     samples <<- merge_samples(samples, found, model)
-    part <- predict_chunk(fit, data, arguments)
+    part <- without_row_counts(predict_chunk(fit, data, arguments))
     kept <- rownames(as.matrix(part$fit))
     if (length(kept) < nrow(data)) part$places <- match(kept, row.names(data))
     part$doubtful <- attr(part$fit, "non-estim")

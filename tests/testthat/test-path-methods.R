@@ -102,3 +102,16 @@ test_that("the plots label what enters first, and restore the device", {
   expect_equal(spread_out(c(5, 1, 1.2), 1, c(-1, 10)), c(5, 0.6, 1.6))
   expect_input_error(plot(update(path, folds = NULL), "cv"), "no validation curve")
 })
+
+test_that("new absorbed levels in a source give one warning, and fixed_effects() a remedy", {
+  d <- mixed_data()
+  path <- fastglm_path(count ~ x + z, poisson, d, absorb = ~k, lambda = 0.01)
+  d$k[c(1, 2, 150, 300)] <- 99
+  for (fit in list(path, fastglm(count ~ x + z, poisson, mixed_data(), absorb = ~k))) {
+    expect_identical(
+      capture_warnings(predict(fit, chunks_of(d, 3))),
+      "The prediction is NA in the rows of `newdata` with a level of `k` that is new."
+    )
+  }
+  expect_input_error(fixed_effects(path), "give predict")
+})
