@@ -37,7 +37,7 @@ slim <- function(fit) {
   data <- .subset2(fit, "data")
   terms <- whole_terms(fit)
   columns <- if (is.list(data)) names(data) else engine[["columns"]]
-  if (is.list(data)) fit$engine$types <- column_types(data, terms)
+  if (is.list(data)) fit$engine$types <- column_types(data, terms, fit$call[["absorb"]])
   without_data(fit, columns, data_lengths(engine$rows, engine$omitted, terms, data))
 }
 

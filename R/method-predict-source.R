@@ -11,7 +11,9 @@ predict_source <- function(fit, source, arguments) {
   }
   whole <- whole_terms(fit)
   terms <- delete.response(whole)
-  levels <- fitted_levels(fit)
+  absorbed <- unlist(lapply(unname(engine_of(fit)$absorbed$factors), `[[`, "levels"), FALSE)
+  labelled <- Filter(function(x) is.character(x) || is.factor(x), absorbed)
+  levels <- c(fitted_levels(fit), lapply(labelled, as.character))
   extras <- as.list(fit$call)[names(fit$call) == "offset"]
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
   request <- column_request(terms, extras, groups)
@@ -42,7 +44,8 @@ predict_source <- function(fit, source, arguments) {
   if (identical(get0("relevel", env), relevel)) env$relevel <- relevel_in_chunk
   # A basis inside another call has no constants from the fit. As in memory, they are computed from
   # the new rows.
-  expressions <- lapply(expressions, with_fixed_bases, workers, schema, env)
+  own <- seq_len(length(expressions) - length(groups))
+  expressions[own] <- lapply(expressions[own], with_fixed_bases, workers, schema, env)
   doubtful <- Filter(function(x) !is_row_wise(x, names(schema), env), expressions)
   count <- length(term_variables(terms))
   attr(whole, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]

@@ -83,8 +83,9 @@ with_fitted_text <- function(frame, xlevels) {
 
 # The column types that a text file does not show: 01 may be text, and 100000 may be a double, which
 # factor() labels 1e+05.
-column_types <- function(columns, terms) {
-  unlist(lapply(.subset(columns, intersect(all.vars(terms), names(columns))), function(x) {
+column_types <- function(columns, terms, absorb = NULL) {
+  used <- intersect(c(all.vars(terms), all.vars(absorb)), names(columns))
+  unlist(lapply(.subset(columns, used), function(x) {
     if (is.character(x) || is.factor(x)) "text" else if (is.double(x) && !is.object(x)) "number"
   }))
 }

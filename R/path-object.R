@@ -145,7 +145,7 @@ with_model_coding <- function(path, model, design) {
   if (is.null(columns)) {
     lengths <- data_lengths(design$rows, model$omitted, model$terms, model$data)
     columns <- if (is.list(model$data)) names(model$data)
-    model$types <- if (is.list(model$data)) column_types(model$data, model$terms)
+    model$types <- if (is.list(model$data)) column_types(model$data, model$terms, model$absorb)
   }
   path$engine$types <- model[["types"]]
   if (length(model[["readings"]]) > 0L) path$engine$readings <- model$readings

@@ -81,7 +81,7 @@ source_model <- function(workers, setup, na_action) {
   task <- source_task(workers, prototype, setup$contrasts, family)
   list(task = task, model = c(setup, list(
     frame = prototype, terms = terms, design = task$design, omitted = sum(unlist(part("omitted"))),
-    types = column_types(schema, terms), columns = summary$available, schema = schema,
+    types = column_types(schema, terms, absorb), columns = summary$available, schema = schema,
     readings = schema_readings(schema), stand_ins = Find(Negate(is.null), part("stand_ins"))
   )))
 }

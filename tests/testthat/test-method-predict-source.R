@@ -66,3 +66,17 @@ test_that("a column of new data has the type that it had in the fit", {
     }
   }
 })
+
+test_that("absorbed labels that look like numbers stay labels in a file", {
+  d <- transform(mixed_data(), id = c("007", "7", "07", "1e5", "100000")[g], firm = k)
+  path <- withr::local_tempfile(fileext = ".csv")
+  write.csv(d, path, row.names = FALSE, quote = FALSE)
+  for (absorb in c(~id, ~ firm:id, ~ firm + factor(id))) {
+    fit <- fastglm(count ~ x, poisson, d, absorb = absorb)
+    expect_close(predict(fit, file_source(path)), predict(fit, d))
+    lasso <- fastglm_path(count ~ x + z, poisson, d, absorb = absorb, lambda = 0.01)
+    expect_close(c(predict(lasso, file_source(path))), c(predict(lasso, d)))
+  }
+  by_basis <- fastglm(count ~ z, poisson, d, absorb = ~ I(scale(x) > 0))
+  expect_input_error(predict(by_basis, chunks_of(d, 3)), "scale")
+})
