@@ -149,8 +149,8 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
-engine_maximum <- function(task, control, start, fixed, is_concave, with_covariance) {
-    .Call(`_fastirls_engine_maximum`, task, control, start, fixed, is_concave, with_covariance)
+engine_maximum <- function(task, control, start, fixed, with_covariance) {
+    .Call(`_fastirls_engine_maximum`, task, control, start, fixed, with_covariance)
 }
 
 engine_predictor_scores <- function(task, parameters) {
@@ -159,6 +159,10 @@ engine_predictor_scores <- function(task, parameters) {
 
 engine_columns <- function(task, control) {
     .Call(`_fastirls_engine_columns`, task, control)
+}
+
+latent_quantile <- function(p, link) {
+    .Call(`_fastirls_latent_quantile`, p, link)
 }
 
 interval_probabilities <- function(eta, cuts, link, threads) {

@@ -60,10 +60,6 @@ ordinal_predictor <- function(design, coefficients, offset, threads) {
   if (is.null(offset)) eta else eta + offset
 }
 
-latent_quantile <- function(p, link) {
-  if (link == "loglog") -log(-log(p)) else make.link(link)$linkfun(p)
-}
-
 ordinal_model <- function(frame, task, options, control) {
   categories <- category_rows(task, frame)
   rows <- categories$task

@@ -58,10 +58,6 @@ with_predictors <- function(task, predictors) {
   task
 }
 
-is_concave <- function(likelihood) {
-  likelihood$kind %in% c("multinomial", "ordinal", "binary") && likelihood$link != "cauchit"
-}
-
 # The maximum from one start, at whose values the `fixed` parameters stay; or NULL if the start is
 # not valid. Aliased `parameters` are NA, and the `covariance` is that of the standardised ones. If
 # the maximum seems to be at infinity, `infinite` has the sign of each parameter that runs there.
@@ -75,7 +71,7 @@ find_maximum <- function(task, start, control, fixed = FALSE, with_covariance = 
     start <- replace(start, is.na(start) | task$aliased, 0)
     if_any_valid(explaining_failure(task, engine_maximum(
       connected(task), settings, start, ifelse(fixed | task$aliased, start, NA_real_),
-      is_concave(task$likelihood), with_covariance
+      with_covariance
     )))
   }
   has_boundary <- task$likelihood$link == "log"

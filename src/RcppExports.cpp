@@ -449,17 +449,16 @@ BEGIN_RCPP
 END_RCPP
 }
 // engine_maximum
-SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave, bool with_covariance);
-RcppExport SEXP _fastirls_engine_maximum(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP is_concaveSEXP, SEXP with_covarianceSEXP) {
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance);
+RcppExport SEXP _fastirls_engine_maximum(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP with_covarianceSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
     Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
-    Rcpp::traits::input_parameter< bool >::type is_concave(is_concaveSEXP);
     Rcpp::traits::input_parameter< bool >::type with_covariance(with_covarianceSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_maximum(task, control, start, fixed, is_concave, with_covariance));
+    rcpp_result_gen = Rcpp::wrap(engine_maximum(task, control, start, fixed, with_covariance));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -482,6 +481,17 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     rcpp_result_gen = Rcpp::wrap(engine_columns(task, control));
+    return rcpp_result_gen;
+END_RCPP
+}
+// latent_quantile
+std::vector<double> latent_quantile(std::vector<double> p, const std::string& link);
+RcppExport SEXP _fastirls_latent_quantile(SEXP pSEXP, SEXP linkSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< std::vector<double> >::type p(pSEXP);
+    Rcpp::traits::input_parameter< const std::string& >::type link(linkSEXP);
+    rcpp_result_gen = Rcpp::wrap(latent_quantile(p, link));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -807,9 +817,10 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
-    {"_fastirls_engine_maximum", (DL_FUNC) &_fastirls_engine_maximum, 6},
+    {"_fastirls_engine_maximum", (DL_FUNC) &_fastirls_engine_maximum, 5},
     {"_fastirls_engine_predictor_scores", (DL_FUNC) &_fastirls_engine_predictor_scores, 2},
     {"_fastirls_engine_columns", (DL_FUNC) &_fastirls_engine_columns, 2},
+    {"_fastirls_latent_quantile", (DL_FUNC) &_fastirls_latent_quantile, 2},
     {"_fastirls_interval_probabilities", (DL_FUNC) &_fastirls_interval_probabilities, 4},
     {"_fastirls_engine_tweedie", (DL_FUNC) &_fastirls_engine_tweedie, 5},
     {"_fastirls_simd_targets", (DL_FUNC) &_fastirls_simd_targets, 0},

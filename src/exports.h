@@ -93,12 +93,13 @@ SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads);
 
 // bindings/likelihood.cpp
 // [[Rcpp::export(rng = false)]]
-SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave,
-                    bool with_covariance);
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance);
 // [[Rcpp::export(rng = false)]]
 Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters);
 // [[Rcpp::export(rng = false)]]
 SEXP engine_columns(SEXP task, SEXP control);
+// [[Rcpp::export(rng = false)]]
+std::vector<double> latent_quantile(std::vector<double> p, const std::string& link);
 // [[Rcpp::export(rng = false)]]
 SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts,
                             const std::string& link, int threads);

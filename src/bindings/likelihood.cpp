@@ -28,14 +28,14 @@ Rcpp::List describe(const Optimum& optimum, const Problem& problem, bool with_co
 }  // namespace
 
 // The parameters that are not NA in `fixed` stay at their starting values.
-SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool is_concave,
-                    bool with_covariance) {
+SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance) {
   return with_conditions([&] {
     const Task bound(task, control, fixed);
     const Problem& problem = bound.problem;
-    LikelihoodModel model(problem, likelihood_from(element(task, "likelihood")));
+    const Likelihood likelihood = likelihood_from(element(task, "likelihood"));
+    LikelihoodModel model(problem, likelihood);
     return describe(maximise(model, problem, bound.position(start).coefficients,
-                             predictor_distance(problem), is_concave),
+                             predictor_distance(problem), likelihood.is_concave()),
                     problem, with_covariance);
   });
 }
@@ -68,6 +68,12 @@ SEXP engine_columns(SEXP task, SEXP control) {
         Named("doubtful_rank") = found.doubtful,
         Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));
   });
+}
+
+// The quantiles of the distribution behind a link for probabilities.
+std::vector<double> latent_quantile(std::vector<double> p, const std::string& link) {
+  for (double& value : p) value = family_kernels().links.first[link_number(link)].eta_at(value, 0);
+  return p;
 }
 
 // The probabilities of the intervals that some cuts make, for a latent variable about each eta.

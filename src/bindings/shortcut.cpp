@@ -78,10 +78,8 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
   problem.all_rows = problem.rows_with_weight = static_cast<double>(rows);
   problem.weight = totals.weight;
   problem.null_mean = totals.weighted_y / totals.weight;
-  double centre[kWidestVector] = {problem.null_mean};
-  family.link->eta(centre, kWidestVector, family.link_parameter, centre);
-  problem.null_eta = centre[0];
-  if (!family.eta.contains({centre[0], centre[0]})) return R_NilValue;
+  problem.null_eta = family.eta_at(problem.null_mean);
+  if (!family.eta.contains({problem.null_eta, problem.null_eta})) return R_NilValue;
   problem.scaling = design.scaling();
   problem.control = control_from(element(fixed, "settings"));
   problem.executor = executor_with(1);

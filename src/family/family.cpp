@@ -23,13 +23,6 @@ bool lists(const std::string& links, const std::string& link) {
   return links.find(" " + link + " ") != std::string::npos;
 }
 
-// The link at two means, which it may put in either order.
-Domain eta_at(const Family& family, double low, double high) {
-  double values[kWidestVector] = {low, high};
-  family.link->eta(values, kWidestVector, family.link_parameter, values);
-  return {values[0], values[1]};
-}
-
 int infinite_side(double eta) { return std::isinf(eta) ? (eta > 0 ? 1 : -1) : 0; }
 
 }  // namespace
@@ -59,14 +52,14 @@ Family native_family(const std::string& link, double link_parameter,
   family.mu = {support == Support::real ? -kInfinity : 0, family.proportions ? 1 : kInfinity};
   const Domain& means = family.link->means;
   if (std::max(family.mu.low, means.low) < 0) return family;
-  const Domain ends = eta_at(family, 0, std::min(family.mu.high, means.high));
+  const Domain ends{family.eta_at(0), family.eta_at(std::min(family.mu.high, means.high))};
   family.eta = {std::min(ends.low, ends.high), std::max(ends.low, ends.high)};
   if (fits_zeros) family.zero_side = infinite_side(ends.low);
   if (family.proportions) family.one_side = infinite_side(ends.high);
   if (family.unit_scale && family.link->clamped)
-    family.unclamped = eta_at(family, kEpsilon, means.high - kEpsilon);
+    family.unclamped = {family.eta_at(kEpsilon), family.eta_at(means.high - kEpsilon)};
   if (family.proportions && family.link->log_tail != nullptr)
-    family.accurate = eta_at(family, kLowerTail, 1 - kUpperTail);
+    family.accurate = {family.eta_at(kLowerTail), family.eta_at(1 - kUpperTail)};
   return family;
 }
 

@@ -35,6 +35,12 @@ struct Link {
   // See Tails in family/tails.h. It is null for a link that is not for probabilities.
   void (*tails)(const double* eta, Index rows, double* below, double* above, double* density,
                 double* growth);
+
+  double eta_at(double mu, double a) const {
+    double values[kWidestVector] = {mu};
+    eta(values, kWidestVector, a, values);
+    return values[0];
+  }
 };
 
 // The responses that a distribution admits. The last three give a zero a positive probability.
@@ -123,6 +129,7 @@ struct Family {
   int one_side = 0;
 
   bool native() const { return distribution != nullptr; }
+  double eta_at(double mean) const { return link->eta_at(mean, link_parameter); }
   // The direction in which eta can run for ever while a row's deviance falls.
   int side(double y) const { return int{y == 0} * zero_side + int{y == 1} * one_side; }
   bool can_separate() const { return zero_side != 0 || one_side != 0; }

@@ -36,6 +36,7 @@ struct Likelihood {
   double barrier = 0;
 
   const Link& probability() const { return family_kernels().links.first[link]; }
+  bool is_concave() const { return kind <= Kind::binary && probability().log_concave; }
   // The predictor that F is applied to, in a model of zeros.
   Index zero_predictor() const { return kind == Kind::inflated ? 1 : 0; }
 };

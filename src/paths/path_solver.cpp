@@ -9,9 +9,8 @@ constexpr double kLeastAlpha = 1e-3;
 // The link of these rows' mean response. A family evaluated in R uses the mean of all the rows.
 double null_eta(const Problem& problem, const PriorPass::Result& totals) {
   if (!problem.family.native()) return problem.null_eta;
-  TileVector eta(totals.weighted_y / totals.weight);
-  problem.family.link->eta(eta.data(), kWidestVector, problem.family.link_parameter, eta.data());
-  return std::isfinite(eta[0]) ? eta[0] : problem.null_eta;
+  const double eta = problem.family.eta_at(totals.weighted_y / totals.weight);
+  return std::isfinite(eta) ? eta : problem.null_eta;
 }
 
 }  // namespace
