@@ -16,6 +16,7 @@ struct BalancePass {
   arma::vec coefficients;
 
   using Result = LossTotals;
+  static std::string name() { return "balance"; }
   Sweep<Result> on(const Data& data) const {
     return {[b = data.spread(coefficients)](Tile& tile, Result& result) {
       double* v = tile.score();
@@ -44,6 +45,7 @@ struct BalanceSharePass {
   arma::vec step;
 
   using Result = Range;
+  static std::string name() { return "balance share"; }
   Sweep<Result> on(const Data& data) const {
     return {[b = data.spread(step)](Tile& tile, Range& shares) {
       const double* v = tile.score();

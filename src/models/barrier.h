@@ -12,6 +12,7 @@ struct BarrierPass {
   double reach = 1;
 
   using Result = double;
+  static std::string name() { return "barrier"; }
   Sweep<Result> on(const Data& /*data*/) const {
     return {[this](Tile& tile, double& penalty) {
       double* v = tile.score();

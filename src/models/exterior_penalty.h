@@ -21,6 +21,7 @@ struct ExteriorPenaltyPass {
     double misplaced = 0;
     Range excess;
   };
+  static std::string name() { return "exterior penalty"; }
   Sweep<Result> on(const Data& data) const {
     return {[this, linear = LinearPredictor(data, coefficients)](Tile& tile, Result& result) {
       double* v = tile.score();

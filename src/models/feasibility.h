@@ -10,6 +10,7 @@ struct FeasibilityPass {
   arma::vec coefficients = {};
 
   using Result = LossTotals;
+  static std::string name() { return "feasibility"; }
   Sweep<Result> on(const Data& data) const {
     return {[this, linear = LinearPredictor(data, coefficients)](Tile& tile, Result& result) {
       // Enough to keep the system regular, and too little to hold back the rows that are outside.

@@ -17,6 +17,7 @@ struct FirthPass {
   struct Result {
     double floored_leverage = 0;
   };
+  static std::string name() { return "firth"; }
   Sweep<Result> on(const Data& data) const {
     RowForm form(data.design, covariance, data.executor);
     const double work = form.work_per_row();

@@ -24,6 +24,7 @@ struct GlmPass {
     double missed = 0;
     WorkingTotals working;
   };
+  static std::string name() { return "glm"; }
   Sweep<Result> on(const Data& data) const;
 };
 

@@ -75,6 +75,7 @@ struct LikelihoodPass {
     double log_likelihood = 0;
     double penalty = 0;
   };
+  static std::string name() { return "likelihood"; }
   Sweep<Result> on(const Data& data) const;
 };
 

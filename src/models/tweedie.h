@@ -14,6 +14,7 @@ struct TweediePass {
   double power = 0;
 
   using Result = ValueAndDerivatives;
+  static std::string name() { return "tweedie"; }
   Sweep<Result> on(const Data& /*data*/) const {
     constexpr double kWork = 2000;
     return {[this, density = TweedieDensity(power)](Tile& tile, ValueAndDerivatives& sum) {

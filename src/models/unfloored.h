@@ -11,6 +11,7 @@ inline bool is_floored(const Means& means, Index row) { return means.slope[row] 
 
 struct UnflooredPass {
   struct Result {};
+  static std::string name() { return "unfloored"; }
   Sweep<Result> on(const Data& /*data*/) const {
     return {[](Tile& tile, Result& /*result*/) {
       // Not zero, since separated rows may be all that a coefficient has.

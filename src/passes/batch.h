@@ -25,6 +25,7 @@ struct PriorPass {
     Range y;
     Range offset;
   };
+  static std::string name() { return "prior"; }
   Sweep<Result> on(const Data& /*data*/) const {
     return {[](Tile& tile, Result& result) {
       const TileVector& prior = tile.rows.prior();
@@ -72,6 +73,7 @@ struct BatchPass {
     }
   };
 
+  static std::string name() { return "batch of " + Pass::name(); }
   Sweep<Result> on(const Data& data) const {
     struct Ready {
       Sweep<typename Pass::Result> own;

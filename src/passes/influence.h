@@ -23,6 +23,7 @@ struct InfluencePass {
     Range lower_promises;
   };
 
+  static std::string name() { return "influence"; }
   Sweep<Result> on(const Data& data) const {
     const RowForm form(data.design, covariance, data.executor);
     return {[this, form, linear = LinearPredictor(data, coefficients)](Tile& tile, Result& result) {

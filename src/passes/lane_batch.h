@@ -47,6 +47,7 @@ struct InLane {
   Index lane = 0;
 
   using Result = typename Pass::Result;
+  static std::string name() { return "lane of " + Pass::name(); }
   Sweep<Result> on(const Data& data) const {
     return {[this, inner = pass.on(data)](Tile& tile, Result& result) {
       std::copy_n(product_in(tile, lane), tile.count, tile.now.eta.data());
@@ -62,6 +63,7 @@ struct LanePass {
   BatchPass<InLane<Pass>> batch;
 
   using Result = typename BatchPass<InLane<Pass>>::Result;
+  static std::string name() { return "lanes of " + Pass::name(); }
   Sweep<Result> on(const Data& data) const {
     const auto count = static_cast<Index>(batch.parts.size());
     const LaneTables tables(data.design, count, 1);
@@ -109,6 +111,7 @@ struct HeldOutPass {
     // By lane and then by fold.
     std::vector<double> deviances;
   };
+  static std::string name() { return "held out"; }
   Sweep<Result> on(const Data& data) const;
 };
 

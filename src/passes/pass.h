@@ -1,6 +1,7 @@
 // A pass is one kind of work on the rows. It is a plain struct of inputs, with
 //
 //   using Result = ...;                   // a plain struct of sums and ranges
+//   static std::string name();            // its own, by which it travels to other processes
 //   Sweep<Result> on(const Data&) const;  // the work on one tile of some rows
 //
 // Rows::reduce() runs several passes together, each on the tile as those before it left it.

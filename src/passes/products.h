@@ -36,6 +36,7 @@ struct ProductPass {
   std::vector<arma::vec> directions = {};
 
   using Result = Quadratic;
+  static std::string name() { return "products"; }
   Sweep<Result> on(const Data& data) const;
 };
 

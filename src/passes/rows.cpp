@@ -1,6 +1,7 @@
 #include "passes/rows.h"
 
 #include <map>
+#include <set>
 
 namespace fastirls {
 namespace {
@@ -83,11 +84,16 @@ void multiply_design(const Design& design, const double* b, const Executor& exec
                                      }});
 }
 
-double register_service(const char* name, Service service) {
-  const std::string_view text(name);
+std::string claim_name(std::string name) {
+  static std::set<std::string> taken;
+  if (!taken.insert(name).second) throw std::logic_error("two passes are named " + name);
+  return name;
+}
+
+double register_service(const std::string& name, Service service) {
   // The name's checksum, cut to the 52 bits that a double holds exactly.
   const auto number =
-      static_cast<double>(std::accumulate(text.begin(), text.end(), kMixer, mixed) >> 12U);
+      static_cast<double>(std::accumulate(name.begin(), name.end(), kMixer, mixed) >> 12U);
   services()[number] = service;
   return number;
 }

@@ -2,8 +2,6 @@
 // workers of a cluster all split the same sweep.
 #pragma once
 
-#include <typeinfo>
-
 #include "passes/message.h"
 #include "passes/pass.h"
 
@@ -123,12 +121,20 @@ struct Service {
   void (*merge)(Reader& first, Reader& second, const Executor& executor, Message& out);
 };
 
-double register_service(const char* name, Service service);
+// Throws if the name is taken, and so keeps the library from loading.
+std::string claim_name(std::string name);
+double register_service(const std::string& name, Service service);
+
+template <typename Pass>
+const std::string& name_of() {
+  static const std::string name = claim_name(Pass::name());
+  return name;
+}
 
 // Each combination of passes that the program uses registers itself when the library is loaded.
 template <typename... Passes>
 inline const double kServiceNumber = register_service(
-    typeid(std::tuple<Passes...>).name(),
+    ((name_of<Passes>() + ";") + ...),
     {[](Reader& request, LocalRows& rows, Message& out) {
        const auto reduce = [&](const auto&... inputs) { return rows.reduce(inputs...); };
        write(std::apply(reduce, request.next<std::tuple<arma::vec, Passes...>>()), out);

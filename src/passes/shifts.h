@@ -15,6 +15,7 @@ struct ShiftPass {
     Range shifts;
   };
 
+  static std::string name() { return "shift"; }
   Sweep<Result> on(const Data& data) const {
     return {[b = data.spread(direction)](Tile& tile, Result& result) {
       const TileVector& shift = tile.now.eta;
@@ -50,6 +51,7 @@ struct SeparatedPass {
     Range other_shifts;
   };
 
+  static std::string name() { return "separated"; }
   Sweep<Result> on(const Data& data) const {
     std::vector<std::vector<double>> spreads;
     for (const arma::vec& direction : directions) spreads.push_back(data.spread(direction));

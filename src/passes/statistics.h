@@ -11,6 +11,7 @@ struct SharePass {
   Position from;
 
   using Result = Range;
+  static std::string name() { return "share"; }
   Sweep<Result> on(const Data& data) const {
     return {[means = MeanPredictor(data, from, false)](Tile& tile, Range& shares) {
       means(tile, tile.before);
@@ -35,6 +36,7 @@ struct FinalPass {
     double likelihood_terms = 0;
   };
 
+  static std::string name() { return "final"; }
   Sweep<Result> on(const Data& data) const {
     const Outputs& out = data.outputs;
     Sweep<Result> sweep{[this, &out](Tile& tile, Result& result) {
@@ -83,6 +85,7 @@ struct ThetaPass {
     double information = 0;
   };
 
+  static std::string name() { return "theta"; }
   Sweep<Result> on(const Data& /*data*/) const {
     return {[](Tile& tile, Result& result) {
       double score = tile.rows.count_sum(digamma_step);

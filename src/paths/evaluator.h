@@ -17,6 +17,7 @@ struct ConvexPass {
     GlmPass::Result glm;
     double weight = 0;
   };
+  static std::string name() { return "convex"; }
   Sweep<Result> on(const Data& data) const {
     return {[this, inner = glm.on(data)](Tile& tile, Result& result) {
       inner.add(tile, result.glm);

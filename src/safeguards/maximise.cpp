@@ -65,6 +65,7 @@ struct PredictorShiftPass {
   arma::vec direction;
 
   using Result = Range;
+  static std::string name() { return "predictor shift"; }
   Sweep<Result> on(const Data& data) const {
     return {[b = data.spread(direction)](Tile& tile, Range& shifts) {
       tile.linear.resize(tile.predictors * kTileRows);

@@ -64,6 +64,10 @@ TEST_CASE("a message carries every field of a struct, and one that is cut short 
   CHECK_THROWS(Reader(message).next<Nested>());
 }
 
+TEST_CASE("a pass cannot take the name of another") {
+  CHECK_THROWS_AS(claim_name(GlmPass::name()), std::logic_error);
+}
+
 TEST_CASE("the images of directions are the dense products, one by one and interleaved") {
   const Split split;
   const Sample& sample = *split.whole;
