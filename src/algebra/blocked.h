@@ -111,21 +111,27 @@ inline void solve_transposed(const arma::mat& triangle, arma::mat& x, const Exec
       });
 }
 
-// Adds sign X'X to the upper triangle of a square array, and to some entries just below it.
-inline void add_upper_cross(const arma::mat& x, double sign, const Executor& executor,
-                            double* out) {
-  const auto length = static_cast<Index>(x.n_rows);
-  const auto size = static_cast<Index>(x.n_cols);
+// Adds sign A'B to an array with a row for each column of A, from column `first` on. With `upper`,
+// only to its upper triangle and to some entries just below that.
+inline void add_cross_in_panels(Columns a, Columns b, Index length, double sign, bool upper,
+                                Index first, const Executor& executor, double* out) {
   if (length == 0) return;
-  for_panels(0, size, static_cast<double>(size * size * (length + kEntryWork)), executor,
-             [&](Index first, Index end, Worker& worker) {
-               for (Index from = 0; from < end; from += kPanel) {
-                 worker.checkpoint();
-                 kernels().add_cross(columns_of(x, 0, from, std::min(end, from + kPanel)),
-                                     columns_of(x, 0, first, end), length, sign,
-                                     out + first * size + from, size);
-               }
-             });
+  const auto work = static_cast<double>(a.count * (b.count - first) * (length + kEntryWork));
+  for_panels(first, b.count, work, executor, [&](Index left, Index right, Worker& worker) {
+    const Index end = upper ? right : a.count;
+    for (Index top = 0; top < end; top += kPanel) {
+      worker.checkpoint();
+      kernels().add_cross({a.values + top * a.stride, a.stride, std::min(kPanel, end - top)},
+                          {b.values + left * b.stride, b.stride, right - left}, length, sign,
+                          out + left * a.count + top, a.count);
+    }
+  });
+}
+
+inline void add_upper_cross(const arma::mat& x, double sign, const Executor& executor, double* out,
+                            Index first = 0) {
+  const Columns all = columns_of(x, 0, 0, static_cast<Index>(x.n_cols));
+  add_cross_in_panels(all, all, all.stride, sign, true, first, executor, out);
 }
 
 }  // namespace fastirls

@@ -89,8 +89,6 @@ double CholeskyFactor::column_squares(Index column) const {
   return above + arma::accu(arma::square(triangle.col(at)));
 }
 
-bool CholeskyFactor::has(Index column) const { return pivot(column) != 0; }
-
 arma::uvec CholeskyFactor::missing() const {
   arma::uvec flags(shape.columns);
   for (Index j = 0; j < shape.columns; ++j) flags[j] = has(j) ? 0 : 1;

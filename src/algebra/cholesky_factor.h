@@ -29,7 +29,7 @@ struct CholeskyFactor {
   // The smallest squared pivot relative to its squared norm; negative if X'WX is indefinite.
   double smallest_pivot = 1;
 
-  bool has(Index column) const;
+  bool has(Index column) const { return pivot(column) != 0; }
   arma::uvec missing() const;
   // R's entry on the diagonal.
   double pivot(Index column) const;

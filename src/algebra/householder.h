@@ -5,21 +5,14 @@
 
 namespace fastirls {
 
-struct RowBlock {
-  double* values;
-  Index stride;
-  Index columns;
-  Index rows;
-};
-
 // The square R of [X z], whose diagonal is not negative. The last column is a right-hand side: it
 // is rotated with the others but never reduced itself.
 struct QrTriangle {
   Index size = 0;
   std::vector<double> values;
 
-  // R'R gains B'B for the block B, which is overwritten.
-  void add_rows(const RowBlock& block, Worker& worker);
+  // R'R gains B'B for a block B of this many columns and rows, which is overwritten.
+  void add_rows(double* block, Index stride, Index columns, Index rows, Worker& worker);
 };
 
 void merge(QrTriangle& to, QrTriangle& from, const Executor& executor);

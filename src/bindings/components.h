@@ -31,8 +31,23 @@ inline SEXP as_count(double x) {
                                               : Rf_ScalarReal(x);
 }
 
+// New vectors for a fit's values in each row, which become the outputs of those rows.
+inline Rcpp::RObject allocate_outputs(Data& data, SEXP names) {
+  const auto output = [&] { return unmapped_vector(REALSXP, data.design.rows(), names); };
+  const bool weighted = static_cast<bool>(data.response.prior);
+  Rcpp::RObject rows = named_list({{"eta", output()},
+                                   {"mu", output()},
+                                   {"residuals", output()},
+                                   {"weights", output()},
+                                   {"ones", weighted ? Rcpp::RObject() : output()}});
+  map_vectors(rows, data.executor);
+  const auto at = [&](int k) { return REAL(VECTOR_ELT(rows, k)); };
+  data.outputs = {at(0), at(1), at(2), at(3), weighted ? nullptr : at(4)};
+  return rows;
+}
+
 // The components that stats::glm.fit returns, in its order, and then `engine`. `rows` is as from
-// Task::allocate_outputs(), or NULL. See given_parts() and fixed_parts() in R/fit-object.R.
+// allocate_outputs(), or NULL. See given_parts() and fixed_parts() in R/fit-object.R.
 inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SEXP given,
                            SEXP fixed) {
   const Index p = problem.regressors();

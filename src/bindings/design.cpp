@@ -69,7 +69,8 @@ LocalPass for_columns(const Design& design, const Multipliers& multipliers, Visi
 }  // namespace
 
 Rcpp::List design_scaling(SEXP design, SEXP weights) {
-  return to_r(design_from(design, executor_with(1), weights)->scaling());
+  const Scaling own = design_from(design, executor_with(1), weights)->scaling();
+  return Rcpp::List::create(Rcpp::Named("centre") = own.centre, Rcpp::Named("scale") = own.scale);
 }
 
 // X times a matrix of coefficients. For one column of them, the result is a vector.
@@ -177,18 +178,9 @@ Rcpp::NumericMatrix cross_product(const Rcpp::NumericMatrix& x, const Rcpp::Nume
                                   int threads) {
   if (x.nrow() != y.nrow()) Rcpp::stop("the matrices have different numbers of rows");
   const Index rows = x.nrow();
-  const Index p = x.ncol();
   Rcpp::NumericMatrix out(x.ncol(), y.ncol());
-  const auto add_panel = [&, a = x.begin(), b = y.begin(), c = out.begin()](Index first, Index end,
-                                                                            Worker& worker) {
-    for (Index from = 0; from < p; from += kPanel) {
-      worker.checkpoint();
-      kernels().add_cross({a + from * rows, rows, std::min(kPanel, p - from)},
-                          {b + first * rows, rows, end - first}, rows, 1, c + first * p + from, p);
-    }
-  };
-  for_panels(0, y.ncol(), static_cast<double>(rows * p * y.ncol()), executor_with(threads),
-             add_panel);
+  add_cross_in_panels({x.begin(), rows, x.ncol()}, {y.begin(), rows, y.ncol()}, rows, 1, false, 0,
+                      executor_with(threads), out.begin());
   return out;
 }
 

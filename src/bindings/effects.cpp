@@ -17,11 +17,8 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   const Index rows = Rf_xlength(x);
   const Numbers values = numbers(x, rows);
   const Numbers major = optional_numbers(outer, rows);
-  ValueSummary own;
-  ValueSummary other;
-  kernels().summarise_values(values, rows, own);
-  if (major) kernels().summarise_values(major, rows, other);
-  if (!major) other.range = {0, 0};
+  const ValueSummary own = kernels().summarise_values(values, rows);
+  const ValueSummary other = major ? kernels().summarise_values(major, rows) : ValueSummary{{0, 0}};
   const double span = own.range.high - own.range.low + 1;
   const double size = span * (other.range.high - other.range.low + 1);
   if (rows == 0 || !own.finite || !other.finite || own.fraction > 0 ||

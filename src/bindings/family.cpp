@@ -5,8 +5,30 @@
 
 using namespace fastirls;
 
+// The description that R remembers for a family of stats, if this one has the same code; or NULL.
 SEXP standard_description(SEXP family, SEXP remembered) {
-  return standard_family(family, remembered);
+  // No family or link of stats has a longer name, and R refuses to look up a huge one.
+  constexpr int kLongestName = 100;
+  if (TYPEOF(family) != VECSXP) return R_NilValue;
+  std::string key;
+  for (SEXP part : {element(family, "family"), element(family, "link")}) {
+    if (TYPEOF(part) != STRSXP || Rf_xlength(part) != 1 ||
+        LENGTH(STRING_ELT(part, 0)) > kLongestName)
+      return R_NilValue;
+    key += (key.empty() ? "" : " ") + std::string(CHAR(STRING_ELT(part, 0)));
+  }
+  if (key.empty()) return R_NilValue;
+  SEXP standard = Rcpp::Environment(remembered).get(key);
+  SEXP code = element(standard, "code");
+  SEXP parts = Rf_getAttrib(code, R_NamesSymbol);
+  // As identical(ignore.environment = TRUE, ignore.srcref = FALSE).
+  constexpr int kWithSourceReferences = 32;
+  for (R_xlen_t k = 0; k < Rf_xlength(code); ++k) {
+    SEXP own = element(family, CHAR(STRING_ELT(parts, k)));
+    if (R_compute_identical(own, VECTOR_ELT(code, k), kWithSourceReferences) == FALSE)
+      return R_NilValue;
+  }
+  return element(standard, "described");
 }
 
 // What R needs to know of a native family.

@@ -65,9 +65,9 @@ SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
 }  // namespace
 
 SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names) {
-  return with_conditions([&] {
-    Task bound(task, control, fixed);
-    const Rcpp::RObject rows = keep_rows ? bound.allocate_outputs(row_names) : Rcpp::RObject();
+  return with_task(task, control, fixed, [&](const Task& bound) {
+    const Rcpp::RObject rows =
+        keep_rows ? allocate_outputs(bound.problem.rows.local->data, row_names) : Rcpp::RObject();
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
     const auto fit = text(control, "estimator") == "firth" ? fit_by_firth : fit_by_likelihood;
@@ -76,16 +76,14 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows,
 }
 
 SEXP engine_separation(SEXP task, SEXP control, SEXP fixed) {
-  return with_conditions([&] {
-    const Task bound(task, control, fixed);
+  return with_task(task, control, fixed, [&](const Task& bound) {
     return describe(find_separation(bound.problem), bound.problem.regressors());
   });
 }
 
 // The root of the observed information, or NULL if that is not positive definite.
 SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP fixed) {
-  return with_conditions([&] {
-    const Task bound(task, control, fixed);
+  return with_task(task, control, fixed, [&](const Task& bound) {
     GlmModel glm(bound.problem);
     const auto solver = make_solver(bound.problem);
     const bool definite = Irls{glm, *solver}.expand_at(bound.position(coefficients), true);
@@ -96,15 +94,15 @@ SEXP engine_observed_root(SEXP task, SEXP control, SEXP coefficients, SEXP fixed
 // One sweep at given coefficients. The benchmark has it sum X'WX too, as an iteration does.
 Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gram) {
   const Task bound(task);
-  const GlmPass glm{bound.position(coefficients)};
-  if (!with_gram) return describe(std::get<0>(bound.problem.rows.reduce(glm)));
-  return describe(std::get<0>(bound.problem.rows.reduce(glm, ProductPass{Products::gram})));
+  const ProductPass products{with_gram ? Products::gram : Products::none};
+  return describe(
+      std::get<0>(bound.problem.rows.reduce(GlmPass{bound.position(coefficients)}, products)));
 }
 
 // A fit's values for each of some rows, with the working weights of the `previous` coefficients.
 SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients) {
-  Task bound(task);
-  const Rcpp::RObject rows = bound.allocate_outputs(R_NilValue);
+  const Task bound(task);
+  const Rcpp::RObject rows = allocate_outputs(bound.problem.rows.local->data, R_NilValue);
   GlmModel(bound.problem).finish(bound.position(previous), bound.position(coefficients));
   return rows;
 }

@@ -137,14 +137,11 @@ SEXP integer64_values(SEXP x) {
 // The range of the first `count` values, their largest distance from a whole number, and whether
 // all are finite.
 Rcpp::NumericVector summarise_values(SEXP x, double count) {
-  ValueSummary summarise_values;
-  kernels().summarise_values(numbers(x, Rf_xlength(x)),
-                             std::min<Index>(Rf_xlength(x), static_cast<Index>(count)),
-                             summarise_values);
-  return Rcpp::NumericVector::create(Rcpp::Named("low") = summarise_values.range.low,
-                                     Rcpp::Named("high") = summarise_values.range.high,
-                                     Rcpp::Named("fraction") = summarise_values.fraction,
-                                     Rcpp::Named("finite") = summarise_values.finite);
+  const ValueSummary found = kernels().summarise_values(
+      numbers(x, Rf_xlength(x)), std::min<Index>(Rf_xlength(x), static_cast<Index>(count)));
+  return Rcpp::NumericVector::create(
+      Rcpp::Named("low") = found.range.low, Rcpp::Named("high") = found.range.high,
+      Rcpp::Named("fraction") = found.fraction, Rcpp::Named("finite") = found.finite);
 }
 
 // A new double vector of the values of x. A factor gives 0 for its first level and 1 for the

@@ -29,14 +29,13 @@ Rcpp::List describe(const Optimum& optimum, const Problem& problem, bool with_co
 
 // The parameters that are not NA in `fixed` stay at their starting values.
 SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance) {
-  return with_conditions([&] {
-    const Task bound(task, control, fixed);
+  return with_task(task, control, fixed, [&](const Task& bound) {
     const Problem& problem = bound.problem;
     const Likelihood likelihood = likelihood_from(element(task, "likelihood"));
     LikelihoodModel model(problem, likelihood);
-    return describe(maximise(model, problem, bound.position(start).coefficients,
-                             predictor_distance(problem), likelihood.is_concave()),
-                    problem, with_covariance);
+    return describe(
+        maximise(model, problem, bound.position(start).coefficients, likelihood.is_concave()),
+        problem, with_covariance);
   });
 }
 
@@ -59,8 +58,7 @@ Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters) {
 
 // Which columns are `aliased`, whether that is in doubt, and their `sizes` in the user's units.
 SEXP engine_columns(SEXP task, SEXP control) {
-  return with_conditions([&] {
-    const Task bound(task, control, R_NilValue);
+  return with_task(task, control, R_NilValue, [&](const Task& bound) {
     const Aliasing found = aliased_columns(bound.problem);
     const arma::vec sizes = found.norms / std::sqrt(bound.problem.weight);
     return Rcpp::List::create(
@@ -109,8 +107,7 @@ SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> 
 // The dispersion and the power, as TweedieModel has them, at the means of some coefficients.
 SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
                     const std::vector<double>& powers) {
-  return with_conditions([&] {
-    const Task bound(task, control, R_NilValue);
+  return with_task(task, control, R_NilValue, [&](const Task& bound) {
     TweedieModel model(bound.problem.rows, bound.position(coefficients),
                        {powers.at(0), powers.at(1)});
     Problem problem = bound.problem;
@@ -118,7 +115,7 @@ SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vecto
     problem.fixed = {0, static_cast<arma::uword>(powers[0] == powers[1])};
     problem.control.decomposition = Decomposition::cholesky;
     const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
-    return describe(maximise(model, problem, {start.at(0), start.at(1)}, distance, false), problem,
+    return describe(maximise(model, problem, {start.at(0), start.at(1)}, false, distance), problem,
                     true);
   });
 }

@@ -12,29 +12,21 @@ namespace {
 Penalty penalty_from(SEXP penalty, Index columns) {
   Penalty result{
       {}, flag(penalty, "intercept"), flag(penalty, "standardize"), number(penalty, "alpha")};
-  const std::vector<double> sizes = doubles(element(penalty, "sizes"));
-  const auto count = static_cast<Index>(sizes.size());
+  const Indices sizes = indices(element(penalty, "sizes"));
+  const auto count = count_of(sizes);
   const Numbers factors = numbers(element(penalty, "factors"), count);
   const Numbers lower = numbers(element(penalty, "lower"), count);
   const Numbers upper = numbers(element(penalty, "upper"), count);
   SEXP margins = element(penalty, "margins");
   Index first = Index{result.intercept};
   for (Index t = 0; t < count; ++t) {
-    PenalisedTerm term{first, static_cast<Index>(sizes[t]), factors[t], {lower[t], upper[t]}};
-    for (const double column :
-         doubles(t < Rf_xlength(margins) ? VECTOR_ELT(margins, t) : R_NilValue))
-      term.margins.push_back(static_cast<Index>(column) - 1);
+    PenalisedTerm term{first, sizes[t], factors[t], {lower[t], upper[t]}};
+    if (t < Rf_xlength(margins)) term.margins = indices(VECTOR_ELT(margins, t), 1);
     first += term.size;
     result.terms.push_back(std::move(term));
   }
   if (first != columns) Rcpp::stop("the penalty does not match the columns of the design");
   return result;
-}
-
-EarlyStopRule early_stop_from(const std::string& name) {
-  if (name == "relative") return EarlyStopRule::relative;
-  if (name == "window") return EarlyStopRule::window;
-  return name == "never" ? EarlyStopRule::never : EarlyStopRule::absolute;
 }
 
 // The coefficients that are not zero, in the user's units, by their column and their solution.
@@ -45,8 +37,7 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
   std::vector<double> deviance;
   for (const Solution& solution : path.solutions) {
     arma::vec all(problem.columns());
-    for (Index j = 0; j < count_of(solution.columns); ++j)
-      all[solution.columns[j]] = solution.coefficients[j];
+    all(as_uvec(solution.columns)) = solution.coefficients;
     all = unstandardise(problem.scaling, std::move(all));
     deviance.push_back(solution.deviance);
     for (int j = 0; j < length_of(all); ++j) {
@@ -60,33 +51,30 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
       Named("lambda") = path.lambda, Named("deviance") = deviance, Named("column") = columns,
       Named("solution") = solutions, Named("value") = values,
       Named("null_deviance") = path.null_deviance, Named("null_above") = path.null_above,
-      Named("diverges") = path.diverges,
-      Named("constant") = std::vector<double>(path.constant.begin(), path.constant.end()),
-      Named("nearly_constant") =
-          std::vector<double>(path.nearly_constant.begin(), path.nearly_constant.end()),
-      Named("held_out") = std::vector<double>(path.held_out.begin(), path.held_out.end()));
+      Named("diverges") = path.diverges, Named("constant") = to_r(path.constant),
+      Named("nearly_constant") = to_r(path.nearly_constant),
+      Named("held_out") = to_r(path.held_out));
 }
 
 }  // namespace
 
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,
                  SEXP effects) {
-  return with_conditions([&] {
-    const Task bound(task, control, R_NilValue);
+  return with_task(task, control, R_NilValue, [&](const Task& bound) {
     const Problem& problem = bound.problem;
-    PathSettings settings{penalty_from(penalty, problem.regressors()),
-                          doubles(lambda),
-                          early_stop_from(text(penalty, "early_stop")),
-                          flag(penalty, "relative_ridge"),
-                          number(penalty, "ridge_deviance"),
-                          folds,
-                          nullptr};
+    PathSettings settings{
+        penalty_from(penalty, problem.regressors()),
+        doubles(lambda),
+        choice<EarlyStopRule>(penalty, "early_stop", {"absolute", "relative", "window", "never"}),
+        flag(penalty, "relative_ridge"),
+        number(penalty, "ridge_deviance"),
+        folds,
+        nullptr};
     if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
-    const Index levels = problem.columns() - problem.regressors();
-    if (Rf_xlength(effects) != levels) Rcpp::stop("the effects do not match the absorbed levels");
-    const auto evaluator =
-        levels > 0 ? absorbing_evaluator(problem, doubles(effects)) : make_evaluator(problem);
-    return describe(fit_path(problem, *evaluator, settings), problem);
+    if (Rf_xlength(effects) != problem.levels)
+      Rcpp::stop("the effects do not match the absorbed levels");
+    return describe(fit_path(problem, *make_evaluator(problem, doubles(effects)), settings),
+                    problem);
   });
 }
 
@@ -104,8 +92,16 @@ std::vector<double> engine_deviances(SEXP task, const arma::mat& coefficients) {
   return deviances;
 }
 
+// Sums over each fold's own rows.
 Rcpp::List engine_fold_totals(SEXP task, int folds) {
-  const FoldTotals totals = fold_totals(Task(task).problem, folds);
-  return Rcpp::List::create(Named("weight") = totals.weight,
-                            Named("weighted_y") = totals.weighted_y);
+  BatchPass<PriorPass> batch;
+  for (int fold = 1; fold <= folds; ++fold) batch.parts.push_back({-fold, {}, {Products::none}});
+  const auto [result] = Task(task).problem.rows.reduce(batch);
+  std::vector<double> weight;
+  std::vector<double> weighted_y;
+  for (const auto& part : result.parts) {
+    weight.push_back(part.own.weight);
+    weighted_y.push_back(part.own.weighted_y);
+  }
+  return Rcpp::List::create(Named("weight") = weight, Named("weighted_y") = weighted_y);
 }

@@ -8,9 +8,6 @@
 namespace fastirls {
 namespace {
 
-// No family or link of stats has a longer name, and R refuses to look up a huge one.
-constexpr int kLongestName = 100;
-
 Variable variable_from(SEXP x, Index rows) {
   Variable variable;
   if (TYPEOF(x) != VECSXP) {
@@ -39,15 +36,11 @@ SparseColumns sparse_from(SEXP matrix) {
           numbers(x.slot("x"), entries).real};
 }
 
-Domain domain_from(SEXP x) {
-  const Numbers ends = numbers(x, 2);
-  return {ends[0], ends[1]};
-}
-
 // A family that R evaluates, with the traits that describe_foreign() found by trial.
 Family foreign_family_from(SEXP family) {
   Family result;
-  result.eta = domain_from(element(family, "eta_domain"));
+  const Numbers ends = numbers(element(family, "eta_domain"), 2);
+  result.eta = {ends[0], ends[1]};
   result.unit_scale = flag(family, "unit_scale");
   result.proportions = flag(family, "proportions");
   result.true_deviance = flag(family, "true_deviance");
@@ -65,12 +58,6 @@ Family foreign_family_from(SEXP family) {
     return ExternalValues{part("mu"),       part("slope"),     part("variance"),
                           part("deviance"), part("curvature"), part("growth")};
   };
-  return result;
-}
-
-std::vector<Index> indices(SEXP x, Index from = 0) {
-  std::vector<Index> result;
-  for (const double value : doubles(x)) result.push_back(static_cast<Index>(value) - from);
   return result;
 }
 
@@ -108,11 +95,6 @@ Scaling scaling_from(SEXP scaling) {
   return result;
 }
 
-Rcpp::List to_r(const Scaling& scaling) {
-  return Rcpp::List::create(Rcpp::Named("centre") = scaling.centre,
-                            Rcpp::Named("scale") = scaling.scale);
-}
-
 Effects effects_from(SEXP factors) {
   if (Rf_xlength(factors) == 0) Rcpp::stop("there are no absorbed factors");
   Effects effects{Rf_xlength(element(VECTOR_ELT(factors, 0), "codes"))};
@@ -120,8 +102,7 @@ Effects effects_from(SEXP factors) {
     SEXP factor = VECTOR_ELT(factors, k);
     const int* codes = integers(element(factor, "codes"), effects.rows);
     const int count = whole(factor, "count");
-    ValueSummary found;
-    kernels().summarise_values({nullptr, codes}, effects.rows, found);
+    const ValueSummary found = kernels().summarise_values({nullptr, codes}, effects.rows);
     if (!found.finite || found.range.low < 1 || found.range.high > count)
       Rcpp::stop("an absorbed factor has invalid codes");
     effects.add(codes, count);
@@ -134,10 +115,8 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
   const Numbers weights = optional_numbers(prior, rows);
   Scaling scaling = scaling_from(element(design, "scaling"));
   SEXP sparse = element(design, "sparse");
-  if (Rf_isNull(sparse) == FALSE) {
-    return std::make_unique<SparseDesign>(sparse_from(sparse), std::move(scaling), weights,
-                                          executor);
-  }
+  if (Rf_isNull(sparse) == FALSE)
+    return sparse_design(sparse_from(sparse), std::move(scaling), weights, executor);
   SEXP listed = element(design, "terms");
   std::vector<Term> terms(Rf_xlength(listed));
   for (R_xlen_t t = 0; t < Rf_xlength(listed); ++t) {
@@ -159,7 +138,7 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
   if (Rf_isNull(absorbed) == TRUE) return regressors;
   Effects effects = effects_from(element(absorbed, "factors"));
   if (effects.rows != rows) Rcpp::stop("the absorbed factors and the design differ in length");
-  return std::make_unique<AbsorbedDesign>(std::move(regressors), std::move(effects));
+  return absorbed_design(std::move(regressors), std::move(effects));
 }
 
 Family family_from(SEXP family) {
@@ -170,38 +149,13 @@ Family family_from(SEXP family) {
   return result;
 }
 
-SEXP standard_family(SEXP family, SEXP remembered) {
-  if (TYPEOF(family) != VECSXP) return R_NilValue;
-  std::string key;
-  for (SEXP part : {element(family, "family"), element(family, "link")}) {
-    if (TYPEOF(part) != STRSXP || Rf_xlength(part) != 1 ||
-        LENGTH(STRING_ELT(part, 0)) > kLongestName)
-      return R_NilValue;
-    key += (key.empty() ? "" : " ") + std::string(CHAR(STRING_ELT(part, 0)));
-  }
-  if (key.empty()) return R_NilValue;
-  SEXP standard = Rcpp::Environment(remembered).get(key);
-  SEXP code = element(standard, "code");
-  SEXP parts = Rf_getAttrib(code, R_NamesSymbol);
-  // As identical(ignore.environment = TRUE, ignore.srcref = FALSE).
-  constexpr int kWithSourceReferences = 32;
-  for (R_xlen_t k = 0; k < Rf_xlength(code); ++k) {
-    SEXP own = element(family, CHAR(STRING_ELT(parts, k)));
-    if (R_compute_identical(own, VECTOR_ELT(code, k), kWithSourceReferences) == FALSE)
-      return R_NilValue;
-  }
-  return element(standard, "described");
-}
-
 Control control_from(SEXP control) {
   Control result;
   result.epsilon = number(control, "epsilon");
   result.max_iterations = whole(control, "maxit");
   result.newton = text(control, "algorithm") == "newton";
   result.by_coefficients = text(control, "criterion") == "coefficients";
-  const std::string solver = text(control, "solver");
-  if (solver == "cholesky") result.decomposition = Decomposition::cholesky;
-  if (solver == "qr") result.decomposition = Decomposition::qr;
+  result.decomposition = choice<Decomposition>(control, "solver", {"auto", "cholesky", "qr"});
   result.diagnose = flag(control, "diagnose");
   result.lagged = flag(control, "lagged");
   if (SEXP report = element(control, "report"); Rf_isNull(report) == FALSE)
@@ -231,11 +185,9 @@ Response response_from(SEXP response) {
 }
 
 Likelihood likelihood_from(SEXP likelihood) {
-  constexpr const char* kKinds[] = {"multinomial", "ordinal",  "binary",  "count",
-                                    "truncated",   "censored", "inflated"};
-  const auto* kind = std::find(std::begin(kKinds), std::end(kKinds), text(likelihood, "kind"));
-  if (kind == std::end(kKinds)) Rcpp::stop("the likelihood is not known");
-  return {static_cast<Likelihood::Kind>(kind - std::begin(kKinds)),
+  return {choice<Likelihood::Kind>(
+              likelihood, "kind",
+              {"multinomial", "ordinal", "binary", "count", "truncated", "censored", "inflated"}),
           link_number(text(likelihood, "link")), number(likelihood, "largest"),
           number(likelihood, "theta"), number(likelihood, "barrier")};
 }
@@ -269,8 +221,8 @@ Rcpp::List to_r(const CholeskyFactor& root) {
     std::copy_n(root.triangle.colptr(j), j + 1, packed.begin() + j * (j + 1) / 2);
   return named_list({{"columns", static_cast<int>(root.shape.columns)},
                      {"first_diagonal", static_cast<int>(root.shape.first_diagonal)},
-                     {"root", Rcpp::wrap(root.diagonal.begin(), root.diagonal.end())},
-                     {"border", Rcpp::wrap(root.border.begin(), root.border.end())},
+                     {"root", to_r(root.diagonal)},
+                     {"border", to_r(root.border)},
                      {"triangle", packed}});
 }
 

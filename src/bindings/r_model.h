@@ -8,22 +8,24 @@
 #include "models/likelihood.h"
 #include "safeguards/fitter.h"
 
+// In bindings/family.cpp.
+SEXP standard_description(SEXP family, SEXP remembered);
+
 namespace fastirls {
 
-inline Rcpp::NumericVector to_r(const arma::vec& x) { return {x.begin(), x.end()}; }
+template <typename Values>
+Rcpp::NumericVector to_r(const Values& x) {
+  return {x.begin(), x.end()};
+}
 
 // See new_design() in R/model-design.R. The prior weights matter only to the choice of a scaling.
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);
 // See absorbed_factors() in R/model-absorbed.R.
 Effects effects_from(SEXP factors);
 Scaling scaling_from(SEXP scaling);
-Rcpp::List to_r(const Scaling& scaling);
 
 // See describe_family() in R/model-family.R.
 Family family_from(SEXP family);
-
-// The description that R remembers for a family of stats, if this one has the same code; or NULL.
-SEXP standard_family(SEXP family, SEXP remembered);
 
 // See engine_control() in R/task-engine.R.
 Control control_from(SEXP control);
@@ -31,7 +33,7 @@ Control control_from(SEXP control);
 // See prepare_response() in R/model-response.R.
 Response response_from(SEXP response);
 
-// See likelihood_task() in R/engine-likelihood.R.
+// See likelihood_task() in R/task-likelihood.R.
 Likelihood likelihood_from(SEXP likelihood);
 
 // NA if the family has none.

@@ -15,11 +15,12 @@ class Task {
     // A design of several predictors has its own scaling, as well as that of its regressors.
     if (SEXP remote = element(task, "sweep"); Rf_isNull(remote) == FALSE) {
       SEXP predictors = element(design, "predictors");
-      problem.scaling =
+      Scaling own =
           scaling_from(element(Rf_isNull(predictors) == TRUE ? design : predictors, "scaling"));
       problem.levels = Rf_xlength(element(element(design, "absorbed"), "empty"));
-      problem.scaling.centre.resize(problem.columns() + problem.levels, 0);
-      problem.scaling.scale.resize(problem.scaling.centre.size(), 1);
+      own.centre.insert(own.centre.end(), problem.levels, 0);
+      own.scale.insert(own.scale.end(), problem.levels, 1);
+      problem.set_columns(std::move(own));
       problem.rows.remote = [remote](const Message& request) {
         return doubles(Rcpp::RObject(Rcpp::Function(remote)(request)));
       };
@@ -37,7 +38,7 @@ class Task {
       problem.family.one_side = 1;
       design_ = std::move(margins);
     }
-    problem.scaling = design_->scaling();
+    problem.set_columns(design_->scaling());
     problem.levels = design_->effects().levels();
     problem.rows.local =
         &local_.emplace(Data{*design_, problem.family, response, problem.executor});
@@ -52,8 +53,6 @@ class Task {
     problem.weight = number(totals, "weight");
     problem.null_mean = number(totals, "null_mean");
     problem.null_eta = number(totals, "null_eta");
-    problem.fixed.zeros(problem.columns());
-    problem.base.zeros(problem.columns());
     // A source lists the absorbed levels that have no weight, whose effects stay at zero.
     const Numbers empty = optional_numbers(
         element(element(element(task, "design"), "absorbed"), "empty"), problem.levels);
@@ -74,20 +73,6 @@ class Task {
     return {standardise(problem.scaling, doubles(coefficients))};
   }
 
-  Rcpp::RObject allocate_outputs(SEXP names) {
-    const Index count = design_->rows();
-    const auto output = [&] { return unmapped_vector(REALSXP, count, names); };
-    const bool weighted = static_cast<bool>(local_->data.response.prior);
-    const Rcpp::List rows =
-        Rcpp::List::create(Rcpp::Named("eta") = output(), Rcpp::Named("mu") = output(),
-                           Rcpp::Named("residuals") = output(), Rcpp::Named("weights") = output(),
-                           Rcpp::Named("ones") = weighted ? Rcpp::RObject() : output());
-    map_vectors(rows, problem.executor);
-    local_->data.outputs = {REAL(rows[0]), REAL(rows[1]), REAL(rows[2]), REAL(rows[3]),
-                            weighted ? nullptr : REAL(rows[4])};
-    return SEXP{rows};
-  }
-
   Problem problem;
 
  private:
@@ -95,12 +80,13 @@ class Task {
   std::optional<LocalRows> local_;
 };
 
-// The core's failures become R conditions of their own classes, once its memory has been freed.
+// Calls a function of the task. The core's failures become R conditions of their own classes, once
+// its memory has been freed.
 template <typename Call>
-SEXP with_conditions(Call call) {
+SEXP with_task(SEXP task, SEXP control, SEXP fixed, Call call) {
   const char* kind = nullptr;
   try {
-    return call();
+    return call(Task(task, control, fixed));
   } catch (const NotFinite&) {
     kind = "fastirls_not_finite";
   } catch (const NoValidStart&) {

@@ -59,6 +59,20 @@ inline std::vector<double> doubles(SEXP x) {
   return Rf_isNull(x) ? std::vector<double>() : Rcpp::as<std::vector<double>>(x);
 }
 
+inline std::vector<Index> indices(SEXP x, Index from = 0) {
+  std::vector<Index> result;
+  for (const double value : doubles(x)) result.push_back(static_cast<Index>(value) - from);
+  return result;
+}
+
+// The member of an enumeration, whose names are given in its order.
+template <typename Enum>
+Enum choice(SEXP list, const char* name, std::initializer_list<const char*> names) {
+  const auto* found = std::find(names.begin(), names.end(), text(list, name));
+  if (found == names.end()) Rcpp::stop("the %s is not known", name);
+  return static_cast<Enum>(found - names.begin());
+}
+
 // A view of a double, integer or logical vector, which must have the given length.
 inline Numbers numbers(SEXP x, Index length) {
   if (Rf_xlength(x) != length)

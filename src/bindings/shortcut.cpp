@@ -16,9 +16,7 @@ bool is_plain(SEXP x, Index length) {
 bool is_plain_vector(SEXP x, Index length) { return is_plain(x, length) && Rf_isArray(x) == FALSE; }
 
 ValueSummary summary_of(Numbers x, Index count) {
-  ValueSummary summarise_values;
-  if (x) kernels().summarise_values(x, count, summarise_values);
-  return summarise_values;
+  return x ? kernels().summarise_values(x, count) : ValueSummary{};
 }
 
 // Whether the response gives no cause for an error or a warning, and has no zero weights.
@@ -80,21 +78,12 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
   problem.null_mean = totals.weighted_y / totals.weight;
   problem.null_eta = family.eta_at(problem.null_mean);
   if (!family.eta.contains({problem.null_eta, problem.null_eta})) return R_NilValue;
-  problem.scaling = design.scaling();
+  problem.set_columns(design.scaling());
   problem.control = control_from(element(fixed, "settings"));
   problem.executor = executor_with(1);
-  problem.fixed.zeros(design.columns());
-  problem.base.zeros(design.columns());
 
-  const auto output = [&] { return with_names(Rf_allocVector(REALSXP, rows), given.row_names); };
-  const Rcpp::RObject values = named_list({{"eta", output()},
-                                           {"mu", output()},
-                                           {"residuals", output()},
-                                           {"weights", output()},
-                                           {"ones", prior ? R_NilValue : output()}});
-  const auto at = [&](int k) { return REAL(VECTOR_ELT(values, k)); };
-  const Outputs outputs{at(0), at(1), at(2), at(3), prior ? nullptr : at(4)};
-  LocalRows local({design, family, response, problem.executor, outputs});
+  LocalRows local({design, family, response, problem.executor});
+  const Rcpp::RObject values = allocate_outputs(local.data, given.row_names);
   problem.rows.local = &local;
   Fit fit;
   try {
@@ -173,7 +162,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
   const Index rows = Rf_nrows(x);
   const Index columns = Rf_ncols(x);
   const Rcpp::Environment the(state);
-  SEXP description = standard_family(family, the.get("remembered"));
+  SEXP description = standard_description(family, the.get("remembered"));
   SEXP fixed = the.get("shortcut");
   if (Rf_isNull(description) == TRUE || !is_small(rows, columns, y, weights, offset, fixed))
     return R_NilValue;

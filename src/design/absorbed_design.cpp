@@ -9,7 +9,7 @@ namespace {
 // a run of sums: of v, of w, and of w times each regressor.
 class AbsorbedTile final : public DesignTile {
  public:
-  explicit AbsorbedTile(const AbsorbedDesign& design)
+  explicit AbsorbedTile(const Design& design)
       : regressors_(design.regressors().make_tile()),
         effects_(design.effects()),
         columns_(design.regressors().columns()),
@@ -76,61 +76,73 @@ class AbsorbedTile final : public DesignTile {
   Index count_ = 0;
 };
 
+class AbsorbedDesign final : public Design {
+ public:
+  AbsorbedDesign(std::unique_ptr<ColumnDesign> regressors, Effects effects)
+      : regressors_(std::move(regressors)) {
+    effects_ = std::move(effects);
+    rows_ = regressors_->rows();
+    shape_.columns = regressors_->columns() + effects_.levels();
+    if (effects_.factors.size() == 1)
+      shape_ = {columns(), regressors_->columns(), effects_.levels()};
+    scaling_ = regressors_->scaling();
+    scaling_.centre.resize(shape_.columns, 0);
+    scaling_.scale.resize(shape_.columns, 1);
+  }
+
+  const ColumnDesign& regressors() const override { return *regressors_; }
+  std::unique_ptr<DesignTile> make_tile() const override {
+    return std::make_unique<AbsorbedTile>(*this);
+  }
+
+  std::vector<double> spread(const double* coefficients) const override {
+    std::vector<double> result = regressors_->spread(coefficients);
+    result.insert(result.end(), coefficients + regressors_->columns(), coefficients + columns());
+    return result;
+  }
+
+  Index sums_size(bool with_gram) const override {
+    if (with_gram && effects_.factors.size() > 1)
+      throw std::logic_error("several absorbed factors have no X'WX");
+    return regressors_->sums_size(with_gram) +
+           effects_.levels() * (with_gram ? regressors_->columns() + 2 : 1);
+  }
+
+  void collect(const double* sums, double* score, Gram* gram) const override {
+    const Index p = regressors_->columns();
+    const double* by_level = sums + regressors_->sums_size(gram != nullptr);
+    if (gram == nullptr) {
+      regressors_->collect(sums, score, nullptr);
+      std::copy_n(by_level, effects_.levels(), score + p);
+      return;
+    }
+    Gram own = zero_gram(regressors_->shape());
+    regressors_->collect(sums, score, &own);
+    own = unshifted(std::move(own));
+    for (Index j = 0; j < p; ++j) {
+      for (Index i = 0; i <= j; ++i) gram->add(i, j, own(i, j));
+    }
+    for (Index level = p; level < columns(); ++level, by_level += p + 2) {
+      score[level] = by_level[0];
+      gram->add(level, level, by_level[1]);
+      for (Index j = 0; j < p; ++j) gram->add(level, j, by_level[j + 2]);
+    }
+  }
+
+  double work_per_row(bool with_gram) const override {
+    const Index sums = with_gram ? 1 + regressors_->columns() / 4 : 1;
+    return regressors_->work_per_row(with_gram) +
+           kLevelWork * static_cast<double>(sums * effects_.factors.size());
+  }
+
+ private:
+  std::unique_ptr<ColumnDesign> regressors_;
+};
+
 }  // namespace
 
-AbsorbedDesign::AbsorbedDesign(std::unique_ptr<ColumnDesign> regressors, Effects effects)
-    : regressors_(std::move(regressors)) {
-  effects_ = std::move(effects);
-  rows_ = regressors_->rows();
-  shape_.columns = regressors_->columns() + effects_.levels();
-  if (effects_.factors.size() == 1) shape_ = {columns(), regressors_->columns(), effects_.levels()};
-  scaling_ = regressors_->scaling();
-  scaling_.centre.resize(shape_.columns, 0);
-  scaling_.scale.resize(shape_.columns, 1);
-}
-
-std::unique_ptr<DesignTile> AbsorbedDesign::make_tile() const {
-  return std::make_unique<AbsorbedTile>(*this);
-}
-
-std::vector<double> AbsorbedDesign::spread(const double* coefficients) const {
-  std::vector<double> result = regressors_->spread(coefficients);
-  result.insert(result.end(), coefficients + regressors_->columns(), coefficients + columns());
-  return result;
-}
-
-Index AbsorbedDesign::sums_size(bool with_gram) const {
-  if (with_gram && effects_.factors.size() > 1)
-    throw std::logic_error("several absorbed factors have no X'WX");
-  return regressors_->sums_size(with_gram) +
-         effects_.levels() * (with_gram ? regressors_->columns() + 2 : 1);
-}
-
-void AbsorbedDesign::collect(const double* sums, double* score, Gram* gram) const {
-  const Index p = regressors_->columns();
-  const double* by_level = sums + regressors_->sums_size(gram != nullptr);
-  if (gram == nullptr) {
-    regressors_->collect(sums, score, nullptr);
-    std::copy_n(by_level, effects_.levels(), score + p);
-    return;
-  }
-  Gram own = zero_gram(regressors_->shape());
-  regressors_->collect(sums, score, &own);
-  own = unshifted(std::move(own));
-  for (Index j = 0; j < p; ++j) {
-    for (Index i = 0; i <= j; ++i) gram->add(i, j, own(i, j));
-  }
-  for (Index level = p; level < columns(); ++level, by_level += p + 2) {
-    score[level] = by_level[0];
-    gram->add(level, level, by_level[1]);
-    for (Index j = 0; j < p; ++j) gram->add(level, j, by_level[j + 2]);
-  }
-}
-
-double AbsorbedDesign::work_per_row(bool with_gram) const {
-  const Index sums = with_gram ? 1 + regressors_->columns() / 4 : 1;
-  return regressors_->work_per_row(with_gram) +
-         kLevelWork * static_cast<double>(sums * effects_.factors.size());
+std::unique_ptr<Design> absorbed_design(std::unique_ptr<ColumnDesign> regressors, Effects effects) {
+  return std::make_unique<AbsorbedDesign>(std::move(regressors), std::move(effects));
 }
 
 }  // namespace fastirls

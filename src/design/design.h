@@ -55,9 +55,14 @@ struct WholeColumn {
 
 // Columns point into the data where they can, and otherwise into these copies.
 struct WholeColumns {
+  explicit WholeColumns(Index count) : columns(count), values(count), rows(count) {}
+  void use_listed(Index j, double scale) {
+    columns[j] = {values[j].data(), rows[j].data(), static_cast<Index>(rows[j].size()), 0, scale};
+  }
+
   std::vector<WholeColumn> columns;
-  std::vector<std::vector<double>> values = {};
-  std::vector<std::vector<int>> rows = {};
+  std::vector<std::vector<double>> values;
+  std::vector<std::vector<int>> rows;
 };
 
 class ColumnTile;

@@ -8,13 +8,19 @@ namespace {
 constexpr Index kBandRows = 64 * kTileRows;
 constexpr double kScatterCost = 32;
 
+// A run of rows in compressed form, short enough to be sorted within the cache.
+struct Band {
+  std::vector<int> starts;
+  std::vector<int> column_of;
+  std::vector<double> values;
+};
+
 class SparseTile final : public ColumnTile {
  public:
-  SparseTile(const std::vector<SparseDesign::Band>& bands, Index columns)
-      : bands_(bands), p_(columns) {}
+  SparseTile(const std::vector<Band>& bands, Index columns) : bands_(bands), p_(columns) {}
 
   void load(Index first, Index count) override {
-    const SparseDesign::Band& band = bands_[first / kBandRows];
+    const Band& band = bands_[first / kBandRows];
     starts_ = band.starts.data() + first % kBandRows;
     column_of_ = band.column_of.data();
     values_ = band.values.data();
@@ -91,7 +97,7 @@ class SparseTile final : public ColumnTile {
   }
 
  private:
-  const std::vector<SparseDesign::Band>& bands_;
+  const std::vector<Band>& bands_;
   Index p_;
   const int* starts_ = nullptr;
   std::vector<int> ends_;
@@ -100,71 +106,107 @@ class SparseTile final : public ColumnTile {
   Index count_ = 0;
 };
 
+class SparseDesign final : public ColumnDesign {
+ public:
+  SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior, const Executor& executor)
+      : x_(x),
+        bands_((x.rows + kBandRows - 1) / kBandRows),
+        entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
+    rows_ = x.rows;
+    shape_.columns = x.columns;
+    scaling_ = std::move(scaling);
+    if (scaling_.scale.empty()) {
+      scaling_.centre.assign(x.columns, 0);
+      for (Index j = 0; j < x.columns; ++j) {
+        double size = 0;
+        for (int e = x.starts[j]; e < x.starts[j + 1]; ++e) {
+          const Index row = x.row_of[e];
+          if (row >= 0 && row < rows_ && has_weight(prior, row))
+            size = std::max(size, std::abs(x.values[e]));
+        }
+        scaling_.scale.push_back(scale_for(size));
+      }
+    }
+    run_tasks(executor, executor.workers_for(kScatterCost * x.starts[x.columns]),
+              static_cast<Index>(bands_.size()), [&](Index band, Worker&) { fill_band(x, band); });
+  }
+
+  std::unique_ptr<DesignTile> make_tile() const override {
+    return std::make_unique<SparseTile>(bands_, columns());
+  }
+
+  std::vector<double> spread(const double* coefficients) const override {
+    return {coefficients, coefficients + columns()};
+  }
+  std::vector<double> metric(const double* covariance,
+                             const Executor& /*executor*/) const override {
+    return {covariance, covariance + columns() * columns()};
+  }
+  Index sums_size(bool with_gram) const override {
+    return columns() * (with_gram ? columns() + 1 : 1);
+  }
+  void collect(const double* sums, double* score, Gram* gram) const override {
+    const Index p = columns();
+    for (Index j = 0; j < p; ++j) score[j] += sums[j];
+    if (gram == nullptr) return;
+    for (Index at = 0; at < p * p; ++at) gram->values[at] += sums[p + at];
+  }
+
+  WholeColumns whole_columns(Numbers prior) const override {
+    WholeColumns whole(columns());
+    for (Index j = 0; j < columns(); ++j) {
+      for (int e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
+        const int row = x_.row_of[e];
+        if (row < 0 || row >= rows_ || !has_weight(prior, row)) continue;
+        whole.values[j].push_back(x_.values[e]);
+        whole.rows[j].push_back(row);
+      }
+      whole.use_listed(j, scaling_.scale[j]);
+    }
+    return whole;
+  }
+
+  double work_per_row(bool with_gram) const override {
+    return kScatterCost * entries_per_row_ * (with_gram ? 2 + entries_per_row_ / 2 : 2);
+  }
+
+ private:
+  void fill_band(const SparseColumns& x, Index number) {
+    const Index first = number * kBandRows;
+    const Index count = std::min(kBandRows, rows_ - first);
+    Band& band = bands_[number];
+    band.starts.assign(count + 1, 0);
+    std::vector<std::pair<Index, Index>> entries(x.columns);
+    for (Index j = 0; j < x.columns; ++j) {
+      const int* end = x.row_of + x.starts[j + 1];
+      const int* from = std::lower_bound(x.row_of + x.starts[j], end, first);
+      const int* to = from;
+      for (; to < end && *to >= first && *to < first + count; ++to) ++band.starts[*to - first + 1];
+      entries[j] = {from - x.row_of, to - x.row_of};
+    }
+    std::partial_sum(band.starts.begin(), band.starts.end(), band.starts.begin());
+    band.column_of.resize(band.starts.back());
+    band.values.resize(band.starts.back());
+    std::vector<int> next = band.starts;
+    for (Index j = 0; j < x.columns; ++j) {
+      for (Index e = entries[j].first; e < entries[j].second; ++e) {
+        const int at = next[x.row_of[e] - first]++;
+        band.column_of[at] = static_cast<int>(j);
+        band.values[at] = x.values[e] * scaling_.scale[j];
+      }
+    }
+  }
+
+  SparseColumns x_;
+  std::vector<Band> bands_;
+  double entries_per_row_;
+};
+
 }  // namespace
 
-SparseDesign::SparseDesign(const SparseColumns& x, Scaling scaling, Numbers prior,
-                           const Executor& executor)
-    : x_(x),
-      bands_((x.rows + kBandRows - 1) / kBandRows),
-      entries_per_row_(x.starts[x.columns] / std::max(1.0, static_cast<double>(x.rows))) {
-  rows_ = x.rows;
-  shape_.columns = x.columns;
-  scaling_ = std::move(scaling);
-  if (scaling_.scale.empty()) {
-    scaling_.centre.assign(x.columns, 0);
-    for (Index j = 0; j < x.columns; ++j) {
-      double size = 0;
-      for (int e = x.starts[j]; e < x.starts[j + 1]; ++e) {
-        const Index row = x.row_of[e];
-        if (row >= 0 && row < rows_ && has_weight(prior, row))
-          size = std::max(size, std::abs(x.values[e]));
-      }
-      scaling_.scale.push_back(scale_for(size));
-    }
-  }
-  run_tasks(executor, executor.workers_for(kScatterCost * x.starts[x.columns]),
-            static_cast<Index>(bands_.size()), [&](Index band, Worker&) { fill_band(x, band); });
-}
-
-void SparseDesign::fill_band(const SparseColumns& x, Index number) {
-  const Index first = number * kBandRows;
-  const Index count = std::min(kBandRows, rows_ - first);
-  Band& band = bands_[number];
-  band.starts.assign(count + 1, 0);
-  std::vector<std::pair<Index, Index>> entries(x.columns);
-  for (Index j = 0; j < x.columns; ++j) {
-    const int* end = x.row_of + x.starts[j + 1];
-    const int* from = std::lower_bound(x.row_of + x.starts[j], end, first);
-    const int* to = from;
-    for (; to < end && *to >= first && *to < first + count; ++to) ++band.starts[*to - first + 1];
-    entries[j] = {from - x.row_of, to - x.row_of};
-  }
-  std::partial_sum(band.starts.begin(), band.starts.end(), band.starts.begin());
-  band.column_of.resize(band.starts.back());
-  band.values.resize(band.starts.back());
-  std::vector<int> next = band.starts;
-  for (Index j = 0; j < x.columns; ++j) {
-    for (Index e = entries[j].first; e < entries[j].second; ++e) {
-      const int at = next[x.row_of[e] - first]++;
-      band.column_of[at] = static_cast<int>(j);
-      band.values[at] = x.values[e] * scaling_.scale[j];
-    }
-  }
-}
-
-std::unique_ptr<DesignTile> SparseDesign::make_tile() const {
-  return std::make_unique<SparseTile>(bands_, columns());
-}
-
-void SparseDesign::collect(const double* sums, double* score, Gram* gram) const {
-  const Index p = columns();
-  for (Index j = 0; j < p; ++j) score[j] += sums[j];
-  if (gram == nullptr) return;
-  for (Index at = 0; at < p * p; ++at) gram->values[at] += sums[p + at];
-}
-
-double SparseDesign::work_per_row(bool with_gram) const {
-  return kScatterCost * entries_per_row_ * (with_gram ? 2 + entries_per_row_ / 2 : 2);
+std::unique_ptr<Design> sparse_design(const SparseColumns& x, Scaling scaling, Numbers prior,
+                                      const Executor& executor) {
+  return std::make_unique<SparseDesign>(x, std::move(scaling), prior, executor);
 }
 
 }  // namespace fastirls

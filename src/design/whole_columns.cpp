@@ -1,14 +1,8 @@
-// The designs, column by column.
-#include "design/sparse_design.h"
+// A TermDesign, column by column.
 #include "design/term_design.h"
 
 namespace fastirls {
 namespace {
-
-WholeColumns with_room(Index columns) {
-  return {std::vector<WholeColumn>(columns), std::vector<std::vector<double>>(columns),
-          std::vector<std::vector<int>>(columns)};
-}
 
 void add_block(const FactorBlock& block, Index rows, Numbers prior, WholeColumns& whole) {
   const std::vector<Entry> missing{{0, kNaN}};
@@ -26,7 +20,7 @@ void add_block(const FactorBlock& block, Index rows, Numbers prior, WholeColumns
 }  // namespace
 
 WholeColumns TermDesign::whole_columns(Numbers prior) const {
-  WholeColumns whole = with_room(columns());
+  WholeColumns whole(columns());
   for (const DenseColumn& dense : blocks_.dense) {
     const Index j = dense.column;
     const std::vector<Multiplicand>& parts = dense.multiplicands;
@@ -41,25 +35,7 @@ WholeColumns TermDesign::whole_columns(Numbers prior) const {
   }
   for (const FactorBlock& block : blocks_.factors) {
     add_block(block, rows_, prior, whole);
-    for (const Index j : block.columns) {
-      whole.columns[j] = {whole.values[j].data(), whole.rows[j].data(),
-                          static_cast<Index>(whole.rows[j].size()), 0, scaling_.scale[j]};
-    }
-  }
-  return whole;
-}
-
-WholeColumns SparseDesign::whole_columns(Numbers prior) const {
-  WholeColumns whole = with_room(columns());
-  for (Index j = 0; j < columns(); ++j) {
-    for (int e = x_.starts[j]; e < x_.starts[j + 1]; ++e) {
-      const int row = x_.row_of[e];
-      if (row < 0 || row >= rows_ || !has_weight(prior, row)) continue;
-      whole.values[j].push_back(x_.values[e]);
-      whole.rows[j].push_back(row);
-    }
-    whole.columns[j] = {whole.values[j].data(), whole.rows[j].data(),
-                        static_cast<Index>(whole.rows[j].size()), 0, scaling_.scale[j]};
+    for (const Index j : block.columns) whole.use_listed(j, scaling_.scale[j]);
   }
   return whole;
 }

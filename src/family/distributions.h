@@ -14,7 +14,7 @@ FASTIRLS_INLINE Vec zeros_replaced(Vec y, double value) { return y == 0 ? splat(
 
 inline double weighted_log_responses(const LikelihoodRows& rows, double /*a*/) {
   alignas(kCacheLine) double logs[kTileRows];
-  logarithms(rows.y, rows.count, logs);
+  over_rows<log>(rows.y, rows.count, logs);
   return dot(rows.prior, logs, rows.count);
 }
 
@@ -66,7 +66,7 @@ struct Binomial : DistributionDefaults {
     return 2 * (y_log_ratio(y, mu) + y_log_ratio(1 - y, 1 - mu));
   }
   // The same for responses that are all 0 or 1, with one logarithm.
-  static FASTIRLS_INLINE Vec binary_deviance(Vec y, Vec mu) {
+  static FASTIRLS_INLINE Vec binary_deviance(Vec y, Vec mu, double /*a*/) {
     return -2 * log(y == 0 ? 1 - mu : mu);
   }
   // stats rounds the trials and the successes, so the terms also trade the rows' own deviance for
@@ -84,7 +84,7 @@ struct Binomial : DistributionDefaults {
       const Vec times = prior * whole > 0 ? prior / trials : splat(0);
       const Vec mu = load(rows.mu + i);
       if (rows.binary) {
-        traded += (prior - times * whole) * binary_deviance(y, mu);
+        traded += (prior - times * whole) * binary_deviance(y, mu, a);
         continue;
       }
       traded += prior * deviance(y, mu, a) -
@@ -237,34 +237,21 @@ struct DistributionOverRows {
   static void start(const double* y, const double* trials, Index rows, double* mu) {
     for (Index i = 0; i < rows; i += kLanes) store(mu + i, D::start(load(y + i), load(trials + i)));
   }
-  static void variance(const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes) store(out + i, D::variance(load(mu + i), a));
-  }
-  static void growth(const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes) store(out + i, D::growth(load(mu + i), a));
-  }
-  static void deviance(const double* y, const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes)
-      store(out + i, D::deviance(load(y + i), load(mu + i), a));
-  }
-  static void binary(const double* y, const double* mu, Index rows, double /*a*/, double* out) {
-    for (Index i = 0; i < rows; i += kLanes)
-      store(out + i, Binomial::binary_deviance(load(y + i), load(mu + i)));
-  }
-  static constexpr Distribution kDistribution = {D::kName,
-                                                 D::kConvexLinks,
-                                                 D::kConstantWeightLinks,
-                                                 D::kTrueDeviance,
-                                                 D::kCancellingDeviance,
-                                                 D::support,
-                                                 D::variance_power,
-                                                 start,
-                                                 variance,
-                                                 growth,
-                                                 deviance,
-                                                 std::is_base_of_v<Binomial, D> ? binary : deviance,
-                                                 D::likelihood_terms,
-                                                 D::log_likelihood};
+  static constexpr Distribution kDistribution = {
+      D::kName,
+      D::kConvexLinks,
+      D::kConstantWeightLinks,
+      D::kTrueDeviance,
+      D::kCancellingDeviance,
+      D::support,
+      D::variance_power,
+      start,
+      over_rows<D::variance>,
+      over_rows<D::growth>,
+      over_rows<D::deviance>,
+      over_rows<std::is_base_of_v<Binomial, D> ? Binomial::binary_deviance : D::deviance>,
+      D::likelihood_terms,
+      D::log_likelihood};
 };
 
 // In any order, since a distribution is found by its name.

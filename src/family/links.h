@@ -265,19 +265,11 @@ struct CauchitLink : ProbabilityLink {
 // A link's functions over the rows of a tile.
 template <typename L>
 struct LinkOverRows {
-  static void eta(const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes) store(out + i, L::eta(load(mu + i), a));
-  }
   static void mean(const double* eta, Index rows, double a, double* mu, double* slope) {
     for (Index i = 0; i < rows; i += kLanes) {
       const Mean result = L::mean(load(eta + i), a);
       store(mu + i, result.mu);
       store(slope + i, result.slope);
-    }
-  }
-  static void curvature(const double* eta, const double* mu, Index rows, double a, double* out) {
-    for (Index i = 0; i < rows; i += kLanes) {
-      store(out + i, L::curvature(load(eta + i), load(mu + i), a));
     }
   }
   static void tails(const double* eta, Index rows, double* below, double* above, double* density,
@@ -294,8 +286,15 @@ struct LinkOverRows {
     if constexpr (std::is_function_v<decltype(L::probabilities)>) return tails;
     return nullptr;
   }
-  static constexpr Link kLink = {L::kName, L::kMeans, L::kClamped, L::kLogConcave, eta,
-                                 mean,     curvature, L::log_tail, tails_if_any()};
+  static constexpr Link kLink = {L::kName,
+                                 L::kMeans,
+                                 L::kClamped,
+                                 L::kLogConcave,
+                                 over_rows<L::eta>,
+                                 mean,
+                                 over_rows<L::curvature>,
+                                 L::log_tail,
+                                 tails_if_any()};
 };
 
 // In any order, since a link is found by its name.

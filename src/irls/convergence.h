@@ -10,8 +10,9 @@ constexpr double kToleranceFloor = 0.1;
 // In multiples of epsilon. Where scoring zigzags, stats::glm stops with up to about this much left.
 constexpr double kScoreTolerance = 30;
 
-inline double glm_tolerance(const Control& control, const Point& point) {
-  return control.epsilon * (std::abs(point.loss) + kToleranceFloor);
+// `unit` is what one row adds to the loss, roughly.
+inline double glm_tolerance(const Control& control, const Point& point, double unit = 1) {
+  return control.epsilon * (std::abs(point.loss) + kToleranceFloor * unit);
 }
 
 // The deviance that other tolerances are relative to. The fixed floor would end a fit too soon when

@@ -25,6 +25,8 @@ struct Move {
   // Whether a length that was tried left the domain, or raised the objective.
   bool left_domain = false;
   bool rose = false;
+  // Its number in a descent, from 1.
+  int iteration = 0;
 
   // The score's component along the step, which at the step's start is its decrement.
   double final_slope() const { return arma::accu(arma::vec(to.quadratic.score) % step.change); }

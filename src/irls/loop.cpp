@@ -16,19 +16,6 @@ LastMove remember(const Move& move) {
           move.length == 1 && move.step.exact && !move.from.request.observed, move.left_domain};
 }
 
-struct Until final : StoppingRule {
-  Until(const Test& passes, bool newton) : reached(passes), observed(newton) {}
-  StepOptions options(const Point& /*from*/, const Step& /*step*/) const override {
-    return {observed};
-  }
-  Ending test(const Move& move, int /*iteration*/) override {
-    return reached(move) ? Ending::reached : Ending::none;
-  }
-
-  const Test& reached;
-  bool observed;
-};
-
 }  // namespace
 
 Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_iterations) {
@@ -36,13 +23,14 @@ Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_itera
   Point point = std::move(start);
   int iterations = 0;
   int fruitless_steps = 0;
-  Ending ending = Ending::none;
+  Ending ending = point.valid ? Ending::none : Ending::stalled;
   while (ending == Ending::none) {
     irls.expand(point);
     const Step step = irls.solver.solve(point);
     Move move = irls.line_search(point, step, rule.options(point, step));
     if (!move.found) return {std::move(point), std::move(last), iterations, Ending::stalled};
-    ending = rule.test(move, ++iterations);
+    move.iteration = ++iterations;
+    ending = rule.test(move);
 
     fruitless_steps = is_fruitless(irls, move) ? fruitless_steps + 1 : 0;
     if (ending == Ending::none && fruitless_steps == kMostFruitlessSteps) ending = Ending::stalled;
@@ -55,7 +43,8 @@ Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_itera
 
 Descent descend_until(const Irls& irls, Point start, const Test& reached, int max_iterations,
                       bool observed) {
-  Until rule(reached, observed);
+  Until rule(reached);
+  rule.next.observed = observed;
   return descend(irls, std::move(start), rule, max_iterations);
 }
 

@@ -11,10 +11,20 @@ class StoppingRule {
  public:
   virtual ~StoppingRule() = default;
   virtual StepOptions options(const Point& from, const Step& step) const = 0;
-  virtual Ending test(const Move& move, int iteration) = 0;
+  virtual Ending test(const Move& move) = 0;
 };
 
 using Test = std::function<bool(const Move&)>;
+
+// Steps with the `next` options, until a test is passed.
+struct Until final : StoppingRule {
+  explicit Until(Test passes) : reached(std::move(passes)) {}
+  StepOptions options(const Point& /*from*/, const Step& /*step*/) const override { return next; }
+  Ending test(const Move& move) override { return reached(move) ? Ending::reached : Ending::none; }
+
+  Test reached;
+  StepOptions next;
+};
 
 // What is remembered of a move.
 struct LastMove {
@@ -32,9 +42,10 @@ struct Descent {
   Ending ending = Ending::none;
 };
 
+// It stalls at a start that is not valid.
 Descent descend(const Irls& irls, Point start, StoppingRule& rule, int max_iterations);
 
-// Guarded steps, by scoring or by Newton's method, until the test is passed.
+// Guarded steps, by scoring or by Newton's method.
 Descent descend_until(const Irls& irls, Point start, const Test& reached, int max_iterations,
                       bool observed = false);
 

@@ -39,6 +39,12 @@ struct Problem {
 
   Index columns() const { return static_cast<Index>(scaling.scale.size()); }
   Index regressors() const { return columns() - levels; }
+  // With none of them fixed.
+  void set_columns(Scaling own) {
+    scaling = std::move(own);
+    fixed.zeros(columns());
+    base.zeros(columns());
+  }
   // The cost of a sweep over dense columns, in multiply-adds.
   double dense_work() const {
     return rows_with_weight * std::pow(static_cast<double>(columns()), 2);

@@ -31,7 +31,7 @@ class StepSolver {
   virtual bool is_positive_definite() const = 0;
   virtual Step solve(const Point& point) const = 0;
   // score' information^-1 score, for the score of another point.
-  virtual double decrement(const Point& point) const = 0;
+  virtual double decrement(const Point& point) const { return solve(point).decrement; }
   virtual const arma::vec& column_norms() const = 0;
 
   // Where that information was taken. Irls notes it, so as not to sum the same again.

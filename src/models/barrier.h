@@ -39,26 +39,16 @@ struct BarrierPass {
 
 // One stage of the path to zero weight. At its start, the last stage's weight in the second
 // derivative makes the first step follow the path's tangent.
-class BarrierModel final : public Model {
- public:
-  BarrierModel(const GlmModel& glm, BarrierPass at_start, Position start)
-      : glm_(glm), barrier_(at_start), start_(std::move(start)) {}
-
-  Point expand(const Position& at, const SumsRequest& request) override {
-    BarrierPass barrier = barrier_;
-    if (!(at == start_)) barrier.second_weight = barrier.weight;
-    auto [point, penalty] = glm_.expand_with({at, request.observed}, barrier, request);
+inline AdjustedGlm barrier_model(const GlmModel& glm, BarrierPass at_start, const Position& start) {
+  const auto expand = [=, &glm](const Position& at, const SumsRequest& request) {
+    BarrierPass barrier = at_start;
+    if (!(at == start)) barrier.second_weight = barrier.weight;
+    auto [point, penalty] = glm.expand_with({at, request.observed}, barrier, request);
     point.penalty += penalty;
     point.valid = point.valid && std::isfinite(penalty);
     return std::move(point);
-  }
-  bool has_objective() const override { return glm_.has_objective(); }
-  bool has_unit_scale() const override { return glm_.has_unit_scale(); }
-
- private:
-  const GlmModel& glm_;
-  BarrierPass barrier_;
-  Position start_;
-};
+  };
+  return {glm, expand};
+}
 
 }  // namespace fastirls

@@ -41,27 +41,19 @@ struct ExteriorPenaltyPass {
   }
 };
 
-class ExteriorPenaltyModel final : public Model {
- public:
-  ExteriorPenaltyModel(const GlmModel& glm, const Domain& limits, double stiffness)
-      : glm_(glm), limits_(limits), stiffness_(stiffness) {}
-
-  Point expand(const Position& at, const SumsRequest& request) override {
+inline AdjustedGlm exterior_penalty_model(const GlmModel& glm, Domain limits, double stiffness) {
+  const auto expand = [=, &glm](const Position& at, const SumsRequest& request) {
     auto [point, beyond] =
-        glm_.expand_with({at, request.observed, false, limits_},
-                         ExteriorPenaltyPass{at.coefficients, stiffness_}, request);
+        glm.expand_with({at, request.observed, false, limits},
+                        ExteriorPenaltyPass{at.coefficients, stiffness}, request);
     point.loss += beyond.along_tangents;
     point.penalty += beyond.penalty;
     point.eta = {point.eta.low + std::min(beyond.excess.low, 0.0),
                  point.eta.high + std::max(beyond.excess.high, 0.0)};
     point.valid = point.valid && beyond.misplaced == 0;
     return std::move(point);
-  }
-
- private:
-  const GlmModel& glm_;
-  Domain limits_;
-  double stiffness_;
-};
+  };
+  return {glm, expand};
+}
 
 }  // namespace fastirls

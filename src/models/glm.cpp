@@ -127,10 +127,8 @@ Point GlmModel::expand_last(const Position& from, const Position& at, const Sums
 }
 
 GlmStatistics GlmModel::finish(const Position& from, const Position& at) {
-  if (finished_ && finished_->from == from && finished_->at == at) return finished_->statistics;
-  const auto [totals, shares, last] = problem_.rows.reduce(
-      GlmPass{at}, SharePass{from}, FinalPass{at.coefficients, problem_.null_mean});
-  finished_ = {from, at, {totals, shares, last}};
+  if (!(finished_ && finished_->from == from && finished_->at == at))
+    expand_last(from, at, {Products::none});
   return finished_->statistics;
 }
 

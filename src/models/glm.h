@@ -71,4 +71,19 @@ class GlmModel final : public Model {
   std::optional<Finished> finished_;
 };
 
+// A GLM whose points a function makes, with GlmModel::expand_with().
+class AdjustedGlm final : public Model {
+ public:
+  using Expand = std::function<Point(const Position&, const SumsRequest&)>;
+  AdjustedGlm(const GlmModel& glm, Expand adjusted) : glm_(glm), expand_(std::move(adjusted)) {}
+
+  Point expand(const Position& at, const SumsRequest& sums) override { return expand_(at, sums); }
+  bool has_objective() const override { return glm_.has_objective(); }
+  bool has_unit_scale() const override { return glm_.has_unit_scale(); }
+
+ private:
+  const GlmModel& glm_;
+  Expand expand_;
+};
+
 }  // namespace fastirls

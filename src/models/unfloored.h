@@ -27,18 +27,11 @@ struct UnflooredPass {
   }
 };
 
-class UnflooredModel final : public Model {
- public:
-  explicit UnflooredModel(const GlmModel& glm) : glm_(glm) {}
-
-  Point expand(const Position& at, const SumsRequest& request) override {
-    return glm_.expand_with({at, request.observed}, UnflooredPass{}, request).first;
-  }
-  bool has_objective() const override { return glm_.has_objective(); }
-  bool has_unit_scale() const override { return glm_.has_unit_scale(); }
-
- private:
-  const GlmModel& glm_;
-};
+inline AdjustedGlm unfloored_model(const GlmModel& glm) {
+  const auto expand = [&glm](const Position& at, const SumsRequest& request) {
+    return glm.expand_with({at, request.observed}, UnflooredPass{}, request).first;
+  };
+  return {glm, expand};
+}
 
 }  // namespace fastirls

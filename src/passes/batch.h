@@ -62,9 +62,9 @@ template <typename Pass>
 struct BatchPass {
   std::vector<FoldPass<Pass>> parts;
 
-  using Part = FoldResult<typename Pass::Result>;
+  using Own = typename Pass::Result;
   struct Result {
-    std::vector<Part> parts;
+    std::vector<FoldResult<Own>> parts;
 
     friend void merge(Result& to, Result& from, const Executor& executor) {
       if (to.parts.empty()) to.parts.swap(from.parts);
@@ -74,9 +74,11 @@ struct BatchPass {
   };
 
   static std::string name() { return "batch of " + Pass::name(); }
-  Sweep<Result> on(const Data& data) const {
+  // Unless it is null, `around` is called to do each part's own work on a tile.
+  using Around = void (*)(Index part, const Sweep<Own>& own, Tile& tile, Own& result);
+  Sweep<Result> on(const Data& data, Around around = nullptr) const {
     struct Ready {
-      Sweep<typename Pass::Result> own;
+      Sweep<Own> own;
       Sweep<Quadratic> products;
       Index first_sum;
     };
@@ -84,13 +86,11 @@ struct BatchPass {
     Sweep<Result> sweep;
     for (const FoldPass<Pass>& part : parts) {
       if (part.fold != 0) folds_of(data);
-      const bool summed = part.products.products != Products::none;
-      ready->push_back(
-          {part.pass.on(data), summed ? part.products.on(data) : Sweep<Quadratic>(), sweep.sums});
+      ready->push_back({part.pass.on(data), part.products.on(data), sweep.sums});
       sweep.sums += padded(ready->back().products.sums);
       sweep.work += kFamilyWork + data.design.work_per_row(false) + ready->back().products.work;
     }
-    sweep.add = [this, ready](Tile& tile, Result& result) {
+    sweep.add = [this, ready, around](Tile& tile, Result& result) {
       double* sums = tile.sums;
       result.parts.resize(parts.size());
       for (std::size_t k = 0; k < parts.size(); ++k) {
@@ -98,8 +98,9 @@ struct BatchPass {
         tile.rows.leave_out(parts[k].fold);
         if (tile.rows.none_has_weight()) continue;
         tile.sums = sums + part.first_sum;
-        part.own.add(tile, result.parts[k].own);
-        if (part.products.add) part.products.add(tile, result.parts[k].quadratic);
+        Own& own = result.parts[k].own;
+        around ? around(static_cast<Index>(k), part.own, tile, own) : part.own.add(tile, own);
+        part.products.add(tile, result.parts[k].quadratic);
       }
       tile.sums = sums;
     };

@@ -4,17 +4,12 @@
 
 namespace fastirls {
 
-Index HeldOutPass::lanes() const {
-  std::size_t most = 0;
-  for (const auto& own : coefficients) most = std::max(most, own.size());
-  return static_cast<Index>(most);
-}
-
 Sweep<HeldOutPass::Result> HeldOutPass::on(const Data& data) const {
   const int* row_folds = folds_of(data);
   const auto folds = static_cast<Index>(coefficients.size());
-  const Index count = lanes();
-  const LaneTables tables(data.design, count, folds);
+  Index count = 0;
+  for (const auto& own : coefficients) count = std::max(count, static_cast<Index>(own.size()));
+  const LaneTables tables{data.design, count, folds};
   const auto table = std::make_shared<Buffer>(tables.size());
   for (Index fold = 0; fold < folds; ++fold) {
     for (Index lane = 0; lane < static_cast<Index>(coefficients[fold].size()); ++lane)
@@ -27,7 +22,7 @@ Sweep<HeldOutPass::Result> HeldOutPass::on(const Data& data) const {
     RowList rows;
     for (int i = 0; i < tile.count; ++i) {
       if (own[i] < first || own[i] - first >= folds || tile.rows.prior()[i] == 0) continue;
-      shifts[i] = static_cast<int>((own[i] - first) * tables.places());
+      shifts[i] = static_cast<int>((own[i] - first) * tables.places);
       rows.push_back(i);
     }
     result.deviances.resize(count * folds);

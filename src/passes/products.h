@@ -40,4 +40,28 @@ struct ProductPass {
   Sweep<Result> on(const Data& data) const;
 };
 
+// The layout of ColumnTile::multiply_lanes(), for any number of lanes: a table for each group of
+// `width`, and within it one for each of some `owners`.
+struct LaneTables {
+  const Design& design;
+  Index lanes;
+  Index owners = 1;
+  Index width = kWidestVector;
+  Index places = design.sums_size(false);
+
+  Index size() const { return (lanes + width - 1) / width * width * owners * places; }
+  Index at(Index lane, Index place = 0) const {
+    return (lane / width * owners * places + place) * width + lane % width;
+  }
+  void set(Index lane, Index owner, const std::vector<double>& spread, Buffer& table) const {
+    for (Index j = 0; j < places; ++j) table[at(lane, owner * places + j)] = spread[j];
+  }
+  // As Design::collect(), for the sums of one lane.
+  void collect(Index lane, const double* sums, double* score) const {
+    std::vector<double> own(places);
+    for (Index j = 0; j < places; ++j) own[j] = sums[at(lane, j)];
+    design.collect(own.data(), score, nullptr);
+  }
+};
+
 }  // namespace fastirls

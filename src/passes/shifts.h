@@ -12,7 +12,6 @@ struct ShiftPass {
   struct Result {
     double squares = 0;
     double rows = 0;
-    Range shifts;
   };
 
   static std::string name() { return "shift"; }
@@ -23,22 +22,38 @@ struct ShiftPass {
       double* v = tile.score();
       double* w = tile.weight();
       const double* prior = tile.rows.prior().data();
-      Range shifts;
       for (Index i = 0; i < tile.count; ++i) {
         w[i] = prior[i];
         v[i] = prior[i] == 0 ? 0 : -prior[i] * shift[i];
-        if (prior[i] != 0) widen(shifts, shift[i]);
       }
       result.rows +=
           static_cast<double>(tile.count - static_cast<Index>(tile.rows.zero_weight().size()));
       result.squares -= kernels().dot(v, shift.data(), tile.count);
-      widen(result.shifts, shifts);
+    }};
+  }
+};
+
+// Its result holds the shifts of all the predictors, in the rows that have weight.
+struct ShiftRangePass {
+  arma::vec direction;
+
+  using Result = Range;
+  static std::string name() { return "shift range"; }
+  Sweep<Result> on(const Data& data) const {
+    return {[b = data.spread(direction)](Tile& tile, Range& shifts) {
+      tile.linear.resize(tile.predictors * kTileRows);
+      tile.x->multiply(b.data(), tile.linear.data());
+      for (Index k = 0; k < tile.predictors; ++k) {
+        double* own = &tile.linear[k * kTileRows];
+        for (Index i = 0; i < tile.count; ++i) own[i] = tile.rows.prior()[i] == 0 ? 0 : own[i];
+        widen(shifts, kernels().summarise_values({own}, tile.count).range);
+      }
     }};
   }
 };
 
 inline double largest_shift(const Rows& rows, const arma::vec& direction) {
-  return magnitude(std::get<0>(rows.reduce(ShiftPass{direction})).shifts);
+  return magnitude(std::get<0>(rows.reduce(ShiftRangePass{direction})));
 }
 
 // After a ShiftPass, takes out of its least squares the rows that all these directions separate.

@@ -136,7 +136,6 @@ class PenalisedSolver final : public StepSolver {
   SumsRequest needs(bool /*observed*/) const override { return {Products::gram}; }
   bool is_positive_definite() const override { return true; }
   Step solve(const Point& /*point*/) const override { return step_; }
-  double decrement(const Point& /*point*/) const override { return step_.decrement; }
   const arma::vec& column_norms() const override { return norms_; }
 
   bool factorise(Point& point) override {
@@ -249,12 +248,10 @@ void solve_batch(const Problem& problem, Evaluator& evaluator, std::vector<Pendi
   BatchModel model(problem, evaluator, members);
   PenalisedSolver solver(problem, evaluator, model, members, slow);
   const Irls irls{model, solver};
-  Point point = irls.evaluate({arma::vec(start)});
-  if (!point.valid) return;
   const auto all_found = [&](const Move& /*move*/) {
     return std::all_of(batch.begin(), batch.end(), [](const PendingFit& one) { return one.found; });
   };
-  descend_until(irls, std::move(point), all_found, problem.control.max_iterations);
+  descend_until(irls, irls.evaluate({arma::vec(start)}), all_found, problem.control.max_iterations);
 }
 
 }  // namespace fastirls

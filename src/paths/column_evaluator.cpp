@@ -5,7 +5,7 @@
 #include "irls/convergence.h"
 #include "paths/evaluator.h"
 #include "paths/projected_curvature.h"
-#include "steps/absorbed.h"
+#include "steps/ranked.h"
 
 namespace fastirls {
 namespace {
@@ -102,13 +102,11 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
  public:
   AbsorbingEvaluator(const Problem& problem, const Data& data, arma::vec effects)
       : ColumnEvaluator(problem, data),
-        levels_(std::make_unique<TermDesign>(std::vector<Term>(), data.response.rows, Scaling(),
-                                             false, Numbers()),
-                data.design.effects()),
-        level_rows_({levels_, data.family, rows_.data.response, data.executor}),
+        levels_(absorbed_design(std::make_unique<TermDesign>(empty_), data.design.effects())),
+        level_rows_({*levels_, data.family, rows_.data.response, data.executor}),
         problem_(on_levels(problem)),
         model_(problem_),
-        solver_(problem_),
+        solver_(make_solver(problem_)),
         regression_(x_, data, kInnerIterations * problem_.control.max_iterations),
         effects_(std::move(effects)) {
     curvature_cost = 3;
@@ -134,15 +132,13 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
   Problem on_levels(Problem problem) {
     constexpr int kMostSteps = 100;
     problem.rows.local = &level_rows_;
-    problem.scaling = levels_.scaling();
-    problem.fixed.zeros(levels_.columns());
-    problem.base.zeros(levels_.columns());
+    problem.set_columns(levels_->scaling());
     problem.control.max_iterations = std::min(problem.control.max_iterations, kMostSteps);
     return problem;
   }
 
   Evaluation evaluate_one(const Request& request) override {
-    const arma::uvec columns = arma::conv_to<arma::uvec>::from(*request.columns);
+    const arma::uvec columns = as_uvec(*request.columns);
     const arma::uvec explained = arma::find(regression_.explained(columns));
     arma::vec own = request.coefficients;
     own(explained).zeros();
@@ -171,31 +167,29 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
     constexpr double kShare = 1e-4;
     arma::vec start = effects_;
     if (curvature_) curvature_->follow(b - b_, start);
-    const Irls irls{model_, solver_};
+    const Irls irls{model_, *solver_};
     const bool observed = !problem_.family.constant_weights;
-    Point point = irls.evaluate({start}, observed);
-    if (!point.valid) return false;
     const auto converged = [&](const Move& move) {
       return move.step.decrement <=
              kShare * problem_.control.epsilon * deviance_scale(model_, move.to) +
                  irls.decrement_noise(move.to);
     };
-    const Descent descent =
-        descend_until(irls, std::move(point), converged, problem_.control.max_iterations, observed);
+    const Descent descent = descend_until(irls, irls.evaluate({start}, observed), converged,
+                                          problem_.control.max_iterations, observed);
     if (descent.ending != Ending::reached) return false;
     b_ = b;
     effects_ = descent.point.coefficients();
-    for (const AbsorbedFactor factor : levels_.effects().factors) {
-      for (Index i = 0; i < levels_.rows(); ++i) eta_[i] += effects_[factor.level(i)];
+    for (const AbsorbedFactor factor : levels_->effects().factors) {
+      for (Index i = 0; i < levels_->rows(); ++i) eta_[i] += effects_[factor.level(i)];
     }
     return true;
   }
 
-  AbsorbedDesign levels_;
+  std::unique_ptr<Design> levels_;
   LocalRows level_rows_;
   Problem problem_;
   GlmModel model_;
-  AbsorbedSolver solver_;
+  std::unique_ptr<StepSolver> solver_;
   LevelRegression regression_;
   std::shared_ptr<const ProjectedCurvature> curvature_;
   // The last point at which the effects were found, and whether eta is still that point's.
@@ -206,13 +200,10 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
 
 }  // namespace
 
-std::unique_ptr<Evaluator> absorbing_evaluator(const Problem& problem, arma::vec effects) {
-  return std::make_unique<AbsorbingEvaluator>(problem, problem.rows.local->data,
-                                              std::move(effects));
-}
-
-std::unique_ptr<Evaluator> column_evaluator(const Problem& problem) {
-  return std::make_unique<ColumnEvaluator>(problem, problem.rows.local->data);
+std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects) {
+  const Data& data = problem.rows.local->data;
+  if (problem.levels == 0) return std::make_unique<ColumnEvaluator>(problem, data);
+  return std::make_unique<AbsorbingEvaluator>(problem, data, std::move(effects));
 }
 
 }  // namespace fastirls

@@ -86,15 +86,11 @@ class Evaluator {
   bool screens = false;
 };
 
-// By sweeps, with X'WX for all the columns. Rows that are not in memory need this one.
-std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem);
+// The one that suits the design. With absorbed factors there can be no folds. Requests are then for
+// the regressors, and the effects are fitted at each, starting from these. An evaluation's point
+// has the coefficients of the whole design.
+std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effects);
 // By whole columns, with products for only those that are asked about.
-std::unique_ptr<Evaluator> column_evaluator(const Problem& problem);
-// The same, for a design with absorbed factors and no folds. Requests are for the regressors, and
-// the effects are fitted at each, starting from these. An evaluation's point has the coefficients
-// of the whole design.
-std::unique_ptr<Evaluator> absorbing_evaluator(const Problem& problem, arma::vec effects);
-// The one that suits a design without absorbed factors.
-std::unique_ptr<Evaluator> make_evaluator(const Problem& problem);
+std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects = {});
 
 }  // namespace fastirls

@@ -23,13 +23,13 @@ std::vector<double> default_sequence(const Problem& problem, const Penalty& pena
 }
 
 // Whether the default sequence ends with its first `count` solutions.
-bool stops_early(const PathSolver& solver, std::size_t count, EarlyStopRule rule) {
+bool stops_early(const Path& path, std::size_t count, EarlyStopRule rule) {
   constexpr std::size_t kFewest = 5;
   constexpr double kSmallGain = 1e-5;
   constexpr double kMostExplained = 0.999;
   if (count < kFewest) return false;
   const auto explained = [&](std::size_t back) {
-    return 1 - solver.solutions[count - 1 - back].deviance / solver.null_deviance;
+    return 1 - path.solutions[count - 1 - back].deviance / path.null_deviance;
   };
   const double now = explained(0);
   if (now > kMostExplained) return true;
@@ -62,7 +62,7 @@ void score_folds(Evaluator& evaluator, const std::deque<PathSolver>& solvers, in
     std::vector<double*> places;
     int fold = first;
     for (const PathSolver& solver : solvers) {
-      const std::vector<Solution>& solutions = solver.solutions;
+      const std::vector<Solution>& solutions = solver.path.solutions;
       for (std::size_t k = from; k < std::min(from + kAtOnce, solutions.size()); ++k) {
         requests.push_back({&solutions[k].columns, solutions[k].coefficients, fold});
         places.push_back(&held_out.at(k, fold - 1));
@@ -89,7 +89,7 @@ void cross_validate(const Problem& problem, Evaluator& evaluator, const PathSett
           .set_lambda(lambda);
     while (advance(problem, evaluator, solvers)) {
       if (settings.report)
-        settings.report(last, static_cast<Index>(solvers.back().solutions.size()),
+        settings.report(last, static_cast<Index>(solvers.back().path.solutions.size()),
                         static_cast<Index>(lambda.size()), kNaN);
     }
     score_folds(evaluator, solvers, first, path.held_out);
@@ -98,48 +98,31 @@ void cross_validate(const Problem& problem, Evaluator& evaluator, const PathSett
 
 }  // namespace
 
-FoldTotals fold_totals(const Problem& problem, int folds) {
-  BatchPass<PriorPass> batch;
-  for (int fold = 1; fold <= folds; ++fold) batch.parts.push_back({-fold, {}, {Products::none}});
-  FoldTotals totals;
-  const auto [result] = problem.rows.reduce(batch);
-  for (const auto& part : result.parts) {
-    totals.weight.push_back(part.own.weight);
-    totals.weighted_y.push_back(part.own.weighted_y);
-  }
-  return totals;
-}
-
 Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& settings) {
   const Moments whole = evaluator.moments(0);
   std::deque<PathSolver> only;
   PathSolver& solver = only.emplace_back(problem, evaluator, settings, 0, whole, whole);
   const bool own = settings.lambda.empty();
-  Path path;
+  Path& path = solver.path;
   path.lambda =
       own ? default_sequence(problem, settings.penalty, solver.lambda_max) : settings.lambda;
   solver.set_lambda(path.lambda);
   std::size_t count = 0;
   bool stopped = false;
   do {
-    while (!stopped && count < solver.solutions.size()) {
-      stopped = stops_early(solver, ++count, settings.early_stop) && own;
+    while (!stopped && count < path.solutions.size()) {
+      stopped = stops_early(path, ++count, settings.early_stop) && own;
       if (settings.report)
         settings.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
-                        solver.solutions[count - 1].deviance);
+                        path.solutions[count - 1].deviance);
     }
   } while (!stopped && advance(problem, evaluator, only));
   if (stopped) path.lambda.resize(count);
-  path.solutions = std::move(solver.solutions);
   path.solutions.resize(count);
-  path.null_deviance = solver.null_deviance;
-  path.null_above = solver.null_above;
-  path.diverges = solver.diverges();
-  path.constant = solver.coordinates().constant();
-  path.nearly_constant = solver.coordinates().nearly_constant();
+  Path result = std::move(path);
   only.clear();
-  if (count > 0) cross_validate(problem, evaluator, settings, whole, path);
-  return path;
+  if (count > 0) cross_validate(problem, evaluator, settings, whole, result);
+  return result;
 }
 
 }  // namespace fastirls

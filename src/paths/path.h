@@ -51,13 +51,6 @@ struct Path {
   arma::mat held_out;
 };
 
-// Sums over each fold's own rows.
-struct FoldTotals {
-  std::vector<double> weight;
-  std::vector<double> weighted_y;
-};
-FoldTotals fold_totals(const Problem& problem, int folds);
-
 // Throws NotFinite or NoValidStart.
 Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& settings);
 

@@ -26,6 +26,8 @@ PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathS
       intercept_(settings.penalty.intercept) {
   state_.accuracy.share = evaluator.step_share;
   state_.whole = state_.coordinates.slice_where([](const Group&) { return true; });
+  path.constant = state_.coordinates.constant();
+  path.nearly_constant = state_.coordinates.nearly_constant();
   fit_null_model(own.rows);
   const double alpha = settings.penalty.alpha;
   for (const Group& group : state_.coordinates.groups()) {
@@ -34,9 +36,10 @@ PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathS
           std::max(lambda_max, group.norm(state_.last.score) / (state_.weight * group.factor));
   }
   lambda_max /= std::max(alpha, kLeastAlpha);
-  if (alpha >= kLeastAlpha) null_above = lambda_max;
+  if (alpha >= kLeastAlpha) path.null_above = lambda_max;
   state_.last_lambda = lambda_max;
-  const double deviance = settings.ridge_deviance > 0 ? settings.ridge_deviance : null_deviance;
+  const double deviance =
+      settings.ridge_deviance > 0 ? settings.ridge_deviance : path.null_deviance;
   if (settings.relative_ridge && deviance > 0)
     state_.coordinates.scale_ridge(std::sqrt(state_.weight / deviance));
 }
@@ -53,8 +56,8 @@ void PathSolver::fit_null_model(const PriorPass::Result& totals) {
     if (find_alone(null)) break;
   }
   if (!state_.curvature) throw NoValidStart();
-  null_deviance = null.estimate.deviance;
-  const bool explained = null.found && null_deviance <= null.noise;
+  path.null_deviance = null.estimate.deviance;
+  const bool explained = null.found && path.null_deviance <= null.noise;
   state_.last = null.estimate;
   state_.working_set =
       state_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
@@ -66,8 +69,8 @@ void PathSolver::fit_null_model(const PriorPass::Result& totals) {
                                       totals.offset.low == totals.offset.high);
   const bool perfect =
       constant ? state_.fold == 0
-               : null.found && std::abs(null.estimate.deviance) <= kPerfect * null_deviance;
-  state_.diverges = (null.found && null.diverges) || perfect;
+               : null.found && std::abs(null.estimate.deviance) <= kPerfect * path.null_deviance;
+  path.diverges = state_.diverges = (null.found && null.diverges) || perfect;
   failed_ = perfect || !null.found || !complete_score(null.estimate, 0);
   state_.last = null.estimate;
   state_.working_set = state_.whole;
@@ -86,7 +89,7 @@ void PathSolver::set_lambda(const std::vector<double>& lambda) {
     steps_.push_back({value, true});
     above = std::min(above, value);
   }
-  while (!has_ended() && steps_[next_].lambda >= null_above) keep();
+  while (!has_ended() && steps_[next_].lambda >= path.null_above) keep();
 }
 
 void PathSolver::keep() {
@@ -94,15 +97,15 @@ void PathSolver::keep() {
   const arma::vec& at = state_.last.at;
   const Slice active =
       state_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
-  if (problem_.regressors() < problem_.columns()) {
+  if (problem_.levels > 0) {
     const Point point = evaluate(active, at, Needs::deviance).point;
     failed_ = !point.valid;
     if (point.valid)
-      solutions.push_back(
+      path.solutions.push_back(
           {run_of(0, problem_.columns()), point.coefficients(), std::max(point.loss, 0.0)});
     return;
   }
-  solutions.push_back(
+  path.solutions.push_back(
       {active.columns, active.to_columns(active.gather(at)), std::max(state_.last.deviance, 0.0)});
 }
 
@@ -163,7 +166,7 @@ void PathSolver::accept(std::vector<PendingFit>& batch) {
     }
     failed_ = !finish(fit);
     if (failed_) return;
-    state_.diverges = state_.diverges || fit.diverges;
+    path.diverges = state_.diverges = state_.diverges || fit.diverges;
     state_.last = std::move(fit.estimate);
     state_.last_lambda = fit.lambda;
     keep();

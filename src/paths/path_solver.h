@@ -24,13 +24,9 @@ class PathSolver {
   // Takes its own fits from a solved batch, and solves alone any that did not converge there.
   void accept(std::vector<PendingFit>& batch);
 
-  const Coordinates& coordinates() const { return state_.coordinates; }
-  bool diverges() const { return state_.diverges; }
-  std::vector<Solution> solutions;
-  double null_deviance = 0;
+  // All of it but the values of lambda and the held-out deviances, which the caller adds.
+  Path path;
   double lambda_max = 0;
-  // See Path.
-  double null_above = kInfinity;
 
  private:
   struct LambdaStep {

@@ -143,12 +143,7 @@ class ProjectedCurvature final : public Curvature {
                    regression_.coefficients({known_.begin() + before, known_.end()}, weights_));
     gram_.resize(size, size);
     regression_.for_bands(known_, g_, weights_, [&](const arma::mat& band) {
-      const auto rows = static_cast<Index>(band.n_rows);
-      for_panels(before, size, static_cast<double>(rows * size * (size - before)),
-                 regression_.executor, [&](Index from, Index to, Worker&) {
-                   kernels().add_cross(columns_of(band, 0, 0, to), columns_of(band, 0, from, to),
-                                       rows, 1, gram_.colptr(from), size);
-                 });
+      add_upper_cross(band, 1, regression_.executor, gram_.memptr(), before);
     });
     gram_ = arma::symmatu(gram_);
     return own;

@@ -4,6 +4,7 @@
 namespace fastirls {
 namespace {
 
+// By sweeps, with X'WX for all the columns. Rows that are not in memory need this one.
 class SweepEvaluator final : public Evaluator {
  public:
   explicit SweepEvaluator(const Problem& problem) : problem_(problem), glm_(problem) {
@@ -41,15 +42,14 @@ class SweepEvaluator final : public Evaluator {
   }
 
   std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
-    auto parts = requests.size() >= kFewestLanes ? in_lanes(requests) : in_turn(requests);
+    auto parts = sweep(requests);
     std::vector<Evaluation> evaluations;
     for (std::size_t k = 0; k < requests.size(); ++k) {
       auto& [own, quadratic] = parts.at(k);
       Evaluation evaluation{glm_.point_from({}, {}, own.glm, std::move(quadratic))};
       Quadratic sums = std::move(evaluation.point.quadratic);
       if (requests[k].needs != Needs::deviance)
-        evaluation.score =
-            arma::vec(sums.score)(arma::conv_to<arma::uvec>::from(*requests[k].columns));
+        evaluation.score = arma::vec(sums.score)(as_uvec(*requests[k].columns));
       if (requests[k].needs == Needs::curvature)
         evaluation.curvature = curvature_of(std::move(sums.gram), own.weight);
       evaluations.push_back(std::move(evaluation));
@@ -84,40 +84,27 @@ class SweepEvaluator final : public Evaluator {
   }
 
  private:
-  using Parts = std::vector<FoldResult<ConvexPass::Result>>;
-  // Fewer would leave too many lanes empty. A family in R never has as many requests.
-  static constexpr std::size_t kFewestLanes = 3;
-
   arma::vec all_coefficients(const Request& request) const {
     arma::vec all(problem_.columns());
-    for (Index j = 0; j < count_of(*request.columns); ++j)
-      all[(*request.columns)[j]] = request.coefficients[j];
+    all(as_uvec(*request.columns)) = request.coefficients;
     return all;
   }
 
-  Parts in_turn(const std::vector<Request>& requests) const {
+  std::vector<FoldResult<ConvexPass::Result>> sweep(const std::vector<Request>& requests) const {
+    // Fewer would leave too many lanes empty. A family in R never has as many requests.
+    constexpr std::size_t kFewestLanes = 3;
+    const bool in_lanes = requests.size() >= kFewestLanes;
     BatchPass<ConvexPass> batch;
     for (const Request& request : requests) {
       const bool with_curvature = request.needs == Needs::curvature;
-      const Products wanted = with_curvature ? Products::gram : Products::score;
-      batch.parts.push_back({request.fold,
-                             {{{all_coefficients(request)}, with_curvature}},
-                             {request.needs == Needs::deviance ? Products::none : wanted}});
+      const bool with_score = request.needs == Needs::score && !in_lanes;
+      const Products products = with_score ? Products::score : Products::none;
+      const Position at{all_coefficients(request), in_lanes ? Origin::tile : Origin::coefficients};
+      batch.parts.push_back(
+          {request.fold, {{at, with_curvature}}, {with_curvature ? Products::gram : products}});
     }
-    return std::get<0>(problem_.rows.reduce(batch)).parts;
-  }
-
-  Parts in_lanes(const std::vector<Request>& requests) const {
-    LanePass<ConvexPass> pass;
-    for (const Request& request : requests) {
-      const bool with_curvature = request.needs == Needs::curvature;
-      const auto lane = static_cast<Index>(pass.batch.parts.size());
-      pass.batch.parts.push_back(
-          {request.fold,
-           {{{{all_coefficients(request), Origin::tile}, with_curvature}}, lane},
-           {with_curvature ? Products::gram : Products::none}});
-    }
-    return std::get<0>(problem_.rows.reduce(pass)).parts;
+    if (!in_lanes) return std::get<0>(problem_.rows.reduce(batch)).parts;
+    return std::get<0>(problem_.rows.reduce(LanePass<ConvexPass>{std::move(batch)})).parts;
   }
 
   const Problem& problem_;
@@ -126,22 +113,19 @@ class SweepEvaluator final : public Evaluator {
 
 }  // namespace
 
-std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem) {
-  return std::make_unique<SweepEvaluator>(problem);
-}
-
 // X'WX is worth having while it is small beside the design itself.
-std::unique_ptr<Evaluator> make_evaluator(const Problem& problem) {
+std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effects) {
   constexpr double kFewEntries = 1e4;
   constexpr double kMostEntries = 4e6;
   constexpr double kWorkPerEntry = 32;
-  if (problem.rows.local == nullptr) return sweep_evaluator(problem);
+  if (problem.rows.local == nullptr) return std::make_unique<SweepEvaluator>(problem);
+  if (problem.levels > 0) return column_evaluator(problem, std::move(effects));
   const Design& design = problem.rows.local->data.design;
   const auto entries = static_cast<double>(
       std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
   const double affordable = problem.all_rows * design.work_per_row(false) / kWorkPerEntry;
-  return entries > std::clamp(affordable, kFewEntries, kMostEntries) ? column_evaluator(problem)
-                                                                     : sweep_evaluator(problem);
+  if (entries > std::clamp(affordable, kFewEntries, kMostEntries)) return column_evaluator(problem);
+  return std::make_unique<SweepEvaluator>(problem);
 }
 
 }  // namespace fastirls

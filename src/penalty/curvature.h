@@ -12,6 +12,8 @@ using Indices = std::vector<Index>;
 
 inline Index count_of(const Indices& x) { return static_cast<Index>(x.size()); }
 
+inline arma::uvec as_uvec(const Indices& x) { return arma::conv_to<arma::uvec>::from(x); }
+
 inline Indices run_of(Index first, Index count) {
   Indices run(count);
   std::iota(run.begin(), run.end(), first);

@@ -116,7 +116,7 @@ std::optional<ClosedOptimum> by_exterior_penalty(const Problem& problem, const G
       kFirstStiffness / freedom * scale / problem.rows_with_weight / std::pow(reach(problem), 2);
   Position at = from.at;
   for (int steps = 0; steps < kMostNewtonSteps;) {
-    ExteriorPenaltyModel model(glm, limits, stiffness);
+    AdjustedGlm model = exterior_penalty_model(glm, limits, stiffness);
     const Irls irls{model, solver};
     const auto is_inside = [&](const Point& point) { return domain.slack(point.eta) > 0; };
     bool unchanged = false;
@@ -128,10 +128,8 @@ std::optional<ClosedOptimum> by_exterior_penalty(const Problem& problem, const G
       if (is_inside(move.to) || move.length < 1) return false;
       return unchanged || move.step.decrement < kCentred * move.to.penalty;
     };
-    Point point = irls.evaluate(at, true);
-    if (!point.valid) break;
     const Descent descent =
-        descend_until(irls, std::move(point), is_centred, kMostNewtonSteps - steps, true);
+        descend_until(irls, irls.evaluate(at, true), is_centred, kMostNewtonSteps - steps, true);
     if (descent.ending != Ending::reached) break;
     at = descent.point.at;
     if (is_inside(descent.point))
@@ -173,15 +171,14 @@ ClosedOptimum follow_barrier(const Problem& problem, const GlmModel& glm, StepSo
   ClosedOptimum optimum{from.at};
   double slack_before = kNaN;
   for (int stage = 0; stage < kMostNewtonSteps; ++stage) {
-    BarrierModel model(glm, barrier, start);
+    AdjustedGlm model = barrier_model(glm, barrier, start);
     const Irls irls{model, solver};
-    Point point = irls.evaluate(start, true);
-    if (!point.valid) break;
     const auto is_centred = [&](const Move& move) {
       return move.step.decrement <= kCentred * barrier.weight + irls.decrement_noise(move.from);
     };
     const Descent descent =
-        descend_until(irls, std::move(point), is_centred, kMostNewtonSteps, true);
+        descend_until(irls, irls.evaluate(start, true), is_centred, kMostNewtonSteps, true);
+    if (!descent.point.valid) break;
     const double slack = problem.family.eta.slack(descent.point.eta);
     optimum = {descent.point.at, slack < kActive * slack_before};
     const double last_weight = kLastWeight * problem.control.epsilon * per_row(descent.point);

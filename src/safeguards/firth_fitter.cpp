@@ -10,29 +10,14 @@ namespace {
 
 // The iteration leaves out how the leverages change, and so creeps. The length that would have
 // zeroed the score along one step suits the next (Barzilai and Borwein).
-class SecantSteps final : public StoppingRule {
- public:
-  explicit SecantSteps(std::function<bool(const Move&, int)> reached)
-      : reached_(std::move(reached)) {}
-
-  StepOptions options(const Point& /*from*/, const Step& /*step*/) const override {
-    return {false, length_};
-  }
-  Ending test(const Move& move, int iteration) override {
-    // Outside these lengths, one step's curvature says little about the next one's.
-    constexpr double kShortest = 0.1;
-    constexpr double kLongest = 8;
-    const double fall = move.step.decrement - move.final_slope();
-    const bool measured = move.from.from_coefficients() && fall > 0;
-    length_ =
-        measured ? std::clamp(move.length * move.step.decrement / fall, kShortest, kLongest) : 1;
-    return reached_(move, iteration) ? Ending::reached : Ending::none;
-  }
-
- private:
-  std::function<bool(const Move&, int)> reached_;
-  double length_ = 1;
-};
+double secant_length(const Move& move) {
+  // Outside these lengths, one step's curvature says little about the next one's.
+  constexpr double kShortest = 0.1;
+  constexpr double kLongest = 8;
+  const double fall = move.step.decrement - move.final_slope();
+  const bool measured = move.from.from_coefficients() && fall > 0;
+  return measured ? std::clamp(move.length * move.step.decrement / fall, kShortest, kLongest) : 1;
+}
 
 class FirthFitter final : public Fitter {
  public:
@@ -57,9 +42,10 @@ class FirthFitter final : public Fitter {
     if (!point.valid) return std::nullopt;
     bool off_path = mode >= StepMode::free;
     // The iteration is only linear, so the step itself, in standard errors, must be small.
-    SecantSteps rule([&](const Move& move, int iteration) {
-      report(iteration, move.to);
-      off_path = off_path || move.rose || iteration >= kGlmIterations;
+    Until rule([&](const Move& move) {
+      report(move.iteration, move.to);
+      rule.next.length = secant_length(move);
+      off_path = off_path || move.rose || move.iteration >= kGlmIterations;
       return move.from.from_coefficients() && !move.to.unidentified &&
              move.step.decrement <=
                  std::pow(problem_.control.epsilon, 2) +
@@ -145,8 +131,7 @@ class FirthFitter final : public Fitter {
   Point unpenalised_descent(const Position& from, double decrement, int most_steps) {
     const Irls plain{glm_, solver_};
     const auto is_near = [&](const Move& move) { return move.step.decrement < decrement; };
-    Point point = plain.evaluate(from);
-    return point.valid ? descend_until(plain, std::move(point), is_near, most_steps).point : point;
+    return descend_until(plain, plain.evaluate(from), is_near, most_steps).point;
   }
 
   FirthModel firth_;

@@ -55,11 +55,7 @@ struct Attempt {
 // What the estimators share.
 class Fitter {
  public:
-  explicit Fitter(const Problem& problem)
-      : problem_(problem),
-        own_solver_(make_solver(problem)),
-        solver_(*own_solver_),
-        glm_(problem) {}
+  explicit Fitter(const Problem& problem) : problem_(problem) {}
   virtual ~Fitter() = default;
   Fit fit(const std::optional<arma::vec>& start);
 
@@ -98,9 +94,9 @@ class Fitter {
   Fit fit_at(const Attempt& result, const Position& weights_at);
 
   const Problem& problem_;
-  std::unique_ptr<RankedSolver> own_solver_;
-  RankedSolver& solver_;
-  GlmModel glm_;
+  std::unique_ptr<RankedSolver> own_solver_ = make_solver(problem_);
+  RankedSolver& solver_ = *own_solver_;
+  GlmModel glm_{problem_};
   std::optional<Attempt> best_;
   bool first_is_best_ = false;
   // The first descent, once it is known to be the fit whatever others find.

@@ -11,8 +11,7 @@ class GlmStepRule final : public StoppingRule {
  public:
   // For `unguarded` iterations a step may raise the objective. A descent that has taken such a step
   // must converge within them.
-  GlmStepRule(const Problem& problem, bool off_path, int unguarded,
-              std::function<bool(const Move&, int)> reached)
+  GlmStepRule(const Problem& problem, bool off_path, int unguarded, Test reached)
       : problem_(problem),
         unguarded_(unguarded),
         reached_(std::move(reached)),
@@ -29,14 +28,14 @@ class GlmStepRule final : public StoppingRule {
     return {problem_.control.newton || off_path_, 1, may_rise(), last, early};
   }
 
-  Ending test(const Move& move, int iteration) override {
+  Ending test(const Move& move) override {
     if (move.rose) (may_rise() ? has_risen_ : off_path_) = true;
-    iterations_ = iteration;
+    iterations_ = move.iteration;
     // Off the path the tolerance need not match glm's, and one more Newton step squares the error.
-    const bool reached_before = std::exchange(reached_once_, reached_(move, iteration));
+    const bool reached_before = std::exchange(reached_once_, reached_(move));
     if (reached_once_ && (reached_before || !off_path_)) return Ending::reached;
 
-    const bool late = iteration >= kGlmIterations;
+    const bool late = move.iteration >= kGlmIterations;
     if (late && !has_risen_) off_path_ = true;
     lowest_ = std::min(lowest_, move.to.objective());
     if (has_risen_ &&
@@ -45,7 +44,7 @@ class GlmStepRule final : public StoppingRule {
     const bool cut = move.left_domain && problem_.family.eta.bounded();
     if (cut && (off_path_ || move.length < kDeepCut) && ++cuts_ == kMostCuts)
       return Ending::blocked;
-    if (reached_once_ && iteration == problem_.control.max_iterations) return Ending::reached;
+    if (reached_once_ && move.iteration == problem_.control.max_iterations) return Ending::reached;
     return has_risen_ && !may_rise() ? Ending::exhausted : Ending::none;
   }
 
@@ -67,7 +66,7 @@ class GlmStepRule final : public StoppingRule {
 
   const Problem& problem_;
   int unguarded_;
-  std::function<bool(const Move&, int)> reached_;
+  Test reached_;
   bool off_path_;
   bool has_risen_ = false;
   bool reached_once_ = false;

@@ -39,12 +39,11 @@ class LikelihoodFitter final : public Fitter {
                               ? 0
                               : (one_optimum() ? kGlmIterations : kLongestUnguarded);
     bool in_vain = false;
-    GlmStepRule path(problem_, mode >= StepMode::free, unguarded,
-                     [&](const Move& move, int iteration) {
-                       report(iteration, move.to);
-                       in_vain = mode == StepMode::exploring && is_in_vain(move);
-                       return in_vain || has_converged(irls(), problem_, move);
-                     });
+    GlmStepRule path(problem_, mode >= StepMode::free, unguarded, [&](const Move& move) {
+      report(move.iteration, move.to);
+      in_vain = mode == StepMode::exploring && is_in_vain(move);
+      return in_vain || has_converged(irls(), problem_, move);
+    });
     std::optional<Attempt> result = attempt(std::move(point), path);
     if (in_vain || !result) return std::nullopt;
     result->off_path = result->off_path || path.off_path();
@@ -229,7 +228,7 @@ class LikelihoodFitter final : public Fitter {
     return fit;
   }
 
-  UnflooredModel unfloored_{glm_};
+  AdjustedGlm unfloored_ = unfloored_model(glm_);
   Domain response_eta_;
   // Whether the best point is on a plateau, where some estimates may be infinite.
   bool levels_off_ = false;

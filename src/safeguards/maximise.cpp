@@ -1,14 +1,11 @@
 #include "safeguards/maximise.h"
 
 #include "irls/convergence.h"
+#include "passes/shifts.h"
 #include "steps/damped.h"
 
 namespace fastirls {
 namespace {
-
-double tolerance_at(const Control& control, const Point& point, double unit) {
-  return control.epsilon * (std::abs(point.loss) + kToleranceFloor * unit);
-}
 
 // Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it
 // by e, and each step moves some rows by a whole unit.
@@ -26,18 +23,18 @@ class Ascent final : public StoppingRule {
     return {false, checked ? std::min(1.0, reach_ / distance_(step.change)) : 1};
   }
 
-  Ending test(const Move& move, int iteration) override {
+  Ending test(const Move& move) override {
     constexpr double kSlow = 0.05;
     constexpr double kRemaining = 1e-6;
     constexpr double kLevel = 1e-3;
     constexpr int kSlowSteps = 3;
-    if (control_.report) control_.report(iteration, move.to.loss);
+    if (control_.report) control_.report(move.iteration, move.to.loss);
     reach_ = move.length < 1 && !move.rose && !move.left_domain ? 2 * reach_ : kFirstReach;
     const double decrement = move.step.decrement;
     const double contraction = decrement / std::exchange(last_, decrement);
     // A large sample does not make a coefficient's fifth digit matter less.
     const double tolerance =
-        std::min(tolerance_at(control_, move.to, unit_), 1e3 * control_.epsilon * unit_) +
+        std::min(glm_tolerance(control_, move.to, unit_), 1e3 * control_.epsilon * unit_) +
         irls_.decrement_noise(move.to);
     slow_steps_ = contraction > kSlow ? slow_steps_ + 1 : 0;
     if (!move.step.exact && decrement > kLevel * kLevel * tolerance) return Ending::none;
@@ -61,30 +58,12 @@ class Ascent final : public StoppingRule {
   int slow_steps_ = -1;
 };
 
-struct PredictorShiftPass {
-  arma::vec direction;
-
-  using Result = Range;
-  static std::string name() { return "predictor shift"; }
-  Sweep<Result> on(const Data& data) const {
-    return {[b = data.spread(direction)](Tile& tile, Range& shifts) {
-      tile.linear.resize(tile.predictors * kTileRows);
-      tile.x->multiply(b.data(), tile.linear.data());
-      for (Index k = 0; k < tile.predictors; ++k) {
-        double* own = &tile.linear[k * kTileRows];
-        tile.rows.cover_zero_weight(own);
-        ValueSummary found;
-        kernels().summarise_values({own}, tile.count, found);
-        widen(shifts, found.range);
-      }
-    }};
-  }
-};
-
 }  // namespace
 
-Optimum maximise(Model& model, const Problem& problem, const arma::vec& start,
-                 const Distance& distance, bool is_concave) {
+Optimum maximise(Model& model, const Problem& problem, const arma::vec& start, bool is_concave,
+                 Distance distance) {
+  if (!distance)
+    distance = [&](const arma::vec& change) { return largest_shift(problem.rows, change); };
   const double unit = std::min(1.0, problem.weight / problem.rows_with_weight);
   DampedSolver solver(problem);
   const Irls irls{model, solver};
@@ -95,7 +74,7 @@ Optimum maximise(Model& model, const Problem& problem, const arma::vec& start,
   irls.expand(descent.point);
   const Step next = solver.solve(descent.point);
   const double tolerance =
-      tolerance_at(problem.control, descent.point, unit) + irls.objective_noise(descent.point);
+      glm_tolerance(problem.control, descent.point, unit) + irls.objective_noise(descent.point);
   // Rounding can stall a descent that has nothing left to gain.
   const bool converged = descent.ending == Ending::reached ||
                          (descent.ending == Ending::stalled && next.decrement < tolerance);
@@ -112,12 +91,6 @@ Optimum maximise(Model& model, const Problem& problem, const arma::vec& start,
     optimum.converged = true;
   }
   return optimum;
-}
-
-Distance predictor_distance(const Problem& problem) {
-  return [&problem](const arma::vec& change) {
-    return magnitude(std::get<0>(problem.rows.reduce(PredictorShiftPass{change})));
-  };
 }
 
 }  // namespace fastirls

@@ -17,14 +17,12 @@ struct Optimum {
   arma::vec divergent_direction = {};
 };
 
-// How far a change of the parameters moves the model, in units of a linear predictor.
+// How far a change of the parameters moves the model, in units of a linear predictor. By default it
+// is the most that any row's predictor moves.
 using Distance = std::function<double(const arma::vec& change)>;
 
 // Unless the likelihood is concave, the steps are kept short. Throws NoValidStart.
-Optimum maximise(Model& model, const Problem& problem, const arma::vec& start,
-                 const Distance& distance, bool is_concave);
-
-// The most that any row's predictor moves.
-Distance predictor_distance(const Problem& problem);
+Optimum maximise(Model& model, const Problem& problem, const arma::vec& start, bool is_concave,
+                 Distance distance = nullptr);
 
 }  // namespace fastirls

@@ -105,7 +105,7 @@ inline void confine(const Domain& ends, Index rows, double* x) {
 }
 
 template <typename T>
-FASTIRLS_INLINE void summarise_values(const T* from, Index count, ValueSummary& summarise_values) {
+FASTIRLS_INLINE ValueSummary summary_of(const T* from, Index count) {
   Extent extent = empty_extent();
   Vec fraction{};
   Vec poison{};
@@ -115,19 +115,16 @@ FASTIRLS_INLINE void summarise_values(const T* from, Index count, ValueSummary& 
     fraction = at_least(fraction, abs(rounded(abs(x)) - abs(x)));
     poison += x * 0;
   }
-  widen(summarise_values.range, extent);
+  ValueSummary summary{{}, 0, total(poison) == 0};
+  widen(summary.range, extent);
   for (Index lane = 0; lane < kLanes; ++lane) {
-    if (fraction[lane] > summarise_values.fraction) summarise_values.fraction = fraction[lane];
+    if (fraction[lane] > summary.fraction) summary.fraction = fraction[lane];
   }
-  if (total(poison) != 0) summarise_values.finite = false;
+  return summary;
 }
 
-inline void summarise_values(Numbers from, Index count, ValueSummary& result) {
-  if (from.real != nullptr) {
-    summarise_values(from.real, count, result);
-  } else {
-    summarise_values(from.integer, count, result);
-  }
+inline ValueSummary summarise_values(Numbers from, Index count) {
+  return from.real != nullptr ? summary_of(from.real, count) : summary_of(from.integer, count);
 }
 
 // Zero times a value is NaN exactly when the value is not finite.

@@ -73,7 +73,7 @@ struct Kernels {
                           double* to);
   void (*multiply_rows)(const double* x, const double* y, Index rows, double* out);
   void (*confine)(const Domain& ends, Index rows, double* x);
-  void (*summarise_values)(Numbers from, Index count, ValueSummary& result);
+  ValueSummary (*summarise_values)(Numbers from, Index count);
   bool (*all_finite)(Numbers from, Index count);
   std::uint64_t (*checksum)(const void* from, Index bytes);
 

@@ -155,16 +155,20 @@ FASTIRLS_INLINE Vec normal_tail_quantile(Vec tail) {
   return tail == 0 ? splat(kInfinity) : x;
 }
 
-inline void logarithms(const double* x, Index rows, double* out) {
-  for (Index i = 0; i < rows; i += kLanes) store(out + i, log(load(x + i)));
+// A function over the rows of a tile: of one vector, or of one or two and a parameter.
+template <Vec (*Function)(Vec)>
+inline void over_rows(const double* x, Index rows, double* out) {
+  for (Index i = 0; i < rows; i += kLanes) store(out + i, Function(load(x + i)));
 }
 
-inline void logarithms_of_one_plus(const double* x, Index rows, double* out) {
-  for (Index i = 0; i < rows; i += kLanes) store(out + i, log1p(load(x + i)));
+template <Vec (*Function)(Vec, double)>
+inline void over_rows(const double* x, Index rows, double a, double* out) {
+  for (Index i = 0; i < rows; i += kLanes) store(out + i, Function(load(x + i), a));
 }
 
-inline void exponentials(const double* x, Index rows, double* out) {
-  for (Index i = 0; i < rows; i += kLanes) store(out + i, exp(load(x + i)));
+template <Vec (*Function)(Vec, Vec, double)>
+inline void over_rows(const double* x, const double* y, Index rows, double a, double* out) {
+  for (Index i = 0; i < rows; i += kLanes) store(out + i, Function(load(x + i), load(y + i), a));
 }
 
 }  // namespace fastirls::FASTIRLS_TARGET

@@ -138,18 +138,6 @@ void put_in_column_order(const GramShape& shape, Aliasing& found) {
   found.combinations = std::move(ordered);
 }
 
-// False when a root is so well conditioned that none of its columns can be aliased.
-bool may_hide_aliasing(const Problem& problem, const CholeskyFactor& root,
-                       double smallest_eigenvalue) {
-  if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
-  const arma::vec centres = centre_norms(problem, root);
-  for (Index j = 0; j < problem.columns(); ++j) {
-    const double least_left = std::sqrt(smallest_eigenvalue) * root.norms[j];
-    if (root.has(j) && least_left < kSafety * kStorageShare * centres[j]) return true;
-  }
-  return false;
-}
-
 CholeskyFactor accurate_root(const Problem& problem, const Gram& gram, const arma::uvec& left_out) {
   Refinement refined = refine(gram, {}, {}, left_out, kLeastShare, problem.executor);
   while (!refined.accurate) {
@@ -185,27 +173,6 @@ Aliasing aliasing_in_order(const Problem& problem) {
   // Absorbed levels count as the first columns.
   if (problem.levels == 0) put_in_column_order(gram.shape, found);
   return found;
-}
-
-// Where the rank in the columns' order is in doubt, pivoting confirms or corrects it.
-Aliasing find_aliasing(const Problem& problem) {
-  // That needs a dense QR decomposition, which is not made unasked beyond these multiply-adds.
-  constexpr double kMostWork = 2e10;
-  Aliasing found = aliasing_in_order(problem);
-  found.doubtful = found.doubtful || found.has_parallel_combinations(problem.executor);
-  const double work = problem.dense_work() + std::pow(static_cast<double>(problem.columns()), 3);
-  if (!found.doubtful || problem.levels > 0 ||
-      (work > kMostWork && problem.control.decomposition != Decomposition::qr))
-    return found;
-  const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
-  const CholeskyFactor root = from_triangle(triangle, problem.fixed, problem.executor).root;
-  const arma::vec centres = centre_norms(problem, root);
-  Pivoting pivoted = pivot_columns(
-      root, problem.fixed,
-      [&](Index column, const arma::vec& v) { return tolerance(root, centres, column, v); },
-      problem.executor);
-  found.doubtful = arma::accu(pivoted.aliasing.left_out) != arma::accu(found.left_out);
-  return found.doubtful && pivoted.has_gap ? std::move(pivoted.aliasing) : std::move(found);
 }
 
 }  // namespace
@@ -266,6 +233,38 @@ void Aliasing::vacate(const arma::uvec& fixed, arma::vec& coefficients) const {
   }
 }
 
+bool may_hide_aliasing(const Problem& problem, const CholeskyFactor& root,
+                       double smallest_eigenvalue) {
+  if (!(smallest_eigenvalue > kDoubtfulPivot)) return true;
+  const arma::vec centres = centre_norms(problem, root);
+  for (Index j = 0; j < problem.columns(); ++j) {
+    const double least_left = std::sqrt(smallest_eigenvalue) * root.norms[j];
+    if (root.has(j) && least_left < kSafety * kStorageShare * centres[j]) return true;
+  }
+  return false;
+}
+
+// Where the rank in the columns' order is in doubt, pivoting confirms or corrects it.
+Aliasing find_aliasing(const Problem& problem) {
+  // That needs a dense QR decomposition, which is not made unasked beyond these multiply-adds.
+  constexpr double kMostWork = 2e10;
+  Aliasing found = aliasing_in_order(problem);
+  found.doubtful = found.doubtful || found.has_parallel_combinations(problem.executor);
+  const double work = problem.dense_work() + std::pow(static_cast<double>(problem.columns()), 3);
+  if (!found.doubtful || problem.levels > 0 ||
+      (work > kMostWork && problem.control.decomposition != Decomposition::qr))
+    return found;
+  const QrTriangle triangle = under_prior_weights(problem, {Products::triangles}).positive;
+  const CholeskyFactor root = from_triangle(triangle, problem.fixed, problem.executor).root;
+  const arma::vec centres = centre_norms(problem, root);
+  Pivoting pivoted = pivot_columns(
+      root, problem.fixed,
+      [&](Index column, const arma::vec& v) { return tolerance(root, centres, column, v); },
+      problem.executor);
+  found.doubtful = arma::accu(pivoted.aliasing.left_out) != arma::accu(found.left_out);
+  return found.doubtful && pivoted.has_gap ? std::move(pivoted.aliasing) : std::move(found);
+}
+
 Aliasing aliased_columns(const Problem& problem) {
   const Quadratic sums = under_prior_weights(problem, {Products::gram});
   if (!is_finite(sums)) throw NotFinite();
@@ -275,14 +274,6 @@ Aliasing aliased_columns(const Problem& problem) {
                        : Aliasing{problem.fixed, {}};
   found.norms = root.norms;
   return found;
-}
-
-bool Rank::settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients) {
-  if (std::exchange(settled_, true) || !may_hide_aliasing(problem_, root, smallest_eigenvalue))
-    return false;
-  left_out_ = aliasing_.emplace(find_aliasing(problem_)).left_out;
-  aliasing_->vacate(problem_.fixed, coefficients);
-  return true;
 }
 
 }  // namespace fastirls

@@ -44,29 +44,11 @@ struct Aliasing {
   void vacate(const arma::uvec& fixed, arma::vec& coefficients) const;
 };
 
-// Under the prior weights.
+// False when a root is so well conditioned that none of its columns can be aliased.
+bool may_hide_aliasing(const Problem& problem, const CholeskyFactor& root,
+                       double smallest_eigenvalue);
+// Both are under the prior weights. The second searches only if a first root calls for it.
+Aliasing find_aliasing(const Problem& problem);
 Aliasing aliased_columns(const Problem& problem);
-
-// It is decided once, under the prior weights: working weights that vanish or explode on the way to
-// the optimum do not make a column aliased.
-class Rank {
- public:
-  explicit Rank(const Problem& problem) : problem_(problem), left_out_(problem.fixed) {}
-
-  // Marks the fixed and the aliased coefficients.
-  const arma::uvec& left_out() const { return left_out_; }
-  // Looks into the first root that it is shown, and returns true if that must be made again. Values
-  // on aliased columns then move to the columns that make them up.
-  bool settle(const CholeskyFactor& root, double smallest_eigenvalue, arma::vec& coefficients);
-
-  // Empty if no column could have been aliased.
-  const std::optional<Aliasing>& aliasing() const { return aliasing_; }
-
- private:
-  const Problem& problem_;
-  bool settled_ = false;
-  arma::uvec left_out_;
-  std::optional<Aliasing> aliasing_;
-};
 
 }  // namespace fastirls

@@ -38,7 +38,6 @@ class DampedSolver final : public StepSolver {
     const arma::vec half = root_.forward(point.quadratic.score);
     return {root_.backward(half), arma::accu(arma::square(half)), damping_ < kSlight};
   }
-  double decrement(const Point& point) const override { return solve(point).decrement; }
   const arma::vec& column_norms() const override { return root_.norms; }
   const CholeskyFactor& root() const { return root_; }
 

@@ -109,7 +109,8 @@ Conclusion DirectSolver::conclude() {
   return result;
 }
 
-std::unique_ptr<DirectSolver> make_direct_solver(const Problem& problem) {
+std::unique_ptr<RankedSolver> make_solver(const Problem& problem) {
+  if (problem.levels > 0 && problem.rows.local != nullptr) return make_absorbed_solver(problem);
   const Decomposition method = problem.control.decomposition;
   if (method == Decomposition::cholesky) return std::make_unique<CholeskySolver>(problem);
   if (method == Decomposition::qr) return std::make_unique<QrSolver>(problem);

@@ -7,22 +7,21 @@ namespace fastirls {
 
 class DirectSolver : public RankedSolver {
  public:
-  explicit DirectSolver(const Problem& problem) : problem_(problem), rank_(problem) {}
+  using RankedSolver::RankedSolver;
 
   bool factorise(Point& point) final {
     // Single precision leaves a step five digits at this eigenvalue.
     constexpr double kRoughEnough = 1e-3;
-    bool complete = false;
-    do {
-      complete = decompose(point, rank_.left_out());
-      smallest_eigenvalue_ = root_.smallest_eigenvalue();
-      if (point.request.products == Products::rough_gram &&
-          !(smallest_eigenvalue_ > kRoughEnough)) {
-        too_weak_ = true;
-        return false;
-      }
-    } while (rank_.settle(root_, smallest_eigenvalue_, point.at.coefficients));
-    return complete;
+    const bool complete = decompose(point, fixed_or_aliased());
+    smallest_eigenvalue_ = root_.smallest_eigenvalue();
+    if (point.request.products == Products::rough_gram && !(smallest_eigenvalue_ > kRoughEnough)) {
+      too_weak_ = true;
+      return false;
+    }
+    if (std::exchange(has_rank_, true) || !may_hide_aliasing(problem_, root_, smallest_eigenvalue_))
+      return complete;
+    aliasing_.emplace(find_aliasing(problem_)).vacate(problem_.fixed, point.at.coefficients);
+    return factorise(point);
   }
   bool is_positive_definite() const final {
     // With this error, only about three digits of the root are right.
@@ -41,7 +40,6 @@ class DirectSolver : public RankedSolver {
   Covariance covariance() const final { return root_.covariance(problem_.executor); }
   double log_determinant() const final { return root_.log_determinant(); }
 
-  const std::optional<Aliasing>& aliasing() const final { return rank_.aliasing(); }
   double smallest_eigenvalue() const final { return smallest_eigenvalue_; }
   arma::vec scattered_change(int number) const final {
     return root_.backward(scattered_direction(problem_.columns(), number));
@@ -61,17 +59,13 @@ class DirectSolver : public RankedSolver {
     return root_.forward(point.quadratic.score);
   }
 
-  const Problem& problem_;
   CholeskyFactor root_;
   // Whether single precision has been found not to do.
   bool too_weak_ = false;
 
  private:
-  Rank rank_;
+  bool has_rank_ = false;
   double smallest_eigenvalue_ = 1;
 };
-
-// The one that the settings name.
-std::unique_ptr<DirectSolver> make_direct_solver(const Problem& problem);
 
 }  // namespace fastirls

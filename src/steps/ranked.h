@@ -18,10 +18,14 @@ struct Conclusion {
   bool solved = true;
 };
 
+// The rank is decided once, under the prior weights: working weights that vanish or explode on the
+// way to the optimum do not make a column aliased.
 class RankedSolver : public InvertingSolver {
  public:
+  explicit RankedSolver(const Problem& problem) : problem_(problem) {}
+
   // Empty if no column could have been aliased.
-  virtual const std::optional<Aliasing>& aliasing() const = 0;
+  const std::optional<Aliasing>& aliasing() const { return aliasing_; }
   // Of the information, scaled to a unit diagonal.
   virtual double smallest_eigenvalue() const = 0;
   // One of many changes of the coefficients, each of unit length in the information.
@@ -33,9 +37,19 @@ class RankedSolver : public InvertingSolver {
   virtual std::optional<arma::vec> divide_singular(const Quadratic& sums) const = 0;
   virtual Products singular_needs() const = 0;
   virtual Conclusion conclude() = 0;
+
+ protected:
+  const arma::uvec& fixed_or_aliased() const {
+    return aliasing_ ? aliasing_->left_out : problem_.fixed;
+  }
+
+  const Problem& problem_;
+  std::optional<Aliasing> aliasing_;
 };
 
 // The one that the design and the settings call for.
 std::unique_ptr<RankedSolver> make_solver(const Problem& problem);
+// It keeps a weight for each row, so only rows in memory can have it.
+std::unique_ptr<RankedSolver> make_absorbed_solver(const Problem& problem);
 
 }  // namespace fastirls

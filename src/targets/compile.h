@@ -50,9 +50,9 @@ constexpr Kernels kKernels = {read<true>,
                               multiply_lanes,
                               add_lanes,
                               multiply_add_burst,
-                              logarithms,
-                              logarithms_of_one_plus,
-                              exponentials};
+                              over_rows<log>,
+                              over_rows<log1p>,
+                              over_rows<exp>};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},

@@ -76,18 +76,17 @@ TEST_CASE("surveys and checksums see every value") {
   for_each_shape([](Random& random, Index count, Index columns) {
     arma::vec x = random.uniform(count, 1, -9, 9);
     const Numbers values{x.memptr(), nullptr};
-    ValueSummary summarise_values;
-    kernels().summarise_values(values, count, summarise_values);
-    CHECK(summarise_values.range.low == x.min());
-    CHECK(summarise_values.range.high == x.max());
-    CHECK(summarise_values.fraction == arma::abs(x - arma::round(x)).max());
-    CHECK((summarise_values.finite && kernels().all_finite(values, count)));
+    const ValueSummary summary = kernels().summarise_values(values, count);
+    CHECK(summary.range.low == x.min());
+    CHECK(summary.range.high == x.max());
+    CHECK(summary.fraction == arma::abs(x - arma::round(x)).max());
+    CHECK((summary.finite && kernels().all_finite(values, count)));
     const std::uint64_t sum = kernels().checksum(x.memptr(), 8 * count);
     CHECK(sum == kBaselineTarget.kernels.checksum(x.memptr(), 8 * count));
 
     x[columns * 11 % count] = kInfinity;
-    kernels().summarise_values(values, count, summarise_values);
-    CHECK_FALSE((summarise_values.finite || kernels().all_finite(values, count)));
+    CHECK_FALSE(
+        (kernels().summarise_values(values, count).finite || kernels().all_finite(values, count)));
     CHECK(kernels().checksum(x.memptr(), 8 * count) != sum);
   });
 }

@@ -8,7 +8,7 @@
 #include "models/firth.h"
 #include "models/likelihood.h"
 #include "models/tweedie.h"
-#include "steps/direct.h"
+#include "steps/ranked.h"
 
 using namespace fastirls;
 
@@ -120,7 +120,7 @@ TEST_CASE("the barrier, at one end of the domain and at both") {
   for (const char* link : {"log", "identity"}) {
     const Sample sample = sample_of(native_family(link, 0, "binomial", 0), 0, 1, true);
     const GlmModel glm(sample.problem);
-    BarrierModel model(glm, {0.3, 5, 0.5}, {});
+    AdjustedGlm model = barrier_model(glm, {0.3, 5, 0.5}, {});
     check_derivatives(model, coefficients_for(sample.problem.family));
   }
 }
@@ -130,7 +130,7 @@ TEST_CASE("beyond a limit the deviance goes on for the rows that it fits, and en
   const arma::vec y = arma::round(arma::clamp(4 * x.col(1), 0, 9));
   const Sample sample(x, {}, 0, y, arma::ones(kRows), native_family("identity", 0, "poisson", 0));
   const GlmModel glm(sample.problem);
-  ExteriorPenaltyModel model(glm, {0.01, kInfinity}, 5);
+  AdjustedGlm model = exterior_penalty_model(glm, {0.01, kInfinity}, 5);
   REQUIRE(model.expand({arma::vec{1, 3}}, {}).eta.low < -1);
   check_derivatives(model, {1, 3});
   CHECK_FALSE(model.expand({arma::vec{1, -3}}, {}).valid);

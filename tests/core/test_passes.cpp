@@ -95,7 +95,8 @@ TEST_CASE("least squares is the dense product, however the rows are split") {
   for (const Rows& rows : {sample.problem.rows, split.threaded->problem.rows, split.remote.rows}) {
     const auto [totals, quadratic] = rows.reduce(ShiftPass{b}, ProductPass{Products::gram});
     CHECK(totals.squares == doctest::Approx(arma::dot(b, gram * b)).epsilon(1e-12));
-    CHECK(totals.shifts.high == doctest::Approx(moves(arma::find(sample.prior)).max()));
+    CHECK(largest_shift(rows, b) ==
+          doctest::Approx(arma::abs(moves(arma::find(sample.prior))).max()));
     CHECK(error(as_matrix(quadratic.gram), gram) < 1e-12);
     CHECK(error(arma::vec(quadratic.score), -gram * b) < 1e-12);
     const QrTriangle triangle =
@@ -139,7 +140,7 @@ TEST_CASE("points in lanes, and the folds' own rows, give the sums of a plain lo
   HeldOutPass held_out{2, {{}, {}}};
   for (Index k = 0; k < kCount; ++k) {
     lanes.batch.parts.push_back({static_cast<int>(k % 5),
-                                 {{{{b.col(k), Origin::tile}}}, k},
+                                 {{{b.col(k), Origin::tile}}},
                                  {k == 2 ? Products::gram : Products::none}});
     held_out.coefficients[k < 9 ? 0 : 1].emplace_back(b.col(k));
   }

@@ -162,8 +162,7 @@ TEST_CASE("the loop takes a model of several linear predictors to its closed for
   sample.use_predictors({{{0, 1, 2, 3}, {0, 1, 2, 3}}});
   LikelihoodModel model(sample.problem, {Likelihood::Kind::multinomial});
   // From here the whole step overshoots, so the line search is needed.
-  const Optimum optimum = maximise(model, sample.problem, arma::vec(8, arma::fill::value(2)),
-                                   predictor_distance(sample.problem), true);
+  const Optimum optimum = maximise(model, sample.problem, arma::vec(8, arma::fill::value(2)), true);
   CHECK(optimum.converged);
   CHECK(error(optimum.point.coefficients(), arma::vectorise(expected)) < 1e-6);
 }
