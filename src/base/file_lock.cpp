@@ -36,9 +36,9 @@ int try_lock(const std::string& path) {
   whole.l_type = F_WRLCK;
   whole.l_whence = SEEK_SET;
   if (fcntl(descriptor, F_SETLK, &whole) == 0) return descriptor;
-  const bool fixed = errno == EACCES || errno == EAGAIN;
+  const bool is_taken = errno == EACCES || errno == EAGAIN;
   close(descriptor);
-  return fixed ? kLockHeld : kNoLock;
+  return is_taken ? kLockHeld : kNoLock;
 }
 
 void release_lock(int descriptor) { close(descriptor); }

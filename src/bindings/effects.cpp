@@ -58,10 +58,10 @@ Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response) {
   if (f.can_separate()) {
     std::vector<signed char> sides(effects.rows);
     for (Index i = 0; i < effects.rows; ++i)
-      sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kNoSay;
+      sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kIgnored;
     rounds = perfect_levels(effects, sides, executor_with(1));
     for (int i = 0; i < effects.rows; ++i) {
-      if (sides[i] == kNoSay && has_weight(prior, i)) rows.push_back(i + 1);
+      if (sides[i] == kIgnored && has_weight(prior, i)) rows.push_back(i + 1);
     }
   }
   return Rcpp::List::create(Named("rounds") = rounds, Named("rows") = rows);

@@ -49,7 +49,7 @@ void scan_strings(SEXP strings, Index rows, std::uint64_t& sum, std::vector<int>
 }
 
 // One column of numbers, which may be one of a matrix's.
-struct Strand {
+struct NumberColumn {
   Numbers values;
   R_xlen_t owner;
 };
@@ -77,7 +77,7 @@ std::uint64_t scan_numbers(Numbers values, Index first, Index count, std::vector
 
 // `incomplete` counts from 1. A factor's checksum covers its levels too.
 Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
-  std::vector<Strand> strands;
+  std::vector<NumberColumn> numeric;
   std::vector<std::uint64_t> sums(Rf_xlength(columns));
   std::vector<int> incomplete;
   for (R_xlen_t j = 0; j < Rf_xlength(columns) && rows > 0; ++j) {
@@ -92,23 +92,23 @@ Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
     }
     const Index length = Rf_xlength(column);
     for (Index at = 0; at + rows <= length; at += rows)
-      strands.push_back({numbers(column, length).from(at), j});
+      numeric.push_back({numbers(column, length).from(at), j});
   }
 
   const Index runs = (rows + kRowsPerTask - 1) / kRowsPerTask;
-  const auto width = static_cast<Index>(strands.size());
+  const auto width = static_cast<Index>(numeric.size());
   std::vector<std::vector<bool>> marks(runs);
   std::vector<std::uint64_t> parts(runs * width);
   for_runs(rows, width, threads, [&](Index first, Index count) {
     const Index run = first / kRowsPerTask;
     for (Index s = 0; s < width; ++s)
-      parts[run * width + s] = scan_numbers(strands[s].values, first, count, marks[run]);
+      parts[run * width + s] = scan_numbers(numeric[s].values, first, count, marks[run]);
   });
 
   const bool from_strings = !incomplete.empty();
   for (Index run = 0; run < runs; ++run) {
     for (Index s = 0; s < width; ++s)
-      sums[strands[s].owner] = mixed(sums[strands[s].owner], parts[run * width + s]);
+      sums[numeric[s].owner] = mixed(sums[numeric[s].owner], parts[run * width + s]);
     for (Index i = 0; i < static_cast<Index>(marks[run].size()); ++i) {
       if (marks[run][i]) incomplete.push_back(static_cast<int>(run * kRowsPerTask + i + 1));
     }

@@ -7,7 +7,7 @@ namespace fastirls {
 
 std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>& sides,
                                 const Executor& executor) {
-  // For each level, its rows of side -1, 0 and 1, and those with no say.
+  // For each level, its rows of side -1, 0 and 1, and those that are ignored.
   std::vector<std::array<int, 4>> counts(effects.levels());
   for (const AbsorbedFactor factor : effects.factors) {
     for (Index i = 0; i < effects.rows; ++i) ++counts[factor.level(i)][sides[i] + 1];
@@ -26,9 +26,9 @@ std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>
     if (!any) return rounds;
     for (const AbsorbedFactor factor : effects.factors) {
       for (Index i = 0; i < effects.rows; ++i) {
-        if (going[factor.level(i)] == 0 || sides[i] == kNoSay) continue;
+        if (going[factor.level(i)] == 0 || sides[i] == kIgnored) continue;
         for (const AbsorbedFactor& own : effects.factors) --counts[own.level(i)][sides[i] + 1];
-        sides[i] = kNoSay;
+        sides[i] = kIgnored;
       }
     }
   }

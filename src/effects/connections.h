@@ -10,8 +10,8 @@ namespace fastirls {
 
 // A level is fitted perfectly if all its rows have the same side, 1 or -1 (see Family::side()).
 // Setting its rows aside can make others so. For each level, this is the round in which it went,
-// times its side; or zero. A row's side becomes kNoSay when it goes, and may be that at first.
-constexpr signed char kNoSay = 2;
+// times its side; or zero. A row's side becomes kIgnored when it goes, and may be that at first.
+constexpr signed char kIgnored = 2;
 std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>& sides,
                                 const Executor& executor);
 

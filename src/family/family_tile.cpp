@@ -75,7 +75,7 @@ void FamilyTile::leave_out(int fold) {
   left_out_ = fold;
 }
 
-void FamilyTile::set_aside(Index i) {
+void FamilyTile::remove_weight(Index i) {
   prior_[i] = 0;
   unit_weights_ = 0;
 }

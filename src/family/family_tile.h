@@ -48,7 +48,7 @@ class FamilyTile {
   bool none_has_weight() const { return static_cast<Index>(zero_weight_.size()) == count_; }
   void cover_zero_weight(double* x) const;
   // Takes away a row's weight, until the next load.
-  void set_aside(Index i);
+  void remove_weight(Index i);
   // Gives zero weight to a fold, or for its negative to all the other rows; zero brings all back.
   void leave_out(int fold);
   double own_y(Index i) const { return response_.y[first_ + i]; }

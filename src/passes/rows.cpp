@@ -70,7 +70,7 @@ bool LocalRows::load(Tile& tile, Index first, Index count) const {
   if (separating_.empty()) return true;
   tile.x->multiply(separating_.data(), tile.scratch.data());
   for (Index i = 0; i < count; ++i) {
-    if (tile.separates(i, tile.scratch[i])) tile.rows.set_aside(i);
+    if (tile.separates(i, tile.scratch[i])) tile.rows.remove_weight(i);
   }
   return true;
 }

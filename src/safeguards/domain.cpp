@@ -104,7 +104,7 @@ std::optional<ClosedOptimum> by_exterior_penalty(const Problem& problem, const G
   constexpr double kCentred = 0.5;
   constexpr double kUnchanged = 1e-3;
   // Rounding can leave a row that rests on a limit this many clearances inside.
-  constexpr double kAtWall = 100;
+  constexpr double kAtLimit = 100;
   const double scale = deviance_scale(glm, from);
   const double tolerance = kShareOfTolerance * problem.control.epsilon;
   const double clearance =
@@ -133,7 +133,7 @@ std::optional<ClosedOptimum> by_exterior_penalty(const Problem& problem, const G
     if (descent.ending != Ending::reached) break;
     at = descent.point.at;
     if (is_inside(descent.point))
-      return ClosedOptimum{at, domain.slack(descent.point.eta) < kAtWall * clearance, true};
+      return ClosedOptimum{at, domain.slack(descent.point.eta) < kAtLimit * clearance, true};
     steps += descent.iterations;
     stiffness *= unchanged ? std::clamp(-2 * limits.slack(descent.point.eta) / clearance,
                                         kStiffening, kMostStiffening)

@@ -9,10 +9,10 @@ namespace {
 
 // Near a maximum Newton's method squares the decrement. On the way to infinity it only divides it
 // by e, and each step moves some rows by a whole unit.
-class Ascent final : public StoppingRule {
+class NewtonStepRule final : public StoppingRule {
  public:
-  Ascent(const Irls& irls, const Control& control, const Distance& distance, bool is_concave,
-         double unit)
+  NewtonStepRule(const Irls& irls, const Control& control, const Distance& distance,
+                 bool is_concave, double unit)
       : irls_(irls), control_(control), distance_(distance), is_concave_(is_concave), unit_(unit) {}
 
   StepOptions options(const Point& /*from*/, const Step& step) const override {
@@ -69,7 +69,7 @@ Optimum maximise(Model& model, const Problem& problem, const arma::vec& start, b
   const Irls irls{model, solver};
   Point first = irls.evaluate({start});
   if (!first.valid) throw NoValidStart();
-  Ascent rule(irls, problem.control, distance, is_concave, unit);
+  NewtonStepRule rule(irls, problem.control, distance, is_concave, unit);
   Descent descent = descend(irls, std::move(first), rule, problem.control.max_iterations);
   irls.expand(descent.point);
   const Step next = solver.solve(descent.point);

@@ -117,7 +117,7 @@ class AbsorbedSolver final : public RankedSolver {
     projection_.orthogonalise(kTight, {}, {}, &found);
     found.norms = projection_.norms();
     found.doubtful = found.has_parallel_combinations(problem_.executor);
-    found.vacate(problem_.fixed, coefficients);
+    found.move_off_aliased(problem_.fixed, coefficients);
   }
 
   arma::vec effects_of(const std::vector<double>& score) const {

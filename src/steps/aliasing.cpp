@@ -20,7 +20,7 @@ constexpr double kLargestShare = 1e-4;
 constexpr double kSafety = 100;
 // Refinement cannot see past a column that is aliased by so large a combination, whose rounding
 // error hides what is left of the later ones. So it is done again without that column.
-constexpr double kBlinding = 1e3;
+constexpr double kHugeCombination = 1e3;
 
 // The norms of the constants that centring took from the columns.
 arma::vec centre_norms(const Problem& problem, const CholeskyFactor& root) {
@@ -161,8 +161,8 @@ Aliasing aliasing_in_order(const Problem& problem) {
   for (bool complete = false; !complete;) {
     found.left_out = problem.fixed;
     for (const auto& [column, v] : known) found.left_out[column] = 1;
-    complete =
-        find_the_rest(problem, accurate_root(problem, gram, found.left_out), kBlinding, found);
+    complete = find_the_rest(problem, accurate_root(problem, gram, found.left_out),
+                             kHugeCombination, found);
     // A combination no longer holds if it takes in another column that has been left out.
     const arma::uvec gone = arma::find(found.left_out);
     const std::size_t before = known.size();
@@ -205,7 +205,7 @@ bool Aliasing::has_parallel_combinations(const Executor& executor) const {
   for (const auto& [column, v] : combinations) {
     const arma::vec sizes = v % norms;
     const double size = std::sqrt(arma::accu(arma::square(sizes)));
-    if (size > kBlinding * norms[column]) large.emplace_back(sizes / size);
+    if (size > kHugeCombination * norms[column]) large.emplace_back(sizes / size);
   }
   for (std::size_t a = 0; a < large.size(); ++a) {
     if (executor.poll) executor.poll();
@@ -226,7 +226,7 @@ arma::vec Aliasing::null_direction(const arma::uvec& fixed) const {
   return direction;
 }
 
-void Aliasing::vacate(const arma::uvec& fixed, arma::vec& coefficients) const {
+void Aliasing::move_off_aliased(const arma::uvec& fixed, arma::vec& coefficients) const {
   for (const arma::uword j : arma::uvec(arma::find(left_out > fixed))) {
     const double value = coefficients[j];
     if (value != 0) coefficients -= value * dependence(static_cast<Index>(j));

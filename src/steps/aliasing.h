@@ -41,7 +41,7 @@ struct Aliasing {
   // It moves a new row exactly when that row's prediction is not estimable.
   arma::vec null_direction(const arma::uvec& fixed) const;
   // Moves the values on aliased columns to the columns that make those up.
-  void vacate(const arma::uvec& fixed, arma::vec& coefficients) const;
+  void move_off_aliased(const arma::uvec& fixed, arma::vec& coefficients) const;
 };
 
 // False when a root is so well conditioned that none of its columns can be aliased.

@@ -20,7 +20,8 @@ class DirectSolver : public RankedSolver {
     }
     if (std::exchange(has_rank_, true) || !may_hide_aliasing(problem_, root_, smallest_eigenvalue_))
       return complete;
-    aliasing_.emplace(find_aliasing(problem_)).vacate(problem_.fixed, point.at.coefficients);
+    aliasing_.emplace(find_aliasing(problem_))
+        .move_off_aliased(problem_.fixed, point.at.coefficients);
     return factorise(point);
   }
   bool is_positive_definite() const final {

@@ -68,7 +68,7 @@ TEST_CASE("a pass cannot take the name of another") {
   CHECK_THROWS_AS(claim_name(GlmPass::name()), std::logic_error);
 }
 
-TEST_CASE("the images of directions are the dense products, one by one and interleaved") {
+TEST_CASE("the Hessian products of directions are the dense products, one by one and interleaved") {
   const Split split;
   const Sample& sample = *split.whole;
   const arma::mat gram = sample.x.t() * (sample.x.each_col() % sample.prior);

@@ -76,7 +76,7 @@ Sample sample_of(const arma::mat& x, int levels, const Family& family, double hi
 
 }  // namespace
 
-TEST_CASE("the solvers agree within a panel and across panels, with aliased and held columns") {
+TEST_CASE("the solvers agree within a panel and across panels, with aliased and fixed columns") {
   for (const Index width : {5, 47, 48, 49, 110}) {
     for (const int levels : {0, 40}) {
       INFO(width, " numbers and ", levels, " levels");
