@@ -33,13 +33,19 @@ inline SEXP as_count(double x) {
 
 // New vectors for a fit's values in each row, which become the outputs of those rows.
 inline Rcpp::RObject allocate_outputs(Data& data, SEXP names) {
-  const auto output = [&] { return unmapped_vector(REALSXP, data.design.rows(), names); };
+  const Index count = data.design.rows();
   const bool weighted = static_cast<bool>(data.response.prior);
-  Rcpp::RObject rows = named_list({{"eta", output()},
-                                   {"mu", output()},
-                                   {"residuals", output()},
-                                   {"weights", output()},
-                                   {"ones", weighted ? Rcpp::RObject() : output()}});
+  SEXP none = R_NilValue;
+  Rcpp::RObject rows = named_list(
+      {{"eta", none}, {"mu", none}, {"residuals", none}, {"weights", none}, {"ones", none}});
+  // One guard for them all, since five would show in a small fit.
+  Rcpp::unwindProtect([&] {
+    for (int k = 0; k < (weighted ? 4 : 5); ++k) {
+      SEXP x = SET_VECTOR_ELT(rows, k, Rf_allocVector(REALSXP, count));
+      if (Rf_xlength(names) == count && count > 0) Rf_setAttrib(x, R_NamesSymbol, names);
+    }
+    return none;
+  });
   map_vectors(rows, data.executor);
   const auto at = [&](int k) { return REAL(VECTOR_ELT(rows, k)); };
   data.outputs = {at(0), at(1), at(2), at(3), weighted ? nullptr : at(4)};
