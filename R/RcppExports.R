@@ -221,6 +221,14 @@ shortcut_matrix <- function(x, y, weights, offset, family, intercept, state) {
     .Call(`_fastirls_shortcut_matrix`, x, y, weights, offset, family, intercept, state)
 }
 
+deferred_rows <- function(column, omitted, checksum) {
+    .Call(`_fastirls_deferred_rows`, column, omitted, checksum)
+}
+
+make_deferred <- function(columns) {
+    invisible(.Call(`_fastirls_make_deferred`, columns))
+}
+
 write_vectors <- function(path, vectors) {
     .Call(`_fastirls_write_vectors`, path, vectors)
 }

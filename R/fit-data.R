@@ -33,6 +33,10 @@ abort_changed <- function(variables, remedy) {
 kept_frame <- function(fit, all = TRUE) {
   frame <- .subset2(fit, "model")
   engine <- .subset2(fit, "engine")
+  # Columns that were left in place are checked as they are copied.
+  if (isTRUE(engine$omitted > 0) && is.list(frame)) {
+    tryCatch(make_deferred(frame), error = function(e) abort_no_rows(conditionMessage(e)))
+  }
   checked <- engine$borrowed
   if (!all) checked <- checked[checked > 1L & checked < length(attr(fit$terms, "variables"))]
   if (!is.null(frame) && length(checked) > 0L) {

@@ -29,10 +29,9 @@
 #' @export
 fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mustart = NULL,
                         offset = NULL, family = gaussian(), control = list(), intercept = TRUE,
-                        singular.ok = TRUE, ...) {
-  if (!missing(x) && is_source(x)) check_features("fastglm_fit", list(source = TRUE))
+                        singular.ok = TRUE) {
   if (missing(x) || missing(y) || is.null(y)) check_argument(FALSE, "x` and `y", "given")
-  unstarted <- is.null(start) && is.null(etastart) && is.null(mustart) && ...length() == 0L
+  unstarted <- is.null(start) && is.null(etastart) && is.null(mustart)
   if (unstarted && is.list(control) && length(control) == 0L) {
     fit <- shortcut_matrix(x, y, weights, offset, family, intercept, the)
     if (!is.null(fit)) {
@@ -40,7 +39,8 @@ fastglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
     }
   }
   family <- describe_family(as_family(family, parent.frame()))
-  control <- model_control("fastglm_fit", control, model_dots("fastglm_fit", ...))
+  control <- model_control("fastglm_fit", control, NULL)
+  if (is_source(x)) check_features("fastglm_fit", list(source = TRUE))
   intercept <- check_flag(intercept, "intercept")
   x <- as_design_matrix(x)
   design <- matrix_design(x)

@@ -8,8 +8,15 @@ null_deviance <- function(task, control, intercept) {
   if (!intercept) {
     return(engine_statistics(connected(task), numeric())[["deviance"]])
   }
+  start <- null_start(task)
+  if (!is.null(start) && task$family$name == "poisson") {
+    found <- engine_statistics(connected(task), start)
+    if (isTRUE(abs(found[["size"]] / task$totals$weighted_y - 1) < 1e-10)) {
+      return(found[["deviance"]])
+    }
+  }
   settings <- engine_control(control, diagnose = FALSE)
-  null <- if_any_valid(run_engine(without_likelihood(task), settings, null_start(task)))
+  null <- if_any_valid(run_engine(without_likelihood(task), settings, start))
   if (!isTRUE(null$converged)) {
     warn(
       "fastirls_convergence",

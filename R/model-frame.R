@@ -143,7 +143,8 @@ scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   ))
   scan <- scan_frame(variables, threads)
   action <- find_na_action(arguments, data, env)
-  frame <- drop_unused_levels(apply_na_action(variables, action, threads, scan$incomplete))
+  frame <- apply_na_action(variables, action, threads, scan$incomplete, scan$checksums)
+  frame <- drop_unused_levels(frame)
   if (!is.null(beside)) {
     rows <- .subset2(frame, "(clusters)")
     if (!identical(rows, seq_along(beside[[1L]]))) beside <- lapply(beside, `[`, rows)

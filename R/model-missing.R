@@ -50,7 +50,7 @@ is_own_na_action <- function(action) {
 }
 
 apply_na_action <- function(frame, action, threads,
-                            omitted = scan_frame(frame, threads)$incomplete) {
+                            omitted = scan_frame(frame, threads)$incomplete, checksums = NULL) {
   kind <- if (identical(action, na.omit)) "omit" else if (identical(action, na.exclude)) "exclude"
   if (is.null(kind) && !identical(action, na.fail)) {
     return(if (is_own_na_action(action)) apply_own_na_action(frame, action, threads) else frame)
@@ -59,7 +59,7 @@ apply_na_action <- function(frame, action, threads,
     return(frame)
   }
   if (is.null(kind)) abort_missing(frame, omitted[[1L]])
-  omit_rows(frame, omitted, kind, threads)
+  omit_rows(frame, omitted, kind, threads, checksums)
 }
 
 abort_missing <- function(frame, row) {
@@ -89,12 +89,27 @@ apply_own_na_action <- function(frame, action, threads) {
   with_own_columns(result, seq_along(result), threads)
 }
 
-omit_rows <- function(frame, omitted, kind, threads) {
+# The predictors that can stay where they are, for the engine to read past their omitted rows. Where
+# data.table might change them in place, a copy keeps the fit whole.
+columns_left_in_place <- function(frame, omitted) {
+  rows <- .row_names_info(frame, 2L)
+  if (rows < 2e4 || length(omitted) > rows / 4 || isNamespaceLoaded("data.table")) {
+    return(NULL)
+  }
+  is_plain <- function(j) is.double(frame[[j]]) && is.null(attributes(frame[[j]]))
+  Filter(is_plain, predictor_positions(attr(frame, "terms")))
+}
+
+# With the columns' `checksums`, a copy may be put off until something other than the engine reads.
+omit_rows <- function(frame, omitted, kind, threads, checksums) {
   columns <- unclass(frame)
   simple <- vapply(columns, function(x) {
     !any(c("names", "dim", "tsp") %in% names(attributes(x))) && !isS4(x)
   }, NA)
-  columns[simple] <- without_rows(columns[simple], omitted, threads)
+  left <- if (!is.null(checksums)) columns_left_in_place(frame, omitted)
+  columns[left] <- Map(deferred_rows, columns[left], list(as.integer(omitted)), checksums[left])
+  copied <- replace(simple, left, FALSE)
+  columns[copied] <- without_rows(columns[copied], omitted, threads)
   columns[!simple] <- lapply(columns[!simple], function(x) {
     with_attributes_of(if (is.matrix(x)) x[-omitted, , drop = FALSE] else x[-omitted], x)
   })

@@ -15,8 +15,7 @@ fastglm_fit(
   family = gaussian(),
   control = list(),
   intercept = TRUE,
-  singular.ok = TRUE,
-  ...
+  singular.ok = TRUE
 )
 }
 \arguments{
@@ -39,8 +38,6 @@ row, or \code{NULL}: see \code{\link[=fastglm]{fastglm()}}.}
 
 \item{singular.ok}{\code{TRUE} or \code{FALSE}: whether aliased columns get \code{NA}
 coefficients, or are an error.}
-
-\item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 }
 \value{
 A list of class \code{"fastirls_fit"}, which has \code{summary()} and \code{vcov()} methods. It has the

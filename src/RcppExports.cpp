@@ -664,6 +664,27 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// deferred_rows
+SEXP deferred_rows(SEXP column, SEXP omitted, double checksum);
+RcppExport SEXP _fastirls_deferred_rows(SEXP columnSEXP, SEXP omittedSEXP, SEXP checksumSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type column(columnSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type omitted(omittedSEXP);
+    Rcpp::traits::input_parameter< double >::type checksum(checksumSEXP);
+    rcpp_result_gen = Rcpp::wrap(deferred_rows(column, omitted, checksum));
+    return rcpp_result_gen;
+END_RCPP
+}
+// make_deferred
+void make_deferred(SEXP columns);
+RcppExport SEXP _fastirls_make_deferred(SEXP columnsSEXP) {
+BEGIN_RCPP
+    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
+    make_deferred(columns);
+    return R_NilValue;
+END_RCPP
+}
 // write_vectors
 SEXP write_vectors(const std::string& path, const Rcpp::List& vectors);
 RcppExport SEXP _fastirls_write_vectors(SEXP pathSEXP, SEXP vectorsSEXP) {
@@ -835,6 +856,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_as_matrix_fit", (DL_FUNC) &_fastirls_as_matrix_fit, 2},
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
     {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
+    {"_fastirls_deferred_rows", (DL_FUNC) &_fastirls_deferred_rows, 3},
+    {"_fastirls_make_deferred", (DL_FUNC) &_fastirls_make_deferred, 1},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
     {"_fastirls_vector_checksums", (DL_FUNC) &_fastirls_vector_checksums, 1},
     {"_fastirls_read_vectors", (DL_FUNC) &_fastirls_read_vectors, 3},
@@ -848,9 +871,11 @@ static const R_CallMethodDef CallEntries[] = {
     {NULL, NULL, 0}
 };
 
+void register_deferred(DllInfo* library);
 void register_stored_views(DllInfo* dll);
 RcppExport void R_init_fastirls(DllInfo *dll) {
     R_registerRoutines(dll, NULL, CallEntries, NULL, NULL);
     R_useDynamicSymbols(dll, FALSE);
+    register_deferred(dll);
     register_stored_views(dll);
 }

@@ -142,6 +142,12 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
                      SEXP state);
 
 // bindings/store.cpp
+// [[Rcpp::export(rng = false)]]
+SEXP deferred_rows(SEXP column, SEXP omitted, double checksum);
+// [[Rcpp::export(rng = false)]]
+void make_deferred(SEXP columns);
+// [[Rcpp::init]]
+void register_deferred(DllInfo* library);
 // [[Rcpp::init]]
 void register_stored_views(DllInfo* dll);
 // [[Rcpp::export(rng = false)]]

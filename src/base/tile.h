@@ -66,7 +66,7 @@ using Buffer = std::vector<double, CacheAligned<double>>;
 // One value for each row of a tile.
 class TileVector {
  public:
-  explicit TileVector(double value = 0) : values_(kTileRows, value) {}
+  explicit TileVector(double value = 0) : values_(kTileStride, value) {}
 
   double& operator[](Index i) { return values_[i]; }
   double operator[](Index i) const { return values_[i]; }

@@ -3,6 +3,8 @@
 
 #include "bindings/r_model.h"
 
+#include "bindings/deferred.h"
+
 namespace fastirls {
 
 // Up to `count` of the first entries. Armadillo's head() of an empty vector is undefined behaviour.
@@ -32,23 +34,31 @@ inline SEXP as_count(double x) {
 }
 
 // New vectors for a fit's values in each row, which become the outputs of those rows.
-inline Rcpp::RObject allocate_outputs(Data& data, SEXP names) {
+// Given a copy of the response that is the fit's own, what follows from eta can be deferred.
+inline Rcpp::RObject allocate_outputs(Data& data, SEXP names, SEXP own_y = R_NilValue) {
   const Index count = data.design.rows();
-  const bool weighted = static_cast<bool>(data.response.prior);
+  const int wanted = data.response.prior ? 4 : 5;
+  const bool defers =
+      Rf_xlength(own_y) == count && count >= kFewestDeferred && data.family.native();
+  std::array<double*, 5> values{};
   SEXP none = R_NilValue;
   Rcpp::RObject rows = named_list(
-      {{"eta", none}, {"mu", none}, {"residuals", none}, {"weights", none}, {"ones", none}});
+      {{"eta", none}, {"weights", none}, {"mu", none}, {"residuals", none}, {"ones", none}});
   // One guard for them all, since five would show in a small fit.
   Rcpp::unwindProtect([&] {
-    for (int k = 0; k < (weighted ? 4 : 5); ++k) {
-      SEXP x = SET_VECTOR_ELT(rows, k, Rf_allocVector(REALSXP, count));
-      if (Rf_xlength(names) == count && count > 0) Rf_setAttrib(x, R_NamesSymbol, names);
-    }
+    for (int k = 0; k < (defers ? 2 : wanted); ++k)
+      values[k] = REAL(SET_VECTOR_ELT(rows, k, Rf_allocVector(REALSXP, count)));
     return none;
   });
   map_vectors(rows, data.executor);
-  const auto at = [&](int k) { return REAL(VECTOR_ELT(rows, k)); };
-  data.outputs = {at(0), at(1), at(2), at(3), weighted ? nullptr : at(4)};
+  if (defers) {
+    SET_VECTOR_ELT(rows, 2, deferred_means(data.family, VECTOR_ELT(rows, 0)));
+    SET_VECTOR_ELT(rows, 3, deferred_means(data.family, VECTOR_ELT(rows, 0), own_y));
+    if (wanted > 4) SET_VECTOR_ELT(rows, 4, deferred_ones(count));
+  }
+  for (int k = 0; k < wanted && Rf_xlength(names) == count && count > 0; ++k)
+    Rf_setAttrib(VECTOR_ELT(rows, k), R_NamesSymbol, names);
+  data.outputs = {values[0], values[1], values[2], values[3], values[4]};
   return rows;
 }
 

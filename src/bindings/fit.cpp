@@ -66,12 +66,16 @@ SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
 
 SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names) {
   return with_task(task, control, fixed, [&](const Task& bound) {
+    SEXP parts = element(control, "parts");
+    // R goes on to correct some rows of a fit with absorbed factors.
+    SEXP own_y = bound.problem.levels == 0 ? element(parts, "y") : R_NilValue;
     const Rcpp::RObject rows =
-        keep_rows ? allocate_outputs(bound.problem.rows.local->data, row_names) : Rcpp::RObject();
+        keep_rows ? allocate_outputs(bound.problem.rows.local->data, row_names, own_y)
+                  : Rcpp::RObject();
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
     const auto fit = text(control, "estimator") == "firth" ? fit_by_firth : fit_by_likelihood;
-    return describe(fit(bound.problem, first), bound.problem, rows, element(control, "parts"));
+    return describe(fit(bound.problem, first), bound.problem, rows, parts);
   });
 }
 

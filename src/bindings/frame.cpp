@@ -3,29 +3,18 @@
 
 #include <unordered_map>
 
-#include "simd/kernels.h"
+#include "design/kept_rows.h"
 
 using namespace fastirls;
 
 namespace {
 
-// Calls copy(from, to, count) for each run of rows between the omitted ones, which count from 1.
-template <typename Copy>
-void for_kept_runs(const std::vector<int>& omitted, Index rows, Copy copy) {
-  Index from = 0;
-  for (std::size_t k = 0; k <= omitted.size(); ++k) {
-    const Index end = k < omitted.size() ? omitted[k] - 1 : rows;
-    copy(from, from - static_cast<Index>(k), end - from);
-    from = end + 1;
-  }
-}
-
 template <typename T>
 std::function<void()> copier(const std::vector<int>& omitted, Index rows, const T* in, T* out) {
   return [&omitted, rows, in, out] {
-    for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) {
-      std::copy_n(in + from, count, out + to);
-    });
+    for_kept_runs(
+        omitted.data(), static_cast<Index>(omitted.size()), rows,
+        [&](Index from, Index to, Index count) { std::copy_n(in + from, count, out + to); });
   };
 }
 
@@ -63,9 +52,11 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
     Rf_copyMostAttrib(in, out);
     work += 32 * static_cast<double>(rows);
     if (TYPEOF(in) == STRSXP) {
-      for_kept_runs(omitted, rows, [&](Index from, Index to, Index count) {
-        for (Index i = 0; i < count; ++i) SET_STRING_ELT(out, to + i, STRING_ELT(in, from + i));
-      });
+      for_kept_runs(omitted.data(), static_cast<Index>(omitted.size()), rows,
+                    [&](Index from, Index to, Index count) {
+                      for (Index i = 0; i < count; ++i)
+                        SET_STRING_ELT(out, to + i, STRING_ELT(in, from + i));
+                    });
     } else if (TYPEOF(in) == REALSXP) {
       copies.push_back(copier(omitted, rows, REAL_RO(in), REAL(out)));
     } else {

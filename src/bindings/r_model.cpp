@@ -1,5 +1,6 @@
 #include "bindings/r_model.h"
 
+#include "bindings/deferred.h"
 #include "design/absorbed_design.h"
 #include "design/multi_design.h"
 #include "design/sparse_design.h"
@@ -11,6 +12,8 @@ namespace {
 Variable variable_from(SEXP x, Index rows) {
   Variable variable;
   if (TYPEOF(x) != VECSXP) {
+    if (Rf_xlength(x) == rows && is_kept_in_place(x, variable.values, variable.kept))
+      return variable;
     variable.width = Rf_isMatrix(x) == TRUE ? Rf_ncols(x) : 1;
     variable.values = numbers(x, rows * variable.width);
     return variable;

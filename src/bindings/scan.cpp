@@ -1,5 +1,5 @@
 // One pass over a model frame finds its incomplete rows and a checksum of each column.
-#include "bindings/r_vectors.h"
+#include "bindings/deferred.h"
 
 #include <array>
 
@@ -73,7 +73,18 @@ std::uint64_t scan_numbers(Numbers values, Index first, Index count, std::vector
   return sum;
 }
 
+// A double holds 53 bits.
+double as_double(std::uint64_t sum) { return static_cast<double>(sum >> 11U); }
+
 }  // namespace
+
+double fastirls::column_checksum(Numbers values, Index rows) {
+  std::uint64_t sum = 0;
+  std::vector<bool> unused;
+  for (Index first = 0; first < rows; first += kRowsPerTask)
+    sum = mixed(sum, scan_numbers(values, first, std::min(kRowsPerTask, rows - first), unused));
+  return as_double(sum);
+}
 
 // `incomplete` counts from 1. A factor's checksum covers its levels too.
 Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
@@ -117,10 +128,9 @@ Rcpp::List scan_columns(SEXP columns, int rows, int threads) {
     std::sort(incomplete.begin(), incomplete.end());
     incomplete.erase(std::unique(incomplete.begin(), incomplete.end()), incomplete.end());
   }
-  // A double holds 53 bits.
   std::vector<double> checksums;
   checksums.reserve(sums.size());
-  for (const std::uint64_t sum : sums) checksums.push_back(static_cast<double>(sum >> 11U));
+  for (const std::uint64_t sum : sums) checksums.push_back(as_double(sum));
   return Rcpp::List::create(Rcpp::Named("incomplete") = incomplete,
                             Rcpp::Named("checksums") = checksums);
 }

@@ -1,4 +1,6 @@
 // The row-wise operations of a TermDesign.
+#include <utility>
+
 #include "design/term_design.h"
 #include "simd/kernels.h"
 
@@ -25,7 +27,11 @@ class TermTile final : public ColumnTile {
         centred_(blocks_.factors.size()) {
     for (const DenseColumn& column : blocks_.dense) {
       for (const Multiplicand& multiplicand : column.multiplicands) {
-        if (multiplicand.values.real != nullptr) streams_.push_back(multiplicand.values.real);
+        if (multiplicand.values.real == nullptr) continue;
+        // Only columns that have the same rows are fetched together.
+        if (streams_.empty()) streamed_ = multiplicand.kept;
+        if (multiplicand.kept.omitted == streamed_.omitted)
+          streams_.push_back(multiplicand.values.real);
       }
     }
     scattered_.reserve(d_ + cells_.size());
@@ -37,6 +43,7 @@ class TermTile final : public ColumnTile {
   void load(Index first, Index count) override {
     first_ = first;
     count_ = count;
+    moves_for_ = nullptr;
     const Scaling& scaling = design_.scaling();
     for (Index j = 0; j < d_; ++j) {
       const DenseColumn& column = blocks_.dense[j];
@@ -163,13 +170,31 @@ class TermTile final : public ColumnTile {
         next + kTileRows <= design_.rows() ? static_cast<Index>(streams_.size()) : 0;
     // A narrow product is over before it has fetched every column.
     fetched_ = d_ >= kNarrowestFetching;
-    return {tile(), padded(count_),  w,     v,   panel_.data(), sums + design_.expanded_,
-            sums,   streams_.data(), ahead, next};
+    return {tile(),        padded(count_),           w,    v,
+            panel_.data(), sums + design_.expanded_, sums, streams_.data(),
+            ahead,         streamed_.place(next)};
   }
 
-  void read_multiplicand(const Multiplicand& multiplicand, double* to) const {
+  void read_numbers(const Multiplicand& multiplicand, double centre, double scale, double* to) {
+    const KeptRows& kept = multiplicand.kept;
+    const bool fetched = fetched_ && kept.omitted == streamed_.omitted;
+    if (kept.omitted == nullptr) {
+      (fetched ? kernels_.read_fetched : kernels_.read)(multiplicand.values.from(first_), count_,
+                                                        centre, scale, to);
+      return;
+    }
+    if (std::exchange(moves_for_, kept.omitted) != kept.omitted)
+      kept.list_moves(first_, count_, moves_);
+    // A tile's column has a spare vector, into which the last move may run.
+    kernels_.read_moved(multiplicand.values.real, moves_.data(), static_cast<Index>(moves_.size()),
+                        !fetched, centre, scale, to);
+    for (Index i = 0; moves_.empty() && i < count_; ++i)
+      to[i] = (multiplicand[first_ + i] - centre) * scale;
+  }
+
+  void read_multiplicand(const Multiplicand& multiplicand, double* to) {
     if (multiplicand.codes == nullptr) {
-      kernels_.read(multiplicand.values.from(first_), count_, 0, 1, to);
+      read_numbers(multiplicand, 0, 1, to);
     } else if (multiplicand.table.size() == 2) {
       kernels_.read_two_levels(multiplicand.codes + first_, count_, multiplicand.first_code,
                                multiplicand.table.data(), to);
@@ -183,8 +208,7 @@ class TermTile final : public ColumnTile {
     if (multiplicands.empty()) {
       std::fill_n(to, count_, 1);
     } else if (multiplicands.size() == 1 && multiplicands.front().codes == nullptr) {
-      (fetched_ ? kernels_.read_fetched : kernels_.read)(multiplicands.front().values.from(first_),
-                                                         count_, centre, scale, to);
+      read_numbers(multiplicands.front(), centre, scale, to);
     } else if (multiplicands.size() == 1 && multiplicands.front().table.size() == 2) {
       const Multiplicand& only = multiplicands.front();
       const double values[] = {(only.table[0] - centre) * scale, (only.table[1] - centre) * scale};
@@ -263,8 +287,11 @@ class TermTile final : public ColumnTile {
   std::vector<TileVector> values_;
   std::vector<TileVector> centred_;
   std::vector<const double*> streams_;
+  KeptRows streamed_;
   // Whether the last product fetched the dense columns of the tile after it.
   bool fetched_ = false;
+  std::vector<VectorMove> moves_;
+  const int* moves_for_ = nullptr;
   TileVector scratch_;
   TileVector spare_;
   Index first_ = 0;

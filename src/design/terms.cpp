@@ -26,7 +26,8 @@ std::vector<Entry> level_coding(const Variable& factor, Index level) {
 }
 
 Multiplicand multiplicand_of(const Variable& variable, Index column, Index rows) {
-  if (!is_factor(variable)) return {variable.values.from(column * rows), nullptr, 0, {}};
+  if (!is_factor(variable))
+    return {variable.values.from(column * rows), nullptr, 0, {}, variable.kept};
   Multiplicand multiplicand{
       {}, variable.codes, variable.first_code, std::vector<double>(variable.levels)};
   for (Index level = 0; level < variable.levels; ++level) {
@@ -157,7 +158,7 @@ void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
 }  // namespace
 
 double Multiplicand::operator[](Index row) const {
-  if (codes == nullptr) return values[row];
+  if (codes == nullptr) return values[kept.place(row)];
   const auto level = static_cast<std::size_t>(static_cast<Index>(codes[row]) - first_code);
   return level < table.size() ? table[level] : kNaN;
 }

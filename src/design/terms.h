@@ -1,7 +1,7 @@
 // The terms of a model, as views of the data's own columns, and the blocks they reduce to.
 #pragma once
 
-#include "base/tile.h"
+#include "design/kept_rows.h"
 
 namespace fastirls {
 
@@ -14,6 +14,8 @@ struct Variable {
   int levels = 0;
   // Levels by width. If null, the columns are indicators of the last `width` levels.
   const double* contrast = nullptr;
+  // One column of doubles may have more rows than the design.
+  KeptRows kept = {};
 };
 
 // The columns of a term are all products of its variables' columns, the first varying fastest.
@@ -26,8 +28,11 @@ struct Multiplicand {
   const int* codes = nullptr;
   int first_code = 1;
   std::vector<double> table;
+  KeptRows kept = {};
 
   double operator[](Index row) const;
+  // Null unless it is doubles, row for row.
+  const double* plain() const { return kept.omitted == nullptr ? values.real : nullptr; }
 };
 
 inline double product_at(const std::vector<Multiplicand>& multiplicands, Index row) {

@@ -24,7 +24,7 @@ WholeColumns TermDesign::whole_columns(Numbers prior) const {
   for (const DenseColumn& dense : blocks_.dense) {
     const Index j = dense.column;
     const std::vector<Multiplicand>& parts = dense.multiplicands;
-    const double* values = parts.size() == 1 ? parts.front().values.real : nullptr;
+    const double* values = parts.size() == 1 ? parts.front().plain() : nullptr;
     if (values == nullptr || (prior && !kernels().all_finite({values, nullptr}, rows_))) {
       whole.values[j].resize(rows_);
       for (Index row = 0; row < rows_; ++row)

@@ -16,10 +16,11 @@ namespace fastirls {
 // Where a fit's values for each row go. All are null if they are not wanted.
 struct Outputs {
   double* eta = nullptr;
+  double* weights = nullptr;
+  // These follow from eta, and may be left out together.
   double* mu = nullptr;
   double* residuals = nullptr;
-  double* weights = nullptr;
-  // The prior weights of a response that has none. This alone may be null.
+  // With them, the prior weights of a response that has none.
   double* ones = nullptr;
 };
 

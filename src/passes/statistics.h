@@ -48,9 +48,11 @@ struct FinalPass {
       family_kernels().working_residuals(tile.rows.rows(tile.now), rows, residuals);
       if (out.eta != nullptr) {
         std::copy_n(tile.now.eta.data(), tile.count, out.eta + tile.first);
+        std::copy_n(weights, tile.count, out.weights + tile.first);
+      }
+      if (out.mu != nullptr) {
         std::copy_n(tile.now.mu.data(), tile.count, out.mu + tile.first);
         std::copy_n(residuals, tile.count, out.residuals + tile.first);
-        std::copy_n(weights, tile.count, out.weights + tile.first);
         if (out.ones != nullptr) std::fill_n(out.ones + tile.first, tile.count, 1);
       }
       kernels().multiply_rows(weights, residuals, rows, weights);
@@ -69,9 +71,10 @@ struct FinalPass {
       for (const int i : tile.rows.zero_weight()) {
         const double mu = std::isnan(now.eta[i]) ? kNaN : now.mu[i];
         out.eta[tile.first + i] = now.eta[i];
+        out.weights[tile.first + i] = 0;
+        if (out.mu == nullptr) continue;
         out.mu[tile.first + i] = mu;
         out.residuals[tile.first + i] = (tile.rows.own_y(i) - mu) / now.slope[i];
-        out.weights[tile.first + i] = 0;
       }
     };
     return sweep;

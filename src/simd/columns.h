@@ -53,6 +53,18 @@ inline void read(Numbers from, Index count, double centre, double scale, double*
   }
 }
 
+inline void read_moved(const double* from, const VectorMove* moves, Index count, bool ahead,
+                       double centre, double scale, double* to) {
+  for (const VectorMove* move = moves; move < moves + count; ++move) {
+    const double* own = from + move->from;
+    double* place = to + move->to;
+    if (ahead) prefetch_next_tile(own);
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < kWidestVector; k += kLanes)
+      store(place + k, (load(own + k) - centre) * scale);
+  }
+}
+
 // Unsigned arithmetic takes NA, and any other stray code, past the last level.
 inline void add_levels(const int* codes, Index count, int first_code, int levels, int stride,
                        int missing, int* cells) {

@@ -56,6 +56,12 @@ struct ScatteredColumn {
   Index first_place;
 };
 
+// kWidestVector values go from a row of a column to a row of a tile.
+struct VectorMove {
+  int from;
+  int to;
+};
+
 // How many columns are best read from memory side by side.
 constexpr Index kSeveral = 8;
 
@@ -64,6 +70,8 @@ struct Kernels {
   void (*read)(Numbers from, Index count, double centre, double scale, double* to);
   // The same, without asking memory for the next tile's values.
   void (*read_fetched)(Numbers from, Index count, double centre, double scale, double* to);
+  void (*read_moved)(const double* from, const VectorMove* moves, Index count, bool ahead,
+                     double centre, double scale, double* to);
   // cells += stride (code - first_code), starting from zero if the stride is 1. A code that is no
   // level makes the cell `missing`, which is one more than any other cell.
   void (*add_levels)(const int* codes, Index count, int first_code, int levels, int stride,

@@ -28,6 +28,7 @@ namespace fastirls::FASTIRLS_TARGET {
 
 constexpr Kernels kKernels = {read<true>,
                               read<false>,
+                              read_moved,
                               add_levels,
                               read_two_levels,
                               multiply_rows,

@@ -1,4 +1,5 @@
 // The bindings that need no Armadillo.
+#include "bindings/deferred.cpp"
 #include "bindings/frame.cpp"
 #include "bindings/machine.cpp"
 #include "bindings/scan.cpp"

@@ -2,7 +2,9 @@ d <- transform(mixed_data(), firm = rep(1:10, 30), cost = size * binary)
 models <- alist(
   fastglm = fastglm(count ~ x, poisson, d), fastglm_nb = fastglm_nb(spread ~ x, d),
   fastglm_tweedie = fastglm_tweedie(cost ~ x, d),
-  fastglm_fit = fastglm_fit(if (is_source(d)) d else cbind(1, x = d$x), d$count, family = poisson),
+  fastglm_fit = fastglm_fit(
+    if (is_source(d)) d else cbind(1, x = d$x), if (is_source(d)) 1 else d$count, family = poisson
+  ),
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
   fastglm_hurdle = fastglm_hurdle(count ~ x, d), fastglm_zeroinfl = fastglm_zeroinfl(spread ~ x, d)
@@ -18,7 +20,11 @@ arguments <- alist(
 
 fit_with <- function(model, features) {
   given <- lapply(arguments[names(arguments) %in% features], function(x) as.list(x)[-1])
-  call <- as.call(c(as.list(models[[model]]), unlist(unname(given), recursive = FALSE)))
+  given <- c(list(), unlist(unname(given), recursive = FALSE))
+  # glm() puts the arguments that it does not know in its method's `control`.
+  own <- model != "fastglm_fit" | names(given) %in% names(formals(fastglm_fit))
+  if (!all(own)) given <- c(given[own], control = as.call(c(quote(list), given[!own])))
+  call <- as.call(c(as.list(models[[model]]), given))
   data <- if ("source" %in% features) chunks_of(d, 2) else d
   suppressMessages(eval(call, list(d = data)))
 }
