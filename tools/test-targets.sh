@@ -9,7 +9,7 @@ cache_builds
 install_package
 
 # The files whose subject is the engine's arithmetic. The others test its use from R.
-engine='accuracy|conditioning|convergence|differential|outliers|threads'
+engine='accuracy|conditioning|convergence|deferred|differential|outliers|threads'
 fit='absorb|firth|glm|matrix|multinom|negbin|ordinal|robust|tweedie|zeros'
 numerical="^(engine-($engine)|fit-($fit)|task-(rank|separation)|path-|model-(box-cox|design|family$|zero)|method-(absorbed|influence|profile))"
 available=$(Rscript -e 'cat(fastirls:::simd_targets())')
