@@ -225,8 +225,8 @@ deferred_rows <- function(column, omitted, checksum) {
     .Call(`_fastirls_deferred_rows`, column, omitted, checksum)
 }
 
-make_deferred <- function(columns) {
-    invisible(.Call(`_fastirls_make_deferred`, columns))
+copy_deferred_rows <- function() {
+    invisible(.Call(`_fastirls_copy_deferred_rows`))
 }
 
 write_vectors <- function(path, vectors) {

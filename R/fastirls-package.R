@@ -45,6 +45,7 @@ the <- new.env(parent = emptyenv())
   the$shortcut <- fixed_parts(the$control)
   the$shortcut[c("settings", "most_entries")] <- list(engine_control(the$control), shortcut_entries)
   when_loaded("methods", register_s4_class)
+  when_loaded("data.table", copy_deferred_rows)
   when_loaded("parsnip", register_parsnip_engine)
 }
 

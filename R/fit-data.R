@@ -33,22 +33,20 @@ abort_changed <- function(variables, remedy) {
 kept_frame <- function(fit, all = TRUE) {
   frame <- .subset2(fit, "model")
   engine <- .subset2(fit, "engine")
-  # Columns that were left in place are checked as they are copied.
-  if (isTRUE(engine$omitted > 0) && is.list(frame)) {
-    tryCatch(make_deferred(frame), error = function(e) abort_no_rows(conditionMessage(e)))
-  }
   checked <- engine$borrowed
   if (!all) checked <- checked[checked > 1L & checked < length(attr(fit$terms, "variables"))]
+  # A column that was left in place, and has changed since, reads as NA.
+  is_lost <- function(x) is.double(x) && is.na(x[1L]) && all(is.na(x))
+  changed <- if (isTRUE(engine$omitted > 0)) which(vapply(frame, is_lost, NA))
   if (!is.null(frame) && length(checked) > 0L) {
     now <- scan_columns(.subset(frame, checked), engine$rows, fit_threads(fit))$checksums
     changed <- checked[now != engine$checksums[checked]]
-    if (length(changed) > 0L) {
-      abort_changed(names(frame)[changed], paste(
-        "The fit shares the columns of a plain data frame, and they were modified in place, as",
-        "by data.table's setorder(), set() or `:=`. Refit it; a fit to a data.table has its own",
-        "copy."
-      ))
-    }
+  }
+  if (length(changed) > 0L) {
+    abort_changed(names(frame)[changed], paste(
+      "The fit shares the columns of a plain data frame, and they were modified in place, as by",
+      "data.table's setorder(), set() or `:=`. Refit it; a fit to a data.table has its own copy."
+    ))
   }
   # glm(method = fastglm_fit) makes its own frame, for which there are no checksums.
   unguarded <- !all && !is.null(frame) && engine$layout == "matrix" &&

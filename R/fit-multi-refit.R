@@ -43,6 +43,10 @@ refit_terms.fastirls_joint <- function(fit, task, kept, ...) {
   task$design$parts <- Map(task$design$parts, kept, f = function(part, numbers) {
     lapply(part[c("ids", "numbers")], `[`, part$numbers %in% c(0L, numbers))
   })
+  if (any(lengths(lapply(task$design$parts, `[[`, "ids")) == 0L)) {
+    warning("A model with a part that has no coefficient is not fitted, and is NA.", call. = FALSE)
+    return(list(rank = NA, deviance = NA))
+  }
   found <- suppressMessages(describe_again(fit, task)$estimate(with_covariance = FALSE))
   if (!found$converged) {
     warn("fastirls_convergence", "A smaller model did not converge, so its test may be wrong.")

@@ -94,7 +94,7 @@ task_with <- function(fit, design, given = NULL) {
 # The `rank` and the `deviance`, which for several predictors is minus twice the log-likelihood.
 fit_size <- function(fit) {
   engine <- engine_of(fit)
-  if (is.null(engine[["likelihood"]])) {
+  if (!is_multi(fit)) {
     return(c(rank = fit$rank, deviance = fit$deviance))
   }
   c(rank = engine$df, deviance = -2 * engine$likelihood)

@@ -28,8 +28,7 @@ slim <- function(fit) {
   if (!missing(fit) && inherits(fit, "fastirls_path")) {
     return(fit)
   }
-  is_multi <- !missing(fit) && inherits(fit, "fastirls_joint")
-  engine <- if (is_multi) engine_of(fit) else check_fit(fit)
+  engine <- if (!missing(fit) && is_multi(fit)) engine_of(fit) else check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL
     return(fit)

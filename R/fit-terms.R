@@ -3,26 +3,28 @@
 # The terms of a fit's model frame. A model of two parts has others as its `terms`.
 whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fit, "terms")
 
-part_terms <- function(fit) {
-  if (is.list(fit$terms)) fit$terms[c("count", "zero")] else list(fit$terms)
-}
+is_multi <- function(fit) inherits(fit, "fastirls_joint")
+
+# Only a model of more than one part lists them in its options.
+listed_terms <- function(fit) .subset2(fit, "engine")$options[["terms"]]
+
+part_terms <- function(fit) listed_terms(fit) %||% list(fit$terms)
 
 # The fit with these as the terms of its model frame. Those of any parts get their environment.
 with_whole_terms <- function(fit, terms) {
   moved <- function(x) with_environment(x, environment(terms))
   if (!is.null(fit$engine[["terms"]])) fit$engine$terms <- terms
-  if (!is.list(fit$terms)) {
+  if (is.null(listed_terms(fit))) {
     return(replace(fit, "terms", list(terms)))
   }
-  fit$engine$options$terms <- lapply(fit$terms[c("count", "zero")], moved)
+  fit$engine$options$terms <- lapply(listed_terms(fit), moved)
   fit$terms <- c(fit$engine$options$terms, list(full = terms))
   fit$formula <- moved(fit$formula)
   fit
 }
 
 fitted_levels <- function(fit) {
-  codings <- engine_of(fit)[["codings"]]
-  if (is.null(codings)) fit$xlevels else merged_codings(codings, "xlevels")
+  if (is_multi(fit)) merged_codings(engine_of(fit)$codings, "xlevels") else fit$xlevels
 }
 
 # Names for terms that do not depend on the order of their variables.

@@ -80,14 +80,13 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   widest <- terms(update.formula(object, reformulate(c(".", scope))))
   if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
-  keys <- term_keys(widest)
-  present <- c(0L, match(term_keys(object$terms), keys))
+  with_added <- added_terms(object, task, widest)
   control <- engine_of(object)$control
 
-  current <- refit(with_terms(task, present), control, keep_rows = test == "Rao")
+  current <- refit(with_added(NULL), control, keep_rows = test == "Rao")
   if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
-    wider <- with_terms(task, c(present, match(term_keys(terms(reformulate(label))), keys)))
+    wider <- with_added(label)
     score <- rao_score(wider$design, current[["rows"]], task$threads)
     changed_model(object, refit(wider, control), score)
   })
@@ -104,6 +103,30 @@ add1.fastirls_joint <- function(object, scope, ...) {
   }
   if (any(list(...)[["test"]] != "none")) warn_model_variance(object, "This test")
   utils::getS3method("add1", "default")(object, scope, ...)
+}
+
+# A function that gives the task of the fit with a term more, from that of the `widest` terms. A
+# new term can change how an old one is coded, as `a` does `a:b`, and then each model is coded anew.
+added_terms <- function(fit, task, widest) {
+  by_numbers <- function(label) {
+    own <- c(term_keys(fit$terms), term_keys(terms(reformulate(c("1", label)))))
+    with_terms(task, c(0L, match(own, term_keys(widest))))
+  }
+  is_recoded <- length(by_numbers(NULL)$design$names) != length(fit$coefficients)
+  if (!is_recoded || is.null(task[["frame"]])) {
+    return(by_numbers)
+  }
+  if (is_cached(fit)) {
+    abort_input(
+      "A term of `scope` changes how the model's own terms are coded. On a cache, fit the wider ",
+      "model and compare the two with anova()."
+    )
+  }
+  function(label) {
+    terms <- terms(update.formula(fit, reformulate(c(".", label))))
+    frame <- part_frame(task$frame, terms)
+    replace(task, "design", list(term_design(frame, fit$contrasts)))
+  }
 }
 
 # With all the fit's rows, the current model must fit as it did.
@@ -140,7 +163,7 @@ task_from_data <- function(fit, terms) {
   task <- task_with(
     fit, term_design(frame, fit$contrasts), frame_response(frame)[c("y", "weights", "offset")]
   )
-  c(task, is_fitted_data = !is.null(data))
+  c(task, list(frame = frame, is_fitted_data = !is.null(data)))
 }
 
 # `models` are from changed_model(), the current one first. `direction` is 1 if terms are added and

@@ -113,7 +113,8 @@ check_other_arguments <- function(model, given) {
     if (length(takers) > 0L) {
       abort_input(
         model, "() cannot take ", ticked(name), ", which is an argument of ",
-        toString(paste0(takers, "()")), ". Use such a function, or leave that out."
+        toString(paste0(takers, "()")), ". Use such a function, or leave that out.",
+        if (name == "link" && "family" %in% names(formals(model))) " Or give it to the `family`."
       )
     }
   }

@@ -89,8 +89,8 @@ apply_own_na_action <- function(frame, action, threads) {
   with_own_columns(result, seq_along(result), threads)
 }
 
-# The predictors that can stay where they are, for the engine to read past their omitted rows. Where
-# data.table might change them in place, a copy keeps the fit whole.
+# The predictors that can stay where they are, for the engine to read past their omitted rows. But
+# data.table can change them in place, so once it is loaded, those of all fits are copied.
 columns_left_in_place <- function(frame, omitted) {
   rows <- .row_names_info(frame, 2L)
   if (rows < 2e4 || length(omitted) > rows / 4 || isNamespaceLoaded("data.table")) {

@@ -676,12 +676,11 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// make_deferred
-void make_deferred(SEXP columns);
-RcppExport SEXP _fastirls_make_deferred(SEXP columnsSEXP) {
+// copy_deferred_rows
+void copy_deferred_rows();
+RcppExport SEXP _fastirls_copy_deferred_rows() {
 BEGIN_RCPP
-    Rcpp::traits::input_parameter< SEXP >::type columns(columnsSEXP);
-    make_deferred(columns);
+    copy_deferred_rows();
     return R_NilValue;
 END_RCPP
 }
@@ -857,7 +856,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_shortcut_terms", (DL_FUNC) &_fastirls_shortcut_terms, 6},
     {"_fastirls_shortcut_matrix", (DL_FUNC) &_fastirls_shortcut_matrix, 7},
     {"_fastirls_deferred_rows", (DL_FUNC) &_fastirls_deferred_rows, 3},
-    {"_fastirls_make_deferred", (DL_FUNC) &_fastirls_make_deferred, 1},
+    {"_fastirls_copy_deferred_rows", (DL_FUNC) &_fastirls_copy_deferred_rows, 0},
     {"_fastirls_write_vectors", (DL_FUNC) &_fastirls_write_vectors, 2},
     {"_fastirls_vector_checksums", (DL_FUNC) &_fastirls_vector_checksums, 1},
     {"_fastirls_read_vectors", (DL_FUNC) &_fastirls_read_vectors, 3},

@@ -145,7 +145,7 @@ SEXP shortcut_matrix(SEXP x, SEXP y, SEXP weights, SEXP offset, SEXP family, SEX
 // [[Rcpp::export(rng = false)]]
 SEXP deferred_rows(SEXP column, SEXP omitted, double checksum);
 // [[Rcpp::export(rng = false)]]
-void make_deferred(SEXP columns);
+void copy_deferred_rows();
 // [[Rcpp::init]]
 void register_deferred(DllInfo* library);
 // [[Rcpp::init]]

@@ -38,8 +38,8 @@ inline SEXP as_count(double x) {
 inline Rcpp::RObject allocate_outputs(Data& data, SEXP names, SEXP own_y = R_NilValue) {
   const Index count = data.design.rows();
   const int wanted = data.response.prior ? 4 : 5;
-  const bool defers =
-      Rf_xlength(own_y) == count && count >= kFewestDeferred && data.family.native();
+  const bool defers = Rf_xlength(own_y) == count && count >= kFewestDeferred &&
+                      data.family.native() && TYPEOF(own_y) != LGLSXP;
   std::array<double*, 5> values{};
   SEXP none = R_NilValue;
   Rcpp::RObject rows = named_list(
@@ -52,8 +52,10 @@ inline Rcpp::RObject allocate_outputs(Data& data, SEXP names, SEXP own_y = R_Nil
   });
   map_vectors(rows, data.executor);
   if (defers) {
-    SET_VECTOR_ELT(rows, 2, deferred_means(data.family, VECTOR_ELT(rows, 0)));
-    SET_VECTOR_ELT(rows, 3, deferred_means(data.family, VECTOR_ELT(rows, 0), own_y));
+    SEXP eta = VECTOR_ELT(rows, 0);
+    SET_VECTOR_ELT(rows, 2, deferred_means(data.family, eta));
+    SET_VECTOR_ELT(rows, 3, deferred_means(data.family, eta, own_y));
+    SET_VECTOR_ELT(rows, 0, deferred_copy(eta));
     if (wanted > 4) SET_VECTOR_ELT(rows, 4, deferred_ones(count));
   }
   for (int k = 0; k < wanted && Rf_xlength(names) == count && count > 0; ++k)
@@ -78,6 +80,8 @@ inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SE
   const bool firth = flag(fixed, "firth");
   SEXP weights = element(given, "weights");
   SEXP none = R_NilValue;
+  Rcpp::RObject y = element(given, "y");
+  if (ALTREP(element(rows, "residuals")) != 0) y = deferred_copy(y);
   const Rcpp::RObject engine = named_list({
       {"format", element(fixed, "format")},
       {"kind", firth ? "firth" : "glm"},
@@ -122,7 +126,7 @@ inline SEXP fit_components(const Fit& fit, const Problem& problem, SEXP rows, SE
       {"prior.weights", weights == none ? element(rows, "ones") : weights},
       {"df.residual", as_count(used - rank)},
       {"df.null", as_count(used - 1)},
-      {"y", element(given, "y")},
+      {"y", y},
       {"converged", fit.converged},
       {"boundary", fit.boundary || problem.columns() == 0},
       {"engine", engine},

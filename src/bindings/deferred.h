@@ -1,4 +1,4 @@
-// Vectors of doubles whose values are made when they are first read. Fresh memory is slow, and most
+// Vectors whose values are made when they are first read. Fresh memory is slow, and most
 // of a fit's rows are never looked at. R saves and copies them as plain vectors.
 #pragma once
 
@@ -13,7 +13,10 @@ constexpr Index kFewestDeferred = 20000;
 
 Rcpp::RObject deferred_ones(Index rows);
 
-// The means at `eta`; or with `y`, the working residuals. Nothing may change either in place.
+// The vectors that these are made from must be handed to no one, who could change them in place.
+Rcpp::RObject deferred_copy(SEXP x);
+
+// The means at `eta`; or with `y`, the working residuals.
 Rcpp::RObject deferred_means(const Family& family, SEXP eta, SEXP y = R_NilValue);
 
 // If x is from deferred_rows() and has not been read, these become its whole column and its rows.

@@ -63,20 +63,33 @@ test_that("every model reads past the omitted rows as if they were not there", {
   expect_identical(found$frames[[1L]], found$frames[[2L]])
 })
 
-test_that("a column that is changed in place is noticed, or else was copied", {
+test_that("sorting one of a fit's vectors in place changes no other", {
+  need("data.table")
+  expected <- glm(count ~ z, poisson, d)
+  for (name in by_row) {
+    fit <- fastglm(count ~ z, poisson, d)
+    data.table::setorderv(list2DF(list(id = -seq_len(nobs(fit)), fit[[name]])), "id")
+    others <- setdiff(by_row, name)
+    expect_equal(unclass(fit)[others], unclass(expected)[others], tolerance = 1e-7)
+  }
+})
+
+test_that("data.table cannot reach a column left in place, and any other change is noticed", {
   need("data.table")
   found <- in_new_r({
+    lost <- fastglm(count ~ x + v1, poisson, d)
+    fastirls:::overwrite_rows(d$v1, 50L, 9)
     early <- fastglm(count ~ x + z, poisson, d)
+    for (again in 1:3) fastglm(count ~ x, poisson, d)
+    gc()
     loadNamespace("data.table")
     late <- fastglm(count ~ x + z, poisson, d)
     data.table::set(d, 50L, "x", 9)
-    list(
-      early = tryCatch(drop1(early), fastirls_no_rows = conditionMessage), late = drop1(late),
-      fitted = fitted(early)
-    )
+    list(lost = lost, tables = lapply(list(early, late), drop1))
   })
-  expected <- glm(count ~ x + z, poisson, d)
-  expect_match(found$early, "data have changed")
-  expect_close(found$late$Deviance, drop1(expected)$Deviance)
-  expect_close(found$fitted, fitted(expected))
+  for (table in found$tables) {
+    expect_close(table$Deviance, drop1(glm(count ~ x + z, poisson, d))$Deviance)
+  }
+  expect_error(drop1(found$lost), "have changed.*`v1`", class = "fastirls_no_rows")
+  expect_close(fitted(found$lost), fitted(glm(count ~ x + v1, poisson, d)))
 })

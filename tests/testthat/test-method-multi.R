@@ -124,3 +124,10 @@ test_that("drop1() takes a term whose label is a comparison", {
   expect_close(drop1(fit, ~ (z > 0))$AIC, expected)
   expect_input_error(drop1(fit, "g"), "has no `g`")
 })
+
+test_that("a smaller model with an empty part is NA, and the others are tested", {
+  fit <- fastglm_hurdle(y ~ x + z | 0 + v, two_part_data)
+  expect_warning(table <- drop1(fit), "no coefficient")
+  smaller <- vapply(c(y ~ z | 0 + v, y ~ x | 0 + v), function(f) AIC(update(fit, f)), 0)
+  expect_close(table$AIC, c(AIC(fit), smaller, NA))
+})
