@@ -41,16 +41,16 @@ dense_codes <- function(x, outer = NULL) {
     .Call(`_fastirls_dense_codes`, x, outer)
 }
 
-perfect_groups <- function(factors, family, response) {
-    .Call(`_fastirls_perfect_groups`, factors, family, response)
+perfect_groups <- function(factors, family, response, threads) {
+    .Call(`_fastirls_perfect_groups`, factors, family, response, threads)
 }
 
 effects_components <- function(pair, weights) {
     .Call(`_fastirls_effects_components`, pair, weights)
 }
 
-effects_null_space <- function(factors, weights) {
-    .Call(`_fastirls_effects_null_space`, factors, weights)
+effects_null_space <- function(factors, weights, threads) {
+    .Call(`_fastirls_effects_null_space`, factors, weights, threads)
 }
 
 effects_leverages <- function(factors, weights, threads) {
@@ -59,6 +59,10 @@ effects_leverages <- function(factors, weights, threads) {
 
 effects_solve <- function(factors, weights, sides, control, threads) {
     .Call(`_fastirls_effects_solve`, factors, weights, sides, control, threads)
+}
+
+effects_residuals <- function(design, projections, threads, multipliers = NULL, groups = NULL) {
+    .Call(`_fastirls_effects_residuals`, design, projections, threads, multipliers, groups)
 }
 
 standard_description <- function(family, remembered) {

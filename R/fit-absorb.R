@@ -88,7 +88,7 @@ sum_effects <- function(absorbed, places, values = absorbed$values) {
     sums[which(Reduce(`+`, at_places(check)) %% connection_prime != 0)] <- NA
   }
   if (absorbed$rows_aside > 0L) {
-    urgency <- at_places(ifelse(absorbed$rounds == 0L, 0, 1 / absorbed$rounds))
+    urgency <- lapply(at_places(absorbed$rounds), function(round) ifelse(round == 0, 0, 1 / round))
     lead <- pmax(Reduce(pmax, urgency), 0) + pmin(Reduce(pmin, urgency), 0)
     rows <- which(lead != 0)
     sums[rows] <- lead[rows] * Inf

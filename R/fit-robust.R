@@ -19,18 +19,36 @@ cluster_values <- function(vcov, data, env) {
   values
 }
 
-# For each term of the formula, the clusters of the model's rows.
+# For each term of the formula, the clusters of the model's rows. The list has their `counts`.
 formula_clusters <- function(formula, model, task) {
   ways <- group_terms(formula, "vcov")$terms
   check_groups_given(model$clusters, "vcov", attr(model$frame, "row.names"))
-  Map(ways, names(ways), f = function(used, label) {
-    found <- group_codes(.subset(model$clusters, used))
-    groups <- found$codes
-    # The codes may be a factor's own, whose last levels are unused.
-    if (nlevels(groups) > length(found$first)) groups <- as.integer(groups)
-    check_cluster_count(cluster_count(groups, zero_weight_rows(task)), label)
-    groups
+  found <- lapply(ways, function(used) {
+    columns <- .subset(model$clusters, used)
+    absorbed_clusters(columns, model, task) %||% new_clusters(columns, task)
   })
+  counts <- vapply(found, `[[`, 0, "count")
+  for (k in seq_along(ways)) check_cluster_count(counts[[k]], names(ways)[[k]])
+  structure(lapply(found, `[[`, "codes"), counts = counts)
+}
+
+new_clusters <- function(columns, task) {
+  found <- group_codes(columns)
+  codes <- found$codes
+  # The codes may be a factor's own, whose last levels are unused.
+  if (nlevels(codes) > length(found$first)) codes <- as.integer(codes)
+  list(codes = codes, count = cluster_count(codes, zero_weight_rows(task)))
+}
+
+# The same from an absorbed factor that is made of these columns, or NULL if there is none.
+absorbed_clusters <- function(columns, model, task) {
+  factors <- task$design[["absorbed"]]$factors
+  terms <- if (!is.null(factors)) absorbed_columns(model$frame, model$absorb)
+  k <- Position(function(own) identical(terms[[own$position]], columns), factors)
+  if (!is.na(k)) {
+    has_weight <- task$connections$identified[level_places(factors)[[k]]]
+    list(codes = factors[[k]]$codes, count = sum(has_weight))
+  }
 }
 
 # A function of a scorer that gives the `robust` field of a fit. In memory, bad clusters are found
@@ -51,7 +69,7 @@ robust_estimator <- function(vcov, model, task) {
       zero_weight <- zero_weight_rows(task)
       list(
         meat = function(map) rows_meat(task, plan, clusters, map, zero_weight),
-        counts = vapply(clusters, cluster_count, 0, zero_weight)
+        counts = attr(clusters, "counts")
       )
     }
     counts <- paste0(names(found$counts), " (", vapply(found$counts, with_commas, ""), " clusters)")

@@ -7,8 +7,9 @@ scored_rows.default <- function(plan, task) {
     plan$engine$control$threads <- task$threads
     plan <- c(plan, chunk_rows(task, plan)[c("residuals", "weights")])
   }
-  design <- score_design(plan, task$design)
-  c(glm_scores(plan, unname(leverages(plan, design))), list(design = in_fit_units(design, plan)))
+  design <- with_projections(in_fit_units(task$design, plan), plan)
+  delayedAssign("hat", unname(leverages(plan, score_design(plan, task$design))))
+  c(glm_scores(plan, hat), list(design = design))
 }
 
 # `hat` is evaluated only for the types that need it.
@@ -55,10 +56,17 @@ score_design <- function(fit, design = fit_design(fit)) {
   if (is.null(factors)) {
     return(design)
   }
-  projections <- engine_of(fit)$absorbed$projections
-  map <- rbind(diag(1, ncol(projections)), -projections)
-  x <- design_multiply(in_user_units(design), map, fit_threads(fit))
-  new_design(list(list(x)), design$rows, design$names, design$assign, FALSE, projected = factors)
+  design <- projected_design(with_projections(in_user_units(design), fit), fit_threads(fit))
+  c(design, list(projected = factors))
+}
+
+# They are in the design's own units.
+with_projections <- function(design, fit) {
+  if (!is.null(design[["absorbed"]])) {
+    projections <- engine_of(fit)$absorbed$projections
+    design$projections <- projections * rep(design$scaling$scale, each = nrow(projections))
+  }
+  design
 }
 
 # The diagonal of the hat matrix, for all the rows of the frame.

@@ -54,7 +54,7 @@ connection_prime <- 2147483647
 # that are `identified`; and `checks`, whose columns add up to a multiple of the prime over any
 # levels that the data connect. `shifts` has, for each factor but the formula's first, the
 # components that the two make.
-find_connections <- function(factors, weights) {
+find_connections <- function(factors, weights, threads) {
   places <- level_places(factors)
   components <- function(a, b) {
     pair <- sort(c(a, b))
@@ -70,7 +70,7 @@ find_connections <- function(factors, weights) {
   } else {
     tabulate(used_rows(factors[[1L]]$codes, rows_with_weight(weights)), factors[[1L]]$count) > 0L
   }
-  exact <- if (length(factors) > 2L) effects_null_space(factors, weights)
+  exact <- if (length(factors) > 2L) effects_null_space(factors, weights, threads)
   checks <- list(exact$member)
   dimension <- exact$dimension
   if (is.null(exact)) {

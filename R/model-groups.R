@@ -71,7 +71,8 @@ check_group_variable <- function(x, what, row_names, remedy) {
 # `codes` numbers the distinct rows of some vectors from 1, in their order; `first` has the first
 # row of each. None may be NA.
 group_codes <- function(columns) {
-  Reduce(
+  is_pair <- length(columns) == 2L && !any(vapply(columns, is.character, NA))
+  (if (is_pair) dense_codes(columns[[2L]], columns[[1L]])) %||% Reduce(
     function(outer, inner) {
       dense_codes(inner$codes, outer$codes) %||%
         value_codes(as.double(outer$codes) * length(inner$first) + inner$codes)

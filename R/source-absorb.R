@@ -49,7 +49,7 @@ count_levels <- function(store, family) {
     keys <- chunk$absorbed[-1L]
     own <- list(codes = chunk$absorbed$codes, count = length(keys[[1L]]))
     rows <- as.double(tabulate(used_rows(own$codes, chunk$response$used), own$count))
-    sides <- perfect_groups(list(own), family, chunk$response)$rounds
+    sides <- perfect_groups(list(own), family, chunk$response, 1L)$rounds
     merge_cluster_sums(total, list(list(keys = keys, sums = cbind(rows, rows * sides))))
   })
 }

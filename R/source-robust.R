@@ -42,7 +42,7 @@ store_cluster_sums <- function(store, model, plan, crossings) {
       groups <- group_codes(chunk$clusters[used])
       keys <- lapply(chunk$clusters[used], function(x) as_keys(x[groups$first]))
       counts <- tabulate(used_rows(groups$codes, task$response$used), length(groups$first))
-      sums <- design_group_sums(rows$design, rows$scores, groups$codes)
+      sums <- group_sums(rows$design, rows$scores, groups$codes, task$threads)
       list(keys = keys, sums = cbind(counts, sums))
     }))
   })

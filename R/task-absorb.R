@@ -15,7 +15,7 @@ with_absorbed <- function(design, factors, rank) {
 absorbing <- function(task, frame, absorb) {
   factors <- absorbed_factors(frame, absorb)
   response <- task$response
-  perfect <- perfect_groups(factors, task$family, response)
+  perfect <- perfect_groups(factors, task$family, response, task$threads)
   perfect$count <- length(perfect$rows)
   report_perfect_groups(perfect, task$totals)
   if (perfect$count > 0L) {
@@ -24,7 +24,7 @@ absorbing <- function(task, frame, absorb) {
     overwrite_rows(response$weights, perfect$rows, numeric(length(perfect$rows)))
     if (!task$family$native) response$used <- rows_with_weight(response$weights)
   }
-  connections <- find_connections(factors, response$weights)
+  connections <- find_connections(factors, response$weights, task$threads)
   design <- with_absorbed(task$design, factors, connections$rank)
   absorbed <- new_task(design, response, task$family, task$threads)
   absorbed$check_data <- task$check_data

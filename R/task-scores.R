@@ -41,15 +41,32 @@ clustered_meat <- function(design, scores, groupings, correction, cadjust, multi
     }
     own <- groupings[chosen]
     groups <- if (length(own) == 1L) own[[1L]] else group_codes(own)$codes
-    count <- cluster_count(groups, zero_weight)
+    known <- if (length(own) == 1L) attr(groupings, "counts")[[chosen]]
+    count <- known %||% cluster_count(groups, zero_weight)
     factor <- if (is_plain) 1 else correction * (if (cadjust) count / (count - 1) else 1)
-    factor * mapped_products(design_group_sums(design, scores, groups), design[["map"]], threads)
+    factor * mapped_products(group_sums(design, scores, groups, threads), design[["map"]], threads)
   })
+}
+
+# The sums by group of a design's rows times their scores. A design that has `projections` stands
+# for what they leave of its regressors.
+group_sums <- function(design, scores, groups, threads) {
+  if (is.null(design[["projections"]])) {
+    return(design_group_sums(design, scores, groups))
+  }
+  effects_residuals(design, design$projections, threads, scores, groups)
+}
+
+# Such a design with those columns written out.
+projected_design <- function(design, threads) {
+  x <- effects_residuals(design, design$projections, threads)
+  new_design(list(list(x)), design$rows, design$names, design$assign, FALSE)
 }
 
 # As design_gram(), but if the design has a `map`, each row is first multiplied by that.
 row_products <- function(design, squares, threads) {
   map <- design[["map"]]
+  if (!is.null(design[["projections"]])) design <- in_user_units(projected_design(design, threads))
   if (is.null(map)) {
     return(design_gram(design, squares, threads))
   }

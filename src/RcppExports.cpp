@@ -132,14 +132,15 @@ BEGIN_RCPP
 END_RCPP
 }
 // perfect_groups
-Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response);
-RcppExport SEXP _fastirls_perfect_groups(SEXP factorsSEXP, SEXP familySEXP, SEXP responseSEXP) {
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads);
+RcppExport SEXP _fastirls_perfect_groups(SEXP factorsSEXP, SEXP familySEXP, SEXP responseSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type family(familySEXP);
     Rcpp::traits::input_parameter< SEXP >::type response(responseSEXP);
-    rcpp_result_gen = Rcpp::wrap(perfect_groups(factors, family, response));
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(perfect_groups(factors, family, response, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -155,13 +156,14 @@ BEGIN_RCPP
 END_RCPP
 }
 // effects_null_space
-SEXP effects_null_space(SEXP factors, SEXP weights);
-RcppExport SEXP _fastirls_effects_null_space(SEXP factorsSEXP, SEXP weightsSEXP) {
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads);
+RcppExport SEXP _fastirls_effects_null_space(SEXP factorsSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
-    rcpp_result_gen = Rcpp::wrap(effects_null_space(factors, weights));
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_null_space(factors, weights, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -188,6 +190,20 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     rcpp_result_gen = Rcpp::wrap(effects_solve(factors, weights, sides, control, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_residuals
+SEXP effects_residuals(SEXP design, const Rcpp::NumericMatrix& projections, int threads, SEXP multipliers, SEXP groups);
+RcppExport SEXP _fastirls_effects_residuals(SEXP designSEXP, SEXP projectionsSEXP, SEXP threadsSEXP, SEXP multipliersSEXP, SEXP groupsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type design(designSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::NumericMatrix& >::type projections(projectionsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type multipliers(multipliersSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type groups(groupsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_residuals(design, projections, threads, multipliers, groups));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -810,11 +826,12 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_root_covariance", (DL_FUNC) &_fastirls_root_covariance, 5},
     {"_fastirls_unstandardise_columns", (DL_FUNC) &_fastirls_unstandardise_columns, 2},
     {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},
-    {"_fastirls_perfect_groups", (DL_FUNC) &_fastirls_perfect_groups, 3},
+    {"_fastirls_perfect_groups", (DL_FUNC) &_fastirls_perfect_groups, 4},
     {"_fastirls_effects_components", (DL_FUNC) &_fastirls_effects_components, 2},
-    {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 2},
+    {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 3},
     {"_fastirls_effects_leverages", (DL_FUNC) &_fastirls_effects_leverages, 3},
     {"_fastirls_effects_solve", (DL_FUNC) &_fastirls_effects_solve, 5},
+    {"_fastirls_effects_residuals", (DL_FUNC) &_fastirls_effects_residuals, 5},
     {"_fastirls_standard_description", (DL_FUNC) &_fastirls_standard_description, 2},
     {"_fastirls_family_traits", (DL_FUNC) &_fastirls_family_traits, 1},
     {"_fastirls_response_totals", (DL_FUNC) &_fastirls_response_totals, 1},

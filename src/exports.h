@@ -27,16 +27,19 @@ Rcpp::NumericMatrix unstandardise_columns(const Rcpp::NumericMatrix& coefficient
 // [[Rcpp::export(rng = false)]]
 SEXP dense_codes(SEXP x, SEXP outer = R_NilValue);
 // [[Rcpp::export(rng = false)]]
-Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response);
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads);
 // [[Rcpp::export(rng = false)]]
 std::vector<int> effects_components(SEXP pair, SEXP weights);
 // [[Rcpp::export(rng = false)]]
-SEXP effects_null_space(SEXP factors, SEXP weights);
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads);
 // [[Rcpp::export(rng = false)]]
 SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int threads);
 // [[Rcpp::export(rng = false)]]
 Rcpp::List effects_solve(SEXP factors, const Rcpp::NumericVector& weights, const arma::mat& sides,
                          SEXP control, int threads);
+// [[Rcpp::export(rng = false)]]
+SEXP effects_residuals(SEXP design, const Rcpp::NumericMatrix& projections, int threads,
+                       SEXP multipliers = R_NilValue, SEXP groups = R_NilValue);
 
 // bindings/family.cpp
 // [[Rcpp::export(rng = false)]]

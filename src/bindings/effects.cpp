@@ -4,6 +4,7 @@
 #include "effects/connections.h"
 #include "effects/leverages.h"
 #include "effects/system.h"
+#include "passes/projected_columns.h"
 
 using namespace fastirls;
 using Rcpp::Named;
@@ -25,12 +26,23 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
       size > kSmallTable + kEntriesPerRow * static_cast<double>(rows))
     return R_NilValue;
 
-  const auto place = [&](Index i) {
-    return static_cast<Index>(values[i] - own.range.low +
-                              (major ? span * (major[i] - other.range.low) : 0));
-  };
   std::vector<int, CacheAligned<int>> table(static_cast<std::size_t>(size));
-  for (Index i = rows - 1; i >= 0; --i) table[place(i)] = static_cast<int>(i + 1);
+  // Calls visit(row, its entry of the table), from the last row to the first.
+  const auto for_entries = [&](auto visit) {
+    const auto low = own.range.low;
+    const auto major_low = other.range.low;
+    const auto stride = static_cast<Index>(span);
+    if (values.integer == nullptr || major.real != nullptr) {
+      for (Index i = rows - 1; i >= 0; --i)
+        visit(i, table[static_cast<Index>(values[i] - low +
+                                          (major ? span * (major[i] - major_low) : 0))]);
+      return;
+    }
+    const Index start = static_cast<Index>(low) + stride * static_cast<Index>(major_low);
+    for (Index i = rows - 1; i >= 0; --i)
+      visit(i, table[values.integer[i] + (major ? stride * major.integer[i] : 0) - start]);
+  };
+  for_entries([](Index i, int& entry) { entry = static_cast<int>(i + 1); });
   std::vector<int> first;
   for (int& entry : table) {
     if (entry == 0) continue;
@@ -42,13 +54,12 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
                     first.size() == table.size() &&
                     (Rf_isObject(x) == FALSE || Rf_isFactor(x) == TRUE);
   const Rcpp::RObject codes = same ? Rcpp::RObject(x) : fresh_vector(INTSXP, rows);
-  int* code = same ? nullptr : INTEGER(codes);
-  for (Index i = 0; i < rows && !same; ++i) code[i] = table[place(i)];
+  if (!same) for_entries([code = INTEGER(codes)](Index i, int entry) { code[i] = entry; });
   return Rcpp::List::create(Named("codes") = codes, Named("first") = first);
 }
 
 // `rounds` is as from perfect_levels(), and `rows` has those that went, counted from 1.
-Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response) {
+Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads) {
   const Effects effects = effects_from(factors);
   const Family f = family_from(family);
   const Numbers y = numbers(element(response, "y"), effects.rows);
@@ -57,9 +68,11 @@ Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response) {
   std::vector<int> rows;
   if (f.can_separate()) {
     std::vector<signed char> sides(effects.rows);
-    for (Index i = 0; i < effects.rows; ++i)
-      sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kIgnored;
-    rounds = perfect_levels(effects, sides, executor_with(1));
+    for_runs(effects.rows, 1, threads, [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i)
+        sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kIgnored;
+    });
+    rounds = perfect_levels(effects, sides, executor_with(threads));
     for (int i = 0; i < effects.rows; ++i) {
       if (sides[i] == kIgnored && has_weight(prior, i)) rows.push_back(i + 1);
     }
@@ -73,10 +86,10 @@ std::vector<int> effects_components(SEXP pair, SEXP weights) {
   return components(effects, optional_numbers(weights, effects.rows));
 }
 
-SEXP effects_null_space(SEXP factors, SEXP weights) {
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads) {
   const Effects effects = effects_from(factors);
   const std::optional<NullSpace> found =
-      null_space(effects, optional_numbers(weights, effects.rows), executor_with(1));
+      null_space(effects, optional_numbers(weights, effects.rows), executor_with(threads));
   if (!found) return R_NilValue;
   return Rcpp::List::create(Named("dimension") = static_cast<double>(found->dimension),
                             Named("member") = found->member);
@@ -103,4 +116,30 @@ Rcpp::List effects_solve(SEXP factors, const Rcpp::NumericVector& weights, const
   const EffectOutcome outcome =
       system.solve(sides, kTolerance, std::vector<Accuracy>(sides.n_cols), values);
   return Rcpp::List::create(Named("values") = values, Named("converged") = outcome.converged);
+}
+
+// What the absorbed effects leave of the regressors of a design, given the `projections` of its
+// standardised columns. With `groups`, the sums by group of those rows times their multipliers.
+SEXP effects_residuals(SEXP design, const Rcpp::NumericMatrix& projections, int threads,
+                       SEXP multipliers = R_NilValue, SEXP groups = R_NilValue) {
+  const auto x = design_from(design, executor_with(threads));
+  const Index rows = x->rows();
+  const Index p = x->regressors().columns();
+  if (projections.nrow() != x->effects().levels() || projections.ncol() != p)
+    Rcpp::stop("the projections do not match the design");
+  const ProjectedColumns columns(*x, projections.begin());
+  if (Rf_isNull(groups) == TRUE) {
+    const Rcpp::RObject out = fresh_matrix(rows, p, threads);
+    columns.write(executor_with(threads), REAL(out));
+    return out;
+  }
+  const int* codes = integers(groups, rows);
+  const ValueSummary found = kernels().summarise_values({nullptr, codes}, rows);
+  if (rows == 0 || !found.finite || found.range.low < 1)
+    Rcpp::stop("groups must be numbered from 1");
+  Effects by{rows};
+  by.add(codes, static_cast<Index>(found.range.high));
+  const Rcpp::RObject out = fresh_matrix(by.levels(), p);
+  columns.sum_by(by, numbers(multipliers, rows), executor_with(threads), REAL(out));
+  return out;
 }

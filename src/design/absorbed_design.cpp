@@ -20,6 +20,13 @@ class AbsorbedTile final : public DesignTile {
     regressors_->load(first, count);
     first_ = first;
     count_ = count;
+    // The next tile's codes arrive while this one is worked on.
+    constexpr Index kCodesPerLine = kCacheLine / sizeof(int);
+    const Index end = std::min(effects_.rows, first + count + kTileRows);
+    for (const AbsorbedFactor& factor : effects_.factors) {
+      for (Index i = first + count; i < end; i += kCodesPerLine)
+        __builtin_prefetch(factor.codes + i);
+    }
   }
   void silence(const RowList& rows) override { regressors_->silence(rows); }
 

@@ -3,22 +3,12 @@
 
 #include <array>
 
-#include "base/tile.h"
+#include "simd/level_kernels.h"
 
 namespace fastirls {
 
 // Looking up a row's level and adding to its sum, in multiply-adds.
 constexpr double kLevelWork = 48;
-
-struct AbsorbedFactor {
-  const int* codes = nullptr;  // from 1
-  Index levels = 0;
-  // How many levels the earlier factors have.
-  Index first = 0;
-
-  // A row's level, counted over all the factors.
-  Index level(Index row) const { return first + codes[row] - 1; }
-};
 
 // The first factor is eliminated exactly, so it should have the most levels.
 struct Effects {
@@ -28,6 +18,7 @@ struct Effects {
   Index levels() const {
     return factors.empty() ? 0 : factors.back().first + factors.back().levels;
   }
+  FactorList list() const { return {factors.data(), static_cast<Index>(factors.size())}; }
   void add(const int* codes, Index count) { factors.push_back({codes, count, levels()}); }
 
   // Calls visit(factors). A few come as an array, which a loop over rows can keep in registers.

@@ -9,9 +9,10 @@ std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>
                                 const Executor& executor) {
   // For each level, its rows of side -1, 0 and 1, and those that are ignored.
   std::vector<std::array<int, 4>> counts(effects.levels());
-  for (const AbsorbedFactor factor : effects.factors) {
-    for (Index i = 0; i < effects.rows; ++i) ++counts[factor.level(i)][sides[i] + 1];
-  }
+  for_each_factor(effects, executor, [&](const AbsorbedFactor factor) {
+    const signed char* side = sides.data();
+    for (Index i = 0; i < effects.rows; ++i) ++counts[factor.level(i)][side[i] + 1];
+  });
   std::vector<int> rounds(effects.levels());
   std::vector<unsigned char> going(effects.levels());
   for (int round = 1;; ++round) {
@@ -25,8 +26,10 @@ std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>
     }
     if (!any) return rounds;
     for (const AbsorbedFactor factor : effects.factors) {
-      for (Index i = 0; i < effects.rows; ++i) {
-        if (going[factor.level(i)] == 0 || sides[i] == kIgnored) continue;
+      const unsigned char* goes = &going[factor.first];
+      if (std::count(goes, goes + factor.levels, 1) == 0) continue;
+      for (Index i = 0, rows = effects.rows; i < rows; ++i) {
+        if (goes[factor.codes[i] - 1] == 0 || sides[i] == kIgnored) continue;
         for (const AbsorbedFactor& own : effects.factors) --counts[own.level(i)][sides[i] + 1];
         sides[i] = kIgnored;
       }

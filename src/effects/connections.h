@@ -8,6 +8,14 @@
 
 namespace fastirls {
 
+// Calls visit(factor) for each, on threads if there are many rows.
+template <typename Visit>
+void for_each_factor(const Effects& effects, const Executor& executor, Visit visit) {
+  run_tasks(executor, executor.workers_for(kLevelWork * static_cast<double>(effects.rows)),
+            static_cast<Index>(effects.factors.size()),
+            [&](Index k, Worker& /*worker*/) { visit(effects.factors[k]); });
+}
+
 // A level is fitted perfectly if all its rows have the same side, 1 or -1 (see Family::side()).
 // Setting its rows aside can make others so. For each level, this is the round in which it went,
 // times its side; or zero. A row's side becomes kIgnored when it goes, and may be that at first.

@@ -1,6 +1,7 @@
 #include "effects/grouped_rows.h"
 
 #include <numeric>
+#include <utility>
 
 namespace fastirls {
 
@@ -23,7 +24,8 @@ GroupedRows::GroupedRows(const Effects& effects, Executor executor)
       width_(static_cast<Index>(effects.factors.size()) - 1),
       other_levels_(effects.levels() - effects.factors[0].levels),
       starts_(effects.factors[0].levels + 1),
-      others_(effects.rows * width_) {
+      level_weights_(effects.levels()),
+      inverse_weights_(groups()) {
   const Index rows = effects.rows;
   const int* codes = effects.factors[0].codes;
   for (Index i = 0; i < rows; ++i) ++starts_[codes[i]];
@@ -36,119 +38,106 @@ GroupedRows::GroupedRows(const Effects& effects, Executor executor)
   }
 
   // A thread's sums must be few beside its rows.
-  const double work = kLevelWork * static_cast<double>(rows * (width_ + 1));
+  const double work = kLevelWork * static_cast<double>(rows * width_);
   const Index threads =
       std::min<Index>(executor_.workers_for(work), 2 + rows / (4 * other_levels_ + 1));
-  for (Index run = 0; run < threads; ++run)
-    runs_.push_back(std::lower_bound(starts_.begin(), starts_.end(), run * rows / threads) -
-                    starts_.begin());
-  runs_.push_back(groups());
+  for (Index share = 0; share < threads; ++share)
+    shares_.push_back(std::lower_bound(starts_.begin(), starts_.end(), share * rows / threads) -
+                      starts_.begin());
+  shares_.push_back(groups());
   sums_.resize(threads);
-  LaneTable unused;
-  reduce(
-      [&](Index first, Index end, Lanes* /*sums*/) {
-        for (Index k = 0; k < width_; ++k) {
-          const AbsorbedFactor factor = effects.factors[k + 1];
-          for (Index at = start(first); at < start(end); ++at)
-            others_[at * width_ + k] = static_cast<int>(factor.level(row(at)) - groups());
-        }
-      },
-      unused);
+
+  if (width_ == 1 && order_.empty()) {
+    others_ = effects.factors[1].codes;
+    return;
+  }
+  ordered_others_.resize(rows * width_);
+  others_ = ordered_others_.data();
+  reduce([&](Index first, Index end, double* /*sums*/) {
+    for (Index k = 0; k < width_; ++k) {
+      const int* own = effects.factors[k + 1].codes;
+      const auto earlier = static_cast<int>(effects.factors[k + 1].first - groups());
+      for (Index at = start(first), to = start(end); at < to; ++at)
+        ordered_others_[at * width_ + k] = earlier + own[row(at)];
+    }
+  });
 }
 
-void GroupedRows::reduce(const std::function<void(Index, Index, Lanes*)>& visit, LaneTable& out) {
+void GroupedRows::reduce(const std::function<void(Index, Index, double*)>& visit, Index size,
+                         double* out) {
   const auto count = static_cast<Index>(sums_.size());
-  run_tasks(executor_, static_cast<int>(count), count, [&](Index run, Worker& /*worker*/) {
-    sums_[run].assign(other_levels_, {});
-    visit(runs_[run], runs_[run + 1], sums_[run].data());
+  run_tasks(executor_, static_cast<int>(count), count, [&](Index share, Worker& /*worker*/) {
+    if (share > 0) sums_[share].resize(std::max<std::size_t>(size, sums_[share].size()));
+    double* sums = share > 0 ? sums_[share].data() : out;
+    std::fill_n(sums, size, 0);
+    for (Index first = shares_[share]; first < shares_[share + 1]; first += kTileRows)
+      visit(first, std::min(first + kTileRows, shares_[share + 1]), sums);
   });
-  out.swap(sums_[0]);
-  for (Index run = 1; run < count; ++run) {
-    for (Index j = 0; j < other_levels_; ++j) out[j] += sums_[run][j];
-  }
+  for (Index share = 1; share < count; ++share)
+    kernels().add_scaled(1, sums_[share].data(), size, out);
 }
 
 void GroupedRows::weigh(const double* weights) {
   weights_ = order_.empty() ? weights : ordered_weights_.data();
-  group_weights_.resize(groups());
-  LaneTable totals;
-  reduce(
-      [&](Index first, Index end, Lanes* sums) {
-        for (Index at = start(first); at < start(end) && !order_.empty(); ++at)
-          ordered_weights_[at] = weights[order_[at]];
-        for (Index group = first; group < end; ++group) {
-          double total = 0;
-          for (Index at = start(group); at < start(group + 1); ++at) {
-            total += weight(at);
-            for (Index k = 0; k < width_; ++k) sums[other(at, k)].low[0] += weight(at);
-          }
-          group_weights_[group] = total;
-        }
-      },
-      totals);
-  other_weights_.resize(other_levels_);
-  unpack(totals, 0, 1, other_weights_.data());
-}
-
-// A Width of zero stands for any.
-template <Index Width>
-void GroupedRows::multiply_groups(const Lanes* x, Index first, Index end, Lanes* out) const {
-  const Index width = Width > 0 ? Width : width_;
-  const int* others = others_.data();
-  const double* w = weights_;
-  const auto value_at = [&](Index at) {
-    Lanes sum = x[others[at * width]];
-    for (Index k = 1; k < width; ++k) sum += x[others[at * width + k]];
-    return sum;
+  const auto add = [&](Index first, Index end, double* sums) {
+    const Index from = start(first);
+    const Index to = order_.empty() ? from : start(end);
+    for (Index at = from; at < to; ++at) ordered_weights_[at] = weights[order_[at]];
+    level_kernels(1).weigh_groups(run(first, end), &level_weights_[first], sums);
+    for (Index group = first; group < end; ++group)
+      inverse_weights_[group] = inverse_weight(level_weights_[group]);
   };
-  for (Index group = first; group < end; ++group) {
-    const Index from = start(group);
-    const Index to = start(group + 1);
-    Lanes total;
-    for (Index at = from; at < to; ++at) total += w[at] * value_at(at);
-    const Lanes mean = inverse_weight(group_weights_[group]) * total;
-    for (Index at = from; at < to; ++at) {
-      const Lanes share = w[at] * (value_at(at) - mean);
-      for (Index k = 0; k < width; ++k) out[others[at * width + k]] += share;
+  reduce(add, other_levels_, level_weights_.data() + groups());
+}
+
+// A level with the weight a in a group of weight t gains a (1 - a / t).
+std::vector<double> GroupedRows::diagonal() {
+  std::vector<double> result(2 * other_levels_);
+  const auto add = [&](Index first, Index end, double* sums) {
+    double* in_group = sums + other_levels_;
+    for (Index group = first; group < end; ++group) {
+      double total = 0;
+      for (Index at = start(group); at < start(group + 1); ++at) {
+        const double w = std::abs(weight(at));
+        total += w;
+        for (Index k = 0; k < width_; ++k) in_group[other(at, k)] += w;
+      }
+      const double inverse = inverse_weight(total);
+      for (Index at = start(group) * width_; at < start(group + 1) * width_; ++at) {
+        const double own = std::exchange(in_group[others_[at] - 1], 0);
+        sums[others_[at] - 1] += own * (1 - own * inverse);
+      }
     }
-  }
+  };
+  reduce(add, 2 * other_levels_, result.data());
+  result.resize(other_levels_);
+  return result;
 }
 
-void GroupedRows::multiply(const LaneTable& x, LaneTable& out) {
-  const auto kernel = width_ == 1   ? &GroupedRows::multiply_groups<1>
-                      : width_ == 2 ? &GroupedRows::multiply_groups<2>
-                                    : &GroupedRows::multiply_groups<0>;
-  reduce([&](Index first, Index end, Lanes* sums) { (this->*kernel)(x.data(), first, end, sums); },
-         out);
+void GroupedRows::multiply(const LevelKernels& kernels, const double* x, double* out) {
+  const auto add = [&](Index first, Index end, double* sums) {
+    kernels.multiply_groups(run(first, end), x, sums);
+  };
+  reduce(add, other_levels_ * kernels.lanes, out);
 }
 
-void GroupedRows::spread_groups(const LaneTable& by_group, LaneTable& out) {
-  reduce(
-      [&](Index first, Index end, Lanes* sums) {
-        for (Index group = first; group < end; ++group) {
-          const Lanes value = by_group[group];
-          for (Index at = start(group); at < start(group + 1); ++at) {
-            const Lanes share = weight(at) * value;
-            for (Index k = 0; k < width_; ++k) sums[other(at, k)] += share;
-          }
-        }
-      },
-      out);
+void GroupedRows::spread(const LevelKernels& kernels, Columns sides, double* out) {
+  const auto add = [&](Index first, Index end, double* sums) {
+    double table[kTileRows * kWidestVector];
+    kernels.pack({sides.values + first, sides.stride, sides.count}, end - first, table);
+    kernels.spread_groups(run(first, end), table, sums, sums + other_levels_ * kernels.lanes);
+  };
+  reduce(add, (other_levels_ + 1) * kernels.lanes, out);
 }
 
-void GroupedRows::subtract_means(const LaneTable& x, LaneTable& by_group) {
-  LaneTable unused;
-  reduce(
-      [&](Index first, Index end, Lanes* /*sums*/) {
-        for (Index group = first; group < end; ++group) {
-          Lanes total;
-          for (Index at = start(group); at < start(group + 1); ++at) {
-            for (Index k = 0; k < width_; ++k) total += weight(at) * x[other(at, k)];
-          }
-          by_group[group] -= inverse_weight(group_weights_[group]) * total;
-        }
-      },
-      unused);
+void GroupedRows::solve(const LevelKernels& kernels, Columns sides, const double* x,
+                        double* solutions) {
+  reduce([&](Index first, Index end, double* /*sums*/) {
+    double table[kTileRows * kWidestVector];
+    kernels.pack({sides.values + first, sides.stride, sides.count}, end - first, table);
+    kernels.solve_groups(run(first, end), x, table);
+    kernels.unpack(table, end - first, sides.count, sides.stride, solutions + first);
+  });
 }
 
 }  // namespace fastirls

@@ -6,7 +6,7 @@
 #pragma once
 
 #include "design/design.h"
-#include "effects/lanes.h"
+#include "simd/level_kernels.h"
 
 namespace fastirls {
 
@@ -22,6 +22,8 @@ void merge_edges(std::vector<Edge>& edges, std::vector<int>& seen);
 class GroupedRows {
  public:
   GroupedRows(const Effects& effects, Executor executor);
+  GroupedRows(const GroupedRows&) = delete;
+  GroupedRows& operator=(const GroupedRows&) = delete;
 
   Index groups() const { return static_cast<Index>(starts_.size()) - 1; }
   Index other_levels() const { return other_levels_; }
@@ -30,27 +32,32 @@ class GroupedRows {
   // Positions count the rows in their new order. A group ends where the next one starts.
   Index start(Index group) const { return starts_[group]; }
   Index row(Index position) const { return order_.empty() ? position : order_[position]; }
-  int other(Index position, Index k) const { return others_[position * width_ + k]; }
+  int other(Index position, Index k) const { return others_[position * width_ + k] - 1; }
   double weight(Index position) const { return weights_[position]; }
 
   // The weights are in the data's order, and must stay there.
   void weigh(const double* weights);
-  // The total weight of each group, and of each other level.
-  const std::vector<double>& group_weights() const { return group_weights_; }
-  const std::vector<double>& other_weights() const { return other_weights_; }
+  // The total weight of each group, and then of each other level.
+  const std::vector<double>& level_weights() const { return level_weights_; }
+  // The diagonal of S, for the weights' sizes.
+  std::vector<double> diagonal();
 
+  // `x` and `out` are the kernels' tables for the other levels. `sides` has a row for each group.
   // out = S x
-  void multiply(const LaneTable& x, LaneTable& out);
-  // out = Z'WD by_group
-  void spread_groups(const LaneTable& by_group, LaneTable& out);
-  // by_group -= (D'WD)^-1 D'WZ x
-  void subtract_means(const LaneTable& x, LaneTable& by_group);
+  void multiply(const LevelKernels& kernels, const double* x, double* out);
+  // For a = (D'WD)^-1 sides: out = Z'WD a, and then one more entry, which is sides'a.
+  void spread(const LevelKernels& kernels, Columns sides, double* out);
+  // solutions = (D'WD)^-1 (sides - D'WZ x), with the stride of the sides.
+  void solve(const LevelKernels& kernels, Columns sides, const double* x, double* solutions);
 
  private:
-  // Calls visit(first group, end group, sums) on runs of groups, and adds up their sums.
-  void reduce(const std::function<void(Index, Index, Lanes*)>& visit, LaneTable& out);
-  template <Index Width>
-  void multiply_groups(const Lanes* x, Index first, Index end, Lanes* out) const;
+  // Calls visit(first group, end group, sums) on runs of at most kTileRows groups. The total of
+  // their `size` sums is left in `out`.
+  void reduce(const std::function<void(Index, Index, double*)>& visit, Index size = 0,
+              double* out = nullptr);
+  GroupRun run(Index first, Index end) const {
+    return {end - first, &starts_[first], &inverse_weights_[first], weights_, others_, width_};
+  }
 
   Executor executor_;
   Index width_;
@@ -58,14 +65,16 @@ class GroupedRows {
   std::vector<int> starts_;
   // Empty if the rows were in order.
   std::vector<int, CacheAligned<int>> order_;
-  std::vector<int, CacheAligned<int>> others_;
   Buffer ordered_weights_;
+  // These two point to the data where they can. The other levels count from 1.
   const double* weights_ = nullptr;
-  std::vector<double> group_weights_;
-  std::vector<double> other_weights_;
-  // The first group of each thread's run, and that run's sums.
-  std::vector<Index> runs_;
-  std::vector<LaneTable> sums_;
+  const int* others_ = nullptr;
+  std::vector<int, CacheAligned<int>> ordered_others_;
+  std::vector<double> level_weights_;
+  std::vector<double> inverse_weights_;
+  // The first group of each thread's share, and that share's sums.
+  std::vector<Index> shares_;
+  std::vector<Buffer> sums_;
 };
 
 // A level without weight is left at zero.

@@ -1,71 +1,48 @@
-// Four right-hand sides at once. The time goes on finding a row's levels, and is then shared.
+// The tables of simd/level_kernels.h, for code that has only the baseline's instruction set.
 #pragma once
 
-#include <cstring>
-
-#include "base/tile.h"
+#include "simd/level_kernels.h"
 
 namespace fastirls {
 
-// Two halves, so that no instruction set beyond the baseline is needed.
+// The values of N right-hand sides for one level.
+template <Index N>
 struct Lanes {
-  using Half = double __attribute__((vector_size(2 * sizeof(double))));
-  static constexpr Index kCount = 4;
+  using Pair = double __attribute__((vector_size(2 * sizeof(double))));
 
-  Half low = {};
-  Half high = {};
+  Pair pairs[N / 2] = {};
 
-  double operator[](Index k) const { return k < 2 ? low[k] : high[k - 2]; }
-  // Not by a conditional expression, which GCC 12 miscompiles under UBSan.
-  void set(Index k, double value) {
-    if (k < 2) low[k] = value;
-    if (k >= 2) high[k - 2] = value;
+  double operator[](Index k) const { return pairs[k / 2][k % 2]; }
+  void set(Index k, double value) { pairs[k / 2][k % 2] = value; }
+  // Adds a x, lane by lane.
+  void add(const Lanes& a, const Lanes& x) {
+#pragma GCC unroll 4
+    for (Index k = 0; k < N / 2; ++k) pairs[k] += a.pairs[k] * x.pairs[k];
   }
-  void operator+=(const Lanes& x) { *this = {low + x.low, high + x.high}; }
-  void operator-=(const Lanes& x) { *this = {low - x.low, high - x.high}; }
+  void add(double a, const Lanes& x) {
+#pragma GCC unroll 4
+    for (Index k = 0; k < N / 2; ++k) pairs[k] += a * x.pairs[k];
+  }
+  template <typename Multiplier>
+  Lanes times(const Multiplier& a) const {
+    Lanes product;
+    product.add(a, *this);
+    return product;
+  }
 };
 
-inline Lanes lanes_of(double a, double b, double c, double d) {
-  return {Lanes::Half{a, b}, Lanes::Half{c, d}};
-}
-inline Lanes operator+(const Lanes& a, const Lanes& b) { return {a.low + b.low, a.high + b.high}; }
-inline Lanes operator-(const Lanes& a, const Lanes& b) { return {a.low - b.low, a.high - b.high}; }
-inline Lanes operator*(const Lanes& a, const Lanes& b) { return {a.low * b.low, a.high * b.high}; }
-inline Lanes operator*(double a, const Lanes& b) { return {a * b.low, a * b.high}; }
-
-inline void add_to(double* sums, Lanes::Half x) {
-  Lanes::Half sum;
-  std::memcpy(&sum, sums, sizeof(sum));
-  sum += x;
-  std::memcpy(sums, &sum, sizeof(sum));
-}
-
-// By halves, which stay in registers where a copy of the whole struct may not.
-inline void add_to(double* sums, const Lanes& x) {
-  add_to(sums, x.low);
-  add_to(sums + 2, x.high);
-}
-
 // One entry for each level.
-using LaneTable = std::vector<Lanes, CacheAligned<Lanes>>;
+template <Index N>
+struct LaneTable : std::vector<Lanes<N>, CacheAligned<Lanes<N>>> {
+  explicit LaneTable(std::size_t levels = 0) { this->resize(levels); }
+  double* values() { return reinterpret_cast<double*>(this->data()); }
+};
 
-inline Lanes dot(const LaneTable& a, const LaneTable& b) {
-  Lanes sum;
-  for (std::size_t j = 0; j < a.size(); ++j) sum += a[j] * b[j];
+template <Index N>
+Lanes<N> dot(const LaneTable<N>& a, const LaneTable<N>& b) {
+  Lanes<N> sum;
+  for (std::size_t j = 0; j < a.size(); ++j) sum.add(a[j], b[j]);
   return sum;
-}
-
-// Some rows of up to four columns of a column-major matrix, which has `stride` rows.
-inline void pack(const double* from, Index stride, Index columns, Index rows, LaneTable& table) {
-  table.resize(rows);
-  const auto at = [&](Index k, Index j) { return k < columns ? from[k * stride + j] : 0; };
-  for (Index j = 0; j < rows; ++j) table[j] = lanes_of(at(0, j), at(1, j), at(2, j), at(3, j));
-}
-
-inline void unpack(const LaneTable& table, Index stride, Index columns, double* to) {
-  for (Index k = 0; k < std::min(columns, Lanes::kCount); ++k) {
-    for (std::size_t j = 0; j < table.size(); ++j) to[k * stride + j] = table[j][k];
-  }
 }
 
 }  // namespace fastirls

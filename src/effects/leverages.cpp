@@ -15,7 +15,7 @@ void for_group_means(const GroupedRows& rows, const Executor& executor, Visit vi
   std::vector<int> seen(rows.other_levels(), -1);
   std::vector<Edge> mean;
   for (Index group = 0; group < rows.groups(); ++group) {
-    const double total = rows.group_weights()[group];
+    const double total = rows.level_weights()[group];
     if (total == 0) continue;
     if (executor.poll) executor.poll();
     mean.clear();
@@ -48,11 +48,12 @@ arma::mat inverse_information(const GroupedRows& rows, const Executor& executor)
     }
     for (const Edge& b : mean) {
       for (const Edge& a : mean)
-        add(a.to, b.to, -rows.group_weights()[group] * a.weight * b.weight);
+        add(a.to, b.to, -rows.level_weights()[group] * a.weight * b.weight);
     }
   });
   arma::uvec skip(size);
-  for (Index j = 0; j < size; ++j) skip[j] = s(j, j) > kVanished * rows.other_weights()[j] ? 0 : 1;
+  for (Index j = 0; j < size; ++j)
+    skip[j] = s(j, j) > kVanished * rows.level_weights()[rows.groups() + j] ? 0 : 1;
   const CholeskyFactor root = cholesky(s, skip, kVanished, executor);
   s = {};
   arma::mat inverse(size, size, arma::fill::none);
@@ -70,7 +71,7 @@ void effect_leverages(const Effects& effects, const double* weights, const Execu
   std::fill_n(out, effects.rows, 0);
   std::vector<double> with_mean(rows.other_levels());
   for_group_means(rows, executor, [&](Index group, const std::vector<Edge>& mean) {
-    double shared = 1 / rows.group_weights()[group];
+    double shared = 1 / rows.level_weights()[group];
     for (const Edge& b : mean) {
       with_mean[b.to] = 0;
       for (const Edge& a : mean) with_mean[b.to] += inverse.at(a.to, b.to) * a.weight;

@@ -26,7 +26,7 @@ std::uint64_t inverse_of(std::uint64_t x) {
 class Deduction {
  public:
   Deduction(const Effects& effects, Numbers prior, const Executor& executor) : effects_(effects) {
-    list_rows(prior);
+    list_rows(prior, executor);
     deduce(executor);
   }
 
@@ -71,19 +71,33 @@ class Deduction {
 
   Index size_of(Index level) const { return starts_[level + 1] - starts_[level]; }
 
-  void list_rows(Numbers prior) {
+  void list_rows(Numbers prior, const Executor& executor) {
     starts_.assign(effects_.levels() + 1, 0);
-    for (const AbsorbedFactor factor : effects_.factors) {
-      for (Index i = 0; i < effects_.rows; ++i)
+    for_each_factor(effects_, executor, [&](const AbsorbedFactor factor) {
+      for (Index i = 0, rows = effects_.rows; i < rows; ++i)
         starts_[factor.level(i) + 1] += has_weight(prior, i) ? 1 : 0;
-    }
+    });
     std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
     rows_.resize(starts_.back());
     std::vector<Index> next = starts_;
-    for (const AbsorbedFactor factor : effects_.factors) {
-      for (int i = 0; i < effects_.rows; ++i) {
-        if (has_weight(prior, i)) rows_[next[factor.level(i)]++] = i;
+    for_each_factor(effects_, executor, [&](const AbsorbedFactor factor) {
+      for (Index i = 0, rows = effects_.rows; i < rows; ++i) {
+        if (has_weight(prior, i)) rows_[next[factor.level(i)]++] = static_cast<int>(i);
       }
+    });
+  }
+
+  // The other levels of each of a level's rows. In a loop of their own, many are fetched at once.
+  void list_others(int level, std::vector<int>& others) const {
+    const auto width = static_cast<Index>(effects_.factors.size()) - 1;
+    const Index count = size_of(level);
+    const int* rows = &rows_[starts_[level]];
+    others.resize(std::max<std::size_t>(others.size(), count * width));
+    int* out = others.data();
+    for (const AbsorbedFactor factor : effects_.factors) {
+      if (level >= factor.first && level < factor.first + factor.levels) continue;
+      for (Index i = 0; i < count; ++i) out[i * width] = static_cast<int>(factor.level(rows[i]));
+      ++out;
     }
   }
 
@@ -94,13 +108,15 @@ class Deduction {
     std::vector<int> known;
     std::size_t wanted = 0;
     for (Index level = 0; level < effects_.levels(); ++level) wanted += size_of(level) > 0 ? 1 : 0;
-    const auto look_at = [&](int row) {
+    const auto width = static_cast<Index>(effects_.factors.size()) - 1;
+    std::vector<int> others;
+    const auto look_at = [&](int row, const int* levels) {
       int unknown[2] = {};
       int count = 0;
-      for (const AbsorbedFactor& factor : effects_.factors) {
-        const auto level = static_cast<int>(factor.level(row));
-        if (states[level] != State::known) unknown[count++ % 2] = level;
+      for (Index k = 0; k < width; ++k) {
+        if (states[levels[k]] != State::known) unknown[count++ % 2] = levels[k];
       }
+      if (count == 0) return;
       if (count == 1) {
         states[unknown[0]] = State::known;
         known.push_back(unknown[0]);
@@ -124,7 +140,10 @@ class Deduction {
         free_.push_back(level);
       }
       if (executor.poll) executor.poll();
-      for (Index at = starts_[known[done]]; at < starts_[known[done] + 1]; ++at) look_at(rows_[at]);
+      const int level = known[done];
+      list_others(level, others);
+      for (Index i = 0; i < size_of(level); ++i)
+        look_at(rows_[starts_[level] + i], &others[i * width]);
     }
   }
 

@@ -66,17 +66,18 @@ void ApproximateCholesky::factorise(const Executor& executor) {
   later_ = {};
 }
 
-void ApproximateCholesky::solve(LaneTable& x) const {
+template <Index N>
+void ApproximateCholesky::solve(LaneTable<N>& x) const {
   const auto nodes = static_cast<Index>(x.size());
   for (Index node = 0; node < nodes; ++node) {
-    const Lanes own = x[node];
+    const Lanes<N> own = x[node];
     for (Index e = starts_[node]; e < starts_[node + 1]; ++e)
-      x[shares_[e].to] += shares_[e].weight * own;
+      x[shares_[e].to].add(shares_[e].weight, own);
   }
   for (Index node = nodes - 1; node >= 0; --node) {
-    Lanes own = inverse_pivots_[node] * x[node];
+    Lanes<N> own = x[node].times(inverse_pivots_[node]);
     for (Index e = starts_[node]; e < starts_[node + 1]; ++e)
-      own += shares_[e].weight * x[shares_[e].to];
+      own.add(shares_[e].weight, x[shares_[e].to]);
     x[node] = own;
   }
 }
@@ -116,16 +117,22 @@ Preconditioner::Preconditioner(const Effects& effects, const GroupedRows& rows,
   }
 }
 
-void Preconditioner::apply(const LaneTable& residual, LaneTable& out) const {
+template <Index N>
+void Preconditioner::apply(const LaneTable<N>& residual, LaneTable<N>& out) const {
   out.assign(residual.size(), {});
-  LaneTable x;
+  LaneTable<N> x;
   for (const Block& block : blocks_) {
-    x.clear();
-    for (const Edge& place : block.places) x.push_back(place.weight * residual[place.to]);
+    x.resize(block.places.size());
+    for (std::size_t j = 0; j < x.size(); ++j)
+      x[j] = residual[block.places[j].to].times(block.places[j].weight);
     block.laplacian.solve(x);
     for (std::size_t j = 0; j < x.size(); ++j)
-      out[block.places[j].to] += block.places[j].weight * x[j];
+      out[block.places[j].to].add(block.places[j].weight, x[j]);
   }
 }
+
+template void Preconditioner::apply(const LaneTable<kFewestLanes>&, LaneTable<kFewestLanes>&) const;
+template void Preconditioner::apply(const LaneTable<kWidestVector>&,
+                                    LaneTable<kWidestVector>&) const;
 
 }  // namespace fastirls

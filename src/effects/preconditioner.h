@@ -7,6 +7,7 @@
 #include <random>
 
 #include "effects/grouped_rows.h"
+#include "effects/lanes.h"
 
 namespace fastirls {
 
@@ -23,7 +24,8 @@ class ApproximateCholesky {
   double add_star(std::vector<Edge>& star);
   void factorise(const Executor& executor);
   // The last node of each component gets zero.
-  void solve(LaneTable& x) const;
+  template <Index N>
+  void solve(LaneTable<N>& x) const;
 
  private:
   // Each edge is kept by its earlier node.
@@ -40,7 +42,8 @@ class ApproximateCholesky {
 class Preconditioner {
  public:
   Preconditioner(const Effects& effects, const GroupedRows& rows, const Executor& executor);
-  void apply(const LaneTable& residual, LaneTable& out) const;
+  template <Index N>
+  void apply(const LaneTable<N>& residual, LaneTable<N>& out) const;
 
  private:
   struct Block {

@@ -5,12 +5,20 @@ namespace {
 
 // A factorisation costs about as much as this many iterations, over the rest of a fit.
 constexpr Index kPatience = 60;
+// After this many, the diagonal of S usually saves more than it costs.
+constexpr Index kPatienceWithWeights = 12;
 // A solve that is accurate enough goes on only while it gains within this many iterations.
 constexpr Index kStalled = 20;
 
+}  // namespace
+
 // The scalars of the conjugate gradients for one right-hand side.
-struct LaneState {
+struct EffectSystem::LaneState {
   Accuracy accuracy;
+  // The sum of squares of F a, so far.
+  double squares = 0;
+  // The most that an error may exceed its size, by the earlier solves.
+  double inflation = 1;
   // The least size so far, and when.
   double best = kInfinity;
   Index best_at = 0;
@@ -20,84 +28,113 @@ struct LaneState {
   // the iterations have met. `length` is the squared length of the direction, over r'z.
   double trace = 0;
   double length = 1;
-  // The most that an error may exceed its size, by the earlier solves.
-  double inflation = 1;
 
   double error() const { return best * std::max(trace, inflation); }
   bool is_exact() const { return error() <= accuracy.wanted; }
-  bool is_enough() const { return is_exact() || error() <= accuracy.enough; }
+  bool is_enough() const {
+    return is_exact() || error() <= std::max(accuracy.enough, accuracy.enough_share * squares);
+  }
+  void explain(double more, double tolerance) {
+    squares += more;
+    accuracy.wanted += tolerance * tolerance * more;
+  }
 };
 
-}  // namespace
+EffectSystem::EffectSystem(const Effects& effects, Executor executor, Index most_iterations)
+    : effects_(effects), executor_(std::move(executor)), most_iterations_(most_iterations) {
+  if (effects.factors.size() > 1) rows_.emplace(effects, executor_);
+}
 
 void EffectSystem::weigh(const double* weights) {
-  rows_.weigh(weights);
+  inverse_diagonal_.clear();
   factorised_.reset();
+  if (rows_) return rows_->weigh(weights);
+  only_weights_.assign(effects_.levels(), 0);
+  const AbsorbedFactor factor = effects_.factors[0];
+  for (Index i = 0; i < effects_.rows; ++i) only_weights_[factor.level(i)] += weights[i];
 }
 
-arma::vec EffectSystem::level_weights() const {
-  return arma::join_cols(arma::vec(rows_.group_weights()), arma::vec(rows_.other_weights()));
+bool EffectSystem::advance_stage(Index iteration) {
+  const Index patience = stage_ == Stage::weights ? kPatienceWithWeights : kPatience;
+  if (stage_ == Stage::factorised || iteration != patience) return false;
+  stage_ = stage_ == Stage::weights ? Stage::diagonal : Stage::factorised;
+  inverse_diagonal_.clear();
+  if (stage_ == Stage::factorised) inflation_ = 1;
+  return true;
 }
 
-void EffectSystem::precondition(const LaneTable& residual, LaneTable& out) {
-  if (weakly_connected_) {
-    if (!factorised_) factorised_.emplace(effects_, rows_, executor_);
+template <Index N>
+void EffectSystem::precondition(const LaneTable<N>& residual, LaneTable<N>& out) {
+  // The diagonal is zero for a level that is nested in the groups, whose residual is rounding
+  // error.
+  constexpr double kFloor = 1e-3;
+  if (stage_ == Stage::factorised) {
+    if (!factorised_) factorised_.emplace(effects_, *rows_, executor_);
     factorised_->apply(residual, out);
     return;
   }
-  out.resize(residual.size());
-  for (std::size_t j = 0; j < out.size(); ++j)
-    out[j] = inverse_weight(std::abs(rows_.other_weights()[j])) * residual[j];
+  if (inverse_diagonal_.empty()) {
+    const std::vector<double> diagonal =
+        stage_ == Stage::diagonal ? rows_->diagonal() : std::vector<double>();
+    for (Index j = 0; j < rows_->other_levels(); ++j) {
+      const double whole = std::abs(level_weights()[rows_->groups() + j]);
+      inverse_diagonal_.push_back(
+          inverse_weight(diagonal.empty() ? whole : std::max(diagonal[j], kFloor * whole)));
+    }
+  }
+  for (std::size_t j = 0; j < out.size(); ++j) out[j] = residual[j].times(inverse_diagonal_[j]);
 }
 
-void EffectSystem::iterate(LaneTable& residual, double tolerance,
-                           std::array<Accuracy, Lanes::kCount> accuracies, EffectOutcome& outcome) {
-  LaneTable x(residual.size());
+template <Index N>
+EffectOutcome EffectSystem::iterate(const LevelKernels& kernels, LaneTable<N>& residual,
+                                    double tolerance, std::array<LaneState, N> lanes) {
+  const std::size_t levels = residual.size();
+  LaneTable<N> x(levels);
   // Rounding can undo later iterations, so the result is the best that was accurate enough.
-  LaneTable result(residual.size());
-  LaneTable direction(residual.size());
-  LaneTable z;
-  LaneTable image;
-  std::array<LaneState, Lanes::kCount> lanes;
-  for (Index k = 0; k < Lanes::kCount; ++k) {
-    lanes[k].accuracy = accuracies[k];
-    lanes[k].inflation = inflation_;
-  }
+  LaneTable<N> result(levels);
+  LaneTable<N> direction(levels);
+  LaneTable<N> z(levels);
+  LaneTable<N> image(levels);
+  EffectOutcome outcome;
   for (Index iteration = 0;; ++iteration) {
-    const bool switched = !weakly_connected_ && iteration == kPatience;
-    if (switched) {
-      weakly_connected_ = true;
-      inflation_ = 1;
-      for (LaneState& lane : lanes) lane = {lane.accuracy};
+    const bool switched = advance_stage(iteration);
+    for (LaneState& lane : lanes) {
+      // The diagonal is below the weights, so its sizes are larger and their bound still holds.
+      const double inflation = stage_ == Stage::diagonal ? std::max(lane.trace, lane.inflation) : 1;
+      if (switched) lane = {lane.accuracy, lane.squares, inflation};
     }
     precondition(residual, z);
-    const Lanes sizes = dot(residual, z);
-    Lanes kept;
-    Lanes taken;
-    Lanes renewed;
-    for (Index k = 0; k < Lanes::kCount; ++k) {
+    const Lanes<N> sizes = dot(residual, z);
+    Lanes<N> kept;
+    Lanes<N> taken;
+    Lanes<N> renewed;
+    Lanes<N> unchanged;
+    for (Index k = 0; k < N; ++k) {
       LaneState& lane = lanes[k];
+      (lane.active && (sizes[k] < lane.best || !lane.is_enough()) ? renewed : unchanged).set(k, 1);
       if (!lane.active) continue;
       const double share = iteration == 0 || switched ? 0 : sizes[k] / lane.size;
       lane.size = sizes[k];
       lane.length = 1 + share * lane.length;
-      if (lane.size < lane.best || !lane.is_enough()) renewed.set(k, 1);
       if (lane.size < lane.best)
         std::tie(lane.best, lane.best_at) = std::pair(lane.size, iteration);
       lane.active = !lane.is_exact() && !(lane.is_enough() && iteration > lane.best_at + kStalled);
       kept.set(k, lane.active ? share : 0);
       taken.set(k, lane.active ? 1 : 0);
     }
-    const Lanes unchanged = lanes_of(1, 1, 1, 1) - renewed;
-    for (std::size_t j = 0; j < z.size(); ++j) result[j] = renewed * x[j] + unchanged * result[j];
+    for (std::size_t j = 0; j < levels; ++j) {
+      result[j] = result[j].times(unchanged);
+      result[j].add(renewed, x[j]);
+      direction[j] = direction[j].times(kept);
+      direction[j].add(taken, z[j]);
+    }
     const auto is_active = [](const LaneState& lane) { return lane.active; };
     if (iteration == most_iterations_ || std::none_of(lanes.begin(), lanes.end(), is_active)) break;
 
-    for (std::size_t j = 0; j < z.size(); ++j) direction[j] = taken * z[j] + kept * direction[j];
-    rows_.multiply(direction, image);
-    const Lanes curvatures = dot(direction, image);
-    Lanes steps;
-    for (Index k = 0; k < Lanes::kCount; ++k) {
+    rows_->multiply(kernels, direction.values(), image.values());
+    const Lanes<N> curvatures = dot(direction, image);
+    Lanes<N> steps;
+    for (Index k = 0; k < N; ++k) {
       LaneState& lane = lanes[k];
       if (!lane.active) continue;
       // Below this, the direction is in the null space to within rounding.
@@ -106,55 +143,82 @@ void EffectSystem::iterate(LaneTable& residual, double tolerance,
       if (!lane.active) continue;
       steps.set(k, lane.size / curvatures[k]);
       lane.trace += steps[k] * lane.length;
-      lane.accuracy.wanted += tolerance * tolerance * steps[k] * lane.size;
+      lane.explain(steps[k] * lane.size, tolerance);
     }
-    for (std::size_t j = 0; j < z.size(); ++j) {
-      x[j] += steps * direction[j];
-      residual[j] -= steps * image[j];
+    const Lanes<N> backwards = steps.times(-1.0);
+    for (std::size_t j = 0; j < levels; ++j) {
+      x[j].add(steps, direction[j]);
+      residual[j].add(backwards, image[j]);
     }
   }
   // One bad solve must not hold back all the later ones.
   inflation_ = std::sqrt(inflation_);
   for (const LaneState& lane : lanes) {
-    outcome.converged = outcome.converged && lane.is_enough();
-    outcome.exact = outcome.exact && lane.is_exact();
+    outcome.include({lane.is_enough(), lane.is_exact()});
     if (lane.is_exact()) inflation_ = std::max(inflation_, lane.trace);
+    errors_.push_back(lane.error());
   }
   residual.swap(result);
+  return outcome;
+}
+
+void EffectSystem::divide_groups(Columns sides, double* solutions) const {
+  const double* weights = level_weights().data();
+  for (Index group = 0; group < effects_.factors[0].levels; ++group) {
+    const double inverse = inverse_weight(weights[group]);
+    for (Index at = group; at < sides.count * sides.stride; at += sides.stride)
+      solutions[at] = inverse * sides.values[at];
+  }
+}
+
+template <Index N>
+EffectOutcome EffectSystem::solve_batch(const LevelKernels& kernels, Columns sides,
+                                        double tolerance, const Accuracy* accuracies,
+                                        double* solutions) {
+  const Index groups = rows_->groups();
+  const Index levels = rows_->other_levels();
+  LaneTable<N> others(levels);
+  LaneTable<N> spread(levels + 1);
+  kernels.pack({sides.values + groups, sides.stride, sides.count}, levels, others.values());
+  rows_->spread(kernels, sides, spread.values());
+  for (Index j = 0; j < levels; ++j) others[j].add(-1.0, spread[j]);
+  std::array<LaneState, N> lanes;
+  for (Index k = 0; k < sides.count; ++k) {
+    lanes[k] = {accuracies[k], 0, inflation_};
+    lanes[k].explain(std::abs(spread[levels][k]), tolerance);
+  }
+  const EffectOutcome outcome = iterate<N>(kernels, others, tolerance, lanes);
+  kernels.unpack(others.values(), levels, sides.count, sides.stride, solutions + groups);
+  if (std::all_of(others.values(), others.values() + levels * N, std::logical_not<>())) {
+    divide_groups(sides, solutions);
+  } else {
+    rows_->solve(kernels, sides, others.values(), solutions);
+  }
+  return outcome;
 }
 
 EffectOutcome EffectSystem::solve(const arma::mat& sides, double tolerance,
                                   const std::vector<Accuracy>& accuracies, arma::mat& solutions) {
-  const Index groups = rows_.groups();
   const Index levels = effects_.levels();
   const auto columns = static_cast<Index>(accuracies.size());
   solutions.set_size(arma::size(sides));
+  errors_.clear();
   EffectOutcome outcome;
-  LaneTable others;
-  LaneTable spread;
-  for (Index first = 0; first < columns; first += Lanes::kCount) {
-    pack(sides.colptr(first), levels, columns - first, groups, by_group_);
-    Lanes squares;
-    for (Index group = 0; group < groups; ++group) {
-      const Lanes side = by_group_[group];
-      by_group_[group] = inverse_weight(rows_.group_weights()[group]) * side;
-      squares += side * by_group_[group];
+  for (Index first = 0; first < columns;) {
+    const LevelKernels& kernels = level_kernels(columns - first);
+    const Columns batch{sides.colptr(first), levels, std::min(kernels.lanes, columns - first)};
+    const auto solve_lanes = kernels.lanes == kFewestLanes
+                                 ? &EffectSystem::solve_batch<kFewestLanes>
+                                 : &EffectSystem::solve_batch<kWidestVector>;
+    if (rows_) {
+      outcome.include((this->*solve_lanes)(kernels, batch, tolerance, &accuracies[first],
+                                           solutions.colptr(first)));
+    } else {
+      divide_groups(batch, solutions.colptr(first));
     }
-    if (rows_.width() > 0) {
-      std::array<Accuracy, Lanes::kCount> own;
-      for (Index k = 0; k < std::min(Lanes::kCount, columns - first); ++k) {
-        own[k] = accuracies[first + k];
-        own[k].wanted += tolerance * tolerance * std::abs(squares[k]);
-      }
-      pack(sides.colptr(first) + groups, levels, columns - first, levels - groups, others);
-      rows_.spread_groups(by_group_, spread);
-      for (std::size_t j = 0; j < others.size(); ++j) others[j] -= spread[j];
-      iterate(others, tolerance, own, outcome);
-      rows_.subtract_means(others, by_group_);
-      unpack(others, levels, columns - first, solutions.colptr(first) + groups);
-    }
-    unpack(by_group_, levels, columns - first, solutions.colptr(first));
+    first += batch.count;
   }
+  errors_.resize(columns);
   return outcome;
 }
 

@@ -1,8 +1,9 @@
 // Solving F'WF a = b, where F holds the indicators of all the absorbed levels.
 //
 // The first factor is eliminated exactly, and the others are found by conjugate gradients. On well
-// mixed data the levels' weights precondition those well enough. If they turn out slow, the data
-// are weakly connected, and a factorisation takes over. F'WF is singular; any solution serves.
+// mixed data the levels' weights precondition those well enough. If they turn out slow, the
+// diagonal of S takes over, and if the data are weakly connected a factorisation. F'WF is singular;
+// any solution serves.
 #pragma once
 
 #include <array>
@@ -21,6 +22,8 @@ constexpr Index kInnerIterations = 20;
 struct Accuracy {
   double wanted = 0;
   double enough = 0;
+  // This share of the sum of squares of F a is enough too.
+  double enough_share = 0;
 };
 
 struct EffectOutcome {
@@ -37,36 +40,52 @@ struct EffectOutcome {
 
 class EffectSystem {
  public:
-  EffectSystem(const Effects& effects, const Executor& executor, Index most_iterations)
-      : effects_(effects),
-        executor_(executor),
-        most_iterations_(most_iterations),
-        rows_(effects, executor) {}
+  EffectSystem(const Effects& effects, Executor executor, Index most_iterations);
 
   // The weights must stay where they are.
   void weigh(const double* weights);
-  arma::vec level_weights() const;
+  const std::vector<double>& level_weights() const {
+    return rows_ ? rows_->level_weights() : only_weights_;
+  }
 
   // Solves for as many columns as there are accuracies, each of which is eased by tolerance^2 times
   // the sum of squares of F a. The caller keeps the matrices, since fresh ones cost page faults.
   EffectOutcome solve(const arma::mat& sides, double tolerance,
                       const std::vector<Accuracy>& accuracies, arma::mat& solutions);
+  // For each column of the last solve, the estimate that was held against its accuracy.
+  const std::vector<double>& errors() const { return errors_; }
 
  private:
+  enum class Stage : std::uint8_t { weights, diagonal, factorised };
+  struct LaneState;
+
+  void divide_groups(Columns sides, double* solutions) const;
+  // For at most N columns.
+  template <Index N>
+  EffectOutcome solve_batch(const LevelKernels& kernels, Columns sides, double tolerance,
+                            const Accuracy* accuracies, double* solutions);
   // Solves S x = residual, and leaves x there.
-  void iterate(LaneTable& residual, double tolerance,
-               std::array<Accuracy, Lanes::kCount> accuracies, EffectOutcome& outcome);
-  void precondition(const LaneTable& residual, LaneTable& out);
+  template <Index N>
+  EffectOutcome iterate(const LevelKernels& kernels, LaneTable<N>& residual, double tolerance,
+                        std::array<LaneState, N> lanes);
+  // Takes the next preconditioner, if this iteration is due for it.
+  bool advance_stage(Index iteration);
+  template <Index N>
+  void precondition(const LaneTable<N>& residual, LaneTable<N>& out);
 
   const Effects& effects_;
   Executor executor_;
   Index most_iterations_;
-  GroupedRows rows_;
-  bool weakly_connected_ = false;
+  // A single factor needs no order of the rows, and has only its levels' weights.
+  std::optional<GroupedRows> rows_;
+  std::vector<double> only_weights_;
+  Stage stage_ = Stage::weights;
+  // The preconditioner is made when it is first needed.
+  std::vector<double> inverse_diagonal_;
   std::optional<Preconditioner> factorised_;
   // The most that an error has been seen to exceed its preconditioned residual.
   double inflation_ = 1;
-  LaneTable by_group_;
+  std::vector<double> errors_;
 };
 
 }  // namespace fastirls

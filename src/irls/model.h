@@ -15,8 +15,9 @@ struct SumsRequest {
   bool observed = false;
   // Those whose Hessian products are wanted.
   Directions directions = {};
+  SolverSweep solver_sweep = nullptr;
 
-  ProductPass pass() const { return {products, directions.vectors}; }
+  ProductPass pass() const { return {products, directions.vectors, solver_sweep}; }
 };
 
 // A model at one position.

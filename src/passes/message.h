@@ -14,10 +14,16 @@ namespace fastirls {
 
 using Message = std::vector<double>;
 
-// An array in this process's memory. It is left out of a message, and all the results that are
-// merged have the same one.
+// What is shared is in this process's memory. It is left out of a message, and all the results that
+// are merged have the same.
+template <typename T>
+constexpr bool kIsLocal = false;
+template <typename T>
+constexpr bool kIsLocal<std::shared_ptr<T>> = true;
+template <typename T>
+void write(const std::shared_ptr<T>& /*x*/, Message& /*message*/) {}
+
 using LocalArray = std::shared_ptr<const Buffer>;
-inline void write(const LocalArray& /*x*/, Message& /*message*/) {}
 
 template <typename T>
 void write(const T& x, Message& message) {
@@ -45,7 +51,7 @@ class Reader {
       x = static_cast<T>(message_.at(place_++));
     } else if constexpr (kHasFields<T>) {
       std::apply([&](auto&... fields) { (fill(fields), ...); }, fields_of(x));
-    } else if constexpr (!std::is_same_v<T, LocalArray>) {
+    } else if constexpr (!kIsLocal<T>) {
       x.resize(next<std::size_t>());
       for (auto& element : x) fill(element);
     }

@@ -62,6 +62,7 @@ bool is_finite(const Quadratic& quadratic) {
 // The running sums are laid out by the design. The Hessian products follow.
 Sweep<Quadratic> ProductPass::on(const Data& data) const {
   if (products == Products::none) return {[](Tile&, Quadratic&) {}};
+  if (solver_sweep) return (*solver_sweep)(data);
   const Design& design = data.design;
   const Index p = design.columns();
   if (products == Products::triangles && design.predictors() > 1)

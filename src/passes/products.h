@@ -31,9 +31,13 @@ inline void merge(Gram& to, Gram& from, const Executor& executor) {
   merge(to.values, from.values, executor);
 }
 
+// A sweep that a solver puts in the place of a ProductPass's, so as to sum more on the same tiles.
+using SolverSweep = std::shared_ptr<const std::function<Sweep<Quadratic>(const Data&)>>;
+
 struct ProductPass {
   Products products = Products::score;
   std::vector<arma::vec> directions = {};
+  SolverSweep solver_sweep = nullptr;
 
   using Result = Quadratic;
   static std::string name() { return "products"; }

@@ -114,8 +114,8 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
 
   Moments moments(int fold) override {
     Moments moments = ColumnEvaluator::moments(fold);
-    for (Index first = 0; first < columns_; first += Lanes::kCount) {
-      const Indices columns = run_of(first, std::min(Lanes::kCount, columns_ - first));
+    for (Index first = 0; first < columns_; first += kFewestLanes) {
+      const Indices columns = run_of(first, std::min(kFewestLanes, columns_ - first));
       arma::vec left(columns.size());
       regression_.for_bands(
           columns, regression_.coefficients(columns, weights_), weights_,

@@ -12,6 +12,7 @@ constexpr double kTight = 1e-9;
 // Later steps forget a step's error, so on many rows, where solving is slow, it may reach this.
 constexpr double kLoose = 1e-4;
 constexpr double kManyRows = 1e6;
+// A robust covariance has the projections' error to the first order, where the root has its square.
 constexpr double kRobust = 1e-7;
 
 // In shares of the loss: what is rounding error, and what is far below the usual tolerance.
@@ -28,9 +29,13 @@ class AbsorbedSolver final : public RankedSolver {
       : RankedSolver(problem),
         tolerance_(
             std::clamp(kLoose * std::pow(problem.all_rows / kManyRows, 1.5), kTight, kLoose)),
-        projection_(problem) {}
+        projection_(problem),
+        sweep_(std::make_shared<SolverSweep::element_type>(
+            [this](const Data& data) { return projection_.sweep(data); })) {}
 
-  SumsRequest needs(bool observed) const override { return {Products::weights, observed}; }
+  SumsRequest needs(bool observed) const override {
+    return {Products::weights, observed, {}, sweep_};
+  }
   bool factorise(Point& point) override {
     // A regressor of which less is left may be aliased.
     constexpr double kDoubtfulShare = 1e-7;
@@ -41,8 +46,9 @@ class AbsorbedSolver final : public RankedSolver {
     if (!doubtful) {
       projection_.weigh(std::move(weights));
       score_ = point.quadratic.score;
-      effects_step_ =
-          projection_.orthogonalise(tolerance_, effects_of(score_), accuracy_at(problem_, point));
+      Accuracy accuracy = accuracy_at(problem_, point);
+      accuracy.enough_share = tolerance_ * tolerance_;
+      effects_step_ = projection_.orthogonalise(tolerance_at(point), effects_of(score_), accuracy);
       doubtful = !aliasing_ && projection_.least_share() < kDoubtfulShare;
     }
     if (doubtful) {
@@ -94,6 +100,11 @@ class AbsorbedSolver final : public RankedSolver {
 
   std::optional<arma::vec> divide_singular(const Quadratic& sums) const override {
     if (!singular_) singular_.emplace(problem_);
+    // The search for a ray often asks again about the same rows.
+    if (singular_->has_weights(*sums.weights) && singular_->outcome().exact)
+      return step_from(*singular_, sums.score,
+                       singular_->divide_effects(effects_of(sums.score), kTight, {}))
+          .change;
     singular_->weigh(sums.weights);
     singular_->restart(left_out());
     Aliasing free{left_out(), {}};
@@ -102,14 +113,29 @@ class AbsorbedSolver final : public RankedSolver {
   }
 
   Products singular_needs() const override { return Products::weights; }
-  // A robust covariance has the projections' error to the first order, where the root has its
-  // square.
   Conclusion conclude() override {
-    if (problem_.control.diagnose) projection_.orthogonalise(std::min(tolerance_, kRobust), {}, {});
+    if (problem_.control.diagnose && !projection_.is_within(final_tolerance()))
+      projection_.orthogonalise(final_tolerance(), {}, {});
     return {projection_.root(), 0, projection_.projections(), projection_.outcome().converged};
   }
 
  private:
+  double final_tolerance() const { return std::min(tolerance_, kRobust); }
+
+  // Weights that are probably the last get at once the accuracy for which conclude() would need
+  // another round. Constant weights have only one round, whose error shows in the root.
+  double tolerance_at(const Point& point) {
+    constexpr double kOnlyRound = 2e-11;
+    // Under separation, every step seems to be the last but one.
+    constexpr int kMostGuesses = 2;
+    // Newton's method squares the share of the loss that a step gains.
+    const double small_gain = std::sqrt(problem_.control.epsilon) * point.loss;
+    const double gain = std::abs(std::exchange(loss_, point.loss) - point.loss);
+    if (!problem_.control.diagnose) return tolerance_;
+    if (problem_.family.constant_weights) return kOnlyRound;
+    return gain < small_gain && ++guesses_ <= kMostGuesses ? final_tolerance() / 2 : tolerance_;
+  }
+
   void decide_rank(arma::vec& coefficients) {
     projection_.weigh(under_prior_weights(problem_, {Products::weights}).weights);
     projection_.restart(problem_.fixed);
@@ -124,14 +150,16 @@ class AbsorbedSolver final : public RankedSolver {
     return {score.data() + problem_.regressors(), static_cast<arma::uword>(problem_.levels)};
   }
 
-  Step step_from(const Projection& projection, const arma::vec& score,
+  Step step_from(const Projection& projection, const std::vector<double>& score,
                  const arma::vec& effects) const {
-    const arma::vec reduced = projection.reduce(score);
+    const Index p = problem_.regressors();
+    const arma::vec reduced = projection.reduce(score.data());
     const arma::vec multiples = reduced / projection.squares();
     Step step{projection.change(multiples),
-              arma::accu(reduced % multiples) + arma::accu(score.tail(effects.n_elem) % effects),
+              arma::accu(reduced % multiples) +
+                  kernels().dot(score.data() + p, effects.memptr(), problem_.levels),
               projection.outcome().exact};
-    step.change.tail(effects.n_elem) += effects;
+    kernels().add_scaled(1, effects.memptr(), problem_.levels, step.change.memptr() + p);
     return step;
   }
 
@@ -139,6 +167,9 @@ class AbsorbedSolver final : public RankedSolver {
   // Solving uses their working memory, and teaches them how the data are connected.
   mutable Projection projection_;
   mutable std::optional<Projection> singular_;
+  SolverSweep sweep_;
+  double loss_ = kInfinity;
+  int guesses_ = 0;
   bool definite_ = true;
   arma::vec norms_;
   // The score that came with the information, and the effects' step for it.

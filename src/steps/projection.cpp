@@ -22,91 +22,11 @@ void mix_columns(const arma::mat& mix, arma::mat& x) {
   }
 }
 
-// For four columns of a tile: takes the effects out of them, and adds what is left to the levels.
-template <typename Factors>
-void project_rows(const Factors& factors, const Tile& tile, const Lanes* table, double* u,
-                  double* sums) {
-  const double* w = tile.rows.prior().data();
-  for (Index row = tile.first, end = row + tile.count; row < end; ++row, ++u, ++w) {
-    Lanes x = lanes_of(u[0], u[kTileStride], u[2 * kTileStride], u[3 * kTileStride]);
-#pragma GCC unroll 3
-    for (const AbsorbedFactor& factor : factors) x -= table[factor.level(row)];
-#pragma GCC unroll 4
-    for (Index k = 0; k < Lanes::kCount; ++k) u[k * kTileStride] = x[k];
-    x = *w * x;
-#pragma GCC unroll 3
-    for (const AbsorbedFactor& factor : factors)
-      add_to(sums + factor.level(row) * Lanes::kCount, x);
-  }
-}
-
-// The sums for U, with the rows' prior weights for W. U is formed row by row, so nothing cancels in
-// its products.
 struct ProjectedPass {
-  const Effects& effects;
-  const arma::mat& mixtures;     // T
-  const arma::mat& projections;  // G
-  // They become U'WU, and F'WU with one column to spare.
-  arma::mat& products;
-  arma::mat& by_level;
-  // Room for G, in lanes.
-  std::vector<LaneTable>& tables;
+  Sweep<Quadratic> sweep;
 
-  struct Result {};
-  // The running sums hold U'WU, a column that is not used, and a table of lanes for each four
-  // columns.
-  Sweep<Result> on(const Data& data) const {
-    const auto q = static_cast<Index>(mixtures.n_cols);
-    const Index levels = effects.levels();
-    const Index batches = (q + Lanes::kCount - 1) / Lanes::kCount;
-    const Index width = batches * Lanes::kCount;
-    const Index first_table = padded(q * q + q);
-    std::vector<std::vector<double>> spreads(q);
-    for (Index j = 0; j < q; ++j) spreads[j] = data.spread(mixtures.col(j));
-    tables.resize(batches);
-    for (Index j = 0; j < q; j += Lanes::kCount)
-      pack(projections.colptr(j), levels, q - j, levels, tables[j / Lanes::kCount]);
-
-    Sweep<Result> sweep{[=](Tile& tile, Result& /*result*/) {
-      // The last four columns are scratch for the products.
-      tile.expanded.resize((width + 4) * kTileStride);
-      double* u = tile.expanded.data();
-      for (Index j = 0; j < q; ++j) tile.x->multiply(spreads[j].data(), u + j * kTileStride);
-      std::fill(u + q * kTileStride, u + width * kTileStride, 0);
-      effects.with_factors([&](const auto& factors) {
-        for (Index j = 0; j < q; j += Lanes::kCount)
-          project_rows(factors, tile, tables[j / Lanes::kCount].data(), u + j * kTileStride,
-                       tile.sums + first_table + j * levels);
-      });
-      const double* w = tile.rows.prior().data();
-      kernels().add_gram({{u, kTileStride, q},
-                          padded(tile.count),
-                          w,
-                          w,
-                          u + width * kTileStride,
-                          tile.sums,
-                          tile.sums + q * q,
-                          nullptr,
-                          0,
-                          0},
-                         0, q);
-    }};
-    sweep.sums = first_table + width * levels;
-    sweep.work =
-        static_cast<double>(q) * (data.design.work_per_row(false) + static_cast<double>(q)) +
-        kLevelWork * static_cast<double>(2 * batches * effects.factors.size());
-    sweep.collect = [=](const double* sums, Result& /*result*/) {
-      products = arma::symmatu(arma::mat(sums, q, q));
-      by_level.set_size(levels, q + 1);
-      for (Index j = 0; j < q; ++j) {
-        const double* lane =
-            sums + first_table + (j - j % Lanes::kCount) * levels + j % Lanes::kCount;
-        for (Index level = 0; level < levels; ++level)
-          by_level.at(level, j) = lane[level * Lanes::kCount];
-      }
-    };
-    return sweep;
-  }
+  using Result = Quadratic;
+  const Sweep<Result>& on(const Data& /*data*/) const { return sweep; }
 };
 
 }  // namespace
@@ -115,16 +35,33 @@ Projection::Projection(const Problem& problem)
     : problem_(problem),
       design_(problem.rows.local->data.design),
       system_(design_.effects(), problem.executor,
-              kInnerIterations * problem.control.max_iterations),
-      rows_(bare_rows(design_.regressors(), problem.executor)) {
+              kInnerIterations * problem.control.max_iterations) {
   restart(problem.fixed);
+}
+
+Sweep<Quadratic> Projection::sweep(const Data& data) {
+  summed_.reset();
+  const std::shared_ptr<Buffer> weights = data.row_array();
+  summed_ = weights;
+  return sums_.sweep(data, mixtures_, columns_, projections_, weights);
+}
+
+void Projection::sum_round() {
+  if (std::exchange(summed_, nullptr) == weights_) return;
+  const LocalPass read{[this](Tile& tile) {
+    std::copy_n(weights_->data() + tile.first, tile.count, tile.weight());
+    std::fill_n(tile.score(), tile.count, 0);
+  }};
+  LocalRows& rows = *problem_.rows.local;
+  rows.reduce({}, read,
+              ProjectedPass{sums_.sweep(rows.data, mixtures_, columns_, projections_, {})});
 }
 
 void Projection::weigh(LocalArray weights) {
   weights_ = std::move(weights);
-  rows_.data.response.prior = {weights_->data(), nullptr};
   system_.weigh(weights_->data());
   outcome_ = {};
+  error_ = kInfinity;
 }
 
 void Projection::restart(const arma::uvec& left_out) {
@@ -134,6 +71,8 @@ void Projection::restart(const arma::uvec& left_out) {
   projections_.zeros(design_.effects().levels(), columns_.n_elem);
   squares_.zeros(columns_.n_elem);
   norms_.reset();
+  summed_.reset();
+  error_ = kInfinity;
 }
 
 arma::vec Projection::divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy) {
@@ -171,23 +110,34 @@ bool Projection::drop_aliased(const arma::mat& products, Aliasing& found) {
 bool Projection::correct(const arma::mat& products) {
   const auto q = static_cast<Index>(columns_.n_elem);
   Gram left{{q, 0, 0}, {products.begin(), products.end()}};
-  kernels().add_cross(columns_of(by_level_, 0, 0, q), columns_of(solutions_, 0, 0, q),
+  kernels().add_cross(columns_of(sums_.by_level, 0, 0, q), columns_of(solutions_, 0, 0, q),
                       design_.effects().levels(), -1, left.values.data(), q);
   arma::uvec skip(q);
   for (Index j = 0; j < q; ++j) skip[j] = left(j, j) > kProjectedShare * products(j, j) ? 0 : 1;
   const CholeskyFactor root = cholesky(left, skip, kProjectedShare, problem_.executor);
   arma::mat mix(q, q);
+  // The length of each column's error, and of what was taken out of it.
+  arma::mat lengths(2, q);
   squares_.set_size(q);
   for (Index j = 0; j < q; ++j) {
     mix.col(j) = root.dependence(j);
     const double whole = std::abs(products(j, j));
+    lengths(0, j) = std::sqrt(system_.errors()[j]);
+    lengths(1, j) = std::sqrt(std::abs(products(j, j) - left(j, j)));
     squares_[j] = root.has(j)
                       ? root.pivot(j) * root.pivot(j)
                       : std::max(kProjectedShare * whole, std::numeric_limits<double>::min());
     outcome_.definite =
         outcome_.definite && left(j, j) - root.column_squares(j) > -kProjectedShare * whole;
   }
-  projections_ += solutions_.head_cols(q);
+  mix_columns(arma::abs(mix), lengths);
+  error_ = taken_ = 0;
+  for (Index j = 0; j < q; ++j) {
+    error_ = std::max(error_, lengths(0, j) / std::sqrt(squares_[j]));
+    taken_ = std::max(taken_, lengths(1, j) / std::sqrt(squares_[j]));
+  }
+  kernels().add_scaled(1, solutions_.memptr(), q * design_.effects().levels(),
+                       projections_.memptr());
   mix_columns(mix, projections_);
   mix_columns(mix, mixtures_);
   return !arma::any(root.missing());
@@ -198,9 +148,8 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
   arma::vec divided;
   bool settled = false;
   for (int round = 0; round < kMostProjections && !settled && !columns_.empty(); ++round) {
-    arma::mat products;
-    rows_.reduce({}, ProjectedPass{design_.effects(), mixtures_, projections_, products, by_level_,
-                                   tables_});
+    sum_round();
+    const arma::mat& products = sums_.products;
     if (!products.is_finite()) throw NotFinite();
     if (norms_.empty()) {
       norms_.zeros(mixtures_.n_rows);
@@ -209,13 +158,14 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
     if (found != nullptr && drop_aliased(products, *found)) continue;
     std::vector<Accuracy> accuracies;
     for (const double whole : arma::vec(arma::abs(products.diag())))
-      accuracies.push_back({tolerance * tolerance * whole, kEnough * whole});
+      accuracies.push_back(
+          {tolerance * tolerance * whole, std::max(kEnough, accuracy.enough_share) * whole});
     const bool with_score = divided.n_elem < score.n_elem;
     if (with_score) {
-      by_level_.tail_cols(1) = score;
+      sums_.by_level.tail_cols(1) = score;
       accuracies.push_back(accuracy);
     }
-    outcome_.include(system_.solve(by_level_, tolerance, accuracies, solutions_));
+    outcome_.include(system_.solve(sums_.by_level, tolerance, accuracies, solutions_));
     if (with_score) divided = solutions_.tail_cols(1);
     settled = correct(products);
     // More rounds mend neither a solver that fell short nor negative weights.
@@ -229,6 +179,11 @@ arma::vec Projection::orthogonalise(double tolerance, const arma::vec& score, Ac
   return divided.n_elem < score.n_elem ? divide_effects(score, tolerance, accuracy) : divided;
 }
 
+// The products of two columns have the error of one times what was taken out of the other.
+bool Projection::is_within(double tolerance) const {
+  return outcome_.converged && error_ <= tolerance && error_ * taken_ <= kEnough;
+}
+
 arma::vec Projection::change(const arma::vec& multiples) const {
   const auto p = static_cast<Index>(mixtures_.n_rows);
   arma::vec result(design_.columns(), arma::fill::zeros);
@@ -240,13 +195,12 @@ arma::vec Projection::change(const arma::vec& multiples) const {
   return result;
 }
 
-arma::vec Projection::reduce(const arma::vec& score) const {
+arma::vec Projection::reduce(const double* score) const {
   const auto p = static_cast<Index>(mixtures_.n_rows);
   arma::vec result(columns_.n_elem);
   for (Index j = 0; j < length_of(result); ++j)
-    result[j] =
-        kernels().dot(mixtures_.colptr(j), score.memptr(), p) -
-        kernels().dot(projections_.colptr(j), score.memptr() + p, design_.effects().levels());
+    result[j] = kernels().dot(mixtures_.colptr(j), score, p) -
+                kernels().dot(projections_.colptr(j), score + p, design_.effects().levels());
   return result;
 }
 
@@ -260,15 +214,20 @@ double Projection::least_share() const {
 }
 
 bool Projection::has_weight_for(const arma::vec& score) const {
-  const arma::vec weights = system_.level_weights();
-  for (arma::uword j = 0; j < weights.n_elem; ++j) {
+  const std::vector<double>& weights = system_.level_weights();
+  for (std::size_t j = 0; j < weights.size(); ++j) {
     if (weights[j] < 0 || (weights[j] == 0 && score[j] != 0)) return false;
   }
   return true;
 }
 
 arma::vec Projection::norms() const {
-  return arma::join_cols(norms_, arma::sqrt(arma::abs(system_.level_weights())));
+  const std::vector<double>& weights = system_.level_weights();
+  arma::vec result(norms_.n_elem + weights.size(), arma::fill::none);
+  std::transform(weights.begin(), weights.end(),
+                 std::copy(norms_.begin(), norms_.end(), result.begin()),
+                 [](double weight) { return std::sqrt(std::abs(weight)); });
+  return result;
 }
 
 // T^-1, on the regressors that are not left out.
@@ -294,6 +253,7 @@ CholeskyFactor Projection::root() const {
 arma::mat Projection::projections() const {
   arma::mat kept = projections_;
   mix_columns(inverse_mixtures(), kept);
+  if (kept.n_cols == mixtures_.n_rows) return kept;
   arma::mat all(kept.n_rows, mixtures_.n_rows, arma::fill::zeros);
   all.cols(columns_) = kept;
   return all;

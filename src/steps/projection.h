@@ -7,6 +7,7 @@
 
 #include "effects/system.h"
 #include "steps/aliasing.h"
+#include "steps/projected_sums.h"
 
 namespace fastirls {
 
@@ -14,8 +15,11 @@ class Projection {
  public:
   explicit Projection(const Problem& problem);
 
+  // For a model's own sweep: it keeps the weights, and also makes the first round's sums for them.
+  Sweep<Quadratic> sweep(const Data& data);
   // Takes the weights that a sweep has left.
   void weigh(LocalArray weights);
+  bool has_weights(const Buffer& weights) const { return weights_ && *weights_ == weights; }
   // Makes U the regressors themselves, but for those that are left out.
   void restart(const arma::uvec& left_out);
   // Rounds until U is orthogonal, to about the tolerance. The first also solves for the effects'
@@ -23,13 +27,15 @@ class Projection {
   // are dropped and noted there.
   arma::vec orthogonalise(double tolerance, const arma::vec& score, Accuracy accuracy,
                           Aliasing* found = nullptr);
+  // Whether another round with this tolerance would be of no use.
+  bool is_within(double tolerance) const;
   // Solves F'WF a = score.
   arma::vec divide_effects(const arma::vec& score, double tolerance, Accuracy accuracy);
 
   // The change of all the coefficients that moves eta by U times the multiples.
   arma::vec change(const arma::vec& multiples) const;
   // U'v from [X F]'v.
-  arma::vec reduce(const arma::vec& score) const;
+  arma::vec reduce(const double* score) const;
   // The diagonal of U'WU.
   const arma::vec& squares() const { return squares_; }
   // The least share of a regressor's sum of squares that is left in U.
@@ -44,6 +50,7 @@ class Projection {
   const EffectOutcome& outcome() const { return outcome_; }
 
  private:
+  void sum_round();
   bool drop_aliased(const arma::mat& products, Aliasing& found);
   bool correct(const arma::mat& products);
   arma::mat inverse_mixtures() const;
@@ -53,7 +60,6 @@ class Projection {
   EffectSystem system_;
   EffectOutcome outcome_;
   LocalArray weights_;
-  LocalRows rows_;
   // The regressor that each column of U stands for.
   arma::uvec columns_;
   arma::mat mixtures_;
@@ -61,10 +67,15 @@ class Projection {
   arma::vec squares_;
   // Empty until the first round.
   arma::vec norms_;
-  // A round's working memory: F'WU, the solutions for it, and G in lanes.
-  arma::mat by_level_;
+  // As shares of the columns of U: the most error that the last round left, and the most that it
+  // took out.
+  double error_ = kInfinity;
+  double taken_ = kInfinity;
+  // A round's sums, the weights that they are for if no round has used them yet, and the solutions
+  // for F'WU.
+  ProjectedSums sums_;
+  LocalArray summed_;
   arma::mat solutions_;
-  std::vector<LaneTable> tables_;
 };
 
 }  // namespace fastirls

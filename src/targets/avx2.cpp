@@ -20,6 +20,7 @@
 #pragma GCC pop_options
 #endif
 
-const fastirls::Target fastirls::kAvx2Target = {"avx2", avx2::kKernels, avx2::kFamilyKernels};
+const fastirls::Target fastirls::kAvx2Target = {"avx2", avx2::kKernels, avx2::kFamilyKernels,
+                                                avx2::kLevelKernels};
 
 #endif

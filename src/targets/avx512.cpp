@@ -22,6 +22,6 @@
 #endif
 
 const fastirls::Target fastirls::kAvx512Target = {"avx512", avx512::kKernels,
-                                                  avx512::kFamilyKernels};
+                                                  avx512::kFamilyKernels, avx512::kLevelKernels};
 
 #endif

@@ -5,5 +5,5 @@
 #define FASTIRLS_LANES 2
 #include "targets/compile.h"
 
-const fastirls::Target fastirls::kBaselineTarget = {"baseline", baseline::kKernels,
-                                                    baseline::kFamilyKernels};
+const fastirls::Target fastirls::kBaselineTarget = {
+    "baseline", baseline::kKernels, baseline::kFamilyKernels, baseline::kLevelKernels};

@@ -9,6 +9,7 @@
 #include "family/working.h"
 #include "simd/cells.h"
 #include "simd/columns.h"
+#include "simd/levels.h"
 #include "simd/products.h"
 
 // MinGW misaligns the stack slots of AVX registers (GCC bug 54412). These macros of the assembler
@@ -64,5 +65,8 @@ constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)}
                                           binary_deviance,
                                           largest_share,
                                           add_theta_terms};
+
+constexpr LevelKernels kLevelKernels = {kLevelLanes,  pack_levels,     unpack_levels, project_rows,
+                                        weigh_groups, multiply_groups, spread_groups, solve_groups};
 
 }  // namespace fastirls::FASTIRLS_TARGET

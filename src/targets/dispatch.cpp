@@ -23,4 +23,11 @@ const Target*& chosen_target() {
 const Kernels& kernels() { return chosen_target()->kernels; }
 const FamilyKernels& family_kernels() { return chosen_target()->family; }
 
+const LevelKernels& level_kernels([[maybe_unused]] Index columns) {
+#ifdef FASTIRLS_HAS_AVX_TARGETS
+  if (chosen_target() == &kAvx512Target && columns <= kFewestLanes) return kAvx2Target.levels;
+#endif
+  return chosen_target()->levels;
+}
+
 }  // namespace fastirls

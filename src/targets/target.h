@@ -2,6 +2,7 @@
 #pragma once
 
 #include "family/kernels.h"
+#include "simd/level_kernels.h"
 
 // On Windows, AVX is for GCC alone: see targets/compile.h.
 #if defined(__x86_64__) && !(defined(_WIN32) && defined(__clang__))
@@ -14,6 +15,7 @@ struct Target {
   const char* name;
   Kernels kernels;
   FamilyKernels family;
+  LevelKernels levels;
 };
 
 extern const Target kBaselineTarget;

@@ -12,4 +12,5 @@
 #include "steps/aliasing.cpp"
 #include "steps/direct.cpp"
 #include "steps/pivoting.cpp"
+#include "steps/projected_sums.cpp"
 #include "steps/projection.cpp"

@@ -1,5 +1,6 @@
 // The system of the absorbed effects, against its equations written out row by row.
 #include "effects/connections.h"
+#include "effects/level_tables.h"
 #include "effects/system.h"
 #include "helpers.h"
 
@@ -58,6 +59,86 @@ TEST_CASE("the effects are solved for in few iterations, however the levels are 
     CHECK(error(image_of(panel.effects, w, solutions), sides) < 1e-8);
     CHECK_FALSE(solve(5).converged);
   }
+}
+
+TEST_CASE("every instruction set solves for any number of factors and of columns") {
+  constexpr int kRows = 3001;
+  const int counts[] = {601, 37, 5, 3};
+  for_each_target([&] {
+    Random random(3);
+    const arma::vec w = some_weights(random, kRows);
+    std::vector<std::vector<int>> codes;
+    Effects effects{kRows};
+    for (const int count : counts) {
+      effects.add(codes.emplace_back(random.codes(kRows, count)).data(), count);
+      // Two factors are tried in the order of the groups, which needs no copy.
+      if (codes.size() == 2) std::sort(codes[0].begin(), codes[0].end());
+      if (codes.size() == 3) std::rotate(codes[0].begin(), codes[0].begin() + 99, codes[0].end());
+      for (const Index columns : {1, 4, 7, 11}) {
+        INFO(codes.size(), " factors and ", columns, " columns");
+        const arma::mat sides = image_of(effects, w, random.uniform(effects.levels(), columns));
+        arma::mat solutions;
+        EffectSystem system(effects, {}, 100);
+        system.weigh(w.memptr());
+        CHECK(system.solve(sides, 1e-11, std::vector<Accuracy>(columns), solutions).converged);
+        CHECK(error(image_of(effects, w, solutions), sides) < 1e-9);
+      }
+    }
+  });
+}
+
+TEST_CASE("a tile's rows lose their effects, and are summed by level") {
+  constexpr int kFirst = 7;
+  constexpr int kRows = 203;
+  for_each_target([&] {
+    Random random(4);
+    const arma::vec w = some_weights(random, kRows);
+    std::vector<std::vector<int>> codes;
+    Effects effects{kFirst + kRows};
+    arma::mat f(kRows, 0);
+    for (const int count : {21, 6, 3, 2}) {
+      effects.add(codes.emplace_back(random.codes(effects.rows, count)).data(), count);
+      f.resize(kRows, effects.levels());
+      for (Index i = 0; i < kRows; ++i) f(i, effects.factors.back().level(kFirst + i)) = 1;
+      for (const Index columns : {1, 4, 6, 13}) {
+        INFO(codes.size(), " factors and ", columns, " columns");
+        const LevelTables layout(effects, columns);
+        const arma::mat g = random.uniform(effects.levels(), columns);
+        arma::mat u = random.uniform(kTileStride, layout.width());
+        const arma::mat left = u.submat(0, 0, kRows - 1, columns - 1) - f * g;
+        arma::mat weighted = left;
+        for (Index j = 0; j < columns - 1; ++j) weighted.col(j) %= w;
+
+        Buffer tables;
+        Buffer sums(layout.size());
+        layout.pack(g.memptr(), columns, tables);
+        layout.project({kFirst, kRows, u.memptr(), effects.list(), tables.data(), effects.list(),
+                        w.memptr(), columns - 1, sums.data()},
+                       layout);
+        arma::mat by_level(arma::size(g));
+        layout.unpack(sums.data(), by_level.memptr());
+        CHECK(error(u.submat(0, 0, kRows - 1, columns - 1), left) < 1e-13);
+        CHECK(error(by_level, f.t() * weighted) < 1e-13);
+      }
+    }
+  });
+}
+
+TEST_CASE("people who seldom move are solved for with the diagonal of S") {
+  Random random(5);
+  Panel panel(random, false);
+  // Firms differ in how many of their people ever leave.
+  for (int i = 0; i < Panel::kRows; ++i) {
+    const int home = panel.people[i] % 200 + 1;
+    panel.firms[i] = i % (2 + home / 4) == 0 ? panel.firms[i] % 200 + 1 : home;
+  }
+  const arma::vec w = some_weights(random, Panel::kRows);
+  const arma::mat sides = image_of(panel.effects, w, random.uniform(panel.effects.levels(), 1));
+  arma::mat solutions;
+  EffectSystem system(panel.effects, {2, nullptr}, 30);
+  system.weigh(w.memptr());
+  CHECK(system.solve(sides, 1e-10, {Accuracy{}}, solutions).converged);
+  CHECK(error(image_of(panel.effects, w, solutions), sides) < 1e-8);
 }
 
 TEST_CASE("a member of the null space changes no row") {

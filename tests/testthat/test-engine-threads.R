@@ -40,7 +40,7 @@ test_that("wide, sparse, penalised and foreign fits are threaded to the same ans
 
 test_that("absorbed effects and clustered errors are threaded to the same answers", {
   withr::local_seed(61)
-  n <- 60000L
+  n <- 90000L
   d <- data.frame(person = sample(6000L, n, TRUE), year = sample(8L, n, TRUE), x = rnorm(n))
   d$mixed <- sample(300L, n, TRUE)
   d$chained <- (d$person + sample(0:9, n, TRUE)) %/% 8L

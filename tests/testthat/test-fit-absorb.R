@@ -212,6 +212,44 @@ test_that("weakly connected data get the exact fit, and a solver that falls shor
   expect_false(short$converged)
 })
 
+test_that("many rows of people who seldom move get the exact estimates and clustered errors", {
+  need("Matrix")
+  withr::local_seed(85)
+  n <- 120000L
+  d <- data.frame(person = sample(6000L, n, TRUE), year = sample(6L, n, TRUE))
+  # The last firms are a set of their own, and one is nested in its people.
+  moves <- runif(n) < 0.3 * (d$person %% 100L / 100)^2 & d$person %% 100L > 0L
+  d$firm <- ifelse(moves, sample(99L, n, TRUE), d$person %% 100L) + 100L * (d$person > 5000L)
+  x <- matrix(rnorm(5L * n), n) + sin(d$firm) + cos(d$person)
+  d$x <- x + 3 * x[, 1L]
+  d$w <- sample(0:3, n, TRUE)
+  d$y <- rpois(n, exp(0.1 * x[, 2L] + sin(d$firm) / 2)) * (d$person > 20L)
+  for (family in list(gaussian(), poisson())) {
+    fit <- suppressMessages(fastglm(
+      y ~ x + year, family, d,
+      weights = w, absorb = ~ person + firm + year, vcov = ~person, threads = 2L
+    ))
+    expect_true(fit$converged && is.na(coef(fit)[["year"]]))
+    used <- fit$weights > 0
+    w <- fit$weights[used]
+    rows <- d[used, ]
+    f <- Matrix::sparse.model.matrix(~ factor(person) + factor(firm) + factor(year), rows)
+    root <- Matrix::Cholesky(Matrix::crossprod(sqrt(w) * f), Imult = 1e-8)
+    # One more step from the fit must lead nowhere.
+    z <- fit$linear.predictors[used] + rows$w * (rows$y - fit$fitted.values[used]) / w
+    left <- cbind(rows$x, z)
+    for (round in 1:3) {
+      left <- left - as.matrix(f %*% Matrix::solve(root, Matrix::crossprod(f, w * left)))
+    }
+    u <- left[, 1:5]
+    bread <- solve(crossprod(u, w * u))
+    sums <- rowsum(u * w * fit$residuals[used], rows$person) %*% bread
+    expect_close(unname(coef(fit)[1:5]), c(bread %*% crossprod(u, w * left[, 6L])))
+    expect_close(c(summary(fit, dispersion = 1)$cov.unscaled), c(bread), 1e-9)
+    expect_close(c(vcov(fit)[1:5, 1:5]), c(crossprod(sums)) * nrow(sums) / (nrow(sums) - 1))
+  }
+})
+
 test_that("separation in small three-way trade tables is found whenever dummy columns show it", {
   withr::local_seed(86)
   found <- replicate(80L, {
