@@ -114,6 +114,7 @@ read_cache <- function(source, request, take, threads) {
   for (path in store$paths) {
     chunk <- load_chunk(path, store, FALSE, if (!request$all) request$variables)
     if (!is.null(chunk$sources)) chunk$label <- paste("the cached rows of", chunk$label)
+    chunk$sources <- NULL
     take(c(chunk, list(guessed = guessed, available = names(columns))))
   }
 }

@@ -7,6 +7,9 @@ byte_order_marks <- list(
 
 # The encoding that the first bytes show, and the length of its mark.
 detect_encoding <- function(bytes) {
+  if (all(bytes > 0 & bytes < 0x80)) {
+    return(list(mark = 0L))
+  }
   for (name in names(byte_order_marks)) {
     mark <- as.raw(byte_order_marks[[name]])
     if (identical(utils::head(bytes, length(mark)), mark)) {
@@ -23,7 +26,7 @@ detect_encoding <- function(bytes) {
 
 # Returns next_block(size), which gives NULL at the end; next_range(size), which may follow it and
 # is quicker; close(); and the encoding of the blocks, or NULL if that is not known. `file` has a
-# `path` and a `format`; in a zip file, also a `member` with its `bytes` and `crc`.
+# `path`, a `format` and perhaps its `size`; in a zip file, a `member` with its `bytes` and `crc`.
 open_bytes <- function(file, encoding) {
   connection <- switch(file$format,
     text = file(file$path, "rb", raw = TRUE),
@@ -31,13 +34,17 @@ open_bytes <- function(file, encoding) {
     gzfile(file$path, "rb")
   )
   total <- crc <- 0
+  has_ended <- FALSE
+  # R allocates all that is asked for.
+  most <- if (file$format == "text") max(file$size %||% Inf, 2^12) else Inf
   read <- function(size) {
     bytes <- withCallingHandlers(readBin(connection, "raw", size), warning = function(w) {
       abort_input("the file is damaged (", conditionMessage(w), "). Copy it again.")
     })
     total <<- total + length(bytes)
     if (file$format == "zip") crc <<- crc32_of(bytes, crc)
-    if (length(bytes) == 0L) check_whole(file, total, crc)
+    has_ended <<- length(bytes) == 0L
+    if (has_ended) check_whole(file, total, crc)
     bytes
   }
   fixed <- withCallingHandlers(read(4L), error = function(e) close(connection))
@@ -49,7 +56,7 @@ open_bytes <- function(file, encoding) {
   decodes <- !is.null(encoding) && !grepl(extends_ascii, encoding, ignore.case = TRUE)
 
   next_block <- function(size) {
-    fresh <- read(4 * ceiling(size / 4))
+    fresh <- if (has_ended) raw() else read(4 * ceiling(min(size, most) / 4))
     bytes <- if (length(fixed) > 0L) c(fixed, fresh) else fresh
     fixed <<- raw()
     if (length(bytes) == 0L || !decodes) {
@@ -64,7 +71,7 @@ open_bytes <- function(file, encoding) {
   }
   # Where plain bytes are in the file, for the parser to read them itself.
   next_range <- function(size) {
-    size <- min(size, file.size(file$path) - total)
+    size <- if (has_ended) 0 else min(size, file.size(file$path) - total)
     total <<- total + size
     if (size > 0) list(path = enc2native(file$path), offset = total - size, bytes = size)
   }
@@ -111,6 +118,6 @@ new_decoder <- function(encoding, path) {
     }
     Encoding(x) <- "UTF-8"
     wide <- Encoding(x) == "UTF-8"
-    replace(x, wide, trimws(x[wide], whitespace = "[\\h\\v]"))
+    if (any(wide)) replace(x, wide, trimws(x[wide], whitespace = "[\\h\\v]")) else x
   }
 }

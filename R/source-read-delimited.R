@@ -4,22 +4,29 @@
 line_feeds <- as.raw(c(10L, 10L))
 longest_record <- 2^28
 
-# Calls take(chunk) for each block. `keys` are the columns that the file's folders give it.
-read_delimited <- function(file, options, request, threads, keys, take) {
+# A function of a file and `take`, which calls take(chunk) for each of its blocks. `keys` are the
+# columns that the files' folders give them.
+new_text_reader <- function(options, request, threads, keys) {
+  last <- NULL
+  function(file, take) last <<- read_delimited(file, options, request, threads, keys, take, last)
+}
+
+# Returns the file's layout, which is the `last` of the next file.
+read_delimited <- function(file, options, request, threads, keys, take, last) {
   stream <- open_bytes(file, options$encoding)
   on.exit(stream$close())
   decode <- new_decoder(stream$encoding, file$path)
   start <- read_start(stream, options)
-  layout <- find_layout(start, options, request, decode)
+  layout <- find_layout(start, options, request, decode, last)
   if (is.null(layout)) {
-    return(invisible())
+    return(last)
   }
   check_declared(options, c(layout$names, keys))
   waiting <- after_header(start, layout)
   parser <- new_parser(
     layout, requested_columns(layout$names, request), options, request, decode, waiting
   )
-  given <- !vapply(options[c("dec", "thousands")], is.null, NA, USE.NAMES = FALSE)
+  given <- c(!is.null(options$dec), !is.null(options$thousands))
   notation <- c(layout[c("dec", "thousands", "na_numbers")], list(given = given, tz = options$tz))
   line <- layout$next_line
   rest <- raw()
@@ -35,14 +42,15 @@ read_delimited <- function(file, options, request, threads, keys, take) {
     rest <- found$rest
     line <- found$next_line
     if (length(rest) > if (at_end) 0 else longest_record) abort_unfinished(line, at_end)
-    doubtful <- na.omit(c(if (is.null(options$quote)) found$swallowing, found$unclosed))
-    if (!told && length(doubtful) > 0L) told <- warn_swallowed(file, min(doubtful))
+    doubtful <- min(Inf, if (is.null(options$quote)) found$swallowing, found$unclosed, na.rm = TRUE)
+    if (!told && doubtful < Inf) told <- warn_swallowed(file, doubtful)
     take(list(
       data = found$data, by_line = TRUE, available = layout$names[nzchar(layout$names)],
       guessed = parser$guessed, layout = notation
     ))
     if (at_end) break
   }
+  layout
 }
 
 # How much more to read for an unfinished record. Each attempt copies it, so there must be few.
@@ -64,7 +72,9 @@ read_start <- function(stream, options) {
   }
 }
 
-after_header <- function(start, header) utils::tail(start, -header$end)
+after_header <- function(start, header) {
+  if (header$end < length(start)) start[(header$end + 1):length(start)] else raw()
+}
 
 abort_unfinished <- function(line, at_end) {
   abort_input(

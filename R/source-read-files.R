@@ -57,7 +57,8 @@ file_stamps <- function(paths) {
   setNames(sprintf("%.0f %.6f %.6f", info$size, info$mtime, info$ctime), paths)
 }
 
-# The first bytes of each format, in hexadecimal. Each includes a byte that text would not have.
+# The first bytes of each format, in hexadecimal, of which two are fixed. Each includes a byte that
+# text would not have.
 file_signatures <- c(
   parquet = "50415231[01][^9ad]", gzip = "1f8b", xz = "fd377a585a00", zip = "504b0[35]0[46]",
   # R cannot tell when one of these was cut short.
@@ -77,13 +78,18 @@ abort_format <- function(what) {
   abort_input("the file is ", what, ", which file_source() does not read. ", remedy)
 }
 
-# The parts of a file for open_bytes(), each with a `label`: itself, or a zip file's members.
-file_parts <- function(path) {
-  file <- list(path = path, label = paste("file", dQuote(path, FALSE)))
-  start <- paste(readBin(path, "raw", 16L), collapse = "")
-  found <- names(Filter(function(signature) grepl(paste0("^", signature), start), file_signatures))
-  file$format <- c(if (grepl("[.]rds$", path, ignore.case = TRUE)) "rds", found, "text")[[1L]]
-  if (grepl(" ", file$format)) abort_format(file$format)
+# The parts of a file for open_bytes(), each with a `label`: itself, or a zip file's members. Its
+# first bytes give its `format`, unless it has one.
+file_parts <- function(file) {
+  path <- file$path
+  start <- readBin(path, "raw", 16L)
+  in_hex <- function(bytes) paste(as.character(bytes), collapse = "")
+  for (kind in names(file_signatures)[startsWith(file_signatures, in_hex(start[1:2]))]) {
+    is_kind <- grepl(paste0("^", file_signatures[[kind]]), in_hex(start))
+    if (is_kind) file$format <- file$format %||% kind
+  }
+  file$format <- file$format %||% "text"
+  if (grepl(" ", file$format, fixed = TRUE)) abort_format(file$format)
   if (file$format != "zip") {
     return(list(file))
   }
@@ -127,33 +133,44 @@ read_files <- function(source, request, take, threads) {
   # A source that an earlier release made lacks the later settings.
   options <- utils::modifyList(list(tz = "UTC"), source$options)
   keys <- folder_columns(paths, options, request)
-  for (k in seq_along(paths)) {
-    label <- paste("file", dQuote(paths[[k]], FALSE))
-    for (file in in_chunk(label, file_parts(paths[[k]]))) {
-      in_chunk(file$label, read_file(file, options, request, threads, names(keys), function(chunk) {
-        added <- if (is.data.frame(chunk$data)) setdiff(names(keys), names(chunk$data))
-        for (key in added) chunk$data[[key]] <- keys[[key]][rep(k, nrow(chunk$data))]
-        chunk$guessed <- c(chunk$guessed, setdiff(added, names(declared_types(options, request))))
-        take(c(chunk, list(label = file$label, files = files)))
-      }))
+  guessed_keys <- setdiff(names(keys), names(declared_types(options, request)))
+  read_text <- new_text_reader(options, request, threads, names(keys))
+  labels <- paste("file", dQuote(paths, FALSE))
+  sizes <- file.size(paths)
+  is_rds <- grepl("[.]rds$", paths, ignore.case = TRUE)
+  take_part <- function(chunk) {
+    for (key in names(keys)[is.data.frame(chunk$data) & !names(keys) %in% names(chunk$data)]) {
+      chunk$data[[key]] <- keys[[key]][rep(k, nrow(chunk$data))]
+      if (key %in% guessed_keys) chunk$guessed <- c(chunk$guessed, key)
     }
-    if (file_stamps(paths[[k]]) != stamps[[k]]) {
-      in_chunk(label, stop("it changed while it was being read. Fit again when it is complete."))
+    take(c(chunk, list(label = file$label, files = files)))
+  }
+  for (k in seq_along(paths)) {
+    whole <- list(
+      path = paths[[k]], label = labels[[k]], size = sizes[[k]], format = if (is_rds[[k]]) "rds"
+    )
+    for (file in in_chunk(whole$label, file_parts(whole))) {
+      in_chunk(file$label, if (file$format %in% c("rds", "parquet")) {
+        take_part(read_typed_file(file, options, request, names(keys)))
+      } else {
+        read_text(file, take_part)
+      })
+    }
+    if (file_stamps(whole$path) != stamps[[k]]) {
+      fault <- "it changed while it was being read. Fit again when it is complete."
+      in_chunk(whole$label, stop(fault))
     }
   }
 }
 
-read_file <- function(file, options, request, threads, keys, take) {
-  if (!file$format %in% c("rds", "parquet")) {
-    return(read_delimited(file, options, request, threads, keys, take))
-  }
+read_typed_file <- function(file, options, request, keys) {
   is_rds <- file$format == "rds"
   chunk <- if (is_rds) list(data = readRDS(file$path)) else read_parquet(file, request)
   if (is.data.frame(chunk$data)) {
     check_declared(options, c(chunk$available %||% names(chunk$data), keys))
     chunk$data <- with_declared_types(chunk$data, options, request)
   }
-  take(chunk)
+  chunk
 }
 
 # The settings that name a column hold for a file that has types of its own too: a column that is of

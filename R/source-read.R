@@ -8,9 +8,11 @@ placing_errors <- function(code, place, ...) {
 # Gives an error in `code` the name of the chunk that it came from.
 in_chunk <- function(label, code) placing_errors(code, placed_error, label, FALSE)
 
+row_pattern <- " in row ([0-9]+)"
+
 placed_error <- function(error, label, by_line) {
   message <- paste0("In ", label, ": ", conditionMessage(error))
-  if (isTRUE(by_line)) message <- sub(" in row ([0-9]+)", " in line \\1", message)
+  if (isTRUE(by_line)) message <- sub(row_pattern, " in line \\1", message)
   class <- if (is_own_error(error)) setdiff(class(error), c("error", "condition"))
   new_condition(c("fastirls_placed", class %||% "fastirls_input", "error"), message)
 }
@@ -37,11 +39,15 @@ for_each_chunk <- function(source, request, take, threads) {
 
 requested_columns <- function(names, request) {
   chosen <- which(if (request$all) nzchar(names) else names %in% request$variables)
-  repeated <- names[chosen][duplicated(names[chosen])]
+  own <- names[chosen]
+  repeated <- own[match(own, own) != seq_along(own)]
   if (length(repeated) > 0L) {
     abort_input("there are two columns named ", ticked(repeated[[1L]]), ". Rename one.")
   }
-  dotted <- sum(request[["dot_terms"]] * choose(sum(!names[chosen] %in% request$variables), 1:3))
+  if (is.null(request[["dot_terms"]])) {
+    return(chosen)
+  }
+  dotted <- sum(request[["dot_terms"]] * choose(sum(!own %in% request$variables), 1:3))
   if (dotted > column_limit()) abort_too_wide("The formula's `.`", dotted)
   chosen
 }

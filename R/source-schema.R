@@ -29,23 +29,21 @@ without_values <- function(x) if (length(dim(x)) == 2L) x[0L, , drop = FALSE] el
 # and the `evidence` of count_types().
 summarise_columns <- function(chunk, request) {
   data <- chunk$data
+  label <- chunk$sources$labels[[1L]] %||% chunk$label
   columns <- Map(names(data), data, f = function(name, x) {
     kind <- column_kind(x)
     guessed <- name %in% chunk$guessed
     empty <- if (kind == "text") character() else with_attributes_of(without_values(x), x)
     is_inferred <- !name %in% request$declared_text && (is.factor(x) || kind == "number")
     list(
-      kinds = setNames(list(list(label = chunk$label, empty = empty)), kind),
+      kinds = setNames(list(list(label = label, empty = empty)), kind),
       guessed = if (guessed) kind, double = is.double(x),
       narrow = name %in% chunk$int64 && kind == "number" && !any(abs(x) >= 2^31, na.rm = TRUE),
       orders = if (kind == "factor") list(levels(x)),
       evidence = if (is_inferred && !(guessed && kind == "number")) count_types(x, name, chunk)
     )
   })
-  list(
-    rows = as.double(nrow(data)), label = chunk$label, columns = columns,
-    available = chunk$available
-  )
+  list(rows = as.double(nrow(data)), label = label, columns = columns, available = chunk$available)
 }
 
 merge_summaries <- function(a, b) {

@@ -29,12 +29,13 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
   private <- length(model$doubtful) == 0L && !is_own_na_action(model$na_action)
   start <- list(omitted = 0, samples = other_rows, blank = names(schema))
   paths <- character()
+  frame_of <- function(data) chunk_frame(data, model, store$threads)
   make_frame <- function(found, chunk, path) {
     data <- conform_chunk(chunk$data, schema, model$coded)
     check_identifiers(data, model$identifiers)
     samples <- sample_terms(model, data, passes_row_wise_check, found$samples)
     found$samples <- merge_samples(found$samples, samples, model)
-    frame <- chunk_frame(data, model, store$threads)
+    frame <- with_failing_part(frame_of, data, chunk$sources)
     found$omitted <- found$omitted + if (is.null(frame)) {
       nrow(data)
     } else {

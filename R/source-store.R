@@ -67,21 +67,27 @@ store_source <- function(store, source, request) {
   store$only_files <- TRUE
   summary <- NULL
   check_early <- new_early_check(request)
+  joiner <- new_joiner(function(chunk) {
+    summary <<- in_chunk(chunk$label, merge_summaries(summary, summarise_columns(chunk, request)))
+    as_placed(check_early(chunk$data, summary))
+    path <- paste0(store$prefix, length(store$paths) + 1L)
+    kept <- intersect(c("data", "label", "by_line", "shard", "layout", "sources"), names(chunk))
+    save_chunk(chunk[kept], path, "read", checked = isTRUE(request$to_keep))
+    store$paths[[length(store$paths) + 1L]] <- path
+  })
+  rows <- 0
   for_each_chunk(source, request, threads = store$threads, function(chunk) {
     chunk <- in_chunk(chunk$label, with_requested_columns(chunk, request))
     store$only_files <- store$only_files && !is.null(chunk$files)
-    is_new <- !identical(list(chunk$files), utils::tail(store$files, 1L))
+    is_new <- !identical(list(chunk$files), store$files[length(store$files)])
     if (is_new && !is.null(chunk$files)) store$files <- c(store$files, list(chunk$files))
-    if (nrow(chunk$data) > 0L) {
-      summary <<- in_chunk(chunk$label, merge_summaries(summary, summarise_columns(chunk, request)))
-      as_placed(check_early(chunk$data, summary))
-      path <- paste0(store$prefix, length(store$paths) + 1L)
-      kept <- intersect(c("data", "label", "by_line", "shard", "layout"), names(chunk))
-      save_chunk(chunk[kept], path, "read", checked = isTRUE(request$to_keep))
-      store$paths[[length(store$paths) + 1L]] <- path
-      show_progress(store$progress, "Reading: ", with_commas(summary$rows), " rows")
+    if (.row_names_info(chunk$data, 2L) > 0L) {
+      joiner$add(chunk)
+      rows <<- rows + .row_names_info(chunk$data, 2L)
+      show_progress(store$progress, "Reading: ", with_commas(rows), " rows")
     }
   })
+  joiner$finish()
   store$summary <- summary
   summary
 }
@@ -99,8 +105,12 @@ with_requested_columns <- function(chunk, request) {
       ". Make `read` return one."
     )
   }
-  chunk$available <- union(chunk$available, names(data))
+  chunk$available <- unique(c(chunk$available, names(data)))
   columns <- .subset(data, requested_columns(names(data), request))
+  chunk$data <- as_rows(columns, .row_names_info(data, 0L))
+  if (!any(column_kinds(columns) %in% c("character", "integer64", "other"))) {
+    return(chunk)
+  }
   int64 <- names(columns)[is_integer64(columns)]
   chunk$int64 <- c(chunk$int64, int64)
   for (name in int64) {

@@ -64,11 +64,10 @@ count_types <- function(x, name, chunk) {
   found <- unique(classes[sizes > 0])
   first <- sort(setNames(match(match(found, classes), unclass(x)), found))
   places <- vapply(first, FUN.VALUE = "", function(row) {
-    where <- row_label(row, attr(chunk$data, "row.names"))
-    if (isTRUE(chunk$by_line)) where <- sub("^row", "line", where)
+    place <- row_place(row, chunk_sources(chunk))
     cell <- substr(x[row], 1L, 200L)
     if (is.na(as_numbers(cell))) cell <- dQuote(cell, FALSE)
-    paste0("In ", chunk$label, ": ", ticked(name), " is ", cell, " in ", where)
+    paste0("In ", place$label, ": ", ticked(name), " is ", cell, " in ", place$where)
   })
   c(list(
     counts = c(

@@ -3,7 +3,8 @@
 # What src/bindings/text.cpp needs.
 text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %||% ".") {
   # -99 also stands for -99.0, but a code such as 00 only for itself.
-  numbers <- as_numbers(chartr(dec, ".", grep("^0[0-9]", options$na, invert = TRUE, value = TRUE)))
+  na <- options$na[options$na != "NA"]
+  numbers <- as_numbers(chartr(dec, ".", grep("^0[0-9]", na, invert = TRUE, value = TRUE)))
   list(
     sep = sep, dec = dec, quote = options$quote %||% "\"", thousands = options$thousands %||% "",
     backslashes = isTRUE(options$backslashes), fields = 0L,
@@ -11,10 +12,19 @@ text_layout <- function(options, sep = options$sep %||% ",", dec = options$dec %
   )
 }
 
-# That, with the `names` of the fields and where the header ends; or NULL for an empty file.
-find_layout <- function(start, options, request, decode) {
+# That, with the `names` of the fields and where the header ends; or NULL for an empty file. `last`
+# is the layout of the file before.
+find_layout <- function(start, options, request, decode, last = NULL) {
   options$backslashes <- has_backslashes(start, options)
+  if (has_same_header(start, last, options, request)) {
+    header <- list(layout = last, end = last$end)
+    dec <- options$dec %||% find_decimal_mark(start, header, last$names, request, options$thousands)
+    return(if (dec == last$dec) last else with_decimal_mark(last, options, dec))
+  }
   separators <- c(if (!is_column_of_decimals(start, options$dec)) ",", ";", "\t", "|", " ")
+  # All those that the text lacks read it alike.
+  is_absent <- lengths(lapply(separators, grepRaw, start, fixed = TRUE)) == 0L
+  separators <- separators[!is_absent | !duplicated(is_absent)]
   headers <- lapply(options$sep %||% separators, function(sep) {
     find_header(start, text_layout(options, sep), request$variables)
   })
@@ -35,12 +45,36 @@ find_layout <- function(start, options, request, decode) {
   warn_rows_above(header)
   names <- field_names(names, header, start)
   dec <- options$dec %||% find_decimal_mark(start, header, names, request, options$thousands)
-  layout <- replace(text_layout(options, header$layout$sep, dec), "fields", length(names))
-  c(layout, list(names = names), header[c("end", "next_line")])
+  layout <- c(header$layout, list(names = names), header[c("end", "next_line")])
+  layout$fields <- length(names)
+  line <- start[seq_len(header$end)]
+  is_plain <- header$next_line == 2 && length(names) > 1L && length(header$rows) > 0L &&
+    length(header$cells) == length(names) && validUTF8(first_text(line))
+  if (is_plain) layout$header_line <- line
+  with_decimal_mark(layout, options, dec)
+}
+
+with_decimal_mark <- function(layout, options, dec) {
+  marked <- c("dec", "na_numbers")
+  replace(layout, marked, text_layout(options, dec = dec)[marked])
+}
+
+# Whether a file starts with the header of the last, above rows of that width of which none could be
+# a header. Its separator and its names then need no search.
+has_same_header <- function(start, last, options, request) {
+  line <- last[["header_line"]]
+  starts_alike <- !is.null(line) && identical(start[seq_along(line)], line)
+  if (!starts_alike || options$backslashes != last$backslashes) {
+    return(FALSE)
+  }
+  records <- leading_records(start, last, 50L)
+  rows <- lapply(records[-1L], `[[`, "cells")
+  records[[1L]]$end == last$end && all(lengths(rows) == last$fields) &&
+    !any(unlist(rows) %in% request$variables)
 }
 
 first_text <- function(bytes, count = length(bytes)) {
-  bytes <- utils::head(bytes, count)
+  if (count < length(bytes)) bytes <- bytes[seq_len(count)]
   if (length(grepRaw(as.raw(0L), bytes, fixed = TRUE)) > 0L) "" else rawToChar(bytes)
 }
 
@@ -156,6 +190,10 @@ find_decimal_mark <- function(start, header, names, request, thousands) {
     return(setdiff(c(".", ","), thousands))
   }
   sep <- header$layout$sep
+  # Between commas, only a quoted cell can have one.
+  if (sep == "," && length(grepRaw("\"", start, header$end, fixed = TRUE)) == 0L) {
+    return(".")
+  }
   text <- first_text(start)
   has_cell <- function(pattern) {
     edge <- paste0("[\\", sep, "\r\n]")
@@ -167,10 +205,12 @@ find_decimal_mark <- function(start, header, names, request, thousands) {
   grouped <- function(mark) {
     paste0("[-+]?[0-9]{1,3}([", chartr(".,", ",.", mark), "][0-9]{3})+[", mark, "][0-9]+")
   }
-  columns <- if (has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
-    layout <- replace(header$layout, "fields", length(names))
-    first_cells(after_header(start, header), layout, names, requested_columns(names, request))
+  if (!has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
+    return(if (sep == ";" && !has_cell(sure("."))) "," else ".")
   }
+  layout <- replace(header$layout, "fields", length(names))
+  fields <- requested_columns(names, request)
+  columns <- first_cells(after_header(start, header), layout, names, fields)
   matching <- function(x, pattern) grep(paste0("^", pattern, "$"), x, perl = TRUE, value = TRUE)
   columns <- Filter(function(x) length(matching(x, "[-+.,0-9eE]+")) > length(x) / 2, columns)
   count <- function(pattern) sum(lengths(lapply(columns, matching, pattern)))

@@ -30,7 +30,7 @@ declared_types <- function(options, request) {
 
 check_declared <- function(options, names) {
   declared <- c(names(options$types), options$text, names(options$date_format))
-  unknown <- setdiff(declared, c(names, ""))
+  unknown <- if (length(declared) > 0L) setdiff(declared, c(names, ""))
   if (length(unknown) > 0L) {
     warning(
       "`text`, `types` or `date_format` names ", ticked(unknown), ", which is no column of the ",
@@ -44,11 +44,11 @@ check_declared <- function(options, names) {
 # the names of the columns whose types are `guessed`. `start` is the file's first rows.
 new_parser <- function(layout, fields, options, request, decode, start) {
   names <- layout$names[fields]
-  types <- unname(declared_types(options, request)[names])
+  types <- as.character(declared_types(options, request)[names])
   formats <- date_formats(options, names, types, first_cells(start, layout, layout$names, fields))
   types[!is.na(formats)] <- "text"
-  allowed <- unname(type_kinds[ifelse(is.na(types), "text", types)])
-  seen <- ifelse(types %in% c(NA, "time"), 0L, allowed)
+  allowed <- as.integer(type_kinds[replace(types, is.na(types), "text")])
+  seen <- allowed * !types %in% c(NA, "time")
   scratch <- new.env(parent = emptyenv())
   parse <- function(blocks, line, threads) {
     found <- text_columns(blocks, layout, fields - 1L, allowed, seen, line, scratch, threads)
@@ -66,13 +66,12 @@ new_parser <- function(layout, fields, options, request, decode, start) {
     check_record(found, layout, types[match(found$misfit_field + 1, fields)], decode)
     c(found, list(data = as_rows(setNames(columns, names), lines)))
   }
-  list(
-    parse = parse, guessed = setdiff(names[is.na(formats)], names(declared_types(options, NULL)))
-  )
+  is_declared <- names %in% names(declared_types(options, NULL))
+  list(parse = parse, guessed = names[is.na(formats) & !is_declared])
 }
 
 check_record <- function(found, layout, type, decode) {
-  line <- with_commas(found$next_line)
+  delayedAssign("line", with_commas(found$next_line))
   if (found$wrong_fields > 0) {
     abort_input(
       "line ", line, " has ", found$wrong_fields, " fields, but the header has ", layout$fields,
@@ -161,7 +160,10 @@ read_times <- function(cells, format, tz) {
 
 # For each column, its format from `date_format`, or NA. `cells` are some of each one's.
 date_formats <- function(options, names, types, cells) {
-  given <- c(character(), options$date_format)
+  given <- options$date_format
+  if (length(given) == 0L) {
+    return(rep(NA_character_, length(names)))
+  }
   formats <- unname(given[names])
   unnamed <- given[!nzchar(names(given) %||% character(length(given)))]
   for (j in which(is.na(formats) & types %in% c(NA, "date", "time") & length(unnamed) > 0L)) {
