@@ -77,7 +77,7 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   if (length(scope) == 0L) {
     abort_input("no terms in scope for adding to object. Give a wider `scope`.")
   }
-  widest <- terms(update.formula(object, reformulate(c(".", scope))))
+  widest <- terms(update.formula(object, with_labels(".", scope)))
   if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
   with_added <- added_terms(object, task, widest)
@@ -105,11 +105,14 @@ add1.fastirls_joint <- function(object, scope, ...) {
   utils::getS3method("add1", "default")(object, scope, ...)
 }
 
+# A label such as `1 | firm` needs its brackets back.
+with_labels <- function(first, labels) reformulate(c(first, sprintf("(%s)", labels)))
+
 # A function that gives the task of the fit with a term more, from that of the `widest` terms. A
 # new term can change how an old one is coded, as `a` does `a:b`, and then each model is coded anew.
 added_terms <- function(fit, task, widest) {
   by_numbers <- function(label) {
-    own <- c(term_keys(fit$terms), term_keys(terms(reformulate(c("1", label)))))
+    own <- c(term_keys(fit$terms), term_keys(terms(with_labels("1", label))))
     with_terms(task, c(0L, match(own, term_keys(widest))))
   }
   is_recoded <- length(by_numbers(NULL)$design$names) != length(fit$coefficients)
@@ -123,7 +126,7 @@ added_terms <- function(fit, task, widest) {
     )
   }
   function(label) {
-    terms <- terms(update.formula(fit, reformulate(c(".", label))))
+    terms <- terms(update.formula(fit, with_labels(".", label)))
     frame <- part_frame(task$frame, terms)
     replace(task, "design", list(term_design(frame, fit$contrasts)))
   }
