@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs the package and CRAN's current versions of its peers, and runs the benchmark, which
-# rewrites inst/bench/results.csv. The whole takes about 90 minutes,
+# rewrites inst/bench/results.csv and the README's claims. glum needs micromamba. The whole takes about 90 minutes,
 # 16 GB of memory and 12 GB of disk.
 #
 #   tools/benchmark.sh [section ...]
@@ -23,6 +23,13 @@ if [ -z "${FASTIRLS_BENCH_OPENBLAS:-}" ] && has_apt; then
   fi
   FASTIRLS_BENCH_OPENBLAS=$(dirname "$(find "$root/.lib/openblas" -name libblas.so.3)")
   export FASTIRLS_BENCH_OPENBLAS
+fi
+
+# glum is a Python package, which has an environment of its own.
+if [ -z "${FASTIRLS_BENCH_GLUM:-}" ] && command -v micromamba >/dev/null; then
+  export FASTIRLS_BENCH_GLUM="$cache/glum/env/bin/python"
+  [ -x "$FASTIRLS_BENCH_GLUM" ] || MAMBA_ROOT_PREFIX="$cache/glum/mamba" \
+    micromamba create -qy -p "$cache/glum/env" --override-channels -c conda-forge glum
 fi
 
 Rscript "$root/inst/bench/run.R" "$@"

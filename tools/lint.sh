@@ -18,10 +18,11 @@ tools=$(grep ^PKG_CPPFLAGS src/Makevars && clang-tidy --version && aarch64-linux
 # The file whose presence says that the first of these has passed, with the others as they are.
 stamp() { echo "$passed/$({ echo "$tools" && sha256sum "$@" tools/lint.{sh,R}; } | sha256sum | cut -c1-40)"; }
 
-echo "Makevars, includes, layers and clang-format"
+echo "Makevars, includes, layers, the README's claims and clang-format"
 tools/write-makevars.sh - | diff src/Makevars -
 tools/check-includes.sh
 Rscript tools/check-layers.R
+Rscript inst/bench/readme.R --check
 find src tests/core \( -name '*.h' -o -name '*.cpp' \) ! -name RcppExports.cpp -exec clang-format --dry-run --Werror {} +
 
 includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"), sapply(c("Rcpp", "RcppArmadillo"), function(p) system.file("include", package = p)))))')

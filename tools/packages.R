@@ -4,7 +4,7 @@
 #   packages.R optional                  prints the packages that tests/optional needs
 #   packages.R missing NAME...           prints those that are not installed, or too old
 #   packages.R install LIBRARY NAME...   installs those from CRAN
-#   packages.R peers LIBRARY NAME...     installs CRAN's versions, unless that library has them
+#   packages.R peers LIBRARY NAME...     installs CRAN's newest versions that can be built
 #   packages.R library                   prints a library for the user's own packages
 #
 # A name may state a least version, as in `insight(>=1.4)`.
@@ -46,6 +46,8 @@ switch(arguments[[1]],
   },
   peers = {
     failed <- install(names[[1]], names[-1], function(name) dir.exists(file.path(names[[1]], name)))
+    # If a newer version cannot be built, the one that is there stays.
+    update.packages(names[[1]], oldPkgs = names[-1], ask = FALSE, quiet = TRUE)
     if (length(failed) > 0) stop("These could not be installed: ", toString(failed), call. = FALSE)
   },
   library = {

@@ -1,15 +1,13 @@
 # How things are timed, checked and recorded.
 
 threads <- 2L
+rscript <- file.path(R.home("bin"), "Rscript")
 
 in_fresh_process <- function(call, env = character()) {
   path <- tempfile(fileext = ".rds")
   on.exit(unlink(path))
   saveRDS(call, path)
-  status <- system2(
-    file.path(R.home("bin"), "Rscript"), c(shQuote(script), "--call", shQuote(path)),
-    env = env
-  )
+  status <- system2(rscript, c(shQuote(script), "--call", shQuote(path)), env = env)
   if (status != 0) stop("this part of the benchmark failed: ", deparse1(call), call. = FALSE)
   readRDS(path)
 }
@@ -24,6 +22,36 @@ record <- function(case, ...) {
 
 record_each <- function(cases, f) {
   do.call(rbind, lapply(names(cases), function(name) record(name, f(cases[[name]]))))
+}
+
+machine_conditions <- function() {
+  processor <- if (file.exists("/proc/cpuinfo")) {
+    grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[[1]]
+  }
+  c(
+    date = format(Sys.Date()), processor = sub(".*: ", "", processor), cores = engine$core_count(),
+    instructions = utils::tail(engine$simd_targets(), 1), R = format(getRversion()),
+    BLAS = blas_name()
+  )
+}
+
+# OpenBLAS's version is in the name of its file, and it tells which kernels it chose as it loads.
+blas_name <- function() {
+  path <- extSoftVersion()[["BLAS"]]
+  if (!grepl("openblas", path)) {
+    return(basename(path))
+  }
+  file <- list.files(dirname(path), "^libopenblas.*-r[0-9.]+so$")
+  said <- system2(rscript, c("-e", "NULL"), TRUE, TRUE, env = "OPENBLAS_VERBOSE=2")
+  kernels <- sub("^Core: (.*)", "(\\1 kernels)", unique(grep("^Core: ", said, value = TRUE)))
+  paste(c("OpenBLAS", sub(".*-r(.*)[.]so$", "\\1", file), kernels), collapse = " ")
+}
+
+versions_of <- function(packages) vapply(packages, function(name) format(packageVersion(name)), "")
+
+# For a section that may be run at another time than the rest.
+record_conditions <- function(packages, ...) {
+  record("conditions", machine_conditions(), versions_of(c("fastirls", packages)), ...)
 }
 
 seconds <- function(f) {

@@ -82,8 +82,49 @@ peers <- c("fastglm", "parglm", "speedglm", "fixest")
 
 load_peers <- function() for (peer in peers) suppressMessages(loadNamespace(peer))
 
+# A Python that has glum.
+glum_python <- Sys.getenv("FASTIRLS_BENCH_GLUM")
+
+# It has libraries of its own.
+in_python <- function(...) {
+  arguments <- c("-u", "LD_PRELOAD", "-u", "LD_LIBRARY_PATH", glum_python, ...)
+  said <- system2("env", shQuote(arguments), stdout = TRUE)
+  if (!is.null(attr(said, "status"))) stop("glum failed", call. = FALSE)
+  said
+}
+
+glum_version <- function() {
+  if (nzchar(glum_python)) in_python("-c", "import glum; print(glum.__version__)")
+}
+
+# Timed inside Python, at the fastest of its settings that reach this deviance.
+glum_seconds <- function(w, deviance) {
+  folder <- tempfile()
+  dir.create(folder)
+  on.exit(unlink(folder, recursive = TRUE))
+  terms <- terms(w$formula, data = w$data)
+  data <- w$data[all.vars(terms)]
+  if (is.factor(data[[1]])) data[[1]] <- as.integer(data[[1]]) - 1
+  for (name in names(data)) {
+    writeBin(as.double(data[[name]]), file.path(folder, paste0("column-", name)))
+  }
+  offsets <- as.list(attr(terms, "variables"))[1 + attr(terms, "offset")]
+  model <- list(
+    columns = names(data), factors = names(Filter(is.factor, data)), response = names(data)[[1]],
+    terms = labels(terms), offset = lapply(offsets, function(x) deparse1(x[[2]])),
+    incomplete = if (anyNA(data)) "yes", family = tolower(w$family$family), link = w$family$link,
+    fits = ceiling(w$fits), deviance = format(deviance, digits = 17)
+  )
+  lines <- paste0(names(model), ": ", vapply(model, paste, "", collapse = " "))
+  writeLines(lines, file.path(folder, "model"))
+  found <- as.numeric(in_python(file.path(here, "time-glum.py"), folder))
+  agreement(found[[2]], deviance, 1e-6)
+  found[[1]]
+}
+
 # Seconds for each contender. Ours must equal glm to 1e-7, and each peer reach the same deviance.
-race_fitters <- function(contenders, rounds = 5) {
+# `glum` is a function from that deviance to glum's seconds.
+race_fitters <- function(contenders, rounds = 5, glum = NULL) {
   run <- race(contenders, rounds = rounds, function(fit) {
     full <- is.list(.subset2(fit, "engine")) ||
       !is.null(.subset2(fit, "effects")) && !inherits(fit, "parglm")
@@ -95,17 +136,16 @@ race_fitters <- function(contenders, rounds = 5) {
     agreement(run$digests[[peer]]$deviance, ours$deviance, 1e-6)
   }
   error <- if (!is.null(run$digests$glm)) agreement(ours, run$digests$glm, 1e-7)
-  c(
-    run$seconds,
-    ratio = min(run$seconds[names(run$seconds) %in% peers]) / run$seconds[["fastirls"]],
-    error = error
-  )
+  times <- c(run$seconds, glum = if (!is.null(glum)) glum(ours$deviance))
+  rivals <- times[names(times) %in% c(peers, "glum")]
+  c(times, ratio = min(rivals) / times[["fastirls"]], error = error)
 }
 
-race_workload <- function(make, contenders = names(formula_fitters), rounds = 5) {
+race_workload <- function(make, contenders = names(formula_fitters), rounds = 5, glum = FALSE) {
   w <- make(size)
   w$fixest <- for_fixest(w)
-  race_fitters(rounds = rounds, lapply(formula_fitters[contenders], function(fit) {
+  in_glum <- if (glum) function(deviance) glum_seconds(w, deviance)
+  race_fitters(rounds = rounds, glum = in_glum, lapply(formula_fitters[contenders], function(fit) {
     function() {
       for (again in seq_len(w$fits)) result <- suppressWarnings(fit(w))
       result

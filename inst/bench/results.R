@@ -1,13 +1,43 @@
-# Reads results.csv for the vignettes.
+# Reads results.csv for the vignettes and the README.
 
 results <- utils::read.csv(
-  system.file("bench", "results.csv", package = "fastirls"),
+  get0("results_file", ifnotfound = system.file("bench", "results.csv", package = "fastirls")),
   colClasses = "character"
 )
 
+# What a section was measured on and with, by name. One that does not say shares the machine's.
+conditions_of <- function(section) {
+  is_own <- results$section == section & results$case == "conditions"
+  rows <- results[if (any(is_own)) is_own else results$section == "machine", ]
+  as.list(setNames(rows$value, rows$name))
+}
+
+describe_machine <- function(conditions) {
+  sets <- c(baseline = "no AVX", avx2 = "AVX2", avx512 = "AVX-512")
+  paste0(
+    conditions$cores, " cores of a shared virtual machine (", conditions$processor, ", ",
+    sets[[conditions$instructions]], ") with R ", conditions$R, ", on ", conditions$date
+  )
+}
+
+describe_blas <- function(conditions) {
+  name <- conditions$BLAS
+  if (startsWith(name, "OpenBLAS")) name else paste0("R's default BLAS (", name, ")")
+}
+
+with_versions <- function(packages, conditions) {
+  packages <- intersect(packages, names(conditions))
+  paste(packages, conditions[packages])
+}
+
+# The times of the section "targets" with the widest instruction set that it has.
+widest_times <- function(targets) {
+  targets[[intersect(c("avx512", "avx2", "baseline"), names(targets))[[1]]]]
+}
+
 # A section as a data frame, with a row for each case and a column for each measurement.
 results_table <- function(section) {
-  rows <- results[results$section == section, ]
+  rows <- results[results$section == section & results$case != "conditions", ]
   cases <- unique(rows$case)
   columns <- lapply(split(rows, factor(rows$name, unique(rows$name))), function(part) {
     values <- part$value[match(cases, part$case)]

@@ -1,4 +1,5 @@
-# Runs the benchmark, each section in a fresh R process, and rewrites those sections of results.csv.
+# Runs the benchmark, each section in a fresh R process, and rewrites those sections of results.csv
+# and the README's claims.
 #
 #   Rscript run.R [section ...]
 #
@@ -34,5 +35,8 @@ for (name in if (length(arguments) > 0) arguments else names(sections)) {
     kept <- if (file.exists(path)) read.csv(path, colClasses = "character")
     all <- rbind(kept[kept$section != name, ], cbind(section = name, rows))
     write.csv(all[order(match(all$section, names(sections))), ], path, row.names = FALSE)
+    if (file.exists(file.path(here, "..", "..", "README.md"))) {
+      system2(rscript, shQuote(file.path(here, "readme.R")))
+    }
   }
 }

@@ -28,7 +28,7 @@ sections$limit <- function() {
 }
 
 sections$targets <- function() {
-  record_each(workloads, function(make) {
+  timed <- record_each(workloads, function(make) {
     w <- make(size)
     repeated <- function(fit) function() for (again in seq_len(w$fits)) fit()
     on_target <- function(target, threads) {
@@ -47,6 +47,7 @@ sections$targets <- function() {
       replicate(7, vapply(ours, function(f) race(list(f = f), rounds = 1)$seconds, 0)), 1, median
     )
   })
+  rbind(timed, record_conditions(NULL))
 }
 
 # The data come from a file into a fresh process, which then has no freed memory to reuse.

@@ -2,23 +2,24 @@
 
 sections$machine <- function() {
   packages <- c("fastirls", peers, "glm2", "MASS", "brglm2", "biglm", "sandwich")
-  processor <- if (file.exists("/proc/cpuinfo")) {
-    grep("model name", readLines("/proc/cpuinfo"), value = TRUE)[[1]]
-  }
-  rbind(
-    record("machine",
-      date = format(Sys.Date()), processor = sub(".*: ", "", processor),
-      cores = engine$core_count(),
-      instructions = utils::tail(engine$simd_targets(), 1), R = format(getRversion()),
-      BLAS = basename(extSoftVersion()[["BLAS"]])
-    ),
-    record("versions", vapply(packages, function(name) format(packageVersion(name)), ""))
-  )
+  rbind(record("machine", machine_conditions()), record("versions", versions_of(packages)))
 }
 
+# The peers get OpenBLAS, which chooses its own kernels. FASTIRLS_BENCH_OPENBLAS is a folder with
+# its libblas.so.3 and liblapack.so.3.
 sections$workloads <- function() {
-  load_peers()
-  record_each(workloads, race_workload)
+  Sys.unsetenv(c("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"))
+  Sys.setenv(OPENBLAS_NUM_THREADS = threads, OMP_NUM_THREADS = threads)
+  folder <- Sys.getenv("FASTIRLS_BENCH_OPENBLAS")
+  libraries <- paste(file.path(folder, c("libblas.so.3", "liblapack.so.3")), collapse = ":")
+  env <- paste0(c("LD_PRELOAD=", "LD_LIBRARY_PATH="), shQuote(c(libraries, folder)))
+  in_fresh_process(env = env[nzchar(folder)], quote({
+    if (!startsWith(blas_name(), "OpenBLAS")) message("OpenBLAS was not found: the peers lack it.")
+    if (!nzchar(glum_python)) message("FASTIRLS_BENCH_GLUM is not set, so glum is left out.")
+    load_peers()
+    timed <- record_each(workloads, function(make) race_workload(make, glum = nzchar(glum_python)))
+    rbind(timed, record_conditions(peers, glum = glum_version()))
+  }))
 }
 
 sections$neighbours <- function() {
@@ -39,20 +40,6 @@ sections$matrix <- function() {
     m <- as_matrices(w)
     race_fitters(lapply(matrix_fitters, function(fit) function() fit(m$x, m$y, w$family)))
   })
-}
-
-# FASTIRLS_BENCH_OPENBLAS is a folder with OpenBLAS's libblas.so.3 and liblapack.so.3.
-sections$openblas <- function() {
-  folder <- Sys.getenv("FASTIRLS_BENCH_OPENBLAS")
-  if (!nzchar(folder)) {
-    return(message("FASTIRLS_BENCH_OPENBLAS is not set, so this section is left out."))
-  }
-  libraries <- paste(file.path(folder, c("libblas.so.3", "liblapack.so.3")), collapse = ":")
-  in_fresh_process(env = paste0(c("LD_PRELOAD=", "LD_LIBRARY_PATH="), c(libraries, folder)), quote({
-    stopifnot(grepl("openblas", extSoftVersion()[["BLAS"]]))
-    load_peers()
-    record_each(workloads, function(make) race_workload(make, c("fastirls", peers)))
-  }))
 }
 
 sections$many_levels <- function() {

@@ -9,7 +9,7 @@ fit_panel <- function(w) {
 sections$absorbed <- function() {
   loadNamespace("fixest")
   as_fixest <- function(formula) gsub(":", "^", deparse1(formula[[2]]))
-  record_each(panels, function(make) {
+  timed <- record_each(panels, function(make) {
     w <- make(size)
     formula <- as.formula(paste(deparse1(w$formula), "|", as_fixest(w$absorb)))
     cluster <- reformulate(as_fixest(w$cluster))
@@ -23,6 +23,7 @@ sections$absorbed <- function() {
       }
     )))
   })
+  rbind(timed, record_conditions("fixest"))
 }
 
 # Memory is that of the first fit in a fresh process, and time the median of the next three.
