@@ -105,8 +105,12 @@ engine_rows <- function(task, previous, coefficients) {
     .Call(`_fastirls_engine_rows`, task, previous, coefficients)
 }
 
-engine_theta_slopes <- function(task, coefficients) {
-    .Call(`_fastirls_engine_theta_slopes`, task, coefficients)
+engine_theta <- function(task, control, start, initial) {
+    .Call(`_fastirls_engine_theta`, task, control, start, initial)
+}
+
+engine_power <- function(task, control, start, ends) {
+    .Call(`_fastirls_engine_power`, task, control, start, ends)
 }
 
 engine_sweep <- function(task, request) {
@@ -171,10 +175,6 @@ latent_quantile <- function(p, link) {
 
 interval_probabilities <- function(eta, cuts, link, threads) {
     .Call(`_fastirls_interval_probabilities`, eta, cuts, link, threads)
-}
-
-engine_tweedie <- function(task, control, coefficients, start, powers) {
-    .Call(`_fastirls_engine_tweedie`, task, control, coefficients, start, powers)
 }
 
 simd_targets <- function() {
@@ -259,6 +259,10 @@ lock_file <- function(path) {
 
 unlock_file <- function(descriptor) {
     invisible(.Call(`_fastirls_unlock_file`, descriptor))
+}
+
+pattern_matrix <- function(positions, values, dimnames) {
+    .Call(`_fastirls_pattern_matrix`, positions, values, dimnames)
 }
 
 text_columns <- function(blocks, layout, fields, allowed, seen, line, scratch, threads) {

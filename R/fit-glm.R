@@ -175,7 +175,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
   )
   fit_glm(setup, function(model, task) {
-    quick <- if (!firth) shortcut_fit(model, model$family, control)
+    quick <- if (!firth && allows_shortcut(model, control)) shortcut_model(model, model$family)
     if (!is.null(quick)) {
       return(quick)
     }

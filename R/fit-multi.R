@@ -18,6 +18,9 @@ describe_multi <- function(kind, frame, task, options, control) {
 
 # The optimisers that these models replace have settings that mean nothing here.
 multi_control <- function(fitter, control, dots) {
+  if (length(control) + length(dots) == 0L) {
+    return(as_control(control))
+  }
   foreign <- c("MaxNWts", "abstol", "reltol", "method", "separate", "EM", "fnscale", "hessian")
   own <- function(x) {
     if (isTRUE(x[["decay"]] == 0)) x$decay <- NULL
@@ -69,7 +72,7 @@ fit_multi <- function(kind, setup, options, classes) {
 
 # The frame has already lost the levels that no row has.
 warn_of_unused_categories <- function(model) {
-  kept <- levels(model$frame[[1L]])
+  kept <- levels(.subset2(model$frame, 1L))
   data <- model$data %||% model$schema
   given <- if (length(kept) > 1L) levels(given_response(model$terms, data))
   if (all(kept %in% given) && length(given) > length(kept)) {

@@ -64,7 +64,7 @@ multinom_model <- function(frame, task, options, control) {
 
 multinom_components <- function(found, model, part, categories) {
   levels <- categories$levels
-  has_shares <- NCOL(model$frame[[1L]]) > 1L
+  has_shares <- NCOL(.subset2(model$frame, 1L)) > 1L
   is_binary <- length(levels) == 2L && !has_shares
   beta <- t(matrix(found$parameters, length(part$names), dimnames = list(part$names, levels[-1L])))
   edf <- sum(!is.na(beta))

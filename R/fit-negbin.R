@@ -36,42 +36,65 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   call <- match.call()
   env <- parent.frame()
   need_package("MASS", "fastglm_nb()")
+  if (!missing(formula) && !missing(data) && nargs() == 2L) {
+    plain <- shortcut_regression_model(call, formula, data)
+    fit <- if (!is.null(plain)) shortcut_negbin(plain, describe_counts("log"))
+    if (!is.null(fit)) {
+      return(fit)
+    }
+  }
   theta <- if (!missing(init.theta)) init.theta
   ok <- is.null(theta) || (is.numeric(theta) && length(theta) == 1L && theta > 0)
   check_argument(ok, "init.theta", "one positive number")
-  link <- count_link(substitute(link), link)
+  counts <- describe_counts(given_link(substitute(link), link, count_links))
   dots <- model_dots("fastglm_nb", ...)
   control <- model_control("fastglm_nb", if (!missing(control)) control, dots)
   check_argument(is_own_method(method), "method", "left out, or \"model.frame\"")
-  family <- describe_family(count_family(1, link))
-  if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
   setup <- model_setup(
     "fastglm_nb", call, env, formula, data,
-    family = family, contrasts = contrasts, control = control, method = method, start = start,
-    keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
+    family = counts$family, contrasts = contrasts, control = control, method = method,
+    start = start, keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
   )
-  fit_glm(setup, function(...) fit_auxiliary(negbin_theta(link, theta), ..., control))
+  fit_glm(setup, function(model, task) {
+    quick <- if (is.null(theta) && allows_shortcut(model, control)) shortcut_negbin(model, counts)
+    quick %||% fit_auxiliary(negbin_theta(counts$link, theta), model, task, control)
+  })
+}
+
+# See R/fit-shortcut.R.
+shortcut_negbin <- function(model, counts) {
+  found <- shortcut_components(model, c(counts$family, is_standard = TRUE, estimates_theta = TRUE))
+  if (!is.null(found)) {
+    auxiliary <- negbin_theta(counts$link, NULL)
+    tell_estimate(auxiliary, found$estimate)
+    found$components$family <- auxiliary$family(found$estimate$value)
+    fit <- with_model_parts(found$components, model, model$design, NULL)
+    with_auxiliary(fit, auxiliary, found$estimate, found$likelihood)
+  }
 }
 
 # See R/fit-auxiliary.R. `initial` is the user's starting value, or NULL.
 negbin_theta <- function(link, initial) {
   list(
     kind = "negbin", class = "negbin", name = "Theta", subject = "theta", count = 1L, limits = Inf,
-    extrapolates = TRUE, family = function(theta) count_family(theta, link),
-    search = function(problem, start) search_theta(problem, start, initial, link),
-    update = function(problem, point, from, ...) list(value = maximise_theta(problem, point, from)),
-    change = function(to, from) log(to / from), noise = function(theta) 1e-12 * theta,
+    family = function(theta) count_family(theta, link),
+    search = function(task, settings, start) engine_theta(task, settings, start, initial %||% NaN),
     at_limit = function(theta) {
       message("The counts show no overdispersion: theta is infinite, and this is the Poisson fit.")
     },
-    components = function(found, result) list(found$value, found$error, 2 * result$likelihood)
+    components = function(found, likelihood) list(found$value, found$error, 2 * likelihood)
   )
 }
 
-count_link <- function(expression, value) {
-  named <- c("log", "sqrt", "identity")
-  link <- given_link(expression, value, named)
-  if (is_string(link) && link %in% named) link <- make.link(link)
+count_links <- c("log", "sqrt", "identity")
+
+# The `link` as an object, and the description of a `family` whose theta is yet to be found.
+describe_counts <- function(link) {
+  if (is_string(link) && link %in% count_links) {
+    return(remembered(paste("counts under", link), describe_counts(make.link(link))))
+  }
   check_argument(inherits(link, "link-glm"), "link", "log, sqrt, identity or a link object")
-  link
+  family <- describe_family(count_family(1, link))
+  if (!family$native) abort_input("`link` must be log, sqrt, identity, power() or box_cox().")
+  list(family = family, link = link)
 }

@@ -6,42 +6,85 @@
 shortcut_entries <- 2e4
 
 # `model` is from fit_glm(). With an offset or without an intercept, the null model is a fit.
-shortcut_fit <- function(model, family, control) {
+allows_shortcut <- function(model, control) {
   design <- model[["design"]]
   given <- model$given
-  ordinary <- !is.null(design) && design$centred && !model$has_offset &&
-    identical(control, the$control) && is.null(c(model[["start"]], given$etastart, given$mustart))
-  if (ordinary) shortcut_model(model, family)
+  !is.null(design) && design$centred && !model$has_offset && identical(control, the$control) &&
+    is.null(c(model[["start"]], given$etastart, given$mustart))
+}
+
+shortcut_components <- function(model, family) {
+  given <- model$given
+  shortcut_terms(
+    model$design, given$y, given$weights, family, attr(model$frame, "row.names"), the$shortcut
+  )
 }
 
 shortcut_model <- function(model, family) {
-  given <- model$given
-  components <- shortcut_terms(
-    model$design, given$y, given$weights, family, attr(model$frame, "row.names"), the$shortcut
-  )
+  components <- shortcut_components(model, family)
   if (!is.null(components)) with_model_parts(components, model, model$design, NULL)
 }
 
-# The call of most simulations has only these arguments, and a sum of complete numeric columns. Its
-# model needs no settings, no threads and no coding of terms.
 shortcut_regression <- function(call, family, formula, data) {
   described <- standard_description(family, the$remembered)
+  model <- if (!is.null(described)) shortcut_regression_model(call, formula, data)
+  if (!is.null(model)) shortcut_model(model, c(described, list(object = family)))
+}
+
+# The call of most simulations has only a formula, a family and data, and a sum of complete columns
+# of numbers or factors. Its model needs no settings and no threads.
+shortcut_regression_model <- function(call, formula, data) {
   usual <- identical(
     list(class(formula), class(data), attr(data, "na.action"), getOption("na.action")),
     list("formula", "data.frame", NULL, "na.omit")
   )
-  rows <- if (usual && !is.null(described)) .row_names_info(data, 2L) else Inf
+  rows <- if (usual) .row_names_info(data, 2L) else Inf
   frame <- if (rows <= shortcut_entries) plain_frame(formula_terms(formula, data), data)
-  design <- if (!is.null(frame)) sum_design(frame, attr(frame, "terms"))
+  terms <- attr(frame, "terms")
+  is_small <- !is.null(frame) && rows * length(frame) <= shortcut_entries
+  design <- if (is_small) sum_design(frame, terms)
   scan <- if (!is.null(design)) scan_columns(frame, rows, 1L)
   if (is.null(scan) || length(scan$incomplete) > 0L) {
     return(NULL)
   }
-  model <- list(
-    call = call, formula = formula, data = data, frame = frame, terms = attr(frame, "terms"),
-    design = design, given = list(y = .subset2(frame, 1L)), omitted = 0L,
-    checksums = scan$checksums, borrowed = seq_along(frame),
-    keep = list(model = TRUE, x = FALSE, y = TRUE)
+  list(
+    call = call, formula = formula, data = data, frame = frame, terms = terms, design = design,
+    given = list(y = .subset2(frame, 1L)), omitted = 0L, checksums = scan$checksums,
+    borrowed = seq_along(frame), keep = list(model = TRUE, x = FALSE, y = TRUE)
   )
-  shortcut_model(model, c(described, list(object = family)))
+}
+
+# What term_design() gives for an intercept plus each of the other columns. NULL unless all are
+# numbers, or factors with treatment contrasts and no unused level.
+sum_design <- function(frame, terms) {
+  labels <- attr(terms, "term.labels")
+  kinds <- attr(terms, "dataClasses")
+  is_sum <- attr(terms, "response") + attr(terms, "intercept") == 2L && length(labels) > 0L &&
+    kinds[[1L]] == "numeric" && identical(labels, attr(frame, "names")[-1L])
+  if (!is_sum) {
+    return(NULL)
+  }
+  parts <- .subset(frame, labels)
+  names <- as.vector(labels, "list")
+  contrasts <- NULL
+  xlevels <- parts[0L]
+  for (j in seq_along(labels)[kinds[-1L] != "numeric"]) {
+    x <- parts[[j]]
+    levels <- attr(x, "levels")
+    count <- length(levels)
+    is_treated <- kinds[[j + 1L]] == "factor" && count > 1L && is.null(attr(x, "contrasts")) &&
+      identical(getOption("contrasts")[[1L]], "contr.treatment") && all(levels_present(x, count))
+    if (!is_treated) {
+      return(NULL)
+    }
+    parts[[j]] <- list(list(codes = x, levels = count, width = count - 1L))
+    names[[j]] <- paste0(labels[[j]], levels[-1L])
+    contrasts[labels[[j]]] <- list("contr.treatment")
+    xlevels[[labels[[j]]]] <- levels
+  }
+  new_design(
+    c(list(list()), parts), .row_names_info(frame, 2L), c("(Intercept)", unlist(names)),
+    c(0L, rep.int(seq_along(names), lengths(names))), TRUE, 0:length(labels),
+    contrasts = contrasts, xlevels = xlevels
+  )
 }

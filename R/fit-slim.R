@@ -86,9 +86,13 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
 terms_without_data <- function(terms, columns, rows, extras, data) {
   env <- environment(terms)
   expressions <- c(as.list(attr(terms, "predvars"))[-1L], unname(extras))
-  predictors <- Filter(is.call, expressions[seq_along(expressions) != attr(terms, "response")])
+  names <- plain_names(expressions)
+  is_response <- seq_along(names) == attr(terms, "response")
+  predictors <- Filter(is.call, expressions[is.na(names) & !is_response])
   constants <- unlist(lapply(predictors, long_constants, columns, data, env, rows))
-  variables <- vapply(as.list(attr(terms, "variables")), deparse1, "")
+  delayedAssign("variables", plain_names(term_variables(terms)))
+  # There may be thousands of plain columns, which need nothing.
+  expressions <- expressions[is.na(names) | !names %in% columns]
   is_data <- function(name, value) {
     NROW(value) %in% rows && (NROW(value) > 50 || name %in% variables) && !name %in% constants
   }

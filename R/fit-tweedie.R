@@ -80,9 +80,11 @@ tweedie_power <- function(link, fixed) {
   list(
     kind = "tweedie", name = "Power", subject = "the power", count = 1L + is.null(fixed),
     limits = limits, family = function(power) tweedie_family(power, link),
-    search = function(problem, start) alternate(problem, fit_at(problem, mean(ends), start)),
-    update = function(problem, point, from, last) maximise_power(problem, point, last, ends),
-    extrapolates = FALSE, change = `-`, noise = function(power) 1e-10,
+    search = function(task, settings, start) {
+      engine_power(task, settings, start, ends) %||% abort_input(
+        "The model fits the response exactly, so the dispersion is zero. Use fewer terms."
+      )
+    },
     at_limit = function(power) {
       warn(
         "fastirls_convergence", "The likelihood is highest at the end of the power's range, ",
@@ -93,34 +95,5 @@ tweedie_power <- function(link, fixed) {
     components = function(found, ...) {
       list(found$value, found$error, exp(found$log_phi), 2 * found$likelihood)
     }
-  )
-}
-
-# The dispersion and the power that are best at a point's coefficients. The engine's `parameters`
-# are log(phi) and the logit of the power's place between its `ends`. `last` has the last round's.
-maximise_power <- function(problem, point, last, ends) {
-  task <- point$task
-  statistics <- point$statistics
-  if (!isTRUE(statistics[["deviance"]] > 1e-11 * statistics[["size"]])) {
-    abort_input("The model fits the response exactly, so the dispersion is zero. Use fewer terms.")
-  }
-  # The mean deviance is the saddlepoint approximation to the estimate of phi.
-  first <- log(statistics[["deviance"]] / task$totals$rows_with_weight)
-  maximise <- function(start, ends) {
-    explaining_failure(
-      task, engine_tweedie(connected(task), problem$settings, point$coefficients, start, ends)
-    )
-  }
-  found <- maximise(c(last$log_phi %||% first, max(min(last$logit %||% 0, 6), -6)), ends)
-  share <- plogis(found$parameters[[2L]])
-  power <- ends[[1L]] + diff(ends) * share
-  error <- diff(ends) * share * (1 - share) * sqrt(max(found$covariance[2L, 2L], 0))
-  if (min(share, 1 - share) < 1e-6) power <- ends[[1L + (share > 0.5)]]
-  is_at_end <- power %in% ends
-  best <- found
-  if (is_at_end && diff(ends) > 0) best <- maximise(c(found$parameters[[1L]], 0), c(power, power))
-  list(
-    value = power, error = if (is_at_end) NA_real_ else error, log_phi = best$parameters[[1L]],
-    logit = found$parameters[[2L]], likelihood = best$likelihood, converged = best$converged
   )
 }

@@ -159,7 +159,7 @@ null_direction_from_rows <- function(fit) {
 
 # The model frame of new data, coded as the fitted data were.
 new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
-  terms <- delete.response(whole_terms(fit))
+  terms <- without_response(whole_terms(fit))
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.
   classes <- classes[!startsWith(as.character(names(classes)), "(absorb ")]

@@ -84,8 +84,11 @@ with_fitted_text <- function(frame, xlevels) {
 # The column types that a text file does not show: 01 may be text, and 100000 may be a double, which
 # factor() labels 1e+05.
 column_types <- function(columns, terms, absorb = NULL) {
-  used <- intersect(c(all.vars(terms), all.vars(absorb)), names(columns))
-  unlist(lapply(.subset(columns, used), function(x) {
-    if (is.character(x) || is.factor(x)) "text" else if (is.double(x) && !is.object(x)) "number"
-  }))
+  used <- intersect(names_in(c(terms, absorb)), names(columns))
+  columns <- .subset(columns, used)
+  kinds <- column_kinds(columns)
+  is_text <- kinds %in% c("character", "factor", "ordered")
+  is_number <- vapply(columns, is.double, NA) & !vapply(columns, is.object, NA)
+  types <- setNames(c("number", "text")[1L + is_text], used)[is_text | is_number]
+  if (length(types) > 0L) types
 }

@@ -46,13 +46,13 @@ factor_from_strings <- function(x, name) {
 
 # A categorical variable as a factor without rows, which carries its levels and contrasts.
 contrast_holder <- function(x, name, given) {
-  levels <- if (is.logical(x)) c("FALSE", "TRUE") else levels(x)
-  holder <- recode_factor(integer(), integer(), levels)
+  levels <- if (is.logical(x)) c("FALSE", "TRUE") else attr(x, "levels")
+  holder <- `attributes<-`(integer(), list(levels = levels, class = "factor"))
   if (length(levels) < 2L) {
     return(holder)
   }
-  default <- getOption("contrasts", c("contr.treatment", "contr.poly"))[[1L + is.ordered(x)]]
-  attr(holder, "contrasts") <- attr(x, "contrasts") %||% default
+  defaults <- getOption("contrasts", c("contr.treatment", "contr.poly"))
+  attr(holder, "contrasts") <- attr(x, "contrasts") %||% defaults[[1L + inherits(x, "ordered")]]
   if (!is.null(given)) {
     with_input_errors(
       if (is.matrix(given)) contrasts(holder, ncol(given)) <- given else contrasts(holder) <- given,
@@ -64,7 +64,7 @@ contrast_holder <- function(x, name, given) {
 
 contrast_width <- function(holder) {
   given <- attr(holder, "contrasts")
-  if (is.null(dim(given))) nlevels(holder) - 1 else ncol(given)
+  if (is.null(dim(given))) length(attr(holder, "levels")) - 1 else ncol(given)
 }
 
 # Making orthogonal polynomials would be a tenth of the time of a middling fit.
@@ -79,7 +79,7 @@ contrast_matrix <- function(holder, name) {
 
 # A factor's part in a term, and the suffixes of its columns' names.
 coded_factor <- function(codes, holder, name, with_contrasts) {
-  levels <- levels(holder)
+  levels <- attr(holder, "levels")
   if (length(levels) < 2L) {
     abort_input(
       "contrasts can be applied only to factors with 2 or more levels, but ", ticked(name), " has ",
@@ -88,8 +88,9 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
     )
   }
   contrast <- NULL
+  given <- attr(holder, "contrasts")
   suffixes <- if (with_contrasts) levels[-1L] else levels
-  if (with_contrasts && !identical(unname(attr(holder, "contrasts")), "contr.treatment")) {
+  if (with_contrasts && !(is_string(given) && given == "contr.treatment")) {
     contrast <- contrast_matrix(holder, name)
     storage.mode(contrast) <- "double"
     suffixes <- colnames(contrast) %||% seq_len(ncol(contrast))
@@ -100,40 +101,49 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
   list(part = part, suffixes = suffixes)
 }
 
-# Which variables each term has: 1 for one coded by contrasts, 2 for one coded by indicators.
+# For each term, the `positions` of its variables. A factor there is coded by contrasts if
+# has_contrasts(its position, the term), and otherwise by indicators.
 term_pattern <- function(terms, categorical) {
   pattern <- attr(terms, "factors")
-  if (length(pattern) == 0L) {
-    return(matrix(0L, length(categorical), 0L))
-  }
-  if (attr(terms, "response") > 0L && any(pattern[1L, ] > 0L)) {
-    alone <- pattern[1L, ] > 0L & colSums(pattern > 0L) == 1L
-    if (any(alone)) {
+  positions <- term_positions(terms)
+  if (attr(terms, "response") > 0L) {
+    for (id in seq_along(positions)[attr(terms, "term.labels") == dimnames(pattern)[[1L]][1L]]) {
       warning("the response appeared on the right-hand side and was dropped", call. = FALSE)
+      positions[[id]] <- integer()
     }
-    pattern[, alone] <- 0L
   }
   # Without an intercept, the first factor takes its place.
+  first <- c(0L, 0L)
   if (attr(terms, "intercept") == 0L) {
-    pattern[utils::head(which(pattern > 0L & categorical), 1L)] <- 2L
+    entry <- match(TRUE, categorical[unlist(positions)], 0L)
+    ids <- rep(seq_along(positions), lengths(positions))
+    if (entry > 0L) first <- c(unlist(positions)[[entry]], ids[[entry]])
   }
-  pattern
+  list(
+    positions = positions,
+    has_contrasts = function(j, id) pattern[j, id] == 1L && any(c(j, id) != first)
+  )
 }
 
-check_width <- function(pattern, columns, holders, intercept) {
-  widths <- vapply(seq_len(ncol(pattern)), function(term) {
-    prod(vapply(which(pattern[, term] > 0L), function(j) {
+# All but the `coded` terms have one column.
+check_width <- function(pattern, coded, columns, holders, terms) {
+  widths <- rep(1, length(pattern$positions))
+  for (id in coded) {
+    for (j in pattern$positions[[id]]) {
       holder <- holders[[j]]
-      if (is.null(holder)) {
-        return(as.double(NCOL(columns[[j]])))
+      widths[[id]] <- widths[[id]] * if (is.null(holder)) {
+        NCOL(columns[[j]])
+      } else if (pattern$has_contrasts(j, id)) {
+        contrast_width(holder)
+      } else {
+        nlevels(holder)
       }
-      as.double(if (pattern[j, term] == 1L) contrast_width(holder) else nlevels(holder))
-    }, 0))
-  }, 0)
-  if (sum(widths) + intercept > column_limit()) {
+    }
+  }
+  if (sum(widths) + attr(terms, "intercept") > column_limit()) {
     widest <- which.max(widths)
     if (widths[[widest]] < column_limit() / 100) abort_too_wide("The formula", sum(widths))
-    abort_too_wide(paste("The term", ticked(colnames(pattern)[[widest]])), widths[[widest]])
+    abort_too_wide(paste("The term", ticked(labels(terms)[[widest]])), widths[[widest]])
   }
 }
 
@@ -153,22 +163,6 @@ check_contrasts <- function(contrasts, names, categorical) {
   contrasts
 }
 
-# The design of an intercept plus each of the other columns, if all are plain numbers; or NULL.
-sum_design <- function(frame, terms) {
-  labels <- attr(terms, "term.labels")
-  is_sum <- attr(terms, "response") + attr(terms, "intercept") == 2L &&
-    identical(labels, attr(frame, "names")[-1L]) && all(column_kinds(frame) == "numeric")
-  if (is_sum && length(labels) > 0L) {
-    columns <- .subset(frame, labels)
-    ids <- 0:length(labels)
-    new_design(
-      c(list(list()), columns), .row_names_info(frame, 2L), c("(Intercept)", labels), ids, TRUE,
-      ids,
-      contrasts = NULL, xlevels = columns[0L]
-    )
-  }
-}
-
 # The design of a model frame, with model.matrix's columns, names and contrasts.
 term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   columns <- .subset(frame, seq_len(length(attr(terms, "variables")) - 1L))
@@ -183,32 +177,32 @@ term_design <- function(frame, contrasts = NULL, terms = attr(frame, "terms")) {
   intercept <- attr(terms, "intercept") > 0L
 
   holders <- vector("list", length(columns))
+  is_used <- logical(length(columns))
+  is_used[unlist(pattern$positions)] <- TRUE
   for (j in seq_along(columns)[categorical]) {
-    columns[[j]] <- as_codes(columns[[j]], names[[j]], any(pattern[j, ] > 0L))
+    columns[[j]] <- as_codes(columns[[j]], names[[j]], is_used[[j]])
     holders[[j]] <- contrast_holder(columns[[j]], names[[j]], contrasts[[names[[j]]]])
-  }
-  if (!all(plain) || dim(pattern)[[2L]] >= column_limit()) {
-    check_width(pattern, columns, holders, intercept)
   }
 
   # Most terms are one column of numbers, which is its own part and name.
-  labels <- dimnames(pattern)[[1L]]
+  labels <- dimnames(attr(terms, "factors"))[[1L]]
   term_labels <- attr(terms, "term.labels")
   plain[response] <- FALSE
   alone <- match(term_labels, labels[plain])
+  others <- seq_along(alone)[is.na(alone)]
+  check_width(pattern, others, columns, holders, terms)
   parts <- columns[plain][alone]
   column_names <- as.vector(term_labels, "list")
-  for (term in seq_along(alone)[is.na(alone)]) {
-    used <- which(pattern[, term] > 0L, useNames = FALSE)
-    if (length(used) == 0L) {
-      column_names[term] <- list(NULL)
-    } else {
-      coded <- lapply(used, function(j) {
-        coded_variable(columns[[j]], holders[[j]], names[[j]], pattern[j, term] == 1L)
-      })
-      parts[[term]] <- lapply(coded, `[[`, "part")
-      column_names[[term]] <- product_names(labels[used], lapply(coded, `[[`, "suffixes"))
+  for (id in others) {
+    own <- list()
+    product <- NULL
+    for (j in pattern$positions[[id]]) {
+      coded <- coded_variable(columns[[j]], holders[[j]], names[[j]], pattern$has_contrasts(j, id))
+      own[[length(own) + 1L]] <- coded$part
+      product <- product_names(product, paste0(labels[[j]], coded$suffixes, recycle0 = TRUE))
     }
+    parts[[id]] <- own
+    column_names[id] <- list(product)
   }
   widths <- lengths(column_names, FALSE)
   ids <- seq_along(widths)[widths > 0L]
@@ -228,7 +222,7 @@ model_design <- function(family, frame, contrasts) UseMethod("model_design")
 model_design.default <- function(family, frame, contrasts) term_design(frame, contrasts)
 
 as_codes <- function(x, name, used) {
-  if (NCOL(x) > 1L) {
+  if (is.array(x) && NCOL(x) > 1L) {
     abort_input(ticked(name), " is a matrix of text or logicals. Give its columns one by one.")
   }
   if (!is.character(x)) x else if (used) factor_from_strings(x, name) else factor(x)
@@ -244,13 +238,11 @@ coded_variable <- function(x, holder, name, with_contrasts) {
   list(part = x, suffixes = if (NCOL(x) == 1L) "" else colnames(x) %||% seq_len(ncol(x)))
 }
 
-product_names <- function(labels, suffixes) {
-  Reduce(
-    function(first, second) {
-      paste(first, rep(second, each = length(first)), sep = ":", recycle0 = TRUE)
-    },
-    Map(paste0, labels, suffixes, recycle0 = TRUE, USE.NAMES = FALSE)
-  )
+product_names <- function(first, second) {
+  if (is.null(first)) {
+    return(second)
+  }
+  paste(first, rep(second, each = length(first)), sep = ":", recycle0 = TRUE)
 }
 
 # The `contrasts` and `xlevels` components of a glm.
@@ -258,10 +250,15 @@ describe_codings <- function(columns, holders, categorical, response) {
   if (!any(categorical)) {
     return(list(contrasts = NULL, xlevels = if (length(columns) > response) columns[0L]))
   }
-  contrasts <- setNames(lapply(holders, attr, "contrasts"), names(columns))
+  contrasts <- levels <- columns <- columns[categorical]
+  holders <- holders[categorical]
+  for (k in seq_along(columns)) {
+    contrasts[k] <- list(attr(holders[[k]], "contrasts"))
+    levels[k] <- list(attr(columns[[k]], "levels"))
+  }
   list(
     contrasts = contrasts[lengths(contrasts) > 0L],
-    xlevels = lapply(columns[categorical & vapply(columns, is.factor, NA)], levels)
+    xlevels = levels[column_kinds(columns) != "logical"]
   )
 }
 
@@ -299,12 +296,10 @@ select_terms <- function(design, ids) {
   )
 }
 
-term_columns <- function(design, ids) order(match(design$assign, ids), na.last = NA)
-
-# For each term, where its variables are in the model frame.
-term_positions <- function(terms) {
-  has <- attr(terms, "factors") > 0L
-  lapply(seq_along(attr(terms, "term.labels")), function(id) which(has[, id], useNames = FALSE))
+term_columns <- function(design, ids) {
+  places <- match(design$assign, ids)
+  kept <- seq_along(places)[!is.na(places)]
+  if (is.unsorted(places[kept])) kept[order(places[kept])] else kept
 }
 
 # The same design on other rows, whose factors have the same levels.
@@ -317,12 +312,6 @@ with_columns <- function(design, columns, positions, rows = nrow(columns)) {
     design$terms[[k]] <- Map(refill, design$terms[[k]], own)
   }
   replace(design, "rows", rows)
-}
-
-# The columns of a model frame that some term uses.
-predictor_positions <- function(terms) {
-  pattern <- attr(terms, "factors")
-  if (length(pattern) > 0L) which(rowSums(pattern) > 0) else integer()
 }
 
 with_scaling <- function(design, scaling) {

@@ -39,6 +39,8 @@ with_doubles <- function(data, variables, env) {
   list(data = data, env = env)
 }
 
+simple_kinds <- c("numeric", "factor", "ordered", "character", "logical")
+
 # The frame of terms whose variables are all simple columns of a data frame, or NULL. For a small
 # fit, stats::model.frame would take longer than all the rest.
 plain_frame <- function(terms, data) {
@@ -50,8 +52,7 @@ plain_frame <- function(terms, data) {
   columns <- .subset(data, names)
   kinds <- column_kinds(columns)
   rows <- .row_names_info(data, 2L)
-  simple <- kinds %in% c("numeric", "factor", "ordered", "character", "logical")
-  if (length(names) == 0L || !all(simple & lengths(columns, FALSE) == rows)) {
+  if (length(names) == 0L || !all(kinds %in% simple_kinds & lengths(columns, FALSE) == rows)) {
     return(NULL)
   }
   names(kinds) <- names
@@ -63,9 +64,34 @@ plain_frame <- function(terms, data) {
   columns
 }
 
-formula_terms <- function(formula, data) {
-  check_formula_width(formula, data)
-  with_input_errors(terms.formula(formula, data = data), "`formula` is not valid")
+# The same for a long sum, of which only the other variables and the `extras` are evaluated.
+long_frame <- function(terms, data, extras) {
+  variables <- term_variables(terms)
+  names <- plain_names(variables)
+  columns <- .subset(data, match(names, names(data), incomparables = NA))
+  kinds <- column_kinds(columns)
+  is_simple <- kinds %in% simple_kinds & lengths(columns, FALSE) == nrow(data)
+  if (!any(is_simple)) {
+    return(NULL)
+  }
+  # The first gives the frame its row names, and a simple one the length that all must have.
+  others <- sort(union(c(1L, which.max(is_simple)), which(!is_simple)))
+  short <- `attr<-`(terms, "variables", as.call(c(quote(list), variables[others])))
+  # The last column tells which rows are in the subset.
+  frame <- general_frame(short, data, c(extras, list(rows = seq_len(nrow(data)))))
+  if (!is.null(extras[["subset"]])) {
+    columns[is_simple] <- lapply(columns[is_simple], `[`, .subset2(frame, "(rows)"))
+  }
+  frame <- without_last_column(frame)
+  found <- attr(frame, "terms")
+  places <- c(others, length(variables) + seq_len(length(frame) - length(others)))
+  columns[places] <- frame
+  names[places] <- names(frame)
+  kinds[places] <- attr(found, "dataClasses")
+  variables[others] <- as.list(attr(found, "predvars"))[-1L]
+  attr(terms, "predvars") <- as.call(c(quote(list), variables))
+  attr(terms, "dataClasses") <- setNames(kinds, names) # nolint: object_name_linter.
+  `attributes<-`(columns, replace(attributes(frame), c("names", "terms"), list(names, terms)))
 }
 
 # In `y ~ .`, the dot leaves out variables that have another job, such as the absorbed ones.
@@ -79,19 +105,25 @@ dot_without <- function(formula, data, variables) {
   formula(suppressWarnings(formula_terms(formula, list2DF(Map(function(name) NA, others)))))
 }
 
-# Calls stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
+# As stats::model.frame with no action on NA. `extras` are unevaluated, and named as in glm().
 evaluate_frame <- function(formula, data, extras) {
   if (is.null(extras[["subset"]])) check_dotted_factors(formula, data)
-  if (length(extras) == 0L && inherits(data, "data.frame") && !inherits(formula, "terms")) {
+  frame <- NULL
+  is_wide <- length(data) > long_sum
+  if ((is_wide || length(extras) == 0L) && is.data.frame(data) && !inherits(formula, "terms")) {
     formula <- formula_terms(formula, data)
-    frame <- plain_frame(formula, data)
-    if (!is.null(frame)) {
-      return(frame)
+    if (length(extras) == 0L) frame <- plain_frame(formula, data)
+    if (is.null(frame) && length(attr(formula, "order")) > long_sum) {
+      frame <- long_frame(formula, data, extras)
     }
   }
+  frame %||% general_frame(formula, data, extras)
+}
+
+general_frame <- function(formula, data, extras) {
   check_formula_width(formula, data)
   env <- environment(formula) %||% globalenv()
-  variables <- all.vars(as.call(c(quote(list), formula, extras)))
+  variables <- names_in(c(formula, extras))
   scope <- with_doubles(data, variables[variables != "."], env)
   if (!identical(scope$env, env)) environment(formula) <- scope$env
   call <- as.call(c(

@@ -82,14 +82,16 @@ category_offsets <- function(frame) {
   given <- c(
     .subset(frame, attr(attr(frame, "terms"), "offset")), list(.subset2(frame, "(offset)"))
   )
-  Reduce(x = Filter(Negate(is.null), given), init = NULL, function(total, offset) {
+  total <- NULL
+  for (offset in given[!vapply(given, is.null, NA)]) {
     if (NCOL(offset) == 1L) offset <- cbind(numeric(length(offset)), offset)
     check_argument(
       is.numeric(offset) && (is.null(total) || ncol(total) == ncol(offset)), "offset",
       "a matrix with a column for each category"
     )
-    (total %||% 0) + unname(offset)
-  })
+    total <- (total %||% 0) + unname(offset)
+  }
+  total
 }
 
 # What takes such offsets to those of each category but the first. `kept` marks the categories of

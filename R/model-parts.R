@@ -3,12 +3,10 @@
 
 # `kind` names the model, and `parts` has the terms of each part, unless there is only the formula.
 outcome_family <- function(kind, parts = NULL) {
-  structure(
-    c(describe_family(gaussian()), list(
-      parts = lapply(parts, with_environment, NULL), is_ordered = kind == "ordinal"
-    )),
-    class = paste0("fastirls_", c(kind, "multi"), "_family")
-  )
+  family <- c(remembered("described gaussian", describe_family(gaussian())), list(
+    parts = lapply(parts, with_environment, NULL), is_ordered = kind == "ordinal"
+  ))
+  `class<-`(family, paste0("fastirls_", c(kind, "multi"), "_family"))
 }
 
 # A design with the terms of all the parts, which are numbered anew, and the `positions` of their
@@ -21,12 +19,16 @@ model_design.fastirls_multi_family <- function(family, frame, contrasts) {
   keys <- character()
   add_term <- function(term, names, positions) {
     key <- paste(c(positions, names), collapse = "\n")
-    id <- Find(function(id) identical(shared$terms[[id + 1L]], term), which(keys == key))
-    if (is.null(id)) {
-      keys <<- c(keys, key)
-      id <- length(keys)
-      shared <<- Map(c, shared, list(list(term), names, rep(id, length(names)), list(positions)))
+    for (id in seq_along(keys)[keys == key]) {
+      if (identical(shared$terms[[id + 1L]], term)) return(id)
     }
+    keys <<- c(keys, key)
+    id <- length(keys)
+    shared <<- list(
+      terms = c(shared$terms, list(term)), names = c(shared$names, names),
+      assign = c(shared$assign, rep(id, length(names))),
+      positions = c(shared$positions, list(positions))
+    )
     id
   }
   parts <- lapply(if (length(family$parts) > 0L) family$parts else list(whole), function(terms) {
@@ -57,8 +59,12 @@ merged_codings <- function(parts, name) {
 
 # Where the variables of one part are among those of the `whole` model.
 variable_places <- function(terms, whole) {
-  labels <- function(x) as.character(attr(x, "variables"))[-1L]
-  match(labels(terms), labels(whole))
+  own <- attr(terms, "variables")
+  all <- attr(whole, "variables")
+  if (identical(own, all)) {
+    return(seq_len(length(own) - 1L))
+  }
+  match(as.character(own)[-1L], as.character(all)[-1L])
 }
 
 # The columns of a frame that belong to one part, as a frame of its own.
@@ -79,7 +85,8 @@ with_frame_bases <- function(terms, whole) {
 
 # The argument `offset` belongs to the first part.
 part_offsets <- function(frame, parts) {
-  Map(parts, seq_along(parts) == 1L, f = function(terms, with_offset) {
-    frame_offset(part_frame(frame, terms, with_offset))
+  lapply(setNames(seq_along(parts), names(parts)), function(k) {
+    has_offset <- !is.null(attr(parts[[k]], "offset")) || !is.null(.subset2(frame, "(offset)"))
+    if (has_offset) frame_offset(part_frame(frame, parts[[k]], k == 1L))
   })
 }

@@ -8,7 +8,7 @@ check_formula_width <- function(formula, data, most = column_limit()) {
   if ((is.list(data) && length(data) <= 12L) || inherits(formula, "terms")) {
     return(invisible())
   }
-  named <- all.vars(formula)
+  named <- variable_names(formula)
   others <- if (is.list(data) && "." %in% named) sum(!names(data) %in% named) else 0
   count <- others + sum(named != ".")
   if (count <= 12L || !is.call(formula)) {
@@ -31,14 +31,26 @@ check_formula_width <- function(formula, data, most = column_limit()) {
   }
 }
 
-# The distinct operands of a chain such as `a + b + c`.
-operands_of <- function(x, operator) {
+# The operands of a chain such as `a + b + c`, from the last to the first.
+chain_of <- function(x, operator) {
+  operator <- as.name(operator)
   found <- list()
-  while (is_call_to(x, "(") || (is_call_to(x, operator) && length(x) == 3L)) {
-    if (length(x) == 3L) found[[length(found) + 1L]] <- x[[3L]]
+  while (is.call(x) && length(x) == 3L && identical(x[[1L]], operator)) {
+    found[length(found) + 1L] <- list(x[[3L]])
     x <- x[[2L]]
   }
-  unique(c(found, x))
+  c(found, list(x))
+}
+
+# The distinct ones, even if the chain starts with another in brackets.
+operands_of <- function(x, operator) {
+  found <- chain_of(x, operator)
+  first <- found[[length(found)]]
+  unique(if (is_call_to(first, "(")) {
+    c(found[-length(found)], operands_of(first[[2L]], operator))
+  } else {
+    found
+  })
 }
 
 # A lower bound on the terms of a sum's largest power or product. The dot has `others` variables.
@@ -59,6 +71,11 @@ check_dotted_factors <- function(formula, data) {
   is_wide <- is.data.frame(data) && length(data) > 2000L && !inherits(formula, "terms")
   added <- if (is_wide) Filter(is.name, operands_of(formula[[length(formula)]], "+"))
   if (!"." %in% as.character(added)) {
+    return(invisible())
+  }
+  is_number <- column_kinds(data) == "numeric"
+  most <- function(x) if (is.factor(x)) nlevels(x) else if (is.character(x)) length(x) else NCOL(x)
+  if (sum(is_number, vapply(.subset(data, !is_number), most, 0)) <= column_limit()) {
     return(invisible())
   }
   columns <- Filter(is.atomic, as.list(data))

@@ -187,7 +187,11 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
     pattern <- attr(model$terms, "factors")
     settings$labels <- labels(model$terms)
-    if (settings$grouped) settings$margins <- term_margins(pattern, model$frame, task$design)
+    # Beside an intercept, a main effect has no margin among the terms.
+    has_margins <- any(attr(model$terms, "order") > 1L) || !0L %in% task$design$assign
+    if (settings$grouped && has_margins) {
+      settings$margins <- term_margins(pattern, model$frame, task$design)
+    }
     with_model_coding(run_path(task, settings, model$call), model, task$design)
   })
 }

@@ -1,11 +1,15 @@
 # A task whose rows are out of memory has `chunks(operation, merge, ...)`, which runs an operation
 # on the chunk stores and merges their answers.
 
-# Gives a task whose rows are out of memory the function through which the engine sweeps them.
+# Gives a task whose rows are out of memory the function through which the engine sweeps them. The
+# engine may give that the `name` and `parameter` of another distribution than the task's.
 connected <- function(task) {
   if (!is.null(task[["chunks"]])) {
     model <- sweep_model(task)
-    task$sweep <- function(request) task$chunks("sweep_chunks", merge_sums, model, request)
+    task$sweep <- function(request, distribution = list()) {
+      model$family[names(distribution)] <- distribution
+      task$chunks("sweep_chunks", merge_sums, model, request)
+    }
   }
   task
 }

@@ -22,7 +22,7 @@ new_likelihood <- function(kind, largest, link = "logit", theta = Inf) {
 likelihood_task <- function(task, parts, likelihood, auxiliary = 0L) {
   is_ordinal <- likelihood$kind == "ordinal"
   ids <- unique(unlist(lapply(parts, `[[`, "ids")))
-  design <- task$design <- select_terms(task$design, ids[order(ids != 0L)])
+  design <- task$design <- select_terms(task$design, c(ids[ids == 0L], ids[ids != 0L]))
   own <- if (is_ordinal) -1L else TRUE
   columns <- lapply(parts, function(part) term_columns(design, part$ids)[own])
   all <- unlist(columns)

@@ -8,7 +8,17 @@ function_name <- function(call) {
   deparse1(head)
 }
 
-names_in <- function(expressions) all.vars(as.call(c(quote(list), expressions)))
+# all.vars(), whose own search for repeats is slow among thousands.
+variable_names <- function(code) unique(all.vars(code, unique = FALSE))
+
+names_in <- function(expressions) variable_names(as.call(c(quote(list), expressions)))
+
+# The name of each expression that is one, and NA for the others. as.character() would deparse them.
+plain_names <- function(expressions) {
+  is_name <- vapply(expressions, is.name, NA, USE.NAMES = FALSE)
+  names <- all.names(as.call(c(quote(list), expressions[is_name])))[-1L]
+  replace(rep(NA_character_, length(is_name)), is_name, names)
+}
 
 term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]
 

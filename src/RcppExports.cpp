@@ -329,14 +329,29 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
-// engine_theta_slopes
-std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients);
-RcppExport SEXP _fastirls_engine_theta_slopes(SEXP taskSEXP, SEXP coefficientsSEXP) {
+// engine_theta
+SEXP engine_theta(SEXP task, SEXP control, SEXP start, double initial);
+RcppExport SEXP _fastirls_engine_theta(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP initialSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_theta_slopes(task, coefficients));
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< double >::type initial(initialSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_theta(task, control, start, initial));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_power
+SEXP engine_power(SEXP task, SEXP control, SEXP start, const std::vector<double>& ends);
+RcppExport SEXP _fastirls_engine_power(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP endsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< const std::vector<double>& >::type ends(endsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_power(task, control, start, ends));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -521,20 +536,6 @@ BEGIN_RCPP
     Rcpp::traits::input_parameter< const std::string& >::type link(linkSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
     rcpp_result_gen = Rcpp::wrap(interval_probabilities(eta, cuts, link, threads));
-    return rcpp_result_gen;
-END_RCPP
-}
-// engine_tweedie
-SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start, const std::vector<double>& powers);
-RcppExport SEXP _fastirls_engine_tweedie(SEXP taskSEXP, SEXP controlSEXP, SEXP coefficientsSEXP, SEXP startSEXP, SEXP powersSEXP) {
-BEGIN_RCPP
-    Rcpp::RObject rcpp_result_gen;
-    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
-    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type start(startSEXP);
-    Rcpp::traits::input_parameter< const std::vector<double>& >::type powers(powersSEXP);
-    rcpp_result_gen = Rcpp::wrap(engine_tweedie(task, control, coefficients, start, powers));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -774,6 +775,18 @@ BEGIN_RCPP
     return R_NilValue;
 END_RCPP
 }
+// pattern_matrix
+SEXP pattern_matrix(const Rcpp::List& positions, const Rcpp::List& values, const Rcpp::List& dimnames);
+RcppExport SEXP _fastirls_pattern_matrix(SEXP positionsSEXP, SEXP valuesSEXP, SEXP dimnamesSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type positions(positionsSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type values(valuesSEXP);
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type dimnames(dimnamesSEXP);
+    rcpp_result_gen = Rcpp::wrap(pattern_matrix(positions, values, dimnames));
+    return rcpp_result_gen;
+END_RCPP
+}
 // text_columns
 Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector<int>& fields, const std::vector<unsigned>& allowed, std::vector<unsigned> seen, double line, SEXP scratch, int threads);
 RcppExport SEXP _fastirls_text_columns(SEXP blocksSEXP, SEXP layoutSEXP, SEXP fieldsSEXP, SEXP allowedSEXP, SEXP seenSEXP, SEXP lineSEXP, SEXP scratchSEXP, SEXP threadsSEXP) {
@@ -842,7 +855,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_observed_root", (DL_FUNC) &_fastirls_engine_observed_root, 4},
     {"_fastirls_engine_statistics", (DL_FUNC) &_fastirls_engine_statistics, 3},
     {"_fastirls_engine_rows", (DL_FUNC) &_fastirls_engine_rows, 3},
-    {"_fastirls_engine_theta_slopes", (DL_FUNC) &_fastirls_engine_theta_slopes, 2},
+    {"_fastirls_engine_theta", (DL_FUNC) &_fastirls_engine_theta, 4},
+    {"_fastirls_engine_power", (DL_FUNC) &_fastirls_engine_power, 4},
     {"_fastirls_engine_sweep", (DL_FUNC) &_fastirls_engine_sweep, 2},
     {"_fastirls_engine_merge", (DL_FUNC) &_fastirls_engine_merge, 2},
     {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},
@@ -859,7 +873,6 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_engine_columns", (DL_FUNC) &_fastirls_engine_columns, 2},
     {"_fastirls_latent_quantile", (DL_FUNC) &_fastirls_latent_quantile, 2},
     {"_fastirls_interval_probabilities", (DL_FUNC) &_fastirls_interval_probabilities, 4},
-    {"_fastirls_engine_tweedie", (DL_FUNC) &_fastirls_engine_tweedie, 5},
     {"_fastirls_simd_targets", (DL_FUNC) &_fastirls_simd_targets, 0},
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
@@ -881,6 +894,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_crc32_of", (DL_FUNC) &_fastirls_crc32_of, 2},
     {"_fastirls_lock_file", (DL_FUNC) &_fastirls_lock_file, 1},
     {"_fastirls_unlock_file", (DL_FUNC) &_fastirls_unlock_file, 1},
+    {"_fastirls_pattern_matrix", (DL_FUNC) &_fastirls_pattern_matrix, 3},
     {"_fastirls_text_columns", (DL_FUNC) &_fastirls_text_columns, 8},
     {"_fastirls_leading_records", (DL_FUNC) &_fastirls_leading_records, 3},
     {"_fastirls_read_cells", (DL_FUNC) &_fastirls_read_cells, 2},
@@ -889,9 +903,11 @@ static const R_CallMethodDef CallEntries[] = {
 
 void register_deferred(DllInfo* library);
 void register_stored_views(DllInfo* dll);
+void register_sparse_pattern(DllInfo* dll);
 RcppExport void R_init_fastirls(DllInfo *dll) {
     R_registerRoutines(dll, NULL, CallEntries, NULL, NULL);
     R_useDynamicSymbols(dll, FALSE);
     register_deferred(dll);
     register_stored_views(dll);
+    register_sparse_pattern(dll);
 }

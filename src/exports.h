@@ -66,7 +66,9 @@ Rcpp::NumericVector engine_statistics(SEXP task, SEXP coefficients, bool with_gr
 // [[Rcpp::export(rng = false)]]
 SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients);
 // [[Rcpp::export(rng = false)]]
-std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients);
+SEXP engine_theta(SEXP task, SEXP control, SEXP start, double initial);
+// [[Rcpp::export(rng = false)]]
+SEXP engine_power(SEXP task, SEXP control, SEXP start, const std::vector<double>& ends);
 // [[Rcpp::export(rng = false)]]
 std::vector<double> engine_sweep(SEXP task, const std::vector<double>& request);
 // [[Rcpp::export(rng = false)]]
@@ -106,9 +108,6 @@ std::vector<double> latent_quantile(std::vector<double> p, const std::string& li
 // [[Rcpp::export(rng = false)]]
 SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> cuts,
                             const std::string& link, int threads);
-// [[Rcpp::export(rng = false)]]
-SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
-                    const std::vector<double>& powers);
 
 // bindings/machine.cpp
 // [[Rcpp::export(rng = false)]]
@@ -167,6 +166,13 @@ double crc32_of(const Rcpp::RawVector& bytes, double before);
 int lock_file(const std::string& path);
 // [[Rcpp::export(rng = false)]]
 void unlock_file(int descriptor);
+
+// bindings/terms.cpp
+// [[Rcpp::init]]
+void register_sparse_pattern(DllInfo* dll);
+// [[Rcpp::export(rng = false)]]
+SEXP pattern_matrix(const Rcpp::List& positions, const Rcpp::List& values,
+                    const Rcpp::List& dimnames);
 
 // bindings/text.cpp
 // [[Rcpp::export(rng = false)]]

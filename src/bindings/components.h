@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bindings/r_model.h"
+#include "safeguards/auxiliary.h"
 
 #include "bindings/deferred.h"
 
@@ -26,6 +27,17 @@ inline arma::vec estimates_of(const Fit& fit, const Problem& problem) {
 inline arma::vec previous_of(const Fit& fit, const Problem& problem) {
   if (fit.weights_at.origin != Origin::coefficients) return estimates_of(fit, problem);
   return leading(unstandardise(problem.scaling, fit.weights_at.coefficients), problem.regressors());
+}
+
+// Its `coefficients` are followed by any absorbed effects, and are zero where aliased.
+inline SEXP describe_estimate(const AuxiliaryEstimate& estimate, const Problem& problem) {
+  const ProfilePoint& point = estimate.point;
+  return named_list({{"value", point.value},
+                     {"error", std::isnan(estimate.error) ? NA_REAL : estimate.error},
+                     {"log_phi", estimate.log_dispersion},
+                     {"coefficients", to_r(unstandardise(problem.scaling, point.coefficients))},
+                     {"likelihood", point.likelihood},
+                     {"converged", estimate.converged}});
 }
 
 inline SEXP as_count(double x) {

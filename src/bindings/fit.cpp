@@ -62,6 +62,25 @@ SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
   });
 }
 
+// Rows that are elsewhere are told the distribution with each request, since the search changes it.
+template <typename Estimate>
+SEXP with_auxiliary(SEXP task, SEXP control, SEXP start, Estimate estimate) {
+  return with_task(task, control, R_NilValue, [&](Task&& bound) {
+    Problem& problem = bound.problem;
+    if (problem.rows.remote) {
+      problem.rows.remote = [&family = problem.family, task](const Message& request) {
+        const Rcpp::RObject distribution =
+            named_list({{"name", family.distribution->name}, {"parameter", family.parameter}});
+        return doubles(
+            Rcpp::RObject(Rcpp::Function(element(task, "sweep"))(request, distribution)));
+      };
+    }
+    std::optional<arma::vec> first;
+    if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
+    return describe_estimate(estimate(problem, first), problem);
+  });
+}
+
 }  // namespace
 
 SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names) {
@@ -111,12 +130,21 @@ SEXP engine_rows(SEXP task, SEXP previous, SEXP coefficients) {
   return rows;
 }
 
-// The negative binomial's score and information for theta.
-std::vector<double> engine_theta_slopes(SEXP task, SEXP coefficients) {
-  const Task bound(task);
-  const auto [glm, theta] =
-      bound.problem.rows.reduce(GlmPass{bound.position(coefficients)}, ThetaPass{});
-  return {theta.score, theta.information};
+SEXP engine_theta(SEXP task, SEXP control, SEXP start, double initial) {
+  return with_auxiliary(task, control, start, [&](Problem& problem, const auto& first) {
+    return estimate_theta(problem, first, initial);
+  });
+}
+
+// NULL if the model fits exactly.
+SEXP engine_power(SEXP task, SEXP control, SEXP start, const std::vector<double>& ends) {
+  try {
+    return with_auxiliary(task, control, start, [&](Problem& problem, const auto& first) {
+      return estimate_power(problem, first, {ends.at(0), ends.at(1)});
+    });
+  } catch (const ExactFit&) {
+    return R_NilValue;
+  }
 }
 
 std::vector<double> engine_sweep(SEXP task, const std::vector<double>& request) {

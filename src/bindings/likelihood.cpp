@@ -1,7 +1,6 @@
-// Likelihoods that are no GLM's, called from R/task-likelihood.R and R/fit-tweedie.R.
+// Likelihoods that are no GLM's, called from R/task-likelihood.R.
 #include "bindings/r_task.h"
 
-#include "models/tweedie.h"
 #include "safeguards/maximise.h"
 
 using namespace fastirls;
@@ -102,20 +101,4 @@ SEXP interval_probabilities(const Rcpp::NumericVector& eta, std::vector<double> 
              }
            });
   return out;
-}
-
-// The dispersion and the power, as TweedieModel has them, at the means of some coefficients.
-SEXP engine_tweedie(SEXP task, SEXP control, SEXP coefficients, const std::vector<double>& start,
-                    const std::vector<double>& powers) {
-  return with_task(task, control, R_NilValue, [&](const Task& bound) {
-    TweedieModel model(bound.problem.rows, bound.position(coefficients),
-                       {powers.at(0), powers.at(1)});
-    Problem problem = bound.problem;
-    problem.scaling = {{0, 0}, {1, 1}};
-    problem.fixed = {0, static_cast<arma::uword>(powers[0] == powers[1])};
-    problem.control.decomposition = Decomposition::cholesky;
-    const auto distance = [](const arma::vec& change) { return arma::abs(change).max(); };
-    return describe(maximise(model, problem, {start.at(0), start.at(1)}, false, distance), problem,
-                    true);
-  });
 }

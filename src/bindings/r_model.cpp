@@ -196,10 +196,7 @@ Likelihood likelihood_from(SEXP likelihood) {
 }
 
 double log_likelihood(const Fit& fit, const Problem& problem) {
-  if (!problem.family.has_likelihood) return NA_REAL;
-  return problem.family.distribution->log_likelihood({fit.statistics.last.likelihood_terms,
-                                                      fit.statistics.glm.deviance, problem.weight,
-                                                      problem.all_rows, problem.rows_with_weight});
+  return problem.family.has_likelihood ? likelihood_of(fit.statistics, problem) : NA_REAL;
 }
 
 CholeskyFactor root_from(SEXP root) {

@@ -62,6 +62,8 @@ struct Given {
   SEXP column_names;
 };
 
+// If the description `estimates_theta`, the result has the `estimate` and the `likelihood` beside
+// the `components`.
 SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const char* layout) {
   const Index rows = design.rows();
   Problem problem;
@@ -83,11 +85,24 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
   problem.executor = executor_with(1);
 
   LocalRows local({design, family, response, problem.executor});
-  const Rcpp::RObject values = allocate_outputs(local.data, given.row_names);
   problem.rows.local = &local;
+  Rcpp::RObject estimate;
+  Rcpp::RObject values;
   Fit fit;
   try {
-    fit = fit_by_likelihood(problem, std::nullopt);
+    std::optional<arma::vec> start;
+    if (flag(given.description, "estimates_theta")) {
+      if (y.range.high == 0) return R_NilValue;
+      const AuxiliaryEstimate found = estimate_theta(problem, std::nullopt, kNaN);
+      estimate = describe_estimate(found, problem);
+      // As in fit_auxiliary(), to the last digit.
+      start =
+          standardise(problem.scaling, unstandardise(problem.scaling, found.point.coefficients));
+      problem.control.newton = true;
+      problem.control.lagged = false;
+    }
+    values = allocate_outputs(local.data, given.row_names);
+    fit = fit_by_likelihood(problem, start);
   } catch (const NotFinite&) {
     return R_NilValue;
   } catch (const NoValidStart&) {
@@ -103,7 +118,11 @@ SEXP ordinary_fit(const Design& design, const Given& given, SEXP fixed, const ch
                   {"y", with_names(own_y, given.row_names)},
                   {"weights", with_names(Rf_duplicate(given.weights), given.row_names)},
                   {"grouped", y.fraction > 0}});
-  return fit_components(fit, problem, values, parts, fixed);
+  const Rcpp::RObject components = fit_components(fit, problem, values, parts, fixed);
+  if (estimate.isNULL()) return components;
+  return named_list({{"components", components},
+                     {"estimate", estimate},
+                     {"likelihood", log_likelihood(fit, problem)}});
 }
 
 // False if an option would refuse the fit, or may not be valid.

@@ -139,12 +139,12 @@ Rcpp::List text_columns(const Rcpp::List& blocks, SEXP layout, const std::vector
 Rcpp::List leading_records(const Rcpp::RawVector& block, SEXP layout, int count) {
   const Rcpp::Environment scratch = Rcpp::new_env();
   const std::string_view bytes = joined(Rcpp::List::create(block), scratch, executor_with(1));
-  Rcpp::List out;
-  for (const Record& record : first_records(whole_lines(bytes), layout_from(layout), count)) {
-    out.push_back(
-        Rcpp::List::create(Named("cells") = to_r(record.cells),
-                           Named("end") = static_cast<double>(record.end - bytes.data()),
-                           Named("next_line") = static_cast<double>(record.next_line + 1)));
+  const std::vector<Record> records = first_records(whole_lines(bytes), layout_from(layout), count);
+  Rcpp::List out(records.size());
+  for (R_xlen_t k = 0; k < out.size(); ++k) {
+    out[k] = named_list({{"cells", to_r(records[k].cells)},
+                         {"end", static_cast<double>(records[k].end - bytes.data())},
+                         {"next_line", static_cast<double>(records[k].next_line + 1)}});
   }
   return out;
 }

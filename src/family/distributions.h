@@ -172,10 +172,13 @@ struct NegativeBinomial : DistributionDefaults {
     return 2 * (y * log(at_least(y, splat(1)) / mu) - (y + a) * log_ratio);
   }
   static double saturated(double y, double a) {
-    return saturated_negative_binomial(y, a) - (y > 0 && y < 1 ? y * __builtin_log(y) : 0);
+    return saturated_count_terms(y, a) - (y > 0 && y < 1 ? y * __builtin_log(y) : 0);
   }
   static double likelihood_terms(const LikelihoodRows& rows, double a) {
-    return rows.memo.sum(saturated, a, rows.y, rows.prior, rows.count);
+    double weight = 0;
+    for (Index i = 0; i < rows.count; ++i) weight += rows.prior[i];
+    return rows.memo.sum(saturated, a, rows.y, rows.prior, rows.count) +
+           weight * saturated_poisson(a);
   }
   static constexpr auto log_likelihood = below_saturated;
 };

@@ -12,6 +12,8 @@ double saturated_poisson(double y);
 
 // The same under a negative binomial distribution.
 double saturated_negative_binomial(double y, double theta);
+// That without saturated_poisson(theta), which is the same for all rows.
+double saturated_count_terms(double y, double theta);
 
 // For x > 0.
 double log_gamma(double x);
@@ -22,7 +24,7 @@ double trigamma(double x);
 double digamma_step(double y, double theta);
 double trigamma_step(double y, double theta);
 
-// Remembers the values of costly functions at small whole y, for one value of their parameter.
+// Remembers the values of costly functions at small whole y, for the last value of their parameter.
 class CountMemo {
  public:
   using Function = double (*)(double y, double a);
@@ -30,7 +32,11 @@ class CountMemo {
   double sum(Function f, double a, const double* y, const double* prior, Index count);
 
  private:
-  std::map<Function, std::vector<double>> tables_;
+  struct Values {
+    double a = 0;
+    std::vector<double> known;
+  };
+  std::map<Function, Values> tables_;
 };
 
 }  // namespace fastirls

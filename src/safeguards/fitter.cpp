@@ -5,6 +5,13 @@
 
 namespace fastirls {
 
+double likelihood_of(const GlmStatistics& statistics, const Problem& problem) {
+  if (!problem.family.has_likelihood) return kNaN;
+  return problem.family.distribution->log_likelihood({statistics.last.likelihood_terms,
+                                                      statistics.glm.deviance, problem.weight,
+                                                      problem.all_rows, problem.rows_with_weight});
+}
+
 Fit Fitter::fit(const std::optional<arma::vec>& start) {
   if (problem_.columns() == 0) {
     if (!glm_.expand({}, {}).valid) throw NoValidStart();

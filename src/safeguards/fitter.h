@@ -23,6 +23,9 @@ struct Fit {
   std::optional<Point> lower;
 };
 
+// The log-likelihood, or NaN if the family has none.
+double likelihood_of(const GlmStatistics& statistics, const Problem& problem);
+
 // `start` is for the standardised columns. Both throw NotFinite or NoValidStart.
 Fit fit_by_likelihood(const Problem& problem, const std::optional<arma::vec>& start);
 Fit fit_by_firth(const Problem& problem, const std::optional<arma::vec>& start);

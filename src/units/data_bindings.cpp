@@ -4,4 +4,5 @@
 #include "bindings/machine.cpp"
 #include "bindings/scan.cpp"
 #include "bindings/store.cpp"
+#include "bindings/terms.cpp"
 #include "bindings/text.cpp"

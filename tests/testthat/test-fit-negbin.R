@@ -133,3 +133,23 @@ test_that("as_glm() of a fit with the argument `offset` refits with it", {
   fit <- fastglm_nb(spread ~ x + z, d, offset = log(w))
   expect_close(coef(update(as_glm(fit), . ~ . - z)), coef(update(fit, . ~ . - z)), 1e-5)
 })
+
+test_that("the estimate is the highest of the profile likelihood's peaks", {
+  need("MASS")
+  withr::local_seed(5)
+  thetas <- 10^seq(-1.5, 6, 0.1)
+  has_two <- 0
+  for (case in 1:60) {
+    # One group varies as Poisson counts do and the other far more. The means are the groups' own.
+    sizes <- sample(2:9, 2L, TRUE)
+    d <- data.frame(g = factor(rep(1:2, sizes)))
+    d$y <- c(rpois(sizes[[1L]], 10^runif(1L, 2, 4)), 1 + rnbinom(sizes[[2L]], 0.5, mu = 8))
+    profile <- vapply(thetas, function(k) sum(dnbinom(d$y, k, mu = ave(d$y, d$g), log = TRUE)), 0)
+    has_two <- has_two + (sum(diff(c(TRUE, diff(profile) > 0, FALSE)) < 0) > 1L)
+    for (start in c(0.3, 1e4)) {
+      fit <- suppressMessages(fastglm_nb(y ~ g, d, init.theta = start))
+      expect_gt(fit$twologlik / 2, max(profile) - 1e-6)
+    }
+  }
+  expect_gt(has_two, 15)
+})

@@ -66,12 +66,14 @@ test_that("so does the shortcut for a formula", {
   }
 })
 
-test_that("so does the shortcut for a sum of numbers", {
+test_that("so does the shortcut for a sum of numbers and factors", {
   withr::local_seed(63)
   taken <- 0
   for (case in 1:400) {
     p <- small_problem()
     d <- p$pick(p$data, p$data[-3L], p$data[rev(seq_len(nrow(p$data))), ])
+    if (!is.null(d$g)) d$g <- p$pick(d$g, d$g, ordered(d$g), factor(d$g, 0:3), C(d$g, contr.sum))
+    withr::local_options(contrasts = c(p$pick("contr.treatment", "contr.helmert"), "contr.poly"))
     formula <- p$pick(y ~ x + k, y ~ ., y ~ k, y ~ x + y, y ~ x + k - k, y ~ x - 1, ~x, y ~ none)
     withr::local_options(na.action = p$pick("na.omit", "na.omit", "na.omit", function(f) f[-1L, ]))
     quick <- outcome(fastglm(formula, p$family, d))
@@ -103,4 +105,35 @@ test_that("an ordinary formula takes the shortcut, and a changed family does not
   expect_null(shortcut_matrix(x, mtcars$carb, NULL, NULL, doubled, TRUE, the))
   withr::local_options(fastirls.threads = -1)
   expect_input_error(fastglm_fit(x, mtcars$carb, family = poisson()), "fastirls.threads")
+})
+
+test_that("so does the shortcut for a negative binomial model", {
+  need("MASS")
+  withr::local_seed(64)
+  taken <- 0
+  for (case in 1:300) {
+    p <- small_problem()
+    d <- p$data
+    if (runif(1L) < 0.7) d$y <- rnbinom(nrow(d), p$pick(0.3, 5, 1e4), mu = p$pick(0.5, 200))
+    d$g <- p$pick(d$g, d$g, ordered(d$g), factor(d$g, 0:3), as.character(d$g))
+    formula <- p$pick(y ~ x + g, y ~ x + g, y ~ k, y ~ x * g, y ~ 1)
+    call <- p$pick(
+      quote(fastglm_nb(formula, d)), quote(fastglm_nb(formula, d, weights = w, link = sqrt))
+    )
+    quick <- suppressMessages(outcome(eval(call)))
+    call$threads <- 1L
+    usual <- suppressMessages(outcome(eval(call)))
+    if (is.list(usual$value)) {
+      usual$value$engine$control <- fastglm_control()
+      usual$value$call <- quick$value$call
+      # The family's functions enclose its theta, in an environment of their own.
+      usual$value$family <- Filter(Negate(is.function), usual$value$family)
+      quick$value$family <- Filter(Negate(is.function), quick$value$family)
+      model <- shortcut_regression_model(NULL, formula, d)
+      fit <- if (!is.null(model)) suppressMessages(shortcut_negbin(model, describe_counts("log")))
+      taken <- taken + !is.null(fit)
+    }
+    expect_identical(quick, usual)
+  }
+  expect_gt(taken, 30)
 })
