@@ -20,13 +20,13 @@ as_absorbed_fit <- function(fit, task) {
   fit$method <- absorbed_method
 
   if (!is_slim(fit) && has_zero_weights(fit)) correct_zero_weight_rows(fit, task)
+  if (!is_slim(fit) && perfect$count > 0L) fit$prior.weights <- given_weights(task)
   class(fit) <- classes
   fit
 }
 
 # The engine has no effects for the rows without weight. The fit's own vectors are changed in place.
 correct_zero_weight_rows <- function(fit, task) {
-  perfect <- task$perfect
   zero_weight <- zero_weight_rows(task)
   sums <- sum_effects(fit$engine$absorbed, row_places(task$design$absorbed$factors, zero_weight))
   rows <- zero_weight[!is.finite(sums)]
@@ -36,8 +36,15 @@ correct_zero_weight_rows <- function(fit, task) {
     overwrite_rows(fit$fitted.values, rows, limiting_means(fit$family, eta))
     overwrite_rows(fit$residuals, rows, ifelse(is.na(eta), NA_real_, 0))
   }
-  weights <- rep_len(perfect$weights %||% 1, length(perfect$rows))
-  overwrite_rows(fit$prior.weights, perfect$rows, weights)
+}
+
+# The task's weights, with those of the rows that were set aside.
+given_weights <- function(task) {
+  perfect <- task$perfect
+  response <- task$response
+  weights <- double_rows(response$weights, task$design$rows, response$row_names, task$threads)
+  overwrite_rows(weights, perfect$rows, rep_len(perfect$weights %||% 1, length(perfect$rows)))
+  weights
 }
 
 limiting_means <- function(family, eta) {

@@ -18,8 +18,8 @@ given_parts <- function(task) {
     names = if (any(nzchar(design$names))) design$names, family = task$family$object,
     layout = if (is.null(design[["matrix"]])) "terms" else "matrix",
     y = named_rows(response$y, task, isTRUE(response$own_y)),
-    weights = named_rows(response$weights, task), grouped = task$totals$grouped > 0,
-    absorbed_rank = design[["absorbed"]]$rank
+    weights = named_rows(response$weights, task, length(task[["perfect"]]$rows) > 0L),
+    grouped = task$totals$grouped > 0, absorbed_rank = design[["absorbed"]]$rank
   )
 }
 
@@ -57,7 +57,7 @@ foreign_totals <- function(task, result) {
 }
 
 # A named vector that the fit owns, whatever becomes of the data. A response that was made for this
-# fit has its names already.
+# fit has its names already, and as_absorbed_fit() replaces weights from which rows were set aside.
 named_rows <- function(values, task, is_own = FALSE) {
   if (is_own || is.null(values)) values else own_copy(values, task$threads, task$response$row_names)
 }

@@ -179,7 +179,8 @@ scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   frame <- drop_unused_levels(frame)
   if (!is.null(beside)) {
     rows <- .subset2(frame, "(clusters)")
-    if (!identical(rows, seq_along(beside[[1L]]))) beside <- lapply(beside, `[`, rows)
+    is_whole <- length(rows) == length(beside[[1L]]) && isFALSE(is.unsorted(rows, strictly = TRUE))
+    if (!is_whole) beside <- lapply(beside, `[`, rows)
     frame <- without_last_column(frame)
     scan$checksums <- utils::head(scan$checksums, -1L)
   }

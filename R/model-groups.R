@@ -4,8 +4,10 @@
 group_terms <- function(formula, name) {
   example <- "a one-sided formula of variables, such as `~ firm + state:year`"
   is_one_sided <- is.call(formula) && identical(formula[[1L]], quote(`~`)) && length(formula) == 2L
-  check_argument(is_one_sided && !any(c(".", "|") %in% operators_of(formula)), name, example)
-  if ("^" %in% operators_of(formula)) {
+  is_plain <- is_one_sided && !any(c(".", "|", "^") %in% all.names(formula))
+  operators <- if (is_one_sided && !is_plain) operators_of(formula)
+  check_argument(is_one_sided && !any(c(".", "|") %in% operators), name, example)
+  if ("^" %in% operators) {
     check_argument(FALSE, name, paste0(example, ": for fixest's `a^b`, write `a:b`"))
   }
   terms <- with_input_errors(

@@ -20,8 +20,9 @@ absorbing <- function(task, frame, absorb) {
   report_perfect_groups(perfect, task$totals)
   if (perfect$count > 0L) {
     perfect$weights <- response$weights[perfect$rows]
-    response$weights <- weighted_rows(response$weights, NULL, task$design$rows, task$threads)
-    overwrite_rows(response$weights, perfect$rows, numeric(length(perfect$rows)))
+    weights <- response$weights %||% rep.int(1L, task$design$rows)
+    weights[perfect$rows] <- 0L
+    response$weights <- weights
     if (!task$family$native) response$used <- rows_with_weight(response$weights)
   }
   connections <- find_connections(factors, response$weights, task$threads)

@@ -193,18 +193,11 @@ class Echelon {
   std::mt19937 generator_{1};
 };
 
-}  // namespace
-
 // A row that a random solution of the constraints so far satisfies is implied by them, but for a
-// chance of one in kPrime.
-std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
-                                    const Executor& executor) {
-  // In modular multiplications: a fraction of a second, and a few sweeps.
-  constexpr Index kBudget = 200000000;
-  constexpr Index kBudgetPerRow = 50;
-  const Deduction deduction(effects, prior, executor);
+// chance of one in kPrime. The budget is in modular multiplications.
+std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& effects,
+                                   Numbers prior, Index budget, const Executor& executor) {
   const Index free = deduction.free_count();
-  Index budget = kBudget + kBudgetPerRow * effects.rows;
   Echelon constraints;
   Residues values = deduction.follow(constraints.random_solution(free));
   for (Index i = 0; i < effects.rows; ++i) {
@@ -216,6 +209,42 @@ std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
     values = deduction.follow(constraints.random_solution(free));
   }
   return NullSpace{free - constraints.rank(), {values.begin(), values.end()}};
+}
+
+// Marks the first few rows of each level that have weight.
+std::vector<int, CacheAligned<int>> first_rows(const Effects& effects, Numbers prior, int few) {
+  std::vector<int, CacheAligned<int>> marks(effects.rows);
+  std::vector<int> wanted(effects.levels(), few);
+  effects.with_factors([&](const auto& factors) {
+    for (Index i = 0, rows = effects.rows; i < rows; ++i) {
+      int most = 0;
+      for (const AbsorbedFactor& factor : factors) most = std::max(most, wanted[factor.level(i)]);
+      if (most == 0 || !has_weight(prior, i)) continue;
+      marks[i] = 1;
+      for (const AbsorbedFactor& factor : factors) --wanted[factor.level(i)];
+    }
+  });
+  return marks;
+}
+
+}  // namespace
+
+// In a table that is nearly full and in order, a few rows of each level determine nearly as much as
+// all do.
+std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
+                                    const Executor& executor) {
+  constexpr int kFewRows = 3;
+  constexpr Index kManyRows = 12;
+  // A fraction of a second, and a few sweeps.
+  constexpr Index kBudget = 200000000;
+  constexpr Index kBudgetPerRow = 50;
+  if (effects.rows >= kManyRows * effects.levels()) {
+    const Deduction quick(effects, {nullptr, first_rows(effects, prior, kFewRows).data()},
+                          executor);
+    if (auto found = constrain(quick, effects, prior, effects.rows, executor)) return found;
+  }
+  return constrain({effects, prior, executor}, effects, prior,
+                   kBudget + kBudgetPerRow * effects.rows, executor);
 }
 
 }  // namespace fastirls

@@ -120,6 +120,20 @@ test_that("the rank is exact for any pattern of up to four factors", {
   }
 })
 
+test_that("the rank of a nearly full table is exact, in any order of its rows", {
+  withr::local_seed(87)
+  d <- expand.grid(from = 1:40, to = 1:40, year = 1:40)
+  # Two sets of countries, and some pairs that trade in only one year.
+  d <- rbind(d, transform(d, from = from + 40L, to = to + 40L))
+  once <- d$from %% 7L == 0L & d$to %% 9L == 0L
+  d <- transform(d, y = rnorm(nrow(d)), w = as.numeric(!once | year == 40L))
+  d$w[runif(nrow(d)) < 0.05 & !once] <- 0
+  for (rows in list(seq_len(nrow(d)), sample(nrow(d)))) {
+    fit <- fastglm(y ~ 1, data = d[rows, ], weights = w, absorb = ~ from:year + to:year + from:to)
+    expect_identical(fit$rank, as.integer(2 * (3 * 40^2 - 3 * 40 + 1)))
+  }
+})
+
 test_that("where the rank is too slow to find it is a bound, and the summary says so", {
   withr::local_seed(82)
   d <- list2DF(lapply(c(a = 1, b = 2, c = 3), function(k) sample(8000L, 30000L, TRUE)))
