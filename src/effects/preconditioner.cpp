@@ -46,7 +46,7 @@ double ApproximateCholesky::add_star(std::vector<Edge>& star) {
   for (const Edge& edge : star) totals_.push_back(total += edge.weight);
   for (auto i = static_cast<Index>(star.size()) - 1; i > 0 && total > 0; --i) {
     const double heavier = totals_[i - 1];
-    const double drawn = heavier * std::ldexp(static_cast<double>(generator_()), -32);
+    const double drawn = heavier * (0x1p-32 * static_cast<double>(generator_()));
     const Index j =
         std::upper_bound(totals_.begin(), totals_.begin() + i - 1, drawn) - totals_.begin();
     add_edge(star[i].to, star[j].to, star[i].weight * (heavier / total));

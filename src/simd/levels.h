@@ -115,10 +115,20 @@ inline void unpack_levels(const double* table, Index rows, Index columns, Index 
   }
 }
 
+// Asks for the entries of the first factor, which has most levels, for the rows from `row` on.
+FASTIRLS_INLINE void fetch_levels(FactorList list, const double* table, Index row) {
+  if (list.count == 0) return;
+  const AbsorbedFactor factor = list.factors[0];
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < kLanes; ++k)
+    __builtin_prefetch(table + factor.level(row + k) * kLevelLanes);
+}
+
 // Unless Count is zero, both lists are the same, and have that many factors, which then stay in
 // registers.
 template <Index Count>
 void project_rows_of(const ProjectionTask task) {
+  constexpr Index kRowsAhead = 24;
   constexpr Index kRoom = std::max<Index>(Count, 1);
   AbsorbedFactor few[kRoom];
   for (Index f = 0; f < Count; ++f) few[f] = task.from.factors[f];
@@ -128,7 +138,15 @@ void project_rows_of(const ProjectionTask task) {
   for (Index k = 0; k < kLevelLanes; ++k) marks[k < task.weighted ? k : kLevelLanes + k] = 1;
   const Level with_weight = load_level(marks, 0);
   const Level without = load_level(marks, 1);
+  // Rows that are in order need no help. Their first and last levels are near each other.
+  const int* codes = (task.to.count > 0 ? task.to : task.from).factors[0].codes + task.first_row;
+  const Index span = Index{codes[task.rows - 1]} - codes[0];
+  const Index fetched = span < 0 || span > task.rows ? task.rows - kRowsAhead - kLanes : -1;
   for (Index i = 0; i < task.rows; i += kLanes) {
+    if (i <= fetched) {
+      fetch_levels(task.from, task.effects, task.first_row + i + kRowsAhead);
+      fetch_levels(task.to, task.sums, task.first_row + i + kRowsAhead);
+    }
     Level x[kLanes];
     load_rows({task.u + i, kTileStride, kLevelLanes}, x);
     FASTIRLS_UNROLL
