@@ -5,15 +5,18 @@
 diagnose_multi <- function(found, described, control) {
   # In a thin tail the iterations can end at once, and only a huge variance shows the separation.
   totals <- described$whole$totals
-  is_vague <- max(diag(found$covariance)) * totals$weight / totals$rows_with_weight > 1e4
+  is_vague <- max(diagonal_of(found$covariance)) * totals$weight / totals$rows_with_weight > 1e4
   is_doubtful <- !found$converged || any(found$infinite != 0) || found$eigenvalue < 1e-7 || is_vague
   blocks <- if (is_doubtful || found$eigenvalue < 1e-5) described$blocks(found$parameters)
-  verdicts <- if (is_doubtful) lapply(blocks, block_separation, found, control)
-  each <- function(name) unlist(lapply(verdicts, `[[`, name))
-  verdict <- list(
-    infinite = c(numeric(), each("infinite")), either_sign = c(character(), each("either_sign")),
-    undecided = any(each("undecided"))
-  )
+  verdict <- list(infinite = numeric(), either_sign = character(), undecided = FALSE)
+  for (block in if (is_doubtful) blocks) {
+    own <- block_separation(block, found, control)
+    verdict <- list(
+      infinite = c(verdict$infinite, own$infinite),
+      either_sign = c(verdict$either_sign, own$either_sign),
+      undecided = verdict$undecided || own$undecided
+    )
+  }
   if (length(verdict$infinite) > 0L) {
     warn_of_no_maximum(verdict)
   } else if (!found$converged) {
@@ -23,7 +26,7 @@ diagnose_multi <- function(found, described, control) {
     )
   } else if (isTRUE(found$boundary)) {
     warn("fastirls_convergence", "algorithm stopped at boundary value: ", boundary_note)
-  } else {
+  } else if (!is.null(blocks)) {
     warn_of_unidentified(unlist(lapply(blocks, unidentified, found)))
   }
   if (verdict$undecided) warn("fastirls_convergence", describe_undecided(verdict))

@@ -59,10 +59,8 @@ fit_multi <- function(kind, setup, options, classes) {
     found <- with_covariances(found, described, model, task)
     options$largest <- described[["largest"]]
     model$options <- options
-    fit <- structure(
-      new_multi_fit(kind, found, verdict, described, model, task),
-      class = c(paste0("fastirls_", kind), "fastirls_joint", classes)
-    )
+    fit <- new_multi_fit(kind, found, verdict, described, model, task)
+    class(fit) <- c(paste0("fastirls_", kind), "fastirls_joint", classes)
     if (!is_slim(fit)) {
       return(fit)
     }
@@ -75,7 +73,7 @@ warn_of_unused_categories <- function(model) {
   kept <- levels(.subset2(model$frame, 1L))
   data <- model$data %||% model$schema
   given <- if (length(kept) > 1L) levels(given_response(model$terms, data))
-  if (all(kept %in% given) && length(given) > length(kept)) {
+  if (length(given) > length(kept) && all(kept %in% given)) {
     check_categories(given, given %in% kept, names(model$frame)[[1L]])
   }
 }
@@ -85,12 +83,13 @@ warn_of_unused_categories <- function(model) {
 with_covariances <- function(found, described, model, task) {
   scaling <- described$whole$design$predictors$scaling
   own <- seq_along(scaling$scale)
-  estimated <- diag(found$covariance) != 0
+  estimated <- diagonal_of(found$covariance) != 0
   thetas <- length(estimated) - length(own)
-  all <- Map(c, scaling, list(numeric(thetas), rep(1, thetas), NULL))
+  all <- scaling
+  all[c("centre", "scale")] <- list(c(all$centre, numeric(thetas)), c(all$scale, rep(1, thetas)))
   in_units <- function(covariance) {
     covariance <- unstandardised_covariance(covariance, all)
-    covariance[!estimated, ] <- covariance[, !estimated] <- NA
+    if (!all(estimated)) covariance[!estimated, ] <- covariance[, !estimated] <- NA
     `dimnames<-`(covariance, rep(list(described$names), 2L))
   }
   if (!is.null(model$vcov)) {
@@ -113,6 +112,7 @@ new_multi_fit <- function(kind, found, verdict, described, model, task) {
   totals <- task$totals
   in_memory <- is.null(task[["chunks"]])
   variables <- names_in(c(model$terms, model$call[["offset"]]))
+  columns <- if (is.list(model$data)) names(model$data)
   engine <- c(verdict, list(
     format = fit_format, kind = kind, options = model$options, terms = model$terms,
     parameters = found$parameters, covariance = found$covariance, likelihood = found$likelihood,
@@ -121,11 +121,12 @@ new_multi_fit <- function(kind, found, verdict, described, model, task) {
     rows = as_count(totals$rows), rows_with_weight = as_count(totals$rows_with_weight),
     weight = totals$weight, omitted = model$omitted, time_units = time_units(frame, model$terms),
     slim = !in_memory, control = model$control, home = package_home,
-    columns = if (is.list(model$data)) intersect(names(model$data), variables)
+    columns = columns[columns %in% variables]
   ))
   if (in_memory && is.list(model$data)) engine$types <- column_types(model$data, model$terms)
   optional <- c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")
-  engine <- c(engine, Filter(length, c(model[intersect(optional, names(model))], found["robust"])))
+  optional <- c(model[optional], found["robust"])
+  engine <- c(engine, optional[lengths(optional) > 0L])
   if (isTRUE(found$boundary)) engine$boundary <- TRUE
   c(described$components(found, model), list(
     converged = found$converged, iter = found$iterations, call = model$call,

@@ -38,6 +38,7 @@ shortcut_regression_model <- function(call, formula, data) {
     list(class(formula), class(data), attr(data, "na.action"), getOption("na.action")),
     list("formula", "data.frame", NULL, "na.omit")
   )
+  usual <- usual && !anyNA(match(all.names(formula), c("~", "+", ".", attr(data, "names"))))
   rows <- if (usual) .row_names_info(data, 2L) else Inf
   frame <- if (rows <= shortcut_entries) plain_frame(formula_terms(formula, data), data)
   terms <- attr(frame, "terms")

@@ -84,7 +84,8 @@ with_fitted_text <- function(frame, xlevels) {
 # The column types that a text file does not show: 01 may be text, and 100000 may be a double, which
 # factor() labels 1e+05.
 column_types <- function(columns, terms, absorb = NULL) {
-  used <- intersect(names_in(c(terms, absorb)), names(columns))
+  used <- names_in(c(terms, absorb))
+  used <- used[used %in% names(columns)]
   columns <- .subset(columns, used)
   kinds <- column_kinds(columns)
   is_text <- kinds %in% c("character", "factor", "ordered")

@@ -288,10 +288,11 @@ subset_design <- function(design, ids) {
 # The same with the terms in the order of `ids`, all of which it has.
 select_terms <- function(design, ids) {
   kept <- term_columns(design, ids)
+  scaling <- design[["scaling"]]
+  for (k in seq_along(scaling)) scaling[[k]] <- scaling[[k]][kept]
   new_design(
     design$terms[match(ids, design$ids)], design$rows, design$names[kept], design$assign[kept],
-    centred = design$centred && 0L %in% ids, ids = ids,
-    scaling = if (!is.null(design[["scaling"]])) lapply(design$scaling, `[`, kept),
+    centred = design$centred && any(ids == 0L), ids = ids, scaling = scaling,
     absorbed = design[["absorbed"]]
   )
 }
@@ -299,7 +300,8 @@ select_terms <- function(design, ids) {
 term_columns <- function(design, ids) {
   places <- match(design$assign, ids)
   kept <- seq_along(places)[!is.na(places)]
-  if (is.unsorted(places[kept])) kept[order(places[kept])] else kept
+  places <- places[kept]
+  if (any(places[-1L] < places[-length(places)])) kept[order(places)] else kept
 }
 
 # The same design on other rows, whose factors have the same levels.

@@ -236,7 +236,9 @@ check_has_response <- function(terms) {
 
 # The response as the data have it, before any row or level was dropped; or NULL.
 given_response <- function(terms, data) {
-  try_on(term_variables(terms)[[1L]], data, environment(terms))
+  response <- attr(terms, "variables")[[2L]]
+  column <- if (is.name(response) && is.list(data)) .subset2(data, as.character(response))
+  column %||% try_on(response, data, environment(terms))
 }
 
 # The response and what goes with it, for prepare_response().

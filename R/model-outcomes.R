@@ -5,7 +5,7 @@ outcome_response <- function(family, frame, y, row_names, offsets = NULL,
                              weights = .subset2(frame, "(weights)")) {
   response <- prepare_response(
     list(y = y, weights = weights), unclass(family), names(frame)[[1L]], row_names,
-    list(rows = nrow(frame))
+    list(rows = .row_names_info(frame, 2L))
   )
   if (!is.null(offsets)) {
     check_finite(offsets, "The offset", row_names, response$used)
@@ -79,11 +79,9 @@ read_response.fastirls_multinom_family <- function(family, frame, design, row_na
 # The sum of a multinomial model's offsets, with a column for each category; or NULL. A vector is
 # that of the second of two.
 category_offsets <- function(frame) {
-  given <- c(
-    .subset(frame, attr(attr(frame, "terms"), "offset")), list(.subset2(frame, "(offset)"))
-  )
+  places <- c(attr(attr(frame, "terms"), "offset"), match("(offset)", names(frame), 0L))
   total <- NULL
-  for (offset in given[!vapply(given, is.null, NA)]) {
+  for (offset in .subset(frame, places)) {
     if (NCOL(offset) == 1L) offset <- cbind(numeric(length(offset)), offset)
     check_argument(
       is.numeric(offset) && (is.null(total) || ncol(total) == ncol(offset)), "offset",

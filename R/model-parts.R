@@ -16,43 +16,61 @@ outcome_family <- function(kind, parts = NULL) {
 model_design.fastirls_multi_family <- function(family, frame, contrasts) {
   whole <- attr(frame, "terms")
   shared <- list(terms = list(list()), names = "(Intercept)", assign = 0L, positions = list())
-  keys <- character()
-  add_term <- function(term, names, positions) {
-    key <- paste(c(positions, names), collapse = "\n")
-    for (id in seq_along(keys)[keys == key]) {
-      if (identical(shared$terms[[id + 1L]], term)) return(id)
-    }
-    keys <<- c(keys, key)
-    id <- length(keys)
-    shared <<- list(
-      terms = c(shared$terms, list(term)), names = c(shared$names, names),
-      assign = c(shared$assign, rep(id, length(names))),
-      positions = c(shared$positions, list(positions))
-    )
-    id
-  }
-  parts <- lapply(if (length(family$parts) > 0L) family$parts else list(whole), function(terms) {
-    own <- part_frame(frame, terms)
-    if (is.list(contrasts)) contrasts[setdiff(names(frame), names(own))] <- NULL
-    design <- term_design(own, contrasts)
+  parts <- if (length(family$parts) > 0L) family$parts else list(whole)
+  centred <- TRUE
+  for (k in seq_along(parts)) {
+    terms <- parts[[k]]
+    own <- if (length(family$parts) > 0L) part_frame(frame, terms) else frame
+    given <- contrasts
+    if (is.list(given)) given[setdiff(names(frame), names(own))] <- NULL
+    design <- term_design(own, given)
     places <- variable_places(terms, whole)
-    positions <- term_positions(terms)
-    ids <- vapply(seq_along(design$ids), FUN.VALUE = 0L, function(k) {
-      number <- design$ids[[k]]
-      names <- design$names[design$assign == number]
-      if (number == 0L) 0L else add_term(design$terms[[k]], names, places[positions[[number]]])
-    })
-    c(list(ids = ids, numbers = design$ids), design[c("assign", "contrasts", "xlevels")])
-  })
+    positions <- c(list(NULL), term_positions(terms))[design$ids + 1L]
+    for (id in seq_along(positions)) positions[[id]] <- places[positions[[id]]]
+    ids <- shared_ids(design, positions, shared)
+    is_new <- is.na(ids)
+    ids[is_new] <- length(shared$positions) + seq_len(sum(is_new))
+    by_column <- match(design$assign, design$ids)
+    shared <- list(
+      terms = c(shared$terms, unname(design$terms[is_new])),
+      names = c(shared$names, design$names[is_new[by_column]]),
+      assign = c(shared$assign, ids[by_column][is_new[by_column]]),
+      positions = c(shared$positions, positions[is_new])
+    )
+    centred <- centred && design$centred
+    codings <- design[c("assign", "contrasts", "xlevels")]
+    parts[[k]] <- c(list(ids = ids, numbers = design$ids), codings)
+  }
   new_design(
-    shared$terms, nrow(frame), shared$names, shared$assign,
-    centred = all(vapply(parts, function(part) 0L %in% part$ids, NA)),
+    shared$terms, .row_names_info(frame, 2L), shared$names, shared$assign, centred,
+    ids = seq_along(shared$terms) - 1L,
     positions = shared$positions, parts = parts, contrasts = merged_codings(parts, "contrasts")
   )
 }
 
+# The number of each of a design's terms among the `shared` ones, or NA if it is not there.
+shared_ids <- function(design, positions, shared) {
+  ids <- match(design$ids, 0L) - 1L
+  if (length(shared$positions) == 0L) {
+    return(ids)
+  }
+  firsts <- vapply(shared$positions, `[[`, 0L, 1L)
+  for (k in which(is.na(ids))) {
+    for (id in which(firsts == positions[[k]][[1L]])) {
+      is_same <- identical(shared$positions[[id]], positions[[k]]) &&
+        identical(shared$terms[[id + 1L]], design$terms[[k]]) &&
+        identical(shared$names[shared$assign == id], design$names[design$assign == design$ids[[k]]])
+      if (is_same) ids[[k]] <- id
+    }
+  }
+  ids
+}
+
 # The `contrasts` or the `xlevels` of all the parts.
 merged_codings <- function(parts, name) {
+  if (length(parts) == 1L) {
+    return(parts[[1L]][[name]])
+  }
   all <- do.call(c, unname(lapply(parts, `[[`, name)))
   all[!duplicated(names(all))]
 }

@@ -21,9 +21,14 @@ new_likelihood <- function(kind, largest, link = "logit", theta = Inf) {
 # an ordinal model are its thresholds, which stand for its intercept.
 likelihood_task <- function(task, parts, likelihood, auxiliary = 0L) {
   is_ordinal <- likelihood$kind == "ordinal"
-  ids <- unique(unlist(lapply(parts, `[[`, "ids")))
-  design <- task$design <- select_terms(task$design, c(ids[ids == 0L], ids[ids != 0L]))
   own <- if (is_ordinal) -1L else TRUE
+  ids <- aliased <- sizes <- NULL
+  for (part in parts) {
+    ids <- c(ids, part$ids[!part$ids %in% ids])
+    aliased <- c(aliased, part$aliased[own])
+    sizes <- c(sizes, part$sizes[own])
+  }
+  design <- task$design <- select_terms(task$design, c(ids[ids == 0L], ids[ids != 0L]))
   columns <- lapply(parts, function(part) term_columns(design, part$ids)[own])
   all <- unlist(columns)
   count <- length(all) + auxiliary
@@ -44,10 +49,9 @@ likelihood_task <- function(task, parts, likelihood, auxiliary = 0L) {
     columns = unname(columns), auxiliary = auxiliary, scaling = scaling, is_coded = is_ordinal,
     shifts = if (is_ordinal) c(-1L, -2L) else integer(auxiliary)
   ))
-  each <- function(name) unlist(lapply(parts, function(part) part[[name]][own]), use.names = FALSE)
   c(task, list(
     likelihood = likelihood, parts = parts,
-    aliased = c(each("aliased"), logical(auxiliary)), sizes = c(each("sizes"), rep(1, auxiliary))
+    aliased = c(aliased, logical(auxiliary)), sizes = c(sizes, rep(1, auxiliary))
   ))
 }
 
@@ -70,7 +74,7 @@ find_maximum <- function(task, start, control, fixed = FALSE, with_covariance = 
     task$likelihood$barrier <- barrier
     start <- replace(start, is.na(start) | task$aliased, 0)
     if_any_valid(explaining_failure(task, engine_maximum(
-      connected(task), settings, start, ifelse(fixed | task$aliased, start, NA_real_),
+      connected(task), settings, start, replace(start, !(fixed | task$aliased), NA),
       with_covariance
     )))
   }

@@ -9,7 +9,10 @@ function_name <- function(call) {
 }
 
 # all.vars(), whose own search for repeats is slow among thousands.
-variable_names <- function(code) unique(all.vars(code, unique = FALSE))
+variable_names <- function(code) {
+  names <- all.vars(code, unique = FALSE)
+  names[match(names, names) == seq_along(names)]
+}
 
 names_in <- function(expressions) variable_names(as.call(c(quote(list), expressions)))
 

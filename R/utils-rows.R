@@ -23,6 +23,9 @@ nan_to_na <- function(x) if (anyNA(x)) replace(x, is.na(x), NA) else x
 
 one_column_as_vector <- function(x) if (ncol(x) == 1L) setNames(x[, 1L], rownames(x)) else x
 
+# diag() of a square matrix, without its names and at a fraction of its cost.
+diagonal_of <- function(x) x[seq.int(1L, by = dim(x)[[1L]] + 1, length.out = dim(x)[[1L]])]
+
 as_count <- function(x) if (x <= .Machine$integer.max) as.integer(x) else x
 
 add_sums <- function(a, b) (a %||% 0) + b
