@@ -107,13 +107,6 @@ check_path_result <- function(result, task, penalty) {
 
 new_path <- function(result, task, penalty, settings, call) {
   solved <- seq_along(result$deviance)
-  # A change of units has rounded the coefficients that are at a limit.
-  unit <- match(result$column, penalty$first)
-  value <- result$value
-  for (limit in list(penalty$lower[unit], penalty$upper[unit])) {
-    reached <- which(value / limit > 1 - 1e-14 & limit != 0)
-    value[reached] <- limit[reached]
-  }
   assign <- task$design$assign
   family <- settings$family$object
   family[] <- lapply(family, pruned_function)
@@ -129,10 +122,22 @@ new_path <- function(result, task, penalty, settings, call) {
     grouped = settings$grouped, family = family, call = without_inlined_values(call),
     engine = list(
       format = fit_format, names = task$design$names, assign = assign, labels = settings$labels,
-      column = result$column, solution = result$solution, value = value,
+      column = result$column, solution = result$solution,
+      value = values_at_limits(result, penalty),
       null_above = result$null_above, control = settings$control, home = package_home
     )
   ))
+}
+
+# A change of units has rounded the coefficients that are at a limit.
+values_at_limits <- function(result, penalty) {
+  value <- result$value
+  for (limits in Filter(function(x) any(is.finite(x)), penalty[c("lower", "upper")])) {
+    limit <- limits[match(result$column, penalty$first)]
+    reached <- which(value / limit > 1 - 1e-14 & limit != 0)
+    value[reached] <- limit[reached]
+  }
+  value
 }
 
 # What predictions from a formula need.

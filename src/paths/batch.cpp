@@ -1,6 +1,6 @@
 // A batch of penalised fits as one model and one step solver. The model's coefficients are those of
-// the fits, end to end, and its objective is the sum of theirs. A fit that has converged takes no
-// more steps.
+// the fits' working sets, end to end, and its objective is the sum of theirs. A fit that has
+// converged takes no more steps.
 #include "irls/convergence.h"
 #include "paths/path_state.h"
 
@@ -14,6 +14,8 @@ constexpr double kCancelledShare = 16 * kEpsilon;
 // The gradient error of a guess is used to correct the next guess only if the first step from it
 // gains less than this share of the deviance.
 constexpr double kGoodGuess = 1e-3;
+// After a step that gains less than this share, the weights have hardly changed.
+constexpr double kShortStep = 1e-4;
 // An observed contraction is kept within these, since two falls can be alike by chance.
 constexpr double kLeastContraction = 1e-4;
 constexpr double kMostContraction = 0.98;
@@ -39,7 +41,7 @@ struct BatchMember {
 
   PathState& state() const { return *fit.state; }
   arma::vec of(const arma::vec& all) const {
-    return {all.memptr() + first, static_cast<arma::uword>(state().coordinates.size())};
+    return {all.memptr() + first, state().working_set.coordinates.size()};
   }
 };
 
@@ -54,14 +56,17 @@ bool is_diverging(const BatchMember& member, const Family& family) {
          (member.fit.lambda == 0 || member.state().diverges);
 }
 
+// The rest of a geometric series of steps, over the fall of the first.
+double rest_of_series(const PathState& state) {
+  return state.contraction / std::pow(1 - std::sqrt(state.contraction), 2);
+}
+
 // Whether a step that gains `fall` is the last that is needed.
 bool is_last_step(const BatchMember& member, double fall, const Tolerances& tolerances) {
   // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
   constexpr int kPatience = 10;
   const bool stagnant = member.steps > kPatience && fall >= member.last_fall;
-  // The rest of a geometric series of steps.
-  const double contraction = member.state().contraction;
-  const double left = fall * contraction / std::pow(1 - std::sqrt(contraction), 2);
+  const double left = fall * rest_of_series(member.state());
   return fall <= tolerances.last && (left <= tolerances.remaining || fall <= tolerances.noise ||
                                      stagnant || member.fit.diverges);
 }
@@ -84,16 +89,15 @@ class BatchModel final : public Model {
       const arma::vec b = member.of(at.coefficients);
       point.valid = point.valid && own.valid;
       point.loss += own.loss;
-      point.penalty += own.penalty + 2 * member.fit.strength() *
-                                         penalty_at(state.coordinates, state.working_set, b);
+      point.penalty +=
+          own.penalty + 2 * member.fit.strength() * state.coordinates.penalty(state.working_set, b);
       point.size += own.size;
       point.cancelled += own.cancelled;
       if (has_objective()) continue;
       // The line search then has only the score to go by.
-      arma::vec score = -member.fit.strength() * penalty_gradient(state.coordinates, b);
-      state.working_set.scatter(state.working_set.gather(score) +
-                                    state.working_set.to_coordinates(member.evaluation.score),
-                                score);
+      arma::vec score =
+          state.working_set.to_coordinates(member.evaluation.score) -
+          member.fit.strength() * state.coordinates.penalty_gradient(state.working_set, b);
       score(arma::find(b == 0)).zeros();
       point.quadratic.score.insert(point.quadratic.score.end(), score.begin(), score.end());
     }
@@ -109,8 +113,7 @@ class BatchModel final : public Model {
       if (member.fit.found) continue;
       const Slice& working_set = member.state().working_set;
       open.push_back(&member);
-      requests.push_back({&working_set.columns,
-                          working_set.to_columns(working_set.gather(member.of(coefficients))),
+      requests.push_back({&working_set.columns, working_set.to_columns(member.of(coefficients)),
                           member.state().fold});
     }
     for (std::size_t from = 0, to = 0; from < open.size(); from = to) {
@@ -144,12 +147,14 @@ class PenalisedSolver final : public StepSolver {
     for (BatchMember& member : members_) {
       if (member.fit.found || !member.evaluation.curvature) continue;
       member.state().curvature = member.evaluation.curvature;
-      member.state().curvature_at = member.of(point.coefficients());
-      member.state().wants_curvature = slow_ == 0;
+      member.state().curvature_at = member.fit.estimate.at;
+      member.state().working_set.scatter(member.of(point.coefficients()),
+                                         member.state().curvature_at);
+      member.state().wants_curvature = slow_ == 0 && !quadratic_;
     }
     for (BatchMember& member : members_) {
       const PathState& state = member.state();
-      std::fill_n(norms_.memptr() + member.first, state.coordinates.size(),
+      std::fill_n(norms_.memptr() + member.first, state.working_set.coordinates.size(),
                   std::sqrt(state.curvature->weight()));
       if (!member.fit.found) advance(member, member.of(point.coefficients()));
     }
@@ -162,33 +167,43 @@ class PenalisedSolver final : public StepSolver {
     PathState& state = member.state();
     Estimate& estimate = member.fit.estimate;
     const Point& point = member.evaluation.point;
+    const Slice& working_set = state.working_set;
     // A whole step to zero or to a limit may have missed it by rounding.
     for (Index j = 0; j < length_of(from); ++j) {
-      if (std::abs(from[j] - estimate.at[j]) <= 4 * kEpsilon * std::abs(from[j]))
-        from[j] = estimate.at[j];
+      double& at = estimate.at[working_set.coordinates[j]];
+      if (std::abs(from[j] - at) <= 4 * kEpsilon * std::abs(from[j])) from[j] = at;
+      at = from[j];
     }
-    estimate.at = from;
     estimate.deviance = point.loss;
-    const arma::vec expected = estimate.score;
-    state.working_set.scatter(state.working_set.to_coordinates(member.evaluation.score),
-                              estimate.score);
-    const arma::vec gradient_error = estimate.score - expected;
+    const bool corrects = member.steps++ == 0 && evaluator_.curvature_cost > 0;
+    const arma::vec expected = corrects ? estimate.score : arma::vec();
+    working_set.scatter(working_set.to_coordinates(member.evaluation.score), estimate.score);
+    const arma::vec gradient_error = corrects ? arma::vec(estimate.score - expected) : arma::vec();
 
     const Tolerances tolerances = tolerances_at(point, state, from);
     member.fit.noise = tolerances.noise + kCancelledShare * point.cancelled;
-    state.accuracy.least = state.accuracy.share * tolerances.remaining + tolerances.noise;
-    const Progress progress = state.active_set.minimise(
-        state.curvature, state.working_set, member.fit.strength(), state.accuracy, estimate);
-    if (member.steps++ == 0 && progress.fall < kGoodGuess * std::abs(point.loss))
+    state.accuracy = accuracy_for(state, tolerances);
+    const Progress progress = state.minimiser.minimise(
+        state.curvature, working_set, member.fit.strength(), state.accuracy, estimate);
+    if (progress.fall < kGoodGuess * std::abs(point.loss) && corrects)
       member.fit.gradient_error = gradient_error;
+    const arma::vec change = working_set.gather(estimate.at) - from;
+    // The one step to a quadratic's minimum needs no check unless its rounding could show.
+    const bool solved =
+        state.accuracy.is_only_step && 2 * estimate.deviance > point.loss &&
+        kCancelledShare * state.curvature->weight() * arma::accu(arma::square(change)) <=
+            tolerances.remaining;
 
     watch_contraction(member, progress.fall, tolerances);
+    if (member.steps == 1 && slow_ == 0 && progress.fall < kShortStep * std::abs(point.loss))
+      state.wants_curvature = false;
     member.fit.diverges = is_diverging(member, problem_.family);
-    member.fit.found = progress.exact && is_last_step(member, progress.fall, tolerances);
+    member.fit.found =
+        progress.exact && (solved || is_last_step(member, progress.fall, tolerances));
     member.last_fall = progress.fall;
     member.was_newton = member.evaluation.curvature != nullptr;
     if (member.fit.found) return;
-    step_.change.subvec(member.first, arma::size(from)) = estimate.at - from;
+    std::copy(change.begin(), change.end(), step_.change.begin() + member.first);
     step_.decrement += progress.fall;
   }
 
@@ -196,7 +211,20 @@ class PenalisedSolver final : public StepSolver {
     const double noise =
         kRoundingShare * (point.size + state.curvature->weight() * arma::accu(arma::square(at)));
     const double last = problem_.control.epsilon * deviance_scale(model_, point) + noise;
-    return {last, evaluator_.remaining_share * last + noise, noise};
+    // Up to a limit, many coefficients may each keep the error that a few would.
+    constexpr double kFew = 30;
+    constexpr double kMostFactor = 100;
+    const double active = evaluator_.least_share > 0 ? static_cast<double>(arma::accu(at != 0)) : 0;
+    const double share = evaluator_.remaining_share * std::clamp(active / kFew, 1.0, kMostFactor);
+    return {last, share * last + noise, noise};
+  }
+
+  StepAccuracy accuracy_for(const PathState& state, const Tolerances& tolerances) const {
+    const double share = evaluator_.step_share;
+    const double least =
+        std::max(share, evaluator_.least_share / (1 + (quadratic_ ? 0 : rest_of_series(state))));
+    return {share, least * tolerances.remaining + tolerances.noise,
+            tolerances.remaining + tolerances.noise / share, quadratic_};
   }
 
   // Compares a step's fall with the one before, and asks for a new curvature if they shrink slowly.
@@ -213,7 +241,8 @@ class PenalisedSolver final : public StepSolver {
     state.contraction = std::clamp(contraction, kLeastContraction, kMostContraction);
     const bool is_slow = member.was_newton && contraction > kDivergentContraction;
     member.slow_steps = is_slow ? member.slow_steps + 1 : 0;
-    if (contraction > slow_ && fall > tolerances.remaining) state.wants_curvature = true;
+    if (contraction > slow_ && fall > tolerances.remaining && !quadratic_)
+      state.wants_curvature = true;
   }
 
   const Problem& problem_;
@@ -222,6 +251,7 @@ class PenalisedSolver final : public StepSolver {
   std::vector<BatchMember>& members_;
   // The contraction at which the curvature is taken again.
   double slow_;
+  bool quadratic_ = is_quadratic(problem_.family) && problem_.levels == 0;
   Step step_;
   arma::vec norms_;
 };
@@ -241,9 +271,10 @@ void solve_batch(const Problem& problem, Evaluator& evaluator, std::vector<Pendi
   std::vector<BatchMember> members;
   std::vector<double> start;
   for (PendingFit& fit : batch) {
-    if (slow == 0) fit.state->wants_curvature = true;
+    if (slow == 0 && !is_quadratic(problem.family)) fit.state->wants_curvature = true;
     members.push_back({fit, static_cast<Index>(start.size())});
-    start.insert(start.end(), fit.estimate.at.begin(), fit.estimate.at.end());
+    const arma::vec own = fit.state->working_set.gather(fit.estimate.at);
+    start.insert(start.end(), own.begin(), own.end());
   }
   BatchModel model(problem, evaluator, members);
   PenalisedSolver solver(problem, evaluator, model, members, slow);

@@ -12,16 +12,17 @@ namespace {
 
 class ColumnEvaluator : public Evaluator {
  public:
-  ColumnEvaluator(const Problem& problem, const Data& data)
+  ColumnEvaluator(const Problem& problem, const Data& data, WholeColumns columns)
       : glm_(problem),
-        x_(data.design.regressors(), data.response.prior, data.executor),
+        x_(std::move(columns), data.response.rows, data.executor),
         columns_(problem.regressors()),
         offset_(data.response.offset),
         eta_(data.response.rows),
         empty_({}, data.response.rows, {}, false, {}),
         rows_({empty_, data.family, data.response, data.executor}) {
     rows_.data.response.offset = {eta_.data(), nullptr};
-    screens = true;
+    column_work = 1 + x_.work_per_column();
+    least_share = 1;
     over_root_prior_.ones(data.response.rows);
     for (Index i = 0; data.response.prior && i < data.response.rows; ++i) {
       const double prior = data.response.prior[i];
@@ -48,7 +49,7 @@ class ColumnEvaluator : public Evaluator {
 
  protected:
   virtual Evaluation evaluate_one(const Request& request) {
-    set_eta(*request.columns, request.coefficients);
+    if (!request.repeats) set_eta(*request.columns, request.coefficients);
     return evaluate_at_eta(request);
   }
 
@@ -100,8 +101,9 @@ class ColumnEvaluator : public Evaluator {
 // as zero.
 class AbsorbingEvaluator final : public ColumnEvaluator {
  public:
-  AbsorbingEvaluator(const Problem& problem, const Data& data, arma::vec effects)
-      : ColumnEvaluator(problem, data),
+  AbsorbingEvaluator(const Problem& problem, const Data& data, WholeColumns columns,
+                     arma::vec effects)
+      : ColumnEvaluator(problem, data, std::move(columns)),
         levels_(absorbed_design(std::make_unique<TermDesign>(empty_), data.design.effects())),
         level_rows_({*levels_, data.family, rows_.data.response, data.executor}),
         problem_(on_levels(problem)),
@@ -110,6 +112,7 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
         regression_(x_, data, kInnerIterations * problem_.control.max_iterations),
         effects_(std::move(effects)) {
     curvature_cost = 3;
+    least_share = 0;
   }
 
   Moments moments(int fold) override {
@@ -202,8 +205,14 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
 
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects) {
   const Data& data = problem.rows.local->data;
-  if (problem.levels == 0) return std::make_unique<ColumnEvaluator>(problem, data);
-  return std::make_unique<AbsorbingEvaluator>(problem, data, std::move(effects));
+  WholeColumns columns = data.design.regressors().whole_columns(data.response.prior);
+  if (problem.levels == 0) return column_evaluator(problem, std::move(columns));
+  return std::make_unique<AbsorbingEvaluator>(problem, data, std::move(columns),
+                                              std::move(effects));
+}
+
+std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, WholeColumns columns) {
+  return std::make_unique<ColumnEvaluator>(problem, problem.rows.local->data, std::move(columns));
 }
 
 }  // namespace fastirls

@@ -2,6 +2,8 @@
 // at several points at once.
 #pragma once
 
+#include <string_view>
+
 #include "models/glm.h"
 #include "passes/batch.h"
 #include "penalty/coordinates.h"
@@ -28,6 +30,12 @@ struct ConvexPass {
   }
 };
 
+// Whether the deviance is a quadratic in the coefficients.
+inline bool is_quadratic(const Family& family) {
+  return family.native() && family.constant_weights &&
+         std::string_view(family.link->name) == "identity";
+}
+
 enum class Needs : std::uint8_t { deviance, score, curvature };
 
 // A point, given by the coefficients of some columns; the others are zero. The score is returned
@@ -37,6 +45,8 @@ struct Request {
   arma::vec coefficients;
   int fold = 0;
   Needs needs = Needs::score;
+  // For an evaluator by columns without effects: the point is instead that of the request before.
+  bool repeats = false;
 };
 
 // The curvature has the observed weights, or zero where those are negative.
@@ -82,8 +92,13 @@ class Evaluator {
   // What a step may leave undone, as a share of its fall; and a fit, as a share of the tolerance.
   double step_share = 1e-4;
   double remaining_share = 1e-4;
+  // The share of that last tolerance which a step may always leave, if its method can tell.
+  double least_share = 0;
+  // The cost of reading one column, in multiply-adds, if a request reads only its own; or zero.
+  double column_work = 0;
+
   // Whether a request costs in proportion to its columns, so that screening them pays.
-  bool screens = false;
+  bool screens() const { return column_work > 0; }
 };
 
 // The one that suits the design. With absorbed factors there can be no folds. Requests are then for
@@ -92,5 +107,9 @@ class Evaluator {
 std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effects);
 // By whole columns, with products for only those that are asked about.
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects = {});
+// The same, with these columns in place of the design's.
+std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, WholeColumns columns);
+// For a quadratic deviance. It seldom asks `rows`, whose moments must hold all of X'WX.
+std::unique_ptr<Evaluator> quadratic_evaluator(std::unique_ptr<Evaluator> rows, Index columns);
 
 }  // namespace fastirls

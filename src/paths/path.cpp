@@ -3,6 +3,7 @@
 #include <deque>
 
 #include "paths/path_solver.h"
+#include "paths/row_space.h"
 
 namespace fastirls {
 namespace {
@@ -52,6 +53,31 @@ bool advance(const Problem& problem, Evaluator& evaluator, std::deque<PathSolver
   return true;
 }
 
+// Takes the solvers down the values of lambda, for as long as the last one's path `goes_on`.
+void follow(const Problem& problem, Evaluator& evaluator, std::deque<PathSolver>& solvers,
+            const std::vector<double>& lambda, const std::function<bool(const Path&)>& goes_on) {
+  for (PathSolver& solver : solvers) solver.set_lambda(lambda);
+  PathSolver& last = solvers.back();
+  const auto space = solvers.size() == 1 && !last.has_ended()
+                         ? RowSpace::of(problem, last.state(), lambda.back())
+                         : nullptr;
+  if (!space) {
+    while (goes_on(last.path) && advance(problem, evaluator, solvers)) {
+    }
+    return;
+  }
+  const int fold = last.state().fold;
+  const Moments moments = space->evaluator->moments(fold);
+  std::deque<PathSolver> smaller;
+  PathSolver& solver = smaller.emplace_back(space->problem, *space->evaluator, space->settings,
+                                            fold, moments, moments);
+  solver.set_lambda(lambda);
+  while (goes_on(solver.path) && advance(space->problem, *space->evaluator, smaller)) {
+  }
+  last.path.solutions = space->restore(std::move(solver.path.solutions));
+  last.path.diverges = solver.path.diverges;
+}
+
 // The solvers are those of the folds from `first`.
 void score_folds(Evaluator& evaluator, const std::deque<PathSolver>& solvers, int first,
                  arma::mat& held_out) {
@@ -85,13 +111,13 @@ void cross_validate(const Problem& problem, Evaluator& evaluator, const PathSett
     const int last = std::min(settings.folds, first + static_cast<int>(evaluator.most_folds) - 1);
     std::deque<PathSolver> solvers;
     for (int fold = first; fold <= last; ++fold)
-      solvers.emplace_back(problem, evaluator, settings, fold, evaluator.moments(fold), whole)
-          .set_lambda(lambda);
-    while (advance(problem, evaluator, solvers)) {
+      solvers.emplace_back(problem, evaluator, settings, fold, evaluator.moments(fold), whole);
+    follow(problem, evaluator, solvers, lambda, [&](const Path& own) {
       if (settings.report)
-        settings.report(last, static_cast<Index>(solvers.back().path.solutions.size()),
+        settings.report(last, static_cast<Index>(own.solutions.size()),
                         static_cast<Index>(lambda.size()), kNaN);
-    }
+      return true;
+    });
     score_folds(evaluator, solvers, first, path.held_out);
   }
 }
@@ -106,17 +132,17 @@ Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& 
   Path& path = solver.path;
   path.lambda =
       own ? default_sequence(problem, settings.penalty, solver.lambda_max) : settings.lambda;
-  solver.set_lambda(path.lambda);
   std::size_t count = 0;
   bool stopped = false;
-  do {
-    while (!stopped && count < path.solutions.size()) {
-      stopped = stops_early(path, ++count, settings.early_stop) && own;
+  follow(problem, evaluator, only, path.lambda, [&](const Path& so_far) {
+    while (!stopped && count < so_far.solutions.size()) {
+      stopped = stops_early(so_far, ++count, settings.early_stop) && own;
       if (settings.report)
         settings.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
-                        path.solutions[count - 1].deviance);
+                        so_far.solutions[count - 1].deviance);
     }
-  } while (!stopped && advance(problem, evaluator, only));
+    return !stopped;
+  });
   if (stopped) path.lambda.resize(count);
   path.solutions.resize(count);
   Path result = std::move(path);

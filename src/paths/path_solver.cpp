@@ -19,10 +19,12 @@ PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathS
                        int fold, const Moments& own, const Moments& whole)
     : problem_(problem),
       evaluator_(evaluator),
-      state_(fold, own.columns.squares->weight(),
+      state_(fold, own.columns.squares,
              Coordinates(settings.penalty, problem.scaling, own.columns,
                          fold == 0 ? nullptr : &whole.columns, problem.executor),
              problem.executor),
+      extrapolation_(state_.coordinates,
+                     is_quadratic(problem.family) && settings.penalty.alpha == 1),
       intercept_(settings.penalty.intercept) {
   state_.accuracy.share = evaluator.step_share;
   state_.whole = state_.coordinates.slice_where([](const Group&) { return true; });
@@ -71,7 +73,7 @@ void PathSolver::fit_null_model(const PriorPass::Result& totals) {
       constant ? state_.fold == 0
                : null.found && std::abs(null.estimate.deviance) <= kPerfect * path.null_deviance;
   path.diverges = state_.diverges = (null.found && null.diverges) || perfect;
-  failed_ = perfect || !null.found || !complete_score(null.estimate, 0);
+  failed_ = perfect || !null.found || !complete_score(null.estimate);
   state_.last = null.estimate;
   state_.working_set = state_.whole;
 }
@@ -95,26 +97,33 @@ void PathSolver::set_lambda(const std::vector<double>& lambda) {
 void PathSolver::keep() {
   if (!steps_[next_++].wanted) return;
   const arma::vec& at = state_.last.at;
-  const Slice active =
-      state_.coordinates.slice_where([&](const Group& group) { return group.norm(at) > 0; });
+  const Slice& groups = state_.working_set;
   if (problem_.levels > 0) {
-    const Point point = evaluate(active, at, Needs::deviance).point;
+    const Point point = evaluate(groups, at, Needs::deviance).point;
     failed_ = !point.valid;
     if (point.valid)
       path.solutions.push_back(
           {run_of(0, problem_.columns()), point.coefficients(), std::max(point.loss, 0.0)});
     return;
   }
-  path.solutions.push_back(
-      {active.columns, active.to_columns(active.gather(at)), std::max(state_.last.deviance, 0.0)});
+  const arma::vec coefficients = groups.to_columns(groups.gather(at));
+  const arma::uvec active = arma::find(coefficients);
+  Solution solution{Indices(active.n_elem), coefficients(active),
+                    std::max(state_.last.deviance, 0.0)};
+  for (arma::uword j = 0; j < active.n_elem; ++j) solution.columns[j] = groups.columns[active[j]];
+  path.solutions.push_back(std::move(solution));
 }
 
-// The groups that are in the model, or would enter at this strength.
-void PathSolver::narrow_working_set(const Estimate& estimate, double strength) {
-  state_.working_set = state_.coordinates.slice_where([&](const Group& group) {
-    return group.lasso == 0 || group.norm(estimate.at) > 0 ||
-           would_enter(group, estimate.score, strength);
+// To the groups that are in the model, or that the strong rule keeps: a score seldom changes faster
+// than lambda does.
+void PathSolver::narrow_working_set(double lambda) {
+  const double strength = state_.weight * std::max(0.0, 2 * lambda - state_.last_lambda);
+  Indices groups = state_.coordinates.groups_where([&](const Group& group) {
+    return group.lasso == 0 || group.norm(state_.last.at) > 0 ||
+           would_enter(group, state_.last.score, strength);
   });
+  if (groups != state_.working_set.groups)
+    state_.working_set = state_.coordinates.slice(std::move(groups));
 }
 
 // The squared distance in the metric of the curvature, as a share of the deviance. It is about the
@@ -126,28 +135,32 @@ double PathSolver::distance(const arma::vec& from, const Estimate& to) const {
          std::abs(state_.last.deviance);
 }
 
-// Each guess minimises the quadratic approximation at the last solution, whose score is first
-// corrected by the last gradient error.
+// If every step takes a new curvature, the one guess is extrapolated. Otherwise each minimises
+// the quadratic approximation at the last solution, whose score is first corrected by the last
+// gradient error.
 void PathSolver::propose(Index most, std::vector<PendingFit>& batch) {
+  if (evaluator_.screens()) narrow_working_set(steps_[next_].lambda);
+  if (extrapolates()) {
+    batch.push_back({&state_, steps_[next_].lambda, state_.last});
+    if (!state_.diverges)
+      extrapolation_.predict(steps_[next_].lambda, state_.working_set, batch.back().estimate.at);
+    return;
+  }
   const bool exact = problem_.family.constant_weights;
   const std::size_t first = batch.size();
   Estimate guess = state_.last;
-  if (evaluator_.curvature_cost == 0) most = 1;
   if (!gradient_error_.empty() && steps_[next_].lambda > 0) guess.score += gradient_error_;
   for (std::size_t k = next_; k < steps_.size() && static_cast<Index>(k - next_) < most; ++k) {
     PendingFit fit{&state_, steps_[k].lambda, {}};
-    // The strong rule: a score seldom changes faster than lambda does.
-    if (evaluator_.screens)
-      narrow_working_set(guess, state_.weight * std::max(0.0, 2 * fit.lambda - state_.last_lambda));
-    state_.active_set.minimise(state_.curvature, state_.working_set, fit.strength(),
-                               state_.accuracy, guess);
+    state_.minimiser.minimise(state_.curvature, state_.working_set, fit.strength(), state_.accuracy,
+                              guess);
     if (k > next_ && !exact &&
         !(distance(batch[first].estimate.at, guess) < evaluator_.batch_width))
       break;
     fit.estimate = guess;
     batch.push_back(std::move(fit));
   }
-  if (evaluator_.curvature_cost == 0 || exact) return;
+  if (exact) return;
   const Estimate& middle = batch[(first + batch.size()) / 2].estimate;
   if (!(distance(state_.curvature_at, middle) < tolerable_contraction(evaluator_)))
     state_.wants_curvature = true;
@@ -169,6 +182,7 @@ void PathSolver::accept(std::vector<PendingFit>& batch) {
     path.diverges = state_.diverges = state_.diverges || fit.diverges;
     state_.last = std::move(fit.estimate);
     state_.last_lambda = fit.lambda;
+    if (extrapolates()) extrapolation_.add(fit.lambda, state_.last.at);
     keep();
   }
 }
@@ -181,26 +195,49 @@ bool PathSolver::find_alone(PendingFit& fit) {
   return fit.found;
 }
 
-Evaluation PathSolver::evaluate(const Slice& groups, const arma::vec& at, Needs needs) {
-  const Request request{&groups.columns, groups.to_columns(groups.gather(at)), state_.fold, needs};
+Evaluation PathSolver::evaluate(const Slice& groups, const arma::vec& at, Needs needs,
+                                bool repeats) {
+  const Request request{&groups.columns, groups.to_columns(groups.gather(at)), state_.fold, needs,
+                        repeats};
   return std::move(evaluator_.evaluate({request}).front());
 }
 
-// The score becomes exact in every group that could enter at this strength.
-bool PathSolver::complete_score(Estimate& estimate, double strength) {
-  Slice candidates;
-  if (screen_) {
-    Evaluation rows = evaluate(state_.working_set, estimate.at, Needs::deviance);
-    if (!rows.point.valid) return false;
-    candidates = screen_->candidates(std::move(rows.residuals), estimate.at, strength);
-  }
-  const Slice& groups = screen_ ? candidates : state_.whole;
-  Evaluation evaluation = evaluate(groups, estimate.at);
-  const arma::vec score = groups.to_coordinates(evaluation.score);
-  estimate.score = screen_ ? screen_->with_scores(groups, score) : score;
+// The score becomes exact in all the groups.
+bool PathSolver::complete_score(Estimate& estimate) {
+  // A shorter column is read as quickly as it is screened.
+  constexpr double kLeastScreened = 64 * kDenseWork;
+  Evaluation evaluation = evaluate(state_.whole, estimate.at, Needs::score);
+  estimate.score = state_.whole.to_coordinates(evaluation.score);
   estimate.deviance = evaluation.point.loss;
-  if (!screen_ && evaluator_.screens && intercept_)
-    screen_.emplace(state_.coordinates, state_.weight, std::move(evaluation.residuals), score);
+  if (evaluator_.column_work > kLeastScreened && intercept_)
+    screen_.emplace(state_.coordinates, state_.weight, std::move(evaluation.residuals),
+                    estimate.score);
+  return evaluation.point.valid;
+}
+
+// It becomes exact in the groups outside the working set that could enter at this strength; and
+// inside it too, if the next guess will be made from it.
+bool PathSolver::screen_score(Screen& screen, Estimate& estimate, double strength) {
+  const Slice& working_set = state_.working_set;
+  const Indices& within = working_set.groups;
+  Evaluation rows = evaluate(working_set, estimate.at, Needs::deviance);
+  if (!rows.point.valid) return false;
+  const Indices candidates = screen.candidates(std::move(rows.residuals), strength);
+  Indices chosen;
+  chosen.reserve(candidates.size());
+  if (extrapolates()) {
+    std::set_difference(candidates.begin(), candidates.end(), within.begin() + 1, within.end(),
+                        std::back_inserter(chosen));
+  } else {
+    std::set_union(candidates.begin(), candidates.end(), within.begin(), within.end(),
+                   std::back_inserter(chosen));
+  }
+  const Slice groups = state_.coordinates.slice(std::move(chosen));
+  const Evaluation evaluation = evaluate(groups, estimate.at, Needs::score, extrapolates());
+  const arma::vec own = working_set.gather(estimate.score);
+  estimate.score = screen.with_scores(groups, groups.to_coordinates(evaluation.score));
+  if (extrapolates()) working_set.scatter(own, estimate.score);
+  estimate.deviance = evaluation.point.loss;
   return evaluation.point.valid;
 }
 
@@ -209,14 +246,17 @@ bool PathSolver::complete_score(Estimate& estimate, double strength) {
 bool PathSolver::finish(PendingFit& fit) {
   while (fit.found || find_alone(fit)) {
     if (state_.working_set.groups.size() == state_.whole.groups.size()) return true;
-    if (!complete_score(fit.estimate, fit.strength())) return false;
-    std::vector<bool> within(state_.coordinates.size());
-    for (const Index j : state_.working_set.coordinates) within[j] = true;
-    Slice wider = state_.coordinates.slice_where([&](const Group& group) {
-      return within[group.first] || would_enter(group, fit.estimate.score, fit.strength());
-    });
-    if (wider.groups.size() == state_.working_set.groups.size()) return true;
-    state_.working_set = std::move(wider);
+    if (!(screen_ ? screen_score(*screen_, fit.estimate, fit.strength())
+                  : complete_score(fit.estimate)))
+      return false;
+    const Indices& within = state_.working_set.groups;
+    const Indices entering = state_.coordinates.groups_where(
+        [&](const Group& group) { return would_enter(group, fit.estimate.score, fit.strength()); });
+    Indices wider;
+    std::set_union(within.begin(), within.end(), entering.begin(), entering.end(),
+                   std::back_inserter(wider));
+    if (wider.size() == within.size()) return true;
+    state_.working_set = state_.coordinates.slice(std::move(wider));
     state_.last = fit.estimate;
     fit.found = false;
   }

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "paths/extrapolation.h"
 #include "paths/path.h"
 #include "paths/path_state.h"
 #include "paths/screen.h"
@@ -19,6 +20,7 @@ class PathSolver {
   // The values must fall.
   void set_lambda(const std::vector<double>& lambda);
   bool has_ended() const { return failed_ || next_ == steps_.size(); }
+  const PathState& state() const { return state_; }
   // Adds guesses at up to `most` of the next solutions.
   void propose(Index most, std::vector<PendingFit>& batch);
   // Takes its own fits from a solved batch, and solves alone any that did not converge there.
@@ -37,15 +39,18 @@ class PathSolver {
   void fit_null_model(const PriorPass::Result& totals);
   bool finish(PendingFit& fit);
   bool find_alone(PendingFit& fit);
-  Evaluation evaluate(const Slice& groups, const arma::vec& at, Needs needs = Needs::score);
-  bool complete_score(Estimate& estimate, double strength);
-  void narrow_working_set(const Estimate& estimate, double strength);
+  Evaluation evaluate(const Slice& groups, const arma::vec& at, Needs needs, bool repeats = false);
+  bool extrapolates() const { return evaluator_.curvature_cost == 0; }
+  bool complete_score(Estimate& estimate);
+  bool screen_score(Screen& screen, Estimate& estimate, double strength);
+  void narrow_working_set(double lambda);
   double distance(const arma::vec& from, const Estimate& to) const;
   void keep();
 
   const Problem& problem_;
   Evaluator& evaluator_;
   PathState state_;
+  Extrapolation extrapolation_;
   std::vector<LambdaStep> steps_;
   std::size_t next_ = 0;
   // The true score less the quadratic's prediction of it, at the last guess; or empty.

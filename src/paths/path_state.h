@@ -2,24 +2,28 @@
 #pragma once
 
 #include "paths/evaluator.h"
-#include "penalty/active_set.h"
+#include "penalty/minimiser.h"
 
 namespace fastirls {
 
 struct PathState {
-  PathState(int left_out, double prior_weight, Coordinates own, const Executor& executor)
+  PathState(int left_out, std::shared_ptr<const Curvature> squares, Coordinates own,
+            const Executor& executor)
       : fold(left_out),
-        weight(prior_weight),
+        prior(std::move(squares)),
+        weight(prior->weight()),
         coordinates(std::move(own)),
-        active_set(coordinates, executor) {}
+        minimiser(coordinates, executor) {}
   PathState(const PathState&) = delete;
   PathState& operator=(const PathState&) = delete;
 
   int fold;
+  // X'WX for the prior weights.
+  std::shared_ptr<const Curvature> prior;
   // The total prior weight. A penalty's strength is this times lambda.
   double weight;
   Coordinates coordinates;
-  ActiveSet active_set;
+  Minimiser minimiser;
   // All the groups, and those that may move now.
   Slice whole = {};
   Slice working_set = {};

@@ -17,43 +17,54 @@ class Screen {
       : coordinates_(coordinates),
         root_weight_(std::sqrt(weight)),
         residuals_(std::move(residuals)),
-        score_(std::move(score)),
-        error_bound_(coordinates.groups().size()) {}
+        score_(std::move(score)) {
+    for (const Group& group : coordinates.groups())
+      bounds_.push_back({group.norm(score_), group.lasso});
+  }
 
-  // Takes the residuals at a new point. Returns the groups that are in the model there, or may
-  // enter at this strength.
-  Slice candidates(arma::vec residuals, const arma::vec& at, double strength) {
+  // Takes the residuals at a new point. Returns the groups whose scores there may reach the lasso's
+  // at this strength.
+  Indices candidates(arma::vec residuals, double strength) {
     // For the rounding in the variance of a column whose mean is large.
     constexpr double kMargin = 1.01;
     const double squares = arma::accu(arma::square(residuals_));
     const double c = squares > 0 ? arma::accu(residuals % residuals_) / squares : 0;
-    const double change = std::sqrt(arma::accu(arma::square(residuals - c * residuals_)));
+    const double change =
+        kMargin * root_weight_ * std::sqrt(arma::accu(arma::square(residuals - c * residuals_)));
     residuals_ = std::move(residuals);
     score_ *= c;
-    error_bound_ = std::abs(c) * error_bound_ + kMargin * root_weight_ * change;
-    Indices groups;
-    for (Index g = 0; g < length_of(error_bound_); ++g) {
-      const Group& group = coordinates_.groups()[g];
-      if (group.norm(at) > 0 || !(group.norm(score_) + error_bound_[g] < strength * group.lasso))
-        groups.push_back(g);
+    Indices groups(bounds_.size());
+    Index count = 0;
+    Index g = 0;
+    for (Bound& bound : bounds_) {
+      bound.norm = std::abs(c) * bound.norm + change;
+      // The processor could not foresee a branch here.
+      groups[count] = g++;
+      count += bound.norm < strength * bound.lasso ? 0 : 1;
     }
-    return coordinates_.slice(std::move(groups));
+    groups.resize(count);
+    return groups;
   }
 
   // Takes in the scores of some groups, and returns them with its estimates of the others.
   const arma::vec& with_scores(const Slice& found, const arma::vec& own) {
     found.scatter(own, score_);
-    for (const Index g : found.groups) error_bound_[g] = 0;
+    for (const Index g : found.groups) bounds_[g].norm = coordinates_.groups()[g].norm(score_);
     return score_;
   }
 
  private:
+  // For a group: the most that the norm of its score can be, and its lasso.
+  struct Bound {
+    double norm;
+    double lasso;
+  };
+
   const Coordinates& coordinates_;
   double root_weight_;
   arma::vec residuals_;
   arma::vec score_;
-  // For each group, a bound on the error of that estimate of its score.
-  arma::vec error_bound_;
+  std::vector<Bound> bounds_;
 };
 
 }  // namespace fastirls

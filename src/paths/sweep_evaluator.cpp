@@ -111,21 +111,29 @@ class SweepEvaluator final : public Evaluator {
   GlmModel glm_;
 };
 
+std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem) {
+  auto evaluator = std::make_unique<SweepEvaluator>(problem);
+  if (!is_quadratic(problem.family)) return evaluator;
+  return quadratic_evaluator(std::move(evaluator), problem.columns());
+}
+
 }  // namespace
 
-// X'WX is worth having while it is small beside the design itself.
+// X'WX is worth having while it is small beside the design itself; or, if it is made only once, no
+// larger.
 std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effects) {
   constexpr double kFewEntries = 1e4;
   constexpr double kMostEntries = 4e6;
-  constexpr double kWorkPerEntry = 32;
-  if (problem.rows.local == nullptr) return std::make_unique<SweepEvaluator>(problem);
+  if (problem.rows.local == nullptr) return sweep_evaluator(problem);
   if (problem.levels > 0) return column_evaluator(problem, std::move(effects));
   const Design& design = problem.rows.local->data.design;
   const auto entries = static_cast<double>(
       std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
-  const double affordable = problem.all_rows * design.work_per_row(false) / kWorkPerEntry;
+  const double renewed = design.is_scattered() ? 32 : 128;
+  const double work_per_entry = is_quadratic(problem.family) ? 8 : renewed;
+  const double affordable = problem.all_rows * design.work_per_row(false) / work_per_entry;
   if (entries > std::clamp(affordable, kFewEntries, kMostEntries)) return column_evaluator(problem);
-  return std::make_unique<SweepEvaluator>(problem);
+  return sweep_evaluator(problem);
 }
 
 }  // namespace fastirls

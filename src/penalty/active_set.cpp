@@ -5,11 +5,8 @@
 namespace fastirls {
 namespace {
 
-// A score must pass the lasso's by this share, so that a copy of a free column stays out.
-constexpr double kEntryMargin = 1e-10;
-// As shares of the curvature of a standardised column: a ridge that keeps rounding from sending a
-// step along a flat direction; and a cap on the transverse curvature of a group near zero.
-constexpr double kLeastCurvature = 1e-14;
+// A cap on the transverse curvature of a group near zero, as a share of the curvature of a
+// standardised column.
 constexpr double kMostTransverse = 1e10;
 constexpr int kMostIterations = 200;
 
@@ -148,14 +145,15 @@ double Minimisation::move(const FreeSet& free_set, const arma::vec& change, doub
     rise += growth * (member.ridge + 2 * lasso / (std::sqrt(before) + std::sqrt(after)));
   }
   const arma::vec step = to - from;
-  arma::vec score = estimate.score;
-  working_set.scatter(
-      working_set.gather(score) - free_set.slice.times(curvature, step, working_set), score);
-  const double drop =
-      arma::accu(step % (free_set.slice.gather(estimate.score) + free_set.slice.gather(score)));
-  if (!(drop > rise)) return 0;
+  const arma::vec score = working_set.gather(estimate.score);
+  const arma::vec own_score = free_set.slice.gather(estimate.score);
+  working_set.scatter(score - free_set.slice.times(curvature, step, working_set), estimate.score);
+  const double drop = arma::accu(step % (own_score + free_set.slice.gather(estimate.score)));
+  if (!(drop > rise)) {
+    working_set.scatter(score, estimate.score);
+    return 0;
+  }
   free_set.slice.scatter(to, estimate.at);
-  estimate.score = std::move(score);
   estimate.deviance -= drop;
   return drop - rise;
 }
@@ -180,6 +178,7 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature,
   for (Index round = 0; round < 100 + 4 * count_of(working_set.groups); ++round) {
     if (executor_.poll) executor_.poll();
     const bool fresh = members.empty();
+    members.reserve(working_set.groups.size());
     for (Index k = 0; fresh && k < count_of(working_set.groups); ++k) {
       if (const auto member = minimisation.member_for(working_set.groups[k], admit))
         members.push_back(*member);
@@ -188,7 +187,7 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature,
       return {progress.fall, true};
     const FreeSet free_set = minimisation.free_set_of(std::exchange(members, {}));
     Direction direction{{}, 0, true};
-    const double enough = std::max(accuracy.least, accuracy.share * progress.fall);
+    const double enough = accuracy.enough(progress.fall);
     if (!free_set.members.empty()) {
       inverse_.prepare(free_set, curvature);
       direction = minimisation.newton(free_set, inverse_, {accuracy.share, enough});
@@ -218,41 +217,16 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature,
     }
     progress.fall += gain;
     if (direction.finished && whole && length == 1 &&
+        accuracy.share * gain <= accuracy.enough(progress.fall) &&
         std::abs(gain - direction.predicted_fall) <= accuracy.share * gain)
       solved = static_cast<Index>(free_set.members.size());
     // Only rounding keeps so short a step from gaining.
     if (gain == 0 && admit)
-      return {progress.fall,
-              direction.predicted_fall <= std::max(enough, accuracy.least / accuracy.share)};
+      return {progress.fall, direction.predicted_fall <= std::max(enough, accuracy.negligible)};
     admit = gain == 0 || gain > direction.predicted_fall / 2;
   }
   progress.exact = false;
   return progress;
-}
-
-bool would_enter(const Group& group, const arma::vec& score, double strength) {
-  return group.norm(score) > strength * group.lasso * (1 + kEntryMargin) &&
-         (score[group.first] > 0 ? group.limits.high : group.limits.low) != 0;
-}
-
-double penalty_at(const Coordinates& coordinates, const Slice& working_set, const arma::vec& at) {
-  double sum = 0;
-  for (const Index g : working_set.groups) {
-    const Group& group = coordinates.groups()[g];
-    const double norm = group.norm(at);
-    sum += norm * (group.lasso + group.ridge * norm / 2);
-  }
-  return sum;
-}
-
-arma::vec penalty_gradient(const Coordinates& coordinates, const arma::vec& at) {
-  arma::vec score(at.n_elem);
-  for (const Group& group : coordinates.groups()) {
-    const double norm = group.norm(at);
-    for (Index j = group.first; norm > 0 && j < group.first + group.size; ++j)
-      score[j] = at[j] * (group.lasso / norm + group.ridge);
-  }
-  return score;
 }
 
 }  // namespace fastirls

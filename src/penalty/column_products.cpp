@@ -3,18 +3,11 @@
 #include "algebra/blocked.h"
 
 namespace fastirls {
-namespace {
-
-// Of reading one entry from memory, in multiply-adds.
-constexpr double kDenseWork = 6;
-constexpr double kSparseWork = 24;
-
-}  // namespace
 
 class ColumnProducts::Weighted final : public Curvature {
  public:
   Weighted(const ColumnProducts& x, arma::vec weights)
-      : Curvature(arma::accu(weights)), x_(x), weights_(std::move(weights)) {}
+      : Curvature(arma::accu(weights)), x_(x), weights_(std::move(weights)), parts_{x, weights_} {}
 
   arma::vec times(const Indices& from, const arma::vec& x, const Indices& to) const override {
     return x_.project(to, weights_ % x_.combine(from, x));
@@ -22,7 +15,7 @@ class ColumnProducts::Weighted final : public Curvature {
 
   // Dense columns are multiplied in bands of rows, unless one side has too few to repay the copy.
   arma::mat block(const Indices& rows, const Indices& columns) const override {
-    constexpr Index kFewestBanded = 8;
+    constexpr Index kFewestBanded = 4;
     arma::mat out(rows.size(), columns.size());
     const bool sparse = x_.work_of(columns) < static_cast<double>(x_.rows_ * count_of(columns));
     if (count_of(rows) > count_of(columns)) return block(columns, rows).t();
@@ -76,6 +69,22 @@ class ColumnProducts::Weighted final : public Curvature {
     return out;
   }
 
+  bool are_orthogonal(const Indices& columns) const override {
+    std::vector<bool> taken(x_.rows_);
+    for (const Index j : columns) {
+      const WholeColumn& column = x_.column(j);
+      for (Index e = 0; e < column.count; ++e) {
+        if (column.centre == 0 && column.values[e] == 0) continue;
+        const Index row = column.rows != nullptr ? column.rows[e] : e;
+        if (taken[row]) return false;
+        taken[row] = true;
+      }
+    }
+    return true;
+  }
+
+  const WeightedColumns* columns() const override { return &parts_; }
+
   double product_work(Index columns) const override {
     return 2 * x_.work_per_column_ * static_cast<double>(columns) +
            kEntryWork * static_cast<double>(x_.rows_);
@@ -89,14 +98,17 @@ class ColumnProducts::Weighted final : public Curvature {
  private:
   const ColumnProducts& x_;
   arma::vec weights_;
+  WeightedColumns parts_;
 };
 
-ColumnProducts::ColumnProducts(const ColumnDesign& design, Numbers prior, Executor executor)
-    : rows_(design.rows()), whole_(design.whole_columns(prior)), executor_(std::move(executor)) {
+ColumnProducts::ColumnProducts(WholeColumns whole, Index rows, Executor executor)
+    : rows_(rows), whole_(std::move(whole)), executor_(std::move(executor)) {
+  pack();
+  const Indices all = run_of(0, static_cast<Index>(whole_.columns.size()));
+  work_per_column_ = work_of(all) / static_cast<double>(all.size());
   // The products subtract the centres last, which would lose the digits of a column far from zero.
   constexpr double kFarFromZero = 100;
-  for (Index j = 0; j < design.columns(); ++j) {
-    work_per_column_ += work_of({j}) / static_cast<double>(design.columns());
+  for (const Index j : all) {
     WholeColumn& column = whole_.columns[j];
     if (std::abs(column.centre * column.scale) <= kFarFromZero) continue;
     std::vector<double>& centred = whole_.values[j];
@@ -104,6 +116,40 @@ ColumnProducts::ColumnProducts(const ColumnDesign& design, Numbers prior, Execut
     for (double& value : centred) value -= column.centre;
     column = {centred.data(), nullptr, rows_, 0, column.scale};
   }
+}
+
+// A sparse column that is much faster as a dense one becomes that.
+void ColumnProducts::pack() {
+  Indices sparse;
+  std::size_t entries = 0;
+  for (Index j = 0; j < static_cast<Index>(whole_.columns.size()); ++j) {
+    WholeColumn& column = whole_.columns[j];
+    if (column.rows == nullptr) continue;
+    if (3 * column.count < rows_) {
+      sparse.push_back(j);
+      entries += column.count;
+      continue;
+    }
+    std::vector<double> values(rows_);
+    sparse_add(1, column.values, column.rows, column.count, values.data());
+    whole_.values[j] = std::move(values);
+    column = {whole_.values[j].data(), nullptr, rows_, 0, column.scale};
+  }
+  std::stable_sort(sparse.begin(), sparse.end(),
+                   [this](Index a, Index b) { return column(a).count < column(b).count; });
+  packed_values_.resize(entries);
+  packed_rows_.resize(entries);
+  Index at = 0;
+  for (const Index j : sparse) {
+    WholeColumn& column = whole_.columns[j];
+    std::copy_n(column.values, column.count, packed_values_.data() + at);
+    std::copy_n(column.rows, column.count, packed_rows_.data() + at);
+    column.values = packed_values_.data() + at;
+    column.rows = packed_rows_.data() + at;
+    at += column.count;
+    whole_.values[j] = std::vector<double>();
+  }
+  whole_.rows.clear();
 }
 
 double ColumnProducts::work_of(const Indices& columns) const {
@@ -126,9 +172,11 @@ arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) co
     const WholeColumn& column = whole_.columns[columns[j]];
     const double multiplier = b[j] * column.scale;
     constant -= multiplier * column.centre;
-    if (is_dense(column)) dense.push_back(j);
-    for (Index e = 0; column.rows != nullptr && e < column.count; ++e)
-      out[column.rows[e]] += multiplier * column.values[e];
+    if (is_dense(column)) {
+      dense.push_back(j);
+    } else {
+      sparse_add(multiplier, column.values, column.rows, column.count, out.memptr());
+    }
   }
   const int workers =
       executor_.workers_for(kDenseWork * static_cast<double>(rows_ * count_of(dense)));
@@ -153,27 +201,37 @@ arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) co
 arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) const {
   const double total = arma::accu(v);
   arma::vec out(columns.size(), arma::fill::none);
-  for_panels(0, count_of(columns), work_of(columns), executor_,
-             [&](Index first, Index end, Worker&) {
-               for (Index from = first; from < end; from += kSeveral) {
-                 const double* values[kSeveral];
-                 double sums[kSeveral] = {};
-                 bool any_dense = false;
-                 for (Index k = 0; k < kSeveral; ++k) {
-                   const WholeColumn& column = whole_.columns[columns[std::min(from + k, end - 1)]];
-                   values[k] = is_dense(column) ? column.values : v.memptr();
-                   any_dense = any_dense || is_dense(column);
-                 }
-                 if (any_dense) kernels().dot_several(values, v.memptr(), rows_, sums);
-                 for (Index j = from; j < std::min(from + kSeveral, end); ++j) {
-                   const WholeColumn& column = whole_.columns[columns[j]];
-                   double sum = is_dense(column) ? sums[j - from] : 0;
-                   for (Index e = 0; column.rows != nullptr && e < column.count; ++e)
-                     sum += column.values[e] * v[column.rows[e]];
-                   out[j] = (sum - column.centre * total) * column.scale;
-                 }
-               }
-             });
+  const auto project_panel = [&](Index first, Index end) {
+    Index places[kSeveral];
+    Index waiting = 0;
+    const auto finish = [&](Index j, double sum) {
+      out[j] = (sum - column(columns[j]).centre * total) * column(columns[j]).scale;
+    };
+    for (Index j = first; j < end; ++j) {
+      const WholeColumn& own = column(columns[j]);
+      if (is_dense(own)) {
+        places[waiting++] = j;
+      } else {
+        finish(j, sparse_dot(own.values, own.rows, own.count, v.memptr()));
+      }
+      if (waiting < (j + 1 < end ? kSeveral : 1)) continue;
+      const double* values[kSeveral];
+      double sums[kSeveral];
+      for (Index k = 0; k < kSeveral; ++k)
+        values[k] = column(columns[places[std::min(k, waiting - 1)]]).values;
+      kernels().dot_several(values, v.memptr(), rows_, sums);
+      for (Index k = 0; k < waiting; ++k) finish(places[k], sums[k]);
+      waiting = 0;
+    }
+  };
+  // Short columns go in wide panels, since each task looks at the clock.
+  const Index size = count_of(columns);
+  const Index width = work_per_column_ < kDenseWork * kBandRows ? 8 * kPanel : kPanel;
+  const double work = work_per_column_ * static_cast<double>(size);
+  run_tasks(executor_, executor_.workers_for(work), (size + width - 1) / width,
+            [&](Index task, Worker&) {
+              project_panel(task * width, std::min(size, (task + 1) * width));
+            });
   return out;
 }
 

@@ -1,5 +1,5 @@
 // The coordinates in which a penalty is simple: every column has mean 0 and variance 1, and the
-// columns of a group are orthonormal. A sparse matrix T turns them into the design's coefficients.
+// columns of a group are orthonormal. A matrix T turns them into the design's coefficients.
 #pragma once
 
 #include "design/design.h"
@@ -40,9 +40,10 @@ struct Group {
   Domain limits = {};
 
   bool is_penalised() const { return factor > 0; }
-  double norm(const arma::vec& x) const {
-    return size == 1 ? std::abs(x[first]) : std::sqrt(kernels().dot(&x[first], &x[first], size));
+  double norm(const double* own) const {
+    return size == 1 ? std::abs(*own) : std::sqrt(kernels().dot(own, own, size));
   }
+  double norm(const arma::vec& all) const { return norm(&all[first]); }
 };
 
 // A matrix in compressed columns.
@@ -52,15 +53,37 @@ struct SparseMap {
   std::vector<double> values;
 };
 
-// T for some groups, and the columns of the design that it reaches.
+// I + gain uu', on adjacent coordinates.
+struct Stretch {
+  Index first = 0;
+  arma::vec u;
+  double gain = 0;
+
+  void apply(double* x) const {
+    const double along = kernels().dot(u.memptr(), x + first, length_of(u));
+    kernels().add_scaled(gain * along, u.memptr(), length_of(u), x + first);
+  }
+};
+
+// T for some groups, and the columns of the design that it reaches. It is a sparse matrix times
+// some stretches. The intercept, if there is one, is the first column.
 struct Slice {
   Indices groups;
   Indices coordinates;
   Indices columns;
   SparseMap map;
+  // What each coordinate adds to the intercept, besides the map; or empty.
+  std::vector<double> centres;
+  std::vector<Stretch> stretches;
+
+  // Whether the k-th group is the k-th coordinate, which the map takes to the k-th column.
+  bool has_single_columns() const {
+    return groups.size() == columns.size() && groups.size() == map.values.size() &&
+           stretches.empty();
+  }
 
   // These take and give only the slice's own coordinates and columns.
-  arma::vec to_columns(const arma::vec& x) const;
+  arma::vec to_columns(arma::vec x) const;
   arma::vec to_coordinates(const arma::vec& score) const;
   arma::vec times(const Curvature& curvature, const arma::vec& x, const Slice& to) const {
     return to.to_coordinates(curvature.times(columns, to_columns(x), to.columns));
@@ -93,6 +116,7 @@ class Coordinates {
               const ColumnMoments* whole, const Executor& executor);
 
   Index size() const { return count_of(map_.starts) - 1; }
+  bool has_intercept() const { return intercept_; }
   const std::vector<Group>& groups() const { return groups_; }
   void scale_ridge(double factor);
   // The first columns of the terms that do not vary, or only as absorbed effects can.
@@ -101,25 +125,43 @@ class Coordinates {
   // Columns that vary so little about their mean that their variance has lost digits.
   const Indices& nearly_constant() const { return nearly_constant_; }
 
+  // The penalty for a strength of 1, and its derivative in the groups that are not zero. `at` has
+  // only the slice's coordinates.
+  double penalty(const Slice& slice, const arma::vec& at) const;
+  arma::vec penalty_gradient(const Slice& slice, const arma::vec& at) const;
+
   Slice slice(Indices groups) const;
-  // Of the groups that pass a test.
+  template <typename Test>
+  Indices groups_where(Test test) const {
+    Indices chosen;
+    Index g = 0;
+    for (const Group& group : groups_) {
+      if (test(group)) chosen.push_back(Index{g});
+      ++g;
+    }
+    return chosen;
+  }
   template <typename Test>
   Slice slice_where(Test test) const {
-    Indices chosen;
-    for (std::size_t g = 0; g < groups_.size(); ++g) {
-      if (test(groups_[g])) chosen.push_back(static_cast<Index>(g));
-    }
-    return slice(std::move(chosen));
+    return slice(groups_where(test));
   }
 
  private:
   void add_entry(Index column, double value);
-  void end_coordinate() { map_.starts.push_back(count_of(map_.places)); }
+  void end_coordinate();
+  void add_group(const PenalisedTerm& term, const ColumnMoments& own, const ColumnMoments* whole,
+                 const Executor& executor);
   void add_orthonormal(const Indices& columns, Index own, const arma::mat& products,
                        const Executor& executor);
+  bool add_orthogonal(const Indices& margins, const Indices& columns, const arma::mat& products,
+                      const arma::vec& squares, const Executor& executor);
 
   Index columns_;
+  bool intercept_;
   SparseMap map_;
+  // With a place for the coordinate that is being added.
+  std::vector<double> centres_{0};
+  std::vector<Stretch> stretches_;
   std::vector<Group> groups_;
   Indices constant_;
   Indices nearly_constant_;

@@ -58,6 +58,15 @@ class GramCurvature final : public Curvature {
     return out;
   }
 
+  bool are_orthogonal(const Indices& columns) const override {
+    for (const Index j : columns) {
+      if (gram_.shape.is_diagonal(j)) continue;
+      const auto meets = [&](Index i) { return i != j && gram_(i, j) != 0; };
+      if (std::any_of(columns.begin(), columns.end(), meets)) return false;
+    }
+    return true;
+  }
+
   double product_work(Index columns) const override {
     return 4 * static_cast<double>(columns * (gram_.shape.dense_count() + kEntryWork));
   }

@@ -20,6 +20,8 @@ inline Indices run_of(Index first, Index count) {
   return run;
 }
 
+struct WeightedColumns;
+
 class Curvature {
  public:
   explicit Curvature(double weight) : weight_(weight) {}
@@ -29,6 +31,10 @@ class Curvature {
   virtual arma::vec times(const Indices& from, const arma::vec& x, const Indices& to) const = 0;
   virtual arma::mat block(const Indices& rows, const Indices& columns) const = 0;
   virtual arma::vec diagonal(const Indices& columns) const = 0;
+  // True only if the block of these columns is diagonal.
+  virtual bool are_orthogonal(const Indices& /*columns*/) const { return false; }
+  // X and W themselves, if the products are made from them.
+  virtual const WeightedColumns* columns() const { return nullptr; }
   // The costs, in multiply-adds, of a product and of a square block on this many columns.
   virtual double product_work(Index columns) const = 0;
   virtual double block_work(Index columns) const = 0;

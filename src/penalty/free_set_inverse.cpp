@@ -6,16 +6,12 @@
 namespace fastirls {
 namespace {
 
-// The factor of this many coordinates takes 72 MB.
-constexpr Index kLargestFactor = 3000;
 // A factor that costs more than this many products to apply does not spare as many.
 constexpr double kMostProducts = 3;
 // The share of the diagonal that is added to it, so that aliased columns have a factor too.
 constexpr double kDamping = 1e-10;
 // What any call costs, in multiply-adds.
 constexpr double kOverhead = 2e4;
-
-double solve_work(Index size) { return 4 * static_cast<double>(size * size); }
 
 }  // namespace
 
@@ -29,8 +25,8 @@ void FreeSetInverse::prepare(const FreeSet& free_set,
   product_work_ = curvature->product_work(size) +
                   kEntryWork * static_cast<double>(free_set.slice.map.values.size());
   const bool affordable =
-      size <= kLargestFactor && solve_work(size) < kMostProducts * product_work_;
-  cost_ = affordable ? curvature->block_work(size) + std::pow(size, 3) / 3 : kInfinity;
+      size <= kLargestFactor && (slow_ || solve_work(size) < kMostProducts * product_work_);
+  cost_ = affordable ? factor_work(*curvature, size) : kInfinity;
   spent_ += kOverhead;
   if (affordable && factored_ && spent_ < cost_ && update(free_set)) return;
   if (affordable && (factored_ || spent_ >= cost_)) {
@@ -125,33 +121,52 @@ void FreeSetInverse::append(const FreeSet& free_set, const Indices& members) {
   const Index size = count_of(placed_);
   if (size > static_cast<Index>(triangle_.n_cols)) triangle_.resize(size + kPanel, size + kPanel);
   for (Index j = before; j < size; ++j) {
-    executor_.poll_at(j, kPanel);
     double* column = triangle_.colptr(j);
     for (Index i = 0; i < before; ++i) column[i] = across.at(place_[order_[i]], j - before);
     std::copy_n(within.colptr(j - before), j - before + 1, column + before);
-    substitute(triangle_, 0, j, column);
+  }
+  for (Index from = 0; from < before; from += kPanel) {
+    if (executor_.poll) executor_.poll();
+    substitute_block(triangle_, 0, from, std::min(before, from + kPanel), triangle_, before, size);
+  }
+  for (Index j = before; j < size; ++j) {
+    executor_.poll_at(j, kPanel);
+    substitute_block(triangle_, 0, before, j, triangle_, j, j + 1);
+    double* column = triangle_.colptr(j);
     column[j] = std::sqrt(
         std::max(column[j] - kernels().dot(column, column, j), kDamping * std::abs(column[j])));
   }
   order_.insert(order_.end(), own.coordinates.begin(), own.coordinates.end());
 }
 
-// Each later column moves down one, and plane rotations clear what is then below the diagonal.
+// Each later column moves down one, and plane rotations clear what is then below the diagonal. A
+// rotation must wait for the one before, so several columns take theirs side by side.
 void FreeSetInverse::remove(Index position) {
+  constexpr Index kTogether = 8;
   order_.erase(order_.begin() + position);
+  const Index size = count_of(order_);
   std::vector<std::pair<double, double>> rotations;
-  for (Index j = position; j < count_of(order_); ++j) {
-    const double* from = triangle_.colptr(j + 1);
-    double* to = triangle_.colptr(j);
-    std::copy_n(from, position, to);
-    double carried = from[position];
-    for (Index i = position; i < j; ++i) {
-      const auto [cosine, sine] = rotations[i - position];
-      to[i] = cosine * carried + sine * from[i + 1];
-      carried = cosine * from[i + 1] - sine * carried;
+  const auto rotate = [&](Index i, double* column) {
+    const auto [cosine, sine] = rotations[i - position];
+    const double upper = column[i];
+    const double lower = column[i + 1];
+    column[i] = cosine * upper + sine * lower;
+    column[i + 1] = cosine * lower - sine * upper;
+  };
+  for (Index first = position; first < size; first += kTogether) {
+    const Index end = std::min(size, first + kTogether);
+    for (Index j = first; j < end; ++j)
+      std::copy_n(triangle_.colptr(j + 1), j + 2, triangle_.colptr(j));
+    for (Index i = position; i < first; ++i) {
+      for (Index j = first; j < end; ++j) rotate(i, triangle_.colptr(j));
     }
-    to[j] = std::hypot(carried, from[j + 1]);
-    rotations.emplace_back(carried / to[j], from[j + 1] / to[j]);
+    for (Index j = first; j < end; ++j) {
+      double* column = triangle_.colptr(j);
+      for (Index i = first; i < j; ++i) rotate(i, column);
+      const double norm = std::hypot(column[j], column[j + 1]);
+      rotations.emplace_back(column[j] / norm, column[j + 1] / norm);
+      column[j] = norm;
+    }
   }
 }
 

@@ -8,6 +8,15 @@
 
 namespace fastirls {
 
+// The factor of this many coordinates takes 72 MB.
+constexpr Index kLargestFactor = 3000;
+
+// The costs, in multiply-adds, of applying a factor and of making one. Too large a one has none.
+inline double solve_work(Index size) { return 4 * static_cast<double>(size * size); }
+inline double factor_work(const Curvature& curvature, Index size) {
+  return size > kLargestFactor ? kInfinity : curvature.block_work(size) + std::pow(size, 3) / 3;
+}
+
 class FreeSetInverse {
  public:
   FreeSetInverse(const Coordinates& coordinates, const Executor& executor)
@@ -17,6 +26,11 @@ class FreeSetInverse {
   arma::vec times(const arma::vec& x) const;
   // Notes the cost of an iteration that a new factor would have spared. True if one is now due.
   bool count_iteration();
+  // From now on a factor is made however cheap the products are.
+  void expect_slow_iterations() {
+    slow_ = true;
+    spent_ = kInfinity;
+  }
 
  private:
   void factorise(const FreeSet& free_set);
@@ -39,6 +53,7 @@ class FreeSetInverse {
   double product_work_ = 0;
   double cost_ = 0;
   double spent_ = 0;
+  bool slow_ = false;
 };
 
 }  // namespace fastirls

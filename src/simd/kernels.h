@@ -92,6 +92,12 @@ struct Kernels {
   void (*dot_several)(const double* const* columns, const double* v, Index length, double* out);
   void (*add_several)(const double* multipliers, const double* const* columns, Index length,
                       double* y);
+  // out = (x - centre) scale by, padded with zeros. Returns its sum of squares.
+  double (*to_floats)(const double* x, double centre, double scale, const double* by, Index length,
+                      float* out);
+  // dot() and add_scaled() for such a column.
+  double (*dot_floats)(const float* x, const double* v, Index rows);
+  void (*add_floats)(double multiplier, const float* x, Index rows, double* y);
   // c += sign a'b
   void (*add_cross)(Columns a, Columns b, Index length, double sign, double* c, Index c_stride);
   // Rows `from` to `to` - 1 of the task's X'WX and X'v.

@@ -101,6 +101,15 @@ TEST_CASE("products of vectors and matrices of any length") {
     arma::vec sum = b.col(0);
     kernels().add_scaled(3, a.memptr(), length, sum.memptr());
     CHECK(error(sum, b.col(0) + 3 * a.col(0)) < 1e-15);
+    std::vector<float> floats(padded(length), 1);
+    const arma::vec scaled = (a.col(0) + 1) * 3 % b.col(0);
+    CHECK(kernels().to_floats(a.memptr(), -1, 3, b.memptr(), length, floats.data()) ==
+          doctest::Approx(arma::dot(scaled, scaled)).epsilon(1e-13));
+    arma::vec ones(padded(length), arma::fill::ones);
+    CHECK(kernels().dot_floats(floats.data(), ones.memptr(), padded(length)) ==
+          doctest::Approx(arma::accu(scaled)).epsilon(1e-7));
+    kernels().add_floats(2, floats.data(), padded(length), ones.memptr());
+    CHECK(error(ones.head(length), 1 + 2 * scaled) < 1e-7);
     arma::mat cross(a.n_cols, b.n_cols, arma::fill::ones);
     kernels().add_cross(view(a), view(b), length, -1, cross.memptr(), columns);
     CHECK(error(cross, 1 - a.t() * b) < 1e-13);

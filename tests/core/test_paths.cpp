@@ -35,7 +35,7 @@ TEST_CASE("the screen keeps every group that would enter, and sets many others a
     const Evaluation evaluation = evaluate();
     const arma::vec score = all.to_coordinates(evaluation.score);
     const double strength = 1.3 * arma::stddev(score);
-    const Slice candidates = screen.candidates(evaluation.residuals, at, strength);
+    const Slice candidates = coordinates.slice(screen.candidates(evaluation.residuals, strength));
     screen.with_scores(candidates, candidates.gather(score));
     for (const Index g : all.groups) {
       const Group& group = coordinates.groups()[g];
