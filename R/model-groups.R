@@ -74,13 +74,18 @@ check_group_variable <- function(x, what, row_names, remedy) {
 # row of each. None may be NA.
 group_codes <- function(columns) {
   is_pair <- length(columns) == 2L && !any(vapply(columns, is.character, NA))
-  (if (is_pair) dense_codes(columns[[2L]], columns[[1L]])) %||% Reduce(
-    function(outer, inner) {
-      dense_codes(inner$codes, outer$codes) %||%
-        value_codes(as.double(outer$codes) * length(inner$first) + inner$codes)
-    },
-    lapply(columns, value_codes)
-  )
+  found <- if (is_pair) dense_codes(columns[[2L]], columns[[1L]])
+  found %||% Reduce(x = lapply(columns, value_codes), function(outer, inner) {
+    dense_codes(inner$codes, outer$codes) %||% sorted_pair_codes(outer$codes, inner$codes)
+  })
+}
+
+# For codes that have too many possible pairs for a table.
+sorted_pair_codes <- function(outer, inner) {
+  rows <- order(unclass(outer), unclass(inner), method = "radix")
+  is_new <- function(x) x[-1L] != x[-length(x)]
+  starts <- c(TRUE, is_new(.subset(outer, rows)) | is_new(.subset(inner, rows)))
+  list(codes = replace(rows, rows, cumsum(starts)), first = rows[starts])
 }
 
 # Text is in the order of its bytes, which is quick and the same in every locale.

@@ -36,7 +36,12 @@ class Deduction {
   Residues follow(const Residues& free) const {
     Residues values(effects_.levels());
     for (std::size_t j = 0; j < free_.size(); ++j) values[free_[j]] = free[j];
-    for (const auto [level, row] : steps_) values[level] = reduced(kPrime - sum_at(values, row));
+    for (const int* step = steps_.data(); step != steps_.data() + steps_.size();
+         step += factors()) {
+      std::uint64_t sum = 0;
+      for (Index k = 1; k < factors(); ++k) sum += kPrime - values[step[k]];
+      values[step[0]] = reduced(sum);
+    }
     return values;
   }
 
@@ -50,12 +55,11 @@ class Deduction {
   Residues constraint(Index row) const {
     Residues multiples(effects_.levels());
     for (const AbsorbedFactor& factor : effects_.factors) multiples[factor.level(row)] = 1;
-    for (auto step = steps_.rbegin(); step != steps_.rend(); ++step) {
-      const std::uint64_t own = multiples[step->level];
-      for (std::size_t k = 0; k < effects_.factors.size() && own != 0; ++k) {
-        std::uint32_t& other = multiples[effects_.factors[k].level(step->row)];
-        other = reduced(other + kPrime - own);
-      }
+    for (const int* step = steps_.data() + steps_.size(); step != steps_.data();) {
+      step -= factors();
+      const std::uint64_t own = multiples[step[0]];
+      for (Index k = 1; k < factors() && own != 0; ++k)
+        multiples[step[k]] = reduced(multiples[step[k]] + kPrime - own);
     }
     Residues result;
     for (const int level : free_) result.push_back(multiples[level]);
@@ -63,12 +67,9 @@ class Deduction {
   }
 
  private:
-  struct Step {
-    int level;
-    int row;
-  };
   enum class State : std::uint8_t { unmet, candidate, known };
 
+  Index factors() const { return static_cast<Index>(effects_.factors.size()); }
   Index size_of(Index level) const { return starts_[level + 1] - starts_[level]; }
 
   void list_rows(Numbers prior, const Executor& executor) {
@@ -89,7 +90,7 @@ class Deduction {
 
   // The other levels of each of a level's rows. In a loop of their own, many are fetched at once.
   void list_others(int level, std::vector<int>& others) const {
-    const auto width = static_cast<Index>(effects_.factors.size()) - 1;
+    const Index width = factors() - 1;
     const Index count = size_of(level);
     const int* rows = &rows_[starts_[level]];
     others.resize(std::max<std::size_t>(others.size(), count * width));
@@ -108,9 +109,9 @@ class Deduction {
     std::vector<int> known;
     std::size_t wanted = 0;
     for (Index level = 0; level < effects_.levels(); ++level) wanted += size_of(level) > 0 ? 1 : 0;
-    const auto width = static_cast<Index>(effects_.factors.size()) - 1;
+    const Index width = factors() - 1;
     std::vector<int> others;
-    const auto look_at = [&](int row, const int* levels) {
+    const auto look_at = [&](int own, const int* levels) {
       int unknown[2] = {};
       int count = 0;
       for (Index k = 0; k < width; ++k) {
@@ -120,7 +121,9 @@ class Deduction {
       if (count == 1) {
         states[unknown[0]] = State::known;
         known.push_back(unknown[0]);
-        steps_.push_back({unknown[0], row});
+        steps_.push_back(unknown[0]);
+        for (Index k = 0; k < width; ++k)
+          steps_.push_back(levels[k] == unknown[0] ? own : levels[k]);
       }
       for (const int level : unknown) {
         if (count != 2 || states[level] != State::unmet) continue;
@@ -142,8 +145,7 @@ class Deduction {
       if (executor.poll) executor.poll();
       const int level = known[done];
       list_others(level, others);
-      for (Index i = 0; i < size_of(level); ++i)
-        look_at(rows_[starts_[level] + i], &others[i * width]);
+      for (Index i = 0; i < size_of(level); ++i) look_at(level, &others[i * width]);
     }
   }
 
@@ -152,13 +154,25 @@ class Deduction {
   std::vector<Index> starts_;
   std::vector<int, CacheAligned<int>> rows_;
   std::vector<int> free_;
-  std::vector<Step> steps_;
+  // For each level that follows, in turn: itself, and the other levels of the row that gave it.
+  std::vector<int> steps_;
 };
 
 // Independent constraints. Each is 1 at its own pivot, and 0 at those of the earlier ones.
 class Echelon {
  public:
   Index rank() const { return static_cast<Index>(rows_.size()); }
+
+  // How many of the unknowns appear in some constraint.
+  Index involved(Index length) const {
+    Index count = 0;
+    for (Index j = 0; j < length; ++j)
+      count +=
+          std::any_of(rows_.begin(), rows_.end(), [j](const Residues& row) { return row[j] != 0; })
+              ? 1
+              : 0;
+    return count;
+  }
 
   // It must be independent of the others.
   void add(Residues row) {
@@ -193,6 +207,23 @@ class Echelon {
   std::mt19937 generator_{1};
 };
 
+// The null space has a dimension for each component that a factor makes with some earlier one.
+Index least_dimension(const Effects& effects, Numbers prior) {
+  Index total = 0;
+  for (std::size_t k = 1; k < effects.factors.size(); ++k) {
+    int most = 0;
+    for (std::size_t l = 0; l < k; ++l) {
+      Effects pair{effects.rows};
+      for (const std::size_t j : {l, k})
+        pair.add(effects.factors[j].codes, effects.factors[j].levels);
+      const std::vector<int> labels = components(pair, prior);
+      most = std::max(most, *std::max_element(labels.begin(), labels.end()));
+    }
+    total += most;
+  }
+  return total;
+}
+
 // A row that a random solution of the constraints so far satisfies is implied by them, but for a
 // chance of one in kPrime. The budget is in modular multiplications.
 std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& effects,
@@ -200,10 +231,27 @@ std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& ef
   const Index free = deduction.free_count();
   Echelon constraints;
   Residues values = deduction.follow(constraints.random_solution(free));
+  const auto is_unmet = [&](Index i) {
+    return has_weight(prior, i) && deduction.sum_at(values, i) != 0;
+  };
+  // Nearly all the free effects that the first constraints involve will need one of their own, if
+  // there are that many rows to give one.
+  constexpr Index kFirstConstraints = 16;
+  const auto seems_affordable = [&](Index first) {
+    const auto fits = [&](Index count) {
+      return count <= budget / (free * std::max<Index>(count, 0) + 2 * effects.levels());
+    };
+    const Index involved = constraints.involved(free) - kFirstConstraints;
+    if (fits(involved)) return true;
+    Index unmet = 0;
+    for (Index i = first; i < effects.rows && unmet < involved; ++i) unmet += is_unmet(i) ? 1 : 0;
+    return fits(unmet) || fits(involved - least_dimension(effects, prior));
+  };
   for (Index i = 0; i < effects.rows; ++i) {
-    if (!has_weight(prior, i) || deduction.sum_at(values, i) == 0) continue;
+    if (!is_unmet(i)) continue;
     budget -= 2 * (free * constraints.rank() + effects.levels());
     if (budget < 0) return std::nullopt;
+    if (constraints.rank() == kFirstConstraints && !seems_affordable(i)) return std::nullopt;
     if (executor.poll) executor.poll();
     constraints.add(deduction.constraint(i));
     values = deduction.follow(constraints.random_solution(free));

@@ -142,6 +142,9 @@ test_that("where the rank is too slow to find it is a bound, and the summary say
   expect_output(print(summary(fit)), "at most")
   expect_lte(fit$rank, sum(lengths(fixed_effects(fit))) - 2L)
   expect_close(predict(fit, d), fitted(fit), 1e-6)
+  # Fewer rows leave many effects free, but give few equations for them.
+  sparse <- fastglm(y ~ 1, data = d[1:18000, ], absorb = ~ a + b + c)
+  expect_true(sparse$engine$absorbed$exact && sparse$rank <= 18000L)
   exact <- fastglm(size ~ x, data = panel_data(), absorb = ~ person + firm + year)
   expect_false(any(grepl("bound", utils::capture.output(summary(exact)))))
 })

@@ -110,6 +110,14 @@ test_that("groups follow a random subset, and are found where their formula was 
   expect_close(vcov(elsewhere(large, d$firm)), expected)
 })
 
+test_that("groups of many possible pairs are numbered in order", {
+  withr::local_seed(88)
+  pairs <- data.frame(a = factor(sample(2000L)), b = runif(2000L))[sample(2000L, 3000L, TRUE), ]
+  found <- group_codes(pairs)
+  expected <- match(as.integer(pairs$a), sort(unique(as.integer(pairs$a))))
+  expect_identical(found, list(codes = expected, first = match(seq_len(max(expected)), expected)))
+})
+
 test_that("a bad `vcov` is a clear error", {
   d <- panel_data()
   fit <- function(vcov, ...) fastglm(count ~ x, poisson, d, vcov = vcov, ...)
