@@ -54,11 +54,19 @@ predicted_rows <- function(fit, frame) {
 # A variable's column that enters only aliased columns of the design plays no part in a prediction,
 # so a missing value there must not spread. Such columns are filled in.
 without_aliased_values <- function(design, aliased) {
-  for (k in which(design$ids %in% design$assign[aliased])) {
+  affected <- which(design$ids %in% design$assign[aliased])
+  if (length(affected) == 0L) {
+    return(design)
+  }
+  by_term <- split(aliased, match(design$assign, design$ids))
+  # A path can have thousands of terms that are one column of numbers.
+  is_plain <- lengths(by_term[affected]) == 1L & !vapply(design$terms[affected], is.list, NA)
+  design$terms[affected[is_plain]] <- list(numeric(design$rows))
+  for (k in affected[!is_plain]) {
     term <- design$terms[[k]]
     parts <- if (is.list(term)) term else list(term)
     widths <- vapply(parts, function(x) if (is.list(x)) x$width else NCOL(x), 0)
-    unused <- array(aliased[design$assign == design$ids[[k]]], c(widths, 1L))
+    unused <- array(by_term[[k]], c(widths, 1L))
     for (v in seq_along(parts)) {
       if (!is.list(parts[[v]])) {
         parts[[v]] <- matrix(as.double(parts[[v]]), ncol = widths[[v]])

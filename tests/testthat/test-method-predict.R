@@ -97,3 +97,15 @@ test_that("a code is one level whether it is an integer or a double", {
     expect_close(predict(fit, frames[[3L - k]]), expected)
   }
 })
+
+test_that("aliased terms of every shape may be missing in new data", {
+  set.seed(1)
+  d <- data.frame(x = rnorm(30), z = rnorm(30), g = gl(3, 10), y = rpois(30, 3))
+  d <- transform(d, twice = 2 * x, h = g, zero = 0L)
+  d$m <- cbind(d$x, d$z)
+  fit <- fastglm(y ~ x + twice + g + h + m + zero + x:zero, poisson, d)
+  expected <- predict(glm(y ~ x + g + z, poisson, d), d)
+  d$twice[[1L]] <- d$h[[2L]] <- d$m[3L, 1L] <- d$zero[[4L]] <- NA
+  expect_equal(suppressWarnings(predict(fit, d)), expected)
+  expect_length(suppressWarnings(predict(fit, d[0L, ])), 0L)
+})
