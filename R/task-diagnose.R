@@ -18,10 +18,11 @@ explaining_failure <- function(task, code) {
         "too large. Rescale them."
       )
     }
+    # The value of a parameter such as theta may be only a start, and does not change the range.
+    family <- sub("[(][0-9.]+[)]$", "", task$family$object$family)
     abort_input(
       "no valid set of coefficients has been found: none puts every mean inside the range of the ",
-      task$family$object$family, " family with this link. Add an intercept, check the offset, or ",
-      "choose another link."
+      family, " family with this link. Add an intercept, check the offset, or choose another link."
     )
   })
 }

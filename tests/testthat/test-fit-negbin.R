@@ -153,3 +153,8 @@ test_that("the estimate is the highest of the profile likelihood's peaks", {
   }
   expect_gt(has_two, 15)
 })
+
+test_that("a model with no valid means is refused without naming a theta", {
+  d <- data.frame(x = c(-2, -1, 1, 2), y = c(1, 4, 2, 9))
+  expect_error(fastglm_nb(y ~ 0 + x, d, link = identity), "of the Negative Binomial family")
+})
