@@ -68,7 +68,8 @@ store_source <- function(store, source, request) {
   summary <- NULL
   check_early <- new_early_check(request)
   joiner <- new_joiner(function(chunk) {
-    summary <<- in_chunk(chunk$label, merge_summaries(summary, summarise_columns(chunk, request)))
+    own <- in_chunk(chunk$label, summarise_columns(chunk, request))
+    summary <<- in_chunk(own$label, merge_summaries(summary, own))
     as_placed(check_early(chunk$data, summary))
     path <- paste0(store$prefix, length(store$paths) + 1L)
     kept <- intersect(c("data", "label", "by_line", "shard", "layout", "sources"), names(chunk))

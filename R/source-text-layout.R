@@ -205,6 +205,9 @@ find_decimal_mark <- function(start, header, names, request, thousands) {
   grouped <- function(mark) {
     paste0("[-+]?[0-9]{1,3}([", chartr(".,", ",.", mark), "][0-9]{3})+[", mark, "][0-9]+")
   }
+  if (has_only_commas(text, sep, has_cell)) {
+    return(",")
+  }
   if (!has_cell(paste0("(", marked(","), "|", grouped(","), ")"))) {
     return(if (sep == ";" && !has_cell(sure("."))) "," else ".")
   }
@@ -223,10 +226,19 @@ find_decimal_mark <- function(start, header, names, request, thousands) {
   ","
 }
 
+list_item <- "[1-9][0-9]?"
+
+# Whether there is no point to weigh against the commas, and nothing for note_lists() to tell.
+has_only_commas <- function(text, sep, has_cell) {
+  sep == ";" && !has_pattern(text, "[.][0-9]") &&
+    !(has_cell(paste0(list_item, ",", list_item)) && has_cell(list_item))
+}
+
 # Answers such as "1,3" are whole numbers in rising order.
 note_lists <- function(name, cells, commas, sep) {
   parts <- matrix(unlist(strsplit(commas, ",", fixed = TRUE)), 2L)
-  rising <- all(grepl("^[1-9][0-9]?$", parts)) && all(diff(matrix(as.numeric(parts), 2L)) > 0)
+  rising <- all(grepl(paste0("^", list_item, "$"), parts)) &&
+    all(diff(matrix(as.numeric(parts), 2L)) > 0)
   if (rising && (sep != ";" || all(parts %in% cells))) {
     message(
       ticked(name), " has cells such as \"", commas[[1L]], "\", which are read as decimal ",

@@ -94,3 +94,23 @@ test_that("joined chunks keep their factors' order and contrasts, and their rows
   all$y[[99L]] <- -1
   expect_error(fastglm(y ~ g, Gamma, source(all)), "In chunk 25: .* in row \"r99\"")
 })
+
+test_that("the first of several joined files that lack a column is named alone", {
+  frames <- small_frames()
+  frames[22:24] <- lapply(frames[22:24], `[`, c("g", "y"))
+  source <- file_source(local_files(lapply(frames, as_lines, sep = ",")))
+  expect_error(fastglm(y ~ x, data = source), "^In file \"[^\"]*22.csv\": .* no column `x`")
+})
+
+test_that("small files with decimal commas are read as read.csv2() reads them", {
+  set.seed(1)
+  paths <- file.path(withr::local_tempdir(), sprintf("%02d.csv", 1:12))
+  for (k in seq_along(paths)) {
+    d <- data.frame(x.a = round(rnorm(5, 3), k %% 4), y = round(rnorm(5), 3))
+    write.csv2(d, paths[[k]], row.names = FALSE)
+  }
+  expect_equal(
+    coef(suppressMessages(fastglm(y ~ x.a, data = file_source(paths)))),
+    coef(glm(y ~ x.a, data = do.call(rbind, lapply(paths, read.csv2))))
+  )
+})
