@@ -23,6 +23,9 @@ class ColumnEvaluator : public Evaluator {
     rows_.data.response.offset = {eta_.data(), nullptr};
     column_work = 1 + x_.work_per_column();
     least_share = 1;
+    // A sweep passes over the tiles that have no prior weight.
+    scores_.zeros(data.response.rows);
+    weights_.zeros(data.response.rows);
     over_root_prior_.ones(data.response.rows);
     for (Index i = 0; data.response.prior && i < data.response.rows; ++i) {
       const double prior = data.response.prior[i];
@@ -40,6 +43,8 @@ class ColumnEvaluator : public Evaluator {
     return evaluations;
   }
 
+  arma::vec last_score(const Indices& columns) override { return x_.project(columns, scores_); }
+
   Moments moments(int fold) override {
     const PriorPass::Result totals = run(fold, PriorPass{});
     ColumnMoments moments{x_.project(run_of(0, columns_), scores_), x_.curvature(weights_)};
@@ -49,7 +54,7 @@ class ColumnEvaluator : public Evaluator {
 
  protected:
   virtual Evaluation evaluate_one(const Request& request) {
-    if (!request.repeats) set_eta(*request.columns, request.coefficients);
+    set_eta(*request.columns, request.coefficients);
     return evaluate_at_eta(request);
   }
 
@@ -63,22 +68,28 @@ class ColumnEvaluator : public Evaluator {
     const bool with_curvature = request.needs == Needs::curvature;
     Evaluation result{
         glm_.point_from({}, {}, run(request.fold, ConvexPass{{{}, with_curvature}}).glm, {})};
-    if (request.needs != Needs::deviance) result.score = x_.project(*request.columns, scores_);
-    result.residuals = scores_ % over_root_prior_;
+    if (request.needs == Needs::deviance) {
+      result.residuals = scores_ % over_root_prior_;
+    } else {
+      result.score = x_.project(*request.columns, scores_);
+    }
     if (with_curvature) result.curvature = x_.curvature(weights_);
-    result.point.valid = result.point.valid && result.score.is_finite() && weights_.is_finite();
+    result.point.valid = result.point.valid && result.score.is_finite() &&
+                         kernels().all_finite({weights_.memptr(), nullptr}, length_of(weights_));
     return result;
   }
 
   // Also keeps the rows' scores and weights.
   template <typename Pass>
   typename Pass::Result run(int fold, const Pass& pass) {
-    scores_.zeros(eta_.size());
-    weights_.zeros(eta_.size());
     const LocalPass keep{[this](Tile& tile) {
-      if (tile.rows.none_has_weight()) return;
-      std::copy_n(tile.score(), tile.count, &scores_[tile.first]);
-      std::copy_n(tile.weight(), tile.count, &weights_[tile.first]);
+      if (tile.rows.none_has_weight()) {
+        std::fill_n(&scores_[tile.first], tile.count, 0);
+        std::fill_n(&weights_[tile.first], tile.count, 0);
+      } else {
+        std::copy_n(tile.score(), tile.count, &scores_[tile.first]);
+        std::copy_n(tile.weight(), tile.count, &weights_[tile.first]);
+      }
     }};
     const BatchPass<Pass> batch{{{fold, pass, {Products::none}}}};
     return std::get<0>(rows_.reduce({}, batch, keep)).parts.at(0).own;

@@ -45,8 +45,6 @@ struct Request {
   arma::vec coefficients;
   int fold = 0;
   Needs needs = Needs::score;
-  // For an evaluator by columns without effects: the point is instead that of the request before.
-  bool repeats = false;
 };
 
 // The curvature has the observed weights, or zero where those are negative.
@@ -54,7 +52,7 @@ struct Evaluation {
   Point point;
   arma::vec score = {};
   std::shared_ptr<const Curvature> curvature = nullptr;
-  // From an evaluator that screens: see Screen.
+  // From an evaluator that screens, if only the deviance is needed: see Screen.
   arma::vec residuals = {};
 };
 
@@ -69,6 +67,9 @@ class Evaluator {
   virtual ~Evaluator() = default;
   virtual std::vector<Evaluation> evaluate(const std::vector<Request>& requests) = 0;
   virtual Moments moments(int fold) = 0;
+  // For an evaluator that screens, and has no effects: the score in other columns at the last
+  // request.
+  virtual arma::vec last_score(const Indices& /*columns*/) { return {}; }
   // For each request, the deviance of its fold's own rows. It is infinite if a prediction is
   // outside the family's range.
   virtual std::vector<double> held_out(const std::vector<Request>& requests) {

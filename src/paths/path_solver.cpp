@@ -195,10 +195,8 @@ bool PathSolver::find_alone(PendingFit& fit) {
   return fit.found;
 }
 
-Evaluation PathSolver::evaluate(const Slice& groups, const arma::vec& at, Needs needs,
-                                bool repeats) {
-  const Request request{&groups.columns, groups.to_columns(groups.gather(at)), state_.fold, needs,
-                        repeats};
+Evaluation PathSolver::evaluate(const Slice& groups, const arma::vec& at, Needs needs) {
+  const Request request{&groups.columns, groups.to_columns(groups.gather(at)), state_.fold, needs};
   return std::move(evaluator_.evaluate({request}).front());
 }
 
@@ -206,11 +204,12 @@ Evaluation PathSolver::evaluate(const Slice& groups, const arma::vec& at, Needs 
 bool PathSolver::complete_score(Estimate& estimate) {
   // A shorter column is read as quickly as it is screened.
   constexpr double kLeastScreened = 64 * kDenseWork;
-  Evaluation evaluation = evaluate(state_.whole, estimate.at, Needs::score);
+  const Evaluation evaluation = evaluate(state_.whole, estimate.at, Needs::score);
   estimate.score = state_.whole.to_coordinates(evaluation.score);
   estimate.deviance = evaluation.point.loss;
-  if (evaluator_.column_work > kLeastScreened && intercept_)
-    screen_.emplace(state_.coordinates, state_.weight, std::move(evaluation.residuals),
+  if (evaluator_.column_work > kLeastScreened && intercept_ && evaluation.point.valid)
+    screen_.emplace(state_.coordinates, state_.weight,
+                    evaluate(state_.working_set, estimate.at, Needs::deviance).residuals,
                     estimate.score);
   return evaluation.point.valid;
 }
@@ -228,15 +227,19 @@ bool PathSolver::screen_score(Screen& screen, Estimate& estimate, double strengt
   if (extrapolates()) {
     std::set_difference(candidates.begin(), candidates.end(), within.begin() + 1, within.end(),
                         std::back_inserter(chosen));
-  } else {
-    std::set_union(candidates.begin(), candidates.end(), within.begin(), within.end(),
-                   std::back_inserter(chosen));
+    const Slice groups = state_.coordinates.slice(std::move(chosen));
+    const arma::vec own = working_set.gather(estimate.score);
+    estimate.score =
+        screen.with_scores(groups, groups.to_coordinates(evaluator_.last_score(groups.columns)));
+    working_set.scatter(own, estimate.score);
+    estimate.deviance = rows.point.loss;
+    return kernels().all_finite({estimate.score.memptr(), nullptr}, length_of(estimate.score));
   }
+  std::set_union(candidates.begin(), candidates.end(), within.begin(), within.end(),
+                 std::back_inserter(chosen));
   const Slice groups = state_.coordinates.slice(std::move(chosen));
-  const Evaluation evaluation = evaluate(groups, estimate.at, Needs::score, extrapolates());
-  const arma::vec own = working_set.gather(estimate.score);
+  const Evaluation evaluation = evaluate(groups, estimate.at, Needs::score);
   estimate.score = screen.with_scores(groups, groups.to_coordinates(evaluation.score));
-  if (extrapolates()) working_set.scatter(own, estimate.score);
   estimate.deviance = evaluation.point.loss;
   return evaluation.point.valid;
 }

@@ -39,7 +39,7 @@ class PathSolver {
   void fit_null_model(const PriorPass::Result& totals);
   bool finish(PendingFit& fit);
   bool find_alone(PendingFit& fit);
-  Evaluation evaluate(const Slice& groups, const arma::vec& at, Needs needs, bool repeats = false);
+  Evaluation evaluate(const Slice& groups, const arma::vec& at, Needs needs);
   bool extrapolates() const { return evaluator_.curvature_cost == 0; }
   bool complete_score(Estimate& estimate);
   bool screen_score(Screen& screen, Estimate& estimate, double strength);

@@ -129,8 +129,9 @@ std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effe
   const Design& design = problem.rows.local->data.design;
   const auto entries = static_cast<double>(
       std::max(design.sums_size(true), design.columns() * design.shape().dense_count()));
-  const double renewed = design.is_scattered() ? 32 : 128;
-  const double work_per_entry = is_quadratic(problem.family) ? 8 : renewed;
+  // Near these, the two evaluators are about equally fast.
+  const double work_per_entry = is_quadratic(problem.family) ? (design.is_scattered() ? 16 : 8)
+                                                             : (design.is_scattered() ? 32 : 128);
   const double affordable = problem.all_rows * design.work_per_row(false) / work_per_entry;
   if (entries > std::clamp(affordable, kFewEntries, kMostEntries)) return column_evaluator(problem);
   return sweep_evaluator(problem);

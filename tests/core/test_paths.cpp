@@ -23,7 +23,10 @@ TEST_CASE("the screen keeps every group that would enter, and sets many others a
   arma::vec at(coordinates.size());
   at[0] = 1;
   const auto evaluate = [&] {
-    return evaluator->evaluate({{&all.columns, all.to_columns(at)}}).front();
+    Evaluation result =
+        evaluator->evaluate({{&all.columns, all.to_columns(at), 0, Needs::deviance}}).front();
+    result.score = evaluator->last_score(all.columns);
+    return result;
   };
   const Evaluation first = evaluate();
   Screen screen(coordinates, sample.problem.weight, first.residuals,

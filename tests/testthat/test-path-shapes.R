@@ -106,6 +106,21 @@ test_that("a wide path's folds are paths of their own, and an infinite factor dr
   }
 })
 
+test_that("long runs of rows without weight, or in one fold, count for nothing", {
+  withr::local_seed(8)
+  d <- path_columns(1800, 150, 0)
+  y <- rpois(1800, exp(d$eta / 2))
+  part <- rep(0:2, each = 600)
+  fit <- function(...) fastglm_path(d$x, y, poisson, lambda = c(0.1, 0.03, 0.01), ...)
+  path <- fit(weights = sign(part), folds = pmax(part, 1))
+  expect_lt(max(abs(coef(path) - coef(fit(subset = part > 0)))), 1e-6)
+  deviances <- vapply(1:2, FUN.VALUE = path$lambda, function(k) {
+    mu <- predict(fit(subset = part == 3 - k), d$x[part == k, ], type = "response")
+    unname(apply(mu, 2L, function(m) sum(poisson()$dev.resids(y[part == k], m, 1))))
+  })
+  expect_close(path$cv$deviance, rowSums(deviances) / 1200, 1e-6)
+})
+
 test_that("a sparse lasso reaches nearly as many coefficients as rows", {
   need("Matrix")
   withr::local_seed(4)
