@@ -80,13 +80,12 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   widest <- terms(update.formula(object, with_labels(".", scope)))
   if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
-  with_added <- added_terms(object, task, widest)
   control <- engine_of(object)$control
 
-  current <- refit(with_added(NULL), control, keep_rows = test == "Rao")
+  current <- refit(with_added_term(object, task, widest), control, keep_rows = test == "Rao")
   if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
-    wider <- with_added(label)
+    wider <- with_added_term(object, task, widest, label)
     score <- rao_score(wider$design, current[["rows"]], task$threads)
     changed_model(object, refit(wider, control), score)
   })
@@ -108,28 +107,22 @@ add1.fastirls_joint <- function(object, scope, ...) {
 # A label such as `1 | firm` needs its brackets back.
 with_labels <- function(first, labels) reformulate(c(first, sprintf("(%s)", labels)))
 
-# A function that gives the task of the fit with a term more, from that of the `widest` terms. A
-# new term can change how an old one is coded, as `a` does `a:b`, and then each model is coded anew.
-added_terms <- function(fit, task, widest) {
-  by_numbers <- function(label) {
-    own <- c(term_keys(fit$terms), term_keys(terms(with_labels("1", label))))
-    with_terms(task, c(0L, match(own, term_keys(widest))))
-  }
-  is_recoded <- length(by_numbers(NULL)$design$names) != length(fit$coefficients)
-  if (!is_recoded || is.null(task[["frame"]])) {
-    return(by_numbers)
+# The task of the fit with a term more, or with none, from that of the `widest` terms. One term can
+# change how another is coded, as `a` does `a:b`, and then the model is coded anew.
+with_added_term <- function(fit, task, widest, label = NULL) {
+  terms <- terms(update.formula(fit, with_labels(".", label)))
+  narrowed <- with_terms(task, c(0L, match(term_keys(terms), term_keys(widest))))
+  own <- if (!is.null(task[["frame"]])) term_design(part_frame(task$frame, terms), fit$contrasts)
+  if (is.null(own) || length(own$names) == length(narrowed$design$names)) {
+    return(narrowed)
   }
   if (is_cached(fit)) {
     abort_input(
-      "A term of `scope` changes how the model's own terms are coded. On a cache, fit the wider ",
-      "model and compare the two with anova()."
+      "A term of `scope` changes how another is coded. On a cache, fit each wider model and ",
+      "compare it with anova()."
     )
   }
-  function(label) {
-    terms <- terms(update.formula(fit, with_labels(".", label)))
-    frame <- part_frame(task$frame, terms)
-    replace(task, "design", list(term_design(frame, fit$contrasts)))
-  }
+  replace(task, "design", list(own))
 }
 
 # With all the fit's rows, the current model must fit as it did.

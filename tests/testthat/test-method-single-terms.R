@@ -53,16 +53,16 @@ test_that("step() takes glm's path", {
   expect_s3_class(step(fits$fit, trace = 0), "fastirls")
 })
 
-test_that("add1() codes each model anew if a new term changes the coding of an old one", {
+test_that("add1() codes each model anew if one term changes the coding of another", {
   d <- mixed_data()
-  for (formula in c(count ~ g:h, count ~ x:g)) {
+  for (formula in c(count ~ g:h, count ~ x:g, count ~ 0 + o)) {
     fit <- fastglm(formula, poisson, d)
-    scope <- c("g", "x", "z")
+    scope <- c("g", "h", "x", "z", "g:factor(k)")
     wider <- lapply(scope, function(term) glm(update(formula, paste("~ . +", term)), poisson, d))
     table <- add1(fit, scope, test = "Rao")
     expect_close(table$Deviance, c(deviance(fit), vapply(wider, deviance, 0)))
     expect_equal(table$Df[-1L], vapply(wider, `[[`, 0, "rank") - fit$rank)
   }
   cached <- fastglm(count ~ x:g, poisson, cache_source(chunks_of(d, 2), withr::local_tempdir()))
-  expect_input_error(add1(cached, "x"), "how the model's own terms are coded")
+  expect_input_error(add1(cached, "x"), "how another is coded")
 })
