@@ -6,23 +6,26 @@ fit_panel <- function(w) {
   )
 }
 
+# fixest has a function of its own for least squares.
+race_panel <- function(w, ...) {
+  as_fixest <- function(formula) gsub(":", "^", deparse1(formula[[2]]))
+  formula <- as.formula(paste(deparse1(w$formula), "|", as_fixest(w$absorb)))
+  cluster <- reformulate(as_fixest(w$cluster))
+  fitter <- fixest::feols
+  if (w$family$family != "gaussian") fitter <- function(...) fixest::feglm(..., family = w$family)
+  with_ratio(tolerance = 1e-5, race(digest = function(table) table[, 1], ..., list(
+    fastirls = function() coef(summary(fit_panel(w))),
+    fixest = function() {
+      fixest::coeftable(
+        fitter(formula, w$data, cluster = cluster, nthreads = threads, notes = FALSE)
+      )
+    }
+  )))
+}
+
 sections$absorbed <- function() {
   loadNamespace("fixest")
-  as_fixest <- function(formula) gsub(":", "^", deparse1(formula[[2]]))
-  timed <- record_each(panels, function(make) {
-    w <- make(size)
-    formula <- as.formula(paste(deparse1(w$formula), "|", as_fixest(w$absorb)))
-    cluster <- reformulate(as_fixest(w$cluster))
-    with_ratio(tolerance = 1e-5, race(digest = function(table) table[, 1], list(
-      fastirls = function() coef(summary(fit_panel(w))),
-      fixest = function() {
-        fixest::coeftable(fixest::feglm(
-          formula, w$data, w$family,
-          cluster = cluster, nthreads = threads, notes = FALSE
-        ))
-      }
-    )))
-  })
+  timed <- record_each(panels, function(make) race_panel(make(size)))
   rbind(timed, record_conditions("fixest"))
 }
 
