@@ -76,6 +76,10 @@
 #' data.table are copied, so it may be changed freely. With `model = FALSE`, the
 #' rows are taken from the fit's `data` again, and checked in the same way.
 #'
+#' From 20,000 rows, the fitted values, the residuals and the frame's copy of the complete rows are
+#' made when they are first used. They are saved as ordinary vectors. A fit that is in memory
+#' while the package's compiled code is unloaded, as by `pkgload::unload()`, must be made again.
+#'
 #' @param formula A formula, or something that [stats::as.formula()] accepts.
 #' @param family A family object, a family function, or its name as a string.
 #' @param data A data frame, Arrow table, list or environment; or a [source][file_source] of

@@ -178,6 +178,10 @@ If they are then changed in place, as data.table's \verb{set*()} functions can d
 methods that need them stop and say that the data have changed. The columns of a
 data.table are copied, so it may be changed freely. With \code{model = FALSE}, the
 rows are taken from the fit's \code{data} again, and checked in the same way.
+
+From 20,000 rows, the fitted values, the residuals and the frame's copy of the complete rows are
+made when they are first used. They are saved as ordinary vectors. A fit that is in memory
+while the package's compiled code is unloaded, as by \code{pkgload::unload()}, must be made again.
 }
 
 \examples{
