@@ -8,6 +8,8 @@ namespace fastirls {
 namespace {
 
 constexpr Index kSampleRows = 63;
+// With more columns than rows, sampling would cost as much as several passes.
+constexpr Index kWideSampleRows = 15;
 
 struct Typical {
   double middle = 0;
@@ -15,9 +17,10 @@ struct Typical {
 };
 
 // Evenly spaced rows, each moved on to the next that has weight.
-std::vector<Index> sample_rows(Index rows, Numbers prior) {
+std::vector<Index> sample_rows(Index rows, Index columns, Numbers prior) {
   std::vector<Index> sample;
-  const Index count = std::min(rows, kSampleRows);
+  const Index count =
+      std::min(rows, columns > std::max<Index>(rows, 1000) ? kWideSampleRows : kSampleRows);
   sample.reserve(count);
   Index row = 0;
   for (Index i = 0; i < count; ++i, ++row) {
@@ -84,7 +87,7 @@ TermDesign::TermDesign(const std::vector<Term>& terms, Index rows, Scaling scali
 }
 
 void TermDesign::choose_scaling(bool centred, Numbers prior) {
-  const std::vector<Index> sampled = sample_rows(rows_, prior);
+  const std::vector<Index> sampled = sample_rows(rows_, columns(), prior);
   scaling_ = {std::vector<double>(columns(), 0), std::vector<double>(columns(), 1)};
   for (const DenseColumn& dense : blocks_.dense) {
     const Typical typical = typical_values(dense.multiplicands, sampled, rows_, prior);
