@@ -9,8 +9,8 @@
 using namespace fastirls;
 using Rcpp::Named;
 
-// Numbers the distinct values of x from 1, in increasing order; with `outer` codes, their distinct
-// pairs. `first` has the first row of each. NULL unless the values are whole and close enough
+// Numbers the distinct values of x from 1, in increasing order; with `outer` values, their distinct
+// pairs. `first` has the first row of each. NULL unless all the values are whole and close enough
 // together for a table.
 SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   constexpr double kEntriesPerRow = 8;
@@ -22,7 +22,7 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   const ValueSummary other = major ? kernels().summarise_values(major, rows) : ValueSummary{{0, 0}};
   const double span = own.range.high - own.range.low + 1;
   const double size = span * (other.range.high - other.range.low + 1);
-  if (rows == 0 || !own.finite || !other.finite || own.fraction > 0 ||
+  if (rows == 0 || !own.finite || !other.finite || own.fraction > 0 || other.fraction > 0 ||
       size > kSmallTable + kEntriesPerRow * static_cast<double>(rows))
     return R_NilValue;
 

@@ -118,6 +118,24 @@ test_that("groups of many possible pairs are numbered in order", {
   expect_identical(found, list(codes = expected, first = match(seq_len(max(expected)), expected)))
 })
 
+test_that("crossed groups stay distinct when either variable has fractions", {
+  need("sandwich")
+  withr::local_seed(89)
+  d <- data.frame(dose = sample(c(0.25, 0.5, 0.75, 1.5), 400L, TRUE), site = sample(5L, 400L, TRUE))
+  d <- transform(d, x = rnorm(400L), y = dose * site + rnorm(400L), cell = interaction(dose, site))
+  dummies <- glm(y ~ x + cell, data = d)
+  clustered <- sandwich::vcovCL(glm(y ~ x, data = d), d$cell)
+  for (groups in list(~ dose:site, ~ site:dose, ~ dose:I(site / 3))) {
+    for (data in list(d, chunks_of(d, 3))) {
+      fit <- fastglm(y ~ x, data = data, absorb = groups)
+      expect_close(coef(fit), coef(dummies)["x"])
+      expect_equal(df.residual(fit), df.residual(dummies))
+      expect_close(predict(fit, d), predict(dummies, d))
+      expect_close(vcov(fastglm(y ~ x, data = data, vcov = groups)), clustered)
+    }
+  }
+})
+
 test_that("a bad `vcov` is a clear error", {
   d <- panel_data()
   fit <- function(vcov, ...) fastglm(count ~ x, poisson, d, vcov = vcov, ...)
