@@ -256,6 +256,40 @@ class PenalisedSolver final : public StepSolver {
   arma::vec norms_;
 };
 
+// The fits' estimates, end to end.
+Position position_of(const std::vector<BatchMember>& members) {
+  std::vector<double> all;
+  for (const BatchMember& member : members) {
+    const arma::vec own = member.state().working_set.gather(member.fit.estimate.at);
+    all.insert(all.end(), own.begin(), own.end());
+  }
+  return {arma::vec(all)};
+}
+
+// The last solution replaces each guess that has proved worse. Such a guess can be so far out that
+// one row has nearly all the weight, and the steps from there would seem to have converged.
+bool drop_poor_guesses(std::vector<BatchMember>& members) {
+  // A guess that is worse by less than this share is not worth another evaluation.
+  constexpr double kMargin = 0.01;
+  bool dropped = false;
+  for (BatchMember& member : members) {
+    const PathState& state = member.state();
+    const auto penalty = [&](const Estimate& estimate) {
+      return 2 * member.fit.strength() *
+             state.coordinates.penalty(state.working_set, state.working_set.gather(estimate.at));
+    };
+    const double rise = member.evaluation.point.loss - state.last.deviance;
+    if (!(rise > 0)) continue;
+    const double last = penalty(state.last);
+    if (rise + penalty(member.fit.estimate) - last <=
+        kMargin * (std::abs(state.last.deviance) + last))
+      continue;
+    member.fit.estimate = state.last;
+    dropped = true;
+  }
+  return dropped;
+}
+
 }  // namespace
 
 double tolerable_contraction(const Evaluator& evaluator) {
@@ -269,12 +303,11 @@ void solve_batch(const Problem& problem, Evaluator& evaluator, std::vector<Pendi
   constexpr double kWithinBatch = 20;
   const double slow = newton ? 0 : kWithinBatch * tolerable_contraction(evaluator);
   std::vector<BatchMember> members;
-  std::vector<double> start;
+  Index first = 0;
   for (PendingFit& fit : batch) {
     if (slow == 0 && !is_quadratic(problem.family)) fit.state->wants_curvature = true;
-    members.push_back({fit, static_cast<Index>(start.size())});
-    const arma::vec own = fit.state->working_set.gather(fit.estimate.at);
-    start.insert(start.end(), own.begin(), own.end());
+    members.push_back({fit, first});
+    first += count_of(fit.state->working_set.coordinates);
   }
   BatchModel model(problem, evaluator, members);
   PenalisedSolver solver(problem, evaluator, model, members, slow);
@@ -282,7 +315,9 @@ void solve_batch(const Problem& problem, Evaluator& evaluator, std::vector<Pendi
   const auto all_found = [&](const Move& /*move*/) {
     return std::all_of(batch.begin(), batch.end(), [](const PendingFit& one) { return one.found; });
   };
-  descend_until(irls, irls.evaluate({arma::vec(start)}), all_found, problem.control.max_iterations);
+  Point start = irls.evaluate(position_of(members));
+  if (!newton && drop_poor_guesses(members)) start = irls.evaluate(position_of(members));
+  descend_until(irls, std::move(start), all_found, problem.control.max_iterations);
 }
 
 }  // namespace fastirls

@@ -4,6 +4,23 @@
 #include "algebra/cholesky_factor.h"
 
 namespace fastirls {
+namespace {
+
+// Whether a row of the triangle varies so little about its mean that it would count as a constant
+// column, and so be held at zero.
+bool has_constant_row(const arma::mat& triangle, const arma::vec& weights) {
+  constexpr double kMargin = 10;
+  const arma::vec shares = weights / arma::accu(weights);
+  arma::vec means(shares.n_elem);
+  arma::vec squares(shares.n_elem);
+  for (arma::uword j = 0; j < shares.n_elem; ++j) {
+    means += shares[j] * triangle.col(j);
+    squares += shares[j] * arma::square(triangle.col(j));
+  }
+  return arma::any(squares - arma::square(means) < kMargin * kLeastVariance * squares);
+}
+
+}  // namespace
 
 std::unique_ptr<RowSpace> RowSpace::of(const Problem& problem, const PathState& state,
                                        double lowest_lambda) {
@@ -72,12 +89,14 @@ bool RowSpace::factorise(double least_strength) {
   // Centred columns lack the constant direction. A penalised constant gives it back, and beside the
   // intercept its coefficient is zero.
   const double largest = products.diag().max();
+  constant_ = intercept ? largest / static_cast<double>(n) : 0;
   for (Index j = 0; j < n; ++j) {
-    if (intercept) products.col(j) += used_[j] * largest / static_cast<double>(n) * used_;
+    products.col(j) += used_[j] * constant_ * used_;
     products.at(j, j) += (used_[j] > 0 ? kDamping : 1) * largest;
   }
   if (!products.is_finite()) return false;
   triangle_ = cholesky(gram, arma::uvec(n), 0, problem.executor).triangle;
+  if (!intercept && has_constant_row(triangle_, x_.weights)) return false;
   return std::pow(triangle_.diag().min(), 2) + least_strength / x_.weights.max() >
          kLeastPivotShare * largest;
 }
@@ -126,6 +145,8 @@ std::vector<Solution> RowSpace::restore(std::vector<Solution> solutions) const {
     duals.col(s) = own % used_;
   }
   const arma::rowvec totals = arma::sum(duals);
+  // Short of the exact optimum, the penalised constant has a part of the intercept.
+  if (constant_ > 0) at.row(0) += constant_ * totals;
   const auto restore_panel = [&](Index from, Index to, Worker&) {
     const arma::mat block = design_columns(reduced_, from, to);
     arma::mat sums(to - from, count);

@@ -40,6 +40,8 @@ class RowSpace {
   Indices kept_;
   Indices reduced_;
   arma::mat triangle_;
+  // The square of the penalised constant, which is in each entry of R'R.
+  double constant_ = 0;
 };
 
 }  // namespace fastirls

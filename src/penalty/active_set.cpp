@@ -1,5 +1,6 @@
 #include "penalty/active_set.h"
 
+#include <limits>
 #include <optional>
 
 namespace fastirls {
@@ -29,7 +30,7 @@ struct Minimisation {
   FreeSet free_set_of(std::vector<FreeGroup> members) const;
   Direction newton(const FreeSet& free_set, FreeSetInverse& inverse,
                    const StepAccuracy& accuracy) const;
-  double move(const FreeSet& free_set, const arma::vec& change, double length);
+  double move(const FreeSet& free_set, const arma::vec& change, double length, double slack = 0);
 };
 
 // A single coordinate has u = 1, and a range of one sign if it has a lasso.
@@ -121,8 +122,9 @@ double longest_step(const FreeSet& free_set, const FreeGroup& member, const arma
 }
 
 // Takes a step, with each member stopped at the end of its range, if that lowers the objective.
-// Returns twice the fall.
-double Minimisation::move(const FreeSet& free_set, const arma::vec& change, double length) {
+// Returns twice the fall. A rise below `slack` counts as the least of falls.
+double Minimisation::move(const FreeSet& free_set, const arma::vec& change, double length,
+                          double slack) {
   const arma::vec from = free_set.slice.gather(estimate.at);
   arma::vec to = from + length * change;
   double rise = 0;
@@ -149,13 +151,13 @@ double Minimisation::move(const FreeSet& free_set, const arma::vec& change, doub
   const arma::vec own_score = free_set.slice.gather(estimate.score);
   working_set.scatter(score - free_set.slice.times(curvature, step, working_set), estimate.score);
   const double drop = arma::accu(step % (own_score + free_set.slice.gather(estimate.score)));
-  if (!(drop > rise)) {
+  if (!(drop + slack > rise)) {
     working_set.scatter(score, estimate.score);
     return 0;
   }
   free_set.slice.scatter(to, estimate.at);
   estimate.deviance -= drop;
-  return drop - rise;
+  return std::max(drop - rise, std::numeric_limits<double>::min());
 }
 
 }  // namespace
@@ -209,11 +211,14 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature,
     }
     if (!members.empty() && members.size() < free_set.members.size()) continue;
     members.clear();
+    const bool negligible = direction.predicted_fall <= std::max(enough, accuracy.negligible);
     double length = 1;
     for (int cuts = 0; gain == 0 && cuts < kMostShortenings; ++cuts) {
       const double shorter = length / kShortening;
       length = length > first_end && (cuts > 1 || shorter < first_end) ? first_end : shorter;
-      gain = minimisation.move(free_set, direction.change, length);
+      // A member so near its end that rounding hides the gain would otherwise block every step.
+      const bool unblocks = length == first_end && !negligible;
+      gain = minimisation.move(free_set, direction.change, length, unblocks ? accuracy.least : 0);
     }
     progress.fall += gain;
     if (direction.finished && whole && length == 1 &&
@@ -221,8 +226,7 @@ Progress ActiveSet::minimise(const std::shared_ptr<const Curvature>& curvature,
         std::abs(gain - direction.predicted_fall) <= accuracy.share * gain)
       solved = static_cast<Index>(free_set.members.size());
     // Only rounding keeps so short a step from gaining.
-    if (gain == 0 && admit)
-      return {progress.fall, direction.predicted_fall <= std::max(enough, accuracy.negligible)};
+    if (gain == 0 && admit) return {progress.fall, negligible};
     admit = gain == 0 || gain > direction.predicted_fall / 2;
   }
   progress.exact = false;

@@ -198,3 +198,51 @@ test_that("a linear group lasso on one factor shrinks the levels' means by one s
   share <- pmax(0, 1 - path$lambda * sqrt(1499 / mean(effects^2)))
   expect_lt(max(abs(predict(path, data.frame(f)) - mean(y) - outer(effects, share))), 1e-7)
 })
+
+test_that("a guess that throws an outlying row far out does not derail the path", {
+  for (seed in 1:12) {
+    withr::local_seed(seed)
+    d <- path_columns(300, 140, 0)
+    y <- rgamma(300, 5, 5 / exp(d$eta))
+    d$x[1L, ] <- 1000 * d$x[1L, ]
+    own <- list(standardize = FALSE)
+    expect_lt(gap_of_path(d$x, y, gaussian("log"), 0.5, own, lambda = c(0.3, 0.1, 0.01)), 1e-5)
+  }
+})
+
+test_that("a saturated lasso with uneven weights converges at widely spaced values of lambda", {
+  for (seed in 1:25) {
+    withr::local_seed(seed)
+    d <- path_columns(40, 300, 0)
+    y <- rpois(40, exp(1 + d$eta))
+    own <- list(weights = exp(rnorm(40, sd = 2)))
+    expect_lt(gap_of_path(d$x, y, poisson(), 1, own, lambda = 10^-(0:5)), 1e-6)
+  }
+})
+
+test_that("wide ridge without an intercept has its closed form when all the means are large", {
+  withr::local_seed(9)
+  x <- matrix(rnorm(30 * 2000, 1e5), 30)
+  y <- rnorm(30, 5)
+  lambda <- c(1e12, 1e11)
+  expect_warning(
+    path <- fastglm_path(y ~ 0 + x, gaussian(), alpha = 0, lambda = lambda, standardize = FALSE),
+    "lost digits"
+  )
+  expected <- vapply(lambda, FUN.VALUE = x[1L, ], function(own) {
+    drop(crossprod(x, solve(tcrossprod(x) + diag(30 * own, 30), y)))
+  })
+  expect_lt(max(abs(coef(path) / expected - 1)), 1e-5)
+})
+
+test_that("wide ridge on nearly equal columns reports the deviance of its own coefficients", {
+  for (seed in 1:8) {
+    withr::local_seed(seed)
+    x <- path_columns(30, 400, 300)$x
+    y <- rbinom(30, 1, 0.5)
+    path <- fastglm_path(x, y, binomial, alpha = 0, standardize = FALSE)
+    mu <- predict(path, x, type = "response")
+    deviances <- -2 * colSums(y * log(mu) + (1 - y) * log1p(-mu))
+    expect_lt(max(abs(path$deviance / deviances - 1)), 1e-8)
+  }
+})
