@@ -12,6 +12,13 @@ constexpr double kEnough = 1e-10;
 // Each gains several digits on one column, and then on those that lean on it.
 constexpr int kMostProjections = 12;
 
+double largest_entry(const arma::mat& x) {
+  if (x.empty()) return 0;
+  const ValueSummary found =
+      kernels().summarise_values({x.memptr(), nullptr}, static_cast<Index>(x.n_elem));
+  return found.finite ? std::max(-found.range.low, found.range.high) : kInfinity;
+}
+
 // Adds to each column its multiples of the earlier ones, which are above the diagonal of `mix`.
 void mix_columns(const arma::mat& mix, arma::mat& x) {
   for (auto j = static_cast<Index>(x.n_cols) - 1; j > 0; --j) {
@@ -60,18 +67,34 @@ void Projection::sum_round() {
 void Projection::weigh(LocalArray weights) {
   weights_ = std::move(weights);
   system_.weigh(weights_->data());
+  if (!is_sound_start()) take_regressors();
   outcome_ = {};
   error_ = kInfinity;
 }
 
-void Projection::restart(const arma::uvec& left_out) {
+// The weights of a descent that diverges can leave errors in T and G that no later round sees, or
+// that leave U without digits.
+bool Projection::is_sound_start() {
+  constexpr double kMostGrowth = 1e4;
+  if (norms_.empty()) return true;
+  const double size = std::max(largest_entry(mixtures_), largest_entry(projections_));
+  if (first_size_ == 0) first_size_ = size;
+  return outcome_.converged && std::isfinite(size) && size <= kMostGrowth * first_size_;
+}
+
+void Projection::take_regressors() {
   const Index p = design_.regressors().columns();
-  columns_ = arma::find(left_out.head(p) == 0);
   mixtures_ = arma::mat(p, p, arma::fill::eye).cols(columns_);
   projections_.zeros(design_.effects().levels(), columns_.n_elem);
+  summed_.reset();
+}
+
+void Projection::restart(const arma::uvec& left_out) {
+  columns_ = arma::find(left_out.head(design_.regressors().columns()) == 0);
+  take_regressors();
   squares_.zeros(columns_.n_elem);
   norms_.reset();
-  summed_.reset();
+  first_size_ = 0;
   error_ = kInfinity;
 }
 

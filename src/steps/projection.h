@@ -50,6 +50,8 @@ class Projection {
   const EffectOutcome& outcome() const { return outcome_; }
 
  private:
+  bool is_sound_start();
+  void take_regressors();
   void sum_round();
   bool drop_aliased(const arma::mat& products, Aliasing& found);
   bool correct(const arma::mat& products);
@@ -67,6 +69,8 @@ class Projection {
   arma::vec squares_;
   // Empty until the first round.
   arma::vec norms_;
+  // The largest entry of T and G under the first weights, or zero until the second.
+  double first_size_ = 0;
   // As shares of the columns of U: the most error that the last round left, and the most that it
   // took out.
   double error_ = kInfinity;

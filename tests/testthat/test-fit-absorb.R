@@ -287,6 +287,36 @@ test_that("separation in small three-way trade tables is found whenever dummy co
   expect_gt(min(table(found[2L, ])), 10)
 })
 
+test_that("a first descent that diverges under separation leaves no trace in the errors", {
+  need("Matrix")
+  for (seed in c(16L, 38L, 62L, 117L, 160L, 182L)) {
+    withr::local_seed(seed)
+    n <- 9000L
+    d <- data.frame(id = rep(1:1500, each = 6L), year = 1:6)
+    d$firm <- ifelse(runif(n) < 0.02, sample(230L, n, TRUE), sample(230L, 1500L, TRUE)[d$id])
+    effect <- rnorm(230L)[d$firm]
+    d$x <- rnorm(n) + effect
+    d$z <- rnorm(n) + (seed %% 4L < 2L) * 1e6
+    eta <- 0.2 * d$x + 0.3 * effect + 0.5 * sin(d$id)
+    is_count <- seed %% 2L == 1L
+    d$y <- if (is_count) rpois(n, exp(eta)) else rbinom(n, 1L, plogis(eta))
+    family <- if (is_count) poisson else binomial
+    fit <- with_conditions(
+      fastglm(y ~ x + z, family, d, absorb = ~ id + firm + year, vcov = ~id, threads = 1L)
+    )$value
+    w <- fit$weights
+    dummies <- Matrix::sparse.model.matrix(~ factor(id) + factor(firm) + factor(year), d)
+    information <- Matrix::crossprod(sqrt(w) * dummies) + Matrix::Diagonal(ncol(dummies), 1e-9)
+    x <- scale(d[c("x", "z")], scale = FALSE)
+    x <- x - as.matrix(dummies %*% Matrix::solve(information, Matrix::crossprod(dummies, w * x)))
+    bread <- solve(crossprod(sqrt(w) * x))
+    sums <- rowsum((w * fit$residuals * x %*% bread)[w > 0, ], d$id[w > 0])
+    expect_close(diag(summary(fit)$cov.unscaled) / diag(bread), c(x = 1, z = 1), 1e-4)
+    variances <- colSums(sums^2) * nrow(sums) / (nrow(sums) - 1)
+    expect_close(diag(vcov(fit)) / variances, c(x = 1, z = 1), 1e-4)
+  }
+})
+
 test_that("a separated chain of three factors converges to the fit with dummy columns", {
   withr::local_seed(2)
   d <- data.frame(a = rep(1:300, each = 8L), x = rnorm(2400L), y = rbinom(2400L, 1L, 0.5))
