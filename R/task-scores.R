@@ -98,7 +98,9 @@ sandwiched <- function(meat_of, bread, threads) {
   meat <- meat_of(NULL)
   result <- cross_product(bread, cross_product(meat, bread, threads), threads)
   cancelled <- crossprod(bread^2, abs(diag(meat))) / abs(diag(result))
-  if (any(cancelled > 1e6, na.rm = TRUE)) result <- meat_of(unname(bread))
+  # That is slow for many columns, in which a rare reference level can cancel as much without harm.
+  most <- if (nrow(bread) <= 50L) 1e5 else 1e6
+  if (any(cancelled > most, na.rm = TRUE)) result <- meat_of(unname(bread))
   `dimnames<-`(result, if (!is.null(colnames(bread))) rep(list(colnames(bread)), 2L))
 }
 

@@ -224,7 +224,8 @@ bool Coordinates::add_orthogonal(const Indices& margins, const Indices& columns,
   const CholeskyFactor root = cholesky(gram, arma::uvec(count), kLeastPivotShare, executor);
   const arma::uvec present = arma::find(squares > 0);
   arma::mat u(present.n_elem, count);
-  for (arma::uword i = 0; i < u.n_rows; ++i)
+  // Armadillo has no valid view of an empty matrix.
+  for (arma::uword i = 0; i < u.n_rows && count > 0; ++i)
     u.row(i) = root.forward(products.col(count + present[i])).t() / std::sqrt(squares[present[i]]);
   auto stretches = whitening(u);
   if (!stretches) {
@@ -237,7 +238,7 @@ bool Coordinates::add_orthogonal(const Indices& margins, const Indices& columns,
     if (!u.empty()) stretches_.push_back(std::move(stretch));
   }
   for (arma::uword i = 0; i < u.n_rows; ++i) {
-    const arma::vec fitted = root.backward(u.row(i).t());
+    const arma::vec fitted = count > 0 ? root.backward(u.row(i).t()) : arma::vec();
     for (Index k = 0; k < count; ++k) add_entry(margins[k], -fitted[k]);
     add_entry(columns[present[i]], 1 / std::sqrt(squares[present[i]]));
     end_coordinate();

@@ -40,7 +40,7 @@ int main() {
         [&] {
           out = tile;
           run_tasks(executor, 1, 1, [&](Index, Worker& worker) {
-            triangle.add_rows({out.memptr(), kTileRows, p, kTileRows}, worker);
+            triangle.add_rows(out.memptr(), kTileRows, p, kTileRows, worker);
           });
         },
         [&] {
