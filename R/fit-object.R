@@ -87,34 +87,35 @@ with_model_parts <- function(fit, model, design, offset) {
   engine <- fit$engine
   fit$engine <- NULL
   frame <- model$frame
-  if (!engine$slim) {
+  terms <- model$terms
+  control <- engine$control[c("epsilon", "maxit", "trace")]
+  is_slim <- engine$slim
+  if (!is_slim) {
     if (keep$model) fit$model <- frame
-    engine$checksums <- model$checksums
-    engine$borrowed <- model$borrowed
+    engine <- c(engine, list(checksums = model$checksums, borrowed = model$borrowed))
     # Without the frame, only the data can give the rows again.
     if (!keep$model && inherits(model$data, "data.table")) {
       need_package("data.table", "Keeping a data.table")
       model$data <- data.table::copy(model$data)
     }
-    fit$na.action <- attr(frame, "na.action")
-    if (keep$x) fit$x <- model.matrix(model$terms, frame, design$contrasts)
+    if (model$omitted > 0L) fit$na.action <- attr(frame, "na.action")
+    if (keep$x) fit$x <- model.matrix(terms, frame, design$contrasts)
     if (!keep$y) fit$y <- NULL
+    if (is.null(engine[["absorbed"]]) && fit$rank > 0L) fit$qr <- stored_qr(fit, engine, control)
+  } else {
+    optional <- intersect(c("cache", "types", "readings", "stand_ins"), names(model))
+    engine <- c(engine, Filter(length, model[optional]))
   }
-  engine["time_units"] <- list(time_units(frame, model$terms))
+  units <- time_units(frame, terms)
+  if (!is.null(units)) engine$time_units <- units
   engine$omitted <- model$omitted
-  engine$cache <- model[["cache"]]
-  engine$types <- model[["types"]]
-  if (length(model[["readings"]]) > 0L) engine$readings <- model$readings
-  engine$stand_ins <- model[["stand_ins"]]
   fit <- c(fit, list(
-    call = model$call, formula = model$formula, terms = model$terms, data = model$data,
-    offset = offset, control = engine$control[c("epsilon", "maxit", "trace")],
-    method = refit_method, contrasts = design$contrasts, xlevels = design$xlevels,
-    engine = engine
+    call = model$call, formula = model$formula, terms = terms, data = model$data, offset = offset,
+    control = control, method = refit_method, contrasts = design$contrasts,
+    xlevels = design$xlevels, engine = engine
   ))
-  if (!engine$slim && is.null(engine[["absorbed"]]) && fit$rank > 0L) fit$qr <- stored_qr(fit)
   class(fit) <- c("fastirls", "glm", "lm")
-  if (!engine$slim) {
+  if (!is_slim) {
     return(fit)
   }
   without_data(fit, model$columns, numeric(), frame_extras(as.list(model$call)))

@@ -24,13 +24,12 @@ lost_qr <- function(fit, reason) {
 
 # What a fit stores as `qr`. Our `$` method ignores it and computes the whole decomposition. If
 # other code replaces the fit's class, this still gives summary() and predict() the triangle.
-stored_qr <- function(fit) {
-  engine <- fit$engine
-  read <- list(
-    format = fit_format, scaling = engine$scaling, factor = engine$factor, control = fit$control
-  )
-  parts <- list(rank = fit$rank, coefficients = fit$coefficients, engine = read)
-  `class<-`(parts, c("fastirls_stored_qr", "qr"))
+stored_qr <- function(fit, engine, control) {
+  parts <- list(rank = fit$rank, coefficients = fit$coefficients, engine = list(
+    format = fit_format, scaling = engine$scaling, factor = engine$factor, control = control
+  ))
+  class(parts) <- c("fastirls_stored_qr", "qr")
+  parts
 }
 
 #' @export

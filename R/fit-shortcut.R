@@ -38,9 +38,14 @@ shortcut_regression_model <- function(call, formula, data) {
     list(class(formula), class(data), attr(data, "na.action"), getOption("na.action")),
     list("formula", "data.frame", NULL, "na.omit")
   )
-  usual <- usual && !anyNA(match(all.names(formula), c("~", "+", ".", attr(data, "names"))))
-  rows <- if (usual) .row_names_info(data, 2L) else Inf
-  frame <- if (rows <= shortcut_entries) plain_frame(formula_terms(formula, data), data)
+  places <- if (usual) match(all.names(formula), c("+", ".", "~", attr(data, "names"))) else NA
+  rows <- if (!anyNA(places)) .row_names_info(data, 2L) else Inf
+  if (rows > shortcut_entries) {
+    return(NULL)
+  }
+  # A short sum of names alone, with one more name than operators, needs none of the usual checks.
+  is_safe <- length(places) < 50L && 2L * sum(places > 3L) == length(places) + 1L
+  frame <- plain_frame(if (is_safe) terms.formula(formula) else formula_terms(formula, data), data)
   terms <- attr(frame, "terms")
   is_small <- !is.null(frame) && rows * length(frame) <= shortcut_entries
   design <- if (is_small) sum_design(frame, terms)
@@ -66,10 +71,12 @@ sum_design <- function(frame, terms) {
     return(NULL)
   }
   parts <- .subset(frame, labels)
-  names <- as.vector(labels, "list")
   contrasts <- NULL
   xlevels <- parts[0L]
-  for (j in seq_along(labels)[kinds[-1L] != "numeric"]) {
+  ids <- 0:length(labels)
+  coded <- ids[kinds != "numeric"]
+  names <- if (length(coded) > 0L) as.vector(labels, "list") else labels
+  for (j in coded) {
     x <- parts[[j]]
     levels <- attr(x, "levels")
     count <- length(levels)
@@ -83,9 +90,13 @@ sum_design <- function(frame, terms) {
     contrasts[labels[[j]]] <- list("contr.treatment")
     xlevels[[labels[[j]]]] <- levels
   }
+  assign <- ids
+  if (length(coded) > 0L) {
+    assign <- rep.int(ids, c(1L, lengths(names)))
+    names <- unlist(names)
+  }
   new_design(
-    c(list(list()), parts), .row_names_info(frame, 2L), c("(Intercept)", unlist(names)),
-    c(0L, rep.int(seq_along(names), lengths(names))), TRUE, 0:length(labels),
+    c(list(list()), parts), .row_names_info(frame, 2L), c("(Intercept)", names), assign, TRUE, ids,
     contrasts = contrasts, xlevels = xlevels
   )
 }

@@ -198,8 +198,12 @@ zeros_mixture <- function(kind, fit, options, designs, offsets, threads) {
   }
   # With a tiny theta, a zero is still likely where the mean overflows.
   positive <- function(eta, size) {
+    if (!is.finite(size)) {
+      return(-expm1(-exp(eta)))
+    }
     z <- eta - log(size)
-    -expm1(if (is.finite(size)) -size * (pmax(z, 0) + log1p(exp(-abs(z)))) else -exp(eta))
+    may_overflow <- !isTRUE(max(z, 0) < 700)
+    -expm1(-size * if (may_overflow) pmax(z, 0) + log1p(exp(-abs(z))) else log1p(exp(z)))
   }
   mu <- exp(eta$count)
   zero <- if (options$dist[["zero"]] != "binomial") {

@@ -11,8 +11,13 @@ class MultiTile final : public DesignTile {
         x_(design.regressors().make_tile()),
         parts_(design.parts_),
         auxiliary_(design.auxiliary_),
-        chosen_(design.layout_.shifts.size(), std::vector<std::uint32_t>(kTileRows)) {
-    choose(kTileRows);
+        shifts_(design.layout_.shifts) {
+    if (shifts_.empty()) return;
+    const auto [least, most] = std::minmax_element(shifts_.begin(), shifts_.end());
+    first_code_ = -*most;
+    code_count_ = auxiliary_ + *most - *least;
+    indicators_.resize(code_count_ * kTileStride);
+    kernels().indicators(codes_.data(), kTileRows, first_code_, code_count_, indicators_.data());
   }
 
   void load(Index first, Index count) override {
@@ -20,24 +25,21 @@ class MultiTile final : public DesignTile {
     count_ = count;
     if (!design_.layout_.codes) return;
     kernels().read(design_.layout_.codes.from(first), count, 0, 1, codes_.data());
-    choose(count);
+    kernels().indicators(codes_.data(), padded(count), first_code_, code_count_,
+                         indicators_.data());
   }
   void silence(const RowList& rows) override { x_->silence(rows); }
 
   void multiply(const double* spread, double* out) override {
     for (Index k = 0; k < parts_; ++k, out += kTileRows)
       x_->multiply(spread + design_.own_place(k), out);
-    for (const auto& chosen : chosen_) {
-      for (Index i = 0; i < count_; ++i) out[i] = spread[chosen[i]];
-      out += kTileRows;
-    }
+    for (Index a = 0; a < further(); ++a, out += kTileRows)
+      kernels().multiply(chosen(a), padded(count_), spread, out);
   }
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
-    for (std::size_t a = 0; a < chosen_.size(); ++a) {
-      const double* own = v + (parts_ + a) * kTileRows;
-      add_runs(a, a, own, [&](Index j, Index /*same*/, double sum) { sums[j] += sum; });
-    }
+    for (Index a = 0; a < further(); ++a)
+      kernels().add_cross(chosen(a), {v + (parts_ + a) * kTileRows, 0, 1}, count_, 1, sums, 0);
     for (Index k = 0; k < parts_; ++k) {
       const double* own = v + k * kTileRows;
       if (w == nullptr) x_->accumulate(nullptr, own, sums + design_.own_place(k), worker);
@@ -60,11 +62,8 @@ class MultiTile final : public DesignTile {
       multipliers += kTileRows;
     }
     std::fill_n(out, auxiliary_ * kTileStride, 0);
-    for (const auto& chosen : chosen_) {
-      for (Index i = 0; i < count_; ++i) {
-        if (chosen[i] < auxiliary_) out[chosen[i] * kTileStride + i] += multipliers[i];
-      }
-      multipliers += kTileRows;
+    for (Index a = 0; a < further(); ++a, multipliers += kTileRows) {
+      for (Index j = 0; j < auxiliary_; ++j) add_chosen(a, j, multipliers, out + j * kTileStride);
     }
   }
 
@@ -78,44 +77,40 @@ class MultiTile final : public DesignTile {
     return std::all_of(x, x + count_, [](double value) { return value == 0; });
   }
 
-  // A negative number wraps round, and so gets the place after the last, as too large a one does.
-  void choose(Index count) {
-    const auto none = static_cast<std::uint32_t>(auxiliary_);
-    for (std::size_t a = 0; a < chosen_.size(); ++a) {
-      const Index shift = design_.layout_.shifts[a];
-      for (Index i = 0; i < count; ++i) {
-        const Index j = static_cast<Index>(codes_[i]) + shift;
-        chosen_[a][i] = std::min(static_cast<std::uint32_t>(j), none);
-      }
-    }
+  Index further() const { return static_cast<Index>(shifts_.size()); }
+
+  // For each parameter, the indicator of the rows in which an auxiliary predictor is that one.
+  Columns chosen(Index a) const {
+    return {indicators_.data() - (shifts_[a] + first_code_) * kTileStride, kTileStride, auxiliary_};
   }
 
-  // Calls add(i, j, sum) with sums of x over the rows for which two auxiliary predictors choose the
-  // parameters i and j.
-  template <typename Add>
-  void add_runs(std::size_t a, std::size_t b, const double* x, Add add) {
-    if (!design_.layout_.codes)
-      return add(chosen_[a][0], chosen_[b][0], kernels().dot(x, ones_.data(), count_));
-    for (Index i = 0; i < count_; ++i) add(chosen_[a][i], chosen_[b][i], x[i]);
+  // out += x, in those rows.
+  void add_chosen(Index a, Index j, const double* x, double* out) {
+    kernels().multiply_rows(chosen(a).values + j * kTileStride, x, padded(count_), product_.data());
+    kernels().add_scaled(1, product_.data(), padded(count_), out);
   }
 
   void accumulate_auxiliary(const double* w, double* sums, Worker& worker) {
-    const auto further = static_cast<Index>(chosen_.size());
-    double* block = sums + design_.block_place(0, 0);
-    for (Index a = 0; a < further; ++a) {
+    for (Index a = 0; a < further(); ++a) {
+      room_.assign(auxiliary_ * (a + 1), 0);
+      kernels().add_cross(chosen(a), {weights(w, parts_ + a, parts_), kTileRows, a + 1}, count_, 1,
+                          room_.data(), auxiliary_);
       for (Index b = 0; b <= a; ++b) {
-        add_runs(a, b, weights(w, parts_ + a, parts_ + b),
-                 [&](Index i, Index j, double sum) { block[i * (auxiliary_ + 1) + j] += sum; });
+        for (Index i = 0; i < auxiliary_; ++i) {
+          const Index j = i - shifts_[a] + shifts_[b];
+          if (j >= 0 && j < auxiliary_)
+            sums[design_.block_place(i, j)] += room_[b * auxiliary_ + i];
+        }
       }
     }
     for (Index k = 0; k < parts_; ++k) {
-      room_.assign((auxiliary_ + 1) * kTileStride, 0);
-      for (Index a = 0; a < further; ++a) {
-        const double* own = weights(w, parts_ + a, k);
-        for (Index i = 0; i < count_; ++i) room_[chosen_[a][i] * kTileStride + i] += own[i];
+      for (Index j = 0; j < auxiliary_; ++j) {
+        kernels().multiply_rows(chosen(0).values + j * kTileStride, weights(w, parts_, k),
+                                padded(count_), column_.data());
+        for (Index a = 1; a < further(); ++a)
+          add_chosen(a, j, weights(w, parts_ + a, k), column_.data());
+        x_->accumulate(nullptr, column_.data(), sums + design_.cross_place(j, k), worker);
       }
-      for (Index j = 0; j < auxiliary_; ++j)
-        x_->accumulate(nullptr, &room_[j * kTileStride], sums + design_.cross_place(j, k), worker);
     }
   }
 
@@ -123,11 +118,15 @@ class MultiTile final : public DesignTile {
   std::unique_ptr<DesignTile> x_;
   Index parts_;
   Index auxiliary_;
+  const std::vector<Index>& shifts_;
   Index count_ = 0;
-  // By auxiliary predictor and row: its parameter, or the one after the last.
-  std::vector<std::vector<std::uint32_t>> chosen_;
+  // A column for each code that chooses a parameter in some auxiliary predictor.
+  Index first_code_ = 0;
+  Index code_count_ = 0;
+  Buffer indicators_;
   TileVector codes_{0};
-  TileVector ones_{1};
+  TileVector product_;
+  TileVector column_;
   Buffer room_;
 };
 

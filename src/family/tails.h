@@ -18,9 +18,11 @@ struct Tails {
     link.tails(z, padded(count), below, above, density, growth);
   }
 
-  // P(lower's z < Z < this z), from the tail that keeps its digits.
+  // P(lower's z < Z < this z), from the tail that keeps its digits. A branch would be guessed
+  // wrong.
   double between(const Tails& lower, Index i) const {
-    return lower.below[i] > 0.5 ? lower.above[i] - above[i] : below[i] - lower.below[i];
+    const double by_tail[] = {below[i] - lower.below[i], lower.above[i] - above[i]};
+    return by_tail[int{lower.below[i] > 0.5}];
   }
 };
 

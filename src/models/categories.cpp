@@ -54,9 +54,11 @@ double ordinal(const LikelihoodTile& rows, const Link& link, double highest) {
   const double* eta = rows.eta(0);
   double* high = rows.eta(1);
   double* low = rows.eta(2);
+  // The first and last categories have an open end.
+  constexpr double kBeyond[] = {kInfinity, 0};
   for (Index i = 0; i < padded(tile.count); ++i) {
-    high[i] = y[i] < highest ? high[i] - eta[i] : kInfinity;
-    low[i] = y[i] > 1 ? low[i] - eta[i] : -kInfinity;
+    high[i] += kBeyond[int{y[i] < highest}] - eta[i];
+    low[i] -= kBeyond[int{y[i] > 1}] + eta[i];
   }
   const Tails upper(link, high, tile.count);
   const Tails lower(link, low, tile.count);

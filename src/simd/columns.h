@@ -108,6 +108,14 @@ inline void read_two_levels(const int* codes, Index count, int first_code, const
     store(to + i, two_levels(load_remainder(codes + i, count - i) - base, first, second));
 }
 
+inline void indicators(const double* codes, Index rows, Index first, Index count, double* out) {
+  for (Index k = 0; k < count; ++k, out += kTileStride) {
+    const Vec code = splat(static_cast<double>(first + k));
+    for (Index i = 0; i < rows; i += kLanes)
+      store(out + i, load(codes + i) == code ? splat(1) : splat(0));
+  }
+}
+
 inline void multiply_rows(const double* x, const double* y, Index rows, double* out) {
   for (Index i = 0; i < rows; i += kLanes) store(out + i, load(x + i) * load(y + i));
 }

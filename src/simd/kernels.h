@@ -72,6 +72,9 @@ struct Kernels {
   void (*read_fetched)(Numbers from, Index count, double centre, double scale, double* to);
   void (*read_moved)(const double* from, const VectorMove* moves, Index count, bool ahead,
                      double centre, double scale, double* to);
+  // A column of a tile for each of `count` codes from the `first`, with 1 where a row has that
+  // code.
+  void (*indicators)(const double* codes, Index rows, Index first, Index count, double* out);
   // cells += stride (code - first_code), starting from zero if the stride is 1. A code that is no
   // level makes the cell `missing`, which is one more than any other cell.
   void (*add_levels)(const int* codes, Index count, int first_code, int levels, int stride,
