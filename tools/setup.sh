@@ -85,7 +85,7 @@ copy_checkout() { tar -C "$root" -cf - --exclude={.git,.lib,'*.o','*.so'} "${@:2
 # its own, whose files keep their times, so that only what has changed is compiled again.
 install_package() {
   need_r_packages Rcpp RcppArmadillo
-  local copy="$root/.lib/$r_name-source" parts=(DESCRIPTION NAMESPACE NEWS.md R inst man src) sum
+  local copy="$root/.lib/$r_name-source" parts=(.Rinstignore DESCRIPTION NAMESPACE NEWS.md R inst man src) sum
   sum=$(cd "$root" && find "${parts[@]}" -type f -exec cksum {} + | sort | cksum)
   [ "$sum" != "$(cat "$library/fastirls/.checksum" 2>/dev/null)" ] || return 0
   echo "Building fastirls" >&2
