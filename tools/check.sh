@@ -12,7 +12,9 @@ need_r_packages remotes
 enter_check_folder "${1:-}"
 [[ ${1:-} != *.tar.gz ]] || shift
 
-R CMD check --no-manual "$@" fastirls_*.tar.gz
+# Current R gives the installed size as information. Older versions make a NOTE of more than 5 MB,
+# which the kernels for three instruction sets and the vignettes come to.
+_R_CHECK_PKG_SIZES_THRESHOLD_=8 R CMD check --no-manual "$@" fastirls_*.tar.gz
 # The packages under Enhances are installed only by tools/current-r.sh.
 expect_clean_check '^Packages? which this enhances but not available[^\n]*(\n  [^\n]*)*$'
 
