@@ -46,7 +46,10 @@ waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
   for (other in if (...length() > 0L) list(...) else list(. ~ 1)) {
     last <- fits[[length(fits)]]
     if (is.numeric(other)) other <- term_labels(last)[other]
-    if (is.character(other)) other <- reformulate(paste(c(".", other), collapse = " - "), ".")
+    if (is.character(other)) {
+      dropped <- sprintf("(%s)", bracketed_labels(other, part_terms(last)))
+      other <- reformulate(paste(c(".", dropped), collapse = " - "), ".")
+    }
     if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
     fits <- c(fits, list(other))
   }

@@ -43,7 +43,7 @@ terms_to_drop <- function(fit, scope, parts) {
     return(setdiff(all, each_part(margins)))
   }
   if (!is.character(scope)) {
-    scope <- each_part(function(x) spelled_as_in(terms(update.formula(x, scope)), fit))
+    scope <- each_part(function(x) spelled_as_in(terms(updated_formula(x, scope)), fit))
   }
   for (k in which(!scope %in% all)) {
     label <- tryCatch(spelled_as_in(terms(reformulate(scope[[k]])), fit), error = function(e) NULL)
@@ -73,19 +73,24 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
     !missing(scope) && !is.null(scope), "scope", "a formula, or the labels of the terms to add"
   )
   with_syntax_hints(scope, object[["data"]], environment(object$terms), NULL)
-  if (!is.character(scope)) scope <- add.scope(object, update.formula(object, scope))
+  upper <- if (!is.character(scope)) updated_formula(object, scope)
+  if (!is.null(upper)) scope <- add.scope(object, upper)
   if (length(scope) == 0L) {
     abort_input("no terms in scope for adding to object. Give a wider `scope`.")
   }
-  widest <- terms(update.formula(object, with_labels(".", scope)))
+  widened <- function(labels) {
+    terms(updated_formula(object, with_labels(".", labels, c(formula(object), upper))))
+  }
+  widest <- widened(scope)
   if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
   control <- engine_of(object)$control
 
-  current <- refit(with_added_term(object, task, widest), control, keep_rows = test == "Rao")
+  own <- with_added_term(object, task, widest, widened(NULL))
+  current <- refit(own, control, keep_rows = test == "Rao")
   if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
-    wider <- with_added_term(object, task, widest, label)
+    wider <- with_added_term(object, task, widest, widened(label))
     score <- rao_score(wider$design, current[["rows"]], task$threads)
     changed_model(object, refit(wider, control), score)
   })
@@ -97,20 +102,17 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
 #' @export
 add1.fastirls_joint <- function(object, scope, ...) {
   if (!missing(scope) && inherits(scope, "formula")) {
-    present <- reformulate(c("1", term_labels(object)))
-    scope <- add.scope(present, update(present, call("~", scope[[length(scope)]])))
+    present <- with_labels("1", term_labels(object), part_terms(object))
+    upper <- updated_formula(present, call("~", right_side(scope)))
+    scope <- bracketed_labels(add.scope(present, upper), list(upper))
   }
   if (any(list(...)[["test"]] != "none")) warn_model_variance(object, "This test")
   utils::getS3method("add1", "default")(object, scope, ...)
 }
 
-# A label such as `1 | firm` needs its brackets back.
-with_labels <- function(first, labels) reformulate(c(first, sprintf("(%s)", labels)))
-
-# The task of the fit with a term more, or with none, from that of the `widest` terms. One term can
+# The task of the fit's `terms` with one more, or with none, from that of the `widest`. One term can
 # change how another is coded, as `a` does `a:b`, and then the model is coded anew.
-with_added_term <- function(fit, task, widest, label = NULL) {
-  terms <- terms(update.formula(fit, with_labels(".", label)))
+with_added_term <- function(fit, task, widest, terms) {
   narrowed <- with_terms(task, c(0L, match(term_keys(terms), term_keys(widest))))
   own <- if (!is.null(task[["frame"]])) term_design(part_frame(task$frame, terms), fit$contrasts)
   if (is.null(own) || length(own$names) == length(narrowed$design$names)) {

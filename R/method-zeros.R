@@ -2,8 +2,7 @@
 
 # The two classes share every method.
 #' @evalNamespace sprintf("S3method(%1$s,fastirls_zeroinfl,%1$s.fastirls_hurdle)", c(
-#'   "coef", "confint", "formula", "predict", "print", "residuals", "summary", "terms", "update",
-#'   "vcov"
+#'   "coef", "confint", "formula", "predict", "print", "residuals", "summary", "terms", "vcov"
 #' ))
 #' @rawNamespace S3method(print,summary.fastirls_zeroinfl,print.fastirls_hurdle)
 NULL
@@ -143,29 +142,7 @@ print.fastirls_hurdle <- function(x, digits = max(3L, getOption("digits") - 3L),
 #' @export
 print.summary.fastirls_hurdle <- print.fastirls_hurdle
 
-changed_parts <- function(fit, change) {
-  parts <- Map(part_terms(fit), formula_sides(change), f = function(terms, side) {
-    update(formula(terms), with_right_side(change, side))
-  })
-  sides <- unique(lapply(parts, `[[`, 3L))
-  right <- if (length(sides) == 1L) sides[[1L]] else as.call(c(quote(`|`), sides))
-  with_right_side(parts$count, right)
-}
-
 #' @export
 formula.fastirls_hurdle <- function(x, ...) {
   if (inherits(x$formula, "terms")) changed_parts(x, . ~ .) else x$formula
-}
-
-# update.formula() would take the two parts for one term.
-#' @export
-update.fastirls_hurdle <- function(object, formula., ..., evaluate = TRUE) {
-  call <- getCall(object)
-  # step() leaves the count part's terms in place of the formula.
-  if (!missing(formula.) || inherits(call$formula, "terms")) {
-    call$formula <- changed_parts(object, if (missing(formula.)) . ~ . else as.formula(formula.))
-  }
-  changes <- match.call(expand.dots = FALSE)$...
-  for (name in names(changes)) call[[name]] <- changes[[name]]
-  if (evaluate) eval(call, parent.frame()) else call
 }
