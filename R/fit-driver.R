@@ -51,7 +51,8 @@ fit_model <- function(setup, estimate) {
       model$design <- task$design
     }
     if (!is.null(vcov)) model$robust <- robust_estimator(vcov, model, task)
-    estimate(model, task)
+    fit <- estimate(model, task)
+    if (is_source(data) || setup$fitter == "fastglm_path") with_level_weights(fit, task) else fit
   }
   with_rows <- if (is_source(data)) with_source_model else with_frame_model
   with_syntax_hints(setup$formula, data, setup$env, with_rows(setup, with_task))

@@ -6,8 +6,9 @@
 #'
 #' A slim fit still supports `print()`, `summary()`, `coef()`, `vcov()`, `confint.default()`,
 #' `logLik()`, `AIC()`, `nobs()`, [dispersion()], [goodness_of_fit()], `anova()` between fits,
-#' `predict()` with `newdata` (and `se.fit`), broom's `tidy()`, the Wald tests of car and lmtest,
-#' and emmeans with `data`. Any method that needs the rows gives an error. A fit to a
+#' `predict()` with `newdata` (and `se.fit`), [relativities()], `dummy.coef()`, broom's `tidy()`,
+#' the Wald tests of car and lmtest, and emmeans with `data`.
+#' Any method that needs the rows gives an error. A fit to a
 #' [cache_source()] can also be refitted, until `slim()` detaches it from its cache.
 #'
 #' Functions and constants that the formula takes from a local environment are
@@ -24,7 +25,10 @@
 #' small <- slim(fastglm(mpg ~ wt, data = mtcars))
 #' predict(small, data.frame(wt = 3), se.fit = TRUE)
 #' @export
-slim <- function(fit) {
+slim <- function(fit) without_rows_of(fit, weighs = TRUE)
+
+# Unless it `weighs` the levels, this makes no pass over the rows.
+without_rows_of <- function(fit, weighs) {
   if (!missing(fit) && inherits(fit, "fastirls_path")) {
     return(fit)
   }
@@ -37,6 +41,7 @@ slim <- function(fit) {
   terms <- whole_terms(fit)
   columns <- if (is.list(data)) names(data) else engine[["columns"]]
   if (is.list(data)) fit$engine$types <- column_types(data, terms, fit$call[["absorb"]])
+  if (weighs) fit <- with_level_weights(fit, suppressWarnings(memory_task(fit)))
   without_data(fit, columns, data_lengths(engine$rows, engine$omitted, terms, data))
 }
 

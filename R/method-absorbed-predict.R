@@ -108,15 +108,17 @@ absorbed_row_variances <- function(fit, rows, eta, dispersion) {
     )
   }
   effects <- effect_sums(fit, dispersion)
+  # See with_mean_level().
+  means <- engine_of(fit)$absorbed[["means"]]
   blocks <- split(seq_len(count), (seq_len(count) - 1L) %/% effects$block)
   progress <- engine_of(fit)$control$progress
   found <- lapply_with_progress(blocks, "Standard errors, block", progress, function(block) {
     sides <- matrix(0, effects$levels, length(block))
     for (own in places) sides[cbind(own[cells$first[block]], seq_along(block))] <- 1
-    effects$covariance(sides)
+    effects$covariance(Reduce(spread_mean_level, means, sides))
   })
   found <- do.call(rbind, found)[cells$codes, , drop = FALSE]
-  projections <- engine_of(fit)$absorbed$projections
+  projections <- Reduce(at_mean_level, means, engine_of(fit)$absorbed$projections)
   x <- expand_design(rows$design, threads = fit_threads(fit))[finite, , drop = FALSE]
   for (own in places) x <- x - projections[own, , drop = FALSE]
   replace(variances, finite, effects$variances(x, found))

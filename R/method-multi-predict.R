@@ -14,36 +14,37 @@ part_designs <- function(fit, frame) {
   })
 }
 
-# The frame on which to predict, with its parts' `designs`. `newdata` may be NULL.
-prediction_frame <- function(fit, newdata, na_action) {
-  frame <- if (is.null(newdata)) {
+# f(frame, designs) for the fit's own rows if `newdata` is NULL, or as in predict_new_rows().
+predict_parts <- function(fit, newdata, na_action, new_levels, f) {
+  on_frame <- function(fit, frame) f(frame, part_designs(fit, frame))
+  if (is.null(newdata)) {
     need_rows(fit, "predict() without `newdata`")
-    fit_frame(fit)
-  } else {
-    if (has_aliased_parameters(engine_of(fit))) {
-      warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
-    }
-    new_frame(fit, newdata, na_action)
+    return(on_frame(fit, fit_frame(fit)))
   }
-  list(frame = frame, designs = part_designs(fit, frame), names = frame_row_names(frame))
+  if (has_aliased_parameters(engine_of(fit))) {
+    warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
+  }
+  predict_new_rows(fit, newdata, na_action, new_levels, on_frame)
 }
 
 # probabilities(frame, design, threads) gives a column for each of the `levels`.
-predict_categories <- function(fit, newdata, type, levels, probabilities) {
+predict_categories <- function(fit, newdata, type, new_levels, levels, probabilities) {
+  new_levels <- check_new_levels(new_levels)
   # marginaleffects asks a class that it does not know for its "response".
   if (identical(type, "response")) type <- "probs"
   type <- check_choice(type, c("class", "probs"), "type")
   newdata <- checked_data(newdata, "newdata")
   if (is_source(newdata)) {
-    found <- predict_source(slim(fit), newdata, list(type = "probs"))
+    found <- predict_source(fit, newdata, list(type = "probs"), new_levels)
     if (type == "probs") {
       return(found)
     }
     if (!is.matrix(found)) found <- cbind(1 - found, found)
   } else {
-    new <- prediction_frame(fit, newdata, na.pass)
-    found <- probabilities(new$frame, new$designs[[1L]], fit_threads(fit))
-    dimnames(found) <- list(new$names, levels)
+    found <- predict_parts(fit, newdata, na.pass, new_levels, function(frame, designs) {
+      own <- probabilities(frame, designs[[1L]], fit_threads(fit))
+      `dimnames<-`(own, list(frame_row_names(frame), levels))
+    })
     if (is.null(newdata)) found <- napredict(fit$na.action, found)
   }
   if (type == "class") {

@@ -4,13 +4,15 @@
 coef.fastirls_multinom <- function(object, ...) object$coefficients
 
 #' @export
-predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
+predict.fastirls_multinom <- function(object, newdata = NULL, type = c("class", "probs"), ...,
+                                      new_levels = NULL) {
   warn_unused(...)("predict()")
-  predict_categories(object, newdata, type, object$lab, function(frame, design, threads) {
+  probabilities <- function(frame, design, threads) {
     offsets <- category_offsets(frame)
     if (!is.null(offsets)) offsets <- offsets %*% offset_contrast(offsets, object$kept)
     category_probabilities(design, rbind(object$coefficients), offsets, threads)
-  })
+  }
+  predict_categories(object, newdata, type, new_levels, object$lab, probabilities)
 }
 
 #' @export

@@ -1,12 +1,14 @@
 # The methods of ordinal fits, as MASS defines them.
 
 #' @export
-predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "probs"), ...) {
+predict.fastirls_ordinal <- function(object, newdata = NULL, type = c("class", "probs"), ...,
+                                     new_levels = NULL) {
   warn_unused(...)("predict()")
-  predict_categories(object, newdata, type, object$lev, function(frame, design, threads) {
+  probabilities <- function(frame, design, threads) {
     eta <- ordinal_predictor(design, object$coefficients, frame_offset(frame), threads)
     interval_probabilities(eta, object$zeta, engine_of(object)$options$link, threads)
-  })
+  }
+  predict_categories(object, newdata, type, new_levels, object$lev, probabilities)
 }
 
 #' @export

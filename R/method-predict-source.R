@@ -1,7 +1,9 @@
 # predict() with a source as `newdata`. The predictions themselves are in memory.
 
-# The fit has no rows. `arguments` are those of predict() for each chunk.
-predict_source <- function(fit, source, arguments) {
+# `arguments` are those of predict() for each chunk.
+predict_source <- function(fit, source, arguments, new_levels = NULL) {
+  fit <- without_rows_of(fit, weighs = identical(new_levels, "average"))
+  arguments$new_levels <- new_levels
   se_fit <- isTRUE(arguments$se.fit)
   check_argument(
     arguments$type != "terms", "type", "\"link\" or \"response\" when `newdata` is a source"
@@ -55,7 +57,14 @@ predict_source <- function(fit, source, arguments) {
   fit <- with_whole_terms(fit, whole)
   model <- list(terms = whole, doubtful = doubtful)
   parts <- with_distinct_warnings(workers$run("store_predictions", fit, schema, model, arguments))
-  joined_predictions(unlist(parts, recursive = FALSE), se_fit)
+  parts <- unlist(parts, recursive = FALSE)
+  counts <- unlist(lapply(unname(parts), `[[`, "new_rows"))
+  if (length(counts) > 0L) {
+    rows <- rowsum(counts, names(counts), reorder = FALSE)
+    total <- sum(unlist(lapply(parts, `[[`, "new_total")))
+    tell_new_levels(setNames(c(rows), rownames(rows)), total, new_levels)
+  }
+  joined_predictions(parts, se_fit)
 }
 
 with_distinct_warnings <- function(code) {
@@ -81,13 +90,21 @@ store_predictions <- function(store, fit, schema, model, arguments) {
     data <- conform_chunk(chunk$data, schema)
     found <- sample_terms(model, data, passes_row_wise_check, samples)
     samples <<- merge_samples(samples, found, model)
-    part <- without_row_counts(predict_chunk(fit, data, arguments))
+    new <- NULL
+    part <- withCallingHandlers(
+      without_row_counts(predict_chunk(fit, data, arguments)),
+      fastirls_new_levels = function(m) {
+        # A single row was predicted beside its copy.
+        new <<- list(new_rows = pmin(m$rows, nrow(data)), new_total = min(m$total, nrow(data)))
+        invokeRestart("muffleMessage")
+      }
+    )
     kept <- rownames(as.matrix(part$fit))
     if (length(kept) < nrow(data)) part$places <- match(kept, row.names(data))
     part$doubtful <- attr(part$fit, "non-estim")
     unnamed <- if (is.matrix(part$fit)) `rownames<-`(part$fit, NULL) else as.vector(part$fit)
     part[c("fit", "se.fit")] <- list(unnamed, as.vector(part$se.fit))
-    c(parts, list(c(part, rows = nrow(data), shard = chunk$shard %||% 0)))
+    c(parts, list(c(part, new, rows = nrow(data), shard = chunk$shard %||% 0)))
   })
 }
 

@@ -1,31 +1,35 @@
 #' @export
 predict.fastirls <- function(object, newdata = NULL, type = c("link", "response", "terms"),
                              se.fit = FALSE, dispersion = NULL, terms = NULL, na.action = na.pass,
-                             ...) {
+                             ..., new_levels = NULL) {
   warn_unused(...)("predict()")
+  new_levels <- check_new_levels(new_levels)
   type <- check_choice(type, c("link", "response", "terms"), "type")
   if (type == "terms") refuse_absorbed(object, "predict(type = \"terms\")")
   se.fit <- check_flag(se.fit, "se.fit")
   newdata <- checked_data(newdata, "newdata")
+  action <- if (!is.null(newdata)) as_na_action(na.action, parent.frame())
   if (is_source(newdata)) {
-    action <- as_na_action(na.action, parent.frame())
     arguments <- list(type = type, se.fit = se.fit, dispersion = dispersion, na.action = action)
-    return(predict_source(slim(object), newdata, arguments))
+    return(predict_source(object, newdata, arguments, new_levels))
   }
   if (is.null(newdata)) need_rows(object, "predict() without `newdata`")
-  frame <- if (!is.null(newdata)) {
-    new_frame(object, newdata, as_na_action(na.action, parent.frame()), type != "terms")
-  }
   if (isTRUE(dispersion == 0)) dispersion <- NULL
   if (se.fit) scale <- sqrt(fit_dispersion(object, dispersion)$value)
   if (se.fit && is.null(dispersion)) warn_of_infinite_variances(object)
-  rows <- if (is_absorbed(object)) absorbed_rows(object, frame) else predicted_rows(object, frame)
-  parts <- if (type == "terms") {
-    predict_terms(object, rows, terms, se.fit, dispersion)
-  } else {
-    predict_rows(object, rows, is.null(frame), type, se.fit, dispersion)
+  on_frame <- function(fit, frame) {
+    rows <- if (is_absorbed(fit)) absorbed_rows(fit, frame) else predicted_rows(fit, frame)
+    if (type == "terms") {
+      predict_terms(fit, rows, terms, se.fit, dispersion)
+    } else {
+      predict_rows(fit, rows, is.null(frame), type, se.fit, dispersion)
+    }
   }
-  if (is.null(frame)) parts <- lapply(parts, napredict, omit = object$na.action)
+  parts <- if (is.null(newdata)) {
+    lapply(on_frame(object, NULL), napredict, omit = object$na.action)
+  } else {
+    predict_new_rows(object, newdata, action, new_levels, on_frame, type != "terms")
+  }
   if (se.fit) c(parts, residual.scale = as.vector(scale)) else parts$fit
 }
 
@@ -165,8 +169,9 @@ null_direction_from_rows <- function(fit) {
   })
 }
 
-# The model frame of new data, coded as the fitted data were.
-new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
+# The model frame of new data, coded as the fitted data were. See with_fitted_levels() for
+# `allows_new`.
+new_frame <- function(fit, newdata, na_action, with_offset = TRUE, allows_new = FALSE) {
   terms <- without_response(whole_terms(fit))
   classes <- attr(terms, "dataClasses")
   # Absorbed levels are matched by their values, whatever their type.
@@ -188,7 +193,7 @@ new_frame <- function(fit, newdata, na_action, with_offset = TRUE) {
   frame <- apply_na_action(frame, na_action, fit_threads(fit))
   levels <- fitted_levels(fit)
   for (name in intersect(names(levels), names(frame))) {
-    frame[[name]] <- with_fitted_levels(frame[[name]], levels[[name]], name, frame)
+    frame[[name]] <- with_fitted_levels(frame[[name]], levels[[name]], name, frame, allows_new)
   }
   units <- engine_of(fit)$time_units
   for (name in intersect(names(units), names(frame))) {

@@ -7,46 +7,53 @@
 #' @rawNamespace S3method(print,summary.fastirls_zeroinfl,print.fastirls_hurdle)
 NULL
 
-predicted_mixture <- function(fit, newdata, na_action) {
+# f(mixture), which has the `names` of its rows too. The other arguments are those of predict().
+with_mixture <- function(fit, f, newdata = NULL, na_action = NULL, new_levels = NULL) {
   engine <- engine_of(fit)
-  new <- prediction_frame(fit, newdata, na_action)
-  offsets <- part_offsets(new$frame, lapply(part_terms(fit), delete.response))
-  c(
-    zeros_mixture(engine$kind, fit, engine$options, new$designs, offsets, fit_threads(fit)),
-    new["names"]
-  )
+  predict_parts(fit, newdata, na_action, new_levels, function(frame, designs) {
+    offsets <- part_offsets(frame, lapply(part_terms(fit), delete.response))
+    mixture <- zeros_mixture(engine$kind, fit, engine$options, designs, offsets, fit_threads(fit))
+    f(c(mixture, list(names = frame_row_names(frame))))
+  })
+}
+
+mixture_probabilities <- function(mixture, at) {
+  result <- matrix(0, length(mixture$mu), length(at), dimnames = list(mixture$names, at))
+  for (k in seq_along(at)) {
+    own <- mixture$share * dnbinom(at[[k]], mixture$theta, mu = mixture$mu)
+    result[, k] <- if (at[[k]] == 0) own + (1 - mixture$share) else own
+  }
+  result
 }
 
 #' @export
 predict.fastirls_hurdle <- function(object, newdata = NULL,
                                     type = c("response", "prob", "count", "zero"),
-                                    na.action = na.pass, at = NULL, ...) {
+                                    na.action = na.pass, at = NULL, ..., new_levels = NULL) {
   warn_unused(...)("predict()")
   type <- check_choice(type, c("response", "prob", "count", "zero"), "type")
   newdata <- checked_data(newdata, "newdata")
   action <- as_na_action(na.action, parent.frame())
+  new_levels <- check_new_levels(new_levels)
   if (is_source(newdata)) {
-    return(predict_source(slim(object), newdata, list(type = type, na.action = action, at = at)))
+    arguments <- list(type = type, na.action = action, at = at)
+    return(predict_source(object, newdata, arguments, new_levels))
   }
-  mixture <- predicted_mixture(object, newdata, action)
   if (type == "prob") {
     at <- at %||% 0:engine_of(object)$options$largest
     check_argument(
       is.numeric(at) && all(at >= 0 & at == round(at)), "at", "whole numbers of zero or more"
     )
-    result <- matrix(0, length(mixture$mu), length(at), dimnames = list(mixture$names, at))
-    for (k in seq_along(at)) {
-      own <- mixture$share * dnbinom(at[[k]], mixture$theta, mu = mixture$mu)
-      result[, k] <- if (at[[k]] == 0) own + (1 - mixture$share) else own
-    }
-  } else {
-    result <- switch(type,
-      response = mixture$share * mixture$mu,
-      count = mixture$mu,
-      zero = mixture$zero
-    )
-    names(result) <- mixture$names
   }
+  of_type <- function(mixture) {
+    switch(type,
+      response = setNames(mixture$share * mixture$mu, mixture$names),
+      prob = mixture_probabilities(mixture, at),
+      count = setNames(mixture$mu, mixture$names),
+      zero = setNames(mixture$zero, mixture$names)
+    )
+  }
+  result <- with_mixture(object, of_type, newdata, action, new_levels)
   if (is.null(newdata)) napredict(object$na.action, result) else result
 }
 
@@ -56,7 +63,7 @@ residuals.fastirls_hurdle <- function(object, type = c("pearson", "response"), .
   need_rows(object, "residuals()")
   residuals <- row_part(object, "residuals")
   if (check_choice(type, c("pearson", "response"), "type") == "pearson") {
-    mixture <- predicted_mixture(object, NULL, NULL)
+    mixture <- with_mixture(object, identity)
     mean <- mixture$share * mixture$mu
     variance <- mean * (1 + (1 + 1 / mixture$theta) * mixture$mu - mean)
     residuals <- sqrt(object$weights) * residuals / sqrt(variance)

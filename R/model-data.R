@@ -37,7 +37,8 @@ time_units <- function(frame, terms) {
   }
 }
 
-with_fitted_levels <- function(x, levels, name, frame) {
+# If it `allows_new` levels, their rows have no code, and are listed in the attribute "new_rows".
+with_fitted_levels <- function(x, levels, name, frame, allows_new = FALSE) {
   if (is.character(x)) {
     found <- distinct_strings(x)
     x <- recode_factor(found$places, seq_along(found$values), found$values)
@@ -55,17 +56,20 @@ with_fitted_levels <- function(x, levels, name, frame) {
   # factor() calls the double 100000 "1e+05", and the integer "100000".
   if (anyNA(map)) map[is.na(map)] <- match(in_full(levels(x)[is.na(map)]), in_full(levels))
   unseen <- is.na(map) & !is.na(levels(x)) & levels_present(x, nlevels(x))
-  if (any(unseen)) {
+  if (any(unseen) && !allows_new) {
     row <- which(unseen[x])[[1L]]
     abort_input(
       "factor ", name, " has new level ", levels(x)[x[row]], " in ",
       row_label(row, attr(frame, "row.names")),
-      " of `newdata`. Use one of the fitted levels: ", toString(levels, width = 200), "."
+      " of `newdata`. Use one of the fitted levels: ", toString(levels, width = 200), ". Or ",
+      "give predict() `new_levels`."
     )
   }
   codes <- map[x]
   if (anyNA(levels)) codes[is.na(codes)] <- which(is.na(levels))
-  recode_factor(codes, seq_along(levels), levels)
+  new_rows <- if (any(unseen)) which(unseen[x])
+  if (any(unseen)) codes[new_rows] <- NA
+  structure(recode_factor(codes, seq_along(levels), levels), new_rows = new_rows)
 }
 
 in_full <- function(labels) {

@@ -98,7 +98,14 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
   part <- list(
     codes = codes, levels = length(levels), width = length(suffixes), contrast = contrast
   )
-  list(part = part, suffixes = suffixes)
+  shares <- attr(codes, "level_shares")
+  list(part = if (is.null(shares)) part else mean_part(part, shares), suffixes = suffixes)
+}
+
+# A factor's part in which every row has the mean of the levels' codings.
+mean_part <- function(part, shares) {
+  mean <- if (is.null(part$contrast)) utils::tail(shares, part$width) else shares %*% part$contrast
+  list(codes = rep(1L, length(part$codes)), levels = 1L, width = part$width, contrast = rbind(mean))
 }
 
 # For each term, the `positions` of its variables. A factor there is coded by contrasts if

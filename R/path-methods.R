@@ -22,6 +22,7 @@
 #' @param offset A numeric vector with a value for each row of `newdata`, for a path from a matrix
 #'   that had an offset. With a formula it comes from `newdata`.
 #' @param na.action A function, or its name, that deals with missing values in a data frame.
+#' @param new_levels `NULL`, `"error"`, `"na"`, `"reference"` or `"average"`: see [new_levels].
 #' @param which Strings: `"path"` for the coefficients and `"cv"` for the validation curve. By
 #'   default, all that the path has.
 #' @param labels A whole number: how many of the columns or terms that enter first are labelled.
@@ -123,7 +124,7 @@ path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
 #' @rdname fastirls-path-methods
 #' @export
 predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link", "response"),
-                                  ..., offset = NULL, na.action = na.pass) {
+                                  ..., offset = NULL, na.action = na.pass, new_levels = NULL) {
   refuse_glmnet_names(...names())
   if (isTRUE(list(...)$se.fit)) vcov(object)
   warn_unused(...)("predict()", "se.fit")
@@ -131,42 +132,54 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link
   type <- check_choice(type, c("link", "response"), "type")
   lambda <- path_lambda(object, lambda)
   action <- as_na_action(na.action, parent.frame())
+  new_levels <- check_new_levels(new_levels)
   if (is.null(object[["terms"]])) {
+    check_argument(is.null(new_levels), "new_levels", "left out: a matrix has no levels")
     rows <- new_matrix_rows(object, newdata, offset)
-  } else {
-    check_argument(is.null(offset), "offset", "left out: with a formula it comes from `newdata`")
-    newdata <- checked_data(newdata, "newdata")
-    if (is_source(newdata)) {
-      check_argument(length(lambda) == 1L, "lambda", "one value when `newdata` is a source")
-      lambda <- min(max(lambda, min(object$lambda)), max(object$lambda))
-      arguments <- list(lambda = lambda, type = type, se.fit = FALSE, na.action = action)
-      return(predict_source(object, newdata, arguments))
-    }
-    old <- options(fastirls.max_columns = max(column_limit(), length(engine_of(object)$names)))
-    on.exit(options(old))
-    frame <- new_frame(object, newdata, action)
-    rows <- list(
-      design = term_design(frame, object$contrasts), offset = frame_offset(frame),
-      names = frame_row_names(frame)
-    )
-    if (is_absorbed(object)) {
-      rows$design <- without_intercept(rows$design)
-      rows$offset <- new_path_effects(object, frame, lambda) + (rows$offset %||% 0)
-    }
+    return(one_column_as_vector(path_predictions(object, rows, lambda, type)))
   }
-  coefficients <- path_coefficients(object, lambda)
+  check_argument(is.null(offset), "offset", "left out: with a formula it comes from `newdata`")
+  newdata <- checked_data(newdata, "newdata")
+  if (is_source(newdata)) {
+    check_argument(length(lambda) == 1L, "lambda", "one value when `newdata` is a source")
+    lambda <- min(max(lambda, min(object$lambda)), max(object$lambda))
+    arguments <- list(lambda = lambda, type = type, se.fit = FALSE, na.action = action)
+    return(predict_source(object, newdata, arguments, new_levels))
+  }
+  old <- options(fastirls.max_columns = max(column_limit(), length(engine_of(object)$names)))
+  on.exit(options(old))
+  one_column_as_vector(predict_new_rows(object, newdata, action, new_levels, function(path, frame) {
+    path_predictions(path, new_frame_rows(path, frame, lambda), lambda, type)
+  }))
+}
+
+# A matrix by row and lambda. `rows` has a `design`, and any `offset` and `names`.
+path_predictions <- function(path, rows, lambda, type) {
+  coefficients <- path_coefficients(path, lambda)
   design <- without_aliased_values(rows$design, rowSums(coefficients != 0) == 0)
-  eta <- design_multiply(in_user_units(design), coefficients, fit_threads(object))
+  eta <- design_multiply(in_user_units(design), coefficients, fit_threads(path))
   eta <- nan_to_na(eta + c(rows$offset %||% 0))
   attributes(eta) <- list(
     dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients))
   )
   if (type == "response" && design$rows > 0L) {
-    means <- object$family$linkinv
-    if (is_absorbed(object)) means <- function(eta) limiting_means(object$family, eta)
+    means <- path$family$linkinv
+    if (is_absorbed(path)) means <- function(eta) limiting_means(path$family, eta)
     for (k in seq_along(lambda)) eta[, k] <- means(eta[, k])
   }
-  one_column_as_vector(eta)
+  eta
+}
+
+new_frame_rows <- function(path, frame, lambda) {
+  rows <- list(
+    design = term_design(frame, path$contrasts), offset = frame_offset(frame),
+    names = frame_row_names(frame)
+  )
+  if (is_absorbed(path)) {
+    rows$design <- without_intercept(rows$design)
+    rows$offset <- new_path_effects(path, frame, lambda) + (rows$offset %||% 0)
+  }
+  rows
 }
 
 new_matrix_rows <- function(path, x, offset) {

@@ -17,7 +17,8 @@
   type = c("link", "response"),
   ...,
   offset = NULL,
-  na.action = na.pass
+  na.action = na.pass,
+  new_levels = NULL
 )
 
 \method{print}{fastirls_path}(x, digits = max(3L, getOption("digits") - 3L), ...)
@@ -41,6 +42,8 @@
 that had an offset. With a formula it comes from \code{newdata}.}
 
 \item{na.action}{A function, or its name, that deals with missing values in a data frame.}
+
+\item{new_levels}{\code{NULL}, \code{"error"}, \code{"na"}, \code{"reference"} or \code{"average"}: see \link{new_levels}.}
 
 \item{digits}{A whole number of significant digits.}
 

@@ -22,8 +22,9 @@ call holds in its environment, so that the fit is small when saved. A fit to a
 \details{
 A slim fit still supports \code{print()}, \code{summary()}, \code{coef()}, \code{vcov()}, \code{confint.default()},
 \code{logLik()}, \code{AIC()}, \code{nobs()}, \code{\link[=dispersion]{dispersion()}}, \code{\link[=goodness_of_fit]{goodness_of_fit()}}, \code{anova()} between fits,
-\code{predict()} with \code{newdata} (and \code{se.fit}), broom's \code{tidy()}, the Wald tests of car and lmtest,
-and emmeans with \code{data}. Any method that needs the rows gives an error. A fit to a
+\code{predict()} with \code{newdata} (and \code{se.fit}), \code{\link[=relativities]{relativities()}}, \code{dummy.coef()}, broom's \code{tidy()},
+the Wald tests of car and lmtest, and emmeans with \code{data}.
+Any method that needs the rows gives an error. A fit to a
 \code{\link[=cache_source]{cache_source()}} can also be refitted, until \code{slim()} detaches it from its cache.
 
 Functions and constants that the formula takes from a local environment are
