@@ -17,7 +17,7 @@ feature_arguments <- c(
 # What can be refused only together with a feature.
 condition_names <- c(
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
-  leverages = "\"HC2\" or \"HC3\""
+  auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\""
 )
 
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
@@ -71,6 +71,8 @@ model_refusals <- list(
       "the formula with a `penalty_factor` of 0."
     ),
     `absorb matrix` = "the factors come from `data`. Use a formula, which can name a matrix.",
+    `auc source` = "it ranks all the rows of a fold. Use \"class\", or a data frame.",
+    `held_out source` = "the predictions would be in memory. Use a data frame.",
     vcov = "penalised estimates have no standard errors. Fit the chosen terms with fastglm().",
     firth = "a path has its own penalty. Use fastglm() for Firth's.",
     start = "each solution starts from the one before. Leave that out.",

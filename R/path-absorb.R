@@ -77,6 +77,7 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
   held_out <- lapply(seq_along(labels), function(k) which(settings$folds$codes == k & prior > 0))
   deviances <- matrix(NaN, length(lambda), length(labels))
   weights <- numeric(length(labels))
+  scores <- no_scores(length(prior), length(lambda), length(labels), settings$scoring)
   unscored <- 0
   separated <- NULL
   for (k in which(lengths(held_out) > 0L)) {
@@ -95,9 +96,13 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
     if (result$separated > 0) separated <- c(separated, k)
     scored <- reweighted(task, replace(numeric(length(prior)), rows, prior[rows]))
     deviances[seq_along(result$deviance), k] <- engine_deviances(scored, result$coefficients)
+    if (is.null(settings$scoring)) next
+    coefficients <- function(block) result$coefficients[, block, drop = FALSE]
+    own <- score_fold(task, rows, coefficients, length(result$deviance), settings$scoring)
+    scores <- with_fold_scores(scores, k, rows, own)
   }
   report_absorbed_folds(weights, unscored, labels[separated])
-  list(deviances = deviances, weights = weights, unscored = unscored)
+  list(deviances = deviances, weights = weights, scores = scores, unscored = unscored)
 }
 
 naming_fold <- function(label, code) {

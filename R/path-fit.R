@@ -20,7 +20,7 @@
 #' standard deviation of the response, and `family = gaussian()` does not. For the lasso the two are
 #' the same.
 #'
-#' The default sequence has 100 values, evenly spaced in their logarithm. It starts at the least
+#' The default sequence has `nlambda` values, evenly spaced in logarithm. It starts at the least
 #' `lambda` at which all penalised coefficients are zero; an `alpha` below 0.001 starts where 0.001
 #' would. It falls to 0.0001 of that, or to 0.01 if there are more columns than rows. It ends early
 #' by glmnet's rules, once 99.9% of the deviance is explained or the gains are negligible.
@@ -54,9 +54,23 @@
 #'
 #' @section Cross-validation:
 #' For each fold, a path is standardised and fitted on the other rows, at the same values of
-#' `lambda`, and predicts the fold. The curve is the deviance of all the predictions for each unit
+#' `lambda`, and predicts the fold. The curve is the `measure` of all the predictions for each unit
 #' of weight. Its standard error comes from the spread of the folds' own means. `"min"` is the
-#' `lambda` at which the curve is lowest, and `"1se"` the largest within one standard error of that.
+#' `lambda` at which the curve is best, and `"1se"` the largest within one standard error of that.
+#'
+#' | `measure` | What it is |
+#' |---|---|
+#' | `"deviance"` | The family's deviance |
+#' | `"mse"`, `"mae"` | The squared or the absolute error of the predicted mean |
+#' | `"class"` | The share that is not of the most probable class |
+#' | `"auc"` | For two classes, the area under each fold's ROC curve; ties count as a half |
+#'
+#' These are the curves of `glmnet::cv.glmnet()`. As there, `family = "binomial"` sums the errors of
+#' both classes, so its `"mse"` and `"mae"` are twice those of `family = binomial()`. The curves
+#' differ in three cases. glmnet's `"binomial"` keeps probabilities 1e-5 from 0 and 1 in the
+#' deviance; with under 3 rows in a fold it takes the standard error from the rows; and with under
+#' 10 it replaces the AUC by the deviance. A fold of one class is left out of the AUC, with a
+#' warning. `"auc"` and `keep` need the data in memory.
 #'
 #' With `absorb`, a held-out row has no finite prediction unless the other folds can estimate
 #' the sum of its effects. They cannot if they lack one of its
@@ -89,6 +103,7 @@
 #'   `~ firm + year`, or `NULL`. It needs a formula, and data in memory.
 #' @param alpha A number from 0, for ridge, to 1, for the lasso.
 #' @param lambda A numeric vector of penalties, or `NULL` for the default sequence.
+#' @param nlambda A whole number: the most values in the default sequence. `NULL` means 100.
 #' @param penalty_factor A numeric vector with a value for each column but the intercept, or with
 #'   `grouped` for each term; or one that names some columns or terms, when the others have 1. Zero
 #'   means no penalty, and `Inf` leaves the column out. They are rescaled to a mean of 1.
@@ -101,8 +116,10 @@
 #'   `"assign"` attribute of [stats::model.matrix()], with the columns of a term side by side.
 #' @param folds `NULL` for no cross-validation; a whole number of folds; or a vector with each
 #'   row's fold, which is looked up in `data` first.
+#' @param measure A string: what cross-validation measures. See that section.
+#' @param keep `TRUE` or `FALSE`: whether to keep the held-out predictions.
 #' @inheritParams fastglm
-#' @return An object of class `"fastirls_path"`, which holds no rows.
+#' @return An object of class `"fastirls_path"`, which holds no rows unless `keep` is `TRUE`.
 #'
 #'   | Component | Content |
 #'   |---|---|
@@ -110,8 +127,9 @@
 #'   | `df` | For each, the number of coefficients that are not zero, without the intercept |
 #'   | `deviance`, `dev_ratio` | For each, the deviance, and `1 - deviance / null_deviance` |
 #'   | `null_deviance` | The deviance of the intercept and the offset |
-#'   | `cv` | With `folds`, a data frame of `lambda`, the `deviance` and its `se` |
+#'   | `cv` | With `folds`, `lambda`, the `deviance`, and the measure's `score` and its `se` |
 #'   | `lambda_min`, `lambda_1se` | With `folds`, the two choices |
+#'   | `held_out`, `folds` | With `keep`, the links by row and `lambda`, and each row's fold |
 #'   | `unconverged` | The first penalty that did not converge, and those after it |
 #'   | `constant` | The columns or terms that do not vary, or that absorbed effects explain |
 #'   | `nobs`, `alpha`, `grouped`, `family`, `call` | What was fitted |
@@ -153,6 +171,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
                                  na.action, contrasts = NULL, absorb = NULL, alpha = 1,
                                  lambda = NULL, penalty_factor = NULL, standardize = TRUE,
                                  lower = -Inf, upper = Inf, grouped = FALSE, folds = NULL,
+                                 measure = "deviance", keep = FALSE, nlambda = NULL,
                                  control = list()) {
   call <- match.call()
   env <- parent.frame()
@@ -185,6 +204,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     settings$absorbing <- function(task) absorbing(task, model$frame, absorb)
     settings$folds <- assign_folds(task, folds, model$clusters[[1L]])
     warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
+    if (settings$family$proportions) settings$classes <- binary_classes(model$frame[[1L]])
     pattern <- attr(model$terms, "factors")
     settings$labels <- labels(model$terms)
     # Beside an intercept, a main effect has no margin among the terms.
@@ -218,7 +238,8 @@ warn_of_merged_classes <- function(y, label) {
 fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL, offset = NULL,
                                  subset = NULL, alpha = 1, lambda = NULL, penalty_factor = NULL,
                                  standardize = TRUE, lower = -Inf, upper = Inf, grouped = FALSE,
-                                 folds = NULL, absorb = NULL, control = list()) {
+                                 folds = NULL, measure = "deviance", keep = FALSE, nlambda = NULL,
+                                 absorb = NULL, control = list()) {
   check_argument(
     !missing(y) && !is.null(y) && !is_source(x) && !inherits(y, "formula"), "x` and `y",
     "a matrix and its response. With a data frame or a source, start with a formula"
@@ -240,6 +261,8 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
   response <- prepare_response(given, settings$family, "y", row_names, design)
   task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
   warn_of_merged_classes(given$y, "y")
+  if (settings$family$proportions) settings$classes <- binary_classes(given$y)
+  task$response$row_names <- rownames(x) %||% row_names
   task$check_data <- function() check_matrix_finite(x, response$used)
   settings$folds <- assign_folds(task, folds, given$fold)
   settings$labels <- design$names[match(seq_len(max(assign, 0L)), design$assign)]
@@ -262,6 +285,11 @@ path_settings <- function(given, env, dots) {
     "lambda", "NULL, or finite numbers that are not negative"
   )
   settings["lambda"] <- list(sort(unique(as.double(lambda)), decreasing = TRUE))
+  check_argument(
+    is.null(given$nlambda) || (is.null(lambda) && is_count(given$nlambda) && given$nlambda <= 1e4),
+    "nlambda", "a whole number from 1 to 10,000, and left out if `lambda` is given"
+  )
+  settings$nlambda <- given$nlambda %||% 100L
   settings$standardize <- check_flag(given$standardize, "standardize")
   settings$grouped <- check_flag(given$grouped, "grouped")
   check_argument(
@@ -272,8 +300,9 @@ path_settings <- function(given, env, dots) {
   control <- model_control("fastglm_path", given$control, dots)
   # Where the deviance is not convex, the steps are short.
   if (!"maxit" %in% c(names(given$control), names(dots))) control$maxit <- 1000
+  family <- replace(describe_family(as_family(given$family, env)), "has_likelihood", FALSE)
   c(settings, list(
-    family = replace(describe_family(as_family(given$family, env)), "has_likelihood", FALSE),
+    family = family, scoring = describe_scoring(given, family),
     relative_ridge = identical(given$family, "gaussian"),
     control = control
   ))
@@ -282,7 +311,7 @@ path_settings <- function(given, env, dots) {
 glmnet_names <- c(
   penalty.factor = "penalty_factor", lower.limits = "lower", upper.limits = "upper",
   exclude = "penalty_factor", nfolds = "folds", foldid = "folds", thresh = "epsilon",
-  nlambda = "lambda", lambda.min.ratio = "lambda", s = "lambda", newx = "newdata",
+  type.measure = "measure", lambda.min.ratio = "lambda", s = "lambda", newx = "newdata",
   newoffset = "offset"
 )
 

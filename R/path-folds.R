@@ -130,31 +130,71 @@ fold_weights <- function(task, labels) {
   own$weight
 }
 
-# The components of a path that cross-validation gives. `deviances` is by lambda and fold.
-validation_curve <- function(lambda, deviances, weights, labels) {
-  used <- weights > 0
-  deviances <- matrix(deviances, length(lambda))[, used, drop = FALSE]
-  weights <- weights[used]
-  mean <- rowSums(deviances) / sum(weights)
-  spread <- (sweep(deviances, 2L, weights, "/") - mean)^2 %*% weights / sum(weights)
-  cv <- data.frame(
-    lambda, deviance = nan_to_na(mean), se = nan_to_na(sqrt(c(spread) / (sum(used) - 1)))
-  )
-  first <- which(!is.finite(mean))[1L]
+# The path with what cross-validation gives. `held_out` has the `deviances` by lambda and fold, the
+# folds' `weights`, and any `scores` from score_folds().
+with_validation <- function(path, held_out, settings, row_names) {
+  lambda <- path$lambda
+  labels <- settings$folds$labels
+  deviances <- matrix(held_out$deviances, length(lambda))
+  deviances[, held_out$weights == 0] <- 0
+  warn_of_failed_folds(lambda, deviances, labels)
+  curve <- deviance <- fold_means(deviances, held_out$weights)
+  measure <- settings$scoring$measure %||% "deviance"
+  scores <- held_out$scores
+  if (measure != "deviance") {
+    if (measure == "auc") scores <- without_undefined_scores(scores, labels)
+    curve <- fold_means(replace(scores$sums, !is.finite(deviances), NA), scores$weights)
+  }
+  path$cv <- data.frame(lambda, deviance = deviance$mean, se = curve$se, score = curve$mean)
+  chosen <- chosen_lambdas(if (measure == "auc") -curve$mean else curve$mean, curve$se)
+  path[c("lambda_min", "lambda_1se")] <- lambda[chosen]
+  if (!is.null(scores$links)) {
+    path$held_out <- `dimnames<-`(nan_to_na(scores$links), list(row_names, signif(lambda, 4)))
+    path$folds <- labels[settings$folds$codes]
+  }
+  path$engine[c("folds", "measure")] <- list(sum(held_out$weights > 0), measure)
+  path$engine$unscored <- held_out$unscored
+  path
+}
+
+# The `mean` for each unit of weight, and its `se`, from sums by lambda and fold.
+fold_means <- function(sums, weights) {
+  sums <- sums[, weights > 0, drop = FALSE]
+  weights <- weights[weights > 0]
+  mean <- rowSums(sums) / sum(weights)
+  spread <- (sweep(sums, 2L, weights, "/") - mean)^2 %*% weights / sum(weights)
+  list(mean = nan_to_na(mean), se = nan_to_na(sqrt(c(spread) / (length(weights) - 1))))
+}
+
+# The places of "min" and "1se". Counts of errors and of pairs can tie but for rounding.
+chosen_lambdas <- function(loss, se) {
+  if (!any(is.finite(loss))) {
+    return(c(NA_integer_, NA_integer_))
+  }
+  first_within <- function(limit) which(loss <= limit + 1e-14 * abs(limit))[[1L]]
+  best <- first_within(min(loss, na.rm = TRUE))
+  c(best, first_within(loss[[best]] + se[[best]]))
+}
+
+warn_of_failed_folds <- function(lambda, deviances, labels) {
+  first <- which(!is.finite(rowSums(deviances)))[1L]
   if (!is.na(first)) {
     fold <- which(!is.finite(deviances[first, ]))[[1L]]
     is_unconverged <- is.na(deviances[first, fold])
     warn(
       "fastirls_convergence", "At lambda = ", format(lambda[[first]], digits = 4),
-      " the fit without fold ", labels[used][[fold]],
+      " the fit without fold ", labels[[fold]],
       if (is_unconverged) " did not converge" else " predicts outside the family's range",
       ". Only the values of lambda that work in every fold can be chosen."
     )
   }
-  if (!any(is.finite(mean))) {
-    return(list(cv = cv, lambda_min = NA_real_, lambda_1se = NA_real_))
+}
+
+# As naresid(), for an array of any shape.
+padded_rows <- function(x, omitted) {
+  if (length(dim(x)) < 3L) {
+    return(naresid(omitted, x))
   }
-  best <- which.min(mean)
-  near <- which(mean <= mean[[best]] + cv$se[[best]])[[1L]]
-  list(cv = cv, lambda_min = lambda[[best]], lambda_1se = lambda[[near]])
+  places <- naresid(omitted, setNames(seq_len(nrow(x)), rownames(x)))
+  `rownames<-`(x[places, , , drop = FALSE], names(places))
 }

@@ -11,6 +11,7 @@ run_path <- function(task, settings, call) {
     )
   }
   folds <- settings$folds
+  check_scoring(settings$scoring, folds, task)
   task$response$folds <- folds$codes
   weights <- if (!is.null(folds)) fold_weights(task, folds$labels)
   control <- settings$control
@@ -27,21 +28,26 @@ run_path <- function(task, settings, call) {
   check_path_result(result, task, penalty)
   path <- new_path(result, task, penalty, settings, call)
   if (absorbs) path <- with_path_effects(path, task, result)
-  if (!is.null(folds)) {
-    held_out <- list(deviances = result$held_out, weights = weights)
-    if (absorbs) held_out <- validate_absorbed(task, penalty, settings, path$lambda, report)
-    curve <- validation_curve(path$lambda, held_out$deviances, held_out$weights, folds$labels)
-    path[names(curve)] <- curve
-    path$engine$folds <- sum(held_out$weights > 0)
-    path$engine$unscored <- held_out$unscored
+  path$engine$classes <- settings$classes
+  if (is.null(folds)) {
+    return(path)
   }
-  path
+  held_out <- list(deviances = result$held_out, weights = weights)
+  if (absorbs) {
+    held_out <- validate_absorbed(task, penalty, settings, path$lambda, report)
+  } else if (!is.null(settings$scoring)) {
+    held_out$scores <- reduce_rows(
+      task, score_folds, merge_scores, result$folds, length(path$lambda), settings$scoring
+    )
+  }
+  with_validation(path, held_out, settings, task$response$row_names)
 }
 
 solve_path <- function(task, penalty, control, lambda, folds, report, effects = NULL) {
-  explaining_failure(task, engine_path(
+  result <- explaining_failure(task, engine_path(
     connected(task), engine_control(control), penalty, lambda, folds, report, effects
   ))
+  c(result$solutions, result[names(result) != "solutions"])
 }
 
 path_reporter <- function(trace, progress, folds) {
@@ -145,6 +151,9 @@ with_model_coding <- function(path, model, design) {
   path[c("contrasts", "xlevels", "terms")] <- list(design$contrasts, design$xlevels, model$terms)
   path$engine["time_units"] <- list(time_units(model$frame, model$terms))
   path$engine$omitted <- model$omitted
+  for (name in intersect(c("held_out", "folds"), names(path))) {
+    path[[name]] <- padded_rows(path[[name]], attr(model$frame, "na.action"))
+  }
   columns <- model[["columns"]]
   lengths <- NULL
   if (is.null(columns)) {

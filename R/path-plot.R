@@ -90,12 +90,14 @@ spread_out <- function(at, gap, limits) {
 }
 
 plot_validation <- function(path, ...) {
-  cv <- path$cv[path$cv$lambda > 0 & is.finite(path$cv$deviance), ]
-  low <- cv$deviance - cv$se
-  high <- cv$deviance + cv$se
-  path_axes(path, range(low, high), "Cross-validated deviance", 0, ...)
+  cv <- replace(path$cv, "score", list(validation_scores(path)))
+  cv <- cv[cv$lambda > 0 & is.finite(cv$score), ]
+  low <- cv$score - cv$se
+  high <- cv$score + cv$se
+  label <- paste("Cross-validated", measure_names[[path_measure(path)]])
+  path_axes(path, range(low, high), label, 0, ...)
   graphics::segments(cv$lambda, low, cv$lambda, high, col = "grey70")
-  graphics::points(cv$lambda, cv$deviance, pch = 20, cex = 0.7, col = "firebrick")
+  graphics::points(cv$lambda, cv$score, pch = 20, cex = 0.7, col = "firebrick")
   top <- graphics::grconvertY(c(0.96, 0.9), "npc")
   graphics::text(
     c(path$lambda_1se, path$lambda_min), top, c("1se", "min"), pos = 2L, offset = 0.2, cex = 0.8,

@@ -9,6 +9,26 @@ using namespace fastirls;
 
 namespace {
 
+// out = X B for `count` columns of B, with each tile read once.
+void multiply_in_lanes(const Design& x, const double* b, Index count, const Executor& executor,
+                       double* out) {
+  const LaneTables tables{x, count};
+  Buffer table(tables.size());
+  for (Index lane = 0; lane < count; ++lane)
+    tables.set(lane, 0, x.spread(b + lane * x.columns()), table);
+  const auto write = [&](Tile& tile) {
+    tile.expanded.resize(kWidestVector * kTileStride);
+    for (Index lane = 0; lane < count; ++lane) {
+      if (lane % kWidestVector == 0)
+        tile.x->regressors().multiply_lanes(&table[tables.at(lane)], nullptr, tile.expanded.data());
+      std::copy_n(&tile.expanded[lane % kWidestVector * kTileStride], tile.count,
+                  out + lane * x.rows() + tile.first);
+    }
+  };
+  bare_rows(x, executor)
+      .reduce({}, LocalPass{write, static_cast<double>(count) * x.work_per_row(false)});
+}
+
 // V becomes TVT', where T is the map that unstandardise() applies.
 void unstandardise_covariance(const Scaling& scaling, const arma::uvec& columns, arma::mat& v) {
   for (arma::uword j = 0; j < columns.n_elem; ++j) {
@@ -82,6 +102,10 @@ SEXP design_multiply(SEXP design, const Rcpp::NumericMatrix& coefficients, int t
   const Rcpp::RObject out = coefficients.ncol() == 1
                                 ? fresh_doubles(x->rows(), R_NilValue, threads)
                                 : fresh_matrix(x->rows(), coefficients.ncol(), threads);
+  if (coefficients.ncol() >= kWidestVector && x.get() == &x->regressors()) {
+    multiply_in_lanes(*x, coefficients.begin(), coefficients.ncol(), executor, REAL(out));
+    return out;
+  }
   for (Index j = 0; j < coefficients.ncol(); ++j) {
     multiply_design(*x, coefficients.begin() + j * x->columns(), executor,
                     REAL(out) + j * x->rows());

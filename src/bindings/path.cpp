@@ -30,12 +30,12 @@ Penalty penalty_from(SEXP penalty, Index columns) {
 }
 
 // The coefficients that are not zero, in the user's units, by their column and their solution.
-Rcpp::List describe(const Path& path, const Problem& problem) {
+Rcpp::List describe(const std::vector<Solution>& path, const Problem& problem) {
   std::vector<int> columns;
   std::vector<int> solutions;
   std::vector<double> values;
   std::vector<double> deviance;
-  for (const Solution& solution : path.solutions) {
+  for (const Solution& solution : path) {
     arma::vec all(problem.columns());
     all(as_uvec(solution.columns)) = solution.coefficients;
     all = unstandardise(problem.scaling, std::move(all));
@@ -47,11 +47,18 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
       values.push_back(all[j]);
     }
   }
+  return Rcpp::List::create(Named("deviance") = deviance, Named("column") = columns,
+                            Named("solution") = solutions, Named("value") = values);
+}
+
+Rcpp::List describe(const Path& path, const Problem& problem) {
+  Rcpp::List folds(path.folds.size());
+  for (R_xlen_t k = 0; k < folds.size(); ++k) folds[k] = describe(path.folds[k], problem);
   return Rcpp::List::create(
-      Named("lambda") = path.lambda, Named("deviance") = deviance, Named("column") = columns,
-      Named("solution") = solutions, Named("value") = values,
-      Named("null_deviance") = path.null_deviance, Named("null_above") = path.null_above,
-      Named("diverges") = path.diverges, Named("constant") = to_r(path.constant),
+      Named("lambda") = path.lambda, Named("solutions") = describe(path.solutions, problem),
+      Named("folds") = folds, Named("null_deviance") = path.null_deviance,
+      Named("null_above") = path.null_above, Named("diverges") = path.diverges,
+      Named("constant") = to_r(path.constant),
       Named("nearly_constant") = to_r(path.nearly_constant),
       Named("held_out") = to_r(path.held_out));
 }
@@ -69,6 +76,8 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
         flag(penalty, "relative_ridge"),
         number(penalty, "ridge_deviance"),
         folds,
+        flag(penalty, "keeps_folds"),
+        whole(penalty, "nlambda"),
         nullptr};
     if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
     if (Rf_xlength(effects) != problem.levels)

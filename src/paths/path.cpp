@@ -12,14 +12,14 @@ namespace {
 constexpr Index kMostAhead = 8;
 
 // These numbers, and those of stops_early(), are glmnet's.
-std::vector<double> default_sequence(const Problem& problem, const Penalty& penalty,
+std::vector<double> default_sequence(const Problem& problem, const PathSettings& settings,
                                      double highest) {
-  constexpr int kCount = 100;
   const bool wide =
-      problem.all_rows < static_cast<double>(problem.columns() - Index{penalty.intercept});
-  std::vector<double> lambda(highest > 0 ? kCount : 1);
-  for (std::size_t k = 0; k < lambda.size(); ++k)
-    lambda[k] = highest * std::pow(wide ? 1e-2 : 1e-4, static_cast<double>(k) / (kCount - 1));
+      problem.all_rows < static_cast<double>(problem.columns() - Index{settings.penalty.intercept});
+  std::vector<double> lambda(highest > 0 ? settings.count : 1, highest);
+  for (std::size_t k = 1; k < lambda.size(); ++k)
+    lambda[k] *= std::pow(wide ? 1e-2 : 1e-4,
+                          static_cast<double>(k) / static_cast<double>(settings.count - 1));
   return lambda;
 }
 
@@ -119,6 +119,9 @@ void cross_validate(const Problem& problem, Evaluator& evaluator, const PathSett
       return true;
     });
     score_folds(evaluator, solvers, first, path.held_out);
+    for (PathSolver& solver : solvers) {
+      if (settings.keeps_folds) path.folds.push_back(std::move(solver.path.solutions));
+    }
   }
 }
 
@@ -130,8 +133,7 @@ Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& 
   PathSolver& solver = only.emplace_back(problem, evaluator, settings, 0, whole, whole);
   const bool own = settings.lambda.empty();
   Path& path = solver.path;
-  path.lambda =
-      own ? default_sequence(problem, settings.penalty, solver.lambda_max) : settings.lambda;
+  path.lambda = own ? default_sequence(problem, settings, solver.lambda_max) : settings.lambda;
   std::size_t count = 0;
   bool stopped = false;
   follow(problem, evaluator, only, path.lambda, [&](const Path& so_far) {

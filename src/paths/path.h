@@ -21,6 +21,10 @@ struct PathSettings {
   // If positive, the deviance that gives that residual, in place of the path's own null model's.
   double ridge_deviance = 0;
   int folds = 0;
+  // Whether the folds' own solutions are wanted.
+  bool keeps_folds = false;
+  // The length of the default sequence.
+  Index count = 100;
   // Called with the highest fold being fitted (zero for all the rows), and how many of the values
   // of lambda are done.
   std::function<void(int fold, Index done, Index count, double deviance)> report;
@@ -49,6 +53,7 @@ struct Path {
   // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is
   // outside the family's range, and NaN if the fit without them did not converge.
   arma::mat held_out;
+  std::vector<std::vector<Solution>> folds;
 };
 
 // Throws NotFinite or NoValidStart.

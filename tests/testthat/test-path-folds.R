@@ -15,7 +15,7 @@ test_that("the validation curve and its folds are cv.glmnet's", {
         2, do.call(tight_glmnet, c(given, nfolds = 5, f = glmnet::cv.glmnet))
       )
       expected <- with(reference, data.frame(lambda, deviance = unname(cvm), se = unname(cvsd)))
-      expect_close(path$cv, expected, 1e-5)
+      expect_close(path$cv, transform(expected, score = deviance), 1e-5)
       expect_close(
         c(path$lambda_min, path$lambda_1se), c(reference$lambda.min, reference$lambda.1se)
       )
