@@ -18,7 +18,8 @@
 #'   `NULL` for the whole path.
 #' @param newdata For a path from a formula, a data frame, or with one `lambda` a
 #'   [source][file_source]. For one from a matrix, a matrix with the same columns.
-#' @param type A string: `"link"` or `"response"`.
+#' @param type A string: `"link"`, `"response"`, or `"class"` for the most probable class, in the
+#'   response's own labels.
 #' @param offset A numeric vector with a value for each row of `newdata`, for a path from a matrix
 #'   that had an offset. With a formula it comes from `newdata`.
 #' @param na.action A function, or its name, that deals with missing values in a data frame.
@@ -123,13 +124,22 @@ path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
 
 #' @rdname fastirls-path-methods
 #' @export
-predict.fastirls_path <- function(object, newdata, lambda = NULL, type = c("link", "response"),
-                                  ..., offset = NULL, na.action = na.pass, new_levels = NULL) {
+predict.fastirls_path <- function(object, newdata, lambda = NULL,
+                                  type = c("link", "response", "class"), ..., offset = NULL,
+                                  na.action = na.pass, new_levels = NULL) {
   refuse_glmnet_names(...names())
   if (isTRUE(list(...)$se.fit)) vcov(object)
   warn_unused(...)("predict()", "se.fit")
   check_argument(!missing(newdata) && !is.null(newdata), "newdata", "given: a path keeps no rows")
-  type <- check_choice(type, c("link", "response"), "type")
+  type <- check_choice(type, c("link", "response", "class"), "type")
+  if (type == "class") {
+    classes <- path_classes(object)
+    means <- predict(
+      object, newdata, lambda, "response",
+      offset = offset, na.action = as_na_action(na.action, parent.frame()), new_levels = new_levels
+    )
+    return(labelled_classes(1L + (means > 0.5), classes))
+  }
   lambda <- path_lambda(object, lambda)
   action <- as_na_action(na.action, parent.frame())
   new_levels <- check_new_levels(new_levels)
@@ -248,7 +258,8 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
     marks <- trimws(
       paste(ifelse(shown == chosen[[1L]], "1se", ""), ifelse(shown == chosen[[2L]], "min", ""))
     )
-    table[c("CV deviance", "s.e.", " ")] <- list(number(x$cv$deviance), number(x$cv$se), marks)
+    label <- paste("CV", measure_names[[path_measure(x)]])
+    table[c(label, "s.e.", " ")] <- list(number(validation_scores(x)), number(x$cv$se), marks)
   }
   print(table)
   notes <- c(

@@ -27,6 +27,9 @@ fastglm_path(x, ...)
   upper = Inf,
   grouped = FALSE,
   folds = NULL,
+  measure = "deviance",
+  keep = FALSE,
+  nlambda = NULL,
   control = list()
 )
 
@@ -46,6 +49,9 @@ fastglm_path(x, ...)
   upper = Inf,
   grouped = FALSE,
   folds = NULL,
+  measure = "deviance",
+  keep = FALSE,
+  nlambda = NULL,
   absorb = NULL,
   control = list()
 )
@@ -95,19 +101,26 @@ interaction with a factor can have them.}
 \item{folds}{\code{NULL} for no cross-validation; a whole number of folds; or a vector with each
 row's fold, which is looked up in \code{data} first.}
 
+\item{measure}{A string: what cross-validation measures. See that section.}
+
+\item{keep}{\code{TRUE} or \code{FALSE}: whether to keep the held-out predictions.}
+
+\item{nlambda}{A whole number: the most values in the default sequence. \code{NULL} means 100.}
+
 \item{control}{A list of settings: see \code{\link[=fastglm_control]{fastglm_control()}}.}
 
 \item{y}{The response: see \code{\link[=fastglm_fit]{fastglm_fit()}}.}
 }
 \value{
-An object of class \code{"fastirls_path"}, which holds no rows.\tabular{ll}{
+An object of class \code{"fastirls_path"}, which holds no rows unless \code{keep} is \code{TRUE}.\tabular{ll}{
    Component \tab Content \cr
    \code{lambda} \tab The penalties that were solved for, falling \cr
    \code{df} \tab For each, the number of coefficients that are not zero, without the intercept \cr
    \code{deviance}, \code{dev_ratio} \tab For each, the deviance, and \code{1 - deviance / null_deviance} \cr
    \code{null_deviance} \tab The deviance of the intercept and the offset \cr
-   \code{cv} \tab With \code{folds}, a data frame of \code{lambda}, the \code{deviance} and its \code{se} \cr
+   \code{cv} \tab With \code{folds}, \code{lambda}, the \code{deviance}, and the measure's \code{score} and its \code{se} \cr
    \code{lambda_min}, \code{lambda_1se} \tab With \code{folds}, the two choices \cr
+   \code{held_out}, \code{folds} \tab With \code{keep}, the links by row and \code{lambda}, and each row's fold \cr
    \code{unconverged} \tab The first penalty that did not converge, and those after it \cr
    \code{constant} \tab The columns or terms that do not vary, or that absorbed effects explain \cr
    \code{nobs}, \code{alpha}, \code{grouped}, \code{family}, \code{call} \tab What was fitted \cr
@@ -137,7 +150,7 @@ As in glmnet, \code{family = "gaussian"}, which is the default, also divides the
 standard deviation of the response, and \code{family = gaussian()} does not. For the lasso the two are
 the same.
 
-The default sequence has 100 values, evenly spaced in their logarithm. It starts at the least
+The default sequence has \code{nlambda} values, evenly spaced in logarithm. It starts at the least
 \code{lambda} at which all penalised coefficients are zero; an \code{alpha} below 0.001 starts where 0.001
 would. It falls to 0.0001 of that, or to 0.01 if there are more columns than rows. It ends early
 by glmnet's rules, once 99.9\% of the deviance is explained or the gains are negligible.
@@ -178,9 +191,23 @@ the path with dummies, or in glmnet. With \code{grouped}, \eqn{p} and \eqn{m} co
 \section{Cross-validation}{
 
 For each fold, a path is standardised and fitted on the other rows, at the same values of
-\code{lambda}, and predicts the fold. The curve is the deviance of all the predictions for each unit
+\code{lambda}, and predicts the fold. The curve is the \code{measure} of all the predictions for each unit
 of weight. Its standard error comes from the spread of the folds' own means. \code{"min"} is the
-\code{lambda} at which the curve is lowest, and \code{"1se"} the largest within one standard error of that.
+\code{lambda} at which the curve is best, and \code{"1se"} the largest within one standard error of that.\tabular{ll}{
+   \code{measure} \tab What it is \cr
+   \code{"deviance"} \tab The family's deviance \cr
+   \code{"mse"}, \code{"mae"} \tab The squared or the absolute error of the predicted mean \cr
+   \code{"class"} \tab The share that is not of the most probable class \cr
+   \code{"auc"} \tab For two classes, the area under each fold's ROC curve; ties count as a half \cr
+}
+
+
+These are the curves of \code{glmnet::cv.glmnet()}. As there, \code{family = "binomial"} sums the errors of
+both classes, so its \code{"mse"} and \code{"mae"} are twice those of \code{family = binomial()}. The curves
+differ in three cases. glmnet's \code{"binomial"} keeps probabilities 1e-5 from 0 and 1 in the
+deviance; with under 3 rows in a fold it takes the standard error from the rows; and with under
+10 it replaces the AUC by the deviance. A fold of one class is left out of the AUC, with a
+warning. \code{"auc"} and \code{keep} need the data in memory.
 
 With \code{absorb}, a held-out row has no finite prediction unless the other folds can estimate
 the sum of its effects. They cannot if they lack one of its

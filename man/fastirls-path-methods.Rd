@@ -14,7 +14,7 @@
   object,
   newdata,
   lambda = NULL,
-  type = c("link", "response"),
+  type = c("link", "response", "class"),
   ...,
   offset = NULL,
   na.action = na.pass,
@@ -36,7 +36,8 @@
 \item{newdata}{For a path from a formula, a data frame, or with one \code{lambda} a
 \link[=file_source]{source}. For one from a matrix, a matrix with the same columns.}
 
-\item{type}{A string: \code{"link"} or \code{"response"}.}
+\item{type}{A string: \code{"link"}, \code{"response"}, or \code{"class"} for the most probable class, in the
+response's own labels.}
 
 \item{offset}{A numeric vector with a value for each row of \code{newdata}, for a path from a matrix
 that had an offset. With a formula it comes from \code{newdata}.}

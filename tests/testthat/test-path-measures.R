@@ -40,7 +40,7 @@ test_that("the held-out links are those of paths without each fold, in the data'
     fit <- function(data, ...) {
       fastglm_path(
         binary ~ x * g + poly(z, 2, raw = TRUE) + offset(o), case[[1L]], data, weights = w,
-        absorb = case[[2L]], lambda = 0.1 * 0.5^(0:8), na.action = na.exclude, ...
+        absorb = case[[2L]], lambda = 0.1 * 0.5^(0:8), na.action = na.exclude, epsilon = 1e-12, ...
       )
     }
     path <- fit(d, folds = d$fold, measure = "mse", keep = TRUE)
