@@ -4,9 +4,7 @@
 #include <sys/mman.h>
 
 #include <array>
-#include <fstream>
 #include <memory>
-#include <string>
 #endif
 
 namespace fastirls {
@@ -17,22 +15,12 @@ constexpr std::size_t kFewestBytes = std::size_t{1} << 18U;
 #if defined(__linux__) && defined(MADV_HUGEPAGE)
 namespace {
 
-// Linux knows these from 5.14 and 6.1, and refuses them before. Older headers lack their names.
+// Linux knows this from 5.14, and refuses it before. Older headers lack its name.
 constexpr int kPopulateWrite = 23;
-constexpr int kCollapse = 25;
 
 // Where pages are larger, the system refuses these addresses, and nothing is done.
 constexpr std::size_t kPage = 4096;
 constexpr std::size_t kHugePage = std::size_t{1} << 21U;
-
-bool huge_pages_allowed() {
-  static const bool allowed = [] {
-    std::string setting;
-    std::getline(std::ifstream("/sys/kernel/mm/transparent_hugepage/enabled"), setting);
-    return !setting.empty() && setting.find("[never]") == std::string::npos;
-  }();
-  return allowed;
-}
 
 std::size_t address(const void* pointer) { return reinterpret_cast<std::size_t>(pointer); }
 
@@ -80,12 +68,10 @@ void map_pages(std::vector<Allocation> allocations, const Executor& executor) {
     if (bytes == kHugePage) madvise(start, bytes, MADV_HUGEPAGE);
   }
   const auto count = static_cast<Index>(pieces.size());
-  // The header of each vector has been written, so a fault would not give its part a huge page.
-  const bool collapse = count > 0 && huge_pages_allowed();
+  // Huge pages are advised, but not forced: in a virtual machine, a fresh one can take longer than
+  // the small pages that have just been freed.
   run_tasks(executor, count > 2 ? executor.threads : 1, count, [&](Index k, Worker& /*worker*/) {
-    const auto [start, bytes] = pieces[k];
-    if (collapse && bytes == kHugePage) madvise(start, bytes, kCollapse);
-    madvise(start, bytes, kPopulateWrite);
+    madvise(pieces[k].start, pieces[k].bytes, kPopulateWrite);
   });
 }
 #else

@@ -84,7 +84,7 @@ SEXP with_auxiliary(SEXP task, SEXP control, SEXP start, Estimate estimate) {
 }  // namespace
 
 SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows, SEXP row_names) {
-  return with_task(task, control, fixed, [&](const Task& bound) {
+  return with_task(task, control, fixed, [&](Task&& bound) {
     SEXP parts = element(control, "parts");
     // R goes on to correct some rows of a fit with absorbed factors.
     SEXP own_y = bound.problem.levels == 0 ? element(parts, "y") : R_NilValue;
@@ -93,7 +93,9 @@ SEXP engine_fit(SEXP task, SEXP control, SEXP start, SEXP fixed, bool keep_rows,
                   : Rcpp::RObject();
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
-    const auto fit = text(control, "estimator") == "firth" ? fit_by_firth : fit_by_likelihood;
+    const bool firth = text(control, "estimator") == "firth";
+    if (!firth) bound.find_distinct_rows(element(task, "design"));
+    const auto fit = firth ? fit_by_firth : fit_by_likelihood;
     return describe(fit(bound.problem, first), bound.problem, rows, parts);
   });
 }

@@ -57,6 +57,12 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
                       for (Index i = 0; i < count; ++i)
                         SET_STRING_ELT(out, to + i, STRING_ELT(in, from + i));
                     });
+    } else if (TYPEOF(in) == INTSXP && DATAPTR_OR_NULL(in) == nullptr) {
+      // Automatic row names are a sequence that R has not written out.
+      for_kept_runs(omitted.data(), static_cast<Index>(omitted.size()), rows,
+                    [&](Index from, Index to, Index count) {
+                      INTEGER_GET_REGION(in, from, count, INTEGER(out) + to);
+                    });
     } else if (TYPEOF(in) == REALSXP) {
       copies.push_back(copier(omitted, rows, REAL_RO(in), REAL(out)));
     } else {

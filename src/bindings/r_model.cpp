@@ -113,13 +113,8 @@ Effects effects_from(SEXP factors) {
   return effects;
 }
 
-std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior) {
+std::vector<Term> terms_from(SEXP design) {
   const auto rows = static_cast<Index>(number(design, "rows"));
-  const Numbers weights = optional_numbers(prior, rows);
-  Scaling scaling = scaling_from(element(design, "scaling"));
-  SEXP sparse = element(design, "sparse");
-  if (Rf_isNull(sparse) == FALSE)
-    return sparse_design(sparse_from(sparse), std::move(scaling), weights, executor);
   SEXP listed = element(design, "terms");
   std::vector<Term> terms(Rf_xlength(listed));
   for (R_xlen_t t = 0; t < Rf_xlength(listed); ++t) {
@@ -131,7 +126,17 @@ std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP 
     for (R_xlen_t v = 0; v < Rf_xlength(term); ++v)
       terms[t].push_back(variable_from(VECTOR_ELT(term, v), rows));
   }
-  auto regressors = std::make_unique<TermDesign>(terms, rows, std::move(scaling),
+  return terms;
+}
+
+std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior) {
+  const auto rows = static_cast<Index>(number(design, "rows"));
+  const Numbers weights = optional_numbers(prior, rows);
+  Scaling scaling = scaling_from(element(design, "scaling"));
+  SEXP sparse = element(design, "sparse");
+  if (Rf_isNull(sparse) == FALSE)
+    return sparse_design(sparse_from(sparse), std::move(scaling), weights, executor);
+  auto regressors = std::make_unique<TermDesign>(terms_from(design), rows, std::move(scaling),
                                                  flag(design, "centred"), weights);
   if (SEXP predictors = element(design, "predictors"); Rf_isNull(predictors) == FALSE) {
     return std::make_unique<MultiDesign>(std::move(regressors), layout_from(predictors, rows),

@@ -2,6 +2,8 @@
 #pragma once
 
 #include "bindings/r_model.h"
+#include "design/distinct_rows.h"
+#include "design/term_design.h"
 
 namespace fastirls {
 
@@ -73,9 +75,39 @@ class Task {
     return {standardise(problem.scaling, doubles(coefficients))};
   }
 
+  // Lets a GLM's iterations sweep only the distinct rows, if those are few.
+  void find_distinct_rows(SEXP design) {
+    constexpr Index kFewestRows = 10000;
+    if (!local_ || design_->rows() < kFewestRows || problem.levels > 0 || !problem.family.native())
+      return;
+    const Response& all = local_->data.response;
+    if (all.prior || all.offset || all.trials || all.eta_start) return;
+    if (Rf_isNull(element(design, "sparse")) == FALSE) return;
+    if (auto found = distinct_rows(terms_from(design), all.y, all.rows, problem.executor))
+      problem.rows.distinct = &distinct_.emplace(std::move(*found), problem).local;
+  }
+
   Problem problem;
 
  private:
+  // The weights are not numbers of trials, which would change the starting means.
+  struct Distinct {
+    Distinct(DistinctRows found, const Problem& problem)
+        : rows(std::move(found)),
+          trials(rows.repeats.size(), 1),
+          design(rows.terms, static_cast<Index>(trials.size()), problem.scaling, false, {}),
+          local({design,
+                 problem.family,
+                 {design.rows(), rows.y, {rows.repeats.data()}, {}, {trials.data()}, {}},
+                 problem.executor}) {}
+
+    DistinctRows rows;
+    std::vector<double> trials;
+    TermDesign design;
+    LocalRows local;
+  };
+
+  std::optional<Distinct> distinct_;
   std::unique_ptr<Design> design_;
   std::optional<LocalRows> local_;
 };

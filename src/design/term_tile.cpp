@@ -24,7 +24,8 @@ class TermTile final : public ColumnTile {
         by_row_(blocks_.factors.empty() ? 0 : kTileRows * design.cell_width()),
         cells_(blocks_.factors.size(), std::vector<int>(kTileRows)),
         values_(blocks_.factors.size(), TileVector(1)),
-        centred_(blocks_.factors.size()) {
+        centred_(blocks_.factors.size()),
+        products_(blocks_.factors.size()) {
     for (const DenseColumn& column : blocks_.dense) {
       for (const Multiplicand& multiplicand : column.multiplicands) {
         if (multiplicand.values.real == nullptr) continue;
@@ -87,8 +88,12 @@ class TermTile final : public ColumnTile {
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     if (w == nullptr) {
-      for (std::size_t b = 0; b < cells_.size(); ++b)
-        add_by_cell(b, values_[b].data(), v, sums + design_.places_[b].expanded);
+      for (std::size_t b = 0; b < cells_.size(); ++b) {
+        double* by_cell = sums + design_.places_[b].expanded;
+        const int* cells = cells_[b].data();
+        const double* values = values_[b].data();
+        for (Index i = 0; i < count_; ++i) by_cell[cells[i]] += values[i] * v[i];
+      }
       kernels_.add_cross(tile(), {v, 0, 1}, padded(count_), 1, sums, 0);
       return;
     }
@@ -234,12 +239,6 @@ class TermTile final : public ColumnTile {
     }
   }
 
-  // Adds x times some values to the sums of a block's cells.
-  void add_by_cell(std::size_t b, const double* values, const double* x, double* sums) const {
-    const int* cells = cells_[b].data();
-    for (Index i = 0; i < count_; ++i) sums[cells[i]] += values[i] * x[i];
-  }
-
   void accumulate_blocks(const double* w, const double* v, double* sums) {
     kernels_.weigh_by_row(tile(), padded(count_), w, v, by_row_.data());
     for (std::size_t b = 0; b < cells_.size(); ++b) {
@@ -248,25 +247,23 @@ class TermTile final : public ColumnTile {
       const std::vector<double>& centres = design_.centres_[b];
       for (Index i = 0; !centres.empty() && i < count_; ++i)
         centred_[b][i] = values_[b][i] - centres[cells[i]];
-      kernels_.add_to_cells(cells, summed(b), by_row_.data(), count_, design_.cell_width(),
-                            sums + places.by_cell);
+      pairs_.clear();
       const double* weighted = w;
       if (has_values(b)) {
         kernels_.multiply_rows(w, summed(b), padded(count_), scratch_.data());
         weighted = scratch_.data();
-        add_by_cell(b, summed(b), weighted, sums + places.squares);
       }
-      for (std::size_t a = 0; a < b; ++a) {
-        const double* product = weighted;
-        if (has_values(a)) {
-          kernels_.multiply_rows(weighted, summed(a), padded(count_), spare_.data());
-          product = spare_.data();
-        }
-        double* table = sums + places.pairs[a];
-        const Index stride = blocks_.factors[a].cells() + 1;
-        const int* others = cells_[a].data();
-        for (Index i = 0; i < count_; ++i) table[cells[i] * stride + others[i]] += product[i];
+      // A block with numbers also pairs with itself, for the squares.
+      for (std::size_t a = 0; a < b + std::size_t{has_values(b)}; ++a) {
+        const double* product = has_values(a) ? products_[a].data() : weighted;
+        if (has_values(a))
+          kernels_.multiply_rows(weighted, summed(a), padded(count_), products_[a].data());
+        pairs_.push_back({cells_[a].data(), a == b ? 0 : blocks_.factors[a].cells() + 1, product,
+                          sums + (a == b ? places.squares : places.pairs[a])});
       }
+      kernels_.add_to_cells({cells, count_, summed(b), by_row_.data(), design_.cell_width(),
+                             sums + places.by_cell, pairs_.data(),
+                             static_cast<Index>(pairs_.size())});
     }
   }
 
@@ -286,6 +283,8 @@ class TermTile final : public ColumnTile {
   std::vector<std::vector<int>> cells_;
   std::vector<TileVector> values_;
   std::vector<TileVector> centred_;
+  std::vector<TileVector> products_;
+  std::vector<CellPair> pairs_;
   std::vector<const double*> streams_;
   KeptRows streamed_;
   // Whether the last product fetched the dense columns of the tile after it.
@@ -293,7 +292,6 @@ class TermTile final : public ColumnTile {
   std::vector<VectorMove> moves_;
   const int* moves_for_ = nullptr;
   TileVector scratch_;
-  TileVector spare_;
   Index first_ = 0;
   Index count_ = 0;
   Index previous_count_ = 0;

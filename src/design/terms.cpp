@@ -138,9 +138,11 @@ FactorBlock join(const FactorBlock& first, const FactorBlock& second) {
 // their sums stay in the fastest cache and are few beside the rows.
 void join_small_blocks(std::vector<FactorBlock>& blocks, Index rows) {
   const Index most_cells = std::min<Index>(300, rows / 100);
+  // A diagonal block stays one, so that X'WX has the same shape for any number of rows.
   const auto joinable = [](const FactorBlock& block) {
     return block.multiplicands.empty() &&
-           !(block.indicators && block.cells() > kSmallestDiagonalBlock);
+           !(block.indicators &&
+             static_cast<Index>(block.columns.size()) >= kSmallestDiagonalBlock);
   };
   for (std::size_t a = 0; a < blocks.size(); ++a) {
     for (std::size_t b = a + 1; b < blocks.size();) {

@@ -114,7 +114,8 @@ Point GlmModel::point_from(const Position& at, const SumsRequest& request,
 }
 
 Point GlmModel::expand(const Position& at, const SumsRequest& request) {
-  auto [totals, quadratic] = problem_.rows.reduce(GlmPass{at, request.observed}, request.pass());
+  auto [totals, quadratic] =
+      problem_.rows.reduce_distinct(GlmPass{at, request.observed}, request.pass());
   return point_from(at, request, totals, std::move(quadratic));
 }
 

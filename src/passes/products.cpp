@@ -68,8 +68,8 @@ Sweep<Quadratic> ProductPass::on(const Data& data) const {
   if (products == Products::triangles && design.predictors() > 1)
     throw std::logic_error("QR is for one linear predictor");
   const bool with_gram = products == Products::gram || products == Products::rough_gram;
-  const auto accumulate =
-      products == Products::rough_gram ? &DesignTile::accumulate_roughly : &DesignTile::accumulate;
+  const bool rough = products == Products::rough_gram && design.has_rough_gram();
+  const auto accumulate = rough ? &DesignTile::accumulate_roughly : &DesignTile::accumulate;
   const Index own_sums = padded(design.sums_size(with_gram));
   // Looking up a level costs the same for a vector of lanes as for one, so there the directions are
   // interleaved. A vector of lanes costs about as much as this many single ones.

@@ -151,6 +151,14 @@ struct Rows {
   LocalRows* local = nullptr;
   std::function<Message(const Message&)> remote = nullptr;
   arma::vec separating = {};
+  // Each distinct row of `local` once, weighted by its repeats; or null.
+  LocalRows* distinct = nullptr;
+
+  // For passes that write nothing, and to which a row of twice the weight is the same as two.
+  template <typename... Passes>
+  Results<Passes...> reduce_distinct(const Passes&... passes) const {
+    return distinct != nullptr ? distinct->reduce(separating, passes...) : reduce(passes...);
+  }
 
   template <typename... Passes>
   Results<Passes...> reduce(const Passes&... passes) const {

@@ -25,17 +25,39 @@ inline void weigh_by_row(Columns tile, Index rows, const double* w, const double
   }
 }
 
-inline void add_to_cells(const int* cells, const double* multipliers, const double* rows,
-                         Index count, Index width, double* table) {
-  for (Index first = 0; first < width; first += kWidestVector) {
-    for (Index i = 0; i < count; ++i) {
-      double* to = table + cells[i] * width + first;
-      const double* from = rows + i * width + first;
-      const Vec multiplier = splat(multipliers[i]);
-      FASTIRLS_UNROLL
-      for (Index j = 0; j < kWidestVector; j += kLanes)
-        store(to + j, load(to + j) + multiplier * load(from + j));
-    }
+// The vector of each row that begins at `first`, if it has one, and `Pairs` of the pairs. Each sum
+// waits for the last one to its cell, so several are quicker side by side.
+template <Index Pairs>
+inline void add_part_to_cells(CellSums sums, Index first, const CellPair* from) {
+  CellPair pairs[Pairs + 1] = {};
+  FASTIRLS_UNROLL
+  for (Index k = 0; k < Pairs; ++k) pairs[k] = from[k];
+  const bool has_vector = first < sums.width;
+  for (Index i = 0; i < sums.count; ++i) {
+    const Index cell = sums.cells[i];
+    FASTIRLS_UNROLL
+    for (Index k = 0; k < Pairs; ++k)
+      pairs[k].table[cell * pairs[k].stride + pairs[k].others[i]] += pairs[k].values[i];
+    if (!has_vector) continue;
+    double* to = sums.table + cell * sums.width + first;
+    const double* row = sums.rows + i * sums.width + first;
+    const Vec multiplier = splat(sums.multipliers[i]);
+    FASTIRLS_UNROLL
+    for (Index j = 0; j < kWidestVector; j += kLanes)
+      store(to + j, load(to + j) + multiplier * load(row + j));
+  }
+}
+
+inline void add_to_cells(const CellSums& sums) {
+  constexpr Index kMostPairs = 4;
+  constexpr void (*kAdd[])(CellSums, Index, const CellPair*) = {
+      add_part_to_cells<0>, add_part_to_cells<1>, add_part_to_cells<2>, add_part_to_cells<3>,
+      add_part_to_cells<kMostPairs>};
+  for (Index first = 0, done = 0; first < sums.width || done < sums.pair_count;
+       first += kWidestVector) {
+    const Index pairs = sums.pair_count - done < kMostPairs ? sums.pair_count - done : kMostPairs;
+    kAdd[pairs](sums, first, sums.pairs + done);
+    done += pairs;
   }
 }
 

@@ -56,6 +56,26 @@ struct ScatteredColumn {
   Index first_place;
 };
 
+// table[cell * stride + others[i]] += values[i], for each row i and its cell.
+struct CellPair {
+  const int* others;
+  Index stride;
+  const double* values;
+  double* table;
+};
+
+// table[cell, ] += multipliers[i] rows[i, ], both row-major with a padded width; and the pairs.
+struct CellSums {
+  const int* cells;
+  Index count;
+  const double* multipliers;
+  const double* rows;
+  Index width;
+  double* table;
+  const CellPair* pairs;
+  Index pair_count;
+};
+
 // kWidestVector values go from a row of a column to a row of a tile.
 struct VectorMove {
   int from;
@@ -113,9 +133,7 @@ struct Kernels {
   void (*quadratic)(Columns tile, Index rows, const double* triangle, double* out);
   // Row i of `out`, which has a padded width, becomes (v[i], w[i], w[i] tile[i, ]).
   void (*weigh_by_row)(Columns tile, Index rows, const double* w, const double* v, double* out);
-  // table[cells[i], ] += multipliers[i] rows[i, ], both row-major with a padded width.
-  void (*add_to_cells)(const int* cells, const double* multipliers, const double* rows, Index count,
-                       Index width, double* table);
+  void (*add_to_cells)(const CellSums& sums);
   // sums += E'WE table, where E has these columns. Both are row-major and kWidestVector wide.
   void (*add_hessian_products)(const ScatteredColumn* columns, Index column_count, const double* w,
                                Index count, const double* table, double* sums);

@@ -2,6 +2,7 @@
 #include "algebra/householder.cpp"
 #include "design/absorbed_design.cpp"
 #include "design/cell_centres.cpp"
+#include "design/distinct_rows.cpp"
 #include "design/margin_design.cpp"
 #include "design/multi_design.cpp"
 #include "design/row_form.cpp"

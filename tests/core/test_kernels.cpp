@@ -183,8 +183,18 @@ TEST_CASE("weighted rows are summed by cell") {
     arma::mat by_row(width, kTileRows, arma::fill::zeros);
     arma::mat table(width, 5, arma::fill::zeros);
     kernels().weigh_by_row(view(x), padded(count), w.memptr(), v.memptr(), by_row.memptr());
-    kernels().add_to_cells(cells.data(), multipliers.memptr(), by_row.memptr(), count, width,
-                           table.memptr());
+    // Any number of pairs goes with any width.
+    const std::vector<int> others = random.codes(count, 2);
+    arma::cube crossed(3, 5, (count + columns) % 11, arma::fill::zeros);
+    std::vector<CellPair> pairs;
+    pairs.reserve(crossed.n_slices);
+    for (arma::uword k = 0; k < crossed.n_slices; ++k)
+      pairs.push_back({others.data(), 3, w.memptr(), crossed.slice_memptr(k)});
+    kernels().add_to_cells({cells.data(), count, multipliers.memptr(), by_row.memptr(), width,
+                            table.memptr(), pairs.data(), static_cast<Index>(pairs.size())});
+    arma::mat by_pair(3, 5, arma::fill::zeros);
+    for (Index i = 0; i < count; ++i) by_pair(others[i], cells[i]) += w[i];
+    crossed.each_slice([&](const arma::mat& own) { CHECK(error(own, by_pair) < 1e-13); });
     arma::mat expected(columns + 2, 5, arma::fill::zeros);
     for (Index i = 0; i < count; ++i)
       expected.col(cells[i]) +=
