@@ -75,7 +75,7 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   fit <- with_whole_terms(fit, terms)
   if ("glm" %in% classes) {
     fit$formula <- formula(terms)
-    fit$family[] <- lapply(fit$family, pruned_function)
+    fit$family <- pruned_family(fit$family)
     fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
   }
   fit$call <- without_inlined_values(fit$call)

@@ -22,6 +22,27 @@ as_family <- function(family, env) {
 
 remembered <- function(key, value) the$remembered[[key]] %||% assign(key, value, the$remembered)
 
+# A family whose functions enclose only what they use. Finding that out takes longer than a small
+# fit, so it is remembered for those of stats that enclose nothing.
+pruned_family <- function(family) {
+  homes <- function(x) lapply(Filter(is.function, unclass(x)), environment)
+  stats <- asNamespace("stats")
+  is_standard <- all(vapply(homes(family), FUN.VALUE = NA, function(env) {
+    identical(env, stats) || (is.environment(env) && identical(parent.env(env), stats))
+  }))
+  key <- paste("pruned", toString(c(family$family, family$link)))
+  known <- if (is_standard) the$remembered[[key]]
+  if (identical(family, known$given, ignore.environment = TRUE)) {
+    return(known$pruned)
+  }
+  pruned <- replace(family, TRUE, lapply(family, pruned_function))
+  if (is_standard && all(vapply(homes(pruned), identical, NA, stats))) {
+    given <- lapply(family, function(x) if (is.function(x)) with_environment(x, stats) else x)
+    remembered(key, list(given = replace(family, TRUE, given), pruned = pruned))
+  }
+  pruned
+}
+
 # A function is the standard one only if its code is, whatever the family calls itself.
 has_code_of <- function(family, parts, key, reference) {
   reference <- remembered(key, unclass(reference)[parts])

@@ -211,3 +211,18 @@ test_that("a long constant stays for each absorbed term, and dropped data are as
     expect_close(predict(small, transform(d, portion = id / 200)), predict(fit, d), 1e-5)
   }
 })
+
+test_that("slim fits keep apart families of one name", {
+  for (lambda in c(0.3331, 0.3332, 0.3331)) {
+    fit <- slim(fastglm(mpg ~ wt, quasi(power(lambda), "mu"), mtcars))
+    expect_equal(fit$family$linkinv(2), 2^(1 / lambda))
+  }
+  slim(fastglm(carb ~ wt, poisson, mtcars))
+  own <- poisson()
+  own$linkinv <- local({
+    exp <- function(x) 2^x
+    `environment<-`(own$linkinv, environment())
+  })
+  expect_equal(pruned_family(own)$linkinv(3), 8)
+  expect_equal(pruned_family(poisson())$linkinv(3), exp(3))
+})
