@@ -8,6 +8,8 @@ reference:
     contents: [fastglm_multinom, fastglm_ordinal, fastglm_hurdle, fastglm_tweedie, fastirls-outcomes]
   - title: Penalise a model
     contents: [fastglm_path, fastirls-path-methods]
+  - title: Price a risk
+    contents: [relativities, fastirls-new-levels]
   - title: Choose links and settings
     contents: [box_cox, fastglm_control, fastirls-package]
   - title: Check a fit and draw inferences

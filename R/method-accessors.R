@@ -36,14 +36,6 @@ weights.fastirls <- function(object, type = c("prior", "working"), ...) {
   utils::getS3method("weights", "glm")(object, type)
 }
 
-#' @export
-simulate.fastirls <- function(object, nsim = 1, seed = NULL, ...) {
-  warn_unused(...)("simulate()")
-  need_rows(object, "simulate()")
-  # The gaussian branch of stats takes its variance from the deviance, and needs no QR.
-  simulate(structure(object, class = counterpart(object)$class), nsim = nsim, seed = seed)
-}
-
 # lmtest's Wald test asks this. At full rank it needs no rows.
 #' @export
 alias.fastirls <- function(object, ...) {
