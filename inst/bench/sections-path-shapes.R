@@ -74,7 +74,7 @@ shape_objective <- function(path, steps, x, y, shape) {
 }
 
 # Where glmnet's default leaves more than this share of the objective, it is also timed at a tight
-# threshold.
+# threshold, and fastirls at a loose one.
 loose_excess <- 1e-6
 
 time_shape <- function(shape) {
@@ -104,7 +104,14 @@ time_shape <- function(shape) {
   }
   tight <- NULL
   time <- seconds(function() tight <<- theirs(control = list(thresh = 1e-10, maxit = 1e7)))
-  c(result, tight = time, tight_excess = excess_of(tight))
+  loose <- race(digest = identity, rounds = 3, list(fastirls = function() {
+    fastirls::fastglm_path(x, y, shape$family, alpha = shape$alpha, epsilon = 1e-4)
+  }))
+  c(
+    result,
+    tight = time, tight_excess = excess_of(tight), loose = loose$seconds[[1]],
+    loose_excess = excess_of(loose$digests$fastirls)
+  )
 }
 
 sections$path_shapes <- function() {
