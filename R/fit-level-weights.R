@@ -141,7 +141,8 @@ cell_weights <- function(weights, names, finite = FALSE) {
 
 # The level that a factor's contrasts code as all zeros, or else its first.
 reference_level <- function(levels, contrasts, name) {
-  if (is.null(contrasts) || identical(contrasts, "contr.treatment")) {
+  is_plain <- is_string(contrasts) && contrasts %in% c("contr.treatment", indicator_coding)
+  if (is.null(contrasts) || is_plain) {
     return(1L)
   }
   holder <- contrast_holder(recode_factor(integer(), integer(), levels), name, contrasts)

@@ -2,7 +2,7 @@
 profile.fastirls <- function(fitted, which = seq_along(coef(fitted)), alpha = 0.01, maxsteps = 10,
                              del = zmax / 5, trace = FALSE, test = c("LRT", "Rao"), ...) {
   warn_unused(...)("profile()")
-  check_refittable(fitted, "Profiling")
+  check_testable(fitted, "Profiling")
   test <- check_choice(test, c("LRT", "Rao"), "test")
   estimates <- coef(fitted)
   which <- coefficient_positions(which, estimates, "which")
@@ -59,6 +59,9 @@ coefficient_positions <- function(chosen, estimates, name) {
 # A function that refits with coefficient j fixed at a value. It returns a point of the profile: the
 # root of the test statistic and then the coefficients; or NULL if no coefficients are valid.
 profile_function <- function(fit, task, j, dispersion, test) {
+  if (is_firth(fit)) {
+    return(penalised_profile(fit, task, j, test))
+  }
   aliased <- is.na(coef(fit))
   whole <- task$design
   task <- with_fixed_coefficient(task, j)
@@ -117,7 +120,19 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
     if (!missing(test)) warning("`test` is not used: these are Wald intervals.", call. = FALSE)
     return(robust_intervals(object, parm, level))
   }
-  check_refittable(object, "A profile confint(), unlike confint.default(),")
+  check_testable(object, "A profile confint(), unlike confint.default(),")
+  tails <- c(1 - level, 1 + level) / 2
+  limits <- if (is_firth(object)) {
+    penalised_limits(object, parm, level, check_choice(test, c("LRT", "Rao"), "test"))
+  } else {
+    likelihood_limits(object, parm, level, trace, test)
+  }
+  dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
+  drop(t(limits))
+}
+
+likelihood_limits <- function(object, parm, level, trace, test) {
+  estimates <- coef(object)
   tails <- c(1 - level, 1 + level) / 2
   infinite <- is_infinite(object, parm)
   limits <- matrix(NA_real_, 2L, length(parm))
@@ -138,8 +153,7 @@ confint.fastirls <- function(object, parm, level = 0.95, trace = FALSE, test = c
     redone[!infinite] <- redone[!infinite] | vapply(profiles, is_coarse, NA)
     if (any(redone)) limits[, redone] <- exact_limits(object, parm[redone], tails, test)
   }
-  dimnames(limits) <- list(paste(round(100 * tails, 1), "%"), names(estimates)[parm])
-  drop(t(limits))
+  limits
 }
 
 interpolated_limits <- function(points, j, tails) {

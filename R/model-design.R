@@ -62,13 +62,34 @@ contrast_holder <- function(x, name, given) {
   holder
 }
 
+# Two contrasts of a path, which saves these names: see R/path-fuse.R.
+step_coding <- "fastirls steps"
+indicator_coding <- "fastirls indicators"
+
+# Each coefficient is the change from one level to the next.
+step_contrasts <- function(levels) {
+  count <- length(levels)
+  steps <- outer(seq_len(count), seq_len(count - 1L), ">") + 0
+  `dimnames<-`(steps, list(levels, paste(levels[-1L], "vs", levels[-count])))
+}
+
+abort_not_fusable <- function(name) {
+  abort_input(
+    ticked(name), " in `fuse` is not a factor of the model. Put it in the formula; to make bands ",
+    "of a number, use cut()."
+  )
+}
+
 contrast_width <- function(holder) {
   given <- attr(holder, "contrasts")
-  if (is.null(dim(given))) length(attr(holder, "levels")) - 1 else ncol(given)
+  ncol(given) %||% (length(attr(holder, "levels")) - !identical(given, indicator_coding))
 }
 
 # Making orthogonal polynomials would be a tenth of the time of a middling fit.
 contrast_matrix <- function(holder, name) {
+  if (identical(attr(holder, "contrasts"), step_coding)) {
+    return(step_contrasts(levels(holder)))
+  }
   if (identical(unname(attr(holder, "contrasts")), "contr.poly") && nlevels(holder) <= 20L) {
     return(remembered(paste("polynomials", nlevels(holder)), contr.poly(nlevels(holder))))
   }
@@ -89,6 +110,7 @@ coded_factor <- function(codes, holder, name, with_contrasts) {
   }
   contrast <- NULL
   given <- attr(holder, "contrasts")
+  with_contrasts <- with_contrasts && !identical(given, indicator_coding)
   suffixes <- if (with_contrasts) levels[-1L] else levels
   if (with_contrasts && !(is_string(given) && given == "contr.treatment")) {
     contrast <- contrast_matrix(holder, name)
@@ -160,6 +182,9 @@ check_contrasts <- function(contrasts, names, categorical) {
     return(NULL)
   }
   check_argument(length(contrasts) == 0L || !is.null(names(contrasts)), "contrasts", "a named list")
+  for (name in setdiff(names(contrasts), names[categorical])) {
+    if (identical(contrasts[[name]], step_coding)) abort_not_fusable(name)
+  }
   for (name in setdiff(names(contrasts), names)) {
     warning("variable '", name, "' is absent, its contrast will be ignored", call. = FALSE)
   }

@@ -44,26 +44,30 @@ struct FirthPass {
 
 class FirthModel final : public Model {
  public:
-  FirthModel(GlmModel& glm, InvertingSolver& solver) : glm_(glm), solver_(solver) {}
+  // The penalty is that of the columns of `whole`, which has those that `solver` holds fixed too.
+  FirthModel(GlmModel& glm, const StepSolver& solver, InvertingSolver& whole)
+      : glm_(glm), solver_(solver), whole_(whole) {}
+  FirthModel(GlmModel& glm, InvertingSolver& solver) : FirthModel(glm, solver, solver) {}
 
   // The leverages need the information at this very point, so the adjusted score is a second sweep.
   Point expand(const Position& at, const SumsRequest& request) override {
     if (at.origin != Origin::coefficients) return glm_.expand(at, request);
-    const Irls plain{glm_, solver_};
+    const Irls plain{glm_, whole_};
     Point point = plain.evaluate(at);
     if (!point.valid) return point;
     plain.expand(point);
     const SumsRequest adjusted = request.products == Products::score ? solver_.needs() : request;
-    const GlmPass means{point.at, false, true};
+    // Another solver may have moved an aliased column's value onto a fixed one.
+    const GlmPass means{&solver_ == &whole_ ? point.at : at, false, true};
     FirthPass::Result rows;
-    std::tie(point, rows) = glm_.expand_with(means, FirthPass{solver_.covariance()}, adjusted);
+    std::tie(point, rows) = glm_.expand_with(means, FirthPass{whole_.covariance()}, adjusted);
     // Rows that alone determine a coefficient have a whole leverage, and only they lead back.
     constexpr double kWhole = 0.99;
     if (rows.floored_leverage > kWhole) {
-      point = glm_.expand_with(means, FirthPass{solver_.covariance(), false}, adjusted).first;
+      point = glm_.expand_with(means, FirthPass{whole_.covariance(), false}, adjusted).first;
       point.unidentified = true;
     }
-    point.penalty -= solver_.log_determinant();
+    point.penalty -= whole_.log_determinant();
     return point;
   }
   bool has_objective() const override { return false; }
@@ -74,7 +78,8 @@ class FirthModel final : public Model {
 
  private:
   GlmModel& glm_;
-  InvertingSolver& solver_;
+  const StepSolver& solver_;
+  InvertingSolver& whole_;
 };
 
 }  // namespace fastirls

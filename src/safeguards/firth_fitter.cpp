@@ -1,5 +1,5 @@
 // Firth's fit: the solution of the adjusted score equations that has the highest penalised
-// likelihood.
+// likelihood. Fixed coefficients keep their place in the penalty, as profiles and tests need.
 #include "models/firth.h"
 #include "passes/influence.h"
 #include "safeguards/domain.h"
@@ -21,9 +21,18 @@ double secant_length(const Move& move) {
 
 class FirthFitter final : public Fitter {
  public:
-  explicit FirthFitter(const Problem& problem) : Fitter(problem), firth_(glm_, solver_) {}
+  explicit FirthFitter(const Problem& problem)
+      : Fitter(problem),
+        unfixed_(problem),
+        firth_(glm_, solver_, arma::any(problem.fixed) ? unfixed_solver() : solver_) {}
 
  private:
+  RankedSolver& unfixed_solver() {
+    unfixed_.set_columns(problem_.scaling);
+    unfixed_solver_ = make_solver(unfixed_);
+    return *unfixed_solver_;
+  }
+
   Irls irls() override { return {firth_, solver_}; }
   // Solutions are ranked by Jeffreys's penalty, even for a link under which they are not its
   // maxima.
@@ -134,6 +143,8 @@ class FirthFitter final : public Fitter {
     return descend_until(plain, plain.evaluate(from), is_near, most_steps).point;
   }
 
+  Problem unfixed_;
+  std::unique_ptr<RankedSolver> unfixed_solver_;
   FirthModel firth_;
 };
 

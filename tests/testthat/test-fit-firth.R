@@ -79,11 +79,9 @@ test_that("the fit says that it is penalised, and nothing refits it without the 
   expect_true(update(fit, ~ . - hp)$engine$firth)
   plain <- fastglm(am ~ wt, binomial, mtcars)
   refused <- list(
-    confint, profile, drop1, anova, function(m) anova(plain, m), function(m) add1(m, ~ . + vs),
-    function(m) step(m, trace = 0), as_glm,
+    function(m) anova(plain, m), function(m) step(m, trace = 0), as_glm,
     function(m) MASS::stepAIC(m, trace = 0), car::Anova, car::residualPlots,
-    function(m) lmtest::lrtest(plain, m), function(m) broom::tidy(m, conf.int = TRUE),
-    lmtest::lrtest, sandwich::vcovBS
+    function(m) lmtest::lrtest(plain, m), lmtest::lrtest, sandwich::vcovBS
   )
   expect_s3_class(car::Anova(fit, test = "Wald"), "anova")
   for (f in refused) expect_input_error(f(fit), "penalised")
