@@ -31,7 +31,8 @@ plain_glm <- function(fit) {
   plain$control <- engine_of(fit)$control[c("epsilon", "maxit", "trace")]
   call <- plain$call
   tuned <- any(c("control", "epsilon", "maxit") %in% names(call))
-  call <- call[!names(call) %in% c(names(the$control), "control", "method", "firth", "vcov")]
+  own <- c(names(the$control), "control", "method", "firth", "vcov", "small_sample")
+  call <- call[!names(call) %in% own]
   # Some packages know a model only by the name in its call.
   call[[1L]] <- counterpart(fit)$fitter
   if (tuned) call$control <- plain$control

@@ -39,11 +39,16 @@ NULL
 # Most packages reach our methods through the generics of stats. Those below choose their behaviour
 # by class(model)[1], so where they have a generic, our method calls it again on a plain glm.
 
+method_in <- function(package, generic, class = "default") {
+  utils::getS3method(generic, class, envir = asNamespace(package))
+}
+
 # A plain glm for code that seldom reads the QR decomposition, which the last class makes on demand.
 briefly_as_glm <- function(fit) {
   need_rows(fit, "This function")
   plain <- unclass(fit)
   plain$model <- fit_frame(fit)
+  if (is_absorbed(fit)) plain$prior.weights <- fit_weights(fit) %||% plain$prior.weights
   structure(plain, class = c(plain_classes(fit), "fastirls_components"))
 }
 
@@ -57,7 +62,7 @@ nonest.basis.fastirls <- function(x, ...) {
 #' @exportS3Method insight::find_statistic
 find_statistic.fastirls <- function(x, ...) {
   if (!is.null(robust_part(x))) {
-    return("z-statistic")
+    return(if (is.null(small_sample_df(x))) "z-statistic" else "t-statistic")
   }
   insight::find_statistic(structure(x, class = plain_classes(x)), ...)
 }
@@ -65,20 +70,6 @@ find_statistic.fastirls <- function(x, ...) {
 #' @exportS3Method insight::find_statistic
 find_statistic.fastirls_joint <- function(x, ...) {
   insight::find_statistic(structure(x, class = class(x)[-(1:2)]), ...)
-}
-
-# marginaleffects goes on with the model that this returns.
-#' @exportS3Method marginaleffects::sanitize_model_specific
-sanitize_model_specific.fastirls <- function(model, ...) {
-  if (is_absorbed(model) && !isFALSE(list(...)[["vcov"]])) {
-    message(
-      "These standard errors leave out the absorbed effects' own sampling error, so only those of ",
-      "slopes and contrasts with `type = \"link\"` are exact. See ?fixed_effects."
-    )
-  }
-  is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
-  # With the fit's own call, whatever is refitted is refitted as before.
-  if (is_own) model else replace(plain_glm(model), "call", list(model$call))
 }
 
 # tidypredict applies the link only for the class "glm", so a negative binomial fit is given that.
@@ -156,7 +147,12 @@ lrtest.fastirls <- function(object, ...) {
 
 #' @exportS3Method lmtest::waldtest
 waldtest.fastirls <- function(object, ...) {
-  as_common_class(lmtest::waldtest, object, list(...), parent.frame()) %||% NextMethod()
+  table <- as_common_class(lmtest::waldtest, object, list(...), parent.frame())
+  if (!is.null(table)) {
+    return(table)
+  }
+  table <- NextMethod()
+  with_small_sample_tests(table, list(object, ...))
 }
 
 #' @exportS3Method car::outlierTest

@@ -112,6 +112,5 @@ bread.fastirls <- function(x, ...) {
 #' @exportS3Method sandwich::vcovBS
 vcovBS.fastirls <- function(x, ...) {
   check_refittable(x, "vcovBS()")
-  refuse_absorbed(x, "vcovBS()")
   NextMethod()
 }

@@ -38,15 +38,14 @@ Anova.fastirls <- function(mod, type = "II", test.statistic = "LR", ...) {
   test <- pmatch(test.statistic[[1L]], c("LR", "Wald"), 0L)
   if (test != 2L) check_refittable(mod, "Anova(), but for its Wald test,")
   if (test != 2L) warn_model_variance(mod, "Anova(), but for its Wald test,")
-  if (test == 2L && is_slim(mod) && is.null(mod[["x"]])) {
-    mod$x <- empty_model_matrix(mod)
-    return(car::Anova(mod, type = type, test.statistic = test.statistic, ...))
+  if (test == 2L) {
+    return(car_wald_tests(mod, type, ...))
   }
   number <- c(II = "II", `2` = "II", III = "III", `3` = "III")[as.character(type[[1L]])]
   labels <- attr(mod$terms, "term.labels")
   # car has its own rules for the other tests, for no terms, and for aliasing.
   if (test != 1L || is.na(number) || length(labels) == 0L || anyNA(mod$coefficients)) {
-    if (test != 2L) need_rows(mod, "Anova(), for an F test or with aliased coefficients,")
+    need_rows(mod, "Anova(), for an F test or with aliased coefficients,")
     return(NextMethod())
   }
   changes <- term_deviances(mod, marginal = number == "II")
@@ -64,19 +63,16 @@ Anova.fastirls <- function(mod, type = "II", test.statistic = "LR", ...) {
 }
 
 # car reads from the model matrix only which term each column belongs to.
-empty_model_matrix <- function(fit) {
-  classes <- attr(fit$terms, "dataClasses")
-  frame <- Map(names(classes), classes, f = function(name, class) {
-    if (name %in% names(fit$xlevels)) {
-      factor(character(), fit$xlevels[[name]], exclude = NULL)
-    } else if (startsWith(class, "nmatrix.")) {
-      matrix(0, 0L, as.integer(sub("nmatrix.", "", class, fixed = TRUE)))
-    } else {
-      vector(if (class == "logical") class else "numeric")
-    }
-  })
-  design <- term_design(as_rows(frame, integer()), fit$contrasts, fit$terms)
-  structure(expand_design(design), assign = design$assign)
+car_wald_tests <- function(fit, type, ...) {
+  if (is_absorbed(fit)) class(fit) <- setdiff(class(fit), "fastirls_absorbed")
+  assign <- fit_assign(fit)
+  names <- list(NULL, names(fit$coefficients))
+  fit$x <- structure(matrix(0, 0L, length(assign), dimnames = names), assign = assign)
+  df <- small_sample_df(fit)
+  if (is.null(df)) {
+    return(method_in("car", "Anova", "glm")(fit, type = type, test.statistic = "Wald", ...))
+  }
+  method_in("car", "Anova")(fit, type = type, test.statistic = "F", error.df = df, ...)
 }
 
 # For each term, the deviance and df that it adds to all the others; or, if `marginal`, to those

@@ -47,6 +47,8 @@ the <- new.env(parent = emptyenv())
   when_loaded("methods", register_s4_class)
   when_loaded("data.table", copy_deferred_rows)
   when_loaded("parsnip", register_parsnip_engine)
+  when_loaded("modelsummary", register_modelsummary_method)
+  when_loaded("texreg", register_texreg_method)
 }
 
 when_loaded <- function(package, action) {
@@ -56,7 +58,8 @@ when_loaded <- function(package, action) {
 
 # S4 generics with a method for glm, as in arm and texreg, must be told that a fit is one.
 register_s4_class <- function() {
-  methods::setOldClass(c("fastirls", "glm", "lm"), where = new.env(parent = topenv()))
+  classes <- c("fastirls_absorbed", "fastirls", "glm", "lm")
+  methods::setOldClass(classes, where = new.env(parent = topenv()))
 }
 
 `%||%` <- function(x, y) if (is.null(x)) y else x

@@ -40,15 +40,14 @@
 #' With `vcov`, the fit's covariance is that of [sandwich::vcovHC()] of that type, or of
 #' [sandwich::vcovCL()] with its defaults. `vcov()`, `summary()`, `predict()` and the packages that
 #' call those then use it, with z tests, and `confint()` gives Wald intervals. Likelihood-ratio
-#' tests warn that they assume the model's variance. To get the model-based covariance from such a
-#' fit, call `vcov()` with an `information` or a `dispersion` argument.
+#' tests warn that they assume the model's variance; `test = "Wald"` in `anova()` and `drop1()` uses
+#' the robust one. To get the model-based covariance from such a fit, call `vcov()` with an
+#' `information` or a `dispersion` argument.
 #'
 #' Each term of the formula is one way of clustering, so `~ a:b` clusters by their combinations. The
 #' covariance for each way is multiplied by `G / (G - 1)`, where `G` is its number of clusters.
-#' fixest by default takes the smallest `G` for all the ways, and also multiplies by
-#' `(n - 1) / (n - K)`, where `K` counts the coefficients and the effects that are not nested in the
-#' clusters. Rows of zero weight, clusters of only such rows, and a factor's unused levels do not
-#' count here, though they do in sandwich.
+#' Rows of zero weight, clusters of only such rows, and a factor's unused levels do not count here,
+#' though they do in sandwich.
 #'
 #' A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as by
 #' fixest and by `vcovCL(fix = TRUE)`; if the coefficients' scales are very unequal, the matrix is
@@ -56,6 +55,31 @@
 #' predictions and marginal means do not get this correction, and can be `NaN`. An infinite estimate
 #' has no robust standard error in `summary()`, and `confint()` gives it no finite limit. With
 #' `vcov`, a Poisson model accepts non-integer responses without a warning.
+#'
+#' @section Few clusters:
+#' With few clusters, z tests reject too often, and below 50 `summary()` says so.
+#' `small_sample = TRUE` makes the default corrections of fixest 0.14:
+#'
+#' | `vcov` | The plain sandwich is multiplied by | Degrees of freedom |
+#' |---|---|---|
+#' | Clusters | `G / (G - 1) * (n - 1) / (n - K)` | `G - 1` |
+#' | `"HC0"` or `"HC1"` | `n / (n - K)` | `n - K` |
+#' | `"HC2"` or `"HC3"` | Nothing more | `n - K` |
+#'
+#' `G` is the least number of clusters in any way. `K` counts the estimated coefficients. With
+#' `absorb` it also counts an intercept, and all but one level of each factor that is not nested in
+#' the clusters; as in fixest, other redundant levels are counted. `n`, `G` and `K` leave out rows
+#' of zero weight, perfectly fitted groups and singletons, all of which fixest drops. `nobs()` and
+#' `df.residual()` do not change. [fastirls-packages] says which packages follow the t tests.
+#'
+#' The results differ from fixest's in three cases:
+#' * Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
+#'   binomial and negative binomial families. A known dispersion does not make a robust variance
+#'   any more certain.
+#' * The negative binomial's `theta` and the Tweedie power are taken as known, as by
+#'   `fixest::feglm()` with that family. `fixest::fenegbin()` includes `theta` in its sandwich.
+#' * A nested factor is never counted. fixest overlooks `firm` in `| firm + state` if the clusters
+#'   are the states, although it documents the rule above.
 #'
 #' @section Other packages' syntax:
 #' A formula has the same meaning as in `glm`. So `(1 | centre)` is a logical "or", survival's
@@ -106,6 +130,8 @@
 #'   [source][file_source] it can have one term, which may be an interaction.
 #' @param vcov `NULL` for the model's covariance; a string from `"HC0"` to `"HC3"`; or
 #'   a one-sided formula of clusters, such as `~ firm + year`.
+#' @param small_sample `TRUE` or `FALSE`, with `vcov`: whether to make fixest's default corrections
+#'   of the standard errors, and t tests in place of z tests. See "Few clusters" in [fastglm()].
 #' @return An object of class `c("fastirls", "glm", "lm")`: a list with the
 #'   components of a [stats::glm()] fit.
 #'
@@ -149,7 +175,8 @@
 fastglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL,
                     etastart, mustart, offset, control = list(...), model = TRUE,
                     method = "fastglm_fit", x = FALSE, y = TRUE, singular.ok = TRUE,
-                    contrasts = NULL, firth = FALSE, ..., absorb = NULL, vcov = NULL) {
+                    contrasts = NULL, firth = FALSE, ..., absorb = NULL, vcov = NULL,
+                    small_sample = FALSE) {
   call <- match.call()
   if (!missing(formula) && !missing(data) && nargs() == 3L - missing(family)) {
     if (is.function(family)) family <- as_family(family, NULL)
@@ -163,6 +190,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     return(parsnip_path(call, env, list(...)))
   }
   firth <- check_flag(firth, "firth")
+  small_sample <- check_small_sample(small_sample, vcov)
   if (!is_own_method(method)) {
     if (!missing(control)) warn_unused(...)("fastglm() with another `method` and a `control`")
     own <- list(`firth = TRUE` = if (firth) TRUE, absorb = absorb, vcov = vcov)
@@ -176,7 +204,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
   setup <- model_setup(
     "fastglm", call, env, formula, data,
     family = family, contrasts = contrasts, control = control, method = method, start = start,
-    keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
+    keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov, small_sample = small_sample
   )
   fit_glm(setup, function(model, task) {
     quick <- if (!firth && allows_shortcut(model, control)) shortcut_model(model, model$family)
@@ -196,7 +224,7 @@ fit_by_method <- function(call, env, own) {
   }
   check_formula(!is.null(call[["formula"]]))
   call[[1L]] <- quote(stats::glm)
-  eval(call[!names(call) %in% c("firth", "absorb", "vcov")], env)
+  eval(call[!names(call) %in% c("firth", "absorb", "vcov", "small_sample")], env)
 }
 
 # A parsnip engine has one fitting function, so fastglm() receives these and calls fastglm_path().

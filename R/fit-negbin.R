@@ -32,7 +32,7 @@
 fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
                        control = list(...), method = "fastglm_fit", model = TRUE, x = FALSE,
                        y = TRUE, contrasts = NULL, ..., init.theta, link = log, offset,
-                       absorb = NULL, vcov = NULL) {
+                       absorb = NULL, vcov = NULL, small_sample = FALSE) {
   call <- match.call()
   env <- parent.frame()
   need_package("MASS", "fastglm_nb()")
@@ -53,7 +53,8 @@ fastglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   setup <- model_setup(
     "fastglm_nb", call, env, formula, data,
     family = counts$family, contrasts = contrasts, control = control, method = method,
-    start = start, keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov
+    start = start, keep = kept_parts(model, x, y), absorb = absorb, vcov = vcov,
+    small_sample = check_small_sample(small_sample, vcov)
   )
   fit_glm(setup, function(model, task) {
     quick <- if (is.null(theta) && allows_shortcut(model, control)) shortcut_negbin(model, counts)

@@ -59,35 +59,44 @@ absorbed_clusters <- function(columns, model, task) {
 robust_estimator <- function(vcov, model, task) {
   is_type <- is.character(vcov)
   clusters <- if (!is_type && is.null(task[["chunks"]])) formula_clusters(vcov, model, task)
+  is_small <- isTRUE(model[["small_sample"]])
   function(scorer) {
-    plan <- scorer$plan
-    found <- if (is_type) {
-      list(meat = function(map) reduce_rows(scorer$task, rows_meat, add_sums, plan, vcov, map))
+    found <- if (!is_type && is.null(clusters)) source_cluster_meat(scorer, vcov, !is_small)
+    counts <- found$counts %||% attr(clusters, "counts")
+    small <- if (is_small) {
+      small_sample_correction(vcov, task, sum(scorer$estimable), found$keys %||% clusters, counts)
+    }
+    kind <- structure(clusters %||% vcov, correction = small$factor)
+    meat <- if (is_type) {
+      function(map) reduce_rows(scorer$task, rows_meat, add_sums, scorer$plan, kind, map)
     } else if (is.null(clusters)) {
-      source_cluster_meat(scorer, vcov)
+      function(map) (small$factor %||% 1) * found$meat(map)
     } else {
-      zero_weight <- zero_weight_rows(task)
-      list(
-        meat = function(map) rows_meat(task, plan, clusters, map, zero_weight),
-        counts = attr(clusters, "counts")
-      )
+      function(map) rows_meat(task, scorer$plan, kind, map, zero_weight_rows(task))
     }
-    counts <- paste0(names(found$counts), " (", vapply(found$counts, with_commas, ""), " clusters)")
-    robust <- list(
-      covariance = sandwiched(found$meat, scorer$bread, task$threads),
-      label = if (is_type) {
-        paste0("robust (", vcov, ")")
-      } else {
-        paste("clustered by", paste(counts, collapse = " and "))
-      }
-    )
-    if (length(found$counts) > 1L) robust <- without_negative_variances(robust, scorer)
-    # The effects' errors are found when they are asked for, and the data may have changed by then.
+    robust <- list(covariance = sandwiched(meat, scorer$bread, task$threads))
+    robust$counts <- small$counts %||% counts
+    robust$df <- small$df
+    robust$label <- robust_label(vcov, robust$counts, small$df)
+    if (length(counts) > 1L) robust <- without_negative_variances(robust, scorer)
     if (is.null(model$absorb)) {
-      return(robust[c("covariance", "label")])
+      return(robust[names(robust) != "unmended"])
     }
-    c(robust, list(kind = if (is.null(clusters)) vcov else lapply(clusters, own_copy, 1L)))
+    # The effects' errors are found when they are asked for, and the data may have changed by then.
+    if (!is.null(clusters)) {
+      kind <- structure(lapply(clusters, own_copy, 1L), correction = small$factor)
+    }
+    c(robust, list(kind = kind))
   }
+}
+
+robust_label <- function(vcov, counts, df) {
+  ways <- paste0(names(counts), " (", vapply(counts, with_commas, ""), " clusters)")
+  paste0(
+    if (is.character(vcov)) paste0("robust (", vcov, ")"),
+    if (!is.character(vcov)) paste("clustered by", paste(ways, collapse = " and ")),
+    if (!is.null(df)) ", with small-sample corrections"
+  )
 }
 
 with_robust_errors <- function(fit, model, task) {
@@ -182,7 +191,13 @@ warn_of_infinite_variances <- function(fit) {
 robust_intervals <- function(fit, parm, level) {
   finite <- fit
   finite$engine$infinite <- NULL
-  with_open_limits(confint.default(finite, parm, level), fit)
+  limits <- confint.default(finite, parm, level)
+  df <- small_sample_df(fit)
+  if (!is.null(df)) {
+    errors <- sqrt(diag(vcov(finite)))[parm]
+    limits[] <- coef(fit)[parm] + outer(errors, qt((1 + c(-1, 1) * level) / 2, df))
+  }
+  with_open_limits(limits, fit)
 }
 
 # With robust errors, an infinite estimate has no bound on its own side, and none is known on the
@@ -203,7 +218,7 @@ warn_model_variance <- function(fit, what) {
   if (!is.null(robust)) {
     warning(
       what, " assumes the model's variance, although this fit's standard errors are ", robust$label,
-      ". For a test that uses them, see summary() or lmtest::waldtest().",
+      ". For a test that uses them, give anova() or drop1() `test = \"Wald\"`.",
       call. = FALSE
     )
   }

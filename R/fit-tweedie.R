@@ -41,7 +41,7 @@
 fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = NULL, etastart,
                             mustart, control = list(...), method = "fastglm_fit", model = TRUE,
                             x = FALSE, y = TRUE, contrasts = NULL, ..., power = NULL, link = log,
-                            offset, absorb = NULL, vcov = NULL) {
+                            offset, absorb = NULL, vcov = NULL, small_sample = FALSE) {
   call <- match.call()
   env <- parent.frame()
   need_package("statmod", "fastglm_tweedie()")
@@ -57,7 +57,7 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
     "fastglm_tweedie", call, env, formula, data,
     family = describe_family(tweedie_family(power %||% 1.5, link)), contrasts = contrasts,
     control = control, method = method, start = start, keep = kept_parts(model, x, y),
-    absorb = absorb, vcov = vcov
+    absorb = absorb, vcov = vcov, small_sample = check_small_sample(small_sample, vcov)
   )
   fit_glm(setup, function(...) fit_auxiliary(tweedie_power(link, power), ..., control))
 }

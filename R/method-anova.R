@@ -17,6 +17,9 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
     )
   }
   fits <- c(list(object), others[!named & models])
+  if (is_wald(test)) {
+    return(wald_anova(fits, dispersion))
+  }
   for (fit in fits) check_likelihood(fit, "anova()")
   warn_model_variance(robust_among(fits), "anova()")
   analyse_deviance(fits, dispersion, test)
@@ -46,7 +49,7 @@ anova_test <- function(test, family, dispersion, by_default = getRversion() >= "
     test <- if (is.null(dispersion) && is.na(family$dispersion)) "F" else "Chisq"
   }
   if (!is.null(test) && !isFALSE(test)) {
-    check_choice(test, c("Rao", "LRT", "Chisq", "F", "Cp"), "test")
+    check_choice(test, c("Rao", "LRT", "Chisq", "F", "Cp", "Wald"), "test")
   }
 }
 
@@ -167,15 +170,17 @@ nested_anova <- function(fits, dispersion, test) {
     threads <- min(vapply(Filter(function(x) inherits(x, "fastirls"), fits), fit_threads, 0L))
     table$Rao <- c(NA, mapply(score_between, fits[-length(fits)], fits[-1L], threads))
   }
+  heading <- c("Analysis of Deviance Table\n", model_lines(fits))
+  finish_anova(table, heading, largest_fit(fits), dispersion, test, is_single = FALSE)
+}
+
+model_lines <- function(fits) {
   formulas <- vapply(fits, FUN.VALUE = "", function(fit) {
     absorbed <- if (is_absorbed(fit)) paste(", absorbing", deparse1(fit$call$absorb[[2L]]))
     paste0(paste(deparse(formula(fit)), collapse = "\n"), absorbed)
   })
-  heading <- c(
-    "Analysis of Deviance Table\n",
-    paste0("Model ", format(seq_along(fits)), ": ", formulas, collapse = "\n")
-  )
-  finish_anova(table, heading, largest_fit(fits), dispersion, test, is_single = FALSE)
+  numbers <- if (length(fits) > 1L) paste0(" ", format(seq_along(fits)))
+  paste0("Model", numbers, ": ", formulas, collapse = "\n")
 }
 
 # Negative, like the change in deviance, if the second model is the smaller.

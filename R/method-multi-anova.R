@@ -8,11 +8,15 @@ total_df <- function(fit) {
 #' @rdname fastirls-outcomes
 #' @export
 anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
-  test <- check_choice(if (identical(test, "LRT")) "Chisq" else test, c("Chisq", "none"), "test")
+  if (identical(test, "LRT")) test <- "Chisq"
   fits <- list(object, ...)
   check_argument(
     all(vapply(fits, inherits, NA, class(object)[[1L]])), "...", "fits from the same function"
   )
+  if (is_wald(test)) {
+    return(wald_anova(fits))
+  }
+  test <- check_choice(test, c("Chisq", "none"), "test")
   warn_model_variance(robust_among(fits), "anova()")
   if (length(fits) == 1L) {
     sizes <- sequential_sizes(object)

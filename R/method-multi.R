@@ -38,7 +38,8 @@
 #' @param ... For `anova()`, further fits of the same kind to the same rows.
 #' @param scope A formula or a character vector of the terms to drop; by default, all that are in no
 #'   interaction.
-#' @param test A string: `"Chisq"` for likelihood-ratio tests, or `"none"`.
+#' @param test A string: `"Chisq"` for likelihood-ratio tests; `"Wald"` for tests by the fit's own
+#'   covariance, as in [fastirls-methods], which need no rows; or `"none"`.
 #' @param k A number: the penalty for each parameter in the AIC.
 #' @param model A string, for a model of two parts: `"full"` drops a term from both, and `"count"`
 #'   or `"zero"` only from that one.

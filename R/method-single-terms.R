@@ -4,6 +4,10 @@ single_term_tests <- c("none", "Rao", "LRT", "Chisq", "F")
 drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"),
                            k = 2, ...) {
   warn_unused(...)("drop1()")
+  if (is_wald(test)) {
+    check_argument(!isTRUE(scale > 0), "scale", "left out with `test = \"Wald\"`")
+    return(wald_deletions(object, scope, TRUE))
+  }
   test <- check_choice(test, single_term_tests, "test")
   single_term_deletions(object, scope, TRUE, scale, test, k)
 }
@@ -13,10 +17,15 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
 drop1.fastirls_joint <- function(object, scope, test = c("none", "Chisq"), k = 2, ...,
                                  model = c("full", "count", "zero")) {
   warn_unused(...)("drop1()", c("scale", "trace", "sorted"))
-  test <- check_choice(if (identical(test, "LRT")) "Chisq" else test, c("none", "Chisq"), "test")
+  if (identical(test, "LRT")) test <- "Chisq"
   model <- zeros_part(model)
   check_argument(model == "full" || is_two_part(object), "model", "left out for this model")
-  table <- single_term_deletions(object, scope, if (model == "full") TRUE else model, 0, test, k)
+  parts <- if (model == "full") TRUE else model
+  if (is_wald(test)) {
+    return(wald_deletions(object, scope, parts))
+  }
+  test <- check_choice(test, c("none", "Chisq"), "test")
+  table <- single_term_deletions(object, scope, parts, 0, test, k)
   table$Deviance <- NULL
   table
 }

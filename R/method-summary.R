@@ -20,6 +20,20 @@
 #'
 #' `vignette("comparison", package = "fastirls")` lists the differences from `glm`.
 #'
+#' @section Wald tests:
+#' `drop1()` and `anova()` take `test = "Wald"`, which uses the fit's own covariance: the robust one
+#' if it has `vcov`. Nothing is refitted, so that works for every kind of fit but a path, even a
+#' slim one. The tests are F tests where `summary()` has t tests, and otherwise chi-squared.
+#'
+#' * `drop1()` tests each term given all the others.
+#' * `anova()` of several fits tests the coefficients that the smaller of each pair lacks, by the
+#'   covariance of the larger.
+#' * `anova()` of one fit tests each term given those before it. The later terms are taken out by
+#'   the fit's last weighted least squares, which is exact for a linear model.
+#'
+#' A test is `NA`, with a warning, if it has as many coefficients as there are clusters, if an
+#' estimate is infinite, or if an aliased column of another term could replace the one dropped.
+#'
 #' @param object A fit from [fastglm()].
 #' @param type A string: `"deviance"`, `"pearson"`, `"working"`, `"response"`,
 #'   `"partial"` or `"anscombe"`.
@@ -85,6 +99,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
     scaled[infinite, ] <- scaled[, infinite] <- NA
   }
   variances <- diag(scaled, names = FALSE)
+  df <- if (is.null(robust) && dispersion$estimated) max(object$df.residual, 1) else robust[["df"]]
   aliased <- is.na(object$coefficients)
   copied <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance",
@@ -94,7 +109,7 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
     deviance.resid = if (!engine$slim) {
       tryCatch(padded_residuals(object, "deviance"), fastirls_no_rows = function(e) NULL)
     },
-    coefficients = coefficient_table(object, variances, dispersion$estimated && is.null(robust)),
+    coefficients = coefficient_table(object, variances, df),
     aliased = aliased, dispersion = dispersion$value,
     df = c(sum(!aliased), object$df.residual, length(aliased)),
     cov.unscaled = unscaled, cov.scaled = scaled
@@ -108,22 +123,19 @@ summary.fastirls <- function(object, dispersion = NULL, correlation = FALSE, sym
   if (isTRUE(engine$undecided)) result$undecided <- TRUE
   if (is_on_boundary(object)) result$boundary <- TRUE
   result$separated <- engine[["separated"]]
-  result$robust <- robust["label"]
+  result$robust <- robust[intersect(c("label", "counts", "df"), names(robust))]
   if (is_absorbed(object)) result$absorbed <- absorbed_facts(engine$absorbed)
   if (engine$slim) result$omitted <- engine$omitted
   extend_summary(object, structure(result, class = c("summary.fastirls", "summary.glm")))
 }
 
-coefficient_table <- function(fit, variances, by_t) {
+# With `df` the tests are t tests.
+coefficient_table <- function(fit, variances, df) {
   estimate <- fit$coefficients[!is.na(fit$coefficients)]
   error <- sqrt(replace(variances, which(variances < 0), NaN))
   statistic <- estimate / error
-  tail <- if (by_t) {
-    pt(-abs(statistic), max(fit$df.residual, 1))
-  } else {
-    pnorm(-abs(statistic))
-  }
-  letter <- if (by_t || fit$rank == 0L) "t" else "z"
+  tail <- if (is.null(df)) pnorm(-abs(statistic)) else pt(-abs(statistic), df)
+  letter <- if (!is.null(df) || fit$rank == 0L) "t" else "z"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
   matrix(
     c(estimate, error, statistic, 2 * tail), ncol = 4L, dimnames = list(names(estimate), columns)
@@ -134,6 +146,7 @@ coefficient_table <- function(fit, variances, by_t) {
 print.summary.fastirls <- function(x, ...) {
   print_table(x, ...)
   print_notes(x, x[["omitted"]], x[["absorbed"]], isTRUE(x[["boundary"]]))
+  writeLines(strwrap(few_clusters_note(x[["robust"]])))
   invisible(x)
 }
 
@@ -163,12 +176,14 @@ is_on_boundary <- function(fit) isTRUE(.subset2(fit, "boundary")) && fit$rank > 
 
 # `facts` is a fit's engine or its summary.
 print_notes <- function(facts, omitted, absorbed, on_boundary = FALSE) {
+  df <- facts[["robust"]][["df"]]
   notes <- c(
     if (isTRUE(omitted > 0)) {
       paste0("(", with_commas(omitted), " observations deleted due to missingness)")
     },
     if (!is.null(absorbed)) describe_absorbed(absorbed),
     if (!is.null(facts[["robust"]])) paste0("Standard errors: ", facts$robust$label, "."),
+    if (!is.null(df)) paste0("The t tests have ", with_commas(df), " degrees of freedom."),
     if (on_boundary) paste0("Warning: ", boundary_note),
     separation_notes(facts), estimator_note(facts)
   )

@@ -11,8 +11,9 @@ chunk_clusters <- function(data, frame, model) {
   values
 }
 
-# The `meat` of a scorer, as sandwiched() takes it, and the `counts` of clusters in each way.
-source_cluster_meat <- function(scorer, vcov) {
+# The `meat` of a scorer, as sandwiched() takes it, and each way's `counts` of clusters and their
+# `keys`. `cadjust` says whether to multiply by G / (G - 1).
+source_cluster_meat <- function(scorer, vcov, cadjust) {
   task <- scorer$task
   ways <- group_terms(vcov, "vcov")$terms
   crossings <- lapply(crossings_of(length(ways)), function(chosen) unique(unlist(ways[chosen])))
@@ -26,10 +27,54 @@ source_cluster_meat <- function(scorer, vcov) {
     crossed_meat(length(ways), function(chosen, k) {
       sums <- found[[k]]$sums
       count <- sum(sums[, 1L] > 0)
-      count / (count - 1) * mapped_products(sums[, -1L, drop = FALSE], map, task$threads)
+      factor <- if (cadjust) count / (count - 1) else 1
+      factor * mapped_products(sums[, -1L, drop = FALSE], map, task$threads)
     })
   }
-  list(meat = meat, counts = setNames(counts, names(ways)))
+  keys <- lapply(found[seq_along(ways)], `[[`, "keys")
+  list(meat = meat, counts = setNames(counts, names(ways)), keys = keys)
+}
+
+# As panel_sizes(), for the one absorbed factor of a source.
+source_panel_sizes <- function(task, vcov, keys) {
+  ways <- if (!is.character(vcov)) group_terms(vcov, "vcov")$terms
+  count <- length(task$design$absorbed$empty)
+  found <- task$chunks("store_panel_sizes", merge_panel_sizes, count, ways, keys)
+  alone <- found$levels == 1
+  counted <- function(sizes, homes) sum(sizes > tabulate(homes[alone], length(sizes)))
+  list(
+    rows = sum(found$levels[!alone]), clusters = unlist(Map(counted, found$clusters, found$homes)),
+    levels = sum(found$levels > 1), nested = !all(vapply(found$homes, anyNA, NA))
+  )
+}
+
+# The rows with weight in each of the `levels` and of each way's `clusters`, and the levels' `homes`
+# in each way, as from home_clusters().
+store_panel_sizes <- function(store, count, ways, keys) {
+  parts <- c("response", "absorbed", if (length(ways) > 0L) "clusters")
+  fold_chunks(store, NULL, parts = parts, f = function(total, chunk, path) {
+    used <- chunk$response$used
+    levels <- used_rows(chunk$absorbed$codes, used)
+    clusters <- Map(ways, keys, f = function(way, known) {
+      used_rows(match_groups(lapply(chunk$clusters[way], as_keys), known), used)
+    })
+    merge_panel_sizes(total, list(
+      levels = as.double(tabulate(levels, count)),
+      clusters = Map(function(x, own) as.double(tabulate(x, length(own[[1L]]))), clusters, keys),
+      homes = lapply(clusters, home_clusters, levels = levels, count = count)
+    ))
+  })
+}
+
+merge_panel_sizes <- function(a, b) {
+  if (is.null(a) || is.null(b)) {
+    return(a %||% b)
+  }
+  joined <- function(x, y) ifelse(x == 0L | y == 0L | x == y, pmax(x, y), NA)
+  list(
+    levels = a$levels + b$levels, clusters = Map(`+`, a$clusters, b$clusters),
+    homes = Map(joined, a$homes, b$homes)
+  )
 }
 
 # For each crossing of cluster variables: the `keys` of its clusters, and their `sums`, which start

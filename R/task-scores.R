@@ -10,13 +10,28 @@ rows_meat <- function(task, plan, kind, map, zero_weight = NULL) {
 }
 
 # A function that gives the meat for any design on some scored rows. `kind` is a type or a list of
-# clusters.
+# clusters. Its attribute `correction`, if any, replaces the factor of HC1 or G / (G - 1).
 robust_meat <- function(rows, kind, zero_weight, threads) {
+  correction <- attr(kind, "correction")
+  factor <- correction %||% 1
   if (is.list(kind)) {
-    return(function(x) clustered_meat(x, rows$scores, kind, 1, TRUE, FALSE, threads, zero_weight))
+    return(function(x) {
+      clustered_meat(x, rows$scores, kind, factor, is.null(correction), FALSE, threads, zero_weight)
+    })
   }
-  squares <- rows$squares(kind)
-  function(design) row_products(design, squares, threads)
+  squares <- rows$squares(if (kind == "HC1" && !is.null(correction)) "HC0" else c(kind))
+  function(design) factor * row_products(design, squares, threads)
+}
+
+# For each level, the cluster that has all its rows: 0 if it has no rows, and NA if there are more.
+home_clusters <- function(levels, clusters, count = max(levels, 0L)) {
+  homes <- replace(integer(count), levels, clusters)
+  replace(homes, levels[homes[levels] != clusters], NA)
+}
+
+# Whether a factor is nested in the clusters of any of these ways.
+is_nested <- function(levels, ways) {
+  any(vapply(ways, function(clusters) !anyNA(home_clusters(levels, clusters)), NA))
 }
 
 # Clusters in several ways combine by inclusion and exclusion. meat_of(chosen, k) is the meat for

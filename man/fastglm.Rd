@@ -25,7 +25,8 @@ fastglm(
   firth = FALSE,
   ...,
   absorb = NULL,
-  vcov = NULL
+  vcov = NULL,
+  small_sample = FALSE
 )
 }
 \arguments{
@@ -70,6 +71,9 @@ effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}
+
+\item{small_sample}{\code{TRUE} or \code{FALSE}, with \code{vcov}: whether to make fixest's default corrections
+of the standard errors, and t tests in place of z tests. See "Few clusters" in \code{\link[=fastglm]{fastglm()}}.}
 }
 \value{
 An object of class \code{c("fastirls", "glm", "lm")}: a list with the
@@ -139,15 +143,14 @@ Likelihood-ratio tests do not apply to such a fit, so \code{anova()}, \code{drop
 With \code{vcov}, the fit's covariance is that of \code{\link[sandwich:vcovHC]{sandwich::vcovHC()}} of that type, or of
 \code{\link[sandwich:vcovCL]{sandwich::vcovCL()}} with its defaults. \code{vcov()}, \code{summary()}, \code{predict()} and the packages that
 call those then use it, with z tests, and \code{confint()} gives Wald intervals. Likelihood-ratio
-tests warn that they assume the model's variance. To get the model-based covariance from such a
-fit, call \code{vcov()} with an \code{information} or a \code{dispersion} argument.
+tests warn that they assume the model's variance; \code{test = "Wald"} in \code{anova()} and \code{drop1()} uses
+the robust one. To get the model-based covariance from such a fit, call \code{vcov()} with an
+\code{information} or a \code{dispersion} argument.
 
 Each term of the formula is one way of clustering, so \code{~ a:b} clusters by their combinations. The
 covariance for each way is multiplied by \code{G / (G - 1)}, where \code{G} is its number of clusters.
-fixest by default takes the smallest \code{G} for all the ways, and also multiplies by
-\code{(n - 1) / (n - K)}, where \code{K} counts the coefficients and the effects that are not nested in the
-clusters. Rows of zero weight, clusters of only such rows, and a factor's unused levels do not
-count here, though they do in sandwich.
+Rows of zero weight, clusters of only such rows, and a factor's unused levels do not count here,
+though they do in sandwich.
 
 A multi-way covariance can have negative eigenvalues. They are set to zero, with a warning, as by
 fixest and by \code{vcovCL(fix = TRUE)}; if the coefficients' scales are very unequal, the matrix is
@@ -155,6 +158,35 @@ first scaled by the model-based standard errors. With \code{absorb}, the standar
 predictions and marginal means do not get this correction, and can be \code{NaN}. An infinite estimate
 has no robust standard error in \code{summary()}, and \code{confint()} gives it no finite limit. With
 \code{vcov}, a Poisson model accepts non-integer responses without a warning.
+}
+
+\section{Few clusters}{
+
+With few clusters, z tests reject too often, and below 50 \code{summary()} says so.
+\code{small_sample = TRUE} makes the default corrections of fixest 0.14:\tabular{lll}{
+   \code{vcov} \tab The plain sandwich is multiplied by \tab Degrees of freedom \cr
+   Clusters \tab \code{G / (G - 1) * (n - 1) / (n - K)} \tab \code{G - 1} \cr
+   \code{"HC0"} or \code{"HC1"} \tab \code{n / (n - K)} \tab \code{n - K} \cr
+   \code{"HC2"} or \code{"HC3"} \tab Nothing more \tab \code{n - K} \cr
+}
+
+
+\code{G} is the least number of clusters in any way. \code{K} counts the estimated coefficients. With
+\code{absorb} it also counts an intercept, and all but one level of each factor that is not nested in
+the clusters; as in fixest, other redundant levels are counted. \code{n}, \code{G} and \code{K} leave out rows
+of zero weight, perfectly fitted groups and singletons, all of which fixest drops. \code{nobs()} and
+\code{df.residual()} do not change. \link{fastirls-packages} says which packages follow the t tests.
+
+The results differ from fixest's in three cases:
+\itemize{
+\item Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
+binomial and negative binomial families. A known dispersion does not make a robust variance
+any more certain.
+\item The negative binomial's \code{theta} and the Tweedie power are taken as known, as by
+\code{fixest::feglm()} with that family. \code{fixest::fenegbin()} includes \code{theta} in its sandwich.
+\item A nested factor is never counted. fixest overlooks \code{firm} in \verb{| firm + state} if the clusters
+are the states, although it documents the rule above.
+}
 }
 
 \section{Other packages' syntax}{

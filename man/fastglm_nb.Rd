@@ -24,7 +24,8 @@ fastglm_nb(
   link = log,
   offset,
   absorb = NULL,
-  vcov = NULL
+  vcov = NULL,
+  small_sample = FALSE
 )
 }
 \arguments{
@@ -65,6 +66,9 @@ effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}
+
+\item{small_sample}{\code{TRUE} or \code{FALSE}, with \code{vcov}: whether to make fixest's default corrections
+of the standard errors, and t tests in place of z tests. See "Few clusters" in \code{\link[=fastglm]{fastglm()}}.}
 }
 \value{
 A fit as from \code{\link[=fastglm]{fastglm()}} that also has the class \code{"negbin"} and these

@@ -64,6 +64,23 @@ any other.
 
 \code{vignette("comparison", package = "fastirls")} lists the differences from \code{glm}.
 }
+\section{Wald tests}{
+
+\code{drop1()} and \code{anova()} take \code{test = "Wald"}, which uses the fit's own covariance: the robust one
+if it has \code{vcov}. Nothing is refitted, so that works for every kind of fit but a path, even a
+slim one. The tests are F tests where \code{summary()} has t tests, and otherwise chi-squared.
+\itemize{
+\item \code{drop1()} tests each term given all the others.
+\item \code{anova()} of several fits tests the coefficients that the smaller of each pair lacks, by the
+covariance of the larger.
+\item \code{anova()} of one fit tests each term given those before it. The later terms are taken out by
+the fit's last weighted least squares, which is exact for a linear model.
+}
+
+A test is \code{NA}, with a warning, if it has as many coefficients as there are clusters, if an
+estimate is infinite, or if an aliased column of another term could replace the one dropped.
+}
+
 \examples{
 fit <- fastglm(Ozone ~ Temp + Wind, Gamma("log"), airquality)
 head(residuals(fit, "anscombe"))

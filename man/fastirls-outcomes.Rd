@@ -23,7 +23,8 @@
 
 \item{...}{For \code{anova()}, further fits of the same kind to the same rows.}
 
-\item{test}{A string: \code{"Chisq"} for likelihood-ratio tests, or \code{"none"}.}
+\item{test}{A string: \code{"Chisq"} for likelihood-ratio tests; \code{"Wald"} for tests by the fit's own
+covariance, as in \link{fastirls-methods}, which need no rows; or \code{"none"}.}
 
 \item{scope}{A formula or a character vector of the terms to drop; by default, all that are in no
 interaction.}

@@ -97,7 +97,7 @@ test_that("what cannot be right is refused", {
   calls <- alist(
     predict(slim(fit), d, se.fit = TRUE), predict(fit, type = "terms"), model.matrix(fit), qr(fit),
     fit$qr$qr, effects(fit), add1(fit, ~ . + z), as_glm(fit), vcov(fit, information = "observed"),
-    sandwich::vcovBS(fit), lm.influence(fit), dummy.coef(fit),
+    lm.influence(fit), dummy.coef(fit),
     emmeans::emmeans(fit, ~g, vcov. = vcov(fit)), emmeans::ref_grid(update(fit, ~ . + x:firm)),
     lmtest::resettest(fit), lmtest::bptest(fit), update(fit, x = TRUE)
   )

@@ -1,0 +1,125 @@
+# marginaleffects differentiates a result by each of a model's parameters. Where the result depends
+# on absorbed effects, they join the parameters of the copy of the fit that it works on.
+#
+# As in R/method-absorbed-variance.R, the effects are taken with the regressors' projections, so
+# that they follow a change of the coefficients. That copy's `engine$varied` has the `levels` that
+# are parameters, their fitted `values`, their `unit` and the names of any `hidden` factors; or the
+# `reason` why they cannot be parameters.
+
+# marginaleffects goes on with the model that this returns.
+#' @exportS3Method marginaleffects::sanitize_model_specific
+sanitize_model_specific.fastirls <- function(model, vcov = TRUE, calling_function = "", ...) {
+  delayedAssign("asked", marginaleffects_frame())
+  if (!is.null(small_sample_df(model)) && !isFALSE(vcov)) ask_for_df(small_sample_df(model), asked)
+  if (is_absorbed(model)) {
+    is_needed <- !isFALSE(vcov) && calling_function != "hypotheses" && !effects_cancel(model, asked)
+    model$engine$varied <- if (is_needed) varied_effects(model, asked)
+  }
+  is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
+  # With the fit's own call, whatever is refitted is refitted as before.
+  if (is_own) model else replace(plain_glm(model), "call", list(model$call))
+}
+
+# The frame of the function that is running, or NULL. A method is not given all its arguments.
+marginaleffects_frame <- function() {
+  known <- mget(c("predictions", "comparisons", "hypotheses"), asNamespace("marginaleffects"))
+  is_known <- function(k) any(vapply(known, identical, NA, sys.function(k)))
+  found <- Find(is_known, seq_len(sys.nframe()), right = TRUE)
+  if (!is.null(found)) sys.frame(found)
+}
+
+ask_for_df <- function(df, asked) {
+  if (!is.null(asked) && identical(asked$df %||% Inf, Inf)) {
+    message(
+      "marginaleffects does not take its degrees of freedom from a fit. For this one's tests, ",
+      "give it `df = ", if (isFALSE(asked$joint %||% FALSE)) df else paste0("c(k, ", df, ")"), "`."
+    )
+  }
+}
+
+# They do in a difference or a slope of the linear predictor, between rows of the same levels.
+effects_cancel <- function(fit, asked) {
+  is_linear <- identical(asked$type, "link") || fit$family$link == "identity"
+  is_linear && compares_within_levels(fit, asked) && is_string(asked$comparison) &&
+    grepl("^(difference|dydx|dyex)(avg)?(wts)?$", asked$comparison)
+}
+
+compares_within_levels <- function(fit, asked) {
+  variables <- asked$variables %||% insight::find_predictors(fit)$conditional
+  if (is.list(variables)) variables <- names(variables)
+  !is.null(asked$comparison) && !any(variables %in% all.vars(fit$call$absorb))
+}
+
+varied_effects <- function(fit, asked) {
+  engine <- engine_of(fit)
+  levels <- which(!is.na(engine$absorbed$values))
+  if (engine$slim) {
+    return(list(reason = "a slim fit does not keep. Use a fit that has its rows"))
+  }
+  hidden <- hidden_effects(fit)
+  if (length(hidden) > 0L && !compares_within_levels(fit, asked)) {
+    return(list(reason = hiding_clusters(hidden)))
+  }
+  # Each level takes a prediction of all the rows, and a column of the Jacobian.
+  if (length(levels) > min(2000, 1e8 / engine$rows)) {
+    return(list(reason = paste(
+      "would take too long for", with_commas(length(levels)), "levels. Use predict(se.fit = TRUE)"
+    )))
+  }
+  unit <- sqrt(fit_dispersion(fit)$value * nobs(fit) / sum(row_part(fit, "weights")))
+  list(
+    levels = levels, values = engine$absorbed$values[levels],
+    unit = if (isTRUE(unit > 0)) unit else 1, hidden = hidden
+  )
+}
+
+# The step of a numerical derivative is in proportion to the parameter, so none may be near zero.
+effect_origin <- 1000
+
+effect_parameters <- function(fit) {
+  levels <- engine_of(fit)[["varied"]][["levels"]]
+  setNames(rep(effect_origin, length(levels)), sprintf("(effect %d)", levels))
+}
+
+#' @exportS3Method marginaleffects::get_coef
+get_coef.fastirls_absorbed <- function(model, ...) c(NextMethod(), effect_parameters(model))
+
+#' @exportS3Method marginaleffects::set_coef
+set_coef.fastirls_absorbed <- function(model, coefs, ...) {
+  varied <- engine_of(model)[["varied"]]
+  own <- seq_along(coefs) <= length(coefs) - length(varied[["levels"]])
+  if (!all(own)) {
+    moved <- varied$values + varied$unit * (unname(coefs[!own]) - effect_origin)
+    model$engine$absorbed$values[varied$levels] <- moved
+  }
+  if (any(own)) method_in("marginaleffects", "set_coef", "glm")(model, coefs[own], ...) else model
+}
+
+# The method for a glm would answer an error by predicting without the effects.
+#' @exportS3Method marginaleffects::get_predict
+get_predict.fastirls_absorbed <- function(model, ...) {
+  method_in("marginaleffects", "get_predict")(model, ...)
+}
+
+#' @exportS3Method marginaleffects::get_vcov
+get_vcov.fastirls_absorbed <- function(model, vcov = NULL, ...) {
+  varied <- engine_of(model)[["varied"]]
+  if (is.null(varied) || isFALSE(vcov)) {
+    return(NextMethod())
+  }
+  names <- names(marginaleffects::get_coef(model))
+  names <- names[!seq_along(names) %in% which(is.na(model$coefficients))]
+  reason <- varied[["reason"]] %||% if (!isTRUE(vcov %||% TRUE)) lacking_covariance
+  covariance <- if (is.null(reason)) {
+    for (note in hidden_errors_note(varied$hidden)) message(note)
+    warn_of_infinite_variances(model)
+    units <- rep(c(1, varied$unit), c(sum(!is.na(model$coefficients)), length(varied$levels)))
+    joint_covariance(model) / outer(units, units)
+  } else {
+    warn_of_unknown_errors(
+      reason, ", or ask for slopes or differences of regressors with `type = \"link\"`"
+    )
+    NA_real_
+  }
+  matrix(covariance, length(names), length(names), dimnames = list(names, names))
+}

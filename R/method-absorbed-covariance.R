@@ -1,0 +1,93 @@
+# The whole covariance of a moderate number of absorbed effects, and what to say where it lacks.
+
+# That of the estimable coefficients and of a + G b, as in R/method-absorbed-variance.R, for the
+# levels that have fitted rows. The redundant levels are held fixed.
+joint_covariance <- function(fit) {
+  design <- fit_design(fit)
+  known <- !is.na(engine_of(fit)$absorbed$values)
+  slopes <- !is.na(fit$coefficients)
+  effects <- effect_terms(design)
+  as_design <- function(terms, widths) {
+    in_user_units(new_design(terms, design$rows, NULL, rep(seq_along(terms), widths), FALSE))
+  }
+  information <- design_gram(
+    as_design(effects$terms, effects$widths), row_part(fit, "weights"), fit_threads(fit)
+  )
+  own <- seq_len(sum(slopes))
+  levels <- sum(slopes) + seq_len(sum(known))
+  bread <- matrix(0, max(levels), max(levels))
+  bread[own, own] <- unscaled_covariance(fit)
+  bread[levels, levels] <- inverse_of_rank(information[known, known], absorbed_rank(fit))
+  robust <- robust_part(fit)
+  if (is.null(robust)) {
+    return(fit_dispersion(fit)$value * bread)
+  }
+  projected <- score_design(fit, design)
+  delayedAssign("hat", unname(leverages(fit, projected)))
+  zero_weight <- which(fit_weights(fit) == 0)
+  meat_of <- robust_meat(glm_scores(fit, hat), robust$kind, zero_weight, fit_threads(fit))
+  has_slopes <- length(slopes) > 0L
+  meat <- meat_of(as_design(
+    c(projected$terms[has_slopes], effects$terms), c(length(slopes)[has_slopes], effects$widths)
+  ))
+  bread %*% meat[c(slopes, known), c(slopes, known)] %*% bread
+}
+
+# The effects' columns as the `terms` of a design, with their `widths`.
+effect_terms <- function(design) {
+  terms <- unlist(recursive = FALSE, lapply(unname(design$absorbed$factors), function(factor) {
+    codes <- as.integer(factor$codes)
+    part <- list(codes = codes, levels = factor$count, width = factor$count, contrast = NULL)
+    c(list(list(part)), lapply(unname(factor[["slopes"]]), function(x) list(part, x$values)))
+  }))
+  list(terms = terms, widths = vapply(terms, function(term) term[[1L]]$width, 0L))
+}
+
+# A generalised inverse, or NA if rounding has hidden some of the rank.
+inverse_of_rank <- function(x, rank) {
+  x <- as.matrix(x)
+  scale <- tcrossprod(ifelse(diag(x) > 0, 1 / sqrt(diag(x)), 0))
+  root <- suppressWarnings(chol(x * scale, pivot = TRUE))
+  if (attr(root, "rank") < rank) {
+    return(NA_real_)
+  }
+  kept <- attr(root, "pivot")[seq_len(rank)]
+  inverse <- 0 * scale
+  inverse[kept, kept] <- chol2inv(root, rank)
+  inverse * scale
+}
+
+lacking_covariance <- "that `vcov` lacks. Give `vcov` to the fit"
+
+warn_of_unknown_errors <- function(...) {
+  warning(
+    "These standard errors are NA, since they need the absorbed effects' own sampling error, ",
+    "which ", ..., ".",
+    call. = FALSE
+  )
+}
+
+# The factors that are nested in the clusters. Their effects' scores add up to zero in each.
+hidden_effects <- function(fit) {
+  clusters <- robust_part(fit)[["kind"]]
+  if (!is.list(clusters)) {
+    return(NULL)
+  }
+  rows <- rows_with_weight(fit_weights(fit))
+  codes <- function(x) used_rows(as.integer(x), rows)
+  clusters <- lapply(clusters, codes)
+  names(Filter(function(x) is_nested(codes(x$codes), clusters), fit_design(fit)$absorbed$factors))
+}
+
+hiding_clusters <- function(hidden) {
+  paste0("clusters hide when they nest ", ticked(hidden), ". Cluster in another way")
+}
+
+hidden_errors_note <- function(hidden) {
+  if (length(hidden) > 0L) {
+    paste0(
+      "The clusters nest ", ticked(hidden), ", so these standard errors leave out those effects' ",
+      "own sampling error. Only contrasts of the regressors on the link's scale are free of it."
+    )
+  }
+}
