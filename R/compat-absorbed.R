@@ -16,6 +16,24 @@ find_predictors.fastirls_absorbed <- function(x, effects = "fixed", component = 
   if (flatten) unique(unlist(found, use.names = FALSE)) else found
 }
 
+# Where the data are gone, insight takes the model frame.
+#' @exportS3Method insight::get_data
+get_data.fastirls_absorbed <- function(x, ...) {
+  data <- NextMethod()
+  absent <- setdiff(all.vars(x$call$absorb), names(data))
+  if (length(absent) > 0L && !is_slim(x) && NROW(data) == engine_of(x)$rows) {
+    frame <- fit_frame(x)
+    for (name in absent) data[[name]] <- frame[[paste0("(absorb ", name, ")")]]
+  }
+  data
+}
+
+# insight would pair all the rows with the weights of only those that count.
+#' @exportS3Method insight::get_loglikelihood
+get_loglikelihood.fastirls_absorbed <- function(x, ...) {
+  if (engine_of(x)$absorbed$rows_aside > 0L) logLik(x) else NextMethod()
+}
+
 #' @exportS3Method insight::get_predicted_ci
 get_predicted_ci.fastirls_absorbed <- function(x, predictions = NULL, data = NULL, se = NULL,
                                                ci = 0.95, ci_type = "confidence", vcov = NULL,

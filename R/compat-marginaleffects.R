@@ -4,7 +4,7 @@
 # As in R/method-absorbed-variance.R, the effects are taken with the regressors' projections, so
 # that they follow a change of the coefficients. That copy's `engine$varied` has the `levels` that
 # are parameters, their fitted `values`, their `unit` and the names of any `hidden` factors; or the
-# `reason` why they cannot be parameters.
+# `reason` why they cannot be parameters. Its `engine$cancel` says that the result needs no effects.
 
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
@@ -12,7 +12,8 @@ sanitize_model_specific.fastirls <- function(model, vcov = TRUE, calling_functio
   delayedAssign("asked", marginaleffects_frame())
   if (!is.null(small_sample_df(model)) && !isFALSE(vcov)) ask_for_df(small_sample_df(model), asked)
   if (is_absorbed(model)) {
-    is_needed <- !isFALSE(vcov) && calling_function != "hypotheses" && !effects_cancel(model, asked)
+    model$engine$cancel <- effects_cancel(model, asked)
+    is_needed <- !isFALSE(vcov) && calling_function != "hypotheses" && !model$engine$cancel
     model$engine$varied <- if (is_needed) varied_effects(model, asked)
   }
   is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
@@ -98,7 +99,23 @@ set_coef.fastirls_absorbed <- function(model, coefs, ...) {
 # The method for a glm would answer an error by predicting without the effects.
 #' @exportS3Method marginaleffects::get_predict
 get_predict.fastirls_absorbed <- function(model, ...) {
-  method_in("marginaleffects", "get_predict")(model, ...)
+  method <- method_in("marginaleffects", "get_predict")
+  found <- method(model, ...)
+  infinite <- is.infinite(found$estimate)
+  # An infinite effect would not cancel, so it gets a large value, as in a glm with dummies.
+  if (isTRUE(engine_of(model)[["cancel"]]) && any(infinite)) {
+    rest <- method(without_effects(model), ...)$estimate
+    found$estimate[infinite] <- (30 * sign(found$estimate) + rest)[infinite]
+  }
+  found
+}
+
+without_effects <- function(fit) {
+  absorbed <- engine_of(fit)$absorbed
+  absorbed$values[] <- absorbed$projections[] <- 0
+  absorbed[c("checks", "members", "rows_aside")] <- list(list(), NULL, 0L)
+  fit$engine$absorbed <- absorbed
+  fit
 }
 
 #' @exportS3Method marginaleffects::get_vcov

@@ -132,8 +132,8 @@ test_that("marginaleffects' slopes are right with absorbed effects and with clus
     found <- marginaleffects::avg_slopes(fit, variables = c("Time", "half"), ...)
     cbind(found$estimate, found$std.error)
   }
-  expect_message(link <- slopes(fits$absorbed, type = "link"), "own sampling error")
-  expect_close(link, slopes(fits$dummies, type = "link"), 1e-3)
-  expect_close(suppressMessages(slopes(fits$absorbed))[, 1L], slopes(fits$dummies)[, 1L], 1e-5)
+  expect_close(slopes(fits$absorbed, type = "link"), slopes(fits$dummies, type = "link"), 1e-3)
+  expect_close(slopes(fits$absorbed), slopes(fits$dummies), 1e-3)
+  expect_close(slopes(fits$absorbed)[, 1L], slopes(fits$dummies)[, 1L], 1e-5)
   expect_close(slopes(fits$clustered), slopes(fits$plain, vcov = vcov(fits$clustered)), 1e-3)
 })
