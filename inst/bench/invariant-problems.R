@@ -101,6 +101,7 @@ draw_problem <- function(seed) {
   if (has("absorb", 0.3)) arguments$absorb <- one_of(alist(~id, ~ year + id))
   kinds <- c(alist("HC0", "HC1"), if (is_glm) "HC3", alist(~id, ~ id:year))
   if (has("vcov", 0.5)) arguments$vcov <- one_of(kinds)
+  if (is_glm && !is.null(arguments$vcov) && runif(1) < 0.5) arguments$small_sample <- TRUE
   list(name = name, model = model, data = d, terms = terms, arguments = arguments)
 }
 

@@ -73,14 +73,15 @@ with_response_rescaled <- function(problem, fit, facts) {
   differences(refit_facts(problem), Map(`*`, facts, factors[names(facts)]))
 }
 
-# A dispersion, and a robust covariance by row, go by the number of rows.
+# A dispersion, a robust covariance by row, and `small_sample` go by the number of rows.
 with_rows_repeated <- function(problem, fit, facts) {
   if (all(problem$data$w == 1) || problem$name == "tweedie") {
     return(NA)
   }
   repeated <- transform(problem$data[rep(seq_along(problem$data$w), problem$data$w), ], w = 1)
   found <- refit_facts(problem, repeated)
-  by_rows <- !isTRUE(problem$model$frequencies) || is.character(problem$arguments$vcov)
+  by_rows <- !isTRUE(problem$model$frequencies) || is.character(problem$arguments$vcov) ||
+    isTRUE(problem$arguments$small_sample)
   if (by_rows) found$error <- NULL
   differences(found, facts)
 }
@@ -117,6 +118,10 @@ with_unused_levels <- function(problem, fit, facts) {
 with_columns_for_effects <- function(problem, fit, facts) {
   if (is.null(problem$arguments$absorb)) {
     return(NA)
+  }
+  # `small_sample` does not count absorbed effects that are nested in the clusters.
+  if (isTRUE(problem$arguments$small_sample) && !is.character(problem$arguments$vcov)) {
+    facts$error <- facts$slope <- NULL
   }
   differences(refit_facts(without_absorbing(problem)), facts)
 }
