@@ -87,15 +87,15 @@ penalised_deletions <- function(fit, scope) {
   penalised_table(fit, smaller, list(own_penalised_size(fit, task)), c("<none>", labels), heading)
 }
 
-# `task` has the `widest` terms.
-penalised_additions <- function(fit, task, widest, labels) {
+# task_of(label) is the fit's task with that term more, or for NULL with none.
+penalised_additions <- function(fit, task_of, labels) {
   control <- engine_of(fit)$control
-  current <- with_added_term(fit, task, widest)
-  if (isFALSE(task$is_fitted_data)) {
-    check_same_model(fit, task, list(deviance = deviance_on(fit, current)))
+  current <- task_of(NULL)
+  if (isFALSE(current$is_fitted_data)) {
+    check_same_model(fit, current, list(deviance = deviance_on(fit, current)))
   }
   sizes <- lapply_with_progress(labels, "Adding term", control$progress, function(label) {
-    wider <- with_added_term(fit, task, widest, label)
+    wider <- task_of(label)
     free <- nested_columns(current$design$names, wider$design$names)
     lapply(list(free, rep(TRUE, length(free))), penalised_size, task = wider, control = control)
   })
