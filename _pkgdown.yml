@@ -22,4 +22,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [comparison, outcomes, panels, penalties, large-data, performance, algorithm, fastirls]
+    contents: [comparison, outcomes, panels, penalties, pricing, large-data, performance, algorithm, fastirls]

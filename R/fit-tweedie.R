@@ -9,6 +9,9 @@
 #' The standard errors are `glm`'s at the estimated power, so they use the Pearson dispersion;
 #' `summary(fit, dispersion = fit$phi)` uses the maximum likelihood one.
 #'
+#' `simulate()` draws from that distribution, and gives `NA` for a row without weight. For a Tweedie
+#' family in [fastglm()], with a power from 1 to 2, it uses the Pearson dispersion.
+#'
 #' `anova()` of several fits gives likelihood-ratio tests. In `drop1()`, `add1()` and `step()`, the
 #' AIC and the likelihood-ratio tests estimate the power and `phi` again for each model, but the
 #' deviances, F tests and score tests keep the power fixed. `confint()`, `car::Anova()` and

@@ -20,7 +20,9 @@ anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   if (is_wald(test)) {
     return(wald_anova(fits, dispersion))
   }
-  for (fit in fits) check_likelihood(fit, "anova()")
+  if (any(vapply(fits, is_firth, NA))) {
+    return(penalised_anova(fits, dispersion, test))
+  }
   warn_model_variance(robust_among(fits), "anova()")
   analyse_deviance(fits, dispersion, test)
 }

@@ -11,7 +11,11 @@
 #'
 #' A fit to a [source][file_source] keeps no rows, like one from [slim()]. So `anova()` of one fit,
 #' `drop1()` and profile intervals need data in memory or a [cache_source()]. `predict()` takes a
-#' source as `newdata` too.
+#' source as `newdata` too, and [new_levels].
+#'
+#' `simulate()` draws counts from a hurdle or zero-inflated fit, with the arguments and the result
+#' of [stats::simulate()], so DHARMa can check it. As for a Poisson `glm`, it ignores prior weights,
+#' with a warning.
 #'
 #' @section Robust errors:
 #' With `vcov`, the standard errors and `confint()` use the covariance that [sandwich::vcovCL()] or

@@ -22,7 +22,7 @@
 #' is the exposure, whether that was given as an offset or as the weight of a rate.
 #'
 #' The limits are Wald's, on the scale of the link, from [stats::vcov()]; so they are robust if the
-#' fit is. A path has none.
+#' fit is. They use the normal distribution, or with `small_sample` the fit's t. A path has none.
 #'
 #' @section Interactions:
 #' An interaction of factors has a row for each cell, with the further effect of being in that cell.
@@ -74,7 +74,7 @@ relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   grid <- level_grid(fit, predictor)
   tables <- lapply(seq_along(grid$tabled), function(k) term_relativities(grid, k, predictor))
   table <- do.call(rbind, tables)
-  spread <- predictor$quantile((1 + level) / 2) * table$error
+  spread <- qt((1 + level) / 2, small_sample_df(fit) %||% Inf) * table$error
   shown <- if (measure == "Difference") identity else exp
   tell_relativities(fit, grid, table)
   structure(
@@ -100,8 +100,8 @@ link_measure <- function(link) {
 }
 
 # One linear predictor of a fit: its `terms`, `contrasts` and `link`; its `coefficients`, with their
-# `covariance` and the `quantile` function for limits; which are `infinite`; and any
-# `null_direction`, which changes no fitted row. An intercept that the fit lacks may be left out.
+# `covariance`; which are `infinite`; and any `null_direction`, which changes no fitted row. An
+# intercept that the fit lacks may be left out.
 linear_part <- function(fit, ...) UseMethod("linear_part")
 
 #' @export
@@ -111,7 +111,7 @@ linear_part.fastirls <- function(fit, ...) {
   direction <- if (anyNA(fit$coefficients)) engine$null_direction %||% null_direction_from_rows(fit)
   list(
     terms = fit$terms, contrasts = fit$contrasts, link = link_name(fit$family),
-    coefficients = fit$coefficients, quantile = qnorm,
+    coefficients = fit$coefficients,
     covariance = suppressWarnings(vcov(fit), "fastirls_separation"),
     infinite = names(fit$coefficients) %in% names(engine$infinite),
     null_direction = if (!is.null(direction)) direction[own] * engine$scaling$scale[own]
@@ -151,7 +151,7 @@ linear_part.fastirls_joint <- function(fit, model, ...) {
   list(
     terms = part_terms(fit)[[k]], contrasts = engine$codings[[k]]$contrasts, link = link,
     coefficients = estimates, covariance = multi_covariance(fit)[own, own, drop = FALSE],
-    quantile = qnorm, infinite = names(estimates) %in% names(engine$infinite)
+    infinite = names(estimates) %in% names(engine$infinite)
   )
 }
 

@@ -9,6 +9,10 @@ drop1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LR
     return(wald_deletions(object, scope, TRUE))
   }
   test <- check_choice(test, single_term_tests, "test")
+  if (is_firth(object)) {
+    check_penalised_test(object, "drop1()", test, !missing(k) || !missing(scale))
+    return(penalised_deletions(object, scope))
+  }
   single_term_deletions(object, scope, TRUE, scale, test, k)
 }
 
@@ -75,7 +79,7 @@ changed_model <- function(fit, result, score) {
 add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"),
                           x = NULL, k = 2, ...) {
   warn_unused(...)("add1()")
-  check_refittable(object, "add1()")
+  check_testable(object, "add1()")
   refuse_absorbed(object, "add1(), unlike update() and anova(),")
   test <- check_choice(test, single_term_tests, "test")
   check_argument(
@@ -93,13 +97,17 @@ add1.fastirls <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
   widest <- widened(scope)
   if (!is.null(x)) need_rows(object, "add1() with `x`")
   task <- if (is.null(x)) widened_task(object, widest) else task_with(object, matrix_design(x))
+  task_of <- function(label) with_added_term(object, task, widest, widened(label))
+  if (is_firth(object)) {
+    check_penalised_test(object, "add1()", test, !missing(k) || !missing(scale))
+    return(penalised_additions(object, task_of, scope))
+  }
   control <- engine_of(object)$control
 
-  own <- with_added_term(object, task, widest, widened(NULL))
-  current <- refit(own, control, keep_rows = test == "Rao")
+  current <- refit(task_of(NULL), control, keep_rows = test == "Rao")
   if (is.null(x) && !task$is_fitted_data) check_same_model(object, task, current)
   changed <- lapply_with_progress(scope, "Adding term", control$progress, function(label) {
-    wider <- with_added_term(object, task, widest, widened(label))
+    wider <- task_of(label)
     score <- rao_score(wider$design, current[["rows"]], task$threads)
     changed_model(object, refit(wider, control), score)
   })

@@ -11,7 +11,7 @@
 #'
 #' A method warns of any argument that it does not use. Except with `type = "terms"`, `predict()`
 #' with `newdata` still works after a fit's data and per-row components have been removed, for
-#' example by [slim()].
+#' example by [slim()]. It takes [new_levels], for levels that the fit has not seen.
 #'
 #' Anscombe residuals are `sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)`, where `w` is the
 #' prior weight and `A` the integral of `V^(-1/3)`. That has a closed form for the

@@ -43,19 +43,7 @@ fit_assign <- function(fit) {
 }
 
 # The design of a GLM's formula, without rows.
-empty_design <- function(fit) {
-  classes <- attr(fit$terms, "dataClasses")
-  frame <- Map(names(classes), classes, f = function(name, class) {
-    if (name %in% names(fit$xlevels)) {
-      factor(character(), fit$xlevels[[name]], exclude = NULL)
-    } else if (startsWith(class, "nmatrix.")) {
-      matrix(0, 0L, as.integer(sub("nmatrix.", "", class, fixed = TRUE)))
-    } else {
-      vector(if (class == "logical") class else "numeric")
-    }
-  })
-  term_design(as_rows(frame, integer()), fit$contrasts, fit$terms)
-}
+empty_design <- function(fit) term_design(empty_frame(fit$terms, fit$xlevels), fit$contrasts)
 
 # Tests that the coefficients at the positions `tested` are zero in the model without the `later`
 # ones, which to first order they are if they equal their regression on those. Gives the `df`, the

@@ -9,6 +9,6 @@ linear_part.fastirls_path <- function(fit, lambda, ...) {
   check_argument(length(lambda) == 1L, "lambda", "one number, \"min\" or \"1se\"")
   list(
     terms = fit$terms, contrasts = fit$contrasts, link = link_name(fit$family),
-    coefficients = path_coefficients(fit, lambda)[, 1L], quantile = qnorm
+    coefficients = path_coefficients(fit, lambda)[, 1L]
   )
 }

@@ -90,6 +90,9 @@ A row of prior weight \code{w} has dispersion \code{phi / w}, which suits a cost
 The standard errors are \code{glm}'s at the estimated power, so they use the Pearson dispersion;
 \code{summary(fit, dispersion = fit$phi)} uses the maximum likelihood one.
 
+\code{simulate()} draws from that distribution, and gives \code{NA} for a row without weight. For a Tweedie
+family in \code{\link[=fastglm]{fastglm()}}, with a power from 1 to 2, it uses the Pearson dispersion.
+
 \code{anova()} of several fits gives likelihood-ratio tests. In \code{drop1()}, \code{add1()} and \code{step()}, the
 AIC and the likelihood-ratio tests estimate the power and \code{phi} again for each model, but the
 deviances, F tests and score tests keep the power fixed. \code{confint()}, \code{car::Anova()} and

@@ -55,7 +55,7 @@ before R 4.6, \code{dffits()}, unless you give them \code{infl = influence(fit)}
 
 A method warns of any argument that it does not use. Except with \code{type = "terms"}, \code{predict()}
 with \code{newdata} still works after a fit's data and per-row components have been removed, for
-example by \code{\link[=slim]{slim()}}.
+example by \code{\link[=slim]{slim()}}. It takes \link{new_levels}, for levels that the fit has not seen.
 
 Anscombe residuals are \code{sqrt(w) (A(y) - A(mu)) / V(mu)^(1/6)}, where \code{w} is the
 prior weight and \code{A} the integral of \code{V^(-1/3)}. That has a closed form for the

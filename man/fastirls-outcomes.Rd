@@ -50,7 +50,11 @@ turn. In a model of two parts, \code{anova()} and \code{drop1()} remove a term f
 
 A fit to a \link[=file_source]{source} keeps no rows, like one from \code{\link[=slim]{slim()}}. So \code{anova()} of one fit,
 \code{drop1()} and profile intervals need data in memory or a \code{\link[=cache_source]{cache_source()}}. \code{predict()} takes a
-source as \code{newdata} too.
+source as \code{newdata} too, and \link{new_levels}.
+
+\code{simulate()} draws counts from a hurdle or zero-inflated fit, with the arguments and the result
+of \code{\link[stats:simulate]{stats::simulate()}}, so DHARMa can check it. As for a Poisson \code{glm}, it ignores prior weights,
+with a warning.
 }
 \section{Robust errors}{
 

@@ -58,7 +58,7 @@ response count the trials. Under a log link each is multiplied by \code{exp(offs
 is the exposure, whether that was given as an offset or as the weight of a rate.
 
 The limits are Wald's, on the scale of the link, from \code{\link[stats:vcov]{stats::vcov()}}; so they are robust if the
-fit is. A path has none.
+fit is. They use the normal distribution, or with \code{small_sample} the fit's t. A path has none.
 }
 \section{Interactions}{
 

@@ -144,3 +144,9 @@ test_that("dummy.coef() of a slim fit is glm's", {
     dummy.coef(glm(model, poisson, MASS::Insurance)), tolerance = 1e-6
   )
 })
+
+test_that("a fit with small-sample corrections has its t limits", {
+  fit <- fastglm(y ~ l + x, poisson, d, vcov = ~firm, small_sample = TRUE)
+  limits <- coef(fit)[[2]] + sqrt(vcov(fit)[2, 2]) * qt(c(0.5, 0.025, 0.975), 11)
+  expect_close(numbers(relativities(fit))[2, ], exp(limits))
+})
