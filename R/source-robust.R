@@ -70,7 +70,7 @@ merge_panel_sizes <- function(a, b) {
   if (is.null(a) || is.null(b)) {
     return(a %||% b)
   }
-  joined <- function(x, y) ifelse(x == 0L | y == 0L | x == y, pmax(x, y), NA)
+  joined <- function(x, y) replace(pmax(x, y), which(x != y & pmin(x, y) > 0L), NA)
   list(
     levels = a$levels + b$levels, clusters = Map(`+`, a$clusters, b$clusters),
     homes = Map(joined, a$homes, b$homes)

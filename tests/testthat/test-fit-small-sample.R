@@ -64,8 +64,10 @@ test_that("singletons, perfect groups and rows of zero weight are not counted", 
       found <- small(absorb = ~firm, vcov = vcov, data = data)
       expect_close(coef(summary(found)), coef(summary(fit)), 1e-5)
     }
-    found <- small(vcov = vcov, data = chunks_of(panel, 3))
-    expect_close(coef(summary(found)), coef(summary(small(vcov = vcov))), 1e-5)
+    for (absorb in list(NULL, ~year)) {
+      found <- small(absorb = absorb, vcov = vcov, data = chunks_of(panel, 3))
+      expect_close(vcov(found), vcov(small(absorb = absorb, vcov = vcov)), 1e-5)
+    }
   }
 })
 
