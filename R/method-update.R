@@ -4,13 +4,15 @@
 #' @export
 update.fastirls <- function(object, formula., ..., evaluate = TRUE) {
   call <- getCall(object)
+  check_argument(!is.null(call), "object", "a fit that still has its call")
+  change <- if (missing(formula.)) . ~ . else bracketed_drops(as.formula(formula.), object)
   if (is_multi(object) && is_two_part(object)) {
     # step() leaves the count part's terms in place of the formula.
     if (!missing(formula.) || inherits(call$formula, "terms")) {
-      call$formula <- changed_parts(object, if (missing(formula.)) . ~ . else as.formula(formula.))
+      call$formula <- changed_parts(object, change)
     }
   } else if (!missing(formula.)) {
-    call$formula <- updated_formula(formula(object), as.formula(formula.))
+    call$formula <- updated_formula(formula(object), change)
   }
   changes <- match.call(expand.dots = FALSE)$...
   for (name in setdiff(names(changes), "")) {
@@ -47,12 +49,17 @@ is_loose <- function(x) is.call(x) && is.name(x[[1L]]) && is_loose_operator(as.c
 
 right_side <- function(formula) formula[[length(formula)]]
 
-# Applies `f` to each variable of a formula's right side.
+# Applies `f` to each variable of a formula's right side. A sum is as deep on its left as it is
+# long, which is too deep for recursion.
 map_variables <- function(x, f) {
-  if (!is.call(x) || !deparse1(x[[1L]]) %in% formula_operators) {
-    return(f(x))
+  steps <- list()
+  while (is.call(x) && deparse1(x[[1L]]) %in% formula_operators) {
+    steps[[length(steps) + 1L]] <- c(x[[1L]], lapply(as.list(x)[-(1:2)], map_variables, f))
+    x <- x[[2L]]
   }
-  as.call(c(x[[1L]], lapply(as.list(x)[-1L], map_variables, f)))
+  x <- f(x)
+  for (step in rev(steps)) x <- as.call(append(step, list(x), 1L))
+  x
 }
 
 updated_formula <- function(old, new) {
@@ -68,6 +75,17 @@ updated_formula <- function(old, new) {
   result <- update.formula(hidden[[1L]], hidden[[2L]])
   show <- function(x) if (is_call_to(x, ".bracketed")) call("(", x[[2L]]) else x
   with_right_side(result, map_variables(right_side(result), show))
+}
+
+# lmtest pastes all the labels to drop after the dot, as in `~ . - z > 0 - v`. They need their
+# brackets before a `|` among them is taken to divide two parts.
+bracketed_drops <- function(change, fit) {
+  pieces <- trimws(strsplit(deparse1(right_side(change)), " - ", fixed = TRUE)[[1L]])
+  if (pieces[[1L]] != "." || !all(pieces[-1L] %in% term_labels(fit))) {
+    return(change)
+  }
+  written <- bracketed_labels(pieces, part_terms(fit))
+  with_right_side(change, str2lang(paste(written, collapse = " - ")))
 }
 
 # step() and the default add1() and drop1() paste a label after the dot, as in `~ . - z > 0`.

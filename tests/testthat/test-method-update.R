@@ -58,6 +58,34 @@ test_that("lmtest's Wald test drops a bracketed term", {
   expect_equal(ours$Chisq, lmtest::waldtest(fastglm_hurdle(y ~ x * I(z > 0), d), 3)$Chisq)
 })
 
+test_that("lmtest's likelihood-ratio test drops several terms, some in brackets", {
+  skip_if_not_installed("lmtest")
+  d <- bracket_data()
+  ours <- lmtest::lrtest(do.call(fastglm, list(y ~ x + (z > 0) + v, poisson, d)), 2:3)
+  expect_equal(ours$LogLik[[2L]], c(logLik(glm(y ~ x, poisson, d))))
+  ours <- lmtest::lrtest(do.call(fastglm_hurdle, list(y ~ x + (z > 0) + v | x + v, d)), 2:3)
+  expect_equal(ours$LogLik[[2L]], c(logLik(fastglm_hurdle(y ~ x, d))))
+})
+
+test_that("a dropped label with a bar does not divide two parts", {
+  d <- bracket_data()
+  fit <- fastglm_hurdle(y ~ x + (b | z > 0), d)
+  expect_equal(coef(update(fit, "~ . - b | z > 0")), coef(fastglm_hurdle(y ~ x, d)))
+})
+
+test_that("update() takes a comparison among hundreds of terms", {
+  labels <- paste0("x", 1:600)
+  d <- as.data.frame(matrix(sin(1:3005), 5, dimnames = list(NULL, c("y", labels))))
+  call <- update(fastglm(y ~ ., data = d), . ~ . + (x1 > 0) + I(x2 > 0), evaluate = FALSE)
+  expect_identical(labels(terms(call$formula)), c(labels, "x1 > 0", "I(x2 > 0)"))
+})
+
+test_that("update() refuses a fit without its call", {
+  fit <- fastglm(mpg ~ wt, data = mtcars)
+  fit$call <- NULL
+  expect_error(update(fit, . ~ . + hp), "its call")
+})
+
 test_that("update() changes the other arguments as it does for glm", {
   d <- bracket_data()
   fit <- fastglm(y ~ x, poisson, d, weights = k)
