@@ -13,7 +13,7 @@ level_weights_of <- function(fit, what) {
   }
   found %||% abort_no_rows(
     what, " needs the weight of each level, which this fit does not have: it was saved by an ",
-    "earlier version of fastirls, or made slim after its rows were removed. Fit it again."
+    "earlier version of fastirls, or made slim after its data were gone. Fit it again."
   )
 }
 

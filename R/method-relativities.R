@@ -173,7 +173,10 @@ empty_frame <- function(terms, xlevels) {
 # stats needs only the levels from the frame.
 #' @export
 dummy.coef.fastirls <- function(object, ...) {
-  if (is_slim(object)) object$model <- empty_frame(object$terms, object$xlevels)
+  if (is_slim(object)) {
+    class(object) <- plain_classes(object)
+    object$model <- empty_frame(object$terms, object$xlevels)
+  }
   utils::getS3method("dummy.coef", "lm")(object, ...)
 }
 

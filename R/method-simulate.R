@@ -4,7 +4,7 @@
 simulate.fastirls <- function(object, nsim = 1, seed = NULL, ...) {
   warn_unused(...)("simulate()")
   need_rows(object, "simulate()")
-  if (object$family$family == "Tweedie") {
+  if (startsWith(object$family$family, "Tweedie")) {
     return(simulate_rows(object, nsim, seed, tweedie_sampler(object)))
   }
   # The gaussian branch of stats takes its variance from the deviance, and needs no QR.
@@ -38,11 +38,11 @@ simulate_rows <- function(fit, nsim, seed, draw) {
 
 # A row of weight w has the dispersion phi / w, so a row without weight has no distribution.
 tweedie_sampler <- function(fit) {
-  power <- fit[["power"]] %||% native_distribution(unclass(fit$family))$parameter
+  power <- fit[["power"]] %||% signif(log2(fit$family$variance(2)), 12L)
   if (!isTRUE(power >= 1 && power <= 2)) {
     abort_input(
-      "simulate() draws from statmod's Tweedie family with a `var.power` from 1 to 2. For 0 or 3, ",
-      "fit the gaussian or inverse.gaussian family."
+      "simulate() draws from a Tweedie family with a power from 1 to 2. For 0 or 3, fit ",
+      "the gaussian or inverse.gaussian family."
     )
   }
   means <- unname(row_part(fit, "fitted.values"))

@@ -1,5 +1,5 @@
-# Where a restricted fit has several maxima, logistf can stop at a lower one. Such a case is compared
-# with a search from many starts, in test-method-firth.R.
+# Where a restricted fit has several maxima, logistf can stop at a lower one. Such a case is
+# compared with a search from many starts, in test-method-firth.R.
 test_that("Firth's intervals and tests are logistf's, on separated data too", {
   tight <- logistf::logistf.control(maxit = 1000, lconv = 1e-12, gconv = 1e-10, xconv = 1e-10)
   tight_profile <- logistf::logistpl.control(maxit = 1000, lconv = 1e-11, xconv = 1e-10)

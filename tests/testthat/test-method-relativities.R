@@ -139,9 +139,10 @@ test_that("the plot has a panel for each term, and leaves the layout as it was",
 test_that("dummy.coef() of a slim fit is glm's", {
   need("MASS")
   model <- Claims ~ District + Age * Group + offset(log(Holders))
+  cells <- transform(MASS::Insurance, Holders = replace(Holders, 5, NA))
   expect_equal(
-    dummy.coef(slim(fastglm(model, poisson, MASS::Insurance))),
-    dummy.coef(glm(model, poisson, MASS::Insurance)), tolerance = 1e-6
+    dummy.coef(slim(fastglm(model, poisson, cells))), dummy.coef(glm(model, poisson, cells)),
+    tolerance = 1e-6
   )
 })
 

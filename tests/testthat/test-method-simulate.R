@@ -5,9 +5,10 @@ withr::with_seed(1, {
 })
 
 test_that("Tweedie draws have the closed-form zeros, mean and variance of their weight", {
-  need("statmod")
+  need("mgcv", "statmod")
   estimated <- fastglm_tweedie(y ~ x, d, w)
-  given <- lapply(c(1, 1.3, 2), function(p) fastglm(y + 1 ~ x, statmod::tweedie(p, 0), d, w))
+  families <- list(statmod::tweedie(1, 0), mgcv::Tweedie(1.3, "log"), statmod::tweedie(2, 0))
+  given <- lapply(families, function(family) fastglm(y + 1 ~ x, family, d, w))
   for (k in 1:4) {
     fit <- c(given, list(estimated))[[k]]
     p <- c(1, 1.3, 2, estimated$power)[[k]]
