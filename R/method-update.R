@@ -2,7 +2,7 @@
 # update.formula(), so that `x + z > 0` becomes one comparison. The functions here keep them.
 
 #' @export
-update.fastirls <- function(object, formula., ..., evaluate = TRUE) {
+update.fastirls <- function(object, formula., ..., evaluate = TRUE) { # nolint: object_name_linter.
   call <- getCall(object)
   check_argument(!is.null(call), "object", "a fit that still has its call")
   change <- if (missing(formula.)) . ~ . else bracketed_drops(as.formula(formula.), object)
