@@ -49,8 +49,16 @@ effects_components <- function(pair, weights) {
     .Call(`_fastirls_effects_components`, pair, weights)
 }
 
-effects_null_space <- function(factors, weights, threads) {
-    .Call(`_fastirls_effects_null_space`, factors, weights, threads)
+effects_null_space <- function(factors, weights, threads, kept = NULL) {
+    .Call(`_fastirls_effects_null_space`, factors, weights, threads, kept)
+}
+
+effects_slope <- function(factors, x, weights, threads) {
+    .Call(`_fastirls_effects_slope`, factors, x, weights, threads)
+}
+
+effects_redundancy <- function(factors, weights, threads) {
+    .Call(`_fastirls_effects_redundancy`, factors, weights, threads)
 }
 
 effects_leverages <- function(factors, weights, threads) {

@@ -105,7 +105,7 @@ emm_basis.fastirls_absorbed <- function(object, trms, xlev, grid, ...) {
   basis$X <- cbind(`(Intercept)` = 1, basis$X)
   basis$bhat <- unname(c(intercept$value, object$coefficients))
   basis$nbasis <- intercept$free %||% basis$nbasis
-  basis$misc$avgd.over <- labels(terms(object$call$absorb))
+  basis$misc$avgd.over <- names(group_terms(object$call$absorb, "absorb")$terms)
   basis$model.matrix <- NULL
   basis
 }

@@ -9,11 +9,15 @@ as_absorbed_fit <- function(fit, task) {
   perfect <- task$perfect
   connections <- task$connections
   absorbed <- c(connections[c("rank", "exact", "checks")], list(
-    factors = lapply(factors, `[`, c("count", "levels", "position")),
+    factors = lapply(change_slopes(factors, function(slope) slope["basis"]), function(own) {
+      own[intersect(c("count", "levels", "position", "slopes"), names(own))]
+    }),
     values = with_reference_levels(found$values, factors, connections$shifts),
     projections = found$projections, coefficients = fit$coefficients, rounds = perfect$rounds,
     rows_aside = perfect$count, aside = perfect$rows
   ))
+  absorbed$members <- connections[["members"]]
+  absorbed$splits <- perfect[["splits"]]
   absorbed$values[!connections$identified] <- NA
   if (is_slim(fit)) absorbed$previous <- found$previous
   fit$engine$absorbed <- absorbed
@@ -25,10 +29,23 @@ as_absorbed_fit <- function(fit, task) {
   fit
 }
 
-# The engine has no effects for the rows without weight. The fit's own vectors are changed in place.
+# The engine has no slopes for the rows without weight, nor effects for the levels that have only
+# such rows. The fit's own vectors are changed in place.
 correct_zero_weight_rows <- function(fit, task) {
   zero_weight <- zero_weight_rows(task)
-  sums <- sum_effects(fit$engine$absorbed, row_places(task$design$absorbed$factors, zero_weight))
+  absorbed <- fit$engine$absorbed
+  places <- row_places(task$design$absorbed$factors, zero_weight)
+  sums <- sum_effects(absorbed, places)
+  if (has_slopes(absorbed$factors) && any(is.finite(sums))) {
+    rows <- zero_weight[is.finite(sums)]
+    entries <- row_entries(absorbed$factors, some_places(places, is.finite(sums)))
+    slopes <- Filter(function(own) !is.null(own$values), entries)
+    eta <- unname(fit$linear.predictors[rows]) + entry_sums(slopes, absorbed$values)
+    mu <- limiting_means(fit$family, eta)
+    overwrite_rows(fit$linear.predictors, rows, eta)
+    overwrite_rows(fit$fitted.values, rows, mu)
+    overwrite_rows(fit$residuals, rows, (task$response$y[rows] - mu) / fit$family$mu.eta(eta))
+  }
   rows <- zero_weight[!is.finite(sums)]
   if (length(rows) > 0L) {
     eta <- sums[!is.finite(sums)]
@@ -86,17 +103,25 @@ counted_rows <- function(fit) {
 
 absorbed_rank <- function(fit) engine_of(fit)$absorbed$rank %||% 0L
 
-# The sum of each row's effects; `places` has a vector of levels for each factor. It is infinite
+# The sum of each row's effects; `places` are as from row_places(). It is infinite
 # as the level that was set aside first is, and NA if it is not estimable.
 sum_effects <- function(absorbed, places, values = absorbed$values) {
   at_places <- function(x) lapply(places, function(own) as.double(x[own]))
-  sums <- Reduce(`+`, at_places(values))
+  entries <- row_entries(absorbed$factors, places)
+  sums <- entry_sums(entries, as.double(values))
+  if (!is.null(absorbed[["members"]])) {
+    sizes <- Reduce(`+`, lapply(entries, function(own) abs(own$values %||% 1)))
+    sums[which(rowSums(abs(entry_sums(entries, absorbed$members))) > 1e-6 * sizes)] <- NA
+  }
   for (check in absorbed$checks) {
     sums[which(Reduce(`+`, at_places(check)) %% connection_prime != 0)] <- NA
   }
   if (absorbed$rows_aside > 0L) {
-    urgency <- lapply(at_places(absorbed$rounds), function(round) ifelse(round == 0, 0, 1 / round))
+    urgency_of <- function(round) ifelse(round == 0, 0, 1 / round)
+    splits <- if (!is.null(absorbed[["splits"]])) split_rounds(absorbed, places)
+    urgency <- lapply(c(at_places(absorbed$rounds), lapply(splits, `[[`, "signed")), urgency_of)
     lead <- pmax(Reduce(pmax, urgency), 0) + pmin(Reduce(pmin, urgency), 0)
+    for (own in splits) lead[urgency_of(own$open) >= Reduce(pmax, lapply(urgency, abs))] <- 0
     rows <- which(lead != 0)
     sums[rows] <- lead[rows] * Inf
   }

@@ -150,7 +150,9 @@ fit_design <- function(fit) {
     return(design)
   }
   check_same_columns(fit, design)
-  with_absorbed(design, absorbed_factors(frame, fit$call$absorb), engine_of(fit)$absorbed$rank)
+  factors <- absorbed_factors(frame, fit$call$absorb)
+  factors <- with_slope_bases(factors, fit_weights(fit), fit_threads(fit))
+  with_absorbed(design, factors, engine_of(fit)$absorbed$rank)
 }
 
 # The response, recovered from the residuals if the fit did not keep it.

@@ -18,11 +18,14 @@ model_setup <- function(fitter, call, env, formula, data, ...) {
 fit_model <- function(setup, estimate) {
   data <- setup$data
   absorb <- setup$absorb
+  if (!is.null(absorb)) {
+    absorb <- setup$absorb <- with_slopes_marked(absorb, data, setup$env)
+  }
   vcov <- setup$vcov
   if (is_source(data) || !is.null(absorb) || !is.null(vcov)) {
     check_features(setup$fitter, list(
       source = is_source(data), absorb = absorb, vcov = vcov,
-      solver = setup$control$solver != "auto",
+      slopes = asks_to_absorb_slopes(absorb), solver = setup$control$solver != "auto",
       leverages = is_string(vcov) && vcov %in% c("HC2", "HC3"),
       terms = !is.null(absorb) && length(group_terms(absorb, "absorb")$terms) > 1L
     ))

@@ -84,7 +84,7 @@ absorbed_leverages <- function(fit, factors) {
   if (!is.null(totals)) {
     return(times_weights(fit$weights, 1 / totals[factors[[1L]]$codes]))
   }
-  levels <- sum(vapply(factors[-1L], `[[`, 0L, "count"))
+  levels <- sum(place_counts(factors[-1L]))
   if (levels > column_limit()) {
     abort_limit(
       "Leverages, as for HC2 and HC3, need a matrix for the ", with_commas(levels), " levels of ",

@@ -161,7 +161,7 @@ without_inlined_values <- function(call) {
   for (name in setdiff(names(call), "")) {
     value <- call[[name]]
     if (inherits(value, "formula")) {
-      attributes(value) <- NULL
+      attributes(value) <- list(slopes = attr(value, "slopes"))
       call[[name]] <- value
     } else if (!is.language(value) && (is.recursive(value) || length(value) > 20L)) {
       call[[name]] <- as.name(name)

@@ -1,5 +1,4 @@
-# Predictions from a fit with absorbed effects. `places` has a vector for each absorbed factor, with
-# each row's level as counted over all the factors.
+# Predictions from a fit with absorbed effects. `places` are as from row_places().
 
 # As predicted_rows().
 absorbed_rows <- function(fit, frame) {
@@ -39,9 +38,11 @@ new_row_effects <- function(fit, frame, values) {
   places <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, own) {
     own[match_groups(terms[[factor$position]], factor$levels)]
   })
+  slopes <- if (has_slopes(absorbed$factors)) slope_columns(frame, fit$call$absorb)
+  attr(places, "slopes") <- slopes[names(places)]
   sums <- sum_effects(absorbed, places, values)
   if (anyNA(sums)) {
-    incomplete <- Reduce(`|`, lapply(unlist(terms, FALSE), is.na))
+    incomplete <- Reduce(`|`, lapply(unlist(c(terms, slopes), FALSE), is.na))
     warn_of_unknown_effects(is.na(sums) & !incomplete, places, attr(frame, "row.names"))
   }
   list(places = places, sums = sums)
@@ -60,7 +61,11 @@ warn_of_unknown_effects <- function(open, places, row_names) {
   for (name in names(places)) {
     report(open & is.na(places[[name]]), paste("with a level of", ticked(name), "that is new"))
   }
-  report(open, "whose absorbed levels the fitted rows do not connect")
+  report(open, if (is.null(attr(places, "slopes"))) {
+    "whose absorbed levels the fitted rows do not connect"
+  } else {
+    "whose absorbed effects and slopes the fitted rows do not determine"
+  })
 }
 
 # With an aliased regressor: a change of the `slopes` and the `effects` that moves no fitted row.
@@ -88,7 +93,7 @@ warn_unless_estimable <- function(fit, design, places) {
   }
 }
 
-# NA where eta is not finite. Rows with the same levels share one sum of effects.
+# NA where eta is not finite. Rows with the same levels and slope variables share one sum.
 absorbed_row_variances <- function(fit, rows, eta, dispersion) {
   need_rows(fit, "With `absorb`, predict(se.fit = TRUE)")
   variances <- rep(NA_real_, length(eta))
@@ -96,12 +101,14 @@ absorbed_row_variances <- function(fit, rows, eta, dispersion) {
   if (length(finite) == 0L) {
     return(variances)
   }
-  places <- lapply(rows$places, `[`, finite)
-  cells <- group_codes(places)
+  places <- some_places(rows$places, finite)
+  entries <- row_entries(engine_of(fit)$absorbed$factors, places)
+  cells <- group_codes(c(places, unlist(attr(places, "slopes"), recursive = FALSE)))
   count <- length(cells$first)
   if (count > column_limit()) {
     abort_limit(
-      "Standard errors take a pass over the data for each combination of absorbed levels, and ",
+      "Standard errors take a pass over the data for each combination of absorbed levels",
+      if (length(entries) > length(places)) " and slope variables", ", and ",
       "these rows have ", with_commas(count), ", which is past the limit of ",
       with_commas(column_limit()), ". Give fewer rows as `newdata`, or raise ",
       "options(fastirls.max_columns)."
@@ -114,12 +121,14 @@ absorbed_row_variances <- function(fit, rows, eta, dispersion) {
   progress <- engine_of(fit)$control$progress
   found <- lapply_with_progress(blocks, "Standard errors, block", progress, function(block) {
     sides <- matrix(0, effects$levels, length(block))
-    for (own in places) sides[cbind(own[cells$first[block]], seq_along(block))] <- 1
-    effects$covariance(Reduce(spread_mean_level, means, sides))
+    first <- cells$first[block]
+    for (own in entries) {
+      sides[cbind(own$places[first], seq_along(block))] <- own$values[first] %||% 1
+    }
+    effects$covariance(Reduce(spread_mean_level, rev(means), sides))
   })
   found <- do.call(rbind, found)[cells$codes, , drop = FALSE]
   projections <- Reduce(at_mean_level, means, engine_of(fit)$absorbed$projections)
   x <- expand_design(rows$design, threads = fit_threads(fit))[finite, , drop = FALSE]
-  for (own in places) x <- x - projections[own, , drop = FALSE]
-  replace(variances, finite, effects$variances(x, found))
+  replace(variances, finite, effects$variances(x - entry_sums(entries, projections), found))
 }

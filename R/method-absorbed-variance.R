@@ -1,6 +1,6 @@
 # The sampling error of sums of absorbed effects, as a fit with a column for each level has it.
 #
-# Let F hold the levels' indicators, and F G be the regressors' projections on them. Then
+# Let F hold the levels' columns, and F G be the regressors' projections on them. Then
 # x'b + d'a = (x - G'd)'b + d'(a + G b). The last part is orthogonal to b in the information, and a
 # row with the score s moves it by s times its entry of F (F'WF)^- d. So each d takes one solve.
 
@@ -61,10 +61,10 @@ robust_effect_sums <- function(fit, design, kind) {
   delayedAssign("hat", unname(leverages(fit, projected)))
   meat_of <- robust_meat(glm_scores(fit, hat), kind, which(fit_weights(fit) == 0), fit_threads(fit))
   bread <- standardised_inverse(fit)
-  places <- row_places(design$absorbed$factors)
+  entries <- fitted_entries(design$absorbed$factors)
   slopes <- seq_along(fit$coefficients)
   function(solved) {
-    moved <- Reduce(`+`, lapply(places, function(own) solved[own, , drop = FALSE]))
+    moved <- entry_sums(entries, solved)
     sums <- length(slopes) + seq_len(ncol(solved))
     both <- new_design(
       c(if (length(slopes) > 0L) projected$terms, list(list(moved))), design$rows, NULL,
@@ -77,22 +77,28 @@ robust_effect_sums <- function(fit, design, kind) {
   }
 }
 
-# The effects' mean as an intercept, with equal weights on the levels that have fitted rows: its
-# `value`, the `covariance` of it and the estimable coefficients, and an orthonormal basis of the
-# changes of it and all the coefficients that the data leave `free`.
+# The effects' mean as an intercept, with equal weights on the levels that have fitted rows, and any
+# slope variables at their means: its `value`, the `covariance` of it and the estimable
+# coefficients, and an orthonormal basis of the changes of it and all the coefficients that the data
+# leave `free`.
 mean_effect <- function(fit) {
   need_rows(fit, "With `absorb`, this")
   engine <- engine_of(fit)
   absorbed <- engine$absorbed
   design <- fit_design(fit)
   known <- !is.na(absorbed$values)
-  shares <- unlist(lapply(level_places(absorbed$factors), function(own) {
-    known[own] / sum(known[own])
-  }), use.names = FALSE)
+  factors <- design$absorbed$factors
+  used <- rows_with_weight(fit_weights(fit))
+  shares <- unlist(use.names = FALSE, Map(factors, level_places(factors), f = function(one, own) {
+    at <- lapply(one[["slopes"]], function(slope) mean(used_rows(slope$x, used)))
+    values <- c(1, slope_values(one, seq_len(one$count), at))
+    lapply(values, function(x) ifelse(known[own], x / sum(known[own]), 0))
+  }))
   slopes <- !is.na(fit$coefficients)
   covariance <- matrix(0, sum(slopes) + 1L, sum(slopes) + 1L)
   covariance[-1L, -1L] <- vcov(with_unmended_covariance(fit), complete = FALSE)
-  estimable <- is_estimable_sum(fit, design$absorbed$factors, shares)
+  estimable <- !anyNA(shares) && is_estimable_sum(fit, factors, shares)
+  shares[is.na(shares)] <- 0
   if (estimable) {
     effects <- effect_sums(fit, design = design)
     found <- effects$covariance(as.matrix(shares))
@@ -116,8 +122,10 @@ mean_effect <- function(fit) {
 # arbitrary, and the second is what a fit to its rows finds.
 is_estimable_sum <- function(fit, factors, shares) {
   arbitrary <- sin(seq_along(shares)^2)
-  places <- row_places(factors)
-  weighted <- row_part(fit, "weights") * Reduce(`+`, lapply(places, function(own) arbitrary[own]))
-  totals <- do.call(rbind, lapply(places, function(own) rowsum(weighted, own)))
+  entries <- fitted_entries(factors)
+  weighted <- row_part(fit, "weights") * entry_sums(entries, arbitrary)
+  totals <- do.call(rbind, lapply(entries, function(own) {
+    rowsum(weighted * (own$values %||% 1), own$places)
+  }))
   abs(sum(shares * (arbitrary - divide_by_effects(fit, factors, totals)))) < 1e-6
 }

@@ -14,6 +14,19 @@
 #' A group of one row is fitted perfectly and still counted, in `nobs()` and among the clusters.
 #' From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
 #'
+#' @section Slopes:
+#' `absorb = ~ firm[year]` gives each firm an effect and a slope in `year`, as
+#' `factor(firm) + factor(firm):year` does in a formula. As in fixest, `firm[year, x]` has two
+#' slopes, `a:b[x]` has one for each combination, and any of the terms may have slopes. A slope
+#' variable may be a number, a logical, a date or a time, and needs no centring. `firm[[year]]`, the
+#' slopes alone, is refused unless `firm` is absorbed too. Slopes need data in memory, and are not
+#' for paths. If what stands before the brackets is not a column of the data, they are R's indexing.
+#'
+#' A level whose rows do not determine a slope, such as a level of one row, spends no degree of
+#' freedom on it. Its prediction at another value of the variable is `NA`. Redundancies between the
+#' terms are counted too: `firm[year] + year` has two. If the terms besides the largest have over
+#' 1,000 effects and slopes, that count is exact only for variables that are whole numbers.
+#'
 #' @section Perfect fits:
 #' A group has an infinite effect if its responses are all zero (or, in a binomial model, all one).
 #' It carries no information about the coefficients. Its rows are left out of the estimation. That
@@ -21,8 +34,11 @@
 #' deviances, degrees of freedom and `nobs()` are those of the remaining rows. The rows left out
 #' still appear in `fitted()` and `residuals()`, as perfectly fitted.
 #'
-#' Separation that involves regressors, or several effects together, gives the warning described in
-#' [fastglm()]. It is common in Poisson models of trade.
+#' The same goes for rows that one slope separates: a group whose zeros all come before its ones, or
+#' whose only positive count is in its last year. In that case the last row stays.
+#'
+#' Separation that involves regressors, or several effects or slopes together, gives the warning
+#' described in [fastglm()]. It is common in Poisson models of trade.
 #'
 #' @section Short panels:
 #' An effect with few rows is estimated poorly, and in most nonlinear models that biases the
@@ -30,7 +46,7 @@
 #' for groups of `T` rows. With two periods it doubles the coefficients of a logit, and with ten it
 #' is still over a tenth of them. For short binary panels, prefer a conditional logit such as
 #' `survival::clogit()`. Linear models, and Poisson models with one or two sets of effects, are free
-#' of it. The negative binomial's `theta` is not: it comes out too large.
+#' of it. The negative binomial's `theta` is not: it comes out too large. Slopes add to the bias.
 #'
 #' @section Methods:
 #' `predict()` gives `NA`, with a warning, for a level that was not in the fitted data, and for a
@@ -83,6 +99,13 @@
 #'   In each later term, the first level of each connected set of levels has the effect zero; only
 #'   sums of connected effects are identified. An effect is infinite if its group is perfectly
 #'   fitted, and `NA` if its level has no rows left.
+#'
+#'   A term with slopes is followed by a vector for each, named as in `firm[[year]]`, and its own
+#'   effects are those where the variables are zero; in a later term, the first of them need not be
+#'   zero. A slope is `NA` if its level's rows do not determine it. It is infinite if it separates
+#'   them, and the level's other estimates are then `NA`. A trend that two terms share, as in
+#'   `firm[year] + year`, is divided between them arbitrarily, so that only the differences
+#'   between slopes are identified.
 #' @seealso `vignette("panels", package = "fastirls")`; [fastglm()] for clustered errors.
 #' @references
 #' Neyman, J. and Scott, E. L. (1948). Consistent estimates based on partially
@@ -91,6 +114,10 @@
 #' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight, absorb = ~Chick, vcov = ~Chick)
 #' summary(fit)
 #' head(fixed_effects(fit)$Chick)
+#'
+#' # A rate of growth for each chick.
+#' growth <- fastglm(weight ~ I(Time^2), Gamma("log"), ChickWeight, absorb = ~ Chick[Time])
+#' head(fixed_effects(growth)[["Chick[[Time]]"]])
 #' @export
 fixed_effects <- function(fit) {
   if (!missing(fit) && inherits(fit, "fastirls_path")) {
@@ -103,12 +130,26 @@ fixed_effects <- function(fit) {
   if (is.null(absorbed)) {
     abort_input("This fit has no absorbed effects. Fit it with `absorb`, or use coef().")
   }
-  values <- ifelse(absorbed$rounds == 0L, absorbed$values, absorbed$rounds * Inf)
-  effects <- Map(absorbed$factors, level_places(absorbed$factors), f = function(factor, places) {
-    labels <- lapply(unname(factor$levels), level_labels)
-    setNames(values[places], do.call(paste, c(labels, sep = ":")))
+  factors <- absorbed$factors
+  effects <- Map(factors, column_places(factors), names(factors), f = function(one, places, name) {
+    labels <- do.call(paste, c(lapply(unname(one$levels), level_labels), sep = ":"))
+    values <- level_estimates(absorbed, one, places)
+    names <- c(name, sprintf("%s[[%s]]", name, names(one[["slopes"]])))
+    setNames(lapply(seq_along(names), function(j) setNames(values[, j], labels)), names)
   })
-  effects[formula_order(absorbed$factors)]
+  unlist(unname(effects[formula_order(factors)]), recursive = FALSE)
+}
+
+# A column for the effects, where the slope variables are zero, and one for each slope.
+level_estimates <- function(absorbed, factor, places) {
+  slopes <- factor[["slopes"]]
+  lines <- slope_lines(factor, numeric(length(slopes)))
+  values <- 0
+  for (j in seq_along(lines)) values <- values + absorbed$values[places[, j]] * lines[[j]]
+  for (j in seq_along(slopes)) values[slopes[[j]]$basis$scale == 0, j + 1L] <- NA
+  rounds <- matrix(absorbed$rounds[c(places)], nrow(places))
+  values[rowSums(rounds != 0L) > 0L, ] <- NA
+  replace(values, rounds != 0L, rounds[rounds != 0L] * Inf)
 }
 
 # Numbers are written out, with all their digits if fewer would merge some.
@@ -147,18 +188,25 @@ absorbed_facts <- function(absorbed) {
   factors <- absorbed$factors[formula_order(absorbed$factors)]
   list(
     levels = vapply(factors, `[[`, 0L, "count"), rank = absorbed$rank, exact = absorbed$exact,
-    rows_aside = absorbed$rows_aside, groups_aside = sum(absorbed$rounds != 0L)
+    rows_aside = absorbed$rows_aside, groups_aside = sum(absorbed$rounds != 0L),
+    slopes = lapply(factors, function(own) names(own[["slopes"]])),
+    by_slopes = !is.null(absorbed[["splits"]])
   )
 }
 
 describe_absorbed <- function(facts) {
   counts <- vapply(facts$levels, with_commas, "")
+  for (k in which(lengths(facts[["slopes"]]) > 0L)) {
+    names(counts)[[k]] <- paste0(names(counts)[[k]], "[", toString(facts$slopes[[k]]), "]")
+  }
   c(
     paste0(
       "Absorbed: ", toString(paste0(names(counts), " (", counts, " levels)")), ", which take ",
       if (!facts$exact) "at most ", with_commas(facts$rank), " degrees of freedom.",
       if (!facts$exact) " So the residual degrees of freedom are a lower bound."
     ),
-    if (facts$rows_aside > 0L) describe_perfect_groups(facts$rows_aside, facts$groups_aside)
+    if (facts$rows_aside > 0L) {
+      describe_perfect_groups(facts$rows_aside, facts$groups_aside, isTRUE(facts[["by_slopes"]]))
+    }
   )
 }

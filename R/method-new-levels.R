@@ -27,8 +27,10 @@
 #' mean, which is usually much more.
 #'
 #' A level that is fitted perfectly, such as one without any claims, has an infinite effect and is
-#' left out of the mean. Any other infinite estimate gives a warning. A slim fit or a path that was
-#' saved by version 0.3.0 or earlier has no weights by level, and takes all but `"average"`.
+#' left out of the mean. So is an absorbed level that lacks one of its slopes; the others are taken
+#' at the row's own slope variables. Any other infinite estimate gives a warning. A slim fit or a
+#' path that was saved by version 0.3.0 or earlier has no weights by level, and takes
+#' all but `"average"`.
 #' @examples
 #' fit <- fastglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' batch <- data.frame(wool = c("A", "B", "C"), tension = "M")
@@ -100,7 +102,8 @@ new_absorbed_levels <- function(fit, frame) {
 }
 
 has_finite_effect <- function(absorbed, k) {
-  !is.na(as.matrix(absorbed$values)[level_places(absorbed$factors)[[k]], 1L])
+  has_all_slopes(absorbed$factors[[k]]) &
+    !is.na(as.matrix(absorbed$values)[level_places(absorbed$factors)[[k]], 1L])
 }
 
 abort_new_level <- function(own, frame) {
@@ -191,22 +194,39 @@ level_shares <- function(fit, weights, own) {
 # That mean has no value unless the fitted rows connect them all. `means` is for standard errors.
 with_mean_level <- function(engine, own, coefficients) {
   absorbed <- engine$absorbed
-  places <- level_places(absorbed$factors)[[own$number]]
+  factor <- absorbed$factors[[own$number]]
+  places <- column_places(absorbed$factors)[[own$number]]
   counted <- own$shares > 0
-  mean <- list(place = places[[own$place]], of = places[counted], shares = own$shares[counted])
+  # The mean of the levels' lines is a line, about the reference level's origin. The mean for each
+  # of its columns reads only that column and later ones.
+  at <- lapply(factor[["slopes"]], function(slope) slope$basis$origin[[own$place]])
+  lines <- slope_lines(factor, at)
+  means <- lapply(seq_along(lines), function(j) {
+    later <- j:length(lines)
+    shares <- unlist(lapply(lines[later], function(line) (own$shares * line[, j])[counted]))
+    list(place = places[[own$place, j]], of = c(places[counted, later]), shares = shares)
+  })
+  for (j in seq_along(at)) {
+    factor$slopes[[j]]$basis$shares[own$place, ] <- 0
+    factor$slopes[[j]]$basis$scale[[own$place]] <- 1
+  }
+  absorbed$factors[[own$number]] <- factor
+  at_means <- function(x) Reduce(at_mean_level, means, x)
   # See new_absorbed_rows() for coefficients that other code has changed.
   change <- coefficients - absorbed[["coefficients"]]
   moved <- if (length(change) > 0L) drop(absorbed$projections %*% replace(change, is.na(change), 0))
-  absorbed$values <- at_mean_level(absorbed$values - (moved %||% 0), mean) + (moved %||% 0)
+  absorbed$values <- at_means(absorbed$values - (moved %||% 0)) + (moved %||% 0)
+  if (!is.null(absorbed[["members"]])) absorbed$members <- at_means(absorbed$members)
+  place <- means[[1L]]$place
   for (check in absorbed$checks) {
-    if (any(check[mean$of] != check[[mean$place]])) {
-      absorbed$values <- absorbed$values + replace(numeric(length(check)), mean$place, NA)
+    if (any(check[places[counted, 1L]] != check[[place]])) {
+      absorbed$values <- absorbed$values + replace(numeric(length(check)), place, NA)
     }
   }
-  absorbed$means <- c(absorbed[["means"]], list(mean))
+  absorbed$means <- c(absorbed[["means"]], means)
   if (!is.null(engine$null_direction)) {
     effects <- seq_along(engine$null_direction) > length(coefficients)
-    engine$null_direction[effects] <- at_mean_level(engine$null_direction[effects], mean)
+    engine$null_direction[effects] <- at_means(engine$null_direction[effects])
   }
   replace(engine, "absorbed", list(absorbed))
 }

@@ -17,7 +17,7 @@ absorbed_columns <- function(frame, absorb) {
 }
 
 # Each has `codes`, their `count`, its `levels` as values of its variables, and its `position` in
-# the formula.
+# the formula. For its `slopes`, see R/model-slopes.R.
 absorbed_factors <- function(frame, absorb) {
   terms <- absorbed_columns(frame, absorb)
   factors <- Map(terms, seq_along(terms), f = function(columns, position) {
@@ -31,20 +31,40 @@ absorbed_factors <- function(frame, absorb) {
     levels <- lapply(columns, function(x) unname(x[found$first]))
     list(codes = found$codes, count = length(found$first), levels = levels, position = position)
   })
-  factors[order(-vapply(factors, `[[`, 0L, "count"))]
+  slopes <- if (asks_to_absorb_slopes(absorb)) Filter(length, slope_columns(frame, absorb))
+  for (name in names(slopes)) {
+    factors[[name]]$slopes <- lapply(slopes[[name]], function(x) list(x = x))
+  }
+  factors[order(-place_counts(factors))]
+}
+
+place_counts <- function(factors) {
+  vapply(factors, function(own) own$count * (1L + length(own[["slopes"]])), 0L)
 }
 
 formula_order <- function(factors) order(vapply(factors, `[[`, 0L, "position"))
 
 # For each factor, the places of its levels among all.
 level_places <- function(factors) {
-  counts <- vapply(factors, `[[`, 0L, "count")
-  Map(function(end, count) (end - count + 1L):end, cumsum(counts), counts)
+  counts <- place_counts(factors)
+  Map(function(start, own) (start + 1L):(start + own$count), cumsum(counts) - counts, factors)
 }
 
-# For each factor, the places of some rows' levels.
+# For each factor, the places of some rows' levels. The attribute `slopes` has those rows of each
+# factor's slope variables, if there are any.
 row_places <- function(factors, rows = TRUE) {
-  Map(function(factor, own) own[.subset(factor$codes, rows)], factors, level_places(factors))
+  places <- Map(function(one, own) own[.subset(one$codes, rows)], factors, level_places(factors))
+  if (has_slopes(factors)) {
+    at_rows <- function(slope) slope$x[rows]
+    attr(places, "slopes") <- lapply(factors, function(own) lapply(own[["slopes"]], at_rows))
+  }
+  places
+}
+
+some_places <- function(places, rows) {
+  slopes <- attr(places, "slopes")
+  if (!is.null(slopes)) slopes <- lapply(slopes, lapply, `[`, rows)
+  structure(lapply(places, `[`, rows), slopes = slopes)
 }
 
 # The modulus of NullSpace in src/effects/connections.h.
@@ -56,10 +76,12 @@ connection_prime <- 2147483647
 # components that the two make.
 find_connections <- function(factors, weights, threads) {
   places <- level_places(factors)
+  size <- sum(place_counts(factors))
+  plain <- without_slopes(factors)
   components <- function(a, b) {
     pair <- sort(c(a, b))
-    labels <- integer(sum(lengths(places)))
-    labels[unlist(places[pair], use.names = FALSE)] <- effects_components(factors[pair], weights)
+    labels <- integer(size)
+    labels[unlist(places[pair], use.names = FALSE)] <- effects_components(plain[pair], weights)
     labels
   }
   as_check <- function(labels, k) replace(labels, places[[k]], -labels[places[[k]]])
@@ -68,9 +90,10 @@ find_connections <- function(factors, weights, threads) {
   identified <- if (length(shifts) > 0L) {
     Reduce(`|`, shifts, FALSE)
   } else {
-    tabulate(used_rows(factors[[1L]]$codes, rows_with_weight(weights)), factors[[1L]]$count) > 0L
+    tabulate(used_rows(factors[[1L]]$codes, rows_with_weight(weights)), size) > 0L
   }
-  exact <- if (length(factors) > 2L) effects_null_space(factors, weights, threads)
+  is_sloped <- has_slopes(factors)
+  exact <- if (length(factors) > 2L && !is_sloped) effects_null_space(factors, weights, threads)
   checks <- list(exact$member)
   dimension <- exact$dimension
   if (is.null(exact)) {
@@ -81,10 +104,11 @@ find_connections <- function(factors, weights, threads) {
     })
     dimension <- sum(vapply(checks, max, 0L))
   }
-  list(
+  found <- list(
     rank = as.integer(sum(identified) - dimension), exact = length(factors) < 3L || !is.null(exact),
     identified = identified, checks = checks, shifts = shifts
   )
+  if (is_sloped) with_slope_rank(found, factors, weights, threads) else found
 }
 
 # Within each component, the first level of a later factor gets zero, and the formula's first factor

@@ -17,7 +17,8 @@ feature_arguments <- c(
 # What can be refused only together with a feature.
 condition_names <- c(
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
-  auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\""
+  auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\"",
+  slopes = "slopes by level"
 )
 
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
@@ -40,6 +41,10 @@ absorbing_refusals <- c(
   `terms source` = paste(
     "solving for several sets of effects needs the rows in memory. Absorb the factor with the most",
     "levels and put the others in the formula, or read the source into a data frame."
+  ),
+  `slopes source` = paste(
+    "they are solved for with the rows in memory. Read the source into a data frame, or put a term",
+    "such as `factor(firm):year` in the formula."
   ),
   `absorb solver` = "absorbed effects have a solver of their own. Leave that out."
 )
@@ -69,6 +74,10 @@ model_refusals <- list(
     `absorb source` = paste(
       "a path fits the effects in memory. Read the source into a data frame, or put the factors in",
       "the formula with a `penalty_factor` of 0."
+    ),
+    `absorb slopes` = paste(
+      "a path absorbs only the levels' effects. Put a term such as `factor(firm):year` in the",
+      "formula, with a `penalty_factor` of 0."
     ),
     `absorb matrix` = "the factors come from `data`. Use a formula, which can name a matrix.",
     `auc source` = "it ranks all the rows of a fold. Use \"class\", or a data frame.",

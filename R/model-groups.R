@@ -16,9 +16,45 @@ group_terms <- function(formula, name) {
   pattern <- attr(terms, "factors")
   check_argument(length(pattern) > 0L && is.null(attr(terms, "offset")), name, example)
   used <- rowSums(pattern) > 0
-  list(
+  found <- list(
     variables = setNames(as.list(attr(terms, "variables"))[-1L], rownames(pattern))[used],
     terms = apply(pattern[used, , drop = FALSE] > 0L, 2L, which, simplify = FALSE)
+  )
+  marked <- attr(formula, "slopes")
+  if (name == "absorb" && !is.null(marked)) split_slopes(found, marked) else found
+}
+
+# The same, where the variables with the `marked` labels are as in `firm[year]`. Each term also has
+# the positions of its `slopes`, and terms of the same groups become one.
+split_slopes <- function(found, marked) {
+  parts <- Map(found$variables, names(found$variables), f = function(x, label) {
+    if (!label %in% marked) {
+      return(setNames(list(x), label))
+    }
+    own <- as.list(x)[-1L]
+    setNames(own, vapply(own, deparse1, "", backtick = TRUE))
+  })
+  variables <- unlist(unname(c(lapply(parts, `[`, 1L), parts)), recursive = FALSE)
+  variables <- variables[!duplicated(names(variables))]
+  positions <- function(used, which) {
+    unique(match(unlist(lapply(parts[used], function(x) names(x)[which])), names(variables)))
+  }
+  groups <- lapply(found$terms, function(used) sort(positions(used, 1L)))
+  labels <- vapply(groups, function(own) paste(names(variables)[own], collapse = ":"), "")
+  is_bare <- names(parts) %in% marked & vapply(found$variables, is_call_to, NA, "[[")
+  merged <- split(found$terms, factor(labels, unique(labels)))
+  for (own in merged) {
+    if (all(vapply(own, function(used) any(is_bare[used]), NA))) {
+      abort_input(
+        "In `absorb`, ", ticked(names(own)[[1L]]), " asks for slopes without the levels' own ",
+        "effects, which cannot be absorbed. For both, use single brackets; for the slopes alone, ",
+        "put a term such as `factor(firm):year` in the formula."
+      )
+    }
+  }
+  list(
+    variables = variables, terms = setNames(groups, labels)[names(merged)],
+    slopes = lapply(merged, function(own) positions(unlist(own), -1L))
   )
 }
 
@@ -27,17 +63,23 @@ group_terms <- function(formula, name) {
 group_values <- function(formula, name, data, env) {
   own <- environment(formula) %||% env
   scope <- if (identical(data, env)) own else data
-  variables <- group_terms(formula, name)$variables
-  Map(function(x, label) group_value(x, label, name, scope, own), variables, names(variables))
+  found <- group_terms(formula, name)
+  is_slope <- seq_along(found$variables) %in% unlist(found$slopes)
+  Map(group_value, found$variables, names(found$variables), is_slope = is_slope, MoreArgs = list(
+    name = name, data = scope, env = own
+  ))
 }
 
-group_value <- function(variable, label, name, data, env) {
-  if (name == "absorb" && asks_for_slopes(variable, data, env)) {
-    abort_input("In `absorb`, ", slopes_hint(variable))
-  }
+group_value <- function(variable, label, name, data, env, is_slope = FALSE) {
   x <- with_input_errors(
     eval(variable, data, env), paste(ticked(label), "in", ticked(name), "could not be evaluated")
   )
+  if (is_slope && !is.null(dim(x))) {
+    abort_input(
+      slope_name(label), " is a matrix. Give each column on its own, as in `firm[year, year^2]`; ",
+      "they need no centring."
+    )
+  }
   if (NCOL(x) != 1L || !typeof(x) %in% c("logical", "integer", "double", "character")) {
     abort_input(
       ticked(label), " in ", ticked(name), " must be a vector of groups, such as a factor."

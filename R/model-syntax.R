@@ -190,22 +190,30 @@ check_family_is_whole <- function(family) {
 # fixest's `firm[t]` asks for slopes. R would take it for the elements of `firm` at the places `t`,
 # as it should if `firm` is a table from outside the data.
 asks_for_slopes <- function(variable, data, env) {
+  indices <- indices_by_row(variable, data, env)
+  is_vector <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) > 1L
+  !is.null(indices) && all(vapply(indices, is_vector, NA)) && is.numeric(unclass(indices[[1L]]))
+}
+
+# The values in the brackets, if a column is indexed by others; or NULL.
+indices_by_row <- function(variable, data, env) {
   if (!is_call_to(variable, "[") && !is_call_to(variable, "[[") || is_source(data)) {
-    return(FALSE)
+    return(NULL)
   }
   if (is.list(data) && !any(all.vars(variable[[2L]]) %in% names(data))) {
-    return(FALSE)
+    return(NULL)
   }
   parts <- lapply(as.list(variable)[-1L], function(x) if (nzchar(deparse1(x))) try_on(x, data, env))
-  rows <- length(parts[[1L]])
-  is_column <- function(x) is.atomic(x) && is.null(dim(x)) && length(x) == rows
-  rows > 1L && all(vapply(parts, is_column, NA)) && is.numeric(unclass(parts[[2L]]))
+  has_rows <- function(x) !is.null(x) && NROW(x) == length(parts[[1L]])
+  if (is.atomic(parts[[1L]]) && is.null(dim(parts[[1L]])) && all(vapply(parts, has_rows, NA))) {
+    parts[-1L]
+  }
 }
 
 slopes_hint <- function(variable) {
   paste0(
     ticked(deparse1(variable)), " is R's indexing here, not slopes by level. For those, write ",
-    "`factor(", deparse1(variable[[2L]]), "):", deparse1(variable[[3L]]), "` in the formula, with ",
-    ticked(deparse1(variable[[2L]])), " absorbed or in it too. For the indexing, write I()."
+    "`factor(", deparse1(variable[[2L]]), ") / ", deparse1(variable[[3L]]), "`, or in fastglm() ",
+    "`absorb = ~ ", deparse1(variable), "`. For the indexing, write I()."
   )
 }

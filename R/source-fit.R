@@ -50,7 +50,11 @@ source_model <- function(workers, setup, na_action) {
   request <- column_request(setup$formula, extras, labels)
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
-  setup <- settled(setup, as_rows(schema, integer()))
+  no_rows <- as_rows(schema, integer())
+  if (asks_to_absorb_slopes(with_slopes_marked(absorb, no_rows, baseenv()))) {
+    check_features(setup$fitter, list(source = TRUE, slopes = TRUE))
+  }
+  setup <- settled(setup, no_rows)
   formula <- setup$formula
   family <- setup$family
   model <- chunk_model(workers, formula, extras, labels, schema, na_action, summary)

@@ -1,7 +1,7 @@
 # The task of a model with absorbed factors.
 #
-# Its design has no intercept, and `absorbed`: its `factors`, from the most levels to the fewest,
-# and their `rank`. All that has a value for each level follows that order of the factors.
+# Its design has no intercept, and `absorbed`: its `factors`, from the most columns to the
+# fewest, and their `rank`. All that has a value for each level follows that order of the factors.
 
 without_intercept <- function(design) subset_design(design, setdiff(design$ids, 0L))
 
@@ -15,7 +15,9 @@ with_absorbed <- function(design, factors, rank) {
 absorbing <- function(task, frame, absorb) {
   factors <- absorbed_factors(frame, absorb)
   response <- task$response
-  perfect <- perfect_groups(factors, task$family, response, task$threads)
+  check_slope_values(factors, response$row_names, response$used)
+  perfect <- perfect_groups(with_raw_slopes(factors), task$family, response, task$threads)
+  perfect$splits <- if (any(is.finite(perfect$splits))) perfect$splits
   perfect$count <- length(perfect$rows)
   report_perfect_groups(perfect, task$totals)
   if (perfect$count > 0L) {
@@ -25,6 +27,7 @@ absorbing <- function(task, frame, absorb) {
     response$weights <- weights
     if (!task$family$native) response$used <- rows_with_weight(response$weights)
   }
+  factors <- with_slope_bases(factors, response$weights, task$threads)
   connections <- find_connections(factors, response$weights, task$threads)
   design <- with_absorbed(task$design, factors, connections$rank)
   absorbed <- new_task(design, response, task$family, task$threads)
@@ -36,17 +39,23 @@ report_perfect_groups <- function(perfect, totals) {
   if (perfect$count == totals$rows_with_weight) {
     abort_input(
       "No rows are left to fit: the absorbed effects fit them all perfectly, since the response ",
-      "never varies within their groups. Absorb fewer or coarser factors."
+      "never varies within their groups",
+      if (!is.null(perfect[["splits"]])) ", or is separated by their slopes",
+      ". Absorb fewer or coarser factors."
     )
   }
-  if (perfect$count > 0L) message(describe_perfect_groups(perfect$count, sum(perfect$rounds != 0L)))
+  if (perfect$count > 0L) {
+    groups <- sum(perfect$rounds != 0L)
+    message(describe_perfect_groups(perfect$count, groups, !is.null(perfect[["splits"]])))
+  }
 }
 
-describe_perfect_groups <- function(rows, groups) {
+describe_perfect_groups <- function(rows, groups, by_slopes = FALSE) {
   paste0(
     with_commas(rows), ngettext(rows, " row", " rows"), " in ", with_commas(groups),
     ngettext(groups, " absorbed group", " absorbed groups"), ngettext(rows, " is", " are"),
-    " fitted perfectly (all zeros, or all ones) and set aside."
+    " fitted perfectly (all zeros, ",
+    if (by_slopes) "all ones, or separated by a slope" else "or all ones", ") and set aside."
   )
 }
 

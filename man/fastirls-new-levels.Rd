@@ -36,8 +36,10 @@ averaged over all pairs, with the products of their weights.
 mean, which is usually much more.
 
 A level that is fitted perfectly, such as one without any claims, has an infinite effect and is
-left out of the mean. Any other infinite estimate gives a warning. A slim fit or a path that was
-saved by version 0.3.0 or earlier has no weights by level, and takes all but \code{"average"}.
+left out of the mean. So is an absorbed level that lacks one of its slopes; the others are taken
+at the row's own slope variables. Any other infinite estimate gives a warning. A slim fit or a
+path that was saved by version 0.3.0 or earlier has no weights by level, and takes
+all but \code{"average"}.
 }
 
 \examples{

@@ -16,6 +16,13 @@ A list with a named numeric vector for each absorbed term. A term is named as
 In each later term, the first level of each connected set of levels has the effect zero; only
 sums of connected effects are identified. An effect is infinite if its group is perfectly
 fitted, and \code{NA} if its level has no rows left.
+
+A term with slopes is followed by a vector for each, named as in \code{firm[[year]]}, and its own
+effects are those where the variables are zero; in a later term, the first of them need not be
+zero. A slope is \code{NA} if its level's rows do not determine it. It is infinite if it separates
+them, and the level's other estimates are then \code{NA}. A trend that two terms share, as in
+\code{firm[year] + year}, is divided between them arbitrarily, so that only the differences
+between slopes are identified.
 }
 \description{
 \code{absorb = ~ a + b:c} in \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} fits an effect for every level of \code{a}, and
@@ -33,6 +40,21 @@ freedom are a lower bound. In \code{y ~ .}, the dot leaves out the absorbed vari
 A group of one row is fitted perfectly and still counted, in \code{nobs()} and among the clusters.
 From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
 }
+\section{Slopes}{
+
+\code{absorb = ~ firm[year]} gives each firm an effect and a slope in \code{year}, as
+\code{factor(firm) + factor(firm):year} does in a formula. As in fixest, \code{firm[year, x]} has two
+slopes, \code{a:b[x]} has one for each combination, and any of the terms may have slopes. A slope
+variable may be a number, a logical, a date or a time, and needs no centring. \code{firm[[year]]}, the
+slopes alone, is refused unless \code{firm} is absorbed too. Slopes need data in memory, and are not
+for paths. If what stands before the brackets is not a column of the data, they are R's indexing.
+
+A level whose rows do not determine a slope, such as a level of one row, spends no degree of
+freedom on it. Its prediction at another value of the variable is \code{NA}. Redundancies between the
+terms are counted too: \code{firm[year] + year} has two. If the terms besides the largest have over
+1,000 effects and slopes, that count is exact only for variables that are whole numbers.
+}
+
 \section{Perfect fits}{
 
 A group has an infinite effect if its responses are all zero (or, in a binomial model, all one).
@@ -41,8 +63,11 @@ can create further such groups, which are left out too, and a message counts the
 deviances, degrees of freedom and \code{nobs()} are those of the remaining rows. The rows left out
 still appear in \code{fitted()} and \code{residuals()}, as perfectly fitted.
 
-Separation that involves regressors, or several effects together, gives the warning described in
-\code{\link[=fastglm]{fastglm()}}. It is common in Poisson models of trade.
+The same goes for rows that one slope separates: a group whose zeros all come before its ones, or
+whose only positive count is in its last year. In that case the last row stays.
+
+Separation that involves regressors, or several effects or slopes together, gives the warning
+described in \code{\link[=fastglm]{fastglm()}}. It is common in Poisson models of trade.
 }
 
 \section{Short panels}{
@@ -52,7 +77,7 @@ coefficients, however many groups there are. This \emph{incidental parameter bia
 for groups of \code{T} rows. With two periods it doubles the coefficients of a logit, and with ten it
 is still over a tenth of them. For short binary panels, prefer a conditional logit such as
 \code{survival::clogit()}. Linear models, and Poisson models with one or two sets of effects, are free
-of it. The negative binomial's \code{theta} is not: it comes out too large.
+of it. The negative binomial's \code{theta} is not: it comes out too large. Slopes add to the bias.
 }
 
 \section{Methods}{
@@ -111,6 +136,10 @@ that solver does not converge the fit warns and has \code{converged = FALSE}.
 fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight, absorb = ~Chick, vcov = ~Chick)
 summary(fit)
 head(fixed_effects(fit)$Chick)
+
+# A rate of growth for each chick.
+growth <- fastglm(weight ~ I(Time^2), Gamma("log"), ChickWeight, absorb = ~ Chick[Time])
+head(fixed_effects(growth)[["Chick[[Time]]"]])
 }
 \references{
 Neyman, J. and Scott, E. L. (1948). Consistent estimates based on partially

@@ -156,14 +156,40 @@ BEGIN_RCPP
 END_RCPP
 }
 // effects_null_space
-SEXP effects_null_space(SEXP factors, SEXP weights, int threads);
-RcppExport SEXP _fastirls_effects_null_space(SEXP factorsSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads, SEXP kept);
+RcppExport SEXP _fastirls_effects_null_space(SEXP factorsSEXP, SEXP weightsSEXP, SEXP threadsSEXP, SEXP keptSEXP) {
 BEGIN_RCPP
     Rcpp::RObject rcpp_result_gen;
     Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
     Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
     Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
-    rcpp_result_gen = Rcpp::wrap(effects_null_space(factors, weights, threads));
+    Rcpp::traits::input_parameter< SEXP >::type kept(keptSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_null_space(factors, weights, threads, kept));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_slope
+SEXP effects_slope(SEXP factors, SEXP x, SEXP weights, int threads);
+RcppExport SEXP _fastirls_effects_slope(SEXP factorsSEXP, SEXP xSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type x(xSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_slope(factors, x, weights, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
+// effects_redundancy
+SEXP effects_redundancy(SEXP factors, SEXP weights, int threads);
+RcppExport SEXP _fastirls_effects_redundancy(SEXP factorsSEXP, SEXP weightsSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type factors(factorsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(effects_redundancy(factors, weights, threads));
     return rcpp_result_gen;
 END_RCPP
 }
@@ -841,7 +867,9 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_dense_codes", (DL_FUNC) &_fastirls_dense_codes, 2},
     {"_fastirls_perfect_groups", (DL_FUNC) &_fastirls_perfect_groups, 4},
     {"_fastirls_effects_components", (DL_FUNC) &_fastirls_effects_components, 2},
-    {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 3},
+    {"_fastirls_effects_null_space", (DL_FUNC) &_fastirls_effects_null_space, 4},
+    {"_fastirls_effects_slope", (DL_FUNC) &_fastirls_effects_slope, 4},
+    {"_fastirls_effects_redundancy", (DL_FUNC) &_fastirls_effects_redundancy, 3},
     {"_fastirls_effects_leverages", (DL_FUNC) &_fastirls_effects_leverages, 3},
     {"_fastirls_effects_solve", (DL_FUNC) &_fastirls_effects_solve, 5},
     {"_fastirls_effects_residuals", (DL_FUNC) &_fastirls_effects_residuals, 5},

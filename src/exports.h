@@ -31,7 +31,11 @@ Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads)
 // [[Rcpp::export(rng = false)]]
 std::vector<int> effects_components(SEXP pair, SEXP weights);
 // [[Rcpp::export(rng = false)]]
-SEXP effects_null_space(SEXP factors, SEXP weights, int threads);
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads, SEXP kept = R_NilValue);
+// [[Rcpp::export(rng = false)]]
+SEXP effects_slope(SEXP factors, SEXP x, SEXP weights, int threads);
+// [[Rcpp::export(rng = false)]]
+SEXP effects_redundancy(SEXP factors, SEXP weights, int threads);
 // [[Rcpp::export(rng = false)]]
 SEXP effects_leverages(SEXP factors, const Rcpp::NumericVector& weights, int threads);
 // [[Rcpp::export(rng = false)]]

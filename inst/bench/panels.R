@@ -57,3 +57,28 @@ panels <- list(
     )
   }
 )
+
+# The same people, each with a trend in the calendar year.
+trend_workload <- function(formula, absorb, family) {
+  function(size = 1) {
+    d <- panel(size, FALSE)
+    trend <- rnorm(1e5 * size, sd = 0.05)[d$person] * (d$year - 5.5)
+    effect <- rnorm(1e5 * size, sd = 0.5)[d$person]
+    eta <- 0.5 * linear_signal(d[c("x1", "x2", "x3")]) + effect + trend
+    d$year <- 2010L + d$year
+    d$amount <- eta + rnorm(nrow(d))
+    d$count <- rpois(nrow(d), exp(1 + eta))
+    d$event <- rbinom(nrow(d), 1, plogis(eta))
+    absorbed_workload(formula, absorb, ~person, family, d)
+  }
+}
+
+trend_panels <- list(
+  linear = trend_workload(amount ~ x1 + x2 + x3, ~ person[year], gaussian()),
+  poisson = trend_workload(count ~ x1 + x2 + x3, ~ person[year], poisson()),
+  logit = trend_workload(event ~ x1 + x2 + x3, ~ person[year], binomial()),
+  linear_years = trend_workload(amount ~ x1 + x2 + x3, ~ person[year] + year, gaussian()),
+  poisson_years = trend_workload(count ~ x1 + x2 + x3, ~ person[year] + year, poisson()),
+  logit_years = trend_workload(event ~ x1 + x2 + x3, ~ person[year] + year, binomial()),
+  poisson_firms = trend_workload(count ~ x1 + x2 + x3, ~ person + firm[year] + year, poisson())
+)

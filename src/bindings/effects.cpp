@@ -3,7 +3,8 @@
 
 #include "effects/connections.h"
 #include "effects/leverages.h"
-#include "effects/system.h"
+#include "effects/redundancy.h"
+#include "effects/slope_basis.h"
 #include "passes/projected_columns.h"
 
 using namespace fastirls;
@@ -58,13 +59,14 @@ SEXP dense_codes(SEXP x, SEXP outer = R_NilValue) {
   return Rcpp::List::create(Named("codes") = codes, Named("first") = first);
 }
 
-// `rounds` is as from perfect_levels(), and `rows` has those that went, counted from 1.
+// `rounds` and the two columns of `splits` are as from perfect_levels(), and `rows` has those that
+// went, counted from 1.
 Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads) {
   const Effects effects = effects_from(factors);
   const Family f = family_from(family);
   const Numbers y = numbers(element(response, "y"), effects.rows);
   const Numbers prior = optional_numbers(element(response, "weights"), effects.rows);
-  std::vector<int> rounds(effects.levels());
+  PerfectLevels found{std::vector<int>(effects.levels()), {}};
   std::vector<int> rows;
   if (f.can_separate()) {
     std::vector<signed char> sides(effects.rows);
@@ -72,12 +74,44 @@ Rcpp::List perfect_groups(SEXP factors, SEXP family, SEXP response, int threads)
       for (Index i = first; i < first + count; ++i)
         sides[i] = has_weight(prior, i) ? static_cast<signed char>(f.side(y[i])) : kIgnored;
     });
-    rounds = perfect_levels(effects, sides, executor_with(threads));
+    found = perfect_levels(effects, sides, executor_with(threads));
     for (int i = 0; i < effects.rows; ++i) {
       if (sides[i] == kIgnored && has_weight(prior, i)) rows.push_back(i + 1);
     }
   }
-  return Rcpp::List::create(Named("rounds") = rounds, Named("rows") = rows);
+  Rcpp::NumericMatrix splits(static_cast<int>(found.splits.size()), 2);
+  for (int j = 0; j < splits.nrow(); ++j) {
+    splits(j, 0) = found.splits[j].low;
+    splits(j, 1) = found.splits[j].high;
+  }
+  return Rcpp::List::create(Named("rounds") = found.rounds, Named("rows") = rows,
+                            Named("splits") = splits);
+}
+
+// The `values` u of a further slope x, and its `basis`, for a factor and its earlier slopes.
+SEXP effects_slope(SEXP factors, SEXP x, SEXP weights, int threads) {
+  const Effects effects = effects_from(factors);
+  std::vector<const double*> earlier;
+  for (Index j = 1; j < effects.depth(0); ++j) earlier.push_back(effects.factors[j].values);
+  const Rcpp::RObject values = fresh_doubles(effects.rows, R_NilValue, threads);
+  const SlopeBasis found =
+      slope_basis(effects.factors[0], effects.rows, numbers(x, effects.rows),
+                  optional_numbers(weights, effects.rows), earlier, REAL(values));
+  const Rcpp::NumericMatrix shares(static_cast<int>(effects.factors[0].levels),
+                                   static_cast<int>(effects.depth(0)), found.shares.begin());
+  const Rcpp::RObject basis =
+      named_list({{"origin", found.origin}, {"shares", shares}, {"scale", found.scale}});
+  return named_list({{"values", values}, {"basis", basis}});
+}
+
+// The `members` of find_redundancy(), and its `rank` or NA.
+SEXP effects_redundancy(SEXP factors, SEXP weights, int threads) {
+  const Effects effects = effects_from(factors);
+  if (effects.depth(0) == effects.list().count) Rcpp::stop("one factor has no redundancy");
+  const Redundancy found =
+      find_redundancy(effects, optional_numbers(weights, effects.rows), executor_with(threads));
+  return named_list({{"rank", found.rank ? static_cast<int>(*found.rank) : NA_INTEGER},
+                     {"members", found.members}});
 }
 
 std::vector<int> effects_components(SEXP pair, SEXP weights) {
@@ -86,10 +120,14 @@ std::vector<int> effects_components(SEXP pair, SEXP weights) {
   return components(effects, optional_numbers(weights, effects.rows));
 }
 
-SEXP effects_null_space(SEXP factors, SEXP weights, int threads) {
+// With slopes, `kept` marks the levels of those that count.
+SEXP effects_null_space(SEXP factors, SEXP weights, int threads, SEXP kept = R_NilValue) {
   const Effects effects = effects_from(factors);
+  const Numbers prior = optional_numbers(weights, effects.rows);
+  const Executor executor = executor_with(threads);
   const std::optional<NullSpace> found =
-      null_space(effects, optional_numbers(weights, effects.rows), executor_with(threads));
+      effects.has_slopes() ? null_space(effects, prior, numbers(kept, effects.levels()), executor)
+                           : null_space(effects, prior, executor);
   if (!found) return R_NilValue;
   return Rcpp::List::create(Named("dimension") = static_cast<double>(found->dimension),
                             Named("member") = found->member);

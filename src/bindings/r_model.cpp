@@ -109,6 +109,13 @@ Effects effects_from(SEXP factors) {
     if (!found.finite || found.range.low < 1 || found.range.high > count)
       Rcpp::stop("an absorbed factor has invalid codes");
     effects.add(codes, count);
+    SEXP slopes = element(factor, "slopes");
+    if (Rf_xlength(slopes) >= kMostDepth) Rcpp::stop("an absorbed factor has too many slopes");
+    for (R_xlen_t j = 0; j < Rf_xlength(slopes); ++j) {
+      SEXP values = element(VECTOR_ELT(slopes, j), "values");
+      if (TYPEOF(values) != REALSXP) Rcpp::stop("an absorbed slope has no values");
+      effects.add_slope(numbers(values, effects.rows).real);
+    }
   }
   return effects;
 }

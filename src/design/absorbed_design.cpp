@@ -32,19 +32,22 @@ class AbsorbedTile final : public DesignTile {
 
   void multiply(const double* spread, double* out) override {
     regressors_->multiply(spread, out);
-    for_levels(
-        [out, effects = spread + places_](Index i, Index level) { out[i] += effects[level]; });
+    for_levels([out, effects = spread + places_](Index i, Index level, double f) {
+      out[i] += f * effects[level];
+    });
   }
 
   void accumulate(const double* w, const double* v, double* sums, Worker& worker) override {
     regressors_->accumulate(w, v, sums, worker);
     if (w == nullptr) {
-      for_levels([v, totals = sums + places_](Index i, Index level) { totals[level] += v[i]; });
+      for_levels([v, totals = sums + places_](Index i, Index level, double f) {
+        totals[level] += f * v[i];
+      });
       return;
     }
     weighted_.resize(columns_ * kTileStride);
     regressors_->expand(w, weighted_.data());
-    for_levels([&](Index i, Index level) {
+    for_levels([&](Index i, Index level, double /*one*/) {
       double* own = sums + gram_places_ + level * (columns_ + 2);
       own[0] += v[i];
       own[1] += w[i];
@@ -56,19 +59,27 @@ class AbsorbedTile final : public DesignTile {
     regressors_->expand(multipliers, out);
     double* indicators = out + columns_ * kTileStride;
     std::fill_n(indicators, effects_.levels() * kTileStride, 0);
-    for_levels([=](Index i, Index level) { indicators[level * kTileStride + i] = multipliers[i]; });
+    for_levels([=](Index i, Index level, double f) {
+      indicators[level * kTileStride + i] = f * multipliers[i];
+    });
   }
 
   ColumnTile& regressors() override { return regressors_->regressors(); }
 
  private:
-  // Calls visit(i, level) for each level of each row.
+  // Calls visit(i, level, entry) for each level of each row.
   template <typename Visit>
   void for_levels(Visit visit) const {
+    const bool has_slopes = effects_.has_slopes();
     effects_.with_factors([&](const auto& factors) {
-      for (Index i = 0; i < count_; ++i) {
+      for (Index i = 0; i < count_ && has_slopes; ++i) {
 #pragma GCC unroll 3
-        for (const AbsorbedFactor& factor : factors) visit(i, factor.level(first_ + i));
+        for (const AbsorbedFactor& factor : factors)
+          visit(i, factor.level(first_ + i), factor.value(first_ + i));
+      }
+      for (Index i = 0; i < count_ && !has_slopes; ++i) {
+#pragma GCC unroll 3
+        for (const AbsorbedFactor& factor : factors) visit(i, factor.level(first_ + i), 1.0);
       }
     });
   }

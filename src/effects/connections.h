@@ -4,6 +4,7 @@
 
 #include <optional>
 
+#include "base/range.h"
 #include "design/design.h"
 
 namespace fastirls {
@@ -19,9 +20,17 @@ void for_each_factor(const Effects& effects, const Executor& executor, Visit vis
 // A level is fitted perfectly if all its rows have the same side, 1 or -1 (see Family::side()).
 // Setting its rows aside can make others so. For each level, this is the round in which it went,
 // times its side; or zero. A row's side becomes kIgnored when it goes, and may be that at first.
+//
+// A slope goes too if its variable splits the level's rows by their sides, and its round has the
+// sign of the slope. Only rows that lie on the split then stay. `splits` has the slope's gap
+// between the two sides, at its level.
 constexpr signed char kIgnored = 2;
-std::vector<int> perfect_levels(const Effects& effects, std::vector<signed char>& sides,
-                                const Executor& executor);
+struct PerfectLevels {
+  std::vector<int> rounds;
+  std::vector<Range> splits;
+};
+PerfectLevels perfect_levels(const Effects& effects, std::vector<signed char>& sides,
+                             const Executor& executor);
 
 // For each level of two factors, its connected component, from 1 in the order of the first
 // factor's levels; zero for a level without weight.
@@ -38,6 +47,9 @@ struct NullSpace {
 
 // Empty if that would take longer than a fit.
 std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
+                                    const Executor& executor);
+// The same with slopes, of which only those count that are marked as `kept`.
+std::optional<NullSpace> null_space(const Effects& effects, Numbers prior, Numbers kept,
                                     const Executor& executor);
 
 }  // namespace fastirls

@@ -1,36 +1,24 @@
 // A row with only one unknown effect determines it. So a few effects are taken as free, and the
 // others follow. The rows that were not used then constrain the free ones, by a small dense system.
-#include <numeric>
 #include <queue>
 #include <random>
 
-#include "effects/connections.h"
+#include "effects/slope_deduction.h"
 
 namespace fastirls {
 namespace {
 
-constexpr std::uint64_t kPrime = NullSpace::kPrime;
-using Residues = std::vector<std::uint32_t>;
-
-std::uint32_t reduced(std::uint64_t x) { return static_cast<std::uint32_t>(x % kPrime); }
-
-// By Fermat's little theorem.
-std::uint64_t inverse_of(std::uint64_t x) {
-  std::uint64_t result = 1;
-  for (std::uint64_t power = kPrime - 2; power > 0; power >>= 1U, x = x * x % kPrime) {
-    if ((power & 1U) != 0) result = result * x % kPrime;
-  }
-  return result;
-}
-
 class Deduction {
  public:
-  Deduction(const Effects& effects, Numbers prior, const Executor& executor) : effects_(effects) {
-    list_rows(prior, executor);
+  Deduction(const Effects& effects, Numbers prior, const Executor& executor)
+      : effects_(effects), rows_(effects, prior, executor) {
     deduce(executor);
   }
 
   Index free_count() const { return static_cast<Index>(free_.size()); }
+
+  // Of follow() and of constraint(), in modular multiplications.
+  Index cost() const { return effects_.levels(); }
 
   // All the effects, from the free ones.
   Residues follow(const Residues& free) const {
@@ -70,29 +58,13 @@ class Deduction {
   enum class State : std::uint8_t { unmet, candidate, known };
 
   Index factors() const { return static_cast<Index>(effects_.factors.size()); }
-  Index size_of(Index level) const { return starts_[level + 1] - starts_[level]; }
-
-  void list_rows(Numbers prior, const Executor& executor) {
-    starts_.assign(effects_.levels() + 1, 0);
-    for_each_factor(effects_, executor, [&](const AbsorbedFactor factor) {
-      for (Index i = 0, rows = effects_.rows; i < rows; ++i)
-        starts_[factor.level(i) + 1] += has_weight(prior, i) ? 1 : 0;
-    });
-    std::partial_sum(starts_.begin(), starts_.end(), starts_.begin());
-    rows_.resize(starts_.back());
-    std::vector<Index> next = starts_;
-    for_each_factor(effects_, executor, [&](const AbsorbedFactor factor) {
-      for (Index i = 0, rows = effects_.rows; i < rows; ++i) {
-        if (has_weight(prior, i)) rows_[next[factor.level(i)]++] = static_cast<int>(i);
-      }
-    });
-  }
+  Index size_of(Index level) const { return rows_.size_of(level); }
 
   // The other levels of each of a level's rows. In a loop of their own, many are fetched at once.
   void list_others(int level, std::vector<int>& others) const {
     const Index width = factors() - 1;
     const Index count = size_of(level);
-    const int* rows = &rows_[starts_[level]];
+    const int* rows = rows_.of(level);
     others.resize(std::max<std::size_t>(others.size(), count * width));
     int* out = others.data();
     for (const AbsorbedFactor factor : effects_.factors) {
@@ -150,9 +122,7 @@ class Deduction {
   }
 
   const Effects& effects_;
-  // The rows of each level that have weight.
-  std::vector<Index> starts_;
-  std::vector<int, CacheAligned<int>> rows_;
+  LevelRows rows_;
   std::vector<int> free_;
   // For each level that follows, in turn: itself, and the other levels of the row that gave it.
   std::vector<int> steps_;
@@ -213,6 +183,7 @@ Index least_dimension(const Effects& effects, Numbers prior) {
   for (std::size_t k = 1; k < effects.factors.size(); ++k) {
     int most = 0;
     for (std::size_t l = 0; l < k; ++l) {
+      if (effects.factors[k].is_slope() || effects.factors[l].is_slope()) continue;
       Effects pair{effects.rows};
       for (const std::size_t j : {l, k})
         pair.add(effects.factors[j].codes, effects.factors[j].levels);
@@ -226,8 +197,9 @@ Index least_dimension(const Effects& effects, Numbers prior) {
 
 // A row that a random solution of the constraints so far satisfies is implied by them, but for a
 // chance of one in kPrime. The budget is in modular multiplications.
-std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& effects,
-                                   Numbers prior, Index budget, const Executor& executor) {
+template <typename Deduced>
+std::optional<NullSpace> constrain(const Deduced& deduction, const Effects& effects, Numbers prior,
+                                   Index budget, const Executor& executor) {
   const Index free = deduction.free_count();
   Echelon constraints;
   Residues values = deduction.follow(constraints.random_solution(free));
@@ -239,7 +211,7 @@ std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& ef
   constexpr Index kFirstConstraints = 16;
   const auto seems_affordable = [&](Index first) {
     const auto fits = [&](Index count) {
-      return count <= budget / (free * std::max<Index>(count, 0) + 2 * effects.levels());
+      return count <= budget / (free * std::max<Index>(count, 0) + 2 * deduction.cost());
     };
     const Index involved = constraints.involved(free) - kFirstConstraints;
     if (fits(involved)) return true;
@@ -249,7 +221,7 @@ std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& ef
   };
   for (Index i = 0; i < effects.rows; ++i) {
     if (!is_unmet(i)) continue;
-    budget -= 2 * (free * constraints.rank() + effects.levels());
+    budget -= 2 * (free * constraints.rank() + deduction.cost());
     if (budget < 0) return std::nullopt;
     if (constraints.rank() == kFirstConstraints && !seems_affordable(i)) return std::nullopt;
     if (executor.poll) executor.poll();
@@ -257,6 +229,13 @@ std::optional<NullSpace> constrain(const Deduction& deduction, const Effects& ef
     values = deduction.follow(constraints.random_solution(free));
   }
   return NullSpace{free - constraints.rank(), {values.begin(), values.end()}};
+}
+
+// A fraction of a second, and a few sweeps.
+Index budget_for(const Effects& effects) {
+  constexpr Index kBudget = 200000000;
+  constexpr Index kBudgetPerRow = 50;
+  return kBudget + kBudgetPerRow * effects.rows;
 }
 
 // Marks the first few rows of each level that have weight.
@@ -283,16 +262,19 @@ std::optional<NullSpace> null_space(const Effects& effects, Numbers prior,
                                     const Executor& executor) {
   constexpr int kFewRows = 3;
   constexpr Index kManyRows = 12;
-  // A fraction of a second, and a few sweeps.
-  constexpr Index kBudget = 200000000;
-  constexpr Index kBudgetPerRow = 50;
   if (effects.rows >= kManyRows * effects.levels()) {
     const Deduction quick(effects, {nullptr, first_rows(effects, prior, kFewRows).data()},
                           executor);
     if (auto found = constrain(quick, effects, prior, effects.rows, executor)) return found;
   }
-  return constrain({effects, prior, executor}, effects, prior,
-                   kBudget + kBudgetPerRow * effects.rows, executor);
+  return constrain(Deduction(effects, prior, executor), effects, prior, budget_for(effects),
+                   executor);
+}
+
+std::optional<NullSpace> null_space(const Effects& effects, Numbers prior, Numbers kept,
+                                    const Executor& executor) {
+  return constrain(SlopeDeduction(effects, prior, kept, executor), effects, prior,
+                   budget_for(effects), executor);
 }
 
 }  // namespace fastirls

@@ -91,13 +91,15 @@ Preconditioner::Preconditioner(const Effects& effects, const GroupedRows& rows,
   }
   std::vector<int> node(rows.other_levels());
   const auto new_block = [&](const std::vector<AbsorbedFactor>& factors) -> ApproximateCholesky& {
-    std::vector<Edge> places = elimination_order(factors, rows.groups(), counts, node);
+    std::vector<Edge> places = elimination_order(factors, rows.eliminated(), counts, node);
     const auto nodes = static_cast<Index>(places.size());
     return blocks_.emplace_back(Block{std::move(places), ApproximateCholesky(nodes)}).laplacian;
   };
   std::vector<Edge> star;
+  const AbsorbedFactor* others = &effects.factors[rows.depth()];
   for (Index k = 0; k < rows.width(); ++k) {
-    const AbsorbedFactor& factor = effects.factors[k + 1];
+    const AbsorbedFactor& factor = others[k];
+    if (factor.is_slope()) continue;
     ApproximateCholesky& own = new_block({factor});
     for (Index group = 0; group < rows.groups(); ++group) {
       executor.poll_at(group, kBetweenPolls);
@@ -108,8 +110,8 @@ Preconditioner::Preconditioner(const Effects& effects, const GroupedRows& rows,
     }
     own.factorise(executor);
     for (Index l = 0; l < k; ++l) {
-      if (std::min(factor.levels, effects.factors[l + 1].levels) < kFewLevels) continue;
-      ApproximateCholesky& pair = new_block({factor, effects.factors[l + 1]});
+      if (others[l].is_slope() || std::min(factor.levels, others[l].levels) < kFewLevels) continue;
+      ApproximateCholesky& pair = new_block({factor, others[l]});
       for (Index at = 0; at < effects.rows; ++at)
         pair.add_edge(node[rows.other(at, k)], node[rows.other(at, l)], std::abs(rows.weight(at)));
       pair.factorise(executor);

@@ -9,6 +9,10 @@ constexpr Index kPatience = 60;
 constexpr Index kPatienceWithWeights = 12;
 // A solve that is accurate enough goes on only while it gains within this many iterations.
 constexpr Index kStalled = 20;
+// A dense factorisation gains in every iteration until it meets the rounding errors, which it then
+// magnifies. This share of the sum of squares is above those.
+constexpr Index kStalledIfDense = 1;
+constexpr double kEnoughIfDense = 1e-14;
 
 }  // namespace
 
@@ -48,6 +52,7 @@ EffectSystem::EffectSystem(const Effects& effects, Executor executor, Index most
 void EffectSystem::weigh(const double* weights) {
   inverse_diagonal_.clear();
   factorised_.reset();
+  dense_.reset();
   if (rows_) return rows_->weigh(weights);
   only_weights_.assign(effects_.levels(), 0);
   const AbsorbedFactor factor = effects_.factors[0];
@@ -63,26 +68,52 @@ bool EffectSystem::advance_stage(Index iteration) {
   return true;
 }
 
+// With slopes S is no Laplacian, so it is factorised whole if it is small enough.
+template <Index N>
+void EffectSystem::apply_factorisation(const LaneTable<N>& residual, LaneTable<N>& out) {
+  constexpr Index kMostDense = 3000;
+  // Without it, rounding errors along the null space would grow until they seemed to be a residual.
+  constexpr double kRidge = 1e-8;
+  if (!factorised_ && !dense_) {
+    if (effects_.has_slopes() && has_small_information(*rows_, kMostDense)) {
+      dense_ = other_root(*rows_, kRidge, executor_);
+    } else {
+      factorised_.emplace(effects_, *rows_, executor_);
+    }
+  }
+  if (factorised_) return factorised_->apply(residual, out);
+  arma::vec lane(residual.size());
+  for (Index k = 0; k < N && dense_; ++k) {
+    for (std::size_t j = 0; j < out.size(); ++j) lane[j] = residual[j][k];
+    if (!lane.is_zero()) lane = dense_->solve(lane);
+    for (std::size_t j = 0; j < out.size(); ++j) out[j].set(k, lane[j]);
+  }
+}
+
 template <Index N>
 void EffectSystem::precondition(const LaneTable<N>& residual, LaneTable<N>& out) {
   // The diagonal is zero for a level that is nested in the groups, whose residual is rounding
   // error.
   constexpr double kFloor = 1e-3;
   if (stage_ == Stage::factorised) {
-    if (!factorised_) factorised_.emplace(effects_, *rows_, executor_);
-    factorised_->apply(residual, out);
-    return;
+    apply_factorisation(residual, out);
+    if (!effects_.has_slopes()) return;
   }
   if (inverse_diagonal_.empty()) {
     const std::vector<double> diagonal =
-        stage_ == Stage::diagonal ? rows_->diagonal() : std::vector<double>();
+        stage_ != Stage::weights ? rows_->diagonal() : std::vector<double>();
     for (Index j = 0; j < rows_->other_levels(); ++j) {
-      const double whole = std::abs(level_weights()[rows_->groups() + j]);
+      const double whole = std::abs(level_weights()[rows_->eliminated() + j]);
       inverse_diagonal_.push_back(
           inverse_weight(diagonal.empty() ? whole : std::max(diagonal[j], kFloor * whole)));
     }
   }
-  for (std::size_t j = 0; j < out.size(); ++j) out[j] = residual[j].times(inverse_diagonal_[j]);
+  if (stage_ != Stage::factorised) {
+    for (std::size_t j = 0; j < out.size(); ++j) out[j] = residual[j].times(inverse_diagonal_[j]);
+    return;
+  }
+  // The diagonal makes up for the slopes or the pivots that the factorisation lacks.
+  for (std::size_t j = 0; j < out.size(); ++j) out[j].add(inverse_diagonal_[j], residual[j]);
 }
 
 template <Index N>
@@ -118,7 +149,9 @@ EffectOutcome EffectSystem::iterate(const LevelKernels& kernels, LaneTable<N>& r
       lane.length = 1 + share * lane.length;
       if (lane.size < lane.best)
         std::tie(lane.best, lane.best_at) = std::pair(lane.size, iteration);
-      lane.active = !lane.is_exact() && !(lane.is_enough() && iteration > lane.best_at + kStalled);
+      if (dense_) lane.accuracy.enough_share = std::max(lane.accuracy.enough_share, kEnoughIfDense);
+      const bool stalled = iteration > lane.best_at + (dense_ ? kStalledIfDense : kStalled);
+      lane.active = !lane.is_exact() && !(lane.is_enough() && stalled);
       kept.set(k, lane.active ? share : 0);
       taken.set(k, lane.active ? 1 : 0);
     }
@@ -175,7 +208,7 @@ template <Index N>
 EffectOutcome EffectSystem::solve_batch(const LevelKernels& kernels, Columns sides,
                                         double tolerance, const Accuracy* accuracies,
                                         double* solutions) {
-  const Index groups = rows_->groups();
+  const Index groups = rows_->eliminated();
   const Index levels = rows_->other_levels();
   LaneTable<N> others(levels);
   LaneTable<N> spread(levels + 1);
@@ -189,7 +222,8 @@ EffectOutcome EffectSystem::solve_batch(const LevelKernels& kernels, Columns sid
   }
   const EffectOutcome outcome = iterate<N>(kernels, others, tolerance, lanes);
   kernels.unpack(others.values(), levels, sides.count, sides.stride, solutions + groups);
-  if (std::all_of(others.values(), others.values() + levels * N, std::logical_not<>())) {
+  if (rows_->depth() == 1 &&
+      std::all_of(others.values(), others.values() + levels * N, std::logical_not<>())) {
     divide_groups(sides, solutions);
   } else {
     rows_->solve(kernels, sides, others.values(), solutions);

@@ -1,4 +1,4 @@
-// Solving F'WF a = b, where F holds the indicators of all the absorbed levels.
+// Solving F'WF a = b, where F holds the indicators and the slopes of all the absorbed levels.
 //
 // The first factor is eliminated exactly, and the others are found by conjugate gradients. On well
 // mixed data the levels' weights precondition those well enough. If they turn out slow, the
@@ -10,6 +10,7 @@
 #include <optional>
 
 #include "base/armadillo.h"
+#include "effects/leverages.h"
 #include "effects/preconditioner.h"
 
 namespace fastirls {
@@ -48,6 +49,9 @@ class EffectSystem {
     return rows_ ? rows_->level_weights() : only_weights_;
   }
 
+  // Unless there is only one factor, without slopes.
+  GroupedRows& rows() { return rows_.value(); }
+
   // Solves for as many columns as there are accuracies, each of which is eased by tolerance^2 times
   // the sum of squares of F a. The caller keeps the matrices, since fresh ones cost page faults.
   EffectOutcome solve(const arma::mat& sides, double tolerance,
@@ -72,6 +76,8 @@ class EffectSystem {
   bool advance_stage(Index iteration);
   template <Index N>
   void precondition(const LaneTable<N>& residual, LaneTable<N>& out);
+  template <Index N>
+  void apply_factorisation(const LaneTable<N>& residual, LaneTable<N>& out);
 
   const Effects& effects_;
   Executor executor_;
@@ -83,6 +89,7 @@ class EffectSystem {
   // The preconditioner is made when it is first needed.
   std::vector<double> inverse_diagonal_;
   std::optional<Preconditioner> factorised_;
+  std::optional<CholeskyFactor> dense_;
   // The most that an error has been seen to exceed its preconditioned residual.
   double inflation_ = 1;
   std::vector<double> errors_;

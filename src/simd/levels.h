@@ -124,9 +124,15 @@ FASTIRLS_INLINE void fetch_levels(FactorList list, const double* table, Index ro
     __builtin_prefetch(table + factor.level(row + k) * kLevelLanes);
 }
 
+// x times a row's entry for a factor.
+template <bool Slopes>
+FASTIRLS_INLINE Level entry_times(const AbsorbedFactor& factor, Index row, const Level& x) {
+  return Slopes && factor.values != nullptr ? times(factor.values[row], x) : x;
+}
+
 // Unless Count is zero, both lists are the same, and have that many factors, which then stay in
 // registers.
-template <Index Count>
+template <Index Count, bool Slopes>
 void project_rows_of(const ProjectionTask task) {
   constexpr Index kRowsAhead = 24;
   constexpr Index kRoom = std::max<Index>(Count, 1);
@@ -157,14 +163,19 @@ void project_rows_of(const ProjectionTask task) {
       FASTIRLS_UNROLL
       for (Index f = 0; f < Count; ++f) {
         levels[f] = few[f].level(row);
-        x[k] = minus(x[k], load_level(task.effects, levels[f]));
+        x[k] = minus(x[k], entry_times<Slopes>(few[f], row, load_level(task.effects, levels[f])));
       }
-      for (Index f = 0; f < from.count; ++f)
-        x[k] = minus(x[k], load_level(task.effects, from.factors[f].level(row)));
+      for (Index f = 0; f < from.count; ++f) {
+        const Level effect = load_level(task.effects, from.factors[f].level(row));
+        x[k] = minus(x[k], entry_times<Slopes>(from.factors[f], row, effect));
+      }
       const Level share = times(plus(times(task.w[i + k], with_weight), without), x[k]);
       FASTIRLS_UNROLL
-      for (Index f = 0; f < Count; ++f) add_level(task.sums, levels[f], share);
-      for (Index f = 0; f < to.count; ++f) add_level(task.sums, to.factors[f].level(row), share);
+      for (Index f = 0; f < Count; ++f)
+        add_level(task.sums, levels[f], entry_times<Slopes>(few[f], row, share));
+      for (Index f = 0; f < to.count; ++f)
+        add_level(task.sums, to.factors[f].level(row),
+                  entry_times<Slopes>(to.factors[f], row, share));
     }
     store_rows(x, kLevelLanes, kTileStride, task.u + i);
   }
@@ -172,10 +183,15 @@ void project_rows_of(const ProjectionTask task) {
 
 inline void project_rows(const ProjectionTask& task) {
   const Index count = task.from.factors == task.to.factors ? task.to.count : 0;
-  if (count == 1) return project_rows_of<1>(task);
-  if (count == 2) return project_rows_of<2>(task);
-  if (count == 3) return project_rows_of<3>(task);
-  project_rows_of<0>(task);
+  if (task.from.has_slopes() || task.to.has_slopes()) {
+    if (count == 2) return project_rows_of<2, true>(task);
+    if (count == 3) return project_rows_of<3, true>(task);
+    return project_rows_of<0, true>(task);
+  }
+  if (count == 1) return project_rows_of<1, false>(task);
+  if (count == 2) return project_rows_of<2, false>(task);
+  if (count == 3) return project_rows_of<3, false>(task);
+  project_rows_of<0, false>(task);
 }
 
 // The other levels of a run's rows. A Width of zero stands for any.
@@ -229,8 +245,7 @@ void multiply_groups_of(const GroupRun run, const double* x, double* out) {
   for (Index group = 0; group < run.count; ++group) {
     const Index from = run.starts[group];
     const Index to = run.starts[group + 1];
-    const Level mean =
-        times(run.inverse_weights[group], others.weighted_sum(x, run.weights, from, to));
+    const Level mean = times(run.roots[group], others.weighted_sum(x, run.weights, from, to));
     for (Index at = from; at < to; ++at)
       others.add(times(run.weights[at], minus(others.sum(x, at), mean)), at, out);
   }
@@ -242,7 +257,7 @@ void spread_groups_of(const GroupRun run, const double* sides, double* out, doub
   Level sum{};
   for (Index group = 0; group < run.count; ++group) {
     const Level side = load_level(sides, group);
-    const Level value = times(run.inverse_weights[group], side);
+    const Level value = times(run.roots[group], side);
     sum = plus(sum, times(side, value));
     for (Index at = run.starts[group], to = run.starts[group + 1]; at < to; ++at)
       others.add(times(run.weights[at], value), at, out);
@@ -256,8 +271,7 @@ void solve_groups_of(const GroupRun run, const double* x, double* sides) {
   for (Index group = 0; group < run.count; ++group) {
     const Level taken =
         others.weighted_sum(x, run.weights, run.starts[group], run.starts[group + 1]);
-    store_level(sides, group,
-                times(run.inverse_weights[group], minus(load_level(sides, group), taken)));
+    store_level(sides, group, times(run.roots[group], minus(load_level(sides, group), taken)));
   }
 }
 

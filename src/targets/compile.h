@@ -11,6 +11,7 @@
 #include "simd/columns.h"
 #include "simd/levels.h"
 #include "simd/products.h"
+#include "simd/slopes.h"
 
 // MinGW misaligns the stack slots of AVX registers (GCC bug 54412). These macros of the assembler
 // make every aligned move in this object an unaligned one, which is as fast. Link-time optimisation
@@ -54,7 +55,12 @@ constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)}
                                           largest_share,
                                           add_theta_terms};
 
-constexpr LevelKernels kLevelKernels = {kLevelLanes,  pack_levels,     unpack_levels, project_rows,
-                                        weigh_groups, multiply_groups, spread_groups, solve_groups};
+constexpr LevelKernels kLevelKernels = {
+    kLevelLanes,
+    pack_levels,
+    unpack_levels,
+    project_rows,
+    {weigh_groups, multiply_groups, spread_groups, solve_groups},
+    {weigh_slopes, multiply_slopes, spread_slopes, solve_slopes}};
 
 }  // namespace fastirls::FASTIRLS_TARGET

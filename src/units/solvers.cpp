@@ -3,6 +3,8 @@
 #include "algebra/factorise.cpp"
 #include "algebra/refine.cpp"
 #include "effects/leverages.cpp"
+#include "effects/redundancy.cpp"
+#include "effects/slope_basis.cpp"
 #include "effects/system.cpp"
 #include "irls/irls.cpp"
 #include "irls/loop.cpp"

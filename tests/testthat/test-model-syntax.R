@@ -51,10 +51,10 @@ test_that("the special terms of other packages say what to write", {
 
 test_that("fixest's slopes and combinations are not taken for R's operators", {
   fit_with <- function(...) fastglm(count ~ x, poisson, d, ...)
-  for (absorb in c(~ firm[t], ~ firm[[t]], ~ g + firm[t, x], ~ h[x])) {
-    expect_input_error(fit_with(absorb = absorb), "slopes by level.*`factor\\(")
+  expected <- coef(glm(count ~ x + factor(firm) / t, poisson, d))["x"]
+  for (absorb in c(~ firm[t], ~ factor(firm)[t])) {
+    expect_close(coef(fit_with(absorb = absorb)), expected)
   }
-  expect_input_error(fit_with(absorb = ~ factor(firm)[t]), "slopes by level")
   expect_input_error(fit_with(absorb = ~ firm^t), "write `a:b`")
   expect_input_error(fit_with(vcov = ~ firm^t), "write `a:b`")
   expect_warning(fastglm(count ~ x + g[t], poisson, d), "slopes by level")
