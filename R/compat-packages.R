@@ -25,11 +25,18 @@
 #' give it `type = "link"` and `transform = family(fit)$linkinv`.
 #'
 #' @section parsnip:
-#' Once fastirls is loaded, `linear_reg()`, `logistic_reg()` and `poisson_reg()` have
-#' the engine `"fastirls"`. It takes case weights, predicts as the engine `"glm"` does,
+#' Once fastirls is loaded, `linear_reg()`, `logistic_reg()`, `multinom_reg()` and `poisson_reg()`
+#' have the engine `"fastirls"`. It takes case weights, predicts as the engine `"glm"` does,
 #' and passes its other arguments, such as `family` or `firth`, to [fastglm()].
-#' With a `penalty`, and optionally a `mixture`, it fits [fastglm_path()] at that one value
-#' instead, and predicts as the engine `"glmnet"` does.
+#'
+#' With a `penalty`, which `multinom_reg()` needs, and optionally a `mixture`, it fits a whole
+#' [fastglm_path()] instead. As with the engine `"glmnet"`, `predict(penalty = )` and
+#' `multi_predict()` then take any penalty, so `tune_grid()` fits once for each mixture. The fit is
+#' exact at its own `penalty`, and interpolated at others. Its path goes on below glmnet's until the
+#' fit no longer changes or explains 99.9% of the deviance; lower penalties get that last fit. So
+#' the two engines differ below the end of glmnet's path, which for ridge is often above 0.01.
+#' `set_engine("fastirls", path_values = )` gives the path's values instead. As with glmnet, tune
+#' cannot vary `mixture` alone: mark `penalty` with `tune()` too, and give it one value in the grid.
 #' @seealso [fastirls-methods] for the methods of stats; [vcovHC.fastirls()].
 #' @examplesIf requireNamespace("broom", quietly = TRUE)
 #' broom::tidy(fastglm(am ~ wt, binomial(), mtcars), conf.int = TRUE)

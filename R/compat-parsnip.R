@@ -1,4 +1,4 @@
-# The engine "fastirls" of parsnip's linear, logistic and Poisson regressions.
+# The engine "fastirls" of parsnip's linear, logistic, multinomial and Poisson regressions.
 
 register_parsnip_engine <- function() {
   if ("fastirls" %in% parsnip::show_engines("linear_reg")$engine) {
@@ -10,13 +10,14 @@ register_parsnip_engine <- function() {
     parsnip::set_dependency(model, "fastirls", "fastirls", mode)
     for (name in names(parsnip_penalty)) {
       parsnip::set_model_arg(
-        model, "fastirls", name, parsnip_penalty[[name]], list(pkg = "dials", fun = name), FALSE
+        model, "fastirls", name, parsnip_penalty[[name]], list(pkg = "dials", fun = name),
+        has_submodel = name == "penalty"
       )
     }
     parsnip::set_fit(model, mode, "fastirls", list(
       interface = "formula", protect = c("formula", "data", "weights"),
       func = c(pkg = "fastirls", fun = "fastglm"),
-      defaults = list(family = parsnip_models[[model]]$family)
+      defaults = parsnip_models[[model]][-1L]
     ))
     parsnip::set_encoding(model, mode, "fastirls", list(
       predictor_indicators = "traditional", compute_intercept = TRUE, remove_intercept = TRUE,
@@ -29,9 +30,11 @@ register_parsnip_engine <- function() {
   }
 }
 
+# Each one's mode, and its arguments for fastglm().
 parsnip_models <- list(
   linear_reg = list(mode = "regression", family = "gaussian"),
   logistic_reg = list(mode = "classification", family = quote(stats::binomial)),
+  multinom_reg = list(mode = "classification", family = "multinomial", .needs_penalty = TRUE),
   poisson_reg = list(mode = "regression", family = quote(stats::poisson))
 )
 
@@ -49,10 +52,64 @@ parsnip_predictions <- function(mode) {
     return(c(common, list(numeric = means(NULL))))
   }
   c(common, list(
-    class = means(function(p, object) unname(object$lvl[1L + (p >= 0.5)])),
-    prob = means(function(p, object) tibble::as_tibble(setNames(list(1 - p, p), object$lvl)))
+    class = means(parsnip_classes),
+    prob = means(function(p, object) tibble::as_tibble(parsnip_probabilities(p, object)))
   ))
 }
+
+# `p` is the probability of the second class, or has a column for each class that was fitted.
+parsnip_classes <- function(p, object) {
+  if (is.matrix(p)) colnames(p)[max.col(p, "first")] else unname(object$lvl[1L + (p >= 0.5)])
+}
+
+parsnip_probabilities <- function(p, object) {
+  if (!is.matrix(p)) {
+    return(setNames(list(1 - p, p), object$lvl))
+  }
+  lapply(setNames(nm = object$lvl), function(class) {
+    unname(if (class %in% colnames(p)) p[, class] else 0 * p[, 1L])
+  })
+}
+
+# parsnip gives a fit the class of its engine's object, after an underscore.
+# nolint start: object_name_linter.
+#' @export
+predict._fastirls_path <- function(object, new_data, type = NULL, opts = list(), penalty = NULL,
+                                   ...) {
+  if (!is.null(penalty)) {
+    check_argument(is_number(penalty), "penalty", "one number. For several, use multi_predict()")
+    object$fit$engine$penalty <- path_lambda(object$fit, penalty)
+  }
+  parsnip::predict.model_fit(object, new_data, type, opts, ...)
+}
+
+#' @rawNamespace S3method(parsnip::multi_predict, "_fastirls_path")
+multi_predict._fastirls_path <- function(object, new_data, type = NULL, penalty = NULL, ...) {
+  warn_unused(...)("multi_predict()")
+  types <- if (object$spec$mode == "regression") "numeric" else c("class", "prob")
+  type <- check_choice(type, types, "type")
+  check_argument(is.null(penalty) || is.numeric(penalty), "penalty", "numbers")
+  penalty <- sort(path_lambda(object$fit, penalty))
+  means <- parsnip::predict_raw(object, new_data, list(lambda = penalty, type = "response"))
+  # By row and penalty, of which the second runs fastest.
+  classes <- class_count(object$fit)
+  means <- matrix(aperm(array(means, c(NROW(means), classes, length(penalty))), c(3L, 1L, 2L)),
+                  ncol = classes, dimnames = list(NULL, if (classes > 1L) colnames(means)))
+  if (classes == 1L) means <- c(means)
+  columns <- switch(type,
+    numeric = list(.pred = means),
+    class = list(
+      .pred_class = factor(parsnip_classes(means, object), object$lvl, ordered = object$ordered)
+    ),
+    prob = setNames(parsnip_probabilities(means, object), paste0(".pred_", object$lvl))
+  )
+  rows <- lapply(seq_len(NROW(means) / length(penalty)), function(row) {
+    own <- lapply(columns, `[`, (row - 1L) * length(penalty) + seq_along(penalty))
+    tibble::new_tibble(c(list(penalty = penalty), own), nrow = length(penalty))
+  })
+  tibble::tibble(.pred = rows)
+}
+# nolint end
 
 # An interval on the scale of the link, by Student's t as in parsnip's engine "glm". With two
 # classes, each gets its own.

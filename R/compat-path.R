@@ -8,13 +8,15 @@ tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponenti
   engine <- engine_of(x)
   lambda <- path_lambda(x, lambda)
   return_zeros <- check_flag(return_zeros, "return_zeros")
-  rows <- if (return_zeros) seq_along(engine$names) else sort(unique(engine$column))
+  columns <- path_columns_of(x)
+  rows <- if (return_zeros) seq_along(columns$name) else sort(unique(engine$column))
   values <- t(path_coefficients(x, lambda, rows))
   step <- match(lambda, x$lambda)
   table <- data.frame(
-    term = engine$names[rows][col(values)], step = step[row(values)], estimate = c(values),
+    term = columns$name[rows][col(values)], step = step[row(values)], estimate = c(values),
     lambda = lambda[row(values)], dev.ratio = x$dev_ratio[step][row(values)]
   )
+  if (!is.null(columns$class)) table <- cbind(class = columns$class[rows][col(values)], table)
   table <- `row.names<-`(table[return_zeros | table$estimate != 0, ], NULL)
   if (check_flag(exponentiate, "exponentiate")) table$estimate <- exp(table$estimate)
   as_table(table)

@@ -186,7 +186,7 @@ fastglm <- function(formula, family = gaussian, data, weights, subset, na.action
     }
   }
   env <- parent.frame()
-  if (any(parsnip_penalty %in% names(call))) {
+  if (any(parsnip_arguments %in% names(call))) {
     return(parsnip_path(call, env, list(...)))
   }
   firth <- check_flag(firth, "firth")
@@ -229,11 +229,24 @@ fit_by_method <- function(call, env, own) {
 
 # A parsnip engine has one fitting function, so fastglm() receives these and calls fastglm_path().
 parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
+parsnip_arguments <- c(parsnip_penalty, ".needs_penalty")
 
+# The path is exact at the `penalty`, which its methods take by default, and complete around it.
 parsnip_path <- function(call, env, dots) {
-  check_argument(is_number(dots[[".penalty"]]), "penalty", "one number, for a penalised fit")
+  penalty <- dots[[".penalty"]]
+  check_argument(is_number(penalty), "penalty", "one number, for a penalised fit")
+  given <- c(dots[["lambda"]], dots[["path_values"]])
   call[[1L]] <- quote(fastirls::fastglm_path)
-  call$lambda <- dots[[".penalty"]]
+  call$lambda <- structure(c(penalty, given), is_complete = is.null(given))
   call$alpha <- dots[[".mixture"]]
-  eval(call[!names(call) %in% parsnip_penalty], env)
+  call <- call[!names(call) %in% c(parsnip_arguments, "path_values")]
+  problem <- NULL
+  path <- withCallingHandlers(eval(call, env), fastirls_convergence = function(w) {
+    problem <<- conditionMessage(w)
+    invokeRestart("muffleWarning")
+  })
+  if (!penalty %in% path$lambda) abort_input(problem)
+  path$engine$penalty <- as.double(penalty)
+  path$engine$is_complete <- is.null(given) && is.null(problem)
+  path
 }

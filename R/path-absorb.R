@@ -96,7 +96,7 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
     if (result$separated > 0) separated <- c(separated, k)
     scored <- reweighted(task, replace(numeric(length(prior)), rows, prior[rows]))
     deviances[seq_along(result$deviance), k] <- engine_deviances(scored, result$coefficients)
-    if (is.null(settings$scoring)) next
+    if (!settings$scoring$is_asked) next
     coefficients <- function(block) result$coefficients[, block, drop = FALSE]
     own <- score_fold(task, rows, coefficients, length(result$deviance), settings$scoring)
     scores <- with_fold_scores(scores, k, rows, own)

@@ -35,6 +35,17 @@
 #' cannot fit, so the fitted values do not depend on the contrasts or the reference levels. When an
 #' interaction enters, its margins' coefficients can therefore leave zero too.
 #'
+#' @section Several classes:
+#' `family = "multinomial"` takes a factor, or a matrix of counts with a column for each class. As
+#' in glmnet there is no reference class: each has its own coefficients, whose penalties add up.
+#' Adding one number to a column's coefficient in all the classes changes no probability, so the
+#' intercepts, and columns without a penalty, are given a mean of zero, and the lasso's coefficients
+#' a median of zero. `df` counts the columns that any class uses. With `grouped = TRUE` a term
+#' enters for all the classes at once, as with glmnet's `type.multinomial = "grouped"`.
+#'
+#' In cross-validation, its deviance keeps probabilities 1e-5 from 0 and 1, and `"mse"` and `"mae"`
+#' sum over the classes, as glmnet's do. It takes no offset, `absorb`, `lower`, `upper` or `"auc"`.
+#'
 #' @section Absorbed effects:
 #' `absorb = ~ firm + year` fits an effect without a penalty for every level, at each `lambda`. The
 #' effects replace the intercept and have no columns, so there can be very many. The data must be in
@@ -96,6 +107,7 @@
 #' @param x A numeric matrix, or a sparse one of the Matrix package, without a column for the
 #'   intercept, which is always fitted.
 #' @param y The response: see [fastglm_fit()].
+#' @param family A family, its function or its name, as for [fastglm()]; or `"multinomial"`.
 #' @param data A data frame, Arrow table, list or environment, or a [source][file_source].
 #' @param weights,offset Numeric vectors with a value for each row. With a formula they are looked
 #'   up in `data` first.
@@ -129,7 +141,7 @@
 #'   | `null_deviance` | The deviance of the intercept and the offset |
 #'   | `cv` | With `folds`, `lambda`, the `deviance`, and the measure's `score` and its `se` |
 #'   | `lambda_min`, `lambda_1se` | With `folds`, the two choices |
-#'   | `held_out`, `folds` | With `keep`, the links by row and `lambda`, and each row's fold |
+#'   | `held_out`, `folds` | With `keep`, links by row, class if any, and `lambda`; the folds |
 #'   | `unconverged` | The first penalty that did not converge, and those after it |
 #'   | `constant` | The columns or terms that do not vary, or that absorbed effects explain |
 #'   | `nobs`, `alpha`, `grouped`, `family`, `call` | What was fitted |
@@ -156,6 +168,9 @@
 #' within <- fastglm_path(weight ~ Time * Diet, Gamma("log"), ChickWeight, absorb = ~Chick)
 #' coef(within, lambda = 0.01)
 #'
+#' species <- fastglm_path(Species ~ ., "multinomial", iris, folds = 5, measure = "class")
+#' predict(species, iris[c(1, 51, 101), ], lambda = "1se", type = "class")
+#'
 #' ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
 #' coef(ridge, lambda = 1)
 #' @export
@@ -179,6 +194,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   if (missing(data)) data <- environment(formula) %||% env
   data <- checked_data(data, "data")
   settings <- path_settings(environment(), env, model_dots("fastglm_path", ...))
+  check_multinomial(settings, absorb)
   written <- substitute(folds)
   folds <- find_folds(written, function() folds, data, env)
   if (!is_source(data)) {
@@ -203,8 +219,12 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
     if (!is.null(absorb)) task <- with_intercept_column(task)
     settings$absorbing <- function(task) absorbing(task, model$frame, absorb)
     settings$folds <- assign_folds(task, folds, model$clusters[[1L]])
-    warn_of_merged_classes(model$frame[[1L]], names(model$frame)[[1L]])
-    if (settings$family$proportions) settings$classes <- binary_classes(model$frame[[1L]])
+    if (is_multinomial(settings$family$object)) {
+      offsets <- c(attr(model$terms, "offset"), which(names(model$frame) == "(offset)"))
+      check_multinomial(settings, offset = length(offsets) > 0L)
+      warn_of_unused_categories(model)
+    }
+    task <- with_classes(task, model$frame)
     pattern <- attr(model$terms, "factors")
     settings$labels <- labels(model$terms)
     # Beside an intercept, a main effect has no margin among the terms.
@@ -227,7 +247,8 @@ warn_of_merged_classes <- function(y, label) {
   if (length(classes) > 2L) {
     warning(
       "The response ", ticked(label), " has ", with_commas(length(classes)), " classes, and \"",
-      levels(y)[[1L]], "\" is fitted against all the others. If that is meant, give a logical.",
+      levels(y)[[1L]], "\" is fitted against all the others. If that is meant, give a logical; ",
+      "or else use `family = \"multinomial\"`.",
       call. = FALSE
     )
   }
@@ -246,6 +267,7 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
   )
   check_features("fastglm_path", list(absorb = absorb, matrix = TRUE))
   settings <- path_settings(environment(), parent.frame(), model_dots("fastglm_path", ...))
+  check_multinomial(settings, offset = offset)
   x <- as_design_matrix(x)
   assign <- matrix_groups(x, settings$grouped)
   folds <- find_folds(NULL, function() folds, x, NULL)
@@ -258,10 +280,13 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
     x <- x[row_names, , drop = FALSE]
   }
   design <- path_design(x, assign)
-  response <- prepare_response(given, settings$family, "y", row_names, design)
+  response <- if (is_multinomial(settings$family$object)) {
+    read_response(settings$family, response_frame(given, nrow(x)), design, row_names)
+  } else {
+    prepare_response(given, settings$family, "y", row_names, design)
+  }
   task <- new_task(design, response, settings$family, resolve_threads(settings$control$threads))
-  warn_of_merged_classes(given$y, "y")
-  if (settings$family$proportions) settings$classes <- binary_classes(given$y)
+  task <- with_classes(task, given["y"])
   task$response$row_names <- rownames(x) %||% row_names
   task$check_data <- function() check_matrix_finite(x, response$used)
   settings$folds <- assign_folds(task, folds, given$fold)
@@ -290,6 +315,8 @@ path_settings <- function(given, env, dots) {
     "nlambda", "a whole number from 1 to 10,000, and left out if `lambda` is given"
   )
   settings$nlambda <- given$nlambda %||% 100L
+  # See parsnip_path().
+  settings$is_complete <- isTRUE(attr(lambda, "is_complete"))
   settings$standardize <- check_flag(given$standardize, "standardize")
   settings$grouped <- check_flag(given$grouped, "grouped")
   check_argument(
@@ -300,7 +327,12 @@ path_settings <- function(given, env, dots) {
   control <- model_control("fastglm_path", given$control, dots)
   # Where the deviance is not convex, the steps are short.
   if (!"maxit" %in% c(names(given$control), names(dots))) control$maxit <- 1000
-  family <- replace(describe_family(as_family(given$family, env)), "has_likelihood", FALSE)
+  family <- if (identical(given$family, "multinomial")) {
+    multinomial_family()
+  } else {
+    describe_family(as_family(given$family, env))
+  }
+  family$has_likelihood <- FALSE
   c(settings, list(
     family = family, scoring = describe_scoring(given, family),
     relative_ridge = identical(given$family, "gaussian"),
@@ -311,7 +343,8 @@ path_settings <- function(given, env, dots) {
 glmnet_names <- c(
   penalty.factor = "penalty_factor", lower.limits = "lower", upper.limits = "upper",
   exclude = "penalty_factor", nfolds = "folds", foldid = "folds", thresh = "epsilon",
-  type.measure = "measure", lambda.min.ratio = "lambda", s = "lambda", newx = "newdata",
+  type.measure = "measure", type.multinomial = "grouped",
+  lambda.min.ratio = "lambda", s = "lambda", newx = "newdata",
   newoffset = "offset"
 )
 

@@ -139,7 +139,7 @@ with_validation <- function(path, held_out, settings, row_names) {
   deviances[, held_out$weights == 0] <- 0
   warn_of_failed_folds(lambda, deviances, labels)
   curve <- deviance <- fold_means(deviances, held_out$weights)
-  measure <- settings$scoring$measure %||% "deviance"
+  measure <- settings$scoring$measure
   scores <- held_out$scores
   if (measure != "deviance") {
     if (measure == "auc") scores <- without_undefined_scores(scores, labels)
@@ -149,7 +149,11 @@ with_validation <- function(path, held_out, settings, row_names) {
   chosen <- chosen_lambdas(if (measure == "auc") -curve$mean else curve$mean, curve$se)
   path[c("lambda_min", "lambda_1se")] <- lambda[chosen]
   if (!is.null(scores$links)) {
-    path$held_out <- `dimnames<-`(nan_to_na(scores$links), list(row_names, signif(lambda, 4)))
+    classes <- if (class_count(path) > 1L) list(as.character(path_classes(path)))
+    path$held_out <- array(
+      nan_to_na(scores$links), c(nrow(scores$links), lengths(classes), length(lambda)),
+      c(list(row_names), classes, list(signif(lambda, 4)))
+    )
     path$folds <- labels[settings$folds$codes]
   }
   path$engine[c("folds", "measure")] <- list(sum(held_out$weights > 0), measure)

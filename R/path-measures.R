@@ -14,26 +14,26 @@ validation_scores <- function(path) path$cv[["score"]] %||% path$cv$deviance
 describe_scoring <- function(given, family) {
   measure <- check_choice(given$measure, names(measure_names), "measure")
   keep <- check_flag(given$keep, "keep")
-  if (measure %in% c("auc", "class") && !family$proportions) {
+  if (measure %in% c("auc", "class") && !family$proportions && !is_multinomial(family$object)) {
     abort_input(
       "`measure = \"", measure, "\"` needs a binomial family. Choose \"deviance\", \"mse\" or ",
       "\"mae\"."
     )
   }
-  if (measure != "deviance" || keep) {
-    list(
-      measure = measure, keep = keep, both_classes = identical(given$family, "binomial"),
-      linkinv = pruned_function(family$object$linkinv, portable = TRUE)
-    )
-  }
+  is_asked <- measure != "deviance" || keep
+  list(
+    measure = measure, keep = keep, is_asked = is_asked, classes = 1L,
+    both_classes = identical(given$family, "binomial"),
+    linkinv = if (is_asked) pruned_function(family$object$linkinv, portable = TRUE)
+  )
 }
 
 check_scoring <- function(scoring, folds, task) {
-  if (is.null(folds) && !is.null(scoring)) {
+  if (is.null(folds) && scoring$is_asked) {
     abort_input("`measure` and `keep` are for cross-validation. Add `folds = 10`.")
   }
   check_features("fastglm_path", list(
-    source = !is.null(task[["chunks"]]), auc = identical(scoring$measure, "auc"),
+    source = !is.null(task[["chunks"]]), auc = scoring$measure == "auc",
     held_out = scoring$keep
   ))
 }
@@ -75,13 +75,14 @@ design_rows <- function(design, rows) {
 }
 
 # One fold's `weight`, the `sums` of its score times that for each of `count` solutions, and with
-# `keep` its `links`. coefficients(k) has a column for each of the solutions k.
+# `keep` its `links`. coefficients(k) has a column for each class of each of the solutions k.
 score_fold <- function(task, rows, coefficients, count, scoring) {
   response <- task$response
   weights <- response$weights[rows] %||% rep(1, length(rows))
   used <- which(weights > 0)
   weights <- weights[used]
   y <- response$y[rows[used]]
+  if (scoring$classes > 1L) y <- class_shares(response, rows[used], scoring$classes)
   # As in glmnet, a fold's AUC is weighted by its rows, not by their trials.
   trials <- if (scoring$measure == "auc") response[["trials"]][rows[used]]
   weight <- sum(weights / (trials %||% 1))
@@ -90,34 +91,46 @@ score_fold <- function(task, rows, coefficients, count, scoring) {
   design <- in_user_units(if (is_cut) design_rows(task$design, rows) else task$design)
   offset <- used_rows(response[["offset"]], if (is_cut) rows) %||% 0
   if (is_cut) rows <- seq_along(rows)
-  sums <- numeric(count)
-  links <- if (scoring$keep) matrix(NA_real_, length(rows), count)
-  at_once <- max(1, 4e6 %/% max(design$rows, length(design$assign)))
+  classes <- scoring$classes
+  # The sums of the score and, with classes, of the deviance.
+  score <- function(eta) {
+    if (classes > 1L) {
+      p <- softmax(eta[used, , drop = FALSE])
+      total <- function(measure) sum(weights * class_losses(measure, p, y))
+      return(rep_len(vapply(unique(c(scoring$measure, "deviance")), total, 0), 2L))
+    }
+    is_scored <- scoring$measure != "deviance" && weight > 0
+    mu <- if (is_scored) scoring$linkinv(c(eta))[rows[used]]
+    c(if (is_scored) weight * mean_score(scoring, mu, y, weights) else 0, 0)
+  }
+  sums <- matrix(0, 2L, count)
+  links <- if (scoring$keep) matrix(NA_real_, length(rows), classes * count)
+  at_once <- max(1, 4e6 %/% (classes * max(design$rows, length(design$assign))))
   for (block in split(seq_len(count), (seq_len(count) - 1L) %/% at_once)) {
     eta <- design_multiply(design, coefficients(block), task$threads) + offset
-    dim(eta) <- c(design$rows, length(block))
-    if (scoring$keep) links[, block] <- eta[rows, ]
-    if (scoring$measure == "deviance" || weight == 0) next
-    sums[block] <- weight * vapply(seq_along(block), FUN.VALUE = 0, function(k) {
-      mean_score(scoring, scoring$linkinv(eta[, k])[rows[used]], y, weights)
-    })
+    dim(eta) <- c(design$rows, classes * length(block))
+    if (scoring$keep) links[, (block[[1L]] - 1L) * classes + seq_len(ncol(eta))] <- eta[rows, ]
+    for (k in seq_along(block)) {
+      sums[, block[[k]]] <- score(eta[, (k - 1L) * classes + seq_len(classes), drop = FALSE])
+    }
   }
-  list(weight = weight, sums = sums, links = links)
+  list(weight = weight, sums = sums[1L, ], deviances = sums[2L, ], links = links)
 }
 
-# With `sums` by lambda and fold, `weights` by fold, and `links` by row and lambda.
+# With `sums` and `deviances` by lambda and fold, `weights` by fold, and `links` by row.
 no_scores <- function(rows, count, folds, scoring) {
-  list(
-    sums = matrix(0, count, folds), weights = numeric(folds),
-    links = if (isTRUE(scoring$keep)) matrix(NA_real_, rows, count)
-  )
+  zeros <- matrix(0, count, folds)
+  scores <- list(sums = zeros, deviances = zeros, weights = numeric(folds))
+  if (scoring$keep) scores$links <- matrix(NA_real_, rows, scoring$classes * count)
+  scores
 }
 
 with_fold_scores <- function(scores, fold, rows, own) {
   solved <- seq_along(own$sums)
   scores$sums[solved, fold] <- own$sums
+  scores$deviances[, fold] <- c(own$deviances, rep(NaN, nrow(scores$sums) - length(solved)))
   scores$weights[[fold]] <- own$weight
-  if (!is.null(own$links)) scores$links[rows, solved] <- own$links
+  if (!is.null(own$links)) scores$links[rows, seq_len(ncol(own$links))] <- own$links
   scores
 }
 
@@ -130,17 +143,14 @@ score_folds <- function(task, paths, count, scoring) {
     path <- paths[[fold]]
     coefficients <- function(block) {
       own <- which(path$solution >= block[[1L]] & path$solution <= max(block))
-      out <- matrix(0, length(task$design$assign), length(block))
-      replace(out, cbind(path$column[own], path$solution[own] - block[[1L]] + 1L), path$value[own])
+      out <- matrix(0, length(task$design$assign) * scoring$classes, length(block))
+      out[cbind(path$column[own], path$solution[own] - block[[1L]] + 1L)] <- path$value[own]
+      `dim<-`(out, c(length(task$design$assign), scoring$classes * length(block)))
     }
     own <- score_fold(task, rows, coefficients, length(path$deviance), scoring)
     scores <- with_fold_scores(scores, fold, rows, own)
   }
   scores
-}
-
-merge_scores <- function(a, b) {
-  list(sums = add_sums(a$sums, b$sums), weights = add_sums(a$weights, b$weights))
 }
 
 # A fold of one class has no AUC.
@@ -176,8 +186,8 @@ binary_classes <- function(y) {
 
 path_classes <- function(path) {
   engine_of(path)[["classes"]] %||% abort_input(
-    "`type = \"class\"` needs a path of a binomial response with two classes, from this version ",
-    "of fastirls. Refit it, or use `type = \"response\"`."
+    "`type = \"class\"` needs a binomial path of two classes or a multinomial one, from this ",
+    "version of fastirls. Refit it, or use `type = \"response\"`."
   )
 }
 

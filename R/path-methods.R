@@ -30,7 +30,10 @@
 #' @param digits A whole number of significant digits.
 #' @param ... For `plot()`, arguments of [graphics::plot.default()]. Otherwise not used.
 #' @return `coef()` and `predict()` give a matrix with a column for each `lambda`, or a vector for
-#'   a single one. `print()` and `plot()` return the path invisibly.
+#'   a single one. For a multinomial path they give an array by row, class and `lambda`, or a matrix
+#'   for a single one. Predicted classes are a factor, or a matrix of text for several values of
+#'   `lambda`; a numeric or logical response of two classes keeps its type. `print()` and `plot()`
+#'   return the path invisibly.
 #' @seealso [fastglm_path()]
 #' @examples
 #' set.seed(1)
@@ -46,12 +49,13 @@ NULL
 coef.fastirls_path <- function(object, lambda = NULL, ...) {
   refuse_glmnet_names(...names())
   warn_unused(...)("coef()")
-  one_column_as_vector(path_coefficients(object, path_lambda(object, lambda)))
+  lambda <- path_lambda(object, lambda)
+  by_class_and_lambda(path_coefficients(object, lambda), object, lambda, engine_of(object)$names)
 }
 
 path_lambda <- function(path, lambda) {
   if (is.null(lambda)) {
-    return(path$lambda)
+    return(engine_of(path)[["penalty"]] %||% path$lambda)
   }
   if (is.character(lambda)) {
     chosen <- unname(c(min = "lambda_min", `1se` = "lambda_1se")[sub("^lambda[._]", "", lambda)])
@@ -75,7 +79,7 @@ path_lambda <- function(path, lambda) {
 check_on_path <- function(path, lambda) {
   ends <- range(path$lambda) * (1 + c(-1e-9, 1e-9))
   number <- function(x) format(x[[1L]], digits = 4)
-  below <- lambda < ends[[1L]]
+  below <- lambda < ends[[1L]] & !isTRUE(engine_of(path)[["is_complete"]])
   if (any(below) && length(path$unconverged) > 0L) {
     abort_input(
       "The path did not converge at lambda = ", number(path$unconverged), ", so it has no fit at ",
@@ -104,11 +108,12 @@ interpolation <- function(path, lambda) {
 }
 
 # A matrix by column and lambda, for the `rows` that are wanted.
-path_coefficients <- function(path, lambda, rows = seq_along(engine$names)) {
+path_coefficients <- function(path, lambda, rows = seq_along(names)) {
   engine <- engine_of(path)
+  names <- path_columns_of(path)$name
   ends <- interpolation(path, lambda)
   out <- matrix(
-    0, length(rows), length(lambda), dimnames = list(engine$names[rows], signif(lambda, 4))
+    0, length(rows), length(lambda), dimnames = list(names[rows], signif(lambda, 4))
   )
   row <- match(engine$column, rows)
   wanted <- which(!is.na(row))
@@ -138,7 +143,7 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL,
       object, newdata, lambda, "response",
       offset = offset, na.action = as_na_action(na.action, parent.frame()), new_levels = new_levels
     )
-    return(labelled_classes(1L + (means > 0.5), classes))
+    return(labelled_classes(likeliest_classes(means, object), classes))
   }
   lambda <- path_lambda(object, lambda)
   action <- as_na_action(na.action, parent.frame())
@@ -146,7 +151,7 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL,
   if (is.null(object[["terms"]])) {
     check_argument(is.null(new_levels), "new_levels", "left out: a matrix has no levels")
     rows <- new_matrix_rows(object, newdata, offset)
-    return(one_column_as_vector(path_predictions(object, rows, lambda, type)))
+    return(by_class_and_lambda(path_predictions(object, rows, lambda, type), object, lambda))
   }
   check_argument(is.null(offset), "offset", "left out: with a formula it comes from `newdata`")
   newdata <- checked_data(newdata, "newdata")
@@ -158,24 +163,28 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL,
   }
   old <- options(fastirls.max_columns = max(column_limit(), length(engine_of(object)$names)))
   on.exit(options(old))
-  one_column_as_vector(predict_new_rows(object, newdata, action, new_levels, function(path, frame) {
+  found <- predict_new_rows(object, newdata, action, new_levels, function(path, frame) {
     path_predictions(path, new_frame_rows(path, frame, lambda), lambda, type)
-  }))
+  })
+  by_class_and_lambda(found, object, lambda)
 }
 
 # A matrix by row and lambda. `rows` has a `design`, and any `offset` and `names`.
 path_predictions <- function(path, rows, lambda, type) {
-  coefficients <- path_coefficients(path, lambda)
+  classes <- class_count(path)
+  labels <- rep(signif(lambda, 4), each = classes)
+  coefficients <- matrix(path_coefficients(path, lambda), ncol = length(labels))
   design <- without_aliased_values(rows$design, rowSums(coefficients != 0) == 0)
   eta <- design_multiply(in_user_units(design), coefficients, fit_threads(path))
   eta <- nan_to_na(eta + c(rows$offset %||% 0))
-  attributes(eta) <- list(
-    dim = c(design$rows, length(lambda)), dimnames = list(rows$names, colnames(coefficients))
-  )
+  attributes(eta) <- list(dim = c(design$rows, length(labels)), dimnames = list(rows$names, labels))
   if (type == "response" && design$rows > 0L) {
     means <- path$family$linkinv
     if (is_absorbed(path)) means <- function(eta) limiting_means(path$family, eta)
-    for (k in seq_along(lambda)) eta[, k] <- means(eta[, k])
+    if (classes > 1L) means <- function(eta) nan_to_na(softmax(matrix(eta, ncol = classes)))
+    for (k in split(seq_along(labels), rep(seq_along(lambda), each = classes))) {
+      eta[, k] <- means(eta[, k])
+    }
   }
   eta
 }
@@ -243,7 +252,8 @@ print.fastirls_path <- function(x, digits = max(3L, getOption("digits") - 3L), .
   count <- length(x$lambda)
   cat(
     "Path of the ", if (x$grouped) "group ", kind, ": ", x$family$family, " family, ",
-    x$family$link, " link\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)),
+    if (class_count(x) > 1L) paste(class_count(x), "classes") else paste(x$family$link, "link"),
+    "\n", with_commas(x$nobs), " rows, ", with_commas(sum(engine$assign > 0L)),
     " columns, ", count, ngettext(count, " value", " values"), " of lambda\n\n",
     sep = ""
   )

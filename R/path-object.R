@@ -4,6 +4,12 @@
 # `folds`.
 run_path <- function(task, settings, call) {
   penalty <- describe_penalty(task$design, settings)
+  is_multi <- is_multinomial(task$family$object)
+  if (is_multi) {
+    penalty$classes <- settings$scoring$classes <- length(task$classes)
+    penalty$saturated <- reduce_rows(task, saturated_likelihood, add_sums)
+  }
+  penalty$keeps_folds <- settings$scoring$is_asked || is_multi
   if (penalty$intercept && is_one_class(task$family, task$totals$null_mean)) {
     abort_input(
       "The response is ", round(task$totals$null_mean), " in every row that is fitted, so the ",
@@ -14,6 +20,7 @@ run_path <- function(task, settings, call) {
   check_scoring(settings$scoring, folds, task)
   task$response$folds <- folds$codes
   weights <- if (!is.null(folds)) fold_weights(task, folds$labels)
+  if (is_multi && !is.null(folds)) check_class_folds(task, folds$labels)
   control <- settings$control
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
@@ -22,23 +29,25 @@ run_path <- function(task, settings, call) {
   result <- if (absorbs) {
     solve_absorbed_path(task, penalty, control, settings$lambda, report)
   } else {
-    solve_path(task, penalty, control, settings$lambda, length(weights), report)
+    posed <- if (is_multi) with_class_predictors(task) else task
+    solve_path(posed, penalty, control, settings$lambda, length(weights), report)
   }
   close_progress(progress)
   check_path_result(result, task, penalty)
   path <- new_path(result, task, penalty, settings, call)
   if (absorbs) path <- with_path_effects(path, task, result)
-  path$engine$classes <- settings$classes
+  path$engine$classes <- task[["classes"]]
   if (is.null(folds)) {
     return(path)
   }
   held_out <- list(deviances = result$held_out, weights = weights)
   if (absorbs) {
     held_out <- validate_absorbed(task, penalty, settings, path$lambda, report)
-  } else if (!is.null(settings$scoring)) {
+  } else if (penalty$keeps_folds) {
     held_out$scores <- reduce_rows(
-      task, score_folds, merge_scores, result$folds, length(path$lambda), settings$scoring
+      task, score_folds, add_each, result$folds, length(path$lambda), settings$scoring
     )
+    if (is_multi) held_out$deviances <- held_out$scores$deviances
   }
   with_validation(path, held_out, settings, task$response$row_names)
 }
@@ -116,10 +125,16 @@ new_path <- function(result, task, penalty, settings, call) {
   assign <- task$design$assign
   family <- settings$family$object
   family[] <- lapply(family, pruned_function)
+  column <- (result$column - 1L) %% length(assign) + 1L
+  counted <- assign[column] > 0L
+  if (penalty$classes > 1L) {
+    family <- list(family = "multinomial", link = "logit")
+    counted <- counted & !duplicated(column + as.double(length(assign)) * result$solution)
+  }
   call[[1L]] <- quote(fastirls::fastglm_path)
   structure(class = "fastirls_path", list(
     lambda = result$lambda[solved],
-    df = tabulate(result$solution[assign[result$column] > 0L], length(solved)),
+    df = tabulate(result$solution[counted], length(solved)),
     deviance = result$deviance, null_deviance = result$null_deviance,
     dev_ratio = pmax(1 - result$deviance / result$null_deviance, 0),
     cv = NULL, lambda_min = NULL, lambda_1se = NULL, unconverged = result$lambda[-solved],

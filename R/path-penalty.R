@@ -44,7 +44,8 @@ describe_penalty <- function(design, settings) {
     relative_ridge = settings$relative_ridge, ridge_deviance = 0, sizes = sizes, factors = factors,
     lower = lower, upper = upper, margins = margins, first = places,
     names = if (settings$grouped) units$term else units$column,
-    nlambda = settings$nlambda, keeps_folds = !is.null(settings$scoring),
+    nlambda = settings$nlambda, classes = 1L, saturated = 0, grouped = settings$grouped,
+    columns = length(design$assign), is_complete = settings$is_complete,
     early_stop = early_stop_rule(settings$family, any(lower == 0 | upper == 0))
   )
 }

@@ -54,9 +54,13 @@ plot_coefficients <- function(path, most, ...) {
   lambda <- path$lambda[path$lambda > 0]
   # In the order in which they enter, and between equals by their size.
   rows <- unique(engine$column[order(engine$solution, -abs(engine$value))])
-  rows <- rows[engine$assign[rows] > 0L]
+  columns <- path_columns_of(path)
+  rows <- rows[columns$assign[rows] > 0L]
   values <- path_coefficients(path, lambda, rows)
-  names <- if (path$grouped) engine$labels[engine$assign[rows]] else engine$names[rows]
+  names <- if (path$grouped) engine$labels[columns$assign[rows]] else columns$name[rows]
+  if (!path$grouped && class_count(path) > 1L) {
+    names <- sprintf("%s: %s", columns$class[rows], names)
+  }
   labelled <- utils::head(unique(names), most)
   palette <- grDevices::hcl(seq_along(labelled) * 137.5, 70, 45)
   colours <- c(palette, "grey75")[match(names, labelled, length(labelled) + 1L)]

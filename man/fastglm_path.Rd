@@ -64,7 +64,7 @@ intercept, which is always fitted.}
 
 \item{formula}{A formula, or something that \code{\link[stats:formula]{stats::as.formula()}} accepts.}
 
-\item{family}{A family object, a family function, or its name as a string.}
+\item{family}{A family, its function or its name, as for \code{\link[=fastglm]{fastglm()}}; or \code{"multinomial"}.}
 
 \item{data}{A data frame, Arrow table, list or environment, or a \link[=file_source]{source}.}
 
@@ -120,7 +120,7 @@ An object of class \code{"fastirls_path"}, which holds no rows unless \code{keep
    \code{null_deviance} \tab The deviance of the intercept and the offset \cr
    \code{cv} \tab With \code{folds}, \code{lambda}, the \code{deviance}, and the measure's \code{score} and its \code{se} \cr
    \code{lambda_min}, \code{lambda_1se} \tab With \code{folds}, the two choices \cr
-   \code{held_out}, \code{folds} \tab With \code{keep}, the links by row and \code{lambda}, and each row's fold \cr
+   \code{held_out}, \code{folds} \tab With \code{keep}, links by row, class if any, and \code{lambda}; the folds \cr
    \code{unconverged} \tab The first penalty that did not converge, and those after it \cr
    \code{constant} \tab The columns or terms that do not vary, or that absorbed effects explain \cr
    \code{nobs}, \code{alpha}, \code{grouped}, \code{family}, \code{call} \tab What was fitted \cr
@@ -166,6 +166,19 @@ group lasso.
 An interaction is penalised only for the part of its contribution that its margins in the model
 cannot fit, so the fitted values do not depend on the contrasts or the reference levels. When an
 interaction enters, its margins' coefficients can therefore leave zero too.
+}
+
+\section{Several classes}{
+
+\code{family = "multinomial"} takes a factor, or a matrix of counts with a column for each class. As
+in glmnet there is no reference class: each has its own coefficients, whose penalties add up.
+Adding one number to a column's coefficient in all the classes changes no probability, so the
+intercepts, and columns without a penalty, are given a mean of zero, and the lasso's coefficients
+a median of zero. \code{df} counts the columns that any class uses. With \code{grouped = TRUE} a term
+enters for all the classes at once, as with glmnet's \code{type.multinomial = "grouped"}.
+
+In cross-validation, its deviance keeps probabilities 1e-5 from 0 and 1, and \code{"mse"} and \code{"mae"}
+sum over the classes, as glmnet's do. It takes no offset, \code{absorb}, \code{lower}, \code{upper} or \code{"auc"}.
 }
 
 \section{Absorbed effects}{
@@ -244,6 +257,9 @@ plot(fastglm_path(model, Gamma("log"), mtcars, grouped = TRUE))
 
 within <- fastglm_path(weight ~ Time * Diet, Gamma("log"), ChickWeight, absorb = ~Chick)
 coef(within, lambda = 0.01)
+
+species <- fastglm_path(Species ~ ., "multinomial", iris, folds = 5, measure = "class")
+predict(species, iris[c(1, 51, 101), ], lambda = "1se", type = "class")
 
 ridge <- fastglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0)
 coef(ridge, lambda = 1)

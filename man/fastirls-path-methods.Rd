@@ -55,7 +55,10 @@ default, all that the path has.}
 }
 \value{
 \code{coef()} and \code{predict()} give a matrix with a column for each \code{lambda}, or a vector for
-a single one. \code{print()} and \code{plot()} return the path invisibly.
+a single one. For a multinomial path they give an array by row, class and \code{lambda}, or a matrix
+for a single one. Predicted classes are a factor, or a matrix of text for several values of
+\code{lambda}; a numeric or logical response of two classes keeps its type. \code{print()} and \code{plot()}
+return the path invisibly.
 }
 \description{
 Between two values of \code{lambda} on the path, coefficients are interpolated linearly, as in

@@ -11,7 +11,12 @@ namespace {
 // See describe_penalty() in R/path-penalty.R.
 Penalty penalty_from(SEXP penalty, Index columns) {
   Penalty result{
-      {}, flag(penalty, "intercept"), flag(penalty, "standardize"), number(penalty, "alpha")};
+      {},
+      flag(penalty, "intercept"),
+      flag(penalty, "standardize"),
+      number(penalty, "alpha"),
+      {whole(penalty, "classes"), flag(penalty, "grouped") && whole(penalty, "classes") > 1,
+       number(penalty, "saturated")}};
   const Indices sizes = indices(element(penalty, "sizes"));
   const auto count = count_of(sizes);
   const Numbers factors = numbers(element(penalty, "factors"), count);
@@ -29,18 +34,29 @@ Penalty penalty_from(SEXP penalty, Index columns) {
   return result;
 }
 
+// A multinomial path sees the columns of one class, and has the traits of a logistic one.
+void for_one_class(Problem& problem, Index columns) {
+  Scaling own{problem.scaling.centre, problem.scaling.scale};
+  own.centre.resize(columns);
+  own.scale.resize(columns);
+  problem.set_columns(std::move(own));
+  problem.family = native_family("logit", 0, "binomial", 0);
+}
+
 // The coefficients that are not zero, in the user's units, by their column and their solution.
-Rcpp::List describe(const std::vector<Solution>& path, const Problem& problem) {
+Rcpp::List describe(const std::vector<Solution>& path, const Problem& problem,
+                    const Penalty& penalty) {
   std::vector<int> columns;
   std::vector<int> solutions;
   std::vector<double> values;
   std::vector<double> deviance;
   for (const Solution& solution : path) {
-    arma::vec all(problem.columns());
+    arma::mat all(problem.columns(), penalty.classes.count);
     all(as_uvec(solution.columns)) = solution.coefficients;
-    all = unstandardise(problem.scaling, std::move(all));
+    all.each_col([&](arma::vec& own) { own = unstandardise(problem.scaling, own); });
+    if (all.n_cols > 1 && penalty.intercept) all.row(0) -= arma::mean(all.row(0));
     deviance.push_back(solution.deviance);
-    for (int j = 0; j < length_of(all); ++j) {
+    for (int j = 0; j < static_cast<int>(all.n_elem); ++j) {
       if (all[j] == 0) continue;
       columns.push_back(j + 1);
       solutions.push_back(static_cast<int>(deviance.size()));
@@ -51,14 +67,14 @@ Rcpp::List describe(const std::vector<Solution>& path, const Problem& problem) {
                             Named("solution") = solutions, Named("value") = values);
 }
 
-Rcpp::List describe(const Path& path, const Problem& problem) {
+Rcpp::List describe(const Path& path, const Problem& problem, const Penalty& penalty) {
   Rcpp::List folds(path.folds.size());
-  for (R_xlen_t k = 0; k < folds.size(); ++k) folds[k] = describe(path.folds[k], problem);
+  for (R_xlen_t k = 0; k < folds.size(); ++k) folds[k] = describe(path.folds[k], problem, penalty);
   return Rcpp::List::create(
-      Named("lambda") = path.lambda, Named("solutions") = describe(path.solutions, problem),
-      Named("folds") = folds, Named("null_deviance") = path.null_deviance,
-      Named("null_above") = path.null_above, Named("diverges") = path.diverges,
-      Named("constant") = to_r(path.constant),
+      Named("lambda") = path.lambda,
+      Named("solutions") = describe(path.solutions, problem, penalty), Named("folds") = folds,
+      Named("null_deviance") = path.null_deviance, Named("null_above") = path.null_above,
+      Named("diverges") = path.diverges, Named("constant") = to_r(path.constant),
       Named("nearly_constant") = to_r(path.nearly_constant),
       Named("held_out") = to_r(path.held_out));
 }
@@ -68,7 +84,9 @@ Rcpp::List describe(const Path& path, const Problem& problem) {
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,
                  SEXP effects) {
   return with_task(task, control, R_NilValue, [&](const Task& bound) {
-    const Problem& problem = bound.problem;
+    const Index classes = whole(penalty, "classes");
+    Problem problem = bound.problem;
+    if (classes > 1) for_one_class(problem, whole(penalty, "columns"));
     PathSettings settings{
         penalty_from(penalty, problem.regressors()),
         doubles(lambda),
@@ -78,12 +96,14 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
         folds,
         flag(penalty, "keeps_folds"),
         whole(penalty, "nlambda"),
+        flag(penalty, "is_complete"),
         nullptr};
     if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
     if (Rf_xlength(effects) != problem.levels)
       Rcpp::stop("the effects do not match the absorbed levels");
-    return describe(fit_path(problem, *make_evaluator(problem, doubles(effects)), settings),
-                    problem);
+    const auto evaluator = classes > 1 ? class_evaluator(problem, settings.penalty.classes)
+                                       : make_evaluator(problem, doubles(effects));
+    return describe(fit_path(problem, *evaluator, settings), problem, settings.penalty);
   });
 }
 

@@ -11,6 +11,7 @@ namespace fastirls {
 struct Likelihood {
   enum class Kind : std::uint8_t {
     // The response is the category, from 1, or else each one's share. The first has no predictor.
+    // The others' predictors are overwritten by their probabilities.
     multinomial,
     // P(y <= j) = F(threshold j - eta). The predictors are eta and the thresholds on either side of
     // y.

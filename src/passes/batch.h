@@ -16,7 +16,7 @@ inline const int* folds_of(const Data& data) {
   return data.response.folds;
 }
 
-// Makes the prior weights both the scores and the weights.
+// Makes the prior weights both the scores and the weights, of the first predictor alone.
 struct PriorPass {
   struct Result {
     double weight = 0;
@@ -31,6 +31,10 @@ struct PriorPass {
       const TileVector& prior = tile.rows.prior();
       std::copy_n(prior.data(), tile.count, tile.score());
       std::copy_n(prior.data(), tile.count, tile.weight());
+      for (Index k = 1; k < tile.predictors; ++k) {
+        std::fill_n(tile.score(k), kTileRows, 0);
+        std::fill_n(tile.weight(k, 0), (k + 1) * kTileRows, 0);
+      }
       result.weight += weight_total(tile);
       for (Index i = 0; i < tile.count; ++i) {
         if (prior[i] == 0) continue;

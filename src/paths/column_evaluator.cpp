@@ -21,8 +21,7 @@ class ColumnEvaluator : public Evaluator {
         empty_({}, data.response.rows, {}, false, {}),
         rows_({empty_, data.family, data.response, data.executor}) {
     rows_.data.response.offset = {eta_.data(), nullptr};
-    column_work = 1 + x_.work_per_column();
-    least_share = 1;
+    plan_columns(problem, x_.work_per_column(), data.design.work_per_row(false));
     // A sweep passes over the tiles that have no prior weight.
     scores_.zeros(data.response.rows);
     weights_.zeros(data.response.rows);
@@ -31,9 +30,6 @@ class ColumnEvaluator : public Evaluator {
       const double prior = data.response.prior[i];
       over_root_prior_[i] = prior > 0 ? 1 / std::sqrt(prior) : 0;
     }
-    // More digits cost little on a small design.
-    remaining_share = std::clamp(problem.all_rows * data.design.work_per_row(false) * 1e-11, 1e-8,
-                                 remaining_share);
   }
 
   std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
@@ -213,6 +209,13 @@ class AbsorbingEvaluator final : public ColumnEvaluator {
 };
 
 }  // namespace
+
+void Evaluator::plan_columns(const Problem& problem, double work_per_column, double work_per_row) {
+  column_work = 1 + work_per_column;
+  least_share = 1;
+  // More digits cost little on a small design.
+  remaining_share = std::clamp(problem.all_rows * work_per_row * 1e-11, 1e-8, remaining_share);
+}
 
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects) {
   const Data& data = problem.rows.local->data;

@@ -100,6 +100,12 @@ class Evaluator {
 
   // Whether a request costs in proportion to its columns, so that screening them pays.
   bool screens() const { return column_work > 0; }
+
+ protected:
+  // These choose the settings above. A curvature has so many `entries`; the works are for one row,
+  // with and without a curvature.
+  void plan_sweeps(const Problem& problem, double entries, double work, double score_work);
+  void plan_columns(const Problem& problem, double work_per_column, double work_per_row);
 };
 
 // The one that suits the design. With absorbed factors there can be no folds. Requests are then for
@@ -110,6 +116,11 @@ std::unique_ptr<Evaluator> make_evaluator(const Problem& problem, arma::vec effe
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, arma::vec effects = {});
 // The same, with these columns in place of the design's.
 std::unique_ptr<Evaluator> column_evaluator(const Problem& problem, WholeColumns columns);
+// The same two for a multinomial model. The problem has the columns of one class; its rows have a
+// MultiDesign, unless they are a sparse matrix. These do not give held_out().
+std::unique_ptr<Evaluator> class_evaluator(const Problem& problem, const Classes& classes);
+std::unique_ptr<Evaluator> class_evaluator(const Problem& problem, const Classes& classes,
+                                           WholeColumns columns);
 // For a quadratic deviance. It seldom asks `rows`, whose moments must hold all of X'WX.
 std::unique_ptr<Evaluator> quadratic_evaluator(std::unique_ptr<Evaluator> rows, Index columns);
 

@@ -15,7 +15,7 @@ class Extrapolation {
     // Groups without a penalty may be aliased. Nothing then corrects an error, and a high degree
     // would multiply it.
     Index unpenalised = 0;
-    for (const Group& group : coordinates.groups())
+    for (const Group& group : coordinates.single().groups())
       unpenalised += group.is_penalised() ? 0 : group.size;
     if (unpenalised > 1 + Index{coordinates.has_intercept()}) most_points_ = 2;
   }

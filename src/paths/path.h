@@ -25,6 +25,9 @@ struct PathSettings {
   bool keeps_folds = false;
   // The length of the default sequence.
   Index count = 100;
+  // Whether `lambda` only adds to the default sequence, which then goes on until the fit no longer
+  // changes. Any other lambda can be interpolated on such a path.
+  bool is_complete = false;
   // Called with the highest fold being fitted (zero for all the rows), and how many of the values
   // of lambda are done.
   std::function<void(int fold, Index done, Index count, double deviance)> report;
@@ -51,7 +54,7 @@ struct Path {
   Indices constant;
   Indices nearly_constant;
   // By solution and fold: the deviance of the fold's rows. It is infinite if a prediction is
-  // outside the family's range, and NaN if the fit without them did not converge.
+  // outside the family's range, and NaN if the fit without them did not converge or has classes.
   arma::mat held_out;
   std::vector<std::vector<Solution>> folds;
 };

@@ -13,6 +13,14 @@ double null_eta(const Problem& problem, const PriorPass::Result& totals) {
   return std::isfinite(eta) ? eta : problem.null_eta;
 }
 
+Solution solution_at(const Slice& groups, const arma::vec& at, double deviance) {
+  const arma::vec coefficients = groups.to_columns(groups.gather(at));
+  const arma::uvec active = arma::find(coefficients);
+  Solution solution{Indices(active.n_elem), coefficients(active), std::max(deviance, 0.0)};
+  for (arma::uword j = 0; j < active.n_elem; ++j) solution.columns[j] = groups.columns[active[j]];
+  return solution;
+}
+
 }  // namespace
 
 PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathSettings& settings,
@@ -50,11 +58,20 @@ PathSolver::PathSolver(const Problem& problem, Evaluator& evaluator, const PathS
 void PathSolver::fit_null_model(const PriorPass::Result& totals) {
   const arma::vec zero(state_.coordinates.size());
   PendingFit null{&state_, 0, {}};
-  state_.working_set = state_.coordinates.slice(Indices(intercept_ ? 1 : 0, 0));
+  const Indices intercepts = state_.coordinates.intercepts();
+  state_.working_set = state_.coordinates.slice(intercepts);
   for (const double offset :
        {totals.weighted_offset / totals.weight, totals.offset.low, totals.offset.high}) {
     state_.last = {zero, zero};
-    if (intercept_) state_.last.at[0] = null_eta(problem_, totals) - offset;
+    if (intercept_ && has_classes()) {
+      // Where the classes are equally likely, the scores give their shares.
+      const arma::vec scores = evaluate(state_.working_set, zero, Needs::score).score;
+      const double even = 1 / static_cast<double>(scores.n_elem);
+      state_.working_set.scatter(arma::log(arma::clamp(scores / totals.weight + even, kEpsilon, 1)),
+                                 state_.last.at);
+    } else if (intercept_) {
+      state_.last.at[0] = null_eta(problem_, totals) - offset;
+    }
     if (find_alone(null)) break;
   }
   if (!state_.curvature) throw NoValidStart();
@@ -63,18 +80,20 @@ void PathSolver::fit_null_model(const PriorPass::Result& totals) {
   state_.last = null.estimate;
   state_.working_set =
       state_.coordinates.slice_where([](const Group& group) { return !group.is_penalised(); });
-  if (null.found && count_of(state_.working_set.groups) > Index{intercept_}) find_alone(null);
+  if (null.found && count_of(state_.working_set.groups) > count_of(intercepts)) find_alone(null);
   constexpr double kPerfect = 1e-9;
   // A response that is constant, or that the offset explains, leaves only rounding. For a fold,
   // that null model is its path.
-  const bool constant = explained || (intercept_ && totals.y.low == totals.y.high &&
-                                      totals.offset.low == totals.offset.high);
+  const bool constant =
+      explained || (intercept_ && !has_classes() && totals.y.low == totals.y.high &&
+                    totals.offset.low == totals.offset.high);
   const bool perfect =
       constant ? state_.fold == 0
                : null.found && std::abs(null.estimate.deviance) <= kPerfect * path.null_deviance;
   path.diverges = state_.diverges = (null.found && null.diverges) || perfect;
   failed_ = perfect || !null.found || !complete_score(null.estimate);
   state_.last = null.estimate;
+  if (has_classes()) state_.coordinates.centre_unpenalised(state_.last.at);
   state_.working_set = state_.whole;
 }
 
@@ -106,12 +125,15 @@ void PathSolver::keep() {
           {run_of(0, problem_.columns()), point.coefficients(), std::max(point.loss, 0.0)});
     return;
   }
-  const arma::vec coefficients = groups.to_columns(groups.gather(at));
-  const arma::uvec active = arma::find(coefficients);
-  Solution solution{Indices(active.n_elem), coefficients(active),
-                    std::max(state_.last.deviance, 0.0)};
-  for (arma::uword j = 0; j < active.n_elem; ++j) solution.columns[j] = groups.columns[active[j]];
-  path.solutions.push_back(std::move(solution));
+  if (!has_classes()) {
+    path.solutions.push_back(solution_at(groups, at, state_.last.deviance));
+    return;
+  }
+  arma::vec centred = at;
+  state_.coordinates.centre_penalised(centred, steps_[next_ - 1].lambda > 0);
+  const Slice active =
+      state_.coordinates.slice_where([&](const Group& group) { return group.norm(centred) > 0; });
+  path.solutions.push_back(solution_at(active, centred, state_.last.deviance));
 }
 
 // To the groups that are in the model, or that the strong rule keeps: a score seldom changes faster
@@ -182,6 +204,7 @@ void PathSolver::accept(std::vector<PendingFit>& batch) {
     path.diverges = state_.diverges = state_.diverges || fit.diverges;
     state_.last = std::move(fit.estimate);
     state_.last_lambda = fit.lambda;
+    if (has_classes()) state_.coordinates.centre_unpenalised(state_.last.at);
     if (extrapolates()) extrapolation_.add(fit.lambda, state_.last.at);
     keep();
   }
@@ -207,7 +230,8 @@ bool PathSolver::complete_score(Estimate& estimate) {
   const Evaluation evaluation = evaluate(state_.whole, estimate.at, Needs::score);
   estimate.score = state_.whole.to_coordinates(evaluation.score);
   estimate.deviance = evaluation.point.loss;
-  if (evaluator_.column_work > kLeastScreened && intercept_ && evaluation.point.valid)
+  if (evaluator_.column_work > kLeastScreened && intercept_ && !has_classes() &&
+      evaluation.point.valid)
     screen_.emplace(state_.coordinates, state_.weight,
                     evaluate(state_.working_set, estimate.at, Needs::deviance).residuals,
                     estimate.score);

@@ -41,6 +41,7 @@ class PathSolver {
   bool find_alone(PendingFit& fit);
   Evaluation evaluate(const Slice& groups, const arma::vec& at, Needs needs);
   bool extrapolates() const { return evaluator_.curvature_cost == 0; }
+  bool has_classes() const { return state_.coordinates.classes().count > 1; }
   bool complete_score(Estimate& estimate);
   bool screen_score(Screen& screen, Estimate& estimate, double strength);
   void narrow_working_set(double lambda);

@@ -2,6 +2,7 @@
 
 #include "algebra/blocked.h"
 #include "algebra/cholesky_factor.h"
+#include "penalty/class_curvature.h"
 
 namespace fastirls {
 namespace {
@@ -29,7 +30,8 @@ std::unique_ptr<RowSpace> RowSpace::of(const Problem& problem, const PathState& 
   const Curvature& prior = *state.prior;
   const std::vector<Group>& groups = state.coordinates.groups();
   const auto has_lasso = [](const Group& group) { return group.lasso > 0; };
-  if (problem.levels > 0 || prior.columns() == nullptr || !state.whole.has_single_columns() ||
+  if (problem.levels > 0 || prior.columns() == nullptr || state.coordinates.classes().joined ||
+      (state.coordinates.classes().count == 1 && !state.whole.has_single_columns()) ||
       std::any_of(groups.begin(), groups.end(), has_lasso))
     return nullptr;
   auto space = std::make_unique<RowSpace>(problem, state, *prior.columns());
@@ -45,8 +47,13 @@ std::unique_ptr<RowSpace> RowSpace::of(const Problem& problem, const PathState& 
 }
 
 RowSpace::RowSpace(Problem whole, const PathState& state, const WeightedColumns& x)
-    : problem(std::move(whole)), state_(state), x_(x), used_(arma::sign(x.weights)) {
-  for (const Group& group : state.coordinates.groups()) {
+    : problem(std::move(whole)),
+      coordinates_(state.coordinates.single()),
+      whole_(coordinates_.slice_where([](const Group&) { return true; })),
+      x_(x),
+      used_(arma::sign(x.weights)) {
+  settings.penalty.classes = state.coordinates.classes();
+  for (const Group& group : coordinates_.groups()) {
     const bool limited = std::isfinite(group.limits.low) || std::isfinite(group.limits.high);
     (group.ridge > 0 && !limited ? reduced_ : kept_).push_back(group.first);
   }
@@ -55,7 +62,7 @@ RowSpace::RowSpace(Problem whole, const PathState& state, const WeightedColumns&
 // The design's columns for some of these coordinates, with their padding.
 arma::mat RowSpace::design_columns(const Indices& coordinates, Index from, Index to) const {
   Indices columns;
-  for (Index j = from; j < to; ++j) columns.push_back(state_.whole.columns[coordinates[j]]);
+  for (Index j = from; j < to; ++j) columns.push_back(whole_.columns[coordinates[j]]);
   return x_.products.expand(columns, 0, length_of(used_), used_);
 }
 
@@ -66,8 +73,7 @@ bool RowSpace::factorise(double least_strength) {
   // least that a pivot and the ridge must come to.
   constexpr double kDamping = 1e-14;
   constexpr double kLeastPivotShare = 1e-5;
-  const Slice& whole = state_.whole;
-  const bool intercept = state_.coordinates.has_intercept();
+  const bool intercept = coordinates_.has_intercept();
   const Index n = length_of(used_);
   Gram gram = zero_gram({n, 0, 0});
   arma::mat products(gram.values.data(), n, n, false, true);
@@ -78,9 +84,9 @@ bool RowSpace::factorise(double least_strength) {
     transposed.set_size(count, n);
     for (Index k = 0; k < count; ++k) {
       const Index j = reduced_[from + k];
-      const double unit = 1 / std::sqrt(state_.coordinates.groups()[j].ridge);
-      const double scale = unit * whole.map.values[j];
-      const double centre = intercept ? unit * whole.centres[j] : 0;
+      const double unit = 1 / std::sqrt(coordinates_.groups()[j].ridge);
+      const double scale = unit * whole_.map.values[j];
+      const double centre = intercept ? unit * whole_.centres[j] : 0;
       for (Index i = 0; i < n; ++i)
         transposed.at(k, i) = scale * block.at(i, k) + centre * used_[i];
     }
@@ -103,20 +109,20 @@ bool RowSpace::factorise(double least_strength) {
 
 // Its columns are those that are kept, and then those of R'.
 void RowSpace::pose() {
-  const Slice& whole = state_.whole;
   const Index n = length_of(used_);
   const Index kept = count_of(kept_);
-  Penalty& penalty = settings.penalty = {{}, state_.coordinates.has_intercept(), false, 0};
+  Penalty& penalty =
+      settings.penalty = {{}, coordinates_.has_intercept(), false, 0, settings.penalty.classes};
   WholeColumns columns(kept + n);
   for (Index k = 0; k < kept + n; ++k) {
     PenalisedTerm term{k};
     arma::vec values;
     if (k < kept) {
       const Index j = kept_[k];
-      const Group& group = state_.coordinates.groups()[j];
+      const Group& group = coordinates_.groups()[j];
       term = {k, 1, group.ridge, group.limits};
-      values = whole.map.values[j] * design_columns(kept_, k, k + 1).head_rows(n);
-      if (penalty.intercept) values += whole.centres[j];
+      values = whole_.map.values[j] * design_columns(kept_, k, k + 1).head_rows(n);
+      if (penalty.intercept) values += whole_.centres[j];
     } else {
       values = triangle_.row(k - kept).t();
     }
@@ -125,15 +131,38 @@ void RowSpace::pose() {
     if (k > 0 || !penalty.intercept) penalty.terms.push_back(std::move(term));
   }
   problem.set_columns({std::vector<double>(kept + n), std::vector<double>(kept + n, 1)});
-  evaluator = column_evaluator(problem, std::move(columns));
+  evaluator = penalty.classes.count > 1
+                  ? class_evaluator(problem, penalty.classes, std::move(columns))
+                  : column_evaluator(problem, std::move(columns));
 }
 
 std::vector<Solution> RowSpace::restore(std::vector<Solution> solutions) const {
-  const Slice& whole = state_.whole;
+  const Index classes = settings.penalty.classes.count;
+  if (classes == 1) return restore_one(std::move(solutions));
+  std::vector<Solution> parts;
+  for (const Solution& solution : solutions) {
+    const ByClass sorted(solution.columns, classes, problem.columns());
+    for (Index k = 0; k < classes; ++k)
+      parts.push_back({sorted.columns[k], solution.coefficients(sorted.places[k])});
+  }
+  parts = restore_one(std::move(parts));
+  auto part = parts.begin();
+  for (Solution& solution : solutions) {
+    solution = {{}, {}, solution.deviance};
+    for (Index k = 0; k < classes; ++k, ++part) {
+      for (const Index j : part->columns) solution.columns.push_back(k * x_.products.count() + j);
+      solution.coefficients =
+          arma::join_cols(solution.coefficients, std::exchange(*part, {}).coefficients);
+    }
+  }
+  return solutions;
+}
+
+std::vector<Solution> RowSpace::restore_one(std::vector<Solution> solutions) const {
   const Index n = length_of(used_);
   const auto count = static_cast<Index>(solutions.size());
   // By solution: the coordinates, and R^-1 c.
-  arma::mat at(whole.coordinates.size(), count);
+  arma::mat at(whole_.coordinates.size(), count);
   arma::mat duals(n, count);
   for (Index s = 0; s < count; ++s) {
     if (problem.executor.poll) problem.executor.poll();
@@ -154,16 +183,16 @@ std::vector<Solution> RowSpace::restore(std::vector<Solution> solutions) const {
                         sums.memptr(), to - from);
     for (Index k = from; k < to; ++k) {
       const Index j = reduced_[k];
-      const double centre = whole.centres.empty() ? 0 : whole.centres[j];
-      const double inverse = 1 / state_.coordinates.groups()[j].ridge;
+      const double centre = whole_.centres.empty() ? 0 : whole_.centres[j];
+      const double inverse = 1 / coordinates_.groups()[j].ridge;
       for (Index s = 0; s < count; ++s)
-        at.at(j, s) = (whole.map.values[j] * sums.at(k - from, s) + centre * totals[s]) * inverse;
+        at.at(j, s) = (whole_.map.values[j] * sums.at(k - from, s) + centre * totals[s]) * inverse;
     }
   };
   for_panels(0, count_of(reduced_), static_cast<double>(n * count * count_of(reduced_)),
              problem.executor, restore_panel);
   for (Index s = 0; s < count; ++s)
-    solutions[s] = {whole.columns, whole.to_columns(at.unsafe_col(s)), solutions[s].deviance};
+    solutions[s] = {whole_.columns, whole_.to_columns(at.unsafe_col(s)), solutions[s].deviance};
   return solutions;
 }
 

@@ -32,7 +32,11 @@ class RowSpace {
   bool factorise(double least_strength);
   void pose();
 
-  const PathState& state_;
+  std::vector<Solution> restore_one(std::vector<Solution> solutions) const;
+
+  // Those of one class. With several, all have the same smaller problem.
+  const Coordinates& coordinates_;
+  Slice whole_;
   const WeightedColumns& x_;
   // One for a row that has weight, and otherwise zero.
   arma::vec used_;

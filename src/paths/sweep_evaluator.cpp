@@ -8,37 +8,14 @@ namespace {
 class SweepEvaluator final : public Evaluator {
  public:
   explicit SweepEvaluator(const Problem& problem) : problem_(problem), glm_(problem) {
-    constexpr double kMostFolds = 10;
-    constexpr double kMostRequests = 40;
-    // The most entries in all the curvatures of one sweep; and the work of a negligible sweep.
-    constexpr double kMostEntries = 4e6;
-    constexpr double kSlightWork = 1e6;
-    constexpr double kWidestBatch = 0.016;
     const auto p = static_cast<double>(problem.columns());
-    double entries = p * p;
-    double work = 8 * p + p * p / 2;
-    double score_work = 8 * p;
-    batch_width = kWidestBatch;
     if (const LocalRows* rows = problem.rows.local) {
-      entries = static_cast<double>(rows->data.design.sums_size(true));
-      work = rows->data.design.work_per_row(true);
-      if (rows->data.design.is_scattered()) batch_width /= 16;
-      score_work = rows->data.design.work_per_row(false);
+      const Design& design = rows->data.design;
+      plan_sweeps(problem, static_cast<double>(design.sums_size(true)), design.work_per_row(true),
+                  design.work_per_row(false));
+    } else {
+      plan_sweeps(problem, p * p, 8 * p + p * p / 2, 8 * p);
     }
-    // Solving for a step costs little beside a sweep, and so do more digits on few rows.
-    step_share = 1e-7;
-    remaining_share = std::clamp(problem.all_rows * 1e-10, 1e-8, remaining_share);
-    // The deviance hardly shows an error in the coefficient of a rare level, so ask for more.
-    const bool has_levels =
-        problem.rows.local == nullptr || problem.rows.local->data.design.is_scattered();
-    if (has_levels) remaining_share = std::max(remaining_share / 30, 1e-8);
-    // A family in R holds values for all the rows at each request.
-    if (problem.family.native()) {
-      most_folds = static_cast<Index>(std::clamp(kMostEntries / entries, 1.0, kMostFolds));
-      most_requests = static_cast<Index>(kMostRequests);
-    }
-    if (problem.family.native() && problem.all_rows * work > kSlightWork)
-      curvature_cost = (kFamilyWork + work) / (kFamilyWork + score_work);
   }
 
   std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {
@@ -118,6 +95,30 @@ std::unique_ptr<Evaluator> sweep_evaluator(const Problem& problem) {
 }
 
 }  // namespace
+
+void Evaluator::plan_sweeps(const Problem& problem, double entries, double work,
+                            double score_work) {
+  constexpr double kMostFolds = 10;
+  constexpr double kMostRequests = 40;
+  // The most entries in all the curvatures of one sweep; and the work of a negligible sweep.
+  constexpr double kMostEntries = 4e6;
+  constexpr double kSlightWork = 1e6;
+  constexpr double kWidestBatch = 0.016;
+  const LocalRows* rows = problem.rows.local;
+  const bool scattered = rows != nullptr && rows->data.design.regressors().is_scattered();
+  batch_width = scattered ? kWidestBatch / 16 : kWidestBatch;
+  // Solving for a step costs little beside a sweep, and so do more digits on few rows.
+  step_share = 1e-7;
+  remaining_share = std::clamp(problem.all_rows * 1e-10, 1e-8, remaining_share);
+  // The deviance hardly shows an error in the coefficient of a rare level, so ask for more.
+  if (rows == nullptr || scattered) remaining_share = std::max(remaining_share / 30, 1e-8);
+  // A family in R holds values for all the rows at each request.
+  if (!problem.family.native()) return;
+  most_folds = static_cast<Index>(std::clamp(kMostEntries / entries, 1.0, kMostFolds));
+  most_requests = static_cast<Index>(kMostRequests);
+  if (problem.all_rows * work > kSlightWork)
+    curvature_cost = (kFamilyWork + work) / (kFamilyWork + score_work);
+}
 
 // X'WX is worth having while it is small beside the design itself; or, if it is made only once, no
 // larger.

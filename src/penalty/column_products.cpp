@@ -198,10 +198,12 @@ arma::vec ColumnProducts::combine(const Indices& columns, const arma::vec& b) co
   return out += constant;
 }
 
-arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) const {
-  const double total = arma::accu(v);
-  arma::vec out(columns.size(), arma::fill::none);
-  const auto project_panel = [&](Index first, Index end) {
+// A panel of columns stays in cache for all the columns of v.
+arma::mat ColumnProducts::project_each(const Indices& columns, const arma::mat& v) const {
+  const arma::rowvec totals = arma::sum(v, 0);
+  arma::mat all(columns.size(), v.n_cols, arma::fill::none);
+  const auto project_panel = [&](Index first, Index end, const double* from, double total,
+                                 double* out) {
     Index places[kSeveral];
     Index waiting = 0;
     const auto finish = [&](Index j, double sum) {
@@ -212,14 +214,14 @@ arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) co
       if (is_dense(own)) {
         places[waiting++] = j;
       } else {
-        finish(j, sparse_dot(own.values, own.rows, own.count, v.memptr()));
+        finish(j, sparse_dot(own.values, own.rows, own.count, from));
       }
       if (waiting < (j + 1 < end ? kSeveral : 1)) continue;
       const double* values[kSeveral];
       double sums[kSeveral];
       for (Index k = 0; k < kSeveral; ++k)
         values[k] = column(columns[places[std::min(k, waiting - 1)]]).values;
-      kernels().dot_several(values, v.memptr(), rows_, sums);
+      kernels().dot_several(values, from, rows_, sums);
       for (Index k = 0; k < waiting; ++k) finish(places[k], sums[k]);
       waiting = 0;
     }
@@ -227,12 +229,14 @@ arma::vec ColumnProducts::project(const Indices& columns, const arma::vec& v) co
   // Short columns go in wide panels, since each task looks at the clock.
   const Index size = count_of(columns);
   const Index width = work_per_column_ < kDenseWork * kBandRows ? 8 * kPanel : kPanel;
-  const double work = work_per_column_ * static_cast<double>(size);
+  const double work = work_per_column_ * static_cast<double>(all.n_elem);
   run_tasks(executor_, executor_.workers_for(work), (size + width - 1) / width,
             [&](Index task, Worker&) {
-              project_panel(task * width, std::min(size, (task + 1) * width));
+              for (arma::uword k = 0; k < v.n_cols; ++k)
+                project_panel(task * width, std::min(size, (task + 1) * width), v.colptr(k),
+                              totals[k], all.colptr(k));
             });
-  return out;
+  return all;
 }
 
 arma::mat ColumnProducts::expand(const Indices& columns, Index first, Index count,

@@ -42,12 +42,17 @@ class ColumnProducts {
   ColumnProducts(WholeColumns whole, Index rows, Executor executor);
 
   const WholeColumn& column(Index j) const { return whole_.columns[j]; }
+  Index rows() const { return rows_; }
+  Index count() const { return static_cast<Index>(whole_.columns.size()); }
   double work_per_column() const { return work_per_column_; }
   bool is_sparse() const { return 2 * work_per_column_ < kDenseWork * static_cast<double>(rows_); }
 
   // X[, columns] b, and X[, columns]' v.
   arma::vec combine(const Indices& columns, const arma::vec& b) const;
-  arma::vec project(const Indices& columns, const arma::vec& v) const;
+  arma::vec project(const Indices& columns, const arma::vec& v) const {
+    return project_each(columns, v);
+  }
+  arma::mat project_each(const Indices& columns, const arma::mat& v) const;
   // It refers to this object. No weight may be negative.
   std::shared_ptr<const Curvature> curvature(arma::vec weights) const;
   // Rows `first` on of the columns, times those of `by`.

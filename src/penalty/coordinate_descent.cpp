@@ -8,29 +8,33 @@ void CoordinateDescent::Iterate::add(double multiplier, const Iterate& other) {
   mean += multiplier * other.mean;
 }
 
-double CoordinateDescent::Iterate::times(const Iterate& other) const {
-  return kernels().dot(eta.data(), other.eta.data(), static_cast<Index>(eta.size())) -
-         mean * other.mean;
+double CoordinateDescent::times(const Iterate& a, const Iterate& b) const {
+  return kernels_.dot(a.eta.data(), b.eta.data(), static_cast<Index>(a.eta.size())) -
+         a.mean * b.mean;
 }
 
-void CoordinateDescent::start(const Curvature& curvature, const Slice& working_set, double strength,
-                              const Estimate& estimate) {
+CoordinateDescent::Coordinate CoordinateDescent::member(double score, double lasso, double ridge,
+                                                        Domain limits, const PackedColumn& column) {
+  const double own = column.squares + kLeastCurvature;
+  return {score, score, lasso, ridge, limits, own, 1 / (own + ridge)};
+}
+
+void CoordinateDescent::start(const std::shared_ptr<const Curvature>& curvature,
+                              const Slice& working_set, double strength, const Estimate& estimate) {
+  x_.pack(curvature, working_set, executor_);
   const auto first = Index{coordinates_.has_intercept()};
   const Index size = count_of(working_set.groups) - first;
-  const double unit = 1 / curvature.weight();
+  const double unit = 1 / curvature->weight();
   intercept_step_ = first > 0 ? unit * estimate.score[0] : 0;
   now_.at.assign(size, 0);
-  now_.eta.assign(padded(length_of(curvature.columns()->weights)), 0);
+  now_.eta.assign(padded(length_of(curvature->columns()->weights)), 0);
   now_.mean = 0;
-  last_move_ = now_;
   members_.resize(size);
   for (Index j = 0; j < size; ++j) {
     const Group& group = coordinates_.groups()[working_set.groups[first + j]];
     const double score = unit * estimate.score[group.first] - x_.centres[j] * intercept_step_;
-    const double ridge = unit * strength * group.ridge;
-    const double own = x_.columns[j].squares + kLeastCurvature;
-    members_[j] = {
-        score, score, unit * strength * group.lasso, ridge, group.limits, own, 1 / (own + ridge)};
+    members_[j] = member(score, unit * strength * group.lasso, unit * strength * group.ridge,
+                         group.limits, x_.columns[j]);
     now_.at[j] = estimate.at[group.first];
   }
 }
@@ -49,16 +53,14 @@ void CoordinateDescent::set(Index j, double value, Iterate& point) const {
 
 // Soft thresholding of each coordinate in turn. Returns twice the fall. One at zero is passed over
 // if a change of eta whose squared length is `reach` cannot bring its score to the lasso's.
-double CoordinateDescent::cycle(bool forwards, double reach) {
+double CoordinateDescent::cycle_over(Index first, Index end, double* eta, bool forwards,
+                                     double reach) {
   constexpr Index kPerPoll = 1024;
-  const auto size = static_cast<Index>(members_.size());
-  double* eta = now_.eta.data();
   double mean = now_.mean;
   double fall = 0;
-  ++cycles_;
-  for (Index k = 0; k < size; ++k) {
+  for (Index k = 0; k < end - first; ++k) {
     executor_.poll_at(k, kPerPoll);
-    const Index j = forwards ? k : size - 1 - k;
+    const Index j = forwards ? first + k : end - 1 - k;
     Coordinate& own = members_[j];
     const double from = now_.at[j];
     if (from == 0) {
@@ -131,11 +133,11 @@ double CoordinateDescent::accelerate() {
     dp += ridge * d.at[j] * p.at[j];
     pp += ridge * p.at[j] * p.at[j];
   }
-  d_slope -= d.times(now_);
-  p_slope -= p.times(now_);
-  dd += d.times(d);
-  dp += d.times(p);
-  pp += p.times(p);
+  d_slope -= times(d, now_);
+  p_slope -= times(p, now_);
+  dd += times(d, d);
+  dp += times(d, p);
+  pp += times(p, p);
   const double across = pp - dp * dp / dd;
   const bool spans = pp > 0 && across > kParallel * pp;
   const double along_p = spans ? (p_slope - d_slope * dp / dd) / across : 0;
@@ -159,7 +161,7 @@ double CoordinateDescent::accelerate() {
 void CoordinateDescent::finish(double weight, const Slice& working_set, Estimate& estimate) const {
   const auto first = Index{coordinates_.has_intercept()};
   double intercept_change = intercept_step_;
-  double fall = intercept_step_ * intercept_step_ - now_.times(now_);
+  double fall = intercept_step_ * intercept_step_ - times(now_, now_);
   for (Index j = 0; j < static_cast<Index>(members_.size()); ++j) {
     const Index place = working_set.coordinates[first + j];
     const double change = now_.at[j] - std::exchange(estimate.at[place], now_.at[j]);
@@ -180,8 +182,10 @@ Progress CoordinateDescent::minimise(const std::shared_ptr<const Curvature>& cur
   constexpr double kFewCycles = 20;
   constexpr double kMemory = 0.8;
   const double weight = curvature->weight();
-  x_.pack(curvature, working_set, executor_);
-  start(*curvature, working_set, strength, estimate);
+  start(curvature, working_set, strength, estimate);
+  last_move_.at.assign(now_.at.size(), 0);
+  last_move_.eta = now_.eta;
+  last_move_.mean = 0;
   double fall = intercept_step_ * intercept_step_;
   bool exact = false;
   for (cycles_ = 0; cycles_ < most_cycles && std::isfinite(fall);) {
@@ -190,12 +194,16 @@ Progress CoordinateDescent::minimise(const std::shared_ptr<const Curvature>& cur
     // No iterate is further from the minimum, in eta, than the root of the whole fall.
     const double gain = cycle(true, 2 * (fall + accuracy.least / weight));
     fall += gain;
+    ++cycles_;
     // What a cycle leaves, over what it gains, is at most the condition number, and a step takes
     // about ten times the root of that many cycles.
     const double count = std::max(static_cast<double>(cycles_), usual_cycles_);
     exact = weight * gain * (0.2 + count * count / 100) <= accuracy.enough(weight * fall);
     if (exact) break;
-    if (count > kFewCycles) fall += cycle(false, 0);
+    if (count > kFewCycles) {
+      fall += cycle(false, 0);
+      ++cycles_;
+    }
     fall += accelerate();
   }
   usual_cycles_ = std::max(static_cast<double>(cycles_), kMemory * usual_cycles_);

@@ -15,16 +15,18 @@ class CoordinateDescent {
  public:
   CoordinateDescent(const Coordinates& coordinates, const Executor& executor)
       : coordinates_(coordinates), executor_(executor) {}
+  virtual ~CoordinateDescent() = default;
 
-  // As Minimiser::minimise(), for a curvature that has columns() and a working set that has single
-  // ones. If the result is exact, the scores are only those that the cycles last met.
+  virtual bool suits(const Slice& working_set) const { return working_set.has_single_columns(); }
+  // As Minimiser::minimise(), for a curvature that has columns() and a working set that suits.
+  // If the result is exact, the scores are only those that the cycles last met.
   Progress minimise(const std::shared_ptr<const Curvature>& curvature, const Slice& working_set,
                     double strength, const StepAccuracy& accuracy, Index most_cycles,
                     Estimate& estimate);
   // Of the last call.
   Index cycles() const { return cycles_; }
 
- private:
+ protected:
   // Its scores and its penalty are divided by the total weight, as all falls are.
   struct Coordinate {
     double start_score;
@@ -44,18 +46,27 @@ class CoordinateDescent {
     double mean = 0;
 
     void add(double multiplier, const Iterate& other);
-    // The inner product of the centred changes of the linear predictor.
-    double times(const Iterate& other) const;
   };
 
-  void start(const Curvature& curvature, const Slice& working_set, double strength,
-             const Estimate& estimate);
-  double score(Index j, const Iterate& point) const;
-  void set(Index j, double value, Iterate& point) const;
-  double cycle(bool forwards, double reach);
+  static Coordinate member(double score, double lasso, double ridge, Domain limits,
+                           const PackedColumn& column);
+  // Forwards or backwards over some members, whose columns see this `eta`.
+  double cycle_over(Index first, Index end, double* eta, bool forwards, double reach);
+
+  // These know how the columns make up the quadratic.
+  virtual void start(const std::shared_ptr<const Curvature>& curvature, const Slice& working_set,
+                     double strength, const Estimate& estimate);
+  // The inner product of the centred changes of the linear predictor.
+  virtual double times(const Iterate& a, const Iterate& b) const;
+  virtual double score(Index j, const Iterate& point) const;
+  virtual void set(Index j, double value, Iterate& point) const;
+  virtual double cycle(bool forwards, double reach) {
+    return cycle_over(0, static_cast<Index>(members_.size()), now_.eta.data(), forwards, reach);
+  }
+  virtual void finish(double weight, const Slice& working_set, Estimate& estimate) const;
+
   double accelerate();
   double confine(Iterate& trial) const;
-  void finish(double weight, const Slice& working_set, Estimate& estimate) const;
 
   const Coordinates& coordinates_;
   const Executor& executor_;

@@ -172,6 +172,81 @@ Coordinates::Coordinates(const Penalty& penalty, const Scaling& scaling, const C
   }
   std::sort(constant_.begin(), constant_.end());
   std::sort(nearly_constant_.begin(), nearly_constant_.end());
+  if (penalty.classes.count > 1) repeat(penalty.classes);
+}
+
+void Coordinates::repeat(const Classes& classes) {
+  single_ = std::make_shared<const Coordinates>(*this);
+  const Coordinates& one = *single_;
+  classes_ = classes;
+  columns_ *= classes.count;
+  intercept_ = false;
+  map_ = {};
+  groups_.clear();
+  stretches_.clear();
+  const auto add_copy = [&](const Group& group, Index k) {
+    if (k == 0 || !classes.joined)
+      groups_.push_back({size(), 0, group.factor, group.lasso, group.ridge});
+    groups_.back().size += group.size;
+    for (Index j = group.first; j < group.first + group.size; ++j) {
+      add_entry(k * one.columns_, one.centres_[j]);
+      for (Index e = one.map_.starts[j]; e < one.map_.starts[j + 1]; ++e)
+        add_entry(k * one.columns_ + one.map_.places[e], one.map_.values[e]);
+      map_.starts.push_back(count_of(map_.places));
+    }
+    for (const Stretch& stretch : one.stretches_) {
+      if (stretch.first == group.first)
+        stretches_.push_back({size() - group.size, stretch.u, stretch.gain});
+    }
+  };
+  const auto count = static_cast<Index>(one.groups_.size());
+  for (Index i = 0; i < count * classes.count; ++i) {
+    if (classes.joined) {
+      add_copy(one.groups_[i / classes.count], i % classes.count);
+    } else {
+      add_copy(one.groups_[i % count], i / count);
+    }
+  }
+}
+
+Index Coordinates::copy_of(const Group& group, Index j, Index k) const {
+  return j + (classes_.joined ? group.first * classes_.count + k * group.size
+                              : k * single().size() + group.first);
+}
+
+Indices Coordinates::intercepts() const {
+  Indices found;
+  for (Index k = 0; has_intercept() && k < (classes_.joined ? 1 : classes_.count); ++k)
+    found.push_back(k * static_cast<Index>(single().groups_.size()));
+  return found;
+}
+
+void Coordinates::centre_unpenalised(arma::vec& at) const {
+  for (const Group& group : single().groups_) {
+    for (Index j = 0; !group.is_penalised() && j < group.size; ++j) {
+      double mean = 0;
+      for (Index k = 0; k < classes_.count; ++k)
+        mean += at[copy_of(group, j, k)] / static_cast<double>(classes_.count);
+      for (Index k = 0; k < classes_.count; ++k) at[copy_of(group, j, k)] -= mean;
+    }
+  }
+}
+
+void Coordinates::centre_penalised(arma::vec& at, bool has_penalty) const {
+  arma::vec own(classes_.count);
+  for (const Group& group : single().groups_) {
+    const bool by_median = group.ridge == 0 && !classes_.joined;
+    for (Index j = 0; group.is_penalised() && (by_median || !has_penalty) && j < group.size; ++j) {
+      Index nonzero = 0;
+      for (Index k = 0; k < classes_.count; ++k) {
+        own[k] = at[copy_of(group, j, k)];
+        nonzero += Index{own[k] != 0};
+      }
+      if (by_median && 2 * nonzero < classes_.count) continue;
+      const double centre = by_median ? arma::median(own) : arma::mean(own);
+      for (Index k = 0; k < classes_.count; ++k) at[copy_of(group, j, k)] -= centre;
+    }
+  }
 }
 
 void Coordinates::add_entry(Index column, double value) {
@@ -313,8 +388,10 @@ Slice Coordinates::slice(Indices groups) const {
   for (const Index g : slice.groups) {
     auto stretch =
         std::lower_bound(stretches_.begin(), stretches_.end(), groups_[g].first, precedes);
-    for (; stretch != stretches_.end() && stretch->first == groups_[g].first; ++stretch)
-      slice.stretches.push_back({size, stretch->u, stretch->gain});
+    for (; stretch != stretches_.end() && stretch->first < groups_[g].first + groups_[g].size;
+         ++stretch)
+      slice.stretches.push_back(
+          {size + stretch->first - groups_[g].first, stretch->u, stretch->gain});
     for (Index j = groups_[g].first; j < groups_[g].first + groups_[g].size; ++j) {
       for (Index e = map_.starts[j]; e < map_.starts[j + 1]; ++e, ++entries) {
         int& own = place[map_.places[e]];

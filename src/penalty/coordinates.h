@@ -19,6 +19,15 @@ struct PenalisedTerm {
   Indices margins = {};
 };
 
+// In a multinomial model every class has a copy of the columns, end to end, and of their penalty.
+struct Classes {
+  Index count = 1;
+  // Whether a term's copies are one group.
+  bool joined = false;
+  // The log-likelihood of a perfect fit to all the rows.
+  double saturated = 0;
+};
+
 struct Penalty {
   std::vector<PenalisedTerm> terms;
   // Whether the first column is an intercept, which is in no term.
@@ -26,6 +35,7 @@ struct Penalty {
   bool standardise = true;
   // The lasso's share.
   double alpha = 1;
+  Classes classes = {};
 };
 
 // Adjacent coordinates b, whose penalty is lambda (lasso |b| + ridge |b|^2 / 2) in Euclid's norm.
@@ -116,7 +126,19 @@ class Coordinates {
               const ColumnMoments* whole, const Executor& executor);
 
   Index size() const { return count_of(map_.starts) - 1; }
-  bool has_intercept() const { return intercept_; }
+  bool has_intercept() const { return single().intercept_; }
+  // The groups of the intercepts, whose coordinates are in the order of the classes.
+  Indices intercepts() const;
+
+  // Unless they are joined, the classes have the groups of single() in turn.
+  const Classes& classes() const { return classes_; }
+  const Coordinates& single() const { return single_ ? *single_ : *this; }
+  // Adding a number to a coordinate in every class changes no probability. These subtract the mean
+  // from the groups that have no penalty; and the median, if that is all that the lasso tells
+  // apart.
+  void centre_unpenalised(arma::vec& at) const;
+  void centre_penalised(arma::vec& at, bool has_penalty) const;
+
   const std::vector<Group>& groups() const { return groups_; }
   void scale_ridge(double factor);
   // The first columns of the terms that do not vary, or only as absorbed effects can.
@@ -147,6 +169,9 @@ class Coordinates {
   }
 
  private:
+  void repeat(const Classes& classes);
+  // Where a class has a coordinate of one of single()'s groups.
+  Index copy_of(const Group& group, Index j, Index k) const;
   void add_entry(Index column, double value);
   void end_coordinate();
   void add_group(const PenalisedTerm& term, const ColumnMoments& own, const ColumnMoments* whole,
@@ -157,7 +182,10 @@ class Coordinates {
                       const arma::vec& squares, const Executor& executor);
 
   Index columns_;
+  // False with classes, whose centres are in the map.
   bool intercept_;
+  Classes classes_;
+  std::shared_ptr<const Coordinates> single_;
   SparseMap map_;
   // With a place for the coordinate that is being added.
   std::vector<double> centres_{0};

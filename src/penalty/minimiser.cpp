@@ -1,6 +1,14 @@
 #include "penalty/minimiser.h"
 
+#include "penalty/class_descent.h"
+
 namespace fastirls {
+
+Minimiser::Minimiser(const Coordinates& coordinates, const Executor& executor)
+    : descent_(coordinates.classes().count > 1
+                   ? std::make_unique<ClassDescent>(coordinates, executor)
+                   : std::make_unique<CoordinateDescent>(coordinates, executor)),
+      active_set_(coordinates, executor) {}
 
 Progress Minimiser::minimise(const std::shared_ptr<const Curvature>& curvature,
                              const Slice& working_set, double strength, StepAccuracy accuracy,
@@ -9,7 +17,7 @@ Progress Minimiser::minimise(const std::shared_ptr<const Curvature>& curvature,
   constexpr double kFirstShare = 0.01;
   Progress progress;
   if (curvature->columns() != nullptr) {
-    if (working_set.has_single_columns() && curvature->weight() > 0)
+    if (descent_->suits(working_set) && curvature->weight() > 0)
       progress = descend(curvature, working_set, strength, accuracy, estimate);
     if (progress.exact) return progress;
     accuracy.least *= kFirstShare;
@@ -49,9 +57,10 @@ Progress Minimiser::descend(const std::shared_ptr<const Curvature>& curvature,
   const double cycle = kCycle * product;
   const double most =
       std::clamp((usual + factor - extra_work_) / cycle, kFewestCycles, kMostCycles);
-  const Progress progress = descent_.minimise(curvature, working_set, strength, accuracy,
-                                              static_cast<Index>(most), estimate);
-  extra_work_ = std::max(0.0, extra_work_ + static_cast<double>(descent_.cycles()) * cycle - usual);
+  const Progress progress = descent_->minimise(curvature, working_set, strength, accuracy,
+                                               static_cast<Index>(most), estimate);
+  extra_work_ =
+      std::max(0.0, extra_work_ + static_cast<double>(descent_->cycles()) * cycle - usual);
   descent_is_slow_ = !progress.exact;
   if (descent_is_slow_ && sparse) active_set_.expect_slow_iterations();
   return progress;

@@ -12,8 +12,7 @@ namespace fastirls {
 
 class Minimiser {
  public:
-  Minimiser(const Coordinates& coordinates, const Executor& executor)
-      : descent_(coordinates, executor), active_set_(coordinates, executor) {}
+  Minimiser(const Coordinates& coordinates, const Executor& executor);
 
   // Moves the groups of the working set to the minimum of the quadratic approximation of half the
   // deviance, plus `strength` times the penalty. The estimate's deviance, and its score in the
@@ -25,7 +24,7 @@ class Minimiser {
   Progress descend(const std::shared_ptr<const Curvature>& curvature, const Slice& working_set,
                    double strength, const StepAccuracy& accuracy, Estimate& estimate);
 
-  CoordinateDescent descent_;
+  std::unique_ptr<CoordinateDescent> descent_;
   ActiveSet active_set_;
   // In multiply-adds.
   double extra_work_ = 0;

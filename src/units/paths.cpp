@@ -1,6 +1,7 @@
 // Penalised paths.
 #include "passes/lane_batch.cpp"
 #include "paths/batch.cpp"
+#include "paths/class_evaluators.cpp"
 #include "paths/column_evaluator.cpp"
 #include "paths/path.cpp"
 #include "paths/path_solver.cpp"
@@ -8,6 +9,8 @@
 #include "paths/row_space.cpp"
 #include "paths/sweep_evaluator.cpp"
 #include "penalty/active_set.cpp"
+#include "penalty/class_curvature.cpp"
+#include "penalty/class_descent.cpp"
 #include "penalty/column_products.cpp"
 #include "penalty/coordinate_descent.cpp"
 #include "penalty/coordinates.cpp"

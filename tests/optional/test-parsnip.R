@@ -70,3 +70,68 @@ test_that("with a penalty it predicts as the engine glmnet does", {
   spec <- parsnip::linear_reg(mixture = 0.5, engine = "fastirls")
   expect_error(parsnip::fit(spec, size ~ x, d), "`penalty` must be one number")
 })
+
+penalised_cases <- function(...) {
+  list(
+    list(parsnip::linear_reg(...), size ~ x + z + h, "numeric"),
+    list(parsnip::logistic_reg(...), outcome ~ x + z + h, c("class", "prob")),
+    list(parsnip::multinom_reg(...), g ~ x + z + size, c("class", "prob"))
+  )
+}
+
+both_engines <- function(spec, ...) {
+  list(
+    parsnip::set_engine(spec, "fastirls", ...),
+    parsnip::set_engine(spec, "glmnet", control = list(thresh = 1e-14), ...)
+  )
+}
+
+test_that("it predicts at other penalties, and at several, as the engine glmnet does", {
+  d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
+  plain <- function(x) lapply(x, unname)
+  for (case in penalised_cases(penalty = 0.02, mixture = 0.7)) {
+    fits <- lapply(both_engines(case[[1L]]), parsnip::fit, case[[2L]], d)
+    for (type in case[[3L]]) {
+      results <- lapply(fits, function(fit) {
+        several <- parsnip::multi_predict(fit, d[1:9, ], type, penalty = c(0.1, 0.003, 0.01))
+        list(
+          plain(predict(fit, d[1:9, ], type, penalty = 0.005)), lapply(several$.pred, plain),
+          plain(predict(fit, d[1L, ], type, penalty = 0.1))
+        )
+      })
+      expect_equal(results[[1L]], results[[2L]], tolerance = 1e-5)
+      one <- parsnip::multi_predict(fits[[1L]], d[1L, ], type)$.pred[[1L]]
+      expect_equal(plain(one), c(penalty = 0.02, plain(predict(fits[[1L]], d[1L, ], type))))
+    }
+  }
+  expect_error(predict(fits[[1L]], d, penalty = 1:2), "use multi_predict")
+  expect_error(parsnip::fit(parsnip::multinom_reg(engine = "fastirls"), g ~ x, d), "`penalty` must")
+})
+
+test_that("a penalty below the default path is not taken for that path's end", {
+  spec <- parsnip::linear_reg(penalty = 1, mixture = 0, engine = "fastirls")
+  fit <- parsnip::fit(spec, mpg ~ ., mtcars)
+  for (penalty in c(0.01, 1e-10)) {
+    exact <- predict(fastglm_path(mpg ~ ., data = mtcars, alpha = 0, lambda = penalty), mtcars)
+    expect_no_warning(found <- predict(fit, mtcars, penalty = penalty)$.pred)
+    expect_equal(unname(found), unname(exact), tolerance = 1e-3)
+  }
+})
+
+test_that("tune_grid() gives glmnet's metrics, from one fit for each mixture", {
+  d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
+  resamples <- withr::with_seed(1, rsample::vfold_cv(d, 2))
+  grid <- expand.grid(penalty = c(0.003, 0.01, 0.02), mixture = c(0.5, 1))
+  control <- tune::control_grid(extract = function(x) runif(1))
+  for (case in penalised_cases(penalty = tune::tune(), mixture = tune::tune())) {
+    results <- lapply(both_engines(case[[1L]]), function(spec) {
+      tune::tune_grid(spec, case[[2L]], resamples, grid = grid, control = control)
+    })
+    expect_equal(
+      tune::collect_metrics(results[[1L]]), tune::collect_metrics(results[[2L]]), tolerance = 1e-3
+    )
+    expect_length(unique(unlist(results[[1L]]$.extracts[[1L]]$.extracts)), 2L)
+  }
+  plain <- tune::fit_resamples(parsnip::linear_reg(engine = "fastirls"), size ~ x + z, resamples)
+  expect_false(anyNA(tune::collect_metrics(plain)$mean))
+})
