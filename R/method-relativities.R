@@ -137,7 +137,7 @@ linear_part.fastirls_joint <- function(fit, model, ...) {
       "\"count\" or \"zero\": the mean of a model of two parts has no constant ratios"
     )
     link <- (if (model == "zero") fit[["link"]]) %||% "log"
-    own <- which(startsWith(names(engine$parameters), paste0(model, "_")))
+    own <- which(rep(names(fit$coefficients), lengths(fit$coefficients)) == model)
   }
   estimates <- engine$parameters[own]
   if (!all(is.finite(estimates))) {

@@ -77,8 +77,9 @@ test_that("each link has its measure, or is refused", {
 
 test_that("models of several predictors give one of them, or are refused", {
   need("pscl", "MASS")
-  fit <- fastglm_hurdle(y ~ h + offset(log(t)) | g + l, d)
-  reference <- pscl::hurdle(y ~ factor(h, ordered = FALSE) + offset(log(t)) | g + l, d)
+  fit <- fastglm_hurdle(y ~ h + offset(log(t)) | g + l, d, dist = "negbin")
+  model <- y ~ factor(h, ordered = FALSE) + offset(log(t)) | g + l
+  reference <- pscl::hurdle(model, d, dist = "negbin")
   estimates <- setNames(coef(reference), sub("factor.*[)]", "h", names(coef(reference))))
   covariance <- `dimnames<-`(vcov(reference), rep(list(names(estimates)), 2))
   for (part in c("count", "zero")) {
