@@ -10,7 +10,9 @@ emmeans_method <- function(generic, classes) {
 emm_basis.fastirls <- function(object, trms, xlev, grid, ...) {
   if (is_slim(object)) check_grid(object, grid)
   object[["qr"]] <- compact_qr(object) %||% object$qr
-  emmeans_method("emm_basis", c("glm", "lm"))(object, trms, xlev, grid, ...)
+  basis <- emmeans_method("emm_basis", c("glm", "lm"))(object, trms, xlev, grid, ...)
+  basis$dfargs$df <- small_sample_df(object) %||% basis$dfargs$df
+  basis
 }
 
 #' @exportS3Method emmeans::recover_data
@@ -106,6 +108,8 @@ emm_basis.fastirls_absorbed <- function(object, trms, xlev, grid, ...) {
   basis$bhat <- unname(c(intercept$value, object$coefficients))
   basis$nbasis <- intercept$free %||% basis$nbasis
   basis$misc$avgd.over <- names(group_terms(object$call$absorb, "absorb")$terms)
+  basis$misc$initMesg <- strwrap(hidden_errors_note(hidden_effects(object)))
+  basis$dfargs$df <- small_sample_df(object) %||% basis$dfargs$df
   basis$model.matrix <- NULL
   basis
 }

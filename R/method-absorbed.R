@@ -13,6 +13,7 @@
 #'
 #' A group of one row is fitted perfectly and still counted, in `nobs()` and among the clusters.
 #' From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
+#' The corrections of `small_sample = TRUE` leave them out too.
 #'
 #' @section Slopes:
 #' `absorb = ~ firm[year]` gives each firm an effect and a slope in `year`, as
@@ -64,9 +65,8 @@
 #'
 #' The influence measures omit perfectly fitted groups, as they omit rows of zero weight.
 #'
-#' marginaleffects' estimates are right. Its standard errors allow for how the effects change with
-#' the coefficients, but not for the effects' own sampling error. They are exact for slopes and
-#' contrasts on the scale of the link, and otherwise too small.
+#' [fastirls-packages] describes marginaleffects, performance, the tables, and sandwich's jackknife
+#' and bootstrap.
 #'
 #' `add1()` is refused, as is anything that needs the model matrix or its QR decomposition.
 #' `vignette("outcomes", package = "fastirls")` says which models and features work with `absorb`.

@@ -2,6 +2,7 @@
 
 feature_names <- c(
   source = "a source", absorb = "`absorb`", vcov = "`vcov`", firth = "`firth = TRUE`",
+  small_sample = "`small_sample = TRUE`",
   penalty = "a penalty", folds = "`folds`", start = "`start`", etastart = "`etastart` or `mustart`",
   qr = "`solver = \"qr\"`", criterion = "`criterion = \"coefficients\"`",
   newton = "`algorithm = \"newton\"`"
@@ -50,6 +51,10 @@ absorbing_refusals <- c(
 )
 multi_predictor_refusals <- c(
   absorb = needs_columns, is_not_bias_reduced, is_unpenalised, has_own_iterations,
+  small_sample = paste(
+    "its corrections are for models of one linear predictor. Leave that out; for t tests, give",
+    "lmtest::coeftest() a `df` of one less than the number of clusters."
+  ),
   `vcov leverages` = "a row has no single leverage in such a model. Use \"HC1\", or clusters."
 )
 has_one_maximum <- c(start = "its result does not depend on where it starts. Leave that out.")
@@ -65,6 +70,7 @@ model_refusals <- list(
     source = "it takes a matrix in memory. Use fastglm(), with a formula.",
     absorb = "the factors come from `data`. Use fastglm(), whose formula can name a matrix.",
     vcov = "it keeps no data. Use fastglm(), whose formula can name a matrix.",
+    small_sample = "it has no robust errors. Use fastglm(), with `vcov`.",
     firth = "it is glm.fit()'s counterpart. Use fastglm(), whose formula can name a matrix.",
     is_unpenalised
   ),
@@ -83,6 +89,7 @@ model_refusals <- list(
     `auc source` = "it ranks all the rows of a fold. Use \"class\", or a data frame.",
     `held_out source` = "the predictions would be in memory. Use a data frame.",
     vcov = "penalised estimates have no standard errors. Fit the chosen terms with fastglm().",
+    small_sample = "a path has no standard errors. Fit the chosen terms with fastglm().",
     firth = "a path has its own penalty. Use fastglm() for Firth's.",
     start = "each solution starts from the one before. Leave that out.",
     newton = "it chooses its own steps. Leave that out.", has_own_iterations

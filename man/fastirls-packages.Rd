@@ -6,9 +6,9 @@
 \description{
 A fit from \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} gives the same results as one from \code{glm} or \code{glm.nb} in
 arm, boot, broom, car, effects, emmeans, ggeffects, insight, lmtest, marginaleffects, MASS,
-multcomp, MuMIn, parameters, performance, sandwich, texreg and tidypredict. A saved fit loads
-fastirls when it is read, so it works in a new R session and on the workers of future and
-parallel.
+modelsummary, multcomp, MuMIn, parameters, performance, sandwich, texreg and tidypredict. A saved
+fit loads fastirls when it is read, so it works in a new R session and on the workers of future
+and parallel.
 }
 \section{Where as_glm() is needed}{
 
@@ -28,6 +28,45 @@ them \code{as_glm(fit)}: see \code{\link[=as_glm]{as_glm()}}.\tabular{ll}{
 A \code{\link[=slim]{slim()}} fit cannot be converted. For such a fit, \code{marginaleffects::predictions()} computes its
 intervals on the scale of the response, so they can leave the range of the mean. To avoid that,
 give it \code{type = "link"} and \code{transform = family(fit)$linkinv}.
+}
+
+\section{t tests}{
+
+lmtest, car's Wald tests, multcomp, emmeans, broom, parameters, ggeffects, modelsummary and
+texreg make the t and F tests of \code{small_sample = TRUE}. marginaleffects must be given their
+degrees of freedom as \code{df}, and a message says so.
+}
+
+\section{Tables}{
+
+For a fit with \code{absorb} or \code{vcov}, modelsummary and texreg add the absorbed factors, the kind of
+standard error and an R-squared to \code{glm}'s statistics. That is \code{1 - deviance / null.deviance}, so
+it includes the effects, and for a linear model it is the usual one. texreg leaves these rows out
+with \code{include.groups}, \code{include.errors} or \code{include.rsquared = FALSE}.
+}
+
+\section{Absorbed effects}{
+
+marginaleffects, ggeffects and insight give the predictions and standard errors of a \code{glm} with
+dummies. A grid takes the most common level of an absorbed variable that it is not given; if that
+is a number, ggeffects needs it in \code{condition}.
+
+Slopes and differences of regressors on the scale of the link do not depend on the effects, and
+always have standard errors. Other standard errors are \code{NA}, with a warning, in these cases:
+\itemize{
+\item \code{vcov} is given to the package, not to the fit.
+\item In marginaleffects, the fit is slim, or has over 2,000 levels, or its levels times its rows
+exceed 100 million. Each level takes another prediction of all the rows.
+\item The clusters nest an absorbed factor, which hides its effects' error. marginaleffects still
+gives the regressors' slopes and comparisons, and emmeans its means, with a note that they
+leave that error out. So does sandwich for a \code{glm} with dummies.
+}
+
+performance counts the effects among the parameters. Its measures from the likelihood or the
+deviance leave out perfectly fitted groups, and those from the predictions include them.
+
+\code{sandwich::vcovJK()} and \code{sandwich::vcovBS()} refit the effects for each sample of clusters. As
+for a \code{glm}, they keep \code{theta} or the Tweedie power at its estimate.
 }
 
 \section{parsnip}{

@@ -39,6 +39,7 @@ freedom are a lower bound. In \code{y ~ .}, the dot leaves out the absorbed vari
 
 A group of one row is fitted perfectly and still counted, in \code{nobs()} and among the clusters.
 From version 0.13, fixest drops such singletons by default, so its robust errors can differ.
+The corrections of \code{small_sample = TRUE} leave them out too.
 }
 \section{Slopes}{
 
@@ -97,9 +98,8 @@ HC2 or HC3; with dummy columns, sandwich would divide zero by zero.
 
 The influence measures omit perfectly fitted groups, as they omit rows of zero weight.
 
-marginaleffects' estimates are right. Its standard errors allow for how the effects change with
-the coefficients, but not for the effects' own sampling error. They are exact for slopes and
-contrasts on the scale of the link, and otherwise too small.
+\link{fastirls-packages} describes marginaleffects, performance, the tables, and sandwich's jackknife
+and bootstrap.
 
 \code{add1()} is refused, as is anything that needs the model matrix or its QR decomposition.
 \code{vignette("outcomes", package = "fastirls")} says which models and features work with \code{absorb}.

@@ -13,6 +13,7 @@ models <- alist(
 # `start` and `etastart` are of the wrong size, which shows that they are read.
 arguments <- alist(
   absorb = list(absorb = ~firm), vcov = list(vcov = ~firm), firth = list(firth = TRUE),
+  small_sample = list(small_sample = TRUE),
   penalty = list(alpha = 0.1), folds = list(folds = 3), start = list(start = 1:99),
   etastart = list(mustart = 1:2), qr = list(solver = "qr"),
   criterion = list(criterion = "coefficients"), newton = list(algorithm = "newton")
@@ -52,6 +53,10 @@ test_that("every cell of the table of features has its effect, or is refused by 
         expect_close(numbers(fit), plain, 1e-4, paste(model, feature))
       } else if (!table[model, feature]) {
         expect_input_error(fit_with(model, feature), said)
+      } else if (feature == "small_sample") {
+        expect_input_error(fit_with(model, feature), "needs `vcov`")
+        variances <- sapply(list("vcov", c("vcov", feature)), function(x) vcov(fit_with(model, x)))
+        expect_close(variances[, 2L], variances[, 1L] * 299 / 298, 1e-10)
       } else if (feature %in% c("start", "etastart")) {
         expect_input_error(fit_with(model, feature), "start")
       } else {
