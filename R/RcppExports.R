@@ -141,6 +141,10 @@ levels_present <- function(codes, levels) {
     .Call(`_fastirls_levels_present`, codes, levels)
 }
 
+sums_by_code <- function(codes, counts, weights, offset) {
+    .Call(`_fastirls_sums_by_code`, codes, counts, weights, offset)
+}
+
 distinct_strings <- function(strings) {
     .Call(`_fastirls_distinct_strings`, strings)
 }

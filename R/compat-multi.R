@@ -66,10 +66,10 @@ tidy.fastirls_joint <- function(x, conf.int = FALSE, conf.level = 0.95, exponent
   names(table) <- c("estimate", "std.error", "statistic", "p.value")
   if (conf.int) {
     limits <- wald_limits(x, conf.level)
-    if (inherits(x, "polr")) {
-      limits[] <- NA
-      limits[seq_along(x$coefficients), ] <- confint(x, level = conf.level)
-    }
+    reason <- why_wald(x)
+    if (is.null(reason)) limits[seq_along(x$coefficients), ] <- confint(x, level = conf.level)
+    if (inherits(x, "polr")) limits[seq_len(nrow(limits)) > length(x$coefficients), ] <- NA
+    if (!is.null(reason)) tell_wald(reason)
     table[c("conf.low", "conf.high")] <- unname(limits)
   }
   scaled <- intersect(c("estimate", "conf.low", "conf.high"), names(table))

@@ -140,9 +140,6 @@ without_subclass_warning <- function(code) {
   })
 }
 
-#' @exportS3Method generics::tidy
-tidy.fastirls <- function(x, ...) without_subclass_warning(NextMethod())
-
 #' @exportS3Method generics::glance
 glance.fastirls <- function(x, ...) without_subclass_warning(NextMethod())
 

@@ -32,9 +32,15 @@
 #' searches for them, and returns the one with the highest penalised likelihood.
 #'
 #' The deviance and AIC are those of the ordinary likelihood at these estimates.
-#' Likelihood-ratio tests do not apply to such a fit, so `anova()`, `drop1()`,
-#' `add1()`, `profile()` and `confint()` refuse it; Wald inference (`summary()`,
-#' `confint.default()`) holds.
+#' `confint()` and `profile()` use the penalised likelihood, and `drop1()`, `add1()` and `anova()`
+#' give its ratio tests, as logistf does: the tested coefficients are fixed at zero, under the
+#' penalty of the larger model. For `anova()`, that is the whole model, or the largest of several,
+#' which are put in order of size. Prefer these to the Wald tests of `summary()` in a small sample.
+#' Models have different penalties, so `step()` refuses such a fit. Each restricted fit searches for
+#' its highest maximum too; where logistf stops at a lower one, its interval is narrower than ours.
+#'
+#' Under any other link the estimates maximise no penalised likelihood, and only Wald inference
+#' holds: `summary()`, `confint.default()` and `test = "Wald"`.
 #'
 #' @section Robust errors:
 #' With `vcov`, the fit's covariance is that of [sandwich::vcovHC()] of that type, or of

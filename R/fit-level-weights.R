@@ -87,23 +87,21 @@ factor_terms <- function(design, terms) {
 cell_sums <- function(task, sets, of) {
   response <- task$response
   design <- task$design
-  offset <- response[["offset"]] %||% response[["offsets"]][, 1L]
-  values <- switch(of,
-    exposure = if (!is.null(offset)) exp(offset),
-    `above zero` = as.double(response$y != 0),
-    `below one` = as.double(response$y != 1)
+  offset <- if (of == "exposure") response[["offset"]] %||% response[["offsets"]][, 1L]
+  weights <- switch(of,
+    `above zero` = times_weights(response$weights %||% 1, response$y != 0),
+    `below one` = times_weights(response$weights %||% 1, response$y != 1),
+    response$weights
   )
-  weights <- response$weights
-  if (!is.null(values)) weights <- if (is.null(weights)) values else times_weights(weights, values)
   tables <- lapply(sets, function(set) {
     parts <- setNames(design$terms[[match(set$id, design$ids)]][set$parts], names(set$parts))
     counts <- vapply(parts, function(part) as.integer(part$levels), 0L)
     codes <- lapply(parts, function(x) if (is.logical(x$codes)) x$codes + 1L else x$codes)
-    `dim<-`(sums_by_code(weights, cell_numbers(codes, counts), prod(counts)), counts)
+    list(codes = cell_numbers(codes, counts), count = prod(counts), dim = counts)
   })
-  factors <- design[["absorbed"]]$factors
-  absorbed <- lapply(factors, function(x) sums_by_code(weights, x$codes, x$count))
-  c(tables, unname(absorbed))
+  all <- c(tables, unname(design[["absorbed"]]$factors))
+  sums <- sums_by_code(lapply(all, `[[`, "codes"), vapply(all, `[[`, 0, "count"), weights, offset)
+  Map(function(x, own) `dim<-`(x, own[["dim"]]), sums, all)
 }
 
 add_each <- function(a, b) if (is.null(a)) b else Map(`+`, a, b)
@@ -116,16 +114,6 @@ cell_numbers <- function(codes, counts) {
     cells <- as.integer(cells) + (as.integer(codes[[k]]) - 1L) * strides[[k - 1L]]
   }
   cells
-}
-
-# Only a row without weight can lack a code.
-sums_by_code <- function(weights, codes, count) {
-  if (is.null(weights)) {
-    return(as.double(tabulate(codes, count)))
-  }
-  if (anyNA(unclass(codes))) codes <- replace(as.integer(codes), is.na(codes), 1L)
-  sums <- design_group_sums(intercept_design(length(codes)), weights, codes)
-  c(sums, numeric(count - length(sums)))
 }
 
 # The weights of the cells of some factors that share a term, the first factor running fastest.

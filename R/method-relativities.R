@@ -121,12 +121,7 @@ linear_part.fastirls <- function(fit, ...) {
 #' @export
 linear_part.fastirls_joint <- function(fit, model, ...) {
   engine <- engine_of(fit)
-  if (engine$kind == "multinom") {
-    abort_input(
-      "relativities() cannot take a multinomial fit, in which a level has an effect on each ",
-      "category. Use coef(), or emmeans."
-    )
-  }
+  if (engine$kind == "multinom") abort_multinomial_relativities()
   if (engine$kind == "ordinal") {
     if (engine$options$link != "logit") link_measure(paste("ordinal", engine$options$link))
     link <- "logit"
@@ -152,6 +147,13 @@ linear_part.fastirls_joint <- function(fit, model, ...) {
     terms = part_terms(fit)[[k]], contrasts = engine$codings[[k]]$contrasts, link = link,
     coefficients = estimates, covariance = multi_covariance(fit)[own, own, drop = FALSE],
     infinite = names(estimates) %in% names(engine$infinite)
+  )
+}
+
+abort_multinomial_relativities <- function() {
+  abort_input(
+    "relativities() cannot take a multinomial fit, in which a level has an effect on each ",
+    "category. Use coef(), or predict() by level."
   )
 }
 

@@ -11,12 +11,13 @@ feature_names <- c(
 # The arguments that ask for a feature of another name.
 feature_arguments <- c(
   alpha = "penalty", lambda = "penalty", penalty_factor = "penalty", grouped = "penalty",
-  decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart",
+  decay = "penalty", lower = "penalty", upper = "penalty", mustart = "etastart", fuse = "penalty",
   cluster = "vcov"
 )
 
 # What can be refused only together with a feature.
 condition_names <- c(
+  steps = "`fuse`", indicators = "the contrasts \"indicators\"", whole_terms = "`grouped`",
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
   auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\"",
   slopes = "slopes by level"
@@ -85,6 +86,9 @@ model_refusals <- list(
       "a path absorbs only the levels' effects. Put a term such as `factor(firm):year` in the",
       "formula, with a `penalty_factor` of 0."
     ),
+    `steps matrix` = "a matrix has no levels. Use a formula.",
+    `steps whole_terms` = "a term that enters whole has no steps to merge. Leave out one of them.",
+    `indicators whole_terms` = "a group's penalty does not depend on its coding. Leave those out.",
     `absorb matrix` = "the factors come from `data`. Use a formula, which can name a matrix.",
     `auc source` = "it ranks all the rows of a fold. Use \"class\", or a data frame.",
     `held_out source` = "the predictions would be in memory. Use a data frame.",

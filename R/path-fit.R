@@ -46,6 +46,20 @@
 #' In cross-validation, its deviance keeps probabilities 1e-5 from 0 and 1, and `"mse"` and `"mae"`
 #' sum over the classes, as glmnet's do. It takes no offset, `absorb`, `lower`, `upper` or `"auc"`.
 #'
+#' @section Bands and levels:
+#' `fuse = ~ age` codes the factor `age` by its steps: a coefficient such as `age30-39 vs 18-29` is
+#' the change from one level to the next. The lasso sets steps to zero, which merges neighbouring
+#' bands. `lower = c(age = 0)` makes the bands rise, and `upper = c(age = 0)` fall.
+#' [relativities()] adds the steps up by level. The steps are columns like any other, so
+#' `standardize` and `penalty_factor` apply to each. Levels without rows are dropped first. A fused
+#' factor needs the intercept, and its interactions their margins; those are coded by its steps
+#' too, and have limits of their own.
+#'
+#' With the usual contrasts, a penalty draws each level towards the reference level.
+#' `contrasts = list(region = "indicators")` gives every level a column, so that none is special.
+#' With `alpha = 0` and `standardize = FALSE`, a ridge then draws the levels towards their common
+#' mean, and those with least data furthest, as credibility or a random effect does.
+#'
 #' @section Absorbed effects:
 #' `absorb = ~ firm + year` fits an effect without a penalty for every level, at each `lambda`. The
 #' effects replace the intercept and have no columns, so there can be very many. The data must be in
@@ -113,6 +127,9 @@
 #'   up in `data` first.
 #' @param absorb A one-sided formula of factors whose effects have no penalty, such as
 #'   `~ firm + year`, or `NULL`. It needs a formula, and data in memory.
+#' @param fuse A one-sided sum of factors of the formula, such as `~ age + power`, whose steps from
+#'   level to level are penalised; or `NULL`. A name can stand for the one variable that uses it, as
+#'   `age` for `cut(age, breaks)`.
 #' @param alpha A number from 0, for ridge, to 1, for the lasso.
 #' @param lambda A numeric vector of penalties, or `NULL` for the default sequence.
 #' @param nlambda A whole number: the most values in the default sequence. `NULL` means 100.
@@ -187,7 +204,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
                                  lambda = NULL, penalty_factor = NULL, standardize = TRUE,
                                  lower = -Inf, upper = Inf, grouped = FALSE, folds = NULL,
                                  measure = "deviance", keep = FALSE, nlambda = NULL,
-                                 control = list()) {
+                                 fuse = NULL, control = list()) {
   call <- match.call()
   env <- parent.frame()
   formula <- as_model_formula(formula, env)
@@ -195,6 +212,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   data <- checked_data(data, "data")
   settings <- path_settings(environment(), env, model_dots("fastglm_path", ...))
   check_multinomial(settings, absorb)
+  contrasts <- path_contrasts(contrasts, fuse, formula, settings$grouped)
   written <- substitute(folds)
   folds <- find_folds(written, function() folds, data, env)
   if (!is_source(data)) {
@@ -216,6 +234,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   )
   fit_model(setup, function(model, task) {
     check_folds_name(folds, model[["columns"]])
+    check_fused(model)
     if (!is.null(absorb)) task <- with_intercept_column(task)
     settings$absorbing <- function(task) absorbing(task, model$frame, absorb)
     settings$folds <- assign_folds(task, folds, model$clusters[[1L]])
@@ -260,12 +279,12 @@ fastglm_path.default <- function(x, y, family = "gaussian", ..., weights = NULL,
                                  subset = NULL, alpha = 1, lambda = NULL, penalty_factor = NULL,
                                  standardize = TRUE, lower = -Inf, upper = Inf, grouped = FALSE,
                                  folds = NULL, measure = "deviance", keep = FALSE, nlambda = NULL,
-                                 absorb = NULL, control = list()) {
+                                 absorb = NULL, fuse = NULL, control = list()) {
   check_argument(
     !missing(y) && !is.null(y) && !is_source(x) && !inherits(y, "formula"), "x` and `y",
     "a matrix and its response. With a data frame or a source, start with a formula"
   )
-  check_features("fastglm_path", list(absorb = absorb, matrix = TRUE))
+  check_features("fastglm_path", list(absorb = absorb, steps = fuse, matrix = TRUE))
   settings <- path_settings(environment(), parent.frame(), model_dots("fastglm_path", ...))
   check_multinomial(settings, offset = offset)
   x <- as_design_matrix(x)

@@ -133,9 +133,15 @@ Jeffreys's prior. Rows with outlying predictors can give the equations several s
 searches for them, and returns the one with the highest penalised likelihood.
 
 The deviance and AIC are those of the ordinary likelihood at these estimates.
-Likelihood-ratio tests do not apply to such a fit, so \code{anova()}, \code{drop1()},
-\code{add1()}, \code{profile()} and \code{confint()} refuse it; Wald inference (\code{summary()},
-\code{confint.default()}) holds.
+\code{confint()} and \code{profile()} use the penalised likelihood, and \code{drop1()}, \code{add1()} and \code{anova()}
+give its ratio tests, as logistf does: the tested coefficients are fixed at zero, under the
+penalty of the larger model. For \code{anova()}, that is the whole model, or the largest of several,
+which are put in order of size. Prefer these to the Wald tests of \code{summary()} in a small sample.
+Models have different penalties, so \code{step()} refuses such a fit. Each restricted fit searches for
+its highest maximum too; where logistf stops at a lower one, its interval is narrower than ours.
+
+Under any other link the estimates maximise no penalised likelihood, and only Wald inference
+holds: \code{summary()}, \code{confint.default()} and \code{test = "Wald"}.
 }
 
 \section{Robust errors}{

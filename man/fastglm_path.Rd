@@ -30,6 +30,7 @@ fastglm_path(x, ...)
   measure = "deviance",
   keep = FALSE,
   nlambda = NULL,
+  fuse = NULL,
   control = list()
 )
 
@@ -53,6 +54,7 @@ fastglm_path(x, ...)
   keep = FALSE,
   nlambda = NULL,
   absorb = NULL,
+  fuse = NULL,
   control = list()
 )
 }
@@ -106,6 +108,10 @@ row's fold, which is looked up in \code{data} first.}
 \item{keep}{\code{TRUE} or \code{FALSE}: whether to keep the held-out predictions.}
 
 \item{nlambda}{A whole number: the most values in the default sequence. \code{NULL} means 100.}
+
+\item{fuse}{A one-sided sum of factors of the formula, such as \code{~ age + power}, whose steps from
+level to level are penalised; or \code{NULL}. A name can stand for the one variable that uses it, as
+\code{age} for \code{cut(age, breaks)}.}
 
 \item{control}{A list of settings: see \code{\link[=fastglm_control]{fastglm_control()}}.}
 
@@ -179,6 +185,22 @@ enters for all the classes at once, as with glmnet's \code{type.multinomial = "g
 
 In cross-validation, its deviance keeps probabilities 1e-5 from 0 and 1, and \code{"mse"} and \code{"mae"}
 sum over the classes, as glmnet's do. It takes no offset, \code{absorb}, \code{lower}, \code{upper} or \code{"auc"}.
+}
+
+\section{Bands and levels}{
+
+\code{fuse = ~ age} codes the factor \code{age} by its steps: a coefficient such as \verb{age30-39 vs 18-29} is
+the change from one level to the next. The lasso sets steps to zero, which merges neighbouring
+bands. \code{lower = c(age = 0)} makes the bands rise, and \code{upper = c(age = 0)} fall.
+\code{\link[=relativities]{relativities()}} adds the steps up by level. The steps are columns like any other, so
+\code{standardize} and \code{penalty_factor} apply to each. Levels without rows are dropped first. A fused
+factor needs the intercept, and its interactions their margins; those are coded by its steps
+too, and have limits of their own.
+
+With the usual contrasts, a penalty draws each level towards the reference level.
+\code{contrasts = list(region = "indicators")} gives every level a column, so that none is special.
+With \code{alpha = 0} and \code{standardize = FALSE}, a ridge then draws the levels towards their common
+mean, and those with least data furthest, as credibility or a random effect does.
 }
 
 \section{Absorbed effects}{

@@ -437,6 +437,19 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// sums_by_code
+Rcpp::List sums_by_code(const Rcpp::List& codes, const std::vector<int>& counts, SEXP weights, SEXP offset);
+RcppExport SEXP _fastirls_sums_by_code(SEXP codesSEXP, SEXP countsSEXP, SEXP weightsSEXP, SEXP offsetSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< const Rcpp::List& >::type codes(codesSEXP);
+    Rcpp::traits::input_parameter< const std::vector<int>& >::type counts(countsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type weights(weightsSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type offset(offsetSEXP);
+    rcpp_result_gen = Rcpp::wrap(sums_by_code(codes, counts, weights, offset));
+    return rcpp_result_gen;
+END_RCPP
+}
 // distinct_strings
 Rcpp::List distinct_strings(SEXP strings);
 RcppExport SEXP _fastirls_distinct_strings(SEXP stringsSEXP) {
@@ -890,6 +903,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_column_kinds", (DL_FUNC) &_fastirls_column_kinds, 1},
     {"_fastirls_without_rows", (DL_FUNC) &_fastirls_without_rows, 4},
     {"_fastirls_levels_present", (DL_FUNC) &_fastirls_levels_present, 2},
+    {"_fastirls_sums_by_code", (DL_FUNC) &_fastirls_sums_by_code, 4},
     {"_fastirls_distinct_strings", (DL_FUNC) &_fastirls_distinct_strings, 1},
     {"_fastirls_integer64_values", (DL_FUNC) &_fastirls_integer64_values, 1},
     {"_fastirls_summarise_values", (DL_FUNC) &_fastirls_summarise_values, 2},

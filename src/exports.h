@@ -88,6 +88,9 @@ Rcpp::List without_rows(const Rcpp::List& columns, const std::vector<int>& omitt
 // [[Rcpp::export(rng = false)]]
 std::vector<bool> levels_present(SEXP codes, int levels);
 // [[Rcpp::export(rng = false)]]
+Rcpp::List sums_by_code(const Rcpp::List& codes, const std::vector<int>& counts, SEXP weights,
+                        SEXP offset);
+// [[Rcpp::export(rng = false)]]
 Rcpp::List distinct_strings(SEXP strings);
 // [[Rcpp::export(rng = false)]]
 SEXP integer64_values(SEXP x);

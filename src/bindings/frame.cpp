@@ -90,6 +90,37 @@ std::vector<bool> levels_present(SEXP codes, int levels) {
   return present;
 }
 
+// For each vector of codes from 1 to its count, the sums of weights * exp(offset) by code. Either
+// may be NULL. A row without weight may hold anything.
+Rcpp::List sums_by_code(const Rcpp::List& codes, const std::vector<int>& counts, SEXP weights,
+                        SEXP offset) {
+  const Index rows = counts.empty() ? 0 : Rf_xlength(codes[0]);
+  const Numbers prior = optional_numbers(weights, rows);
+  const Numbers logarithms = optional_numbers(offset, rows);
+  std::vector<const int*> columns;
+  std::vector<std::vector<double>> sums;
+  for (const int count : counts) {
+    columns.push_back(integers(codes[static_cast<Index>(sums.size())], rows));
+    sums.emplace_back(count);
+  }
+  std::vector<double> values(kTileStride, 1);
+  for (Index first = 0; first < rows; first += kTileRows) {
+    const Index length = std::min(kTileRows, rows - first);
+    if (logarithms) {
+      kernels().read(logarithms.from(first), length, 0, 1, values.data());
+      kernels().exponentials(values.data(), padded(length), values.data());
+    }
+    for (Index i = 0; i < length; ++i) {
+      const double weight = prior ? prior[first + i] : 1;
+      for (std::size_t k = 0; k < columns.size() && weight != 0; ++k) {
+        const int code = columns[k][first + i];
+        if (code >= 1 && code <= counts[k]) sums[k][code - 1] += weight * values[i];
+      }
+    }
+  }
+  return Rcpp::wrap(sums);
+}
+
 // The strings as R stores them, each once, and every row's place among them. The same text in two
 // encodings is stored twice; the caller merges those.
 Rcpp::List distinct_strings(SEXP strings) {
