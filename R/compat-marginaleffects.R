@@ -5,6 +5,7 @@
 # that they follow a change of the coefficients. That copy's `engine$varied` has the `levels` that
 # are parameters, their fitted `values`, their `unit` and the names of any `hidden` factors; or the
 # `reason` why they cannot be parameters. Its `engine$cancel` says that the result needs no effects.
+# nolint start: object_name_linter.
 
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
@@ -140,3 +141,4 @@ get_vcov.fastirls_absorbed <- function(model, vcov = NULL, ...) {
   }
   matrix(covariance, length(names), length(names), dimnames = list(names, names))
 }
+# nolint end

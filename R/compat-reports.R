@@ -1,4 +1,5 @@
 # What modelsummary and texreg add below a glm's statistics, for a fit with `absorb` or `vcov`.
+# nolint start: object_name_linter.
 
 is_linear_model <- function(fit) fit$family$family == "gaussian" && fit$family$link == "identity"
 
@@ -11,7 +12,7 @@ table_facts <- function(fit) {
     errors <- gsub(" \\([0-9,]+ clusters\\)", "", robust$label %||% "model-based")
     list(
       r2 = deviance_r2(fit), errors = sub("with small-sample corrections", "small sample", errors),
-      levels = if (is_absorbed(fit)) absorbed_facts(engine_of(fit)$absorbed)$levels
+      levels = if (is_absorbed(fit)) labelled_levels(absorbed_facts(engine_of(fit)$absorbed))
     )
   }
 }
@@ -69,3 +70,4 @@ extract_for_texreg <- function(model, include.rsquared = TRUE, include.groups = 
 register_texreg_method <- function() {
   methods::setMethod(texreg::extract, "fastirls", extract_for_texreg, new.env(parent = topenv()))
 }
+# nolint end

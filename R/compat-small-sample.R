@@ -1,4 +1,5 @@
 # The t tests of `small_sample = TRUE`, in packages that would make z tests for a glm.
+# nolint start: object_name_linter.
 
 #' @exportS3Method lmtest::coeftest
 coeftest.fastirls <- function(x, vcov. = NULL, df = small_sample_df(x) %||% Inf, ...) {
@@ -56,3 +57,4 @@ model_parameters.fastirls <- function(model, ...) {
   }
   NextMethod(ci_method = "wald")
 }
+# nolint end

@@ -194,11 +194,17 @@ absorbed_facts <- function(absorbed) {
   )
 }
 
-describe_absorbed <- function(facts) {
-  counts <- vapply(facts$levels, with_commas, "")
+# The numbers of levels, with any slopes in their names.
+labelled_levels <- function(facts) {
+  counts <- facts$levels
   for (k in which(lengths(facts[["slopes"]]) > 0L)) {
     names(counts)[[k]] <- paste0(names(counts)[[k]], "[", toString(facts$slopes[[k]]), "]")
   }
+  counts
+}
+
+describe_absorbed <- function(facts) {
+  counts <- vapply(labelled_levels(facts), with_commas, "")
   c(
     paste0(
       "Absorbed: ", toString(paste0(names(counts), " (", counts, " levels)")), ", which take ",

@@ -23,7 +23,7 @@ test_that("`small_sample` gives fixest's errors, and its t tests", {
   d <- transform(d, y = y * (firm != 5), amount = y + 1)
   families <- list(amount = gaussian(), amount = Gamma("log"), y = poisson())
   for (k in seq_along(families)) {
-    for (absorbed in c("0", "firm", "firm + year", "firm + state:year")) {
+    for (absorbed in c("0", "firm", "firm + year", "firm + state:year", "firm[w] + year")) {
       for (vcov in list("HC1", ~firm, ~batch, ~ batch + firm)) {
         formula <- reformulate("x", names(families)[[k]])
         ours <- suppressWarnings(suppressMessages(fastglm(
@@ -62,6 +62,26 @@ test_that("marginaleffects gives the estimates and errors of glm with dummies", 
   expect_close(numbers(found), numbers(expected), 1e-4)
   expect_silent(found <- avg_slopes(fits$small, variables = "x", type = "link", df = 14))
   expect_close(c(found$conf.low, found$conf.high), c(confint(fits$small, "x")), 1e-4)
+})
+
+test_that("absorbed slopes count in marginaleffects, the jackknife and the tables", {
+  d <- transform(panel, time = 2000 + batch)
+  fit <- fastglm(y ~ x, poisson, d, absorb = ~ firm[time] + year, epsilon = 1e-12)
+  reference <- glm(y ~ x + factor(firm) * I(time - 2008) + year, poisson, d, epsilon = 1e-12)
+  for (f in list(
+    function(m, ...) predictions(m, type = "link", newdata = datagrid(x = 1), ...),
+    function(m, ...) avg_comparisons(m, variables = c("x", "time"), ...),
+    function(m, ...) avg_comparisons(m, variables = c("x", "time"), type = "link", ...)
+  )) {
+    expect_close(numbers(f(fit)), numbers(f(reference)), 1e-4, deparse1(body(f)))
+    expected <- f(reference, vcov = sandwich::vcovHC(reference, "HC1"))
+    expect_close(numbers(f(update(fit, vcov = "HC1"))), numbers(expected), 1e-4)
+  }
+  slopes <- sapply(1:12, function(k) coef(update(reference, data = d[d$firm != k, ]))[["x"]])
+  expect_close(c(sandwich::vcovJK(fit, ~firm)), 11 / 12 * sum((slopes - mean(slopes))^2), 1e-6)
+  measures <- function(m) unlist(performance::model_performance(m))
+  expect_close(measures(fit), measures(reference), 1e-6)
+  expect_identical(modelsummary::get_gof(fit)[["FE: firm[time]"]], "X")
 })
 
 test_that("an error that would lack the effects' own is NA", {
