@@ -74,9 +74,10 @@
 #'
 #' `G` is the least number of clusters in any way. `K` counts the estimated coefficients. With
 #' `absorb` it also counts an intercept, and all but one level of each factor that is not nested in
-#' the clusters; as in fixest, other redundant levels are counted. `n`, `G` and `K` leave out rows
-#' of zero weight, perfectly fitted groups and singletons, all of which fixest drops. `nobs()` and
-#' `df.residual()` do not change. [fastirls-packages] says which packages follow the t tests.
+#' the clusters; as in fixest, other redundant levels are counted, and so are all slopes. `n`, `G`
+#' and `K` leave out rows of zero weight, perfectly fitted groups and singletons, which fixest
+#' drops. `nobs()` and `df.residual()` do not change. [fastirls-packages] says which packages follow
+#' the t tests.
 #'
 #' The results differ from fixest's in three cases:
 #' * Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
@@ -91,8 +92,7 @@
 #' A formula has the same meaning as in `glm`. So `(1 | centre)` is a logical "or", survival's
 #' `strata()` is an ordinary factor, `cluster()` is an ordinary predictor, and [stats::lag()] shifts
 #' nothing. Each is fitted in that way, with a warning that says what to write instead. fixest's
-#' `firm[t]` and `a^b` in `absorb` are refused, as are families whose parameters only mgcv or
-#' glmmTMB estimates.
+#' `a^b` in `absorb` is refused, as are families whose parameters only mgcv or glmmTMB estimates.
 #'
 #' @section The fit and its data:
 #' In the fitted data, a value is missing if the `is.na()` method of its column says so. That
@@ -132,8 +132,9 @@
 #' @param firth `TRUE` or `FALSE`: whether to reduce the bias of the estimates.
 #' @param ... Settings of [fastglm_control()], by name.
 #' @param absorb A one-sided formula, such as `~ firm + state:year`, of factors to fit as fixed
-#'   effects, without dummy columns: see [fixed_effects()]. `NULL` for none. With a
-#'   [source][file_source] it can have one term, which may be an interaction.
+#'   effects, without dummy columns; `firm[year]` adds a slope for each firm. See [fixed_effects()].
+#'   `NULL` for none. With a [source][file_source] it can have one term, which may be an
+#'   interaction, and no slopes.
 #' @param vcov `NULL` for the model's covariance; a string from `"HC0"` to `"HC3"`; or
 #'   a one-sided formula of clusters, such as `~ firm + year`.
 #' @param small_sample `TRUE` or `FALSE`, with `vcov`: whether to make fixest's default corrections

@@ -91,7 +91,8 @@ new_absorbed_levels <- function(fit, frame) {
     columns <- absorbed_columns(frame, fit$call$absorb)[[factor$position]]
     is_complete <- !Reduce(`|`, lapply(columns, is.na))
     labels <- paste0("(absorb ", names(columns), ")")
-    place <- match(TRUE, has_finite_effect(absorbed, k))
+    is_finite <- has_finite_effect(absorbed, k)
+    place <- match(TRUE, is_finite & has_all_slopes(factor), match(TRUE, is_finite))
     list(
       name = names(absorbed$factors)[[k]], number = k, place = place,
       rows = which(is.na(match_groups(columns, factor$levels)) & is_complete),
@@ -102,8 +103,7 @@ new_absorbed_levels <- function(fit, frame) {
 }
 
 has_finite_effect <- function(absorbed, k) {
-  has_all_slopes(absorbed$factors[[k]]) &
-    !is.na(as.matrix(absorbed$values)[level_places(absorbed$factors)[[k]], 1L])
+  !is.na(as.matrix(absorbed$values)[level_places(absorbed$factors)[[k]], 1L])
 }
 
 abort_new_level <- function(own, frame) {
@@ -119,6 +119,7 @@ at_reference <- function(frame, own, rows = own$rows) {
   for (name in names(own$reference)) {
     x <- frame[[name]]
     value <- own$reference[[name]]
+    if (!is.null(own$number)) frame[[given_column(name)]] <- frame[[given_column(name)]] %||% x
     if (is.null(own$number)) {
       x <- `attributes<-`(replace(as.integer(x), rows, as.integer(value)), attributes(value))
     } else if (is.factor(x) || is.character(x) || is.factor(value) || is.character(value)) {
@@ -179,7 +180,9 @@ level_shares <- function(fit, weights, own) {
   shares <- if (is.null(own$number)) {
     cell_weights(weights, own$name, finite = TRUE)
   } else {
-    weights$absorbed[[own$number]] * has_finite_effect(engine_of(fit)$absorbed, own$number)
+    absorbed <- engine_of(fit)$absorbed
+    weights$absorbed[[own$number]] * has_finite_effect(absorbed, own$number) *
+      has_all_slopes(absorbed$factors[[own$number]])
   }
   if (!is.finite(sum(shares)) || sum(shares) == 0) {
     abort_input(

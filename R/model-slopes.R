@@ -22,7 +22,10 @@ with_slopes_marked <- function(absorb, data, env) {
     check_argument(!is_combined, "absorb", "written as `a:b[x]` for the slopes of a combination")
     !is.null(indices_by_row(x, scope, own))
   })
-  if (length(marked) > 0L) attr(absorb, "slopes") <- names(marked)
+  if (length(marked) > 0L) {
+    check_argument(!"-" %in% operators_of(absorb), "absorb", "written without `-` if it has slopes")
+    attr(absorb, "slopes") <- names(marked)
+  }
   absorb
 }
 
@@ -39,11 +42,15 @@ slope_columns <- function(frame, absorb) {
   found <- group_terms(absorb, "absorb")
   lapply(found$slopes, function(used) {
     lapply(setNames(nm = names(found$variables)[used]), function(label) {
-      x <- .subset2(frame, paste0("(absorb ", label, ")"))
+      name <- paste0("(absorb ", label, ")")
+      x <- .subset2(frame, given_column(name)) %||% .subset2(frame, name)
       plain_numbers(x, slope_name(label), .row_names_info(frame, 2L))
     })
   })
 }
+
+# A variable may be a factor as well. Code that changes its levels keeps its values in this column.
+given_column <- function(name) paste(name, "as given")
 
 slope_name <- function(label) paste("The slope variable", ticked(label), "in `absorb`")
 
@@ -92,7 +99,7 @@ change_slopes <- function(factors, f) {
 # each slope.
 column_places <- function(factors) {
   Map(factors, level_places(factors), f = function(factor, own) {
-    outer(own, factor$count * 0:length(factor[["slopes"]]), `+`)
+    matrix(own[[1L]] - 1L + seq_len(place_counts(list(factor))), factor$count)
   })
 }
 

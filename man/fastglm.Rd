@@ -66,8 +66,9 @@ coefficients, or are an error.}
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
 \item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
-effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
-\link[=file_source]{source} it can have one term, which may be an interaction.}
+effects, without dummy columns; \code{firm[year]} adds a slope for each firm. See \code{\link[=fixed_effects]{fixed_effects()}}.
+\code{NULL} for none. With a \link[=file_source]{source} it can have one term, which may be an
+interaction, and no slopes.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}
@@ -179,9 +180,10 @@ With few clusters, z tests reject too often, and below 50 \code{summary()} says 
 
 \code{G} is the least number of clusters in any way. \code{K} counts the estimated coefficients. With
 \code{absorb} it also counts an intercept, and all but one level of each factor that is not nested in
-the clusters; as in fixest, other redundant levels are counted. \code{n}, \code{G} and \code{K} leave out rows
-of zero weight, perfectly fitted groups and singletons, all of which fixest drops. \code{nobs()} and
-\code{df.residual()} do not change. \link{fastirls-packages} says which packages follow the t tests.
+the clusters; as in fixest, other redundant levels are counted, and so are all slopes. \code{n}, \code{G}
+and \code{K} leave out rows of zero weight, perfectly fitted groups and singletons, which fixest
+drops. \code{nobs()} and \code{df.residual()} do not change. \link{fastirls-packages} says which packages follow
+the t tests.
 
 The results differ from fixest's in three cases:
 \itemize{
@@ -200,8 +202,7 @@ are the states, although it documents the rule above.
 A formula has the same meaning as in \code{glm}. So \code{(1 | centre)} is a logical "or", survival's
 \code{strata()} is an ordinary factor, \code{cluster()} is an ordinary predictor, and \code{\link[stats:lag]{stats::lag()}} shifts
 nothing. Each is fitted in that way, with a warning that says what to write instead. fixest's
-\code{firm[t]} and \code{a^b} in \code{absorb} are refused, as are families whose parameters only mgcv or
-glmmTMB estimates.
+\code{a^b} in \code{absorb} is refused, as are families whose parameters only mgcv or glmmTMB estimates.
 }
 
 \section{The fit and its data}{

@@ -61,8 +61,9 @@ model matrix and the response.}
 \item{link}{\code{log}, \code{sqrt} or \code{identity}, as a name or a string; or a link object.}
 
 \item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
-effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
-\link[=file_source]{source} it can have one term, which may be an interaction.}
+effects, without dummy columns; \code{firm[year]} adds a slope for each firm. See \code{\link[=fixed_effects]{fixed_effects()}}.
+\code{NULL} for none. With a \link[=file_source]{source} it can have one term, which may be an
+interaction, and no slopes.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}

@@ -62,8 +62,9 @@ model matrix and the response.}
 of the mean, with 0 for the log.}
 
 \item{absorb}{A one-sided formula, such as \code{~ firm + state:year}, of factors to fit as fixed
-effects, without dummy columns: see \code{\link[=fixed_effects]{fixed_effects()}}. \code{NULL} for none. With a
-\link[=file_source]{source} it can have one term, which may be an interaction.}
+effects, without dummy columns; \code{firm[year]} adds a slope for each firm. See \code{\link[=fixed_effects]{fixed_effects()}}.
+\code{NULL} for none. With a \link[=file_source]{source} it can have one term, which may be an
+interaction, and no slopes.}
 
 \item{vcov}{\code{NULL} for the model's covariance; a string from \code{"HC0"} to \code{"HC3"}; or
 a one-sided formula of clusters, such as \code{~ firm + year}.}

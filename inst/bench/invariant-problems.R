@@ -98,7 +98,8 @@ draw_problem <- function(seed) {
   if (is_glm && runif(1) < 0.2) arguments$model <- FALSE
   if (runif(1) < 0.2) arguments$na.action <- "na.exclude"
   if (runif(1) < 0.3) arguments$contrasts <- list(g = one_of(c("contr.sum", "contr.helmert")))
-  if (has("absorb", 0.3)) arguments$absorb <- one_of(alist(~id, ~ year + id))
+  absorbed <- alist(~id, ~ year + id, ~ id[year], ~ year + id[year])
+  if (has("absorb", 0.4)) arguments$absorb <- one_of(absorbed)
   kinds <- c(alist("HC0", "HC1"), if (is_glm) "HC3", alist(~id, ~ id:year))
   if (has("vcov", 0.5)) arguments$vcov <- one_of(kinds)
   if (is_glm && !is.null(arguments$vcov) && runif(1) < 0.5) arguments$small_sample <- TRUE

@@ -119,15 +119,22 @@ with_columns_for_effects <- function(problem, fit, facts) {
   if (is.null(problem$arguments$absorb)) {
     return(NA)
   }
-  # `small_sample` does not count absorbed effects that are nested in the clusters.
-  if (isTRUE(problem$arguments$small_sample) && !is.character(problem$arguments$vcov)) {
+  # `small_sample` does not count absorbed effects that are nested in the clusters, and does count
+  # redundant slopes.
+  counts_alike <- is.character(problem$arguments$vcov) && !absorbs_slopes(problem)
+  if (isTRUE(problem$arguments$small_sample) && !counts_alike) {
     facts$error <- facts$slope <- NULL
   }
   differences(refit_facts(without_absorbing(problem)), facts)
 }
 
+absorbs_slopes <- function(problem) "[" %in% all.names(problem$arguments$absorb)
+
 without_absorbing <- function(problem) {
-  problem$terms <- c(sprintf("factor(%s)", all.vars(problem$arguments$absorb)), problem$terms)
+  absorb <- problem$arguments$absorb
+  absorbed <- if (!is.null(absorb)) labels(terms(as.formula(absorb)))
+  columns <- sub("[[](.*)[]]", " / I(\\1 - 2004)", sub("^(\\w+)", "factor(\\1)", absorbed))
+  problem$terms <- c(columns, problem$terms)
   problem$arguments$absorb <- NULL
   problem
 }

@@ -29,6 +29,12 @@ sections$absorbed <- function() {
   rbind(timed, record_conditions("fixest"))
 }
 
+sections$absorbed_slopes <- function() {
+  loadNamespace("fixest")
+  timed <- record_each(trend_panels, function(make) race_panel(make(size), rounds = 3))
+  rbind(timed, record_conditions("fixest"))
+}
+
 # Memory is that of the first fit in a fresh process, and time the median of the next three.
 sections$absorbed_growth <- function() {
   record_each(panels, function(make) {

@@ -210,6 +210,10 @@ EffectOutcome EffectSystem::solve_batch(const LevelKernels& kernels, Columns sid
                                         double* solutions) {
   const Index groups = rows_->eliminated();
   const Index levels = rows_->other_levels();
+  if (levels == 0) {
+    rows_->solve(kernels, sides, nullptr, solutions);
+    return {};
+  }
   LaneTable<N> others(levels);
   LaneTable<N> spread(levels + 1);
   kernels.pack({sides.values + groups, sides.stride, sides.count}, levels, others.values());

@@ -1,6 +1,7 @@
 // The system of the absorbed effects, against its equations written out row by row.
 #include "effects/connections.h"
 #include "effects/level_tables.h"
+#include "effects/residues.h"
 #include "effects/system.h"
 #include "helpers.h"
 
@@ -13,8 +14,10 @@ arma::mat image_of(const Effects& effects, const arma::vec& w, const arma::mat& 
   arma::mat image(arma::size(a), arma::fill::zeros);
   for (Index i = 0; i < effects.rows; ++i) {
     arma::rowvec sum(a.n_cols, arma::fill::zeros);
-    for (const AbsorbedFactor& factor : effects.factors) sum += a.row(factor.level(i));
-    for (const AbsorbedFactor& factor : effects.factors) image.row(factor.level(i)) += w[i] * sum;
+    for (const AbsorbedFactor& factor : effects.factors)
+      sum += factor.value(i) * a.row(factor.level(i));
+    for (const AbsorbedFactor& factor : effects.factors)
+      image.row(factor.level(i)) += factor.value(i) * w[i] * sum;
   }
   return image;
 }
@@ -139,6 +142,37 @@ TEST_CASE("people who seldom move are solved for with the diagonal of S") {
   system.weigh(w.memptr());
   CHECK(system.solve(sides, 1e-10, {Accuracy{}}, solutions).converged);
   CHECK(error(image_of(panel.effects, w, solutions), sides) < 1e-8);
+}
+
+TEST_CASE("the effects are solved for with any number of slopes on any factor") {
+  Random random(4);
+  const Panel panel(random, false);
+  const arma::vec w = some_weights(random, Panel::kRows);
+  const arma::mat x = random.uniform(Panel::kRows, 3);
+  for (int shape = 1; shape < 9; ++shape) {
+    Effects effects{Panel::kRows};
+    effects.add(panel.firms.data(), Panel::kFirms);
+    for (int j = 0; j < shape % 3; ++j) effects.add_slope(x.colptr(j));
+    if (shape / 3 > 0) effects.add(panel.years.data(), 5);
+    if (shape / 3 > 1) effects.add_slope(x.colptr(2));
+    const arma::mat sides = image_of(effects, w, random.uniform(effects.levels(), 10));
+    arma::mat solutions;
+    EffectSystem system(effects, {2, nullptr}, 30);
+    system.weigh(w.memptr());
+    CHECK(system.solve(sides, 1e-10, std::vector<Accuracy>(10), solutions).converged);
+    CHECK(error(image_of(effects, w, solutions), sides) < 1e-8);
+  }
+}
+
+TEST_CASE("residues keep the sums and the products of doubles") {
+  for (const double a : {-3.0, 0.375, 0x1p40 + 1, -0x1p-9}) {
+    const std::uint64_t own = residue_of(a);
+    CHECK(reduced(own * inverse_of(own)) == 1);
+    for (const double b : {0.0, 7.0, -2.5}) {
+      CHECK(residue_of(a + b) == reduced(own + residue_of(b)));
+      CHECK(residue_of(a * b) == reduced(own * residue_of(b)));
+    }
+  }
 }
 
 TEST_CASE("a member of the null space changes no row") {

@@ -323,6 +323,10 @@ test_that("a new level can be the average line, and emmeans averages the lines",
   expect_close(found$se.fit, sqrt(rowSums(m %*% vcov(reference) * m)), 1e-6)
   first <- suppressMessages(predict(fit, new, new_levels = "reference"))
   expect_close(first, predict(reference, transform(new, firm = "f1")), 1e-6)
+  # The year is new as a level, and keeps its value as the slopes' variable.
+  both <- fit_slopes(~ person[t] + t)
+  later <- transform(d[1, ], t = 2011)
+  expect_warning(suppressMessages(predict(both, later, new_levels = "reference")), "not determine")
   means <- function(x) unlist(summary(emmeans::emmeans(x, ~z, nesting = NULL))[c("emmean", "SE")])
   expect_close(means(fit), suppressMessages(means(reference)), 1e-6)
 })
@@ -334,6 +338,7 @@ test_that("what slopes cannot do is refused, with a remedy", {
   expect_input_error(fit_slopes(~ firm[poly(t, 2)]), "is a matrix")
   expect_input_error(fit_slopes(~ firm[absent]), "could not be evaluated")
   expect_input_error(fit_slopes(~ (firm:g)[t]), "`a:b\\[x\\]`")
+  expect_input_error(fit_slopes(~ firm[t] - firm), "without `-`")
   many <- as.formula(paste0("~ firm[", toString(paste0("x^", 1:16)), "]"))
   expect_error(fit_slopes(many), "at most 15 slopes")
   expect_input_error(
