@@ -79,12 +79,13 @@
 #' drops. `nobs()` and `df.residual()` do not change. [fastirls-packages] says which packages follow
 #' the t tests.
 #'
-#' The results differ from fixest's in three cases:
+#' The results differ from fixest's in four cases:
 #' * Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
 #'   binomial and negative binomial families. A known dispersion does not make a robust variance
 #'   any more certain.
 #' * The negative binomial's `theta` and the Tweedie power are taken as known, as by
 #'   `fixest::feglm()` with that family. `fixest::fenegbin()` includes `theta` in its sandwich.
+#' * Rows that an absorbed slope separates are not counted in `n`, `G` or `K`. fixest keeps them.
 #' * A nested factor is never counted. fixest overlooks `firm` in `| firm + state` if the clusters
 #'   are the states, although it documents the rule above.
 #'

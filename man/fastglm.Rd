@@ -185,13 +185,14 @@ and \code{K} leave out rows of zero weight, perfectly fitted groups and singleto
 drops. \code{nobs()} and \code{df.residual()} do not change. \link{fastirls-packages} says which packages follow
 the t tests.
 
-The results differ from fixest's in three cases:
+The results differ from fixest's in four cases:
 \itemize{
 \item Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
 binomial and negative binomial families. A known dispersion does not make a robust variance
 any more certain.
 \item The negative binomial's \code{theta} and the Tweedie power are taken as known, as by
 \code{fixest::feglm()} with that family. \code{fixest::fenegbin()} includes \code{theta} in its sandwich.
+\item Rows that an absorbed slope separates are not counted in \code{n}, \code{G} or \code{K}. fixest keeps them.
 \item A nested factor is never counted. fixest overlooks \code{firm} in \verb{| firm + state} if the clusters
 are the states, although it documents the rule above.
 }
