@@ -94,3 +94,46 @@ sections$paths <- function() {
   version <- as.numeric(sub("^([0-9]+[.][0-9]+).*", "\\1", utils::packageVersion("glmnet")))
   rbind(timed, record("glmnet", version = version))
 }
+
+# Rows, columns, classes, and the share of the entries that are not zero.
+class_shapes <- list(
+  tall = c(1e5, 50, 6, 1), wide = c(200, 5000, 3, 1), wide_6 = c(200, 5000, 6, 1),
+  large = c(1000, 1e4, 3, 1), sparse = c(200, 5000, 3, 0.05), large_sparse = c(1000, 1e4, 6, 0.01)
+)
+
+class_workload <- function(rows, columns, classes, density) {
+  set.seed(28)
+  x <- if (density < 1) {
+    Matrix::rsparsematrix(rows, columns, density)
+  } else {
+    as.matrix(numeric_frame(rows, columns))
+  }
+  used <- if (density < 1) 500 else 20
+  count <- used * classes
+  effects <- rnorm(count, sd = if (rows > columns) 0.3 else 1) * rbinom(count, 1, 0.5)
+  eta <- as.matrix(x[, seq_len(used)] %*% matrix(effects, used))
+  list(x = x, y = factor(max.col(eta - log(rexp(length(eta))))))
+}
+
+sections$class_paths <- function() {
+  loadNamespace("glmnet")
+  record_each(class_shapes, function(shape) {
+    shape[[1]] <- max(100, size * shape[[1]])
+    w <- do.call(class_workload, as.list(shape))
+    run <- race(digest = identity, rounds = 3, list(
+      fastirls = function() fastirls::fastglm_path(w$x, w$y, "multinomial"),
+      glmnet = function() glmnet::glmnet(w$x, w$y, "multinomial")
+    ))
+    lambda <- run$digests$glmnet$lambda[[40]]
+    spread <- sqrt(Matrix::colMeans(w$x^2) - Matrix::colMeans(w$x)^2)
+    objective <- function(b) {
+      eta <- sweep(as.matrix(w$x %*% b[-1, ]), 2, b[1, ], "+")
+      mean(log(rowSums(exp(eta))) - eta[cbind(seq_along(w$y), w$y)]) +
+        lambda * sum(abs(b[-1, ]) * spread)
+    }
+    theirs <- sapply(coef(run$digests$glmnet, lambda), as.vector)
+    excess <- objective(coef(run$digests$fastirls, lambda)) / objective(theirs) - 1
+    if (excess > 1e-10) stop("our objective is above glmnet's by ", format(excess), call. = FALSE)
+    c(setNames(shape, c("rows", "columns", "classes", "density")), run$seconds, excess = excess)
+  })
+}

@@ -19,6 +19,8 @@ constexpr double kShortStep = 1e-4;
 // An observed contraction is kept within these, since two falls can be alike by chance.
 constexpr double kLeastContraction = 1e-4;
 constexpr double kMostContraction = 0.98;
+// Steps that have not shrunk after this many will not.
+constexpr int kPatience = 10;
 
 // Sizes of a fall in the objective, from the largest.
 struct Tolerances {
@@ -61,14 +63,33 @@ double rest_of_series(const PathState& state) {
   return state.contraction / std::pow(1 - std::sqrt(state.contraction), 2);
 }
 
+// Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
+bool is_stagnant(const BatchMember& member, double fall) {
+  return member.steps > kPatience && fall >= member.last_fall;
+}
+
 // Whether a step that gains `fall` is the last that is needed.
-bool is_last_step(const BatchMember& member, double fall, const Tolerances& tolerances) {
-  // Rounding in the score, as of a probability near 1, can keep the steps from shrinking further.
-  constexpr int kPatience = 10;
-  const bool stagnant = member.steps > kPatience && fall >= member.last_fall;
+bool is_last_step(const BatchMember& member, double fall, const Tolerances& tolerances,
+                  bool stagnant) {
   const double left = fall * rest_of_series(member.state());
   return fall <= tolerances.last && (left <= tolerances.remaining || fall <= tolerances.noise ||
                                      stagnant || member.fit.diverges);
+}
+
+// Once a class is fitted perfectly, the quadratic and the lasso can both be flat along a direction.
+// A long step there promises no gain, but may lose that class, so it must be checked by a sweep.
+bool is_leap(const PathState& state, const arma::vec& change) {
+  constexpr double kLongest = 0.1;
+  return state.coordinates.classes().count > 1 && arma::any(arma::abs(change) > kLongest);
+}
+
+// Makes the estimate the point that was last evaluated.
+void stay_at(BatchMember& member, const arma::vec& at) {
+  const Slice& working_set = member.state().working_set;
+  Estimate& estimate = member.fit.estimate;
+  working_set.scatter(at, estimate.at);
+  working_set.scatter(working_set.to_coordinates(member.evaluation.score), estimate.score);
+  estimate.deviance = member.evaluation.point.loss;
 }
 
 class BatchModel final : public Model {
@@ -170,14 +191,12 @@ class PenalisedSolver final : public StepSolver {
     const Slice& working_set = state.working_set;
     // A whole step to zero or to a limit may have missed it by rounding.
     for (Index j = 0; j < length_of(from); ++j) {
-      double& at = estimate.at[working_set.coordinates[j]];
+      const double at = estimate.at[working_set.coordinates[j]];
       if (std::abs(from[j] - at) <= 4 * kEpsilon * std::abs(from[j])) from[j] = at;
-      at = from[j];
     }
-    estimate.deviance = point.loss;
     const bool corrects = member.steps++ == 0 && evaluator_.curvature_cost > 0;
     const arma::vec expected = corrects ? estimate.score : arma::vec();
-    working_set.scatter(working_set.to_coordinates(member.evaluation.score), estimate.score);
+    stay_at(member, from);
     const arma::vec gradient_error = corrects ? arma::vec(estimate.score - expected) : arma::vec();
 
     const Tolerances tolerances = tolerances_at(point, state, from);
@@ -198,8 +217,16 @@ class PenalisedSolver final : public StepSolver {
     if (member.steps == 1 && slow_ == 0 && progress.fall < kShortStep * std::abs(point.loss))
       state.wants_curvature = false;
     member.fit.diverges = is_diverging(member, problem_.family);
-    member.fit.found =
-        progress.exact && (solved || is_last_step(member, progress.fall, tolerances));
+    // Steps also stagnate under the curvature of a fit in which a rare class has less weight.
+    const bool stagnant = is_stagnant(member, progress.fall);
+    const bool has_own_curvature = quadratic_ || member.evaluation.curvature != nullptr;
+    if (stagnant && !has_own_curvature) state.wants_curvature = true;
+    member.fit.found = progress.exact && (solved || is_last_step(member, progress.fall, tolerances,
+                                                                 stagnant && has_own_curvature));
+    if (member.fit.found && !member.fit.diverges && is_leap(state, change)) {
+      member.fit.found = member.steps > kPatience;
+      if (member.fit.found) stay_at(member, from);
+    }
     member.last_fall = progress.fall;
     member.was_newton = member.evaluation.curvature != nullptr;
     if (member.fit.found) return;

@@ -47,6 +47,9 @@ class ClassSweeps final : public ClassEvaluator {
     const double likelihood_work = predictors * kFamilyWork;
     plan_sweeps(problem, std::pow(predictors * p, 2), work + likelihood_work,
                 score_work + likelihood_work);
+    // The weight of a rare class can change so fast that no curvature suits several values of
+    // lambda.
+    most_requests = 1;
   }
 
   std::vector<Evaluation> evaluate(const std::vector<Request>& requests) override {

@@ -79,10 +79,11 @@ penalised_cases <- function(...) {
   )
 }
 
+# `fdev` keeps glmnet's path from ending above the penalties that are asked for.
 both_engines <- function(spec, ...) {
   list(
     parsnip::set_engine(spec, "fastirls", ...),
-    parsnip::set_engine(spec, "glmnet", control = list(thresh = 1e-14), ...)
+    parsnip::set_engine(spec, "glmnet", control = list(thresh = 1e-14, fdev = 0), ...)
   )
 }
 
@@ -121,16 +122,17 @@ test_that("a penalty below the default path is not taken for that path's end", {
 test_that("tune_grid() gives glmnet's metrics, from one fit for each mixture", {
   d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
   resamples <- withr::with_seed(1, rsample::vfold_cv(d, 2))
-  grid <- expand.grid(penalty = c(0.003, 0.01, 0.02), mixture = c(0.5, 1))
-  control <- tune::control_grid(extract = function(x) runif(1))
+  grid <- expand.grid(penalty = c(0.003, 0.01, 5), mixture = c(0.5, 1))
+  fitted_at <- function(x) hardhat::extract_fit_engine(x)[["engine"]]$penalty
+  control <- tune::control_grid(extract = fitted_at)
   for (case in penalised_cases(penalty = tune::tune(), mixture = tune::tune())) {
     results <- lapply(both_engines(case[[1L]]), function(spec) {
       tune::tune_grid(spec, case[[2L]], resamples, grid = grid, control = control)
     })
     expect_equal(
-      tune::collect_metrics(results[[1L]]), tune::collect_metrics(results[[2L]]), tolerance = 1e-3
+      tune::collect_metrics(results[[1L]]), tune::collect_metrics(results[[2L]]), tolerance = 1e-5
     )
-    expect_length(unique(unlist(results[[1L]]$.extracts[[1L]]$.extracts)), 2L)
+    expect_identical(unique(unlist(results[[1L]]$.extracts[[1L]]$.extracts)), 5)
   }
   plain <- tune::fit_resamples(parsnip::linear_reg(engine = "fastirls"), size ~ x + z, resamples)
   expect_false(anyNA(tune::collect_metrics(plain)$mean))

@@ -20,7 +20,7 @@ class_gap <- function(path, x, y, w, factor = 1) {
   factor <- replace(numeric(ncol(x)), !free, factor / mean(factor))
   max(vapply(path$lambda, FUN.VALUE = 0, function(lambda) {
     b <- coef(path, lambda)
-    odds <- exp(x %*% b)
+    odds <- exp(x %*% b - apply(x %*% b, 1L, max))
     residuals <- outer(y, levels(y), `==`) - odds / rowSums(odds)
     b <- b * spread
     slope <- crossprod(x, w * residuals) / sum(w) / spread - lambda * (1 - path$alpha) * factor * b
@@ -52,6 +52,23 @@ test_that("the solutions meet the optimality conditions, with zero weights and f
       expect_lt(class_gap(path, x, d$y, rep(1, nrow(x))), 1e-6)
     }
   }
+})
+
+test_that("a rare class is solved as closely as the others, on a coarse sequence", {
+  withr::local_seed(1)
+  for (k in 1:60) {
+    x <- cbind(x = rnorm(1500))
+    eta <- x %*% rnorm(6) + rep(rnorm(6, sd = 2), each = 1500)
+    y <- factor(max.col(eta - log(rexp(9000))))
+    expect_lt(class_gap(fastglm_path(x, y, "multinomial", nlambda = 10), x, y, rep(1, 1500)), 2e-7)
+  }
+})
+
+test_that("no solution is left at the end of a long step that loses a class of one row", {
+  d <- readRDS(test_path("fixtures", "lone-class.rds"))
+  path <- suppressWarnings(fastglm_path(d$x, d$y, "multinomial"), classes = "fastirls_convergence")
+  expect_gte(length(path$lambda), 76L)
+  expect_lt(class_gap(path, d$x, d$y, rep(1, 15)), 1e-6)
 })
 
 test_that("the sequence, coefficients, predictions and deviances are glmnet's", {
