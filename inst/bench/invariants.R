@@ -232,6 +232,81 @@ by_its_predictions <- function(problem, fit, facts) {
   differences(facts, list(deviance = deviance), 1e-6)
 }
 
+# One linear predictor of some rows, for each lambda of a path.
+predictor_of <- function(fit, rows, ...) {
+  at <- function(type) suppressMessages(suppressWarnings(predict(fit, rows, type = type, ...)))
+  if (inherits(fit, c("multinom", "polr"))) {
+    p <- rbind(at("probs"))
+    return(cbind(if (inherits(fit, "polr")) -qlogis(p[, 1L]) else log(p[, 2L] / p[, 1L])))
+  }
+  cbind(if (inherits(fit, c("hurdle", "zeroinfl"))) log(at("count")) else at("link"))
+}
+
+# The first row at each level of g, or NULL if their predictions are not all determined.
+at_each_level <- function(problem, fit) {
+  rows <- problem$data[rep(1L, 4L), ]
+  rows$g <- levels(factor(problem$data$g))
+  is_plain <- length(fit$engine$infinite) == 0L && !anyNA(fit$engine[["parameters"]])
+  if (is_plain && all(is.finite(predictor_of(fit, rows)))) rows
+}
+
+level_exposures <- function(problem, fit) {
+  d <- problem$data
+  is_log <- inherits(fit, c("hurdle", "zeroinfl")) || any(fit$family$link == c("log", "mu^0"))
+  weights <- d$w * if (is_log && "offset(o)" %in% problem$terms) exp(d$o) else 1
+  if (!is.null(problem$arguments$absorb)) weights <- weights * is.finite(predict(fit, d))
+  as.vector(tapply(weights, d$g, sum))
+}
+
+for_a_new_level <- function(problem, fit, facts) {
+  rows <- at_each_level(problem, fit)
+  if (is.null(rows)) {
+    return(NA)
+  }
+  found <- predictor_of(fit, transform(rows[1L, ], g = "new"), new_levels = "average")
+  expected <- proportions(level_exposures(problem, fit)) %*%
+    predictor_of(fit_problem(problem), rows)
+  differences(list(means = exp(found)), list(means = exp(expected)), 1e-7)
+}
+
+in_relativities <- function(problem, fit, facts) {
+  rows <- at_each_level(problem, fit)
+  is_refused <- inherits(fit, "multinom") || identical(fit$family$link, "probit")
+  if (is.null(rows) || is_refused || "g:z" %in% problem$terms) {
+    return(NA)
+  }
+  table <- suppressMessages(fastirls::relativities(
+    fit, lambda = fit[["lambda"]][1L], model = if (inherits(fit, c("hurdle", "zeroinfl"))) "count"
+  ))
+  table <- table[table$term == "g", ]
+  effects <- predictor_of(fit_problem(problem), rows)[, 1L]
+  effects <- effects - effects[[1L]]
+  if (!identical(fit$family$link, "identity")) effects <- exp(effects)
+  differences(table, list(estimate = effects, weight = level_exposures(problem, fit)), 1e-7)
+}
+
+with_steps_as_columns <- function(problem, fit, facts) {
+  if (problem$name != "path") {
+    return(NA)
+  }
+  problem$arguments[c("grouped", "contrasts")] <- NULL
+  problem$data$g <- factor(problem$data$g)
+  problem$data$steps <- outer(as.integer(problem$data$g), 2:4, ">=") + 0
+  fused <- refit_facts(problem, fuse = ~g)
+  problem$terms[problem$terms == "g"] <- "steps"
+  differences(fused, refit_facts(problem))
+}
+
+# The penalised profile gives the test of a coefficient the p-value that drop1() does.
+in_penalised_tests <- function(problem, fit, facts) {
+  p <- if (problem$name == "firth") drop1(fit)["x", "Pr(>Chi)"]
+  if (!isTRUE(p > 1e-10 && p < 0.99)) {
+    return(NA)
+  }
+  limits <- confint(fit, "x", level = 1 - p)
+  if (min(abs(limits)) > 1e-4 * diff(limits)) "a limit that is not zero"
+}
+
 invariant_properties <- list(
   `order of rows` = function(problem, fit, facts) {
     differences(refit_facts(problem, problem$data[sample(nrow(problem$data)), ]), facts)
@@ -243,6 +318,8 @@ invariant_properties <- list(
   `zero weights` = with_weightless_rows, `missing rows` = with_missing_rows,
   `unused levels` = with_unused_levels, absorb = with_columns_for_effects,
   `path at zero` = as_path_at_zero, slim = when_slim, `a few rows` = for_a_few_rows,
+  `new level` = for_a_new_level, relativities = in_relativities, fuse = with_steps_as_columns,
+  `penalised tests` = in_penalised_tests,
   source = from_a_source, drop1 = in_drop1, anova = in_anova, deviance = by_its_predictions
 )
 

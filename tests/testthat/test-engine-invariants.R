@@ -13,8 +13,9 @@ test_that("random models with random features keep every invariant", {
 test_that("each invariant finds fault with the fit of other data, and with a refusal", {
   need("haven", "MASS", "statmod")
   withr::local_preserve_seed()
-  # That of threads compares two refits of its own.
-  properties <- invariant_properties[names(invariant_properties) != "threads"]
+  # These compare two results of their own.
+  own <- c("threads", "fuse", "penalised tests")
+  properties <- invariant_properties[!names(invariant_properties) %in% own]
   caught <- vapply(2L + 11L * 0:6, FUN.VALUE = logical(length(properties)), function(seed) {
     problem <- draw_problem(seed)
     other <- transform(problem$data, y = y * replace(rep(1, length(y)), 1:20, 2))
