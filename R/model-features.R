@@ -17,6 +17,7 @@ feature_arguments <- c(
 
 # What can be refused only together with a feature.
 condition_names <- c(
+  multinomial = "`family = \"multinomial\"`", offset = "an offset", limits = "`lower` or `upper`",
   steps = "`fuse`", indicators = "the contrasts \"indicators\"", whole_terms = "`grouped`",
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
   auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\"",
@@ -92,6 +93,10 @@ model_refusals <- list(
     `absorb matrix` = "the factors come from `data`. Use a formula, which can name a matrix.",
     `auc source` = "it ranks all the rows of a fold. Use \"class\", or a data frame.",
     `held_out source` = "the predictions would be in memory. Use a data frame.",
+    `absorb multinomial` = needs_columns,
+    `auc multinomial` = "an AUC is for two classes. Use \"class\", or the binomial family.",
+    `offset multinomial` = "its classes have no offsets. Use fastglm_multinom(), or leave it out.",
+    `limits multinomial` = "only the differences between classes have a meaning. Leave them out.",
     vcov = "penalised estimates have no standard errors. Fit the chosen terms with fastglm().",
     small_sample = "a path has no standard errors. Fit the chosen terms with fastglm().",
     firth = "a path has its own penalty. Use fastglm() for Firth's.",

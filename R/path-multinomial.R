@@ -9,24 +9,12 @@ multinomial_family <- function() {
   structure(family, class = "fastirls_multinom_family")
 }
 
-multinomial_refusals <- c(
-  `\`absorb\`` = needs_columns,
-  `\`measure = "auc"\`` = "an AUC is for two classes. Use \"class\", or the binomial family.",
-  `an offset` = "its classes have no offsets. Use fastglm_multinom(), or leave it out.",
-  `\`lower\` or \`upper\`` = "only the differences between classes have a meaning. Leave them out."
-)
-
 check_multinomial <- function(settings, absorb = NULL, offset = NULL) {
-  asked <- c(
-    is_asked(absorb), settings$scoring$measure == "auc", is_asked(offset),
-    !isTRUE(all(settings$lower == -Inf) && all(settings$upper == Inf))
-  )
-  for (what in names(multinomial_refusals)[asked & is_multinomial(settings$family$object)]) {
-    abort_input(
-      "fastglm_path() cannot take ", what, " with `family = \"multinomial\"`: ",
-      multinomial_refusals[[what]]
-    )
-  }
+  check_features("fastglm_path", list(
+    multinomial = is_multinomial(settings$family$object), absorb = absorb, offset = offset,
+    limits = !isTRUE(all(settings$lower == -Inf) && all(settings$upper == Inf)),
+    auc = settings$scoring$measure == "auc"
+  ))
 }
 
 # The frame of a response that came with a matrix.

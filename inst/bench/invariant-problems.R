@@ -52,6 +52,12 @@ invariant_models <- list(
       family = poisson(), alpha = one_of(c(0.3, 1)), grouped = runif(1) < 0.5, lambda = c(0.1, 0.02)
     ))
   ),
+  class_path = list(
+    fitter = "fastglm_path", features = "source", frequencies = TRUE, draw = draw_grades,
+    arguments = quote(list(
+      family = "multinomial", alpha = one_of(c(0.3, 1)), grouped = runif(1) < 0.5, lambda = 0.01
+    ))
+  ),
   multinom = list(
     fitter = "fastglm_multinom", features = multi_features, frequencies = TRUE, draw = draw_grades
   ),

@@ -150,7 +150,7 @@ as_path_at_zero <- function(problem, fit, facts) {
 }
 
 when_slim <- function(problem, fit, facts) {
-  if (problem$name == "path") {
+  if (inherits(fit, "fastirls_path")) {
     return(NA)
   }
   differences(fit_facts(fastirls::slim(fit), problem$data), facts, 0)
@@ -222,7 +222,7 @@ in_anova <- function(problem, fit, facts) {
 by_its_predictions <- function(problem, fit, facts) {
   d <- problem$data
   means <- matrix(facts$means, nrow(d))
-  deviance <- if (!is.null(fit[["family"]])) {
+  deviance <- if (!is.null(fit[["family"]]$dev.resids)) {
     apply(means, 2L, function(mu) sum(fit$family$dev.resids(d$y, mu, d$w)))
   } else if (is.factor(d$y)) {
     -2 * sum(d$w * log(means[cbind(seq_along(d$y), d$y)]))
@@ -271,7 +271,8 @@ for_a_new_level <- function(problem, fit, facts) {
 
 in_relativities <- function(problem, fit, facts) {
   rows <- at_each_level(problem, fit)
-  is_refused <- inherits(fit, "multinom") || identical(fit$family$link, "probit")
+  is_refused <- problem$name %in% c("multinom", "class_path") ||
+    identical(fit$family$link, "probit")
   if (is.null(rows) || is_refused || "g:z" %in% problem$terms) {
     return(NA)
   }
@@ -297,6 +298,23 @@ with_steps_as_columns <- function(problem, fit, facts) {
   differences(fused, refit_facts(problem))
 }
 
+# The squared error of a path's cross-validation is that of the paths without each fold.
+by_refitted_folds <- function(problem, fit, facts) {
+  d <- problem$data
+  if (!inherits(fit, "fastirls_path") || min(table(d$g)) < 12L) {
+    return(NA)
+  }
+  fold <- ave(seq_along(d$y), d$g, FUN = function(rows) seq_along(rows) %% 3L)
+  seen <- if (is.factor(d$y)) outer(d$y, levels(d$y), `==`) else cbind(d$y)
+  errors <- vapply(0:2, FUN.VALUE = fit$lambda, function(k) {
+    own <- fold == k
+    means <- means_of(fit_problem(problem, d[!own, ]), d[own, ])
+    colSums(matrix(d$w[own] * (means - c(seen[own, ]))^2, ncol = length(fit$lambda)))
+  })
+  found <- fit_problem(problem, folds = fold, measure = "mse")$cv$score
+  differences(list(deviance = found), list(deviance = rowSums(rbind(errors)) / sum(d$w)))
+}
+
 # The penalised profile gives the test of a coefficient the p-value that drop1() does.
 in_penalised_tests <- function(problem, fit, facts) {
   p <- if (problem$name == "firth") drop1(fit)["x", "Pr(>Chi)"]
@@ -319,7 +337,7 @@ invariant_properties <- list(
   `unused levels` = with_unused_levels, absorb = with_columns_for_effects,
   `path at zero` = as_path_at_zero, slim = when_slim, `a few rows` = for_a_few_rows,
   `new level` = for_a_new_level, relativities = in_relativities, fuse = with_steps_as_columns,
-  `penalised tests` = in_penalised_tests,
+  `penalised tests` = in_penalised_tests, measure = by_refitted_folds,
   source = from_a_source, drop1 = in_drop1, anova = in_anova, deviance = by_its_predictions
 )
 
@@ -338,7 +356,7 @@ judge_invariants <- function(seed, properties = invariant_properties) {
 }
 
 # How many problems the tests draw.
-invariant_count <- 44L
+invariant_count <- 48L
 
 # How often each property was `checked`, and every fault.
 judge_all_invariants <- function(seeds, apply = lapply) {

@@ -83,7 +83,7 @@ bool is_leap(const PathState& state, const arma::vec& change) {
   return state.coordinates.classes().count > 1 && arma::any(arma::abs(change) > kLongest);
 }
 
-// Makes the estimate the point that was last evaluated.
+// Makes the estimate the point that was last evaluated, or one within rounding of it.
 void stay_at(BatchMember& member, const arma::vec& at) {
   const Slice& working_set = member.state().working_set;
   Estimate& estimate = member.fit.estimate;
@@ -225,7 +225,9 @@ class PenalisedSolver final : public StepSolver {
                                                                  stagnant && has_own_curvature));
     if (member.fit.found && !member.fit.diverges && is_leap(state, change)) {
       member.fit.found = member.steps > kPatience;
-      if (member.fit.found) stay_at(member, from);
+      // Shortened steps have left some coordinates just short of zero.
+      constexpr double kTrace = 1e-9;
+      if (member.fit.found) stay_at(member, from + change % (arma::abs(change) < kTrace));
     }
     member.last_fall = progress.fall;
     member.was_newton = member.evaluation.curvature != nullptr;

@@ -14,9 +14,10 @@ test_that("each invariant finds fault with the fit of other data, and with a ref
   need("haven", "MASS", "statmod")
   withr::local_preserve_seed()
   # These compare two results of their own.
-  own <- c("threads", "fuse", "penalised tests")
+  own <- c("threads", "fuse", "penalised tests", "measure")
   properties <- invariant_properties[!names(invariant_properties) %in% own]
-  caught <- vapply(2L + 11L * 0:6, FUN.VALUE = logical(length(properties)), function(seed) {
+  seeds <- 2L + length(invariant_models) * 0:6
+  caught <- vapply(seeds, FUN.VALUE = logical(length(properties)), function(seed) {
     problem <- draw_problem(seed)
     other <- transform(problem$data, y = y * replace(rep(1, length(y)), 1:20, 2))
     fit <- fit_problem(problem, other)

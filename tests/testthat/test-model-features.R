@@ -85,7 +85,7 @@ test_that("each model takes each pair of its features, or refuses it by both nam
       expect_identical(names(which(has)), pair)
     }
   }
-  expect_identical(nrow(refused_pairs()), 13L)
+  expect_identical(nrow(refused_pairs()), 17L)
   expect_input_error(fastglm(count ~ x, poisson, d, absorb = ~g, solver = "qr"), "chosen `solver`")
   expect_input_error(fastglm_nb(spread ~ x, chunks_of(d, 2), absorb = ~ g + h), "more than one")
 })

@@ -66,9 +66,12 @@ test_that("a rare class is solved as closely as the others, on a coarse sequence
 
 test_that("no solution is left at the end of a long step that loses a class of one row", {
   d <- readRDS(test_path("fixtures", "lone-class.rds"))
-  path <- suppressWarnings(fastglm_path(d$x, d$y, "multinomial"), classes = "fastirls_convergence")
-  expect_gte(length(path$lambda), 76L)
-  expect_lt(class_gap(path, d$x, d$y, rep(1, 15)), 1e-6)
+  # From the 72nd lambda the optimum is flat, and where the path then ends depends on rounding.
+  for_each_target(function(...) {
+    path <- suppressWarnings(fastglm_path(d$x, d$y, "multinomial"), "fastirls_convergence")
+    expect_gte(length(path$lambda), 72L)
+    expect_lt(class_gap(path, d$x, d$y, rep(1, 15)), 1e-6)
+  })
 })
 
 test_that("the sequence, coefficients, predictions and deviances are glmnet's", {
