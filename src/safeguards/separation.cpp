@@ -192,6 +192,18 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
   return result;
 }
 
+// On many rows, a fit stops before the steepest absorbed slopes have settled. A few more steps cost
+// far less than the search for a ray. They end while the rows that move still have visible weights.
+bool may_yet_settle(const Problem& problem, const Point& point, const Step& step, int steps) {
+  constexpr int kMostSteps = 8;
+  constexpr double kManyRows = 1e5;
+  // As a share of the mean loss of a row, or of 1 if that is more.
+  constexpr double kLeastGain = 1e-6;
+  return problem.rows.local != nullptr && problem.rows.local->data.design.effects().has_slopes() &&
+         problem.rows_with_weight >= kManyRows && steps < kMostSteps &&
+         step.decrement > kLeastGain * std::max(1.0, point.loss / problem.rows_with_weight);
+}
+
 }  // namespace
 
 // The fit usually proves overlap or shows a ray at once. What it leaves is settled on the balance,
@@ -203,13 +215,20 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
   Ray ray;
   try {
     Point point = irls.evaluate(fitted);
-    if (point.valid) {
+    for (int steps = 0; point.valid; ++steps) {
       irls.expand(point);
       const Step step = solver.solve(point);
       const auto [after, shares] =
           problem.rows.reduce(GlmPass{{point.coefficients() + step.change}}, SharePass{point.at});
       if (step.exact && proves_overlap(after, shares, solver)) return {};
+      if (may_yet_settle(problem, point, step, steps)) {
+        if (Move move = irls.line_search(point, step, {}); move.found) {
+          point = std::move(move.to);
+          continue;
+        }
+      }
       ray = ray_near(problem, solver, point, step);
+      break;
     }
     return describe(problem, aliased, complete(problem, aliased, ray));
   } catch (const NotFinite&) {
