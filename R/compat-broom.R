@@ -7,11 +7,30 @@ tidy.fastirls <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate =
   if (is.null(reason)) {
     return(without_subclass_warning(NextMethod()))
   }
-  ok <- is_number(conf.level) && conf.level > 0 && conf.level < 1
-  check_argument(ok, "conf.level", "one number between 0 and 1")
   table <- generics::tidy(x, exponentiate = exponentiate, ...)
-  limits <- robust_intervals(x, seq_along(coef(x)), conf.level)
-  limits <- unname(limits[match(table$term, names(coef(x))), , drop = FALSE])
+  with_wald_limits(table, x, conf.level, exponentiate, reason)
+}
+
+#' @rawNamespace S3method(generics::tidy,fastirls_fit,tidy_matrix_fit)
+tidy_matrix_fit <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  names <- names(x$coefficients) %||% paste0("V", seq_along(x$coefficients))
+  names(x$coefficients) <- make.unique(names)
+  tests <- matrix(NA_real_, length(x$coefficients), 4L)
+  tests[!is.na(x$coefficients), ] <- coef(summary(x))
+  colnames(tests) <- c("estimate", "std.error", "statistic", "p.value")
+  table <- as_table(data.frame(term = names(x$coefficients), tests))
+  if (check_flag(exponentiate, "exponentiate")) table$estimate <- exp(table$estimate)
+  if (!check_flag(conf.int, "conf.int")) {
+    return(table)
+  }
+  with_wald_limits(table, x, conf.level, exponentiate, "a fit to a matrix is not profiled")
+}
+
+with_wald_limits <- function(table, fit, level, exponentiate, reason) {
+  ok <- is_number(level) && level > 0 && level < 1
+  check_argument(ok, "conf.level", "one number between 0 and 1")
+  limits <- robust_intervals(fit, seq_along(coef(fit)), level)
+  limits <- unname(limits[match(table$term, names(coef(fit))), , drop = FALSE])
   table[c("conf.low", "conf.high")] <- as.data.frame(if (exponentiate) exp(limits) else limits)
   tell_wald(reason)
   table
@@ -28,9 +47,4 @@ why_wald <- function(fit) {
   } else if (is_firth(fit) && !has_penalised_likelihood(fit)) {
     "under this link Firth's estimates maximise no penalised likelihood"
   }
-}
-
-tell_wald <- function(reason) {
-  text <- paste0("These are Wald limits: ", reason, ".\n")
-  message(new_condition(c("fastirls_wald", "message"), text))
 }

@@ -3,8 +3,8 @@
 as_table <- function(x) if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(x) else x
 
 #' @exportS3Method generics::tidy
-tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponentiate = FALSE, ...) {
-  if (isTRUE(list(...)$conf.int)) vcov(x)
+tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponentiate = FALSE, ...,
+                               conf.int = FALSE) {
   engine <- engine_of(x)
   lambda <- path_lambda(x, lambda)
   return_zeros <- check_flag(return_zeros, "return_zeros")
@@ -19,6 +19,10 @@ tidy.fastirls_path <- function(x, lambda = NULL, return_zeros = FALSE, exponenti
   if (!is.null(columns$class)) table <- cbind(class = columns$class[rows][col(values)], table)
   table <- `row.names<-`(table[return_zeros | table$estimate != 0, ], NULL)
   if (check_flag(exponentiate, "exponentiate")) table$estimate <- exp(table$estimate)
+  if (check_flag(conf.int, "conf.int")) {
+    message("The limits are NA: the usual ones do not hold for a path's penalised estimates.")
+    table$conf.high <- table$conf.low <- rep(NA_real_, nrow(table))
+  }
   as_table(table)
 }
 

@@ -6,16 +6,17 @@
 # - `sides`, under separation: for each table, -1 or 1 where a cell's linear predictor is infinite;
 # - `unexplained`: whether something other than such cells makes estimates infinite.
 
-level_weights_of <- function(fit, what) {
-  found <- engine_of(fit)[["level_weights"]]
-  if (is.null(found) && inherits(fit, c("fastirls", "fastirls_joint")) && !is_slim(fit)) {
-    found <- weigh_levels(fit, suppressWarnings(memory_task(fit)))
-  }
-  found %||% abort_no_rows(
-    what, " needs the weight of each level, which this fit does not have: it was saved by an ",
-    "earlier version of fastirls, or made slim after its data were gone. Fit it again."
-  )
+# NULL for a slim fit or a path that does not have them.
+level_weights_of <- function(fit) {
+  has_rows <- inherits(fit, c("fastirls", "fastirls_joint")) && !is_slim(fit)
+  engine_of(fit)[["level_weights"]] %||%
+    if (has_rows) weigh_levels(fit, suppressWarnings(memory_task(fit)))
 }
+
+lacks_level_weights <- paste(
+  "this fit has no weights by level, since it was saved by an earlier version of fastirls, or made",
+  "slim after its data were gone. Fit it again."
+)
 
 has_levels <- function(fit) {
   classes <- attr(whole_terms(fit), "dataClasses")[-1L]
@@ -119,6 +120,9 @@ cell_numbers <- function(codes, counts) {
 # The weights of the cells of some factors that share a term, the first factor running fastest.
 # With `finite`, the cells that are fitted perfectly do not count.
 cell_weights <- function(weights, names, finite = FALSE) {
+  if (is.null(weights$tables)) {
+    return(NA_real_)
+  }
   has_all <- vapply(weights$tables, function(x) all(names %in% names(dim(x))), NA)
   k <- which(has_all)[[which.min(lengths(weights$tables[has_all]))]]
   table <- weights$tables[[k]]

@@ -192,11 +192,9 @@ robust_intervals <- function(fit, parm, level) {
   finite <- fit
   finite$engine$infinite <- NULL
   limits <- confint.default(finite, parm, level)
-  df <- small_sample_df(fit)
-  if (!is.null(df)) {
-    errors <- sqrt(diag(vcov(finite)))[parm]
-    limits[] <- coef(fit)[parm] + outer(errors, qt((1 + c(-1, 1) * level) / 2, df))
-  }
+  # That goes by name, and two coefficients can have one.
+  quantiles <- qt((1 + c(-1, 1) * level) / 2, small_sample_df(fit) %||% Inf)
+  limits[] <- coef(fit)[parm] + outer(sqrt(diag(vcov(finite)))[parm], quantiles)
   with_open_limits(limits, fit)
 }
 

@@ -17,12 +17,12 @@ level_grid <- function(fit, predictor) {
       "has none. For slopes use coef(), and for absorbed factors fixed_effects()."
     )
   }
-  weights <- level_weights_of(fit, "relativities()")
+  weights <- level_weights_of(fit) %||% list(unexplained = TRUE)
   levels <- lapply(frame[unique(unlist(sets))], function(x) levels(x) %||% c("FALSE", "TRUE"))
   reference <- Map(levels, names(levels), f = function(own, name) {
     place <- reference_level(own, predictor$contrasts[[name]], name)
     is_usable <- cell_weights(weights, name, finite = TRUE) > 0
-    if (is_usable[[place]]) place else match(TRUE, is_usable, place)
+    if (isTRUE(is_usable[place])) place else match(TRUE, is_usable, place)
   })
   labels <- attr(terms, "term.labels")[vapply(found, `[[`, 0, "id")]
   list(

@@ -14,7 +14,8 @@
 #' | `NULL`, the default | Is an error; but for a factor in `absorb`, is `NA` with a warning |
 #'
 #' The reference is the level that the contrasts code as all zeros, or else the first. For an
-#' absorbed factor it is the first that has a finite effect in [fixed_effects()].
+#' absorbed factor it is the first that has a finite effect in [fixed_effects()]. A value that the
+#' formula itself makes `NA`, as `cut()` and `factor(levels = )` can, is missing and not new.
 #'
 #' @section The average:
 #' A level counts by its weight in the fitted data, which is the one in [relativities()]: the sum of
@@ -29,8 +30,7 @@
 #' A level that is fitted perfectly, such as one without any claims, has an infinite effect and is
 #' left out of the mean. So is an absorbed level that lacks one of its slopes; the others are taken
 #' at the row's own slope variables. Any other infinite estimate gives a warning. A slim fit or a
-#' path that was saved by version 0.3.0 or earlier has no weights by level, and takes
-#' all but `"average"`.
+#' path that an earlier version saved without weights by level takes all but `"average"`.
 #' @examples
 #' fit <- fastglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' batch <- data.frame(wool = c("A", "B", "C"), tension = "M")
@@ -147,7 +147,8 @@ without_new_levels <- function(frame, new) {
 # The rows that are new in the same factors are predicted together, with those factors at their
 # means. So no matrix has both a row and a column for every level.
 at_average_levels <- function(fit, frame, new, rows, f) {
-  weights <- level_weights_of(fit, "`new_levels = \"average\"`")
+  weights <- level_weights_of(fit) %||%
+    abort_no_rows("`new_levels = \"average\"` is not possible: ", lacks_level_weights)
   for (k in seq_along(new)) new[[k]]$shares <- level_shares(fit, weights, new[[k]])
   result <- replace_rows(f(fit, without_new_levels(frame, new)), rows, NA)
   is_new <- lapply(new, function(own) rows %in% own$rows)

@@ -10,19 +10,20 @@
 #' | logit | The ratio of the odds | 1 |
 #' | cloglog | The ratio of the hazards | 1 |
 #' | identity | The difference of the means | 0 |
+#' | any other | The difference of the linear predictors, with a message | 0 |
 #'
-#' Under any other link a level has no constant effect, and the fit is refused; use
-#' [stats::dummy.coef()] or emmeans. A multinomial fit is refused too. An ordinal fit gives odds
-#' ratios of a higher grade. Text and logical variables count as factors. Absorbed factors are left
-#' to [fixed_effects()].
+#' An ordinal fit compares the chances of a higher grade. Text and logical variables count as
+#' factors. Absorbed factors are left to [fixed_effects()].
 #'
-#' The reference is the level that the contrasts code as all zeros, or else the first; choose it
-#' with [stats::relevel()]. A level's weight is the sum of its prior weights, which for a binomial
-#' response count the trials. Under a log link each is multiplied by `exp(offset)`, so that the sum
-#' is the exposure, whether that was given as an offset or as the weight of a rate.
+#' The reference is the level that the contrasts code as all zeros, or else the first; to change it,
+#' [stats::relevel()] the data. A level's weight is the sum of its prior weights, which for binomial
+#' data count the trials. Under a log link each is multiplied by `exp(offset)`, so that the sum
+#' is the exposure, whether that was given as an offset or as the weight of a rate. The weights are
+#' `NA` for a slim fit or a path that an earlier version saved without them.
 #'
 #' The limits are Wald's, on the scale of the link, from [stats::vcov()]; so they are robust if the
 #' fit is. They use the normal distribution, or with `small_sample` the fit's t. A path has none.
+#' For a Firth fit, [confint()][fastirls-methods] has better limits, from the penalised profile.
 #'
 #' @section Interactions:
 #' An interaction of factors has a row for each cell, with the further effect of being in that cell.
@@ -31,17 +32,20 @@
 #' in the table; a factor that interacts with one is compared where its columns are zero.
 #'
 #' @section Hard cases:
-#' An estimate is `NA` if the data cannot give it, as for a level that is aliased or has no weight.
+#' An estimate is `NA` if the data cannot give it, as for a level that is aliased or has no weight;
+#' but a path's estimates are always those of its predictions.
 #' A level that is fitted perfectly, such as one without any claims, has a ratio of 0 or `Inf` and
 #' no limits; if it was the reference, the first other level takes its place. Under any other
-#' separation, the estimates that involve an infinite coefficient are `NA`.
+#' separation, the estimates that involve an infinite coefficient are `NA`. A multinomial, ordinal,
+#' hurdle or zero-inflated fit is refused if the part that is asked for has an aliased coefficient.
 #'
 #' @param fit A fit from [fastglm()] or another of the package's functions that take a formula. It
 #'   may be [slim()], or from a [source][file_source].
 #' @param level A number: the confidence level.
 #' @param lambda For a path, one number, `"min"` or `"1se"`.
-#' @param model For a hurdle or zero-inflated fit, a string: `"count"` or `"zero"`. The estimates
-#'   are for that part's parameter, since the mean of the response has no constant ratios.
+#' @param model A string. For a hurdle or zero-inflated fit, `"count"` or `"zero"`: the estimates
+#'   are for that part, since the response's mean has no constant ratios. For a multinomial fit, the
+#'   category whose odds against the first are compared. `NULL` takes the first choice, and says so.
 #' @param x A table from `relativities()`.
 #' @param terms Strings: the terms to plot, each in a panel. Points and lines are the estimates and
 #'   their limits, and bars the weights.
@@ -65,9 +69,8 @@ relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   check_argument(
     is.null(lambda) || inherits(fit, "fastirls_path"), "lambda", "left out, but for a path"
   )
-  has_parts <- inherits(fit, c("hurdle", "zeroinfl"))
-  check_argument(is.null(model) || has_parts, "model", "left out for this fit")
   predictor <- linear_part(fit, lambda = lambda, model = model)
+  check_argument(is.null(model) || !is.null(predictor$model), "model", "left out for this fit")
   measure <- link_measure(predictor$link)
   old <- options(fastirls.max_columns = max(column_limit(), length(predictor$coefficients) + 1))
   on.exit(options(old))
@@ -75,8 +78,8 @@ relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   tables <- lapply(seq_along(grid$tabled), function(k) term_relativities(grid, k, predictor))
   table <- do.call(rbind, tables)
   spread <- qt((1 + level) / 2, small_sample_df(fit) %||% Inf) * table$error
-  shown <- if (measure == "Difference") identity else exp
-  tell_relativities(fit, grid, table)
+  shown <- if (is_ratio_measure(measure)) exp else identity
+  tell_relativities(fit, grid, table, predictor$link)
   structure(
     data.frame(
       table[c("term", "level", "weight")], estimate = shown(table$estimate),
@@ -86,22 +89,19 @@ relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   )
 }
 
+link_measures <- c(
+  log = "Ratio", logit = "Odds ratio", cloglog = "Hazard ratio", identity = "Difference"
+)
+
 link_measure <- function(link) {
-  measures <- c(
-    log = "Ratio", logit = "Odds ratio", cloglog = "Hazard ratio", identity = "Difference"
-  )
-  if (!link %in% names(measures)) {
-    abort_input(
-      "relativities() cannot take the ", link, " link, under which a level has no constant ",
-      "effect on the response. Use a log or logit link, or compare predict() by level."
-    )
-  }
-  measures[[link]]
+  if (link %in% names(link_measures)) link_measures[[link]] else paste0("Difference (", link, ")")
 }
+
+is_ratio_measure <- function(measure) endsWith(tolower(measure), "ratio")
 
 # One linear predictor of a fit: its `terms`, `contrasts` and `link`; its `coefficients`, with their
 # `covariance`; which are `infinite`; and any `null_direction`, which changes no fitted row. An
-# intercept that the fit lacks may be left out.
+# intercept that the fit lacks may be left out. If the fit has several, `model` names this one.
 linear_part <- function(fit, ...) UseMethod("linear_part")
 
 #' @export
@@ -109,6 +109,12 @@ linear_part.fastirls <- function(fit, ...) {
   engine <- engine_of(fit)
   own <- seq_along(fit$coefficients)
   direction <- if (anyNA(fit$coefficients)) engine$null_direction %||% null_direction_from_rows(fit)
+  if (anyNA(fit$coefficients) && is.null(direction)) {
+    abort_no_rows(
+      "relativities() cannot tell which levels are aliased in this fit, which an earlier version ",
+      "of fastirls saved without its rows. Fit it again."
+    )
+  }
   list(
     terms = fit$terms, contrasts = fit$contrasts, link = link_name(fit$family),
     coefficients = fit$coefficients,
@@ -121,16 +127,18 @@ linear_part.fastirls <- function(fit, ...) {
 #' @export
 linear_part.fastirls_joint <- function(fit, model, ...) {
   engine <- engine_of(fit)
-  if (engine$kind == "multinom") abort_multinomial_relativities()
-  if (engine$kind == "ordinal") {
-    if (engine$options$link != "logit") link_measure(paste("ordinal", engine$options$link))
-    link <- "logit"
+  k <- 1L
+  link <- "logit"
+  if (engine$kind == "multinom") {
+    model <- chosen_category(model, fit$lab)
+    own <- which(rep(fit$lab[-1L], each = length(fit$coefnames)) == model)
+  } else if (engine$kind == "ordinal") {
+    if (engine$options$link != "logit") link <- paste("ordinal", engine$options$link)
+    model <- NULL
     own <- seq_along(fit$coefficients)
   } else {
-    check_argument(
-      isTRUE(model %in% c("count", "zero")), "model",
-      "\"count\" or \"zero\": the mean of a model of two parts has no constant ratios"
-    )
+    model <- chosen_model(model, c("count", "zero"), "the count part, not of the response's mean")
+    k <- match(model, c("count", "zero"))
     link <- (if (model == "zero") fit[["link"]]) %||% "log"
     own <- which(rep(names(fit$coefficients), lengths(fit$coefficients)) == model)
   }
@@ -142,19 +150,27 @@ linear_part.fastirls_joint <- function(fit, model, ...) {
       "with another, or leave out its term."
     )
   }
-  k <- if (identical(model, "zero")) 2L else 1L
   list(
     terms = part_terms(fit)[[k]], contrasts = engine$codings[[k]]$contrasts, link = link,
     coefficients = estimates, covariance = multi_covariance(fit)[own, own, drop = FALSE],
-    infinite = names(estimates) %in% names(engine$infinite)
+    infinite = names(estimates) %in% names(engine$infinite), model = model
   )
 }
 
-abort_multinomial_relativities <- function() {
-  abort_input(
-    "relativities() cannot take a multinomial fit, in which a level has an effect on each ",
-    "category. Use coef(), or predict() by level."
-  )
+# `first` says what the first of the `choices` is.
+chosen_model <- function(model, choices, first) {
+  listed <- toString(dQuote(choices, FALSE), width = 200)
+  if (is.null(model) && length(choices) > 1L) {
+    message("These are the relativities of ", first, ". `model` chooses among ", listed, ".")
+  }
+  model <- model %||% choices[[1L]]
+  check_argument(is_string(model) && model %in% choices, "model", paste("one of", listed))
+  model
+}
+
+chosen_category <- function(model, labels) {
+  odds <- paste("the odds of", dQuote(labels[[2L]], FALSE), "against", dQuote(labels[[1L]], FALSE))
+  chosen_model(model, labels[-1L], odds)
 }
 
 # A model frame without rows, whose factors have the fitted levels.
@@ -182,7 +198,15 @@ dummy.coef.fastirls <- function(object, ...) {
   utils::getS3method("dummy.coef", "lm")(object, ...)
 }
 
-tell_relativities <- function(fit, grid, table) {
+tell_relativities <- function(fit, grid, table, link) {
+  if (!link %in% names(link_measures)) {
+    message(
+      "The estimates are differences of the linear predictor: under the ", link, " link a level ",
+      "has no constant effect on the response. For ratios, use a log or logit link."
+    )
+  }
+  if (is_firth(fit)) tell_wald("for the penalised profile's, use confint()")
+  if (anyNA(table$weight)) message("The weights are NA: ", lacks_level_weights)
   if (is_absorbed(fit)) message("The absorbed factors are not in the table: see ?fixed_effects.")
   if (length(grid$with_slopes) > 0L) {
     message(
@@ -214,7 +238,7 @@ plot.fastirls_relativities <- function(x, terms = unique(x$term), ...) {
 
 plot_levels <- function(.rows, .measure, ...) {
   at <- seq_len(nrow(.rows))
-  is_ratio <- endsWith(tolower(.measure), "ratio")
+  is_ratio <- is_ratio_measure(.measure)
   values <- c(.rows$estimate, .rows$conf.low, .rows$conf.high, as.double(is_ratio))
   ends <- range(values[is.finite(values) & (values > 0 | !is_ratio)])
   # The bars have the lowest quarter.

@@ -53,6 +53,12 @@ contrast_holder <- function(x, name, given) {
   }
   defaults <- getOption("contrasts", c("contr.treatment", "contr.poly"))
   attr(holder, "contrasts") <- attr(x, "contrasts") %||% defaults[[1L + inherits(x, "ordered")]]
+  if (identical(given, "indicators") && !exists(given, globalenv(), mode = "function")) {
+    abort_input(
+      "The contrasts \"indicators\" of ", ticked(name), " need a penalty. Use fastglm_path(), or ",
+      "leave them out and see relativities()."
+    )
+  }
   if (!is.null(given)) {
     with_input_errors(
       if (is.matrix(given)) contrasts(holder, ncol(given)) <- given else contrasts(holder) <- given,

@@ -129,7 +129,7 @@
 #'   `~ firm + year`, or `NULL`. It needs a formula, and data in memory.
 #' @param fuse A one-sided sum of factors of the formula, such as `~ age + power`, whose steps from
 #'   level to level are penalised; or `NULL`. A name can stand for the one variable that uses it, as
-#'   `age` for `cut(age, breaks)`.
+#'   `age` for `cut(age, breaks)`, here and then in `lower`, `upper` and `penalty_factor`.
 #' @param alpha A number from 0, for ridge, to 1, for the lasso.
 #' @param lambda A numeric vector of penalties, or `NULL` for the default sequence.
 #' @param nlambda A whole number: the most values in the default sequence. `NULL` means 100.
@@ -213,6 +213,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   settings <- path_settings(environment(), env, model_dots("fastglm_path", ...))
   check_multinomial(settings, absorb)
   contrasts <- path_contrasts(contrasts, fuse, formula, settings$grouped)
+  settings <- with_fused_labels(settings, fuse, formula)
   written <- substitute(folds)
   folds <- find_folds(written, function() folds, data, env)
   if (!is_source(data)) {

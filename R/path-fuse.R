@@ -11,7 +11,7 @@ path_contrasts <- function(contrasts, fuse, formula, grouped) {
   if (is.null(fuse)) {
     return(contrasts)
   }
-  fused <- fused_variables(fuse, formula)
+  fused <- unique(vapply(fused_variables(fuse, formula), frame_name, ""))
   check_argument(is.null(contrasts) || is.list(contrasts), "contrasts", "a named list")
   for (name in intersect(fused, names(contrasts))) {
     abort_input(ticked(name), " is in both `fuse` and `contrasts`. Leave it out of one.")
@@ -19,7 +19,21 @@ path_contrasts <- function(contrasts, fuse, formula, grouped) {
   c(contrasts, sapply(fused, function(name) step_coding, simplify = FALSE))
 }
 
-# Their names in the model frame. `age` stands for `cut(age, breaks)` if no other variable uses it.
+frame_name <- function(x) if (is.name(x)) as.character(x) else deparse1(x, width.cutoff = 500L)
+
+# `lower`, `upper` and `penalty_factor` may name a term as `fuse` does.
+with_fused_labels <- function(settings, fuse, formula) {
+  fused <- if (!is.null(fuse)) fused_variables(fuse, formula)
+  labels <- vapply(fused, deparse1, "", backtick = TRUE)
+  for (name in c("lower", "upper", "penalty_factor")) {
+    given <- names(settings[[name]])
+    is_fused <- given %in% names(labels)
+    if (any(is_fused)) names(settings[[name]])[is_fused] <- labels[given[is_fused]]
+  }
+  settings
+}
+
+# By their names in `fuse`. `age` stands for `cut(age, breaks)` if no other variable uses it.
 fused_variables <- function(fuse, formula) {
   is_sum <- inherits(fuse, "formula") && length(fuse) == 2L && !"." %in% all.vars(fuse)
   given <- if (is_sum) terms(fuse)
@@ -28,11 +42,11 @@ fused_variables <- function(fuse, formula) {
     "a one-sided sum of factors, such as `~ age + power`"
   )
   variables <- term_variables(terms(formula, allowDotAsName = TRUE))[-1L]
-  unique(vapply(term_variables(given), FUN.VALUE = "", function(x) {
+  named <- term_variables(given)
+  lapply(setNames(named, vapply(named, frame_name, "")), function(x) {
     users <- if (is.name(x)) Filter(function(own) as.character(x) %in% all.vars(own), variables)
-    if (length(users) == 1L && !"." %in% all.vars(formula)) x <- users[[1L]]
-    if (is.name(x)) as.character(x) else deparse1(x, width.cutoff = 500L)
-  }))
+    if (length(users) == 1L && !"." %in% all.vars(formula)) users[[1L]] else x
+  })
 }
 
 # Each fused factor must have an order, and be coded by its steps in every term.

@@ -11,7 +11,8 @@
 #' was fitted perfectly.
 #'
 #' broom's `tidy()` gives a row for each coefficient that is not zero at each `lambda`, or for all
-#' with `return_zeros = TRUE`, and takes `exponentiate`; `glance()` gives one row.
+#' with `return_zeros = TRUE`, and takes `exponentiate`; with `conf.int` its limits are `NA`.
+#' `glance()` gives one row.
 #'
 #' @param object,x A path from [fastglm_path()].
 #' @param lambda A numeric vector of penalties; after cross-validation, `"min"` or `"1se"`; or

@@ -121,3 +121,8 @@ ignore_arguments <- function(...) NULL
 abort_no_rows <- function(...) {
   stop(new_condition(c("fastirls_no_rows", "fastirls_input", "error"), paste0(...)))
 }
+
+tell_wald <- function(reason) {
+  text <- paste0("These are Wald limits: ", reason, ".\n")
+  message(new_condition(c("fastirls_wald", "message"), text))
+}

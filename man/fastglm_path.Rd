@@ -111,7 +111,7 @@ row's fold, which is looked up in \code{data} first.}
 
 \item{fuse}{A one-sided sum of factors of the formula, such as \code{~ age + power}, whose steps from
 level to level are penalised; or \code{NULL}. A name can stand for the one variable that uses it, as
-\code{age} for \code{cut(age, breaks)}.}
+\code{age} for \code{cut(age, breaks)}, here and then in \code{lower}, \code{upper} and \code{penalty_factor}.}
 
 \item{control}{A list of settings: see \code{\link[=fastglm_control]{fastglm_control()}}.}
 

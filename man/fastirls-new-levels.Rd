@@ -22,7 +22,8 @@ each variable.
 
 
 The reference is the level that the contrasts code as all zeros, or else the first. For an
-absorbed factor it is the first that has a finite effect in \code{\link[=fixed_effects]{fixed_effects()}}.
+absorbed factor it is the first that has a finite effect in \code{\link[=fixed_effects]{fixed_effects()}}. A value that the
+formula itself makes \code{NA}, as \code{cut()} and \code{factor(levels = )} can, is missing and not new.
 }
 \section{The average}{
 
@@ -38,8 +39,7 @@ mean, which is usually much more.
 A level that is fitted perfectly, such as one without any claims, has an infinite effect and is
 left out of the mean. So is an absorbed level that lacks one of its slopes; the others are taken
 at the row's own slope variables. Any other infinite estimate gives a warning. A slim fit or a
-path that was saved by version 0.3.0 or earlier has no weights by level, and takes
-all but \code{"average"}.
+path that an earlier version saved without weights by level takes all but \code{"average"}.
 }
 
 \examples{

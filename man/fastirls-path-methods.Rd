@@ -73,7 +73,8 @@ level or for levels that the fitted rows do not connect; and its link is infinit
 was fitted perfectly.
 
 broom's \code{tidy()} gives a row for each coefficient that is not zero at each \code{lambda}, or for all
-with \code{return_zeros = TRUE}, and takes \code{exponentiate}; \code{glance()} gives one row.
+with \code{return_zeros = TRUE}, and takes \code{exponentiate}; with \code{conf.int} its limits are \code{NA}.
+\code{glance()} gives one row.
 }
 \examples{
 set.seed(1)

@@ -19,8 +19,9 @@ may be \code{\link[=slim]{slim()}}, or from a \link[=file_source]{source}.}
 
 \item{lambda}{For a path, one number, \code{"min"} or \code{"1se"}.}
 
-\item{model}{For a hurdle or zero-inflated fit, a string: \code{"count"} or \code{"zero"}. The estimates
-are for that part's parameter, since the mean of the response has no constant ratios.}
+\item{model}{A string. For a hurdle or zero-inflated fit, \code{"count"} or \code{"zero"}: the estimates
+are for that part, since the response's mean has no constant ratios. For a multinomial fit, the
+category whose odds against the first are compared. \code{NULL} takes the first choice, and says so.}
 
 \item{x}{A table from \code{relativities()}.}
 
@@ -44,21 +45,22 @@ without. \code{vignette("pricing", package = "fastirls")} is a tour.
    logit \tab The ratio of the odds \tab 1 \cr
    cloglog \tab The ratio of the hazards \tab 1 \cr
    identity \tab The difference of the means \tab 0 \cr
+   any other \tab The difference of the linear predictors, with a message \tab 0 \cr
 }
 
 
-Under any other link a level has no constant effect, and the fit is refused; use
-\code{\link[stats:dummy.coef]{stats::dummy.coef()}} or emmeans. A multinomial fit is refused too. An ordinal fit gives odds
-ratios of a higher grade. Text and logical variables count as factors. Absorbed factors are left
-to \code{\link[=fixed_effects]{fixed_effects()}}.
+An ordinal fit compares the chances of a higher grade. Text and logical variables count as
+factors. Absorbed factors are left to \code{\link[=fixed_effects]{fixed_effects()}}.
 
-The reference is the level that the contrasts code as all zeros, or else the first; choose it
-with \code{\link[stats:relevel]{stats::relevel()}}. A level's weight is the sum of its prior weights, which for a binomial
-response count the trials. Under a log link each is multiplied by \code{exp(offset)}, so that the sum
-is the exposure, whether that was given as an offset or as the weight of a rate.
+The reference is the level that the contrasts code as all zeros, or else the first; to change it,
+\code{\link[stats:relevel]{stats::relevel()}} the data. A level's weight is the sum of its prior weights, which for binomial
+data count the trials. Under a log link each is multiplied by \code{exp(offset)}, so that the sum
+is the exposure, whether that was given as an offset or as the weight of a rate. The weights are
+\code{NA} for a slim fit or a path that an earlier version saved without them.
 
 The limits are Wald's, on the scale of the link, from \code{\link[stats:vcov]{stats::vcov()}}; so they are robust if the
 fit is. They use the normal distribution, or with \code{small_sample} the fit's t. A path has none.
+For a Firth fit, \link[=fastirls-methods]{confint()} has better limits, from the penalised profile.
 }
 \section{Interactions}{
 
@@ -70,10 +72,12 @@ in the table; a factor that interacts with one is compared where its columns are
 
 \section{Hard cases}{
 
-An estimate is \code{NA} if the data cannot give it, as for a level that is aliased or has no weight.
+An estimate is \code{NA} if the data cannot give it, as for a level that is aliased or has no weight;
+but a path's estimates are always those of its predictions.
 A level that is fitted perfectly, such as one without any claims, has a ratio of 0 or \code{Inf} and
 no limits; if it was the reference, the first other level takes its place. Under any other
-separation, the estimates that involve an infinite coefficient are \code{NA}.
+separation, the estimates that involve an infinite coefficient are \code{NA}. A multinomial, ordinal,
+hurdle or zero-inflated fit is refused if the part that is asked for has an aliased coefficient.
 }
 
 \examples{

@@ -271,9 +271,7 @@ for_a_new_level <- function(problem, fit, facts) {
 
 in_relativities <- function(problem, fit, facts) {
   rows <- at_each_level(problem, fit)
-  is_refused <- problem$name %in% c("multinom", "class_path") ||
-    identical(fit$family$link, "probit")
-  if (is.null(rows) || is_refused || "g:z" %in% problem$terms) {
+  if (is.null(rows) || problem$name %in% c("multinom", "class_path") || "g:z" %in% problem$terms) {
     return(NA)
   }
   table <- suppressMessages(fastirls::relativities(
@@ -282,7 +280,7 @@ in_relativities <- function(problem, fit, facts) {
   table <- table[table$term == "g", ]
   effects <- predictor_of(fit_problem(problem), rows)[, 1L]
   effects <- effects - effects[[1L]]
-  if (!identical(fit$family$link, "identity")) effects <- exp(effects)
+  if (!isTRUE(fit$family$link %in% c("identity", "probit"))) effects <- exp(effects)
   differences(table, list(estimate = effects, weight = level_exposures(problem, fit)), 1e-7)
 }
 

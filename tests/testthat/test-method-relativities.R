@@ -61,21 +61,26 @@ test_that("the limits are robust if the fit is, with absorbed factors too", {
   expect_close(numbers(table), by_name(table, coef(reference), sandwich::sandwich(reference)), 1e-6)
 })
 
-test_that("each link has its measure, or is refused", {
+test_that("each link has its measure", {
   table <- relativities(fastglm(cbind(pmin(y, 5), 5 - pmin(y, 5)) ~ l + offset(x), binomial, d))
   expect_identical(attr(table, "measure"), "Odds ratio")
   expect_close(table$weight, 5 * as.vector(table(d$l)))
   table <- relativities(fastglm(y ~ g, gaussian, d, contrasts = list(g = "contr.SAS")), level = 0.5)
   means <- as.vector(tapply(d$y, d$g, mean))
   expect_close(table$estimate, means - means[[4]])
-  expect_input_error(relativities(fastglm(l ~ g, binomial("probit"), d)), "the probit link")
+  fit <- fastglm(l ~ g, binomial("probit"), d, contrasts = list(g = "contr.sum"), epsilon = 1e-13)
+  expect_message(table <- relativities(fit), "differences of the linear predictor")
+  probits <- qnorm(as.vector(tapply(d$l, d$g, mean)))
+  expect_close(table$estimate, probits - probits[[1]])
+  expect_message(relativities(fastglm(l ~ g, binomial, d, firth = TRUE)), class = "fastirls_wald")
+  expect_input_error(relativities(fit, model = "count"), "`model` must be left out")
   expect_input_error(relativities(fastglm(y ~ x + x:g, poisson, d)), "a term that is a factor")
   expect_message(relativities(fastglm(y ~ x * g, poisson, d)), "`g` are compared where")
   expect_input_error(relativities(lm(y ~ g, d)), "`fit` must be")
   expect_input_error(relativities(fastglm(y ~ g, poisson, d), lambda = 1), "but for a path")
 })
 
-test_that("models of several predictors give one of them, or are refused", {
+test_that("models of several predictors give one of them", {
   need("pscl", "MASS")
   fit <- fastglm_hurdle(y ~ h + offset(log(t)) | g + l, d, dist = "negbin")
   model <- y ~ factor(h, ordered = FALSE) + offset(log(t)) | g + l
@@ -86,11 +91,48 @@ test_that("models of several predictors give one of them, or are refused", {
     table <- relativities(slim(fit), model = part)
     expect_close(numbers(table), by_name(table, estimates, covariance, paste0(part, "_")), 1e-4)
   }
-  expect_input_error(relativities(fit), "`model` must be")
+  expect_message(table <- relativities(fit), "of the count part")
+  expect_identical(table, relativities(fit, model = "count"))
+  expect_input_error(relativities(fit, model = "mean"), "`model` must be one of")
   reference <- MASS::polr(h ~ g + x, d, Hess = TRUE)
   table <- relativities(fastglm_ordinal(h ~ g + x, d, contrasts = list(g = "contr.sum")))
   expect_close(numbers(table), by_name(table, coef(reference), vcov(reference)), 1e-3)
-  expect_input_error(relativities(fastglm_multinom(h ~ g, d)), "multinomial")
+})
+
+test_that("a multinomial fit or path has the odds ratios of the table of counts", {
+  counts <- unclass(xtabs(w ~ g + h, d))
+  fit <- fastglm_multinom(h ~ g, d, w, contrasts = list(g = "contr.sum"), epsilon = 1e-13)
+  path <- fastglm_path(h ~ g, "multinomial", d, weights = w, lambda = 0, epsilon = 1e-14)
+  for (category in c("2", "3")) {
+    odds <- log(counts[, category] / counts[, 1])
+    variances <- 1 / counts[, category] + 1 / counts[, 1]
+    errors <- c(0, sqrt(variances[-1] + variances[[1]]))
+    expected <- unname(exp(odds - odds[[1]] + outer(errors, qnorm(c(0.5, 0.025, 0.975)))))
+    table <- relativities(slim(fit), model = category)
+    expect_close(numbers(table), expected, 1e-6)
+    expect_close(table$weight, unname(rowSums(counts)))
+    expect_close(relativities(path, model = category)$estimate, expected[, 1], 1e-5)
+  }
+  expect_message(relativities(fit), "odds of \"2\" against \"1\"")
+  expect_input_error(relativities(path, model = "1"), "`model` must be one of")
+})
+
+test_that("a fit that was saved without its levels' weights has all the rest", {
+  withr::local_pdf(NULL)
+  path <- fastglm_path(y ~ g, poisson, d, lambda = 0.01)
+  for (fit in list(fastglm(y ~ g * l, poisson, d), path)) {
+    old <- slim(fit)
+    old$engine$level_weights <- NULL
+    expect_message(table <- relativities(old), "weights are NA")
+    expect_identical(numbers(table), numbers(relativities(fit)))
+    expect_true(all(is.na(plot(table)$weight)))
+  }
+  old <- slim(suppressWarnings(fastglm(y * (g != "b") ~ g, poisson, d)))
+  old$engine$level_weights <- NULL
+  expect_identical(which(is.na(suppressMessages(relativities(old))$estimate)), 2L)
+  old <- slim(fastglm(y ~ I(g == "b") + g, poisson, d))
+  old$engine$null_direction <- NULL
+  expect_input_error(relativities(old), "which levels are aliased")
 })
 
 test_that("a path has the ratios of its predictions, and no limits", {

@@ -110,5 +110,29 @@ test_that("a multinomial path fuses too, and takes a new level", {
   expect_close(predict(found, d), expected, 1e-6)
   links <- suppressMessages(predict(found, data.frame(band = "new"), new_levels = "average"))
   expect_close(c(links), c(colMeans(predict(found, d))))
-  expect_input_error(relativities(found, lambda = 0.01), "multinomial")
+  links <- predict(found, data.frame(band = levels(d$band)), lambda = 0.01)
+  odds <- unname(exp(links[, "2"] - links[, "0"]))
+  expect_close(relativities(found, lambda = 0.01, model = "2")$estimate, odds / odds[[1]])
+})
+
+test_that("limits and factors name a fused term as `fuse` does", {
+  expected <- unname(coef(fused(upper = c(band = 0), penalty_factor = c(band = 2))))
+  d$`age band` <- d$band
+  models <- list(
+    age = y ~ cut(age, seq(18, 78, 10)) + x + offset(log(t)),
+    `age band` = y ~ `age band` + x + offset(log(t))
+  )
+  for (name in names(models)) {
+    path <- fastglm_path(
+      models[[name]], poisson, d, weights = w, fuse = eval(call("~", as.name(name))),
+      upper = setNames(0, name), penalty_factor = setNames(2, name), lambda = lambda,
+      epsilon = 1e-14
+    )
+    expect_close(unname(coef(path)), expected)
+  }
+})
+
+test_that("indicators without a penalty are refused", {
+  coding <- list(region = "indicators")
+  expect_input_error(fastglm(y ~ region, poisson, d, contrasts = coding), "need a penalty")
 })
