@@ -123,11 +123,11 @@ test_that("tune_grid() gives glmnet's metrics, from one fit for each mixture", {
   d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
   resamples <- withr::with_seed(1, rsample::vfold_cv(d, 2))
   grid <- expand.grid(penalty = c(0.003, 0.01, 5), mixture = c(0.5, 1))
-  fitted_at <- function(x) hardhat::extract_fit_engine(x)[["engine"]]$penalty
+  fitted_at <- function(x) list(hardhat::extract_fit_engine(x)[["engine"]]$penalty)
   control <- tune::control_grid(extract = fitted_at)
   for (case in penalised_cases(penalty = tune::tune(), mixture = tune::tune())) {
     results <- lapply(both_engines(case[[1L]]), function(spec) {
-      tune::tune_grid(spec, case[[2L]], resamples, grid = grid, control = control)
+      suppressMessages(tune::tune_grid(spec, case[[2L]], resamples, grid = grid, control = control))
     })
     expect_equal(
       tune::collect_metrics(results[[1L]]), tune::collect_metrics(results[[2L]]), tolerance = 1e-5
