@@ -123,8 +123,7 @@ check_path_result <- function(result, task, penalty) {
 new_path <- function(result, task, penalty, settings, call) {
   solved <- seq_along(result$deviance)
   assign <- task$design$assign
-  family <- settings$family$object
-  family[] <- lapply(family, pruned_function)
+  family <- pruned_family(settings$family$object)
   column <- (result$column - 1L) %% length(assign) + 1L
   counted <- assign[column] > 0L
   if (penalty$classes > 1L) {

@@ -79,10 +79,8 @@ class TermTile final : public ColumnTile {
   void multiply(const double* spread, double* out) override {
     kernels_.multiply(tile(), padded(count_), spread, out);
     for (std::size_t b = 0; b < cells_.size(); ++b) {
-      const double* by_cell = spread + design_.places_[b].expanded;
-      const int* cells = cells_[b].data();
-      const double* values = values_[b].data();
-      for (Index i = 0; i < count_; ++i) out[i] += values[i] * by_cell[cells[i]];
+      kernels_.add_from_cells(cells_[b].data(), values_[b].data(),
+                              spread + design_.places_[b].expanded, count_, out);
     }
   }
 

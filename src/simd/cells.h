@@ -61,6 +61,18 @@ inline void add_to_cells(const CellSums& sums) {
   }
 }
 
+inline void add_from_cells(const int* cells, const double* values, const double* table, Index count,
+                           double* out) {
+  Index i = 0;
+  for (; i + kLanes <= count; i += kLanes) {
+    Vec found{};
+    FASTIRLS_UNROLL
+    for (Index lane = 0; lane < kLanes; ++lane) found[lane] = table[cells[i + lane]];
+    store(out + i, load(out + i) + load(values + i) * found);
+  }
+  for (; i < count; ++i) out[i] += values[i] * table[cells[i]];
+}
+
 constexpr Index kParts = kWidestVector / kLanes;
 
 inline void add_hessian_products(const ScatteredColumn* columns, Index column_count,

@@ -134,6 +134,9 @@ struct Kernels {
   // Row i of `out`, which has a padded width, becomes (v[i], w[i], w[i] tile[i, ]).
   void (*weigh_by_row)(Columns tile, Index rows, const double* w, const double* v, double* out);
   void (*add_to_cells)(const CellSums& sums);
+  // out[i] += values[i] table[cells[i]]
+  void (*add_from_cells)(const int* cells, const double* values, const double* table, Index count,
+                         double* out);
   // sums += E'WE table, where E has these columns. Both are row-major and kWidestVector wide.
   void (*add_hessian_products)(const ScatteredColumn* columns, Index column_count, const double* w,
                                Index count, const double* table, double* sums);

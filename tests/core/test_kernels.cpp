@@ -200,6 +200,11 @@ TEST_CASE("weighted rows are summed by cell") {
       expected.col(cells[i]) +=
           multipliers[i] * arma::join_cols(arma::vec{v[i], w[i]}, w[i] * x.row(i).t());
     CHECK(error(table.head_rows(columns + 2), expected) < 1e-13);
+    const arma::vec values = random.uniform(5, 1);
+    arma::vec sums = v.head(count);
+    kernels().add_from_cells(cells.data(), w.memptr(), values.memptr(), count, sums.memptr());
+    for (Index i = 0; i < count; ++i) sums[i] -= w[i] * values[cells[i]];
+    CHECK(error(sums, v.head(count)) < 1e-13);
   });
 }
 
