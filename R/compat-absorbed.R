@@ -1,5 +1,5 @@
 # Methods of insight, ggeffects and performance, whose own would overlook absorbed effects.
-# nolint start: object_name_linter.
+# nolint start: object_name_linter, object_length_linter.
 
 # As for a fit of fixest, the absorbed variables are a component of their own, and categorical.
 #' @exportS3Method insight::find_predictors
@@ -51,9 +51,8 @@ get_predicted_ci.fastirls_absorbed <- function(x, predictions = NULL, data = NUL
 
 # The standard errors of the linear predictor, or NA if they would lack the effects' own.
 link_errors <- function(fit, data, vcov) {
-  hidden <- hidden_effects(fit)
-  if (!is.null(vcov) || length(hidden) > 0L) {
-    warn_of_unknown_errors(if (is.null(vcov)) hiding_clusters(hidden) else lacking_covariance)
+  if (!is.null(vcov)) {
+    warn_of_unknown_errors(lacking_covariance)
     return(rep(NA_real_, nrow(data) %||% engine_of(fit)$rows))
   }
   unname(predict(fit, data, se.fit = TRUE)$se.fit)
@@ -98,6 +97,27 @@ check_overdispersion.fastirls_absorbed <- function(x, ...) {
     result$residual_df <- x$df.residual
     result$dispersion_ratio <- per_residual_df(result$chisq_statistic, x)
     result$p_value <- pchisq(result$chisq_statistic, x$df.residual, lower.tail = FALSE)
+  }
+  result
+}
+
+# performance would take the first coefficient for an intercept.
+#' @exportS3Method performance::check_collinearity
+check_collinearity.fastirls_absorbed <- function(x, ...) {
+  x <- with_empty_model_matrix(x)
+  x$formula <- update(formula(x), ~ . - 1)
+  x$terms <- structure(terms(x$formula), dataClasses = attr(x$terms, "dataClasses"))
+  suppressMessages(performance::check_collinearity(x, ...))
+}
+
+# Breusch and Pagan's test, in which performance's variance would count only the coefficients.
+#' @exportS3Method performance::check_heteroscedasticity
+check_heteroscedasticity.fastirls_absorbed <- function(x, ...) {
+  result <- NextMethod()
+  if (is.numeric(result)) {
+    squares <- residuals(x, "pearson")^2
+    explained <- fitted(lm(squares / mean(squares, na.rm = TRUE) ~ fitted(x))) - 1
+    result[] <- pchisq(sum(explained^2) / 2, 1, lower.tail = FALSE)
   }
   result
 }

@@ -108,8 +108,38 @@ emm_basis.fastirls_absorbed <- function(object, trms, xlev, grid, ...) {
   basis$bhat <- unname(c(intercept$value, object$coefficients))
   basis$nbasis <- intercept$free %||% basis$nbasis
   basis$misc$avgd.over <- names(group_terms(object$call$absorb, "absorb")$terms)
-  basis$misc$initMesg <- strwrap(hidden_errors_note(hidden_effects(object)))
+  hidden <- hidden_effects(object)
+  if (length(hidden) > 0L) {
+    basis$misc$estHook <- estimates_with_unknown_errors(hiding_clusters(hidden))
+    basis$misc$vcovHook <- contrast_covariance
+  }
   basis$dfargs$df <- small_sample_df(object) %||% basis$dfargs$df
   basis$model.matrix <- NULL
   basis
+}
+
+# Where clusters hide the effects' error, only the rows of a grid without the intercept have one.
+# NA in the grid's own covariance would spread to the joint tests of contrasts.
+contrast_covariance <- function(object, tol, ..., diagonal = FALSE) {
+  x <- object@linfct
+  x[abs(x[, 1L]) > 1e-8 | !estimability::is.estble(x, object@nbasis, tol), ] <- NA
+  x <- x[, !is.na(object@bhat), drop = FALSE]
+  if (diagonal) rowSums(x %*% object@V * x) else x %*% tcrossprod(object@V, x)
+}
+
+estimates_with_unknown_errors <- function(reason) {
+  force(reason)
+  function(object, do.se, tol, ...) {
+    x <- object@linfct
+    values <- drop(x %*% replace(object@bhat, is.na(object@bhat), 0))
+    values <- values + (object@grid[[".offset."]] %||% 0)
+    values[!estimability::is.estble(x, object@nbasis, tol)] <- NA
+    errors <- sqrt(contrast_covariance(object, tol, diagonal = TRUE))
+    if (do.se && any(is.na(errors) & !is.na(values))) {
+      warn_of_unknown_errors(reason, ", or ask for contrasts on the scale of the link")
+    }
+    found <- cbind(values, errors, ifelse(is.na(values), NA, object@dfargs$df))
+    shown <- object@misc[["display"]]
+    unname(if (length(shown) == nrow(x)) found[shown, , drop = FALSE] else found)
+  }
 }

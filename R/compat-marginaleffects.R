@@ -3,19 +3,19 @@
 #
 # As in R/method-absorbed-variance.R, the effects are taken with the regressors' projections, so
 # that they follow a change of the coefficients. That copy's `engine$varied` has the `levels` that
-# are parameters, their fitted `values`, their `unit` and the names of any `hidden` factors; or the
-# `reason` why they cannot be parameters. Its `engine$cancel` says that the result needs no effects.
+# are parameters, their fitted `values` and their `unit`; or the `reason` why they cannot be
+# parameters. Its `engine$cancel` says that the result needs no effects.
 # nolint start: object_name_linter.
 
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
 sanitize_model_specific.fastirls <- function(model, vcov = TRUE, calling_function = "", ...) {
   delayedAssign("asked", marginaleffects_frame())
-  if (!is.null(small_sample_df(model)) && !isFALSE(vcov)) ask_for_df(small_sample_df(model), asked)
+  if (!is.null(small_sample_df(model))) model <- with_t_tests(model, isTRUE(vcov %||% TRUE), asked)
   if (is_absorbed(model)) {
     model$engine$cancel <- effects_cancel(model, asked)
     is_needed <- !isFALSE(vcov) && calling_function != "hypotheses" && !model$engine$cancel
-    model$engine$varied <- if (is_needed) varied_effects(model, asked)
+    model$engine$varied <- if (is_needed) varied_effects(model)
   }
   is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
   # With the fit's own call, whatever is refitted is refitted as before.
@@ -23,43 +23,45 @@ sanitize_model_specific.fastirls <- function(model, vcov = TRUE, calling_functio
 }
 
 # The frame of the function that is running, or NULL. A method is not given all its arguments.
-marginaleffects_frame <- function() {
-  known <- mget(c("predictions", "comparisons", "hypotheses"), asNamespace("marginaleffects"))
+# Where the frame or an argument is not found, the effects are taken to matter, and tests stay z.
+marginaleffects_frame <- function(names = c("predictions", "comparisons", "hypotheses")) {
+  known <- mget(names, asNamespace("marginaleffects"), ifnotfound = list(NULL))
   is_known <- function(k) any(vapply(known, identical, NA, sys.function(k)))
   found <- Find(is_known, seq_len(sys.nframe()), right = TRUE)
   if (!is.null(found)) sys.frame(found)
 }
 
-ask_for_df <- function(df, asked) {
-  if (!is.null(asked) && identical(asked$df %||% Inf, Inf)) {
-    message(
-      "marginaleffects does not take its degrees of freedom from a fit. For this one's tests, ",
-      "give it `df = ", if (isFALSE(asked$joint %||% FALSE)) df else paste0("c(k, ", df, ")"), "`."
-    )
-  }
+# marginaleffects asks no method for its degrees of freedom, so we fill in an omitted `df`. Only
+# for a joint test does it ask insight for the residual ones.
+with_t_tests <- function(fit, is_own_vcov, asked) {
+  is_omitted <- is_own_vcov && "df" %in% names(asked) && eval(quote(missing(df)), asked)
+  if (is_omitted && isFALSE(asked[["joint"]] %||% FALSE)) asked$df <- small_sample_df(fit)
+  fit$engine$for_tests <- is_own_vcov
+  fit
 }
 
-# They do in a difference or a slope of the linear predictor, between rows of the same levels.
+# They do in a difference or a slope of the linear predictor, between rows of the same levels. Under
+# the log link, an elasticity is such a slope.
 effects_cancel <- function(fit, asked) {
-  is_linear <- identical(asked$type, "link") || fit$family$link == "identity"
-  is_linear && compares_within_levels(fit, asked) && is_string(asked$comparison) &&
-    grepl("^(difference|dydx|dyex)(avg)?(wts)?$", asked$comparison)
-}
-
-compares_within_levels <- function(fit, asked) {
+  if (!all(c("type", "variables", "comparison") %in% names(asked))) {
+    return(FALSE)
+  }
   variables <- asked$variables %||% insight::find_predictors(fit)$conditional
   if (is.list(variables)) variables <- names(variables)
-  !is.null(asked$comparison) && !any(variables %in% all.vars(fit$call$absorb))
+  link <- if (identical(asked$type, "link")) "identity" else fit$family$link
+  free <- switch(link, identity = c("difference", "dydx", "dyex"), log = c("eydx", "eyex"))
+  !any(variables %in% all.vars(fit$call$absorb)) && is_string(asked$comparison) &&
+    sub("(avg)?(wts)?$", "", asked$comparison) %in% free
 }
 
-varied_effects <- function(fit, asked) {
+varied_effects <- function(fit) {
   engine <- engine_of(fit)
   levels <- which(!is.na(engine$absorbed$values))
   if (engine$slim) {
     return(list(reason = "a slim fit does not keep. Use a fit that has its rows"))
   }
   hidden <- hidden_effects(fit)
-  if (length(hidden) > 0L && !compares_within_levels(fit, asked)) {
+  if (length(hidden) > 0L) {
     return(list(reason = hiding_clusters(hidden)))
   }
   # Each level takes a prediction of all the rows, and a column of the Jacobian.
@@ -71,7 +73,7 @@ varied_effects <- function(fit, asked) {
   unit <- sqrt(fit_dispersion(fit)$value * nobs(fit) / sum(row_part(fit, "weights")))
   list(
     levels = levels, values = engine$absorbed$values[levels],
-    unit = if (isTRUE(unit > 0)) unit else 1, hidden = hidden
+    unit = if (isTRUE(unit > 0)) unit else 1
   )
 }
 
@@ -122,6 +124,10 @@ without_effects <- function(fit) {
 #' @exportS3Method marginaleffects::get_vcov
 get_vcov.fastirls_absorbed <- function(model, vcov = NULL, ...) {
   varied <- engine_of(model)[["varied"]]
+  is_unprepared <- is.null(engine_of(model)[["cancel"]])
+  if (is_unprepared && !is.null(marginaleffects_frame(c("predictions", "comparisons")))) {
+    varied <- list(reason = "this version of marginaleffects cannot be given. Use predict()")
+  }
   if (is.null(varied) || isFALSE(vcov)) {
     return(NextMethod())
   }
@@ -129,7 +135,6 @@ get_vcov.fastirls_absorbed <- function(model, vcov = NULL, ...) {
   names <- names[!seq_along(names) %in% which(is.na(model$coefficients))]
   reason <- varied[["reason"]] %||% if (!isTRUE(vcov %||% TRUE)) lacking_covariance
   covariance <- if (is.null(reason)) {
-    for (note in hidden_errors_note(varied$hidden)) message(note)
     warn_of_infinite_variances(model)
     units <- rep(c(1, varied$unit), c(sum(!is.na(model$coefficients)), length(varied$levels)))
     joint_covariance(model) / outer(units, units)

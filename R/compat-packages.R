@@ -25,9 +25,10 @@
 #' give it `type = "link"` and `transform = family(fit)$linkinv`.
 #'
 #' @section t tests:
-#' lmtest, car's Wald tests, multcomp, emmeans, broom, parameters, ggeffects, modelsummary and
-#' texreg make the t and F tests of `small_sample = TRUE`. marginaleffects must be given their
-#' degrees of freedom as `df`, and a message says so.
+#' lmtest, car's Wald tests, multcomp, emmeans, broom, parameters, ggeffects, marginaleffects,
+#' modelsummary and texreg make the t and F tests of `small_sample = TRUE`. marginaleffects must be
+#' given `df` only with its own `vcov`, or when `hypotheses()` tests an earlier result. texreg's
+#' `ci.force` gives normal intervals for every model.
 #'
 #' @section Tables:
 #' For a fit with `absorb` or `vcov`, modelsummary and texreg add the absorbed factors, the kind of
@@ -40,17 +41,20 @@
 #' dummies. A grid takes the most common level of an absorbed variable that it is not given; if that
 #' is a number, ggeffects needs it in `condition`.
 #'
-#' Slopes and differences of regressors on the scale of the link do not depend on the effects, and
-#' always have standard errors. Other standard errors are `NA`, with a warning, in these cases:
+#' Slopes and differences of regressors on the scale of the link do not depend on the effects, nor
+#' do elasticities under the log link, so they always have standard errors. Other standard errors
+#' are `NA`, with a warning, in these cases:
+#' * The clusters nest an absorbed factor: see [fixed_effects()].
 #' * `vcov` is given to the package, not to the fit.
 #' * In marginaleffects, the fit is slim, or has over 2,000 levels, or its levels times its rows
 #'   exceed 100 million. Each level takes another prediction of all the rows.
-#' * The clusters nest an absorbed factor, which hides its effects' error. marginaleffects still
-#'   gives the regressors' slopes and comparisons, and emmeans its means, with a note that they
-#'   leave that error out. So does sandwich for a `glm` with dummies.
+#'
+#' `marginaleffects::hypotheses(fit)` varies only the coefficients, so do not give it a function
+#' that predicts. `ggeffects::ggemmeans()` averages over the effects, whatever level it prints.
 #'
 #' performance counts the effects among the parameters. Its measures from the likelihood or the
 #' deviance leave out perfectly fitted groups, and those from the predictions include them.
+#' `check_collinearity()` measures collinearity among the regressors, given the effects.
 #'
 #' `sandwich::vcovJK()` and `sandwich::vcovBS()` refit the effects for each sample of clusters. As
 #' for a `glm`, they keep `theta` or the Tweedie power at its estimate.

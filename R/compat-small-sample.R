@@ -41,11 +41,13 @@ modelparm.fastirls <- function(model, coef., vcov., df = NULL, ...) {
   found
 }
 
-# The residual degrees of freedom stay, since insight makes a likelihood from them.
+# insight makes a likelihood from the residual degrees of freedom, so they change only in the copy
+# of a fit that marginaleffects tests.
 #' @exportS3Method insight::get_df
 get_df.fastirls <- function(x, type = "residual", ...) {
   df <- small_sample_df(x)
-  if (!is.null(df) && any(tolower(type) %in% c("wald", "any"))) df else NextMethod()
+  types <- c("wald", "any", if (isTRUE(engine_of(x)[["for_tests"]])) "residual")
+  if (!is.null(df) && any(tolower(type) %in% types)) df else NextMethod()
 }
 
 # With its default of profile intervals, parameters would make z tests.

@@ -62,12 +62,17 @@ Anova.fastirls <- function(mod, type = "II", test.statistic = "LR", ...) {
   )
 }
 
-# car reads from the model matrix only which term each column belongs to.
-car_wald_tests <- function(fit, type, ...) {
+# For code that reads from the model matrix only which term each column belongs to.
+with_empty_model_matrix <- function(fit) {
   if (is_absorbed(fit)) class(fit) <- setdiff(class(fit), "fastirls_absorbed")
   assign <- fit_assign(fit)
   names <- list(NULL, names(fit$coefficients))
   fit$x <- structure(matrix(0, 0L, length(assign), dimnames = names), assign = assign)
+  fit
+}
+
+car_wald_tests <- function(fit, type, ...) {
+  fit <- with_empty_model_matrix(fit)
   df <- small_sample_df(fit)
   if (is.null(df)) {
     return(method_in("car", "Anova", "glm")(fit, type = type, test.statistic = "Wald", ...))

@@ -74,10 +74,14 @@
 #'
 #' `G` is the least number of clusters in any way. `K` counts the estimated coefficients. With
 #' `absorb` it also counts an intercept, and all but one level of each factor that is not nested in
-#' the clusters; as in fixest, other redundant levels are counted, and so are all slopes. `n`, `G`
-#' and `K` leave out rows of zero weight, perfectly fitted groups and singletons, which fixest
-#' drops. `nobs()` and `df.residual()` do not change. [fastirls-packages] says which packages follow
-#' the t tests.
+#' the clusters; as in fixest, other redundant levels are counted, and so are all slopes. If every
+#' way of clustering is itself absorbed, only the terms that name one count as nested, again as in
+#' fixest. So with `vcov = ~ state`, `absorb = ~ firm + state` counts the firms, and gives larger
+#' errors than `absorb = ~ firm`.
+#'
+#' `n`, `G` and `K` leave out rows of zero weight, perfectly fitted groups and singletons, which
+#' fixest drops. `nobs()` and `df.residual()` do not change. [fastirls-packages] says which packages
+#' follow the t tests.
 #'
 #' The results differ from fixest's in four cases:
 #' * Every family gets t tests. fixest has the same standard errors, but z tests, for the Poisson,
@@ -86,8 +90,8 @@
 #' * The negative binomial's `theta` and the Tweedie power are taken as known, as by
 #'   `fixest::feglm()` with that family. `fixest::fenegbin()` includes `theta` in its sandwich.
 #' * Rows that an absorbed slope separates are not counted in `n`, `G` or `K`. fixest keeps them.
-#' * A nested factor is never counted. fixest overlooks `firm` in `| firm + state` if the clusters
-#'   are the states, although it documents the rule above.
+#' * HC2 and HC3 are those of sandwich with dummies. With several absorbed factors, fixest's can
+#'   differ slightly.
 #'
 #' @section Other packages' syntax:
 #' A formula has the same meaning as in `glm`. So `(1 | centre)` is a logical "or", survival's

@@ -58,8 +58,17 @@ panel_sizes <- function(task, clusters) {
   list(
     rows = length(levels[[1L]]), clusters = vapply(clusters, function(x) sum(tabulate(x) > 0L), 0),
     levels = vapply(sizes, function(x) sum(x > 0L), 0),
-    nested = vapply(levels, is_nested, NA, clusters)
+    nested = nested_by_name(names(levels), names(clusters)) %||%
+      vapply(levels, is_nested, NA, clusters)
   )
+}
+
+# If every way of clustering is an absorbed term, fixest judges nesting by the names alone. So it
+# counts the firms in `| firm + state`, clustered by state. Otherwise this is NULL.
+nested_by_name <- function(terms, ways) {
+  terms <- lapply(strsplit(terms, ":", fixed = TRUE), sort)
+  ways <- lapply(strsplit(as.character(ways), ":", fixed = TRUE), sort)
+  if (all(ways %in% terms)) vapply(terms, function(own) any(ways %in% c(list(own), own)), NA)
 }
 
 # The degrees of freedom of a fit's t tests, or NULL if it has no `small_sample`.

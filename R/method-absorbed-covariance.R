@@ -67,27 +67,26 @@ warn_of_unknown_errors <- function(...) {
   )
 }
 
-# The factors that are nested in the clusters. Their effects' scores add up to zero in each.
-hidden_effects <- function(fit) {
-  clusters <- robust_part(fit)[["kind"]]
+# The factors whose rows are mostly in levels that lie within one cluster. The scores of such a
+# level add up to zero there, so the sandwich has none of its effect's own error.
+hidden_effects <- function(fit, dispersion = NULL) {
+  clusters <- robust_part(fit, dispersion)[["kind"]]
   if (!is.list(clusters)) {
     return(NULL)
   }
   rows <- rows_with_weight(fit_weights(fit))
   codes <- function(x) used_rows(as.integer(x), rows)
   clusters <- lapply(clusters, codes)
-  names(Filter(function(x) is_nested(codes(x$codes), clusters), fit_design(fit)$absorbed$factors))
+  names(Filter(x = fit_design(fit)$absorbed$factors, function(factor) {
+    levels <- codes(factor$codes)
+    is_within <- lapply(clusters, function(way) !is.na(home_clusters(levels, way)))
+    mean(Reduce(`|`, is_within)[levels]) > 0.5
+  }))
 }
 
 hiding_clusters <- function(hidden) {
-  paste0("clusters hide when they nest ", ticked(hidden), ". Cluster in another way")
-}
-
-hidden_errors_note <- function(hidden) {
-  if (length(hidden) > 0L) {
-    paste0(
-      "The clusters nest ", ticked(hidden), ", so these standard errors leave out those effects' ",
-      "own sampling error. Only contrasts of the regressors on the link's scale are free of it."
-    )
-  }
+  paste0(
+    "clusters hide when they nest ", ticked(hidden), ". If the rows are independent given the ",
+    "effects, refit with `vcov = \"HC1\"`"
+  )
 }

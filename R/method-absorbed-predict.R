@@ -101,6 +101,11 @@ absorbed_row_variances <- function(fit, rows, eta, dispersion) {
   if (length(finite) == 0L) {
     return(variances)
   }
+  hidden <- hidden_effects(fit, dispersion)
+  if (length(hidden) > 0L) {
+    warn_of_unknown_errors(hiding_clusters(hidden))
+    return(variances)
+  }
   places <- some_places(rows$places, finite)
   entries <- row_entries(engine_of(fit)$absorbed$factors, places)
   cells <- group_codes(c(places, unlist(attr(places, "slopes"), recursive = FALSE)))

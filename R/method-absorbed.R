@@ -83,9 +83,15 @@
 #' limit on columns are refused. emmeans averages with equal weights over the levels that have
 #' fitted rows.
 #'
-#' Clustering by an absorbed factor hides the error of its own effects, since their scores
-#' add up to zero in each cluster. That is so in sandwich too. It does no harm to the
-#' coefficients, but makes the error of a single prediction too small.
+#' Clusters that nest an absorbed factor, as states nest firms, hide the error of its effects: a
+#' level's scores add up to zero in its cluster. That does no harm to the coefficients. But the
+#' standard errors of predictions, of marginal means and of anything else that depends on the
+#' effects are then `NA`, with a warning; sandwich, for a `glm` with dummies, gives numbers that are
+#' too small. If the rows are independent given the effects, use `vcov = "HC1"` for these.
+#'
+#' A factor counts as nested if most rows are in levels that lie within one cluster. Where fewer
+#' are, those levels' errors are too small, as in sandwich. So are those in emmeans' joint test of
+#' the means themselves; its tests of contrasts are right.
 #'
 #' @section Long fits:
 #' In an interactive R, a fit that takes over two seconds shows its iterations; see `progress` in

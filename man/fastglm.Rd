@@ -180,10 +180,14 @@ With few clusters, z tests reject too often, and below 50 \code{summary()} says 
 
 \code{G} is the least number of clusters in any way. \code{K} counts the estimated coefficients. With
 \code{absorb} it also counts an intercept, and all but one level of each factor that is not nested in
-the clusters; as in fixest, other redundant levels are counted, and so are all slopes. \code{n}, \code{G}
-and \code{K} leave out rows of zero weight, perfectly fitted groups and singletons, which fixest
-drops. \code{nobs()} and \code{df.residual()} do not change. \link{fastirls-packages} says which packages follow
-the t tests.
+the clusters; as in fixest, other redundant levels are counted, and so are all slopes. If every
+way of clustering is itself absorbed, only the terms that name one count as nested, again as in
+fixest. So with \code{vcov = ~ state}, \code{absorb = ~ firm + state} counts the firms, and gives larger
+errors than \code{absorb = ~ firm}.
+
+\code{n}, \code{G} and \code{K} leave out rows of zero weight, perfectly fitted groups and singletons, which
+fixest drops. \code{nobs()} and \code{df.residual()} do not change. \link{fastirls-packages} says which packages
+follow the t tests.
 
 The results differ from fixest's in four cases:
 \itemize{
@@ -193,8 +197,8 @@ any more certain.
 \item The negative binomial's \code{theta} and the Tweedie power are taken as known, as by
 \code{fixest::feglm()} with that family. \code{fixest::fenegbin()} includes \code{theta} in its sandwich.
 \item Rows that an absorbed slope separates are not counted in \code{n}, \code{G} or \code{K}. fixest keeps them.
-\item A nested factor is never counted. fixest overlooks \code{firm} in \verb{| firm + state} if the clusters
-are the states, although it documents the rule above.
+\item HC2 and HC3 are those of sandwich with dummies. With several absorbed factors, fixest's can
+differ slightly.
 }
 }
 

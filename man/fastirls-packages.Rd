@@ -32,9 +32,10 @@ give it \code{type = "link"} and \code{transform = family(fit)$linkinv}.
 
 \section{t tests}{
 
-lmtest, car's Wald tests, multcomp, emmeans, broom, parameters, ggeffects, modelsummary and
-texreg make the t and F tests of \code{small_sample = TRUE}. marginaleffects must be given their
-degrees of freedom as \code{df}, and a message says so.
+lmtest, car's Wald tests, multcomp, emmeans, broom, parameters, ggeffects, marginaleffects,
+modelsummary and texreg make the t and F tests of \code{small_sample = TRUE}. marginaleffects must be
+given \code{df} only with its own \code{vcov}, or when \code{hypotheses()} tests an earlier result. texreg's
+\code{ci.force} gives normal intervals for every model.
 }
 
 \section{Tables}{
@@ -51,19 +52,22 @@ marginaleffects, ggeffects and insight give the predictions and standard errors 
 dummies. A grid takes the most common level of an absorbed variable that it is not given; if that
 is a number, ggeffects needs it in \code{condition}.
 
-Slopes and differences of regressors on the scale of the link do not depend on the effects, and
-always have standard errors. Other standard errors are \code{NA}, with a warning, in these cases:
+Slopes and differences of regressors on the scale of the link do not depend on the effects, nor
+do elasticities under the log link, so they always have standard errors. Other standard errors
+are \code{NA}, with a warning, in these cases:
 \itemize{
+\item The clusters nest an absorbed factor: see \code{\link[=fixed_effects]{fixed_effects()}}.
 \item \code{vcov} is given to the package, not to the fit.
 \item In marginaleffects, the fit is slim, or has over 2,000 levels, or its levels times its rows
 exceed 100 million. Each level takes another prediction of all the rows.
-\item The clusters nest an absorbed factor, which hides its effects' error. marginaleffects still
-gives the regressors' slopes and comparisons, and emmeans its means, with a note that they
-leave that error out. So does sandwich for a \code{glm} with dummies.
 }
+
+\code{marginaleffects::hypotheses(fit)} varies only the coefficients, so do not give it a function
+that predicts. \code{ggeffects::ggemmeans()} averages over the effects, whatever level it prints.
 
 performance counts the effects among the parameters. Its measures from the likelihood or the
 deviance leave out perfectly fitted groups, and those from the predictions include them.
+\code{check_collinearity()} measures collinearity among the regressors, given the effects.
 
 \code{sandwich::vcovJK()} and \code{sandwich::vcovBS()} refit the effects for each sample of clusters. As
 for a \code{glm}, they keep \code{theta} or the Tweedie power at its estimate.

@@ -45,6 +45,50 @@ test_that("`small_sample` gives fixest's errors, and its t tests", {
   }
 })
 
+test_that("nested effects are counted as fixest counts them", {
+  for (absorbed in c("firm + state", "firm + state:year", "state:year + state + firm")) {
+    for (vcov in c("~state", "~ state:year", "~ state + batch", "~firm")) {
+      ours <- suppressMessages(fastglm(
+        w ~ x, data = panel, absorb = reformulate(absorbed), vcov = as.formula(vcov),
+        small_sample = TRUE
+      ))
+      written <- lapply(sub(":", "^", c(paste("w ~ x |", absorbed), vcov)), as.formula)
+      theirs <- fixest::feols(written[[1L]], panel, written[[2L]], notes = FALSE)
+      expect_close(c(vcov(ours)), c(vcov(theirs)), 1e-5, paste(absorbed, vcov))
+    }
+  }
+})
+
+test_that("marginaleffects makes a fit's t and F tests, unless it is given `df` or `vcov`", {
+  pooled <- update(fits$small, absorb = NULL)
+  for (fit in list(fits$small, pooled)) {
+    found <- avg_slopes(fit, variables = "x", type = "link")
+    expect_close(c(found$conf.low, found$conf.high), c(confint(fit, "x")), 1e-4)
+    expect_close(as.vector(hypotheses(fit)$p.value), unname(coef(summary(fit))[, 4L]), 1e-4)
+    expect_close(hypotheses(fit, joint = "^g")$p.value, drop1(fit, test = "Wald")["g", 4L], 1e-6)
+    expect_equal(avg_predictions(fit)$df, 14)
+    expect_equal(avg_predictions(fit, df = 3)$df, 3)
+  }
+  for (found in list(avg_predictions(pooled, df = Inf), avg_predictions(pooled, vcov = "HC1"))) {
+    expect_close(found$conf.high - found$estimate, qnorm(0.975) * found$std.error)
+  }
+})
+
+test_that("errors are right or NA if marginaleffects changes", {
+  expected <- numbers(avg_comparisons(fits$dummies, variables = "year", type = "link"))
+  local({
+    renamed <- list2env(list(type = "link", comparison = "difference", focal = "year"))
+    local_mocked_bindings(marginaleffects_frame = function(...) renamed, .package = "fastirls")
+    found <- avg_comparisons(fits$plain, variables = "year", type = "link")
+    expect_close(numbers(found), expected, 1e-4)
+  })
+  local_mocked_bindings(
+    sanitize_model_specific = function(model, ...) model, .package = "marginaleffects"
+  )
+  expect_warning(found <- avg_predictions(fits$plain), "this version")
+  expect_true(is.na(found$std.error))
+})
+
 test_that("marginaleffects gives the estimates and errors of glm with dummies", {
   for (f in list(
     function(m, ...) avg_predictions(m, ...),
@@ -57,11 +101,9 @@ test_that("marginaleffects gives the estimates and errors of glm with dummies", 
   )) {
     expect_close(numbers(f(fits$plain)), numbers(f(fits$dummies)), 1e-4, deparse1(body(f)))
   }
-  expect_message(found <- avg_predictions(fits$small, by = "g"), "`df = 14`")
+  found <- avg_predictions(fits$small, by = "g")
   expected <- avg_predictions(fits$dummies, by = "g", vcov = clustered)
   expect_close(numbers(found), numbers(expected), 1e-4)
-  expect_silent(found <- avg_slopes(fits$small, variables = "x", type = "link", df = 14))
-  expect_close(c(found$conf.low, found$conf.high), c(confint(fits$small, "x")), 1e-4)
 })
 
 test_that("absorbed slopes count in marginaleffects, the jackknife and the tables", {
@@ -93,7 +135,12 @@ test_that("an error that would lack the effects' own is NA", {
   expect_unknown(avg_predictions(fits$plain, vcov = "HC1")$std.error, "Give `vcov` to the fit")
   expect_unknown(avg_predictions(slim(fits$plain), newdata = panel)$std.error, "slim fit")
   expect_unknown(as.data.frame(insight::get_predicted(fits$nested, ci = 0.9))$SE, "nest `firm`")
-  expect_message(avg_slopes(fits$nested, variables = "x"), "nest `firm`")
+  expect_unknown(avg_slopes(fits$nested, variables = "x")$std.error, "nest `firm`")
+  for (slope in c("eydx", "eyex")) {
+    found <- slopes(fits$nested, transform(panel[1L, ], x = 2), "x", slope = slope, eps = 0.05)
+    expected <- unname(coef(summary(fits$nested))["x", 1:2]) * if (slope == "eyex") 2 else 1
+    expect_close(c(numbers(found)), expected, 1e-4)
+  }
   d <- withr::with_seed(1, data.frame(id = rep(1:2100, 2), x = rnorm(4200), y = rnorm(4200)))
   fit <- fastglm(y ~ x, data = d, absorb = ~id)
   expect_unknown(avg_predictions(fit)$std.error, "2,100 levels")
@@ -136,6 +183,15 @@ test_that("performance counts the effects", {
   fit <- fastglm(y ~ x, data = panel, absorb = ~firm, vcov = ~firm, small_sample = TRUE)
   measures <- function(m) unlist(performance::model_performance(m))
   expect_close(measures(fit), measures(lm(y ~ x + factor(firm), panel)), 1e-8)
+  p <- function(m) as.double(performance::check_heteroscedasticity(m))
+  fit <- fastglm(batch ~ x, data = panel, weights = w, absorb = ~firm)
+  expect_close(p(fit), p(lm(batch ~ x + factor(firm), panel, weights = w)), 1e-8)
+  # These are the inflation factors of the regressors' variation within firms.
+  fit <- fastglm(y ~ x + g + x:w, data = panel, absorb = ~firm)
+  within <- function(x) residuals(lm(x ~ factor(panel$firm)))
+  g <- within(model.matrix(~g, panel)[, -1L])
+  expected <- car::vif(lm(panel$y ~ within(panel$x) + g + within(panel$x * panel$w)))
+  expect_close(performance::check_collinearity(fit)$VIF, unname(expected[, 1L]), 1e-8)
   expect_close(
     unlist(performance::r2(fastglm(y > 2 ~ x, binomial, panel, absorb = ~year))),
     unlist(performance::r2(glm(y > 2 ~ x + year, binomial, panel))), 1e-6

@@ -19,7 +19,6 @@ test_that("other packages make the t tests of `small_sample`", {
     expect_close(unname(lmtest::coefci(fit)["hright", ]), limits, 1e-8)
     expect_close(unname(c(tidied$conf.low, tidied$conf.high)), limits, 1e-8)
   }
-  expect_output(print(emmeans::emmeans(update(pooled, absorb = ~firm), "h")), "nest `firm`")
 })
 
 test_that("car's Wald tests take an absorbed fit", {

@@ -191,7 +191,8 @@ test_that("an infinite estimate gets no finite robust interval or test", {
     expect_close(confint(fit, "x"), confint(rest, "x"), 1e-5)
     expect_identical(unname(is.na(coef(summary(fit))[c("x", "ban"), 4L])), c(FALSE, TRUE))
     expect_warning(vcov(fit), "`ban` are infinite", class = "fastirls_separation")
-    expect_warning(predict(fit, d[1L, ], se.fit = TRUE), "`ban` are infinite")
+    by_row <- suppressWarnings(update(fit, vcov = "HC1"))
+    expect_warning(predict(by_row, d[1L, ], se.fit = TRUE), "`ban` are infinite")
     expect_identical(vcov(summary(fit))[["ban", "ban"]], NA_real_)
   }
 })

@@ -27,6 +27,8 @@ test_that("the corrections count the effects that are not nested in the clusters
     list(y ~ x + z, NULL, "state", g = 8, k = 3),
     list(both, ~ firm + year, "firm", g = 24, k = 9),
     list(both, ~ firm + year, "state", g = 8, k = 9),
+    # fixest counts the firms if the states are absorbed too.
+    list(y ~ x + z + factor(firm), ~ firm + state, "state", g = 8, k = 26),
     list(y ~ x + z + factor(firm), ~firm, "year", g = 7, k = 26),
     list(both, ~ firm + year, c("firm", "year"), g = 7, k = 3)
   )) {

@@ -10,7 +10,7 @@ dummy_covariance <- function(reference, vcov, d) {
 
 test_that("predictions and marginal means have the dummy fit's standard errors, of any kind", {
   need("sandwich", "emmeans")
-  d <- transform(panel_data()[-(1:30), ], person = factor(person))
+  d <- transform(panel_data()[-(1:30), ], person = factor(person), batch = rep(1:14, 15))
   new <- transform(d[1:45, ], firm = rev(firm), x = z)
   means <- function(...) {
     c(summary(emmeans::emmeans(..., specs = ~g, rg.limit = 2e4))[c("emmean", "SE")])
@@ -19,7 +19,7 @@ test_that("predictions and marginal means have the dummy fit's standard errors, 
     formula <- reformulate(c(all.vars(absorb), "x", "g"), "size")
     reference <- glm(formula, Gamma("log"), d, w, epsilon = 1e-12)
     x <- model.matrix(delete.response(terms(reference)), new, xlev = reference$xlevels)
-    for (vcov in list(NULL, "HC1", "HC3", ~firm, ~ person + year)) {
+    for (vcov in list(NULL, "HC1", "HC3", ~batch, ~ batch + g)) {
       label <- paste(deparse1(absorb), deparse1(vcov))
       run <- with_conditions(
         fastglm(size ~ x + g, Gamma("log"), d, w, epsilon = 1e-12, absorb = absorb, vcov = vcov)
@@ -34,6 +34,37 @@ test_that("predictions and marginal means have the dummy fit's standard errors, 
       expect_close(means(fit), means(reference, vcov. = v), 1e-6, label)
     }
   }
+})
+
+test_that("errors are NA where the clusters hide those of the effects, but contrasts keep theirs", {
+  need("sandwich", "emmeans", "broom")
+  d <- transform(panel_data(), state = person %/% 28, person = factor(person), o = 0.3)
+  expect_unknown <- function(errors) {
+    expect_warning(force(errors), "nest `person`.*HC1")
+    expect_true(length(errors) > 0L && all(is.na(errors)))
+  }
+  reference <- glm(count ~ person + x + g + offset(o), poisson, d, epsilon = 1e-12)
+  # A few people who move do not reveal the error of the rest.
+  d$moved <- replace(d$state, 1:3, 99)
+  for (vcov in c(~person, ~state, ~moved, ~ state + firm)) {
+    fit <- suppressWarnings(
+      fastglm(count ~ x + g + offset(o), poisson, d, absorb = ~person, vcov = vcov, epsilon = 1e-12)
+    )
+    expect_unknown(predict(fit, se.fit = TRUE)$se.fit)
+    expect_unknown(broom::augment(fit, newdata = d[1:2, ], se_fit = TRUE)$.se.fit)
+    means <- emmeans::emmeans(fit, ~g)
+    expect_unknown(summary(means)$SE)
+    expect_unknown(summary(emmeans::regrid(means))$SE)
+    expected <- emmeans::emmeans(reference, ~g, vcov. = dummy_covariance(reference, vcov, d))
+    expect_close(predict(means), predict(expected), 1e-6)
+    contrasts <- function(m) c(summary(pairs(m))[c("estimate", "SE", "p.value")], vcov(pairs(m)))
+    expect_silent(found <- contrasts(means))
+    expect_close(found, contrasts(expected), 1e-5)
+    joint <- function(m) emmeans::test(pairs(m), joint = TRUE)$F.ratio
+    expect_close(joint(means), joint(expected), 1e-3)
+  }
+  errors <- function(m) predict(m, d[1:2, ], se.fit = TRUE, dispersion = 2)$se.fit
+  expect_close(errors(fit), errors(reference), 1e-6)
 })
 
 test_that("standard errors follow glm for own rows, aliased regressors and no regressors", {

@@ -90,12 +90,12 @@ test_that("predictions and their errors are glm's, also when robust or clustered
     expect_close(lapply(found[1:2], unname), lapply(expected[1:2], unname), 1e-6)
     expect_close(predict(slim(fit), new), predict(fit, new))
     m <- reference$rows(new)$m
-    for (vcov in list("HC1", "HC3", ~g)) {
+    for (vcov in list("HC1", "HC3", ~ ceiling(12 * z))) {
       robust <- fit_slopes(shape[[1]], vcov = vcov)
       expected <- if (is.character(vcov)) {
         sandwich::vcovHC(reference, vcov)
       } else {
-        sandwich::vcovCL(reference, d$g)
+        sandwich::vcovCL(reference, ceiling(12 * d$z))
       }
       expect_close(c(vcov(robust)), c(expected[c("mx", "mz"), c("mx", "mz")]), 1e-5)
       errors <- unname(predict(robust, new, se.fit = TRUE)$se.fit)
