@@ -1,5 +1,4 @@
 # Methods of insight, ggeffects and performance, whose own would overlook absorbed effects.
-# nolint start: object_name_linter, object_length_linter.
 
 # As for a fit of fixest, the absorbed variables are a component of their own, and categorical.
 #' @exportS3Method insight::find_predictors
@@ -152,4 +151,3 @@ r2_mcfadden.fastirls_absorbed <- function(model, ...) {
   values$R2_adjusted <- c(`adjusted McFadden's R2` = r2[[2L]])
   structure(values, model_type = "Generalized Linear", class = "r2_generic")
 }
-# nolint end

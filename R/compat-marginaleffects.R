@@ -5,7 +5,6 @@
 # that they follow a change of the coefficients. That copy's `engine$varied` has the `levels` that
 # are parameters, their fitted `values` and their `unit`; or the `reason` why they cannot be
 # parameters. Its `engine$cancel` says that the result needs no effects.
-# nolint start: object_name_linter.
 
 # marginaleffects goes on with the model that this returns.
 #' @exportS3Method marginaleffects::sanitize_model_specific
@@ -146,4 +145,3 @@ get_vcov.fastirls_absorbed <- function(model, vcov = NULL, ...) {
   }
   matrix(covariance, length(names), length(names), dimnames = list(names, names))
 }
-# nolint end

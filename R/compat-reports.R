@@ -1,5 +1,4 @@
 # What modelsummary and texreg add below a glm's statistics, for a fit with `absorb` or `vcov`.
-# nolint start: object_name_linter.
 
 is_linear_model <- function(fit) fit$family$family == "gaussian" && fit$family$link == "identity"
 
@@ -70,4 +69,3 @@ extract_for_texreg <- function(model, include.rsquared = TRUE, include.groups = 
 register_texreg_method <- function() {
   methods::setMethod(texreg::extract, "fastirls", extract_for_texreg, new.env(parent = topenv()))
 }
-# nolint end

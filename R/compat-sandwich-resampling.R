@@ -1,6 +1,5 @@
 # sandwich's jackknife and bootstrap with `absorb`. A cluster that is drawn twice gets twice its
 # weight, which gives the coefficients of two copies, whether or not they share their effects.
-# nolint start: object_name_linter.
 
 #' @exportS3Method sandwich::vcovBS
 vcovBS.fastirls_absorbed <- function(x, cluster = NULL, R = 250, start = FALSE, type = "xy", ...,
@@ -56,4 +55,3 @@ reweighted_estimates <- function(fit) {
     refit(task, engine_of(fit)$control)$coefficients
   }
 }
-# nolint end

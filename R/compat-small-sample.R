@@ -1,5 +1,4 @@
 # The t tests of `small_sample = TRUE`, in packages that would make z tests for a glm.
-# nolint start: object_name_linter.
 
 #' @exportS3Method lmtest::coeftest
 coeftest.fastirls <- function(x, vcov. = NULL, df = small_sample_df(x) %||% Inf, ...) {
@@ -59,4 +58,3 @@ model_parameters.fastirls <- function(model, ...) {
   }
   NextMethod(ci_method = "wald")
 }
-# nolint end
