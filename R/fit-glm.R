@@ -37,7 +37,8 @@
 #' penalty of the larger model. For `anova()`, that is the whole model, or the largest of several,
 #' which are put in order of size. Prefer these to the Wald tests of `summary()` in a small sample.
 #' Models have different penalties, so `step()` refuses such a fit. Each restricted fit searches for
-#' its highest maximum too; where logistf stops at a lower one, its interval is narrower than ours.
+#' its highest maximum too; where logistf stops at a lower one, its limits and tests differ from
+#' ours. If a profile crosses its threshold again further out, the interval leaves that out.
 #'
 #' Under any other link the estimates maximise no penalised likelihood, and only Wald inference
 #' holds: `summary()`, `confint.default()` and `test = "Wald"`.
