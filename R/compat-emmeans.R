@@ -112,6 +112,14 @@ emm_basis.fastirls_absorbed <- function(object, trms, xlev, grid, ...) {
   if (length(hidden) > 0L) {
     basis$misc$estHook <- estimates_with_unknown_errors(hiding_clusters(hidden))
     basis$misc$vcovHook <- contrast_covariance
+    # A joint test goes round both hooks, but asks for its degrees of freedom.
+    basis$dffun <- function(k, dfargs) {
+      if (abs(k[[1L]]) > 1e-8) warning(dfargs$doubt, call. = FALSE)
+      dfargs$df
+    }
+    basis$dfargs$doubt <- paste0(
+      "This test leaves out the absorbed effects' own error, which ", hiding_clusters(hidden), "."
+    )
   }
   basis$dfargs$df <- small_sample_df(object) %||% basis$dfargs$df
   basis$model.matrix <- NULL

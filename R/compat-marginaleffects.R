@@ -13,7 +13,8 @@ sanitize_model_specific.fastirls <- function(model, vcov = TRUE, calling_functio
   if (!is.null(small_sample_df(model))) model <- with_t_tests(model, isTRUE(vcov %||% TRUE), asked)
   if (is_absorbed(model)) {
     model$engine$cancel <- effects_cancel(model, asked)
-    is_needed <- !isFALSE(vcov) && calling_function != "hypotheses" && !model$engine$cancel
+    is_needed <- !isFALSE(vcov) && !model$engine$cancel &&
+      (calling_function != "hypotheses" || depends_on_effects(asked[["hypothesis"]], model))
     model$engine$varied <- if (is_needed) varied_effects(model)
   }
   is_own <- is_slim(model) || is_absorbed(model) || !is.null(robust_part(model))
@@ -51,6 +52,14 @@ effects_cancel <- function(fit, asked) {
   free <- switch(link, identity = c("difference", "dydx", "dyex"), log = c("eydx", "eyex"))
   !any(variables %in% all.vars(fit$call$absorb)) && is_string(asked$comparison) &&
     sub("(avg)?(wts)?$", "", asked$comparison) %in% free
+}
+
+# A hypothesis may be any function of the fit, such as one that predicts.
+depends_on_effects <- function(hypothesis, fit) {
+  values <- engine_of(fit)$absorbed$values
+  moved <- fit
+  moved$engine$absorbed$values <- values + sin(seq_along(values)) / 100
+  is.function(hypothesis) && !identical(hypothesis(fit), hypothesis(moved))
 }
 
 varied_effects <- function(fit) {

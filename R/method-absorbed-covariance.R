@@ -67,8 +67,9 @@ warn_of_unknown_errors <- function(...) {
   )
 }
 
-# The factors whose rows are mostly in levels that lie within one cluster. The scores of such a
-# level add up to zero there, so the sandwich has none of its effect's own error.
+# The scores of a level that lies within one cluster add up to zero there, so the sandwich has none
+# of its effect's own error. This names the factors whose rows are mostly in such levels, and warns
+# of fewer.
 hidden_effects <- function(fit, dispersion = NULL) {
   clusters <- robust_part(fit, dispersion)[["kind"]]
   if (!is.list(clusters)) {
@@ -77,11 +78,19 @@ hidden_effects <- function(fit, dispersion = NULL) {
   rows <- rows_with_weight(fit_weights(fit))
   codes <- function(x) used_rows(as.integer(x), rows)
   clusters <- lapply(clusters, codes)
-  names(Filter(x = fit_design(fit)$absorbed$factors, function(factor) {
+  shares <- vapply(fit_design(fit)$absorbed$factors, FUN.VALUE = 0, function(factor) {
     levels <- codes(factor$codes)
     is_within <- lapply(clusters, function(way) !is.na(home_clusters(levels, way)))
-    mean(Reduce(`|`, is_within)[levels]) > 0.5
-  }))
+    mean(Reduce(`|`, is_within)[levels])
+  })
+  if (any(shares > 0) && all(shares <= 0.5)) {
+    warning(
+      "Some levels of ", ticked(names(which.max(shares))), ", with ", signif(100 * max(shares), 2),
+      "% of the rows, lie within one cluster. Standard errors leave out those effects' own error.",
+      call. = FALSE
+    )
+  }
+  names(which(shares > 0.5))
 }
 
 hiding_clusters <- function(hidden) {

@@ -90,8 +90,7 @@
 #' too small. If the rows are independent given the effects, use `vcov = "HC1"` for these.
 #'
 #' A factor counts as nested if most rows are in levels that lie within one cluster. Where fewer
-#' are, those levels' errors are too small, as in sandwich. So are those in emmeans' joint test of
-#' the means themselves; its tests of contrasts are right.
+#' are, the errors are sandwich's, with a warning.
 #'
 #' @section Long fits:
 #' In an interactive R, a fit that takes over two seconds shows its iterations; see `progress` in

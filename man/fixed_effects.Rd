@@ -127,8 +127,7 @@ effects are then \code{NA}, with a warning; sandwich, for a \code{glm} with dumm
 too small. If the rows are independent given the effects, use \code{vcov = "HC1"} for these.
 
 A factor counts as nested if most rows are in levels that lie within one cluster. Where fewer
-are, those levels' errors are too small, as in sandwich. So are those in emmeans' joint test of
-the means themselves; its tests of contrasts are right.
+are, the errors are sandwich's, with a warning.
 }
 
 \section{Long fits}{

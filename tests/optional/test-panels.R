@@ -239,3 +239,20 @@ test_that("the vignette's event study is that of fixest's i()", {
     fixest::wald(theirs, "::-", print = FALSE)$p, 1e-6
   )
 })
+
+test_that("a hypothesis that is a function has the effects' error if it predicts", {
+  d <- transform(warpbreaks, x = seq_len(54) %% 7)
+  ours <- fastglm(breaks ~ x + wool, poisson, d, absorb = ~tension)
+  right <- glm(breaks ~ x + wool + tension, poisson, d)
+  error <- function(fit, f) {
+    table <- function(x) data.frame(term = "f", estimate = f(x))
+    c(suppressWarnings(marginaleffects::hypotheses(fit, hypothesis = table))$std.error)
+  }
+  predicting <- function(fit) unname(predict(fit, d[1, ], type = "response"))
+  ratio <- function(fit) coef(fit)[["x"]] / coef(fit)[["woolB"]]
+  expect_equal(error(ours, predicting), error(right, predicting), tolerance = 1e-4)
+  expect_equal(error(ours, ratio), error(right, ratio), tolerance = 1e-4)
+  nested <- update(ours, vcov = ~tension)
+  expect_identical(error(nested, predicting), NA_real_)
+  expect_gt(error(nested, ratio), 0)
+})

@@ -133,3 +133,15 @@ test_that("emmeans finds the means that are not estimable, and still gives their
   expect_true(all(is.na(aliased[[1L]]$emmean)) && !anyNA(aliased[[1L]]$estimate))
   expect_close(aliased[[1L]], aliased[[2L]], 1e-6)
 })
+
+test_that("an error that leaves out some effects' own comes with a warning", {
+  skip_if_not_installed("emmeans")
+  set.seed(1)
+  d <- data.frame(firm = gl(10, 6), year = gl(6, 1, 60), g = sample(gl(2, 30)), y = rnorm(60))
+  d$year[d$firm == 1] <- 1
+  fit <- fastglm(y ~ g, gaussian, d, absorb = ~firm, vcov = ~year)
+  expect_warning(predict(fit, d[1, ], se.fit = TRUE), "`firm`, with 10% of the rows")
+  means <- emmeans::emmeans(update(fit, vcov = ~firm), ~g)
+  expect_warning(emmeans::test(means[1], joint = TRUE), "leaves out the absorbed effects' own")
+  expect_no_warning(emmeans::test(pairs(means), joint = TRUE))
+})
