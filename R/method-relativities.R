@@ -42,7 +42,8 @@
 #' @param fit A fit from [fastglm()] or another of the package's functions that take a formula. It
 #'   may be [slim()], or from a [source][file_source].
 #' @param level A number: the confidence level.
-#' @param lambda For a path, one number, `"min"` or `"1se"`.
+#' @param lambda For a path, one number, `"min"` or `"1se"`, which is the default after
+#'   cross-validation.
 #' @param model A string. For a hurdle or zero-inflated fit, `"count"` or `"zero"`: the estimates
 #'   are for that part, since the response's mean has no constant ratios. For a multinomial fit, the
 #'   category whose odds against the first are compared. `NULL` takes the first choice, and says so.

@@ -5,6 +5,10 @@ linear_part.fastirls_path <- function(fit, lambda, model, ...) {
   if (is.null(fit[["terms"]])) {
     abort_input("relativities() needs the factors, which a matrix has lost. Use a formula.")
   }
+  if (is.null(lambda) && !is.null(fit[["lambda_min"]])) {
+    message("These are the relativities at `lambda = \"1se\"`.")
+    lambda <- "1se"
+  }
   lambda <- path_lambda(fit, lambda)
   check_argument(length(lambda) == 1L, "lambda", "one number, \"min\" or \"1se\"")
   part <- list(terms = fit$terms, contrasts = fit$contrasts)

@@ -17,7 +17,8 @@ may be \code{\link[=slim]{slim()}}, or from a \link[=file_source]{source}.}
 
 \item{level}{A number: the confidence level.}
 
-\item{lambda}{For a path, one number, \code{"min"} or \code{"1se"}.}
+\item{lambda}{For a path, one number, \code{"min"} or \code{"1se"}, which is the default after
+cross-validation.}
 
 \item{model}{A string. For a hurdle or zero-inflated fit, \code{"count"} or \code{"zero"}: the estimates
 are for that part, since the response's mean has no constant ratios. For a multinomial fit, the

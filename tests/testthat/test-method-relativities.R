@@ -145,6 +145,9 @@ test_that("a path has the ratios of its predictions, and no limits", {
     expect_true(all(is.na(table[c("conf.low", "conf.high")])))
   }
   expect_input_error(relativities(path), "`lambda` must be one number")
+  validated <- fastglm_path(breaks ~ wool + tension, poisson, warpbreaks, folds = rep(1:3, 18))
+  expect_message(table <- relativities(validated), "1se")
+  expect_identical(table, relativities(validated, lambda = validated$lambda_1se))
 })
 
 test_that("aliased and separated levels get no made-up numbers", {
