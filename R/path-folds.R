@@ -141,9 +141,15 @@ with_validation <- function(path, held_out, settings, row_names) {
   curve <- deviance <- fold_means(deviances, held_out$weights)
   measure <- settings$scoring$measure
   scores <- held_out$scores
-  if (measure != "deviance") {
+  if (measure != "deviance" || class_count(path) > 1L) {
     if (measure == "auc") scores <- without_undefined_scores(scores, labels)
     curve <- fold_means(replace(scores$sums, !is.finite(deviances), NA), scores$weights)
+    rows <- sum(scores$rows)
+    # As in glmnet, folds this small leave the standard error to the rows.
+    if (measure != "auc" && rows < 3 * sum(scores$rows > 0)) {
+      spread <- rowSums(scores$squares) / sum(scores$weights) - curve$mean^2
+      curve$se <- nan_to_na(sqrt(pmax(spread, 0) / (rows - 1)))
+    }
   }
   path$cv <- data.frame(lambda, deviance = deviance$mean, se = curve$se, score = curve$mean)
   chosen <- chosen_lambdas(if (measure == "auc") -curve$mean else curve$mean, curve$se)

@@ -51,17 +51,13 @@ area_under_curve <- function(mu, y, weights) {
     (2 * successes[[count]] * failures[[count]])
 }
 
-# The mean score of some rows.
-mean_score <- function(scoring, mu, y, weights) {
-  if (scoring$measure == "auc") {
-    return(area_under_curve(mu, y, weights))
-  }
-  losses <- switch(scoring$measure,
+# Each row's loss, given its mean.
+row_losses <- function(scoring, mu, y) {
+  switch(scoring$measure,
     class = y + (mu > 0.5) * (1 - 2 * y),
     mse = (1 + scoring$both_classes) * (y - mu)^2,
     mae = (1 + scoring$both_classes) * abs(y - mu)
   )
-  sum(weights * losses) / sum(weights)
 }
 
 # The same design on some of its rows.
@@ -92,18 +88,26 @@ score_fold <- function(task, rows, coefficients, count, scoring) {
   offset <- used_rows(response[["offset"]], if (is_cut) rows) %||% 0
   if (is_cut) rows <- seq_along(rows)
   classes <- scoring$classes
-  # The sums of the score and, with classes, of the deviance.
+  measure <- scoring$measure
+  totals <- function(losses) c(sum(weights * losses), sum(weights * losses^2))
+  # The sums of the score, of its square and, with classes, of the deviance.
   score <- function(eta) {
     if (classes > 1L) {
       p <- softmax(eta[used, , drop = FALSE])
-      total <- function(measure) sum(weights * class_losses(measure, p, y))
-      return(rep_len(vapply(unique(c(scoring$measure, "deviance")), total, 0), 2L))
+      deviances <- class_losses("deviance", p, y)
+      losses <- if (measure == "deviance") deviances else class_losses(measure, p, y)
+      return(c(totals(losses), sum(weights * deviances)))
     }
-    is_scored <- scoring$measure != "deviance" && weight > 0
-    mu <- if (is_scored) scoring$linkinv(c(eta))[rows[used]]
-    c(if (is_scored) weight * mean_score(scoring, mu, y, weights) else 0, 0)
+    if (measure == "deviance" || weight == 0) {
+      return(numeric(3L))
+    }
+    mu <- scoring$linkinv(c(eta))[rows[used]]
+    if (measure == "auc") {
+      return(c(weight * area_under_curve(mu, y, weights), 0, 0))
+    }
+    c(totals(row_losses(scoring, mu, y)), 0)
   }
-  sums <- matrix(0, 2L, count)
+  sums <- matrix(0, 3L, count)
   links <- if (scoring$keep) matrix(NA_real_, length(rows), classes * count)
   at_once <- max(1, 4e6 %/% (classes * max(design$rows, length(design$assign))))
   for (block in split(seq_len(count), (seq_len(count) - 1L) %/% at_once)) {
@@ -114,13 +118,20 @@ score_fold <- function(task, rows, coefficients, count, scoring) {
       sums[, block[[k]]] <- score(eta[, (k - 1L) * classes + seq_len(classes), drop = FALSE])
     }
   }
-  list(weight = weight, sums = sums[1L, ], deviances = sums[2L, ], links = links)
+  list(
+    weight = weight, rows = length(used), sums = sums[1L, ], squares = sums[2L, ],
+    deviances = sums[3L, ], links = links
+  )
 }
 
-# With `sums` and `deviances` by lambda and fold, `weights` by fold, and `links` by row.
+# With `sums`, `squares` and `deviances` by lambda and fold, `weights` and `rows` by fold, and
+# `links` by row.
 no_scores <- function(rows, count, folds, scoring) {
   zeros <- matrix(0, count, folds)
-  scores <- list(sums = zeros, deviances = zeros, weights = numeric(folds))
+  scores <- list(
+    sums = zeros, squares = zeros, deviances = zeros, weights = numeric(folds),
+    rows = numeric(folds)
+  )
   if (scoring$keep) scores$links <- matrix(NA_real_, rows, scoring$classes * count)
   scores
 }
@@ -128,8 +139,10 @@ no_scores <- function(rows, count, folds, scoring) {
 with_fold_scores <- function(scores, fold, rows, own) {
   solved <- seq_along(own$sums)
   scores$sums[solved, fold] <- own$sums
+  scores$squares[solved, fold] <- own$squares
   scores$deviances[, fold] <- c(own$deviances, rep(NaN, nrow(scores$sums) - length(solved)))
   scores$weights[[fold]] <- own$weight
+  scores$rows[[fold]] <- own$rows
   if (!is.null(own$links)) scores$links[rows, seq_len(ncol(own$links))] <- own$links
   scores
 }

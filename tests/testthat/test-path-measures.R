@@ -30,6 +30,33 @@ test_that("each measure and the held-out links are cv.glmnet's, with weights, of
   }
 })
 
+test_that("folds of one or two rows give cv.glmnet's errors and choices", {
+  need("glmnet")
+  withr::local_seed(2)
+  d <- path_columns(40, 3)
+  responses <- named_responses(d$eta)
+  responses$multinomial <- factor(rank(d$eta + rnorm(40)) %/% 14)
+  given <- list(d$x, weights = runif(40, 0.5, 2), lambda = 0.3 * 0.5^(0:5))
+  measures <- list(
+    gaussian = "mae", poisson = "mse", binomial = c("class", "mse"),
+    multinomial = c("deviance", "class", "mae")
+  )
+  for (folds in list(1:40, rep_len(1:17, 40))) {
+    for (family in names(measures)) {
+      for (measure in measures[[family]]) {
+        own <- c(given, list(y = responses[[family]], family = family))
+        path <- do.call(fastglm_path, c(own, list(folds = folds, measure = measure)))
+        reference <- suppressWarnings(do.call(tight_glmnet, c(own, list(
+          foldid = folds, type.measure = measure, f = glmnet::cv.glmnet
+        ))))
+        expect_close(path$cv$score, unname(reference$cvm), 1e-5, paste(family, measure))
+        expect_close(path$cv$se, unname(reference$cvsd), 1e-5, paste(family, measure))
+        expect_close(path$lambda_1se, reference$lambda.1se)
+      }
+    }
+  }
+})
+
 test_that("the held-out links are those of paths without each fold, in the data's own rows", {
   d <- transform(mixed_data(), fold = rep_len(letters[1:3], 300), firm = rep(1:10, each = 30))
   d$x[[2L]] <- NA
