@@ -64,14 +64,12 @@
 #' have the engine `"fastirls"`. It takes case weights, predicts as the engine `"glm"` does,
 #' and passes its other arguments, such as `family` or `firth`, to [fastglm()].
 #'
-#' With a `penalty`, which `multinom_reg()` needs, and optionally a `mixture`, it fits a whole
-#' [fastglm_path()] instead. As with the engine `"glmnet"`, `predict(penalty = )` and
-#' `multi_predict()` then take any penalty, so `tune_grid()` fits once for each mixture. The fit is
-#' exact at its own `penalty`, and interpolated at others. Its path goes on below glmnet's until the
-#' fit no longer changes or explains 99.9% of the deviance; lower penalties get that last fit. So
-#' the two engines differ below the end of glmnet's path, which for ridge is often above 0.01.
-#' `set_engine("fastirls", path_values = )` gives the path's values instead. As with glmnet, tune
-#' cannot vary `mixture` alone: mark `penalty` with `tune()` too, and give it one value in the grid.
+#' With a `penalty`, which `multinom_reg()` needs, and optionally a `mixture`, it fits
+#' [fastglm_path()] at that one penalty instead. `predict()`, `multi_predict()` and `tidy()` take
+#' another `penalty` too, and refit the model there, so the fit keeps the columns of the data that
+#' it used. `tune_grid()` can vary either argument or both, and fits each point of its grid. All
+#' these fits are exact, whereas the engine `"glmnet"` interpolates on its path, and below the
+#' path's end takes the last fit.
 #' @seealso [fastirls-methods] for the methods of stats; [vcovHC.fastirls()].
 #' @examplesIf requireNamespace("broom", quietly = TRUE)
 #' broom::tidy(fastglm(am ~ wt, binomial(), mtcars), conf.int = TRUE)

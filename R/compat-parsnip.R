@@ -8,10 +8,10 @@ register_parsnip_engine <- function() {
     mode <- parsnip_models[[model]]$mode
     parsnip::set_model_engine(model, mode, "fastirls")
     parsnip::set_dependency(model, "fastirls", "fastirls", mode)
+    # If `penalty` gave submodels, tune would fail on any grid that lacks it.
     for (name in names(parsnip_penalty)) {
       parsnip::set_model_arg(
-        model, "fastirls", name, parsnip_penalty[[name]], list(pkg = "dials", fun = name),
-        has_submodel = name == "penalty"
+        model, "fastirls", name, parsnip_penalty[[name]], list(pkg = "dials", fun = name), FALSE
       )
     }
     parsnip::set_fit(model, mode, "fastirls", list(
@@ -71,6 +71,20 @@ parsnip_probabilities <- function(p, object) {
   })
 }
 
+# The fit with exact solutions at these penalties. One that was saved without its data stays as it
+# is, and the path's methods warn of a penalty that it lacks.
+at_penalties <- function(object, penalty) {
+  check_argument(
+    is.numeric(penalty) && length(penalty) > 0L && all(is.finite(penalty) & penalty >= 0),
+    "penalty", "finite numbers that are not negative"
+  )
+  refit <- engine_of(object$fit)[["refit"]]
+  if (!is.null(refit) && !all(penalty %in% object$fit$lambda)) {
+    object$fit <- do.call("fastglm_path", c(refit, list(lambda = penalty)))
+  }
+  object
+}
+
 # parsnip gives a fit the class of its engine's object, after an underscore.
 # nolint start: object_name_linter.
 #' @export
@@ -78,7 +92,8 @@ predict._fastirls_path <- function(object, new_data, type = NULL, opts = list(),
                                    ...) {
   if (!is.null(penalty)) {
     check_argument(is_number(penalty), "penalty", "one number. For several, use multi_predict()")
-    object$fit$engine$penalty <- path_lambda(object$fit, penalty)
+    object <- at_penalties(object, penalty)
+    check_on_path(object$fit, penalty)
   }
   parsnip::predict.model_fit(object, new_data, type, opts, ...)
 }
@@ -88,8 +103,9 @@ multi_predict._fastirls_path <- function(object, new_data, type = NULL, penalty 
   warn_unused(...)("multi_predict()")
   types <- if (object$spec$mode == "regression") "numeric" else c("class", "prob")
   type <- check_choice(type, types, "type")
-  check_argument(is.null(penalty) || is.numeric(penalty), "penalty", "numbers")
-  penalty <- sort(path_lambda(object$fit, penalty))
+  penalty <- penalty %||% object$fit$lambda
+  object <- at_penalties(object, penalty)
+  penalty <- sort(penalty)
   means <- parsnip::predict_raw(object, new_data, list(lambda = penalty, type = "response"))
   # By row and penalty, of which the second runs fastest.
   classes <- class_count(object$fit)
@@ -108,6 +124,14 @@ multi_predict._fastirls_path <- function(object, new_data, type = NULL, penalty 
     tibble::new_tibble(c(list(penalty = penalty), own), nrow = length(penalty))
   })
   tibble::tibble(.pred = rows)
+}
+
+#' @rawNamespace S3method(generics::tidy, "_fastirls_path")
+tidy._fastirls_path <- function(x, ..., penalty = NULL) {
+  if (is.null(penalty)) {
+    return(tidy.fastirls_path(x$fit, ...))
+  }
+  tidy.fastirls_path(at_penalties(x, penalty)$fit, lambda = penalty, ...)
 }
 # nolint end
 

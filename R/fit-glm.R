@@ -244,22 +244,19 @@ fit_by_method <- function(call, env, own) {
 parsnip_penalty <- c(penalty = ".penalty", mixture = ".mixture")
 parsnip_arguments <- c(parsnip_penalty, ".needs_penalty")
 
-# The path is exact at the `penalty`, which its methods take by default, and complete around it.
+# The path has the one `penalty`, and the arguments to `refit` it at others.
 parsnip_path <- function(call, env, dots) {
-  penalty <- dots[[".penalty"]]
-  check_argument(is_number(penalty), "penalty", "one number, for a penalised fit")
-  given <- c(dots[["lambda"]], dots[["path_values"]])
+  check_argument(is_number(dots[[".penalty"]]), "penalty", "one number, for a penalised fit")
   call[[1L]] <- quote(fastirls::fastglm_path)
-  call$lambda <- structure(c(penalty, given), is_complete = is.null(given))
+  call$lambda <- dots[[".penalty"]]
   call$alpha <- dots[[".mixture"]]
-  call <- call[!names(call) %in% c(parsnip_arguments, "path_values")]
-  problem <- NULL
-  path <- withCallingHandlers(eval(call, env), fastirls_convergence = function(w) {
-    problem <<- conditionMessage(w)
-    invokeRestart("muffleWarning")
-  })
-  if (!penalty %in% path$lambda) abort_input(problem)
-  path$engine$penalty <- as.double(penalty)
-  path$engine$is_complete <- is.null(given) && is.null(problem)
+  call <- call[!names(call) %in% parsnip_arguments]
+  path <- eval(call, env)
+  kept <- setdiff(names(call), c("", "formula", "lambda", "folds", "measure", "keep"))
+  refit <- c(list(formula = path$terms), lapply(as.list(call)[kept], eval, env))
+  if (is.null(refit[["fuse"]])) refit$contrasts <- path$contrasts
+  used <- c(all.vars(path$terms), all.vars(refit[["absorb"]]))
+  refit$data <- as.data.frame(refit$data)[intersect(names(refit$data), used)]
+  path$engine$refit <- refit
   path
 }

@@ -90,12 +90,16 @@
 #' | `"class"` | The share that is not of the most probable class |
 #' | `"auc"` | For two classes, the area under each fold's ROC curve; ties count as a half |
 #'
-#' These are the curves of `glmnet::cv.glmnet()`. As there, `family = "binomial"` sums the errors of
-#' both classes, so its `"mse"` and `"mae"` are twice those of `family = binomial()`. The curves
-#' differ in three cases. glmnet's `"binomial"` keeps probabilities 1e-5 from 0 and 1 in the
-#' deviance; with under 3 rows in a fold it takes the standard error from the rows; and with under
-#' 10 it replaces the AUC by the deviance. A fold of one class is left out of the AUC, with a
-#' warning. `"auc"` and `keep` need the data in memory.
+#' These are the curves of `glmnet::cv.glmnet()` when that is given the same `lambda`; without it,
+#' glmnet interpolates each fold's fits. As there, `family = "binomial"` sums the errors of both
+#' classes, so its `"mse"` and `"mae"` are twice those of `family = binomial()`; and with under 3
+#' rows in a fold the standard error comes from the rows. `"auc"` and `keep` need the data in
+#' memory. There are two differences from glmnet:
+#'
+#' * Except in a multinomial path, the deviance does not keep probabilities 1e-5 from 0 and 1, and
+#'   its standard error always comes from the folds.
+#' * The AUC is not replaced by the deviance when a fold has under 10 rows. A fold of one class is
+#'   left out of it, with a warning.
 #'
 #' With `absorb`, a held-out row has no finite prediction unless the other folds can estimate
 #' the sum of its effects. They cannot if they lack one of its
@@ -335,8 +339,6 @@ path_settings <- function(given, env, dots) {
     "nlambda", "a whole number from 1 to 10,000, and left out if `lambda` is given"
   )
   settings$nlambda <- given$nlambda %||% 100L
-  # See parsnip_path().
-  settings$is_complete <- isTRUE(attr(lambda, "is_complete"))
   settings$standardize <- check_flag(given$standardize, "standardize")
   settings$grouped <- check_flag(given$grouped, "grouped")
   check_argument(

@@ -56,7 +56,7 @@ coef.fastirls_path <- function(object, lambda = NULL, ...) {
 
 path_lambda <- function(path, lambda) {
   if (is.null(lambda)) {
-    return(engine_of(path)[["penalty"]] %||% path$lambda)
+    return(path$lambda)
   }
   if (is.character(lambda)) {
     chosen <- unname(c(min = "lambda_min", `1se` = "lambda_1se")[sub("^lambda[._]", "", lambda)])
@@ -80,7 +80,7 @@ path_lambda <- function(path, lambda) {
 check_on_path <- function(path, lambda) {
   ends <- range(path$lambda) * (1 + c(-1e-9, 1e-9))
   number <- function(x) format(x[[1L]], digits = 4)
-  below <- lambda < ends[[1L]] & !isTRUE(engine_of(path)[["is_complete"]])
+  below <- lambda < ends[[1L]]
   if (any(below) && length(path$unconverged) > 0L) {
     abort_input(
       "The path did not converge at lambda = ", number(path$unconverged), ", so it has no fit at ",

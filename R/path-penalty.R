@@ -45,7 +45,7 @@ describe_penalty <- function(design, settings) {
     lower = lower, upper = upper, margins = margins, first = places,
     names = if (settings$grouped) units$term else units$column,
     nlambda = settings$nlambda, classes = 1L, saturated = 0, grouped = settings$grouped,
-    columns = length(design$assign), is_complete = settings$is_complete,
+    columns = length(design$assign),
     early_stop = early_stop_rule(settings$family, any(lower == 0 | upper == 0))
   )
 }

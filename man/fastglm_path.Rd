@@ -237,12 +237,17 @@ of weight. Its standard error comes from the spread of the folds' own means. \co
 }
 
 
-These are the curves of \code{glmnet::cv.glmnet()}. As there, \code{family = "binomial"} sums the errors of
-both classes, so its \code{"mse"} and \code{"mae"} are twice those of \code{family = binomial()}. The curves
-differ in three cases. glmnet's \code{"binomial"} keeps probabilities 1e-5 from 0 and 1 in the
-deviance; with under 3 rows in a fold it takes the standard error from the rows; and with under
-10 it replaces the AUC by the deviance. A fold of one class is left out of the AUC, with a
-warning. \code{"auc"} and \code{keep} need the data in memory.
+These are the curves of \code{glmnet::cv.glmnet()} when that is given the same \code{lambda}; without it,
+glmnet interpolates each fold's fits. As there, \code{family = "binomial"} sums the errors of both
+classes, so its \code{"mse"} and \code{"mae"} are twice those of \code{family = binomial()}; and with under 3
+rows in a fold the standard error comes from the rows. \code{"auc"} and \code{keep} need the data in
+memory. There are two differences from glmnet:
+\itemize{
+\item Except in a multinomial path, the deviance does not keep probabilities 1e-5 from 0 and 1, and
+its standard error always comes from the folds.
+\item The AUC is not replaced by the deviance when a fold has under 10 rows. A fold of one class is
+left out of it, with a warning.
+}
 
 With \code{absorb}, a held-out row has no finite prediction unless the other folds can estimate
 the sum of its effects. They cannot if they lack one of its

@@ -79,14 +79,12 @@ Once fastirls is loaded, \code{linear_reg()}, \code{logistic_reg()}, \code{multi
 have the engine \code{"fastirls"}. It takes case weights, predicts as the engine \code{"glm"} does,
 and passes its other arguments, such as \code{family} or \code{firth}, to \code{\link[=fastglm]{fastglm()}}.
 
-With a \code{penalty}, which \code{multinom_reg()} needs, and optionally a \code{mixture}, it fits a whole
-\code{\link[=fastglm_path]{fastglm_path()}} instead. As with the engine \code{"glmnet"}, \code{predict(penalty = )} and
-\code{multi_predict()} then take any penalty, so \code{tune_grid()} fits once for each mixture. The fit is
-exact at its own \code{penalty}, and interpolated at others. Its path goes on below glmnet's until the
-fit no longer changes or explains 99.9\% of the deviance; lower penalties get that last fit. So
-the two engines differ below the end of glmnet's path, which for ridge is often above 0.01.
-\code{set_engine("fastirls", path_values = )} gives the path's values instead. As with glmnet, tune
-cannot vary \code{mixture} alone: mark \code{penalty} with \code{tune()} too, and give it one value in the grid.
+With a \code{penalty}, which \code{multinom_reg()} needs, and optionally a \code{mixture}, it fits
+\code{\link[=fastglm_path]{fastglm_path()}} at that one penalty instead. \code{predict()}, \code{multi_predict()} and \code{tidy()} take
+another \code{penalty} too, and refit the model there, so the fit keeps the columns of the data that
+it used. \code{tune_grid()} can vary either argument or both, and fits each point of its grid. All
+these fits are exact, whereas the engine \code{"glmnet"} interpolates on its path, and below the
+path's end takes the last fit.
 }
 
 \examples{

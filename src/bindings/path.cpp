@@ -96,7 +96,6 @@ SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, 
         folds,
         flag(penalty, "keeps_folds"),
         whole(penalty, "nlambda"),
-        flag(penalty, "is_complete"),
         nullptr};
     if (Rf_isNull(report) == FALSE) settings.report = Rcpp::Function(report);
     if (Rf_xlength(effects) != problem.levels)

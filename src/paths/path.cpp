@@ -23,16 +23,6 @@ std::vector<double> default_sequence(const Problem& problem, const PathSettings&
   return lambda;
 }
 
-std::vector<double> completed(std::vector<double> lambda, const std::vector<double>& given) {
-  constexpr double kRatio = 0.8;
-  const double lowest = 1e-12 * lambda.front();
-  while (lambda.back() > lowest) lambda.push_back(kRatio * lambda.back());
-  lambda.insert(lambda.end(), given.begin(), given.end());
-  std::sort(lambda.rbegin(), lambda.rend());
-  lambda.erase(std::unique(lambda.begin(), lambda.end()), lambda.end());
-  return lambda;
-}
-
 // Whether the default sequence ends with its first `count` solutions.
 bool stops_early(const Path& path, std::size_t count, EarlyStopRule rule) {
   constexpr std::size_t kFewest = 5;
@@ -47,13 +37,6 @@ bool stops_early(const Path& path, std::size_t count, EarlyStopRule rule) {
   if (rule == EarlyStopRule::window) return now - explained(kFewest - 1) < 10 * kSmallGain * now;
   return rule != EarlyStopRule::never &&
          now - explained(1) < kSmallGain * (rule == EarlyStopRule::relative ? now : 1);
-}
-
-bool ends_after(const Path& path, std::size_t count, double lambda, const PathSettings& settings) {
-  if (settings.lambda.empty()) return stops_early(path, count, settings.early_stop);
-  if (!settings.is_complete || lambda > settings.lambda.back()) return false;
-  const bool is_late = static_cast<Index>(count) > settings.count;
-  return stops_early(path, count, is_late ? EarlyStopRule::window : EarlyStopRule::never);
 }
 
 // Solves one batch for the paths that have not ended. False if all have.
@@ -148,16 +131,14 @@ Path fit_path(const Problem& problem, Evaluator& evaluator, const PathSettings& 
   const Moments whole = evaluator.moments(0);
   std::deque<PathSolver> only;
   PathSolver& solver = only.emplace_back(problem, evaluator, settings, 0, whole, whole);
-  const bool own = settings.lambda.empty() || settings.is_complete;
+  const bool own = settings.lambda.empty();
   Path& path = solver.path;
   path.lambda = own ? default_sequence(problem, settings, solver.lambda_max) : settings.lambda;
-  if (settings.is_complete) path.lambda = completed(path.lambda, settings.lambda);
   std::size_t count = 0;
   bool stopped = false;
   follow(problem, evaluator, only, path.lambda, [&](const Path& so_far) {
     while (!stopped && count < so_far.solutions.size()) {
-      ++count;
-      stopped = ends_after(so_far, count, path.lambda[count - 1], settings);
+      stopped = stops_early(so_far, ++count, settings.early_stop) && own;
       if (settings.report)
         settings.report(0, static_cast<Index>(count), static_cast<Index>(path.lambda.size()),
                         so_far.solutions[count - 1].deviance);

@@ -25,9 +25,6 @@ struct PathSettings {
   bool keeps_folds = false;
   // The length of the default sequence.
   Index count = 100;
-  // Whether `lambda` only adds to the default sequence, which then goes on until the fit no longer
-  // changes. Any other lambda can be interpolated on such a path.
-  bool is_complete = false;
   // Called with the highest fold being fitted (zero for all the rows), and how many of the values
   // of lambda are done.
   std::function<void(int fold, Index done, Index count, double deviance)> report;

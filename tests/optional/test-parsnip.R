@@ -79,11 +79,14 @@ penalised_cases <- function(...) {
   )
 }
 
-# `fdev` keeps glmnet's path from ending above the penalties that are asked for.
-both_engines <- function(spec, ...) {
+# glmnet's engine is exact only at the values of its path.
+both_engines <- function(spec) {
   list(
-    parsnip::set_engine(spec, "fastirls", ...),
-    parsnip::set_engine(spec, "glmnet", control = list(thresh = 1e-14, fdev = 0), ...)
+    parsnip::set_engine(spec, "fastirls"),
+    parsnip::set_engine(
+      spec, "glmnet",
+      control = list(thresh = 1e-16), path_values = c(5, 0.1, 0.02, 0.01, 0.005, 0.003)
+    )
   )
 }
 
@@ -109,30 +112,54 @@ test_that("it predicts at other penalties, and at several, as the engine glmnet 
   expect_error(parsnip::fit(parsnip::multinom_reg(engine = "fastirls"), g ~ x, d), "`penalty` must")
 })
 
-test_that("a penalty below the default path is not taken for that path's end", {
-  spec <- parsnip::linear_reg(penalty = 1, mixture = 0, engine = "fastirls")
-  fit <- parsnip::fit(spec, mpg ~ ., mtcars)
-  for (penalty in c(0.01, 1e-10)) {
-    exact <- predict(fastglm_path(mpg ~ ., data = mtcars, alpha = 0, lambda = penalty), mtcars)
-    expect_no_warning(found <- predict(fit, mtcars, penalty = penalty)$.pred)
-    expect_equal(unname(found), unname(exact), tolerance = 1e-3)
+test_that("it is exact at any penalty, with the fit's own arguments and coding", {
+  d <- transform(mixed_data(), firm = rep(1:10, 30), unused = 1)
+  d$x[[3L]] <- NA
+  model <- count ~ poly(z, 2) + x + g + offset(o)
+  cases <- list(
+    list(), list(standardize = FALSE), list(absorb = ~firm), list(grouped = TRUE), list(fuse = ~g)
+  )
+  for (case in cases) {
+    spec <- parsnip::poisson_reg(penalty = 0.05, mixture = 0.2)
+    spec <- parsnip::set_engine(spec, "fastirls", !!!case)
+    fit <- parsnip::fit(spec, model, d, case_weights = hardhat::frequency_weights(d$w))
+    expect_false("unused" %in% names(fit$fit$engine$refit$data))
+    direct <- function(lambda) {
+      do.call(fastglm_path, c(case, list(
+        formula = model, family = poisson, data = d, weights = d$w, alpha = 0.2, lambda = lambda
+      )))
+    }
+    expect_identical(coef(hardhat::extract_fit_engine(fit)), coef(direct(0.05)))
+    for (penalty in c(0, 1e-10, 3)) {
+      exact <- direct(penalty)
+      withr::with_options(list(contrasts = c("contr.sum", "contr.poly")), {
+        expect_no_warning(found <- predict(fit, d, penalty = penalty)$.pred)
+        expect_equal(broom::tidy(fit, penalty = penalty), broom::tidy(exact))
+      })
+      expect_equal(unname(found), unname(predict(exact, d, type = "response")))
+    }
   }
+  expect_error(predict(fit, d, penalty = -1), "`penalty` must be finite numbers")
+  # As an earlier release saved it.
+  fit$fit$engine$refit <- NULL
+  expect_warning(other <- predict(fit, d, penalty = 0.001), "outside the path")
+  expect_identical(other, predict(fit, d))
+  expect_warning(parsnip::multi_predict(fit, d, penalty = c(0.05, 0.001)), "outside the path")
 })
 
-test_that("tune_grid() gives glmnet's metrics, from one fit for each mixture", {
+test_that("tune_grid() gives glmnet's metrics, and can vary the mixture alone", {
   d <- transform(mixed_data(), outcome = factor(binary, labels = c("no", "yes")))
   resamples <- withr::with_seed(1, rsample::vfold_cv(d, 2))
-  grid <- expand.grid(penalty = c(0.003, 0.01, 5), mixture = c(0.5, 1))
-  fitted_at <- function(x) list(hardhat::extract_fit_engine(x)[["engine"]]$penalty)
-  control <- tune::control_grid(extract = fitted_at)
+  grid <- expand.grid(penalty = c(0.003, 0.01), mixture = c(0.5, 1))
+  metrics <- function(spec, model, grid) {
+    tune::collect_metrics(tune::tune_grid(spec, model, resamples, grid = grid))
+  }
   for (case in penalised_cases(penalty = tune::tune(), mixture = tune::tune())) {
-    results <- lapply(both_engines(case[[1L]]), function(spec) {
-      suppressMessages(tune::tune_grid(spec, case[[2L]], resamples, grid = grid, control = control))
-    })
-    expect_equal(
-      tune::collect_metrics(results[[1L]]), tune::collect_metrics(results[[2L]]), tolerance = 1e-5
-    )
-    expect_identical(unique(unlist(results[[1L]]$.extracts[[1L]]$.extracts)), 5)
+    specs <- both_engines(case[[1L]])
+    results <- lapply(specs, metrics, case[[2L]], grid)
+    expect_equal(results[[1L]], results[[2L]], tolerance = 1e-5)
+    alone <- metrics(update(specs[[1L]], penalty = 0.01), case[[2L]], unique(grid["mixture"]))
+    expect_equal(alone$mean, results[[1L]]$mean[results[[1L]]$penalty == 0.01])
   }
   plain <- tune::fit_resamples(parsnip::linear_reg(engine = "fastirls"), size ~ x + z, resamples)
   expect_false(anyNA(tune::collect_metrics(plain)$mean))
