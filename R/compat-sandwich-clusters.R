@@ -2,6 +2,13 @@
 
 # A vector of codes, or a factor, for each way of clustering.
 cluster_groups <- function(fit, cluster) {
+  lapply(cluster_columns(fit, cluster), function(groups) {
+    if (is.factor(groups)) groups else group_codes(list(groups))$codes
+  })
+}
+
+# The same as they were given.
+cluster_columns <- function(fit, cluster) {
   if (inherits(cluster, "formula")) cluster <- cluster_variables(fit, cluster)
   if (is.matrix(cluster)) cluster <- as.data.frame(cluster)
   rows <- engine_of(fit)$rows
@@ -10,7 +17,7 @@ cluster_groups <- function(fit, cluster) {
     check_argument(
       length(groups) == rows && !anyNA(groups), "cluster", "one value for each row, with no NA"
     )
-    if (is.factor(groups)) groups else group_codes(list(groups))$codes
+    groups
   })
 }
 

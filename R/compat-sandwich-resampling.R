@@ -1,26 +1,57 @@
-# sandwich's jackknife and bootstrap with `absorb`. A cluster that is drawn twice gets twice its
-# weight, which gives the coefficients of two copies, whether or not they share their effects.
-
+#' Bootstrap and jackknife covariances
+#'
+#' A method for [sandwich::vcovBS()], which `sandwich::vcovJK()` also calls. It refits the model
+#' as [fastglm_many()] does, with weights for the clusters that are drawn as they are needed. With
+#' the same seed, it draws the samples that sandwich 3.1 draws for a `glm`, unless the fit has
+#' `absorb`.
+#'
+#' Each refit keeps the prior weights and the offset, and keeps `theta` or the Tweedie power at its
+#' estimate. Rows of zero weight are not drawn. A coefficient that a sample cannot estimate, as when
+#' it lacks a factor's reference level, is `NA` there. A warning counts the samples that are
+#' separated or did not converge.
+#'
+#' @inheritParams vcovHC.fastirls
+#' @param cluster A vector with a value for each row, a list of such vectors, or a one-sided
+#'   formula. With `NULL`, each row is a cluster.
+#' @param R A whole number: how many samples the bootstrap draws.
+#' @param start,cores Not used: the refits start from the fit, and use its threads.
+#' @param type A string: `"xy"` to draw clusters with replacement, `"fractional"` to give them
+#'   exponential weights, or `"jackknife"` to leave out each in turn.
+#' @param fix `TRUE` or `FALSE`: whether to set negative eigenvalues to zero.
+#' @param use A string for [stats::cov()], which says what to do with `NA`.
+#' @param applyfun `NULL`, or a function like [lapply()] that runs the refits one at a time.
+#' @param center A string, for the jackknife: `"mean"` or `"estimate"`.
+#' @return A matrix with a row and a column for each coefficient.
+#' @examplesIf requireNamespace("sandwich", quietly = TRUE)
+#' fit <- fastglm(weight ~ Time, Gamma("log"), ChickWeight)
+#' sandwich::vcovBS(fit, cluster = ~Chick)
 #' @exportS3Method sandwich::vcovBS
-vcovBS.fastirls_absorbed <- function(x, cluster = NULL, R = 250, start = FALSE, type = "xy", ...,
-                                     fix = FALSE, use = "pairwise.complete.obs", applyfun = NULL,
-                                     center = "mean") {
-  warn_unused(...)("vcovBS() with `absorb`")
+vcovBS.fastirls <- function(x, cluster = NULL, R = 250, start = FALSE, type = "xy", ...,
+                            fix = FALSE, use = "pairwise.complete.obs", applyfun = NULL,
+                            cores = NULL, center = "mean") {
+  warn_unused(...)("vcovBS()")
   need_rows(x, "vcovBS()")
+  check_likelihood(x, "vcovBS()")
   type <- check_choice(tolower(type), c("xy", "jackknife", "fractional"), "type")
   center <- check_choice(center, c("mean", "estimate"), "center")
   check_argument(is_count(R) && R > 1, "R", "a whole number above 1")
-  ways <- cluster_groups(x, cluster %||% attr(x, "cluster") %||% seq_len(engine_of(x)$rows))
-  estimates_at <- reweighted_estimates(x)
+  ways <- cluster_columns(x, cluster %||% attr(x, "cluster") %||% seq_len(engine_of(x)$rows))
+  estimates <- if (is_absorbed(x)) absorbed_resampler(x) else resampler(x)
   covariance <- crossed_meat(length(ways), function(chosen, k) {
-    codes <- as.integer(group_codes(ways[chosen])$codes)
-    if (type == "fractional") codes <- match(codes, unique(codes))
-    count <- max(codes)
+    clusters <- sampled_clusters(x, ways[chosen], type == "fractional")
+    count <- clusters$count
     check_cluster_count(count, "cluster")
-    found <- (applyfun %||% lapply)(seq_len(if (type == "jackknife") count else R), function(j) {
-      estimates_at(cluster_weights(type, count, j)[codes])
-    })
-    found <- do.call(rbind, found)
+    multiples <- function(samples) {
+      weights <- vapply(samples, cluster_weights, numeric(count), type = type, count = count)
+      weights[clusters$codes, , drop = FALSE]
+    }
+    samples <- seq_len(if (type == "jackknife") count else R)
+    found <- if (is.null(applyfun)) {
+      estimates(multiples, samples)
+    } else {
+      joined_replicates(applyfun(samples, function(j) estimates(multiples, j)))
+    }
+    found <- checked_replicates(found)
     if (type != "jackknife") {
       return(cov(found, use = use))
     }
@@ -34,7 +65,30 @@ vcovBS.fastirls_absorbed <- function(x, cluster = NULL, R = 250, start = FALSE, 
   `dimnames<-`(covariance, rep(list(names(x$coefficients)), 2L))
 }
 
-cluster_weights <- function(type, count, j) {
+# Each row's cluster in the crossing of some ways, and their `count`. They are numbered as sandwich
+# numbers them, by the sorted labels or `as_met`, so that a seed draws the same ones.
+sampled_clusters <- function(fit, ways, as_met) {
+  used <- if (!is_absorbed(fit)) rows_with_weight(fit_weights(fit))
+  ways <- lapply(ways, used_rows, used)
+  groups <- group_codes(ways)
+  labels <- lapply(unname(ways), `[`, groups$first)
+  labels <- if (length(ways) > 1L) do.call(paste, c(labels, sep = "_")) else labels[[1L]]
+  places <- if (as_met) {
+    rank(groups$first)
+  } else if (is_absorbed(fit)) {
+    seq_along(labels)
+  } else if (is.factor(labels)) {
+    as.integer(labels)
+  } else {
+    order(order(labels))
+  }
+  codes <- places[as.integer(groups$codes)]
+  if (!is.null(used)) codes <- replace(rep(1L, engine_of(fit)$rows), used, codes)
+  has_levels <- is.factor(labels) && !as_met && !is_absorbed(fit)
+  list(codes = codes, count = if (has_levels) nlevels(labels) else length(labels))
+}
+
+cluster_weights <- function(j, type, count) {
   switch(type,
     jackknife = as.double(seq_len(count) != j),
     xy = as.double(tabulate(sample.int(count, replace = TRUE), count)),
@@ -42,16 +96,19 @@ cluster_weights <- function(type, count, j) {
   )
 }
 
-# A function from multiples of the prior weights to the coefficients. Each set of weights has its
-# own perfectly fitted groups, and its own rank.
-reweighted_estimates <- function(fit) {
+# As resampler(). Each set of weights has its own perfectly fitted groups, and its own rank. A
+# cluster that is drawn twice gets twice its weight, which gives the coefficients of two copies,
+# whether or not they share their effects.
+absorbed_resampler <- function(fit) {
   frame <- fit_frame(fit)
   design <- fit_design(fit)
   given <- list(y = fit_response(fit), offset = fit$offset)
   weights <- fit_weights(fit) %||% 1
-  function(multiples) {
-    task <- task_with(fit, design, c(given, list(weights = weights * multiples)))
-    task <- suppressMessages(absorbing(task, frame, fit$call$absorb))
-    refit(task, engine_of(fit)$control)$coefficients
+  function(multiples, replicates) {
+    joined_replicates(lapply(replicates, function(j) {
+      task <- task_with(fit, design, c(given, list(weights = weights * c(multiples(j)))))
+      task <- suppressMessages(absorbing(task, frame, fit$call$absorb))
+      list(coefficients = t(refit(task, engine_of(fit)$control)$coefficients))
+    }))
   }
 }

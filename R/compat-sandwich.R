@@ -108,9 +108,3 @@ bread.fastirls <- function(x, ...) {
   # sandwich divides by the rows of estfun(), which include the perfectly fitted rows.
   unscaled_covariance(x) * (nobs(x) + engine_of(x)$rows - counted_rows(x)) * score_dispersion(x)
 }
-
-#' @exportS3Method sandwich::vcovBS
-vcovBS.fastirls <- function(x, ...) {
-  check_refittable(x, "vcovBS()")
-  NextMethod()
-}

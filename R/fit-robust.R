@@ -177,8 +177,7 @@ infinite_under_robust <- function(fit) {
   if (!is.null(robust_part(fit))) names(engine_of(fit)$infinite)
 }
 
-warn_of_infinite_variances <- function(fit) {
-  infinite <- infinite_under_robust(fit)
+warn_of_infinite_variances <- function(fit, infinite = infinite_under_robust(fit)) {
   if (length(infinite) > 0L) {
     warn(
       "fastirls_separation", "The estimates of ", toString(ticked(infinite), width = 400), " are ",
@@ -200,9 +199,9 @@ robust_intervals <- function(fit, parm, level) {
 
 # With robust errors, an infinite estimate has no bound on its own side, and none is known on the
 # other.
-with_open_limits <- function(limits, fit) {
+with_open_limits <- function(limits, fit, infinite = infinite_under_robust(fit)) {
   engine <- engine_of(fit)
-  for (name in intersect(rownames(limits), infinite_under_robust(fit))) {
+  for (name in intersect(rownames(limits), infinite)) {
     open <- c(-Inf, Inf) == engine$infinite[[name]] | name %in% engine$either_sign
     limits[name, ] <- ifelse(open, c(-Inf, Inf), NA)
   }

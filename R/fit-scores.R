@@ -24,6 +24,17 @@ working_scores <- function(fit) {
   weighted_rows(weights, row_part(fit, "residuals"), length(weights), fit_threads(fit))
 }
 
+# The matrix B, with a row for each column of the standardised design, for which X B is the user's
+# X times the unscaled covariance.
+covariance_map <- function(fit) {
+  engine <- engine_of(fit)
+  inverse <- standardised_inverse(fit)
+  estimable <- !is.na(fit$coefficients)
+  map <- t(unstandardise_columns(inverse, engine$scaling))[, estimable, drop = FALSE]
+  colnames(map) <- names(fit$coefficients)[estimable]
+  map
+}
+
 score_variances <- function(type, scores, hat, fit, rows) {
   rank <- fit$rank
   if (type %in% c("const", "HC", "HC0", "HC1")) {

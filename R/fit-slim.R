@@ -32,6 +32,9 @@ without_rows_of <- function(fit, weighs) {
   if (!missing(fit) && inherits(fit, "fastirls_path")) {
     return(fit)
   }
+  if (!missing(fit) && inherits(fit, "fastirls_survey")) {
+    return(slim_survey_fit(fit))
+  }
   engine <- if (!missing(fit) && is_multi(fit)) engine_of(fit) else check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL

@@ -54,17 +54,6 @@ influence.fastirls <- function(model, do.coef = TRUE, ...) {
   )
 }
 
-# The matrix B, with a row for each column of the standardised design, for which X B is the user's
-# X times the unscaled covariance.
-covariance_map <- function(fit) {
-  engine <- engine_of(fit)
-  inverse <- standardised_inverse(fit)
-  estimable <- !is.na(fit$coefficients)
-  map <- t(unstandardise_columns(inverse, engine$scaling))[, estimable, drop = FALSE]
-  colnames(map) <- names(fit$coefficients)[estimable]
-  map
-}
-
 coefficient_changes <- function(fit, design, left_out) {
   map <- covariance_map(fit)
   changes <- design_multiply(in_fit_units(design, fit), map, fit_threads(fit)) *

@@ -105,7 +105,15 @@ model_refusals <- list(
   ),
   fastglm_multinom = c(multi_predictor_refusals, has_one_maximum),
   fastglm_ordinal = multi_predictor_refusals, fastglm_hurdle = multi_predictor_refusals,
-  fastglm_zeroinfl = multi_predictor_refusals
+  fastglm_zeroinfl = multi_predictor_refusals,
+  fastglm_survey = c(
+    source = "a design holds its data in memory. Read the columns, and use survey::svydesign().",
+    absorb = needs_columns,
+    vcov = "the design decides the covariance. Give the clusters to survey::svydesign().",
+    small_sample = "the design decides the degrees of freedom. Leave that out.",
+    firth = "Firth's penalty is not for sampling weights. Merge rare levels, or leave that out.",
+    is_unpenalised
+  )
 )
 
 is_asked <- function(x) !is.null(x) && !isFALSE(x)

@@ -40,3 +40,56 @@ test_that("a cluster that the bootstrap draws twice is two clusters with their o
   expect_input_error(sandwich::vcovBS(fit, rep(1, 120)), "one cluster")
   expect_input_error(sandwich::vcovBS(fit, type = "wild"), "`type`")
 })
+
+# sandwich's resampling, written out. Before 3.1 its own leaves out weights and offsets.
+resampled <- function(reference, cluster, type, count = 8) {
+  rows <- split(seq_along(cluster), cluster)
+  x <- model.matrix(reference)
+  if (type == "jackknife") count <- length(rows)
+  found <- withr::with_seed(1, sapply(seq_len(count), function(j) {
+    kept <- unlist(switch(type, xy = sample(rows, replace = TRUE), jackknife = rows[-j], rows))
+    w <- reference$prior.weights
+    if (type == "fractional") w <- w * rexp(length(rows))[match(cluster, unique(cluster))]
+    suppressWarnings(glm.fit(
+      x[kept, ], reference$y[kept], w[kept], offset = reference$offset[kept],
+      family = reference$family, control = list(epsilon = 1e-12)
+    ))$coefficients
+  }))
+  var(t(found)) * if (type == "jackknife") (length(rows) - 1)^2 / length(rows) else 1
+}
+
+test_that("a seed draws the samples that sandwich draws for a glm", {
+  need("sandwich")
+  d$shop <- c("b", "A", "a", "B", "10", "9")[d$k]
+  d$spare <- factor(d$firm, 9:1)
+  d$twin <- 2 * d$z
+  fits <- fit_both(quote(glm(count ~ x + z + twin, poisson, d, epsilon = 1e-12)))
+  for (cluster in list(NULL, d$shop, d$spare, d[c("shop", "firm")])) {
+    expect_same_result(fits, function(m) sandwich::vcovBS(m, cluster, R = 10))
+  }
+  expect_same_result(fits, function(m) sandwich::vcovBS(m, d$firm, R = 10, applyfun = lapply))
+})
+
+test_that("resampling keeps weights, trials, offsets and theta, and draws no row of zero weight", {
+  need("sandwich", "MASS")
+  kept <- d[-c(7, 9), ]
+  fits <- list(
+    fastglm(cbind(hits, k) ~ x + h + offset(o), binomial("probit"), d, w, epsilon = 1e-12),
+    fastglm_nb(spread ~ x + offset(o), d, w, na.action = na.exclude, epsilon = 1e-12)
+  )
+  for (fit in fits) {
+    reference <- glm(formula(fit), family(fit), kept, w)
+    for (type in c("xy", "fractional", "jackknife")) {
+      found <- function(cluster) withr::with_seed(1, sandwich::vcovBS(fit, cluster, 8, type = type))
+      expect_close(found(~ I(-firm)), resampled(reference, -kept$firm, type), 1e-4, type)
+      expect_close(found(NULL), resampled(reference, 1:118, type), 1e-4, type)
+    }
+  }
+})
+
+test_that("samples that are separated are counted in a warning", {
+  need("sandwich")
+  d$binary[d$h == "left"] <- d$firm[d$h == "left"] == 1
+  fit <- fastglm(binary ~ h, binomial, d)
+  expect_warning(sandwich::vcovBS(fit, ~firm, type = "jackknife"), "1 of 8 replicates")
+})

@@ -7,6 +7,10 @@ models <- alist(
   ),
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
+  fastglm_survey = fastglm_survey(
+    count ~ x, if (is_source(d)) d else survey::svydesign(~firm, weights = ~w, data = d),
+    family = poisson
+  ),
   fastglm_hurdle = fastglm_hurdle(count ~ x, d), fastglm_zeroinfl = fastglm_zeroinfl(spread ~ x, d)
 )
 
@@ -31,7 +35,7 @@ fit_with <- function(model, features) {
 }
 
 test_that("every cell of the table of features has its effect, or is refused by name", {
-  need("MASS", "statmod")
+  need("MASS", "statmod", "survey")
   table <- feature_table()
   expect_setequal(rownames(table), setdiff(
     grep("^fastglm", getNamespaceExports("fastirls"), value = TRUE),
