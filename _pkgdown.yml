@@ -6,6 +6,8 @@ reference:
     contents: [fastglm, fastglm_nb, fastglm_fit, fixed_effects]
   - title: Fit categories, grades, zeros and amounts
     contents: [fastglm_multinom, fastglm_ordinal, fastglm_hurdle, fastglm_tweedie, fastirls-outcomes]
+  - title: Fit one model many times
+    contents: [fastglm_many, fastirls-many-methods]
   - title: Penalise a model
     contents: [fastglm_path, fastirls-path-methods]
   - title: Price a risk

@@ -103,6 +103,12 @@ model_refusals <- list(
     start = "each solution starts from the one before. Leave that out.",
     newton = "it chooses its own steps. Leave that out.", has_own_iterations
   ),
+  fastglm_many = c(
+    source = "its fits share rows that are in memory. Read the source into a data frame.",
+    absorb = needs_columns, is_unpenalised,
+    start = "one start would not suit all its fits. Leave that out.",
+    etastart = "one start would not suit all its fits. Leave that out."
+  ),
   fastglm_multinom = c(multi_predictor_refusals, has_one_maximum),
   fastglm_ordinal = multi_predictor_refusals, fastglm_hurdle = multi_predictor_refusals,
   fastglm_zeroinfl = multi_predictor_refusals,

@@ -6,6 +6,7 @@ models <- alist(
     if (is_source(d)) d else cbind(1, x = d$x), if (is_source(d)) 1 else d$count, family = poisson
   ),
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
+  fastglm_many = fastglm_many(count ~ x, poisson, d, replicates = matrix(1, 300L, 2L)),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
   fastglm_survey = fastglm_survey(
     count ~ x, if (is_source(d)) d else survey::svydesign(~firm, weights = ~w, data = d),
@@ -31,7 +32,8 @@ fit_with <- function(model, features) {
   if (!all(own)) given <- c(given[own], control = as.call(c(quote(list), given[!own])))
   call <- as.call(c(as.list(models[[model]]), given))
   data <- if ("source" %in% features) chunks_of(d, 2) else d
-  suppressMessages(eval(call, list(d = data)))
+  fit <- suppressMessages(eval(call, list(d = data)))
+  if (model == "fastglm_many") fit[[1L]] else fit
 }
 
 test_that("every cell of the table of features has its effect, or is refused by name", {

@@ -1,0 +1,309 @@
+#' Fit one model many times
+#'
+#' Fits a model under many sets of weights, to many responses, with each of many further predictors,
+#' or within each of many groups. The formula and the design are made once, and the fits run side by
+#' side. Give exactly one of `replicates`, `responses`, `candidates` and `by`.
+#'
+#' Each fit is the one that [fastglm()], [fastglm_nb()] or [fastglm_tweedie()] gives alone, taken
+#' to full convergence. Under a link that is not canonical, `glm`'s rule can stop with an error in
+#' the fourth digit; to see the same numbers from `fastglm()`, give it `epsilon = 1e-13`.
+#'
+#' A matrix has a row for each row of `data`, before `subset` and missing values remove any. It may
+#' be double, integer, logical or sparse, and is read one column at a time. A row with an `NA` in a
+#' column is left out of that fit alone. A row with an `NA` in `by` is in no fit.
+#'
+#' Factor levels, contrasts and bases such as [stats::poly()] come from all the data, so a
+#' coefficient means the same in every fit. Where a fit's rows do not determine it, it is `NA`. A
+#' group that lacks a factor's reference level, for example, has no intercept and no contrasts with
+#' that level.
+#'
+#' @section Status:
+#' A fit that has trouble does not stop the others. One warning, of class `fastirls_status`, counts
+#' the fits whose status is not `"ok"`. A fit has the last of these that applies:
+#'
+#' | Status | Meaning | What is `NA` |
+#' |---|---|---|
+#' | `"aliased"` | An empty level, a constant candidate or the like | What is not determined |
+#' | `"doubtful"` | Alone, it gives some other warning: see its `message` | |
+#' | `"boundary"` | A mean or the Tweedie power is at the end of its range | |
+#' | `"separation"` | Some estimates are infinite | Those |
+#' | `"not converged"` | No maximum was reached | All |
+#' | `"no rows"` | No row has weight | All |
+#' | `"failed"` | Alone, it gives an error, as for a negative count: see its `message` | All |
+#'
+#' A column that is aliased in all the data is `NA` in every fit, and changes no status. Nor does an
+#' infinite `theta`, or a fractional count.
+#'
+#' @section Tests of candidates:
+#' Each candidate has a likelihood-ratio test against the model without it, on the same rows. As in
+#' `anova()`, the statistic is divided by any estimated dispersion of the larger model; `theta` and
+#' the Tweedie power are estimated in both models. With `firth = TRUE` it is the penalised test of
+#' `drop1()`, for which the link must be canonical. With `vcov` there are only Wald tests.
+#'
+#' @section Speed:
+#' A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
+#' few columns, or one group's rows. These fits are made one after another, at about the speed of a
+#' loop over `fastglm()`: those with `firth`, `vcov`, `"tweedie"`, over 256 columns, a family that
+#' is not compiled or a deviance that can have several minima; and any whose status is not `"ok"`.
+#'
+#' @inheritParams fastglm
+#' @param formula A formula. With `responses` it has no left side.
+#' @param family A family as for [fastglm()]; or the string `"negbin"` or `"tweedie"`, for the log
+#'   link with a `theta` or a power for each fit.
+#' @param data A data frame, Arrow table, list or environment.
+#' @param replicates A matrix of weights, with a column for each fit. They multiply `weights`.
+#' @param responses A matrix with a column for each fit. Binomial responses are 0 and 1, or
+#'   proportions of the trials in `weights`.
+#' @param candidates A matrix whose columns are added one at a time, as the term `candidate`.
+#' @param by A one-sided formula, such as `~ shop`. Each combination of its variables gets a fit.
+#' @param weights,offset Numeric vectors with a value for each row, looked up in `data` first: prior
+#'   weights, and a known part of the linear predictor.
+#' @return An object of class `"fastirls_many"`: see [fastirls-many-methods]. Its components are:
+#'   * `coefficients` and `std.errors`: matrices with a row for each fit;
+#'   * `fits`: a data frame with each `fit`'s name, `status`, `nobs`, `deviance`, `dispersion`, the
+#'     `df` of its Wald tests and any `message`; its `theta` or `power`; and for a candidate,
+#'     `lr.statistic` and `lr.p.value`;
+#'   * `call`, and `engine`, which is internal. It refers to the data and the matrix, so they are
+#'     saved with the result.
+#' @examples
+#' # A bootstrap.
+#' set.seed(1)
+#' draws <- rmultinom(200, nrow(warpbreaks), rep(1, nrow(warpbreaks)))
+#' fits <- fastglm_many(breaks ~ wool + tension, poisson(), warpbreaks, replicates = draws)
+#' apply(coef(fits), 2, sd)
+#'
+#' # A scan.
+#' scan <- fastglm_many(mpg ~ wt, gaussian(), mtcars, candidates = mtcars[c("hp", "qsec", "drat")])
+#' subset(as.data.frame(scan), term == "candidate")
+#'
+#' # One model for each month.
+#' months <- fastglm_many(Ozone ~ Temp, Gamma("log"), airquality, by = ~Month)
+#' months
+#' summary(months[["7"]])
+#' @export
+fastglm_many <- function(formula, family = gaussian, data, ..., replicates = NULL,
+                         responses = NULL, candidates = NULL, by = NULL, weights, subset, na.action,
+                         offset, contrasts = NULL, firth = FALSE, vcov = NULL, small_sample = FALSE,
+                         control = list()) {
+  call <- match.call()
+  env <- parent.frame()
+  control <- model_control("fastglm_many", control, model_dots("fastglm_many", ...))
+  varied <- Filter(Negate(is.null), list(
+    replicates = replicates, responses = responses, candidates = candidates, by = by
+  ))
+  if (length(varied) != 1L) {
+    abort_input("Give exactly one of `replicates`, `responses`, `candidates` and `by`.")
+  }
+  model <- many_family(family, env)
+  firth <- check_flag(firth, "firth")
+  setup <- model_setup(
+    "fastglm_many", call, env, formula, data,
+    family = model$family, auxiliary = model$auxiliary, contrasts = contrasts, control = control,
+    estimator = if (firth) firth_estimator(model$family, control) else "likelihood", vcov = vcov,
+    small_sample = check_small_sample(small_sample, vcov), kind = names(varied),
+    varied = varied[[1L]], settle = settle_members
+  )
+  fit_model(setup, fit_many)
+}
+
+# The `family`, and the description of any `auxiliary` parameter.
+many_family <- function(family, env) {
+  if (identical(family, "negbin")) {
+    need_package("MASS", "`family = \"negbin\"`")
+    counts <- describe_counts("log")
+    list(family = counts$family, auxiliary = negbin_theta(counts$link, NULL))
+  } else if (identical(family, "tweedie")) {
+    need_package("statmod", "`family = \"tweedie\"`")
+    list(family = describe_family(tweedie_family(1.5, 0)), auxiliary = tweedie_power(0, NULL))
+  } else {
+    list(family = describe_family(as_family(family, env)))
+  }
+}
+
+# Checks what varies, and has the rows' numbers go beside the frame as the last of its `groups`.
+settle_members <- function(setup, data) {
+  kind <- setup$kind
+  formula <- as_model_formula(setup$formula, setup$env)
+  data <- setup$data <- without_arrow_table(data)
+  if (kind == "by") {
+    formula <- dot_without(formula, data, all.vars(setup$varied))
+    setup$varied <- group_values(setup$varied, "by", data, environment(formula) %||% setup$env)
+    heights <- lengths(setup$varied)
+  } else {
+    setup$varied <- member_matrix(setup$varied, kind)
+    heights <- nrow(setup$varied)
+  }
+  rows <- data_height(formula, data) %||% heights[[1L]]
+  if (any(heights != rows)) {
+    abort_input(
+      ticked(kind), " has ", with_commas(heights[heights != rows][[1L]]), " rows but the data ",
+      "have ", with_commas(rows), ". Give one for each row, even those that are left out."
+    )
+  }
+  setup$original <- list(data = data, env = environment(formula) %||% setup$env)
+  if (kind == "responses") {
+    check_argument(length(formula) == 2L, "formula", "one-sided with `responses`, as in `~ x`")
+    formula <- as.formula(call("~", quote(.response), formula[[2L]]), setup$original$env)
+    scope <- with_variables(formula, data, list(.response = rep(1, rows)))
+    formula <- scope$formula
+    setup$data <- scope$data
+  }
+  setup$formula <- formula
+  setup$groups <- c(setup$groups, list(.row = seq_len(rows)))
+  setup
+}
+
+data_height <- function(formula, data) {
+  if (is.data.frame(data)) {
+    return(nrow(data))
+  }
+  first <- if (length(formula) == 3L) formula[[2L]] else as.name(c(all.vars(formula), ".")[[1L]])
+  values <- try_on(first, data, environment(formula))
+  if (!is.null(values)) NROW(values)
+}
+
+member_matrix <- function(x, name) {
+  is_numbers <- function(x) is.numeric(x) || is.logical(x)
+  ok <- if (is.data.frame(x)) all(vapply(x, is_numbers, NA)) else is_numbers(x)
+  ok <- (ok || inherits(x, "Matrix")) && length(dim(x)) <= 2L && NCOL(x) > 0L
+  check_argument(ok, name, "a numeric matrix with a column for each fit")
+  as_design_matrix(x)
+}
+
+# A `formula` and `data` in which these values are found too.
+with_variables <- function(formula, data, values) {
+  scope <- list2env(values, parent = if (is.environment(data)) data else environment(formula))
+  environment(formula) <- scope
+  if (is.list(data) && any(names(values) %in% names(data))) data[names(values)] <- NULL
+  list(formula = formula, data = if (is.environment(data)) scope else data)
+}
+
+fit_many <- function(model, task) {
+  is_scan <- model$kind == "candidates"
+  if (is_scan && "candidate" %in% c(all.vars(model$terms), task$design$names)) {
+    abort_input(
+      "The formula has `candidate`, which is the name of the term that each column of ",
+      "`candidates` adds as a main effect. Leave it out of the formula, or rename it."
+    )
+  }
+  if (!is_scan && length(task$design$names) == 0L) {
+    abort_input("The formula has no coefficient to estimate. Add a term or an intercept.")
+  }
+  action <- find_na_action(as.list(model$call), model$data, model$env)
+  if (identical(action, na.fail) && anyNA(model$varied, recursive = TRUE)) {
+    abort_input(
+      "missing values in object: ", ticked(model$kind), " has some. Fill them in, or use ",
+      "`na.action = na.omit`."
+    )
+  }
+  members <- if (model$kind == "by") group_members(model) else column_members(model)
+  has_likelihood <- model$estimator != "firth" || has_penalised_likelihood(
+    list(family = task$family$object)
+  )
+  plan <- member_plan(
+    task, model$control, model$estimator, model$auxiliary, member_robust(model),
+    tests = is_scan && is.null(model$vcov) && has_likelihood
+  )
+  progress <- new_progress(model$control$progress)
+  on.exit(close_progress(progress))
+  found <- fit_members(task, members, plan, member_reporter(progress, members$count))
+  close_progress(progress)
+  warn_of_statuses(found$status)
+  new_many(model, members, found, plan$tests, action)
+}
+
+# The rows of the data that the frame has, or NULL if it has them all in their order.
+frame_rows <- function(model) {
+  rows <- model$clusters[[length(model$clusters)]]
+  if (!identical(rows, model$groups[[length(model$groups)]])) rows
+}
+
+column_members <- function(model) {
+  values <- model$varied
+  list(
+    kind = model$kind, count = ncol(values), values = values, rows = frame_rows(model),
+    names = colnames(values) %||% as.character(seq_len(ncol(values)))
+  )
+}
+
+# A group that is in the subset has a fit, even if all its rows are incomplete. `values` has the
+# codes of all the rows of the data.
+group_members <- function(model) {
+  columns <- model$varied
+  height <- length(columns[[1L]])
+  is_missing <- function(x) is.na(if (has_own_missing(x)) plain_values(x) else x)
+  rows <- frame_rows(model)
+  chosen <- NULL
+  if (!is.null(model$call[["subset"]]) || anyNA(columns, recursive = TRUE)) {
+    chosen <- seq_len(height)
+    subset <- eval(model$call[["subset"]], model$data, environment(model$formula))
+    if (is.character(subset)) names(chosen) <- row.names(model$data)
+    if (!is.null(subset)) chosen <- sort(union(chosen[subset], rows))
+    chosen <- setdiff(chosen, which(Reduce(`|`, lapply(columns, is_missing))))
+    if (length(chosen) == 0L) abort_input("`by` is NA in all the rows used. Fill it in.")
+    columns <- lapply(columns, `[`, chosen)
+  }
+  found <- group_codes(columns)
+  codes <- as.integer(found$codes)
+  if (!is.null(chosen)) codes <- replace(rep(NA_integer_, height), chosen, codes)
+  labels <- lapply(unname(columns), function(x) as.character(x[found$first]))
+  list(
+    kind = "by", count = length(found$first), codes = used_rows(codes, rows), values = codes,
+    names = do.call(paste, c(lapply(labels, in_full), sep = ":"))
+  )
+}
+
+member_robust <- function(model) {
+  if (!is.null(model$vcov)) {
+    function(fit, task, rows) {
+      model$clusters <- lapply(model$clusters, used_rows, rows)
+      model$robust <- robust_estimator(model$vcov, model, task)
+      with_robust_errors(fit, model, task)
+    }
+  }
+}
+
+status_counts <- function(status) {
+  counts <- table(factor(status, member_statuses[-1L]))
+  toString(paste0(with_commas(c(counts)), " \"", names(counts), "\"")[counts > 0L])
+}
+
+warn_of_statuses <- function(status) {
+  if (any(status != "ok")) {
+    warn(
+      "fastirls_status", with_commas(sum(status != "ok")), " of ", with_commas(length(status)),
+      " fits had trouble: ", status_counts(status), ". See `status` and `message` in the ",
+      "result's `fits`, and ?fastglm_many."
+    )
+  }
+}
+
+# CONTRIBUTING.md describes the format.
+new_many <- function(model, members, found, has_tests, action) {
+  facts <- as.data.frame(found$facts)
+  fits <- data.frame(
+    fit = members$names, status = found$status, facts[c("nobs", "deviance", "dispersion", "df")]
+  )
+  auxiliary <- model$auxiliary
+  if (!is.null(auxiliary)) fits[[tolower(auxiliary$name)]] <- facts$auxiliary
+  if (has_tests) {
+    scale <- if (is.null(auxiliary)) facts$dispersion else 1
+    fits$lr.statistic <- pmax(facts$null_misfit - facts$misfit, 0) / scale
+    fits$lr.p.value <- pchisq(fits$lr.statistic, 1, lower.tail = FALSE)
+  }
+  fits$message <- found$message
+  formula <- formula(model$terms)
+  environment(formula) <- model$original$env
+  engine <- list(
+    format = fit_format, home = package_home, control = model$control, varies = model$kind,
+    kind = auxiliary$kind %||% if (model$estimator == "firth") "firth" else "glm",
+    formula = formula, family = if (is.null(auxiliary)) model$family$object,
+    data = model$original$data, values = members$values,
+    arguments = c(model[c("contrasts", "vcov", "small_sample")], list(na.action = action))
+  )
+  structure(class = "fastirls_many", list(
+    coefficients = `rownames<-`(found$coefficients, members$names),
+    std.errors = `rownames<-`(found$errors, members$names), fits = fits, call = model$call,
+    engine = engine
+  ))
+}

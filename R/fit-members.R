@@ -1,0 +1,273 @@
+# Many fits of one task, which are its members. They are described by a `kind` and a `count`, and:
+# - "replicates", "responses" or "candidates": a matrix of `values` with a column for each member,
+#   and the row of it that each of the task's `rows` reads, or NULL if that is its own;
+# - "by": the `codes` of the task's rows, which are NA for those in no group.
+
+# What the members share. `auxiliary` is as in R/fit-auxiliary.R. robust(fit, task, rows) adds a
+# robust covariance to the fit of some rows, or for NULL of all. `start` is near the estimates. With
+# `masks`, what has no meaning or another one is NA. With `tests`, a candidate is tested.
+member_plan <- function(task, control, estimator = "likelihood", auxiliary = NULL, robust = NULL,
+                        start = NULL, masks = TRUE, tests = FALSE) {
+  columns <- explaining_failure(task, engine_columns(task, engine_control(control)))
+  list(
+    control = replace(control, "progress", FALSE), estimator = estimator, auxiliary = auxiliary,
+    robust = robust, start = start, masks = masks, tests = tests, aliased = columns$aliased != 0
+  )
+}
+
+# glm's rule can leave an error of 1e-4 under a link that is not canonical. An auxiliary parameter
+# is found with Newton's steps, which leave none.
+member_control <- function(control, has_auxiliary) {
+  if (has_auxiliary) control else replace(control, "epsilon", max(control$epsilon / 1e5, 1e-14))
+}
+
+member_statuses <- c(
+  "ok", "aliased", "doubtful", "boundary", "separation", "not converged", "no rows", "failed"
+)
+
+# Room for the results. The `misfit` is minus twice the log-likelihood, up to a constant; without
+# an auxiliary parameter it is the deviance. `df` is that of the Wald tests.
+member_results <- function(count, names) {
+  facts <- c("nobs", "deviance", "dispersion", "df", "auxiliary", "misfit", "null_misfit")
+  blank <- function(names) matrix(NA_real_, count, length(names), dimnames = list(NULL, names))
+  list(
+    coefficients = blank(names), errors = blank(names), facts = blank(facts),
+    status = rep(NA_character_, count), message = rep(NA_character_, count)
+  )
+}
+
+# report(done) is told how many members are finished.
+fit_members <- function(task, members, plan, report = function(done) NULL) {
+  is_scan <- members$kind == "candidates"
+  if (is_scan || (members$kind == "replicates" && is.null(plan$start))) {
+    base <- guarded_member(fit_member(task, plan))
+    if (base$status == "ok") plan$start <- base$coefficients
+  }
+  found <- member_results(members$count, c(task$design$names, if (is_scan) "candidate"))
+  left <- which(is.na(found$status))
+  if (members$kind == "by" && length(left) > 0L) {
+    members$rows <- split(seq_along(members$codes), factor(members$codes, left))
+  }
+  for (k in seq_along(left)) {
+    report(members$count - length(left) + k - 1L)
+    j <- left[[k]]
+    own <- guarded_member(fit_one_member(task, members, j, plan))
+    found$coefficients[j, ] <- own$coefficients
+    found$errors[j, ] <- own$errors
+    found$facts[j, names(own$facts)] <- own$facts
+    found$status[[j]] <- own$status
+    found$message[[j]] <- own$message
+  }
+  if (plan$tests) {
+    has_all_rows <- found$facts[, "nobs"] %in% task$totals$rows_with_weight
+    if (plan$estimator != "firth") found$facts[has_all_rows, "null_misfit"] <- base$facts["misfit"]
+  }
+  found
+}
+
+# A fit's estimates under other weights, which multiply its own. `weights` is a matrix with a column
+# for each replicate, or a function of some replicates' numbers that gives their columns; it is
+# called in order, once for each. With `codes`, the rows of the matrix are clusters.
+fit_replicates <- function(task, base, weights, count = ncol(weights), codes = NULL, masks = TRUE,
+                           auxiliary = NULL) {
+  engine <- engine_of(base)
+  is_near <- base$converged && length(engine$infinite) == 0L
+  plan <- member_plan(
+    task, engine$control, if (is_firth(base)) "firth" else "likelihood", auxiliary,
+    start = if (is_near) base$coefficients, masks = masks
+  )
+  progress <- new_progress(engine$control$progress)
+  on.exit(close_progress(progress))
+  height <- if (is.null(codes)) task$design$rows else max(codes)
+  size <- if (is.function(weights)) max(task$threads, 2^21 %/% height) else count
+  blocks <- lapply(seq(0, count - 1, size), function(before) {
+    chosen <- seq(before + 1, min(count, before + size))
+    values <- as_design_matrix(if (is.function(weights)) weights(chosen) else weights)
+    members <- list(kind = "replicates", count = length(chosen), values = values, rows = codes)
+    fit_members(task, members, plan, member_reporter(progress, count, before))
+  })
+  lapply(setNames(nm = names(blocks[[1L]])), function(name) {
+    do.call(if (is.matrix(blocks[[1L]][[name]])) rbind else c, lapply(blocks, `[[`, name))
+  })
+}
+
+member_reporter <- function(progress, count, before = 0) {
+  function(done) {
+    show_progress(progress, "Fitted ", with_commas(before + done), " of ", with_commas(count))
+  }
+}
+
+# The ordinary fitter, for one member.
+
+# Its errors and warnings become the member's `status` and `message`.
+guarded_member <- function(code) {
+  said <- character()
+  found <- withCallingHandlers(
+    tryCatch(code, fastirls_input = function(e) {
+      said <<- conditionMessage(e)
+      unfitted_member("failed")
+    }),
+    warning = function(w) {
+      said <<- c(said, conditionMessage(w))
+      invokeRestart("muffleWarning")
+    },
+    message = function(m) invokeRestart("muffleMessage")
+  )
+  if (length(said) > 0L && found$status %in% c("ok", "aliased")) found$status <- "doubtful"
+  found$message <- if (length(said) > 0L) paste(unique(said), collapse = " ") else NA_character_
+  found
+}
+
+unfitted_member <- function(status, nobs = NA) {
+  list(coefficients = NA, errors = NA, facts = c(nobs = nobs), status = status)
+}
+
+# A row that lacks the member's own value gets no weight.
+fit_one_member <- function(task, members, j, plan) {
+  kind <- members$kind
+  design <- task$design
+  given <- task$response[c("y", "weights", "offset", "row_names")]
+  rows <- if (kind == "by") members$rows[[as.character(j)]]
+  if (kind == "by") {
+    design <- design_on_rows(design, rows)
+    given <- lapply(given, `[`, rows)
+  } else {
+    values <- used_rows(as.double(members$values[, j]), members$rows)
+    is_missing <- is.na(values)
+    values[is_missing] <- 0
+    multiples <- if (kind == "replicates") values else if (any(is_missing)) as.double(!is_missing)
+    if (!is.null(multiples)) given$weights <- times_weights(given$weights %||% 1, multiples)
+  }
+  if (design$rows == 0L || all((given$weights %||% 1) == 0)) {
+    return(unfitted_member("no rows", 0))
+  }
+  if (kind == "responses") given$y <- covered_rows(values, rows_with_weight(given$weights))
+  response <- suppressWarnings(
+    prepare_response(given, task$family, "y", given$row_names, design)
+  )
+  own <- new_task(design, response, task$family, 1L)
+  if (kind != "candidates") {
+    return(fit_member(own, plan, rows))
+  }
+  check_finite(values, "The candidate", given$row_names, response$used)
+  fit_candidate(own, values, plan, own$totals$rows_with_weight < task$totals$rows_with_weight)
+}
+
+fit_candidate <- function(task, values, plan, lacks_rows) {
+  larger <- task
+  larger$design <- with_candidate(task$design, values)
+  found <- fit_member(larger, replace(plan, "aliased", list(c(plan$aliased, FALSE))))
+  last <- length(found$fitted)
+  if (is.na(found$fitted[[last]]) || found$status == "not converged") {
+    found$facts[["misfit"]] <- NA
+  } else if (plan$tests && plan$estimator == "firth") {
+    control <- member_control(plan$control, FALSE)
+    fixed <- replace(ifelse(is.na(found$fitted), 0, NA_real_), last, 0)
+    found$facts[c("misfit", "null_misfit")] <- c(
+      penalised_deviance(larger, control, found$fitted),
+      penalised_refit(larger, control, fixed)$deviance
+    )
+  } else if (plan$tests && lacks_rows) {
+    found$facts[["null_misfit"]] <- fit_member(task, plan)$facts["misfit"]
+  }
+  found
+}
+
+# One thread, so that not even the rounding depends on their number.
+fit_member <- function(task, plan, rows = NULL) {
+  task$threads <- 1L
+  auxiliary <- plan$auxiliary
+  control <- member_control(plan$control, !is.null(auxiliary))
+  estimate <- NULL
+  if (is.null(auxiliary)) {
+    result <- run_fit(without_likelihood(task), control, estimator = plan$estimator)
+  } else {
+    check_some_counts(task$totals, y ~ 1)
+    estimate <- estimate_auxiliary(auxiliary, task, control, NULL)
+    task <- with_family(task, auxiliary$family(estimate$value))
+    newton <- replace(control, "algorithm", "newton")
+    result <- run_fit(task, newton, estimate$coefficients, lagged = FALSE)
+  }
+  fit <- suppressWarnings(fit_components(task, result, replace(control, "threads", 1L), TRUE))
+  class(fit) <- c("fastirls", auxiliary$class, "glm", "lm")
+  fit$engine$kind <- auxiliary$kind %||% fit$engine$kind
+  if (!is.null(plan$robust)) fit <- plan$robust(fit, task, rows)
+  found <- describe_member(fit)
+  if (!is.null(estimate)) {
+    found$facts[c("auxiliary", "misfit")] <- c(estimate$value, -2 * estimate$likelihood)
+  }
+  undetermined <- undetermined_columns(task, fit, plan$aliased)
+  faults <- c(
+    `not converged` = !fit$converged || isFALSE(estimate$converged),
+    separation = is_separated(result),
+    boundary = result$boundary || any(estimate$value %in% setdiff(auxiliary$limits, Inf)),
+    aliased = any(undetermined), ok = TRUE
+  )
+  found$status <- names(which(faults))[[1L]]
+  if (faults[["not converged"]]) found$facts[["misfit"]] <- NA
+  is_masked <- faults[["not converged"]] | undetermined |
+    task$design$names %in% names(fit$engine$infinite)
+  if (plan$masks) found$coefficients[is_masked] <- found$errors[is_masked] <- NA
+  found
+}
+
+# The standard errors and degrees of freedom are those of summary().
+describe_member <- function(fit) {
+  robust <- robust_part(fit)
+  known <- known_dispersion(fit)
+  dispersion <- known %||%
+    if (fit$df.residual > 0) fit$engine$lagged_pearson / fit$df.residual else NaN
+  estimates <- errors <- unname(fit$coefficients)
+  errors[!is.na(estimates)] <- sqrt(diagonal_of(
+    if (is.null(robust)) dispersion * unscaled_covariance(fit) else robust_covariance(fit)
+  ))
+  df <- if (is.null(robust) && is.null(known)) max(fit$df.residual, 1) else robust[["df"]]
+  list(coefficients = estimates, fitted = estimates, errors = errors, facts = c(
+    nobs = fit$engine$rows_with_weight, deviance = fit$deviance, dispersion = dispersion,
+    df = df %||% Inf, misfit = fit$deviance
+  ))
+}
+
+# When a member loses a column that the others have, the coefficients of the columns that make it up
+# take on its effect. So an empty reference level leaves neither the intercept nor any contrast.
+undetermined_columns <- function(task, fit, aliased) {
+  kept <- !is.na(unname(fit$coefficients))
+  lost <- !kept & !aliased
+  if (!any(lost) || !any(kept)) {
+    return(lost)
+  }
+  scaling <- fit$engine$scaling
+  weights <- as.double(task$response$weights %||% rep(1, task$design$rows))
+  gram <- design_gram(with_scaling(task$design, scaling), weights, 1L)
+  norms <- sqrt(diagonal_of(gram))
+  norms[norms == 0] <- 1
+  gram <- gram / outer(norms, norms)
+  decomposed <- qr(gram[kept, kept, drop = FALSE], tol = 1e-15)
+  # Each column is a change of the coefficients that moves no row.
+  null <- diag(length(kept))[, lost, drop = FALSE]
+  null[kept, ] <- -qr.coef(decomposed, gram[kept, lost, drop = FALSE])
+  null[which(abs(null) < 1e-7)] <- 0
+  null <- null / norms
+  map <- unstandardise_columns(diag(length(kept)), scaling)
+  is_moved <- abs(map %*% null) > 1e-7 * abs(map) %*% abs(null)
+  lost | rowSums(is_moved | is.na(is_moved)) > 0
+}
+
+design_on_rows <- function(design, rows) {
+  part <- function(x) {
+    if (is.list(x)) {
+      return(replace(x, "codes", list(.subset(x$codes, rows))))
+    }
+    if (is.matrix(x)) .subset(x, rows, seq_len(ncol(x)), drop = FALSE) else .subset(x, rows)
+  }
+  design$terms <- lapply(design$terms, function(x) if (is.list(x)) lapply(x, part) else part(x))
+  replace(design, "rows", length(rows))
+}
+
+with_candidate <- function(design, values) {
+  id <- max(design$ids, 0L) + 1L
+  new_design(
+    c(design$terms, list(values)), design$rows, c(design$names, "candidate"), c(design$assign, id),
+    design$centred, c(design$ids, id)
+  )
+}

@@ -1,0 +1,267 @@
+d <- transform(mixed_data(), firm = rep(1:10, 30), shop = rep(c("b", "a", "c"), each = 100))
+d$cost <- d$size * d$binary
+draws <- withr::with_seed(1, rmultinom(3L, 300L, rep(1, 300L)))
+variants <- withr::with_seed(2, matrix(rbinom(900L, 2L, 0.3), 300L))
+variants[c(4L, 50L, 299L), 2L] <- NA
+tight <- glm.control(1e-14, 200)
+
+# `references` are fits whose summaries the rows of the table must equal.
+expect_members <- function(fits, references, tolerance = 1e-6) {
+  table <- as.data.frame(fits)
+  expect_identical(fits$fits$status, rep("ok", length(references)))
+  for (j in seq_along(references)) {
+    expected <- suppressWarnings(coef(summary(references[[j]])))
+    own <- table[table$fit == names(fits)[[j]] & !is.na(table$estimate), ]
+    expect_setequal(own$term, rownames(expected))
+    expected <- unname(expected[own$term, , drop = FALSE])
+    expect_lt(max(abs(own$estimate - expected[, 1L]) / expected[, 2L]), tolerance)
+    expect_lt(max(abs(own$std.error / expected[, 2L] - 1)), 3e-5)
+    expect_lt(max(abs(own$p.value - expected[, 4L])), 3e-5)
+    expect_close(fits$fits$deviance[[j]], deviance(references[[j]]), 1e-6)
+  }
+}
+
+# All four ways, against alone(formula, data), which takes its weights from `w`.
+expect_all_ways <- function(response, family, alone, ..., tolerance = 1e-6) {
+  d$y <- d[[response]]
+  d$x[[7L]] <- NA
+  d$w[[9L]] <- 0
+  formula <- y ~ x + g + offset(o)
+  many <- function(formula, ...) fastglm_many(formula, family, d, weights = w, ...)
+  check <- function(fits, references) {
+    expect_members(fits, references, tolerance)
+    expect_members(fits, suppressMessages(suppressWarnings(as.list(fits))), tolerance)
+  }
+  check(
+    many(formula, replicates = draws, ...),
+    lapply(1:3, function(j) alone(formula, transform(d, w = w * draws[, j])))
+  )
+  responses <- cbind(d$y, replace(rev(d$y), 11:14, NA))
+  check(
+    many(formula[-2L], responses = responses, ...),
+    lapply(1:2, function(j) alone(formula, transform(d, y = responses[, j])))
+  )
+  check(
+    many(formula, candidates = variants, ...),
+    lapply(1:3, function(j) {
+      alone(y ~ x + g + offset(o) + candidate, transform(d, candidate = variants[, j]))
+    })
+  )
+  check(many(formula, by = ~shop, ...), lapply(split(d, d$shop), alone, formula = formula))
+}
+
+test_that("each fit is glm's, under any family", {
+  own <- poisson()
+  own$variance <- function(mu) mu + 0
+  families <- list(
+    binary = binomial(), binary = binomial("probit"), binary = binomial("cauchit"),
+    count = poisson(), count = quasipoisson("sqrt"), count = poisson("identity"), count = own,
+    size = gaussian(), size = gaussian("log"), size = Gamma(), size = Gamma("log"),
+    size = inverse.gaussian()
+  )
+  for (k in seq_along(families)) {
+    family <- families[[k]]
+    expect_all_ways(names(families)[[k]], family, tolerance = 3e-6, function(formula, data) {
+      fit <- suppressWarnings(glm(formula, family, data, weights = w, control = tight))
+      suppressWarnings(glm(formula, family, data, weights = w, start = coef(fit), control = tight))
+    })
+  }
+})
+
+test_that("theta, the Tweedie power, Firth's penalty and robust errors are each fit's own", {
+  need("MASS", "statmod")
+  expect_all_ways("spread", "negbin", function(formula, data) {
+    MASS::glm.nb(formula, data, weights = w, control = glm.control(1e-13, 100))
+  }, tolerance = 1e-5)
+  expect_all_ways("cost", "tweedie", function(formula, data) {
+    fastglm_tweedie(formula, data, weights = w)
+  })
+  expect_all_ways("binary", binomial(), firth = TRUE, function(formula, data) {
+    fastglm(formula, binomial(), data, weights = w, firth = TRUE, epsilon = 1e-13)
+  })
+  for (vcov in list("HC3", ~firm)) {
+    expect_all_ways("count", poisson(), vcov = vcov, small_sample = TRUE, function(formula, data) {
+      fastglm(formula, poisson(), data, weights = w, vcov = vcov, small_sample = TRUE)
+    })
+  }
+})
+
+test_that("a scan has the likelihood-ratio tests of the rows that each candidate has", {
+  need("MASS", "statmod")
+  ratios <- function(statistic) {
+    vapply(1:3, function(j) statistic(na.omit(transform(d, candidate = variants[, j]))), 0)
+  }
+  scan <- function(...) fastglm_many(..., data = d, candidates = variants)$fits
+  for (family in list(poisson(), Gamma("log"))) {
+    found <- scan(I(count + 1) ~ x, family)
+    expect_close(found$lr.p.value, tolerance = 1e-5, ratios(function(data) {
+      fit <- glm(I(count + 1) ~ x + candidate, family, data, control = tight)
+      anova(fit, test = "LRT")["candidate", "Pr(>Chi)"]
+    }))
+  }
+  gain <- function(fitter, formula) {
+    ratios(function(data) {
+      fitter(update(formula, ~ . + candidate), data)$twologlik - fitter(formula, data)$twologlik
+    })
+  }
+  expect_close(scan(spread ~ x, "negbin")$lr.statistic, gain(MASS::glm.nb, spread ~ x), 1e-5)
+  expect_close(scan(cost ~ x, "tweedie")$lr.statistic, gain(fastglm_tweedie, cost ~ x), 1e-5)
+  found <- scan(binary ~ x + I(2 * x), binomial(), firth = TRUE)
+  expect_close(found$lr.p.value, tolerance = 1e-5, ratios(function(data) {
+    drop1(fastglm(binary ~ x + candidate, binomial(), data, firth = TRUE))["candidate", "Pr(>Chi)"]
+  }))
+  expect_null(scan(count ~ x, poisson(), vcov = "HC0")$lr.statistic)
+})
+
+test_that("a bad member has a status, and stops no other", {
+  candidates <- cbind(
+    good = d$z, constant = 2, separating = d$binary * (d$k == 1), none = NA,
+    infinite = replace(d$z, 5L, Inf), twin = 3 * d$x
+  )
+  said <- capture_warnings(fits <- fastglm_many(binary ~ x, binomial(), d, candidates = candidates))
+  expect_match(said, "^5 of 6 fits had trouble: 2 \"aliased\", 1 \"separation\", 1 \"no rows\"")
+  expect_identical(
+    fits$fits$status, c("ok", "aliased", "separation", "no rows", "failed", "aliased")
+  )
+  expect_identical(
+    unname(is.na(coef(fits))),
+    rbind(FALSE, c(TRUE, FALSE, TRUE), c(FALSE, FALSE, TRUE), TRUE, TRUE, c(FALSE, TRUE, TRUE))
+  )
+  expect_identical(is.na(fits$fits$lr.p.value), c(FALSE, TRUE, FALSE, TRUE, TRUE, TRUE))
+  expect_match(fits$fits$message[[5L]], "The candidate is Inf in row 5")
+  expect_output(print(fits), "6 fits, of which 2 \"aliased\"")
+
+  status <- function(...) suppressWarnings(fastglm_many(..., data = d))$fits$status
+  counts <- cbind(d$count, 0, replace(d$count, 3L, -1))
+  expect_identical(status(~x, poisson(), responses = counts), c("ok", "separation", "failed"))
+  expect_identical(
+    status(count ~ x, poisson(), replicates = cbind(d$w, 0, replace(d$w, 2L, -1))),
+    c("ok", "no rows", "failed")
+  )
+  expect_identical(status(count ~ x, poisson(), by = ~h, maxit = 1), rep("not converged", 2L))
+  edge <- cbind(d$count * (d$x > 0.5))
+  expect_identical(status(~x, poisson("identity"), responses = edge), "boundary")
+})
+
+test_that("a coefficient means the same in every fit, or is NA", {
+  d <- d[!(d$shop == "a" & d$g == "a") & !(d$shop == "b" & d$g == "c"), ]
+  d$twin <- 2 * d$z + 1
+  formula <- count ~ poly(x, 2) + z + twin + g
+  expect_warning(fits <- fastglm_many(formula, poisson(), d, by = ~shop), class = "fastirls_status")
+  expect_identical(fits$fits$status, c("aliased", "aliased", "ok"))
+  missing <- apply(is.na(coef(fits)), 1L, function(x) names(which(x)))
+  expect_identical(missing, list(
+    a = c("(Intercept)", "twin", "gb", "gc", "gd", "ge"), b = c("twin", "gc"), c = "twin"
+  ))
+  for (shop in names(fits)) {
+    known <- na.omit(coef(fits)[shop, ])
+    rows <- d$shop == shop
+    expect_close(c(known), coef(glm(formula, poisson(), d, subset = rows))[names(known)], 1e-6)
+  }
+  sums <- suppressWarnings(
+    fastglm_many(count ~ z + g, poisson(), d, by = ~shop, contrasts = list(g = "contr.sum"))
+  )
+  expect_identical(names(which(!is.na(coef(sums)["b", ]))), "z")
+})
+
+test_that("a matrix follows the data's rows, whatever its storage", {
+  need("Matrix")
+  d$x[2:3] <- NA
+  scan <- function(x) {
+    fastglm_many(count ~ x, poisson(), d, candidates = x, subset = 280:2, na.action = na.exclude)
+  }
+  fits <- scan(variants)
+  expect_members(fits, lapply(1:3, function(j) {
+    glm(count ~ x + candidate, poisson(), transform(d, candidate = variants[, j])[280:2, ])
+  }))
+  expect_length(fitted(fits[[2L]]), 279L)
+  for (same in list(variants + 0, Matrix::Matrix(variants, sparse = TRUE))) {
+    expect_identical(coef(scan(same)), coef(fits))
+  }
+  expect_identical(unname(coef(scan(as.data.frame(variants)))), unname(coef(fits)))
+})
+
+test_that("groups are combinations, and those of the subset have a fit", {
+  d$h[[1L]] <- NA
+  d$x[d$shop == "a" & d$h == "left"] <- NA
+  d <- d[c("count", "x", "shop", "h")]
+  fits <- suppressWarnings(
+    fastglm_many(count ~ ., poisson(), d, by = ~ shop + h, subset = shop != "c")
+  )
+  expect_identical(names(fits), c("a:left", "a:right", "b:left", "b:right"))
+  expect_identical(fits$fits$status, c("no rows", "ok", "ok", "ok"))
+  reference <- glm(count ~ x, poisson(), d, subset = shop == "b" & h == "right")
+  expect_close(coef(fits)["b:right", ], coef(reference), 1e-7)
+  expect_close(coef(fits[["b:right"]]), coef(reference), 1e-7)
+})
+
+test_that("results do not depend on the number of threads", {
+  large <- d[rep(1:300, 60), ]
+  weights <- withr::with_seed(3, matrix(rexp(18000 * 8), 18000))
+  weights[large$g == "b", 2L] <- 0
+  fit <- function(threads) {
+    fits <- suppressWarnings(
+      fastglm_many(binary ~ x + g, binomial(), large, replicates = weights, threads = threads)
+    )
+    unclass(fits)[c("coefficients", "std.errors", "fits")]
+  }
+  expect_identical(fit(3), fit(1))
+})
+
+test_that("replicates can be drawn in blocks, by cluster", {
+  base <- fastglm(count ~ x + g, poisson(), d, weights = w)
+  by_firm <- withr::with_seed(4, matrix(rexp(50L), 10L))
+  whole <- fit_replicates(fit_task(base), base, by_firm[d$firm, ])
+  expected <- glm(count ~ x + g, poisson(), d, weights = w * by_firm[firm, 4L])
+  expect_close(whole$coefficients[4L, ], coef(expected), 1e-7)
+  asked <- list()
+  draw <- function(chosen) {
+    asked[[length(asked) + 1L]] <<- chosen
+    rbind(matrix(0, 1e6 - 10, length(chosen)), by_firm[, chosen, drop = FALSE])
+  }
+  task <- replace(fit_task(base), "threads", 1L)
+  expect_identical(fit_replicates(task, base, draw, 5L, d$firm + 999990L), whole)
+  expect_identical(asked, list(1:2, 3:4, 5L))
+})
+
+test_that("the result is plain data, and gives whole fits that can be updated", {
+  need("generics")
+  d$candidate <- d$z
+  fits <- fastglm_many(count ~ x, poisson, d, candidates = variants)
+  saved <- unserialize(serialize(fits, NULL))
+  expect_identical(as.data.frame(saved), as.data.frame(fits))
+  expect_close(coef(update(saved[[1L]], ~ . + z))[-3L], tolerance = 1e-7, coef(
+    glm(count ~ x + variants[, 1L] + z, poisson, d)
+  )[-3L])
+  table <- suppressMessages(generics::tidy(fits, conf.int = TRUE, exponentiate = TRUE))
+  expect_close(table$conf.low[1:3], unname(exp(confint.default(fits[[1L]])[, 1L])), 1e-5)
+  expect_input_error(fits[[4L]], "from 1 to 3")
+  saved$engine$format <- 99L
+  expect_input_error(as.data.frame(saved), "newer version")
+
+  count <- d$count
+  x <- d$x
+  loose <- fastglm_many(count ~ x, poisson, replicates = draws)
+  expect_close(coef(loose[[2L]]), coef(loose)[2L, ], 1e-7)
+  x <- rev(x)
+  expect_input_error(loose[[2L]], "data have changed")
+})
+
+test_that("progress is shown", {
+  said <- capture_messages(fastglm_many(count ~ x, poisson(), d, by = ~firm, progress = TRUE))
+  expect_match(said[[1L]], "Fitted 0 of 10")
+})
+
+test_that("bad input is refused", {
+  many <- function(...) fastglm_many(count ~ x, poisson(), d, ...)
+  expect_input_error(many(), "exactly one")
+  expect_input_error(many(by = ~g, replicates = draws), "exactly one")
+  expect_input_error(many(replicates = draws[-1L, ]), "299 rows but the data have 300")
+  expect_input_error(many(candidates = d["g"]), "numeric matrix")
+  expect_input_error(many(responses = draws), "one-sided")
+  expect_input_error(many(by = "g"), "one-sided formula")
+  expect_input_error(many(candidates = variants, na.action = na.fail), "missing values")
+  expect_input_error(fastglm_many(~x, poisson(), d, by = ~g), "no response")
+  d$candidate <- d$z
+  expect_input_error(fastglm_many(count ~ candidate, poisson(), d, candidates = draws), "rename")
+})
