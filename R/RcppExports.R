@@ -205,6 +205,10 @@ burn_multiply_adds <- function(count, threads) {
     .Call(`_fastirls_burn_multiply_adds`, count, threads)
 }
 
+engine_members <- function(task, control, fixed, given, plan) {
+    .Call(`_fastirls_engine_members`, task, control, fixed, given, plan)
+}
+
 engine_path <- function(task, control, penalty, lambda, folds, report, effects) {
     .Call(`_fastirls_engine_path`, task, control, penalty, lambda, folds, report, effects)
 }

@@ -44,6 +44,7 @@ fit_members <- function(task, members, plan, report = function(done) NULL) {
     if (base$status == "ok") plan$start <- base$coefficients
   }
   found <- member_results(members$count, c(task$design$names, if (is_scan) "candidate"))
+  if (allows_plain_fits(task, plan)) found <- with_plain_fits(found, task, members, plan, report)
   left <- which(is.na(found$status))
   if (members$kind == "by" && length(left) > 0L) {
     members$rows <- split(seq_along(members$codes), factor(members$codes, left))
@@ -62,6 +63,44 @@ fit_members <- function(task, members, plan, report = function(done) NULL) {
     has_all_rows <- found$facts[, "nobs"] %in% task$totals$rows_with_weight
     if (plan$estimator != "firth") found$facts[has_all_rows, "null_misfit"] <- base$facts["misfit"]
   }
+  found
+}
+
+# Beyond this many columns, the ordinary fitter's algebra is the faster.
+most_plain_columns <- 256L
+
+allows_plain_fits <- function(task, plan) {
+  control <- plan$control
+  all(
+    task$family$native, plan$estimator == "likelihood", is.null(plan$robust),
+    plan$auxiliary$kind == "negbin", length(task$design$names) <= most_plain_columns,
+    is.null(task$design[["sparse"]]), control$solver != "qr", control$criterion == "deviance",
+    !control$trace
+  )
+}
+
+# The members that need no safeguard are fitted side by side: see src/many/plain_fit.h.
+with_plain_fits <- function(found, task, members, plan, report) {
+  has_theta <- !is.null(plan$auxiliary)
+  start <- if (!is.null(plan$start)) replace(plan$start, is.na(plan$start) | plan$aliased, 0)
+  plain <- explaining_failure(task, engine_members(
+    task, engine_control(plan$control), ifelse(plan$aliased, 0, NA_real_), members,
+    list(start = start, estimates_theta = has_theta, tests = plan$tests, report = report)
+  ))
+  if (is.null(plain)) {
+    return(found)
+  }
+  facts <- plain$facts
+  colnames(facts) <- c("nobs", "deviance", "pearson", "auxiliary", "misfit", "null_misfit")
+  residual_df <- facts[, "nobs"] - ncol(found$errors) + sum(plan$aliased)
+  known <- if (has_theta) 1 else fixed_dispersion(task$family$object)
+  dispersion <- known %||% (facts[, "pearson"] / residual_df)
+  facts <- cbind(facts, dispersion = dispersion, df = if (is.null(known)) residual_df else Inf)
+  is_done <- !is.na(residual_df)
+  found$coefficients[] <- plain$coefficients
+  found$errors[] <- sqrt(plain$variances * dispersion)
+  found$facts[is_done, ] <- facts[is_done, colnames(found$facts)]
+  found$status[is_done] <- "ok"
   found
 }
 

@@ -617,6 +617,20 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_members
+SEXP engine_members(SEXP task, SEXP control, SEXP fixed, SEXP given, SEXP plan);
+RcppExport SEXP _fastirls_engine_members(SEXP taskSEXP, SEXP controlSEXP, SEXP fixedSEXP, SEXP givenSEXP, SEXP planSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type given(givenSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type plan(planSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_members(task, control, fixed, given, plan));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_path
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report, SEXP effects);
 RcppExport SEXP _fastirls_engine_path(SEXP taskSEXP, SEXP controlSEXP, SEXP penaltySEXP, SEXP lambdaSEXP, SEXP foldsSEXP, SEXP reportSEXP, SEXP effectsSEXP) {
@@ -919,6 +933,7 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_simd_use", (DL_FUNC) &_fastirls_simd_use, 1},
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
+    {"_fastirls_engine_members", (DL_FUNC) &_fastirls_engine_members, 5},
     {"_fastirls_engine_path", (DL_FUNC) &_fastirls_engine_path, 7},
     {"_fastirls_engine_deviances", (DL_FUNC) &_fastirls_engine_deviances, 2},
     {"_fastirls_engine_fold_totals", (DL_FUNC) &_fastirls_engine_fold_totals, 2},

@@ -126,6 +126,10 @@ int core_count();
 // [[Rcpp::export(rng = false)]]
 std::vector<double> burn_multiply_adds(double count, int threads);
 
+// bindings/many.cpp
+// [[Rcpp::export(rng = false)]]
+SEXP engine_members(SEXP task, SEXP control, SEXP fixed, SEXP given, SEXP plan);
+
 // bindings/path.cpp
 // [[Rcpp::export(rng = false)]]
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,

@@ -3,7 +3,6 @@
 #include "bindings/deferred.h"
 #include "design/absorbed_design.h"
 #include "design/multi_design.h"
-#include "design/sparse_design.h"
 #include "design/term_design.h"
 
 namespace fastirls {
@@ -26,17 +25,6 @@ Variable variable_from(SEXP x, Index rows) {
   variable.contrast =
       optional_numbers(element(x, "contrast"), variable.levels * variable.width).real;
   return variable;
-}
-
-SparseColumns sparse_from(SEXP matrix) {
-  const Rcpp::S4 x(matrix);
-  const int* dim = integers(x.slot("Dim"), 2);
-  const int* starts = integers(x.slot("p"), dim[1] + 1);
-  if (starts[0] != 0 || !std::is_sorted(starts, starts + dim[1] + 1))
-    Rcpp::stop("the sparse matrix is not valid");
-  const int entries = starts[dim[1]];
-  return {dim[0], dim[1], starts, integers(x.slot("i"), entries),
-          numbers(x.slot("x"), entries).real};
 }
 
 // A family that R evaluates, with the traits that describe_foreign() found by trial.
@@ -83,6 +71,17 @@ arma::mat matrix_from(SEXP x, Index rows, Index columns) {
 }
 
 }  // namespace
+
+SparseColumns sparse_from(SEXP matrix) {
+  const Rcpp::S4 x(matrix);
+  const int* dim = integers(x.slot("Dim"), 2);
+  const int* starts = integers(x.slot("p"), dim[1] + 1);
+  if (starts[0] != 0 || !std::is_sorted(starts, starts + dim[1] + 1))
+    Rcpp::stop("the sparse matrix is not valid");
+  const int entries = starts[dim[1]];
+  return {dim[0], dim[1], starts, integers(x.slot("i"), entries),
+          numbers(x.slot("x"), entries).real};
+}
 
 Scaling scaling_from(SEXP scaling) {
   Scaling result{doubles(element(scaling, "centre")), doubles(element(scaling, "scale"))};

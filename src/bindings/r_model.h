@@ -5,6 +5,7 @@
 #include "base/armadillo.h"
 
 #include "bindings/r_vectors.h"
+#include "design/sparse_design.h"
 #include "design/terms.h"
 #include "models/likelihood.h"
 #include "safeguards/fitter.h"
@@ -22,6 +23,7 @@ Rcpp::NumericVector to_r(const Values& x) {
 // See new_design() in R/model-design.R. The prior weights matter only to the choice of a scaling.
 std::unique_ptr<Design> design_from(SEXP design, const Executor& executor, SEXP prior = R_NilValue);
 std::vector<Term> terms_from(SEXP design);
+SparseColumns sparse_from(SEXP matrix);
 // See absorbed_factors() in R/model-absorbed.R.
 Effects effects_from(SEXP factors);
 Scaling scaling_from(SEXP scaling);

@@ -1,4 +1,6 @@
 // The maximum likelihood estimate of the negative binomial's theta.
+#include "safeguards/theta.h"
+
 #include <deque>
 
 #include "safeguards/auxiliary.h"
@@ -17,7 +19,8 @@ class ThetaSearch final : public Alternation {
     AuxiliaryEstimate best =
         with_error(std::isfinite(initial) ? alternate(fit_at(initial, start, rough), initial)
                                           : alternate(poisson, by_moments(poisson)));
-    if (may_have_second_peak(best, poisson)) {
+    if (may_have_second_peak(best.error / best.point.value,
+                             best.point.likelihood - poisson.likelihood, poisson.totals.deviance)) {
       constexpr double kLeastGain = 1e-6;
       for (const ProfilePoint& peak : other_peaks(poisson, best.point)) {
         AuxiliaryEstimate other = alternate(peak, peak.value);
@@ -30,7 +33,6 @@ class ThetaSearch final : public Alternation {
   }
 
  private:
-  static constexpr double kGridRatio = 2.5;
   static constexpr double kGridEpsilon = 1e-5;
 
   const char* distribution_at(double theta) const override {
@@ -39,8 +41,7 @@ class ThetaSearch final : public Alternation {
   bool is_multiplicative() const override { return true; }
   double noise(double theta) const override { return 1e-12 * theta; }
 
-  // Beyond this, the extra variance is below a millionth of the Poisson variance.
-  double largest() const { return 1e6 * std::max(1.0, problem_.null_mean); }
+  double largest() const { return largest_theta(problem_.null_mean); }
 
   static double saturated(const ProfilePoint& point) {
     return point.likelihood + point.totals.deviance / 2;
@@ -105,35 +106,27 @@ class ThetaSearch final : public Alternation {
     return estimate;
   }
 
-  // The profile likelihood can have a second peak where the data say little about theta, or where
-  // the Poisson fit is nearly as likely. That fit is rough, so it is allowed 5% of its deviance.
-  static bool may_have_second_peak(const AuxiliaryEstimate& best, const ProfilePoint& poisson) {
-    const double rival = poisson.likelihood + 0.05 * poisson.totals.deviance;
-    return !(best.error < 0.1 * best.point.value) || best.point.likelihood < rival + 10;
-  }
-
   // The profile likelihood on a falling grid, which starts with the Poisson fit, but only where it
   // could be higher than at `best`. It is the saturated likelihood less half the least deviance,
   // and both of those rise with theta. So it is bounded below a point by that point's saturated
   // likelihood, and above it by the Poisson one less half the point's deviance. The second bound
   // needs the least deviance, of which only a convex family is sure.
   std::deque<ProfilePoint> profile(const ProfilePoint& poisson, const ProfilePoint& best) {
-    constexpr double kLowest = 1e-6;
-    const double top = std::min(10 * poisson.totals.working.mu.high, largest());
+    const double top = highest_grid_theta(problem_.null_mean, poisson.totals.working.mu.high);
     const auto fit = [&](int k, const ProfilePoint& near) {
       return k < 0 ? fit_at(kInfinity, near.coefficients, control_.epsilon)
-                   : fit_at(top / std::pow(kGridRatio, k), near.coefficients, kGridEpsilon);
+                   : fit_at(top / std::pow(kThetaGridRatio, k), near.coefficients, kGridEpsilon);
     };
     const bool is_bounded = problem_.family.convex && best.value < top;
     const int first =
-        is_bounded ? static_cast<int>(std::log(top / best.value) / std::log(kGridRatio)) : -1;
+        is_bounded ? static_cast<int>(std::log(top / best.value) / std::log(kThetaGridRatio)) : -1;
     std::deque<ProfilePoint> points{fit(first, is_bounded ? best : poisson)};
     for (int k = first - 1; k >= -1; --k) {
       const double deviance = (1 - 10 * kGridEpsilon) * points.front().totals.deviance;
       if (saturated(poisson) - deviance / 2 < best.likelihood) break;
       points.push_front(fit(k, points.front()));
     }
-    for (int k = first + 1; top / std::pow(kGridRatio, k) > kLowest; ++k) {
+    for (int k = first + 1; top / std::pow(kThetaGridRatio, k) > kLowestGridTheta; ++k) {
       points.push_back(fit(k, points.back()));
       if (saturated(points.back()) < best.likelihood) break;
     }
@@ -147,8 +140,9 @@ class ThetaSearch final : public Alternation {
       const ProfilePoint& point = points[k];
       const bool is_peak = (k == 0 || point.likelihood >= points[k - 1].likelihood) &&
                            (k + 1 == points.size() || point.likelihood >= points[k + 1].likelihood);
-      const bool is_known = point.value == best.value ||
-                            std::abs(std::log(point.value / best.value)) < std::log(kGridRatio);
+      const bool is_known =
+          point.value == best.value ||
+          std::abs(std::log(point.value / best.value)) < std::log(kThetaGridRatio);
       if (is_peak && !is_known) peaks.push_back(point);
     }
     return peaks;
