@@ -4,15 +4,24 @@
 
 namespace fastirls {
 
-ByClass::ByClass(const Indices& all, Index classes, Index width) : columns(classes) {
-  std::vector<Indices> found(classes);
+ByClass::ByClass(const Indices& all, Index classes, Index width)
+    : columns(classes), places(classes) {
+  Indices owners(all.size());
+  Indices counts(classes);
   Index k = 0;
   for (Index j = 0; j < count_of(all); ++j) {
     if (all[j] < k * width || all[j] >= (k + 1) * width) k = all[j] / width;
-    columns[k].push_back(all[j] - k * width);
-    found[k].push_back(j);
+    ++counts[owners[j] = k];
   }
-  for (const Indices& own : found) places.push_back(as_uvec(own));
+  for (k = 0; k < classes; ++k) {
+    columns[k].resize(counts[k]);
+    places[k].set_size(counts[k]);
+  }
+  for (Index j = count_of(all) - 1; j >= 0; --j) {
+    k = owners[j];
+    columns[k][--counts[k]] = all[j] - k * width;
+    places[k][counts[k]] = j;
+  }
 }
 
 arma::mat combine_by_class(const ColumnProducts& x, const ByClass& columns, const arma::vec& b) {

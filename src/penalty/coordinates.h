@@ -69,10 +69,12 @@ struct Stretch {
   arma::vec u;
   double gain = 0;
 
-  void apply(double* x) const {
+  // Adds gain uu'x.
+  void add_to(const double* x, double* out) const {
     const double along = kernels().dot(u.memptr(), x + first, length_of(u));
-    kernels().add_scaled(gain * along, u.memptr(), length_of(u), x + first);
+    kernels().add_scaled(gain * along, u.memptr(), length_of(u), out + first);
   }
+  void apply(double* x) const { add_to(x, x); }
 };
 
 // T for some groups, and the columns of the design that it reaches. It is a sparse matrix times

@@ -8,6 +8,8 @@ namespace {
 
 // A factor that costs more than this many products to apply does not spare as many.
 constexpr double kMostProducts = 3;
+// It spares fewer where groups span the classes, since their directions soon turn from its own.
+constexpr double kMostJoinedProducts = 0.5;
 // The share of the diagonal that is added to it, so that aliased columns have a factor too.
 constexpr double kDamping = 1e-10;
 // What any call costs, in multiply-adds.
@@ -24,8 +26,9 @@ void FreeSetInverse::prepare(const FreeSet& free_set,
 
   product_work_ = curvature->product_work(size) +
                   kEntryWork * static_cast<double>(free_set.slice.map.values.size());
-  const bool affordable =
-      size <= kLargestFactor && (slow_ || solve_work(size) < kMostProducts * product_work_);
+  const bool joined = coordinates_.classes().joined && curvature->columns() != nullptr;
+  const double most = (joined ? kMostJoinedProducts : kMostProducts) * product_work_;
+  const bool affordable = size <= kLargestFactor && (slow_ || solve_work(size) < most);
   cost_ = affordable ? factor_work(*curvature, size) : kInfinity;
   spent_ += kOverhead;
   if (affordable && factored_ && spent_ < cost_ && update(free_set)) return;
@@ -36,9 +39,19 @@ void FreeSetInverse::prepare(const FreeSet& free_set,
   }
   factored_.reset();
   diagonal_ = free_set.slice.rough_diagonal(*curvature) + kDamping * curvature->weight();
+  radial_.clear();
   for (const FreeGroup& member : free_set.members) {
-    for (Index j = member.at; j < member.at + member.size; ++j)
-      diagonal_[j] += member.ridge + member.transverse;
+    // Sherman and Morrison's formula takes the transverse curvature out of the radial direction.
+    // That pays only for groups that span the classes.
+    double rest = 0;
+    for (Index j = member.at; j < member.at + member.size; ++j) {
+      const double own = diagonal_[j] + member.ridge;
+      diagonal_[j] = own + member.transverse;
+      rest += free_set.unit[j] * free_set.unit[j] * own / diagonal_[j];
+    }
+    if (!(joined && member.transverse > 0 && rest > 0)) continue;
+    const arma::span own(member.at, member.at + member.size - 1);
+    radial_.push_back({member.at, free_set.unit(own) / diagonal_(own), member.transverse / rest});
   }
 }
 
@@ -48,7 +61,11 @@ bool FreeSetInverse::count_iteration() {
 }
 
 arma::vec FreeSetInverse::times(const arma::vec& x) const {
-  if (!factored_) return x / diagonal_;
+  if (!factored_) {
+    arma::vec out = x / diagonal_;
+    for (const Stretch& own : radial_) own.add_to(x.memptr(), out.memptr());
+    return out;
+  }
   const Index size = count_of(order_);
   arma::vec ordered(size, arma::fill::none);
   for (Index j = 0; j < size; ++j) ordered[j] = x[place_[order_[j]]];

@@ -49,7 +49,9 @@ class FreeSetInverse {
   // Each coordinate's place in the free set, or -1; and the coordinates of the free set.
   Indices place_;
   Indices placed_;
+  // Without a factor, the inverse is that of this diagonal, plus a term for each group's radius.
   arma::vec diagonal_;
+  std::vector<Stretch> radial_;
   double product_work_ = 0;
   double cost_ = 0;
   double spent_ = 0;

@@ -133,6 +133,20 @@ test_that("counts, groups and each measure are glmnet's", {
   }
 })
 
+test_that("a wide grouped path meets the optimality conditions", {
+  withr::local_seed(3)
+  x <- scale(matrix(rnorm(60 * 150), 60)) * sqrt(60 / 59)
+  y <- max.col(x[, 1:6] + rnorm(360))
+  path <- fastglm_path(structure(x, assign = 1:150), y, "multinomial", grouped = TRUE, nlambda = 20)
+  for (lambda in path$lambda[c(5L, 12L, 20L)]) {
+    b <- coef(path, lambda)[-1L, ]
+    scores <- crossprod(x, diag(6)[y, ] - predict(path, x, lambda, "response")) / (60 * lambda)
+    norms <- sqrt(rowSums(b^2))
+    expect_lt(max(abs(scores - b / norms)[norms > 0, ]), 1e-4)
+    expect_lt(max(rowSums(scores^2)[norms == 0]), 1 + 1e-4)
+  }
+})
+
 test_that("a grouped term enters whole, whatever its coding", {
   d <- transform(mixed_data(600), many = factor(rep_len(1:20, 600)))
   means <- lapply(c("contr.treatment", "contr.sum"), function(coding) {
