@@ -6,9 +6,9 @@
 #' `absorb`.
 #'
 #' Each refit keeps the prior weights and the offset, and keeps `theta` or the Tweedie power at its
-#' estimate. Rows of zero weight are not drawn. A coefficient that a sample cannot estimate, as when
-#' it lacks a factor's reference level, is `NA` there. A warning counts the samples that are
-#' separated or did not converge.
+#' estimate. Without `absorb`, rows of zero weight are not drawn, and a warning counts the samples
+#' that are separated, lack a factor's level or did not converge. As in sandwich, their estimates
+#' still enter the covariance.
 #'
 #' @inheritParams vcovHC.fastirls
 #' @param cluster A vector with a value for each row, a list of such vectors, or a one-sided
@@ -41,15 +41,12 @@ vcovBS.fastirls <- function(x, cluster = NULL, R = 250, start = FALSE, type = "x
     clusters <- sampled_clusters(x, ways[chosen], type == "fractional")
     count <- clusters$count
     check_cluster_count(count, "cluster")
-    multiples <- function(samples) {
-      weights <- vapply(samples, cluster_weights, numeric(count), type = type, count = count)
-      weights[clusters$codes, , drop = FALSE]
-    }
+    multiples <- function(samples) vapply(samples, cluster_weights, numeric(count), type, count)
     samples <- seq_len(if (type == "jackknife") count else R)
     found <- if (is.null(applyfun)) {
-      estimates(multiples, samples)
+      estimates(multiples, samples, clusters$codes)
     } else {
-      joined_replicates(applyfun(samples, function(j) estimates(multiples, j)))
+      joined_replicates(applyfun(samples, function(j) estimates(multiples, j, clusters$codes)))
     }
     found <- checked_replicates(found)
     if (type != "jackknife") {
@@ -82,7 +79,7 @@ sampled_clusters <- function(fit, ways, as_met) {
   } else {
     order(order(labels))
   }
-  codes <- places[as.integer(groups$codes)]
+  codes <- as.integer(places)[as.integer(groups$codes)]
   if (!is.null(used)) codes <- replace(rep(1L, engine_of(fit)$rows), used, codes)
   has_levels <- is.factor(labels) && !as_met && !is_absorbed(fit)
   list(codes = codes, count = if (has_levels) nlevels(labels) else length(labels))
@@ -104,9 +101,9 @@ absorbed_resampler <- function(fit) {
   design <- fit_design(fit)
   given <- list(y = fit_response(fit), offset = fit$offset)
   weights <- fit_weights(fit) %||% 1
-  function(multiples, replicates) {
+  function(multiples, replicates, codes) {
     joined_replicates(lapply(replicates, function(j) {
-      task <- task_with(fit, design, c(given, list(weights = weights * c(multiples(j)))))
+      task <- task_with(fit, design, c(given, list(weights = weights * multiples(j)[codes])))
       task <- suppressMessages(absorbing(task, frame, fit$call$absorb))
       list(coefficients = t(refit(task, engine_of(fit)$control)$coefficients))
     }))

@@ -40,6 +40,13 @@
 #' the Tweedie power are estimated in both models. With `firth = TRUE` it is the penalised test of
 #' `drop1()`, for which the link must be canonical. With `vcov` there are only Wald tests.
 #'
+#' @section Sources:
+#' A source is read once, and gives the results of the same rows in memory. `replicates` must name
+#' its columns, and each replicate takes as long as an ordinary fit to it. With `by`, the rows of
+#' many groups are brought to this process together, about 130 MB in each pass over the stored
+#' chunks. A group that is larger than that is fitted where its rows are. `fits[[i]]` reads the
+#' source again, and gives a [slim()] fit.
+#'
 #' @section Speed:
 #' A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
 #' few columns, or one group's rows. These fits are made one after another, at about the speed of a
@@ -50,8 +57,10 @@
 #' @param formula A formula. With `responses` it has no left side.
 #' @param family A family as for [fastglm()]; or the string `"negbin"` or `"tweedie"`, for the log
 #'   link with a `theta` or a power for each fit.
-#' @param data A data frame, Arrow table, list or environment.
-#' @param replicates A matrix of weights, with a column for each fit. They multiply `weights`.
+#' @param data A data frame, Arrow table, list or environment; or with `replicates` or `by`, a
+#'   [source][file_source].
+#' @param replicates A matrix of weights, with a column for each fit; or the names of such columns
+#'   of `data`, which a `.` in the formula then leaves out. They multiply `weights`.
 #' @param responses A matrix with a column for each fit. Binomial responses are 0 and 1, or
 #'   proportions of the trials in `weights`.
 #' @param candidates A matrix whose columns are added one at a time, as the term `candidate`.
@@ -103,7 +112,7 @@ fastglm_many <- function(formula, family = gaussian, data, ..., replicates = NUL
     small_sample = check_small_sample(small_sample, vcov), kind = names(varied),
     varied = varied[[1L]], settle = settle_members
   )
-  fit_model(setup, fit_many)
+  if (is_source(setup$data)) fit_many_source(setup) else fit_model(setup, fit_many)
 }
 
 # The `family`, and the description of any `auxiliary` parameter.
@@ -130,6 +139,12 @@ settle_members <- function(setup, data) {
     setup$varied <- group_values(setup$varied, "by", data, environment(formula) %||% setup$env)
     heights <- lengths(setup$varied)
   } else {
+    if (kind == "replicates" && is_column_names(setup$varied)) {
+      formula <- dot_without(formula, data, setup$varied)
+      absent <- setdiff(setup$varied, names(data))
+      check_argument(length(absent) == 0L, kind, paste("columns of `data`, unlike", ticked(absent)))
+      setup$varied <- list2DF(lapply(setNames(nm = setup$varied), function(name) data[[name]]))
+    }
     setup$varied <- member_matrix(setup$varied, kind)
     heights <- nrow(setup$varied)
   }
@@ -186,16 +201,9 @@ fit_many <- function(model, task) {
       "`candidates` adds as a main effect. Leave it out of the formula, or rename it."
     )
   }
-  if (!is_scan && length(task$design$names) == 0L) {
-    abort_input("The formula has no coefficient to estimate. Add a term or an intercept.")
-  }
+  if (!is_scan) check_has_coefficients(task)
   action <- find_na_action(as.list(model$call), model$data, model$env)
-  if (identical(action, na.fail) && anyNA(model$varied, recursive = TRUE)) {
-    abort_input(
-      "missing values in object: ", ticked(model$kind), " has some. Fill them in, or use ",
-      "`na.action = na.omit`."
-    )
-  }
+  check_members_given(model$varied, model$kind, action)
   members <- if (model$kind == "by") group_members(model) else column_members(model)
   has_likelihood <- model$estimator != "firth" || has_penalised_likelihood(
     list(family = task$family$object)
@@ -210,6 +218,12 @@ fit_many <- function(model, task) {
   close_progress(progress)
   warn_of_statuses(found$status)
   new_many(model, members, found, plan$tests, action)
+}
+
+check_has_coefficients <- function(task) {
+  if (length(task$design$names) == 0L) {
+    abort_input("The formula has no coefficient to estimate. Add a term or an intercept.")
+  }
 }
 
 # The rows of the data that the frame has, or NULL if it has them all in their order.
@@ -246,11 +260,14 @@ group_members <- function(model) {
   found <- group_codes(columns)
   codes <- as.integer(found$codes)
   if (!is.null(chosen)) codes <- replace(rep(NA_integer_, height), chosen, codes)
-  labels <- lapply(unname(columns), function(x) as.character(x[found$first]))
   list(
     kind = "by", count = length(found$first), codes = used_rows(codes, rows), values = codes,
-    names = do.call(paste, c(lapply(labels, in_full), sep = ":"))
+    names = group_names(lapply(columns, `[`, found$first))
   )
+}
+
+group_names <- function(keys) {
+  do.call(paste, c(lapply(unname(keys), function(x) in_full(as.character(x))), sep = ":"))
 }
 
 member_robust <- function(model) {

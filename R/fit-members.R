@@ -276,8 +276,7 @@ undetermined_columns <- function(task, fit, aliased) {
     return(lost)
   }
   scaling <- fit$engine$scaling
-  weights <- as.double(task$response$weights %||% rep(1, task$design$rows))
-  gram <- design_gram(with_scaling(task$design, scaling), weights, 1L)
+  gram <- reduce_rows(task, prior_gram, add_sums, scaling)
   norms <- sqrt(diagonal_of(gram))
   norms[norms == 0] <- 1
   gram <- gram / outer(norms, norms)
@@ -290,6 +289,11 @@ undetermined_columns <- function(task, fit, aliased) {
   map <- unstandardise_columns(diag(length(kept)), scaling)
   is_moved <- abs(map %*% null) > 1e-7 * abs(map) %*% abs(null)
   lost | rowSums(is_moved | is.na(is_moved)) > 0
+}
+
+prior_gram <- function(task, scaling) {
+  weights <- as.double(task$response$weights %||% rep(1, task$design$rows))
+  design_gram(with_scaling(task$design, scaling), weights, 1L)
 }
 
 design_on_rows <- function(design, rows) {

@@ -100,27 +100,13 @@ str.fastirls_many <- function(object, ...) utils::str(unclass(object), ...)
 # The `call` of one fit, with its `data` and its `control`. What is its own is in the environment of
 # its formula.
 member_call <- function(call, engine, j) {
-  formula <- engine$formula
-  own <- if (engine$varies == "by") which(engine$values == j) else as.double(engine$values[, j])
-  name <- c(
-    replicates = ".weights", responses = ".response", candidates = "candidate", by = ".rows"
-  )[[engine$varies]]
-  if (engine$varies == "candidates") formula[[3L]] <- call("+", formula[[3L]], quote(candidate))
-  scope <- with_variables(formula, engine$data, setNames(list(own), name))
   shared <- c(
     "family", "data", "weights", "subset", "na.action", "offset", "contrasts", "vcov",
     "small_sample", if (engine$kind == "firth") "firth"
   )
   arguments <- as.list(call)[intersect(shared, names(call))]
-  if (engine$varies == "by") arguments$subset <- quote(.rows)
-  if (engine$varies == "replicates") {
-    weights <- arguments[["weights"]]
-    arguments$weights <- if (is.null(weights)) quote(.weights) else bquote((.(weights)) * .weights)
-  }
-  # update() must not find the column of that name that the user's data have.
-  if (is.list(engine$data) && name %in% names(engine$data)) {
-    arguments$data <- call("replace", arguments[["data"]], name, NULL)
-  }
+  scope <- (if (is_source(engine$data)) source_scope else memory_scope)(arguments, engine, j)
+  arguments <- scope$arguments
   fitter <- switch(engine$kind, negbin = "fastglm_nb", tweedie = "fastglm_tweedie", "fastglm")
   control <- member_control(engine$control, fitter != "fastglm")
   if (fitter == "fastglm") arguments$epsilon <- control$epsilon else arguments$family <- NULL
@@ -128,4 +114,42 @@ member_call <- function(call, engine, j) {
   fitter <- call("::", quote(fastirls), as.name(fitter))
   call <- as.call(c(fitter, formula = scope$formula, arguments))
   list(call = call, data = scope$data, control = control)
+}
+
+# These two give the `formula`, the `data` and the other `arguments` of one fit.
+memory_scope <- function(arguments, engine, j) {
+  formula <- engine$formula
+  own <- if (engine$varies == "by") which(engine$values == j) else as.double(engine$values[, j])
+  name <- c(
+    replicates = ".weights", responses = ".response", candidates = "candidate", by = ".rows"
+  )[[engine$varies]]
+  if (engine$varies == "candidates") formula[[3L]] <- call("+", formula[[3L]], quote(candidate))
+  scope <- with_variables(formula, engine$data, setNames(list(own), name))
+  if (engine$varies == "by") arguments$subset <- quote(.rows)
+  if (engine$varies == "replicates") arguments <- with_multiples(arguments, quote(.weights))
+  # update() must not find the column of that name that the user's data have.
+  if (is.list(engine$data) && name %in% names(engine$data)) {
+    arguments$data <- call("replace", arguments[["data"]], name, NULL)
+  }
+  c(scope, list(arguments = arguments))
+}
+
+source_scope <- function(arguments, engine, j) {
+  values <- engine$values
+  if (engine$varies == "by") {
+    tests <- Map(values$variables, values$keys, f = function(variable, keys) {
+      bquote(.(variable) == .(if (is.factor(keys)) as.character(keys[j]) else keys[j]))
+    })
+    chosen <- Reduce(function(a, b) call("&", a, b), c(arguments[["subset"]], unname(tests)))
+    arguments$subset <- bquote((.(chosen)) %in% TRUE)
+  } else {
+    arguments <- with_multiples(arguments, values$variables[[j]])
+  }
+  list(formula = engine$formula, data = engine$data, arguments = arguments)
+}
+
+with_multiples <- function(arguments, name) {
+  weights <- arguments[["weights"]]
+  arguments$weights <- if (is.null(weights)) name else bquote((.(weights)) * .(name))
+  arguments
 }

@@ -21,13 +21,14 @@ condition_names <- c(
   steps = "`fuse`", indicators = "the contrasts \"indicators\"", whole_terms = "`grouped`",
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
   auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\"",
-  slopes = "slopes by level"
+  slopes = "slopes by level", responses = "`responses`", candidates = "`candidates`"
 )
 
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
 computing_features <- c("qr", "criterion", "newton")
 
 needs_columns <- "every factor must have columns. Put the factors in the formula."
+needs_matrix_rows <- "the matrix goes with rows in memory. Read the source into a data frame."
 is_not_bias_reduced <- c(firth = paste(
   "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
 ))
@@ -104,7 +105,7 @@ model_refusals <- list(
     newton = "it chooses its own steps. Leave that out.", has_own_iterations
   ),
   fastglm_many = c(
-    source = "its fits share rows that are in memory. Read the source into a data frame.",
+    `responses source` = needs_matrix_rows, `candidates source` = needs_matrix_rows,
     absorb = needs_columns, is_unpenalised,
     start = "one start would not suit all its fits. Leave that out.",
     etastart = "one start would not suit all its fits. Leave that out."

@@ -46,8 +46,11 @@ source_model <- function(workers, setup, na_action) {
   groups <- if (!is.null(setup$groups)) group_terms(setup$groups, "vcov")$variables
   absorb <- setup$call[["absorb"]]
   absorbed <- if (!is.null(absorb)) group_terms(absorb, "absorb")$variables
-  labels <- c(groups, absorbed)
-  request <- column_request(setup$formula, extras, labels)
+  members <- setup[["members"]]
+  has_groups <- identical(members$kind, "by")
+  labels <- c(groups, absorbed, if (has_groups) members$variables)
+  weights <- if (!has_groups) unname(members$variables)
+  request <- column_request(setup$formula, c(extras, weights), labels)
   summary <- read_source(workers, request)
   schema <- source_schema(summary, request)
   no_rows <- as_rows(schema, integer())
@@ -57,12 +60,12 @@ source_model <- function(workers, setup, na_action) {
   setup <- settled(setup, no_rows)
   formula <- setup$formula
   family <- setup$family
-  model <- chunk_model(workers, formula, extras, labels, schema, na_action, summary)
+  model <- chunk_model(workers, formula, extras, c(labels, weights), schema, na_action, summary)
   if (!is.null(absorb)) {
     environment(absorb) <-
       portable_environment(environment(absorb) %||% environment(formula), absorbed, names(schema))
   }
-  model[c("clusters", "absorb")] <- list(groups, absorb)
+  model[c("clusters", "absorb", "members")] <- list(groups, absorb, members)
   model$clusters_for <- attr(setup$groups, "argument") %||% "vcov"
   model$identifiers <- intersect(c(request$factors, as.character(labels)), names(schema))
 
@@ -83,7 +86,9 @@ source_model <- function(workers, setup, na_action) {
   check_has_response(terms)
   check_level_orders(summary, schema, terms, isTRUE(family[["is_ordered"]]))
   task <- source_task(workers, prototype, setup$contrasts, family)
+  sizes <- combine_answers(part("group_sizes"), merge_cluster_sums)
   list(task = task, model = c(setup, list(
+    group_sizes = if (!is.null(sizes)) compacted(sizes[[1L]]),
     frame = prototype, terms = terms, design = task$design, omitted = sum(unlist(part("omitted"))),
     types = column_types(schema, terms, absorb), columns = summary$available, schema = schema,
     readings = schema_readings(schema), stand_ins = Find(Negate(is.null), part("stand_ins"))

@@ -41,10 +41,12 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
     } else {
       length(attr(frame, "na.action"))
     }
-    if (!is.null(model$clusters)) {
-      chunk$clusters <- chunk_clusters(data, frame, model)
-      if (!is.null(frame)) frame <- without_last_column(frame)
-    }
+    rows <- c(integer(), .subset2(frame, "(clusters)"))
+    members <- if (!is.null(model[["members"]])) member_values(data, model)
+    sizes <- if (identical(model$members$kind, "by")) group_sizes(members, rows, data, model)
+    if (!is.null(sizes)) found$group_sizes <- merge_cluster_sums(found$group_sizes, sizes)
+    if (!is.null(model$clusters)) chunk$clusters <- chunk_clusters(data, frame, model)
+    if (numbers_rows(model) && !is.null(frame)) frame <- without_last_column(frame)
     if (NROW(frame) == 0L) {
       found$blank <- Filter(function(name) all(is.na(data[[name]])), found$blank)
       return(found)
@@ -57,6 +59,8 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
     found$stand_ins <- found$stand_ins %||% lapply(data, stand_in_values)
     summary <- summarise_frame(frame, chunk$label, is.null(found$summary))
     found$summary <- merge_frame_summaries(found$summary, summary)
+    if (length(rows) < nrow(data)) members <- lapply(members, `[`, rows)
+    if (length(members) > 0L) frame <- as_rows(c(frame, members), .row_names_info(frame, 0L))
     chunk$data <- frame
     save_chunk(chunk, path, "frame")
     paths[[length(paths) + 1L]] <<- path
@@ -66,6 +70,9 @@ store_frames <- function(store, schema, model, other_rows = NULL) {
   store$paths <- paths
   found
 }
+
+# Whether a frame's last column has the places of its rows, for what goes beside them.
+numbers_rows <- function(model) !is.null(model$clusters) || !is.null(model[["members"]])
 
 # For emmeans: both logicals, or two values in a number's range that nobody would choose.
 stand_in_values <- function(x) {
@@ -100,7 +107,7 @@ chunk_frame <- function(data, model, threads) {
   env <- environment(model$terms)
   extras <- c(
     model$extras, absorb_extras(model[["absorb"]], data, env),
-    if (!is.null(model$clusters)) list(clusters = seq_len(nrow(data)))
+    if (numbers_rows(model)) list(clusters = seq_len(nrow(data)))
   )
   frame <- tryCatch(evaluate_rows(model$terms, data, extras), fastirls_input = function(e) {
     omits <- identical(model$na_action, na.omit) || identical(model$na_action, na.exclude)

@@ -56,14 +56,16 @@ fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
   # The null model of a fit with absorbed effects has an intercept, even if the formula has none.
   design <- if (identical(ids, 0L)) intercept_design(0L) else select_terms(store$design, ids)
   private <- model$family$native && !isFALSE(working$family$native)
-  columns <- store$names[sort(unique(unlist(store$design$positions[ids])))]
+  member <- model[["member"]]
+  columns <- c(store$names[sort(unique(unlist(store$design$positions[ids])))], member$columns)
+  if (!is.null(member)) parts <- c(parts, "rows")
   visit <- function(state, chunk, path) {
     own <- chunk_design(store, design, chunk)
     if (model$levels > 0L) own$absorbed$factors <- list(c(chunk$absorbed, count = model$levels))
     task_of <- function(model, response) {
       as_modelled(new_task(own, response, model$family, store$threads, totals = list()), model)
     }
-    response <- chunk$response
+    response <- if (is.null(member)) chunk$response else member_response(chunk, member)
     if (!is.null(working)) {
       rows <- chunk_rows(task_of(working, response), working)
       response <- list(y = rows$residuals, weights = rows$weights)

@@ -30,7 +30,7 @@ sweep_model <- function(task) {
   model <- list(
     family = task$family, ids = task$design$ids, scaling = task$design$scaling,
     working = task[["working"]], view = task[["view"]], predictors = task$design[["predictors"]],
-    likelihood = task[["likelihood"]], margins = task[["margins"]],
+    likelihood = task[["likelihood"]], margins = task[["margins"]], member = task[["member"]],
     levels = length(task$design[["absorbed"]]$empty)
   )
   # A native family needs its object only to name itself in errors, which came before any sweep.

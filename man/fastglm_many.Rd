@@ -30,11 +30,13 @@ fastglm_many(
 \item{family}{A family as for \code{\link[=fastglm]{fastglm()}}; or the string \code{"negbin"} or \code{"tweedie"}, for the log
 link with a \code{theta} or a power for each fit.}
 
-\item{data}{A data frame, Arrow table, list or environment.}
+\item{data}{A data frame, Arrow table, list or environment; or with \code{replicates} or \code{by}, a
+\link[=file_source]{source}.}
 
 \item{...}{Settings of \code{\link[=fastglm_control]{fastglm_control()}}, by name.}
 
-\item{replicates}{A matrix of weights, with a column for each fit. They multiply \code{weights}.}
+\item{replicates}{A matrix of weights, with a column for each fit; or the names of such columns
+of \code{data}, which a \code{.} in the formula then leaves out. They multiply \code{weights}.}
 
 \item{responses}{A matrix with a column for each fit. Binomial responses are 0 and 1, or
 proportions of the trials in \code{weights}.}
@@ -117,6 +119,15 @@ Each candidate has a likelihood-ratio test against the model without it, on the 
 \code{anova()}, the statistic is divided by any estimated dispersion of the larger model; \code{theta} and
 the Tweedie power are estimated in both models. With \code{firth = TRUE} it is the penalised test of
 \code{drop1()}, for which the link must be canonical. With \code{vcov} there are only Wald tests.
+}
+
+\section{Sources}{
+
+A source is read once, and gives the results of the same rows in memory. \code{replicates} must name
+its columns, and each replicate takes as long as an ordinary fit to it. With \code{by}, the rows of
+many groups are brought to this process together, about 130 MB in each pass over the stored
+chunks. A group that is larger than that is fitted where its rows are. \code{fits[[i]]} reads the
+source again, and gives a \code{\link[=slim]{slim()}} fit.
 }
 
 \section{Speed}{

@@ -52,9 +52,9 @@ the same seed, it draws the samples that sandwich 3.1 draws for a \code{glm}, un
 }
 \details{
 Each refit keeps the prior weights and the offset, and keeps \code{theta} or the Tweedie power at its
-estimate. Rows of zero weight are not drawn. A coefficient that a sample cannot estimate, as when
-it lacks a factor's reference level, is \code{NA} there. A warning counts the samples that are
-separated or did not converge.
+estimate. Without \code{absorb}, rows of zero weight are not drawn, and a warning counts the samples
+that are separated, lack a factor's level or did not converge. As in sandwich, their estimates
+still enter the covariance.
 }
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -91,5 +91,5 @@ test_that("samples that are separated are counted in a warning", {
   need("sandwich")
   d$binary[d$h == "left"] <- d$firm[d$h == "left"] == 1
   fit <- fastglm(binary ~ h, binomial, d)
-  expect_warning(sandwich::vcovBS(fit, ~firm, type = "jackknife"), "1 of 8 replicates")
+  expect_warning(sandwich::vcovBS(fit, ~firm, type = "jackknife"), "1 of 8 replicates.*separation")
 })

@@ -129,7 +129,10 @@ test_that("replicate weights give svyglm's results", {
     c(vcov(fastglm_survey(size ~ x + twin, design))), c(vcov(survey::svyglm(size ~ x, design)))
   )
   # A replicate without the only PSU of a level is left out.
-  expect_warning(fit <- fastglm_survey(size ~ x + I(psu > 1), design), "1 replicates gave NA")
+  expect_warning(
+    expect_warning(fit <- fastglm_survey(size ~ x + I(psu > 1), design), "1 replicates gave NA"),
+    class = "fastirls_status"
+  )
   expect_close(c(vcov(fit)), c(vcov(suppressWarnings(survey::svyglm(formula(fit), design)))), 1e-6)
 })
 

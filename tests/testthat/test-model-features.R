@@ -1,4 +1,4 @@
-d <- transform(mixed_data(), firm = rep(1:10, 30), cost = size * binary)
+d <- transform(mixed_data(), firm = rep(1:10, 30), cost = size * binary, one = 1)
 models <- alist(
   fastglm = fastglm(count ~ x, poisson, d), fastglm_nb = fastglm_nb(spread ~ x, d),
   fastglm_tweedie = fastglm_tweedie(cost ~ x, d),
@@ -6,7 +6,7 @@ models <- alist(
     if (is_source(d)) d else cbind(1, x = d$x), if (is_source(d)) 1 else d$count, family = poisson
   ),
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
-  fastglm_many = fastglm_many(count ~ x, poisson, d, replicates = matrix(1, 300L, 2L)),
+  fastglm_many = fastglm_many(count ~ x, poisson, d, replicates = "one"),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
   fastglm_survey = fastglm_survey(
     count ~ x, if (is_source(d)) d else survey::svydesign(~firm, weights = ~w, data = d),
@@ -91,7 +91,7 @@ test_that("each model takes each pair of its features, or refuses it by both nam
       expect_identical(names(which(has)), pair)
     }
   }
-  expect_identical(nrow(refused_pairs()), 17L)
+  expect_identical(nrow(refused_pairs()), 19L)
   expect_input_error(fastglm(count ~ x, poisson, d, absorb = ~g, solver = "qr"), "chosen `solver`")
   expect_input_error(fastglm_nb(spread ~ x, chunks_of(d, 2), absorb = ~ g + h), "more than one")
 })
