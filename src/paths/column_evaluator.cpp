@@ -39,8 +39,6 @@ class ColumnEvaluator : public Evaluator {
     return evaluations;
   }
 
-  arma::vec last_score(const Indices& columns) override { return x_.project(columns, scores_); }
-
   Moments moments(int fold) override {
     const PriorPass::Result totals = run(fold, PriorPass{});
     ColumnMoments moments{x_.project(run_of(0, columns_), scores_), x_.curvature(weights_)};
@@ -66,6 +64,7 @@ class ColumnEvaluator : public Evaluator {
         glm_.point_from({}, {}, run(request.fold, ConvexPass{{{}, with_curvature}}).glm, {})};
     if (request.needs == Needs::deviance) {
       result.residuals = scores_ % over_root_prior_;
+      result.score_in = [this](const Indices& columns) { return x_.project(columns, scores_); };
     } else {
       result.score = x_.project(*request.columns, scores_);
     }

@@ -54,6 +54,8 @@ struct Evaluation {
   std::shared_ptr<const Curvature> curvature = nullptr;
   // From an evaluator that screens, if only the deviance is needed: see Screen.
   arma::vec residuals = {};
+  // With those, and until the next request: the score in any columns, apart from absorbed effects.
+  std::function<arma::vec(const Indices&)> score_in = nullptr;
 };
 
 // Sums with the prior weights over the rows that a fold leaves.
@@ -67,9 +69,6 @@ class Evaluator {
   virtual ~Evaluator() = default;
   virtual std::vector<Evaluation> evaluate(const std::vector<Request>& requests) = 0;
   virtual Moments moments(int fold) = 0;
-  // For an evaluator that screens, and has no effects: the score in other columns at the last
-  // request.
-  virtual arma::vec last_score(const Indices& /*columns*/) { return {}; }
   // For each request, the deviance of its fold's own rows. It is infinite if a prediction is
   // outside the family's range.
   virtual std::vector<double> held_out(const std::vector<Request>& requests) {

@@ -254,7 +254,7 @@ bool PathSolver::screen_score(Screen& screen, Estimate& estimate, double strengt
     const Slice groups = state_.coordinates.slice(std::move(chosen));
     const arma::vec own = working_set.gather(estimate.score);
     estimate.score =
-        screen.with_scores(groups, groups.to_coordinates(evaluator_.last_score(groups.columns)));
+        screen.with_scores(groups, groups.to_coordinates(rows.score_in(groups.columns)));
     working_set.scatter(own, estimate.score);
     estimate.deviance = rows.point.loss;
     return kernels().all_finite({estimate.score.memptr(), nullptr}, length_of(estimate.score));
