@@ -220,8 +220,9 @@ class LikelihoodFitter final : public Fitter {
     Fit fit = fit_at(result, lagged ? last.from : result.point().at);
     if (!problem_.control.diagnose) return fit;
     if (is_lower(best_->point().objective(), result.point())) fit.lower = best_->point();
-    const bool finite = lagged && last.whole_scoring_step &&
-                        proves_overlap(fit.statistics.glm, fit.statistics.shares, solver_);
+    const bool finite =
+        lagged && last.whole_scoring_step &&
+        proves_overlap(problem_, fit.statistics.glm, fit.statistics.shares, solver_);
     if (problem_.family.can_separate() && !finite)
       fit.separation = find_separation(problem_, glm_, solver_, result.point().at);
     if (levels_off_) fit.separation.decided = false;

@@ -11,6 +11,8 @@ namespace {
 constexpr double kMoved = 1e-8;
 // An entry of a direction below this share of the others is rounding error.
 constexpr double kVisible = 1e-6;
+// From here on, a search that finds nothing is worth avoiding.
+constexpr double kManyRows = 5000;
 
 // A direction that moves no row by more than 1, and the number of rows that it separates.
 struct Ray {
@@ -20,9 +22,12 @@ struct Ray {
 
 // Scales a direction so that its largest move is 1. False if it moves no row.
 bool normalise(const Problem& problem, arma::vec& direction) {
+  // Redundant effects can be large and cancel. Their rounding then moves a few rows, and no others.
+  constexpr double kMostCancelled = 1e10;
   const double largest = largest_shift(problem.rows, direction);
   direction /= largest;
-  return largest > 0 && std::isfinite(largest);
+  return largest > 0 && std::isfinite(largest) &&
+         arma::all(arma::abs(direction.tail(problem.levels)) < kMostCancelled);
 }
 
 // The rows that a direction separates, or none if it moves any other.
@@ -192,11 +197,18 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
   return result;
 }
 
+// The solver's eigenvalue says nothing of the directions among several absorbed terms. On many
+// rows, the usual tolerance ends a fit before its steps lose sight of those.
+bool may_hide_effects(const Problem& problem) {
+  return problem.rows.local != nullptr &&
+         problem.rows.local->data.design.effects().factors.size() > 1 &&
+         (problem.rows_with_weight < kManyRows || problem.control.epsilon < Control{}.epsilon);
+}
+
 // On many rows, a fit stops before the steepest absorbed slopes have settled. A few more steps cost
 // far less than the search for a ray. They end while the rows that move still have visible weights.
 bool may_yet_settle(const Problem& problem, const Point& point, const Step& step, int steps) {
   constexpr int kMostSteps = 8;
-  constexpr double kManyRows = 1e5;
   // As a share of the mean loss of a row, or of 1 if that is more.
   constexpr double kLeastGain = 1e-6;
   return problem.rows.local != nullptr && problem.rows.local->data.design.effects().has_slopes() &&
@@ -205,6 +217,23 @@ bool may_yet_settle(const Problem& problem, const Point& point, const Step& step
 }
 
 }  // namespace
+
+bool proves_overlap(const Problem& problem, const GlmPass::Result& after_step, const Range& shares,
+                    const RankedSolver& solver) {
+  // Beyond this, rounding and the links' floors can hide a step.
+  constexpr double kLargestEta = 1e7;
+  constexpr double kLargestEtaOfEffects = 1e3;
+  // So can the rounding of the other rows' scores, along a direction that only rows with vanishing
+  // means inform.
+  constexpr double kVanishing = 1e-10;
+  const Range& mu = after_step.working.mu;
+  const bool vanishes =
+      mu.low < kVanishing * std::max(mu.high, 1.0) || std::abs(1 - mu.high) < kVanishing;
+  const double eta = magnitude(after_step.working.eta);
+  if (may_hide_effects(problem) && (vanishes || eta > kLargestEtaOfEffects)) return false;
+  return keeps_signs(shares) && eta < kLargestEta &&
+         !(vanishes && solver.smallest_eigenvalue() < kVanishing);
+}
 
 // The fit usually proves overlap or shows a ray at once. What it leaves is settled on the balance,
 // which is well behaved whatever the family, and each further ray joins the first.
@@ -220,7 +249,7 @@ Separation find_separation(const Problem& problem, GlmModel& glm, RankedSolver& 
       const Step step = solver.solve(point);
       const auto [after, shares] =
           problem.rows.reduce(GlmPass{{point.coefficients() + step.change}}, SharePass{point.at});
-      if (step.exact && proves_overlap(after, shares, solver)) return {};
+      if (step.exact && proves_overlap(problem, after, shares, solver)) return {};
       if (may_yet_settle(problem, point, step, steps)) {
         if (Move move = irls.line_search(point, step, {}); move.found) {
           point = std::move(move.to);

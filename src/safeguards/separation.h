@@ -15,19 +15,8 @@ inline bool keeps_signs(const Range& shares) {
   return shares.high < kSafeShare;
 }
 
-inline bool proves_overlap(const GlmPass::Result& after_step, const Range& shares,
-                           const RankedSolver& solver) {
-  // Beyond this, rounding and the links' floors can hide a step.
-  constexpr double kLargestEta = 1e7;
-  // So can the rounding of the other rows' scores, along a direction that only rows with vanishing
-  // means inform.
-  constexpr double kVanishing = 1e-10;
-  const Range& mu = after_step.working.mu;
-  const bool vanishes =
-      mu.low < kVanishing * std::max(mu.high, 1.0) || std::abs(1 - mu.high) < kVanishing;
-  return keeps_signs(shares) && magnitude(after_step.working.eta) < kLargestEta &&
-         !(vanishes && solver.smallest_eigenvalue() < kVanishing);
-}
+bool proves_overlap(const Problem& problem, const GlmPass::Result& after_step, const Range& shares,
+                    const RankedSolver& solver);
 
 struct Separation {
   // For each coefficient, zero if it has a finite estimate. Otherwise its sign along a direction

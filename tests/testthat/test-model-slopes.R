@@ -47,7 +47,8 @@ shapes <- list(
   c(~ person[t] + firm[t, o] + g[o], ~ factor(person) / s + firm / (s + o) + g / o),
   c(~ firm:g[o], ~ interaction(firm, g) / o),
   c(~ firm + firm[[t]] + firm[o], ~ firm / (s + o)),
-  c(~ person[t] + year[t] + I(person %% 3):year, ~ factor(person) / s + factor(person %% 3):year)
+  c(~ person[t] + year[t] + I(person %% 3):year, ~ factor(person) / s + factor(person %% 3):year),
+  c(~ person + g[t], ~ factor(person) + g / s)
 )
 
 test_that("slopes give glm's fit, in each shape and in any order of the rows", {
@@ -260,6 +261,38 @@ test_that("separation by two slopes together is found", {
   )
   expected <- fastglm(count ~ x, poisson, d[d$person != 7, ], absorb = ~ person[t, t^2])
   expect_close(coef(summary(fit))[, 1:2], coef(summary(expected))[, 1:2], 1e-5)
+})
+
+test_that("separation by two terms is found however far the fit runs", {
+  d$g <- ifelse(d$person == 7 & d$t > 2001, "own", as.character(d$g))
+  d$count[d$person == 7] <- c(0, 3, 1, 2, 4, 1, 2, 3)[d$t[d$person == 7] - 2000]
+  for (absorb in c(~ person[t] + g, ~ person + g)) {
+    for (epsilon in c(1e-8, 1e-14)) {
+      control <- list(epsilon = epsilon)
+      expect_warning(fastglm(count ~ x, poisson, d, absorb = absorb, control = control), "1 row ")
+    }
+    expect_warning(fastglm_nb(count * spread ~ x, d, absorb = absorb), "effects fit")
+  }
+})
+
+test_that("steep slopes neither pass for separation nor hide it", {
+  withr::local_seed(1)
+  for (people in c(400, 3000)) {
+    e <- data.frame(person = rep(seq_len(people), each = 10), t = 1:10, x = rnorm(10 * people))
+    e$g <- sample(20, nrow(e), TRUE)
+    e$y <- rbinom(nrow(e), 1, plogis(2 * e$x + rnorm(people, sd = 0.3)[e$person] * (e$t - 5)))
+    e$y[1:10] <- c(1, 0, 1, 0, 1, 0, 0, 0, 0, 0)
+    separated <- function(formula) {
+      fit <- suppressWarnings(suppressMessages(
+        fastglm(formula, binomial, e, absorb = ~ person[t] + g)
+      ))
+      summary(fit)$separated
+    }
+    expect_null(separated(y ~ x))
+    expect_equal(separated(y ~ x + I(person == 1 & t > 5)), 5)
+    e$g[1:9] <- 0
+    expect_equal(separated(y ~ x), 1)
+  }
 })
 
 test_that("rows without weight or with NA have no say, and are predicted if they can be", {
