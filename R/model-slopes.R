@@ -194,7 +194,10 @@ with_slope_rank <- function(connections, factors, weights, threads) {
     dimension <- effects_null_space(with_raw_slopes(factors), weights, threads, kept)$dimension
     rank <- if (is.null(dimension)) connections$rank else sum(kept) - dimension
     # Exact arithmetic misses a dependence among fractions that were rounded.
-    is_whole <- function(slope) all(slope$x == round(slope$x), na.rm = TRUE)
+    is_whole <- function(slope) {
+      x <- used_rows(slope$x, rows_with_weight(weights))
+      summarise_values(x, length(x))[["fraction"]] == 0
+    }
     slopes <- unlist(lapply(factors, `[[`, "slopes"), FALSE)
     exact <- !is.null(dimension) && all(vapply(slopes, is_whole, NA))
   }

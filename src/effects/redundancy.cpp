@@ -7,11 +7,29 @@
 namespace fastirls {
 namespace {
 
+// S for a few levels, such as years, is found sooner by multiplying it by the identity.
+Gram information(GroupedRows& rows, const Executor& executor) {
+  constexpr Index kMostProducts = 5;
+  const Index size = rows.other_levels();
+  const LevelKernels& kernels = level_kernels(size);
+  if (size > kMostProducts * kernels.lanes) return other_information(rows, executor);
+  const arma::mat identity(size, size, arma::fill::eye);
+  Gram s{{size, 0, 0}, std::vector<double>(size * size)};
+  Buffer table(size * kernels.lanes);
+  Buffer image(table.size());
+  for (Index j = 0; j < size; j += kernels.lanes) {
+    kernels.pack({identity.colptr(j), size, size - j}, size, table.data());
+    rows.multiply(kernels, table.data(), image.data());
+    kernels.unpack(image.data(), size, size - j, size, &s.values[j * size]);
+  }
+  return s;
+}
+
 // By Cholesky's method, with the largest share of a level's weight that is left as each pivot.
-Index information_rank(const GroupedRows& rows, const Executor& executor) {
+Index information_rank(GroupedRows& rows, const Executor& executor) {
   constexpr double kRoundingShare = 1e-9;
   const Index size = rows.other_levels();
-  const Gram s = other_information(rows, executor);
+  const Gram s = information(rows, executor);
   const double* weights = rows.level_weights().data() + rows.eliminated();
   std::vector<double> left(size);
   for (Index j = 0; j < size; ++j) left[j] = s(j, j) * inverse_weight(weights[j]);

@@ -53,7 +53,11 @@ inline bool meets_criterion(const Irls& irls, const Problem& problem, const Move
 }
 
 inline bool has_converged(const Irls& irls, const Problem& problem, const Move& move) {
-  return meets_criterion(irls, problem, move) && score_is_small(irls, problem.control, move.to);
+  // A linear model's second step gains nothing, and so leaves nothing for the score test to solve.
+  const bool stood_still = irls.model.has_constant_weights() && move.from.from_coefficients() &&
+                           move.step.exact && move.step.decrement < kEpsilon * move.to.loss;
+  return meets_criterion(irls, problem, move) &&
+         (stood_still || score_is_small(irls, problem.control, move.to));
 }
 
 }  // namespace fastirls

@@ -5,9 +5,11 @@
 
 namespace fastirls::FASTIRLS_TARGET {
 
-// A run's rows. A Depth of zero stands for any. With One, each row has one other level, which is no
-// slope.
-template <Index Depth, bool One>
+constexpr Index kAny = -1;
+
+// A run's rows, with their Depth and Width. A slope follows its factor, so a single other level is
+// no slope; and if the groups have no slopes, the other levels have.
+template <Index Depth, Index Width>
 struct SlopedRows {
   static constexpr Index kRoom = Depth > 0 ? Depth : kMostDepth;
   GroupRun run;
@@ -17,22 +19,25 @@ struct SlopedRows {
     for (Index j = 1; j < depth(); ++j) slopes[j] = run.slopes[j - 1];
   }
   FASTIRLS_INLINE Index depth() const { return Depth > 0 ? Depth : run.depth; }
-  FASTIRLS_INLINE Index width() const { return One ? 1 : run.width; }
+  FASTIRLS_INLINE Index width() const { return Width != kAny ? Width : run.width; }
   FASTIRLS_INLINE Index level(Index at, Index k) const {
     return Index{run.others[at * width() + k]} - 1;
   }
   FASTIRLS_INLINE double value(Index at, Index k) const {
-    return One || run.values == nullptr ? 1 : run.values[at * width() + k];
+    return Width == 1 || (Depth != 1 && run.values == nullptr) ? 1 : run.values[at * width() + k];
   }
   // A row of Z times x, and the transpose.
   FASTIRLS_INLINE Level sum(const double* x, Index at) const {
     Level total = times(value(at, 0), load_level(x, level(at, 0)));
-    for (Index k = 1; k < width(); ++k)
+#pragma GCC unroll 2
+    for (Index k = 1, count = width(); k < count; ++k)
       total = plus(total, times(value(at, k), load_level(x, level(at, k))));
     return total;
   }
   FASTIRLS_INLINE void add(const Level& share, Index at, double* out) const {
-    for (Index k = 0; k < width(); ++k) add_level(out, level(at, k), times(value(at, k), share));
+#pragma GCC unroll 3
+    for (Index k = 0, count = width(); k < count; ++k)
+      add_level(out, level(at, k), times(value(at, k), share));
   }
   // A row of D times a.
   FASTIRLS_INLINE Level line(const Level* a, Index at) const {
@@ -119,10 +124,13 @@ struct SlopedRows {
 };
 
 // The commonest runs have code of their own.
-#define FASTIRLS_WITH_SLOPES(call)                           \
-  if (run.depth != 2) return SlopedRows<0, false>(run).call; \
-  if (run.width == 1) return SlopedRows<2, true>(run).call;  \
-  return SlopedRows<2, false>(run).call
+#define FASTIRLS_WITH_SLOPES(call)                                         \
+  if (run.depth == 1 && run.width == 2) return SlopedRows<1, 2>(run).call; \
+  if (run.depth == 1 && run.width == 3) return SlopedRows<1, 3>(run).call; \
+  if (run.depth == 2 && run.width == 1) return SlopedRows<2, 1>(run).call; \
+  if (run.depth == 2 && run.width == 2) return SlopedRows<2, 2>(run).call; \
+  if (run.depth == 2) return SlopedRows<2, kAny>(run).call;                \
+  return SlopedRows<kAny, kAny>(run).call
 
 inline void weigh_slopes(const GroupRun& run, double* blocks, double* out) {
   FASTIRLS_WITH_SLOPES(weigh(blocks, out));
