@@ -75,7 +75,9 @@ score_design <- function(fit, design = fit_design(fit)) {
 with_projections <- function(design, fit) {
   if (!is.null(design[["absorbed"]])) {
     projections <- engine_of(fit)$absorbed$projections
-    design$projections <- projections * rep(design$scaling$scale, each = nrow(projections))
+    # Several times quicker than rep(each = ).
+    times <- rep.int(nrow(projections), length(design$scaling$scale))
+    design$projections <- projections * rep.int(design$scaling$scale, times)
   }
   design
 }

@@ -26,7 +26,8 @@
 #' A level whose rows do not determine a slope, such as a level of one row, spends no degree of
 #' freedom on it. Its prediction at another value of the variable is `NA`. Redundancies between the
 #' terms are counted too: `firm[year] + year` has two. If the terms besides the largest have over
-#' 1,000 effects and slopes, that count is exact only for variables that are whole numbers.
+#' 1,000 effects and slopes, that count is exact for whole numbers, twelfths and decimals of up to
+#' four places. For other variables the summary calls it an upper bound.
 #'
 #' @section Perfect fits:
 #' A group has an infinite effect if its responses are all zero (or, in a binomial model, all one).
@@ -109,8 +110,8 @@
 #'   effects are those where the variables are zero; in a later term, the first of them need not be
 #'   zero. A slope is `NA` if its level's rows do not determine it. It is infinite if it separates
 #'   them, and the level's other estimates are then `NA`. A trend that two terms share, as in
-#'   `firm[year] + year`, is divided between them arbitrarily, so that only the differences
-#'   between slopes are identified.
+#'   `firm[year] + year`, is divided between them arbitrarily. Only the differences between
+#'   the slopes then have a meaning, and only the departures of the years' effects from a line.
 #' @seealso `vignette("panels", package = "fastirls")`; [fastglm()] for clustered errors.
 #' @references
 #' Neyman, J. and Scott, E. L. (1948). Consistent estimates based on partially

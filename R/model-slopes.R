@@ -191,18 +191,30 @@ with_slope_rank <- function(connections, factors, weights, threads) {
   rank <- sum(kept[c(places[[1L]])]) + found$rank
   exact <- TRUE
   if (is.na(rank)) {
-    dimension <- effects_null_space(with_raw_slopes(factors), weights, threads, kept)$dimension
+    used <- rows_with_weight(weights)
+    whole <- change_slopes(factors, function(slope) as_whole_slope(slope$x, used))
+    dimension <- effects_null_space(whole, weights, threads, kept)$dimension
     rank <- if (is.null(dimension)) connections$rank else sum(kept) - dimension
-    # Exact arithmetic misses a dependence among fractions that were rounded.
-    is_whole <- function(slope) {
-      x <- used_rows(slope$x, rows_with_weight(weights))
-      summarise_values(x, length(x))[["fraction"]] == 0
-    }
-    slopes <- unlist(lapply(factors, `[[`, "slopes"), FALSE)
-    exact <- !is.null(dimension) && all(vapply(slopes, is_whole, NA))
+    slopes <- unlist(lapply(whole, `[[`, "slopes"), FALSE)
+    exact <- !is.null(dimension) && all(vapply(slopes, `[[`, NA, "is_whole"))
   }
   connections[c("rank", "exact", "members")] <- list(as.integer(rank), exact, found$members)
   connections
+}
+
+# Exact arithmetic misses a dependence among fractions that were rounded. So months and short
+# decimals are made whole.
+as_whole_slope <- function(x, used) {
+  multiple <- 12 * 10^4
+  facts <- function(x) summarise_values(used_rows(x, used), length(x))
+  is_whole <- facts(x)[["fraction"]] == 0
+  if (!is_whole) {
+    scaled <- facts(multiple * x)
+    size <- max(abs(scaled[c("low", "high")]))
+    is_whole <- size < 1e10 && scaled[["fraction"]] < 1e-12 * size
+    if (is_whole) x <- round(multiple * x)
+  }
+  list(values = as.double(x), is_whole = is_whole)
 }
 
 # For each slope, the round in which it split the rows' level, or zero. It is `signed` as the row's

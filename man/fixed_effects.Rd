@@ -21,8 +21,8 @@ A term with slopes is followed by a vector for each, named as in \code{firm[[yea
 effects are those where the variables are zero; in a later term, the first of them need not be
 zero. A slope is \code{NA} if its level's rows do not determine it. It is infinite if it separates
 them, and the level's other estimates are then \code{NA}. A trend that two terms share, as in
-\code{firm[year] + year}, is divided between them arbitrarily, so that only the differences
-between slopes are identified.
+\code{firm[year] + year}, is divided between them arbitrarily. Only the differences between
+the slopes then have a meaning, and only the departures of the years' effects from a line.
 }
 \description{
 \code{absorb = ~ a + b:c} in \code{\link[=fastglm]{fastglm()}} or \code{\link[=fastglm_nb]{fastglm_nb()}} fits an effect for every level of \code{a}, and
@@ -53,7 +53,8 @@ for paths. If what stands before the brackets is not a column of the data, they 
 A level whose rows do not determine a slope, such as a level of one row, spends no degree of
 freedom on it. Its prediction at another value of the variable is \code{NA}. Redundancies between the
 terms are counted too: \code{firm[year] + year} has two. If the terms besides the largest have over
-1,000 effects and slopes, that count is exact only for variables that are whole numbers.
+1,000 effects and slopes, that count is exact for whole numbers, twelfths and decimals of up to
+four places. For other variables the summary calls it an upper bound.
 }
 
 \section{Perfect fits}{

@@ -215,6 +215,10 @@ test_that("the rank of many levels is exact for whole numbers, and otherwise a b
   expect_identical(fit$rank, 1L + 2L * 720L + 120L * 8L)
   expect_true(engine_of(fit)$absorbed$exact)
   expect_close(predict(fit, e), predict(fit))
+  e$age <- (e$t - 1980) / 12 + e$firm / 100
+  by_age <- update(fit, absorb = ~ firm[age] + industry:t, weights = as.numeric(firm != 1))
+  expect_identical(by_age$rank, fit$rank - 2L)
+  expect_true(engine_of(by_age)$absorbed$exact)
   expect_output(print(update(fit, absorb = ~ firm[t / 7] + industry:t)), "at most 2,400 degrees")
 })
 
