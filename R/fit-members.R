@@ -17,8 +17,8 @@ member_plan <- function(task, control, estimator = "likelihood", auxiliary = NUL
 
 # glm's rule can leave an error of 1e-4 under a link that is not canonical. An auxiliary parameter
 # is found with Newton's steps, which leave none.
-member_control <- function(control, has_auxiliary) {
-  if (has_auxiliary) control else replace(control, "epsilon", max(control$epsilon / 1e5, 1e-14))
+member_control <- function(control, is_enough) {
+  if (is_enough) control else replace(control, "epsilon", max(control$epsilon / 1e5, 1e-14))
 }
 
 member_statuses <- c(
@@ -216,10 +216,10 @@ fit_candidate <- function(task, values, plan, lacks_rows) {
 fit_member <- function(task, plan, rows = NULL) {
   task$threads <- 1L
   auxiliary <- plan$auxiliary
-  control <- member_control(plan$control, !is.null(auxiliary))
+  control <- plan$control
   estimate <- NULL
   if (is.null(auxiliary)) {
-    result <- run_fit(without_likelihood(task), control, estimator = plan$estimator)
+    result <- converged_fit(without_likelihood(task), control, plan$estimator)
   } else {
     check_some_counts(task$totals, y ~ 1)
     estimate <- estimate_auxiliary(auxiliary, task, control, NULL)
@@ -248,6 +248,19 @@ fit_member <- function(task, plan, rows = NULL) {
     task$design$names %in% names(fit$engine$infinite)
   if (plan$masks) found$coefficients[is_masked] <- found$errors[is_masked] <- NA
   found
+}
+
+# The fit as it is alone, with its warnings; taken further if it has a maximum to go to.
+converged_fit <- function(task, control, estimator) {
+  result <- run_fit(task, control, estimator = estimator)
+  if (!result$converged || result$boundary || is_separated(result)) {
+    return(result)
+  }
+  further <- suppressWarnings(run_fit(
+    task, member_control(control, FALSE), restart_from(result), estimator = estimator,
+    diagnose = FALSE
+  ))
+  if (further$converged) further else result
 }
 
 # The standard errors and degrees of freedom are those of summary().

@@ -84,7 +84,8 @@ str.fastirls_many <- function(object, ...) utils::str(unclass(object), ...)
   j <- if (is_string(i)) match(i, names(x)) else i
   expected <- paste0("a fit's name, or its number from 1 to ", with_commas(length(x)))
   check_argument(is_count(j) && j <= length(x), "i", expected)
-  member <- member_call(x$call, engine, j)
+  has_maximum <- x$fits$status[[j]] %in% c("ok", "aliased", "doubtful")
+  member <- member_call(x$call, engine, j, has_maximum)
   # The call that the fit keeps has the user's own expressions in place of these values.
   values <- c(list(data = member$data, control = member$control), engine$arguments)
   values$family <- engine$family
@@ -99,7 +100,7 @@ str.fastirls_many <- function(object, ...) utils::str(unclass(object), ...)
 
 # The `call` of one fit, with its `data` and its `control`. What is its own is in the environment of
 # its formula.
-member_call <- function(call, engine, j) {
+member_call <- function(call, engine, j, has_maximum) {
   shared <- c(
     "family", "data", "weights", "subset", "na.action", "offset", "contrasts", "vcov",
     "small_sample", if (engine$kind == "firth") "firth"
@@ -108,7 +109,7 @@ member_call <- function(call, engine, j) {
   scope <- (if (is_source(engine$data)) source_scope else memory_scope)(arguments, engine, j)
   arguments <- scope$arguments
   fitter <- switch(engine$kind, negbin = "fastglm_nb", tweedie = "fastglm_tweedie", "fastglm")
-  control <- member_control(engine$control, fitter != "fastglm")
+  control <- member_control(engine$control, fitter != "fastglm" || !has_maximum)
   if (fitter == "fastglm") arguments$epsilon <- control$epsilon else arguments$family <- NULL
   if (engine$kind == "firth") arguments$firth <- TRUE
   fitter <- call("::", quote(fastirls), as.name(fitter))

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "design/term_design.h"
+#include "many/expanded_design.h"
 #include "many/plain_fit.h"
 
 namespace fastirls {
@@ -12,18 +13,14 @@ namespace {
 // The largest size of each standardised column, among the rows that have weight.
 arma::vec column_extents(const Data& data) {
   const Index p = data.design.columns();
-  const TileVector ones(1);
   std::vector<arma::vec> extents(data.executor.threads, arma::vec(p, arma::fill::zeros));
-  const auto widen = [&](Tile& tile) {
-    tile.expanded.resize(p * kTileStride);
-    tile.x->expand(ones.data(), tile.expanded.data());
+  for_expanded_tiles(data, [&](const Tile& tile, const Buffer& values) {
     for (Index j = 0; j < p; ++j) {
-      const Numbers column{&tile.expanded[j * kTileStride]};
+      const Range range = kernels().summarise_values({&values[j * kTileStride]}, tile.count).range;
       double& extent = extents[tile.worker->number()][j];
-      extent = std::max(extent, magnitude(kernels().summarise_values(column, tile.count).range));
+      extent = std::max(extent, magnitude(range));
     }
-  };
-  bare_rows(data.design, data.executor, data.response.prior).reduce({}, LocalPass{widen});
+  });
   for (const arma::vec& own : extents) extents[0] = arma::max(extents[0], own);
   return extents[0];
 }
@@ -90,9 +87,11 @@ struct Shared {
   const std::vector<Term>& terms;
   const Members& members;
   arma::vec extents;
-  RowsByGroup groups;
+  RowsByGroup groups = {};
+  std::optional<ExpandedDesign> expanded = {};
 
   const Data& data() const { return problem.rows.local->data; }
+  const Design& design() const { return expanded ? *expanded : data().design; }
 };
 
 // One thread's problem, which becomes that of each of its members in turn.
@@ -161,14 +160,15 @@ class MemberFitter {
       take_column(member, response);
     }
     // A tile remembers whether its rows had weights.
-    if (local_ && static_cast<bool>(local_->data.response.prior) != static_cast<bool>(response.prior))
+    if (local_ &&
+        static_cast<bool>(local_->data.response.prior) != static_cast<bool>(response.prior))
       local_.reset();
     if (members_.varied == Varied::by || members_.varied == Varied::candidates) {
       local_.reset();
       design_.emplace(terms_, response.rows, problem_.scaling, false, response.prior);
     }
     if (!local_) {
-      const Design& design = design_ ? *design_ : shared_.data().design;
+      const Design& design = design_ ? *design_ : shared_.design();
       problem_.rows = {&local_.emplace(Data{design, problem_.family, response, problem_.executor})};
     }
     local_->data.response = response;
@@ -214,7 +214,8 @@ class MemberFitter {
     } else if (members_.varied == Varied::responses) {
       const Family& family = shared_.problem.family;
       const Support support = family.distribution->support(family.parameter);
-      require(support == Support::real || (support == Support::positive ? range.low > 0 : range.low >= 0));
+      require(support == Support::real ||
+              (support == Support::positive ? range.low > 0 : range.low >= 0));
       require(support != Support::unit || range.high <= 1);
       response.y = values;
     } else {
@@ -294,8 +295,12 @@ void fit_members(const Problem& shared, const std::vector<Term>& terms, const Me
   const Data& data = shared.rows.local->data;
   const Index rows = data.design.rows();
   const bool is_grouped = members.varied == Varied::by;
-  const Shared all{shared, terms, members, column_extents(data),
-                   is_grouped ? RowsByGroup(members.codes, rows, members.count) : RowsByGroup()};
+  Shared all{shared, terms, members, column_extents(data)};
+  if (is_grouped) {
+    all.groups = {members.codes, rows, members.count};
+  } else if (members.varied != Varied::candidates && ExpandedDesign::suits(data.design)) {
+    all.expanded.emplace(data);
+  }
   const double sweeps = 4 * static_cast<double>(is_grouped ? 1 : members.count);
   const int workers = shared.executor.workers_for(sweeps * static_cast<double>(rows) *
                                                   (kFamilyWork + data.design.work_per_row(true)));

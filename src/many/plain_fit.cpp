@@ -5,19 +5,19 @@
 namespace fastirls {
 namespace {
 
-// The rule and the model of one descent. It ends when the next step is small, and takes that step
-// on trust.
-class TrustedEnd final : public Model, public StoppingRule {
+// The rule and the model of one descent. It ends with a small step, which it takes on trust. While
+// steps shrink fast without it, the information is not summed again until that last one.
+class PlainDescent final : public Model, public StoppingRule {
  public:
-  using IsSmall = std::function<bool(const Point&, const Step&)>;
-  TrustedEnd(Model& model, Index columns, bool observed, IsSmall is_small)
-      : model_(model), columns_(columns), observed_(observed), is_small_(std::move(is_small)) {}
+  PlainDescent(const PlainFitter& fitter, Model& model, bool observed, double rough)
+      : fitter_(fitter), model_(model), observed_(observed), rough_(rough) {}
 
   StepOptions options(const Point& from, const Step& step) const override {
     // In the logarithm of an auxiliary parameter.
     constexpr double kLongestStep = 2;
-    const double auxiliary = length_of(step.change) > columns_ ? step.change[columns_] : 0;
-    is_last_ = from.from_coefficients() && is_small_(from, step);
+    const Index p = fitter_.problem.columns();
+    const double auxiliary = length_of(step.change) > p ? step.change[p] : 0;
+    if (from.from_coefficients()) judge(from, step);
     if (is_last_) {
       end_ = from;
       end_.loss -= step.decrement;
@@ -34,13 +34,37 @@ class TrustedEnd final : public Model, public StoppingRule {
     end_.at = at;
     return std::move(end_);
   }
+  bool has_constant_weights() const override { return keeps_information_; }
 
  private:
+  // A negligible step moves no row's eta by more than a small share of its unit. The weights, and
+  // so the variances, then change by about that share, and the error after the step is about its
+  // square. It takes little of any residual, which also proves that there is no separation: see
+  // keeps_signs().
+  void judge(const Point& from, const Step& step) const {
+    constexpr double kSlowRate = 0.15;
+    // With fewer, the information costs little more than the score.
+    constexpr Index kFewestColumns = 10;
+    const Problem& problem = fitter_.problem;
+    const double negligible = std::min(2e-5, 0.2 * std::sqrt(problem.control.epsilon));
+    const double unit = fitter_.eta_unit(from);
+    const double shift = fitter_.largest_shift(step) / unit;
+    const bool is_fresh = !keeps_information_ && from.request.observed == observed_;
+    is_last_ = is_fresh && (rough_ > 0 ? step.decrement < rough_ : shift < negligible);
+    // With this information, the next step would be shorter by about this factor.
+    const double rate = is_fresh ? fitter_.typical_shift(step) / unit : 2 * shift / last_shift_;
+    keeps_information_ = !observed_ && rough_ == 0 && problem.columns() >= kFewestColumns &&
+                         rate < kSlowRate && rate * shift > negligible;
+    last_shift_ = shift;
+  }
+
+  const PlainFitter& fitter_;
   Model& model_;
-  Index columns_;
   bool observed_;
-  IsSmall is_small_;
+  double rough_;
   mutable bool is_last_ = false;
+  mutable bool keeps_information_ = false;
+  mutable double last_shift_ = 0;
   mutable Point end_;
 };
 
@@ -73,23 +97,23 @@ bool PlainFitter::is_canonical() const {
          (power == 2 && link == "inverse") || (power == 3 && link == "1/mu^2");
 }
 
-// Whether a step moves no row's eta by more than a small share of its unit. The weights, and so the
-// variances, then change by about that share, and the error after the step is about its square.
-// Such a step takes little of any residual, which also proves that there is no separation: see
-// keeps_signs().
-bool PlainFitter::is_negligible(const Point& from, const Step& step) const {
-  const double share = std::min(2e-5, 0.2 * std::sqrt(problem.control.epsilon));
+double PlainFitter::eta_unit(const Point& point) const {
   const Family& family = problem.family;
-  double unit = 1;
-  if (family.eta.bounded()) {
-    unit = std::min(family.eta.slack(from.eta), family.proportions ? 1 : kInfinity);
-  } else if (std::string_view(family.link->name) == "identity") {
-    unit = std::sqrt(from.loss / problem.weight);
-  }
+  if (family.eta.bounded())
+    return std::min(family.eta.slack(point.eta), family.proportions ? 1 : kInfinity);
+  const bool is_linear = std::string_view(family.link->name) == "identity";
+  return is_linear ? std::sqrt(point.loss / problem.weight) : 1;
+}
+
+double PlainFitter::largest_shift(const Step& step) const {
   double shift = 0;
   for (Index j = 0; j < length_of(step.change); ++j)
     shift += std::abs(step.change[j]) * (j < problem.columns() ? extents_[j] : 1);
-  return shift < share * unit;
+  return shift;
+}
+
+double PlainFitter::typical_shift(const Step& step) const {
+  return std::sqrt(step.decrement) * extents_[0] / solver.column_norms()[0];
 }
 
 Point PlainFitter::descend_from(Model& model, const Position& start, bool observed, double rough) {
@@ -97,13 +121,10 @@ Point PlainFitter::descend_from(Model& model, const Position& start, bool observ
   // Means this near to their limits, and deviances that miss this much, call for a warning.
   constexpr double kVanishing = 1e-14;
   constexpr double kMostMissed = 1e-7;
-  TrustedEnd end(model, problem.columns(), observed, [&](const Point& from, const Step& step) {
-    return from.request.observed == observed &&
-           (rough > 0 ? step.decrement < rough : is_negligible(from, step));
-  });
-  const Irls irls{end, solver};
+  PlainDescent rule(*this, model, observed, rough);
+  const Irls irls{rule, solver};
   Descent descent =
-      descend(irls, irls.evaluate(start, observed && start.origin == Origin::coefficients), end,
+      descend(irls, irls.evaluate(start, observed && start.origin == Origin::coefficients), rule,
               std::min(problem.control.max_iterations, kMostIterations));
   require(descent.ending == Ending::reached && std::abs(descent.point.penalty) < kMostMissed &&
           problem.family.mu.slack(descent.point.mu) > kVanishing);

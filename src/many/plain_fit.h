@@ -40,13 +40,17 @@ class PlainFitter {
   // The inverse information's diagonal, in the user's units; NaN for a column that is left out.
   arma::vec variances() const;
 
+  // A change of eta that matters; and a step's changes, at most and as a weighted root mean square.
+  double eta_unit(const Point& point) const;
+  double largest_shift(const Step& step) const;
+  double typical_shift(const Step& step) const;
+
   Problem& problem;
   GlmModel glm;
   SmallSolver solver;
 
  private:
   bool is_canonical() const;
-  bool is_negligible(const Point& from, const Step& step) const;
 
   const arma::vec& extents_;
 };

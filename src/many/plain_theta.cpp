@@ -1,4 +1,5 @@
-// The negative binomial in a plain fit: Newton's method on the coefficients and log(theta) together.
+// The negative binomial in a plain fit: Newton's method on the coefficients and log(theta)
+// together.
 #include "many/plain_fit.h"
 #include "safeguards/theta.h"
 
@@ -27,9 +28,10 @@ class CountTable {
     for (std::size_t y = 1; y < small.size(); ++y) {
       if (small[y] > 0) weights_.emplace_back(y, small[y]);
     }
+    total_ = sum([](double /*y*/, double /*theta*/) { return 1.0; }, 0);
   }
 
-  // For a function that is zero at a count of zero.
+  // Over the counts above zero.
   double sum(CountMemo::Function f, double theta) const {
     double total = 0;
     for (const auto& [y, weight] : weights_) total += weight * f(y, theta);
@@ -37,11 +39,21 @@ class CountTable {
   }
   // Minus twice the log-likelihood of the saturated model.
   double least_misfit(double theta) const {
-    const auto poisson = [](double y, double /*theta*/) { return saturated_poisson(y); };
-    return -2 * (std::isinf(theta) ? sum(poisson, 0) : sum(saturated_negative_binomial, theta));
+    if (theta != last_theta_) last_misfit_ = sum_least_misfit(theta);
+    last_theta_ = theta;
+    return last_misfit_;
   }
 
  private:
+  double sum_least_misfit(double theta) const {
+    const auto poisson = [](double y, double /*theta*/) { return saturated_poisson(y); };
+    if (std::isinf(theta)) return -2 * sum(poisson, 0);
+    return -2 * (sum(saturated_count_terms, theta) + total_ * saturated_poisson(theta));
+  }
+
+  double total_ = 0;
+  mutable double last_theta_ = kNaN;
+  mutable double last_misfit_ = kNaN;
   std::vector<std::pair<double, double>> weights_;
 };
 
@@ -178,7 +190,9 @@ class PlainThetaSearch {
     };
     const double least = poisson.misfit - poisson.deviance;
     PlainFit last = best;
-    const auto is_open = [&] { return last.theta == best.theta || last.deviance + least < best.misfit; };
+    const auto is_open = [&] {
+      return last.theta == best.theta || last.deviance + least < best.misfit;
+    };
     while (last.theta < top && is_open()) step_to(last.theta * kThetaGridRatio, last);
     require(!is_open() || poisson.misfit >= last.misfit);
     last = best;

@@ -164,6 +164,66 @@ test_that("a coefficient means the same in every fit, or is NA", {
   expect_identical(names(which(!is.na(coef(sums)["b", ]))), "z")
 })
 
+# With `solver = "qr"`, every member goes to the ordinary fitter.
+test_that("small, awkward members get the ordinary fitter's numbers and status", {
+  need("MASS")
+  withr::local_seed(5)
+  small <- data.frame(x = rt(40L, 3), z = runif(40L), g = gl(4L, 10L))
+  eta <- replicate(40L, rnorm(1L) * pmin(abs(small$x), 3) + rnorm(4L, sd = 1.5)[small$g])
+  counts <- matrix(rnbinom(length(eta), exp(rnorm(160L, 1, 2))[gl(160L, 10L)], mu = exp(eta)), 40L)
+  cases <- list(list("negbin", counts), list(poisson(), counts), list(binomial(), counts > 1))
+  for (case in cases) {
+    many <- function(...) {
+      suppressWarnings(fastglm_many(~ x + z + g, case[[1L]], small, responses = case[[2L]], ...))
+    }
+    fits <- many()
+    expected <- many(solver = "qr")
+    is_ok <- expected$fits$status == "ok"
+    expect_identical(fits$fits$status == "ok", is_ok)
+    expect_true(any(is_ok) && !all(is_ok))
+    expect_false("not converged" %in% fits$fits$status)
+    expect_lt(max(abs(coef(fits) - coef(expected))[is_ok, ]), 1e-6)
+    expect_lt(max(abs(fits$std.errors / expected$std.errors - 1)[is_ok, ]), 3e-5)
+  }
+})
+
+test_that("wide designs, long columns with omitted rows and matrix terms are read rightly", {
+  withr::local_seed(6)
+  n <- 21000L
+  long <- data.frame(
+    x = replace(rnorm(n), c(1L, 900L), NA), z = runif(n), k = rpois(n, 2), l = runif(n) < 0.3,
+    g = gl(12L, 1L, n), many = factor(sample(40L, n, TRUE)), shop = sample(2L, n, TRUE)
+  )
+  long$y <- rpois(n, exp(long$z))
+  weights <- matrix(rpois(2L * n, 1), n)
+  for (formula in c(y ~ x + g + l, y ~ x * g + poly(z, 2) + k:l, y ~ 0 + many + x)) {
+    alone <- function(w) fastglm(formula, poisson(), cbind(long, w), weights = w, epsilon = 1e-13)
+    expect_members(
+      fastglm_many(formula, poisson(), long, by = ~shop),
+      lapply(1:2, function(j) alone(as.double(long$shop == j)))
+    )
+    expect_members(
+      fastglm_many(formula, poisson(), long, replicates = weights),
+      lapply(1:2, function(j) alone(weights[, j]))
+    )
+  }
+})
+
+test_that("long work can be interrupted", {
+  skip_on_cran()
+  large <- d[rep(1:300, 400), ]
+  need("Matrix")
+  count <- 20000L
+  candidates <- Matrix::sparseMatrix(
+    rep(1:20, count), rep(seq_len(count), each = 20L), x = 1, dims = c(nrow(large), count)
+  )
+  withr::defer(setTimeLimit())
+  expect_error(regexp = "time limit", {
+    setTimeLimit(elapsed = 0.3)
+    fastglm_many(count ~ x + g, poisson(), large, candidates = candidates, threads = 2)
+  })
+})
+
 test_that("a matrix follows the data's rows, whatever its storage", {
   need("Matrix")
   d$x[2:3] <- NA

@@ -1,0 +1,98 @@
+// A small design written out in dense, standardised tiles, for fits that sweep it thousands of
+// times.
+#pragma once
+
+#include "passes/rows.h"
+
+namespace fastirls {
+
+// Calls visit(tile, columns) with the columns of each tile that has weight, kTileStride apart.
+template <typename Visit>
+void for_expanded_tiles(const Data& data, Visit visit) {
+  const TileVector ones(1);
+  const LocalPass expand{[&](Tile& tile) {
+    tile.expanded.resize(data.design.columns() * kTileStride);
+    tile.x->expand(ones.data(), tile.expanded.data());
+    visit(tile, tile.expanded);
+  }};
+  bare_rows(data.design, data.executor, data.response.prior).reduce({}, expand);
+}
+
+class ExpandedDesign final : public Design {
+ public:
+  // With more columns, a factor's sums by level are the quicker.
+  static bool suits(const Design& design) {
+    constexpr Index kMostColumns = 24;
+    constexpr Index kMostEntries = Index{1} << 22;
+    return design.columns() <= kMostColumns && design.rows() * design.columns() <= kMostEntries;
+  }
+
+  // It serves only weights that are zero wherever those of the data are.
+  explicit ExpandedDesign(const Data& data)
+      : source_(data.design), tiles_(tiles_in(source_.rows())) {
+    rows_ = source_.rows();
+    shape_.columns = source_.columns();
+    scaling_ = source_.scaling();
+    for_expanded_tiles(data, [this](const Tile& tile, const Buffer& values) {
+      tiles_[tile.first / kTileRows] = values;
+    });
+  }
+
+  const ColumnDesign& regressors() const override { return source_.regressors(); }
+  std::unique_ptr<DesignTile> make_tile() const override { return std::make_unique<Window>(*this); }
+  std::vector<double> spread(const double* b) const override { return {b, b + columns()}; }
+  Index sums_size(bool with_gram) const override {
+    return columns() * (with_gram ? columns() + 1 : 1);
+  }
+  void collect(const double* sums, double* score, Gram* gram) const override {
+    const Index p = columns();
+    std::copy_n(sums, p, score);
+    for (Index j = 0; gram != nullptr && j < p; ++j)
+      std::copy_n(sums + p + j * p, j + 1, &gram->values[j * p]);
+  }
+  double work_per_row(bool with_gram) const override { return source_.work_per_row(with_gram); }
+
+ private:
+  class Window final : public DesignTile {
+   public:
+    explicit Window(const ExpandedDesign& design) : design_(design), panel_(4 * kTileStride) {}
+
+    void load(Index first, Index count) override {
+      first_ = first;
+      count_ = count;
+      x_ = {design_.tiles_[first / kTileRows].data(), kTileStride, design_.columns()};
+    }
+    // Every value is finite already.
+    void silence(const RowList& /*rows*/) override {}
+    void multiply(const double* spread, double* out) override {
+      kernels().multiply(x_, padded(count_), spread, out);
+    }
+    void accumulate(const double* w, const double* v, double* sums, Worker& /*worker*/) override {
+      const Index rows = padded(count_);
+      if (w == nullptr) return kernels().add_cross(x_, {v, 0, 1}, rows, 1, sums, 0);
+      kernels().add_gram({x_, rows, w, v, panel_.data(), sums + x_.count, sums, nullptr, 0, 0}, 0,
+                         x_.count);
+    }
+    void expand(const double* multipliers, double* out) override {
+      regressors().expand(multipliers, out);
+    }
+    ColumnTile& regressors() override {
+      if (!source_) source_ = design_.source_.make_tile();
+      source_->load(first_, count_);
+      return source_->regressors();
+    }
+
+   private:
+    const ExpandedDesign& design_;
+    Buffer panel_;
+    std::unique_ptr<DesignTile> source_;
+    Columns x_ = {};
+    Index first_ = 0;
+    Index count_ = 0;
+  };
+
+  const Design& source_;
+  std::vector<Buffer> tiles_;
+};
+
+}  // namespace fastirls
