@@ -7,7 +7,7 @@ reference:
   - title: Fit categories, grades, zeros and amounts
     contents: [fastglm_multinom, fastglm_ordinal, fastglm_hurdle, fastglm_tweedie, fastirls-outcomes]
   - title: Fit one model many times
-    contents: [fastglm_many, fastirls-many-methods]
+    contents: [fastglm_many, fastirls-many-methods, fastglm_survey]
   - title: Penalise a model
     contents: [fastglm_path, fastirls-path-methods]
   - title: Price a risk
@@ -15,7 +15,7 @@ reference:
   - title: Choose links and settings
     contents: [box_cox, fastglm_control, fastirls-package]
   - title: Check a fit and draw inferences
-    contents: [fastirls-methods, dispersion, goodness_of_fit, vcovHC.fastirls]
+    contents: [fastirls-methods, dispersion, goodness_of_fit, vcovHC.fastirls, vcovBS.fastirls]
   - title: Report, convert and save a fit
     contents: [fastirls-packages, as_glm, slim]
   - title: Fit data larger than memory
@@ -24,4 +24,4 @@ reference:
 articles:
   - title: Guides
     navbar: ~
-    contents: [comparison, outcomes, panels, penalties, pricing, large-data, performance, algorithm, fastirls]
+    contents: [comparison, outcomes, panels, penalties, pricing, many, large-data, performance, algorithm, fastirls]

@@ -4,7 +4,7 @@
 # argument multiples(chosen) gives their columns of multiples of the prior weights, with a row for
 # each cluster of `codes`, or else for each row.
 resampler <- function(fit, task = fit_task(fit)) {
-  force(task)
+  check_has_coefficients(task)
   function(multiples, replicates, codes = NULL) {
     weights <- function(chosen) multiples(replicates[chosen])
     fit_replicates(task, fit, weights, length(replicates), codes, masks = FALSE)

@@ -173,6 +173,55 @@ from_a_source <- function(problem, fit, facts) {
   differences(refit_facts(problem, source), facts)
 }
 
+is_unabsorbed_glm <- function(problem, facts) {
+  problem$name %in% c("binomial", "poisson", "amounts") && is.null(problem$arguments$absorb) &&
+    !is.null(facts$slope)
+}
+
+# A sample of clusters has the clustered errors by linearisation, and the jackknife's by replicates.
+as_a_survey <- function(problem, fit, facts) {
+  if (!is_unabsorbed_glm(problem, facts)) {
+    return(NA)
+  }
+  shared <- problem$arguments[intersect(c("family", "contrasts"), names(problem$arguments))]
+  slope_in <- function(design) {
+    arguments <- c(list(formula(fit), design, epsilon = 1e-12), shared)
+    found <- suppressWarnings(do.call(fastirls::fastglm_survey, arguments))
+    list(slope = coef(found)[["x"]], error = sqrt(vcov(found)[["x", "x"]]))
+  }
+  design <- survey::svydesign(~id, weights = ~w, data = problem$data)
+  problem$arguments[c("vcov", "small_sample")] <- list(~id, FALSE)
+  clustered <- list(slope = facts$slope, error = refit_facts(problem)$error)
+  jackknife <- with_trouble_as_null(sandwich::vcovBS(fit, problem$data$id, type = "jackknife"))
+  c(differences(slope_in(design), clustered), if (!is.null(jackknife)) {
+    expected <- list(slope = facts$slope, error = sqrt(jackknife[["x", "x"]]))
+    differences(slope_in(survey::as.svrepdesign(design, "JK1")), expected)
+  })
+}
+
+with_trouble_as_null <- function(code) tryCatch(code, fastirls_status = function(w) NULL)
+
+# The problem's rows are one group of a source, or those that one column gives weight.
+as_a_member_of_a_source <- function(problem, fit, facts) {
+  if (!is_unabsorbed_glm(problem, facts)) {
+    return(NA)
+  }
+  problem$data$own <- 1
+  data <- with_extra_rows(problem, function(d) transform(d, own = 0))
+  chunks <- split(data, sort(sample(2L, nrow(data), TRUE)))
+  source <- fastirls::chunk_source(function(i) if (i <= 2L) chunks[[i]])
+  problem$model$fitter <- "fastglm_many"
+  problem$arguments$model <- NULL
+  slope_of <- function(fits) {
+    last <- length(fits)
+    list(slope = coef(fits)[[last, "x"]], error = fits$std.errors[[last, "x"]])
+  }
+  c(
+    differences(slope_of(fit_problem(problem, source, by = ~own)), facts),
+    differences(slope_of(fit_problem(problem, source, replicates = "own")), facts)
+  )
+}
+
 # Theta and the Tweedie power are held in a table's deviances.
 with_held_family <- function(problem, fit) {
   problem$model$fitter <- "fastglm"
@@ -336,6 +385,7 @@ invariant_properties <- list(
   `path at zero` = as_path_at_zero, slim = when_slim, `a few rows` = for_a_few_rows,
   `new level` = for_a_new_level, relativities = in_relativities, fuse = with_steps_as_columns,
   `penalised tests` = in_penalised_tests, measure = by_refitted_folds,
+  survey = as_a_survey, `member of a source` = as_a_member_of_a_source,
   source = from_a_source, drop1 = in_drop1, anova = in_anova, deviance = by_its_predictions
 )
 

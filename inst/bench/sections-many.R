@@ -109,3 +109,20 @@ sections$many <- function() {
 }
 
 sections$many_growth <- function() record_each(many_workloads, many_growth)
+
+# A survey with 200 replicate weights, against survey::svyglm().
+sections$survey <- function() {
+  w <- many_workloads$replicates(0.4, size)
+  sampling <- runif(nrow(w$data), 1, 5)
+  design <- survey::svrepdesign(
+    data = w$data, weights = sampling, repweights = w$replicates * sampling, type = "bootstrap"
+  )
+  formula <- reformulate(setdiff(names(w$data), "y"), "y")
+  run <- race(digest = function(fit) c(coef(fit), diag(vcov(fit))), rounds = 3, list(
+    fastirls = function() fastirls::fastglm_survey(formula, design, family = quasibinomial()),
+    svyglm = function() survey::svyglm(formula, design, family = quasibinomial())
+  ))
+  agreement(run$digests$fastirls, run$digests$svyglm, 1e-5)
+  ratio <- run$seconds[["svyglm"]] / run$seconds[["fastirls"]]
+  rbind(record_conditions("survey"), record("replicates", run$seconds, ratio = ratio))
+}

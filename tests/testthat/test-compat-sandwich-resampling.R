@@ -93,3 +93,8 @@ test_that("samples that are separated are counted in a warning", {
   fit <- fastglm(binary ~ h, binomial, d)
   expect_warning(sandwich::vcovBS(fit, ~firm, type = "jackknife"), "1 of 8 replicates.*separation")
 })
+
+test_that("a model without coefficients is refused", {
+  need("sandwich")
+  expect_input_error(sandwich::vcovBS(fastglm(size ~ 0, data = d)), "no coefficient")
+})

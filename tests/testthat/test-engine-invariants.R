@@ -3,7 +3,7 @@ for (file in c("messy-problems.R", "invariant-problems.R", "invariants.R")) {
 }
 
 test_that("random models with random features keep every invariant", {
-  need("haven", "MASS", "statmod")
+  need("haven", "MASS", "sandwich", "statmod", "survey")
   withr::local_preserve_seed()
   found <- judge_all_invariants(seq_len(invariant_count))
   expect_identical(found$faults, character())
@@ -11,7 +11,7 @@ test_that("random models with random features keep every invariant", {
 })
 
 test_that("each invariant finds fault with the fit of other data, and with a refusal", {
-  need("haven", "MASS", "statmod")
+  need("haven", "MASS", "sandwich", "statmod", "survey")
   withr::local_preserve_seed()
   # These compare two results of their own.
   own <- c("threads", "fuse", "penalised tests", "measure")
