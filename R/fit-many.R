@@ -49,8 +49,10 @@
 #'
 #' @section Speed:
 #' A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
-#' few columns, or one group's rows. These fits are made one after another, at about the speed of a
-#' loop over `fastglm()`: those with `firth`, `vcov`, `"tweedie"`, over 256 columns, a family that
+#' few columns and up to 35 MB of the design, or one group's rows.
+#'
+#' These fits are made one after another, and no faster than by a loop over `fastglm()` on one
+#' thread: those with `firth`, `vcov`, `"tweedie"`, over 256 columns, a family that
 #' is not compiled or a deviance that can have several minima; and any whose status is not `"ok"`.
 #'
 #' @inheritParams fastglm

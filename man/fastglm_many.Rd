@@ -133,8 +133,10 @@ source again, and gives a \code{\link[=slim]{slim()}} fit.
 \section{Speed}{
 
 A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
-few columns, or one group's rows. These fits are made one after another, at about the speed of a
-loop over \code{fastglm()}: those with \code{firth}, \code{vcov}, \code{"tweedie"}, over 256 columns, a family that
+few columns and up to 35 MB of the design, or one group's rows.
+
+These fits are made one after another, and no faster than by a loop over \code{fastglm()} on one
+thread: those with \code{firth}, \code{vcov}, \code{"tweedie"}, over 256 columns, a family that
 is not compiled or a deviance that can have several minima; and any whose status is not \code{"ok"}.
 }
 

@@ -372,12 +372,40 @@ in_penalised_tests <- function(problem, fit, facts) {
   if (min(abs(limits)) > 1e-4 * diff(limits)) "a limit that is not zero"
 }
 
+# The same fit as a member of fastglm_many(), in each of its four ways.
+as_one_of_many <- function(problem, fit, facts) {
+  has_slope <- length(facts$slope) == 1L
+  if (!inherits(fit, "fastirls") || !is.null(problem$arguments$absorb) || !has_slope) {
+    return(NA)
+  }
+  d <- problem$data
+  if (problem$name %in% c("negbin", "tweedie")) problem$arguments$family <- problem$name
+  problem$model$fitter <- "fastglm_many"
+  problem$arguments$model <- NULL
+  one_sided <- c(problem, formula = reformulate(problem$terms, env = globalenv()))
+  unweighted <- smaller <- problem
+  unweighted$arguments$weights <- NULL
+  smaller$terms <- setdiff(problem$terms, c("x", "twin"))
+  halves <- rbind(transform(d, half = 1, y = rev(y)), transform(d, half = 2))
+  ways <- list(
+    fit_problem(unweighted, replicates = cbind(1, d$w)),
+    fit_problem(one_sided, responses = cbind(rev(d$y), d$y)),
+    fit_problem(smaller, candidates = cbind(d$year, d$x)), fit_problem(problem, halves, by = ~half)
+  )
+  unlist(Map(ways, c("x", "x", "candidate", "x"), f = function(fits, term) {
+    differences(facts, list(
+      slope = coef(fits)[2L, term], error = fits$std.errors[2L, term],
+      deviance = fits$fits$deviance[[2L]]
+    ))
+  }))
+}
+
 invariant_properties <- list(
   `order of rows` = function(problem, fit, facts) {
     differences(refit_facts(problem, problem$data[sample(nrow(problem$data)), ]), facts)
   },
   `order of terms` = with_terms_reversed, names = with_other_names, threads = with_more_threads,
-  terms = from_its_terms,
+  terms = from_its_terms, `many fits` = as_one_of_many,
   saving = when_saved, `scale of a predictor` = with_predictor_rescaled,
   `scale of the response` = with_response_rescaled, `whole weights` = with_rows_repeated,
   `zero weights` = with_weightless_rows, `missing rows` = with_missing_rows,

@@ -27,18 +27,28 @@ class ExpandedDesign final : public Design {
     return design.columns() <= kMostColumns && design.rows() * design.columns() <= kMostEntries;
   }
 
-  // It serves only weights that are zero wherever those of the data are.
-  explicit ExpandedDesign(const Data& data)
-      : source_(data.design), tiles_(tiles_in(source_.rows())) {
-    rows_ = source_.rows();
-    shape_.columns = source_.columns();
-    scaling_ = source_.scaling();
+  // It serves only weights that are zero wherever those of the data are. It may have a `spare`
+  // last column, for set_spare().
+  ExpandedDesign(const Data& data, bool spare) : tiles_(tiles_in(data.design.rows())) {
+    rows_ = data.design.rows();
+    shape_.columns = data.design.columns() + Index{spare};
     for_expanded_tiles(data, [this](const Tile& tile, const Buffer& values) {
       tiles_[tile.first / kTileRows] = values;
     });
+    for (Buffer& tile : tiles_) tile.resize(columns() * kTileStride);
   }
 
-  const ColumnDesign& regressors() const override { return source_.regressors(); }
+  // All the values must be finite.
+  void set_spare(Numbers values, double centre, double scale) {
+    for (Index first = 0; first < rows_; first += kTileRows) {
+      const Index count = std::min(kTileRows, rows_ - first);
+      double* column = &tiles_[first / kTileRows][(columns() - 1) * kTileStride];
+      kernels().read(values.from(first), count, centre, scale, column);
+      pad(column, count, 0);
+    }
+  }
+
+  const ColumnDesign& regressors() const override { throw std::logic_error(kNoColumns); }
   std::unique_ptr<DesignTile> make_tile() const override { return std::make_unique<Window>(*this); }
   std::vector<double> spread(const double* b) const override { return {b, b + columns()}; }
   Index sums_size(bool with_gram) const override {
@@ -50,15 +60,18 @@ class ExpandedDesign final : public Design {
     for (Index j = 0; gram != nullptr && j < p; ++j)
       std::copy_n(sums + p + j * p, j + 1, &gram->values[j * p]);
   }
-  double work_per_row(bool with_gram) const override { return source_.work_per_row(with_gram); }
+  double work_per_row(bool with_gram) const override {
+    return static_cast<double>(sums_size(with_gram));
+  }
 
  private:
+  static constexpr const char* kNoColumns = "an expanded design is only for a GLM's sweeps";
+
   class Window final : public DesignTile {
    public:
     explicit Window(const ExpandedDesign& design) : design_(design), panel_(4 * kTileStride) {}
 
     void load(Index first, Index count) override {
-      first_ = first;
       count_ = count;
       x_ = {design_.tiles_[first / kTileRows].data(), kTileStride, design_.columns()};
     }
@@ -74,24 +87,19 @@ class ExpandedDesign final : public Design {
                          x_.count);
     }
     void expand(const double* multipliers, double* out) override {
-      regressors().expand(multipliers, out);
+      for (Index j = 0; j < x_.count; ++j)
+        kernels().multiply_rows(x_.values + j * kTileStride, multipliers, padded(count_),
+                                out + j * kTileStride);
     }
-    ColumnTile& regressors() override {
-      if (!source_) source_ = design_.source_.make_tile();
-      source_->load(first_, count_);
-      return source_->regressors();
-    }
+    ColumnTile& regressors() override { throw std::logic_error(kNoColumns); }
 
    private:
     const ExpandedDesign& design_;
     Buffer panel_;
-    std::unique_ptr<DesignTile> source_;
     Columns x_ = {};
-    Index first_ = 0;
     Index count_ = 0;
   };
 
-  const Design& source_;
   std::vector<Buffer> tiles_;
 };
 

@@ -105,6 +105,7 @@ class MemberFitter {
         extents_(shared.extents) {
     problem_.executor = std::move(executor);
     if (members_.varied != Varied::candidates) return;
+    expanded_ = shared.expanded;
     terms_.push_back({Variable{}});
     problem_.scaling.centre.push_back(0);
     problem_.scaling.scale.push_back(1);
@@ -163,12 +164,13 @@ class MemberFitter {
     if (local_ &&
         static_cast<bool>(local_->data.response.prior) != static_cast<bool>(response.prior))
       local_.reset();
-    if (members_.varied == Varied::by || members_.varied == Varied::candidates) {
+    if (members_.varied == Varied::by || (members_.varied == Varied::candidates && !expanded_)) {
       local_.reset();
       design_.emplace(terms_, response.rows, problem_.scaling, false, response.prior);
     }
     if (!local_) {
-      const Design& design = design_ ? *design_ : shared_.design();
+      const Design& unchanged = expanded_ ? *expanded_ : shared_.design();
+      const Design& design = design_ ? *design_ : unchanged;
       problem_.rows = {&local_.emplace(Data{design, problem_.family, response, problem_.executor})};
     }
     local_->data.response = response;
@@ -226,6 +228,7 @@ class MemberFitter {
       problem_.scaling.centre.back() = centre;
       problem_.scaling.scale.back() = scale_for(extent);
       extents_.back() = extent * scale_for(extent);
+      if (expanded_) expanded_->set_spare(values, centre, scale_for(extent));
     }
   }
 
@@ -279,6 +282,7 @@ class MemberFitter {
   std::vector<double> scattered_;
   std::vector<double> values_;
   std::vector<double> weights_;
+  std::optional<ExpandedDesign> expanded_;
   std::optional<TermDesign> design_;
   std::optional<LocalRows> local_;
 };
@@ -298,8 +302,8 @@ void fit_members(const Problem& shared, const std::vector<Term>& terms, const Me
   Shared all{shared, terms, members, column_extents(data)};
   if (is_grouped) {
     all.groups = {members.codes, rows, members.count};
-  } else if (members.varied != Varied::candidates && ExpandedDesign::suits(data.design)) {
-    all.expanded.emplace(data);
+  } else if (ExpandedDesign::suits(data.design)) {
+    all.expanded.emplace(data, members.varied == Varied::candidates);
   }
   const double sweeps = 4 * static_cast<double>(is_grouped ? 1 : members.count);
   const int workers = shared.executor.workers_for(sweeps * static_cast<double>(rows) *

@@ -206,6 +206,13 @@ test_that("wide designs, long columns with omitted rows and matrix terms are rea
       fastglm_many(formula, poisson(), long, replicates = weights),
       lapply(1:2, function(j) alone(weights[, j]))
     )
+    larger <- update(formula, ~ . + candidate)
+    expect_members(
+      fastglm_many(formula, poisson(), long, candidates = weights),
+      lapply(1:2, function(j) {
+        fastglm(larger, poisson(), cbind(long, candidate = weights[, j]), epsilon = 1e-13)
+      })
+    )
   }
 })
 
