@@ -299,6 +299,20 @@ test_that("steep slopes neither pass for separation nor hide it", {
   }
 })
 
+test_that("the rounding of redundant effects does not pass for separation", {
+  withr::local_seed(2)
+  for (case in 1:4) {
+    e <- data.frame(person = rep(1:2000, each = 10), t = 1:10, x = rnorm(20000))
+    e$g <- sample(50, 20000, TRUE)
+    e$y <- rpois(20000, exp(e$x + rnorm(2000, sd = 0.15)[e$person] * (e$t - 5) - 1))
+    e$y[1:10] <- c(1, 0, 1, 0, 1, 0, 0, 0, 0, 0)
+    fit <- suppressWarnings(suppressMessages(
+      fastglm(y ~ x + I(person == 1 & t > 5), poisson, e, absorb = ~ person[t] + g)
+    ))
+    expect_equal(summary(fit)$separated, 5)
+  }
+})
+
 test_that("rows without weight or with NA have no say, and are predicted if they can be", {
   d$w[c(1:20, which(d$person == 7))] <- 0
   for (shape in shapes[c(1, 4)]) {
