@@ -57,7 +57,7 @@ print.fastirls_many <- function(x, digits = max(3L, getOption("digits") - 3L), .
   cat("\nCall:  ", paste(deparse(x$call), collapse = "\n"), "\n\n", sep = "")
   cat(with_commas(length(x)), ngettext(length(x), " fit", " fits"), sep = "")
   if (any(status != "ok")) cat(", of which", status_counts(status))
-  cat(if (length(x) > 6L) ". The first six" else ". The", "have these coefficients:\n")
+  cat(". Coefficients", if (length(x) > 6L) " of the first six", ":\n", sep = "")
   print(utils::head(x$coefficients, 6L), digits = digits)
   invisible(x)
 }
