@@ -1,5 +1,4 @@
 // Many fits of one design.
-#include "bindings/many.cpp"
 #include "many/members.cpp"
 #include "many/plain_fit.cpp"
 #include "many/plain_theta.cpp"

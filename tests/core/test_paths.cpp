@@ -25,7 +25,7 @@ TEST_CASE("the screen keeps every group that would enter, and sets many others a
   const auto evaluate = [&] {
     Evaluation result =
         evaluator->evaluate({{&all.columns, all.to_columns(at), 0, Needs::deviance}}).front();
-    result.score = evaluator->last_score(all.columns);
+    result.score = result.score_in(all.columns);
     return result;
   };
   const Evaluation first = evaluate();

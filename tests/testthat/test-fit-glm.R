@@ -32,8 +32,9 @@ test_that("the fit has glm's components, in glm's order", {
 
 test_that("glm's arguments come in glm's order", {
   ours <- names(formals(fastglm))
-  expect_identical(setdiff(ours, c("firth", "absorb", "vcov")), names(formals(glm)))
-  expect_identical(utils::tail(ours, 4L), c("firth", "...", "absorb", "vcov"))
+  added <- c("absorb", "vcov", "small_sample")
+  expect_identical(setdiff(ours, c("firth", added)), names(formals(glm)))
+  expect_identical(utils::tail(ours, 5L), c("firth", "...", added))
   expect_identical(names(formals(fastglm_fit)), names(formals(glm.fit)))
 })
 

@@ -29,7 +29,8 @@ test_that("fastglm_nb() gives glm.nb's fit, with weights, offsets and other link
   )
   for (call in calls) expect_same_result(fit_both_nb(call), nb_numbers, 1e-5)
   expect_identical(
-    names(formals(fastglm_nb)), c(names(formals(MASS::glm.nb)), "offset", "absorb", "vcov")
+    names(formals(fastglm_nb)),
+    c(names(formals(MASS::glm.nb)), "offset", "absorb", "vcov", "small_sample")
   )
 })
 

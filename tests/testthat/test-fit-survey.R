@@ -159,7 +159,8 @@ test_that("the methods give svyglm's results", {
     as.data.frame(emmeans::emmeans(m, "f", data = d))[2:4]
   )
   # survey refits a model where it finds only global variables.
-  withr::local_package("survey")
+  # survey would leave the packages that it depends on attached.
+  for (name in c("grid", "Matrix", "survival", "survey")) withr::local_package(name)
   withr::defer(rm("sample_design", envir = globalenv()))
   for (design in list(linearised_designs()$stages, replicate_designs()$jkn)) {
     assign("sample_design", design, globalenv())

@@ -79,6 +79,7 @@ test_that("no rows, one level and wrong lengths are refused", {
 })
 
 test_that("malformed arguments to any export end in a result or an R error", {
+  skip_if_not_installed("survey")
   need("MASS", "Matrix")
   withr::local_seed(50)
   d <- mixed_data(30)
@@ -107,8 +108,17 @@ test_that("malformed arguments to any export end in a result or an R error", {
   valid <- list(
     fastglm_path = c(list(
       formula = count ~ x + g, family = poisson(), alpha = 1, lambda = 0.1, penalty_factor = 1,
-      lower = -Inf, grouped = TRUE, folds = 3
+      lower = -Inf, grouped = TRUE, folds = 3, measure = "mse", keep = TRUE, fuse = NULL
     ), rows),
+    fastglm_many = c(list(
+      formula = count ~ x + g, family = poisson(), replicates = cbind(d$w, 1), responses = NULL,
+      candidates = NULL, by = NULL, firth = FALSE, vcov = NULL
+    ), rows),
+    fastglm_survey = list(
+      formula = count ~ x, design = survey::svydesign(~1, weights = ~w, data = d), subset = TRUE,
+      family = quasipoisson(), start = NULL, rescale = TRUE, control = list()
+    ),
+    relativities = list(fit = fit, level = 0.9, lambda = NULL, model = NULL),
     fastglm_multinom = c(list(formula = g ~ x), rows),
     fastglm_ordinal = c(list(formula = g ~ x, method = "probit", start = NULL), rows),
     fastglm_hurdle = zeros, fastglm_zeroinfl = zeros,
@@ -142,7 +152,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
   )
   expect_setequal(names(valid), getNamespaceExports("fastirls"))
   valid <- c(valid, list(
-    predict = list(object = fit, newdata = d, type = "link", se.fit = TRUE),
+    predict = list(object = fit, newdata = d, type = "link", se.fit = TRUE, new_levels = "na"),
     residuals = list(object = fit, type = "anscombe"),
     vcov = list(object = fit, complete = TRUE, information = "observed"),
     hatvalues = list(model = fit)

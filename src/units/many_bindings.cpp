@@ -1,0 +1,2 @@
+// The bindings for many fits of one design.
+#include "bindings/many.cpp"
