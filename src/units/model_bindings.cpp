@@ -4,6 +4,7 @@
 #include "bindings/family.cpp"
 #include "bindings/fit.cpp"
 #include "bindings/likelihood.cpp"
+#include "bindings/many.cpp"
 #include "bindings/path.cpp"
 #include "bindings/r_model.cpp"
 #include "bindings/shortcut.cpp"

@@ -1,2 +1,0 @@
-// The bindings for many fits of one design.
-#include "bindings/many.cpp"
