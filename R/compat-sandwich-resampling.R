@@ -6,9 +6,14 @@
 #' `absorb`.
 #'
 #' Each refit keeps the prior weights and the offset, and keeps `theta` or the Tweedie power at its
-#' estimate. Without `absorb`, rows of zero weight are not drawn, and a warning counts the samples
-#' that are separated, lack a factor's level or did not converge. As in sandwich, their estimates
-#' still enter the covariance.
+#' estimate. Two-part models estimate `theta` again. Without `absorb`, rows of zero weight are not
+#' drawn.
+#'
+#' A warning counts the samples that are separated, lack a factor's level or did not converge. Their
+#' estimates that are infinite, or would mean something else, are `NA`; for a multinomial, ordinal
+#' or two-part model, a lost level makes them all `NA`. The bootstrap leaves those values out, as
+#' `use` says, and the jackknife gives their coefficients the variance `NA`. sandwich's own method
+#' for a `glm` would use whatever numbers the refit stopped at.
 #'
 #' @inheritParams vcovHC.fastirls
 #' @param cluster A vector with a value for each row, a list of such vectors, or a one-sided
@@ -36,7 +41,14 @@ vcovBS.fastirls <- function(x, cluster = NULL, R = 250, start = FALSE, type = "x
   center <- check_choice(center, c("mean", "estimate"), "center")
   check_argument(is_count(R) && R > 1, "R", "a whole number above 1")
   ways <- cluster_columns(x, cluster %||% attr(x, "cluster") %||% seq_len(engine_of(x)$rows))
-  estimates <- if (is_absorbed(x)) absorbed_resampler(x) else resampler(x)
+  coefficients <- if (is_multi(x)) coef(as_flat(x)) else x$coefficients
+  estimates <- if (is_multi(x)) {
+    joint_resampler(x, names(coefficients))
+  } else if (is_absorbed(x)) {
+    absorbed_resampler(x)
+  } else {
+    resampler(x)
+  }
   covariance <- crossed_meat(length(ways), function(chosen, k) {
     clusters <- sampled_clusters(x, ways[chosen], type == "fractional")
     count <- clusters$count
@@ -52,20 +64,25 @@ vcovBS.fastirls <- function(x, cluster = NULL, R = 250, start = FALSE, type = "x
     if (type != "jackknife") {
       return(cov(found, use = use))
     }
-    centres <- if (center == "mean") colMeans(found) else x$coefficients
+    centres <- if (center == "mean") colMeans(found) else coefficients
     (count - 1) / count * crossprod(sweep(found, 2L, centres))
   })
   known <- !is.na(diag(covariance))
-  if (check_flag(fix, "fix")) {
+  known[known] <- !is.na(rowSums(covariance[known, known, drop = FALSE]))
+  if (check_flag(fix, "fix") && any(known)) {
     covariance[known, known] <- without_negative_part(covariance[known, known, drop = FALSE])
   }
-  `dimnames<-`(covariance, rep(list(names(x$coefficients)), 2L))
+  `dimnames<-`(covariance, rep(list(names(coefficients)), 2L))
 }
+
+#' @rawNamespace S3method(sandwich::vcovBS,fastirls_joint,vcovBS.fastirls)
+NULL
 
 # Each row's cluster in the crossing of some ways, and their `count`. They are numbered as sandwich
 # numbers them, by the sorted labels or `as_met`, so that a seed draws the same ones.
 sampled_clusters <- function(fit, ways, as_met) {
-  used <- if (!is_absorbed(fit)) rows_with_weight(fit_weights(fit))
+  weights <- if (is_multi(fit)) fit_frame(fit)[["(weights)"]] else fit_weights(fit)
+  used <- if (!is_absorbed(fit)) rows_with_weight(weights)
   ways <- lapply(ways, used_rows, used)
   groups <- group_codes(ways)
   labels <- lapply(unname(ways), `[`, groups$first)
@@ -91,21 +108,4 @@ cluster_weights <- function(j, type, count) {
     xy = as.double(tabulate(sample.int(count, replace = TRUE), count)),
     fractional = rexp(count)
   )
-}
-
-# As resampler(). Each set of weights has its own perfectly fitted groups, and its own rank. A
-# cluster that is drawn twice gets twice its weight, which gives the coefficients of two copies,
-# whether or not they share their effects.
-absorbed_resampler <- function(fit) {
-  frame <- fit_frame(fit)
-  design <- fit_design(fit)
-  given <- list(y = fit_response(fit), offset = fit$offset)
-  weights <- fit_weights(fit) %||% 1
-  function(multiples, replicates, codes) {
-    joined_replicates(lapply(replicates, function(j) {
-      task <- task_with(fit, design, c(given, list(weights = weights * multiples(j)[codes])))
-      task <- suppressMessages(absorbing(task, frame, fit$call$absorb))
-      list(coefficients = t(refit(task, engine_of(fit)$control)$coefficients))
-    }))
-  }
 }

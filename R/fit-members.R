@@ -5,13 +5,13 @@
 
 # What the members share. `auxiliary` is as in R/fit-auxiliary.R. robust(fit, task, rows) adds a
 # robust covariance to the fit of some rows, or for NULL of all. `start` is near the estimates. With
-# `masks`, what has no meaning or another one is NA. With `tests`, a candidate is tested.
+# `tests`, a candidate is tested.
 member_plan <- function(task, control, estimator = "likelihood", auxiliary = NULL, robust = NULL,
-                        start = NULL, masks = TRUE, tests = FALSE) {
+                        start = NULL, tests = FALSE) {
   columns <- explaining_failure(task, engine_columns(task, engine_control(control)))
   list(
     control = replace(control, "progress", FALSE), estimator = estimator, auxiliary = auxiliary,
-    robust = robust, start = start, masks = masks, tests = tests, aliased = columns$aliased != 0
+    robust = robust, start = start, tests = tests, aliased = columns$aliased != 0
   )
 }
 
@@ -107,13 +107,13 @@ with_plain_fits <- function(found, task, members, plan, report) {
 # A fit's estimates under other weights, which multiply its own. `weights` is a matrix with a column
 # for each replicate, or a function of some replicates' numbers that gives their columns; it is
 # called in order, once for each. With `codes`, the rows of the matrix are clusters.
-fit_replicates <- function(task, base, weights, count = ncol(weights), codes = NULL, masks = TRUE,
+fit_replicates <- function(task, base, weights, count = ncol(weights), codes = NULL,
                            auxiliary = NULL) {
   engine <- engine_of(base)
   is_near <- base$converged && length(engine$infinite) == 0L
   plan <- member_plan(
     task, engine$control, if (is_firth(base)) "firth" else "likelihood", auxiliary,
-    start = if (is_near) base$coefficients, masks = masks
+    start = if (is_near) base$coefficients
   )
   progress <- new_progress(engine$control$progress)
   on.exit(close_progress(progress))
@@ -246,7 +246,7 @@ fit_member <- function(task, plan, rows = NULL) {
   if (faults[["not converged"]]) found$facts[["misfit"]] <- NA
   is_masked <- faults[["not converged"]] | undetermined |
     task$design$names %in% names(fit$engine$infinite)
-  if (plan$masks) found$coefficients[is_masked] <- found$errors[is_masked] <- NA
+  found$coefficients[is_masked] <- found$errors[is_masked] <- NA
   found
 }
 

@@ -26,8 +26,15 @@
 #'   basis.
 #' * Each replicate keeps the `weights`, and the numbers of trials of a response such as
 #'   `cbind(yes, no)`. `svyglm()` leaves those out of its replicates.
-#' * With replicates, an aliased column is no error, and a negative weight is one. A warning counts
-#'   the replicates that are separated or did not converge.
+#' * `regTermTest(method = "LRT")`, and so `anova()` and `AIC()`, fit the smaller model to the same
+#'   rows, even where a tested variable has missing values.
+#' * With replicates, an aliased column is no error, and `predict()` does not return replicates.
+#'
+#' @section Replicates with trouble:
+#' A warning counts them. One that lacks a factor's level or does not converge is discarded. A
+#' coefficient that is infinite in any replicate has the variance `NA`, where `svyglm()` gives an
+#' arbitrary large number. Negative replicate weights count as zero, as in `svyglm()`, but with a
+#' warning.
 #'
 #' @inheritParams fastglm
 #' @param design A survey design, which holds the variables.
@@ -201,17 +208,23 @@ replicate_variance <- function(fit, task, design, rows, sampling) {
   df <- survey::degf(design)
   if (!is.null(fit$na.action)) design <- replicate_design_rows(design, rows)
   estimable <- !is.na(fit$coefficients)
-  if (isTRUE(getOption("survey.drop.replicates")) && all(design$selfrep %||% FALSE)) {
+  is_census <- isTRUE(getOption("survey.drop.replicates")) && all(design$selfrep %||% FALSE)
+  if (is_census || fit$rank == 0L) {
     return(list(covariance = matrix(0, fit$rank, fit$rank), df = df, design = design))
   }
   found <- resampler(fit, task)(replicate_multiples(design), seq_len(ncol(design$repweights)))
+  separated <- found$status == "separation"
   found <- unname(checked_replicates(found)[, estimable, drop = FALSE])
+  # To discard the separated replicates would understate every variance.
+  infinite <- colSums(is.na(found[separated, , drop = FALSE])) > 0
   covariance <- with_input_errors(
     survey::svrVar(
-      found, design$scale, design$rscales, mse = design$mse, coef = fit$coefficients[estimable]
+      replace(found, infinite[col(found)], 0), design$scale, design$rscales, "na.omit",
+      mse = design$mse, coef = fit$coefficients[estimable]
     ),
     "The design has no variance"
   )
+  covariance[infinite, ] <- covariance[, infinite] <- attr(covariance, "means")[infinite] <- NA
   attributes(found)[c("scale", "rscales", "mse")] <- .subset(design, c("scale", "rscales", "mse"))
   list(covariance = covariance, df = df, design = design, replicates = found)
 }
@@ -232,13 +245,19 @@ replicate_multiples <- function(design) {
   sampling <- as.double(unlist(design$pweights))
   unsampled <- which(sampling == 0)
   row_names <- attr(design$variables, "row.names")
+  has_warned <- FALSE
   function(chosen) {
     weights <- as.matrix(design$repweights[, chosen, drop = FALSE])
     if (!isTRUE(min(weights) >= 0 && max(weights) < Inf)) {
-      check_rows(
-        !is.finite(weights) | weights < 0, weights, "A replicate weight", row_names,
-        "Each must be finite and not negative: correct it, or use a design without replicates."
-      )
+      check_rows(!is.finite(weights), weights, "A replicate weight", row_names, "Correct it.")
+      if (!has_warned) {
+        warning(
+          "Negative replicate weights count as zero, as in svyglm(). If calibration made them, ",
+          "give calibrate() `bounds`.", call. = FALSE
+        )
+      }
+      has_warned <<- TRUE
+      weights <- pmax(weights, 0)
     }
     if (!design$combined.weights) {
       return(weights)

@@ -49,8 +49,36 @@ confint.fastirls_survey <- function(object, ...) {
 }
 
 #' @rawNamespace S3method(nobs,fastirls_survey,nobs.fastirls)
-#' @rawNamespace S3method(update,fastirls_survey,update.fastirls)
 NULL
+
+# survey's tests refit by update(), in ways that need help.
+#' @export
+update.fastirls_survey <- function(object, formula., ...) { # nolint: object_name_linter.
+  if (is_evaluated_by(survey::regTermTest)) {
+    return(nested_deviance(object, updated_formula(formula(object), formula.)))
+  }
+  call <- match.call()
+  call[[1L]] <- update.fastirls
+  call$object <- object
+  # anova() would look for the design only among the global variables.
+  is_from_survey <- identical(topenv(parent.frame()), asNamespace("survey"))
+  eval(call, if (is_from_survey) environment(formula(object)) else parent.frame())
+}
+
+# Whether a call of eval() in the function `f` is under way.
+is_evaluated_by <- function(f) {
+  is_eval <- vapply(sys.calls(), is_call_to, NA, "eval")
+  any(vapply(sys.parents()[is_eval], function(frame) identical(sys.function(frame), f), NA))
+}
+
+# What regTermTest() reads of the smaller model, on the fit's own rows and weights. A new call would
+# take in the rows that lack only a tested variable, and refit every replicate.
+nested_deviance <- function(fit, formula) {
+  frame <- part_frame(with_fitted_text(fit_frame(fit), fit$xlevels), terms(formula))
+  design <- term_design(frame, fit$contrasts[intersect(names(fit$contrasts), names(frame))])
+  smaller <- refit(task_with(fit, design), engine_of(fit)$control)
+  list(deviance = smaller$deviance, prior.weights = fit$prior.weights)
+}
 
 #' @export
 predict.fastirls_survey <- function(object, newdata = NULL, total = NULL,

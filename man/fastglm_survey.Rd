@@ -97,9 +97,18 @@ After \code{\link[=slim]{slim()}}, which also drops the design, there remain \co
 basis.
 \item Each replicate keeps the \code{weights}, and the numbers of trials of a response such as
 \code{cbind(yes, no)}. \code{svyglm()} leaves those out of its replicates.
-\item With replicates, an aliased column is no error, and a negative weight is one. A warning counts
-the replicates that are separated or did not converge.
+\item \code{regTermTest(method = "LRT")}, and so \code{anova()} and \code{AIC()}, fit the smaller model to the same
+rows, even where a tested variable has missing values.
+\item With replicates, an aliased column is no error, and \code{predict()} does not return replicates.
 }
+}
+
+\section{Replicates with trouble}{
+
+A warning counts them. One that lacks a factor's level or does not converge is discarded. A
+coefficient that is infinite in any replicate has the variance \code{NA}, where \code{svyglm()} gives an
+arbitrary large number. Negative replicate weights count as zero, as in \code{svyglm()}, but with a
+warning.
 }
 
 \examples{

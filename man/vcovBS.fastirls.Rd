@@ -52,9 +52,14 @@ the same seed, it draws the samples that sandwich 3.1 draws for a \code{glm}, un
 }
 \details{
 Each refit keeps the prior weights and the offset, and keeps \code{theta} or the Tweedie power at its
-estimate. Without \code{absorb}, rows of zero weight are not drawn, and a warning counts the samples
-that are separated, lack a factor's level or did not converge. As in sandwich, their estimates
-still enter the covariance.
+estimate. Two-part models estimate \code{theta} again. Without \code{absorb}, rows of zero weight are not
+drawn.
+
+A warning counts the samples that are separated, lack a factor's level or did not converge. Their
+estimates that are infinite, or would mean something else, are \code{NA}; for a multinomial, ordinal
+or two-part model, a lost level makes them all \code{NA}. The bootstrap leaves those values out, as
+\code{use} says, and the jackknife gives their coefficients the variance \code{NA}. sandwich's own method
+for a \code{glm} would use whatever numbers the refit stopped at.
 }
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

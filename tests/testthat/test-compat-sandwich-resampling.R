@@ -98,3 +98,55 @@ test_that("a model without coefficients is refused", {
   need("sandwich")
   expect_input_error(sandwich::vcovBS(fastglm(size ~ 0, data = d)), "no coefficient")
 })
+
+test_that("an estimate that is infinite or has another meaning stays out of the covariance", {
+  need("sandwich")
+  # Only firm 1 has the reference level, and only firm 2 has counts where `rare` is 1.
+  d$level <- ifelse(d$firm == 1 & d$k > 3, "a", c("b", "c")[1 + (d$k > 2)])
+  d$rare <- as.numeric(seq_len(120) %% 5 == 0)
+  d$count <- ifelse(d$rare == 1, 3 * (d$firm == 2), d$count)
+  formula <- count ~ z + level + rare
+  slopes <- sapply(1:8, function(k) {
+    kept <- d[d$firm != k, ]
+    coef(glm(update(formula, ~ . + factor(year)), poisson, kept, maxit = 50))[["z"]]
+  })
+  fits <- list(
+    fastglm(count ~ z + level + rare + factor(year), poisson, d),
+    fastglm(formula, poisson, d, absorb = ~year)
+  )
+  for (fit in fits) {
+    expect_warning(
+      found <- diag(sandwich::vcovBS(fit, ~firm, type = "jackknife", fix = TRUE)),
+      "2 of 8 replicates had trouble: 1 \"aliased\", 1 \"separation\""
+    )
+    expect_true(all(is.na(found[c("levelb", "levelc", "rare")])))
+    expect_close(found[["z"]], 49 / 8 * var(slopes), 1e-5)
+  }
+  fit <- fastglm(size ~ level, data = d)
+  expected <- withr::with_seed(1, var(na.rm = TRUE, replicate(12, {
+    drawn <- do.call(rbind, split(d, d$firm)[sample(8, replace = TRUE)])
+    with(drawn, mean(size[level == "b"]) - mean(size[level == "a"]))
+  })))
+  expect_warning(found <- withr::with_seed(1, sandwich::vcovBS(fit, ~firm, 12)), "aliased")
+  expect_close(found[["levelb", "levelb"]], expected)
+})
+
+test_that("models of several predictors are resampled on their own rows and weights", {
+  need("sandwich")
+  d$grade <- cut(d$count, c(-1, 1, 3, Inf), ordered_result = TRUE)
+  d$visits <- d$count * (d$k != 2)
+  d$block <- d$firm %% 3
+  calls <- alist(
+    fastglm_ordinal(grade ~ x, data = rows, weights = w, subset = firm > 1),
+    fastglm_multinom(grade ~ x, data = rows, weights = w, subset = firm > 1),
+    fastglm_hurdle(visits ~ x | z, data = rows, weights = w, subset = firm > 1),
+    fastglm_zeroinfl(visits ~ x | 1, data = rows, weights = w, subset = firm > 1)
+  )
+  for (call in calls) {
+    fit_to <- function(rows) suppressWarnings(eval(call))
+    found <- sapply(0:2, function(k) c(t(coef(fit_to(d[d$block != k, ])))))
+    expected <- 4 / 3 * var(t(matrix(found, ncol = 3)))
+    found <- sandwich::vcovBS(fit_to(d), ~block, type = "jackknife")
+    expect_close(c(found), c(expected), 1e-4, deparse1(call[[1L]]))
+  }
+})

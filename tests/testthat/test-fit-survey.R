@@ -220,6 +220,6 @@ test_that("bad designs and arguments are named", {
   negative <- survey::calibrate(design, ~x, c(5000, 4900))
   expect_input_error(fastglm_survey(size ~ x, negative), "sampling weight is -.* in row")
   design <- replicate_designs()$combined
-  design$repweights[5, 2] <- -1
-  expect_input_error(fastglm_survey(size ~ x, design), "replicate weight is -1 in row 5")
+  design$repweights[5, 2] <- Inf
+  expect_input_error(fastglm_survey(size ~ x, design), "replicate weight is Inf in row 5")
 })
