@@ -5,12 +5,15 @@
 #' side. Give exactly one of `replicates`, `responses`, `candidates` and `by`.
 #'
 #' Each fit is the one that [fastglm()], [fastglm_nb()] or [fastglm_tweedie()] gives alone, taken
-#' to full convergence. Under a link that is not canonical, `glm`'s rule can stop with an error in
-#' the fourth digit; to see the same numbers from `fastglm()`, give it `epsilon = 1e-13`.
+#' to full convergence. By default `fastglm()` stops where `glm` does. Under a link that is not
+#' canonical, such as the probit or Gamma's log, its estimates can then differ from these by 1e-5,
+#' and on few rows by nearly 1e-3. With `epsilon = 1e-13`, as in `fits[[i]]`, they agree to about
+#' 1e-6.
 #'
 #' A matrix has a row for each row of `data`, before `subset` and missing values remove any. It may
-#' be double, integer, logical or sparse, and is read one column at a time. A row with an `NA` in a
-#' column is left out of that fit alone. A row with an `NA` in `by` is in no fit.
+#' be double, integer, logical or sparse, and is read one column at a time; a data frame is first
+#' copied into a matrix. A row with an `NA` in a column is left out of that fit alone. A row with an
+#' `NA` in `by` is in no fit.
 #'
 #' Factor levels, contrasts and bases such as [stats::poly()] come from all the data, so a
 #' coefficient means the same in every fit. Where a fit's rows do not determine it, it is `NA`. A
@@ -219,7 +222,46 @@ fit_many <- function(model, task) {
   found <- fit_members(task, members, plan, member_reporter(progress, members$count))
   close_progress(progress)
   warn_of_statuses(found$status)
-  new_many(model, members, found, plan$tests, action)
+  if (is_scan) {
+    # As in a formula, the candidate comes before the interactions.
+    is_later <- c(0L, attr(model$terms, "order"))[task$design$assign + 1L] > 1L
+    columns <- order(c(is_later, FALSE))
+    found$coefficients <- found$coefficients[, columns, drop = FALSE]
+    found$errors <- found$errors[, columns, drop = FALSE]
+  }
+  fits <- new_many(model, members, found, plan$tests, action)
+  fits$engine <- with_present_values(fits$engine, model$call)
+  fits$engine$levels <- level_counts(model$frame)
+  fits
+}
+
+level_counts <- function(frame) {
+  vapply(Filter(function(x) is.factor(x) || is.character(x), as.list(frame)), function(x) {
+    if (is.factor(x)) nlevels(x) else length(unique(x))
+  }, 0L)
+}
+
+# The variables that are not in a data frame are kept too, since they may change, or not be saved.
+with_present_values <- function(engine, call) {
+  data <- engine$data
+  kept <- function(expressions, env) {
+    names <- setdiff(names_in(expressions), c(if (is.list(data)) names(data), "", "..."))
+    values <- lapply(setNames(nm = names), function(name) try_on(as.name(name), env, env))
+    list2env(Filter(Negate(is.null), values), parent = env)
+  }
+  env <- environment(engine$formula)
+  vcov <- engine$arguments$vcov
+  if (inherits(vcov, "formula")) {
+    own <- if (is.environment(data) && !identical(data, env)) data else environment(vcov) %||% env
+    environment(engine$arguments$vcov) <- kept(list(vcov), own)
+  }
+  used <- c(engine$formula, as.list(call)[c("weights", "subset", "offset")])
+  if (is.environment(data)) {
+    engine$data <- kept(used, data)
+  } else {
+    environment(engine$formula) <- kept(used, env)
+  }
+  engine
 }
 
 check_has_coefficients <- function(task) {

@@ -1,14 +1,20 @@
 #' Methods for many fits
 #'
 #' The result of [fastglm_many()] keeps each fit's estimates, standard errors and status. It also
-#' acts as a list of the whole fits, for `[[`, `[`, `length()`, `names()` and `lapply()`. Each of
-#' those is made when it is asked for, by the ordinary fitting function, with that function's
-#' warnings and errors. So it drops the factor levels that its rows lack, and can show numbers where
-#' `coef()` has `NA`. Use `$` for the result's own components.
+#' acts as a list of the whole fits, for `[[`, `[`, `length()`, `names()` and `lapply()`, though not
+#' for `for`. Use `$` for the result's own components.
+#'
+#' A whole fit is made when it is asked for, by the ordinary fitting function, with that function's
+#' warnings and errors. It uses the data as they were, also after [saveRDS()]. If a source or a data
+#' table has since changed in place, so that the fit would be another, that is an error.
+#'
+#' Like any fit, it drops the factor levels that its rows lack, so it can show numbers where
+#' `coef()` has `NA`. In memory, if that would leave one level, recode a factor response or undo
+#' contrasts that you set, the levels stay: the fit then has the other rows too, with zero weight.
 #'
 #' @param x,object A result of [fastglm_many()].
 #' @param i A fit's number or name; for `[`, an index vector.
-#' @param row.names,optional Not used.
+#' @param row.names,optional,exact Not used.
 #' @param conf.int `TRUE` or `FALSE`: whether to add Wald limits.
 #' @param conf.level A number between 0 and 1.
 #' @param exponentiate `TRUE` or `FALSE`: whether to exponentiate the estimates and their limits.
@@ -16,7 +22,8 @@
 #' @return `coef()` returns a matrix with a row for each fit. `as.data.frame()` and `tidy()` have a
 #'   row for each fit and term, with the columns `fit`, `term`, `estimate`, `std.error`,
 #'   `statistic`, `p.value` and `status`. The tests are those of `summary()`. A scan also has
-#'   `lr.statistic` and `lr.p.value`, in the rows of the term `candidate`.
+#'   `lr.statistic` and `lr.p.value`, in the rows of the term `candidate`. `nobs()` and `deviance()`
+#'   have a number for each fit, and `summary()` returns the data frame `fits`.
 #' @examples
 #' fits <- fastglm_many(breaks ~ tension, poisson(), warpbreaks, by = ~wool)
 #' coef(fits)
@@ -63,10 +70,33 @@ print.fastirls_many <- function(x, digits = max(3L, getOption("digits") - 3L), .
 }
 
 #' @export
+summary.fastirls_many <- function(object, ...) {
+  warn_unused(...)("summary()")
+  object$fits
+}
+
+#' @export
+nobs.fastirls_many <- function(object, ...) setNames(object$fits$nobs, names(object))
+
+#' @export
+deviance.fastirls_many <- function(object, ...) setNames(object$fits$deviance, names(object))
+
+#' @export
+getCall.fastirls_many <- function(x, ...) x$call
+
+#' @export
 length.fastirls_many <- function(x) nrow(x$coefficients)
 
 #' @export
 names.fastirls_many <- function(x) rownames(x$coefficients)
+
+#' @export
+`names<-.fastirls_many` <- function(x, value) {
+  value <- as.character(value %||% seq_along(x))
+  check_argument(length(value) == length(x), "value", "a name for each fit")
+  rownames(x$coefficients) <- rownames(x$std.errors) <- x$fits$fit <- value
+  x
+}
 
 #' @export
 as.list.fastirls_many <- function(x, ...) x[seq_along(x)]
@@ -79,7 +109,7 @@ str.fastirls_many <- function(object, ...) utils::str(unclass(object), ...)
 
 #' @rdname fastirls-many-methods
 #' @export
-`[[.fastirls_many` <- function(x, i) {
+`[[.fastirls_many` <- function(x, i, exact = TRUE) {
   engine <- engine_of(x)
   j <- if (is_string(i)) match(i, names(x)) else i
   expected <- paste0("a fit's name, or its number from 1 to ", with_commas(length(x)))
@@ -92,10 +122,23 @@ str.fastirls_many <- function(object, ...) utils::str(unclass(object), ...)
   call <- member$call[!names(member$call) %in% c(names(values), "epsilon")]
   fit <- eval(as.call(c(as.list(call), lapply(values, function(x) call("quote", x)))), baseenv())
   fit$call <- member$call
-  deviance <- x$fits$deviance[[j]]
-  is_other <- abs(fit$deviance - deviance) > 1e-6 * (deviance + 0.1)
-  if (x$fits$status[[j]] == "ok" && is_other) abort_changed(NULL, "Run fastglm_many() again.")
+  if (is_another_fit(fit, x, j)) abort_changed(NULL, "Run fastglm_many() again.")
   fit
+}
+
+# A fit that has dropped some levels may code the others in another way.
+is_another_fit <- function(fit, fits, j) {
+  status <- fits$fits$status[[j]]
+  deviance <- fits$fits$deviance[[j]]
+  known <- status == "ok" & !is.na(fits$coefficients[j, ])
+  estimates <- fits$coefficients[j, known]
+  terms <- colnames(fits$coefficients)
+  own <- fit$coefficients[match(make.unique(terms), make.unique(names(fit$coefficients)))][known]
+  slack <- fits$std.errors[j, known] / 10 + 1e-6 * (abs(estimates) + 1)
+  status %in% c("ok", "aliased") && (
+    abs(fit$deviance - deviance) > 1e-6 * (deviance + 0.1) || anyNA(own) ||
+      any(abs(own - estimates) > slack, na.rm = TRUE)
+  )
 }
 
 # The `call` of one fit, with its `data` and its `control`. What is its own is in the environment of
@@ -119,20 +162,44 @@ member_call <- function(call, engine, j, has_maximum) {
 
 # These two give the `formula`, the `data` and the other `arguments` of one fit.
 memory_scope <- function(arguments, engine, j) {
-  formula <- engine$formula
-  own <- if (engine$varies == "by") which(engine$values == j) else as.double(engine$values[, j])
+  varies <- engine$varies
+  own <- if (varies == "by") which(engine$values == j) else as.double(engine$values[, j])
   name <- c(
     replicates = ".weights", responses = ".response", candidates = "candidate", by = ".rows"
-  )[[engine$varies]]
-  if (engine$varies == "candidates") formula[[3L]] <- call("+", formula[[3L]], quote(candidate))
-  scope <- with_variables(formula, engine$data, setNames(list(own), name))
-  if (engine$varies == "by") arguments$subset <- quote(.rows)
-  if (engine$varies == "replicates") arguments <- with_multiples(arguments, quote(.weights))
+  )[[varies]]
+  values <- setNames(list(own), name)
+  formula <- engine$formula
+  if (varies == "candidates") formula[[3L]] <- call("+", formula[[3L]], quote(candidate))
   # update() must not find the column of that name that the user's data have.
   if (is.list(engine$data) && name %in% names(engine$data)) {
     arguments$data <- call("replace", arguments[["data"]], name, NULL)
   }
-  c(scope, list(arguments = arguments))
+  if (varies == "replicates") arguments <- with_multiples(arguments, quote(.weights))
+  alone <- if (varies == "by") replace(arguments, "subset", list(quote(.rows))) else arguments
+  scope <- c(with_variables(formula, engine$data, values), list(arguments = alone))
+  if (!(varies == "by" || anyNA(own)) || !needs_all_levels(scope, engine)) {
+    return(scope)
+  }
+  is_own <- if (varies == "by") engine$values %in% j else !is.na(own)
+  values[[name]][is.na(own)] <- own[!is.na(own)][[1L]]
+  values$.own <- as.double(is_own)
+  arguments <- with_multiples(arguments, quote(.own))
+  c(with_variables(formula, engine$data, values), list(arguments = arguments))
+}
+
+# Whether the model would fail, or be another, without the factor levels that a fit's rows lack.
+needs_all_levels <- function(scope, engine) {
+  frame <- suppressWarnings(
+    evaluate_frame(scope$formula, scope$data, frame_extras(scope$arguments))
+  )
+  is_complete <- stats::complete.cases(frame)
+  any(is_complete) && any(vapply(names(engine$levels), FUN.VALUE = NA, function(name) {
+    x <- frame[[name]]
+    left <- length(unique(x[is_complete]))
+    is_coded <- name == names(frame)[[1L]] || !is.null(attr(x, "contrasts")) ||
+      is.numeric(engine$arguments$contrasts[[name]])
+    left < engine$levels[[name]] && (left < 2L || is_coded)
+  }))
 }
 
 source_scope <- function(arguments, engine, j) {

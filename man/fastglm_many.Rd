@@ -82,12 +82,15 @@ side. Give exactly one of \code{replicates}, \code{responses}, \code{candidates}
 }
 \details{
 Each fit is the one that \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}} or \code{\link[=fastglm_tweedie]{fastglm_tweedie()}} gives alone, taken
-to full convergence. Under a link that is not canonical, \code{glm}'s rule can stop with an error in
-the fourth digit; to see the same numbers from \code{fastglm()}, give it \code{epsilon = 1e-13}.
+to full convergence. By default \code{fastglm()} stops where \code{glm} does. Under a link that is not
+canonical, such as the probit or Gamma's log, its estimates can then differ from these by 1e-5,
+and on few rows by nearly 1e-3. With \code{epsilon = 1e-13}, as in \code{fits[[i]]}, they agree to about
+1e-6.
 
 A matrix has a row for each row of \code{data}, before \code{subset} and missing values remove any. It may
-be double, integer, logical or sparse, and is read one column at a time. A row with an \code{NA} in a
-column is left out of that fit alone. A row with an \code{NA} in \code{by} is in no fit.
+be double, integer, logical or sparse, and is read one column at a time; a data frame is first
+copied into a matrix. A row with an \code{NA} in a column is left out of that fit alone. A row with an
+\code{NA} in \code{by} is in no fit.
 
 Factor levels, contrasts and bases such as \code{\link[stats:poly]{stats::poly()}} come from all the data, so a
 coefficient means the same in every fit. Where a fit's rows do not determine it, it is \code{NA}. A

@@ -20,7 +20,7 @@ tidy.fastirls_many(
 
 \method{as.data.frame}{fastirls_many}(x, row.names = NULL, optional = FALSE, ...)
 
-\method{[[}{fastirls_many}(x, i)
+\method{[[}{fastirls_many}(x, i, exact = TRUE)
 }
 \arguments{
 \item{x, object}{A result of \code{\link[=fastglm_many]{fastglm_many()}}.}
@@ -33,7 +33,7 @@ tidy.fastirls_many(
 
 \item{...}{Not used: any argument here gives a warning.}
 
-\item{row.names, optional}{Not used.}
+\item{row.names, optional, exact}{Not used.}
 
 \item{i}{A fit's number or name; for \code{[}, an index vector.}
 }
@@ -41,14 +41,22 @@ tidy.fastirls_many(
 \code{coef()} returns a matrix with a row for each fit. \code{as.data.frame()} and \code{tidy()} have a
 row for each fit and term, with the columns \code{fit}, \code{term}, \code{estimate}, \code{std.error},
 \code{statistic}, \code{p.value} and \code{status}. The tests are those of \code{summary()}. A scan also has
-\code{lr.statistic} and \code{lr.p.value}, in the rows of the term \code{candidate}.
+\code{lr.statistic} and \code{lr.p.value}, in the rows of the term \code{candidate}. \code{nobs()} and \code{deviance()}
+have a number for each fit, and \code{summary()} returns the data frame \code{fits}.
 }
 \description{
 The result of \code{\link[=fastglm_many]{fastglm_many()}} keeps each fit's estimates, standard errors and status. It also
-acts as a list of the whole fits, for \code{[[}, \code{[}, \code{length()}, \code{names()} and \code{lapply()}. Each of
-those is made when it is asked for, by the ordinary fitting function, with that function's
-warnings and errors. So it drops the factor levels that its rows lack, and can show numbers where
-\code{coef()} has \code{NA}. Use \code{$} for the result's own components.
+acts as a list of the whole fits, for \code{[[}, \code{[}, \code{length()}, \code{names()} and \code{lapply()}, though not
+for \code{for}. Use \code{$} for the result's own components.
+}
+\details{
+A whole fit is made when it is asked for, by the ordinary fitting function, with that function's
+warnings and errors. It uses the data as they were, also after \code{\link[=saveRDS]{saveRDS()}}. If a source or a data
+table has since changed in place, so that the fit would be another, that is an error.
+
+Like any fit, it drops the factor levels that its rows lack, so it can show numbers where
+\code{coef()} has \code{NA}. In memory, if that would leave one level, recode a factor response or undo
+contrasts that you set, the levels stay: the fit then has the other rows too, with zero weight.
 }
 \examples{
 fits <- fastglm_many(breaks ~ tension, poisson(), warpbreaks, by = ~wool)

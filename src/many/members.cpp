@@ -296,6 +296,7 @@ struct Stopped {
 
 void fit_members(const Problem& shared, const std::vector<Term>& terms, const Members& members,
                  const std::function<void(Index, const MemberFit&)>& keep) {
+  if (shared.columns() == 0 && members.varied != Varied::candidates) return;
   const Data& data = shared.rows.local->data;
   const Index rows = data.design.rows();
   const bool is_grouped = members.varied == Varied::by;

@@ -305,13 +305,71 @@ test_that("the result is plain data, and gives whole fits that can be updated", 
   expect_input_error(fits[[4L]], "from 1 to 3")
   saved$engine$format <- 99L
   expect_input_error(as.data.frame(saved), "newer version")
+})
 
+test_that("a whole fit uses the variables as they were, or says that they have changed", {
   count <- d$count
   x <- d$x
-  loose <- fastglm_many(count ~ x, poisson, replicates = draws)
-  expect_close(coef(loose[[2L]]), coef(loose)[2L, ], 1e-7)
-  x <- rev(x)
-  expect_input_error(loose[[2L]], "data have changed")
+  w <- d$w
+  firm <- d$firm
+  place <- list2env(d)
+  all <- list(
+    fastglm_many(count ~ x, poisson, replicates = draws, weights = w, vcov = ~firm),
+    fastglm_many(count ~ x, poisson, d["count"], replicates = draws, weights = w, vcov = ~firm),
+    fastglm_many(count ~ x, poisson, place, replicates = draws, weights = w, vcov = ~firm)
+  )
+  expected <- fastglm(count ~ x, poisson, d, weights = w * draws[, 2L], vcov = ~firm)
+  x <- place$x <- 2 * x
+  w <- rev(w)
+  firm <- place$firm <- sort(firm)
+  for (fits in all) expect_close(coef(summary(fits[[2L]])), coef(summary(expected)), 1e-4)
+
+  unit <- 1
+  scaled <- function(x) unit * x
+  fits <- fastglm_many(count ~ scaled(x), poisson, d, replicates = draws)
+  unit <- 10
+  expect_input_error(fits[[2L]], "data have changed")
+  fits <- fastglm_many(count ~ g, poisson, d, replicates = draws)
+  withr::local_options(contrasts = c("contr.sum", "contr.poly"))
+  expect_input_error(fits[[2L]], "data have changed")
+})
+
+test_that("a whole fit keeps the levels that it cannot do without", {
+  many <- function(...) suppressWarnings(fastglm_many(..., data = d))
+  is_a <- d$shop == "a"
+  d$h[is_a] <- "right"
+  expected <- coef(glm(count ~ x, poisson, d[is_a, ]))
+  fits <- many(count ~ x + h + shop, poisson, by = ~shop)
+  expect_close(coef(fits[["a"]])[1:2], expected, 1e-7)
+  expect_identical(nobs(fits[["a"]]), 100L)
+  fits <- many(~ x + h, poisson, responses = cbind(replace(d$count, !is_a, NA)))
+  expect_close(coef(fits[[1L]])[1:2], expected, 1e-7)
+
+  d$g[is_a & d$g == "e"] <- "a"
+  fits <- many(count ~ g, poisson, by = ~shop, contrasts = list(g = cbind(trend = 1:5)))
+  expected <- coef(glm(count ~ as.integer(g), poisson, d[is_a, ]))
+  expect_close(unname(coef(fits[["a"]])[1:2]), unname(expected), 1e-7)
+  expect_length(fitted(fits[["b"]]), 100L)
+
+  fits <- many(factor(h) ~ 1, binomial, by = ~shop, firth = TRUE)
+  expect_close(unname(coef(fits[["a"]])), log(100.5 / 0.5), 1e-6)
+})
+
+test_that("the result can be updated, renamed and summarised", {
+  fits <- update(fastglm_many(count ~ x, poisson, d, candidates = variants), ~ x * z)
+  names(fits) <- c("a", "b", "c")
+  expected <- glm(count ~ x * z + candidate, poisson, cbind(d, candidate = variants[, 2L]))
+  expect_close(coef(fits)["b", ], coef(expected), 1e-7)
+  expect_close(deviance(fits)[["b"]], deviance(expected), 1e-7)
+  expect_identical(nobs(fits), c(a = 300, b = 297, c = 300))
+  expect_identical(summary(fits)$fit, c("a", "b", "c"))
+})
+
+test_that("a model without coefficients has replicates", {
+  base <- fastglm(count ~ 0 + offset(o), poisson(), d)
+  found <- fit_replicates(fit_task(base), base, draws)
+  expected <- glm(count ~ 0 + offset(o), poisson(), d, weights = draws[, 2L])
+  expect_close(found$facts[[2L, "deviance"]], deviance(expected), 1e-7)
 })
 
 test_that("progress is shown", {
