@@ -34,6 +34,12 @@
 vcovBS.fastirls <- function(x, cluster = NULL, R = 250, start = FALSE, type = "xy", ...,
                             fix = FALSE, use = "pairwise.complete.obs", applyfun = NULL,
                             cores = NULL, center = "mean") {
+  # sandwich's default method refits from the call, which is right if the fit had all the rows.
+  engine <- engine_of(x)
+  had_all_rows <- engine$omitted == 0L && is.null(c(x$call[["subset"]], engine[["stand_ins"]]))
+  if (engine$slim && had_all_rows && engine$kind %in% c("ordinal", "hurdle", "zeroinfl")) {
+    return(NextMethod())
+  }
   warn_unused(...)("vcovBS()")
   need_rows(x, "vcovBS()")
   check_likelihood(x, "vcovBS()")

@@ -150,3 +150,12 @@ test_that("models of several predictors are resampled on their own rows and weig
     expect_close(c(found), c(expected), 1e-4, deparse1(call[[1L]]))
   }
 })
+
+test_that("a slim ordinal fit is resampled from its call, unless it left out rows", {
+  skip_if_not_installed("sandwich")
+  withr::local_package("sandwich")
+  fit <- fastglm_ordinal(ordered(findInterval(breaks, c(20, 30))) ~ wool, warpbreaks)
+  drawn <- function(fit) withr::with_seed(1, sandwich::vcovBS(fit, R = 10, cluster = 1:54 %% 9))
+  expect_equal(drawn(slim(fit)), drawn(fit), tolerance = 1e-6)
+  expect_error(sandwich::vcovBS(slim(update(fit, subset = -1))), class = "fastirls_no_rows")
+})
