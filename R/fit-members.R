@@ -309,17 +309,6 @@ prior_gram <- function(task, scaling) {
   design_gram(with_scaling(task$design, scaling), weights, 1L)
 }
 
-design_on_rows <- function(design, rows) {
-  part <- function(x) {
-    if (is.list(x)) {
-      return(replace(x, "codes", list(.subset(x$codes, rows))))
-    }
-    if (is.matrix(x)) .subset(x, rows, seq_len(ncol(x)), drop = FALSE) else .subset(x, rows)
-  }
-  design$terms <- lapply(design$terms, function(x) if (is.list(x)) lapply(x, part) else part(x))
-  replace(design, "rows", length(rows))
-}
-
 with_candidate <- function(design, values) {
   id <- max(design$ids, 0L) + 1L
   new_design(

@@ -354,6 +354,19 @@ with_columns <- function(design, columns, positions, rows = nrow(columns)) {
   replace(design, "rows", rows)
 }
 
+# The same design on some of its rows.
+design_on_rows <- function(design, rows) {
+  part <- function(x) {
+    if (is.list(x)) {
+      return(replace(x, "codes", list(.subset(x$codes, rows))))
+    }
+    if (is.matrix(x)) .subset(x, rows, seq_len(ncol(x)), drop = FALSE) else .subset(x, rows)
+  }
+  if (!is.null(design[["sparse"]])) design$sparse <- design$sparse[rows, , drop = FALSE]
+  design$terms <- lapply(design$terms, function(x) if (is.list(x)) lapply(x, part) else part(x))
+  replace(design, "rows", length(rows))
+}
+
 with_scaling <- function(design, scaling) {
   design$scaling <- scaling
   design

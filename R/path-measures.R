@@ -60,16 +60,6 @@ row_losses <- function(scoring, mu, y) {
   )
 }
 
-# The same design on some of its rows.
-design_rows <- function(design, rows) {
-  cut <- function(x) {
-    if (is.list(x)) replace(x, "codes", list(x$codes[rows])) else used_rows(unclass(x), rows)
-  }
-  if (!is.null(design[["sparse"]])) design$sparse <- design$sparse[rows, , drop = FALSE]
-  design$terms <- lapply(design$terms, function(x) if (is.list(x)) lapply(x, cut) else cut(x))
-  replace(design, "rows", length(rows))
-}
-
 # One fold's `weight`, the `sums` of its score times that for each of `count` solutions, and with
 # `keep` its `links`. coefficients(k) has a column for each class of each of the solutions k.
 score_fold <- function(task, rows, coefficients, count, scoring) {
@@ -84,7 +74,7 @@ score_fold <- function(task, rows, coefficients, count, scoring) {
   weight <- sum(weights / (trials %||% 1))
   # A link that R evaluates may hold a value for each row.
   is_cut <- task$family$native && is.null(task$design[["absorbed"]])
-  design <- in_user_units(if (is_cut) design_rows(task$design, rows) else task$design)
+  design <- in_user_units(if (is_cut) design_on_rows(task$design, rows) else task$design)
   offset <- used_rows(response[["offset"]], if (is_cut) rows) %||% 0
   if (is_cut) rows <- seq_along(rows)
   classes <- scoring$classes

@@ -198,11 +198,17 @@ Separation describe(const Problem& problem, const arma::uvec& aliased, const Fin
 }
 
 // The solver's eigenvalue says nothing of the directions among several absorbed terms. On many
-// rows, the usual tolerance ends a fit before its steps lose sight of those.
+// rows, the usual tolerance ends a binomial or Poisson fit before its steps lose sight of those.
+// Tweedie weights vanish more slowly, and the search for theta takes many fits.
 bool may_hide_effects(const Problem& problem) {
+  const Family& family = problem.family;
+  const bool is_poisson =
+      family.native() && family.distribution->variance_power(family.parameter) == 1;
+  const bool runs_long =
+      problem.control.epsilon < Control{}.epsilon || !(family.proportions || is_poisson);
   return problem.rows.local != nullptr &&
          problem.rows.local->data.design.effects().factors.size() > 1 &&
-         (problem.rows_with_weight < kManyRows || problem.control.epsilon < Control{}.epsilon);
+         (problem.rows_with_weight < kManyRows || runs_long);
 }
 
 // On many rows, a fit stops before the steepest absorbed slopes have settled. A few more steps cost

@@ -375,3 +375,17 @@ test_that("a fit keeps the contrasts and the levels of its regressors", {
   expect_input_error(predict(fit, d), "fit it again")
   expect_input_error(hatvalues(fit), "fit it again")
 })
+
+test_that("separation among the effects is found in a large Tweedie or negative binomial fit", {
+  skip_if_not_installed("statmod")
+  set.seed(1)
+  side <- rep(0:1, each = 3000)
+  d <- data.frame(p = sample(100, 6000, TRUE) + 100 * side, f = sample(9, 6000, TRUE) + 9 * side)
+  d <- transform(d, x = rnorm(6000), y = rnbinom(6000, 2, mu = 3))
+  # Only these rows, which are all zero, join the two sides.
+  d[1:3, c("f", "y")] <- list(12, 0)
+  d$amount <- rgamma(6000, 2 * d$y)
+  expect_warning(fastglm_tweedie(amount ~ x, d, absorb = ~ p + f), class = "fastirls_separation")
+  d$spread <- d$y^3 * (d$x > 0)
+  expect_warning(fastglm_nb(spread ~ x, d, absorb = ~ p + f), class = "fastirls_separation")
+})
