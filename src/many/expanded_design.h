@@ -48,6 +48,22 @@ class ExpandedDesign final : public Design {
     }
   }
 
+  // Becomes some rows of a design that has the same columns.
+  void take_rows(const ExpandedDesign& whole, const RowList& rows) {
+    rows_ = static_cast<Index>(rows.size());
+    for (Index first = 0; first < rows_; first += kTileRows) {
+      const Index count = std::min(kTileRows, rows_ - first);
+      const double* from[kTileRows];
+      for (Index i = 0; i < count; ++i)
+        from[i] = &whole.tiles_[rows[first + i] / kTileRows][rows[first + i] % kTileRows];
+      for (Index at = 0; at < columns() * kTileStride; at += kTileStride) {
+        double* column = &tiles_[first / kTileRows][at];
+        for (Index i = 0; i < count; ++i) column[i] = from[i][at];
+        pad(column, count, 0);
+      }
+    }
+  }
+
   const ColumnDesign& regressors() const override { throw std::logic_error(kNoColumns); }
   std::unique_ptr<DesignTile> make_tile() const override { return std::make_unique<Window>(*this); }
   std::vector<double> spread(const double* b) const override { return {b, b + columns()}; }

@@ -160,6 +160,7 @@ class MemberFitter {
     } else {
       take_column(member, response);
     }
+    if (members_.varied == Varied::replicates && shared_.expanded) take_rows_with_weight(response);
     // A tile remembers whether its rows had weights.
     if (local_ &&
         static_cast<bool>(local_->data.response.prior) != static_cast<bool>(response.prior))
@@ -198,6 +199,29 @@ class MemberFitter {
         x.kept = {};
       }
     }
+  }
+
+  // A bootstrap leaves out a third of the rows, and each sweep would still read them.
+  void take_rows_with_weight(Response& response) {
+    constexpr double kMostKept = 0.8;
+    kept_.resize(response.rows);
+    Index count = 0;
+    for (int i = 0; i < response.rows; ++i) {
+      kept_[count] = i;
+      count += Index{has_weight(response.prior, i)};
+    }
+    kept_.resize(count);
+    require(count > 0);
+    local_.reset();
+    if (static_cast<double>(count) > kMostKept * static_cast<double>(response.rows)) {
+      expanded_.reset();
+      return;
+    }
+    if (!expanded_) expanded_ = shared_.expanded;
+    expanded_->take_rows(*shared_.expanded, kept_);
+    copies_.choose(kept_.data(), response.rows = count);
+    for (Numbers* part : {&response.y, &response.prior, &response.offset})
+      *part = copies_.copy(*part);
   }
 
   void take_column(Index member, Response& response) {
@@ -279,6 +303,7 @@ class MemberFitter {
   arma::vec extents_;
   PlainFitter fitter_{problem_, extents_};
   RowCopies copies_;
+  RowList kept_;
   std::vector<double> scattered_;
   std::vector<double> values_;
   std::vector<double> weights_;
