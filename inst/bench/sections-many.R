@@ -53,7 +53,7 @@ many_workloads <- local({
   )
 })
 
-fit_workload <- function(w) {
+fit_many_workload <- function(w) {
   with(w, suppressWarnings(fastirls::fastglm_many(
     formula, family, data,
     replicates = w$replicates, responses = w$responses, candidates = w$candidates, by = w$by
@@ -83,10 +83,10 @@ peer_member <- function(w) {
 versus_loop <- function(workload) {
   w <- workload(size)
   member <- peer_member(w)
-  fits <- fit_workload(w)
+  fits <- fit_many_workload(w)
   chosen <- seq(1L, length(fits), 10L)
   loop <- function() suppressWarnings(lapply(chosen, function(j) member(j)$coefficients))
-  run <- race(list(fastirls = function() fit_workload(w), loop = loop), identity, 3)
+  run <- race(list(fastirls = function() fit_many_workload(w), loop = loop), identity, 3)
   times <- run$seconds * c(1, length(fits) / length(chosen))
   is_ok <- fits$fits$status[chosen] == "ok"
   gaps <- abs(do.call(rbind, run$digests$loop) - coef(fits)[chosen, ]) / fits$std.errors[chosen, ]
@@ -98,7 +98,7 @@ versus_loop <- function(workload) {
 many_growth <- function(workload) {
   time <- function(fits, rows) {
     w <- workload(fits * size, rows)
-    median_seconds(function() fit_workload(w), 5)
+    median_seconds(function() fit_many_workload(w), 5)
   }
   c(fits = time(1, 1), rows = time(0.1, 10)) / time(0.1, 1)
 }
