@@ -81,6 +81,14 @@ nobs.fastirls_many <- function(object, ...) setNames(object$fits$nobs, names(obj
 #' @export
 deviance.fastirls_many <- function(object, ...) setNames(object$fits$deviance, names(object))
 
+#' @evalNamespace sprintf("S3method(%s,fastirls_many,refuse_for_many)", c(
+#'   "confint", "fitted", "predict", "residuals", "vcov", "weights"
+#' ))
+refuse_for_many <- function(...) {
+  generic <- get(".Generic")
+  abort_input(generic, "() is for one fit, as in `", generic, "(fits[[1]])`.")
+}
+
 #' @export
 getCall.fastirls_many <- function(x, ...) x$call
 

@@ -38,7 +38,8 @@ void FamilyTile::cover_zero_weight(double* x) const {
 void FamilyTile::load_prior() {
   if (response_.prior) {
     read(response_.prior, prior_);
-    find_zeros(prior_, count_, zero_weight_);
+    const bool may_have_zeros = !(kernels_.summarise_values({prior_.data()}, count_).range.low > 0);
+    find_zeros(prior_, may_have_zeros ? count_ : 0, zero_weight_);
   } else if (count_ != unit_weights_) {
     prior_.fill(1);
     zero_weight_.clear();

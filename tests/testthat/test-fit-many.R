@@ -390,3 +390,21 @@ test_that("bad input is refused", {
   d$candidate <- d$z
   expect_input_error(fastglm_many(count ~ candidate, poisson(), d, candidates = draws), "rename")
 })
+
+test_that("what belongs to one fit is refused for many", {
+  fits <- fastglm_many(breaks ~ tension, poisson, warpbreaks, by = ~wool)
+  for (f in c(confint, fitted, predict, residuals, vcov, weights)) {
+    expect_input_error(f(fits), "is for one fit")
+  }
+})
+
+test_that("many fits, slopes and the newer paths that were saved in format 1 still open", {
+  saved <- readRDS(test_path("fixtures", "many-1.rds"))
+  right <- glm(breaks ~ tension, poisson, warpbreaks, subset = wool == "B")
+  expect_equal(coef(saved$many)["B", ], coef(right))
+  expect_equal(vcov(saved$many[["B"]]), vcov(right), tolerance = 1e-5)
+  dummies <- glm(mpg ~ hp + factor(cyl) * wt, gaussian, mtcars)
+  expect_equal(predict(saved$slopes, mtcars), predict(dummies, mtcars))
+  expect_equal(predict(saved$classes, iris, type = "response"), saved$probabilities)
+  expect_equal(relativities(saved$fused)$estimate, saved$relativities)
+})
