@@ -5,6 +5,7 @@
 # - `family`, from describe_family() or outcome_family(); `contrasts`; and `control`;
 # - if it has them, `keep` from kept_parts(), `start`, `method`, `absorb` and `vcov`;
 # - `groups`, which go beside the rows: vectors, or for a source a one-sided formula;
+# - `drops_rows`, if even a result from memory keeps no rows, and so needs its level weights now;
 # - `settle(setup, data)`, which completes the setup once the data's columns are known.
 model_setup <- function(fitter, call, env, formula, data, ...) {
   check_formula(!missing(formula))
@@ -55,7 +56,7 @@ fit_model <- function(setup, estimate) {
     }
     if (!is.null(vcov)) model$robust <- robust_estimator(vcov, model, task)
     fit <- estimate(model, task)
-    if (is_source(data) || setup$fitter == "fastglm_path") with_level_weights(fit, task) else fit
+    if (is_source(data) || isTRUE(setup$drops_rows)) with_level_weights(fit, task) else fit
   }
   with_rows <- if (is_source(data)) with_source_model else with_frame_model
   with_syntax_hints(setup$formula, data, setup$env, with_rows(setup, with_task))

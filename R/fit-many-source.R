@@ -28,7 +28,7 @@ is_column_names <- function(x) {
 }
 
 fit_source_members <- function(model, task) {
-  check_has_coefficients(task)
+  check_has_coefficients(task$design$names)
   plan <- member_plan(
     connected(task), model$control, model$estimator, model$auxiliary, member_robust(model)
   )
@@ -50,16 +50,6 @@ fit_source_members <- function(model, task) {
   close_progress(task$progress)
   warn_of_statuses(found$status)
   new_many(model, members, found, FALSE, find_na_action(as.list(model$call), NULL, model$env))
-}
-
-# `own` is from guarded_member().
-with_member <- function(found, j, own) {
-  found$coefficients[j, ] <- own$coefficients
-  found$errors[j, ] <- own$errors
-  found$facts[j, names(own$facts)] <- own$facts
-  found$status[j] <- own$status
-  found$message[j] <- own$message %||% NA
-  found
 }
 
 swept_member <- function(task, plan, member) {

@@ -134,70 +134,6 @@ many_family <- function(family, env) {
   }
 }
 
-# Checks what varies, and has the rows' numbers go beside the frame as the last of its `groups`.
-settle_members <- function(setup, data) {
-  kind <- setup$kind
-  formula <- as_model_formula(setup$formula, setup$env)
-  data <- setup$data <- without_arrow_table(data)
-  if (kind == "by") {
-    formula <- dot_without(formula, data, all.vars(setup$varied))
-    setup$varied <- group_values(setup$varied, "by", data, environment(formula) %||% setup$env)
-    heights <- lengths(setup$varied)
-  } else {
-    if (kind == "replicates" && is_column_names(setup$varied)) {
-      formula <- dot_without(formula, data, setup$varied)
-      absent <- setdiff(setup$varied, names(data))
-      check_argument(length(absent) == 0L, kind, paste("columns of `data`, unlike", ticked(absent)))
-      setup$varied <- list2DF(lapply(setNames(nm = setup$varied), function(name) data[[name]]))
-    }
-    setup$varied <- member_matrix(setup$varied, kind)
-    heights <- nrow(setup$varied)
-  }
-  rows <- data_height(formula, data) %||% heights[[1L]]
-  if (any(heights != rows)) {
-    abort_input(
-      ticked(kind), " has ", with_commas(heights[heights != rows][[1L]]), " rows but the data ",
-      "have ", with_commas(rows), ". Give one for each row, even those that are left out."
-    )
-  }
-  setup$original <- list(data = data, env = environment(formula) %||% setup$env)
-  if (kind == "responses") {
-    check_argument(length(formula) == 2L, "formula", "one-sided with `responses`, as in `~ x`")
-    formula <- as.formula(call("~", quote(.response), formula[[2L]]), setup$original$env)
-    scope <- with_variables(formula, data, list(.response = rep(1, rows)))
-    formula <- scope$formula
-    setup$data <- scope$data
-  }
-  setup$formula <- formula
-  setup$groups <- c(setup$groups, list(.row = seq_len(rows)))
-  setup
-}
-
-data_height <- function(formula, data) {
-  if (is.data.frame(data)) {
-    return(nrow(data))
-  }
-  first <- if (length(formula) == 3L) formula[[2L]] else as.name(c(all.vars(formula), ".")[[1L]])
-  values <- try_on(first, data, environment(formula))
-  if (!is.null(values)) NROW(values)
-}
-
-member_matrix <- function(x, name) {
-  is_numbers <- function(x) is.numeric(x) || is.logical(x)
-  ok <- if (is.data.frame(x)) all(vapply(x, is_numbers, NA)) else is_numbers(x)
-  ok <- (ok || inherits(x, "Matrix")) && length(dim(x)) <= 2L && NCOL(x) > 0L
-  check_argument(ok, name, "a numeric matrix with a column for each fit")
-  as_design_matrix(x)
-}
-
-# A `formula` and `data` in which these values are found too.
-with_variables <- function(formula, data, values) {
-  scope <- list2env(values, parent = if (is.environment(data)) data else environment(formula))
-  environment(formula) <- scope
-  if (is.list(data) && any(names(values) %in% names(data))) data[names(values)] <- NULL
-  list(formula = formula, data = if (is.environment(data)) scope else data)
-}
-
 fit_many <- function(model, task) {
   is_scan <- model$kind == "candidates"
   if (is_scan && "candidate" %in% c(all.vars(model$terms), task$design$names)) {
@@ -206,7 +142,7 @@ fit_many <- function(model, task) {
       "`candidates` adds as a main effect. Leave it out of the formula, or rename it."
     )
   }
-  if (!is_scan) check_has_coefficients(task)
+  if (!is_scan) check_has_coefficients(task$design$names)
   action <- find_na_action(as.list(model$call), model$data, model$env)
   check_members_given(model$varied, model$kind, action)
   members <- if (model$kind == "by") group_members(model) else column_members(model)
@@ -264,56 +200,6 @@ with_present_values <- function(engine, call) {
   engine
 }
 
-check_has_coefficients <- function(task) {
-  if (length(task$design$names) == 0L) {
-    abort_input("The formula has no coefficient to estimate. Add a term or an intercept.")
-  }
-}
-
-# The rows of the data that the frame has, or NULL if it has them all in their order.
-frame_rows <- function(model) {
-  rows <- model$clusters[[length(model$clusters)]]
-  if (!identical(rows, model$groups[[length(model$groups)]])) rows
-}
-
-column_members <- function(model) {
-  values <- model$varied
-  list(
-    kind = model$kind, count = ncol(values), values = values, rows = frame_rows(model),
-    names = colnames(values) %||% as.character(seq_len(ncol(values)))
-  )
-}
-
-# A group that is in the subset has a fit, even if all its rows are incomplete. `values` has the
-# codes of all the rows of the data.
-group_members <- function(model) {
-  columns <- model$varied
-  height <- length(columns[[1L]])
-  is_missing <- function(x) is.na(if (has_own_missing(x)) plain_values(x) else x)
-  rows <- frame_rows(model)
-  chosen <- NULL
-  if (!is.null(model$call[["subset"]]) || anyNA(columns, recursive = TRUE)) {
-    chosen <- seq_len(height)
-    subset <- eval(model$call[["subset"]], model$data, environment(model$formula))
-    if (is.character(subset)) names(chosen) <- row.names(model$data)
-    if (!is.null(subset)) chosen <- sort(union(chosen[subset], rows))
-    chosen <- setdiff(chosen, which(Reduce(`|`, lapply(columns, is_missing))))
-    if (length(chosen) == 0L) abort_input("`by` is NA in all the rows used. Fill it in.")
-    columns <- lapply(columns, `[`, chosen)
-  }
-  found <- group_codes(columns)
-  codes <- as.integer(found$codes)
-  if (!is.null(chosen)) codes <- replace(rep(NA_integer_, height), chosen, codes)
-  list(
-    kind = "by", count = length(found$first), codes = used_rows(codes, rows), values = codes,
-    names = group_names(lapply(columns, `[`, found$first))
-  )
-}
-
-group_names <- function(keys) {
-  do.call(paste, c(lapply(unname(keys), function(x) in_full(as.character(x))), sep = ":"))
-}
-
 member_robust <- function(model) {
   if (!is.null(model$vcov)) {
     function(fit, task, rows) {
@@ -321,21 +207,6 @@ member_robust <- function(model) {
       model$robust <- robust_estimator(model$vcov, model, task)
       with_robust_errors(fit, model, task)
     }
-  }
-}
-
-status_counts <- function(status) {
-  counts <- table(factor(status, member_statuses[-1L]))
-  toString(paste0(with_commas(c(counts)), " \"", names(counts), "\"")[counts > 0L])
-}
-
-warn_of_statuses <- function(status) {
-  if (any(status != "ok")) {
-    warn(
-      "fastirls_status", with_commas(sum(status != "ok")), " of ", with_commas(length(status)),
-      " fits had trouble: ", status_counts(status), ". See `status` and `message` in the ",
-      "result's `fits`, and ?fastglm_many."
-    )
   }
 }
 

@@ -5,7 +5,7 @@
 # each cluster of `codes`, or else for each row. As in fastglm_many(), an estimate that is infinite
 # or has another meaning is NA.
 resampler <- function(fit, task = fit_task(fit)) {
-  check_has_coefficients(task)
+  check_has_coefficients(task$design$names)
   function(multiples, replicates, codes = NULL) {
     weights <- function(chosen) multiples(replicates[chosen])
     fit_replicates(task, fit, weights, length(replicates), codes)
@@ -33,7 +33,7 @@ serial_resampler <- function(count, fit_one) {
 absorbed_resampler <- function(fit) {
   frame <- fit_frame(fit)
   design <- fit_design(fit)
-  check_has_coefficients(list(design = design))
+  check_has_coefficients(design$names)
   y <- fit_response(fit)
   weights <- fit_weights(fit) %||% 1
   control <- replace(engine_of(fit)$control, c("progress", "trace"), FALSE)
@@ -64,6 +64,7 @@ absorbed_resampler <- function(fit) {
 # For a model of several predictors, the parameters of these `names`. A sample that loses any
 # parameter gives none.
 joint_resampler <- function(fit, names) {
+  check_has_coefficients(names)
   whole <- fit_task(fit)
   family <- fitted_model(fit)$family
   design <- model_design(family, whole$frame, fitted_model(fit)$contrasts)

@@ -186,15 +186,18 @@ warn_of_infinite_variances <- function(fit, infinite = infinite_under_robust(fit
   }
 }
 
-# Wald intervals.
 robust_intervals <- function(fit, parm, level) {
   finite <- fit
   finite$engine$infinite <- NULL
-  limits <- confint.default(finite, parm, level)
-  # That goes by name, and two coefficients can have one.
-  quantiles <- qt((1 + c(-1, 1) * level) / 2, small_sample_df(fit) %||% Inf)
-  limits[] <- coef(fit)[parm] + outer(sqrt(diag(vcov(finite)))[parm], quantiles)
+  errors <- sqrt(diag(vcov(finite)))
+  limits <- wald_intervals(coef(fit)[parm], errors[parm], level, small_sample_df(fit) %||% Inf)
   with_open_limits(limits, fit)
+}
+
+wald_intervals <- function(estimates, errors, level, df = Inf) {
+  tails <- (1 + c(-1, 1) * level) / 2
+  labels <- paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%")
+  `dimnames<-`(estimates + outer(errors, qt(tails, df)), list(names(estimates), labels))
 }
 
 # With robust errors, an infinite estimate has no bound on its own side, and none is known on the

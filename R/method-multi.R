@@ -126,11 +126,9 @@ flat_coefficients <- function(fit) {
 
 wald_limits <- function(fit, level) {
   check_argument(is_number(level) && level > 0 && level < 1, "level", "a number between 0 and 1")
-  tails <- (1 + c(-1, 1) * level) / 2
   estimates <- flat_coefficients(fit)
-  limits <- estimates + outer(standard_errors(fit)[seq_along(estimates)], qnorm(tails))
-  colnames(limits) <- paste(format(100 * tails, trim = TRUE, digits = 3, scientific = FALSE), "%")
-  with_open_limits(limits, fit)
+  errors <- standard_errors(fit)[seq_along(estimates)]
+  with_open_limits(wald_intervals(estimates, errors, level), fit)
 }
 
 multi_summary <- function(fit, more) {

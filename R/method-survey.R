@@ -122,7 +122,7 @@ drop1.fastirls_survey <- function(object, scope = drop.scope(object), test = "Wa
   }
   warn_unused(...)("drop1()")
   need_rows(object, "drop1()")
-  if (!is.character(scope)) scope <- labels(terms(update.formula(object, scope)))
+  if (!is.character(scope)) scope <- labels(terms(updated_formula(object, scope)))
   check_argument(all(scope %in% labels(object$terms)), "scope", "among the model's terms")
   assign <- fit_design(object)$assign[!is.na(object$coefficients)]
   tests <- vapply(scope, function(term) {

@@ -234,7 +234,7 @@ fastglm_path.formula <- function(formula, family = "gaussian", data, ..., weight
   setup <- model_setup(
     "fastglm_path", call, env, formula, data,
     family = settings$family, contrasts = contrasts, control = settings$control,
-    keep = list(x = FALSE), absorb = absorb, groups = folds$beside,
+    keep = list(x = FALSE), absorb = absorb, groups = folds$beside, drops_rows = TRUE,
     settle = if (is_source(data) && !is.null(folds$beside)) without_source_folds
   )
   fit_model(setup, function(model, task) {

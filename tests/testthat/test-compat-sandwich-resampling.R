@@ -97,6 +97,8 @@ test_that("samples that are separated are counted in a warning", {
 test_that("a model without coefficients is refused", {
   need("sandwich")
   expect_input_error(sandwich::vcovBS(fastglm(size ~ 0, data = d)), "no coefficient")
+  thresholds <- fastglm_ordinal(ordered(firm %% 3) ~ 1, data = d)
+  expect_input_error(sandwich::vcovBS(thresholds), "no coefficient")
 })
 
 test_that("an estimate that is infinite or has another meaning stays out of the covariance", {
