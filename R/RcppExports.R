@@ -169,6 +169,14 @@ weighted_rows <- function(weights, x, rows, threads) {
     .Call(`_fastirls_weighted_rows`, weights, x, rows, threads)
 }
 
+engine_strata <- function(task, coefficients) {
+    .Call(`_fastirls_engine_strata`, task, coefficients)
+}
+
+engine_gee <- function(task, control, start, fixed, options) {
+    .Call(`_fastirls_engine_gee`, task, control, start, fixed, options)
+}
+
 engine_maximum <- function(task, control, start, fixed, with_covariance) {
     .Call(`_fastirls_engine_maximum`, task, control, start, fixed, with_covariance)
 }

@@ -82,6 +82,8 @@ tidy.fastirls_joint <- function(x, conf.int = FALSE, conf.level = 0.95, exponent
       term = names(estimates), table[names(table) != "p.value" | isTRUE(list(...)$p.values)],
       coef.type = type
     )
+  } else if (!is_two_part(x)) {
+    cbind(term = as.character(names(estimates)), table)
   } else {
     parts <- x$coefficients
     cbind(

@@ -29,6 +29,22 @@ as_absorbed_fit <- function(fit, task) {
   fit
 }
 
+# With T rows for each effect, a binary model's coefficients are too large by about 1 / T, however
+# many the groups are.
+tell_of_short_groups <- function(fit, totals) {
+  absorbed <- engine_of(fit)$absorbed
+  groups <- sum(!is.na(absorbed$values[level_places(absorbed$factors)[[1L]]]))
+  size <- (if (totals$grouped > 0) totals$weight else totals$rows_with_weight) / groups
+  is_binary <- fit$family$family == "binomial" && length(fit$coefficients) > 0L
+  if (is_binary && groups >= 20L && size <= 20) {
+    message(new_condition(c("fastirls_short_groups", "message"), paste0(
+      "The groups of ", ticked(names(absorbed$factors)[[1L]]), " have only ", signif(size, 2L),
+      " trials on average, so the coefficients are biased away from zero. For matched sets and ",
+      "short panels, use fastglm_conditional().\n"
+    )))
+  }
+}
+
 # The engine has no slopes for the rows without weight, nor effects for the levels that have only
 # such rows. The fit's own vectors are changed in place.
 correct_zero_weight_rows <- function(fit, task) {

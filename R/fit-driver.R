@@ -72,6 +72,7 @@ fit_glm <- function(setup, estimate) {
     has_effects <- !is.null(model$absorb)
     if (anyNA(fit$coefficients) || has_effects) check_fit_rank(fit, model, task, model$control)
     if (has_effects) fit <- as_absorbed_fit(fit, task)
+    if (has_effects) tell_of_short_groups(fit, task$totals)
     if (is.null(model$vcov)) fit else with_robust_errors(fit, model, task)
   })
 }

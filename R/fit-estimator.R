@@ -4,7 +4,8 @@
 # packages and saved fits depend on the class.
 kind_of <- function(x) {
   # MASS makes a fit negative binomial, or a plain glm again, by replacing its class.
-  is_ours <- !is.object(x) || inherits(x, c("fastirls", "fastirls_fit", "summary.fastirls"))
+  is_ours <- !is.object(x) ||
+    inherits(x, c("fastirls", "fastirls_fit", "fastirls_gee", "summary.fastirls"))
   facts <- if (is.list(x)) .subset2(x, "engine") %||% x
   (if (is_ours) .subset2(facts, "kind")) %||% inferred_kind(x, facts)
 }

@@ -8,7 +8,7 @@
 
 # NULL for a slim fit or a path that does not have them.
 level_weights_of <- function(fit) {
-  has_rows <- inherits(fit, c("fastirls", "fastirls_joint")) && !is_slim(fit)
+  has_rows <- inherits(fit, c("fastirls", "fastirls_joint", "fastirls_gee")) && !is_slim(fit)
   engine_of(fit)[["level_weights"]] %||%
     if (has_rows) weigh_levels(fit, suppressWarnings(memory_task(fit)))
 }

@@ -5,7 +5,7 @@
 diagnose_multi <- function(found, described, control) {
   # In a thin tail the iterations can end at once, and only a huge variance shows the separation.
   totals <- described$whole$totals
-  is_vague <- max(diagonal_of(found$covariance)) * totals$weight / totals$rows_with_weight > 1e4
+  is_vague <- any(diagonal_of(found$covariance) * totals$weight / totals$rows_with_weight > 1e4)
   is_doubtful <- !found$converged || any(found$infinite != 0) || found$eigenvalue < 1e-7 || is_vague
   blocks <- if (is_doubtful || found$eigenvalue < 1e-5) described$blocks(found$parameters)
   verdict <- list(infinite = numeric(), either_sign = character(), undecided = FALSE)
@@ -26,7 +26,7 @@ diagnose_multi <- function(found, described, control) {
     )
   } else if (isTRUE(found$boundary)) {
     warn("fastirls_convergence", "algorithm stopped at boundary value: ", boundary_note)
-  } else if (!is.null(blocks)) {
+  } else if (!is.null(blocks) && !is.null(described[["parts"]])) {
     warn_of_unidentified(unlist(lapply(blocks, unidentified, found)))
   }
   if (verdict$undecided) warn("fastirls_convergence", describe_undecided(verdict))
@@ -36,7 +36,7 @@ diagnose_multi <- function(found, described, control) {
 # Separation is proved as a GLM's is, on the design of margins (src/design/margin_design.h). A
 # mixture or a theta can also run to infinity without it, which only the iterations show.
 block_separation <- function(block, found, control) {
-  task <- c(block$task, margins = TRUE)
+  task <- c(block$task, margins = !is.null(block$task$design[["predictors"]]))
   estimates <- found$parameters[block$places]
   has_theta <- is.nan(task$likelihood$theta)
   if (has_theta) estimates[[length(estimates)]] <- NA

@@ -7,11 +7,12 @@
 # - `estimate(start, with_covariance)`, which gives a result like that of find_maximum();
 # - `blocks(parameters)`: the independent likelihoods, from new_block(), that make up the model;
 # - `components(found, model)`: those that the fit shares with its counterpart in another package.
+# It may have its own `robust(parameters, scorer, model)`, and further fields for the `engine`.
 
 describe_multi <- function(kind, frame, task, options, control) {
   model <- switch(kind,
     multinom = multinom_model, ordinal = ordinal_model, hurdle = hurdle_model,
-    zeroinfl = zeroinfl_model
+    zeroinfl = zeroinfl_model, conditional = conditional_model
   )
   model(frame, task, options, control)
 }
@@ -46,14 +47,14 @@ fit_multi <- function(kind, setup, options, classes) {
     task <- with_fixed_scaling(task)
     if (length(model$family$parts) > 0L) {
       options$terms <- lapply(model$family$parts, with_frame_bases, model$terms)
-    } else {
+    } else if (kind != "conditional") {
       warn_of_unused_categories(model)
     }
     described <- describe_multi(kind, model$frame, task, options, model$control)
     found <- described$estimate(model$start)
     names(found$parameters) <- described$names
     verdict <- diagnose_multi(found, described, model$control)
-    for (k in seq_along(task$design$parts)[anyNA(found$parameters)]) {
+    for (k in seq_along(described[["parts"]])[anyNA(found$parameters)]) {
       check_part_rank(described$parts[[k]], options$terms[[k]] %||% model$terms, model)
     }
     found <- with_covariances(found, described, model, task)
@@ -78,10 +79,12 @@ warn_of_unused_categories <- function(model) {
   }
 }
 
+parameter_scaling <- function(task) task$design[["predictors"]]$scaling %||% task$design$scaling
+
 # Puts the `covariance` in the user's units, with NA for the parameters that were not estimated, and
 # adds any `robust` one. As in sandwich, that treats theta as known.
 with_covariances <- function(found, described, model, task) {
-  scaling <- described$whole$design$predictors$scaling
+  scaling <- parameter_scaling(described$whole)
   own <- seq_along(scaling$scale)
   estimated <- diagonal_of(found$covariance) != 0
   thetas <- length(estimated) - length(own)
@@ -93,15 +96,20 @@ with_covariances <- function(found, described, model, task) {
     `dimnames<-`(covariance, rep(list(described$names), 2L))
   }
   if (!is.null(model$vcov)) {
-    rows <- task$totals$rows_with_weight - c(all = 0, free = sum(estimated[own]))
-    plan <- multi_plan(described$whole, described$blocks(found$parameters), found$parameters, rows)
-    robust <- model$robust(list(
-      plan = plan, task = task, bread = found$covariance[own, own, drop = FALSE],
-      scaling = scaling, estimable = estimated[own]
-    ))
+    scorer <- list(
+      bread = found$covariance[own, own, drop = FALSE], scaling = scaling,
+      estimable = estimated[own]
+    )
+    by_rows <- function(parameters, scorer, model) {
+      rows <- task$totals$rows_with_weight - c(all = 0, free = sum(scorer$estimable))
+      plan <- multi_plan(described$whole, described$blocks(parameters), parameters, rows)
+      model$robust(c(scorer, list(plan = plan, task = task)))
+    }
+    robust <- (described[["robust"]] %||% by_rows)(found$parameters, scorer, model)
     covariance <- diag(diag(found$covariance), length(estimated))
     covariance[own, own] <- robust$covariance
     found$robust <- list(covariance = in_units(covariance), label = robust$label)
+    found$robust$counts <- robust[["units"]]
   }
   found$covariance <- in_units(found$covariance)
   found
@@ -111,7 +119,7 @@ new_multi_fit <- function(kind, found, verdict, described, model, task) {
   frame <- model$frame
   totals <- task$totals
   in_memory <- is.null(task[["chunks"]])
-  variables <- names_in(c(model$terms, model$call[["offset"]]))
+  variables <- names_in(c(model$terms, model$call[["offset"]], model$call[[".strata"]]))
   columns <- if (is.list(model$data)) names(model$data)
   engine <- c(verdict, list(
     format = fit_format, kind = kind, options = model$options, terms = model$terms,
@@ -125,7 +133,7 @@ new_multi_fit <- function(kind, found, verdict, described, model, task) {
   ))
   if (in_memory && is.list(model$data)) engine$types <- column_types(model$data, model$terms)
   optional <- c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")
-  optional <- c(model[optional], found["robust"])
+  optional <- c(model[optional], found["robust"], described[["engine"]])
   engine <- c(engine, optional[lengths(optional) > 0L])
   if (isTRUE(found$boundary)) engine$boundary <- TRUE
   c(described$components(found, model), list(

@@ -35,7 +35,8 @@ without_rows_of <- function(fit, weighs) {
   if (!missing(fit) && inherits(fit, "fastirls_survey")) {
     return(slim_survey_fit(fit))
   }
-  engine <- if (!missing(fit) && is_multi(fit)) engine_of(fit) else check_fit(fit)
+  is_other <- !missing(fit) && inherits(fit, c("fastirls_joint", "fastirls_gee"))
+  engine <- if (is_other) engine_of(fit) else check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL
     return(fit)
@@ -55,7 +56,7 @@ data_lengths <- function(rows, omitted, terms, data) {
 
 row_components <- c(
   "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "model", "x",
-  "offset", "na.action", "data", "lp", qr_components
+  "offset", "na.action", "data", "lp", "id", qr_components
 )
 
 # `columns` are the names that the data supplied, and `rows` the lengths that mark a value as data.
@@ -67,6 +68,7 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   fit[intersect(row_components, names(fit))] <- list(NULL)
   fit$engine$slim <- TRUE
   fit$engine[c("checksums", "borrowed")] <- NULL
+  if (!is.null(fit[["geese"]])) fit$geese["clusz"] <- list(NULL)
   if (is_absorbed(fit)) fit$engine$absorbed$aside <- NULL
   if (!is.null(robust_part(fit))) fit$engine$robust$kind <- NULL
 
@@ -74,7 +76,8 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   home <- if (is_absorbed(fit)) environment(fit$call$absorb)
   # `absorb` may have been written in another place than the formula.
   is_elsewhere <- !is.null(home) && !identical(home, environment(fit$terms))
-  terms <- terms_without_data(whole_terms(fit), columns, rows, c(extras, absorbed), data)
+  extras <- c(extras, absorbed, fit$engine[["options"]][["strata"]])
+  terms <- terms_without_data(whole_terms(fit), columns, rows, extras, data)
   fit <- with_whole_terms(fit, terms)
   if ("glm" %in% classes) {
     fit$formula <- formula(terms)

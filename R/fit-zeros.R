@@ -99,12 +99,6 @@ formula_sides <- function(formula) {
 
 has_bar <- function(x) is_call_to(x, "|")
 
-with_right_side <- function(formula, right) {
-  formula <- formula(formula)
-  formula[[length(formula)]] <- right
-  formula
-}
-
 fit_zeros <- function(kind, setup, options, control, dots) {
   if (is.list(control)) {
     setup$start <- setup$start %||% control[["start"]]

@@ -47,8 +47,9 @@
 #' coefficients, however many groups there are. This *incidental parameter bias* is of order `1 / T`
 #' for groups of `T` rows. With two periods it doubles the coefficients of a logit, and with ten it
 #' is still over a tenth of them. For short binary panels, prefer a conditional logit such as
-#' `survival::clogit()`. Linear models, and Poisson models with one or two sets of effects, are free
-#' of it. The negative binomial's `theta` is not: it comes out too large. Slopes add to the bias.
+#' [fastglm_conditional()]. Linear models, and Poisson models with one or two sets of effects, are
+#' free of it. The negative binomial's `theta` is not: it comes out too large. Slopes add to the
+#' bias.
 #'
 #' @section Methods:
 #' `predict()` gives `NA`, with a warning, for a level that was not in the fitted data, and for a

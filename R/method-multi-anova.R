@@ -22,16 +22,8 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
     sizes <- sequential_sizes(object)
     models <- c("1", paste("+", term_labels(object), recycle0 = TRUE))
   } else {
-    counts <- vapply(fits, function(fit) c(engine_of(fit)$rows, engine_of(fit)$weight), numeric(2))
-    responses <- vapply(fits, function(fit) deparse1(engine_of(fit)$terms[[2L]]), "")
-    if (any(counts != counts[, 1L]) || any(responses != responses[[1L]])) {
-      abort_input(
-        "models were not all fitted to the same size of dataset and the same response (",
-        toString(counts[1L, ]), " rows). Fit them to the same complete rows."
-      )
-    }
     fits <- fits[order(vapply(fits, function(fit) engine_of(fit)$df + 0, 0))]
-    sizes <- as.data.frame(t(vapply(fits, fit_size, numeric(2))))
+    sizes <- compared_sizes(fits)
     models <- vapply(fits, function(fit) deparse1(formula(fit)[[3L]]), "")
   }
   steps <- seq_along(models)[-1L]
@@ -46,6 +38,18 @@ anova.fastirls_joint <- function(object, ..., test = c("Chisq", "none")) {
     "Likelihood ratio tests\n", paste("Response:", deparse1(engine_of(object)$terms[[2L]]))
   )
   structure(table, heading = heading, class = c("fastirls_tests", "anova", "data.frame"))
+}
+
+compared_sizes <- function(fits) {
+  counts <- vapply(fits, function(fit) c(engine_of(fit)$rows, engine_of(fit)$weight), numeric(2))
+  responses <- vapply(fits, function(fit) deparse1(engine_of(fit)$terms[[2L]]), "")
+  if (any(counts != counts[, 1L]) || any(responses != responses[[1L]])) {
+    abort_input(
+      "models were not all fitted to the same size of dataset and the same response (",
+      toString(counts[1L, ]), " rows). Fit them to the same complete rows."
+    )
+  }
+  as.data.frame(t(vapply(fits, fit_size, numeric(2))))
 }
 
 # print.anova() would turn the text into numbers.

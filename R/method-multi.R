@@ -147,7 +147,8 @@ print_multi <- function(x, tables, lines, ...) {
   tables <- Filter(length, tables)
   for (k in seq_along(tables)) {
     cat("\n", names(tables)[[k]], ":\n", sep = "")
-    if ("Pr(>|z|)" %in% colnames(tables[[k]]) && any(is.finite(tables[[k]][, 1L]))) {
+    has_tests <- any(c("Pr(>|z|)", "Pr(>|W|)") %in% colnames(tables[[k]]))
+    if (has_tests && any(is.finite(tables[[k]][, 1L]))) {
       printCoefmat(tables[[k]], signif.legend = k == length(tables), ...)
     } else {
       print(tables[[k]], ...)

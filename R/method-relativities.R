@@ -63,7 +63,7 @@
 relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   warn_unused(...)("relativities()")
   check_argument(
-    !missing(fit) && inherits(fit, c("fastirls", "fastirls_joint", "fastirls_path")), "fit",
+    !missing(fit) && inherits(fit, paste0("fastirls", c("", "_joint", "_path", "_gee"))), "fit",
     "a fit made by fastglm() or another of the package's functions that take a formula"
   )
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")

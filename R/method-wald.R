@@ -33,7 +33,8 @@ coefficient_terms <- function(fit, parts = TRUE) {
   chosen[parts] <- found[parts]
   chosen <- unlist(chosen, use.names = FALSE)
   count <- length(wald_estimates(fit))
-  if (engine$kind == "ordinal") chosen[-1L][seq_len(count)] else rep_len(chosen, count)
+  lacks_intercept <- engine$kind %in% c("ordinal", "conditional")
+  if (lacks_intercept) chosen[-1L][seq_len(count)] else rep_len(chosen, count)
 }
 
 fit_assign <- function(fit) {

@@ -29,6 +29,7 @@ computing_features <- c("qr", "criterion", "newton")
 
 needs_columns <- "every factor must have columns. Put the factors in the formula."
 needs_matrix_rows <- "the matrix goes with rows in memory. Read the source into a data frame."
+needs_whole_groups <- "it needs each group's rows together in memory. Read them into a data frame."
 is_not_bias_reduced <- c(firth = paste(
   "bias reduction is for the binomial and Poisson families. Use fastglm() with one of those."
 ))
@@ -113,6 +114,23 @@ model_refusals <- list(
   fastglm_multinom = c(multi_predictor_refusals, has_one_maximum),
   fastglm_ordinal = multi_predictor_refusals, fastglm_hurdle = multi_predictor_refusals,
   fastglm_zeroinfl = multi_predictor_refusals,
+  fastglm_conditional = c(
+    source = needs_whole_groups, is_unpenalised, has_own_iterations,
+    absorb = "the strata are its only effects. Put other factors in the formula.",
+    firth = "Firth's penalty is for the unconditional likelihood. Merge rare levels instead.",
+    small_sample = "its tests are z tests. For t tests, give lmtest::coeftest() a `df`.",
+    `vcov leverages` = "a stratum has no single leverage. Use \"HC1\", or clusters."
+  ),
+  fastglm_gee = c(
+    source = needs_whole_groups, absorb = needs_columns,
+    vcov = "its errors are always clustered by `id`. For their corrections, use `std.err`.",
+    small_sample = "it has corrections of its own. Use `std.err = \"kauermann-carroll\"`.",
+    firth = "Firth's penalty needs a likelihood. Merge rare levels, or use fastglm().",
+    penalty = "it solves equations without one. For a penalised GLM, use fastglm_path().",
+    folds = "it has no penalty to choose by cross-validation. Compare fits by their `QIC`.",
+    has_own_iterations["qr"], newton = "it takes scoring steps. Leave that out.",
+    criterion = "it stops when its steps are small. For more digits, lower `epsilon`."
+  ),
   fastglm_survey = c(
     source = "a design holds its data in memory. Read the columns, and use survey::svydesign().",
     absorb = needs_columns,

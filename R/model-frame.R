@@ -171,6 +171,7 @@ scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
   formula <- as_model_formula(formula, env)
   variables <- evaluate_frame(formula, data, c(
     frame_extras(arguments), absorb_extras(arguments[["absorb"]], data, environment(formula)),
+    group_extras(arguments, data, environment(formula)),
     if (!is.null(beside)) list(clusters = seq_along(beside[[1L]]))
   ))
   scan <- scan_frame(variables, threads)
@@ -202,7 +203,9 @@ without_last_column <- function(frame) {
 
 drop_unused_levels <- function(frame) {
   kinds <- column_kinds(frame)
-  for (j in seq_along(kinds)[kinds == "factor" | kinds == "ordered"]) {
+  # The waves' unused levels are gaps in time.
+  is_dropped <- (kinds == "factor" | kinds == "ordered") & attr(frame, "names") != "(waves)"
+  for (j in seq_along(kinds)[is_dropped]) {
     x <- .subset2(frame, j)
     present <- levels_present(x, nlevels(x))
     if (all(present)) next

@@ -70,6 +70,22 @@ group_values <- function(formula, name, data, env) {
   ))
 }
 
+# The model frame holds a call's `id` and `waves`, and the variables that it lists as `.strata`.
+group_extras <- function(arguments, data, env) {
+  strata <- arguments[[".strata"]]
+  if (is.null(strata) && is.null(arguments[["id"]])) {
+    return(NULL)
+  }
+  value_of <- function(x, name) group_value(x, deparse(x, nlines = 1L), name, data, env)
+  waves <- arguments[["waves"]]
+  has_waves <- !tryCatch(is.null(eval(waves, data, env)), error = function(e) FALSE)
+  c(
+    if (is.null(strata)) list(id = value_of(arguments[["id"]], "id")),
+    if (has_waves) list(waves = value_of(waves, "waves")),
+    setNames(lapply(strata, value_of, "strata()"), sprintf("strata %d", seq_along(strata)))
+  )
+}
+
 group_value <- function(variable, label, name, data, env, is_slope = FALSE) {
   x <- with_input_errors(
     eval(variable, data, env), paste(ticked(label), "in", ticked(name), "could not be evaluated")

@@ -12,7 +12,8 @@ special_functions <- list(
     names = "strata", homes = "survival",
     advice = paste(
       "is an ordinary factor here, so the fit is not conditional on it, and is biased if the",
-      "strata are small. For matched sets use survival::clogit(); for a factor, write `factor()`."
+      "strata are small. For matched sets use fastglm_conditional(), which is clogit()'s",
+      "counterpart; for a factor, write `factor()`."
     )
   ),
   list(

@@ -23,6 +23,12 @@ plain_names <- function(expressions) {
   replace(rep(NA_character_, length(is_name)), is_name, names)
 }
 
+with_right_side <- function(formula, right) {
+  formula <- formula(formula)
+  formula[[length(formula)]] <- right
+  formula
+}
+
 term_variables <- function(terms) as.list(attr(terms, "variables"))[-1L]
 
 # NULL if the expression cannot be evaluated on these rows, which proves nothing.

@@ -78,8 +78,9 @@ An effect with few rows is estimated poorly, and in most nonlinear models that b
 coefficients, however many groups there are. This \emph{incidental parameter bias} is of order \code{1 / T}
 for groups of \code{T} rows. With two periods it doubles the coefficients of a logit, and with ten it
 is still over a tenth of them. For short binary panels, prefer a conditional logit such as
-\code{survival::clogit()}. Linear models, and Poisson models with one or two sets of effects, are free
-of it. The negative binomial's \code{theta} is not: it comes out too large. Slopes add to the bias.
+\code{\link[=fastglm_conditional]{fastglm_conditional()}}. Linear models, and Poisson models with one or two sets of effects, are
+free of it. The negative binomial's \code{theta} is not: it comes out too large. Slopes add to the
+bias.
 }
 
 \section{Methods}{

@@ -518,6 +518,31 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_strata
+SEXP engine_strata(SEXP task, SEXP coefficients);
+RcppExport SEXP _fastirls_engine_strata(SEXP taskSEXP, SEXP coefficientsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type coefficients(coefficientsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_strata(task, coefficients));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_gee
+SEXP engine_gee(SEXP task, SEXP control, SEXP start, SEXP fixed, SEXP options);
+RcppExport SEXP _fastirls_engine_gee(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP optionsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type start(startSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type options(optionsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_gee(task, control, start, fixed, options));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_maximum
 SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance);
 RcppExport SEXP _fastirls_engine_maximum(SEXP taskSEXP, SEXP controlSEXP, SEXP startSEXP, SEXP fixedSEXP, SEXP with_covarianceSEXP) {
@@ -924,6 +949,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_double_rows", (DL_FUNC) &_fastirls_double_rows, 4},
     {"_fastirls_overwrite_rows", (DL_FUNC) &_fastirls_overwrite_rows, 3},
     {"_fastirls_weighted_rows", (DL_FUNC) &_fastirls_weighted_rows, 4},
+    {"_fastirls_engine_strata", (DL_FUNC) &_fastirls_engine_strata, 2},
+    {"_fastirls_engine_gee", (DL_FUNC) &_fastirls_engine_gee, 5},
     {"_fastirls_engine_maximum", (DL_FUNC) &_fastirls_engine_maximum, 5},
     {"_fastirls_engine_predictor_scores", (DL_FUNC) &_fastirls_engine_predictor_scores, 2},
     {"_fastirls_engine_columns", (DL_FUNC) &_fastirls_engine_columns, 2},

@@ -103,6 +103,12 @@ void overwrite_rows(SEXP x, const std::vector<int>& rows, SEXP values);
 // [[Rcpp::export(rng = false)]]
 SEXP weighted_rows(SEXP weights, SEXP x, int rows, int threads);
 
+// bindings/groups.cpp
+// [[Rcpp::export(rng = false)]]
+SEXP engine_strata(SEXP task, SEXP coefficients);
+// [[Rcpp::export(rng = false)]]
+SEXP engine_gee(SEXP task, SEXP control, SEXP start, SEXP fixed, SEXP options);
+
 // bindings/likelihood.cpp
 // [[Rcpp::export(rng = false)]]
 SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance);

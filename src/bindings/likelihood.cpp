@@ -1,6 +1,7 @@
 // Likelihoods that are no GLM's, called from R/task-likelihood.R.
 #include "bindings/r_task.h"
 
+#include "models/conditional.h"
 #include "safeguards/maximise.h"
 
 using namespace fastirls;
@@ -30,11 +31,16 @@ Rcpp::List describe(const Optimum& optimum, const Problem& problem, bool with_co
 SEXP engine_maximum(SEXP task, SEXP control, SEXP start, SEXP fixed, bool with_covariance) {
   return with_task(task, control, fixed, [&](const Task& bound) {
     const Problem& problem = bound.problem;
+    const auto maximum = [&](Model&& model, bool is_concave) {
+      return describe(maximise(model, problem, bound.position(start).coefficients, is_concave),
+                      problem, with_covariance);
+    };
+    if (text(element(task, "likelihood"), "kind") == "conditional") {
+      WholeGroups strata = bound.groups(task);
+      return maximum(ConditionalModel(strata), true);
+    }
     const Likelihood likelihood = likelihood_from(element(task, "likelihood"));
-    LikelihoodModel model(problem, likelihood);
-    return describe(
-        maximise(model, problem, bound.position(start).coefficients, likelihood.is_concave()),
-        problem, with_covariance);
+    return maximum(LikelihoodModel(problem, likelihood), likelihood.is_concave());
   });
 }
 
@@ -56,11 +62,21 @@ Rcpp::NumericMatrix engine_predictor_scores(SEXP task, SEXP parameters) {
 }
 
 // Which columns are `aliased`, whether that is in doubt, and their `sizes` in the user's units.
+// The `null_space` of the standardised regressors has a vector for each that is aliased, end to
+// end.
 SEXP engine_columns(SEXP task, SEXP control) {
   return with_task(task, control, R_NilValue, [&](const Task& bound) {
     const Aliasing found = aliased_columns(bound.problem);
     const arma::vec sizes = found.norms / std::sqrt(bound.problem.weight);
+    const Index p = bound.problem.regressors();
+    std::vector<double> null_space;
+    for (Index j = 0; j < p; ++j) {
+      if (found.left_out[j] == 0) continue;
+      const arma::vec dependence = found.dependence(j);
+      null_space.insert(null_space.end(), dependence.begin(), dependence.begin() + p);
+    }
     return Rcpp::List::create(
+        Named("null_space") = null_space,
         Named("aliased") = Rcpp::LogicalVector(found.left_out.begin(), found.left_out.end()),
         Named("doubtful_rank") = found.doubtful,
         Named("sizes") = to_r(arma::vec(sizes / arma::vec(bound.problem.scaling.scale))));

@@ -4,6 +4,7 @@
 #include "bindings/r_model.h"
 #include "design/distinct_rows.h"
 #include "design/term_design.h"
+#include "passes/groups.h"
 
 namespace fastirls {
 
@@ -73,6 +74,14 @@ class Task {
   Position position(SEXP coefficients) const {
     numbers(coefficients, problem.columns());
     return {standardise(problem.scaling, doubles(coefficients))};
+  }
+
+  // See grouped_task() in R/task-groups.R.
+  WholeGroups groups(SEXP task) const {
+    const auto sizes = Rcpp::as<std::vector<int>>(element(task, "group_sizes"));
+    std::vector<Index> starts(sizes.size() + 1);
+    for (std::size_t g = 0; g < sizes.size(); ++g) starts[g + 1] = starts[g] + sizes[g];
+    return {*problem.rows.local, std::move(starts)};
   }
 
   // Lets a GLM's iterations sweep only the distinct rows, if those are few.

@@ -14,6 +14,8 @@
 #define FASTIRLS_LANES 4
 #include "targets/compile.h"
 
+#include "simd/rows.h"
+
 #ifdef __clang__
 #pragma clang attribute pop
 #else
@@ -21,6 +23,6 @@
 #endif
 
 const fastirls::Target fastirls::kAvx2Target = {"avx2", avx2::kKernels, avx2::kFamilyKernels,
-                                                avx2::kLevelKernels};
+                                                avx2::kLevelKernels, avx2::kRowKernels};
 
 #endif

@@ -15,13 +15,15 @@
 #define FASTIRLS_LANES 8
 #include "targets/compile.h"
 
+#include "simd/rows.h"
+
 #ifdef __clang__
 #pragma clang attribute pop
 #else
 #pragma GCC pop_options
 #endif
 
-const fastirls::Target fastirls::kAvx512Target = {"avx512", avx512::kKernels,
-                                                  avx512::kFamilyKernels, avx512::kLevelKernels};
+const fastirls::Target fastirls::kAvx512Target = {
+    "avx512", avx512::kKernels, avx512::kFamilyKernels, avx512::kLevelKernels, avx512::kRowKernels};
 
 #endif

@@ -5,5 +5,8 @@
 #define FASTIRLS_LANES 2
 #include "targets/compile.h"
 
-const fastirls::Target fastirls::kBaselineTarget = {
-    "baseline", baseline::kKernels, baseline::kFamilyKernels, baseline::kLevelKernels};
+#include "simd/rows.h"
+
+const fastirls::Target fastirls::kBaselineTarget = {"baseline", baseline::kKernels,
+                                                    baseline::kFamilyKernels,
+                                                    baseline::kLevelKernels, baseline::kRowKernels};

@@ -22,6 +22,7 @@ const Target*& chosen_target() {
 
 const Kernels& kernels() { return chosen_target()->kernels; }
 const FamilyKernels& family_kernels() { return chosen_target()->family; }
+const RowKernels& row_kernels() { return chosen_target()->rows; }
 
 const LevelKernels& level_kernels([[maybe_unused]] Index columns) {
 #ifdef FASTIRLS_HAS_AVX_TARGETS

@@ -3,6 +3,7 @@
 
 #include "family/kernels.h"
 #include "simd/level_kernels.h"
+#include "simd/row_kernels.h"
 
 // On Windows, AVX is for GCC alone: see targets/compile.h.
 #if defined(__x86_64__) && !(defined(_WIN32) && defined(__clang__))
@@ -16,6 +17,7 @@ struct Target {
   Kernels kernels;
   FamilyKernels family;
   LevelKernels levels;
+  RowKernels rows;
 };
 
 extern const Target kBaselineTarget;

@@ -1,5 +1,8 @@
 // The models and their estimators.
 #include "models/categories.cpp"
+#include "models/conditional.cpp"
+#include "models/correlation.cpp"
+#include "models/gee.cpp"
 #include "models/glm.cpp"
 #include "models/likelihood.cpp"
 #include "models/zeros.cpp"
@@ -7,6 +10,7 @@
 #include "safeguards/domain.cpp"
 #include "safeguards/firth_fitter.cpp"
 #include "safeguards/fitter.cpp"
+#include "safeguards/gee_fitter.cpp"
 #include "safeguards/likelihood_fitter.cpp"
 #include "safeguards/maximise.cpp"
 #include "safeguards/power.cpp"

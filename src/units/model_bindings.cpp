@@ -3,6 +3,7 @@
 #include "bindings/effects.cpp"
 #include "bindings/family.cpp"
 #include "bindings/fit.cpp"
+#include "bindings/groups.cpp"
 #include "bindings/likelihood.cpp"
 #include "bindings/many.cpp"
 #include "bindings/path.cpp"

@@ -8,6 +8,7 @@
 #include "effects/system.cpp"
 #include "irls/irls.cpp"
 #include "irls/loop.cpp"
+#include "passes/groups.cpp"
 #include "passes/products.cpp"
 #include "passes/rows.cpp"
 #include "steps/absorbed.cpp"

@@ -8,6 +8,8 @@ models <- alist(
   fastglm_path = fastglm_path(count ~ x + z, poisson, d, lambda = 0.01),
   fastglm_many = fastglm_many(count ~ x, poisson, d, replicates = "one"),
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
+  fastglm_conditional = fastglm_conditional(binary ~ x + strata(firm), d),
+  fastglm_gee = fastglm_gee(count ~ x, poisson, d, id = firm, corstr = "exchangeable"),
   fastglm_survey = fastglm_survey(
     count ~ x, if (is_source(d)) d else survey::svydesign(~firm, weights = ~w, data = d),
     family = poisson

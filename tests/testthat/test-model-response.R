@@ -118,6 +118,14 @@ test_that("malformed arguments to any export end in a result or an R error", {
       formula = count ~ x, design = survey::svydesign(~1, weights = ~w, data = d), subset = TRUE,
       family = quasipoisson(), start = NULL, rescale = TRUE, control = list()
     ),
+    fastglm_conditional = list(
+      formula = binary ~ x + strata(g), data = d, weights = rep(2, 30), subset = TRUE, offset = d$o,
+      method = "exact", start = NULL, vcov = NULL, control = list()
+    ),
+    fastglm_gee = c(list(
+      formula = count ~ x, family = poisson(), id = rep(1:10, 3), waves = rep(1:3, each = 10),
+      corstr = "ar1", scale.fix = FALSE, scale.value = NULL, std.err = "kc"
+    ), rows),
     relativities = list(fit = fit, level = 0.9, lambda = NULL, model = NULL),
     fastglm_multinom = c(list(formula = g ~ x), rows),
     fastglm_ordinal = c(list(formula = g ~ x, method = "probit", start = NULL), rows),
