@@ -84,9 +84,10 @@ group_members <- function(model) {
   columns <- model$varied
   height <- length(columns[[1L]])
   is_missing <- function(x) is.na(if (has_own_missing(x)) plain_values(x) else x)
+  has_missing <- function(x) anyNA(if (is.factor(x)) bare_codes(x) else x)
   rows <- frame_rows(model)
   chosen <- NULL
-  if (!is.null(model$call[["subset"]]) || anyNA(columns, recursive = TRUE)) {
+  if (!is.null(model$call[["subset"]]) || any(vapply(columns, has_missing, NA))) {
     chosen <- seq_len(height)
     subset <- eval(model$call[["subset"]], model$data, environment(model$formula))
     if (is.character(subset)) names(chosen) <- row.names(model$data)
@@ -96,13 +97,16 @@ group_members <- function(model) {
     columns <- lapply(columns, `[`, chosen)
   }
   found <- group_codes(columns)
-  codes <- as.integer(found$codes)
+  codes <- bare_codes(found$codes)
   if (!is.null(chosen)) codes <- replace(rep(NA_integer_, height), chosen, codes)
   list(
     kind = "by", count = length(found$first), codes = used_rows(codes, rows), values = codes,
     names = group_names(lapply(columns, `[`, found$first))
   )
 }
+
+# Unlike as.integer(), this makes no copy.
+bare_codes <- function(x) `attributes<-`(x, NULL)
 
 group_names <- function(keys) {
   do.call(paste, c(lapply(unname(keys), function(x) in_full(as.character(x))), sep = ":"))

@@ -151,7 +151,9 @@ fit_many <- function(model, task) {
   )
   plan <- member_plan(
     task, model$control, model$estimator, model$auxiliary, member_robust(model),
-    tests = is_scan && is.null(model$vcov) && has_likelihood
+    tests = is_scan && is.null(model$vcov) && has_likelihood,
+    # That sweep would be a tenth of the work for groups, which are each swept only a few times.
+    aliased = if (model$kind != "by") shared_aliasing(task, model$control)
   )
   progress <- new_progress(model$control$progress)
   on.exit(close_progress(progress))

@@ -5,14 +5,18 @@
 
 # What the members share. `auxiliary` is as in R/fit-auxiliary.R. robust(fit, task, rows) adds a
 # robust covariance to the fit of some rows, or for NULL of all. `start` is near the estimates. With
-# `tests`, a candidate is tested.
+# `tests`, a candidate is tested. `aliased` marks the columns that are so in all the rows; if it is
+# NULL, fit_members() finds them when it must.
 member_plan <- function(task, control, estimator = "likelihood", auxiliary = NULL, robust = NULL,
-                        start = NULL, tests = FALSE) {
-  columns <- explaining_failure(task, engine_columns(task, engine_control(control)))
+                        start = NULL, tests = FALSE, aliased = shared_aliasing(task, control)) {
   list(
     control = replace(control, "progress", FALSE), estimator = estimator, auxiliary = auxiliary,
-    robust = robust, start = start, tests = tests, aliased = columns$aliased != 0
+    robust = robust, start = start, tests = tests, aliased = aliased
   )
+}
+
+shared_aliasing <- function(task, control) {
+  explaining_failure(task, engine_columns(task, engine_control(control)))$aliased != 0
 }
 
 member_statuses <- c(
@@ -67,7 +71,12 @@ fit_members <- function(task, members, plan, report = function(done) NULL) {
     if (base$status == "ok") plan$start <- base$coefficients
   }
   found <- member_results(members$count, c(task$design$names, if (is_scan) "candidate"))
-  if (allows_plain_fits(task, plan)) found <- with_plain_fits(found, task, members, plan, report)
+  found <- with_plain_fits(found, task, members, plan, report)
+  # If every member has a plain fit with all the columns, that has proved them independent.
+  if (is.null(plan$aliased) && anyNA(found$status)) {
+    plan$aliased <- shared_aliasing(task, plan$control)
+    if (any(plan$aliased)) found <- with_plain_fits(found, task, members, plan, report)
+  }
   left <- which(is.na(found$status))
   if (members$kind == "by" && length(left) > 0L) {
     members$rows <- split(seq_along(members$codes), factor(members$codes, left))
@@ -100,17 +109,20 @@ allows_plain_fits <- function(task, plan) {
 # The members that need no safeguard are fitted side by side: see src/many/plain_fit.h.
 with_plain_fits <- function(found, task, members, plan, report) {
   has_theta <- !is.null(plan$auxiliary)
-  start <- if (!is.null(plan$start)) replace(plan$start, is.na(plan$start) | plan$aliased, 0)
-  plain <- explaining_failure(task, engine_members(
-    task, engine_control(plan$control), ifelse(plan$aliased, 0, NA_real_), members,
-    list(start = start, estimates_theta = has_theta, tests = plan$tests, report = report)
-  ))
+  aliased <- plan$aliased %||% logical(length(task$design$names))
+  start <- if (!is.null(plan$start)) replace(plan$start, is.na(plan$start) | aliased, 0)
+  plain <- if (allows_plain_fits(task, plan)) {
+    explaining_failure(task, engine_members(
+      task, engine_control(plan$control), ifelse(aliased, 0, NA_real_), members,
+      list(start = start, estimates_theta = has_theta, tests = plan$tests, report = report)
+    ))
+  }
   if (is.null(plain)) {
     return(found)
   }
   facts <- plain$facts
   colnames(facts) <- c("nobs", "deviance", "pearson", "auxiliary", "misfit", "null_misfit")
-  residual_df <- facts[, "nobs"] - ncol(found$errors) + sum(plan$aliased)
+  residual_df <- facts[, "nobs"] - ncol(found$errors) + sum(aliased)
   known <- if (has_theta) 1 else fixed_dispersion(task$family$object)
   dispersion <- known %||% (facts[, "pearson"] / residual_df)
   facts <- cbind(facts, dispersion = dispersion, df = if (is.null(known)) residual_df else Inf)

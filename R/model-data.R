@@ -73,7 +73,7 @@ with_fitted_levels <- function(x, levels, name, frame, allows_new = FALSE) {
 }
 
 in_full <- function(labels) {
-  is_short <- grepl("^-?[1-9]([.][0-9]+)?e[+](0[5-9]|1[0-4])$", labels)
+  is_short <- grepl("^-?[1-9]([.][0-9]+)?e[+](0[5-9]|1[0-4])$", labels, perl = TRUE)
   replace(labels, is_short, sprintf("%.0f", as.double(labels[is_short])))
 }
 

@@ -27,10 +27,9 @@ Members members_from(SEXP given, Index rows) {
     return members;
   }
   members.codes = integers(codes, rows);
-  const auto is_valid = [&](int code) {
-    return (code >= 1 && code <= members.height) || (is_grouped && code == kMissingInteger);
-  };
-  if (!std::all_of(members.codes, members.codes + rows, is_valid))
+  const ValueSummary found = kernels().summarise_values({nullptr, members.codes}, rows);
+  if (found.range.low < 1 || found.range.high > static_cast<double>(members.height) ||
+      !(found.finite || is_grouped))
     Rcpp::stop("the members' rows have invalid codes");
   return members;
 }

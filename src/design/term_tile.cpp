@@ -138,6 +138,7 @@ class TermTile final : public ColumnTile {
       const FactorBlock& block = blocks_.factors[b];
       for (const Index column : block.columns)
         std::fill_n(out + column * kTileStride, padded(count_), 0);
+      if (expand_indicators(b, multipliers, out)) continue;
       for (Index i = 0; i < count_; ++i) {
         if (cells_[b][i] == block.cells()) {
           for (const Index column : block.columns) out[column * kTileStride + i] = kNaN;
@@ -166,6 +167,26 @@ class TermTile final : public ColumnTile {
  private:
   double* dense(Index j) { return dense_.data() + j * kTileStride; }
   Columns tile() const { return {dense_.data(), kTileStride, d_}; }
+
+  // A block's part of expand() without a branch on each row's level, unless a level is missing.
+  bool expand_indicators(std::size_t b, const double* multipliers, double* out) {
+    constexpr Index kMostCells = 64;
+    const FactorBlock& block = blocks_.factors[b];
+    if (!block.indicators || has_values(b) || block.cells() >= kMostCells) return false;
+    double* columns[kMostCells];
+    for (Index cell = 0; cell <= block.cells(); ++cell) {
+      const bool has_column = cell < block.cells() && !block.coding[cell].empty();
+      columns[cell] = has_column ? out + block.columns[block.coding[cell][0].position] * kTileStride
+                                 : scratch_.data();
+    }
+    const int* cells = cells_[b].data();
+    int highest = 0;
+    for (Index i = 0; i < count_; ++i) {
+      columns[cells[i]][i] = multipliers[i];
+      highest = std::max(highest, cells[i]);
+    }
+    return highest < block.cells();
+  }
 
   GramTask gram_task(const double* w, const double* v, double* sums) {
     const Index next = first_ + kTileRows;

@@ -38,13 +38,13 @@ void FamilyTile::cover_zero_weight(double* x) const {
 void FamilyTile::load_prior() {
   if (response_.prior) {
     read(response_.prior, prior_);
-    const bool may_have_zeros = !(kernels_.summarise_values({prior_.data()}, count_).range.low > 0);
+    const bool may_have_zeros = !(kernels_.range_of(prior_.data(), padded(count_)).low > 0);
     find_zeros(prior_, may_have_zeros ? count_ : 0, zero_weight_);
-  } else if (count_ != unit_weights_) {
-    prior_.fill(1);
+  } else if (count_ > unit_weights_) {
+    std::fill(&prior_[unit_weights_], &prior_[kTileRows], 1);
     zero_weight_.clear();
   }
-  unit_weights_ = count_;
+  unit_weights_ = response_.prior ? 0 : count_;
   left_out_ = 0;
   pad(prior_.data(), count_, 0);
 }
@@ -176,11 +176,15 @@ double FamilyTile::likelihood_terms(const Means& means) {
 ResponseSummary summarise(const Response& response) {
   const Family unused;
   FamilyTile tile(unused, response);
-  const TileVector ones(1);
+  return summarise(tile, response.rows);
+}
+
+ResponseSummary summarise(FamilyTile& tile, Index rows) {
+  static const TileVector ones(1);
   const auto dot = kernels().dot;
   ResponseSummary summary;
-  for (Index first = 0; first < response.rows; first += kTileRows) {
-    const Index count = std::min(kTileRows, response.rows - first);
+  for (Index first = 0; first < rows; first += kTileRows) {
+    const Index count = std::min(kTileRows, rows - first);
     tile.load(first, count);
     const double* prior = tile.prior().data();
     summary.weight += dot(prior, ones.data(), count);

@@ -101,5 +101,7 @@ struct ResponseSummary {
   double rows_with_weight = 0;
 };
 ResponseSummary summarise(const Response& response);
+// The same, through a tile of that response.
+ResponseSummary summarise(FamilyTile& tile, Index rows);
 
 }  // namespace fastirls

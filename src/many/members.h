@@ -40,9 +40,11 @@ struct MemberFit {
   double null_misfit = kNaN;
 };
 
+using KeepMember = std::function<void(Index, const MemberFit&)>;
+
 // The problem has the rows of the `terms` in memory, a convex family, and its aliased columns fixed
 // at zero. Any thread calls `keep`, but only for a member whose fit is plain: see many/plain_fit.h.
 void fit_members(const Problem& shared, const std::vector<Term>& terms, const Members& members,
-                 const std::function<void(Index, const MemberFit&)>& keep);
+                 const KeepMember& keep);
 
 }  // namespace fastirls

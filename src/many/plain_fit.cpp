@@ -7,10 +7,15 @@ namespace {
 
 // The rule and the model of one descent. It ends with a small step, which it takes on trust. While
 // steps shrink fast without it, the information is not summed again until that last one.
+//
+// The loss is convex, so a small step shows the optimum whatever the path, and the slope can guide
+// the line search. A `sparing` descent therefore sums the GLM's deviance only near its end.
 class PlainDescent final : public Model, public StoppingRule {
  public:
-  PlainDescent(const PlainFitter& fitter, Model& model, bool observed, double rough)
-      : fitter_(fitter), model_(model), observed_(observed), rough_(rough) {}
+  PlainDescent(PlainFitter& fitter, Model& model, bool observed, double rough, bool sparing)
+      : fitter_(fitter), model_(model), observed_(observed), rough_(rough), sparing_(sparing) {
+    fitter.glm.sum_deviance(!sparing);
+  }
 
   StepOptions options(const Point& from, const Step& step) const override {
     // In the logarithm of an auxiliary parameter.
@@ -18,10 +23,8 @@ class PlainDescent final : public Model, public StoppingRule {
     const Index p = fitter_.problem.columns();
     const double auxiliary = length_of(step.change) > p ? step.change[p] : 0;
     if (from.from_coefficients()) judge(from, step);
-    if (is_last_) {
-      end_ = from;
-      end_.loss -= step.decrement;
-    }
+    from_ = &from;
+    promised_ = from.loss - step.decrement;
     return {observed_, kLongestStep / std::max(kLongestStep, std::abs(auxiliary)), false, is_last_};
   }
   Ending test(const Move& /*move*/) override { return is_last_ ? Ending::reached : Ending::none; }
@@ -31,9 +34,12 @@ class PlainDescent final : public Model, public StoppingRule {
   }
   Point expand_last(const Position& /*from*/, const Position& at,
                     const SumsRequest& /*request*/) override {
-    end_.at = at;
-    return std::move(end_);
+    Point end{at, {}, {}, promised_, from_->eta, from_->valid, from_->penalty, from_->mu};
+    end.size = from_->size;
+    end.quadratic.score.resize(at.coefficients.n_elem);
+    return end;
   }
+  bool has_objective() const override { return !sparing_; }
   bool has_constant_weights() const override { return keeps_information_; }
 
  private:
@@ -44,45 +50,35 @@ class PlainDescent final : public Model, public StoppingRule {
   void judge(const Point& from, const Step& step) const {
     constexpr double kSlowRate = 0.15;
     // With fewer, the information costs little more than the score.
-    constexpr Index kFewestColumns = 10;
+    constexpr Index kFewestColumns = 16;
+    // A deviance that is not needed costs less than a sweep for one that is.
+    constexpr double kNearEnd = 1.5;
     const Problem& problem = fitter_.problem;
     const double negligible = std::min(2e-5, 0.2 * std::sqrt(problem.control.epsilon));
     const double unit = fitter_.eta_unit(from);
     const double shift = fitter_.largest_shift(step) / unit;
     const bool is_fresh = !keeps_information_ && from.request.observed == observed_;
-    is_last_ = is_fresh && (rough_ > 0 ? step.decrement < rough_ : shift < negligible);
+    is_last_ = is_fresh && fitter_.glm.has_objective() &&
+               (rough_ > 0 ? step.decrement < rough_ : shift < negligible);
     // With this information, the next step would be shorter by about this factor.
     const double rate = is_fresh ? fitter_.typical_shift(step) / unit : 2 * shift / last_shift_;
     keeps_information_ = !observed_ && rough_ == 0 && problem.columns() >= kFewestColumns &&
                          rate < kSlowRate && rate * shift > negligible;
     last_shift_ = shift;
+    if (sparing_)
+      fitter_.glm.sum_deviance(!keeps_information_ && rate * shift < kNearEnd * negligible);
   }
 
-  const PlainFitter& fitter_;
+  PlainFitter& fitter_;
   Model& model_;
   bool observed_;
   double rough_;
+  bool sparing_;
   mutable bool is_last_ = false;
   mutable bool keeps_information_ = false;
   mutable double last_shift_ = 0;
-  mutable Point end_;
-};
-
-// A GLM that remembers the totals of its last sweep.
-class RecordedGlm final : public Model {
- public:
-  explicit RecordedGlm(const PlainFitter& fitter) : fitter_(fitter) {}
-
-  Point expand(const Position& at, const SumsRequest& request) override {
-    auto [own, sums] = fitter_.problem.rows.reduce(GlmPass{at, request.observed}, request.pass());
-    totals = own;
-    return fitter_.glm.point_from(at, request, own, std::move(sums));
-  }
-
-  GlmPass::Result totals;
-
- private:
-  const PlainFitter& fitter_;
+  mutable const Point* from_ = nullptr;
+  mutable double promised_ = 0;
 };
 
 }  // namespace
@@ -97,12 +93,15 @@ bool PlainFitter::is_canonical() const {
          (power == 2 && link == "inverse") || (power == 3 && link == "1/mu^2");
 }
 
+bool PlainFitter::is_linear() const {
+  return std::string_view(problem.family.link->name) == "identity";
+}
+
 double PlainFitter::eta_unit(const Point& point) const {
   const Family& family = problem.family;
   if (family.eta.bounded())
     return std::min(family.eta.slack(point.eta), family.proportions ? 1 : kInfinity);
-  const bool is_linear = std::string_view(family.link->name) == "identity";
-  return is_linear ? std::sqrt(point.loss / problem.weight) : 1;
+  return is_linear() ? std::sqrt(point.loss / problem.weight) : 1;
 }
 
 double PlainFitter::largest_shift(const Step& step) const {
@@ -121,7 +120,7 @@ Point PlainFitter::descend_from(Model& model, const Position& start, bool observ
   // Means this near to their limits, and deviances that miss this much, call for a warning.
   constexpr double kVanishing = 1e-14;
   constexpr double kMostMissed = 1e-7;
-  PlainDescent rule(*this, model, observed, rough);
+  PlainDescent rule(*this, model, observed, rough, &model == &glm && rough == 0 && !is_linear());
   const Irls irls{rule, solver};
   Descent descent =
       descend(irls, irls.evaluate(start, observed && start.origin == Origin::coefficients), rule,
@@ -134,20 +133,19 @@ Point PlainFitter::descend_from(Model& model, const Position& start, bool observ
 PlainFit PlainFitter::fit(const Position& start, double rough) {
   // The residuals of a nearly exact fit need more care.
   constexpr double kNearlyExact = 1e-10;
-  RecordedGlm model(*this);
-  const Point end = descend_from(model, start, !is_canonical(), rough);
+  const Point end = descend_from(glm, start, !is_canonical(), rough);
   require(problem.family.unit_scale || end.loss > kNearlyExact * end.size);
-  return {end.coefficients(), end.loss, model.totals.working.pearson, end.mu.high, kNaN, end.loss};
+  return {end.coefficients(), end.loss, glm.pearson(), end.mu.high, kNaN, end.loss};
 }
 
 void PlainFitter::take_information(PlainFit& fit, bool is_stale) {
   if (is_canonical() && !is_stale) return;
-  RecordedGlm model(*this);
-  Point point = model.expand({fit.coefficients}, solver.needs(false));
+  glm.sum_deviance(true);
+  Point point = glm.expand({fit.coefficients}, solver.needs(false));
   require(point.valid);
   solver.factorise(point);
   fit.deviance = point.loss;
-  fit.pearson = model.totals.working.pearson;
+  fit.pearson = glm.pearson();
 }
 
 arma::vec PlainFitter::variances() const {
@@ -157,18 +155,16 @@ arma::vec PlainFitter::variances() const {
   const arma::vec& norms = solver.column_norms();
   const Index p = problem.columns();
   arma::vec result(p);
-  arma::vec x(p);
   for (Index j = 0; j < p; ++j) {
-    x.zeros();
-    x[j] = 1;
-    const double own = solver.variance_of(x, j);
+    const double own = solver.variance_of_column(j);
     const double stored = kLeastStored * scaling.centre[j] * scaling.scale[j] * norms[0];
     require(own * norms[j] * norms[j] * SmallSolver::kLeastPivot < 1 && own * stored * stored < 1);
     result[j] = solver.has(j) ? own * scaling.scale[j] * scaling.scale[j] : kNaN;
   }
   // The first column makes up for the centres.
+  arma::vec x(p);
   for (Index j = 0; j < p; ++j) x[j] = (int{j == 0} - scaling.centre[j]) * scaling.scale[j];
-  if (solver.has(0)) result[0] = solver.variance_of(x);
+  if (solver.has(0)) result[0] = solver.variance_of(x.memptr());
   return result;
 }
 

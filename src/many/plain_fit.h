@@ -3,7 +3,7 @@
 #pragma once
 
 #include "irls/loop.h"
-#include "models/glm.h"
+#include "many/plain_glm.h"
 #include "steps/small.h"
 
 namespace fastirls {
@@ -40,13 +40,15 @@ class PlainFitter {
   // The inverse information's diagonal, in the user's units; NaN for a column that is left out.
   arma::vec variances() const;
 
+  // Whether the link is the identity.
+  bool is_linear() const;
   // A change of eta that matters; and a step's changes, at most and as a weighted root mean square.
   double eta_unit(const Point& point) const;
   double largest_shift(const Step& step) const;
   double typical_shift(const Step& step) const;
 
   Problem& problem;
-  GlmModel glm;
+  PlainGlm glm;
   SmallSolver solver;
 
  private:

@@ -83,7 +83,7 @@ Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
         double* v = tile.score();
         double* w = tile.weight();
         means(tile, now, within);
-        result.deviance += tile.rows.deviance(now, means.external);
+        if (with_deviance) result.deviance += tile.rows.deviance(now, means.external);
         WorkingTotals totals;
         family_kernels().working(tile.rows.rows(now), padded(tile.count), w, v, totals);
         if (observed || derivatives) tile.rows.differentiate(now, means.external);

@@ -15,6 +15,7 @@ struct GlmPass {
   bool derivatives = false;
   // A native family takes an eta outside this at the nearer end.
   Domain within = {};
+  bool with_deviance = true;
 
   struct Result {
     double deviance = 0;

@@ -60,6 +60,17 @@ class Tile {
         scores_(predictors * kTileRows),
         weights_(predictors * (predictors + 1) / 2 * kTileRows) {}
 
+  // False if no row has weight.
+  bool load(Index first_row, Index row_count) {
+    first = first_row;
+    count = row_count;
+    rows.load(first, count);
+    if (rows.none_has_weight()) return false;
+    x->load(first, count);
+    if (!rows.zero_weight().empty()) x->silence(rows.zero_weight());
+    return true;
+  }
+
   // For a loss L and linear predictors k >= l, each row's -dL/deta_k / 2, and the second derivative
   // of L / 2 or its expectation.
   double* score(Index k = 0) { return &scores_[k * kTileRows]; }

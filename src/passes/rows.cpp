@@ -61,12 +61,7 @@ Tile& LocalRows::begin(Index segment, Worker& worker) {
 }
 
 bool LocalRows::load(Tile& tile, Index first, Index count) const {
-  tile.first = first;
-  tile.count = count;
-  tile.rows.load(first, count);
-  if (tile.rows.none_has_weight()) return false;
-  tile.x->load(first, count);
-  if (!tile.rows.zero_weight().empty()) tile.x->silence(tile.rows.zero_weight());
+  if (!tile.load(first, count)) return false;
   if (separating_.empty()) return true;
   tile.x->multiply(separating_.data(), tile.scratch.data());
   for (Index i = 0; i < count; ++i) {

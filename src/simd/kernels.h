@@ -151,6 +151,12 @@ struct Kernels {
   void (*logarithms)(const double* x, Index rows, double* out);
   void (*logarithms_of_one_plus)(const double* x, Index rows, double* out);
   void (*exponentials)(const double* x, Index rows, double* out);
+
+  // All of add_gram() for a few columns that are in cache. It needs no panel.
+  void (*add_narrow_gram)(const GramTask& task);
+  // y += a multipliers
+  void (*add_combination)(Columns a, Index rows, const double* multipliers, double* y);
+  Range (*range_of)(const double* x, Index rows);
 };
 
 // Those of the instruction set in use; see targets/target.h.

@@ -1,8 +1,10 @@
-// Cholesky's method for a small, well-conditioned information. It calls no LAPACK, so a thread may
-// use it. The rank is given, and not decided here.
+// Elimination for a small, well-conditioned information A. It calls no LAPACK, so a thread may use
+// it. The rank is given, and not decided here.
+//
+// With A = L D L', it turns the rows of [A, I] into those of [D L', M], where M is the inverse of
+// L. A step, M' D^-1 M score, is then two products, with no substitution to wait on.
 #pragma once
 
-#include "algebra/blocked.h"
 #include "irls/step_solver.h"
 
 namespace fastirls {
@@ -27,18 +29,17 @@ class SmallSolver final : public StepSolver {
   bool factorise(Point& point) override {
     Gram& gram = point.quadratic.gram;
     gram = unshifted(std::move(gram));
-    const Index p = gram.shape.columns;
-    root_.set_size(p, p);
-    norms_.set_size(p);
+    take(gram);
+    const auto add_combination = kernels().add_combination;
     definite_ = true;
-    for (Index j = 0; j < p && definite_; ++j) {
-      double* column = root_.colptr(j);
-      for (Index i = 0; i <= j; ++i) column[i] = has(j) ? gram(i, j) : 0;
-      norms_[j] = std::sqrt(std::abs(column[j]));
-      substitute(root_, 0, j, column);
-      const double pivot = column[j] - kernels().dot(column, column, j);
-      definite_ = !has(j) || pivot > kLeastPivot * norms_[j] * norms_[j];
-      column[j] = std::sqrt(pivot);
+    for (Index k = 0; k < p_ && definite_; ++k) {
+      if (!has(k)) continue;
+      for (Index j = 0; j < k; ++j) scratch_[j] = -row(j)[k] * reciprocals_[j];
+      const Index first = k - k % kWidestVector;
+      add_combination({row(0) + first, 2 * width_, k}, width_ + padded(k) - first, scratch_.data(),
+                      row(k) + first);
+      definite_ = row(k)[k] > kLeastPivot * norms_[k] * norms_[k];
+      reciprocals_[k] = 1 / row(k)[k];
     }
     if (!definite_ && !point.request.observed) throw IllConditioned();
     return true;
@@ -46,22 +47,66 @@ class SmallSolver final : public StepSolver {
 
   bool is_positive_definite() const override { return definite_; }
   Step solve(const Point& point) const override {
-    Step step{arma::vec(point.quadratic.score)};
-    step.decrement = variance_of(step.change);
-    substitute_upwards(root_, step.change);
+    Step step;
+    step.decrement = variance_of(point.quadratic.score.data());
+    double* change = &scratch_[width_];
+    std::fill_n(change, width_, 0);
+    kernels().add_combination(inverse_rows(), width_, scratch_.data(), change);
+    step.change = arma::vec(change, p_);
     return step;
   }
   const arma::vec& column_norms() const override { return norms_; }
 
-  // x' information^-1 x, for an x that is zero before `first`. It is overwritten.
-  double variance_of(arma::vec& x, Index first = 0) const {
-    substitute(root_, first, length_of(x), x.memptr());
-    return kernels().dot(x.memptr(), x.memptr(), length_of(x));
+  // x' A^-1 x. It leaves D^-1 M x in the scratch.
+  double variance_of(const double* x) const {
+    double* own = &scratch_[width_];
+    std::copy_n(x, p_, own);
+    std::fill_n(scratch_.data(), p_, 0);
+    pad(own, p_, 0);
+    kernels().add_cross(inverse_rows(), {own, 0, 1}, width_, 1, scratch_.data(), 0);
+    double sum = 0;
+    for (Index k = 0; k < p_; ++k) {
+      sum += scratch_[k] * scratch_[k] * reciprocals_[k];
+      scratch_[k] *= reciprocals_[k];
+    }
+    return sum;
+  }
+  // The same for a column of the identity.
+  double variance_of_column(Index j) const {
+    double sum = 0;
+    for (Index k = j; k < p_; ++k) sum += row(k)[width_ + j] * row(k)[width_ + j] * reciprocals_[k];
+    return sum;
   }
 
  private:
+  double* row(Index k) { return &rows_[2 * width_ * k]; }
+  const double* row(Index k) const { return &rows_[2 * width_ * k]; }
+  Columns inverse_rows() const { return {row(0) + width_, 2 * width_, p_}; }
+
+  void take(const Gram& gram) {
+    p_ = gram.shape.columns;
+    width_ = padded(p_);
+    rows_.resize(2 * width_ * p_);
+    std::fill(rows_.begin(), rows_.end(), 0.0);
+    reciprocals_.assign(p_, 0);
+    scratch_.resize(2 * width_);
+    norms_.set_size(p_);
+    const bool is_dense = gram.shape.diagonal_count == 0;
+    for (Index k = 0; k < p_; ++k) {
+      double* own = row(k);
+      for (Index j = k; j < p_; ++j) own[j] = is_dense ? gram.core()[j * p_ + k] : gram(k, j);
+      own[width_ + k] = 1;
+      norms_[k] = has(k) ? std::sqrt(std::abs(own[k])) : 0;
+    }
+  }
+
   arma::uvec fixed_;
-  arma::mat root_;
+  Index p_ = 0;
+  Index width_ = 0;
+  Buffer rows_;
+  // Of D, and zero for a column that is left out.
+  std::vector<double> reciprocals_;
+  mutable Buffer scratch_;
   arma::vec norms_;
   bool definite_ = false;
 };

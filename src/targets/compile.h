@@ -11,6 +11,7 @@
 #include "simd/columns.h"
 #include "simd/floats.h"
 #include "simd/levels.h"
+#include "simd/narrow.h"
 #include "simd/products.h"
 #include "simd/slopes.h"
 
@@ -29,17 +30,18 @@ FASTIRLS_ASSEMBLE_AS(vmovdqa64, vmovdqu64);
 
 namespace fastirls::FASTIRLS_TARGET {
 
-constexpr Kernels kKernels = {read<true>,     read<false>,      read_moved,
-                              indicators,     add_levels,       read_two_levels,
-                              multiply_rows,  confine,          summarise_values,
-                              all_finite,     checksum,         dot,
-                              add_scaled,     dot_several,      add_several,
-                              to_floats,      dot_floats,       add_floats,
-                              add_cross,      add_gram,         add_rough_gram,
-                              multiply,       quadratic,        weigh_by_row,
-                              add_to_cells,   add_from_cells,   add_hessian_products,
-                              multiply_lanes, add_lanes,        multiply_add_burst,
-                              over_rows<log>, over_rows<log1p>, over_rows<exp>};
+constexpr Kernels kKernels = {read<true>,      read<false>,      read_moved,
+                              indicators,      add_levels,       read_two_levels,
+                              multiply_rows,   confine,          summarise_values,
+                              all_finite,      checksum,         dot,
+                              add_scaled,      dot_several,      add_several,
+                              to_floats,       dot_floats,       add_floats,
+                              add_cross,       add_gram,         add_rough_gram,
+                              multiply,        quadratic,        weigh_by_row,
+                              add_to_cells,    add_from_cells,   add_hessian_products,
+                              multiply_lanes,  add_lanes,        multiply_add_burst,
+                              over_rows<log>,  over_rows<log1p>, over_rows<exp>,
+                              add_narrow_gram, add_combination,  range_of};
 
 constexpr FamilyKernels kFamilyKernels = {{std::begin(kLinks), std::end(kLinks)},
                                           {std::begin(kDistributions), std::end(kDistributions)},
