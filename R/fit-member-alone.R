@@ -124,9 +124,11 @@ converged_fit <- function(task, control, estimator) {
   if (!result$converged || result$boundary || is_separated(result)) {
     return(result)
   }
+  control <- member_control(control, FALSE)
+  # Scoring converges only linearly, and the deviance stops changing while an error of 1e-6 is left.
+  if (estimator == "likelihood") control$algorithm <- "newton"
   further <- suppressWarnings(run_fit(
-    task, member_control(control, FALSE), restart_from(result), estimator = estimator,
-    diagnose = FALSE
+    task, control, restart_from(result), estimator = estimator, diagnose = FALSE, lagged = FALSE
   ))
   if (further$converged) further else result
 }

@@ -127,10 +127,11 @@ with_plain_fits <- function(found, task, members, plan, report) {
   dispersion <- known %||% (facts[, "pearson"] / residual_df)
   facts <- cbind(facts, dispersion = dispersion, df = if (is.null(known)) residual_df else Inf)
   is_done <- !is.na(residual_df)
-  found$coefficients[] <- plain$coefficients
-  found$errors[] <- sqrt(plain$variances * dispersion)
-  found$facts[is_done, ] <- facts[is_done, colnames(found$facts)]
-  found$status[is_done] <- "ok"
+  facts[!is_done, ] <- NA
+  found$coefficients <- `dimnames<-`(plain$coefficients, dimnames(found$coefficients))
+  found$errors <- `dimnames<-`(sqrt(plain$variances * dispersion), dimnames(found$errors))
+  found$facts <- facts[, colnames(found$facts), drop = FALSE]
+  found$status <- c(NA, "ok")[is_done + 1L]
   found
 }
 

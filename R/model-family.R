@@ -177,7 +177,7 @@ describe_family <- function(family) {
 
 # The dispersion that the family fixes, or NULL if it is estimated.
 fixed_dispersion <- function(family) {
-  given <- if (getRversion() >= "4.3.0") family[["dispersion"]]
+  given <- if (remembered("R 4.3", getRversion() >= "4.3.0")) family[["dispersion"]]
   if (is_number(given)) given else if (family$family %in% c("poisson", "binomial")) 1
 }
 

@@ -1,6 +1,8 @@
 // Members that each have a column of a matrix: replicates, responses and candidates.
 #pragma once
 
+#include <numeric>
+
 #include "many/expanded_design.h"
 #include "many/member_fitter.h"
 #include "many/row_copies.h"
@@ -58,6 +60,7 @@ class ColumnFitter final : public MemberFitter {
 
   // A bootstrap leaves out a third of the rows, and each sweep would still read them.
   Response with_weights(Response response, Numbers values, const Range& range) {
+    constexpr double kMostKept = 0.8;
     require(range.low >= 0);
     response.prior = response.prior ? times_prior(values, response) : values;
     if (!whole_) {
@@ -72,10 +75,16 @@ class ColumnFitter final : public MemberFitter {
       rows_[count] = order_[i];
       count += Index{has_weight(response.prior, order_[i])};
     }
-    kept_.resize(count);
-    own_.take_rows(*whole_, kept_);
+    if (static_cast<double>(count) > kMostKept * static_cast<double>(response.rows)) {
+      std::iota(kept_.begin(), kept_.end(), 0);
+      if (own_.rows() < response.rows) own_.take_rows(*whole_, kept_);
+      copies_.choose(order_.data(), response.rows);
+    } else {
+      kept_.resize(count);
+      own_.take_rows(*whole_, kept_);
+      copies_.choose(rows_.data(), count);
+    }
     use_lasting(own_);
-    copies_.choose(rows_.data(), count);
     return copies_.copy(response);
   }
 

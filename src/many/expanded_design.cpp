@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "many/rows_by_group.h"
+
 namespace fastirls {
 namespace {
 
@@ -120,15 +122,19 @@ void ExpandedDesign::set_spare(Numbers values, double centre, double scale) {
 
 RowList ExpandedDesign::sort_by_zeros() {
   static_assert(kMostColumns <= std::numeric_limits<Pattern>::digits);
+  // Two patterns that happen to share a bucket only save less.
+  constexpr std::uint64_t kBuckets = 4096;
   patterns_.assign(rows_, 0);
+  RowList buckets(rows_);
   for (Index i = 0; i < rows_; ++i) {
     const double* row = &tiles_[i / kTileRows].values[i % kTileRows];
-    for (Index j = 0; j < columns(); ++j) patterns_[i] |= Pattern{row[j * kTileStride] != 0} << j;
+    Pattern pattern = 0;
+    for (Index j = 0; j < columns(); ++j) pattern |= Pattern{row[j * kTileStride] != 0} << j;
+    patterns_[i] = pattern;
+    buckets[i] = static_cast<int>(mixed(0, pattern) % kBuckets + 1);
   }
-  RowList order(rows_);
-  std::iota(order.begin(), order.end(), 0);
-  std::stable_sort(order.begin(), order.end(),
-                   [this](int a, int b) { return patterns_[a] < patterns_[b]; });
+  const RowsByGroup groups(buckets.data(), {}, rows_, kBuckets, {});
+  RowList order(groups.rows(0), groups.rows(0) + rows_);
   ExpandedDesign sorted(columns());
   sorted.copy_rows(*this, order, false);
   for (const int i : order) sorted.patterns_.push_back(patterns_[i]);

@@ -67,15 +67,14 @@ class MemberFitter {
     const Response response = pose(member);
     fitter_.glm.use(response);
     require(problem_.rows_with_weight > static_cast<double>(problem_.columns()));
-    const Position from = start(response);
     MemberFit result;
     result.rows = problem_.rows_with_weight;
     if (members_.tests && result.rows < shared_.rows_with_weight) {
       arma::uvec fixed = problem_.fixed;
       fixed.back() = 1;
-      result.null_misfit = fit_without(fixed, from).misfit;
+      result.null_misfit = fit_without(fixed, response).misfit;
     }
-    const PlainFit fit = fit_without(problem_.fixed, from);
+    const PlainFit fit = fit_without(problem_.fixed, response);
     result.variances = fitter_.variances();
     result.coefficients = unstandardise(problem_.scaling, fit.coefficients);
     result.deviance = fit.deviance;
@@ -85,7 +84,8 @@ class MemberFitter {
     return result;
   }
 
-  PlainFit fit_without(const arma::uvec& fixed, const Position& from) {
+  PlainFit fit_without(const arma::uvec& fixed, const Response& response) {
+    const Position from = start(fixed, response);
     fitter_.solver.leave_out(fixed);
     if (members_.estimates_theta) return fit_with_theta(fitter_, from);
     PlainFit fit = fitter_.fit(from);
@@ -94,26 +94,26 @@ class MemberFitter {
   }
 
   // The shared estimates, or else the mean, or else the responses.
-  Position start(const Response& response) {
+  Position start(const arma::uvec& fixed, const Response& response) {
     arma::vec b(problem_.columns(), arma::fill::zeros);
     std::copy_n(members_.start.begin(), std::min(members_.start.n_elem, b.n_elem), b.begin());
     if (!members_.start.empty()) return {standardise(problem_.scaling, b)};
     if (!members_.has_intercept || response.offset) return {b, Origin::response};
     b[0] = problem_.family.eta_at(problem_.null_mean);
     require(std::isfinite(b[0]));
-    if (!problem_.family.eta.bounded()) add_first_step(b, has_shared_weights(response));
+    if (!problem_.family.eta.bounded()) add_first_step(b, fixed, has_shared_weights(response));
     return {b};
   }
 
   // At a constant mean, the weights are the prior weights times a constant. So the first step is
   // one of least squares, whose information several responses can share. It has no line search, and
   // so is taken only if it is short or exact.
-  void add_first_step(arma::vec& b, bool is_shared) {
+  void add_first_step(arma::vec& b, const arma::uvec& fixed, bool is_shared) {
     constexpr double kLongestShift = 3;
     const bool is_known = std::exchange(knows_shared_, false) && is_shared;
     Point point{{}, {}, fitter_.glm.about_mean(!is_known)};
     if (!is_known) {
-      least_squares_.leave_out(problem_.fixed);
+      least_squares_.leave_out(fixed);
       least_squares_.factorise(point);
     }
     knows_shared_ = is_shared;

@@ -71,7 +71,7 @@ struct Sample {
     for (Index i = 0; i < rows && levels > 0; ++i) {
       if (codes[i] > 1) x(i, width + codes[i] - 2) = 1;
     }
-    std::vector<Term> terms{{Variable{width, {x.memptr(), nullptr}}}};
+    terms = {{Variable{width, {x.memptr(), nullptr}}}};
     if (levels > 0) terms.push_back({Variable{levels - 1, {}, codes.data(), 1, levels}});
     problem.scaling = {std::vector<double>(x.n_cols, 0), std::vector<double>(x.n_cols, 1)};
     design = std::make_unique<TermDesign>(terms, rows, problem.scaling, false, Numbers{});
@@ -107,6 +107,7 @@ struct Sample {
   std::vector<int> codes;
   arma::vec y;
   arma::vec prior;
+  std::vector<Term> terms;
   std::unique_ptr<TermDesign> design;
   std::optional<MultiDesign> multi;
   Problem problem;

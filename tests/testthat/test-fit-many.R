@@ -22,7 +22,7 @@ expect_members <- function(fits, references, tolerance = 1e-6) {
 }
 
 # All four ways, against alone(formula, data), which takes its weights from `w`.
-expect_all_ways <- function(response, family, alone, ..., tolerance = 1e-6) {
+expect_all_ways <- function(response, family, alone, ..., tolerance = 1e-6, whole = tolerance) {
   d$y <- d[[response]]
   d$x[[7L]] <- NA
   d$w[[9L]] <- 0
@@ -30,7 +30,7 @@ expect_all_ways <- function(response, family, alone, ..., tolerance = 1e-6) {
   many <- function(formula, ...) fastglm_many(formula, family, d, weights = w, ...)
   check <- function(fits, references) {
     expect_members(fits, references, tolerance)
-    expect_members(fits, suppressMessages(suppressWarnings(as.list(fits))), tolerance)
+    expect_members(fits, suppressMessages(suppressWarnings(as.list(fits))), whole)
   }
   check(
     many(formula, replicates = draws, ...),
@@ -61,9 +61,15 @@ test_that("each fit is glm's, under any family", {
   )
   for (k in seq_along(families)) {
     family <- families[[k]]
-    expect_all_ways(names(families)[[k]], family, tolerance = 3e-6, function(formula, data) {
-      fit <- suppressWarnings(glm(formula, family, data, weights = w, control = tight))
-      suppressWarnings(glm(formula, family, data, weights = w, start = coef(fit), control = tight))
+    # Each restart of glm takes another step. A whole fit stops where glm would.
+    expect_all_ways(names(families)[[k]], family, whole = 3e-6, function(formula, data) {
+      fit <- NULL
+      for (turn in 1:6) {
+        fit <- suppressWarnings(
+          glm(formula, family, data, weights = w, start = coef(fit), control = tight)
+        )
+      }
+      fit
     })
   }
 })
@@ -273,6 +279,29 @@ test_that("results do not depend on the number of threads", {
     unclass(fits)[c("coefficients", "std.errors", "fits")]
   }
   expect_identical(fit(3), fit(1))
+})
+
+test_that("many small groups are each glm's, on any number of threads", {
+  withr::local_seed(7)
+  n <- 30000L
+  shops <- data.frame(x = rnorm(n), g = gl(3L, 1L, n), shop = sample(c(1:400, NA), n, TRUE))
+  shops$w <- rpois(n, 2)
+  shops$y <- rpois(n, exp(1 + shops$x / 3))
+  shops$twice <- 2 * shops$x
+  for (formula in c(y ~ x + g, y ~ x + twice + g)) {
+    many <- function(threads) {
+      fastglm_many(formula, poisson(), shops, by = ~shop, weights = w, threads = threads)
+    }
+    fits <- many(3)
+    expect_identical(unique(fits$fits$status), "ok")
+    expect_identical(coef(fits), coef(many(1)))
+    for (j in c(1L, 77L, 400L)) {
+      alone <- glm(formula, poisson(), shops, w, shop == j, control = glm.control(1e-10))
+      expect_equal(coef(fits)[j, ], coef(alone), tolerance = 1e-8)
+    }
+  }
+  shops$x[which(shops$w > 0 & shops$shop == 5L)[[1L]]] <- Inf
+  expect_input_error(fastglm_many(y ~ x, poisson(), shops, by = ~shop, weights = w), "`x`")
 })
 
 test_that("replicates can be drawn in blocks, by cluster", {
