@@ -204,11 +204,11 @@ with_present_values <- function(engine, call) {
 
 member_robust <- function(model) {
   if (!is.null(model$vcov)) {
-    function(fit, task, rows) {
+    list(type = model$vcov, is_small = isTRUE(model$small_sample), add = function(fit, task, rows) {
       model$clusters <- lapply(model$clusters, used_rows, rows)
       model$robust <- robust_estimator(model$vcov, model, task)
       with_robust_errors(fit, model, task)
-    }
+    })
   }
 }
 

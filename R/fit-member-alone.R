@@ -92,7 +92,7 @@ fit_member <- function(task, plan, rows = NULL) {
   fit <- suppressWarnings(fit_components(task, result, replace(control, "threads", 1L), TRUE))
   class(fit) <- c("fastirls", auxiliary$class, "glm", "lm")
   fit$engine$kind <- auxiliary$kind %||% fit$engine$kind
-  if (!is.null(plan$robust)) fit <- plan$robust(fit, task, rows)
+  if (!is.null(plan$robust)) fit <- plan$robust$add(fit, task, rows)
   found <- describe_member(fit)
   if (!is.null(estimate)) {
     found$facts[c("auxiliary", "misfit")] <- c(estimate$value, -2 * estimate$likelihood)

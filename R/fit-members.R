@@ -3,10 +3,11 @@
 #   and the row of it that each of the task's `rows` reads, or NULL if that is its own;
 # - "by": the `codes` of the task's rows, which are NA for those in no group.
 
-# What the members share. `auxiliary` is as in R/fit-auxiliary.R. robust(fit, task, rows) adds a
-# robust covariance to the fit of some rows, or for NULL of all. `start` is near the estimates. With
-# `tests`, a candidate is tested. `aliased` marks the columns that are so in all the rows; if it is
-# NULL, fit_members() finds them when it must.
+# What the members share. `auxiliary` is as in R/fit-auxiliary.R. `robust` has the `type` of a
+# robust covariance, whether it `is_small`, and add(fit, task, rows), which adds it to the fit of
+# some rows, or for NULL of all. `start` is near the estimates. With `tests`, a candidate is tested.
+# `aliased` marks the columns that are so in all the rows; if it is NULL, fit_members() finds them
+# when it must.
 member_plan <- function(task, control, estimator = "likelihood", auxiliary = NULL, robust = NULL,
                         start = NULL, tests = FALSE, aliased = shared_aliasing(task, control)) {
   list(
@@ -99,7 +100,8 @@ most_plain_columns <- 256L
 allows_plain_fits <- function(task, plan) {
   control <- plan$control
   all(
-    task$family$native, plan$estimator == "likelihood", is.null(plan$robust),
+    task$family$native, plan$estimator == "likelihood",
+    is.null(plan$robust) || (is_string(plan$robust$type) && plan$robust$type %in% c("HC0", "HC1")),
     plan$auxiliary$kind == "negbin", length(task$design$names) <= most_plain_columns,
     is.null(task$design[["sparse"]]), control$solver != "qr", control$criterion == "deviance",
     !control$trace
@@ -111,10 +113,13 @@ with_plain_fits <- function(found, task, members, plan, report) {
   has_theta <- !is.null(plan$auxiliary)
   aliased <- plan$aliased %||% logical(length(task$design$names))
   start <- if (!is.null(plan$start)) replace(plan$start, is.na(plan$start) | aliased, 0)
+  robust <- plan$robust
   plain <- if (allows_plain_fits(task, plan)) {
     explaining_failure(task, engine_members(
-      task, engine_control(plan$control), ifelse(aliased, 0, NA_real_), members,
-      list(start = start, estimates_theta = has_theta, tests = plan$tests, report = report)
+      task, engine_control(plan$control), ifelse(aliased, 0, NA_real_), members, list(
+        start = start, estimates_theta = has_theta, tests = plan$tests,
+        is_robust = !is.null(robust), report = report
+      )
     ))
   }
   if (is.null(plain)) {
@@ -125,11 +130,15 @@ with_plain_fits <- function(found, task, members, plan, report) {
   residual_df <- facts[, "nobs"] - ncol(found$errors) + sum(aliased)
   known <- if (has_theta) 1 else fixed_dispersion(task$family$object)
   dispersion <- known %||% (facts[, "pearson"] / residual_df)
-  facts <- cbind(facts, dispersion = dispersion, df = if (is.null(known)) residual_df else Inf)
+  has_df <- robust$is_small %||% is.null(known)
+  facts <- cbind(facts, dispersion = dispersion, df = if (has_df) residual_df else Inf)
+  is_corrected <- has_df || identical(robust$type, "HC1")
+  correction <- if (is_corrected) facts[, "nobs"] / residual_df else 1
+  scale <- if (is.null(robust)) dispersion else correction
   is_done <- !is.na(residual_df)
   facts[!is_done, ] <- NA
   found$coefficients <- `dimnames<-`(plain$coefficients, dimnames(found$coefficients))
-  found$errors <- `dimnames<-`(sqrt(plain$variances * dispersion), dimnames(found$errors))
+  found$errors <- `dimnames<-`(sqrt(plain$variances * scale), dimnames(found$errors))
   found$facts <- facts[, colnames(found$facts), drop = FALSE]
   found$status <- c(NA, "ok")[is_done + 1L]
   found

@@ -47,6 +47,7 @@ SEXP engine_members(SEXP task, SEXP control, SEXP fixed, SEXP given, SEXP plan) 
     members.has_intercept = flag(design, "centred");
     members.estimates_theta = flag(plan, "estimates_theta");
     members.tests = flag(plan, "tests");
+    members.is_robust = flag(plan, "is_robust");
 
     const Index count = members.count;
     const Index p = problem.columns() + Index{members.varied == Varied::candidates};

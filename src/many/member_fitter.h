@@ -75,7 +75,7 @@ class MemberFitter {
       result.null_misfit = fit_without(fixed, response).misfit;
     }
     const PlainFit fit = fit_without(problem_.fixed, response);
-    result.variances = fitter_.variances();
+    result.variances = members_.is_robust ? fitter_.robust_variances(fit) : fitter_.variances();
     result.coefficients = unstandardise(problem_.scaling, fit.coefficients);
     result.deviance = fit.deviance;
     result.pearson = fit.pearson;

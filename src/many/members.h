@@ -26,10 +26,13 @@ struct Members {
   bool estimates_theta = false;
   // Whether a candidate that lacks some rows needs the fit without it on the others.
   bool tests = false;
+  // Whether the variances are those of the sandwich HC0.
+  bool is_robust = false;
 };
 
 struct MemberFit {
-  // In the user's units, and NaN for a column that is fixed. The variances lack the dispersion.
+  // In the user's units, and NaN for a column that is fixed. A model's variances lack the
+  // dispersion.
   arma::vec coefficients;
   arma::vec variances;
   double rows = 0;

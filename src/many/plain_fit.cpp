@@ -161,11 +161,38 @@ arma::vec PlainFitter::variances() const {
     require(own * norms[j] * norms[j] * SmallSolver::kLeastPivot < 1 && own * stored * stored < 1);
     result[j] = solver.has(j) ? own * scaling.scale[j] * scaling.scale[j] : kNaN;
   }
-  // The first column makes up for the centres.
-  arma::vec x(p);
-  for (Index j = 0; j < p; ++j) x[j] = (int{j == 0} - scaling.centre[j]) * scaling.scale[j];
-  if (solver.has(0)) result[0] = solver.variance_of(x.memptr());
+  if (solver.has(0)) result[0] = solver.variance_of(combination(0).memptr());
   return result;
+}
+
+arma::vec PlainFitter::robust_variances(const PlainFit& fit) {
+  // The meat's rounding errors grow by as much as its terms cancel.
+  constexpr double kMostCancelled = 1e5;
+  arma::vec result = variances();
+  const Gram meat = glm.meat(fit.coefficients);
+  for (Index j = 0; j < problem.columns(); ++j) {
+    if (!solver.has(j)) continue;
+    const arma::vec bread = solver.divide(combination(j).memptr()).change;
+    double squares = 0;
+    double crossed = 0;
+    for (Index k = 0; k < problem.columns(); ++k) {
+      squares += bread[k] * bread[k] * meat(k, k);
+      for (Index i = 0; i < k; ++i) crossed += 2 * bread[i] * bread[k] * meat(i, k);
+    }
+    result[j] = squares + crossed;
+    require(squares < kMostCancelled * result[j]);
+  }
+  return result;
+}
+
+// The first column makes up for the centres.
+arma::vec PlainFitter::combination(Index j) const {
+  const Scaling& scaling = problem.scaling;
+  arma::vec x(problem.columns(), arma::fill::zeros);
+  for (Index k = 0; j == 0 && k < problem.columns(); ++k)
+    x[k] = -scaling.centre[k] * scaling.scale[k];
+  x[j] += scaling.scale[j];
+  return x;
 }
 
 }  // namespace fastirls

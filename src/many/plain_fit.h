@@ -39,6 +39,8 @@ class PlainFitter {
   void take_information(PlainFit& fit, bool is_stale = false);
   // The inverse information's diagonal, in the user's units; NaN for a column that is left out.
   arma::vec variances() const;
+  // The same for the sandwich HC0.
+  arma::vec robust_variances(const PlainFit& fit);
 
   // Whether the link is the identity.
   bool is_linear() const;
@@ -53,6 +55,8 @@ class PlainFitter {
 
  private:
   bool is_canonical() const;
+  // A coefficient in the user's units, as a combination of the standardised ones.
+  arma::vec combination(Index j) const;
 
   const arma::vec& extents_;
 };

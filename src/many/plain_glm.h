@@ -46,6 +46,19 @@ class PlainGlm final : public Model {
     return point;
   }
 
+  // The sum of the outer products of the rows' scores.
+  Gram meat(const arma::vec& coefficients) {
+    const std::vector<double> spread = rows_->data.spread(coefficients);
+    GlmPass::Result unused;
+    pass_.observed = pass_.with_deviance = false;
+    const auto square = [&](Tile& tile) {
+      tile.x->multiply(spread.data(), tile.now.eta.data());
+      sweep_.add(tile, unused);
+      kernels().multiply_rows(tile.score(), tile.score(), padded(tile.count), tile.weight());
+    };
+    return unshifted(sum_products(true, square).gram);
+  }
+
   // The products for a regression of the response, less its mean, under the prior weights.
   Quadratic about_mean(bool with_gram) {
     return sum_products(with_gram, [this](Tile& tile) {

@@ -35,9 +35,13 @@ class SmallSolver final : public StepSolver {
     for (Index k = 0; k < p_ && definite_; ++k) {
       if (!has(k)) continue;
       for (Index j = 0; j < k; ++j) scratch_[j] = -row(j)[k] * reciprocals_[j];
-      const Index first = k - k % kWidestVector;
-      add_combination({row(0) + first, 2 * width_, k}, width_ + padded(k) - first, scratch_.data(),
-                      row(k) + first);
+      // Row j of D L' is zero before its diagonal, and that of M after it.
+      const Index end = width_ + padded(k);
+      for (Index j = 0, from = k - k % kWidestVector; from < end; j += kBand) {
+        const Index to = std::min(end, width_ + j + kBand);
+        add_combination({row(j) + from, stride(), k - j}, to - from, &scratch_[j], row(k) + from);
+        from = to;
+      }
       definite_ = row(k)[k] > kLeastPivot * norms_[k] * norms_[k];
       reciprocals_[k] = 1 / row(k)[k];
     }
@@ -46,9 +50,10 @@ class SmallSolver final : public StepSolver {
   }
 
   bool is_positive_definite() const override { return definite_; }
-  Step solve(const Point& point) const override {
+  Step solve(const Point& point) const override { return divide(point.quadratic.score.data()); }
+  Step divide(const double* score) const {
     Step step;
-    step.decrement = variance_of(point.quadratic.score.data());
+    step.decrement = variance_of(score);
     double* change = &scratch_[width_];
     std::fill_n(change, width_, 0);
     kernels().add_combination(inverse_rows(), width_, scratch_.data(), change);
@@ -79,14 +84,19 @@ class SmallSolver final : public StepSolver {
   }
 
  private:
-  double* row(Index k) { return &rows_[2 * width_ * k]; }
-  const double* row(Index k) const { return &rows_[2 * width_ * k]; }
-  Columns inverse_rows() const { return {row(0) + width_, 2 * width_, p_}; }
+  // How many columns of M are eliminated together.
+  static constexpr Index kBand = 4 * kWidestVector;
+
+  // The spare vector keeps long rows from competing for the same cache sets.
+  Index stride() const { return 2 * width_ + (p_ > kBand ? kWidestVector : 0); }
+  double* row(Index k) { return &rows_[stride() * k]; }
+  const double* row(Index k) const { return &rows_[stride() * k]; }
+  Columns inverse_rows() const { return {row(0) + width_, stride(), p_}; }
 
   void take(const Gram& gram) {
     p_ = gram.shape.columns;
     width_ = padded(p_);
-    rows_.resize(2 * width_ * p_);
+    rows_.resize(stride() * p_);
     std::fill(rows_.begin(), rows_.end(), 0.0);
     reciprocals_.assign(p_, 0);
     scratch_.resize(2 * width_);

@@ -169,6 +169,25 @@ test_that("a coefficient means the same in every fit, or is NA", {
   )
   expect_identical(names(which(!is.na(coef(sums)["b", ]))), "z")
 })
+test_that("robust errors of rows are sandwich's, with each correction and any weights", {
+  need("sandwich")
+  for (family in list(Gamma("log"), gaussian())) {
+    fits <- fastglm_many(size ~ x + g, family, d, by = ~shop, vcov = "HC1")
+    alone <- glm(size ~ x + g, family, d, subset = shop == "b", control = tight)
+    expect_close(fits$std.errors["b", ], sqrt(diag(sandwich::vcovHC(alone, "HC1"))), 1e-5)
+  }
+  for (small in c(FALSE, TRUE)) {
+    for (vcov in c("HC0", "HC1")) {
+      alone <- function(formula, data) {
+        fastglm(
+          formula, quasipoisson(), data, weights = w, vcov = vcov, small_sample = small,
+          epsilon = 1e-13
+        )
+      }
+      expect_all_ways("count", quasipoisson(), alone, vcov = vcov, small_sample = small)
+    }
+  }
+})
 
 # With `solver = "qr"`, every member goes to the ordinary fitter.
 test_that("small, awkward members get the ordinary fitter's numbers and status", {
