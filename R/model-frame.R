@@ -169,21 +169,23 @@ scanned_frame <- function(call, formula, data, env, threads, beside = NULL) {
     abort_input("A source has no model frame in memory. Leave out `method`.")
   }
   formula <- as_model_formula(formula, env)
+  numbers <- if (!is.null(beside)) list(clusters = seq_along(beside[[1L]]))
   variables <- evaluate_frame(formula, data, c(
     frame_extras(arguments), absorb_extras(arguments[["absorb"]], data, environment(formula)),
     group_extras(arguments, data, environment(formula)),
-    if (!is.null(beside)) list(clusters = seq_along(beside[[1L]]))
+    numbers
   ))
-  scan <- scan_frame(variables, threads)
+  # To scan or compare the rows' numbers would write them all out.
+  has_all_rows <- !is.null(beside) && is.null(arguments[["subset"]])
+  scan <- scan_frame(if (has_all_rows) without_last_column(variables) else variables, threads)
   action <- find_na_action(arguments, data, env)
   frame <- apply_na_action(variables, action, threads, scan$incomplete, scan$checksums)
   frame <- drop_unused_levels(frame)
   if (!is.null(beside)) {
     rows <- .subset2(frame, "(clusters)")
-    is_whole <- length(rows) == length(beside[[1L]]) && isFALSE(is.unsorted(rows, strictly = TRUE))
-    if (!is_whole) beside <- lapply(beside, `[`, rows)
+    if (!identical(rows, numbers$clusters)) beside <- lapply(beside, `[`, rows)
     frame <- without_last_column(frame)
-    scan$checksums <- utils::head(scan$checksums, -1L)
+    scan$checksums <- utils::head(scan$checksums, length(frame))
   }
   borrowed <- shared_elements(variables, frame)
   if (changes_by_reference(data)) {
