@@ -7,8 +7,8 @@
 #' Each fit is the one that [fastglm()], [fastglm_nb()] or [fastglm_tweedie()] gives alone, taken
 #' to full convergence. By default `fastglm()` stops where `glm` does. Under a link that is not
 #' canonical, such as the probit or Gamma's log, its estimates can then differ from these by 1e-5,
-#' and on few rows by nearly 1e-3. With `epsilon = 1e-13`, as in `fits[[i]]`, they agree to about
-#' 1e-6.
+#' and on few rows by nearly 1e-3. With `epsilon = 1e-13`, as in `fits[[i]]`, they agree to a few
+#' millionths of a standard error, or on few rows about 1e-5.
 #'
 #' A matrix has a row for each row of `data`, before `subset` and missing values remove any. It may
 #' be double, integer, logical or sparse, and is read one column at a time; a data frame is first
@@ -52,11 +52,13 @@
 #'
 #' @section Speed:
 #' A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
-#' few columns and up to 35 MB of the design, or one group's rows.
+#' few columns and up to 35 MB of the design; with `by`, also the rows of one group or a few small
+#' ones.
 #'
-#' These fits are made one after another, and no faster than by a loop over `fastglm()` on one
-#' thread: those with `firth`, `vcov`, `"tweedie"`, over 256 columns, a family that
-#' is not compiled or a deviance that can have several minima; and any whose status is not `"ok"`.
+#' These fits are made one after another, and little faster than by a loop over `fastglm()` on one
+#' thread: those with `firth`, `"tweedie"`, a `vcov` other than `"HC0"` and `"HC1"`, over 256
+#' columns, a family that is not compiled or a deviance that can have several minima; and any whose
+#' status is not `"ok"`.
 #'
 #' @inheritParams fastglm
 #' @param formula A formula. With `responses` it has no left side.

@@ -84,8 +84,8 @@ side. Give exactly one of \code{replicates}, \code{responses}, \code{candidates}
 Each fit is the one that \code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}} or \code{\link[=fastglm_tweedie]{fastglm_tweedie()}} gives alone, taken
 to full convergence. By default \code{fastglm()} stops where \code{glm} does. Under a link that is not
 canonical, such as the probit or Gamma's log, its estimates can then differ from these by 1e-5,
-and on few rows by nearly 1e-3. With \code{epsilon = 1e-13}, as in \code{fits[[i]]}, they agree to about
-1e-6.
+and on few rows by nearly 1e-3. With \code{epsilon = 1e-13}, as in \code{fits[[i]]}, they agree to a few
+millionths of a standard error, or on few rows about 1e-5.
 
 A matrix has a row for each row of \code{data}, before \code{subset} and missing values remove any. It may
 be double, integer, logical or sparse, and is read one column at a time; a data frame is first
@@ -136,11 +136,13 @@ source again, and gives a \code{\link[=slim]{slim()}} fit.
 \section{Speed}{
 
 A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a
-few columns and up to 35 MB of the design, or one group's rows.
+few columns and up to 35 MB of the design; with \code{by}, also the rows of one group or a few small
+ones.
 
-These fits are made one after another, and no faster than by a loop over \code{fastglm()} on one
-thread: those with \code{firth}, \code{vcov}, \code{"tweedie"}, over 256 columns, a family that
-is not compiled or a deviance that can have several minima; and any whose status is not \code{"ok"}.
+These fits are made one after another, and little faster than by a loop over \code{fastglm()} on one
+thread: those with \code{firth}, \code{"tweedie"}, a \code{vcov} other than \code{"HC0"} and \code{"HC1"}, over 256
+columns, a family that is not compiled or a deviance that can have several minima; and any whose
+status is not \code{"ok"}.
 }
 
 \examples{
