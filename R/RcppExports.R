@@ -217,6 +217,14 @@ engine_members <- function(task, control, fixed, given, plan) {
     .Call(`_fastirls_engine_members`, task, control, fixed, given, plan)
 }
 
+engine_mixed <- function(task, control, fixed, options) {
+    .Call(`_fastirls_engine_mixed`, task, control, fixed, options)
+}
+
+engine_effect_covariance <- function(random, information, lambda, threads) {
+    .Call(`_fastirls_engine_effect_covariance`, random, information, lambda, threads)
+}
+
 engine_path <- function(task, control, penalty, lambda, folds, report, effects) {
     .Call(`_fastirls_engine_path`, task, control, penalty, lambda, folds, report, effects)
 }

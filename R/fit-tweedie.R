@@ -65,6 +65,8 @@ fastglm_tweedie <- function(formula, data, weights, subset, na.action, start = N
   fit_glm(setup, function(...) fit_auxiliary(tweedie_power(link, power), ..., control))
 }
 
+tweedie_powers <- c(1.01, 1.99)
+
 tweedie_family <- function(power, link) statmod::tweedie(as.double(power), link)
 
 link_power <- function(expression, value) {
@@ -78,7 +80,7 @@ link_power <- function(expression, value) {
 
 # See R/fit-auxiliary.R. The dispersion is estimated with the power, or alone at a `fixed` power.
 tweedie_power <- function(link, fixed) {
-  limits <- if (is.null(fixed)) c(1.01, 1.99)
+  limits <- if (is.null(fixed)) tweedie_powers
   ends <- limits %||% c(fixed, fixed)
   list(
     kind = "tweedie", name = "Power", subject = "the power", count = 1L + is.null(fixed),

@@ -21,7 +21,8 @@ condition_names <- c(
   steps = "`fuse`", indicators = "the contrasts \"indicators\"", whole_terms = "`grouped`",
   terms = "more than one term in `absorb`", matrix = "a matrix `x`", solver = "a chosen `solver`",
   auc = "`measure = \"auc\"`", held_out = "`keep`", leverages = "\"HC2\" or \"HC3\"",
-  slopes = "slopes by level", responses = "`responses`", candidates = "`candidates`"
+  slopes = "slopes by level", responses = "`responses`", candidates = "`candidates`",
+  nodes = "`nAGQ` above 1", factors = "more than one grouping factor"
 )
 
 # These choose only how an estimate is computed. A function that cannot follow one warns, and fits.
@@ -130,6 +131,18 @@ model_refusals <- list(
     folds = "it has no penalty to choose by cross-validation. Compare fits by their `QIC`.",
     has_own_iterations["qr"], newton = "it takes scoring steps. Leave that out.",
     criterion = "it stops when its steps are small. For more digits, lower `epsilon`."
+  ),
+  fastglm_mixed = c(
+    `source factors` = paste(
+      "only the sums of one factor's levels add over chunks. Put the smaller factors among the",
+      "fixed effects, or read the source into a data frame."
+    ),
+    `nodes factors` = "their integrals cannot be taken one level at a time. Use `nAGQ = 1`.",
+    absorb = "every fixed factor must have columns. Put it in the formula, or make it random.",
+    vcov = "its errors already allow for the groups. For robust ones, use fastglm_gee().",
+    small_sample = "it has no robust errors. For a small sample, use confint()'s profile limits.",
+    firth = "Firth's penalty is for models without random effects. Merge rare levels.",
+    is_unpenalised, has_own_iterations, newton = "it chooses its own steps. Leave that out."
   ),
   fastglm_survey = c(
     source = "a design holds its data in memory. Read the columns, and use survey::svydesign().",

@@ -4,15 +4,9 @@
 # As absorbing(). The design lists the `empty` levels, which have no weight.
 absorbing_source <- function(task, absorb) {
   found <- compacted(task$chunks("count_levels", merge_cluster_sums, task$family)[[1L]])
-  keys <- Map(found$keys, group_terms(absorb, "absorb")$variables, f = function(x, variable) {
-    # factor() has sorted only the levels of each chunk.
-    if (!is_plain_factor(variable)) {
-      return(x)
-    }
-    factor(x, levels(x)[order(as_numbers(levels(x)), levels(x))])
-  })
-  order <- group_codes(keys)$first
-  levels <- lapply(keys, function(x) if (is.factor(x)) x[order, drop = TRUE] else x[order])
+  levels <- sorted_levels(found$keys, group_terms(absorb, "absorb")$variables)
+  order <- attr(levels, "order")
+  attr(levels, "order") <- NULL
   rows <- found$sums[order, 1L]
   sides <- found$sums[order, 2L]
   is_perfect <- rows > 0 & abs(sides) == rows

@@ -52,7 +52,7 @@ merge_totals <- function(a, b) {
 # Folds f(state, task, chunk) over the chunks. `model` is from sweep_model().
 fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
   working <- model$working
-  ids <- union(model$ids, working$ids)
+  ids <- union(model$ids, c(working$ids, random_ids(model[["random"]])))
   # The null model of a fit with absorbed effects has an intercept, even if the formula has none.
   design <- if (identical(ids, 0L)) intercept_design(0L) else select_terms(store$design, ids)
   private <- model$family$native && !isFALSE(working$family$native)
@@ -63,7 +63,9 @@ fold_tasks <- function(store, model, state, f, parts = c("data", "response")) {
     own <- chunk_design(store, design, chunk)
     if (model$levels > 0L) own$absorbed$factors <- list(c(chunk$absorbed, count = model$levels))
     task_of <- function(model, response) {
-      as_modelled(new_task(own, response, model$family, store$threads, totals = list()), model)
+      task <- new_task(own, response, model$family, store$threads, totals = list())
+      if (!is.null(model[["random"]])) task$random <- chunk_random(model$random, task, chunk)
+      as_modelled(task, model)
     }
     response <- if (is.null(member)) chunk$response else member_response(chunk, member)
     if (!is.null(working)) {

@@ -2,7 +2,7 @@
 # on the chunk stores and merges their answers.
 
 # Gives a task whose rows are out of memory the function through which the engine sweeps them. The
-# engine may give that the `name` and `parameter` of another distribution than the task's.
+# engine may give that the `name`, the `link` and the `parameter` of another family than the task's.
 connected <- function(task) {
   if (!is.null(task[["chunks"]])) {
     model <- sweep_model(task)
@@ -31,7 +31,7 @@ sweep_model <- function(task) {
     family = task$family, ids = task$design$ids, scaling = task$design$scaling,
     working = task[["working"]], view = task[["view"]], predictors = task$design[["predictors"]],
     likelihood = task[["likelihood"]], margins = task[["margins"]], member = task[["member"]],
-    levels = length(task$design[["absorbed"]]$empty)
+    levels = length(task$design[["absorbed"]]$empty), random = portable_random(task[["random"]])
   )
   # A native family needs its object only to name itself in errors, which came before any sweep.
   if (task$family$native) model$family$object <- task$family$object[c("family", "linkfun")]

@@ -76,12 +76,12 @@ describe_separated_rows <- function(verdict) {
   }
 }
 
-warn_about_separation <- function(verdict, extreme) {
+warn_about_separation <- function(verdict, extreme, has_firth = TRUE) {
   rows <- describe_separated_rows(verdict)
   text <- if (length(verdict$infinite) > 0L) {
     advice <- paste0(
       "The values and standard errors shown for them mean nothing. Merge or remove those terms",
-      if (is.null(rows)) ", or use `firth = TRUE` in a binomial or Poisson model", "."
+      if (is.null(rows) && has_firth) ", or use `firth = TRUE` in a binomial or Poisson model", "."
     )
     remark <- if (!is.null(extreme)) paste0(", and ", extreme)
     paste("the", describe_separation(verdict, remark, paste(c(rows, advice), collapse = " ")))

@@ -656,6 +656,32 @@ BEGIN_RCPP
     return rcpp_result_gen;
 END_RCPP
 }
+// engine_mixed
+SEXP engine_mixed(SEXP task, SEXP control, SEXP fixed, SEXP options);
+RcppExport SEXP _fastirls_engine_mixed(SEXP taskSEXP, SEXP controlSEXP, SEXP fixedSEXP, SEXP optionsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type task(taskSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type control(controlSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type fixed(fixedSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type options(optionsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_mixed(task, control, fixed, options));
+    return rcpp_result_gen;
+END_RCPP
+}
+// engine_effect_covariance
+SEXP engine_effect_covariance(SEXP random, SEXP information, SEXP lambda, int threads);
+RcppExport SEXP _fastirls_engine_effect_covariance(SEXP randomSEXP, SEXP informationSEXP, SEXP lambdaSEXP, SEXP threadsSEXP) {
+BEGIN_RCPP
+    Rcpp::RObject rcpp_result_gen;
+    Rcpp::traits::input_parameter< SEXP >::type random(randomSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type information(informationSEXP);
+    Rcpp::traits::input_parameter< SEXP >::type lambda(lambdaSEXP);
+    Rcpp::traits::input_parameter< int >::type threads(threadsSEXP);
+    rcpp_result_gen = Rcpp::wrap(engine_effect_covariance(random, information, lambda, threads));
+    return rcpp_result_gen;
+END_RCPP
+}
 // engine_path
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report, SEXP effects);
 RcppExport SEXP _fastirls_engine_path(SEXP taskSEXP, SEXP controlSEXP, SEXP penaltySEXP, SEXP lambdaSEXP, SEXP foldsSEXP, SEXP reportSEXP, SEXP effectsSEXP) {
@@ -961,6 +987,8 @@ static const R_CallMethodDef CallEntries[] = {
     {"_fastirls_core_count", (DL_FUNC) &_fastirls_core_count, 0},
     {"_fastirls_burn_multiply_adds", (DL_FUNC) &_fastirls_burn_multiply_adds, 2},
     {"_fastirls_engine_members", (DL_FUNC) &_fastirls_engine_members, 5},
+    {"_fastirls_engine_mixed", (DL_FUNC) &_fastirls_engine_mixed, 4},
+    {"_fastirls_engine_effect_covariance", (DL_FUNC) &_fastirls_engine_effect_covariance, 4},
     {"_fastirls_engine_path", (DL_FUNC) &_fastirls_engine_path, 7},
     {"_fastirls_engine_deviances", (DL_FUNC) &_fastirls_engine_deviances, 2},
     {"_fastirls_engine_fold_totals", (DL_FUNC) &_fastirls_engine_fold_totals, 2},

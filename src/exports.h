@@ -136,6 +136,12 @@ std::vector<double> burn_multiply_adds(double count, int threads);
 // [[Rcpp::export(rng = false)]]
 SEXP engine_members(SEXP task, SEXP control, SEXP fixed, SEXP given, SEXP plan);
 
+// bindings/mixed.cpp
+// [[Rcpp::export(rng = false)]]
+SEXP engine_mixed(SEXP task, SEXP control, SEXP fixed, SEXP options);
+// [[Rcpp::export(rng = false)]]
+SEXP engine_effect_covariance(SEXP random, SEXP information, SEXP lambda, int threads);
+
 // bindings/path.cpp
 // [[Rcpp::export(rng = false)]]
 SEXP engine_path(SEXP task, SEXP control, SEXP penalty, SEXP lambda, int folds, SEXP report,

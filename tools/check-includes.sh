@@ -13,10 +13,10 @@ passes
 irls
 models steps
 safeguards paths
-many
+many mixed
 bindings'
 
-if ../tools/objects.sh | grep base/armadillo.h | grep -vE '^units/(estimators|many|model_bindings|paths|solvers)\.' | cut -d' ' -f1 | grep .; then
+if ../tools/objects.sh | grep base/armadillo.h | grep -vE '^units/(estimators|many|mixed|model_bindings|paths|solvers)\.' | cut -d' ' -f1 | grep .; then
   echo "includes Armadillo: move what needs it to a unit that has it already." >&2
   exit 1
 fi

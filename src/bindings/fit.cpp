@@ -62,19 +62,11 @@ SEXP describe(const Fit& fit, const Problem& problem, SEXP rows, SEXP parts) {
   });
 }
 
-// Rows that are elsewhere are told the distribution with each request, since the search changes it.
 template <typename Estimate>
 SEXP with_auxiliary(SEXP task, SEXP control, SEXP start, Estimate estimate) {
   return with_task(task, control, R_NilValue, [&](Task&& bound) {
     Problem& problem = bound.problem;
-    if (problem.rows.remote) {
-      problem.rows.remote = [&family = problem.family, task](const Message& request) {
-        const Rcpp::RObject distribution =
-            named_list({{"name", family.distribution->name}, {"parameter", family.parameter}});
-        return doubles(
-            Rcpp::RObject(Rcpp::Function(element(task, "sweep"))(request, distribution)));
-      };
-    }
+    bound.send_family(task);
     std::optional<arma::vec> first;
     if (Rf_isNull(start) == FALSE) first = bound.position(start).coefficients;
     return describe_estimate(estimate(problem, first), problem);

@@ -70,6 +70,14 @@ arma::mat matrix_from(SEXP x, Index rows, Index columns) {
   return {values.data(), static_cast<arma::uword>(rows), static_cast<arma::uword>(columns)};
 }
 
+const int* checked_codes(SEXP x, Index length, Index count) {
+  const int* codes = integers(x, length);
+  const ValueSummary found = kernels().summarise_values({nullptr, codes}, length);
+  if (!found.finite || found.range.low < 1 || found.range.high > static_cast<double>(count))
+    Rcpp::stop("a factor has invalid codes");
+  return codes;
+}
+
 }  // namespace
 
 SparseColumns sparse_from(SEXP matrix) {
@@ -102,12 +110,8 @@ Effects effects_from(SEXP factors) {
   Effects effects{Rf_xlength(element(VECTOR_ELT(factors, 0), "codes"))};
   for (R_xlen_t k = 0; k < Rf_xlength(factors); ++k) {
     SEXP factor = VECTOR_ELT(factors, k);
-    const int* codes = integers(element(factor, "codes"), effects.rows);
     const int count = whole(factor, "count");
-    const ValueSummary found = kernels().summarise_values({nullptr, codes}, effects.rows);
-    if (!found.finite || found.range.low < 1 || found.range.high > count)
-      Rcpp::stop("an absorbed factor has invalid codes");
-    effects.add(codes, count);
+    effects.add(checked_codes(element(factor, "codes"), effects.rows, count), count);
     SEXP slopes = element(factor, "slopes");
     if (Rf_xlength(slopes) >= kMostDepth) Rcpp::stop("an absorbed factor has too many slopes");
     for (R_xlen_t j = 0; j < Rf_xlength(slopes); ++j) {
@@ -117,6 +121,43 @@ Effects effects_from(SEXP factors) {
     }
   }
   return effects;
+}
+
+RandomLayout layout_of(SEXP random) {
+  RandomLayout layout;
+  for (SEXP factor : Rcpp::List(element(random, "factors"))) {
+    const std::vector<Index> widths = indices(element(factor, "widths"));
+    layout.add_factor(whole(factor, "count"),
+                      std::accumulate(widths.begin(), widths.end(), Index{0}));
+  }
+  if (layout.effects < 1 || layout.effects > std::numeric_limits<int>::max())
+    Rcpp::stop("there are no random effects, or too many");
+  for (SEXP pair : Rcpp::List(element(random, "pairs"))) {
+    const Index a = whole(pair, "a") - 1;
+    const Index b = whole(pair, "b") - 1;
+    const Index count = Rf_xlength(element(pair, "levels_a"));
+    layout.add_block(
+        {a, b, count, checked_codes(element(pair, "levels_a"), count, layout.factors.at(a).levels),
+         checked_codes(element(pair, "levels_b"), count, layout.factors.at(b).levels)});
+  }
+  return layout;
+}
+
+RandomDesign random_design_from(SEXP random, Index rows) {
+  RandomDesign design{layout_of(random)};
+  for (const char* kind : {"factors", "pairs"}) {
+    for (SEXP own : Rcpp::List(element(random, kind)))
+      design.codes.push_back(checked_codes(element(own, "codes"), rows,
+                                           design.layout.blocks[design.codes.size()].count));
+  }
+  for (SEXP factor : Rcpp::List(element(random, "factors"))) {
+    const Index width = design.layout.factors[design.columns.size()].width;
+    std::vector<const double*>& columns = design.columns.emplace_back();
+    for (SEXP column : Rcpp::List(element(factor, "columns")))
+      columns.push_back(optional_numbers(column, rows).real);
+    if (static_cast<Index>(columns.size()) != width) Rcpp::stop("a grouping factor lacks columns");
+  }
+  return design;
 }
 
 std::vector<Term> terms_from(SEXP design) {

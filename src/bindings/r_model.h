@@ -5,6 +5,7 @@
 #include "base/armadillo.h"
 
 #include "bindings/r_vectors.h"
+#include "design/random_design.h"
 #include "design/sparse_design.h"
 #include "design/terms.h"
 #include "models/likelihood.h"
@@ -26,6 +27,9 @@ std::vector<Term> terms_from(SEXP design);
 SparseColumns sparse_from(SEXP matrix);
 // See absorbed_factors() in R/model-absorbed.R.
 Effects effects_from(SEXP factors);
+// See R/task-random.R. The first needs no rows.
+RandomLayout layout_of(SEXP random);
+RandomDesign random_design_from(SEXP random, Index rows);
 Scaling scaling_from(SEXP scaling);
 
 // See describe_family() in R/model-family.R.

@@ -45,6 +45,8 @@ class Task {
     problem.levels = design_->effects().levels();
     problem.rows.local =
         &local_.emplace(Data{*design_, problem.family, response, problem.executor});
+    if (SEXP random = element(task, "random"); Rf_isNull(random) == FALSE)
+      design_->random = std::make_shared<RandomDesign>(random_design_from(random, response.rows));
   }
 
   // `fixed` is NULL, or NA but for the regressors that are fixed at their values.
@@ -82,6 +84,17 @@ class Task {
     std::vector<Index> starts(sizes.size() + 1);
     for (std::size_t g = 0; g < sizes.size(); ++g) starts[g + 1] = starts[g] + sizes[g];
     return {*problem.rows.local, std::move(starts)};
+  }
+
+  // For an estimator that changes the family: rows that are elsewhere get it with each request.
+  void send_family(SEXP task) {
+    if (!problem.rows.remote) return;
+    problem.rows.remote = [&family = problem.family, task](const Message& request) {
+      const Rcpp::RObject own = named_list({{"name", family.distribution->name},
+                                            {"link", family.link->name},
+                                            {"parameter", family.parameter}});
+      return doubles(Rcpp::RObject(Rcpp::Function(element(task, "sweep"))(request, own)));
+    };
   }
 
   // Lets a GLM's iterations sweep only the distinct rows, if those are few.

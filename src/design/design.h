@@ -67,6 +67,7 @@ struct WholeColumns {
 
 class ColumnTile;
 class ColumnDesign;
+struct RandomDesign;
 
 // One thread's window on the design. Row vectors are tile vectors, zero in their padding. With
 // several linear predictors, `out`, `v` and `multipliers` have one for each, and `w` one for each
@@ -136,6 +137,9 @@ class Design {
   virtual void collect(const double* sums, double* score, Gram* gram) const = 0;
   // A rough cost, in multiply-adds.
   virtual double work_per_row(bool with_gram) const = 0;
+
+  // A mixed model's Z on the same rows, or null.
+  std::shared_ptr<const RandomDesign> random;
 
  protected:
   Index rows_ = 0;

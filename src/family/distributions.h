@@ -1,5 +1,6 @@
-// The distributions. Each gives its variance V(mu), its growth d log V / dmu, the deviance of one
-// row of unit weight, and the first mean that stats::glm tries. `a` is its parameter.
+// The distributions. Each gives its variance V(mu), its growth d log V / dmu with that one's slope,
+// the deviance of one row of unit weight, and the first mean that stats::glm tries. `a` is its
+// parameter.
 #pragma once
 
 #include "simd/maths.h"
@@ -42,6 +43,7 @@ struct Gaussian : DistributionDefaults {
   static double variance_power(double /*a*/) { return 0; }
   static FASTIRLS_INLINE Vec variance(Vec /*mu*/, double /*a*/) { return splat(1); }
   static FASTIRLS_INLINE Vec growth(Vec /*mu*/, double /*a*/) { return splat(0); }
+  static FASTIRLS_INLINE Vec growth_slope(Vec /*mu*/, double /*a*/) { return splat(0); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double /*a*/) { return (y - mu) * (y - mu); }
   static double likelihood_terms(const LikelihoodRows& rows, double /*a*/) {
     Vec sum{};
@@ -62,6 +64,9 @@ struct Binomial : DistributionDefaults {
   static FASTIRLS_INLINE Vec start(Vec y, Vec trials) { return (trials * y + 0.5) / (trials + 1); }
   static FASTIRLS_INLINE Vec variance(Vec mu, double /*a*/) { return mu * (1 - mu); }
   static FASTIRLS_INLINE Vec growth(Vec mu, double a) { return (1 - 2 * mu) / variance(mu, a); }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double /*a*/) {
+    return -1 / (mu * mu) - 1 / ((1 - mu) * (1 - mu));
+  }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double /*a*/) {
     return 2 * (y_log_ratio(y, mu) + y_log_ratio(1 - y, 1 - mu));
   }
@@ -109,6 +114,7 @@ struct Poisson : DistributionDefaults {
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return y + 0.1; }
   static FASTIRLS_INLINE Vec variance(Vec mu, double /*a*/) { return mu; }
   static FASTIRLS_INLINE Vec growth(Vec mu, double /*a*/) { return 1 / mu; }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double /*a*/) { return -1 / (mu * mu); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double /*a*/) {
     return 2 * (y_log_ratio(y, mu) - (y - mu));
   }
@@ -128,6 +134,7 @@ struct Gamma : DistributionDefaults {
   static double variance_power(double /*a*/) { return 2; }
   static FASTIRLS_INLINE Vec variance(Vec mu, double /*a*/) { return mu * mu; }
   static FASTIRLS_INLINE Vec growth(Vec mu, double /*a*/) { return 2 / mu; }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double /*a*/) { return -2 / (mu * mu); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double /*a*/) {
     const Vec ratio = y / mu;
     return 2 * ((ratio - 1) - log(ratio));
@@ -147,6 +154,7 @@ struct InverseGaussian : DistributionDefaults {
   static double variance_power(double /*a*/) { return 3; }
   static FASTIRLS_INLINE Vec variance(Vec mu, double /*a*/) { return mu * mu * mu; }
   static FASTIRLS_INLINE Vec growth(Vec mu, double /*a*/) { return 3 / mu; }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double /*a*/) { return -3 / (mu * mu); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double /*a*/) {
     const Vec relative = (y - mu) / mu;
     return relative * relative / y;
@@ -164,6 +172,9 @@ struct NegativeBinomial : DistributionDefaults {
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return zeros_replaced(y, 1 / 6.0); }
   static FASTIRLS_INLINE Vec variance(Vec mu, double a) { return mu + mu * mu / a; }
   static FASTIRLS_INLINE Vec growth(Vec mu, double a) { return 1 / mu + 1 / (mu + a); }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double a) {
+    return -1 / (mu * mu) - 1 / ((mu + a) * (mu + a));
+  }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double a) {
     // Near 1 the ratio has lost digits, which its distance from 1 restores.
     const Vec ratio = (y + a) / (mu + a);
@@ -195,6 +206,7 @@ struct Tweedie : DistributionDefaults {
   static FASTIRLS_INLINE Vec start(Vec y, Vec /*trials*/) { return zeros_replaced(y, 0.1); }
   static FASTIRLS_INLINE Vec variance(Vec mu, double a) { return pow(mu, a); }
   static FASTIRLS_INLINE Vec growth(Vec mu, double a) { return a / mu; }
+  static FASTIRLS_INLINE Vec growth_slope(Vec mu, double a) { return -a / (mu * mu); }
   static FASTIRLS_INLINE Vec deviance(Vec y, Vec mu, double a) {
     const Vec positive = zeros_replaced(y, 0.1);
     if (a == 2) return 2 * (y * (1 / mu - 1 / positive) - log(positive / mu));
@@ -251,6 +263,7 @@ struct DistributionOverRows {
       start,
       over_rows<D::variance>,
       over_rows<D::growth>,
+      over_rows<D::growth_slope>,
       over_rows<D::deviance>,
       over_rows<std::is_base_of_v<Binomial, D> ? Binomial::binary_deviance : D::deviance>,
       D::likelihood_terms,

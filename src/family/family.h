@@ -30,6 +30,7 @@ struct Link {
   void (*eta)(const double* mu, Index rows, double a, double* out);
   void (*mean)(const double* eta, Index rows, double a, double* mu, double* slope);
   void (*curvature)(const double* eta, const double* mu, Index rows, double a, double* out);
+  void (*curvature_slope)(const double* eta, const double* mu, Index rows, double a, double* out);
   // For an eta outside Family::accurate. It is null if mu keeps enough digits everywhere.
   LogTail (*log_tail)(double eta);
   // See Tails in family/tails.h. It is null for a link that is not for probabilities.
@@ -81,6 +82,7 @@ struct Distribution {
   void (*start)(const double* y, const double* trials, Index rows, double* mu);
   void (*variance)(const double* mu, Index rows, double a, double* out);
   void (*growth)(const double* mu, Index rows, double a, double* out);
+  void (*growth_slope)(const double* mu, Index rows, double a, double* out);
   Deviance deviance;
   Deviance binary_deviance;
   // What the log-likelihood needs of the rows besides their deviance, and the log-likelihood from

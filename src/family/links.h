@@ -1,9 +1,10 @@
 // The link functions, with the limits that stats::make.link puts on the mean and its slope.
 //
 // A link gives eta from mu; mu and its slope dmu/deta from eta; and its curvature, which is the
-// second derivative of mu over the first. `a` is the link's parameter. A link for probabilities
-// whose tails are thin also gives them exactly, without those limits: see LogTail in
-// family/family.h. One that can serve a likelihood of categories gives its `probabilities`.
+// second derivative of mu over the first, with that one's slope. `a` is the link's parameter. A
+// link for probabilities whose tails are thin also gives them exactly, without those limits: see
+// LogTail in family/family.h. One that can serve a likelihood of categories gives its
+// `probabilities`.
 #pragma once
 
 #include "simd/maths.h"
@@ -55,6 +56,9 @@ struct IdentityLink : LinkDefaults {
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return mu; }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta, splat(1)}; }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(0); }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec /*eta*/, Vec /*mu*/, double /*a*/) {
+    return splat(0);
+  }
 };
 
 struct LogLink : LinkDefaults {
@@ -67,6 +71,9 @@ struct LogLink : LinkDefaults {
     return {mu, mu};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec /*mu*/, double /*a*/) { return splat(1); }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec /*eta*/, Vec /*mu*/, double /*a*/) {
+    return splat(0);
+  }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     const Vec mu = eta > 0 ? splat(kNaN) : exp(eta);
     return {mu, eta > 0 ? splat(kNaN) : -expm1_negative(at_most(eta, splat(0))), mu};
@@ -82,6 +89,9 @@ struct InverseLink : LinkDefaults {
     return {mu, -mu * mu};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return -2 * mu; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec /*eta*/, Vec mu, double /*a*/) {
+    return 2 * mu * mu;
+  }
 };
 
 struct InverseSquareLink : LinkDefaults {
@@ -92,6 +102,9 @@ struct InverseSquareLink : LinkDefaults {
     return {mu, -0.5 * mu * mu * mu};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -1.5 / eta; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double /*a*/) {
+    return 1.5 / (eta * eta);
+  }
 };
 
 struct SqrtLink : LinkDefaults {
@@ -99,6 +112,9 @@ struct SqrtLink : LinkDefaults {
   static FASTIRLS_INLINE Vec eta(Vec mu, double /*a*/) { return sqrt(mu); }
   static FASTIRLS_INLINE Mean mean(Vec eta, double /*a*/) { return {eta * eta, 2 * eta}; }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return 1 / eta; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double /*a*/) {
+    return -1 / (eta * eta);
+  }
 };
 
 // eta = mu^a, as statmod::tweedie defines it.
@@ -110,6 +126,9 @@ struct UnclampedPowerLink : LinkDefaults {
     return {mu, mu / (a * eta)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double a) { return (1 / a - 1) / eta; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double a) {
+    return (1 - 1 / a) / (eta * eta);
+  }
 };
 
 struct PowerLink : UnclampedPowerLink {
@@ -131,6 +150,9 @@ struct BoxCoxLink : LinkDefaults {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double a) {
     return (1 - a) / (1 + a * eta);
   }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double a) {
+    return a * (a - 1) / ((1 + a * eta) * (1 + a * eta));
+  }
 };
 
 struct LogitLink : ProbabilityLink {
@@ -147,6 +169,9 @@ struct LogitLink : ProbabilityLink {
     return {mu, abs(eta) > kEnd ? splat(kEpsilon) : mu / (1 + odds)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec /*eta*/, Vec mu, double /*a*/) { return 1 - 2 * mu; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec /*eta*/, Vec mu, double /*a*/) {
+    return -2 * mu * (1 - mu);
+  }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     const Vec odds = exp_of_minus(abs(eta));
     const Vec large = 1 / (1 + odds);
@@ -175,6 +200,9 @@ struct ProbitLink : ProbabilityLink {
     return {eta > 0 ? 1 - tail : tail, floored(density)};
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) { return -eta; }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec /*eta*/, Vec /*mu*/, double /*a*/) {
+    return splat(-1);
+  }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     constexpr double kRootHalf = 0.7071067811865476;
     constexpr double kPeak = 0.3989422804014327;
@@ -210,6 +238,9 @@ struct CloglogLink : ProbabilityLink {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
     return 1 - hazard_at(eta);
   }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double /*a*/) {
+    return -hazard_at(eta);
+  }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     const Vec hazard = exp(at_most(eta, splat(700)));
     const Vec above = exp_of_minus(hazard);
@@ -236,6 +267,9 @@ struct LoglogLink : ProbabilityLink {
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec mu, double a) {
     return -CloglogLink::curvature(-eta, mu, a);
   }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec mu, double a) {
+    return CloglogLink::curvature_slope(-eta, mu, a);
+  }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     const Probabilities mirrored = CloglogLink::probabilities(-eta);
     return {mirrored.above, mirrored.below, mirrored.density};
@@ -256,6 +290,9 @@ struct CauchitLink : ProbabilityLink {
   }
   static FASTIRLS_INLINE Vec curvature(Vec eta, Vec /*mu*/, double /*a*/) {
     return -2 * eta / (1 + eta * eta);
+  }
+  static FASTIRLS_INLINE Vec curvature_slope(Vec eta, Vec /*mu*/, double /*a*/) {
+    return 2 * (eta * eta - 1) / ((1 + eta * eta) * (1 + eta * eta));
   }
   static FASTIRLS_INLINE Probabilities probabilities(Vec eta) {
     return symmetric(eta, cauchy_tail(eta), 1 / (kPi * (1 + eta * eta)));
@@ -293,6 +330,7 @@ struct LinkOverRows {
                                  over_rows<L::eta>,
                                  mean,
                                  over_rows<L::curvature>,
+                                 over_rows<L::curvature_slope>,
                                  L::log_tail,
                                  tails_if_any()};
 };

@@ -25,6 +25,12 @@ ValueAndDerivatives scaled_power(double log_mu, double k) {
 
 }  // namespace
 
+ValueAndDerivatives tweedie_exponent(double y, double mu, double power) {
+  const double log_mu = std::log(mu);
+  const ValueAndDerivatives at_zero = -1 * scaled_power(log_mu, 2 - power);
+  return y > 0 ? at_zero + y * scaled_power(log_mu, 1 - power) : at_zero;
+}
+
 TweedieDensity::TweedieDensity(double power)
     : power_(power), shape_((2 - power) / (power - 1)), table_(kTableLength) {
   for (std::size_t j = 1; j < kTableLength; ++j) table_[j] = compute_gammas(static_cast<double>(j));
@@ -35,9 +41,7 @@ TweedieDensity::Gammas TweedieDensity::compute_gammas(double j) const {
 }
 
 ValueAndDerivatives TweedieDensity::operator()(double y, double mu, double log_dispersion) const {
-  const double log_mu = std::log(mu);
-  ValueAndDerivatives kernel = -1 * scaled_power(log_mu, 2 - power_);
-  if (y > 0) kernel = kernel + y * scaled_power(log_mu, 1 - power_);
+  ValueAndDerivatives kernel = tweedie_exponent(y, mu, power_);
   kernel = std::exp(-log_dispersion) * ValueAndDerivatives{kernel.value, -kernel.value, kernel.b,
                                                            kernel.value, -kernel.b,     kernel.bb};
   return y > 0 ? kernel + series(std::log(y), log_dispersion) : kernel;

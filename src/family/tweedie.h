@@ -7,8 +7,14 @@
 
 namespace fastirls {
 
+// The part of the log density that involves the mean, at a dispersion of 1. Its b is the power.
+ValueAndDerivatives tweedie_exponent(double y, double mu, double power);
+
 class TweedieDensity {
  public:
+  // What one value costs, in multiply-adds.
+  static constexpr double kWork = 2000;
+
   explicit TweedieDensity(double power);
 
   // Its logarithm, with its derivatives in a = log(dispersion) and b = the power.

@@ -16,7 +16,6 @@ struct TweediePass {
   using Result = ValueAndDerivatives;
   static std::string name() { return "tweedie"; }
   Sweep<Result> on(const Data& /*data*/) const {
-    constexpr double kWork = 2000;
     return {[this, density = TweedieDensity(power)](Tile& tile, ValueAndDerivatives& sum) {
               for (Index i = 0; i < tile.count; ++i) {
                 const double prior = tile.rows.prior()[i];
@@ -25,7 +24,7 @@ struct TweediePass {
                         density(tile.rows.y()[i], tile.now.mu[i], log_dispersion - std::log(prior));
               }
             },
-            kWork};
+            TweedieDensity::kWork};
   }
 };
 

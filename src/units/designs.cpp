@@ -5,6 +5,7 @@
 #include "design/distinct_rows.cpp"
 #include "design/margin_design.cpp"
 #include "design/multi_design.cpp"
+#include "design/random_design.cpp"
 #include "design/row_form.cpp"
 #include "design/sparse_design.cpp"
 #include "design/term_design.cpp"

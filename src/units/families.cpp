@@ -2,6 +2,7 @@
 #include "base/cores.cpp"
 #include "base/crc.cpp"
 #include "base/file_lock.cpp"
+#include "base/memory.cpp"
 #include "base/pages.cpp"
 #include "base/parallel.cpp"
 #include "family/family.cpp"

@@ -6,6 +6,7 @@
 #include "bindings/groups.cpp"
 #include "bindings/likelihood.cpp"
 #include "bindings/many.cpp"
+#include "bindings/mixed.cpp"
 #include "bindings/path.cpp"
 #include "bindings/r_model.cpp"
 #include "bindings/shortcut.cpp"

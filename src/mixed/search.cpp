@@ -1,0 +1,255 @@
+#include "mixed/search.h"
+
+#include "mixed/dense.h"
+
+namespace fastirls {
+namespace {
+
+// Between two Hessians, it updates the inverse by the formula of Broyden, Fletcher, Goldfarb and
+// Shanno. It is also the rule: a step stays within the parameters' scales.
+class QuasiNewton final : public StepSolver, public StoppingRule {
+ public:
+  QuasiNewton(MixedObjective& objective, const Problem& problem)
+      : objective_(objective), problem_(problem), norms_(objective.size(), arma::fill::zeros) {}
+
+  int iterations = 0;
+
+  void restart(const Point& point, arma::mat inverse) {
+    inverse_ = std::move(inverse);
+    last_ = {point.at, {}, point.quadratic};
+    updates_ = 0;
+  }
+
+  SumsRequest needs(bool /*observed*/) const override { return {Products::gram}; }
+  bool factorise(Point& point) override {
+    if (point.at == last_.at) return true;
+    objective_.settle(point);
+    scales_ = objective_.scales(point.coefficients());
+    if (!update(point))
+      restart(point, inverse_hessian(objective_, point, false, problem_.executor).for_steps);
+    return true;
+  }
+  bool is_positive_definite() const override { return true; }
+  Step solve(const Point& point) const override {
+    const arma::vec score(point.quadratic.score);
+    Step step{cross(inverse_, score, problem_.executor)};
+    step.decrement = kernels().dot(score.memptr(), step.change.memptr(), length_of(score));
+    return step;
+  }
+  const arma::vec& column_norms() const override { return norms_; }
+
+  StepOptions options(const Point& /*from*/, const Step& step) const override {
+    constexpr double kMostUnits = 3;
+    const Index p = objective_.coefficients();
+    const double* change = step.change.memptr();
+    double reach =
+        std::sqrt(kernels().dot(change, change, p)) / (kMostUnits * objective_.likelihood.unit);
+    if (objective_.likelihood.auxiliary.is_linear) reach = 0;
+    for (Index j = p; j < length_of(step.change); ++j)
+      reach = std::max(reach, std::abs(change[j]) / scales_[j]);
+    return {false, 1 / std::max(1.0, reach)};
+  }
+  Ending test(const Move& move) override {
+    ++iterations;
+    if (problem_.control.report) problem_.control.report(iterations, move.to.loss);
+    was_cut_ = move.length < 0.2;
+    return decrement(move.to) < problem_.control.epsilon ? Ending::reached : Ending::none;
+  }
+
+ private:
+  // False if it is time for a new Hessian.
+  bool update(const Point& point) {
+    constexpr Index kFewestUpdates = 6;
+    const Index size = objective_.size();
+    if (inverse_.empty() || was_cut_ ||
+        ++updates_ > kFewestUpdates + size - objective_.coefficients())
+      return false;
+    const arma::vec s = point.coefficients() - last_.coefficients();
+    const arma::vec y = arma::vec(last_.quadratic.score) - arma::vec(point.quadratic.score);
+    const double curvature = kernels().dot(s.memptr(), y.memptr(), size);
+    if (!(curvature > 0.1 * kernels().dot(s.memptr(), last_.quadratic.score.data(), size)))
+      return false;
+    const arma::vec expected = cross(inverse_, y, problem_.executor);
+    const double growth = 1 + kernels().dot(y.memptr(), expected.memptr(), size) / curvature;
+    for (Index j = 0; j < size; ++j) {
+      kernels().add_scaled((growth * s[j] - expected[j]) / curvature, s.memptr(), size,
+                           inverse_.colptr(j));
+      kernels().add_scaled(-s[j] / curvature, expected.memptr(), size, inverse_.colptr(j));
+    }
+    last_ = {point.at, {}, point.quadratic};
+    return true;
+  }
+
+  MixedObjective& objective_;
+  const Problem& problem_;
+  arma::vec norms_;
+  arma::vec scales_ = objective_.least_scales();
+  arma::mat inverse_;
+  Point last_;
+  Index updates_ = 0;
+  bool was_cut_ = false;
+};
+
+// Differences of the loss below this mean nothing to a user.
+constexpr double kNegligible = 1e-7;
+
+// A lower point along a direction of negative curvature, or one that is not valid.
+Point leave_saddle(const Irls& irls, const Point& point, const arma::vec& downhill) {
+  for (double length = 0.5; !downhill.empty() && length > 1e-3; length /= 3) {
+    Point near = irls.evaluate({point.coefficients() + length * downhill});
+    if (near.valid &&
+        near.objective() < point.objective() - kNegligible - irls.objective_noise(point))
+      return near;
+  }
+  return {};
+}
+
+// Takes Newton's last step, and puts on their boundaries the parameters that were heading there.
+Point polish(MixedObjective& objective, const Irls& irls, const Point& point) {
+  const arma::vec x = point.coefficients() + irls.solver.solve(point).change;
+  Position tried;
+  for (const double within : {2e-2, 1e-4, 0.0}) {
+    const Position at{objective.rounded_to_boundary(x, within)};
+    if (at == std::exchange(tried, at)) continue;
+    Point last = irls.evaluate(at);
+    if (last.valid &&
+        last.objective() <= point.objective() + kNegligible + irls.objective_noise(point))
+      return last;
+    objective.settle(point);
+  }
+  return point;
+}
+
+// With a link that has a boundary, large variances may leave no modes inside it.
+Point first_valid(MixedObjective& objective, arma::vec start) {
+  constexpr int kMostTries = 12;
+  for (int tries = 0; tries < kMostTries; ++tries) {
+    Point point = objective.expand({start}, {});
+    if (point.valid) return point;
+    for (Index j = objective.coefficients(); j < objective.first_auxiliary(); ++j) start[j] /= 3;
+  }
+  return {};
+}
+
+// Far from its estimate, the dispersion is quicker to find as the deviance over the residual
+// degrees of freedom, which its gradient gives.
+Point with_near_dispersion(MixedObjective& objective, Point point) {
+  constexpr int kMostRounds = 8;
+  const Index j = objective.first_auxiliary();
+  for (int round = 0; objective.likelihood.auxiliary.has_dispersion && round < kMostRounds;
+       ++round) {
+    objective.settle(point);
+    const double deviance = objective.likelihood.modes.point().loss;
+    arma::vec x = point.coefficients();
+    const double change = std::log(deviance / (deviance - 2 * point.quadratic.score[j]));
+    if (!(std::isfinite(change) && std::abs(change) > 0.5)) break;
+    x[j] += change;
+    Point next = objective.expand({x}, {});
+    if (!next.valid || next.objective() > point.objective()) break;
+    point = std::move(next);
+  }
+  return point;
+}
+
+MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Point start,
+                           bool exact) {
+  constexpr int kMostRounds = 8;
+  const Control& control = problem.control;
+  // A quasi-Newton method needs some steps for each parameter whose curvature it must learn.
+  const int most = control.max_iterations * static_cast<int>(1 + objective.entries.size() / 6);
+  MixedOptimum optimum{std::move(start)};
+  Point& point = optimum.point;
+  QuasiNewton newton(objective, problem);
+  const Irls irls{objective, newton};
+  for (int round = 0; round < kMostRounds && newton.iterations < most; ++round) {
+    Descent descent = descend(irls, std::move(point), newton, most - newton.iterations);
+    point = std::move(descent.point);
+    optimum.hessian = inverse_hessian(objective, point, exact, problem.executor);
+    newton.restart(point, optimum.hessian.for_steps);
+    const double before = std::exchange(optimum.decrement, newton.decrement(point));
+    const double tolerance = 100 * control.epsilon + irls.objective_noise(point);
+    if (optimum.decrement > tolerance) {
+      if (descent.ending == Ending::stalled && optimum.decrement > before / 2) break;
+      continue;
+    }
+    Point lower = leave_saddle(irls, point, optimum.hessian.downhill);
+    if (!lower.valid) {
+      optimum.converged = optimum.hessian.definite;
+      objective.settle(point);
+      point = polish(objective, irls, point);
+      optimum.decrement = newton.decrement(point);
+      break;
+    }
+    point = std::move(lower);
+  }
+  optimum.iterations = newton.iterations;
+  return optimum;
+}
+
+// The mean over its slope at the middle of the data: 1 for the log link.
+double link_unit(const Problem& problem) {
+  const Family& family = problem.family;
+  double eta[kWidestVector] = {problem.null_eta};
+  double mu[kWidestVector];
+  double slope[kWidestVector];
+  family.link->mean(eta, kWidestVector, family.link_parameter, mu, slope);
+  const double unit =
+      std::abs((family.proportions ? std::min(mu[0], 1 - mu[0]) : mu[0]) / slope[0]);
+  return unit > 0 && std::isfinite(unit) ? unit : 1;
+}
+
+}  // namespace
+
+// Each variance is the moment estimate of DerSimonian and Laird, from the levels' scores.
+arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled) {
+  MarginalLikelihood& likelihood = objective.likelihood;
+  AuxiliaryParameters& auxiliary = likelihood.auxiliary;
+  const GlmPass::Result totals = std::get<0>(problem.rows.reduce(GlmPass{{pooled}}));
+  const double count = auxiliary.is_linear ? problem.rows_with_weight : problem.weight;
+  likelihood.unit =
+      auxiliary.is_linear ? std::sqrt(totals.deviance / problem.weight) : link_unit(problem);
+  arma::vec x(objective.size(), arma::fill::zeros);
+  x.head(objective.coefficients()) = likelihood.coordinates_of(pooled);
+  if (auxiliary.has_dispersion) x[objective.first_auxiliary()] = std::log(totals.deviance / count);
+  if (auxiliary.shape == Shape::theta) {
+    // The pooled fit has a theta of 1, and some of its excess variance is the effects'.
+    const double excess =
+        totals.working.pearson / count * (1 + 1 / problem.null_mean) - 1 / problem.null_mean;
+    x.back() =
+        0.7 * std::sqrt(std::clamp(excess, 0.5 * std::min(1.0, 1 / problem.null_mean), 10.0));
+  }
+  auxiliary.use(x.tail(auxiliary.count()));
+  likelihood.system.lambda = objective.lambda_at(x);
+  const RandomLayout& layout = likelihood.system.layout;
+  if (!likelihood.modes.visit(pooled, arma::zeros(layout.effects))) throw NoValidStart();
+  const arma::vec least = objective.least_scales();
+  Index j = objective.coefficients() - 1;
+  for (const auto& [factor, row, column] : objective.entries) {
+    ++j;
+    if (row != column) continue;
+    const double* scores = likelihood.modes.scores() + layout.factors[factor].place(row);
+    const double* information =
+        likelihood.modes.information() + layout.blocks[factor].place(row, row);
+    double excess = 0;
+    double total = 0;
+    for (Index level = 0; level < layout.factors[factor].levels; ++level) {
+      if (information[level] > 0) excess += scores[level] * scores[level] / information[level] - 1;
+      total += information[level];
+    }
+    x[j] =
+        std::max(least[j] / 2, std::min(likelihood.unit, std::sqrt(std::max(0.0, excess / total))));
+  }
+  return x;
+}
+
+MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem, arma::vec start,
+                            bool is_final) {
+  Point first = first_valid(objective, std::move(start));
+  if (!first.valid) throw NoValidStart();
+  MixedOptimum best = maximise_from(objective, problem,
+                                    with_near_dispersion(objective, std::move(first)), is_final);
+  objective.settle(best.point);
+  return best;
+}
+
+}  // namespace fastirls

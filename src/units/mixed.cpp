@@ -1,0 +1,11 @@
+// Mixed models.
+#include "algebra/sparse_cholesky.cpp"
+#include "mixed/auxiliary_parameters.cpp"
+#include "mixed/effects_system.cpp"
+#include "mixed/hessian.cpp"
+#include "mixed/marginal.cpp"
+#include "mixed/modes.cpp"
+#include "mixed/objective.cpp"
+#include "mixed/passes.cpp"
+#include "mixed/quadrature.cpp"
+#include "mixed/search.cpp"
