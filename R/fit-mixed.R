@@ -99,6 +99,11 @@ describe_mixed_family <- function(family, env) {
     }
   }
   shape <- if (is.character(family)) c(negbin = "theta", tweedie = "power")[[family]] else "none"
+  list(family = mixed_family(shape, family, link), shape = shape)
+}
+
+# The description of a `family`; or with a shape, of that at its start under the `link`.
+mixed_family <- function(shape, family, link) {
   if (shape == "theta") need_package("MASS", "`family = \"negbin\"`")
   if (shape == "power") need_package("statmod", "`family = \"tweedie\"`")
   own <- switch(shape,
@@ -117,7 +122,7 @@ describe_mixed_family <- function(family, env) {
   own$can_separate <- own$admits_zeros && !own$admits_negatives
   # A fractional count has the likelihood of the gamma function.
   own$takes_amounts <- TRUE
-  list(family = own, shape = shape)
+  own
 }
 
 # The setup with its `written` formula `parsed`, and in its place one that makes the frame.
@@ -129,11 +134,7 @@ with_bars <- function(setup, written = as_model_formula(setup$formula, setup$env
   for (left in sides[!vapply(sides, identical, NA, 1)]) {
     setup$formula[[3L]] <- call("+", setup$formula[[3L]], call("(", left))
   }
-  if (is_source(setup$data)) {
-    variables <- unname(grouping_variables(parsed$random))
-    groups <- as.formula(call("~", join_calls(variables, "+")), environment(written))
-    setup$groups <- structure(groups, argument = "formula")
-  }
+  if (is_source(setup$data)) setup$groups <- grouping_formula(parsed)
   setup$settle <- function(setup, data) {
     parts <- mixed_parts(setup$parsed, data)
     setup$formula <- mixed_frame_formula(setup$parsed, parts)
@@ -141,6 +142,13 @@ with_bars <- function(setup, written = as_model_formula(setup$formula, setup$env
     setup
   }
   setup
+}
+
+# The `groups` of a setup for a source.
+grouping_formula <- function(parsed) {
+  variables <- unname(grouping_variables(parsed$random))
+  groups <- as.formula(call("~", join_calls(variables, "+")), environment(parsed$fixed))
+  structure(groups, argument = "formula")
 }
 
 mixed_task <- function(task, parsed, frame, options) {

@@ -30,8 +30,7 @@ cached_task <- function(fit, terms, caller) {
     fastirls_reading = function(m) invokeRestart("muffleMessage"),
     {
       found <- source_model(workers, setup, engine$cache$na_action)
-      task <- c(found$task, found$model["frame"])
-      if (is_absorbed(fit)) suppressMessages(absorbing_source(task, fit$call$absorb)) else task
+      with_fitted_effects(fit, c(found$task, found$model["frame"]))
     }
   )
 }
@@ -91,10 +90,10 @@ task_with <- function(fit, design, given = NULL) {
 
 # What a model supplies for the above. The defaults are a GLM's.
 
-# The `rank` and the `deviance`, which for several predictors is minus twice the log-likelihood.
+# The `rank` and the `deviance`, which but for a GLM is minus twice the log-likelihood.
 fit_size <- function(fit) {
   engine <- engine_of(fit)
-  if (!is_multi(fit)) {
+  if (is.null(engine[["likelihood"]])) {
     return(c(rank = fit$rank, deviance = fit$deviance))
   }
   c(rank = engine$df, deviance = -2 * engine$likelihood)
@@ -106,6 +105,14 @@ fitted_model <- function(fit) UseMethod("fitted_model")
 #' @export
 fitted_model.default <- function(fit) {
   list(family = describe_family(fit$family), contrasts = fit$contrasts)
+}
+
+# A task on a cache, with any absorbed or random effects.
+with_fitted_effects <- function(fit, task) UseMethod("with_fitted_effects")
+
+#' @export
+with_fitted_effects.default <- function(fit, task) {
+  if (is_absorbed(fit)) suppressMessages(absorbing_source(task, fit$call$absorb)) else task
 }
 
 memory_task <- function(fit) UseMethod("memory_task")
