@@ -2,13 +2,13 @@
 # it is asked; a slim fit and a path keep it as `engine$level_weights`:
 # - `tables`: for each set of factors that share a term, an array of its cells' weights, whose
 #   dimensions are named by the factors;
-# - `absorbed`: for each absorbed factor, its levels' weights;
+# - `absorbed`: for each absorbed factor, or a mixed model's grouping factor, its levels' weights;
 # - `sides`, under separation: for each table, -1 or 1 where a cell's linear predictor is infinite;
 # - `unexplained`: whether something other than such cells makes estimates infinite.
 
 # NULL for a slim fit or a path that does not have them.
 level_weights_of <- function(fit) {
-  has_rows <- inherits(fit, c("fastirls", "fastirls_joint", "fastirls_gee")) && !is_slim(fit)
+  has_rows <- inherits(fit, paste0("fastirls", c("", "_joint", "_gee", "_mixed"))) && !is_slim(fit)
   engine_of(fit)[["level_weights"]] %||%
     if (has_rows) weigh_levels(fit, suppressWarnings(memory_task(fit)))
 }
@@ -20,7 +20,8 @@ lacks_level_weights <- paste(
 
 has_levels <- function(fit) {
   classes <- attr(whole_terms(fit), "dataClasses")[-1L]
-  is_absorbed(fit) || any(classes %in% c("factor", "ordered", "character", "logical"))
+  is_absorbed(fit) || is_mixed(fit) ||
+    any(classes %in% c("factor", "ordered", "character", "logical"))
 }
 
 # `task` is evaluated only if the fit has factors, and may then find that the rows are gone.
@@ -42,7 +43,32 @@ has_exposure <- function(fit) {
   is.list(fit[["family"]]) && identical(link_name(fit$family), "log")
 }
 
+# A mixed model's task with the terms of all its parts, and its grouping factors as absorbed ones.
+# Only a fit to a source has its `task` evaluated.
+with_groups_absorbed <- function(fit, task) {
+  engine <- engine_of(fit)
+  factors <- engine$random$factors
+  if (engine$slim) {
+    task$design$absorbed <- list(empty = logical(factors[[1L]]$count))
+    return(task)
+  }
+  frame <- with_fitted_text(fit_frame(fit), fitted_levels(fit))
+  family <- with_mixed_parts(describe_family(fit$family), engine$parts)
+  design <- model_design(family, frame, fitted_contrasts(fit))
+  task <- suppressWarnings(frame_task(frame, design, family, fit_threads(fit)))
+  task$design$absorbed$factors <- lapply(factors, function(own) {
+    list(codes = level_codes(frame, own), count = own$count)
+  })
+  task
+}
+
+# The rows' places among a grouping factor's fitted levels, or NA.
+level_codes <- function(frame, factor) {
+  match_groups(grouping_columns(frame, factor$variables), factor$levels)
+}
+
 weigh_levels <- function(fit, task) {
+  if (is_mixed(fit)) task <- with_groups_absorbed(fit, task)
   terms <- factor_terms(task$design, whole_terms(fit))
   sets <- terms[!duplicated(lapply(terms, function(term) names(term$parts)))]
   ids <- vapply(sets, `[[`, 0, "id")
@@ -142,5 +168,6 @@ reference_level <- function(levels, contrasts, name) {
 }
 
 fitted_contrasts <- function(fit) {
-  if (is_multi(fit)) merged_codings(engine_of(fit)$codings, "contrasts") else fit[["contrasts"]]
+  has_parts <- is_multi(fit) || is_mixed(fit)
+  if (has_parts) merged_codings(engine_of(fit)$codings, "contrasts") else fit[["contrasts"]]
 }

@@ -29,6 +29,7 @@ new_mixed_fit <- function(found, model, task) {
     omitted = model$omitted, time_units = time_units(frame, model$terms), slim = !in_memory,
     control = model$control, home = package_home, columns = columns[columns %in% variables]
   ))
+  if (length(aliased) > 0L) engine <- c(engine, aliased_directions(task))
   if (in_memory && is.list(model$data)) engine$types <- column_types(model$data, model$terms)
   optional <- model[c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")]
   fit <- list(
@@ -43,6 +44,19 @@ new_mixed_fit <- function(found, model, task) {
   class(fit) <- "fastirls_mixed"
   tell_about_mixed(fit, found, model, task)
   fit
+}
+
+# The changes of the coefficients that move no fitted row: their `null_space` in the user's units,
+# and one `null_direction` in those of the `scaling`.
+aliased_directions <- function(task) {
+  task <- connected(replace(task, "random", list(NULL)))
+  scaling <- task$design$scaling
+  found <- engine_columns(task, engine_control(the$control))$null_space
+  found <- matrix(found, length(scaling$scale))
+  list(
+    null_space = unstandardise_columns(found, scaling), scaling = scaling, layout = "terms",
+    null_direction = drop(found %*% sqrt(1 + seq_len(ncol(found)) / pi))
+  )
 }
 
 # The random part without its rows. Each factor gains its `root` L, and its levels' `effects` for

@@ -35,7 +35,8 @@ without_rows_of <- function(fit, weighs) {
   if (!missing(fit) && inherits(fit, "fastirls_survey")) {
     return(slim_survey_fit(fit))
   }
-  is_other <- !missing(fit) && inherits(fit, c("fastirls_joint", "fastirls_gee"))
+  is_other <- !missing(fit) &&
+    inherits(fit, c("fastirls_joint", "fastirls_gee", "fastirls_mixed"))
   engine <- if (is_other) engine_of(fit) else check_fit(fit)
   if (engine$slim) {
     fit$engine$cache <- NULL
@@ -79,9 +80,9 @@ without_data <- function(fit, columns, rows, extras = as.list(fit$call)["offset"
   extras <- c(extras, absorbed, fit$engine[["options"]][["strata"]])
   terms <- terms_without_data(whole_terms(fit), columns, rows, extras, data)
   fit <- with_whole_terms(fit, terms)
+  if (any(c("glm", "fastirls_mixed") %in% classes)) fit$family <- pruned_family(fit$family)
   if ("glm" %in% classes) {
     fit$formula <- formula(terms)
-    fit$family <- pruned_family(fit$family)
     fit$method <- if (is_absorbed(fit)) absorbed_method else refit_method
   }
   fit$call <- without_inlined_values(fit$call)

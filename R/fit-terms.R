@@ -5,6 +5,8 @@ whole_terms <- function(fit) .subset2(fit, "engine")[["terms"]] %||% .subset2(fi
 
 is_multi <- function(fit) inherits(fit, "fastirls_joint")
 
+is_mixed <- function(fit) inherits(fit, "fastirls_mixed")
+
 # Only a model of more than one part lists them in its options.
 listed_terms <- function(fit) .subset2(fit, "engine")$options[["terms"]]
 
@@ -14,6 +16,11 @@ part_terms <- function(fit) listed_terms(fit) %||% list(fit$terms)
 with_whole_terms <- function(fit, terms) {
   moved <- function(x) with_environment(x, environment(terms))
   if (!is.null(fit$engine[["terms"]])) fit$engine$terms <- terms
+  if (!is.null(fit$engine[["random"]])) {
+    fit$engine$parts <- lapply(fit$engine$parts, with_frame_bases, terms)
+    fit[c("terms", "formula")] <- list(fit$engine$parts[[1L]], moved(fit$formula))
+    return(fit)
+  }
   if (is.null(listed_terms(fit))) {
     return(replace(fit, "terms", list(terms)))
   }
@@ -24,7 +31,8 @@ with_whole_terms <- function(fit, terms) {
 }
 
 fitted_levels <- function(fit) {
-  if (is_multi(fit)) merged_codings(engine_of(fit)$codings, "xlevels") else fit$xlevels
+  has_parts <- is_multi(fit) || is_mixed(fit)
+  if (has_parts) merged_codings(engine_of(fit)$codings, "xlevels") else fit$xlevels
 }
 
 # Names for terms that do not depend on the order of their variables.

@@ -84,6 +84,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
   withr::local_seed(50)
   d <- mixed_data(30)
   fit <- fastglm(count ~ x + g, poisson, d)
+  mixed <- suppressMessages(fastglm_mixed(count ~ x + (1 | g), d, poisson))
   damaged <- fit
   damaged$engine$factor$triangle <- 1
   shortened <- fit
@@ -126,6 +127,11 @@ test_that("malformed arguments to any export end in a result or an R error", {
       formula = count ~ x, family = poisson(), id = rep(1:10, 3), waves = rep(1:3, each = 10),
       corstr = "ar1", scale.fix = FALSE, scale.value = NULL, std.err = "kc"
     ), rows),
+    fastglm_mixed = c(list(
+      formula = count ~ x + (1 | g), family = poisson(), nAGQ = 1, start = NULL, REML = FALSE
+    ), rows),
+    fixef = list(object = mixed, add.dropped = TRUE), VarCorr = list(x = mixed),
+    ranef = list(object = mixed, condVar = TRUE, drop = TRUE, whichel = "g"),
     relativities = list(fit = fit, level = 0.9, lambda = NULL, model = NULL),
     fastglm_multinom = c(list(formula = g ~ x), rows),
     fastglm_ordinal = c(list(formula = g ~ x, method = "probit", start = NULL), rows),
