@@ -96,6 +96,17 @@ coeftest_gee <- function(x, vcov. = NULL, df = Inf, ...) {
   lmtest::coeftest.default(plain, if (is.function(vcov.)) vcov.(x, ...) else vcov. %||% vcov(x), df)
 }
 
+# car's methods for the peers' classes would refit as glm() or coxph(). This one makes Wald tests.
+#' @rawNamespace S3method(car::Anova,fastirls_conditional,wald_anova_of_car)
+#' @rawNamespace S3method(car::Anova,fastirls_gee,wald_anova_of_car)
+wald_anova_of_car <- function(mod, type = "II", test.statistic = "Wald", ...) {
+  check_argument(
+    test.statistic %in% c("Wald", "Chisq"), "test.statistic", "\"Wald\" here: see also drop1()"
+  )
+  method_in("car", "Anova")(mod, type = type, test.statistic = "Chisq", ...)
+}
+
+#' @rawNamespace S3method(lmtest::waldtest,fastirls_gee,waldtest.fastirls_joint)
 #' @rawNamespace S3method(emmeans::recover_data,fastirls_gee,recover_data.fastirls)
 #' @rawNamespace S3method(emmeans::recover_data,fastirls_conditional,recover_data.fastirls)
 NULL
@@ -109,9 +120,9 @@ emm_basis.fastirls_gee <- function(object, trms, xlev, grid, ..., vcov.method = 
     null_space <- engine_columns(task, engine_control(the$control))$null_space
     null_space <- unstandardise_columns(matrix(null_space, length(scaling$scale)), scaling)
   }
-  is_naive <- check_choice(vcov.method, c("robust", "naive", "vbeta", "vbeta.naiv"), "vcov.method")
+  chosen <- check_choice(vcov.method, c("robust", "naive", "vbeta", "vbeta.naiv"), "vcov.method")
   basis <- linear_basis(object, trms, xlev, grid, if (anyNA(object$coefficients)) null_space, ...)
-  if (grepl("naiv", is_naive)) basis$V <- object$geese$vbeta.naiv
+  if (grepl("naiv", chosen)) basis$V <- object$geese$vbeta.naiv
   basis$dfargs$df <- object$df.residual
   c(basis, list(misc = emmeans::.std.link.labels(object$family, list())))
 }

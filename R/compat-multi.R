@@ -53,9 +53,8 @@ waldtest.fastirls_joint <- function(object, ..., vcov = NULL, test = "Chisq") {
     if (inherits(other, "formula")) other <- eval(update(last, other, evaluate = FALSE), env)
     fits <- c(fits, list(other))
   }
-  fits <- lapply(
-    fits, function(fit) `[[<-`(as_flat(fit), "df.residual", total_df(fit) - engine_of(fit)$df)
-  )
+  with_df <- function(fit) `[[<-`(as_flat(fit), "df.residual", total_df(fit) - engine_of(fit)$df)
+  if (is_multi(object)) fits <- lapply(fits, with_df)
   do.call(lmtest::waldtest.default, c(fits, list(vcov = vcov, test = test)))
 }
 

@@ -80,7 +80,9 @@ fastglm_conditional <- function(formula, data, weights, subset, na.action,
   if (length(cluster) + (!is.null(vcov)) > 1L) {
     abort_input("The clusters are given more than once. Give them all in `vcov`, as `~ a + b`.")
   }
-  if (length(cluster) > 0L) vcov <- as.formula(call("~", cluster[[1L]]), environment(found$formula))
+  for (x in cluster) {
+    vcov <- as.formula(call("~", if (is.call(x)) call("I", x) else x), environment(found$formula))
+  }
   if (isTRUE(given[["robust"]]) && is.null(vcov)) refuse_coxph_argument("robust")
   setup <- model_setup(
     "fastglm_conditional", call, env, found$formula, data,
@@ -164,6 +166,8 @@ conditional_model <- function(frame, task, options, control) {
     explaining_failure(task, engine_columns(absorbed, engine_control(the$control)))
   }
   whole$aliased <- columns$aliased[seq_len(count)] %||% logical(count)
+  free <- which(whole$aliased)
+  null_space <- matrix(as.double(columns$null_space), count, length(free))
   estimate <- function(start = NULL, fixed = FALSE, with_covariance = TRUE) {
     start <- check_start(if (length(start) > 0L) replace(start, whole$aliased, 0), design, list())
     if (all(whole$aliased)) {
@@ -172,7 +176,12 @@ conditional_model <- function(frame, task, options, control) {
         likelihood = null$likelihood, iterations = 0L, eigenvalue = 1
       ))
     }
-    best_maximum(whole, list(start %||% numeric(count)), control, fixed, with_covariance)
+    # The first step is known already. Beside a large offset it could be wild.
+    first <- numeric(count)
+    if (is.null(columns) && is.null(task$response$offset)) {
+      first <- unscaled_solve(null$information, null$score) * design$scaling$scale
+    }
+    best_maximum(whole, list(start %||% first), control, fixed, with_covariance)
   }
   whole$sizes <- sqrt(abs(diag(null$information))) / design$scaling$scale
   list(
@@ -182,8 +191,9 @@ conditional_model <- function(frame, task, options, control) {
       stratum_covariance(task, strata, parameters, scorer, model, options$corrects_clusters)
     },
     engine = list(
-      null_space = if (any(whole$aliased)) matrix(columns$null_space, count) * design$scaling$scale,
-      outcomes = task$response$outcomes, most_events = max(strata$events),
+      null_space = null_space * design$scaling$scale, outcomes = task$response$outcomes,
+      null_direction = if (any(whole$aliased)) drop(null_space %*% sqrt(1 + free / pi)),
+      most_events = max(strata$events),
       mean_offset = mean(used_rows(task$response$offset, task$response$used) %||% 0)
     ),
     components = function(found, model) conditional_components(found, model, task, strata, null)
@@ -214,12 +224,10 @@ conditional_components <- function(found, model, task, strata, null) {
   )
 }
 
-# x' V^-1 x, or NA if V is singular.
-inverse_form <- function(x, v) {
-  if (length(x) == 0L) {
-    return(0)
-  }
-  sizes <- sqrt(abs(diagonal_of(v)))
-  x <- x / sizes
-  tryCatch(sum(x * solve(v / outer(sizes, sizes), x, tol = 1e-14)), error = function(e) NA_real_)
+# V^-1 x, whatever the units of x; or NA if V is singular.
+unscaled_solve <- function(v, x) {
+  sizes <- sqrt(abs(diag(v)))
+  tryCatch(solve(v / outer(sizes, sizes), x / sizes, tol = 1e-14) / sizes, error = function(e) NA)
 }
+
+inverse_form <- function(x, v) sum(x * unscaled_solve(v, x))

@@ -32,7 +32,8 @@ predict.fastirls_conditional <- function(object, newdata = NULL,
       offset = frame_offset(frame) %||% numeric(nrow(frame))
     )
   }
-  rows <- predict_parts(object, newdata, na.pass, check_new_levels(new_levels), on_frame)
+  new_levels <- check_new_levels(new_levels)
+  rows <- predict_parts(object, newdata, na.pass, new_levels, on_frame, has_dependence(object))
   if (type == "probs") {
     return(new_probabilities(object, newdata, rowSums(rows$x) + rows$offset))
   }
@@ -43,6 +44,12 @@ predict.fastirls_conditional <- function(object, newdata = NULL,
   if (type == "risk" && se.fit) found$se.fit <- found$fit * found$se.fit
   if (is.null(newdata)) found <- lapply(found, napredict, omit = object$na.action)
   if (se.fit) found else found$fit
+}
+
+# Whether a column is aliased for another reason than that it is constant within the strata.
+has_dependence <- function(fit) {
+  direction <- engine_of(fit)[["null_direction"]] %||% numeric(length(fit$coefficients))
+  any(abs(direction[!is.na(fit$coefficients)]) > 1e-6)
 }
 
 # The model matrix, or its product with the coefficients as one column.

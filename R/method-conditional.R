@@ -190,12 +190,13 @@ print.summary.fastirls_conditional <- function(x, digits = max(3L, getOption("di
 #' @export
 linear_part.fastirls_conditional <- function(fit, ...) {
   engine <- engine_of(fit)
+  null_space <- engine[["null_space"]]
   list(
     terms = fit$terms, contrasts = fit$contrasts, link = "logit", coefficients = fit$coefficients,
     covariance = multi_covariance(fit),
     infinite = names(fit$coefficients) %in% names(engine$infinite),
-    null_direction = if (!is.null(engine[["null_space"]])) {
-      drop(engine$null_space %*% sqrt(1 + seq_len(ncol(engine$null_space)) / pi))
+    null_direction = if (!is.null(null_space)) {
+      drop(null_space %*% sqrt(1 + seq_len(ncol(null_space)) / pi))
     }
   )
 }

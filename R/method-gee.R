@@ -64,6 +64,9 @@ vcov.fastirls_gee <- function(object, complete = TRUE, dispersion = NULL, ...) {
   vcov.fastirls(object, complete, dispersion)
 }
 
+#' @export
+sigma.fastirls_gee <- function(object, ...) sqrt(known_dispersion(object))
+
 #' @rdname fastirls-gee
 #' @export
 residuals.fastirls_gee <- function(object, type = c("pearson", "working", "response", "deviance"),

@@ -15,13 +15,14 @@ part_designs <- function(fit, frame) {
 }
 
 # f(frame, designs) for the fit's own rows if `newdata` is NULL, or as in predict_new_rows().
-predict_parts <- function(fit, newdata, na_action, new_levels, f) {
+predict_parts <- function(fit, newdata, na_action, new_levels, f,
+                          is_deficient = has_aliased_parameters(engine_of(fit))) {
   on_frame <- function(fit, frame) f(frame, part_designs(fit, frame))
   if (is.null(newdata)) {
     need_rows(fit, "predict() without `newdata`")
     return(on_frame(fit, fit_frame(fit)))
   }
-  if (has_aliased_parameters(engine_of(fit))) {
+  if (is_deficient) {
     warning("prediction from a rank-deficient fit may be misleading", call. = FALSE)
   }
   predict_new_rows(fit, newdata, na_action, new_levels, on_frame)

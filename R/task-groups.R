@@ -1,7 +1,7 @@
 # A task whose passes see whole groups: see src/passes/groups.h.
 
 # The `rows` that have weight, in the order of their groups and `within` those of any other key; and
-# the `sizes` of the groups that have some. `codes` number the groups from 1.
+# the `codes` and `sizes` of the groups that have some. The groups are numbered from 1.
 sorted_groups <- function(codes, used = NULL, within = NULL) {
   codes <- used_rows(as.integer(codes), used)
   rows <- if (!is.null(within)) {
@@ -12,7 +12,8 @@ sorted_groups <- function(codes, used = NULL, within = NULL) {
     seq_along(codes)
   }
   sizes <- tabulate(codes)
-  list(rows = if (is.null(used)) rows else used[rows], sizes = sizes[sizes > 0L])
+  codes <- which(sizes > 0L)
+  list(rows = if (is.null(used)) rows else used[rows], codes = codes, sizes = sizes[codes])
 }
 
 some_groups <- function(groups, kept) {
@@ -27,12 +28,14 @@ group_numbers <- function(groups) rep.int(seq_along(groups$sizes), groups$sizes)
 
 first_in_groups <- function(groups) cumsum(groups$sizes) - groups$sizes + 1L
 
+is_every_row <- function(rows, count) length(rows) == count && !is.unsorted(rows)
+
 # The task on the rows of some sorted groups. Data that are in that order already are not copied.
 grouped_task <- function(task, groups) {
   rows <- groups$rows
   count <- task$design$rows
   task$group_sizes <- groups$sizes
-  if (length(rows) == count && !is.unsorted(rows)) {
+  if (is_every_row(rows, count)) {
     return(task)
   }
   task$design <- design_on_rows(task$design, rows)

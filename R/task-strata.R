@@ -8,7 +8,8 @@ most_stratum_states <- 2e6
 counted_strata <- function(codes, y, used, label) {
   strata <- sorted_groups(codes, used)
   sizes <- strata$sizes
-  strata$events <- diff(c(0, cumsum(c(y, use.names = FALSE)[strata$rows])[cumsum(sizes)]))
+  if (!is.null(used)) y[-used] <- 0
+  strata$events <- sums_by_code(list(codes), max(strata$codes), y, NULL)[[1L]][strata$codes]
   rarer <- pmin(strata$events, sizes - strata$events)
   for (k in utils::head(which(rarer > 1 & rarer * sizes > most_stratum_states), 1L)) {
     stop(new_condition(c("fastirls_limit", "fastirls_input", "error"), paste0(
@@ -24,17 +25,19 @@ counted_strata <- function(codes, y, used, label) {
 
 # Each row's probability of an event, given the number in its stratum; NA for a row that is in none.
 stratum_probabilities <- function(eta, y, strata, threads) {
-  found <- rep(NA_real_, length(y))
-  found[strata$rows] <- y[strata$rows]
-  if (any(strata$is_informative)) {
-    groups <- some_groups(strata, strata$is_informative)
-    task <- list(
-      design = without_intercept(intercept_design(length(y))), threads = threads,
-      response = list(y = y, offset = eta), family = describe_family(gaussian()), totals = list()
-    )
-    found[groups$rows] <- engine_strata(grouped_task(task, groups), numeric())$probabilities
+  groups <- some_groups(strata, strata$is_informative)
+  task <- list(
+    design = without_intercept(intercept_design(length(y))), threads = threads,
+    response = list(y = y, offset = eta), family = describe_family(gaussian()), totals = list()
+  )
+  found <- if (length(groups$rows) > 0L) {
+    engine_strata(grouped_task(task, groups), numeric())$probabilities
   }
-  found
+  if (is_every_row(groups$rows, length(y))) {
+    return(found)
+  }
+  all <- if (length(strata$rows) == length(y)) y else replace(y * NA, strata$rows, y[strata$rows])
+  replace(all, groups$rows, found)
 }
 
 fitted_strata <- function(frame, task, method) {

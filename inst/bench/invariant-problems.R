@@ -72,6 +72,18 @@ invariant_models <- list(
   zeroinfl = list(
     fitter = "fastglm_zeroinfl", features = multi_features, frequencies = TRUE,
     draw = draw_with_zeros
+  ),
+  conditional = list(
+    fitter = "fastglm_conditional", features = c("vcov", "offset", "groups"), frequencies = TRUE,
+    draw = function(signal) rbinom(length(signal), 1, plogis(signal))
+  ),
+  gee = list(
+    fitter = "fastglm_gee", features = c("offset", "groups"), draw = draw_counts,
+    arguments = quote(list(
+      family = poisson(), id = quote(id), waves = quote(wave),
+      corstr = one_of(c("independence", "exchangeable", "ar1")),
+      std.err = one_of(c("san.se", "md", "kc"))
+    ))
   )
 )
 
@@ -109,7 +121,28 @@ draw_problem <- function(seed) {
   kinds <- c(alist("HC0", "HC1"), if (is_glm) "HC3", alist(~id, ~ id:year))
   if (has("vcov", 0.5)) arguments$vcov <- one_of(kinds)
   if (is_glm && !is.null(arguments$vcov) && runif(1) < 0.5) arguments$small_sample <- TRUE
-  list(name = name, model = model, data = d, terms = terms, arguments = arguments)
+  problem <- list(name = name, model = model, data = d, terms = terms, arguments = arguments)
+  if ("groups" %in% model$features) with_whole_groups(problem) else problem
+}
+
+# A stratum has one weight, and is in one cluster.
+with_whole_groups <- function(problem) {
+  d <- problem$data
+  problem$data$wave <- ave(d$id, d$id, FUN = seq_along)
+  if (problem$name == "conditional") {
+    problem$data$w <- d$w[match(d$id, d$id)]
+    problem$terms <- c(problem$terms, "strata(id)")
+    if (is.call(problem$arguments$vcov)) problem$arguments$vcov <- quote(~id)
+  }
+  problem
+}
+
+# Each row some number of `times`. In a model of whole groups, a group's copies are new groups.
+repeated_rows <- function(problem, times) {
+  times <- rep_len(times, nrow(problem$data))
+  d <- list2DF(lapply(problem$data, rep, times))
+  if ("groups" %in% problem$model$features) d$id <- d$id + 100L * sequence(times)
+  d
 }
 
 # Its warnings, as of separation, are no fault. An error is.
@@ -134,7 +167,7 @@ means_of <- function(fit, rows) {
 fit_facts <- function(fit, rows, first = "x") {
   facts <- list(
     means = unname(means_of(fit, rows)),
-    deviance = fit[["deviance"]] %||% (-2 * as.double(logLik(fit)))
+    deviance = fit[["deviance"]] %||% fit[["QIC"]][["QIC"]] %||% (-2 * as.double(logLik(fit)))
   )
   if (inherits(fit, "fastirls_path") || length(fit$engine$infinite) > 0L) {
     return(facts)
@@ -142,7 +175,7 @@ fit_facts <- function(fit, rows, first = "x") {
   variances <- diag(suppressWarnings(vcov(fit)))
   own <- endsWith(names(variances), first) & !is.na(variances)
   estimates <- fit$engine[["parameters"]][names(variances)]
-  if (inherits(fit, "fastirls")) estimates <- coef(fit)
+  if (inherits(fit, c("fastirls", "fastirls_gee"))) estimates <- coef(fit)
   c(facts, list(slope = unname(estimates[own]), error = unname(sqrt(variances[own]))))
 }
 

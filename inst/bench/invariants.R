@@ -34,7 +34,7 @@ with_more_threads <- function(problem, fit, facts) {
   if (runif(1) > 0.25) {
     return(NA)
   }
-  many <- list2DF(lapply(problem$data, rep_len, 40000 %/% nrow(problem$data) * nrow(problem$data)))
+  many <- repeated_rows(problem, 40000 %/% nrow(problem$data))
   differences(refit_facts(problem, many, threads = 3), refit_facts(problem, many, threads = 1))
 }
 
@@ -75,13 +75,14 @@ with_response_rescaled <- function(problem, fit, facts) {
 
 # A dispersion, a robust covariance by row, and `small_sample` go by the number of rows.
 with_rows_repeated <- function(problem, fit, facts) {
-  if (all(problem$data$w == 1) || problem$name == "tweedie") {
+  if (all(problem$data$w == 1) || problem$name %in% c("tweedie", "gee")) {
     return(NA)
   }
-  repeated <- transform(problem$data[rep(seq_along(problem$data$w), problem$data$w), ], w = 1)
+  repeated <- transform(repeated_rows(problem, problem$data$w), w = 1)
   found <- refit_facts(problem, repeated)
   by_rows <- !isTRUE(problem$model$frequencies) || is.character(problem$arguments$vcov) ||
-    isTRUE(problem$arguments$small_sample)
+    isTRUE(problem$arguments$small_sample) ||
+    (problem$name == "conditional" && !is.null(problem$arguments$vcov))
   if (by_rows) found$error <- NULL
   differences(found, facts)
 }
@@ -158,6 +159,7 @@ when_slim <- function(problem, fit, facts) {
 
 for_a_few_rows <- function(problem, fit, facts) {
   chosen <- sample(nrow(problem$data), 3L)
+  if (problem$name == "conditional") chosen <- which(problem$data$id == problem$data$id[chosen[1L]])
   few <- transform(problem$data[chosen, ], g = as.character(g))
   if (is.ordered(problem$data$g)) few$g <- droplevels(problem$data$g[chosen])
   means <- matrix(facts$means, nrow(problem$data))[chosen, ]
@@ -271,7 +273,12 @@ in_anova <- function(problem, fit, facts) {
 by_its_predictions <- function(problem, fit, facts) {
   d <- problem$data
   means <- matrix(facts$means, nrow(d))
-  deviance <- if (!is.null(fit[["family"]]$dev.resids)) {
+  if (problem$name == "conditional") {
+    return(differences(list(means = rowsum(means, d$id)), list(means = rowsum(d$y, d$id)), 1e-9))
+  }
+  deviance <- if (problem$name == "gee") {
+    2 * (fit$QIC[["CIC"]] - sum(d$w * (d$y * log(means) - means)))
+  } else if (!is.null(fit[["family"]]$dev.resids)) {
     apply(means, 2L, function(mu) sum(fit$family$dev.resids(d$y, mu, d$w)))
   } else if (is.factor(d$y)) {
     -2 * sum(d$w * log(means[cbind(seq_along(d$y), d$y)]))
@@ -284,6 +291,9 @@ by_its_predictions <- function(problem, fit, facts) {
 # One linear predictor of some rows, for each lambda of a path.
 predictor_of <- function(fit, rows, ...) {
   at <- function(type) suppressMessages(suppressWarnings(predict(fit, rows, type = type, ...)))
+  if (inherits(fit, "clogit")) {
+    return(cbind(suppressMessages(predict(fit, rows, reference = "zero", ...))))
+  }
   if (inherits(fit, c("multinom", "polr"))) {
     p <- rbind(at("probs"))
     return(cbind(if (inherits(fit, "polr")) -qlogis(p[, 1L]) else log(p[, 2L] / p[, 1L])))
@@ -432,7 +442,7 @@ judge_invariants <- function(seed, properties = invariant_properties) {
 }
 
 # How many problems the tests draw.
-invariant_count <- 48L
+invariant_count <- 4L * length(invariant_models)
 
 # How often each property was `checked`, and every fault.
 judge_all_invariants <- function(seeds, apply = lapply) {

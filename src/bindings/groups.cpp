@@ -6,16 +6,16 @@
 
 using namespace fastirls;
 
-// The `likelihood`, and the `score` and `information` of the standardised coefficients; and the
-// rows' `probabilities`.
+// The `likelihood`, and the `score` and `information` of the standardised coefficients; and for a
+// design without columns, the rows' `probabilities`.
 SEXP engine_strata(SEXP task, SEXP coefficients) {
   const Task bound(task);
   WholeGroups strata = bound.groups(task);
   const Index rows = strata.data.design.rows();
   const Index p = bound.problem.columns();
-  const Rcpp::RObject probabilities = fresh_doubles(rows);
+  const Rcpp::RObject probabilities = fresh_doubles(p == 0 ? rows : 0);
   ConditionalModel model(strata);
-  model.probabilities = REAL(probabilities);
+  if (p == 0) model.probabilities = REAL(probabilities);
   const Point point = model.expand(bound.position(coefficients), {});
   arma::mat information(p, p);
   for (Index j = 0; j < p; ++j) {

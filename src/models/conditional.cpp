@@ -27,7 +27,7 @@ class SeveralEvents {
   }
 
   // Sets each row's chance of an event, which may overwrite its eta. Returns the log-likelihood.
-  double evaluate(const double* y, double* chances) {
+  double evaluate(const std::uint8_t* y, double* chances) {
     constexpr double kSafeChance = 1e-100;
     const Index count = trials_.count;
     const auto events = static_cast<double>(trials_.events);
@@ -86,7 +86,7 @@ class SeveralEvents {
   }
 
   // It overwrites the odds.
-  double independent_likelihood(const double* y) {
+  double independent_likelihood(const std::uint8_t* y) {
     kernels().logarithms_of_one_plus(odds_, padded(trials_.count), odds_);
     double sum = 0;
     for (Index i = 0; i < trials_.count; ++i) {
@@ -113,15 +113,13 @@ ConditionalModel::ConditionalModel(WholeGroups& strata)
   const Response& response = strata.data.response;
   strata_.reserve(strata.count());
   strata.for_groups({0, strata.count()}, [&](const GroupRange& group) {
-    double* y = &events_[group.first];
+    std::uint8_t* y = &events_[group.first];
+    const Numbers given = response.y.from(group.first);
     Index ones = 0;
-    for (Index i = 0; i < group.count; ++i) {
-      y[i] = static_cast<double>(response.y[group.first + i] != 0);
-      ones += static_cast<Index>(y[i]);
-    }
+    for (Index i = 0; i < group.count; ++i) ones += y[i] = static_cast<std::uint8_t>(given[i] != 0);
     const Index events = std::min(ones, group.count - ones);
     if (events == 0) throw std::invalid_argument("a stratum has only one outcome");
-    for (Index i = 0; events < ones && i < group.count; ++i) y[i] = 1 - y[i];
+    for (Index i = 0; events < ones && i < group.count; ++i) y[i] ^= 1U;
     const double weight = response.prior ? response.prior[group.first] : 1;
     strata_.push_back({events, events < ones ? -1.0 : 1.0, weight});
     total_weight_ += weight * static_cast<double>(group.count);
@@ -161,7 +159,7 @@ void ConditionalModel::add(const BlockProducts& products, GroupBlock& block, Sum
   const auto centre_and_weigh = row_kernels().centre_and_weigh;
   rows_.for_groups(block, [&](const GroupRange& group) {
     const auto [events, sign, weight] = strata_[group.number];
-    const double* y = &events_[group.first];
+    const std::uint8_t* y = &events_[group.first];
     const RowMatrix own = x.part(group.at, group.count);
     double* chances = values + group.at;
     double scale = weight;
@@ -187,7 +185,7 @@ void ConditionalModel::add(const BlockProducts& products, GroupBlock& block, Sum
     }
   });
   sums.log_likelihood += log_likelihood;
-  if (x.width > BlockProducts::kFirstColumn) products.add(block, sums.products);
+  if (x.width > BlockProducts::kFirstColumn) products.add(block, weighted, sums.products);
 }
 
 Point ConditionalModel::expand(const Position& at, const SumsRequest& request) {

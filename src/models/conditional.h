@@ -36,9 +36,9 @@ class ConditionalModel final : public Model {
   void add(const BlockProducts& products, GroupBlock& block, Sums& sums) const;
 
   WholeGroups& rows_;
-  std::vector<Stratum> strata_;
+  std::vector<Stratum, CacheAligned<Stratum>> strata_;
   // 1 in the rows that are events.
-  Buffer events_;
+  std::vector<std::uint8_t> events_;
   double total_weight_ = 0;
   // For each row, on average.
   double recursion_work_ = 0;

@@ -130,35 +130,36 @@ bool Decorrelation::is_valid(const Cluster& cluster) {
   return std::min(1 - a, 1 + others * a) > kLeastPivot;
 }
 
-void Decorrelation::apply(const Cluster& cluster, RowMatrix x, double* d, double* weighted) {
+void Decorrelation::apply(const Cluster& cluster, RowMatrix x, double* scales) {
   const Index n = cluster.count;
   const Structure structure = correlation_.structure;
   const auto add_scaled = kernels().add_scaled;
   double share = 0;
-  std::fill_n(d, n, 1);
+  std::fill_n(scales, n, 1);
   if (structure == Structure::exchangeable) {
     // R has the eigenvalue 1 + (n - 1) a along the mean, and 1 - a across it.
     const double a = correlation_.alpha[0];
     const auto size = static_cast<double>(n);
-    std::fill_n(d, n, 1 / (1 - a));
-    share = (1 - std::sqrt((1 - a) / (1 + (size - 1) * a))) * (1 - a) / size;
+    std::fill_n(scales, n, 1 / std::sqrt(1 - a));
+    share = (1 - std::sqrt((1 - a) / (1 + (size - 1) * a))) * std::sqrt(1 - a) / size;
   } else if (structure == Structure::ar1) {
     // Given the row before it, a row is independent of the earlier ones.
     const double a = correlation_.alpha[0];
+    const double usual = 1 / std::sqrt(1 - a * a);
     for (Index i = n - 1; i > 0; --i) {
       const int distance = cluster.waves[i] - cluster.waves[i - 1];
       const double rho = distance == 1 ? a : std::pow(a, distance);
       add_scaled(-rho, x.row(i - 1), x.stride(), x.row(i));
-      d[i] = 1 / (1 - rho * rho);
+      scales[i] = distance == 1 ? usual : 1 / std::sqrt(1 - rho * rho);
     }
   } else if (structure == Structure::unstructured) {
     factorise(cluster);
     for (Index i = 0; i < n; ++i) {
       for (Index j = 0; j < i; ++j) add_scaled(-factor_[i * n + j], x.row(j), x.stride(), x.row(i));
-      d[i] = 1 / factor_[i * n + i];
+      scales[i] = 1 / std::sqrt(factor_[i * n + i]);
     }
   }
-  row_kernels().centre_and_weigh(x, d, share, weighted);
+  row_kernels().centre_and_weigh(x, scales, share, x.values);
 }
 
 }  // namespace fastirls

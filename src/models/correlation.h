@@ -49,16 +49,16 @@ struct Correlation {
   }
 };
 
-// Finds T and a diagonal D with R^-1 = T'DT, for one cluster after another. Only an unstructured
-// correlation needs a matrix for that.
+// Finds a T with R^-1 = T'T, for one cluster after another. Only an unstructured correlation needs
+// a matrix for that.
 class Decorrelation {
  public:
   explicit Decorrelation(const Correlation& correlation) : correlation_(correlation) {}
 
   // Whether the cluster's R is safely positive definite.
   bool is_valid(const Cluster& cluster);
-  // Replaces x by T x, sets d to the diagonal of D, and sets weighted = D T x.
-  void apply(const Cluster& cluster, RowMatrix x, double* d, double* weighted);
+  // Replaces x by T x. `scales` is room for a number for each row.
+  void apply(const Cluster& cluster, RowMatrix x, double* scales);
 
  private:
   bool factorise(const Cluster& cluster);

@@ -145,7 +145,6 @@ bool GeeModel::hold_shrunk() {
   return is_held_ = is_shrunk_ = true;
 }
 
-// It leaves D in the block's values.
 GroupSweep<std::vector<double>> GeeModel::decorrelating(
     const BlockProducts& products,
     const std::function<void(GroupBlock&, std::vector<double>&)>& then) {
@@ -158,7 +157,7 @@ GroupSweep<std::vector<double>> GeeModel::decorrelating(
             rows_.for_groups(block, [&](const GroupRange& group) {
               decorrelation.apply(cluster_at(group),
                                   products.left(block).part(group.at, group.count),
-                                  &block.values[group.at], products.right(block).row(group.at));
+                                  &block.values[group.at]);
             });
             then(block, sums);
           },
@@ -175,8 +174,10 @@ Point GeeModel::expand(const Position& at, const SumsRequest& request) {
   }
   const BlockProducts products(rows_.data, request.directions.vectors);
   point.request = {Products::gram, false, request.directions};
-  point.quadratic = products.collect(rows_.reduce(decorrelating(
-      products, [&](GroupBlock& block, std::vector<double>& sums) { products.add(block, sums); })));
+  point.quadratic = products.collect(
+      rows_.reduce(decorrelating(products, [&](GroupBlock& block, std::vector<double>& sums) {
+        products.add(block, products.left(block), sums);
+      })));
   point.valid = is_finite(point.quadratic);
   return point;
 }
@@ -193,13 +194,12 @@ void GeeModel::add_cluster_scores(GeeInfluence& result, bool with_rows) {
     rows_.for_groups(block, [&](const GroupRange& group) {
       score.assign(z.stride(), 0);
       for (Index i = group.at; i < group.at + group.count; ++i)
-        kernels().add_scaled(products.right(block).row(i)[0], z.row(i), z.stride(), score.data());
+        kernels().add_scaled(z.row(i)[0], z.row(i), z.stride(), score.data());
       for (Index j = 0; j < p; ++j) result.scores.at(group.number, j) = score[kFirst + j];
     });
     for (Index i = 0; with_rows && i < block.count; ++i) {
-      const double root = std::sqrt(block.values[i]);
       for (Index j = 0; j <= p; ++j)
-        result.whitened.at(block.first + i, j) = root * z.row(i)[j == 0 ? 0 : kFirst + j - 1];
+        result.whitened.at(block.first + i, j) = z.row(i)[j == 0 ? 0 : kFirst + j - 1];
     }
   }));
 }

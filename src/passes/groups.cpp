@@ -57,7 +57,7 @@ BlockProducts::BlockProducts(const Data& data, const std::vector<arma::vec>& dir
 
 void BlockProducts::write(Tile& tile, const double* w, const double* v, GroupBlock& block) const {
   const auto size = static_cast<std::size_t>(padded(block.count) * padded(width_));
-  for (Buffer* rows : {&block.columns, &block.weighted}) rows->resize(std::max(rows->size(), size));
+  block.columns.resize(std::max(block.columns.size(), size));
   const Index count = width_ - kFirstColumn;
   tile.expanded.resize(count * kTileStride);
   tile.x->expand(ones_.data(), tile.expanded.data());
@@ -67,14 +67,19 @@ void BlockProducts::write(Tile& tile, const double* w, const double* v, GroupBlo
                          left(block).row(tile.first - block.first));
 }
 
-void BlockProducts::add(GroupBlock& block, std::vector<double>& sums) const {
+RowMatrix BlockProducts::right(GroupBlock& block) const {
+  block.weighted.resize(block.columns.size());
+  return {block.weighted.data(), block.count, width_};
+}
+
+void BlockProducts::add(GroupBlock& block, RowMatrix b, std::vector<double>& sums) const {
   // So many rows of both matrices stay in the nearest cache.
   constexpr Index kRun = 64;
   sums.resize(sums_size());
   for (Index first = 0; first < block.count; first += kRun) {
     if (first > 0 && first % kTileRows == 0) block.worker->checkpoint();
     row_kernels().add_row_products(left(block).part(first, std::min(kRun, block.count - first)),
-                                   right(block).row(first), sums.data());
+                                   b.row(first), sums.data());
   }
 }
 

@@ -97,8 +97,9 @@ class BlockProducts {
   // The tile's rows become (v, w, w X).
   void write(Tile& tile, const double* w, const double* v, GroupBlock& block) const;
   RowMatrix left(GroupBlock& block) const { return {block.columns.data(), block.count, width_}; }
-  RowMatrix right(GroupBlock& block) const { return {block.weighted.data(), block.count, width_}; }
-  void add(GroupBlock& block, std::vector<double>& sums) const;
+  // Room for a B that is not A.
+  RowMatrix right(GroupBlock& block) const;
+  void add(GroupBlock& block, RowMatrix b, std::vector<double>& sums) const;
   Quadratic collect(std::vector<double> sums) const;
 
   Index sums_size() const { return padded(width_) * padded(width_); }

@@ -35,7 +35,8 @@ struct Trials {
 };
 
 struct RowKernels {
-  // Takes share sum(w[j] x[j, ]) from each row of x, and then sets weighted[i, ] = w[i] x[i, ].
+  // Takes share sum(w[j] x[j, ]) from each row of x, and then sets weighted[i, ] = w[i] x[i, ],
+  // which may overwrite x.
   void (*centre_and_weigh)(RowMatrix x, const double* w, double share, double* weighted);
   // out += a'b, where b has the shape of a, and out is square with a side of their stride.
   void (*add_row_products)(RowMatrix a, const double* b, double* out);
