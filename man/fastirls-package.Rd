@@ -28,12 +28,12 @@ Errors and warnings have these classes.
 \itemize{
 \item \code{fastirls_input}: an error in the data or the arguments, or a request that this fit cannot
 meet. It names the variable, the first bad row and a remedy.
-\item \code{fastirls_limit}: an error because the design is too wide, or memory or disk space ran out; or
-a warning that rounding reduced the accuracy.
-\item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a boundary, has fitted
-values at the end of their range, may have infinite estimates, or is not the lowest minimum. In
-the last case, the warning's field \code{start} (with \code{absorb}, \code{etastart}) leads to the lower
-minimum.
+\item \code{fastirls_limit}: an error because the design is too wide or a stratum too large, or memory or
+disk space ran out; or a warning that rounding reduced the accuracy.
+\item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a boundary, has an
+invalid working correlation, has fitted values at the end of their range, may have infinite
+estimates, or is not the lowest minimum. In the last case, the warning's field \code{start} (with
+\code{absorb}, \code{etastart}) leads to the lower minimum.
 \item \code{fastirls_separation}: a warning that some estimates are infinite. Its field \code{infinite} gives
 their names and signs, and \code{either_sign} names those that can diverge in either direction.
 }
