@@ -16,7 +16,7 @@ class ColumnFitter final : public MemberFitter {
     Shared(const Data& data, Varied varied) : extents(column_extents(data)) {
       if (!ExpandedDesign::suits(data.design.rows(), data.design.columns())) return;
       expanded.emplace(data, varied == Varied::candidates);
-      if (varied == Varied::replicates) order = expanded->sort_by_zeros();
+      if (varied == Varied::replicates) order = expanded->sort_by_zeros(data.executor);
     }
     arma::vec extents;
     std::optional<ExpandedDesign> expanded;

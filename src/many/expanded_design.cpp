@@ -98,17 +98,23 @@ ExpandedDesign::ExpandedDesign(const Data& data, bool spare)
     : ExpandedDesign(data.design.columns() + Index{spare}) {
   resize(data.design.rows());
   for_expanded_tiles(data, [this](const Tile& tile) {
-    std::copy(tile.expanded.begin(), tile.expanded.end(),
-              tiles_[tile.first / kTileRows].values.begin());
+    std::copy(tile.expanded.begin(), tile.expanded.end(), part_at(tile.first).values.begin());
   });
+  for (Index first = 0; first < rows_; first += kTileRows) part_at(first);
 }
 
 void ExpandedDesign::resize(Index rows) {
   rows_ = rows;
-  while (static_cast<Index>(tiles_.size()) < tiles_in(rows)) {
-    tiles_.push_back({RowList(columns()), Buffer(columns() * kTileStride)});
-    std::iota(tiles_.back().columns.begin(), tiles_.back().columns.end(), 0);
+  tiles_.resize(std::max<std::size_t>(tiles_.size(), tiles_in(rows)));
+}
+
+ExpandedDesign::Part& ExpandedDesign::part_at(Index first) {
+  Part& part = tiles_[first / kTileRows];
+  if (part.values.empty()) {
+    part = {RowList(columns()), Buffer(columns() * kTileStride)};
+    std::iota(part.columns.begin(), part.columns.end(), 0);
   }
+  return part;
 }
 
 void ExpandedDesign::set_spare(Numbers values, double centre, double scale) {
@@ -120,54 +126,75 @@ void ExpandedDesign::set_spare(Numbers values, double centre, double scale) {
   }
 }
 
-RowList ExpandedDesign::sort_by_zeros() {
+RowList ExpandedDesign::sort_by_zeros(const Executor& executor) {
   static_assert(kMostColumns <= std::numeric_limits<Pattern>::digits);
   // Two patterns that happen to share a bucket only save less.
   constexpr std::uint64_t kBuckets = 4096;
+  const int workers = executor.workers_for(static_cast<double>(rows_) * work_per_row(true));
   patterns_.assign(rows_, 0);
   RowList buckets(rows_);
-  for (Index i = 0; i < rows_; ++i) {
-    const double* row = &tiles_[i / kTileRows].values[i % kTileRows];
-    Pattern pattern = 0;
-    for (Index j = 0; j < columns(); ++j) pattern |= Pattern{row[j * kTileStride] != 0} << j;
-    patterns_[i] = pattern;
-    buckets[i] = static_cast<int>(mixed(0, pattern) % kBuckets + 1);
-  }
-  const RowsByGroup groups(buckets.data(), {}, rows_, kBuckets, {});
+  run_tasks(executor, workers, tiles_in(rows_), [&](Index tile, Worker& /*worker*/) {
+    for (Index i = tile * kTileRows; i < std::min(rows_, (tile + 1) * kTileRows); ++i) {
+      const double* row = place_of(i);
+      Pattern pattern = 0;
+      for (Index j = 0; j < columns(); ++j) pattern |= Pattern{row[j * kTileStride] != 0} << j;
+      patterns_[i] = pattern;
+      buckets[i] = static_cast<int>(mixed(0, pattern) % kBuckets + 1);
+    }
+  });
+  const RowsByGroup groups(buckets.data(), {}, rows_, kBuckets, executor);
   RowList order(groups.rows(0), groups.rows(0) + rows_);
   ExpandedDesign sorted(columns());
-  sorted.copy_rows(*this, order, false);
+  sorted.resize(rows_);
+  run_tasks(executor, workers, tiles_in(rows_), [&](Index tile, Worker& /*worker*/) {
+    sorted.copy_tile(*this, order, tile * kTileRows, ~Pattern{0}, nullptr);
+  });
   for (const int i : order) sorted.patterns_.push_back(patterns_[i]);
   *this = std::move(sorted);
   return order;
 }
 
 void ExpandedDesign::take_rows(const ExpandedDesign& sorted, const RowList& rows) {
-  copy_rows(sorted, rows, true);
-}
-
-// The tiles of the `source` have all their columns.
-void ExpandedDesign::copy_rows(const ExpandedDesign& source, const RowList& rows,
-                               bool without_zeros) {
   resize(static_cast<Index>(rows.size()));
   for (Index first = 0; first < rows_; first += kTileRows) {
-    const Index count = std::min(kTileRows, rows_ - first);
-    const double* from[kTileRows];
-    Pattern used = without_zeros ? 0 : ~Pattern{0};
-    for (Index i = 0; i < count; ++i) {
-      const Index row = rows[first + i];
-      from[i] = &source.tiles_[row / kTileRows].values[row % kTileRows];
-      used |= source.patterns_[row];
+    const Index end = std::min(rows_, first + kTileRows);
+    Pattern used = 0;
+    for (Index i = first; i < end; ++i) used |= sorted.patterns_[rows[i]];
+    copy_tile(sorted, rows, first, used, end < rows_ ? &part_at(end) : nullptr);
+  }
+}
+
+// A tile's share of a column is too short for the processor to see the pattern by itself, so the
+// next tile's memory is asked for meanwhile.
+void ExpandedDesign::copy_tile(const ExpandedDesign& source, const RowList& rows, Index first,
+                               Pattern used, const Part* next) {
+  constexpr Index kRun = 4;
+  const Index count = std::min(kTileRows, rows_ - first);
+  const double* from[kTileRows];
+  const double* ahead[kTileRows / kRun];
+  for (Index i = 0; i < count; ++i) from[i] = source.place_of(rows[first + i]);
+  for (Index i = 0; i < count; i += kRun)
+    ahead[i / kRun] = source.place_of(rows[std::min(first + kTileRows + i, rows_ - 1)]);
+  Part& part = part_at(first);
+  part.columns.clear();
+  for (int j = 0; j < columns(); ++j) {
+    if ((used >> j & 1U) == 0) continue;
+    const Index at = j * kTileStride;
+    const Index own = static_cast<Index>(part.columns.size()) * kTileStride;
+    double* column = &part.values[own];
+    const double* next_column = next != nullptr ? &next->values[own] : column;
+    Index i = 0;
+    for (; i + kRun <= count; i += kRun) {
+      __builtin_prefetch(ahead[i / kRun] + at);
+      __builtin_prefetch(next_column + i, 1);
+      column[i] = from[i][at];
+      column[i + 1] = from[i + 1][at];
+      column[i + 2] = from[i + 2][at];
+      column[i + 3] = from[i + 3][at];
     }
-    Part& part = tiles_[first / kTileRows];
-    part.columns.clear();
-    for (int j = 0; j < columns(); ++j) {
-      if ((used >> j & 1U) == 0) continue;
-      double* column = &part.values[part.columns.size() * kTileStride];
-      for (Index i = 0; i < count; ++i) column[i] = from[i][j * kTileStride];
-      pad(column, count, 0);
-      part.columns.push_back(j);
-    }
+    for (; i < count; ++i) column[i] = from[i][at];
+    pad(column, count, 0);
+    part.columns.push_back(j);
   }
 }
 
@@ -176,7 +203,7 @@ arma::vec ExpandedDesign::take_run(DesignTile& whole, Index start, Index count) 
   arma::vec extents(columns(), arma::fill::zeros);
   for (Index first = 0; first < rows_; first += kTileRows) {
     const Index own = std::min(kTileRows, rows_ - first);
-    Buffer& values = tiles_[first / kTileRows].values;
+    Buffer& values = part_at(first).values;
     whole.load(start + first, own);
     whole.expand(tile_of_ones(), values.data());
     widen_extents(values, own, extents);

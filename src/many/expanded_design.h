@@ -27,7 +27,7 @@ class ExpandedDesign final : public Design {
   void set_spare(Numbers values, double centre, double scale);
   // Brings together the rows that are zero in the same columns, such as those of a factor's level,
   // so that most tiles need only one of its indicators. Returns the rows in their new order.
-  RowList sort_by_zeros();
+  RowList sort_by_zeros(const Executor& executor);
   // Becomes some rows, in ascending order, of such a sorted design.
   void take_rows(const ExpandedDesign& sorted, const RowList& rows);
   // Becomes a run of another design's rows, which all have weight. Returns the columns' extents.
@@ -55,7 +55,14 @@ class ExpandedDesign final : public Design {
   };
 
   void resize(Index rows);
-  void copy_rows(const ExpandedDesign& from, const RowList& rows, bool without_zeros);
+  // The tile that starts at a row. It gets its memory from the first thread that asks.
+  Part& part_at(Index first);
+  // A row's first value, if its tile has all the columns.
+  const double* place_of(Index row) const {
+    return &tiles_[row / kTileRows].values[row % kTileRows];
+  }
+  void copy_tile(const ExpandedDesign& source, const RowList& rows, Index first, Pattern used,
+                 const Part* next);
 
   std::vector<Part> tiles_;
   // After sorting, where each row is not zero.

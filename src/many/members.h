@@ -13,7 +13,7 @@ struct Members {
   Varied varied = Varied::replicates;
   Index count = 0;
   // A matrix with a column for each member, which is sparse unless there are `dense` values.
-  Numbers dense;
+  Numbers dense = {};
   SparseColumns sparse = {};
   Index height = 0;
   // From 1, the row of the matrix that each row reads, or null for its own. With `by`, each row's
@@ -21,7 +21,7 @@ struct Members {
   const int* codes = nullptr;
 
   // For the shared columns, in the user's units; or empty.
-  arma::vec start;
+  arma::vec start = {};
   bool has_intercept = false;
   bool estimates_theta = false;
   // Whether a candidate that lacks some rows needs the fit without it on the others.

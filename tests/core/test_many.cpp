@@ -102,7 +102,7 @@ TEST_CASE("some rows of an expanded design have the dense products, for any numb
   for (Index numbers = 1; numbers <= 9; ++numbers) {
     const auto sample = count_sample(numbers);
     ExpandedDesign sorted(sample->local->data, false);
-    const RowList order = sorted.sort_by_zeros();
+    const RowList order = sorted.sort_by_zeros({});
     RowList kept;
     std::vector<arma::uword> rows;
     for (int i = 0; i < kRows; ++i) {
