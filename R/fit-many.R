@@ -171,11 +171,11 @@ fit_many <- function(model, task) {
   }
   fits <- new_many(model, members, found, plan$tests, action)
   fits$engine <- with_present_values(fits$engine, model$call)
-  fits$engine$levels <- level_counts(model$frame)
+  fits$engine$levels <- frame_level_counts(model$frame)
   fits
 }
 
-level_counts <- function(frame) {
+frame_level_counts <- function(frame) {
   vapply(Filter(function(x) is.factor(x) || is.character(x), as.list(frame)), function(x) {
     if (is.factor(x)) nlevels(x) else length(unique(x))
   }, 0L)
