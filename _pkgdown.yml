@@ -7,7 +7,7 @@ reference:
   - title: Fit categories, grades, zeros and amounts
     contents: [fastglm_multinom, fastglm_ordinal, fastglm_hurdle, fastglm_tweedie, fastirls-outcomes]
   - title: Fit matched and repeated measurements
-    contents: [fastglm_mixed, fastirls-mixed, fastglm_conditional, fastirls-conditional, fastglm_gee, fastirls-gee]
+    contents: [fastglm_mixed, fastirls-mixed, fastirls-mixed-tests, confint.fastirls_mixed, as_mermod, fastglm_conditional, fastirls-conditional, fastglm_gee, fastirls-gee]
   - title: Fit one model many times
     contents: [fastglm_many, fastirls-many-methods, fastglm_survey]
   - title: Penalise a model

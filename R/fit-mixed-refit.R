@@ -76,3 +76,39 @@ size_with_terms <- function(fit, terms) {
   }
   c(rank = sum(!is.na(found$parameters)), deviance = found$deviance)
 }
+
+# The formula, with any dot written out.
+written_formula <- function(fit) {
+  if (!"." %in% all.vars(fit$formula)) {
+    return(fit$formula)
+  }
+  bars <- lapply(split_bars(fit$formula[[3L]])$bars, function(bar) call("(", bar))
+  with_right_side(fit$formula, join_calls(c(fit$terms[[3L]], bars), "+"))
+}
+
+# The fit to another response or other weights, each with a value for each row of its frame.
+refit_to <- function(fit, response = NULL, weights = NULL) {
+  need_rows(fit, "A refit to another response")
+  frame <- fit_frame(fit)
+  in_frame <- function(x, name) {
+    omitted <- attr(frame, "na.action")
+    if (length(omitted) > 0L && NROW(x) == nrow(frame) + length(omitted)) {
+      x <- if (is.matrix(x)) x[-omitted, , drop = FALSE] else x[-omitted]
+    }
+    expected <- paste("of the fit's", nrow(frame), "rows, and have no missing value")
+    check_argument(is.atomic(x) && NROW(x) == nrow(frame) && !anyNA(x), name, expected)
+    x
+  }
+  if (!is.null(response)) frame[[1L]] <- in_frame(response, "newresp")
+  if (!is.null(weights)) frame[["(weights)"]] <- in_frame(weights, "newweights")
+  fit$model <- frame
+  # The frame is no longer that of the data.
+  fit$engine$borrowed <- setdiff(fit$engine$borrowed, c(1L, which(names(frame) == "(weights)")))
+  refit_mixed(fit, memory_task(fit))
+}
+
+# lme4 has changed some names and orders of its results. Ours follow the installed version, or else
+# the latest.
+is_lme4_before <- function(version) {
+  nzchar(system.file(package = "lme4")) && utils::packageVersion("lme4") < version
+}

@@ -1,6 +1,9 @@
 #' @export
 anova.fastirls <- function(object, ..., dispersion = NULL, test = NULL) {
   others <- list(...)
+  if (any(vapply(others, is_mixed, NA))) {
+    return(compare_mixed(list(object, ...), fit_labels(substitute(list(object, ...)))))
+  }
   named <- nzchar(names(others) %||% character(length(others)))
   if (any(named)) {
     warning(

@@ -58,7 +58,10 @@ map_variables <- function(x, f) {
     x <- x[[2L]]
   }
   x <- f(x)
-  for (step in rev(steps)) x <- as.call(append(step, list(x), 1L))
+  for (step in rev(steps)) {
+    is_twice <- identical(step[[1L]], quote(`(`)) && is_call_to(x, "(")
+    if (!is_twice) x <- as.call(append(step, list(x), 1L))
+  }
   x
 }
 

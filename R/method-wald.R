@@ -5,6 +5,10 @@
 wald_parts <- function(fit) {
   estimates <- wald_estimates(fit)
   own <- seq_along(estimates)
+  if (is_mixed(fit)) {
+    covariance <- engine_of(fit)$covariance[own, own, drop = FALSE]
+    return(list(estimates = estimates, covariance = covariance, model = covariance, df = Inf))
+  }
   if (is_multi(fit)) {
     return(list(
       estimates = estimates, covariance = multi_covariance(fit)[own, own, drop = FALSE],
@@ -21,7 +25,9 @@ wald_parts <- function(fit) {
 
 is_wald <- function(test) is_string(test) && !is.na(pmatch(test, "Wald"))
 
-wald_estimates <- function(fit) if (is_multi(fit)) flat_coefficients(fit) else coef(fit)
+wald_estimates <- function(fit) {
+  if (is_multi(fit)) flat_coefficients(fit) else if (is_mixed(fit)) fit$coefficients else coef(fit)
+}
 
 # The label of each coefficient's term, or NA if it has none in the chosen `parts`.
 coefficient_terms <- function(fit, parts = TRUE) {
@@ -38,6 +44,9 @@ coefficient_terms <- function(fit, parts = TRUE) {
 }
 
 fit_assign <- function(fit) {
+  if (is_mixed(fit)) {
+    return(engine_of(fit)$codings[[1L]]$assign)
+  }
   assign <- empty_design(fit)$assign
   if (is_absorbed(fit)) assign <- assign[assign > 0L]
   if (length(assign) == length(fit$coefficients)) assign else fit_design(fit)$assign

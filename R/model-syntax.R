@@ -23,7 +23,10 @@ special_functions <- list(
   list(
     names = c("frailty", "frailty.gamma", "frailty.gaussian", "frailty.t", "Error", "re"),
     homes = "survival",
-    advice = "is no random effect here. For fixed effects, write `factor(id)` or `absorb = ~ id`."
+    advice = paste(
+      "is no random effect here. For one, use fastglm_mixed() with `(1 | id)`; for fixed effects,",
+      "write `factor(id)` or `absorb = ~ id`."
+    )
   ),
   list(
     names = "ridge", homes = "survival", advice = "has no penalty here. Use fastglm_path()."
@@ -93,8 +96,9 @@ bar_hint <- function(call, formula) {
     return("In a response `|` is a logical or. Give `weights`, or cbind(successes, failures).")
   }
   paste0(
-    ticked(deparse1(call)), " is a logical or here, not a random effect. For fixed effects, write ",
-    "`", factors, "`, or in fastglm() `absorb = ~ ", groups, "`; for the or, write I()."
+    ticked(deparse1(call)), " is a logical or here, not a random effect. For that, use ",
+    "fastglm_mixed(). For fixed effects, write `", factors, "`, or in fastglm() `absorb = ~ ",
+    groups, "`; for the or, write I()."
   )
 }
 

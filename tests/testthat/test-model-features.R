@@ -10,6 +10,7 @@ models <- alist(
   fastglm_multinom = fastglm_multinom(g ~ x, d), fastglm_ordinal = fastglm_ordinal(g ~ x, d),
   fastglm_conditional = fastglm_conditional(binary ~ x + strata(firm), d),
   fastglm_gee = fastglm_gee(count ~ x, poisson, d, id = firm, corstr = "exchangeable"),
+  fastglm_mixed = fastglm_mixed(count ~ x + (1 | firm), d, poisson),
   fastglm_survey = fastglm_survey(
     count ~ x, if (is_source(d)) d else survey::svydesign(~firm, weights = ~w, data = d),
     family = poisson
@@ -50,7 +51,7 @@ test_that("every cell of the table of features has its effect, or is refused by 
       return(c(coef(fit, lambda = 0.01)[["x"]], 1 + length(fit$cv)))
     }
     k <- grep("x$", rownames(vcov(fit)))[[1]]
-    c(c(t(coef(fit)))[[k]], vcov(fit)[k, k])
+    c(c(t(if (is_mixed(fit)) fixef(fit) else coef(fit)))[[k]], vcov(fit)[k, k])
   }
   for (model in rownames(table)) {
     plain <- numbers(fit_with(model, NULL))
@@ -93,7 +94,7 @@ test_that("each model takes each pair of its features, or refuses it by both nam
       expect_identical(names(which(has)), pair)
     }
   }
-  expect_identical(nrow(refused_pairs()), 19L)
+  expect_identical(nrow(refused_pairs()), 21L)
   expect_input_error(fastglm(count ~ x, poisson, d, absorb = ~g, solver = "qr"), "chosen `solver`")
   expect_input_error(fastglm_nb(spread ~ x, chunks_of(d, 2), absorb = ~ g + h), "more than one")
 })

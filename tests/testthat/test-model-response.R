@@ -130,6 +130,7 @@ test_that("malformed arguments to any export end in a result or an R error", {
     fastglm_mixed = c(list(
       formula = count ~ x + (1 | g), family = poisson(), nAGQ = 1, start = NULL, REML = FALSE
     ), rows),
+    as_mermod = list(fit = mixed),
     fixef = list(object = mixed, add.dropped = TRUE), VarCorr = list(x = mixed),
     ranef = list(object = mixed, condVar = TRUE, drop = TRUE, whichel = "g"),
     relativities = list(fit = fit, level = 0.9, lambda = NULL, model = NULL),

@@ -13,7 +13,7 @@ test_that("a random effect is fitted as glm does, with a warning, in every kind 
   )
   for (call in calls) {
     said <- tryCatch(with_conditions(eval(call))$messages, fastirls_input = conditionMessage)
-    expect_match(said, "not a random effect", all = FALSE, label = deparse1(call))
+    expect_match(said, "not a random effect. .* fastglm_mixed", all = FALSE, label = deparse1(call))
   }
 })
 
