@@ -11,7 +11,7 @@ level_grid <- function(fit, predictor) {
   found <- factor_terms(design, terms)
   sets <- lapply(found, function(term) names(term$parts))
   is_pure <- vapply(found, `[[`, NA, "is_pure")
-  if (!any(is_pure)) {
+  if (!any(is_pure) && !is_mixed(fit)) {
     abort_input(
       "relativities() needs a term that is a factor, or an interaction of factors, and this model ",
       "has none. For slopes use coef(), and for absorbed factors fixed_effects()."

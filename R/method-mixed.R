@@ -10,7 +10,7 @@
 #' | `ranef()` | For each grouping factor, a data frame of the effects' conditional modes |
 #' | `coef()` | The same, plus the fixed effects |
 #' | `VarCorr()` | For each random term, the covariance of its effects |
-#' | `sigma()` | The root of the dispersion; as in glmmTMB, an estimated theta, or Tweedie's phi |
+#' | `sigma()` | The root of the dispersion; but as in glmmTMB, theta or the Tweedie dispersion |
 #' | `deviance()` | The deviance at the modes; for a linear model, minus twice `logLik()` |
 #' | `nobs()` | The number of rows that have weight |
 #' | `fitted()`, `residuals()` | Values that include the random effects |
@@ -77,8 +77,12 @@ mixed_scale <- function(fit) sqrt(engine_of(fit)$dispersion)
 
 #' @export
 sigma.fastirls_mixed <- function(object, ...) {
-  is_tweedie <- describe_family(object$family)$name == "tweedie"
-  object[["theta"]] %||% if (is_tweedie) engine_of(object)$dispersion else mixed_scale(object)
+  family <- describe_family(object$family)
+  object[["theta"]] %||% switch(family$name,
+    negative_binomial = family$parameter,
+    tweedie = engine_of(object)$dispersion,
+    mixed_scale(object)
+  )
 }
 
 #' @export

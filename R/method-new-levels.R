@@ -15,7 +15,8 @@
 #'
 #' The reference is the level that the contrasts code as all zeros, or else the first. For an
 #' absorbed factor it is the first that has a finite effect in [fixed_effects()]. A value that the
-#' formula itself makes `NA`, as `cut()` and `factor(levels = )` can, is missing and not new.
+#' formula itself makes `NA`, as `cut()` and `factor(levels = )` can, is missing and not new. For a
+#' mixed model's grouping factor, the reference and the average are both effects of zero.
 #'
 #' @section The average:
 #' A level counts by its weight in the fitted data, which is the one in [relativities()]: the sum of
@@ -44,17 +45,20 @@ check_new_levels <- function(x) {
 }
 
 # f(fit, frame) for the model frame of new data. It gives a vector or a matrix with a row for each
-# of the frame's, or a list of those.
-predict_new_rows <- function(fit, newdata, na_action, new_levels, f, with_offset = TRUE) {
+# of the frame's, or a list of those. also_new(frame) lists new levels that `f` itself deals with.
+predict_new_rows <- function(fit, newdata, na_action, new_levels, f, with_offset = TRUE,
+                             also_new = function(frame) NULL) {
   allows_new <- !is.null(new_levels) && new_levels != "error"
   frame <- new_frame(fit, newdata, na_action, with_offset, allows_new)
   new <- if (!is.null(new_levels)) c(new_factor_levels(fit, frame), new_absorbed_levels(fit, frame))
-  if (length(new) == 0L) {
+  counted <- c(new, if (allows_new) also_new(frame))
+  if (length(counted) == 0L) {
     return(f(fit, frame))
   }
   if (!allows_new) abort_new_level(new[[1L]], frame)
-  rows <- sort(unique(unlist(lapply(new, `[[`, "rows"))))
-  result <- if (new_levels == "reference") {
+  rows_of <- function(factors) sort(unique(unlist(lapply(factors, `[[`, "rows"))))
+  rows <- rows_of(new)
+  result <- if (new_levels == "reference" || length(new) == 0L) {
     for (own in new) frame <- at_reference(frame, own)
     f(fit, frame)
   } else if (new_levels == "na") {
@@ -62,8 +66,9 @@ predict_new_rows <- function(fit, newdata, na_action, new_levels, f, with_offset
   } else {
     with_distinct_warnings(at_average_levels(fit, frame, new, rows, f))
   }
-  counts <- vapply(new, function(own) as.double(length(own$rows)), 0)
-  tell_new_levels(setNames(counts, vapply(new, `[[`, "", "name")), length(rows), new_levels)
+  counts <- vapply(counted, function(own) as.double(length(own$rows)), 0)
+  names(counts) <- vapply(counted, `[[`, "", "name")
+  tell_new_levels(counts, length(rows_of(counted)), new_levels)
   result
 }
 

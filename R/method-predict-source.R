@@ -13,8 +13,9 @@ predict_source <- function(fit, source, arguments, new_levels = NULL) {
   }
   whole <- whole_terms(fit)
   terms <- delete.response(whole)
-  absorbed <- unlist(lapply(unname(engine_of(fit)$absorbed$factors), `[[`, "levels"), FALSE)
-  labelled <- Filter(function(x) is.character(x) || is.factor(x), absorbed)
+  grouping <- c(engine_of(fit)$absorbed$factors, engine_of(fit)[["random"]]$factors)
+  grouping <- unlist(lapply(unname(grouping), `[[`, "levels"), FALSE)
+  labelled <- Filter(function(x) is.character(x) || is.factor(x), grouping)
   levels <- c(fitted_levels(fit), lapply(labelled, as.character))
   extras <- as.list(fit$call)[names(fit$call) == "offset"]
   groups <- if (is_absorbed(fit)) group_terms(fit$call$absorb, "absorb")$variables
@@ -52,7 +53,9 @@ predict_source <- function(fit, source, arguments, new_levels = NULL) {
   count <- length(term_variables(terms))
   attr(whole, "predvars")[2L + seq_len(count)] <- expressions[seq_len(count)]
   if (length(extras) > 0L) fit$call$offset <- expressions[["offset"]]
-  if (inherits(fit, "glm")) fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
+  if (inherits(fit, c("glm", "fastirls_mixed"))) {
+    fit$family[] <- lapply(fit$family, pruned_function, portable = TRUE)
+  }
   environment(whole) <- env
   fit <- with_whole_terms(fit, whole)
   model <- list(terms = whole, doubtful = doubtful)

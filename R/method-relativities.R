@@ -31,6 +31,12 @@
 #' at all the references, times one estimate from each term. The slopes of numeric variables are not
 #' in the table; a factor that interacts with one is compared where its columns are zero.
 #'
+#' @section Random effects:
+#' A mixed model's grouping factors follow its fixed factors. Each level is compared with the
+#' typical one, whose effect is zero. The estimate is its conditional mode, which an actuary calls a
+#' credibility estimate: the less weight a level has, the more it is shrunk. The limits come from
+#' the conditional variances of [ranef()][fastirls-mixed]. A random slope is the term `x | g`.
+#'
 #' @section Hard cases:
 #' An estimate is `NA` if the data cannot give it, as for a level that is aliased or has no weight;
 #' but a path's estimates are always those of its predictions.
@@ -62,8 +68,9 @@
 #' @export
 relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   warn_unused(...)("relativities()")
+  classes <- paste0("fastirls", c("", "_joint", "_path", "_gee", "_mixed"))
   check_argument(
-    !missing(fit) && inherits(fit, paste0("fastirls", c("", "_joint", "_path", "_gee"))), "fit",
+    !missing(fit) && inherits(fit, classes), "fit",
     "a fit made by fastglm() or another of the package's functions that take a formula"
   )
   check_argument(is_number(level) && level > 0 && level < 1, "level", "one number between 0 and 1")
@@ -77,7 +84,7 @@ relativities <- function(fit, ..., level = 0.95, lambda = NULL, model = NULL) {
   on.exit(options(old))
   grid <- level_grid(fit, predictor)
   tables <- lapply(seq_along(grid$tabled), function(k) term_relativities(grid, k, predictor))
-  table <- do.call(rbind, tables)
+  table <- do.call(rbind, c(tables, if (is_mixed(fit)) random_relativities(fit, grid)))
   spread <- qt((1 + level) / 2, small_sample_df(fit) %||% Inf) * table$error
   shown <- if (is_ratio_measure(measure)) exp else identity
   tell_relativities(fit, grid, table, predictor$link)
@@ -123,6 +130,25 @@ linear_part.fastirls <- function(fit, ...) {
     infinite = names(fit$coefficients) %in% names(engine$infinite),
     null_direction = if (!is.null(direction)) direction[own] * engine$scaling$scale[own]
   )
+}
+
+#' @export
+linear_part.fastirls_mixed <- function(fit, ...) {
+  replace(linear_part.fastirls(fit), "covariance", list(vcov(fit, complete = TRUE)))
+}
+
+# As term_relativities(), for each column of each grouping factor.
+random_relativities <- function(fit, grid) {
+  factors <- lapply(ranef(fit), effect_matrices)
+  weights <- grid$weights$absorbed[match(names(factors), names(engine_of(fit)$random$factors))]
+  unname(Map(factors, names(factors), weights %||% NA, f = function(own, name, weight) {
+    terms <- paste(sub("^\\(Intercept\\)$", "1", colnames(own$modes)), "|", name)
+    if (!name %in% names(grid$tabled)) terms[terms == paste("1 |", name)] <- name
+    data.frame(
+      term = terms[col(own$modes)], level = rownames(own$modes), weight = weight,
+      estimate = c(own$modes), error = c(own$deviations)
+    )
+  }))
 }
 
 #' @export

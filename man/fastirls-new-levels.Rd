@@ -23,7 +23,8 @@ each variable.
 
 The reference is the level that the contrasts code as all zeros, or else the first. For an
 absorbed factor it is the first that has a finite effect in \code{\link[=fixed_effects]{fixed_effects()}}. A value that the
-formula itself makes \code{NA}, as \code{cut()} and \code{factor(levels = )} can, is missing and not new.
+formula itself makes \code{NA}, as \code{cut()} and \code{factor(levels = )} can, is missing and not new. For a
+mixed model's grouping factor, the reference and the average are both effects of zero.
 }
 \section{The average}{
 

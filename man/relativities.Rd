@@ -71,6 +71,14 @@ at all the references, times one estimate from each term. The slopes of numeric 
 in the table; a factor that interacts with one is compared where its columns are zero.
 }
 
+\section{Random effects}{
+
+A mixed model's grouping factors follow its fixed factors. Each level is compared with the
+typical one, whose effect is zero. The estimate is its conditional mode, which an actuary calls a
+credibility estimate: the less weight a level has, the more it is shrunk. The limits come from
+the conditional variances of \link[=fastirls-mixed]{ranef()}. A random slope is the term \code{x | g}.
+}
+
 \section{Hard cases}{
 
 An estimate is \code{NA} if the data cannot give it, as for a level that is aliased or has no weight;
