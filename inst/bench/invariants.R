@@ -357,10 +357,13 @@ with_steps_as_columns <- function(problem, fit, facts) {
 
 # The squared error of a path's cross-validation is that of the paths without each fold.
 by_refitted_folds <- function(problem, fit, facts) {
-  d <- problem$data
-  if (!inherits(fit, "fastirls_path") || min(table(d$g)) < 12L) {
+  if (!inherits(fit, "fastirls_path")) {
     return(NA)
   }
+  # Every fold needs rows of each level.
+  g <- problem$data$g
+  if (min(table(g)) < 12L) problem$data$g <- unique(g)[seq_along(g) %% 4L + 1L]
+  d <- problem$data
   fold <- ave(seq_along(d$y), d$g, FUN = function(rows) seq_along(rows) %% 3L)
   seen <- if (is.factor(d$y)) outer(d$y, levels(d$y), `==`) else cbind(d$y)
   errors <- vapply(0:2, FUN.VALUE = fit$lambda, function(k) {
