@@ -140,6 +140,7 @@ profile_crossing <- function(point_at, coordinate, side, height) {
   result <- function(value, is_sure) list(value = value, is_sure = is_sure, is_better = is_better)
   inner <- c(coordinate$estimate, -height)
   distance <- height * coordinate$step
+  searches <- 0L
   while (inner[[1L]] != end && distance < 1e5 * height * coordinate$step) {
     value <- side * min(side * origin + distance, side * end)
     outer <- c(value, gap(value))
@@ -147,13 +148,14 @@ profile_crossing <- function(point_at, coordinate, side, height) {
       ends <- cbind(inner, outer)[, order(c(inner[[1L]], value))]
       outer[[1L]] <- uniroot(
         gap, ends[1L, ], f.lower = ends[2L, 1L], f.upper = ends[2L, 2L],
-        tol = 1e-6 * diff(ends[1L, ])
+        tol = 1e-5 * diff(ends[1L, ])
       )$root
     }
     if (outer[[2L]] >= 0) {
       outer[[2L]] <- gap(outer[[1L]], afresh = TRUE)
-      if (outer[[2L]] > -1e-4) {
-        return(result(outer[[1L]], outer[[2L]] < 0.01 && point_at(outer[[1L]])$converged))
+      searches <- searches + 1L
+      if (outer[[2L]] > -1e-4 || searches == 4L) {
+        return(result(outer[[1L]], abs(outer[[2L]]) < 0.01 && point_at(outer[[1L]])$converged))
       }
       distance <- max(side * (outer[[1L]] - origin), coordinate$step / 100)
     }
