@@ -217,3 +217,14 @@ lrtest.fastirls_mixed <- function(object, ...) {
   warn_of_other_criteria(c(list(object), Filter(Negate(isS4), others[is_fit]), smaller))
   NextMethod()
 }
+
+#' @rawNamespace S3method(sandwich::bread,fastirls_mixed,refuse_sandwich_for_mixed)
+#' @rawNamespace S3method(sandwich::estfun,fastirls_mixed,refuse_sandwich_for_mixed)
+#' @rawNamespace S3method(sandwich::vcovBS,fastirls_mixed,refuse_sandwich_for_mixed)
+#' @rawNamespace S3method(sandwich::vcovHC,fastirls_mixed,refuse_sandwich_for_mixed)
+refuse_sandwich_for_mixed <- function(...) {
+  abort_input(
+    "sandwich cannot take a mixed model, whose rows have no scores of their own. For robust ",
+    "errors, use fastglm_gee(), or fastglm() with `vcov`."
+  )
+}

@@ -174,6 +174,12 @@ standardised_inverse <- function(fit) {
 }
 
 check_fit <- function(fit) {
+  if (!missing(fit) && is_mixed(fit)) {
+    abort_input(
+      "This is for a GLM, and cannot take a mixed model. Use ranef() for its effects, as_mermod() ",
+      "for other packages, and performance::check_overdispersion() or simulate() to check its fit."
+    )
+  }
   check_argument(
     !missing(fit) && inherits(fit, "fastirls"), "fit",
     "a fit made by fastglm(), fastglm_nb() or fastglm_tweedie()"

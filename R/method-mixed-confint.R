@@ -47,7 +47,7 @@ confint.fastirls_mixed <- function(object, parm, level = 0.95,
   quantities <- mixed_quantities(object)
   labels <- lapply(c("name", "short"), function(field) vapply(quantities, `[[`, "", field))
   if (check_flag(signames, "signames")) labels <- rev(labels)
-  chosen <- if (missing(parm)) seq_along(quantities) else chosen_rows(parm, quantities, labels)
+  chosen <- if (missing(parm)) seq_along(quantities) else parm_rows(parm, quantities, labels)
   progress <- if (check_flag(quiet, "quiet")) FALSE else engine_of(object)$control$progress
   if (method != "Wald") check_refittable(object, "confint(), unless `method = \"Wald\"`,")
   limits <- switch(method,
@@ -59,7 +59,7 @@ confint.fastirls_mixed <- function(object, parm, level = 0.95,
   matrix(limits, ncol = 2L, byrow = TRUE, dimnames = list(labels[[1L]][chosen], tails))
 }
 
-chosen_rows <- function(parm, quantities, labels) {
+parm_rows <- function(parm, quantities, labels) {
   is_fixed <- vapply(quantities, `[[`, "", "kind") == "coefficient"
   if (is_string(parm) && parm %in% c("beta_", "theta_")) {
     return(which(is_fixed == (parm == "beta_")))

@@ -166,10 +166,12 @@ has_same_response <- function(a, b) {
     return(written(a) == written(b))
   }
   agree <- function(x) isTRUE(all.equal(x[[1L]], x[[2L]], 1e-10, check.attributes = FALSE))
-  agree(values) || (
-    setequal(rownames(values[[1L]]), rownames(values[[2L]])) &&
-      agree(lapply(values, apply, 2L, sort))
-  )
+  rows <- lapply(values, rownames)
+  if (setequal(rows[[1L]], rows[[2L]])) {
+    return(agree(lapply(values, apply, 2L, sort)))
+  }
+  is_renumbered <- function(x) is.null(x) || identical(x, as.character(seq_along(x)))
+  any(vapply(rows, is_renumbered, NA)) && agree(values)
 }
 
 warn_of_other_criteria <- function(fits) {
@@ -265,6 +267,10 @@ add1.fastirls_mixed <- function(object, scope, ...) {
 #' @rdname fastirls-mixed-tests
 #' @export
 extractAIC.fastirls_mixed <- function(fit, scale = 0, k = 2, ...) {
+  # step() comes here first, with the fixed terms in place of the formula.
+  if (length(split_bars(fit$formula[[3L]])$bars) == 0L) {
+    abort_input("step() would lose a mixed model's random terms. Use drop1(), add1() and update().")
+  }
   size <- unname(fit_size(suppressMessages(unrestricted_fit(fit, "extractAIC()"))))
   c(size[[1L]], size[[2L]] + k * size[[1L]])
 }

@@ -72,7 +72,7 @@ which lme4 and glmmTMB share.
    \code{ranef()} \tab For each grouping factor, a data frame of the effects' conditional modes \cr
    \code{coef()} \tab The same, plus the fixed effects \cr
    \code{VarCorr()} \tab For each random term, the covariance of its effects \cr
-   \code{sigma()} \tab The root of the dispersion; as in glmmTMB, an estimated theta, or Tweedie's phi \cr
+   \code{sigma()} \tab The root of the dispersion; but as in glmmTMB, theta or the Tweedie dispersion \cr
    \code{deviance()} \tab The deviance at the modes; for a linear model, minus twice \code{logLik()} \cr
    \code{nobs()} \tab The number of rows that have weight \cr
    \code{fitted()}, \code{residuals()} \tab Values that include the random effects \cr
