@@ -115,10 +115,9 @@ mixed_profile <- function(task, pooled, control, best, coordinate) {
     }
     if (can_restart && (afresh || !isTRUE(point$converged))) {
       other <- solve_at(value, near$parameters, coordinate$afresh(value))
-      if (is.null(point) || other$root < point$root - 2e-4) {
-        if (afresh) known <<- list()
-        point <- other
-      }
+      gain <- (point$root %||% Inf) - other$root
+      if (afresh && isTRUE(gain > 2e-4)) known <<- list()
+      if (!isTRUE(gain < if (other$converged) -2e-4 else 2e-4)) point <- other
     }
     if (is.finite(point$root)) known <<- c(list(point), known)
     point

@@ -15,6 +15,7 @@ draw_with_zeros <- function(signal) draw_counts(signal + 1.5, 50) * rbinom(lengt
 
 glm_features <- c("offset", "absorb", "vcov", "source", "tables")
 multi_features <- c("vcov", "source")
+random_terms <- c("(1 | id)", "(u | id)", "(u || id)", "(1 | id / year)", "(u | id) + (1 | year)")
 
 # `scales` says that the response has no unit of its own, and `frequencies` that weights are counts
 # of rows. `arguments` is evaluated for each problem.
@@ -84,6 +85,15 @@ invariant_models <- list(
       corstr = one_of(c("independence", "exchangeable", "ar1")),
       std.err = one_of(c("san.se", "md", "kc"))
     ))
+  ),
+  mixed = list(
+    fitter = "fastglm_mixed", features = c("offset", "source", "random"), frequencies = TRUE,
+    draw = draw_counts, arguments = quote(list(family = one_of(list(poisson(), "negbin"))))
+  ),
+  linear_mixed = list(
+    fitter = "fastglm_mixed", features = c("offset", "source", "random"),
+    draw = function(signal) rnorm(length(signal), signal),
+    arguments = quote(list(REML = runif(1) < 0.5))
   )
 )
 
@@ -121,6 +131,7 @@ draw_problem <- function(seed) {
   kinds <- c(alist("HC0", "HC1"), if (is_glm) "HC3", alist(~id, ~ id:year))
   if (has("vcov", 0.5)) arguments$vcov <- one_of(kinds)
   if (is_glm && !is.null(arguments$vcov) && runif(1) < 0.5) arguments$small_sample <- TRUE
+  if ("random" %in% model$features) terms <- c(terms, one_of(random_terms))
   problem <- list(name = name, model = model, data = d, terms = terms, arguments = arguments)
   if ("groups" %in% model$features) with_whole_groups(problem) else problem
 }
@@ -169,6 +180,8 @@ fit_facts <- function(fit, rows, first = "x") {
     means = unname(means_of(fit, rows)),
     deviance = fit[["deviance"]] %||% fit[["QIC"]][["QIC"]] %||% (-2 * as.double(logLik(fit)))
   )
+  # A restricted likelihood depends on the columns' units.
+  if (isTRUE(fit$engine[["options"]][["restricted"]])) facts$deviance <- NULL
   if (inherits(fit, "fastirls_path") || length(fit$engine$infinite) > 0L) {
     return(facts)
   }
@@ -176,6 +189,7 @@ fit_facts <- function(fit, rows, first = "x") {
   own <- endsWith(names(variances), first) & !is.na(variances)
   estimates <- fit$engine[["parameters"]][names(variances)]
   if (inherits(fit, c("fastirls", "fastirls_gee"))) estimates <- coef(fit)
+  if (inherits(fit, "fastirls_mixed")) estimates <- fastirls::fixef(fit)
   c(facts, list(slope = unname(estimates[own]), error = unname(sqrt(variances[own]))))
 }
 

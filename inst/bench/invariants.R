@@ -75,7 +75,7 @@ with_response_rescaled <- function(problem, fit, facts) {
 
 # A dispersion, a robust covariance by row, and `small_sample` go by the number of rows.
 with_rows_repeated <- function(problem, fit, facts) {
-  if (all(problem$data$w == 1) || problem$name %in% c("tweedie", "gee")) {
+  if (all(problem$data$w == 1) || problem$name %in% c("tweedie", "gee", "linear_mixed")) {
     return(NA)
   }
   repeated <- transform(repeated_rows(problem, problem$data$w), w = 1)
@@ -167,7 +167,9 @@ for_a_few_rows <- function(problem, fit, facts) {
 }
 
 from_a_source <- function(problem, fit, facts) {
-  if (!"source" %in% problem$model$features || length(all.vars(problem$arguments$absorb)) > 1L) {
+  has_several <- length(all.vars(problem$arguments$absorb)) > 1L ||
+    length(fit$engine[["random"]]$factors) > 1L
+  if (!"source" %in% problem$model$features || has_several) {
     return(NA)
   }
   chunks <- split(problem$data, sort(sample(2L, nrow(problem$data), TRUE)))
@@ -240,6 +242,12 @@ without_term <- function(problem, label) {
 }
 
 in_drop1 <- function(problem, fit, facts) {
+  if (inherits(fit, "fastirls_mixed")) {
+    problem$arguments$REML <- FALSE
+    table <- drop1(fit)[-1L, ]
+    smaller <- lapply(rownames(table), function(label) fit_problem(without_term(problem, label)))
+    return(differences(table, list(AIC = sapply(smaller, AIC)), 1e-6))
+  }
   if (!is_plain_glm(problem)) {
     return(NA)
   }
@@ -275,6 +283,9 @@ by_its_predictions <- function(problem, fit, facts) {
   means <- matrix(facts$means, nrow(d))
   if (problem$name == "conditional") {
     return(differences(list(means = rowsum(means, d$id)), list(means = rowsum(d$y, d$id)), 1e-9))
+  }
+  if (inherits(fit, "fastirls_mixed")) {
+    return(differences(list(means = fitted(fit)), facts, 1e-9))
   }
   deviance <- if (problem$name == "gee") {
     2 * (fit$QIC[["CIC"]] - sum(d$w * (d$y * log(means) - means)))
@@ -375,14 +386,15 @@ by_refitted_folds <- function(problem, fit, facts) {
   differences(list(deviance = found), list(deviance = rowSums(rbind(errors)) / sum(d$w)))
 }
 
-# The penalised profile gives the test of a coefficient the p-value that drop1() does.
+# A penalised or a mixed model's profile gives a coefficient the p-value that drop1() does.
 in_penalised_tests <- function(problem, fit, facts) {
   p <- if (problem$name == "firth") drop1(fit)["x", "Pr(>Chi)"]
+  if (inherits(fit, "fastirls_mixed")) p <- drop1(fit, "x", test = "Chisq")["x", "Pr(Chi)"]
   if (!isTRUE(p > 1e-10 && p < 0.99)) {
     return(NA)
   }
   limits <- confint(fit, "x", level = 1 - p)
-  if (min(abs(limits)) > 1e-4 * diff(limits)) "a limit that is not zero"
+  if (min(abs(limits)) > 1e-4 * diff(c(limits))) "a limit that is not zero"
 }
 
 # The same fit as a member of fastglm_many(), in each of its four ways.
