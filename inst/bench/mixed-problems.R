@@ -50,13 +50,19 @@ mixed_problem <- function(seed) {
 # Each row's log density at eta. `sigma` is lme4's, or theta.
 row_densities <- function(problem, sigma) {
   y <- problem$data$y
-  mean <- if (is.list(problem$family)) problem$family$linkinv else exp
+  trials <- problem$data$trials
+  # From the logarithms of both tails, which R's links would cut off.
+  binomial <- function(below, above) {
+    function(eta) lchoose(trials, y) + ifelse(y > 0, y * below(eta), 0) + (trials - y) * above(eta)
+  }
+  symmetric <- function(f) binomial(function(x) f(x, log.p = TRUE), function(x) f(-x, log.p = TRUE))
   switch(problem$kind,
     poisson = function(eta) dpois(y, exp(eta), TRUE),
     gaussian = function(eta) dnorm(y, eta, sigma, TRUE),
     gamma = function(eta) dgamma(y, sigma^-2, sigma^-2 / exp(eta), log = TRUE),
     negbin = function(eta) dnbinom(y, sigma, mu = exp(eta), log = TRUE),
-    function(eta) dbinom(y, problem$data$trials, mean(eta), TRUE)
+    cloglog = binomial(function(x) log(-expm1(-exp(x))), function(x) -exp(pmin(x, 700))),
+    symmetric(if (problem$kind == "probit") pnorm else plogis)
   )
 }
 

@@ -3,7 +3,7 @@
 
 #include "base/memory.h"
 #include "mixed/dense.h"
-#include "mixed/search.h"
+#include "mixed/starts.h"
 
 using namespace fastirls;
 
@@ -118,6 +118,7 @@ SEXP describe_mixed(BoundMixed& model, const MixedOptimum& optimum, bool is_fina
   return named_list({
       {"parameters", to_r(model.in_user_units(x))},
       {"deviance", optimum.point.loss},
+      {"rounding", kEpsilon * optimum.point.cancelled},
       {"gradient", to_r(gradient)},
       {"dispersion", auxiliary.dispersion()},
       {"shape", auxiliary.shape == Shape::none ? NA_REAL : auxiliary.shape_at(x.back())},

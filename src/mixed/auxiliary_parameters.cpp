@@ -25,7 +25,11 @@ AuxiliaryParameters::AuxiliaryParameters(Problem& problem, Shape estimated, cons
       powers_(powers) {}
 
 double AuxiliaryParameters::shape_at(double value) const {
-  if (shape == Shape::theta) return 1 / (value * value);
+  // With less extra variance than this share, theta's score is only rounding error.
+  constexpr double kLeastExcess = 1e-10;
+  if (shape == Shape::theta)
+    return value * value * std::max(1.0, problem_.null_mean) < kLeastExcess ? kInfinity
+                                                                            : 1 / (value * value);
   return powers_.low + (powers_.high - powers_.low) * (1 + std::sin(value)) / 2;
 }
 

@@ -18,8 +18,8 @@ struct Difference {
 };
 
 Difference difference(MixedObjective& objective, const Point& point, const arma::vec& modes,
-                      const arma::vec& direction) {
-  for (const double step : {kDifferenceStep, -kDifferenceStep}) {
+                      const arma::vec& direction, double length = kDifferenceStep) {
+  for (const double step : {length, -length}) {
     const Point near = objective.expand({point.coefficients() + step * direction}, {});
     if (near.valid)
       return {(arma::vec(point.quadratic.score) - arma::vec(near.quadratic.score)) / step,
@@ -28,17 +28,17 @@ Difference difference(MixedObjective& objective, const Point& point, const arma:
   return {};
 }
 
-// Directions D of the coefficients in which an information, raised if need be, is the identity.
-// Differences along them do not mix strong directions with weak ones.
-arma::mat conjugate_directions(arma::mat information, const Executor& executor) {
-  if (information.empty()) return information;
-  const double size = arma::abs(information.diag()).max() + kEpsilon;
-  CholeskyFactor root = root_of(information, executor);
-  for (double raised = 1e-15; !(root.smallest_pivot > 0) && raised < 1e6; raised *= 10) {
-    information.diag() += raised * size;
-    root = root_of(information, executor);
-  }
-  return inverse_columns(root, executor);
+// If the matrix is not positive definite, its diagonal is raised by twice what makes it so.
+CholeskyFactor raised_root(arma::mat x, const Executor& executor, bool& was_definite) {
+  CholeskyFactor root = root_of(x, executor);
+  was_definite = root.smallest_pivot > 0;
+  if (was_definite) return root;
+  const double size = arma::abs(x.diag()).max() + kEpsilon;
+  double raised = 1e-15;
+  for (; !(root.smallest_pivot > 0) && raised < 1e6; root = root_of(x, executor))
+    x.diag() += (raised *= 4) * size;
+  x.diag() += raised * size;
+  return root_of(x, executor);
 }
 
 void add_outer(double by, const arma::vec& x, arma::mat& sum) {
@@ -47,7 +47,7 @@ void add_outer(double by, const arma::vec& x, arma::mat& sum) {
 }
 
 // The coefficients' block in those directions. One that separation has left without curvature keeps
-// what it had, and has no ties to the others.
+// what it had, and has no ties to the others. It is empty if a difference cannot be had.
 arma::mat exact_block(MixedObjective& objective, const Point& point, const arma::vec& modes,
                       const arma::mat& directions, arma::mat& across, const Executor& executor) {
   const Index p = objective.coefficients();
@@ -58,13 +58,10 @@ arma::mat exact_block(MixedObjective& objective, const Point& point, const arma:
     const double scale = objective.likelihood.unit / std::sqrt(kernels().dot(own, own, p));
     arma::vec direction(objective.size(), arma::fill::zeros);
     direction.head(p) = scale * directions.col(j);
-    if (scale * scale < kFlat) {
-      untied.push_back(j);
-      continue;
-    }
     const Difference found = difference(objective, point, modes, direction);
-    if (found.gradient.empty()) return arma::zeros(p, p);
+    if (found.gradient.empty()) return {};
     block.col(j) = cross(directions, found.gradient.head(p), executor) / scale;
+    if (scale * scale * std::max(1.0, std::abs(block.at(j, j))) < kFlat) untied.push_back(j);
   }
   block = (block + block.t()) / 2;
   for (const Index j : untied) {
@@ -89,11 +86,17 @@ InverseHessian inverse_hessian(MixedObjective& objective, const Point& point, bo
   const arma::vec modes = objective.modes();
   const arma::vec scales = objective.scales(point.coefficients()).tail(others);
   Elimination pooled = objective.likelihood.eliminate();
-  objective.mode_slopes.head_cols(p) = -pooled.slopes;
+  objective.guess.slopes.head_cols(p) = -pooled.slopes;
   const Constraint& constraint = objective.constraint;
   if (constraint.strength > 0)
     add_outer(constraint.strength, constraint.normal.head(p), pooled.information);
-  const arma::mat directions = conjugate_directions(std::move(pooled.information), executor);
+  // In these, the approximate block is the identity. Differences along them do not mix strong
+  // directions with weak ones.
+  bool definite = true;
+  const arma::mat directions =
+      p > 0 ? inverse_columns(raised_root(std::move(pooled.information), executor, definite),
+                              executor)
+            : arma::mat();
 
   InverseHessian result{arma::mat(size, size, arma::fill::zeros)};
   arma::mat across(p, others, arma::fill::zeros);
@@ -101,20 +104,25 @@ InverseHessian inverse_hessian(MixedObjective& objective, const Point& point, bo
   for (Index k = 0; k < others; ++k) {
     arma::vec direction(size, arma::fill::zeros);
     direction[p + k] = scales[k];
-    const Difference found = difference(objective, point, modes, direction);
+    // Near an infinite theta the score has few digits, but is so nearly linear that a long step
+    // serves.
+    const bool is_near_poisson = objective.likelihood.auxiliary.shape == Shape::theta &&
+                                 k + 1 == others &&
+                                 std::abs(point.coefficients().back()) < scales[k] / 100;
+    const Difference found = difference(objective, point, modes, direction,
+                                        (is_near_poisson ? 100 : 1) * kDifferenceStep);
     result.definite = result.definite && !found.gradient.empty();
     if (found.gradient.empty()) continue;
-    objective.mode_slopes.col(p + k) = found.modes / scales[k];
+    objective.guess.slopes.col(p + k) = found.modes / scales[k];
     across.col(k) = cross(directions, found.gradient.head(p), executor);
     rest.col(k) = scales % found.gradient.tail(others);
   }
   const bool is_linear = objective.likelihood.auxiliary.is_linear;
   arma::mat inverse = arma::eye(p, p);
   if (exact && !is_linear && p > 0) {
-    const CholeskyFactor root =
-        root_of(exact_block(objective, point, modes, directions, across, executor), executor);
-    result.definite = result.definite && root.smallest_pivot > 0;
-    if (root.smallest_pivot > 0) inverse = inverse_of(root, executor);
+    const arma::mat block = exact_block(objective, point, modes, directions, across, executor);
+    if (!block.empty()) inverse = inverse_of(raised_root(block, executor, definite), executor);
+    result.definite = result.definite && definite && !block.empty();
   }
   const arma::mat transposed = directions.t();
   const arma::mat half = cross(inverse, transposed, executor);
@@ -135,8 +143,11 @@ InverseHessian inverse_hessian(MixedObjective& objective, const Point& point, bo
               axis, result.for_steps);
     if (k == 0 && curvature < -kFlat) result.downhill = slope < 0 ? arma::vec(-axis) : axis;
     if (is_linear) axis.head(p).zeros();
-    if (curvature > kFlat) add_outer(1 / curvature, axis, result.covariance);
-    result.flat += int{curvature <= kFlat};
+    // A ridge between two steep parameters has the error of their differences.
+    const bool is_flat =
+        curvature < kFlat * (1 + arma::accu(arma::square(axes.col(k)) % arma::abs(rest.diag())));
+    if (!is_flat) add_outer(1 / curvature, axis, result.covariance);
+    result.flat += int{is_flat};
   }
   return result;
 }

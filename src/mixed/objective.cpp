@@ -23,9 +23,12 @@ MixedObjective::MixedObjective(const Problem& problem, MarginalLikelihood& own,
       first += width;
     }
   }
-  mode_slopes.zeros(own.system.layout.effects, size());
-  settled_.zeros(size());
-  settled_modes_.zeros(own.system.layout.effects);
+  forget_modes();
+}
+
+void MixedObjective::forget_modes() {
+  const Index effects = likelihood.system.layout.effects;
+  guess = {arma::zeros(size()), arma::zeros(effects), arma::zeros(effects, size())};
 }
 
 FactorMatrices MixedObjective::lambda_at(const arma::vec& x) const {
@@ -39,11 +42,10 @@ FactorMatrices MixedObjective::lambda_at(const arma::vec& x) const {
 
 Point MixedObjective::expand(const Position& at, const SumsRequest& /*request*/) {
   const arma::vec& x = at.coefficients;
-  const arma::vec predicted =
-      settled_modes_ + product(mode_slopes, x - settled_, problem_.executor);
+  const arma::vec predicted = guess.modes + product(guess.slopes, x - guess.at, problem_.executor);
   const Marginal found = likelihood.evaluate(
       {x.head(coefficients()), lambda_at(x), x.tail(likelihood.auxiliary.count())},
-      {&predicted, &settled_modes_}, kModeTolerance);
+      {&predicted, &guess.modes}, kModeTolerance);
   last_ = x;
   ++evaluations;
   Point point{at, {Products::gram}};
@@ -70,20 +72,20 @@ Point MixedObjective::expand(const Position& at, const SumsRequest& /*request*/)
 
 void MixedObjective::settle(const Point& point) {
   if (!(Position{last_} == point.at) && !expand(point.at, {}).valid) throw NotFinite();
-  settled_ = last_;
-  settled_modes_ = modes();
+  guess.at = last_;
+  guess.modes = modes();
 }
 
 arma::mat MixedObjective::effect_slopes() const {
   const EffectsSystem& system = likelihood.system;
-  arma::mat slopes = mode_slopes;
-  for (Index j = 0; j < size(); ++j) slopes.col(j) = system.times(mode_slopes.colptr(j));
+  arma::mat slopes = guess.slopes;
+  for (Index j = 0; j < size(); ++j) slopes.col(j) = system.times(guess.slopes.colptr(j));
   Index j = coefficients();
   for (const auto& [factor, row, column] : entries) {
     const Grouping& own = system.layout.factors[factor];
     for (Index i = 0; i < own.width; ++i)
-      kernels().add_scaled(bases_[factor].at(i, row), &settled_modes_[own.place(column)],
-                           own.levels, slopes.colptr(j) + own.place(i));
+      kernels().add_scaled(bases_[factor].at(i, row), &guess.modes[own.place(column)], own.levels,
+                           slopes.colptr(j) + own.place(i));
     ++j;
   }
   return slopes;

@@ -35,8 +35,12 @@ class MixedObjective final : public Model {
   MarginalLikelihood& likelihood;
   std::vector<Entry> entries;
   Constraint constraint;
-  // The derivatives of the spherical modes in the parameters, from which each search starts.
-  arma::mat mode_slopes;
+  // The spherical modes at some parameters, and their derivatives. Each search starts from these.
+  struct Guess {
+    arma::vec at;
+    arma::vec modes;
+    arma::mat slopes;
+  } guess;
   int evaluations = 0;
 
   Index coefficients() const { return static_cast<Index>(likelihood.basis().n_cols); }
@@ -44,6 +48,7 @@ class MixedObjective final : public Model {
   Index size() const { return first_auxiliary() + likelihood.auxiliary.count(); }
   FactorMatrices lambda_at(const arma::vec& x) const;
 
+  void forget_modes();
   Point expand(const Position& at, const SumsRequest& request) override;
   // Makes a point the one that the likelihood holds, and from which later modes are predicted.
   void settle(const Point& point);
@@ -62,8 +67,6 @@ class MixedObjective final : public Model {
   const Problem& problem_;
   FactorMatrices bases_;
   arma::vec last_;
-  arma::vec settled_;
-  arma::vec settled_modes_;
 };
 
 }  // namespace fastirls

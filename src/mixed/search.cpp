@@ -1,6 +1,7 @@
 #include "mixed/search.h"
 
 #include "mixed/dense.h"
+#include "mixed/starts.h"
 
 namespace fastirls {
 namespace {
@@ -26,7 +27,7 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
     objective_.settle(point);
     scales_ = objective_.scales(point.coefficients());
     if (!update(point))
-      restart(point, inverse_hessian(objective_, point, false, problem_.executor).for_steps);
+      restart(point, inverse_hessian(objective_, point, is_hard_, problem_.executor).for_steps);
     return true;
   }
   bool is_positive_definite() const override { return true; }
@@ -38,12 +39,15 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
   }
   const arma::vec& column_norms() const override { return norms_; }
 
-  StepOptions options(const Point& /*from*/, const Step& step) const override {
+  StepOptions options(const Point& from, const Step& step) const override {
     constexpr double kMostUnits = 3;
     const Index p = objective_.coefficients();
-    const double* change = step.change.memptr();
-    double reach =
-        std::sqrt(kernels().dot(change, change, p)) / (kMostUnits * objective_.likelihood.unit);
+    const auto length = [p](const arma::vec& x) {
+      return std::sqrt(kernels().dot(x.memptr(), x.memptr(), p));
+    };
+    const arma::vec& change = step.change;
+    double reach = length(change) / std::max(kMostUnits * objective_.likelihood.unit,
+                                             length(from.coefficients()) / 2);
     if (objective_.likelihood.auxiliary.is_linear) reach = 0;
     for (Index j = p; j < length_of(step.change); ++j)
       reach = std::max(reach, std::abs(change[j]) / scales_[j]);
@@ -53,6 +57,7 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
     ++iterations;
     if (problem_.control.report) problem_.control.report(iterations, move.to.loss);
     was_cut_ = move.length < 0.2;
+    is_hard_ = is_hard_ || (was_cut_ && move.rose);
     return decrement(move.to) < problem_.control.epsilon ? Ending::reached : Ending::none;
   }
 
@@ -88,6 +93,8 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
   Point last_;
   Index updates_ = 0;
   bool was_cut_ = false;
+  // Whether the approximate Hessian has failed, as it does for binary data with huge variances.
+  bool is_hard_ = false;
 };
 
 // Differences of the loss below this mean nothing to a user.
@@ -186,69 +193,38 @@ MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Po
   return optimum;
 }
 
-// The mean over its slope at the middle of the data: 1 for the log link.
-double link_unit(const Problem& problem) {
-  const Family& family = problem.family;
-  double eta[kWidestVector] = {problem.null_eta};
-  double mu[kWidestVector];
-  double slope[kWidestVector];
-  family.link->mean(eta, kWidestVector, family.link_parameter, mu, slope);
-  const double unit =
-      std::abs((family.proportions ? std::min(mu[0], 1 - mu[0]) : mu[0]) / slope[0]);
-  return unit > 0 && std::isfinite(unit) ? unit : 1;
-}
-
 }  // namespace
-
-// Each variance is the moment estimate of DerSimonian and Laird, from the levels' scores.
-arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled) {
-  MarginalLikelihood& likelihood = objective.likelihood;
-  AuxiliaryParameters& auxiliary = likelihood.auxiliary;
-  const GlmPass::Result totals = std::get<0>(problem.rows.reduce(GlmPass{{pooled}}));
-  const double count = auxiliary.is_linear ? problem.rows_with_weight : problem.weight;
-  likelihood.unit =
-      auxiliary.is_linear ? std::sqrt(totals.deviance / problem.weight) : link_unit(problem);
-  arma::vec x(objective.size(), arma::fill::zeros);
-  x.head(objective.coefficients()) = likelihood.coordinates_of(pooled);
-  if (auxiliary.has_dispersion) x[objective.first_auxiliary()] = std::log(totals.deviance / count);
-  if (auxiliary.shape == Shape::theta) {
-    // The pooled fit has a theta of 1, and some of its excess variance is the effects'.
-    const double excess =
-        totals.working.pearson / count * (1 + 1 / problem.null_mean) - 1 / problem.null_mean;
-    x.back() =
-        0.7 * std::sqrt(std::clamp(excess, 0.5 * std::min(1.0, 1 / problem.null_mean), 10.0));
-  }
-  auxiliary.use(x.tail(auxiliary.count()));
-  likelihood.system.lambda = objective.lambda_at(x);
-  const RandomLayout& layout = likelihood.system.layout;
-  if (!likelihood.modes.visit(pooled, arma::zeros(layout.effects))) throw NoValidStart();
-  const arma::vec least = objective.least_scales();
-  Index j = objective.coefficients() - 1;
-  for (const auto& [factor, row, column] : objective.entries) {
-    ++j;
-    if (row != column) continue;
-    const double* scores = likelihood.modes.scores() + layout.factors[factor].place(row);
-    const double* information =
-        likelihood.modes.information() + layout.blocks[factor].place(row, row);
-    double excess = 0;
-    double total = 0;
-    for (Index level = 0; level < layout.factors[factor].levels; ++level) {
-      if (information[level] > 0) excess += scores[level] * scores[level] / information[level] - 1;
-      total += information[level];
-    }
-    x[j] =
-        std::max(least[j] / 2, std::min(likelihood.unit, std::sqrt(std::max(0.0, excess / total))));
-  }
-  return x;
-}
 
 MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem, arma::vec start,
                             bool is_final) {
-  Point first = first_valid(objective, std::move(start));
-  if (!first.valid) throw NoValidStart();
-  MixedOptimum best = maximise_from(objective, problem,
-                                    with_near_dispersion(objective, std::move(first)), is_final);
+  const auto from = [&](arma::vec x, bool exact) {
+    Point first = first_valid(objective, std::move(x));
+    if (!first.valid) return MixedOptimum{};
+    return maximise_from(objective, problem, with_near_dispersion(objective, std::move(first)),
+                         exact);
+  };
+  MixedOptimum best = from(start, is_final);
+  if (!best.point.valid) throw NoValidStart();
   objective.settle(best.point);
+  if (!is_final) return best;
+  for (const arma::vec& other : other_starts(objective, problem, start, best)) {
+    constexpr double kLeastGain = 1e-5;
+    const MixedObjective::Guess kept = objective.guess;
+    objective.forget_modes();
+    MixedOptimum found = from(other, false);
+    const auto is_better = [&] {
+      return found.point.valid && (found.converged || !best.converged) &&
+             found.point.loss <
+                 best.point.loss + (found.converged && !best.converged ? kLeastGain : -kLeastGain);
+    };
+    if (is_better()) found = maximise_from(objective, problem, std::move(found.point), true);
+    if (is_better()) {
+      best = std::move(found);
+    } else {
+      objective.guess = kept;
+    }
+    objective.settle(best.point);
+  }
   return best;
 }
 

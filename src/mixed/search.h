@@ -14,10 +14,6 @@ struct MixedOptimum {
   bool converged = false;
 };
 
-// Sets the likelihood's unit, and gives a start from the standardised coefficients of the fit
-// without random effects.
-arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled);
-
 // The likelihood is left at the optimum. Unless it `is_final`, as for a profile, the Hessian is
 // approximate and no other start is tried. Throws NoValidStart.
 MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem, arma::vec start,

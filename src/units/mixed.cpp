@@ -9,3 +9,4 @@
 #include "mixed/passes.cpp"
 #include "mixed/quadrature.cpp"
 #include "mixed/search.cpp"
+#include "mixed/starts.cpp"

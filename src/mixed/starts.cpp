@@ -1,0 +1,125 @@
+#include "mixed/starts.h"
+
+namespace fastirls {
+namespace {
+
+// The mean over its slope at the middle of the data: 1 for the log link.
+double link_unit(const Problem& problem) {
+  const Family& family = problem.family;
+  double eta[kWidestVector] = {problem.null_eta};
+  double mu[kWidestVector];
+  double slope[kWidestVector];
+  family.link->mean(eta, kWidestVector, family.link_parameter, mu, slope);
+  const double unit =
+      std::abs((family.proportions ? std::min(mu[0], 1 - mu[0]) : mu[0]) / slope[0]);
+  return unit > 0 && std::isfinite(unit) ? unit : 1;
+}
+
+// Whether the data determine every standard deviation to a third, and each level's effect a little.
+bool is_well_determined(const MixedObjective& objective, const MixedOptimum& optimum) {
+  const arma::vec least = objective.least_scales();
+  Index j = objective.coefficients() - 1;
+  for (const auto& [factor, row, column] : objective.entries) {
+    const double value = optimum.point.coefficients()[++j];
+    if (row == column && !(9 * optimum.hessian.covariance.at(j, j) < value * value &&
+                           least[j] < objective.likelihood.unit))
+      return false;
+  }
+  return optimum.converged;
+}
+
+}  // namespace
+
+// Each variance is the moment estimate of DerSimonian and Laird, from the levels' scores.
+arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled) {
+  MarginalLikelihood& likelihood = objective.likelihood;
+  AuxiliaryParameters& auxiliary = likelihood.auxiliary;
+  const GlmPass::Result totals = std::get<0>(problem.rows.reduce(GlmPass{{pooled}}));
+  const double count = auxiliary.is_linear ? problem.rows_with_weight : problem.weight;
+  likelihood.unit =
+      auxiliary.is_linear ? std::sqrt(totals.deviance / problem.weight) : link_unit(problem);
+  arma::vec x(objective.size(), arma::fill::zeros);
+  x.head(objective.coefficients()) = likelihood.coordinates_of(pooled);
+  if (auxiliary.has_dispersion) x[objective.first_auxiliary()] = std::log(totals.deviance / count);
+  if (auxiliary.shape == Shape::theta) {
+    // The pooled fit has a theta of 1, and some of its excess variance is the effects'.
+    const double excess =
+        totals.working.pearson / count * (1 + 1 / problem.null_mean) - 1 / problem.null_mean;
+    x.back() =
+        0.7 * std::sqrt(std::clamp(excess, 0.5 * std::min(1.0, 1 / problem.null_mean), 10.0));
+  }
+  auxiliary.use(x.tail(auxiliary.count()));
+  likelihood.system.lambda = objective.lambda_at(x);
+  const RandomLayout& layout = likelihood.system.layout;
+  if (!likelihood.modes.visit(pooled, arma::zeros(layout.effects))) throw NoValidStart();
+  const arma::vec least = objective.least_scales();
+  Index j = objective.coefficients() - 1;
+  for (const auto& [factor, row, column] : objective.entries) {
+    ++j;
+    if (row != column) continue;
+    const double* scores = likelihood.modes.scores() + layout.factors[factor].place(row);
+    const double* information =
+        likelihood.modes.information() + layout.blocks[factor].place(row, row);
+    double excess = 0;
+    double total = 0;
+    for (Index level = 0; level < layout.factors[factor].levels; ++level) {
+      if (information[level] > 0) excess += scores[level] * scores[level] / information[level] - 1;
+      total += information[level];
+    }
+    x[j] =
+        std::max(least[j] / 2, std::min(likelihood.unit, std::sqrt(std::max(0.0, excess / total))));
+  }
+  return x;
+}
+
+// The likelihood can have several maxima: in a small sample, one with a variance of zero beside one
+// without, or with correlations of either sign; and in any sample, where two independent terms of a
+// factor can each stand in for the other.
+std::vector<arma::vec> other_starts(const MixedObjective& objective, const Problem& problem,
+                                    const arma::vec& first, const MixedOptimum& optimum) {
+  // All of them together may cost as much as one fit to this many rows.
+  constexpr double kAffordableRows = 5e5;
+  constexpr double kDenseWorkPerRow = 2000;
+  const auto& entries = objective.entries;
+  const Index p = objective.coefficients();
+  const auto count = static_cast<Index>(entries.size());
+  const auto is_pivot = [&](Index k) { return entries[k].row == entries[k].column; };
+  const arma::vec least = objective.least_scales();
+  const auto with_large = [&](Index only) {
+    arma::vec x = first;
+    for (Index k = 0; k < count; ++k)
+      x[p + k] = !is_pivot(k)
+                     ? 0
+                     : (only < 0 || k == only ? 2.5 * objective.likelihood.unit : least[p + k] / 4);
+    return x;
+  };
+  std::vector<arma::vec> starts{with_large(-1)};
+  Index pivots = 0;
+  bool has_rivals = false;
+  for (Index k = 0; k < count; ++k) {
+    pivots += Index{is_pivot(k)};
+    // A term's first entry follows the last of the one before, which is also a pivot.
+    has_rivals = has_rivals || (k > 0 && is_pivot(k) && is_pivot(k - 1) &&
+                                entries[k].factor == entries[k - 1].factor);
+  }
+  if (is_well_determined(objective, optimum)) return has_rivals ? starts : std::vector<arma::vec>();
+  if (pivots < count) {
+    arma::vec& mirrored = starts.emplace_back(first);
+    for (Index k = 0; k < count; ++k) {
+      const double value = optimum.point.coefficients()[p + k];
+      mirrored[p + k] =
+          is_pivot(k) ? std::copysign(std::hypot(value, least[p + k] / 4), value) : -value;
+    }
+  }
+  for (Index k = 0; k < count && pivots > 1; ++k) {
+    if (is_pivot(k)) starts.push_back(with_large(k));
+  }
+  const double rows = problem.all_rows +
+                      std::pow(objective.likelihood.system.dense_columns(), 3) / kDenseWorkPerRow;
+  starts.resize(std::min(
+      starts.size(),
+      std::max<std::size_t>(has_rivals ? 1 : 0, static_cast<std::size_t>(kAffordableRows / rows))));
+  return starts;
+}
+
+}  // namespace fastirls

@@ -1,0 +1,16 @@
+// Where the search for a mixed model's maximum starts.
+#pragma once
+
+#include "mixed/search.h"
+
+namespace fastirls {
+
+// Sets the likelihood's unit, and gives a start from the standardised coefficients of the fit
+// without random effects.
+arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled);
+
+// Those that are worth trying after the `first` has led to an optimum, at which the objective is.
+std::vector<arma::vec> other_starts(const MixedObjective& objective, const Problem& problem,
+                                    const arma::vec& first, const MixedOptimum& optimum);
+
+}  // namespace fastirls
