@@ -29,6 +29,7 @@ new_mixed_fit <- function(found, model, task) {
     omitted = model$omitted, time_units = time_units(frame, model$terms), slim = !in_memory,
     control = model$control, home = package_home, columns = columns[columns %in% variables]
   ))
+  engine$quadrature_shift <- found$quadrature_shift
   if (length(aliased) > 0L) engine <- c(engine, aliased_directions(task))
   if (in_memory && is.list(model$data)) engine$types <- column_types(model$data, model$terms)
   optional <- model[c("checksums", "borrowed", "cache", "types", "readings", "stand_ins")]
@@ -130,6 +131,11 @@ mixed_remarks <- function(fit) {
           "Quadrature, by `nAGQ`, corrects that for one grouping factor."
         }
       )
+    } else if (isTRUE(engine[["quadrature_shift"]] > 0.25)) {
+      paste0(
+        "The quadrature is too coarse for these variances: twice the nodes would move the ",
+        "estimates by about ", signif(engine$quadrature_shift, 2), " standard errors. Raise `nAGQ`."
+      )
     }
   )
 }
@@ -142,7 +148,13 @@ tell_about_mixed <- function(fit, found, model, task) {
   if (task$family$name %in% c("poisson", "negative_binomial") && task$totals$fractional > 0) {
     warning("non-integer counts: the likelihood is that of the gamma function.", call. = FALSE)
   }
-  if (!fit$converged) {
+  is_exact <- found$residual_deviance < 1e-10 * found$pooled$statistics[["deviance"]]
+  if (is_exact && has_dispersion(task$family)) {
+    warn(
+      "fastirls_limit", "The random effects fit the response exactly, or so nearly that rounding ",
+      "makes the log-likelihood and the variances inexact. Fit the levels' means instead."
+    )
+  } else if (!fit$converged) {
     warn(
       "fastirls_convergence", "algorithm did not converge in ", fit$iter, " iterations. ",
       if (fit$iter >= model$control$maxit) {

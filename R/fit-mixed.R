@@ -17,7 +17,8 @@
 #' * A *singular* fit, with a variance of zero or a correlation of 1 or -1, is a maximum like any
 #'   other. It gives a message of class `"fastirls_singular"`.
 #' * Laplace's approximation is biased when a level's rows say little about its effect, as in small
-#'   binary groups. That gives a message of class `"fastirls_laplace"`.
+#'   binary groups. That gives a message of class `"fastirls_laplace"`. So does quadrature whose
+#'   estimates twice as many nodes would move by over a quarter of a standard error.
 #' * Separation and aliased columns are treated as in [fastglm()].
 #' * Crossed factors leave a dense block, with a row for each effect outside the largest factor. One
 #'   of `m` rows needs `32 m^2` bytes, and is refused beyond 60% of the machine's memory.
@@ -158,11 +159,10 @@ mixed_task <- function(task, parsed, frame, options) {
   })
   factors <- task$random$factors
   check_features("fastglm_mixed", list(nodes = options$nodes > 1L, factors = length(factors) > 1L))
-  nodes <- options$nodes^sum(factors[[1L]]$widths)
-  if (nodes > 1e5 || nodes * factors[[1L]]$count > 2e8) {
+  if (has_too_many_nodes(options$nodes, factors[[1L]])) {
     abort_limit(
-      "`nAGQ = ", options$nodes, "` makes ", with_commas(nodes), " nodes for each of ",
-      with_commas(factors[[1L]]$count), " levels, which is too many. Lower it."
+      "`nAGQ = ", options$nodes, "` makes ", with_commas(options$nodes^sum(factors[[1L]]$widths)),
+      " nodes for each of ", with_commas(factors[[1L]]$count), " levels, too many. Lower it."
     )
   }
   c(task, list(mixed = options))
@@ -180,7 +180,7 @@ estimate_mixed <- function(task, model) {
     task, pooled$coefficients, control, mixed_start(model$start, task, pooled),
     report = iteration_reporter(control$trace, progress)
   )
-  c(found, list(pooled = pooled))
+  c(found, list(pooled = pooled, quadrature_shift = quadrature_shift(task, found, pooled, control)))
 }
 
 # lme4's theta has the terms' triangular roots, relative to any residual standard deviation.

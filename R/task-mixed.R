@@ -116,3 +116,22 @@ effects_by_factor <- function(random, values) {
 
 # The lower triangle L with L L' = x x', for a square x.
 lower_root <- function(x) t(qr.R(qr(t(x), tol = 0)))
+
+has_too_many_nodes <- function(nodes, factor) {
+  count <- nodes^sum(factor$widths)
+  count > 1e5 || (count > 1 && count * factor$count > 2e8)
+}
+
+# The most standard errors by which about twice the nodes would move any function of the estimates,
+# by one step of Newton's method; or NULL.
+quadrature_shift <- function(task, found, pooled, control) {
+  nodes <- task$mixed$nodes <- 2L * task$mixed$nodes - 1L
+  if (nodes > 1L && found$converged && !has_too_many_nodes(nodes, task$random$factors[[1L]])) {
+    start <- replace(found$parameters, is.na(found$parameters), 0)
+    finer <- if_any_valid(
+      mixed_maximum(task, pooled$coefficients, control, start, estimates = FALSE)
+    )
+    score <- finer$gradient / 2
+    if (!is.null(finer)) sqrt(abs(sum(score * found$covariance %*% score)))
+  }
+}

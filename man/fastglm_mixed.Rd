@@ -79,7 +79,8 @@ units, so predictors need no rescaling.
 \item A \emph{singular} fit, with a variance of zero or a correlation of 1 or -1, is a maximum like any
 other. It gives a message of class \code{"fastirls_singular"}.
 \item Laplace's approximation is biased when a level's rows say little about its effect, as in small
-binary groups. That gives a message of class \code{"fastirls_laplace"}.
+binary groups. That gives a message of class \code{"fastirls_laplace"}. So does quadrature whose
+estimates twice as many nodes would move by over a quarter of a standard error.
 \item Separation and aliased columns are treated as in \code{\link[=fastglm]{fastglm()}}.
 \item Crossed factors leave a dense block, with a row for each effect outside the largest factor. One
 of \code{m} rows needs \verb{32 m^2} bytes, and is refused beyond 60\% of the machine's memory.

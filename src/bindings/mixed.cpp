@@ -118,7 +118,6 @@ SEXP describe_mixed(BoundMixed& model, const MixedOptimum& optimum, bool is_fina
   return named_list({
       {"parameters", to_r(model.in_user_units(x))},
       {"deviance", optimum.point.loss},
-      {"rounding", kEpsilon * optimum.point.cancelled},
       {"gradient", to_r(gradient)},
       {"dispersion", auxiliary.dispersion()},
       {"shape", auxiliary.shape == Shape::none ? NA_REAL : auxiliary.shape_at(x.back())},

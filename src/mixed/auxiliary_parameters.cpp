@@ -51,6 +51,7 @@ void AuxiliaryParameters::use(const arma::vec& values) {
     family = native_family(family.link->name, family.link_parameter,
                            shape == Shape::theta ? counts : "tweedie", own);
   }
+  family.eta = eta_domain_of(family);
   const double log_dispersion = has_dispersion ? values[0] : 0;
   const bool is_summed = !has_dispersion || is_one_of(family, {"tweedie"});
   if (is_summed || !constant_terms_) {

@@ -73,6 +73,12 @@ struct SaturatedPass {
 // The part of the shape's score that involves the means.
 double shape_score(Shape shape, const Family& family, const RowValues& rows, Index count);
 
+// That of the family, but that the square of any eta is a mean, as in lme4 and glmmTMB. The mode of
+// a level of zeros would otherwise lie on the boundary.
+inline Domain eta_domain_of(const Family& family) {
+  return std::string_view(family.link->name) == "sqrt" ? Domain{} : family.eta;
+}
+
 const RandomDesign& random_design_of(const Data& data);
 
 }  // namespace fastirls

@@ -39,10 +39,11 @@ bool NodesPass::move_to_node(Tile& tile, Index width, Index node) const {
                          at.eta.data());
   tile.rows.cover_zero_weight(at.eta.data());
   tile.rows.evaluate(at, {});
+  const Domain domain = eta_domain_of(tile.family);
   bool all_inside = true;
   for (Index i = 0; i < tile.count; ++i) {
-    const bool inside = tile.family.eta.contains({at.eta[i], at.eta[i]}) &&
-                        tile.family.mu.contains({at.mu[i], at.mu[i]});
+    const bool inside =
+        domain.contains({at.eta[i], at.eta[i]}) && tile.family.mu.contains({at.mu[i], at.mu[i]});
     tile.spare[i] = inside ? 1 : 0;
     all_inside = all_inside && inside;
   }
