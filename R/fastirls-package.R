@@ -49,6 +49,8 @@ the <- new.env(parent = emptyenv())
   when_loaded("parsnip", register_parsnip_engine)
   when_loaded("modelsummary", register_modelsummary_method)
   when_loaded("texreg", register_texreg_method)
+  when_loaded("lme4", register_singular_method)
+  lapply(names(lent_methods), function(name) when_loaded(name, \() register_mixed_methods(name)))
 }
 
 when_loaded <- function(package, action) {

@@ -47,7 +47,7 @@ drawn_rows <- function(fit, given, frame) {
   Map(random_rows(fit, frame), random_rows(given, frame), factors, f = function(own, kept, factor) {
     known <- which(!own$is_missing)
     groups <- lapply(grouping_columns(frame, factor$variables), `[`, known)
-    codes <- if (length(known) > 0L) group_codes(groups)$codes
+    codes <- if (length(known) > 0L) as.integer(group_codes(groups)$codes)
     # Each row whose level is missing has one of its own.
     own$codes[known] <- codes
     own$codes[own$is_missing] <- max(codes, 0L) + seq_len(sum(own$is_missing))

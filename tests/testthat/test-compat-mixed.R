@@ -1,0 +1,76 @@
+# Other packages look for a model's data in the global environment.
+local_peers <- function(env = parent.frame()) {
+  assign("crossed", crossed_rows(), globalenv())
+  withr::defer(rm("crossed", envir = globalenv()), env)
+  evalq(envir = globalenv(), list(
+    list(
+      fastirls::fastglm_mixed(z ~ x * f + (x | g), crossed),
+      lme4::lmer(z ~ x * f + (x | g), crossed)
+    ),
+    list(
+      fastirls::fastglm_mixed(count ~ x + f + offset(o) + (1 | g), crossed, poisson),
+      lme4::glmer(
+        count ~ x + f + offset(o) + (1 | g), crossed, poisson, lme4::glmerControl(tolPwrss = 1e-12)
+      )
+    )
+  ))
+}
+
+test_that("other packages give what they give for lme4's fits", {
+  need("lme4", "broom.mixed", "emmeans", "car", "multcomp", "performance")
+  readers <- list(
+    function(m) broom.mixed::tidy(m, conf.int = TRUE), function(m) broom.mixed::glance(m),
+    function(m) broom.mixed::tidy(m, "fixed", conf.int = TRUE, exponentiate = TRUE),
+    function(m) broom.mixed::tidy(m, "ran_vals", conf.int = TRUE),
+    function(m) broom.mixed::tidy(m, "ran_coefs"),
+    function(m) broom.mixed::augment(m)[c(".fitted", ".resid", ".fixed", ".mu")],
+    function(m) summary(emmeans::emmeans(m, ~f, type = "response", lmer.df = "asymptotic"))[2:6],
+    function(m) car::Anova(m), function(m) car::Anova(m, type = 3), function(m) car::vif(m),
+    function(m) car::linearHypothesis(m, "fb = fc"),
+    function(m) vcov(multcomp::glht(m, multcomp::mcp(f = "Tukey"))),
+    function(m) unlist(performance::icc(m)), function(m) unlist(performance::r2(m)),
+    function(m) performance::check_singularity(m),
+    function(m) performance::model_performance(m, c("AIC", "BIC", "R2", "ICC", "RMSE"))
+  )
+  for (pair in local_peers()) {
+    for (f in readers) {
+      values <- function(m) lapply(suppressMessages(f(m)), as.vector)
+      expect_like_peer(values, pair[[1L]], pair[[2L]], 5e-3)
+    }
+  }
+})
+
+test_that("emmeans knows offsets, aliased cells, slim fits and sources", {
+  need("emmeans")
+  d <- transform(crossed_rows(), k = factor(w > 1))
+  d <- d[d$f != "c" | d$k == "TRUE", ]
+  means <- function(m, ...) summary(emmeans::emmeans(m, ~ f * k, ...))$emmean
+  fit <- fastglm_mixed(count ~ f * k + (1 | g), d, poisson, offset = o)
+  cells <- expand.grid(f = levels(d$f), k = levels(d$k), o = 0)
+  expected <- replace(as.vector(suppressWarnings(predict(fit, cells, NA))), 3L, NA)
+  expect_equal(means(fit), expected + mean(d$o))
+  expect_equal(means(slim(fit), data = d), expected + mean(d$o))
+  stored <- fastglm_mixed(count ~ f * k + (1 | g), chunks_of(d, 2), poisson, offset = o)
+  expect_equal(suppressMessages(means(stored)), expected, tolerance = 1e-5)
+})
+
+test_that("tidy() puts each profile interval beside its own variance", {
+  need("generics")
+  fit <- fastglm_mixed(z ~ x + (x | g), crossed_rows(), REML = FALSE)
+  table <- generics::tidy(fit, "ran_pars", conf.int = TRUE, conf.method = "profile")
+  names <- c("sd_(Intercept)|g", "cor_x.(Intercept)|g", "sd_x|g", "sigma")
+  limits <- confint(fit, names, oldNames = FALSE, quiet = TRUE)
+  expect_equal(cbind(table$conf.low, table$conf.high), unname(limits))
+})
+
+test_that("mice pools mixed models", {
+  need("mice", "lme4", "broom.mixed")
+  d <- crossed_rows()[c("z", "x", "o", "g")]
+  d$x[1:20] <- NA
+  imputed <- mice::mice(d, m = 3, maxit = 1, printFlag = FALSE, seed = 1)
+  expect_like_peer(
+    function(fits) summary(mice::pool(fits)),
+    with(imputed, fastirls::fastglm_mixed(z ~ x + (1 | g))),
+    with(imputed, lme4::lmer(z ~ x + (1 | g)))
+  )
+})
