@@ -65,9 +65,14 @@ augment_groups <- function(x, data = model.frame(x), newdata = NULL, type.predic
                            se_fit = FALSE, ...) {
   found <- predict(x, newdata, type = type.predict, se.fit = se_fit)
   added <- if (se_fit) list(.fitted = found$fit, .se.fit = found$se.fit) else list(.fitted = found)
-  rows <- as.data.frame(newdata %||% data)
-  if (is.null(newdata)) {
-    added$.resid <- residuals(x)
+  if (is.null(newdata)) added$.resid <- residuals(x)
+  with_added_columns(newdata %||% data, added, is.null(newdata))
+}
+
+# The fit's own rows are matched by name, since some may have been omitted.
+with_added_columns <- function(rows, added, by_name) {
+  rows <- as.data.frame(rows)
+  if (by_name) {
     places <- match(rownames(rows), names(added$.resid))
     rows <- rows[!is.na(places), , drop = FALSE]
     added <- lapply(added, `[`, places[!is.na(places)])

@@ -103,15 +103,3 @@ augment.fastirls_mixed <- function(x, data = model.frame(x), newdata = NULL,
   }
   with_added_columns(newdata %||% data, added, is.null(newdata))
 }
-
-# The fit's own rows are matched by name, since some may have been omitted.
-with_added_columns <- function(rows, added, by_name) {
-  rows <- as.data.frame(rows)
-  if (by_name) {
-    places <- match(rownames(rows), names(added$.resid))
-    rows <- rows[!is.na(places), , drop = FALSE]
-    added <- lapply(added, `[`, places[!is.na(places)])
-  }
-  rows[names(added)] <- lapply(added, unname)
-  as_table(rows)
-}

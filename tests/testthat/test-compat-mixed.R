@@ -25,8 +25,7 @@ test_that("other packages give what they give for lme4's fits", {
     function(m) broom.mixed::tidy(m, "ran_coefs"),
     function(m) broom.mixed::augment(m)[c(".fitted", ".resid", ".fixed", ".mu")],
     function(m) summary(emmeans::emmeans(m, ~f, type = "response", lmer.df = "asymptotic"))[2:6],
-    function(m) car::Anova(m), function(m) car::Anova(m, type = 3), function(m) car::vif(m),
-    function(m) car::linearHypothesis(m, "fb = fc"),
+    function(m) car::vif(m), function(m) car::linearHypothesis(m, "fb = fc"),
     function(m) vcov(multcomp::glht(m, multcomp::mcp(f = "Tukey"))),
     function(m) unlist(performance::icc(m)), function(m) unlist(performance::r2(m)),
     function(m) performance::check_singularity(m),
@@ -34,10 +33,21 @@ test_that("other packages give what they give for lme4's fits", {
   )
   for (pair in local_peers()) {
     for (f in readers) {
-      values <- function(m) lapply(suppressMessages(f(m)), as.vector)
+      values <- function(m) lapply(suppressWarnings(suppressMessages(f(m))), as.vector)
       expect_like_peer(values, pair[[1L]], pair[[2L]], 5e-3)
     }
   }
+})
+
+# glmer's covariance is too rough for p-values.
+test_that("car's tests are those of lmer and glmmTMB", {
+  need("lme4", "glmmTMB", "car")
+  pairs <- local_peers()
+  pairs[[2L]][[2L]] <- glmmTMB::glmmTMB(formula(pairs[[2L]][[1L]]), crossed, poisson)
+  for (pair in pairs) {
+    for (type in 2:3) expect_like_peer(\(m) car::Anova(m, type = type), pair[[1L]], pair[[2L]])
+  }
+  expect_input_error(car::Anova(pairs[[1L]][[1L]], test.statistic = "F"), "as_mermod")
 })
 
 test_that("emmeans knows offsets, aliased cells, slim fits and sources", {
