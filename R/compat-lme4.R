@@ -9,8 +9,9 @@
 #' takes the variances as known. Its likelihood is lme4's own. That differs from ours under a link
 #' that is not canonical, with a dispersion outside the linear model, and with quadrature, where
 #' lme4 leaves out constants. A message of class `"fastirls_mermod"` tells of a difference of over
-#' 0.01 in the log-likelihood, or of over 1% in a standard error. With such a dispersion, lme4 also
-#' simulates effects of the wrong size, so bootstrap the fit itself by [confint.fastirls_mixed()].
+#' 0.01 in the log-likelihood, or of over 1% in a standard error. With such a dispersion, lme4
+#' before version 2 simulates effects of the wrong size, so bootstrap the fit itself by
+#' [confint.fastirls_mixed()]. Later versions give the effects other conditional variances.
 #'
 #' An estimated theta becomes a known one, as in [lme4::glmer.nb()]. lme4 cannot hold a Tweedie
 #' model, quadrature over several effects, a linear model with weights of zero, or a fit without
@@ -34,7 +35,9 @@ as_mermod <- function(fit) {
   control$checkControl[paste0("check.", c("nobs.vs.nlev", "nobs.vs.nRE", "rankX", "scaleX"))] <-
     "ignore"
   model <- with_input_errors(lme4_model(fit, call, control), "lme4 cannot set up this model")
-  theta_at <- lme4_theta(fit, model$reTrms)
+  has_scale <- !linear && has_dispersion(describe_family(fit$family))
+  is_absolute <- has_scale && !is_lme4_before("2.0.0")
+  theta_at <- lme4_theta(fit, model$reTrms, (linear || has_scale) && !is_absolute)
   theta <- theta_at(engine$parameters)
   model$reTrms$theta <- theta + 0
   at <- unname(c(theta, if (!linear) fixef(fit)))
@@ -45,6 +48,7 @@ as_mermod <- function(fit) {
     objective(at)
   })
   state <- environment(objective)
+  if (is_absolute) use_scaled_modes(objective, at, length(theta), sqrt(engine$dispersion))
   if (!linear) state$resp$setOffset(state$baseOffset)
   optimum <- structure(
     list(par = at, fval = deviance, conv = 0L, feval = 1L, message = "from fastglm_mixed()"),
@@ -52,11 +56,19 @@ as_mermod <- function(fit) {
     derivs = if (!linear) lme4_derivatives(fit, theta_at)
   )
   result <- lme4::mkMerMod(state, optimum, model$reTrms, model$fr, call, list())
-  if (!linear && has_dispersion(describe_family(fit$family))) {
-    result@devcomp$cmp[["sigmaML"]] <- sqrt(engine$dispersion)
-  }
-  compare_with_lme4(fit, result)
+  if (has_scale) result@devcomp$cmp[["sigmaML"]] <- sqrt(engine$dispersion)
+  compare_with_lme4(fit, result, has_scale && !is_absolute)
   result
+}
+
+# glmer seeks the modes as if the dispersion were 1, so they are ours only at a theta that is
+# relative to `sigma`. From version 2 it reports theta as it is, and must be given those modes.
+use_scaled_modes <- function(objective, at, count, sigma) {
+  state <- environment(objective)
+  objective(at / ifelse(seq_along(at) <= count, sigma, 1))
+  u <- state$pp$u(1) / sigma
+  state$pp$setTheta(at[seq_len(count)])
+  state$pp$setDelu(u - state$pp$u0)
 }
 
 check_lme4_holds <- function(fit, linear) {
@@ -120,8 +132,8 @@ lme4_model <- function(fit, call, control) {
 }
 
 # A function from our parameters to lme4's theta: the triangular roots of its terms' covariances,
-# over the root of the dispersion.
-lme4_theta <- function(fit, terms) {
+# which if it `is_relative` are over the root of the dispersion.
+lme4_theta <- function(fit, terms, is_relative) {
   engine <- engine_of(fit)
   random <- engine$random
   written <- parse_mixed(fit$formula)$random
@@ -138,14 +150,13 @@ lme4_theta <- function(fit, terms) {
     )
   }
   place <- length(engine$parameters) - (engine$options$shape != "none")
-  has_scale <- has_dispersion(describe_family(fit$family))
   function(x) {
     roots <- factor_roots(random, x, length(fit$coefficients))
     triangles <- map_random_terms(random, function(term, factor, columns) {
       root <- lower_root(term_basis(term) %*% roots[[factor$name]][columns, columns])
       (root * ifelse(diag(root) < 0, -1, 1)[col(root)])[lower.tri(root, diag = TRUE)]
     })
-    unlist(triangles[order], use.names = FALSE) / if (has_scale) exp(x[[place]] / 2) else 1
+    unlist(triangles[order], use.names = FALSE) / if (is_relative) exp(x[[place]] / 2) else 1
   }
 }
 
@@ -167,11 +178,13 @@ lme4_derivatives <- function(fit, theta_at) {
   }
 }
 
-compare_with_lme4 <- function(fit, result) {
-  eta <- row_part(fit, "linear.predictors")
-  moved <- abs(lme4::getME(result, "mu") - row_part(fit, "fitted.values"))[is.finite(eta)]
-  if (!isTRUE(max(moved) <= 0.01 * sd(fit$y))) {
-    warning("lme4 finds other random effects and fitted values at these estimates.", call. = FALSE)
+compare_with_lme4 <- function(fit, result, simulates_wrongly) {
+  moved <- abs(lme4::getME(result, "mu") - row_part(fit, "fitted.values"))
+  variances <- lapply(list(fit, result), function(x) sort(unlist(lapply(VarCorr(x), diag))))
+  is_same <- max(moved[mixed_weights(fit) > 0]) <= 0.01 * sd(fit$y) &&
+    isTRUE(all.equal(variances[[1L]], variances[[2L]], 1e-4, check.attributes = FALSE))
+  if (!isTRUE(is_same)) {
+    warning("lme4 gives these estimates other variances or fitted values.", call. = FALSE)
   }
   gap <- as.double(logLik(result)) - engine_of(fit)$likelihood
   ratios <- if (length(fixef(fit)) > 0L) sqrt(diag(as.matrix(vcov(result))) / diag(vcov(fit)))
@@ -185,7 +198,7 @@ compare_with_lme4 <- function(fit, result) {
     if (!isTRUE(all(abs(ratios - 1) <= 0.01))) {
       paste0("lme4's standard errors differ by up to ", signif(100 * max(abs(ratios - 1)), 2), "%.")
     },
-    if (!is_linear_mixed(fit) && engine_of(fit)$dispersion != 1) {
+    if (simulates_wrongly) {
       paste(
         "With this family, lme4's simulate() and bootMer() divide the random effects by sigma().",
         "Use simulate() and confint() on the fit itself."

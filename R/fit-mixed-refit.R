@@ -13,7 +13,11 @@ fitted_model.fastirls_mixed <- function(fit) {
 
 #' @export
 with_fitted_effects.fastirls_mixed <- function(fit, task) {
-  mixed_task(task, parse_mixed(fit$formula), task$frame, engine_of(fit)$options)
+  engine <- engine_of(fit)
+  task <- mixed_task(task, parse_mixed(fit$formula), task$frame, engine$options)
+  # Another version of lme4 may have named them.
+  names(task$random$factors) <- names(engine$random$factors)
+  task
 }
 
 #' @export
@@ -105,10 +109,4 @@ refit_to <- function(fit, response = NULL, weights = NULL) {
   # The frame is no longer that of the data.
   fit$engine$borrowed <- setdiff(fit$engine$borrowed, c(1L, which(names(frame) == "(weights)")))
   refit_mixed(fit, memory_task(fit))
-}
-
-# lme4 has changed some names and orders of its results. Ours follow the installed version, or else
-# the latest.
-is_lme4_before <- function(version) {
-  nzchar(system.file(package = "lme4")) && utils::packageVersion("lme4") < version
 }

@@ -88,7 +88,7 @@ bar_groups <- function(x) {
     outer <- bar_groups(x[[2L]])
     inner <- lapply(bar_groups(x[[3L]]), c, outer[[1L]])
     label <- names(outer)[[1L]]
-    if (length(outer[[1L]]) > 1L) label <- paste0("(", label, ")")
+    if (length(outer[[1L]]) > 1L && is_lme4_before("1.1.36")) label <- paste0("(", label, ")")
     names(inner) <- paste0(names(inner), ":", label)
     return(c(inner, outer))
   }

@@ -23,8 +23,9 @@ errors too, unless the fit is singular or its predictors have very different sca
 takes the variances as known. Its likelihood is lme4's own. That differs from ours under a link
 that is not canonical, with a dispersion outside the linear model, and with quadrature, where
 lme4 leaves out constants. A message of class \code{"fastirls_mermod"} tells of a difference of over
-0.01 in the log-likelihood, or of over 1\% in a standard error. With such a dispersion, lme4 also
-simulates effects of the wrong size, so bootstrap the fit itself by \code{\link[=confint.fastirls_mixed]{confint.fastirls_mixed()}}.
+0.01 in the log-likelihood, or of over 1\% in a standard error. With such a dispersion, lme4
+before version 2 simulates effects of the wrong size, so bootstrap the fit itself by
+\code{\link[=confint.fastirls_mixed]{confint.fastirls_mixed()}}. Later versions give the effects other conditional variances.
 
 An estimated theta becomes a known one, as in \code{\link[lme4:glmer.nb]{lme4::glmer.nb()}}. lme4 cannot hold a Tweedie
 model, quadrature over several effects, a linear model with weights of zero, or a fit without

@@ -22,7 +22,7 @@ test_that("lme4's methods give the fit's numbers", {
     theirs <- suppressMessages(as_mermod(fit))
     facts <- function(x) {
       list(
-        fixef(x), fitted(x), as.data.frame(VarCorr(x))$sdcor, unlist(ranef(x)),
+        fixef(x), fitted(x), unlist(VarCorr(x)), unlist(ranef(x)),
         diag(as.matrix(vcov(x))), attr(logLik(x), "df"), predict(x, d[5:9, ])
       )
     }
@@ -34,7 +34,7 @@ test_that("lme4's methods give the fit's numbers", {
     expect_close(c(logLik(suppressMessages(update(theirs)))), c(logLik(fit)), 1e-5)
   }
   expect_message(as_mermod(fits[[4]]), "logLik\\(\\) differs", class = "fastirls_mermod")
-  expect_message(as_mermod(fits[[6]]), "bootMer")
+  expect_message(as_mermod(fits[[6]]), if (packageVersion("lme4") < "2.0") "bootMer" else "logLik")
 })
 
 test_that("lme4 refits the result, even when the data are gone", {
@@ -56,4 +56,9 @@ test_that("what lme4 cannot hold is refused by name", {
   expect_input_error(as_mermod(slim(fit)), "needs the rows")
   expect_input_error(as_mermod(fastglm_mixed(y ~ (1 | g), d, weights = w - 1)), "weights of zero")
   expect_input_error(as_mermod(lm(y ~ x, d)), "fastglm_mixed")
+})
+
+test_that("glmer's arguments come in glmer's order", {
+  need("lme4")
+  expect_identical(names(formals(fastglm_mixed))[1:12], names(formals(lme4::glmer))[1:12])
 })

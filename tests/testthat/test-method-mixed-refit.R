@@ -113,3 +113,12 @@ test_that("functions that are for other fits refuse a mixed one", {
   )
   for (call in calls) expect_input_error(eval(call), "mixed model")
 })
+
+test_that("mixed models that were saved in format 1 still open", {
+  saved <- readRDS(test_path("fixtures", "mixed-1.rds"))
+  expect_close(predict(saved$counts, warpbreaks[1:3, ], se.fit = TRUE), saved$means)
+  expect_output(print(summary(saved$counts)), "wool:tension, 6")
+  fresh <- suppressMessages(fastglm_mixed(circumference ~ age + (age || Tree), Orange))
+  facts <- function(fit) list(ranef(fit), vcov(fit), confint(fit, 2:3), drop1(fit)$AIC)
+  expect_equal(facts(saved$trees), facts(fresh), tolerance = 1e-4)
+})
