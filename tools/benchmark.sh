@@ -9,11 +9,12 @@ source "$(dirname "$0")/setup.sh"
 
 install_package
 apt_install libarmadillo-dev
-need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv statmod nnet ordinal pscl tweedie BH bigmemory
+need_r_packages AER ggplot2 sandwich data.table MASS Matrix car emmeans effects performance mgcv statmod nnet ordinal pscl tweedie BH bigmemory \
+  survey survival geepack lme4 glmmTMB
 peers="$root/.lib/peers"
 mkdir -p "$peers"
 export R_LIBS="$peers:$R_LIBS"
-packages peers "$peers" Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2 glmnet
+packages peers "$peers" Rcpp RcppEigen fastglm parglm speedglm fixest glm2 biglm brglm2 glmnet glmmML
 
 # OpenBLAS is only unpacked, since installing it would change the BLAS of every R on the machine.
 if [ -z "${FASTIRLS_BENCH_OPENBLAS:-}" ] && has_apt; then

@@ -35,5 +35,5 @@ fi
 if [ "${1:-thread}" = thread ]; then
   echo "ThreadSanitizer"
   build thread -fsanitize=thread
-  TSAN_OPTIONS=halt_on_error=1 run thread libtsan.so 'threads|fit-many$|distinct-rows'
+  TSAN_OPTIONS=halt_on_error=1 run thread libtsan.so 'threads|fit-(many|mixed|gee|conditional)$|distinct-rows'
 fi

@@ -11,7 +11,7 @@ here <- dirname(script)
 size <- as.numeric(Sys.getenv("FASTIRLS_BENCH_SIZE", "1"))
 parts <- c(
   "measure", "workloads", "neighbours", "awkward", "realistic-designs", "peers", "hard-problems",
-  "panels", "outcome-problems"
+  "panels", "outcome-problems", "mixed-problems"
 )
 for (file in parts) source(file.path(here, paste0(file, ".R")))
 sections <- list()
