@@ -18,8 +18,7 @@ isNLMM.fastirls_mixed <- function(x, ...) FALSE
 # insight and performance ask for the design in this way.
 #' @exportS3Method lme4::getME
 getME.fastirls_mixed <- function(object, name, ...) {
-  check_argument(is_string(name), "name", "one string")
-  switch(name,
+  switch(paste(name, collapse = " "),
     X = model.matrix(object),
     beta = unname(fixef(object)),
     fixef = fixef(object),

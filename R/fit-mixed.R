@@ -54,8 +54,18 @@
 #'
 #' Stringer, A. (2024). Exact gradient evaluation for adaptive quadrature approximate marginal
 #' likelihood in mixed models for grouped data. arXiv:2310.01589.
+#' @seealso [fastirls-mixed] and [predict.fastirls_mixed()] for the methods.
 #' @examples
+#' # Each chick has its own line.
 #' fit <- fastglm_mixed(weight ~ Time + (Time | Chick), ChickWeight)
+#' summary(fit)
+#' head(ranef(fit)$Chick)
+#' predict(fit, data.frame(Time = 21, Chick = c("1", "new")), allow.new.levels = TRUE)
+#'
+#' # Counts, by quadrature. The sprays' effects are shrunk towards the typical one.
+#' sprays <- fastglm_mixed(count ~ (1 | spray), InsectSprays, poisson, nAGQ = 9)
+#' VarCorr(sprays)
+#' relativities(sprays)
 #' @export
 fastglm_mixed <- function(formula, data, family = gaussian, control = list(), start = NULL,
                           verbose = FALSE, nAGQ = 1L, subset, weights, na.action, offset,

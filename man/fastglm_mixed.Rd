@@ -90,7 +90,16 @@ may lie on that boundary. The approximation then has no maximum, and the fit war
 }
 
 \examples{
+# Each chick has its own line.
 fit <- fastglm_mixed(weight ~ Time + (Time | Chick), ChickWeight)
+summary(fit)
+head(ranef(fit)$Chick)
+predict(fit, data.frame(Time = 21, Chick = c("1", "new")), allow.new.levels = TRUE)
+
+# Counts, by quadrature. The sprays' effects are shrunk towards the typical one.
+sprays <- fastglm_mixed(count ~ (1 | spray), InsectSprays, poisson, nAGQ = 9)
+VarCorr(sprays)
+relativities(sprays)
 }
 \references{
 Bates, D., Maechler, M., Bolker, B. and Walker, S. (2015). Fitting linear mixed-effects models
@@ -98,4 +107,7 @@ using lme4. \emph{Journal of Statistical Software} 67(1).
 
 Stringer, A. (2024). Exact gradient evaluation for adaptive quadrature approximate marginal
 likelihood in mixed models for grouped data. arXiv:2310.01589.
+}
+\seealso{
+\link{fastirls-mixed} and \code{\link[=predict.fastirls_mixed]{predict.fastirls_mixed()}} for the methods.
 }
