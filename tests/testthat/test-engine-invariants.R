@@ -16,7 +16,9 @@ test_that("each invariant finds fault with the fit of other data, and with a ref
   # These compare two results of their own.
   own <- c("threads", "fuse", "penalised tests", "measure")
   properties <- invariant_properties[!names(invariant_properties) %in% own]
-  seeds <- 2L + length(invariant_models) * 0:6
+  seeds <- 2L + length(invariant_models) * 0:40
+  absorbs <- vapply(seeds, function(seed) !is.null(draw_problem(seed)$arguments$absorb), NA)
+  seeds <- union(seeds[1:6], seeds[absorbs][[1L]])
   caught <- vapply(seeds, FUN.VALUE = logical(length(properties)), function(seed) {
     problem <- draw_problem(seed)
     other <- transform(problem$data, y = y * replace(rep(1, length(y)), 1:20, 2))
