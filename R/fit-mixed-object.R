@@ -13,7 +13,7 @@ new_mixed_fit <- function(found, model, task) {
   family <- switch(shape,
     none = task$family$object,
     theta = count_family(found$shape, make.link(task$family$object$link)),
-    power = tweedie_family(found$shape, link_power(task$family$link, task$family$link))
+    power = tweedie_family(found$shape, tweedie_link(list(family = task$family$object)))
   )
   totals <- task$totals
   variables <- names_in(c(model$terms, model$call[["offset"]]))

@@ -3,7 +3,9 @@
 #' @export
 fitted_model.fastirls_mixed <- function(fit) {
   engine <- engine_of(fit)
-  family <- mixed_family(engine$options$shape, fit$family, describe_family(fit$family)$link)
+  shape <- engine$options$shape
+  link <- if (shape == "power") tweedie_link(fit) else fit$family$link
+  family <- mixed_family(shape, fit$family, link)
   list(
     family = with_mixed_parts(family, engine$parts),
     contrasts = merged_codings(engine$codings, "contrasts"),
@@ -74,7 +76,7 @@ size_with_terms <- function(fit, terms) {
   fit$engine$parts[[1L]] <- terms
   task <- if (is_cached(fit)) cached_task(fit, engine$terms, environment()) else memory_task(fit)
   pooled <- pooled_fit(task, engine$control, diagnose = FALSE)
-  found <- mixed_maximum(task, pooled$coefficients, engine$control, is_final = FALSE)
+  found <- mixed_maximum(task, pooled$coefficients, engine$control)
   if (!found$converged) {
     warn("fastirls_convergence", "A smaller model did not converge, so its test may be wrong.")
   }

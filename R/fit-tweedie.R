@@ -69,6 +69,11 @@ tweedie_powers <- c(1.01, 1.99)
 
 tweedie_family <- function(power, link) statmod::tweedie(as.double(power), link)
 
+tweedie_link <- function(fit) {
+  link <- native_link(unclass(fit$family))
+  if (link$name == "log") 0 else link$parameter
+}
+
 link_power <- function(expression, value) {
   powers <- c(log = 0, sqrt = 0.5, identity = 1, inverse = -1)
   link <- given_link(expression, value, names(powers))

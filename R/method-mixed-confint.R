@@ -181,7 +181,7 @@ mixed_profile_limits <- function(fit, quantities, level, progress) {
       return(c(-1, 1))
     }
     own <- profile_of(quantity)
-    range(vapply(c(-1, 1), FUN.VALUE = 0, function(side) {
+    ends <- vapply(c(-1, 1), FUN.VALUE = 0, function(side) {
       if (side %in% own$coordinate[["open"]]) {
         return(side * Inf)
       }
@@ -189,7 +189,9 @@ mixed_profile_limits <- function(fit, quantities, level, progress) {
       is_beaten <<- is_beaten || found$is_better
       if (!found$is_sure) doubtful <<- union(doubtful, quantity$name)
       own$coordinate$report(found$value)
-    }))
+    })
+    # These fall as their coordinates rise.
+    if (quantity$kind %in% c("cor", "theta")) rev(ends) else ends
   })
   warn_about_profiles(doubtful, is_beaten)
   as.double(unlist(limits))
@@ -205,7 +207,7 @@ warn_about_profiles <- function(doubtful, is_beaten) {
   if (length(doubtful) > 0L) {
     warn(
       "fastirls_convergence", "the profile of ", ticked(doubtful), " did not converge at a limit, ",
-      "which may be too narrow. Simplify the model."
+      "which is NA or may be too narrow. Simplify the model."
     )
   }
 }

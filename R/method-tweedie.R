@@ -19,11 +19,6 @@ as_counterpart.tweedie <- function(fit, plain) {
   plain
 }
 
-tweedie_link <- function(fit) {
-  link <- native_link(unclass(fit$family))
-  if (link$name == "log") 0 else link$parameter
-}
-
 # The power, unless the fit fixed it, and the dispersion are estimated again.
 #' @export
 refitted_misfit.tweedie <- function(fit, result) {

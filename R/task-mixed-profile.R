@@ -125,13 +125,19 @@ mixed_profile <- function(task, pooled, control, best, coordinate) {
 }
 
 # The `value` on one side at which a profile's root reaches a height, or else the end of the range;
-# whether it `is_sure`; and whether a point `is_better` than the maximum.
+# whether it `is_sure`; and whether a point `is_better` than the maximum. The value is NA if many
+# fits fail, since those are slow and say little.
 profile_crossing <- function(point_at, coordinate, side, height) {
   end <- coordinate$range[[(side + 3) / 2]]
   origin <- coordinate[["origin"]] %||% coordinate$estimate
   is_better <- FALSE
+  failures_left <- 8L
   gap <- function(value, ...) {
+    if (failures_left == 0L) {
+      return(0)
+    }
     point <- point_at(value, ...)
+    failures_left <<- failures_left - (is.finite(point$root) && !point$converged)
     is_better <<- is_better || isTRUE(point$is_better)
     excess <- min(point$root, 10 * height) - height
     if (abs(excess) < 2e-5) 0 else excess
@@ -152,6 +158,9 @@ profile_crossing <- function(point_at, coordinate, side, height) {
     }
     if (outer[[2L]] >= 0) {
       outer[[2L]] <- gap(outer[[1L]], afresh = TRUE)
+      if (failures_left == 0L) {
+        return(result(NA_real_, FALSE))
+      }
       searches <- searches + 1L
       if (outer[[2L]] > -1e-4 || searches == 4L) {
         return(result(outer[[1L]], abs(outer[[2L]]) < 0.01 && point_at(outer[[1L]])$converged))

@@ -44,6 +44,19 @@ test_that("terms are dropped and added with theta, weights, offsets, NA and alia
   expect_input_error(add1(fit, ~ . + (1 | f)), "use update")
 })
 
+test_that("a refit keeps the link of a family with an estimated shape", {
+  need("glmmTMB", "MASS", "statmod")
+  d <- transform(counts, y = y + 3, cost = y + 3 + o)
+  fits <- suppressMessages(list(
+    fastglm_mixed(y ~ f + (1 | g), d, glmmTMB::nbinom2("sqrt")),
+    fastglm_mixed(cost * (o > 0.1) ~ f + (1 | g), d, glmmTMB::tweedie("sqrt"))
+  ))
+  for (fit in fits) {
+    expect_identical(family(fit)$linkfun(4), 2)
+    expect_close(drop1(fit)$AIC, c(AIC(fit), AIC(update(fit, ~ . - f))))
+  }
+})
+
 test_that("a fit without random terms is compared at the mixed model's likelihood", {
   need("MASS", "statmod")
   # Groups that are copies of each other have no variance.
