@@ -21,6 +21,29 @@ vcovBS.fastirls_conditional <- function(x, ...) {
   abort_input("vcovBS() would resample a stratum's rows. Fit with `vcov` for robust errors.")
 }
 
+# survival's own method would look for the strata in the terms, and ignore them.
+#' @exportS3Method survival::concordance
+concordance.fastirls_conditional <- function(object, ..., influence = 0, ranks = FALSE,
+                                             keepstrata = 10) {
+  if (...length() > 0L) {
+    abort_input(
+      "concordance() of a conditional fit takes one fit, and only `influence`, `ranks` and ",
+      "`keepstrata`. For more, give it a formula, such as `case ~ prediction + strata(set)`."
+    )
+  }
+  need_rows(object, "concordance()")
+  frame <- fit_frame(object)
+  used <- rows_with_weight(object$weights)
+  y <- used_rows(object$y, used)
+  codes <- used_rows(as.integer(stratum_codes(frame_strata(frame), nrow(frame))), used)
+  found <- survival::concordancefit(
+    survival::Surv(rep(1, length(y)), y), used_rows(object$linear.predictors, used), codes,
+    used_rows(object$weights, used),
+    influence = influence, ranks = ranks, reverse = TRUE, keepstrata = keepstrata
+  )
+  structure(c(found, call = match.call()), class = "concordance")
+}
+
 #' @exportS3Method generics::glance
 glance.fastirls_conditional <- function(x, ...) {
   own <- summary(x)
@@ -81,6 +104,9 @@ with_added_columns <- function(rows, added, by_name) {
   as_table(rows)
 }
 
+#' @exportS3Method insight::find_statistic
+find_statistic.fastirls_gee <- function(x, ...) "chi-squared statistic"
+
 #' @exportS3Method geepack::QIC
 QIC.fastirls_gee <- function(object, ..., tol = NULL, env = NULL) {
   if (...length() == 0L) {
@@ -128,7 +154,8 @@ emm_basis.fastirls_gee <- function(object, trms, xlev, grid, ..., vcov.method = 
   chosen <- check_choice(vcov.method, c("robust", "naive", "vbeta", "vbeta.naiv"), "vcov.method")
   basis <- linear_basis(object, trms, xlev, grid, if (anyNA(object$coefficients)) null_space, ...)
   if (grepl("naiv", chosen)) basis$V <- object$geese$vbeta.naiv
-  basis$dfargs$df <- object$df.residual
+  # As this version of emmeans does for geeglm.
+  if (utils::packageVersion("emmeans") >= "1.10.4") basis$dfargs$df <- object$df.residual
   c(basis, list(misc = emmeans::.std.link.labels(object$family, list())))
 }
 

@@ -26,7 +26,7 @@
 #' * `confint()` gives profile likelihood intervals. `confint.default()` gives Wald's, as clogit
 #'   has.
 #' * `fitted()` gives the probabilities, and `linear.predictors` are not centred.
-#' * There is no concordance, and there are no survival curves.
+#' * The concordance is not in the summary: call [survival::concordance()].
 #'
 #' @param formula A formula, with `strata()` among its terms. The response is 0 or 1, logical, or a
 #'   factor whose second level is the event. A term `cluster(id)` asks for survival's clustered

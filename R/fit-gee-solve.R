@@ -72,6 +72,8 @@ solve_gee <- function(task, start, clusters, options, control) {
   influence <- cross_product(t(found$scores), found$bread, task$threads)
   found$sandwich <- cross_product(influence, influence, task$threads)
   found$nuisance_variances <- nuisance_variances(found, influence, options$scale.fix)
+  # No cluster has a pair of rows for these.
+  found$alpha[found$information[seq_along(found$alpha)] == 0] <- NA
   count <- length(clusters$sizes)
   changes <- if (type == "fij") {
     without <- function(k) solve_on(some_groups(clusters, seq_len(count) != k), found$coefficients)
@@ -81,7 +83,7 @@ solve_gee <- function(task, start, clusters, options, control) {
   }
   found$covariance <- if (is.null(changes)) found$sandwich else crossprod(changes)
   if (type %in% c("jack", "j1s", "fij")) {
-    free <- count - sum(!aliased) - length(found$alpha) - !options$scale.fix
+    free <- count - sum(!aliased) - sum(!is.na(found$alpha)) - !options$scale.fix
     check_argument(free > 0, "std.err", "no jackknife, with no more clusters than parameters")
     found$covariance <- found$covariance * free / count
   }

@@ -40,17 +40,21 @@
 #' * An aliased column gets `NA`, and a row of zero weight is left out of its cluster.
 #' * `weights` multiply the trials of a binomial response of two columns.
 #' * `scale.value` works, and the default for it takes the offset into account.
-#' * The quasi-likelihood in QIC includes the prior weights, and for the Gamma family is
-#'   `-y / mu - log(mu)`. For a variance that geepack lacks, it is minus half the deviance.
+#' * geeglm goes on with a correlation matrix that is not valid, and may not converge, without a
+#'   warning. An unstructured one is often so when the variance changes with time.
+#' * The quasi-likelihood in QIC includes the prior weights and binomial trials. For the Gamma
+#'   family it is `-y / mu - log(mu)`, and for a variance that geepack lacks, minus half the
+#'   deviance.
 #' * The standard errors of the scale and the correlation use the exact derivatives of their
-#'   equations. geepack's can be far from the jackknife's, as for the scale of a binary response.
+#'   equations. geepack's can be far from the bootstrap's, above all for a binary response.
 #' * The correlations `"fixed"` and `"userdefined"` are refused.
 #'
 #' @param data A data frame, Arrow table, list or environment.
 #' @param id A vector with each row's cluster, looked up in `data` first.
 #' @param waves A vector with each row's occasion, looked up in `data` first; or `NULL` for the
-#'   order of a cluster's rows. As in geepack, numbers are replaced by their ranks among the
-#'   distinct values, so for uneven times give a factor that has a level for every step.
+#'   order of a cluster's fitted rows, so that a row with `NA` or zero weight leaves no gap. As in
+#'   geepack, numbers and text are replaced by their ranks among the distinct values, so for uneven
+#'   times give a factor that has a level for every step.
 #' @param zcor Not supported: it must be `NULL`.
 #' @param corstr,std.err Strings: see the tables below.
 #' @param scale.fix `TRUE` or `FALSE`: whether to hold the scale at `scale.value`.
@@ -161,6 +165,12 @@ as_gee_fit <- function(fit, task, clusters, options) {
   # There the equations have no solution, and their iterations would wander.
   options$is_solved <- length(engine$infinite) > 0L || fit$boundary || fit$rank == 0L
   if (options$is_solved) {
+    if (options$std.err == "fij" && fit$rank > 0L) {
+      abort_input(
+        "`std.err = \"fij\"` refits without each cluster, but the equations have no finite ",
+        "solution inside the range of the means. Use \"j1s\", which needs no refits."
+      )
+    }
     if (options$corstr != "independence" && fit$rank > 0L) {
       warn(
         "fastirls_convergence", "Without a finite solution inside the range of the means, no ",
@@ -204,7 +214,7 @@ geese_components <- function(found, clusters, options, scaling) {
   known <- !is.na(found$coefficients)
   in_units <- function(x) unstandardised_covariance(x, scaling)[known, known, drop = FALSE]
   size <- length(found$alpha)
-  alpha <- replace(found$alpha, found$information[seq_len(size)] == 0, NA)
+  alpha <- found$alpha
   if (size > 0L) {
     names(alpha) <- if (options$corstr == "unstructured") {
       utils::combn(max(clusters$waves), 2L, function(x) paste0("alpha.", x[[1L]], ":", x[[2L]]))
@@ -241,7 +251,7 @@ qic_of <- function(found, trace, task, count) {
   }
   quasi <- sum((used_rows(response$weights, response$used) %||% 1) * perfect) - found$deviance / 2
   rank <- sum(!is.na(found$coefficients))
-  all <- rank + length(found$alpha)
+  all <- rank + sum(!is.na(found$alpha))
   qic <- 2 * (trace - quasi)
   c(
     QIC = qic, QICu = 2 * (rank - quasi), `Quasi Lik` = quasi, CIC = trace, params = rank,

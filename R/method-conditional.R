@@ -3,7 +3,8 @@
 #' A fit from [fastglm_conditional()] has the `coef()`, `vcov()`, `summary()`, `logLik()`, `AIC()`,
 #' `nobs()` and `update()` methods of a clogit fit. `anova()`, `drop1()`, `add1()` and `step()` use
 #' the likelihood, and keep the strata. `confint()` gives profile intervals, or with `vcov` Wald's.
-#' It works with [slim()], [relativities()], broom, emmeans and marginaleffects.
+#' It works with [slim()], [relativities()], [survival::concordance()], broom, emmeans and
+#' marginaleffects.
 #'
 #' Only differences of the linear predictor within a stratum have a meaning. So in emmeans, read the
 #' contrasts and not the means. marginaleffects changes a variable in all the rows at once, which
@@ -19,8 +20,8 @@
 #'
 #' The probabilities are among the rows of `newdata` that are complete, so give whole strata. They
 #' may be new ones. Their numbers of events come from the response, which may be left out if no
-#' fitted stratum had more than one; each then has one. survival's `"expected"` is the same for the
-#' fitted rows of strata with one event.
+#' fitted stratum had more than one; each then has one. survival's `"expected"` and its residuals
+#' are the same for the fitted rows of strata with one event, and otherwise only approximate.
 #'
 #' @param object A fit from [fastglm_conditional()].
 #' @param newdata A data frame, or `NULL` for the fitted rows.
@@ -28,6 +29,7 @@
 #'   `"response"` for the response less its probability; or `"deviance"`, as survival defines it; or
 #'   `"pearson"`.
 #' @param se.fit `TRUE` or `FALSE`: whether to give standard errors, for any type but probabilities.
+#'   Those of `"risk"` are the delta method's; survival's are these over the root of the risk.
 #' @param reference A string: `"strata"` subtracts the mean of the columns in the row's stratum;
 #'   `"sample"` their mean in all the fitted rows, except for columns of only -1, 0 and 1; and
 #'   `"zero"` nothing. A stratum that the fit does not have, as a slim fit has none, is measured
@@ -131,6 +133,8 @@ anova.fastirls_conditional <- function(object, ..., test = c("Chisq", "Wald", "n
 #' @export
 summary.fastirls_conditional <- function(object, conf.int = 0.95, ...) {
   warn_unused(...)("summary()")
+  # marginaleffects changes the coefficients, and reads them back from the summary.
+  object$engine$parameters <- object$coefficients
   tests <- z_table(object)
   is_robust <- !is.null(robust_part(object))
   table <- cbind(

@@ -7,8 +7,8 @@
 #'
 #' All the tests are Wald's, by the covariance that `std.err` chose. As in geepack, `anova()` of one
 #' fit adds the terms in turn, and tests each in the model that ends with it. `anova()` of several
-#' fits tests the coefficients that the smaller of each pair lacks. `drop1()` tests each term given
-#' all the others, and needs no rows.
+#' fits tests the smaller of each pair within the larger, as a trend `age` within `factor(age)`.
+#' `drop1()` tests each term given all the others, and needs no rows.
 #'
 #' There is no likelihood, so `logLik()`, `AIC()`, `step()` and `simulate()` are refused, as are the
 #' measures of influence and the covariances that treat the rows as independent. To compare models,
@@ -20,7 +20,8 @@
 #' @param scope A formula or a character vector of the terms to drop; by default, all that are in no
 #'   interaction.
 #' @param ... For `anova()`, further fits to the same rows. Otherwise not used.
-#' @return `summary()` returns a list with geepack's tables `coefficients`, `dispersion` and `corr`.
+#' @return `summary()` returns a list with geepack's tables `coefficients`, `dispersion` and `corr`,
+#'   and in `geese` its `mean`, `scale` and `correlation`.
 #'   `anova()` and `drop1()` return a data frame of class `"anova"`.
 #' @examples
 #' fit <- fastglm_gee(weight ~ Time * Diet, data = ChickWeight, id = Chick, corstr = "exchangeable")
@@ -47,6 +48,8 @@ NULL
 #' @rawNamespace S3method(simulate,fastirls_gee,refuse_for_gee)
 #' @rawNamespace S3method(influence,fastirls_gee,refuse_for_gee)
 #' @rawNamespace S3method(hatvalues,fastirls_gee,refuse_for_gee)
+#' @rawNamespace S3method(dfbeta,fastirls_gee,refuse_for_gee)
+#' @rawNamespace S3method(dfbetas,fastirls_gee,refuse_for_gee)
 #' @rawNamespace S3method(sandwich::estfun,fastirls_gee,refuse_for_gee)
 #' @rawNamespace S3method(sandwich::bread,fastirls_gee,refuse_for_gee)
 #' @rawNamespace S3method(sandwich::vcovHC,fastirls_gee,refuse_for_gee)
@@ -95,10 +98,39 @@ anova.fastirls_gee <- function(object, ..., test = "Wald") {
   check_wald(test)
   fits <- list(object, ...)
   check_argument(all(vapply(fits, inherits, NA, "fastirls_gee")), "...", "fits from fastglm_gee()")
-  table <- if (length(fits) == 1L) refitted_wald(object) else nested_wald(fits)
+  table <- if (length(fits) == 1L) refitted_wald(object) else nested_wald(fits, span_restrictions)
   heading <- attr(table, "heading")
   if (length(fits) > 1L) table <- `row.names<-`(table[-1L, ], NULL)
   structure(table, names = c("Df", "X2", "P(>|Chi|)"), heading = heading)
+}
+
+# The contrasts of the larger fit that the smaller one's columns cannot reach, as wald_parts(); or
+# NULL unless those columns are combinations of the larger one's.
+span_restrictions <- function(smaller, larger) {
+  fits <- list(smaller, larger)
+  if (any(vapply(fits, is_slim, NA)) || length(engine_of(larger)$infinite) > 0L) {
+    return(NULL)
+  }
+  x <- lapply(fits, function(fit) {
+    model.matrix(fit)[fit$prior.weights > 0, !is.na(fit$coefficients), drop = FALSE]
+  })
+  if (nrow(x[[1L]]) != nrow(x[[2L]])) {
+    return(NULL)
+  }
+  whole <- qr(x[[2L]], tol = 0)
+  if (any(colSums(qr.resid(whole, x[[1L]])^2) > 1e-20 * colSums(x[[1L]]^2))) {
+    return(NULL)
+  }
+  inside <- qr.qty(whole, x[[1L]])[seq_len(larger$rank), , drop = FALSE]
+  contrasts <- qr.qty(qr(inside, tol = 0), qr.R(whole))[-seq_len(smaller$rank), , drop = FALSE]
+  known <- !is.na(larger$coefficients)
+  parts <- wald_parts(larger)
+  c(
+    list(estimates = c(contrasts %*% parts$estimates[known]), df = parts$df),
+    lapply(parts[c("covariance", "model")], function(v) {
+      contrasts %*% tcrossprod(v[known, known], contrasts)
+    })
+  )
 }
 
 # Each term is tested in the model of it and the terms before it.
@@ -141,6 +173,14 @@ summary.fastirls_gee <- function(object, ...) {
   tests[, 3L] <- tests[, 3L]^2
   colnames(tests) <- c("Estimate", "Std.err", "Wald", "Pr(>|W|)")
   geese <- object$geese
+  geese_table <- function(estimate, error) {
+    wald <- (estimate / error)^2
+    data.frame(estimate, san.se = error, wald, p = pchisq(wald, 1, lower.tail = FALSE))
+  }
+  object$geese[c("mean", "correlation", "scale")] <- list(
+    geese_table(geese$beta, unname(tests[, 2L])), geese_table(geese$alpha, geese$alpha.se),
+    geese_table(geese$gamma, sqrt(c(geese$vgamma)))
+  )
   copied <- c(
     "call", "terms", "family", "contrasts", "corstr", "cor.link", "QIC", "converged", "geese",
     "engine"

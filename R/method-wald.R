@@ -151,16 +151,20 @@ sequential_wald <- function(fit) {
 }
 
 # Each fit is compared with the one before, by the covariance of the larger.
-nested_wald <- function(fits) {
+# `restrictions(smaller, larger)` may give the wald_parts() of contrasts that are zero in the
+# smaller model. Without them, its coefficients must be among the larger one's.
+nested_wald <- function(fits, restrictions = function(smaller, larger) NULL) {
   known <- lapply(fits, function(fit) names(which(!is.na(wald_estimates(fit)))))
   steps <- seq_along(fits)[-1L]
   pairs <- lapply(steps, function(k) (k - 1:0)[order(lengths(known[k - 1:0]))])
   tests <- lapply(pairs, function(pair) {
     larger <- fits[[pair[[2L]]]]
     label <- paste("models", min(pair), "and", max(pair))
-    check_nested(fits[pair], known[pair], label)
-    parts <- wald_parts(larger)
-    wald_test(larger, parts, label, which(!names(parts$estimates) %in% known[[pair[[1L]]]]))
+    is_named <- all(known[[pair[[1L]]]] %in% known[[pair[[2L]]]])
+    parts <- if (is_named) wald_parts(larger) else restrictions(fits[[pair[[1L]]]], larger)
+    check_nested(fits[pair], !is.null(parts), label)
+    kept <- if (is_named) which(names(parts$estimates) %in% known[[pair[[1L]]]])
+    wald_test(larger, parts, label, setdiff(seq_along(parts$estimates), kept))
   })
   larger <- fits[vapply(pairs, `[[`, 0L, 2L)]
   if (length(unique(lapply(larger, function(fit) robust_part(fit)$label))) > 1L) {
@@ -171,7 +175,7 @@ nested_wald <- function(fits) {
   wald_table(c(list(first), tests), seq_along(fits), heading, larger[[1L]])
 }
 
-check_nested <- function(fits, known, label) {
+check_nested <- function(fits, has_nested_columns, label) {
   traits <- lapply(fits, function(fit) {
     terms <- whole_terms(fit)
     options <- if (is_multi(fit)) engine_of(fit)$options
@@ -185,7 +189,7 @@ check_nested <- function(fits, known, label) {
     )
   })
   differs <- names(which(!mapply(identical, traits[[1L]], traits[[2L]])))
-  if (length(differs) > 0L || !all(known[[1L]] %in% known[[2L]])) {
+  if (length(differs) > 0L || !has_nested_columns) {
     abort_input(
       "A Wald test needs one model to be the other with some coefficients set to zero, but ", label,
       " have different ", c(differs, "coefficients")[[1L]], ". Make the smaller one by update(), ",

@@ -95,7 +95,7 @@ bias the estimates towards zero. With one event they are exact.
 \item \code{confint()} gives profile likelihood intervals. \code{confint.default()} gives Wald's, as clogit
 has.
 \item \code{fitted()} gives the probabilities, and \code{linear.predictors} are not centred.
-\item There is no concordance, and there are no survival curves.
+\item The concordance is not in the summary: call \code{\link[survival:concordance]{survival::concordance()}}.
 }
 }
 

@@ -55,8 +55,9 @@ iterations end when a step moves the means by less than \code{epsilon} times the
 \item{id}{A vector with each row's cluster, looked up in \code{data} first.}
 
 \item{waves}{A vector with each row's occasion, looked up in \code{data} first; or \code{NULL} for the
-order of a cluster's rows. As in geepack, numbers are replaced by their ranks among the
-distinct values, so for uneven times give a factor that has a level for every step.}
+order of a cluster's fitted rows, so that a row with \code{NA} or zero weight leaves no gap. As in
+geepack, numbers and text are replaced by their ranks among the distinct values, so for uneven
+times give a factor that has a level for every step.}
 
 \item{zcor}{Not supported: it must be \code{NULL}.}
 
@@ -130,10 +131,13 @@ scale and the correlation are always the plain sandwich's.
 \item An aliased column gets \code{NA}, and a row of zero weight is left out of its cluster.
 \item \code{weights} multiply the trials of a binomial response of two columns.
 \item \code{scale.value} works, and the default for it takes the offset into account.
-\item The quasi-likelihood in QIC includes the prior weights, and for the Gamma family is
-\code{-y / mu - log(mu)}. For a variance that geepack lacks, it is minus half the deviance.
+\item geeglm goes on with a correlation matrix that is not valid, and may not converge, without a
+warning. An unstructured one is often so when the variance changes with time.
+\item The quasi-likelihood in QIC includes the prior weights and binomial trials. For the Gamma
+family it is \code{-y / mu - log(mu)}, and for a variance that geepack lacks, minus half the
+deviance.
 \item The standard errors of the scale and the correlation use the exact derivatives of their
-equations. geepack's can be far from the jackknife's, as for the scale of a binary response.
+equations. geepack's can be far from the bootstrap's, above all for a binary response.
 \item The correlations \code{"fixed"} and \code{"userdefined"} are refused.
 }
 }

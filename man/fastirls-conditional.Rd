@@ -34,7 +34,8 @@
 \code{"response"} for the response less its probability; or \code{"deviance"}, as survival defines it; or
 \code{"pearson"}.}
 
-\item{se.fit}{\code{TRUE} or \code{FALSE}: whether to give standard errors, for any type but probabilities.}
+\item{se.fit}{\code{TRUE} or \code{FALSE}: whether to give standard errors, for any type but probabilities.
+Those of \code{"risk"} are the delta method's; survival's are these over the root of the risk.}
 
 \item{...}{For \code{anova()}, further fits to the same rows and strata. Otherwise not used.}
 
@@ -60,7 +61,8 @@ and \code{se.fit}. \code{summary()} returns a list with survival's \code{coeffic
 A fit from \code{\link[=fastglm_conditional]{fastglm_conditional()}} has the \code{coef()}, \code{vcov()}, \code{summary()}, \code{logLik()}, \code{AIC()},
 \code{nobs()} and \code{update()} methods of a clogit fit. \code{anova()}, \code{drop1()}, \code{add1()} and \code{step()} use
 the likelihood, and keep the strata. \code{confint()} gives profile intervals, or with \code{vcov} Wald's.
-It works with \code{\link[=slim]{slim()}}, \code{\link[=relativities]{relativities()}}, broom, emmeans and marginaleffects.
+It works with \code{\link[=slim]{slim()}}, \code{\link[=relativities]{relativities()}}, \code{\link[survival:concordance]{survival::concordance()}}, broom, emmeans and
+marginaleffects.
 }
 \details{
 Only differences of the linear predictor within a stratum have a meaning. So in emmeans, read the
@@ -79,8 +81,8 @@ changes no probability; its slopes and comparisons are therefore for \code{type 
 
 The probabilities are among the rows of \code{newdata} that are complete, so give whole strata. They
 may be new ones. Their numbers of events come from the response, which may be left out if no
-fitted stratum had more than one; each then has one. survival's \code{"expected"} is the same for the
-fitted rows of strata with one event.
+fitted stratum had more than one; each then has one. survival's \code{"expected"} and its residuals
+are the same for the fitted rows of strata with one event, and otherwise only approximate.
 }
 
 \examples{

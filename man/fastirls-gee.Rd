@@ -29,7 +29,8 @@ interaction.}
 \item{test}{A string: \code{"Wald"}, or \code{"Chisq"}, which means the same.}
 }
 \value{
-\code{summary()} returns a list with geepack's tables \code{coefficients}, \code{dispersion} and \code{corr}.
+\code{summary()} returns a list with geepack's tables \code{coefficients}, \code{dispersion} and \code{corr},
+and in \code{geese} its \code{mean}, \code{scale} and \code{correlation}.
 \code{anova()} and \code{drop1()} return a data frame of class \code{"anova"}.
 }
 \description{
@@ -41,8 +42,8 @@ robust standard errors, and \code{confint()} gives Wald intervals. It works with
 \details{
 All the tests are Wald's, by the covariance that \code{std.err} chose. As in geepack, \code{anova()} of one
 fit adds the terms in turn, and tests each in the model that ends with it. \code{anova()} of several
-fits tests the coefficients that the smaller of each pair lacks. \code{drop1()} tests each term given
-all the others, and needs no rows.
+fits tests the smaller of each pair within the larger, as a trend \code{age} within \code{factor(age)}.
+\code{drop1()} tests each term given all the others, and needs no rows.
 
 There is no likelihood, so \code{logLik()}, \code{AIC()}, \code{step()} and \code{simulate()} are refused, as are the
 measures of influence and the covariances that treat the rows as independent. To compare models,

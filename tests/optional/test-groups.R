@@ -14,6 +14,7 @@ test_that("marginaleffects gives geeglm's results", {
   })
   expect_equal(results[[2L]], results[[1L]], tolerance = 1e-4)
   expect_equal(results[[3L]], results[[1L]], tolerance = 1e-4)
+  expect_identical(insight::find_statistic(fit), insight::find_statistic(reference))
 })
 
 test_that("marginaleffects compares a conditional fit's log odds, and refuses its probabilities", {
@@ -22,6 +23,7 @@ test_that("marginaleffects compares a conditional fit's log odds, and refuses it
     table <- marginaleffects::avg_comparisons(model, newdata = infert)
     expect_equal(table$estimate, unname(coef(fit)))
     expect_equal(table$std.error, unname(sqrt(diag(vcov(fit)))), tolerance = 1e-4)
+    expect_equal(c(marginaleffects::hypotheses(model)$std.error), table$std.error, tolerance = 1e-4)
   }
   expect_equal(marginaleffects::predictions(fit)$estimate, unname(fitted(fit)))
   expect_error(marginaleffects::avg_slopes(fit, type = "expected"), "no conditional probability")

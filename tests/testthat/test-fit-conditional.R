@@ -245,6 +245,15 @@ test_that("predictions are survival's, and probabilities are those within a stra
   expect_input_error(predict(several, choices, "expected"), "Give `newdata` the response `y`")
 })
 
+test_that("the concordance is survival's, within the strata", {
+  need("survival")
+  fit <- fastglm_conditional(y ~ x + g + strata(id), shuffled(d), weights = as.numeric(z > 0.1))
+  expected <- clogit(y ~ x + g + strata(id), data = d[d$z > 0.1, ])$concordance
+  found <- survival::concordance(fit)
+  expect_close(unname(c(found$count, found$concordance, sqrt(found$var))), unname(expected))
+  expect_input_error(survival::concordance(fit, newdata = d), "takes one fit")
+})
+
 test_that("broom, emmeans, car and relativities() read a fit, beside a term that is NA", {
   need("broom", "emmeans", "car")
   fit <- fastglm_conditional(y ~ x + g + age + strata(id), d)

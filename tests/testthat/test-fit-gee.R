@@ -205,6 +205,7 @@ test_that("an invalid correlation, separation and too few iterations are clear w
   expect_match(found$messages, "are infinite|has `corstr = \"independence\"`")
   expect_identical(found$value$corstr, "independence")
   expect_identical(is.na(coef(summary(found$value))$Std.err), c(FALSE, FALSE, TRUE))
+  expect_input_error(suppressWarnings(update(found$value, std.err = "fij")), "Use \"j1s\"")
 })
 
 test_that("zero weights, aliasing and a fixed scale have their plain meanings", {
@@ -216,6 +217,12 @@ test_that("zero weights, aliasing and a fixed scale have their plain meanings", 
   products <- tapply(residuals(fixed), fixed$id, function(e) sum(e)^2 - sum(e^2))
   sizes <- fixed$geese$clusz
   expect_close(fixed$geese$alpha[[1]], sum(products) / sum(sizes * (sizes - 1)) / 3)
+})
+
+test_that("waves that no row has add no parameters to the jackknife or QICC", {
+  fit <- fastglm_gee(y ~ x, binomial, d, id = id, corstr = "unstructured", std.err = "j1s")
+  other <- update(fit, waves = factor(wave, 0:6))
+  expect_close(list(vcov(other), other$QIC), list(vcov(fit), fit$QIC))
 })
 
 test_that("bad clusters and geeglm's other arguments are refused by name", {
@@ -230,7 +237,7 @@ test_that("bad clusters and geeglm's other arguments are refused by name", {
     update(fit, id = replace(id, 4, NA), na.action = na.pass), "`id` is NA in row 4"
   )
   expect_error(update(fit, waves = z, corstr = "unstructured"), class = "fastirls_limit")
-  for (method in c(AIC, step, hatvalues, simulate)) {
+  for (method in c(AIC, step, hatvalues, dfbeta, simulate)) {
     expect_error(utils::capture.output(method(fit)), "needs a likelihood")
   }
 })
@@ -252,6 +259,19 @@ test_that("QIC and the Wald tests are geepack's", {
   expect_close(c(anova(smaller, fit)$X2, drop1(slim(fit))["g", "Chisq"]), c(wald, wald))
   expect_identical(geepack::QIC(fit, smaller)["smaller", "QIC"], smaller$QIC[["QIC"]])
   expect_input_error(anova(fit, test = "LRT"), "no likelihood")
+})
+
+test_that("anova() tests a model within one that is coded otherwise, as geepack does", {
+  need("geepack")
+  trend <- expect_like_geeglm(gee(count ~ x + wave, poisson, d, id = id, corstr = "ar1"))
+  free <- expect_like_geeglm(gee(count ~ factor(wave) + x, poisson, d, id = id, corstr = "ar1"))
+  expected <- unlist(anova(trend$reference, free$reference))
+  expect_close(unlist(anova(trend$fit, free$fit)), expected, 1e-6)
+  expect_close(unlist(anova(update(free$fit, . ~ . + I(-x)), trend$fit)), expected, 1e-6)
+  expect_input_error(anova(update(trend$fit, . ~ z + wave), free$fit), "different coefficients")
+  tables <- lapply(trend, function(fit) summary(fit)$geese[c("mean", "correlation", "scale")])
+  expect_close(tables$fit$mean, tables$reference$mean, 1e-6)
+  expect_close(lapply(tables$fit, `[`, "estimate"), lapply(tables$reference, `[`, "estimate"), 1e-6)
 })
 
 test_that("predictions, intervals and other packages use the robust covariance", {
