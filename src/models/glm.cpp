@@ -74,6 +74,19 @@ void add_gap(Tile& tile, const LinearPredictor& linear) {
   kernels().add_scaled(-1, excess, rows, tile.score());
 }
 
+// A row whose variance overflows gets no score, which would pass for an optimum. That is its true
+// score only if the variance grows well faster than the square of the mean.
+bool loses_scores(const Family& family, double highest_mu) {
+  constexpr double kSafeMean = 1e140;
+  constexpr double kVanishingPower = 2.1;
+  if (!(highest_mu > kSafeMean)) return false;
+  if (!family.native()) return std::isinf(highest_mu * highest_mu);
+  double variance[kWidestVector] = {highest_mu};
+  family.distribution->variance(variance, kWidestVector, family.parameter, variance);
+  return std::isinf(variance[0]) &&
+         !(family.distribution->variance_power(family.parameter) > kVanishingPower);
+}
+
 }  // namespace
 
 Sweep<GlmPass::Result> GlmPass::on(const Data& data) const {
@@ -109,7 +122,7 @@ Point GlmModel::point_from(const Position& at, const SumsRequest& request,
   if (family.native() && family.distribution->cancelling_deviance) point.cancelled = working.size;
   point.valid = std::isfinite(point.objective()) && std::isfinite(working.pearson) &&
                 family.eta.contains(point.eta) && family.mu.contains(point.mu) &&
-                is_finite(point.quadratic);
+                is_finite(point.quadratic) && !loses_scores(family, point.mu.high);
   return point;
 }
 

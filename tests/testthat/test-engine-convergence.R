@@ -60,6 +60,19 @@ test_that("a search does not end where the family's own functions overflow", {
   }
 })
 
+test_that("a step that makes a variance overflow is not taken for the optimum", {
+  need("MASS")
+  own <- Gamma("log")
+  own$variance <- function(mu) mu^2 + 0
+  for (outlier in c(14000, 18000, 24000)) {
+    d <- data.frame(g = gl(2, 20), y = c(rep(1, 19), outlier, rep(1, 19), 2))
+    for (family in list(Gamma("log"), own, MASS::negative.binomial(0.001))) {
+      fit <- fastglm(y ~ 0 + g, family, d)
+      expect_close(unname(coef(fit)), log(c(19 + outlier, 21) / 20), 1e-3)
+    }
+  }
+})
+
 test_that("a fit that levels off as its means run away says so", {
   d <- data.frame(g = gl(2, 6), y = c(3, 5, 4, 6, 2, 4, -1, 0.5, -0.7, 0.2, -0.3, 0.1))
   expect_warning(fit <- fastglm(y ~ g, gaussian("log"), d), "undecided.*may be infinite")
