@@ -110,13 +110,15 @@ class MemberFitter {
   // so is taken only if it is short or exact.
   void add_first_step(arma::vec& b, const arma::uvec& fixed, bool is_shared) {
     constexpr double kLongestShift = 3;
-    const bool is_known = std::exchange(knows_shared_, false) && is_shared;
-    Point point{{}, {}, fitter_.glm.about_mean(!is_known)};
-    if (!is_known) {
+    Point point;
+    if (!(std::exchange(knows_shared_, false) && is_shared)) {
+      point.quadratic = fitter_.glm.about_mean(true);
       least_squares_.leave_out(fixed);
       least_squares_.factorise(point);
     }
     knows_shared_ = is_shared;
+    // A score that is summed alone rounds differently, so a thread's first member does that too.
+    if (is_shared) point.quadratic = fitter_.glm.about_mean(false);
     Step step = least_squares_.solve(point);
 
     const Family& family = problem_.family;

@@ -127,6 +127,7 @@ Point PlainFitter::descend_from(Model& model, const Position& start, bool observ
               std::min(problem.control.max_iterations, kMostIterations));
   require(descent.ending == Ending::reached && std::abs(descent.point.penalty) < kMostMissed &&
           problem.family.mu.slack(descent.point.mu) > kVanishing);
+  last_decrement_ = descent.last.decrement;
   return std::move(descent.point);
 }
 
@@ -139,7 +140,9 @@ PlainFit PlainFitter::fit(const Position& start, double rough) {
 }
 
 void PlainFitter::take_information(PlainFit& fit, bool is_stale) {
-  if (is_canonical() && !is_stale) return;
+  // The last step lowers Pearson's statistic by its decrement, which counts if residuals are tiny.
+  constexpr double kNegligible = 1e-6;
+  if (is_canonical() && !is_stale && last_decrement_ < kNegligible * fit.pearson) return;
   glm.sum_deviance(true);
   Point point = glm.expand({fit.coefficients}, solver.needs(false));
   require(point.valid);

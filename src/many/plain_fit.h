@@ -35,7 +35,8 @@ class PlainFitter {
   // The same for any model whose coefficients begin with the columns'. The point is from before the
   // last step, but has the coefficients and the loss from after it.
   Point descend_from(Model& model, const Position& start, bool observed, double rough);
-  // Gives the solver the expected information at a fit, unless its last step was taken with that.
+  // Gives the solver the expected information at the latest fit, and the fit its own statistics,
+  // unless those from before its last step will do.
   void take_information(PlainFit& fit, bool is_stale = false);
   // The inverse information's diagonal, in the user's units; NaN for a column that is left out.
   arma::vec variances() const;
@@ -59,6 +60,7 @@ class PlainFitter {
   arma::vec combination(Index j) const;
 
   const arma::vec& extents_;
+  double last_decrement_ = 0;
 };
 
 // With the negative binomial's theta, under the log link. It ends with take_information().

@@ -300,6 +300,32 @@ test_that("results do not depend on the number of threads", {
   expect_identical(fit(3), fit(1))
 })
 
+test_that("a response's fit does not depend on those before it", {
+  withr::local_seed(5)
+  wide <- data.frame(x = rnorm(1500), g = gl(40L, 1L, 1500L))
+  counts <- matrix(rpois(1500 * 20, exp(2 + wide$x / 6)), 1500)
+  many <- function(y) unname(coef(fastglm_many(~ x + g, poisson(), wide, responses = y)))
+  expect_identical(many(counts), t(apply(counts, 2L, many)))
+})
+
+test_that("a dispersion is right when the residuals are a tiny share of the means", {
+  withr::local_seed(1)
+  x <- rnorm(200)
+  slopes <- seq(0.01, 0.2, length.out = 40L)
+  cases <- list(
+    list(quasipoisson(), function(b) rpois(200, 1e9 * exp(b * x))),
+    list(Gamma(), function(b) rgamma(200, 1e8, 1e8 * (1 + b * x)))
+  )
+  for (case in cases) {
+    y <- vapply(slopes, case[[2L]], x)
+    fits <- fastglm_many(~x, case[[1L]], data.frame(x), responses = y)
+    expected <- apply(y, 2L, function(y) {
+      sum(residuals(suppressWarnings(glm(y ~ x, case[[1L]])), "pearson")^2) / 198
+    })
+    expect_lt(max(abs(fits$fits$dispersion / expected - 1)), 1e-4)
+  }
+})
+
 test_that("many small groups are each glm's, on any number of threads", {
   withr::local_seed(7)
   n <- 30000L
