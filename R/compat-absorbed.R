@@ -76,10 +76,13 @@ get_predictions.fastirls <- function(model, data_grid = NULL, ci_level = 0.95, t
       "them, as in `condition = c(year = 2001)`; or use ggaverage()."
     )
   }
-  has_interval <- isTRUE(ci_level > 0)
-  errors <- if (has_interval) link_errors(model, data_grid, vcov)
+  errors <- if (isTRUE(ci_level > 0)) link_errors(model, data_grid, vcov)
+  ggeffects_table(model, data_grid, eta, errors, ci_level, link_inverse)
+}
+
+ggeffects_table <- function(model, data_grid, eta, errors, ci_level, link_inverse) {
   df <- insight::get_df(model, type = "wald")
-  margin <- if (has_interval) qt((1 + ci_level) / 2, df) * errors else NA
+  margin <- if (is.null(errors)) NA else qt((1 + ci_level) / 2, df) * errors
   ends <- list(link_inverse(eta - margin), link_inverse(eta + margin))
   data_grid$predicted <- link_inverse(eta)
   data_grid[c("conf.low", "conf.high")] <- list(do.call(pmin, ends), do.call(pmax, ends))

@@ -20,6 +20,7 @@ recover_data.fastirls <- function(object, data = NULL, ...) {
   method <- emmeans_method("recover_data", "lm")
   # emmeans calls weights(), which a slim fit refuses.
   seen <- if (is_slim(object)) structure(object, class = plain_classes(object)) else object
+  if (is.null(data) && !is.null(engine_of(object)[["stand_ins"]])) seen$call$offset <- NULL
   if (!is_slim(object) || is.null(data)) {
     return(recover_rows(object, data, function(data) method(seen, data = data, ...)))
   }

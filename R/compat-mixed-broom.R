@@ -51,7 +51,9 @@ tidy_fixed <- function(fit, limits, exponentiate) {
 }
 
 tidy_variances <- function(fit, is_variance, limits) {
-  own <- as.data.frame(VarCorr(fit), order = "lower.tri")
+  # broom.mixed's order depends on the version of lme4.
+  is_old <- nzchar(system.file(package = "lme4")) && utils::packageVersion("lme4") < "2.0.0"
+  own <- as.data.frame(VarCorr(fit), order = if (is_old) "lower.tri" else "cov.last")
   is_pair <- !is.na(own$var2)
   is_residual <- is.na(own$var1)
   names <- ifelse(is_pair, paste(own$var1, own$var2, sep = "."), own$var1)

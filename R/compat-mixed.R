@@ -56,9 +56,16 @@ check_chi_squared <- function(test, name) {
 #' @exportS3Method car::Anova
 Anova.fastirls_mixed <- function(mod, type = "II", test.statistic = "Chisq", ...) {
   check_chi_squared(test.statistic, "test.statistic")
-  table <- car::Anova(as_fixed_model(mod), type = type, test.statistic = "Chisq", ...)
-  heading <- sub(" tests)", " Wald chisquare tests)", attr(table, "heading"), fixed = TRUE)
-  structure(table[rownames(table) != "Residuals", c(2L, 1L, 3L)], heading = heading)
+  # car has no row for a wholly aliased term, so that gets coefficients independent of the others.
+  assign <- engine_of(mod)$codings[[1L]]$assign
+  empty <- which(!assign %in% assign[!is.na(mod$coefficients)])
+  mod$coefficients[empty] <- mod$engine$covariance[empty, ] <- mod$engine$covariance[, empty] <- 0
+  mod$engine$covariance[cbind(empty, empty)] <- 1
+  found <- car::Anova(as_fixed_model(mod), type = type, test.statistic = "Chisq", ...)
+  table <- found[rownames(found) != "Residuals", c(2L, 1L, 3L)]
+  table[rownames(table) %in% labels(mod$terms)[assign[empty]], ] <- list(NA_real_, 0, NA_real_)
+  heading <- sub(" tests)", " Wald chisquare tests)", attr(found, "heading"), fixed = TRUE)
+  structure(table, heading = heading)
 }
 
 #' @exportS3Method car::linearHypothesis
@@ -113,6 +120,20 @@ set_coef.fastirls_mixed <- function(model, coefs, ...) {
   model
 }
 
+#' @exportS3Method ggeffects::get_predictions
+get_predictions.fastirls_mixed <- function(model, data_grid = NULL, ci_level = 0.95, type = "fixed",
+                                           vcov = NULL, interval = "confidence",
+                                           link_inverse = NULL, ...) {
+  if (!type %in% c("fixed", "random") || identical(interval, "prediction") || !is.null(vcov)) {
+    abort_input("For ggeffects' simulations, prediction intervals or `vcov`, use as_mermod(fit).")
+  }
+  re_form <- if (type == "fixed") NA
+  found <- predict(model, data_grid, re_form, se.fit = TRUE, allow.new.levels = TRUE)
+  errors <- if (isTRUE(ci_level > 0)) unname(found$se.fit)
+  link_inverse <- link_inverse %||% model$family$linkinv
+  ggeffects_table(model, data_grid, unname(found$fit), errors, ci_level, link_inverse)
+}
+
 #' @exportS3Method DHARMa::getFixedEffects
 getFixedEffects.fastirls_mixed <- function(object, ...) fixef(object)
 
@@ -120,10 +141,12 @@ getFixedEffects.fastirls_mixed <- function(object, ...) fixef(object)
 # Which of them exist depends on the package's version.
 lent_methods <- list(
   insight = c(
-    "find_formula", "find_parameters", "get_parameters", "get_data", "get_statistic",
-    "n_parameters", "null_model", "get_predicted", "get_modelmatrix"
+    "find_formula", "find_parameters", "get_parameters", "get_data", "n_parameters", "null_model",
+    "get_predicted", "get_modelmatrix"
   ),
-  performance = c("r2", "check_singularity", "check_overdispersion", "model_performance"),
+  performance = c(
+    "r2", "check_singularity", "check_overdispersion", "check_normality", "model_performance"
+  ),
   parameters = c("model_parameters", "ci", "standard_error", "p_value"),
   marginaleffects = "sanitize_model_specific"
 )
@@ -152,6 +175,40 @@ register_singular_method <- function() {
 find_statistic.fastirls_mixed <- function(x, ...) {
   if (is_linear_mixed(x)) "t-statistic" else "z-statistic"
 }
+
+# In an old insight find_statistic() is not generic, so these two must not reach it.
+#' @exportS3Method insight::get_df
+get_df.fastirls_mixed <- function(x, ...) {
+  method_in("insight", "get_df")(x, ..., statistic = find_statistic.fastirls_mixed(x))
+}
+
+#' @exportS3Method insight::get_statistic
+get_statistic.fastirls_mixed <- function(x, ...) {
+  tests <- coef(summary(x))
+  table <- data.frame(Parameter = gsub("`", "", rownames(tests)), Statistic = unname(tests[, 3L]))
+  structure(table, statistic = find_statistic.fastirls_mixed(x))
+}
+
+#' @exportS3Method insight::get_loglikelihood
+get_loglikelihood.fastirls_mixed <- function(x, estimator = fitted_estimator(x),
+                                             REML = identical(estimator, "REML"), ...) {
+  method_in("insight", "get_loglikelihood")(x, REML = REML, ...)
+}
+
+#' @exportS3Method insight::get_deviance
+get_deviance.fastirls_mixed <- function(x, REML = FALSE, ...) -2 * c(logLik(x, REML))
+
+#' @exportS3Method performance::performance_aic
+performance_aic.fastirls_mixed <- function(x, estimator = fitted_estimator(x), ...) {
+  method_in("performance", "performance_aic")(x, estimator = estimator, ...)
+}
+
+#' @exportS3Method performance::performance_aicc
+performance_aicc.fastirls_mixed <- function(x, estimator = fitted_estimator(x), ...) {
+  method_in("performance", "performance_aicc")(x, estimator = estimator, ...)
+}
+
+fitted_estimator <- function(fit) if (is_restricted(fit)) "REML" else "ML"
 
 #' @exportS3Method insight::is_converged
 is_converged.fastirls_mixed <- function(x, ...) x$converged

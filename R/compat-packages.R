@@ -62,14 +62,14 @@
 #' @section Mixed models:
 #' A fit from [fastglm_mixed()] works as one of lme4 does in broom and broom.mixed, car (`Anova()`,
 #' `linearHypothesis()`, `deltaMethod()` and `vif()`), emmeans, lmtest, marginaleffects, mice and
-#' multcomp. With lme4 installed, it also works in DHARMa, insight, modelsummary, parameters and
-#' performance. For other packages, use [as_mermod()].
+#' multcomp. With lme4 installed, it also works in DHARMa, ggeffects, insight, modelsummary,
+#' parameters and performance. For other packages, use [as_mermod()].
 #' * emmeans, car and multcomp make z and chi-squared tests, even for a linear model. For
 #'   Satterthwaite's or Kenward and Roger's degrees of freedom, give them `as_mermod(fit)`.
 #' * As for lme4, marginaleffects' standard errors take the random effects as known. Those of
 #'   [predict()][predict.fastirls_mixed] do not.
-#' * An old insight (0.19) knows models by their class, so there its `get_df()`, `get_statistic()`
-#'   and `get_loglikelihood()` need `as_mermod(fit)`.
+#' * performance's `compare_performance()` and `test_*()` know models by their class, so they need
+#'   `as_mermod(fit)`. Its `r2()` and `icc()` need the rows, which a slim fit lacks.
 #'
 #' @section parsnip:
 #' Once fastirls is loaded, `linear_reg()`, `logistic_reg()`, `multinom_reg()` and `poisson_reg()`

@@ -23,7 +23,7 @@
 #' @param new_levels `NULL` or a string: see [new_levels]. For a grouping factor, both `"average"`
 #'   and `"reference"` give effects of zero.
 #' @param random.only A flag: whether to leave out the fixed part and any offset.
-#' @param na.action A function, for the missing values in `newdata`.
+#' @param na.action A function, for the missing values in `newdata`. `na.exclude` keeps their rows.
 #' @param nsim,seed As in [stats::simulate()].
 #' @param use.u A flag: `TRUE` is the same as `re.form = NULL`.
 #' @param weights A numeric vector with a value for each row of `newdata`. By default, the trials
@@ -64,6 +64,7 @@ predict.fastirls_mixed <- function(object, newdata = NULL, re.form = NULL,
     return(if (se.fit) found else found$fit)
   }
   action <- as_na_action(na.action, parent.frame())
+  if (identical(action, na.exclude)) action <- na.pass
   if (identical(new_levels, "average")) object$engine$level_weights <- level_weights_of(object)
   if (is_source(newdata)) {
     fit <- with_effects_of(without_rows_of(object, weighs = FALSE), re.form)
@@ -312,6 +313,11 @@ hatvalues.fastirls_mixed <- function(model, ...) {
   variances <- prediction_variances(model, design, random_rows(model, frame), engine$rows, is_fixed)
   values <- times_weights(mixed_weights(model), variances / engine$dispersion)
   naresid(model$na.action, setNames(values, frame_row_names(frame)))
+}
+
+#' @export
+rstudent.fastirls_mixed <- function(model, ...) {
+  residuals(model, "pearson", scaled = TRUE) / sqrt(1 - hatvalues(model, ...))
 }
 
 #' @export

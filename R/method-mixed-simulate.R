@@ -51,7 +51,8 @@ drawn_rows <- function(fit, given, frame) {
     # Each row whose level is missing has one of its own.
     own$codes[known] <- codes
     own$codes[own$is_missing] <- max(codes, 0L) + seq_len(sum(own$is_missing))
-    list(columns = own$columns - (kept$columns %||% 0), codes = own$codes, count = max(own$codes))
+    columns <- own$columns - (kept$columns %||% 0)
+    list(columns = columns, codes = own$codes, count = max(own$codes, 1L))
   })
 }
 

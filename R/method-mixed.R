@@ -14,7 +14,7 @@
 #' | `deviance()` | The deviance at the modes; for a linear model, minus twice `logLik()` |
 #' | `nobs()` | The number of rows that have weight |
 #' | `fitted()`, `residuals()` | Values that include the random effects |
-#' | `hatvalues()`, `cooks.distance()` | For a linear model, those at the estimated variances |
+#' | `hatvalues()`, `rstudent()`, `cooks.distance()` | For a linear model, at the fitted variances |
 #' | `plot()` | Pearson residuals against fitted values |
 #'
 #' The results of `ranef()` and `VarCorr()` have `as.data.frame()` methods. `plot(ranef(fit))` shows
@@ -31,6 +31,8 @@
 #' @param drop A flag: whether a data frame of one column becomes a named vector.
 #' @param whichel Strings: the grouping factors to include. `NULL` is all.
 #' @param sigma Not used.
+#' @param REML A flag: whether a linear model's likelihood is the restricted one. `NULL` is as
+#'   fitted. As in lme4, the model is not fitted again: the variances keep their ratios.
 #' @param type A string: `"deviance"`, `"pearson"`, `"working"`, `"response"` or `"anscombe"`.
 #'   `NULL` is `"response"` for a linear model, and otherwise `"deviance"`.
 #' @param scaled A flag: whether to divide by the root of the dispersion.
@@ -52,7 +54,6 @@ NULL
 
 #' @rawNamespace S3method(fitted,fastirls_mixed,fitted.fastirls)
 #' @rawNamespace S3method(nobs,fastirls_mixed,nobs.fastirls)
-#' @rawNamespace S3method(logLik,fastirls_mixed,logLik.fastirls_joint)
 NULL
 
 #' @rdname fastirls-mixed
@@ -85,11 +86,28 @@ sigma.fastirls_mixed <- function(object, ...) {
   )
 }
 
+#' @rdname fastirls-mixed
 #' @export
-deviance.fastirls_mixed <- function(object, ...) {
+logLik.fastirls_mixed <- function(object, REML = NULL, ...) {
+  value <- logLik.fastirls_joint(object)
+  restricted <- is_restricted(object)
+  if (check_flag(REML %||% restricted, "REML") == restricted || !is_linear_mixed(object)) {
+    return(value)
+  }
+  phi <- engine_of(object)$dispersion
+  counts <- nobs(object) - c(0, length(fixef(object)))
+  squares <- phi * counts[[1L + restricted]]
+  profiled <- counts * (1 + log(2 * pi * squares / counts))
+  # The restricted deviance less the full one.
+  gap <- diff(profiled) - c(determinant(vcov(object) / phi)$modulus)
+  value + if (restricted) gap / 2 else -gap / 2
+}
+
+#' @rdname fastirls-mixed
+#' @export
+deviance.fastirls_mixed <- function(object, REML = NULL, ...) {
   warn_unused(...)("deviance()")
-  engine <- engine_of(object)
-  if (is_linear_mixed(object)) -2 * engine$likelihood else engine$residual_deviance
+  if (is_linear_mixed(object)) -2 * c(logLik(object, REML)) else engine_of(object)$residual_deviance
 }
 
 #' @export

@@ -7,6 +7,8 @@
 \alias{fastirls-mixed}
 \alias{fixef.fastirls_mixed}
 \alias{vcov.fastirls_mixed}
+\alias{logLik.fastirls_mixed}
+\alias{deviance.fastirls_mixed}
 \alias{formula.fastirls_mixed}
 \alias{terms.fastirls_mixed}
 \alias{residuals.fastirls_mixed}
@@ -22,6 +24,10 @@
 \method{fixef}{fastirls_mixed}(object, add.dropped = FALSE, ...)
 
 \method{vcov}{fastirls_mixed}(object, complete = FALSE, ...)
+
+\method{logLik}{fastirls_mixed}(object, REML = NULL, ...)
+
+\method{deviance}{fastirls_mixed}(object, REML = NULL, ...)
 
 \method{formula}{fastirls_mixed}(x, fixed.only = FALSE, random.only = FALSE, ...)
 
@@ -48,6 +54,9 @@ the levels' conditional covariances, or for a factor with several terms a list o
 \item{sigma}{Not used.}
 
 \item{add.dropped, complete}{A flag: whether aliased coefficients are included, as \code{NA}.}
+
+\item{REML}{A flag: whether a linear model's likelihood is the restricted one. \code{NULL} is as
+fitted. As in lme4, the model is not fitted again: the variances keep their ratios.}
 
 \item{fixed.only, random.only}{Flags: whether to keep only that part of the model.}
 
@@ -76,7 +85,7 @@ which lme4 and glmmTMB share.
    \code{deviance()} \tab The deviance at the modes; for a linear model, minus twice \code{logLik()} \cr
    \code{nobs()} \tab The number of rows that have weight \cr
    \code{fitted()}, \code{residuals()} \tab Values that include the random effects \cr
-   \code{hatvalues()}, \code{cooks.distance()} \tab For a linear model, those at the estimated variances \cr
+   \code{hatvalues()}, \code{rstudent()}, \code{cooks.distance()} \tab For a linear model, at the fitted variances \cr
    \code{plot()} \tab Pearson residuals against fitted values \cr
 }
 

@@ -77,15 +77,15 @@ for a \code{glm}, they keep \code{theta} or the Tweedie power at its estimate.
 
 A fit from \code{\link[=fastglm_mixed]{fastglm_mixed()}} works as one of lme4 does in broom and broom.mixed, car (\code{Anova()},
 \code{linearHypothesis()}, \code{deltaMethod()} and \code{vif()}), emmeans, lmtest, marginaleffects, mice and
-multcomp. With lme4 installed, it also works in DHARMa, insight, modelsummary, parameters and
-performance. For other packages, use \code{\link[=as_mermod]{as_mermod()}}.
+multcomp. With lme4 installed, it also works in DHARMa, ggeffects, insight, modelsummary,
+parameters and performance. For other packages, use \code{\link[=as_mermod]{as_mermod()}}.
 \itemize{
 \item emmeans, car and multcomp make z and chi-squared tests, even for a linear model. For
 Satterthwaite's or Kenward and Roger's degrees of freedom, give them \code{as_mermod(fit)}.
 \item As for lme4, marginaleffects' standard errors take the random effects as known. Those of
 \link[=predict.fastirls_mixed]{predict()} do not.
-\item An old insight (0.19) knows models by their class, so there its \code{get_df()}, \code{get_statistic()}
-and \code{get_loglikelihood()} need \code{as_mermod(fit)}.
+\item performance's \code{compare_performance()} and \verb{test_*()} know models by their class, so they need
+\code{as_mermod(fit)}. Its \code{r2()} and \code{icc()} need the rows, which a slim fit lacks.
 }
 }
 

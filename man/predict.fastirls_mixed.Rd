@@ -48,7 +48,7 @@ formula of some, such as \code{~ (1 | g)}.}
 \item{allow.new.levels}{A flag: whether a new or missing level of a grouping factor has effects
 of zero. Otherwise a missing one gives \code{NA}, and a new one goes by \code{new_levels}.}
 
-\item{na.action}{A function, for the missing values in \code{newdata}.}
+\item{na.action}{A function, for the missing values in \code{newdata}. \code{na.exclude} keeps their rows.}
 
 \item{...}{Not used.}
 

@@ -41,3 +41,13 @@ test_that("a negative binomial or Tweedie fit has glmmTMB's R-squared", {
   )))
   for (pair in peers) expect_like_peer(\(m) unlist(performance::r2(m)), pair[[1L]], pair[[2L]])
 })
+
+test_that("ggeffects predicts for a typical level, or for chosen ones", {
+  pair <- suppressWarnings(evalq(envir = globalenv(), list(
+    fastglm_mixed(count ~ x + f + (1 | g), crossed, poisson),
+    glmmTMB::glmmTMB(count ~ x + f + (1 | g), crossed, poisson)
+  )))
+  table <- function(m, ...) as.data.frame(ggeffects::ggpredict(m, ..., verbose = FALSE))[2:5]
+  expect_like_peer(\(m) table(m, "f"), pair[[1L]], pair[[2L]])
+  expect_like_peer(\(m) table(m, c("f", "g [2, 5]"), type = "random"), pair[[1L]], pair[[2L]])
+})

@@ -103,12 +103,13 @@ disguised <- function(family) {
 
 # Under CI every suggested package must be there: a skipped test is no test.
 need <- function(...) {
+  load <- testthat::skip_if_not_installed
+  if (nzchar(Sys.getenv("FASTIRLS_FULL_TESTS"))) load <- loadNamespace
   for (package in c(...)) {
-    if (nzchar(Sys.getenv("FASTIRLS_FULL_TESTS"))) {
-      loadNamespace(package)
-    } else {
-      testthat::skip_if_not_installed(package)
-    }
+    # glmmTMB warns as it loads if it was built with another version of TMB.
+    withCallingHandlers(load(package), warning = function(w) {
+      if (grepl("glmmTMB was built with TMB", conditionMessage(w))) invokeRestart("muffleWarning")
+    })
   }
 }
 

@@ -39,11 +39,30 @@ test_that("other packages give what they give for lme4's fits", {
   }
 })
 
+test_that("insight and performance tell a restricted likelihood from a full one", {
+  need("lme4", "insight", "performance")
+  readers <- list(
+    insight::get_loglikelihood, function(m) insight::get_loglikelihood(m, REML = TRUE),
+    performance::performance_aic, function(m) performance::performance_aic(m, estimator = "ML"),
+    performance::performance_aicc, insight::get_df, function(m) insight::get_df(m, "wald"),
+    insight::get_deviance
+  )
+  pairs <- local_peers()
+  for (pair in pairs) {
+    for (f in readers) expect_like_peer(\(m) as.vector(f(m)), pair[[1L]], pair[[2L]], 1e-5)
+  }
+  for (f in c(insight::get_statistic, \(m) as.vector(performance::check_normality(m)))) {
+    expect_like_peer(f, pairs[[1L]][[1L]], pairs[[1L]][[2L]])
+  }
+})
+
 # glmer's covariance is too rough for p-values.
 test_that("car's tests are those of lmer and glmmTMB", {
   need("lme4", "glmmTMB", "car")
   pairs <- local_peers()
   pairs[[2L]][[2L]] <- glmmTMB::glmmTMB(formula(pairs[[2L]][[1L]]), crossed, poisson)
+  aliased <- z ~ x + I(2 * x) + f * o + x:o + I(2 * x):o + (1 | g)
+  pairs[[3L]] <- suppressMessages(lapply(c(fastglm_mixed, lme4::lmer), \(f) f(aliased, crossed)))
   for (pair in pairs) {
     for (type in 2:3) expect_like_peer(\(m) car::Anova(m, type = type), pair[[1L]], pair[[2L]])
   }
@@ -70,7 +89,8 @@ test_that("tidy() puts each profile interval beside its own variance", {
   table <- generics::tidy(fit, "ran_pars", conf.int = TRUE, conf.method = "profile")
   names <- c("sd_(Intercept)|g", "cor_x.(Intercept)|g", "sd_x|g", "sigma")
   limits <- confint(fit, names, oldNames = FALSE, quiet = TRUE)
-  expect_equal(cbind(table$conf.low, table$conf.high), unname(limits))
+  terms <- c("sd__(Intercept)", "cor__(Intercept).x", "sd__x", "sd__Observation")
+  expect_equal(cbind(table$conf.low, table$conf.high)[match(terms, table$term), ], unname(limits))
 })
 
 test_that("mice pools mixed models", {

@@ -158,3 +158,24 @@ test_that("simulated responses have the model's moments and the response's form"
   fit <- fastglm_mixed(factor(wins > 2) ~ x + (1 | g), d, binomial, nAGQ = 5)
   expect_identical(levels(simulate(fit)$sim_1), c("FALSE", "TRUE"))
 })
+
+test_that("a linear model has lmer's other likelihood, and its studentised residuals", {
+  need("lme4")
+  d <- crossed_rows()
+  formula <- z ~ x + I(2 * x) + f + (x | g)
+  for (restricted in c(TRUE, FALSE)) {
+    fit <- fastglm_mixed(formula, d, weights = w, REML = restricted)
+    peer <- suppressMessages(lme4::lmer(formula, d, weights = w, REML = restricted))
+    expect_like_peer(\(m) c(logLik(m, REML = !restricted)), slim(fit), peer, 1e-6)
+    expect_like_peer(\(m) deviance(m, REML = FALSE), fit, peer, 1e-6)
+    expect_like_peer(rstudent, fit, peer)
+  }
+})
+
+test_that("new data keep their excluded rows, and may have none", {
+  d <- crossed_rows()
+  fit <- fastglm_mixed(count ~ x + (1 | g), d, poisson)
+  d$x[[2L]] <- NA
+  expect_equal(predict(fit, d, na.action = na.exclude), replace(predict(fit), 2L, NA))
+  expect_identical(dim(simulate(fit, 2, newdata = d[0L, ])), c(0L, 2L))
+})
