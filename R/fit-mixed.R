@@ -32,7 +32,8 @@
 #' @param family A family, its function or its name: `gaussian`, `binomial`, `poisson`, `Gamma` or
 #'   `inverse.gaussian`, with any link of stats. The strings `"negbin"` and `"tweedie"` have the log
 #'   link, and estimate theta or the power; so do glmmTMB's `nbinom2()` and `tweedie()`, with their
-#'   own links. For known ones, give [MASS::negative.binomial()] or [statmod::tweedie()].
+#'   own links. For known ones, give [MASS::negative.binomial()], or [statmod::tweedie()] with a
+#'   power strictly between 1 and 2.
 #' @param control A list from [fastglm_control()]. `epsilon` is the gain in minus twice the
 #'   log-likelihood below which the search stops. lme4's controls are accepted, and not used.
 #' @param start `NULL`, or as in lme4 a list of the numeric vectors `fixef` and `theta`, or `theta`
@@ -102,11 +103,17 @@ fastglm_mixed <- function(formula, data, family = gaussian, control = list(), st
 # The `family` from describe_family(), and its `shape` that is estimated.
 describe_mixed_family <- function(family, env) {
   link <- "log"
+  if (identical(family, "nbinom2")) family <- "negbin"
   if (!(is_string(family) && family %in% c("negbin", "tweedie"))) {
     family <- as_family(family, env)
     if (family$family %in% c("nbinom2", "tweedie") && length(formals(family$variance)) > 1L) {
       link <- family$link
       family <- sub("nbinom2", "negbin", family$family)
+    } else if (startsWith(family$family, "nbinom")) {
+      abort_input(
+        "fastglm_mixed() cannot take the family \"", family$family, "\". Its negative binomial, ",
+        "`family = \"negbin\"`, is glmmTMB's `nbinom2`."
+      )
     }
   }
   shape <- if (is.character(family)) c(negbin = "theta", tweedie = "power")[[family]] else "none"

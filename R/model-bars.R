@@ -64,7 +64,7 @@ bar_sides <- function(bar) {
   if (any(c(".", "offset") %in% all.names(left))) {
     abort_input(ticked(deparse1(bar)), " has a dot or an offset. Name the slopes' variables.")
   }
-  if (is_call_to(bar, "|") || identical(left, 1)) {
+  if (is_call_to(bar, "|")) {
     return(list(left))
   }
   terms <- formula_terms(as.formula(call("~", left), baseenv()), NULL)
@@ -72,7 +72,7 @@ bar_sides <- function(bar) {
   slopes <- lapply(term_positions(terms), function(own) {
     call("+", 0, join_calls(variables[own], ":"))
   })
-  c(if (attr(terms, "intercept") > 0L) 1, slopes)
+  if (length(slopes) == 0L) list(left) else c(if (attr(terms, "intercept") > 0L) 1, slopes)
 }
 
 join_calls <- function(parts, operator) Reduce(function(a, b) call(operator, a, b), parts)

@@ -31,7 +31,8 @@ fastglm_mixed(
 \item{family}{A family, its function or its name: \code{gaussian}, \code{binomial}, \code{poisson}, \code{Gamma} or
 \code{inverse.gaussian}, with any link of stats. The strings \code{"negbin"} and \code{"tweedie"} have the log
 link, and estimate theta or the power; so do glmmTMB's \code{nbinom2()} and \code{tweedie()}, with their
-own links. For known ones, give \code{\link[MASS:negative.binomial]{MASS::negative.binomial()}} or \code{\link[statmod:tweedie]{statmod::tweedie()}}.}
+own links. For known ones, give \code{\link[MASS:negative.binomial]{MASS::negative.binomial()}}, or \code{\link[statmod:tweedie]{statmod::tweedie()}} with a
+power strictly between 1 and 2.}
 
 \item{control}{A list from \code{\link[=fastglm_control]{fastglm_control()}}. \code{epsilon} is the gain in minus twice the
 log-likelihood below which the search stops. lme4's controls are accepted, and not used.}

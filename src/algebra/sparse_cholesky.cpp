@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "algebra/blocked.h"
+
 namespace fastirls {
 namespace {
 
@@ -9,6 +11,9 @@ namespace {
 // block starts at a column that has this share of the rows that remain, or this many.
 constexpr Index kDenseShare = 8;
 constexpr Index kMostSparseRows = 1000;
+// A sparse column that has this share of the dense block's rows meets that block in a panel.
+constexpr Index kWideShare = 5;
+constexpr Index kWidePanel = 256;
 constexpr Index kColumnsPerPoll = 1024;
 
 }  // namespace
@@ -25,6 +30,35 @@ SparseCholesky::SparseCholesky(Index size, Index leading,
   if (bytes > most_bytes) throw TooDense(dense_, bytes);
   matrix_.shape.columns = dense_;
   matrix_.values.resize(below_at() + rows_.size());
+  for (Index j = 0; j < sparse_; ++j) {
+    if (is_wide(j)) wide_.push_back(j);
+  }
+}
+
+Index SparseCholesky::first_dense(Index column) const {
+  const int* rows = rows_.data();
+  return std::lower_bound(rows + starts_[column], rows + starts_[column + 1], sparse_) - rows;
+}
+
+bool SparseCholesky::is_wide(Index column) const {
+  const Index least = std::max(kPanel / 4, dense_ / kWideShare);
+  const Index at = starts_[column + 1] - least;
+  return at >= starts_[column] && rows_[at] >= sparse_;
+}
+
+// Calls use(columns, panel) for some wide columns at a time, with their dense rows of L.
+template <typename Use>
+void SparseCholesky::for_wide(Use use) const {
+  const auto count = static_cast<Index>(wide_.size());
+  for (Index first = 0; first < count; first += kWidePanel) {
+    arma::mat panel(dense_, std::min(kWidePanel, count - first), arma::fill::zeros);
+    for (Index k = 0; k < static_cast<Index>(panel.n_cols); ++k) {
+      const Index j = wide_[first + k];
+      for (Index at = first_dense(j); at < starts_[j + 1]; ++at)
+        panel.at(rows_[at] - sparse_, k) = matrix_.values[below_at() + at];
+    }
+    use(&wide_[first], panel);
+  }
 }
 
 // A column of L has the rows of the matrix's own, and those of its children: the columns whose
@@ -77,7 +111,7 @@ double* SparseCholesky::start_from_identity() {
 }
 
 // Calls use(a, b, entry) for the a-th and b-th rows of a column, a <= b, with their entry of
-// `values`.
+// `values`. For a wide column, it leaves out those of the dense block.
 template <typename Use>
 void SparseCholesky::for_pairs(Index column, double* values, Use use) const {
   const int* rows = rows_.data() + starts_[column];
@@ -93,6 +127,7 @@ void SparseCholesky::for_pairs(Index column, double* values, Use use) const {
       use(first, b, values[below_at() + (found - rows_.data())]);
     }
   }
+  if (is_wide(column)) return;
   for (Index b = first; b < count; ++b) {
     const Index at = (rows[b] - sparse_) * dense_ - sparse_;
     for (Index a = first; a <= b; ++a) use(a, b, values[at + rows[a]]);
@@ -110,6 +145,11 @@ bool SparseCholesky::factorise() {
     for_pairs(j, values, [=](Index a, Index b, double& entry) { entry -= l[a] * (pivot * l[b]); });
   }
   if (dense_ == 0) return true;
+  for_wide([&](const Index* columns, arma::mat& panel) {
+    for (arma::uword k = 0; k < panel.n_cols; ++k)
+      panel.col(k) *= std::sqrt(values[diagonal_at() + columns[k]]);
+    add_upper_cross(panel.t(), -1, executor_, values);
+  });
   root_ = {};
   root_ = cholesky(matrix_, arma::uvec(dense_, arma::fill::zeros), 0, executor_);
   return root_.smallest_pivot > 0;
@@ -152,6 +192,16 @@ arma::vec SparseCholesky::solve(arma::vec b) const {
 const std::vector<double>& SparseCholesky::inverse() {
   inverse_.assign(matrix_.values.size(), 0);
   if (dense_ > 0) root_.invert(every_column(root_.shape), executor_, inverse_.data());
+  for_wide([&](const Index* columns, const arma::mat& panel) {
+    const auto count = static_cast<Index>(panel.n_cols);
+    arma::mat product(dense_, count, arma::fill::zeros);
+    add_cross_in_panels({inverse_.data(), dense_, dense_}, columns_of(panel, 0, 0, count), dense_,
+                        -1, false, 0, executor_, product.memptr());
+    for (Index k = 0; k < count; ++k) {
+      for (Index at = first_dense(columns[k]); at < starts_[columns[k] + 1]; ++at)
+        inverse_[below_at() + at] = product.at(rows_[at] - sparse_, k);
+    }
+  });
   for (Index j = sparse_ - 1; j >= 0; --j) {
     executor_.poll_at(j, kColumnsPerPoll);
     const double* l = matrix_.values.data() + below_at() + starts_[j];

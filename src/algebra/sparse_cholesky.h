@@ -37,6 +37,11 @@ class SparseCholesky {
 
  private:
   void analyse(Index leading, const std::function<void(const Visit&)>& pattern);
+  // Where a sparse column's rows of the dense block begin, and whether it has many of them.
+  Index first_dense(Index column) const;
+  bool is_wide(Index column) const;
+  template <typename Use>
+  void for_wide(Use use) const;
   template <typename Use>
   void for_pairs(Index column, double* values, Use use) const;
   Index diagonal_at() const { return dense_ * dense_; }
@@ -49,6 +54,7 @@ class SparseCholesky {
   // The rows below the diagonal of each sparse column, in order.
   std::vector<Index> starts_;
   std::vector<int> rows_;
+  std::vector<Index> wide_;
   // Its values are the dense block's upper triangle, and after that square D and then L.
   Gram matrix_;
   CholeskyFactor root_;

@@ -62,6 +62,16 @@ double shape_terms(Tile& tile, Shape shape, const double* by_weight, const doubl
   return sum;
 }
 
+// As in glmmTMB, no count is rounded, and at most one trial has no binomial coefficient.
+double saturated_binomial(double y, double trials) {
+  if (trials <= 1) return trials * (y * std::log(y) + (1 - y) * std::log1p(-y));
+  // Whole counts are in a table.
+  const double nearest = std::round(trials * y);
+  const double successes = nearest / trials == y ? nearest : trials * y;
+  return saturated_poisson(successes) + saturated_poisson(trials - successes) -
+         saturated_poisson(trials);
+}
+
 }  // namespace
 
 const RandomDesign& random_design_of(const Data& data) {
@@ -151,7 +161,19 @@ Sweep<AdjointPass::Result> AdjointPass::on(const Data& data) const {
 }
 
 Sweep<SaturatedPass::Result> SaturatedPass::on(const Data& data) const {
-  if (std::string_view(data.family.distribution->name) != "tweedie") {
+  const std::string_view name = data.family.distribution->name;
+  if (name == "binomial") {
+    return {[trials = data.response.trials](Tile& tile, Result& result) {
+      for (Index i = 0; i < tile.count; ++i) {
+        const double y = tile.rows.y()[i];
+        const double prior = tile.rows.prior()[i];
+        if (prior == 0 || y == 0 || y == 1) continue;
+        const double own = trials ? trials[tile.first + i] : prior;
+        result.terms += prior / own * saturated_binomial(y, own);
+      }
+    }};
+  }
+  if (name != "tweedie") {
     return {[this](Tile& tile, Result& result) {
       std::copy_n(tile.rows.y().data(), padded(tile.count), tile.now.mu.data());
       result.terms += tile.rows.likelihood_terms(tile.now);

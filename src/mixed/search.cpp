@@ -195,17 +195,23 @@ MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Po
 
 }  // namespace
 
-MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem, arma::vec start,
-                            bool is_final) {
+MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem,
+                            const arma::vec& start, bool is_final) {
   const auto from = [&](arma::vec x, bool exact) {
-    Point first = first_valid(objective, std::move(x));
-    if (!first.valid) return MixedOptimum{};
-    return maximise_from(objective, problem, with_near_dispersion(objective, std::move(first)),
-                         exact);
+    try {
+      Point first = first_valid(objective, std::move(x));
+      if (!first.valid) return MixedOptimum{};
+      MixedOptimum found = maximise_from(objective, problem,
+                                         with_near_dispersion(objective, std::move(first)), exact);
+      objective.settle(found.point);
+      return found;
+    } catch (const NotFinite&) {
+      // Modes at the end of the means' range may not be found a second time.
+      return MixedOptimum{};
+    }
   };
   MixedOptimum best = from(start, is_final);
   if (!best.point.valid) throw NoValidStart();
-  objective.settle(best.point);
   if (!is_final) return best;
   for (const arma::vec& other : other_starts(objective, problem, start, best)) {
     constexpr double kLeastGain = 1e-5;
@@ -217,7 +223,7 @@ MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem, a
              found.point.loss <
                  best.point.loss + (found.converged && !best.converged ? kLeastGain : -kLeastGain);
     };
-    if (is_better()) found = maximise_from(objective, problem, std::move(found.point), true);
+    if (is_better()) found = from(found.point.coefficients(), true);
     if (is_better()) {
       best = std::move(found);
     } else {

@@ -77,8 +77,9 @@ arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const a
 // factor can each stand in for the other.
 std::vector<arma::vec> other_starts(const MixedObjective& objective, const Problem& problem,
                                     const arma::vec& first, const MixedOptimum& optimum) {
-  // All of them together may cost as much as one fit to this many rows.
+  // All of them together may cost as much as one ordinary fit to this many rows.
   constexpr double kAffordableRows = 5e5;
+  constexpr double kOrdinaryEvaluations = 50;
   constexpr double kDenseWorkPerRow = 2000;
   const auto& entries = objective.entries;
   const Index p = objective.coefficients();
@@ -114,8 +115,10 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, const Probl
   for (Index k = 0; k < count && pivots > 1; ++k) {
     if (is_pivot(k)) starts.push_back(with_large(k));
   }
-  const double rows = problem.all_rows +
-                      std::pow(objective.likelihood.system.dense_columns(), 3) / kDenseWorkPerRow;
+  const EffectsSystem& system = objective.likelihood.system;
+  const double rows = std::max(1.0, objective.evaluations / kOrdinaryEvaluations) *
+                      (std::max(problem.all_rows, static_cast<double>(system.layout.entries)) +
+                       std::pow(system.dense_columns(), 3) / kDenseWorkPerRow);
   starts.resize(std::min(
       starts.size(),
       std::max<std::size_t>(has_rivals ? 1 : 0, static_cast<std::size_t>(kAffordableRows / rows))));

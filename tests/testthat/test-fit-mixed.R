@@ -56,6 +56,34 @@ test_that("each family and link has glmmTMB's fit, with weights and offsets", {
   }
 })
 
+test_that("fractional successes have glmmTMB's likelihood", {
+  suppressWarnings(need("glmmTMB"))
+  for (formula in c(t ~ x + (1 | g), cbind(count / 2, amount) ~ x + (1 | g))) {
+    expect_warning(fit <- quiet_mixed(formula, clustered, binomial(), weights = w), "non-integer")
+    peer <- suppressWarnings(glmmTMB::glmmTMB(formula, clustered, binomial(), weights = w))
+    expect_lt(abs(logLik(fit) - logLik(peer)), 1e-5)
+  }
+})
+
+test_that("crossed slopes, whose columns fill the dense block, have lmer's fit", {
+  need("lme4")
+  d <- withr::with_seed(1, {
+    d <- data.frame(a = gl(140, 12), b = factor(sample(30, 1680, TRUE)), x = rnorm(1680))
+    effect <- function(g) rnorm(nlevels(g))[g]
+    transform(d, y = effect(a) + effect(b) + x * (effect(a) + effect(b)) + rnorm(1680))
+  })
+  formula <- y ~ x + (x | a) + (x | b)
+  expect_like_peer(fastglm_mixed(formula, d), suppressWarnings(lme4::lmer(formula, d)), 1e-4)
+})
+
+test_that("an empty term and other negative binomials are refused with a remedy", {
+  expect_error(fastglm_mixed(normal ~ x + (0 || g), clustered), "has no effects")
+  suppressWarnings(need("glmmTMB", "MASS"))
+  expect_error(fastglm_mixed(count ~ (1 | g), clustered, glmmTMB::nbinom1), "\"negbin\"")
+  theta <- function(family) fastglm_mixed(count ~ (1 | g), clustered, family)$theta
+  expect_identical(theta("nbinom2"), theta("negbin"))
+})
+
 test_that("the data sets of lme4 have the fits of lmer and glmer", {
   need("lme4")
   linear <- list(
