@@ -126,22 +126,24 @@ arma::vec MixedObjective::scales(const arma::vec& x) const {
   return scales;
 }
 
-// An entry off the diagonal goes to zero only with a diagonal one of its row or column.
-arma::vec MixedObjective::rounded_to_boundary(arma::vec x, double within) const {
+// An entry off the diagonal goes to zero only with all of its row, or all of its column.
+arma::vec MixedObjective::rounded_to_boundary(arma::vec x, double within, bool only_columns) const {
   const arma::vec limits = within * least_scales();
   double* values = x.memptr() + coefficients();
   const auto is_small = [&](std::size_t k) {
     return std::abs(values[k]) < limits[coefficients() + k];
   };
   for (std::size_t k = 0; k < entries.size(); ++k) {
-    const Entry& pivot = entries[k];
-    if (pivot.row != pivot.column || !is_small(k)) continue;
+    const Entry& own = entries[k];
+    bool small_row = true;
+    bool small_column = true;
     for (std::size_t l = 0; l < entries.size(); ++l) {
-      const Entry& own = entries[l];
-      if (own.factor == pivot.factor && (own.row == pivot.row || own.column == pivot.row) &&
-          is_small(l))
-        values[l] = 0;
+      if (entries[l].factor != own.factor || is_small(l)) continue;
+      small_row = small_row && entries[l].row != own.row;
+      small_column = small_column && entries[l].column != own.column;
     }
+    const bool small_pivot = own.row == own.column && is_small(k);
+    if (small_column || (!only_columns && (small_row || small_pivot))) values[k] = 0;
   }
   if (likelihood.auxiliary.shape == Shape::none) return x;
   const double end = likelihood.auxiliary.nearest_end(x.back());

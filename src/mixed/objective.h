@@ -60,8 +60,9 @@ class MixedObjective final : public Model {
   // For each parameter, a change that makes a real difference: from zero, or from `x`.
   arma::vec least_scales() const;
   arma::vec scales(const arma::vec& x) const;
-  // Moves the parameters that are within this many least scales of a boundary to it.
-  arma::vec rounded_to_boundary(arma::vec x, double within) const;
+  // Moves the parameters that are within this many least scales of a boundary to it. Moving
+  // `only_columns` of L that are small throughout changes a covariance only to the second order.
+  arma::vec rounded_to_boundary(arma::vec x, double within, bool only_columns) const;
 
  private:
   const Problem& problem_;

@@ -111,18 +111,23 @@ Point leave_saddle(const Irls& irls, const Point& point, const arma::vec& downhi
   return {};
 }
 
-// Takes Newton's last step, and puts on their boundaries the parameters that were heading there.
+// Takes Newton's last step if that helps, and puts on their boundaries the parameters that were
+// heading there.
 Point polish(MixedObjective& objective, const Irls& irls, const Point& point) {
-  const arma::vec x = point.coefficients() + irls.solver.solve(point).change;
+  constexpr std::pair<double, bool> kRoundings[] = {{2e-2, false}, {4e-2, true},  {2e-3, false},
+                                                    {2e-3, true},  {1e-4, false}, {0.0, false}};
+  const arma::vec stepped = point.coefficients() + irls.solver.solve(point).change;
   Position tried;
-  for (const double within : {2e-2, 1e-4, 0.0}) {
-    const Position at{objective.rounded_to_boundary(x, within)};
-    if (at == std::exchange(tried, at)) continue;
-    Point last = irls.evaluate(at);
-    if (last.valid &&
-        last.objective() <= point.objective() + kNegligible + irls.objective_noise(point))
-      return last;
-    objective.settle(point);
+  for (const arma::vec* x : {&stepped, &point.coefficients()}) {
+    for (const auto& [within, only_columns] : kRoundings) {
+      const Position at{objective.rounded_to_boundary(*x, within, only_columns)};
+      if (at == std::exchange(tried, at)) continue;
+      Point last = irls.evaluate(at);
+      if (last.valid &&
+          last.objective() <= point.objective() + kNegligible + irls.objective_noise(point))
+        return last;
+      objective.settle(point);
+    }
   }
   return point;
 }

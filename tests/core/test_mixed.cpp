@@ -85,7 +85,7 @@ double gradient_error(const Family& family, bool crossed, const MixedSettings& s
 
 TEST_CASE("a sparse Cholesky factor solves and inverts as a dense one does, however it fills") {
   constexpr Index kSize = 150;
-  for (const Index links : {0, 40, 150, 900}) {
+  for (const Index links : {0, 40, 150, 900, 2500}) {
     INFO(links);
     Random random(static_cast<int>(links));
     const std::vector<int> rows = random.codes(links, kSize);

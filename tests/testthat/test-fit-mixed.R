@@ -199,6 +199,15 @@ test_that("a variance of zero is reached, and gives the fit without it", {
   expect_close(as.matrix(vcov(run$value)), vcov(pooled), 1e-4)
 })
 
+test_that("a singular covariance is reached beside other small entries of its root", {
+  for (seed in c(76, 103, 1208, 1352)) {
+    y <- withr::with_seed(seed, rnorm(120) + rep(rnorm(10), each = 12))
+    d <- data.frame(y = y, g = gl(10, 12), f = gl(4, 1, 120))
+    expect_message(fit <- fastglm_mixed(y ~ (0 + f | g), d), class = "fastirls_singular")
+    expect_close(c(logLik(fit)), c(logLik(quiet_mixed(y ~ (0 + f | g), d, epsilon = 1e-13))), 1e-7)
+  }
+})
+
 test_that("counts without overdispersion have an infinite theta, however large they are", {
   need("MASS")
   for (size in c(2, 1e7)) {
