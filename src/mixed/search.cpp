@@ -14,6 +14,8 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
       : objective_(objective), problem_(problem), norms_(objective.size(), arma::fill::zeros) {}
 
   int iterations = 0;
+  // The share of epsilon below which a decrement ends the descent.
+  double share = 1;
 
   void restart(const Point& point, arma::mat inverse) {
     inverse_ = std::move(inverse);
@@ -58,7 +60,7 @@ class QuasiNewton final : public StepSolver, public StoppingRule {
     if (problem_.control.report) problem_.control.report(iterations, move.to.loss);
     was_cut_ = move.length < 0.2;
     is_hard_ = is_hard_ || (was_cut_ && move.rose);
-    return decrement(move.to) < problem_.control.epsilon ? Ending::reached : Ending::none;
+    return decrement(move.to) < share * problem_.control.epsilon ? Ending::reached : Ending::none;
   }
 
  private:
@@ -166,6 +168,7 @@ Point with_near_dispersion(MixedObjective& objective, Point point) {
 MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Point start,
                            bool exact) {
   constexpr int kMostRounds = 8;
+  constexpr double kFinerShare = 1e-5;
   const Control& control = problem.control;
   // A quasi-Newton method needs some steps for each parameter whose curvature it must learn.
   const int most = control.max_iterations * static_cast<int>(1 + objective.entries.size() / 6);
@@ -190,7 +193,11 @@ MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Po
       objective.settle(point);
       point = polish(objective, irls, point);
       optimum.decrement = newton.decrement(point);
-      break;
+      // Beside a small pivot, the way to a singular covariance is a long and nearly level curve.
+      const bool is_near =
+          !(Position{objective.rounded_to_boundary(point.coefficients(), 0.1, false)} == point.at);
+      if (!is_near || std::exchange(newton.share, kFinerShare) == kFinerShare) break;
+      continue;
     }
     point = std::move(lower);
   }

@@ -34,7 +34,7 @@ expect_like_peer <- function(fit, peer, likelihood = 1e-5, estimates = 2e-3) {
 }
 
 test_that("each family and link has glmmTMB's fit, with weights and offsets", {
-  suppressWarnings(need("glmmTMB", "statmod", "MASS"))
+  need("glmmTMB", "statmod", "MASS")
   models <- list(
     list(binary ~ x + f + (t | g), binomial()), list(binary ~ x + (1 | g), binomial("probit")),
     list(binary ~ x + (1 | g) + (1 | h), binomial("cloglog")),
@@ -57,7 +57,7 @@ test_that("each family and link has glmmTMB's fit, with weights and offsets", {
 })
 
 test_that("fractional successes have glmmTMB's likelihood", {
-  suppressWarnings(need("glmmTMB"))
+  need("glmmTMB")
   for (formula in c(t ~ x + (1 | g), cbind(count / 2, amount) ~ x + (1 | g))) {
     expect_warning(fit <- quiet_mixed(formula, clustered, binomial(), weights = w), "non-integer")
     peer <- suppressWarnings(glmmTMB::glmmTMB(formula, clustered, binomial(), weights = w))
@@ -78,7 +78,7 @@ test_that("crossed slopes, whose columns fill the dense block, have lmer's fit",
 
 test_that("an empty term and other negative binomials are refused with a remedy", {
   expect_error(fastglm_mixed(normal ~ x + (0 || g), clustered), "has no effects")
-  suppressWarnings(need("glmmTMB", "MASS"))
+  need("glmmTMB", "MASS")
   expect_error(fastglm_mixed(count ~ (1 | g), clustered, glmmTMB::nbinom1), "\"negbin\"")
   theta <- function(family) fastglm_mixed(count ~ (1 | g), clustered, family)$theta
   expect_identical(theta("nbinom2"), theta("negbin"))
@@ -200,7 +200,7 @@ test_that("a variance of zero is reached, and gives the fit without it", {
 })
 
 test_that("a singular covariance is reached beside other small entries of its root", {
-  for (seed in c(76, 103, 1208, 1352)) {
+  for (seed in c(76, 103, 818, 1208, 1352)) {
     y <- withr::with_seed(seed, rnorm(120) + rep(rnorm(10), each = 12))
     d <- data.frame(y = y, g = gl(10, 12), f = gl(4, 1, 120))
     expect_message(fit <- fastglm_mixed(y ~ (0 + f | g), d), class = "fastirls_singular")
