@@ -26,6 +26,7 @@ new_mixed_fit <- function(found, model, task) {
     residual_deviance = found$residual_deviance, decrement = found$decrement,
     sparse_levels = sparse_levels(random, task), rows = as_count(totals$rows),
     rows_with_weight = as_count(totals$rows_with_weight), weight = totals$weight,
+    response_mean = totals$null_mean,
     omitted = model$omitted, time_units = time_units(frame, model$terms), slim = !in_memory,
     control = model$control, home = package_home, columns = columns[columns %in% variables]
   ))

@@ -105,10 +105,23 @@ refit_to <- function(fit, response = NULL, weights = NULL) {
     check_argument(is.atomic(x) && NROW(x) == nrow(frame) && !anyNA(x), name, expected)
     x
   }
-  if (!is.null(response)) frame[[1L]] <- in_frame(response, "newresp")
+  if (!is.null(response)) frame <- with_response(frame, in_frame(response, "newresp"))
   if (!is.null(weights)) frame[["(weights)"]] <- in_frame(weights, "newweights")
   fit$model <- frame
   # The frame is no longer that of the data.
   fit$engine$borrowed <- setdiff(fit$engine$borrowed, c(1L, which(names(frame) == "(weights)")))
   refit_mixed(fit, memory_task(fit))
+}
+
+# As in lme4, proportions keep the old trials, and successes and failures bring their own.
+with_response <- function(frame, response) {
+  had_trials <- NCOL(frame[[1L]]) == 2L
+  if (had_trials && NCOL(response) == 1L) {
+    check_argument(is.numeric(response), "newresp", "successes and failures, or proportions")
+    response <- rowSums(frame[[1L]]) * cbind(response, 1 - response)
+  } else if (!had_trials && NCOL(response) == 2L && !is.null(frame[["(weights)"]])) {
+    frame[["(weights)"]] <- rep(1, nrow(frame))
+  }
+  frame[[1L]] <- response
+  frame
 }

@@ -13,6 +13,8 @@
 #' or theta, in Fisher's z of a correlation, and in the logit of the power less 1. They are `NA` for
 #' an estimate at the end of its range, and are poor for variances from few groups.
 #'
+#' The bootstrap takes weights only in a linear model, or as numbers of trials.
+#'
 #' The rows `.sig01`, `.sig02` and so on are in the order of the installed lme4. From its version 2,
 #' or without it, a term's standard deviations come before its correlations. `signames = FALSE`
 #' gives names that leave no doubt.
@@ -256,9 +258,22 @@ bootstrap_limits <- function(fit, quantities, level, nsim, type, progress) {
   check_argument(is_count(nsim) && nsim > 1, "nsim", "a whole number above 1")
   type <- check_choice(type, c("perc", "basic", "norm"), "boot.type")
   need_rows(fit, "The bootstrap")
-  values <- function(fit) vapply(quantities, \(own) own$value(engine_of(fit)$parameters), 0)
+  y <- fit_frame(fit)[[1L]]
+  are_trials <- fit$family$family == "binomial" && !is.factor(y) && !is.matrix(y)
+  if (!is_linear_mixed(fit) && !are_trials && is_weighted_fit(fit)) {
+    abort_input(
+      "The bootstrap cannot simulate weights that multiply the log-likelihood. Repeat the rows ",
+      "instead, or use `method = \"profile\"`."
+    )
+  }
+  values <- function(fit) {
+    engine <- engine_of(fit)
+    x <- engine$parameters
+    x[match(names(engine$infinite), names(fit$coefficients))] <- engine$infinite
+    vapply(quantities, function(own) own$value(x), 0)
+  }
   draws <- lapply_with_progress(seq_len(nsim), "Refitting", progress, function(k) {
-    response <- simulate(fit)[[1L]]
+    response <- suppressWarnings(simulate(fit))[[1L]]
     again <- tryCatch(
       suppressMessages(suppressWarnings(refit_to(fit, response))), fastirls_input = function(e) NULL
     )
@@ -269,6 +284,9 @@ bootstrap_limits <- function(fit, quantities, level, nsim, type, progress) {
   draws <- matrix(as.double(unlist(draws)), length(quantities))
   estimates <- values(fit)
   vapply(seq_along(quantities), FUN.VALUE = numeric(2), function(k) {
+    if (quantities[[k]]$kind == "coefficient" && !is.finite(estimates[[k]])) {
+      return(wald_quantity_limits(quantities[[k]], fit, level))
+    }
     x <- draws[k, !is.na(draws[k, ])]
     ends <- quantile(x, (1 + c(-1, 1) * level) / 2, names = FALSE, type = 6L)
     switch(type,

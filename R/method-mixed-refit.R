@@ -15,12 +15,13 @@
 #' `extractAIC()` first refit a REML fit by maximum likelihood. `lmtest::lrtest()` does not, and
 #' warns if that matters.
 #'
-#' To test the random terms, give `anova()` a fit without them too, from [fastglm()],
-#' [fastglm_nb()], [fastglm_tweedie()], `glm()` or `lm()`. Its likelihood is taken at the best
-#' dispersion, which for a Gamma model is a little above its `logLik()`. A variance of zero is on
-#' the boundary, so these p-values are too large: twice the right one for a single variance.
+#' To test the random terms, give `anova()` the mixed fit and then one without them, from
+#' [fastglm()], [fastglm_nb()], [fastglm_tweedie()], `glm()` or `lm()`. Its likelihood is taken at
+#' the best dispersion, which for a Gamma model is a little above its `logLik()`. A variance of zero
+#' is on the boundary, so these p-values are too large: twice the right one for a single variance.
 #'
-#' Refits need the rows, in memory or in a [cache_source()]. Wald tests do not.
+#' Refits need the rows, in memory or in a [cache_source()]. Wald tests do not. `add1()` runs the
+#' fit's call again, so the data must be as they were.
 #'
 #' @param object,fit A fit from [fastglm_mixed()].
 #' @param ... For `anova()`, other fits to the same rows. For `update()`, arguments to change.
@@ -152,9 +153,24 @@ check_comparable <- function(fits) {
       "compared. Fit them to the same."
     )
   }
+  are_precisions <- vapply(fits, FUN.VALUE = NA, function(fit) {
+    kind_of(fit) == "tweedie" || is_linear_mixed(list(family = family(fit)))
+  })
+  if (length(unique(are_precisions)) > 1L && is_weighted_fit(Find(is_mixed, fits))) {
+    abort_input(
+      "The weights divide the variance in a linear model and in fastglm_tweedie(), but multiply ",
+      "the log-likelihood in the others, so these fits cannot be compared. Leave the weights out."
+    )
+  }
 }
 
-# The rows may be in another order. A fit without them is judged by its call.
+# Whether a mixed model may have been given `weights` other than 0 and 1.
+is_weighted_fit <- function(fit) {
+  frame <- fit[["model"]]
+  if (is.null(frame)) !is.null(fit$call[["weights"]]) else !all(frame[["(weights)"]] %in% 0:1)
+}
+
+# The rows may be in another order. A fit without them is judged by its call and its mean.
 has_same_response <- function(a, b) {
   values <- lapply(list(a, b), function(fit) {
     y <- fit[["y"]] %||% if (!inherits(fit, "glm")) fit[["fitted.values"]] + fit[["residuals"]]
@@ -163,7 +179,9 @@ has_same_response <- function(a, b) {
   })
   if (any(lengths(values) == 0L)) {
     written <- function(fit) deparse1(list(formula(fit)[[2L]], fit$call[["weights"]]))
-    return(written(a) == written(b))
+    means <- unlist(lapply(list(a, b), function(fit) .subset2(fit, "engine")[["response_mean"]]))
+    is_near <- length(means) < 2L || isTRUE(all.equal(means[[1L]], means[[2L]], 1e-10))
+    return(written(a) == written(b) && is_near)
   }
   agree <- function(x) isTRUE(all.equal(x[[1L]], x[[2L]], 1e-10, check.attributes = FALSE))
   rows <- lapply(values, rownames)
@@ -205,8 +223,7 @@ comparable_size <- function(fit, mixed) {
   likelihood <- logLik(fit)
   value <- -2 * as.double(likelihood)
   family <- family(fit)
-  engine <- engine_of(mixed)
-  n <- engine$weight
+  n <- engine_of(mixed)$weight
   if (family$family == "Gamma") {
     misfit <- function(nu) nu * fit$deviance - 2 * n * (nu * log(nu) - nu - lgamma(nu))
     rough <- n / fit$deviance
@@ -214,7 +231,7 @@ comparable_size <- function(fit, mixed) {
   } else if (family$family == "gaussian" && family$link != "identity") {
     value <- n * (log(2 * pi * fit$deviance / n) + 1)
   }
-  if (!is.finite(value) || (kind_of(fit) == "tweedie" && n != engine$rows_with_weight)) {
+  if (!is.finite(value)) {
     abort_input(
       "The fit of ", ticked(deparse1(formula(fit))), " has no likelihood like a mixed model's. ",
       "Leave out its weights or a quasi family, or see whether confint() of the variances has 0."
@@ -231,7 +248,7 @@ drop1.fastirls_mixed <- function(object, scope, scale = 0, test = c("none", "Chi
   if (is_wald(test)) {
     return(wald_deletions(object, scope, TRUE))
   }
-  test <- check_choice(if (identical(test, "LRT")) "Chisq" else test, c("none", "Chisq"), "test")
+  test <- check_ratio_test(test)
   check_argument(is_number(k), "k", "a number")
   check_refittable(object, "drop1(), unless `test = \"Wald\"`,")
   scope <- terms_to_drop(object, scope, TRUE)
@@ -249,9 +266,14 @@ drop1.fastirls_mixed <- function(object, scope, scale = 0, test = c("none", "Chi
   structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
+check_ratio_test <- function(test) {
+  check_choice(if (identical(test, "LRT")) "Chisq" else test, c("none", "Chisq"), "test")
+}
+
 #' @rdname fastirls-mixed-tests
 #' @export
-add1.fastirls_mixed <- function(object, scope, ...) {
+add1.fastirls_mixed <- function(object, scope, scale = 0, test = c("none", "Chisq"), k = 2, ...) {
+  test <- check_ratio_test(test)
   if (!missing(scope) && inherits(scope, "formula")) {
     bars <- split_bars(right_side(scope))
     check_argument(
@@ -261,7 +283,8 @@ add1.fastirls_mixed <- function(object, scope, ...) {
     scope <- call("~", bars$fixed %||% 1)
     class(scope) <- "formula"
   }
-  add1.fastirls_joint(suppressMessages(unrestricted_fit(object, "add1()")), scope, ...)
+  fit <- suppressMessages(unrestricted_fit(object, "add1()"))
+  add1.fastirls_joint(fit, scope, test = test, k = k, ...)
 }
 
 #' @rdname fastirls-mixed-tests

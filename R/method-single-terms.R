@@ -124,7 +124,16 @@ add1.fastirls_joint <- function(object, scope, ...) {
     scope <- bracketed_labels(add.scope(present, upper), list(upper))
   }
   if (any(list(...)[["test"]] != "none")) warn_model_variance(object, "This test")
+  check_same_call(object)
   utils::getS3method("add1", "default")(object, scope, ...)
+}
+
+# The wider models come from the fit's call, which must still give this fit.
+check_same_call <- function(fit) {
+  call <- update(fit, . ~ ., evaluate = FALSE)
+  again <- suppressMessages(suppressWarnings(eval(call, environment(formula(fit)))))
+  gap <- fit_size(again)[["deviance"]] - fit_size(fit)[["deviance"]]
+  if (isTRUE(abs(gap) > 1e-3)) abort_changed(NULL, "Refit it before adding terms.")
 }
 
 # The task of the fit's `terms` with one more, or with none, from that of the `widest`. One term can

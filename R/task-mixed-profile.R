@@ -68,10 +68,10 @@ effect_coordinate <- function(parameters, places, loadings, count, least) {
 
 # The least `deviance` under a constraint, which is a stiff penalty. The `parameters` then miss it
 # by a little, which to first order lowers the deviance by twice the penalty. NULL if none is valid.
-held_maximum <- function(task, pooled, control, held, unit) {
+held_maximum <- function(task, pooled, control, held, unit, is_final) {
   for (strength in c(1e4, 1e6, 1e8) / unit^2) {
     constraint <- c(held[c("normal", "value")], strength = strength)
-    found <- if_any_valid(mixed_maximum(task, pooled, control, held$start, constraint, FALSE))
+    found <- if_any_valid(mixed_maximum(task, pooled, control, held$start, constraint, is_final))
     if (is.null(found)) break
     held$start <- found$parameters <- replace(found$parameters, is.na(found$parameters), 0)
     penalty <- strength * (sum(held$normal * found$parameters) - held$value)^2
@@ -82,8 +82,8 @@ held_maximum <- function(task, pooled, control, held, unit) {
 }
 
 # A function of the coordinate's value that gives the `root` of the likelihood-ratio statistic, and
-# whether its fit `converged`. Each fit starts from the nearest one so far. One made `afresh` takes
-# the place of all of those if it is better, since they then follow a lesser maximum.
+# whether its fit `converged`. Each fit starts from the nearest one so far. One made `afresh` tries
+# all the starts of a direct fit. If it is better it replaces those, which follow a lesser maximum.
 mixed_profile <- function(task, pooled, control, best, coordinate) {
   if (!is.null(coordinate[["rotation"]])) {
     factor <- task$random$factors[[coordinate$factor]]
@@ -96,10 +96,10 @@ mixed_profile <- function(task, pooled, control, best, coordinate) {
   known <- list(list(
     value = coordinate$estimate, parameters = coordinate$parameters, root = 0, converged = TRUE
   ))
-  solve_at <- function(value, from, other = NULL) {
+  solve_at <- function(value, from, other = NULL, is_final = FALSE) {
     held <- coordinate$hold(value, from)
     if (!is.null(other)) held["start"] <- list(other$start)
-    found <- held_maximum(task, other$pooled %||% pooled, control, held, coordinate$unit)
+    found <- held_maximum(task, other$pooled %||% pooled, control, held, coordinate$unit, is_final)
     parameters <- if (!is.null(found)) tidy(found$parameters, value)
     rise <- if (is.null(parameters)) Inf else found$deviance - best
     list(
@@ -114,7 +114,7 @@ mixed_profile <- function(task, pooled, control, best, coordinate) {
       solve_at(value, near$parameters)
     }
     if (can_restart && (afresh || !isTRUE(point$converged))) {
-      other <- solve_at(value, near$parameters, coordinate$afresh(value))
+      other <- solve_at(value, near$parameters, coordinate$afresh(value), afresh)
       gain <- (point$root %||% Inf) - other$root
       if (afresh && isTRUE(gain > 2e-4)) known <<- list()
       if (!isTRUE(gain < if (other$converged) -2e-4 else 2e-4)) point <- other

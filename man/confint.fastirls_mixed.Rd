@@ -57,6 +57,8 @@ Wald limits need no rows and no fits. They are symmetric in the logarithm of a s
 or theta, in Fisher's z of a correlation, and in the logit of the power less 1. They are \code{NA} for
 an estimate at the end of its range, and are poor for variances from few groups.
 
+The bootstrap takes weights only in a linear model, or as numbers of trials.
+
 The rows \code{.sig01}, \code{.sig02} and so on are in the order of the installed lme4. From its version 2,
 or without it, a term's standard deviations come before its correlations. \code{signames = FALSE}
 gives names that leave no doubt.

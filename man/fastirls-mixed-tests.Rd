@@ -21,7 +21,7 @@
   ...
 )
 
-\method{add1}{fastirls_mixed}(object, scope, ...)
+\method{add1}{fastirls_mixed}(object, scope, scale = 0, test = c("none", "Chisq"), k = 2, ...)
 
 \method{extractAIC}{fastirls_mixed}(fit, scale = 0, k = 2, ...)
 
@@ -71,12 +71,13 @@ Restricted likelihoods cannot compare fixed effects, so \code{anova()}, \code{dr
 \code{extractAIC()} first refit a REML fit by maximum likelihood. \code{lmtest::lrtest()} does not, and
 warns if that matters.
 
-To test the random terms, give \code{anova()} a fit without them too, from \code{\link[=fastglm]{fastglm()}},
-\code{\link[=fastglm_nb]{fastglm_nb()}}, \code{\link[=fastglm_tweedie]{fastglm_tweedie()}}, \code{glm()} or \code{lm()}. Its likelihood is taken at the best
-dispersion, which for a Gamma model is a little above its \code{logLik()}. A variance of zero is on
-the boundary, so these p-values are too large: twice the right one for a single variance.
+To test the random terms, give \code{anova()} the mixed fit and then one without them, from
+\code{\link[=fastglm]{fastglm()}}, \code{\link[=fastglm_nb]{fastglm_nb()}}, \code{\link[=fastglm_tweedie]{fastglm_tweedie()}}, \code{glm()} or \code{lm()}. Its likelihood is taken at
+the best dispersion, which for a Gamma model is a little above its \code{logLik()}. A variance of zero
+is on the boundary, so these p-values are too large: twice the right one for a single variance.
 
-Refits need the rows, in memory or in a \code{\link[=cache_source]{cache_source()}}. Wald tests do not.
+Refits need the rows, in memory or in a \code{\link[=cache_source]{cache_source()}}. Wald tests do not. \code{add1()} runs the
+fit's call again, so the data must be as they were.
 }
 \examples{
 slopes <- fastglm_mixed(weight ~ Time + Diet + (Time | Chick), ChickWeight)

@@ -91,3 +91,13 @@ test_that("the bootstrap refits simulated responses", {
   expect_close(c(limits("perc")), sort(slopes)[c(2, 18)])
   expect_close(c(limits("basic")), 2 * fixef(fit)[["Time"]] - sort(slopes)[c(18, 2)])
 })
+
+test_that("the bootstrap refuses frequency weights, and leaves a separated coefficient open", {
+  withr::local_seed(1)
+  d <- data.frame(g = gl(10, 12), rare = rep(c(1, 0, 0, 0), 30), w = 1:3)
+  d$y <- rpois(120, exp(1 + rnorm(10, 0, 0.5)[d$g])) * (1 - d$rare)
+  weighted <- fastglm_mixed(y ~ (1 | g), d, poisson, weights = w)
+  expect_input_error(confint(weighted, method = "boot"), "cannot simulate weights")
+  fit <- suppressWarnings(fastglm_mixed(y ~ rare + (1 | g), d, poisson))
+  expect_identical(c(confint(fit, "rare", method = "boot", nsim = 3)), c(-Inf, NA))
+})

@@ -95,6 +95,49 @@ test_that("fits to other rows, responses or weights are not compared", {
   expect_identical(rownames(table), c("MODEL1", "MODEL2"))
 })
 
+test_that("weights of two meanings, and slim fits to other rows, are not compared", {
+  need("statmod")
+  d <- transform(counts, v = w - 0.5, a = replace(x, 1, NA), b = replace(o, which.max(y), NA))
+  mixed <- fastglm_mixed(y * o ~ x + (1 | g), d, "tweedie", weights = v)
+  expect_input_error(anova(mixed, fastglm_tweedie(y * o ~ x, d, v)), "divide the variance")
+  curved <- fastglm_mixed(y + 1 ~ x + (1 | g), d, gaussian("log"), weights = v)
+  expect_input_error(anova(curved, update(curved, family = gaussian)), "divide the variance")
+  expect_input_error(anova(curved, lm(y + 1 ~ x, d, weights = v)), "divide the variance")
+  fit <- fastglm_mixed(y ~ a + (1 | g), d, poisson)
+  expect_input_error(anova(slim(fit), slim(update(fit, ~ . - a + b))), "different responses")
+  wider <- update(fit, ~ . + f)
+  expect_close(anova(slim(fit), slim(wider))$Chisq[[2]], anova(fit, wider)$Chisq[[2]])
+})
+
+test_that("add1() refuses data that have changed", {
+  d <- counts
+  fits <- list(fastglm_mixed(y ~ x + (1 | g), d, poisson), fastglm_multinom(f ~ x, d))
+  right <- anova(fits[[1]], update(fits[[1]], ~ . + o))$Chisq[[2]]
+  expect_close(add1(fits[[1]], "o", test = "LRT")$LRT[[2]], right)
+  d$x <- d$x^2
+  for (fit in fits) expect_input_error(add1(fit, ~ . + o), "data have changed")
+})
+
+test_that("drop1() has the maxima of direct fits where there are several", {
+  source(system.file("bench", "mixed-problems.R", package = "fastirls"), local = TRUE)
+  problem <- withr::with_preserve_seed(mixed_problem(240))
+  aic <- function(formula) {
+    AIC(suppressMessages(fastglm_mixed(formula, problem$data, problem$family, REML = FALSE)))
+  }
+  fit <- suppressMessages(fastglm_mixed(problem$formula, problem$data, problem$family))
+  direct <- vapply(c(~ . - x, ~ . - t, ~ . - w, ~ . - f), \(x) aic(update(problem$formula, x)), 0)
+  expect_close(drop1(fit)$AIC[-1], direct)
+})
+
+test_that("refit() takes a binomial response in its other form", {
+  need("lme4")
+  d <- transform(counts, n = y + w + 1)
+  pairs <- fastglm_mixed(cbind(y, n - y) ~ x + (1 | g), d, binomial)
+  shares <- update(pairs, y / n ~ ., weights = n)
+  expect_close(logLik(lme4::refit(pairs, d$y / d$n)), logLik(pairs))
+  expect_close(logLik(lme4::refit(shares, cbind(d$y, d$n - d$y))), logLik(pairs))
+})
+
 test_that("update() keeps bars, brackets and a dot, and finds the fit's data", {
   fit <- local({
     own <- counts[c("y", "x", "o", "g")]
