@@ -8,7 +8,7 @@
 # - `origin`, where to search from if the estimate is infinite;
 # - tidy(parameters, value), which gives a result in standard signs, or NULL for one that meets the
 #   constraint at another value;
-# - afresh(value), which gives `pooled` coefficients and a `start` that owe nothing to the maximum.
+# - afresh(value), which gives `pooled` coefficients and a `start` that owe nothing to other points.
 
 # Parameter j itself. The others first follow it along a `direction`.
 parameter_coordinate <- function(parameters, j, step, range = c(-Inf, Inf), direction = NULL) {
@@ -48,17 +48,18 @@ effect_coordinate <- function(parameters, places, loadings, count, least) {
   second <- function(x) c(sum(r * x[j[1:2]]), r[[2L]] * x[[j[[3L]]]])
   angle <- function(x) atan2(second(x)[[2L]], second(x)[[1L]])
   length_of <- function(x) sqrt(sum(x^2))
+  hold <- function(value, from) {
+    wanted <- length_of(second(from)) * c(cos(value), sin(value))
+    normal <- c(r * sin(value), -r[[2L]] * cos(value))
+    list(
+      normal = replace(0 * from, j, normal / length_of(normal)), value = 0,
+      start = replace(from, j[2:3], (wanted - c(r[[1L]] * from[[j[[1L]]]], 0)) / r[[2L]])
+    )
+  }
   list(
     parameters = parameters, rotation = rotation, estimate = angle(parameters), range = c(0, pi),
     step = min(0.3, r[[2L]] * unit / length_of(second(parameters))), unit = unit, report = cos,
-    hold = function(value, from) {
-      wanted <- length_of(second(from)) * c(cos(value), sin(value))
-      normal <- c(r * sin(value), -r[[2L]] * cos(value))
-      list(
-        normal = replace(0 * from, j, normal / length_of(normal)), value = 0,
-        start = replace(from, j[2:3], (wanted - c(r[[1L]] * from[[j[[1L]]]], 0)) / r[[2L]])
-      )
-    },
+    hold = hold, afresh = function(value) hold(value, parameters)["start"],
     tidy = function(x, value) {
       x <- with_root(x, root_of(x))
       if (cos(angle(x) - value) >= cos(angle(x) + value - pi)) x

@@ -101,3 +101,14 @@ test_that("the bootstrap refuses frequency weights, and leaves a separated coeff
   fit <- suppressWarnings(fastglm_mixed(y ~ rare + (1 | g), d, poisson))
   expect_identical(c(confint(fit, "rare", method = "boot", nsim = 3)), c(-Inf, NA))
 })
+
+test_that("a limit is that of the highest of several maxima", {
+  need("MASS")
+  source(system.file("bench", "mixed-problems.R", package = "fastirls"), local = TRUE)
+  d <- withr::with_preserve_seed(mixed_problem(11))$data
+  fit <- suppressMessages(fastglm_mixed(y ~ x + t + w + f + (t + x | g), d, "negbin"))
+  for (limit in confint(fit, "fb")) {
+    held <- suppressMessages(update(fit, ~ . - f, offset = limit * (f == "b")))
+    expect_close(2 * c(logLik(fit) - logLik(held)), qchisq(0.95, 1), 1e-4)
+  }
+})
