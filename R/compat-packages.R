@@ -191,6 +191,7 @@ as_common_class <- function(generic, object, others, env) {
 lrtest.fastirls <- function(object, ...) {
   for (model in list(object, ...)) check_likelihood(model, "lrtest()")
   warn_model_variance(robust_among(list(object, ...)), "lrtest()")
+  warn_of_other_criteria(c(list(object), Filter(is_mixed, list(...))))
   as_common_class(lmtest::lrtest, object, list(...), parent.frame()) %||% NextMethod()
 }
 

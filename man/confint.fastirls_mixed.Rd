@@ -51,7 +51,9 @@ A profile limit is where the likelihood-ratio test starts to reject, with all ot
 their best. As in lme4, a REML fit is profiled by maximum likelihood. If no value on one side is
 rejected, the limit is the end of the range: 0 for a standard deviation, -1 or 1 for a
 correlation, \code{Inf} for theta, 1.01 or 1.99 for the power, and infinite for a separated
-coefficient. Each limit takes about five fits, so choose by \code{parm} in a large model.
+coefficient. Each limit takes about five fits, so choose by \code{parm} in a large model. With
+few groups the likelihood can have several maxima, so each limit is checked from other starts.
+Rarely these all miss the highest, and the interval is too narrow.
 
 Wald limits need no rows and no fits. They are symmetric in the logarithm of a standard deviation
 or theta, in Fisher's z of a correlation, and in the logit of the power less 1. They are \code{NA} for

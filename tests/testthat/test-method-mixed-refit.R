@@ -6,7 +6,7 @@ counts <- withr::with_seed(2, {
 })
 
 test_that("the tables of a linear model are lmer's", {
-  need("lme4")
+  need("lme4", "lmtest")
   small <- fastglm_mixed(weight ~ Time + (1 | Chick), chicks)
   large <- update(small, . ~ . + Diet + I(Time^2))
   ours <- list(
@@ -15,6 +15,8 @@ test_that("the tables of a linear model are lmer's", {
   )
   expect_message(anova(large, small), "refitting model\\(s\\) with ML")
   expect_warning(anova(large, small, refit = FALSE), "same fixed effects")
+  plain <- fastglm(weight ~ Time, gaussian, chicks)
+  expect_match(capture_warnings(lmtest::lrtest(plain, small)), "REML", all = FALSE)
   expect_close(fixef(lme4::refitML(large)), fixef(update(large, REML = FALSE)))
   small <- lme4::lmer(formula(small), chicks)
   large <- lme4::lmer(formula(large), chicks)
