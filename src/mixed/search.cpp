@@ -207,8 +207,8 @@ MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Po
 
 }  // namespace
 
-MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem,
-                            const arma::vec& start, bool is_final) {
+MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const arma::vec& start,
+                            bool is_final) {
   const auto from = [&](arma::vec x, bool exact) {
     try {
       Point first = first_valid(objective, std::move(x));

@@ -16,7 +16,7 @@ struct MixedOptimum {
 
 // The likelihood is left at the optimum. Unless it `is_final`, as for a profile, the Hessian is
 // approximate and no other start is tried. Throws NoValidStart.
-MixedOptimum maximise_mixed(MixedObjective& objective, const Problem& problem,
-                            const arma::vec& start, bool is_final);
+MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const arma::vec& start,
+                            bool is_final);
 
 }  // namespace fastirls

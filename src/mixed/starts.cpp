@@ -1,5 +1,7 @@
 #include "mixed/starts.h"
 
+#include "safeguards/auxiliary.h"
+
 namespace fastirls {
 namespace {
 
@@ -15,17 +17,36 @@ double link_unit(const Problem& problem) {
   return unit > 0 && std::isfinite(unit) ? unit : 1;
 }
 
-// Whether the data determine every standard deviation to a third, and each level's effect a little.
+// Whether the data determine every standard deviation and any theta to about a third, and each
+// level's effect a little.
 bool is_well_determined(const MixedObjective& objective, const MixedOptimum& optimum) {
   const arma::vec least = objective.least_scales();
-  Index j = objective.coefficients() - 1;
+  const auto is_clear = [&](Index j) {
+    return 9 * optimum.hessian.covariance.at(j, j) < std::pow(optimum.point.coefficients()[j], 2);
+  };
+  Index j = objective.coefficients();
   for (const auto& [factor, row, column] : objective.entries) {
-    const double value = optimum.point.coefficients()[++j];
-    if (row == column && !(9 * optimum.hessian.covariance.at(j, j) < value * value &&
-                           least[j] < objective.likelihood.unit))
-      return false;
+    if (row == column && !(is_clear(j) && least[j] < objective.likelihood.unit)) return false;
+    ++j;
   }
-  return optimum.converged;
+  const bool has_theta = objective.likelihood.auxiliary.shape == Shape::theta;
+  return optimum.converged && (!has_theta || is_clear(objective.size() - 1));
+}
+
+// Gives a start the coefficients and theta of the negative binomial without random effects.
+void use_pooled_theta(const MixedObjective& objective, Problem& problem, arma::vec& start) {
+  const Family own = problem.family;
+  const Control control = problem.control;
+  problem.control.max_iterations = Control().max_iterations;
+  try {
+    const ProfilePoint pooled = estimate_theta(problem, std::nullopt, kNaN).point;
+    start.head(objective.coefficients()) = objective.likelihood.coordinates_of(pooled.coefficients);
+    start.back() = 1 / std::sqrt(pooled.value);
+  } catch (const NotFinite&) {
+    start.back() *= 2;
+  }
+  problem.family = own;
+  problem.control = control;
 }
 
 }  // namespace
@@ -75,7 +96,7 @@ arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const a
 // The likelihood can have several maxima: in a small sample, one with a variance of zero beside one
 // without, or with correlations of either sign; and in any sample, where two independent terms of a
 // factor can each stand in for the other.
-std::vector<arma::vec> other_starts(const MixedObjective& objective, const Problem& problem,
+std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& problem,
                                     const arma::vec& first, const MixedOptimum& optimum) {
   // All of them together may cost as much as one ordinary fit to this many rows.
   constexpr double kAffordableRows = 5e5;
@@ -104,6 +125,9 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, const Probl
                                 entries[k].factor == entries[k - 1].factor);
   }
   if (is_well_determined(objective, optimum)) return has_rivals ? starts : std::vector<arma::vec>();
+  // Beside the fit without random effects.
+  arma::vec& pooled = starts.emplace_back(first);
+  for (Index k = 0; k < count; ++k) pooled[p + k] = is_pivot(k) ? least[p + k] / 50 : 0;
   if (pivots < count) {
     arma::vec& mirrored = starts.emplace_back(first);
     for (Index k = 0; k < count; ++k) {
@@ -122,6 +146,8 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, const Probl
   starts.resize(std::min(
       starts.size(),
       std::max<std::size_t>(has_rivals ? 1 : 0, static_cast<std::size_t>(kAffordableRows / rows))));
+  if (starts.size() > 1 && objective.likelihood.auxiliary.shape == Shape::theta)
+    use_pooled_theta(objective, problem, starts[1]);
   return starts;
 }
 

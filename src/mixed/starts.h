@@ -10,7 +10,7 @@ namespace fastirls {
 arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled);
 
 // Those that are worth trying after the `first` has led to an optimum, at which the objective is.
-std::vector<arma::vec> other_starts(const MixedObjective& objective, const Problem& problem,
+std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& problem,
                                     const arma::vec& first, const MixedOptimum& optimum);
 
 }  // namespace fastirls

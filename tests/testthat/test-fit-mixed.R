@@ -134,6 +134,14 @@ test_that("of several maxima the highest is found", {
   }
 })
 
+test_that("a fit is no less likely than the one without random effects", {
+  need("MASS")
+  problem <- mixed_problem(653)
+  pooled <- suppressWarnings(MASS::glm.nb(y ~ x + t + w + f, problem$data))
+  fit <- quiet_mixed(problem$formula, problem$data, "negbin")
+  expect_gt(c(logLik(fit)), c(logLik(pooled)) - 1e-6)
+})
+
 test_that("under the square root link, a level's mode may take some rows below zero", {
   formula <- count ~ x + (1 | g)
   fit <- fastglm_mixed(formula, clustered, poisson("sqrt"), weights = w)
