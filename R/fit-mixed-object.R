@@ -6,7 +6,7 @@ new_mixed_fit <- function(found, model, task) {
   names <- task$design$names
   coefficients <- setNames(found$parameters[seq_along(names)], names)
   aliased <- which(is.na(coefficients))
-  found$covariance[aliased, ] <- found$covariance[, aliased] <- NA
+  if (length(aliased) > 0L) found$covariance[aliased, ] <- found$covariance[, aliased] <- NA
   parts <- lapply(model$family$parts, with_frame_bases, model$terms)
   random <- fitted_random(task$random, found, length(names))
   shape <- task$mixed$shape

@@ -145,7 +145,8 @@ mixed_family <- function(shape, family, link) {
 
 # The setup with its `written` formula `parsed`, and in its place one that makes the frame.
 with_bars <- function(setup, written = as_model_formula(setup$formula, setup$env)) {
-  parsed <- parse_mixed(written)
+  parsed <- for_last_formula("parsed", written, parse_mixed(written))
+  environment(parsed$fixed) <- environment(written)
   setup[c("written", "parsed")] <- list(written, parsed)
   sides <- lapply(parsed$random, `[[`, "left")
   setup$formula <- parsed$fixed
@@ -154,12 +155,30 @@ with_bars <- function(setup, written = as_model_formula(setup$formula, setup$env
   }
   if (is_source(setup$data)) setup$groups <- grouping_formula(parsed)
   setup$settle <- function(setup, data) {
-    parts <- mixed_parts(setup$parsed, data)
-    setup$formula <- mixed_frame_formula(setup$parsed, parts)
-    setup$family <- with_mixed_parts(setup$family, parts)
+    own <- for_last_formula("parts", written, {
+      parts <- mixed_parts(parsed, data)
+      list(parts = parts, formula = mixed_frame_formula(parsed, parts))
+    })
+    setup$formula <- with_environment(own$formula, environment(written))
+    setup$family <- with_mixed_parts(setup$family, own$parts)
     setup
   }
   setup
+}
+
+# A simulation fits one formula by the thousand, and reading it is a sixth of a small fit. So the
+# last `value` of each `kind` is kept, without the environments of its formulas. A dot depends on
+# the data.
+for_last_formula <- function(kind, formula, value) {
+  if ("." %in% all.names(formula)) {
+    return(value)
+  }
+  attributes(formula) <- NULL
+  if (!identical(the$last_formulas[[kind]]$formula, formula)) {
+    value <- rapply(value, with_environment, "formula", how = "replace", env = NULL)
+    the$last_formulas[[kind]] <- list(formula = formula, value = value)
+  }
+  the$last_formulas[[kind]]$value
 }
 
 # The `groups` of a setup for a source.
@@ -175,7 +194,9 @@ mixed_task <- function(task, parsed, frame, options) {
     if (in_memory) frame_grouping(frame, variables) else source_grouping(task, variables)
   })
   factors <- task$random$factors
-  check_features("fastglm_mixed", list(nodes = options$nodes > 1L, factors = length(factors) > 1L))
+  if (options$nodes > 1L) {
+    check_features("fastglm_mixed", list(nodes = TRUE, factors = length(factors) > 1L))
+  }
   if (has_too_many_nodes(options$nodes, factors[[1L]])) {
     abort_limit(
       "`nAGQ = ", options$nodes, "` makes ", with_commas(options$nodes^sum(factors[[1L]]$widths)),

@@ -79,7 +79,7 @@ merged_codings <- function(parts, name) {
 variable_places <- function(terms, whole) {
   own <- attr(terms, "variables")
   all <- attr(whole, "variables")
-  if (identical(own, all)) {
+  if (length(own) <= length(all) && identical(own, all[seq_along(own)])) {
     return(seq_len(length(own) - 1L))
   }
   match(as.character(own)[-1L], as.character(all)[-1L])

@@ -15,7 +15,9 @@
 with_random_part <- function(task, random, grouping) {
   parts <- task$design$parts
   has_part <- !vapply(random, function(term) identical(term$left, 1), NA)
-  keys <- vapply(random, function(term) paste(sort(names(term$variables)), collapse = "\r"), "")
+  keys <- vapply(lapply(random, `[[`, "variables"), FUN.VALUE = "", function(own) {
+    if (length(own) == 1L) names(own) else paste(sort(names(own)), collapse = "\r")
+  })
   if (!is.null(task[["chunks"]])) {
     check_features("fastglm_mixed", list(source = TRUE, factors = any(keys != keys[[1L]])))
   }
@@ -46,7 +48,9 @@ with_random_part <- function(task, random, grouping) {
 
 random_term <- function(task, part, term) {
   if (is.null(part) || identical(part$ids, 0L)) {
-    return(c(intercept_design(0L)[c("ids", "names", "scaling")], list(whitening = matrix(1))))
+    return(remembered("random intercept", c(
+      intercept_design(0L)[c("ids", "names", "scaling")], list(whitening = matrix(1))
+    )))
   }
   label <- ticked(paste0("(", deparse1(term$left), " | ", term$name, ")"))
   if (length(part$ids) == 0L) abort_input("The term ", label, " has no effects. Leave it out.")
@@ -137,7 +141,8 @@ frame_grouping <- function(frame, variables) {
 }
 
 grouping_columns <- function(frame, variables) {
-  places <- match(variables, term_variables(attr(frame, "terms")))
+  places <- match(names(variables), attr(frame, "names"))
+  if (anyNA(places)) places <- match(variables, term_variables(attr(frame, "terms")))
   setNames(.subset(frame, places), names(variables))
 }
 

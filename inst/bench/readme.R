@@ -10,6 +10,8 @@ rounded <- function(x) format(signif(x, 2), big.mark = ",")
 
 span <- function(x) paste(unique(vapply(range(x), rounded, "")), collapse = " to ")
 
+listed <- function(x) sub(",([^,]*)$", " and\\1", toString(x))
+
 # With its conditions, unless they are those of the workloads.
 claim <- function(section, ...) {
   own <- describe_machine(conditions_of(section))
@@ -23,6 +25,7 @@ speed_claims <- function() {
   peers <- c("fastglm", "parglm", "speedglm", "fixest")
   leads <- apply(times[peers], 1, min) / times$fastirls
   is_large <- rownames(times) != "small"
+  mixed <- results_table("mixed")
   targets <- results_table("targets")[is_large, ]
   c(
     paste0(
@@ -39,8 +42,7 @@ speed_claims <- function() {
     claim(
       "workloads", "On ", sum(is_large), " models of 50,000 to 2 million rows, fastirls is ",
       span(leads[is_large]), " times as fast as the fastest of CRAN's ",
-      sub(",([^,]*)$", " and\\1", toString(with_versions(peers, conditions))),
-      ". On 200 rows of numbers it is ",
+      listed(with_versions(peers, conditions)), ". On 200 rows of numbers it is ",
       rounded(leads[["small"]]), " times as fast."
     ),
     if (!is.null(times$glum)) {
@@ -54,6 +56,11 @@ speed_claims <- function() {
       "absorbed", "On ", nrow(results_table("absorbed")), " panels of up to a million rows, with ",
       "absorbed effects and clustered errors, it is ", span(results_table("absorbed")$ratio),
       " times as fast as ", with_versions("fixest", conditions_of("absorbed")), "."
+    ),
+    claim(
+      "mixed", "On ", nrow(mixed), " mixed models of 56 to 100,000 rows, it is ", span(mixed$ratio),
+      " times as fast as the fastest of ",
+      listed(with_versions(c("lme4", "glmmTMB", "glmmML"), conditions_of("mixed"))), "."
     ),
     claim(
       "targets", "Without AVX, the ", sum(is_large), " models take ",

@@ -50,7 +50,7 @@ mixed_workloads <- local({
     },
     cbpp = function(size) {
       formula <- cbind(incidence, size - incidence) ~ period + (1 | herd)
-      workload(formula, binomial(), from_lme4("cbpp"), fits = 20)
+      workload(formula, binomial(), from_lme4("cbpp"), fits = 100)
     }
   )
 })
@@ -59,7 +59,7 @@ fit_mixed_workload <- function(w) {
   suppressMessages(fastirls::fastglm_mixed(w$formula, w$data, w$family))
 }
 
-# glmer is the slowest, and is stopped once it has taken twice as long as the fastest rival.
+# glmer is the slowest, and is stopped two seconds after the fastest rival has ended.
 versus_mixed_peers <- function(make) {
   w <- make(size)
   repeated <- function(f) function() suppressWarnings(lapply(seq_len(w$fits), function(k) f())[[1]])
@@ -71,13 +71,13 @@ versus_mixed_peers <- function(make) {
   bars <- engine$parse_mixed(w$formula)
   if (length(bars$random) == 1 && identical(bars$random[[1]]$left, 1) && is.list(w$family)) {
     cluster <- bars$random[[1]]$variables[[1]]
-    call <- bquote(glmmML::glmmML(.(bars$fixed), w$family, w$data, cluster = .(cluster)))
+    call <- bquote(glmmML::glmmML(.(bars$fixed), .(w$family), .(w$data), cluster = .(cluster)))
     contenders$glmmML <- function() eval(call)
   }
   run <- race(lapply(contenders, repeated), identity, 3)
   fits <- run$digests
   best <- min(run$seconds[-1])
-  setTimeLimit(elapsed = 2 * best + 2)
+  setTimeLimit(elapsed = best + 2)
   glmer <- repeated(function() mixed_fitters$glmer(w$formula, w$data, w$family))
   times <- c(run$seconds, glmer = tryCatch(seconds(glmer), error = function(e) NA))
   setTimeLimit()

@@ -55,6 +55,15 @@ inline Columns columns_of(const arma::mat& x, Index row, Index from, Index to) {
   return {x.memptr() + from * stride + row, stride, to - from};
 }
 
+// How many of the first rows are zero in all these columns.
+inline Index leading_zeros(Columns x, Index rows) {
+  for (Index j = 0; j < x.count; ++j) {
+    const double* column = x.values + j * x.stride;
+    rows = std::find_if(column, column + rows, [](double value) { return value != 0; }) - column;
+  }
+  return rows;
+}
+
 // Forward substitution in rows `from` to `to` - 1 of x, whose earlier rows are accounted for.
 inline void substitute(const arma::mat& triangle, Index from, Index to, double* x) {
   const auto dot = kernels().dot;
@@ -68,10 +77,23 @@ inline void substitute(const arma::mat& triangle, Index from, Index to, double* 
 // `top` on, above which X is zero.
 inline void substitute_block(const arma::mat& triangle, Index top, Index from, Index to,
                              arma::mat& x, Index first_column, Index end_column) {
-  kernels().add_cross(columns_of(triangle, top, from, to),
-                      columns_of(x, top, first_column, end_column), from - top, -1,
-                      x.colptr(first_column) + from, static_cast<Index>(x.n_rows));
-  for (Index j = first_column; j < end_column; ++j) substitute(triangle, from, to, x.colptr(j));
+  // Substitution is slow, so all but this many rows' terms are left to the product.
+  constexpr Index kRun = kWidestVector;
+  for (Index first = from; first < to; first += kRun) {
+    const Index end = std::min(to, first + kRun);
+    kernels().add_cross(columns_of(triangle, top, first, end),
+                        columns_of(x, top, first_column, end_column), first - top, -1,
+                        x.colptr(first_column) + first, static_cast<Index>(x.n_rows));
+    for (Index i = first; i < end; ++i) {
+      const double* column = triangle.colptr(i);
+      for (Index j = first_column; j < end_column; ++j) {
+        double* own = x.colptr(j);
+        double rest = own[i];
+        for (Index k = first; k < i; ++k) rest -= column[k] * own[k];
+        own[i] = column[i] == 0 ? 0 : rest / column[i];
+      }
+    }
+  }
 }
 
 // Solves Tx = b in place.
@@ -95,20 +117,15 @@ inline void solve_transposed(const arma::mat& triangle, arma::mat& x, const Exec
     x.rows(left_out).zeros();
     return;
   }
-  for_panels(
-      0, columns, static_cast<double>(size * size * columns), executor,
-      [&](Index first, Index end, Worker& worker) {
-        Index top = size;
-        for (Index j = first; j < end; ++j) {
-          const double* column = x.colptr(j);
-          top =
-              std::find_if(column, column + top, [](double value) { return value != 0; }) - column;
-        }
-        for (Index from = top; from < size; from += kPanel) {
-          worker.checkpoint();
-          substitute_block(triangle, top, from, std::min(size, from + kPanel), x, first, end);
-        }
-      });
+  for_panels(0, columns, static_cast<double>(size * size * columns), executor,
+             [&](Index first, Index end, Worker& worker) {
+               const Index top = leading_zeros(columns_of(x, 0, first, end), size);
+               for (Index from = top; from < size; from += kPanel) {
+                 worker.checkpoint();
+                 substitute_block(triangle, top, from, std::min(size, from + kPanel), x, first,
+                                  end);
+               }
+             });
 }
 
 // Adds sign A'B to an array with a row for each column of A, from column `first` on. With `upper`,
@@ -119,11 +136,15 @@ inline void add_cross_in_panels(Columns a, Columns b, Index length, double sign,
   const auto work = static_cast<double>(a.count * (b.count - first) * (length + kEntryWork));
   for_panels(first, b.count, work, executor, [&](Index left, Index right, Worker& worker) {
     const Index end = upper ? right : a.count;
+    const Columns own{b.values + left * b.stride, b.stride, right - left};
+    // The inverse of a triangle has many.
+    const Index skipped = upper ? leading_zeros(own, length) / kPanel * kPanel : 0;
     for (Index top = 0; top < end; top += kPanel) {
       worker.checkpoint();
-      kernels().add_cross({a.values + top * a.stride, a.stride, std::min(kPanel, end - top)},
-                          {b.values + left * b.stride, b.stride, right - left}, length, sign,
-                          out + left * a.count + top, a.count);
+      kernels().add_cross(
+          {a.values + top * a.stride + skipped, a.stride, std::min(kPanel, end - top)},
+          {own.values + skipped, own.stride, own.count}, length - skipped, sign,
+          out + left * a.count + top, a.count);
     }
   });
 }

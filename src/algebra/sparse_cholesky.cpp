@@ -190,7 +190,8 @@ arma::vec SparseCholesky::solve(arma::vec b) const {
 // With V the inverse on a column's rows and l that column of L, its column of the inverse is -Vl,
 // and its diagonal entry 1 / d + l'Vl.
 const std::vector<double>& SparseCholesky::inverse() {
-  inverse_.assign(matrix_.values.size(), 0);
+  inverse_.resize(matrix_.values.size());
+  std::fill(inverse_.begin() + diagonal_at(), inverse_.end(), 0);
   if (dense_ > 0) root_.invert(every_column(root_.shape), executor_, inverse_.data());
   for_wide([&](const Index* columns, const arma::mat& panel) {
     const auto count = static_cast<Index>(panel.n_cols);

@@ -25,7 +25,7 @@ Point Modes::expand(const Position& at, const SumsRequest& request) {
 }
 
 bool Modes::factorise(Point& point) {
-  if (std::exchange(is_factorised_, false)) return true;
+  if (keeps_factor_ || std::exchange(is_factorised_, false)) return true;
   definite_ = system_.factorise(point.quadratic.gram.values.data() + system_.layout.effects);
   return true;
 }
@@ -49,6 +49,21 @@ bool Modes::visit(const arma::vec& coefficients, const arma::vec& u) {
   return point_.valid;
 }
 
+// Where a dense block costs many sweeps, its last factor serves for as long as the steps shrink
+// fast.
+void Modes::approach(double reach) {
+  constexpr double kSlow = 0.3;
+  constexpr int kMostSteps = 30;
+  double last = kInfinity;
+  const Test is_last = [&](const Move& move) {
+    const double rate = move.step.decrement / std::exchange(last, move.step.decrement);
+    return move.length < 1 || rate > kSlow || largest_change(move.step) < reach;
+  };
+  keeps_factor_ = true;
+  point_ = descend_until({*this, *this}, std::move(point_), is_last, kMostSteps, true).point;
+  keeps_factor_ = false;
+}
+
 bool Modes::find(const arma::vec& coefficients, const arma::vec& start, double unit,
                  double tolerance) {
   constexpr int kRounds = 3;
@@ -65,12 +80,18 @@ bool Modes::find(const arma::vec& coefficients, const arma::vec& start, double u
            (!observed || largest_change(move.step) < std::sqrt(tolerance) * unit);
   };
   point_ = irls.evaluate({start}, observed);
-  for (int round = 0; point_.valid; ++round) {
+  constexpr double kDenseWorkPerRow = 5000;
+  constexpr int kCheapRounds = 6;
+  const bool is_costly =
+      observed && std::pow(system_.dense_columns(), 3) > kDenseWorkPerRow * problem_.all_rows;
+  for (int round = is_costly ? -kCheapRounds : 0; point_.valid; ++round) {
+    if (round < 0 && definite_) approach(tolerance * unit / 2);
     irls.expand(point_);
     if (!definite_) return false;
     remaining_ = solve(point_);
     const bool is_peak = point_.request.observed == observed;
     if (is_peak && largest_change(remaining_) < tolerance * unit) return true;
+    if (round < 0) continue;
     if (round == kRounds) return is_peak && remaining_.decrement < kNoGain;
     is_factorised_ = observed;
     Descent descent = descend_until(irls, std::move(point_), is_last, kMostSteps, observed);

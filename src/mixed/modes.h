@@ -54,6 +54,7 @@ class Modes final : public Model, public StepSolver {
             {coefficients_, Origin::tile}, observed && !auxiliary_.is_canonical, with_derivatives},
         passes...);
   }
+  void approach(double reach);
   double largest_change(const Step& step) const;
 
   const Problem& problem_;
@@ -63,6 +64,7 @@ class Modes final : public Model, public StepSolver {
   bool definite_ = false;
   // Whether the point that a descent is about to start from has been factorised already.
   bool is_factorised_ = false;
+  bool keeps_factor_ = false;
   Point point_;
   Step remaining_;
 };

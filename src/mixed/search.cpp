@@ -190,7 +190,7 @@ MixedOptimum maximise_from(MixedObjective& objective, const Problem& problem, Po
     Point lower = leave_saddle(irls, point, optimum.hessian.downhill);
     if (!lower.valid) {
       optimum.converged = optimum.hessian.definite;
-      objective.settle(point);
+      if (!optimum.converged || !optimum.hessian.downhill.empty()) objective.settle(point);
       point = polish(objective, irls, point);
       optimum.decrement = newton.decrement(point);
       // Beside a small pivot, the way to a singular covariance is a long and nearly level curve.

@@ -76,6 +76,22 @@ test_that("crossed slopes, whose columns fill the dense block, have lmer's fit",
   expect_like_peer(fastglm_mixed(formula, d), suppressWarnings(lme4::lmer(formula, d)), 1e-4)
 })
 
+test_that("a large dense block, whose factor serves for several steps, gives glmmTMB's fit", {
+  need("glmmTMB")
+  d <- withr::with_seed(1, {
+    d <- data.frame(a = factor(sample(300, 1500, TRUE)), b = factor(sample(260, 1500, TRUE)))
+    transform(d, y = rpois(1500, exp(rnorm(300)[a] + rnorm(260, sd = 0.7)[b])))
+  })
+  formula <- y ~ (1 | a) + (1 | b)
+  expect_like_peer(fastglm_mixed(formula, d, poisson()), glmmTMB::glmmTMB(formula, d, poisson()))
+})
+
+test_that("a formula that is fitted again takes its variables from its own environment", {
+  fit_in <- function(y, g) fastglm_mixed(y ~ (1 | g))
+  first <- fit_in(clustered$normal, clustered$g)
+  expect_close(fixef(fit_in(2 * clustered$normal, clustered$g)), 2 * fixef(first), 1e-6)
+})
+
 test_that("an empty term and other negative binomials are refused with a remedy", {
   expect_error(fastglm_mixed(normal ~ x + (0 || g), clustered), "has no effects")
   need("glmmTMB", "MASS")
@@ -137,9 +153,10 @@ test_that("of several maxima the highest is found", {
 test_that("a fit is no less likely than the one without random effects", {
   need("MASS")
   problem <- mixed_problem(653)
-  pooled <- suppressWarnings(MASS::glm.nb(y ~ x + t + w + f, problem$data))
+  pooled <- fastglm_nb(y ~ x + t + w + f, problem$data)
   fit <- quiet_mixed(problem$formula, problem$data, "negbin")
-  expect_gt(c(logLik(fit)), c(logLik(pooled)) - 1e-6)
+  expected <- sum(dnbinom(problem$data$y, pooled$theta, mu = fitted(pooled), log = TRUE))
+  expect_gt(c(logLik(fit)), expected - 1e-6)
 })
 
 test_that("under the square root link, a level's mode may take some rows below zero", {
