@@ -5,7 +5,9 @@ namespace fastirls {
 Point Modes::expand(const Position& at, const SumsRequest& request) {
   const arma::vec& u = at.coefficients;
   const RandomLayout& layout = system_.layout;
-  auto [none, totals, sums] = reduce_at(u, request.observed, false, EffectSumsPass{});
+  auto [none, totals, sums] = reduce_at(offset_rows_ ? offset_rows_->rows() : problem_.rows,
+                                        offset_rows_ ? arma::vec() : coefficients_, u,
+                                        request.observed, false, EffectSumsPass{});
   const double precision = 1 / auxiliary_.dispersion();
   if (precision != 1) {
     for (double& value : sums) value *= precision;
@@ -43,8 +45,20 @@ double Modes::largest_change(const Step& step) const {
   return found.finite ? magnitude(found.range) : kInfinity;
 }
 
-bool Modes::visit(const arma::vec& coefficients, const arma::vec& u) {
+void Modes::use(const arma::vec& coefficients) {
+  // Fewer values than this stay in cache.
+  constexpr double kFewestValues = 1e6;
+  if (Position{coefficients_} == Position{coefficients}) return;
   coefficients_ = coefficients;
+  if (problem_.rows.local == nullptr ||
+      problem_.all_rows * static_cast<double>(problem_.columns()) < kFewestValues)
+    return;
+  if (!offset_rows_) offset_rows_.emplace(*problem_.rows.local);
+  offset_rows_->use(coefficients);
+}
+
+bool Modes::visit(const arma::vec& coefficients, const arma::vec& u) {
+  use(coefficients);
   point_ = expand({u}, {});
   return point_.valid;
 }
@@ -70,7 +84,7 @@ bool Modes::find(const arma::vec& coefficients, const arma::vec& start, double u
   constexpr int kMostSteps = 200;
   // Rounding can hold the steps above the tolerance, but not their gain above this.
   constexpr double kNoGain = 1e-10;
-  coefficients_ = coefficients;
+  use(coefficients);
   basis.reset();
   const Irls irls{*this, *this};
   const bool observed = !auxiliary_.is_linear;

@@ -4,6 +4,7 @@
 #include "irls/loop.h"
 #include "mixed/auxiliary_parameters.h"
 #include "mixed/effects_system.h"
+#include "mixed/offset_rows.h"
 
 namespace fastirls {
 
@@ -33,7 +34,7 @@ class Modes final : public Model, public StepSolver {
   // Runs passes after the means and the observed weights.
   template <typename... Passes>
   auto reduce(bool with_derivatives, const Passes&... passes) const {
-    return reduce_at(u(), true, with_derivatives, passes...);
+    return reduce_at(problem_.rows, coefficients_, u(), true, with_derivatives, passes...);
   }
 
   Point expand(const Position& at, const SumsRequest& request) override;
@@ -46,14 +47,15 @@ class Modes final : public Model, public StepSolver {
 
  private:
   template <typename... Passes>
-  auto reduce_at(const arma::vec& u, bool observed, bool with_derivatives,
-                 const Passes&... passes) const {
-    return problem_.rows.reduce(
-        PredictorPass{coefficients_, system_.times(u.memptr())},
+  auto reduce_at(const Rows& rows, const arma::vec& coefficients, const arma::vec& u, bool observed,
+                 bool with_derivatives, const Passes&... passes) const {
+    return rows.reduce(
+        PredictorPass{coefficients, system_.times(u.memptr())},
         GlmPass{
-            {coefficients_, Origin::tile}, observed && !auxiliary_.is_canonical, with_derivatives},
+            {coefficients, Origin::tile}, observed && !auxiliary_.is_canonical, with_derivatives},
         passes...);
   }
+  void use(const arma::vec& coefficients);
   void approach(double reach);
   double largest_change(const Step& step) const;
 
@@ -61,6 +63,7 @@ class Modes final : public Model, public StepSolver {
   const AuxiliaryParameters& auxiliary_;
   EffectsSystem& system_;
   arma::vec coefficients_;
+  std::optional<OffsetRows> offset_rows_;
   bool definite_ = false;
   // Whether the point that a descent is about to start from has been factorised already.
   bool is_factorised_ = false;

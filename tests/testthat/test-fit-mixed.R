@@ -153,7 +153,7 @@ test_that("of several maxima the highest is found", {
 test_that("a fit is no less likely than the one without random effects", {
   need("MASS")
   problem <- mixed_problem(653)
-  pooled <- fastglm_nb(y ~ x + t + w + f, problem$data)
+  pooled <- suppressMessages(fastglm_nb(y ~ x + t + w + f, problem$data))
   fit <- quiet_mixed(problem$formula, problem$data, "negbin")
   expected <- sum(dnbinom(problem$data$y, pooled$theta, mu = fitted(pooled), log = TRUE))
   expect_gt(c(logLik(fit)), expected - 1e-6)
@@ -281,6 +281,15 @@ test_that("lme4's starting values are taken", {
   )[[1L]]
   expect_close(as.numeric(strsplit(first, " ")[[1L]][[3L]]), -2 * c(logLik(fit)), 1e-6)
   expect_input_error(fastglm_mixed(formula, clustered, poisson(), start = 1:2), "4 as `theta`")
+})
+
+test_that("repeated rows have the fit of frequency weights, in a design too large for the cache", {
+  d <- transform(clustered, x = replace(x, w == 0, Inf), times = 400)
+  formula <- count ~ x + t + f + h + offset(log(exposure)) + (1 | g)
+  expected <- fastglm_mixed(formula, d, poisson(), weights = w * times)
+  fit <- fastglm_mixed(formula, d[rep(1:360, 400), ], poisson(), weights = w)
+  expect_close(c(logLik(fit)), c(logLik(expected)), 1e-10)
+  expect_close(coef(summary(fit))[, 1:2], coef(summary(expected))[, 1:2], 1e-4)
 })
 
 test_that("threads and instruction sets change only the rounding", {
