@@ -58,13 +58,13 @@ speed_claims <- function() {
       " times as fast as ", with_versions("fixest", conditions_of("absorbed")), "."
     ),
     claim(
+      "targets", "Without AVX, the ", sum(is_large), " models take ",
+      span(targets$baseline / widest_times(targets)), " times as long."
+    ),
+    claim(
       "mixed", "On ", nrow(mixed), " mixed models of 56 to 100,000 rows, it is ", span(mixed$ratio),
       " times as fast as the fastest of ",
       listed(with_versions(c("lme4", "glmmTMB", "glmmML"), conditions_of("mixed"))), "."
-    ),
-    claim(
-      "targets", "Without AVX, the ", sum(is_large), " models take ",
-      span(targets$baseline / widest_times(targets)), " times as long."
     )
   )
 }
