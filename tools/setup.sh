@@ -84,7 +84,7 @@ copy_checkout() { tar -C "$root" -cf - --exclude={.git,.lib,'*.o','*.so'} "${@:2
 # Installs the checkout, unless that has been done as it is now. Each version of R builds a copy of
 # its own, whose files keep their times, so that only what has changed is compiled again.
 install_package() {
-  need_r_packages Rcpp RcppArmadillo
+  need_r_packages Rcpp RcppArmadillo nlme
   local copy="$root/.lib/$r_name-source" parts=(.Rinstignore DESCRIPTION NAMESPACE NEWS.md R inst man src) sum
   sum=$(cd "$root" && find "${parts[@]}" -type f -exec cksum {} + | sort | cksum)
   [ "$sum" != "$(cat "$library/fastirls/.checksum" 2>/dev/null)" ] || return 0
