@@ -1,5 +1,7 @@
 #include "mixed/starts.h"
 
+#include <numeric>
+
 #include "safeguards/auxiliary.h"
 
 namespace fastirls {
@@ -31,6 +33,28 @@ bool is_well_determined(const MixedObjective& objective, const MixedOptimum& opt
   }
   const bool has_theta = objective.likelihood.auxiliary.shape == Shape::theta;
   return optimum.converged && (!has_theta || is_clear(objective.size() - 1));
+}
+
+// For each entry, the root of its column's variance inflation among the columns of its factor.
+arma::vec scale_inflation(const MixedObjective& objective) {
+  const MarginalLikelihood& likelihood = objective.likelihood;
+  arma::vec inflation(objective.entries.size(), arma::fill::ones);
+  for (std::size_t k = 0; k < objective.entries.size(); ++k) {
+    const auto& entry = objective.entries[k];
+    const CellBlock& block = likelihood.system.layout.blocks[entry.factor];
+    arma::mat total(block.width_b, block.width_b);
+    for (Index i = 0; i < block.width_b; ++i) {
+      for (Index j = 0; j <= i; ++j) {
+        const double* cells = likelihood.modes.information() + block.place(i, j);
+        total.at(i, j) = total.at(j, i) = std::accumulate(cells, cells + block.count, 0.0);
+      }
+    }
+    arma::mat inverse;
+    if (!arma::inv_sympd(inverse, total)) continue;
+    const Index row = entry.row;
+    inflation[k] = std::sqrt(std::min(total.at(row, row) * inverse.at(row, row), 1e12));
+  }
+  return inflation;
 }
 
 // Gives a start the coefficients and theta of the negative binomial without random effects.
@@ -124,8 +148,17 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& pr
     has_rivals = has_rivals || (k > 0 && is_pivot(k) && is_pivot(k - 1) &&
                                 entries[k].factor == entries[k - 1].factor);
   }
-  if (is_well_determined(objective, optimum)) return has_rivals ? starts : std::vector<arma::vec>();
+  if (!has_rivals && is_well_determined(objective, optimum)) return {};
+  // Nearly parallel terms can also have very large effects that cancel.
+  arma::vec inflation = has_rivals ? scale_inflation(objective) : arma::ones(count);
+  for (int turn = 0; turn < 2 && inflation.max() > 3; ++turn) {
+    starts.emplace_back(with_large(-1)).subvec(p, p + count - 1) %= inflation;
+    inflation = arma::sqrt(inflation);
+  }
+  const std::size_t essential = has_rivals ? starts.size() : 0;
+  if (is_well_determined(objective, optimum)) return starts;
   // Beside the fit without random effects.
+  const std::size_t beside_pooled = starts.size();
   arma::vec& pooled = starts.emplace_back(first);
   for (Index k = 0; k < count; ++k) pooled[p + k] = is_pivot(k) ? least[p + k] / 50 : 0;
   if (pivots < count) {
@@ -139,15 +172,20 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& pr
   for (Index k = 0; k < count && pivots > 1; ++k) {
     if (is_pivot(k)) starts.push_back(with_large(k));
   }
+  // Where most levels' outcomes are all alike, Laplace's approximation rises again further out.
+  if (problem.family.proportions) {
+    for (const double times : {2.0, 5.0}) {
+      starts.emplace_back(optimum.point.coefficients()).head(p + count) *= times;
+    }
+  }
   const EffectsSystem& system = objective.likelihood.system;
   const double rows = std::max(1.0, objective.evaluations / kOrdinaryEvaluations) *
                       (std::max(problem.all_rows, static_cast<double>(system.layout.entries)) +
                        std::pow(system.dense_columns(), 3) / kDenseWorkPerRow);
-  starts.resize(std::min(
-      starts.size(),
-      std::max<std::size_t>(has_rivals ? 1 : 0, static_cast<std::size_t>(kAffordableRows / rows))));
-  if (starts.size() > 1 && objective.likelihood.auxiliary.shape == Shape::theta)
-    use_pooled_theta(objective, problem, starts[1]);
+  starts.resize(std::min(starts.size(),
+                         std::max(essential, static_cast<std::size_t>(kAffordableRows / rows))));
+  if (starts.size() > beside_pooled && objective.likelihood.auxiliary.shape == Shape::theta)
+    use_pooled_theta(objective, problem, starts[beside_pooled]);
   return starts;
 }
 

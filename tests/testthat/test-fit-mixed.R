@@ -142,11 +142,26 @@ test_that("seeded problems end at a maximum of the literal Laplace approximation
 test_that("of several maxima the highest is found", {
   need("lme4")
   # An intercept and a slope far from zero stand in for each other; a correlation has either sign.
-  for (seed in c(240, 135)) {
+  for (seed in c(240, 135, 948)) {
     problem <- mixed_problem(seed)
     peer <- judged_likelihood(problem, mixed_estimates(mixed_fitters$glmer, problem))
     fit <- quiet_mixed(problem$formula, problem$data, problem$family, REML = FALSE)
     expect_gt(c(logLik(fit)), peer - 1e-5)
+  }
+})
+
+test_that("independent effects of nearly parallel columns may be large and cancel", {
+  need("lme4")
+  for (centre in c(30, 2000)) {
+    data <- withr::with_seed(1, {
+      g <- gl(200, 10)
+      t <- centre + rnorm(2000)
+      data.frame(g, t, y = rnorm(200)[g] * (t - centre) + rnorm(200)[g] + rnorm(2000, sd = 0.5))
+    })
+    deviance <- lme4::lmer(y ~ t + (t || g), data, REML = FALSE, devFunOnly = TRUE)
+    best <- optim(log(c(2 * centre, 2)), function(x) deviance(exp(x)))$value
+    fit <- quiet_mixed(y ~ t + (t || g), data, gaussian(), REML = FALSE)
+    expect_gt(c(logLik(fit)), -best / 2 - 1e-3)
   }
 })
 
