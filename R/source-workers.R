@@ -4,6 +4,15 @@
 #   run(operation, ...)    the same, with the same arguments for all
 #   read(request)          each store's column summary, once it has read its partition
 
+# A store that is lost can be made again, from its partition and the operations that changed it.
+changes_store <- function(operation) {
+  !operation %in% c(
+    "check_chunks", "count_groups", "count_levels", "foreign_chunks", "reduce_chunks",
+    "sample_end_chunks", "store_cluster_sums", "store_fault", "store_fold_labels",
+    "store_group_rows", "store_panel_sizes", "store_predictions", "store_statistic", "sweep_chunks"
+  )
+}
+
 # The chunk stores are closed when the call of `frame` ends.
 open_workers <- function(source, control, frame = parent.frame()) {
   id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))

@@ -14,9 +14,9 @@ enter_check_folder "${1:-}"
 
 # Current R gives the installed size as information. Older versions make a NOTE of more than 5 MB,
 # which the kernels for three instruction sets and the vignettes come to.
-_R_CHECK_PKG_SIZES_THRESHOLD_=8 R CMD check --no-manual "$@" fastirls_*.tar.gz
-# The packages under Enhances are installed only by tools/current-r.sh.
-expect_clean_check '^Packages? which this enhances but not available[^\n]*(\n  [^\n]*)*$'
+_R_CHECK_FORCE_SUGGESTS_=false _R_CHECK_PKG_SIZES_THRESHOLD_=8 R CMD check --no-manual "$@" fastirls_*.tar.gz
+# sparklyr and the packages under Enhances are installed only by tools/current-r.sh.
+expect_clean_check '^(Package suggested but not available for checking: .sparklyr.\s*)?Packages? which this enhances but not available[^\n]*(\n  [^\n]*)*$'
 
 fit_from() {
   Rscript -e 'library(fastirls, lib.loc = commandArgs(TRUE))' \

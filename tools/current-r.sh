@@ -16,7 +16,7 @@ source "$(dirname "$0")/setup.sh"
 # since withdrawn, and those that conda-forge lacks.
 current=4.6
 previous=4.5
-unbuilt='adbcdrivermanager adbcsqlite brglm2 grpreg nanoarrow RPostgreSQL tidypredict tweedie'
+unbuilt='adbcdrivermanager adbcsqlite brglm2 grpreg nanoarrow RPostgreSQL sparklyr tidypredict tweedie'
 home="$cache/conda-$current"
 
 create() {
@@ -54,7 +54,7 @@ set_up() {
   flock -w 3600 9
   [ -x "$home/current/bin/R" ] || create current "r-base=$current" libpq zlib
   local wanted built name
-  wanted="Rcpp RcppArmadillo nleqslv $(packages suggested) $(packages optional)"
+  wanted="Rcpp RcppArmadillo nleqslv config httr uuid xml2 $(packages suggested) $(packages optional)"
   for name in $wanted; do
     name=${name%%(*}
     [[ " $unbuilt " == *" $name "* || -e "$home/current/lib/R/library/$name" ]] || built+=" r-${name,,}"

@@ -110,12 +110,12 @@ build_tarball() {
 
 has_postgres() { command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1; }
 
-# Everything that the tests use. The database server and MPI can only be installed as root.
+# Everything that tests/testthat uses. The database server and MPI can only be installed as root.
 need_test_tools() {
   need_r
   has_postgres || apt_install postgresql
   apt_install openmpi-bin libopenmpi-dev
-  local left_out=(none)
+  local left_out=(sparklyr)
   has_postgres || left_out+=(RPostgreSQL)
   command -v mpirun >/dev/null || left_out+=(Rmpi)
   # shellcheck disable=SC2046
