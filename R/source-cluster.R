@@ -16,6 +16,16 @@ on_worker <- function(task) {
   list(value = value, signals = signals)
 }
 
+# The values of answers of on_worker(), once their warnings, messages and first error are raised.
+relayed <- function(answers) {
+  for (signal in unique(unlist(lapply(answers, `[[`, "signals"), recursive = FALSE))) {
+    if (inherits(signal, "warning")) warning(signal) else message(signal)
+  }
+  lapply(answers, function(answer) {
+    if (inherits(answer$value, "error")) stop(answer$value) else answer$value
+  })
+}
+
 portable_condition <- function(condition) {
   classes <- class(condition)
   new_condition(
@@ -62,15 +72,8 @@ worker_stores <- function(cl, partitions, id, threads) {
     answers
   }
   call_each <- function(name, arguments) {
-    answers <- exchange(
-      lapply(arguments, function(each) list(name = name, arguments = each)), worker_entry
-    )
-    for (signal in unique(unlist(lapply(answers, `[[`, "signals"), recursive = FALSE))) {
-      if (inherits(signal, "warning")) warning(signal) else message(signal)
-    }
-    lapply(answers, function(answer) {
-      if (inherits(answer$value, "error")) stop(answer$value) else answer$value
-    })
+    tasks <- lapply(arguments, function(each) list(name = name, arguments = each))
+    relayed(exchange(tasks, worker_entry))
   }
 
   open <- function() {
