@@ -190,7 +190,7 @@ finish_cache <- function(store, id, label) {
   store$prefix <- file.path(store$directory, "")
   remove_other_chunks(directory, files)
   if (dirname(file.path(store$directory, "1")) == directory) {
-    directory <- tempfile("fastirls-cache-")
+    directory <- file.path(tempdir(), sub("chunks", "cache", basename(store$directory)))
     if (!file.rename(store$directory, directory)) abort_full_disk(directory)
   }
   describe_cache(manifest, directory)

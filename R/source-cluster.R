@@ -55,13 +55,9 @@ worker_stores <- function(cl, partitions, id, threads) {
     lost <- which(!resynchronise(cl))
     in_step <<- TRUE
     if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
-    labels <- unlist(lapply(partitions[lost], function(partition) {
-      shards <- Map(shard_label, partition$shards, partition$numbers)
-      c(if (partition$kind == "cache") "a cache", shards)
-    }))
     abort_input(
       "Worker ", toString(lost), " died or lost its connection while it held ",
-      toString(labels, width = 400),
+      held_shards(partitions[lost]),
       ". Nothing was fitted. Make a new cluster, or use the other workers."
     )
   }
@@ -102,13 +98,21 @@ worker_stores <- function(cl, partitions, id, threads) {
   list(open = open, close = close, call = function(each) call_each("store_operation", each))
 }
 
-check_worker_versions <- function(versions) {
+held_shards <- function(partitions) {
+  labels <- unlist(lapply(partitions, function(partition) {
+    shards <- Map(shard_label, partition$shards, partition$numbers)
+    c(if (partition$kind == "cache") "a cache", shards)
+  }))
+  toString(labels, width = 400)
+}
+
+check_worker_versions <- function(versions, labels = seq_along(versions)) {
   own <- getNamespaceVersion("fastirls")[[1L]]
   wrong <- which(versions != own)
   if (length(wrong) > 0L) {
     abort_input(
-      "Worker ", wrong[[1L]], " needs fastirls ", own, ", but has ", versions[[wrong[[1L]]]],
-      ". Install it on every worker."
+      "Worker ", labels[[wrong[[1L]]]], " needs fastirls ", own, ", but has ",
+      versions[[wrong[[1L]]]], ". Install it on every worker."
     )
   }
 }

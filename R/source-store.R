@@ -4,7 +4,7 @@
 # The `neighbours`, which are the stores on this machine, share its cores.
 open_store <- function(id, threads, neighbours = 1L) {
   store <- new.env(parent = emptyenv())
-  store$directory <- tempfile("fastirls-chunks-", tempdir(check = TRUE))
+  store$directory <- tempfile(paste0("fastirls-chunks-", id, "-"), tempdir(check = TRUE))
   store$threads <- resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours))
   store$paths <- character()
   # What the names of the files of the chunks that it reads start with.
