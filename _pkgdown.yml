@@ -21,7 +21,7 @@ reference:
   - title: Report, convert and save a fit
     contents: [fastirls-packages, as_glm, slim]
   - title: Fit data larger than memory
-    contents: [file_source, cache_source]
+    contents: [file_source, spark_source, cache_source]
 
 articles:
   - title: Guides

@@ -1,5 +1,5 @@
 # fastglm_many() on a source. It is read once. Fits that are small enough have their rows gathered
-# in memory, many in each pass; any other is made by sweeps of its own.
+# in memory, many in each pass, unless they are on Spark; any other is made by sweeps of its own.
 
 # How many numbers may be gathered at once.
 gathering_limit <- function() the$gathering_limit %||% 2^24
@@ -15,6 +15,7 @@ fit_many_source <- function(setup) {
     )
     lapply(setNames(nm = setup$varied), as.name)
   }
+  setup$gathers <- is.null(spark_origin(setup$data))
   setup$members <- list(kind = kind, variables = variables)
   setup$original <- list(data = setup$data, env = environment(setup$formula) %||% setup$env)
   setup$settle <- function(setup, data) {
@@ -63,7 +64,7 @@ fit_source_groups <- function(model, task, plan, keys, sizes) {
   found <- member_results(length(sizes), task$design$names)
   report <- member_reporter(task$progress, length(sizes))
   keys_of <- function(chosen) lapply(keys, `[`, chosen)
-  most <- gathering_limit() / (sum(vapply(model$frame, NCOL, 0)) + 4)
+  most <- model$gathers * gathering_limit() / (sum(vapply(model$frame, NCOL, 0)) + 4)
   small <- which(sizes > 0 & sizes <= most)
   for (chosen in split(small, ceiling(cumsum(sizes[small]) / most))) {
     report(sum(!is.na(found$status)))

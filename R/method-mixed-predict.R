@@ -69,7 +69,7 @@ predict.fastirls_mixed <- function(object, newdata = NULL, re.form = NULL,
   if (is_source(newdata)) {
     fit <- with_effects_of(without_rows_of(object, weighs = FALSE), re.form)
     found <- predict_source(fit, newdata, c(asked, na.action = action), new_levels)
-    return(if (se.fit) found[c("fit", "se.fit")] else found)
+    return(if (se.fit && !is.object(found)) found[c("fit", "se.fit")] else found)
   }
   fit <- with_effects_of(object, re.form)
   found <- predict_new_rows(

@@ -35,6 +35,9 @@ predict_categories <- function(fit, newdata, type, new_levels, levels, probabili
   if (identical(type, "response")) type <- "probs"
   type <- check_choice(type, c("class", "probs"), "type")
   newdata <- checked_data(newdata, "newdata")
+  if (type == "class" && !is.null(spark_origin(newdata))) {
+    return(predict_source(fit, newdata, list(type = type), new_levels, levels))
+  }
   if (is_source(newdata)) {
     found <- predict_source(fit, newdata, list(type = "probs"), new_levels)
     if (type == "probs") {

@@ -1,7 +1,8 @@
-# predict() with a source as `newdata`. The predictions themselves are in memory.
+# predict() with a source as `newdata`. Except on Spark, the predictions themselves are in memory.
 
-# `arguments` are those of predict() for each chunk.
-predict_source <- function(fit, source, arguments, new_levels = NULL) {
+# `arguments` are those of predict() for each chunk. On Spark they may ask for one of the `classes`.
+predict_source <- function(fit, source, arguments, new_levels = NULL, classes = NULL) {
+  spark <- spark_origin(source)
   fit <- without_rows_of(fit, weighs = identical(new_levels, "average"))
   arguments$new_levels <- new_levels
   se_fit <- isTRUE(arguments$se.fit)
@@ -59,7 +60,10 @@ predict_source <- function(fit, source, arguments, new_levels = NULL) {
   environment(whole) <- env
   fit <- with_whole_terms(fit, whole)
   model <- list(terms = whole, doubtful = doubtful)
-  parts <- with_distinct_warnings(workers$run("store_predictions", fit, schema, model, arguments))
+  keep <- if (is.null(spark)) identity else prediction_form
+  parts <- with_distinct_warnings(
+    workers$run("store_predictions", fit, schema, model, arguments, keep)
+  )
   parts <- unlist(parts, recursive = FALSE)
   counts <- unlist(lapply(unname(parts), `[[`, "new_rows"))
   if (length(counts) > 0L) {
@@ -67,7 +71,10 @@ predict_source <- function(fit, source, arguments, new_levels = NULL) {
     total <- sum(unlist(lapply(parts, `[[`, "new_total")))
     tell_new_levels(setNames(c(rows), rownames(rows)), total, new_levels)
   }
-  joined_predictions(parts, se_fit)
+  if (is.null(spark)) {
+    return(joined_predictions(parts, se_fit))
+  }
+  with_spark_predictions(spark$x, parts, fit, schema, arguments, classes)
 }
 
 with_distinct_warnings <- function(code) {
@@ -86,29 +93,35 @@ without_row_counts <- function(code) {
   })
 }
 
-# For each chunk: predict()'s result, its count of `rows`, and the `places` of those that it kept.
-store_predictions <- function(store, fit, schema, model, arguments) {
+# For each chunk, what is to `keep` of its predicted_part().
+store_predictions <- function(store, fit, schema, model, arguments, keep) {
   samples <- NULL
   fold_chunks(store, list(), columns = names(schema), f = function(parts, chunk, path) {
     data <- conform_chunk(chunk$data, schema)
     found <- sample_terms(model, data, passes_row_wise_check, samples)
     samples <<- merge_samples(samples, found, model)
-    new <- NULL
-    part <- withCallingHandlers(
-      without_row_counts(predict_chunk(fit, data, arguments)),
-      fastirls_new_levels = function(m) {
-        # A single row was predicted beside its copy.
-        new <<- list(new_rows = pmin(m$rows, nrow(data)), new_total = min(m$total, nrow(data)))
-        invokeRestart("muffleMessage")
-      }
-    )
-    kept <- rownames(as.matrix(part$fit))
-    if (length(kept) < nrow(data)) part$places <- match(kept, row.names(data))
-    part$doubtful <- attr(part$fit, "non-estim")
-    unnamed <- if (is.matrix(part$fit)) `rownames<-`(part$fit, NULL) else as.vector(part$fit)
-    part[c("fit", "se.fit")] <- list(unnamed, as.vector(part$se.fit))
-    c(parts, list(c(part, new, rows = nrow(data), shard = chunk$shard %||% 0)))
+    c(parts, list(keep(c(predicted_part(fit, data, arguments), shard = chunk$shard %||% 0))))
   })
+}
+
+# predict()'s result for a chunk, its count of `rows`, and the `places` of those that it kept.
+predicted_part <- function(fit, data, arguments) {
+  new <- NULL
+  part <- withCallingHandlers(
+    without_row_counts(predict_chunk(fit, data, arguments)),
+    fastirls_new_levels = function(m) {
+      # A single row was predicted beside its copy.
+      new <<- list(new_rows = pmin(m$rows, nrow(data)), new_total = min(m$total, nrow(data)))
+      invokeRestart("muffleMessage")
+    }
+  )
+  if (NROW(part$fit) < nrow(data)) {
+    part$places <- match(rownames(part$fit) %||% names(part$fit), row.names(data))
+  }
+  part$doubtful <- attr(part$fit, "non-estim")
+  unnamed <- if (is.matrix(part$fit)) `rownames<-`(part$fit, NULL) else as.vector(part$fit)
+  part[c("fit", "se.fit")] <- list(unnamed, as.vector(part$se.fit))
+  c(part, new, rows = nrow(data))
 }
 
 # See chunk_frame() and evaluate_rows() for the two cases.

@@ -138,8 +138,8 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL,
   warn_unused(...)("predict()", "se.fit")
   check_argument(!missing(newdata) && !is.null(newdata), "newdata", "given: a path keeps no rows")
   type <- check_choice(type, c("link", "response", "class"), "type")
-  if (type == "class") {
-    classes <- path_classes(object)
+  classes <- if (type == "class") path_classes(object)
+  if (type == "class" && is.null(spark_origin(as_data(newdata)))) {
     means <- predict(
       object, newdata, lambda, "response",
       offset = offset, na.action = as_na_action(na.action, parent.frame()), new_levels = new_levels
@@ -160,7 +160,7 @@ predict.fastirls_path <- function(object, newdata, lambda = NULL,
     check_argument(length(lambda) == 1L, "lambda", "one value when `newdata` is a source")
     lambda <- min(max(lambda, min(object$lambda)), max(object$lambda))
     arguments <- list(lambda = lambda, type = type, se.fit = FALSE, na.action = action)
-    return(predict_source(object, newdata, arguments, new_levels))
+    return(predict_source(object, newdata, arguments, new_levels, classes))
   }
   old <- options(fastirls.max_columns = max(column_limit(), length(engine_of(object)$names)))
   on.exit(options(old))

@@ -6,9 +6,11 @@
 #' likelihood-ratio tests of MASS and (if no coefficient is aliased) of car. Assign the cache to a
 #' variable before fitting, since `update()` evaluates the fit's `data` argument again.
 #'
-#' Without `dir`, the cache is removed when it and its fits have been garbage collected, or when R
-#' ends. A saved fit does not contain the cache. Its summary and predictions work anywhere, but it
-#' can be refitted only while the cache exists.
+#' Without `dir`, the cache is removed by `close()`, when it and its fits have been garbage
+#' collected, or when R ends. A saved fit does not contain the cache. Its summary and predictions
+#' work anywhere, but it can be refitted only while the cache exists.
+#'
+#' The cache of a [spark_source()] is kept by Spark, on the executors' disks, and takes no `dir`.
 #'
 #' @section A cache that is already in `dir`:
 #'
@@ -73,6 +75,9 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
     manifest <- checked_manifest(directory)
     return(new_cache(directory, manifest$id, manifest$label, manifest$census$rows))
   }
+  if (!is.null(spark_origin(source))) {
+    return(cache_on_spark(source, dir, columns))
+  }
   workers <- open_workers(source, the$control)
   cl <- source_cluster(source)
   partitions <- workers$partitions
@@ -121,14 +126,18 @@ fill_cache <- function(workers, directories, columns) {
   summary <- read_source(
     workers, list(variables = as.character(columns), all = is.null(columns), to_keep = TRUE)
   )
-  absent <- setdiff(columns, names(summary$columns))
+  check_cached_columns(columns, names(summary$columns), summary$available, summary$label)
+  workers$run("finish_cache", id, workers$label)
+}
+
+check_cached_columns <- function(columns, found, available, label) {
+  absent <- setdiff(columns, found)
   if (length(absent) > 0L) {
     abort_input(
-      "`columns` names ", ticked(absent), ", but ", summary$label, " has ",
-      toString(ticked(summary$available), width = 400), ". Choose among those."
+      "`columns` names ", ticked(absent), ", but ", label, " has ",
+      toString(ticked(available), width = 400), ". Choose among those."
     )
   }
-  workers$run("finish_cache", id, workers$label)
 }
 
 # A cache's `handle` lives as long as anything refers to it. Its cluster is stored separately, under
@@ -154,12 +163,24 @@ release_cache <- function(handle) {
   }
 }
 
+#' @rdname cache_source
+#' @param con A cache. One without `dir` is freed; any other source is left as it is.
+#' @export
+close.fastirls_source <- function(con, ...) {
+  entry <- if (con$kind == "cache") the$caches[[con$handle$key]]
+  packed <- entry$spark$packed
+  if (!is.null(packed)) release_on_spark(packed, packed$rows, "free")
+  if (!is.null(entry$temporary)) release_cache(con$handle)
+  invisible()
+}
+
 # The cluster that holds a source, or NULL.
 source_cluster <- function(source) {
   if (!isTRUE(source[["on_cluster"]])) {
     return(source[["cl"]])
   }
   the$caches[[source$handle$key]]$cl %||% abort_no_rows(
-    "This cache is on a cluster of another R process. Call cache_source() again, and refit."
+    "This cache was closed, or is on a cluster of another R process. Call cache_source() again, ",
+    "and refit."
   )
 }

@@ -55,7 +55,7 @@
 #'   default `read`, they are paths on the workers' machines.
 #' @return An object of class `"fastirls_source"`: a description of where the data
 #'   are. Nothing is read until a model is fitted.
-#' @seealso [fastglm()] and [fastglm_nb()]; [slim()] for what the fit can do.
+#' @seealso [spark_source()] for tables of Spark; [slim()] for what the fit can do.
 #' @examples
 #' by_cylinders <- split(mtcars, mtcars$cyl)
 #' chunks <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])
@@ -167,8 +167,12 @@ cluster_source <- function(cl, shards, read = file_source) {
 
 new_source <- function(kind, ...) structure(list(kind = kind, ...), class = "fastirls_source")
 
-# Arrow's streams are sources. They share a state, by which a reader that is given twice is known.
+# Spark's tables and Arrow's streams are sources. The streams share a state, by which a reader that
+# is given twice is known.
 as_data <- function(x) {
+  if (inherits(x, "tbl_spark")) {
+    return(spark_source(x))
+  }
   if (!inherits(x, arrow_streams)) {
     return(without_arrow_table(x))
   }
@@ -182,6 +186,7 @@ format.fastirls_source <- function(x, ...) {
     dbi = paste("the source of the query", toString(x$query, width = 60)),
     arrow = "the source of an Arrow stream",
     cache = paste("a cache of", with_commas(x$rows), "rows from", x$label),
+    spark = "the source of a Spark table",
     chunk = "the source of chunks from a function",
     cluster = paste("the source of", length(x$shards), "shards on", length(x$cl), "workers")
   )

@@ -33,7 +33,10 @@ for_each_chunk <- function(source, request, take, threads) {
     chunk = read_from_function(source$read, take),
     cache = read_cache(source, request, take, threads),
     shards = read_shards(source, request, take, threads),
-    abort_input("A shard cannot itself be a cluster_source(). Make `read` return another source.")
+    packed = read_packed(source, take),
+    abort_input(
+      "A shard cannot itself be a ", source$kind, "_source(). Make `read` return another source."
+    )
   )
 }
 

@@ -17,10 +17,13 @@ changes_store <- function(operation) {
 open_workers <- function(source, control, frame = parent.frame()) {
   id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
   cl <- source_cluster(source)
-  partitions <- source_partitions(source, length(cl))
+  spark <- spark_origin(source)
+  partitions <- source_partitions(spark %||% source, length(cl))
   progress <- new_progress(control$progress)
   threads <- resolve_threads(control$threads)
-  members <- if (is.null(cl)) {
+  members <- if (!is.null(spark)) {
+    spark_stores(spark, control$threads)
+  } else if (is.null(cl)) {
     own_store(id, threads, progress)
   } else {
     worker_stores(cl[seq_along(partitions)], partitions, id, control$threads)

@@ -2,9 +2,12 @@
 % Please edit documentation in R/source-cache.R
 \name{cache_source}
 \alias{cache_source}
+\alias{close.fastirls_source}
 \title{Read a source once, for many fits}
 \usage{
 cache_source(source, dir = NULL, ..., columns = NULL)
+
+\method{close}{fastirls_source}(con, ...)
 }
 \arguments{
 \item{source}{A \link[=file_source]{source}.}
@@ -15,6 +18,8 @@ cache_source(source, dir = NULL, ..., columns = NULL)
 \item{...}{Not used; the arguments after it must be named.}
 
 \item{columns}{A character vector of the columns to keep, or \code{NULL} for all.}
+
+\item{con}{A cache. One without \code{dir} is freed; any other source is left as it is.}
 }
 \value{
 An object of class \code{"fastirls_source"}.
@@ -27,9 +32,11 @@ likelihood-ratio tests of MASS and (if no coefficient is aliased) of car. Assign
 variable before fitting, since \code{update()} evaluates the fit's \code{data} argument again.
 }
 \details{
-Without \code{dir}, the cache is removed when it and its fits have been garbage collected, or when R
-ends. A saved fit does not contain the cache. Its summary and predictions work anywhere, but it
-can be refitted only while the cache exists.
+Without \code{dir}, the cache is removed by \code{close()}, when it and its fits have been garbage
+collected, or when R ends. A saved fit does not contain the cache. Its summary and predictions
+work anywhere, but it can be refitted only while the cache exists.
+
+The cache of a \code{\link[=spark_source]{spark_source()}} is kept by Spark, on the executors' disks, and takes no \code{dir}.
 }
 \section{A cache that is already in \code{dir}}{
 \tabular{ll}{

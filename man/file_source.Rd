@@ -122,5 +122,5 @@ fastglm(breaks ~ wool + tension, poisson(), file_source(path))
 unlink(path)
 }
 \seealso{
-\code{\link[=fastglm]{fastglm()}} and \code{\link[=fastglm_nb]{fastglm_nb()}}; \code{\link[=slim]{slim()}} for what the fit can do.
+\code{\link[=spark_source]{spark_source()}} for tables of Spark; \code{\link[=slim]{slim()}} for what the fit can do.
 }

@@ -4,6 +4,8 @@
 #
 #   tools/current-r.sh setup             only installs R and the packages
 #   tools/current-r.sh optional          runs tests/optional
+#   tools/current-r.sh spark [pattern]   installs Spark and Java, and runs tests/spark
+#   tools/current-r.sh with-spark command   runs a command with them too
 #   tools/current-r.sh core              runs tests/core, with this R's compiler and Armadillo
 #   tools/current-r.sh test [pattern]    runs tests/testthat
 #   tools/current-r.sh check [tarball]   runs tools/check-as-cran.sh, and so those tests too
@@ -77,6 +79,20 @@ set_up() {
   exec 9>&-
 }
 
+# conda-forge's pyspark holds all of Spark, and needs no Python for our use of it.
+use_spark() {
+  local version=${FASTIRLS_SPARK:-4.1} scala
+  if [ ! -e "$home/spark-$version/complete" ]; then
+    echo "Installing Spark $version in $home" >&2
+    create "spark-$version" --no-deps "pyspark=$version"
+    touch "$home/spark-$version/complete"
+  fi
+  command -v java >/dev/null || apt_install default-jre-headless
+  SPARK_HOME=$(find "$home/spark-$version" -path '*/pyspark/jars' -printf %h -quit)
+  scala=$(find "$SPARK_HOME/jars" -name 'spark-core_*' -printf %f | sed -E 's/.*_([0-9.]+)-.*/\1/')
+  export SPARK_HOME SPARK_SCALA_VERSION=$scala SPARK_LOCAL_IP=127.0.0.1 SPARK_LOCAL_HOSTNAME=localhost
+}
+
 # Open MPI 5 keeps to loopback only where there is no other interface.
 offline() {
   local as=()
@@ -94,6 +110,13 @@ case "${1:-}" in
     install_package
     run_tests optional "${@:2}"
     ;;
+  spark)
+    cache_builds
+    install_package
+    use_spark
+    offline Rscript "$root/tools/run-tests.R" "$root/tests/spark" "${@:2}"
+    ;;
+  with-spark) use_spark && "${@:2}" ;;
   core)
     mkdir -p "$home/include"
     ln -sfn /usr/include/doctest "$home/include/doctest"
@@ -103,5 +126,5 @@ case "${1:-}" in
   test) offline "$root/tools/test.sh" "${2:-.}" ;;
   check) offline "$root/tools/check-as-cran.sh" "${@:2}" ;;
   --) "${@:2}" ;;
-  *) sed -n '5,10s/^# *//p' "$0" >&2 && exit 1 ;;
+  *) sed -n '5,12s/^# *//p' "$0" >&2 && exit 1 ;;
 esac

@@ -24,6 +24,7 @@ tools/check-includes.sh
 Rscript tools/check-layers.R
 Rscript inst/bench/readme.R --check
 find src tests/core \( -name '*.h' -o -name '*.cpp' \) ! -name RcppExports.cpp -exec clang-format --dry-run --Werror {} +
+clang-format --dry-run --Werror inst/spark/*.java
 
 includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"), sapply(c("Rcpp", "RcppArmadillo"), function(p) system.file("include", package = p)))))')
 with_r="$includes $(sed -n 's/^PKG_CPPFLAGS = -I\. //p' src/Makevars)"

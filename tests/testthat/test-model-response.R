@@ -163,7 +163,8 @@ test_that("malformed arguments to any export end in a result or an R error", {
       text = "", chunk_bytes = 9
     ),
     dbi_source = list(con = NULL, query = "", chunk_rows = 1),
-    cluster_source = list(cl = NULL, shards = 1, read = identity)
+    cluster_source = list(cl = NULL, shards = 1, read = identity),
+    spark_source = list(x = NULL, partitions = 2)
   )
   expect_setequal(names(valid), getNamespaceExports("fastirls"))
   valid <- c(valid, list(
