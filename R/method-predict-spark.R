@@ -30,11 +30,13 @@ with_spark_predictions <- function(x, forms, fit, schema, arguments, classes) {
   sparklyr::sdf_register(frame)
 }
 
+# Spark's element_at() does not always give null for a null.
 with_class_labels <- function(frame, classes, sc) {
   sql <- function(...) sparklyr::invoke_static(sc, "org.apache.spark.sql.functions", ...)
-  labels <- sql("array", lapply(classes, function(label) sql("lit", label)))
-  number <- call_java(sql("col", "prediction"), "cast", "int")
-  call_java(frame, "withColumn", "prediction", sql("element_at", labels, number))
+  is_class <- function(k) call_java(sql("col", "prediction"), "equalTo", k)
+  labels <- sql("when", is_class(1L), classes[[1L]])
+  for (k in seq_along(classes)[-1L]) labels <- call_java(labels, "when", is_class(k), classes[[k]])
+  call_java(frame, "withColumn", "prediction", labels)
 }
 
 # What a chunk's predictions are like, without their values.

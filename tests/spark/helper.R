@@ -73,7 +73,7 @@ worker_ids <- function(spark) {
 # What fits can leave behind.
 remains <- function(spark) {
   context <- sparklyr::spark_context(spark$sc)
-  ask <- function(...) Reduce(sparklyr::invoke, c(...), context)
+  ask <- function(part, method) sparklyr::invoke(sparklyr::j_invoke(context, part), method)
   c(
     tables = ask("getPersistentRDDs", "size"), jobs = length(ask("statusTracker", "getActiveJobIds")),
     workers = length(worker_ids(spark)),

@@ -1,5 +1,5 @@
 source(system.file("bench", "invariant-problems.R", package = "fastirls"), local = TRUE)
-source(system.file("bench", "problems.R", package = "fastirls"), local = TRUE)
+source(system.file("bench", "messy-problems.R", package = "fastirls"), local = TRUE)
 table <- on_spark(claims)
 
 test_that("a table gives glm's fit after steps of dplyr, and nothing is left behind", {
