@@ -4,6 +4,10 @@
 # 16 GB of memory and 12 GB of disk.
 #
 #   tools/benchmark.sh [section ...]
+#
+# The section on Spark runs only on current R, where tools/current-r.sh has installed it:
+#
+#   tools/current-r.sh with-spark Rscript inst/bench/run.R spark
 set -euo pipefail
 source "$(dirname "$0")/setup.sh"
 

@@ -80,7 +80,9 @@ set_up() {
 }
 
 # conda-forge's pyspark holds all of Spark, and needs no Python for our use of it.
-use_spark() {
+with_spark() {
+  cache_builds
+  install_package
   local version=${FASTIRLS_SPARK:-4.1} scala
   if [ ! -e "$home/spark-$version/complete" ]; then
     echo "Installing Spark $version in $home" >&2
@@ -91,9 +93,10 @@ use_spark() {
   SPARK_HOME=$(find "$home/spark-$version" -path '*/pyspark/jars' -printf %h -quit)
   scala=$(find "$SPARK_HOME/jars" -name 'spark-core_*' -printf %f | sed -E 's/.*_([0-9.]+)-.*/\1/')
   export SPARK_HOME SPARK_SCALA_VERSION=$scala SPARK_LOCAL_IP=127.0.0.1 SPARK_LOCAL_HOSTNAME=localhost
+  offline "$@"
 }
 
-# Open MPI 5 keeps to loopback only where there is no other interface.
+# Open MPI 5 keeps to loopback only where there is no other interface. Spark is kept there too.
 offline() {
   local as=()
   [ "$(id -u)" -eq 0 ] || as=(--map-current-user --keep-caps)
@@ -110,13 +113,8 @@ case "${1:-}" in
     install_package
     run_tests optional "${@:2}"
     ;;
-  spark)
-    cache_builds
-    install_package
-    use_spark
-    offline Rscript "$root/tools/run-tests.R" "$root/tests/spark" "${@:2}"
-    ;;
-  with-spark) use_spark && "${@:2}" ;;
+  spark) with_spark Rscript "$root/tools/run-tests.R" "$root/tests/spark" "${@:2}" ;;
+  with-spark) with_spark "${@:2}" ;;
   core)
     mkdir -p "$home/include"
     ln -sfn /usr/include/doctest "$home/include/doctest"

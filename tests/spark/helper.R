@@ -1,7 +1,7 @@
-# These tests need Spark, at SPARK_HOME, and sparklyr. tools/current-r.sh installs both and runs them.
+# These tests need Spark, at SPARK_HOME, and sparklyr. tools/current-r.sh has both.
 source(file.path("..", "testthat", "helper-compare.R"), TRUE)
 
-# A connection, until the call of `env` ends. The `folder` attribute has its executors' files.
+# A connection, until the call of `env` ends. Its `folder` has the executors' files.
 local_spark <- function(master, ..., env = parent.frame()) {
   folder <- withr::local_tempdir(.local_envir = env)
   withr::local_envvar(SPARK_LOCAL_DIRS = folder)
@@ -30,7 +30,7 @@ on_spark <- function(data, sc = shared_spark()$sc, files = 3L) {
   folder <- tempfile("table")
   dir.create(folder)
   parts <- split(data, sort(rep_len(seq_len(files), nrow(data))))
-  for (k in seq_along(parts)) arrow::write_parquet(parts[[k]], file.path(folder, paste0(k, ".parquet")))
+  Map(arrow::write_parquet, parts, file.path(folder, paste0(seq_along(parts), ".parquet")))
   sparklyr::spark_read_parquet(sc, basename(folder), folder, memory = FALSE)
 }
 
@@ -75,8 +75,8 @@ remains <- function(spark) {
   context <- sparklyr::spark_context(spark$sc)
   ask <- function(part, method) sparklyr::invoke(sparklyr::j_invoke(context, part), method)
   c(
-    tables = ask("getPersistentRDDs", "size"), jobs = length(ask("statusTracker", "getActiveJobIds")),
-    workers = length(worker_ids(spark)),
+    tables = ask("getPersistentRDDs", "size"),
+    jobs = length(ask("statusTracker", "getActiveJobIds")), workers = length(worker_ids(spark)),
     folders = sum(startsWith(basename(list.dirs(spark$folder)), "fastirls-"))
   )
 }

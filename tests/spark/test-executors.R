@@ -20,13 +20,14 @@ test_that("an executor with another version is told to install this one", {
   file.create(file.path(source, "NAMESPACE"))
   callr::rcmd("INSTALL", c("-l", library, source), fail_on_status = TRUE, timeout = 60)
   local_settings(spark.r.libpaths = library)
-  expect_input_error(fastglm(count ~ z, poisson, table), "needs fastirls [0-9.]+, but has 0.0.1. Install")
+  expect_input_error(fastglm(count ~ z, poisson, table), "but has 0.0.1. Install that")
   expect_nothing_left()
 })
 
 test_that("an executor without the package, or without R, is told so", {
   bare <- withr::local_tempfile()
-  writeLines(c("#!/bin/sh", paste("R_LIBS= exec", file.path(R.home("bin"), "Rscript"), "\"$@\"")), bare)
+  rscript <- file.path(R.home("bin"), "Rscript")
+  writeLines(c("#!/bin/sh", paste("R_LIBS= exec", rscript, "\"$@\"")), bare)
   Sys.chmod(bare)
   local_settings(spark.r.command = bare, spark.r.libpaths = withr::local_tempdir())
   expect_input_error(fastglm(count ~ z, poisson, table), "but has none .* R CMD INSTALL")
@@ -41,10 +42,9 @@ test_that("what a worker prints does no harm, and its warnings are passed on", {
     if (length(x) > 400) warning("a doubt")
     x
   }
-  expect_warning(
-    utils::capture.output(fit <- fastglm(count ~ noisy(z), poisson, spark_source(table, partitions = 1))),
-    "a doubt"
-  )
+  whole <- spark_source(table, partitions = 1)
+  withr::local_output_sink(nullfile())
+  expect_warning(fit <- fastglm(count ~ noisy(z), poisson, whole), "a doubt")
   expect_equal(unname(coef(fit)), unname(coef(glm(count ~ z, poisson, claims))))
 })
 

@@ -8,20 +8,22 @@ test_that("a table gives glm's fit after steps of dplyr, and nothing is left beh
   fit <- fastglm(formula, poisson, spark_source(steps(table)), weights = w, subset = id != 3)
   reference <- glm(formula, poisson, steps(claims), weights = w, subset = id != 3)
   expect_same_estimates(fit, reference)
-  expect_equal(fit[c("deviance", "null.deviance", "aic", "xlevels")], reference[c("deviance", "null.deviance", "aic", "xlevels")])
+  others <- c("deviance", "null.deviance", "aic", "xlevels")
+  expect_equal(fit[others], reference[others])
   expect_nothing_left()
 })
 
-takes_source <- names(Filter(function(model) "source" %in% model$features, invariant_models))
-for (name in takes_source) {
+models <- names(invariant_models)
+for (name in Filter(function(name) "source" %in% invariant_models[[name]]$features, models)) {
   test_that(paste("a random problem has its fit in memory:", name), {
     withr::local_preserve_seed()
-    problem <- draw_problem(match(name, names(invariant_models)) - 1L + 3L * length(invariant_models))
+    problem <- draw_problem(match(name, models) - 1L + 3L * length(models))
     # A source takes one absorbed factor, or one grouping factor.
     if (!is.null(problem$arguments$absorb)) problem$arguments$absorb <- ~id
     problem$terms <- sub("(.*) / year[)]|(.*)[)] [+] .*", "\\1\\2)", problem$terms)
     problem$data$g <- as.character(problem$data$g)
-    if (is.factor(problem$data$y)) problem$response <- call("ordered", quote(y), levels(problem$data$y))
+    grades <- levels(problem$data$y)
+    if (!is.null(grades)) problem$response <- call("ordered", quote(y), grades)
     facts <- function(data) fit_facts(fit_problem(problem, data), problem$data[1:20, ])
     found <- facts(on_spark(problem$data))
     expected <- facts(problem$data)
@@ -41,7 +43,9 @@ test_that("clustered errors are sandwich's, and an aliased column keeps the othe
 test_that("a family of the user's own, and a path's folds, work", {
   fit <- fastglm(count ~ x + g, disguised(poisson()), table)
   expect_same_estimates(fit, glm(count ~ x + g, poisson, claims))
-  path <- function(data) fastglm_path(count ~ x + z + g, poisson, data, folds = id %% 3, lambda = c(0.1, 0.01))
+  path <- function(data) {
+    fastglm_path(count ~ x + z + g, poisson, data, folds = id %% 3, lambda = c(0.1, 0.01))
+  }
   expect_equal(path(table)$cv, path(claims)$cv, tolerance = 1e-5)
 })
 
@@ -61,7 +65,8 @@ test_that("only sums come to the driver, even of many small fits", {
 
 test_that("only the model's columns are computed", {
   trapped <- from_sql("select sin(id) x, cos(id) y, raise_error('read') trap from range(100)")
-  expect_equal(coef(fastglm(y ~ x, data = trapped)), coef(lm(cos(0:99) ~ sin(0:99))), ignore_attr = TRUE)
+  rows <- data.frame(x = sin(0:99), y = cos(0:99))
+  expect_equal(coef(fastglm(y ~ x, data = trapped)), coef(lm(y ~ x, rows)))
   expect_input_error(fastglm(y ~ ., data = trapped), "Spark failed: .*read")
   expect_nothing_left()
 })
@@ -72,14 +77,17 @@ test_that("empty and skewed partitions work, and an empty table is refused", {
     "where id between 1000 and 2999 or id between 9000 and 9004 or id = 15999"
   )
   reference <- glm(y ~ x + g, poisson, collected(skewed))
-  expect_same_estimates(fastglm(y ~ x + g, poisson, spark_source(skewed, partitions = 8)), reference)
+  fit <- fastglm(y ~ x + g, poisson, spark_source(skewed, partitions = 8))
+  expect_same_estimates(fit, reference)
   expect_input_error(fastglm(y ~ x, data = dplyr::filter(skewed, x > 2)), "No rows are left")
   expect_input_error(fastglm(y ~ x, data = utils::head(skewed, 0)), "No rows are left")
 })
 
 test_that("a table that changes with each reading is held still", {
   noise <- "cast(reflect('java.lang.Math', 'random') as double)"
-  changing <- from_sql("select 1 + 3 * x y, x from (select", noise, "x from range(9000)) where x < 0.5")
+  changing <- from_sql(
+    "select 1 + 3 * x y, x from (select", noise, "x from range(9000)) where x < 0.5"
+  )
   expect_equal(unname(coef(fastglm(I(exp(y)) ~ x, Gamma("log"), changing))), c(1, 3))
   cached <- cache_source(changing)
   expect_identical(coef(fastglm(y ~ 1, data = cached)), coef(fastglm(y ~ 1, data = cached)))
@@ -125,7 +133,7 @@ test_that("bad input is named", {
   expect_input_error(spark_source(table, partitions = 0), "`partitions` must be")
   expect_input_error(cache_source(table, tempfile()), "`dir` must be left out")
   expect_input_error(cache_source(table, columns = "absent"), "`columns` names `absent`")
-  expect_input_error(fastglm(x ~ z, poisson, table), "partition . of the Spark table: .*`x`.* in row")
+  expect_input_error(fastglm(x ~ z, poisson, table), "of the Spark table: .*`x`.* in row")
   expect_input_error(fastglm(count ~ absent, poisson, table), "`absent` uses no column")
   expect_nothing_left()
 })

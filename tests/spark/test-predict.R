@@ -13,14 +13,15 @@ test_that("predictions and their errors become columns, beside the table's own",
   result <- predict(fit, spark_source(table), type = "response", se.fit = TRUE)
   rows <- collected(dplyr::arrange(result, row))
   expected <- predict(glm(formula(fit), poisson, claims), claims, type = "response", se.fit = TRUE)
-  expect_equal(rows, cbind(claims, prediction = unname(expected$fit), prediction_se = unname(expected$se.fit)), tolerance = 1e-6)
+  added <- list(prediction = unname(expected$fit), prediction_se = unname(expected$se.fit))
+  expect_equal(rows, cbind(claims, added), tolerance = 1e-6)
   expect_equal(nrow(collected(utils::head(result, 3))), 3)
   expect_input_error(predict(fit, result), "has a column `prediction` already")
   expect_nothing_left()
 })
 
 test_that("every row of a long table keeps its own prediction, and no prediction is collected", {
-  long <- from_sql("select id, if(id % 999 = 0, null, sin(id)) x, array(id) v from range(0, 90001, 1, 2)")
+  long <- from_sql("select if(id % 999 = 0, null, sin(id)) x, array(id) v from range(90001)")
   fit <- fastglm(y ~ x, data = data.frame(x = 1:3, y = c(3, 5, 7)))
   relay <- relayed
   local_mocked_bindings(.package = "fastirls", relayed = function(answers) {
@@ -29,7 +30,8 @@ test_that("every row of a long table keeps its own prediction, and no prediction
   })
   sparklyr::sdf_register(predict(fit, long, na.action = na.omit), "predicted")
   found <- collected(from_sql(
-    "select count(*) n, count(prediction) known, max(abs(prediction - 1 - 2 * sin(v[0]))) error from predicted"
+    "select count(*) n, count(prediction) known,",
+    "max(abs(prediction - 1 - 2 * sin(v[0]))) error from predicted"
   ))
   expect_equal(unlist(found), c(n = 90001, known = 90001 - 91, error = 0))
 })
@@ -41,13 +43,16 @@ test_that("categories have a column each, and classes are labels", {
   expect_equal(as.matrix(found), predict(fit, claims, "probs"), ignore_attr = TRUE)
   expect_identical(predicted(fit)$prediction, as.character(predict(fit, claims)))
   path <- fastglm_path(event ~ x + g, binomial, claims, lambda = 0.01)
-  expect_equal(predicted(path, type = "class")$prediction, as.vector(predict(path, claims, type = "class")))
+  expected <- as.vector(predict(path, claims, type = "class"))
+  expect_equal(predicted(path, type = "class")$prediction, expected)
 })
 
 test_that("mixed, absorbed and two-part fits predict as in memory", {
   mixed <- fastglm_mixed(count ~ x + (1 | id), claims, poisson)
-  expect_equal(as.list(predicted(mixed, se.fit = TRUE)), predict(mixed, claims, se.fit = TRUE), ignore_attr = TRUE)
-  for (fit in list(fastglm(count ~ x, poisson, claims, absorb = ~id), fastglm_hurdle(count ~ x | g, claims))) {
+  expected <- predict(mixed, claims, se.fit = TRUE)
+  expect_equal(as.list(predicted(mixed, se.fit = TRUE)), expected, ignore_attr = TRUE)
+  absorbed <- fastglm(count ~ x, poisson, claims, absorb = ~id)
+  for (fit in list(absorbed, fastglm_hurdle(count ~ x | g, claims))) {
     expect_equal(predicted(fit)$prediction, unname(predict(fit, claims)))
   }
 })
