@@ -41,6 +41,10 @@
 #' machine. To open the cache again, give the same shards and a cluster of the same size. Without
 #' `dir`, a worker on another machine keeps its part of the cache until the worker exits.
 #'
+#' On a mirai cluster, every daemon must see the same `dir`. If a daemon is lost with its part of a
+#' temporary cache, another copies that part if it can, or else reads the shards again. So keep the
+#' shards unchanged while the cache is in use.
+#'
 #' @param source A [source][file_source].
 #' @param dir A string: a folder that is to hold the cache and nothing else, for later use; or
 #'   `NULL` for a temporary cache.
@@ -94,7 +98,8 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
   part <- function(name) unlist(lapply(found, `[[`, name))
   new_cache(
     part("directory"), found[[1L]]$id, workers$label, sum(part("rows")), cl,
-    temporary = if (is.null(dir)) part("directory")[part("host") == Sys.info()[["nodename"]]]
+    temporary = if (is.null(dir)) part("directory")[part("host") == Sys.info()[["nodename"]]],
+    recipe = workers$keep(part("directory"), is.null(dir))
   )
 }
 
@@ -142,10 +147,12 @@ check_cached_columns <- function(columns, found, available, label) {
 
 # A cache's `handle` lives as long as anything refers to it. Its cluster is stored separately, under
 # the handle's `key`, so that a fit can refer to the cache and still be plain data.
-new_cache <- function(directories, id, label, rows, cl = NULL, temporary = NULL) {
+new_cache <- function(directories, id, label, rows, cl = NULL, temporary = NULL, recipe = NULL) {
   handle <- new.env(parent = emptyenv())
   handle$key <- basename(tempfile(id))
-  the$caches[[handle$key]] <- list(cl = cl, temporary = temporary, process = Sys.getpid())
+  the$caches[[handle$key]] <- list(
+    cl = cl, temporary = temporary, recipe = recipe, process = Sys.getpid()
+  )
   reg.finalizer(handle, release_cache)
   new_source(
     "cache",
@@ -158,7 +165,7 @@ release_cache <- function(handle) {
   entry <- the$caches[[handle$key]]
   # A forked process has a copy of the handle.
   if (identical(entry$process, Sys.getpid())) {
-    unlink(entry$temporary, recursive = TRUE, expand = FALSE)
+    unlink(c(entry$temporary, entry$recipe$copies), recursive = TRUE, expand = FALSE)
     rm(list = handle$key, envir = the$caches)
   }
 }
@@ -173,6 +180,8 @@ close.fastirls_source <- function(con, ...) {
   if (!is.null(entry$temporary)) release_cache(con$handle)
   invisible()
 }
+
+cache_recipe <- function(source) if (source$kind == "cache") the$caches[[source$handle$key]]$recipe
 
 # The cluster that holds a source, or NULL.
 source_cluster <- function(source) {

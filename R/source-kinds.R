@@ -9,6 +9,25 @@
 #' each source, and gives the disk space needed and the rules for files and formulas.
 #' `vignette("outcomes", package = "fastirls")` has the table of models that take a source.
 #'
+#' @section mirai clusters:
+#' `cluster_source()` takes a cluster from `mirai::make_cluster()` or
+#' `parallel::makeCluster(type = "MIRAI")`. The shards are divided into as many parts as the cluster
+#' has nodes, and each part is read and kept by one of the daemons that are connected. Every daemon
+#' is sent `shards` and `read`, so these should name the data rather than hold them. Every daemon
+#' must be able to read every shard.
+#'
+#' | Event | What happens |
+#' |---|---|
+#' | A daemon dies or disconnects | Another reads its shards again. The result is the same. |
+#' | A shard then has other rows, or another order | An error |
+#' | Three daemons are lost with one part, in one pass | An error |
+#' | No daemon is connected | A message, and an error if none connects in time |
+#' | A connected daemon does not answer in time | A message. The fit waits until you end either. |
+#' | A daemon lacks this version of fastirls | An error |
+#'
+#' The time allowed is `getOption("fastirls.daemon_wait", 600)` seconds. After an interrupt, a
+#' daemon finishes its current pass before it takes other work.
+#'
 #' @param paths A character vector of files, folders or patterns such as `"claims/*.csv"`. A file is
 #'   delimited text (which may be compressed with gzip, xz or zip), RDS or Parquet. An RDS or
 #'   Parquet file is read whole, so each must fit in memory; Parquet needs the nanoparquet package.
@@ -50,7 +69,7 @@
 #' @param read A function. For `chunk_source()`, `read(i)` returns the i-th data
 #'   frame, or `NULL` after the last. For `cluster_source()`, `read(shard)` runs on
 #'   a worker, with fastirls attached, and returns a data frame or a source.
-#' @param cl A cluster of the parallel package, whose workers can load fastirls.
+#' @param cl A cluster of the parallel or the mirai package, whose workers can load fastirls.
 #' @param shards A vector or list, whose elements are assigned to the workers in turn. With the
 #'   default `read`, they are paths on the workers' machines.
 #' @return An object of class `"fastirls_source"`: a description of where the data

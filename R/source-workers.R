@@ -3,12 +3,13 @@
 #   each(operation, ...)   each store's answer, given its own element of each further argument
 #   run(operation, ...)    the same, with the same arguments for all
 #   read(request)          each store's column summary, once it has read its partition
+#   keep(...)              the recipe of the cache that they hold, if any: see mirai_stores()
 
 # A store that is lost can be made again, from its partition and the operations that changed it.
 changes_store <- function(operation) {
   !operation %in% c(
-    "check_chunks", "count_groups", "count_levels", "foreign_chunks", "reduce_chunks",
-    "sample_end_chunks", "store_cluster_sums", "store_fault", "store_fold_labels",
+    "check_chunks", "count_groups", "count_levels", "foreign_chunks", "inspect_cache",
+    "reduce_chunks", "sample_end_chunks", "store_cluster_sums", "store_fault", "store_fold_labels",
     "store_group_rows", "store_panel_sizes", "store_predictions", "store_statistic", "sweep_chunks"
   )
 }
@@ -25,6 +26,8 @@ open_workers <- function(source, control, frame = parent.frame()) {
     spark_stores(spark, control$threads)
   } else if (is.null(cl)) {
     own_store(id, threads, progress)
+  } else if (inherits(cl, "miraiCluster")) {
+    mirai_stores(cl, partitions, id, control$threads, cache_recipe(source))
   } else {
     worker_stores(cl[seq_along(partitions)], partitions, id, control$threads)
   }
@@ -40,7 +43,7 @@ open_workers <- function(source, control, frame = parent.frame()) {
   }
   list(
     partitions = partitions, each = each, threads = threads, progress = progress,
-    label = format(source),
+    label = format(source), keep = members$keep %||% function(...) NULL,
     run = function(operation, ...) {
       members$call(rep(list(list(id, operation, ...)), length(partitions)))
     },

@@ -91,7 +91,7 @@ can also be given as \code{data} directly.}
 frame, or \code{NULL} after the last. For \code{cluster_source()}, \code{read(shard)} runs on
 a worker, with fastirls attached, and returns a data frame or a source.}
 
-\item{cl}{A cluster of the parallel package, whose workers can load fastirls.}
+\item{cl}{A cluster of the parallel or the mirai package, whose workers can load fastirls.}
 
 \item{shards}{A vector or list, whose elements are assigned to the workers in turn. With the
 default \code{read}, they are paths on the workers' machines.}
@@ -111,6 +111,27 @@ it once for many fits, use \code{\link[=cache_source]{cache_source()}}. \code{vi
 each source, and gives the disk space needed and the rules for files and formulas.
 \code{vignette("outcomes", package = "fastirls")} has the table of models that take a source.
 }
+\section{mirai clusters}{
+
+\code{cluster_source()} takes a cluster from \code{mirai::make_cluster()} or
+\code{parallel::makeCluster(type = "MIRAI")}. The shards are divided into as many parts as the cluster
+has nodes, and each part is read and kept by one of the daemons that are connected. Every daemon
+is sent \code{shards} and \code{read}, so these should name the data rather than hold them. Every daemon
+must be able to read every shard.\tabular{ll}{
+   Event \tab What happens \cr
+   A daemon dies or disconnects \tab Another reads its shards again. The result is the same. \cr
+   A shard then has other rows, or another order \tab An error \cr
+   Three daemons are lost with one part, in one pass \tab An error \cr
+   No daemon is connected \tab A message, and an error if none connects in time \cr
+   A connected daemon does not answer in time \tab A message. The fit waits until you end either. \cr
+   A daemon lacks this version of fastirls \tab An error \cr
+}
+
+
+The time allowed is \code{getOption("fastirls.daemon_wait", 600)} seconds. After an interrupt, a
+daemon finishes its current pass before it takes other work.
+}
+
 \examples{
 by_cylinders <- split(mtcars, mtcars$cyl)
 chunks <- chunk_source(function(i) if (i <= 3) by_cylinders[[i]])

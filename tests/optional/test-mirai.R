@@ -1,0 +1,12 @@
+test_that("R's own mirai cluster fits a source and a cache", {
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+  withr::local_options(fastirls.daemon_wait = 30)
+  cl <- parallel::makeCluster(2, type = "MIRAI")
+  withr::defer(parallel::stopCluster(cl))
+  source <- cluster_source(cl, split(warpbreaks, warpbreaks$tension), identity)
+  reference <- glm(breaks ~ wool * tension, poisson, warpbreaks)
+  expect_same_summary(fastglm(breaks ~ wool * tension, poisson, source), reference)
+  cached <- cache_source(source)
+  fits <- list(fit = fastglm(breaks ~ wool * tension, poisson, cached), reference = reference)
+  expect_same_result(fits, function(m) c(anova(m, test = "Chisq")))
+})
