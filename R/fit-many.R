@@ -47,8 +47,9 @@
 #' A source is read once, and gives the results of the same rows in memory. `replicates` must name
 #' its columns, and each replicate takes as long as an ordinary fit to it. With `by`, the rows of
 #' many groups are brought to this process together, about 130 MB in each pass over the stored
-#' chunks. A group that is larger than that is fitted where its rows are. `fits[[i]]` reads the
-#' source again, and gives a [slim()] fit.
+#' chunks. A group that is larger than that, and any group of a [spark_source()], is fitted where
+#' its rows are, and takes as long as an ordinary fit to the source. `fits[[i]]` reads the source
+#' again, and gives a [slim()] fit.
 #'
 #' @section Speed:
 #' A fit runs on one thread, so results do not depend on the number of threads. Each thread holds a

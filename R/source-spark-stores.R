@@ -32,7 +32,13 @@ spark_stores <- function(source, threads) {
     if (operation == "store_source") arguments[[3L]] <- open_for(arguments[[4L]])
     request <- spark_request("spark_operation", threads %||% table$bridge$threads, arguments)
     call_java(stores, "start", operation, request, changes_store(operation))
-    answers <- split_answers(await_job(stores))
+    outcome <- await_job(stores)
+    if (!is.raw(outcome)) {
+      # Later on, callers take bad input for the fault of one refit, and go on.
+      abort <- if (operation == "store_source") abort_input else abort_limit
+      abort("Spark failed: ", outcome)
+    }
+    answers <- split_answers(outcome)
     check_rows_unchanged(answers, table$checksums, needs_order)
     needs_order <<- needs_order || (operation == "store_folds" && !is.null(arguments$seed))
     relayed(answers)
@@ -43,6 +49,7 @@ spark_stores <- function(source, threads) {
 # The name of a function that returns the answer's bytes, and its arguments.
 spark_request <- function(name, ...) serialize(list(name = name, arguments = list(...)), NULL)
 
+# The answers' bytes, or the text of a failure.
 await_job <- function(stores) {
   waited <- 0
   repeat {
@@ -50,10 +57,9 @@ await_job <- function(stores) {
     Sys.sleep(pause)
     waited <- waited + pause
     outcome <- call_java(stores, "outcome")
-    if (is.raw(outcome)) {
+    if (!is.null(outcome)) {
       return(outcome)
     }
-    if (!is.null(outcome)) abort_input("Spark failed: ", outcome)
   }
 }
 
@@ -74,7 +80,7 @@ check_rows_unchanged <- function(answers, known, needs_order) {
   for (name in c("any_order", "in_order")) {
     found <- lapply(answers, `[[`, name)
     if ((name == "any_order" || needs_order) && !identical(known[[name]] %||% found, found)) {
-      abort_input(
+      abort_limit(
         "Spark lost some of the table's rows, and they ",
         if (name == "in_order") "came in another order" else "were not the same",
         " when it computed them again. Nothing was fitted. Write the table out, as with ",

@@ -129,8 +129,9 @@ the Tweedie power are estimated in both models. With \code{firth = TRUE} it is t
 A source is read once, and gives the results of the same rows in memory. \code{replicates} must name
 its columns, and each replicate takes as long as an ordinary fit to it. With \code{by}, the rows of
 many groups are brought to this process together, about 130 MB in each pass over the stored
-chunks. A group that is larger than that is fitted where its rows are. \code{fits[[i]]} reads the
-source again, and gives a \code{\link[=slim]{slim()}} fit.
+chunks. A group that is larger than that, and any group of a \code{\link[=spark_source]{spark_source()}}, is fitted where
+its rows are, and takes as long as an ordinary fit to the source. \code{fits[[i]]} reads the source
+again, and gives a \code{\link[=slim]{slim()}} fit.
 }
 
 \section{Speed}{

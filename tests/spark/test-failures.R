@@ -27,7 +27,7 @@ test_that("a worker or an executor that is killed costs time, and not the fit", 
 test_that("rows that are not the same when Spark computes them again are refused", {
   local_job_hook(function(count) if (count == 4) kill_executor())
   changing <- rows_of("cast(reflect('java.lang.Math', 'random') as double)")
-  expect_input_error(fastglm(y ~ x, poisson, changing), "were not the same")
+  expect_error(fastglm(y ~ x, poisson, changing), "were not the same", class = "fastirls_limit")
   expect_nothing_left(cluster)
 })
 
@@ -49,5 +49,5 @@ test_that("rows may come again in another order, unless folds go by their places
   check_rows_unchanged(answer(in_order = 1), known, FALSE)
   expect_silent(check_rows_unchanged(answer(in_order = 2), known, FALSE))
   expect_silent(check_rows_unchanged(answer(in_order = 2), known, TRUE))
-  expect_input_error(check_rows_unchanged(answer(in_order = 1), known, TRUE), "another order")
+  expect_error(check_rows_unchanged(answer(in_order = 1), known, TRUE), "another order")
 })
