@@ -4,7 +4,7 @@
 guarded_member <- function(code) {
   said <- character()
   found <- withCallingHandlers(
-    tryCatch(code, fastirls_input = function(e) {
+    try_fit(code, function(e) {
       said <<- conditionMessage(e)
       unfitted_member("failed")
     }),

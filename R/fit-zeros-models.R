@@ -253,7 +253,7 @@ zeroinfl_model <- function(frame, task, options, control) {
 best_mixture <- function(best, starts, from, control, plain) {
   is_finite <- function(found) found$converged && all(found$infinite == 0)
   for (start in starts) {
-    found <- tryCatch(from(list(start), control), fastirls_input = function(e) NULL)
+    found <- try_fit(from(list(start), control))
     may_run <- !is_finite(best) && is_higher(best, plain)
     if (is_higher(found, best) && (may_run || is_finite(found))) best <- found
   }

@@ -34,9 +34,7 @@ slope_profile <- function(engine, model, j, count) {
   function(value, start = NULL) {
     null <- ifelse(slopes, 0, cumsum(!slopes))
     for (from in Filter(length, list(start, if (length(engine$infinite) == 0L) estimates, null))) {
-      found <- tryCatch(
-        model$estimate(replace(from, j, value), is_fixed, FALSE), fastirls_input = function(e) NULL
-      )
+      found <- try_fit(model$estimate(replace(from, j, value), is_fixed, FALSE))
       if (isTRUE(found$converged)) break
     }
     if (!is.null(found)) {

@@ -107,7 +107,8 @@ validate_absorbed <- function(task, penalty, settings, lambda, report) {
 
 naming_fold <- function(label, code) {
   withCallingHandlers(code, fastirls_input = function(e) {
-    abort_input("Without the rows of fold ", label, ": ", conditionMessage(e))
+    e$message <- paste0("Without the rows of fold ", label, ": ", conditionMessage(e))
+    stop(e)
   })
 }
 

@@ -12,8 +12,7 @@ cache_faults <- c(
 )
 
 abort_cache <- function(directory, ...) {
-  message <- paste0("The cache in ", dQuote(directory, FALSE), " ", ...)
-  stop(new_condition(c("fastirls_cache", "fastirls_input", "error"), message))
+  abort_failure("The cache in ", dQuote(directory, FALSE), " ", ..., class = "fastirls_cache")
 }
 
 abort_faulty_cache <- function(directory, fault) {

@@ -54,8 +54,8 @@ worker_stores <- function(cl, partitions, id, threads) {
   abort_lost <- function(error) {
     lost <- which(!resynchronise(cl))
     in_step <<- TRUE
-    if (length(lost) == 0L) abort_input("The cluster failed: ", conditionMessage(error))
-    abort_input(
+    if (length(lost) == 0L) abort_failure("The cluster failed: ", conditionMessage(error))
+    abort_failure(
       "Worker ", toString(lost), " died or lost its connection while it held ",
       held_shards(partitions[lost]),
       ". Nothing was fitted. Make a new cluster, or use the other workers."
@@ -110,7 +110,7 @@ check_worker_versions <- function(versions, labels = seq_along(versions)) {
   own <- getNamespaceVersion("fastirls")[[1L]]
   wrong <- which(versions != own)
   if (length(wrong) > 0L) {
-    abort_input(
+    abort_failure(
       "Worker ", labels[[wrong[[1L]]]], " needs fastirls ", own, ", but has ",
       versions[[wrong[[1L]]]], ". Install it on every worker."
     )

@@ -84,7 +84,7 @@ remake_store <- function(id, history, threads, neighbours = 1L, fault = NULL) {
   for (step in history) {
     value <- tryCatch(suppressWarnings(suppressMessages(run_step(id, step))), error = function(e) {
       if (step$operation == "restore_cache") stop(e)
-      abort_limit("A daemon was lost, and another could not redo its work. ", conditionMessage(e))
+      abort_failure("A daemon was lost, and another failed at its work. ", conditionMessage(e))
     })
     if (isTRUE(step$is_locked) && !is.null(value)) abort_in_use(step$arguments[[1L]])
     if (!is.null(step$checksums)) check_reading(store, step$checksums, step$arguments[[1L]])
@@ -99,7 +99,7 @@ check_reading <- function(store, before, partition) {
   if (length(changed) > 0L) {
     own <- partition$numbers %in% changed
     partition[c("shards", "numbers")] <- list(partition$shards[own], partition$numbers[own])
-    abort_limit(
+    abort_failure(
       "A daemon was lost, and another found other rows in ", held_shards(list(partition)),
       ". Nothing was fitted. Make `read` give the same rows in the same order each time, and keep ",
       "the data unchanged while they are in use."

@@ -14,6 +14,10 @@ daemon_entry <- quote({
 
 daemon_count <- function(cl) mirai::status(attr(cl, "id"))$connections
 
+# Into how many parts the shards are divided. mirai gives a cluster one node if it was made without
+# `n`, or for a scheduler, however many daemons it has.
+mirai_size <- function(cl) if (length(cl) > 1L) length(cl) else length(roll_call(cl))
+
 daemon_wait <- function() {
   seconds <- getOption("fastirls.daemon_wait", 600)
   ok <- is.numeric(seconds) && length(seconds) == 1L && isTRUE(seconds >= 0)
@@ -67,13 +71,10 @@ daemon_replies <- function(cl, f, input, seconds = Inf) {
 ask_daemons <- function(cl, f, input) {
   replies <- daemon_replies(cl, f, input)
   for (failure in attr(replies, "failures")) {
-    abort_limit("The cluster failed: ", conditionMessage(failure))
+    abort_failure("The cluster failed: ", conditionMessage(failure))
   }
   part <- function(name) vapply(replies, `[[`, "", name)
-  tryCatch(
-    check_worker_versions(part("version"), paste("on", part("host"))),
-    fastirls_input = function(e) abort_limit(conditionMessage(e))
-  )
+  check_worker_versions(part("version"), paste("on", part("host")))
   replies
 }
 
@@ -89,12 +90,13 @@ roll_call <- function(cl, partitions = list(), waits = TRUE) {
       return(roster)
     }
   }
-  abort_limit("The daemons of the mirai cluster die before they answer. Check their logs.")
+  abort_failure("The daemons of the mirai cluster die before they answer. Check their logs.")
 }
 
 await_daemon <- function(cl, partitions) {
+  need_package("mirai", "A mirai cluster", "2.6.0")
   if (!mirai::daemons_set(attr(cl, "id"))) {
-    abort_limit("The mirai cluster has been stopped. Make a new one, and a new source on it.")
+    abort_failure("The mirai cluster has been stopped. Make a new one, and a new source on it.")
   }
   seconds <- daemon_wait()
   is_connected <- function() daemon_count(cl) > 0L
@@ -106,7 +108,7 @@ await_daemon <- function(cl, partitions) {
   }
   message(loss, "Waiting up to ", seconds, " seconds for a mirai daemon to connect.")
   if (!wait_until(is_connected, seconds)) {
-    abort_limit(
+    abort_failure(
       loss, "No daemon connected to the mirai cluster in ", seconds, " seconds. Launch one, or ",
       "wait longer with options(fastirls.daemon_wait = )."
     )

@@ -33,11 +33,7 @@ spark_stores <- function(source, threads) {
     request <- spark_request("spark_operation", threads %||% table$bridge$threads, arguments)
     call_java(stores, "start", operation, request, changes_store(operation))
     outcome <- await_job(stores)
-    if (!is.raw(outcome)) {
-      # Later on, callers take bad input for the fault of one refit, and go on.
-      abort <- if (operation == "store_source") abort_input else abort_limit
-      abort("Spark failed: ", outcome)
-    }
+    if (!is.raw(outcome)) abort_failure("Spark failed: ", outcome)
     answers <- split_answers(outcome)
     check_rows_unchanged(answers, table$checksums, needs_order)
     needs_order <<- needs_order || (operation == "store_folds" && !is.null(arguments$seed))
@@ -80,7 +76,7 @@ check_rows_unchanged <- function(answers, known, needs_order) {
   for (name in c("any_order", "in_order")) {
     found <- lapply(answers, `[[`, name)
     if ((name == "any_order" || needs_order) && !identical(known[[name]] %||% found, found)) {
-      abort_limit(
+      abort_failure(
         "Spark lost some of the table's rows, and they ",
         if (name == "in_order") "came in another order" else "were not the same",
         " when it computed them again. Nothing was fitted. Write the table out, as with ",

@@ -83,7 +83,7 @@ load_chunk <- function(path, store, private, columns = NULL,
                        parts = setdiff(chunk_parts, "origins")) {
   abort_lost <- function(...) {
     if (!is.null(store$cache)) abort_faulty_cache(store$cache, cache_faults[["partial"]])
-    abort_input("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
+    abort_failure("The file ", dQuote(path, FALSE), " could not be read back. Was it removed?")
   }
   bytes <- withCallingHandlers(file_bytes(path), warning = abort_lost, error = abort_lost)
   # unserialize() can crash R on damaged bytes.

@@ -3,7 +3,7 @@
 #   each(operation, ...)   each store's answer, given its own element of each further argument
 #   run(operation, ...)    the same, with the same arguments for all
 #   read(request)          each store's column summary, once it has read its partition
-#   keep(...)              the recipe of the cache that they hold, if any: see mirai_stores()
+#   keep(...)              the recipe of the cache that they hold, if any: see keep_cache()
 
 # A store that is lost can be made again, from its partition and the operations that changed it.
 changes_store <- function(operation) {
@@ -19,14 +19,15 @@ open_workers <- function(source, control, frame = parent.frame()) {
   id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
   cl <- source_cluster(source)
   spark <- spark_origin(source)
-  partitions <- source_partitions(spark %||% source, length(cl))
+  is_mirai <- inherits(cl, "miraiCluster")
+  partitions <- source_partitions(spark %||% source, if (is_mirai) mirai_size(cl) else length(cl))
   progress <- new_progress(control$progress)
   threads <- resolve_threads(control$threads)
   members <- if (!is.null(spark)) {
     spark_stores(spark, control$threads)
   } else if (is.null(cl)) {
     own_store(id, threads, progress)
-  } else if (inherits(cl, "miraiCluster")) {
+  } else if (is_mirai) {
     mirai_stores(cl, partitions, id, control$threads, cache_recipe(source))
   } else {
     worker_stores(cl[seq_along(partitions)], partitions, id, control$threads)

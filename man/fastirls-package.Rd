@@ -28,6 +28,8 @@ Errors and warnings have these classes.
 \itemize{
 \item \code{fastirls_input}: an error in the data or the arguments, or a request that this fit cannot
 meet. It names the variable, the first bad row and a remedy.
+\item \code{fastirls_failure}: an error because a worker or Spark failed, or stored rows are lost, damaged
+or locked. It also has the class \code{fastirls_input}.
 \item \code{fastirls_limit}: an error because the design is too wide or a stratum too large, or memory or
 disk space ran out; or a warning that rounding reduced the accuracy.
 \item \code{fastirls_convergence}: a warning that the fit did not converge, lies on a boundary, has an

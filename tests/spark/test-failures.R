@@ -27,7 +27,7 @@ test_that("a worker or an executor that is killed costs time, and not the fit", 
 test_that("rows that are not the same when Spark computes them again are refused", {
   local_job_hook(function(count) if (count == 4) kill_executor())
   changing <- rows_of("cast(reflect('java.lang.Math', 'random') as double)")
-  expect_error(fastglm(y ~ x, poisson, changing), "were not the same", class = "fastirls_limit")
+  expect_error(fastglm(y ~ x, poisson, changing), "were not the same", class = "fastirls_failure")
   expect_nothing_left(cluster)
 })
 

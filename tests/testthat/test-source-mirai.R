@@ -23,8 +23,8 @@ readings <- function(log) tabulate(scan(log, quiet = TRUE), 5L)
 
 die <- quote(tools::pskill(Sys.getpid(), tools::SIGKILL))
 
-expect_limit <- function(code, pattern) {
-  testthat::expect_error(code, pattern, class = "fastirls_limit")
+expect_stopped <- function(code, pattern) {
+  testthat::expect_error(code, pattern, class = "fastirls_failure")
 }
 
 expect_clean <- function(pool) {
@@ -61,7 +61,7 @@ test_that("a local mirai cluster gives the fit in memory, and reads each shard o
   expect_length(unique(lapply(sweeps, `[[`, "holder")), 2L)
   expect_null(unlist(lapply(sweeps, `[[`, "making")))
   mirai::stop_cluster(cl)
-  expect_limit(fastglm(formula, poisson, source), "has been stopped")
+  expect_stopped(fastglm(formula, poisson, source), "has been stopped")
 })
 
 test_that("every model gives its fit, although its stores are lost before each operation", {
@@ -193,9 +193,9 @@ test_that("a shard that is not the same when it is read again is refused", {
     read <- noting_reader(withr::local_tempfile(), bquote(if (shard == 4 && is_again) .(change)))
     fitter(count ~ x + g + h, poisson, cluster_source(pool$cl, 1:5, read), ...)
   }
-  for (change in changes) expect_limit(fit_with(change), "other rows in shard 4 \\(4\\)\\. ")
-  expect_limit(fit_with(changes[[1L]], fastglm_many, replicates = c("w", "k")), "other rows")
-  expect_limit(fit_with(quote(stop("no tape"))), "could not redo its work. In shard 4.*no tape")
+  for (change in changes) expect_stopped(fit_with(change), "other rows in shard 4 \\(4\\)\\. ")
+  expect_stopped(fit_with(changes[[1L]], fastglm_many, replicates = c("w", "k")), "other rows")
+  expect_stopped(fit_with(quote(stop("no tape"))), "failed at its work. In shard 4.*no tape")
   renamed <- quote({
     utils::write.csv(rows, path <- tempfile(fileext = ".csv"))
     rows <- file_source(path)
@@ -238,7 +238,7 @@ test_that("caches outlive their daemons", {
   unlink(the$caches[[random$handle$key]]$temporary, recursive = TRUE)
   expect_refits()
   expect_identical(readings(log), before + 1L)
-  expect_limit(fastglm(formula, poisson, random), "other rows in shard 1")
+  expect_stopped(fastglm(formula, poisson, random), "other rows in shard 1")
   expect_no_pointers(fits[[2L]])
   rm(fits, cached, copied, random)
   gc()
@@ -251,13 +251,13 @@ test_that("no wait is endless", {
   read <- noting_reader(withr::local_tempfile(), bquote(if (shard == 2) .(die)))
   fit <- function(shards) fastglm(formula, poisson, cluster_source(pool$cl, shards, read))
   withr::with_options(list(fastirls.daemon_wait = 0.1), {
-    expect_message(expect_limit(fit(2), "No daemon connected.*0.1 seconds"), "Waiting up to 0.1")
+    expect_message(expect_stopped(fit(2), "No daemon connected.*0.1 seconds"), "Waiting up to 0.1")
   })
   withr::with_options(list(fastirls.daemon_wait = "long"), {
     expect_input_error(fit(2), "fastirls.daemon_wait")
   })
   pool$launch(3)
-  expect_limit(fit(2), "3 daemons in turn died.*shard 1 \\(2\\)")
+  expect_stopped(fit(2), "3 daemons in turn died.*shard 1 \\(2\\)")
   expect_length(pool$folders(), 0L)
 })
 
@@ -303,10 +303,10 @@ test_that("a daemon without this version of the package is told to install it", 
   local_spy(function(jobs) {
     if (jobs[[1L]]$step$operation == "sweep_chunks") pool$launch(libraries = folder)
   })
-  expect_limit(fastglm(formula, poisson, source), "needs fastirls .*, but has 0.0.1. Install it")
+  expect_stopped(fastglm(formula, poisson, source), "needs fastirls .*, but has 0.0.1. Install it")
   expect_length(pool$folders(), 0L)
   pool$alive()[[2L]]$kill()
   expect_soon(daemon_count(pool$cl) == 1L)
   pool$launch(libraries = folder, variables = c(BROKEN = "yes"))
-  expect_limit(fastglm(formula, poisson, source), "but has none. Install it")
+  expect_stopped(fastglm(formula, poisson, source), "but has none. Install it")
 })
