@@ -41,7 +41,8 @@
 #' machine. To open the cache again, give the same shards and a cluster of the same size. Without
 #' `dir`, a worker on another machine keeps its part of the cache until the worker exits.
 #'
-#' On a mirai cluster, every daemon must see the same `dir`. If a daemon is lost with its part of a
+#' On a mirai cluster, every daemon must see the same `dir`. A cluster of length 1, as for a
+#' scheduler, opens a cache made by any number of daemons. If a daemon is lost with its part of a
 #' temporary cache, another copies that part if it can, or else reads the shards again. So keep the
 #' shards unchanged while the cache is in use.
 #'
@@ -82,7 +83,7 @@ cache_source <- function(source, dir = NULL, ..., columns = NULL) {
   if (!is.null(spark_origin(source))) {
     return(cache_on_spark(source, dir, columns))
   }
-  workers <- open_workers(source, the$control)
+  workers <- open_workers(source, the$control, dir = dir)
   cl <- source_cluster(source)
   partitions <- workers$partitions
   folders <- if (!is.null(dir) && !is.null(cl)) paste0("fastirls-worker-", seq_along(partitions))

@@ -11,10 +11,14 @@
 #'
 #' @section mirai clusters:
 #' `cluster_source()` takes a cluster from `mirai::make_cluster()` or
-#' `parallel::makeCluster(type = "MIRAI")`. The shards are divided into as many parts as the cluster
-#' has nodes, and each part is read and kept by one of the daemons that are connected. Every daemon
-#' is sent `shards` and `read`, so these should name the data rather than hold them. Every daemon
-#' must be able to read every shard.
+#' `parallel::makeCluster(type = "MIRAI")`. The shards are divided into `length(cl)` parts, and
+#' each part is read and kept by one of the daemons that are connected. A cluster for a scheduler,
+#' or made without `n`, has length 1; there is then a part for each daemon that is connected when
+#' the reading starts. Every daemon is sent `shards` and `read`, so these should name the data
+#' rather than hold them. Every daemon must be able to read every shard.
+#'
+#' To add or replace a daemon, run the command that `mirai::launch_remote(cl)` prints. A plain
+#' `mirai::daemon(url)` cannot connect, since it lacks `dispatcher = FALSE`.
 #'
 #' | Event | What happens |
 #' |---|---|
@@ -26,7 +30,8 @@
 #' | A daemon lacks this version of fastirls | An error |
 #'
 #' The time allowed is `getOption("fastirls.daemon_wait", 600)` seconds. After an interrupt, a
-#' daemon finishes its current pass before it takes other work.
+#' daemon finishes its current pass before it takes other work. A fit waits for any other work that
+#' the daemons have been given.
 #'
 #' @param paths A character vector of files, folders or patterns such as `"claims/*.csv"`. A file is
 #'   delimited text (which may be compressed with gzip, xz or zip), RDS or Parquet. An RDS or
@@ -175,7 +180,7 @@ chunk_source <- function(read) {
 cluster_source <- function(cl, shards, read = file_source) {
   check_argument(
     !missing(cl) && inherits(cl, "cluster") && length(cl) > 0L, "cl",
-    "a cluster from parallel::makeCluster()"
+    "a cluster from parallel::makeCluster(), or a whole one from mirai::make_cluster()"
   )
   ok <- !missing(shards) && (is.atomic(shards) || is.list(shards)) && !is.data.frame(shards) &&
     length(shards) > 0L
@@ -207,7 +212,10 @@ format.fastirls_source <- function(x, ...) {
     cache = paste("a cache of", with_commas(x$rows), "rows from", x$label),
     spark = "the source of a Spark table",
     chunk = "the source of chunks from a function",
-    cluster = paste("the source of", length(x$shards), "shards on", length(x$cl), "workers")
+    cluster = paste(
+      "the source of", length(x$shards), "shards on",
+      if (inherits(x$cl, "miraiCluster")) "a mirai cluster" else paste(length(x$cl), "workers")
+    )
   )
 }
 

@@ -3,6 +3,10 @@
 
 call_roll <- function(input) NULL
 
+count_cache_parts <- function(dir) {
+  sum(file.exists(manifest_path(list.files(dir, "^fastirls-worker-", full.names = TRUE))))
+}
+
 # The answers to the `jobs` that are this daemon's, by their stores' ids. A job has the `id` and the
 # `holder` of a store, a `step` and its `number`, and for a new holder the `making` of the store.
 serve_stores <- function(jobs) {

@@ -15,8 +15,16 @@ daemon_entry <- quote({
 daemon_count <- function(cl) mirai::status(attr(cl, "id"))$connections
 
 # Into how many parts the shards are divided. mirai gives a cluster one node if it was made without
-# `n`, or for a scheduler, however many daemons it has.
-mirai_size <- function(cl) if (length(cl) > 1L) length(cl) else length(roll_call(cl))
+# `n`, or for a scheduler, however many daemons it has. A cache in `dir` then keeps its parts.
+mirai_size <- function(cl, dir) {
+  if (length(cl) > 1L) {
+    return(length(cl))
+  }
+  daemons <- length(roll_call(cl))
+  replies <- if (!is.null(dir)) ask_daemons(cl, "count_cache_parts", dir)
+  parts <- max(0L, unlist(lapply(replies, `[[`, "value")))
+  if (parts > 0L) parts else daemons
+}
 
 daemon_wait <- function() {
   seconds <- getOption("fastirls.daemon_wait", 600)
@@ -109,8 +117,9 @@ await_daemon <- function(cl, partitions) {
   message(loss, "Waiting up to ", seconds, " seconds for a mirai daemon to connect.")
   if (!wait_until(is_connected, seconds)) {
     abort_failure(
-      loss, "No daemon connected to the mirai cluster in ", seconds, " seconds. Launch one, or ",
-      "wait longer with options(fastirls.daemon_wait = )."
+      loss, "No daemon connected to the mirai cluster in ", seconds, " seconds. Launch one with ",
+      "the command from mirai::launch_remote(cl), which has `dispatcher = FALSE`; or wait longer ",
+      "with options(fastirls.daemon_wait = )."
     )
   }
 }

@@ -14,13 +14,15 @@ changes_store <- function(operation) {
   )
 }
 
-# The chunk stores are closed when the call of `frame` ends.
-open_workers <- function(source, control, frame = parent.frame()) {
+# The chunk stores are closed when the call of `frame` ends. `dir` is that of a cache to be made.
+open_workers <- function(source, control, frame = parent.frame(), dir = NULL) {
   id <- basename(tempfile(paste0("fit-", Sys.getpid(), "-")))
   cl <- source_cluster(source)
   spark <- spark_origin(source)
   is_mirai <- inherits(cl, "miraiCluster")
-  partitions <- source_partitions(spark %||% source, if (is_mirai) mirai_size(cl) else length(cl))
+  partitions <- source_partitions(
+    spark %||% source, if (is_mirai) mirai_size(cl, dir) else length(cl)
+  )
   progress <- new_progress(control$progress)
   threads <- resolve_threads(control$threads)
   members <- if (!is.null(spark)) {

@@ -72,7 +72,8 @@ Each worker keeps its own shards, in its own folder under \code{dir}, which is a
 machine. To open the cache again, give the same shards and a cluster of the same size. Without
 \code{dir}, a worker on another machine keeps its part of the cache until the worker exits.
 
-On a mirai cluster, every daemon must see the same \code{dir}. If a daemon is lost with its part of a
+On a mirai cluster, every daemon must see the same \code{dir}. A cluster of length 1, as for a
+scheduler, opens a cache made by any number of daemons. If a daemon is lost with its part of a
 temporary cache, another copies that part if it can, or else reads the shards again. So keep the
 shards unchanged while the cache is in use.
 }

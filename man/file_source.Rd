@@ -114,10 +114,14 @@ each source, and gives the disk space needed and the rules for files and formula
 \section{mirai clusters}{
 
 \code{cluster_source()} takes a cluster from \code{mirai::make_cluster()} or
-\code{parallel::makeCluster(type = "MIRAI")}. The shards are divided into as many parts as the cluster
-has nodes, and each part is read and kept by one of the daemons that are connected. Every daemon
-is sent \code{shards} and \code{read}, so these should name the data rather than hold them. Every daemon
-must be able to read every shard.\tabular{ll}{
+\code{parallel::makeCluster(type = "MIRAI")}. The shards are divided into \code{length(cl)} parts, and
+each part is read and kept by one of the daemons that are connected. A cluster for a scheduler,
+or made without \code{n}, has length 1; there is then a part for each daemon that is connected when
+the reading starts. Every daemon is sent \code{shards} and \code{read}, so these should name the data
+rather than hold them. Every daemon must be able to read every shard.
+
+To add or replace a daemon, run the command that \code{mirai::launch_remote(cl)} prints. A plain
+\code{mirai::daemon(url)} cannot connect, since it lacks \code{dispatcher = FALSE}.\tabular{ll}{
    Event \tab What happens \cr
    A daemon dies or disconnects \tab Another reads its shards again. The result is the same. \cr
    A shard then has other rows, or another order \tab An error \cr
@@ -129,7 +133,8 @@ must be able to read every shard.\tabular{ll}{
 
 
 The time allowed is \code{getOption("fastirls.daemon_wait", 600)} seconds. After an interrupt, a
-daemon finishes its current pass before it takes other work.
+daemon finishes its current pass before it takes other work. A fit waits for any other work that
+the daemons have been given.
 }
 
 \examples{

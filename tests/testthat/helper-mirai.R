@@ -3,7 +3,7 @@
 local_daemons <- function(nodes, launched = nodes, env = parent.frame()) {
   testthat::skip_on_cran()
   need("mirai", "callr")
-  withr::local_options(fastirls.daemon_wait = 30, .local_envir = env)
+  local_deadline(env)
   utils::capture.output(cl <- mirai::make_cluster(nodes, url = "tcp://127.0.0.1:0"))
   folder <- withr::local_tempdir(.local_envir = env)
   processes <- list()
@@ -40,6 +40,13 @@ local_daemons <- function(nodes, launched = nodes, env = parent.frame()) {
     cl = cl, launch = launch, end = end, alive = alive,
     folders = function() list.files(list.files(folder, full.names = TRUE), "^fastirls-")
   )
+}
+
+# A fit would wait for ever for a daemon that is stuck.
+local_deadline <- function(env = parent.frame()) {
+  withr::local_options(fastirls.daemon_wait = 30, .local_envir = env)
+  setTimeLimit(elapsed = 300)
+  withr::defer(setTimeLimit(), env)
 }
 
 expect_soon <- function(condition) {

@@ -47,6 +47,7 @@ test_that("a local mirai cluster gives the fit in memory, and reads each shard o
   skip_on_cran()
   need("mirai")
   withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+  local_deadline()
   cl <- mirai::make_cluster(2)
   withr::defer(mirai::stop_cluster(cl))
   log <- withr::local_tempfile()
@@ -62,6 +63,21 @@ test_that("a local mirai cluster gives the fit in memory, and reads each shard o
   expect_null(unlist(lapply(sweeps, `[[`, "making")))
   mirai::stop_cluster(cl)
   expect_stopped(fastglm(formula, poisson, source), "has been stopped")
+})
+
+test_that("a cluster of one node, as for a scheduler, uses all its daemons", {
+  pool <- local_daemons(1, 2)
+  source <- cluster_source(pool$cl, 1:5, shard_reader(parts))
+  holders <- NULL
+  local_spy(function(jobs) holders <<- union(holders, vapply(jobs, `[[`, "", "holder")))
+  expect_same_summary(fastglm(formula, poisson, source), reference)
+  expect_length(holders, 2L)
+  dir <- withr::local_tempdir()
+  expect_length(cache_source(source, dir)$directories, 2L)
+  pool$end()
+  expect_warning(cached <- cache_source(source, dir), "is used although")
+  expect_same_summary(fastglm(formula, poisson, cached), reference)
+  expect_input_error(cluster_source(pool$cl[1], 1:5), "a whole one")
 })
 
 test_that("every model gives its fit, although its stores are lost before each operation", {
