@@ -1,6 +1,8 @@
 test_that("R's own mirai cluster fits a source and a cache", {
   withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
-  local_deadline()
+  withr::local_options(fastirls.daemon_wait = 30)
+  setTimeLimit(elapsed = 300)
+  withr::defer(setTimeLimit())
   cl <- parallel::makeCluster(2, type = "MIRAI")
   withr::defer(parallel::stopCluster(cl))
   source <- cluster_source(cl, split(warpbreaks, warpbreaks$tension), identity)
