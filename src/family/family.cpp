@@ -48,6 +48,12 @@ Family native_family(const std::string& link, double link_parameter,
   family.constant_weights = lists(family.distribution->constant_weight_links, link);
   family.convex = lists(family.distribution->convex_links, link) || (fits_zeros && link == "log") ||
                   (family.proportions && family.link->log_concave);
+  const double power = family.distribution->variance_power(parameter);
+  family.canonical = family.proportions
+                         ? link == "logit"
+                         : (power == 0 && link == "identity") || (power == 1 && link == "log") ||
+                               (power == 2 && link == "inverse") ||
+                               (power == 3 && link == "1/mu^2");
 
   family.mu = {support == Support::real ? -kInfinity : 0, family.proportions ? 1 : kInfinity};
   const Domain& means = family.link->means;

@@ -120,6 +120,8 @@ struct Family {
   bool true_deviance = true;
   // Whether the working weights are the prior weights times a constant.
   bool constant_weights = false;
+  // Whether the link is canonical, so that the observed information is the expected.
+  bool canonical = false;
   // Whether the deviance has a scale of its own, as for proportions and counts.
   bool unit_scale = false;
   bool proportions = false;

@@ -83,16 +83,6 @@ class PlainDescent final : public Model, public StoppingRule {
 
 }  // namespace
 
-// The observed information is then the expected.
-bool PlainFitter::is_canonical() const {
-  const Family& family = problem.family;
-  const std::string_view link = family.link->name;
-  const double power = family.distribution->variance_power(family.parameter);
-  if (family.proportions) return link == "logit";
-  return (power == 0 && link == "identity") || (power == 1 && link == "log") ||
-         (power == 2 && link == "inverse") || (power == 3 && link == "1/mu^2");
-}
-
 bool PlainFitter::is_linear() const {
   return std::string_view(problem.family.link->name) == "identity";
 }
@@ -134,7 +124,7 @@ Point PlainFitter::descend_from(Model& model, const Position& start, bool observ
 PlainFit PlainFitter::fit(const Position& start, double rough) {
   // The residuals of a nearly exact fit need more care.
   constexpr double kNearlyExact = 1e-10;
-  const Point end = descend_from(glm, start, !is_canonical(), rough);
+  const Point end = descend_from(glm, start, !problem.family.canonical, rough);
   require(problem.family.unit_scale || end.loss > kNearlyExact * end.size);
   return {end.coefficients(), end.loss, glm.pearson(), end.mu.high, kNaN, end.loss};
 }
@@ -142,7 +132,7 @@ PlainFit PlainFitter::fit(const Position& start, double rough) {
 void PlainFitter::take_information(PlainFit& fit, bool is_stale) {
   // The last step lowers Pearson's statistic by its decrement, which counts if residuals are tiny.
   constexpr double kNegligible = 1e-6;
-  if (is_canonical() && !is_stale && last_decrement_ < kNegligible * fit.pearson) return;
+  if (problem.family.canonical && !is_stale && last_decrement_ < kNegligible * fit.pearson) return;
   glm.sum_deviance(true);
   Point point = glm.expand({fit.coefficients}, solver.needs(false));
   require(point.valid);

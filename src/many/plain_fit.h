@@ -55,7 +55,6 @@ class PlainFitter {
   SmallSolver solver;
 
  private:
-  bool is_canonical() const;
   // A coefficient in the user's units, as a combination of the standardised ones.
   arma::vec combination(Index j) const;
 

@@ -18,9 +18,7 @@ AuxiliaryParameters::AuxiliaryParameters(Problem& problem, Shape estimated, cons
     : shape(estimated),
       is_linear(is_one_of(problem.family, {"gaussian identity"})),
       has_dispersion(!problem.family.unit_scale),
-      is_canonical(shape == Shape::none &&
-                   is_one_of(problem.family, {"gaussian identity", "binomial logit", "poisson log",
-                                              "gamma inverse", "inverse_gaussian 1/mu^2"})),
+      is_canonical(shape == Shape::none && problem.family.canonical),
       problem_(problem),
       powers_(powers) {}
 
