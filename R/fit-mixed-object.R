@@ -115,6 +115,7 @@ mixed_remarks <- function(fit) {
   engine <- engine_of(fit)
   is_singular <- function(term, factor, own) any(diag(factor$root)[own] == 0)
   singular <- if (fit$singular) names(which(unlist(map_random_terms(engine$random, is_singular))))
+  sparse <- engine$random$factors[engine$sparse_levels]
   c(
     fastirls_singular = if (fit$singular) {
       paste0(
@@ -122,10 +123,13 @@ mixed_remarks <- function(fit) {
         ticked(singular), " have a variance of zero, or are perfectly correlated."
       )
     },
-    fastirls_laplace = if (length(engine$sparse_levels) > 0L) {
+    fastirls_laplace = if (length(sparse) > 0L) {
       paste0(
         "Each level of ", ticked(engine$sparse_levels), " says little about its effect, so ",
         "Laplace's approximation is likely to be biased, most of all in the variances. ",
+        if (any(abs(unlist(lapply(sparse, `[[`, "root"))) > 4)) {
+          "With variances this large it may have several maxima, and cannot be trusted. "
+        },
         if (length(engine$random$factors) == 1L) {
           "Use `nAGQ = 15`, or with random slopes `nAGQ = 7`."
         } else {

@@ -121,34 +121,78 @@ Marginal MarginalLikelihood::evaluate(const MixedParameters& at,
 }
 
 // A linear model's weights are the prior ones, for which the columns are orthonormal.
-const arma::mat& MarginalLikelihood::border(arma::mat& gram) {
+void MarginalLikelihood::sum_border(bool observed) {
   const Executor& executor = problem_.executor;
-  if (auxiliary.is_linear) gram = problem_.weight * arma::eye(basis_.n_cols, basis_.n_cols);
-  if (auxiliary.is_linear && !border_.empty()) return border_;
+  if (basis_.empty() || (auxiliary.is_linear && !border_.empty())) return;
   const ProductPass products{auxiliary.is_linear ? Products::none : Products::gram};
-  auto [none, totals, sums, quadratic] = modes.reduce(false, BorderPass{}, products);
+  auto [none, totals, sums, quadratic] = observed ? modes.reduce(false, BorderPass{}, products)
+                                                  : modes.reduce_expected(BorderPass{}, products);
   border_ = product(sums.data(), system.layout.effects, basis_, executor);
-  if (auxiliary.is_linear) return border_;
+  gram_ = problem_.weight * arma::eye(basis_.n_cols, basis_.n_cols);
+  if (auxiliary.is_linear) return;
+  score_ = cross(basis_, arma::vec(quadratic.score), executor);
   const Gram own = unshifted(std::move(quadratic.gram));
-  gram.set_size(basis_.n_rows, basis_.n_rows);
+  arma::mat gram(basis_.n_rows, basis_.n_rows);
   for (Index j = 0; j < problem_.columns(); ++j) {
     for (Index i = 0; i < problem_.columns(); ++i) gram.at(i, j) = own(i, j);
   }
-  gram = cross(basis_, cross(gram, basis_, executor), executor);
-  return border_;
+  gram_ = cross(basis_, cross(gram, basis_, executor), executor);
 }
 
-Elimination MarginalLikelihood::eliminate() {
+Elimination MarginalLikelihood::eliminated() const {
   const double precision = 1 / auxiliary.dispersion();
   Elimination found{{}, arma::mat(system.layout.effects, basis_.n_cols)};
   if (basis_.empty()) return found;
-  arma::mat spherical = border(found.information);
+  arma::mat spherical = border_;
   for (arma::uword j = 0; j < spherical.n_cols; ++j) {
     spherical.col(j) = precision * system.transposed_times(spherical.colptr(j));
     found.slopes.col(j) = system.solve(spherical.col(j));
   }
-  found.information =
-      precision * found.information - cross(spherical, found.slopes, problem_.executor);
+  found.information = precision * gram_ - cross(spherical, found.slopes, problem_.executor);
+  return found;
+}
+
+Elimination MarginalLikelihood::eliminate() {
+  sum_border(true);
+  if (!auxiliary.is_linear) {
+    effects_ = system.times(modes.u().memptr());
+    level_sums_ = modes.point().quadratic.gram.values;
+    for (double& value : level_sums_) value *= auxiliary.dispersion();
+  }
+  return eliminated();
+}
+
+// The vague Lambda would magnify any mismatch, so all the sums are from one point.
+Unshrunk MarginalLikelihood::unshrink(FactorMatrices vague) {
+  const Executor& executor = problem_.executor;
+  const RandomLayout& layout = system.layout;
+  const double precision = 1 / auxiliary.dispersion();
+  // A linear model has not kept them, and observed weights may be negative.
+  if (auxiliary.is_linear || !problem_.family.convex || effects_.empty()) {
+    sum_border(false);
+    score_ =
+        cross(basis_, arma::vec(std::get<2>(modes.reduce_expected(ProductPass{})).score), executor);
+    effects_ = system.times(modes.u().memptr());
+    level_sums_ = std::get<2>(modes.reduce_expected(EffectSumsPass{}));
+    layout.mirror(level_sums_.data() + layout.effects);
+  }
+  const arma::vec sums = precision * arma::vec(level_sums_);
+  Unshrunk found{arma::zeros(basis_.n_cols), 0, effects_};
+  std::swap(system.lambda, vague);
+  if (system.factorise(sums.memptr() + layout.effects)) {
+    const arma::vec scores = system.transposed_times(sums.memptr());
+    arma::vec step = system.solve(scores);
+    if (!basis_.empty()) {
+      const Elimination own = eliminated();
+      const CholeskyFactor root = root_of(own.information, executor);
+      const arma::vec left = precision * score_ - cross(own.slopes, scores, executor);
+      if (root.smallest_pivot > 0) found.change = cross(inverse_of(root, executor), left, executor);
+      found.decrement = kernels().dot(left.memptr(), found.change.memptr(), length_of(left));
+      step -= product(own.slopes, found.change, executor);
+    }
+    found.effects += system.times(step.memptr());
+  }
+  std::swap(system.lambda, vague);
   return found;
 }
 

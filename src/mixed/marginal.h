@@ -39,6 +39,14 @@ struct Elimination {
   arma::mat slopes;
 };
 
+// What the levels' own rows say: the orthonormal coefficients' `change`, the fall in the loss that
+// is due to it, and the effects b.
+struct Unshrunk {
+  arma::vec change;
+  double decrement;
+  arma::vec effects;
+};
+
 class MarginalLikelihood {
  public:
   // The problem's fixed columns stay at zero. Throws TooDense.
@@ -59,10 +67,14 @@ class MarginalLikelihood {
                     double tolerance);
   // At the last point that was evaluated.
   Elimination eliminate();
+  // One Newton step for the coefficients and the effects together, under a `vague` Lambda, from the
+  // point of the last elimination.
+  Unshrunk unshrink(FactorMatrices vague);
 
  private:
   Integral laplace();
-  const arma::mat& border(arma::mat& gram);
+  void sum_border(bool observed);
+  Elimination eliminated() const;
   void restrict(Marginal& marginal);
 
   Problem& problem_;
@@ -70,8 +82,13 @@ class MarginalLikelihood {
   std::optional<Quadrature> quadrature_;
   CholeskyFactor root_;
   arma::mat basis_;
-  // Z'WX for the orthonormal columns, without the dispersion.
+  // Z'WX, X'WX and X'v for the orthonormal columns, without the dispersion.
   arma::mat border_;
+  arma::mat gram_;
+  arma::vec score_;
+  // The effects b at which those were summed, and the modes' scores and information there.
+  arma::vec effects_;
+  std::vector<double> level_sums_;
 };
 
 }  // namespace fastirls

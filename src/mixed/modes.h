@@ -37,6 +37,12 @@ class Modes final : public Model, public StepSolver {
     return reduce_at(problem_.rows, coefficients_, u(), true, with_derivatives, passes...);
   }
 
+  // The same with the expected weights, which are never negative.
+  template <typename... Passes>
+  auto reduce_expected(const Passes&... passes) const {
+    return reduce_at(problem_.rows, coefficients_, u(), false, false, passes...);
+  }
+
   Point expand(const Position& at, const SumsRequest& request) override;
   bool has_constant_weights() const override { return auxiliary_.is_linear; }
   SumsRequest needs(bool observed) const override { return {Products::gram, observed}; }

@@ -225,11 +225,12 @@ MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const a
   MixedOptimum best = from(start, is_final);
   if (!best.point.valid) throw NoValidStart();
   if (!is_final) return best;
-  for (const arma::vec& other : other_starts(objective, problem, start, best)) {
+  for (const MixedStart& other : other_starts(objective, problem, start, best)) {
     constexpr double kLeastGain = 1e-5;
     const MixedObjective::Guess kept = objective.guess;
     objective.forget_modes();
-    MixedOptimum found = from(other, false);
+    if (!other.modes.empty()) objective.guess.modes = other.modes;
+    MixedOptimum found = from(other.at, false);
     const auto is_better = [&] {
       return found.point.valid && (found.converged || !best.converged) &&
              found.point.loss <

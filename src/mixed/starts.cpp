@@ -1,7 +1,5 @@
 #include "mixed/starts.h"
 
-#include <numeric>
-
 #include "safeguards/auxiliary.h"
 
 namespace fastirls {
@@ -35,26 +33,53 @@ bool is_well_determined(const MixedObjective& objective, const MixedOptimum& opt
   return optimum.converged && (!has_theta || is_clear(objective.size() - 1));
 }
 
-// For each entry, the root of its column's variance inflation among the columns of its factor.
-arma::vec scale_inflation(const MixedObjective& objective) {
-  const MarginalLikelihood& likelihood = objective.likelihood;
-  arma::vec inflation(objective.entries.size(), arma::fill::ones);
-  for (std::size_t k = 0; k < objective.entries.size(); ++k) {
-    const auto& entry = objective.entries[k];
-    const CellBlock& block = likelihood.system.layout.blocks[entry.factor];
-    arma::mat total(block.width_b, block.width_b);
-    for (Index i = 0; i < block.width_b; ++i) {
-      for (Index j = 0; j <= i; ++j) {
-        const double* cells = likelihood.modes.information() + block.place(i, j);
-        total.at(i, j) = total.at(j, i) = std::accumulate(cells, cells + block.count, 0.0);
-      }
+// The levels' own estimates can be far more spread than an optimum allows: where the effects of
+// nearly parallel columns cancel, or where a slope within levels is not the one between them. A
+// higher maximum may then lie near those estimates.
+std::optional<MixedStart> unshrunk_start(MixedObjective& objective, const arma::vec& optimum) {
+  constexpr double kVague = 1e5;
+  // Both are squares of an estimate over its standard deviation. A few levels of two or three rows
+  // have wild slopes, which say nothing.
+  constexpr double kFar = 5;
+  constexpr double kWild = 25;
+  MarginalLikelihood& likelihood = objective.likelihood;
+  const RandomLayout& layout = likelihood.system.layout;
+  const Index p = objective.coefficients();
+  const arma::vec scales = objective.scales(optimum);
+  MixedStart start{optimum, arma::vec(layout.effects, arma::fill::zeros)};
+  Index j = p;
+  for (const auto& [factor, row, column] : objective.entries) start.at[j++] = row == column ? 1 : 0;
+  const FactorMatrices axes = objective.lambda_at(start.at);
+  const Unshrunk own =
+      likelihood.unshrink(objective.lambda_at(kVague * start.at % objective.least_scales()));
+  start.at.head(p) += own.change;
+  bool is_far = false;
+  j = p - 1;
+  for (const auto& [factor, row, column] : objective.entries) {
+    ++j;
+    if (row != column) continue;
+    const Grouping& group = layout.factors[factor];
+    const auto levels = static_cast<double>(group.levels);
+    double* effects = &start.modes[group.place(row)];
+    for (Index i = 0; i < group.width; ++i)
+      kernels().add_scaled(axes[factor].at(i, row), own.effects.memptr() + group.place(i),
+                           group.levels, effects);
+    start.at[j] =
+        std::max(scales[j], std::sqrt(kernels().dot(effects, effects, group.levels) / levels));
+    const double* information =
+        likelihood.modes.information() + layout.blocks[factor].place(row, row);
+    // The coefficients' change can move a few levels far in earnest.
+    const double most = own.decrement > levels / 2 ? kInfinity : kWild;
+    double squares = 0;
+    for (Index level = 0; level < group.levels; ++level) {
+      const double variance = scales[j] * scales[j] + 1 / std::abs(information[level]);
+      squares += std::min(most, effects[level] * effects[level] / variance);
+      effects[level] /= start.at[j];
     }
-    arma::mat inverse;
-    if (!arma::inv_sympd(inverse, total)) continue;
-    const Index row = entry.row;
-    inflation[k] = std::sqrt(std::min(total.at(row, row) * inverse.at(row, row), 1e12));
+    is_far = is_far || squares > kFar * levels;
   }
-  return inflation;
+  if (!is_far) return {};
+  return start;
 }
 
 // Gives a start the coefficients and theta of the negative binomial without random effects.
@@ -120,8 +145,8 @@ arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const a
 // The likelihood can have several maxima: in a small sample, one with a variance of zero beside one
 // without, or with correlations of either sign; and in any sample, where two independent terms of a
 // factor can each stand in for the other.
-std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& problem,
-                                    const arma::vec& first, const MixedOptimum& optimum) {
+std::vector<MixedStart> other_starts(MixedObjective& objective, Problem& problem,
+                                     const arma::vec& first, const MixedOptimum& optimum) {
   // All of them together may cost as much as one ordinary fit to this many rows.
   constexpr double kAffordableRows = 5e5;
   constexpr double kOrdinaryEvaluations = 50;
@@ -139,7 +164,6 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& pr
                      : (only < 0 || k == only ? 2.5 * objective.likelihood.unit : least[p + k] / 4);
     return x;
   };
-  std::vector<arma::vec> starts{with_large(-1)};
   Index pivots = 0;
   bool has_rivals = false;
   for (Index k = 0; k < count; ++k) {
@@ -148,34 +172,51 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& pr
     has_rivals = has_rivals || (k > 0 && is_pivot(k) && is_pivot(k - 1) &&
                                 entries[k].factor == entries[k - 1].factor);
   }
-  if (!has_rivals && is_well_determined(objective, optimum)) return {};
-  // Nearly parallel terms can also have very large effects that cancel.
-  arma::vec inflation = has_rivals ? scale_inflation(objective) : arma::ones(count);
-  for (int turn = 0; turn < 2 && inflation.max() > 3; ++turn) {
-    starts.emplace_back(with_large(-1)).subvec(p, p + count - 1) %= inflation;
-    inflation = arma::sqrt(inflation);
+  std::vector<MixedStart> starts;
+  const auto add = [&](arma::vec x) -> arma::vec& {
+    return starts.emplace_back(MixedStart{std::move(x)}).at;
+  };
+  if (auto unshrunk = unshrunk_start(objective, optimum.point.coefficients())) {
+    // With three or more effects, it may be best that only some cancel.
+    if (pivots > 2)
+      add(with_large(-1)).subvec(p, p + count - 1) =
+          arma::sqrt(objective.likelihood.unit * unshrunk->at.subvec(p, p + count - 1));
+    starts.push_back(std::move(*unshrunk));
   }
-  const std::size_t essential = has_rivals ? starts.size() : 0;
-  if (is_well_determined(objective, optimum)) return starts;
+  const std::size_t essential = starts.size() + std::size_t{has_rivals};
+  // A profile's constraint makes correlated effects seem better determined than they are.
+  const bool is_held = pivots < count && objective.constraint.strength > 0;
+  const bool is_clear = !is_held && is_well_determined(objective, optimum);
+  if (has_rivals || !is_clear) add(with_large(-1));
+  if (is_clear) return starts;
   // Beside the fit without random effects.
   const std::size_t beside_pooled = starts.size();
-  arma::vec& pooled = starts.emplace_back(first);
+  arma::vec& pooled = add(first);
   for (Index k = 0; k < count; ++k) pooled[p + k] = is_pivot(k) ? least[p + k] / 50 : 0;
   if (pivots < count) {
-    arma::vec& mirrored = starts.emplace_back(first);
+    arma::vec& mirrored = add(first);
     for (Index k = 0; k < count; ++k) {
       const double value = optimum.point.coefficients()[p + k];
       mirrored[p + k] =
           is_pivot(k) ? std::copysign(std::hypot(value, least[p + k] / 4), value) : -value;
     }
   }
+  // A profile can also meet its constraint with a nearly singular covariance.
+  if (is_held) {
+    const arma::vec scales = objective.scales(optimum.point.coefficients());
+    for (const double sign : {-1.0, 1.0}) {
+      arma::vec& x = add(first);
+      for (Index k = 0; k < count; ++k)
+        x[p + k] = is_pivot(k) ? least[p + k] / 2 : sign * scales[p + k];
+    }
+  }
   for (Index k = 0; k < count && pivots > 1; ++k) {
-    if (is_pivot(k)) starts.push_back(with_large(k));
+    if (is_pivot(k)) add(with_large(k));
   }
   // Where most levels' outcomes are all alike, Laplace's approximation rises again further out.
   if (problem.family.proportions) {
     for (const double times : {2.0, 5.0}) {
-      starts.emplace_back(optimum.point.coefficients()).head(p + count) *= times;
+      add(optimum.point.coefficients()).head(p + count) *= times;
     }
   }
   const EffectsSystem& system = objective.likelihood.system;
@@ -185,7 +226,7 @@ std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& pr
   starts.resize(std::min(starts.size(),
                          std::max(essential, static_cast<std::size_t>(kAffordableRows / rows))));
   if (starts.size() > beside_pooled && objective.likelihood.auxiliary.shape == Shape::theta)
-    use_pooled_theta(objective, problem, starts[beside_pooled]);
+    use_pooled_theta(objective, problem, starts[beside_pooled].at);
   return starts;
 }
 

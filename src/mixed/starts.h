@@ -9,8 +9,14 @@ namespace fastirls {
 // without random effects.
 arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const arma::vec& pooled);
 
+// Parameters, and the spherical effects from which to seek their modes if those are not near zero.
+struct MixedStart {
+  arma::vec at;
+  arma::vec modes = {};
+};
+
 // Those that are worth trying after the `first` has led to an optimum, at which the objective is.
-std::vector<arma::vec> other_starts(const MixedObjective& objective, Problem& problem,
-                                    const arma::vec& first, const MixedOptimum& optimum);
+std::vector<MixedStart> other_starts(MixedObjective& objective, Problem& problem,
+                                     const arma::vec& first, const MixedOptimum& optimum);
 
 }  // namespace fastirls

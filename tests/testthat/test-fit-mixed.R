@@ -165,6 +165,38 @@ test_that("independent effects of nearly parallel columns may be large and cance
   }
 })
 
+test_that("large effects are found across factors, in staggered levels, and for a slope within", {
+  need("lme4")
+  data <- withr::with_seed(1, {
+    g <- gl(60, 30)
+    own <- rnorm(1800)
+    data.frame(
+      g, h = gl(2, 900), year = 200 + own, date = rnorm(60, sd = 50)[g] + own,
+      slopes = rnorm(60)[g] * own + rnorm(1800, sd = 0.5), within = own + rnorm(1800, sd = 0.5)
+    )
+  })
+  starts <- list(
+    list(slopes ~ year + (1 | g) + (0 + year | g:h), c(2, 400)),
+    list(slopes ~ date + (date | g), c(100, 0, 2)), list(within ~ date + (1 | g), 100)
+  )
+  for (own in starts) {
+    deviance <- lme4::lmer(own[[1]], data, devFunOnly = TRUE)
+    best <- min(vapply(list(own[[2]], rev(own[[2]])), \(x) nlminb(x, deviance)$objective, 0))
+    expect_gt(c(logLik(quiet_mixed(own[[1]], data, gaussian()))), -best / 2 - 1e-3)
+  }
+  data$count <- withr::with_seed(2, rpois(1800, exp(1 + 0.7 * (data$year - 200))))
+  fit <- quiet_mixed(count ~ date + (1 | g), data, poisson())
+  absorbed <- glm(count ~ date + g, poisson, data)
+  expect_close(fixef(fit)[["date"]], coef(absorbed)[["date"]], 0.05)
+})
+
+test_that("Laplace's approximation is not trusted where huge variances give it several maxima", {
+  for (seed in c(331, 335)) {
+    found <- with_conditions(with(mixed_problem(seed), fastglm_mixed(formula, data, family)))
+    expect_match(found$messages, "several maxima", all = FALSE)
+  }
+})
+
 test_that("a fit is no less likely than the one without random effects", {
   need("MASS")
   problem <- mixed_problem(653)

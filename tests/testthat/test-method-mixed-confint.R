@@ -112,3 +112,14 @@ test_that("a limit is that of the highest of several maxima", {
     expect_close(2 * c(logLik(fit) - logLik(held)), qchisq(0.95, 1), 1e-4)
   }
 })
+
+test_that("a correlation's limit may be that of a nearly singular covariance", {
+  source(system.file("bench", "mixed-problems.R", package = "fastirls"), local = TRUE)
+  problem <- withr::with_preserve_seed(mixed_problem(451))
+  fit <- with(problem, fastglm_mixed(formula, data, family))
+  # Lines that all meet at a positive t have a correlation of -1.
+  formula <- cbind(y, trials - y) ~ x + t + w + f + (0 + I(t - 205) | g)
+  meeting <- fastglm_mixed(formula, problem$data, binomial)
+  expect_lt(2 * c(logLik(fit) - logLik(meeting)), qchisq(0.95, 1))
+  expect_identical(confint(fit, "cor_t.(Intercept)|g", signames = FALSE)[[1]], -1)
+})
