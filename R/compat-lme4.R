@@ -28,7 +28,7 @@ as_mermod <- function(fit) {
   need_package("lme4", "as_mermod()")
   need_rows(fit, "as_mermod()")
   engine <- engine_of(fit)
-  linear <- is_linear_mixed(fit)
+  linear <- is_linear(fit$family)
   check_lme4_holds(fit, linear)
   call <- lme4_call(fit, linear)
   control <- if (linear) lme4::lmerControl() else lme4::glmerControl(tolPwrss = 1e-10)
@@ -119,7 +119,7 @@ lme4_model <- function(fit, call, control) {
   }
   call[[1L]] <- if (is.null(call[["nAGQ"]])) quote(lme4::lFormula) else quote(lme4::glFormula)
   call$nAGQ <- NULL
-  if (!is_linear_mixed(fit)) call$family <- fit$family
+  if (!is_linear(fit$family)) call$family <- fit$family
   call$control <- control
   call$data <- if (!is.environment(data)) data
   model <- eval(call, if (is.environment(data)) data else environment(fit$formula))

@@ -100,7 +100,7 @@ augment.fastirls_mixed <- function(x, data = model.frame(x), newdata = NULL,
   added <- if (se_fit) list(.fitted = found$fit, .se.fit = found$se.fit) else list(.fitted = found)
   if (is.null(newdata)) {
     added$.resid <- residuals(x)
-    if (is_linear_mixed(x)) added[c(".hat", ".cooksd")] <- list(hatvalues(x), cooks.distance(x))
+    if (is_linear(x$family)) added[c(".hat", ".cooksd")] <- list(hatvalues(x), cooks.distance(x))
     added[c(".fixed", ".mu")] <- list(predict(x, re.form = NA), fitted(x))
   }
   with_added_columns(newdata %||% data, added, is.null(newdata))

@@ -7,10 +7,10 @@ ngrps.fastirls_mixed <- function(object, ...) level_counts(object)
 isREML.fastirls_mixed <- function(x, ...) is_restricted(x)
 
 #' @exportS3Method lme4::isLMM
-isLMM.fastirls_mixed <- function(x, ...) is_linear_mixed(x)
+isLMM.fastirls_mixed <- function(x, ...) is_linear(x$family)
 
 #' @exportS3Method lme4::isGLMM
-isGLMM.fastirls_mixed <- function(x, ...) !is_linear_mixed(x)
+isGLMM.fastirls_mixed <- function(x, ...) !is_linear(x$family)
 
 #' @exportS3Method lme4::isNLMM
 isNLMM.fastirls_mixed <- function(x, ...) FALSE
@@ -173,7 +173,7 @@ register_singular_method <- function() {
 
 #' @exportS3Method insight::find_statistic
 find_statistic.fastirls_mixed <- function(x, ...) {
-  if (is_linear_mixed(x)) "t-statistic" else "z-statistic"
+  if (is_linear(x$family)) "t-statistic" else "z-statistic"
 }
 
 # In an old insight find_statistic() is not generic, so these two must not reach it.

@@ -116,7 +116,7 @@ with_frame_model <- function(setup, estimate) {
 }
 
 # Runs the engine for a user's own fit, with tracing, progress and warnings.
-run_fit <- function(task, control, start = NULL, ...) {
+run_fit <- function(task, control, start = NULL, ..., has_firth = TRUE) {
   progress <- task[["progress"]] %||% new_progress(control$progress)
   on.exit(close_progress(progress))
   settings <- engine_control(control, iteration_reporter(control$trace, progress), ...)
@@ -128,7 +128,7 @@ run_fit <- function(task, control, start = NULL, ...) {
   # Firth's estimates are finite, however extreme their means.
   extreme <- if (settings$estimator != "firth") extreme_means(result$statistics, task$family$object)
   if (!is.null(result$lower)) result$lower <- with_starting_eta(result$lower, task)
-  warn_about_fit(result, extreme)
+  warn_about_fit(result, extreme, has_firth)
   warn_about_far_rows(result, task$family$object)
   warn_about_capped_deviance(result)
   result

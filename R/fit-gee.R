@@ -113,7 +113,9 @@ fastglm_gee <- function(formula, family = gaussian, data, weights, subset, na.ac
     clusters <- gee_clusters(model$frame, task$response, options$corstr)
     first <- replace(control, c("epsilon", "trace"), list(min(control$epsilon, 1e-8), FALSE))
     first$maxit <- max(control$maxit, the$control$maxit)
-    result <- run_fit(without_likelihood(task), first, model$start, lagged = FALSE)
+    result <- run_fit(
+      without_likelihood(task), first, model$start, lagged = FALSE, has_firth = FALSE
+    )
     # The null deviance is not wanted.
     independent <- with_model_parts(
       fit_components(task, result, control, TRUE), model, task$design, own_offset(task, model)

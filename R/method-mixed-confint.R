@@ -262,7 +262,7 @@ bootstrap_limits <- function(fit, quantities, level, nsim, type, progress) {
   need_rows(fit, "The bootstrap")
   y <- fit_frame(fit)[[1L]]
   are_trials <- fit$family$family == "binomial" && !is.factor(y) && !is.matrix(y)
-  if (!is_linear_mixed(fit) && !are_trials && is_weighted_fit(fit)) {
+  if (!is_linear(fit$family) && !are_trials && is_weighted_fit(fit)) {
     abort_input(
       "The bootstrap cannot simulate weights that multiply the log-likelihood. Repeat the rows ",
       "instead, or use `method = \"profile\"`."

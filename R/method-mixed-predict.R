@@ -302,7 +302,7 @@ conditional_variances <- function(fit, random) {
 #' @export
 hatvalues.fastirls_mixed <- function(model, ...) {
   warn_unused(...)("hatvalues()")
-  if (!is_linear_mixed(model)) {
+  if (!is_linear(model$family)) {
     abort_input("Only a linear mixed model has a hat matrix. Look at ranef() and residuals().")
   }
   need_rows(model, "hatvalues()")

@@ -154,7 +154,7 @@ check_comparable <- function(fits) {
     )
   }
   are_precisions <- vapply(fits, FUN.VALUE = NA, function(fit) {
-    kind_of(fit) == "tweedie" || is_linear_mixed(list(family = family(fit)))
+    kind_of(fit) == "tweedie" || is_linear(family(fit))
   })
   if (length(unique(are_precisions)) > 1L && is_weighted_fit(Find(is_mixed, fits))) {
     abort_input(

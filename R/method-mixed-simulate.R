@@ -69,7 +69,7 @@ new_trials <- function(fit, newdata, weights, omitted) {
     y <- if (is.null(weights)) found(fit$formula[[2L]]) else cbind(weights, 0, deparse.level = 0L)
     return(list(y = kept(y), weights = rep(1, NROW(y) - length(omitted))))
   }
-  has_use <- is_linear_mixed(fit) || fit$family$family == "binomial"
+  has_use <- is_linear(fit$family) || fit$family$family == "binomial"
   if (has_use) weights <- weights %||% found(fit$call[["weights"]])
   list(y = fit[["model"]][[1L]], weights = if (!is.null(weights)) kept(weights))
 }

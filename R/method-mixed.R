@@ -72,8 +72,6 @@ vcov.fastirls_mixed <- function(object, complete = FALSE, ...) {
   `dimnames<-`(covariance, list(names(own), names(own)))
 }
 
-is_linear_mixed <- function(fit) fit$family$family == "gaussian" && fit$family$link == "identity"
-
 mixed_scale <- function(fit) sqrt(engine_of(fit)$dispersion)
 
 #' @export
@@ -91,7 +89,7 @@ sigma.fastirls_mixed <- function(object, ...) {
 logLik.fastirls_mixed <- function(object, REML = NULL, ...) {
   value <- logLik.fastirls_joint(object)
   restricted <- is_restricted(object)
-  if (check_flag(REML %||% restricted, "REML") == restricted || !is_linear_mixed(object)) {
+  if (check_flag(REML %||% restricted, "REML") == restricted || !is_linear(object$family)) {
     return(value)
   }
   phi <- engine_of(object)$dispersion
@@ -107,7 +105,11 @@ logLik.fastirls_mixed <- function(object, REML = NULL, ...) {
 #' @export
 deviance.fastirls_mixed <- function(object, REML = NULL, ...) {
   warn_unused(...)("deviance()")
-  if (is_linear_mixed(object)) -2 * c(logLik(object, REML)) else engine_of(object)$residual_deviance
+  if (is_linear(object$family)) {
+    -2 * c(logLik(object, REML))
+  } else {
+    engine_of(object)$residual_deviance
+  }
 }
 
 #' @export
@@ -189,7 +191,7 @@ weights.fastirls_mixed <- function(object, type = c("prior", "working"), ...) {
 residuals.fastirls_mixed <- function(object, type = NULL, scaled = FALSE, ...) {
   warn_unused(...)("residuals()")
   need_rows(object, "residuals()")
-  type <- type %||% if (is_linear_mixed(object)) "response" else "deviance"
+  type <- type %||% if (is_linear(object$family)) "response" else "deviance"
   type <- check_choice(type, setdiff(residual_types, "partial"), "type")
   found <- if (type == "working") {
     row_residuals(object, "response") / object$family$mu.eta(row_part(object, "linear.predictors"))
@@ -226,7 +228,7 @@ summary.fastirls_mixed <- function(object, ...) {
   engine <- engine_of(object)
   covariance <- vcov(object)
   table <- coefficient_table(c(object, rank = 1L), diag(covariance, names = FALSE), NULL)
-  if (is_linear_mixed(object)) {
+  if (is_linear(object$family)) {
     table <- `colnames<-`(table[, 1:3, drop = FALSE], c("Estimate", "Std. Error", "t value"))
   }
   criteria <- c(
@@ -250,7 +252,7 @@ summary.fastirls_mixed <- function(object, ...) {
 }
 
 mixed_title <- function(fit) {
-  if (is_linear_mixed(fit)) {
+  if (is_linear(fit$family)) {
     return(paste("Linear mixed model by", if (is_restricted(fit)) "REML" else "maximum likelihood"))
   }
   nodes <- engine_of(fit)$options$nodes

@@ -67,9 +67,9 @@ boundary_note <- paste(
   "some fitted means are at the end of their range, where standard errors and tests do not hold."
 )
 
-warn_about_fit <- function(result, extreme) {
+warn_about_fit <- function(result, extreme, has_firth) {
   separated <- is_separated(result)
-  warn_about_separation(result$separation, extreme)
+  warn_about_separation(result$separation, extreme, has_firth)
   warn_unless_converged(result)
   warn_of_doubtful_rank(result)
   if (!is.null(result$lower)) warn_about_lower_minimum(result)

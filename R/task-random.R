@@ -184,4 +184,7 @@ check_grouping <- function(factor, name, task) {
   }
 }
 
-is_linear <- function(family) family$name == "gaussian" && family$link == "identity"
+# For a family object, or its description.
+is_linear <- function(family) {
+  (family[["name"]] %||% family$family) == "gaussian" && family$link == "identity"
+}

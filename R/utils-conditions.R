@@ -78,22 +78,6 @@ check_choice <- function(x, choices, name) {
   choices[[found]]
 }
 
-need_package <- function(package, purpose, least = NULL) {
-  is_too_old <- function() !is.null(least) && package_version(getNamespaceVersion(package)) < least
-  if (!requireNamespace(package, quietly = TRUE) || is_too_old()) {
-    abort_input(
-      purpose, " needs the package ", package, if (!is.null(least)) paste("", least, "or later"),
-      ": install.packages(\"", package, "\")."
-    )
-  }
-}
-
-# lme4 has changed some names and orders of its results. Ours follow the installed version, or else
-# the latest.
-is_lme4_before <- function(version) {
-  nzchar(system.file(package = "lme4")) && utils::packageVersion("lme4") < version
-}
-
 # warn_unused(...)(what, known) warns of the arguments in a method's `...` that are not `known`. It
 # takes two calls so that no name in `...` can be taken for one of its own. Other packages pass
 # their arguments down to any method in case it knows them, so only a user's own call is warned of.

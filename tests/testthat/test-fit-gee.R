@@ -203,6 +203,7 @@ test_that("an invalid correlation, separation and too few iterations are clear w
   expect_false(short$converged)
   found <- with_conditions(update(fit, . ~ . + I(y == 1 & z > 0.8)))
   expect_match(found$messages, "are infinite|has `corstr = \"independence\"`")
+  expect_false(any(grepl("firth", found$messages)))
   expect_identical(found$value$corstr, "independence")
   expect_identical(is.na(coef(summary(found$value))$Std.err), c(FALSE, FALSE, TRUE))
   expect_input_error(suppressWarnings(update(found$value, std.err = "fij")), "Use \"j1s\"")
