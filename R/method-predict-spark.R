@@ -12,6 +12,12 @@ with_spark_predictions <- function(x, forms, fit, schema, arguments, classes) {
   for (name in table$names[tolower(table$names) %in% tolower(added)]) {
     abort_input("The Spark table has a column ", ticked(name), " already. rename() it first.")
   }
+  for (category in categories[duplicated(tolower(categories)) | grepl("`", categories)]) {
+    abort_input(
+      "Spark cannot name a column after the category ", dQuote(category, FALSE), ", which has a ",
+      "backtick or differs from another only in case. Rename it, or predict the class."
+    )
+  }
   columns <- which(table$names %in% names(schema))
   request <- spark_request(
     "spark_predictions", packed_source(table, columns), fit, schema, arguments, classes,
@@ -20,14 +26,15 @@ with_spark_predictions <- function(x, forms, fit, schema, arguments, classes) {
   bridge <- table$bridge
   rows <- call_java(
     bridge$java, "predictions", call_java(table$frame, "queryExecution"), toString(columns - 1L),
-    length(added), bridge$script, bridge$commands, request
+    length(added), worker_script(bridge$libraries), bridge$commands, request
   )
   types <- call_java(table$frame, "schema")
   for (name in added) types <- call_java(types, "add", name, "double")
   session <- call_java(table$frame, "sparkSession")
   frame <- call_java(session, "internalCreateDataFrame", rows, types, FALSE)
   if (!is.null(classes)) frame <- with_class_labels(frame, classes, bridge$sc)
-  sparklyr::sdf_register(frame)
+  result <- sparklyr::sdf_register(frame)
+  do.call(dplyr::group_by, c(list(result), dplyr::groups(x)))
 }
 
 # Spark's element_at() does not always give null for a null.

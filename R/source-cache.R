@@ -176,8 +176,7 @@ release_cache <- function(handle) {
 #' @export
 close.fastirls_source <- function(con, ...) {
   entry <- if (con$kind == "cache") the$caches[[con$handle$key]]
-  packed <- entry$spark$packed
-  if (!is.null(packed)) release_on_spark(packed, packed$rows, "free")
+  if (!is.null(entry$spark)) release_on_spark(entry$spark$packed$rows, "free")
   if (!is.null(entry$temporary)) release_cache(con$handle)
   invisible()
 }

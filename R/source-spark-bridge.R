@@ -3,19 +3,19 @@
 
 call_java <- function(object, method, ...) sparklyr::invoke(object, method, ...)
 
-# The connection `sc`, its `java` Bridge, and how the executors run R: the `commands` to try, the
-# `script`, and the `threads` of a task.
+# The connection `sc`, its `key` and `java` Bridge, and how the executors run R: the `commands` to
+# try, the `libraries` that the user has named, and the `threads` of a task.
 spark_bridge <- function(sc) {
   check_spark_connection(sc)
   context <- sparklyr::spark_context(sc)
   key <- paste(call_java(context, "applicationId"), call_java(context, "startTime"))
-  if (!identical(the$spark$key, key) || !identical(the$spark$sc, sc)) {
-    the$spark <- c(
+  if (!identical(the$spark[[key]]$sc, sc)) {
+    the$spark[[key]] <- c(
       list(key = key, sc = sc, java = installed_bridge(sc)),
       worker_settings(call_java(context, "getConf"))
     )
   }
-  the$spark
+  the$spark[[key]]
 }
 
 check_spark_connection <- function(sc) {
@@ -25,12 +25,25 @@ check_spark_connection <- function(sc) {
       "Connect from a machine of the cluster, or bring the rows here with dbi_source()."
     )
   }
-  if (!sparklyr::connection_is_open(sc)) {
-    abort_input("The connection to Spark is closed. Connect again, and make the source anew.")
-  }
+  check_connected(sc)
   version <- sparklyr::spark_version(sc)
   if (version < "3.4") {
     abort_input("spark_source() needs Spark 3.4 or later, but this is ", format(version), ".")
+  }
+}
+
+# sparklyr would wait for a month on a driver that has died, and whose sockets are at their end.
+is_connected <- function(sc) {
+  sparklyr::connection_is_open(sc) &&
+    !(inherits(sc$gateway, "sockconn") && all(socketSelect(sc[c("backend", "gateway")], FALSE, 0)))
+}
+
+check_connected <- function(sc) {
+  if (!is_connected(sc)) {
+    abort_failure(
+      "The connection to Spark is closed, or its driver has died. Connect again, and make the ",
+      "source anew."
+    )
   }
 }
 
@@ -56,20 +69,26 @@ installed_bridge <- function(sc) {
   java
 }
 
-# An executor uses its own packages, and then the driver's if it can see them, unless the user has
-# named its libraries.
 worker_settings <- function(conf) {
   setting <- function(name, default) {
     if (call_java(conf, "contains", name)) call_java(conf, "get", name) else default
   }
   rscript <- paste0("Rscript", if (.Platform$OS.type == "windows") ".exe")
   named <- unlist(strsplit(setting("spark.r.libpaths", character()), ",", fixed = TRUE))
-  last <- if (length(named) == 0L) c(dirname(system.file(package = "fastirls")), .libPaths())
-  version <- getNamespaceVersion("fastirls")[[1L]]
-  start <- as.call(list(spark_worker, version, as.character(named), as.character(last)))
   list(
     commands = setting("spark.r.command", paste0(file.path(R.home("bin"), rscript), "\nRscript")),
-    script = paste(deparse(start), collapse = "\n"),
-    threads = as.integer(setting("spark.task.cpus", 1L))
+    libraries = named, threads = as.integer(setting("spark.task.cpus", 1L))
   )
+}
+
+# An executor uses its own packages, and then the driver's if it can see them, unless the user has
+# named its `libraries`.
+worker_script <- function(libraries) {
+  last <- if (length(libraries) == 0L) c(dirname(system.file(package = "fastirls")), .libPaths())
+  locale <- vapply(c("LC_CTYPE", "LC_COLLATE", "LC_TIME"), Sys.getlocale, "")
+  start <- as.call(list(
+    spark_worker, getNamespaceVersion("fastirls")[[1L]], libraries, last, locale,
+    suppressWarnings(Sys.timezone())
+  ))
+  paste(deparse(start), collapse = "\n")
 }

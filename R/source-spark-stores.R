@@ -8,7 +8,7 @@ spark_stores <- function(source, threads) {
   needs_order <- FALSE
 
   close <- function() {
-    if (!is.null(stores)) release_on_spark(table, stores, "close")
+    if (!is.null(stores)) release_on_spark(stores, "close")
     stores <<- NULL
   }
   open_for <- function(request) {
@@ -18,11 +18,11 @@ spark_stores <- function(source, threads) {
       found <- describe_spark_table(source$x)
       table <<- packed_spark_table(found, spark_columns(found, request), source$partitions)
     }
-    check_spark_connection(table$bridge$sc)
+    check_connected(table$bridge$sc)
     columns <- spark_columns(table, request)
     stores <<- call_java(
       table$bridge$java, "stores", table$rows, is_own, toString(match(columns, table$kept) - 1L),
-      table$bridge$script, table$bridge$commands
+      worker_script(table$bridge$libraries), table$bridge$commands
     )
     packed_source(table, columns)
   }
@@ -52,6 +52,7 @@ await_job <- function(stores) {
     pause <- min(max(waited / 20, 0.004), 0.25)
     Sys.sleep(pause)
     waited <- waited + pause
+    check_connected(sparklyr::spark_connection(stores))
     outcome <- call_java(stores, "outcome")
     if (!is.null(outcome)) {
       return(outcome)

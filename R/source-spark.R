@@ -31,8 +31,10 @@
 #' `predict(fit, spark_source(x))` returns the table `x` with a further column, `prediction`. With
 #' `se.fit = TRUE` it also has `prediction_se`. Probabilities of several categories have a column
 #' each, such as `prediction_low`. A row that cannot be predicted gets a null. Like any step of
-#' dplyr, the column is computed whenever the table is used. `predict()` itself makes one pass, so
-#' that it can give its errors and warnings at once.
+#' dplyr, the column is computed whenever the table is used, by an R process for each partition.
+#' `predict()` itself reads the table, so that it can give its errors and warnings at once; a table
+#' without rows is an error. Given a cache, it adds the column to the table that was cached, whose
+#' rows may have changed since.
 #'
 #' @param x A table of sparklyr, of class `"tbl_spark"`, after any steps of dplyr.
 #' @param ... Not used; the arguments after it must be named.
@@ -138,6 +140,7 @@ cache_on_spark <- function(source, dir, columns) {
     )
   )
   if (source$kind == "cache") {
+    check_argument(is.null(columns), "columns", "left out for a cache that is on Spark already")
     return(source)
   }
   table <- describe_spark_table(source$x)
@@ -166,7 +169,12 @@ cache_on_spark <- function(source, dir, columns) {
   cache
 }
 
-# A closed connection has released everything already.
-release_on_spark <- function(table, object, method) {
-  if (sparklyr::connection_is_open(table$bridge$sc)) call_java(object, method)
+# A closed connection has released everything already. If this is interrupted, it is done again.
+release_on_spark <- function(object, method) {
+  release <- function() {
+    if (is_connected(sparklyr::spark_connection(object))) call_java(object, method)
+  }
+  on.exit(release())
+  release()
+  on.exit()
 }

@@ -55,8 +55,10 @@ A column of any other type is refused if the model uses it.
 \code{predict(fit, spark_source(x))} returns the table \code{x} with a further column, \code{prediction}. With
 \code{se.fit = TRUE} it also has \code{prediction_se}. Probabilities of several categories have a column
 each, such as \code{prediction_low}. A row that cannot be predicted gets a null. Like any step of
-dplyr, the column is computed whenever the table is used. \code{predict()} itself makes one pass, so
-that it can give its errors and warnings at once.
+dplyr, the column is computed whenever the table is used, by an R process for each partition.
+\code{predict()} itself reads the table, so that it can give its errors and warnings at once; a table
+without rows is an error. Given a cache, it adds the column to the table that was cached, whose
+rows may have changed since.
 }
 
 \examples{

@@ -78,6 +78,9 @@ public class Prediction implements FlatMapFunction {
     }
     worker.take(packer.chunk().iterator(), positions);
     byte[] answer = worker.ask(request);
+    // A task may go on to many more partitions.
+    if (!rows.hasNext())
+      worker.end();
     if (answer[0] != 1)
       throw new IOException(new String(answer, StandardCharsets.UTF_8));
     ByteBuffer values =

@@ -24,8 +24,8 @@ public class Worker implements Runnable {
 
   private final File folder;
   private final Process process;
-  private final Semaphore events = new Semaphore(0);
-  private volatile boolean hasEnded = false;
+  private final Thread listener;
+  private final Semaphore answers = new Semaphore(0);
   private volatile String output = "";
 
   /** The script, and the first of the commands that is not the path of a missing file, start R. */
@@ -50,7 +50,7 @@ public class Worker implements Runnable {
           + "give the path of Rscript as spark.r.command in spark_config(). "
           + failure.getMessage());
     }
-    Thread listener = new Thread(this, "fastirls worker's output");
+    listener = new Thread(this, "fastirls worker's output");
     listener.setDaemon(true);
     listener.start();
   }
@@ -60,7 +60,7 @@ public class Worker implements Runnable {
       BufferedReader lines = new BufferedReader(new InputStreamReader(process.getInputStream()));
       for (String line = lines.readLine(); line != null; line = lines.readLine()) {
         if (line.endsWith(ANSWERED)) {
-          events.release();
+          answers.release();
         } else {
           String all = output + "\n" + line;
           output = all.substring(Math.max(0, all.length() - 2000));
@@ -69,12 +69,11 @@ public class Worker implements Runnable {
     } catch (IOException failure) {
       output += "\n" + failure.getMessage();
     }
-    hasEnded = true;
-    events.release();
   }
 
+  /** The end of the output would not tell, since a child of R may hold that open. */
   boolean hasEnded() {
-    return hasEnded;
+    return !process.isAlive();
   }
 
   /** Writes a file for each chunk, with the columns at these positions. Returns any checksums. */
@@ -122,11 +121,14 @@ public class Worker implements Runnable {
       // R has ended, and its output will say why.
       process.destroyForcibly();
     }
-    while (!events.tryAcquire(50L, TimeUnit.MILLISECONDS) && !hasEnded)
+    while (!answers.tryAcquire(50L, TimeUnit.MILLISECONDS)) {
       TaskContext.get().killTaskIfInterrupted();
-    if (hasEnded)
-      throw new IOException("R ended on an executor"
-          + (output.isEmpty() ? ", which may be short of memory." : "." + output));
+      if (hasEnded()) {
+        listener.join(1000L);
+        throw new IOException("R ended on an executor"
+            + (output.isEmpty() ? ", which may be short of memory." : "." + output));
+      }
+    }
     return Files.readAllBytes(new File(folder, "answer").toPath());
   }
 

@@ -8,8 +8,16 @@ local_settings <- function(..., env = parent.frame()) {
   for (name in names(settings)) sparklyr::invoke(conf, "set", name, settings[[name]])
   state <- the
   before <- spark_bridge(sc)
-  state$spark <- utils::modifyList(before, worker_settings(conf))
-  withr::defer(state$spark <- before, env)
+  state$spark[[before$key]] <- utils::modifyList(before, worker_settings(conf))
+  withr::defer(state$spark[[before$key]] <- before, env)
+}
+
+# A command that runs Rscript with these variables.
+rscript_with <- function(variables, env = parent.frame()) {
+  line <- paste(variables, "exec", file.path(R.home("bin"), "Rscript"), "\"$@\"")
+  path <- withr::local_tempfile(lines = c("#!/bin/sh", line), .local_envir = env)
+  Sys.chmod(path)
+  path
 }
 
 test_that("an executor with another version is told to install this one", {
@@ -25,15 +33,20 @@ test_that("an executor with another version is told to install this one", {
 })
 
 test_that("an executor without the package, or without R, is told so", {
-  bare <- withr::local_tempfile()
-  rscript <- file.path(R.home("bin"), "Rscript")
-  writeLines(c("#!/bin/sh", paste("R_LIBS= exec", rscript, "\"$@\"")), bare)
-  Sys.chmod(bare)
+  bare <- rscript_with("R_LIBS=")
   local_settings(spark.r.command = bare, spark.r.libpaths = withr::local_tempdir())
   expect_input_error(fastglm(count ~ z, poisson, table), "but has none .* R CMD INSTALL")
   local_settings(spark.r.command = tempfile())
   expect_input_error(cache_source(table), "could not start R. Install R and fastirls")
   expect_nothing_left()
+})
+
+test_that("the formula is evaluated in the driver's locale and time zone", {
+  local_settings(spark.r.command = rscript_with("LC_ALL=C TZ=Asia/Tokyo"))
+  withr::local_locale(c(LC_CTYPE = "C.UTF-8"))
+  withr::local_timezone("America/New_York")
+  formula <- count ~ I(toupper(g) == "K\u00d6LN") + I(60 * row < unclass(as.POSIXct("1970-01-01")))
+  expect_same_estimates(fastglm(formula, poisson, table), glm(formula, poisson, claims))
 })
 
 test_that("what a worker prints does no harm, and its warnings are passed on", {
@@ -46,6 +59,19 @@ test_that("what a worker prints does no harm, and its warnings are passed on", {
   withr::local_output_sink(nullfile())
   expect_warning(fit <- fastglm(count ~ noisy(z), poisson, whole), "a doubt")
   expect_equal(unname(coef(fit)), unname(coef(glm(count ~ z, poisson, claims))))
+})
+
+test_that("a worker that ends is noticed although its child keeps its output open", {
+  flag <- withr::local_tempfile(lines = "")
+  fatal <- function(x) {
+    if (nzchar(Sys.getenv("FASTIRLS_WORKER"))) {
+      system(paste("timeout 60 sh -c 'while [ -e", flag, "]; do sleep 0.1; done' &"))
+      quit("no")
+    }
+    x
+  }
+  seconds <- system.time(expect_error(fastglm(count ~ fatal(z), poisson, table), "R ended"))
+  expect_lt(seconds[["elapsed"]], 50)
 })
 
 test_that("a connection that has no driver of its own is refused", {

@@ -6,12 +6,12 @@ rows_of <- function(x = "sin(id)") {
 id <- 0:19999
 reference <- glm(y ~ x + flag, poisson, data.frame(x = sin(id), y = id %% 5, flag = id %% 3 == 0))
 
-# An executor of this file's cluster is the parent of its worker.
-kill_executor <- function() {
-  worker <- worker_ids(cluster)[[1L]]
-  status <- readLines(sprintf("/proc/%d/status", worker))
-  tools::pskill(as.integer(sub("PPid:", "", grep("^PPid:", status, value = TRUE))), tools::SIGKILL)
+# In this file's cluster, a worker's parent is its executor, and an executor's is the driver.
+parent_of <- function(id) {
+  status <- readLines(sprintf("/proc/%d/status", id))
+  as.integer(sub("PPid:", "", grep("^PPid:", status, value = TRUE)))
 }
+kill_executor <- function() tools::pskill(parent_of(worker_ids(cluster)[[1L]]), tools::SIGKILL)
 
 test_that("a worker or an executor that is killed costs time, and not the fit", {
   killed <- logical()
@@ -50,4 +50,21 @@ test_that("rows may come again in another order, unless folds go by their places
   expect_silent(check_rows_unchanged(answer(in_order = 2), known, FALSE))
   expect_silent(check_rows_unchanged(answer(in_order = 2), known, TRUE))
   expect_error(check_rows_unchanged(answer(in_order = 1), known, TRUE), "another order")
+})
+
+test_that("a second connection keeps its classes, and a driver that dies is an error", {
+  bridge <- spark_bridge(cluster$sc)
+  spark_bridge(shared_spark()$sc)
+  expect_identical(spark_bridge(cluster$sc)$java, bridge$java)
+  local_job_hook(function(count) {
+    if (count < 2) {
+      return()
+    }
+    tools::pskill(parent_of(parent_of(worker_ids(cluster)[[1L]])), tools::SIGKILL)
+    eventually(function() !is_connected(cluster$sc))
+  })
+  table <- rows_of()
+  expect_error(fastglm(y ~ x, poisson, table), "driver has died", class = "fastirls_failure")
+  expect_error(cache_source(table), "driver has died", class = "fastirls_failure")
+  expect_true(eventually(function() length(worker_ids(cluster)) == 0))
 })

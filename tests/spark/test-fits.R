@@ -105,6 +105,7 @@ test_that("a cache serves refits without its table, until it is closed", {
   expect_equal(anova(fit, test = "Chisq"), anova(reference, test = "Chisq"), ignore_attr = TRUE)
   expect_equal(drop1(fit, test = "Chisq"), drop1(reference, test = "Chisq"), ignore_attr = TRUE)
   expect_same_estimates(update(fit, . ~ . - z), update(reference, . ~ . - z))
+  expect_input_error(cache_source(cached, columns = "z"), "`columns` must be left out")
   expect_input_error(update(fit, . ~ . + id), "`id` uses no column")
   expect_equal(remains(shared_spark())[["tables"]], 1)
   close(cached)

@@ -19,6 +19,21 @@ test_that("an interrupt cancels the reading, or the shuffle before it", {
   expect_nothing_left()
 })
 
+test_that("an interrupt of the clearing up leaves nothing either", {
+  java <- call_java
+  is_first <- TRUE
+  local_mocked_bindings(.package = "fastirls", call_java = function(object, method, ...) {
+    if (method == "close" && is_first) {
+      is_first <<- FALSE
+      tools::pskill(Sys.getpid(), tools::SIGINT)
+      Sys.sleep(10)
+    }
+    java(object, method, ...)
+  })
+  expect_identical(interrupted(fastglm(z ~ 1, data = table), isTRUE), "interrupted")
+  expect_nothing_left()
+})
+
 test_that("an interrupt ends workers that are computing, and a cache outlives it", {
   cached <- cache_source(table)
   slow <- function(x) {

@@ -36,12 +36,27 @@ test_that("every row of a long table keeps its own prediction, and no prediction
   expect_equal(unlist(found), c(n = 90001, known = 90001 - 91, error = 0))
 })
 
+test_that("a task has one worker at a time, and the table keeps its groups", {
+  neighbours <- function(x) {
+    own <- Sys.getenv("FASTIRLS_WORKER")
+    x + if (nzchar(own)) length(Sys.glob(file.path(dirname(own), "fastirls-*"))) else 0
+  }
+  fit <- fastglm(y ~ neighbours(x), data = data.frame(x = 1:3, y = 1:3))
+  zeros <- dplyr::group_by(from_sql("select 0 x, id from range(0, 3, 1, 3)"), id)
+  result <- predict(fit, spark_source(zeros, partitions = 1))
+  expect_identical(dplyr::group_vars(result), "id")
+  expect_nothing_left()
+  expect_equal(collected(sparklyr::sdf_coalesce(result, 1))$prediction, c(1, 1, 1))
+})
+
 test_that("categories have a column each, and classes are labels", {
   fit <- fastglm_multinom(grade ~ x + g, claims)
   found <- predicted(fit, type = "probs")
   expect_named(found, c("prediction_low", "prediction_mid", "prediction_top"))
   expect_equal(as.matrix(found), predict(fit, claims, "probs"), ignore_attr = TRUE)
   expect_identical(predicted(fit)$prediction, as.character(predict(fit, claims)))
+  alike <- fastglm_multinom(sub("mid", "Low", grade) ~ x, claims)
+  expect_input_error(predict(alike, table, "probs"), "differs from another only in case")
   path <- fastglm_path(event ~ x + g, binomial, claims, lambda = 0.01)
   expected <- as.vector(predict(path, claims, type = "class"))
   expect_equal(predicted(path, type = "class")$prediction, expected)
