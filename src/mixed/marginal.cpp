@@ -121,12 +121,13 @@ Marginal MarginalLikelihood::evaluate(const MixedParameters& at,
 }
 
 // A linear model's weights are the prior ones, for which the columns are orthonormal.
-void MarginalLikelihood::sum_border(bool observed) {
+void MarginalLikelihood::sum_border(bool observed, Origin origin) {
   const Executor& executor = problem_.executor;
   if (basis_.empty() || (auxiliary.is_linear && !border_.empty())) return;
   const ProductPass products{auxiliary.is_linear ? Products::none : Products::gram};
-  auto [none, totals, sums, quadratic] = observed ? modes.reduce(false, BorderPass{}, products)
-                                                  : modes.reduce_expected(BorderPass{}, products);
+  auto [none, totals, sums, quadratic] =
+      observed ? modes.reduce(false, BorderPass{}, products)
+               : modes.reduce_expected(origin, BorderPass{}, products);
   border_ = product(sums.data(), system.layout.effects, basis_, executor);
   gram_ = problem_.weight * arma::eye(basis_.n_cols, basis_.n_cols);
   if (auxiliary.is_linear) return;
@@ -163,17 +164,19 @@ Elimination MarginalLikelihood::eliminate() {
 }
 
 // The vague Lambda would magnify any mismatch, so all the sums are from one point.
-Unshrunk MarginalLikelihood::unshrink(FactorMatrices vague) {
+Unshrunk MarginalLikelihood::unshrink(FactorMatrices vague, Origin origin) {
   const Executor& executor = problem_.executor;
   const RandomLayout& layout = system.layout;
   const double precision = 1 / auxiliary.dispersion();
   // A linear model has not kept them, and observed weights may be negative.
   if (auxiliary.is_linear || !problem_.family.convex || effects_.empty()) {
-    sum_border(false);
+    sum_border(false, origin);
     score_ =
-        cross(basis_, arma::vec(std::get<2>(modes.reduce_expected(ProductPass{})).score), executor);
+        cross(basis_, arma::vec(std::get<2>(modes.reduce_expected(origin, ProductPass{})).score),
+              executor);
     effects_ = system.times(modes.u().memptr());
-    level_sums_ = std::get<2>(modes.reduce_expected(EffectSumsPass{}));
+    if (origin == Origin::response) effects_.zeros();
+    level_sums_ = std::get<2>(modes.reduce_expected(origin, EffectSumsPass{}));
     layout.mirror(level_sums_.data() + layout.effects);
   }
   const arma::vec sums = precision * arma::vec(level_sums_);

@@ -68,12 +68,12 @@ class MarginalLikelihood {
   // At the last point that was evaluated.
   Elimination eliminate();
   // One Newton step for the coefficients and the effects together, under a `vague` Lambda, from the
-  // point of the last elimination.
-  Unshrunk unshrink(FactorMatrices vague);
+  // point of the last elimination, or else from the response.
+  Unshrunk unshrink(FactorMatrices vague, Origin origin);
 
  private:
   Integral laplace();
-  void sum_border(bool observed);
+  void sum_border(bool observed, Origin origin = Origin::tile);
   Elimination eliminated() const;
   void restrict(Marginal& marginal);
 

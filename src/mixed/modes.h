@@ -37,10 +37,12 @@ class Modes final : public Model, public StepSolver {
     return reduce_at(problem_.rows, coefficients_, u(), true, with_derivatives, passes...);
   }
 
-  // The same with the expected weights, which are never negative.
+  // The same with the expected weights, which are never negative. From the response, they are those
+  // of glm's first step, and the scores are for a step from effects of zero.
   template <typename... Passes>
-  auto reduce_expected(const Passes&... passes) const {
-    return reduce_at(problem_.rows, coefficients_, u(), false, false, passes...);
+  auto reduce_expected(Origin origin, const Passes&... passes) const {
+    return problem_.rows.reduce(PredictorPass{coefficients_, system_.times(u().memptr())},
+                                StartPass{{{coefficients_, origin}}}, passes...);
   }
 
   Point expand(const Position& at, const SumsRequest& request) override;

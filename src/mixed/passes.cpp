@@ -102,6 +102,17 @@ Sweep<PredictorPass::Result> PredictorPass::on(const Data& data) const {
           z.work_per_row(false)};
 }
 
+Sweep<StartPass::Result> StartPass::on(const Data& data) const {
+  return {[add = glm.on(data).add](Tile& tile, Result& result) {
+    add(tile, result);
+    double* v = tile.score();
+    double* w = tile.weight();
+    for (Index i = 0; i < padded(tile.count); ++i) {
+      if (!std::isfinite(v[i] + w[i])) v[i] = w[i] = 0;
+    }
+  }};
+}
+
 Sweep<EffectSumsPass::Result> EffectSumsPass::on(const Data& data) const {
   const RandomDesign& z = random_design_of(data);
   const Index size = z.layout.effects + z.layout.entries;

@@ -19,6 +19,16 @@ struct PredictorPass {
   Sweep<Result> on(const Data& data) const;
 };
 
+// A GlmPass that takes the weight from the rows which give no start, as a negative response does
+// under the log link.
+struct StartPass {
+  GlmPass glm;
+
+  using Result = GlmPass::Result;
+  static std::string name() { return "mixed start"; }
+  Sweep<Result> on(const Data& data) const;
+};
+
 // Z'v, and after it the cells of Z'WZ.
 struct EffectSumsPass {
   using Result = std::vector<double>;

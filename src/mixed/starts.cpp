@@ -35,8 +35,10 @@ bool is_well_determined(const MixedObjective& objective, const MixedOptimum& opt
 
 // The levels' own estimates can be far more spread than an optimum allows: where the effects of
 // nearly parallel columns cancel, or where a slope within levels is not the one between them. A
-// higher maximum may then lie near those estimates.
-std::optional<MixedStart> unshrunk_start(MixedObjective& objective, const arma::vec& optimum) {
+// higher maximum may then lie near those estimates. From the response they are always worth a try,
+// since a deviance that is not convex can hold a level's mode far from its rows.
+std::optional<MixedStart> unshrunk_start(MixedObjective& objective, const arma::vec& optimum,
+                                         Origin origin) {
   constexpr double kVague = 1e5;
   // Both are squares of an estimate over its standard deviation. A few levels of two or three rows
   // have wild slopes, which say nothing.
@@ -50,10 +52,10 @@ std::optional<MixedStart> unshrunk_start(MixedObjective& objective, const arma::
   Index j = p;
   for (const auto& [factor, row, column] : objective.entries) start.at[j++] = row == column ? 1 : 0;
   const FactorMatrices axes = objective.lambda_at(start.at);
-  const Unshrunk own =
-      likelihood.unshrink(objective.lambda_at(kVague * start.at % objective.least_scales()));
+  const Unshrunk own = likelihood.unshrink(
+      objective.lambda_at(kVague * start.at % objective.least_scales()), origin);
   start.at.head(p) += own.change;
-  bool is_far = false;
+  bool is_far = origin == Origin::response;
   j = p - 1;
   for (const auto& [factor, row, column] : objective.entries) {
     ++j;
@@ -78,7 +80,7 @@ std::optional<MixedStart> unshrunk_start(MixedObjective& objective, const arma::
     }
     is_far = is_far || squares > kFar * levels;
   }
-  if (!is_far) return {};
+  if (!is_far || !start.at.is_finite() || !start.modes.is_finite()) return {};
   return start;
 }
 
@@ -176,12 +178,16 @@ std::vector<MixedStart> other_starts(MixedObjective& objective, Problem& problem
   const auto add = [&](arma::vec x) -> arma::vec& {
     return starts.emplace_back(MixedStart{std::move(x)}).at;
   };
-  if (auto unshrunk = unshrunk_start(objective, optimum.point.coefficients())) {
+  if (auto unshrunk = unshrunk_start(objective, optimum.point.coefficients(), Origin::tile)) {
     // With three or more effects, it may be best that only some cancel.
     if (pivots > 2)
       add(with_large(-1)).subvec(p, p + count - 1) =
           arma::sqrt(objective.likelihood.unit * unshrunk->at.subvec(p, p + count - 1));
     starts.push_back(std::move(*unshrunk));
+  }
+  if (!problem.family.convex) {
+    if (auto own = unshrunk_start(objective, optimum.point.coefficients(), Origin::response))
+      starts.push_back(std::move(*own));
   }
   const std::size_t essential = starts.size() + std::size_t{has_rivals};
   // A profile's constraint makes correlated effects seem better determined than they are.

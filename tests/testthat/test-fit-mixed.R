@@ -190,6 +190,26 @@ test_that("large effects are found across factors, in staggered levels, and for 
   expect_close(fixef(fit)[["date"]], coef(absorbed)[["date"]], 0.05)
 })
 
+test_that("a deviance that is not convex holds no level's mode far from its rows", {
+  need("statmod")
+  for (seed in 1:6) {
+    data <- withr::with_seed(seed, {
+      g <- gl(30, 40)
+      own <- rnorm(1200)
+      means <- exp(rnorm(30)[g] + 0.7 * own)
+      data.frame(
+        g, means, date = rnorm(30, sd = 10)[g] + own, noisy = means + rnorm(1200, sd = 0.2),
+        skewed = statmod::rinvgauss(1200, means, 5)
+      )
+    })
+    fits <- list(
+      quiet_mixed(noisy ~ date + (1 | g), data, gaussian("log")),
+      quiet_mixed(skewed ~ date + (1 | g), data, inverse.gaussian("log"))
+    )
+    for (fit in fits) expect_lt(max(abs(log(fitted(fit) / data$means))), 1.5)
+  }
+})
+
 test_that("Laplace's approximation is not trusted where huge variances give it several maxima", {
   for (seed in c(331, 335)) {
     found <- with_conditions(with(mixed_problem(seed), fastglm_mixed(formula, data, family)))
