@@ -63,6 +63,15 @@ bool Modes::visit(const arma::vec& coefficients, const arma::vec& u) {
   return point_.valid;
 }
 
+arma::vec Modes::first_step() {
+  arma::vec sums(std::get<2>(reduce_expected(Origin::response, EffectSumsPass{})));
+  sums /= auxiliary_.dispersion();
+  double* cells = sums.memptr() + system_.layout.effects;
+  system_.layout.mirror(cells);
+  return system_.factorise(cells) ? system_.solve(system_.transposed_times(sums.memptr()))
+                                  : arma::vec();
+}
+
 // Where a dense block costs many sweeps, its last factor serves for as long as the steps shrink
 // fast.
 void Modes::approach(double reach) {

@@ -19,6 +19,8 @@ class Modes final : public Model, public StepSolver {
   // by more than `tolerance` times `unit`, the change of eta over which the weights change much.
   // False if there is no such point. Otherwise the system holds the observed information there.
   bool find(const arma::vec& coefficients, const arma::vec& start, double unit, double tolerance);
+  // The effects after glm's first step from the response, or none. It spoils the system's factor.
+  arma::vec first_step();
   // Only the sums at some effects.
   bool visit(const arma::vec& coefficients, const arma::vec& u);
 

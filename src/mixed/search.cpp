@@ -223,16 +223,34 @@ MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const a
     }
   };
   MixedOptimum best = from(start, is_final);
+  if (!best.point.valid && !problem.family.convex) {
+    MarginalLikelihood& likelihood = objective.likelihood;
+    const arma::vec coefficients =
+        product(likelihood.basis(), start.head(objective.coefficients()), problem.executor);
+    objective.forget_modes();
+    likelihood.modes.visit(coefficients, objective.guess.modes);
+    if (const auto other = response_start(objective, start)) {
+      objective.guess.modes = other->modes;
+      best = from(other->at, is_final);
+    }
+  }
   if (!best.point.valid) throw NoValidStart();
   if (!is_final) return best;
-  for (const MixedStart& other : other_starts(objective, problem, start, best)) {
+  const auto try_other = [&](const MixedStart& other) {
     constexpr double kLeastGain = 1e-5;
     const MixedObjective::Guess kept = objective.guess;
     objective.forget_modes();
     if (!other.modes.empty()) objective.guess.modes = other.modes;
     MixedOptimum found = from(other.at, false);
+    // A search can also fail on a spike of Laplace's approximation, but that fits the rows no
+    // closer.
+    const auto fits_closer = [&] {
+      const Index j = objective.first_auxiliary();
+      return objective.likelihood.auxiliary.has_dispersion &&
+             found.point.coefficients()[j] < best.point.coefficients()[j] - 1;
+    };
     const auto is_better = [&] {
-      return found.point.valid && (found.converged || !best.converged) &&
+      return found.point.valid && (found.converged || !best.converged || fits_closer()) &&
              found.point.loss <
                  best.point.loss + (found.converged && !best.converged ? kLeastGain : -kLeastGain);
     };
@@ -243,7 +261,11 @@ MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const a
       objective.guess = kept;
     }
     objective.settle(best.point);
-  }
+  };
+  for (const MixedStart& other : other_starts(objective, problem, start, best)) try_other(other);
+  // Where the deviance is not convex, a level can have one mode near zero and one near its rows.
+  if (!problem.family.convex)
+    try_other({best.point.coefficients(), objective.likelihood.modes.first_step()});
   return best;
 }
 

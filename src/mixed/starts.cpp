@@ -144,6 +144,10 @@ arma::vec mixed_start(MixedObjective& objective, const Problem& problem, const a
   return x;
 }
 
+std::optional<MixedStart> response_start(MixedObjective& objective, const arma::vec& near) {
+  return unshrunk_start(objective, near, Origin::response);
+}
+
 // The likelihood can have several maxima: in a small sample, one with a variance of zero beside one
 // without, or with correlations of either sign; and in any sample, where two independent terms of a
 // factor can each stand in for the other.
@@ -186,7 +190,7 @@ std::vector<MixedStart> other_starts(MixedObjective& objective, Problem& problem
     starts.push_back(std::move(*unshrunk));
   }
   if (!problem.family.convex) {
-    if (auto own = unshrunk_start(objective, optimum.point.coefficients(), Origin::response))
+    if (auto own = response_start(objective, optimum.point.coefficients()))
       starts.push_back(std::move(*own));
   }
   const std::size_t essential = starts.size() + std::size_t{has_rivals};

@@ -15,6 +15,10 @@ struct MixedStart {
   arma::vec modes = {};
 };
 
+// One from the levels' own estimates after glm's first step, for a deviance that is not convex. The
+// modes must be those for the coefficients of `near`.
+std::optional<MixedStart> response_start(MixedObjective& objective, const arma::vec& near);
+
 // Those that are worth trying after the `first` has led to an optimum, at which the objective is.
 std::vector<MixedStart> other_starts(MixedObjective& objective, Problem& problem,
                                      const arma::vec& first, const MixedOptimum& optimum);

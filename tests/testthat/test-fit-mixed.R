@@ -210,6 +210,18 @@ test_that("a deviance that is not convex holds no level's mode far from its rows
   }
 })
 
+test_that("under the log link, negative responses and huge effects leave no level unfitted", {
+  for (seed in c(3, 9, 11)) {
+    data <- withr::with_seed(seed, {
+      g <- gl(100, 40)
+      own <- rnorm(4000)
+      date <- rnorm(100, sd = 10)[g] + own
+      data.frame(g, date, y = exp(rnorm(100, sd = 3)[g] + 0.7 * own) + rnorm(4000, sd = 0.2))
+    })
+    expect_close(sigma(quiet_mixed(y ~ date + (1 | g), data, gaussian("log"))), 0.2, 0.05)
+  }
+})
+
 test_that("Laplace's approximation is not trusted where huge variances give it several maxima", {
   for (seed in c(331, 335)) {
     found <- with_conditions(with(mixed_problem(seed), fastglm_mixed(formula, data, family)))
