@@ -79,7 +79,8 @@ worker_stores <- function(cl, partitions, id, threads) {
     )
     check_worker_versions(workers[, "version"])
     neighbours <- as.vector(table(workers[, "host"])[workers[, "host"]])
-    opened <- call_each("open_store", lapply(neighbours, function(count) list(id, threads, count)))
+    arguments <- lapply(neighbours, function(count) list(id, threads, count, own_conventions()))
+    opened <- call_each("open_store", arguments)
     directories <<- ifelse(workers[, "host"] == Sys.info()[["nodename"]], unlist(opened), NA)
   }
   close <- function() {

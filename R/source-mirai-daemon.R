@@ -78,9 +78,9 @@ shard_checksums <- function(store) {
 }
 
 # Opens a store and repeats its history, whose warnings have been given. Returns the last value.
-remake_store <- function(id, history, threads, neighbours = 1L, fault = NULL) {
+remake_store <- function(id, history, threads, neighbours = 1L, fault = NULL, conventions = NULL) {
   close_store(id)
-  open_store(id, threads, neighbours)
+  open_store(id, threads, neighbours, conventions)
   store <- the$stores[[id]]
   store$id <- id
   store$fault <- fault

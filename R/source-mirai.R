@@ -80,7 +80,7 @@ store_job <- function(store, pool) {
     is_near <- vapply(pool$roster, `[[`, "", "host") == pool$employed[[store$holder]]$host
     job$making <- list(
       history = c(restoring_step(pool$recipe, store$k, store$holder), store$history),
-      fault = store$fault, threads = pool$threads,
+      fault = store$fault, threads = pool$threads, conventions = own_conventions(),
       neighbours = max(1L, min(length(pool$stores), sum(is_near)))
     )
   }

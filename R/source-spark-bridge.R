@@ -85,10 +85,7 @@ worker_settings <- function(conf) {
 # named its `libraries`.
 worker_script <- function(libraries) {
   last <- if (length(libraries) == 0L) c(dirname(system.file(package = "fastirls")), .libPaths())
-  locale <- vapply(c("LC_CTYPE", "LC_COLLATE", "LC_TIME"), Sys.getlocale, "")
-  start <- as.call(list(
-    spark_worker, getNamespaceVersion("fastirls")[[1L]], libraries, last, locale,
-    suppressWarnings(Sys.timezone())
-  ))
+  version <- getNamespaceVersion("fastirls")[[1L]]
+  start <- as.call(list(spark_worker, version, libraries, last, own_conventions()))
   paste(deparse(start), collapse = "\n")
 }

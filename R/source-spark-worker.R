@@ -1,15 +1,10 @@
 # What R does on an executor of Spark: see inst/spark/Worker.java.
 
 # The script of a worker, which must do without the package until it has found the right one.
-spark_worker <- function(version, first_libraries, last_libraries, locale, zone) {
+spark_worker <- function(version, first_libraries, last_libraries, conventions) {
   folder <- Sys.getenv("FASTIRLS_WORKER")
   # If the executor is killed, nothing else removes it.
   on.exit(unlink(folder, recursive = TRUE))
-  # A formula's text and times must mean what they do on the driver.
-  if (!is.na(zone)) Sys.setenv(TZ = zone)
-  Sys.unsetenv(c("LC_ALL", "LC_COLLATE"))
-  was_set <- nzchar(suppressWarnings(mapply(Sys.setlocale, names(locale), locale)))
-  if (!was_set[[1L]]) suppressWarnings(Sys.setlocale("LC_CTYPE", "C.UTF-8"))
   .libPaths(c(first_libraries, .libPaths(), last_libraries))
   found <- tryCatch(
     getNamespaceVersion(loadNamespace("fastirls"))[[1L]],
@@ -24,6 +19,7 @@ spark_worker <- function(version, first_libraries, last_libraries, locale, zone)
     )
     return(invisible())
   }
+  asNamespace("fastirls")$adopt_conventions(conventions)
   input <- file("stdin", "r")
   while (length(readLines(input, 1L)) > 0L) {
     request <- readRDS(file.path(folder, "request"))

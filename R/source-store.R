@@ -1,9 +1,11 @@
 # A chunk store holds one process's share of a source on disk. Its operations run where it is, which
 # may be on a worker, and return only summaries: never rows.
 
-# The `neighbours`, which are the stores on this machine, share its cores.
-open_store <- function(id, threads, neighbours = 1L) {
+# The `neighbours`, which are the stores on this machine, share its cores. A worker is given the
+# main process's `conventions`.
+open_store <- function(id, threads, neighbours = 1L, conventions = NULL) {
   store <- new.env(parent = emptyenv())
+  store$conventions <- conventions
   store$directory <- tempfile(paste0("fastirls-chunks-", id, "-"), tempdir(check = TRUE))
   store$threads <- resolve_threads(threads %||% max(1L, resolve_threads() %/% neighbours))
   store$paths <- character()
@@ -34,7 +36,13 @@ remove_chunks <- function(store) {
 
 # `operation` is the name of a function of the chunk store.
 store_operation <- function(id, operation, ...) {
-  get(operation, envir = topenv(), mode = "function")(the$stores[[id]], ...)
+  store <- the$stores[[id]]
+  # A shard's reader is the worker's own affair.
+  if (!is.null(store$conventions) && operation != "store_source") {
+    restore <- adopt_conventions(store$conventions)
+    on.exit(restore())
+  }
+  get(operation, envir = topenv(), mode = "function")(store, ...)
 }
 
 # Folds f(state, chunk, path) over the chunks. `path` is where the chunk store may write the chunk

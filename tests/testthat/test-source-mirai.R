@@ -80,6 +80,22 @@ test_that("a cluster of one node, as for a scheduler, uses all its daemons", {
   expect_input_error(cluster_source(pool$cl[1], 1:5), "a whole one")
 })
 
+test_that("workers evaluate a formula in this process's time zone and locale, and keep their own", {
+  withr::local_envvar(LC_ALL = "C", TZ = "Asia/Tokyo")
+  clusters <- list(local_daemons(1)$cl, local_cluster(1))
+  withr::local_locale(c(LC_CTYPE = "C.UTF-8"))
+  withr::local_timezone("America/New_York")
+  rows <- transform(d, town = c("K\u00f6ln", "Bonn"), second = 60 * seq_along(x))
+  rows$upper <- "K\u00d6LN"
+  timed <- count ~ I(toupper(town) == upper) + I(second < unclass(as.POSIXct("1970-01-01")))
+  for (cl in clusters) {
+    fit <- fastglm(timed, poisson, cluster_source(cl, 1, shard_reader(list(rows))))
+    expect_close(coef(fit), coef(glm(timed, poisson, rows)))
+    kept <- parallel::clusterEvalQ(cl, c(Sys.getenv("TZ"), Sys.getlocale("LC_CTYPE")))
+    expect_identical(kept, list(c("Asia/Tokyo", "C")))
+  }
+})
+
 test_that("every model gives its fit, although its stores are lost before each operation", {
   pool <- local_daemons(2)
   source <- cluster_source(pool$cl, 1:5, shard_reader(parts))
