@@ -138,7 +138,7 @@ restore_cache <- function(store, places, steps) {
     # The cache may have been made from another.
     unlink(setdiff(caches(), wanted), recursive = TRUE, expand = FALSE)
   })
-  made <- remake_store(id, unserialize(steps), store$threads)
+  made <- remake_store(id, unserialize(steps), store$threads, conventions = store$conventions)
   if (!file.rename(made$directory, home)) abort_full_disk(home)
 }
 

@@ -37,8 +37,8 @@ remove_chunks <- function(store) {
 # `operation` is the name of a function of the chunk store.
 store_operation <- function(id, operation, ...) {
   store <- the$stores[[id]]
-  # A shard's reader is the worker's own affair.
-  if (!is.null(store$conventions) && operation != "store_source") {
+  # A shard's reader is the worker's own affair, also when it reads a lost cache again.
+  if (!is.null(store$conventions) && !operation %in% c("store_source", "restore_cache")) {
     restore <- adopt_conventions(store$conventions)
     on.exit(restore())
   }

@@ -277,6 +277,21 @@ test_that("caches outlive their daemons", {
   expect_length(pool$folders(), 0L)
 })
 
+test_that("a lost cache is read again in the daemon's own time zone, as it was at first", {
+  skip_on_os("windows")
+  pool <- local_daemons(1, 0)
+  pool$launch(variables = c(TZ = "Asia/Tokyo"))
+  withr::local_timezone("America/New_York")
+  log <- withr::local_tempfile()
+  parse_time <- quote(rows$x <- rows$x + as.numeric(as.POSIXct("1970-01-01")) / 3600)
+  cached <- cache_source(cluster_source(pool$cl, 1:5, noting_reader(log, parse_time)))
+  pool$launch(variables = c(TZ = "Asia/Tokyo"))
+  pool$end(wipe = TRUE)
+  unlink(the$caches[[cached$handle$key]]$temporary, recursive = TRUE)
+  expected <- glm(count ~ x, poisson, transform(d, x = x - 9))
+  expect_close(coef(fastglm(count ~ x, poisson, cached)), coef(expected))
+})
+
 test_that("no wait is endless", {
   skip_on_os("windows")
   pool <- local_daemons(2, 0)
