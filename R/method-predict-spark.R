@@ -51,7 +51,7 @@ prediction_form <- function(part) {
   c(part[intersect(names(part), c("new_rows", "new_total"))], list(categories = colnames(part$fit)))
 }
 
-# On an executor, for the chunk that Java has just written: see inst/spark/Prediction.java.
+# On an executor, for the chunk that Java has just written: see inst/spark/Prediction.janino.
 spark_predictions <- function(source, fit, schema, arguments, classes, width) {
   values <- NULL
   options(fastirls.threads = 1L)

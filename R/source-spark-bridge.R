@@ -50,7 +50,7 @@ check_connected <- function(sc) {
 installed_bridge <- function(sc) {
   # Spark cannot replace a class, and other R sessions may share the application.
   package <- basename(tempfile("fastirls"))
-  files <- list.files(system.file("spark", package = "fastirls"), "[.]java$", full.names = TRUE)
+  files <- list.files(system.file("spark", package = "fastirls"), "[.]janino$", full.names = TRUE)
   lines <- unlist(lapply(files, readLines))
   is_import <- startsWith(lines, "import ")
   code <- c(

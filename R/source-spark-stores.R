@@ -1,4 +1,4 @@
-# Chunk stores on Spark's executors. Each operation is one job: see inst/spark/Stores.java.
+# Chunk stores on Spark's executors. Each operation is one job: see inst/spark/Stores.janino.
 
 # As worker_stores(). A call has one list of arguments, and gives an answer for each partition.
 spark_stores <- function(source, threads) {

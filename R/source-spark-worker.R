@@ -1,4 +1,4 @@
-# What R does on an executor of Spark: see inst/spark/Worker.java.
+# What R does on an executor of Spark: see inst/spark/Worker.janino.
 
 # The script of a worker, which must do without the package until it has found the right one.
 spark_worker <- function(version, first_libraries, last_libraries, conventions) {
@@ -66,7 +66,7 @@ read_packed <- function(source, take) {
   }
 }
 
-# See inst/spark/Packer.java.
+# See inst/spark/Packer.janino.
 read_packed_chunk <- function(path, source) {
   con <- file(path, "rb")
   on.exit(close(con))

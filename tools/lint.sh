@@ -24,7 +24,7 @@ tools/check-includes.sh
 Rscript tools/check-layers.R
 Rscript inst/bench/readme.R --check
 find src tests/core \( -name '*.h' -o -name '*.cpp' \) ! -name RcppExports.cpp -exec clang-format --dry-run --Werror {} +
-clang-format --dry-run --Werror inst/spark/*.java
+for file in inst/spark/*.janino; do clang-format --assume-filename=Class.java <"$file" | diff "$file" -; done
 
 includes=$(Rscript -e 'cat(paste("-isystem", c(R.home("include"), sapply(c("Rcpp", "RcppArmadillo"), function(p) system.file("include", package = p)))))')
 with_r="$includes $(sed -n 's/^PKG_CPPFLAGS = -I\. //p' src/Makevars)"

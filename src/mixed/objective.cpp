@@ -29,6 +29,7 @@ MixedObjective::MixedObjective(const Problem& problem, MarginalLikelihood& own,
 void MixedObjective::forget_modes() {
   const Index effects = likelihood.system.layout.effects;
   guess = {arma::zeros(size()), arma::zeros(effects), arma::zeros(effects, size())};
+  last_.reset();
 }
 
 FactorMatrices MixedObjective::lambda_at(const arma::vec& x) const {

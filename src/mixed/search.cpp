@@ -258,6 +258,8 @@ MixedOptimum maximise_mixed(MixedObjective& objective, Problem& problem, const a
     if (is_better()) {
       best = std::move(found);
     } else {
+      // The same parameters may have been evaluated at other modes.
+      objective.forget_modes();
       objective.guess = kept;
     }
     objective.settle(best.point);
