@@ -203,8 +203,7 @@ const std::vector<double>& SparseCholesky::inverse() {
         inverse_[below_at() + at] = product.at(rows_[at] - sparse_, k);
     }
   });
-  for (Index j = sparse_ - 1; j >= 0; --j) {
-    executor_.poll_at(j, kColumnsPerPoll);
+  const auto finish = [&](Index j) {
     const double* l = matrix_.values.data() + below_at() + starts_[j];
     double* own = inverse_.data() + below_at() + starts_[j];
     for_pairs(j, inverse_.data(), [=](Index a, Index b, double entry) {
@@ -214,6 +213,22 @@ const std::vector<double>& SparseCholesky::inverse() {
     double diagonal = 1 / matrix_.values[diagonal_at() + j];
     for (Index k = 0; k < starts_[j + 1] - starts_[j]; ++k) diagonal -= l[k] * own[k];
     inverse_[diagonal_at() + j] = diagonal;
+  };
+  // A column whose rows are all in the dense block needs no other.
+  constexpr double kWorkPerEntry = 200;
+  const auto is_free = [&](Index j) {
+    return starts_[j] < starts_[j + 1] && rows_[starts_[j]] >= sparse_;
+  };
+  for_panels(0, dense_ > 0 ? sparse_ : 0, kWorkPerEntry * static_cast<double>(rows_.size()),
+             executor_, [&](Index from, Index to, Worker& worker) {
+               worker.checkpoint();
+               for (Index j = from; j < to; ++j) {
+                 if (is_free(j)) finish(j);
+               }
+             });
+  for (Index j = sparse_ - 1; j >= 0; --j) {
+    executor_.poll_at(j, kColumnsPerPoll);
+    if (!is_free(j)) finish(j);
   }
   return inverse_;
 }
